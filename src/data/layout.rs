@@ -1,0 +1,96 @@
+//! What the entries of a response stand for.
+
+use std::collections::BTreeMap;
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use crate::tensor::Invalid;
+use crate::tensor::limits::MAGNITUDE;
+
+/// The shape of one sample's response, where its entries lie, and what they are called.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Layout {
+    pub shape: Vec<usize>,
+    /// For some modes, a row with the position of each index.
+    pub coordinates: BTreeMap<usize, Array2<f64>>,
+    pub labels: Labels,
+}
+
+/// The names that a table gave to a response, so that replies can be tables like it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(default)]
+pub(crate) struct Labels {
+    /// The columns that identify a sample.
+    pub sample_columns: Vec<String>,
+    /// The columns that identify a site, and their cells for each index of mode 0.
+    pub sites: Option<Keys>,
+    /// A name for each index of the last mode, or none.
+    pub values: Vec<String>,
+}
+
+/// Key columns of a table, and their cells in each row.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub(crate) struct Keys {
+    pub columns: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Layout {
+    /// The most numbers in one position.
+    const DIMENSIONS: usize = 8;
+
+    pub fn new(shape: &[usize]) -> Self {
+        Self { shape: shape.to_vec(), coordinates: BTreeMap::new(), labels: Labels::default() }
+    }
+
+    /// The number of entries of one sample.
+    pub fn size(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    pub fn set_coordinates(&mut self, mode: usize, positions: Array2<f64>) -> Result<(), Invalid> {
+        let invalid = |problem| Err(Invalid::new(format!("coordinates.{mode}"), problem));
+        let Some(&size) = self.shape.get(mode) else {
+            return invalid(format!(
+                "expected one of the response's {} modes, counted from 0",
+                self.shape.len()
+            ));
+        };
+        let (count, dimensions) = positions.dim();
+        if count != size {
+            return invalid(format!("expected {size} positions, one for each index, got {count}"));
+        }
+        if !(1..=Self::DIMENSIONS).contains(&dimensions) {
+            return invalid(format!(
+                "expected 1 to {} numbers in a position, got {dimensions}",
+                Self::DIMENSIONS
+            ));
+        }
+        let unusable = |x: &f64| x.is_nan() || x.abs() > MAGNITUDE;
+        if let Some(((index, _), x)) = positions.indexed_iter().find(|(_, x)| unusable(x)) {
+            return invalid(format!(
+                "expected finite numbers within ±{MAGNITUDE:e}, got {x:e} at index {index}"
+            ));
+        }
+        self.coordinates.insert(mode, positions.as_standard_layout().into_owned());
+        Ok(())
+    }
+
+    pub fn set_labels(&mut self, labels: Labels) -> Result<(), Invalid> {
+        let sites_fit = labels.sites.as_ref().is_none_or(|sites| {
+            self.shape.first() == Some(&sites.rows.len())
+                && sites.rows.iter().all(|row| row.len() == sites.columns.len())
+        });
+        let values_fit =
+            labels.values.is_empty() || labels.values.len() == *self.shape.last().unwrap_or(&1);
+        if !(sites_fit && values_fit) {
+            return Err(Invalid::new(
+                "labels",
+                format!("expected labels for a response of shape {:?}", self.shape),
+            ));
+        }
+        self.labels = labels;
+        Ok(())
+    }
+}

@@ -1,0 +1,15 @@
+use super::{Estimate, FitError, Problem};
+use crate::tensor::Measured;
+
+/// The bytes that one fit needs, roughly.
+pub(super) fn memory(response: &Measured) -> usize {
+    64 * response.count()
+}
+
+pub(super) fn trmv(_: &Problem) -> Result<Estimate, FitError> {
+    Err(FitError::Numerical("this method is not built yet".to_owned()))
+}
+
+pub(super) fn tc_mtot(_: &Problem) -> Result<Estimate, FitError> {
+    Err(FitError::Numerical("this method is not built yet".to_owned()))
+}

@@ -1,0 +1,210 @@
+//! Learns each input's basis: standardise, fill the gaps, and keep the directions that vary.
+
+use ndarray::{Array1, Array2, ArrayRef2, Axis, Zip};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{FitError, Monitor, Options};
+use crate::data::Input;
+use crate::model::{InputBasis, Method};
+use crate::tensor::algebra::{hosvd, principal_axes, project, rank_for_share, split_at_mode};
+use crate::tensor::linalg::{self, Breakdown, Eigen, multiply, sum_of_squares};
+
+/// The most scores that one input keeps.
+pub(super) const MOST_SCORES: usize = 512;
+/// The share of an input's energy that is taken for rounding.
+const NEGLIGIBLE: f64 = 1e-13;
+
+/// An input's basis, with the training samples' scores in it.
+pub(super) struct Encoded {
+    pub basis: InputBasis,
+    pub scores: Array2<f64>,
+    pub gaps: usize,
+}
+
+pub(super) fn encode(
+    name: &str,
+    input: &Input,
+    options: &Options,
+    monitor: &dyn Monitor,
+) -> Result<Encoded, FitError> {
+    let ranks = options.input_ranks.get(name);
+    // `trmv-bayes` shrinks where the published methods truncate, so it needs no Tucker bases.
+    let tucker = ranks.is_some() || (input.shape.len() > 1 && options.method != Method::TrmvBayes);
+    let mut basis = standardiser(name, input, options.has_intercept(), tucker);
+    let mut standard = basis.standardise(&input.values);
+    let gaps = fill_gaps(&mut basis, &mut standard, monitor)?;
+    if tucker {
+        let rank = |mode: usize, energies: &[f64]| {
+            ranks.map_or_else(|| rank_for_share(energies, 1.0 - NEGLIGIBLE), |ranks| ranks[mode])
+        };
+        basis.bases = hosvd(&standard, &input.shape, rank)?;
+        standard = project(&standard, &basis.bases);
+    }
+    let scores = rotate(&mut basis, &standard)?;
+    Ok(Encoded { basis, scores, gaps })
+}
+
+/// A basis that has its centre, scale and range, and no scores yet.
+fn standardiser(name: &str, input: &Input, centred: bool, tucker: bool) -> InputBasis {
+    let size = input.values.ncols();
+    let mut low = Array1::from_elem(size, f64::INFINITY);
+    let mut high = Array1::from_elem(size, f64::NEG_INFINITY);
+    for sample in input.values.rows() {
+        Zip::from(&mut low)
+            .and(&mut high)
+            .and(sample)
+            .for_each(|low, high, &x| (*low, *high) = (low.min(x), high.max(x)));
+    }
+    low.iter_mut().chain(&mut high).filter(|end| end.is_infinite()).for_each(|end| *end = 0.0);
+    let centre = if centred {
+        feature_means(&input.values, &low, |x| x) + &low
+    } else {
+        Array1::zeros(size)
+    };
+    let mut variance = feature_means(&input.values, &centre, |x| x * x);
+    // What differs in its last few digits alone is a constant, and must not be blown up.
+    variance.zip_mut_with(&centre, |variance, centre| {
+        if *variance <= (1e-13 * centre).powi(2).max(1e-200) {
+            *variance = 0.0;
+        }
+    });
+    if tucker {
+        variance = separable(&variance, &input.shape);
+    }
+    let scale = Zip::from(&variance).and(&centre).map_collect(|&variance, centre| match variance {
+        0.0 => {
+            if centre.abs() > 1e-100 {
+                centre.abs()
+            } else {
+                1.0
+            }
+        }
+        _ => variance.sqrt(),
+    });
+    InputBasis {
+        name: name.to_owned(),
+        shape: input.shape.clone(),
+        features: None,
+        centre,
+        scale,
+        low,
+        high,
+        bases: Vec::new(),
+        rotation: Array2::zeros((size, 0)),
+        spread: Array1::zeros(0),
+        novelty: 0.0,
+    }
+}
+
+/// Each feature's mean of `f(x − origin)` over the samples that have it.
+fn feature_means(
+    values: &ArrayRef2<f64>,
+    origin: &Array1<f64>,
+    f: impl Fn(f64) -> f64,
+) -> Array1<f64> {
+    let (mut sums, mut counts) = (Array1::zeros(origin.len()), Array1::<f64>::zeros(origin.len()));
+    for sample in values.rows() {
+        Zip::from(&mut sums).and(&mut counts).and(sample).and(origin).for_each(
+            |sum, count, x, origin| {
+                *sum += if x.is_nan() { 0.0 } else { f(x - origin) };
+                *count += if x.is_nan() { 0.0 } else { 1.0 };
+            },
+        );
+    }
+    sums / counts.mapv(|count| count.max(1.0))
+}
+
+/// The product of one factor for each mode that best matches `variance`. Scaling by it evens out
+/// channels that have their own units, and leaves the Tucker ranks as they are.
+fn separable(variance: &Array1<f64>, shape: &[usize]) -> Array1<f64> {
+    let mut product = Array1::ones(variance.len());
+    for mode in (0..shape.len()).cycle().take(8 * shape.len()) {
+        let (_, size, after) = split_at_mode(shape, mode);
+        let mut ratios = vec![0.0; size];
+        for (feature, (variance, product)) in variance.iter().zip(&product).enumerate() {
+            if *variance > 0.0 {
+                ratios[feature / after % size] += variance / product;
+            }
+        }
+        let others = (variance.len() / size) as f64;
+        product
+            .indexed_iter_mut()
+            .for_each(|(feature, product)| *product *= ratios[feature / after % size] / others);
+    }
+    product
+}
+
+/// Fills gaps with the values that give the input the lowest rank, by lowering
+/// `log det(covariance + ridge)` while the ridge falls. Returns how many there were.
+fn fill_gaps(
+    basis: &mut InputBasis,
+    standard: &mut Array2<f64>,
+    monitor: &dyn Monitor,
+) -> Result<usize, FitError> {
+    let gaps_of = |sample: ndarray::ArrayView1<f64>| {
+        (0..sample.len()).filter(|&feature| sample[feature].is_nan()).collect()
+    };
+    let gaps: Vec<Vec<usize>> = standard.rows().into_iter().map(gaps_of).collect();
+    let count = gaps.iter().map(Vec::len).sum();
+    if count == 0 {
+        return Ok(0);
+    }
+    standard.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
+    let mut ridge = 1.0;
+    while ridge > InputBasis::GAP_RIDGE {
+        rotate(basis, standard)?;
+        let filler = basis.gap_filler(ridge);
+        for (mut sample, gaps) in
+            standard.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
+        {
+            if monitor.cancelled() {
+                return Err(FitError::Cancelled);
+            }
+            filler.fill(&mut sample, gaps);
+        }
+        ridge *= 0.6;
+    }
+    Ok(count)
+}
+
+/// Sets the basis's rotation to the principal axes of the samples, and returns their scores.
+fn rotate(basis: &mut InputBasis, samples: &ArrayRef2<f64>) -> Result<Array2<f64>, Breakdown> {
+    let energy = sum_of_squares(samples.iter());
+    // Standardised features have a variance of 1, so this little is a constant's rounding.
+    if energy < 1e-12 {
+        basis.rotation = Array2::zeros((samples.ncols(), 0));
+    } else {
+        let (span, within) = row_space(samples, energy);
+        let Eigen { vectors, .. } = principal_axes(&within.t())?;
+        basis.rotation = multiply(&span, &vectors);
+    }
+    let scores = multiply(samples, &basis.rotation);
+    basis.spread =
+        scores.map_axis(Axis(0), |score| (score.dot(&score) / score.len() as f64).sqrt());
+    Ok(scores)
+}
+
+/// Orthonormal columns that span the samples, and the samples in them.
+///
+/// Random mixtures of the samples find the span at a cost in proportion to its dimension.
+fn row_space(samples: &ArrayRef2<f64>, energy: f64) -> (Array2<f64>, Array2<f64>) {
+    let (count, size) = samples.dim();
+    let most = count.min(size).min(MOST_SCORES);
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut width = most.min(24);
+    loop {
+        let span = if width == size {
+            Array2::eye(size)
+        } else {
+            let mixtures =
+                Array2::from_shape_simple_fn((count, width), || random.random::<f64>() - 0.5);
+            linalg::orthonormal(&multiply(&samples.t(), &mixtures))
+        };
+        let within = multiply(samples, &span);
+        if width == most || sum_of_squares(within.iter()) >= (1.0 - 10.0 * NEGLIGIBLE) * energy {
+            return (span, within);
+        }
+        width = most.min(5 * width);
+    }
+}

@@ -1,0 +1,130 @@
+//! Data set in, model out.
+//!
+//! Every method solves the same [`Problem`] on the inputs' scores. What comes before and after it
+//! is shared: the inputs' bases, validation on held-out samples, and the report.
+
+mod admm;
+mod bayes;
+mod inputs;
+mod options;
+mod problem;
+mod report;
+mod validation;
+
+use std::borrow::Cow;
+
+use ndarray::Axis;
+
+pub use self::options::{Lambda, LambdaSearch, Options};
+pub use self::problem::Monitor;
+use self::problem::{Estimate, Problem};
+use crate::data::Dataset;
+use crate::model::{InputBasis, Method, Model, score_ranges};
+use crate::tensor::linalg::Breakdown;
+use crate::tensor::{Invalid, limits};
+
+/// Why a fit gave no model.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FitError {
+    /// The options do not suit the data.
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    /// The [`Monitor`] stopped it.
+    #[error("the fit was cancelled")]
+    Cancelled,
+    /// The arithmetic failed.
+    #[error("the fit failed: {0}")]
+    Numerical(String),
+}
+
+impl From<Breakdown> for FitError {
+    fn from(breakdown: Breakdown) -> Self {
+        Self::Numerical(breakdown.to_string())
+    }
+}
+
+/// Fits a model. The same data and options give the same model, on any number of threads.
+pub fn fit(data: &Dataset, options: &Options) -> Result<Model, FitError> {
+    fit_monitored(data, options, &())
+}
+
+/// [`fit`], with a monitor that sees its progress and may stop it.
+///
+/// The work is shared among the threads of the current rayon pool.
+pub fn fit_monitored(
+    data: &Dataset,
+    options: &Options,
+    monitor: &dyn Monitor,
+) -> Result<Model, FitError> {
+    check(data, options)?;
+    let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
+    let (mut bases, mut scores) = (Vec::new(), Vec::new());
+    for (name, input) in data.inputs.iter() {
+        let encoded = inputs::encode(name, input, options, monitor)?;
+        warnings.extend((encoded.gaps > 0).then(|| InputBasis::gap_warning(name, encoded.gaps)));
+        bases.push(InputBasis { features: data.features.get(name).cloned(), ..encoded.basis });
+        scores.push(encoded.scores);
+    }
+    let scores: Vec<_> = scores.iter().map(|scores| scores.view()).collect();
+    let scores = ndarray::concatenate(Axis(1), &scores).expect("inputs have the same samples");
+    let problem = Problem {
+        scores: scores.as_standard_layout().into_owned(),
+        inputs: &score_ranges(&bases).collect::<Vec<_>>(),
+        response: Cow::Borrowed(&data.response),
+        layout: &data.layout,
+        groups: data.groups.as_ref().and_then(problem::number_groups),
+        options,
+        monitor,
+        is_trial: false,
+    };
+    let (estimate, held_out) =
+        rayon::join(|| solve(&problem), || validation::hold_out(&problem, solve));
+    let (mut estimate, held_out) = (estimate?, held_out?);
+    if let Some(held_out) = &held_out {
+        held_out.calibrate(&mut estimate);
+    }
+    let validation = held_out.map(|held_out| held_out.summary);
+    let report = report::write(data, &problem, &bases, &estimate, validation, warnings);
+    for (basis, novelty) in bases.iter_mut().zip(estimate.novelty) {
+        basis.novelty = novelty;
+    }
+    Ok(Model::new(
+        options.method,
+        bases,
+        data.layout.clone(),
+        estimate.factors,
+        estimate.uncertainty,
+        report,
+    ))
+}
+
+/// Refuses, quickly, a fit whose options do not suit its data or that would need too much memory.
+pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
+    options.check(data)?;
+    let solver = match options.method {
+        Method::TrmvBayes => bayes::memory(&data.response),
+        Method::TrmvAdmm | Method::TcMtot => admm::memory(&data.response),
+    };
+    let inputs: usize =
+        data.inputs.iter().map(|(_, input)| 3 * size_of::<f64>() * input.values.len()).sum();
+    // A trial fit runs beside the main one.
+    let needed = solver.saturating_mul(2).saturating_add(inputs);
+    if needed > limits::FIT_MEMORY {
+        let what = format!("MiB of memory for a fit by {}", options.method);
+        return Err(Invalid::too_large("response", &what, limits::FIT_MEMORY >> 20, needed >> 20));
+    }
+    Ok(())
+}
+
+fn solve(problem: &Problem) -> Result<Estimate, FitError> {
+    let estimate = match problem.options.method {
+        Method::TrmvBayes => bayes::solve(problem),
+        Method::TrmvAdmm => admm::trmv(problem),
+        Method::TcMtot => admm::tc_mtot(problem),
+    }?;
+    if !estimate.is_finite() {
+        return Err(FitError::Numerical("its result is not finite".to_owned()));
+    }
+    Ok(estimate)
+}

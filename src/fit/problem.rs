@@ -1,0 +1,113 @@
+//! What a method is given, and what it gives back.
+
+use std::ops::Range;
+
+use ndarray::{Array2, Axis};
+
+use super::{FitError, Options};
+use crate::data::Layout;
+use crate::model::{Factors, Step, Uncertainty};
+use crate::tensor::Measured;
+
+/// Watches a fit from another thread.
+pub trait Monitor: Sync {
+    /// Called after each iteration.
+    fn step(&self, _step: &Step) {}
+
+    /// Asked many times a second. Once it is true, the fit stops with [`FitError::Cancelled`].
+    fn cancelled(&self) -> bool {
+        false
+    }
+}
+
+/// A monitor that ignores the fit.
+impl Monitor for () {}
+
+/// A regression of a response with gaps on the inputs' scores.
+pub(super) struct Problem<'a> {
+    /// `Z`: a row for each sample. It has no column of ones, and may have no columns at all.
+    pub scores: Array2<f64>,
+    /// The columns of `scores` that belong to each input.
+    pub inputs: &'a [Range<usize>],
+    /// It has at least one reading.
+    pub response: std::borrow::Cow<'a, Measured>,
+    pub layout: &'a Layout,
+    /// Each sample's group, numbered from 0, where there are at least two groups.
+    pub groups: Option<Vec<usize>>,
+    pub options: &'a Options,
+    pub monitor: &'a dyn Monitor,
+    /// Whether this fit serves only to validate another, so that its steps are not shown.
+    pub is_trial: bool,
+}
+
+/// What a method found.
+pub(super) struct Estimate {
+    pub factors: Factors,
+    pub uncertainty: Uncertainty,
+    /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
+    pub novelty: Vec<f64>,
+    /// For each reading, its difference from the fit, after allowing for its own sample's effect.
+    pub residuals: Vec<f64>,
+    pub history: Vec<Step>,
+    pub converged: bool,
+}
+
+impl Problem<'_> {
+    /// The same problem on some of the samples, of which one at least must have a reading.
+    pub fn trial(&self, samples: &[usize]) -> Self {
+        Self {
+            scores: self.scores.select(Axis(0), samples).as_standard_layout().into_owned(),
+            response: std::borrow::Cow::Owned(self.response.select(samples)),
+            groups: self
+                .groups
+                .as_ref()
+                .and_then(|groups| number_groups(samples.iter().map(|&i| groups[i]))),
+            is_trial: true,
+            ..*self
+        }
+    }
+
+    pub fn check_cancelled(&self) -> Result<(), FitError> {
+        if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
+    }
+
+    /// Ends an iteration: adds it to `history`, shows it, and stops if the fit was cancelled.
+    pub fn record(
+        &self,
+        history: &mut Vec<Step>,
+        error: f64,
+        ranks: Vec<usize>,
+    ) -> Result<(), FitError> {
+        let step = Step { iteration: history.len() + 1, error, ranks };
+        if !self.is_trial {
+            self.monitor.step(&step);
+        }
+        history.push(step);
+        self.check_cancelled()
+    }
+}
+
+/// Numbers labels in order of first appearance. One group alone says nothing, and gives `None`.
+pub(super) fn number_groups<T: Eq + std::hash::Hash>(
+    labels: impl IntoIterator<Item = T>,
+) -> Option<Vec<usize>> {
+    let mut numbers = std::collections::HashMap::new();
+    let number = |label| {
+        let next = numbers.len();
+        *numbers.entry(label).or_insert(next)
+    };
+    let groups: Vec<usize> = labels.into_iter().map(number).collect();
+    groups.contains(&1).then_some(groups)
+}
+
+impl Estimate {
+    pub fn is_finite(&self) -> bool {
+        let (Factors { mean, core, bases }, spread) = (&self.factors, &self.uncertainty);
+        let matrices =
+            bases.iter().chain([core, &spread.sample, &spread.coefficient, &spread.leverage]);
+        let vectors = [mean, &spread.entry, &spread.noise].into_iter();
+        let numbers =
+            matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
+        numbers.chain(self.history.iter().map(|step| &step.error)).all(|number| number.is_finite())
+    }
+}

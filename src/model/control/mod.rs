@@ -1,0 +1,1 @@
+//! Completing, monitoring and correcting a sample.

@@ -1,0 +1,130 @@
+//! A fitted model, whichever method fitted it.
+//!
+//! With `z` the inputs' scores, a sample's response is
+//!
+//! ```text
+//! Y = mean + (z C + u) ×_1 V_1 … ×_d V_d + ε
+//! ```
+//!
+//! where `u` is what is particular to the sample and `ε` is the noise of its readings.
+
+pub(crate) mod control;
+mod input;
+mod predict;
+mod report;
+mod scores;
+mod uncertainty;
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+pub use self::control::*;
+pub(crate) use self::input::InputBasis;
+pub use self::predict::{Interval, Prediction};
+pub use self::report::{FeatureShare, InputShare, Outlier, Report, Step, Validation};
+pub(crate) use self::scores::Scores;
+pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
+use crate::data::Layout;
+
+/// How a model is fitted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// Variational Bayes on the measured entries alone. It needs no tuning.
+    #[default]
+    TrmvBayes,
+    /// The published algorithm: completion by ADMM, alternating with regression.
+    TrmvAdmm,
+    /// The published baseline: completion without the inputs, then regression.
+    TcMtot,
+}
+
+impl std::fmt::Display for Method {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::TrmvBayes => "trmv-bayes",
+            Self::TrmvAdmm => "trmv-admm",
+            Self::TcMtot => "tc-mtot",
+        })
+    }
+}
+
+/// A fitted model. It stays factored: the full coefficient tensors are never formed.
+#[derive(Debug, Clone)]
+pub struct Model {
+    pub(crate) method: Method,
+    /// In order of name. Their scores, side by side, are `z`.
+    pub(crate) inputs: Vec<InputBasis>,
+    pub(crate) layout: Layout,
+    pub(crate) factors: Factors,
+    pub(crate) uncertainty: Uncertainty,
+    pub(crate) report: Report,
+    /// Derived from `uncertainty` when an interval is first asked for.
+    variances: std::sync::OnceLock<Variances>,
+}
+
+/// The map from scores to the response. All matrices are row-major.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Factors {
+    /// The response where all scores are zero, flattened.
+    pub mean: Array1<f64>,
+    /// `C`: a row for each score, which is a flattened core of shape `ranks`.
+    pub core: Array2<f64>,
+    /// `V_k` for each response mode: size × rank, with orthonormal columns, at least one.
+    pub bases: Vec<Array2<f64>>,
+}
+
+impl Model {
+    /// The parts must agree in shape. Whoever reads them from a file checks that first.
+    pub(crate) fn new(
+        method: Method,
+        inputs: Vec<InputBasis>,
+        layout: Layout,
+        factors: Factors,
+        uncertainty: Uncertainty,
+        report: Report,
+    ) -> Self {
+        Self { method, inputs, layout, factors, uncertainty, report, variances: Default::default() }
+    }
+
+    /// The method that fitted it.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The shape of one sample's response.
+    pub fn response_shape(&self) -> &[usize] {
+        &self.layout.shape
+    }
+
+    /// The rank of each response mode, not counting a constant offset.
+    pub fn ranks(&self) -> Vec<usize> {
+        self.factors.ranks()
+    }
+
+    /// Whether to trust it.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    pub(crate) fn variances(&self) -> &Variances {
+        self.variances.get_or_init(|| self.uncertainty.by_entry(&self.factors.bases))
+    }
+}
+
+impl Factors {
+    pub fn ranks(&self) -> Vec<usize> {
+        self.bases.iter().map(|basis| basis.ncols()).collect()
+    }
+}
+
+/// Where each input's scores lie in `z`, and so among the rows of the core.
+pub(crate) fn score_ranges(inputs: &[InputBasis]) -> impl Iterator<Item = Range<usize>> {
+    inputs.iter().scan(0, |end, input| {
+        let start = std::mem::replace(end, *end + input.scores());
+        Some(start..*end)
+    })
+}

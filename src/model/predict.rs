@@ -1,0 +1,111 @@
+//! Predictions, and intervals around them.
+
+use ndarray::{Array2, ArrayD, ArrayRef2, Zip};
+
+use super::uncertainty::half_width;
+use super::{Factors, Model};
+use crate::data::Inputs;
+use crate::tensor::algebra::expand;
+use crate::tensor::linalg::multiply;
+use crate::tensor::{Invalid, limits};
+
+/// The response that a model expects, samples first.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The expected value of every entry.
+    pub values: ArrayD<f64>,
+    /// Present where an interval was asked for.
+    pub interval: Option<Interval>,
+    /// Gaps that were filled, and inputs unlike the training data.
+    pub warnings: Vec<String>,
+}
+
+/// Where a new reading of each entry is expected to fall.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Interval {
+    /// The lower ends.
+    pub lower: ArrayD<f64>,
+    /// The upper ends.
+    pub upper: ArrayD<f64>,
+}
+
+impl Model {
+    /// Predicts the whole response of each sample.
+    pub fn predict(&self, inputs: &Inputs) -> Result<Prediction, Invalid> {
+        self.predict_at(inputs, None)
+    }
+
+    /// Predicts, with intervals that hold a new reading with the probability `level`.
+    pub fn predict_with_interval(
+        &self,
+        inputs: &Inputs,
+        level: f64,
+    ) -> Result<Prediction, Invalid> {
+        self.predict_at(inputs, Some(level))
+    }
+
+    pub(crate) fn predict_at(
+        &self,
+        inputs: &Inputs,
+        level: Option<f64>,
+    ) -> Result<Prediction, Invalid> {
+        let width = level.map(half_width).transpose()?;
+        self.check_reply_size(inputs.samples())?;
+        let scores = self.score(inputs)?;
+        let values = self.factors.predict(&scores.values);
+        let interval = width.map(|width| {
+            let (leverage, by_entry) = (self.uncertainty.leverage_of(&scores), self.variances());
+            let variances = Array2::from_shape_fn(values.dim(), |(sample, entry)| {
+                by_entry.fixed[entry] + leverage[sample] * by_entry.per_leverage[entry]
+            });
+            self.interval(&values, &variances, width)
+        });
+        Ok(Prediction { values: self.unflatten(values), interval, warnings: scores.warnings })
+    }
+
+    pub(crate) fn check_reply_size(&self, samples: usize) -> Result<(), Invalid> {
+        let values = samples * self.layout.size();
+        if values > limits::READINGS {
+            return Err(Invalid::too_large(
+                "inputs",
+                "predicted values in one request",
+                limits::READINGS,
+                values,
+            ));
+        }
+        Ok(())
+    }
+
+    /// `values ± width · √variances`
+    pub(crate) fn interval(
+        &self,
+        values: &ArrayRef2<f64>,
+        variances: &ArrayRef2<f64>,
+        width: f64,
+    ) -> Interval {
+        let end = |width: f64| {
+            Zip::from(values).and(variances).map_collect(|y, variance| y + width * variance.sqrt())
+        };
+        Interval { lower: self.unflatten(end(-width)), upper: self.unflatten(end(width)) }
+    }
+
+    /// From a row for each sample to the response's own shape, samples first.
+    pub(crate) fn unflatten(&self, rows: Array2<f64>) -> ArrayD<f64> {
+        let shape = [&[rows.nrows()], &self.layout.shape[..]].concat();
+        rows.into_shape_clone(shape).expect("a row is one response")
+    }
+}
+
+impl Factors {
+    /// A flattened response for each row of scores.
+    pub fn predict(&self, scores: &ArrayRef2<f64>) -> Array2<f64> {
+        self.respond(&multiply(scores, &self.core))
+    }
+
+    /// A flattened response for each flattened core.
+    pub fn respond(&self, cores: &ArrayRef2<f64>) -> Array2<f64> {
+        expand(cores, &self.bases) + &self.mean
+    }
+}

@@ -1,0 +1,110 @@
+//! What an engineer needs to know before trusting a model.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// How a fit went, and how well its model predicts.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Report {
+    /// The number of training samples.
+    pub samples: usize,
+    /// The number of readings that they had.
+    pub readings: usize,
+    /// The share of the training response that was not measured.
+    pub missing: f64,
+    /// The number of entries that no sample measured.
+    pub unmeasured_count: usize,
+    /// The index of each such entry, up to the first 10,000.
+    pub unmeasured_entries: Vec<Vec<usize>>,
+    /// The error on samples that the fit did not see. Absent where there were too few to spare any.
+    pub validation: Option<Validation>,
+    /// The standard deviation of a reading's noise, in the response's units.
+    pub noise: f64,
+    /// The rank of each response mode.
+    pub ranks: Vec<usize>,
+    /// Whether the fit settled before its last allowed iteration.
+    pub converged: bool,
+    /// The error and the ranks at each iteration.
+    pub history: Vec<Step>,
+    /// Each input's share of the variation that the model explains.
+    pub importance: Vec<InputShare>,
+    /// The number of wild readings.
+    pub outlier_count: usize,
+    /// The wild readings, wildest first, up to 1,000.
+    pub outliers: Vec<Outlier>,
+    /// Reasons for care, in plain words.
+    pub warnings: Vec<String>,
+}
+
+/// The error of predicting held-out samples from their inputs, on their measured entries.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Validation {
+    /// The number of samples that were held out and scored.
+    pub samples: usize,
+    /// The number of whole groups that they make up, where groups were held out.
+    pub groups: Option<usize>,
+    /// The root mean square error of the model.
+    pub rmse: f64,
+    /// The same for the plain site mean, which ignores the inputs.
+    pub baseline_rmse: f64,
+    /// `rmse / baseline_rmse`. At 1 or more, the inputs do not help.
+    pub relative_error: f64,
+    /// The norm of the errors over the norm of the readings.
+    pub spe: f64,
+}
+
+/// One iteration of a fit.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Step {
+    /// Counted from 1.
+    pub iteration: usize,
+    /// The norm of the residuals on the measured entries, relative to the readings.
+    pub error: f64,
+    /// The rank of each response mode.
+    pub ranks: Vec<usize>,
+}
+
+/// How much one input matters.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct InputShare {
+    /// The input's name.
+    pub input: String,
+    /// Its share of the explained variation, from 0 to 1.
+    pub share: f64,
+    /// Whether it has no effect on predictions.
+    pub dropped: bool,
+    /// Where its features are named, their shares, which add up to its own.
+    pub features: Vec<FeatureShare>,
+}
+
+/// How much one named feature matters.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct FeatureShare {
+    /// The feature's name.
+    pub name: String,
+    /// Its share of the explained variation, from 0 to 1.
+    pub share: f64,
+}
+
+/// A training reading too far from the fit to be noise.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Outlier {
+    /// The sample, counted from 0.
+    pub sample: usize,
+    /// The sample's key cells, where the data came from a table.
+    pub key: Vec<String>,
+    /// The entry's index in each response mode.
+    pub entry: Vec<usize>,
+    /// The reading.
+    pub value: f64,
+    /// What the fit expects there.
+    pub expected: f64,
+    /// Their difference, in standard deviations of the noise.
+    pub deviations: f64,
+}

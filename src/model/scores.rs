@@ -1,0 +1,163 @@
+//! From a request's inputs to scores: the checks, the gaps, and how unusual each sample is.
+
+use ndarray::{Array1, Array2, ArrayRef2, s};
+
+use super::{InputBasis, Model, score_ranges};
+use crate::data::{Input, Inputs, input_field};
+use crate::tensor::Invalid;
+use crate::tensor::algebra::unravel;
+use crate::tensor::linalg::{multiply, row_products};
+
+/// The scores of a batch of samples.
+pub(crate) struct Scores {
+    /// `z`: a row for each sample.
+    pub values: Array2<f64>,
+    /// For each sample, the variance that a typical response entry gains because its inputs had
+    /// gaps, or varied in ways that they never did in training.
+    pub doubt: Array1<f64>,
+    pub warnings: Vec<String>,
+}
+
+impl Model {
+    /// Checks the inputs against the model, fills their gaps and scores them.
+    pub(crate) fn score(&self, inputs: &Inputs) -> Result<Scores, Invalid> {
+        let names = || self.inputs.iter().map(|input| input.name.as_str());
+        if let Some(unknown) = inputs.names().find(|&name| !names().any(|known| known == name)) {
+            let known: Vec<&str> = names().collect();
+            return Err(Invalid::new(
+                input_field(unknown),
+                format!("expected one of the model's inputs {known:?}"),
+            ));
+        }
+        let samples = inputs.samples();
+        let mut scores = Scores {
+            values: Array2::zeros((samples, self.factors.core.nrows())),
+            doubt: Array1::zeros(samples),
+            warnings: Vec::new(),
+        };
+        for (basis, range) in self.inputs.iter().zip(score_ranges(&self.inputs)) {
+            let values = &basis.find(inputs)?.values;
+            scores.warnings.extend(basis.range_warning(values));
+            let mut standard = basis.standardise(values);
+            if standard.iter().any(|x| x.is_nan()) {
+                self.fill_gaps(
+                    basis,
+                    &self.factors.core.slice(s![range.clone(), ..]),
+                    &mut standard,
+                    &mut scores,
+                )?;
+            }
+            let own = basis.score(&standard);
+            if basis.scores() < basis.size() {
+                let outside = row_products(&standard, &standard) - row_products(&own, &own);
+                scores.doubt.zip_mut_with(&outside, |doubt, outside| {
+                    *doubt += basis.novelty * outside.max(0.0)
+                });
+            }
+            scores.values.slice_mut(s![.., range]).assign(&own);
+        }
+        if let Some(sample) = scores
+            .values
+            .rows()
+            .into_iter()
+            .position(|z| z.iter().any(|z| z.is_nan() || z.abs() > FARTHEST))
+        {
+            let problem = format!(
+                "expected values within {FARTHEST:e} standard deviations of the training data; sample {sample} is farther"
+            );
+            return Err(Invalid::new("inputs", problem));
+        }
+        Ok(scores)
+    }
+
+    fn fill_gaps(
+        &self,
+        basis: &InputBasis,
+        core: &ArrayRef2<f64>,
+        standard: &mut Array2<f64>,
+        scores: &mut Scores,
+    ) -> Result<(), Invalid> {
+        let filler = basis.gap_filler(InputBasis::GAP_RIDGE);
+        let effect = multiply(&basis.loadings().t(), core);
+        let sensitivity = row_products(&effect, &effect) / self.layout.size() as f64;
+        let (field, mut filled) = (input_field(&basis.name), 0);
+        for (sample, mut row) in standard.rows_mut().into_iter().enumerate() {
+            let gaps: Vec<usize> =
+                (0..row.len()).filter(|&feature| row[feature].is_nan()).collect();
+            if gaps.len() == row.len() {
+                return Err(Invalid::new(
+                    field,
+                    format!("expected some values for sample {sample}, got only gaps"),
+                ));
+            }
+            if !gaps.is_empty() {
+                row.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
+                filler.fill(&mut row, &gaps);
+                scores.doubt[sample] +=
+                    gaps.iter().map(|&gap| filler.variance(gap) * sensitivity[gap]).sum::<f64>();
+                filled += gaps.len();
+            }
+        }
+        scores.warnings.push(InputBasis::gap_warning(&basis.name, filled));
+        Ok(())
+    }
+}
+
+/// The largest score whose prediction and variance are sure to be finite.
+const FARTHEST: f64 = 1e30;
+
+impl InputBasis {
+    /// How far past its training range a feature may lie unremarked, as a share of that range.
+    /// One new sample in fifty passes the extremes of a hundred, so some margin is needed.
+    const RANGE_MARGIN: f64 = 0.25;
+
+    pub fn gap_warning(name: &str, gaps: usize) -> String {
+        format!(
+            "{}: {gaps} missing values were filled in from the rest of that input",
+            input_field(name)
+        )
+    }
+
+    /// A feature's name, or else its index.
+    pub fn feature_label(&self, feature: usize) -> String {
+        match &self.features {
+            Some(names) => format!("{:?}", names[feature]),
+            None => format!("feature {:?}", unravel(feature, &self.shape)),
+        }
+    }
+
+    fn find<'a>(&self, inputs: &'a Inputs) -> Result<&'a Input, Invalid> {
+        let got = match inputs.get(&self.name) {
+            Some(input) if input.shape == self.shape => return Ok(input),
+            Some(input) => format!("{:?}", input.shape),
+            None => "no such input".to_owned(),
+        };
+        Err(Invalid::new(
+            input_field(&self.name),
+            format!("expected samples of shape {:?}, got {got}", self.shape),
+        ))
+    }
+
+    fn range_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
+        let outside = |((x, low), high): ((&f64, &f64), &f64)| {
+            let margin = Self::RANGE_MARGIN * (high - low) + 1e-9 * high.abs();
+            *x < low - margin || *x > high + margin
+        };
+        let mut strays = values.rows().into_iter().enumerate().filter_map(|(sample, row)| {
+            Some((sample, row.iter().zip(&self.low).zip(&self.high).position(outside)?))
+        });
+        let (sample, feature) = strays.next()?;
+        let others = match strays.count() {
+            0 => String::new(),
+            count => format!(", as are values of {count} more samples"),
+        };
+        Some(format!(
+            "{}: {} of sample {sample} is {}, outside the training range {} to {}{others}",
+            input_field(&self.name),
+            self.feature_label(feature),
+            values[(sample, feature)],
+            self.low[feature],
+            self.high[feature],
+        ))
+    }
+}

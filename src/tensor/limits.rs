@@ -1,0 +1,18 @@
+//! The largest data that is accepted. docs/operations.md lists these limits.
+
+/// Modes of one sample, in an input or in the response.
+pub(crate) const ORDER: usize = 8;
+/// Samples in one data set or request.
+pub(crate) const SAMPLES: usize = 1_000_000;
+/// Entries of one sample, in an input or in the response.
+pub(crate) const SAMPLE_ENTRIES: usize = 1 << 22;
+/// Readings of a response, and values of any tensor that is held densely.
+pub(crate) const READINGS: usize = 1 << 27;
+/// Inputs of one model.
+pub(crate) const INPUTS: usize = 64;
+/// Entries of a response's core: the product of its ranks.
+pub(crate) const CORE: usize = 1024;
+/// The size of a value. Sums of fourth powers of such values are still finite.
+pub(crate) const MAGNITUDE: f64 = 1e60;
+/// Bytes that one fit may need.
+pub(crate) const FIT_MEMORY: usize = 8 << 30;

@@ -1,0 +1,16 @@
+//! Tensor algebra, dense linear algebra, and tensors of which few entries are measured.
+//!
+//! Every tensor is row-major, and samples come first.
+
+pub(crate) mod algebra;
+pub(crate) mod check;
+pub(crate) mod iterative;
+pub(crate) mod limits;
+pub(crate) mod linalg;
+mod measured;
+#[cfg(test)]
+mod tests;
+
+pub use check::Invalid;
+pub use measured::Measured;
+pub(crate) use measured::Readings;
