@@ -1,0 +1,171 @@
+//! The samples of a request to a model, checked against that model.
+
+use ndarray::Array1;
+
+use super::json::{Fields, JsonTensor};
+use super::text::{list, shorten};
+use super::{Budget, Tensor};
+use crate::data::{Inputs, input_field};
+use crate::model::{InputBasis, Model};
+use crate::tensor::check::{check_shape, check_value};
+use crate::tensor::{Invalid, Measured};
+
+/// A request's input tensors by name, in whichever format they came.
+pub(crate) type Given = Vec<(String, Tensor)>;
+
+pub(super) fn check_inputs(inputs: Fields<JsonTensor>) -> Result<Given, Invalid> {
+    let check = |(name, tensor): (String, JsonTensor)| {
+        let tensor = tensor.check(input_field(&shorten(&name, 200)))?;
+        Ok((name, tensor))
+    };
+    inputs.0.into_iter().map(check).collect()
+}
+
+/// Inputs with the names and shapes that a model needs.
+pub(crate) struct Batch {
+    pub inputs: Inputs,
+    /// Whether this is one sample that came without the leading axis, and is answered without it.
+    pub single: bool,
+}
+
+impl Batch {
+    pub fn from_json(
+        model: &Model,
+        inputs: Fields<JsonTensor>,
+        budget: &Budget,
+    ) -> Result<Self, Invalid> {
+        Self::new(model, check_inputs(inputs)?, budget)
+    }
+
+    pub fn new(model: &Model, given: Given, budget: &Budget) -> Result<Self, Invalid> {
+        let mut batch = Self { inputs: Inputs::new(), single: true };
+        for (name, mut tensor) in given {
+            let Some(basis) = model.inputs.iter().find(|basis| basis.name == name) else {
+                let known = list(model.inputs.iter().map(|basis| &basis.name));
+                return Err(tensor.invalid(format!("expected one of the model's inputs {known}")));
+            };
+            if batch.inputs.get(&name).is_some() {
+                return Err(tensor.invalid("expected each input once, got it again"));
+            }
+            tensor = in_feature_order(basis, tensor)?;
+            batch.single &= add_sample_axis(&mut tensor, &basis.shape)?;
+            batch.inputs = batch.inputs.with(name, tensor.into_array(budget)?)?;
+        }
+        match model.inputs.iter().find(|basis| batch.inputs.get(&basis.name).is_none()) {
+            Some(basis) => Err(Invalid::new(
+                input_field(&basis.name),
+                format!("expected samples of shape {:?}, got no such input", basis.shape),
+            )),
+            None => Ok(batch),
+        }
+    }
+
+    pub fn samples(&self) -> usize {
+        self.inputs.samples()
+    }
+
+    /// The request's `response` and `mask`: readings of these same samples.
+    pub fn response(
+        &self,
+        model: &Model,
+        response: JsonTensor,
+        mask: Option<JsonTensor>,
+    ) -> Result<Measured, Invalid> {
+        let read = |field, tensor: JsonTensor| {
+            let mut tensor = tensor.check(field)?;
+            tensor.refuse_names()?;
+            add_sample_axis(&mut tensor, model.response_shape())?;
+            if tensor.shape[0] != self.samples() {
+                let (expected, got) = (self.samples(), tensor.shape[0]);
+                return Err(tensor
+                    .invalid(format!("expected {expected} samples, as in the inputs, got {got}")));
+            }
+            Ok(tensor)
+        };
+        read("response", response)?.into_measured(mask.map(|mask| read("mask", mask)).transpose()?)
+    }
+}
+
+impl JsonTensor {
+    /// A value for each entry of one response, flattened. One number stands for every entry, and a
+    /// gap is NaN.
+    pub fn like_response(self, field: &str, model: &Model) -> Result<Array1<f64>, Invalid> {
+        let shape = model.response_shape();
+        let values = self.check(field)?.spread_over(shape)?;
+        values
+            .iter()
+            .enumerate()
+            .try_for_each(|(at, &value)| check_value(field, value, at, shape))?;
+        Ok(values)
+    }
+
+    /// A value for each feature of one sample of an input, flattened. One number stands for every
+    /// feature. A gap, or a feature that an object leaves out, is NaN. Values may be infinite.
+    pub fn like_input(self, field: &str, input: &InputBasis) -> Result<Array1<f64>, Invalid> {
+        let mut tensor = self.check(field)?;
+        let Some(names) = tensor.names.take() else { return tensor.spread_over(&input.shape) };
+        let features = feature_names(input, &tensor)?;
+        let places = super::names::Names::new(features).find_all("feature", &names);
+        let places = places.map_err(|_| {
+            tensor.invalid(format!(
+                "expected some of the features {}, got {}",
+                list(features),
+                list(&names)
+            ))
+        })?;
+        let mut values = Array1::from_elem(input.size(), f64::NAN);
+        for (place, value) in places.into_iter().zip(tensor.spread_over(&[names.len()])?) {
+            values[place] = value;
+        }
+        Ok(values)
+    }
+}
+
+impl Tensor {
+    fn spread_over(self, shape: &[usize]) -> Result<Array1<f64>, Invalid> {
+        self.refuse_names()?;
+        let got = &self.shape[..];
+        if !(got.is_empty() || got == shape || got.split_first() == Some((&1, shape))) {
+            return Err(
+                self.invalid(format!("expected one number or the shape {shape:?}, got {got:?}"))
+            );
+        }
+        // The model bounds its size.
+        let values = self.into_array(&Budget::unlimited())?;
+        Ok(values.iter().copied().cycle().take(shape.iter().product()).collect())
+    }
+}
+
+fn feature_names<'a>(input: &'a InputBasis, tensor: &Tensor) -> Result<&'a [String], Invalid> {
+    input.features.as_deref().ok_or_else(|| {
+        let shape = &input.shape;
+        tensor.invalid(format!("expected arrays of shape {shape:?}, as its features have no names"))
+    })
+}
+
+/// Gives samples with named features the order and the shape of the model's input.
+fn in_feature_order(input: &InputBasis, tensor: Tensor) -> Result<Tensor, Invalid> {
+    if tensor.names.is_none() {
+        return Ok(tensor);
+    }
+    let features = feature_names(input, &tensor)?;
+    let mut tensor = tensor.arrange(features)?;
+    tensor.shape.pop();
+    tensor.shape.extend(&input.shape);
+    Ok(tensor)
+}
+
+/// Checks for samples of the given shape. Says whether it was one sample without the leading axis.
+fn add_sample_axis(tensor: &mut Tensor, sample: &[usize]) -> Result<bool, Invalid> {
+    let single = tensor.shape == sample;
+    if single {
+        tensor.shape.insert(0, 1);
+    } else if tensor.shape.get(1..) != Some(sample) {
+        return Err(tensor.invalid(format!(
+            "expected one sample of shape {sample:?}, or a list of them, got the shape {:?}",
+            tensor.shape
+        )));
+    }
+    check_shape(&tensor.field, &tensor.shape)?;
+    Ok(single)
+}

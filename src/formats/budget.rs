@@ -1,0 +1,65 @@
+//! Bounds on the memory that a small upload can ask for.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::io::Read;
+
+use flate2::read::MultiGzDecoder;
+
+use crate::tensor::Invalid;
+
+/// What one request may inflate to, and a way to claim memory that all requests share.
+pub(crate) struct Budget<'a> {
+    cap: usize,
+    inflated: Cell<usize>,
+    reserve: &'a dyn Fn(usize) -> bool,
+}
+
+impl<'a> Budget<'a> {
+    /// `reserve(bytes)` says whether that much more memory may be used.
+    pub fn new(cap: usize, reserve: &'a dyn Fn(usize) -> bool) -> Self {
+        Self { cap, inflated: Cell::new(0), reserve }
+    }
+
+    /// For what the service wrote itself.
+    pub fn unlimited() -> Self {
+        Self::new(usize::MAX, &|_| true)
+    }
+
+    /// Claims memory that is about to be allocated.
+    pub fn hold(&self, field: &str, bytes: usize) -> Result<(), Invalid> {
+        if (self.reserve)(bytes) {
+            return Ok(());
+        }
+        let problem = format!("needs {bytes} bytes of memory, which are not free");
+        Err(Invalid { over_limit: true, ..Invalid::new(field, problem) })
+    }
+
+    /// Counts bytes that are about to be unpacked against the cap.
+    pub fn inflate(&self, field: &str, bytes: usize) -> Result<(), Invalid> {
+        self.inflated.set(self.inflated.get().saturating_add(bytes));
+        if self.inflated.get() > self.cap {
+            return Err(Invalid::too_large(field, "bytes once inflated", self.cap, "more"));
+        }
+        Ok(())
+    }
+
+    /// The contents of a gzip file. Any other file is given back as it is.
+    pub fn gunzip<'b>(&self, field: &str, bytes: &'b [u8]) -> Result<Cow<'b, [u8]>, Invalid> {
+        const STEP: u64 = 1 << 20;
+        if !bytes.starts_with(&[0x1f, 0x8b]) {
+            return Ok(Cow::Borrowed(bytes));
+        }
+        let (mut decoder, mut contents) = (MultiGzDecoder::new(bytes), Vec::new());
+        loop {
+            let read = (&mut decoder).take(STEP).read_to_end(&mut contents).map_err(|error| {
+                Invalid::new(field, format!("expected a whole gzip file: {error}"))
+            })?;
+            if read == 0 {
+                return Ok(Cow::Owned(contents));
+            }
+            self.inflate(field, read)?;
+            self.hold(field, read)?;
+        }
+    }
+}

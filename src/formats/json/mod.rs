@@ -1,0 +1,81 @@
+//! JSON as clients write it: in any Unicode encoding, and with Python's bare `NaN`.
+//!
+//! serde_json reads the document and checks its syntax. Tensors, which are nearly all of the bytes,
+//! are handed to a scanner of their own.
+
+mod fields;
+mod scan;
+mod write;
+
+use serde::de::DeserializeOwned;
+use serde_json::error::Category;
+
+pub(crate) use self::fields::{Fields, JsonTensor, Label};
+pub(crate) use self::write::{write_flat, write_tensor, write_value};
+use super::text::{self, NotUnicode};
+use crate::tensor::Invalid;
+
+/// Reads a request's body. An error names the field at fault.
+pub(crate) fn read<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
+    read_part("body", bytes)
+}
+
+/// [`read`] for a document that messages call `part`.
+pub(crate) fn read_part<T: DeserializeOwned>(part: &str, bytes: &[u8]) -> Result<T, Invalid> {
+    let text = text::decode(bytes).map_err(|cause| {
+        let got = match cause {
+            NotUnicode::Legacy { line } => format!("another encoding at line {line}"),
+            NotUnicode::Broken(encoding) => format!("broken {encoding}"),
+        };
+        Invalid::new(part, format!("expected JSON in UTF-8 or UTF-16, got {got}"))
+    })?;
+    // serde would take an array's items for a struct's fields.
+    if !text.trim_start().starts_with('{') {
+        let got = if text.trim().is_empty() { "nothing".to_owned() } else { text::quote(&text) };
+        return Err(Invalid::new(part, format!("expected a JSON object, got {got}")));
+    }
+    // Only a document that fails pays for a second look, and for tracking the path to each field.
+    serde_json::from_str(&text).or_else(|_| read_slowly(part, &standardise(&text)))
+}
+
+fn read_slowly<T: DeserializeOwned>(part: &str, text: &[u8]) -> Result<T, Invalid> {
+    let mut reader = serde_json::Deserializer::from_slice(text);
+    let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
+        let path = error.path().to_string();
+        let path = path.trim_end_matches(['.', '?']);
+        explain(if path.is_empty() { part } else { path }, error.inner())
+    })?;
+    reader.end().map_err(|error| explain(part, &error))?;
+    Ok(value)
+}
+
+fn explain(field: &str, error: &serde_json::Error) -> Invalid {
+    let message = error.to_string();
+    let problem = match error.classify() {
+        Category::Data => message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause),
+        _ => &format!("expected valid JSON: {message}"),
+    };
+    Invalid::new(text::shorten(field, 200), text::shorten(problem, 400))
+}
+
+/// Respells the bare `NaN` and `Infinity` in standard JSON.
+fn standardise(text: &str) -> Vec<u8> {
+    let (mut rest, mut out) = (text.as_bytes(), Vec::with_capacity(text.len() + text.len() / 4));
+    while let Some(start) = rest.iter().position(|byte| matches!(byte, b'"' | b'N' | b'I')) {
+        out.extend_from_slice(&rest[..start]);
+        rest = &rest[start..];
+        let (length, spelling): (usize, &[u8]) = match rest {
+            [b'"', ..] => {
+                let length = scan::string_length(rest);
+                (length, &rest[..length])
+            }
+            _ if rest.starts_with(b"NaN") => (3, b"null"),
+            _ if rest.starts_with(b"Infinity") => (8, b"1e999999"),
+            _ => (1, &rest[..1]),
+        };
+        out.extend_from_slice(spelling);
+        rest = &rest[length..];
+    }
+    out.extend_from_slice(rest);
+    out
+}

@@ -1,0 +1,76 @@
+//! A model as one `.npz` file, for the store and for export. docs/formats.md lists its arrays.
+
+mod read;
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::read::{import, read};
+use super::stored::Format;
+use crate::data::Labels;
+use crate::model::{Method, Model, Report};
+
+const FORMAT: Format = Format { name: "trmv-model", version: 1 };
+
+#[derive(Serialize, Deserialize)]
+struct Meta<'a> {
+    method: Method,
+    inputs: Vec<InputMeta>,
+    response_shape: Vec<usize>,
+    labels: Cow<'a, Labels>,
+    report: Cow<'a, Report>,
+}
+
+/// An input's arrays are named by its place in the list, as its own name may be any text.
+#[derive(Serialize, Deserialize)]
+struct InputMeta {
+    name: String,
+    shape: Vec<usize>,
+    features: Option<Vec<String>>,
+    /// The number of bases: one for each mode, or none.
+    bases: usize,
+    novelty: f64,
+}
+
+pub(crate) fn write(model: &Model) -> Vec<u8> {
+    let inputs = model.inputs.iter().map(|input| InputMeta {
+        name: input.name.clone(),
+        shape: input.shape.clone(),
+        features: input.features.clone(),
+        bases: input.bases.len(),
+        novelty: input.novelty,
+    });
+    let meta = Meta {
+        method: model.method,
+        inputs: inputs.collect(),
+        response_shape: model.layout.shape.clone(),
+        labels: Cow::Borrowed(&model.layout.labels),
+        report: Cow::Borrowed(&model.report),
+    };
+    let mut file = FORMAT.create(&meta, &model.layout, 0);
+    for (index, input) in model.inputs.iter().enumerate() {
+        let name = |part: &str| format!("input_{index}_{part}");
+        file.floats(&name("centre"), &input.centre);
+        file.floats(&name("scale"), &input.scale);
+        file.floats(&name("low"), &input.low);
+        file.floats(&name("high"), &input.high);
+        for (mode, basis) in input.bases.iter().enumerate() {
+            file.floats(&name(&format!("basis_{mode}")), basis);
+        }
+        file.floats(&name("rotation"), &input.rotation);
+        file.floats(&name("spread"), &input.spread);
+    }
+    file.floats("mean", &model.factors.mean);
+    file.floats("core", &model.factors.core);
+    for (mode, basis) in model.factors.bases.iter().enumerate() {
+        file.floats(&format!("basis_{mode}"), basis);
+    }
+    let uncertainty = &model.uncertainty;
+    file.floats("sample_covariance", &uncertainty.sample);
+    file.floats("coefficient_covariance", &uncertainty.coefficient);
+    file.floats("leverage", &uncertainty.leverage);
+    file.floats("entry_variance", &uncertainty.entry);
+    file.floats("noise_variance", &uncertainty.noise);
+    file.finish()
+}

@@ -1,0 +1,90 @@
+//! Finding a name among others as a person would: `x` is `X (mm)`.
+
+use std::collections::HashMap;
+
+use super::text::{list, quote};
+
+/// Names to search, such as a table's header.
+pub(super) struct Names<'a> {
+    names: &'a [String],
+    by_stem: HashMap<String, Vec<usize>>,
+}
+
+impl<'a> Names<'a> {
+    /// More names than this with one stem are searched no further than for the very same spelling.
+    const MOST_ALIKE: usize = 64;
+
+    pub fn new(names: &'a [String]) -> Self {
+        let mut by_stem: HashMap<String, Vec<usize>> = HashMap::new();
+        for (index, name) in names.iter().enumerate() {
+            by_stem.entry(fold(split_unit(name).0)).or_default().push(index);
+        }
+        by_stem.values_mut().for_each(|alike| alike.sort_by_key(|&index| &names[index]));
+        Self { names, by_stem }
+    }
+
+    /// The closest match: the same spelling, else the same but for case and spaces, else the same
+    /// but for a unit that only one of the two states. Two equally close matches are an error.
+    pub fn find(&self, wanted: &str) -> Result<Option<usize>, String> {
+        let (stem, unit) = split_unit(wanted);
+        let Some(alike) = self.by_stem.get(&fold(stem)) else { return Ok(None) };
+        let mut alike = &alike[..];
+        if alike.len() > Self::MOST_ALIKE {
+            alike = &alike[alike.partition_point(|&index| self.names[index].as_str() < wanted)..];
+            alike = &alike[..alike.partition_point(|&index| self.names[index] == wanted)];
+        }
+        let distance = |&index: &usize| match (unit, split_unit(&self.names[index]).1) {
+            _ if self.names[index] == wanted => Some(0),
+            (ours, theirs) if ours.map(fold) == theirs.map(fold) => Some(1),
+            (None, _) | (_, None) => Some(2),
+            _ => None,
+        };
+        let Some(least) = alike.iter().filter_map(distance).min() else { return Ok(None) };
+        let closest: Vec<usize> =
+            alike.iter().copied().filter(|index| distance(index) == Some(least)).collect();
+        match closest[..] {
+            [only] => Ok(Some(only)),
+            _ => Err(format!(
+                "expected one match for {}, got {}",
+                quote(wanted),
+                list(closest.iter().map(|&index| &self.names[index]))
+            )),
+        }
+    }
+
+    /// Where each of the `wanted` names is. `kind` says what they are, for messages.
+    pub fn find_all(&self, kind: &str, wanted: &[String]) -> Result<Vec<usize>, String> {
+        let mut taken = HashMap::new();
+        let find = |name: &'_ String| {
+            let index = self.find(name)?.ok_or_else(|| {
+                format!("expected the {kind} {}, got {}", quote(name), list(self.names))
+            })?;
+            match taken.insert(index, quote(name)) {
+                Some(other) => Err(format!(
+                    "expected a {kind} each for {other} and {}, got only {}",
+                    quote(name),
+                    quote(&self.names[index])
+                )),
+                None => Ok(index),
+            }
+        };
+        wanted.iter().map(find).collect()
+    }
+}
+
+/// A name without its letter case, spaces and underscores.
+fn fold(name: &str) -> String {
+    // By way of capitals, so that the micro sign and the Greek mu are one letter.
+    let letters = name.chars().filter(|&letter| !letter.is_whitespace() && letter != '_');
+    letters.flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
+}
+
+/// `X (mm)` and `X [mm]` are the stem `X` with the unit `mm`.
+fn split_unit(name: &str) -> (&str, Option<&str>) {
+    let name = name.trim();
+    let split = |(open, close)| name.strip_suffix(close)?.rsplit_once(open);
+    match [('(', ')'), ('[', ']')].into_iter().find_map(split) {
+        Some((stem, unit)) if !stem.is_empty() => (stem, Some(unit)),
+        _ => (name, None),
+    }
+}

@@ -1,0 +1,8 @@
+//! NumPy's `.npy` and `.npz` files, and the raw numbers in them.
+
+mod element;
+pub(crate) mod npy;
+mod npz;
+
+pub(crate) use element::{Element, Order, write_numbers};
+pub(crate) use npz::{Archive, ArchiveWriter, is_archive};
