@@ -1,1 +1,31 @@
-//! Completing, monitoring and correcting a sample.
+//! Completing, monitoring and correcting a sample. See docs/control.md.
+
+mod bounded;
+mod complete;
+mod evaluate;
+mod explain;
+mod goal;
+mod posterior;
+mod recommend;
+mod signature;
+#[cfg(test)]
+mod tests;
+
+pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
+pub use self::explain::Suspect;
+pub use self::goal::{Bounds, Goal};
+pub use self::recommend::{Binding, Recommendation, Side};
+pub use self::signature::Signature;
+pub(crate) use self::signature::cubic_terms;
+use crate::tensor::Invalid;
+use crate::tensor::linalg::Breakdown;
+
+/// A decomposition fails only on numbers that have overflowed, and those came with the request.
+fn overflowed(field: &'static str) -> impl Fn(Breakdown) -> Invalid {
+    move |breakdown| {
+        Invalid::new(
+            field,
+            format!("expected values of a size that suits the model, but {breakdown}"),
+        )
+    }
+}

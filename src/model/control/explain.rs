@@ -1,0 +1,242 @@
+//! Explains why a sample's readings differ from its prediction.
+//!
+//! Most samples differ as the training samples did, apart from a few flyers. Where that is a poor
+//! account, two others compete with it: that the process has moved, and that the gauge is noisy.
+
+use ndarray::{Array1, Array2, ArrayRef1, Axis};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::posterior::{Evidence, Posterior};
+use crate::data::Inputs;
+use crate::model::{Model, half_width};
+use crate::tensor::algebra::{design, unravel};
+use crate::tensor::iterative::inner;
+use crate::tensor::linalg::{Breakdown, gram, multiply};
+use crate::tensor::{Invalid, Measured, Readings};
+
+/// `−2 ln` of the odds that a given reading is a flyer.
+const FLYER_COST: f64 = 12.0;
+/// `−2 ln` of the odds that the process has moved, or that the gauge is noisy.
+const UPSET_COST: f64 = 9.0;
+/// With fewer readings, an upset cannot be told from flyers.
+const FEW: usize = 4;
+
+/// A reading too far from what the inputs and the sample's other readings imply.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct Suspect {
+    /// The entry's index in each response mode.
+    pub entry: Vec<usize>,
+    /// The reading.
+    pub value: f64,
+    /// What the inputs and the other readings imply there.
+    pub expected: f64,
+    /// Their difference, in standard deviations.
+    pub deviations: f64,
+}
+
+/// What the model expects of some samples, before it sees their readings.
+pub(super) struct Expectation {
+    /// A row for each sample.
+    pub cores: Array2<f64>,
+    leverage: Array1<f64>,
+    pub warnings: Vec<String>,
+}
+
+/// One sample's readings, beside the Gaussian that they should have come from.
+pub(super) struct Sample<'a> {
+    model: &'a Model,
+    pub readings: Readings<'a>,
+    /// A row for each reading, which maps a core to it.
+    rows: Array2<f64>,
+    /// Each reading less its prediction.
+    pub residuals: Array1<f64>,
+    covariance: Array2<f64>,
+    /// The variance of each reading, given the core.
+    variances: Array1<f64>,
+}
+
+/// One account of a sample's residuals.
+pub(super) struct Account {
+    /// That of the core, before the readings.
+    covariance: Array2<f64>,
+    /// The factor on the variance of a reading.
+    pub loudness: f64,
+    evidence: Evidence,
+    posterior: Posterior,
+    /// For each reading, that it is no flyer.
+    kept: Vec<bool>,
+    /// `−2 ln` of its probability, but for a constant.
+    cost: f64,
+}
+
+impl Model {
+    /// Checks that the readings and the inputs suit the model and each other.
+    pub(super) fn expect(
+        &self,
+        inputs: &Inputs,
+        response: &Measured,
+    ) -> Result<Expectation, Invalid> {
+        let scores = self.score(inputs)?;
+        let (expected, got) =
+            ((inputs.samples(), self.response_shape()), (response.samples(), response.shape()));
+        if got != expected {
+            let text = |(samples, shape): (usize, &[usize])| {
+                format!("{samples} samples of shape {shape:?}")
+            };
+            return Err(Invalid::new(
+                "response",
+                format!("expected {}, got {}", text(expected), text(got)),
+            ));
+        }
+        let leverage = self.uncertainty.leverage_of(&scores);
+        Ok(Expectation {
+            cores: multiply(&scores.values, &self.factors.core),
+            leverage,
+            warnings: scores.warnings,
+        })
+    }
+
+    /// The shape of a move of the process: mostly such as the inputs cause, as when a setting
+    /// drifts unseen, and a little of any pattern that the bases can show. Its trace is about 1.
+    fn moves(&self) -> Array2<f64> {
+        let spreads =
+            Array1::from_iter(self.inputs.iter().flat_map(|input| input.spread.iter().copied()));
+        let mut moves = gram(&(&self.factors.core * &spreads.insert_axis(Axis(1))));
+        let (total, any) = (moves.diag().sum().max(f64::MIN_POSITIVE), 0.05 / moves.nrows() as f64);
+        moves /= total;
+        moves.diag_mut().mapv_inplace(|variance| variance + any);
+        moves
+    }
+}
+
+impl<'a> Sample<'a> {
+    pub fn new(
+        model: &'a Model,
+        expected: &Expectation,
+        response: &'a Measured,
+        sample: usize,
+    ) -> Self {
+        let (readings, spread) = (response.sample(sample), &model.uncertainty);
+        let rows = design(&model.factors.bases, readings.entries);
+        let centred = readings.iter().map(|(entry, value)| value - model.factors.mean[entry]);
+        Self {
+            model,
+            readings,
+            residuals: Array1::from_iter(centred) - rows.dot(&expected.cores.row(sample)),
+            rows,
+            covariance: &spread.coefficient * expected.leverage[sample] + &spread.sample,
+            variances: readings
+                .iter()
+                .map(|(entry, _)| spread.entry[entry] + spread.noise[entry])
+                .collect(),
+        }
+    }
+
+    /// The readings, if the sample is like the training samples.
+    pub fn evidence(&self) -> Result<Evidence, Breakdown> {
+        Evidence::new(&self.rows, &self.covariance, &self.variances, &self.residuals)
+    }
+
+    /// The most probable account.
+    pub fn explain(&self) -> Result<Account, Breakdown> {
+        let usual = self.account(self.covariance.clone(), 1.0, 0.0)?;
+        let count = self.residuals.len() as f64;
+        let plausible = usual.posterior.chi_square < count + 3.0 * (2.0 * count).sqrt();
+        if self.residuals.len() < FEW
+            || (plausible && usual.kept.iter().filter(|&&kept| !kept).count() < 2)
+        {
+            return Ok(usual);
+        }
+        let moves = self.model.moves();
+        let seen = inner(&multiply(&self.rows, &moves), &self.rows) / count;
+        let size = if seen > 0.0 { robust_variance(&self.residuals, 0.75) / seen } else { 0.0 };
+        let moved = self.account(moves * size + &self.covariance, 1.0, UPSET_COST)?;
+        let loudness = robust_variance(&usual.posterior.deviations, 0.5).max(1.0);
+        let noisy = self.account(self.covariance.clone(), loudness, UPSET_COST)?;
+        let likelier =
+            |best: Account, next: Account| if next.cost < best.cost { next } else { best };
+        Ok(likelier(likelier(usual, moved), noisy))
+    }
+
+    /// Leaves out the wildest readings until none is wild beside the rest.
+    fn account(
+        &self,
+        covariance: Array2<f64>,
+        loudness: f64,
+        cost: f64,
+    ) -> Result<Account, Breakdown> {
+        let evidence =
+            Evidence::new(&self.rows, &covariance, &(&self.variances * loudness), &self.residuals)?;
+        let count = self.residuals.len();
+        // One sound sample in a hundred, at most, has a reading beyond this.
+        let wild = half_width(1.0 - 0.01 / count.max(160) as f64).expect("the level is below 1");
+        let (mut kept, mut spare) =
+            (vec![true; count], if count < FEW { count } else { count / 2 });
+        let mut posterior = evidence.condition(&kept)?;
+        loop {
+            let size = |at: &usize| posterior.deviations[*at].abs();
+            let mut wildest: Vec<usize> =
+                (0..count).filter(|at| kept[*at] && size(at) > wild).collect();
+            wildest.sort_by(|a, b| size(b).total_cmp(&size(a)));
+            // A flyer makes its neighbours look wild too, so few go at once.
+            wildest.truncate(count.div_ceil(40).min(spare));
+            if wildest.is_empty() {
+                break;
+            }
+            wildest.iter().for_each(|&at| kept[at] = false);
+            spare -= wildest.len();
+            posterior = evidence.condition(&kept)?;
+        }
+        let cleared = |(&kept, deviation): (&bool, &f64)| kept || deviation.abs() <= wild;
+        let cleared: Vec<bool> = kept.iter().zip(&posterior.deviations).map(cleared).collect();
+        if cleared != kept {
+            (posterior, kept) = (evidence.condition(&cleared)?, cleared);
+        }
+        // A flyer is drawn from a distribution about as wide as it is far off.
+        let own_cost = |at: usize| match kept[at] {
+            true => 2.0 * evidence.scales[at].ln(),
+            false => FLYER_COST + 2.0 * posterior.misses[at].abs().ln(),
+        };
+        let cost = cost
+            + posterior.chi_square
+            + posterior.log_volume
+            + (0..count).map(own_cost).sum::<f64>();
+        Ok(Account { covariance, loudness, evidence, posterior, kept, cost })
+    }
+
+    /// The readings that the account takes for flyers, wildest first.
+    pub fn suspects(&self, account: &Account) -> Vec<Suspect> {
+        let flyers = self.readings.iter().enumerate().filter(|&(at, _)| !account.kept[at]);
+        let describe = |(at, (entry, value)): (usize, (usize, f64))| Suspect {
+            entry: unravel(entry, self.model.response_shape()),
+            value,
+            expected: value - account.posterior.misses[at],
+            deviations: account.posterior.deviations[at],
+        };
+        let mut suspects: Vec<Suspect> = flyers.map(describe).collect();
+        suspects.sort_by(|a, b| b.deviations.abs().total_cmp(&a.deviations.abs()));
+        suspects
+    }
+}
+
+impl Account {
+    /// How the sample's core differs from the predicted one.
+    pub fn effect(&self) -> Array1<f64> {
+        self.evidence.effect(&self.posterior)
+    }
+
+    /// The covariance of the core, given the readings.
+    pub fn covariance(&self) -> Array2<f64> {
+        &self.covariance - self.evidence.gain(&self.posterior)
+    }
+}
+
+/// The variance of a centred Gaussian that has the same quantile of sizes as `values`.
+fn robust_variance(values: &ArrayRef1<f64>, level: f64) -> f64 {
+    let mut sizes = values.abs().to_vec();
+    let place = (level * (sizes.len() - 1) as f64).round() as usize;
+    let quantile = *sizes.select_nth_unstable_by(place, f64::total_cmp).1;
+    (quantile / half_width(level).expect("the level is a probability")).powi(2)
+}

@@ -1,0 +1,251 @@
+//! Correction: the settings, within bounds, that bring the response closest to a target.
+//!
+//! With `x` the moves in training standard deviations, it solves
+//!
+//! ```text
+//! minimise Σ_e w_e (ŷ_e(x) − target_e)² + move_penalty · ‖x‖²   subject to the bounds
+//! ```
+
+use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRef2, Axis, concatenate, s};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::bounded::{self, truncated_svd};
+use super::complete::flyer_warning;
+use super::explain::Sample;
+use super::goal::{Goal, Knob};
+use super::overflowed;
+use super::posterior::principal;
+use crate::data::{Inputs, input_field};
+use crate::model::{Model, score_ranges};
+use crate::tensor::algebra::{design, project};
+use crate::tensor::linalg::{Breakdown, add_product, multiply, sum_of_squares};
+use crate::tensor::{Invalid, Measured};
+
+/// An effect this small beside that of all inputs is within a fit's rounding, and counts as none.
+const NO_EFFECT: f64 = 1e-7;
+
+/// The best settings for one sample.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Recommendation {
+    /// All inputs, with the adjusted ones at their best values.
+    pub inputs: Inputs,
+    /// The response that is expected there, feedback included. Its first axis is the one sample.
+    pub prediction: ArrayD<f64>,
+    /// The weighted root mean square distance from the target, at the inputs as they were given.
+    pub error_before: f64,
+    /// The same at the recommended inputs.
+    pub error_after: f64,
+    /// The bounds that the recommended inputs lie on.
+    pub binding: Vec<Binding>,
+    /// Advice that leaves the range of the training data, and other reasons for care.
+    pub warnings: Vec<String>,
+}
+
+/// A bound that a recommended feature lies on.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct Binding {
+    /// The input's name.
+    pub input: String,
+    /// The feature's row-major index.
+    pub index: usize,
+    /// The feature's name, where it has one.
+    pub feature: Option<String>,
+    /// Which of its bounds.
+    pub side: Side,
+    /// The bound's value.
+    pub value: f64,
+}
+
+/// One end of a range.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    /// The least value.
+    Lower,
+    /// The greatest value.
+    Upper,
+}
+
+impl Model {
+    /// Finds the best values of the adjusted inputs for one sample. Where several do equally
+    /// well, it takes those that move least, in training standard deviations.
+    pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, Invalid> {
+        let scores = self.score(inputs)?;
+        if inputs.samples() != 1 {
+            return Err(Invalid::new(
+                "inputs",
+                format!("expected one sample, got {}", inputs.samples()),
+            ));
+        }
+        let (knobs, (target, weights)) =
+            (goal.knobs(self, inputs)?, goal.aim(self.response_shape())?);
+        let (carried, mut warnings) = match &goal.feedback {
+            Some((inputs, response)) => self.feedback(inputs, response)?,
+            None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
+        };
+        let respond = |scores: &ArrayRef2<f64>| {
+            self.factors.respond(&(multiply(scores, &self.factors.core) + &carried))
+        };
+        let error =
+            |response: &Array2<f64>| (&response.row(0) - &target).pow2().dot(&weights).sqrt();
+
+        let before = respond(&scores.values);
+        let wanted = &target - &before.row(0);
+        let values = self
+            .best_values(&knobs, &wanted, &weights, goal.move_penalty)
+            .map_err(overflowed("target"))?;
+        let unreachable =
+            |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
+        let advised = self.with_values(inputs, &knobs, &values).map_err(unreachable)?;
+        let after = respond(&self.score(&advised).map_err(unreachable)?.values);
+        warnings.extend(scores.warnings);
+        warnings.extend(self.extrapolation_warning(&knobs, &values));
+        Ok(Recommendation {
+            inputs: advised,
+            error_before: error(&before),
+            error_after: error(&after),
+            prediction: self.unflatten(after),
+            binding: knobs
+                .iter()
+                .zip(&values)
+                .filter_map(|(knob, &value)| self.binding(knob, value))
+                .collect(),
+            warnings,
+        })
+    }
+
+    /// How the cores of the measured samples differed from their predictions, on average.
+    fn feedback(
+        &self,
+        inputs: &Inputs,
+        response: &Measured,
+    ) -> Result<(Array1<f64>, Vec<String>), Invalid> {
+        let expected = self.expect(inputs, response)?;
+        let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
+        for index in (0..response.samples()).filter(|&index| !response.range(index).is_empty()) {
+            let sample = Sample::new(self, &expected, response, index);
+            let account = sample.explain().map_err(overflowed("response"))?;
+            sum += &account.effect();
+            (measured, flyers) = (measured + 1, flyers + sample.suspects(&account).len());
+        }
+        let unused = (measured == 0)
+            .then(|| "response: it has no readings, so there is no feedback".to_owned());
+        Ok((
+            sum / f64::from(measured.max(1)),
+            unused.into_iter().chain(flyer_warning(flyers)).collect(),
+        ))
+    }
+
+    /// The knobs' values that come closest to changing the response by `wanted`.
+    fn best_values(
+        &self,
+        knobs: &[Knob],
+        wanted: &ArrayRef1<f64>,
+        weights: &ArrayRef1<f64>,
+        penalty: f64,
+    ) -> Result<Vec<f64>, Breakdown> {
+        // The response changes only within its bases, so the problem shrinks to the core's size:
+        // with `Φᵀ W Φ = R Rᵀ`, it is to bring `Rᵀ core` close to `R⁺ Φᵀ W wanted`.
+        let (axes, sizes) = principal(&self.weighted_gram(weights))?;
+        let pull = project(&(wanted * weights).insert_axis(Axis(0)), &self.factors.bases);
+        let (b, root) = (pull.row(0).dot(&axes) / &sizes, axes * sizes);
+        let all_effects = sum_of_squares(&multiply(&self.factors.core, &root)).sqrt();
+        let effects =
+            truncated_svd(&multiply(&self.slopes(knobs), &root).t(), NO_EFFECT * all_effects)?;
+        let (mut a, mut b) =
+            ((effects.right * effects.values).reversed_axes(), b.dot(&effects.left));
+        if penalty > 0.0 {
+            a = concatenate![Axis(0), a, Array2::eye(knobs.len()) * penalty.sqrt()];
+            b = concatenate![Axis(0), b, Array1::zeros(knobs.len())];
+        }
+        let scale = |knob: &Knob| self.inputs[knob.input].scale[knob.feature];
+        let room = |knob: &Knob| {
+            ((knob.lower - knob.now) / scale(knob), (knob.upper - knob.now) / scale(knob))
+        };
+        let moves = bounded::solve(&a, &b, &knobs.iter().map(room).collect::<Vec<_>>())?;
+        let value = |(knob, &moved): (&Knob, &f64)| match room(knob) {
+            (least, _) if moved <= least => knob.lower,
+            (_, most) if moved >= most => knob.upper,
+            _ => (knob.now + moved * scale(knob)).clamp(knob.lower, knob.upper),
+        };
+        Ok(knobs.iter().zip(&moves).map(value).collect())
+    }
+
+    /// `Φᵀ W Φ`, where `Φ` maps a core to the whole response.
+    fn weighted_gram(&self, weights: &ArrayRef1<f64>) -> Array2<f64> {
+        let size = self.factors.core.ncols();
+        if weights.iter().all(|&weight| weight == weights[0]) {
+            return Array2::eye(size) * weights[0];
+        }
+        let counted: Vec<u32> =
+            (0..weights.len() as u32).filter(|&entry| weights[entry as usize] > 0.0).collect();
+        let mut gram = Array2::zeros((size, size));
+        for entries in counted.chunks(256) {
+            let rows = design(&self.factors.bases, entries);
+            let own = Array1::from_iter(entries.iter().map(|&entry| weights[entry as usize]));
+            add_product(&mut gram, 1.0, &(&rows.t() * &own), &rows);
+        }
+        gram
+    }
+
+    /// A row for each knob: the change of the core when it moves one standard deviation.
+    fn slopes(&self, knobs: &[Knob]) -> Array2<f64> {
+        let ranges: Vec<_> = score_ranges(&self.inputs).collect();
+        let mut slopes = Array2::zeros((0, self.factors.core.ncols()));
+        for own in knobs.chunk_by(|a, b| a.input == b.input) {
+            let (basis, range) = (&self.inputs[own[0].input], ranges[own[0].input].clone());
+            let features: Vec<usize> = own.iter().map(|knob| knob.feature).collect();
+            let loadings = basis.loadings().select(Axis(1), &features);
+            let own = multiply(&loadings.t(), &self.factors.core.slice(s![range, ..]));
+            slopes = concatenate![Axis(0), slopes, own];
+        }
+        slopes
+    }
+
+    fn with_values(
+        &self,
+        inputs: &Inputs,
+        knobs: &[Knob],
+        values: &[f64],
+    ) -> Result<Inputs, Invalid> {
+        let (mut advised, mut values) = (inputs.clone(), values.iter());
+        for own in knobs.chunk_by(|a, b| a.input == b.input) {
+            let name = &self.inputs[own[0].input].name;
+            let mut array = inputs.array(name).expect("the inputs were scored").to_owned();
+            let features = array.as_slice_mut().expect("inputs are row-major");
+            own.iter().zip(&mut values).for_each(|(knob, &value)| features[knob.feature] = value);
+            advised = advised.with(name, array)?;
+        }
+        Ok(advised)
+    }
+
+    fn binding(&self, knob: &Knob, value: f64) -> Option<Binding> {
+        let ends = [(Side::Lower, knob.lower), (Side::Upper, knob.upper)];
+        let (side, _) = ends.into_iter().find(|&(_, end)| end == value)?;
+        let basis = &self.inputs[knob.input];
+        let feature = basis.features.as_ref().map(|names| names[knob.feature].clone());
+        Some(Binding { input: basis.name.clone(), index: knob.feature, feature, side, value })
+    }
+
+    fn extrapolation_warning(&self, knobs: &[Knob], values: &[f64]) -> Option<String> {
+        const NAMED: usize = 8;
+        let mut outside = knobs.iter().zip(values).filter_map(|(knob, value)| {
+            let basis = &self.inputs[knob.input];
+            let (low, high) = (basis.low[knob.feature], basis.high[knob.feature]);
+            (!(low..=high).contains(value)).then(|| {
+                let (field, label) = (input_field(&basis.name), basis.feature_label(knob.feature));
+                format!("{label} of {field} is {value}, where training had {low} to {high}")
+            })
+        });
+        let mut listed: Vec<String> = outside.by_ref().take(NAMED).collect();
+        listed.extend(
+            Some(outside.count()).filter(|&more| more > 0).map(|more| format!("and {more} more")),
+        );
+        (!listed.is_empty()).then(|| {
+            format!("the advice is outside the range of the training data: {}", listed.join("; "))
+        })
+    }
+}
