@@ -1,0 +1,148 @@
+//! Algorithm 2: completes the response by ADMM, with a local copy of it for each mode.
+//!
+//! ```text
+//! minimise Σ_k α_k (λ ‖M_k‖_* + ½ ‖M_k − A‖²)   subject to   Y = M_k,   Y = Y₀ on Ω
+//! ```
+
+use std::ops::Range;
+
+use super::Checkpoint;
+use super::response::Response;
+use super::subspace::Subspace;
+use crate::fit::FitError;
+use crate::tensor::algebra::{matrix_mut, split_at_mode};
+
+/// The directions that a mode's subspace follows beyond those that are wanted of it.
+pub(super) const SPARE: usize = 5;
+
+/// What the copies are drawn towards, and how hard they are pressed to have low rank.
+#[derive(Clone, Copy)]
+pub(super) struct Objective<'a> {
+    /// `A`. Without it, the nuclear norm alone is minimised.
+    pub fitted: Option<&'a [f64]>,
+    /// The constant that is taken off the readings first.
+    pub offset: f64,
+    pub lambda: f64,
+    pub rho: f64,
+}
+
+/// One mode's share of the problem.
+pub(super) struct Mode {
+    /// The sizes before, at and after it.
+    split: (usize, usize, usize),
+    pub alpha: f64,
+    /// `Θ_k / ρ`
+    pub dual: Vec<f64>,
+    pub subspace: Subspace,
+}
+
+pub(super) struct Completion {
+    /// `Y`, less the offset.
+    pub values: Vec<f64>,
+    /// `Y` before the last step.
+    pub previous: Vec<f64>,
+    pub modes: Vec<Mode>,
+    /// One `M_k` at a time, unfolded.
+    pub copy: Vec<f64>,
+}
+
+/// The `α_k` of a response's modes: the given weights or equal ones, scaled to add up to 1.
+pub(super) fn mode_weights(given: Option<&[f64]>, modes: usize) -> Vec<f64> {
+    let weights =
+        given.filter(|given| given.len() == modes).map_or(vec![1.0; modes], <[f64]>::to_vec);
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(|weight| weight / total).collect()
+}
+
+/// Each contiguous run of a tensor, and the run of its unfolding that holds the same entries.
+pub(super) fn runs(
+    (before, size, after): (usize, usize, usize),
+) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    let run = move |number: usize| number * after..(number + 1) * after;
+    (0..before * size).map(move |at| (run(at), run(at % size * before + at / size)))
+}
+
+impl Completion {
+    /// Starts from the readings, with zeros in the gaps. The first modes get the given weights.
+    pub fn new(response: &Response, alpha: &[f64]) -> Self {
+        let entries = response.entries();
+        let mut values = vec![0.0; entries];
+        response.readings().for_each(|(position, value)| values[position] = value);
+        let mode = |(mode, &alpha): (usize, &f64)| {
+            let split = split_at_mode(&response.sizes, mode);
+            let subspace = Subspace::new((split.1, entries / split.1), 2 * SPARE);
+            Mode { split, alpha, dual: vec![0.0; entries], subspace }
+        };
+        let modes = alpha.iter().enumerate().map(mode).collect();
+        Self { values, previous: vec![0.0; entries], modes, copy: vec![0.0; entries] }
+    }
+
+    /// One update of the local copies, the global response and the duals.
+    pub fn step(
+        &mut self,
+        response: &Response,
+        objective: Objective,
+        checkpoint: Checkpoint,
+    ) -> Result<(), FitError> {
+        std::mem::swap(&mut self.values, &mut self.previous);
+        self.values.fill(0.0);
+        let share = 1.0 / self.modes.len() as f64;
+        for mode in &mut self.modes {
+            mode.update_copy(&mut self.copy, &self.previous, objective, checkpoint)?;
+            // Equation 17 in the gaps, and the half of equation 18 that needs `M_k`.
+            for (run, unfolded) in runs(mode.split) {
+                let own = mode.dual[run.clone()].iter_mut().zip(&self.copy[unfolded]);
+                for (value, (dual, copy)) in self.values[run].iter_mut().zip(own) {
+                    *dual -= copy;
+                    *value -= share * *dual;
+                }
+            }
+        }
+        for (position, value) in response.readings() {
+            self.values[position] = value - objective.offset;
+        }
+        for mode in &mut self.modes {
+            checkpoint()?;
+            mode.dual.iter_mut().zip(&self.values).for_each(|(dual, value)| *dual += value);
+        }
+        Ok(())
+    }
+
+    /// The root mean square difference between the readings and the last mode's copy of them.
+    pub fn disagreement(&self, response: &Response) -> f64 {
+        let (before, size, after) = self.modes.last().expect("there are modes").split;
+        let square = |&position: &usize| {
+            let (run, within) = (position / after, position % after);
+            let copy = self.copy[(run % size * before + run / size) * after + within];
+            (self.values[position] - copy).powi(2)
+        };
+        (response.positions.iter().map(square).sum::<f64>() / response.positions.len() as f64)
+            .sqrt()
+    }
+}
+
+impl Mode {
+    /// Equation 14: `M_k` is `(α A + ρ Y + Θ) / (α + ρ)` with its singular values lowered.
+    pub fn update_copy(
+        &mut self,
+        copy: &mut [f64],
+        values: &[f64],
+        Objective { fitted, lambda, rho, .. }: Objective,
+        checkpoint: Checkpoint,
+    ) -> Result<(), FitError> {
+        checkpoint()?;
+        let pull = if fitted.is_some() { self.alpha } else { 0.0 };
+        let (fitted, of_fit) = (fitted.unwrap_or(values), pull / (pull + rho));
+        for (run, unfolded) in runs(self.split) {
+            let own = values[run.clone()].iter().zip(&self.dual[run.clone()]).zip(&fitted[run]);
+            for (copy, ((value, dual), fitted)) in copy[unfolded].iter_mut().zip(own) {
+                *copy = of_fit * fitted + (1.0 - of_fit) * (value + dual);
+            }
+        }
+        if lambda > 0.0 {
+            let mut unfolding = matrix_mut(copy, self.split.1, self.split.0 * self.split.2);
+            self.subspace.shrink(&mut unfolding, lambda * self.alpha / (pull + rho), checkpoint)?;
+        }
+        Ok(())
+    }
+}

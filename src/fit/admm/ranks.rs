@@ -1,0 +1,164 @@
+//! Where to truncate the HOSVD of the completed response.
+//!
+//! The completed response is the fit, plus the residuals on the measured entries. So its HOSVD has
+//! the fit's components first and the residuals' next, and the truncation is placed where
+//! components stop standing out from the noise of those residuals.
+
+use ndarray::{Array2, ArrayRef2, Axis, concatenate};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::Checkpoint;
+use super::completion::{SPARE, runs};
+use super::regression::Regression;
+use super::response::Response;
+use super::ridge::Ridge;
+use super::subspace::{Basis, Subspace};
+use crate::fit::FitError;
+use crate::tensor::algebra::{flat, flat_mut, rank_for_share, split_at_mode};
+use crate::tensor::iterative::inner;
+use crate::tensor::limits;
+use crate::tensor::linalg::{self, add_product, multiply};
+
+/// The unfolding, along one mode, of a tensor of the given sizes.
+fn unfolding(tensor: &[f64], sizes: &[usize], mode: usize) -> Array2<f64> {
+    let mut matrix = Array2::zeros((sizes[mode], tensor.len() / sizes[mode]));
+    let target = flat_mut(&mut matrix);
+    runs(split_at_mode(sizes, mode)).for_each(|(run, to)| target[to].copy_from_slice(&tensor[run]));
+    matrix
+}
+
+/// Lowers the largest ranks until the core is within its limit.
+fn cap(ranks: &mut [usize]) {
+    while ranks.iter().product::<usize>() > limits::CORE {
+        *ranks.iter_mut().max().expect("there are modes") -= 1;
+    }
+}
+
+/// How the paper truncates a HOSVD.
+#[derive(Clone, Copy)]
+pub(super) enum Truncation<'a> {
+    Ranks(&'a [usize]),
+    /// The fewest components that hold this share of each unfolding's energy.
+    Share(f64),
+}
+
+/// The bases of a truncated HOSVD of a full response.
+pub(super) fn hosvd(
+    full: &[f64],
+    sizes: &[usize],
+    truncation: Truncation,
+    checkpoint: Checkpoint,
+) -> Result<Vec<Basis>, FitError> {
+    /// The highest rank that a share can ask of one mode.
+    const WIDEST: usize = 64;
+    let (mut directions, mut ranks) = (Vec::new(), Vec::new());
+    for mode in 0..sizes.len() - 1 {
+        let matrix = unfolding(full, sizes, mode);
+        let (subspace, rank) = match truncation {
+            Truncation::Ranks(ranks) => {
+                let rank = ranks.get(mode).copied().unwrap_or(1);
+                (Subspace::of(&matrix, rank + SPARE, checkpoint)?, rank)
+            }
+            Truncation::Share(share) => {
+                let subspace = Subspace::of(&matrix, WIDEST, checkpoint)?;
+                let mut energies = subspace.energies.clone();
+                energies.push((inner(&matrix, &matrix) - energies.iter().sum::<f64>()).max(0.0));
+                let rank = rank_for_share(&energies, share.min(1.0 - 1e-13)).min(subspace.width());
+                (subspace, rank)
+            }
+        };
+        directions.push(subspace.directions());
+        ranks.push(rank);
+    }
+    cap(&mut ranks);
+    Ok(directions.iter().zip(ranks).map(|(leading, rank)| Basis::spanning(leading, rank)).collect())
+}
+
+/// The part of some values at the measured entries that the scores could explain: a row for each
+/// entry, and a column for each of the ridge's directions.
+pub(super) fn along_scores(
+    response: &Response,
+    ridge: &Ridge,
+    values: impl IntoIterator<Item = f64>,
+    checkpoint: Checkpoint,
+) -> Result<Array2<f64>, FitError> {
+    let (measured, mut values) = (&response.measured, values.into_iter());
+    let mut along = Array2::zeros((measured.size(), ridge.kept.len().max(1)));
+    for (sample, direction) in ridge.directions.rows().into_iter().enumerate() {
+        checkpoint()?;
+        let direction = &direction * &ridge.kept.sqrt();
+        for (&entry, value) in measured.sample(sample).entries.iter().zip(&mut values) {
+            along
+                .row_mut(entry as usize)
+                .iter_mut()
+                .zip(&direction)
+                .for_each(|(sum, u)| *sum += value * u);
+        }
+    }
+    Ok(along)
+}
+
+/// The given bases, with the components of the residuals that stand out. `None` if none does.
+///
+/// Residuals with their signs shuffled show how large a component of mere noise can be, whatever
+/// the pattern of gaps and however uneven the noise.
+pub(super) fn grow(
+    response: &Response,
+    ridge: &Ridge,
+    bases: &[&Array2<f64>],
+    residuals: &[f64],
+    checkpoint: Checkpoint,
+) -> Result<Option<Vec<Basis>>, FitError> {
+    const AT_ONCE: usize = 8;
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let shuffled =
+        residuals.iter().map(|&residual| if random.random() { residual } else { -residual });
+    let noise = along_scores(response, ridge, shuffled, checkpoint)?;
+    let signal = along_scores(response, ridge, residuals.iter().copied(), checkpoint)?;
+    let sizes = [response.shape(), &[signal.ncols()]].concat();
+    let (mut directions, mut ranks) = (Vec::new(), Vec::new());
+    for (mode, &basis) in bases.iter().enumerate() {
+        let outside = |tensor: &ArrayRef2<f64>| {
+            let mut matrix = unfolding(flat(tensor), &sizes, mode);
+            let within = multiply(basis, &matrix);
+            add_product(&mut matrix, -1.0, &basis.t(), &within);
+            Subspace::of(&matrix, AT_ONCE, checkpoint)
+        };
+        let longer_side = sizes[mode].max(signal.len() / sizes[mode]) as f64;
+        let edge = outside(&noise)?.energies[0] * (1.0 + 4.0 / longer_side.sqrt());
+        let candidates = outside(&signal)?;
+        let new = candidates.energies.iter().take_while(|&&energy| energy > edge).count();
+        ranks.push((basis.nrows() + new).clamp(1, sizes[mode]));
+        directions.push(concatenate![Axis(0), basis.view(), candidates.directions()]);
+    }
+    cap(&mut ranks);
+    let grew = ranks.iter().zip(bases).any(|(&rank, basis)| rank > basis.nrows());
+    let grown = directions.iter().zip(ranks).map(|(leading, rank)| Basis::spanning(leading, rank));
+    Ok(grew.then(|| grown.collect()))
+}
+
+/// The fit's bases, without the components that noise of this variance could have made.
+/// `None` if there are none. `reach` is the share of the fit's energy that is measured.
+pub(super) fn prune(
+    regression: &Regression,
+    noise: f64,
+    reach: f64,
+) -> Result<Option<Vec<Basis>>, FitError> {
+    let sizes = [&regression.ranks()[..], &[regression.cores.ncols()]].concat();
+    let coefficients = regression.cores.nrows() as f64 * regression.ridge.freedom();
+    let (mut bases, mut pruned) = (Vec::new(), false);
+    for (mode, basis) in regression.bases.iter().enumerate() {
+        let axes =
+            linalg::eigen(&linalg::gram(&unfolding(flat(&regression.cores), &sizes, mode).t()))?;
+        // Noise in an m × n matrix has no squared singular value above σ² (√m + √n)².
+        let (rank, size) = basis.rows.dim();
+        let edge = noise
+            * (((size - rank + 1) as f64).sqrt() + (coefficients / rank as f64).sqrt()).powi(2);
+        let least = (edge / reach).max(1e-14 * axes.values[0]);
+        let kept = axes.values.iter().take_while(|&&energy| energy > least).count().max(1);
+        pruned |= kept < rank;
+        bases.push(Basis::spanning(&multiply(&axes.vectors.t(), &basis.rows), kept));
+    }
+    Ok(pruned.then_some(bases))
+}

@@ -1,0 +1,1 @@
+//! Each step of the published algorithm against its own optimality condition.
