@@ -1,1 +1,67 @@
-//! The queue, and the pool that fits.
+//! Training jobs: from a checked submission, through the queue and a worker, to a version.
+
+mod pool;
+mod progress;
+mod run;
+#[cfg(test)]
+mod tests;
+mod worker;
+
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+use tokio_util::sync::CancellationToken;
+
+pub(crate) use self::worker::Worker;
+use crate::fit;
+use crate::formats::{Submission, job_file};
+use crate::registry::names;
+use crate::store::{Event, Idempotency, Job, NewJob, Store, StoreError};
+use crate::tensor::Invalid;
+
+/// How workers run their fits.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FitSettings {
+    /// The threads that one fit may use.
+    pub threads: usize,
+    /// Their priority, from 0 (as the rest of the process) to 19 (the lowest).
+    pub nice: i32,
+    pub time_limit: Duration,
+    /// A job fails once this many workers have died with it, since it may be what kills them.
+    pub attempts: i64,
+}
+
+/// Checks all that can be checked before a job is queued, and encodes it.
+pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<NewJob, Invalid> {
+    let Submission { model, data, options } = submission;
+    names::check_model(&model)?;
+    fit::check(&data, &options)?;
+    let file = job_file::write(&data, &options);
+    let idempotency = key.map(|key| {
+        let hash = Sha256::new().chain_update(&model).chain_update([0]).chain_update(&file);
+        Idempotency { key, fingerprint: hash.finalize().to_vec() }
+    });
+    Ok(NewJob { model, method: options.method, warnings: data.warnings, file, idempotency })
+}
+
+/// Returns the job as soon as it has ended, or as it stands after `patience` or at shutdown.
+pub(crate) async fn wait(
+    store: &Store,
+    id: &str,
+    patience: Duration,
+    shutdown: &CancellationToken,
+) -> Result<Job, StoreError> {
+    const POLL: Duration = Duration::from_secs(1);
+    let (mut events, ended) = (store.events(), Event::Ended(id.to_owned()));
+    let mut give_up = std::pin::pin!(tokio::time::timeout(patience, shutdown.cancelled()));
+    loop {
+        let job = store.job(id).await?;
+        if job.status.has_ended() || patience.is_zero() {
+            return Ok(job);
+        }
+        tokio::select! {
+            () = events.wait_at_most(POLL, &ended) => {}
+            _ = &mut give_up => return store.job(id).await,
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! A worker: takes one job at a time from the queue, until it is shut down.
+
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
+
+use super::FitSettings;
+use super::pool::FitPool;
+use crate::data::Dataset;
+use crate::fit::{FitError, Monitor, Options, fit_monitored};
+use crate::model::Model;
+use crate::store::{Store, StoreError};
+
+/// How long to wait before trying a failed database again.
+pub(super) const RETRY: Duration = Duration::from_secs(1);
+
+pub(crate) struct Worker {
+    pub(super) store: Store,
+    pub(super) settings: FitSettings,
+    pub(super) pool: FitPool,
+    pub(super) shutdown: CancellationToken,
+    pub(super) fit: fn(&Dataset, &Options, &dyn Monitor) -> Result<Model, FitError>,
+}
+
+impl Worker {
+    pub fn new(
+        store: Store,
+        settings: FitSettings,
+        shutdown: CancellationToken,
+    ) -> Result<Self, rayon::ThreadPoolBuildError> {
+        Ok(Self { store, settings, pool: FitPool::new(settings)?, shutdown, fit: fit_monitored })
+    }
+
+    /// Works until shutdown, and then hands back the job that it was running.
+    pub async fn run(self) {
+        while !self.shutdown.is_cancelled() {
+            if let Err(error) = self.take_shift().await {
+                tracing::warn!(%error, "a worker lost the database, and will try again");
+                self.shutdown.run_until_cancelled(tokio::time::sleep(RETRY)).await;
+            }
+        }
+    }
+
+    /// Works under one name for as long as every job that it is given leaves the queue.
+    ///
+    /// A job that did not leave is still locked under that name. The name's heartbeat stops with
+    /// the shift, so the queue soon frees that job, and none is ever stranded.
+    async fn take_shift(&self) -> Result<(), StoreError> {
+        let name = uuid::Uuid::now_v7().to_string();
+        // The queue drops its handler when a heartbeat fails. Jobs run outside it, so that a fit
+        // outlasts a restart of the database.
+        let (sender, mut jobs) = mpsc::unbounded_channel();
+        let pass_on = move |job| {
+            let (busy, free) = oneshot::channel::<()>();
+            sender.send((job, busy)).ok();
+            async { free.await.unwrap_or_default() }
+        };
+        let (store, worker) = (self.store.clone(), name.clone());
+        let consume = async move { store.consume(&worker, pass_on).await };
+        let consumer = AbortOnDropHandle::new(tokio::spawn(consume));
+        loop {
+            let next = tokio::select! {
+                biased;
+                next = jobs.recv() => next,
+                () = self.shutdown.cancelled() => return Ok(()),
+            };
+            let Some((job, _busy)) = next else {
+                return consumer.await.map_err(|panic| StoreError::Queue(panic.into()))?;
+            };
+            let finished =
+                self.run_job(&job, &name).instrument(tracing::info_span!("job", job)).await;
+            if !matches!(finished, Ok(true)) {
+                // Before `_busy` is dropped, or the queue would fetch another job for this name.
+                consumer.abort();
+                consumer.await.ok();
+                return finished.map(drop);
+            }
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! The loaded versions, within a budget of memory. The least recently used goes first.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use arc_swap::ArcSwap;
+
+use super::{Key, Version};
+
+pub(super) struct Cache<T = Version> {
+    entries: ArcSwap<HashMap<Key, Arc<Entry<T>>>>,
+    budget: usize,
+    /// Counts insertions. That is fine enough to order evictions, and lookups then seldom write.
+    clock: AtomicU64,
+}
+
+struct Entry<T> {
+    value: Arc<T>,
+    size: usize,
+    loaded: u64,
+    /// 0 until it is first used.
+    used: AtomicU64,
+}
+
+impl Cache {
+    /// The most versions that are kept in case they are wanted, though nothing has used them yet.
+    pub const UNUSED: usize = 64;
+}
+
+impl<T> Cache<T> {
+    pub fn new(budget: usize) -> Self {
+        Self { entries: ArcSwap::default(), budget, clock: AtomicU64::new(0) }
+    }
+
+    pub fn get(&self, key: Key) -> Option<Arc<T>> {
+        let (entries, now) = (self.entries.load(), self.clock.load(Relaxed));
+        let entry = entries.get(&key)?;
+        if entry.used.load(Relaxed) != now {
+            entry.used.store(now, Relaxed);
+        }
+        Some(entry.value.clone())
+    }
+
+    /// Looks without counting as a use.
+    pub fn peek(&self, key: Key) -> Option<Arc<T>> {
+        Some(self.entries.load().get(&key)?.value.clone())
+    }
+
+    /// The new entry always stays, even if it alone is past the budget.
+    pub fn insert(&self, key: Key, value: Arc<T>, size: usize) {
+        let loaded = self.clock.fetch_add(1, Relaxed) + 1;
+        let new = Arc::new(Entry { value, size, loaded, used: AtomicU64::new(0) });
+        self.entries.rcu(|entries| {
+            let mut others: Vec<_> =
+                entries.iter().map(|(key, entry)| (entry.used.load(Relaxed), key, entry)).collect();
+            others.sort_by_key(|&(used, _, entry)| std::cmp::Reverse((used, entry.loaded)));
+            let (mut total, mut unused) = (size, 1);
+            let kept = others.into_iter().take_while(|&(used, _, entry)| {
+                total += entry.size;
+                unused += usize::from(used == 0);
+                total <= self.budget && unused <= Cache::UNUSED
+            });
+            let kept = kept.map(|(_, key, entry)| (*key, entry.clone()));
+            kept.chain([(key, new.clone())]).collect::<HashMap<_, _>>()
+        });
+        self.publish_size();
+    }
+
+    pub fn forget(&self, epochs: &[i64]) {
+        if epochs.is_empty() {
+            return;
+        }
+        self.entries.rcu(|entries| {
+            let mut entries = HashMap::clone(entries);
+            entries.retain(|key, _| !epochs.contains(&key.epoch));
+            entries
+        });
+        self.publish_size();
+    }
+
+    fn publish_size(&self) {
+        let entries = self.entries.load();
+        let bytes: usize = entries.values().map(|entry| entry.size).sum();
+        metrics::gauge!("trmv_loaded_versions").set(entries.len() as f64);
+        metrics::gauge!("trmv_loaded_bytes").set(bytes as f64);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn key(number: i64) -> Key {
+        Key { epoch: 1, number }
+    }
+
+    fn held(cache: &Cache<()>) -> Vec<i64> {
+        (0..1000).filter(|&number| cache.peek(key(number)).is_some()).collect()
+    }
+
+    #[test]
+    fn the_least_recently_used_makes_room() {
+        let cache = Cache::new(30);
+        for number in 1..=3 {
+            cache.insert(key(number), Arc::new(()), 10);
+            cache.get(key(number));
+        }
+        cache.get(key(1));
+        cache.insert(key(4), Arc::new(()), 10);
+        assert_eq!(held(&cache), [1, 3, 4]);
+        cache.insert(key(5), Arc::new(()), 31);
+        assert_eq!(held(&cache), [5]);
+    }
+
+    #[test]
+    fn versions_that_nobody_uses_do_not_pile_up() {
+        let cache = Cache::new(usize::MAX);
+        cache.insert(key(0), Arc::new(()), 1);
+        cache.get(key(0));
+        (1..=200).for_each(|number| cache.insert(key(number), Arc::new(()), 1));
+        assert_eq!(held(&cache), [0].into_iter().chain(137..=200).collect::<Vec<_>>());
+    }
+}

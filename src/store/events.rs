@@ -1,0 +1,88 @@
+//! Tells whoever is waiting that something has changed, here and on other machines.
+//!
+//! An event is only a hint to look again. It may be lost, so every listener also polls.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use sqlx::postgres::PgListener;
+use tokio::sync::broadcast::{self, error::RecvError};
+
+use super::session::{Session, values};
+use super::{Pools, Result, Store, to_json};
+
+const CHANNEL: &str = "trmv";
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Event {
+    /// A job is waiting for a worker.
+    Queued,
+    /// The job with this id has ended.
+    Ended(String),
+    /// A version or an alias has come, moved or gone.
+    Catalog,
+}
+
+/// The events since [`Store::events`] was called.
+pub(crate) struct Events(broadcast::Receiver<Event>);
+
+impl Events {
+    /// Waits until `wanted` has happened, or may have.
+    pub async fn wait_for(&mut self, wanted: &Event) {
+        loop {
+            match self.0.recv().await {
+                Ok(event) if event != *wanted => {}
+                Ok(_) | Err(RecvError::Lagged(_)) => return,
+                Err(RecvError::Closed) => std::future::pending().await,
+            }
+        }
+    }
+
+    /// The same, but for no longer than `patience`.
+    pub async fn wait_at_most(&mut self, patience: Duration, wanted: &Event) {
+        tokio::time::timeout(patience, self.wait_for(wanted)).await.ok();
+    }
+}
+
+impl Store {
+    pub fn events(&self) -> Events {
+        Events(self.events.subscribe())
+    }
+
+    pub(super) async fn commit_with(&self, mut session: Session, events: &[Event]) -> Result<()> {
+        if matches!(self.pools, Pools::Postgres(_)) {
+            let notify = "SELECT pg_notify($1, $2)";
+            session.execute(notify, values![CHANNEL, &to_json(events)]).await?;
+        }
+        session.commit().await?;
+        self.announce(events);
+        Ok(())
+    }
+
+    /// Passes on the events of other processes, for ever.
+    pub(super) async fn relay_events(&self) {
+        let Pools::Postgres(pool) = &self.pools else { return };
+        loop {
+            let Err(error) = self.listen(pool).await;
+            tracing::warn!(%error, "not hearing from other replicas");
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+
+    async fn listen(&self, pool: &sqlx::PgPool) -> sqlx::Result<std::convert::Infallible> {
+        let mut listener = PgListener::connect_with(pool).await?;
+        listener.listen(CHANNEL).await?;
+        loop {
+            let message = listener.recv().await?;
+            let events: Vec<Event> = serde_json::from_str(message.payload()).unwrap_or_default();
+            self.announce(&events);
+        }
+    }
+
+    fn announce(&self, events: &[Event]) {
+        for event in events {
+            // An error means that nobody is listening.
+            self.events.send(event.clone()).ok();
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The queue, which is apalis. It carries only ids: `training_jobs` holds the truth.
+//!
+//! A job enters and leaves the queue in the transaction that starts or ends it. So the two never
+//! disagree, and the queue's table holds only live jobs, however long the service runs.
+
+use std::time::Duration;
+
+use apalis::prelude::{BackendExt, TaskBuilder, WorkerBuilder, WorkerBuilderExt};
+use futures_util::{Stream, StreamExt};
+
+use super::session::{Connection, Session, values};
+use super::{Event, Events, Pools, Result, Store, StoreError, to_json};
+
+const QUEUE: &str = "trmv";
+const HEARTBEAT: Duration = Duration::from_secs(1);
+/// After this many, a worker is taken for dead and its job is given to another.
+const MISSED_HEARTBEATS: usize = 8;
+
+impl Store {
+    /// Registers as the worker `name`, and gives `handle` the id of one job after another.
+    ///
+    /// It returns only if the database fails. Once it is dropped its heartbeat stops, so that the
+    /// job that it held goes to another worker. No name may be used twice.
+    pub async fn consume<F>(
+        &self,
+        name: &str,
+        mut handle: impl FnMut(String) -> F + Clone + Send + Sync + 'static,
+    ) -> Result<()>
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        // The two back ends have the same methods, but no trait in common for them.
+        macro_rules! run {
+            ($storage:ty, $config:ty, $pool:expr) => {{
+                let config = <$config>::default()
+                    .queue(QUEUE)
+                    .batch_size(1)
+                    .heartbeat_interval(HEARTBEAT)
+                    .missed_heartbeats(MISSED_HEARTBEATS)
+                    .lock_tasks(false)
+                    .persist_results(false);
+                let backend = <$storage>::new($pool).with_config(config);
+                let worker = WorkerBuilder::new(name)
+                    .backend(backend.poll_with_stream(wake_ups(self.events())))
+                    .concurrency(1)
+                    .build(move |job: String| handle(job));
+                worker.run().await
+            }};
+        }
+        let ended = match &self.pools {
+            Pools::Sqlite { writer, .. } => {
+                run!(apalis_sqlite::SqliteStorage<String>, apalis_sqlite::Config, writer)
+            }
+            Pools::Postgres(pool) => {
+                run!(apalis_postgres::PostgresStorage<String>, apalis_postgres::Config, pool)
+            }
+        };
+        ended.map_err(|error| StoreError::Queue(error.into()))
+    }
+}
+
+/// Wakes an idle worker when a job is queued, and again shortly after.
+///
+/// A worker fetches whenever its task is woken, so this need yield nothing. It misses a wake-up
+/// that comes during a fetch, and would then sleep until its next heartbeat: hence the echo.
+fn wake_ups(mut events: Events) -> impl Stream<Item = ()> + Unpin + Send {
+    const ECHO: Duration = Duration::from_millis(20);
+    let listen = async move {
+        loop {
+            events.wait_for(&Event::Queued).await;
+            while tokio::time::timeout(ECHO, events.wait_for(&Event::Queued)).await.is_ok() {}
+        }
+    };
+    futures_util::stream::once(listen).boxed()
+}
+
+impl Session {
+    pub async fn enqueue(&mut self, job: &str, sequence: i64) -> Result<()> {
+        // The queue is in order of `run_at`, in whole seconds. The job's number, as a time long
+        // past, keeps the order strict and owes nothing to any machine's clock.
+        let task = TaskBuilder::new(to_json(job).into_bytes())
+            .idempotency_key(job)
+            .run_at_timestamp(sequence as u64)
+            .build();
+        match self.connection() {
+            Connection::Sqlite(link) => {
+                match apalis_sqlite::queries::push_tasks(link, QUEUE, &[task]).await {
+                    Err(apalis_sqlite::Error::Database(error)) => Err(error.into()),
+                    pushed => pushed.map_err(|error| StoreError::Queue(error.into())),
+                }
+            }
+            Connection::Postgres(link) => {
+                match apalis_postgres::queries::push_tasks(link, QUEUE, vec![task]).await {
+                    Err(apalis_postgres::Error::Database(error)) => Err(error.into()),
+                    pushed => pushed.map_err(|error| StoreError::Queue(error.into())),
+                }
+            }
+        }
+    }
+
+    pub async fn dequeue(&mut self, job: &str) -> Result<()> {
+        let delete = match self.connection() {
+            Connection::Sqlite(_) => {
+                "DELETE FROM Jobs WHERE job_type = $1 AND idempotency_key = $2"
+            }
+            Connection::Postgres(_) => {
+                "DELETE FROM apalis.jobs WHERE job_type = $1 AND idempotency_key = $2"
+            }
+        };
+        self.execute(delete, values![QUEUE, job]).await.map(drop)
+    }
+
+    /// Every start adds workers, and the queue itself never removes them.
+    pub async fn forget_dead_workers(&mut self) -> Result<()> {
+        let delete = match self.connection() {
+            Connection::Sqlite(_) => {
+                "DELETE FROM Workers WHERE worker_type = $1 AND last_seen < unixepoch() - 3600
+                AND NOT EXISTS (SELECT 1 FROM Jobs WHERE lock_by = Workers.id)"
+            }
+            Connection::Postgres(_) => {
+                "DELETE FROM apalis.workers
+                WHERE worker_type = $1 AND last_seen < now() - interval '1 hour'
+                AND NOT EXISTS (SELECT 1 FROM apalis.jobs WHERE lock_by = workers.id)"
+            }
+        };
+        self.execute(delete, values![QUEUE]).await.map(drop)
+    }
+}

@@ -1,0 +1,188 @@
+//! One suite for both databases: it runs on PostgreSQL when `TRMV_TEST_POSTGRES` names a server.
+
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use ndarray::Array;
+
+use super::*;
+use crate::{Dataset, Inputs, Measured, Method, Options};
+
+#[path = "../../tests/api/support/database.rs"]
+mod database;
+pub(crate) use database::Database;
+
+pub(crate) async fn open(database: &Database) -> Store {
+    Store::open(&database.url.parse().unwrap()).await.unwrap()
+}
+
+pub(crate) fn tiny_data() -> Dataset {
+    let x = Array::from_shape_fn(vec![12, 1], |at| (at[0] as f64).sin());
+    let y = Array::from_shape_fn(vec![12, 3], |at| (at[0] as f64).sin() * (1 + at[1]) as f64);
+    Dataset::new(Inputs::new().with("x", x).unwrap(), Measured::from_dense(&y).unwrap()).unwrap()
+}
+
+static VERSION: LazyLock<NewVersion> =
+    LazyLock::new(|| NewVersion::of(&crate::fit(&tiny_data(), &Options::default()).unwrap()));
+
+fn new_job(file: &[u8]) -> NewJob {
+    let (model, file) = ("m".to_owned(), file.to_vec());
+    NewJob { model, method: Method::default(), warnings: Vec::new(), file, idempotency: None }
+}
+
+async fn claimed(store: &Store) -> Claim {
+    let job = store.submit(&new_job(b"data"), 100).await.unwrap();
+    store.claim(&job.id, "first").await.unwrap().unwrap()
+}
+
+async fn count(store: &Store, select: &'static str) -> i64 {
+    store.read().await.unwrap().row(select, &[]).await.unwrap().get("n").unwrap()
+}
+
+async fn in_queue(store: &Store) -> i64 {
+    match store.pools {
+        Pools::Sqlite { .. } => count(store, "SELECT COUNT(*) AS n FROM Jobs").await,
+        Pools::Postgres(_) => count(store, "SELECT COUNT(*) AS n FROM apalis.jobs").await,
+    }
+}
+
+#[tokio::test]
+async fn a_file_of_many_parts_comes_back_as_it_was() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let file: Vec<u8> = (0..3_500_000_u32).map(|n| (n % 251) as u8).collect();
+    let job = store.submit(&new_job(&file), 1).await.unwrap();
+    assert!(store.training_data(&job.id).await.unwrap() == file);
+}
+
+#[tokio::test]
+async fn simultaneous_submissions_with_one_key_make_one_job_even_in_a_full_queue() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let idempotency = Some(Idempotency { key: "k".to_owned(), fingerprint: vec![1] });
+    let new = NewJob { idempotency, ..new_job(b"data") };
+    let jobs = join_all((0..6).map(|_| store.submit(&new, 1))).await;
+    assert!(jobs.iter().all(|job| job.as_ref().unwrap().id == jobs[0].as_ref().unwrap().id));
+    assert!(matches!(store.submit(&new_job(b"data"), 1).await, Err(StoreError::QueueFull(1))));
+    assert_eq!(in_queue(&store).await, 1);
+}
+
+#[tokio::test]
+async fn simultaneous_jobs_take_different_numbers() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let claims = join_all((0..8).map(|_| claimed(&store))).await;
+    let published = join_all(claims.iter().map(|claim| store.succeed(claim, &[], &VERSION))).await;
+    assert!(published.into_iter().all(|published| published.unwrap()));
+    let versions = store.versions("m").await.unwrap();
+    assert_eq!(
+        versions.iter().map(|brief| brief.version).collect::<Vec<_>>(),
+        [8, 7, 6, 5, 4, 3, 2, 1]
+    );
+}
+
+#[tokio::test]
+async fn a_worker_that_was_taken_for_dead_can_change_nothing() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let stale = claimed(&store).await;
+    let fresh = store.claim(&stale.job, "second").await.unwrap().unwrap();
+    assert!(!store.succeed(&stale, &[], &VERSION).await.unwrap());
+    assert!(!store.fail(&stale, &[], "late").await.unwrap());
+    assert!(!store.hand_back(&stale).await.unwrap());
+    assert!(store.succeed(&fresh, &[], &VERSION).await.unwrap());
+    assert!(!store.succeed(&fresh, &[], &VERSION).await.unwrap());
+    assert!(store.claim(&fresh.job, "third").await.unwrap().is_none());
+    assert_eq!((fresh.attempt, store.versions("m").await.unwrap().len()), (2, 1));
+}
+
+#[tokio::test]
+async fn ended_jobs_and_deleted_models_leave_nothing_behind() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let (cancelled, failed, done) =
+        (claimed(&store).await, claimed(&store).await, claimed(&store).await);
+    store.cancel(&cancelled.job).await.unwrap();
+    assert!(!store.succeed(&cancelled, &[], &VERSION).await.unwrap());
+    assert!(store.fail(&failed, &[], "a \0 in the message").await.unwrap());
+    assert!(store.succeed(&done, &[], &VERSION).await.unwrap());
+    store.delete_versions("m", None).await.unwrap();
+    assert_eq!(
+        (in_queue(&store).await, count(&store, "SELECT COUNT(*) AS n FROM files").await),
+        (0, 0)
+    );
+}
+
+#[tokio::test]
+async fn only_the_data_of_jobs_that_ended_long_enough_ago_expires() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let (running, done) = (claimed(&store).await, claimed(&store).await);
+    store.succeed(&done, &[], &VERSION).await.unwrap();
+    store.tidy(Some(Duration::from_secs(3600))).await.unwrap();
+    assert!(store.training_data(&done.job).await.is_ok());
+    store.tidy(Some(Duration::ZERO)).await.unwrap();
+    assert!(matches!(store.training_data(&done.job).await, Err(StoreError::DataGone(_))));
+    assert!(store.training_data(&running.job).await.is_ok() && store.version("m", 1).await.is_ok());
+}
+
+#[tokio::test]
+async fn routes_tell_only_what_has_changed() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    for model in ["a", "b", "a"] {
+        store.publish(model, &VERSION).await.unwrap();
+    }
+    let [b, a] = store.routes_since(0).await.unwrap().try_into().unwrap();
+    assert_eq!((a.latest, b.latest), (Some(2), Some(1)));
+    store.set_alias("a", "x", 1).await.unwrap();
+    store.set_alias("a", "y", 1).await.unwrap();
+    store.delete_versions("a", Some(2)).await.unwrap();
+    let [changed] = store.routes_since(a.revision).await.unwrap().try_into().unwrap();
+    assert_eq!((changed.latest, changed.aliases.len()), (Some(1), 2));
+    assert!(![a.epoch, b.epoch].contains(&changed.epoch));
+}
+
+#[tokio::test]
+async fn the_queue_is_first_in_first_out_and_a_job_handed_back_keeps_its_place() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let mut claims = Vec::new();
+    for _ in 0..12 {
+        claims.push(claimed(&store).await);
+    }
+    store.hand_back(&claims[0]).await.unwrap();
+    let (sender, mut given) = tokio::sync::mpsc::unbounded_channel();
+    let consumer = store.consume("w", move |job| std::future::ready(sender.send(job).unwrap()));
+    let check = async {
+        for claim in &claims {
+            assert_eq!(given.recv().await.unwrap(), claim.job);
+        }
+    };
+    tokio::select! { ended = consumer => panic!("{ended:?}"), () = check => {} }
+}
+
+#[tokio::test]
+async fn sqlite_waits_for_the_disk_in_every_write_that_is_not_lazy() {
+    let database = Database::sqlite();
+    let store = open(&database).await;
+    let level = async |mut session: session::Session| {
+        session.row("PRAGMA synchronous", &[]).await.unwrap().get::<i64>("synchronous").unwrap()
+    };
+    // In SQLite's own numbers, 1 is NORMAL and 2 is FULL.
+    for _ in 0..2 {
+        assert_eq!(level(store.write().await.unwrap()).await, 2);
+        assert_eq!(level(store.write_lazily().await.unwrap()).await, 1);
+    }
+}
+
+#[tokio::test]
+async fn a_database_from_a_later_release_is_refused() {
+    let database = Database::fresh();
+    let mut session = open(&database).await.write().await.unwrap();
+    session.execute("UPDATE trmv_migrations SET version = version + 1000", &[]).await.unwrap();
+    session.commit().await.unwrap();
+    let refusal = Store::open(&database.url.parse().unwrap()).await.err().unwrap();
+    assert!(refusal.to_string().contains("a later release"));
+}

@@ -1,0 +1,83 @@
+//! What keeps a database healthy: trial writes, checkpoints, expiry and backups.
+
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{ConnectOptions, Connection};
+
+use super::session::values;
+use super::{Pools, Result, Store, now};
+
+const TICK: Duration = Duration::from_secs(1);
+const TIDY_INTERVAL: Duration = Duration::from_secs(60);
+
+impl Store {
+    /// Whether the database answers now, and took the last trial write.
+    pub async fn is_usable(&self) -> bool {
+        let read = async { self.read().await?.row("SELECT revision FROM catalog", &[]).await };
+        self.writable.load(Ordering::Relaxed)
+            && matches!(tokio::time::timeout(2 * TICK, read).await, Ok(Ok(_)))
+    }
+
+    /// Runs for ever. Training data is deleted once its job has been over for `keep_data`.
+    pub async fn keep_up(&self, keep_data: Option<Duration>) {
+        let check = async {
+            loop {
+                tokio::time::sleep(TICK).await;
+                let written = self.try_writing().await;
+                match (self.writable.swap(written.is_ok(), Ordering::Relaxed), written) {
+                    (true, Err(error)) => tracing::error!(%error, "the database takes no writes"),
+                    (false, Ok(())) => tracing::info!("the database takes writes again"),
+                    _ => {}
+                }
+            }
+        };
+        let tidy = async {
+            loop {
+                if let Err(error) = self.tidy(keep_data).await {
+                    tracing::warn!(%error, "could not tidy the database");
+                }
+                let interval = keep_data.unwrap_or(TIDY_INTERVAL).clamp(TICK, TIDY_INTERVAL);
+                tokio::time::sleep(interval).await;
+            }
+        };
+        tokio::join!(check, tidy, self.relay_events());
+    }
+
+    async fn try_writing(&self) -> Result<()> {
+        // A checkpoint comes first, since after a full disk it is what makes room in the log.
+        if let Pools::Sqlite { readers, .. } = &self.pools {
+            sqlx::raw_sql("PRAGMA wal_checkpoint(PASSIVE)").execute(readers).await?;
+        }
+        let mut session = self.write_lazily().await?;
+        session.execute("UPDATE catalog SET checked_at = $1", values![now()]).await?;
+        session.commit().await
+    }
+
+    pub(super) async fn tidy(&self, keep_data: Option<Duration>) -> Result<()> {
+        let mut session = self.write_lazily().await?;
+        session.forget_dead_workers().await?;
+        session.commit().await?;
+
+        let Some(keep) = keep_data.and_then(|keep| i64::try_from(keep.as_millis()).ok()) else {
+            return Ok(());
+        };
+        let select = "SELECT id FROM training_jobs WHERE file IS NOT NULL AND finished_at <= $1";
+        let expired = self.read().await?.rows(select, values![now() - keep]).await?;
+        // A transaction for each, so that other writers get their turn.
+        for job in expired {
+            let mut session = self.write_lazily().await?;
+            session.delete_training_data(job.get("id")?).await?;
+            session.commit().await?;
+        }
+        Ok(())
+    }
+}
+
+/// Writes to a new file what a SQLite database held at one moment, while others go on writing.
+pub(crate) async fn back_up(source: SqliteConnectOptions, copy: &str) -> Result<()> {
+    let mut connection = source.read_only(true).disable_statement_logging().connect().await?;
+    sqlx::query("VACUUM INTO $1").bind(copy).execute(&mut connection).await?;
+    Ok(connection.close().await?)
+}

@@ -1,0 +1,152 @@
+//! The immutable versions of a model.
+
+use serde::Serialize;
+
+use super::session::{Row, Session, values};
+use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
+use crate::formats::model_file;
+use crate::model::{Method, Model, Validation};
+
+/// A model, ready to be stored.
+pub(crate) struct NewVersion {
+    file: Vec<u8>,
+    method: Method,
+    ranks: Vec<usize>,
+    validation: Option<Validation>,
+    pub(super) warnings: Vec<String>,
+}
+
+/// One version of a model, in brief.
+#[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
+pub(crate) struct VersionSummary {
+    pub version: i64,
+    pub method: Method,
+    /// The rank of each response mode, not counting a constant offset.
+    pub ranks: Vec<usize>,
+    /// Its error on held-out samples.
+    pub validation: Option<Validation>,
+    /// The job that trained it. An imported version has none.
+    pub job: Option<String>,
+    pub created_at: Timestamp,
+}
+
+impl NewVersion {
+    pub fn of(model: &Model) -> Self {
+        Self {
+            file: model_file::write(model),
+            method: model.method(),
+            ranks: model.ranks(),
+            validation: model.report().validation.clone(),
+            warnings: model.report().warnings.clone(),
+        }
+    }
+}
+
+impl Store {
+    /// Adds a version that no job trained, and returns its number.
+    pub async fn publish(&self, model: &str, new: &NewVersion) -> Result<i64> {
+        let mut session = self.write().await?;
+        let number = session.add_version(model, new, None).await?;
+        self.commit_with(session, &[Event::Catalog]).await?;
+        Ok(number)
+    }
+
+    /// Newest first.
+    pub async fn versions(&self, model: &str) -> Result<Vec<VersionSummary>> {
+        let select = "SELECT * FROM model_versions WHERE model = $1 ORDER BY number DESC";
+        let rows = self.read().await?.rows(select, values![model]).await?;
+        if rows.is_empty() {
+            return Err(StoreError::NoModel(model.to_owned()));
+        }
+        rows.iter().map(VersionSummary::read).collect()
+    }
+
+    /// A version, with its model file.
+    pub async fn version(&self, model: &str, number: i64) -> Result<(VersionSummary, Vec<u8>)> {
+        let mut session = self.read().await?;
+        let row = session.version(model, number).await?;
+        let file = session.read_file(row.get("file")?).await?;
+        Ok((VersionSummary::read(&row)?, file.ok_or_else(|| no_version(model, number))?))
+    }
+
+    /// Deletes one version, or else all, with the training data that they came from.
+    pub async fn delete_versions(&self, model: &str, only: Option<i64>) -> Result<()> {
+        let (first, last) = only.map_or((1, i64::MAX), |number| (number, number));
+        let mut session = self.write().await?;
+        let revision = session.change_model(model).await?;
+        let select = "
+            SELECT alias, number FROM model_aliases WHERE model = $1 AND number BETWEEN $2 AND $3
+            ORDER BY alias LIMIT 1";
+        if let Some(row) = session.find(select, values![model, first, last]).await? {
+            return Err(StoreError::Aliased {
+                alias: row.get("alias")?,
+                number: row.get("number")?,
+            });
+        }
+        let delete = "
+            DELETE FROM model_versions WHERE model = $1 AND number BETWEEN $2 AND $3
+            RETURNING file, job";
+        let deleted = session.rows(delete, values![model, first, last]).await?;
+        if deleted.is_empty() {
+            return Err(no_version(model, first));
+        }
+        for row in deleted {
+            session.delete_file(row.get("file")?).await?;
+            if let Some(job) = row.get("job")? {
+                session.delete_training_data(job).await?;
+            }
+        }
+        let update = "UPDATE models SET epoch = $2 WHERE name = $1";
+        session.execute(update, values![model, revision]).await?;
+        self.commit_with(session, &[Event::Catalog]).await
+    }
+}
+
+impl Session {
+    pub async fn add_version(
+        &mut self,
+        model: &str,
+        new: &NewVersion,
+        job: Option<&str>,
+    ) -> Result<i64> {
+        let file = new_id();
+        self.write_file(&file, &new.file).await?;
+        let revision = self.next_revision().await?;
+        let count = "
+            INSERT INTO models (name, last_number, revision, epoch) VALUES ($1, 1, $2, $2)
+            ON CONFLICT (name) DO UPDATE SET last_number = models.last_number + 1, revision = $2
+            RETURNING last_number";
+        let number: i64 = self.row(count, values![model, revision]).await?.get("last_number")?;
+        let insert = "
+            INSERT INTO model_versions
+                (model, number, file, job, method, ranks, validation, created_at)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+        let (method, ranks) = (new.method.to_string(), to_json(&new.ranks));
+        let validation = to_json(&new.validation);
+        let values = values![model, number, &file, job, &method, &ranks, &validation, now()];
+        self.execute(insert, values).await?;
+        Ok(number)
+    }
+
+    pub async fn version(&mut self, model: &str, number: i64) -> Result<Row> {
+        let select = "SELECT * FROM model_versions WHERE model = $1 AND number = $2";
+        self.find(select, values![model, number]).await?.ok_or_else(|| no_version(model, number))
+    }
+}
+
+impl VersionSummary {
+    fn read(row: &Row) -> Result<Self> {
+        Ok(Self {
+            version: row.get("number")?,
+            method: row.variant("method")?,
+            ranks: row.json("ranks")?,
+            validation: row.json("validation")?,
+            job: row.get("job")?,
+            created_at: Timestamp(row.get("created_at")?),
+        })
+    }
+}
+
+fn no_version(model: &str, number: i64) -> StoreError {
+    StoreError::NoVersion { model: model.to_owned(), number }
+}
