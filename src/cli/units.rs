@@ -1,0 +1,67 @@
+//! Sizes and durations, as people write them in flags.
+
+use std::time::Duration;
+
+/// `1048576`, `512KiB`, `64MB`, `2GiB`.
+pub(super) fn size(text: &str) -> Result<usize, String> {
+    let (count, unit) = split(text);
+    let unit: Option<f64> = match unit.to_ascii_lowercase().as_str() {
+        "" | "b" => Some(1.0),
+        "kb" => Some(1e3),
+        "mb" => Some(1e6),
+        "gb" => Some(1e9),
+        "kib" | "ki" | "k" => Some(1024.0),
+        "mib" | "mi" | "m" => Some(1024.0 * 1024.0),
+        "gib" | "gi" | "g" => Some(1024.0 * 1024.0 * 1024.0),
+        _ => None,
+    };
+    let bytes = count.zip(unit).map(|(count, unit)| count * unit);
+    let bytes = bytes.filter(|bytes| (1.0..1e15).contains(bytes));
+    Ok(bytes.ok_or("expected a size such as 512MiB or 2GiB")? as usize)
+}
+
+/// `30` or `30s`, `500ms`, `15m`, `2h`, `90d`.
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
+    const CENTURY: f64 = 100.0 * 365.0 * 86_400.0;
+    let (count, unit) = split(text);
+    let unit: Option<f64> = match unit {
+        "ms" => Some(1e-3),
+        "" | "s" => Some(1.0),
+        "m" => Some(60.0),
+        "h" => Some(3_600.0),
+        "d" => Some(86_400.0),
+        _ => None,
+    };
+    let seconds = count.zip(unit).map(|(count, unit)| count * unit);
+    let seconds = seconds.filter(|seconds| (1e-3..=CENTURY).contains(seconds));
+    Ok(Duration::from_secs_f64(seconds.ok_or("expected a time such as 30s, 15m, 2h or 90d")?))
+}
+
+fn split(text: &str) -> (Option<f64>, &str) {
+    let text = text.trim();
+    let (count, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    (count.trim().parse().ok(), unit)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn units_have_their_usual_values() {
+        let sizes = ["7", "2 KiB", "1.5mb", "3Gi"].map(size);
+        assert_eq!(sizes, [7, 2048, 1_500_000, 3 << 30].map(Ok));
+        let times = ["250ms", "30", "1.5m", "2h", "1d"].map(|text| duration(text).unwrap());
+        assert_eq!(
+            times.map(|time| time.as_millis()),
+            [250, 30_000, 90_000, 7_200_000, 86_400_000]
+        );
+    }
+
+    #[test]
+    fn what_is_not_a_positive_amount_is_refused() {
+        for text in ["", "0", "-1", "m", "NaN", "inf", "1e400", "3 furlongs", "1h30m"] {
+            assert!(size(text).is_err() && duration(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Complete, evaluate and recommend.
+
+use utoipa_axum::router::OpenApiRouter;
+
+use super::AppState;
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new()
+}

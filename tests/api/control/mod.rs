@@ -1,0 +1,1 @@
+//! Complete, evaluate and recommend.

@@ -1,0 +1,8 @@
+//! Tests of the real binary, over HTTP, on a real database.
+//!
+//! That is a SQLite file, unless `TRMV_TEST_POSTGRES` holds the URL of a PostgreSQL server.
+
+mod control;
+mod exchange;
+mod service;
+mod support;
