@@ -3,6 +3,8 @@
 use ndarray::Array1;
 
 use super::json::{Fields, JsonTensor};
+use super::names::Names;
+use super::tensor::entries;
 use super::text::{list, shorten};
 use super::{Budget, Tensor};
 use crate::data::{Inputs, input_field};
@@ -13,7 +15,7 @@ use crate::tensor::{Invalid, Measured};
 /// A request's input tensors by name, in whichever format they came.
 pub(crate) type Given = Vec<(String, Tensor)>;
 
-pub(super) fn check_inputs(inputs: Fields<JsonTensor>) -> Result<Given, Invalid> {
+pub(crate) fn check_inputs(inputs: Fields<JsonTensor>) -> Result<Given, Invalid> {
     let check = |(name, tensor): (String, JsonTensor)| {
         let tensor = tensor.check(input_field(&shorten(&name, 200)))?;
         Ok((name, tensor))
@@ -29,12 +31,13 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
-    pub fn from_json(
-        model: &Model,
-        inputs: Fields<JsonTensor>,
-        budget: &Budget,
-    ) -> Result<Self, Invalid> {
-        Self::new(model, check_inputs(inputs)?, budget)
+    /// The number of samples that the tensors claim to hold, before anything is done with them.
+    pub fn claimed_samples(model: &Model, given: &Given) -> usize {
+        let samples = |(name, tensor): &(String, Tensor)| {
+            let input = model.inputs.iter().find(|input| input.name == *name)?;
+            Some(entries(&tensor.shape)? / input.size())
+        };
+        given.iter().filter_map(samples).max().unwrap_or(0)
     }
 
     pub fn new(model: &Model, given: Given, budget: &Budget) -> Result<Self, Invalid> {
@@ -105,7 +108,7 @@ impl JsonTensor {
         let mut tensor = self.check(field)?;
         let Some(names) = tensor.names.take() else { return tensor.spread_over(&input.shape) };
         let features = feature_names(input, &tensor)?;
-        let places = super::names::Names::new(features).find_all("feature", &names);
+        let places = Names::new(features).find_all("feature", &names);
         let places = places.map_err(|_| {
             tensor.invalid(format!(
                 "expected some of the features {}, got {}",

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::io::Read;
+use std::io::{self, Read};
 
 use flate2::read::MultiGzDecoder;
 
@@ -46,20 +46,18 @@ impl<'a> Budget<'a> {
 
     /// The contents of a gzip file. Any other file is given back as it is.
     pub fn gunzip<'b>(&self, field: &str, bytes: &'b [u8]) -> Result<Cow<'b, [u8]>, Invalid> {
-        const STEP: u64 = 1 << 20;
         if !bytes.starts_with(&[0x1f, 0x8b]) {
             return Ok(Cow::Borrowed(bytes));
         }
-        let (mut decoder, mut contents) = (MultiGzDecoder::new(bytes), Vec::new());
-        loop {
-            let read = (&mut decoder).take(STEP).read_to_end(&mut contents).map_err(|error| {
-                Invalid::new(field, format!("expected a whole gzip file: {error}"))
-            })?;
-            if read == 0 {
-                return Ok(Cow::Owned(contents));
-            }
-            self.inflate(field, read)?;
-            self.hold(field, read)?;
-        }
+        let damaged = |error| Invalid::new(field, format!("expected a whole gzip file: {error}"));
+        // A first pass keeps nothing, so a file past the cap costs no memory.
+        let most = (self.cap.saturating_sub(self.inflated.get()) as u64).saturating_add(1);
+        let size = io::copy(&mut MultiGzDecoder::new(bytes).take(most), &mut io::sink());
+        let size = size.map_err(damaged)? as usize;
+        self.inflate(field, size)?;
+        self.hold(field, size)?;
+        let mut contents = vec![0; size];
+        MultiGzDecoder::new(bytes).read_exact(&mut contents).map_err(damaged)?;
+        Ok(Cow::Owned(contents))
     }
 }

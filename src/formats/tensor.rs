@@ -34,7 +34,7 @@ pub(super) fn entries(shape: &[usize]) -> Option<usize> {
 }
 
 /// The number of entries of a shape that is to be held densely.
-pub(super) fn dense_entries(field: &str, shape: &[usize]) -> Result<usize, Invalid> {
+pub(crate) fn dense_entries(field: &str, shape: &[usize]) -> Result<usize, Invalid> {
     if shape.len() > limits::ORDER + 1 {
         return Err(Invalid::too_large(field, "axes", limits::ORDER + 1, shape.len()));
     }

@@ -43,7 +43,7 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<Cow<'_, str>, NotUnic
 }
 
 /// The start of a text that may be too long for a message.
-pub(super) fn shorten(text: &str, most: usize) -> Cow<'_, str> {
+pub(crate) fn shorten(text: &str, most: usize) -> Cow<'_, str> {
     match text.char_indices().nth(most) {
         Some((end, _)) => Cow::Owned(format!("{}…", &text[..end])),
         None => Cow::Borrowed(text),
@@ -51,12 +51,12 @@ pub(super) fn shorten(text: &str, most: usize) -> Cow<'_, str> {
 }
 
 /// A user's text, quoted for a message.
-pub(super) fn quote(text: &str) -> String {
+pub(crate) fn quote(text: &str) -> String {
     format!("{:?}", shorten(text, 60))
 }
 
 /// The first of a user's names, quoted for a message.
-pub(super) fn list<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+pub(crate) fn list<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
     const MOST: usize = 20;
     let mut names = names.into_iter();
     let shown: Vec<String> = names.by_ref().take(MOST).map(|name| quote(name.as_ref())).collect();

@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde_json::error::Category;
 
 pub(crate) use self::fields::{Fields, JsonTensor, Label};
-pub(crate) use self::write::{write_flat, write_tensor, write_value};
+pub(crate) use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
 use super::text::{self, NotUnicode};
 use crate::tensor::Invalid;
 

@@ -4,19 +4,18 @@ use ndarray::ArrayRefD;
 use serde::Serialize;
 
 /// The longest number, with the comma after it.
-const LONGEST: usize = 25;
+pub(crate) const LONGEST_NUMBER: usize = 25;
 
 /// Appends nested arrays. JSON has no spelling for a value that is not finite, so that is `null`.
 pub(crate) fn write_tensor(out: &mut Vec<u8>, tensor: &ArrayRefD<f64>) {
     let values = tensor.as_standard_layout();
-    out.reserve(values.len() * LONGEST);
+    out.reserve(values.len() * LONGEST_NUMBER);
     write_block(out, tensor.shape(), values.as_slice().expect("the layout is standard"));
 }
 
 /// Appends one array of all the values.
-pub(crate) fn write_flat(out: &mut Vec<u8>, values: &[f64]) {
-    out.reserve(values.len() * LONGEST);
-    write_block(out, &[values.len()], values);
+pub(crate) fn write_flat(out: &mut Vec<u8>, tensor: &ArrayRefD<f64>) {
+    write_tensor(out, &tensor.flatten().into_dyn());
 }
 
 /// Appends any other value.

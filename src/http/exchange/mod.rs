@@ -1,25 +1,34 @@
-//! Data in and out: job submissions, predictions, export and import.
+//! The routes that carry data in and out: uploads, predictions, and models as files.
 
-use axum::extract::{FromRequest, Request};
+mod binary;
+mod call;
+mod files;
+mod form;
+mod predict;
+mod reply;
+mod submission;
+mod tables;
+mod transfer;
+
 use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use super::{ApiError, AppState, Payload};
-pub(crate) use crate::formats::JobRequest;
-use crate::formats::{Budget, Submission};
+pub(super) use self::binary::{Pieces, little_endian};
+pub(super) use self::call::Call;
+pub(super) use self::reply::{Envelope, Reply};
+pub(super) use self::submission::JobUpload;
+use super::AppState;
+pub(super) use crate::formats::JobRequest;
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
+        .routes(routes!(predict::predict))
+        .routes(routes!(transfer::export_version))
+        .routes(routes!(transfer::import_version))
+        .routes(routes!(tables::preview_table))
 }
 
-/// A job as files.
+/// Any file's bytes.
 #[derive(utoipa::ToSchema)]
-pub(crate) struct JobUpload {}
-
-impl FromRequest<AppState> for Submission {
-    type Rejection = ApiError;
-
-    async fn from_request(request: Request, state: &AppState) -> Result<Self, ApiError> {
-        let payload = Payload::from_request(request, state).await?;
-        state.offload(move || Ok(Self::from_json(&payload.bytes, &Budget::unlimited())?)).await
-    }
-}
+#[schema(value_type = String, format = Binary)]
+pub(super) struct File(());

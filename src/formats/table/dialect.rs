@@ -1,0 +1,131 @@
+//! What a file may leave unclear about itself: its encoding, separator and decimal mark.
+
+use std::borrow::Cow;
+
+use encoding_rs::{
+    BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
+};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use crate::formats::text::{self, NotUnicode, quote};
+
+/// How to read CSV files. Whatever is left out is found from each file.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct Dialect {
+    /// The code page of files that are not Unicode, such as `shift_jis` or `windows-1251`.
+    pub encoding: Option<String>,
+    /// What separates the cells of a row.
+    #[param(inline)]
+    pub delimiter: Option<Delimiter>,
+    /// The decimal mark.
+    #[param(inline)]
+    pub decimal: Option<Decimal>,
+}
+
+/// What separates the cells of a row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub(crate) enum Delimiter {
+    #[serde(rename = "\t", alias = "tab")]
+    Tab,
+    #[serde(rename = ";")]
+    Semicolon,
+    #[serde(rename = "|")]
+    Bar,
+    #[serde(rename = ",")]
+    Comma,
+}
+
+impl Delimiter {
+    /// Commas come last, as they also occur in numbers.
+    pub(super) const ALL: [Self; 4] = [Self::Tab, Self::Semicolon, Self::Bar, Self::Comma];
+
+    pub(super) fn byte(self) -> u8 {
+        match self {
+            Self::Tab => b'\t',
+            Self::Semicolon => b';',
+            Self::Bar => b'|',
+            Self::Comma => b',',
+        }
+    }
+}
+
+/// The decimal mark. The other of the two may then separate thousands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub(crate) enum Decimal {
+    #[serde(rename = ".")]
+    Point,
+    #[serde(rename = ",")]
+    Comma,
+}
+
+pub(super) struct Decoded<'a> {
+    pub text: Cow<'a, str>,
+    pub encoding: &'static str,
+    /// The first line that is not UTF-8, where the code page had to be guessed.
+    pub guessed_at: Option<usize>,
+}
+
+impl Dialect {
+    /// `wanted` are names that the file should hold.
+    pub(super) fn decode<'a>(
+        &self,
+        bytes: &'a [u8],
+        wanted: &[String],
+    ) -> Result<Decoded<'a>, String> {
+        let stated = self.encoding.as_deref().map(|label| {
+            code_page(label).ok_or_else(|| {
+                format!(
+                    "expected an `encoding` such as \"windows-1252\" or \"shift_jis\", got {}",
+                    quote(label)
+                )
+            })
+        });
+        match (text::decode(bytes), stated.transpose()?) {
+            (Ok(text), _) => Ok(Decoded { text, encoding: "Unicode", guessed_at: None }),
+            (Err(NotUnicode::Broken(encoding)), _) => {
+                Err(format!("expected text, got broken {encoding}"))
+            }
+            (Err(NotUnicode::Legacy { line }), stated) => {
+                let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+                let encoding = stated.unwrap_or_else(|| guess(bytes, wanted));
+                let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+                let name = encoding.name();
+                let text =
+                    text.ok_or_else(|| format!("expected {name} text, got bytes that it lacks"))?;
+                Ok(Decoded { text, encoding: name, guessed_at: stated.is_none().then_some(line) })
+            }
+        }
+    }
+}
+
+fn code_page(label: &str) -> Option<&'static Encoding> {
+    // Windows' and Python's names for the East Asian code pages are not web labels.
+    match label.to_ascii_lowercase().as_str() {
+        "cp932" => Some(SHIFT_JIS),
+        "cp936" => Some(GBK),
+        "cp949" => Some(EUC_KR),
+        "cp950" => Some(BIG5),
+        label => Encoding::for_label_no_replacement(label.as_bytes()),
+    }
+}
+
+/// The code page in which the file holds most of the wanted names, else the Western one.
+/// Digits and separators are the same in all of them, so a wrong guess can only garble text.
+fn guess(bytes: &[u8], wanted: &[String]) -> &'static Encoding {
+    let start = &bytes[..bytes.len().min(1 << 16)];
+    let telling: Vec<String> = wanted
+        .iter()
+        .filter(|name| !name.is_ascii())
+        .take(32)
+        .map(|name| name.to_lowercase())
+        .collect();
+    let missing = |encoding: &&'static Encoding| {
+        let text = encoding.decode_without_bom_handling(start).0.to_lowercase();
+        telling.iter().filter(|&name| !text.contains(name)).count()
+    };
+    let usual = [WINDOWS_1252, SHIFT_JIS, GBK, BIG5, EUC_KR, WINDOWS_1251, WINDOWS_1250];
+    usual.into_iter().min_by_key(missing).unwrap_or(WINDOWS_1252)
+}

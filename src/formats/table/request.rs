@@ -1,0 +1,154 @@
+//! The inputs of a prediction, from tables of settings.
+
+use std::collections::HashMap;
+
+use super::keys::Samples;
+use super::{Dialect, Table};
+use crate::data::Keys;
+use crate::formats::text::{list, quote};
+use crate::formats::{Budget, Given, Part, Tensor};
+use crate::model::{InputBasis, Model};
+use crate::tensor::Invalid;
+
+/// Reads a request's tables one by one. The first sets the samples and their order.
+pub(crate) struct RequestTables<'a> {
+    model: &'a Model,
+    dialect: &'a Dialect,
+    budget: &'a Budget<'a>,
+    /// Present where there are several tables to join.
+    samples: Option<Samples>,
+    is_only_table: bool,
+    /// The cells that a reply repeats for each sample.
+    pub keys: Option<Keys>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> RequestTables<'a> {
+    pub fn new(
+        model: &'a Model,
+        tables: usize,
+        dialect: &'a Dialect,
+        budget: &'a Budget<'a>,
+    ) -> Self {
+        let is_only_table = tables == 1;
+        Self {
+            model,
+            dialect,
+            budget,
+            samples: None,
+            is_only_table,
+            keys: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Some of the model's inputs, from one table.
+    pub fn read(&mut self, part: &Part, inputs: &[InputBasis]) -> Result<Given, Invalid> {
+        let key_names = &self.model.layout.labels.sample_columns;
+        let names = inputs.iter().flat_map(|input| column_names(input).into_iter().flatten());
+        let wanted: Vec<String> = names.chain(key_names).cloned().collect();
+        let mut table = Table::read(part, self.dialect, &wanted, self.budget)?;
+        // A lone table needs no keys, and may try several settings for one sample.
+        let (names, keys): (Vec<String>, Vec<usize>) = if self.is_only_table {
+            let found = key_names.iter().zip(table.look_for(key_names)?);
+            found.filter_map(|(name, column)| Some((name.clone(), column?))).unzip()
+        } else {
+            (key_names.clone(), table.require(key_names)?)
+        };
+        let first_rows = Samples::new(&table, &keys)?;
+        if !self.is_only_table && self.samples.is_none() {
+            self.samples = Some(first_rows);
+        }
+
+        let (mut given, mut rows, mut owners) = (Vec::new(), Vec::new(), HashMap::new());
+        for input in inputs {
+            let columns = find_columns(&mut table, input, &keys, inputs.len() == 1)?;
+            for &column in &columns {
+                if let Some(other) = owners.insert(column, &input.name) {
+                    let (name, input) = (&table.header[column], &input.name);
+                    let (ours, theirs) =
+                        (quote(&format!("{input}.{name}")), quote(&format!("{other}.{name}")));
+                    let problem = format!(
+                        "two inputs have the feature {}: name its columns {theirs} and {ours}",
+                        quote(name)
+                    );
+                    return Err(table.at_line(table.header_line, problem));
+                }
+            }
+            let tensor;
+            (tensor, rows) = table
+                .features(&columns, self.samples.as_ref().map(|samples| (samples, &keys[..])))?;
+            let shape = [&[rows.len()], &input.shape[..]].concat();
+            given.push((input.name.clone(), Tensor { shape, names: None, ..tensor }));
+        }
+
+        let mut others = table.other_columns(keys.iter().chain(owners.keys()).copied());
+        others.retain(|&column| !table.header[column].is_empty());
+        let (names, keys) = match (self.keys.is_none() && keys.is_empty(), others.is_empty()) {
+            // With no known keys, whatever else the rows say identifies them.
+            (true, _) => (table.names(&others), others),
+            (false, true) => (names, keys),
+            (false, false) => {
+                let note = format!(
+                    "left out {}: the model has no such features",
+                    list(table.names(&others))
+                );
+                table.warn(table.invalid(note));
+                (names, keys)
+            }
+        };
+        if self.keys.is_none() && !keys.is_empty() {
+            self.keys = Some(Keys {
+                columns: names,
+                rows: rows.iter().map(|&row| table.cells(row, &keys)).collect(),
+            });
+        }
+        self.warnings.append(&mut table.warnings);
+        Ok(given)
+    }
+}
+
+/// An input of one number needs no feature name: its own name serves.
+fn column_names(input: &InputBasis) -> Option<&[String]> {
+    input
+        .features
+        .as_deref()
+        .or_else(|| (input.size() == 1).then(|| std::slice::from_ref(&input.name)))
+}
+
+/// The column of each feature of an input. `INPUT.FEATURE` goes before plain `FEATURE`.
+fn find_columns(
+    table: &mut Table,
+    input: &InputBasis,
+    keys: &[usize],
+    is_alone: bool,
+) -> Result<Vec<usize>, Invalid> {
+    if let Some(names) = column_names(input) {
+        let qualified: Vec<String> =
+            names.iter().map(|name| format!("{}.{name}", input.name)).collect();
+        let found = table.look_for(&qualified)?;
+        let choose = |(index, found): (usize, Option<usize>)| {
+            if found.is_some() { &qualified[index] } else { &names[index] }
+        };
+        return table
+            .require(&found.into_iter().enumerate().map(choose).cloned().collect::<Vec<_>>());
+    }
+    let (name, size) = (quote(&input.name), input.size());
+    if !is_alone {
+        return Err(table.invalid(format!(
+            "the features of {name} have no names, so it needs a file of its own"
+        )));
+    }
+    let columns = table.numeric_columns(&table.other_columns(keys.iter().copied()), true)?;
+    if columns.len() != size {
+        let got = list(table.names(&columns));
+        return Err(table.at_line(
+            table.header_line,
+            format!("expected {size} columns of numbers for {name}, got {got}"),
+        ));
+    }
+    table.warn(table.invalid(format!(
+        "the features of {name} have no names, so the columns were taken in order"
+    )));
+    Ok(columns)
+}

@@ -1,0 +1,129 @@
+//! A request to train a model, sent as files.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::json::{self, Fields, JsonTensor, Label};
+use super::numpy::{Archive, npy};
+use super::part::take;
+use super::submission::{describe, training_inputs};
+use super::table::{Columns, Dialect, TrainingTables};
+use super::{Budget, Part, Submission, Tensor};
+use crate::data::Dataset;
+use crate::fit::Options;
+use crate::tensor::Invalid;
+
+type Features = BTreeMap<String, Vec<String>>;
+
+/// A training request without its tensors, which come as files.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct JobSpec {
+    /// The model's name.
+    model: String,
+    columns: Option<Columns>,
+    csv: Option<Dialect>,
+    /// For some response modes, counted from 0, a number or a point for each index.
+    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+    coordinates: Option<Fields<JsonTensor>>,
+    /// For each sample, the lot or other group that it belongs to.
+    groups: Option<Vec<Label>>,
+    /// For some inputs, a name for each feature. For a table, the columns to use.
+    #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
+    features: Option<Fields<Vec<String>>>,
+    options: Option<Options>,
+}
+
+impl Submission {
+    pub fn from_parts(mut parts: Vec<Part>, budget: &Budget) -> Result<Self, Invalid> {
+        let spec = take(&mut parts, "spec")?;
+        let spec = spec.ok_or_else(|| {
+            Invalid::new("spec", "expected this part, with JSON that names the model")
+        })?;
+        let spec: JobSpec = json::read_part("spec", &spec.bytes)?;
+        let (columns, dialect) = (spec.columns.unwrap_or_default(), spec.csv.unwrap_or_default());
+        let mut tables = TrainingTables::new(&columns, &dialect, budget);
+        let mut features = spec.features.unwrap_or_default().0;
+        let data = match (take(&mut parts, "arrays")?, parts.first()) {
+            (Some(_), Some(other)) => {
+                return Err(Invalid::new(
+                    &other.name,
+                    "expected no part but `spec` beside `arrays`",
+                ));
+            }
+            (Some(arrays), None) => {
+                from_archive(&arrays, budget).map_err(|error| arrays.blame(error))?
+            }
+            (None, _) => from_files(parts, &mut tables, &mut features, budget)?,
+        };
+        let data = tables.describe(data)?;
+        if data.groups.is_some() && spec.groups.is_some() {
+            return Err(Invalid::new("groups", "expected groups here or in the files, got both"));
+        }
+        let groups = spec.groups.map(|groups| groups.into_iter().map(String::from).collect());
+        let data = describe(data, spec.coordinates.unwrap_or_default(), groups, features, budget)?;
+        Ok(Self { model: spec.model, data, options: spec.options.unwrap_or_default() })
+    }
+}
+
+fn from_archive(part: &Part, budget: &Budget) -> Result<Dataset, Invalid> {
+    let mut archive = Archive::open(&part.name, &part.bytes, budget)?;
+    let response = archive.numbers("y")?;
+    let mask = archive.has("mask").then(|| archive.numbers("mask")).transpose()?;
+    let response = response.into_measured(mask)?;
+    let mut inputs = Vec::new();
+    for member in archive.names() {
+        if let Some(name) = member.strip_prefix("x_") {
+            inputs.push((name.to_owned(), archive.numbers(&member)?));
+        }
+    }
+    let groups = archive.has("group").then(|| archive.labels("group")).transpose()?;
+    archive.finish("`y`, `x_NAME` for each input, `mask` and `group`")?;
+    let data = Dataset::new(training_inputs(inputs, &mut Features::new(), budget)?, response)?;
+    groups.into_iter().try_fold(data, Dataset::with_groups)
+}
+
+fn from_files(
+    mut parts: Vec<Part>,
+    tables: &mut TrainingTables,
+    features: &mut Features,
+    budget: &Budget,
+) -> Result<Dataset, Invalid> {
+    let (response, mask) = (take(&mut parts, "response")?, take(&mut parts, "mask")?);
+    if let Some(unknown) = parts.iter().find(|part| part.input().is_none()) {
+        let problem = "expected the parts `spec` and `arrays`, or `spec`, `response`, `inputs.NAME` and `mask`";
+        return Err(Invalid::new(&unknown.name, problem));
+    }
+    let response =
+        response.ok_or_else(|| Invalid::new("response", "expected this part, or `arrays`"))?;
+    let response = match (response.is_array(), mask) {
+        (true, mask) => {
+            let mask = mask.map(|mask| read_array(&mask, budget)).transpose()?;
+            read_array(&response, budget)?.into_measured(mask)?
+        }
+        (false, None) => tables.response(&response)?,
+        (false, Some(_)) => {
+            return Err(Invalid::new("mask", "expected no mask for a table: leave its cells blank"));
+        }
+    };
+    let mut inputs: Vec<(String, Tensor)> = Vec::new();
+    for part in &parts {
+        let name = part.input().unwrap_or_default();
+        if inputs.iter().any(|(other, _)| other == name) {
+            return Err(Invalid::new(&part.name, "expected this part once, got it again"));
+        }
+        let tensor = if part.is_array() {
+            read_array(part, budget)?
+        } else {
+            tables.input(part, features.get(name))?
+        };
+        inputs.push((name.to_owned(), tensor));
+    }
+    Dataset::new(training_inputs(inputs, features, budget)?, response)
+}
+
+pub(super) fn read_array(part: &Part, budget: &Budget) -> Result<Tensor, Invalid> {
+    npy::read(&part.name, &part.bytes, budget).map_err(|error| part.blame(error))
+}

@@ -1,0 +1,126 @@
+//! A request to a model: reading it, and choosing the thread on which to answer it.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::response::Response;
+use serde::de::DeserializeOwned;
+
+use super::Reply;
+use crate::formats::json::{self, Fields, JsonTensor};
+use crate::formats::{Batch, Budget, Given, check_inputs};
+use crate::http::{ApiError, AppState, Payload, Served};
+use crate::model::Model;
+use crate::registry::Version;
+use crate::tensor::{Invalid, limits};
+
+/// Bytes to read, and values to work out, that take about half a millisecond. Less than that is
+/// done on the async thread, since a change of thread would be a large part of its time.
+const LIGHT_BODY: usize = 64 << 10;
+const LIGHT_WORK: usize = 16_000;
+
+/// The version that a request chose, and its body.
+pub(in crate::http) struct Call {
+    pub state: AppState,
+    pub version: Arc<Version>,
+    pub payload: Payload,
+}
+
+impl FromRequest<AppState> for Call {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, state: &AppState) -> Result<Self, ApiError> {
+        let (mut parts, body) = request.into_parts();
+        let Served(version) = Served::from_request_parts(&mut parts, state).await?;
+        let payload = Payload::from_request(Request::from_parts(parts, body), state).await?;
+        Ok(Self { state: state.clone(), version, payload })
+    }
+}
+
+impl Call {
+    /// Reads the body as JSON.
+    pub async fn read<T: DeserializeOwned + Send + 'static>(&self) -> Result<T, ApiError> {
+        self.payload.expect_json("application/json")?;
+        let bytes = self.payload.bytes.clone();
+        let read = move |budget: &Budget| {
+            budget.hold("body", bytes.len())?;
+            json::read(&bytes)
+        };
+        self.payload.work(&self.state, self.payload.is_large(), read).await
+    }
+
+    /// Answers in JSON. `fill` adds the reply's own fields, and gives its warnings.
+    ///
+    /// `weight` is roughly how many predictions' work one sample costs.
+    pub async fn answer(
+        self,
+        inputs: Fields<JsonTensor>,
+        weight: usize,
+        fill: impl FnOnce(&Model, &Batch, &mut Reply) -> Result<Vec<String>, Invalid> + Send + 'static,
+    ) -> Result<Response, ApiError> {
+        let respond = |version: &Version, batch: Batch, budget: &Budget| {
+            let mut reply = Reply::new(version, batch.single, budget);
+            let warnings = fill(&version.model, &batch, &mut reply)?;
+            reply.finish(&warnings)
+        };
+        self.respond(check_inputs(inputs)?, weight, respond).await
+    }
+
+    /// Answers in any format, once the inputs have been checked against the model.
+    pub async fn respond(
+        self,
+        inputs: Given,
+        weight: usize,
+        respond: impl FnOnce(&Version, Batch, &Budget) -> Result<Response, Invalid> + Send + 'static,
+    ) -> Result<Response, ApiError> {
+        let Self { state, version, payload } = self;
+        let (model, samples) = (&version.model, Batch::claimed_samples(&version.model, &inputs));
+        let features: usize = model.inputs.iter().map(|input| input.size()).sum();
+        let values = samples.min(limits::SAMPLES) * (model.layout.size() + features);
+        // The covariances' share, which is all of the work where the core is large.
+        let fixed = model.uncertainty.sample.len() / 4;
+        let is_heavy = payload.is_large() || (values + fixed).saturating_mul(weight) > LIGHT_WORK;
+        let work = move |budget: &Budget| {
+            let batch = Batch::new(&version.model, inputs, budget)?;
+            version.model.check_reply_size(batch.samples())?;
+            budget.hold("inputs", values * weight.min(4) * size_of::<f64>())?;
+            respond(&version, batch, budget)
+        };
+        payload.work(&state, is_heavy, work).await
+    }
+}
+
+impl Payload {
+    pub(in crate::http) fn is_large(&self) -> bool {
+        self.bytes.len() > LIGHT_BODY
+    }
+
+    /// curl calls any body a form, and a browser calls it text, unless they are told otherwise.
+    pub(super) fn expect_json(&self, accepted: &str) -> Result<(), ApiError> {
+        match self.media_type() {
+            "application/json" | "" | "application/x-www-form-urlencoded" | "text/plain" => Ok(()),
+            other if other.ends_with("+json") => Ok(()),
+            other => Err(ApiError::unsupported_media(accepted, other)),
+        }
+    }
+
+    /// Runs `work` within this request's share of memory, off the async threads if it is heavy.
+    pub(in crate::http) async fn work<T: Send + 'static>(
+        &self,
+        state: &AppState,
+        is_heavy: bool,
+        work: impl FnOnce(&Budget) -> Result<T, Invalid> + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let (lease, cap) = (self.lease.clone(), state.limits.body);
+        let budgeted = move || {
+            // The lease knows whether to say "too large" or "try again", and the formats do not.
+            let refusal = Cell::new(None);
+            let reserve =
+                |bytes| lease.reserve(bytes).map_err(|error| refusal.set(Some(error))).is_ok();
+            work(&Budget::new(cap, &reserve))
+                .map_err(|invalid| refusal.take().unwrap_or_else(|| invalid.into()))
+        };
+        state.offload_if(is_heavy, budgeted).await
+    }
+}

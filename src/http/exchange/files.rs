@@ -1,0 +1,130 @@
+//! A prediction as a file.
+
+use axum::body::{Body, Bytes};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::response::Response;
+use ndarray::{ArrayD, Axis};
+
+use super::{Pieces, little_endian};
+use crate::data::Keys;
+use crate::formats::numpy::{ArchiveWriter, npy};
+use crate::formats::text::shorten;
+use crate::formats::{Budget, table};
+use crate::http::ApiError;
+use crate::model::Prediction;
+use crate::registry::Version;
+use crate::tensor::Invalid;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum FileFormat {
+    Csv,
+    Npy,
+    Npz,
+}
+
+impl FileFormat {
+    /// The format that `Accept` likes best, or none for JSON, which is also the last resort.
+    pub fn asked_for(headers: &HeaderMap, has_interval: bool) -> Result<Option<Self>, ApiError> {
+        let ranges = headers.get_all(header::ACCEPT).iter().filter_map(|value| value.to_str().ok());
+        let mut best = (0.0, None);
+        for range in ranges.flat_map(|ranges| ranges.split(',')) {
+            let mut pieces = range.split(';').map(str::trim);
+            let (format, is_named) = match pieces.next().unwrap_or("").to_ascii_lowercase().as_str()
+            {
+                "application/json" => (None, true),
+                "*/*" | "application/*" => (None, false),
+                "text/csv" => (Some(Self::Csv), true),
+                "application/octet-stream" if has_interval => (Some(Self::Npz), true),
+                "application/x-npy" | "application/octet-stream" => (Some(Self::Npy), true),
+                "application/x-npz" | "application/zip" => (Some(Self::Npz), true),
+                _ => continue,
+            };
+            let quality =
+                pieces.find_map(|piece| piece.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
+            // Qualities have three decimals, so this only breaks a tie with a wildcard.
+            let liking = if is_named { quality } else { quality - 1e-4 };
+            if liking > best.0 {
+                best = (liking, format);
+            }
+        }
+        if best.1 == Some(Self::Npy) && has_interval {
+            let detail =
+                "Accept: a .npy file holds one array; with `interval`, ask for application/x-npz";
+            return Err(ApiError::new(StatusCode::NOT_ACCEPTABLE, "not_acceptable", detail));
+        }
+        Ok(best.1)
+    }
+
+    pub fn respond(
+        self,
+        version: &Version,
+        mut prediction: Prediction,
+        single: bool,
+        keys: Option<&Keys>,
+        budget: &Budget,
+    ) -> Result<Response, Invalid> {
+        let warnings = std::mem::take(&mut prediction.warnings);
+        let shaped =
+            |array: ArrayD<f64>| if single { array.index_axis_move(Axis(0), 0) } else { array };
+        let (media_type, body) = match self {
+            Self::Csv => {
+                let table =
+                    table::write::prediction(&version.model.layout, keys, &prediction, budget)?;
+                ("text/csv; charset=utf-8", Body::from(table))
+            }
+            Self::Npy => {
+                let values = shaped(prediction.values);
+                let pieces =
+                    [Bytes::from(npy::header("<f8", values.shape())), little_endian(values)];
+                ("application/x-npy", Body::new(Pieces(pieces.into())))
+            }
+            Self::Npz => {
+                let ends = prediction
+                    .interval
+                    .into_iter()
+                    .flat_map(|ends| [("lower", ends.lower), ("upper", ends.upper)]);
+                let arrays: Vec<_> =
+                    [("prediction", prediction.values)].into_iter().chain(ends).collect();
+                let size =
+                    arrays.iter().map(|(_, array)| array.len() * size_of::<f64>() + 512).sum();
+                budget.hold("inputs", size)?;
+                let mut archive = ArchiveWriter::new(size);
+                arrays.into_iter().for_each(|(name, array)| archive.floats(name, &shaped(array)));
+                ("application/x-npz", Body::from(archive.finish()))
+            }
+        };
+        let mut response = Response::new(body);
+        let headers = response.headers_mut();
+        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+        headers.insert("trmv-model", version.name.parse().expect("a model's name is plain ASCII"));
+        headers.insert("trmv-version", version.number.into());
+        headers.insert("trmv-warnings", warnings_header(&warnings));
+        Ok(response)
+    }
+}
+
+/// A JSON array in printable ASCII, short enough for any proxy.
+fn warnings_header(warnings: &[String]) -> HeaderValue {
+    const MOST_BYTES: usize = 3000;
+    let escape = |warning: &str| {
+        let escape = |unit: u16| match u8::try_from(unit) {
+            Ok(byte @ (b'"' | b'\\')) => format!("\\{}", char::from(byte)),
+            Ok(byte @ b' '..=b'~') => char::from(byte).to_string(),
+            _ => format!("\\u{unit:04x}"),
+        };
+        format!("\"{}\"", shorten(warning, 400).encode_utf16().map(escape).collect::<String>())
+    };
+    let (mut items, mut room) = (Vec::new(), MOST_BYTES);
+    for item in warnings.iter().map(|warning| escape(warning)) {
+        let Some(left) = room.checked_sub(item.len() + 1) else {
+            items.push(escape(&format!(
+                "{} more warnings are in the JSON reply",
+                warnings.len() - items.len()
+            )));
+            break;
+        };
+        room = left;
+        items.push(item);
+    }
+    format!("[{}]", items.join(",")).try_into().expect("it is printable ASCII")
+}

@@ -1,0 +1,27 @@
+//! `POST /api/v1/tables/preview`
+
+use axum::Json;
+use axum::extract::State;
+
+use super::form::Upload;
+use crate::formats::Budget;
+use crate::formats::table::{Dialect, Preview};
+use crate::http::{ApiError, AppState, Payload, Query};
+
+/// Preview a table
+///
+/// Reads a CSV file as training would, and stores nothing. The file is the body, or the only part
+/// of a form.
+#[utoipa::path(post, path = "/api/v1/tables/preview", tag = "jobs", params(Dialect),
+    request_body(content = String, content_type = "text/csv"),
+    responses((status = OK, description = "Its columns and first rows.", body = Preview)))]
+pub(super) async fn preview_table(
+    State(state): State<AppState>,
+    Query(dialect): Query<Dialect>,
+    payload: Payload,
+) -> Result<Json<Preview>, ApiError> {
+    let upload = Upload::of(&payload);
+    let read =
+        move |budget: &Budget| upload.read_one(budget, |part| Preview::new(part, &dialect, budget));
+    payload.work(&state, true, read).await.map(Json)
+}
