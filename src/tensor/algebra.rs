@@ -102,16 +102,27 @@ pub(crate) fn project(batch: &ArrayRef2<f64>, bases: &[Array2<f64>]) -> Array2<f
 }
 
 /// The row of `V_1 ⊗ … ⊗ V_d` that maps a core to one entry of the full tensor.
-pub(crate) fn design_row(bases: &[Array2<f64>], mut entry: usize, out: &mut [f64]) {
+pub(crate) fn design_row<'a>(
+    bases: impl IntoIterator<Item = &'a Array2<f64>, IntoIter: DoubleEndedIterator>,
+    mut entry: usize,
+    out: &mut [f64],
+) {
     out[0] = 1.0;
     let mut filled = 1;
-    for basis in bases.iter().rev() {
+    for basis in bases.into_iter().rev() {
         let row = basis.row(entry % basis.nrows());
         entry /= basis.nrows();
-        // Back to front, so that the first block is still there to be read.
-        for (block, weight) in row.iter().enumerate().rev() {
-            for at in 0..filled {
-                out[block * filled + at] = weight * out[at];
+        match row.as_slice() {
+            Some(row) if filled == 1 => {
+                let scale = out[0];
+                out.iter_mut().zip(row).for_each(|(out, weight)| *out = scale * weight);
+            }
+            _ => {
+                let (first, rest) = out.split_at_mut(filled);
+                for (block, weight) in rest.chunks_exact_mut(filled).zip(row.iter().skip(1)) {
+                    block.iter_mut().zip(&*first).for_each(|(out, first)| *out = weight * first);
+                }
+                first.iter_mut().for_each(|first| *first *= row[0]);
             }
         }
         filled *= row.len();

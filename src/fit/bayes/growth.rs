@@ -1,0 +1,180 @@
+//! Looks in the residuals for components that the bases lack.
+//!
+//! The residuals are summed over samples with several sets of weights. A direction along a mode is
+//! proposed if it holds more of those sums than any direction does once the residuals' signs have
+//! been scrambled, which keeps their sizes and their gaps but destroys their pattern.
+
+use ndarray::{Array1, Array2, Axis, concatenate, s};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use super::basis::Basis;
+use super::smooth::remove_span;
+use crate::tensor::Measured;
+use crate::tensor::algebra::{
+    flat, flat_mut, leading_columns, principal_axes, rank_for_share, unfold,
+};
+use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply};
+
+/// By how much a direction's energy must exceed the best that scrambled residuals offer.
+const MARGIN: f64 = 1.2;
+const MOST_REGRESSORS: usize = 32;
+const FREE_PATTERNS: usize = 4;
+
+/// Where a missing component would show.
+#[derive(Clone, Copy, PartialEq)]
+pub enum View {
+    /// In residuals that follow the inputs.
+    Inputs,
+    /// In the residuals' mean over samples.
+    Mean,
+    /// In residuals that vary from sample to sample in any way.
+    Samples,
+}
+
+pub struct Search<'a> {
+    /// The residuals, each in units of its noise.
+    pub residuals: &'a Measured,
+    pub bases: &'a [Basis],
+    /// Orthonormal, centred columns with a row for each sample, from [`regressors`].
+    pub regressors: &'a Array2<f64>,
+}
+
+/// Directions along one mode, best first.
+pub struct Candidates {
+    pub directions: Array2<f64>,
+    pub significant: usize,
+}
+
+impl Search<'_> {
+    /// For each mode, the directions that the view suggests.
+    pub fn look(&self, view: View, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, Breakdown> {
+        let mut sign = || if random.random() { 1.0 } else { -1.0 };
+        let sums = self.sums(view, self.residuals);
+        // A fingerprint with no pattern is no reason to grow, so the mean is scrambled by entry.
+        let scrambled = match view {
+            View::Mean => sums.mapv(|sum| sum * sign()),
+            _ => self.sums(
+                view,
+                &self
+                    .residuals
+                    .with_values(self.residuals.all().values.iter().map(|r| r * sign()).collect()),
+            ),
+        };
+        let shape: Vec<usize> = self.bases.iter().map(Basis::size).collect();
+        let candidates = |(mode, basis): (usize, &Basis)| {
+            if basis.rank() == basis.size() || sums.is_empty() {
+                return Ok(Candidates {
+                    directions: Array2::zeros((basis.size(), 0)),
+                    significant: 0,
+                });
+            }
+            let axes = |sums: &Array2<f64>| novel_axes(basis, unfold(sums, &shape, mode));
+            let (found, chance) = (axes(&sums)?, axes(&scrambled)?.values[0]);
+            let significant =
+                found.values.iter().take_while(|&&energy| energy > MARGIN * chance).count();
+            Ok(Candidates { directions: found.vectors, significant })
+        };
+        self.bases.iter().enumerate().map(candidates).collect()
+    }
+
+    /// A row for each set of sample weights: the weighted sum of the residuals at each entry.
+    fn sums(&self, view: View, residuals: &Measured) -> Array2<f64> {
+        let samples = residuals.samples();
+        let sums = match view {
+            View::Inputs => sum_over_samples(residuals, self.regressors),
+            View::Mean => sum_over_samples(residuals, &Array2::ones((samples, 1))),
+            View::Samples => sum_over_samples(residuals, &free_patterns(residuals)),
+        };
+        sums.reversed_axes().as_standard_layout().into_owned()
+    }
+}
+
+/// The leading directions among the samples of the given blocks of columns, each counted alike.
+pub fn regressors<'a>(
+    samples: usize,
+    blocks: impl Iterator<Item = ndarray::ArrayView2<'a, f64>>,
+) -> Result<Array2<f64>, Breakdown> {
+    let mut all = Array2::zeros((samples, 0));
+    for block in blocks {
+        let centred = &block - &block.mean_axis(Axis(0)).expect("there are samples");
+        let largest =
+            centred.columns().into_iter().map(|column| column.dot(&column)).fold(0.0, f64::max);
+        if largest > 0.0 {
+            all = concatenate![
+                Axis(1),
+                all,
+                centred
+                    .slice(s![.., ..block.ncols().min(4 * MOST_REGRESSORS)])
+                    .mapv(|x| x / largest.sqrt())
+            ];
+        }
+    }
+    if all.is_empty() {
+        return Ok(all);
+    }
+    let Eigen { values, vectors } = principal_axes(&all)?;
+    Ok(leading_columns(
+        &vectors,
+        rank_for_share(&values.to_vec(), 0.97).min(MOST_REGRESSORS).min(samples.div_ceil(3)),
+    ))
+}
+
+/// Weights for the samples along which the residuals vary most, by subspace iteration.
+fn free_patterns(residuals: &Measured) -> Array2<f64> {
+    let (samples, count) = (residuals.samples(), FREE_PATTERNS.min(residuals.samples()));
+    let mut patterns =
+        Array2::from_shape_fn((samples, count), |(i, j)| ((1 + i * i * (j + 1) + j) as f64).sin());
+    for _ in 0..4 {
+        let sums = sum_over_samples(residuals, &patterns);
+        for (sample, pattern) in flat_mut(&mut patterns).chunks_exact_mut(count).enumerate() {
+            // A reading's product with itself says nothing of a pattern, and is left out.
+            let own: f64 = residuals.sample(sample).values.iter().map(|r| r * r).sum();
+            pattern.iter_mut().for_each(|weight| *weight *= -own);
+            for (entry, residual) in residuals.sample(sample).iter() {
+                pattern
+                    .iter_mut()
+                    .zip(&flat(&sums)[entry * count..])
+                    .for_each(|(weight, sum)| *weight += residual * sum);
+            }
+        }
+        patterns -= &patterns.mean_axis(Axis(0)).expect("there are samples");
+        patterns = linalg::orthonormal(&patterns);
+    }
+    patterns
+}
+
+/// `Eᵀ weights`, where `E` has a row of residuals for each sample.
+fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Array2<f64> {
+    let count = weights.ncols();
+    let mut sums = Array2::zeros((residuals.size(), count));
+    let rows = flat_mut(&mut sums);
+    for sample in 0..residuals.samples() {
+        let weights = &flat(weights)[sample * count..][..count];
+        for (entry, residual) in residuals.sample(sample).iter() {
+            rows[entry * count..]
+                .iter_mut()
+                .zip(weights)
+                .for_each(|(sum, weight)| *sum += residual * weight);
+        }
+    }
+    sums
+}
+
+/// The principal axes of an unfolding outside the basis, favouring those that its prior expects.
+fn novel_axes(basis: &Basis, unfolding: Array2<f64>) -> Result<Eigen, Breakdown> {
+    let (size, functions) = (basis.size() as f64, &basis.expansion.functions);
+    let gain = |variance: f64| (variance / (variance + 1.0)).sqrt();
+    let rough = basis.prior.own.max(0.1);
+    let extra: Array1<f64> = basis
+        .prior
+        .variances()
+        .mapv(|variance| (gain(size * variance + rough) - gain(rough)) / size);
+    let smooth = multiply(&functions.t(), &unfolding) * extra.insert_axis(Axis(1));
+    let mut filtered = unfolding * gain(rough);
+    add_product(&mut filtered, 1.0, functions, &smooth);
+    if basis.rank() > 0 {
+        remove_span(&mut filtered, &linalg::orthonormal(&basis.mean));
+    }
+    principal_axes(&filtered)
+}

@@ -1,0 +1,112 @@
+//! The noise of the readings: its level, how it differs between entries, and which readings are wild.
+
+use ndarray::Array1;
+
+use crate::tensor::algebra::split_at_mode;
+
+/// Readings within this many standard deviations are Gaussian. Beyond it they have the weights of
+/// Student's t, which fall as the square of the distance.
+const KNEE: f64 = 4.0;
+/// The least variance, relative to the response's. Below it, sums of squares lose all their digits.
+pub const FLOOR: f64 = 1e-13;
+/// The least variance of one index of a mode, relative to the typical one.
+const QUIETEST: f64 = 0.02;
+
+/// A reading at `(q_1, …, q_d)` has the variance `variance · Π profiles[k][q_k] / trust`.
+pub struct Noise {
+    pub variance: f64,
+    profiles: Vec<Array1<f64>>,
+    /// The product of the profiles at each entry.
+    relative: Array1<f64>,
+    /// Each reading's precision.
+    pub weights: Vec<f64>,
+}
+
+impl Noise {
+    /// Starts by taking much of the standardised readings for noise.
+    pub fn new(shape: &[usize], entries: &[u32], readings: &[f64]) -> Self {
+        let profiles = shape.iter().map(|&size| Array1::ones(size)).collect();
+        let mut noise = Self {
+            variance: 1.0,
+            profiles,
+            relative: Array1::ones(shape.iter().product::<usize>()),
+            weights: Vec::new(),
+        };
+        noise.reweigh(entries, readings);
+        noise.variance = 0.3;
+        noise.weights.iter_mut().for_each(|weight| *weight /= noise.variance);
+        noise
+    }
+
+    pub fn variance_at(&self, entry: usize) -> f64 {
+        self.variance * self.relative[entry]
+    }
+
+    /// Re-estimates the level from the residuals of a fit with `determined` free values.
+    pub fn update(&mut self, entries: &[u32], residuals: &[f64], determined: f64) {
+        let (mut sum, mut count) = (0.0, 0.0);
+        for (&entry, residual) in entries.iter().zip(residuals) {
+            let square = residual * residual / self.relative[entry as usize];
+            if square <= KNEE * KNEE * self.variance {
+                (sum, count) = (sum + square, count + 1.0);
+            }
+        }
+        let determined = (determined * count / residuals.len() as f64).min(0.9 * count);
+        let em = 0.0 * determined;
+        let estimate = if count > 0.0 {
+            (sum + em * self.variance) / (count - determined + em)
+        } else {
+            KNEE * self.variance
+        };
+        self.variance = estimate.max(FLOOR).max(0.05 * self.variance);
+        self.reweigh(entries, residuals);
+    }
+
+    /// Learns which indices are noisier than others, from each reading's expected squared residual.
+    /// Differences that chance could explain are shrunk away.
+    pub fn update_profiles(&mut self, entries: &[u32], squares: &[f64]) {
+        let shape: Vec<usize> = self.profiles.iter().map(Array1::len).collect();
+        for mode in 0..shape.len() {
+            let (_, size, after) = split_at_mode(&shape, mode);
+            let (mut sums, mut counts) = (Array1::<f64>::zeros(size), Array1::<f64>::zeros(size));
+            for (&entry, square) in entries.iter().zip(squares) {
+                let index = entry as usize / after % size;
+                sums[index] += (square / self.variance_at(entry as usize)).min(KNEE * KNEE);
+                counts[index] += 1.0;
+            }
+            let profile = shrunk_profile(&(sums * &self.profiles[mode]), &counts);
+            let change = &profile / &self.profiles[mode];
+            self.relative
+                .indexed_iter_mut()
+                .for_each(|(entry, relative)| *relative *= change[entry / after % size]);
+            self.profiles[mode] = profile;
+        }
+    }
+
+    fn reweigh(&mut self, entries: &[u32], residuals: &[f64]) {
+        let weight = |(&entry, residual): (&u32, &f64)| {
+            self.variance_at(entry as usize).max((residual / KNEE).powi(2)).recip()
+        };
+        self.weights = entries.iter().zip(residuals).map(weight).collect();
+    }
+}
+
+/// Each index's mean square, shrunk towards their common level on a log scale, with a mean of 1.
+fn shrunk_profile(sums: &Array1<f64>, counts: &Array1<f64>) -> Array1<f64> {
+    let overall = sums.sum() / counts.sum();
+    // The log of a mean of n squares has a bias of −1/n and a variance near 2/n, or more in real data.
+    let logs = ndarray::Zip::from(sums).and(counts).map_collect(|sum, &n| {
+        if n > 0.0 { (sum / n / overall).max(QUIETEST).ln() + 1.0 / n } else { 0.0 }
+    });
+    let level = logs.dot(counts) / counts.sum();
+    let measured = counts.iter().filter(|&&n| n > 0.0).count() as f64;
+    let spread = ((&logs - level).pow2().dot(counts) - 4.0 * measured) / counts.sum();
+    if !(spread > 0.0) {
+        return Array1::ones(sums.len());
+    }
+    let profile = ndarray::Zip::from(&logs)
+        .and(counts)
+        .map_collect(|log, n| ((log - level) * spread * n / (spread * n + 3.0)).exp());
+    let mean = profile.dot(counts) / counts.sum();
+    profile / mean
+}

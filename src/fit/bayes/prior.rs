@@ -1,0 +1,104 @@
+//! Prior variances that are learnt from the data, by maximising the evidence.
+
+use std::ops::{Add, Range};
+
+use ndarray::Array1;
+
+/// Columns of a design whose coefficients share one prior variance. At zero they are switched off.
+#[derive(Clone)]
+pub struct Band {
+    pub columns: Range<usize>,
+    pub variance: f64,
+}
+
+/// The prior of `x_i = z_i C + u_i`: a variance for each band of rows of `C`, and one for `u`.
+#[derive(Clone)]
+pub struct Prior {
+    pub bands: Vec<Band>,
+    pub own: f64,
+}
+
+/// What the data say about one variance `v`: `∂ log evidence / ∂v = (observed − expected) / 2`.
+#[derive(Clone, Copy, Default)]
+pub struct Verdict {
+    /// The squared pull of the residuals on the coefficients.
+    pub observed: f64,
+    /// Its expectation. Times `v`, it is the number of coefficients that the data determine.
+    pub expected: f64,
+    /// Twice the Fisher information about `v`.
+    pub information: f64,
+}
+
+/// A [`Verdict`] on each column of the design, and on `u`.
+pub struct Verdicts {
+    pub columns: Vec<Verdict>,
+    pub own: Verdict,
+}
+
+impl Prior {
+    /// The prior variance of each column's coefficients.
+    pub fn variances(&self) -> Array1<f64> {
+        self.bands.iter().flat_map(|band| band.columns.clone().map(|_| band.variance)).collect()
+    }
+
+    pub fn learn(&mut self, verdicts: &Verdicts) {
+        for band in &mut self.bands {
+            band.variance = verdicts.on(band).revise(band.variance);
+        }
+        self.own = verdicts.own.revise(self.own);
+    }
+
+    pub fn scale(&mut self, by: f64) {
+        self.bands.iter_mut().for_each(|band| band.variance *= by);
+        self.own *= by;
+    }
+}
+
+impl Verdicts {
+    pub fn on(&self, band: &Band) -> Verdict {
+        self.columns[band.columns.clone()]
+            .iter()
+            .fold(Verdict::default(), |sum, &verdict| sum + verdict)
+    }
+}
+
+impl Verdict {
+    /// The standard errors by which a variance must exceed zero to be switched on again.
+    const SIGNIFICANT: f64 = 2.5;
+
+    /// The next value of a variance.
+    ///
+    /// MacKay's fixed point `v · observed / expected` is stable, but never reaches zero and never
+    /// leaves it. Fisher's scoring step does both, so it decides when to switch off and on.
+    pub fn revise(self, variance: f64) -> f64 {
+        if !(self.information > 0.0 && self.expected > 0.0) {
+            return variance;
+        }
+        let excess = self.observed - self.expected;
+        let scored = variance + excess / self.information;
+        if variance == 0.0 {
+            return if excess > Self::SIGNIFICANT * (2.0 * self.information).sqrt() {
+                scored
+            } else {
+                0.0
+            };
+        }
+        let determined = variance * self.information / self.expected;
+        if scored <= 0.0 && determined < 0.5 {
+            return 0.0;
+        }
+        variance * (self.observed / self.expected).clamp(1e-4, 1e4)
+    }
+}
+
+impl Add for Verdict {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            observed: self.observed + other.observed,
+            expected: self.expected + other.expected,
+            information: self.information + other.information,
+        }
+    }
+}

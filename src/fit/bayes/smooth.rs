@@ -1,0 +1,135 @@
+//! Functions on a mode's positions, from the smoothest to the roughest.
+//!
+//! Polynomials up to cubics come first, since standing fingerprints and overlay are mostly made of
+//! them. After them come the eigenfunctions of the polyharmonic kernel `−r⁵`, which is the Matérn 5/2
+//! kernel without its length scale. A Gaussian process is then a variance for each band of these
+//! functions, and those variances are learnt.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
+
+use crate::tensor::algebra::leading_columns;
+use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
+
+const DEGREE: usize = 3;
+/// Each band after the polynomials has this many functions for each one before it.
+const BAND_GROWTH: f64 = 0.5;
+
+pub struct Expansion {
+    /// A row for each index. The columns are orthogonal, and each has a mean square of 1.
+    pub functions: Array2<f64>,
+    pub bands: Vec<Range<usize>>,
+}
+
+impl Expansion {
+    /// No functions: for a mode whose order means nothing.
+    pub fn none(size: usize) -> Self {
+        Self { functions: Array2::zeros((size, 0)), bands: Vec::new() }
+    }
+
+    /// About `count` functions, or as many as there are distinct positions.
+    pub fn new(positions: &Array2<f64>, count: usize) -> Result<Self, Breakdown> {
+        let positions = normalised(positions);
+        let (mut functions, mut bands) = polynomials(&positions)?;
+        let landmarks = farthest_points(&positions, count);
+        let smooth = functions.ncols();
+        if landmarks.len() > smooth {
+            let rough = splines(&positions, &landmarks, &functions)?;
+            functions = linalg::orthonormal(&concatenate![Axis(1), functions, rough]);
+        }
+        let mut start = smooth;
+        while start < functions.ncols() {
+            let end = functions.ncols().min(start + (BAND_GROWTH * start as f64).ceil() as usize);
+            bands.push(start..end);
+            start = end;
+        }
+        Ok(Self { functions: functions * (positions.nrows() as f64).sqrt(), bands })
+    }
+}
+
+/// Each dimension that varies, moved into −1..1, so that units do not matter.
+fn normalised(positions: &Array2<f64>) -> Array2<f64> {
+    let mut positions = positions.clone();
+    for mut axis in positions.columns_mut() {
+        let (low, high) =
+            axis.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
+        axis.mapv_inplace(|x| if high > low { (2.0 * x - low - high) / (high - low) } else { 0.0 });
+    }
+    positions
+}
+
+/// Orthonormal polynomials, and the columns of each degree.
+fn polynomials(positions: &Array2<f64>) -> Result<(Array2<f64>, Vec<Range<usize>>), Breakdown> {
+    let (size, dimensions) = positions.dim();
+    let mut functions = Array2::from_elem((size, 1), (size as f64).sqrt().recip());
+    let mut degrees = Vec::from_iter(std::iter::once(0..1));
+    for degree in 0..DEGREE {
+        let last = functions.slice(s![.., degrees[degree].clone()]);
+        let mut raised = Array2::from_shape_fn((size, last.ncols() * dimensions), |(i, j)| {
+            last[(i, j / dimensions)] * positions[(i, j % dimensions)]
+        });
+        remove_span(&mut raised, &functions);
+        let found = linalg::svd(&raised)?;
+        let independent = found.values.iter().filter(|&&value| value > 1e-6).count();
+        if independent == 0 {
+            break;
+        }
+        degrees.push(functions.ncols()..functions.ncols() + independent);
+        functions = concatenate![Axis(1), functions, leading_columns(&found.left, independent)];
+    }
+    Ok((functions, degrees))
+}
+
+/// The kernel's eigenfunctions on the landmarks, extended to all positions (Nyström's method).
+fn splines(
+    positions: &Array2<f64>,
+    landmarks: &[usize],
+    polynomials: &Array2<f64>,
+) -> Result<Array2<f64>, Breakdown> {
+    let kernel = Array2::from_shape_fn((positions.nrows(), landmarks.len()), |(i, j)| {
+        let square = squared_distance(positions.row(i), positions.row(landmarks[j]));
+        -square * square * square.sqrt()
+    });
+    // The kernel is positive definite only on weights that annihilate the polynomials.
+    let excluded = linalg::orthonormal(&polynomials.select(Axis(0), landmarks));
+    let mut among = kernel.select(Axis(0), landmarks);
+    for _ in 0..2 {
+        remove_span(&mut among, &excluded);
+        among = among.reversed_axes();
+    }
+    let spectrum = linalg::eigen(&among)?;
+    let usable = spectrum.values.iter().take_while(|&&value| value > 1e-11).count();
+    let mut weights =
+        leading_columns(&spectrum.vectors, usable.min(landmarks.len() - excluded.ncols()));
+    remove_span(&mut weights, &excluded);
+    Ok(multiply(&kernel, &weights))
+}
+
+/// Up to `count` distinct positions, each as far as it can be from those before it.
+fn farthest_points(positions: &Array2<f64>, count: usize) -> Vec<usize> {
+    let mut distances = Array1::from_elem(positions.nrows(), f64::MAX);
+    let (mut chosen, mut next) = (Vec::new(), 0);
+    while chosen.len() < count && distances[next] > 1e-12 {
+        chosen.push(next);
+        let latest = positions.row(next);
+        for (distance, position) in distances.iter_mut().zip(positions.rows()) {
+            *distance = distance.min(squared_distance(position, latest));
+        }
+        // Ties on a regular grid go to the first position, whatever rounding says.
+        next = (0..distances.len()).fold(0, |best, i| {
+            if distances[i] > distances[best] * (1.0 + 1e-9) { i } else { best }
+        });
+    }
+    chosen
+}
+
+fn squared_distance(a: ArrayView1<f64>, b: ArrayView1<f64>) -> f64 {
+    (0..a.len()).map(|k| (a[k] - b[k]).powi(2)).sum()
+}
+
+/// Leaves the part of each column that is orthogonal to the orthonormal `span`.
+pub fn remove_span(columns: &mut Array2<f64>, span: &Array2<f64>) {
+    let overlap = multiply(&span.t(), columns);
+    add_product(columns, -1.0, span, &overlap);
+}
