@@ -203,6 +203,88 @@ paths:
       - key:
         - write
       - {}
+  /api/v1/jobs/{id}/completed:
+    get:
+      tags:
+      - jobs
+      summary: Get the completed training response
+      description: It is a 409 until the job has succeeded, and a 410 once its training data has expired.
+      operationId: get_completed
+      parameters:
+      - name: id
+        in: path
+        description: The job's id.
+        required: true
+        schema:
+          type: string
+          format: uuid
+      responses:
+        '200':
+          description: The whole response.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CompletedTraining'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/jobs/{id}/samples/{index}:
+    get:
+      tags:
+      - jobs
+      summary: Get one training sample
+      operationId: get_sample
+      parameters:
+      - name: id
+        in: path
+        description: The job's id.
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: index
+        in: path
+        description: The sample, counted from 0.
+        required: true
+        schema:
+          type: integer
+          minimum: 0
+      responses:
+        '200':
+          description: The sample.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TrainingSample'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /api/v1/models:
     get:
       tags:
@@ -616,6 +698,27 @@ components:
           example: 1
           minimum: 1
       additionalProperties: false
+    CompletedTraining:
+      type: object
+      description: A job's training response, with its gaps filled.
+      required:
+      - model
+      - version
+      - completed
+      - warnings
+      properties:
+        completed:
+          $ref: '#/components/schemas/NestedArrays'
+          description: Samples first. The readings are as they were given.
+        model:
+          type: string
+        version:
+          type: integer
+          format: int64
+        warnings:
+          type: array
+          items:
+            type: string
     FeatureShare:
       type: object
       description: How much one named feature matters.
@@ -1022,6 +1125,8 @@ components:
           type: integer
           format: int64
           description: How many versions it has.
+    NestedArrays:
+      description: A tensor as nested arrays.
     Options:
       type: object
       description: How to fit. Whatever is left unset is found from the data, or has a default that suits it.
@@ -1347,6 +1452,63 @@ components:
       type: string
       format: date-time
       description: A moment, in UTC.
+    TrainingSample:
+      type: object
+      description: One sample of a job's training data. Its tensors have no sample axis.
+      required:
+      - model
+      - version
+      - index
+      - samples
+      - inputs
+      - measured
+      - prediction
+      - completed
+      - warnings
+      properties:
+        completed:
+          $ref: '#/components/schemas/NestedArrays'
+          description: Its readings, with the gaps filled from them and from its inputs.
+        group:
+          type:
+          - string
+          - 'null'
+        index:
+          type: integer
+          minimum: 0
+        inputs:
+          type: object
+          description: By name, with null in the gaps.
+          additionalProperties:
+            $ref: '#/components/schemas/NestedArrays'
+          propertyNames:
+            type: string
+        key:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: Its cells in the table's sample columns, if it came from a table.
+        measured:
+          $ref: '#/components/schemas/NestedArrays'
+          description: Its readings, with null in the gaps.
+        model:
+          type: string
+        prediction:
+          $ref: '#/components/schemas/NestedArrays'
+          description: The response that its inputs alone predict.
+        samples:
+          type: integer
+          description: How many samples the job has.
+          minimum: 0
+        version:
+          type: integer
+          format: int64
+        warnings:
+          type: array
+          items:
+            type: string
     Validation:
       type: object
       description: The error of predicting held-out samples from their inputs, on their measured entries.

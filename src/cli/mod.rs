@@ -3,6 +3,7 @@
 mod access;
 mod admin;
 mod client;
+mod demo;
 mod node;
 mod serve;
 mod telemetry;

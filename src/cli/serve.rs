@@ -3,7 +3,7 @@
 use std::net::{SocketAddr, ToSocketAddrs};
 
 use super::node::{Node, NodeArgs, bind};
-use super::{Failure, units};
+use super::{Failure, demo, units};
 use crate::http::{self, AppState, Budget, Limits};
 use crate::registry::Registry;
 
@@ -54,6 +54,9 @@ pub(super) async fn serve(args: ServeArgs) -> Result<(), Failure> {
     let access = args.node.access.for_address(args.address.listen)?;
     let listener = bind(args.address.listen).await?;
     let node = Node::start(&args.node).await?;
+    if args.demo {
+        demo::train(&node.health, args.node.workers() > 0).await?;
+    }
     let limits = Limits {
         body: args.max_body.min(args.upload_memory),
         budget: Budget::new(args.upload_memory),

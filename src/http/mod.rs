@@ -13,6 +13,7 @@ mod models;
 mod openapi;
 mod payload;
 mod state;
+mod training_data;
 mod v2;
 mod versions;
 
@@ -36,6 +37,7 @@ pub(crate) use self::state::{AppState, Limits};
 fn api() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
         .merge(jobs::router())
+        .merge(training_data::router())
         .merge(models::router())
         .merge(versions::router())
         .merge(aliases::router())

@@ -9,6 +9,7 @@ mod models;
 mod observability;
 mod replicas;
 mod restarts;
+mod training_data;
 
 use std::io::{Read, Write};
 use std::net::TcpStream;

@@ -1,0 +1,36 @@
+//! `--demo`
+
+use std::time::Duration;
+
+use super::Failure;
+use crate::fit::{Options, fit};
+use crate::formats::Submission;
+use crate::http::Health;
+use crate::store::{NewVersion, StoreError};
+use crate::{jobs, studies};
+
+const NAME: &str = "demo";
+/// If the queue holds the demo up for longer, the service starts without it.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Trains the demo before the first request is answered, so that the first request can use it.
+pub(super) async fn train(health: &Health, has_workers: bool) -> Result<(), Failure> {
+    let Health { store, shutdown, .. } = health;
+    match store.versions(NAME).await {
+        Err(StoreError::NoModel(_)) => {}
+        versions => return Ok(versions.map(drop)?),
+    }
+    let (data, options) = (studies::demo(), Options::default());
+    if !has_workers {
+        let model = tokio::task::spawn_blocking(move || fit(&data, &options)).await??;
+        store.publish(NAME, &NewVersion::of(&model)).await?;
+        return Ok(());
+    }
+    // As a job, so that the dashboard has its history and its training samples to show.
+    let new = jobs::prepare(Submission { model: NAME.to_owned(), data, options }, None)?;
+    let job = store.submit(&new, usize::MAX).await?;
+    match jobs::wait(store, &job.id, PATIENCE, shutdown).await?.error {
+        Some(error) => Err(format!("the demo could not be trained: {error}").into()),
+        None => Ok(()),
+    }
+}
