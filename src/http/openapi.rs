@@ -24,6 +24,8 @@ use super::error::{PROBLEM_JSON, Problem};
     tags(
         (name = "jobs", description = "Training."),
         (name = "models", description = "Models, their versions and their aliases."),
+        (name = "predictions", description = "Using a model."),
+        (name = "inference protocol", description = "The Open Inference Protocol."),
         (name = "operations", description = "Probes, metrics and this document."),
     ),
     components(schemas(Problem, InferenceError))

@@ -17,7 +17,7 @@ use super::{Budget, Need};
 use crate::http::ApiError;
 use crate::http::openapi::InferenceError;
 
-pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub(in crate::http) async fn observe(
     State(budget): State<Budget>,

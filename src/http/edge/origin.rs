@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, Uri, header};
-use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
+use tower_http::cors::{AllowHeaders, AllowOrigin, Any, CorsLayer};
 
 use super::Access;
 use crate::http::ApiError;
@@ -44,12 +44,7 @@ impl Access {
             .allow_origin(AllowOrigin::list(origins))
             .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
             .allow_headers(AllowHeaders::mirror_request())
-            .expose_headers([
-                header::LOCATION,
-                header::RETRY_AFTER,
-                header::CONTENT_DISPOSITION,
-                super::observe::REQUEST_ID,
-            ])
+            .expose_headers(Any)
             .max_age(Duration::from_secs(600));
         (!self.origins.is_empty()).then_some(layer)
     }
