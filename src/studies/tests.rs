@@ -5,7 +5,8 @@ use crate::tensor::algebra::{principal_axes, unfold};
 
 fn ranks(responses: &ArrayD<f64>) -> Vec<usize> {
     let shape = &responses.shape()[1..];
-    let batch = responses.to_shape((responses.len_of(Axis(0)), shape.iter().product())).unwrap();
+    let batch =
+        responses.to_shape((responses.len_of(Axis(0)), shape.iter().product::<usize>())).unwrap();
     let rank = |mode| principal_axes(&unfold(&batch, shape, mode)).unwrap().values.len();
     (0..shape.len()).map(rank).collect()
 }

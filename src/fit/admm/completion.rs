@@ -139,10 +139,7 @@ impl Mode {
                 *copy = of_fit * fitted + (1.0 - of_fit) * (value + dual);
             }
         }
-        if lambda > 0.0 {
-            let mut unfolding = matrix_mut(copy, self.split.1, self.split.0 * self.split.2);
-            self.subspace.shrink(&mut unfolding, lambda * self.alpha / (pull + rho), checkpoint)?;
-        }
-        Ok(())
+        let mut unfolding = matrix_mut(copy, self.split.1, self.split.0 * self.split.2);
+        self.subspace.shrink(&mut unfolding, lambda * self.alpha / (pull + rho), checkpoint)
     }
 }

@@ -6,6 +6,8 @@
 mod alternation;
 mod baseline;
 mod completion;
+mod effects;
+mod momentum;
 mod ranks;
 mod regression;
 mod response;
@@ -28,6 +30,7 @@ type Checkpoint<'a> = &'a dyn Fn() -> Result<(), FitError>;
 #[derive(Debug, Clone, Copy)]
 struct Weight {
     first: f64,
+    /// It falls no lower than this.
     last: f64,
 }
 
@@ -38,7 +41,7 @@ impl Weight {
     const CANDIDATES: [f64; 5] = [0.0, 0.03, 0.1, 0.3, 1.0];
     const FOLDS: usize = 3;
 
-    /// A weight that stays leaves a bias in proportion to it, so by default it falls to nothing.
+    /// A weight that stays leaves a bias in proportion to it, so by default it falls with the error.
     fn falling_from(first: f64) -> Self {
         Self { first, last: 0.0 }
     }

@@ -13,6 +13,7 @@ use super::completion::{SPARE, runs};
 use super::regression::Regression;
 use super::response::Response;
 use super::ridge::Ridge;
+use super::spread::typical_size;
 use super::subspace::{Basis, Subspace};
 use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, rank_for_share, split_at_mode};
@@ -21,18 +22,19 @@ use crate::tensor::limits;
 use crate::tensor::linalg::{self, add_product, multiply};
 
 /// The unfolding, along one mode, of a tensor of the given sizes.
-fn unfolding(tensor: &[f64], sizes: &[usize], mode: usize) -> Array2<f64> {
+pub(super) fn unfolding(tensor: &[f64], sizes: &[usize], mode: usize) -> Array2<f64> {
     let mut matrix = Array2::zeros((sizes[mode], tensor.len() / sizes[mode]));
     let target = flat_mut(&mut matrix);
     runs(split_at_mode(sizes, mode)).for_each(|(run, to)| target[to].copy_from_slice(&tensor[run]));
     matrix
 }
 
-/// Lowers the largest ranks until the core is within its limit.
-fn cap(ranks: &mut [usize]) {
+/// Bases of each mode's leading directions. The largest ranks give way if the core is too large.
+fn truncate(directions: &[Array2<f64>], mut ranks: Vec<usize>) -> Vec<Basis> {
     while ranks.iter().product::<usize>() > limits::CORE {
         *ranks.iter_mut().max().expect("there are modes") -= 1;
     }
+    directions.iter().zip(ranks).map(|(leading, rank)| Basis::spanning(leading, rank)).collect()
 }
 
 /// How the paper truncates a HOSVD.
@@ -71,60 +73,98 @@ pub(super) fn hosvd(
         directions.push(subspace.directions());
         ranks.push(rank);
     }
-    cap(&mut ranks);
-    Ok(directions.iter().zip(ranks).map(|(leading, rank)| Basis::spanning(leading, rank)).collect())
+    Ok(truncate(&directions, ranks))
 }
 
 /// The part of some values at the measured entries that the scores could explain: a row for each
 /// entry, and a column for each of the ridge's directions.
-pub(super) fn along_scores(
+fn along_scores(
     response: &Response,
     ridge: &Ridge,
     values: impl IntoIterator<Item = f64>,
     checkpoint: Checkpoint,
 ) -> Result<Array2<f64>, FitError> {
+    let fading = ridge.kept.sqrt();
     let (measured, mut values) = (&response.measured, values.into_iter());
     let mut along = Array2::zeros((measured.size(), ridge.kept.len().max(1)));
-    for (sample, direction) in ridge.directions.rows().into_iter().enumerate() {
+    for (sample, direction) in (&ridge.directions * &fading).rows().into_iter().enumerate() {
         checkpoint()?;
-        let direction = &direction * &ridge.kept.sqrt();
+
         for (&entry, value) in measured.sample(sample).entries.iter().zip(&mut values) {
             along
                 .row_mut(entry as usize)
                 .iter_mut()
-                .zip(&direction)
+                .zip(direction)
                 .for_each(|(sum, u)| *sum += value * u);
         }
     }
     Ok(along)
 }
 
-/// The given bases, with the components of the residuals that stand out. `None` if none does.
+/// The first bases: of the given ranks, or else with the components that stand out in the readings.
+pub(super) fn first(
+    response: &Response,
+    ridge: &Ridge,
+    ranks: Option<&[usize]>,
+    checkpoint: Checkpoint,
+) -> Result<Vec<Basis>, FitError> {
+    let readings = response.measured.all().values;
+    let Some(ranks) = ranks else {
+        let none: Vec<_> = response
+            .shape()
+            .iter()
+            .map(|&size| Basis::spanning(&Array2::zeros((0, size)), 0))
+            .collect();
+        return extend(response, ridge, &none, readings, checkpoint);
+    };
+    let signal = along_scores(response, ridge, readings.iter().copied(), checkpoint)?;
+    let sizes = [response.shape(), &[signal.ncols()]].concat();
+    hosvd(flat(&signal), &sizes, Truncation::Ranks(ranks), checkpoint)
+}
+
+/// The fit's bases, with the components of its residuals that stand out. `None` if none does.
+pub(super) fn grow(
+    response: &Response,
+    fit: &Regression,
+    checkpoint: Checkpoint,
+) -> Result<Option<Vec<Basis>>, FitError> {
+    let residuals: Vec<f64> = response.residuals(&fit.fitted, fit.offset).collect();
+    let grown = extend(response, &fit.ridge, &fit.bases, &residuals, checkpoint)?;
+    Ok(grown.iter().zip(&fit.bases).any(|(new, old)| new.rank() > old.rank()).then_some(grown))
+}
+
+/// The bases, with the components that stand out in what they leave of the residuals.
 ///
 /// Residuals with their signs shuffled show how large a component of mere noise can be, whatever
 /// the pattern of gaps and however uneven the noise.
-pub(super) fn grow(
+fn extend(
     response: &Response,
     ridge: &Ridge,
-    bases: &[&Array2<f64>],
+    bases: &[Basis],
     residuals: &[f64],
     checkpoint: Checkpoint,
-) -> Result<Option<Vec<Basis>>, FitError> {
+) -> Result<Vec<Basis>, FitError> {
     const AT_ONCE: usize = 8;
+    const CLIP: f64 = 3.0;
+    // A few large residuals, from flyers or from a row that is slow to settle, are no component.
+    let limit = CLIP * typical_size(residuals);
+    let residuals: Vec<f64> =
+        residuals.iter().map(|residual| residual.clamp(-limit, limit)).collect();
     let mut random = ChaCha8Rng::seed_from_u64(0);
     let shuffled =
         residuals.iter().map(|&residual| if random.random() { residual } else { -residual });
     let noise = along_scores(response, ridge, shuffled, checkpoint)?;
-    let signal = along_scores(response, ridge, residuals.iter().copied(), checkpoint)?;
+    let signal = along_scores(response, ridge, residuals, checkpoint)?;
     let sizes = [response.shape(), &[signal.ncols()]].concat();
     let (mut directions, mut ranks) = (Vec::new(), Vec::new());
-    for (mode, &basis) in bases.iter().enumerate() {
+    for (mode, basis) in bases.iter().map(|basis| &basis.rows).enumerate() {
         let outside = |tensor: &ArrayRef2<f64>| {
             let mut matrix = unfolding(flat(tensor), &sizes, mode);
             let within = multiply(basis, &matrix);
             add_product(&mut matrix, -1.0, &basis.t(), &within);
             Subspace::of(&matrix, AT_ONCE, checkpoint)
         };
+        // The largest singular value of noise varies less, the larger the matrix.
         let longer_side = sizes[mode].max(signal.len() / sizes[mode]) as f64;
         let edge = outside(&noise)?.energies[0] * (1.0 + 4.0 / longer_side.sqrt());
         let candidates = outside(&signal)?;
@@ -132,10 +172,7 @@ pub(super) fn grow(
         ranks.push((basis.nrows() + new).clamp(1, sizes[mode]));
         directions.push(concatenate![Axis(0), basis.view(), candidates.directions()]);
     }
-    cap(&mut ranks);
-    let grew = ranks.iter().zip(bases).any(|(&rank, basis)| rank > basis.nrows());
-    let grown = directions.iter().zip(ranks).map(|(leading, rank)| Basis::spanning(leading, rank));
-    Ok(grew.then(|| grown.collect()))
+    Ok(truncate(&directions, ranks))
 }
 
 /// The fit's bases, without the components that noise of this variance could have made.

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Axis};
 
 use super::regression::Regression;
-use super::ridge::Ridge;
+
 use super::spread;
 use crate::fit::{Estimate, FitError, Problem};
 use crate::model::{Factors, Step};
@@ -35,7 +35,7 @@ impl Response {
         let spread =
             (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / count).sqrt();
         // A constant response has no spread, and the square of a scale must not underflow.
-        let scale = spread.max(1e-6 * centre.abs()).max(1e-100);
+        let scale = if spread > 1e-14 * centre.abs() { spread } else { centre.abs() }.max(1e-100);
         let standard = values.iter().map(|value| (value - centre) / scale).collect();
         let measured = all.select(&samples).with_values(standard);
         let mut sizes = if all.shape().is_empty() { vec![1] } else { all.shape().to_vec() };
@@ -95,7 +95,7 @@ impl Response {
         history: Vec<Step>,
         converged: bool,
     ) -> Result<Estimate, FitError> {
-        let ridge: &Ridge = &regression.ridge;
+        let ridge = &regression.ridge;
         let mut bases: Vec<Array2<f64>> = regression
             .bases
             .iter()

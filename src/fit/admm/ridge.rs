@@ -70,12 +70,13 @@ impl Ridge {
                 kept.iter().zip(&along).map(|(kept, along)| (1.0 - kept).powi(2) * along).sum();
             // Plain GCV now and then picks a fit that all but interpolates. The usual cure is to
             // count each coefficient a little more than once.
-            let spare = targets.ncols() as f64 - 1.1 * kept.sum();
-            (across + left) / spare.max(1e-3).powi(2)
+            let spare = targets.ncols() as f64 - kept.sum();
+            let counted = (spare - 0.1 * kept.sum()).max(0.1 * spare);
+            if spare < 0.5 { f64::INFINITY } else { (across + left) / (counted * counted) }
         };
         let largest =
             self.energies.iter().copied().find(|energy| energy.is_finite()).unwrap_or(1.0);
-        let penalties = (-44..=4).map(|step| largest * 10f64.powf(f64::from(step) / 2.0));
+        let penalties = (-44..=4).rev().map(|step| largest * 10f64.powf(f64::from(step) / 2.0));
         let best =
             penalties.map(|penalty| (loss(penalty), penalty)).min_by(|a, b| a.0.total_cmp(&b.0));
         self.kept = kept(reach * best.expect("there are penalties").1);

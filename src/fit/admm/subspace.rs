@@ -192,7 +192,8 @@ impl Subspace {
         checkpoint: Checkpoint,
     ) -> Result<(), FitError> {
         self.follow(matrix, checkpoint)?;
-        let kept_share = |energy: f64| (1.0 - by / energy.sqrt()).max(0.0);
+        let kept_share =
+            |energy: f64| if energy > by * by { 1.0 - by / energy.sqrt() } else { 0.0 };
         let rest = match matrix.nrows().min(matrix.ncols()).saturating_sub(self.width()) {
             0 => 0.0,
             count => {

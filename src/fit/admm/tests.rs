@@ -1,1 +1,0 @@
-//! Each step of the published algorithm against its own optimality condition.
