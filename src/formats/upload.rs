@@ -105,7 +105,10 @@ fn from_files(
         }
         (false, None) => tables.response(&response)?,
         (false, Some(_)) => {
-            return Err(Invalid::new("mask", "expected no mask for a table: leave its cells blank"));
+            return Err(Invalid::new(
+                "mask",
+                "expected no mask for a table: leave its cells blank",
+            ));
         }
     };
     let mut inputs: Vec<(String, Tensor)> = Vec::new();

@@ -29,16 +29,18 @@ pub(super) fn truncated_svd(a: &ArrayRef2<f64>, floor: f64) -> Result<Svd, Break
     })
 }
 
-/// The shortest `x` that minimises `‖a x − b‖` within its bounds, which may be infinite.
+/// The shortest `x` that minimises `‖a x − b‖² + penalty ‖x‖²` within its bounds, which may be infinite.
 /// A variable at a bound equals it exactly.
 pub(super) fn solve(
     a: &ArrayRef2<f64>,
     b: &ArrayRef1<f64>,
+    penalty: f64,
     bounds: &[(f64, f64)],
 ) -> Result<Array1<f64>, Breakdown> {
     let mut search = Search {
         a,
         b,
+        penalty,
         bounds,
         size: linalg::sum_of_squares(a.iter()).sqrt(),
         x: bounds.iter().map(|&(lower, upper)| 0f64.clamp(lower, upper)).collect(),
@@ -59,6 +61,7 @@ pub(super) fn solve(
 struct Search<'a> {
     a: &'a ArrayRef2<f64>,
     b: &'a ArrayRef1<f64>,
+    penalty: f64,
     bounds: &'a [(f64, f64)],
     /// `‖a‖`
     size: f64,
@@ -81,7 +84,8 @@ impl Search<'_> {
             let svd = truncated_svd(&self.a.select(Axis(1), &variables), ROUNDING * self.size)?;
             let mut held = self.x.clone();
             variables.iter().for_each(|&j| held[j] = 0.0);
-            let best = svd.right.dot(&((self.b - self.a.dot(&held)).dot(&svd.left) / &svd.values));
+            let gains = svd.values.mapv(|value| value / (value * value + self.penalty));
+            let best = svd.right.dot(&((self.b - self.a.dot(&held)).dot(&svd.left) * gains));
 
             let slack = ROUNDING * best.dot(&best).sqrt();
             let blocked = variables.iter().zip(&best).filter_map(|(&j, &best)| {
@@ -116,7 +120,7 @@ impl Search<'_> {
                 .map(|(j, _)| j)
         };
         let length = self.x.dot(&self.x).sqrt();
-        let of_error = (self.a.dot(&self.x) - self.b).dot(self.a);
+        let of_error = (self.a.dot(&self.x) - self.b).dot(self.a) + self.penalty * &self.x;
         let noise = 1e-3 * ROUNDING * self.size * (self.b.dot(self.b).sqrt() + self.size * length);
         steepest(of_error.clone(), noise).or_else(|| {
             // The slope of ½‖x‖² where the free variables make up for a held one's move.

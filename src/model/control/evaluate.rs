@@ -31,6 +31,7 @@ pub struct Evaluation {
     /// Each sample's figures.
     pub samples: Vec<SampleEvaluation>,
     /// Gaps that were filled, and inputs unlike the training data.
+    #[serde(skip)]
     pub warnings: Vec<String>,
 }
 
@@ -45,7 +46,7 @@ pub struct SampleEvaluation {
     /// The probability that the modelled process gives readings as unusual as these.
     /// Null if it has no readings.
     pub p_value: Option<f64>,
-    /// Each component's figures.
+    /// Each component's figures. Empty where a sample has only one entry of each.
     pub components: Vec<Component>,
     /// Its flyers, wildest first.
     pub suspects: Vec<Suspect>,
@@ -80,7 +81,10 @@ impl Model {
                 readings: own.len(),
                 rmse: measured.then(|| root_mean_square(&own)),
                 p_value: p_value.map_err(overflowed("response"))?,
-                components: components(&names, readings.entries, readings.values, &own),
+                components: match names.len() < response.size() {
+                    true => components(&names, readings.entries, readings.values, &own),
+                    false => Vec::new(),
+                },
                 suspects: sample.suspects(&sample.explain().map_err(overflowed("response"))?),
             });
             residuals.extend(own);

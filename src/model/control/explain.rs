@@ -13,7 +13,7 @@ use crate::model::{Model, half_width};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{Breakdown, gram, multiply};
-use crate::tensor::{Invalid, Measured, Readings};
+use crate::tensor::{Invalid, Measured, Readings, limits};
 
 /// `−2 ln` of the odds that a given reading is a flyer.
 const FLYER_COST: f64 = 12.0;
@@ -88,6 +88,17 @@ impl Model {
             return Err(Invalid::new(
                 "response",
                 format!("expected {}, got {}", text(expected), text(got)),
+            ));
+        }
+        let most = limits::READINGS / 4 / self.factors.core.ncols();
+        if let Some(count) =
+            (0..response.samples()).map(|i| response.range(i).len()).find(|&count| count > most)
+        {
+            return Err(Invalid::too_large(
+                "response",
+                "readings in one sample, at this model's ranks",
+                most,
+                count,
             ));
         }
         let leverage = self.uncertainty.leverage_of(&scores);

@@ -155,17 +155,12 @@ impl Model {
         let all_effects = sum_of_squares(&multiply(&self.factors.core, &root)).sqrt();
         let effects =
             truncated_svd(&multiply(&self.slopes(knobs), &root).t(), NO_EFFECT * all_effects)?;
-        let (mut a, mut b) =
-            ((effects.right * effects.values).reversed_axes(), b.dot(&effects.left));
-        if penalty > 0.0 {
-            a = concatenate![Axis(0), a, Array2::eye(knobs.len()) * penalty.sqrt()];
-            b = concatenate![Axis(0), b, Array1::zeros(knobs.len())];
-        }
+        let (a, b) = ((effects.right * effects.values).reversed_axes(), b.dot(&effects.left));
         let scale = |knob: &Knob| self.inputs[knob.input].scale[knob.feature];
         let room = |knob: &Knob| {
             ((knob.lower - knob.now) / scale(knob), (knob.upper - knob.now) / scale(knob))
         };
-        let moves = bounded::solve(&a, &b, &knobs.iter().map(room).collect::<Vec<_>>())?;
+        let moves = bounded::solve(&a, &b, penalty, &knobs.iter().map(room).collect::<Vec<_>>())?;
         let value = |(knob, &moved): (&Knob, &f64)| match room(knob) {
             (least, _) if moved <= least => knob.lower,
             (_, most) if moved >= most => knob.upper,

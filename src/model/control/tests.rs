@@ -1,1 +1,0 @@
-//! The control routes against their oracles.
