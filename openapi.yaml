@@ -476,6 +476,331 @@ paths:
       - key:
         - write
       - {}
+  /api/v1/models/{name}/complete:
+    post:
+      tags:
+      - predictions
+      summary: Complete
+      description: 'Virtual metrology: gives each sample''s whole response, from its inputs and a few of its readings.'
+      operationId: complete
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/CompleteRequest'
+        required: true
+      responses:
+        '200':
+          description: The completed response.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CompleteReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/models/{name}/evaluate:
+    post:
+      tags:
+      - predictions
+      summary: Evaluate
+      description: |-
+        Monitoring: compares readings with what the inputs predict, and gives each sample a p-value that
+        it came from the modelled process.
+      operationId: evaluate
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EvaluateRequest'
+        required: true
+      responses:
+        '200':
+          description: The errors and the p-values.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/EvaluateReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/models/{name}/import:
+    post:
+      tags:
+      - models
+      summary: Import a version
+      description: |-
+        Checks an exported file, and publishes it as the model's next version. The file is the body, or
+        the only part of a form.
+      operationId: import_version
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      requestBody:
+        content:
+          application/x-npz:
+            schema:
+              $ref: '#/components/schemas/File'
+        required: true
+      responses:
+        '201':
+          description: The new version.
+          headers:
+            Location:
+              schema:
+                type: string
+              description: Where it is.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/VersionDetail'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
+  /api/v1/models/{name}/predict:
+    post:
+      tags:
+      - predictions
+      summary: Predict
+      description: |-
+        Gives the whole response of each sample. The inputs may be JSON, a CSV file with a column for
+        each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input.
+        `Accept` chooses the reply's format. A file has its version and warnings in the headers
+        `Trmv-Version` and `Trmv-Warnings`.
+      operationId: predict
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      - name: interval
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: signature
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: boolean
+      - name: encoding
+        in: query
+        description: The code page of a CSV file that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: delimiter
+        in: query
+        description: The separator of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: What separates the cells of a row.
+          enum:
+          - \t
+          - ;
+          - '|'
+          - ','
+      - name: decimal
+        in: query
+        description: The decimal mark of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: The decimal mark. The other of the two may then separate thousands.
+          enum:
+          - .
+          - ','
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PredictRequest'
+          application/x-npy:
+            schema:
+              $ref: '#/components/schemas/File'
+          application/x-npz:
+            schema:
+              $ref: '#/components/schemas/File'
+          multipart/form-data:
+            schema:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/File'
+              propertyNames:
+                type: string
+          text/csv:
+            schema:
+              type: string
+        required: true
+      responses:
+        '200':
+          description: The prediction.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PredictReply'
+            text/csv:
+              schema:
+                type: string
+            application/x-npy:
+              schema:
+                $ref: '#/components/schemas/File'
+            application/x-npz:
+              schema:
+                $ref: '#/components/schemas/File'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/models/{name}/recommend:
+    post:
+      tags:
+      - predictions
+      summary: Recommend
+      description: |-
+        Correction: finds the settings, within bounds, that bring one sample's response closest to a
+        target. Where several do equally well, it gives those that move least.
+      operationId: recommend
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RecommendRequest'
+        required: true
+      responses:
+        '200':
+          description: The best settings.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/RecommendReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /api/v1/models/{name}/versions/{version}:
     get:
       tags:
@@ -561,6 +886,118 @@ paths:
       security:
       - key:
         - write
+      - {}
+  /api/v1/models/{name}/versions/{version}/export:
+    get:
+      tags:
+      - models
+      summary: Export a version
+      description: One `.npz` file, which NumPy opens and `import` takes.
+      operationId: export_version
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: path
+        description: A number, `latest` or an alias. Deleting takes a number.
+        required: true
+        schema:
+          type: string
+        example: '1'
+      responses:
+        '200':
+          description: The model.
+          content:
+            application/x-npz:
+              schema:
+                $ref: '#/components/schemas/File'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/tables/preview:
+    post:
+      tags:
+      - jobs
+      summary: Preview a table
+      description: |-
+        Reads a CSV file as training would, and stores nothing. The file is the body, or the only part
+        of a form.
+      operationId: preview_table
+      parameters:
+      - name: encoding
+        in: query
+        description: The code page of files that are not Unicode, such as `shift_jis` or `windows-1251`.
+        required: false
+        schema:
+          type: string
+      - name: delimiter
+        in: query
+        description: What separates the cells of a row.
+        required: false
+        schema:
+          type: string
+          description: What separates the cells of a row.
+          enum:
+          - \t
+          - ;
+          - '|'
+          - ','
+      - name: decimal
+        in: query
+        description: The decimal mark.
+        required: false
+        schema:
+          type: string
+          description: The decimal mark. The other of the two may then separate thousands.
+          enum:
+          - .
+          - ','
+      requestBody:
+        content:
+          text/csv:
+            schema:
+              type: string
+        required: true
+      responses:
+        '200':
+          description: Its columns and first rows.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TablePreview'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
       - {}
   /healthz:
     get:
@@ -669,8 +1106,385 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+  /v2:
+    get:
+      tags:
+      - inference protocol
+      summary: Describe the server
+      operationId: get_server
+      responses:
+        '200':
+          description: Its name, version and extensions.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ServerMetadata'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
+  /v2/health/live:
+    get:
+      tags:
+      - inference protocol
+      summary: Ask whether the server is alive
+      operationId: get_live
+      responses:
+        '200':
+          description: It is.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ServerHealth'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+  /v2/health/ready:
+    get:
+      tags:
+      - inference protocol
+      summary: Ask whether the server is ready
+      operationId: get_ready
+      responses:
+        '200':
+          description: It is.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ServerHealth'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        '503':
+          description: It is not.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ServerHealth'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+  /v2/models/{name}:
+    get:
+      tags:
+      - inference protocol
+      summary: Describe a model
+      operationId: get_model_metadata
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      responses:
+        '200':
+          description: Its versions and tensors.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ModelMetadata'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
+  /v2/models/{name}/infer:
+    post:
+      tags:
+      - inference protocol
+      summary: Infer
+      description: |-
+        Input tensors carry the model's input names, and the output is `prediction`. With the header
+        `Inference-Header-Content-Length`, the body is that much JSON and then the binary tensors.
+      operationId: infer
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/InferenceRequest'
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/File'
+        required: true
+      responses:
+        '200':
+          description: The outputs.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceResponse'
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/File'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
+  /v2/models/{name}/ready:
+    get:
+      tags:
+      - inference protocol
+      summary: Ask whether a model is ready
+      operationId: get_model_ready
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      responses:
+        '200':
+          description: It is loaded.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ModelReady'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
+  /v2/models/{name}/versions/{version}:
+    get:
+      tags:
+      - inference protocol
+      summary: Describe a version
+      operationId: get_version_metadata
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: path
+        description: A number, `latest` or an alias. Deleting takes a number.
+        required: true
+        schema:
+          type: string
+        example: '1'
+      responses:
+        '200':
+          description: Its tensors.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ModelMetadata'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
+  /v2/models/{name}/versions/{version}/infer:
+    post:
+      tags:
+      - inference protocol
+      summary: Infer with a version
+      operationId: infer_with_version
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: path
+        description: A number, `latest` or an alias. Deleting takes a number.
+        required: true
+        schema:
+          type: string
+        example: '1'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/InferenceRequest'
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/File'
+        required: true
+      responses:
+        '200':
+          description: The outputs.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceResponse'
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/File'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
+  /v2/models/{name}/versions/{version}/ready:
+    get:
+      tags:
+      - inference protocol
+      summary: Ask whether a version is ready
+      operationId: get_version_ready
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: path
+        description: A number, `latest` or an alias. Deleting takes a number.
+        required: true
+        schema:
+          type: string
+        example: '1'
+      responses:
+        '200':
+          description: It is loaded.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ModelReady'
+        4XX:
+          description: Refused.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InferenceError'
+      security:
+      - key:
+        - read
+      - {}
 components:
   schemas:
+    Adjustment:
+      type: object
+      description: |-
+        How one input may move. A bound is one number for all features, an array with `null` where there
+        is none, or an object with some of the features' names.
+      properties:
+        fixed:
+          type: array
+          items:
+            $ref: '#/components/schemas/FeatureRef'
+          description: The features that keep their values.
+        lower:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: The least values.
+          - type: 'null'
+        upper:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: The greatest values.
+          - type: 'null'
+      additionalProperties: false
     Alias:
       type: object
       description: A name for one version of a model.
@@ -698,6 +1512,143 @@ components:
           example: 1
           minimum: 1
       additionalProperties: false
+    Binding:
+      type: object
+      description: A bound that a recommended feature lies on.
+      required:
+      - input
+      - index
+      - side
+      - value
+      properties:
+        feature:
+          type:
+          - string
+          - 'null'
+          description: The feature's name, where it has one.
+        index:
+          type: integer
+          description: The feature's row-major index.
+          minimum: 0
+        input:
+          type: string
+          description: The input's name.
+        side:
+          $ref: '#/components/schemas/Side'
+          description: Which of its bounds.
+        value:
+          type: number
+          format: double
+          description: The bound's value.
+    Columns:
+      type: object
+      description: What the columns of the tables mean. Names match whatever their case, spaces and units.
+      properties:
+        group:
+          type:
+          - string
+          - 'null'
+          description: The column, in any table, that says which lot or other group a sample belongs to.
+          default: null
+        ignore:
+          type: array
+          items:
+            type: string
+          description: Columns to leave out, wherever they are.
+          default: []
+        sample:
+          type: array
+          items:
+            type: string
+          description: The columns that identify a sample, in every table. Without them, rows are paired in order.
+          default: []
+        site:
+          type: array
+          items:
+            type: string
+          description: The response's columns that identify a site. Without them, that table is wide.
+          default: []
+        values:
+          type: array
+          items:
+            type: string
+          description: The response's columns of readings. In a wide table, all other columns by default.
+          default: []
+      additionalProperties: false
+    CompleteReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - type: object
+        required:
+        - completed
+        - suspects
+        properties:
+          completed:
+            $ref: '#/components/schemas/Tensor'
+            description: The readings as they were given, and the expected value of every other entry.
+          lower:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The lower ends of the intervals. A reading is its own interval.
+            - type: 'null'
+          signature:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The overlay terms k1 to k20, with the expected value in the place of each flyer.
+            - type: 'null'
+          signature_residual:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: What those terms leave of that same map.
+            - type: 'null'
+          suspects:
+            type: array
+            items:
+              type: array
+              items:
+                $ref: '#/components/schemas/Suspect'
+            description: For each sample, even a lone one, the flyers that had no effect on other entries.
+          upper:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The upper ends of the intervals.
+            - type: 'null'
+      description: Tensors have samples first, unless the request was one sample without that axis.
+    CompleteRequest:
+      type: object
+      required:
+      - inputs
+      - response
+      properties:
+        inputs:
+          type: object
+          description: 'Each of the model''s inputs by name: samples first, or one sample without that axis.'
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Asks for `lower` and `upper`, which hold a new reading with this probability.
+          exclusiveMaximum: 1
+          exclusiveMinimum: 0
+        mask:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: False or 0 where `response` holds no reading.
+          - type: 'null'
+        response:
+          $ref: '#/components/schemas/Tensor'
+          description: The same samples' readings, with gaps.
+        signature:
+          type:
+          - boolean
+          - 'null'
+          description: Asks for the overlay signature, where the response is sites × (dx, dy).
+      additionalProperties: false
     CompletedTraining:
       type: object
       description: A job's training response, with its gaps filled.
@@ -719,6 +1670,147 @@ components:
           type: array
           items:
             type: string
+    Component:
+      type: object
+      description: '`|mean| + 3σ` of one component, such as dx. It is null for fewer than two readings.'
+      required:
+      - name
+      properties:
+        name:
+          type: string
+          description: Its name, or else its index in the last mode. A response without components has `all`.
+        readings_m3s:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: That of the readings.
+        residuals_m3s:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: That of the residuals.
+    Decimal:
+      type: string
+      description: The decimal mark. The other of the two may then separate thousands.
+      enum:
+      - .
+      - ','
+    Delimiter:
+      type: string
+      description: What separates the cells of a row.
+      enum:
+      - \t
+      - ;
+      - '|'
+      - ','
+    Dialect:
+      type: object
+      description: How to read CSV files. Whatever is left out is found from each file.
+      properties:
+        decimal:
+          oneOf:
+          - $ref: '#/components/schemas/Decimal'
+            description: The decimal mark.
+          - type: 'null'
+        delimiter:
+          oneOf:
+          - $ref: '#/components/schemas/Delimiter'
+            description: What separates the cells of a row.
+          - type: 'null'
+        encoding:
+          type:
+          - string
+          - 'null'
+          description: The code page of files that are not Unicode, such as `shift_jis` or `windows-1251`.
+      additionalProperties: false
+    Envelope:
+      type: object
+      description: What every reply of a model has.
+      required:
+      - model
+      - version
+      - warnings
+      properties:
+        model:
+          type: string
+          description: The model's name.
+        version:
+          type: integer
+          format: int64
+          description: The version that answered.
+        warnings:
+          type: array
+          items:
+            type: string
+          description: Reasons for care, such as gaps in the inputs or inputs unlike the training data.
+    EvaluateReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - $ref: '#/components/schemas/Evaluation'
+    EvaluateRequest:
+      type: object
+      required:
+      - inputs
+      - response
+      properties:
+        inputs:
+          type: object
+          description: 'Each of the model''s inputs by name: samples first, or one sample without that axis.'
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        mask:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: False or 0 where `response` holds no reading.
+          - type: 'null'
+        response:
+          $ref: '#/components/schemas/Tensor'
+          description: The same samples' readings, with gaps.
+      additionalProperties: false
+    Evaluation:
+      type: object
+      description: How well a model predicts some readings from their samples' inputs alone.
+      required:
+      - rmse
+      - components
+      - samples
+      properties:
+        components:
+          type: array
+          items:
+            $ref: '#/components/schemas/Component'
+          description: Each component's figures over all samples.
+        rmse:
+          type: number
+          format: double
+          description: 'The root mean square of the residuals: the readings less their predictions.'
+        samples:
+          type: array
+          items:
+            $ref: '#/components/schemas/SampleEvaluation'
+          description: Each sample's figures.
+        spe:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The norm of the residuals over the norm of the readings. Null if all readings are 0.
+        tspe:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: '`−1 / log₁₀ spe`. Null from an `spe` of 1 upwards.'
+    FeatureRef:
+      oneOf:
+      - type: integer
+        minimum: 0
+      - type: string
+      description: A feature's name, or its row-major index.
     FeatureShare:
       type: object
       description: How much one named feature matters.
@@ -733,6 +1825,10 @@ components:
           type: number
           format: double
           description: Its share of the explained variation, from 0 to 1.
+    File:
+      type: string
+      format: binary
+      description: Any file's bytes.
     InferenceError:
       type: object
       description: Why a request under `/v2` failed.
@@ -741,6 +1837,125 @@ components:
       properties:
         error:
           type: string
+    InferenceInput:
+      type: object
+      required:
+      - name
+      - shape
+      - datatype
+      properties:
+        data:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: Row-major, flat or nested. Absent where the tensor is binary.
+          - type: 'null'
+        datatype:
+          type: string
+          description: Any type of number, or `BOOL`.
+          example: FP64
+        name:
+          type: string
+        parameters:
+          oneOf:
+          - $ref: '#/components/schemas/TensorParameters'
+          - type: 'null'
+        shape:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+    InferenceOutput:
+      type: object
+      required:
+      - name
+      - datatype
+      - shape
+      properties:
+        data:
+          type: array
+          items:
+            type: number
+            format: double
+          description: Row-major and flat. Absent where the tensor is binary.
+        datatype:
+          $ref: '#/components/schemas/OutputDatatype'
+        name:
+          $ref: '#/components/schemas/OutputName'
+        parameters:
+          oneOf:
+          - $ref: '#/components/schemas/OutputParameters'
+          - type: 'null'
+        shape:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+    InferenceParameters:
+      type: object
+      properties:
+        binary_data_output:
+          type:
+          - boolean
+          - 'null'
+          description: Whether outputs are binary, unless they say otherwise.
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The probability that `lower` and `upper` hold a new reading.
+        output_datatype:
+          oneOf:
+          - $ref: '#/components/schemas/OutputDatatype'
+          - type: 'null'
+    InferenceRequest:
+      type: object
+      required:
+      - inputs
+      properties:
+        id:
+          type:
+          - string
+          - 'null'
+          description: It comes back in the response.
+        inputs:
+          type: array
+          items:
+            $ref: '#/components/schemas/InferenceInput'
+        outputs:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/RequestedOutput'
+          description: By default `prediction`, and with `interval` also `lower` and `upper`.
+        parameters:
+          oneOf:
+          - $ref: '#/components/schemas/InferenceParameters'
+          - type: 'null'
+    InferenceResponse:
+      type: object
+      required:
+      - model_name
+      - model_version
+      - outputs
+      properties:
+        id:
+          type:
+          - string
+          - 'null'
+        model_name:
+          type: string
+        model_version:
+          type: string
+        outputs:
+          type: array
+          items:
+            $ref: '#/components/schemas/InferenceOutput'
+        parameters:
+          oneOf:
+          - $ref: '#/components/schemas/ResponseParameters'
+          - type: 'null'
     InputDetail:
       type: object
       description: An input of a model. Its lists have an element for each feature, in row-major order.
@@ -988,7 +2203,75 @@ components:
       - cancelled
     JobUpload:
       type: object
-      description: A job as files.
+      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask` and `group`; or `response` and `inputs.NAME` for each input, each a `.npy` or a CSV file, and for a `.npy` response perhaps `mask`. Any file may be gzipped.'
+      required:
+      - spec
+      properties:
+        arrays:
+          type: string
+          format: binary
+          description: Any file's bytes.
+        mask:
+          type: string
+          format: binary
+          description: Any file's bytes.
+        response:
+          type: string
+          format: binary
+          description: Any file's bytes.
+        spec:
+          type: object
+          description: A training request without its tensors, which come as files.
+          required:
+          - model
+          properties:
+            columns:
+              oneOf:
+              - $ref: '#/components/schemas/Columns'
+              - type: 'null'
+            coordinates:
+              type:
+              - object
+              - 'null'
+              description: For some response modes, counted from 0, a number or a point for each index.
+              additionalProperties:
+                $ref: '#/components/schemas/Tensor'
+              propertyNames:
+                type: string
+            csv:
+              oneOf:
+              - $ref: '#/components/schemas/Dialect'
+              - type: 'null'
+            features:
+              type:
+              - object
+              - 'null'
+              description: For some inputs, a name for each feature. For a table, the columns to use.
+              additionalProperties:
+                type: array
+                items:
+                  type: string
+              propertyNames:
+                type: string
+            groups:
+              type:
+              - array
+              - 'null'
+              items:
+                $ref: '#/components/schemas/Label'
+              description: For each sample, the lot or other group that it belongs to.
+            model:
+              type: string
+              description: The model's name.
+            options:
+              oneOf:
+              - $ref: '#/components/schemas/Options'
+              - type: 'null'
+          additionalProperties: false
+      additionalProperties:
+        type: string
+        format: binary
+        description: Any file's bytes.
     Keys:
       type: object
       description: Key columns of a table, and their cells in each row.
@@ -1094,6 +2377,41 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/ModelSummary'
+    ModelMetadata:
+      type: object
+      required:
+      - name
+      - versions
+      - platform
+      - inputs
+      - outputs
+      properties:
+        inputs:
+          type: array
+          items:
+            $ref: '#/components/schemas/TensorMetadata'
+        name:
+          type: string
+        outputs:
+          type: array
+          items:
+            $ref: '#/components/schemas/TensorMetadata'
+        platform:
+          type: string
+        versions:
+          type: array
+          items:
+            type: string
+    ModelReady:
+      type: object
+      required:
+      - name
+      - ready
+      properties:
+        name:
+          type: string
+        ready:
+          type: boolean
     ModelSummary:
       type: object
       description: A model, in brief.
@@ -1249,6 +2567,94 @@ components:
           type: number
           format: double
           description: The reading.
+    OutputDatatype:
+      type: string
+      description: The type of the outputs.
+      enum:
+      - FP64
+      - FP32
+    OutputName:
+      type: string
+      enum:
+      - prediction
+      - lower
+      - upper
+    OutputParameters:
+      type: object
+      required:
+      - binary_data_size
+      properties:
+        binary_data_size:
+          type: integer
+          minimum: 0
+    PredictReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - type: object
+        required:
+        - prediction
+        properties:
+          keys:
+            oneOf:
+            - $ref: '#/components/schemas/Keys'
+              description: For a request that was a table, the cells that identify each sample.
+            - type: 'null'
+          lower:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The lower ends of the intervals.
+            - type: 'null'
+          prediction:
+            $ref: '#/components/schemas/Tensor'
+            description: The expected value of every entry of the response.
+          signature:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The overlay terms k1 to k20.
+            - type: 'null'
+          signature_residual:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: What those terms leave of the prediction.
+            - type: 'null'
+          upper:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The upper ends of the intervals.
+            - type: 'null'
+      description: Tensors have samples first, unless the request was one sample without that axis.
+    PredictRequest:
+      type: object
+      required:
+      - inputs
+      properties:
+        inputs:
+          type: object
+          description: 'Each of the model''s inputs by name: samples first, or one sample without that axis.'
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Asks for `lower` and `upper`, which hold a new reading with this probability.
+          exclusiveMaximum: 1
+          exclusiveMinimum: 0
+        signature:
+          type:
+          - boolean
+          - 'null'
+          description: Asks for the overlay signature, where the response is sites × (dx, dy).
+      additionalProperties: false
+      example:
+        inputs:
+          settings:
+            power: 2.5
+            pressure: 0.4
+        interval: 0.95
     Problem:
       type: object
       description: Why a request failed, as in RFC 9457.
@@ -1280,6 +2686,102 @@ components:
         type:
           type: string
           description: Always `about:blank`.
+    RecommendReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - type: object
+        required:
+        - inputs
+        - prediction
+        - error_before
+        - error_after
+        - binding
+        properties:
+          binding:
+            type: array
+            items:
+              $ref: '#/components/schemas/Binding'
+            description: The bounds that the recommended inputs lie on.
+          error_after:
+            type: number
+            format: double
+            description: The same at the recommended inputs.
+          error_before:
+            type: number
+            format: double
+            description: The weighted root mean square distance from the target, at the inputs as they were given.
+          inputs:
+            type: object
+            description: All inputs, with the adjusted ones at their best values.
+            additionalProperties:
+              $ref: '#/components/schemas/Tensor'
+            propertyNames:
+              type: string
+          prediction:
+            $ref: '#/components/schemas/Tensor'
+            description: The response that is expected there, feedback included.
+      description: Tensors have an axis of one sample first, if the request's had.
+    RecommendRequest:
+      type: object
+      required:
+      - inputs
+      - adjust
+      properties:
+        adjust:
+          type: object
+          description: The inputs that may move, by name.
+          additionalProperties:
+            $ref: '#/components/schemas/Adjustment'
+          propertyNames:
+            type: string
+        inputs:
+          type: object
+          description: One sample's inputs, by name. Moves are counted from these values.
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        mask:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: False or 0 where `response` holds no reading.
+          - type: 'null'
+        move_penalty:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What a feature's move of one training standard deviation costs, in mean squared error.
+          minimum: 0
+        response:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: 'Feedback: the last sample''s readings. What they show beyond its prediction is corrected too.'
+          - type: 'null'
+        response_inputs:
+          type:
+          - object
+          - 'null'
+          description: |-
+            The inputs that `response` was made with, where they are not `inputs`. With these, it may
+            hold several samples, whose effects are averaged.
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        target:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              The response that is wanted: a number, or one response with `null` where any value will do.
+              By default 0.
+          - type: 'null'
+        weights:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: 'How much each entry''s squared error counts: one response of numbers from 0. By default alike.'
+          - type: 'null'
+      additionalProperties: false
     Report:
       type: object
       description: How a fit went, and how well its model predicts.
@@ -1364,6 +2866,94 @@ components:
           items:
             type: string
           description: Reasons for care, in plain words.
+    RequestedOutput:
+      type: object
+      required:
+      - name
+      properties:
+        name:
+          $ref: '#/components/schemas/OutputName'
+        parameters:
+          oneOf:
+          - $ref: '#/components/schemas/TensorParameters'
+          - type: 'null'
+    ResponseParameters:
+      type: object
+      required:
+      - warnings
+      properties:
+        warnings:
+          type: string
+          description: Reasons for care, one to a line.
+    SampleEvaluation:
+      type: object
+      description: One sample's readings beside its prediction.
+      required:
+      - readings
+      - components
+      - suspects
+      properties:
+        components:
+          type: array
+          items:
+            $ref: '#/components/schemas/Component'
+          description: Each component's figures. Empty where a sample has only one entry of each.
+        p_value:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            The probability that the modelled process gives readings as unusual as these.
+            Null if it has no readings.
+        readings:
+          type: integer
+          description: The number of its readings.
+          minimum: 0
+        rmse:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The root mean square of its residuals. Null if it has no readings.
+        suspects:
+          type: array
+          items:
+            $ref: '#/components/schemas/Suspect'
+          description: Its flyers, wildest first.
+    ServerHealth:
+      type: object
+      required:
+      - live
+      properties:
+        live:
+          type: boolean
+        ready:
+          type:
+          - boolean
+          - 'null'
+          description: The protocol has `live` for both probes, and KServe's client reads this.
+    ServerMetadata:
+      type: object
+      required:
+      - name
+      - version
+      - extensions
+      properties:
+        extensions:
+          type: array
+          items:
+            type: string
+        name:
+          type: string
+        version:
+          type: string
+    Side:
+      type: string
+      description: One end of a range.
+      enum:
+      - lower
+      - upper
     Step:
       type: object
       description: One iteration of a fit.
@@ -1386,6 +2976,89 @@ components:
             type: integer
             minimum: 0
           description: The rank of each response mode.
+    Suspect:
+      type: object
+      description: A reading too far from what the inputs and the sample's other readings imply.
+      required:
+      - entry
+      - value
+      - expected
+      - deviations
+      properties:
+        deviations:
+          type: number
+          format: double
+          description: Their difference, in standard deviations.
+        entry:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: The entry's index in each response mode.
+        expected:
+          type: number
+          format: double
+          description: What the inputs and the other readings imply there.
+        value:
+          type: number
+          format: double
+          description: The reading.
+    TableColumn:
+      type: object
+      required:
+      - name
+      - numeric
+      - gaps
+      properties:
+        gaps:
+          type: integer
+          description: The number of cells that are blank or `N/A`.
+          minimum: 0
+        name:
+          type: string
+        numeric:
+          type: boolean
+          description: Whether it holds numbers, and more of them than text.
+    TablePreview:
+      type: object
+      description: What a CSV file holds, as training would read it.
+      required:
+      - columns
+      - row_count
+      - rows
+      - header_line
+      - delimiter
+      - encoding
+      - warnings
+      properties:
+        columns:
+          type: array
+          items:
+            $ref: '#/components/schemas/TableColumn'
+        delimiter:
+          $ref: '#/components/schemas/Delimiter'
+        encoding:
+          type: string
+          description: '`Unicode`, or the name of a code page.'
+        header_line:
+          type: integer
+          description: The line that the header is on, counted from 1.
+          minimum: 0
+        row_count:
+          type: integer
+          description: The number of rows under the header, not counting empty ones.
+          minimum: 0
+        rows:
+          type: array
+          items:
+            type: array
+            items:
+              type: string
+          description: The cells of the first ten rows.
+        warnings:
+          type: array
+          items:
+            type: string
     Tensor:
       anyOf:
       - type: array
@@ -1448,6 +3121,49 @@ components:
         - 'null'
         title: One number
       description: A tensor with samples first. `null` or a bare `NaN` marks an entry that was not measured. Where features have names, each sample may be an object.
+    TensorMetadata:
+      type: object
+      required:
+      - name
+      - datatype
+      - shape
+      properties:
+        datatype:
+          type: string
+        name:
+          type: string
+        shape:
+          type: array
+          items:
+            type: integer
+            format: int64
+          description: The first axis, −1, is the samples.
+    TensorParameters:
+      type: object
+      properties:
+        binary_data:
+          type:
+          - boolean
+          - 'null'
+          description: Whether an output is to be binary.
+        binary_data_size:
+          type:
+          - integer
+          - 'null'
+          description: The bytes of an input that is binary.
+          minimum: 0
+        classification:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: Triton's extension, which is refused.
+          minimum: 0
+        shared_memory_region:
+          type:
+          - string
+          - 'null'
+          description: Triton's extension, which is refused.
     Timestamp:
       type: string
       format: date-time
@@ -1654,5 +3370,9 @@ tags:
   description: Training.
 - name: models
   description: Models, their versions and their aliases.
+- name: predictions
+  description: Using a model.
+- name: inference protocol
+  description: The Open Inference Protocol.
 - name: operations
   description: Probes, metrics and this document.
