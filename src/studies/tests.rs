@@ -17,7 +17,8 @@ fn responses_have_the_ranks_that_the_paper_states() {
     assert_eq!(ranks(&curves(sampling, 0.5).unwrap().test_clean), [6]);
     assert_eq!(ranks(&surfaces(sampling, &Surfaces::rank_sweep(7)).unwrap().test_clean), [7, 7]);
     assert_eq!(ranks(&overlay(sampling).unwrap().test_clean), [3, 2]);
-    assert_eq!(ranks(&fab(sampling, &Fab::default()).unwrap().test_clean), [10, 2]);
+    // Three linear terms, and for each of dx and dy the fingerprint and two modes of heating.
+    assert_eq!(ranks(&fab(sampling, &Fab::default()).unwrap().test_clean), [3 + 6, 2]);
 }
 
 #[test]

@@ -4,10 +4,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ndarray::{Array2, ArrayD, Zip, arr1, s};
 
+use crate::data::{Dataset, Inputs};
 use crate::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 use crate::model::{Method, Model};
 use crate::studies::{self, Fab, Sampling, Study, Surfaces, spe};
-use crate::{Dataset, Inputs, Measured};
+use crate::tensor::Measured;
 
 const BOTH: [Method; 2] = [Method::TrmvAdmm, Method::TcMtot];
 
@@ -80,7 +81,7 @@ fn given_ranks_and_a_share_of_the_energy_set_the_truncation() {
             |options: Options| fit(&study.train, &Options { method, ..options }).unwrap().ranks();
         assert_eq!(ranks(Options { ranks: Some(vec![2, 10]), ..admm() }), [2, 10]);
         assert_eq!(ranks(Options { explained_variance: Some(0.99), ..admm() }), [4, 4]);
-        assert_eq!(ranks(Options { explained_variance: Some(0.4), ..admm() }), [2, 2]);
+        assert_eq!(ranks(Options { explained_variance: Some(0.24), ..admm() }), [1, 1]);
     }
 }
 

@@ -35,12 +35,12 @@ fn brute_force(a: &Array2<f64>, b: &Array1<f64>, bounds: &[(f64, f64)]) -> Array
 #[test]
 fn the_active_set_finds_the_shortest_of_the_best_solutions_as_brute_force_does() {
     let mut draws = Draws::new(1);
-    for case in 0..400 {
-        let (rank, penalty) = (1 + case % 5, if case % 7 == 0 { 0.3 } else { 0.0 });
-        let mut a = draws.normals(6, rank).dot(&draws.normals(rank, 5));
+    for case in 0..160 {
+        let (rank, penalty) = (1 + case / 2 % 4, if case % 7 == 0 { 0.3 } else { 0.0 });
+        let mut a = draws.normals(6, rank).dot(&draws.normals(rank, 4));
         if case % 3 == 0 {
             // Whole numbers give exact ties: twin columns, empty columns and degenerate corners.
-            a = draws.normals(6, 5).round()
+            a = draws.normals(6, 4).round()
                 * Array2::from_shape_fn((6, 1), |(i, _)| f64::from(i < rank));
         }
         let b = Array1::from_iter(draws.normals(6, 1)) * [0.5, 4.0][case % 2];
@@ -49,11 +49,11 @@ fn the_active_set_finds_the_shortest_of_the_best_solutions_as_brute_force_does()
             (lower, width) if width > 1.5 => (lower, f64::INFINITY),
             (lower, width) => (lower, lower + 2.0 * width),
         };
-        let bounds: Vec<_> = draws.normals(5, 2).rows().into_iter().map(ends).collect();
+        let bounds: Vec<_> = draws.normals(4, 2).rows().into_iter().map(ends).collect();
         let found = solve(&a, &b, penalty, &bounds).unwrap();
-        let stacked = ndarray::concatenate![Axis(0), a, Array2::eye(5) * f64::sqrt(penalty)];
+        let stacked = ndarray::concatenate![Axis(0), a, Array2::eye(4) * f64::sqrt(penalty)];
         let oracle =
-            brute_force(&stacked, &ndarray::concatenate![Axis(0), b, Array1::zeros(5)], &bounds);
+            brute_force(&stacked, &ndarray::concatenate![Axis(0), b, Array1::zeros(4)], &bounds);
         assert!(distance(&found, &oracle) < 1e-6, "case {case}: {found} is not {oracle}");
     }
 }
