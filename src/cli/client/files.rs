@@ -1,0 +1,85 @@
+//! The files that a command names.
+
+use std::convert::Infallible;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use reqwest::blocking::multipart::Part;
+use serde_json::{Map, Value};
+
+use crate::cli::Failure;
+
+/// `FILE`, or `NAME=FILE`.
+#[derive(Clone)]
+pub(super) struct InputFile {
+    pub name: Option<String>,
+    pub path: PathBuf,
+}
+
+impl FromStr for InputFile {
+    type Err = Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Infallible> {
+        Ok(match text.split_once('=').filter(|_| !Path::new(text).exists()) {
+            Some((name, path)) => Self { name: Some(name.to_owned()), path: path.into() },
+            None => Self { name: None, path: text.into() },
+        })
+    }
+}
+
+impl InputFile {
+    /// The part for this input, which by default has the file's name up to its first dot.
+    pub fn part_name(&self) -> String {
+        let stem = || self.path.file_prefix().unwrap_or_default().to_string_lossy().into_owned();
+        format!("inputs.{}", self.name.clone().unwrap_or_else(stem))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "CSV files that are unclear by themselves")]
+pub(super) struct CsvArgs {
+    /// The decimal mark.
+    #[arg(long, value_name = "MARK", value_parser = [".", ","])]
+    decimal: Option<String>,
+    /// What separates cells.
+    #[arg(long, value_name = "MARK", value_parser = [",", ";", "|", "tab"])]
+    delimiter: Option<String>,
+    /// The code page of files that are not Unicode, such as shift_jis.
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
+
+impl CsvArgs {
+    /// Those that were given, by their names in the API.
+    pub fn fields(&self) -> Map<String, Value> {
+        let all = [
+            ("decimal", &self.decimal),
+            ("delimiter", &self.delimiter),
+            ("encoding", &self.encoding),
+        ];
+        all.into_iter()
+            .filter_map(|(name, value)| Some((name.to_owned(), value.as_deref()?.into())))
+            .collect()
+    }
+}
+
+/// A file's contents. `-` is standard input.
+pub(super) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+    let mut bytes = Vec::new();
+    let read = match path == Path::new("-") {
+        true => std::io::stdin().read_to_end(&mut bytes).map(|_| bytes),
+        false => std::fs::read(path),
+    };
+    read.map_err(|error| format!("cannot read {}: {error}", path.display()).into())
+}
+
+/// A file for a form, with the name by which the service's messages will call it.
+pub(super) fn part(path: &Path) -> Result<Part, Failure> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    Ok(Part::bytes(read(path)?).file_name(name))
+}
+
+pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}

@@ -1,0 +1,124 @@
+//! A version's report, for a person to read.
+
+use std::io::{self, Write};
+
+use serde::Deserialize;
+
+use super::printable;
+use crate::data::Labels;
+use crate::model::{Outlier, Report};
+
+/// The most features and wild readings to list.
+const MOST: usize = 8;
+
+#[derive(Deserialize)]
+pub(super) struct Version {
+    model: String,
+    version: i64,
+    method: String,
+    response_shape: Vec<usize>,
+    labels: Labels,
+    report: Report,
+}
+
+pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
+    let Version { model, method, response_shape, labels, report, .. } = version;
+    let mut lines =
+        vec![format!("{model}, version {}, fitted by {method}", version.version), String::new()];
+    let mut row = |label: &str, text: String| lines.push(format!("{label:<16}{text}"));
+    let Report { samples, readings, .. } = report;
+    let missing = 100.0 * report.missing;
+    row(
+        "Data",
+        format!(
+            "{samples} samples of {}; {readings} readings, {missing:.1}% missing",
+            sizes(response_shape)
+        ),
+    );
+    row(
+        "Held-out error",
+        report.validation.as_ref().map_or("unknown: there were too few samples to spare any".to_owned(), |held| {
+            let groups = held.groups.map_or(String::new(), |groups| format!(" in {groups} groups"));
+            let (rmse, plain, share) = (figure(held.rmse), figure(held.baseline_rmse), 100.0 * held.relative_error);
+            format!("{rmse}, which is {share:.0}% of the plain site mean's {plain} ({} samples{groups})", held.samples)
+        }),
+    );
+    row("Noise", figure(report.noise));
+    row("Ranks", sizes(&report.ranks));
+    let iterations = report.history.last().map_or(0, |step| step.iteration);
+    row(
+        "Converged",
+        format!("{}, after {iterations} iterations", if report.converged { "yes" } else { "no" }),
+    );
+
+    lines.extend([String::new(), "Share of the explained variation".to_owned()]);
+    for input in &report.importance {
+        let note = if input.dropped { " (dropped)" } else { "" };
+        lines.push(format!("  {:5.1}%  {}{note}", 100.0 * input.share, input.input));
+        let mut features: Vec<_> = input.features.iter().collect();
+        features.sort_by(|a, b| b.share.total_cmp(&a.share));
+        lines.extend(
+            features
+                .iter()
+                .take(MOST)
+                .map(|feature| format!("    {:5.1}%  {}", 100.0 * feature.share, feature.name)),
+        );
+        lines.extend(
+            (features.len() > MOST).then(|| format!("    and {} more", features.len() - MOST)),
+        );
+    }
+    if report.outlier_count > 0 {
+        lines.extend([String::new(), format!("Wild readings: {}", report.outlier_count)]);
+        lines.extend(report.outliers.iter().take(MOST).map(|outlier| {
+            let (value, expected) = (figure(outlier.value), figure(outlier.expected));
+            format!("  {}: {value}, where {expected} was expected", place(outlier, labels))
+        }));
+        lines.extend(
+            (report.outlier_count > MOST)
+                .then(|| format!("  and {} more", report.outlier_count - MOST)),
+        );
+    }
+    if !report.warnings.is_empty() {
+        lines.extend([String::new(), "Warnings".to_owned()]);
+        lines.extend(report.warnings.iter().map(|warning| format!("  - {warning}")));
+    }
+    lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))
+}
+
+/// Where a reading is, in the words of the table that it came from if there was one.
+fn place(outlier: &Outlier, labels: &Labels) -> String {
+    let named = |columns: &[String], cells: &[String]| -> Vec<String> {
+        columns.iter().zip(cells).map(|(column, cell)| format!("{column} {cell}")).collect()
+    };
+    let mut words = named(&labels.sample_columns, &outlier.key);
+    if words.is_empty() {
+        words.push(format!("sample {}", outlier.sample));
+    }
+    let site = labels
+        .sites
+        .as_ref()
+        .and_then(|sites| Some(named(&sites.columns, sites.rows.get(*outlier.entry.first()?)?)));
+    let value = outlier.entry.last().and_then(|&index| labels.values.get(index));
+    match (site, value) {
+        (Some(site), Some(value)) => words.extend(site.into_iter().chain([value.clone()])),
+        (None, Some(value)) if outlier.entry.len() == 1 => words.push(value.clone()),
+        _ => words.push(format!("entry {:?}", outlier.entry)),
+    }
+    words.join(", ")
+}
+
+fn sizes(shape: &[usize]) -> String {
+    match shape {
+        [] => "one value".to_owned(),
+        _ => shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × "),
+    }
+}
+
+/// Four significant digits.
+fn figure(value: f64) -> String {
+    match value.abs().log10().floor() {
+        power @ -3.0..=5.0 => format!("{value:.*}", (3.0 - power).max(0.0) as usize),
+        _ if value == 0.0 => "0".to_owned(),
+        _ => format!("{value:.3e}"),
+    }
+}

@@ -1,0 +1,56 @@
+use std::path::Path;
+
+use crate::support::{TestApp, trmv};
+
+/// Runs a command in examples/. Gives whether it succeeded, and its output and errors.
+fn run(url: &str, command: &str) -> (bool, String, String) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+    let done = trmv()
+        .args(command.split_whitespace())
+        .env("TRMV_URL", url)
+        .current_dir(folder)
+        .output()
+        .unwrap();
+    (
+        done.status.success(),
+        String::from_utf8(done.stdout).unwrap(),
+        String::from_utf8(done.stderr).unwrap(),
+    )
+}
+
+const TRAIN: &str =
+    "train overlay --response overlay.csv --input settings.csv --sample lot,wafer --site X,Y";
+
+#[test]
+fn the_example_export_trains_and_predicts() {
+    let app = TestApp::with(&["--write-key", "a-key-for-this-test"]);
+    let run = |command: &str| run(&app.url, &format!("{command} --key a-key-for-this-test"));
+    let (succeeded, report, errors) = run(&format!("{TRAIN} --values dx,dy --group lot"));
+    assert!(succeeded, "{errors}");
+    for words in [
+        "overlay, version 1",
+        "72 samples of 89 × 2",
+        "plain site mean",
+        "shift_x (nm)",
+        "  lot L1",
+    ] {
+        assert!(report.contains(words), "{report}");
+    }
+    let (succeeded, table, errors) = run("predict overlay next_lot.csv --version 1");
+    assert!(succeeded && table.starts_with("lot,wafer,X,Y,dx,dy\r\nL113,1,"), "{errors}");
+    assert_eq!(table.lines().count(), 1 + 6 * 89);
+}
+
+#[test]
+fn a_failure_is_told_in_plain_words() {
+    let app = TestApp::with(&["--workers", "0"]);
+    for (command, words) in [
+        (format!("{TRAIN} --values dz"), "overlay.csv, line 1: expected the column \"dz\""),
+        (format!("{TRAIN} --values dx --option ranks=[1]"), "options.ranks"),
+        ("predict overlay nowhere.csv".to_owned(), "cannot read nowhere.csv"),
+        ("predict overlay next_lot.csv".to_owned(), "overlay"),
+    ] {
+        let (succeeded, output, errors) = run(&app.url, &command);
+        assert!(!succeeded && output.is_empty() && errors.contains(words), "{errors}");
+    }
+}
