@@ -597,7 +597,7 @@ paths:
         example: demo
       requestBody:
         content:
-          application/x-npz:
+          application/octet-stream:
             schema:
               $ref: '#/components/schemas/File'
         required: true

@@ -17,6 +17,8 @@ mod tensor;
 
 pub use data::{Dataset, Inputs};
 pub use fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
+#[doc(hidden)]
+pub use formats::bench;
 pub use model::*;
 pub use ndarray;
 pub use tensor::{Invalid, Measured};

@@ -3,6 +3,7 @@
 //! Each reader gives a [`Tensor`], so masks, limits and shapes are handled once for all of them.
 
 mod batch;
+pub mod bench;
 mod budget;
 pub(crate) mod job_file;
 pub(crate) mod json;
@@ -15,6 +16,8 @@ mod stored;
 mod submission;
 pub(crate) mod table;
 mod tensor;
+#[cfg(test)]
+mod tests;
 pub(crate) mod text;
 mod upload;
 

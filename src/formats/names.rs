@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::text::{list, quote};
 
 /// Names to search, such as a table's header.
@@ -74,9 +76,22 @@ impl<'a> Names<'a> {
 
 /// A name without its letter case, spaces and underscores.
 fn fold(name: &str) -> String {
-    // By way of capitals, so that the micro sign and the Greek mu are one letter.
-    let letters = name.chars().filter(|&letter| !letter.is_whitespace() && letter != '_');
-    letters.flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
+    let mut folded = String::new();
+    fold_text(name, &mut folded);
+    folded.replace('_', "")
+}
+
+/// Appends text without its letter case and spaces. Letters that Unicode can spell in several ways,
+/// such as `é`, `µ` and the full-width ones, get one spelling.
+pub(super) fn fold_text(text: &str, out: &mut String) {
+    let is_ink = |letter: &char| !letter.is_whitespace();
+    if text.is_ascii() {
+        out.extend(text.chars().filter(is_ink).map(|letter| letter.to_ascii_lowercase()));
+    } else {
+        out.extend(
+            text.nfkc().filter(is_ink).flat_map(char::to_uppercase).flat_map(char::to_lowercase),
+        );
+    }
 }
 
 /// `X (mm)` and `X [mm]` are the stem `X` with the unit `mm`.

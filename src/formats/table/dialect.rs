@@ -90,6 +90,10 @@ impl Dialect {
             }
             (Err(NotUnicode::Legacy { line }), stated) => {
                 let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+                if let Some(text) = stated.map_or_else(|| mend_stray_bytes(bytes), |_| None) {
+                    let encoding = "UTF-8 with stray bytes of windows-1252";
+                    return Ok(Decoded { text: text.into(), encoding, guessed_at: Some(line) });
+                }
                 let encoding = stated.unwrap_or_else(|| guess(bytes, wanted));
                 let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
                 let name = encoding.name();
@@ -110,6 +114,19 @@ fn code_page(label: &str) -> Option<&'static Encoding> {
         "cp950" => Some(BIG5),
         label => Encoding::for_label_no_replacement(label.as_bytes()),
     }
+}
+
+/// UTF-8 into which a few letters of a code page were pasted. A whole file in a code page has far
+/// more bytes that break the rules of UTF-8 than letters that keep them by chance.
+fn mend_stray_bytes(bytes: &[u8]) -> Option<String> {
+    let chunks = || bytes.utf8_chunks();
+    let letters: usize =
+        chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    let strays: usize = chunks().map(|chunk| chunk.invalid().len()).sum();
+    let pieces = chunks().flat_map(|chunk| {
+        [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
+    });
+    (letters > 2 * strays).then(|| pieces.collect())
 }
 
 /// The code page in which the file holds most of the wanted names, else the Western one.

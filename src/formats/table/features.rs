@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::Table;
 use super::keys::Samples;
+use super::number::{has_unit, is_gap};
 use crate::formats::Tensor;
 use crate::formats::text::{list, quote};
 use crate::tensor::Invalid;
@@ -26,6 +27,10 @@ impl Table {
                 (_, true) => {
                     let problem = format!("expected a name for column {}, got a blank", column + 1);
                     return Err(self.at_line(self.header_line, problem));
+                }
+                // It is a column of numbers, and reading it will say what is wrong with them.
+                ((0, 1..), _) if self.column(column).all(|cell| is_gap(cell) || has_unit(cell)) => {
+                    kept.push(column)
                 }
                 ((0, texts), _) if texts > 0 || !keep_empty => skipped.push(name.clone()),
                 _ if !seen.insert(name) => {

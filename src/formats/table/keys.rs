@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::Table;
 use super::number::is_gap;
+use crate::formats::names::fold_text;
 use crate::formats::text::quote;
 use crate::tensor::{Invalid, limits};
 
@@ -18,9 +19,7 @@ pub(super) fn fold(cell: &str, out: &mut String) {
     if is_whole {
         out.push_str(&whole[whole.find(|digit| digit != '0').unwrap_or(whole.len() - 1)..]);
     } else {
-        out.extend(
-            cell.chars().filter(|letter| !letter.is_whitespace()).flat_map(char::to_lowercase),
-        );
+        fold_text(cell, out);
     }
 }
 
@@ -131,9 +130,12 @@ impl Samples {
                 count => format!(", nor for {count} more samples"),
             };
             let (line, source) = (self.lines[sample], &self.source);
+            let is_plain = self.keys[sample].iter().all(|cell| cell.is_ascii());
+            let advice =
+                if is_plain { "" } else { "; if that key is garbled, state the `encoding`" };
             let sample = table.describe(columns, &self.keys[sample]);
             return Err(table.invalid(format!(
-                "has no row for {sample}, which is on line {line} of {source}{others}"
+                "has no row for {sample}, which is on line {line} of {source}{others}{advice}"
             )));
         }
         if let Some(&first) = unused.first() {

@@ -39,6 +39,14 @@ pub(super) fn is_number(cell: &str) -> bool {
     !matches!(read(cell), Cell::Gap | Cell::Text)
 }
 
+/// Such as `31.5 mJ` or `5%`.
+pub(super) fn has_unit(cell: &str) -> bool {
+    let split = cell.find([' ', '%', '°']).map(|at| cell.split_at(at));
+    split.is_some_and(|(number, unit)| {
+        is_number(number) && !unit.contains(|c: char| c.is_ascii_digit())
+    })
+}
+
 fn read(cell: &str) -> Cell {
     let plain = |value| Cell::Number { value, mark: None, grouped: false };
     match fast_float2::parse::<f64, _>(cell) {

@@ -8,6 +8,7 @@ use ndarray::{Array2, Axis};
 use super::Table;
 use super::keys::{Index, fold};
 use crate::data::Keys;
+use crate::formats::text::list;
 use crate::tensor::check::check_shape;
 use crate::tensor::{Invalid, Measured};
 
@@ -121,6 +122,10 @@ impl Table {
             (same[0].0 * columns.len() + column, mean)
         });
         let measured = Measured::from_sorted(&shape, means)?;
+        if measured.count() == 0 {
+            let names = list(self.names(columns));
+            return Err(self.invalid(format!("expected some readings in {names}, got only blanks")));
+        }
         if let Some((first, again)) = first_repeat {
             let note = format!(
                 "repeats a reading of line {}; in all, {repeats} entries were measured more than once, and each was averaged",

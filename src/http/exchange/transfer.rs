@@ -35,7 +35,7 @@ pub(super) async fn export_version(
 /// Checks an exported file, and publishes it as the model's next version. The file is the body, or
 /// the only part of a form.
 #[utoipa::path(post, path = "/api/v1/models/{name}/import", tag = "models", params(ModelPath),
-    request_body(content = File, content_type = "application/x-npz"),
+    request_body(content = File, content_type = "application/octet-stream"),
     responses((status = CREATED, description = "The new version.", body = VersionDetail,
         headers(("Location" = String, description = "Where it is.")))))]
 pub(super) async fn import_version(

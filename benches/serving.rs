@@ -1,0 +1,95 @@
+//! Reading, predicting and writing, without the network. `benches/compare` measures with it.
+
+use std::fmt::Write;
+use std::hint::black_box;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use serde_json::json;
+use trmv::ndarray::{Array, ArrayD, Dimension};
+use trmv::studies::{self, Sampling};
+use trmv::{Inputs, Options, bench};
+
+/// Numbers with all of their digits.
+fn numbers(shape: &[usize]) -> ArrayD<f64> {
+    let values = (0..shape.iter().product()).map(|n: usize| (n as f64).sin());
+    Array::from_shape_vec(shape, values.collect()).expect("the values fill the shape")
+}
+
+fn text(array: &ArrayD<f64>) -> String {
+    String::from_utf8(bench::write_json(array)).expect("JSON is text")
+}
+
+/// The same 100 wafers × 307 sites × 2 in each format.
+fn reading(c: &mut Criterion) {
+    let (x, y) = (numbers(&[100, 6]), numbers(&[100, 307, 2]));
+    let job = |response: String| {
+        format!(r#"{{"model":"m","inputs":{{"x":{}}},"response":{response}}}"#, text(&x))
+    };
+    let indices: Vec<_> = y.indexed_iter().map(|(index, _)| index.slice().to_vec()).collect();
+    let listed = json!({"shape": y.shape(), "indices": indices, "values": y.as_slice()});
+    let (nested, listed) = (job(text(&y)), job(listed.to_string()));
+
+    let (mut long, mut sheet) = ("wafer,site,dx,dy\n".to_owned(), "wafer,dose\n".to_owned());
+    for wafer in 0..100 {
+        writeln!(sheet, "{wafer},{}", x[[wafer, 0]]).expect("a string takes any text");
+        for site in 0..307 {
+            let (dx, dy) = (y[[wafer, site, 0]], y[[wafer, site, 1]]);
+            writeln!(long, "{wafer},{site},{dx},{dy}").expect("a string takes any text");
+        }
+    }
+    let spec =
+        br#"{"model":"m","columns":{"sample":["wafer"],"site":["site"],"values":["dx","dy"]}}"#;
+    let tables =
+        [("spec", &spec[..]), ("response", long.as_bytes()), ("inputs.x", sheet.as_bytes())];
+    let archive = bench::write_npz(&[("x_x", &x), ("y", &y)]);
+    let arrays = [("spec", &br#"{"model":"m"}"#[..]), ("arrays", &archive)];
+
+    let mut group = c.benchmark_group("read");
+    group.throughput(Throughput::Elements(y.len() as u64));
+    group.bench_function("nested JSON", |b| b.iter(|| bench::read_json(nested.as_bytes())));
+    group.bench_function("listed JSON", |b| b.iter(|| bench::read_json(listed.as_bytes())));
+    group.bench_function("long CSV", |b| b.iter(|| bench::read_parts(&tables)));
+    group.bench_function("npz", |b| b.iter(|| bench::read_parts(&arrays)));
+    let plain = text(&y);
+    group.bench_function("serde_json into vectors, to compare", |b| {
+        b.iter(|| serde_json::from_str::<Vec<Vec<Vec<f64>>>>(&plain).expect("it is a tensor"));
+    });
+}
+
+fn writing(c: &mut Criterion) {
+    let wafer = numbers(&[307, 2]);
+    let rows: Vec<Vec<f64>> = wafer.rows().into_iter().map(|row| row.to_vec()).collect();
+    let mut group = c.benchmark_group("write");
+    group.throughput(Throughput::Elements(wafer.len() as u64));
+    group.bench_function("614 values as JSON", |b| b.iter(|| bench::write_json(black_box(&wafer))));
+    group.bench_function("serde_json, to compare", |b| {
+        b.iter(|| serde_json::to_vec(black_box(&rows)))
+    });
+}
+
+fn predicting(c: &mut Criterion) {
+    let study =
+        studies::overlay(Sampling::new(1).missing(0.8).noise(0.2)).expect("the study is valid");
+    let model = trmv::fit(&study.train, &Options::default()).expect("the study can be fitted");
+    let mut group = c.benchmark_group("predict");
+    for samples in [1, 10_000] {
+        let inputs =
+            Inputs::new().with("settings", numbers(&[samples, 6])).expect("they are finite");
+        group.throughput(Throughput::Elements(samples as u64));
+        group.bench_function(format!("{samples} wafers"), |b| {
+            b.iter(|| model.predict(&inputs).expect("the inputs suit the model"));
+        });
+        group.bench_function(format!("{samples} wafers with intervals"), |b| {
+            b.iter(|| {
+                model.predict_with_interval(&inputs, 0.95).expect("the inputs suit the model")
+            });
+        });
+    }
+}
+
+// As in the binary: large replies spend much of their time in the allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+criterion_group!(benches, reading, writing, predicting);
+criterion_main!(benches);
