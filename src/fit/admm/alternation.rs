@@ -22,6 +22,9 @@ const BIAS: f64 = 0.03;
 /// By default a fit has settled when a round changes it by this share of its error, or by `EXACT`.
 const SETTLED: f64 = 1e-3;
 const EXACT: f64 = 1e-9;
+/// A fit has stalled when it has this share of its error at the last review left, and a round
+/// changes it by less than that share of its error.
+const STALL: (f64, f64) = (0.93, 0.08);
 /// The most rounds between two reviews of the ridge and the ranks, and the fewest.
 const REVIEW: (usize, usize) = (10, 3);
 
@@ -44,7 +47,7 @@ pub(super) fn solve(problem: &Problem, weight: Weight) -> Result<Estimate, FitEr
         if round - reviewed.0 >= if settled { REVIEW.1 } else { REVIEW.0 } {
             // Until the fit stalls, its residuals show how far it has to go, not what it lacks.
             let stalled =
-                lambda <= 10.0 * floor && error > 0.8 * reviewed.1 && change < 0.08 * error;
+                lambda <= 10.0 * floor && error > STALL.0 * reviewed.1 && change < STALL.1 * error;
             let retuned = state.tune_ridge();
             if settled || stalled {
                 state.review_ranks(settled)?;
@@ -92,14 +95,14 @@ impl<'a> Alternation<'a> {
         let ridge = Ridge::new(&response.scores, options.has_intercept())?;
         let bases = ranks::first(response, &ridge, options.ranks.as_deref(), checkpoint)?;
         let alpha = mode_weights(options.alpha.as_deref(), response.shape().len());
-        let completion = Completion::new(response, &alpha);
+        let completion = Completion::new(response, &alpha, checkpoint)?;
         let search = Search { ceiling: f64::INFINITY, share: options.explained_variance };
         Ok(Self {
             response,
             checkpoint,
-            momentum: Momentum { last: completion.values.clone(), streak: 0 },
+            momentum: Momentum { last: response.zero_filled(checkpoint)?, streak: 0 },
             completion,
-            regression: Regression::new(ridge, bases),
+            regression: Regression::new(ridge, bases, checkpoint)?,
             error: 1.0,
             search: options.ranks.is_none().then_some(search),
             next_bases: None,

@@ -26,8 +26,11 @@ pub(in crate::fit) fn tc_mtot(problem: &Problem) -> Result<Estimate, FitError> {
         None => Truncation::Share(options.explained_variance.unwrap_or(SHARE)),
     };
     let bases = hosvd(&completed, &response.sizes, truncation, &checkpoint)?;
-    let mut regression =
-        Regression::new(Ridge::new(&response.scores, options.has_intercept())?, bases);
+    let mut regression = Regression::new(
+        Ridge::new(&response.scores, options.has_intercept())?,
+        bases,
+        &checkpoint,
+    )?;
     for sweep in 0..SWEEPS {
         if sweep > 0 {
             regression.ridge.tune(&regression.projected, 1.0);
@@ -53,14 +56,16 @@ fn complete(
     if order > 1 {
         alpha.push(1.0 / order as f64);
     }
-    let mut completion = Completion::new(response, &mode_weights(Some(&alpha), alpha.len()));
+    let checkpoint = || problem.check_cancelled();
+    let mut completion =
+        Completion::new(response, &mode_weights(Some(&alpha), alpha.len()), &checkpoint)?;
     if response.positions.len() == response.entries() {
         return Ok((completion.values, true));
     }
     let mut rho = options.rho.unwrap_or(1.0) / (response.positions.len() as f64).sqrt();
     for _ in 1..options.max_iterations.unwrap_or(MOST_STEPS) {
         let objective = Objective { fitted: None, offset: 0.0, lambda: 1.0, rho };
-        completion.step(response, objective, &|| problem.check_cancelled())?;
+        completion.step(response, objective, &checkpoint)?;
         let mut ranks = Vec::new();
         for mode in &mut completion.modes {
             let threshold = mode.alpha / rho;

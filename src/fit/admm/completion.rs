@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use super::Checkpoint;
 use super::response::Response;
 use super::subspace::Subspace;
+use super::{Checkpoint, zeros};
 use crate::fit::FitError;
 use crate::tensor::algebra::{matrix_mut, split_at_mode};
 
@@ -64,17 +64,24 @@ pub(super) fn runs(
 
 impl Completion {
     /// Starts from the readings, with zeros in the gaps. The first modes get the given weights.
-    pub fn new(response: &Response, alpha: &[f64]) -> Self {
-        let entries = response.entries();
-        let mut values = vec![0.0; entries];
-        response.readings().for_each(|(position, value)| values[position] = value);
+    pub fn new(
+        response: &Response,
+        alpha: &[f64],
+        checkpoint: Checkpoint,
+    ) -> Result<Self, FitError> {
+        let zeros = || zeros(response.entries(), checkpoint);
         let mode = |(mode, &alpha): (usize, &f64)| {
             let split = split_at_mode(&response.sizes, mode);
-            let subspace = Subspace::new((split.1, entries / split.1), 2 * SPARE);
-            Mode { split, alpha, dual: vec![0.0; entries], subspace }
+            let subspace = Subspace::new((split.1, split.0 * split.2), 2 * SPARE);
+            Ok(Mode { split, alpha, dual: zeros()?, subspace })
         };
-        let modes = alpha.iter().enumerate().map(mode).collect();
-        Self { values, previous: vec![0.0; entries], modes, copy: vec![0.0; entries] }
+        let modes = alpha.iter().enumerate().map(mode).collect::<Result<_, FitError>>()?;
+        Ok(Self {
+            values: response.zero_filled(checkpoint)?,
+            previous: zeros()?,
+            modes,
+            copy: zeros()?,
+        })
     }
 
     /// One update of the local copies, the global response and the duals.

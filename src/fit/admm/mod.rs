@@ -17,14 +17,22 @@ mod subspace;
 #[cfg(test)]
 mod tests;
 
-use rayon::prelude::*;
-
 pub(super) use self::baseline::tc_mtot;
 use super::{Estimate, FitError, Lambda, Problem, validation};
 use crate::tensor::Measured;
 
 /// Fails once the fit is cancelled. It is called between any two passes over the response.
 type Checkpoint<'a> = &'a dyn Fn() -> Result<(), FitError>;
+
+/// Zeros, written a piece at a time: the first touch of a large response's memory is slow.
+fn zeros(count: usize, checkpoint: Checkpoint) -> Result<Vec<f64>, FitError> {
+    let mut zeros = Vec::with_capacity(count);
+    while zeros.len() < count {
+        checkpoint()?;
+        zeros.resize(count.min(zeros.len() + (1 << 20)), 0.0);
+    }
+    Ok(zeros)
+}
 
 /// The weight of the nuclear norm. The response has a root mean square of 1.
 #[derive(Debug, Clone, Copy)]
@@ -57,8 +65,7 @@ impl Weight {
             }
             Ok((loss, weight))
         };
-        let judged: Vec<_> =
-            Self::CANDIDATES.par_iter().map(judge).collect::<Result<_, FitError>>()?;
+        let judged: Vec<_> = Self::CANDIDATES.iter().map(judge).collect::<Result<_, FitError>>()?;
         let best = judged.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
         Ok(best.expect("there are candidates").1)
     }
@@ -73,8 +80,8 @@ pub(super) fn trmv(problem: &Problem) -> Result<Estimate, FitError> {
     alternation::solve(problem, weight)
 }
 
-/// The bytes that one fit needs, roughly: a dual for each mode, and eight more full responses.
+/// The bytes that one fit needs, roughly: two full responses for each mode, and eight more.
 pub(super) fn memory(response: &Measured) -> usize {
     let full = response.samples().saturating_mul(response.size());
-    full.saturating_mul((response.shape().len() + 8) * size_of::<f64>())
+    full.saturating_mul((2 * response.shape().len() + 8) * size_of::<f64>())
 }

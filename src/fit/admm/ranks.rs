@@ -13,7 +13,7 @@ use super::completion::{SPARE, runs};
 use super::regression::Regression;
 use super::response::Response;
 use super::ridge::Ridge;
-use super::spread::typical_size;
+
 use super::subspace::{Basis, Subspace};
 use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, rank_for_share, split_at_mode};
@@ -145,16 +145,11 @@ fn extend(
     checkpoint: Checkpoint,
 ) -> Result<Vec<Basis>, FitError> {
     const AT_ONCE: usize = 8;
-    const CLIP: f64 = 3.0;
-    // A few large residuals, from flyers or from a row that is slow to settle, are no component.
-    let limit = CLIP * typical_size(residuals);
-    let residuals: Vec<f64> =
-        residuals.iter().map(|residual| residual.clamp(-limit, limit)).collect();
     let mut random = ChaCha8Rng::seed_from_u64(0);
     let shuffled =
         residuals.iter().map(|&residual| if random.random() { residual } else { -residual });
     let noise = along_scores(response, ridge, shuffled, checkpoint)?;
-    let signal = along_scores(response, ridge, residuals, checkpoint)?;
+    let signal = along_scores(response, ridge, residuals.iter().copied(), checkpoint)?;
     let sizes = [response.shape(), &[signal.ncols()]].concat();
     let (mut directions, mut ranks) = (Vec::new(), Vec::new());
     for (mode, basis) in bases.iter().map(|basis| &basis.rows).enumerate() {

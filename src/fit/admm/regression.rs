@@ -4,9 +4,9 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, Axis};
 
-use super::Checkpoint;
 use super::ridge::Ridge;
 use super::subspace::Basis;
+use super::{Checkpoint, zeros};
 use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, matrix, matrix_mut};
 use crate::tensor::linalg::{add_product, multiply_into, sum_of_squares};
@@ -30,10 +30,10 @@ pub(super) struct Regression {
 
 impl Regression {
     /// A fit that is zero everywhere.
-    pub fn new(ridge: Ridge, bases: Vec<Basis>) -> Self {
+    pub fn new(ridge: Ridge, bases: Vec<Basis>, checkpoint: Checkpoint) -> Result<Self, FitError> {
         let size: usize = bases.iter().map(|basis| basis.rows.ncols()).product();
         let mut regression = Self {
-            fitted: vec![0.0; size * ridge.directions.nrows()],
+            fitted: zeros(size * ridge.directions.nrows(), checkpoint)?,
             ridge,
             bases: Vec::new(),
             weights: Array2::default((0, 0)),
@@ -43,7 +43,7 @@ impl Regression {
             products: Products::default(),
         };
         regression.set_bases(bases);
-        regression
+        Ok(regression)
     }
 
     pub fn set_bases(&mut self, bases: Vec<Basis>) {

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::regression::Regression;
 
-use super::spread;
+use super::{Checkpoint, spread, zeros};
 use crate::fit::{Estimate, FitError, Problem};
 use crate::model::{Factors, Step};
 use crate::tensor::Measured;
@@ -62,6 +62,13 @@ impl Response {
     /// Each reading's position and value.
     pub fn readings(&self) -> impl Iterator<Item = (usize, f64)> {
         self.positions.iter().copied().zip(self.measured.all().values.iter().copied())
+    }
+
+    /// The full response, with zeros in the gaps.
+    pub fn zero_filled(&self, checkpoint: Checkpoint) -> Result<Vec<f64>, FitError> {
+        let mut full = zeros(self.entries(), checkpoint)?;
+        self.readings().for_each(|(position, value)| full[position] = value);
+        Ok(full)
     }
 
     /// Each reading less the offset and the entry of `full` that it measures.

@@ -77,7 +77,7 @@ pub(super) fn estimate(
 }
 
 /// The standard deviation of some residuals, unmoved by a few wild ones.
-pub(super) fn typical_size(residuals: &[f64]) -> f64 {
+fn typical_size(residuals: &[f64]) -> f64 {
     let mut sizes: Vec<f64> = residuals.iter().map(|residual| residual.abs()).collect();
     // Nine tenths of Gaussian noise lie within 1.645 standard deviations.
     *sizes.select_nth_unstable_by(9 * residuals.len() / 10, f64::total_cmp).1 / 1.645

@@ -68,7 +68,7 @@ fn assert_subgradient(g: &ArrayRef2<f64>, m: &ArrayRef2<f64>, tolerance: f64) {
 
 /// A completion some steps in, so that its duals are not zero.
 fn under_way(response: &Response, objective: Objective, steps: usize) -> Completion {
-    let mut completion = Completion::new(response, &ALPHA);
+    let mut completion = Completion::new(response, &ALPHA, &go_on).unwrap();
     (0..steps).for_each(|_| completion.step(response, objective, &go_on).unwrap());
     completion
 }
@@ -151,7 +151,9 @@ fn the_b_update_ends_at_a_stationary_point_of_equation_19() {
         Truncation::Ranks(&[2, 2, 3]),
         &go_on,
     );
-    let mut fit = Regression::new(Ridge::new(&response.scores, true).unwrap(), bases.unwrap());
+    let mut fit =
+        Regression::new(Ridge::new(&response.scores, true).unwrap(), bases.unwrap(), &go_on)
+            .unwrap();
     for _ in 0..1500 {
         full -= fit.sweep(flat(&full), &go_on).unwrap();
     }
