@@ -10,6 +10,12 @@ CREATE TABLE files (
 -- Floating-point numbers hardly compress, and trying to is slow.
 ALTER TABLE files ALTER COLUMN bytes SET STORAGE EXTERNAL;
 
+-- Large files whose writing has begun, and which nothing refers to yet.
+CREATE TABLE staged_files (
+    id         TEXT    PRIMARY KEY,
+    created_at BIGINT  NOT NULL
+);
+
 CREATE TABLE training_jobs (
     sequence        BIGINT  GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     id              TEXT    NOT NULL UNIQUE,

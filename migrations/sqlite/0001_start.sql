@@ -8,6 +8,12 @@ CREATE TABLE files (
     PRIMARY KEY (id, part)
 ) STRICT;
 
+-- Large files whose writing has begun, and which nothing refers to yet.
+CREATE TABLE staged_files (
+    id         TEXT    PRIMARY KEY,
+    created_at INTEGER NOT NULL
+) STRICT;
+
 CREATE TABLE training_jobs (
     sequence        INTEGER PRIMARY KEY,
     id              TEXT    NOT NULL UNIQUE,

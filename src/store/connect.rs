@@ -79,12 +79,11 @@ impl Store {
 async fn open_sqlite(options: SqliteConnectOptions) -> Result<Pools> {
     let options = options
         .create_if_missing(true)
-        .page_size(16 << 10)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
         .busy_timeout(Duration::from_secs(5))
         // `keep_up` makes the checkpoints, so that a request seldom waits for one.
-        .pragma("wal_autocheckpoint", "4096")
+        .pragma("wal_autocheckpoint", "8192")
         .pragma("journal_size_limit", "67108864")
         .disable_statement_logging();
     // Not the queue's own `setup`, which would turn `synchronous` off.

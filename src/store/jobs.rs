@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::files::BATCH;
 use super::session::{Row, Session, Value, values};
 use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
 use crate::model::{Method, Step};
@@ -95,7 +96,22 @@ impl Status {
 impl Store {
     /// Stores a job, its data and its place in the queue at once, unless its key has made one.
     pub async fn submit(&self, new: &NewJob, queue_limit: usize) -> Result<Job> {
-        let (id, idempotency) = (new_id(), new.idempotency.as_ref());
+        let id = new_id();
+        if new.file.len() <= BATCH {
+            return self.insert_job(&id, new, queue_limit).await;
+        }
+        let job = async {
+            self.stage_file(&id, &new.file).await?;
+            self.insert_job(&id, new, queue_limit).await
+        };
+        let job = job.await;
+        // If this fails too, `tidy` will do it.
+        self.discard_staged_file(&id).await.ok();
+        job
+    }
+
+    async fn insert_job(&self, id: &str, new: &NewJob, queue_limit: usize) -> Result<Job> {
+        let idempotency = new.idempotency.as_ref();
         let key = idempotency.map(|once| once.key.as_str());
         let fingerprint = idempotency.map(|once| once.fingerprint.as_slice());
         let mut session = self.write().await?;
@@ -106,7 +122,7 @@ impl Store {
             ON CONFLICT (idempotency_key) DO NOTHING RETURNING *";
         let (method, warnings) = (new.method.to_string(), to_json(&new.warnings));
         let values =
-            values![&id, &new.model, &method, key, Value::Bytes(fingerprint), &warnings, now()];
+            values![id, &new.model, &method, key, Value::Bytes(fingerprint), &warnings, now()];
         let Some(row) = session.find(insert, values).await? else {
             let select = "SELECT * FROM training_jobs WHERE idempotency_key = $1";
             let first = session.row(select, values![key]).await?;
@@ -119,8 +135,11 @@ impl Store {
         if waiting as usize >= queue_limit {
             return Err(StoreError::QueueFull(waiting));
         }
-        session.write_file(&id, &new.file).await?;
-        session.enqueue(&id, row.get("sequence")?).await?;
+        match new.file.len() {
+            ..=BATCH => session.write_file(id, &new.file).await?,
+            size => session.adopt_file(id, size).await?,
+        }
+        session.enqueue(id, row.get("sequence")?).await?;
         self.commit_with(session, &[Event::Queued]).await?;
         Job::read(&row)
     }

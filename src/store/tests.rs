@@ -51,9 +51,28 @@ async fn in_queue(store: &Store) -> i64 {
 async fn a_file_of_many_parts_comes_back_as_it_was() {
     let database = Database::fresh();
     let store = open(&database).await;
-    let file: Vec<u8> = (0..3_500_000_u32).map(|n| (n % 251) as u8).collect();
-    let job = store.submit(&new_job(&file), 1).await.unwrap();
-    assert!(store.training_data(&job.id).await.unwrap() == file);
+    for size in [files::BATCH, 2 * files::BATCH + 1] {
+        let file: Vec<u8> = (0..size).map(|n| (n % 251) as u8).collect();
+        let job = store.submit(&new_job(&file), 2).await.unwrap();
+        assert!(store.training_data(&job.id).await.unwrap() == file);
+    }
+}
+
+#[tokio::test]
+async fn a_large_file_that_no_job_came_of_is_not_kept() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    assert!(store.submit(&new_job(&vec![0; files::BATCH + 1]), 0).await.is_err());
+    for id in ["forsaken", "under way"] {
+        store.stage_file(id, b"data").await.unwrap();
+    }
+    let mut session = store.write().await.unwrap();
+    let age = "UPDATE staged_files SET created_at = 0 WHERE id = 'forsaken'";
+    session.execute(age, &[]).await.unwrap();
+    session.commit().await.unwrap();
+    store.tidy(None).await.unwrap();
+    assert_eq!(count(&store, "SELECT COUNT(*) AS n FROM files").await, 1);
+    assert!(store.training_data("under way").await.is_ok());
 }
 
 #[tokio::test]
@@ -185,4 +204,13 @@ async fn a_database_from_a_later_release_is_refused() {
     session.commit().await.unwrap();
     let refusal = Store::open(&database.url.parse().unwrap()).await.err().unwrap();
     assert!(refusal.to_string().contains("a later release"));
+}
+
+#[tokio::test]
+async fn a_closed_sqlite_database_is_one_file() {
+    let database = Database::sqlite();
+    let store = open(&database).await;
+    store.job(&claimed(&store).await.job).await.unwrap();
+    store.close().await;
+    assert_eq!(database.folder.path().read_dir().unwrap().count(), 1);
 }

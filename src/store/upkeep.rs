@@ -11,6 +11,10 @@ use super::{Pools, Result, Store, now};
 
 const TICK: Duration = Duration::from_secs(1);
 const TIDY_INTERVAL: Duration = Duration::from_secs(60);
+/// The length of SQLite's log at which it is folded into the file.
+const CHECKPOINT_PAGES: i64 = 500;
+/// A file that has been staged for this long was left by a crash, or by a client that hung up.
+const STAGED_MILLISECONDS: i64 = 3_600_000;
 
 impl Store {
     /// Whether the database answers now, and took the last trial write.
@@ -46,9 +50,15 @@ impl Store {
     }
 
     async fn try_writing(&self) -> Result<()> {
-        // A checkpoint comes first, since after a full disk it is what makes room in the log.
         if let Pools::Sqlite { readers, .. } = &self.pools {
-            sqlx::raw_sql("PRAGMA wal_checkpoint(PASSIVE)").execute(readers).await?;
+            // SQLite would go on writing to a deleted file, and all of that would be lost.
+            readers.connect_options().get_filename().metadata().map_err(sqlx::Error::Io)?;
+            // On a full disk, a checkpoint is also what makes room in the log.
+            let mut session = self.read().await?;
+            let pages: i64 = session.row("PRAGMA wal_checkpoint(NOOP)", &[]).await?.get("log")?;
+            if pages > CHECKPOINT_PAGES || !self.writable.load(Ordering::Relaxed) {
+                session.row("PRAGMA wal_checkpoint(PASSIVE)", &[]).await?;
+            }
         }
         let mut session = self.write_lazily().await?;
         session.execute("UPDATE catalog SET checked_at = $1", values![now()]).await?;
@@ -58,7 +68,12 @@ impl Store {
     pub(super) async fn tidy(&self, keep_data: Option<Duration>) -> Result<()> {
         let mut session = self.write_lazily().await?;
         session.forget_dead_workers().await?;
+        let select = "SELECT id FROM staged_files WHERE created_at < $1";
+        let forsaken = session.rows(select, values![now() - STAGED_MILLISECONDS]).await?;
         session.commit().await?;
+        for file in forsaken {
+            self.discard_staged_file(file.get("id")?).await?;
+        }
 
         let Some(keep) = keep_data.and_then(|keep| i64::try_from(keep.as_millis()).ok()) else {
             return Ok(());

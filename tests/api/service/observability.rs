@@ -1,7 +1,7 @@
 use reqwest::Method;
 
 use super::{JOBS, cancel, predict, start_endless_job};
-use crate::support::{Reply, TestApp, small_job};
+use crate::support::{Database, Reply, TestApp, eventually, small_job, trmv};
 
 #[test]
 fn metrics_count_requests_by_route_and_show_the_queue() {
@@ -39,10 +39,21 @@ fn a_reply_and_its_log_line_share_a_request_id() {
 }
 
 #[test]
+fn without_its_database_the_service_is_not_ready_but_predicts() {
+    let app = TestApp::on(&Database::sqlite().into(), "serve", &[]);
+    app.train(&small_job("m"));
+    std::fs::remove_file(app.database.folder.path().join("trmv.db")).unwrap();
+    let reply =
+        eventually("a 503", || Some(app.get("/readyz")).filter(|reply| reply.status != 200));
+    assert_eq!(reply.code(503), "database_unavailable");
+    assert_eq!([app.get("/healthz").status, predict(&app, "m", "").status], [200, 200]);
+}
+
+#[test]
 fn the_health_command_follows_the_service() {
     let mut app = TestApp::start();
     let flags = ["health", "--listen", &app.url.replace("http://", "")].map(str::to_owned);
-    let is_healthy = || crate::support::trmv().args(&flags).output().unwrap().status.success();
+    let is_healthy = || trmv().args(&flags).output().unwrap().status.success();
     assert!(is_healthy());
     app.stop(rustix::process::Signal::TERM);
     assert!(!is_healthy());
@@ -64,5 +75,5 @@ fn only_fit_threads_have_a_low_priority() {
             .map(|stat| stat[1].clone())
             .collect::<Vec<_>>()
     };
-    crate::support::eventually("the threads", || (lowest() == ["(trmv-fit)"; 3]).then_some(()));
+    eventually("the threads", || (lowest() == ["(trmv-fit)"; 3]).then_some(()));
 }
