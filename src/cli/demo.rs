@@ -6,12 +6,12 @@ use super::Failure;
 use crate::fit::{Options, fit};
 use crate::formats::Submission;
 use crate::http::Health;
-use crate::store::{NewVersion, StoreError};
+use crate::store::{NewVersion, Status, StoreError};
 use crate::{jobs, studies};
 
 const NAME: &str = "demo";
 /// If the queue holds the demo up for longer, the service starts without it.
-const PATIENCE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Trains the demo before the first request is answered, so that the first request can use it.
 pub(super) async fn train(health: &Health, has_workers: bool) -> Result<(), Failure> {
@@ -28,9 +28,14 @@ pub(super) async fn train(health: &Health, has_workers: bool) -> Result<(), Fail
     }
     // As a job, so that the dashboard has its history and its training samples to show.
     let new = jobs::prepare(Submission { model: NAME.to_owned(), data, options }, None)?;
-    let job = store.submit(&new, usize::MAX).await?;
-    match jobs::wait(store, &job.id, PATIENCE, shutdown).await?.error {
-        Some(error) => Err(format!("the demo could not be trained: {error}").into()),
-        None => Ok(()),
+    let id = store.submit(&new, usize::MAX).await?.id;
+    loop {
+        let job = jobs::wait(store, &id, PATIENCE, shutdown).await?;
+        if let Some(error) = job.error {
+            return Err(format!("the demo could not be trained: {error}").into());
+        }
+        if job.status != Status::Running || shutdown.is_cancelled() {
+            return Ok(());
+        }
     }
 }

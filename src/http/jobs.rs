@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use axum::Json;
 use axum::extract::{FromRequest, Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
+use axum::{Extension, Json};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::exchange::{JobRequest, JobUpload};
-use super::{ApiError, AppState, Path, Query};
+use super::{ApiError, AppState, Lease, Path, Query};
 use crate::formats::Submission;
 use crate::jobs;
 use crate::registry::names;
@@ -75,6 +75,7 @@ impl WaitQuery {
 async fn create_job(
     State(state): State<AppState>,
     Query(query): Query<WaitQuery>,
+    Extension(lease): Extension<Lease>,
     request: Request,
 ) -> Result<impl IntoResponse, ApiError> {
     let (wait, key) = (query.duration()?, idempotency_key(request.headers())?);
@@ -82,6 +83,7 @@ async fn create_job(
     let new = state.offload(move || Ok(jobs::prepare(submission, key)?)).await?;
     let mut job = state.store.submit(&new, state.limits.queue).await?;
     drop(new);
+    lease.release();
     if !wait.is_zero() || job.status.has_ended() {
         // It is accepted whatever happens now, and the client must learn its id.
         job = wait_for(&state, &job.id, wait).await.unwrap_or(job);

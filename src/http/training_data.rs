@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::Response;
@@ -49,7 +50,7 @@ async fn get_completed(
     State(state): State<AppState>,
     Path(path): Path<JobPath>,
     Query(NoQuery {}): Query<NoQuery>,
-    axum::Extension(lease): axum::Extension<Lease>,
+    Extension(lease): Extension<Lease>,
 ) -> Result<Response, ApiError> {
     let (version, data) = load(&state, path, &lease).await?;
     let complete = move || {
@@ -105,7 +106,7 @@ async fn get_sample(
     State(state): State<AppState>,
     Path(path): Path<JobPath>,
     Path(SamplePath { index }): Path<SamplePath>,
-    axum::Extension(lease): axum::Extension<Lease>,
+    Extension(lease): Extension<Lease>,
 ) -> Result<Response, ApiError> {
     let (version, data) = load(&state, path, &lease).await?;
     let samples = data.response.samples();

@@ -62,16 +62,20 @@ impl Lease {
         Ok(())
     }
 
-    /// Ends the request's lease. A large reply gets a new one, until its last byte is sent.
+    /// Returns all that was charged, for a request that has freed it but goes on.
+    pub fn release(&self) {
+        self.0.release();
+    }
+
+    /// Charges for a large reply instead of its request, until its last byte is sent.
     pub(super) fn pass_to(self, response: Response) -> Result<Response, ApiError> {
         let size = response.body().size_hint().lower() as usize;
         if size <= FREE {
             return Ok(response);
         }
-        let lease = self.0.budget.clone().lease();
-        drop(self);
-        lease.reserve(size)?;
-        let charge = move |bytes| Bytes::from_owner(Charged { bytes, _lease: lease.clone() });
+        self.release();
+        self.reserve(size)?;
+        let charge = move |bytes| Bytes::from_owner(Charged { bytes, _lease: self.clone() });
         let (mut parts, body) = response.into_parts();
         if body.size_hint().exact().is_some() {
             parts.headers.insert(axum::http::header::CONTENT_LENGTH, size.into());
@@ -92,11 +96,18 @@ impl AsRef<[u8]> for Charged {
     }
 }
 
-impl Drop for Share {
-    fn drop(&mut self) {
-        let charged = *self.charged.get_mut();
+impl Share {
+    fn release(&self) {
+        self.held.store(0, Relaxed);
+        let charged = self.charged.swap(0, Relaxed);
         if charged > 0 {
             self.budget.spent.fetch_sub(charged, Relaxed);
         }
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.release();
     }
 }

@@ -68,15 +68,25 @@ fn uploads_share_a_budget_and_never_crowd_out_predictions() {
     let (held, refused) = eventually("the budget to run out", || {
         let mut held = begin_upload(&app, 4 << 20);
         held.write_all(&padded(3 << 20)).ok()?;
-        Some((held, upload(&app, "identity", padded(3 << 20))))
+        Some((held, upload(&app, "identity", padded(3 << 19))))
             .filter(|(_, reply)| reply.status == 429)
     });
     assert_eq!((&*refused.code(429), refused.header("retry-after")), ("memory_busy", "2"));
     predict(&app, "m", "").ok();
     drop(held);
     eventually("it to return", || {
-        (upload(&app, "identity", padded(4 << 20)).status == 202).then_some(())
+        (upload(&app, "identity", padded(3 << 19)).status == 202).then_some(())
     });
+}
+
+#[test]
+fn an_upload_that_waits_for_its_job_holds_no_memory() {
+    let app = TestApp::with(&["--upload-memory", "4MiB", "--workers", "0"]);
+    let head = format!("POST {JOBS}?wait=100 HTTP/1.1\r\nContent-Length: {}\r\n\r\n", 3 << 19);
+    let mut waiting = connect(&app, &head);
+    waiting.write_all(&padded(3 << 19)).unwrap();
+    eventually("its job", || app.get(JOBS).ok()["jobs"].get(0).cloned());
+    upload(&app, "identity", padded(3 << 19)).ok();
 }
 
 #[test]
