@@ -1,0 +1,1 @@
+"""Proofs that the service keeps its promises under faults and load."""

@@ -1,0 +1,59 @@
+"""Puts a built trmv through kills, outages, floods and bad input. All of it stays on loopback."""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from . import crashes, disk, hostile, load, replicas, schema
+from .rig import Rig
+
+PROOFS: dict[str, Callable[[Rig], str]] = {
+    "kills-sqlite": crashes.kills_on_sqlite,
+    "kills-postgres": crashes.kills_on_postgres,
+    "failover": replicas.failover,
+    "propagation": replicas.propagation,
+    "postgres-restart": replicas.database_restarts,
+    "full-disk": disk.full_disk,
+    "soak-sqlite": load.soak_on_sqlite,
+    "soak-postgres": load.soak_on_postgres,
+    "alias-swap": load.alias_swap,
+    "hostile-bodies": hostile.hostile_bodies,
+    "schemathesis": schema.conformance,
+}
+
+
+def prove(name: str, binary: Path, quick: bool, seed: int) -> bool:
+    start = time.monotonic()
+    with ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        rig = Rig(binary, quick, random.Random(seed), folder, cleanup)
+        try:
+            finding = PROOFS[name](rig)
+        except Exception:
+            print(f"FAILED {name} (--seed {seed})\n{traceback.format_exc()}{rig.log_tails()}", flush=True)
+            return False
+    print(f"ok {name} ({time.monotonic() - start:.0f} s): {finding}", flush=True)
+    return True
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/prove", description=__doc__)
+    parser.add_argument("binary", type=Path)
+    parser.add_argument("proofs", nargs="*", help=f"by default all of: {', '.join(PROOFS)}")
+    parser.add_argument("--quick", action="store_true", help="the short forms that CI runs")
+    parser.add_argument("--seed", type=int, default=0, help="chooses the moments of the faults")
+    args = parser.parse_intermixed_args()
+    if unknown := set(args.proofs) - set(PROOFS):
+        parser.error(f"no such proof: {', '.join(sorted(unknown))}")
+    held = [prove(name, args.binary.resolve(), args.quick, args.seed) for name in args.proofs or PROOFS]
+    sys.exit(not all(held))
+
+
+if __name__ == "__main__":
+    main()
