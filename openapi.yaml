@@ -1053,12 +1053,41 @@ paths:
       - key:
         - read
       - {}
+  /openapi.json:
+    get:
+      tags:
+      - operations
+      summary: Get this document as JSON
+      operationId: get_openapi_json
+      responses:
+        '200':
+          description: The document.
+          content:
+            application/json:
+              schema:
+                type: object
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /openapi.yaml:
     get:
       tags:
       - operations
-      summary: Get this document
-      operationId: get_openapi
+      summary: Get this document as YAML
+      operationId: get_openapi_yaml
       responses:
         '200':
           description: The document.

@@ -39,16 +39,25 @@ pub(super) struct InferenceError<'a> {
 }
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
-    OpenApiRouter::new().routes(routes!(get_openapi))
+    OpenApiRouter::new().routes(routes!(get_openapi_yaml)).routes(routes!(get_openapi_json))
 }
 
-/// Get this document
+/// Get this document as YAML
 #[utoipa::path(get, path = "/openapi.yaml", tag = "operations",
     responses((status = OK, description = "The document.", content_type = "application/yaml")))]
-async fn get_openapi() -> impl IntoResponse {
+async fn get_openapi_yaml() -> impl IntoResponse {
     static YAML: LazyLock<String> =
         LazyLock::new(|| document().to_yaml().expect("the document has text keys"));
     ([(header::CONTENT_TYPE, "application/yaml")], YAML.as_str())
+}
+
+/// Get this document as JSON
+#[utoipa::path(get, path = "/openapi.json", tag = "operations",
+    responses((status = OK, description = "The document.", body = Object)))]
+async fn get_openapi_json() -> impl IntoResponse {
+    static JSON: LazyLock<String> =
+        LazyLock::new(|| document().to_json().expect("the document has text keys"));
+    ([(header::CONTENT_TYPE, "application/json")], JSON.as_str())
 }
 
 fn document() -> utoipa::openapi::OpenApi {

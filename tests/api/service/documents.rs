@@ -29,6 +29,15 @@ fn openapi_yaml_is_what_the_handlers_generate() {
     }
 }
 
+#[test]
+fn openapi_json_has_the_same_routes() {
+    let (document, yaml) = (TestApp::start().get("/openapi.json").ok(), read("openapi.yaml"));
+    let routes = yaml.lines().filter_map(|line| line.strip_prefix("  /")?.strip_suffix(':'));
+    let mut routes: Vec<String> = routes.map(|route| format!("/{route}")).collect();
+    routes.sort();
+    assert!(document["paths"].as_object().unwrap().keys().eq(&routes));
+}
+
 /// Runs each `sh` block that calls curl. A `json` block right after one has only fields of its reply.
 fn run_examples(file: &str) {
     let (app, text) = (TestApp::with(&["--demo"]), read(file));
