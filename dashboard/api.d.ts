@@ -1,0 +1,185 @@
+// The parts of the service's replies that the dashboard reads. openapi.yaml has them in full.
+
+declare namespace Api {
+  type Tensor = number | null | Tensor[];
+  type Status = "queued" | "running" | "succeeded" | "failed" | "cancelled";
+  type Aliases = Record<string, number>;
+  type Step = { iteration: number; error: number; ranks: number[] };
+  type Dialect = { decimal?: string; delimiter?: string; encoding?: string };
+
+  interface Job {
+    id: string;
+    model: string;
+    method: string;
+    status: Status;
+    progress: Step | null;
+    history?: Step[] | null;
+    version: number | null;
+    error: string | null;
+    warnings: string[];
+    created_at: string;
+    started_at: string | null;
+    finished_at: string | null;
+  }
+
+  interface ModelSummary {
+    name: string;
+    latest: number;
+    version_count: number;
+    aliases: Aliases;
+    updated_at: string;
+  }
+
+  interface Model {
+    name: string;
+    latest: number;
+    aliases: Aliases;
+    versions: VersionSummary[];
+  }
+
+  interface VersionSummary {
+    version: number;
+    method: string;
+    ranks: number[];
+    validation: Validation | null;
+    created_at: string;
+  }
+
+  interface Version {
+    model: string;
+    version: number;
+    method: string;
+    ranks: number[];
+    inputs: Input[];
+    response_shape: number[];
+    coordinates: Record<string, number[][] | undefined>;
+    labels: { sites: { columns: string[]; rows: string[][] } | null; values: string[] };
+    report: Report;
+    job: string | null;
+    created_at: string;
+  }
+
+  interface Input {
+    name: string;
+    shape: number[];
+    features: string[] | null;
+    centre: number[];
+    low: number[];
+    high: number[];
+  }
+
+  interface Report {
+    samples: number;
+    readings: number;
+    missing: number;
+    unmeasured_count: number;
+    validation: Validation | null;
+    noise: number;
+    converged: boolean;
+    history: Step[];
+    importance: InputShare[];
+    outlier_count: number;
+    outliers: Outlier[];
+    warnings: string[];
+  }
+
+  interface Validation {
+    samples: number;
+    groups: number | null;
+    rmse: number;
+    baseline_rmse: number;
+    relative_error: number;
+  }
+
+  interface InputShare {
+    input: string;
+    share: number;
+    dropped: boolean;
+    features: { name: string; share: number }[];
+  }
+
+  interface Outlier {
+    sample: number;
+    key: string[];
+    entry: number[];
+    value: number;
+    expected: number;
+    deviations: number;
+  }
+
+  interface Sample {
+    index: number;
+    key: string[] | null;
+    group: string | null;
+    inputs: Record<string, Tensor>;
+    measured: Tensor;
+    prediction: Tensor;
+    completed: Tensor;
+  }
+
+  interface Prediction {
+    prediction: Tensor;
+    lower: Tensor;
+    upper: Tensor;
+    warnings: string[];
+  }
+
+  interface Advice {
+    inputs: Record<string, Tensor>;
+    prediction: Tensor;
+    error_before: number;
+    error_after: number;
+    binding: { input: string; index: number; side: string }[];
+    warnings: string[];
+  }
+
+  interface Preview {
+    columns: { name: string; numeric: boolean; gaps: number }[];
+    row_count: number;
+    rows: string[][];
+    warnings: string[];
+  }
+}
+
+declare namespace OpenApi {
+  type Content = Record<string, { schema?: Schema }>;
+
+  interface Document {
+    info: { version: string; description?: string };
+    tags: { name: string; description?: string }[];
+    paths: Record<string, Record<string, Operation>>;
+    components: { schemas: Record<string, Schema> };
+  }
+
+  interface Operation {
+    tags?: string[];
+    summary?: string;
+    description?: string;
+    parameters?: {
+      name: string;
+      in: string;
+      required?: boolean;
+      description?: string;
+      schema?: Schema;
+    }[];
+    requestBody?: { content: Content };
+    responses: Record<string, { description: string; content?: Content }>;
+    security?: { key?: string[] }[];
+  }
+
+  interface Schema {
+    $ref?: string;
+    type?: string | string[];
+    format?: string;
+    description?: string;
+    enum?: unknown[];
+    example?: unknown;
+    items?: Schema;
+    properties?: Record<string, Schema>;
+    required?: string[];
+    additionalProperties?: Schema | boolean;
+    allOf?: Schema[];
+    anyOf?: Schema[];
+    oneOf?: Schema[];
+  }
+}

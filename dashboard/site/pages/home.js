@@ -1,0 +1,118 @@
+// The models and the jobs, live.
+
+import { listJobs, listModels } from "../api/routes.js";
+import { h, patch } from "../ui/dom.js";
+import { count, date, number, times } from "../ui/format.js";
+import { badge, card, heading, note, table } from "../ui/parts.js";
+import { modelLink } from "../ui/route.js";
+import { poll } from "../ui/tasks.js";
+import { cancelButton, isActive, runningTime, statusBadge } from "./job-parts.js";
+
+const PAGE = "20";
+
+/**
+ * @param {import("../ui/route.js").Route} route
+ * @param {AbortSignal} signal
+ */
+export async function homePage({ query }, signal) {
+  const cursor = query.get("before") ?? "";
+  const [outage, problems, lists] = [h("div"), h("div"), h("div", { class: "stack wide" })];
+
+  async function refresh() {
+    const [{ models }, page, running] = await Promise.all([
+      listModels(),
+      listJobs({ limit: PAGE, cursor }),
+      listJobs({ status: "running" }),
+    ]);
+    // Behind a long queue, the jobs that are running are not among the newest.
+    const hidden = running.jobs.filter(
+      ({ id }) => !cursor && page.jobs.every((job) => job.id !== id),
+    );
+    const jobs = [...hidden, ...page.jobs];
+    const paging = h(
+      "div",
+      { class: "row" },
+      cursor && h("a", { href: "#/" }, "Newest jobs"),
+      page.next_cursor && h("a", { href: `#/?before=${page.next_cursor}` }, "Older jobs"),
+    );
+    const isNew = models.length === 0 && jobs.length === 0 && !cursor;
+    const cards = () => [
+      card("Models", modelTable(models)),
+      card("Jobs", jobTable(jobs, problems), paging),
+    ];
+    patch(lists, isNew ? welcome() : cards());
+    return jobs.some(isActive) ? 500 : 2000;
+  }
+
+  await poll(refresh, outage, signal);
+  const train = h("a", { class: "button primary push", href: "#/train" }, "Train a model");
+  return h("div", { class: "page" }, heading("Models and jobs", train), outage, problems, lists);
+}
+
+/** @param {Api.ModelSummary[]} models */
+function modelTable(models) {
+  if (models.length === 0) return note("None yet. A model appears here when its job succeeds.");
+  const rows = models.map(({ name, latest, version_count: versions, aliases, updated_at }) => ({
+    key: name,
+    cells: [
+      h("a", { class: "strong", href: modelLink(name) }, name),
+      Object.entries(aliases).map(([alias, version]) =>
+        badge(`${alias}: v${version}`, alias === "production" ? "good" : ""),
+      ),
+      `v${latest}`,
+      count(versions),
+      date(updated_at),
+    ],
+  }));
+  return table(["Model", "Aliases", "#Latest", "#Versions", "#Trained"], rows);
+}
+
+/**
+ * @param {Api.Job[]} jobs
+ * @param {Element} problems
+ */
+function jobTable(jobs, problems) {
+  if (jobs.length === 0) return note("There are no jobs.");
+  const rows = jobs.map((job) => ({
+    key: job.id,
+    cells: [
+      h("a", { href: `#/jobs/${job.id}` }, date(job.created_at)),
+      job.model,
+      statusBadge(job),
+      outcome(job),
+      runningTime(job),
+      cancelButton(job, problems),
+    ],
+  }));
+  return table(["Job", "Model", "Status", "Progress", "#Time", "#"], rows);
+}
+
+/** @param {Api.Job} job */
+function outcome({ model, version, error, progress, status }) {
+  if (version) return h("a", { href: modelLink(model, version) }, `Version ${version}`);
+  if (status !== "running" || !progress) return error;
+  return `Iteration ${progress.iteration}, error ${number(progress.error)}, ranks ${times(progress.ranks)}`;
+}
+
+function welcome() {
+  const ways = [
+    [
+      h("a", { class: "strong", href: "#/train" }, "Train from two CSV files"),
+      note("A metrology export with a row for each reading, and a sheet of each wafer's settings."),
+    ],
+    [
+      h("strong", {}, "Try the demo"),
+      note("Start with ", h("code", {}, "trmv serve --demo"), " for a simulated overlay model."),
+    ],
+    [
+      h("a", { class: "strong", href: "#/api" }, "Send data from a program"),
+      note("Post tensors or NumPy files to ", h("code", {}, "/api/v1/jobs"), "."),
+    ],
+  ];
+  const items = ways.map((way) => h("li", {}, way));
+  return card(
+    "How to begin",
+    h("p", {}, "There is no model yet. One learns a whole wafer from a few readings on each."),
+    h("ul", { class: "ways" }, items),
+  );
+}

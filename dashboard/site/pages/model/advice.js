@@ -1,0 +1,163 @@
+// Asks `recommend` for the settings that bring the picture closest to a target.
+
+import { predict, recommend } from "../../api/routes.js";
+import { flatten } from "../../pictures/modes.js";
+import { panel, panelRow } from "../../pictures/panel.js";
+import { rangeOf, valueScale } from "../../pictures/scales.js";
+import { shown } from "../../pictures/view.js";
+import { fill, h } from "../../ui/dom.js";
+import { coarse, number } from "../../ui/format.js";
+import { badge, card, field, note, table, warnings } from "../../ui/parts.js";
+import { coalesced } from "../../ui/tasks.js";
+import { asRequest, featureName } from "./inputs.js";
+/** @import { View } from "../../pictures/view.js" */
+
+/**
+ * @param {Api.Version} version
+ * @param {ReturnType<typeof import("./knobs.js").knobs>} controls
+ * @param {View} view
+ * @param {Float64Array} origin The prediction at the start.
+ */
+export function adviceCard(version, controls, view, origin) {
+  const { inputs } = version;
+  const target = h("input", { type: "number", step: "any", required: true });
+  const [problems, result] = [h("div"), h("div", { class: "stack" })];
+
+  const ask = coalesced(async () => {
+    const [asked, now, held] = [view, structuredClone(controls.values), controls.held()];
+    const adjust = bounds(inputs, held);
+    if (Object.keys(adjust).length === 0) {
+      fill(result, warnings(["No setting may move. Clear the hold on one or more."]));
+      return;
+    }
+    const request = asRequest(inputs, now);
+    const goal = {
+      inputs: request,
+      adjust,
+      target: targetTensor(version, asked, target.valueAsNumber),
+    };
+    const [before, advice] = await Promise.all([
+      predict(version, request),
+      recommend(version, goal),
+    ]);
+    if (asked !== view) return;
+    const best = inputs.map(({ name }) => [...flatten(advice.inputs[name])]);
+    const [from, to] = [advice.error_before, advice.error_after].map((error) => number(error));
+    fill(
+      result,
+      h(
+        "p",
+        { class: "strong", role: "status" },
+        `The root mean square distance from the target goes from ${from} to ${to} ${view.unit}`.trim(),
+        ".",
+      ),
+      beforeAndAfter(view, [before.prediction, advice.prediction].map(flatten)),
+      warnings(advice.warnings),
+      moves(inputs, now, best, held, advice),
+      h(
+        "div",
+        {},
+        h(
+          "button",
+          { type: "button", onclick: () => controls.set(best) },
+          "Move the sliders there",
+        ),
+      ),
+    );
+  }, problems);
+
+  /** @param {View} next */
+  function turn(next) {
+    view = next;
+    // Overlay should vanish. Anything else should be even, at about its present level.
+    const isOverlay = view.kind === "arrows";
+    const levels = shown(view, origin);
+    const mean = levels.reduce((sum, level) => sum + level) / levels.length;
+    target.valueAsNumber = isOverlay ? 0 : coarse(mean, 10 * version.report.noise);
+    fill(result);
+  }
+  turn(view);
+
+  /** @param {SubmitEvent} event */
+  function onsubmit(event) {
+    event.preventDefault();
+    ask();
+  }
+  const element = card(
+    "Correction",
+    note(
+      "The settings, within their training range, that bring the picture above closest to a target. Those on hold stay.",
+    ),
+    h(
+      "form",
+      { class: "row", onsubmit },
+      field("Target", target),
+      h("button", { class: "primary" }, "Recommend"),
+    ),
+    problems,
+    result,
+  );
+  return { element, turn };
+}
+
+/**
+ * @param {Api.Input[]} inputs
+ * @param {number[][]} held
+ */
+function bounds(inputs, held) {
+  const entries = inputs.flatMap(({ name, shape, low, high }, at) => {
+    const limits = { lower: { shape, data: low }, upper: { shape, data: high }, fixed: held[at] };
+    return held[at].length < low.length ? [/** @type {const} */ ([name, limits])] : [];
+  });
+  return Object.fromEntries(entries);
+}
+
+/**
+ * The target holds for what is shown, since another slice may be another quantity.
+ * @param {Api.Version} version
+ * @param {View} view
+ * @param {number} level
+ */
+function targetTensor({ response_shape: shape }, view, level) {
+  const data = new Array(shape.reduce((product, size) => product * size, 1)).fill(null);
+  for (const component of view.entries) for (const entry of component) data[entry] = level;
+  return data.includes(null) ? { shape, data } : level;
+}
+
+/**
+ * @param {View} view
+ * @param {Float64Array[]} tensors
+ */
+function beforeAndAfter(view, tensors) {
+  const scale = valueScale(view, rangeOf(view, ...tensors));
+  const panels = ["Before", "After"].map(panel);
+  panels.forEach((each, at) => each.show(view, { values: tensors[at], scale }));
+  return panelRow(...panels);
+}
+
+/**
+ * @param {Api.Input[]} inputs
+ * @param {number[][]} now
+ * @param {number[][]} best
+ * @param {number[][]} held
+ * @param {Api.Advice} advice
+ */
+function moves(inputs, now, best, held, { binding }) {
+  const rows = inputs.flatMap((input, at) => {
+    const fixed = new Set(held[at]);
+    const free = [...now[at].keys()].filter((feature) => !fixed.has(feature));
+    return free.map((feature) => {
+      const [from, to] = [now[at][feature], best[at][feature]];
+      const span = input.high[feature] - input.low[feature];
+      const bound = binding.find((each) => each.input === input.name && each.index === feature);
+      const name = [
+        featureName(input, feature),
+        " ",
+        bound && badge(`at ${bound.side} bound`, "warn"),
+      ];
+      const numbers = [from, to, to - from].map((value) => number(coarse(value, span), span));
+      return { cells: [name, ...numbers] };
+    });
+  });
+  return table(["Setting", "#Before", "#After", "#Move"], rows);
+}

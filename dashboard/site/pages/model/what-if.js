@@ -1,0 +1,115 @@
+// Move an input, and watch the prediction and its uncertainty.
+
+import { INTERVAL, getSample, predict } from "../../api/routes.js";
+import { viewChooser } from "../../pictures/chooser.js";
+import { flatten, minus } from "../../pictures/modes.js";
+import { panel, panelRow } from "../../pictures/panel.js";
+import { differenceScale, growingRange, rangeOf, valueScale } from "../../pictures/scales.js";
+import { h, patch } from "../../ui/dom.js";
+import { percent } from "../../ui/format.js";
+import { card, note, warnings } from "../../ui/parts.js";
+import { coalesced } from "../../ui/tasks.js";
+import { adviceCard } from "./advice.js";
+import { asRequest, startingValues } from "./inputs.js";
+import { knobs } from "./knobs.js";
+/** @import { View } from "../../pictures/view.js" */
+
+/**
+ * @param {Api.Version} version
+ * @param {string | null} index The training sample to start from. By default, the average.
+ */
+export async function whatIf(version, index) {
+  const { inputs, job } = version;
+  const sample = job && index ? await getSample(job, Number(index)) : undefined;
+  const start = startingValues(inputs, sample);
+  let reply = await predict(version, asRequest(inputs, start));
+  const origin = flatten(reply.prediction);
+  const pictures = predictionPictures(origin, version.report.noise);
+  const [problems, cautions] = [h("div"), h("div", { "aria-live": "polite" })];
+
+  function draw() {
+    pictures.show(chooser.view, reply);
+    patch(cautions, warnings(reply.warnings));
+  }
+  const update = coalesced(async () => {
+    reply = await predict(version, asRequest(inputs, controls.values));
+    draw();
+  }, problems);
+  const controls = knobs(inputs, start, update);
+  const chooser = viewChooser(version, () => {
+    pictures.rescale();
+    draw();
+    advice.turn(chooser.view);
+  });
+  const advice = adviceCard(version, controls, chooser.view, origin);
+  draw();
+
+  function reset() {
+    pictures.rescale();
+    controls.set(start);
+  }
+  const from = sample
+    ? (sample.key?.join(" / ") ?? `sample ${sample.index}`)
+    : "the training average";
+  const inputsCard = card(
+    "Inputs",
+    note(`They start at ${from}. A slider spans the training data.`),
+    controls.element,
+    h("div", {}, h("button", { type: "button", onclick: reset }, "Reset")),
+  );
+  const prediction = card(
+    "Predicted response",
+    chooser.element,
+    pictures.element,
+    problems,
+    cautions,
+  );
+  return h("div", { class: "workbench" }, inputsCard, prediction, advice.element);
+}
+
+/**
+ * Their scales only grow while inputs move, or a larger response would look the same.
+ * @param {Float64Array} origin The prediction at the start.
+ * @param {number} noise
+ */
+function predictionPictures(origin, noise) {
+  const panels = ["Prediction", "Change", "Uncertainty"].map(panel);
+  let ranges = panels.map(growingRange);
+  return {
+    element: panelRow(...panels),
+    rescale: () => (ranges = panels.map(growingRange)),
+    /** @type {(view: View, reply: Api.Prediction) => void} */
+    show(view, reply) {
+      const [values, ...band] = [reply.prediction, reply.lower, reply.upper].map(flatten);
+      const hasBand = view.kind === "curve";
+      const scale = valueScale(view, ranges[0](rangeOf(view, values, ...(hasBand ? band : []))));
+      const caption = hasBand ? `with its ${percent(INTERVAL)} band` : "";
+      panels[0].show(view, { values, band, scale, caption });
+
+      const change = minus(values, origin);
+      const reach = differenceScale(ranges[1](rangeOf(view, change)), 2 * noise);
+      panels[1].show(view, { values: change, scale: reach, caption: "from the start" });
+
+      const [flat, spread] = halfWidths(view, band);
+      panels[2].show(flat, {
+        values: spread,
+        scale: valueScale(flat, ranges[2](rangeOf(flat, spread))),
+        caption: `± at ${percent(INTERVAL)}`,
+      });
+    },
+  };
+}
+
+/**
+ * Half the width of each interval, and a view of it. An arrow gets its wider component's.
+ * @param {View} view
+ * @param {Float64Array[]} band
+ * @returns {[View, Float64Array]}
+ */
+function halfWidths(view, [lower, upper]) {
+  const spread = minus(upper, lower).map((width) => width / 2);
+  if (view.kind !== "arrows") return [view, spread];
+  const [xs, ys] = view.entries;
+  xs.forEach((entry, point) => (spread[entry] = Math.max(spread[entry], spread[ys[point]])));
+  return [{ ...view, kind: "map", entries: [xs] }, spread];
+}

@@ -1,0 +1,90 @@
+// What the modes of a response stand for, and what their indices are called.
+
+import { number, splitUnit } from "../ui/format.js";
+
+/**
+ * @typedef {object} Mode
+ * @property {string} title
+ * @property {number} size
+ * @property {number} stride The step in a row-major tensor from one index to the next.
+ * @property {number[][] | undefined} positions
+ * @property {string[] | undefined} names For a mode of named quantities, such as dx and dy.
+ * @property {(index: number) => string} label
+ */
+
+/**
+ * @param {Api.Version} version
+ * @returns {Mode[]}
+ */
+export function modesOf({ response_shape: shape, coordinates, labels }) {
+  return shape.map((size, mode) => {
+    const sites = mode === 0 ? labels.sites : null;
+    const names = mode === shape.length - 1 && labels.values.length > 0 ? labels.values : undefined;
+    const positions = coordinates[mode];
+    const unnamed = positions && positions[0].length > 1 ? "Site" : `Mode ${mode}`;
+    return {
+      title: sites?.columns.join(", ") ?? (names ? "Value" : unnamed),
+      size,
+      stride: shape.slice(mode + 1).reduce((product, each) => product * each, 1),
+      positions,
+      names,
+      label: (index) =>
+        names?.[index] ??
+        sites?.rows[index].join(", ") ??
+        positions?.[index].map((value) => number(value, Math.abs(value) / 9)).join(", ") ??
+        String(index),
+    };
+  });
+}
+
+/**
+ * Such as `X, Y: 26, −13`.
+ * @param {Mode} mode
+ * @param {number} index
+ */
+export function indexName(mode, index) {
+  return mode.names ? mode.label(index) : `${mode.title}: ${mode.label(index)}`;
+}
+
+/**
+ * The unit that all of the headers state, if they agree.
+ * @param {string[]} headers
+ */
+export function commonUnit(headers) {
+  const units = new Set(headers.map((header) => splitUnit(header).unit));
+  return units.size === 1 ? [...units][0] : "";
+}
+
+/**
+ * The indices of x and y, where a mode holds the two components of a vector.
+ * @param {Mode} mode
+ */
+export function vectorOrder({ size, names, positions }) {
+  if (size !== 2 || positions) return null;
+  if (!names) return [0, 1];
+  const [first, second] = names.map((name) => name.toLowerCase());
+  /** @type {(x: string, y: string) => boolean} */
+  const arePair = (x, y) =>
+    x
+      .split("")
+      .some((letter, at) => letter === "x" && y === `${x.slice(0, at)}y${x.slice(at + 1)}`);
+  if (arePair(first, second)) return [0, 1];
+  return arePair(second, first) ? [1, 0] : null;
+}
+
+/**
+ * A tensor's entries in row-major order, with NaN in its gaps.
+ * @param {Api.Tensor} tensor
+ */
+export function flatten(tensor) {
+  const entries = /** @type {(number | null)[]} */ (/** @type {unknown[]} */ ([tensor]).flat(32));
+  return Float64Array.from(entries, (entry) => entry ?? NaN);
+}
+
+/**
+ * @param {Float64Array} values
+ * @param {Float64Array} others
+ */
+export function minus(values, others) {
+  return values.map((value, at) => value - others[at]);
+}

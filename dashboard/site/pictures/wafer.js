@@ -1,0 +1,116 @@
+// A wafer, with an arrow or a colour at each site. Marks that look alike share one path, so that
+// thousands of sites take a few dozen elements.
+
+import { SHADES, colour, shadeOf } from "../charts/colours.js";
+import { roundDown } from "../charts/scale.js";
+import { s } from "../ui/dom.js";
+import { number } from "../ui/format.js";
+import { LEGEND_HEIGHT, colourBar } from "./legend.js";
+import { sitesOf } from "./sites.js";
+import { shown } from "./view.js";
+/** @import { Painter } from "./panel.js" */
+/** @import { View } from "./view.js" */
+
+const LARGEST = 420;
+
+/** @type {Painter} */
+export function paintMap(view, { values, scale }, width) {
+  const { sites, radius, place, outline, bottom } = wafer(view, width);
+  // Cells overlap a little, or rounding would open seams between them.
+  const [w, h] = (sites.cell ?? [0, 0]).map((side) => side * radius + 0.2);
+  const r = Math.max((sites.spacing * radius) / 2, 2);
+  /** @type {(point: number) => string} */
+  const mark = (point) => {
+    const [x, y] = place(point);
+    return sites.cell ? `M${x - w / 2} ${y - h / 2}h${w}v${h}h${-w}z` : disc(x, y, r);
+  };
+  const paths = Array.from({ length: SHADES }, () => "");
+  let gaps = "";
+  shown(view, values).forEach((value, point) => {
+    if (Number.isNaN(value)) gaps += dot(place(point));
+    else paths[shadeOf(scale, value)] += mark(point);
+  });
+  const marks = paths.map(
+    (d, shade) => d !== "" && s("path", { d, fill: colour(scale.palette, shade) }),
+  );
+  const nodes = [
+    outline,
+    s("path", { class: "gaps", d: gaps }),
+    s("g", { class: sites.cell ? "cells" : "discs" }, marks),
+    colourBar(scale, view.unit, width, bottom),
+  ];
+  return { nodes, height: bottom + LEGEND_HEIGHT, place };
+}
+
+/** @type {Painter} */
+export function paintArrows(view, { values, scale }, width) {
+  const { sites, radius, place, outline, bottom } = wafer(view, width);
+  const longest = radius * Math.min(Math.max(2 * sites.spacing, 0.07), 0.25);
+  const gain = longest / scale.high;
+  const [xs, ys] = view.entries;
+  const paths = { gaps: "", arrows: "", "arrows cut": "" };
+  shown(view, values).forEach((length, point) => {
+    const [x, y] = place(point);
+    if (Number.isNaN(length)) {
+      paths.gaps += dot([x, y]);
+      return;
+    }
+    const isCut = length > 1.001 * scale.high;
+    const factor = isCut ? longest / length : gain;
+    const [dx, dy] = [values[xs[point]] || 0, values[ys[point]] || 0];
+    paths[isCut ? "arrows cut" : "arrows"] += arrow(x, y, factor * dx, -factor * dy);
+  });
+  const marks = Object.entries(paths).map(([name, d]) => s("path", { class: name, d }));
+  const reference = roundDown(scale.high);
+  const key = s(
+    "g",
+    { class: "legend", transform: `translate(${width / 2} ${bottom + 16})` },
+    s("path", { class: "arrows", d: arrow(-4 - gain * reference, 0, gain * reference, 0) }),
+    s("text", { x: 4, y: 4 }, `${number(reference)} ${view.unit}`.trim()),
+  );
+  const field = s("g", { class: xs.length > 1500 ? "dense" : "" }, marks);
+  return { nodes: [outline, field, key], height: bottom + LEGEND_HEIGHT, place };
+}
+
+/**
+ * The outline is drawn around the sites, with x to the right and y upwards.
+ * @param {View} view
+ * @param {number} width
+ */
+function wafer(view, width) {
+  const sites = sitesOf(view.axes[0].positions ?? []);
+  const bottom = Math.min(width, LARGEST);
+  const [cx, cy, radius] = [width / 2, bottom / 2, bottom / 2 - 10];
+  const outline = s(
+    "g",
+    {},
+    s("circle", { class: "wafer", cx, cy, r: radius }),
+    s("path", { class: "grid", d: `M${cx - radius} ${cy}h${2 * radius}M${cx} 10v${2 * radius}` }),
+    s("text", { x: cx + radius + 3, y: cy + 3 }, "x"),
+    s("text", { class: "middle", x: cx, y: 6 }, "y"),
+  );
+  /** @type {(point: number) => number[]} */
+  const place = (point) => {
+    const [x, y] = sites.points[point];
+    return [tenth(cx + radius * x), tenth(cy - radius * y)];
+  };
+  return { sites, radius, place, outline, bottom };
+}
+
+/** @type {(x: number, y: number, dx: number, dy: number) => string} */
+function arrow(x, y, dx, dy) {
+  const head = Math.min(0.35, 4 / Math.hypot(dx, dy));
+  /** @type {(side: number) => string} */
+  const barb = (side) => `${tenth(-head * (dx + side * dy))} ${tenth(-head * (dy - side * dx))}`;
+  const tip = `${tenth(x + dx)} ${tenth(y + dy)}`;
+  return `M${x} ${y}L${tip}l${barb(0.5)}M${tip}l${barb(-0.5)}`;
+}
+
+/** @type {(x: number, y: number, r: number) => string} */
+const disc = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
+
+/** @type {(place: number[]) => string} */
+const dot = ([x, y]) => `M${x} ${y}h0`;
+
+/** @type {(pixels: number) => number} */
+const tenth = (pixels) => Math.round(10 * pixels) / 10;

@@ -1,0 +1,7 @@
+// One process for all scenarios, so that Chromium starts once.
+
+import "./scenarios/files.js";
+import "./scenarios/training.js";
+import "./scenarios/model.js";
+import "./scenarios/pictures.js";
+import "./scenarios/keys.js";

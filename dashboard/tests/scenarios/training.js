@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import {
+  button,
+  eventually,
+  figure,
+  link,
+  numbersIn,
+  region,
+  scenario,
+  shows,
+} from "../support/browser.js";
+import { csvFile, endlessJob, overlayTables } from "../support/data.js";
+
+async function upload(page, { metrology, settings }) {
+  await page.getByLabel("Metrology file").setInputFiles(csvFile("overlay.csv", metrology));
+  const dataTransfer = await page.evaluateHandle((text) => {
+    const transfer = new DataTransfer();
+    transfer.items.add(new File([text], "settings.csv"));
+    return transfer;
+  }, settings);
+  await region(page, "Settings").locator(".drop").dispatchEvent("drop", { dataTransfer });
+  await page.getByLabel("Use of scale").waitFor();
+  await page.getByLabel("Use of X (mm)").waitFor();
+  await page.getByLabel("Model name").fill("litho");
+}
+
+async function trainAndOpen(page) {
+  await button(page, "Start training").click();
+  await link(page, "Open the model").click();
+}
+
+scenario("a new user goes from two files to a model", async ({ page, open, api }) => {
+  await open("");
+  await link(region(page, "How to begin"), "Train from two CSV files").click();
+  await upload(page, overlayTables());
+  await shows(
+    region(page, "Metrology"),
+    /dx \(nm\), dy \(nm\) at each X \(mm\), Y \(mm\)\. .* on lot, wafer/,
+  );
+  await trainAndOpen(page);
+
+  await shows(page.locator(".verdict.good"), /below the plain mean/);
+  const { validation } = (await api("models/litho/versions/1")).report;
+  assert.equal(validation.groups, 6);
+  const errors = await numbersIn(region(page, "Can I trust it?").locator(".bars"));
+  const expected = [validation.rmse, validation.baseline_rmse];
+  assert.deepEqual(
+    errors.slice(0, 2),
+    expected.map((error) => Number(error.toPrecision(3))),
+  );
+  await shows(region(page, "What matters"), /shift.*scale/);
+
+  await button(region(page, "Flyers"), "L0 / 4").first().click();
+  await shows(figure(page, "Measured"), /flyers ringed.*Longest 50/);
+  const [reference] = await numbersIn(figure(page, "Measured").locator(".legend"));
+  assert.ok(reference <= 5, "the flyer must not set the scale");
+});
+
+scenario(
+  "an error stands beside its file, and choices outlast the corrected file",
+  async ({ page, open, api }) => {
+    const tables = overlayTables();
+    await open("train");
+    await upload(page, {
+      ...tables,
+      settings: tables.settings.replace(/\nL0,2,[^,]+/, "\nL0,2,oops"),
+    });
+    await page.getByLabel("Use of scale").selectOption("Leave out");
+    await button(page, "Start training").click();
+    await shows(region(page, "Settings").getByRole("alert"), /settings\.csv.*line 4.*oops/);
+    assert.equal(await page.getByRole("alert").count(), 1);
+
+    await page.getByLabel("Settings file").setInputFiles(csvFile("mended.csv", tables.settings));
+    await shows(region(page, "Settings"), /mended\.csv, 30 rows/);
+    await trainAndOpen(page);
+    assert.deepEqual((await api("models/litho/versions/1")).inputs[0].features, ["shift"]);
+  },
+);
+
+scenario("a label that holds markup stays text", async ({ page, open }) => {
+  const [setting, value, lot] = [
+    "<img src=x onerror=alert(1)>",
+    "<script>alert(2)</script>",
+    "<b>L",
+  ];
+  const showsAsText = async (within, text) => {
+    await within.getByText(text).first().waitFor({ state: "attached" });
+    assert.equal(await page.locator("main :is(img, script, b)").count(), 0);
+  };
+  await open("train");
+  await upload(page, overlayTables({ setting, values: `${value},other`, lot }));
+  for (const text of [setting, value, lot]) await showsAsText(page, text);
+  await trainAndOpen(page);
+  await showsAsText(region(page, "What matters"), setting);
+  await showsAsText(region(page, "Training samples"), value);
+  await showsAsText(region(page, "Flyers"), lot);
+  await link(page, "What if").click();
+  await button(page, "Recommend").click();
+  await showsAsText(region(page, "Correction"), setting);
+});
+
+scenario(
+  "jobs appear and advance with no reload, and can be cancelled",
+  async ({ page, open, api }) => {
+    await open("");
+    await region(page, "How to begin").waitFor();
+    const running = await api("jobs", endlessJob("first"));
+    await api("jobs", endlessJob("second"));
+    const row = (model) => region(page, "Jobs").getByRole("row").filter({ hasText: model });
+    await shows(row("first"), /running.*Iteration \d+, error .*, ranks \d+ × \d+/);
+
+    await button(page, "Cancel the job of second").focus();
+    const before = await row("first").textContent();
+    await eventually(async () => assert.notEqual(await row("first").textContent(), before));
+    await page.keyboard.press("Enter");
+    await shows(row("second"), /cancelled/);
+
+    await row("first").getByRole("link").click();
+    await page.getByRole("img", { name: /The error went from/ }).waitFor();
+    await page.getByRole("img", { name: /The ranks are \d+ × \d+/ }).waitFor();
+    await button(page, "Cancel the job of first").click();
+    await shows(page.getByRole("status"), /Nothing was published/);
+    assert.equal((await api(`jobs/${running.id}`)).status, "cancelled");
+  },
+  { flags: ["--workers", "1"] },
+);
+
+scenario("the first page outlasts an outage", async ({ page, open }) => {
+  await open("");
+  await region(page, "How to begin").waitFor();
+  await page.context().setOffline(true);
+  await shows(page.getByRole("alert"), /does not answer/);
+  await page.context().setOffline(false);
+  await page.getByRole("alert").waitFor({ state: "detached" });
+});

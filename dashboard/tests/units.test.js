@@ -1,0 +1,135 @@
+// The parts that need no browser.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { PALETTES } from "../site/charts/colours.js";
+import { padded, ticks } from "../site/charts/scale.js";
+import { inputRoles, responseRoles } from "../site/pages/train/roles.js";
+import { modesOf } from "../site/pictures/modes.js";
+import { sitesOf } from "../site/pictures/sites.js";
+import { projectionsOf, viewOf } from "../site/pictures/view.js";
+import { coarse, number, percent } from "../site/ui/format.js";
+
+const TRIANGLE = {
+  0: [
+    [0, 0],
+    [1, 0],
+    [0, 1],
+  ],
+};
+const modes = (shape, coordinates = {}, values = []) =>
+  modesOf({ response_shape: shape, coordinates, labels: { sites: null, values } });
+
+test("the first picture suits the response", () => {
+  const first = (...layout) => projectionsOf(modes(...layout))[0].kind;
+  assert.equal(first([3, 2], TRIANGLE), "arrows");
+  assert.equal(first([3, 2], TRIANGLE, ["Overlay X (nm)", "Overlay Y (nm)"]), "arrows");
+  assert.equal(first([3, 2], TRIANGLE, ["oxide", "depth"]), "map");
+  assert.equal(first([3, 1], TRIANGLE), "map");
+  assert.equal(
+    first([2], {
+      0: [
+        [0, 0, 1],
+        [0, 0, 2],
+      ],
+    }),
+    "curve",
+  );
+  assert.equal(first([11, 11]), "grid");
+  assert.equal(first([2, 11, 11, 4]), "grid");
+  assert.equal(first([24, 2]), "curve");
+  assert.equal(first([]), "curve");
+});
+
+test("dx is the arrows' first component, whichever column came first", () => {
+  const all = modes([3, 2], TRIANGLE, ["dy", "dx"]);
+  const { entries } = viewOf(all, projectionsOf(all)[0], [0, 0]);
+  assert.deepEqual(entries, [Int32Array.of(1, 3, 5), Int32Array.of(0, 2, 4)]);
+});
+
+test("every site lies inside the outline, wherever the origin is", () => {
+  for (const positions of [
+    TRIANGLE[0],
+    [
+      [500, 7],
+      [501, 7],
+    ],
+    [
+      [-9e4, 0],
+      [0, 1],
+      [3e4, 9e4],
+    ],
+  ]) {
+    const { points, spacing } = sitesOf(positions);
+    assert.ok(spacing > 0 && points.every((point) => Math.hypot(...point) < 1));
+  }
+});
+
+test("ticks lie in their range and read differently, at any size and offset", () => {
+  const ends = [
+    [0, 1],
+    [-3e-9, 2e-9],
+    [21.984, 21.991],
+    [1e6, 1e6 + 0.5],
+    [-1e30, 4e30],
+    [5, 5],
+    [0, 0],
+  ];
+  for (const [low, high] of ends) {
+    const range = padded({ low, high }, 0.05);
+    const values = ticks(range, 4);
+    const labels = values.map((value) => number(value, range.high - range.low));
+    assert.ok(
+      values.length >= 2 && values[0] >= range.low - 1e-12 && values.at(-1) <= range.high + 1e-12,
+    );
+    assert.equal(new Set(labels).size, values.length, labels.join());
+  }
+});
+
+test("numbers keep the digits that matter", () => {
+  assert.deepEqual(
+    [-0.123456, 12345.6, 2.5e-7, NaN].map((x) => number(x)),
+    ["−0.123", "12346", "2.5e−7", "–"],
+  );
+  assert.deepEqual(
+    [coarse(21.98437, 0.2), coarse(-5.8e-6, 0.04), coarse(7.25, 0)],
+    [21.984, 0, 7.25],
+  );
+  assert.deepEqual([0.996, 0.5, 0.004].map(percent), ["99.6%", "50%", "0.4%"]);
+});
+
+test("colours can be ordered by luminance alone", () => {
+  const luminance = (rgb) =>
+    [0.2126, 0.7152, 0.0722].reduce((sum, weight, at) => sum + weight * (rgb[at] / 255) ** 2.2, 0);
+  const rises = (colours) =>
+    colours.every((rgb, at) => at === 0 || luminance(rgb) > luminance(colours[at - 1]));
+  assert.ok(rises(PALETTES.sequential));
+  assert.ok(
+    rises(PALETTES.diverging.slice(0, 32)) && rises(PALETTES.diverging.slice(31).reverse()),
+  );
+});
+
+test("columns' roles are guessed from their names, and the user's choice wins", () => {
+  const sheet = (names, chosen = []) => ({
+    preview: { columns: names.map((name) => ({ name, numeric: !/name|tag/i.test(name) })) },
+    chosen: new Map(chosen),
+  });
+  const settings = sheet(["TAG", "Wafer", "dose", "focus", "tool name"], [["focus", "ignore"]]);
+  const metrology = sheet(["tag", "wafer", "lot", "X (mm)", "Y (mm)", "site", "cd"]);
+  assert.deepEqual(responseRoles(metrology, [settings]), [
+    "key",
+    "key",
+    "ignore",
+    "site",
+    "site",
+    "ignore",
+    "value",
+  ]);
+  assert.deepEqual(inputRoles(settings, ["tag", "wafer"]), [
+    "key",
+    "key",
+    "feature",
+    "ignore",
+    "ignore",
+  ]);
+});
