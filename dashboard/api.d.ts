@@ -73,6 +73,7 @@ declare namespace Api {
     readings: number;
     missing: number;
     unmeasured_count: number;
+    unmeasured_entries: number[][];
     validation: Validation | null;
     noise: number;
     converged: boolean;

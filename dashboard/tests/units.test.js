@@ -65,9 +65,20 @@ test("every site lies inside the outline, wherever the origin is", () => {
   }
 });
 
+test("thinning a lattice keeps an even share of it", () => {
+  const positions = Array.from({ length: 3600 }, (_, n) => [
+    3.7 * (n % 60),
+    5 * Math.floor(n / 60),
+  ]);
+  const kept = [...sitesOf(positions).sparse];
+  assert.equal(kept.length, 900);
+  assert.ok(kept.every((n) => n % 2 === 0 && Math.floor(n / 60) % 2 === 0));
+});
+
 test("ticks lie in their range and read differently, at any size and offset", () => {
   const ends = [
     [0, 1],
+    [-0.92, 0.92],
     [-3e-9, 2e-9],
     [21.984, 21.991],
     [1e6, 1e6 + 0.5],
@@ -77,7 +88,7 @@ test("ticks lie in their range and read differently, at any size and offset", ()
   ];
   for (const [low, high] of ends) {
     const range = padded({ low, high }, 0.05);
-    const values = ticks(range, 4);
+    const values = ticks(range, 2);
     const labels = values.map((value) => number(value, range.high - range.low));
     assert.ok(
       values.length >= 2 && values[0] >= range.low - 1e-12 && values.at(-1) <= range.high + 1e-12,

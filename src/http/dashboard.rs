@@ -54,6 +54,7 @@ const FILES: &[(&str, &str)] = embed![
     "pages/train/page.js",
     "pages/train/roles.js",
     "pages/train/sheet.js",
+    "pages/train/tables.js",
     "pictures/chooser.js",
     "pictures/curve.js",
     "pictures/grid.js",

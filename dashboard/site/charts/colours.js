@@ -8,7 +8,7 @@ export const SHADES = 63;
 const STOPS = {
   // Nine samples of viridis, by Nathaniel Smith and Stéfan van der Walt (CC0).
   sequential: "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725",
-  diverging: "123f7d 3579bd 94bfe3 f4f2ee f3b877 d2721c 7f3708",
+  diverging: "123f7d 3579bd 94bfe3 e9e6e0 f3b877 d2721c 7f3708",
 };
 
 /** @param {string} hexes */

@@ -4,13 +4,14 @@
 
 /**
  * The least range that holds all finite values. With none, `low` is above `high`.
- * @param {Iterable<number>[]} lists
+ * @param {ArrayLike<number>[]} lists
  * @returns {Range}
  */
 export function extent(...lists) {
   let [low, high] = [Infinity, -Infinity];
   for (const list of lists) {
-    for (const value of list) {
+    for (let at = 0; at < list.length; at++) {
+      const value = list[at];
       if (value < low) low = value;
       if (value > high) high = value;
     }
@@ -40,14 +41,16 @@ export function roundDown(value) {
 }
 
 /**
- * About `wanted` round values within the range.
+ * About `wanted` round values within the range, and two at least where the step allows it.
  * @param {Range} range
  * @param {number} wanted
+ * @returns {number[]}
  */
 export function ticks({ low, high }, wanted, leastStep = 0) {
   const step = Math.max(roundDown((1.5 * (high - low)) / Math.max(wanted, 2)), leastStep);
   const first = Math.ceil(low / step - 1e-9);
   const length = Math.floor(high / step + 1e-9) - first + 1;
+  if (length < 2 && step > leastStep) return ticks({ low, high }, wanted + 1, leastStep);
   return Array.from({ length }, (_, at) => (first + at) * step + 0);
 }
 

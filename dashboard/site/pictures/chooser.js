@@ -2,7 +2,7 @@
 
 import { fill, h } from "../ui/dom.js";
 import { field, select } from "../ui/parts.js";
-import { modesOf } from "./modes.js";
+import { modesOf, placeOf } from "./modes.js";
 import { projectionsOf, slicedModes, viewOf } from "./view.js";
 /** @import { Mode } from "./modes.js" */
 
@@ -16,7 +16,19 @@ export function viewChooser(version, onChange) {
   let [projection, at] = [projections[0], modes.map(() => 0)];
   const slices = h("div", { class: "contents" });
 
-  const update = () => (chooser.view = viewOf(modes, projection, at));
+  const { unmeasured_entries: entries, unmeasured_count: total } = version.report;
+  // The report's list is cut short past a limit, and part of it would be no use.
+  const unmeasured = new Set(
+    entries.length === total ? entries.map((entry) => placeOf(modes, entry)) : [],
+  );
+  const toggle = h("input", { type: "checkbox", checked: !hasOutside(modes, projection, total) });
+  toggle.addEventListener("change", () => {
+    update();
+    onChange();
+  });
+
+  const current = () => viewOf(modes, projection, at, toggle.checked ? new Set() : unmeasured);
+  const update = () => (chooser.view = current());
   function showSlices() {
     const sliced = slicedModes(modes, projection).filter((mode) => mode.size > 1);
     const controls = sliced.map((mode) =>
@@ -40,8 +52,15 @@ export function viewChooser(version, onChange) {
   );
 
   const chooser = {
-    element: h("div", { class: "row" }, projections.length > 1 && field("Picture", kinds), slices),
-    view: viewOf(modes, projection, at),
+    element: h(
+      "div",
+      { class: "row" },
+      projections.length > 1 && field("Picture", kinds),
+      slices,
+      unmeasured.size > 0 &&
+        h("label", { class: "row tight note" }, toggle, "Show never-measured entries"),
+    ),
+    view: current(),
     /**
      * Turns to the slice that holds an entry.
      * @param {number[]} entry
@@ -54,6 +73,17 @@ export function viewChooser(version, onChange) {
   };
   showSlices();
   return chooser;
+}
+
+/**
+ * Whether the entries that no sample measured are likely to lie off the part, as the corners of a
+ * grid over a round wafer do. Nobody wants those predicted, and they would set the scale.
+ * @param {Mode[]} modes
+ * @param {import("./view.js").Projection} projection
+ * @param {number} unmeasured
+ */
+function hasOutside(modes, { kind }, unmeasured) {
+  return kind === "grid" && unmeasured < (modes[0].size * modes[0].stride) / 3;
 }
 
 /**

@@ -21,7 +21,7 @@ export function colourBar(scale, unit, width, top) {
     return s("rect", { x: left + shade * step, width: step, height: 8, fill });
   });
   const x = linear(scale, left, left + length);
-  const labels = ticks(scale, length / 70).flatMap((value) => [
+  const labels = ticks(scale, length / 55).flatMap((value) => [
     s("path", { class: "axis", d: `M${x(value)} 8v3` }),
     s("text", { class: "middle", x: x(value), y: 23 }, number(value, scale.high - scale.low)),
   ]);

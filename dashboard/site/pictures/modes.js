@@ -47,6 +47,15 @@ export function indexName(mode, index) {
 }
 
 /**
+ * An entry's place in a row-major tensor.
+ * @param {Mode[]} modes
+ * @param {number[]} entry
+ */
+export function placeOf(modes, entry) {
+  return entry.reduce((sum, index, mode) => sum + index * modes[mode].stride, 0);
+}
+
+/**
  * The unit that all of the headers state, if they agree.
  * @param {string[]} headers
  */
@@ -77,8 +86,15 @@ export function vectorOrder({ size, names, positions }) {
  * @param {Api.Tensor} tensor
  */
 export function flatten(tensor) {
-  const entries = /** @type {(number | null)[]} */ (/** @type {unknown[]} */ ([tensor]).flat(32));
-  return Float64Array.from(entries, (entry) => entry ?? NaN);
+  /** @type {number[]} */
+  const entries = [];
+  /** @param {Api.Tensor} part */
+  const add = (part) => {
+    if (Array.isArray(part)) for (const inner of part) add(inner);
+    else entries.push(part ?? NaN);
+  };
+  add(tensor);
+  return new Float64Array(entries);
 }
 
 /**
@@ -86,5 +102,7 @@ export function flatten(tensor) {
  * @param {Float64Array} others
  */
 export function minus(values, others) {
-  return values.map((value, at) => value - others[at]);
+  const differences = values.slice();
+  for (let at = 0; at < values.length; at++) differences[at] -= others[at];
+  return differences;
 }

@@ -37,7 +37,7 @@ export function panel(title) {
   let chosen = -1;
   const caption = h("span", { class: "note" });
   const readout = h("p", { class: "readout" });
-  const cursor = s("circle", { class: "cursor", r: 0 });
+  const cursor = s("g");
 
   const chart = responsive((width) => {
     if (!state) return null;
@@ -58,11 +58,8 @@ export function panel(title) {
   function choose(point) {
     if (!state?.place) return;
     const { view, drawing, place } = state;
-    chosen = Number.isNaN(shown(view, drawing.values)[point] ?? NaN) ? -1 : point;
-    const [cx, cy] = chosen < 0 ? [0, 0] : place(chosen);
-    for (const [name, value] of Object.entries({ cx, cy, r: chosen < 0 ? 0 : 6 })) {
-      cursor.setAttribute(name, String(value));
-    }
+    chosen = point < 0 || Number.isNaN(shown(view, drawing.values)[point] ?? NaN) ? -1 : point;
+    fill(cursor, chosen >= 0 && ring(place(chosen), 5));
     fill(readout, chosen < 0 ? summarise(view, drawing) : describe(view, drawing, chosen));
   }
 
@@ -96,8 +93,7 @@ export function panel(title) {
     if (!direction || !state?.place || event.altKey) return;
     event.preventDefault();
     readout.ariaLive = "polite";
-    const { clientWidth, clientHeight } = chart.element;
-    if (chosen < 0) return chooseNear([clientWidth / 2, clientHeight / 2], Math.hypot);
+    if (chosen < 0) return chooseNear(state.place(state.view.entries[0].length >> 1), Math.hypot);
     const [ux, uy] = direction;
     chooseNear(state.place(chosen), (dx, dy) => {
       const ahead = dx * ux + dy * uy;
@@ -157,7 +153,12 @@ function rings({ entries }, { flyers }, place) {
   const points = [...entries[0].keys()].filter((at) =>
     entries.some((each) => flyers.has(each[at])),
   );
-  return points.map(place).map(([cx, cy]) => s("circle", { class: "flyer", cx, cy, r: 8 }));
+  return points.map((point) => ring(place(point), 8));
+}
+
+/** @type {(place: number[], r: number) => SVGElement} */
+function ring([cx, cy], r) {
+  return s("g", { class: "ring" }, s("circle", { cx, cy, r }), s("circle", { cx, cy, r }));
 }
 
 /** @type {(view: View, drawing: Drawing) => string} */

@@ -7,7 +7,12 @@ import { extent } from "../charts/scale.js";
  * @property {number[][]} points
  * @property {number} spacing The usual distance from a site to the next.
  * @property {number[] | null} cell The width and height of a cell, where the sites form a lattice.
+ * @property {number} stride Along a row, `sparse` has one site in this many.
+ * @property {Set<number>} sparse An even share of the sites, few enough for an arrow each.
  */
+
+/** More arrows than this run together. */
+export const MOST_ARROWS = 900;
 
 /** The number of sites that the usual distance is estimated from. */
 const PROBES = 101;
@@ -25,6 +30,23 @@ export function sitesOf(positions) {
   return sites;
 }
 
+/**
+ * The first site in each block of `stride` × `stride` sites.
+ * @param {number[][]} points
+ * @param {number[]} steps The width and height that one site takes.
+ * @param {number} stride
+ */
+function thin(points, steps, stride) {
+  /** @type {Map<string, number>} */
+  const firsts = new Map();
+  points.forEach((point, site) => {
+    const indices = steps.map((step, axis) => Math.round((point[axis] - points[0][axis]) / step));
+    const block = indices.map((index) => Math.floor(index / stride)).join();
+    if (!firsts.has(block)) firsts.set(block, site);
+  });
+  return new Set(firsts.values());
+}
+
 /** @param {number[][]} positions */
 function arrange(positions) {
   const columns = [0, 1].map((axis) => positions.map((position) => position[axis]));
@@ -38,7 +60,10 @@ function arrange(positions) {
   const [width, height] = columns.map(leastGap);
   const isLattice = Math.min(width, height) > 0.9 * spacing && Math.max(width, height) < reach / 2;
   const radius = 1.02 * reach + (isLattice ? Math.hypot(width, height) : spacing) / 2;
+  const stride = Math.ceil(Math.sqrt(positions.length / MOST_ARROWS));
   return {
+    stride,
+    sparse: thin(positions, isLattice ? [width, height] : [spacing, spacing], stride),
     points: positions.map(([x, y]) => [(x - cx) / radius, (y - cy) / radius]),
     spacing: spacing / radius,
     cell: isLattice ? [width / radius, height / radius] : null,

@@ -11,7 +11,8 @@ import { commonUnit, indexName, vectorOrder } from "./modes.js";
  * @property {Mode} [vector] For arrows, the mode of (dx, dy).
  *
  * @typedef {object} Slice
- * @property {Int32Array[]} entries For each component, each point's place in a row-major tensor.
+ * @property {Int32Array[]} entries For each component, each point's place in a row-major tensor,
+ *   or −1 where it is hidden.
  * @property {string} unit
  * @property {(point: number) => string} pointName
  *
@@ -78,9 +79,10 @@ export function slicedModes(modes, { axes, vector }) {
  * @param {Mode[]} modes
  * @param {Projection} projection
  * @param {number[]} at An index for each mode. Those of the sliced modes count.
+ * @param {Set<number>} hidden Entries to leave out.
  * @returns {View}
  */
-export function viewOf(modes, projection, at) {
+export function viewOf(modes, projection, at, hidden = new Set()) {
   const { axes, vector } = projection;
   const sliced = slicedModes(modes, projection);
   /** @type {(mode: Mode) => number} */
@@ -98,7 +100,9 @@ export function viewOf(modes, projection, at) {
   const headers = named && sliced.includes(named) ? [named.label(indexOf(named))] : named?.names;
   return {
     ...projection,
-    entries: offsets.map((offset) => points.map((entry) => entry + offset)),
+    entries: offsets.map((offset) =>
+      points.map((entry) => (hidden.has(entry + offset) ? -1 : entry + offset)),
+    ),
     unit: commonUnit(headers ?? []),
     pointName: (point) => axes.map((mode, k) => indexName(mode, indices(point)[k])).join(" · "),
   };
@@ -111,9 +115,12 @@ export function viewOf(modes, projection, at) {
  * @param {Float64Array} values
  */
 export function shown({ entries: [first, second] }, values) {
-  return Float64Array.from(first, (entry, point) => {
-    if (!second) return values[entry];
-    const [x, y] = [values[entry], values[second[point]]];
-    return Number.isNaN(x) && Number.isNaN(y) ? NaN : Math.hypot(x || 0, y || 0);
-  });
+  const numbers = new Float64Array(first.length);
+  for (let point = 0; point < first.length; point++) {
+    const x = first[point] < 0 ? NaN : values[first[point]];
+    const y = !second || second[point] < 0 ? NaN : values[second[point]];
+    const isArrow = second && !(Number.isNaN(x) && Number.isNaN(y));
+    numbers[point] = isArrow ? Math.sqrt((x || 0) ** 2 + (y || 0) ** 2) : x;
+  }
+  return numbers;
 }

@@ -6,7 +6,7 @@ import { roundDown } from "../charts/scale.js";
 import { s } from "../ui/dom.js";
 import { number } from "../ui/format.js";
 import { LEGEND_HEIGHT, colourBar } from "./legend.js";
-import { sitesOf } from "./sites.js";
+import { MOST_ARROWS, sitesOf } from "./sites.js";
 import { shown } from "./view.js";
 /** @import { Painter } from "./panel.js" */
 /** @import { View } from "./view.js" */
@@ -17,18 +17,17 @@ const LARGEST = 420;
 export function paintMap(view, { values, scale }, width) {
   const { sites, radius, place, outline, bottom } = wafer(view, width);
   // Cells overlap a little, or rounding would open seams between them.
-  const [w, h] = (sites.cell ?? [0, 0]).map((side) => side * radius + 0.2);
-  const r = Math.max((sites.spacing * radius) / 2, 2);
-  /** @type {(point: number) => string} */
-  const mark = (point) => {
-    const [x, y] = place(point);
-    return sites.cell ? `M${x - w / 2} ${y - h / 2}h${w}v${h}h${-w}z` : disc(x, y, r);
-  };
+  const [w, h] = (sites.cell ?? [0, 0]).map((side) => tenth(side * radius + 0.3));
+  const r = tenth(Math.max((sites.spacing * radius) / 2, 2));
+  // The shape is relative to its site, so it is spelt once.
+  const shape = sites.cell
+    ? `m${-w / 2} ${-h / 2}h${w}v${h}h${-w}z`
+    : `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
   const paths = Array.from({ length: SHADES }, () => "");
   let gaps = "";
   shown(view, values).forEach((value, point) => {
-    if (Number.isNaN(value)) gaps += dot(place(point));
-    else paths[shadeOf(scale, value)] += mark(point);
+    if (Number.isNaN(value)) gaps += `${moveTo(place(point))}h0`;
+    else paths[shadeOf(scale, value)] += moveTo(place(point)) + shape;
   });
   const marks = paths.map(
     (d, shade) => d !== "" && s("path", { d, fill: colour(scale.palette, shade) }),
@@ -45,17 +44,22 @@ export function paintMap(view, { values, scale }, width) {
 /** @type {Painter} */
 export function paintArrows(view, { values, scale }, width) {
   const { sites, radius, place, outline, bottom } = wafer(view, width);
-  const longest = radius * Math.min(Math.max(2 * sites.spacing, 0.07), 0.25);
+  const { stride, sparse, spacing } = sites;
+  const longest = radius * Math.min(Math.max((stride + 1) * spacing, 0.07), 0.25);
+  const lengths = shown(view, values);
+  const isCrowded = lengths.filter((length) => !Number.isNaN(length)).length > MOST_ARROWS;
+
   const gain = longest / scale.high;
   const [xs, ys] = view.entries;
   const paths = { gaps: "", arrows: "", "arrows cut": "" };
-  shown(view, values).forEach((length, point) => {
-    const [x, y] = place(point);
+  lengths.forEach((length, point) => {
     if (Number.isNaN(length)) {
-      paths.gaps += dot([x, y]);
+      if (sparse.has(point)) paths.gaps += `${moveTo(place(point))}h0`;
       return;
     }
     const isCut = length > 1.001 * scale.high;
+    if (isCrowded && !sparse.has(point) && !isCut) return;
+    const [x, y] = place(point);
     const factor = isCut ? longest / length : gain;
     const [dx, dy] = [values[xs[point]] || 0, values[ys[point]] || 0];
     paths[isCut ? "arrows cut" : "arrows"] += arrow(x, y, factor * dx, -factor * dy);
@@ -66,10 +70,13 @@ export function paintArrows(view, { values, scale }, width) {
     "g",
     { class: "legend", transform: `translate(${width / 2} ${bottom + 16})` },
     s("path", { class: "arrows", d: arrow(-4 - gain * reference, 0, gain * reference, 0) }),
-    s("text", { x: 4, y: 4 }, `${number(reference)} ${view.unit}`.trim()),
+    s("text", { x: 4, y: 4 }, [
+      `${number(reference)} ${view.unit}`.trim(),
+      isCrowded && " · arrows thinned",
+    ]),
   );
-  const field = s("g", { class: xs.length > 1500 ? "dense" : "" }, marks);
-  return { nodes: [outline, field, key], height: bottom + LEGEND_HEIGHT, place };
+
+  return { nodes: [outline, ...marks, key], height: bottom + LEGEND_HEIGHT, place };
 }
 
 /**
@@ -106,11 +113,8 @@ function arrow(x, y, dx, dy) {
   return `M${x} ${y}L${tip}l${barb(0.5)}M${tip}l${barb(-0.5)}`;
 }
 
-/** @type {(x: number, y: number, r: number) => string} */
-const disc = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
-
 /** @type {(place: number[]) => string} */
-const dot = ([x, y]) => `M${x} ${y}h0`;
+const moveTo = (place) => `M${place[0]} ${place[1]}`;
 
 /** @type {(pixels: number) => number} */
 const tenth = (pixels) => Math.round(10 * pixels) / 10;

@@ -42,16 +42,19 @@ export async function poll(step, problems, signal) {
  * @param {Element} problems
  */
 export function coalesced(task, problems) {
-  let [isRunning, isWanted] = [false, false];
-  return async () => {
-    isWanted = true;
-    if (isRunning) return;
-    isRunning = true;
+  /** @type {Promise<void> | null} */
+  let running = null;
+  let isWanted = false;
+  async function run() {
     while (isWanted) {
       isWanted = false;
       await attempt(task, problems);
     }
-    isRunning = false;
+    running = null;
+  }
+  return () => {
+    isWanted = true;
+    return (running ??= run());
   };
 }
 

@@ -59,6 +59,13 @@ scenario(
     await button(page, "Move the sliders there").click();
     assertNear(Number(await box("shift").inputValue()), 1, 0.03);
     assert.equal(await box("scale").inputValue(), "1.5");
+
+    await page.getByLabel("Hold scale").uncheck();
+    await page.getByRole("combobox", { name: "Target" }).selectOption("The starting prediction");
+    await button(page, "Recommend").click();
+    await shows(region(page, "Correction").getByRole("status"), /to (0|[\d.]+e−\d+)\.$/);
+    await button(page, "Move the sliders there").click();
+    await longestIs(page, "Change", 0);
   },
 );
 

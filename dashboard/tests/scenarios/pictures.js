@@ -72,10 +72,31 @@ scenario(
 
     await open("models/scalar/what-if");
     await figure(page, "Prediction").locator(".whiskers").waitFor({ state: "attached" });
-    await page.getByLabel("Target").fill("0.5");
-    await page.getByLabel("Target").press("Enter");
+    await page.getByLabel("Level", { exact: true }).fill("0.5");
+    await page.keyboard.press("Enter");
     await eventually(async () =>
       assertNear((await numbersIn(readout(page, "After")))[0], 0.5, 0.001),
     );
   },
 );
+
+scenario(
+  "a grid's corners that nobody measured are hidden until asked for",
+  async ({ page, open, train }) => {
+    const job = rampJob("grid", [5, 5]);
+    job.response.data = job.response.data.map((value, n) =>
+      [0, 4, 20, 24].includes(n % 25) ? null : value,
+    );
+    await train(job);
+    await open("models/grid");
+    await shows(figure(page, "Measured"), /21 of 21/);
+    assertNear(await highest(page), 23 + scatter(11), 0.1);
+    await page.getByLabel("Show never-measured entries").check();
+    await shows(figure(page, "Measured"), /21 of 25/);
+  },
+);
+
+async function highest(page) {
+  await shows(readout(page, "Completed"), / to /);
+  return (await numbersIn(readout(page, "Completed"))).at(-1);
+}

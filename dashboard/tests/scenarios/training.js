@@ -133,3 +133,27 @@ scenario("the first page outlasts an outage", async ({ page, open }) => {
   await page.context().setOffline(false);
   await page.getByRole("alert").waitFor({ state: "detached" });
 });
+
+scenario(
+  "an ambiguous number asks for the decimal mark, and a third file is an input",
+  async ({ page, open, api }) => {
+    const tables = overlayTables();
+    const keys = tables.settings.split("\n").map((line) => line.split(",").slice(0, 2).join(";"));
+    const heat = keys
+      .map((key, row) => `${key};${row === 0 ? "heat" : `1,${100 + row}`}`)
+      .join("\n");
+    await open("train");
+    await upload(page, tables);
+    await button(page, "Add another input").click();
+    await page.keyboard.press("Control+A");
+    await page.keyboard.type("lens");
+    await page.getByLabel("Input 2 file").setInputFiles(csvFile("lens.csv", heat));
+    await page.getByLabel("Use of heat").waitFor();
+    await button(page, "Start training").click();
+    await shows(region(page, "Input 2").getByRole("alert"), /lens\.csv.*1,101/);
+    await page.getByLabel("Decimal mark").selectOption("Point: 1.5");
+    await trainAndOpen(page);
+    const [lens] = (await api("models/litho/versions/1")).inputs;
+    assert.deepEqual([lens.name, lens.low, lens.high], ["lens", [1101], [1130]]);
+  },
+);

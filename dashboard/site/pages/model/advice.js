@@ -7,7 +7,7 @@ import { rangeOf, valueScale } from "../../pictures/scales.js";
 import { shown } from "../../pictures/view.js";
 import { fill, h } from "../../ui/dom.js";
 import { coarse, number } from "../../ui/format.js";
-import { badge, card, field, note, table, warnings } from "../../ui/parts.js";
+import { badge, card, field, note, select, table, warnings } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { asRequest, featureName } from "./inputs.js";
 /** @import { View } from "../../pictures/view.js" */
@@ -20,7 +20,15 @@ import { asRequest, featureName } from "./inputs.js";
  */
 export function adviceCard(version, controls, view, origin) {
   const { inputs } = version;
-  const target = h("input", { type: "number", step: "any", required: true });
+  const level = h("input", { type: "number", step: "any", required: true, "aria-label": "Level" });
+  const kind = select(
+    [
+      ["level", "One level everywhere"],
+      ["origin", "The starting prediction"],
+    ],
+    "level",
+    (chosen) => (level.hidden = level.disabled = chosen !== "level"),
+  );
   const [problems, result] = [h("div"), h("div", { class: "stack" })];
 
   const ask = coalesced(async () => {
@@ -30,11 +38,12 @@ export function adviceCard(version, controls, view, origin) {
       fill(result, warnings(["No setting may move. Clear the hold on one or more."]));
       return;
     }
+    const wanted = level.disabled ? origin : origin.map(() => level.valueAsNumber);
     const request = asRequest(inputs, now);
     const goal = {
       inputs: request,
       adjust,
-      target: targetTensor(version, asked, target.valueAsNumber),
+      target: targetTensor(version, asked, wanted),
     };
     const [before, advice] = await Promise.all([
       predict(version, request),
@@ -71,9 +80,9 @@ export function adviceCard(version, controls, view, origin) {
     view = next;
     // Overlay should vanish. Anything else should be even, at about its present level.
     const isOverlay = view.kind === "arrows";
-    const levels = shown(view, origin);
-    const mean = levels.reduce((sum, level) => sum + level) / levels.length;
-    target.valueAsNumber = isOverlay ? 0 : coarse(mean, 10 * version.report.noise);
+    const levels = shown(view, origin).filter((value) => !Number.isNaN(value));
+    const mean = levels.reduce((sum, value) => sum + value / levels.length, 0);
+    level.valueAsNumber = isOverlay ? 0 : coarse(mean, 10 * version.report.noise);
     fill(result);
   }
   turn(view);
@@ -91,7 +100,8 @@ export function adviceCard(version, controls, view, origin) {
     h(
       "form",
       { class: "row", onsubmit },
-      field("Target", target),
+      field("Target", kind),
+      level,
       h("button", { class: "primary" }, "Recommend"),
     ),
     problems,
@@ -116,12 +126,12 @@ function bounds(inputs, held) {
  * The target holds for what is shown, since another slice may be another quantity.
  * @param {Api.Version} version
  * @param {View} view
- * @param {number} level
+ * @param {Float64Array} wanted
  */
-function targetTensor({ response_shape: shape }, view, level) {
-  const data = new Array(shape.reduce((product, size) => product * size, 1)).fill(null);
-  for (const component of view.entries) for (const entry of component) data[entry] = level;
-  return data.includes(null) ? { shape, data } : level;
+function targetTensor({ response_shape: shape }, view, wanted) {
+  if (shape.length === 0) return wanted[0];
+  const visible = new Set(view.entries.flatMap((component) => [...component]));
+  return { shape, data: Array.from(wanted, (value, entry) => (visible.has(entry) ? value : null)) };
 }
 
 /**

@@ -2,7 +2,7 @@
 
 import { getSample } from "../../api/routes.js";
 import { viewChooser } from "../../pictures/chooser.js";
-import { flatten, minus, modesOf } from "../../pictures/modes.js";
+import { flatten, minus, modesOf, placeOf } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
 import { differenceScale, rangeOf, valueScale } from "../../pictures/scales.js";
 import { shown } from "../../pictures/view.js";
@@ -102,16 +102,15 @@ function drawSample(version, sample, view, [left, middle, right]) {
   const flyers = new Set(
     version.report.outliers
       .filter((flyer) => flyer.sample === sample.index)
-      .map(({ entry }) => entry.reduce((sum, index, mode) => sum + index * modes[mode].stride, 0)),
+      .map(({ entry }) => placeOf(modes, entry)),
   );
   // One flyer would flatten all else, so the scales leave flyers out.
   /** @type {(values: Float64Array) => Float64Array} */
   const tame = (values) => values.map((value, entry) => (flyers.has(entry) ? NaN : value));
   const scale = valueScale(view, rangeOf(view, tame(completed), prediction));
-  const points = shown(view, measured);
-  const known = points.filter((value) => !Number.isNaN(value)).length;
+  const known = shown(view, measured).filter((value) => !Number.isNaN(value)).length;
   const hasFlyers = view.entries.some((each) => each.some((entry) => flyers.has(entry)));
-  const caption = `${count(known)} of ${count(points.length)}${hasFlyers ? ", flyers ringed" : ""}`;
+  const caption = `${count(known)} of ${count(view.entries[0].filter((entry) => entry >= 0).length)}${hasFlyers ? ", flyers ringed" : ""}`;
 
   left.show(view, { values: measured, scale, flyers, areReadings: true, caption });
   middle.show(view, { values: completed, scale, flyers, caption: "from readings and inputs" });

@@ -21,11 +21,17 @@ export function trustCard(version) {
       ["Samples", count(report.samples)],
       ["Readings", count(report.readings)],
       ["Missing", percent(report.missing)],
-      ["Response", times(version.response_shape)],
+      ["Response", responseName(version)],
       ["Ranks", times(version.ranks)],
       ["Method", version.method],
     ]),
   );
+}
+
+/** @param {Api.Version} version */
+function responseName({ response_shape: shape, labels: { values } }) {
+  const size = shape.length > 0 ? times(shape) : "one value";
+  return values.length > 0 && values.length <= 3 ? `${size}: ${values.join(", ")}` : size;
 }
 
 /** @param {Api.Validation | null} validation */

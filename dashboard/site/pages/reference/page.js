@@ -35,7 +35,13 @@ export async function referencePage() {
   const types = new Map(
     Object.entries(components.schemas).map(([name, schema]) => [
       name,
-      entry([h("code", {}, name)], schemas.describe(schema)),
+      entry(
+        [
+          h("code", {}, name),
+          h("span", { class: "note" }, prose(schema.description?.split(/(?<=\.)\s/)[0])),
+        ],
+        schemas.describe(schema),
+      ),
     ]),
   );
   sections.push(card("Schemas", h("div", {}, [...types.values()])));
@@ -67,7 +73,7 @@ export async function referencePage() {
 }
 
 /**
- * @param {import("../../ui/dom.js").Leaf[]} summary
+ * @param {Node[]} summary
  * @param {import("../../ui/dom.js").Child[]} body
  */
 function entry(summary, body) {

@@ -19,7 +19,7 @@ const DIALECT = [
     [
       [",", "Comma"],
       [";", "Semicolon"],
-      ["\t", "Tab"],
+      ["tab", "Tab"],
       ["|", "Bar"],
     ],
   ],
