@@ -9,6 +9,8 @@ mod inputs;
 mod options;
 mod problem;
 mod report;
+#[cfg(test)]
+mod tests;
 mod validation;
 
 use std::borrow::Cow;
@@ -80,11 +82,8 @@ pub fn fit_monitored(
     };
     let (estimate, held_out) =
         rayon::join(|| solve(&problem), || validation::hold_out(&problem, solve));
-    let (mut estimate, held_out) = (estimate?, held_out?);
-    if let Some(held_out) = &held_out {
-        held_out.calibrate(&mut estimate);
-    }
-    let validation = held_out.map(|held_out| held_out.summary);
+    let mut estimate = estimate?;
+    let validation = held_out?.judge(&problem, &mut estimate)?;
     let report = report::write(data, &problem, &bases, &estimate, validation, warnings);
     for (basis, novelty) in bases.iter_mut().zip(estimate.novelty) {
         basis.novelty = novelty;
@@ -103,7 +102,7 @@ pub fn fit_monitored(
 pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     options.check(data)?;
     let solver = match options.method {
-        Method::TrmvBayes => bayes::memory(&data.response),
+        Method::TrmvBayes => bayes::memory(&data.response, options.ranks.as_deref()),
         Method::TrmvAdmm | Method::TcMtot => admm::memory(&data.response),
     };
     let inputs: usize =

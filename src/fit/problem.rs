@@ -101,6 +101,14 @@ pub(super) fn number_groups<T: Eq + std::hash::Hash>(
 }
 
 impl Estimate {
+    /// A reading's residual in standard deviations of its entry's noise, if that makes it wild.
+    pub fn wildness(&self, reading: usize, entry: usize) -> Option<f64> {
+        /// Gaussian noise puts one reading in 1.7 million beyond this.
+        const WILD: f64 = 5.0;
+        Some(self.residuals[reading] / self.uncertainty.noise[entry].sqrt())
+            .filter(|deviations| deviations.abs() > WILD)
+    }
+
     pub fn is_finite(&self) -> bool {
         let (Factors { mean, core, bases }, spread) = (&self.factors, &self.uncertainty);
         let matrices =

@@ -10,8 +10,6 @@ use crate::tensor::linalg::{multiply, row_products, sum_of_squares};
 
 const LISTED_UNMEASURED: usize = 10_000;
 const LISTED_OUTLIERS: usize = 1_000;
-/// Gaussian noise puts one reading in 1.7 million beyond this many standard deviations.
-const WILD: f64 = 5.0;
 /// A held-out error above this share of the site mean's is no real gain.
 const NO_GAIN: f64 = 0.98;
 
@@ -91,11 +89,10 @@ fn outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
     let response = &data.response;
     let mut wild = Vec::new();
     for sample in 0..response.samples() {
-        let residuals = &estimate.residuals[response.range(sample)];
-        for ((entry, value), residual) in response.sample(sample).iter().zip(residuals) {
-            let deviations = residual / estimate.uncertainty.noise[entry].sqrt();
-            if deviations.abs() > WILD {
-                wild.push((deviations, sample, entry, value, value - residual));
+        for ((entry, value), reading) in response.sample(sample).iter().zip(response.range(sample))
+        {
+            if let Some(deviations) = estimate.wildness(reading, entry) {
+                wild.push((deviations, sample, entry, value, value - estimate.residuals[reading]));
             }
         }
     }

@@ -9,15 +9,13 @@ use rayon::prelude::*;
 use super::{Estimate, FitError, Problem};
 use crate::model::{Scores, Validation, half_width};
 use crate::tensor::algebra::design_row;
-use crate::tensor::linalg::{multiply, sum_of_squares};
+use crate::tensor::linalg::multiply;
 
 const FOLDS: usize = 5;
 /// Folds are fitted until this many independent units (groups, or else samples) are scored.
 const ENOUGH_UNITS: usize = 20;
 /// The interval whose coverage is checked on the held-out readings.
 const LEVEL: f64 = 0.95;
-/// Held-out errors beyond this many times their typical size are flyers, which nothing predicts.
-const WILD: f64 = 8.0;
 
 /// Samples to train on, and others to score.
 pub(super) struct Fold {
@@ -27,17 +25,19 @@ pub(super) struct Fold {
 
 /// A held-out reading, beside what was predicted for it.
 pub(super) struct Miss {
-    value: f64,
+    /// Its place among all readings.
+    reading: usize,
     pub error: f64,
     baseline_error: f64,
     /// The error in predicted standard deviations.
     deviations: f64,
 }
 
+/// The readings of the samples that were held out.
 pub(super) struct HeldOut {
-    pub summary: Validation,
-    /// The factor by which the predicted variances fell short.
-    overconfidence: f64,
+    misses: Vec<Miss>,
+    samples: usize,
+    units: usize,
 }
 
 /// Splits the samples that have readings into as many as `count` folds of whole groups.
@@ -65,11 +65,11 @@ pub(super) fn folds(problem: &Problem, count: usize) -> Vec<Fold> {
     (0..count).map(fold).collect()
 }
 
-/// Fits afresh without some samples, and predicts them. `None` if there are too few to split.
+/// Fits afresh without some samples, and predicts them.
 pub(super) fn hold_out(
     problem: &Problem,
     solve: impl Fn(&Problem) -> Result<Estimate, FitError> + Sync,
-) -> Result<Option<HeldOut>, FitError> {
+) -> Result<HeldOut, FitError> {
     let mut folds = folds(problem, FOLDS);
     let mut units = 0;
     folds.retain(|fold| {
@@ -79,34 +79,8 @@ pub(super) fn hold_out(
     });
     let scored: Vec<Vec<Miss>> =
         folds.par_iter().map(|fold| fold.score(problem, &solve)).collect::<Result<_, _>>()?;
-    let mut misses: Vec<Miss> = scored.into_iter().flatten().collect();
-    if misses.is_empty() {
-        return Ok(None);
-    }
-    misses.sort_unstable_by(|a, b| a.deviations.total_cmp(&b.deviations));
-    let quantile = |misses: &[Miss], share: f64| {
-        misses[(share * (misses.len() - 1) as f64).round() as usize].deviations
-    };
-    let wild = WILD * (quantile(&misses, 0.8) / half_width(0.8)?).max(1.0);
-    misses.truncate(misses.partition_point(|miss| miss.deviations <= wild));
-
-    let rms = |part: fn(&Miss) -> &f64| {
-        (sum_of_squares(misses.iter().map(part)) / misses.len() as f64).sqrt()
-    };
-    let (rmse, baseline_rmse, size) =
-        (rms(|miss| &miss.error), rms(|miss| &miss.baseline_error), rms(|miss| &miss.value));
-    let summary = Validation {
-        samples: folds.iter().map(|fold| fold.test.len()).sum(),
-        groups: problem.groups.is_some().then_some(units),
-        rmse,
-        baseline_rmse,
-        relative_error: if baseline_rmse > 1e-14 * size { rmse / baseline_rmse } else { 1.0 },
-        spe: if size > 0.0 { rmse / size } else { 0.0 },
-    };
-    Ok(Some(HeldOut {
-        summary,
-        overconfidence: (quantile(&misses, LEVEL) / half_width(LEVEL)?).powi(2),
-    }))
+    let samples = folds.iter().map(|fold| fold.test.len()).sum();
+    Ok(HeldOut { misses: scored.into_iter().flatten().collect(), samples, units })
 }
 
 fn count_units(problem: &Problem, samples: &[usize]) -> usize {
@@ -136,12 +110,14 @@ impl Fold {
         let (baseline, mut row) = (trial.response.entry_means(), vec![0.0; cores.ncols()]);
         let mut misses = Vec::new();
         for ((&sample, core), leverage) in self.test.iter().zip(cores.rows()).zip(leverage) {
-            for (entry, value) in problem.response.sample(sample).iter() {
+            for ((entry, value), reading) in
+                problem.response.sample(sample).iter().zip(problem.response.range(sample))
+            {
                 design_row(&factors.bases, entry, &mut row);
                 let error = value - factors.mean[entry] - core.dot(&ndarray::aview1(&row));
                 let variance = variances.fixed[entry] + leverage * variances.per_leverage[entry];
                 misses.push(Miss {
-                    value,
+                    reading,
                     error,
                     baseline_error: value - baseline[entry],
                     deviations: error.abs() / variance.sqrt(),
@@ -153,12 +129,47 @@ impl Fold {
 }
 
 impl HeldOut {
-    /// Widens the intervals by as much as they proved too narrow.
-    pub fn calibrate(&self, estimate: &mut Estimate) {
-        let (factor, spread) = (self.overconfidence.clamp(1.0, 1e4), &mut estimate.uncertainty);
-        spread.sample *= factor;
-        spread.leverage *= factor;
-        spread.entry = &spread.entry * factor + &spread.noise * (factor - 1.0);
-        estimate.novelty.iter_mut().for_each(|novelty| *novelty *= factor);
+    /// Sums up the errors, and calibrates the estimate's intervals on them.
+    /// Wild readings, which nothing could predict, are left out. `None` if nothing was held out.
+    pub fn judge(
+        mut self,
+        problem: &Problem,
+        estimate: &mut Estimate,
+    ) -> Result<Option<Validation>, FitError> {
+        let readings = problem.response.all();
+        self.misses.retain(|miss| {
+            estimate.wildness(miss.reading, readings.entries[miss.reading] as usize).is_none()
+        });
+        let Some(last) = self.misses.len().checked_sub(1) else { return Ok(None) };
+
+        let rms = |part: &dyn Fn(&Miss) -> f64| {
+            (self.misses.iter().map(|miss| part(miss).powi(2)).sum::<f64>() / (last + 1) as f64)
+                .sqrt()
+        };
+        let (rmse, baseline_rmse) = (rms(&|miss| miss.error), rms(&|miss| miss.baseline_error));
+        let size = rms(&|miss| readings.values[miss.reading]);
+        let by_size = |a: &Miss, b: &Miss| a.deviations.total_cmp(&b.deviations);
+        let (_, edge, _) =
+            self.misses.select_nth_unstable_by((LEVEL * last as f64).round() as usize, by_size);
+        calibrate(estimate, (edge.deviations / half_width(LEVEL)?).powi(2));
+        Ok(Some(Validation {
+            samples: self.samples,
+            groups: problem.groups.is_some().then_some(self.units),
+            rmse,
+            baseline_rmse,
+            relative_error: if baseline_rmse > 1e-14 * size { rmse / baseline_rmse } else { 1.0 },
+            spe: if size > 0.0 { rmse / size } else { 0.0 },
+        }))
     }
+}
+
+/// Corrects predicted variances that proved too small by `factor`, or more than twice too large.
+/// The noise of a reading is known far better than the rest, and stays as it is.
+fn calibrate(estimate: &mut Estimate, factor: f64) {
+    let factor = if factor < 1.0 { (2.0 * factor).clamp(0.1, 1.0) } else { factor.min(1e4) };
+    let spread = &mut estimate.uncertainty;
+    spread.sample *= factor;
+    spread.leverage *= factor;
+    spread.entry = &spread.entry * factor + &spread.noise * (factor - 1.0).max(0.0);
+    estimate.novelty.iter_mut().for_each(|novelty| *novelty *= factor);
 }

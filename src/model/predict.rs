@@ -1,11 +1,11 @@
 //! Predictions, and intervals around them.
 
-use ndarray::{Array2, ArrayD, ArrayRef2, Zip};
+use ndarray::{Array2, ArrayD, ArrayRef2, Axis, Zip};
 
 use super::uncertainty::half_width;
 use super::{Factors, Model};
 use crate::data::Inputs;
-use crate::tensor::algebra::expand;
+use crate::tensor::algebra::{expand, flat};
 use crate::tensor::linalg::multiply;
 use crate::tensor::{Invalid, limits};
 
@@ -106,6 +106,23 @@ impl Factors {
 
     /// A flattened response for each flattened core.
     pub fn respond(&self, cores: &ArrayRef2<f64>) -> Array2<f64> {
-        expand(cores, &self.bases) + &self.mean
+        // Blocks of about this many values stay in the cache, so the result is written only once.
+        const BLOCK: usize = 1 << 14;
+        const SMALL_CORE: usize = 32;
+        let ((samples, core), mean) = (cores.dim(), self.mean.as_slice().expect("it is our own"));
+        // With a small core, one product with `V_1 ⊗ … ⊗ V_d` beats a tiny one for each sample.
+        let is_small = core <= SMALL_CORE && mean.len() <= BLOCK && samples > 4 * core;
+        let product = is_small.then(|| expand(&Array2::eye(core), &self.bases));
+        let mut values = Vec::with_capacity(samples * mean.len());
+        for cores in cores.axis_chunks_iter(Axis(0), BLOCK.div_ceil(mean.len())) {
+            let block = match &product {
+                Some(product) => multiply(&cores, product),
+                None => expand(&cores, &self.bases),
+            };
+            for row in flat(&block).chunks_exact(mean.len()) {
+                values.extend(row.iter().zip(mean).map(|(value, mean)| value + mean));
+            }
+        }
+        Array2::from_shape_vec((samples, mean.len()), values).expect("each sample has a row")
     }
 }

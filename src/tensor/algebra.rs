@@ -38,6 +38,11 @@ pub(crate) fn flat_mut(a: &mut ArrayRef2<f64>) -> &mut [f64] {
     a.as_slice_mut().expect("the matrix is row-major")
 }
 
+#[inline]
+pub(crate) fn row(a: &ArrayRef2<f64>, index: usize) -> &[f64] {
+    a.row(index).to_slice().expect("the matrix is row-major")
+}
+
 /// The unfolding of a batch along a mode of its tensors: a row for each index of that mode.
 pub(crate) fn unfold(batch: &ArrayRef2<f64>, shape: &[usize], mode: usize) -> Array2<f64> {
     let (before, size, after) = split_at_mode(shape, mode);

@@ -2,8 +2,6 @@
 //!
 //! Everything here runs on the calling thread, so results do not depend on the number of cores.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt;
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
@@ -39,7 +37,9 @@ pub(crate) fn view_mut(a: &mut ArrayRef2<f64>) -> MatMut<'_, f64> {
 }
 
 fn owned(a: MatRef<'_, f64>) -> Array2<f64> {
-    Array2::from_shape_fn((a.nrows(), a.ncols()), |(i, j)| a[(i, j)])
+    let mut copy = Array2::zeros((a.nrows(), a.ncols()));
+    view_mut(&mut copy).copy_from(a);
+    copy
 }
 
 fn gemm(out: &mut ArrayRef2<f64>, how: Accum, a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, by: f64) {
@@ -143,83 +143,4 @@ pub(crate) fn row_products(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array1<f64
 
 pub(crate) fn sum_of_squares<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
     values.into_iter().map(|value| value * value).sum()
-}
-
-/// Runs `work` with the widest vector instructions that this processor has.
-/// Only what is inlined into `work` benefits.
-#[inline(always)]
-pub(crate) fn vectorised(work: impl FnOnce()) {
-    faer::traits::pulp::Arch::new().dispatch(work);
-}
-
-/// `out_i = A_i x_i` for many symmetric matrices of one size, laid end to end.
-pub(crate) fn symmetric_times(matrices: &[f64], x: &[f64], out: &mut [f64], size: usize) {
-    vectorised(
-        #[inline(always)]
-        || {
-            let vectors = x.chunks_exact(size).zip(out.chunks_exact_mut(size));
-            for (matrix, (x, out)) in matrices.chunks_exact(size * size).zip(vectors) {
-                out.fill(0.0);
-                for (row, x) in matrix.chunks_exact(size).zip(x) {
-                    out.iter_mut().zip(row).for_each(|(out, a)| *out += a * x);
-                }
-            }
-        },
-    );
-}
-
-/// Factors one positive definite matrix after another, without allocating.
-pub(crate) struct Cholesky {
-    lower: faer::Mat<f64>,
-    scratch: MemBuffer,
-}
-
-impl Cholesky {
-    pub fn new(size: usize) -> Self {
-        let factor =
-            llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-        let scratch =
-            MemBuffer::new(factor.or(llt::inverse::inverse_scratch::<f64>(size, Par::Seq)));
-        Self { lower: faer::Mat::zeros(size, size), scratch }
-    }
-
-    pub fn factor(&mut self, a: &ArrayRef2<f64>) -> Result<(), Breakdown> {
-        self.lower.copy_from(view(a).transpose());
-        let stack = MemStack::new(&mut self.scratch);
-        llt::factor::cholesky_in_place(
-            self.lower.as_mut(),
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .map(drop)
-        .map_err(|_| Breakdown("Cholesky"))
-    }
-
-    /// `b ← a⁻¹ b`
-    pub fn solve(&mut self, b: &mut ArrayRef2<f64>) {
-        llt::solve::solve_in_place(
-            self.lower.as_ref(),
-            view_mut(b),
-            Par::Seq,
-            MemStack::new(&mut self.scratch),
-        );
-    }
-
-    /// `out = a⁻¹`
-    pub fn invert(&mut self, out: &mut ArrayRef2<f64>) {
-        let mut out = view_mut(out).transpose_mut();
-        llt::inverse::inverse(
-            out.as_mut(),
-            self.lower.as_ref(),
-            Par::Seq,
-            MemStack::new(&mut self.scratch),
-        );
-        for column in 1..out.ncols() {
-            for row in 0..column {
-                out[(row, column)] = out[(column, row)];
-            }
-        }
-    }
 }

@@ -5,6 +5,7 @@
 pub(crate) mod algebra;
 pub(crate) mod check;
 pub(crate) mod iterative;
+pub(crate) mod kernels;
 pub(crate) mod limits;
 pub(crate) mod linalg;
 mod measured;

@@ -11,7 +11,8 @@ use rand_chacha::ChaCha8Rng;
 use super::Measured;
 use super::algebra::*;
 use super::iterative::{Effort, conjugate_gradients, inner};
-use super::linalg::{self, Cholesky, Eigen, Svd};
+use super::kernels::{Cholesky, symmetric_times};
+use super::linalg::{self, Eigen, Svd};
 
 fn config() -> ProptestConfig {
     ProptestConfig {
@@ -204,11 +205,13 @@ proptest! {
         assert_close(&linalg::invert_positive(&a).unwrap().dot(&b), &x);
         prop_assert!(linalg::invert_positive(&-&a).is_err());
 
-        let (mut cholesky, mut solved, mut inverse) = (Cholesky::new(size), b.clone(), a.clone());
-        cholesky.factor(&a).unwrap();
-        cholesky.solve(&mut solved);
-        cholesky.invert(&mut inverse);
-        assert_close(&solved, &x);
+        assert_close(&linalg::solve_positive(&a, &b).unwrap(), &x);
+
+        let (mut solved, mut inverse) = (Array2::zeros((size, 1)), a.as_standard_layout().into_owned());
+        symmetric_times(flat(&inverse), &x.column(0).to_vec(), flat_mut(&mut solved), size);
+        assert_close(&solved, &leading_columns(&b, 1));
+        Cholesky::new(size).solve_and_invert(flat_mut(&mut inverse), flat_mut(&mut solved)).unwrap();
+        assert_close(&solved, &leading_columns(&x, 1));
         assert_close(&inverse.dot(&b), &x);
 
         let mut guess = draws.matrix(size, 3);

@@ -4,17 +4,12 @@ use ndarray::{Array1, Array2, Axis, concatenate};
 
 use super::evidence::Evidence;
 use super::gauge::{Gauge, Usage};
-use super::pairs::{Pairs, squares};
-use super::posterior::Posterior;
+use super::pairs::{Pairs, congruent, squares};
 use super::prior::{Band, Prior};
-use super::regression::Regression;
+use super::regression::{Regression, SWEEP_EFFORT};
 use super::smooth::Expansion;
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::transform;
-use crate::tensor::iterative::Effort;
 use crate::tensor::linalg::{multiply, sum_of_squares};
-
-const EFFORT: Effort = Effort { steps: 40, reduction: 0.03 };
 
 /// Column `r` is `strengths[r] · (Φ w + nugget)`, where `Φ` holds the smooth functions.
 /// The strengths are the `√b` of the model, so that the core's prior treats all components alike.
@@ -98,25 +93,19 @@ impl Basis {
         let pairs = Pairs::new(&[self.rank()]);
         let strengths = self.strengths.clone().insert_axis(Axis(0));
         let rescale = squares(&strengths) / pairs.multiplicity();
-        let evidence = Evidence {
-            precision: pairs.unpack(&(precision * &rescale)),
-            shift: shift * &strengths,
-        };
-        let evidence = evidence.blur(self.prior.own, monitor)?;
-
-        let functions = &self.expansion.functions;
-        let regression = Regression::new(functions, &self.prior.variances(), &evidence)?;
-        regression.solve(&evidence, &mut self.coefficients, EFFORT);
-        let posterior = Posterior::new(
-            &regression,
-            &evidence,
-            functions,
-            &self.coefficients,
+        let evidence = Evidence::new(
+            &pairs,
+            &(precision * &rescale),
+            &(shift * &strengths),
             self.prior.own,
             monitor,
         )?;
+
+        let regression = Regression::new(&self.expansion.functions, &self.prior, &evidence)?;
+        regression.solve(&evidence, &mut self.coefficients, SWEEP_EFFORT);
+        let posterior = regression.posterior(&evidence, &self.coefficients, &pairs, monitor)?;
         self.mean = &posterior.means * &strengths;
-        self.moments = pairs.fold(&posterior.moments) * rescale;
+        self.moments = &posterior.moments * &rescale;
 
         let before = self.prior.clone();
         self.prior.learn(&posterior.verdicts);
@@ -139,9 +128,7 @@ impl Basis {
     /// Takes new columns that are mixtures of the old ones.
     pub fn regauge(&mut self, gauge: &Gauge) {
         let mixing = &gauge.basis * &gauge.strengths / self.strengths.view().insert_axis(Axis(1));
-        let (old, new) = (Pairs::new(&[self.rank()]), Pairs::new(&[mixing.ncols()]));
-        self.moments = new.fold(&transform(&old.unpack(&self.moments), [mixing.t(), mixing.t()]))
-            / new.multiplicity();
+        self.moments = congruent(&self.moments, &mixing);
         self.mean = multiply(&self.mean, &mixing);
         self.coefficients = multiply(&self.coefficients, &gauge.basis);
         self.strengths = gauge.strengths.clone();

@@ -2,8 +2,9 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::pairs::{Pairs, squares};
-use super::sweep::{CoreFit, State};
+use super::pairs::squares;
+use super::state::State;
+use super::sweep::CoreFit;
 use crate::fit::Estimate;
 use crate::model::{Factors, Step, Uncertainty};
 use crate::tensor::algebra::{expand, transform};
@@ -13,12 +14,14 @@ impl State<'_> {
     pub fn export(&self, fit: &CoreFit, history: Vec<Step>, converged: bool) -> Estimate {
         let (size, scores) = (self.problem.response.size(), self.problem.scores.ncols());
         let by_entry = |value: &dyn Fn(usize) -> f64| Array1::from_shape_fn(size, value);
-        let scales = by_entry(&|entry| self.units.scale(entry));
+        let scales = by_entry(&|entry| self.units.scale(self.units.channel(entry)));
 
         // `V_k = Q_k R_k` in the readings' units, and `to_model` applies `R_1 ⊗ … ⊗ R_d` to a core.
         let mut scaled: Vec<Array2<f64>> = self.means().into_iter().cloned().collect();
-        let last = scaled.last_mut().expect("there is a mode");
-        *last *= &Array2::from_shape_fn((last.nrows(), 1), |(index, _)| self.units.scale(index));
+        let channels = &mut scaled[self.units.mode.unwrap_or(0)];
+        *channels *= &Array2::from_shape_fn((self.units.channels(), 1), |(channel, _)| {
+            self.units.scale(channel)
+        });
         let modes = self.problem.response.shape().len();
         let bases: Vec<Array2<f64>> =
             scaled[..modes].iter().map(|basis| linalg::orthonormal(basis)).collect();
@@ -27,12 +30,13 @@ impl State<'_> {
 
         let core = multiply(&self.core, &to_model);
         let level = by_entry(&|entry| {
-            self.offsets[entry % self.offsets.len()] + self.fingerprint.mean[entry]
+            self.offsets[self.units.channel(entry)] + self.fingerprint.mean[entry]
         });
         let intercept = expand(&core.slice(s![..1, ..]), &bases).remove_axis(Axis(0));
-        let mean = by_entry(&|entry| self.units.centre(entry)) + level * &scales + intercept;
+        let mean = by_entry(&|entry| self.units.centre(self.units.channel(entry)))
+            + level * &scales
+            + intercept;
 
-        let unexplained = self.design.prior.own + self.design.groups().variance;
         let (coefficient, leverage) = self.coefficient_doubt(fit, &to_model);
         let typical = sum_of_squares(&to_model) / size as f64;
         let residuals = self
@@ -43,7 +47,7 @@ impl State<'_> {
         Estimate {
             factors: Factors { mean, core: core.slice(s![1..1 + scores, ..]).to_owned(), bases },
             uncertainty: Uncertainty {
-                sample: linalg::gram(&to_model) * unexplained,
+                sample: sandwich(&to_model.t(), &self.unexplained(fit)),
                 coefficient,
                 leverage,
                 entry: (self.basis_doubt(fit) + &self.fingerprint.doubt) * scales.pow2(),
@@ -56,6 +60,20 @@ impl State<'_> {
         }
     }
 
+    /// The covariance of a new sample's `u`, with its group's effect.
+    ///
+    /// The sweeps give `u` the same shape as `C`. One EM step lets it take a shape of its own, held
+    /// back as if there were one more sample, agreeing with the prior, for each element of the core.
+    fn unexplained(&self, fit: &CoreFit) -> Array2<f64> {
+        let (own, (samples, width)) = (self.design.prior.own, fit.posterior.effects.dim());
+        let available = &fit.evidence.total;
+        let left =
+            fit.posterior.verdicts.own.expected / available.diag().sum().max(f64::MIN_POSITIVE);
+        let surprise = linalg::gram(&fit.posterior.effects) - available * (own * own * left);
+        Array2::eye(width) * (own + self.design.groups().variance)
+            + surprise / (samples + width) as f64
+    }
+
     /// The posterior covariance of `C` as one Kronecker product, of a factor over the core and one
     /// over the intercept and the scores.
     fn coefficient_doubt(
@@ -63,10 +81,10 @@ impl State<'_> {
         fit: &CoreFit,
         to_model: &Array2<f64>,
     ) -> (Array2<f64>, Array2<f64>) {
-        let (regression, size) = (&fit.regression, self.problem.response.size() as f64);
-        let axes = multiply(&to_model.t(), &regression.axes.vectors);
+        let (covariance, size) = (&fit.covariance, self.problem.response.size() as f64);
+        let axes = multiply(&to_model.t(), &covariance.axes.vectors);
         let shape =
-            sandwich(&axes, &Array2::from_diag(&regression.unit_variances().sum_axis(Axis(0))));
+            sandwich(&axes, &Array2::from_diag(&covariance.unit_variances().sum_axis(Axis(0))));
         let trace = shape.diag().sum();
         let coefficient = if trace > 0.0 {
             shape / trace
@@ -75,13 +93,13 @@ impl State<'_> {
         } * size;
 
         let along_features =
-            (regression.variances.dot(&axes.pow2().sum_axis(Axis(0))) / size).sqrt();
-        let mut root = Array2::zeros((self.core.nrows(), regression.active.len()));
-        for ((&column, deviation), row) in regression
+            (covariance.variances.dot(&axes.pow2().sum_axis(Axis(0))) / size).sqrt();
+        let mut root = Array2::zeros((self.core.nrows(), covariance.active.len()));
+        for ((&column, deviation), row) in covariance
             .active
             .iter()
-            .zip(&regression.deviations)
-            .zip(regression.features.vectors.rows())
+            .zip(&covariance.deviations)
+            .zip(covariance.features.vectors.rows())
         {
             root.row_mut(column).assign(&(&row * *deviation * &along_features));
         }
@@ -96,7 +114,6 @@ impl State<'_> {
             .mean_axis(Axis(0))
             .expect("there are samples")
             .insert_axis(Axis(0));
-        let typical = Pairs::new(&self.ranks()).fold(&typical);
         let certain: Vec<Array2<f64>> = self.means().into_iter().map(squares).collect();
         let doubt = transform(&typical, self.moments().into_iter().map(|moments| moments.view()))
             - expand(&typical, &certain);

@@ -11,8 +11,12 @@ use ndarray::{Array2, ArrayView2, Axis};
 
 use super::blocks;
 use crate::tensor::Measured;
-use crate::tensor::algebra::{design_row, flat, flat_mut, matrix, matrix_mut, split_at_mode};
-use crate::tensor::linalg::{add_product, multiply_into, vectorised};
+use crate::tensor::algebra::{self, design_row, flat, flat_mut, matrix, matrix_mut, split_at_mode};
+use crate::tensor::kernels::{add_scaled, dot, vectorised};
+use crate::tensor::linalg::{add_product, multiply_into};
+
+/// The most fibres that are worked on at once.
+const BATCH: usize = 128;
 
 /// The readings of each sample, sorted into fibres along one mode.
 pub struct Fibres {
@@ -21,8 +25,6 @@ pub struct Fibres {
     samples: Vec<usize>,
     fibres: Vec<Fibre>,
     members: Vec<Member>,
-    /// The most fibres in one sample.
-    widest: usize,
 }
 
 struct Fibre {
@@ -62,8 +64,7 @@ impl Fibres {
             }
             samples.push(fibres.len());
         }
-        let widest = samples.windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0);
-        Self { mode, samples, fibres, members, widest }
+        Self { mode, samples, fibres, members }
     }
 
     /// For each sample, `Σ weight · φ` over its readings.
@@ -71,28 +72,29 @@ impl Fibres {
         let product = Product::new(tables, self.mode);
         let mut sums = Array2::zeros((self.samples.len() - 1, product.width()));
         blocks::map_rows(&mut sums, self.work(&product), |samples, mut sums| {
-            let mut room = Room::new(&product, self.widest);
+            let mut room = Room::new(&product);
             for (sample, sum) in samples.zip(flat_mut(&mut sums).chunks_exact_mut(product.width()))
             {
-                let fibres = self.of(sample);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (fibre, along) in
-                            fibres.iter().zip(room.along.chunks_exact_mut(product.along))
-                        {
-                            along.fill(0.0);
-                            for member in self.members_of(fibre) {
-                                add_scaled(
-                                    along,
-                                    weights[member.reading as usize],
-                                    product.row(member.index),
-                                );
+                for fibres in self.batches(sample) {
+                    vectorised(
+                        #[inline(always)]
+                        || {
+                            for (fibre, along) in
+                                fibres.iter().zip(room.along.chunks_exact_mut(product.along))
+                            {
+                                along.fill(0.0);
+                                for member in self.members_of(fibre) {
+                                    add_scaled(
+                                        along,
+                                        weights[member.reading as usize],
+                                        product.row(member.index),
+                                    );
+                                }
                             }
-                        }
-                    },
-                );
-                room.join(&product, fibres, sum);
+                        },
+                    );
+                    room.join(&product, fibres, sum);
+                }
             }
         });
         sums
@@ -158,14 +160,11 @@ impl Fibres {
         samples: Range<usize>,
         mut visit: impl FnMut(Member, &[f64]),
     ) {
-        let mut room = Room::new(product, self.widest);
-        for sample in samples {
-            let fibres = self.of(sample);
-            room.contract(
-                product,
-                fibres,
-                &flat(cores)[sample * product.width()..][..product.width()],
-            );
+        let mut room = Room::new(product);
+        for (sample, fibres) in
+            samples.flat_map(|sample| self.batches(sample).map(move |fibres| (sample, fibres)))
+        {
+            room.contract(product, fibres, algebra::row(cores, sample));
             vectorised(
                 #[inline(always)]
                 || {
@@ -180,8 +179,8 @@ impl Fibres {
         }
     }
 
-    fn of(&self, sample: usize) -> &[Fibre] {
-        &self.fibres[self.samples[sample]..self.samples[sample + 1]]
+    fn batches(&self, sample: usize) -> impl Iterator<Item = &[Fibre]> {
+        self.fibres[self.samples[sample]..self.samples[sample + 1]].chunks(BATCH)
     }
 
     fn members_of(&self, fibre: &Fibre) -> &[Member] {
@@ -226,28 +225,29 @@ impl<'a> Product<'a> {
     }
 }
 
-/// Working space for one sample: for each fibre, its factors along and across.
+/// Working space for one batch: for each fibre, its factors along and across.
 struct Room {
     along: Vec<f64>,
     across: Vec<f64>,
 }
 
 impl Room {
-    fn new(product: &Product, fibres: usize) -> Self {
+    fn new(product: &Product) -> Self {
         Self {
-            along: vec![0.0; fibres * product.along],
-            across: vec![0.0; fibres * product.across()],
+            along: vec![0.0; BATCH * product.along],
+            across: vec![0.0; BATCH * product.across()],
         }
     }
 
-    /// `core = Σ along ⊗ across` over the fibres.
+    /// `core += Σ along ⊗ across` over the fibres.
     fn join(&mut self, product: &Product, fibres: &[Fibre], core: &mut [f64]) {
         let &Product { along: width, after, .. } = product;
         let across = fill_across(&mut self.across, product, fibres);
         let along = matrix(&self.along[..fibres.len() * width], fibres.len(), width);
         if after == 1 {
-            return multiply_into(
+            return add_product(
                 &mut matrix_mut(core, product.before, width),
+                1.0,
                 &across.t(),
                 &along,
             );
@@ -255,7 +255,7 @@ impl Room {
         for (slab, across) in
             core.chunks_exact_mut(width * after).zip(across.axis_chunks_iter(Axis(1), after))
         {
-            multiply_into(&mut matrix_mut(slab, width, after), &along.t(), &across);
+            add_product(&mut matrix_mut(slab, width, after), 1.0, &along.t(), &across);
         }
     }
 
@@ -283,19 +283,10 @@ fn fill_across<'a>(
 ) -> ArrayView2<'a, f64> {
     let room = &mut room[..fibres.len() * product.across()];
     for (fibre, row) in fibres.iter().zip(room.chunks_exact_mut(product.across())) {
-        design_row(product.others.iter().copied(), fibre.position as usize, row);
+        match product.others[..] {
+            [only] => row.copy_from_slice(algebra::row(only, fibre.position as usize)),
+            _ => design_row(product.others.iter().copied(), fibre.position as usize, row),
+        }
     }
     matrix(room, fibres.len(), product.across())
-}
-
-#[inline(always)]
-fn add_scaled(sum: &mut [f64], by: f64, values: &[f64]) {
-    for (sum, value) in sum.iter_mut().zip(values) {
-        *sum += by * value;
-    }
-}
-
-#[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

@@ -38,7 +38,7 @@ impl Usage {
         }
     }
 
-    /// The core moves boldly, as in MacKay's fixed point.
+    /// The core moves boldly, as in MacKay's fixed point: its inertia only keeps `L` invertible.
     pub fn of_core(whitened: &Array2<f64>, determined: Array1<f64>) -> Self {
         Self {
             energy: gram(whitened),

@@ -12,12 +12,10 @@ use super::basis::Basis;
 use super::smooth::remove_span;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
-    flat, flat_mut, leading_columns, principal_axes, rank_for_share, unfold,
+    flat, flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
 };
 use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply};
 
-/// By how much a direction's energy must exceed the best that scrambled residuals offer.
-const MARGIN: f64 = 1.2;
 const MOST_REGRESSORS: usize = 32;
 const FREE_PATTERNS: usize = 4;
 
@@ -26,10 +24,10 @@ const FREE_PATTERNS: usize = 4;
 pub enum View {
     /// In residuals that follow the inputs.
     Inputs,
-    /// In the residuals' mean over samples.
-    Mean,
     /// In residuals that vary from sample to sample in any way.
     Samples,
+    /// In the residuals' mean over samples.
+    Mean,
 }
 
 pub struct Search<'a> {
@@ -42,52 +40,84 @@ pub struct Search<'a> {
 
 /// Directions along one mode, best first.
 pub struct Candidates {
+    pub view: View,
+    pub mode: usize,
     pub directions: Array2<f64>,
     pub significant: usize,
 }
 
 impl Search<'_> {
-    /// For each mode, the directions that the view suggests.
+    /// The directions that a view suggests, for each mode that has room for more.
     pub fn look(&self, view: View, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, Breakdown> {
-        let mut sign = || if random.random() { 1.0 } else { -1.0 };
+        let mut scramble = |value: f64| if random.random() { value } else { -value };
         let sums = self.sums(view, self.residuals);
-        // A fingerprint with no pattern is no reason to grow, so the mean is scrambled by entry.
         let scrambled = match view {
-            View::Mean => sums.mapv(|sum| sum * sign()),
+            // A mean with no pattern belongs in the fingerprint, so it is scrambled entry by entry.
+            View::Mean => sums.mapv(scramble),
             _ => self.sums(
                 view,
-                &self
-                    .residuals
-                    .with_values(self.residuals.all().values.iter().map(|r| r * sign()).collect()),
+                &self.residuals.with_values(
+                    self.residuals.all().values.iter().map(|&r| scramble(r)).collect(),
+                ),
             ),
         };
-        let shape: Vec<usize> = self.bases.iter().map(Basis::size).collect();
-        let candidates = |(mode, basis): (usize, &Basis)| {
-            if basis.rank() == basis.size() || sums.is_empty() {
-                return Ok(Candidates {
-                    directions: Array2::zeros((basis.size(), 0)),
-                    significant: 0,
-                });
+        let mut found = Vec::new();
+        for (mode, basis) in self
+            .bases
+            .iter()
+            .enumerate()
+            .filter(|(_, basis)| basis.rank() < basis.size() && !sums.is_empty())
+        {
+            // A component that pairs with the other modes' present ones stands out far better
+            // within their span. One that is new in every mode shows only outside it.
+            let partial = |(k, other): (usize, &Basis)| {
+                k != mode && (1..other.size()).contains(&other.rank())
+            };
+            for within in [false, true]
+                .into_iter()
+                .filter(|&within| !within || self.bases.iter().enumerate().any(partial))
+            {
+                let axes =
+                    |sums: &Array2<f64>| novel_axes(basis, self.unfolding(sums, mode, within));
+                let (axes, chance) = (axes(&sums)?, threshold(view, &axes(&scrambled)?.values));
+                let significant = axes.values.iter().take_while(|&&energy| energy > chance).count();
+                found.push(Candidates { view, mode, directions: axes.vectors, significant });
             }
-            let axes = |sums: &Array2<f64>| novel_axes(basis, unfold(sums, &shape, mode));
-            let (found, chance) = (axes(&sums)?, axes(&scrambled)?.values[0]);
-            let significant =
-                found.values.iter().take_while(|&&energy| energy > MARGIN * chance).count();
-            Ok(Candidates { directions: found.vectors, significant })
-        };
-        self.bases.iter().enumerate().map(candidates).collect()
+        }
+        Ok(found)
     }
 
     /// A row for each set of sample weights: the weighted sum of the residuals at each entry.
     fn sums(&self, view: View, residuals: &Measured) -> Array2<f64> {
-        let samples = residuals.samples();
         let sums = match view {
             View::Inputs => sum_over_samples(residuals, self.regressors),
-            View::Mean => sum_over_samples(residuals, &Array2::ones((samples, 1))),
             View::Samples => sum_over_samples(residuals, &free_patterns(residuals)),
+            View::Mean => sum_over_samples(residuals, &Array2::ones((residuals.samples(), 1))),
         };
         sums.reversed_axes().as_standard_layout().into_owned()
     }
+
+    fn unfolding(&self, sums: &Array2<f64>, mode: usize, within: bool) -> Array2<f64> {
+        let mut shape: Vec<usize> = self.bases.iter().map(Basis::size).collect();
+        let mut sums = sums.clone();
+        for (other, basis) in
+            self.bases.iter().enumerate().filter(|&(other, _)| within && other != mode)
+        {
+            sums = mode_product(&sums, &shape, other, &linalg::orthonormal(&basis.mean).t());
+            shape[other] = basis.rank();
+        }
+        unfold(&sums, &shape, mode)
+    }
+}
+
+/// The energy that a direction must exceed, given the energies of scrambled residuals.
+///
+/// The largest of `m` comparable energies varies by about `m^(−2/3)` of itself (Tracy and Widom).
+/// Weights that were themselves fitted to the residuals make it vary more.
+fn threshold(view: View, scrambled: &Array1<f64>) -> f64 {
+    let comparable = scrambled.sum().powi(2) / scrambled.dot(scrambled);
+    let allowance = if view == View::Samples { 3.0 } else { 2.0 };
+    scrambled[0] * (1.0 + allowance * comparable.max(4.0).powf(-2.0 / 3.0))
 }
 
 /// The leading directions among the samples of the given blocks of columns, each counted alike.

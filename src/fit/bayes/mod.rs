@@ -1,4 +1,20 @@
-//! `trmv-bayes`
+//! `trmv-bayes`: the TRMV model, fitted by variational Bayes on the measured entries alone.
+//!
+//! ```text
+//! Y_i = offset + fingerprint + (z_i C + u_i) ×_1 V_1 … ×_d V_d + ε_i
+//! ```
+//!
+//! | Part | Prior | What it gives | Where |
+//! |---|---|---|---|
+//! | `C[f, r_1..r_d]` | `N(0, a[input of f] · Π_k b_k[r_k])` | `b → 0` prunes a component, `a → 0` an input | [`design`], [`gauge`] |
+//! | `u_i` | `N(0, s · Π_k b_k[r_k])`, and the like for its group | Honest intervals | [`design`] |
+//! | Columns of `V_k` | Gaussian process plus nugget | Entries that were never measured | [`basis`], [`smooth`] |
+//! | Fingerprint | The same, over all modes | A mean that costs no rank | [`fingerprint`] |
+//! | `ε` | Gaussian, with the tails of Student's t | Wild readings lose their pull | [`noise`] |
+//!
+//! The posterior is approximated by `q(C, u) · Π_k q(V_k) · q(fingerprint)`. Given the others, each
+//! factor is the posterior of the same [`regression`], and a [`sweep`] updates them in turn. Every
+//! prior variance maximises the evidence ([`prior`]). The [`rank`] grows from below.
 
 mod basis;
 mod blocks;
@@ -6,83 +22,87 @@ mod design;
 mod evidence;
 mod export;
 mod fibres;
+mod fingerprint;
 mod gauge;
+mod groups;
 mod growth;
-mod level;
 mod noise;
+mod offset;
 mod pairs;
 mod posterior;
 mod prior;
+mod prune;
 mod rank;
 mod regression;
+mod schedule;
 mod smooth;
+mod state;
 mod sweep;
+#[cfg(test)]
+mod tests;
+mod units;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use self::sweep::State;
+use self::regression::FINAL_EFFORT;
+use self::schedule::{Searches, Snapshot};
+use self::state::State;
 use super::{Estimate, FitError, Problem};
 use crate::tensor::Measured;
-use crate::tensor::iterative::Effort;
-use crate::tensor::linalg::sum_of_squares;
 
-/// The bytes that one fit needs, roughly.
-pub(super) fn memory(response: &Measured) -> usize {
-    160 * response.count() + 600 * response.size() + 3 * rank::MATRIX_MEMORY
+const MOST_SWEEPS: usize = 300;
+/// The share of the variance that the first sweep takes for noise.
+const FIRST_NOISE: f64 = 0.3;
+
+/// The bytes that one fit needs at most, roughly.
+pub(super) fn memory(response: &Measured, ranks: Option<&[usize]>) -> usize {
+    let (shape, samples) = (response.shape(), response.samples());
+    let matrices = |count: usize, fixed: Option<usize>, size: usize| {
+        count * fixed.unwrap_or(size.min(rank::widest(count))).pow(2)
+    };
+    let core = matrices(samples, ranks.map(|ranks| ranks.iter().product()), response.size());
+    let bases = shape.iter().enumerate().map(|(mode, &size)| {
+        matrices(size, ranks.map(|ranks| ranks[mode]), size) + size * smooth::most_functions(size)
+    });
+    let values = 3 * (core + bases.sum::<usize>())
+        + (10 + 3 * shape.len()) * response.count()
+        + 120 * response.size();
+    values * size_of::<f64>()
 }
 
 pub(super) fn solve(problem: &Problem) -> Result<Estimate, FitError> {
     let mut random = ChaCha8Rng::seed_from_u64(problem.options.seed);
     let mut state = State::new(problem)?;
-    state.grow(1, &mut random)?;
-    let count = state.readings.len() as f64;
-    let size = sum_of_squares(&state.readings).max(1e-300);
-    let (mut history, mut converged) = (Vec::new(), false);
-    let (mut since_growth, mut searched_at, mut settled) = (0, f64::INFINITY, false);
-    let mut grown_from = 0;
-    while history.len() < problem.options.max_iterations.unwrap_or(300) && !converged {
-        let (before, noise_before) = (state.residuals.clone(), state.noise.variance);
-        state.sweep(settled)?;
-        since_growth += 1;
-        let error = (sum_of_squares(&state.residuals) / size).sqrt();
+    state.find_fingerprint()?;
+    state.grow(&mut random)?;
+    state.noise.expect_share(FIRST_NOISE);
+
+    let (mut history, mut searches) = (Vec::new(), Searches::new());
+    let (mut refining, mut converged) = (false, false);
+    while !converged && history.len() < problem.options.max_iterations.unwrap_or(MOST_SWEEPS) {
+        let before = Snapshot::of(&state);
+        state.sweep(refining)?;
         problem.record(
             &mut history,
-            error,
+            state.error(),
             state.ranks()[..problem.response.shape().len()].to_vec(),
         )?;
-        let moved: f64 = before
-            .iter()
-            .zip(&state.residuals)
-            .zip(&state.noise.weights)
-            .map(|((a, b), w)| w * (a - b).powi(2))
-            .sum();
-        let change = (moved / state.determined.max(1.0)).sqrt();
-        let variance = state.noise.variance;
-        let exact = variance <= noise::FLOOR && (moved * variance / count).sqrt() < 2e-8;
-        let stalled = variance > 0.7 * noise_before && variance > noise::FLOOR;
-        let still = variance > noise::FLOOR && change < 0.03;
-        settled = stalled && change < 0.5;
-        converged = exact || still;
-        let gained = state.core.ncols() > grown_from;
-        if stalled
-            && since_growth >= 3
-            && (variance < 0.5 * searched_at || (gained && (since_growth >= 6 || still)))
-        {
-            (searched_at, grown_from, since_growth) = (variance, state.core.ncols(), 0);
-            if state.grow(0, &mut random)? {
-                converged = false;
-            }
-        }
-        if settled
-            && state.fingerprint.variance == 0.0
-            && since_growth > 0
-            && problem.options.has_intercept()
-        {
-            state.fingerprint.update(state.entries(), &state.noise.weights, &mut state.residuals);
+        let progress = before.progress(&state);
+        converged = progress.converged;
+        if searches.is_due(&state, &progress) && state.grow(&mut random)? {
+            (refining, converged) = (false, false);
+        } else if !refining && progress.settled && searches.are_over(&state, &progress) {
+            refining = true;
+            converged &= !state.start_refining()?;
         }
     }
-    let fit = state.fit_cores(Effort { steps: 100, reduction: 1e-3 })?;
+
+    let mut fit = state.fit_cores(FINAL_EFFORT)?;
+    while state.design.drop_weakest_input(&fit.posterior.verdicts) {
+        fit = state.fit_cores(FINAL_EFFORT)?;
+    }
     state.refresh_residuals(&fit.posterior.means);
+    let fit = state.guard_against_groups(&fit)?.unwrap_or(fit);
     Ok(state.export(&fit, history, converged))
 }

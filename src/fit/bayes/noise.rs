@@ -6,13 +6,17 @@ use crate::tensor::algebra::split_at_mode;
 
 /// Readings within this many standard deviations are Gaussian. Beyond it they have the weights of
 /// Student's t, which fall as the square of the distance.
-const KNEE: f64 = 4.0;
+const KNEE: f64 = 5.0;
 /// The least variance, relative to the response's. Below it, sums of squares lose all their digits.
 pub const FLOOR: f64 = 1e-13;
 /// The least variance of one index of a mode, relative to the typical one.
 const QUIETEST: f64 = 0.02;
+/// The least share of the readings that is taken to be left for judging the noise.
+const LEAST_FREEDOM: f64 = 0.1;
+/// One lucky sweep must not make the fit sure of itself.
+const FASTEST_FALL: f64 = 0.002;
 
-/// A reading at `(q_1, …, q_d)` has the variance `variance · Π profiles[k][q_k] / trust`.
+/// A reading at `(q_1, …, q_d)` has the variance `variance · Π profiles[k][q_k]`, unless it is wild.
 pub struct Noise {
     pub variance: f64,
     profiles: Vec<Array1<f64>>,
@@ -23,7 +27,7 @@ pub struct Noise {
 }
 
 impl Noise {
-    /// Starts by taking much of the standardised readings for noise.
+    /// Starts by taking all of the standardised readings for noise.
     pub fn new(shape: &[usize], entries: &[u32], readings: &[f64]) -> Self {
         let profiles = shape.iter().map(|&size| Array1::ones(size)).collect();
         let mut noise = Self {
@@ -33,13 +37,23 @@ impl Noise {
             weights: Vec::new(),
         };
         noise.reweigh(entries, readings);
-        noise.variance = 0.3;
-        noise.weights.iter_mut().for_each(|weight| *weight /= noise.variance);
         noise
     }
 
     pub fn variance_at(&self, entry: usize) -> f64 {
         self.variance * self.relative[entry]
+    }
+
+    /// Expects only a share of the present variance to be noise. A first sweep that took it all
+    /// for noise would prune the weaker components before they had been tried.
+    pub fn expect_share(&mut self, share: f64) {
+        let variance = (share * self.variance).max(FLOOR);
+        self.weights.iter_mut().for_each(|weight| *weight *= self.variance / variance);
+        self.variance = variance;
+    }
+
+    pub fn is_wild(&self, entry: usize, residual: f64) -> bool {
+        residual * residual > KNEE * KNEE * self.variance_at(entry)
     }
 
     /// Re-estimates the level from the residuals of a fit with `determined` free values.
@@ -51,29 +65,38 @@ impl Noise {
                 (sum, count) = (sum + square, count + 1.0);
             }
         }
-        let determined = (determined * count / residuals.len() as f64).min(0.9 * count);
-        let em = 0.0 * determined;
-        let estimate = if count > 0.0 {
-            (sum + em * self.variance) / (count - determined + em)
-        } else {
-            KNEE * self.variance
-        };
-        self.variance = estimate.max(FLOOR).max(0.05 * self.variance);
+        // MacKay's fixed point: the residuals have `count − determined` degrees of freedom.
+        let freedom = count * (1.0 - determined / residuals.len() as f64).max(LEAST_FREEDOM);
+        let estimate = if count > 0.0 { sum / freedom } else { KNEE * KNEE * self.variance };
+        self.variance = estimate.max(FLOOR).max(FASTEST_FALL * self.variance);
         self.reweigh(entries, residuals);
     }
 
     /// Learns which indices are noisier than others, from each reading's expected squared residual.
-    /// Differences that chance could explain are shrunk away.
-    pub fn update_profiles(&mut self, entries: &[u32], squares: &[f64]) {
+    /// Differences that chance could explain are shrunk away. Says whether any are left.
+    pub fn update_profiles(&mut self, entries: &[u32], squares: &[f64]) -> bool {
         let shape: Vec<usize> = self.profiles.iter().map(Array1::len).collect();
         for mode in 0..shape.len() {
             let (_, size, after) = split_at_mode(&shape, mode);
-            let (mut sums, mut counts) = (Array1::<f64>::zeros(size), Array1::<f64>::zeros(size));
+            let [mut sums, mut counts, mut wild] = [(); 3].map(|()| Array1::<f64>::zeros(size));
             for (&entry, square) in entries.iter().zip(squares) {
-                let index = entry as usize / after % size;
-                sums[index] += (square / self.variance_at(entry as usize)).min(KNEE * KNEE);
-                counts[index] += 1.0;
+                let (index, square) =
+                    (entry as usize / after % size, square / self.variance_at(entry as usize));
+                if square > KNEE * KNEE {
+                    wild[index] += 1.0;
+                } else {
+                    sums[index] += square;
+                    counts[index] += 1.0;
+                }
             }
+            // A flyer says nothing of its index, but an index where they abound is a noisy one.
+            wild.zip_mut_with(&counts, |wild, tame| {
+                if *wild < 3.0 || 3.0 * *wild < *tame {
+                    *wild = 0.0
+                }
+            });
+            sums.scaled_add(KNEE * KNEE, &wild);
+            counts += &wild;
             let profile = shrunk_profile(&(sums * &self.profiles[mode]), &counts);
             let change = &profile / &self.profiles[mode];
             self.relative
@@ -81,6 +104,7 @@ impl Noise {
                 .for_each(|(entry, relative)| *relative *= change[entry / after % size]);
             self.profiles[mode] = profile;
         }
+        self.relative.iter().any(|relative| (relative - 1.0).abs() > 0.1)
     }
 
     fn reweigh(&mut self, entries: &[u32], residuals: &[f64]) {
@@ -101,7 +125,7 @@ fn shrunk_profile(sums: &Array1<f64>, counts: &Array1<f64>) -> Array1<f64> {
     let level = logs.dot(counts) / counts.sum();
     let measured = counts.iter().filter(|&&n| n > 0.0).count() as f64;
     let spread = ((&logs - level).pow2().dot(counts) - 4.0 * measured) / counts.sum();
-    if !(spread > 0.0) {
+    if spread.is_nan() || spread <= 0.0 {
         return Array1::ones(sums.len());
     }
     let profile = ndarray::Zip::from(&logs)

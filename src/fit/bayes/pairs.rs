@@ -6,6 +6,7 @@
 use ndarray::Array2;
 
 use crate::tensor::algebra::{flat, flat_mut};
+use crate::tensor::linalg::multiply_into;
 
 /// For each entry of a full matrix over the core, where it is stored.
 pub struct Pairs {
@@ -32,31 +33,30 @@ impl Pairs {
         Self { places, width }
     }
 
-    /// The full matrix of each row.
-    pub fn unpack(&self, packed: &Array2<f64>) -> Array2<f64> {
-        let mut full = Vec::with_capacity(packed.nrows() * self.places.len());
-        for packed in flat(packed).chunks_exact(self.width) {
-            full.extend(self.places.iter().map(|&place| packed[place as usize]));
-        }
-        Array2::from_shape_vec((packed.nrows(), self.places.len()), full)
-            .expect("a row was made for each")
+    /// For matrices that are stored in full.
+    pub fn unpacked(side: usize) -> Self {
+        Self { places: (0..(side * side) as u32).collect(), width: side * side }
+    }
+
+    /// The length of a stored matrix.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn unpack_into(&self, packed: &[f64], full: &mut [f64]) {
+        full.iter_mut().zip(&self.places).for_each(|(full, &place)| *full = packed[place as usize]);
     }
 
     /// Adds up the entries that share a place, so that `⟨fold(M), S⟩ = ⟨M, unpack(S)⟩`.
-    pub fn fold(&self, full: &Array2<f64>) -> Array2<f64> {
-        let mut packed = Array2::zeros((full.nrows(), self.width));
-        let rows = flat_mut(&mut packed).chunks_exact_mut(self.width);
-        for (packed, full) in rows.zip(flat(full).chunks_exact(self.places.len())) {
-            for (&place, value) in self.places.iter().zip(full) {
-                packed[place as usize] += value;
-            }
-        }
-        packed
+    pub fn fold_into(&self, full: &[f64], packed: &mut [f64]) {
+        full.iter().zip(&self.places).for_each(|(full, &place)| packed[place as usize] += full);
     }
 
     /// For each place, how many entries share it.
     pub fn multiplicity(&self) -> Array2<f64> {
-        self.fold(&Array2::ones((1, self.places.len())))
+        let mut counts = Array2::zeros((1, self.width));
+        self.fold_into(&vec![1.0; self.places.len()], flat_mut(&mut counts));
+        counts
     }
 }
 
@@ -69,4 +69,22 @@ pub fn squares(rows: &Array2<f64>) -> Array2<f64> {
     }
     Array2::from_shape_vec((rows.nrows(), rank * (rank + 1) / 2), squares)
         .expect("a row was made for each")
+}
+
+/// `Tᵀ S T` for each row `S`, all as lower triangles.
+pub fn congruent(packed: &Array2<f64>, t: &Array2<f64>) -> Array2<f64> {
+    let (old, new) = t.dim();
+    let (from, to) = (Pairs::new(&[old]), Pairs::new(&[new]));
+    let (mut before, mut half, mut after) =
+        (Array2::zeros((old, old)), Array2::zeros((old, new)), Array2::zeros((new, new)));
+    let mut result = Array2::zeros((packed.nrows(), to.width));
+    for (packed, result) in
+        flat(packed).chunks_exact(from.width).zip(flat_mut(&mut result).chunks_exact_mut(to.width))
+    {
+        from.unpack_into(packed, flat_mut(&mut before));
+        multiply_into(&mut half, &before, t);
+        multiply_into(&mut after, &t.t(), &half);
+        to.fold_into(flat(&after), result);
+    }
+    result / to.multiplicity()
 }

@@ -71,7 +71,7 @@ impl Verdict {
     /// MacKay's fixed point `v · observed / expected` is stable, but never reaches zero and never
     /// leaves it. Fisher's scoring step does both, so it decides when to switch off and on.
     pub fn revise(self, variance: f64) -> f64 {
-        if !(self.information > 0.0 && self.expected > 0.0) {
+        if self.information.is_nan() || self.information <= 0.0 || self.expected <= 0.0 {
             return variance;
         }
         let excess = self.observed - self.expected;
@@ -87,7 +87,23 @@ impl Verdict {
         if scored <= 0.0 && determined < 0.5 {
             return 0.0;
         }
-        variance * (self.observed / self.expected).clamp(1e-4, 1e4)
+        // MacKay's step falls short by the factor `determined`, so weak variances take a longer one.
+        let ratio = (self.observed / self.expected).clamp(1e-4, 1e4);
+        variance * ratio * ratio.powf((0.7 / determined).clamp(1.0, 4.0) - 1.0).clamp(0.5, 2.0)
+    }
+
+    /// The number of equally well determined coefficients that would give this verdict.
+    pub fn coefficients(self) -> f64 {
+        self.expected.powi(2) / self.information
+    }
+
+    /// The log evidence at `variance`, less that at zero, if its coefficients are equally well
+    /// determined.
+    pub fn log_evidence_gain(self, variance: f64) -> f64 {
+        let determined = (variance * self.information / self.expected).min(1.0 - 1e-12);
+        let gain = variance * self.observed / (1.0 - determined)
+            + self.coefficients() * (1.0 - determined).ln();
+        if gain.is_nan() { 0.0 } else { gain / 2.0 }
     }
 }
 

@@ -5,25 +5,60 @@ use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
 use super::growth::{Candidates, Search, View, regressors};
-use super::level::Fingerprint;
-use super::sweep::State;
+use super::state::State;
+use super::units::FEW;
+use crate::fit::FitError;
 use crate::tensor::algebra::{leading_columns, transform};
 use crate::tensor::limits;
-use crate::tensor::linalg::{self, Breakdown};
+use crate::tensor::linalg;
 
-/// The bytes that the samples' matrices over the core may take, in each copy.
-pub const MATRIX_MEMORY: usize = 512 << 20;
+/// The most values that one square matrix for each sample, or for each index of a mode, may take.
+const MATRIX_VALUES: usize = 1 << 25;
+/// A search may double a rank, or add this many components.
+const FIRST_STEP: usize = 8;
+
+/// The largest core, or rank, that can be afforded with `count` samples, or indices.
+pub fn widest(count: usize) -> usize {
+    limits::CORE.min((MATRIX_VALUES / count).isqrt())
+}
 
 impl State<'_> {
-    /// Adds the components that the residuals call for, and `spare` more in each mode.
-    /// Returns whether there were any.
-    pub fn grow(&mut self, spare: usize, random: &mut ChaCha8Rng) -> Result<bool, Breakdown> {
-        let scaled = self
-            .residuals
-            .iter()
-            .zip(&self.noise.weights)
-            .map(|(residual, weight)| residual * weight.sqrt());
-        let residuals = self.problem.response.with_values(scaled.collect());
+    /// Adds the components that the residuals call for, and says whether there were any.
+    pub fn grow(&mut self, random: &mut ChaCha8Rng) -> Result<bool, FitError> {
+        if self.problem.options.ranks.is_some() && self.core.ncols() > 0 {
+            return Ok(false);
+        }
+        let found = self.search(random)?;
+        let mut ranks = self.ranks();
+        let mut additions = Vec::new();
+        for (mode, basis) in self.bases.iter().enumerate() {
+            let candidates = || found.iter().filter(|candidates| candidates.mode == mode);
+            ranks[mode] = self.next_rank(
+                mode,
+                &ranks,
+                candidates().next().map_or(0, |best| best.significant),
+            );
+            additions.push(new_directions(basis, candidates(), ranks[mode] - basis.rank()));
+        }
+        if ranks == self.ranks() {
+            return Ok(false);
+        }
+        // A component that no input explains can live only if `u` is there to carry it.
+        let unexplained =
+            found.first().is_some_and(|best| best.view == View::Samples && best.significant > 0);
+        let (power, own) = (self.design.power(), &mut self.design.prior.own);
+        if power == 0.0 {
+            *own = 1.0;
+        } else if unexplained && *own == 0.0 {
+            *own = 0.1 * power;
+        }
+        self.extend(&additions);
+        Ok(true)
+    }
+
+    /// What each view of the residuals suggests, the most fruitful first.
+    fn search(&self, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, FitError> {
+        let residuals = self.scaled_residuals();
         let inputs = self
             .problem
             .inputs
@@ -31,52 +66,34 @@ impl State<'_> {
             .map(|range| self.problem.scores.slice(s![.., range.clone()]));
         let regressors = regressors(residuals.samples(), inputs)?;
         let search = Search { residuals: &residuals, bases: &self.bases, regressors: &regressors };
-
+        let mean = (!self.has_own_fingerprint()).then_some(View::Mean);
         let mut found = Vec::new();
-        for view in [View::Inputs, View::Mean, View::Samples] {
-            found.push(search.look(view, random)?);
+        for view in [View::Inputs, View::Samples].into_iter().chain(mean) {
+            self.problem.check_cancelled()?;
+            found.extend(search.look(view, random)?);
         }
-        let count =
-            |view: View| found[view as usize].iter().map(|mode| mode.significant).sum::<usize>();
-        let (by_inputs, by_mean, by_samples) =
-            (count(View::Inputs), count(View::Mean), count(View::Samples));
-        let mut ranks = self.ranks();
-        let mut additions = Vec::new();
-        for (mode, basis) in self.bases.iter().enumerate() {
-            let views = found.iter().map(|view| &view[mode]);
-            let called_for = views.clone().map(|view| view.significant).max().unwrap_or(0);
-            let wanted = match &self.problem.options.ranks {
-                Some(fixed) => fixed.get(mode).unwrap_or(&1) - basis.rank(),
-                None if basis.rank() == 0 && basis.prior.bands.is_empty() => basis.size(),
-                None => {
-                    (called_for + spare).min(basis.rank().max(8)).min(basis.size() - basis.rank())
-                }
-            };
-            let others: usize =
-                (0..ranks.len()).filter(|&k| k != mode).map(|k| ranks[k].max(1)).product();
-            let room = (self.largest_core() / others).saturating_sub(basis.rank());
-            let count =
-                if self.problem.options.ranks.is_some() { wanted } else { wanted.min(room) };
-            ranks[mode] += count.max(usize::from(basis.rank() == 0));
-            additions.push(new_directions(basis, views, ranks[mode] - basis.rank()));
-        }
-        if ranks == self.ranks() {
-            return Ok(false);
-        }
-        self.extend(&additions);
-        if by_mean > 0 {
-            self.fingerprint = Fingerprint::none(self.fingerprint.mean.len());
-        }
-        if self.design.prior.own == 0.0 && by_samples > by_inputs.max(by_mean) {
-            self.design.prior.own = 0.1 * self.design.power();
-        }
-        Ok(true)
+        found.sort_by_key(|candidates| std::cmp::Reverse(candidates.significant));
+        Ok(found)
     }
 
-    /// The most entries that the core may have.
-    pub fn largest_core(&self) -> usize {
-        limits::CORE
-            .min((MATRIX_MEMORY / size_of::<f64>() / self.problem.response.samples()).isqrt())
+    /// A mode's rank, once the components that are `called_for` have been added as far as they fit.
+    fn next_rank(&self, mode: usize, ranks: &[usize], called_for: usize) -> usize {
+        if let Some(fixed) = &self.problem.options.ranks {
+            return fixed.get(mode).copied().unwrap_or(1);
+        }
+        let (rank, size) = (ranks[mode], self.bases[mode].size());
+        let wanted = match rank {
+            0 if size <= FEW => size,
+            // The first search sees the weaker components least well, so it gets one to spare.
+            0 => FIRST_STEP.min(called_for + 1),
+            _ => rank + called_for.min(rank.max(FIRST_STEP)),
+        };
+        let others: usize = (0..ranks.len())
+            .filter(|&other| other != mode)
+            .map(|other| ranks[other].max(1))
+            .product();
+        let affordable = widest(size).min(widest(self.problem.response.samples()) / others);
+        wanted.min(size).min(affordable).max(rank).max(1)
     }
 
     /// Appends columns, strong enough to explain all that now passes for noise.
@@ -88,8 +105,7 @@ impl State<'_> {
             .map(|basis| if basis.rank() > 0 { basis.power() } else { 1.0 })
             .collect();
         let whole = powers.iter().product::<f64>() * self.design.power();
-        let unexplained =
-            if old.contains(&0) || whole == 0.0 { 1.0 } else { self.noise.variance / whole };
+        let unexplained = self.noise.variance / whole;
         for ((basis, directions), power) in self.bases.iter_mut().zip(additions).zip(powers) {
             basis.extend(
                 directions,
@@ -104,14 +120,12 @@ impl State<'_> {
     }
 }
 
-/// `count` orthonormal directions outside the basis, from the view that found the most.
+/// `count` orthonormal directions outside the basis, from the first views that have any.
 fn new_directions<'a>(
     basis: &Basis,
-    views: impl Iterator<Item = &'a Candidates> + Clone,
+    views: impl Iterator<Item = &'a Candidates>,
     count: usize,
 ) -> Array2<f64> {
-    let mut views: Vec<&Candidates> = views.collect();
-    views.sort_by_key(|view| std::cmp::Reverse(view.significant));
     let mut all = basis.mean.clone();
     for view in views {
         all = concatenate![Axis(1), all, leading_columns(&view.directions, count)];

@@ -16,6 +16,14 @@ const DEGREE: usize = 3;
 /// Each band after the polynomials has this many functions for each one before it.
 const BAND_GROWTH: f64 = 0.5;
 
+/// How many functions a long mode gets.
+const FUNCTIONS: Range<usize> = 100..400;
+
+/// The most functions for a mode of this size, which keeps their table to 128 MiB.
+pub fn most_functions(size: usize) -> usize {
+    FUNCTIONS.end.min(size).min((1 << 24) / size)
+}
+
 pub struct Expansion {
     /// A row for each index. The columns are orthogonal, and each has a mean square of 1.
     pub functions: Array2<f64>,
@@ -28,8 +36,15 @@ impl Expansion {
         Self { functions: Array2::zeros((size, 0)), bands: Vec::new() }
     }
 
-    /// About `count` functions, or as many as there are distinct positions.
-    pub fn new(positions: &Array2<f64>, count: usize) -> Result<Self, Breakdown> {
+    /// For a mode with no coordinates, whose order may or may not mean something.
+    pub fn of_indices(size: usize) -> Result<Self, Breakdown> {
+        Self::new(&Array2::from_shape_fn((size, 1), |(index, _)| index as f64), 0)
+    }
+
+    /// More `readings` can resolve finer detail and pay for it, so they get more functions.
+    pub fn new(positions: &Array2<f64>, readings: usize) -> Result<Self, Breakdown> {
+        let count =
+            (readings.isqrt() / 2).max(FUNCTIONS.start).min(most_functions(positions.nrows()));
         let positions = normalised(positions);
         let (mut functions, mut bands) = polynomials(&positions)?;
         let landmarks = farthest_points(&positions, count);

@@ -1,0 +1,112 @@
+//! Standardises the response, so that its units and offsets make no difference to the fit.
+
+use crate::fit::Problem;
+use crate::tensor::algebra::split_at_mode;
+
+/// A mode of up to this many indices, with no coordinates, is taken to hold separate quantities.
+pub const FEW: usize = 4;
+/// A mode of up to this many is too, if its indices are plainly in different units.
+const MOST_CHANNELS: usize = 64;
+
+/// `reading = centre + scale · standardised`, for each *channel*: a quantity such as dx or dy.
+pub struct Units {
+    /// The mode whose indices are the channels. Without one, all entries are one channel.
+    pub mode: Option<usize>,
+    /// The channel of each entry.
+    pub channel_of: Vec<u8>,
+    /// Each channel's centre and scale.
+    channels: Vec<(f64, f64)>,
+}
+
+impl Units {
+    pub fn new(problem: &Problem, shape: &[usize]) -> Self {
+        let candidates = || {
+            (0..shape.len())
+                .filter(|mode| shape[*mode] > 1 && !problem.layout.coordinates.contains_key(mode))
+        };
+        let mut middling =
+            candidates().filter(|&mode| (FEW + 1..=MOST_CHANNELS).contains(&shape[mode]));
+        let mixed = middling.find(|&mode| {
+            has_mixed_units(readings_by_channel(problem, &indices_along(shape, Some(mode))))
+        });
+        let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW));
+        let channel_of = indices_along(shape, mode);
+        let units = |readings: Vec<f64>| {
+            let readings =
+                if readings.is_empty() { problem.response.all().values.to_vec() } else { readings };
+            let (centre, spread) = centre_and_spread(readings, problem.options.has_intercept());
+            (centre, spread.unwrap_or(if centre.abs() > TINY { centre.abs() } else { 1.0 }))
+        };
+        Self {
+            mode,
+            channels: readings_by_channel(problem, &channel_of).into_iter().map(units).collect(),
+            channel_of,
+        }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channels.len()
+    }
+
+    pub fn channel(&self, entry: usize) -> usize {
+        self.channel_of[entry].into()
+    }
+
+    pub fn centre(&self, channel: usize) -> f64 {
+        self.channels[channel].0
+    }
+
+    pub fn scale(&self, channel: usize) -> f64 {
+        self.channels[channel].1
+    }
+
+    pub fn standardise(&self, entry: usize, reading: f64) -> f64 {
+        let (centre, scale) = self.channels[self.channel(entry)];
+        (reading - centre) / scale
+    }
+}
+
+/// Whether some indices vary ten times as much as a third of the others do, and the spread jumps
+/// between neighbours, by a factor of 2 on average, where a peak would rise smoothly.
+fn has_mixed_units(by_index: Vec<Vec<f64>>) -> bool {
+    const FEWEST_READINGS: usize = 5;
+    let judged = by_index.into_iter().filter(|readings| readings.len() >= FEWEST_READINGS);
+    let mut logs: Vec<f64> =
+        judged.filter_map(|readings| centre_and_spread(readings, true).1).map(f64::log2).collect();
+    let jumps: f64 = logs.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
+    jumps > logs.len() as f64
+        && quantile(&mut logs, 1.0) - quantile(&mut logs, 1.0 / 3.0) > std::f64::consts::LOG2_10
+}
+
+/// A spread below this would vanish when it is squared and scaled.
+const TINY: f64 = 1e-100;
+
+/// Each entry's index along a mode.
+fn indices_along(shape: &[usize], mode: Option<usize>) -> Vec<u8> {
+    let (_, size, after) = mode.map_or((1, 1, 1), |mode| split_at_mode(shape, mode));
+    (0..shape.iter().product()).map(|entry: usize| (entry / after % size) as u8).collect()
+}
+
+fn readings_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
+    let mut channels = vec![Vec::new(); channel_of.last().map_or(0, |&last| usize::from(last) + 1)];
+    problem
+        .response
+        .all()
+        .iter()
+        .for_each(|(entry, value)| channels[usize::from(channel_of[entry])].push(value));
+    channels
+}
+
+/// From quantiles, so that wild readings have no say. A constant has no spread.
+fn centre_and_spread(mut readings: Vec<f64>, centred: bool) -> (f64, Option<f64>) {
+    let centre = if centred { quantile(&mut readings, 0.5) } else { 0.0 };
+    readings.iter_mut().for_each(|reading| *reading = (*reading - centre).abs());
+    // Four fifths of a Gaussian lie within 1.28 standard deviations.
+    let spreads = [0.8, 1.0].into_iter().map(|share| quantile(&mut readings, share) / 1.28);
+    (centre, spreads.into_iter().find(|&spread| spread > 1e-14 * centre.abs() + TINY))
+}
+
+fn quantile(values: &mut [f64], share: f64) -> f64 {
+    let place = (share * (values.len() - 1) as f64).round() as usize;
+    *values.select_nth_unstable_by(place, f64::total_cmp).1
+}

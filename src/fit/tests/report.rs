@@ -1,0 +1,106 @@
+//! What the report tells an engineer.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::*;
+use crate::fit::{FitError, Monitor, fit_monitored};
+use crate::model::Step;
+
+fn warns(model: &Model, words: &str) -> bool {
+    model.report().warnings.iter().any(|warning| warning.contains(words))
+}
+
+#[test]
+fn flyers_are_listed_and_do_not_bend_the_fit() {
+    let study = wafers(1, Fab::default().flyers(0.03));
+    let model = trained(&study.train);
+    let report = model.report();
+    let listed: BTreeSet<_> = report
+        .outliers
+        .iter()
+        .map(|wild| (wild.sample, 2 * wild.entry[0] + wild.entry[1]))
+        .collect();
+    assert_eq!(listed, study.flyers.iter().copied().collect());
+    assert!(error(&model, &study) < 0.05);
+    assert!((report.noise - 0.2).abs() < 0.01, "{}", report.noise);
+    assert!(report.validation.as_ref().unwrap().rmse < 0.25, "{:?}", report.validation);
+}
+
+#[test]
+fn a_useless_input_is_dropped_and_shares_add_up() {
+    let model = trained(&wafers(2, Fab::default()).train);
+    let [humidity, lens_heat, settings] = &model.report().importance[..] else {
+        panic!("there are three inputs")
+    };
+    assert!(humidity.dropped && humidity.share == 0.0);
+    assert!(!lens_heat.dropped && settings.share > lens_heat.share);
+    assert!((lens_heat.share + settings.share - 1.0).abs() < 1e-12);
+    assert!(
+        (settings.features.iter().map(|feature| feature.share).sum::<f64>() - settings.share).abs()
+            < 1e-12
+    );
+    // A shift moves every site, and a scale moves mostly the edge.
+    assert!(settings.features[0].share > 2.0 * settings.features[2].share);
+}
+
+#[test]
+fn the_held_out_error_foretells_the_error_on_new_lots() {
+    let study = wafers(3, Fab::default().lots(5, 0.5));
+    let model = trained(&study.train);
+    let held_out = model.report().validation.as_ref().unwrap();
+    let actual =
+        (predicted(&model, &study.test_inputs) - &study.test_noisy).pow2().mean().unwrap().sqrt();
+    assert_eq!((held_out.groups, held_out.samples), (Some(20), 100));
+    assert!((0.7..1.4).contains(&(held_out.rmse / actual)), "{} against {actual}", held_out.rmse);
+}
+
+/// With more scores than samples, a validation that saw its own readings would look good.
+#[test]
+fn inputs_that_say_nothing_are_warned_of() {
+    let mut study = wafers(4, Fab::default().settings(150));
+    study.train.inputs = study.test_inputs.clone();
+    let model = trained(&study.train);
+    assert!(model.report().validation.as_ref().unwrap().relative_error > 0.9);
+    assert!(warns(&model, "plain site mean"), "{:?}", model.report().validation);
+    assert!(
+        model.report().importance.iter().all(|input| input.dropped),
+        "{:?}",
+        model.report().importance
+    );
+}
+
+#[test]
+fn a_fit_that_is_cut_short_says_so() {
+    let options = Options { max_iterations: Some(2), rho: Some(1.0), ..Options::default() };
+    let model = fit(&wafers(5, Fab::default()).train, &options).unwrap();
+    assert_eq!((model.report().converged, model.report().history.len()), (false, 2));
+    assert!(warns(&model, "did not converge") && warns(&model, "options.rho has no effect"));
+}
+
+#[test]
+fn a_monitor_sees_each_step_and_can_stop_the_fit() {
+    struct StopAtThree(AtomicUsize);
+    impl Monitor for StopAtThree {
+        fn step(&self, step: &Step) {
+            assert_eq!(self.0.fetch_add(1, Ordering::SeqCst) + 1, step.iteration);
+        }
+        fn cancelled(&self) -> bool {
+            self.0.load(Ordering::SeqCst) >= 3
+        }
+    }
+    let monitor = StopAtThree(AtomicUsize::new(0));
+    let outcome = fit_monitored(&wafers(6, Fab::default()).train, &Options::default(), &monitor);
+    assert_eq!((outcome.unwrap_err(), monitor.0.into_inner()), (FitError::Cancelled, 3));
+}
+
+#[test]
+fn ranks_that_would_not_fit_in_memory_are_refused() {
+    let response = Measured::from_readings(&[5000, 32, 32], vec![(0, 1.0)]).unwrap();
+    let data = Dataset::new(Inputs::new().with("x", ArrayD::zeros(vec![5000])).unwrap(), response)
+        .unwrap();
+    let refusal =
+        crate::fit::check(&data, &Options { ranks: Some(vec![32, 32]), ..Options::default() });
+    assert!(refusal.unwrap_err().over_limit);
+    assert_eq!(crate::fit::check(&data, &Options::default()), Ok(()));
+}
