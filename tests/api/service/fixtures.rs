@@ -33,7 +33,8 @@ fn assert_predicts_as_recorded(app: &TestApp, fixture: &Path, model: &str) {
     assert_eq!(reply["version"], record["reply"]["version"]);
     for field in ["prediction", "lower", "upper"] {
         let (now, then) = (numbers(&reply[field]), numbers(&record["reply"][field]));
-        let same = now.len() == then.len() && now.iter().zip(&then).all(|(a, b)| (a - b).abs() < 1e-9);
+        let same =
+            now.len() == then.len() && now.iter().zip(&then).all(|(a, b)| (a - b).abs() < 1e-9);
         assert!(same, "{model}'s {field} was {then:?}, and is {now:?}");
     }
 }

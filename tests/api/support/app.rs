@@ -11,7 +11,7 @@ use tempfile::NamedTempFile;
 
 use super::{Database, Reply, eventually};
 
-pub const BINARY: &str = env!("CARGO_BIN_EXE_trmv");
+const BINARY: &str = env!("CARGO_BIN_EXE_trmv");
 
 /// The binary, untouched by whatever settings the tester's shell has.
 pub fn trmv() -> Command {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-pub use self::app::{BINARY, TestApp, trmv};
+pub use self::app::{TestApp, trmv};
 pub use self::database::Database;
 pub use self::reply::Reply;
 
