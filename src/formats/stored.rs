@@ -69,7 +69,7 @@ impl Format {
             );
             return Err(Invalid::new("file.meta", problem));
         }
-        Ok((json::read_part("file.meta", text.as_bytes())?, Stored(archive)))
+        Ok((json::read_within("file.meta", text.as_bytes(), budget)?, Stored(archive)))
     }
 }
 
@@ -128,10 +128,10 @@ impl Stored<'_> {
         check_shape("response_shape", &[&[1], shape].concat())?;
         let mut layout = Layout::new(shape);
         layout.set_labels(labels)?;
-        for mode in 0..shape.len() {
+        for (mode, &size) in shape.iter().enumerate() {
             let name = format!("coordinates_{mode}");
             if self.0.has(&name) {
-                layout.set_coordinates(mode, self.shaped(&name, &[shape[mode], ANY])?)?;
+                layout.set_coordinates(mode, self.shaped(&name, &[size, ANY])?)?;
             }
         }
         Ok(layout)

@@ -54,7 +54,7 @@ pub(crate) struct JobRequest {
 
 impl Submission {
     pub fn from_json(bytes: &[u8], budget: &Budget) -> Result<Self, Invalid> {
-        let request: JobRequest = json::read(bytes)?;
+        let request: JobRequest = json::read_within("body", bytes, budget)?;
         let mask = request.mask.map(|mask| mask.check("mask")).transpose()?;
         let response = request.response.check("response")?.into_measured(mask)?;
         let mut features = request.features.unwrap_or_default().0;

@@ -42,6 +42,14 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<Cow<'_, str>, NotUnic
     text.filter(|_| rest.is_empty()).map(Cow::Owned).ok_or(NotUnicode::Broken("UTF-32"))
 }
 
+/// How often a byte occurs. Counts that fit a byte let the compiler use its widest instructions.
+pub(super) fn count(bytes: &[u8], wanted: u8) -> usize {
+    let in_chunk = |chunk: &[u8]| {
+        chunk.iter().fold(0u8, |count, &byte| count.wrapping_add(u8::from(byte == wanted)))
+    };
+    bytes.chunks(128).map(|chunk| usize::from(in_chunk(chunk))).sum()
+}
+
 /// The start of a text that may be too long for a message.
 pub(crate) fn shorten(text: &str, most: usize) -> Cow<'_, str> {
     match text.char_indices().nth(most) {

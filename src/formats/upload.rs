@@ -42,7 +42,7 @@ impl Submission {
         let spec = spec.ok_or_else(|| {
             Invalid::new("spec", "expected this part, with JSON that names the model")
         })?;
-        let spec: JobSpec = json::read_part("spec", &spec.bytes)?;
+        let spec: JobSpec = json::read_within("spec", &spec.bytes, budget)?;
         let (columns, dialect) = (spec.columns.unwrap_or_default(), spec.csv.unwrap_or_default());
         let mut tables = TrainingTables::new(&columns, &dialect, budget);
         let mut features = spec.features.unwrap_or_default().0;

@@ -9,7 +9,7 @@ use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaT
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
-use super::scan;
+use super::{MOST_FIELDS, scan};
 use crate::formats::Tensor;
 use crate::formats::text::quote;
 use crate::tensor::Invalid;
@@ -100,6 +100,9 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Fields<T> {
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
                 let mut fields = BTreeMap::new();
                 while let Some(name) = map.next_key::<String>()? {
+                    if fields.len() == MOST_FIELDS {
+                        return Err(Error::custom(format!("expected at most {MOST_FIELDS} names")));
+                    }
                     if fields.contains_key(&name) {
                         let name = quote(&name);
                         return Err(Error::custom(format!(

@@ -4,6 +4,7 @@
 //! are handed to a scanner of their own.
 
 mod fields;
+mod objects;
 mod scan;
 mod write;
 
@@ -12,8 +13,23 @@ use serde_json::error::Category;
 
 pub(crate) use self::fields::{Fields, JsonTensor, Label};
 pub(crate) use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
+use super::Budget;
 use super::text::{self, NotUnicode};
 use crate::tensor::Invalid;
+
+/// The most fields of an object whose names the user chooses.
+const MOST_FIELDS: usize = 100_000;
+
+/// [`read_part`], once the memory for its values and for their checked form has been claimed.
+pub(crate) fn read_within<T: DeserializeOwned>(
+    part: &str,
+    bytes: &[u8],
+    budget: &Budget,
+) -> Result<T, Invalid> {
+    const FOR_A_VALUE: usize = 24;
+    budget.hold(part, FOR_A_VALUE * text::count(bytes, b','))?;
+    read_part(part, bytes)
+}
 
 /// Reads a request's body. An error names the field at fault.
 pub(crate) fn read<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {

@@ -1,9 +1,8 @@
 //! The spellings of a tensor, read from text that is known to be valid JSON.
 
-use std::collections::HashSet;
-
+use super::MOST_FIELDS;
+use super::objects::{features, numbers, object};
 use crate::formats::Tensor;
-use crate::formats::tensor::{Values, entries};
 use crate::formats::text::quote;
 use crate::tensor::{Invalid, limits};
 
@@ -11,7 +10,7 @@ use crate::tensor::{Invalid, limits};
 pub(super) fn tensor(json: &str) -> Result<Tensor, Invalid> {
     let mut scanner = Scanner { rest: json.as_bytes() };
     match (scanner.peek(), scanner.first_leaf()) {
-        (b'{', _) => scanner.object(),
+        (b'{', _) => object(scanner.fields()?),
         (_, (1, b'{')) => scanner.named_samples(),
         _ => scanner.nested(),
     }
@@ -26,13 +25,8 @@ pub(super) fn string_length(json: &[u8]) -> usize {
     json.len().min(at + 1)
 }
 
-fn invalid(problem: String) -> Invalid {
+pub(super) fn invalid(problem: String) -> Invalid {
     Invalid::new("", problem)
-}
-
-/// Whole numbers that are not negative, as a shape or an index must be.
-fn whole(number: f64) -> Option<usize> {
-    (number >= 0.0 && number == number as usize as f64).then_some(number as usize)
 }
 
 struct Scanner<'a> {
@@ -124,6 +118,8 @@ impl Scanner<'_> {
                 index.push(count);
                 self.block(inner, index, values)?;
                 index.pop();
+            } else if values.len() == limits::READINGS {
+                return Err(Invalid::too_large("", "values", limits::READINGS, "more"));
             } else if let Some(value) = self.number() {
                 values.push(value);
             } else {
@@ -140,41 +136,13 @@ impl Scanner<'_> {
         }
     }
 
-    /// A tensor with a declared shape, or one sample with named features.
-    fn object(&mut self) -> Result<Tensor, Invalid> {
-        let mut fields = self.fields()?;
-        if fields.iter().all(|(_, value)| value.shape.is_empty()) {
-            let (names, values) = features(fields)?;
-            return Ok(Tensor {
-                names: Some(names),
-                ..Tensor::dense("", vec![values.len()], values)
-            });
-        }
-        let mut take = |name: &str| {
-            let found = fields.iter().position(|(key, _)| key == name)?;
-            Some(fields.swap_remove(found).1)
-        };
-        let parts = (take("shape"), take("data"), take("indices"), take("values"));
-        const SPELLINGS: &str = "`shape` with `data`, or `shape` with `indices` and `values`";
-        if let Some((unknown, _)) = fields.first() {
-            return Err(invalid(format!(
-                "expected {SPELLINGS}, or a number for each feature, got the field {}",
-                quote(unknown)
-            )));
-        }
-        match parts {
-            (Some(shape), Some(data), None, None) => data.reshape(sizes(shape)?),
-            (Some(shape), None, Some(indices), Some(values)) => {
-                listed(sizes(shape)?, indices, values)
-            }
-            _ => Err(invalid(format!("expected {SPELLINGS}"))),
-        }
-    }
-
     fn fields(&mut self) -> Result<Vec<(String, Tensor)>, Invalid> {
         let mut fields = Vec::new();
         self.eat(b'{');
         while !self.eat(b'}') {
+            if fields.len() == MOST_FIELDS {
+                return Err(Invalid::too_large("", "fields", MOST_FIELDS, "more"));
+            }
             let name = self.string();
             let value = self.nested().map_err(|error| Invalid {
                 problem: format!("{} in {}", error.problem, quote(&name)),
@@ -206,73 +174,4 @@ impl Scanner<'_> {
         let shape = vec![samples, names.len()];
         Ok(Tensor { names: Some(names), ..Tensor::dense("", shape, values) })
     }
-}
-
-fn numbers(tensor: Tensor) -> Vec<f64> {
-    match tensor.values {
-        Values::Dense(values) => values,
-        Values::Listed(_) => unreachable!("nested arrays are dense"),
-    }
-}
-
-/// The names and values of one sample's features.
-fn features(fields: Vec<(String, Tensor)>) -> Result<(Vec<String>, Vec<f64>), Invalid> {
-    let mut seen = HashSet::new();
-    for (name, value) in &fields {
-        if !value.shape.is_empty() || !seen.insert(name) {
-            return Err(invalid(format!("expected one number for {}, got several", quote(name))));
-        }
-    }
-    if fields.is_empty() {
-        return Err(invalid("expected a tensor, got an empty object".to_owned()));
-    }
-    Ok(fields.into_iter().map(|(name, value)| (name, numbers(value)[0])).unzip())
-}
-
-fn sizes(shape: Tensor) -> Result<Vec<usize>, Invalid> {
-    let is_list = shape.shape.len() == 1;
-    let sizes: Option<Vec<usize>> = numbers(shape).into_iter().map(whole).collect();
-    match sizes.filter(|_| is_list) {
-        Some(sizes) if sizes.len() > limits::ORDER + 1 => {
-            Err(Invalid::too_large("", "axes in `shape`", limits::ORDER + 1, sizes.len()))
-        }
-        Some(sizes) => Ok(sizes),
-        None => Err(invalid("expected `shape` to be a list of whole numbers".to_owned())),
-    }
-}
-
-fn listed(shape: Vec<usize>, indices: Tensor, values: Tensor) -> Result<Tensor, Invalid> {
-    if entries(&shape).is_none() {
-        let got = format!("the shape {shape:?}");
-        return Err(Invalid::too_large("", "entries in a sample", limits::SAMPLE_ENTRIES, got));
-    }
-    let order = shape.len();
-    let fits = match (&indices.shape[..], &values.shape[..]) {
-        (&[rows], &[count]) => rows == count && (order == 1 || count == 0),
-        (&[rows, columns], &[count]) => rows == count && columns == order,
-        _ => false,
-    };
-    if !fits {
-        return Err(invalid(format!(
-            "expected a list of `values` and an index of {order} numbers for each, got `values` of \
-             shape {:?} and `indices` of shape {:?}",
-            values.shape, indices.shape
-        )));
-    }
-    let indices = numbers(indices);
-    let place = |(row, value)| {
-        let index: &[f64] = &indices[row * order..][..order];
-        let position = index.iter().zip(&shape).try_fold(0, |position, (&at, &size)| {
-            whole(at).filter(|&at| at < size).map(|at| position * size + at)
-        });
-        position.map(|position| (position, value)).ok_or_else(|| {
-            invalid(format!(
-                "expected indices inside the shape {shape:?}, got {index:?} in row {row}"
-            ))
-        })
-    };
-    let mut listed: Vec<(usize, f64)> =
-        numbers(values).into_iter().enumerate().map(place).collect::<Result<_, _>>()?;
-    listed.sort_unstable_by_key(|&(position, _)| position);
-    Ok(Tensor { field: String::new(), shape, values: Values::Listed(listed), names: None })
 }

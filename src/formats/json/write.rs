@@ -24,18 +24,37 @@ pub(crate) fn write_value(out: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) 
 }
 
 fn write_block(out: &mut Vec<u8>, shape: &[usize], values: &[f64]) {
-    let Some((&count, inner)) = shape.split_first() else { return write_number(out, values[0]) };
-    out.push(b'[');
-    let size = values.len().checked_div(count).unwrap_or(0);
-    for item in 0..count {
-        if item > 0 {
-            out.push(b',');
-        }
-        match inner {
-            [] => write_number(out, values[item]),
-            _ => write_block(out, inner, &values[item * size..][..size]),
+    match *shape {
+        [] => write_number(out, values[0]),
+        [_] => write_row(out, values),
+        // Rows are often as short as (dx, dy), too short to be worth a call each.
+        [_, width] if width > 0 => write_list(out, values.chunks_exact(width), write_row),
+        [count, ref inner @ ..] => {
+            let size: usize = inner.iter().product();
+            write_list(out, 0..count, |out, item| {
+                write_block(out, inner, &values[item * size..][..size])
+            });
         }
     }
+}
+
+#[inline]
+fn write_row(out: &mut Vec<u8>, row: &[f64]) {
+    write_list(out, row.iter().copied(), write_number);
+}
+
+#[inline]
+fn write_list<T>(
+    out: &mut Vec<u8>,
+    items: impl Iterator<Item = T>,
+    write: impl Fn(&mut Vec<u8>, T),
+) {
+    out.push(b'[');
+    for item in items {
+        write(out, item);
+        out.push(b',');
+    }
+    out.pop_if(|last| *last == b',');
     out.push(b']');
 }
 

@@ -19,7 +19,12 @@ pub(super) struct Candidate {
 }
 
 /// The row with most of the `wanted` names. Where no row has any, the table's shape decides.
-pub(super) fn find(text: &str, stated: Option<Delimiter>, wanted: &[String]) -> Option<Candidate> {
+/// Also gives the line of any row above it that looks more like data than like a title.
+pub(super) fn find(
+    text: &str,
+    stated: Option<Delimiter>,
+    wanted: &[String],
+) -> Option<(Candidate, Option<usize>)> {
     let text = &text[..text.floor_char_boundary(MOST_BYTES)];
     let delimiters = stated.as_ref().map_or(&Delimiter::ALL[..], std::slice::from_ref);
     let mut readings: Vec<Vec<Candidate>> =
@@ -49,7 +54,13 @@ pub(super) fn find(text: &str, stated: Option<Delimiter>, wanted: &[String]) -> 
         Some((_, Reverse(reading), _, _, Reverse(index))) => (reading, index),
         None => (0, by_shape(&readings[0])?),
     };
-    Some(readings.swap_remove(reading).swap_remove(index))
+    let mut above = readings.swap_remove(reading);
+    let header = above.drain(index..).next()?;
+    let is_data = |row: &&Candidate| {
+        filled(row) >= filled(&header).clamp(2, 3) && row.cells.iter().any(|cell| is_number(cell))
+    };
+    let data_above = above.iter().find(is_data).map(|row| row.line);
+    Some((header, data_above))
 }
 
 fn first_rows(text: &str, delimiter: Delimiter) -> Vec<Candidate> {

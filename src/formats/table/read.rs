@@ -6,7 +6,7 @@ use csv::{Reader, ReaderBuilder, StringRecord};
 
 use super::number::is_number;
 use super::{Delimiter, Dialect, Row, Table, header};
-use crate::formats::text::quote;
+use crate::formats::text::{count, quote};
 use crate::formats::{Budget, Part};
 use crate::tensor::{Invalid, limits};
 
@@ -100,9 +100,14 @@ impl Table {
             table.warn(table.at_line(line, note));
         }
         let text = &*decoded.text;
-        let Some(header) = header::find(text, dialect.delimiter, wanted) else {
+        let Some((header, data_above)) = header::find(text, dialect.delimiter, wanted) else {
             return Err(table.invalid("expected a table, got an empty file"));
         };
+        if let Some(line) = data_above {
+            let note =
+                format!("has numbers, but was left out, as the header is on line {}", header.line);
+            table.warn(table.at_line(line, note));
+        }
         (table.delimiter, table.header_line, table.header) =
             (header.delimiter, header.line, header.cells);
         table.check_header(wanted)?;
@@ -132,7 +137,7 @@ impl Table {
     }
 
     fn claim_memory(&self, text: &str, budget: &Budget) -> Result<(), Invalid> {
-        let count = |mark: u8| text.bytes().filter(|&byte| byte == mark).count();
+        let count = |mark: u8| count(text.as_bytes(), mark);
         let lines = count(b'\n').max(count(b'\r')) + 1;
         let cells = count(self.delimiter.byte()) + lines;
         if cells > limits::READINGS {
@@ -203,8 +208,7 @@ impl Table {
 
     /// Whether two stray quotes have made one cell of several rows.
     fn swallows_rows(&self, record: &StringRecord) -> bool {
-        let separators =
-            |cell: &str| cell.bytes().filter(|&byte| byte == self.delimiter.byte()).count();
+        let separators = |cell: &str| count(cell.as_bytes(), self.delimiter.byte());
         let spans_rows = |cell: &str| {
             cell.contains(['\n', '\r']) && separators(cell) + 1 >= self.header.len().max(3)
         };

@@ -147,8 +147,11 @@ fn find_columns(
             format!("expected {size} columns of numbers for {name}, got {got}"),
         ));
     }
-    table.warn(table.invalid(format!(
-        "the features of {name} have no names, so the columns were taken in order"
-    )));
+    let taken = list(table.names(&columns));
+    table.warn(
+        table.invalid(format!(
+            "the features of {name} have no names, so {taken} were taken in order"
+        )),
+    );
     Ok(columns)
 }

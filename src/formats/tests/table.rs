@@ -246,3 +246,10 @@ fn a_key_joins_however_its_accents_are_stored() {
     assert_eq!(data.groups.unwrap(), ["é", "é", "ü"]);
     assert!(data.warnings[0].contains("line 6: is not UTF-8"));
 }
+
+#[test]
+fn data_above_the_header_is_not_left_out_in_silence() {
+    let data = read(long(), format!("C,1,10,9\n{LONG}"), format!("Tool,7\n{SHEET}")).unwrap();
+    assert_eq!(data.warnings.len(), 1);
+    assert!(data.warnings[0].starts_with("response: y.csv, line 1: has numbers, but was left out"));
+}

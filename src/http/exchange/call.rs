@@ -43,10 +43,7 @@ impl Call {
     pub async fn read<T: DeserializeOwned + Send + 'static>(&self) -> Result<T, ApiError> {
         self.payload.expect_json("application/json")?;
         let bytes = self.payload.bytes.clone();
-        let read = move |budget: &Budget| {
-            budget.hold("body", bytes.len())?;
-            json::read(&bytes)
-        };
+        let read = move |budget: &Budget| json::read_within("body", &bytes, budget);
         self.payload.work(&self.state, self.payload.is_large(), read).await
     }
 

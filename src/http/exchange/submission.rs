@@ -21,10 +21,7 @@ impl FromRequest<AppState> for Submission {
         }
         let read = move |budget: &Budget| match is_form {
             true => upload.read(budget, |parts| Self::from_parts(parts, budget)),
-            false => upload.read_one(budget, |body| {
-                budget.hold("body", body.bytes.len())?;
-                Self::from_json(&body.bytes, budget)
-            }),
+            false => upload.read_one(budget, |body| Self::from_json(&body.bytes, budget)),
         };
         payload.work(state, true, read).await
     }

@@ -87,10 +87,7 @@ pub(super) fn read(
     };
     let request = match json {
         [] if json_length.is_some() => raw_request(model, binary.len())?,
-        _ => {
-            budget.hold("body", json.len())?;
-            json::read(json)?
-        }
+        _ => json::read_within("body", json, budget)?,
     };
     if request.inputs.len() > limits::INPUTS {
         return Err(Invalid::too_large("inputs", "inputs", limits::INPUTS, request.inputs.len()));
