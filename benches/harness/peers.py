@@ -6,6 +6,7 @@ in the server's own process where that is possible, and logs and metrics are off
 
 import json
 import os
+import sysconfig
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,7 +50,9 @@ def triton(model: dict[str, np.ndarray]) -> Iterator[Server]:
     with tempfile.TemporaryDirectory() as folder:
         save_dense(model, folder)
         command = [Path(os.environ["TRMV_PEERS"], "triton/bin/python"), "-B", HERE / "on_triton.py", str(port)]
-        with running(command, port, READY, folder, PYTRITON_HOME=folder) as server:
+        # Its back end must load this interpreter's libpython, and not the system's.
+        libraries = sysconfig.get_config_var("LIBDIR")
+        with running(command, port, READY, folder, PYTRITON_HOME=folder, LD_LIBRARY_PATH=libraries) as server:
             yield server
 
 

@@ -92,6 +92,10 @@ def running(command: list[Any], port: int, ready: str, folder: str, **environmen
         with suppress(subprocess.TimeoutExpired):
             process.wait(15)
         with suppress(ProcessLookupError):
+            # Its children get a moment to free their shared memory.
+            for _ in range(50):
+                os.killpg(process.pid, 0)
+                time.sleep(0.1)
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
