@@ -121,7 +121,7 @@ async fn get_sample(
         let completed = model.complete(&inputs, &response, None)?;
         let alone = |batch: &ArrayRefD<f64>| Nested::of(&batch.index_axis(Axis(0), 0));
         let each_input =
-            data.inputs.names().filter_map(|name| Some((name, alone(&*given.array(name)?))));
+            data.inputs.names().filter_map(|name| Some((name, alone(&given.array(name)?))));
         reply(&TrainingSample {
             model: name,
             version: *number,

@@ -173,7 +173,10 @@ async fn the_queue_is_first_in_first_out_and_a_job_handed_back_keeps_its_place()
     }
     store.hand_back(&claims[0]).await.unwrap();
     let (sender, mut given) = tokio::sync::mpsc::unbounded_channel();
-    let consumer = store.consume("w", move |job| std::future::ready(sender.send(job).unwrap()));
+    let consumer = store.consume("w", move |job| {
+        sender.send(job).unwrap();
+        async {}
+    });
     let check = async {
         for claim in &claims {
             assert_eq!(given.recv().await.unwrap(), claim.job);
