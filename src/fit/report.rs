@@ -63,6 +63,9 @@ fn concerns(report: &Report, entries: usize) -> Vec<String> {
         )),
         Some(_) => {}
     }
+    if report.importance.iter().all(|input| input.dropped) {
+        concerns.push("no input helps, so every prediction is the same mean map".to_owned());
+    }
     if !report.converged {
         concerns.push(format!(
             "the fit did not converge in {} iterations; options.max_iterations allows more",
@@ -77,7 +80,7 @@ fn concerns(report: &Report, entries: usize) -> Vec<String> {
     }
     if report.outlier_count > 0 {
         concerns.push(format!(
-            "{} of {} readings are wild; report.outliers lists them",
+            "{} of {} readings are wild, and are listed as outliers",
             report.outlier_count, report.readings
         ));
     }

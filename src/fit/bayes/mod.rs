@@ -46,7 +46,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use self::regression::FINAL_EFFORT;
-use self::schedule::{Searches, Snapshot};
+use self::schedule::{Progress, Searches, Snapshot};
 use self::state::State;
 use super::{Estimate, FitError, Problem};
 use crate::tensor::Measured;
@@ -79,22 +79,20 @@ pub(super) fn solve(problem: &Problem) -> Result<Estimate, FitError> {
     state.noise.expect_share(FIRST_NOISE);
 
     let (mut history, mut searches) = (Vec::new(), Searches::new());
-    let (mut refining, mut converged) = (false, false);
-    while !converged && history.len() < problem.options.max_iterations.unwrap_or(MOST_SWEEPS) {
+    let (mut refining, mut progress) = (false, Progress::default());
+    while !progress.converged
+        && history.len() < problem.options.max_iterations.unwrap_or(MOST_SWEEPS)
+    {
         let before = Snapshot::of(&state);
         state.sweep(refining)?;
-        problem.record(
-            &mut history,
-            state.error(),
-            state.ranks()[..problem.response.shape().len()].to_vec(),
-        )?;
-        let progress = before.progress(&state);
-        converged = progress.converged;
+        let ranks = state.ranks()[..problem.response.shape().len()].to_vec();
+        problem.record(&mut history, state.error(), ranks)?;
+        progress = before.progress(&state, &progress);
         if searches.is_due(&state, &progress) && state.grow(&mut random)? {
-            (refining, converged) = (false, false);
-        } else if !refining && progress.settled && searches.are_over(&state, &progress) {
+            (refining, progress) = (false, Progress::default());
+        } else if !refining && progress.settled_for > 0 && searches.are_over(&state, &progress) {
             refining = true;
-            converged &= !state.start_refining()?;
+            progress.converged &= !state.start_refining()?;
         }
     }
 
@@ -104,5 +102,5 @@ pub(super) fn solve(problem: &Problem) -> Result<Estimate, FitError> {
     }
     state.refresh_residuals(&fit.posterior.means);
     let fit = state.guard_against_groups(&fit)?.unwrap_or(fit);
-    Ok(state.export(&fit, history, converged))
+    Ok(state.export(&fit, history, progress.converged))
 }

@@ -9,6 +9,8 @@ const STALLED: f64 = 0.7;
 const STILL: f64 = 0.1;
 /// Below this many, the residuals are taken to show the noise rather than the fit's own errors.
 const SETTLED: f64 = 0.5;
+/// A fit that moves by no more than that for this many sweeps only jitters, and has converged.
+const PATIENCE: usize = 25;
 /// The relative change at which a fit with no noise to speak of has converged.
 const TOLERANCE: f64 = 2e-8;
 /// The sweeps that new components get to prove themselves, at least and at most.
@@ -24,9 +26,11 @@ pub struct Snapshot {
 }
 
 /// What a sweep achieved.
+#[derive(Default)]
 pub struct Progress {
-    pub stalled: bool,
-    pub settled: bool,
+    stalled: bool,
+    /// For how many sweeps on end the fit has been settled.
+    pub settled_for: usize,
     pub converged: bool,
 }
 
@@ -41,7 +45,7 @@ impl Snapshot {
         }
     }
 
-    pub fn progress(&self, state: &State) -> Progress {
+    pub fn progress(&self, state: &State, last: &Progress) -> Progress {
         let moves = self.residuals.iter().zip(&state.residuals).zip(&state.noise.weights);
         let moved: f64 =
             moves.map(|((before, after), weight)| weight * (before - after).powi(2)).sum();
@@ -54,12 +58,16 @@ impl Snapshot {
             && (0.7 * self.own..=1.4 * self.own).contains(&state.design.prior.own)
             && (state.determined - self.determined).abs() < 1.0 + 0.03 * self.determined;
         let stalled = noisy && noise > STALLED * self.noise;
+        let settled = stalled && standard_errors < SETTLED && self.core == state.core.ncols();
+        let settled_for = if settled { last.settled_for + 1 } else { 0 };
         let converged = match state.problem.options.tolerance {
             Some(tolerance) => same_model && relative <= tolerance,
-            None if noisy => same_model && stalled && standard_errors < STILL,
+            None if noisy => {
+                (same_model && stalled && standard_errors < STILL) || settled_for >= PATIENCE
+            }
             None => same_model && relative < TOLERANCE,
         };
-        Progress { stalled, settled: stalled && standard_errors < SETTLED, converged }
+        Progress { stalled, settled_for, converged }
     }
 }
 

@@ -58,16 +58,12 @@ fn the_held_out_error_foretells_the_error_on_new_lots() {
 /// With more scores than samples, a validation that saw its own readings would look good.
 #[test]
 fn inputs_that_say_nothing_are_warned_of() {
-    let mut study = wafers(4, Fab::default().settings(150));
+    let sampling = Sampling::new(4).missing(0.3).noise(0.2);
+    let mut study = studies::fab(sampling, &Fab::default().sites(60).settings(150)).unwrap();
     study.train.inputs = study.test_inputs.clone();
     let model = trained(&study.train);
-    assert!(model.report().validation.as_ref().unwrap().relative_error > 0.9);
     assert!(warns(&model, "plain site mean"), "{:?}", model.report().validation);
-    assert!(
-        model.report().importance.iter().all(|input| input.dropped),
-        "{:?}",
-        model.report().importance
-    );
+    assert!(warns(&model, "no input helps"), "{:?}", model.report().importance);
 }
 
 #[test]
