@@ -681,7 +681,7 @@ paths:
           type: string
           description: What separates the cells of a row.
           enum:
-          - \t
+          - tab
           - ;
           - '|'
           - ','
@@ -956,7 +956,7 @@ paths:
           type: string
           description: What separates the cells of a row.
           enum:
-          - \t
+          - tab
           - ;
           - '|'
           - ','
@@ -1730,7 +1730,7 @@ components:
       type: string
       description: What separates the cells of a row.
       enum:
-      - \t
+      - tab
       - ;
       - '|'
       - ','

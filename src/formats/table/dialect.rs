@@ -28,7 +28,7 @@ pub(crate) struct Dialect {
 /// What separates the cells of a row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub(crate) enum Delimiter {
-    #[serde(rename = "\t", alias = "tab")]
+    #[serde(rename = "tab", alias = "\t")]
     Tab,
     #[serde(rename = ";")]
     Semicolon,
