@@ -8,10 +8,12 @@ from .rig import Node, Rig, repeating, require_intact
 
 # The queue stays full, so that workers are busy when they are killed, and is soon drained.
 SHORT_QUEUE = ("--max-queue", "8")
+# One job may be unlucky many times over, and here it is never the cause.
+PATIENT = ("--max-attempts", "100")
 
 
 def kills_on_sqlite(rig: Rig) -> str:
-    finding = kill_at_random(rig, [rig.start("serve", rig.sqlite(), *SHORT_QUEUE)])
+    finding = kill_at_random(rig, [rig.start("serve", rig.sqlite(), *SHORT_QUEUE, *PATIENT)])
     require_intact(rig.sqlite())
     return finding
 
@@ -19,7 +21,7 @@ def kills_on_sqlite(rig: Rig) -> str:
 def kills_on_postgres(rig: Rig) -> str:
     database = rig.postgres().url
     server = rig.start("serve", database, "--workers", "0", *SHORT_QUEUE)
-    return kill_at_random(rig, [server, *(rig.start("worker", database, "--workers", "1") for _ in range(2))])
+    return kill_at_random(rig, [server, *(rig.start("worker", database, "--workers", "1", *PATIENT) for _ in range(2))])
 
 
 def kill_at_random(rig: Rig, nodes: list[Node]) -> str:
