@@ -153,8 +153,7 @@ pub fn regressors<'a>(
 /// Weights for the samples along which the residuals vary most, by subspace iteration.
 fn free_patterns(residuals: &Measured) -> Array2<f64> {
     let (samples, count) = (residuals.samples(), FREE_PATTERNS.min(residuals.samples()));
-    let mut patterns =
-        Array2::from_shape_fn((samples, count), |(i, j)| ((1 + i * i * (j + 1) + j) as f64).sin());
+    let mut patterns = scattered(samples, count);
     for _ in 0..4 {
         let sums = sum_over_samples(residuals, &patterns);
         for (sample, pattern) in flat_mut(&mut patterns).chunks_exact_mut(count).enumerate() {
@@ -206,5 +205,24 @@ fn novel_axes(basis: &Basis, unfolding: Array2<f64>) -> Result<Eigen, Breakdown>
     if basis.rank() > 0 {
         remove_span(&mut filtered, &linalg::orthonormal(&basis.mean));
     }
-    principal_axes(&filtered)
+    leading_axes(&filtered)
+}
+
+/// The principal axes. Of a large matrix, only the first few, roughly, by subspace iteration:
+/// finding them all would cost the square of the number of entries.
+fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
+    const FOUND: usize = 24;
+    if matrix.nrows().min(matrix.ncols()) <= 4 * FOUND {
+        return principal_axes(matrix);
+    }
+    let mut rows = scattered(matrix.ncols(), FOUND);
+    for _ in 0..3 {
+        rows = linalg::orthonormal(&multiply(&matrix.t(), &multiply(matrix, &rows)));
+    }
+    principal_axes(&multiply(matrix, &rows))
+}
+
+/// Columns with no pattern, from which to start a subspace iteration.
+fn scattered(rows: usize, columns: usize) -> Array2<f64> {
+    Array2::from_shape_fn((rows, columns), |(i, j)| ((1 + i * i * (j + 1) + j) as f64).sin())
 }

@@ -16,6 +16,8 @@ use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::repoll::repolling;
+
 /// Further clients wait in the listener's backlog.
 const CONNECTIONS: u32 = 4096;
 /// How long a refused upload is still read, and thrown away.
@@ -61,7 +63,7 @@ async fn converse(
         let mut builder = http1::Builder::new();
         builder.timer(TokioTimer::new()).header_read_timeout(patience);
         let mut connection = pin!(builder.serve_connection(io, TowerToHyperService::new(router)));
-        if shutdown.run_until_cancelled(connection.as_mut()).await.is_none() {
+        if shutdown.run_until_cancelled(repolling(connection.as_mut())).await.is_none() {
             connection.as_mut().graceful_shutdown();
             connection.await.ok();
         }

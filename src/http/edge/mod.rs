@@ -5,6 +5,7 @@ mod budget;
 mod connection;
 mod observe;
 mod origin;
+mod repoll;
 
 pub(crate) use self::access::{Access, Key};
 pub(super) use self::access::{Need, guard};
