@@ -19,6 +19,7 @@ PROOFS: dict[str, Callable[[Rig], str]] = {
     "failover": replicas.failover,
     "propagation": replicas.propagation,
     "postgres-restart": replicas.database_restarts,
+    "postgres-silence": replicas.silent_connections,
     "full-disk": disk.full_disk,
     "soak-sqlite": load.soak_on_sqlite,
     "soak-postgres": load.soak_on_postgres,

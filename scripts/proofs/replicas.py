@@ -2,9 +2,11 @@
 
 import signal
 import time
+from functools import partial
 
 from .client import NO_ANSWER, Client, eventually, require
 from .jobs import Ledger, slow_job, small_job
+from .relay import relay
 from .rig import Rig, repeating
 
 
@@ -40,7 +42,7 @@ def propagation(rig: Rig) -> str:
 
     def delay(version: int) -> float:
         start = time.monotonic()
-        eventually(f"version {version}", lambda: second.predict("m").ok()["version"] == version, seconds=1)
+        eventually(f"version {version}", partial(serves, second, version), seconds=1)
         return time.monotonic() - start
 
     versions, delays = range(1, 11 if rig.quick else 101), []
@@ -81,3 +83,29 @@ def database_restarts(rig: Rig) -> str:
     require(not ledger.statuses[NO_ANSWER], "a submission got no answer")
     jobs = ledger.audit()
     return f"{restarts} restarts, half by crash; {predictions} predictions, none failed; {len(jobs)} jobs, none lost"
+
+
+def silent_connections(rig: Rig) -> str:
+    """Every connection to PostgreSQL is cut with no word to either end. Each process recovers by itself."""
+    database = rig.postgres()
+    between = rig.cleanup.enter_context(relay(database.port))
+    url = database.url.replace(f":{database.port}/", f":{between.port}/")
+    replica, worker = rig.start("serve", url, "--workers", "0"), rig.start("worker", url, "--workers", "1")
+    direct, waits = rig.start("serve", database.url, "--workers", "0").ready(), []
+    direct.train(small_job("m"))
+    for in_mid_statement in [True] if rig.quick else [True, False, True, False]:
+        client, _ = replica.ready(), worker.ready()
+        client.predict("m").ok()
+        between.silence(in_mid_statement)
+        start = time.monotonic()
+        # Long enough for each heartbeat and each poll to meet the silence.
+        time.sleep(2)
+        version = direct.train(small_job("m"))["version"]
+        eventually("the new version", partial(serves, client, version))
+        waits.append(time.monotonic() - start)
+    replica.ready().train(small_job("m"))
+    return f"cut {len(waits)} times; a new job was fitted and served within {max(waits):.0f} s; no prediction failed"
+
+
+def serves(client: Client, version: int) -> bool:
+    return bool(client.predict("m").ok()["version"] == version)

@@ -28,7 +28,7 @@ class Node:
     def start(self) -> None:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("TRMV_")}
         # At the lowest priority, the proof's own clients would starve the fits.
-        environment["TRMV_FIT_NICE"] = "0"
+        environment["TRMV_FIT_PRIORITY"] = "normal"
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(self.command, stderr=log, env=environment)
 

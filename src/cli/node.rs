@@ -12,7 +12,7 @@ use tokio_util::task::TaskTracker;
 use super::access::AccessArgs;
 use super::{Failure, telemetry, units};
 use crate::http::{self, Health};
-use crate::jobs::{FitSettings, Worker};
+use crate::jobs::{FitSettings, Priority, Worker};
 use crate::store::{Location, Store};
 
 #[derive(clap::Args)]
@@ -33,10 +33,9 @@ pub(super) struct NodeArgs {
     /// The threads that one fit may use [default: one for each core]
     #[arg(long, env = "TRMV_FIT_THREADS", value_name = "N")]
     fit_threads: Option<NonZeroUsize>,
-    /// The priority of those threads on Linux, from 0 (normal) to 19 (lowest).
-    #[arg(long, env = "TRMV_FIT_NICE", value_name = "N", default_value_t = 19)]
-    #[arg(value_parser = clap::value_parser!(i32).range(0..=19))]
-    fit_nice: i32,
+    /// The priority of those threads, on Linux.
+    #[arg(long, env = "TRMV_FIT_PRIORITY", value_name = "PRIORITY", default_value = "idle")]
+    fit_priority: Priority,
     /// A fit that runs longer fails.
     #[arg(long, env = "TRMV_FIT_TIMEOUT", value_name = "TIME", default_value = "1h")]
     #[arg(value_parser = units::duration)]
@@ -102,7 +101,7 @@ impl<'a> Node<'a> {
         node.run_in_background(async move { store.keep_up(keep_data).await });
         let settings = FitSettings {
             threads: args.fit_threads.map_or_else(cores, usize::from),
-            nice: args.fit_nice,
+            priority: args.fit_priority,
             time_limit: args.fit_timeout,
             attempts: args.max_attempts,
         };

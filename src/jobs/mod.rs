@@ -24,11 +24,19 @@ use crate::tensor::Invalid;
 pub(crate) struct FitSettings {
     /// The threads that one fit may use.
     pub threads: usize,
-    /// Their priority, from 0 (as the rest of the process) to 19 (the lowest).
-    pub nice: i32,
+    pub priority: Priority,
     pub time_limit: Duration,
     /// A job fails once this many workers have died with it, since it may be what kills them.
     pub attempts: i64,
+}
+
+/// How the threads of a fit share the CPU with others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Priority {
+    /// They get only the time that nothing else wants.
+    Idle,
+    /// They take their share.
+    Normal,
 }
 
 /// Checks all that can be checked before a job is queued, and encodes it.

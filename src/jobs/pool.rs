@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use tokio::sync::oneshot;
 
-use super::FitSettings;
+use super::{FitSettings, Priority};
 
 /// Each worker has a pool of its own. In a shared one, a thread that waits for part of its fit may
 /// take up a whole other fit, and the first could then neither finish nor be cancelled.
@@ -16,7 +16,13 @@ impl FitPool {
         let builder = ThreadPoolBuilder::new()
             .num_threads(settings.threads)
             .thread_name(|_| "trmv-fit".to_owned())
-            .start_handler(move |_| lower_priority(settings.nice));
+            .start_handler(move |_| {
+                if settings.priority == Priority::Idle
+                    && let Err(error) = yield_to_other_threads()
+                {
+                    tracing::warn!(%error, "could not lower the priority of fits");
+                }
+            });
         builder.build().map(Self)
     }
 
@@ -38,18 +44,21 @@ impl FitPool {
     }
 }
 
-/// Lets requests take the CPU from fits. Only Linux gives each thread a priority of its own.
-fn lower_priority(nice: i32) {
-    #[cfg(target_os = "linux")]
-    {
-        use rustix::process::{getpriority_process, setpriority_process};
-        let thread = Some(rustix::thread::gettid());
-        let lowered = getpriority_process(thread)
-            .and_then(|current| setpriority_process(thread, current.max(nice)));
-        if let Err(error) = lowered {
-            tracing::warn!(%error, "could not lower the priority of fits");
-        }
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = nice;
+/// Lets requests take the CPU from this thread at once.
+///
+/// The lowest `nice` is not enough: it still earns 1.5% of a busy core, in slices of milliseconds.
+#[cfg(target_os = "linux")]
+fn yield_to_other_threads() -> std::io::Result<()> {
+    // On Linux this affects the calling thread alone. It serves where a sandbox refuses the rest.
+    rustix::process::setpriority_process(None, 19)?;
+    // SAFETY: zeros are a valid `sched_param`, which the call only reads, and this thread exists.
+    let code = unsafe {
+        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_IDLE, &std::mem::zeroed())
+    };
+    if code == 0 { Ok(()) } else { Err(std::io::Error::from_raw_os_error(code)) }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn yield_to_other_threads() -> std::io::Result<()> {
+    Ok(())
 }

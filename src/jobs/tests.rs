@@ -9,7 +9,8 @@ use crate::store::tests::{Database, open, tiny_data};
 async fn a_panic_fails_its_own_job_alone() {
     let (database, shutdown) = (Database::fresh(), CancellationToken::new());
     let (store, patience) = (open(&database).await, Duration::from_secs(120));
-    let settings = FitSettings { threads: 2, nice: 0, time_limit: patience, attempts: 1 };
+    let settings =
+        FitSettings { threads: 2, priority: Priority::Normal, time_limit: patience, attempts: 1 };
     let mut worker = Worker::new(store.clone(), settings, shutdown.clone()).unwrap();
     worker.fit = |data, options, monitor| {
         rayon::join(|| assert!(options.seed != 13, "unlucky"), || ());

@@ -9,11 +9,13 @@ use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection};
 
+use super::silence::still_answers;
 use super::{Pools, Result, Store, StoreError};
 
 /// How long a starting process waits for PostgreSQL, which may be starting too.
 const START_PATIENCE: Duration = Duration::from_secs(60);
-const POSTGRES_CONNECTIONS: u32 = 8;
+/// One more listens for events.
+const POSTGRES_CONNECTIONS: u32 = 7;
 const SQLITE_READERS: u32 = 4;
 
 /// Where the database is.
@@ -115,6 +117,9 @@ async fn open_postgres(options: PgConnectOptions) -> Result<Pools> {
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(Duration::from_secs(5))
+        .test_before_acquire(false)
+        .before_acquire(still_answers)
+        .after_release(still_answers)
         .connect_lazy_with(options);
     let start = Instant::now();
     let mut connection = loop {

@@ -5,13 +5,16 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use sqlx::postgres::PgListener;
+use sqlx::postgres::{PgListener, PgPoolOptions};
 use tokio::sync::broadcast::{self, error::RecvError};
 
 use super::session::{Session, values};
+use super::silence::in_time;
 use super::{Pools, Result, Store, to_json};
 
 const CHANNEL: &str = "trmv";
+/// After this long with no event, the listener makes sure that its connection lives.
+const QUIET: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Event {
@@ -70,11 +73,17 @@ impl Store {
     }
 
     async fn listen(&self, pool: &sqlx::PgPool) -> sqlx::Result<std::convert::Infallible> {
-        let mut listener = PgListener::connect_with(pool).await?;
-        listener.listen(CHANNEL).await?;
+        // A listener never gives a silent connection back, so it has a pool of its own.
+        let options = pool.connect_options().as_ref().clone();
+        let own = PgPoolOptions::new().max_connections(1).connect_lazy_with(options);
+        let mut listener = PgListener::connect_with(&own).await?;
+        in_time(listener.listen(CHANNEL)).await?;
         loop {
-            let message = listener.recv().await?;
-            let events: Vec<Event> = serde_json::from_str(message.payload()).unwrap_or_default();
+            let Ok(message) = tokio::time::timeout(QUIET, listener.recv()).await else {
+                in_time(sqlx::raw_sql("SELECT 1").execute(&mut listener)).await?;
+                continue;
+            };
+            let events: Vec<Event> = serde_json::from_str(message?.payload()).unwrap_or_default();
             self.announce(&events);
         }
     }

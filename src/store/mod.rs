@@ -10,6 +10,7 @@ mod models;
 mod queue;
 mod runs;
 mod session;
+mod silence;
 #[cfg(test)]
 pub(crate) mod tests;
 mod upkeep;

@@ -9,6 +9,7 @@ use apalis::prelude::{BackendExt, TaskBuilder, WorkerBuilder, WorkerBuilderExt};
 use futures_util::{Stream, StreamExt};
 
 use super::session::{Connection, Session, values};
+use super::silence::{STATEMENT_PATIENCE, in_time};
 use super::{Event, Events, Pools, Result, Store, StoreError, to_json};
 
 const QUEUE: &str = "trmv";
@@ -44,18 +45,37 @@ impl Store {
                     .backend(backend.poll_with_stream(wake_ups(self.events())))
                     .concurrency(1)
                     .build(move |job: String| handle(job));
-                worker.run().await
+                worker.run()
             }};
         }
         let ended = match &self.pools {
             Pools::Sqlite { writer, .. } => {
-                run!(apalis_sqlite::SqliteStorage<String>, apalis_sqlite::Config, writer)
+                run!(apalis_sqlite::SqliteStorage<String>, apalis_sqlite::Config, writer).await
             }
-            Pools::Postgres(pool) => {
-                run!(apalis_postgres::PostgresStorage<String>, apalis_postgres::Config, pool)
-            }
+            Pools::Postgres(pool) => tokio::select! {
+                ended = run!(apalis_postgres::PostgresStorage<String>, apalis_postgres::Config, pool) => ended,
+                () = self.await_lost_heartbeat(name) => {
+                    return Err(StoreError::Queue("a worker's heartbeat has stopped".into()));
+                }
+            },
         };
         ended.map_err(|error| StoreError::Queue(error.into()))
+    }
+
+    /// The queue's own statements have no time limit, and one that hangs stops the heartbeat.
+    async fn await_lost_heartbeat(&self, name: &str) {
+        let select = "
+            SELECT 1 FROM apalis.workers
+            WHERE id = $1 AND last_seen > now() - $2 * interval '1 second'";
+        let seconds = STATEMENT_PATIENCE.as_secs() as i64;
+        tokio::time::sleep(STATEMENT_PATIENCE).await;
+        loop {
+            let beat = async { self.read().await?.find(select, values![name, seconds]).await };
+            if matches!(beat.await, Ok(None)) {
+                return;
+            }
+            tokio::time::sleep(5 * HEARTBEAT).await;
+        }
     }
 }
 
@@ -90,7 +110,7 @@ impl Session {
                 }
             }
             Connection::Postgres(link) => {
-                match apalis_postgres::queries::push_tasks(link, QUEUE, vec![task]).await {
+                match in_time(apalis_postgres::queries::push_tasks(link, QUEUE, vec![task])).await {
                     Err(apalis_postgres::Error::Database(error)) => Err(error.into()),
                     pushed => pushed.map_err(|error| StoreError::Queue(error.into())),
                 }

@@ -12,6 +12,7 @@ use sqlx::{
     Transaction, Type,
 };
 
+use super::silence::in_time;
 use super::{Pools, Result, Store, StoreError};
 
 /// A connection, in a transaction if it is for writing. Dropping it rolls that back.
@@ -61,7 +62,9 @@ impl Store {
     async fn begin(&self, sqlite: &'static str, postgres: &'static str) -> Result<Session> {
         Ok(match &self.pools {
             Pools::Sqlite { writer, .. } => Session::SqliteWrite(writer.begin_with(sqlite).await?),
-            Pools::Postgres(pool) => Session::PostgresWrite(pool.begin_with(postgres).await?),
+            Pools::Postgres(pool) => {
+                Session::PostgresWrite(in_time(pool.begin_with(postgres)).await?)
+            }
         })
     }
 }
@@ -80,7 +83,9 @@ impl Session {
     pub async fn execute(&mut self, sql: &'static str, values: &[Value<'_>]) -> Result<u64> {
         Ok(match self.connection() {
             Connection::Sqlite(link) => bind(sql, values).execute(link).await?.rows_affected(),
-            Connection::Postgres(link) => bind(sql, values).execute(link).await?.rows_affected(),
+            Connection::Postgres(link) => {
+                in_time(bind(sql, values).execute(link)).await?.rows_affected()
+            }
         })
     }
 
@@ -92,7 +97,11 @@ impl Session {
         match self.connection() {
             Connection::Sqlite(link) => bind(sql, values).fetch(link).map_ok(Row::Sqlite).boxed(),
             Connection::Postgres(link) => {
-                bind(sql, values).fetch(link).map_ok(Row::Postgres).boxed()
+                let rows = bind(sql, values).fetch(link);
+                let timed = futures_util::stream::try_unfold(rows, |mut rows| async move {
+                    Ok(in_time(rows.try_next()).await?.map(|row| (Row::Postgres(row), rows)))
+                });
+                timed.boxed()
             }
         }
     }
@@ -114,7 +123,7 @@ impl Session {
     pub async fn commit(self) -> Result<()> {
         match self {
             Self::SqliteWrite(transaction) => transaction.commit().await?,
-            Self::PostgresWrite(transaction) => transaction.commit().await?,
+            Self::PostgresWrite(transaction) => in_time(transaction.commit()).await?,
             Self::SqliteRead(_) | Self::PostgresRead(_) => {}
         }
         Ok(())

@@ -24,7 +24,7 @@ def url():
     environment = {name: value for name, value in os.environ.items() if not name.startswith("TRMV_")}
     with log.open("w") as file:
         process = subprocess.Popen(
-            [os.environ["TRMV_BINARY"], "serve", "--listen", "127.0.0.1:0", "--fit-nice", "0",
+            [os.environ["TRMV_BINARY"], "serve", "--listen", "127.0.0.1:0", "--fit-priority", "normal",
              "--database", f"sqlite://{folder.name}/trmv.db"], stderr=file, env=environment)
     atexit.register(lambda: (process.kill(), process.wait(), folder.cleanup()))
     while process.poll() is None:

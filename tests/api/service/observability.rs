@@ -62,16 +62,16 @@ fn the_health_command_follows_the_service() {
 #[test]
 #[cfg(target_os = "linux")]
 fn only_fit_threads_have_a_low_priority() {
-    let app = TestApp::with(&["--fit-nice", "19", "--workers", "1", "--fit-threads", "3"]);
+    let app = TestApp::with(&["--fit-priority", "idle", "--workers", "1", "--fit-threads", "3"]);
     let lowest = || {
         let threads = std::fs::read_dir(format!("/proc/{}/task", app.pid())).unwrap();
         let stats = threads
             .filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("stat")).ok());
-        // Fields 2 and 19 of proc(5) are the name and the nice value.
+        // Fields 2 and 41 of proc(5) are the name and the scheduling policy.
         let fields = |stat: String| stat.split(' ').map(str::to_owned).collect::<Vec<_>>();
         stats
             .map(fields)
-            .filter(|stat| stat[18] == "19")
+            .filter(|stat| stat[40] == libc::SCHED_IDLE.to_string())
             .map(|stat| stat[1].clone())
             .collect::<Vec<_>>()
     };

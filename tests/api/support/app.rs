@@ -20,7 +20,7 @@ pub fn trmv() -> Command {
         command.env_remove(name);
     }
     // Fits at the lowest priority would starve on a busy machine.
-    command.env("TRMV_FIT_NICE", "0");
+    command.env("TRMV_FIT_PRIORITY", "normal");
     command
 }
 
