@@ -10,6 +10,7 @@ use super::{Estimate, FitError, Problem};
 use crate::model::{Scores, Validation, half_width};
 use crate::tensor::algebra::design_row;
 use crate::tensor::linalg::multiply;
+use crate::tensor::quantile;
 
 const FOLDS: usize = 5;
 /// Folds are fitted until this many independent units (groups, or else samples) are scored.
@@ -140,18 +141,19 @@ impl HeldOut {
         self.misses.retain(|miss| {
             estimate.wildness(miss.reading, readings.entries[miss.reading] as usize).is_none()
         });
-        let Some(last) = self.misses.len().checked_sub(1) else { return Ok(None) };
+        if self.misses.is_empty() {
+            return Ok(None);
+        }
 
         let rms = |part: &dyn Fn(&Miss) -> f64| {
-            (self.misses.iter().map(|miss| part(miss).powi(2)).sum::<f64>() / (last + 1) as f64)
+            (self.misses.iter().map(|miss| part(miss).powi(2)).sum::<f64>()
+                / self.misses.len() as f64)
                 .sqrt()
         };
         let (rmse, baseline_rmse) = (rms(&|miss| miss.error), rms(&|miss| miss.baseline_error));
         let size = rms(&|miss| readings.values[miss.reading]);
-        let by_size = |a: &Miss, b: &Miss| a.deviations.total_cmp(&b.deviations);
-        let (_, edge, _) =
-            self.misses.select_nth_unstable_by((LEVEL * last as f64).round() as usize, by_size);
-        calibrate(estimate, (edge.deviations / half_width(LEVEL)?).powi(2));
+        let mut deviations: Vec<f64> = self.misses.iter().map(|miss| miss.deviations).collect();
+        calibrate(estimate, (quantile(&mut deviations, LEVEL) / half_width(LEVEL)?).powi(2));
         Ok(Some(Validation {
             samples: self.samples,
             groups: problem.groups.is_some().then_some(self.units),

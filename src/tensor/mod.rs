@@ -9,9 +9,11 @@ pub(crate) mod kernels;
 pub(crate) mod limits;
 pub(crate) mod linalg;
 mod measured;
+mod statistics;
 #[cfg(test)]
 mod tests;
 
 pub use check::Invalid;
 pub use measured::Measured;
 pub(crate) use measured::Readings;
+pub(crate) use statistics::quantile;

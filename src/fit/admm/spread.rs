@@ -7,8 +7,8 @@ use super::effects::{Effects, LEAST_NOISE};
 use super::ridge::Ridge;
 use crate::fit::FitError;
 use crate::model::Uncertainty;
-use crate::tensor::Measured;
 use crate::tensor::algebra::split_at_mode;
+use crate::tensor::{Measured, quantile};
 
 /// Residuals beyond this many times their typical size are flyers, and say nothing of the rest.
 const WILD: f64 = 6.0;
@@ -80,7 +80,7 @@ pub(super) fn estimate(
 fn typical_size(residuals: &[f64]) -> f64 {
     let mut sizes: Vec<f64> = residuals.iter().map(|residual| residual.abs()).collect();
     // Nine tenths of Gaussian noise lie within 1.645 standard deviations.
-    *sizes.select_nth_unstable_by(9 * residuals.len() / 10, f64::total_cmp).1 / 1.645
+    quantile(&mut sizes, 0.9) / 1.645
 }
 
 /// For each entry, the variance that comes from the few readings behind its row of each basis.

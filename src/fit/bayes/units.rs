@@ -2,6 +2,7 @@
 
 use crate::fit::Problem;
 use crate::tensor::algebra::split_at_mode;
+use crate::tensor::quantile;
 
 /// A mode of up to this many indices, with no coordinates, is taken to hold separate quantities.
 pub const FEW: usize = 4;
@@ -104,9 +105,4 @@ fn centre_and_spread(mut readings: Vec<f64>, centred: bool) -> (f64, Option<f64>
     // Four fifths of a Gaussian lie within 1.28 standard deviations.
     let spreads = [0.8, 1.0].into_iter().map(|share| quantile(&mut readings, share) / 1.28);
     (centre, spreads.into_iter().find(|&spread| spread > 1e-14 * centre.abs() + TINY))
-}
-
-fn quantile(values: &mut [f64], share: f64) -> f64 {
-    let place = (share * (values.len() - 1) as f64).round() as usize;
-    *values.select_nth_unstable_by(place, f64::total_cmp).1
 }

@@ -13,6 +13,7 @@ use crate::model::{Model, half_width};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{Breakdown, gram, multiply};
+use crate::tensor::quantile;
 use crate::tensor::{Invalid, Measured, Readings, limits};
 
 /// `−2 ln` of the odds that a given reading is a flyer.
@@ -246,8 +247,6 @@ impl Account {
 
 /// The variance of a centred Gaussian that has the same quantile of sizes as `values`.
 fn robust_variance(values: &ArrayRef1<f64>, level: f64) -> f64 {
-    let mut sizes = values.abs().to_vec();
-    let place = (level * (sizes.len() - 1) as f64).round() as usize;
-    let quantile = *sizes.select_nth_unstable_by(place, f64::total_cmp).1;
-    (quantile / half_width(level).expect("the level is a probability")).powi(2)
+    let edge = quantile(&mut values.abs().to_vec(), level);
+    (edge / half_width(level).expect("the level is a probability")).powi(2)
 }
