@@ -116,6 +116,13 @@ impl Dataset {
         &self.response
     }
 
+    /// How messages refer to a sample: by its keys, where it came from a table.
+    pub(crate) fn sample_label(&self, sample: usize) -> String {
+        let Some(keys) = &self.keys else { return format!("sample {sample}") };
+        let cells = self.layout.labels.sample_columns.iter().zip(&keys[sample]);
+        cells.map(|(column, cell)| format!("{column} {cell:?}")).collect::<Vec<_>>().join(", ")
+    }
+
     fn check_one_for_each_sample(&self, field: &str, got: usize) -> Result<(), Invalid> {
         let samples = self.response.samples();
         if got != samples {

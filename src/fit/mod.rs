@@ -12,6 +12,7 @@ mod report;
 #[cfg(test)]
 mod tests;
 mod validation;
+mod wild_inputs;
 
 use std::borrow::Cow;
 
@@ -64,8 +65,10 @@ pub fn fit_monitored(
     let (mut bases, mut scores) = (Vec::new(), Vec::new());
     for (name, input) in data.inputs.iter() {
         let encoded = inputs::encode(name, input, options, monitor)?;
-        warnings.extend((encoded.gaps > 0).then(|| InputBasis::gap_warning(name, encoded.gaps)));
-        bases.push(InputBasis { features: data.features.get(name).cloned(), ..encoded.basis });
+        let basis = InputBasis { features: data.features.get(name).cloned(), ..encoded.basis };
+        warnings.extend((encoded.gaps > 0).then(|| basis.gap_warning(&input.values)));
+        warnings.extend(wild_inputs::warning(data, input, &basis));
+        bases.push(basis);
         scores.push(encoded.scores);
     }
     let scores: Vec<_> = scores.iter().map(|scores| scores.view()).collect();
@@ -80,6 +83,11 @@ pub fn fit_monitored(
         monitor,
         is_trial: false,
     };
+    if data.groups.is_some() && problem.groups.is_none() {
+        warnings.push(
+            "groups: all samples are in one, so nothing shows the error on a new group".to_owned(),
+        );
+    }
     let (estimate, held_out) =
         rayon::join(|| solve(&problem), || validation::hold_out(&problem, solve));
     let mut estimate = estimate?;

@@ -10,7 +10,7 @@ use super::{Estimate, FitError, Problem};
 use crate::model::{Scores, Validation, half_width};
 use crate::tensor::algebra::design_row;
 use crate::tensor::linalg::multiply;
-use crate::tensor::quantile;
+use crate::tensor::{Measured, quantile};
 
 const FOLDS: usize = 5;
 /// Folds are fitted until this many independent units (groups, or else samples) are scored.
@@ -99,7 +99,8 @@ impl Fold {
         solve: impl Fn(&Problem) -> Result<Estimate, FitError>,
     ) -> Result<Vec<Miss>, FitError> {
         let trial = problem.trial(&self.train);
-        let Estimate { factors, uncertainty, .. } = solve(&trial)?;
+        let estimate = solve(&trial)?;
+        let Estimate { factors, uncertainty, .. } = &estimate;
         let scores = Scores {
             values: problem.scores.select(Axis(0), &self.test),
             doubt: Array1::zeros(self.test.len()),
@@ -108,7 +109,8 @@ impl Fold {
         let cores = multiply(&scores.values, &factors.core);
         let (leverage, variances) =
             (uncertainty.leverage_of(&scores), uncertainty.by_entry(&factors.bases));
-        let (baseline, mut row) = (trial.response.entry_means(), vec![0.0; cores.ncols()]);
+        let (baseline, mut row) =
+            (site_means(&trial.response, &estimate)?, vec![0.0; cores.ncols()]);
         let mut misses = Vec::new();
         for ((&sample, core), leverage) in self.test.iter().zip(cores.rows()).zip(leverage) {
             for ((entry, value), reading) in
@@ -127,6 +129,17 @@ impl Fold {
         }
         Ok(misses)
     }
+}
+
+/// The baseline. It leaves out wild readings as the fit does, or one of them would flatter the fit.
+fn site_means(response: &Measured, estimate: &Estimate) -> Result<Vec<f64>, FitError> {
+    let readings = (0..response.samples()).flat_map(|sample| {
+        let own = response.sample(sample).iter().zip(response.range(sample));
+        own.filter(|&((entry, _), reading)| estimate.wildness(reading, entry).is_none())
+            .map(move |((entry, value), _)| (sample * response.size() + entry, value))
+    });
+    let shape = [&[response.samples()], response.shape()].concat();
+    Ok(Measured::from_sorted(&shape, readings)?.entry_means())
 }
 
 impl HeldOut {

@@ -23,6 +23,22 @@ pub(crate) fn check_inputs(inputs: Fields<JsonTensor>) -> Result<Given, Invalid>
     inputs.0.into_iter().map(check).collect()
 }
 
+/// A request's readings, in whichever format they came.
+pub(crate) enum GivenResponse {
+    /// With its mask.
+    Tensor(Tensor, Option<Tensor>),
+    Table(Measured),
+}
+
+impl GivenResponse {
+    pub fn from_json(response: JsonTensor, mask: Option<JsonTensor>) -> Result<Self, Invalid> {
+        Ok(Self::Tensor(
+            response.check("response")?,
+            mask.map(|mask| mask.check("mask")).transpose()?,
+        ))
+    }
+}
+
 /// Inputs with the names and shapes that a model needs.
 pub(crate) struct Batch {
     pub inputs: Inputs,
@@ -67,15 +83,9 @@ impl Batch {
         self.inputs.samples()
     }
 
-    /// The request's `response` and `mask`: readings of these same samples.
-    pub fn response(
-        &self,
-        model: &Model,
-        response: JsonTensor,
-        mask: Option<JsonTensor>,
-    ) -> Result<Measured, Invalid> {
-        let read = |field, tensor: JsonTensor| {
-            let mut tensor = tensor.check(field)?;
+    /// The readings of these same samples.
+    pub fn response(&self, model: &Model, response: GivenResponse) -> Result<Measured, Invalid> {
+        let shaped = |mut tensor: Tensor| {
             tensor.refuse_names()?;
             add_sample_axis(&mut tensor, model.response_shape())?;
             if tensor.shape[0] != self.samples() {
@@ -85,7 +95,12 @@ impl Batch {
             }
             Ok(tensor)
         };
-        read("response", response)?.into_measured(mask.map(|mask| read("mask", mask)).transpose()?)
+        match response {
+            GivenResponse::Tensor(values, mask) => {
+                shaped(values)?.into_measured(mask.map(shaped).transpose()?)
+            }
+            GivenResponse::Table(readings) => Ok(readings),
+        }
     }
 }
 

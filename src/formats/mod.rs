@@ -21,8 +21,9 @@ mod tests;
 pub(crate) mod text;
 mod upload;
 
-pub(crate) use batch::{Batch, Given, check_inputs};
+pub(crate) use batch::{Batch, Given, GivenResponse, check_inputs};
 pub(crate) use budget::Budget;
+pub(crate) use names::Names;
 pub(crate) use part::Part;
 pub(crate) use settings::Settings;
 pub(crate) use submission::{JobRequest, Submission};

@@ -7,7 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::text::{list, quote};
 
 /// Names to search, such as a table's header.
-pub(super) struct Names<'a> {
+pub(crate) struct Names<'a> {
     names: &'a [String],
     by_stem: HashMap<String, Vec<usize>>,
 }
@@ -75,7 +75,7 @@ impl<'a> Names<'a> {
 }
 
 /// A name without its letter case, spaces and underscores.
-fn fold(name: &str) -> String {
+pub(super) fn fold(name: &str) -> String {
     let mut folded = String::new();
     fold_text(name, &mut folded);
     folded.replace('_', "")

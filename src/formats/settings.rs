@@ -1,10 +1,12 @@
-//! The inputs of a prediction, sent as files.
+//! The samples of a request to a model, sent as files.
 
+use super::json::{Fields, JsonTensor};
 use super::numpy::Archive;
+use super::part::take;
 use super::table::{Dialect, RequestTables};
 use super::text::list;
-use super::upload::read_array;
-use super::{Budget, Given, Part};
+use super::upload::{archive_response, read_array};
+use super::{Budget, Given, GivenResponse, Part, check_inputs};
 use crate::data::Keys;
 use crate::model::Model;
 use crate::tensor::Invalid;
@@ -19,16 +21,55 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    pub fn from_json(inputs: Fields<JsonTensor>) -> Result<Self, Invalid> {
+        Ok(Self { inputs: check_inputs(inputs)?, ..Self::default() })
+    }
+
     /// A part named `inputs.NAME` holds that input. One named `inputs`, `arrays` or `body` holds all.
     pub fn read(
         model: &Model,
-        parts: &[Part],
+        parts: Vec<Part>,
         dialect: &Dialect,
         budget: &Budget,
     ) -> Result<Self, Invalid> {
-        let table_count =
-            parts.iter().filter(|part| !part.is_array() && !part.is_archive()).count();
-        let mut tables = RequestTables::new(model, table_count, dialect, budget);
+        let tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
+        Self::from_parts(model, &parts, tables, budget)
+    }
+
+    /// The same with readings: the parts `response` and `mask`, or an archive's `y` and `mask`.
+    pub fn read_with_response(
+        model: &Model,
+        mut parts: Vec<Part>,
+        dialect: &Dialect,
+        budget: &Budget,
+    ) -> Result<(Self, GivenResponse), Invalid> {
+        let mut tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
+        let response =
+            match (take(&mut parts, "response")?, parts.iter().find(|part| part.is_archive())) {
+                (Some(response), _) if response.is_array() => {
+                    let mask = take(&mut parts, "mask")?.map(|mask| read_array(&mask, budget));
+                    GivenResponse::Tensor(read_array(&response, budget)?, mask.transpose()?)
+                }
+                (Some(response), _) => GivenResponse::Table(tables.response(&response)?),
+                (None, Some(arrays)) => {
+                    let read = Archive::open(&arrays.name, &arrays.bytes, budget)
+                        .and_then(|mut archive| archive_response(&mut archive));
+                    let (values, mask) = read.map_err(|error| arrays.blame(error))?;
+                    GivenResponse::Tensor(values, mask)
+                }
+                (None, None) => {
+                    return Err(Invalid::new("response", "expected this part, or a .npz with `y`"));
+                }
+            };
+        Ok((Self::from_parts(model, &parts, tables, budget)?, response))
+    }
+
+    fn from_parts(
+        model: &Model,
+        parts: &[Part],
+        mut tables: RequestTables,
+        budget: &Budget,
+    ) -> Result<Self, Invalid> {
         let mut given = Given::new();
         let known = || list(model.inputs.iter().map(|input| &input.name));
         for part in parts {
@@ -62,6 +103,10 @@ impl Settings {
         }
         Ok(Self { inputs: given, keys: tables.keys, warnings: tables.warnings })
     }
+}
+
+fn count_tables(parts: &[Part]) -> usize {
+    parts.iter().filter(|part| !part.is_array() && !part.is_archive()).count()
 }
 
 /// An input is `x_NAME`, as in training, or plain `NAME`. A training file can be sent as it is.

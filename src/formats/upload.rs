@@ -70,8 +70,7 @@ impl Submission {
 
 fn from_archive(part: &Part, budget: &Budget) -> Result<Dataset, Invalid> {
     let mut archive = Archive::open(&part.name, &part.bytes, budget)?;
-    let response = archive.numbers("y")?;
-    let mask = archive.has("mask").then(|| archive.numbers("mask")).transpose()?;
+    let (response, mask) = archive_response(&mut archive)?;
     let response = response.into_measured(mask)?;
     let mut inputs = Vec::new();
     for member in archive.names() {
@@ -83,6 +82,11 @@ fn from_archive(part: &Part, budget: &Budget) -> Result<Dataset, Invalid> {
     archive.finish("`y`, `x_NAME` for each input, `mask` and `group`")?;
     let data = Dataset::new(training_inputs(inputs, &mut Features::new(), budget)?, response)?;
     groups.into_iter().try_fold(data, Dataset::with_groups)
+}
+
+/// An archive's `y`, and its `mask` if it has one.
+pub(super) fn archive_response(archive: &mut Archive) -> Result<(Tensor, Option<Tensor>), Invalid> {
+    Ok((archive.numbers("y")?, archive.has("mask").then(|| archive.numbers("mask")).transpose()?))
 }
 
 fn from_files(

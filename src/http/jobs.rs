@@ -14,6 +14,7 @@ use super::exchange::{JobRequest, JobUpload};
 use super::{ApiError, AppState, Lease, Path, Query};
 use crate::formats::Submission;
 use crate::jobs;
+use crate::model::Interface;
 use crate::registry::names;
 use crate::store::{Job, JobFilter, JobPage, Status, StoreError};
 use crate::tensor::Invalid;
@@ -80,7 +81,10 @@ async fn create_job(
 ) -> Result<impl IntoResponse, ApiError> {
     let (wait, key) = (query.duration()?, idempotency_key(request.headers())?);
     let submission = Submission::from_request(request, &state).await?;
-    let new = state.offload(move || Ok(jobs::prepare(submission, key)?)).await?;
+    let interface = Interface::of_data(&submission.data);
+    let change = state.registry.change_warning(&submission.model, &interface).await;
+    let mut new = state.offload(move || Ok(jobs::prepare(submission, key)?)).await?;
+    new.warnings.extend(change);
     let mut job = state.store.submit(&new, state.limits.queue).await?;
     drop(new);
     lease.release();

@@ -12,7 +12,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::{ApiError, AppState, Path};
 use crate::data::Labels;
-use crate::model::{InputBasis, Method, Model, Report};
+use crate::model::{InputBasis, Interface, Method, Model, Report};
 use crate::registry::{Version, names};
 use crate::store::{NewVersion, Timestamp};
 use crate::tensor::Invalid;
@@ -48,8 +48,8 @@ pub(super) struct VersionDetail<'a> {
     coordinates: BTreeMap<String, Vec<Vec<f64>>>,
     labels: &'a Labels,
     report: &'a Report,
-    /// The report's warnings.
-    warnings: &'a [String],
+    /// The report's warnings. The reply to an import may have one more.
+    warnings: Vec<String>,
     /// The job that trained it. An imported version has none.
     job: Option<&'a str>,
     created_at: Timestamp,
@@ -79,7 +79,7 @@ async fn get_version(
     State(state): State<AppState>,
     Path(path): Path<VersionPath>,
 ) -> Result<Response, ApiError> {
-    describe(&state, state.registry.get(&path.name, Some(&path.version)).await?).await
+    describe(&state, state.registry.get(&path.name, Some(&path.version)).await?, None).await
 }
 
 /// Delete a version
@@ -108,16 +108,26 @@ pub(super) async fn publish(
     model: Model,
 ) -> Result<Response, ApiError> {
     names::check_model(name)?;
+    let change = state.registry.change_warning(name, &Interface::of(&model)).await;
     let new = state.offload(move || Ok(NewVersion::of(&model))).await?;
     let number = state.store.publish(name, &new).await?.to_string();
     state.registry.refresh().await?;
-    let detail = describe(state, state.registry.get(name, Some(&number)).await?).await?;
+    let detail = describe(state, state.registry.get(name, Some(&number)).await?, change).await?;
     let location = [(header::LOCATION, format!("/api/v1/models/{name}/versions/{number}"))];
     Ok((StatusCode::CREATED, location, detail).into_response())
 }
 
-async fn describe(state: &AppState, version: Arc<Version>) -> Result<Response, ApiError> {
-    state.offload(move || Ok(axum::Json(VersionDetail::of(&version)).into_response())).await
+async fn describe(
+    state: &AppState,
+    version: Arc<Version>,
+    warning: Option<String>,
+) -> Result<Response, ApiError> {
+    let write = move || {
+        let mut detail = VersionDetail::of(&version);
+        detail.warnings.extend(warning);
+        Ok(axum::Json(detail).into_response())
+    };
+    state.offload(write).await
 }
 
 impl<'a> VersionDetail<'a> {
@@ -136,7 +146,7 @@ impl<'a> VersionDetail<'a> {
             coordinates: coordinates.collect(),
             labels: &model.layout.labels,
             report: model.report(),
-            warnings: &model.report().warnings,
+            warnings: model.report().warnings.clone(),
             job: version.job.as_deref(),
             created_at: version.created_at,
         }

@@ -10,6 +10,8 @@
 
 pub(crate) mod control;
 mod input;
+mod input_warnings;
+mod interface;
 mod predict;
 mod report;
 mod scores;
@@ -22,6 +24,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::control::*;
 pub(crate) use self::input::InputBasis;
+pub(crate) use self::interface::Interface;
 pub use self::predict::{Interval, Prediction};
 pub use self::report::{FeatureShare, InputShare, Outlier, Report, Step, Validation};
 pub(crate) use self::scores::Scores;

@@ -5,7 +5,6 @@ use ndarray::{Array1, Array2, ArrayRef2, s};
 use super::{InputBasis, Model, score_ranges};
 use crate::data::{Input, Inputs, input_field};
 use crate::tensor::Invalid;
-use crate::tensor::algebra::unravel;
 use crate::tensor::linalg::{multiply, row_products};
 
 /// The scores of a batch of samples.
@@ -37,7 +36,6 @@ impl Model {
         };
         for (basis, range) in self.inputs.iter().zip(score_ranges(&self.inputs)) {
             let values = &basis.find(inputs)?.values;
-            scores.warnings.extend(basis.range_warning(values));
             let mut standard = basis.standardise(values);
             if standard.iter().any(|x| x.is_nan()) {
                 self.fill_gaps(
@@ -46,14 +44,18 @@ impl Model {
                     &mut standard,
                     &mut scores,
                 )?;
+                scores.warnings.push(basis.gap_warning(values));
             }
             let own = basis.score(&standard);
-            if basis.scores() < basis.size() {
-                let outside = row_products(&standard, &standard) - row_products(&own, &own);
-                scores.doubt.zip_mut_with(&outside, |doubt, outside| {
-                    *doubt += basis.novelty * outside.max(0.0)
-                });
+            let outside = (basis.scores() < basis.size()).then(|| {
+                (row_products(&standard, &standard) - row_products(&own, &own)).mapv(|x| x.max(0.0))
+            });
+            if let Some(outside) = &outside {
+                scores.doubt.scaled_add(basis.novelty, outside);
             }
+            scores.warnings.extend(basis.range_warning(values).or_else(|| {
+                basis.combination_warning(&own, outside.as_ref(), self.report.samples)
+            }));
             scores.values.slice_mut(s![.., range]).assign(&own);
         }
         if let Some(sample) = scores
@@ -80,13 +82,12 @@ impl Model {
         let filler = basis.gap_filler(InputBasis::GAP_RIDGE);
         let effect = multiply(&basis.loadings().t(), core);
         let sensitivity = row_products(&effect, &effect) / self.layout.size() as f64;
-        let (field, mut filled) = (input_field(&basis.name), 0);
         for (sample, mut row) in standard.rows_mut().into_iter().enumerate() {
             let gaps: Vec<usize> =
                 (0..row.len()).filter(|&feature| row[feature].is_nan()).collect();
             if gaps.len() == row.len() {
                 return Err(Invalid::new(
-                    field,
+                    input_field(&basis.name),
                     format!("expected some values for sample {sample}, got only gaps"),
                 ));
             }
@@ -95,10 +96,8 @@ impl Model {
                 filler.fill(&mut row, &gaps);
                 scores.doubt[sample] +=
                     gaps.iter().map(|&gap| filler.variance(gap) * sensitivity[gap]).sum::<f64>();
-                filled += gaps.len();
             }
         }
-        scores.warnings.push(InputBasis::gap_warning(&basis.name, filled));
         Ok(())
     }
 }
@@ -107,25 +106,6 @@ impl Model {
 const FARTHEST: f64 = 1e30;
 
 impl InputBasis {
-    /// How far past its training range a feature may lie unremarked, as a share of that range.
-    /// One new sample in fifty passes the extremes of a hundred, so some margin is needed.
-    const RANGE_MARGIN: f64 = 0.25;
-
-    pub fn gap_warning(name: &str, gaps: usize) -> String {
-        format!(
-            "{}: {gaps} missing values were filled in from the rest of that input",
-            input_field(name)
-        )
-    }
-
-    /// A feature's name, or else its index.
-    pub fn feature_label(&self, feature: usize) -> String {
-        match &self.features {
-            Some(names) => format!("{:?}", names[feature]),
-            None => format!("feature {:?}", unravel(feature, &self.shape)),
-        }
-    }
-
     fn find<'a>(&self, inputs: &'a Inputs) -> Result<&'a Input, Invalid> {
         let got = match inputs.get(&self.name) {
             Some(input) if input.shape == self.shape => return Ok(input),
@@ -135,29 +115,6 @@ impl InputBasis {
         Err(Invalid::new(
             input_field(&self.name),
             format!("expected samples of shape {:?}, got {got}", self.shape),
-        ))
-    }
-
-    fn range_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
-        let outside = |((x, low), high): ((&f64, &f64), &f64)| {
-            let margin = Self::RANGE_MARGIN * (high - low) + 1e-9 * high.abs();
-            *x < low - margin || *x > high + margin
-        };
-        let mut strays = values.rows().into_iter().enumerate().filter_map(|(sample, row)| {
-            Some((sample, row.iter().zip(&self.low).zip(&self.high).position(outside)?))
-        });
-        let (sample, feature) = strays.next()?;
-        let others = match strays.count() {
-            0 => String::new(),
-            count => format!(", as are values of {count} more samples"),
-        };
-        Some(format!(
-            "{}: {} of sample {sample} is {}, outside the training range {} to {}{others}",
-            input_field(&self.name),
-            self.feature_label(feature),
-            values[(sample, feature)],
-            self.low[feature],
-            self.high[feature],
         ))
     }
 }

@@ -15,7 +15,7 @@ use tokio::sync::Mutex;
 
 use self::cache::Cache;
 use crate::formats::model_file;
-use crate::model::Model;
+use crate::model::{Interface, Model};
 use crate::store::{Event, Routes, Store, StoreError, Timestamp};
 
 /// The alias that is served when a request names no version.
@@ -75,6 +75,16 @@ impl Registry {
         }
         let version = Box::pin(self.load(name, key)).await?;
         Ok(self.cache.get(key).unwrap_or(version))
+    }
+
+    /// A warning for a new version, if the clients of the one that is served could misread it.
+    pub async fn change_warning(&self, name: &str, new: &Interface<'_>) -> Option<String> {
+        let served = self.get(name, None).await.ok()?;
+        let change = new.change_from(&Interface::of(&served.model))?;
+        let number = served.number;
+        Some(format!(
+            "this differs from version {number} in {change}, so clients of that version may need changing"
+        ))
     }
 
     /// The numbers of a model's versions, in rising order.

@@ -17,6 +17,8 @@ pub(crate) struct Claim {
     pub attempt: i64,
     runner: String,
     sequence: i64,
+    /// Those of its submission.
+    warnings: Vec<String>,
 }
 
 impl Store {
@@ -28,7 +30,7 @@ impl Store {
             SET status = 'running', runner = $2, attempts = attempts + 1, started_at = $3,
                 progress = 'null', history = '[]'
             WHERE id = $1 AND status IN ('queued', 'running')
-            RETURNING model, attempts, sequence";
+            RETURNING model, attempts, sequence, warnings";
         let Some(row) = session.find(update, values![job, runner, now()]).await? else {
             return Ok(None);
         };
@@ -39,6 +41,7 @@ impl Store {
             attempt: row.get("attempts")?,
             runner: runner.to_owned(),
             sequence: row.get("sequence")?,
+            warnings: row.json("warnings")?,
         }))
     }
 
@@ -59,7 +62,9 @@ impl Store {
         let update = "
             UPDATE training_jobs SET status = $2, finished_at = $3, version = $4, warnings = $5
             WHERE id = $1";
-        let (status, warnings) = (Status::Succeeded.as_str(), to_json(&new.warnings));
+        let earlier = claim.warnings.iter().filter(|&warning| !new.warnings.contains(warning));
+        let warnings = to_json(&Vec::from_iter(new.warnings.iter().chain(earlier)));
+        let status = Status::Succeeded.as_str();
         session.execute(update, values![&claim.job, status, now(), number, &warnings]).await?;
         self.commit_with(session, &[Event::Catalog, Event::Ended(claim.job.clone())]).await?;
         Ok(true)

@@ -25,8 +25,8 @@ pub(crate) struct Readings<'a> {
     pub values: &'a [f64],
 }
 
-impl Readings<'_> {
-    pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> {
+impl<'a> Readings<'a> {
+    pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> + use<'a> {
         self.entries.iter().zip(self.values).map(|(&entry, &value)| (entry as usize, value))
     }
 }

@@ -20,7 +20,10 @@ export function modesOf({ response_shape: shape, coordinates, labels }) {
   return shape.map((size, mode) => {
     const sites = mode === 0 ? labels.sites : null;
     const names = mode === shape.length - 1 && labels.values.length > 0 ? labels.values : undefined;
-    const positions = coordinates[mode];
+    const hasYFirst = sites?.columns.length === 2 && arePair(sites.columns[1], sites.columns[0]);
+    const positions = hasYFirst
+      ? coordinates[mode]?.map((position) => [...position].reverse())
+      : coordinates[mode];
     const unnamed = positions && positions[0].length > 1 ? "Site" : `Mode ${mode}`;
     return {
       title: sites?.columns.join(", ") ?? (names ? "Value" : unnamed),
@@ -71,14 +74,21 @@ export function commonUnit(headers) {
 export function vectorOrder({ size, names, positions }) {
   if (size !== 2 || positions) return null;
   if (!names) return [0, 1];
-  const [first, second] = names.map((name) => name.toLowerCase());
-  /** @type {(x: string, y: string) => boolean} */
-  const arePair = (x, y) =>
-    x
-      .split("")
-      .some((letter, at) => letter === "x" && y === `${x.slice(0, at)}y${x.slice(at + 1)}`);
+  const [first, second] = names;
   if (arePair(first, second)) return [0, 1];
   return arePair(second, first) ? [1, 0] : null;
+}
+
+/**
+ * Whether two names differ only in that one has an x where the other has a y.
+ * @param {string} xName
+ * @param {string} yName
+ */
+function arePair(xName, yName) {
+  const [x, y] = [xName.toLowerCase(), yName.toLowerCase()];
+  return x
+    .split("")
+    .some((letter, at) => letter === "x" && y === `${x.slice(0, at)}y${x.slice(at + 1)}`);
 }
 
 /**

@@ -48,6 +48,9 @@ pub(super) struct CsvArgs {
     /// The code page of files that are not Unicode, such as shift_jis.
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// A number that stands for a gap, such as -9999.
+    #[arg(long, value_name = "NUMBER", allow_negative_numbers = true)]
+    missing: Option<f64>,
 }
 
 impl CsvArgs {
@@ -60,6 +63,7 @@ impl CsvArgs {
         ];
         all.into_iter()
             .filter_map(|(name, value)| Some((name.to_owned(), value.as_deref()?.into())))
+            .chain(self.missing.map(|code| ("missing".to_owned(), code.into())))
             .collect()
     }
 }

@@ -1,8 +1,10 @@
 //! Commands that send files to a running service.
 
+mod evaluate;
 mod files;
 mod predict;
 mod report;
+mod samples;
 mod service;
 mod train;
 
@@ -14,12 +16,18 @@ pub(super) enum Command {
     Train(Box<train::TrainArgs>),
     /// Predict with a model on a running service, from a file of settings.
     Predict(Box<predict::PredictArgs>),
+    /// Fill in whole responses, from their settings and a few readings of each.
+    Complete(Box<predict::CompleteArgs>),
+    /// Say how likely it is that each sample's readings came from the modelled process.
+    Evaluate(Box<evaluate::EvaluateArgs>),
 }
 
 pub(super) fn run(command: Command) -> Result<(), Failure> {
     let result = match command {
         Command::Train(args) => train::train(&args),
         Command::Predict(args) => predict::predict(&args),
+        Command::Complete(args) => predict::complete(&args),
+        Command::Evaluate(args) => evaluate::evaluate(&args),
     };
     match result {
         // A reader such as `head` has seen enough.
@@ -32,6 +40,10 @@ fn is_broken_pipe(error: &Failure) -> bool {
     error
         .downcast_ref::<std::io::Error>()
         .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
+}
+
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
 }
 
 /// Text from a file or a service, without the control characters that would drive a terminal.

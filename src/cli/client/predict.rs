@@ -1,81 +1,119 @@
-//! `trmv predict`
+//! `trmv predict` and `trmv complete`
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use reqwest::blocking::multipart::Form;
-use reqwest::{Method, header};
+use reqwest::header;
 
-use super::files::{self, CsvArgs, InputFile, has_extension};
-use super::printable;
-use super::service::{Service, ServiceArgs};
+use super::files::has_extension;
+use super::samples::{ResponseArgs, SampleArgs};
+use super::service::Service;
+use super::{printable, warn};
 use crate::cli::Failure;
+
+const CSV: &str = "text/csv";
+const NPY: &str = "application/x-npy";
 
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  trmv predict overlay next_lot.csv --interval 0.95 --output predicted.csv"
 )]
 pub(in crate::cli) struct PredictArgs {
-    /// The model's name.
-    model: String,
-    /// One CSV, .npz or .json file with all the inputs, or a CSV or .npy file for each input.
-    #[arg(value_name = "[NAME=]FILE", required = true)]
-    inputs: Vec<InputFile>,
-    /// A number, latest or an alias. By default production if that is set, else latest.
-    #[arg(long, value_name = "REF")]
-    version: Option<String>,
+    #[command(flatten)]
+    reply: ReplyArgs,
+    #[command(flatten)]
+    samples: SampleArgs,
+}
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  trmv complete overlay settings.csv --response overlay.csv --output whole.csv"
+)]
+pub(in crate::cli) struct CompleteArgs {
+    #[command(flatten)]
+    readings: ResponseArgs,
+    #[command(flatten)]
+    reply: ReplyArgs,
+    #[command(flatten)]
+    samples: SampleArgs,
+}
+
+#[derive(clap::Args)]
+struct ReplyArgs {
     /// Add intervals that hold a new reading with this probability, such as 0.95.
     #[arg(long, value_name = "LEVEL")]
     interval: Option<f64>,
     /// Write to a .csv, .json, .npy or .npz file. By default, CSV goes to standard output.
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
-    #[command(flatten)]
-    csv: CsvArgs,
-    #[command(flatten)]
-    service: ServiceArgs,
 }
 
 pub(super) fn predict(args: &PredictArgs) -> Result<(), Failure> {
-    let service = Service::new(&args.service)?;
-    let request = service
-        .request(Method::POST, &["models", &args.model, "predict"])
-        .query(&[("version", &args.version)])
-        .query(&[("interval", args.interval)])
-        .query(&args.csv.fields())
-        .header(header::ACCEPT, args.output.as_deref().map_or("text/csv", media_type));
-    let form = Form::new().percent_encode_noop();
-    let request = match &args.inputs[..] {
-        [InputFile { name: None, path }] if has_extension(path, "json") => {
-            request.header(header::CONTENT_TYPE, "application/json").body(files::read(path)?)
-        }
-        [InputFile { name: None, path }] => {
-            request.multipart(form.part("inputs", files::part(path)?))
-        }
-        inputs => request.multipart(inputs.iter().try_fold(form, |form, input| {
-            files::part(&input.path).map(|part| form.part(input.part_name(), part))
-        })?),
-    };
-    let response = service.send(request)?;
-    if let Some(warnings) = response.headers().get("trmv-warnings") {
-        for warning in serde_json::from_slice::<Vec<String>>(warnings.as_bytes())? {
-            eprintln!("warning: {}", printable(&warning));
-        }
-    }
-    let bytes = response.bytes()?;
-    match &args.output {
-        Some(path) => std::fs::write(path, bytes)
-            .map_err(|error| format!("cannot write {}: {error}", path.display()))?,
-        None => std::io::stdout().write_all(&bytes)?,
-    }
-    Ok(())
+    args.reply.fetch(&args.samples, "predict", None)
 }
 
-fn media_type(output: &Path) -> &'static str {
-    let known =
-        [("json", "application/json"), ("npy", "application/x-npy"), ("npz", "application/x-npz")];
-    known
-        .into_iter()
-        .find(|(extension, _)| has_extension(output, extension))
-        .map_or("text/csv", |(_, name)| name)
+pub(super) fn complete(args: &CompleteArgs) -> Result<(), Failure> {
+    args.reply.fetch(&args.samples, "complete", args.readings.response.as_deref())
+}
+
+impl ReplyArgs {
+    fn fetch(
+        &self,
+        samples: &SampleArgs,
+        route: &str,
+        response: Option<&Path>,
+    ) -> Result<(), Failure> {
+        self.spare(samples.inputs.iter().map(|input| input.path.as_path()).chain(response))?;
+        let (service, media_type) = (Service::new(&samples.service)?, self.media_type()?);
+        let request =
+            samples.request(&service, route, response)?.query(&[("interval", self.interval)]);
+        let reply = service.send(request.header(header::ACCEPT, media_type))?;
+        if let Some(version) = reply.headers().get("trmv-version") {
+            eprintln!("{}, version {}", printable(&samples.model), version.to_str()?);
+        }
+        if let Some(warnings) = reply.headers().get("trmv-warnings") {
+            warn(&serde_json::from_slice::<Vec<String>>(warnings.as_bytes())?);
+        }
+        let bytes = reply.bytes()?;
+        match &self.output {
+            Some(path) => std::fs::write(path, bytes)
+                .map_err(|error| format!("cannot write {}: {error}", path.display()))?,
+            None => std::io::stdout().write_all(&bytes)?,
+        }
+        Ok(())
+    }
+
+    /// Refuses to write over any of these files.
+    fn spare<'a>(&self, mut sources: impl Iterator<Item = &'a Path>) -> Result<(), Failure> {
+        let Some(Ok(output)) = self.output.as_ref().map(|path| path.canonicalize()) else {
+            return Ok(());
+        };
+        if sources.any(|source| source.canonicalize().is_ok_and(|source| source == output)) {
+            return Err("--output: expected another file than those that are read".into());
+        }
+        Ok(())
+    }
+
+    fn media_type(&self) -> Result<&'static str, Failure> {
+        let Some(output) = self.output.as_ref().filter(|path| path.extension().is_some()) else {
+            return Ok(CSV);
+        };
+        let known = [
+            ("csv", CSV),
+            ("json", "application/json"),
+            ("npy", NPY),
+            ("npz", "application/x-npz"),
+        ];
+        match known.into_iter().find(|(extension, _)| has_extension(output, extension)) {
+            Some((_, NPY)) if self.interval.is_some() => {
+                Err("--output: a .npy file holds one array; with --interval, write a .npz".into())
+            }
+            Some((_, media_type)) => Ok(media_type),
+            None => Err(format!(
+                "--output: expected a .csv, .json, .npy or .npz file, got {}",
+                output.display()
+            )
+            .into()),
+        }
+    }
 }

@@ -18,7 +18,7 @@ pub(super) struct Version {
     method: String,
     response_shape: Vec<usize>,
     labels: Labels,
-    report: Report,
+    pub report: Report,
 }
 
 pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
@@ -115,7 +115,7 @@ fn sizes(shape: &[usize]) -> String {
 }
 
 /// Four significant digits.
-fn figure(value: f64) -> String {
+pub(super) fn figure(value: f64) -> String {
     match value.abs().log10().floor() {
         power @ -3.0..=5.0 => format!("{value:.*}", (3.0 - power).max(0.0) as usize),
         _ if value == 0.0 => "0".to_owned(),

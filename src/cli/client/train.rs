@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 
 use super::files::{self, CsvArgs, InputFile};
 use super::service::{Service, ServiceArgs};
-use super::{printable, report};
+use super::{printable, report, warn};
 use crate::cli::Failure;
 use crate::formats::json;
 use crate::model::Step;
@@ -78,10 +78,11 @@ struct ColumnArgs {
     ignore: Vec<String>,
 }
 
-/// A value is JSON where it can be, and else text.
+/// A value is JSON where it can be, with or without the brackets of a list, and else text.
 fn option(text: &str) -> Result<(String, Value), &'static str> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
-    Ok((name.to_owned(), serde_json::from_str(value).unwrap_or_else(|_| value.into())))
+    let json = serde_json::from_str(value).or_else(|_| serde_json::from_str(&format!("[{value}]")));
+    Ok((name.to_owned(), json.unwrap_or_else(|_| value.into())))
 }
 
 #[derive(Deserialize)]
@@ -91,6 +92,7 @@ struct Job {
     progress: Option<Step>,
     version: Option<i64>,
     error: Option<String>,
+    warnings: Vec<String>,
 }
 
 pub(super) fn train(args: &TrainArgs) -> Result<(), Failure> {
@@ -102,12 +104,21 @@ pub(super) fn train(args: &TrainArgs) -> Result<(), Failure> {
         return Ok(writeln!(out, "{}", printable(&job.id))?);
     }
     eprintln!("Job {} is accepted. It goes on if you interrupt this.", printable(&job.id));
-    let number = follow(&service, job)?.to_string();
-    let version = service
-        .send(service.request(Method::GET, &["models", &args.model, "versions", &number]))?;
+    let mut warnings = job.warnings.clone();
+    let number = follow(&service, job)?;
+    let get = |segments: &[&str]| {
+        service.send(service.request(Method::GET, &[&["models", &args.model], segments].concat()))
+    };
+    let text = get(&["versions", &number.to_string()])?.text()?;
+    let version: report::Version = serde_json::from_str(&text)?;
     match args.json {
-        true => writeln!(out, "{}", version.text()?)?,
-        false => report::write(&mut out, &version.json()?)?,
+        true => writeln!(out, "{text}")?,
+        false => report::write(&mut out, &version)?,
+    }
+    warnings.retain(|warning| !version.report.warnings.contains(warning));
+    warn(&warnings);
+    if let Some(served) = get(&[])?.json::<Value>()?["aliases"]["production"].as_i64() {
+        eprintln!("Requests go to version {served} until the alias `production` is moved.");
     }
     Ok(())
 }

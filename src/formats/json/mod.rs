@@ -68,10 +68,28 @@ fn read_slowly<T: DeserializeOwned>(part: &str, text: &[u8]) -> Result<T, Invali
 fn explain(field: &str, error: &serde_json::Error) -> Invalid {
     let message = error.to_string();
     let problem = match error.classify() {
-        Category::Data => message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause),
-        _ => &format!("expected valid JSON: {message}"),
+        Category::Data => {
+            in_json_terms(message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
+        }
+        _ => format!("expected valid JSON: {message}"),
     };
-    Invalid::new(text::shorten(field, 200), text::shorten(problem, 400))
+    Invalid::new(text::shorten(field, 200), text::shorten(&problem, 400))
+}
+
+/// serde names the Rust type that it expected.
+fn in_json_terms(problem: &str) -> String {
+    let Some((got, expected)) = problem.rsplit_once(", expected ") else {
+        return problem.to_owned();
+    };
+    let expected = match expected {
+        "i64" => "a whole number",
+        "usize" | "u64" => "a whole number from 0",
+        "f64" => "a number",
+        "a sequence" => "an array",
+        _ if expected == "a map" || expected.starts_with("struct ") => "an object",
+        _ => expected,
+    };
+    format!("{got}, expected {expected}")
 }
 
 /// Respells the bare `NaN` and `Infinity` in standard JSON.

@@ -33,7 +33,12 @@ impl<'a> Archive<'a> {
     /// Refuses an archive that would inflate past the budget, before any of it is inflated.
     pub fn open(field: &'a str, bytes: &'a [u8], budget: &'a Budget<'a>) -> Result<Self, Invalid> {
         let invalid = |error| Invalid::new(field, format!("expected a .npz file: {error}"));
-        let zip = ZipArchive::new(Cursor::new(bytes)).map_err(invalid)?;
+        let zip = ZipArchive::new(Cursor::new(bytes)).map_err(|_| {
+            Invalid::new(
+                field,
+                "expected a .npz file, got one that is cut short, damaged or of another kind",
+            )
+        })?;
         if zip.len() > Self::MOST_ARRAYS {
             return Err(Invalid::too_large(field, "arrays", Self::MOST_ARRAYS, zip.len()));
         }

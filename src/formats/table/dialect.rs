@@ -23,6 +23,8 @@ pub(crate) struct Dialect {
     /// The decimal mark.
     #[param(inline)]
     pub decimal: Option<Decimal>,
+    /// A number that stands for a gap among readings and settings, such as -9999.
+    pub missing: Option<f64>,
 }
 
 /// What separates the cells of a row.

@@ -18,6 +18,7 @@ impl Table {
         keep_empty: bool,
     ) -> Result<Vec<usize>, Invalid> {
         let (mut kept, mut skipped, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        let mut text = None;
         for &column in columns {
             let name = &self.header[column];
             match (self.census(column), name.is_empty()) {
@@ -32,7 +33,11 @@ impl Table {
                 ((0, 1..), _) if self.column(column).all(|cell| is_gap(cell) || has_unit(cell)) => {
                     kept.push(column)
                 }
-                ((0, texts), _) if texts > 0 || !keep_empty => skipped.push(name.clone()),
+                ((0, texts), _) if texts > 0 || !keep_empty => {
+                    text =
+                        text.or_else(|| self.column(column).find(|cell| !is_gap(cell)).map(quote));
+                    skipped.push(name.clone());
+                }
                 _ if !seen.insert(name) => {
                     let problem = format!("expected each column once, got {} again", quote(name));
                     return Err(self.at_line(self.header_line, problem));
@@ -48,8 +53,9 @@ impl Table {
             return Err(self.at_line(self.header_line, problem));
         }
         if !skipped.is_empty() {
+            let example = text.map_or(String::new(), |cell| format!(", and {cell} is no number"));
             self.warn(self.invalid(format!(
-                "left out {}: only named columns of numbers are used",
+                "left out {}: only named columns of numbers are used{example}",
                 list(&skipped)
             )));
         }
@@ -63,7 +69,7 @@ impl Table {
         columns: &[usize],
         samples: Option<(&Samples, &[usize])>,
     ) -> Result<(Tensor, Vec<usize>), Invalid> {
-        let numbers = self.numbers(columns)?;
+        let numbers = self.values(columns)?;
         let values = |row: usize| &numbers[row * columns.len()..][..columns.len()];
         let alike = |a, b| values(a).iter().zip(values(b)).all(|(a, b)| a.total_cmp(b).is_eq());
         let rows = match samples {

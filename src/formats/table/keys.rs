@@ -119,8 +119,10 @@ impl Samples {
             if !alike(first, row) {
                 let (sample, line) =
                     (table.describe(columns, &self.keys[sample]), table.line(first));
-                let problem =
-                    format!("expected one row for {sample}, got other values on line {line} too");
+                let problem = format!(
+                    "expected one row for {sample}, got other values on line {line} too; \
+                    `ignore` the columns that vary within a sample, or give each point of a trace a column"
+                );
                 return Err(table.at_line(table.line(row), problem));
             }
         }

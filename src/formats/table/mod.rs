@@ -5,13 +5,16 @@
 
 mod dialect;
 mod features;
+mod gaps;
 mod header;
 mod keys;
 mod number;
+mod pairing;
 mod preview;
 mod read;
 mod request;
 mod response;
+mod sites;
 mod training;
 pub(crate) mod write;
 
@@ -42,6 +45,8 @@ pub(crate) struct Table {
     delimiter: Delimiter,
     /// The decimal mark, where the user stated it.
     decimal: Option<Decimal>,
+    /// The number that stands for a gap, where the user stated one.
+    missing: Option<f64>,
     /// What the user should hear about how it was read.
     warnings: Vec<String>,
 }

@@ -82,6 +82,7 @@ impl Table {
             encoding: "",
             delimiter: Delimiter::Comma,
             decimal: dialect.decimal,
+            missing: dialect.missing,
             warnings: Vec::new(),
         };
         if part.bytes.starts_with(b"PK\x03\x04") || part.bytes.starts_with(b"\xd0\xcf\x11\xe0") {

@@ -1,14 +1,15 @@
-//! The inputs of a prediction, from tables of settings.
+//! The samples of a request to a model, from tables of settings and of readings.
 
 use std::collections::HashMap;
 
 use super::keys::Samples;
+use super::sites::Sites;
 use super::{Dialect, Table};
-use crate::data::Keys;
+use crate::data::{Keys, Labels};
 use crate::formats::text::{list, quote};
 use crate::formats::{Budget, Given, Part, Tensor};
 use crate::model::{InputBasis, Model};
-use crate::tensor::Invalid;
+use crate::tensor::{Invalid, Measured};
 
 /// Reads a request's tables one by one. The first sets the samples and their order.
 pub(crate) struct RequestTables<'a> {
@@ -40,6 +41,34 @@ impl<'a> RequestTables<'a> {
             keys: None,
             warnings: Vec::new(),
         }
+    }
+
+    /// Readings, from a table with the columns of the one that trained the model. It must come first.
+    pub fn response(&mut self, part: &Part) -> Result<Measured, Invalid> {
+        let Labels { sample_columns, sites, values } = &self.model.layout.labels;
+        if values.is_empty() {
+            let problem = "expected a .npy file, since the model was not trained on a table";
+            return Err(Invalid::new(&part.name, problem));
+        }
+        let site_names = sites.as_ref().map_or(&[][..], |sites| &sites.columns);
+        let wanted = [sample_columns, site_names, values].concat();
+        let mut table = Table::read(part, self.dialect, &wanted, self.budget)?;
+        let found = table.require(&wanted)?;
+        let (keys, rest) = found.split_at(sample_columns.len());
+        let (site_columns, value_columns) = rest.split_at(site_names.len());
+        let samples = Samples::new(&table, keys)?;
+        let sites = match sites {
+            Some(known) => {
+                Some(Sites::new(&mut table, site_columns, site_names)?.among(known, &table)?)
+            }
+            None => None,
+        };
+        let readings = table.readings(value_columns, &samples.index, sites.as_ref())?;
+        self.keys = (!keys.is_empty())
+            .then(|| Keys { columns: sample_columns.clone(), rows: samples.keys.clone() });
+        self.samples = Some(samples);
+        self.warnings.append(&mut table.warnings);
+        Ok(readings)
     }
 
     /// Some of the model's inputs, from one table.

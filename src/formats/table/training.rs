@@ -4,7 +4,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::keys::{Index, Samples, fold};
-use super::response::Sites;
+use super::number::is_gap;
+use super::pairing::Pairing;
+use super::sites::Sites;
 use super::{Dialect, Table};
 use crate::data::{Dataset, Labels};
 use crate::formats::text::quote;
@@ -33,6 +35,8 @@ pub(crate) struct TrainingTables<'a> {
     dialect: &'a Dialect,
     budget: &'a Budget<'a>,
     samples: Option<Samples>,
+    /// Where no `sample` columns are named.
+    pairing: Option<Pairing>,
     sites: Option<Sites>,
     values: Vec<String>,
     groups: Option<Vec<String>>,
@@ -50,6 +54,7 @@ impl<'a> TrainingTables<'a> {
             dialect,
             budget,
             samples: None,
+            pairing: columns.sample.is_empty().then(Pairing::default),
             sites: None,
             values,
             groups: None,
@@ -83,12 +88,26 @@ impl<'a> TrainingTables<'a> {
             )?;
         }
         if !site.is_empty() {
-            self.sites = Some(Sites::new(&mut table, site_columns, site)?);
+            let sites = self.sites.insert(Sites::new(&mut table, site_columns, site)?);
+            if let Some(doubt) = sites.doubt(&table, site_columns) {
+                table.warn(table.invalid(doubt));
+            }
         }
         let value_columns =
             if values.is_empty() { &table.numeric_columns(&others, true)? } else { value_columns };
         self.values = if values.is_empty() { table.names(value_columns) } else { values.clone() };
         let readings = table.readings(value_columns, &samples.index, self.sites.as_ref())?;
+        let is_blank = |column: &&usize| !site.is_empty() && table.column(**column).all(is_gap);
+        if let Some(&blank) = value_columns.iter().find(is_blank) {
+            let note = format!(
+                "{} has no readings, so its predictions mean nothing",
+                quote(&table.header[blank])
+            );
+            table.warn(table.invalid(note));
+        }
+        if let Some(pairing) = &mut self.pairing {
+            pairing.check(&table, &others, value_columns)?;
+        }
         self.samples = Some(samples);
         self.warnings.append(&mut table.warnings);
         Ok(readings)
@@ -114,6 +133,9 @@ impl<'a> TrainingTables<'a> {
             None => Samples::new(&table, &keys)?,
         };
         let (tensor, rows) = table.features(&columns, Some((&samples, &keys)))?;
+        if let Some(pairing) = &mut self.pairing {
+            pairing.check(&table, &others, &columns)?;
+        }
         if let Some(group) = group {
             self.take_groups(&table, group, rows.iter().copied().zip(0..), rows.len())?;
         }
@@ -141,8 +163,8 @@ impl<'a> TrainingTables<'a> {
         {
             return lacking(field, name);
         }
-        let (sites, coordinates) =
-            self.sites.map(|sites| (sites.labels, sites.coordinates)).unzip();
+        let (coordinates, sites) =
+            self.sites.map(|sites| (sites.coordinates(), sites.labels)).unzip();
         if let Some(coordinates) = coordinates.flatten() {
             data = data.with_coordinates(0, coordinates)?;
         }

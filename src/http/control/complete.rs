@@ -1,15 +1,19 @@
 //! `POST /api/v1/models/{name}/complete`
 
+use axum::extract::State;
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::WEIGHING;
+use crate::data::Keys;
 use crate::formats::json::{Fields, JsonTensor};
-use crate::http::exchange::{Call, Envelope};
-use crate::http::{ApiError, ModelPath, VersionQuery};
+use crate::formats::{Batch, Budget, GivenResponse, Settings};
+use crate::http::exchange::{Call, Envelope, File, FileFormat, PredictQuery, Reply};
+use crate::http::{ApiError, AppState, ModelPath, Path, Payload, Query};
 use crate::model::Suspect;
+use crate::registry::Version;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -46,37 +50,76 @@ struct CompleteReply<'a> {
     signature: Option<JsonTensor>,
     /// What those terms leave of that same map.
     signature_residual: Option<JsonTensor>,
+    /// For a request that was a table, the cells that identify each sample.
+    keys: Option<Keys>,
 }
 
 /// Complete
 ///
 /// Virtual metrology: gives each sample's whole response, from its inputs and a few of its readings.
+/// They may be JSON, a `.npz` file with `y`, or a form with the file `response` beside the inputs' files.
+/// `Accept` chooses the reply's format, as for `predict`.
 #[utoipa::path(post, path = "/api/v1/models/{name}/complete", tag = "predictions",
-    params(ModelPath, VersionQuery),
-    request_body = CompleteRequest,
-    responses((status = OK, description = "The completed response.", body = CompleteReply)))]
-pub(super) async fn complete(call: Call) -> Result<Response, ApiError> {
-    let CompleteRequest { inputs, response, mask, interval, signature } = call.read().await?;
+    params(ModelPath, PredictQuery),
+    request_body(content(
+        (CompleteRequest = "application/json"),
+        (File = "application/x-npz"),
+        (BTreeMap<String, File> = "multipart/form-data"),
+    )),
+    responses((status = OK, description = "The completed response.", content(
+        (CompleteReply = "application/json"),
+        (String = "text/csv"),
+        (File = "application/x-npy"),
+        (File = "application/x-npz"),
+    ))))]
+pub(super) async fn complete(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<PredictQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = Call::new(state, &name, query.version.as_deref(), payload).await?;
+    let (mut interval, mut signature) = (query.interval, query.signature);
+    let (settings, response) = if call.payload.is_file()? {
+        call.read_files(query.dialect(), Settings::read_with_response).await?
+    } else {
+        let request: CompleteRequest = call.read().await?;
+        (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
+        (
+            Settings::from_json(request.inputs)?,
+            GivenResponse::from_json(request.response, request.mask)?,
+        )
+    };
     let signature = signature == Some(true);
+    let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
+
+    let Settings { inputs, keys, mut warnings } = settings;
     let weight = WEIGHING * (1 + usize::from(interval.is_some()) + usize::from(signature));
-    let answer = call.answer(inputs, weight, move |model, batch, reply| {
-        let readings = batch.response(model, response, mask)?;
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+        let (model, readings) = (&version.model, batch.response(&version.model, response)?);
         let (mut completed, suspects) =
             model.complete_and_screen(&batch.inputs, &readings, interval)?;
-        reply.tensor("completed", &completed.values);
-        if let Some(interval) = &completed.interval {
-            reply.tensor("lower", &interval.lower);
-            reply.tensor("upper", &interval.upper);
+        warnings.append(&mut completed.warnings);
+        if let Some(format) = format {
+            completed.warnings = warnings;
+            return format.respond(
+                version,
+                ("completed", completed),
+                batch.single,
+                keys.as_ref(),
+                budget,
+            );
         }
+        let mut reply = Reply::new(version, batch.single, budget);
+        reply.prediction("completed", &completed);
         reply.field("suspects", &suspects);
         if signature {
-            completed
-                .warnings
-                .extend(reply.signature(model, &without_flyers(completed.values, &suspects))?);
+            warnings.extend(reply.signature(model, &without_flyers(completed.values, &suspects))?);
         }
-        Ok(completed.warnings)
-    });
-    answer.await
+        reply.keys(keys.as_ref());
+        reply.finish(&warnings)
+    };
+    call.respond(inputs, weight, respond).await
 }
 
 fn without_flyers(mut completed: ArrayD<f64>, suspects: &[Vec<Suspect>]) -> ArrayD<f64> {

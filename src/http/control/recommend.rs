@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::WEIGHING;
 use crate::formats::json::{Fields, JsonTensor, write_tensor};
 use crate::formats::text::{list, quote};
-use crate::formats::{Batch, Budget, check_inputs};
+use crate::formats::{Batch, Budget, GivenResponse, Names, check_inputs};
 use crate::http::exchange::{Call, Envelope};
 use crate::http::{ApiError, ModelPath, VersionQuery};
 use crate::model::{Binding, Bounds, Goal, InputBasis, Model};
@@ -145,9 +145,10 @@ impl RecommendRequest {
             Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
         };
         let feedback = match (self.response, earlier.unwrap_or(batch)) {
-            (Some(response), batch) => {
-                Some((batch.inputs.clone(), batch.response(model, response, self.mask)?))
-            }
+            (Some(response), batch) => Some((
+                batch.inputs.clone(),
+                batch.response(model, GivenResponse::from_json(response, self.mask)?)?,
+            )),
             (None, _) if earlier.is_some() || self.mask.is_some() => {
                 let problem = "expected readings to go with `mask` or `response_inputs`, got none";
                 return Err(Invalid::new("response", problem));
@@ -175,7 +176,7 @@ impl Adjustment {
         let index = |feature| match feature {
             FeatureRef::Index(index) => Ok(index),
             FeatureRef::Name(name) => {
-                names.iter().position(|known| *known == name).ok_or_else(|| {
+                Names::new(names).find(&name).ok().flatten().ok_or_else(|| {
                     let problem = format!(
                         "expected indices, or some of the names {}, got {}",
                         list(names),

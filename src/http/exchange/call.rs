@@ -8,8 +8,11 @@ use axum::response::Response;
 use serde::de::DeserializeOwned;
 
 use super::Reply;
+use super::form::{FORM, Upload};
 use crate::formats::json::{self, Fields, JsonTensor};
-use crate::formats::{Batch, Budget, Given, check_inputs};
+use crate::formats::numpy::{is_archive, npy};
+use crate::formats::table::Dialect;
+use crate::formats::{Batch, Budget, Given, Part, check_inputs};
 use crate::http::{ApiError, AppState, Payload, Served};
 use crate::model::Model;
 use crate::registry::Version;
@@ -39,6 +42,30 @@ impl FromRequest<AppState> for Call {
 }
 
 impl Call {
+    pub async fn new(
+        state: AppState,
+        model: &str,
+        reference: Option<&str>,
+        payload: Payload,
+    ) -> Result<Self, ApiError> {
+        Ok(Self { version: state.registry.get(model, reference).await?, state, payload })
+    }
+
+    /// Gives `read` the parts of a form, or the one file that is the body.
+    pub async fn read_files<T: Send + 'static>(
+        &self,
+        dialect: Dialect,
+        read: fn(&Model, Vec<Part>, &Dialect, &Budget) -> Result<T, Invalid>,
+    ) -> Result<T, ApiError> {
+        let (version, upload) = (self.version.clone(), Upload::of(&self.payload));
+        let read = move |budget: &Budget| {
+            upload.read(budget, |parts| read(&version.model, parts, &dialect, budget))
+        };
+        // Any other file may be compressed, and then its size says nothing.
+        let is_heavy = self.payload.is_large() || !npy::is_array(&self.payload.bytes);
+        self.payload.work(&self.state, is_heavy, read).await
+    }
+
     /// Reads the body as JSON.
     pub async fn read<T: DeserializeOwned + Send + 'static>(&self) -> Result<T, ApiError> {
         self.payload.expect_json("application/json")?;
@@ -91,6 +118,31 @@ impl Call {
 impl Payload {
     pub(in crate::http) fn is_large(&self) -> bool {
         self.bytes.len() > LIGHT_BODY
+    }
+
+    /// Whether the body is a file or a form. Otherwise it must be JSON.
+    pub(in crate::http) fn is_file(&self) -> Result<bool, ApiError> {
+        const TYPES: [&str; 10] = [
+            "text/csv",
+            "text/tab-separated-values",
+            // What a browser on Windows calls a CSV file.
+            "application/vnd.ms-excel",
+            "application/csv",
+            "application/x-npy",
+            "application/x-npz",
+            "application/zip",
+            "application/gzip",
+            "application/octet-stream",
+            FORM,
+        ];
+        if TYPES.contains(&self.media_type())
+            || npy::is_array(&self.bytes)
+            || is_archive(&self.bytes)
+        {
+            return Ok(true);
+        }
+        self.expect_json("JSON, text/csv, application/x-npy, application/x-npz or a form")
+            .map(|()| false)
     }
 
     /// curl calls any body a form, and a browser calls it text, unless they are told otherwise.

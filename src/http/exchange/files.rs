@@ -16,7 +16,7 @@ use crate::registry::Version;
 use crate::tensor::Invalid;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum FileFormat {
+pub(in crate::http) enum FileFormat {
     Csv,
     Npy,
     Npz,
@@ -24,7 +24,11 @@ pub(super) enum FileFormat {
 
 impl FileFormat {
     /// The format that `Accept` likes best, or none for JSON, which is also the last resort.
-    pub fn asked_for(headers: &HeaderMap, has_interval: bool) -> Result<Option<Self>, ApiError> {
+    pub fn asked_for(
+        headers: &HeaderMap,
+        has_interval: bool,
+        has_signature: bool,
+    ) -> Result<Option<Self>, ApiError> {
         let ranges = headers.get_all(header::ACCEPT).iter().filter_map(|value| value.to_str().ok());
         let mut best = (0.0, None);
         for range in ranges.flat_map(|ranges| ranges.split(',')) {
@@ -52,13 +56,19 @@ impl FileFormat {
                 "Accept: a .npy file holds one array; with `interval`, ask for application/x-npz";
             return Err(ApiError::new(StatusCode::NOT_ACCEPTABLE, "not_acceptable", detail));
         }
+        if best.1.is_some() && has_signature {
+            return Err(
+                Invalid::new("signature", "expected `Accept: application/json` with it").into()
+            );
+        }
         Ok(best.1)
     }
 
+    /// `name` is that of the values, in an archive.
     pub fn respond(
         self,
         version: &Version,
-        mut prediction: Prediction,
+        (name, mut prediction): (&str, Prediction),
         single: bool,
         keys: Option<&Keys>,
         budget: &Budget,
@@ -83,8 +93,7 @@ impl FileFormat {
                     .interval
                     .into_iter()
                     .flat_map(|ends| [("lower", ends.lower), ("upper", ends.upper)]);
-                let arrays: Vec<_> =
-                    [("prediction", prediction.values)].into_iter().chain(ends).collect();
+                let arrays: Vec<_> = [(name, prediction.values)].into_iter().chain(ends).collect();
                 let size =
                     arrays.iter().map(|(_, array)| array.len() * size_of::<f64>() + 512).sum();
                 budget.hold("inputs", size)?;

@@ -5,6 +5,7 @@ mod call;
 mod files;
 mod form;
 mod predict;
+mod query;
 mod reply;
 mod submission;
 mod tables;
@@ -15,6 +16,8 @@ use utoipa_axum::routes;
 
 pub(super) use self::binary::{Pieces, little_endian};
 pub(super) use self::call::Call;
+pub(super) use self::files::FileFormat;
+pub(super) use self::query::{EvaluateQuery, PredictQuery};
 pub(super) use self::reply::{Envelope, Reply};
 pub(super) use self::submission::JobUpload;
 use super::AppState;

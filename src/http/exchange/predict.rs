@@ -3,39 +3,14 @@
 use axum::extract::State;
 use axum::response::Response;
 use serde::Deserialize;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 
-use super::files::FileFormat;
-use super::form::{FORM, Upload};
-use super::{Call, Envelope, File, Reply};
+use super::{Call, Envelope, File, FileFormat, PredictQuery, Reply};
 use crate::data::Keys;
 use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::numpy::{is_archive, npy};
-use crate::formats::table::{Decimal, Delimiter, Dialect};
-use crate::formats::{Batch, Budget, Settings, check_inputs};
+use crate::formats::{Batch, Budget, Settings};
 use crate::http::{ApiError, AppState, ModelPath, Path, Payload, Query};
 use crate::registry::Version;
-use crate::tensor::Invalid;
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct PredictQuery {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
-    version: Option<String>,
-    /// As in the JSON body, for a request that is a file.
-    interval: Option<f64>,
-    /// As in the JSON body, for a request that is a file.
-    signature: Option<bool>,
-    /// The code page of a CSV file that is not Unicode.
-    encoding: Option<String>,
-    /// The separator of a CSV file.
-    #[param(inline)]
-    delimiter: Option<Delimiter>,
-    /// The decimal mark of a CSV file.
-    #[param(inline)]
-    decimal: Option<Decimal>,
-}
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -98,30 +73,17 @@ pub(super) async fn predict(
     Query(query): Query<PredictQuery>,
     payload: Payload,
 ) -> Result<Response, ApiError> {
-    let version = state.registry.get(&name, query.version.as_deref()).await?;
-    let call = Call { state, version, payload };
+    let call = Call::new(state, &name, query.version.as_deref(), payload).await?;
     let (mut interval, mut signature) = (query.interval, query.signature);
-    let settings = if is_file(&call.payload) {
-        let dialect = Dialect {
-            encoding: query.encoding,
-            delimiter: query.delimiter,
-            decimal: query.decimal,
-        };
-        read_files(&call, dialect).await?
+    let settings = if call.payload.is_file()? {
+        call.read_files(query.dialect(), Settings::read).await?
     } else {
-        call.payload
-            .expect_json("JSON, text/csv, application/x-npy, application/x-npz or a form")?;
         let request: PredictRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
-        Settings { inputs: check_inputs(request.inputs)?, ..Settings::default() }
+        Settings::from_json(request.inputs)?
     };
-    let (format, signature) = (
-        FileFormat::asked_for(&call.payload.headers, interval.is_some())?,
-        signature == Some(true),
-    );
-    if signature && format.is_some() {
-        return Err(Invalid::new("signature", "expected `Accept: application/json` with it").into());
-    }
+    let signature = signature == Some(true);
+    let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
 
     let Settings { inputs, keys, mut warnings } = settings;
     let weight = 1 + 2 * usize::from(interval.is_some()) + 16 * usize::from(signature);
@@ -130,50 +92,21 @@ pub(super) async fn predict(
         warnings.append(&mut prediction.warnings);
         if let Some(format) = format {
             prediction.warnings = warnings;
-            return format.respond(version, prediction, batch.single, keys.as_ref(), budget);
+            return format.respond(
+                version,
+                ("prediction", prediction),
+                batch.single,
+                keys.as_ref(),
+                budget,
+            );
         }
         let mut reply = Reply::new(version, batch.single, budget);
-        reply.tensor("prediction", &prediction.values);
-        if let Some(interval) = &prediction.interval {
-            reply.tensor("lower", &interval.lower);
-            reply.tensor("upper", &interval.upper);
-        }
+        reply.prediction("prediction", &prediction);
         if signature {
             warnings.extend(reply.signature(&version.model, &prediction.values)?);
         }
-        if let Some(keys) = &keys {
-            reply.field("keys", keys);
-        }
+        reply.keys(keys.as_ref());
         reply.finish(&warnings)
     };
     call.respond(inputs, weight, respond).await
-}
-
-fn is_file(payload: &Payload) -> bool {
-    const TYPES: [&str; 10] = [
-        "text/csv",
-        "text/tab-separated-values",
-        // What a browser on Windows calls a CSV file.
-        "application/vnd.ms-excel",
-        "application/csv",
-        "application/x-npy",
-        "application/x-npz",
-        "application/zip",
-        "application/gzip",
-        "application/octet-stream",
-        FORM,
-    ];
-    TYPES.contains(&payload.media_type())
-        || npy::is_array(&payload.bytes)
-        || is_archive(&payload.bytes)
-}
-
-async fn read_files(call: &Call, dialect: Dialect) -> Result<Settings, ApiError> {
-    let (version, upload) = (call.version.clone(), Upload::of(&call.payload));
-    let read = move |budget: &Budget| {
-        upload.read(budget, |parts| Settings::read(&version.model, &parts, &dialect, budget))
-    };
-    // Any other file may be compressed, and then its size says nothing.
-    let is_heavy = call.payload.is_large() || !npy::is_array(&call.payload.bytes);
-    call.payload.work(&call.state, is_heavy, read).await
 }

@@ -5,10 +5,11 @@ use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::data::Keys;
 use crate::formats::Budget;
 use crate::formats::json::{LONGEST_NUMBER, write_tensor, write_value};
 use crate::http::json_reply;
-use crate::model::Model;
+use crate::model::{Model, Prediction};
 use crate::registry::Version;
 use crate::tensor::Invalid;
 
@@ -34,7 +35,7 @@ pub(in crate::http) struct Reply<'a> {
 }
 
 impl<'a> Reply<'a> {
-    pub(super) fn new(version: &'a Version, single: bool, budget: &'a Budget<'a>) -> Self {
+    pub fn new(version: &'a Version, single: bool, budget: &'a Budget<'a>) -> Self {
         Self { version, single, budget, json: vec![b'{'], refusal: None }
     }
 
@@ -53,6 +54,20 @@ impl<'a> Reply<'a> {
             false => write_tensor(&mut self.json, tensor),
         }
         self.json.push(b',');
+    }
+
+    /// Adds the values as `name`, and the ends of their intervals if they have any.
+    pub fn prediction(&mut self, name: &str, prediction: &Prediction) {
+        self.tensor(name, &prediction.values);
+        if let Some(interval) = &prediction.interval {
+            self.tensor("lower", &interval.lower);
+            self.tensor("upper", &interval.upper);
+        }
+    }
+
+    /// Adds the cells that identify each sample, if the request was a table.
+    pub fn keys(&mut self, keys: Option<&Keys>) {
+        keys.into_iter().for_each(|keys| self.field("keys", keys));
     }
 
     pub fn field(&mut self, name: &str, value: &(impl Serialize + ?Sized)) {
@@ -84,7 +99,7 @@ impl<'a> Reply<'a> {
         Ok(signature.warnings)
     }
 
-    pub(super) fn finish(mut self, warnings: &[String]) -> Result<Response, Invalid> {
+    pub fn finish(mut self, warnings: &[String]) -> Result<Response, Invalid> {
         self.fields(&Envelope {
             model: &self.version.name,
             version: self.version.number,

@@ -100,9 +100,18 @@ impl Model {
         let unreachable =
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
         let advised = self.with_values(inputs, &knobs, &values).map_err(unreachable)?;
-        let after = respond(&self.score(&advised).map_err(unreachable)?.values);
+        let there = self.score(&advised).map_err(unreachable)?;
+        let after = respond(&there.values);
         warnings.extend(scores.warnings);
-        warnings.extend(self.extrapolation_warning(&knobs, &values));
+        match self.extrapolation_warning(&knobs, &values) {
+            Some(warning) => warnings.push(warning),
+            None => {
+                let new = there.warnings.iter().filter(|&warning| !warnings.contains(warning));
+                warnings.extend(
+                    new.map(|warning| format!("in the advice, {warning}")).collect::<Vec<_>>(),
+                );
+            }
+        }
         Ok(Recommendation {
             inputs: advised,
             error_before: error(&before),

@@ -22,6 +22,7 @@ const POWERS: [(i32, i32); 10] =
 ///
 /// `x` and `y` are the coordinates as they were given, so a term of degree n is in the response's
 /// unit over the coordinates' unit to the nth power. It describes the error: a correction is `−k`.
+/// x comes before y, unless the names of a table's columns say otherwise.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Signature {
@@ -44,7 +45,11 @@ impl Model {
     /// The signatures of whole responses, samples first, such as [`Self::predict`] gives.
     /// The response must be sites × (dx, dy), and its sites must have 2-D coordinates.
     pub fn signature(&self, responses: &ArrayRefD<f64>) -> Result<Signature, Invalid> {
-        let (positions, shape) = (self.overlay_sites()?, self.response_shape());
+        let (mut positions, shape) = (self.overlay_sites()?.view(), self.response_shape());
+        let labels = &self.layout.labels;
+        if labels.sites.as_ref().is_some_and(|sites| has_y_before_x(&sites.columns)) {
+            positions.invert_axis(Axis(1));
+        }
         if responses.shape().get(1..) != Some(shape)
             || responses.iter().any(|value| !value.is_finite())
         {
@@ -56,7 +61,7 @@ impl Model {
         }
         // In units of the radius all terms are of a size, and the fit is well conditioned.
         let radius = positions.fold(1e-60, |most: f64, position| most.max(position.abs()));
-        let basis = cubic_terms(&(positions / radius));
+        let basis = cubic_terms(&(&positions / radius));
         let (solver, lost) = least_squares(&basis).map_err(overflowed("signature"))?;
 
         let samples = responses.len_of(Axis(0));
@@ -64,6 +69,9 @@ impl Model {
             responses.to_shape((samples, self.layout.size())).expect("the shape was checked");
         let mut terms = mode_product(&overlay, shape, 0, &solver);
         let residual = &overlay - mode_product(&terms, &[POWERS.len(), 2], 0, &basis);
+        if has_y_before_x(&labels.values) {
+            terms = terms.select(Axis(1), &Vec::from_iter((0..20).map(|k| k ^ 1)));
+        }
         terms /= &cubic_terms(&arr2(&[[radius, radius]]))
             .select(Axis(1), &Vec::from_iter((0..20).map(|k| k / 2)));
         let lost: Vec<String> =
@@ -93,6 +101,15 @@ impl Model {
             Invalid::new("signature", problem)
         })
     }
+}
+
+/// Whether a table had its columns the other way round, as in `dy, dx` or `Die Y, Die X`.
+fn has_y_before_x(names: &[String]) -> bool {
+    let is_y_and_x = |first: &str, second: &str| {
+        let (first, second) = (first.to_lowercase(), second.to_lowercase());
+        first.chars().zip(second.chars()).find(|(a, b)| a != b) == Some(('y', 'x'))
+    };
+    names.windows(2).any(|pair| is_y_and_x(&pair[0], &pair[1]))
 }
 
 /// The matrix that gives the columns' coefficients, and the columns that depend on earlier ones.

@@ -1,0 +1,73 @@
+//! `trmv evaluate`
+
+use std::io::Write;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::report::figure;
+use super::samples::{ResponseArgs, SampleArgs};
+use super::service::Service;
+use super::{printable, warn};
+use crate::cli::Failure;
+use crate::data::Keys;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  trmv evaluate overlay settings.csv --response overlay.csv")]
+pub(in crate::cli) struct EvaluateArgs {
+    #[command(flatten)]
+    readings: ResponseArgs,
+    /// Print the service's whole reply, in place of the table.
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    samples: SampleArgs,
+}
+
+#[derive(Deserialize)]
+struct Evaluation {
+    model: String,
+    version: i64,
+    rmse: f64,
+    samples: Vec<Sample>,
+    keys: Option<Keys>,
+    warnings: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct Sample {
+    readings: usize,
+    rmse: Option<f64>,
+    p_value: Option<f64>,
+    suspects: Vec<IgnoredAny>,
+}
+
+pub(super) fn evaluate(args: &EvaluateArgs) -> Result<(), Failure> {
+    let service = Service::new(&args.samples.service)?;
+    let reply = service.send(args.samples.request(
+        &service,
+        "evaluate",
+        args.readings.response.as_deref(),
+    )?)?;
+    let mut out = std::io::stdout().lock();
+    if args.json {
+        return Ok(writeln!(out, "{}", reply.text()?)?);
+    }
+    let Evaluation { model, version, rmse, samples, keys, warnings } = reply.json()?;
+    warn(&warnings);
+    writeln!(
+        out,
+        "{}, version {version}: the error over all readings is {}\n",
+        printable(&model),
+        figure(rmse)
+    )?;
+    let heading = keys.as_ref().map_or("sample".to_owned(), |keys| keys.columns.join(", "));
+    writeln!(out, "readings       error     p-value  suspects  {}", printable(&heading))?;
+    for (index, Sample { readings, rmse, p_value, suspects }) in samples.into_iter().enumerate() {
+        let [error, p_value] = [rmse, p_value].map(|value| value.map_or(String::new(), figure));
+        let key = keys.as_ref().and_then(|keys| keys.rows.get(index));
+        let name = key.map_or(index.to_string(), |cells| printable(&cells.join(", ")));
+        writeln!(out, "{readings:8}{error:>12}{p_value:>12}{:10}  {name}", suspects.len())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,75 @@
+//! Finds mistakes among the inputs. A fit shrugs off a wild reading, but takes a setting at its word.
+
+use ndarray::ArrayRef1;
+
+use crate::data::{Dataset, Input, input_field};
+use crate::model::InputBasis;
+use crate::tensor::quantile;
+
+/// The share of a feature's values, at either end, that is not counted as its usual range.
+const TAIL: f64 = 0.05;
+/// A wild value lies this many widths beyond the usual range: ten standard deviations of a Gaussian.
+const WIDTHS: f64 = 2.5;
+const FEWEST_SAMPLES: usize = 12;
+
+/// Names the wildest value of an input, if a few values make most of some feature's variance.
+pub(super) fn warning(data: &Dataset, input: &Input, basis: &InputBasis) -> Option<String> {
+    // One tail can hold half of the variance only if it reaches this many standard deviations.
+    let reach = (0.5 / TAIL).sqrt();
+    let is_suspect = |&feature: &usize| {
+        let (centre, scale) = (basis.centre[feature], basis.scale[feature]);
+        (basis.high[feature] - centre).max(centre - basis.low[feature]) > reach * scale
+    };
+    let wild: Vec<(usize, Wild)> = (0..basis.size())
+        .filter(is_suspect)
+        .filter_map(|feature| Some((feature, Wild::among(&input.values.column(feature))?)))
+        .collect();
+    let (feature, worst) = wild.iter().max_by(|a, b| a.1.widths.total_cmp(&b.1.widths))?;
+    let others = match wild.iter().map(|(_, wild)| wild.count).sum::<usize>() - 1 {
+        0 => String::new(),
+        count => format!(", and {count} more values are wild too"),
+    };
+    Some(format!(
+        "{}: {} of {} is {}, where most samples have {} to {}{others}; \
+         such a value bends the fit, so correct it or leave it blank if it is a mistake",
+        input_field(&basis.name),
+        basis.feature_label(*feature),
+        data.sample_label(worst.sample),
+        input.values[(worst.sample, *feature)],
+        worst.usual[0],
+        worst.usual[1],
+    ))
+}
+
+/// The wild values of one feature.
+struct Wild {
+    count: usize,
+    usual: [f64; 2],
+    /// The wildest, and how far it lies beyond the usual range.
+    sample: usize,
+    widths: f64,
+}
+
+impl Wild {
+    fn among(values: &ArrayRef1<f64>) -> Option<Self> {
+        let mut known: Vec<f64> = values.iter().copied().filter(|x| !x.is_nan()).collect();
+        if known.len() < FEWEST_SAMPLES {
+            return None;
+        }
+        let [low, median, high] = [TAIL, 0.5, 1.0 - TAIL].map(|share| quantile(&mut known, share));
+        // A flag that is seldom set has no usual range.
+        if low == high {
+            return None;
+        }
+        let beyond = |x: f64| (low - x).max(x - high) / (high - low);
+        let (wild, tame): (Vec<f64>, Vec<f64>) = known.iter().partition(|&&x| beyond(x) > WIDTHS);
+        let energy = |values: &[f64]| values.iter().map(|x| (x - median).powi(2)).sum::<f64>();
+        let wildest = wild.iter().copied().max_by(|&a, &b| beyond(a).total_cmp(&beyond(b)))?;
+        (energy(&wild) > energy(&tame)).then_some(Self {
+            count: wild.len(),
+            usual: [low, high],
+            sample: values.iter().position(|&x| x == wildest)?,
+            widths: beyond(wildest),
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! Reasons for care about an input: its gaps, and values unlike those of training.
+
+use ndarray::{Array1, ArrayRef2, Axis};
+
+use super::InputBasis;
+use crate::data::input_field;
+use crate::tensor::algebra::unravel;
+
+impl InputBasis {
+    /// How far past its training range a feature may lie unremarked, as a share of that range.
+    /// One new sample in fifty passes the extremes of a hundred, so some margin is needed.
+    const RANGE_MARGIN: f64 = 0.25;
+
+    pub fn gap_warning(&self, values: &ArrayRef2<f64>) -> String {
+        let gaps = values.fold_axis(Axis(0), 0, |count, x| count + usize::from(x.is_nan()));
+        let worst = (0..gaps.len()).rev().max_by_key(|&feature| gaps[feature]).unwrap_or(0);
+        format!(
+            "{}: {} missing values were filled in from the rest of that input; {} lacks {} of its {}",
+            input_field(&self.name),
+            gaps.sum(),
+            self.feature_label(worst),
+            gaps[worst],
+            values.nrows(),
+        )
+    }
+
+    /// A feature's name, or else its index.
+    pub fn feature_label(&self, feature: usize) -> String {
+        match &self.features {
+            Some(names) => format!("{:?}", names[feature]),
+            None => format!("feature {:?}", unravel(feature, &self.shape)),
+        }
+    }
+
+    pub(super) fn range_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
+        let outside = |((x, low), high): ((&f64, &f64), &f64)| {
+            let margin = Self::RANGE_MARGIN * (high - low) + 1e-9 * high.abs();
+            *x < low - margin || *x > high + margin
+        };
+        let mut strays = values.rows().into_iter().enumerate().filter_map(|(sample, row)| {
+            Some((sample, row.iter().zip(&self.low).zip(&self.high).position(outside)?))
+        });
+        let (sample, feature) = strays.next()?;
+        let others = match strays.count() {
+            0 => String::new(),
+            count => format!(", as are values of {count} more samples"),
+        };
+        Some(format!(
+            "{}: {} of sample {sample} is {}, outside the training range {} to {}{others}",
+            input_field(&self.name),
+            self.feature_label(feature),
+            values[(sample, feature)],
+            self.low[feature],
+            self.high[feature],
+        ))
+    }
+
+    /// Features that moved together in training have no known effects apart, though each is in range.
+    ///
+    /// `outside` is each sample's squared distance from the span of the scores.
+    pub(super) fn combination_warning(
+        &self,
+        scores: &ArrayRef2<f64>,
+        outside: Option<&Array1<f64>>,
+        training_samples: usize,
+    ) -> Option<String> {
+        /// In standard deviations of a feature, and of a score.
+        const SLACK: f64 = 0.5;
+        const SPREADS: f64 = 8.0;
+        // With few samples for its features, or truncated bases, every new sample is a little novel.
+        if 2 * self.size() > training_samples || !self.bases.is_empty() {
+            return None;
+        }
+        let is_far = |(score, spread): (&f64, &f64)| score.abs() > SLACK + SPREADS * spread;
+        let sample = (0..scores.nrows()).find(|&sample| {
+            outside.is_some_and(|outside| outside[sample] > SLACK * SLACK)
+                || scores.row(sample).iter().zip(&self.spread).any(is_far)
+        })?;
+        Some(format!(
+            "{}: sample {sample} sets apart features that moved together in training, so their separate effects are a guess",
+            input_field(&self.name)
+        ))
+    }
+}
