@@ -481,7 +481,10 @@ paths:
       tags:
       - predictions
       summary: Complete
-      description: 'Virtual metrology: gives each sample''s whole response, from its inputs and a few of its readings.'
+      description: |-
+        Virtual metrology: gives each sample's whole response, from its inputs and a few of its readings.
+        They may be JSON, a `.npz` file with `y`, or a form with the file `response` beside the inputs' files.
+        `Accept` chooses the reply's format, as for `predict`.
       operationId: complete
       parameters:
       - name: name
@@ -497,11 +500,69 @@ paths:
         required: false
         schema:
           type: string
+      - name: interval
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: signature
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: boolean
+      - name: encoding
+        in: query
+        description: The code page of a CSV file that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: delimiter
+        in: query
+        description: The separator of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: What separates the cells of a row.
+          enum:
+          - tab
+          - ;
+          - '|'
+          - ','
+      - name: decimal
+        in: query
+        description: The decimal mark of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: The decimal mark. The other of the two may then separate thousands.
+          enum:
+          - .
+          - ','
+      - name: missing
+        in: query
+        description: A number that stands for a gap in a CSV file.
+        required: false
+        schema:
+          type: number
+          format: double
       requestBody:
         content:
           application/json:
             schema:
               $ref: '#/components/schemas/CompleteRequest'
+          application/x-npz:
+            schema:
+              $ref: '#/components/schemas/File'
+          multipart/form-data:
+            schema:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/File'
+              propertyNames:
+                type: string
         required: true
       responses:
         '200':
@@ -510,6 +571,15 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/CompleteReply'
+            text/csv:
+              schema:
+                type: string
+            application/x-npy:
+              schema:
+                $ref: '#/components/schemas/File'
+            application/x-npz:
+              schema:
+                $ref: '#/components/schemas/File'
         4XX:
           description: Refused.
           content:
@@ -533,7 +603,7 @@ paths:
       summary: Evaluate
       description: |-
         Monitoring: compares readings with what the inputs predict, and gives each sample a p-value that
-        it came from the modelled process.
+        it came from the modelled process. It takes the same files as `complete`.
       operationId: evaluate
       parameters:
       - name: name
@@ -549,11 +619,56 @@ paths:
         required: false
         schema:
           type: string
+      - name: encoding
+        in: query
+        description: The code page of a CSV file that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: delimiter
+        in: query
+        description: The separator of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: What separates the cells of a row.
+          enum:
+          - tab
+          - ;
+          - '|'
+          - ','
+      - name: decimal
+        in: query
+        description: The decimal mark of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: The decimal mark. The other of the two may then separate thousands.
+          enum:
+          - .
+          - ','
+      - name: missing
+        in: query
+        description: A number that stands for a gap in a CSV file.
+        required: false
+        schema:
+          type: number
+          format: double
       requestBody:
         content:
           application/json:
             schema:
               $ref: '#/components/schemas/EvaluateRequest'
+          application/x-npz:
+            schema:
+              $ref: '#/components/schemas/File'
+          multipart/form-data:
+            schema:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/File'
+              propertyNames:
+                type: string
         required: true
       responses:
         '200':
@@ -695,6 +810,13 @@ paths:
           enum:
           - .
           - ','
+      - name: missing
+        in: query
+        description: A number that stands for a gap in a CSV file.
+        required: false
+        schema:
+          type: number
+          format: double
       requestBody:
         content:
           application/json:
@@ -970,6 +1092,13 @@ paths:
           enum:
           - .
           - ','
+      - name: missing
+        in: query
+        description: A number that stands for a gap among readings and settings, such as -9999.
+        required: false
+        schema:
+          type: number
+          format: double
       requestBody:
         content:
           text/csv:
@@ -1615,6 +1744,11 @@ components:
           completed:
             $ref: '#/components/schemas/Tensor'
             description: The readings as they were given, and the expected value of every other entry.
+          keys:
+            oneOf:
+            - $ref: '#/components/schemas/Keys'
+              description: For a request that was a table, the cells that identify each sample.
+            - type: 'null'
           lower:
             oneOf:
             - $ref: '#/components/schemas/Tensor'
@@ -1753,6 +1887,12 @@ components:
           - string
           - 'null'
           description: The code page of files that are not Unicode, such as `shift_jis` or `windows-1251`.
+        missing:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: A number that stands for a gap among readings and settings, such as -9999.
       additionalProperties: false
     Envelope:
       type: object
@@ -1778,6 +1918,13 @@ components:
       allOf:
       - $ref: '#/components/schemas/Envelope'
       - $ref: '#/components/schemas/Evaluation'
+      - type: object
+        properties:
+          keys:
+            oneOf:
+            - $ref: '#/components/schemas/Keys'
+              description: For a request that was a table, the cells that identify each sample.
+            - type: 'null'
     EvaluateRequest:
       type: object
       required:
@@ -3357,7 +3504,7 @@ components:
           type: array
           items:
             type: string
-          description: The report's warnings.
+          description: The report's warnings. The reply to an import may have one more.
     VersionSummary:
       type: object
       description: One version of a model, in brief.

@@ -25,7 +25,12 @@ def round_trip(binary: Path) -> None:
 
 
 def while_fitting(binary: Path) -> None:
-    endless = simulated.surfaces(200, 60, 40, method="trmv-admm", tolerance=0, max_iterations=100_000)
+    for method in "trmv-bayes", "trmv-admm":
+        while_fitting_by(binary, method)
+
+
+def while_fitting_by(binary: Path, method: str) -> None:
+    endless = simulated.surfaces(200, 60, 40, method=method, tolerance=0, max_iterations=100_000)
     runs: dict[tuple[int, str], list[Load]] = {(count, state): [] for count in (1, 8) for state in ("idle", "busy")}
     with serving(binary) as server:
         def measure(state: str) -> None:
@@ -44,7 +49,7 @@ def while_fitting(binary: Path) -> None:
                 server.call(Request(f"{job}/cancel", b""))
             time.sleep(1)
     loads = {case: median(found) for case, found in runs.items()}
-    table("Predictions while every fit worker is busy", ["Connections", "Workers", *HEADER],
+    table(f"Predictions while every worker is busy with {method}", ["Connections", "Workers", *HEADER],
           [[str(count), state, *load.cells()] for (count, state), load in loads.items()])
     for count in 1, 8:
         ratio = loads[count, "busy"].p99 / loads[count, "idle"].p99

@@ -144,3 +144,9 @@ test("columns' roles are guessed from their names, and the user's choice wins", 
     "ignore",
   ]);
 });
+
+test("a wafer whose table has Y before X is not drawn transposed", () => {
+  const labels = { sites: { columns: ["Y (mm)", "X (mm)"], rows: [] }, values: [] };
+  const [sites] = modesOf({ response_shape: [3], coordinates: TRIANGLE, labels });
+  assert.deepEqual(sites.positions?.[1], [0, 1]);
+});

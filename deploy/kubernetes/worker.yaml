@@ -17,12 +17,21 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+      volumes:
+        - name: keys
+          secret: {secretName: trmv}
       containers:
         - name: trmv
           image: trmv:0.1.0
           args: [worker, --workers, "1"]
-          envFrom:
-            - secretRef: {name: trmv}
+          env:
+            - name: TRMV_DATABASE
+              valueFrom:
+                secretKeyRef: {name: trmv, key: database}
+            - {name: TRMV_READ_KEY_FILE, value: /keys/read.keys}
+            - {name: TRMV_WRITE_KEY_FILE, value: /keys/write.keys}
+          volumeMounts:
+            - {name: keys, mountPath: /keys, readOnly: true}
           ports:
             - {name: http, containerPort: 8080}
           securityContext:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import crashes, disk, hostile, load, replicas, schema
+from . import crashes, disk, hostile, load, outages, replicas, schema
 from .rig import Rig
 
 PROOFS: dict[str, Callable[[Rig], str]] = {
@@ -18,8 +18,10 @@ PROOFS: dict[str, Callable[[Rig], str]] = {
     "kills-postgres": crashes.kills_on_postgres,
     "failover": replicas.failover,
     "propagation": replicas.propagation,
-    "postgres-restart": replicas.database_restarts,
-    "postgres-silence": replicas.silent_connections,
+    "postgres-restart": outages.database_restarts,
+    "postgres-silence": outages.silent_connections,
+    "postgres-outage": outages.fit_outlasts_outage,
+    "postgres-read-only": outages.read_only_spell,
     "full-disk": disk.full_disk,
     "soak-sqlite": load.soak_on_sqlite,
     "soak-postgres": load.soak_on_postgres,

@@ -59,6 +59,9 @@ class Client:
     def predict(self, model: str) -> Reply:
         return self.send("POST", f"/api/v1/models/{model}/predict", {"inputs": {"x": [0.3, -0.2]}})
 
+    def serves(self, model: str, version: int) -> bool:
+        return bool(self.predict(model).ok()["version"] == version)
+
     def promote(self, model: str, version: int) -> None:
         self.send("PUT", f"/api/v1/models/{model}/aliases/production", {"version": version}).ok()
 

@@ -26,6 +26,11 @@ class Postgres:
         command = [str(debian[-1]) if debian else program, "--pgdata", "data", *arguments]
         subprocess.run(command, cwd=self.folder, user=OWNER, stdout=subprocess.DEVNULL, check=check)
 
+    def sql(self, statement: str) -> None:
+        """Runs it from another database than the service's."""
+        command = ["psql", "--no-psqlrc", f"{self.server}/template1", "--command", statement]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+
     def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=300"
         self.run("pg_ctl", "--wait", "--log", "log", "--options", options, "start")

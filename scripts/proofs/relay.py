@@ -3,6 +3,7 @@
 import selectors
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -20,9 +21,14 @@ class Relay:
         self.clients: list[socket.socket] = []
         self.longest_passed: dict[socket.socket, int] = {}
 
-    def silence(self, in_mid_statement: bool) -> None:
-        """The connections so far stay open, but stop at their next statement or their next byte. New ones work."""
-        self.longest_passed = dict.fromkeys(self.clients, PING_BYTES if in_mid_statement else 0)
+    def silence(self, seconds_of_statements: float) -> None:
+        """The connections so far stay open, but pass nothing more. New ones work.
+
+        For the given time each goes on until its next statement, so that whoever sent that is left waiting.
+        """
+        self.longest_passed = dict.fromkeys(self.clients, PING_BYTES)
+        time.sleep(seconds_of_statements)
+        self.longest_passed = dict.fromkeys(self.longest_passed, 0)
 
     def run(self) -> None:
         while not self.stopped:

@@ -4,10 +4,9 @@ import signal
 import time
 from functools import partial
 
-from .client import NO_ANSWER, Client, eventually, require
-from .jobs import Ledger, slow_job, small_job
-from .relay import relay
-from .rig import Rig, repeating
+from .client import eventually, require
+from .jobs import slow_job, small_job
+from .rig import Rig
 
 
 def failover(rig: Rig) -> str:
@@ -42,7 +41,7 @@ def propagation(rig: Rig) -> str:
 
     def delay(version: int) -> float:
         start = time.monotonic()
-        eventually(f"version {version}", partial(serves, second, version), seconds=1)
+        eventually(f"version {version}", partial(second.serves, "m", version), seconds=1)
         return time.monotonic() - start
 
     versions, delays = range(1, 11 if rig.quick else 101), []
@@ -53,59 +52,3 @@ def propagation(rig: Rig) -> str:
         first.promote("m", version)
         delays.append(delay(version))
     return f"{len(delays)} changes; the slowest was live on the other replica in {1000 * max(delays):.0f} ms"
-
-
-def database_restarts(rig: Rig) -> str:
-    """While PostgreSQL is down, predictions go on and submissions get 503. No job is lost."""
-    database, restarts = rig.postgres(), 2 if rig.quick else 10
-    servers, workers = rig.cluster(database.url)
-    probe, predictor = servers[0].ready(), Client(servers[1].port)
-    probe.train(small_job("steady"))
-    expected, predictions = predictor.predict("steady").ok(), 0
-    ledger = Ledger(servers[0].port, slow_job("m", 30), pause=0.1)
-
-    def predict() -> None:
-        nonlocal predictions
-        require(predictor.predict("steady").ok() == expected, "a prediction changed")
-        predictions += 1
-        time.sleep(0.001)
-
-    with repeating(ledger.submit, predict):
-        for restart in range(restarts):
-            time.sleep(rig.random.uniform(1, 3))
-            database.stop("immediate" if restart % 2 else "fast")
-            require(probe.get("/readyz").status == 503, "/readyz hid the outage")
-            require(probe.get("/api/v1/jobs").json()["code"] == "database_unavailable", "no clear error")
-            require(probe.get("/healthz").status == probe.get("/metrics").status == 200, "a probe failed")
-            database.start()
-            for node in servers + workers:
-                node.ready()
-    require(not ledger.statuses[NO_ANSWER], "a submission got no answer")
-    jobs = ledger.audit()
-    return f"{restarts} restarts, half by crash; {predictions} predictions, none failed; {len(jobs)} jobs, none lost"
-
-
-def silent_connections(rig: Rig) -> str:
-    """Every connection to PostgreSQL is cut with no word to either end. Each process recovers by itself."""
-    database = rig.postgres()
-    between = rig.cleanup.enter_context(relay(database.port))
-    url = database.url.replace(f":{database.port}/", f":{between.port}/")
-    replica, worker = rig.start("serve", url, "--workers", "0"), rig.start("worker", url, "--workers", "1")
-    direct, waits = rig.start("serve", database.url, "--workers", "0").ready(), []
-    direct.train(small_job("m"))
-    for in_mid_statement in [True] if rig.quick else [True, False, True, False]:
-        client, _ = replica.ready(), worker.ready()
-        client.predict("m").ok()
-        between.silence(in_mid_statement)
-        start = time.monotonic()
-        # Long enough for each heartbeat and each poll to meet the silence.
-        time.sleep(2)
-        version = direct.train(small_job("m"))["version"]
-        eventually("the new version", partial(serves, client, version))
-        waits.append(time.monotonic() - start)
-    replica.ready().train(small_job("m"))
-    return f"cut {len(waits)} times; a new job was fitted and served within {max(waits):.0f} s; no prediction failed"
-
-
-def serves(client: Client, version: int) -> bool:
-    return bool(client.predict("m").ok()["version"] == version)

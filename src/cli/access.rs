@@ -74,7 +74,13 @@ fn keys(flag: &str, given: &[String], file: Option<&PathBuf>) -> Result<Vec<Key>
 fn key(source: &str, text: &str) -> Result<Key, String> {
     let text = text.trim();
     if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
-        return Err(format!("{source}: expected a key of ASCII characters with no spaces"));
+        return Err(format!(
+            "{source}: expected a key of ASCII characters with no spaces or line ends"
+        ));
+    }
+    // `--write-key $UNSET --demo` must not make `--demo` the key.
+    if text.starts_with("--") {
+        return Err(format!("{source}: expected a key, got what looks like a flag"));
     }
     Ok(Key::new(text.as_bytes()))
 }

@@ -35,6 +35,7 @@ pub(super) async fn back_up(BackupArgs { database, copy }: BackupArgs) -> Result
     let partial =
         format!("{}.{}.partial", std::path::absolute(&copy)?.display(), std::process::id());
     let write = async {
+        create_like(source.get_filename(), Path::new(&partial))?;
         store::back_up(*source, &partial).await?;
         Ok::<_, Failure>(settle(Path::new(&partial), &copy)?)
     };
@@ -44,6 +45,17 @@ pub(super) async fn back_up(BackupArgs { database, copy }: BackupArgs) -> Result
     }
     println!("copied {location} to {}", copy.display());
     Ok(())
+}
+
+/// Makes an empty file that nobody may read who may not read `source`.
+fn create_like(source: &Path, file: &Path) -> std::io::Result<()> {
+    let (mut options, source) = (std::fs::File::options(), source.metadata()?);
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+        options.mode((source.mode() & 0o666) | 0o600);
+    }
+    options.write(true).create_new(true).open(file).map(drop)
 }
 
 /// Gives a file its name, and waits until both are on the disk.
@@ -65,6 +77,7 @@ pub(super) fn check_health(args: &HealthArgs) -> Result<(), Failure> {
         });
     }
     let client = reqwest::blocking::Client::builder().no_proxy().timeout(Duration::from_secs(4));
-    client.build()?.get(format!("http://{address}/readyz")).send()?.error_for_status()?;
+    let reply = client.build()?.get(format!("http://{address}/readyz")).send();
+    reply.map_err(|_| format!("nothing answers at {address}"))?.error_for_status()?;
     Ok(())
 }

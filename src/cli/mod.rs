@@ -5,6 +5,7 @@ mod admin;
 mod client;
 mod demo;
 mod node;
+mod parse;
 mod serve;
 mod telemetry;
 mod units;
@@ -39,7 +40,7 @@ enum Command {
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
-    let result = match Cli::parse().command {
+    let result = match parse::parse().command {
         Command::Serve(args) => block_on(serve::serve(args)),
         Command::Worker(args) => block_on(serve::work(args)),
         Command::Client(command) => client::run(command),
@@ -48,6 +49,11 @@ pub fn main() -> ExitCode {
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
+        // Once there is a log, whatever reads it must see why the process ended.
+        Err(error) if tracing::enabled!(tracing::Level::ERROR) => {
+            tracing::error!("{error}");
+            ExitCode::FAILURE
+        }
         Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE

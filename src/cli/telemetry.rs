@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 
 use metrics::{describe_counter, describe_gauge, describe_histogram};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 use super::Failure;
@@ -14,6 +14,7 @@ use super::Failure;
 pub(super) struct LogArgs {
     /// What to log. `warn,trmv=debug` adds a line for every prediction and lookup.
     #[arg(long, env = "TRMV_LOG", value_name = "FILTER", default_value = "warn,trmv=info")]
+    #[arg(value_parser = filter)]
     log: Targets,
     /// The form of the lines, which go to stderr [default: text on a terminal, else json]
     #[arg(long, env = "TRMV_LOG_FORMAT", value_name = "FORMAT")]
@@ -24,6 +25,14 @@ pub(super) struct LogArgs {
 enum LogFormat {
     Json,
     Text,
+}
+
+/// A misspelt level would pass for the name of a module, and silence the log.
+fn filter(text: &str) -> Result<Targets, &'static str> {
+    let is_clear = |part: &str| part.contains('=') || part.parse::<LevelFilter>().is_ok();
+    let filter = text.parse().ok().filter(|_| text.split(',').all(is_clear));
+    filter
+        .ok_or("expected off, error, warn, info, debug or trace, or a list such as warn,trmv=debug")
 }
 
 pub(super) fn start_logs(args: &LogArgs) {
@@ -56,7 +65,7 @@ pub(super) fn start_metrics() -> Result<PrometheusHandle, Failure> {
     describe_histogram!("trmv_fit_duration_seconds", "Fits run by this process, by outcome.");
     describe_gauge!("trmv_queue_depth", "Jobs waiting, in the whole database.");
     describe_gauge!("trmv_jobs_running", "Jobs running, in the whole database.");
-    describe_gauge!("trmv_database_up", "Whether the database answered this scrape.");
+    describe_gauge!("trmv_database_up", "Whether the database can be read and written.");
     describe_gauge!("trmv_loaded_versions", "Model versions in memory.");
     describe_gauge!("trmv_loaded_bytes", "The size of their files.");
 

@@ -7,7 +7,7 @@ use ndarray::{Array2, Axis};
 use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::{Factors, Step, Uncertainty};
-use crate::tensor::Measured;
+use crate::tensor::{Measured, courtesy};
 
 /// Watches a fit from another thread.
 pub trait Monitor: Sync {
@@ -68,6 +68,7 @@ impl Problem<'_> {
     }
 
     pub fn check_cancelled(&self) -> Result<(), FitError> {
+        courtesy::give_way_if_due();
         if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
     }
 

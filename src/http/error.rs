@@ -94,7 +94,7 @@ impl From<StoreError> for ApiError {
                 let detail = "the database's disk is full, so nothing was stored";
                 return Self::new(StatusCode::INSUFFICIENT_STORAGE, "disk_full", detail);
             }
-            StoreError::Queue(_) | StoreError::Database(_) => {
+            StoreError::Unreachable | StoreError::Queue(_) | StoreError::Database(_) => {
                 return Self::database_unavailable().caused_by(error);
             }
         };

@@ -65,7 +65,8 @@ async fn get_metrics(State(health): State<Health>) -> impl IntoResponse {
     };
     // The other metrics matter most just when the database is down.
     let counts = tokio::time::timeout(Duration::from_secs(1), count).await.ok().flatten();
-    metrics::gauge!("trmv_database_up").set(u8::from(counts.is_some()));
+    metrics::gauge!("trmv_database_up")
+        .set(u8::from(counts.is_some() && health.store.takes_writes()));
     if let Some((queued, running)) = counts {
         metrics::gauge!("trmv_queue_depth").set(queued as f64);
         metrics::gauge!("trmv_jobs_running").set(running as f64);

@@ -6,6 +6,7 @@ use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use tokio::sync::oneshot;
 
 use super::{FitSettings, Priority};
+use crate::tensor::courtesy;
 
 /// Each worker has a pool of its own. In a shared one, a thread that waits for part of its fit may
 /// take up a whole other fit, and the first could then neither finish nor be cancelled.
@@ -17,10 +18,11 @@ impl FitPool {
             .num_threads(settings.threads)
             .thread_name(|_| "trmv-fit".to_owned())
             .start_handler(move |_| {
-                if settings.priority == Priority::Idle
-                    && let Err(error) = yield_to_other_threads()
-                {
-                    tracing::warn!(%error, "could not lower the priority of fits");
+                if settings.priority == Priority::Idle {
+                    courtesy::be_courteous();
+                    if let Err(error) = lower_priority() {
+                        tracing::warn!(%error, "could not lower the priority of fits");
+                    }
                 }
             });
         builder.build().map(Self)
@@ -48,7 +50,7 @@ impl FitPool {
 ///
 /// The lowest `nice` is not enough: it still earns 1.5% of a busy core, in slices of milliseconds.
 #[cfg(target_os = "linux")]
-fn yield_to_other_threads() -> std::io::Result<()> {
+fn lower_priority() -> std::io::Result<()> {
     // On Linux this affects the calling thread alone. It serves where a sandbox refuses the rest.
     rustix::process::setpriority_process(None, 19)?;
     // SAFETY: zeros are a valid `sched_param`, which the call only reads, and this thread exists.
@@ -59,6 +61,6 @@ fn yield_to_other_threads() -> std::io::Result<()> {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn yield_to_other_threads() -> std::io::Result<()> {
+fn lower_priority() -> std::io::Result<()> {
     Ok(())
 }

@@ -39,9 +39,17 @@ impl Worker {
         while !self.shutdown.is_cancelled() {
             if let Err(error) = self.take_shift().await {
                 tracing::warn!(%error, "a worker lost the database, and will try again");
-                self.shutdown.run_until_cancelled(tokio::time::sleep(RETRY)).await;
+                self.shutdown.run_until_cancelled(self.await_database()).await;
             }
         }
+    }
+
+    /// After an outage every worker looks dead. Those with a job get time to show that they are not.
+    async fn await_database(&self) {
+        while !self.store.is_usable().await {
+            tokio::time::sleep(RETRY).await;
+        }
+        tokio::time::sleep(3 * RETRY).await;
     }
 
     /// Works under one name for as long as every job that it is given leaves the queue.

@@ -67,13 +67,10 @@ impl<T> Cache<T> {
         self.publish_size();
     }
 
-    pub fn forget(&self, epochs: &[i64]) {
-        if epochs.is_empty() {
-            return;
-        }
+    pub fn retain(&self, keep: impl Fn(&Key) -> bool) {
         self.entries.rcu(|entries| {
             let mut entries = HashMap::clone(entries);
-            entries.retain(|key, _| !epochs.contains(&key.epoch));
+            entries.retain(|key, _| keep(key));
             entries
         });
         self.publish_size();
@@ -92,7 +89,7 @@ mod tests {
     use super::*;
 
     fn key(number: i64) -> Key {
-        Key { epoch: 1, number }
+        Key { era: 1, epoch: 1, number }
     }
 
     fn held(cache: &Cache<()>) -> Vec<i64> {

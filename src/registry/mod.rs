@@ -16,7 +16,7 @@ use tokio::sync::Mutex;
 use self::cache::Cache;
 use crate::formats::model_file;
 use crate::model::{Interface, Model};
-use crate::store::{Event, Routes, Store, StoreError, Timestamp};
+use crate::store::{Changes, Event, Revision, Routes, Store, StoreError, Timestamp};
 
 /// The alias that is served when a request names no version.
 const PRODUCTION: &str = "production";
@@ -34,12 +34,19 @@ pub(crate) struct Version {
 
 pub(crate) struct Registry {
     store: Store,
-    routes: ArcSwap<HashMap<Arc<str>, Arc<Routes>>>,
+    catalog: ArcSwap<Catalog>,
     cache: Cache,
-    /// The catalog's revision that `routes` reflects.
-    revision: Mutex<i64>,
+    /// The revision that `catalog` reflects.
+    revision: Mutex<Revision>,
     /// Versions load one at a time, so a burst of requests for one reads it once.
     loading: Mutex<()>,
+}
+
+#[derive(Clone, Default)]
+struct Catalog {
+    /// It rises when the database goes back in time, and so may use a version's number again.
+    era: u64,
+    routes: HashMap<Arc<str>, Arc<Routes>>,
 }
 
 impl Registry {
@@ -47,9 +54,9 @@ impl Registry {
     pub async fn open(store: Store, memory: usize) -> Result<Self, StoreError> {
         let registry = Self {
             store,
-            routes: ArcSwap::default(),
+            catalog: ArcSwap::default(),
             cache: Cache::new(memory),
-            revision: Mutex::new(0),
+            revision: Mutex::default(),
             loading: Mutex::new(()),
         };
         registry.refresh().await?;
@@ -66,7 +73,11 @@ impl Registry {
             Ok(key) => key,
             // Another replica may have made it a moment ago.
             Err(_) => {
-                tokio::time::timeout(POLL, self.refresh()).await.ok();
+                match tokio::time::timeout(POLL, self.refresh()).await {
+                    Ok(refreshed) => refreshed?,
+                    Err(_) if self.store.takes_writes() => {}
+                    Err(_) => return Err(StoreError::Unreachable),
+                }
                 self.resolve(name, reference)?
             }
         };
@@ -100,19 +111,27 @@ impl Registry {
 
     /// Makes sure that a version which is known to be published is not overlooked.
     pub async fn catch_up_with(&self, name: &str, number: i64) -> Result<(), StoreError> {
-        let latest = self.routes.load().get(name).and_then(|routes| routes.latest);
+        let latest = self.catalog.load().routes.get(name).and_then(|routes| routes.latest);
         if latest < Some(number) { self.refresh().await } else { Ok(()) }
     }
 
     /// Applies every change that was committed before this call.
     pub async fn refresh(&self) -> Result<(), StoreError> {
         let mut revision = self.revision.lock().await;
-        let changes = self.store.routes_since(*revision).await?;
-        let Some(newest) = changes.last().map(|routes| routes.revision) else { return Ok(()) };
+        let Some(Changes { is_fresh_start, routes: changes, revision: newest }) =
+            self.store.changes_since(&revision).await?
+        else {
+            return Ok(());
+        };
+        let mut catalog = Catalog::clone(&self.catalog.load());
+        if is_fresh_start {
+            catalog = Catalog { era: catalog.era + 1, ..Catalog::default() };
+        }
+        let era = catalog.era;
         // The old version serves until the new one is in memory.
         for routes in &changes[changes.len().saturating_sub(Cache::UNUSED)..] {
             let Some(number) = default_number(routes) else { continue };
-            match self.load(&routes.model, Key { epoch: routes.epoch, number }).await {
+            match self.load(&routes.model, Key { era, epoch: routes.epoch, number }).await {
                 Err(error @ StoreError::Database(_)) => return Err(error),
                 Err(error) => {
                     tracing::warn!(model = routes.model, %error, "could not load a model")
@@ -120,18 +139,19 @@ impl Registry {
                 Ok(_) => {}
             }
         }
-        let mut all = HashMap::clone(&self.routes.load());
         let mut past_epochs = Vec::new();
         for routes in changes {
             let (name, epoch) = (routes.model.as_str(), routes.epoch);
             let old = match routes.latest {
-                Some(_) => all.insert(name.into(), Arc::new(routes)),
-                None => all.remove(name),
+                Some(_) => catalog.routes.insert(name.into(), Arc::new(routes)),
+                None => catalog.routes.remove(name),
             };
             past_epochs.extend(old.map(|old| old.epoch).filter(|&old| old != epoch));
         }
-        self.routes.store(Arc::new(all));
-        self.cache.forget(&past_epochs);
+        self.catalog.store(Arc::new(catalog));
+        if is_fresh_start || !past_epochs.is_empty() {
+            self.cache.retain(|key| key.era == era && !past_epochs.contains(&key.epoch));
+        }
         *revision = newest;
         Ok(())
     }
@@ -149,8 +169,8 @@ impl Registry {
     }
 
     fn resolve(&self, name: &str, reference: Option<&str>) -> Result<Key, StoreError> {
-        let (all, model) = (self.routes.load(), || name.to_owned());
-        let routes = all.get(name).ok_or_else(|| StoreError::NoModel(model()))?;
+        let (catalog, model) = (self.catalog.load(), || name.to_owned());
+        let routes = catalog.routes.get(name).ok_or_else(|| StoreError::NoModel(model()))?;
         let number = match reference.map(|text| (text, text.parse::<i64>())) {
             None => default_number(routes),
             Some((names::LATEST, _)) => routes.latest,
@@ -163,7 +183,7 @@ impl Registry {
         let alias = || reference.unwrap_or_default().to_owned();
         let number =
             number.ok_or_else(|| StoreError::NoAlias { model: model(), alias: alias() })?;
-        Ok(Key { epoch: routes.epoch, number })
+        Ok(Key { era: catalog.era, epoch: routes.epoch, number })
     }
 
     async fn load(&self, name: &str, key: Key) -> Result<Arc<Version>, StoreError> {
@@ -192,6 +212,7 @@ impl Registry {
 /// Names a loaded version. A deletion begins a new epoch, so no key outlives its version.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 struct Key {
+    era: u64,
     epoch: i64,
     number: i64,
 }

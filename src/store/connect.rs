@@ -1,6 +1,8 @@
 //! Opens a database, and brings its tables up to date.
 
-use std::str::FromStr;
+use std::fs::File;
+use std::io::ErrorKind;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,8 +11,9 @@ use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection};
 
-use super::silence::still_answers;
-use super::{Pools, Result, Store, StoreError};
+use super::silence::{in_time, still_answers, takes_writes};
+use super::sqlite_file::SqliteFile;
+use super::{Location, Pools, Result, Store, StoreError};
 
 /// How long a starting process waits for PostgreSQL, which may be starting too.
 const START_PATIENCE: Duration = Duration::from_secs(60);
@@ -18,45 +21,8 @@ const START_PATIENCE: Duration = Duration::from_secs(60);
 const POSTGRES_CONNECTIONS: u32 = 7;
 const SQLITE_READERS: u32 = 4;
 
-/// Where the database is.
-#[derive(Clone)]
-pub(crate) enum Location {
-    Sqlite(Box<SqliteConnectOptions>),
-    Postgres(Box<PgConnectOptions>),
-}
-
-impl FromStr for Location {
-    type Err = String;
-
-    /// The URL may hold a password, so no message repeats it.
-    fn from_str(url: &str) -> Result<Self, String> {
-        let location = match url.split_once(':') {
-            Some(("sqlite", path)) if path.contains(":memory:") || path.contains("mode=memory") => {
-                return Err("expected a file, since jobs must outlive the process".to_owned());
-            }
-            Some(("sqlite", "" | "//")) => return Err("expected a path after sqlite://".to_owned()),
-            Some(("sqlite", _)) => url.parse().map(Box::new).map(Self::Sqlite),
-            Some(("postgres" | "postgresql", _)) => url.parse().map(Box::new).map(Self::Postgres),
-            _ => return Err("expected sqlite://PATH or postgres://USER@HOST/NAME".to_owned()),
-        };
-        location.map_err(|error| error.to_string())
-    }
-}
-
-impl std::fmt::Display for Location {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Sqlite(file) => write!(f, "sqlite://{}", file.get_filename().display()),
-            Self::Postgres(server) => {
-                let name = server.get_database().unwrap_or_default();
-                write!(f, "postgres://{}:{}/{name}", server.get_host(), server.get_port())
-            }
-        }
-    }
-}
-
 impl Store {
-    /// Creates whatever is missing. On PostgreSQL, any number of processes may do so at once.
+    /// Creates whatever is missing. Any number of processes may do so at once.
     pub async fn open(location: &Location) -> Result<Self> {
         let pools = match location.clone() {
             Location::Sqlite(options) => open_sqlite(*options).await?,
@@ -69,7 +35,7 @@ impl Store {
     /// Waits for statements under way. SQLite then folds its log into the one file.
     pub async fn close(&self) {
         match &self.pools {
-            Pools::Sqlite { readers, writer } => {
+            Pools::Sqlite { readers, writer, .. } => {
                 readers.close().await;
                 writer.close().await;
             }
@@ -88,6 +54,7 @@ async fn open_sqlite(options: SqliteConnectOptions) -> Result<Pools> {
         .pragma("wal_autocheckpoint", "8192")
         .pragma("journal_size_limit", "67108864")
         .disable_statement_logging();
+    let _alone = lock_folder_of(options.get_filename()).await;
     // Not the queue's own `setup`, which would turn `synchronous` off.
     let mut connection = options.connect().await?;
     apalis_sqlite::SqliteStorage::migrations().run(&mut connection).await?;
@@ -104,9 +71,17 @@ async fn open_sqlite(options: SqliteConnectOptions) -> Result<Pools> {
         })
     });
     Ok(Pools::Sqlite {
+        file: Arc::new(SqliteFile::new(options.get_filename()).map_err(sqlx::Error::Io)?),
         writer: writer.connect_with(options.clone()).await?,
         readers: pool().max_connections(SQLITE_READERS).connect_with(options).await?,
     })
+}
+
+/// sqlx takes no lock for SQLite's migrations, so two processes that start together would both run them.
+/// The lock is not on the file, since closing that would drop SQLite's own locks.
+async fn lock_folder_of(file: &Path) -> Option<File> {
+    let folder = File::open(std::path::absolute(file).ok()?.parent()?).ok()?;
+    tokio::task::spawn_blocking(move || folder.lock().ok().map(|()| folder)).await.ok()?
 }
 
 async fn open_postgres(options: PgConnectOptions) -> Result<Pools> {
@@ -114,27 +89,39 @@ async fn open_postgres(options: PgConnectOptions) -> Result<Pools> {
     let options = options
         .options([("idle_in_transaction_session_timeout", "15s")])
         .disable_statement_logging();
+    let mut connection = await_postgres(&options).await?;
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(Duration::from_secs(5))
         .test_before_acquire(false)
         .before_acquire(still_answers)
-        .after_release(still_answers)
+        .after_release(takes_writes)
         .connect_lazy_with(options);
-    let start = Instant::now();
-    let mut connection = loop {
-        match pool.acquire().await {
-            Err(sqlx::Error::PoolTimedOut) if start.elapsed() < START_PATIENCE => {
-                tracing::warn!("waiting for the database to accept connections");
-            }
-            connection => break connection?.detach(),
-        }
-    };
     // Each migrator holds an advisory lock while it runs.
     apalis_postgres::PostgresStorage::migrations().run(&mut connection).await?;
     ours(sqlx::migrate!("migrations/postgres")).run(&mut connection).await?;
     connection.close().await?;
     Ok(Pools::Postgres(pool))
+}
+
+/// Tries again while the server, or its name, may be yet to come.
+async fn await_postgres(options: &PgConnectOptions) -> sqlx::Result<sqlx::PgConnection> {
+    let may_pass = |error: &sqlx::Error| match error {
+        // That is how a certificate is refused.
+        sqlx::Error::Io(error) => error.kind() != ErrorKind::InvalidData,
+        sqlx::Error::Database(error) => error.is_transient_in_connect_phase(),
+        _ => false,
+    };
+    let start = Instant::now();
+    loop {
+        match in_time(options.connect()).await {
+            Err(error) if may_pass(&error) && start.elapsed() < START_PATIENCE => {
+                tracing::warn!(%error, "waiting for the database to accept connections");
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+            connection => return connection,
+        }
+    }
 }
 
 /// The queue's migrations are recorded under sqlx's default name, so these need another.

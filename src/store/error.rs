@@ -24,6 +24,8 @@ pub(crate) enum StoreError {
     DataGone(String),
     #[error("what is stored cannot be read: {0}")]
     Damaged(String),
+    #[error("the database does not answer")]
+    Unreachable,
     #[error("the queue failed: {0}")]
     Queue(Box<dyn std::error::Error + Send + Sync>),
     #[error(transparent)]

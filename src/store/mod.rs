@@ -6,11 +6,13 @@ mod error;
 mod events;
 mod files;
 mod jobs;
+mod location;
 mod models;
 mod queue;
 mod runs;
 mod session;
 mod silence;
+mod sqlite_file;
 #[cfg(test)]
 pub(crate) mod tests;
 mod upkeep;
@@ -22,11 +24,11 @@ use std::sync::atomic::AtomicBool;
 use sqlx::{PgPool, SqlitePool};
 use tokio::sync::broadcast;
 
-pub(crate) use self::connect::Location;
 pub(crate) use self::error::StoreError;
 pub(crate) use self::events::{Event, Events};
 pub(crate) use self::jobs::{Idempotency, Job, JobFilter, JobPage, NewJob, Status};
-pub(crate) use self::models::{ModelSummary, Routes};
+pub(crate) use self::location::Location;
+pub(crate) use self::models::{Changes, ModelSummary, Revision, Routes};
 pub(crate) use self::runs::Claim;
 pub(crate) use self::upkeep::back_up;
 pub(crate) use self::versions::{NewVersion, VersionSummary};
@@ -48,6 +50,7 @@ enum Pools {
     Sqlite {
         readers: SqlitePool,
         writer: SqlitePool,
+        file: Arc<sqlite_file::SqliteFile>,
     },
     Postgres(PgPool),
 }

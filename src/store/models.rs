@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::session::{Row, Session, values};
-use super::{Result, Store, StoreError, Timestamp};
+use super::{Result, Store, StoreError, Timestamp, new_id};
 
 /// A model, in brief.
 #[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
@@ -31,6 +31,19 @@ pub(crate) struct Routes {
     /// `None` once the model is deleted.
     pub latest: Option<i64>,
     pub aliases: BTreeMap<String, i64>,
+}
+
+/// A point in the catalog's history. The default is one that no catalog has passed.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Revision(Option<(i64, String)>);
+
+/// What has happened to the catalog since some revision.
+pub(crate) struct Changes {
+    /// Whether that revision is no part of its history, so that nothing known from it can be trusted.
+    pub is_fresh_start: bool,
+    /// Those of the models that have changed, oldest change first.
+    pub routes: Vec<Routes>,
+    pub revision: Revision,
 }
 
 impl Store {
@@ -59,8 +72,25 @@ impl Store {
         Ok(models)
     }
 
-    /// The routes of the models that have changed since `revision`, oldest change first.
-    pub async fn routes_since(&self, revision: i64) -> Result<Vec<Routes>> {
+    /// `None` if the catalog is still at that revision.
+    pub async fn changes_since(&self, known: &Revision) -> Result<Option<Changes>> {
+        let select = "
+            SELECT revision, token FROM revisions
+            WHERE revision IN ($1, (SELECT revision FROM catalog)) ORDER BY revision";
+        let number = known.0.as_ref().map_or(0, |(number, _)| *number);
+        let rows = self.read().await?.rows(select, values![number]).await?;
+        let read = |row: &Row| Ok(Revision(Some((row.get("revision")?, row.get("token")?))));
+        let mut history = rows.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let is_fresh_start = !history.contains(known);
+        let revision = history.pop().ok_or(sqlx::Error::RowNotFound)?;
+        if revision == *known {
+            return Ok(None);
+        }
+        let routes = self.routes_since(if is_fresh_start { 0 } else { number }).await?;
+        Ok(Some(Changes { is_fresh_start, routes, revision }))
+    }
+
+    pub(super) async fn routes_since(&self, revision: i64) -> Result<Vec<Routes>> {
         let select = "
             SELECT name, revision, epoch, alias, number,
                 (SELECT MAX(number) FROM model_versions WHERE model = name) AS latest
@@ -99,7 +129,15 @@ impl Session {
     /// Locks the catalog until the commit, so that revisions become visible in their own order.
     pub async fn next_revision(&mut self) -> Result<i64> {
         let update = "UPDATE catalog SET revision = revision + 1 RETURNING revision";
-        self.row(update, &[]).await?.get("revision")
+        let revision: i64 = self.row(update, &[]).await?.get("revision")?;
+        self.execute("INSERT INTO revisions VALUES ($1, $2)", values![revision, &new_id()]).await?;
+        Ok(revision)
+    }
+
+    /// A replica that is this far behind starts afresh.
+    pub async fn forget_old_revisions(&mut self) -> Result<()> {
+        let delete = "DELETE FROM revisions WHERE revision < (SELECT revision FROM catalog) - 1000";
+        self.execute(delete, &[]).await.map(drop)
     }
 
     /// Begins a change to a model that must exist, and returns the change's revision.

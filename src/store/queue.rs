@@ -130,6 +130,15 @@ impl Session {
         self.execute(delete, values![QUEUE, job]).await.map(drop)
     }
 
+    /// The queue's own heartbeat ends at the first outage, and a fit goes on.
+    pub async fn beat_heart(&mut self, worker: &str) -> Result<()> {
+        let update = match self.connection() {
+            Connection::Sqlite(_) => "UPDATE Workers SET last_seen = unixepoch() WHERE id = $1",
+            Connection::Postgres(_) => "UPDATE apalis.workers SET last_seen = now() WHERE id = $1",
+        };
+        self.execute(update, values![worker]).await.map(drop)
+    }
+
     /// Every start adds workers, and the queue itself never removes them.
     pub async fn forget_dead_workers(&mut self) -> Result<()> {
         let delete = match self.connection() {

@@ -48,6 +48,9 @@ impl Store {
     pub async fn report_progress(&self, claim: &Claim, history: &[Step]) -> Result<bool> {
         let mut session = self.write_lazily().await?;
         let held = session.update_run(claim, history).await?;
+        if held {
+            session.beat_heart(&claim.runner).await?;
+        }
         session.commit().await?;
         Ok(held)
     }

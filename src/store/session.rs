@@ -61,7 +61,11 @@ impl Store {
 
     async fn begin(&self, sqlite: &'static str, postgres: &'static str) -> Result<Session> {
         Ok(match &self.pools {
-            Pools::Sqlite { writer, .. } => Session::SqliteWrite(writer.begin_with(sqlite).await?),
+            Pools::Sqlite { writer, file, .. } => {
+                let transaction = writer.begin_with(sqlite).await?;
+                file.check().map_err(sqlx::Error::Io)?;
+                Session::SqliteWrite(transaction)
+            }
             Pools::Postgres(pool) => {
                 Session::PostgresWrite(in_time(pool.begin_with(postgres)).await?)
             }

@@ -1,4 +1,4 @@
-//! Gives up on a PostgreSQL connection that has gone silent.
+//! Gives up on a PostgreSQL connection that a failover has left behind.
 //!
 //! A failover or a firewall can cut a connection and tell neither end. sqlx has no keep-alive and
 //! no time limit on a statement, so whoever was waiting for a reply would wait for ever.
@@ -23,12 +23,21 @@ pub(super) async fn in_time<T, E: From<sqlx::Error>>(
     within(STATEMENT_PATIENCE, reply).await
 }
 
-/// For a connection that enters or leaves the pool, whose own pings have no time limit.
+/// For a connection that leaves the pool, whose own ping has no time limit.
 pub(super) fn still_answers(
     connection: &mut PgConnection,
     _: PoolConnectionMetadata,
 ) -> BoxFuture<'_, sqlx::Result<bool>> {
     async { within(PING_PATIENCE, connection.ping()).await.map(|()| true) }.boxed()
+}
+
+/// For a connection that returns. One to a demoted primary is closed, so that the next finds the new one.
+pub(super) fn takes_writes(
+    connection: &mut PgConnection,
+    _: PoolConnectionMetadata,
+) -> BoxFuture<'_, sqlx::Result<bool>> {
+    let select = "SELECT current_setting('transaction_read_only') = 'off'";
+    within(PING_PATIENCE, sqlx::query_scalar(select).fetch_one(connection)).boxed()
 }
 
 async fn within<T, E: From<sqlx::Error>>(

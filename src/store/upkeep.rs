@@ -20,8 +20,12 @@ impl Store {
     /// Whether the database answers now, and took the last trial write.
     pub async fn is_usable(&self) -> bool {
         let read = async { self.read().await?.row("SELECT revision FROM catalog", &[]).await };
+        self.takes_writes() && matches!(tokio::time::timeout(2 * TICK, read).await, Ok(Ok(_)))
+    }
+
+    /// Whether the last trial write worked.
+    pub fn takes_writes(&self) -> bool {
         self.writable.load(Ordering::Relaxed)
-            && matches!(tokio::time::timeout(2 * TICK, read).await, Ok(Ok(_)))
     }
 
     /// Runs for ever. Training data is deleted once its job has been over for `keep_data`.
@@ -50,13 +54,11 @@ impl Store {
     }
 
     async fn try_writing(&self) -> Result<()> {
-        if let Pools::Sqlite { readers, .. } = &self.pools {
-            // SQLite would go on writing to a deleted file, and all of that would be lost.
-            readers.connect_options().get_filename().metadata().map_err(sqlx::Error::Io)?;
+        if matches!(self.pools, Pools::Sqlite { .. }) {
             // On a full disk, a checkpoint is also what makes room in the log.
             let mut session = self.read().await?;
             let pages: i64 = session.row("PRAGMA wal_checkpoint(NOOP)", &[]).await?.get("log")?;
-            if pages > CHECKPOINT_PAGES || !self.writable.load(Ordering::Relaxed) {
+            if pages > CHECKPOINT_PAGES || !self.takes_writes() {
                 session.row("PRAGMA wal_checkpoint(PASSIVE)", &[]).await?;
             }
         }
@@ -68,6 +70,7 @@ impl Store {
     pub(super) async fn tidy(&self, keep_data: Option<Duration>) -> Result<()> {
         let mut session = self.write_lazily().await?;
         session.forget_dead_workers().await?;
+        session.forget_old_revisions().await?;
         let select = "SELECT id FROM staged_files WHERE created_at < $1";
         let forsaken = session.rows(select, values![now() - STAGED_MILLISECONDS]).await?;
         session.commit().await?;

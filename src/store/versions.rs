@@ -51,6 +51,18 @@ impl Store {
         Ok(number)
     }
 
+    /// The same, unless the model has a version already.
+    pub async fn publish_if_absent(&self, model: &str, new: &NewVersion) -> Result<()> {
+        let mut session = self.write().await?;
+        // Adding takes the catalog's lock, so no other version can come between this and the look.
+        let number = session.add_version(model, new, None).await?;
+        let select = "SELECT 1 FROM model_versions WHERE model = $1 AND number < $2 LIMIT 1";
+        match session.find(select, values![model, number]).await? {
+            Some(_) => Ok(()),
+            None => self.commit_with(session, &[Event::Catalog]).await,
+        }
+    }
+
     /// Newest first.
     pub async fn versions(&self, model: &str) -> Result<Vec<VersionSummary>> {
         let select = "SELECT * FROM model_versions WHERE model = $1 ORDER BY number DESC";

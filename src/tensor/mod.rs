@@ -4,6 +4,7 @@
 
 pub(crate) mod algebra;
 pub(crate) mod check;
+pub(crate) mod courtesy;
 pub(crate) mod iterative;
 pub(crate) mod kernels;
 pub(crate) mod limits;

@@ -100,3 +100,62 @@ fn ranks_that_would_not_fit_in_memory_are_refused() {
     assert!(refusal.unwrap_err().over_limit);
     assert_eq!(crate::fit::check(&data, &Options::default()), Ok(()));
 }
+
+#[test]
+fn a_flyer_does_not_spoil_the_baseline_and_so_flatter_the_model() {
+    let data = wafers(7, Fab::default()).train;
+    let spoilt = with_readings(&data, |sample, entry, y| {
+        if entry == data.response.sample(sample).entries[0] as usize && sample % 30 == 0 {
+            -9999.0
+        } else {
+            y
+        }
+    });
+    let [clean, spoilt] =
+        [&data, &spoilt].map(|data| trained(data).report.validation.unwrap().baseline_rmse);
+    assert!((spoilt / clean - 1.0).abs() < 0.01, "{spoilt} against {clean}");
+}
+
+#[test]
+fn a_wild_setting_is_named() {
+    let mut data = wafers(8, Fab::default()).train;
+    assert!(!warns(&trained(&data), "bends the fit"));
+    let width = data.inputs.get("settings").unwrap().values.ncols();
+    data.inputs =
+        with_input(
+            &data.inputs,
+            "settings",
+            |at, x| if at == 17 * width + 1 { -9999.0 } else { x },
+        );
+    let model = trained(&data);
+    assert!(warns(&model, "of sample 17 is -9999"), "{:?}", model.report().warnings);
+}
+
+#[test]
+fn one_group_alone_is_warned_of() {
+    let data = wafers(9, Fab::default().sites(40)).train;
+    let lot = vec!["A".to_owned(); data.response.samples()];
+    assert!(warns(&trained(&data.with_groups(lot).unwrap()), "all samples are in one"));
+}
+
+#[test]
+fn settings_that_always_moved_together_are_not_set_apart_in_silence() {
+    let pairs =
+        |rows: &[[f64; 2]]| Inputs::new().with("x", ndarray::arr2(rows).into_dyn()).unwrap();
+    for slack in [0.0, 0.01] {
+        let x: Vec<[f64; 2]> =
+            (0..40).map(f64::from).map(|n| [n.sin(), n.sin() + slack * (2.3 * n).cos()]).collect();
+        let y = ArrayD::from_shape_fn(vec![40, 3], |at| x[at[0]][0] * (1 + at[1]) as f64);
+        let model = trained(&Dataset::new(pairs(&x), Measured::from_dense(&y).unwrap()).unwrap());
+        let warnings = |row| model.predict(&pairs(&[row])).unwrap().warnings.concat();
+        assert_eq!(warnings([0.9, 0.9]), "");
+        assert!(warnings([0.9, -0.5]).contains("moved together"));
+
+        let mut goal = crate::model::Goal::default();
+        let only_first =
+            crate::model::Bounds { lower: vec![-0.9; 2], upper: vec![0.9; 2], fixed: vec![1] };
+        goal.adjust.insert("x".to_owned(), only_first);
+        let advice = model.recommend(&pairs(&[[0.9, 0.9]]), &goal).unwrap();
+        assert!(advice.warnings.concat().contains("moved together"), "{advice:?}");
+    }
+}

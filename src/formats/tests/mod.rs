@@ -6,6 +6,7 @@ mod stored;
 mod table;
 mod table_faults;
 mod table_replies;
+mod table_slips;
 
 use proptest::prelude::*;
 use proptest::sample::Index;

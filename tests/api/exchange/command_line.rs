@@ -39,6 +39,14 @@ fn the_example_export_trains_and_predicts() {
     let (succeeded, table, errors) = run("predict overlay next_lot.csv --version 1");
     assert!(succeeded && table.starts_with("lot,wafer,X,Y,dx,dy\r\nL113,1,"), "{errors}");
     assert_eq!(table.lines().count(), 1 + 6 * 89);
+    assert!(errors.contains("overlay, version 1"), "{errors}");
+
+    let (succeeded, table, errors) = run("complete overlay settings.csv --response overlay.csv");
+    assert!(succeeded && table.contains("\nL101,1,-130,-26,0.81,1.81\r"), "{errors}");
+    assert_eq!(table.lines().count(), 1 + 72 * 89);
+    let (succeeded, table, errors) = run("evaluate overlay settings.csv --response overlay.csv");
+    assert!(succeeded && table.contains("suspects  lot, wafer"), "{errors}");
+    assert_eq!(table.lines().filter(|line| line.contains("  L1")).count(), 72);
 }
 
 #[test]
@@ -47,6 +55,8 @@ fn a_failure_is_told_in_plain_words() {
     for (command, words) in [
         (format!("{TRAIN} --values dz"), "overlay.csv, line 1: expected the column \"dz\""),
         (format!("{TRAIN} --values dx --option ranks=[1]"), "options.ranks"),
+        ("predict overlay next_lot.csv -o out.xlsx".to_owned(), "expected a .csv, .json"),
+        ("predict overlay next_lot.csv -o ./next_lot.csv".to_owned(), "expected another file"),
         ("predict overlay nowhere.csv".to_owned(), "cannot read nowhere.csv"),
         ("predict overlay next_lot.csv".to_owned(), "overlay"),
     ] {

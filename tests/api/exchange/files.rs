@@ -6,7 +6,7 @@ use crate::support::{Reply, TestApp};
 
 const PREDICT: &str = "/api/v1/models/overlay/predict";
 
-fn submit(app: &TestApp, files: &[(&str, &str)]) -> Reply {
+pub fn submit(app: &TestApp, files: &[(&str, &str)]) -> Reply {
     let columns = json!({"sample": ["lot", "wafer"], "site": ["X", "Y"], "values": ["dx", "dy"]});
     let spec = json!({"model": "overlay", "columns": columns}).to_string();
     Reply::of(app.request(Method::POST, "/api/v1/jobs").multipart(form(files).text("spec", spec)))

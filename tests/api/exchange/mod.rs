@@ -4,6 +4,7 @@ mod command_line;
 mod files;
 mod inference;
 mod predict;
+mod readings;
 
 use reqwest::Method;
 use reqwest::blocking::multipart::{Form, Part};

@@ -141,3 +141,23 @@ fn only_listed_sites_may_call_from_their_pages() {
         }
     }
 }
+
+#[test]
+fn a_slip_among_the_flags_neither_shows_a_key_nor_makes_one() {
+    assert!(refusal(&["--write-key", "--demo"]).contains("looks like a flag"));
+    let stray = refusal(&["--write-key", "first", "second-secret"]);
+    assert!(stray.contains("unexpected argument") && !stray.contains("secret"), "{stray}");
+    assert!(refusal(&["--log", "warning"]).contains("expected off, error"));
+}
+
+#[test]
+fn an_empty_variable_is_unset_unless_it_is_a_key() {
+    let refusal = |name: &str| {
+        let output = trmv().args(["worker", "--workers", "0"]).env(name, "").output().unwrap();
+        String::from_utf8(output.stderr).unwrap()
+    };
+    for name in ["TRMV_ALLOW_ORIGIN", "TRMV_EXPIRE_DATA_AFTER", "TRMV_LISTEN", "TRMV_LOG"] {
+        assert!(refusal(name).contains("a worker does nothing else"), "{name}");
+    }
+    assert!(refusal("TRMV_WRITE_KEY_FILE").contains("--write-key-file"));
+}

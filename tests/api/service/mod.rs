@@ -3,6 +3,7 @@
 mod access;
 mod backup;
 mod documents;
+mod faults;
 mod fixtures;
 mod jobs;
 mod limits;

@@ -103,3 +103,21 @@ fn bad_references_say_what_is_wrong() {
     assert!(predict(&app, "m", "?verison=1").problem(400).contains("verison"));
     assert_eq!(app.get("/api/v1/models/%00").code(404), "no_model");
 }
+
+#[test]
+fn a_version_that_would_change_the_meaning_of_arrays_says_so() {
+    let app = TestApp::start();
+    let warnings = |model: &str, features: [&str; 2]| {
+        let mut job = small_job(model);
+        job["features"] = json!({"x": features});
+        app.train(&job)["warnings"].to_string()
+    };
+    for _ in 0..2 {
+        assert!(!warnings("m", ["dose", "focus"]).contains("differs"));
+    }
+    let words = "differs from version 2 in the names or the order of inputs.x";
+    assert!(warnings("m", ["focus", "dose"]).contains(words));
+    let first = app.get("/api/v1/models/m/versions/1/export").body;
+    let import = app.request(reqwest::Method::POST, "/api/v1/models/m/import").body(first);
+    assert!(crate::support::Reply::of(import).ok()["warnings"].to_string().contains("version 3"));
+}

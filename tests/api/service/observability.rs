@@ -1,7 +1,7 @@
 use reqwest::Method;
 
 use super::{JOBS, cancel, predict, start_endless_job};
-use crate::support::{Database, Reply, TestApp, eventually, small_job, trmv};
+use crate::support::{Reply, TestApp, eventually, small_job, trmv};
 
 #[test]
 fn metrics_count_requests_by_route_and_show_the_queue() {
@@ -36,17 +36,6 @@ fn a_reply_and_its_log_line_share_a_request_id() {
         let line = lines.iter().find(|line| line["request_id"] == reply.header("x-request-id"));
         assert!(line.is_some_and(|line| line["path"] == path && line["status"] == reply.status));
     }
-}
-
-#[test]
-fn without_its_database_the_service_is_not_ready_but_predicts() {
-    let app = TestApp::on(&Database::sqlite().into(), "serve", &[]);
-    app.train(&small_job("m"));
-    std::fs::remove_file(app.database.folder.path().join("trmv.db")).unwrap();
-    let reply =
-        eventually("a 503", || Some(app.get("/readyz")).filter(|reply| reply.status != 200));
-    assert_eq!(reply.code(503), "database_unavailable");
-    assert_eq!([app.get("/healthz").status, predict(&app, "m", "").status], [200, 200]);
 }
 
 #[test]

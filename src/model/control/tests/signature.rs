@@ -60,3 +60,19 @@ fn a_model_without_coordinates_has_no_signature() {
     model.layout.coordinates.clear();
     assert!(model.signature(&overlay).unwrap_err().problem.contains("no coordinates"));
 }
+
+#[test]
+fn columns_that_name_y_before_x_give_the_same_terms() {
+    let (mut model, _) = model(0.0);
+    let mut overlay = field(&model, |x, y| [3.0 - 0.02 * y, 1e-4 * x * x]);
+    let expected = model.signature(&overlay).unwrap().terms;
+
+    overlay.invert_axis(Axis(2));
+    model.layout.labels.values = vec!["dy (nm)".to_owned(), "dx (nm)".to_owned()];
+    assert!(distance(&model.signature(&overlay).unwrap().terms, &expected) < 1e-11);
+
+    model.layout.coordinates.get_mut(&0).unwrap().invert_axis(Axis(1));
+    let columns = vec!["Die Y".to_owned(), "Die X".to_owned()];
+    model.layout.labels.sites = Some(crate::data::Keys { columns, rows: Vec::new() });
+    assert!(distance(&model.signature(&overlay).unwrap().terms, &expected) < 1e-11);
+}

@@ -1,0 +1,50 @@
+//! Notices that SQLite's files were removed or replaced. It would go on writing to the old ones,
+//! and all of that would be lost.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+pub(super) struct SqliteFile {
+    path: PathBuf,
+    identity: (u64, u64),
+    log: PathBuf,
+    /// The next process to open the database makes a new log, which is not ours.
+    has_lost_log: AtomicBool,
+}
+
+impl SqliteFile {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let path = path.canonicalize()?;
+        let mut log = path.clone().into_os_string();
+        log.push("-wal");
+        Ok(Self { identity: identity(&path)?, path, log: log.into(), has_lost_log: false.into() })
+    }
+
+    /// Only within a transaction, since there is no log while no connection is open.
+    pub fn check(&self) -> io::Result<()> {
+        let is_ours = identity(&self.path).is_ok_and(|found| found == self.identity);
+        if is_ours && matches!(self.log.try_exists(), Ok(false)) {
+            self.has_lost_log.store(true, Relaxed);
+        }
+        if !is_ours || self.has_lost_log.load(Relaxed) {
+            let path = self.path.display();
+            return Err(io::Error::other(format!(
+                "{path} or its log was removed or replaced; restart the service"
+            )));
+        }
+        Ok(())
+    }
+}
+
+#[cfg(unix)]
+fn identity(path: &Path) -> io::Result<(u64, u64)> {
+    use std::os::unix::fs::MetadataExt;
+    path.metadata().map(|file| (file.dev(), file.ino()))
+}
+
+/// Windows lets nobody remove an open file.
+#[cfg(not(unix))]
+fn identity(path: &Path) -> io::Result<(u64, u64)> {
+    path.metadata().map(|_| (0, 0))
+}

@@ -1,0 +1,70 @@
+//! `complete` and `evaluate`, from the files that trained the model.
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::files::submit;
+use super::{OVERLAY, SETTINGS, form, numbers};
+use crate::support::{Reply, TestApp};
+
+fn trained() -> TestApp {
+    let app = TestApp::start();
+    app.finish(&submit(&app, &[("response", OVERLAY), ("inputs.settings", SETTINGS)]).ok());
+    app
+}
+
+fn send(app: &TestApp, route: &str, response: &str, accept: &str) -> Reply {
+    let request = app.request(Method::POST, &format!("/api/v1/models/overlay/{route}"));
+    let files = form(&[("inputs", SETTINGS), ("response", response)]);
+    Reply::of(request.header("accept", accept).multipart(files))
+}
+
+/// Two wafers, in another order than the settings have, with the columns in another order too.
+const READINGS: &str =
+    "wafer;lot;dy;dx;Y;X\n2;L101;0,5;1,5;0;-130,0\n1;l101;-1;2;-26;-130\n2;L101;;1;26;-130\n";
+
+fn as_json() -> Value {
+    let row = |line: usize| {
+        SETTINGS
+            .lines()
+            .nth(line)
+            .unwrap()
+            .split(',')
+            .skip(2)
+            .flat_map(str::parse)
+            .collect::<Vec<f64>>()
+    };
+    let indices = [[0, 1, 0], [0, 1, 1], [0, 2, 0], [1, 0, 0], [1, 0, 1]];
+    json!({
+        "inputs": {"settings": [row(2), row(1)]},
+        "response": {"shape": [2, 89, 2], "indices": indices, "values": [1.5, 0.5, 1, 2, -1]},
+    })
+}
+
+#[test]
+fn tables_give_what_the_same_readings_give_as_json() {
+    let app = trained();
+    for (route, field) in [("complete", "completed"), ("evaluate", "samples")] {
+        let expected = app.post(&format!("/api/v1/models/overlay/{route}"), &as_json()).ok();
+        let found = send(&app, route, READINGS, "application/json").ok();
+        assert_eq!(found[field], expected[field]);
+        assert_eq!(found["keys"]["rows"], json!([["L101", "2"], ["l101", "1"]]));
+    }
+    let table = send(&app, "complete", READINGS, "text/csv").text();
+    let found: Vec<f64> = table
+        .lines()
+        .skip(1)
+        .flat_map(|line| line.split(',').skip(4))
+        .flat_map(str::parse)
+        .collect();
+    assert_eq!(
+        found,
+        numbers(&app.post("/api/v1/models/overlay/complete", &as_json()).ok()["completed"])
+    );
+}
+
+#[test]
+fn a_site_that_the_model_lacks_is_refused_with_its_line() {
+    let reply = send(&trained(), "evaluate", &READINGS.replace("-26", "-27"), "*/*");
+    assert!(reply.problem(422).contains("line 3: expected one of the model's sites"));
+}
