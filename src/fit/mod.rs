@@ -91,6 +91,7 @@ pub fn fit_monitored(
     let (estimate, held_out) =
         rayon::join(|| solve(&problem), || validation::hold_out(&problem, solve));
     let mut estimate = estimate?;
+    warnings.append(&mut estimate.warnings);
     let validation = held_out?.judge(&problem, &mut estimate)?;
     let report = report::write(data, &problem, &bases, &estimate, validation, warnings);
     for (basis, novelty) in bases.iter_mut().zip(estimate.novelty) {

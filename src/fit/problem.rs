@@ -50,6 +50,7 @@ pub(super) struct Estimate {
     pub residuals: Vec<f64>,
     pub history: Vec<Step>,
     pub converged: bool,
+    pub warnings: Vec<String>,
 }
 
 impl Problem<'_> {

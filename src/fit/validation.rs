@@ -63,7 +63,8 @@ pub(super) fn folds(problem: &Problem, count: usize) -> Vec<Fold> {
         let (test, train) = samples.iter().partition(|&&sample| fold_of[unit(sample)] == fold);
         Fold { train, test }
     };
-    (0..count).map(fold).collect()
+    // A fit without a group that is most of the data says nothing of the fit with it.
+    (0..count).map(fold).filter(|fold| 2 * fold.train.len() >= fold.test.len()).collect()
 }
 
 /// Fits afresh without some samples, and predicts them.
@@ -165,8 +166,13 @@ impl HeldOut {
         };
         let (rmse, baseline_rmse) = (rms(&|miss| miss.error), rms(&|miss| miss.baseline_error));
         let size = rms(&|miss| readings.values[miss.reading]);
-        let mut deviations: Vec<f64> = self.misses.iter().map(|miss| miss.deviations).collect();
-        calibrate(estimate, (quantile(&mut deviations, LEVEL) / half_width(LEVEL)?).powi(2));
+        let padding = problem.response.padding();
+        let live =
+            self.misses.iter().filter(|miss| !padding[readings.entries[miss.reading] as usize]);
+        let mut deviations: Vec<f64> = live.map(|miss| miss.deviations).collect();
+        if !deviations.is_empty() {
+            calibrate(estimate, (quantile(&mut deviations, LEVEL) / half_width(LEVEL)?).powi(2));
+        }
         Ok(Some(Validation {
             samples: self.samples,
             groups: problem.groups.is_some().then_some(self.units),

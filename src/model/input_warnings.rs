@@ -71,7 +71,9 @@ impl InputBasis {
         if 2 * self.size() > training_samples || !self.bases.is_empty() {
             return None;
         }
-        let is_far = |(score, spread): (&f64, &f64)| score.abs() > SLACK + SPREADS * spread;
+        let is_far = |(score, &spread): (&f64, &f64)| {
+            spread < SLACK && score.abs() > SLACK + SPREADS * spread
+        };
         let sample = (0..scores.nrows()).find(|&sample| {
             outside.is_some_and(|outside| outside[sample] > SLACK * SLACK)
                 || scores.row(sample).iter().zip(&self.spread).any(is_far)

@@ -161,6 +161,20 @@ impl Measured {
         counts
     }
 
+    /// For each entry, whether it has one value in many samples while other entries vary, as the
+    /// cells off a wafer's edge do. It then says nothing of the noise.
+    pub(crate) fn padding(&self) -> Vec<bool> {
+        const FEWEST_READINGS: usize = 5;
+        let mut ranges = vec![(f64::MAX, f64::MIN); self.size()];
+        for (entry, value) in self.all().iter() {
+            ranges[entry] = (ranges[entry].0.min(value), ranges[entry].1.max(value));
+        }
+        let some_vary = ranges.iter().any(|(low, high)| low < high);
+        let is_padding =
+            |((low, high), count)| some_vary && low == high && count >= FEWEST_READINGS;
+        ranges.into_iter().zip(self.counts()).map(is_padding).collect()
+    }
+
     /// Each entry's mean, or the mean of all readings where it has none.
     pub(crate) fn entry_means(&self) -> Vec<f64> {
         let mut sums = vec![0.0; self.size()];

@@ -127,6 +127,14 @@ impl Response {
         });
         let novelty = novelty.collect();
         let (uncertainty, residuals) = found.in_units_of(self.scale);
-        Ok(Estimate { factors, uncertainty, novelty, residuals, history, converged })
+        Ok(Estimate {
+            factors,
+            uncertainty,
+            novelty,
+            residuals,
+            history,
+            converged,
+            warnings: Vec::new(),
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
-use super::evidence::Evidence;
+use super::evidence::{Evidence, measured_units};
 use super::gauge::{Gauge, Usage};
 use super::pairs::{Pairs, congruent, squares};
 use super::prior::{Band, Prior};
@@ -108,7 +108,7 @@ impl Basis {
         self.moments = &posterior.moments * &rescale;
 
         let before = self.prior.clone();
-        self.prior.learn(&posterior.verdicts);
+        self.prior.learn_in_order(&posterior.verdicts, measured_units(precision));
         if self.prior_variance() == 0.0 {
             self.prior = before;
         }

@@ -3,6 +3,7 @@
 use ndarray::{Array2, s};
 
 use super::prior::{Band, Prior, Verdicts};
+use super::relevance::gain_over_noise;
 use crate::fit::Problem;
 use crate::tensor::linalg::sum_of_squares;
 
@@ -74,7 +75,11 @@ impl Design {
             // An input with about as many scores as there are samples does what `u` could do as well.
             let overlap =
                 if own > 0.0 { verdict.coefficients() / verdicts.own.coefficients() } else { 0.0 };
-            verdict.log_evidence_gain(input.variance) * (1.0 - overlap).max(0.1)
+            let score =
+                |column| (verdicts.columns[column], sum_of_squares(self.columns.column(column)));
+            let scores: Vec<_> = input.columns.clone().map(score).collect();
+            (verdict.log_evidence_gain(input.variance) * (1.0 - overlap).max(0.1))
+                .max(gain_over_noise(input.variance, &scores))
         };
         let active = self.inputs().iter().enumerate().filter(|(_, input)| input.variance > 0.0);
         let weak =

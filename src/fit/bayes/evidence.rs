@@ -127,6 +127,11 @@ impl Evidence {
     }
 }
 
+/// How many rows of packed precisions hold any evidence.
+pub fn measured_units(packed: &Array2<f64>) -> usize {
+    packed.rows().into_iter().filter(|row| row.iter().any(|&precision| precision != 0.0)).count()
+}
+
 /// Divides both `G` and `g` by `I + own · G`.
 fn blur(
     g: &mut [f64],

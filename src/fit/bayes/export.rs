@@ -57,6 +57,7 @@ impl State<'_> {
             residuals: residuals.collect(),
             history,
             converged,
+            warnings: Vec::new(),
         }
     }
 

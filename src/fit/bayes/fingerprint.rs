@@ -8,11 +8,12 @@
 use ndarray::{Array1, Array2, Axis};
 
 use super::basis::Basis;
-use super::evidence::Evidence;
+use super::evidence::{Evidence, measured_units};
+use super::noise::Noise;
 use super::pairs::Pairs;
 use super::prior::{Band, Prior};
 use super::regression::Regression;
-use crate::fit::{FitError, Monitor};
+use crate::fit::{FitError, Monitor, Problem};
 use crate::tensor::Measured;
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::iterative::Effort;
@@ -31,9 +32,31 @@ pub struct Fingerprint {
 }
 
 impl Fingerprint {
-    /// A fingerprint that is zero, until an [`update`](Self::update) finds evidence for one.
+    /// A fingerprint that is zero, until a [`fit`](Self::fit) finds evidence for one.
     pub fn new(bases: &[Basis]) -> Self {
-        let (functions, bands) = product_functions(bases);
+        let smooth_modes = bases.iter().filter(|basis| !basis.expansion.bands.is_empty()).count();
+        // The offsets are the constant part.
+        Self::of_functions(product_functions(
+            bases,
+            if smooth_modes > 1 { MOST_FUNCTIONS } else { 0 },
+            1,
+        ))
+    }
+
+    /// The same, to be fitted alone: it has constants, and smooth functions even if only one mode has any.
+    pub fn smooth(bases: &[Basis]) -> Self {
+        let mut fingerprint = Self::of_functions(product_functions(bases, MOST_FUNCTIONS, 0));
+        // Otherwise, on few sites, the nugget would take a bowl before the quadratics were tried.
+        fingerprint.expect_quadratics();
+        fingerprint
+    }
+
+    /// Gives the bands up to the quadratics enough variance to hold the whole map.
+    pub fn expect_quadratics(&mut self) {
+        self.prior.bands.iter_mut().take(3).for_each(|band| band.variance = band.variance.max(1.0));
+    }
+
+    fn of_functions((functions, bands): (Array2<f64>, Vec<Band>)) -> Self {
         let (size, count) = functions.dim();
         let (mean, doubt) = (Array1::zeros(size), Array1::zeros(size));
         Self {
@@ -53,9 +76,42 @@ impl Fingerprint {
         self.prior.own > 0.0 || self.prior.bands.iter().any(|band| band.variance > 0.0)
     }
 
+    /// The nugget's share of the prior variance.
+    pub fn roughness(&self) -> f64 {
+        let smooth = self.functions.pow2().dot(&self.prior.variances()).mean().unwrap_or(0.0);
+        self.prior.own / (self.prior.own + smooth).max(f64::MIN_POSITIVE)
+    }
+
+    /// Fits it as if all else were noise.
+    pub fn fit_alone(
+        &mut self,
+        problem: &Problem,
+        noise: &mut Noise,
+        residuals: &mut [f64],
+    ) -> Result<(), FitError> {
+        const ROUNDS: usize = 6;
+        for _ in 0..ROUNDS {
+            let determined = self.fit(problem, noise, residuals)?;
+            noise.update(problem.response.all().entries, residuals, determined);
+        }
+        Ok(())
+    }
+
     /// Refits it, takes the change out of the residuals, and learns its prior.
     /// Returns the number of values that the data determine.
-    pub fn update(
+    pub fn fit(
+        &mut self,
+        problem: &Problem,
+        noise: &Noise,
+        residuals: &mut [f64],
+    ) -> Result<f64, FitError> {
+        let entries = problem.response.all().entries;
+        let determined = self.update(entries, &noise.weights, residuals, problem.monitor)?;
+        self.admit_defects(entries, residuals, |entry, residual| noise.is_wild(entry, residual));
+        Ok(determined)
+    }
+
+    fn update(
         &mut self,
         entries: &[u32],
         weights: &[f64],
@@ -74,7 +130,7 @@ impl Fingerprint {
         // With one number for each unit, the preconditioner is exact.
         regression.solve(&evidence, &mut self.coefficients, Effort { steps: 2, reduction: 1e-6 });
         let posterior = regression.posterior(&evidence, &self.coefficients, &pairs, monitor)?;
-        self.prior.learn(&posterior.verdicts);
+        self.prior.learn_in_order(&posterior.verdicts, measured_units(&precision));
         let mean = posterior.means.remove_axis(Axis(1));
         self.doubt = (posterior.moments.remove_axis(Axis(1)) - mean.pow2())
             .mapv(|variance| variance.max(0.0));
@@ -84,7 +140,7 @@ impl Fingerprint {
 
     /// Takes in the entries whose readings are mostly wild in the same direction: a defect of the
     /// site, which a Gaussian prior would leave to be rejected one reading at a time.
-    pub fn admit_defects(
+    fn admit_defects(
         &mut self,
         entries: &[u32],
         residuals: &mut [f64],
@@ -121,26 +177,32 @@ impl Fingerprint {
     }
 }
 
-/// Whether different samples agree at an entry by more than a few shared patterns would by chance.
-pub fn stands_out(readings: &Measured) -> bool {
-    let (mut sums, mut squares) = (Array1::<f64>::zeros(readings.size()), 0.0);
+/// The correlation of different samples at one entry, if it is more than a few shared patterns
+/// would give by chance.
+pub fn agreement(readings: &Measured) -> Option<f64> {
+    let (mut sums, mut squares) = (vec![0.0; readings.size()], vec![0.0; readings.size()]);
     for (entry, reading) in readings.all().iter() {
         sums[entry] += reading;
-        squares += reading * reading;
+        squares[entry] += reading * reading;
     }
-    let pairs: f64 =
-        readings.counts().iter().map(|&count| (count * count.saturating_sub(1)) as f64).sum();
-    let correlation = (sums.dot(&sums) - squares) / pairs / (squares / readings.count() as f64);
-    correlation > (5.0 / readings.samples() as f64).min(0.3) + 3.0 * (2.0 / pairs).sqrt()
+    let (mut pairs, mut products, mut energy) = (0.0, 0.0, 0.0);
+    for ((sum, square), count) in sums.iter().zip(squares).zip(readings.counts()) {
+        let others = count.saturating_sub(1) as f64;
+        pairs += count as f64 * others;
+        products += sum * sum - square;
+        energy += square * others;
+    }
+    let correlation = products / energy;
+    let chance = (5.0 / readings.samples() as f64).min(0.3) + 3.0 * (2.0 / pairs).sqrt();
+    (correlation > chance).then_some(correlation)
 }
 
 /// Products of one function from each mode, in bands by the sum of their own bands' numbers.
 /// A mode with no smooth functions lends a marker for each index.
-fn product_functions(bases: &[Basis]) -> (Array2<f64>, Vec<Band>) {
+fn product_functions(bases: &[Basis], most: usize, first_band: usize) -> (Array2<f64>, Vec<Band>) {
     let shape: Vec<usize> = bases.iter().map(Basis::size).collect();
     let size: usize = shape.iter().product();
-    let smooth_modes = bases.iter().filter(|basis| !basis.expansion.bands.is_empty()).count();
-    let most = if smooth_modes > 1 { MOST_FUNCTIONS.min(MOST_VALUES / size) } else { 0 };
+    let most = most.min(MOST_VALUES / size);
     let mut products: Vec<(usize, Vec<usize>)> = vec![(0, Vec::new())];
     for basis in bases {
         let bands = basis.expansion.bands.iter().enumerate();
@@ -163,8 +225,7 @@ fn product_functions(bases: &[Basis]) -> (Array2<f64>, Vec<Band>) {
         longer.retain(|(order, _)| *order < limit);
         products = longer;
     }
-    // The offsets are the constant part.
-    products.retain(|(order, _)| *order > 0);
+    products.retain(|(order, _)| *order >= first_band);
 
     let mut functions = Array2::ones((size, products.len()));
     for (mode, basis) in bases.iter().enumerate() {

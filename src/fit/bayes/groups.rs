@@ -86,9 +86,7 @@ impl State<'_> {
         let own = least / metric.traces.sum();
         self.design
             .adopt(own, &(&variances * (own / penalty(step) / self.design.columns.nrows() as f64)));
-        let offsets = self.offsets.clone();
-        let cautious = self.fit_cores(FINAL_EFFORT)?;
-        self.offsets = offsets;
+        let cautious = self.reassess_doubt()?;
 
         let everyone = [&folds[0].train[..], &folds[0].test[..]].concat();
         let cores = self.ridges(&everyone, &variances, &fit.posterior.means)?;

@@ -14,7 +14,8 @@
 //!
 //! The posterior is approximated by `q(C, u) · Π_k q(V_k) · q(fingerprint)`. Given the others, each
 //! factor is the posterior of the same [`regression`], and a [`sweep`] updates them in turn. Every
-//! prior variance maximises the evidence ([`prior`]). The [`rank`] grows from below.
+//! prior variance maximises the evidence ([`prior`]). The [`rank`] grows from below. A very large
+//! mean is taken off first, by a [`pilot`].
 
 mod basis;
 mod blocks;
@@ -29,11 +30,13 @@ mod growth;
 mod noise;
 mod offset;
 mod pairs;
+mod pilot;
 mod posterior;
 mod prior;
 mod prune;
 mod rank;
 mod regression;
+mod relevance;
 mod schedule;
 mod smooth;
 mod state;
@@ -45,6 +48,7 @@ mod units;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use self::pilot::Pilot;
 use self::regression::FINAL_EFFORT;
 use self::schedule::{Progress, Searches, Snapshot};
 use self::state::State;
@@ -52,6 +56,8 @@ use super::{Estimate, FitError, Problem};
 use crate::tensor::Measured;
 
 const MOST_SWEEPS: usize = 300;
+/// A second takes off what the first left of a map that is thousands of times the variation.
+const MOST_PILOTS: usize = 2;
 /// The share of the variance that the first sweep takes for noise.
 const FIRST_NOISE: f64 = 0.3;
 
@@ -72,8 +78,22 @@ pub(super) fn memory(response: &Measured, ranks: Option<&[usize]>) -> usize {
 }
 
 pub(super) fn solve(problem: &Problem) -> Result<Estimate, FitError> {
+    solve_after_pilots(problem, MOST_PILOTS)
+}
+
+fn solve_after_pilots(problem: &Problem, most: usize) -> Result<Estimate, FitError> {
+    let state = State::new(problem)?;
+    let pilot = if most > 0 { Pilot::find(&state)? } else { None };
+    let Some(pilot) = pilot else { return converge(state) };
+    drop(state);
+    let mut estimate = solve_after_pilots(&pilot.remove_from(problem), most - 1)?;
+    pilot.restore(problem, &mut estimate);
+    Ok(estimate)
+}
+
+fn converge(mut state: State) -> Result<Estimate, FitError> {
+    let problem = state.problem;
     let mut random = ChaCha8Rng::seed_from_u64(problem.options.seed);
-    let mut state = State::new(problem)?;
     state.find_fingerprint()?;
     state.grow(&mut random)?;
     state.noise.expect_share(FIRST_NOISE);
@@ -102,5 +122,11 @@ pub(super) fn solve(problem: &Problem) -> Result<Estimate, FitError> {
     }
     state.refresh_residuals(&fit.posterior.means);
     let fit = state.guard_against_groups(&fit)?.unwrap_or(fit);
-    Ok(state.export(&fit, history, progress.converged))
+    let is_saturated = state.noise.guess_if_saturated(state.determined);
+    let fit = if is_saturated { state.reassess_doubt()? } else { fit };
+    let mut estimate = state.export(&fit, history, progress.converged);
+    estimate.warnings.extend(is_saturated.then(|| {
+        "the model can pass through every reading, so the noise is a guess; add samples, or use fewer features".to_owned()
+    }));
+    Ok(estimate)
 }

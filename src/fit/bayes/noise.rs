@@ -3,6 +3,7 @@
 use ndarray::Array1;
 
 use crate::tensor::algebra::split_at_mode;
+use crate::tensor::{Measured, quantile};
 
 /// Readings within this many standard deviations are Gaussian. Beyond it they have the weights of
 /// Student's t, which fall as the square of the distance.
@@ -17,6 +18,7 @@ const LEAST_FREEDOM: f64 = 0.1;
 const FASTEST_FALL: f64 = 0.002;
 
 /// A reading at `(q_1, …, q_d)` has the variance `variance · Π profiles[k][q_k]`, unless it is wild.
+#[derive(Clone)]
 pub struct Noise {
     pub variance: f64,
     profiles: Vec<Array1<f64>>,
@@ -24,19 +26,26 @@ pub struct Noise {
     relative: Array1<f64>,
     /// Each reading's precision.
     pub weights: Vec<f64>,
+    /// Entries that say nothing of the level.
+    is_padding: Vec<bool>,
+    /// Where readings often tie, the least step between them. A step is noise, however rare.
+    step: Option<f64>,
 }
 
 impl Noise {
     /// Starts by taking all of the standardised readings for noise.
-    pub fn new(shape: &[usize], entries: &[u32], readings: &[f64]) -> Self {
+    pub fn new(shape: &[usize], response: &Measured, readings: &[f64]) -> Self {
         let profiles = shape.iter().map(|&size| Array1::ones(size)).collect();
+        let is_padding = response.padding();
         let mut noise = Self {
             variance: 1.0,
             profiles,
             relative: Array1::ones(shape.iter().product::<usize>()),
             weights: Vec::new(),
+            step: coarse_step(response.all().entries, readings, &is_padding),
+            is_padding,
         };
-        noise.reweigh(entries, readings);
+        noise.reweigh(response.all().entries, readings);
         noise
     }
 
@@ -47,9 +56,56 @@ impl Noise {
     /// Expects only a share of the present variance to be noise. A first sweep that took it all
     /// for noise would prune the weaker components before they had been tried.
     pub fn expect_share(&mut self, share: f64) {
-        let variance = (share * self.variance).max(FLOOR);
+        self.set_variance((share * self.variance).max(FLOOR));
+    }
+
+    /// A fit with as many free values as readings leaves no residuals, whatever the noise is.
+    /// Says whether it is such a fit, and then puts a guess in the place of zero.
+    pub fn guess_if_saturated(&mut self, determined: f64) -> bool {
+        const GUESS: f64 = 0.1;
+        // The offset takes one reading, and `determined` does not always count it.
+        let is_saturated =
+            self.weights.len() as f64 - determined < 1.5 && self.variance < GUESS / 10.0;
+        if is_saturated {
+            self.set_variance(GUESS);
+        }
+        is_saturated
+    }
+
+    fn set_variance(&mut self, variance: f64) {
         self.weights.iter_mut().for_each(|weight| *weight *= self.variance / variance);
         self.variance = variance;
+    }
+
+    /// Lowers a level that is far above that of the median residual. Where flyers abound, they
+    /// raise it until they pass for noise, and it would stay there.
+    pub fn deflate(&mut self, entries: &[u32], residuals: &[f64]) {
+        /// The median of a Gaussian's square.
+        const MEDIAN: f64 = 0.455;
+        const EXCESS: f64 = 9.0;
+        const FEWEST_READINGS: usize = 100;
+        let live =
+            entries.iter().zip(residuals).filter(|(entry, _)| !self.is_padding[**entry as usize]);
+        let mut squares: Vec<f64> = live
+            .map(|(&entry, residual)| residual * residual / self.relative[entry as usize])
+            .collect();
+        let level = (quantile(&mut squares, 0.5) / MEDIAN).max(FLOOR);
+        if self.variance <= EXCESS * level || squares.len() < FEWEST_READINGS || self.step.is_some()
+        {
+            return;
+        }
+        // Wild readings that crowd at the same entries are those entries' noise, and no flyers.
+        let mut tallies = vec![[0.0, 0.0]; self.relative.len()];
+        for (&entry, residual) in entries.iter().zip(residuals) {
+            let is_wild = residual * residual > KNEE * KNEE * level * self.relative[entry as usize];
+            tallies[entry as usize][usize::from(is_wild)] += 1.0;
+        }
+        let wild_beside_wild: f64 = tallies.iter().map(|[_, wild]| wild * (wild - 1.0)).sum();
+        let tame_beside_wild: f64 = tallies.iter().map(|[tame, wild]| wild * tame).sum();
+        if 2.0 * wild_beside_wild <= tame_beside_wild {
+            self.variance = level;
+            self.reweigh(entries, residuals);
+        }
     }
 
     pub fn is_wild(&self, entry: usize, residual: f64) -> bool {
@@ -58,10 +114,14 @@ impl Noise {
 
     /// Re-estimates the level from the residuals of a fit with `determined` free values.
     pub fn update(&mut self, entries: &[u32], residuals: &[f64], determined: f64) {
-        let (mut sum, mut count) = (0.0, 0.0);
+        // Up to this share, the profiles allow for padding. Beyond it, it would set the level.
+        let padding = self.is_padding.iter().filter(|&&is_padding| is_padding).count();
+        let skips_padding = 3 * padding > 2 * self.is_padding.len();
+        let (mut sum, mut count, step) = (0.0, 0.0, self.step.unwrap_or(0.0));
         for (&entry, residual) in entries.iter().zip(residuals) {
             let square = residual * residual / self.relative[entry as usize];
-            if square <= KNEE * KNEE * self.variance {
+            let is_tame = square <= KNEE * KNEE * self.variance || residual.abs() < 1.5 * step;
+            if is_tame && !(skips_padding && self.is_padding[entry as usize]) {
                 (sum, count) = (sum + square, count + 1.0);
             }
         }
@@ -113,6 +173,22 @@ impl Noise {
         };
         self.weights = entries.iter().zip(residuals).map(weight).collect();
     }
+}
+
+/// The least step between readings of one entry, if a third of them repeat the one before.
+fn coarse_step(entries: &[u32], readings: &[f64], is_padding: &[bool]) -> Option<f64> {
+    let mut last = vec![f64::NAN; is_padding.len()];
+    let (mut ties, mut steps, mut least) = (0, 0, f64::INFINITY);
+    for (&entry, &reading) in
+        entries.iter().zip(readings).filter(|(entry, _)| !is_padding[**entry as usize])
+    {
+        let step = (reading - std::mem::replace(&mut last[entry as usize], reading)).abs();
+        if step > 0.0 {
+            (steps, least) = (steps + 1, least.min(step));
+        }
+        ties += usize::from(step == 0.0);
+    }
+    (steps > 0 && 2 * ties > steps).then_some(least)
 }
 
 /// Each index's mean square, shrunk towards their common level on a log scale, with a mean of 1.

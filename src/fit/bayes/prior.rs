@@ -42,8 +42,21 @@ impl Prior {
     }
 
     pub fn learn(&mut self, verdicts: &Verdicts) {
+        self.learn_in_order(verdicts, usize::MAX);
+    }
+
+    /// For bands of functions on so many `sites`, smoothest first.
+    ///
+    /// On few sites, bands can stand in for each other. Each would take on all that is unexplained,
+    /// and in the next sweep each would leave it to the others. So there they wake one at a time.
+    pub fn learn_in_order(&mut self, verdicts: &Verdicts, sites: usize) {
+        let mut has_woken = false;
         for band in &mut self.bands {
-            band.variance = verdicts.on(band).revise(band.variance);
+            let was_off = band.variance == 0.0;
+            if !(was_off && has_woken && band.columns.end > sites / 2) {
+                band.variance = verdicts.on(band).revise(band.variance);
+                has_woken |= was_off && band.variance > 0.0;
+            }
         }
         self.own = verdicts.own.revise(self.own);
     }

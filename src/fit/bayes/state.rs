@@ -58,7 +58,7 @@ impl<'a> State<'a> {
             core: Array2::zeros((design.columns.ncols(), 0)),
             offsets: Array1::zeros(units.channels()),
             fingerprint: Fingerprint::new(&bases),
-            noise: Noise::new(shape, response.all().entries, &readings),
+            noise: Noise::new(shape, response, &readings),
             residuals: readings.clone(),
             determined: 0.0,
             problem,

@@ -5,12 +5,12 @@ use ndarray::Array2;
 use super::basis::Basis;
 use super::design::Design;
 use super::evidence::Evidence;
-use super::fingerprint::stands_out;
+use super::fingerprint::agreement;
 use super::gauge::Usage;
 use super::offset::{Channel, offset_step};
 use super::pairs::Pairs;
 use super::posterior::Posterior;
-use super::regression::{Covariance, Regression, SWEEP_EFFORT};
+use super::regression::{Covariance, FINAL_EFFORT, Regression, SWEEP_EFFORT};
 use super::state::State;
 use crate::fit::FitError;
 use crate::tensor::iterative::Effort;
@@ -50,6 +50,9 @@ impl State<'_> {
             self.noise.update_profiles(self.entries(), &squares);
         }
         self.noise.update(self.entries(), &self.residuals, self.determined);
+        if refining {
+            self.noise.deflate(self.entries(), &self.residuals);
+        }
         self.design.prior.learn(&posterior.verdicts);
         self.regauge(posterior, &usages, refining)?;
         Ok(())
@@ -57,12 +60,8 @@ impl State<'_> {
 
     /// Fits the fingerprint alone, if it is plain from the readings that there is one.
     pub fn find_fingerprint(&mut self) -> Result<(), FitError> {
-        const ROUNDS: usize = 6;
-        if self.has_own_fingerprint() && stands_out(&self.scaled_residuals()) {
-            for _ in 0..ROUNDS {
-                let determined = self.fit_fingerprint()?;
-                self.noise.update(self.entries(), &self.residuals, determined);
-            }
+        if self.has_own_fingerprint() && agreement(&self.scaled_residuals()).is_some() {
+            self.fingerprint.fit_alone(self.problem, &mut self.noise, &mut self.residuals)?;
         }
         Ok(())
     }
@@ -80,17 +79,7 @@ impl State<'_> {
     }
 
     fn fit_fingerprint(&mut self) -> Result<f64, FitError> {
-        let (entries, noise) = (self.entries(), &self.noise);
-        let determined = self.fingerprint.update(
-            entries,
-            &noise.weights,
-            &mut self.residuals,
-            self.problem.monitor,
-        )?;
-        self.fingerprint.admit_defects(entries, &mut self.residuals, |entry, residual| {
-            noise.is_wild(entry, residual)
-        });
-        Ok(determined)
+        self.fingerprint.fit(self.problem, &self.noise, &mut self.residuals)
     }
 
     /// Solves for `C`, the offsets and `u`.
@@ -118,6 +107,14 @@ impl State<'_> {
         }
         let posterior = regression.posterior(&evidence, &self.core, &pairs, monitor)?;
         Ok(CoreFit { evidence, covariance: regression.covariance, posterior })
+    }
+
+    /// The posterior after a change of the prior or the noise, for its covariance alone.
+    pub fn reassess_doubt(&mut self) -> Result<CoreFit, FitError> {
+        let kept = (self.core.clone(), self.offsets.clone());
+        let fit = self.fit_cores(FINAL_EFFORT)?;
+        (self.core, self.offsets) = kept;
+        Ok(fit)
     }
 
     /// Solves for each `V_k` in turn, given the first and second moments of the samples' cores.

@@ -1,5 +1,7 @@
 //! Standardises the response, so that its units and offsets make no difference to the fit.
 
+use std::f64::consts::LOG2_10;
+
 use crate::fit::Problem;
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
@@ -25,9 +27,7 @@ impl Units {
             (0..shape.len())
                 .filter(|mode| shape[*mode] > 1 && !problem.layout.coordinates.contains_key(mode))
         };
-        let mut middling =
-            candidates().filter(|&mode| (FEW + 1..=MOST_CHANNELS).contains(&shape[mode]));
-        let mixed = middling.find(|&mode| {
+        let mixed = candidates().filter(|&mode| shape[mode] <= MOST_CHANNELS).find(|&mode| {
             has_mixed_units(readings_by_channel(problem, &indices_along(shape, Some(mode))))
         });
         let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW));
@@ -69,14 +69,19 @@ impl Units {
 
 /// Whether some indices vary ten times as much as a third of the others do, and the spread jumps
 /// between neighbours, by a factor of 2 on average, where a peak would rise smoothly.
+/// In a short mode, so does one that varies a hundredth as much. In a long one that is a wave's node.
 fn has_mixed_units(by_index: Vec<Vec<f64>>) -> bool {
     const FEWEST_READINGS: usize = 5;
+    let is_short = by_index.len() <= 2 * FEW;
     let judged = by_index.into_iter().filter(|readings| readings.len() >= FEWEST_READINGS);
     let mut logs: Vec<f64> =
         judged.filter_map(|readings| centre_and_spread(readings, true).1).map(f64::log2).collect();
+    let count = logs.len() as f64;
     let jumps: f64 = logs.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
-    jumps > logs.len() as f64
-        && quantile(&mut logs, 1.0) - quantile(&mut logs, 1.0 / 3.0) > std::f64::consts::LOG2_10
+    let mut between = |low, high| quantile(&mut logs, high) - quantile(&mut logs, low);
+    jumps > count
+        && (between(1.0 / 3.0, 1.0) > LOG2_10
+            || (is_short && between(0.0, 2.0 / 3.0) > 2.0 * LOG2_10))
 }
 
 /// A spread below this would vanish when it is squared and scaled.

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod awkward;
+mod regimes;
 mod report;
 
 use ndarray::ArrayD;

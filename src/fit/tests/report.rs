@@ -159,3 +159,14 @@ fn settings_that_always_moved_together_are_not_set_apart_in_silence() {
         assert!(advice.warnings.concat().contains("moved together"), "{advice:?}");
     }
 }
+
+#[test]
+fn a_flag_that_is_seldom_set_is_no_cause_for_a_warning() {
+    let feature =
+        |(n, k): (usize, usize)| if k == 0 { (n as f64).sin() } else { f64::from(n == 7) };
+    let x = ndarray::Array2::from_shape_fn((300, 2), feature);
+    let y = Measured::from_dense(&x.sum_axis(ndarray::Axis(1)).into_dyn()).unwrap();
+    let inputs = Inputs::new().with("x", x.into_dyn()).unwrap();
+    let model = trained(&Dataset::new(inputs.clone(), y).unwrap());
+    assert!(model.predict(&inputs).unwrap().warnings.is_empty() && !warns(&model, "bends the fit"));
+}
