@@ -25,7 +25,7 @@ def soak_on_postgres(rig: Rig) -> str:
 
 
 def soak(rig: Rig, database: str) -> str:
-    """Small jobs, one after another from a few clients, neither stall nor leak."""
+    """Small jobs from a few clients, each followed by a prediction, neither stall nor leak."""
     server, total = rig.start("serve", database), 600 if rig.quick else 10_000
     body, parts = json.dumps(small_job("m")).encode(), 10
 
@@ -35,6 +35,7 @@ def soak(rig: Rig, database: str) -> str:
             start = time.monotonic()
             client.train(body)
             slowest = max(slowest, time.monotonic() - start)
+            client.predict("m").ok()
         return slowest
 
     clients, slowest, memory = [server.ready() for _ in range(CLIENTS)], 0.0, []

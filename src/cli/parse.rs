@@ -9,7 +9,7 @@ use super::Cli;
 pub(super) fn parse() -> Cli {
     let command = Cli::command().mut_subcommands(|command| command.mut_args(ignore_empty_variable));
     let cli = command.try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
-    cli.unwrap_or_else(|error| hide_stray_key(error).exit())
+    cli.unwrap_or_else(|error| hide_stray_secret(error).exit())
 }
 
 /// Compose and Kubernetes pass a variable that has no value as an empty one. Where going on without
@@ -22,17 +22,18 @@ fn ignore_empty_variable(arg: Arg) -> Arg {
     if is_empty && !is_vital { arg.env(None) } else { arg }
 }
 
-/// In `--write-key A B`, the word that clap would repeat is a secret.
-fn hide_stray_key(mut error: clap::Error) -> clap::Error {
-    let has_key = std::env::args_os().any(|word| word.to_string_lossy().contains("-key"));
+/// In `--write-key A B`, or for a URL that lacks its flag, the word that clap would repeat is a secret.
+fn hide_stray_secret(mut error: clap::Error) -> clap::Error {
+    let is_telling = |word: &str| word.contains("-key") || word.contains("://");
+    let has_secret = std::env::args_os().any(|word| is_telling(&word.to_string_lossy()));
     let is_word = |stray: &ContextValue| !stray.to_string().starts_with("--");
-    if has_key
+    if has_secret
         && error.kind() == ErrorKind::UnknownArgument
         && error.get(ContextKind::InvalidArg).is_some_and(is_word)
     {
         error.insert(
             ContextKind::InvalidArg,
-            ContextValue::String("(hidden, as it may be a key)".to_owned()),
+            ContextValue::String("(hidden, as it may be a secret)".to_owned()),
         );
     }
     error

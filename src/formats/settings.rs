@@ -44,23 +44,32 @@ impl Settings {
         budget: &Budget,
     ) -> Result<(Self, GivenResponse), Invalid> {
         let mut tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
-        let response =
-            match (take(&mut parts, "response")?, parts.iter().find(|part| part.is_archive())) {
-                (Some(response), _) if response.is_array() => {
-                    let mask = take(&mut parts, "mask")?.map(|mask| read_array(&mask, budget));
-                    GivenResponse::Tensor(read_array(&response, budget)?, mask.transpose()?)
-                }
-                (Some(response), _) => GivenResponse::Table(tables.response(&response)?),
-                (None, Some(arrays)) => {
-                    let read = Archive::open(&arrays.name, &arrays.bytes, budget)
-                        .and_then(|mut archive| archive_response(&mut archive));
-                    let (values, mask) = read.map_err(|error| arrays.blame(error))?;
-                    GivenResponse::Tensor(values, mask)
-                }
-                (None, None) => {
-                    return Err(Invalid::new("response", "expected this part, or a .npz with `y`"));
-                }
-            };
+        let response = match (
+            take(&mut parts, "response")?,
+            parts.iter().find(|part| part.is_archive()),
+        ) {
+            (Some(response), _) if response.is_array() => {
+                let mask = take(&mut parts, "mask")?.map(|mask| read_array(&mask, budget));
+                GivenResponse::Tensor(read_array(&response, budget)?, mask.transpose()?)
+            }
+            (Some(response), _) if response.is_archive() => {
+                let problem = "expected a CSV or .npy file; a .npz holds the inputs too, and is the part `inputs`";
+                return Err(Invalid::new("response", problem));
+            }
+            (Some(response), _) => GivenResponse::Table(tables.response(&response)?),
+            (None, Some(arrays)) => {
+                let read = Archive::open(&arrays.name, &arrays.bytes, budget)
+                    .and_then(|mut archive| archive_response(&mut archive));
+                let (values, mask) = read.map_err(|error| arrays.blame(error))?;
+                GivenResponse::Tensor(values, mask)
+            }
+            (None, None) => {
+                return Err(Invalid::new("response", "expected this part, or a .npz with `y`"));
+            }
+        };
+        if take(&mut parts, "mask")?.is_some() {
+            return Err(Invalid::new("mask", "expected this part only beside a .npy response"));
+        }
         Ok((Self::from_parts(model, &parts, tables, budget)?, response))
     }
 

@@ -11,8 +11,9 @@ use super::worker::{RETRY, Worker};
 use crate::formats::job_file;
 use crate::store::{Claim, Event, Events, NewVersion, StoreError};
 
-/// How often progress is stored. A cancellation whose event was lost is noticed then too.
-const REPORT_INTERVAL: Duration = Duration::from_millis(200);
+/// The time between reports of progress doubles from the first to the second, since each takes CPU
+/// time from predictions. A cancellation whose event was lost is noticed at the next.
+const REPORT_INTERVALS: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(800)];
 
 enum Outcome {
     Fitted(NewVersion),
@@ -71,8 +72,10 @@ impl Worker {
 
     async fn report_until_withdrawn(&self, claim: &Claim, progress: &Progress, mut events: Events) {
         let ended = Event::Ended(claim.job.clone());
+        let [mut interval, longest] = REPORT_INTERVALS;
         loop {
-            events.wait_at_most(REPORT_INTERVAL, &ended).await;
+            events.wait_at_most(interval, &ended).await;
+            interval = longest.min(2 * interval);
             if let Ok(false) = self.store.report_progress(claim, &progress.history()).await {
                 return;
             }

@@ -47,6 +47,13 @@ impl<T> Cache<T> {
         Some(self.entries.load().get(&key)?.value.clone())
     }
 
+    /// Counts a superseded version as unused, until something asks for it again.
+    pub fn retire(&self, key: Key) {
+        if let Some(entry) = self.entries.load().get(&key) {
+            entry.used.store(0, Relaxed);
+        }
+    }
+
     /// The new entry always stays, even if it alone is past the budget.
     pub fn insert(&self, key: Key, value: Arc<T>, size: usize) {
         let loaded = self.clock.fetch_add(1, Relaxed) + 1;
@@ -115,7 +122,13 @@ mod tests {
         let cache = Cache::new(usize::MAX);
         cache.insert(key(0), Arc::new(()), 1);
         cache.get(key(0));
-        (1..=200).for_each(|number| cache.insert(key(number), Arc::new(()), 1));
+        for number in 1..=200 {
+            cache.insert(key(number), Arc::new(()), 1);
+            if number % 2 == 0 {
+                cache.get(key(number));
+                cache.retire(key(number));
+            }
+        }
         assert_eq!(held(&cache), [0].into_iter().chain(137..=200).collect::<Vec<_>>());
     }
 }

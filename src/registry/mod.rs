@@ -90,7 +90,7 @@ impl Registry {
 
     /// A warning for a new version, if the clients of the one that is served could misread it.
     pub async fn change_warning(&self, name: &str, new: &Interface<'_>) -> Option<String> {
-        let served = self.get(name, None).await.ok()?;
+        let served = self.load(name, self.resolve(name, None).ok()?).await.ok()?;
         let change = new.change_from(&Interface::of(&served.model))?;
         let number = served.number;
         Some(format!(
@@ -142,11 +142,16 @@ impl Registry {
         let mut past_epochs = Vec::new();
         for routes in changes {
             let (name, epoch) = (routes.model.as_str(), routes.epoch);
+            let default = default_number(&routes);
             let old = match routes.latest {
                 Some(_) => catalog.routes.insert(name.into(), Arc::new(routes)),
                 None => catalog.routes.remove(name),
             };
-            past_epochs.extend(old.map(|old| old.epoch).filter(|&old| old != epoch));
+            let Some(old) = old else { continue };
+            past_epochs.extend((old.epoch != epoch).then_some(old.epoch));
+            if let Some(number) = default_number(&old).filter(|&number| Some(number) != default) {
+                self.cache.retire(Key { era, epoch: old.epoch, number });
+            }
         }
         self.catalog.store(Arc::new(catalog));
         if is_fresh_start || !past_epochs.is_empty() {
@@ -186,7 +191,11 @@ impl Registry {
         Ok(Key { era: catalog.era, epoch: routes.epoch, number })
     }
 
+    /// It does not count as a use.
     async fn load(&self, name: &str, key: Key) -> Result<Arc<Version>, StoreError> {
+        if let Some(version) = self.cache.peek(key) {
+            return Ok(version);
+        }
         let _alone = self.loading.lock().await;
         if let Some(version) = self.cache.peek(key) {
             return Ok(version);

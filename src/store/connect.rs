@@ -81,7 +81,9 @@ async fn open_sqlite(options: SqliteConnectOptions) -> Result<Pools> {
 /// The lock is not on the file, since closing that would drop SQLite's own locks.
 async fn lock_folder_of(file: &Path) -> Option<File> {
     let folder = File::open(std::path::absolute(file).ok()?.parent()?).ok()?;
-    tokio::task::spawn_blocking(move || folder.lock().ok().map(|()| folder)).await.ok()?
+    let lock = tokio::task::spawn_blocking(move || folder.lock().ok().map(|()| folder));
+    // Some other program may hold that lock for good.
+    tokio::time::timeout(Duration::from_secs(10), lock).await.ok()?.ok()?
 }
 
 async fn open_postgres(options: PgConnectOptions) -> Result<Pools> {

@@ -52,7 +52,7 @@ fn check_postgres(url: &str) -> Result<(), String> {
     // The password would be cut in two, and its second half taken for the database's name.
     if rest.find(['/', '?', '#']).is_some_and(|end| rest[end..].contains('@')) {
         return Err(
-            "expected no `@` after the host; percent-encode the password, or put it in PGPASSWORD"
+            "expected no `@` after the host; percent-encode it as %40, and likewise any `/`, `?` or `#` in the password"
                 .to_owned(),
         );
     }

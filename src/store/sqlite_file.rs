@@ -3,14 +3,13 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::OnceLock;
 
 pub(super) struct SqliteFile {
     path: PathBuf,
     identity: (u64, u64),
     log: PathBuf,
-    /// The next process to open the database makes a new log, which is not ours.
-    has_lost_log: AtomicBool,
+    log_identity: OnceLock<Option<(u64, u64)>>,
 }
 
 impl SqliteFile {
@@ -18,16 +17,20 @@ impl SqliteFile {
         let path = path.canonicalize()?;
         let mut log = path.clone().into_os_string();
         log.push("-wal");
-        Ok(Self { identity: identity(&path)?, path, log: log.into(), has_lost_log: false.into() })
+        Ok(Self {
+            identity: identity(&path)?,
+            path,
+            log: log.into(),
+            log_identity: OnceLock::new(),
+        })
     }
 
     /// Only within a transaction, since there is no log while no connection is open.
     pub fn check(&self) -> io::Result<()> {
-        let is_ours = identity(&self.path).is_ok_and(|found| found == self.identity);
-        if is_ours && matches!(self.log.try_exists(), Ok(false)) {
-            self.has_lost_log.store(true, Relaxed);
-        }
-        if !is_ours || self.has_lost_log.load(Relaxed) {
+        let log = identity(&self.log).ok();
+        if identity(&self.path).ok() != Some(self.identity)
+            || log != *self.log_identity.get_or_init(|| log)
+        {
             let path = self.path.display();
             return Err(io::Error::other(format!(
                 "{path} or its log was removed or replaced; restart the service"

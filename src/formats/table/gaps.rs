@@ -13,12 +13,14 @@ impl Table {
             .for_each(|value| *value = f64::NAN);
         let width = columns.len();
         let is_unstated_code = |&place: &usize| {
-            let column = values[place..].iter().step_by(width).copied();
+            let column = values[place..].iter().step_by(width).filter(|value| !value.is_nan());
             let (codes, others): (Vec<f64>, Vec<f64>) =
-                column.partition(|&value| is_all_nines(value));
-            let largest =
-                |values: &[f64]| values.iter().fold(0.0, |most, value| value.abs().max(most));
-            largest(&codes) > 3.0 * largest(&others)
+                column.partition(|&&value| is_all_nines(value));
+            let (low, high) = others
+                .iter()
+                .fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
+            let is_far = |code: &f64| (low - code).max(code - high) > 3.0 * (high - low);
+            others.len() >= 3 && low < high && codes.iter().any(is_far)
         };
         if values.iter().any(|&value| is_all_nines(value))
             && let Some(place) = (0..width).find(is_unstated_code)

@@ -121,7 +121,7 @@ impl Samples {
                     (table.describe(columns, &self.keys[sample]), table.line(first));
                 let problem = format!(
                     "expected one row for {sample}, got other values on line {line} too; \
-                    `ignore` the columns that vary within a sample, or give each point of a trace a column"
+                    leave out the columns that vary within a sample, or give each point of a trace a column"
                 );
                 return Err(table.at_line(table.line(row), problem));
             }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::keys::Samples;
+use super::pairing::{Pairing, Used};
 use super::sites::Sites;
 use super::{Dialect, Table};
 use crate::data::{Keys, Labels};
@@ -19,6 +20,8 @@ pub(crate) struct RequestTables<'a> {
     /// Present where there are several tables to join.
     samples: Option<Samples>,
     is_only_table: bool,
+    /// Where there are several tables, and no keys to join them on.
+    pairing: Option<Pairing>,
     /// The cells that a reply repeats for each sample.
     pub keys: Option<Keys>,
     pub warnings: Vec<String>,
@@ -38,6 +41,8 @@ impl<'a> RequestTables<'a> {
             budget,
             samples: None,
             is_only_table,
+            pairing: (!is_only_table && model.layout.labels.sample_columns.is_empty())
+                .then(Pairing::default),
             keys: None,
             warnings: Vec::new(),
         }
@@ -56,11 +61,14 @@ impl<'a> RequestTables<'a> {
         let found = table.require(&wanted)?;
         let (keys, rest) = found.split_at(sample_columns.len());
         let (site_columns, value_columns) = rest.split_at(site_names.len());
+        self.check_pairing(&table)?;
         let samples = Samples::new(&table, keys)?;
         let sites = match sites {
-            Some(known) => {
-                Some(Sites::new(&mut table, site_columns, site_names)?.among(known, &table)?)
-            }
+            Some(known) => Some(Sites::new(&mut table, site_columns, site_names)?.among(
+                known,
+                &table,
+                site_columns,
+            )?),
             None => None,
         };
         let readings = table.readings(value_columns, &samples.index, sites.as_ref())?;
@@ -84,6 +92,7 @@ impl<'a> RequestTables<'a> {
         } else {
             (key_names.clone(), table.require(key_names)?)
         };
+        self.check_pairing(&table)?;
         let first_rows = Samples::new(&table, &keys)?;
         if !self.is_only_table && self.samples.is_none() {
             self.samples = Some(first_rows);
@@ -134,6 +143,13 @@ impl<'a> RequestTables<'a> {
         }
         self.warnings.append(&mut table.warnings);
         Ok(given)
+    }
+
+    fn check_pairing(&mut self, table: &Table) -> Result<(), Invalid> {
+        let Some(pairing) = &mut self.pairing else { return Ok(()) };
+        let advice =
+            "put the rows in the same order, since the model was trained with no `sample` columns";
+        pairing.check(table, &table.other_columns([]), Used::Features(&[]), advice)
     }
 }
 

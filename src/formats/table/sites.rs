@@ -120,7 +120,7 @@ impl Sites {
     }
 
     /// The same rows, at the sites of a trained model.
-    pub fn among(self, known: &Keys, table: &Table) -> Result<Self, Invalid> {
+    pub fn among(self, known: &Keys, table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
         let key = |cells: &Vec<String>| {
             let folded = |cell: &String| {
                 let mut key = String::new();
@@ -130,17 +130,21 @@ impl Sites {
             cells.iter().map(folded).collect::<Vec<_>>()
         };
         let places: HashMap<_, usize> = known.rows.iter().map(key).zip(0..).collect();
-        let found: Vec<_> = self.labels.rows.iter().map(|site| places.get(&key(site))).collect();
-        let place = |(row, &site): (usize, &usize)| {
-            found[site].copied().ok_or_else(|| {
-                let (names, cells) = (list(&known.columns), list(&self.labels.rows[site]));
+        let spellings = Index::of_spellings(table, columns)?;
+        let place = |&row: &usize| {
+            // As text first, since the model's `1.1` and `1.10` are two sites if they are names.
+            let (cells, numbers) = (table.cells(row, columns), &self.labels.rows[self.of_row[row]]);
+            let found = places.get(&key(&cells)).or_else(|| places.get(&key(numbers)));
+            found.copied().ok_or_else(|| {
+                let (names, cells) = (list(&known.columns), list(&cells));
                 table.at_line(
                     table.line(row),
                     format!("expected one of the model's sites in {names}, got {cells}"),
                 )
             })
         };
-        let of_row = self.of_row.iter().enumerate().map(place).collect::<Result<_, _>>()?;
+        let found: Vec<usize> = spellings.first_rows.iter().map(place).collect::<Result<_, _>>()?;
+        let of_row = spellings.of_row.iter().map(|&spelling| found[spelling]).collect();
         Ok(Self {
             labels: known.clone(),
             of_row,

@@ -5,13 +5,15 @@ use utoipa::ToSchema;
 
 use super::keys::{Index, Samples, fold};
 use super::number::is_gap;
-use super::pairing::Pairing;
+use super::pairing::{Pairing, Used};
 use super::sites::Sites;
 use super::{Dialect, Table};
 use crate::data::{Dataset, Labels};
 use crate::formats::text::quote;
 use crate::formats::{Budget, Part, Tensor};
 use crate::tensor::{Invalid, Measured};
+
+const NAME_THE_KEYS: &str = "name the `sample` columns to join on them, or `ignore` these";
 
 /// What the columns of the tables mean. Names match whatever their case, spaces and units.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -106,7 +108,7 @@ impl<'a> TrainingTables<'a> {
             table.warn(table.invalid(note));
         }
         if let Some(pairing) = &mut self.pairing {
-            pairing.check(&table, &others, value_columns)?;
+            pairing.check(&table, &others, Used::Readings(value_columns), NAME_THE_KEYS)?;
         }
         self.samples = Some(samples);
         self.warnings.append(&mut table.warnings);
@@ -134,7 +136,7 @@ impl<'a> TrainingTables<'a> {
         };
         let (tensor, rows) = table.features(&columns, Some((&samples, &keys)))?;
         if let Some(pairing) = &mut self.pairing {
-            pairing.check(&table, &others, &columns)?;
+            pairing.check(&table, &others, Used::Features(&columns), NAME_THE_KEYS)?;
         }
         if let Some(group) = group {
             self.take_groups(&table, group, rows.iter().copied().zip(0..), rows.len())?;
@@ -162,6 +164,12 @@ impl<'a> TrainingTables<'a> {
             unused.into_iter().find_map(|(field, name)| Some((field, name?)))
         {
             return lacking(field, name);
+        }
+        if self.dialect.missing.is_some() && self.samples.is_none() {
+            return Err(Invalid::new(
+                "csv.missing",
+                "expected a table for it to apply to; in an array, a gap is NaN",
+            ));
         }
         let (coordinates, sites) =
             self.sites.map(|sites| (sites.coordinates(), sites.labels)).unzip();

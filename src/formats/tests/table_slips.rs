@@ -20,6 +20,8 @@ fn rows_are_not_paired_in_order_against_their_keys() {
     let y = "lot,a,b\nA,1,2\nB,3,5\nC,4,7\n";
     assert_says(read(json!({}), y, "Lot,dose\nB,31\nA,30\nC,32\n"), "has the same \"Lot\"");
     assert!(read(json!({}), y, "lot,dose\nA,30\nB,31\nC,32\n").is_ok());
+    let chucks = "chuck,a\n0,1\n1,2\n0,3\n1,5\n";
+    assert!(read(json!({"values": ["a"]}), chucks, "chuck,dose\n1,3\n1,4\n0,5\n0,7\n").is_ok());
     // The same names with other numbers are a measurement from before the process.
     assert!(read(json!({}), y, "a,b\n3,2\n1,9\n8,7\n").is_ok());
 }
@@ -39,7 +41,11 @@ fn a_code_for_a_gap_is_pointed_out_and_can_be_stated() {
     let files = [("response", y.as_bytes()), ("inputs.x", SHEET.as_bytes())];
     let data = from_parts(&spec, &files).unwrap().data;
     assert_eq!((data.response.all().values, data.warnings.len()), (&[1.5, 0.5, 3.5][..], 0));
-    let thicknesses = LONG.replace("2.5", "999").replace("3.5", "1003");
+    let thicknesses = LONG
+        .replace(",2.5", ",999")
+        .replace(",0.5", ",990")
+        .replace(",1.5", ",995")
+        .replace(",3.5", ",1003");
     assert!(read(long(), thicknesses, SHEET).unwrap().warnings.is_empty());
 }
 

@@ -173,18 +173,17 @@ impl Adjustment {
             None => Ok(Vec::new()),
         };
         let names = input.features.as_deref().unwrap_or_default();
+        let known = Names::new(names);
         let index = |feature| match feature {
             FeatureRef::Index(index) => Ok(index),
-            FeatureRef::Name(name) => {
-                Names::new(names).find(&name).ok().flatten().ok_or_else(|| {
-                    let problem = format!(
-                        "expected indices, or some of the names {}, got {}",
-                        list(names),
-                        quote(&name)
-                    );
-                    Invalid::new(field("fixed"), problem)
-                })
-            }
+            FeatureRef::Name(name) => known.find(&name).ok().flatten().ok_or_else(|| {
+                let problem = format!(
+                    "expected indices, or some of the names {}, got {}",
+                    list(names),
+                    quote(&name)
+                );
+                Invalid::new(field("fixed"), problem)
+            }),
         };
         Ok(Bounds {
             lower: ends("lower", self.lower)?,

@@ -146,7 +146,8 @@ fn only_listed_sites_may_call_from_their_pages() {
 fn a_slip_among_the_flags_neither_shows_a_key_nor_makes_one() {
     assert!(refusal(&["--write-key", "--demo"]).contains("looks like a flag"));
     let stray = refusal(&["--write-key", "first", "second-secret"]);
-    assert!(stray.contains("unexpected argument") && !stray.contains("secret"), "{stray}");
+    assert!(stray.contains("unexpected argument") && !stray.contains("second"), "{stray}");
+    assert!(!refusal(&["postgres://me:s3cret@db/trmv"]).contains("s3cret"));
     assert!(refusal(&["--log", "warning"]).contains("expected off, error"));
 }
 

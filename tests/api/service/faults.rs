@@ -10,7 +10,9 @@ use crate::support::{Database, TestApp, eventually, small_job};
 
 #[test]
 fn no_job_is_accepted_into_a_file_that_was_removed_or_replaced() {
-    for (removed, replacement) in [("trmv.db", false), ("trmv.db", true), ("trmv.db-wal", false)] {
+    for (removed, replacement) in
+        [("trmv.db", false), ("trmv.db", true), ("trmv.db-wal", false), ("trmv.db-wal", true)]
+    {
         let app = TestApp::on(&Database::sqlite().into(), "serve", &[]);
         app.train(&small_job("m"));
         let file = app.database.folder.path().join(removed);
