@@ -12,7 +12,16 @@ export async function startService(t, flags = [], key = null) {
   const database = `sqlite://${folder}/trmv.db`;
   const child = spawn(
     process.env.TRMV_BINARY,
-    ["serve", "--listen", "127.0.0.1:0", "--database", database, "--fit-priority", "normal", ...flags],
+    [
+      "serve",
+      "--listen",
+      "127.0.0.1:0",
+      "--database",
+      database,
+      "--fit-priority",
+      "normal",
+      ...flags,
+    ],
     { env: { PATH: process.env.PATH }, stdio: ["ignore", "ignore", "pipe"] },
   );
   const exit = once(child, "exit");
