@@ -33,7 +33,7 @@ impl Settings {
         budget: &Budget,
     ) -> Result<Self, Invalid> {
         let tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
-        Self::from_parts(model, &parts, tables, budget)
+        Self::from_parts(model, &parts, tables, budget, |_| Ok(()))
     }
 
     /// The same with readings: the parts `response` and `mask`, or an archive's `y` and `mask`.
@@ -44,40 +44,43 @@ impl Settings {
         budget: &Budget,
     ) -> Result<(Self, GivenResponse), Invalid> {
         let mut tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
-        let response = match (
-            take(&mut parts, "response")?,
-            parts.iter().find(|part| part.is_archive()),
-        ) {
-            (Some(response), _) if response.is_array() => {
+        let mut response = match take(&mut parts, "response")? {
+            Some(part) if part.is_array() => {
                 let mask = take(&mut parts, "mask")?.map(|mask| read_array(&mask, budget));
-                GivenResponse::Tensor(read_array(&response, budget)?, mask.transpose()?)
+                Some(GivenResponse::Tensor(read_array(&part, budget)?, mask.transpose()?))
             }
-            (Some(response), _) if response.is_archive() => {
+            Some(part) if part.is_archive() => {
                 let problem = "expected a CSV or .npy file; a .npz holds the inputs too, and is the part `inputs`";
                 return Err(Invalid::new("response", problem));
             }
-            (Some(response), _) => GivenResponse::Table(tables.response(&response)?),
-            (None, Some(arrays)) => {
-                let read = Archive::open(&arrays.name, &arrays.bytes, budget)
-                    .and_then(|mut archive| archive_response(&mut archive));
-                let (values, mask) = read.map_err(|error| arrays.blame(error))?;
-                GivenResponse::Tensor(values, mask)
-            }
-            (None, None) => {
+            Some(part) => Some(GivenResponse::Table(tables.response(&part)?)),
+            None if parts.iter().any(Part::is_archive) => None,
+            None => {
                 return Err(Invalid::new("response", "expected this part, or a .npz with `y`"));
             }
         };
         if take(&mut parts, "mask")?.is_some() {
             return Err(Invalid::new("mask", "expected this part only beside a .npy response"));
         }
-        Ok((Self::from_parts(model, &parts, tables, budget)?, response))
+        let take_response = |archive: &mut Archive| {
+            if response.is_none() {
+                let (values, mask) = archive_response(archive)?;
+                response = Some(GivenResponse::Tensor(values, mask));
+            }
+            Ok(())
+        };
+        let settings = Self::from_parts(model, &parts, tables, budget, take_response)?;
+        Ok((settings, response.expect("a part or an archive gave it")))
     }
 
+    /// `take_first` may take arrays from an archive before the inputs are. An archive is opened only
+    /// once, since opening counts it against the budget.
     fn from_parts(
         model: &Model,
         parts: &[Part],
         mut tables: RequestTables,
         budget: &Budget,
+        mut take_first: impl FnMut(&mut Archive) -> Result<(), Invalid>,
     ) -> Result<Self, Invalid> {
         let mut given = Given::new();
         let known = || list(model.inputs.iter().map(|input| &input.name));
@@ -95,8 +98,14 @@ impl Settings {
                 }
             };
             match inputs {
-                _ if part.is_archive() => given
-                    .extend(from_archive(model, part, budget).map_err(|error| part.blame(error))?),
+                _ if part.is_archive() => {
+                    let read =
+                        Archive::open(&part.name, &part.bytes, budget).and_then(|mut archive| {
+                            take_first(&mut archive)?;
+                            archive_inputs(model, archive)
+                        });
+                    given.extend(read.map_err(|error| part.blame(error))?);
+                }
                 [input] if part.is_array() => {
                     given.push((input.name.clone(), read_array(part, budget)?))
                 }
@@ -119,21 +128,20 @@ fn count_tables(parts: &[Part]) -> usize {
 }
 
 /// An input is `x_NAME`, as in training, or plain `NAME`. A training file can be sent as it is.
-fn from_archive(model: &Model, part: &Part, budget: &Budget) -> Result<Given, Invalid> {
-    let mut archive = Archive::open(&part.name, &part.bytes, budget)?;
+fn archive_inputs(model: &Model, mut archive: Archive) -> Result<Given, Invalid> {
     let is_input = |name: &str| model.inputs.iter().any(|input| input.name == name);
-    let mut given = Given::new();
-    for member in archive.names() {
+    let (members, mut given) = (archive.names(), Given::new());
+    for member in &members {
         let name = match member.strip_prefix("x_") {
             Some(name) if is_input(name) => name,
             _ if ["y", "mask", "group"].contains(&member.as_str())
-                && (!is_input(&member) || archive.has(&format!("x_{member}"))) =>
+                && (!is_input(member) || members.contains(&format!("x_{member}"))) =>
             {
                 continue;
             }
-            _ => &member,
+            _ => member,
         };
-        given.push((name.to_owned(), archive.numbers(&member)?));
+        given.push((name.to_owned(), archive.numbers(member)?));
     }
     Ok(given)
 }

@@ -2,6 +2,7 @@
 
 mod json;
 mod numpy;
+mod settings;
 mod stored;
 mod table;
 mod table_faults;
