@@ -146,7 +146,12 @@ test("columns' roles are guessed from their names, and the user's choice wins", 
 });
 
 test("a wafer whose table has Y before X is not drawn transposed", () => {
-  const labels = { sites: { columns: ["Y (mm)", "X (mm)"], rows: [] }, values: [] };
-  const [sites] = modesOf({ response_shape: [3], coordinates: TRIANGLE, labels });
-  assert.deepEqual(sites.positions?.[1], [0, 1]);
+  const second = (...columns) => {
+    const labels = { sites: { columns, rows: [] }, values: [] };
+    return modesOf({ response_shape: [3], coordinates: TRIANGLE, labels })[0].positions[1];
+  };
+  assert.deepEqual(second("Y (mm)", "X (mm)"), [0, 1]);
+  assert.deepEqual(second("Y (mm)", "X"), [0, 1]);
+  assert.deepEqual(second("name", "Die Y", "Die X"), [0, 1]);
+  assert.deepEqual(second("name", "Die X", "Die Y"), [1, 0]);
 });

@@ -20,7 +20,7 @@ export function modesOf({ response_shape: shape, coordinates, labels }) {
   return shape.map((size, mode) => {
     const sites = mode === 0 ? labels.sites : null;
     const names = mode === shape.length - 1 && labels.values.length > 0 ? labels.values : undefined;
-    const hasYFirst = sites?.columns.length === 2 && arePair(sites.columns[1], sites.columns[0]);
+    const hasYFirst = coordinates[mode]?.[0].length === 2 && hasYBeforeX(sites?.columns ?? []);
     const positions = hasYFirst
       ? coordinates[mode]?.map((position) => [...position].reverse())
       : coordinates[mode];
@@ -77,6 +77,20 @@ export function vectorOrder({ size, names, positions }) {
   const [first, second] = names;
   if (arePair(first, second)) return [0, 1];
   return arePair(second, first) ? [1, 0] : null;
+}
+
+/**
+ * Whether neighbouring names first differ in a y and then an x. The service's signature has the
+ * same rule, so that a picture and its terms agree.
+ * @param {string[]} names
+ */
+function hasYBeforeX(names) {
+  const lower = names.map((name) => name.toLowerCase());
+  return lower.slice(1).some((second, index) => {
+    const first = lower[index];
+    const at = first.split("").findIndex((letter, place) => letter !== second[place]);
+    return first[at] === "y" && second[at] === "x";
+  });
 }
 
 /**
