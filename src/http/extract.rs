@@ -1,22 +1,16 @@
 //! What handlers take from a request's path and query. Failures are problem documents.
 
-use std::sync::Arc;
-
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
 
-use super::{ApiError, AppState};
-use crate::registry::Version;
+use super::ApiError;
 
 pub(super) struct Path<T>(pub T);
 
 pub(super) struct Query<T>(pub T);
-
-/// The version that `{name}` and `?version=` choose.
-pub(super) struct Served(pub Arc<Version>);
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
@@ -53,15 +47,5 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
             Ok(query) => Ok(Self(query.0)),
             Err(refusal) => Err(ApiError::bad_request(refusal.body_text())),
         }
-    }
-}
-
-impl FromRequestParts<AppState> for Served {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
-        let Path(ModelPath { name }) = Path::from_request_parts(parts, state).await?;
-        let Query(VersionQuery { version }) = Query::from_request_parts(parts, state).await?;
-        Ok(Self(state.registry.get(&name, version.as_deref()).await?))
     }
 }

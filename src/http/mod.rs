@@ -28,7 +28,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 pub(crate) use self::edge::{Access, Budget, Key, Lease, Origin, serve};
 pub(crate) use self::error::ApiError;
-use self::extract::{ModelPath, Path, Query, Served, VersionQuery};
+use self::extract::{ModelPath, Path, Query, VersionQuery};
 pub(crate) use self::health::Health;
 use self::payload::Payload;
 pub(crate) use self::state::{AppState, Limits};

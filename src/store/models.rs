@@ -25,7 +25,6 @@ pub(crate) struct ModelSummary {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Routes {
     pub model: String,
-    pub revision: i64,
     /// It changes when the model loses a version, and no other model ever has the same.
     pub epoch: i64,
     /// `None` once the model is deleted.
@@ -90,9 +89,9 @@ impl Store {
         Ok(Some(Changes { is_fresh_start, routes, revision }))
     }
 
-    pub(super) async fn routes_since(&self, revision: i64) -> Result<Vec<Routes>> {
+    async fn routes_since(&self, revision: i64) -> Result<Vec<Routes>> {
         let select = "
-            SELECT name, revision, epoch, alias, number,
+            SELECT name, epoch, alias, number,
                 (SELECT MAX(number) FROM model_versions WHERE model = name) AS latest
             FROM models LEFT JOIN model_aliases ON model = name
             WHERE revision > $1 ORDER BY revision";
@@ -100,7 +99,6 @@ impl Store {
         with_aliases(&rows, |row, aliases| {
             Ok(Routes {
                 model: row.get("name")?,
-                revision: row.get("revision")?,
                 epoch: row.get("epoch")?,
                 latest: row.get("latest")?,
                 aliases,

@@ -153,12 +153,14 @@ async fn routes_tell_only_what_has_changed() {
     for model in ["a", "b", "a"] {
         store.publish(model, &VERSION).await.unwrap();
     }
-    let [b, a] = store.routes_since(0).await.unwrap().try_into().unwrap();
+    let first = store.changes_since(&Revision::default()).await.unwrap().unwrap();
+    let [b, a] = first.routes.try_into().unwrap();
     assert_eq!((a.latest, b.latest), (Some(2), Some(1)));
     store.set_alias("a", "x", 1).await.unwrap();
     store.set_alias("a", "y", 1).await.unwrap();
     store.delete_versions("a", Some(2)).await.unwrap();
-    let [changed] = store.routes_since(a.revision).await.unwrap().try_into().unwrap();
+    let next = store.changes_since(&first.revision).await.unwrap().unwrap();
+    let [changed] = next.routes.try_into().unwrap();
     assert_eq!((changed.latest, changed.aliases.len()), (Some(1), 2));
     assert!(![a.epoch, b.epoch].contains(&changed.epoch));
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use axum::extract::State;
 use axum::response::Response;
 use ndarray::Axis;
 use serde::Deserialize;
@@ -12,9 +13,10 @@ use super::WEIGHING;
 use crate::formats::json::{Fields, JsonTensor, write_tensor};
 use crate::formats::text::{list, quote};
 use crate::formats::{Batch, Budget, GivenResponse, Names, check_inputs};
-use crate::http::exchange::{Call, Envelope};
-use crate::http::{ApiError, ModelPath, VersionQuery};
+use crate::http::exchange::{Call, Envelope, Reply};
+use crate::http::{ApiError, AppState, ModelPath, Path, Payload, Query, VersionQuery};
 use crate::model::{Binding, Bounds, Goal, InputBasis, Model};
+use crate::registry::Version;
 use crate::tensor::Invalid;
 
 #[derive(Deserialize, ToSchema)]
@@ -92,7 +94,13 @@ struct RecommendReply<'a> {
     params(ModelPath, VersionQuery),
     request_body = RecommendRequest,
     responses((status = OK, description = "The best settings.", body = RecommendReply)))]
-pub(super) async fn recommend(call: Call) -> Result<Response, ApiError> {
+pub(super) async fn recommend(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<VersionQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = Call::new(state, &name, query.version.as_deref(), payload).await?;
     let mut request: RecommendRequest = call.read().await?;
     let earlier = match request.response_inputs.take() {
         Some(inputs) => Some(read_earlier(&call, inputs).await?),
@@ -103,26 +111,27 @@ pub(super) async fn recommend(call: Call) -> Result<Response, ApiError> {
     let features: usize = adjusted.map(InputBasis::size).sum();
     let weight =
         WEIGHING * earlier.as_ref().map_or(1, Batch::samples) + features.saturating_pow(2) / 8;
-    let answer =
-        call.answer(std::mem::take(&mut request.inputs), weight, move |model, batch, reply| {
-            let advice =
-                model.recommend(&batch.inputs, &request.goal(model, batch, earlier.as_ref())?)?;
-            let as_json = |name| {
-                let (values, mut json) = (advice.inputs.array(name)?, Vec::new());
-                write_tensor(
-                    &mut json,
-                    &if batch.single { values.index_axis_move(Axis(0), 0) } else { values },
-                );
-                Some((name, serde_json::from_slice::<Box<RawValue>>(&json).ok()?))
-            };
-            reply.field("inputs", &BTreeMap::from_iter(advice.inputs.names().filter_map(as_json)));
-            reply.tensor("prediction", &advice.prediction);
-            reply.field("error_before", &advice.error_before);
-            reply.field("error_after", &advice.error_after);
-            reply.field("binding", &advice.binding);
-            Ok(advice.warnings)
-        });
-    answer.await
+    let inputs = check_inputs(std::mem::take(&mut request.inputs))?;
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+        let (model, mut reply) = (&version.model, Reply::new(version, batch.single, budget));
+        let advice =
+            model.recommend(&batch.inputs, &request.goal(model, &batch, earlier.as_ref())?)?;
+        let as_json = |name| {
+            let (values, mut json) = (advice.inputs.array(name)?, Vec::new());
+            write_tensor(
+                &mut json,
+                &if batch.single { values.index_axis_move(Axis(0), 0) } else { values },
+            );
+            Some((name, serde_json::from_slice::<Box<RawValue>>(&json).ok()?))
+        };
+        reply.field("inputs", &BTreeMap::from_iter(advice.inputs.names().filter_map(as_json)));
+        reply.tensor("prediction", &advice.prediction);
+        reply.field("error_before", &advice.error_before);
+        reply.field("error_after", &advice.error_after);
+        reply.field("binding", &advice.binding);
+        reply.finish(&advice.warnings)
+    };
+    call.respond(inputs, weight, respond).await
 }
 
 async fn read_earlier(call: &Call, inputs: Fields<JsonTensor>) -> Result<Batch, ApiError> {

@@ -3,17 +3,15 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::response::Response;
 use serde::de::DeserializeOwned;
 
-use super::Reply;
 use super::form::{FORM, Upload};
-use crate::formats::json::{self, Fields, JsonTensor};
+use crate::formats::json;
 use crate::formats::numpy::{is_archive, npy};
 use crate::formats::table::Dialect;
-use crate::formats::{Batch, Budget, Given, Part, check_inputs};
-use crate::http::{ApiError, AppState, Payload, Served};
+use crate::formats::{Batch, Budget, Given, Part};
+use crate::http::{ApiError, AppState, Payload};
 use crate::model::Model;
 use crate::registry::Version;
 use crate::tensor::{Invalid, limits};
@@ -28,17 +26,6 @@ pub(in crate::http) struct Call {
     pub state: AppState,
     pub version: Arc<Version>,
     pub payload: Payload,
-}
-
-impl FromRequest<AppState> for Call {
-    type Rejection = ApiError;
-
-    async fn from_request(request: Request, state: &AppState) -> Result<Self, ApiError> {
-        let (mut parts, body) = request.into_parts();
-        let Served(version) = Served::from_request_parts(&mut parts, state).await?;
-        let payload = Payload::from_request(Request::from_parts(parts, body), state).await?;
-        Ok(Self { state: state.clone(), version, payload })
-    }
 }
 
 impl Call {
@@ -74,24 +61,9 @@ impl Call {
         self.payload.work(&self.state, self.payload.is_large(), read).await
     }
 
-    /// Answers in JSON. `fill` adds the reply's own fields, and gives its warnings.
+    /// Answers in any format, once the inputs have been checked against the model.
     ///
     /// `weight` is roughly how many predictions' work one sample costs.
-    pub async fn answer(
-        self,
-        inputs: Fields<JsonTensor>,
-        weight: usize,
-        fill: impl FnOnce(&Model, &Batch, &mut Reply) -> Result<Vec<String>, Invalid> + Send + 'static,
-    ) -> Result<Response, ApiError> {
-        let respond = |version: &Version, batch: Batch, budget: &Budget| {
-            let mut reply = Reply::new(version, batch.single, budget);
-            let warnings = fill(&version.model, &batch, &mut reply)?;
-            reply.finish(&warnings)
-        };
-        self.respond(check_inputs(inputs)?, weight, respond).await
-    }
-
-    /// Answers in any format, once the inputs have been checked against the model.
     pub async fn respond(
         self,
         inputs: Given,
