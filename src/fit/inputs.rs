@@ -19,7 +19,6 @@ const NEGLIGIBLE: f64 = 1e-13;
 pub(super) struct Encoded {
     pub basis: InputBasis,
     pub scores: Array2<f64>,
-    pub gaps: usize,
 }
 
 pub(super) fn encode(
@@ -33,7 +32,7 @@ pub(super) fn encode(
     let tucker = ranks.is_some() || (input.shape.len() > 1 && options.method != Method::TrmvBayes);
     let mut basis = standardiser(name, input, options.has_intercept(), tucker);
     let mut standard = basis.standardise(&input.values);
-    let gaps = fill_gaps(&mut basis, &mut standard, monitor)?;
+    fill_gaps(&mut basis, &mut standard, monitor)?;
     if tucker {
         let rank = |mode: usize, energies: &[f64]| {
             ranks.map_or_else(|| rank_for_share(energies, 1.0 - NEGLIGIBLE), |ranks| ranks[mode])
@@ -42,7 +41,7 @@ pub(super) fn encode(
         standard = project(&standard, &basis.bases);
     }
     let scores = rotate(&mut basis, &standard)?;
-    Ok(Encoded { basis, scores, gaps })
+    Ok(Encoded { basis, scores })
 }
 
 /// A basis that has its centre, scale and range, and no scores yet.
@@ -136,19 +135,18 @@ fn separable(variance: &Array1<f64>, shape: &[usize]) -> Array1<f64> {
 }
 
 /// Fills gaps with the values that give the input the lowest rank, by lowering
-/// `log det(covariance + ridge)` while the ridge falls. Returns how many there were.
+/// `log det(covariance + ridge)` while the ridge falls.
 fn fill_gaps(
     basis: &mut InputBasis,
     standard: &mut Array2<f64>,
     monitor: &dyn Monitor,
-) -> Result<usize, FitError> {
+) -> Result<(), FitError> {
     let gaps_of = |sample: ndarray::ArrayView1<f64>| {
         (0..sample.len()).filter(|&feature| sample[feature].is_nan()).collect()
     };
     let gaps: Vec<Vec<usize>> = standard.rows().into_iter().map(gaps_of).collect();
-    let count = gaps.iter().map(Vec::len).sum();
-    if count == 0 {
-        return Ok(0);
+    if gaps.iter().all(Vec::is_empty) {
+        return Ok(());
     }
     standard.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
     let mut ridge = 1.0;
@@ -165,7 +163,7 @@ fn fill_gaps(
         }
         ridge *= 0.6;
     }
-    Ok(count)
+    Ok(())
 }
 
 /// Sets the basis's rotation to the principal axes of the samples, and returns their scores.

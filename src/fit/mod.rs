@@ -66,7 +66,7 @@ pub fn fit_monitored(
     for (name, input) in data.inputs.iter() {
         let encoded = inputs::encode(name, input, options, monitor)?;
         let basis = InputBasis { features: data.features.get(name).cloned(), ..encoded.basis };
-        warnings.extend((encoded.gaps > 0).then(|| basis.gap_warning(&input.values)));
+        warnings.extend(basis.gap_warning(&input.values));
         warnings.extend(wild_inputs::warning(data, input, &basis));
         bases.push(basis);
         scores.push(encoded.scores);

@@ -11,17 +11,18 @@ impl InputBasis {
     /// One new sample in fifty passes the extremes of a hundred, so some margin is needed.
     const RANGE_MARGIN: f64 = 0.25;
 
-    pub fn gap_warning(&self, values: &ArrayRef2<f64>) -> String {
+    pub fn gap_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
         let gaps = values.fold_axis(Axis(0), 0, |count, x| count + usize::from(x.is_nan()));
-        let worst = (0..gaps.len()).rev().max_by_key(|&feature| gaps[feature]).unwrap_or(0);
-        format!(
+        let gapped = (0..gaps.len()).rev().filter(|&feature| gaps[feature] > 0);
+        let worst = gapped.max_by_key(|&feature| gaps[feature])?;
+        Some(format!(
             "{}: {} missing values were filled in from the rest of that input; {} lacks {} of its {}",
             input_field(&self.name),
             gaps.sum(),
             self.feature_label(worst),
             gaps[worst],
             values.nrows(),
-        )
+        ))
     }
 
     /// A feature's name, or else its index.

@@ -44,7 +44,7 @@ impl Model {
                     &mut standard,
                     &mut scores,
                 )?;
-                scores.warnings.push(basis.gap_warning(values));
+                scores.warnings.extend(basis.gap_warning(values));
             }
             let own = basis.score(&standard);
             let outside = (basis.scores() < basis.size()).then(|| {

@@ -14,7 +14,7 @@ impl State<'_> {
     pub fn export(&self, fit: &CoreFit, history: Vec<Step>, converged: bool) -> Estimate {
         let (size, scores) = (self.problem.response.size(), self.problem.scores.ncols());
         let by_entry = |value: &dyn Fn(usize) -> f64| Array1::from_shape_fn(size, value);
-        let scales = by_entry(&|entry| self.units.scale(self.units.channel(entry)));
+        let scales = self.units.scales();
 
         // `V_k = Q_k R_k` in the readings' units, and `to_model` applies `R_1 ⊗ … ⊗ R_d` to a core.
         let mut scaled: Vec<Array2<f64>> = self.means().into_iter().cloned().collect();
@@ -33,9 +33,7 @@ impl State<'_> {
             self.offsets[self.units.channel(entry)] + self.fingerprint.mean[entry]
         });
         let intercept = expand(&core.slice(s![..1, ..]), &bases).remove_axis(Axis(0));
-        let mean = by_entry(&|entry| self.units.centre(self.units.channel(entry)))
-            + level * &scales
-            + intercept;
+        let mean = self.units.centres() + level * &scales + intercept;
 
         let (coefficient, leverage) = self.coefficient_doubt(fit, &to_model);
         let typical = sum_of_squares(&to_model) / size as f64;

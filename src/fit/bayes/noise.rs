@@ -28,6 +28,8 @@ pub struct Noise {
     pub weights: Vec<f64>,
     /// Entries that say nothing of the level.
     is_padding: Vec<bool>,
+    /// The profiles allow for some padding. Where most entries are, it would set the level.
+    skips_padding: bool,
     /// Where readings often tie, the least step between them. A step is noise, however rare.
     step: Option<f64>,
 }
@@ -37,12 +39,14 @@ impl Noise {
     pub fn new(shape: &[usize], response: &Measured, readings: &[f64]) -> Self {
         let profiles = shape.iter().map(|&size| Array1::ones(size)).collect();
         let is_padding = response.padding();
+        let padding = is_padding.iter().filter(|&&is_padding| is_padding).count();
         let mut noise = Self {
             variance: 1.0,
             profiles,
             relative: Array1::ones(shape.iter().product::<usize>()),
             weights: Vec::new(),
             step: coarse_step(response.all().entries, readings, &is_padding),
+            skips_padding: 3 * padding > 2 * is_padding.len(),
             is_padding,
         };
         noise.reweigh(response.all().entries, readings);
@@ -89,9 +93,11 @@ impl Noise {
         let mut squares: Vec<f64> = live
             .map(|(&entry, residual)| residual * residual / self.relative[entry as usize])
             .collect();
+        if squares.len() < FEWEST_READINGS || self.step.is_some() {
+            return;
+        }
         let level = (quantile(&mut squares, 0.5) / MEDIAN).max(FLOOR);
-        if self.variance <= EXCESS * level || squares.len() < FEWEST_READINGS || self.step.is_some()
-        {
+        if self.variance <= EXCESS * level {
             return;
         }
         // Wild readings that crowd at the same entries are those entries' noise, and no flyers.
@@ -114,14 +120,11 @@ impl Noise {
 
     /// Re-estimates the level from the residuals of a fit with `determined` free values.
     pub fn update(&mut self, entries: &[u32], residuals: &[f64], determined: f64) {
-        // Up to this share, the profiles allow for padding. Beyond it, it would set the level.
-        let padding = self.is_padding.iter().filter(|&&is_padding| is_padding).count();
-        let skips_padding = 3 * padding > 2 * self.is_padding.len();
         let (mut sum, mut count, step) = (0.0, 0.0, self.step.unwrap_or(0.0));
         for (&entry, residual) in entries.iter().zip(residuals) {
             let square = residual * residual / self.relative[entry as usize];
             let is_tame = square <= KNEE * KNEE * self.variance || residual.abs() < 1.5 * step;
-            if is_tame && !(skips_padding && self.is_padding[entry as usize]) {
+            if is_tame && !(self.skips_padding && self.is_padding[entry as usize]) {
                 (sum, count) = (sum + square, count + 1.0);
             }
         }

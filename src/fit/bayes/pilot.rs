@@ -10,6 +10,7 @@ use ndarray::Array1;
 
 use super::fingerprint::{Fingerprint, agreement};
 use super::state::State;
+use super::units::FOUR_FIFTHS;
 use crate::fit::{Estimate, FitError, Problem};
 use crate::tensor::quantile;
 
@@ -31,11 +32,14 @@ pub struct Pilot {
 impl Pilot {
     /// `None` if the fit does better without one.
     pub fn find(state: &State) -> Result<Option<Self>, FitError> {
+        if !state.problem.options.has_intercept() {
+            return Ok(None);
+        }
         let agreement = agreement(&state.scaled_residuals())
             .map_or(0.0, |found| found.max(robust_agreement(state)));
         // On a grid, the fit begins with its own fingerprint, and so copes with more.
         let least = if state.has_own_fingerprint() { DOMINANT } else { LARGE };
-        if !state.problem.options.has_intercept() || agreement < least {
+        if agreement < least {
             return Ok(None);
         }
         let (mut noise, mut residuals) = (state.noise.clone(), state.residuals.clone());
@@ -48,13 +52,9 @@ impl Pilot {
         // Bands that these sites cannot tell apart were switched off, but the doubt about them stays.
         fingerprint.expect_quadratics();
         fingerprint.fit(state.problem, &noise, &mut residuals)?;
-        let units = &state.units;
-        let by_entry =
-            |value: &dyn Fn(usize) -> f64| Array1::from_shape_fn(fingerprint.mean.len(), value);
-        let scales = by_entry(&|entry| units.scale(units.channel(entry)));
+        let scales = state.units.scales();
         Ok(Some(Self {
-            mean: by_entry(&|entry| units.centre(units.channel(entry)))
-                + &fingerprint.mean * &scales,
+            mean: state.units.centres() + &fingerprint.mean * &scales,
             doubt: &fingerprint.doubt * scales.pow2(),
         }))
     }
@@ -94,6 +94,5 @@ fn robust_agreement(state: &State) -> f64 {
     if differences.is_empty() {
         return 0.0;
     }
-    // Four fifths of a Gaussian lie within 1.28 standard deviations.
-    1.0 - (quantile(&mut differences, 0.8) / 1.28).powi(2) / 2.0
+    1.0 - (quantile(&mut differences, 0.8) / FOUR_FIFTHS).powi(2) / 2.0
 }

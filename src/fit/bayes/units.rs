@@ -2,10 +2,14 @@
 
 use std::f64::consts::LOG2_10;
 
+use ndarray::Array1;
+
 use crate::fit::Problem;
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
 
+/// Four fifths of a Gaussian lie within this many standard deviations.
+pub const FOUR_FIFTHS: f64 = 1.28;
 /// A mode of up to this many indices, with no coordinates, is taken to hold separate quantities.
 pub const FEW: usize = 4;
 /// A mode of up to this many is too, if its indices are plainly in different units.
@@ -53,12 +57,18 @@ impl Units {
         self.channel_of[entry].into()
     }
 
-    pub fn centre(&self, channel: usize) -> f64 {
-        self.channels[channel].0
-    }
-
     pub fn scale(&self, channel: usize) -> f64 {
         self.channels[channel].1
+    }
+
+    /// Each entry's centre.
+    pub fn centres(&self) -> Array1<f64> {
+        self.channel_of.iter().map(|&channel| self.channels[usize::from(channel)].0).collect()
+    }
+
+    /// Each entry's scale.
+    pub fn scales(&self) -> Array1<f64> {
+        self.channel_of.iter().map(|&channel| self.scale(channel.into())).collect()
     }
 
     pub fn standardise(&self, entry: usize, reading: f64) -> f64 {
@@ -107,7 +117,6 @@ fn readings_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
 fn centre_and_spread(mut readings: Vec<f64>, centred: bool) -> (f64, Option<f64>) {
     let centre = if centred { quantile(&mut readings, 0.5) } else { 0.0 };
     readings.iter_mut().for_each(|reading| *reading = (*reading - centre).abs());
-    // Four fifths of a Gaussian lie within 1.28 standard deviations.
-    let spreads = [0.8, 1.0].into_iter().map(|share| quantile(&mut readings, share) / 1.28);
+    let spreads = [0.8, 1.0].into_iter().map(|share| quantile(&mut readings, share) / FOUR_FIFTHS);
     (centre, spreads.into_iter().find(|&spread| spread > 1e-14 * centre.abs() + TINY))
 }

@@ -23,6 +23,12 @@ pub(super) fn fold(cell: &str, out: &mut String) {
     }
 }
 
+pub(super) fn folded(cell: &str) -> String {
+    let mut key = String::new();
+    fold(cell, &mut key);
+    key
+}
+
 type Spell = fn(&str, &mut String);
 
 /// The distinct keys of a table, in order of first appearance.

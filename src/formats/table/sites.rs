@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use ndarray::{Array2, ArrayRef2, Axis, s};
 
 use super::Table;
-use super::keys::{Index, fold};
+use super::keys::{Index, folded};
 use super::number::has_unit;
 use crate::data::Keys;
 use crate::formats::text::{list, quote};
@@ -38,11 +38,7 @@ impl Sites {
         let place = |row: usize| -> Vec<Place> {
             let cell = |column: &usize| match numeric.iter().position(|numeric| numeric == column) {
                 Some(at) => Place::Number(numbers[(row, at)]),
-                None => {
-                    let mut text = String::new();
-                    fold(table.cell(row, *column), &mut text);
-                    Place::Text(text)
-                }
+                None => Place::Text(folded(table.cell(row, *column))),
             };
             columns.iter().map(cell).collect()
         };
@@ -121,14 +117,7 @@ impl Sites {
 
     /// The same rows, at the sites of a trained model.
     pub fn among(self, known: &Keys, table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
-        let key = |cells: &Vec<String>| {
-            let folded = |cell: &String| {
-                let mut key = String::new();
-                fold(cell, &mut key);
-                key
-            };
-            cells.iter().map(folded).collect::<Vec<_>>()
-        };
+        let key = |cells: &Vec<String>| Vec::from_iter(cells.iter().map(|cell| folded(cell)));
         let places: HashMap<_, usize> = known.rows.iter().map(key).zip(0..).collect();
         let spellings = Index::of_spellings(table, columns)?;
         let place = |&row: &usize| {

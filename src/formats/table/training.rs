@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::keys::{Index, Samples, fold};
+use super::keys::{Index, Samples, folded};
 use super::number::is_gap;
 use super::pairing::{Pairing, Used};
 use super::sites::Sites;
@@ -210,11 +210,6 @@ impl<'a> TrainingTables<'a> {
     ) -> Result<(), Invalid> {
         let index = Index::new(table, &[column])?;
         let groups = self.groups.get_or_insert_with(|| vec![String::new(); samples]);
-        let folded = |cell: &str| {
-            let mut key = String::new();
-            fold(cell, &mut key);
-            key
-        };
         for (row, sample) in rows_and_samples {
             // One spelling stands for all of a group's.
             let (group, known) =
