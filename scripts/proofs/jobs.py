@@ -17,13 +17,18 @@ def small_job(model: str, offset: float = 0, samples: int = 12, sites: int = 4) 
     return {"model": model, "inputs": {"x": x}, "response": response}
 
 
-def slow_job(model: str, iterations: int) -> dict[str, Json]:
+def slow_job(model: str, iterations: int, side: int = 8) -> dict[str, Json]:
     """Noise, with a tolerance that is never met, so that the fit takes all its iterations."""
     job = small_job(model, samples=40)
-    readings = [math.sin(0.37 * n * n) if math.sin(0.11 * n * n) > 0.3 else None for n in range(40 * 8 * 8)]
-    job["response"] = {"shape": [40, 8, 8], "data": readings}
+    readings = [math.sin(0.37 * n * n) if math.sin(0.11 * n * n) > 0.3 else None for n in range(40 * side**2)]
+    job["response"] = {"shape": [40, side, side], "data": readings}
     job["options"] = {"method": "trmv-admm", "tolerance": 1e-300, "max_iterations": iterations}
     return job
+
+
+def endless_job(model: str) -> dict[str, Json]:
+    """Iterations are capped, so it also takes a large response to outlast a proof on a fast machine."""
+    return slow_job(model, 100_000, side=64)
 
 
 class Ledger:

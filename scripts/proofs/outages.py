@@ -4,7 +4,7 @@ import time
 from functools import partial
 
 from .client import NO_ANSWER, Client, eventually, require
-from .jobs import Ledger, slow_job, small_job
+from .jobs import Ledger, endless_job, slow_job, small_job
 from .relay import relay
 from .rig import Rig, repeating
 
@@ -65,7 +65,7 @@ def fit_outlasts_outage(rig: Rig) -> str:
     database = rig.postgres()
     server = rig.start("serve", database.url, "--workers", "2", "--fit-threads", "1")
     client, outages = server.ready(), 1 if rig.quick else 3
-    path = "/api/v1/jobs/" + client.submit(slow_job("m", 100_000)).ok()["id"]
+    path = "/api/v1/jobs/" + client.submit(endless_job("m")).ok()["id"]
     eventually("the job to run", lambda: client.get(path).ok()["progress"])
     for _ in range(outages):
         database.stop("fast")
