@@ -18,7 +18,8 @@ pub(crate) struct Layout {
 }
 
 /// The names that a table gave to a response, so that replies can be tables like it.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(default)]
 pub(crate) struct Labels {
     /// The columns that identify a sample.
@@ -30,7 +31,8 @@ pub(crate) struct Labels {
 }
 
 /// Key columns of a table, and their cells in each row.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub(crate) struct Keys {
     pub columns: Vec<String>,
     pub rows: Vec<Vec<String>>,

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use crate::data::Dataset;
 use crate::model::Method;
 use crate::tensor::{Invalid, limits};
 
 /// How to fit. Whatever is left unset is found from the data, or has a default that suits it.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Options {
@@ -39,7 +39,8 @@ pub struct Options {
 }
 
 /// The weight of the nuclear norm.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(untagged, expecting = "expected a number or \"cv\"")]
 #[non_exhaustive]
 pub enum Lambda {
@@ -50,7 +51,8 @@ pub enum Lambda {
 }
 
 /// A way to search for the weight of the nuclear norm.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub enum LambdaSearch {
     /// The weight with the least error on held-out samples.

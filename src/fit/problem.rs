@@ -7,7 +7,7 @@ use ndarray::{Array2, Axis};
 use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::{Factors, Step, Uncertainty};
-use crate::tensor::{Measured, courtesy};
+use crate::tensor::{Measured, yielding};
 
 /// Watches a fit from another thread.
 pub trait Monitor: Sync {
@@ -69,7 +69,7 @@ impl Problem<'_> {
     }
 
     pub fn check_cancelled(&self) -> Result<(), FitError> {
-        courtesy::give_way_if_due();
+        yielding::yield_if_due();
         if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
     }
 

@@ -2,30 +2,43 @@
 //!
 //! Each reader gives a [`Tensor`], so masks, limits and shapes are handled once for all of them.
 
+#[cfg(feature = "server")]
 mod batch;
+#[cfg(feature = "server")]
 pub mod bench;
 mod budget;
+#[cfg(feature = "server")]
 pub(crate) mod job_file;
 pub(crate) mod json;
 pub(crate) mod model_file;
 mod names;
 pub(crate) mod numpy;
+#[cfg(feature = "server")]
 mod part;
+#[cfg(feature = "server")]
 mod settings;
 mod stored;
+#[cfg(feature = "server")]
 mod submission;
+#[cfg(feature = "server")]
 pub(crate) mod table;
 mod tensor;
-#[cfg(test)]
+#[cfg(all(test, feature = "server"))]
 mod tests;
 pub(crate) mod text;
+#[cfg(feature = "server")]
 mod upload;
 
+#[cfg(feature = "server")]
 pub(crate) use batch::{Batch, Given, GivenResponse, check_inputs};
 pub(crate) use budget::Budget;
 pub(crate) use names::Names;
+#[cfg(feature = "server")]
 pub(crate) use part::Part;
+#[cfg(feature = "server")]
 pub(crate) use settings::Settings;
+#[cfg(feature = "server")]
 pub(crate) use submission::{JobRequest, Submission};
 pub(crate) use tensor::{Tensor, dense_entries};
+#[cfg(feature = "server")]
 pub(crate) use upload::JobSpec;

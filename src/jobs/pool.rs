@@ -6,7 +6,7 @@ use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use tokio::sync::oneshot;
 
 use super::{FitSettings, Priority};
-use crate::tensor::courtesy;
+use crate::tensor::yielding;
 
 /// Each worker has a pool of its own. In a shared one, a thread that waits for part of its fit may
 /// take up a whole other fit, and the first could then neither finish nor be cancelled.
@@ -19,7 +19,7 @@ impl FitPool {
             .thread_name(|_| "trmv-fit".to_owned())
             .start_handler(move |_| {
                 if settings.priority == Priority::Idle {
-                    courtesy::be_courteous();
+                    yielding::enable();
                     if let Err(error) = lower_priority() {
                         tracing::warn!(%error, "could not lower the priority of fits");
                     }

@@ -1,10 +1,10 @@
 //! What an engineer needs to know before trusting a model.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 /// How a fit went, and how well its model predicts.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Report {
     /// The number of training samples.
@@ -38,7 +38,8 @@ pub struct Report {
 }
 
 /// The error of predicting held-out samples from their inputs, on their measured entries.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Validation {
     /// The number of samples that were held out and scored.
@@ -56,7 +57,8 @@ pub struct Validation {
 }
 
 /// One iteration of a fit.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Step {
     /// Counted from 1.
@@ -68,7 +70,8 @@ pub struct Step {
 }
 
 /// How much one input matters.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct InputShare {
     /// The input's name.
@@ -82,7 +85,8 @@ pub struct InputShare {
 }
 
 /// How much one named feature matters.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct FeatureShare {
     /// The feature's name.
@@ -92,7 +96,8 @@ pub struct FeatureShare {
 }
 
 /// A training reading too far from the fit to be noise.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Outlier {
     /// The sample, counted from 0.

@@ -11,7 +11,7 @@ use super::linalg::Breakdown;
 /// Only what is inlined into `work` benefits, and the results are the same on every processor.
 #[inline(always)]
 pub(crate) fn vectorised(work: impl FnOnce()) {
-    super::courtesy::give_way();
+    super::yielding::tick();
     faer::traits::pulp::Arch::new().dispatch(work);
 }
 

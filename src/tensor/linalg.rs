@@ -43,7 +43,7 @@ fn owned(a: MatRef<'_, f64>) -> Array2<f64> {
 }
 
 fn gemm(out: &mut ArrayRef2<f64>, how: Accum, a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, by: f64) {
-    super::courtesy::give_way_if_due();
+    super::yielding::yield_if_due();
     // faer's kernels want a column-major result, so they are given `outᵀ = bᵀ aᵀ`.
     let (out, a, b) = (view_mut(out), view(a), view(b));
     faer::linalg::matmul::matmul(

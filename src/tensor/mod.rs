@@ -4,7 +4,6 @@
 
 pub(crate) mod algebra;
 pub(crate) mod check;
-pub(crate) mod courtesy;
 pub(crate) mod iterative;
 pub(crate) mod kernels;
 pub(crate) mod limits;
@@ -13,6 +12,7 @@ mod measured;
 mod statistics;
 #[cfg(test)]
 mod tests;
+pub(crate) mod yielding;
 
 pub use check::Invalid;
 pub use measured::Measured;

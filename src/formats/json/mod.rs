@@ -3,6 +3,7 @@
 //! serde_json reads the document and checks its syntax. Tensors, which are nearly all of the bytes,
 //! are handed to a scanner of their own.
 
+#[cfg(feature = "server")]
 mod fields;
 mod objects;
 mod scan;
@@ -11,6 +12,7 @@ mod write;
 use serde::de::DeserializeOwned;
 use serde_json::error::Category;
 
+#[cfg(feature = "server")]
 pub(crate) use self::fields::{Fields, JsonTensor, Label};
 pub(crate) use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
 use super::Budget;

@@ -1,5 +1,6 @@
 //! A model as one `.npz` file, for the store and for export. docs/formats.md lists its arrays.
 
+mod disk;
 mod read;
 
 use std::borrow::Cow;

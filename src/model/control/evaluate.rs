@@ -3,7 +3,6 @@
 use ndarray::Array1;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
-use utoipa::ToSchema;
 
 use super::explain::{Sample, Suspect};
 use super::overflowed;
@@ -17,7 +16,8 @@ use crate::tensor::{Invalid, Measured};
 const MOST_COMPONENTS: usize = 8;
 
 /// How well a model predicts some readings from their samples' inputs alone.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Evaluation {
     /// The norm of the residuals over the norm of the readings. Null if all readings are 0.
@@ -36,7 +36,8 @@ pub struct Evaluation {
 }
 
 /// One sample's readings beside its prediction.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct SampleEvaluation {
     /// The number of its readings.
@@ -53,7 +54,8 @@ pub struct SampleEvaluation {
 }
 
 /// `|mean| + 3σ` of one component, such as dx. It is null for fewer than two readings.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Component {
     /// Its name, or else its index in the last mode. A response without components has `all`.

@@ -5,7 +5,6 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use super::posterior::{Evidence, Posterior};
 use crate::data::Inputs;
@@ -24,7 +23,8 @@ const UPSET_COST: f64 = 9.0;
 const FEW: usize = 4;
 
 /// A reading too far from what the inputs and the sample's other readings imply.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Suspect {
     /// The entry's index in each response mode.

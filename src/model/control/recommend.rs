@@ -8,7 +8,6 @@
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use super::bounded::{self, truncated_svd};
 use super::complete::flyer_warning;
@@ -44,7 +43,8 @@ pub struct Recommendation {
 }
 
 /// A bound that a recommended feature lies on.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Binding {
     /// The input's name.
@@ -60,7 +60,8 @@ pub struct Binding {
 }
 
 /// One end of a range.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Side {
     /// The least value.

@@ -11,26 +11,26 @@ const INTERVAL: Duration = Duration::from_micros(300);
 const CALLS_FOR_A_LOOK: u32 = 8;
 
 thread_local! {
-    /// When a courteous thread last gave way, and its calls since it looked at the clock.
+    /// When this thread last yielded, and its calls since it looked at the clock.
     static LAST: Cell<Option<(Instant, u32)>> = const { Cell::new(None) };
 }
 
-/// Turns [`give_way`] on, for this thread.
-pub(crate) fn be_courteous() {
+/// Turns yielding on, for this thread.
+pub(crate) fn enable() {
     LAST.set(Some((Instant::now(), 0)));
 }
 
 /// For a loop of small steps.
 #[inline]
-pub(crate) fn give_way() {
+pub(crate) fn tick() {
     match LAST.get() {
         Some((last, calls @ ..CALLS_FOR_A_LOOK)) => LAST.set(Some((last, calls + 1))),
-        _ => give_way_if_due(),
+        _ => yield_if_due(),
     }
 }
 
 /// For a step that may be long.
-pub(crate) fn give_way_if_due() {
+pub(crate) fn yield_if_due() {
     let Some((mut last, _)) = LAST.get() else { return };
     if last.elapsed() >= INTERVAL {
         std::thread::yield_now();
