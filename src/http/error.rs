@@ -38,6 +38,12 @@ pub(super) struct Problem<'a> {
     field: Option<&'a str>,
 }
 
+/// Why a request under `/v2` failed.
+#[derive(Serialize, utoipa::ToSchema)]
+pub(super) struct InferenceError<'a> {
+    pub error: &'a str,
+}
+
 impl ApiError {
     pub fn new(status: StatusCode, code: &'static str, detail: impl Into<String>) -> Self {
         Self { status, code, detail: detail.into(), field: None, cause: None }
@@ -124,7 +130,7 @@ impl IntoResponse for ApiError {
         if let Some((name, value)) = advice {
             response.headers_mut().insert(name, HeaderValue::from_static(value));
         }
-        // For `edge::observe`, which logs it.
+        // For `middleware::observe`, which logs it.
         response.extensions_mut().insert(self);
         response
     }

@@ -2,7 +2,10 @@
 //!
 //! That is a SQLite file, unless `TRMV_TEST_POSTGRES` holds the URL of a PostgreSQL server.
 
-mod control;
-mod exchange;
-mod service;
+mod cli;
+mod codec;
+mod documents;
+mod middleware;
+mod routes;
+mod store;
 mod support;

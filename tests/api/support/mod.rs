@@ -2,7 +2,9 @@
 
 mod app;
 mod database;
+mod files;
 mod reply;
+mod requests;
 
 use std::time::{Duration, Instant};
 
@@ -10,7 +12,9 @@ use serde_json::{Value, json};
 
 pub use self::app::{TestApp, trmv};
 pub use self::database::Database;
+pub use self::files::*;
 pub use self::reply::Reply;
+pub use self::requests::*;
 
 /// What `small_job`'s response is, at a sample's inputs.
 pub fn small_truth(x: [f64; 2]) -> Vec<Vec<f64>> {

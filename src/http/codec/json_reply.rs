@@ -1,0 +1,125 @@
+//! The JSON reply of a model, written field by field.
+
+use axum::http::{HeaderValue, header};
+use axum::response::Response;
+use ndarray::{ArrayRefD, Axis};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::data::Keys;
+use crate::formats::Budget;
+use crate::formats::json::{LONGEST_NUMBER, write_tensor, write_value};
+use crate::model::{Model, Prediction};
+use crate::registry::Version;
+use crate::tensor::Invalid;
+
+/// What every reply of a model has.
+#[derive(Serialize, ToSchema)]
+pub(in crate::http) struct Envelope<'a> {
+    /// The model's name.
+    model: &'a str,
+    /// The version that answered.
+    version: i64,
+    /// Reasons for care, such as gaps in the inputs or inputs unlike the training data.
+    warnings: &'a [String],
+}
+
+pub(in crate::http) struct Reply<'a> {
+    version: &'a Version,
+    /// Whether tensors lose their first axis, as the request's did.
+    single: bool,
+    budget: &'a Budget<'a>,
+    /// `{`, and each field so far with a comma after it.
+    json: Vec<u8>,
+    refusal: Option<Invalid>,
+}
+
+impl<'a> Reply<'a> {
+    pub fn new(version: &'a Version, single: bool, budget: &'a Budget<'a>) -> Self {
+        Self { version, single, budget, json: vec![b'{'], refusal: None }
+    }
+
+    /// Adds a tensor whose first axis is the samples.
+    pub fn tensor(&mut self, name: &str, tensor: &ArrayRefD<f64>) {
+        // With room for the envelope, so that the text is never moved.
+        let bytes = tensor.len() * LONGEST_NUMBER + 1024;
+        if let Err(refusal) = self.budget.hold("inputs", bytes) {
+            self.refusal = Some(refusal);
+            return;
+        }
+        self.json.reserve(bytes);
+        self.begin(name);
+        match self.single {
+            true => write_tensor(&mut self.json, &tensor.index_axis(Axis(0), 0)),
+            false => write_tensor(&mut self.json, tensor),
+        }
+        self.json.push(b',');
+    }
+
+    /// Adds the values as `name`, and the ends of their intervals if they have any.
+    pub fn prediction(&mut self, name: &str, prediction: &Prediction) {
+        self.tensor(name, &prediction.values);
+        if let Some(interval) = &prediction.interval {
+            self.tensor("lower", &interval.lower);
+            self.tensor("upper", &interval.upper);
+        }
+    }
+
+    /// Adds the cells that identify each sample, if the request was a table.
+    pub fn keys(&mut self, keys: Option<&Keys>) {
+        keys.into_iter().for_each(|keys| self.field("keys", keys));
+    }
+
+    pub fn field(&mut self, name: &str, value: &(impl Serialize + ?Sized)) {
+        self.begin(name);
+        write_value(&mut self.json, value);
+        self.json.push(b',');
+    }
+
+    /// Adds all the fields of a struct.
+    pub fn fields(&mut self, fields: &impl Serialize) {
+        let mut object = Vec::new();
+        write_value(&mut object, fields);
+        if let [b'{', inside @ .., b'}'] = &object[..]
+            && !inside.is_empty()
+        {
+            self.json.extend(inside.iter().chain(b","));
+        }
+    }
+
+    /// Adds the overlay signature of whole responses and what it leaves. Gives its warnings.
+    pub fn signature(
+        &mut self,
+        model: &Model,
+        responses: &ArrayRefD<f64>,
+    ) -> Result<Vec<String>, Invalid> {
+        let signature = model.signature(responses)?;
+        self.tensor("signature", &signature.terms.into_dyn());
+        self.tensor("signature_residual", &signature.residual.into_dyn());
+        Ok(signature.warnings)
+    }
+
+    pub fn finish(mut self, warnings: &[String]) -> Result<Response, Invalid> {
+        self.fields(&Envelope {
+            model: &self.version.name,
+            version: self.version.number,
+            warnings,
+        });
+        self.json.pop();
+        self.json.push(b'}');
+        self.refusal.map_or_else(|| Ok(json_reply(self.json)), Err)
+    }
+
+    fn begin(&mut self, name: &str) {
+        write_value(&mut self.json, name);
+        self.json.push(b':');
+    }
+}
+
+/// A reply of JSON that is already written.
+pub(in crate::http) fn json_reply(body: Vec<u8>) -> Response {
+    let mut response = Response::new(body.into());
+    let media_type = HeaderValue::from_static("application/json");
+    response.headers_mut().insert(header::CONTENT_TYPE, media_type);
+    response
+}

@@ -1,0 +1,26 @@
+//! Reads requests and writes replies, for the routes to share.
+
+mod binary;
+mod extract;
+mod file_reply;
+mod form;
+mod json_reply;
+mod model_request;
+mod payload;
+mod query;
+mod submission;
+
+pub(super) use self::binary::{Pieces, little_endian};
+pub(super) use self::extract::{ModelPath, Path, Query, VersionQuery};
+pub(super) use self::file_reply::FileFormat;
+pub(super) use self::form::Upload;
+pub(super) use self::json_reply::{Envelope, Reply, json_reply};
+pub(super) use self::model_request::ModelRequest;
+pub(super) use self::payload::Payload;
+pub(super) use self::query::{EvaluateQuery, PredictQuery};
+pub(super) use self::submission::JobUpload;
+
+/// Any file's bytes.
+#[derive(utoipa::ToSchema)]
+#[schema(value_type = String, format = Binary)]
+pub(super) struct File(());

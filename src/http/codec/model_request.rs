@@ -1,0 +1,148 @@
+//! A request to a model: reading it, and choosing the thread on which to answer it.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use axum::response::Response;
+use serde::de::DeserializeOwned;
+
+use super::Payload;
+use super::form::{FORM, Upload};
+use crate::formats::json;
+use crate::formats::numpy::{is_archive, npy};
+use crate::formats::table::Dialect;
+use crate::formats::{Batch, Budget, Given, Part};
+use crate::http::{ApiError, AppState};
+use crate::model::Model;
+use crate::registry::Version;
+use crate::tensor::{Invalid, limits};
+
+/// Bytes to read, and values to work out, that take about half a millisecond. Less than that is
+/// done on the async thread, since a change of thread would be a large part of its time.
+const LIGHT_BODY: usize = 64 << 10;
+const LIGHT_WORK: usize = 16_000;
+
+/// The version that a request chose, and its body.
+pub(in crate::http) struct ModelRequest {
+    pub state: AppState,
+    pub version: Arc<Version>,
+    pub payload: Payload,
+}
+
+impl ModelRequest {
+    pub async fn new(
+        state: AppState,
+        model: &str,
+        reference: Option<&str>,
+        payload: Payload,
+    ) -> Result<Self, ApiError> {
+        Ok(Self { version: state.registry.get(model, reference).await?, state, payload })
+    }
+
+    /// Gives `read` the parts of a form, or the one file that is the body.
+    pub async fn read_files<T: Send + 'static>(
+        &self,
+        dialect: Dialect,
+        read: fn(&Model, Vec<Part>, &Dialect, &Budget) -> Result<T, Invalid>,
+    ) -> Result<T, ApiError> {
+        let (version, upload) = (self.version.clone(), Upload::of(&self.payload));
+        let read = move |budget: &Budget| {
+            upload.read(budget, |parts| read(&version.model, parts, &dialect, budget))
+        };
+        // Any other file may be compressed, and then its size says nothing.
+        let is_heavy = self.payload.is_large() || !npy::is_array(&self.payload.bytes);
+        self.payload.work(&self.state, is_heavy, read).await
+    }
+
+    /// Reads the body as JSON.
+    pub async fn read<T: DeserializeOwned + Send + 'static>(&self) -> Result<T, ApiError> {
+        self.payload.expect_json("application/json")?;
+        let bytes = self.payload.bytes.clone();
+        let read = move |budget: &Budget| json::read_within("body", &bytes, budget);
+        self.payload.work(&self.state, self.payload.is_large(), read).await
+    }
+
+    /// Answers in any format, once the inputs have been checked against the model.
+    ///
+    /// `weight` is roughly how many predictions' work one sample costs.
+    pub async fn respond(
+        self,
+        inputs: Given,
+        weight: usize,
+        respond: impl FnOnce(&Version, Batch, &Budget) -> Result<Response, Invalid> + Send + 'static,
+    ) -> Result<Response, ApiError> {
+        let Self { state, version, payload } = self;
+        let (model, samples) = (&version.model, Batch::claimed_samples(&version.model, &inputs));
+        let features: usize = model.inputs.iter().map(|input| input.size()).sum();
+        let values = samples.min(limits::SAMPLES) * (model.layout.size() + features);
+        // The covariances' share, which is all of the work where the core is large.
+        let fixed = model.uncertainty.sample.len() / 4;
+        let is_heavy = payload.is_large() || (values + fixed).saturating_mul(weight) > LIGHT_WORK;
+        let work = move |budget: &Budget| {
+            let batch = Batch::new(&version.model, inputs, budget)?;
+            version.model.check_reply_size(batch.samples())?;
+            budget.hold("inputs", values * weight.min(4) * size_of::<f64>())?;
+            respond(&version, batch, budget)
+        };
+        payload.work(&state, is_heavy, work).await
+    }
+}
+
+impl Payload {
+    pub(in crate::http) fn is_large(&self) -> bool {
+        self.bytes.len() > LIGHT_BODY
+    }
+
+    /// Whether the body is a file or a form. Otherwise it must be JSON.
+    pub(in crate::http) fn is_file(&self) -> Result<bool, ApiError> {
+        const TYPES: [&str; 10] = [
+            "text/csv",
+            "text/tab-separated-values",
+            // What a browser on Windows calls a CSV file.
+            "application/vnd.ms-excel",
+            "application/csv",
+            "application/x-npy",
+            "application/x-npz",
+            "application/zip",
+            "application/gzip",
+            "application/octet-stream",
+            FORM,
+        ];
+        if TYPES.contains(&self.media_type())
+            || npy::is_array(&self.bytes)
+            || is_archive(&self.bytes)
+        {
+            return Ok(true);
+        }
+        self.expect_json("JSON, text/csv, application/x-npy, application/x-npz or a form")
+            .map(|()| false)
+    }
+
+    /// curl calls any body a form, and a browser calls it text, unless they are told otherwise.
+    pub(super) fn expect_json(&self, accepted: &str) -> Result<(), ApiError> {
+        match self.media_type() {
+            "application/json" | "" | "application/x-www-form-urlencoded" | "text/plain" => Ok(()),
+            other if other.ends_with("+json") => Ok(()),
+            other => Err(ApiError::unsupported_media(accepted, other)),
+        }
+    }
+
+    /// Runs `work` within this request's share of memory, off the async threads if it is heavy.
+    pub(in crate::http) async fn work<T: Send + 'static>(
+        &self,
+        state: &AppState,
+        is_heavy: bool,
+        work: impl FnOnce(&Budget) -> Result<T, Invalid> + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let (lease, cap) = (self.lease.clone(), state.limits.body);
+        let budgeted = move || {
+            // The lease knows whether to say "too large" or "try again", and the formats do not.
+            let refusal = Cell::new(None);
+            let reserve =
+                |bytes| lease.reserve(bytes).map_err(|error| refusal.set(Some(error))).is_ok();
+            work(&Budget::new(cap, &reserve))
+                .map_err(|invalid| refusal.take().unwrap_or_else(|| invalid.into()))
+        };
+        state.offload_if(is_heavy, budgeted).await
+    }
+}

@@ -1,0 +1,77 @@
+//! `/api/v1/models/{name}/aliases`
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::formats::json;
+use crate::http::codec::{Path, Payload};
+use crate::http::{ApiError, AppState};
+use crate::registry::names;
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new().routes(routes!(put_alias, delete_alias))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct AliasPath {
+    /// The model's name.
+    #[param(example = "demo")]
+    name: String,
+    /// The alias. Requests that name no version go to `production`.
+    #[param(example = "production")]
+    alias: String,
+}
+
+/// Where an alias is to point.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct AliasTarget {
+    #[schema(minimum = 1, example = 1)]
+    version: i64,
+}
+
+/// A name for one version of a model.
+#[derive(Serialize, ToSchema)]
+struct Alias {
+    model: String,
+    alias: String,
+    version: i64,
+}
+
+/// Promote or roll back
+///
+/// Creates the alias or moves it, atomically: every request is served by the old version or the new.
+#[utoipa::path(put, path = "/api/v1/models/{name}/aliases/{alias}", tag = "models",
+    params(AliasPath), request_body = AliasTarget,
+    responses((status = OK, description = "The alias points there.", body = Alias)))]
+async fn put_alias(
+    State(state): State<AppState>,
+    Path(AliasPath { name, alias }): Path<AliasPath>,
+    payload: Payload,
+) -> Result<Json<Alias>, ApiError> {
+    names::existing_model(&name)?;
+    names::check_alias(&alias)?;
+    let AliasTarget { version } = state.offload(move || Ok(json::read(&payload.bytes)?)).await?;
+    state.store.set_alias(&name, &alias, version).await?;
+    state.registry.refresh().await?;
+    Ok(Json(Alias { model: name, alias, version }))
+}
+
+/// Delete an alias
+#[utoipa::path(delete, path = "/api/v1/models/{name}/aliases/{alias}", tag = "models",
+    params(AliasPath), responses((status = NO_CONTENT, description = "It is deleted.")))]
+async fn delete_alias(
+    State(state): State<AppState>,
+    Path(AliasPath { name, alias }): Path<AliasPath>,
+) -> Result<StatusCode, ApiError> {
+    names::existing_model(&name)?;
+    names::check_alias(&alias)?;
+    state.store.delete_alias(&name, &alias).await?;
+    state.registry.refresh().await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,132 @@
+//! `POST /api/v1/models/{name}/complete`
+
+use axum::extract::State;
+use axum::response::Response;
+use ndarray::{ArrayD, Axis};
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::WEIGHING;
+use crate::data::Keys;
+use crate::formats::json::{Fields, JsonTensor};
+use crate::formats::{Batch, Budget, GivenResponse, Settings};
+use crate::http::codec::{
+    Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
+};
+use crate::http::{ApiError, AppState};
+use crate::model::Suspect;
+use crate::registry::Version;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct CompleteRequest {
+    /// Each of the model's inputs by name: samples first, or one sample without that axis.
+    #[schema(value_type = BTreeMap<String, JsonTensor>)]
+    inputs: Fields<JsonTensor>,
+    /// The same samples' readings, with gaps.
+    response: JsonTensor,
+    /// False or 0 where `response` holds no reading.
+    mask: Option<JsonTensor>,
+    /// Asks for `lower` and `upper`, which hold a new reading with this probability.
+    #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
+    interval: Option<f64>,
+    /// Asks for the overlay signature, where the response is sites × (dx, dy).
+    signature: Option<bool>,
+}
+
+/// Tensors have samples first, unless the request was one sample without that axis.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+struct CompleteReply<'a> {
+    #[serde(flatten)]
+    envelope: Envelope<'a>,
+    /// The readings as they were given, and the expected value of every other entry.
+    completed: JsonTensor,
+    /// The lower ends of the intervals. A reading is its own interval.
+    lower: Option<JsonTensor>,
+    /// The upper ends of the intervals.
+    upper: Option<JsonTensor>,
+    /// For each sample, even a lone one, the flyers that had no effect on other entries.
+    suspects: Vec<Vec<Suspect>>,
+    /// The overlay terms k1 to k20, with the expected value in the place of each flyer.
+    signature: Option<JsonTensor>,
+    /// What those terms leave of that same map.
+    signature_residual: Option<JsonTensor>,
+    /// For a request that was a table, the cells that identify each sample.
+    keys: Option<Keys>,
+}
+
+/// Complete
+///
+/// Virtual metrology: gives each sample's whole response, from its inputs and a few of its readings.
+/// They may be JSON, a `.npz` file with `y`, or a form with the file `response` beside the inputs' files.
+/// `Accept` chooses the reply's format, as for `predict`.
+#[utoipa::path(post, path = "/api/v1/models/{name}/complete", tag = "predictions",
+    params(ModelPath, PredictQuery),
+    request_body(content(
+        (CompleteRequest = "application/json"),
+        (File = "application/x-npz"),
+        (BTreeMap<String, File> = "multipart/form-data"),
+    )),
+    responses((status = OK, description = "The completed response.", content(
+        (CompleteReply = "application/json"),
+        (String = "text/csv"),
+        (File = "application/x-npy"),
+        (File = "application/x-npz"),
+    ))))]
+pub(super) async fn complete(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<PredictQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let (mut interval, mut signature) = (query.interval, query.signature);
+    let (settings, response) = if call.payload.is_file()? {
+        call.read_files(query.dialect(), Settings::read_with_response).await?
+    } else {
+        let request: CompleteRequest = call.read().await?;
+        (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
+        (
+            Settings::from_json(request.inputs)?,
+            GivenResponse::from_json(request.response, request.mask)?,
+        )
+    };
+    let signature = signature == Some(true);
+    let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
+
+    let Settings { inputs, keys, mut warnings } = settings;
+    let weight = WEIGHING * (1 + usize::from(interval.is_some()) + usize::from(signature));
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+        let (model, readings) = (&version.model, batch.response(&version.model, response)?);
+        let (mut completed, suspects) =
+            model.complete_and_screen(&batch.inputs, &readings, interval)?;
+        warnings.append(&mut completed.warnings);
+        if let Some(format) = format {
+            completed.warnings = warnings;
+            return format.respond(
+                version,
+                ("completed", completed),
+                batch.single,
+                keys.as_ref(),
+                budget,
+            );
+        }
+        let mut reply = Reply::new(version, batch.single, budget);
+        reply.prediction("completed", &completed);
+        reply.field("suspects", &suspects);
+        if signature {
+            warnings.extend(reply.signature(model, &without_flyers(completed.values, &suspects))?);
+        }
+        reply.keys(keys.as_ref());
+        reply.finish(&warnings)
+    };
+    call.respond(inputs, weight, respond).await
+}
+
+fn without_flyers(mut completed: ArrayD<f64>, suspects: &[Vec<Suspect>]) -> ArrayD<f64> {
+    for (mut sample, suspects) in completed.axis_iter_mut(Axis(0)).zip(suspects) {
+        suspects.iter().for_each(|suspect| sample[&suspect.entry[..]] = suspect.expected);
+    }
+    completed
+}

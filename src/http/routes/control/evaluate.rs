@@ -1,0 +1,77 @@
+//! `POST /api/v1/models/{name}/evaluate`
+
+use axum::extract::State;
+use axum::response::Response;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::WEIGHING;
+use crate::data::Keys;
+use crate::formats::json::{Fields, JsonTensor};
+use crate::formats::{Batch, Budget, GivenResponse, Settings};
+use crate::http::codec::{
+    Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, Reply,
+};
+use crate::http::{ApiError, AppState};
+use crate::model::Evaluation;
+use crate::registry::Version;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct EvaluateRequest {
+    /// Each of the model's inputs by name: samples first, or one sample without that axis.
+    #[schema(value_type = BTreeMap<String, JsonTensor>)]
+    inputs: Fields<JsonTensor>,
+    /// The same samples' readings, with gaps.
+    response: JsonTensor,
+    /// False or 0 where `response` holds no reading.
+    mask: Option<JsonTensor>,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+struct EvaluateReply<'a> {
+    #[serde(flatten)]
+    envelope: Envelope<'a>,
+    #[serde(flatten)]
+    evaluation: Evaluation,
+    /// For a request that was a table, the cells that identify each sample.
+    keys: Option<Keys>,
+}
+
+/// Evaluate
+///
+/// Monitoring: compares readings with what the inputs predict, and gives each sample a p-value that
+/// it came from the modelled process. It takes the same files as `complete`.
+#[utoipa::path(post, path = "/api/v1/models/{name}/evaluate", tag = "predictions",
+    params(ModelPath, EvaluateQuery),
+    request_body(content(
+        (EvaluateRequest = "application/json"),
+        (File = "application/x-npz"),
+        (BTreeMap<String, File> = "multipart/form-data"),
+    )),
+    responses((status = OK, description = "The errors and the p-values.", body = EvaluateReply)))]
+pub(super) async fn evaluate(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<EvaluateQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let (Settings { inputs, keys, mut warnings }, response) = if call.payload.is_file()? {
+        call.read_files(query.dialect(), Settings::read_with_response).await?
+    } else {
+        let EvaluateRequest { inputs, response, mask } = call.read().await?;
+        (Settings::from_json(inputs)?, GivenResponse::from_json(response, mask)?)
+    };
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+        let model = &version.model;
+        let mut evaluation = model.evaluate(&batch.inputs, &batch.response(model, response)?)?;
+        warnings.append(&mut evaluation.warnings);
+        let mut reply = Reply::new(version, batch.single, budget);
+        reply.fields(&evaluation);
+        reply.keys(keys.as_ref());
+        reply.finish(&warnings)
+    };
+    call.respond(inputs, WEIGHING, respond).await
+}

@@ -1,0 +1,20 @@
+//! The routes of a control loop: complete a wafer, notice a bad one, and correct the next.
+
+mod complete;
+mod evaluate;
+mod recommend;
+
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::http::AppState;
+
+/// About how many predictions' work it is to weigh one sample's readings.
+const WEIGHING: usize = 8;
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new()
+        .routes(routes!(complete::complete))
+        .routes(routes!(evaluate::evaluate))
+        .routes(routes!(recommend::recommend))
+}

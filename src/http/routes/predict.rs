@@ -1,0 +1,119 @@
+//! `POST /api/v1/models/{name}/predict`
+
+use axum::extract::State;
+use axum::response::Response;
+use serde::Deserialize;
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::data::Keys;
+use crate::formats::json::{Fields, JsonTensor};
+use crate::formats::{Batch, Budget, Settings};
+use crate::http::codec::{
+    Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
+};
+use crate::http::{ApiError, AppState};
+use crate::registry::Version;
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new().routes(routes!(predict))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"inputs": {"settings": {"power": 2.5, "pressure": 0.4}}, "interval": 0.95}))]
+struct PredictRequest {
+    /// Each of the model's inputs by name: samples first, or one sample without that axis.
+    #[schema(value_type = BTreeMap<String, JsonTensor>)]
+    inputs: Fields<JsonTensor>,
+    /// Asks for `lower` and `upper`, which hold a new reading with this probability.
+    #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
+    interval: Option<f64>,
+    /// Asks for the overlay signature, where the response is sites × (dx, dy).
+    signature: Option<bool>,
+}
+
+/// Tensors have samples first, unless the request was one sample without that axis.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+struct PredictReply<'a> {
+    #[serde(flatten)]
+    envelope: Envelope<'a>,
+    /// The expected value of every entry of the response.
+    prediction: JsonTensor,
+    /// The lower ends of the intervals.
+    lower: Option<JsonTensor>,
+    /// The upper ends of the intervals.
+    upper: Option<JsonTensor>,
+    /// The overlay terms k1 to k20.
+    signature: Option<JsonTensor>,
+    /// What those terms leave of the prediction.
+    signature_residual: Option<JsonTensor>,
+    /// For a request that was a table, the cells that identify each sample.
+    keys: Option<Keys>,
+}
+
+/// Predict
+///
+/// Gives the whole response of each sample. The inputs may be JSON, a CSV file with a column for
+/// each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input.
+/// `Accept` chooses the reply's format. A file has its version and warnings in the headers
+/// `Trmv-Version` and `Trmv-Warnings`.
+#[utoipa::path(post, path = "/api/v1/models/{name}/predict", tag = "predictions",
+    params(ModelPath, PredictQuery),
+    request_body(content(
+        (PredictRequest = "application/json"),
+        (String = "text/csv"),
+        (File = "application/x-npy"),
+        (File = "application/x-npz"),
+        (BTreeMap<String, File> = "multipart/form-data"),
+    )),
+    responses((status = OK, description = "The prediction.", content(
+        (PredictReply = "application/json"),
+        (String = "text/csv"),
+        (File = "application/x-npy"),
+        (File = "application/x-npz"),
+    ))))]
+async fn predict(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<PredictQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let (mut interval, mut signature) = (query.interval, query.signature);
+    let settings = if call.payload.is_file()? {
+        call.read_files(query.dialect(), Settings::read).await?
+    } else {
+        let request: PredictRequest = call.read().await?;
+        (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
+        Settings::from_json(request.inputs)?
+    };
+    let signature = signature == Some(true);
+    let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
+
+    let Settings { inputs, keys, mut warnings } = settings;
+    let weight = 1 + 2 * usize::from(interval.is_some()) + 16 * usize::from(signature);
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+        let mut prediction = version.model.predict_at(&batch.inputs, interval)?;
+        warnings.append(&mut prediction.warnings);
+        if let Some(format) = format {
+            prediction.warnings = warnings;
+            return format.respond(
+                version,
+                ("prediction", prediction),
+                batch.single,
+                keys.as_ref(),
+                budget,
+            );
+        }
+        let mut reply = Reply::new(version, batch.single, budget);
+        reply.prediction("prediction", &prediction);
+        if signature {
+            warnings.extend(reply.signature(&version.model, &prediction.values)?);
+        }
+        reply.keys(keys.as_ref());
+        reply.finish(&warnings)
+    };
+    call.respond(inputs, weight, respond).await
+}

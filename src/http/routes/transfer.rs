@@ -1,0 +1,59 @@
+//! A model as one file: export and import.
+
+use axum::extract::State;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use super::versions::{self, VersionDetail, VersionPath};
+use crate::formats::{Budget, model_file};
+use crate::http::codec::{File, ModelPath, Path, Payload, Upload};
+use crate::http::{ApiError, AppState};
+use crate::registry::names;
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new().routes(routes!(export_version)).routes(routes!(import_version))
+}
+
+/// Export a version
+///
+/// One `.npz` file, which NumPy opens and `import` takes.
+#[utoipa::path(get, path = "/api/v1/models/{name}/versions/{version}/export", tag = "models",
+    params(VersionPath),
+    responses((status = OK, description = "The model.", body = File, content_type = "application/x-npz")))]
+async fn export_version(
+    State(state): State<AppState>,
+    Path(path): Path<VersionPath>,
+) -> Result<impl IntoResponse, ApiError> {
+    let version = state.registry.get(&path.name, Some(&path.version)).await?;
+    let attachment = format!("attachment; filename=\"{}-v{}.npz\"", version.name, version.number);
+    let headers = [
+        (header::CONTENT_TYPE, "application/x-npz".to_owned()),
+        (header::CONTENT_DISPOSITION, attachment),
+    ];
+    Ok((headers, state.registry.file(&version).await?))
+}
+
+/// Import a version
+///
+/// Checks an exported file, and publishes it as the model's next version. The file is the body, or
+/// the only part of a form.
+#[utoipa::path(post, path = "/api/v1/models/{name}/import", tag = "models", params(ModelPath),
+    request_body(content = File, content_type = "application/octet-stream"),
+    responses((status = CREATED, description = "The new version.", body = VersionDetail,
+        headers(("Location" = String, description = "Where it is.")))))]
+async fn import_version(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    names::check_model(&name)?;
+    let upload = Upload::of(&payload);
+    let read = |budget: &Budget| {
+        upload.read_one(budget, |part| {
+            model_file::import(&part.bytes, budget).map_err(|error| part.blame(error))
+        })
+    };
+    let model = payload.work(&state, true, read).await?;
+    versions::publish(&state, &name, model).await
+}

@@ -1,0 +1,55 @@
+//! The Open Inference Protocol over REST, with Triton's binary tensor extension.
+
+mod infer;
+mod metadata;
+mod request;
+mod response;
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::HeaderName;
+use axum::http::request::Parts;
+use axum::routing::get;
+use serde::Deserialize;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::http::codec::Path;
+use crate::http::{ApiError, AppState};
+use crate::registry::Version;
+
+/// The length of a message's JSON, where binary tensors follow it.
+const JSON_LENGTH: HeaderName = HeaderName::from_static("inference-header-content-length");
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new()
+        .routes(routes!(metadata::get_server))
+        // The protocol's own OpenAPI document spells it so.
+        .route("/v2/", get(metadata::get_server))
+        .routes(routes!(metadata::get_live))
+        .routes(routes!(metadata::get_ready))
+        .routes(routes!(metadata::get_model_metadata))
+        .routes(routes!(metadata::get_version_metadata))
+        .routes(routes!(metadata::get_model_ready))
+        .routes(routes!(metadata::get_version_ready))
+        .routes(routes!(infer::infer))
+        .routes(routes!(infer::infer_with_version))
+}
+
+/// The version that a path chooses, whether or not it has `/versions/{version}`.
+struct Chosen(Arc<Version>);
+
+impl FromRequestParts<AppState> for Chosen {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
+        #[derive(Deserialize)]
+        struct Choice {
+            name: String,
+            version: Option<String>,
+        }
+        let Path(Choice { name, version }) = Path::from_request_parts(parts, state).await?;
+        Ok(Self(state.registry.get(&name, version.as_deref()).await?))
+    }
+}

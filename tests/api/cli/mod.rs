@@ -1,0 +1,4 @@
+//! The commands other than `serve` and `worker`.
+
+mod backup;
+mod client;

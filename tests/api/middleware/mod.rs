@@ -1,0 +1,5 @@
+//! Keys, limits, logs and metrics.
+
+mod access;
+mod limits;
+mod telemetry;

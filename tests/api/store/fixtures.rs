@@ -1,0 +1,59 @@
+//! What earlier releases stored still opens. The oracle is what they answered themselves.
+
+use std::path::{Path, PathBuf};
+
+use reqwest::Method;
+use serde_json::Value;
+
+use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers};
+
+const MODELS: [&str; 2] = ["table", "tucker"];
+
+/// A folder for each release, made by `scripts/make-fixture`.
+fn fixtures() -> Vec<PathBuf> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    let folders: Vec<_> = root.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!folders.is_empty());
+    folders
+}
+
+/// Not to the bit, since another CPU may sum in another order.
+fn assert_predicts_as_recorded(app: &TestApp, fixture: &Path, model: &str) {
+    let record = std::fs::read(fixture.join(format!("{model}.json"))).unwrap();
+    let record: Value = serde_json::from_slice(&record).unwrap();
+    let reply = app.post(&format!("/api/v1/models/{model}/predict"), &record["request"]).ok();
+    assert_eq!(reply["version"], record["reply"]["version"]);
+    for field in ["prediction", "lower", "upper"] {
+        let (now, then) = (numbers(&reply[field]), numbers(&record["reply"][field]));
+        let same =
+            now.len() == then.len() && now.iter().zip(&then).all(|(a, b)| (a - b).abs() < 1e-9);
+        assert!(same, "{model}'s {field} was {then:?}, and is {now:?}");
+    }
+}
+
+#[test]
+fn a_stored_database_finishes_its_jobs_and_predicts_the_same() {
+    for fixture in fixtures() {
+        let database = Database::sqlite();
+        std::fs::copy(fixture.join("trmv.sqlite"), database.folder.path().join("trmv.db")).unwrap();
+        let app = TestApp::on(&database.into(), "serve", &[]);
+        for job in app.get(JOBS).ok()["jobs"].as_array().unwrap() {
+            app.get(&format!("{}/completed", job_path(&app.finish(job)))).ok();
+        }
+        assert_eq!(app.get("/api/v1/models/table").ok()["latest"], 2);
+        MODELS.iter().for_each(|model| assert_predicts_as_recorded(&app, &fixture, model));
+    }
+}
+
+#[test]
+fn an_exported_model_imports_and_predicts_the_same() {
+    for fixture in fixtures() {
+        let app = TestApp::start();
+        for model in MODELS {
+            let file = std::fs::read(fixture.join(format!("{model}.npz"))).unwrap();
+            let import = app.request(Method::POST, &format!("/api/v1/models/{model}/import"));
+            Reply::of(import.header("Content-Type", "application/octet-stream").body(file)).ok();
+            assert_predicts_as_recorded(&app, &fixture, model);
+        }
+    }
+}
