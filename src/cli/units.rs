@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use jiff::{Span, SpanRelativeTo};
+
 /// `1048576`, `512KiB`, `64MB`, `2GiB`.
 pub(super) fn size(text: &str) -> Result<usize, String> {
     let (count, unit) = split(text);
@@ -20,21 +22,25 @@ pub(super) fn size(text: &str) -> Result<usize, String> {
     Ok(bytes.ok_or("expected a size such as 512MiB or 2GiB")? as usize)
 }
 
-/// `30` or `30s`, `500ms`, `15m`, `2h`, `90d`.
+/// `30s`, `1h30m`, `90d`, `2 weeks`, `PT15M`, or a number of seconds.
 pub(super) fn duration(text: &str) -> Result<Duration, String> {
-    const CENTURY: f64 = 100.0 * 365.0 * 86_400.0;
-    let (count, unit) = split(text);
-    let unit: Option<f64> = match unit {
-        "ms" => Some(1e-3),
-        "" | "s" => Some(1.0),
-        "m" => Some(60.0),
-        "h" => Some(3_600.0),
-        "d" => Some(86_400.0),
-        _ => None,
+    const DAY: f64 = 86_400.0;
+    let seconds = match split(text) {
+        // jiff takes no bare number, no fraction of a day, and none without a digit before it.
+        (Some(count), "ms") => Some(count / 1e3),
+        (Some(count), "" | "s") => Some(count),
+        (Some(count), "m") => Some(count * 60.0),
+        (Some(count), "h") => Some(count * 3_600.0),
+        (Some(count), "d") => Some(count * DAY),
+        _ => {
+            let days = SpanRelativeTo::days_are_24_hours();
+            let span = text.trim().parse::<Span>().and_then(|span| span.to_duration(days));
+            span.ok().map(|span| span.as_secs_f64())
+        }
     };
-    let seconds = count.zip(unit).map(|(count, unit)| count * unit);
-    let seconds = seconds.filter(|seconds| (1e-3..=CENTURY).contains(seconds));
-    Ok(Duration::from_secs_f64(seconds.ok_or("expected a time such as 30s, 15m, 2h or 90d")?))
+    let seconds = seconds.filter(|seconds| (1e-3..=36_500.0 * DAY).contains(seconds));
+    let expected = "expected a time such as 30s, 15m, 1h30m or 90d, with no months or years";
+    Ok(Duration::from_secs_f64(seconds.ok_or(expected)?))
 }
 
 fn split(text: &str) -> (Option<f64>, &str) {
@@ -59,8 +65,15 @@ mod tests {
     }
 
     #[test]
+    fn a_time_may_have_several_units() {
+        let times = ["1h30m", "1h 30m", "90 minutes", "PT1H30M", "1.5 hours"].map(duration);
+        assert_eq!(times.map(Result::unwrap), [Duration::from_mins(90); 5]);
+        assert_eq!(["1w1d", "7d 24h"].map(duration), ["8d", "8.0d"].map(duration));
+    }
+
+    #[test]
     fn what_is_not_a_positive_amount_is_refused() {
-        for text in ["", "0", "-1", "m", "NaN", "inf", "1e400", "3 furlongs", "1h30m"] {
+        for text in ["", "0", "-1", "m", "NaN", "inf", "1e400", "3 furlongs", "1 month", "-1h30m"] {
             assert!(size(text).is_err() && duration(text).is_err(), "{text}");
         }
     }

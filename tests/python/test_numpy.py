@@ -51,6 +51,13 @@ class Training(unittest.TestCase):
             self.assertEqual((problem["status"], problem["field"]), (422, "arrays"))
             self.assertIn(cause, problem["detail"])
 
+    def test_times_are_refused_with_the_remedy(self):
+        x, y = service.study()
+        days = np.datetime64("2026-01-01") + np.arange(len(y)) // 5
+        for group, words in [(days, "datetime64: use `.astype(str)`"), (days - days[0], "timedelta64")]:
+            self.assertIn(words, submit("refused", {"arrays": archive(x, y=y, group=group)}).json()["detail"])
+        train("days", {"arrays": archive(x, y=y, group=days.astype(str))})
+
 
 class Prediction(unittest.TestCase):
     def test_numpy_in_and_out(self):

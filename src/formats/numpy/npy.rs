@@ -116,6 +116,15 @@ impl<'a, R: Read> Array<'a, R> {
                     "pickled objects, which are never read: use `.astype(float)` or `.astype(str)`"
                         .to_owned()
                 }
+                code if code.starts_with("M8") => {
+                    "datetime64: use `.astype(str)` for labels, or `.astype('int64')`".to_owned()
+                }
+                code if code.starts_with("m8") => {
+                    "timedelta64: divide it by a unit, such as `np.timedelta64(1, 's')`".to_owned()
+                }
+                "V2" => {
+                    "two raw bytes, as NumPy saves bfloat16: use `.astype('float32')`".to_owned()
+                }
                 code => format!("the type {}", quote(code)),
             };
             Invalid::new(self.field, format!("expected floats, integers or booleans, got {got}"))
@@ -173,7 +182,10 @@ fn header_bytes(file: &mut impl Read) -> Result<Vec<u8>, String> {
     bytes.resize(start + length, 0);
     file.read_exact(&mut bytes[12..]).map_err(cut_short)?;
     // A plain array has one dictionary and one tuple. Deeper nesting takes exponential time.
-    if bytes[start..].iter().filter(|byte| b"{[(\\".contains(byte)).count() > 2 {
+    // The type of a time has its unit in brackets, as in `<M8[s]`.
+    let has_unit = bytes.windows(3).any(|code| code.eq_ignore_ascii_case(b"m8["));
+    let most = 2 + usize::from(has_unit);
+    if bytes[start..].iter().filter(|byte| b"{[(\\".contains(byte)).count() > most {
         return Err("it holds records, and only plain arrays are read".to_owned());
     }
     Ok(bytes)

@@ -59,6 +59,7 @@ fn a_message_at_odds_with_itself_is_a_400_in_the_protocols_form() {
         (send(json!([1, 2]), "FP64", 16, 17), "1 more"),
         (send(json!([1, 2]), "FP32", 16, 16), "expected 8 bytes"),
         (send(json!([1, 2]), "BYTES", 16, 16), "numeric datatype"),
+        (send(json!([1, 2]), "BF16", 4, 4), "convert it to FP32"),
         (send(json!([-1, 2]), "FP64", 16, 16), "inputs[0].shape[0]"),
         (binary(&app, 99, b"{}".to_vec()), "Inference-Header-Content-Length"),
         (app.post(INFER, &too_few), "expected 18 values"),

@@ -140,10 +140,11 @@ impl InferenceInput {
         parameters.refuse_extensions(&field)?;
         let Some(&(element, ..)) = Element::ALL.iter().find(|(_, _, name)| *name == self.datatype)
         else {
-            return invalid(format!(
-                "expected a numeric datatype, such as FP64 or FP32, got {}",
-                quote(&self.datatype)
-            ));
+            let got = quote(&self.datatype);
+            return invalid(match &*self.datatype {
+                "BF16" => format!("expected FP16, FP32 or FP64, got {got}; convert it to FP32"),
+                _ => format!("expected a numeric datatype, such as FP64 or FP32, got {got}"),
+            });
         };
         let count = dense_entries(&field, &self.shape)?;
         let tensor = match (self.data, parameters.binary_data_size) {
