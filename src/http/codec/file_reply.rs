@@ -5,7 +5,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
 
-use super::{Pieces, little_endian};
+use super::{Pieces, little_endian, negotiate};
 use crate::data::Keys;
 use crate::formats::numpy::{ArchiveWriter, npy};
 use crate::formats::text::shorten;
@@ -29,39 +29,26 @@ impl FileFormat {
         has_interval: bool,
         has_signature: bool,
     ) -> Result<Option<Self>, ApiError> {
-        let ranges = headers.get_all(header::ACCEPT).iter().filter_map(|value| value.to_str().ok());
-        let mut best = (0.0, None);
-        for range in ranges.flat_map(|ranges| ranges.split(',')) {
-            let mut pieces = range.split(';').map(str::trim);
-            let (format, is_named) = match pieces.next().unwrap_or("").to_ascii_lowercase().as_str()
-            {
-                "application/json" => (None, true),
-                "*/*" | "application/*" => (None, false),
-                "text/csv" => (Some(Self::Csv), true),
-                "application/octet-stream" if has_interval => (Some(Self::Npz), true),
-                "application/x-npy" | "application/octet-stream" => (Some(Self::Npy), true),
-                "application/x-npz" | "application/zip" => (Some(Self::Npz), true),
-                _ => continue,
-            };
-            let quality =
-                pieces.find_map(|piece| piece.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
-            // Qualities have three decimals, so this only breaks a tie with a wildcard.
-            let liking = if is_named { quality } else { quality - 1e-4 };
-            if liking > best.0 {
-                best = (liking, format);
-            }
-        }
-        if best.1 == Some(Self::Npy) && has_interval {
+        let offers = [
+            ("application/json", None),
+            ("text/csv", Some(Self::Csv)),
+            ("application/octet-stream", Some(if has_interval { Self::Npz } else { Self::Npy })),
+            ("application/x-npy", Some(Self::Npy)),
+            ("application/x-npz", Some(Self::Npz)),
+            ("application/zip", Some(Self::Npz)),
+        ];
+        let best = negotiate(headers, &offers);
+        if best == Some(Self::Npy) && has_interval {
             let detail =
                 "Accept: a .npy file holds one array; with `interval`, ask for application/x-npz";
             return Err(ApiError::new(StatusCode::NOT_ACCEPTABLE, "not_acceptable", detail));
         }
-        if best.1.is_some() && has_signature {
+        if best.is_some() && has_signature {
             return Err(
                 Invalid::new("signature", "expected `Accept: application/json` with it").into()
             );
         }
-        Ok(best.1)
+        Ok(best)
     }
 
     /// `name` is that of the values, in an archive.

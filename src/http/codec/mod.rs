@@ -1,5 +1,6 @@
 //! Reads requests and writes replies, for the routes to share.
 
+mod accept;
 mod binary;
 mod extract;
 mod file_reply;
@@ -10,6 +11,7 @@ mod payload;
 mod query;
 mod submission;
 
+pub(super) use self::accept::negotiate;
 pub(super) use self::binary::{Pieces, little_endian};
 pub(super) use self::extract::{ModelPath, Path, Query, VersionQuery};
 pub(super) use self::file_reply::FileFormat;

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use axum::http::{Method, header};
+use axum::http::{HeaderMap, Method, header};
 use axum::response::IntoResponse;
 use utoipa::OpenApi;
 use utoipa::openapi::path::Operation;
@@ -11,6 +11,7 @@ use utoipa::openapi::{Content, Ref, ResponseBuilder};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::http::AppState;
+use crate::http::codec::negotiate;
 use crate::http::error::{InferenceError, PROBLEM_JSON, Problem};
 use crate::http::middleware::Need;
 
@@ -38,11 +39,15 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 
 /// Get this document as YAML
 #[utoipa::path(get, path = "/openapi.yaml", tag = "operations",
-    responses((status = OK, description = "The document.", content_type = "application/yaml")))]
-async fn get_openapi_yaml() -> impl IntoResponse {
+    responses((status = OK, description = "The document.", content(
+        (String = "application/yaml"),
+        (String = "text/yaml"),
+    ))))]
+async fn get_openapi_yaml(headers: HeaderMap) -> impl IntoResponse {
     static YAML: LazyLock<String> =
         LazyLock::new(|| document().to_yaml().expect("the document has text keys"));
-    ([(header::CONTENT_TYPE, "application/yaml")], YAML.as_str())
+    let offers = ["application/yaml", "text/yaml"].map(|offer| (offer, offer));
+    ([(header::CONTENT_TYPE, negotiate(&headers, &offers))], YAML.as_str())
 }
 
 /// Get this document as JSON

@@ -56,16 +56,15 @@ struct PredictReply<'a> {
 /// Predict
 ///
 /// Gives the whole response of each sample. The inputs may be JSON, a CSV file with a column for
-/// each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input.
+/// each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input. A
+/// file may also be sent as `text/csv`, `application/x-npy` or `application/x-npz`.
 /// `Accept` chooses the reply's format. A file has its version and warnings in the headers
 /// `Trmv-Version` and `Trmv-Warnings`.
 #[utoipa::path(post, path = "/api/v1/models/{name}/predict", tag = "predictions",
     params(ModelPath, PredictQuery),
     request_body(content(
         (PredictRequest = "application/json"),
-        (String = "text/csv"),
-        (File = "application/x-npy"),
-        (File = "application/x-npz"),
+        (File = "application/octet-stream"),
         (BTreeMap<String, File> = "multipart/form-data"),
     )),
     responses((status = OK, description = "The prediction.", content(

@@ -6,7 +6,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::formats::Budget;
 use crate::formats::table::{Dialect, Preview};
-use crate::http::codec::{Payload, Query, Upload};
+use crate::http::codec::{File, Payload, Query, Upload};
 use crate::http::{ApiError, AppState};
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
@@ -16,9 +16,9 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 /// Preview a table
 ///
 /// Reads a CSV file as training would, and stores nothing. The file is the body, or the only part
-/// of a form.
+/// of a form. Its type may also be `text/csv`.
 #[utoipa::path(post, path = "/api/v1/tables/preview", tag = "jobs", params(Dialect),
-    request_body(content = String, content_type = "text/csv"),
+    request_body(content = File, content_type = "application/octet-stream"),
     responses((status = OK, description = "Its columns and first rows.", body = Preview)))]
 async fn preview_table(
     State(state): State<AppState>,

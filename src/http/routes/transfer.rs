@@ -1,13 +1,13 @@
 //! A model as one file: export and import.
 
 use axum::extract::State;
-use axum::http::header;
+use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::versions::{self, VersionDetail, VersionPath};
 use crate::formats::{Budget, model_file};
-use crate::http::codec::{File, ModelPath, Path, Payload, Upload};
+use crate::http::codec::{File, ModelPath, Path, Payload, Upload, negotiate};
 use crate::http::{ApiError, AppState};
 use crate::registry::names;
 
@@ -20,15 +20,20 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 /// One `.npz` file, which NumPy opens and `import` takes.
 #[utoipa::path(get, path = "/api/v1/models/{name}/versions/{version}/export", tag = "models",
     params(VersionPath),
-    responses((status = OK, description = "The model.", body = File, content_type = "application/x-npz")))]
+    responses((status = OK, description = "The model.", content(
+        (File = "application/x-npz"),
+        (File = "application/octet-stream"),
+    ))))]
 async fn export_version(
     State(state): State<AppState>,
     Path(path): Path<VersionPath>,
+    headers: HeaderMap,
 ) -> Result<impl IntoResponse, ApiError> {
     let version = state.registry.get(&path.name, Some(&path.version)).await?;
     let attachment = format!("attachment; filename=\"{}-v{}.npz\"", version.name, version.number);
+    let offers = ["application/x-npz", "application/octet-stream"].map(|offer| (offer, offer));
     let headers = [
-        (header::CONTENT_TYPE, "application/x-npz".to_owned()),
+        (header::CONTENT_TYPE, negotiate(&headers, &offers).to_owned()),
         (header::CONTENT_DISPOSITION, attachment),
     ];
     Ok((headers, state.registry.file(&version).await?))

@@ -60,12 +60,12 @@ struct CompleteReply<'a> {
 ///
 /// Virtual metrology: gives each sample's whole response, from its inputs and a few of its readings.
 /// They may be JSON, a `.npz` file with `y`, or a form with the file `response` beside the inputs' files.
-/// `Accept` chooses the reply's format, as for `predict`.
+/// The `.npz` may also be sent as `application/x-npz`. `Accept` chooses the reply's format, as for `predict`.
 #[utoipa::path(post, path = "/api/v1/models/{name}/complete", tag = "predictions",
     params(ModelPath, PredictQuery),
     request_body(content(
         (CompleteRequest = "application/json"),
-        (File = "application/x-npz"),
+        (File = "application/octet-stream"),
         (BTreeMap<String, File> = "multipart/form-data"),
     )),
     responses((status = OK, description = "The completed response.", content(

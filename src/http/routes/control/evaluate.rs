@@ -47,7 +47,7 @@ struct EvaluateReply<'a> {
     params(ModelPath, EvaluateQuery),
     request_body(content(
         (EvaluateRequest = "application/json"),
-        (File = "application/x-npz"),
+        (File = "application/octet-stream"),
         (BTreeMap<String, File> = "multipart/form-data"),
     )),
     responses((status = OK, description = "The errors and the p-values.", body = EvaluateReply)))]
