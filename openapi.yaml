@@ -241,6 +241,59 @@ paths:
       - key:
         - read
       - {}
+  /api/v1/jobs/{id}/retry:
+    post:
+      tags:
+      - jobs
+      summary: Retry a job
+      description: |-
+        Queues a failed job again, under its own id and from the data that it kept. Any other job is a
+        409, and one whose data is gone is a 410.
+      operationId: retry_job
+      parameters:
+      - name: id
+        in: path
+        description: The job's id.
+        required: true
+        schema:
+          type: string
+          format: uuid
+      - name: wait
+        in: query
+        description: Answer as soon as the job ends, or after this many seconds (600 at most).
+        required: false
+        schema:
+          type: number
+          format: double
+          minimum: 0
+      responses:
+        '202':
+          description: The job is queued again.
+          headers:
+            Location:
+              schema:
+                type: string
+              description: Where to follow it.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
   /api/v1/jobs/{id}/samples/{index}:
     get:
       tags:
@@ -484,7 +537,7 @@ paths:
       description: |-
         Virtual metrology: gives each sample's whole response, from its inputs and a few of its readings.
         They may be JSON, a `.npz` file with `y`, or a form with the file `response` beside the inputs' files.
-        `Accept` chooses the reply's format, as for `predict`.
+        The `.npz` may also be sent as `application/x-npz`. `Accept` chooses the reply's format, as for `predict`.
       operationId: complete
       parameters:
       - name: name
@@ -553,7 +606,7 @@ paths:
           application/json:
             schema:
               $ref: '#/components/schemas/CompleteRequest'
-          application/x-npz:
+          application/octet-stream:
             schema:
               $ref: '#/components/schemas/File'
           multipart/form-data:
@@ -659,7 +712,7 @@ paths:
           application/json:
             schema:
               $ref: '#/components/schemas/EvaluateRequest'
-          application/x-npz:
+          application/octet-stream:
             schema:
               $ref: '#/components/schemas/File'
           multipart/form-data:
@@ -751,7 +804,8 @@ paths:
       summary: Predict
       description: |-
         Gives the whole response of each sample. The inputs may be JSON, a CSV file with a column for
-        each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input.
+        each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input. A
+        file may also be sent as `text/csv`, `application/x-npy` or `application/x-npz`.
         `Accept` chooses the reply's format. A file has its version and warnings in the headers
         `Trmv-Version` and `Trmv-Warnings`.
       operationId: predict
@@ -822,10 +876,7 @@ paths:
           application/json:
             schema:
               $ref: '#/components/schemas/PredictRequest'
-          application/x-npy:
-            schema:
-              $ref: '#/components/schemas/File'
-          application/x-npz:
+          application/octet-stream:
             schema:
               $ref: '#/components/schemas/File'
           multipart/form-data:
@@ -835,9 +886,6 @@ paths:
                 $ref: '#/components/schemas/File'
               propertyNames:
                 type: string
-          text/csv:
-            schema:
-              type: string
         required: true
       responses:
         '200':
@@ -1038,6 +1086,9 @@ paths:
             application/x-npz:
               schema:
                 $ref: '#/components/schemas/File'
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/File'
         4XX:
           description: Refused.
           content:
@@ -1061,7 +1112,7 @@ paths:
       summary: Preview a table
       description: |-
         Reads a CSV file as training would, and stores nothing. The file is the body, or the only part
-        of a form.
+        of a form. Its type may also be `text/csv`.
       operationId: preview_table
       parameters:
       - name: encoding
@@ -1101,9 +1152,9 @@ paths:
           format: double
       requestBody:
         content:
-          text/csv:
+          application/octet-stream:
             schema:
-              type: string
+              $ref: '#/components/schemas/File'
         required: true
       responses:
         '200':
@@ -1221,7 +1272,12 @@ paths:
         '200':
           description: The document.
           content:
-            application/yaml: {}
+            application/yaml:
+              schema:
+                type: string
+            text/yaml:
+              schema:
+                type: string
         4XX:
           description: Refused.
           content:

@@ -33,13 +33,18 @@ pub(super) struct AccessArgs {
 }
 
 impl AccessArgs {
-    pub fn for_address(&self, address: SocketAddr) -> Result<Access, Failure> {
-        let access = Access {
+    /// For a worker, which has nothing to guard but its counts of jobs.
+    pub fn for_probes(&self, address: SocketAddr) -> Result<Access, Failure> {
+        Ok(Access {
             read_keys: keys("--read-key", &self.read_key, self.read_key_file.as_ref())?,
             write_keys: keys("--write-key", &self.write_key, self.write_key_file.as_ref())?,
             origins: self.allow_origin.clone(),
             is_local: address.ip().to_canonical().is_loopback(),
-        };
+        })
+    }
+
+    pub fn for_api(&self, address: SocketAddr) -> Result<Access, Failure> {
+        let access = self.for_probes(address)?;
         if !(access.is_local || access.has_keys() || self.allow_anonymous) {
             return Err(format!(
                 "{address} is open to the network, and no key is set; \

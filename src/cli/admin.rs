@@ -25,7 +25,7 @@ pub(super) struct HealthArgs {
 
 pub(super) async fn back_up(BackupArgs { database, copy }: BackupArgs) -> Result<(), Failure> {
     let location = database.location()?;
-    let Location::Sqlite(source) = location.clone() else {
+    let Location::Sqlite(source) = &location else {
         return Err("--database: expected a SQLite file; back PostgreSQL up with pg_dump".into());
     };
     if copy.try_exists()? {
@@ -36,7 +36,7 @@ pub(super) async fn back_up(BackupArgs { database, copy }: BackupArgs) -> Result
         format!("{}.{}.partial", std::path::absolute(&copy)?.display(), std::process::id());
     let write = async {
         create_like(source.get_filename(), Path::new(&partial))?;
-        store::back_up(*source, &partial).await?;
+        store::back_up(source, Path::new(&partial)).await?;
         Ok::<_, Failure>(settle(Path::new(&partial), &copy)?)
     };
     if let Err(error) = write.await {

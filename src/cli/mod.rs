@@ -4,6 +4,7 @@ mod access;
 mod admin;
 mod client;
 mod demo;
+mod migrate;
 mod node;
 mod parse;
 mod serve;
@@ -34,6 +35,8 @@ enum Command {
     Client(client::Command),
     /// Copy a SQLite database, which may be in use, to a new file.
     Backup(admin::BackupArgs),
+    /// Copy everything from SQLite to an empty PostgreSQL database, and verify the copy.
+    Migrate(migrate::MigrateArgs),
     /// Succeed if the service on this machine is ready. For a container's health check.
     Health(admin::HealthArgs),
 }
@@ -45,6 +48,7 @@ pub fn main() -> ExitCode {
         Command::Worker(args) => block_on(serve::work(args)),
         Command::Client(command) => client::run(command),
         Command::Backup(args) => block_on(admin::back_up(args)),
+        Command::Migrate(args) => block_on(migrate::migrate(args)),
         Command::Health(args) => admin::check_health(&args),
     };
     match result {

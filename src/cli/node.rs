@@ -12,7 +12,7 @@ use tokio_util::task::TaskTracker;
 use super::access::AccessArgs;
 use super::{Failure, telemetry, units};
 use crate::http::{self, Health};
-use crate::jobs::{FitSettings, Priority, Worker};
+use crate::jobs::{Cpus, FitSettings, Priority, Worker};
 use crate::store::{Location, Store};
 
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ pub(super) struct NodeArgs {
     /// How many jobs to fit at once. With 0 it fits none [default: one for each core, up to 4]
     #[arg(long, env = "TRMV_WORKERS", value_name = "N")]
     workers: Option<u8>,
-    /// The threads that one fit may use [default: one for each core]
+    /// The most threads for one fit. Fits that run together share the cores [default: one for each core]
     #[arg(long, env = "TRMV_FIT_THREADS", value_name = "N")]
     fit_threads: Option<NonZeroUsize>,
     /// The priority of those threads, on Linux.
@@ -105,9 +105,10 @@ impl<'a> Node<'a> {
             time_limit: args.fit_timeout,
             attempts: args.max_attempts,
         };
+        let cpus = Cpus::new(cores().max(settings.threads));
         for _ in 0..args.workers() {
             let Health { store, shutdown, .. } = node.health.clone();
-            node.tasks.spawn(Worker::new(store, settings, shutdown)?.run());
+            node.tasks.spawn(Worker::new(store, settings, cpus.clone(), shutdown).run());
         }
         tracing::info!(database = %location, workers = args.workers(), "started");
         Ok(node)
@@ -152,6 +153,7 @@ pub(super) async fn bind(address: SocketAddr) -> Result<TcpListener, Failure> {
     Ok(listener.map_err(|error| format!("cannot listen on {address}: {error}"))?)
 }
 
+/// Those that the affinity mask and the cgroup's quota allow.
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }

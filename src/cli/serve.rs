@@ -51,7 +51,7 @@ pub(super) struct WorkerArgs {
 }
 
 pub(super) async fn serve(args: ServeArgs) -> Result<(), Failure> {
-    let access = args.node.access.for_address(args.address.listen)?;
+    let access = args.node.access.for_api(args.address.listen)?;
     let listener = bind(args.address.listen).await?;
     let node = Node::start(&args.node).await?;
     if args.demo {
@@ -76,7 +76,7 @@ pub(super) async fn work(args: WorkerArgs) -> Result<(), Failure> {
         return Err("--workers: expected 1 or more, since a worker does nothing else".into());
     }
     let probes = match args.listen {
-        Some(address) => Some((args.node.access.for_address(address)?, bind(address).await?)),
+        Some(address) => Some((args.node.access.for_probes(address)?, bind(address).await?)),
         None => None,
     };
     let node = Node::start(&args.node).await?;

@@ -93,15 +93,20 @@ impl From<StoreError> for ApiError {
             StoreError::Aliased { .. } => (StatusCode::CONFLICT, "aliased"),
             StoreError::KeyReused(_) => (StatusCode::CONFLICT, "idempotency_key_reused"),
             StoreError::Ended(_) => (StatusCode::CONFLICT, "job_ended"),
+            StoreError::NotFailed(_) => (StatusCode::CONFLICT, "job_not_failed"),
             StoreError::DataGone(_) => (StatusCode::GONE, "data_gone"),
             StoreError::QueueFull(_) => (StatusCode::TOO_MANY_REQUESTS, "queue_full"),
-            StoreError::Damaged(_) => return Self::internal(error),
             _ if error.is_disk_full() => {
                 let detail = "the database's disk is full, so nothing was stored";
                 return Self::new(StatusCode::INSUFFICIENT_STORAGE, "disk_full", detail);
             }
-            StoreError::Unreachable | StoreError::Queue(_) | StoreError::Database(_) => {
-                return Self::database_unavailable().caused_by(error);
+            _ if error.may_pass() => return Self::database_unavailable().caused_by(error),
+            StoreError::Damaged(_)
+            | StoreError::Unsuitable(_)
+            | StoreError::Unreachable
+            | StoreError::Queue(_)
+            | StoreError::Database(_) => {
+                return Self::internal(error);
             }
         };
         Self::new(status, code, error.to_string())

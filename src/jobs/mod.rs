@@ -1,10 +1,11 @@
 //! Training jobs: from a checked submission, through the queue and a worker, to a version.
 
-mod pool;
+mod cpus;
 mod progress;
 mod run;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod worker;
 
 use std::time::Duration;
@@ -12,6 +13,7 @@ use std::time::Duration;
 use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
 
+pub(crate) use self::cpus::Cpus;
 pub(crate) use self::worker::Worker;
 use crate::fit;
 use crate::formats::{Submission, job_file};

@@ -7,17 +7,21 @@ use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
 
 use super::progress::Progress;
+use super::threads;
 use super::worker::{RETRY, Worker};
 use crate::formats::job_file;
-use crate::store::{Claim, Event, Events, NewVersion, StoreError};
+use crate::model::Step;
+use crate::store::{Claim, Event, Events, Failure, NewVersion, StoreError, sleep_awake};
 
 /// The time between reports of progress doubles from the first to the second, since each takes CPU
 /// time from predictions. A cancellation whose event was lost is noticed at the next.
 const REPORT_INTERVALS: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(800)];
+/// An error that comes this often on end, from a database that is otherwise well, will not pass.
+const MOST_REPEATS: usize = 10;
 
 enum Outcome {
     Fitted(NewVersion),
-    Failed(String),
+    Failed(Failure),
     /// It was cancelled, or given to another worker.
     Withdrawn,
     ShutDown,
@@ -27,47 +31,74 @@ impl Worker {
     /// Returns whether this worker brought the job to its end.
     pub(super) async fn run_job(&self, job: &str, runner: &str) -> Result<bool, StoreError> {
         let events = self.store.events();
-        let (claim, file) =
-            tokio::join!(self.store.claim(job, runner), self.store.training_data(job));
-        let Some(claim) = claim? else { return Ok(false) };
-        let (progress, start) = (Arc::new(Progress::default()), Instant::now());
-        let file = match file {
-            _ if claim.attempt > self.settings.attempts => Err(format!(
-                "the fit was cut short {} times by its worker's death; it may need more memory",
-                claim.attempt - 1
-            )),
-            Err(error @ StoreError::Database(_)) => return Err(error),
-            file => file.map_err(|error| error.to_string()),
-        };
+        let Some(claim) = self.claim(job, runner).await? else { return Ok(false) };
         tracing::debug!(model = claim.model, attempt = claim.attempt, "job started");
-
-        let (fit, monitor) = (self.fit, progress.clone());
-        let fitting = self.pool.run(move || {
-            let (data, options) = job_file::read(&file?).map_err(|error| error.to_string())?;
-            let model = fit(&data, &options, &*monitor).map_err(|error| error.to_string())?;
-            Ok(NewVersion::of(&model))
-        });
-        let mut fitting = std::pin::pin!(fitting.fuse());
-        let limit = self.settings.time_limit;
-        let outcome = tokio::select! {
-            biased;
-            fitted = &mut fitting => fitted.map_or_else(Outcome::Failed, Outcome::Fitted),
-            () = self.shutdown.cancelled() => Outcome::ShutDown,
-            () = self.report_until_withdrawn(&claim, &progress, events) => Outcome::Withdrawn,
-            () = tokio::time::sleep(limit) => {
-                Outcome::Failed(format!("the fit passed its time limit of {limit:?}"))
+        let (progress, start) = (Arc::new(Progress::default()), Instant::now());
+        let (outcome, fitting) = match self.training_data(&claim).await {
+            Ok(file) => {
+                let mut fitting = Box::pin(self.start_fit(file, progress.clone()).fuse());
+                (self.watch(&mut fitting, &claim, &progress, events).await, Some(fitting))
             }
+            Err(_) if self.shutdown.is_cancelled() => (Outcome::ShutDown, None),
+            Err(problem) => (Outcome::Failed(Failure::Other(problem)), None),
         };
         progress.stop();
         let elapsed = start.elapsed();
-        let recorded = self.record(&claim, &progress, &outcome).await?;
-        observe(&claim, if recorded { &outcome } else { &Outcome::Withdrawn }, elapsed);
+        let outcome = self.record(&claim, &progress.history(), outcome).await?;
+        observe(&claim, &outcome, elapsed);
 
         // The next job must not start while this one still has its threads and its memory.
-        if !fitting.is_terminated() {
+        if let Some(fitting) = fitting.filter(|fitting| !fitting.is_terminated()) {
             self.shutdown.run_until_cancelled(fitting).await;
         }
-        Ok(recorded && !self.shutdown.is_cancelled())
+        Ok(!matches!(outcome, Outcome::Withdrawn) && !self.shutdown.is_cancelled())
+    }
+
+    /// An error is why the job fails.
+    async fn training_data(&self, claim: &Claim) -> Result<Vec<u8>, String> {
+        if claim.deaths >= self.settings.attempts {
+            return Err(format!(
+                "the fit was cut short {} times by its worker's death; it may need more memory",
+                claim.deaths
+            ));
+        }
+        let file = self.persist(|| self.store.training_data(&claim.job)).await;
+        file.map_err(|error| format!("the data could not be read: {error}"))
+    }
+
+    /// Begins at once, and gives what the job is to publish.
+    fn start_fit(
+        &self,
+        file: Vec<u8>,
+        progress: Arc<Progress>,
+    ) -> impl Future<Output = Result<NewVersion, Failure>> + use<> {
+        let fit = self.fit;
+        threads::run(&self.cpus, self.settings, progress, move |monitor| {
+            let job = job_file::read(&file).map_err(|error| Failure::Other(error.to_string()));
+            let (data, options) = job?;
+            drop(file);
+            let model = fit(&data, &options, monitor);
+            Ok(NewVersion::of(&model.map_err(|error| Failure::Data(error.to_string()))?))
+        })
+    }
+
+    async fn watch(
+        &self,
+        fitting: impl Future<Output = Result<NewVersion, Failure>>,
+        claim: &Claim,
+        progress: &Progress,
+        events: Events,
+    ) -> Outcome {
+        let limit = self.settings.time_limit;
+        tokio::select! {
+            biased;
+            fitted = fitting => fitted.map_or_else(Outcome::Failed, Outcome::Fitted),
+            () = self.shutdown.cancelled() => Outcome::ShutDown,
+            () = self.report_until_withdrawn(claim, progress, events) => Outcome::Withdrawn,
+            () = sleep_awake(limit) => {
+                Outcome::Failed(Failure::Other(format!("the fit passed its time limit of {limit:?}")))
+            }
+        }
     }
 
     async fn report_until_withdrawn(&self, claim: &Claim, progress: &Progress, mut events: Events) {
@@ -82,27 +113,59 @@ impl Worker {
         }
     }
 
-    /// Stores the outcome, and keeps trying while the database is down or full.
+    /// Stores the outcome, or else the failure to store it, and returns what became of the job.
     async fn record(
         &self,
         claim: &Claim,
-        progress: &Progress,
+        history: &[Step],
+        outcome: Outcome,
+    ) -> Result<Outcome, StoreError> {
+        let store = async |history: &[Step], outcome: Outcome| {
+            let held = self.persist(|| self.store_outcome(claim, history, &outcome)).await?;
+            Ok(if held { outcome } else { Outcome::Withdrawn })
+        };
+        match store(history, outcome).await {
+            Err(error) if !self.shutdown.is_cancelled() => {
+                let failure = Failure::Other(format!("the result could not be stored: {error}"));
+                store(&[], Outcome::Failed(failure)).await
+            }
+            stored => stored,
+        }
+    }
+
+    async fn store_outcome(
+        &self,
+        claim: &Claim,
+        history: &[Step],
         outcome: &Outcome,
     ) -> Result<bool, StoreError> {
-        let history = progress.history();
+        match outcome {
+            Outcome::Fitted(version) => self.store.succeed(claim, history, version).await,
+            Outcome::Failed(failure) => self.store.fail(claim, history, failure).await,
+            Outcome::ShutDown => self.store.hand_back(claim).await,
+            Outcome::Withdrawn => Ok(false),
+        }
+    }
+
+    /// Keeps trying while the database is down or full, but not against an error that lasts.
+    async fn persist<T, F: Future<Output = Result<T, StoreError>>>(
+        &self,
+        request: impl Fn() -> F,
+    ) -> Result<T, StoreError> {
+        let mut repeats = 0;
         loop {
-            let recorded = match outcome {
-                Outcome::Fitted(version) => self.store.succeed(claim, &history, version).await,
-                Outcome::Failed(error) => self.store.fail(claim, &history, error).await,
-                Outcome::ShutDown => self.store.hand_back(claim).await,
-                Outcome::Withdrawn => Ok(false),
-            };
-            match recorded {
-                Err(error) if !self.shutdown.is_cancelled() => {
-                    tracing::warn!(%error, "could not store a job's outcome, and will try again");
+            match request().await {
+                Err(error)
+                    if error.may_pass()
+                        && repeats < MOST_REPEATS
+                        && !self.shutdown.is_cancelled() =>
+                {
+                    tracing::warn!(%error, "the database failed a job, which will try again");
+                    let is_well = !error.is_disk_full() && self.store.is_usable().await;
+                    repeats = if is_well { repeats + 1 } else { 0 };
                     self.shutdown.run_until_cancelled(tokio::time::sleep(RETRY)).await;
                 }
-                recorded => return recorded,
+                ended => return ended,
             }
         }
     }
@@ -111,7 +174,7 @@ impl Worker {
 fn observe(claim: &Claim, outcome: &Outcome, elapsed: Duration) {
     let (outcome, error) = match outcome {
         Outcome::Fitted(_) => ("succeeded", None),
-        Outcome::Failed(error) => ("failed", Some(error)),
+        Outcome::Failed(failure) => ("failed", Some(failure.message())),
         Outcome::Withdrawn => ("withdrawn", None),
         Outcome::ShutDown => ("handed_back", None),
     };

@@ -1,5 +1,6 @@
 //! A worker: takes one job at a time from the queue, until it is shut down.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
@@ -7,20 +8,21 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
-use super::FitSettings;
-use super::pool::FitPool;
+use super::{Cpus, FitSettings};
 use crate::data::Dataset;
 use crate::fit::{FitError, Monitor, Options, fit_monitored};
 use crate::model::Model;
-use crate::store::{Store, StoreError};
+use crate::store::{Claim, Store, StoreError, WorkerState};
 
 /// How long to wait before trying a failed database again.
 pub(super) const RETRY: Duration = Duration::from_secs(1);
+/// How many of those a paused worker has to wake, once the queue has given its job to another.
+const GRACE: usize = 10;
 
 pub(crate) struct Worker {
     pub(super) store: Store,
     pub(super) settings: FitSettings,
-    pub(super) pool: FitPool,
+    pub(super) cpus: Arc<Cpus>,
     pub(super) shutdown: CancellationToken,
     pub(super) fit: fn(&Dataset, &Options, &dyn Monitor) -> Result<Model, FitError>,
 }
@@ -29,9 +31,10 @@ impl Worker {
     pub fn new(
         store: Store,
         settings: FitSettings,
+        cpus: Arc<Cpus>,
         shutdown: CancellationToken,
-    ) -> Result<Self, rayon::ThreadPoolBuildError> {
-        Ok(Self { store, settings, pool: FitPool::new(settings)?, shutdown, fit: fit_monitored })
+    ) -> Self {
+        Self { store, settings, cpus, shutdown, fit: fit_monitored }
     }
 
     /// Works until shutdown, and then hands back the job that it was running.
@@ -52,12 +55,29 @@ impl Worker {
         tokio::time::sleep(3 * RETRY).await;
     }
 
+    /// Takes a job, unless it has ended or the worker that had it is back at work.
+    pub(super) async fn claim(&self, job: &str, name: &str) -> Result<Option<Claim>, StoreError> {
+        let mut waits = 0;
+        loop {
+            match self.store.predecessor(job).await? {
+                Some(last) if last.state == WorkerState::Working => {
+                    return self.store.leave_to(job, name, &last).await.map(|()| None);
+                }
+                Some(last) if last.state == WorkerState::Paused && waits < GRACE => waits += 1,
+                last => return self.store.claim(job, name, last.as_ref()).await,
+            }
+            if self.shutdown.run_until_cancelled(tokio::time::sleep(RETRY)).await.is_none() {
+                return Ok(None);
+            }
+        }
+    }
+
     /// Works under one name for as long as every job that it is given leaves the queue.
     ///
     /// A job that did not leave is still locked under that name. The name's heartbeat stops with
     /// the shift, so the queue soon frees that job, and none is ever stranded.
     async fn take_shift(&self) -> Result<(), StoreError> {
-        let name = uuid::Uuid::now_v7().to_string();
+        let name = self.store.new_worker_name();
         // The queue drops its handler when a heartbeat fails. Jobs run outside it, so that a fit
         // outlasts a restart of the database.
         let (sender, mut jobs) = mpsc::unbounded_channel();

@@ -132,7 +132,7 @@ impl Registry {
         for routes in &changes[changes.len().saturating_sub(Cache::UNUSED)..] {
             let Some(number) = default_number(routes) else { continue };
             match self.load(&routes.model, Key { era, epoch: routes.epoch, number }).await {
-                Err(error @ StoreError::Database(_)) => return Err(error),
+                Err(error) if error.may_pass() => return Err(error),
                 Err(error) => {
                     tracing::warn!(model = routes.model, %error, "could not load a model")
                 }

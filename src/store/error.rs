@@ -1,5 +1,8 @@
 //! Why the store could not do what was asked.
 
+use sqlx::error::DatabaseError;
+use sqlx::sqlite::SqliteError;
+
 use super::Status;
 
 #[derive(Debug, thiserror::Error)]
@@ -20,10 +23,15 @@ pub(crate) enum StoreError {
     KeyReused(String),
     #[error("expected a queued or running job, got one that has {}", .0.as_str())]
     Ended(Status),
+    #[error("expected a job that has failed, got one whose status is {}", .0.as_str())]
+    NotFailed(Status),
     #[error("the training data of job {0} is no longer kept")]
     DataGone(String),
     #[error("what is stored cannot be read: {0}")]
     Damaged(String),
+    /// The database cannot be used as it is, and the text says what to do.
+    #[error("{0}")]
+    Unsuitable(String),
     #[error("the database does not answer")]
     Unreachable,
     #[error("the queue failed: {0}")]
@@ -32,11 +40,45 @@ pub(crate) enum StoreError {
     Database(#[from] sqlx::Error),
 }
 
+impl From<std::io::Error> for StoreError {
+    fn from(error: std::io::Error) -> Self {
+        Self::Database(error.into())
+    }
+}
+
 impl StoreError {
+    /// Whether the same request may work later, as after an outage or once there is room.
+    pub fn may_pass(&self) -> bool {
+        use sqlx::Error::{ColumnDecode, ColumnNotFound, Database, Decode, Encode, RowNotFound};
+        match self {
+            Self::Database(Database(error)) => !is_lasting(&**error),
+            Self::Database(
+                ColumnDecode { .. } | ColumnNotFound(_) | Decode(_) | Encode(_) | RowNotFound,
+            ) => false,
+            Self::Database(_) | Self::Queue(_) | Self::Unreachable => true,
+            _ => false,
+        }
+    }
+
     pub fn is_disk_full(&self) -> bool {
         const SQLITE_FULL: &str = "13";
         const POSTGRES_DISK_FULL: &str = "53100";
         let Self::Database(sqlx::Error::Database(error)) = self else { return false };
         matches!(error.code().as_deref(), Some(SQLITE_FULL | POSTGRES_DISK_FULL))
+    }
+}
+
+/// Whether the fault lies in the statement, its values or what is stored.
+fn is_lasting(error: &(dyn DatabaseError + 'static)) -> bool {
+    /// ERROR, CORRUPT, TOOBIG, CONSTRAINT, MISMATCH and RANGE.
+    const SQLITE_CODES: [u32; 6] = [1, 11, 18, 19, 20, 25];
+    /// The classes of SQLSTATE for features, data, constraints, syntax and rights, limits,
+    /// triggers, and corruption.
+    const POSTGRES_CLASSES: [&str; 7] = ["0A", "22", "23", "42", "54", "P0", "XX"];
+    let code = error.code().unwrap_or_default();
+    match error.try_downcast_ref::<SqliteError>() {
+        // The higher bytes only refine it.
+        Some(_) => code.parse().is_ok_and(|code: u32| SQLITE_CODES.contains(&(code & 0xff))),
+        None => POSTGRES_CLASSES.iter().any(|class| code.starts_with(class)),
     }
 }

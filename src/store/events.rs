@@ -2,19 +2,20 @@
 //!
 //! An event is only a hint to look again. It may be lost, so every listener also polls.
 
+use std::io::ErrorKind;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sqlx::postgres::{PgListener, PgPoolOptions};
 use tokio::sync::broadcast::{self, error::RecvError};
 
+use super::postgres::in_time;
 use super::session::{Session, values};
-use super::silence::in_time;
 use super::{Pools, Result, Store, to_json};
 
 const CHANNEL: &str = "trmv";
 /// After this long with no event, the listener makes sure that its connection lives.
-const QUIET: Duration = Duration::from_secs(10);
+const QUIET: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Event {
@@ -53,7 +54,7 @@ impl Store {
     }
 
     pub(super) async fn commit_with(&self, mut session: Session, events: &[Event]) -> Result<()> {
-        if matches!(self.pools, Pools::Postgres(_)) {
+        if matches!(self.pools, Pools::Postgres { .. }) {
             let notify = "SELECT pg_notify($1, $2)";
             session.execute(notify, values![CHANNEL, &to_json(events)]).await?;
         }
@@ -62,9 +63,10 @@ impl Store {
         Ok(())
     }
 
-    /// Passes on the events of other processes, for ever.
+    /// Passes on the events of other processes, for ever. Its connection also holds the lock that
+    /// shows this process to be alive.
     pub(super) async fn relay_events(&self) {
-        let Pools::Postgres(pool) = &self.pools else { return };
+        let Pools::Postgres { pool, .. } = &self.pools else { return };
         loop {
             let Err(error) = self.listen(pool).await;
             tracing::warn!(%error, "not hearing from other replicas");
@@ -76,14 +78,20 @@ impl Store {
         // A listener never gives a silent connection back, so it has a pool of its own.
         let options = pool.connect_options().as_ref().clone();
         let own = PgPoolOptions::new().max_connections(1).connect_lazy_with(options);
-        let mut listener = PgListener::connect_with(&own).await?;
+        let mut listener = in_time(PgListener::connect_with(&own)).await?;
+        // Another connection would lack the lock.
+        listener.eager_reconnect(false);
+        // Shared, since the server may still count the last connection as open.
+        let lock = sqlx::query("SELECT pg_advisory_lock_shared($1)").bind(self.process.0);
+        in_time(lock.execute(&mut listener)).await?;
         in_time(listener.listen(CHANNEL)).await?;
         loop {
-            let Ok(message) = tokio::time::timeout(QUIET, listener.recv()).await else {
+            let Ok(message) = tokio::time::timeout(QUIET, listener.try_recv()).await else {
                 in_time(sqlx::raw_sql("SELECT 1").execute(&mut listener)).await?;
                 continue;
             };
-            let events: Vec<Event> = serde_json::from_str(message?.payload()).unwrap_or_default();
+            let message = message?.ok_or(std::io::Error::from(ErrorKind::ConnectionAborted))?;
+            let events: Vec<Event> = serde_json::from_str(message.payload()).unwrap_or_default();
             self.announce(&events);
         }
     }

@@ -1,18 +1,38 @@
-//! Training data and model files, stored in parts.
+//! Training data and model files, which are written and removed a few parts at a time.
+
+use std::time::Instant;
 
 use futures_util::TryStreamExt;
+use futures_util::future::BoxFuture;
 
 use super::session::{Session, Value, values};
 use super::{Result, Store, StoreError, now};
 
 /// The drivers copy a value several times, and both databases refuse one of a gigabyte.
 const PART: usize = 1 << 20;
-/// The most that one transaction writes. A long one would hold up SQLite's other writers, and
-/// workers whose heartbeats it held up would be taken for dead.
+/// The most that one transaction writes or removes. A long one would hold up SQLite's other writers.
 pub(super) const BATCH: usize = 8 * PART;
 
 impl Store {
-    /// Writes a large file ahead of the transaction that is to refer to it.
+    /// Runs `transaction`, which may call [`Session::keep_file`]. A large file is written ahead of it.
+    pub(super) async fn with_file<T>(
+        &self,
+        id: &str,
+        bytes: &[u8],
+        transaction: BoxFuture<'_, Result<T>>,
+    ) -> Result<T> {
+        if bytes.len() <= BATCH {
+            return transaction.await;
+        }
+        let ended = match self.stage_file(id, bytes).await {
+            Ok(()) => transaction.await,
+            Err(error) => Err(error),
+        };
+        // If this fails too, `tidy` will do it.
+        self.discard_staged_file(id).await.ok();
+        ended
+    }
+
     pub(super) async fn stage_file(&self, id: &str, bytes: &[u8]) -> Result<()> {
         for (batch, bytes) in bytes.chunks(BATCH).enumerate() {
             let mut session = self.write_lazily().await?;
@@ -24,29 +44,65 @@ impl Store {
         Ok(())
     }
 
-    /// Deletes a staged file, unless it has been adopted.
+    /// Discards a staged file, unless it has been kept.
     pub(super) async fn discard_staged_file(&self, id: &str) -> Result<()> {
         let mut session = self.write_lazily().await?;
         if session.unstage(id).await? {
-            session.delete_file(id).await?;
+            session.discard_file(id).await?;
         }
         session.commit().await
+    }
+
+    /// Frees the room of all discarded files.
+    pub(super) async fn sweep(&self) -> Result<()> {
+        loop {
+            let start = Instant::now();
+            if !self.sweep_one_batch().await? {
+                return Ok(());
+            }
+            // Other processes poll for SQLite's lock, and must find it free.
+            tokio::time::sleep(start.elapsed()).await;
+        }
+    }
+
+    /// Returns whether there was anything to remove.
+    pub(super) async fn sweep_one_batch(&self) -> Result<bool> {
+        let select = "SELECT id FROM discarded_files LIMIT 1";
+        let Some(row) = self.read().await?.find(select, &[]).await? else { return Ok(false) };
+        let (id, mut session) = (row.get::<&str>("id")?, self.write_lazily().await?);
+        let delete = "
+            DELETE FROM files WHERE id = $1
+            AND part IN (SELECT part FROM files WHERE id = $1 ORDER BY part LIMIT $2)";
+        session.execute(delete, values![id, (BATCH / PART) as i64]).await?;
+        let forget = "
+            DELETE FROM discarded_files
+            WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM files WHERE id = $1)";
+        if session.execute(forget, values![id]).await? == 1 {
+            // A job's file has the job's own id.
+            let update = "UPDATE training_jobs SET file = NULL WHERE id = $1";
+            session.execute(update, values![id]).await?;
+        }
+        session.commit().await.map(|()| true)
     }
 }
 
 impl Session {
-    pub async fn write_file(&mut self, id: &str, bytes: &[u8]) -> Result<()> {
-        self.write_parts(id, 0, bytes).await
-    }
-
-    /// Keeps a staged file, once it is sure that no parts were lost to a crash of the database.
-    pub async fn adopt_file(&mut self, id: &str, size: usize) -> Result<()> {
-        let count = "SELECT COUNT(*) AS parts FROM files WHERE id = $1";
-        self.unstage(id).await?;
-        if self.row(count, values![id]).await?.get::<i64>("parts")? != size.div_ceil(PART) as i64 {
-            return Err(StoreError::Database(sqlx::Error::RowNotFound));
+    /// Within [`Store::with_file`].
+    pub async fn keep_file(&mut self, id: &str, bytes: &[u8]) -> Result<()> {
+        if bytes.len() <= BATCH {
+            return self.write_parts(id, 0, bytes).await;
         }
-        Ok(())
+        self.unstage(id).await?;
+        // Staged parts can be lost to a crash of the database, or tidied away during a long pause.
+        let count = "
+            SELECT COUNT(*) AS parts FROM files
+            WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM discarded_files WHERE id = $1)";
+        let parts: i64 = self.row(count, values![id]).await?.get("parts")?;
+        if parts == bytes.len().div_ceil(PART) as i64 {
+            Ok(())
+        } else {
+            Err(StoreError::Unreachable)
+        }
     }
 
     async fn unstage(&mut self, id: &str) -> Result<bool> {
@@ -61,9 +117,12 @@ impl Session {
         Ok(())
     }
 
-    /// One statement reads all the parts, so a file that is being deleted is whole or absent.
+    /// One statement reads all the parts, so a file that is being removed is whole or absent.
     pub async fn read_file(&mut self, id: &str) -> Result<Option<Vec<u8>>> {
-        let select = "SELECT bytes FROM files WHERE id = $1 ORDER BY part";
+        let select = "
+            SELECT bytes FROM files
+            WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM discarded_files WHERE id = $1)
+            ORDER BY part";
         let (mut parts, mut file) = (self.stream(select, values![id]), Vec::new());
         while let Some(part) = parts.try_next().await? {
             file.extend_from_slice(part.get("bytes")?);
@@ -71,13 +130,9 @@ impl Session {
         Ok((!file.is_empty()).then_some(file))
     }
 
-    pub async fn delete_file(&mut self, id: &str) -> Result<()> {
-        self.execute("DELETE FROM files WHERE id = $1", values![id]).await.map(drop)
-    }
-
-    /// A job's file has the job's own id.
-    pub async fn delete_training_data(&mut self, job: &str) -> Result<()> {
-        self.execute("UPDATE training_jobs SET file = NULL WHERE id = $1", values![job]).await?;
-        self.delete_file(job).await
+    /// From now on it cannot be read. [`Store::sweep`] frees its room.
+    pub async fn discard_file(&mut self, id: &str) -> Result<()> {
+        let insert = "INSERT INTO discarded_files VALUES ($1) ON CONFLICT DO NOTHING";
+        self.execute(insert, values![id]).await.map(drop)
     }
 }

@@ -1,9 +1,8 @@
-//! Jobs, as their owners see them: submitted, looked up, listed and cancelled.
+//! Jobs, as their owners see them: submitted, looked up, listed, cancelled and retried.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::files::BATCH;
 use super::session::{Row, Session, Value, values};
 use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
 use crate::model::{Method, Step};
@@ -93,21 +92,18 @@ impl Status {
     }
 }
 
+/// A column to select from `training_jobs`, whose `file` stays set until its room is freed.
+macro_rules! has_data {
+    () => {
+        "(file IS NOT NULL AND NOT EXISTS (SELECT 1 FROM discarded_files WHERE id = file)) AS has_data"
+    };
+}
+
 impl Store {
     /// Stores a job, its data and its place in the queue at once, unless its key has made one.
     pub async fn submit(&self, new: &NewJob, queue_limit: usize) -> Result<Job> {
         let id = new_id();
-        if new.file.len() <= BATCH {
-            return self.insert_job(&id, new, queue_limit).await;
-        }
-        let job = async {
-            self.stage_file(&id, &new.file).await?;
-            self.insert_job(&id, new, queue_limit).await
-        };
-        let job = job.await;
-        // If this fails too, `tidy` will do it.
-        self.discard_staged_file(&id).await.ok();
-        job
+        self.with_file(&id, &new.file, Box::pin(self.insert_job(&id, new, queue_limit))).await
     }
 
     async fn insert_job(&self, id: &str, new: &NewJob, queue_limit: usize) -> Result<Job> {
@@ -119,26 +115,24 @@ impl Store {
             INSERT INTO training_jobs
                 (id, file, status, model, method, idempotency_key, fingerprint, warnings, created_at)
             VALUES ($1, $1, 'queued', $2, $3, $4, $5, $6, $7)
-            ON CONFLICT (idempotency_key) DO NOTHING RETURNING *";
+            ON CONFLICT (idempotency_key) DO NOTHING RETURNING *, TRUE AS has_data";
         let (method, warnings) = (new.method.to_string(), to_json(&new.warnings));
         let values =
             values![id, &new.model, &method, key, Value::Bytes(fingerprint), &warnings, now()];
         let Some(row) = session.find(insert, values).await? else {
-            let select = "SELECT * FROM training_jobs WHERE idempotency_key = $1";
+            let select = concat!(
+                "SELECT *, ",
+                has_data!(),
+                " FROM training_jobs WHERE idempotency_key = $1"
+            );
             let first = session.row(select, values![key]).await?;
             if first.get::<Option<&[u8]>>("fingerprint")? != fingerprint {
                 return Err(StoreError::KeyReused(first.get("id")?));
             }
             return Job::read(&first);
         };
-        let waiting = session.count_jobs(Status::Queued).await? - 1;
-        if waiting as usize >= queue_limit {
-            return Err(StoreError::QueueFull(waiting));
-        }
-        match new.file.len() {
-            ..=BATCH => session.write_file(id, &new.file).await?,
-            size => session.adopt_file(id, size).await?,
-        }
+        session.check_queue_length(queue_limit).await?;
+        session.keep_file(id, &new.file).await?;
         session.enqueue(id, row.get("sequence")?).await?;
         self.commit_with(session, &[Event::Queued]).await?;
         Job::read(&row)
@@ -154,8 +148,9 @@ impl Store {
             ($condition:literal) => {
                 concat!(
                     "SELECT sequence, id, model, method, status, progress, NULL AS history, version,
-                        error, warnings, attempts, file, created_at, started_at, finished_at
-                    FROM training_jobs WHERE sequence < $1 AND ",
+                        error, warnings, attempts, created_at, started_at, finished_at, ",
+                    has_data!(),
+                    " FROM training_jobs WHERE sequence < $1 AND ",
                     $condition,
                     " ORDER BY sequence DESC LIMIT $2"
                 )
@@ -195,13 +190,34 @@ impl Store {
         if job.status != Status::Cancelled {
             return Err(StoreError::Ended(job.status));
         }
-        self.abandon(session, id).await?;
+        if job.has_data {
+            session.discard_file(id).await?;
+        }
+        self.end_job(session, id).await?;
         Ok(Job { has_data: false, ..job })
     }
 
-    /// Commits the end of a job that publishes nothing, and so needs its data no more.
-    pub(super) async fn abandon(&self, mut session: Session, id: &str) -> Result<()> {
-        session.delete_training_data(id).await?;
+    /// Queues a failed job again, with all its attempts before it.
+    pub async fn retry(&self, id: &str, queue_limit: usize) -> Result<Job> {
+        let mut session = self.write().await?;
+        let update = "
+            UPDATE training_jobs SET deaths = 0 WHERE id = $1 AND status = 'failed'
+            RETURNING sequence";
+        let failed = session.find(update, values![id]).await?;
+        let job = session.job(id).await?;
+        let failed = failed.ok_or(StoreError::NotFailed(job.status))?;
+        if !job.has_data {
+            return Err(StoreError::DataGone(job.id));
+        }
+        session.requeue(id, failed.get("sequence")?).await?;
+        session.check_queue_length(queue_limit).await?;
+        let job = session.job(id).await?;
+        self.commit_with(session, &[Event::Queued]).await?;
+        Ok(job)
+    }
+
+    /// Commits the end of a job that publishes nothing.
+    pub(super) async fn end_job(&self, mut session: Session, id: &str) -> Result<()> {
         session.dequeue(id).await?;
         self.commit_with(session, &[Event::Ended(id.to_owned())]).await
     }
@@ -214,8 +230,15 @@ impl Store {
 
 impl Session {
     async fn job(&mut self, id: &str) -> Result<Job> {
-        let row = self.find("SELECT * FROM training_jobs WHERE id = $1", values![id]).await?;
+        let select = concat!("SELECT *, ", has_data!(), " FROM training_jobs WHERE id = $1");
+        let row = self.find(select, values![id]).await?;
         Job::read(&row.ok_or_else(|| StoreError::NoJob(id.to_owned()))?)
+    }
+
+    /// For a transaction that has just queued a job.
+    async fn check_queue_length(&mut self, limit: usize) -> Result<()> {
+        let others = self.count_jobs(Status::Queued).await? - 1;
+        if others as usize >= limit { Err(StoreError::QueueFull(others)) } else { Ok(()) }
     }
 
     async fn count_jobs(&mut self, status: Status) -> Result<i64> {
@@ -238,7 +261,7 @@ impl Job {
             error: row.get("error")?,
             warnings: row.json("warnings")?,
             attempts: row.get("attempts")?,
-            has_data: row.get::<Option<&str>>("file")?.is_some(),
+            has_data: row.get("has_data")?,
             created_at: Timestamp(row.get("created_at")?),
             started_at: row.get::<Option<i64>>("started_at")?.map(Timestamp),
             finished_at: row.get::<Option<i64>>("finished_at")?.map(Timestamp),

@@ -1,18 +1,21 @@
 //! All SQL. The same statements run on SQLite and on PostgreSQL.
 
 mod aliases;
-mod connect;
+mod awake;
+mod copy;
 mod error;
 mod events;
 mod files;
 mod jobs;
 mod location;
 mod models;
+mod postgres;
+mod presence;
 mod queue;
 mod runs;
+mod schema;
 mod session;
-mod silence;
-mod sqlite_file;
+mod sqlite;
 #[cfg(test)]
 pub(crate) mod tests;
 mod upkeep;
@@ -24,13 +27,16 @@ use std::sync::atomic::AtomicBool;
 use sqlx::{PgPool, SqlitePool};
 use tokio::sync::broadcast;
 
+pub(crate) use self::awake::sleep_awake;
 pub(crate) use self::error::StoreError;
 pub(crate) use self::events::{Event, Events};
 pub(crate) use self::jobs::{Idempotency, Job, JobFilter, JobPage, NewJob, Status};
 pub(crate) use self::location::Location;
 pub(crate) use self::models::{Changes, ModelSummary, Revision, Routes};
-pub(crate) use self::runs::Claim;
-pub(crate) use self::upkeep::back_up;
+use self::presence::ProcessId;
+pub(crate) use self::presence::{Predecessor, WorkerState};
+pub(crate) use self::runs::{Claim, Failure};
+pub(crate) use self::sqlite::back_up;
 pub(crate) use self::versions::{NewVersion, VersionSummary};
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;
@@ -39,6 +45,7 @@ type Result<T, E = StoreError> = std::result::Result<T, E>;
 #[derive(Clone)]
 pub(crate) struct Store {
     pools: Pools,
+    process: ProcessId,
     events: broadcast::Sender<Event>,
     /// Whether the last trial write worked.
     writable: Arc<AtomicBool>,
@@ -50,9 +57,38 @@ enum Pools {
     Sqlite {
         readers: SqlitePool,
         writer: SqlitePool,
-        file: Arc<sqlite_file::SqliteFile>,
+        identity: Arc<sqlite::FileIdentity>,
+        lock: Arc<sqlite::LockFile>,
     },
-    Postgres(PgPool),
+    Postgres {
+        pool: PgPool,
+        _tunnel: Option<Arc<postgres::Tunnel>>,
+    },
+}
+
+impl Store {
+    /// Creates whatever is missing. Any number of processes may do so at once.
+    pub async fn open(location: &Location) -> Result<Self> {
+        let process = ProcessId::new();
+        let pools = match location {
+            Location::Sqlite(options) => sqlite::open(*options.clone(), process).await?,
+            Location::Postgres(server) => postgres::open(server).await?,
+        };
+        let (events, _) = broadcast::channel(256);
+        Ok(Self { pools, process, events, writable: Arc::new(true.into()) })
+    }
+
+    /// Waits for statements under way. SQLite then folds its log into the one file.
+    pub async fn close(&self) {
+        match &self.pools {
+            Pools::Sqlite { readers, writer, lock, .. } => {
+                readers.close().await;
+                writer.close().await;
+                lock.remove();
+            }
+            Pools::Postgres { pool, .. } => pool.close().await,
+        }
+    }
 }
 
 /// A moment, in milliseconds since 1970, which is written as in RFC 3339.

@@ -8,13 +8,13 @@ use std::time::Duration;
 use apalis::prelude::{BackendExt, TaskBuilder, WorkerBuilder, WorkerBuilderExt};
 use futures_util::{Stream, StreamExt};
 
+use super::postgres::{STATEMENT_PATIENCE, in_time};
 use super::session::{Connection, Session, values};
-use super::silence::{STATEMENT_PATIENCE, in_time};
 use super::{Event, Events, Pools, Result, Store, StoreError, to_json};
 
 const QUEUE: &str = "trmv";
 const HEARTBEAT: Duration = Duration::from_secs(1);
-/// After this many, a worker is taken for dead and its job is given to another.
+/// After this many, a worker's job is offered to another.
 const MISSED_HEARTBEATS: usize = 8;
 
 impl Store {
@@ -52,7 +52,7 @@ impl Store {
             Pools::Sqlite { writer, .. } => {
                 run!(apalis_sqlite::SqliteStorage<String>, apalis_sqlite::Config, writer).await
             }
-            Pools::Postgres(pool) => tokio::select! {
+            Pools::Postgres { pool, .. } => tokio::select! {
                 ended = run!(apalis_postgres::PostgresStorage<String>, apalis_postgres::Config, pool) => ended,
                 () = self.await_lost_heartbeat(name) => {
                     return Err(StoreError::Queue("a worker's heartbeat has stopped".into()));
@@ -64,17 +64,14 @@ impl Store {
 
     /// The queue's own statements have no time limit, and one that hangs stops the heartbeat.
     async fn await_lost_heartbeat(&self, name: &str) {
-        let select = "
-            SELECT 1 FROM apalis.workers
-            WHERE id = $1 AND last_seen > now() - $2 * interval '1 second'";
         let seconds = STATEMENT_PATIENCE.as_secs() as i64;
         tokio::time::sleep(STATEMENT_PATIENCE).await;
         loop {
-            let beat = async { self.read().await?.find(select, values![name, seconds]).await };
-            if matches!(beat.await, Ok(None)) {
+            let beats = async { self.read().await?.has_heartbeat(name, seconds).await };
+            if matches!(beats.await, Ok(false)) {
                 return;
             }
-            tokio::time::sleep(5 * HEARTBEAT).await;
+            tokio::time::sleep(2 * HEARTBEAT).await;
         }
     }
 }
@@ -139,17 +136,46 @@ impl Session {
         self.execute(update, values![worker]).await.map(drop)
     }
 
-    /// Every start adds workers, and the queue itself never removes them.
+    pub async fn has_heartbeat(&mut self, worker: &str, within_seconds: i64) -> Result<bool> {
+        let select = match self.connection() {
+            Connection::Sqlite(_) => {
+                "SELECT 1 FROM Workers WHERE id = $1 AND last_seen > unixepoch() - $2"
+            }
+            Connection::Postgres(_) => {
+                "SELECT 1 FROM apalis.workers
+                WHERE id = $1 AND last_seen > now() - $2 * interval '1 second'"
+            }
+        };
+        Ok(self.find(select, values![worker, within_seconds]).await?.is_some())
+    }
+
+    /// Moves a job that one worker has fetched to another, whose silence will free it again.
+    pub async fn reassign(&mut self, job: &str, from: &str, to: &str) -> Result<()> {
+        let update = match self.connection() {
+            Connection::Sqlite(_) => {
+                "UPDATE Jobs SET lock_by = $3 WHERE idempotency_key = $1 AND lock_by = $2"
+            }
+            Connection::Postgres(_) => {
+                "UPDATE apalis.jobs SET lock_by = $3 WHERE idempotency_key = $1 AND lock_by = $2"
+            }
+        };
+        self.execute(update, values![job, from, to]).await.map(drop)
+    }
+
+    /// Every start adds workers, and the queue itself never removes them. One that sleeps
+    /// with a job may yet wake.
     pub async fn forget_dead_workers(&mut self) -> Result<()> {
         let delete = match self.connection() {
             Connection::Sqlite(_) => {
                 "DELETE FROM Workers WHERE worker_type = $1 AND last_seen < unixepoch() - 3600
-                AND NOT EXISTS (SELECT 1 FROM Jobs WHERE lock_by = Workers.id)"
+                AND NOT EXISTS (SELECT 1 FROM Jobs WHERE lock_by = Workers.id)
+                AND id NOT IN (SELECT runner FROM training_jobs WHERE status = 'running')"
             }
             Connection::Postgres(_) => {
                 "DELETE FROM apalis.workers
                 WHERE worker_type = $1 AND last_seen < now() - interval '1 hour'
-                AND NOT EXISTS (SELECT 1 FROM apalis.jobs WHERE lock_by = workers.id)"
+                AND NOT EXISTS (SELECT 1 FROM apalis.jobs WHERE lock_by = workers.id)
+                AND id NOT IN (SELECT runner FROM training_jobs WHERE status = 'running')"
             }
         };
         self.execute(delete, values![QUEUE]).await.map(drop)

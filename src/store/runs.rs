@@ -5,7 +5,9 @@
 //! last to claim the job. That is why a job publishes exactly one version.
 
 use super::session::{Session, values};
-use super::{Event, NewVersion, Result, Status, Store, now, to_json};
+use super::{
+    Event, NewVersion, Predecessor, Result, Status, Store, WorkerState, new_id, now, to_json,
+};
 use crate::model::Step;
 
 /// One worker's right to finish a job.
@@ -15,34 +17,66 @@ pub(crate) struct Claim {
     pub model: String,
     /// Counted from 1.
     pub attempt: i64,
+    /// How many workers have died with the job.
+    pub deaths: i64,
     runner: String,
     sequence: i64,
     /// Those of its submission.
     warnings: Vec<String>,
 }
 
+/// Why a job publishes nothing.
+#[derive(Debug, Clone)]
+pub(crate) enum Failure {
+    /// Its data or its options cannot be fitted, so they are not kept.
+    Data(String),
+    /// Any other cause, so that a retry may succeed.
+    Other(String),
+}
+
+impl Failure {
+    pub fn message(&self) -> &str {
+        let (Self::Data(message) | Self::Other(message)) = self;
+        message
+    }
+}
+
 impl Store {
-    /// Takes a job from whoever had it. `None` if it has ended.
-    pub async fn claim(&self, job: &str, runner: &str) -> Result<Option<Claim>> {
+    /// Takes a job from the queue or from its predecessor. `None` if it has ended, or moved on.
+    pub async fn claim(
+        &self,
+        job: &str,
+        runner: &str,
+        predecessor: Option<&Predecessor>,
+    ) -> Result<Option<Claim>> {
         let mut session = self.write_lazily().await?;
         let update = "
             UPDATE training_jobs
             SET status = 'running', runner = $2, attempts = attempts + 1, started_at = $3,
-                progress = 'null', history = '[]'
-            WHERE id = $1 AND status IN ('queued', 'running')
-            RETURNING model, attempts, sequence, warnings";
-        let Some(row) = session.find(update, values![job, runner, now()]).await? else {
-            return Ok(None);
-        };
+                deaths = deaths + $5, progress = 'null', history = '[]'
+            WHERE id = $1 AND (status = 'queued' OR status = 'running' AND runner = $4)
+            RETURNING model, attempts, deaths, sequence, warnings";
+        let last = predecessor.map(|last| last.name.as_str());
+        let has_died = predecessor.is_some_and(|last| last.state == WorkerState::Dead);
+        let values = values![job, runner, now(), last, i64::from(has_died)];
+        let Some(row) = session.find(update, values).await? else { return Ok(None) };
         session.commit().await?;
         Ok(Some(Claim {
             job: job.to_owned(),
             model: row.get("model")?,
             attempt: row.get("attempts")?,
+            deaths: row.get("deaths")?,
             runner: runner.to_owned(),
             sequence: row.get("sequence")?,
             warnings: row.json("warnings")?,
         }))
+    }
+
+    /// Gives a job that `worker` has fetched back to the predecessor that is still at work on it.
+    pub async fn leave_to(&self, job: &str, worker: &str, predecessor: &Predecessor) -> Result<()> {
+        let mut session = self.write_lazily().await?;
+        session.reassign(job, worker, &predecessor.name).await?;
+        session.commit().await
     }
 
     pub async fn report_progress(&self, claim: &Claim, history: &[Step]) -> Result<bool> {
@@ -56,12 +90,24 @@ impl Store {
     }
 
     pub async fn succeed(&self, claim: &Claim, history: &[Step], new: &NewVersion) -> Result<bool> {
+        let file = new_id();
+        self.with_file(&file, &new.file, Box::pin(self.publish_run(claim, history, new, &file)))
+            .await
+    }
+
+    async fn publish_run(
+        &self,
+        claim: &Claim,
+        history: &[Step],
+        new: &NewVersion,
+        file: &str,
+    ) -> Result<bool> {
         let mut session = self.write().await?;
         if !session.update_run(claim, history).await? {
             return Ok(false);
         }
         session.dequeue(&claim.job).await?;
-        let number = session.add_version(&claim.model, new, Some(&claim.job)).await?;
+        let number = session.add_version(&claim.model, new, file, Some(&claim.job)).await?;
         let update = "
             UPDATE training_jobs SET status = $2, finished_at = $3, version = $4, warnings = $5
             WHERE id = $1";
@@ -73,16 +119,19 @@ impl Store {
         Ok(true)
     }
 
-    pub async fn fail(&self, claim: &Claim, history: &[Step], error: &str) -> Result<bool> {
+    pub async fn fail(&self, claim: &Claim, history: &[Step], failure: &Failure) -> Result<bool> {
         let mut session = self.write().await?;
         if !session.update_run(claim, history).await? {
             return Ok(false);
         }
         let update = "UPDATE training_jobs SET status = 'failed', finished_at = $2, error = $3 WHERE id = $1";
         // PostgreSQL has no way to store this character.
-        let error = error.replace('\0', "\\0");
+        let error = failure.message().replace('\0', "\\0");
         session.execute(update, values![&claim.job, now(), &error]).await?;
-        self.abandon(session, &claim.job).await?;
+        if matches!(failure, Failure::Data(_)) {
+            session.discard_file(&claim.job).await?;
+        }
+        self.end_job(session, &claim.job).await?;
         Ok(true)
     }
 
@@ -92,19 +141,26 @@ impl Store {
         if !session.update_run(claim, &[]).await? {
             return Ok(false);
         }
-        let update = "
-            UPDATE training_jobs
-            SET status = 'queued', runner = NULL, attempts = attempts - 1, started_at = NULL
-            WHERE id = $1";
-        session.execute(update, values![&claim.job]).await?;
-        session.dequeue(&claim.job).await?;
-        session.enqueue(&claim.job, claim.sequence).await?;
+        session.requeue(&claim.job, claim.sequence).await?;
         self.commit_with(session, &[Event::Queued]).await?;
         Ok(true)
     }
 }
 
 impl Session {
+    /// Puts a job in its place in the queue. An attempt that is under way does not count.
+    pub async fn requeue(&mut self, job: &str, sequence: i64) -> Result<()> {
+        let update = "
+            UPDATE training_jobs
+            SET attempts = attempts - CASE status WHEN 'running' THEN 1 ELSE 0 END,
+                status = 'queued', runner = NULL, started_at = NULL, finished_at = NULL,
+                error = NULL, progress = 'null', history = '[]'
+            WHERE id = $1";
+        self.execute(update, values![job]).await?;
+        self.dequeue(job).await?;
+        self.enqueue(job, sequence).await
+    }
+
     /// Records the history and locks the job's row, if the claim still holds.
     async fn update_run(&mut self, claim: &Claim, history: &[Step]) -> Result<bool> {
         let update = "

@@ -8,11 +8,11 @@ use sqlx::postgres::PgRow;
 use sqlx::query::Query;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{
-    Database, Decode, Encode, PgConnection, Postgres, Row as _, Sqlite, SqliteConnection,
-    Transaction, Type,
+    Database, Decode, Encode, PgConnection, Postgres, Row as _, SqlSafeStr, Sqlite,
+    SqliteConnection, Transaction, Type,
 };
 
-use super::silence::in_time;
+use super::postgres::{in_ample_time, in_time};
 use super::{Pools, Result, Store, StoreError};
 
 /// A connection, in a transaction if it is for writing. Dropping it rolls that back.
@@ -20,7 +20,7 @@ pub(super) enum Session {
     SqliteRead(PoolConnection<Sqlite>),
     SqliteWrite(Transaction<'static, Sqlite>),
     PostgresRead(PoolConnection<Postgres>),
-    PostgresWrite(Transaction<'static, Postgres>),
+    PostgresWrite { transaction: Transaction<'static, Postgres>, is_durable: bool },
 }
 
 pub(super) enum Connection<'a> {
@@ -31,7 +31,7 @@ pub(super) enum Connection<'a> {
 /// What stands for `$1`, `$2` and so on.
 #[derive(Clone, Copy)]
 pub(super) enum Value<'a> {
-    Integer(i64),
+    Integer(Option<i64>),
     Text(Option<&'a str>),
     Bytes(Option<&'a [u8]>),
 }
@@ -45,29 +45,34 @@ impl Store {
     pub(super) async fn read(&self) -> Result<Session> {
         Ok(match &self.pools {
             Pools::Sqlite { readers, .. } => Session::SqliteRead(readers.acquire().await?),
-            Pools::Postgres(pool) => Session::PostgresRead(pool.acquire().await?),
+            Pools::Postgres { pool, .. } => Session::PostgresRead(pool.acquire().await?),
         })
     }
 
     /// A transaction that is on the disk once it has committed.
     pub(super) async fn write(&self) -> Result<Session> {
-        self.begin("PRAGMA synchronous = FULL; BEGIN IMMEDIATE", "BEGIN").await
+        self.begin(true).await
     }
 
     /// A transaction that outlives the process, but perhaps not a power cut.
     pub(super) async fn write_lazily(&self) -> Result<Session> {
-        self.begin("BEGIN IMMEDIATE", "BEGIN; SET LOCAL synchronous_commit = off").await
+        self.begin(false).await
     }
 
-    async fn begin(&self, sqlite: &'static str, postgres: &'static str) -> Result<Session> {
+    async fn begin(&self, is_durable: bool) -> Result<Session> {
+        let (sqlite, postgres) = match is_durable {
+            true => ("PRAGMA synchronous = FULL; BEGIN IMMEDIATE", "BEGIN"),
+            false => ("BEGIN IMMEDIATE", "BEGIN; SET LOCAL synchronous_commit = off"),
+        };
         Ok(match &self.pools {
-            Pools::Sqlite { writer, file, .. } => {
+            Pools::Sqlite { writer, identity, .. } => {
                 let transaction = writer.begin_with(sqlite).await?;
-                file.check().map_err(sqlx::Error::Io)?;
+                identity.check()?;
                 Session::SqliteWrite(transaction)
             }
-            Pools::Postgres(pool) => {
-                Session::PostgresWrite(in_time(pool.begin_with(postgres)).await?)
+            Pools::Postgres { pool, .. } => {
+                let transaction = in_time(pool.begin_with(postgres)).await?;
+                Session::PostgresWrite { transaction, is_durable }
             }
         })
     }
@@ -79,12 +84,12 @@ impl Session {
             Self::SqliteRead(connection) => Connection::Sqlite(connection),
             Self::SqliteWrite(transaction) => Connection::Sqlite(transaction),
             Self::PostgresRead(connection) => Connection::Postgres(connection),
-            Self::PostgresWrite(transaction) => Connection::Postgres(transaction),
+            Self::PostgresWrite { transaction, .. } => Connection::Postgres(transaction),
         }
     }
 
     /// Returns how many rows it changed.
-    pub async fn execute(&mut self, sql: &'static str, values: &[Value<'_>]) -> Result<u64> {
+    pub async fn execute(&mut self, sql: impl SqlSafeStr, values: &[Value<'_>]) -> Result<u64> {
         Ok(match self.connection() {
             Connection::Sqlite(link) => bind(sql, values).execute(link).await?.rows_affected(),
             Connection::Postgres(link) => {
@@ -95,7 +100,7 @@ impl Session {
 
     pub fn stream(
         &mut self,
-        sql: &'static str,
+        sql: impl SqlSafeStr,
         values: &[Value<'_>],
     ) -> BoxStream<'_, sqlx::Result<Row>> {
         match self.connection() {
@@ -110,24 +115,31 @@ impl Session {
         }
     }
 
-    pub async fn rows(&mut self, sql: &'static str, values: &[Value<'_>]) -> Result<Vec<Row>> {
+    pub async fn rows(&mut self, sql: impl SqlSafeStr, values: &[Value<'_>]) -> Result<Vec<Row>> {
         Ok(self.stream(sql, values).try_collect().await?)
     }
 
     /// The row of a statement that gives one or none.
-    pub async fn find(&mut self, sql: &'static str, values: &[Value<'_>]) -> Result<Option<Row>> {
+    pub async fn find(
+        &mut self,
+        sql: impl SqlSafeStr,
+        values: &[Value<'_>],
+    ) -> Result<Option<Row>> {
         Ok(self.rows(sql, values).await?.pop())
     }
 
     /// The row of a statement that always gives one.
-    pub async fn row(&mut self, sql: &'static str, values: &[Value<'_>]) -> Result<Row> {
+    pub async fn row(&mut self, sql: impl SqlSafeStr, values: &[Value<'_>]) -> Result<Row> {
         Ok(self.find(sql, values).await?.ok_or(sqlx::Error::RowNotFound)?)
     }
 
     pub async fn commit(self) -> Result<()> {
         match self {
             Self::SqliteWrite(transaction) => transaction.commit().await?,
-            Self::PostgresWrite(transaction) => in_time(transaction.commit()).await?,
+            Self::PostgresWrite { transaction, is_durable: true } => {
+                in_ample_time(transaction.commit()).await?
+            }
+            Self::PostgresWrite { transaction, .. } => in_time(transaction.commit()).await?,
             Self::SqliteRead(_) | Self::PostgresRead(_) => {}
         }
         Ok(())
@@ -135,11 +147,11 @@ impl Session {
 }
 
 fn bind<'v, DB: Database>(
-    sql: &'static str,
+    sql: impl SqlSafeStr,
     values: &[Value<'v>],
 ) -> Query<'static, DB, DB::Arguments>
 where
-    i64: Encode<'v, DB> + Type<DB>,
+    Option<i64>: Encode<'v, DB> + Type<DB>,
     Option<&'v str>: Encode<'v, DB> + Type<DB>,
     Option<&'v [u8]>: Encode<'v, DB> + Type<DB>,
 {
@@ -179,7 +191,7 @@ fn damaged(column: &str, error: serde_json::Error) -> StoreError {
 
 impl From<i64> for Value<'_> {
     fn from(integer: i64) -> Self {
-        Self::Integer(integer)
+        Self::Integer(Some(integer))
     }
 }
 

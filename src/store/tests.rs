@@ -1,10 +1,12 @@
 //! One suite for both databases: it runs on PostgreSQL when `TRMV_TEST_POSTGRES` names a server.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use ndarray::Array;
+use tokio::time::timeout;
 
 use super::*;
 use crate::{Dataset, Inputs, Measured, Method, Options};
@@ -33,7 +35,7 @@ fn new_job(file: &[u8]) -> NewJob {
 
 async fn claimed(store: &Store) -> Claim {
     let job = store.submit(&new_job(b"data"), 100).await.unwrap();
-    store.claim(&job.id, "first").await.unwrap().unwrap()
+    store.claim(&job.id, "first", None).await.unwrap().unwrap()
 }
 
 async fn count(store: &Store, select: &'static str) -> i64 {
@@ -43,7 +45,7 @@ async fn count(store: &Store, select: &'static str) -> i64 {
 async fn in_queue(store: &Store) -> i64 {
     match store.pools {
         Pools::Sqlite { .. } => count(store, "SELECT COUNT(*) AS n FROM Jobs").await,
-        Pools::Postgres(_) => count(store, "SELECT COUNT(*) AS n FROM apalis.jobs").await,
+        Pools::Postgres { .. } => count(store, "SELECT COUNT(*) AS n FROM apalis.jobs").await,
     }
 }
 
@@ -71,6 +73,7 @@ async fn a_large_file_that_no_job_came_of_is_not_kept() {
     session.execute(age, &[]).await.unwrap();
     session.commit().await.unwrap();
     store.tidy(None).await.unwrap();
+    store.sweep().await.unwrap();
     assert_eq!(count(&store, "SELECT COUNT(*) AS n FROM files").await, 1);
     assert!(store.training_data("under way").await.is_ok());
 }
@@ -106,13 +109,14 @@ async fn a_worker_that_was_taken_for_dead_can_change_nothing() {
     let database = Database::fresh();
     let store = open(&database).await;
     let stale = claimed(&store).await;
-    let fresh = store.claim(&stale.job, "second").await.unwrap().unwrap();
+    let dead = store.predecessor(&stale.job).await.unwrap();
+    let fresh = store.claim(&stale.job, "second", dead.as_ref()).await.unwrap().unwrap();
     assert!(!store.succeed(&stale, &[], &VERSION).await.unwrap());
-    assert!(!store.fail(&stale, &[], "late").await.unwrap());
+    assert!(!store.fail(&stale, &[], &Failure::Other("late".to_owned())).await.unwrap());
     assert!(!store.hand_back(&stale).await.unwrap());
     assert!(store.succeed(&fresh, &[], &VERSION).await.unwrap());
     assert!(!store.succeed(&fresh, &[], &VERSION).await.unwrap());
-    assert!(store.claim(&fresh.job, "third").await.unwrap().is_none());
+    assert!(store.claim(&fresh.job, "third", None).await.unwrap().is_none());
     assert_eq!((fresh.attempt, store.versions("m").await.unwrap().len()), (2, 1));
 }
 
@@ -124,9 +128,16 @@ async fn ended_jobs_and_deleted_models_leave_nothing_behind() {
         (claimed(&store).await, claimed(&store).await, claimed(&store).await);
     store.cancel(&cancelled.job).await.unwrap();
     assert!(!store.succeed(&cancelled, &[], &VERSION).await.unwrap());
-    assert!(store.fail(&failed, &[], "a \0 in the message").await.unwrap());
+    assert!(
+        store.fail(&failed, &[], &Failure::Data("a \0 in the message".to_owned())).await.unwrap()
+    );
     assert!(store.succeed(&done, &[], &VERSION).await.unwrap());
+    let retriable = claimed(&store).await;
+    store.fail(&retriable, &[], &Failure::Other("no time".to_owned())).await.unwrap();
+    assert!(store.job(&retriable.job).await.unwrap().has_data);
+    assert!(matches!(store.retry(&failed.job, 9).await, Err(StoreError::DataGone(_))));
     store.delete_versions("m", None).await.unwrap();
+    store.sweep().await.unwrap();
     assert_eq!(
         (in_queue(&store).await, count(&store, "SELECT COUNT(*) AS n FROM files").await),
         (0, 0)
@@ -144,6 +155,116 @@ async fn only_the_data_of_jobs_that_ended_long_enough_ago_expires() {
     store.tidy(Some(Duration::ZERO)).await.unwrap();
     assert!(matches!(store.training_data(&done.job).await, Err(StoreError::DataGone(_))));
     assert!(store.training_data(&running.job).await.is_ok() && store.version("m", 1).await.is_ok());
+}
+
+#[tokio::test]
+async fn no_way_of_deleting_removes_more_than_a_batch_in_one_transaction() {
+    let database = Database::fresh();
+    let store = open(&database).await;
+    let parts = async || count(&store, "SELECT COUNT(*) AS n FROM files").await;
+    for way in ["cancel", "fail", "expire", "delete"] {
+        let id = store.submit(&new_job(&vec![0; 2 * files::BATCH + 1]), 9).await.unwrap().id;
+        let claim = store.claim(&id, "first", None).await.unwrap().unwrap();
+        if matches!(way, "expire" | "delete") {
+            store.succeed(&claim, &[], &VERSION).await.unwrap();
+        }
+        let mut left = parts().await;
+        match way {
+            "cancel" => drop(store.cancel(&id).await.unwrap()),
+            "fail" => assert!(store.fail(&claim, &[], &Failure::Data(way.into())).await.unwrap()),
+            "expire" => store.tidy(Some(Duration::ZERO)).await.unwrap(),
+            _ => store.delete_versions("m", None).await.unwrap(),
+        }
+        assert_eq!(parts().await, left, "{way}");
+        while store.sweep_one_batch().await.unwrap() {
+            assert!(
+                store.training_data(&id).await.is_err() && !store.job(&id).await.unwrap().has_data
+            );
+            let before = std::mem::replace(&mut left, parts().await);
+            assert!(before - left <= 8, "{way}");
+        }
+    }
+    assert_eq!(parts().await, 0);
+}
+
+#[tokio::test]
+async fn only_a_worker_whose_process_is_gone_counts_as_dead() {
+    let database = Database::fresh();
+    let (store, other) = (open(&database).await, open(&database).await);
+    let id = store.submit(&new_job(b"data"), 9).await.unwrap().id;
+    let take_over = async |from: WorkerState| {
+        let last = loop {
+            match store.predecessor(&id).await.unwrap() {
+                Some(last) if last.state == from => break last,
+                _ => tokio::time::sleep(Duration::from_millis(10)).await,
+            }
+        };
+        let claim = store.claim(&id, &other.new_worker_name(), Some(&last)).await.unwrap().unwrap();
+        (claim.attempt, claim.deaths)
+    };
+    store.claim(&id, &other.new_worker_name(), None).await.unwrap();
+    let patience = Duration::from_secs(60);
+    tokio::select! {
+        () = other.keep_up(None) => unreachable!(),
+        counts = timeout(patience, take_over(WorkerState::Paused)) => assert_eq!(counts, Ok((2, 0))),
+    }
+    other.close().await;
+    assert_eq!(timeout(patience, take_over(WorkerState::Dead)).await, Ok((3, 1)));
+}
+
+/// The names of the tables, each with those of its columns.
+async fn columns(store: &Store) -> BTreeMap<String, BTreeSet<String>> {
+    let select = match store.pools {
+        Pools::Sqlite { .. } => {
+            "SELECT t.name AS owner, c.name FROM sqlite_schema t, pragma_table_info(t.name) c
+            WHERE t.type = 'table'"
+        }
+        Pools::Postgres { .. } => {
+            "SELECT table_name::text AS owner, column_name::text AS name
+            FROM information_schema.columns WHERE table_schema = current_schema()"
+        }
+    };
+    let mut tables = BTreeMap::<String, BTreeSet<_>>::new();
+    for row in store.read().await.unwrap().rows(select, &[]).await.unwrap() {
+        tables.entry(row.get("owner").unwrap()).or_default().insert(row.get("name").unwrap());
+    }
+    // Each database has its own queue, and its own record of migrations.
+    tables
+        .retain(|name, _| !matches!(&**name, "Jobs" | "Workers") && !name.ends_with("_migrations"));
+    tables
+}
+
+#[tokio::test]
+async fn a_copy_carries_every_table_and_column_of_both_schemas() {
+    let databases = [Database::sqlite(), Database::fresh()];
+    let (source, target) = (open(&databases[0]).await, open(&databases[1]).await);
+    let tables = columns(&source).await;
+    assert!(tables.keys().eq(BTreeSet::from(copy::TABLES)), "list the new table in copy.rs");
+    assert_eq!(tables, columns(&target).await);
+
+    let (done, running) = (claimed(&source).await, claimed(&source).await);
+    source.succeed(&done, &[], &VERSION).await.unwrap();
+    source.set_alias("m", "production", 1).await.unwrap();
+    source.copy_to(&target).await.unwrap();
+    assert_eq!(target.job(&done.job).await.unwrap(), source.job(&done.job).await.unwrap());
+    assert_eq!(target.models().await.unwrap(), source.models().await.unwrap());
+    assert!(target.version("m", 1).await.unwrap() == source.version("m", 1).await.unwrap());
+    let resumed = target.job(&running.job).await.unwrap();
+    assert_eq!((resumed.status, resumed.attempts, in_queue(&target).await), (Status::Queued, 0, 1));
+    target.submit(&new_job(b"data"), 9).await.unwrap();
+    assert!(source.copy_to(&target).await.unwrap_err().to_string().contains("empty"));
+}
+
+#[tokio::test]
+async fn a_copy_that_arrives_changed_is_undone() {
+    let databases = [Database::sqlite(), Database::sqlite()];
+    let (source, target) = (open(&databases[0]).await, open(&databases[1]).await);
+    claimed(&source).await;
+    databases[1].run("CREATE TRIGGER garble AFTER INSERT ON training_jobs BEGIN UPDATE training_jobs SET error = ''; END");
+    assert!(
+        source.copy_to(&target).await.unwrap_err().to_string().contains("training_jobs differs")
+    );
+    assert_eq!(count(&target, "SELECT COUNT(*) AS n FROM files").await, 0);
 }
 
 #[tokio::test]

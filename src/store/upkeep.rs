@@ -1,10 +1,7 @@
-//! What keeps a database healthy: trial writes, checkpoints, expiry and backups.
+//! What keeps a database healthy: trial writes, checkpoints, expiry and sweeping.
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;
-
-use sqlx::sqlite::SqliteConnectOptions;
-use sqlx::{ConnectOptions, Connection};
 
 use super::session::values;
 use super::{Pools, Result, Store, now};
@@ -26,6 +23,12 @@ impl Store {
     /// Whether the last trial write worked.
     pub fn takes_writes(&self) -> bool {
         self.writable.load(Ordering::Relaxed)
+    }
+
+    /// Whether any process has made a trial write in the last few seconds.
+    pub async fn was_lately_served(&self) -> Result<bool> {
+        let row = self.read().await?.row("SELECT checked_at FROM catalog", &[]).await?;
+        Ok(now() - row.get::<i64>("checked_at")? < 3 * TICK.as_millis() as i64)
     }
 
     /// Runs for ever. Training data is deleted once its job has been over for `keep_data`.
@@ -50,7 +53,17 @@ impl Store {
                 tokio::time::sleep(interval).await;
             }
         };
-        tokio::join!(check, tidy, self.relay_events());
+        let sweep = async {
+            loop {
+                tokio::time::sleep(TICK).await;
+                if self.takes_writes()
+                    && let Err(error) = self.sweep().await
+                {
+                    tracing::warn!(%error, "could not remove discarded files");
+                }
+            }
+        };
+        tokio::join!(check, tidy, sweep, self.relay_events());
     }
 
     async fn try_writing(&self) -> Result<()> {
@@ -81,21 +94,19 @@ impl Store {
         let Some(keep) = keep_data.and_then(|keep| i64::try_from(keep.as_millis()).ok()) else {
             return Ok(());
         };
-        let select = "SELECT id FROM training_jobs WHERE file IS NOT NULL AND finished_at <= $1";
-        let expired = self.read().await?.rows(select, values![now() - keep]).await?;
-        // A transaction for each, so that other writers get their turn.
-        for job in expired {
+        let discard = "
+            INSERT INTO discarded_files
+            SELECT file FROM training_jobs
+            WHERE file IS NOT NULL AND finished_at <= $1
+                AND NOT EXISTS (SELECT 1 FROM discarded_files WHERE id = file)
+            LIMIT 1000 ON CONFLICT DO NOTHING";
+        loop {
             let mut session = self.write_lazily().await?;
-            session.delete_training_data(job.get("id")?).await?;
+            let expired = session.execute(discard, values![now() - keep]).await?;
             session.commit().await?;
+            if expired == 0 {
+                return Ok(());
+            }
         }
-        Ok(())
     }
-}
-
-/// Writes to a new file what a SQLite database held at one moment, while others go on writing.
-pub(crate) async fn back_up(source: SqliteConnectOptions, copy: &str) -> Result<()> {
-    let mut connection = source.read_only(true).disable_statement_logging().connect().await?;
-    sqlx::query("VACUUM INTO $1").bind(copy).execute(&mut connection).await?;
-    Ok(connection.close().await?)
 }

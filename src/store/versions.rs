@@ -9,7 +9,7 @@ use crate::model::{Method, Model, Validation};
 
 /// A model, ready to be stored.
 pub(crate) struct NewVersion {
-    file: Vec<u8>,
+    pub(super) file: Vec<u8>,
     method: Method,
     ranks: Vec<usize>,
     validation: Option<Validation>,
@@ -45,22 +45,30 @@ impl NewVersion {
 impl Store {
     /// Adds a version that no job trained, and returns its number.
     pub async fn publish(&self, model: &str, new: &NewVersion) -> Result<i64> {
-        let mut session = self.write().await?;
-        let number = session.add_version(model, new, None).await?;
-        self.commit_with(session, &[Event::Catalog]).await?;
-        Ok(number)
+        let file = new_id();
+        let transaction = async {
+            let mut session = self.write().await?;
+            let number = session.add_version(model, new, &file, None).await?;
+            self.commit_with(session, &[Event::Catalog]).await?;
+            Ok(number)
+        };
+        self.with_file(&file, &new.file, Box::pin(transaction)).await
     }
 
     /// The same, unless the model has a version already.
     pub async fn publish_if_absent(&self, model: &str, new: &NewVersion) -> Result<()> {
-        let mut session = self.write().await?;
-        // Adding takes the catalog's lock, so no other version can come between this and the look.
-        let number = session.add_version(model, new, None).await?;
-        let select = "SELECT 1 FROM model_versions WHERE model = $1 AND number < $2 LIMIT 1";
-        match session.find(select, values![model, number]).await? {
-            Some(_) => Ok(()),
-            None => self.commit_with(session, &[Event::Catalog]).await,
-        }
+        let file = new_id();
+        let transaction = async {
+            let mut session = self.write().await?;
+            // Adding takes the catalog's lock, so no other version can come before the look.
+            let number = session.add_version(model, new, &file, None).await?;
+            let select = "SELECT 1 FROM model_versions WHERE model = $1 AND number < $2 LIMIT 1";
+            match session.find(select, values![model, number]).await? {
+                Some(_) => Ok(()),
+                None => self.commit_with(session, &[Event::Catalog]).await,
+            }
+        };
+        self.with_file(&file, &new.file, Box::pin(transaction)).await
     }
 
     /// Newest first.
@@ -81,7 +89,7 @@ impl Store {
         Ok((VersionSummary::read(&row)?, file.ok_or_else(|| no_version(model, number))?))
     }
 
-    /// Deletes one version, or else all, with the training data that they came from.
+    /// Deletes one version, with its training data, or else all, with that of the failed jobs too.
     pub async fn delete_versions(&self, model: &str, only: Option<i64>) -> Result<()> {
         let (first, last) = only.map_or((1, i64::MAX), |number| (number, number));
         let mut session = self.write().await?;
@@ -95,18 +103,22 @@ impl Store {
                 number: row.get("number")?,
             });
         }
-        let delete = "
-            DELETE FROM model_versions WHERE model = $1 AND number BETWEEN $2 AND $3
-            RETURNING file, job";
-        let deleted = session.rows(delete, values![model, first, last]).await?;
-        if deleted.is_empty() {
+        let discard = "
+            WITH going AS (SELECT file, job FROM model_versions WHERE model = $1 AND number BETWEEN $2 AND $3)
+            INSERT INTO discarded_files
+            SELECT file FROM going UNION SELECT job FROM going WHERE job IS NOT NULL
+            ON CONFLICT DO NOTHING";
+        session.execute(discard, values![model, first, last]).await?;
+        let delete = "DELETE FROM model_versions WHERE model = $1 AND number BETWEEN $2 AND $3";
+        if session.execute(delete, values![model, first, last]).await? == 0 {
             return Err(no_version(model, first));
         }
-        for row in deleted {
-            session.delete_file(row.get("file")?).await?;
-            if let Some(job) = row.get("job")? {
-                session.delete_training_data(job).await?;
-            }
+        if only.is_none() {
+            let discard = "
+                INSERT INTO discarded_files
+                SELECT file FROM training_jobs WHERE model = $1 AND status = 'failed' AND file IS NOT NULL
+                ON CONFLICT DO NOTHING";
+            session.execute(discard, values![model]).await?;
         }
         let update = "UPDATE models SET epoch = $2 WHERE name = $1";
         session.execute(update, values![model, revision]).await?;
@@ -115,14 +127,15 @@ impl Store {
 }
 
 impl Session {
+    /// Within [`Store::with_file`].
     pub async fn add_version(
         &mut self,
         model: &str,
         new: &NewVersion,
+        file: &str,
         job: Option<&str>,
     ) -> Result<i64> {
-        let file = new_id();
-        self.write_file(&file, &new.file).await?;
+        self.keep_file(file, &new.file).await?;
         let revision = self.next_revision().await?;
         let count = "
             INSERT INTO models (name, last_number, revision, epoch) VALUES ($1, 1, $2, $2)
@@ -135,7 +148,7 @@ impl Session {
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
         let (method, ranks) = (new.method.to_string(), to_json(&new.ranks));
         let validation = to_json(&new.validation);
-        let values = values![model, number, &file, job, &method, &ranks, &validation, now()];
+        let values = values![model, number, file, job, &method, &ranks, &validation, now()];
         self.execute(insert, values).await?;
         Ok(number)
     }

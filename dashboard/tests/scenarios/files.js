@@ -19,7 +19,7 @@ test("the binary serves every file of the site as it is on disk, with no key", a
     if ((await stat(new URL(path, SITE))).isDirectory()) continue;
     const address = path === "index.html" ? url : `${url}/dashboard/${path}`;
     const response = await fetch(address);
-    const advice = `${path}: list it in src/http/routes/dashboard.rs, and build again`;
+    const advice = `${path}: build again`;
     assert.ok((await response.text()) === (await readFile(new URL(path, SITE), "utf8")), advice);
     assert.equal(response.headers.get("content-type").split(";")[0], TYPES[extname(path)]);
     assert.equal(response.headers.get("cache-control"), "no-cache");

@@ -28,6 +28,7 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
         .routes(routes!(create_job, list_jobs))
         .routes(routes!(get_job))
         .routes(routes!(cancel_job))
+        .routes(routes!(retry_job))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -85,15 +86,19 @@ async fn create_job(
     let change = state.registry.change_warning(&submission.model, &interface).await;
     let mut new = state.offload(move || Ok(jobs::prepare(submission, key)?)).await?;
     new.warnings.extend(change);
-    let mut job = state.store.submit(&new, state.limits.queue).await?;
+    let job = state.store.submit(&new, state.limits.queue).await?;
     drop(new);
     lease.release();
+    Ok(accepted(&state, job, wait).await)
+}
+
+async fn accepted(state: &AppState, mut job: Job, wait: Duration) -> impl IntoResponse + use<> {
     if !wait.is_zero() || job.status.has_ended() {
         // It is accepted whatever happens now, and the client must learn its id.
-        job = wait_for(&state, &job.id, wait).await.unwrap_or(job);
+        job = wait_for(state, &job.id, wait).await.unwrap_or(job);
     }
     let location = [(header::LOCATION, format!("/api/v1/jobs/{}", job.id))];
-    Ok((StatusCode::ACCEPTED, location, Json(job)))
+    (StatusCode::ACCEPTED, location, Json(job))
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Invalid> {
@@ -186,4 +191,21 @@ async fn cancel_job(
     Path(path): Path<JobPath>,
 ) -> Result<Json<Job>, ApiError> {
     Ok(Json(state.store.cancel(&path.id()?).await?))
+}
+
+/// Retry a job
+///
+/// Queues a failed job again, under its own id and from the data that it kept. Any other job is a
+/// 409, and one whose data is gone is a 410.
+#[utoipa::path(post, path = "/api/v1/jobs/{id}/retry", tag = "jobs", params(JobPath, WaitQuery),
+    responses((status = ACCEPTED, description = "The job is queued again.", body = Job,
+        headers(("Location" = String, description = "Where to follow it.")))))]
+async fn retry_job(
+    State(state): State<AppState>,
+    Path(path): Path<JobPath>,
+    Query(query): Query<WaitQuery>,
+) -> Result<impl IntoResponse, ApiError> {
+    let wait = query.duration()?;
+    let job = state.store.retry(&path.id()?, state.limits.queue).await?;
+    Ok(accepted(&state, job, wait).await)
 }

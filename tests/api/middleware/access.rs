@@ -46,7 +46,7 @@ fn only_the_probes_are_open_and_only_a_write_key_changes_anything() {
         let is_probe = ["/healthz", "/readyz"].contains(&&*path) || path.starts_with("/v2/health/");
         let changes = [Method::PUT, Method::DELETE].contains(&method)
             || (method == Method::POST
-                && ["/jobs", "/cancel", "/import"].iter().any(|end| path.ends_with(end)));
+                && ["/jobs", "/cancel", "/retry", "/import"].iter().any(|end| path.ends_with(end)));
         for wrong in ["", "Bearer ", "Bearer writer-secre", "Basic writer-secret"] {
             assert_eq!(status(wrong), if is_probe { 200 } else { 401 }, "{method} {path}");
         }
@@ -99,6 +99,13 @@ fn an_open_service_does_not_start_by_accident() {
     assert!(refusal(&["--listen", "0.0.0.0:0"]).contains("--allow-anonymous"));
     assert!(refusal(&["--write-key", ""]).contains("--write-key"));
     assert!(refusal(&["--allow-origin", "*"]).contains("expected a site"));
+}
+
+#[test]
+fn a_worker_needs_no_key_at_the_images_address() {
+    let mut worker = TestApp::on(&Database::fresh().into(), "worker", &["--listen", "0.0.0.0:0"]);
+    worker.url = worker.url.replace("0.0.0.0", "127.0.0.1");
+    assert_eq!(["/readyz", "/metrics", JOBS].map(|path| worker.get(path).status), [200, 200, 404]);
 }
 
 #[test]

@@ -1,7 +1,8 @@
 use reqwest::Method;
 
 use crate::support::{
-    JOBS, Reply, TestApp, cancel, eventually, predict, small_job, start_endless_job, trmv,
+    JOBS, Reply, TestApp, cancel, endless_job, eventually, predict, small_job, start_endless_job,
+    trmv,
 };
 
 #[test]
@@ -53,6 +54,7 @@ fn the_health_command_follows_the_service() {
 #[cfg(target_os = "linux")]
 fn only_fit_threads_have_a_low_priority() {
     let app = TestApp::with(&["--fit-priority", "idle", "--workers", "1", "--fit-threads", "3"]);
+    app.post(JOBS, &endless_job("m")).ok();
     let lowest = || {
         let threads = std::fs::read_dir(format!("/proc/{}/task", app.pid())).unwrap();
         let stats = threads

@@ -2,7 +2,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::support::{
-    JOBS, Reply, TestApp, cancel, endless_job, job_path, predict, shifted_job, small_job,
+    JOBS, Reply, TestApp, cancel, endless_job, job_path, predict, retry, shifted_job, small_job,
     small_truth, start_endless_job,
 };
 
@@ -104,6 +104,34 @@ fn a_fit_past_its_time_limit_fails() {
 }
 
 #[test]
+fn a_job_that_ran_out_of_time_keeps_its_data_and_can_be_retried() {
+    let hasty = TestApp::with(&["--fit-timeout", "1ms"]);
+    let mut body = endless_job("m");
+    body["options"]["max_iterations"] = json!(200);
+    let failed = hasty.post(&format!("{JOBS}?wait=150"), &body).ok();
+    assert_eq!((&failed["status"], &failed["has_data"]), (&json!("failed"), &json!(true)));
+    let database = hasty.database.clone();
+    drop(hasty);
+
+    let app = TestApp::on(&database, "serve", &["--workers", "0", "--max-queue", "1"]);
+    let other = app.post(JOBS, &small_job("other")).ok();
+    assert_eq!(retry(&app, &failed).code(429), "queue_full");
+    cancel(&app, &other).ok();
+    let accepted = retry(&app, &failed);
+    assert_eq!((accepted.status, accepted.header("location")), (202, &*job_path(&failed)));
+    let job = accepted.json();
+    assert_eq!(
+        json!([job["status"], job["error"], job["finished_at"]]),
+        json!(["queued", null, null])
+    );
+    let _worker = TestApp::on(&database, "worker", &[]);
+    assert_eq!(app.finish(&job)["version"], 1);
+    for job in [job, other] {
+        assert_eq!(retry(&app, &job).code(409), "job_not_failed");
+    }
+}
+
+#[test]
 fn a_full_queue_says_when_to_come_back() {
     let app = TestApp::with(&["--workers", "0", "--max-queue", "2"]);
     let [first, _] = ["a", "b"].map(|model| app.post(JOBS, &small_job(model)).ok());
@@ -142,6 +170,7 @@ fn unknown_routes_methods_and_ids_are_problem_documents() {
     for id in ["0193d6f0-0000-7000-8000-000000000000", "7", "%00"] {
         assert_eq!(app.get(&format!("{JOBS}/{id}")).code(404), "no_job");
         assert_eq!(cancel(&app, &json!({"id": id})).code(404), "no_job");
+        assert_eq!(retry(&app, &json!({"id": id})).code(404), "no_job");
     }
     assert_eq!(app.get(&format!("{JOBS}/%ff")).code(400), "bad_request");
 }

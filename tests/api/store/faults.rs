@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use serde_json::json;
-use sqlx::{Connection, SqliteConnection};
 
-use crate::support::{Database, JOBS, TestApp, eventually, predict, shifted_job, small_job};
+use crate::support::{Database, JOBS, TestApp, eventually, predict, retry, shifted_job, small_job};
 
 #[test]
 fn no_job_is_accepted_into_a_file_that_was_removed_or_replaced() {
@@ -32,17 +31,14 @@ fn a_version_number_that_is_used_again_after_a_restore_serves_the_new_model() {
     for offset in [0.0, 10.0, 20.0] {
         app.train(&shifted_job("m", offset));
     }
-    let go_back = async {
-        let statements = "BEGIN IMMEDIATE;
-            DELETE FROM model_versions WHERE number > 1;
-            DELETE FROM revisions WHERE revision > 1;
-            UPDATE models SET last_number = 1, revision = 1;
-            UPDATE catalog SET revision = 1;
-            COMMIT";
-        let mut connection = SqliteConnection::connect(&app.database.url).await.unwrap();
-        sqlx::raw_sql(statements).execute(&mut connection).await.unwrap();
-    };
-    tokio::runtime::Runtime::new().unwrap().block_on(go_back);
+    app.database.run(
+        "BEGIN IMMEDIATE;
+        DELETE FROM model_versions WHERE number > 1;
+        DELETE FROM revisions WHERE revision > 1;
+        UPDATE models SET last_number = 1, revision = 1;
+        UPDATE catalog SET revision = 1;
+        COMMIT",
+    );
     assert_eq!(app.train(&shifted_job("m", 30.0))["version"], 2);
     let expected = predict(&TestApp::on(&app.database, "serve", &[]), "m", "").ok();
     assert_eq!(expected["version"], 2);
@@ -63,4 +59,20 @@ fn replicas_that_start_at_once_on_an_empty_database_train_one_demo() {
         assert_eq!(demo.ok()["latest"], json!(1));
         assert!(apps[0].get(JOBS).ok()["jobs"].as_array().unwrap().len() <= 1);
     }
+}
+
+#[test]
+fn a_lasting_error_fails_its_job_and_the_queue_goes_on() {
+    let app = TestApp::with(&["--workers", "1"]);
+    app.train(&small_job("m"));
+    app.database.run("CREATE UNIQUE INDEX one_version_each ON model_versions (model)");
+    let job = app.post(&format!("{JOBS}?wait=60"), &small_job("m")).ok();
+    assert_eq!(job["status"], "failed");
+    assert!(job["error"].as_str().unwrap().contains("could not be stored"));
+    app.train(&small_job("other"));
+    app.database.run("CREATE UNIQUE INDEX one_alias_each ON model_aliases (model)");
+    let alias = |name| app.put(&format!("/api/v1/models/m/aliases/{name}"), &json!({"version": 1}));
+    assert_eq!([alias("a").status, alias("b").status], [200, 500]);
+    app.database.run("DROP INDEX one_version_each");
+    assert_eq!(app.finish(&retry(&app, &job).ok())["version"], 2);
 }

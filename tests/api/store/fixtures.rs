@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use reqwest::Method;
 use serde_json::Value;
+use sha2::{Digest, Sha384};
 
-use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers};
+use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers, trmv};
 
 const MODELS: [&str; 2] = ["table", "tucker"];
 
@@ -15,6 +16,12 @@ fn fixtures() -> Vec<PathBuf> {
     let folders: Vec<_> = root.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(!folders.is_empty());
     folders
+}
+
+fn copy_of(fixture: &Path) -> Database {
+    let database = Database::sqlite();
+    std::fs::copy(fixture.join("trmv.sqlite"), database.folder.path().join("trmv.db")).unwrap();
+    database
 }
 
 /// Not to the bit, since another CPU may sum in another order.
@@ -34,9 +41,7 @@ fn assert_predicts_as_recorded(app: &TestApp, fixture: &Path, model: &str) {
 #[test]
 fn a_stored_database_finishes_its_jobs_and_predicts_the_same() {
     for fixture in fixtures() {
-        let database = Database::sqlite();
-        std::fs::copy(fixture.join("trmv.sqlite"), database.folder.path().join("trmv.db")).unwrap();
-        let app = TestApp::on(&database.into(), "serve", &[]);
+        let app = TestApp::on(&copy_of(&fixture).into(), "serve", &[]);
         for job in app.get(JOBS).ok()["jobs"].as_array().unwrap() {
             app.get(&format!("{}/completed", job_path(&app.finish(job)))).ok();
         }
@@ -56,4 +61,28 @@ fn an_exported_model_imports_and_predicts_the_same() {
             assert_predicts_as_recorded(&app, &fixture, model);
         }
     }
+}
+
+#[test]
+fn a_database_from_a_windows_checkout_opens_but_not_one_with_other_migrations() {
+    let fixture = &fixtures()[0];
+    let with_line_ends = |end: &str| {
+        let database = copy_of(fixture);
+        for (version, sql) in [
+            (1, include_str!("../../../migrations/sqlite/0001_start.sql")),
+            (2, include_str!("../../../migrations/sqlite/0002_revisions.sql")),
+        ] {
+            let hash = Sha384::digest(sql.replace('\n', end));
+            let hex: String = hash.iter().map(|byte| format!("{byte:02x}")).collect();
+            database.run(&format!(
+                "UPDATE trmv_migrations SET checksum = x'{hex}' WHERE version = {version}"
+            ));
+        }
+        database
+    };
+    let app = TestApp::on(&with_line_ends("\r\n").into(), "serve", &[]);
+    assert_predicts_as_recorded(&app, fixture, "table");
+    let edited = with_line_ends(" \n");
+    let refusal = trmv().args(["worker", "--database", &edited.url]).output().unwrap().stderr;
+    assert!(String::from_utf8(refusal).unwrap().contains("has been modified"));
 }

@@ -2,5 +2,6 @@
 
 mod faults;
 mod fixtures;
+mod pauses;
 mod replicas;
 mod restarts;

@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::support::{
-    JOBS, TestApp, begin_upload, eventually, job_path, predict, read_to_end, small_job,
+    JOBS, TestApp, begin_upload, eventually, job_path, predict, read_to_end, retry, small_job,
     start_endless_job,
 };
 
@@ -30,7 +30,7 @@ fn predictions_are_the_same_to_the_bit_after_a_kill() {
 }
 
 #[test]
-fn a_job_that_keeps_killing_its_worker_fails() {
+fn a_job_that_keeps_killing_its_worker_fails_and_a_retry_has_its_attempts_anew() {
     let mut app = TestApp::start();
     let job = start_endless_job(&app);
     app.stop(Signal::KILL);
@@ -38,6 +38,8 @@ fn a_job_that_keeps_killing_its_worker_fails() {
     let job = app.get(&format!("{}?wait=150", job_path(&job))).ok();
     assert_eq!(job["status"], "failed");
     assert!(job["error"].as_str().unwrap().contains("worker's death"));
+    retry(&app, &job).ok();
+    eventually("progress", || app.get(&job_path(&job)).ok()["progress"].is_object().then_some(()));
 }
 
 #[test]

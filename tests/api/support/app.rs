@@ -48,7 +48,8 @@ impl TestApp {
     pub fn on(database: &Arc<Database>, command: &str, flags: &[&str]) -> Self {
         let log = NamedTempFile::new().unwrap();
         let process = trmv()
-            .args([command, "--listen", "127.0.0.1:0", "--database", &database.url])
+            .args([command, "--database", &database.url])
+            .env("TRMV_LISTEN", "127.0.0.1:0")
             .args(flags)
             .stderr(File::options().append(true).open(&log).unwrap())
             .spawn()

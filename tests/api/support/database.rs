@@ -1,6 +1,6 @@
 //! Shared with the store's own tests.
 
-use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 
 /// An empty database, which is removed when this is dropped.
@@ -25,6 +25,11 @@ impl Database {
         let folder = TempDir::new().unwrap();
         Self { url: format!("sqlite://{}/trmv.db", folder.path().display()), folder, remote: None }
     }
+
+    /// Runs statements behind the service's back.
+    pub fn run(&self, statements: &str) {
+        execute(self.url.clone(), statements.to_owned());
+    }
 }
 
 impl Drop for Database {
@@ -35,12 +40,19 @@ impl Drop for Database {
     }
 }
 
-/// On a thread of its own, since the caller may be inside a runtime already.
 fn administer(server: &str, statement: String) {
-    let url = format!("{server}/postgres");
+    execute(format!("{server}/postgres"), statement);
+}
+
+/// On a thread of its own, since the caller may be inside a runtime already.
+fn execute(url: String, statements: String) {
     let run = async move {
-        let mut connection = PgConnection::connect(&url).await.unwrap();
-        sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut connection).await.unwrap();
+        let statements = sqlx::raw_sql(AssertSqlSafe(statements));
+        if url.starts_with("sqlite") {
+            statements.execute(&mut SqliteConnection::connect(&url).await.unwrap()).await.unwrap();
+        } else {
+            statements.execute(&mut PgConnection::connect(&url).await.unwrap()).await.unwrap();
+        }
     };
     let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     std::thread::spawn(move || runtime().block_on(run)).join().unwrap();

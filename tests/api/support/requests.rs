@@ -17,6 +17,10 @@ pub fn cancel(app: &TestApp, job: &Value) -> Reply {
     app.post(&format!("{}/cancel", job_path(job)), &Value::Null)
 }
 
+pub fn retry(app: &TestApp, job: &Value) -> Reply {
+    app.post(&format!("{}/retry", job_path(job)), &Value::Null)
+}
+
 /// A job on noise, with a tolerance that it cannot meet. It runs for minutes.
 pub fn endless_job(model: &str) -> Value {
     let noise = |n: usize| (n as f64 * n as f64 * 0.37).sin();

@@ -5,24 +5,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-pub(super) struct SqliteFile {
+pub(in crate::store) struct FileIdentity {
     path: PathBuf,
     identity: (u64, u64),
     log: PathBuf,
     log_identity: OnceLock<Option<(u64, u64)>>,
 }
 
-impl SqliteFile {
+impl FileIdentity {
     pub fn new(path: &Path) -> io::Result<Self> {
-        let path = path.canonicalize()?;
-        let mut log = path.clone().into_os_string();
-        log.push("-wal");
-        Ok(Self {
-            identity: identity(&path)?,
-            path,
-            log: log.into(),
-            log_identity: OnceLock::new(),
-        })
+        let (path, log) = (path.to_owned(), super::beside(path, "-wal"));
+        Ok(Self { identity: identity(&path)?, path, log, log_identity: OnceLock::new() })
     }
 
     /// Only within a transaction, since there is no log while no connection is open.

@@ -1,0 +1,71 @@
+//! What is particular to SQLite.
+
+mod backup;
+mod identity;
+mod lock_file;
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, Connection};
+
+pub(crate) use self::backup::back_up;
+pub(super) use self::identity::FileIdentity;
+pub(super) use self::lock_file::LockFile;
+use super::{Pools, ProcessId, Result, schema};
+
+const READERS: u32 = 4;
+
+pub(super) async fn open(options: SqliteConnectOptions, process: ProcessId) -> Result<Pools> {
+    let options = options
+        .create_if_missing(true)
+        .journal_mode(SqliteJournalMode::Wal)
+        .synchronous(SqliteSynchronous::Full)
+        .busy_timeout(Duration::from_secs(5))
+        // `keep_up` makes the checkpoints, so that a request seldom waits for one.
+        .pragma("wal_autocheckpoint", "8192")
+        .pragma("journal_size_limit", "67108864")
+        .disable_statement_logging();
+    let _alone = lock_folder_of(options.get_filename()).await;
+    // Not the queue's own `setup`, which would turn `synchronous` off.
+    let mut connection = options.connect().await?;
+    apalis_sqlite::SqliteStorage::migrations().run(&mut connection).await?;
+    schema::upgrade(&mut connection, sqlx::migrate!("migrations/sqlite")).await?;
+    connection.close().await?;
+
+    let pool = || SqlitePoolOptions::new().test_before_acquire(false).max_lifetime(None);
+    // Only `Store::write` waits for the disk, and asks for that itself. The queue's heartbeats and
+    // claims need not: losing them to a power cut loses no job.
+    let writer = pool().max_connections(1).idle_timeout(None).after_release(|connection, _| {
+        Box::pin(async move {
+            sqlx::raw_sql("PRAGMA synchronous = NORMAL").execute(connection).await?;
+            Ok(true)
+        })
+    });
+    let path = options.get_filename().canonicalize()?;
+    Ok(Pools::Sqlite {
+        identity: Arc::new(FileIdentity::new(&path)?),
+        lock: Arc::new(LockFile::hold(&path, process)),
+        writer: writer.connect_with(options.clone()).await?,
+        readers: pool().max_connections(READERS).connect_with(options).await?,
+    })
+}
+
+/// sqlx takes no lock for SQLite's migrations, so two processes that start together would both run them.
+/// The lock is not on the file, since closing that would drop SQLite's own locks.
+async fn lock_folder_of(file: &Path) -> Option<File> {
+    let folder = File::open(std::path::absolute(file).ok()?.parent()?).ok()?;
+    let lock = tokio::task::spawn_blocking(move || folder.lock().ok().map(|()| folder));
+    // Some other program may hold that lock for good.
+    tokio::time::timeout(Duration::from_secs(10), lock).await.ok()?.ok()?
+}
+
+/// The file whose name is the database's and then `suffix`.
+fn beside(database: &Path, suffix: &str) -> std::path::PathBuf {
+    let mut name = database.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
