@@ -17,6 +17,7 @@ declare namespace Api {
     version: number | null;
     error: string | null;
     warnings: string[];
+    has_data: boolean;
     created_at: string;
     started_at: string | null;
     finished_at: string | null;

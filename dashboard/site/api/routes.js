@@ -54,6 +54,9 @@ export const createJob = (form) => call("POST", "jobs", form);
 /** @type {(id: string) => Promise<Api.Job>} */
 export const cancelJob = (id) => call("POST", `${jobPath(id)}/cancel`);
 
+/** @type {(id: string) => Promise<Api.Job>} */
+export const retryJob = (id) => call("POST", `${jobPath(id)}/retry`);
+
 /** @type {(job: string, index: number) => Promise<Api.Sample>} */
 export const getSample = (job, index) => call("GET", `${jobPath(job)}/samples/${index}`);
 

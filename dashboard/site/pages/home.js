@@ -6,7 +6,7 @@ import { count, date, number, times } from "../ui/format.js";
 import { badge, card, heading, note, table } from "../ui/parts.js";
 import { modelLink } from "../ui/route.js";
 import { poll } from "../ui/tasks.js";
-import { cancelButton, isActive, runningTime, statusBadge } from "./job-parts.js";
+import { isActive, jobButton, runningTime, statusBadge } from "./job-parts.js";
 
 const PAGE = "20";
 
@@ -81,7 +81,7 @@ function jobTable(jobs, problems) {
       statusBadge(job),
       outcome(job),
       runningTime(job),
-      cancelButton(job, problems),
+      jobButton(job, problems),
     ],
   }));
   return table(["Job", "Model", "Status", "Progress", "#Time", "#"], rows);

@@ -7,7 +7,7 @@ import { date, number, times } from "../ui/format.js";
 import { card, facts, failure, heading, warnings } from "../ui/parts.js";
 import { modelLink } from "../ui/route.js";
 import { poll } from "../ui/tasks.js";
-import { cancelButton, isActive, runningTime, statusBadge } from "./job-parts.js";
+import { canRetry, isActive, jobButton, runningTime, statusBadge } from "./job-parts.js";
 
 const MEANINGS = {
   queued: "It is waiting for a worker.",
@@ -33,11 +33,11 @@ export async function jobPage({ path: [, id = ""] }, signal) {
       { class: "button primary", href: modelLink(job.model, job.version) },
       "Open the model",
     );
-    const actions = h("div", { class: "push" }, job.version ? open : cancelButton(job, problems));
+    const actions = h("div", { class: "push" }, job.version ? open : jobButton(job, problems));
     patch(summary, heading(`Training ${job.model}`, statusBadge(job), actions), progress(job));
     history.hidden = !job.history?.length;
     charts.show(job.history ?? []);
-    return isActive(job) ? 300 : null;
+    return isActive(job) ? 300 : canRetry(job) ? 1000 : null;
   }
 
   await poll(refresh, outage, signal);

@@ -125,6 +125,21 @@ scenario(
   { flags: ["--workers", "1"] },
 );
 
+scenario(
+  "a job that ran out of time can be retried",
+  async ({ page, open, api }) => {
+    const failed = await api("jobs?wait=60", endlessJob("slow"));
+    await open("");
+    await button(page, "Retry the job of slow").waitFor();
+    await region(page, "Jobs").getByRole("row").getByRole("link").click();
+    await shows(page.getByRole("status"), /Nothing was published/);
+    await button(page, "Retry the job of slow").click();
+    await button(page, "Cancel the job of slow").waitFor();
+    assert.notEqual((await api(`jobs/${failed.id}?wait=60`)).finished_at, failed.finished_at);
+  },
+  { flags: ["--fit-timeout", "3s"] },
+);
+
 scenario("the first page outlasts an outage", async ({ page, open }) => {
   await open("");
   await region(page, "How to begin").waitFor();
