@@ -13,9 +13,15 @@ x-trmv: &trmv
   depends_on:
     postgres:
       condition: service_healthy
-  environment:
+  environment: &database
     TRMV_DATABASE: postgres://trmv@postgres/trmv
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
+
+x-server: &server
+  <<: *trmv
+  command: [serve, --workers, "0"]
+  environment:
+    <<: *database
     TRMV_WRITE_KEY: ${TRMV_WRITE_KEY:?choose a key for the API}
 
 services:
@@ -33,13 +39,11 @@ services:
       retries: 30
 
   server-1:
-    <<: *trmv
-    command: [serve, --workers, "0"]
+    <<: *server
     ports: ["8080:8080"]
 
   server-2:
-    <<: *trmv
-    command: [serve, --workers, "0"]
+    <<: *server
     ports: ["8081:8080"]
 
   worker:

@@ -17,9 +17,6 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
-      volumes:
-        - name: keys
-          secret: {secretName: trmv}
       containers:
         - name: trmv
           image: trmv:0.1.0
@@ -28,10 +25,6 @@ spec:
             - name: TRMV_DATABASE
               valueFrom:
                 secretKeyRef: {name: trmv, key: database}
-            - {name: TRMV_READ_KEY_FILE, value: /keys/read.keys}
-            - {name: TRMV_WRITE_KEY_FILE, value: /keys/write.keys}
-          volumeMounts:
-            - {name: keys, mountPath: /keys, readOnly: true}
           ports:
             - {name: http, containerPort: 8080}
           securityContext:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import crashes, disk, hostile, load, outages, replicas, schema
+from . import cpus, crashes, disk, hostile, load, moving, outages, replicas, schema, setups, tls
 from .rig import Rig
 
 PROOFS: dict[str, Callable[[Rig], str]] = {
@@ -22,6 +22,13 @@ PROOFS: dict[str, Callable[[Rig], str]] = {
     "postgres-silence": outages.silent_connections,
     "postgres-outage": outages.fit_outlasts_outage,
     "postgres-read-only": outages.read_only_spell,
+    "postgres-isolation": setups.stricter_isolation,
+    "postgres-encoding": setups.other_encodings,
+    "postgres-error": setups.stubborn_error,
+    "postgres-tls": tls.like_libpq,
+    "pgbouncer": setups.behind_pgbouncer,
+    "migrate": moving.sqlite_to_postgres,
+    "cpus": cpus.shared_among_fits,
     "full-disk": disk.full_disk,
     "soak-sqlite": load.soak_on_sqlite,
     "soak-postgres": load.soak_on_postgres,

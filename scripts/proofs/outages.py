@@ -56,6 +56,7 @@ def silent_connections(rig: Rig) -> str:
         version = direct.train(small_job("m"))["version"]
         eventually("the new version", partial(client.serves, "m", version))
         waits.append(time.monotonic() - start)
+    require(max(waits) < 25, f"recovery took {max(waits):.0f} s")
     replica.ready().train(small_job("m"))
     return f"cuts: {len(waits)}; a new job was fitted and served within {max(waits):.0f} s; no prediction failed"
 

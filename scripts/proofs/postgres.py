@@ -26,10 +26,10 @@ class Postgres:
         command = [str(debian[-1]) if debian else program, "--pgdata", "data", *arguments]
         subprocess.run(command, cwd=self.folder, user=OWNER, stdout=subprocess.DEVNULL, check=check)
 
-    def sql(self, statement: str) -> None:
-        """Runs it from another database than the service's."""
-        command = ["psql", "--no-psqlrc", f"{self.server}/template1", "--command", statement]
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    def sql(self, statement: str, database: str = "template1") -> str:
+        """By default it runs in another database than the service's."""
+        command = ["psql", "--no-psqlrc", "--tuples-only", f"{self.server}/{database}", "--command", statement]
+        return subprocess.check_output(command, text=True).strip()
 
     def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=300"

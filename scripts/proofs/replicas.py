@@ -10,7 +10,10 @@ from .rig import Rig
 
 
 def failover(rig: Rig) -> str:
-    """A worker that is killed, or that freezes and later wakes, is replaced within 30 seconds."""
+    """A worker that is killed, or that freezes and later wakes, is replaced within 30 seconds.
+
+    Only the kill uses up an attempt.
+    """
     database = rig.postgres().url
     client = rig.start("serve", database, "--workers", "0").ready()
 
@@ -19,7 +22,8 @@ def failover(rig: Rig) -> str:
         job = client.submit(slow_job(fault.name, 1500)).ok()["id"]
         eventually("the job to run", lambda: client.get(f"/api/v1/jobs/{job}").ok()["status"] == "running")
         victim.process.send_signal(fault)
-        start, heir = time.monotonic(), rig.start("worker", database)
+        attempts = "1" if fault == signal.SIGSTOP else "2"
+        start, heir = time.monotonic(), rig.start("worker", database, "--max-attempts", attempts)
         require(client.finish(job)["attempts"] == 2, "the first worker finished the job itself")
         seconds = time.monotonic() - start
         require(seconds < 30, f"after {fault.name}, the job took {seconds:.0f} s")
@@ -28,6 +32,7 @@ def failover(rig: Rig) -> str:
             eventually("the sleeper to give up", lambda: "withdrawn" in victim.log.read_text())
         require(client.get(f"/api/v1/models/{fault.name}").ok()["latest"] == 1, "two versions were published")
         heir.kill()
+        victim.kill()
         return seconds
 
     killed, frozen = seconds_to_recover(signal.SIGKILL), seconds_to_recover(signal.SIGSTOP)

@@ -42,6 +42,19 @@ class Node:
         eventually("readiness", answers)
         return client
 
+    def refusal(self) -> str:
+        """The log of a process that must not start."""
+        require(self.process.wait(timeout=30), f"{self.command} ended well")
+        return self.log.read_text()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
