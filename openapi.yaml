@@ -1272,9 +1272,7 @@ paths:
         '200':
           description: The document.
           content:
-            application/yaml:
-              schema:
-                type: string
+            application/yaml: {}
             text/yaml:
               schema:
                 type: string

@@ -40,7 +40,7 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 /// Get this document as YAML
 #[utoipa::path(get, path = "/openapi.yaml", tag = "operations",
     responses((status = OK, description = "The document.", content(
-        (String = "application/yaml"),
+        ("application/yaml"),
         (String = "text/yaml"),
     ))))]
 async fn get_openapi_yaml(headers: HeaderMap) -> impl IntoResponse {
