@@ -5,7 +5,7 @@ import math
 import time
 from collections import Counter
 
-from .client import NO_ANSWER, Client, Json, require
+from .client import NO_ANSWER, Client, Json, eventually, require
 
 
 def small_job(model: str, offset: float = 0, samples: int = 12, sites: int = 4) -> dict[str, Json]:
@@ -52,7 +52,7 @@ class Ledger:
     def audit(self) -> list[Json]:
         """Every accepted job has published exactly one version, and there are no others."""
         # The last request may have been stored without our hearing so.
-        require(any(self.submit() == 202 for _ in range(500)), "the service takes no more jobs")
+        eventually("the service to take another job", lambda: self.submit() == 202)
         jobs = [self.client.finish(job) for job in self.accepted]
         versions = self.client.get(f"/api/v1/models/{self.model}").ok()["versions"]
         published = sorted((version["version"], version["job"]) for version in versions)

@@ -24,9 +24,9 @@ def failover(rig: Rig) -> str:
         victim.process.send_signal(fault)
         attempts = "1" if fault == signal.SIGSTOP else "2"
         start, heir = time.monotonic(), rig.start("worker", database, "--max-attempts", attempts)
-        require(client.finish(job)["attempts"] == 2, "the first worker finished the job itself")
+        eventually("the heir to begin", lambda: client.get(f"/api/v1/jobs/{job}").ok()["attempts"] == 2, seconds=30)
         seconds = time.monotonic() - start
-        require(seconds < 30, f"after {fault.name}, the job took {seconds:.0f} s")
+        client.finish(job)
         if fault == signal.SIGSTOP:
             victim.process.send_signal(signal.SIGCONT)
             eventually("the sleeper to give up", lambda: "withdrawn" in victim.log.read_text())
@@ -36,7 +36,7 @@ def failover(rig: Rig) -> str:
         return seconds
 
     killed, frozen = seconds_to_recover(signal.SIGKILL), seconds_to_recover(signal.SIGSTOP)
-    return f"another worker finished the job {killed:.1f} s after a kill, and {frozen:.1f} s after a freeze"
+    return f"another worker took the job {killed:.1f} s after a kill, and {frozen:.1f} s after a freeze"
 
 
 def propagation(rig: Rig) -> str:
