@@ -2,7 +2,7 @@ openapi: 3.1.0
 info:
   title: trmv
   description: Learns a tensor response, most of which is missing, from tensor inputs, and predicts it. In every tensor, samples come first.
-  version: 0.1.0
+  version: 0.2.0
 paths:
   /api/v1/jobs:
     get:
@@ -2688,6 +2688,12 @@ components:
             format: double
           description: '`trmv-admm` and `tc-mtot`: the weight of each response mode in the nuclear norm.'
           default: null
+        curvature:
+          type: boolean
+          description: |-
+            `trmv-bayes`: whether the response may be a nonlinear function of the inputs, where the
+            evidence supports one.
+          default: false
         explained_variance:
           type:
           - number
@@ -3043,6 +3049,14 @@ components:
           items:
             $ref: '#/components/schemas/InputShare'
           description: Each input's share of the variation that the model explains.
+        interval_scale:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            The factor by which validation widened the intervals, or narrowed all in them but the noise.
+            Null for a model from release 0.1.0.
         missing:
           type: number
           format: double
@@ -3074,6 +3088,19 @@ components:
           type: integer
           description: The number of training samples.
           minimum: 0
+        slope_scale:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            The factor by which held-out groups lowered the prior variances of the terms. At 1 the
+            evidence stood. Null where there were no groups to ask, and for the published methods.
+        terms:
+          type: array
+          items:
+            $ref: '#/components/schemas/TermShare'
+          description: Each term's share of the variation between samples. Empty for a model from release 0.1.0.
         unmeasured_count:
           type: integer
           description: The number of entries that no sample measured.
@@ -3200,6 +3227,12 @@ components:
           type: integer
           description: Counted from 1.
           minimum: 0
+        objective:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The evidence lower bound, which `trmv-bayes` raises. The published methods have none.
         ranks:
           type: array
           items:
@@ -3394,6 +3427,33 @@ components:
           - string
           - 'null'
           description: Triton's extension, which is refused.
+    TermKind:
+      type: string
+      description: A kind of term. Later releases may add others.
+      enum:
+      - linear
+      - curved
+      - group
+      - sample
+      - noise
+    TermShare:
+      type: object
+      description: How much of the variation between samples one term of the model accounts for.
+      required:
+      - name
+      - kind
+      - share
+      properties:
+        kind:
+          $ref: '#/components/schemas/TermKind'
+          description: What it is.
+        name:
+          type: string
+          description: The input's name for a linear term, and otherwise that of its kind.
+        share:
+          type: number
+          format: double
+          description: From 0 to 1. The shares of a model's terms add up to 1.
     Timestamp:
       type: string
       format: date-time

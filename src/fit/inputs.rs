@@ -1,14 +1,16 @@
 //! Learns each input's basis: standardise, fill the gaps, and keep the directions that vary.
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis, Zip};
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use ndarray::{Array1, Array2, ArrayRef2, Axis, Zip, s};
 
+use super::parts::{self, Part};
 use super::{FitError, Monitor, Options};
 use crate::data::Input;
 use crate::model::{InputBasis, Method};
-use crate::tensor::algebra::{hosvd, principal_axes, project, rank_for_share, split_at_mode};
-use crate::tensor::linalg::{self, Breakdown, Eigen, multiply, sum_of_squares};
+use crate::tensor::algebra::{
+    hosvd, leading_columns, principal_axes, project, rank_for_share, split_at_mode,
+};
+use crate::tensor::linalg::{self, Breakdown, gram, multiply, sum_of_squares};
+use crate::tensor::subspace::Subspace;
 
 /// The most scores that one input keeps.
 pub(super) const MOST_SCORES: usize = 512;
@@ -19,6 +21,8 @@ const NEGLIGIBLE: f64 = 1e-13;
 pub(super) struct Encoded {
     pub basis: InputBasis,
     pub scores: Array2<f64>,
+    /// For each of its parts, the map from the scores to its components, and whether it is quiet.
+    pub parts: Vec<(Array2<f64>, bool)>,
 }
 
 pub(super) fn encode(
@@ -30,7 +34,7 @@ pub(super) fn encode(
     let ranks = options.input_ranks.get(name);
     // `trmv-bayes` shrinks where the published methods truncate, so it needs no Tucker bases.
     let tucker = ranks.is_some() || (input.shape.len() > 1 && options.method != Method::TrmvBayes);
-    let mut basis = standardiser(name, input, options.has_intercept(), tucker);
+    let (mut basis, parts) = standardiser(name, input, options, tucker);
     let mut standard = basis.standardise(&input.values);
     fill_gaps(&mut basis, &mut standard, monitor)?;
     if tucker {
@@ -40,12 +44,22 @@ pub(super) fn encode(
         basis.bases = hosvd(&standard, &input.shape, rank)?;
         standard = project(&standard, &basis.bases);
     }
-    let scores = rotate(&mut basis, &standard)?;
-    Ok(Encoded { basis, scores })
+    if parts.len() > 1 {
+        let parts = rotate_by_parts(&mut basis, &standard, &parts)?;
+        return Ok(Encoded { scores: score(&mut basis, &standard), basis, parts });
+    }
+    basis.rotation = directions(&standard, MOST_SCORES)?;
+    let parts = vec![(Array2::eye(basis.scores()), false)];
+    Ok(Encoded { scores: score(&mut basis, &standard), basis, parts })
 }
 
-/// A basis that has its centre, scale and range, and no scores yet.
-fn standardiser(name: &str, input: &Input, centred: bool, tucker: bool) -> InputBasis {
+/// A basis that has its centre, scale and range, and no scores yet; and the features of each part.
+fn standardiser(
+    name: &str,
+    input: &Input,
+    options: &Options,
+    tucker: bool,
+) -> (InputBasis, Vec<Part>) {
     let size = input.values.ncols();
     let mut low = Array1::from_elem(size, f64::INFINITY);
     let mut high = Array1::from_elem(size, f64::NEG_INFINITY);
@@ -56,7 +70,7 @@ fn standardiser(name: &str, input: &Input, centred: bool, tucker: bool) -> Input
             .for_each(|low, high, &x| (*low, *high) = (low.min(x), high.max(x)));
     }
     low.iter_mut().chain(&mut high).filter(|end| end.is_infinite()).for_each(|end| *end = 0.0);
-    let centre = if centred {
+    let centre = if options.has_intercept() {
         feature_means(&input.values, &low, |x| x) + &low
     } else {
         Array1::zeros(size)
@@ -68,8 +82,11 @@ fn standardiser(name: &str, input: &Input, centred: bool, tucker: bool) -> Input
             *variance = 0.0;
         }
     });
+    let mut parts = Vec::new();
     if tucker {
         variance = separable(&variance, &input.shape);
+    } else if options.method == Method::TrmvBayes {
+        parts = parts::find(&input.values, &input.shape, &centre, &mut variance);
     }
     let scale = Zip::from(&variance).and(&centre).map_collect(|&variance, centre| match variance {
         0.0 => {
@@ -81,7 +98,7 @@ fn standardiser(name: &str, input: &Input, centred: bool, tucker: bool) -> Input
         }
         _ => variance.sqrt(),
     });
-    InputBasis {
+    let basis = InputBasis {
         name: name.to_owned(),
         shape: input.shape.clone(),
         features: None,
@@ -93,7 +110,8 @@ fn standardiser(name: &str, input: &Input, centred: bool, tucker: bool) -> Input
         rotation: Array2::zeros((size, 0)),
         spread: Array1::zeros(0),
         novelty: 0.0,
-    }
+    };
+    (basis, parts)
 }
 
 /// Each feature's mean of `f(x − origin)` over the samples that have it.
@@ -151,7 +169,8 @@ fn fill_gaps(
     standard.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
     let mut ridge = 1.0;
     while ridge > InputBasis::GAP_RIDGE {
-        rotate(basis, standard)?;
+        basis.rotation = directions(standard, MOST_SCORES)?;
+        score(basis, standard);
         let filler = basis.gap_filler(ridge);
         for (mut sample, gaps) in
             standard.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
@@ -166,43 +185,61 @@ fn fill_gaps(
     Ok(())
 }
 
-/// Sets the basis's rotation to the principal axes of the samples, and returns their scores.
-fn rotate(basis: &mut InputBasis, samples: &ArrayRef2<f64>) -> Result<Array2<f64>, Breakdown> {
-    let energy = sum_of_squares(samples.iter());
-    // Standardised features have a variance of 1, so this little is a constant's rounding.
-    if energy < 1e-12 {
-        basis.rotation = Array2::zeros((samples.ncols(), 0));
-    } else {
-        let (span, within) = row_space(samples, energy);
-        let Eigen { vectors, .. } = principal_axes(&within.t())?;
-        basis.rotation = multiply(&span, &vectors);
-    }
+/// The samples' scores, whose spread the basis then records.
+fn score(basis: &mut InputBasis, samples: &ArrayRef2<f64>) -> Array2<f64> {
     let scores = multiply(samples, &basis.rotation);
     basis.spread =
         scores.map_axis(Axis(0), |score| (score.dot(&score) / score.len() as f64).sqrt());
-    Ok(scores)
+    scores
 }
 
-/// Orthonormal columns that span the samples, and the samples in them.
-///
-/// Random mixtures of the samples find the span at a cost in proportion to its dimension.
-fn row_space(samples: &ArrayRef2<f64>, energy: f64) -> (Array2<f64>, Array2<f64>) {
-    let (count, size) = samples.dim();
-    let most = count.min(size).min(MOST_SCORES);
-    let mut random = ChaCha8Rng::seed_from_u64(0);
-    let mut width = most.min(24);
-    loop {
-        let span = if width == size {
-            Array2::eye(size)
-        } else {
-            let mixtures =
-                Array2::from_shape_simple_fn((count, width), || random.random::<f64>() - 0.5);
-            linalg::orthonormal(&multiply(&samples.t(), &mixtures))
-        };
-        let within = multiply(samples, &span);
-        if width == most || sum_of_squares(within.iter()) >= (1.0 - 10.0 * NEGLIGIBLE) * energy {
-            return (span, within);
+/// Gives the basis a rotation that spans each part's own directions, so that a part with no weight
+/// has no effect on any sample. Returns the map from the scores to each part's components.
+fn rotate_by_parts(
+    basis: &mut InputBasis,
+    samples: &ArrayRef2<f64>,
+    parts: &[Part],
+) -> Result<Vec<(Array2<f64>, bool)>, Breakdown> {
+    let own = |Part { features, .. }: &Part| {
+        let most = 1 + (MOST_SCORES - parts.len()) * features.len() / samples.ncols();
+        directions(&samples.select(Axis(1), features), most)
+    };
+    let owns: Vec<Array2<f64>> = parts.iter().map(own).collect::<Result<_, _>>()?;
+    let mut span = Array2::zeros((samples.ncols(), owns.iter().map(|own| own.ncols()).sum()));
+    let mut ranges = Vec::<std::ops::Range<usize>>::new();
+    for (part, own) in parts.iter().zip(&owns) {
+        let start = ranges.last().map_or(0, |last| last.end);
+        for (&feature, row) in part.features.iter().zip(own.rows()) {
+            span.slice_mut(s![feature, start..start + own.ncols()]).assign(&row);
         }
-        width = most.min(5 * width);
+        ranges.push(start..start + own.ncols());
     }
+    // Scores must be uncorrelated, for filling gaps.
+    let turn = linalg::eigen(&gram(&multiply(samples, &span)))?.vectors;
+    basis.rotation = multiply(&span, &turn);
+    let loadings = ranges.into_iter().map(|range| turn.slice(s![range, ..]).t().to_owned());
+    Ok(loadings.zip(parts.iter().map(|part| part.is_quiet)).collect())
+}
+
+/// The principal axes along which the samples vary, up to `most` of them.
+///
+/// Subspace iteration finds them at a cost in proportion to their number.
+fn directions(samples: &ArrayRef2<f64>, most: usize) -> Result<Array2<f64>, Breakdown> {
+    let energy = sum_of_squares(samples.iter());
+    // Standardised features have a variance of 1, so this little is a constant's rounding.
+    if energy < 1e-12 {
+        return Ok(Array2::zeros((samples.ncols(), 0)));
+    }
+    let (mut width, short) = (24, samples.nrows().min(samples.ncols()));
+    while width < short {
+        let found = Subspace::of(&samples.t(), width.min(most), 1, &|| Ok::<_, Breakdown>(()))?;
+        if width >= most || found.energies.iter().sum::<f64>() >= (1.0 - 10.0 * NEGLIGIBLE) * energy
+        {
+            let varying =
+                found.energies.iter().filter(|&&own| own > NEGLIGIBLE * found.energies[0]);
+            return Ok(leading_columns(&found.directions().t(), varying.count()));
+        }
+        width *= 5;
+    }
+    Ok(leading_columns(&principal_axes(&samples.t())?.vectors, most))
 }

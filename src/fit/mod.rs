@@ -7,8 +7,11 @@ mod admm;
 mod bayes;
 mod inputs;
 mod options;
+mod parts;
 mod problem;
 mod report;
+mod shares;
+mod slope_scale;
 #[cfg(test)]
 mod tests;
 mod validation;
@@ -20,7 +23,8 @@ use ndarray::Axis;
 
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
-use self::problem::{Estimate, Problem};
+use self::problem::{Estimate, Part, Problem};
+use self::validation::{Offer, Validated};
 use crate::data::Dataset;
 use crate::model::{InputBasis, Method, Model, score_ranges};
 use crate::tensor::linalg::Breakdown;
@@ -62,12 +66,17 @@ pub fn fit_monitored(
 ) -> Result<Model, FitError> {
     check(data, options)?;
     let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
-    let (mut bases, mut scores) = (Vec::new(), Vec::new());
+    let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
     for (name, input) in data.inputs.iter() {
         let encoded = inputs::encode(name, input, options, monitor)?;
         let basis = InputBasis { features: data.features.get(name).cloned(), ..encoded.basis };
         warnings.extend(basis.gap_warning(&input.values));
         warnings.extend(wild_inputs::warning(data, input, &basis));
+        parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
+            input: bases.len(),
+            loadings,
+            is_quiet,
+        }));
         bases.push(basis);
         scores.push(encoded.scores);
     }
@@ -76,6 +85,7 @@ pub fn fit_monitored(
     let problem = Problem {
         scores: scores.as_standard_layout().into_owned(),
         inputs: &score_ranges(&bases).collect::<Vec<_>>(),
+        parts: &parts,
         response: Cow::Borrowed(&data.response),
         layout: &data.layout,
         groups: data.groups.as_ref().and_then(problem::number_groups),
@@ -88,12 +98,9 @@ pub fn fit_monitored(
             "groups: all samples are in one, so nothing shows the error on a new group".to_owned(),
         );
     }
-    let (estimate, held_out) =
-        rayon::join(|| solve(&problem), || validation::hold_out(&problem, solve));
-    let mut estimate = estimate?;
+    let (mut estimate, validated) = solve_and_validate(&problem)?;
     warnings.append(&mut estimate.warnings);
-    let validation = held_out?.judge(&problem, &mut estimate)?;
-    let report = report::write(data, &problem, &bases, &estimate, validation, warnings);
+    let report = report::write(data, &problem, &bases, &estimate, validated, warnings);
     for (basis, novelty) in bases.iter_mut().zip(estimate.novelty) {
         basis.novelty = novelty;
     }
@@ -111,7 +118,11 @@ pub fn fit_monitored(
 pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     options.check(data)?;
     let solver = match options.method {
-        Method::TrmvBayes => bayes::memory(&data.response, options.ranks.as_deref()),
+        Method::TrmvBayes => {
+            let scores =
+                data.inputs.iter().map(|(_, input)| input.values.ncols().min(inputs::MOST_SCORES));
+            bayes::memory(&data.response, scores.sum(), options)
+        }
         Method::TrmvAdmm | Method::TcMtot => admm::memory(&data.response),
     };
     let inputs: usize =
@@ -125,14 +136,40 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     Ok(())
 }
 
-fn solve(problem: &Problem) -> Result<Estimate, FitError> {
-    let estimate = match problem.options.method {
-        Method::TrmvBayes => bayes::solve(problem),
-        Method::TrmvAdmm => admm::trmv(problem),
-        Method::TcMtot => admm::tc_mtot(problem),
-    }?;
-    if !estimate.is_finite() {
-        return Err(FitError::Numerical("its result is not finite".to_owned()));
+/// Fits all samples, and beside that fits folds of them to predict the rest.
+fn solve_and_validate(problem: &Problem) -> Result<(Estimate, Option<Validated>), FitError> {
+    let published = match problem.options.method {
+        Method::TrmvBayes => return solve_and_validate_bayes(problem),
+        Method::TrmvAdmm => admm::trmv,
+        Method::TcMtot => admm::tc_mtot,
+    };
+    let trial = |trial: &Problem, offer: Offer| offer(finite(published(trial))?);
+    let (estimate, held_out) =
+        rayon::join(|| published(problem), || validation::hold_out(problem, trial));
+    held_out?.judge(problem, &[0.0], |_| finite(estimate.clone()))
+}
+
+fn solve_and_validate_bayes(problem: &Problem) -> Result<(Estimate, Option<Validated>), FitError> {
+    let (data, cautions) = (bayes::Data::new(problem), slope_scale::candidates(problem));
+    let trial = |trial: &Problem, offer: Offer| {
+        let data = bayes::Data::new(trial);
+        let fit = bayes::solve(&data)?;
+        cautions.iter().try_for_each(|&caution| offer(finite(fit.estimate(caution))?))
+    };
+    let (fit, held_out) =
+        rayon::join(|| bayes::solve(&data), || validation::hold_out(problem, trial));
+    let fit = fit?;
+    let (mut estimate, validated) =
+        held_out?.judge(problem, &cautions, |caution| finite(fit.estimate(caution)))?;
+    estimate.warnings.extend(fit.warnings());
+    Ok((estimate, validated))
+}
+
+fn finite(estimate: Result<Estimate, FitError>) -> Result<Estimate, FitError> {
+    let is_finite = estimate.as_ref().map_or(true, Estimate::is_finite);
+    if is_finite {
+        estimate
+    } else {
+        Err(FitError::Numerical("its result is not finite".to_owned()))
     }
-    Ok(estimate)
 }

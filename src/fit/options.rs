@@ -34,6 +34,11 @@ pub struct Options {
     pub tolerance: Option<f64>,
     /// Whether the response may be other than zero where all inputs are zero. True by default.
     pub intercept: Option<bool>,
+    /// `trmv-bayes`: whether the response may be a nonlinear function of the inputs, where the
+    /// evidence supports one.
+    // Left out when false, so that a request of an earlier release keeps its idempotency fingerprint.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub curvature: bool,
     /// Chooses the held-out samples and any random start.
     pub seed: u64,
 }
@@ -74,6 +79,11 @@ impl Options {
 
     /// Checks each option against its range and against the data.
     pub(super) fn check(&self, data: &Dataset) -> Result<(), Invalid> {
+        if self.curvature && self.method != Method::TrmvBayes {
+            let problem =
+                format!("expected the method trmv-bayes, got {}, which is linear", self.method);
+            return Err(Invalid::new("options.curvature", problem));
+        }
         let shape = data.response.shape();
         if let Some(ranks) = &self.ranks {
             check_ranks("options.ranks", ranks, shape)?;

@@ -29,6 +29,8 @@ pub(super) struct Problem<'a> {
     pub scores: Array2<f64>,
     /// The columns of `scores` that belong to each input.
     pub inputs: &'a [Range<usize>],
+    /// The parts of the inputs. The published methods have none.
+    pub parts: &'a [Part],
     /// It has at least one reading.
     pub response: std::borrow::Cow<'a, Measured>,
     pub layout: &'a Layout,
@@ -40,12 +42,27 @@ pub(super) struct Problem<'a> {
     pub is_trial: bool,
 }
 
+/// Features of one input that belong together, such as a sensor's trace or one setting.
+pub(super) struct Part {
+    /// The input's place among all.
+    pub input: usize,
+    /// From that input's scores to the part's principal components, strongest first.
+    pub loadings: Array2<f64>,
+    /// Whether it hardly varied in training.
+    pub is_quiet: bool,
+}
+
 /// What a method found.
+#[derive(Clone)]
 pub(super) struct Estimate {
     pub factors: Factors,
     pub uncertainty: Uncertainty,
     /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
     pub novelty: Vec<f64>,
+    /// The part of `uncertainty.sample` that a group's samples share, as a typical entry's variance.
+    pub between_groups: f64,
+    /// The factor on the prior variances of its terms. See [`super::slope_scale`].
+    pub slope_scale: f64,
     /// For each reading, its difference from the fit, after allowing for its own sample's effect.
     pub residuals: Vec<f64>,
     pub history: Vec<Step>,
@@ -79,8 +96,9 @@ impl Problem<'_> {
         history: &mut Vec<Step>,
         error: f64,
         ranks: Vec<usize>,
+        objective: Option<f64>,
     ) -> Result<(), FitError> {
-        let step = Step { iteration: history.len() + 1, error, ranks };
+        let step = Step { iteration: history.len() + 1, error, ranks, objective };
         if !self.is_trial {
             self.monitor.step(&step);
         }
@@ -112,12 +130,13 @@ impl Estimate {
     }
 
     pub fn is_finite(&self) -> bool {
-        let (Factors { mean, core, bases }, spread) = (&self.factors, &self.uncertainty);
+        let (Factors { mean, core, bases, .. }, spread) = (&self.factors, &self.uncertainty);
         let matrices =
             bases.iter().chain([core, &spread.sample, &spread.coefficient, &spread.leverage]);
         let vectors = [mean, &spread.entry, &spread.noise].into_iter();
         let numbers =
             matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
-        numbers.chain(self.history.iter().map(|step| &step.error)).all(|number| number.is_finite())
+        let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
+        numbers.chain(steps).all(|number| number.is_finite())
     }
 }

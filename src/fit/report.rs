@@ -1,24 +1,24 @@
 //! Writes a fit's report.
 
-use ndarray::{Array1, Axis, s};
-
-use super::{Estimate, Problem};
+use super::shares::Variations;
+use super::{Estimate, Problem, Validated};
 use crate::data::Dataset;
-use crate::model::{FeatureShare, InputBasis, InputShare, Outlier, Report, Validation};
+use crate::model::{InputBasis, Outlier, Report};
 use crate::tensor::algebra::unravel;
-use crate::tensor::linalg::{multiply, row_products, sum_of_squares};
 
 const LISTED_UNMEASURED: usize = 10_000;
 const LISTED_OUTLIERS: usize = 1_000;
 /// A held-out error above this share of the site mean's is no real gain.
 const NO_GAIN: f64 = 0.98;
+/// A slope scale above this is within what chance gives, and worth no warning.
+const SHRUNK: f64 = 0.02;
 
 pub(super) fn write(
     data: &Dataset,
     problem: &Problem,
     inputs: &[InputBasis],
     estimate: &Estimate,
-    validation: Option<Validation>,
+    validated: Option<Validated>,
     warnings: Vec<String>,
 ) -> Report {
     let response = &data.response;
@@ -28,7 +28,9 @@ pub(super) fn write(
         .iter()
         .zip(&estimate.uncertainty.noise)
         .map(|(&count, noise)| count as f64 * noise)
-        .sum::<f64>();
+        .sum::<f64>()
+        / response.count() as f64;
+    let variations = Variations::new(problem, inputs, estimate);
     let (outlier_count, outliers) = outliers(data, estimate);
     let mut report = Report {
         samples: response.samples(),
@@ -39,12 +41,15 @@ pub(super) fn write(
             .take(LISTED_UNMEASURED)
             .map(|entry| unravel(entry, response.shape()))
             .collect(),
-        validation,
-        noise: (noise / response.count() as f64).sqrt(),
+        interval_scale: Some(validated.as_ref().map_or(1.0, |found| found.interval_scale)),
+        slope_scale: validated.as_ref().and_then(|found| found.slope_scale),
+        validation: validated.map(|found| found.validation),
+        terms: variations.by_term(noise),
+        noise: noise.sqrt(),
         ranks: estimate.factors.ranks(),
         converged: estimate.converged,
         history: estimate.history.clone(),
-        importance: importance(problem, inputs, estimate),
+        importance: variations.by_input(),
         outlier_count,
         outliers,
         warnings,
@@ -65,6 +70,11 @@ fn concerns(report: &Report, entries: usize) -> Vec<String> {
     }
     if report.importance.iter().all(|input| input.dropped) {
         concerns.push("no input helps, so every prediction is the same mean map".to_owned());
+    }
+    if let Some(scale) = report.slope_scale.filter(|&scale| scale < SHRUNK) {
+        concerns.push(format!(
+            "slopes that held within groups failed on held-out groups, so their prior variances were multiplied by {scale:.0e}; more groups would allow steeper ones"
+        ));
     }
     if !report.converged {
         concerns.push(format!(
@@ -110,43 +120,4 @@ fn outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
             deviations,
         };
     (wild.len(), wild.iter().take(LISTED_OUTLIERS).map(describe).collect())
-}
-
-/// An input's share is the variation of its own term `z_j C_j` over the training samples, as a
-/// part of the sum of all inputs' variations. Its features divide it in the same way.
-fn importance(problem: &Problem, inputs: &[InputBasis], estimate: &Estimate) -> Vec<InputShare> {
-    let mean = problem.scores.mean_axis(Axis(0)).expect("there are samples");
-    let centred = &problem.scores - &mean;
-    let cores: Vec<_> = problem
-        .inputs
-        .iter()
-        .map(|range| estimate.factors.core.slice(s![range.clone(), ..]))
-        .collect();
-    let variation = |(range, core): (&std::ops::Range<usize>, &ndarray::ArrayView2<f64>)| {
-        sum_of_squares(&multiply(&centred.slice(s![.., range.clone()]), core))
-    };
-    let shares = normalised(problem.inputs.iter().zip(&cores).map(variation).collect());
-    let describe = |((input, core), share): ((&InputBasis, &ndarray::ArrayView2<f64>), f64)| {
-        let features = input.features.as_ref().map(|names| {
-            let slopes = multiply(&input.loadings().t(), core);
-            let parts = normalised(row_products(&slopes, &slopes));
-            names
-                .iter()
-                .zip(parts)
-                .map(|(name, part)| FeatureShare { name: name.clone(), share: share * part })
-                .collect()
-        });
-        InputShare {
-            input: input.name.clone(),
-            share,
-            dropped: core.iter().all(|&c| c == 0.0),
-            features: features.unwrap_or_default(),
-        }
-    };
-    inputs.iter().zip(&cores).zip(shares).map(describe).collect()
-}
-
-fn normalised(parts: Array1<f64>) -> Array1<f64> {
-    let total = parts.sum();
-    if total > 0.0 { parts / total } else { parts }
 }

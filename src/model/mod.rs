@@ -1,6 +1,6 @@
 //! A fitted model, whichever method fitted it.
 //!
-//! With `z` the inputs' scores, a sample's response is
+//! With `z` the inputs' scores, followed by any curved features of them, a sample's response is
 //!
 //! ```text
 //! Y = mean + (z C + u) ×_1 V_1 … ×_d V_d + ε
@@ -12,6 +12,8 @@ pub(crate) mod control;
 mod input;
 mod input_warnings;
 mod interface;
+mod kernel;
+pub(crate) mod noise;
 mod predict;
 mod report;
 mod scores;
@@ -25,8 +27,11 @@ use serde::{Deserialize, Serialize};
 pub use self::control::*;
 pub(crate) use self::input::InputBasis;
 pub(crate) use self::interface::Interface;
+pub(crate) use self::kernel::{Kernel, similarities};
 pub use self::predict::{Interval, Prediction};
-pub use self::report::{FeatureShare, InputShare, Outlier, Report, Step, Validation};
+pub use self::report::{
+    FeatureShare, InputShare, Outlier, Report, Step, TermKind, TermShare, Validation,
+};
 pub(crate) use self::scores::Scores;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
 use crate::data::Layout;
@@ -75,10 +80,12 @@ pub struct Model {
 pub(crate) struct Factors {
     /// The response where all scores are zero, flattened.
     pub mean: Array1<f64>,
-    /// `C`: a row for each score, which is a flattened core of shape `ranks`.
+    /// `C`: a row for each score and then each curved feature, which is a flattened core of shape `ranks`.
     pub core: Array2<f64>,
     /// `V_k` for each response mode: size × rank, with orthonormal columns, at least one.
     pub bases: Vec<Array2<f64>>,
+    /// Where the curved features come from, in their order. A linear model has none.
+    pub kernels: Vec<Kernel>,
 }
 
 impl Model {
@@ -112,6 +119,11 @@ impl Model {
     /// Whether to trust it.
     pub fn report(&self) -> &Report {
         &self.report
+    }
+
+    /// The number of scores of all inputs.
+    pub(crate) fn scores(&self) -> usize {
+        self.inputs.iter().map(InputBasis::scores).sum()
     }
 
     pub(crate) fn variances(&self) -> &Variances {

@@ -29,6 +29,17 @@ pub struct Report {
     pub history: Vec<Step>,
     /// Each input's share of the variation that the model explains.
     pub importance: Vec<InputShare>,
+    /// Each term's share of the variation between samples. Empty for a model from release 0.1.0.
+    #[serde(default)]
+    pub terms: Vec<TermShare>,
+    /// The factor by which validation widened the intervals, or narrowed all in them but the noise.
+    /// Null for a model from release 0.1.0.
+    #[serde(default)]
+    pub interval_scale: Option<f64>,
+    /// The factor by which held-out groups lowered the prior variances of the terms. At 1 the
+    /// evidence stood. Null where there were no groups to ask, and for the published methods.
+    #[serde(default)]
+    pub slope_scale: Option<f64>,
     /// The number of wild readings.
     pub outlier_count: usize,
     /// The wild readings, wildest first, up to 1,000.
@@ -67,6 +78,40 @@ pub struct Step {
     pub error: f64,
     /// The rank of each response mode.
     pub ranks: Vec<usize>,
+    /// The evidence lower bound, which `trmv-bayes` raises. The published methods have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub objective: Option<f64>,
+}
+
+/// How much of the variation between samples one term of the model accounts for.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct TermShare {
+    /// The input's name for a linear term, and otherwise that of its kind.
+    pub name: String,
+    /// What it is.
+    pub kind: TermKind,
+    /// From 0 to 1. The shares of a model's terms add up to 1.
+    pub share: f64,
+}
+
+/// A kind of term. Later releases may add others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum TermKind {
+    /// The linear effect of one input.
+    Linear,
+    /// The nonlinear effect of all inputs together.
+    Curved,
+    /// What the samples of a group share, and no input explains.
+    Group,
+    /// What is particular to a sample, in the usual patterns.
+    Sample,
+    /// The noise of the readings.
+    Noise,
 }
 
 /// How much one input matters.

@@ -13,7 +13,7 @@ pub(crate) struct Scores {
     pub values: Array2<f64>,
     /// For each sample, the variance that a typical response entry gains because its inputs had
     /// gaps, or varied in ways that they never did in training.
-    pub doubt: Array1<f64>,
+    pub extra_variance: Array1<f64>,
     pub warnings: Vec<String>,
 }
 
@@ -30,20 +30,22 @@ impl Model {
         }
         let samples = inputs.samples();
         let mut scores = Scores {
-            values: Array2::zeros((samples, self.factors.core.nrows())),
-            doubt: Array1::zeros(samples),
+            values: Array2::zeros((samples, self.scores())),
+            extra_variance: Array1::zeros(samples),
             warnings: Vec::new(),
         };
+        // How far gaps may have moved each sample's scores.
+        let mut slack = None;
         for (basis, range) in self.inputs.iter().zip(score_ranges(&self.inputs)) {
             let values = &basis.find(inputs)?.values;
             let mut standard = basis.standardise(values);
             if standard.iter().any(|x| x.is_nan()) {
-                self.fill_gaps(
-                    basis,
-                    &self.factors.core.slice(s![range.clone(), ..]),
-                    &mut standard,
-                    &mut scores,
-                )?;
+                let core = self.factors.core.slice(s![range.clone(), ..]);
+                let deviations = self.fill_gaps(basis, &core, &mut standard, &mut scores)?;
+                if !self.factors.kernels.is_empty() {
+                    let slack = slack.get_or_insert_with(|| Array2::zeros(scores.values.dim()));
+                    slack.slice_mut(s![.., range.clone()]).assign(&basis.score(&deviations));
+                }
                 scores.warnings.extend(basis.gap_warning(values));
             }
             let own = basis.score(&standard);
@@ -51,7 +53,7 @@ impl Model {
                 (row_products(&standard, &standard) - row_products(&own, &own)).mapv(|x| x.max(0.0))
             });
             if let Some(outside) = &outside {
-                scores.doubt.scaled_add(basis.novelty, outside);
+                scores.extra_variance.scaled_add(basis.novelty, outside);
             }
             scores.warnings.extend(basis.range_warning(values).or_else(|| {
                 basis.combination_warning(&own, outside.as_ref(), self.report.samples)
@@ -69,16 +71,22 @@ impl Model {
             );
             return Err(Invalid::new("inputs", problem));
         }
-        Ok(scores)
+        if let Some(slack) = slack {
+            scores.extra_variance += &self.factors.curved_variance(&scores.values, &slack);
+        }
+        let Scores { values, extra_variance, .. } = self.factors.regressors(scores.values);
+        Ok(Scores { values, extra_variance: extra_variance + scores.extra_variance, ..scores })
     }
 
+    /// Returns the standard deviation of each value that it filled in, and 0 for the others.
     fn fill_gaps(
         &self,
         basis: &InputBasis,
         core: &ArrayRef2<f64>,
         standard: &mut Array2<f64>,
         scores: &mut Scores,
-    ) -> Result<(), Invalid> {
+    ) -> Result<Array2<f64>, Invalid> {
+        let mut deviations = Array2::zeros(standard.dim());
         let filler = basis.gap_filler(InputBasis::GAP_RIDGE);
         let effect = multiply(&basis.loadings().t(), core);
         let sensitivity = row_products(&effect, &effect) / self.layout.size() as f64;
@@ -94,11 +102,13 @@ impl Model {
             if !gaps.is_empty() {
                 row.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
                 filler.fill(&mut row, &gaps);
-                scores.doubt[sample] +=
-                    gaps.iter().map(|&gap| filler.variance(gap) * sensitivity[gap]).sum::<f64>();
+                for &gap in &gaps {
+                    scores.extra_variance[sample] += filler.variance(gap) * sensitivity[gap];
+                    deviations[(sample, gap)] = filler.variance(gap).sqrt();
+                }
             }
         }
-        Ok(())
+        Ok(deviations)
     }
 }
 

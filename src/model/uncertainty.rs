@@ -36,11 +36,12 @@ pub(crate) struct Variances {
 }
 
 impl Uncertainty {
-    /// Each sample's leverage, with the doubt about its inputs.
+    /// Each sample's leverage, with the extra variance of its inputs.
     pub fn leverage_of(&self, scores: &Scores) -> Array1<f64> {
         let (p, z) = (&self.leverage, &scores.values);
         let slopes = multiply(z, &p.slice(s![1.., 1..])) + 2.0 * &p.slice(s![0, 1..]);
-        (row_products(&slopes, z) + p[(0, 0)]).mapv(|leverage| leverage.max(0.0)) + &scores.doubt
+        (row_products(&slopes, z) + p[(0, 0)]).mapv(|leverage| leverage.max(0.0))
+            + &scores.extra_variance
     }
 
     pub fn by_entry(&self, bases: &[Array2<f64>]) -> Variances {

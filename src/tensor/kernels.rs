@@ -5,7 +5,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::{Mat, MatMut, Par};
 
-use super::linalg::Breakdown;
+use super::linalg::{Breakdown, log_determinant};
 
 /// Runs `work` with the widest vector instructions that this processor has.
 /// Only what is inlined into `work` benefits, and the results are the same on every processor.
@@ -67,12 +67,13 @@ impl Cholesky {
         Self { lower: Mat::zeros(size, size), scratch }
     }
 
-    /// `b ← a⁻¹ b` and `a ← a⁻¹`. Solving keeps digits that multiplying by the inverse would lose.
-    pub fn solve_and_invert(&mut self, a: &mut [f64], b: &mut [f64]) -> Result<(), Breakdown> {
+    /// `b ← a⁻¹ b` and `a ← a⁻¹`, and returns `ln det a`. Solving keeps digits that multiplying by
+    /// the inverse would lose.
+    pub fn solve_and_invert(&mut self, a: &mut [f64], b: &mut [f64]) -> Result<f64, Breakdown> {
         let size = b.len();
         if size == 1 {
             (a[0], b[0]) = (a[0].recip(), b[0] / a[0]);
-            return Ok(());
+            return Ok(-a[0].ln());
         }
         let (mut matrix, stack) =
             (MatMut::from_column_major_slice_mut(a, size, size), MemStack::new(&mut self.scratch));
@@ -95,6 +96,6 @@ impl Cholesky {
         for (i, j) in (0..size).flat_map(|i| (0..i).map(move |j| (i, j))) {
             a[i * size + j] = a[j * size + i];
         }
-        Ok(())
+        Ok(log_determinant(self.lower.as_ref()))
     }
 }

@@ -10,6 +10,7 @@ pub(crate) mod limits;
 pub(crate) mod linalg;
 mod measured;
 mod statistics;
+pub(crate) mod subspace;
 #[cfg(test)]
 mod tests;
 pub(crate) mod yielding;

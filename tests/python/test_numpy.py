@@ -76,12 +76,13 @@ class Export(unittest.TestCase):
     def test_the_documented_lines_reproduce_predict(self):
         page = (service.ROOT / "docs/formats.md").read_text()
         [lines] = re.findall(r"```python\n(import json, numpy.*?)```", page, re.S)
-        self.assertLessEqual(len(lines.splitlines()), 10)
+        self.assertLessEqual(len(lines.splitlines()), 12)
         x, y = service.study()
         cases = {
             "matrix": (x, y, {}),
             "tucker": (x, y, {"method": "trmv-admm", "input_ranks": {"image": [2, 1]}}),
             "three-modes": (x, y.reshape(-1, 2, 3, 5), {"method": "tc-mtot"}),
+            "curved": (x, y + x["knobs"][:, :1, None] ** 2, {"curvature": True}),
             "scalars": ({"a": x["knobs"][:, 0], "constant": np.ones((len(y), 2))}, y[:, 0, 0], {}),
         }
         for name, (inputs, response, options) in cases.items():
@@ -91,6 +92,7 @@ class Export(unittest.TestCase):
                 names = {"inputs": inputs}
                 exec(lines, names)
                 names["m"].close()
+                self.assertEqual(names["meta"]["format_version"], 2 if name == "curved" else 1)
                 expected = np.array(predict(name, inputs)["prediction"])
                 assert_allclose(names["prediction"], expected, atol=1e-9, strict=True)
 
@@ -100,8 +102,10 @@ class Export(unittest.TestCase):
         self.assertEqual(predict("copy", x)["prediction"], predict("study", x)["prediction"])
 
     def test_no_array_can_be_spoilt_unnoticed(self):
-        service.trained()
-        arrays = dict(np.load(io.BytesIO(exported("study"))))
+        x, y = service.study()
+        train("bent", {"arrays": archive(x, y=y + x["knobs"][:, :1, None] ** 2)}, options={"curvature": True})
+        arrays = dict(np.load(io.BytesIO(exported("bent"))))
+        self.assertIn("kernel_0_weights", arrays)
         for name, array in arrays.items():
             spoilt = [{}, {name: array[..., None]}, {name: array.astype(object)}]
             if name != "meta" and array.size:

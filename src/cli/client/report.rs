@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::printable;
 use crate::data::Labels;
-use crate::model::{Outlier, Report};
+use crate::model::{Outlier, Report, TermKind};
 
 /// The most features and wild readings to list.
 const MOST: usize = 8;
@@ -51,6 +51,19 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
         format!("{}, after {iterations} iterations", if report.converged { "yes" } else { "no" }),
     );
 
+    if !report.terms.is_empty() {
+        lines.extend([String::new(), "Share of all variation".to_owned()]);
+        lines.extend(report.terms.iter().map(|term| {
+            let name = match term.kind {
+                TermKind::Linear => &format!("{}, linear", term.name),
+                TermKind::Curved => "curvature in the inputs",
+                TermKind::Group => "each group's own",
+                TermKind::Sample => "each sample's own",
+                TermKind::Noise => "noise",
+            };
+            format!("  {:5.1}%  {name}", 100.0 * term.share)
+        }));
+    }
     lines.extend([String::new(), "Share of the explained variation".to_owned()]);
     for input in &report.importance {
         let note = if input.dropped { " (dropped)" } else { "" };

@@ -38,6 +38,9 @@ pub(in crate::cli) struct TrainArgs {
     /// trmv-bayes (the default), trmv-admm or tc-mtot.
     #[arg(long)]
     method: Option<String>,
+    /// Let the response bend with the inputs, where the evidence supports that.
+    #[arg(long)]
+    curvature: bool,
     /// Any other option of the fit, such as ranks=[3,2] or lambda=cv. Repeat it for each.
     #[arg(long = "option", value_name = "NAME=VALUE", value_parser = option)]
     options: Vec<(String, Value)>,
@@ -151,7 +154,9 @@ impl TrainArgs {
             |name: &str, text: &Option<String>| Some((name.to_owned(), json!(text.as_ref()?)));
         let columns =
             lists.map(|(name, list)| (name.to_owned(), json!(list))).chain(field("group", group));
-        let options = self.options.iter().cloned().chain(field("method", &self.method));
+        let curvature = self.curvature.then(|| ("curvature".to_owned(), json!(true)));
+        let options =
+            self.options.iter().cloned().chain(field("method", &self.method)).chain(curvature);
         for (name, fields) in [
             ("columns", columns.collect()),
             ("csv", self.csv.fields()),
@@ -175,7 +180,7 @@ fn follow(service: &Service, mut job: Job) -> Result<i64, Failure> {
         eprint!("{start}");
         match (job.version, job.status.as_str(), &job.progress) {
             (Some(version), ..) => return Ok(version),
-            (None, "running", Some(Step { iteration, error, ranks })) => {
+            (None, "running", Some(Step { iteration, error, ranks, .. })) => {
                 eprint!("running: iteration {iteration}, error {error:.3e}, ranks {ranks:?}{end}");
             }
             (None, status @ ("queued" | "running"), _) => eprint!("{status}{end}"),

@@ -6,11 +6,11 @@ use super::ranks::{self, Truncation};
 use super::regression::Regression;
 use super::response::Response;
 use super::ridge::Ridge;
-use super::subspace::Basis;
 use super::{Checkpoint, Weight};
 use crate::fit::{Estimate, FitError, Options, Problem};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::sum_of_squares;
+use crate::tensor::subspace::Basis;
 
 const MOST_ROUNDS: usize = 2000;
 const RHO: f64 = 0.25;

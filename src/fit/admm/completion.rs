@@ -7,10 +7,10 @@
 use std::ops::Range;
 
 use super::response::Response;
-use super::subspace::Subspace;
 use super::{Checkpoint, zeros};
 use crate::fit::FitError;
 use crate::tensor::algebra::{matrix_mut, split_at_mode};
+use crate::tensor::subspace::Subspace;
 
 /// The directions that a mode's subspace follows beyond those that are wanted of it.
 pub(super) const SPARE: usize = 5;

@@ -6,13 +6,13 @@
 use ndarray::{Array2, Axis, aview1};
 
 use super::Checkpoint;
-use super::subspace::Subspace;
 use crate::fit::FitError;
 use crate::tensor::algebra::{design, design_row};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{
     self, Breakdown, add_product, gram, multiply, multiply_into, sandwich,
 };
+use crate::tensor::subspace::Subspace;
 use crate::tensor::{Measured, Readings};
 
 /// The most directions of the core in which samples are given effects of their own.
@@ -62,7 +62,8 @@ impl Effects {
                 core.scaled_add(residual.clamp(-wild, wild), &aview1(&row));
             }
         }
-        let directions = Subspace::of(&cores, DIRECTIONS, checkpoint)?.directions();
+        let directions =
+            Subspace::of(&cores, DIRECTIONS, super::POWER_STEPS, checkpoint)?.directions();
         let mut effects =
             Self { precision: Array2::eye(directions.nrows()), directions, noise: 1.0, wild };
         let moments = chosen

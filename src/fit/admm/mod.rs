@@ -13,7 +13,6 @@ mod regression;
 mod response;
 mod ridge;
 mod spread;
-mod subspace;
 #[cfg(test)]
 mod tests;
 
@@ -23,6 +22,9 @@ use crate::tensor::Measured;
 
 /// Fails once the fit is cancelled. It is called between any two passes over the response.
 type Checkpoint<'a> = &'a dyn Fn() -> Result<(), FitError>;
+
+/// For the leading subspace of a matrix that is seen only once.
+const POWER_STEPS: usize = 6;
 
 /// Zeros, written a piece at a time: the first touch of a large response's memory is slow.
 fn zeros(count: usize, checkpoint: Checkpoint) -> Result<Vec<f64>, FitError> {
@@ -60,8 +62,9 @@ impl Weight {
         let judge = |&last: &f64| {
             let (weight, mut loss) = (Self { first: Self::USUAL, last }, 0.0);
             for fold in &folds {
-                let misses = fold.score(problem, |trial| alternation::solve(trial, weight))?;
-                loss += misses.iter().map(|miss| miss.error.powi(2)).sum::<f64>();
+                let misses =
+                    fold.score(problem, |trial, offer| offer(alternation::solve(trial, weight)?))?;
+                loss += misses[0].iter().map(|miss| miss.error.powi(2)).sum::<f64>();
             }
             Ok((loss, weight))
         };

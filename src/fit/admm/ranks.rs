@@ -14,12 +14,12 @@ use super::regression::Regression;
 use super::response::Response;
 use super::ridge::Ridge;
 
-use super::subspace::{Basis, Subspace};
 use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, rank_for_share, split_at_mode};
 use crate::tensor::iterative::inner;
 use crate::tensor::limits;
 use crate::tensor::linalg::{self, add_product, multiply};
+use crate::tensor::subspace::{Basis, Subspace};
 
 /// The unfolding, along one mode, of a tensor of the given sizes.
 pub(super) fn unfolding(tensor: &[f64], sizes: &[usize], mode: usize) -> Array2<f64> {
@@ -60,10 +60,10 @@ pub(super) fn hosvd(
         let (subspace, rank) = match truncation {
             Truncation::Ranks(ranks) => {
                 let rank = ranks.get(mode).copied().unwrap_or(1);
-                (Subspace::of(&matrix, rank + SPARE, checkpoint)?, rank)
+                (Subspace::of(&matrix, rank + SPARE, super::POWER_STEPS, checkpoint)?, rank)
             }
             Truncation::Share(share) => {
-                let subspace = Subspace::of(&matrix, WIDEST, checkpoint)?;
+                let subspace = Subspace::of(&matrix, WIDEST, super::POWER_STEPS, checkpoint)?;
                 let mut energies = subspace.energies.clone();
                 energies.push((inner(&matrix, &matrix) - energies.iter().sum::<f64>()).max(0.0));
                 let rank = rank_for_share(&energies, share.min(1.0 - 1e-13)).min(subspace.width());
@@ -157,7 +157,7 @@ fn extend(
             let mut matrix = unfolding(flat(tensor), &sizes, mode);
             let within = multiply(basis, &matrix);
             add_product(&mut matrix, -1.0, &basis.t(), &within);
-            Subspace::of(&matrix, AT_ONCE, checkpoint)
+            Subspace::of(&matrix, AT_ONCE, super::POWER_STEPS, checkpoint)
         };
         // The largest singular value of noise varies less, the larger the matrix.
         let longer_side = sizes[mode].max(signal.len() / sizes[mode]) as f64;

@@ -5,11 +5,11 @@
 use ndarray::{Array2, ArrayRef2, ArrayView2, Axis};
 
 use super::ridge::Ridge;
-use super::subspace::Basis;
 use super::{Checkpoint, zeros};
 use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, matrix, matrix_mut};
 use crate::tensor::linalg::{add_product, multiply_into, sum_of_squares};
+use crate::tensor::subspace::Basis;
 
 /// `Y ≈ offset + cores ×_1 V_1 … ×_d V_d`, with `cores = weights · Uᵀ` linear in the scores.
 pub(super) struct Regression {

@@ -91,7 +91,7 @@ impl Response {
         mut ranks: Vec<usize>,
     ) -> Result<(), FitError> {
         ranks.truncate(self.measured.shape().len());
-        problem.record(history, error * self.scale / self.scale.hypot(self.centre), ranks)
+        problem.record(history, error * self.scale / self.scale.hypot(self.centre), ranks, None)
     }
 
     /// A finished regression, in the response's own units.
@@ -113,7 +113,7 @@ impl Response {
         let (at_zero, core) = coefficients.view().split_at(Axis(0), 1);
         let offset = self.centre + self.scale * regression.offset;
         let mean = Array1::from_iter(expand(&at_zero, &bases)) + offset;
-        let factors = Factors { mean, core: core.to_owned(), bases };
+        let factors = Factors { mean, core: core.to_owned(), bases, kernels: Vec::new() };
 
         let residuals = self.residuals(&regression.fitted, regression.offset);
         let residuals = self.measured.with_values(residuals.collect());
@@ -128,6 +128,8 @@ impl Response {
         let novelty = novelty.collect();
         let (uncertainty, residuals) = found.in_units_of(self.scale);
         Ok(Estimate {
+            between_groups: 0.0,
+            slope_scale: 1.0,
             factors,
             uncertainty,
             novelty,

@@ -70,7 +70,7 @@ pub(super) fn estimate(
         sample,
         coefficient: of_cores / typical_entry,
         leverage: ridge.covariance() * typical_entry,
-        entry: basis_doubt(residuals, bases, noise),
+        entry: basis_variances(residuals, bases, noise),
         noise: Array1::from_elem(size, noise),
     };
     Ok(Spread { uncertainty, residuals: left })
@@ -85,17 +85,18 @@ fn typical_size(residuals: &[f64]) -> f64 {
 
 /// For each entry, the variance that comes from the few readings behind its row of each basis.
 /// A row with fewer readings than unknowns leaves that share of the response's variance open.
-fn basis_doubt(residuals: &Measured, bases: &[Array2<f64>], noise: f64) -> Array1<f64> {
-    let (counts, mut doubt) = (residuals.counts(), Array1::<f64>::zeros(residuals.size()));
+fn basis_variances(residuals: &Measured, bases: &[Array2<f64>], noise: f64) -> Array1<f64> {
+    let (counts, mut variances) = (residuals.counts(), Array1::<f64>::zeros(residuals.size()));
     for (mode, basis) in bases.iter().enumerate() {
         let ((_, size, after), rank) =
             (split_at_mode(residuals.shape(), mode), basis.ncols() as f64);
         let mut readings = vec![0.0; size];
         (0..counts.len()).for_each(|entry| readings[entry / after % size] += counts[entry] as f64);
-        for (entry, doubt) in doubt.iter_mut().enumerate() {
+        for (entry, variances) in variances.iter_mut().enumerate() {
             let readings = readings[entry / after % size];
-            *doubt += (1.0 - readings / rank).max(0.0) + noise * rank / (readings - rank).max(1.0);
+            *variances +=
+                (1.0 - readings / rank).max(0.0) + noise * rank / (readings - rank).max(1.0);
         }
     }
-    doubt.mapv(|doubt| doubt.min(1.0))
+    variances.mapv(|variances| variances.min(1.0))
 }

@@ -1,46 +1,48 @@
 //! One response mode's basis `V`, with its Gaussian-process prior.
 
-use ndarray::{Array1, Array2, Axis, concatenate};
+use ndarray::{Array1, Array2, Axis, concatenate, s};
 
-use super::evidence::{Evidence, measured_units};
-use super::gauge::{Gauge, Usage};
 use super::pairs::{Pairs, congruent, squares};
-use super::prior::{Band, Prior};
-use super::regression::{Regression, SWEEP_EFFORT};
+use super::regression::{Block, Likelihood, Regression, Role, SWEEP_EFFORT};
 use super::smooth::Expansion;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
-/// Column `r` is `strengths[r] · (Φ w + nugget)`, where `Φ` holds the smooth functions.
-/// The strengths are the `√b` of the model, so that the core's prior treats all components alike.
+/// `V = X · loadings`, where each column of `X` is a smooth function plus a nugget.
+///
+/// The loadings hold the components' strengths, so that the priors of `X` and of the cores can each
+/// treat all components alike, and each be turned to the axes that suit its own posterior.
+#[derive(Clone)]
 pub struct Basis {
     /// `E[V]`: a row for each index.
     pub mean: Array2<f64>,
     /// `E[v vᵀ]` for each row `v`, as [`Pairs`].
     pub moments: Array2<f64>,
-    pub strengths: Array1<f64>,
-    pub expansion: Expansion,
-    /// Its variances add up to 1.
-    pub prior: Prior,
-    /// `w`: a row for each smooth function.
-    coefficients: Array2<f64>,
+    pub loadings: Array2<f64>,
+    /// That of `X`. Its prior variances add up to about 1.
+    pub regression: Regression,
+    /// `Σ weight · E[a aᵀ]` over the readings at the last update, where a reading is `a · v`.
+    pub precision: Array2<f64>,
+    /// Each index's share of that sum's trace.
+    pub shares: Array1<f64>,
 }
 
 impl Basis {
     /// A basis with no columns yet, whose prior is partly smooth and partly nugget.
-    pub fn new(expansion: Expansion) -> Self {
-        let (size, functions) = expansion.functions.dim();
-        let band = |columns: &std::ops::Range<usize>| Band {
-            columns: columns.clone(),
-            variance: (columns.end as f64 + 3.0).powi(-2),
+    pub fn new(Expansion { functions, bands }: &Expansion) -> Self {
+        let size = functions.nrows();
+        let mut regression = Regression::new(size, 0, 0.1);
+        let band = |band: &std::ops::Range<usize>| {
+            Block::new(band.clone(), (band.end as f64 + 3.0).powi(-2), Role::Learnt)
         };
+        regression.append(functions, bands.iter().map(band));
         let mut basis = Self {
             mean: Array2::zeros((size, 0)),
             moments: Array2::zeros((size, 0)),
-            strengths: Array1::zeros(0),
-            prior: Prior { bands: expansion.bands.iter().map(band).collect(), own: 0.1 },
-            coefficients: Array2::zeros((functions, 0)),
-            expansion,
+            loadings: Array2::zeros((0, 0)),
+            precision: Array2::zeros((0, 0)),
+            shares: Array1::zeros(size),
+            regression,
         };
         basis.normalise_prior();
         basis
@@ -54,100 +56,96 @@ impl Basis {
         self.mean.ncols()
     }
 
-    /// Whether the columns span everything and have no smoothness to learn.
-    pub fn is_complete(&self) -> bool {
-        self.rank() == self.size() && self.prior.bands.is_empty()
-    }
-
-    /// Appends orthonormal `directions` as columns of the given strength, taking them as certain.
+    /// Appends orthonormal `directions` as columns of the given strength, certain until the next update.
     pub fn extend(&mut self, directions: &Array2<f64>, strength: f64) {
-        let (old, size) = (self.moments.ncols(), self.size() as f64);
-        let columns = directions * (strength * size.sqrt());
-        let append = |a: &Array2<f64>, b: &Array2<f64>| {
-            concatenate![Axis(1), *a, *b].as_standard_layout().into_owned()
-        };
-        self.mean = append(&self.mean, &columns);
-        self.coefficients = append(
-            &self.coefficients,
-            &Array2::zeros((self.coefficients.nrows(), columns.ncols())),
-        );
-        self.strengths = self
-            .strengths
-            .iter()
-            .copied()
-            .chain(std::iter::repeat_n(strength, columns.ncols()))
-            .collect();
+        let (old, pairs) = (self.rank(), self.moments.ncols());
+        let columns = directions * (strength * (self.size() as f64).sqrt());
+        self.mean = concatenate![Axis(1), self.mean, columns].as_standard_layout().into_owned();
         let mut moments = squares(&self.mean);
-        moments.slice_mut(ndarray::s![.., ..old]).assign(&self.moments);
+        moments.slice_mut(s![.., ..pairs]).assign(&self.moments);
         self.moments = moments;
+        let mut loadings = Array2::eye(self.rank()) * strength;
+        loadings.slice_mut(s![..old, ..old]).assign(&self.loadings);
+        self.loadings = loadings;
+        let padding = Array2::eye(self.rank()).slice_move(s![..old, ..]);
+        let pad = |rows: &Array2<f64>| multiply(rows, &padding);
+        self.regression.remix(pad, pad);
     }
 
-    /// Finds the posterior of `V` given `Σ E[a aᵀ]` and `Σ y E[a]` at each index, where a reading
-    /// is `y = a · v`, and then learns the prior.
+    /// Finds the posterior of `V` given `Σ weight · E[a aᵀ]` and `Σ weight · y E[a]` at each index.
+    /// The first is folded into [`Pairs`].
     pub fn update(
         &mut self,
-        precision: &Array2<f64>,
-        shift: Array2<f64>,
+        folded: &Array2<f64>,
+        shift: &Array2<f64>,
         monitor: &dyn Monitor,
-    ) -> Result<Usage, FitError> {
+    ) -> Result<(), FitError> {
         let pairs = Pairs::new(&[self.rank()]);
-        let strengths = self.strengths.clone().insert_axis(Axis(0));
-        let rescale = squares(&strengths) / pairs.multiplicity();
-        let evidence = Evidence::new(
-            &pairs,
-            &(precision * &rescale),
-            &(shift * &strengths),
-            self.prior.own,
-            monitor,
-        )?;
-
-        let regression = Regression::new(&self.expansion.functions, &self.prior, &evidence)?;
-        regression.solve(&evidence, &mut self.coefficients, SWEEP_EFFORT);
-        let posterior = regression.posterior(&evidence, &self.coefficients, &pairs, monitor)?;
-        self.mean = &posterior.means * &strengths;
-        self.moments = &posterior.moments * &rescale;
-
-        let before = self.prior.clone();
-        self.prior.learn_in_order(&posterior.verdicts, measured_units(precision));
-        if self.prior_variance() == 0.0 {
-            self.prior = before;
+        let packed = folded / &pairs.multiplicity();
+        self.precision = pairs.sum(&packed);
+        let diagonal = (0..self.rank()).map(|r| r * (r + 3) / 2).collect::<Vec<_>>();
+        let traces = packed.select(Axis(1), &diagonal).sum_axis(Axis(1));
+        self.shares = &traces / traces.sum().max(f64::MIN_POSITIVE);
+        if self.is_scalar() {
+            return Ok(());
         }
-        let whitened = posterior.whitened(&self.coefficients, &self.prior);
+        let to_prior = self.loadings.t().to_owned();
+        let (packed, shift) = (congruent(&packed, &to_prior), multiply(shift, &to_prior));
+        let own = self.regression.prior.own.by_pattern();
+        let likelihood = Likelihood::new(&pairs, &packed, &shift, &own, monitor)?;
+        let (posterior, _) = self.regression.update(&likelihood, &pairs, SWEEP_EFFORT, monitor)?;
+        self.mean = multiply(&posterior.means, &self.loadings);
+        self.moments =
+            congruent(&(posterior.moments(&pairs) / pairs.multiplicity()), &self.loadings);
+        Ok(())
+    }
+
+    /// A mode of one index has no pattern to learn: its `V` is a constant.
+    pub fn is_scalar(&self) -> bool {
+        self.size() == 1
+    }
+
+    /// Its cost in the objective.
+    pub fn complexity(&self) -> f64 {
+        if self.is_scalar() { 0.0 } else { self.regression.complexity() }
+    }
+
+    /// Moves the prior's variances up the objective's slope.
+    pub fn step(&mut self, stride: f64, by_pattern: bool) {
+        let before = self.regression.prior.clone();
+        self.regression.prior_mut().step(stride, by_pattern);
+        // A basis with every variance off could never come back.
+        if self.prior_variance() == 0.0 {
+            *self.regression.prior_mut() = before;
+        }
         self.normalise_prior();
-        Ok(Usage::of_basis(&whitened, posterior.determined))
     }
 
-    /// The [`Usage`] of a basis that [`is_complete`](Self::is_complete), and so needs no update.
-    pub fn certain_usage(&self) -> Usage {
-        Usage::of_basis(
-            &(&self.mean / &self.strengths),
-            Array1::from_elem(self.rank(), self.size() as f64),
-        )
-    }
-
-    /// Takes new columns that are mixtures of the old ones.
-    pub fn regauge(&mut self, gauge: &Gauge) {
-        let mixing = &gauge.basis * &gauge.strengths / self.strengths.view().insert_axis(Axis(1));
-        self.moments = congruent(&self.moments, &mixing);
-        self.mean = multiply(&self.mean, &mixing);
-        self.coefficients = multiply(&self.coefficients, &gauge.basis);
-        self.strengths = gauge.strengths.clone();
+    /// `V ← V · mixing`
+    pub fn mix(&mut self, mixing: &Array2<f64>) {
+        self.moments = congruent(&self.moments, mixing);
+        self.mean = multiply(&self.mean, mixing);
     }
 
     /// The prior variance of an entry of `V ⋅ core`, for a core of unit variance.
     pub fn power(&self) -> f64 {
-        sum_of_squares(&self.strengths)
+        sum_of_squares(&self.loadings)
     }
 
+    /// Each smooth function has a mean square of 1.
     fn prior_variance(&self) -> f64 {
-        self.prior.variances().sum() + self.prior.own
+        let prior = &self.regression.prior;
+        let bands =
+            prior.blocks.iter().map(|band| band.variance.shared * band.features.len() as f64);
+        bands.sum::<f64>() + prior.own.shared
     }
 
-    /// Moves the prior's scale into the strengths.
+    /// Moves the prior's scale into the loadings, which changes nothing.
     fn normalise_prior(&mut self) {
         let variance = self.prior_variance();
-        self.prior.scale(variance.recip());
-        self.strengths *= variance.sqrt();
-        self.coefficients /= variance.sqrt();
+        self.regression.prior.variances_mut().for_each(|own| own.shared /= variance);
+        self.regression.weights /= variance.sqrt();
+        self.regression.effects /= variance.sqrt();
+        self.loadings *= variance.sqrt();
     }
 }

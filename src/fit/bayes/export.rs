@@ -2,120 +2,232 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::pairs::squares;
+use super::pairs::{Pairs, squares};
+use super::regression::{Block, FULL_EFFORT, Regression};
 use super::state::State;
-use super::sweep::CoreFit;
-use crate::fit::Estimate;
-use crate::model::{Factors, Step, Uncertainty};
+use super::sweep::Cores;
+use super::terms::{Source, curvature_share};
+use crate::fit::{Estimate, FitError};
+use crate::model::{Factors, Kernel, Step, Uncertainty};
 use crate::tensor::algebra::{expand, transform};
-use crate::tensor::linalg::{self, multiply, sandwich, sum_of_squares};
+use crate::tensor::linalg::{self, gram, multiply, row_products, sandwich};
 
-impl State<'_> {
-    pub fn export(&self, fit: &CoreFit, history: Vec<Step>, converged: bool) -> Estimate {
-        let (size, scores) = (self.problem.response.size(), self.problem.scores.ncols());
-        let by_entry = |value: &dyn Fn(usize) -> f64| Array1::from_shape_fn(size, value);
-        let scales = self.units.scales();
+/// A finished fit.
+pub struct Fit<'a> {
+    state: State<'a>,
+    cores: Cores,
+    history: Vec<Step>,
+    converged: bool,
+}
 
-        // `V_k = Q_k R_k` in the readings' units, and `to_model` applies `R_1 ⊗ … ⊗ R_d` to a core.
-        let mut scaled: Vec<Array2<f64>> = self.means().into_iter().cloned().collect();
-        let channels = &mut scaled[self.units.mode.unwrap_or(0)];
-        *channels *= &Array2::from_shape_fn((self.units.channels(), 1), |(channel, _)| {
-            self.units.scale(channel)
-        });
-        let modes = self.problem.response.shape().len();
-        let bases: Vec<Array2<f64>> =
-            scaled[..modes].iter().map(|basis| linalg::orthonormal(basis)).collect();
-        bases.iter().zip(&mut scaled).for_each(|(q, v)| *v = multiply(&q.t(), v));
-        let to_model = expand(&Array2::eye(self.core.ncols()), &scaled);
+impl<'a> Fit<'a> {
+    /// Solves for the cores in full, where the sweeps did so roughly.
+    pub fn new(
+        mut state: State<'a>,
+        history: Vec<Step>,
+        converged: bool,
+    ) -> Result<Self, FitError> {
+        let cores = state.update_cores(&Pairs::new(&state.ranks()), FULL_EFFORT)?;
+        Ok(Self { state, cores, history, converged })
+    }
 
-        let core = multiply(&self.core, &to_model);
-        let level = by_entry(&|entry| {
-            self.offsets[self.units.channel(entry)] + self.fingerprint.mean[entry]
-        });
+    /// What the fit shows about its own form.
+    pub fn warnings(&self) -> Option<String> {
+        let is_asked = !(self.state.data.problem.options.curvature || self.state.is_exact());
+        let share = is_asked.then(|| curvature_share(&self.state, &self.cores))??;
+        Some(format!(
+            "the response bends with the inputs: options.curvature would remove about {:.0}% of the squared error",
+            100.0 * share
+        ))
+    }
+
+    /// The model. At a `caution` of 0 it is the evidence's own, and at 1 little but the mean map.
+    pub fn estimate(&self, caution: f64) -> Result<Estimate, FitError> {
+        let (state, data) = (&self.state, self.state.data);
+        let (size, scales) = (data.size(), data.units.scales());
+        let (bases, to_model) = self.orthonormal_bases();
+        // The variance that a unit variance of each pattern gives a typical entry.
+        let reach = row_products(&to_model, &to_model) / size as f64;
+        let (loadings, kernels) = self.loadings(&reach);
+
+        let slope_scale = self.slope_scale(caution);
+        let shrunk = self.shrunk(slope_scale)?;
+        let core = multiply(&multiply(&loadings, &shrunk.weights), &to_model);
         let intercept = expand(&core.slice(s![..1, ..]), &bases).remove_axis(Axis(0));
-        let mean = self.units.centres() + level * &scales + intercept;
+        let mean = data.units.centres() + &*state.mean.values * &scales + intercept;
 
-        let (coefficient, leverage) = self.coefficient_doubt(fit, &to_model);
-        let typical = sum_of_squares(&to_model) / size as f64;
-        let residuals = self
-            .entries()
-            .iter()
-            .zip(&self.residuals)
-            .map(|(&entry, r)| r * scales[entry as usize]);
-        Estimate {
-            factors: Factors { mean, core: core.slice(s![1..1 + scores, ..]).to_owned(), bases },
+        let (within, between) = self.unexplained(&shrunk);
+        let spread = &to_model
+            * &self.cores.covariance.by_unit.sum_axis(Axis(1)).sqrt().insert_axis(Axis(1));
+        let (shape, patterns) = (gram(&spread), reach.len());
+        let coefficient = match shape.diag().sum() {
+            0.0 => Array2::eye(patterns) / patterns as f64,
+            trace => shape / trace,
+        } * size as f64;
+        let weights = self.cores.covariance.average(&reach, loadings.ncols());
+        let residuals = data.entries().iter().zip(&*state.noise.residuals);
+        Ok(Estimate {
+            factors: Factors { mean, core: core.slice(s![1.., ..]).to_owned(), bases, kernels },
             uncertainty: Uncertainty {
-                sample: sandwich(&to_model.t(), &self.unexplained(fit)),
+                sample: sandwich(&to_model.t(), &(within + Array2::from_diag(&between))),
                 coefficient,
-                leverage,
-                entry: (self.basis_doubt(fit) + &self.fingerprint.doubt) * scales.pow2(),
-                noise: by_entry(&|entry| self.noise.variance_at(entry)) * scales.pow2(),
+                leverage: sandwich(&loadings, &weights),
+                entry: (self.basis_variances() + &*state.mean.variances) * scales.pow2(),
+                noise: Array1::from_shape_fn(size, |entry| state.noise.variance_at(entry))
+                    * scales.pow2(),
             },
-            novelty: self.design.inputs().iter().map(|input| input.variance * typical).collect(),
-            residuals: residuals.collect(),
-            history,
-            converged,
+            novelty: data
+                .problem
+                .inputs
+                .iter()
+                .map(|scores| self.novelty(scores.start + 1..scores.end + 1, &reach))
+                .collect(),
+            slope_scale,
+            between_groups: between.dot(&reach),
+            residuals: residuals.map(|(&entry, r)| r * scales[entry as usize]).collect(),
+            history: self.history.clone(),
+            converged: self.converged,
             warnings: Vec::new(),
-        }
+        })
     }
 
-    /// The covariance of a new sample's `u`, with its group's effect.
-    ///
-    /// The sweeps give `u` the same shape as `C`. One EM step lets it take a shape of its own, held
-    /// back as if there were one more sample, agreeing with the prior, for each element of the core.
-    fn unexplained(&self, fit: &CoreFit) -> Array2<f64> {
-        let (own, (samples, width)) = (self.design.prior.own, fit.posterior.effects.dim());
-        let available = &fit.evidence.total;
-        let left =
-            fit.posterior.verdicts.own.expected / available.diag().sum().max(f64::MIN_POSITIVE);
-        let surprise = linalg::gram(&fit.posterior.effects) - available * (own * own * left);
-        Array2::eye(width) * (own + self.design.groups().variance)
-            + surprise / (samples + width) as f64
+    /// `V_k = Q_k R_k` in the readings' units: each `Q_k`, and `R_1 ⊗ … ⊗ R_d` to apply to a core.
+    fn orthonormal_bases(&self) -> (Vec<Array2<f64>>, Array2<f64>) {
+        let (state, units) = (&self.state, &self.state.data.units);
+        let mut scaled: Vec<Array2<f64>> = state.means().into_iter().cloned().collect();
+        scaled[units.mode.unwrap_or(0)] *=
+            &Array2::from_shape_fn((units.channels(), 1), |(channel, _)| units.scale(channel));
+        let modes = state.data.problem.response.shape().len();
+        let bases: Vec<Array2<f64>> = scaled[..modes].iter().map(graded_orthonormal).collect();
+        bases.iter().zip(&mut scaled).for_each(|(q, v)| *v = multiply(&q.t(), v));
+        (bases, expand(&Array2::eye(state.cores.patterns()), &scaled))
     }
 
-    /// The posterior covariance of `C` as one Kronecker product, of a factor over the core and one
-    /// over the intercept and the scores.
-    fn coefficient_doubt(
-        &self,
-        fit: &CoreFit,
-        to_model: &Array2<f64>,
-    ) -> (Array2<f64>, Array2<f64>) {
-        let (covariance, size) = (&fit.covariance, self.problem.response.size() as f64);
-        let axes = multiply(&to_model.t(), &covariance.axes.vectors);
-        let shape =
-            sandwich(&axes, &Array2::from_diag(&covariance.unit_variances().sum_axis(Axis(0))));
-        let trace = shape.diag().sum();
-        let coefficient = if trace > 0.0 {
-            shape / trace
-        } else {
-            Array2::eye(axes.nrows()) / axes.nrows() as f64
-        } * size;
+    /// The terms that a new sample has, each with its first regressor and its loadings.
+    fn known_terms(&self) -> impl Iterator<Item = (&Block, usize, &Array2<f64>)> {
+        self.state.cores.prior.blocks.iter().zip(&self.state.terms).filter_map(|(block, term)| {
+            match &term.source {
+                Source::Regressors { first, loadings } => Some((block, *first, loadings)),
+                Source::Unknown => None,
+            }
+        })
+    }
 
-        let along_features =
-            (covariance.variances.dot(&axes.pow2().sum_axis(Axis(0))) / size).sqrt();
-        let mut root = Array2::zeros((self.core.nrows(), covariance.active.len()));
-        for ((&column, deviation), row) in covariance
-            .active
-            .iter()
-            .zip(&covariance.deviations)
-            .zip(covariance.features.vectors.rows())
+    /// The map from the model's regressors to the features, and its kernels. They keep only the
+    /// curved features that some term uses.
+    fn loadings(&self, reach: &Array1<f64>) -> (Array2<f64>, Vec<Kernel>) {
+        let mut all = Array2::zeros((self.state.regressors(), self.state.cores.weights.nrows()));
+        for (block, first, loadings) in
+            self.known_terms().filter(|(block, ..)| block.variance.is_on())
         {
-            root.row_mut(column).assign(&(&row * *deviation * &along_features));
+            all.slice_mut(s![first..first + loadings.nrows(), block.features.clone()])
+                .assign(loadings);
         }
-        (coefficient, linalg::gram(&root.slice(s![..=self.problem.scores.ncols(), ..]).t()))
+        let mut first = 1 + self.state.data.problem.scores.ncols();
+        let (mut regressors, mut kernels) = (Vec::from_iter(0..first), Vec::new());
+        for kernel in &self.state.kernels {
+            let is_used = |feature: &usize| all.row(first + feature).iter().any(|&x| x != 0.0);
+            let used: Vec<usize> = (0..kernel.count()).filter(is_used).collect();
+            if let Some(last) = used.last() {
+                regressors.extend(used.iter().map(|feature| first + feature));
+                // Bands that are off were judged to be nothing, so they leave nothing unknown.
+                let is_whole = used.len() == last + 1;
+                let novelty =
+                    f64::from(is_whole) * self.novelty(first..first + kernel.count(), reach);
+                kernels.push(Kernel { novelty, ..kernel.select(&used) });
+            }
+            first += kernel.count();
+        }
+        (all.select(Axis(0), &regressors), kernels)
     }
 
-    /// For each entry, the variance that a typical sample's fit owes to the doubt about the bases.
-    fn basis_doubt(&self, fit: &CoreFit) -> Array1<f64> {
-        let typical = fit
-            .posterior
-            .moments
-            .mean_axis(Axis(0))
-            .expect("there are samples")
-            .insert_axis(Axis(0));
-        let certain: Vec<Array2<f64>> = self.means().into_iter().map(squares).collect();
-        let doubt = transform(&typical, self.moments().into_iter().map(|moments| moments.view()))
-            - expand(&typical, &certain);
-        doubt.remove_axis(Axis(0)).mapv(|variance| variance.max(0.0))
+    /// The prior variance of a typical weight on some regressors, as it shows in a typical entry.
+    fn novelty(&self, regressors: std::ops::Range<usize>, reach: &Array1<f64>) -> f64 {
+        let (mut sum, mut count) = (0.0, 0.0);
+        for (block, ..) in self.known_terms().filter(|(_, first, _)| regressors.contains(first)) {
+            sum += block.features.len() as f64 * block.variance.by_pattern().dot(reach);
+            count += block.features.len() as f64;
+        }
+        sum / f64::max(count, 1.0)
     }
+
+    /// The factor on the terms' prior variances. At the most cautious, the prior outweighs the data
+    /// tenfold in even the best informed weight.
+    fn slope_scale(&self, caution: f64) -> f64 {
+        let cores = &self.state.cores;
+        let varying = cores.prior.blocks.iter().filter(|block| !cores.is_constant(block));
+        let signal =
+            varying.map(|block| self.cores.covariance.largest_signal(block)).fold(0.0, f64::max);
+        (10.0 * signal).max(1.0).powf(-caution)
+    }
+
+    /// The cores' regression, solved again under that prior.
+    fn shrunk(&self, slope_scale: f64) -> Result<Regression, FitError> {
+        let mut shrunk = self.state.cores.clone();
+        if slope_scale < 1.0 {
+            let (cores, power) = (&self.state.cores, shrunk.power());
+            for block in &mut shrunk.prior_mut().blocks {
+                // What the slopes give up has a mean, which the intercept must be free to take.
+                block.variance.shared = match cores.is_constant(block) {
+                    true => block.variance.shared + power,
+                    false => block.variance.shared * slope_scale,
+                };
+            }
+            let covariance =
+                shrunk.covariance(&self.cores.likelihood, self.state.data.problem.monitor)?;
+            shrunk.weights.fill(0.0);
+            shrunk.solve(&self.cores.likelihood, &covariance, FULL_EFFORT);
+        }
+        Ok(shrunk)
+    }
+
+    /// The covariance of what the inputs leave of a new sample's core: within its group, and between.
+    ///
+    /// The sweeps keep the patterns of `u` independent. One EM step gives them their correlations,
+    /// held back as if there were one more sample, agreeing with the prior, for each pattern.
+    fn unexplained(&self, shrunk: &Regression) -> (Array2<f64>, Array1<f64>) {
+        let Regression { prior, effects, weights, design, .. } = &self.state.cores;
+        let (own, (samples, patterns)) = (prior.own.by_pattern(), effects.dim());
+        let mut within = gram(effects) / (samples + patterns) as f64;
+        let scale = (&own / &within.diag().mapv(|variance| variance.max(f64::MIN_POSITIVE)))
+            .mapv(|ratio| ratio.min(1.0).sqrt());
+        within = within * &scale * scale.view().insert_axis(Axis(1));
+        within.diag_mut().assign(&own);
+
+        let (mut between, mut lost) = (Array1::zeros(patterns), weights - &shrunk.weights);
+        for (block, term) in prior.blocks.iter().zip(&self.state.terms) {
+            if matches!(term.source, Source::Unknown) {
+                // A new group differs from the mean of those seen, which is itself unsure.
+                between.scaled_add(
+                    1.0 + 1.0 / block.features.len() as f64,
+                    &block.variance.by_pattern(),
+                );
+                lost.slice_mut(s![block.features.clone(), ..]).fill(0.0);
+            }
+        }
+        (within + gram(&multiply(&design.features.t(), &lost)) / samples as f64, between)
+    }
+
+    /// For each entry, the variance that a typical sample's fit owes to not knowing the bases.
+    fn basis_variances(&self) -> Array1<f64> {
+        let moments = self.cores.posterior.moments(&Pairs::new(&self.state.ranks()));
+        let typical = moments.mean_axis(Axis(0)).expect("there are samples").insert_axis(Axis(0));
+        let certain: Vec<Array2<f64>> = self.state.means().into_iter().map(squares).collect();
+        let variances =
+            transform(&typical, self.state.moments().into_iter().map(|moments| moments.view()))
+                - expand(&typical, &certain);
+        variances.remove_axis(Axis(0)).mapv(|variance| variance.max(0.0))
+    }
+}
+
+/// Orthonormal columns with the same span. Rows in far smaller units keep their digits only if they
+/// come last (Cox and Higham, *Stability of Householder QR Factorization for Weighted Least Squares
+/// Problems*, 1998).
+fn graded_orthonormal(basis: &Array2<f64>) -> Array2<f64> {
+    let (sizes, mut order) = (row_products(basis, basis), Vec::from_iter(0..basis.nrows()));
+    order.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
+    let (sorted, mut unsorted) =
+        (linalg::orthonormal(&basis.select(Axis(0), &order)), Array2::zeros(basis.dim()));
+    order.iter().zip(sorted.rows()).for_each(|(&index, row)| unsorted.row_mut(index).assign(&row));
+    unsorted
 }

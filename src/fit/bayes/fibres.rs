@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
-use super::blocks;
+use super::parallel;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{self, design_row, flat, flat_mut, matrix, matrix_mut, split_at_mode};
 use crate::tensor::kernels::{add_scaled, dot, vectorised};
@@ -71,7 +71,7 @@ impl Fibres {
     pub fn sum_by_sample(&self, tables: &[&Array2<f64>], weights: &[f64]) -> Array2<f64> {
         let product = Product::new(tables, self.mode);
         let mut sums = Array2::zeros((self.samples.len() - 1, product.width()));
-        blocks::map_rows(&mut sums, self.work(&product), |samples, mut sums| {
+        parallel::map_rows(&mut sums, self.work(&product), |samples, mut sums| {
             let mut room = Room::new(&product);
             for (sample, sum) in samples.zip(flat_mut(&mut sums).chunks_exact_mut(product.width()))
             {
@@ -109,7 +109,7 @@ impl Fibres {
         cores: &Array2<f64>,
     ) -> Array2<f64> {
         let product = Product::new(tables, self.mode);
-        let parts = blocks::map(cores.nrows(), self.work(&product), |samples| {
+        let parts = parallel::map(cores.nrows(), self.work(&product), |samples| {
             let mut sums = Array2::zeros(tables[self.mode].dim());
             let rows = flat_mut(&mut sums);
             self.visit(
@@ -135,7 +135,7 @@ impl Fibres {
                 .get(self.samples[sample])
                 .map_or(self.members.len(), |fibre| fibre.members.start as usize)
         };
-        let parts = blocks::map(cores.nrows(), self.work(&product), |samples| {
+        let parts = parallel::map(cores.nrows(), self.work(&product), |samples| {
             let first = first_reading(samples.start);
             let mut values = vec![0.0; first_reading(samples.end) - first];
             self.visit(

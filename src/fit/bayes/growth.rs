@@ -9,12 +9,14 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
+use super::regression::Regression;
 use super::smooth::remove_span;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
     flat, flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
 };
 use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply};
+use crate::tensor::subspace::Subspace;
 
 const MOST_REGRESSORS: usize = 32;
 const FREE_PATTERNS: usize = 4;
@@ -26,8 +28,6 @@ pub enum View {
     Inputs,
     /// In residuals that vary from sample to sample in any way.
     Samples,
-    /// In the residuals' mean over samples.
-    Mean,
 }
 
 pub struct Search<'a> {
@@ -49,18 +49,10 @@ pub struct Candidates {
 impl Search<'_> {
     /// The directions that a view suggests, for each mode that has room for more.
     pub fn look(&self, view: View, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, Breakdown> {
-        let mut scramble = |value: f64| if random.random() { value } else { -value };
-        let sums = self.sums(view, self.residuals);
-        let scrambled = match view {
-            // A mean with no pattern belongs in the fingerprint, so it is scrambled entry by entry.
-            View::Mean => sums.mapv(scramble),
-            _ => self.sums(
-                view,
-                &self.residuals.with_values(
-                    self.residuals.all().values.iter().map(|&r| scramble(r)).collect(),
-                ),
-            ),
-        };
+        let scramble = |&value: &f64| if random.random() { value } else { -value };
+        let scrambled =
+            self.residuals.with_values(self.residuals.all().values.iter().map(scramble).collect());
+        let (sums, scrambled) = (self.sums(view, self.residuals), self.sums(view, &scrambled));
         let mut found = Vec::new();
         for (mode, basis) in self
             .bases
@@ -92,7 +84,6 @@ impl Search<'_> {
         let sums = match view {
             View::Inputs => sum_over_samples(residuals, self.regressors),
             View::Samples => sum_over_samples(residuals, &free_patterns(residuals)),
-            View::Mean => sum_over_samples(residuals, &Array2::ones((residuals.samples(), 1))),
         };
         sums.reversed_axes().as_standard_layout().into_owned()
     }
@@ -192,16 +183,17 @@ fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Array2<f64> 
 
 /// The principal axes of an unfolding outside the basis, favouring those that its prior expects.
 fn novel_axes(basis: &Basis, unfolding: Array2<f64>) -> Result<Eigen, Breakdown> {
-    let (size, functions) = (basis.size() as f64, &basis.expansion.functions);
+    let (size, Regression { design, prior, .. }) = (basis.size() as f64, &basis.regression);
     let gain = |variance: f64| (variance / (variance + 1.0)).sqrt();
-    let rough = basis.prior.own.max(0.1);
-    let extra: Array1<f64> = basis
-        .prior
-        .variances()
-        .mapv(|variance| (gain(size * variance + rough) - gain(rough)) / size);
-    let smooth = multiply(&functions.t(), &unfolding) * extra.insert_axis(Axis(1));
+    let rough = prior.own.shared.max(0.1);
+    let extra = prior.blocks.iter().flat_map(|band| {
+        let extra = (gain(size * band.variance.shared + rough) - gain(rough)) / size;
+        band.features.clone().map(move |_| extra)
+    });
+    let smooth =
+        multiply(&design.features, &unfolding) * Array1::from_iter(extra).insert_axis(Axis(1));
     let mut filtered = unfolding * gain(rough);
-    add_product(&mut filtered, 1.0, functions, &smooth);
+    add_product(&mut filtered, 1.0, &design.features.t(), &smooth);
     if basis.rank() > 0 {
         remove_span(&mut filtered, &linalg::orthonormal(&basis.mean));
     }
@@ -215,11 +207,8 @@ fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
     if matrix.nrows().min(matrix.ncols()) <= 4 * FOUND {
         return principal_axes(matrix);
     }
-    let mut rows = scattered(matrix.ncols(), FOUND);
-    for _ in 0..3 {
-        rows = linalg::orthonormal(&multiply(&matrix.t(), &multiply(matrix, &rows)));
-    }
-    principal_axes(&multiply(matrix, &rows))
+    let found = Subspace::of(matrix, FOUND, 3, &|| Ok::<_, Breakdown>(()))?;
+    Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
 }
 
 /// Columns with no pattern, from which to start a subspace iteration.

@@ -1,4 +1,4 @@
-//! Grows the ranks from below. Sweeps prune whatever was added in vain.
+//! Grows the ranks from below. The objective judges what is added.
 
 use ndarray::{Array2, Axis, concatenate, s};
 use rand_chacha::ChaCha8Rng;
@@ -6,14 +6,18 @@ use rand_chacha::ChaCha8Rng;
 use super::basis::Basis;
 use super::growth::{Candidates, Search, View, regressors};
 use super::state::State;
+use super::terms::most_curved;
 use super::units::FEW;
 use crate::fit::FitError;
+use crate::model::noise::KNEE;
 use crate::tensor::algebra::{leading_columns, transform};
 use crate::tensor::limits;
 use crate::tensor::linalg;
 
 /// The most values that one square matrix for each sample, or for each index of a mode, may take.
 const MATRIX_VALUES: usize = 1 << 25;
+/// The most values that the covariances of all patterns' weights may take.
+pub const COVARIANCE_VALUES: usize = 1 << 27;
 /// A search may double a rank, or add this many components.
 const FIRST_STEP: usize = 8;
 
@@ -25,7 +29,7 @@ pub fn widest(count: usize) -> usize {
 impl State<'_> {
     /// Adds the components that the residuals call for, and says whether there were any.
     pub fn grow(&mut self, random: &mut ChaCha8Rng) -> Result<bool, FitError> {
-        if self.problem.options.ranks.is_some() && self.core.ncols() > 0 {
+        if self.data.problem.options.ranks.is_some() && self.cores.patterns() > 0 {
             return Ok(false);
         }
         let found = self.search(random)?;
@@ -46,7 +50,7 @@ impl State<'_> {
         // A component that no input explains can live only if `u` is there to carry it.
         let unexplained =
             found.first().is_some_and(|best| best.view == View::Samples && best.significant > 0);
-        let (power, own) = (self.design.power(), &mut self.design.prior.own);
+        let (power, own) = (self.cores.power(), &mut self.cores.prior_mut().own.shared);
         if power == 0.0 {
             *own = 1.0;
         } else if unexplained && *own == 0.0 {
@@ -58,18 +62,20 @@ impl State<'_> {
 
     /// What each view of the residuals suggests, the most fruitful first.
     fn search(&self, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, FitError> {
-        let residuals = self.scaled_residuals();
+        // Clipped, so that flyers do not hide a pattern, and a pattern does not pass for flyers.
+        let clipped = self.noise.deviations(self.data).map(|z| z.clamp(-KNEE, KNEE));
+        let residuals = self.data.problem.response.with_values(clipped.collect());
         let inputs = self
+            .data
             .problem
             .inputs
             .iter()
-            .map(|range| self.problem.scores.slice(s![.., range.clone()]));
+            .map(|range| self.data.problem.scores.slice(s![.., range.clone()]));
         let regressors = regressors(residuals.samples(), inputs)?;
         let search = Search { residuals: &residuals, bases: &self.bases, regressors: &regressors };
-        let mean = (!self.has_own_fingerprint()).then_some(View::Mean);
         let mut found = Vec::new();
-        for view in [View::Inputs, View::Samples].into_iter().chain(mean) {
-            self.problem.check_cancelled()?;
+        for view in [View::Inputs, View::Samples] {
+            self.data.problem.check_cancelled()?;
             found.extend(search.look(view, random)?);
         }
         found.sort_by_key(|candidates| std::cmp::Reverse(candidates.significant));
@@ -78,7 +84,7 @@ impl State<'_> {
 
     /// A mode's rank, once the components that are `called_for` have been added as far as they fit.
     fn next_rank(&self, mode: usize, ranks: &[usize], called_for: usize) -> usize {
-        if let Some(fixed) = &self.problem.options.ranks {
+        if let Some(fixed) = &self.data.problem.options.ranks {
             return fixed.get(mode).copied().unwrap_or(1);
         }
         let (rank, size) = (ranks[mode], self.bases[mode].size());
@@ -92,7 +98,12 @@ impl State<'_> {
             .filter(|&other| other != mode)
             .map(|other| ranks[other].max(1))
             .product();
-        let affordable = widest(size).min(widest(self.problem.response.samples()) / others);
+        let problem = self.data.problem;
+        let features = self.cores.weights.nrows()
+            + if self.kernels.is_empty() { most_curved(problem.options) } else { 0 };
+        let patterns =
+            widest(problem.response.samples()).min(COVARIANCE_VALUES / features.max(1).pow(2));
+        let affordable = widest(size).min(patterns / others);
         wanted.min(size).min(affordable).max(rank).max(1)
     }
 
@@ -104,8 +115,8 @@ impl State<'_> {
             .iter()
             .map(|basis| if basis.rank() > 0 { basis.power() } else { 1.0 })
             .collect();
-        let whole = powers.iter().product::<f64>() * self.design.power();
-        let unexplained = self.noise.variance / whole;
+        let whole = powers.iter().product::<f64>() * self.cores.power();
+        let unexplained = self.noise.level / whole;
         for ((basis, directions), power) in self.bases.iter_mut().zip(additions).zip(powers) {
             basis.extend(
                 directions,
@@ -116,7 +127,9 @@ impl State<'_> {
             Array2::from_shape_fn((basis.rank(), old), |(a, b)| f64::from(a == b))
         };
         let paddings: Vec<Array2<f64>> = old.iter().zip(&self.bases).map(padding).collect();
-        self.core = transform(&self.core, paddings.iter().map(|padding| padding.view()));
+        let pad =
+            |rows: &Array2<f64>| transform(rows, paddings.iter().map(|padding| padding.view()));
+        self.cores.remix(pad, pad);
     }
 }
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
 
-use crate::tensor::algebra::leading_columns;
+use crate::tensor::algebra::{leading_columns, split_at_mode};
 use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
 
 const DEGREE: usize = 3;
@@ -60,6 +60,59 @@ impl Expansion {
             start = end;
         }
         Ok(Self { functions: functions * (positions.nrows() as f64).sqrt(), bands })
+    }
+
+    /// Functions on all entries: products of one from each mode, in bands by the sum of their own
+    /// bands' numbers, without the constants. A mode with none lends a marker for each index.
+    pub fn product(modes: &[Self]) -> Self {
+        const MOST_FUNCTIONS: usize = 160;
+        /// The most values that the table of functions may hold.
+        const MOST_VALUES: usize = 1 << 22;
+        let shape: Vec<usize> = modes.iter().map(|mode| mode.functions.nrows()).collect();
+        let size: usize = shape.iter().product();
+        let mut products: Vec<(usize, Vec<usize>)> = vec![(0, Vec::new())];
+        for mode in modes {
+            let bands = mode.bands.iter().enumerate();
+            let mut choices: Vec<(usize, usize)> =
+                bands.flat_map(|(band, columns)| columns.clone().map(move |f| (band, f))).collect();
+            if choices.is_empty() {
+                choices.extend((0..mode.functions.nrows()).map(|index| (0, index)));
+            }
+            let mut longer: Vec<_> = (products.iter().enumerate())
+                .flat_map(|(at, (order, _))| {
+                    choices.iter().map(move |&(band, f)| (order + band, at, f))
+                })
+                .collect();
+            longer.sort_by_key(|&(order, ..)| order);
+            // Bands are kept whole, so that no channel or direction is favoured.
+            let first_out = longer.get(MOST_FUNCTIONS.min(MOST_VALUES / size));
+            let limit = first_out.map_or(usize::MAX, |&(order, ..)| order);
+            let kept = longer.into_iter().take_while(|&(order, ..)| order < limit);
+            products =
+                kept.map(|(order, at, f)| (order, [&products[at].1[..], &[f]].concat())).collect();
+        }
+        products.retain(|(order, _)| *order > 0);
+
+        let mut functions = Array2::ones((size, products.len()));
+        for (at, mode) in modes.iter().enumerate() {
+            let (_, length, after) = split_at_mode(&shape, at);
+            let factor = Array2::from_shape_fn((length, products.len()), |(index, product)| {
+                let f = products[product].1[at];
+                if mode.bands.is_empty() {
+                    f64::from(index == f)
+                } else {
+                    mode.functions[(index, f)]
+                }
+            });
+            for (entry, mut row) in functions.rows_mut().into_iter().enumerate() {
+                row *= &factor.row(entry / after % length);
+            }
+        }
+        let bands = products.chunk_by(|a, b| a.0 == b.0).scan(0, |end, band| {
+            *end += band.len();
+            Some(*end - band.len()..*end)
+        });
+        Self { functions, bands: bands.collect() }
     }
 }
 

@@ -1,131 +1,155 @@
-//! The variational posterior, and the views of it that the updates share.
+//! The variational posterior, and the objective that it is to raise.
 
-use ndarray::{Array1, Array2};
+use std::sync::Arc;
+
+use ndarray::{Array2, Axis};
 
 use super::basis::Basis;
-use super::design::Design;
-use super::fibres::Fibres;
-use super::fingerprint::Fingerprint;
+use super::data::{ARITHMETIC, Data};
+use super::mean::Mean;
 use super::noise::Noise;
+use super::regression::{Block, Regression};
 use super::smooth::Expansion;
-use super::units::{FEW, Units};
-use crate::fit::Problem;
-use crate::tensor::Measured;
-use crate::tensor::linalg::{Breakdown, sum_of_squares};
+use super::terms::{self, Piece, Source, Term};
+use super::units::FEW;
+use crate::fit::FitError;
+use crate::model::Kernel;
+use crate::tensor::linalg::sum_of_squares;
 
+/// `q(C, u) · Π_k q(V_k) · q(mean) · q(λ)`, with the variances of their priors.
+#[derive(Clone)]
 pub struct State<'a> {
-    pub problem: &'a Problem<'a>,
-    pub units: Units,
-    /// The readings, standardised.
-    pub readings: Vec<f64>,
-    pub design: Design,
-    /// `C`: a flattened core for each column of the design.
-    pub core: Array2<f64>,
+    pub data: &'a Data<'a>,
+    /// The regression of the samples' cores on the terms.
+    pub cores: Regression,
+    /// One for each of its blocks.
+    pub terms: Vec<Arc<Term>>,
+    /// Where the curved terms' features come from.
+    pub kernels: Vec<Arc<Kernel>>,
     pub bases: Vec<Basis>,
-    pub offsets: Array1<f64>,
-    pub fingerprint: Fingerprint,
+    pub mean: Mean,
     pub noise: Noise,
-    /// Each reading, less the whole fit.
-    pub residuals: Vec<f64>,
-    /// The number of values that the data determine, in all factors.
-    pub determined: f64,
-    /// The readings in fibres along each mode.
-    pub fibres: Vec<Fibres>,
+    /// Whether each pattern has variances of its own, and each index a noise of its own. Until the
+    /// ranks have settled, the residuals show what the fit lacks and not those.
+    pub is_refined: bool,
+    /// That of which pieces the terms have kept.
+    log_prior: f64,
 }
 
 impl<'a> State<'a> {
-    /// A fit whose bases have no columns yet.
-    pub fn new(problem: &'a Problem) -> Result<Self, Breakdown> {
-        let response = &*problem.response;
-        let shape = if response.shape().is_empty() { &[1] } else { response.shape() };
-        let units = Units::new(problem, shape);
-        let readings: Vec<f64> =
-            response.all().iter().map(|(entry, y)| units.standardise(entry, y)).collect();
+    /// A fit of the mean map alone. Its bases have no columns yet.
+    pub fn new(data: &'a Data) -> Result<Self, FitError> {
+        let problem = data.problem;
         let expansion = |(mode, &size): (usize, &usize)| match problem.layout.coordinates.get(&mode)
         {
-            Some(positions) => Expansion::new(positions, response.count()),
-            None if size <= FEW || units.mode == Some(mode) => Ok(Expansion::none(size)),
+            Some(positions) => Expansion::new(positions, data.readings.len()),
+            None if size <= FEW || data.units.mode == Some(mode) => Ok(Expansion::none(size)),
             None => Expansion::of_indices(size),
         };
-        let bases: Vec<Basis> = shape
+        let expansions: Vec<_> =
+            data.shape.iter().enumerate().map(expansion).collect::<Result<_, _>>()?;
+        let spread = (sum_of_squares(&data.readings) / data.readings.len() as f64).sqrt().max(1.0);
+        let mut state = Self {
+            data,
+            cores: Regression::new(problem.scores.nrows(), 0, 0.0),
+            terms: Vec::new(),
+            kernels: Vec::new(),
+            bases: expansions.iter().map(Basis::new).collect(),
+            mean: Mean::new(data, &expansions, spread),
+            noise: Noise::new(data, spread * spread),
+            is_refined: false,
+            log_prior: 0.0,
+        };
+        state.add_terms(terms::initial(problem));
+        state.fit_mean_alone(spread)?;
+        Ok(state)
+    }
+
+    /// Takes all else for noise. That starts at the readings' whole spread, so that the map's steep
+    /// parts are fitted before they can be taken for flyers.
+    fn fit_mean_alone(&mut self, spread: f64) -> Result<(), FitError> {
+        const MOST_ROUNDS: usize = 40;
+        /// Below this spread, the map is well under the variation, and the sweeps can find it.
+        const LARGE: f64 = 1.2;
+        let (data, zeros) = (self.data, vec![0.0; self.data.readings.len()]);
+        if spread < LARGE {
+            return Ok(());
+        }
+        for round in 0..MOST_ROUNDS {
+            self.mean.update(data, &self.noise.weights, data.readings.iter().copied(), None)?;
+            self.update_noise(&zeros, &zeros);
+            if data.problem.options.has_intercept() {
+                self.mean.regression.prior_mut().step(1.0, false);
+            }
+            // The first round only shows which of the map's variances to switch on.
+            let before = self.noise.level;
+            if round > 0 {
+                self.noise.step(data, 1.0);
+            }
+            if round > 2 && self.noise.level > 0.9 * before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// How many a model has: a one, the scores, and the curved features.
+    pub fn regressors(&self) -> usize {
+        1 + self.data.problem.scores.ncols()
+            + self.kernels.iter().map(|kernel| kernel.count()).sum::<usize>()
+    }
+
+    pub fn add_terms(&mut self, terms: Vec<Term>) {
+        let features: Vec<_> = terms.iter().map(|term| term.features.view()).collect();
+        let Ok(features) = ndarray::concatenate(Axis(1), &features) else { return };
+        let blocks = terms.iter().scan(0, |end, term| {
+            let start = std::mem::replace(end, *end + term.features.ncols());
+            Some(Block::new(start..*end, term.variance, term.role))
+        });
+        self.cores.append(&features, blocks);
+        self.log_prior -= terms
             .iter()
-            .enumerate()
-            .map(|mode| expansion(mode).map(Basis::new))
-            .collect::<Result<_, _>>()?;
-        let design = Design::new(problem);
-        Ok(Self {
-            fibres: (0..shape.len()).map(|mode| Fibres::new(response, shape, mode)).collect(),
-            core: Array2::zeros((design.columns.ncols(), 0)),
-            offsets: Array1::zeros(units.channels()),
-            fingerprint: Fingerprint::new(&bases),
-            noise: Noise::new(shape, response, &readings),
-            residuals: readings.clone(),
-            determined: 0.0,
-            problem,
-            units,
-            readings,
-            design,
-            bases,
-        })
+            .flat_map(|term| &term.pieces)
+            .map(|piece| piece.cost.max(0.0))
+            .sum::<f64>();
+        self.terms.extend(terms.into_iter().map(Arc::new));
     }
 
-    pub fn ranks(&self) -> Vec<usize> {
-        self.bases.iter().map(Basis::rank).collect()
+    /// Takes one of its pieces out of a term.
+    pub fn drop_piece(&mut self, term: usize, piece: &Piece) {
+        let start = self.cores.prior.blocks[term].features.start;
+        self.cores.blank(start + piece.features.start..start + piece.features.end);
+        let term = Arc::make_mut(&mut self.terms[term]);
+        term.pieces.retain(|other| other.features != piece.features);
+        if let Source::Regressors { loadings, .. } = &mut term.source {
+            loadings.slice_axis_mut(Axis(1), piece.features.clone().into()).fill(0.0);
+        }
+        self.log_prior += piece.cost;
     }
 
-    pub fn entries(&self) -> &'a [u32] {
-        self.problem.response.all().entries
+    /// The evidence lower bound, as of the last sweep, on the standardised readings:
+    /// `E ln p(readings | all) − KL(q ‖ prior) + ln p(variances)`.
+    pub fn objective(&self) -> f64 {
+        let bases: f64 = self.bases.iter().map(Basis::complexity).sum();
+        self.noise.log_likelihood + self.log_prior
+            - self.cores.complexity()
+            - bases
+            - self.mean.regression.complexity()
     }
 
-    /// Whether the mean is the fingerprint's to fit from the start. Along a single long mode it costs
-    /// the low-rank term only a column for each channel, and helps it to learn the smoothness.
-    pub fn has_own_fingerprint(&self) -> bool {
-        self.problem.options.has_intercept() && self.fingerprint.is_smooth()
-    }
-
-    /// The residuals, each in units of its noise, so that wild ones are clipped.
-    pub fn scaled_residuals(&self) -> Measured {
-        let scaled = self
-            .residuals
-            .iter()
-            .zip(&self.noise.weights)
-            .map(|(residual, weight)| residual * weight.sqrt());
-        self.problem.response.with_values(scaled.collect())
+    /// Whether the residuals are down to what arithmetic can resolve, so that nothing is left to find.
+    pub fn is_exact(&self) -> bool {
+        sum_of_squares(&*self.noise.residuals) < 0.01 * ARITHMETIC * self.data.readings.len() as f64
     }
 
     /// The norm of the residuals, relative to that of the standardised readings.
     pub fn error(&self) -> f64 {
-        (sum_of_squares(&self.residuals) / sum_of_squares(&self.readings).max(1e-20)).sqrt()
+        (sum_of_squares(&*self.noise.residuals) / sum_of_squares(&self.data.readings).max(1e-20))
+            .sqrt()
     }
 
-    /// Recomputes the residuals, and returns the low-rank part of the fit at each reading.
-    pub fn refresh_residuals(&mut self, cores: &Array2<f64>) -> Vec<f64> {
-        let fitted = self.longest().evaluate(&self.means(), cores);
-        self.residuals =
-            self.targets().zip(&fitted).map(|(target, fitted)| target - fitted).collect();
-        fitted
-    }
-
-    /// What the low-rank part is to fit: each reading, less its offset and fingerprint.
-    fn targets(&self) -> impl Iterator<Item = f64> {
-        let mut level = self.fingerprint.mean.to_vec();
-        level
-            .iter_mut()
-            .enumerate()
-            .for_each(|(entry, level)| *level += self.offsets[self.units.channel(entry)]);
-        self.entries()
-            .iter()
-            .zip(&self.readings)
-            .map(move |(&entry, reading)| reading - level[entry as usize])
-    }
-
-    pub fn weighted_targets(&self) -> Vec<f64> {
-        self.targets().zip(&self.noise.weights).map(|(target, weight)| target * weight).collect()
-    }
-
-    /// The longest mode has the fewest fibres.
-    pub fn longest(&self) -> &Fibres {
-        &self.fibres[(0..self.bases.len()).max_by_key(|&mode| self.bases[mode].size()).unwrap_or(0)]
+    pub fn ranks(&self) -> Vec<usize> {
+        self.bases.iter().map(Basis::rank).collect()
     }
 
     pub fn means(&self) -> Vec<&Array2<f64>> {

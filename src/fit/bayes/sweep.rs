@@ -1,162 +1,149 @@
-//! One round of updates to the posterior.
+//! One round of coordinate ascent. Each update is the best for its factor given the others, so
+//! none lowers the objective (Bishop, *Variational Principal Components*, 1999).
 
 use ndarray::Array2;
 
-use super::basis::Basis;
-use super::design::Design;
-use super::evidence::Evidence;
-use super::fingerprint::agreement;
-use super::gauge::Usage;
-use super::offset::{Channel, offset_step};
+use super::mean::Rival;
 use super::pairs::Pairs;
-use super::posterior::Posterior;
-use super::regression::{Covariance, FINAL_EFFORT, Regression, SWEEP_EFFORT};
+use super::regression::{Covariance, Likelihood, Posterior, SWEEP_EFFORT};
 use super::state::State;
 use crate::fit::FitError;
 use crate::tensor::iterative::Effort;
-use crate::tensor::linalg::multiply;
 
-/// The samples' cores, given the bases.
-pub struct CoreFit {
-    /// With `u` integrated out.
-    pub evidence: Evidence,
+/// The samples' cores, given the other factors.
+pub struct Cores {
+    pub likelihood: Likelihood,
     pub covariance: Covariance,
     pub posterior: Posterior,
+    /// The sum of their precisions, before `u` was integrated out.
+    pub precision: Array2<f64>,
+}
+
+impl Cores {
+    /// The variance over samples of what the terms leave of one pattern's cores, as its readings show
+    /// it. A hundredth of the cores' own is added, for the terms may be fitting what they should not.
+    pub fn unexplained(&self, pattern: usize) -> f64 {
+        let (gradients, precisions) =
+            (self.posterior.gradients.column(pattern), self.likelihood.diagonals.row(pattern));
+        let left = gradients.pow2().sum() / precisions.pow2().sum().max(f64::MIN_POSITIVE);
+        left + self.posterior.means.column(pattern).var(0.0) * 0.01
+    }
+
+    /// The few patterns in which the terms leave the most.
+    pub fn leading_patterns(&self) -> Vec<usize> {
+        const MOST: usize = 5;
+        let strengths = Vec::from_iter(
+            (0..self.precision.nrows()).map(|r| self.unexplained(r) * self.precision[(r, r)]),
+        );
+        let mut order = Vec::from_iter((0..strengths.len()).filter(|&r| strengths[r].is_normal()));
+        order.sort_by(|&a, &b| strengths[b].total_cmp(&strengths[a]));
+        order.truncate(MOST);
+        order
+    }
 }
 
 impl State<'_> {
-    /// Updates every factor once. The noise's profile is learnt only when `refining`, since
-    /// until the ranks have settled the residuals show the fit's errors and not the noise.
-    pub fn sweep(&mut self, refining: bool) -> Result<(), FitError> {
-        let CoreFit { posterior, .. } = self.fit_cores(SWEEP_EFFORT)?;
-        let usages = self.fit_bases(&posterior.means, &posterior.moments)?;
-
-        let learnt = |(basis, usage): (&Basis, &Usage)| {
-            (usage.determined.sum() - basis.rank().pow(2) as f64).max(0.0)
-        };
-        self.determined =
-            posterior.determined.sum() + self.bases.iter().zip(&usages).map(learnt).sum::<f64>();
-        let fitted = self.refresh_residuals(&posterior.means);
-        if self.fingerprint.is_on() {
-            self.determined += self.fit_fingerprint()?;
+    pub fn sweep(&mut self) -> Result<(), FitError> {
+        let pairs = Pairs::new(&self.ranks());
+        let Cores { mut posterior, precision, .. } = self.update_cores(&pairs, SWEEP_EFFORT)?;
+        self.update_mean(&mut posterior, &precision)?;
+        let moments = posterior.moments(&pairs);
+        for mode in 0..self.bases.len() {
+            self.update_basis(mode, &posterior.means, &moments)?;
         }
-        if refining {
-            // E[(y − f)²] = (y − E f)² + E[f²] − (E f)²
-            let mut squares = self.longest().evaluate(&self.moments(), &posterior.moments);
-            for ((square, fitted), residual) in squares.iter_mut().zip(&fitted).zip(&self.residuals)
-            {
-                *square = residual * residual + (*square - fitted * fitted).max(0.0);
+        self.update_weights(&posterior.means, &moments);
+        Ok(())
+    }
+
+    /// Proposes new variances, the share `stride` of the way to their fixed points. Unlike the
+    /// updates, this can overshoot. The objective is stale until a sweep has followed.
+    pub fn step(&mut self, stride: f64) -> Result<(), FitError> {
+        let by_pattern = self.is_refined;
+        self.noise.step(self.data, stride);
+        if by_pattern {
+            self.noise.update_profiles(self.data);
+        }
+        self.cores.prior_mut().step(stride, by_pattern);
+        if self.data.problem.options.has_intercept() {
+            self.mean.regression.prior_mut().step(stride, false);
+        }
+        for mode in 0..self.bases.len() {
+            self.bases[mode].step(stride, by_pattern);
+            if !by_pattern {
+                self.rebalance(mode, stride)?;
             }
-            self.noise.update_profiles(self.entries(), &squares);
-        }
-        self.noise.update(self.entries(), &self.residuals, self.determined);
-        if refining {
-            self.noise.deflate(self.entries(), &self.residuals);
-        }
-        self.design.prior.learn(&posterior.verdicts);
-        self.regauge(posterior, &usages, refining)?;
-        Ok(())
-    }
-
-    /// Fits the fingerprint alone, if it is plain from the readings that there is one.
-    pub fn find_fingerprint(&mut self) -> Result<(), FitError> {
-        if self.has_own_fingerprint() && agreement(&self.scaled_residuals()).is_some() {
-            self.fingerprint.fit_alone(self.problem, &mut self.noise, &mut self.residuals)?;
         }
         Ok(())
     }
 
-    /// Looks for what only a settled fit's residuals can show: a fingerprint where there was none,
-    /// and noise that differs between entries. Says whether it found either.
-    pub fn start_refining(&mut self) -> Result<bool, FitError> {
-        let dormant = !self.fingerprint.is_on() && self.problem.options.has_intercept();
-        if dormant {
-            self.fit_fingerprint()?;
-        }
-        let squares: Vec<f64> = self.residuals.iter().map(|residual| residual * residual).collect();
-        Ok((dormant && self.fingerprint.is_on())
-            | self.noise.update_profiles(self.entries(), &squares))
+    pub fn update_cores(&mut self, pairs: &Pairs, effort: Effort) -> Result<Cores, FitError> {
+        let (monitor, fibres) = (self.data.problem.monitor, self.data.longest());
+        let packed = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
+        let shift = fibres.sum_by_sample(&self.means(), &self.weighted_targets());
+        let (own, precision) = (self.cores.prior.own.by_pattern(), pairs.sum(&packed));
+        let likelihood = Likelihood::new(pairs, &packed, &shift, &own, monitor)?;
+        drop(packed);
+        let (posterior, covariance) = self.cores.update(&likelihood, pairs, effort, monitor)?;
+        Ok(Cores { likelihood, covariance, posterior, precision })
     }
 
-    fn fit_fingerprint(&mut self) -> Result<f64, FitError> {
-        self.fingerprint.fit(self.problem, &self.noise, &mut self.residuals)
-    }
-
-    /// Solves for `C`, the offsets and `u`.
-    pub fn fit_cores(&mut self, effort: Effort) -> Result<CoreFit, FitError> {
-        let (monitor, fibres) = (self.problem.monitor, self.longest());
-        let targets = self.weighted_targets();
-        let (Design { columns, prior }, pairs) = (&self.design, Pairs::new(&self.ranks()));
-        let precision = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
-        let mut evidence = Evidence::new(
-            &pairs,
-            &precision,
-            &fibres.sum_by_sample(&self.means(), &targets),
-            prior.own,
-            monitor,
-        )?;
-        drop(precision);
-        let channels = self.channels(&targets);
-        let regression = Regression::new(columns, prior, &evidence)?;
-        regression.solve(&evidence, &mut self.core, effort);
-        if !channels.is_empty() {
-            let (explained, variances) =
-                (multiply(columns, &self.core), (prior.bands[0].variance, prior.own));
-            self.offsets +=
-                &offset_step(&channels, &mut evidence, &explained, &mut self.core, variances)?;
-        }
-        let posterior = regression.posterior(&evidence, &self.core, &pairs, monitor)?;
-        Ok(CoreFit { evidence, covariance: regression.covariance, posterior })
-    }
-
-    /// The posterior after a change of the prior or the noise, for its covariance alone.
-    pub fn reassess_doubt(&mut self) -> Result<CoreFit, FitError> {
-        let kept = (self.core.clone(), self.offsets.clone());
-        let fit = self.fit_cores(FINAL_EFFORT)?;
-        (self.core, self.offsets) = kept;
-        Ok(fit)
-    }
-
-    /// Solves for each `V_k` in turn, given the first and second moments of the samples' cores.
-    fn fit_bases(
+    /// It must follow the cores' update, whose level it moves too.
+    pub fn update_mean(
         &mut self,
+        cores: &mut Posterior,
+        precision: &Array2<f64>,
+    ) -> Result<(), FitError> {
+        let data = self.data;
+        if !data.problem.options.has_intercept() {
+            return Ok(());
+        }
+        let fitted = data.longest().evaluate(&self.means(), &cores.means);
+        let targets = data.readings.iter().zip(&fitted).map(|(reading, fitted)| reading - fitted);
+        let (level, bases) =
+            (self.cores.level(cores), Vec::from_iter(self.means().into_iter().cloned()));
+        let rival = Rival { level: &level, precision, bases: &bases };
+        if let Some(by) = self.mean.update(data, &self.noise.weights, targets, Some(rival))? {
+            self.cores.move_level(cores, &level, &by);
+        }
+        Ok(())
+    }
+
+    /// Takes the first and second moments of the samples' cores.
+    pub fn update_basis(
+        &mut self,
+        mode: usize,
         cores: &Array2<f64>,
         moments: &Array2<f64>,
-    ) -> Result<Vec<Usage>, FitError> {
-        let (targets, modes) = (self.weighted_targets(), self.bases.len());
-        let fit = |mode: usize| {
-            if self.bases[mode].is_complete() {
-                return Ok(self.bases[mode].certain_usage());
-            }
-            let precision =
-                self.fibres[mode].sum_by_index(&self.moments(), &self.noise.weights, moments);
-            let shift = self.fibres[mode].sum_by_index(&self.means(), &targets, cores);
-            self.bases[mode].update(&precision, shift, self.problem.monitor)
-        };
-        (0..modes).map(fit).collect()
+    ) -> Result<(), FitError> {
+        let fibres = &self.data.fibres[mode];
+        let precision = fibres.sum_by_index(&self.moments(), &self.noise.weights, moments);
+        let shift = fibres.sum_by_index(&self.means(), &self.weighted_targets(), cores);
+        self.bases[mode].update(&precision, &shift, self.data.problem.monitor)
     }
 
-    fn channels(&self, weighted_targets: &[f64]) -> Vec<Channel> {
-        let count = if self.problem.options.has_intercept() { self.units.channels() } else { 0 };
-        let channel = |channel: usize| {
-            let only =
-                |values: &[f64]| -> Vec<f64> {
-                    self.entries()
-                        .iter()
-                        .zip(values)
-                        .map(|(&entry, &value)| {
-                            if self.units.channel(entry as usize) == channel { value } else { 0.0 }
-                        })
-                        .collect()
-                };
-            let weights = only(&self.noise.weights);
-            let coupling = self.longest().sum_by_sample(&self.means(), &weights);
-            Channel {
-                coupling,
-                precision: weights.iter().sum(),
-                shift: only(weighted_targets).iter().sum(),
-            }
-        };
-        (0..count).map(channel).collect()
+    pub fn update_weights(&mut self, cores: &Array2<f64>, moments: &Array2<f64>) {
+        let fitted = self.data.longest().evaluate(&self.means(), cores);
+        let squares = self.data.longest().evaluate(&self.moments(), moments);
+        self.update_noise(&fitted, &squares);
+    }
+
+    /// Takes `E[f]` and `E[f²]` at each reading, for the low-rank part `f`.
+    pub fn update_noise(&mut self, fitted: &[f64], squares: &[f64]) {
+        let (data, mean) = (self.data, &self.mean);
+        let residuals = (data.entries().iter().zip(&data.readings).zip(fitted))
+            .map(|((&entry, reading), fitted)| reading - mean.values[entry as usize] - fitted);
+        let variances =
+            (data.entries().iter().zip(squares).zip(fitted)).map(|((&entry, square), f)| {
+                (square - f * f).max(0.0) + mean.variances[entry as usize]
+            });
+        self.noise.update(data, residuals.collect(), variances.collect());
+    }
+
+    /// What the low-rank part is to fit, times its weight.
+    fn weighted_targets(&self) -> Vec<f64> {
+        let readings = self.data.entries().iter().zip(&self.data.readings).zip(&self.noise.weights);
+        readings
+            .map(|((&entry, y), weight)| weight * (y - self.mean.values[entry as usize]))
+            .collect()
     }
 }

@@ -1,6 +1,6 @@
 //! Standardises the response, so that its units and offsets make no difference to the fit.
 
-use std::f64::consts::LOG2_10;
+use std::f64::consts::{LOG2_10, SQRT_2};
 
 use ndarray::Array1;
 
@@ -9,11 +9,14 @@ use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
 
 /// Four fifths of a Gaussian lie within this many standard deviations.
-pub const FOUR_FIFTHS: f64 = 1.28;
+const FOUR_FIFTHS: f64 = 1.28;
 /// A mode of up to this many indices, with no coordinates, is taken to hold separate quantities.
 pub const FEW: usize = 4;
 /// A mode of up to this many is too, if its indices are plainly in different units.
 const MOST_CHANNELS: usize = 64;
+
+/// Fewer readings say too little of their spread.
+const FEWEST_READINGS: usize = 5;
 
 /// `reading = centre + scale · standardised`, for each *channel*: a quantity such as dx or dy.
 pub struct Units {
@@ -21,8 +24,14 @@ pub struct Units {
     pub mode: Option<usize>,
     /// The channel of each entry.
     pub channel_of: Vec<u8>,
-    /// Each channel's centre and scale.
-    channels: Vec<(f64, f64)>,
+    channels: Vec<Channel>,
+}
+
+#[derive(Clone, Copy)]
+struct Channel {
+    centre: f64,
+    /// The spread of an entry from sample to sample. A large mean map has no say in it.
+    scale: f64,
 }
 
 impl Units {
@@ -36,17 +45,19 @@ impl Units {
         });
         let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW));
         let channel_of = indices_along(shape, mode);
-        let units = |readings: Vec<f64>| {
+        let units = |(readings, mut changes): (Vec<f64>, Vec<f64>)| {
             let readings =
                 if readings.is_empty() { problem.response.all().values.to_vec() } else { readings };
             let (centre, spread) = centre_and_spread(readings, problem.options.has_intercept());
-            (centre, spread.unwrap_or(if centre.abs() > TINY { centre.abs() } else { 1.0 }))
+            let whole = spread.unwrap_or(if centre.abs() > TINY { centre.abs() } else { 1.0 });
+            changes.retain(|&change| change > 1e-14 * (centre.abs() + whole) + TINY);
+            let variation = (changes.len() >= FEWEST_READINGS && problem.options.has_intercept())
+                .then(|| quantile(&mut changes, 0.8) / FOUR_FIFTHS / SQRT_2);
+            Channel { centre, scale: variation.unwrap_or(whole) }
         };
-        Self {
-            mode,
-            channels: readings_by_channel(problem, &channel_of).into_iter().map(units).collect(),
-            channel_of,
-        }
+        let readings = readings_by_channel(problem, &channel_of);
+        let changes = changes_by_channel(problem, &channel_of);
+        Self { mode, channels: readings.into_iter().zip(changes).map(units).collect(), channel_of }
     }
 
     pub fn channels(&self) -> usize {
@@ -58,12 +69,12 @@ impl Units {
     }
 
     pub fn scale(&self, channel: usize) -> f64 {
-        self.channels[channel].1
+        self.channels[channel].scale
     }
 
     /// Each entry's centre.
     pub fn centres(&self) -> Array1<f64> {
-        self.channel_of.iter().map(|&channel| self.channels[usize::from(channel)].0).collect()
+        self.channel_of.iter().map(|&channel| self.channels[usize::from(channel)].centre).collect()
     }
 
     /// Each entry's scale.
@@ -72,7 +83,7 @@ impl Units {
     }
 
     pub fn standardise(&self, entry: usize, reading: f64) -> f64 {
-        let (centre, scale) = self.channels[self.channel(entry)];
+        let Channel { centre, scale } = self.channels[self.channel(entry)];
         (reading - centre) / scale
     }
 }
@@ -81,7 +92,6 @@ impl Units {
 /// between neighbours, by a factor of 2 on average, where a peak would rise smoothly.
 /// In a short mode, so does one that varies a hundredth as much. In a long one that is a wave's node.
 fn has_mixed_units(by_index: Vec<Vec<f64>>) -> bool {
-    const FEWEST_READINGS: usize = 5;
     let is_short = by_index.len() <= 2 * FEW;
     let judged = by_index.into_iter().filter(|readings| readings.len() >= FEWEST_READINGS);
     let mut logs: Vec<f64> =
@@ -110,6 +120,25 @@ fn readings_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
         .all()
         .iter()
         .for_each(|(entry, value)| channels[usize::from(channel_of[entry])].push(value));
+    channels
+}
+
+/// How far each reading lies from one of the same entry far off in the data, and so of another lot.
+fn changes_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
+    let counts = problem.response.counts();
+    let mut starts =
+        Vec::from_iter(counts.iter().scan(0, |end, n| Some(std::mem::replace(end, *end + n))));
+    let mut by_entry = vec![0.0; problem.response.count()];
+    for (entry, value) in problem.response.all().iter() {
+        by_entry[starts[entry]] = value;
+        starts[entry] += 1;
+    }
+    let mut channels = vec![Vec::new(); channel_of.last().map_or(0, |&last| usize::from(last) + 1)];
+    for ((end, count), &channel) in starts.into_iter().zip(counts).zip(channel_of) {
+        let own = &by_entry[end - count..end];
+        let pairs = own.iter().zip(&own[count.div_ceil(2)..]);
+        channels[usize::from(channel)].extend(pairs.map(|(a, b)| (a - b).abs()));
+    }
     channels
 }
 

@@ -42,11 +42,11 @@ fn sites_that_were_never_measured_are_predicted_with_wider_intervals() {
     let study = wafers(4, Fab::default().fixed_plan());
     let model = trained(&study.train);
     assert!(error(&model, &study) < 0.08);
-    let (counts, doubt) = (study.train.response.counts(), &model.variances().fixed);
+    let (counts, variances) = (study.train.response.counts(), &model.variances().fixed);
     let mean = |measured: bool| {
         let entries: Vec<usize> =
             (0..counts.len()).filter(|&entry| (counts[entry] > 0) == measured).collect();
-        (doubt - &model.uncertainty.noise).select(Axis(0), &entries).mean().unwrap()
+        (variances - &model.uncertainty.noise).select(Axis(0), &entries).mean().unwrap()
     };
     assert!(mean(false) > 1.2 * mean(true));
     assert_eq!(model.report().unmeasured_count, counts.iter().filter(|&&count| count == 0).count());
@@ -74,7 +74,8 @@ fn units_and_offsets_do_not_change_the_model() {
     let converted = (predicted(&trained(&data), &rescale(&study.test_inputs))
         - ndarray::arr1(&offset))
         / ndarray::arr1(&scale);
-    assert!(spe(&predicted(&trained(&study.train), &study.test_inputs), &converted) < 1e-6);
+    let difference = spe(&predicted(&trained(&study.train), &study.test_inputs), &converted);
+    assert!(difference < 1e-6, "{difference}");
 }
 
 #[test]
@@ -182,7 +183,15 @@ fn a_slope_that_holds_only_within_lots_is_not_carried_to_new_ones() {
         .unwrap()
         .with_groups(groups)
         .unwrap();
-    assert!(spe(&new_y, &predicted(&trained(&data), &new_inputs)) < 0.3);
+    let model = trained(&data);
+    assert!(spe(&new_y, &predicted(&model, &new_inputs)) < 0.3);
+    let report = model.report();
+    assert!(
+        report.slope_scale.unwrap() < 0.01 && report.warnings.concat().contains("held-out groups")
+    );
+    // The report's error is that of the model as it was published.
+    let actual = (predicted(&model, &new_inputs) - &new_y).pow2().mean().unwrap().sqrt();
+    assert!((0.7..1.4).contains(&(report.validation.as_ref().unwrap().rmse / actual)));
 }
 
 #[test]

@@ -47,7 +47,7 @@ fn awkward(seed: u64, samples: usize, shape: &[usize], input: &[usize]) -> (Data
             Array2::from_shape_simple_fn((shape[0], 2), || f64::from(draws.random_range(0..3)));
         data = data.with_coordinates(0, positions).unwrap();
     }
-    let options = Options {
+    let mut options = Options {
         method: [
             Method::TrmvBayes,
             Method::TrmvBayes,
@@ -62,6 +62,7 @@ fn awkward(seed: u64, samples: usize, shape: &[usize], input: &[usize]) -> (Data
         max_iterations: Some(30),
         ..Options::default()
     };
+    options.curvature = options.method == Method::TrmvBayes && draws.random();
     (data, options)
 }
 
@@ -81,6 +82,8 @@ proptest! {
         let interval = prediction.interval.unwrap();
         prop_assert!(interval.lower.iter().chain(&interval.upper).all(|end| end.is_finite()));
         prop_assert!(model.uncertainty.noise.iter().all(|&noise| noise > 0.0));
+        let imported = crate::formats::model_file::import(&crate::formats::model_file::write(&model), &crate::formats::Budget::unlimited());
+        prop_assert_eq!(imported.map(|imported| imported.factors), Ok(model.factors.clone()));
         // JSON has no NaN, so a report that holds one does not read back.
         let json = serde_json::to_string(model.report()).unwrap();
         prop_assert_eq!(&serde_json::from_str::<crate::model::Report>(&json).unwrap(), model.report());

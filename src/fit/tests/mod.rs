@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod awkward;
+mod curvature;
 mod regimes;
 mod report;
 
@@ -19,6 +20,10 @@ fn wafers(seed: u64, fab: Fab) -> Study {
 
 fn trained(data: &Dataset) -> Model {
     fit(data, &Options::default()).unwrap()
+}
+
+fn curved() -> Options {
+    Options { curvature: true, ..Options::default() }
 }
 
 fn predicted(model: &Model, inputs: &Inputs) -> ArrayD<f64> {

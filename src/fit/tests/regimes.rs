@@ -109,24 +109,33 @@ fn a_group_that_is_nearly_all_of_the_data_is_not_held_out() {
 
 #[test]
 fn a_fit_through_every_reading_does_not_claim_to_be_exact() {
-    let mut warned = 0;
     for seed in 0..20 {
         let mut process = Process::new(seed, &[]);
         process.readings.slice_collapse(s![..6, ..]);
-        let report = trained(&process.data()).report;
-        assert!(report.noise > NOISE / 10.0, "{} with seed {seed}", report.noise);
-        warned += usize::from(report.warnings.concat().contains("the noise is a guess"));
+        let noise = trained(&process.data()).report.noise;
+        assert!(noise > NOISE / 10.0, "{noise} with seed {seed}");
     }
-    assert!(warned > 0);
 }
 
 #[test]
 fn entries_that_are_always_zero_make_no_flyers_of_the_others() {
-    let mut process = Process::new(0, &[30]);
-    process.readings.slice_mut(s![.., ..24]).fill(0.0);
-    let model = trained(&process.data());
-    assert_eq!(model.report().outlier_count, 0);
-    assert!(process.errors(&model)[24..].iter().all(|&error| error < NOISE));
+    let in_disc = |at: usize| (at as f64 % 10.0 - 4.5).hypot((at / 10) as f64 - 4.5) < 2.6;
+    for (shape, is_live) in
+        [(&[30][..], (|at| at >= 24) as fn(usize) -> bool), (&[10, 10], in_disc)]
+    {
+        let mut process = Process::new(0, shape);
+        let live =
+            ndarray::Array1::from_shape_fn(process.truth.ncols(), |at| f64::from(is_live(at)));
+        process.truth *= &live;
+        process.readings *= &live;
+        let model = trained(&process.data());
+        let (report, error) = (model.report(), process.worst_error(&model));
+        assert!(
+            report.outlier_count == 0 && error < NOISE,
+            "{} flyers and {error} in {shape:?}",
+            report.outlier_count
+        );
+    }
 }
 
 #[test]
@@ -157,6 +166,20 @@ fn one_reading_in_ten_may_be_a_flyer() {
     let model = trained(&process.data());
     assert_eq!(model.report().outlier_count, flyers);
     assert!(process.worst_error(&model) < NOISE);
+}
+
+#[test]
+fn entries_with_a_noisier_gauge_have_no_flyers_and_wider_intervals() {
+    for (seed, noisy) in [(0, 3), (1, 12)] {
+        let mut process = Process::new(seed, &[30]);
+        let louder = 2.0 * normals(&mut process.draws, TRAIN, noisy);
+        process.readings.slice_mut(s![.., ..2 * noisy;2]).scaled_add(1.0, &louder);
+        let model = trained(&process.data());
+        let noise = model.variances().fixed.sqrt();
+        assert!(model.report().outlier_count == 0, "{:?}", model.report().outliers);
+        let loud = noise.slice(s![..2 * noisy;2]).mean().unwrap();
+        assert!((1.6..2.4).contains(&loud) && (0.07..0.14).contains(&noise[29]), "{noise}");
+    }
 }
 
 #[test]
@@ -191,10 +214,129 @@ fn the_rare_steps_of_a_coarse_gauge_are_no_flyers() {
 }
 
 #[test]
-fn a_line_through_two_points_is_exact() {
-    let x = ndarray::arr2(&[[1.0], [3.0], [4.0]]);
-    let y = Measured::from_dense(&ndarray::arr1(&[5.0, 9.0]).into_dyn()).unwrap();
-    let model = trained(&Dataset::new(inputs(&x.slice(s![..2, ..])), y).unwrap());
+fn three_points_on_a_line_give_that_line() {
+    let x = ndarray::arr2(&[[1.0], [3.0], [3.5], [4.0]]);
+    let y = Measured::from_dense(&ndarray::arr1(&[5.0, 9.0, 10.0]).into_dyn()).unwrap();
+    let model = trained(&Dataset::new(inputs(&x.slice(s![..3, ..])), y).unwrap());
     let found = predicted(&model, &inputs(&x));
-    assert!((found[2] - 11.0).abs() < 1e-3, "{found}");
+    assert!((found[3] - 11.0).abs() < 1e-3, "{found}");
+}
+
+#[test]
+fn a_pattern_confined_to_a_few_entries_is_not_taken_for_flyers() {
+    for seed in 0..4 {
+        let mut process = Process::new(seed, &[60]);
+        let peak = Array2::from_shape_fn((1, 60), |(_, at)| {
+            12.0 * (-(at as f64 - 20.0).powi(2) / 2.0).exp()
+        });
+        let local = process.x.slice(s![.., ..1]).dot(&peak) + 4.0 * &peak;
+        process.truth += &local;
+        process.readings += &local.slice(s![..TRAIN, ..]);
+        let model = trained(&process.data());
+        assert!(model.report().outlier_count == 0 && process.worst_error(&model) < NOISE, "{seed}");
+    }
+}
+
+#[test]
+fn intervals_widen_where_held_out_samples_show_that_they_must() {
+    // One sample in ten is far off as a whole, which no Gaussian describes.
+    let mut process = Process::new(6, &[30]);
+    let size = Array2::from_shape_fn((TRAIN, 1), |(i, _)| if i % 10 == 0 { 2.0 } else { 0.05 });
+    process.readings += &(size * normals(&mut process.draws, TRAIN, 1).signum());
+    let lots = (0..TRAIN).map(|sample| (sample / 4).to_string()).collect();
+    let model = trained(&process.data().with_groups(lots).unwrap());
+    let widths = model
+        .predict_with_interval(&inputs(&process.x), 0.95)
+        .map(|found| found.interval.unwrap().upper - found.values);
+    assert!(model.report().interval_scale.unwrap() > 1.2 && widths.unwrap().mean().unwrap() > 1.7);
+}
+
+#[test]
+fn a_standing_defect_at_one_entry_is_predicted() {
+    for (shape, size) in [(&[120][..], 2.0), (&[12, 10], 2.0), (&[12, 10], 30.0)] {
+        let mut process = Process::new(4, shape);
+        process.truth.column_mut(77).map_inplace(|y| *y += size);
+        process.readings.column_mut(77).map_inplace(|y| *y += size);
+        let error = process.worst_error(&trained(&process.data()));
+        assert!(error < NOISE, "{error} for {size} in {shape:?}");
+    }
+}
+
+#[test]
+fn a_setting_that_hardly_varied_does_not_wreck_a_prediction_when_it_moves() {
+    for (seed, options) in (0..12).zip([Options::default(), curved()].iter().cycle()) {
+        let mut process = Process::new(seed, [&[][..], &[30], &[8, 3]][seed as usize % 3]);
+        // Around a set point or around zero, and among few settings or many.
+        let (centre, others) = (5.0 * (seed / 2 % 2) as f64, 40 * (seed as usize / 6));
+        let mut sleeper = 1e-6 * normals(&mut process.draws, 3 * TRAIN, 1) + centre;
+        let idle = normals(&mut process.draws, 3 * TRAIN, others);
+        let settings = process.x.clone();
+        process.x = ndarray::concatenate![Axis(1), settings, idle, sleeper];
+        let model = fit(&process.data(), options).unwrap();
+        let asleep = process.worst_error(&model);
+        sleeper += 1.0;
+        process.x = ndarray::concatenate![Axis(1), settings, idle, sleeper];
+        assert!(
+            process.worst_error(&model) < 1.1 * asleep,
+            "{} with seed {seed}",
+            process.worst_error(&model)
+        );
+    }
+}
+
+#[test]
+fn a_quiet_stretch_of_a_trace_does_not_wreck_a_prediction_when_it_wakes() {
+    let mut process = Process::new(5, &[30]);
+    let shapes = Array2::from_shape_fn((5, 40), |(k, at)| {
+        f64::from(at < 30) * (k as f64 * at as f64 / 9.0).cos()
+    });
+    process.x = process.x.dot(&shapes) + 1e-4 * normals(&mut process.draws, 3 * TRAIN, 40);
+    process.x.slice_mut(s![TRAIN.., 30..]).map_inplace(|x| *x += 1.0);
+    assert!(process.worst_error(&trained(&process.data())) < NOISE);
+}
+
+#[test]
+fn little_data_is_never_clearly_worse_than_the_site_mean() {
+    let mut ratios = Vec::new();
+    for (seed, options) in (0..48).zip([Options::default(), curved()].iter().cycle()) {
+        let mut process = Process::new(seed, &[20]);
+        let (samples, groups) =
+            ([9, 15, 30][seed as usize / 2 % 3], [0, 2, 3, 3][seed as usize / 6 % 4]);
+        // The inputs say little, and half of them are nearly the same throughout a lot.
+        let lot = |sample: usize| if sample < TRAIN { sample % groups.max(1) } else { sample / 4 };
+        let by_lot = |width, draws: &mut ChaCha8Rng| {
+            normals(draws, TRAIN, width).select(Axis(0), &Vec::from_iter((0..3 * TRAIN).map(lot)))
+        };
+        let mut truth = 0.3 * &process.truth + Process::new(seed + 100, &[20]).truth;
+        if groups > 0 {
+            truth += &by_lot(1, &mut process.draws);
+            process.x = ndarray::concatenate![
+                Axis(1),
+                process.x,
+                by_lot(5, &mut process.draws) + 0.05 * &process.x
+            ];
+        }
+        process.readings =
+            &truth.slice(s![..samples, ..]) + NOISE * normals(&mut process.draws, samples, 20);
+        process
+            .readings
+            .mapv_inplace(|y| if process.draws.random_bool(0.8) { f64::NAN } else { y });
+        let data = process
+            .data()
+            .with_groups(
+                (0..samples).map(|i| if groups > 0 { lot(i) } else { i }.to_string()).collect(),
+            )
+            .unwrap();
+        let data = Dataset { groups: data.groups.clone().filter(|_| groups > 0), ..data };
+        let plain = (&truth - &ndarray::arr1(&data.response.entry_means()))
+            .slice(s![TRAIN.., ..])
+            .pow2()
+            .mean()
+            .unwrap();
+        process.truth = truth;
+        let errors = ndarray::arr1(&process.errors(&fit(&data, options).unwrap()));
+        ratios.push((errors.pow2().mean().unwrap() / plain).sqrt());
+    }
+    let mean = ratios.iter().sum::<f64>() / ratios.len() as f64;
+    assert!(mean < 0.95 && ratios.iter().all(|&ratio| ratio < 1.2), "{ratios:.2?}");
 }

@@ -45,6 +45,28 @@ fn a_useless_input_is_dropped_and_shares_add_up() {
 }
 
 #[test]
+fn the_terms_divide_the_variation_as_the_simulation_did() {
+    let study = studies::fab(
+        Sampling::new(2).samples(400, 1).missing(0.8).noise(0.5),
+        &Fab::default().sites(60).wafer_effect(0.4).lots(5, 0.7),
+    )
+    .unwrap();
+    let report = trained(&study.train).report;
+    let share = |name: &str| report.terms.iter().find(|term| term.name == name).unwrap().share;
+    // The settings, the lots and the wafers move the same linear terms, by 1, 0.7 and 0.4.
+    for (name, size) in [("group", 0.7), ("sample", 0.4)] {
+        let found = (share(name) / share("settings")).sqrt();
+        assert!((found / size - 1.0).abs() < 0.15, "{found} for {name}");
+    }
+    assert!(
+        share("humidity") < 0.005 && (0.15..0.2).contains(&(share("noise") / share("settings"))),
+        "{:?}",
+        report.terms
+    );
+    assert!((0.8..1.25).contains(&report.interval_scale.unwrap()));
+}
+
+#[test]
 fn the_held_out_error_foretells_the_error_on_new_lots() {
     let study = wafers(3, Fab::default().lots(5, 0.5));
     let model = trained(&study.train);

@@ -1,23 +1,29 @@
 //! A model as one `.npz` file, for the store and for export. docs/formats.md lists its arrays.
 
 mod disk;
+mod kernels;
 mod read;
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use self::kernels::KernelMeta;
 pub(crate) use self::read::{import, read};
 use super::stored::Format;
 use crate::data::Labels;
 use crate::model::{Method, Model, Report};
 
-const FORMAT: Format = Format { name: "trmv-model", version: 1 };
+const FORMAT: Format = Format { name: "trmv-model", version: 2 };
+/// A linear model is written in the first format, so that whatever reads that can read it.
+const LINEAR: Format = Format { version: 1, ..FORMAT };
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
     method: Method,
     inputs: Vec<InputMeta>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    kernels: Vec<KernelMeta>,
     response_shape: Vec<usize>,
     labels: Cow<'a, Labels>,
     report: Cow<'a, Report>,
@@ -45,11 +51,18 @@ pub(crate) fn write(model: &Model) -> Vec<u8> {
     let meta = Meta {
         method: model.method,
         inputs: inputs.collect(),
+        kernels: model
+            .factors
+            .kernels
+            .iter()
+            .map(|own| KernelMeta { novelty: own.novelty })
+            .collect(),
         response_shape: model.layout.shape.clone(),
         labels: Cow::Borrowed(&model.layout.labels),
         report: Cow::Borrowed(&model.report),
     };
-    let mut file = FORMAT.create(&meta, &model.layout, 0);
+    let format = if meta.kernels.is_empty() { LINEAR } else { FORMAT };
+    let mut file = format.create(&meta, &model.layout, 0);
     for (index, input) in model.inputs.iter().enumerate() {
         let name = |part: &str| format!("input_{index}_{part}");
         file.floats(&name("centre"), &input.centre);
@@ -61,6 +74,9 @@ pub(crate) fn write(model: &Model) -> Vec<u8> {
         }
         file.floats(&name("rotation"), &input.rotation);
         file.floats(&name("spread"), &input.spread);
+    }
+    for (index, kernel) in model.factors.kernels.iter().enumerate() {
+        kernels::write(&mut file, index, kernel);
     }
     file.floats("mean", &model.factors.mean);
     file.floats("core", &model.factors.core);

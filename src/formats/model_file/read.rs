@@ -5,20 +5,20 @@ use std::ops::RangeInclusive;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
-use super::{FORMAT, InputMeta, Meta};
+use super::{FORMAT, InputMeta, Meta, kernels};
 use crate::data::Inputs;
 use crate::formats::Budget;
 use crate::formats::stored::{ANY, Stored};
-use crate::model::{Factors, InputBasis, Model, Uncertainty};
+use crate::model::{Factors, InputBasis, Kernel, Model, Uncertainty};
 use crate::tensor::check::check_shape;
 use crate::tensor::{Invalid, limits};
 
 // Any fit lies far inside these ranges, and within them predictions and intervals stay finite.
-const VALUE: RangeInclusive<f64> = -1e100..=1e100;
+pub(super) const VALUE: RangeInclusive<f64> = -1e100..=1e100;
 const SIZE: RangeInclusive<f64> = 0.0..=1e100;
 const SCALE: RangeInclusive<f64> = f64::from_bits(1)..=1e100;
 const COVARIANCE: RangeInclusive<f64> = -1e200..=1e200;
-const VARIANCE: RangeInclusive<f64> = 0.0..=1e200;
+pub(super) const VARIANCE: RangeInclusive<f64> = 0.0..=1e200;
 const NOISE: RangeInclusive<f64> = f64::from_bits(1)..=1e200;
 const SHARE: RangeInclusive<f64> = -1e20..=1e20;
 
@@ -72,15 +72,20 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
         return Err(Invalid::too_large("file.core", "columns", limits::CORE, core));
     }
     let scores = inputs.iter().map(InputBasis::scores).sum();
+    let read_kernel = |(index, meta)| kernels::read(&mut file, index, meta, scores);
+    let kernels: Vec<Kernel> =
+        meta.kernels.iter().enumerate().map(read_kernel).collect::<Result<_, _>>()?;
+    let regressors = scores + kernels.iter().map(Kernel::count).sum::<usize>();
     let factors = Factors {
+        kernels,
         mean: file.within("mean", &[size], VALUE)?,
-        core: file.within("core", &[scores, core], VALUE)?,
+        core: file.within("core", &[regressors, core], VALUE)?,
         bases,
     };
     let uncertainty = Uncertainty {
         sample: file.within("sample_covariance", &[core, core], COVARIANCE)?,
         coefficient: file.within("coefficient_covariance", &[core, core], SHARE)?,
-        leverage: file.within("leverage", &[scores + 1, scores + 1], COVARIANCE)?,
+        leverage: file.within("leverage", &[regressors + 1, regressors + 1], COVARIANCE)?,
         entry: file.within("entry_variance", &[size], VARIANCE)?,
         noise: file.within("noise_variance", &[size], NOISE)?,
     };

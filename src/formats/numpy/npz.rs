@@ -28,7 +28,7 @@ pub(crate) struct Archive<'a> {
 
 impl<'a> Archive<'a> {
     /// A model with the most inputs, each of the highest order, has fewer.
-    const MOST_ARRAYS: usize = 1024;
+    const MOST_ARRAYS: usize = 2048;
 
     /// Refuses an archive that would inflate past the budget, before any of it is inflated.
     pub fn open(field: &'a str, bytes: &'a [u8], budget: &'a Budget<'a>) -> Result<Self, Invalid> {

@@ -3,20 +3,18 @@
 //! Most samples differ as the training samples did, apart from a few flyers. Where that is a poor
 //! account, two others compete with it: that the process has moved, and that the gauge is noisy.
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis};
+use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::Serialize;
 
 use super::posterior::{Evidence, Posterior};
 use crate::data::Inputs;
-use crate::model::{Model, half_width};
+use crate::model::{Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{Breakdown, gram, multiply};
 use crate::tensor::quantile;
 use crate::tensor::{Invalid, Measured, Readings, limits};
 
-/// `−2 ln` of the odds that a given reading is a flyer.
-const FLYER_COST: f64 = 12.0;
 /// `−2 ln` of the odds that the process has moved, or that the gauge is noisy.
 const UPSET_COST: f64 = 9.0;
 /// With fewer readings, an upset cannot be told from flyers.
@@ -115,7 +113,9 @@ impl Model {
     fn moves(&self) -> Array2<f64> {
         let spreads =
             Array1::from_iter(self.inputs.iter().flat_map(|input| input.spread.iter().copied()));
-        let mut moves = gram(&(&self.factors.core * &spreads.insert_axis(Axis(1))));
+        let mut moves = gram(
+            &(&self.factors.core.slice(s![..spreads.len(), ..]) * &spreads.insert_axis(Axis(1))),
+        );
         let (total, any) = (moves.diag().sum().max(f64::MIN_POSITIVE), 0.05 / moves.nrows() as f64);
         moves /= total;
         moves.diag_mut().mapv_inplace(|variance| variance + any);
@@ -182,8 +182,11 @@ impl<'a> Sample<'a> {
         let evidence =
             Evidence::new(&self.rows, &covariance, &(&self.variances * loudness), &self.residuals)?;
         let count = self.residuals.len();
-        // One sound sample in a hundred, at most, has a reading beyond this.
-        let wild = half_width(1.0 - 0.01 / count.max(160) as f64).expect("the level is below 1");
+        // Among many readings, a few pass the knee by chance. At most one sound sample in a hundred
+        // is to lose any.
+        let wild = half_width(1.0 - 0.01 / count.max(1) as f64)
+            .expect("the level is below 1")
+            .max(noise::KNEE);
         let (mut kept, mut spare) =
             (vec![true; count], if count < FEW { count } else { count / 2 });
         let mut posterior = evidence.condition(&kept)?;
@@ -206,10 +209,14 @@ impl<'a> Sample<'a> {
         if cleared != kept {
             (posterior, kept) = (evidence.condition(&cleared)?, cleared);
         }
-        // A flyer is drawn from a distribution about as wide as it is far off.
+        // A flyer has the noise's density, around what the other readings imply.
         let own_cost = |at: usize| match kept[at] {
             true => 2.0 * evidence.scales[at].ln(),
-            false => FLYER_COST + 2.0 * posterior.misses[at].abs().ln(),
+            false => {
+                let deviation = posterior.deviations[at];
+                noise::deviance(deviation * deviation)
+                    + 2.0 * (posterior.misses[at] / deviation).ln()
+            }
         };
         let cost = cost
             + posterior.chi_square

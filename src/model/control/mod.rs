@@ -2,6 +2,7 @@
 
 mod bounded;
 mod complete;
+mod descent;
 mod evaluate;
 mod explain;
 mod goal;

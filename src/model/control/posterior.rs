@@ -84,7 +84,7 @@ impl Evidence {
                 *miss *= if kept { scale / variance } else { *scale };
             },
         );
-        let log_volume = root.diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.ln()).sum();
+        let log_volume = linalg::log_determinant(root.as_ref());
         if !(chi_square + deviations.sum()).is_finite() {
             return Err(Breakdown("Cholesky"));
         }
@@ -93,19 +93,19 @@ impl Evidence {
 
     /// The expected change of the core.
     pub fn effect(&self, posterior: &Posterior) -> Array1<f64> {
-        posterior.mean.dot(&self.doubt(posterior))
+        posterior.mean.dot(&self.remaining_root(posterior))
     }
 
     /// How much the readings lower the core's covariance.
     pub fn gain(&self, posterior: &Posterior) -> Array2<f64> {
-        gram(&self.to_core) - gram(&self.doubt(posterior))
+        gram(&self.to_core) - gram(&self.remaining_root(posterior))
     }
 
     /// A root of the covariance that is left in what the readings see of the core.
-    fn doubt(&self, posterior: &Posterior) -> Array2<f64> {
-        let mut doubt = self.to_core.clone();
-        posterior.root.solve_lower_triangular_in_place(view_mut(&mut doubt));
-        doubt
+    fn remaining_root(&self, posterior: &Posterior) -> Array2<f64> {
+        let mut root = self.to_core.clone();
+        posterior.root.solve_lower_triangular_in_place(view_mut(&mut root));
+        root
     }
 }
 

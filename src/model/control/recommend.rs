@@ -6,11 +6,11 @@
 //! minimise Σ_e w_e (ŷ_e(x) − target_e)² + move_penalty · ‖x‖²   subject to the bounds
 //! ```
 
-use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRef2, Axis, concatenate, s};
+use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRef2, Axis, s};
 use serde::Serialize;
 
-use super::bounded::{self, truncated_svd};
 use super::complete::flyer_warning;
+use super::descent::Descent;
 use super::explain::Sample;
 use super::goal::{Goal, Knob};
 use super::overflowed;
@@ -18,11 +18,8 @@ use super::posterior::principal;
 use crate::data::{Inputs, input_field};
 use crate::model::{Model, score_ranges};
 use crate::tensor::algebra::{design, project};
-use crate::tensor::linalg::{Breakdown, add_product, multiply, sum_of_squares};
+use crate::tensor::linalg::{Breakdown, add_product, multiply};
 use crate::tensor::{Invalid, Measured};
-
-/// An effect this small beside that of all inputs is within a fit's rounding, and counts as none.
-const NO_EFFECT: f64 = 1e-7;
 
 /// The best settings for one sample.
 #[derive(Debug, Clone, PartialEq)]
@@ -96,7 +93,7 @@ impl Model {
         let before = respond(&scores.values);
         let wanted = &target - &before.row(0);
         let values = self
-            .best_values(&knobs, &wanted, &weights, goal.move_penalty)
+            .best_values(&scores.values.row(0), &knobs, &wanted, &weights, goal.move_penalty)
             .map_err(overflowed("target"))?;
         let unreachable =
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
@@ -152,6 +149,7 @@ impl Model {
     /// The knobs' values that come closest to changing the response by `wanted`.
     fn best_values(
         &self,
+        regressors: &ArrayRef1<f64>,
         knobs: &[Knob],
         wanted: &ArrayRef1<f64>,
         weights: &ArrayRef1<f64>,
@@ -161,16 +159,27 @@ impl Model {
         // with `Φᵀ W Φ = R Rᵀ`, it is to bring `Rᵀ core` close to `R⁺ Φᵀ W wanted`.
         let (axes, sizes) = principal(&self.weighted_gram(weights))?;
         let pull = project(&(wanted * weights).insert_axis(Axis(0)), &self.factors.bases);
-        let (b, root) = (pull.row(0).dot(&axes) / &sizes, axes * sizes);
-        let all_effects = sum_of_squares(&multiply(&self.factors.core, &root)).sqrt();
-        let effects =
-            truncated_svd(&multiply(&self.slopes(knobs), &root).t(), NO_EFFECT * all_effects)?;
-        let (a, b) = ((effects.right * effects.values).reversed_axes(), b.dot(&effects.left));
         let scale = |knob: &Knob| self.inputs[knob.input].scale[knob.feature];
-        let room = |knob: &Knob| {
-            ((knob.lower - knob.now) / scale(knob), (knob.upper - knob.now) / scale(knob))
+        let moves_to = |knob: &Knob, low: f64, high: f64| {
+            ((low - knob.now) / scale(knob), (high - knob.now) / scale(knob))
         };
-        let moves = bounded::solve(&a, &b, penalty, &knobs.iter().map(room).collect::<Vec<_>>())?;
+        let room = |knob: &Knob| moves_to(knob, knob.lower, knob.upper);
+        let known = |knob: &Knob| {
+            let basis = &self.inputs[knob.input];
+            moves_to(knob, basis.low[knob.feature], basis.high[knob.feature])
+        };
+        let loadings = self.loadings(knobs);
+        let descent = Descent {
+            factors: &self.factors,
+            scores: regressors.slice(s![..loadings.ncols()]).to_owned(),
+            loadings,
+            wanted: pull.row(0).dot(&axes) / &sizes,
+            root: axes * sizes,
+            penalty,
+            bounds: knobs.iter().map(room).collect(),
+            known: knobs.iter().map(known).collect(),
+        };
+        let moves = descent.best_moves()?;
         let value = |(knob, &moved): (&Knob, &f64)| match room(knob) {
             (least, _) if moved <= least => knob.lower,
             (_, most) if moved >= most => knob.upper,
@@ -196,18 +205,18 @@ impl Model {
         gram
     }
 
-    /// A row for each knob: the change of the core when it moves one standard deviation.
-    fn slopes(&self, knobs: &[Knob]) -> Array2<f64> {
+    /// A row for each knob: the change of the scores when it moves one standard deviation.
+    fn loadings(&self, knobs: &[Knob]) -> Array2<f64> {
         let ranges: Vec<_> = score_ranges(&self.inputs).collect();
-        let mut slopes = Array2::zeros((0, self.factors.core.ncols()));
+        let (mut all, mut first) = (Array2::zeros((knobs.len(), self.scores())), 0);
         for own in knobs.chunk_by(|a, b| a.input == b.input) {
-            let (basis, range) = (&self.inputs[own[0].input], ranges[own[0].input].clone());
             let features: Vec<usize> = own.iter().map(|knob| knob.feature).collect();
-            let loadings = basis.loadings().select(Axis(1), &features);
-            let own = multiply(&loadings.t(), &self.factors.core.slice(s![range, ..]));
-            slopes = concatenate![Axis(0), slopes, own];
+            let loadings = self.inputs[own[0].input].loadings().select(Axis(1), &features);
+            all.slice_mut(s![first..first + own.len(), ranges[own[0].input].clone()])
+                .assign(&loadings.t());
+            first += own.len();
         }
-        slopes
+        all
     }
 
     fn with_values(

@@ -32,6 +32,7 @@ fn the_example_export_trains_and_predicts() {
         "72 samples of 89 × 2",
         "plain site mean",
         "shift_x (nm)",
+        "settings, linear",
         "  lot L1",
     ] {
         assert!(report.contains(words), "{report}");
@@ -55,6 +56,7 @@ fn a_failure_is_told_in_plain_words() {
     for (command, words) in [
         (format!("{TRAIN} --values dz"), "overlay.csv, line 1: expected the column \"dz\""),
         (format!("{TRAIN} --values dx --option ranks=[1]"), "options.ranks"),
+        (format!("{TRAIN} --values dx --curvature --method tc-mtot"), "options.curvature"),
         ("predict overlay next_lot.csv -o out.xlsx".to_owned(), "expected a .csv, .json"),
         ("predict overlay next_lot.csv -o ./next_lot.csv".to_owned(), "expected another file"),
         ("predict overlay nowhere.csv".to_owned(), "cannot read nowhere.csv"),

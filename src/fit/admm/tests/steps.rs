@@ -12,12 +12,12 @@ use crate::fit::admm::ranks::{Truncation, hosvd, unfolding};
 use crate::fit::admm::regression::Regression;
 use crate::fit::admm::response::Response;
 use crate::fit::admm::ridge::Ridge;
-use crate::fit::admm::subspace::Subspace;
 use crate::fit::{FitError, Options, Problem};
 use crate::tensor::Measured;
 use crate::tensor::algebra::{flat, matrix};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{orthonormal, svd};
+use crate::tensor::subspace::Subspace;
 
 const SAMPLES: usize = 12;
 const SHAPE: [usize; 3] = [5, 4, 3];
@@ -44,6 +44,7 @@ fn response() -> Response {
     Response::new(&Problem {
         scores: random(2, SAMPLES, 3),
         inputs: &[],
+        parts: &[],
         response: Cow::Owned(Measured::from_dense(&dense).unwrap()),
         layout: &Layout::new(&SHAPE),
         groups: None,

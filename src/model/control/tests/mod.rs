@@ -51,6 +51,7 @@ fn model(effect: f64) -> (Model, Array2<f64>) {
         novelty: 0.0,
     };
     let factors = Factors {
+        kernels: Vec::new(),
         mean: Array1::from_iter(draws.normals(SITES, 2)),
         core: draws.normals(4, 12) * 2.0,
         bases: vec![orthonormal(&cubic_terms(&sites).slice(s![.., ..6])), Array2::eye(2)],

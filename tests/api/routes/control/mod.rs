@@ -3,6 +3,7 @@
 #[path = "../../../../examples/control_loop.rs"]
 #[expect(dead_code, reason = "the example's `main` is not called")]
 mod control_loop;
+mod curvature;
 mod readings;
 mod recommend;
 

@@ -1,35 +1,21 @@
-//! The solver's parts, each against dense algebra or a closed form.
+//! The solver's parts, one at a time.
 
-use ndarray::{Array1, Array2, Axis, linalg::kron};
-use rand::{RngExt, SeedableRng};
+use ndarray::linalg::kron;
+use ndarray::{Array1, Array2, Axis, arr1};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+use statrs::function::gamma::{digamma, ln_gamma};
 
-use super::evidence::Evidence;
-use super::fibres::Fibres;
-use super::pairs::{Pairs, congruent, squares};
-use super::prior::{Band, Prior, Verdict};
-use super::regression::Regression;
-use super::smooth::Expansion;
+use super::{assert_close, random};
+use crate::fit::bayes::fibres::Fibres;
+use crate::fit::bayes::pairs::{Pairs, congruent, squares};
+use crate::fit::bayes::profile::Profile;
+use crate::fit::bayes::regression::{Block, Likelihood, Regression, Role, Score};
+use crate::fit::bayes::smooth::Expansion;
 use crate::tensor::Measured;
 use crate::tensor::algebra::design;
 use crate::tensor::iterative::Effort;
-use crate::tensor::linalg::{gram, invert_positive, solve_positive};
-
-fn random(draws: &mut ChaCha8Rng, rows: usize, columns: usize) -> Array2<f64> {
-    Array2::from_shape_simple_fn((rows, columns), || draws.random::<f64>() - 0.5)
-}
-
-#[track_caller]
-fn assert_close<'a>(
-    found: impl IntoIterator<Item = &'a f64>,
-    expected: impl IntoIterator<Item = &'a f64>,
-) {
-    let (found, expected) = (Vec::from_iter(found), Vec::from_iter(expected));
-    assert_eq!(found.len(), expected.len());
-    for (found, expected) in found.into_iter().zip(expected) {
-        assert!((found - expected).abs() < 1e-8, "{found} is not {expected}");
-    }
-}
+use crate::tensor::linalg::{gram, invert_positive};
 
 #[test]
 fn sums_over_fibres_equal_sums_over_explicit_design_rows() {
@@ -79,53 +65,59 @@ fn packed_products_unpack_to_kronecker_products() {
     assert_close(&congruent(&squares(&b), &t), &squares(&b.dot(&t)));
 }
 
-/// Solves for `C` and every `u_i` as one dense Gaussian, and returns the mean and covariance of `x`.
-fn dense_posterior(
-    z: &Array2<f64>,
-    prior: &Prior,
-    precisions: &[Array2<f64>],
-    shift: &Array2<f64>,
-) -> (Array2<f64>, Array2<f64>) {
-    let (units, width) = shift.dim();
-    let among_units = (z * &prior.variances()).dot(&z.t()) + Array2::<f64>::eye(units) * prior.own;
-    let mut precision = invert_positive(&kron(&among_units, &Array2::eye(width))).unwrap();
-    for (unit, g) in precisions.iter().enumerate() {
-        let block = unit * width..(unit + 1) * width;
-        precision.slice_mut(ndarray::s![block.clone(), block]).scaled_add(1.0, g);
-    }
-    let mean = solve_positive(&precision, &shift.to_shape((units * width, 1)).unwrap()).unwrap();
-    (mean, invert_positive(&precision).unwrap())
-}
-
 #[test]
 fn the_regression_finds_the_mean_of_the_dense_posterior() {
     let mut draws = ChaCha8Rng::seed_from_u64(3);
-    let bands = [(0..2, 3.0), (2..3, 0.0), (3..5, 0.4)]
-        .map(|(columns, variance)| Band { columns, variance });
-    let prior = Prior { bands: bands.to_vec(), own: 0.7 };
     // With one number for each unit, the covariance is exact too.
     for width in [1, 3] {
-        let (z, shift) = (random(&mut draws, 9, 5), random(&mut draws, 9, width));
-        let precisions: Vec<_> =
-            (0..9).map(|_| gram(&random(&mut draws, 2, width)) * 20.0).collect();
-        let flat = Array2::from_shape_vec(
-            (9, width * width),
-            precisions.iter().flatten().copied().collect(),
-        )
-        .unwrap();
-        let pairs = Pairs::unpacked(width);
-        let evidence = Evidence::new(&pairs, &flat, &shift, prior.own, &()).unwrap();
-        let (regression, mut core) =
-            (Regression::new(&z, &prior, &evidence).unwrap(), Array2::zeros((5, width)));
-        regression.solve(&evidence, &mut core, Effort { steps: 100, reduction: 1e-12 });
-        let posterior = regression.posterior(&evidence, &core, &pairs, &()).unwrap();
+        let (z, shift) = (random(&mut draws, 9, 5) * 4.0, random(&mut draws, 9, width));
+        let (mut regression, pairs) = (Regression::new(9, width, 0.7), Pairs::new(&[width]));
+        let blocks = [(0..2, 3.0), (2..3, 0.0), (3..5, 0.4)];
+        regression.append(
+            &z,
+            blocks.map(|(features, variance)| Block::new(features, variance, Role::Learnt)),
+        );
+        let rows = random(&mut draws, 9, width) * 6.0;
+        let likelihood =
+            Likelihood::new(&pairs, &squares(&rows), &shift, &Array1::from_elem(width, 0.7), &())
+                .unwrap();
+        let effort = Effort { steps: 100, reduction: 1e-12 };
+        let (posterior, _) = regression.update(&likelihood, &pairs, effort, &()).unwrap();
 
-        let (mean, covariance) = dense_posterior(&z, &prior, &precisions, &shift);
-        assert_close(&posterior.means, &mean);
+        let among_units: Array2<f64> =
+            (&z * &arr1(&[3.0, 3.0, 0.0, 0.4, 0.4])).dot(&z.t()) + Array2::<f64>::eye(9) * 0.7;
+        let mut precision = invert_positive(&kron(&among_units, &Array2::eye(width))).unwrap();
+        for (unit, row) in rows.axis_chunks_iter(Axis(0), 1).enumerate() {
+            let block = unit * width..(unit + 1) * width;
+            precision.slice_mut(ndarray::s![block.clone(), block]).scaled_add(1.0, &gram(&row));
+        }
+        let covariance = invert_positive(&precision).unwrap();
+        assert_close(&posterior.means, &covariance.dot(&shift.flatten()));
         if width == 1 {
-            assert_close(&(posterior.moments - mean.pow2()), covariance.diag());
+            assert_close(&posterior.covariances, covariance.diag());
         }
     }
+}
+
+#[test]
+fn a_noise_profile_has_the_bound_of_its_gamma_posterior() {
+    let counts = arr1(&[30.0_f64, 8.0, 50.0, 0.0]);
+    assert_eq!(
+        Profile::learn(&arr1(&[33.0, 6.0, 49.0, 0.0]), &counts).means,
+        Array1::<f64>::ones(4)
+    );
+    let sums = arr1(&[5.0, 40.0, 43.0, 0.0]);
+    let profile = Profile::learn(&sums, &counts);
+    let prior = (counts[0] - profile.means[0] * sums[0]) / 2.0 / (profile.means[0] - 1.0);
+    let part = |(n, sum): (&f64, &f64)| -> f64 {
+        let (shape, rate) = (prior + n / 2.0, prior + sum / 2.0);
+        let divergence = (shape - prior) * digamma(shape) - ln_gamma(shape)
+            + ln_gamma(prior)
+            + prior * (rate / prior).ln()
+            + shape * (prior - rate) / rate;
+        n / 2.0 * (digamma(shape) - rate.ln()) - divergence
+    };
+    assert_close([&profile.log_evidence()], [&counts.iter().zip(&sums).map(part).sum::<f64>()]);
 }
 
 #[test]
@@ -134,12 +126,12 @@ fn a_variance_settles_where_the_closed_form_puts_it() {
     let settle = |mean_square: f64, start: f64| {
         (0..60).fold(start, |v: f64, _| {
             let left = 1.0 / (1.0 + v);
-            Verdict {
+            Score {
                 observed: 400.0 * mean_square * left * left,
                 expected: 400.0 * left,
                 information: 400.0 * left * left,
             }
-            .revise(v)
+            .next_variance(v, 1.0, 0.0)
         })
     };
     assert_close([&settle(5.0, 100.0), &settle(5.0, 0.0)], [&4.0, &4.0]);

@@ -12,13 +12,11 @@ use ndarray::{Array2, ArrayRef2, Axis, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Checkpoint;
-use crate::fit::FitError;
-use crate::tensor::iterative::inner;
-use crate::tensor::linalg::{Breakdown, add_product, multiply, multiply_into, view, view_mut};
+use super::iterative::inner;
+use super::linalg::{Breakdown, add_product, multiply, multiply_into, view, view_mut};
 
 /// Orthonormal rows. A basis of the whole space is the identity.
-pub(super) struct Basis {
+pub(crate) struct Basis {
     pub rows: Array2<f64>,
     /// The rows that [`Self::orthonormalise`] reads, and overwrites.
     pub spanning: Array2<f64>,
@@ -84,7 +82,7 @@ impl Basis {
 /// The leading left singular vectors of a matrix that changes little from one call to the next.
 ///
 /// One step of subspace iteration a round keeps up with it, at a cost in proportion to its size.
-pub(super) struct Subspace {
+pub(crate) struct Subspace {
     basis: Basis,
     /// The matrix in that basis.
     image: Array2<f64>,
@@ -120,15 +118,16 @@ impl Subspace {
         }
     }
 
-    /// The leading subspace of a matrix that is seen only once.
-    pub fn of(
+    /// The leading subspace of a matrix that is seen only once, by so many power `steps` (Halko,
+    /// Martinsson and Tropp, *Finding Structure with Randomness*, 2011, algorithm 4.4).
+    pub fn of<E: From<Breakdown>>(
         matrix: &ArrayRef2<f64>,
         width: usize,
-        checkpoint: Checkpoint,
-    ) -> Result<Self, FitError> {
-        const STEPS: usize = 6;
+        steps: usize,
+        checkpoint: &dyn Fn() -> Result<(), E>,
+    ) -> Result<Self, E> {
         let mut subspace = Self::new(matrix.dim(), width);
-        for _ in 0..if subspace.basis.is_full() { 1 } else { STEPS } {
+        for _ in 0..if subspace.basis.is_full() { 1 } else { steps } {
             subspace.follow(matrix, checkpoint)?;
         }
         Ok(subspace)
@@ -150,11 +149,11 @@ impl Subspace {
     }
 
     /// One power step, and the singular values within the new subspace.
-    pub fn follow(
+    pub fn follow<E: From<Breakdown>>(
         &mut self,
         matrix: &ArrayRef2<f64>,
-        checkpoint: Checkpoint,
-    ) -> Result<(), FitError> {
+        checkpoint: &dyn Fn() -> Result<(), E>,
+    ) -> Result<(), E> {
         if !self.basis.is_full() {
             multiply_into(&mut self.image, &self.basis.rows, matrix);
             checkpoint()?;
@@ -185,12 +184,12 @@ impl Subspace {
     ///
     /// Those beyond the subspace are lowered as if they were all equal. That is exact when they
     /// all vanish, when they are equal, as those of noise nearly are, and as `by` goes to 0.
-    pub fn shrink(
+    pub fn shrink<E: From<Breakdown>>(
         &mut self,
         matrix: &mut ArrayRef2<f64>,
         by: f64,
-        checkpoint: Checkpoint,
-    ) -> Result<(), FitError> {
+        checkpoint: &dyn Fn() -> Result<(), E>,
+    ) -> Result<(), E> {
         self.follow(matrix, checkpoint)?;
         let kept_share =
             |energy: f64| if energy > by * by { 1.0 - by / energy.sqrt() } else { 0.0 };

@@ -1,0 +1,79 @@
+//! The readings, standardised and sorted for the sweeps. Nothing here changes during a fit.
+
+use super::fibres::Fibres;
+use super::units::Units;
+use crate::fit::Problem;
+
+/// The variance that rounding leaves in any reading, relative to the response's. Below it, sums of
+/// squares lose all their digits.
+pub const ARITHMETIC: f64 = 1e-13;
+
+pub struct Data<'a> {
+    pub problem: &'a Problem<'a>,
+    /// That of a sample's response. A scalar has one mode of one index.
+    pub shape: Vec<usize>,
+    pub units: Units,
+    pub readings: Vec<f64>,
+    /// The readings in fibres along each mode.
+    pub fibres: Vec<Fibres>,
+    /// For each entry, that it is no padding. Padding is fitted, but says nothing of the noise's level.
+    pub is_live: Vec<bool>,
+    /// The number of readings at such entries.
+    pub live_count: f64,
+    /// A reading stands for any value that rounds to it, so its square error has this much added
+    /// (Theis, van den Oord and Bethge, *A Note on the Evaluation of Generative Models*, 2016, 3.1).
+    pub rounding: f64,
+}
+
+impl<'a> Data<'a> {
+    pub fn new(problem: &'a Problem) -> Self {
+        let response = &*problem.response;
+        let shape = if response.shape().is_empty() { vec![1] } else { response.shape().to_vec() };
+        let units = Units::new(problem, &shape);
+        let readings: Vec<f64> =
+            response.all().iter().map(|(entry, y)| units.standardise(entry, y)).collect();
+        let is_live: Vec<bool> = response.padding().into_iter().map(|padding| !padding).collect();
+        let entries = response.all().entries;
+        Self {
+            fibres: (0..shape.len()).map(|mode| Fibres::new(response, &shape, mode)).collect(),
+            live_count: entries.iter().filter(|&&entry| is_live[entry as usize]).count() as f64,
+            rounding: coarse_step(entries, &readings, &is_live).powi(2) / 12.0 + ARITHMETIC,
+            problem,
+            shape,
+            units,
+            readings,
+            is_live,
+        }
+    }
+
+    /// The number of entries of a sample.
+    pub fn size(&self) -> usize {
+        self.is_live.len()
+    }
+
+    /// The entry of each reading.
+    pub fn entries(&self) -> &[u32] {
+        self.problem.response.all().entries
+    }
+
+    /// Those along the longest mode, of which there are the fewest.
+    pub fn longest(&self) -> &Fibres {
+        &self.fibres[(0..self.shape.len()).max_by_key(|&mode| self.shape[mode]).unwrap_or(0)]
+    }
+}
+
+/// The least step between readings of one entry, if a third of them repeat the one before. Else 0.
+fn coarse_step(entries: &[u32], readings: &[f64], is_live: &[bool]) -> f64 {
+    let mut last = vec![f64::NAN; is_live.len()];
+    let (mut ties, mut steps, mut least) = (0, 0, f64::INFINITY);
+    for (&entry, &reading) in
+        entries.iter().zip(readings).filter(|(entry, _)| is_live[**entry as usize])
+    {
+        let step = (reading - std::mem::replace(&mut last[entry as usize], reading)).abs();
+        if step > 0.0 {
+            (steps, least) = (steps + 1, least.min(step));
+        }
+        ties += usize::from(step == 0.0);
+    }
+    if steps > 0 && 2 * ties > steps { least } else { 0.0 }
+}

@@ -1,0 +1,153 @@
+//! The mean map: what every sample shows at an entry, whatever its inputs.
+//!
+//! It is often far larger than the variation around it, and of quite another shape. So it is a
+//! Gaussian process of its own, on products of the modes' smooth functions, with a nugget. The
+//! cores' intercept can hold what lies in the span of the bases, and the evidence divides it.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, Axis};
+
+use super::data::Data;
+use super::pairs::{Pairs, squares};
+use super::regression::{Block, FULL_EFFORT, Level, Likelihood, Regression, Role};
+use super::smooth::Expansion;
+use crate::fit::FitError;
+use crate::model::noise::KNEE;
+use crate::tensor::algebra::{expand, project};
+use crate::tensor::linalg::{gram, multiply, solve_positive};
+
+#[derive(Clone)]
+pub struct Mean {
+    /// Each entry's posterior mean.
+    pub values: Arc<Array1<f64>>,
+    /// Each entry's posterior variance.
+    pub variances: Arc<Array1<f64>>,
+    pub regression: Regression,
+}
+
+/// The cores' level, which can stand in for part of the mean map.
+pub struct Rival<'a> {
+    pub level: &'a Level,
+    /// The sum of the cores' precisions.
+    pub precision: &'a Array2<f64>,
+    pub bases: &'a [Array2<f64>],
+}
+
+impl Mean {
+    /// Each channel's offset is free to be of the size `spread²`. All else waits for evidence.
+    pub fn new(data: &Data, expansions: &[Expansion], spread: f64) -> Self {
+        let mut regression = Regression::new(data.size(), 1, 0.0);
+        let channels = data.units.channels();
+        let offsets = Array2::from_shape_fn((data.size(), channels), |(entry, channel)| {
+            f64::from(data.units.channel(entry) == channel)
+        });
+        if data.problem.options.has_intercept() {
+            regression.append(&offsets, [Block::new(0..channels, spread * spread, Role::Fixed)]);
+            let Expansion { functions, bands } = Expansion::product(expansions);
+            regression.append(
+                &functions,
+                bands.into_iter().map(|band| Block::new(band, 0.0, Role::Learnt)),
+            );
+            let defects = defects(data, spread);
+            let marker =
+                |(entry, at): (usize, usize)| f64::from(entry == defects[at].0) * defects[at].1;
+            let markers = Array2::from_shape_fn((data.size(), defects.len()), marker);
+            regression.append(&markers, [Block::new(0..defects.len(), 1.0, Role::Fixed)]);
+        }
+        let zeros = Arc::new(Array1::zeros(data.size()));
+        Self { values: zeros.clone(), variances: zeros, regression }
+    }
+
+    /// Finds its posterior, given each reading's weight and what the low-rank part leaves of it.
+    ///
+    /// Updates in turn would take hundreds of sweeps to divide what the `rival` could hold as well.
+    /// So that moves in the same Newton step, by the amount returned.
+    pub fn update(
+        &mut self,
+        data: &Data,
+        weights: &[f64],
+        targets: impl Iterator<Item = f64>,
+        rival: Option<Rival>,
+    ) -> Result<Option<Array1<f64>>, FitError> {
+        let [mut precision, mut shift] = [(); 2].map(|()| Array2::zeros((data.size(), 1)));
+        for ((&entry, weight), target) in data.entries().iter().zip(weights).zip(targets) {
+            precision[(entry as usize, 0)] += weight;
+            shift[(entry as usize, 0)] += weight * target;
+        }
+        let (pairs, monitor) = (Pairs::new(&[1]), data.problem.monitor);
+        let own = self.regression.prior.own.by_pattern();
+        let mut likelihood = Likelihood::new(&pairs, &precision, &shift, &own, monitor)?;
+        let covariance = self.regression.covariance(&likelihood, monitor)?;
+        self.regression.solve(&likelihood, &covariance, FULL_EFFORT);
+        let moved = rival.and_then(|rival| {
+            self.make_way(&rival, &mut likelihood, covariance.root(0), &precision.reversed_axes())
+        });
+        let posterior = self.regression.posterior(&likelihood, &covariance, &pairs, monitor)?;
+        self.values = Arc::new(posterior.means.remove_axis(Axis(1)));
+        self.variances = Arc::new(posterior.covariances.remove_axis(Axis(1)));
+        Ok(moved)
+    }
+
+    /// The best move `b` of the rival if the coupled weights and the nugget follow it, which they do.
+    ///
+    /// With `Φ` the map from a core to the entries, `W` their weights, and `W̃` those with the nugget
+    /// integrated out, the curvature in `b` is the rival's own, less `Φᵀ (W − W̃) Φ` for the nugget
+    /// and `Φᵀ W̃ Ψ Cov(w) Ψᵀ W̃ Φ` for the functions `Ψ`.
+    fn make_way(
+        &mut self,
+        Rival { level, precision, bases }: &Rival,
+        likelihood: &mut Likelihood,
+        (coupled, root): (Vec<usize>, Array2<f64>),
+        weights: &Array2<f64>,
+    ) -> Option<Array1<f64>> {
+        let (explained, nugget) =
+            (self.regression.explained(), self.regression.prior.own.by_pattern()[0]);
+        let values = (likelihood.gradient(&explained) * nugget + explained).remove_axis(Axis(1));
+        let gradient =
+            &level.gradient - &project(&(weights * &(values - &*self.values)), bases).row(0);
+
+        let functions = self.regression.design.features.select(Axis(0), &coupled);
+        let overlap = multiply(&root, &project(&(functions * &likelihood.diagonals), bases));
+        let mut curvature = *precision - gram(&overlap);
+        if nugget > 0.0 {
+            let ranks: Vec<usize> = bases.iter().map(|basis| basis.ncols()).collect();
+            let tables: Vec<_> = bases.iter().map(squares).collect();
+            curvature -=
+                &Pairs::new(&ranks).sum(&project(&(weights - &likelihood.diagonals), &tables));
+        }
+        // The difference above keeps about twelve digits.
+        curvature.diag_mut().scaled_add(1e-12, &precision.diag());
+        let deviations = level.variances.sqrt().insert_axis(Axis(1));
+        let whitened =
+            curvature * &deviations * deviations.t() + Array2::<f64>::eye(deviations.len());
+        let by = solve_positive(&whitened, &(gradient.insert_axis(Axis(1)) * &deviations)).ok()?
+            * deviations;
+
+        let follows = multiply(&root.t(), &multiply(&overlap, &by));
+        coupled.iter().zip(follows).for_each(|(&f, by)| self.regression.weights[(f, 0)] -= by);
+        likelihood.shift -= &(expand(&by.t(), bases) * &likelihood.diagonals).t();
+        Some(by.remove_axis(Axis(1)))
+    }
+}
+
+/// The entries where most readings lie far beyond all others on one side, each with their mean.
+///
+/// A Gaussian nugget would leave those to be rejected as flyers, one reading at a time. So each gets
+/// a weight of its own, unless there are so many that the nugget can hold them.
+fn defects(data: &Data, spread: f64) -> Vec<(usize, f64)> {
+    const FEWEST_WITNESSES: f64 = 3.0;
+    const MOST: usize = 32;
+    // For each entry: its readings, those far above less those far below, and their sum.
+    let mut tallies = vec![[0.0; 3]; data.size()];
+    for (&entry, reading) in data.entries().iter().zip(&data.readings) {
+        let [count, far, sum] = &mut tallies[entry as usize];
+        (*count, *sum) = (*count + 1.0, *sum + reading);
+        *far += if reading.abs() > KNEE * spread { reading.signum() } else { 0.0 };
+    }
+    let defect = |(entry, [count, far, sum]): (usize, [f64; 3])| {
+        (far.abs() >= FEWEST_WITNESSES.max(0.75 * count)).then(|| (entry, sum / count))
+    };
+    let defects: Vec<_> = tallies.into_iter().enumerate().filter_map(defect).collect();
+    if defects.len() <= MOST { defects } else { Vec::new() }
+}

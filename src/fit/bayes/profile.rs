@@ -1,0 +1,46 @@
+//! How the noise differs between the indices of one mode.
+//!
+//! Each index has a relative precision `λ ~ Gamma(ν, ν)`. Given its `n` readings, with a sum of
+//! squares `S` in units of the other factors, the best posterior is `Gamma(ν + n/2, ν + S/2)`.
+
+use ndarray::{Array1, Zip};
+use statrs::function::gamma::ln_gamma;
+
+#[derive(Clone)]
+pub struct Profile {
+    /// `E λ`
+    pub means: Array1<f64>,
+    log_evidence: f64,
+}
+
+impl Profile {
+    /// The limit of a large `ν`.
+    pub fn even(size: usize) -> Self {
+        Self { means: Array1::ones(size), log_evidence: 0.0 }
+    }
+
+    /// The best posterior, at the best of some `ν`. Differences that chance could explain get none.
+    pub fn learn(sums: &Array1<f64>, counts: &Array1<f64>) -> Self {
+        let at = |shape: f64| {
+            let constant = shape * shape.ln() - ln_gamma(shape);
+            let evidence = Zip::from(sums).and(counts).fold(0.0, |total, sum, count| {
+                let posterior = shape + count / 2.0;
+                total + constant + ln_gamma(posterior) - posterior * (shape + sum / 2.0).ln()
+            });
+            (shape, evidence)
+        };
+        let shapes = (0..8).map(|step| 0.5 * 2.5f64.powi(step));
+        let (shape, evidence) =
+            shapes.map(at).max_by(|a, b| a.1.total_cmp(&b.1)).expect("there are some");
+        if evidence <= -sums.sum() / 2.0 {
+            return Self::even(sums.len());
+        }
+        let means = (counts / 2.0 + shape) / (sums / 2.0 + shape);
+        Self { log_evidence: evidence + means.dot(sums) / 2.0, means }
+    }
+
+    /// `Σ n/2 · E ln λ − KL(q ‖ prior)`: its part of the objective, beside that through `E λ`.
+    pub fn log_evidence(&self) -> f64 {
+        self.log_evidence
+    }
+}

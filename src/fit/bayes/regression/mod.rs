@@ -1,0 +1,235 @@
+//! The one Bayesian regression that every factor of the model is.
+//!
+//! ```text
+//! x_i = φ_i W + u_i        W[f, r] ~ N(0, a[block of f, r])        u_i[r] ~ N(0, own[r])
+//! ```
+//!
+//! | Factor | Unit `i` | `x_i` | Blocks of `φ_i` | `u_i` |
+//! |---|---|---|---|---|
+//! | The cores | a sample | its core | the terms | what no term explains |
+//! | A basis | an index of the mode | its row of `V` | bands of smooth functions | the nugget |
+//! | The mean | an entry | its mean | the same, over all modes | the nugget |
+//!
+//! The posterior is `Π_r q(W[·, r]) · Π_i q(u_i | W)`. The last factors are exact, the mean of `W`
+//! is found for all patterns `r` together, and only its covariance is kept pattern by pattern.
+
+mod covariance;
+mod level;
+mod likelihood;
+mod posterior;
+mod prior;
+mod variance;
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, Axis, concatenate};
+
+pub use self::covariance::Covariance;
+pub use self::level::Level;
+pub use self::likelihood::Likelihood;
+pub use self::posterior::Posterior;
+pub use self::prior::{Block, Prior, Role};
+pub use self::variance::{Score, Variance};
+use super::pairs::Pairs;
+use crate::fit::{FitError, Monitor};
+use crate::tensor::iterative::{Effort, conjugate_gradients};
+use crate::tensor::linalg::{multiply, multiply_into};
+
+/// Within a sweep, a rough solve is enough: the next sweep starts from it.
+pub const SWEEP_EFFORT: Effort = Effort { steps: 40, reduction: 0.03 };
+pub const FULL_EFFORT: Effort = Effort { steps: 100, reduction: 1e-4 };
+
+#[derive(Clone)]
+pub struct Regression {
+    pub design: Arc<Design>,
+    pub prior: Prior,
+    /// `E[W]`: a row for each feature.
+    pub weights: Array2<f64>,
+    /// `E[u]`: a row for each unit.
+    pub effects: Array2<f64>,
+    /// For each pattern, its effective degrees of freedom: how many weights and effects the data determine.
+    pub degrees_of_freedom: Array1<f64>,
+    /// `ln det` of the posterior precision over the prior's.
+    log_volume: f64,
+    /// For each pattern, the features whose covariance is kept. It is chosen anew for a new prior.
+    coupled: Option<Arc<Vec<Vec<usize>>>>,
+}
+
+pub struct Design {
+    /// A row for each feature, with its value for each unit.
+    pub features: Array2<f64>,
+    squares: Array2<f64>,
+}
+
+impl Design {
+    fn new(features: Array2<f64>) -> Arc<Self> {
+        let features = features.as_standard_layout().into_owned();
+        Arc::new(Self { squares: features.pow2(), features })
+    }
+}
+
+impl Regression {
+    /// A regression with no blocks yet, and with the variance `own` for `u`.
+    pub fn new(units: usize, patterns: usize, own: f64) -> Self {
+        Self {
+            design: Design::new(Array2::zeros((0, units))),
+            prior: Prior { blocks: Vec::new(), own: Variance::new(own, patterns) },
+            weights: Array2::zeros((0, patterns)),
+            effects: Array2::zeros((units, patterns)),
+            degrees_of_freedom: Array1::zeros(patterns),
+            log_volume: 0.0,
+            coupled: None,
+        }
+    }
+
+    /// Adds `features`, a column each, which the `blocks` divide among them in order.
+    pub fn append(&mut self, features: &Array2<f64>, blocks: impl IntoIterator<Item = Block>) {
+        let (known, patterns) = self.weights.dim();
+        self.design = Design::new(concatenate![Axis(0), self.design.features, features.t()]);
+        let zeros = Array2::zeros((features.ncols(), patterns));
+        self.weights = concatenate![Axis(0), self.weights, zeros].as_standard_layout().into_owned();
+        for Block { features, variance, role } in blocks {
+            self.prior.blocks.push(Block {
+                features: known + features.start..known + features.end,
+                variance: Variance::new(variance.shared, patterns),
+                role,
+            });
+        }
+        self.coupled = None;
+    }
+
+    /// Sets some features to zero, which takes them out of the model.
+    pub fn blank(&mut self, features: std::ops::Range<usize>) {
+        let mut all = self.design.features.clone();
+        all.slice_axis_mut(Axis(0), features.clone().into()).fill(0.0);
+        self.weights.slice_axis_mut(Axis(0), features.into()).fill(0.0);
+        (self.design, self.coupled) = (Design::new(all), None);
+    }
+
+    /// Whether the last update kept a feature's covariances. All blocks must be on.
+    #[cfg(test)]
+    pub fn is_coupled(&self, pattern: usize, feature: usize) -> bool {
+        self.coupled.as_ref().is_some_and(|coupled| coupled[pattern].contains(&feature))
+    }
+
+    pub fn patterns(&self) -> usize {
+        self.weights.ncols()
+    }
+
+    /// Replaces the whole posterior by the best one for this likelihood.
+    pub fn update(
+        &mut self,
+        likelihood: &Likelihood,
+        pairs: &Pairs,
+        effort: Effort,
+        monitor: &dyn Monitor,
+    ) -> Result<(Posterior, Covariance), FitError> {
+        let covariance = self.covariance(likelihood, monitor)?;
+        self.solve(likelihood, &covariance, effort);
+        Ok((self.posterior(likelihood, &covariance, pairs, monitor)?, covariance))
+    }
+
+    /// Moves `E[W]` towards its optimum, by conjugate gradients on `W / √a`. Each of their steps
+    /// raises the objective, and the covariance is their preconditioner.
+    pub fn solve(&mut self, likelihood: &Likelihood, covariance: &Covariance, effort: Effort) {
+        let active = &covariance.active;
+        let features = self.design.features.select(Axis(0), active);
+        let deviations = &covariance.deviations;
+        let mut whitened = Array2::from_shape_fn(deviations.dim(), |(pattern, at)| {
+            self.weights[(active[at], pattern)] / deviations[(pattern, at)]
+        });
+        let (mut fitted, mut pulled) =
+            (Array2::zeros(self.effects.dim()), Array2::zeros(self.effects.dim()));
+        conjugate_gradients(
+            &mut whitened,
+            &(multiply(&likelihood.shift.t(), &features.t()) * deviations),
+            effort,
+            |w, out| {
+                multiply_into(&mut fitted, &features.t(), &(deviations * &w.view()).t());
+                likelihood.times(&fitted, &mut pulled);
+                multiply_into(out, &pulled.t(), &features.t());
+                *out *= &**deviations;
+                *out += w;
+            },
+            |residual, out| covariance.times(residual, out),
+        );
+        self.weights.fill(0.0);
+        for (&feature, solved) in active.iter().zip((whitened * deviations).columns()) {
+            self.weights.row_mut(feature).assign(&solved);
+        }
+    }
+
+    /// `φ_i E[W]` for each unit.
+    pub fn explained(&self) -> Array2<f64> {
+        multiply(&self.design.features.t(), &self.weights)
+    }
+
+    /// This factor's cost in the objective: `KL(q ‖ prior)`, less the log prior of its variances.
+    ///
+    /// With `Σ` the posterior covariance, `KL = ½ (Σ mean²/a − dof + ln det (a Σ⁻¹))`, since the
+    /// degrees of freedom are `Σ (1 − variance/a)`.
+    pub fn complexity(&self) -> f64 {
+        let energy = self.whitened().pow2().sum();
+        (energy - self.degrees_of_freedom.sum() + self.log_volume) / 2.0 - self.prior.log_density()
+    }
+
+    /// All weights and effects that are switched on, each over its prior standard deviation.
+    pub fn whitened(&self) -> Array2<f64> {
+        let mut rows = Vec::new();
+        let blocks = self.prior.blocks.iter().map(|block| {
+            (&block.variance, self.weights.slice_axis(Axis(0), block.features.clone().into()))
+        });
+        for (variance, values) in blocks.chain([(&self.prior.own, self.effects.view())]) {
+            if variance.is_on() {
+                let scale = variance.by_pattern().sqrt().recip();
+                for row in values.rows() {
+                    rows.extend(row.iter().zip(&scale).map(|(value, scale)| value * scale));
+                }
+            }
+        }
+        Array2::from_shape_vec((rows.len() / self.patterns(), self.patterns()), rows)
+            .expect("each row has a value for each pattern")
+    }
+
+    /// The prior, to be changed. The posterior is then stale until the next update.
+    pub fn prior_mut(&mut self) -> &mut Prior {
+        self.coupled = None;
+        &mut self.prior
+    }
+
+    /// Takes new patterns. `mix` maps rows of weights to them, and `average` maps rows of amounts
+    /// that belong to patterns, such as variances. The posterior is stale until the next update.
+    pub fn remix(
+        &mut self,
+        mix: impl Fn(&Array2<f64>) -> Array2<f64>,
+        average: impl Fn(&Array2<f64>) -> Array2<f64>,
+    ) {
+        let averaged = |values: &Array1<f64>| {
+            average(&values.clone().insert_axis(Axis(0))).remove_axis(Axis(0))
+        };
+        (self.weights, self.effects) = (mix(&self.weights), mix(&self.effects));
+        self.degrees_of_freedom = averaged(&self.degrees_of_freedom);
+        let patterns = self.patterns();
+        for variance in self.prior_mut().variances_mut() {
+            let is_even = variance.relative.iter().all(|&relative| relative == 1.0);
+            let relative = match is_even {
+                true => Array1::ones(patterns),
+                // A new pattern, which averages nothing, starts at the shared variance.
+                false => averaged(&variance.relative.ln()).exp(),
+            };
+            *variance = Variance { relative, ..Variance::new(variance.shared, patterns) };
+        }
+    }
+
+    /// The prior variance of a typical element of `x`.
+    pub fn power(&self) -> f64 {
+        self.prior.blocks.iter().map(|block| self.power_of(block)).sum::<f64>()
+            + self.prior.own.shared
+    }
+
+    /// The share of it that one block has.
+    pub fn power_of(&self, block: &Block) -> f64 {
+        let squares = self.design.squares.slice_axis(Axis(0), block.features.clone().into());
+        block.variance.shared * squares.sum() / squares.ncols() as f64
+    }
+}

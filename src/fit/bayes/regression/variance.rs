@@ -1,0 +1,150 @@
+//! A prior variance for each pattern, and how it is learnt.
+//!
+//! It is `shared · relative[r]`. Each `ρ = relative[r]` has the log prior `−ν (ln ρ + 1/ρ − 1)`: an
+//! inverse gamma on the log scale, which shrinks it towards 1 as `2ν` further weights would.
+
+use std::iter::Sum;
+
+use ndarray::Array1;
+
+/// `ν`
+const SHRINKAGE: f64 = 2.0;
+/// What a variance must promise, beyond its cost, to be switched on. Chance promises that to one
+/// in a hundred.
+const WAKING_GAIN: f64 = 3.0;
+
+#[derive(Clone)]
+pub struct Variance {
+    /// At 0 it is switched off.
+    pub shared: f64,
+    pub relative: Array1<f64>,
+    /// What the last update said of each pattern's variance.
+    pub scores: Vec<Score>,
+}
+
+/// The objective's slope in one variance, `(observed − expected) / 2`, and its curvature.
+#[derive(Clone, Copy, Default)]
+pub struct Score {
+    /// The squared gradient of the log likelihood in the weights.
+    pub observed: f64,
+    /// Its expectation. Times the variance, it is the effective degrees of freedom.
+    pub expected: f64,
+    /// Twice the Fisher information.
+    pub information: f64,
+}
+
+impl Variance {
+    pub fn new(shared: f64, patterns: usize) -> Self {
+        Self { shared, relative: Array1::ones(patterns), scores: vec![Score::default(); patterns] }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.shared > 0.0
+    }
+
+    pub fn switch_off(&mut self) {
+        self.shared = 0.0;
+        self.relative.fill(1.0);
+    }
+
+    pub fn by_pattern(&self) -> Array1<f64> {
+        &self.relative * self.shared
+    }
+
+    pub fn log_density(&self) -> f64 {
+        -SHRINKAGE * self.relative.iter().map(|rho| rho.ln() + rho.recip() - 1.0).sum::<f64>()
+    }
+
+    /// The score of `shared`.
+    pub fn score(&self) -> Score {
+        let scaled = self.scores.iter().zip(&self.relative).map(|(score, rho)| Score {
+            observed: rho * score.observed,
+            expected: rho * score.expected,
+            information: rho * rho * score.information,
+        });
+        scaled.sum()
+    }
+
+    /// About how much lower the objective would be with it off, and all else as it is.
+    pub fn gain(&self) -> f64 {
+        let gains = self.scores.iter().zip(self.by_pattern()).map(|(score, a)| score.gain_at(a));
+        gains.sum::<f64>() + self.log_density()
+    }
+
+    /// Goes the share `stride` of the way to the fixed point of MacKay (*Bayesian Interpolation*,
+    /// 1992): a variance is its weights' sum of squares over their degrees of freedom.
+    pub fn step(&mut self, stride: f64, by_pattern: bool, cost: f64) {
+        let before = self.by_pattern();
+        let shared = self.score().next_variance(self.shared, stride, cost);
+        if shared == 0.0 || !self.is_on() {
+            self.switch_off();
+            self.shared = shared;
+            return;
+        }
+        self.shared = shared;
+        if by_pattern {
+            let pseudo = 2.0 * SHRINKAGE;
+            for ((rho, score), a) in self.relative.iter_mut().zip(&self.scores).zip(before) {
+                let best =
+                    (a * a * score.observed / shared + pseudo) / (a * score.expected + pseudo);
+                *rho *= (best / *rho).powf(stride);
+            }
+            // The same variances, split between `shared` and `relative` as the log prior likes best.
+            let excess = self.relative.recip().mean().expect("there are patterns");
+            self.relative *= excess;
+            self.shared /= excess;
+        }
+    }
+}
+
+impl Score {
+    /// MacKay's step never reaches zero and never leaves it. Fisher's scoring step does both, so it
+    /// decides when to switch off and on (Tipping and Faul, *Fast Marginal Likelihood
+    /// Maximisation for Sparse Bayesian Models*, 2003).
+    pub fn next_variance(self, variance: f64, stride: f64, cost: f64) -> f64 {
+        if !(self.information > 0.0 && self.expected > 0.0) {
+            return variance;
+        }
+        let ratio = self.observed / self.expected;
+        let scored = variance + (self.observed - self.expected) / self.information;
+        if variance == 0.0 {
+            let promise = self.weights() * (ratio - 1.0 - ratio.ln()) / 2.0;
+            return if scored > 0.0 && promise > WAKING_GAIN + cost {
+                stride * scored
+            } else {
+                0.0
+            };
+        }
+        let determined = variance * self.information / self.expected;
+        if scored <= 0.0 && determined < 0.5 && stride == 1.0 {
+            return 0.0;
+        }
+        // MacKay's step falls short by the factor `determined`, so weak variances take a longer one.
+        let ratio = ratio.clamp(1e-4, 1e4);
+        let further = ratio.powf((0.7 / determined).clamp(1.0, 4.0) - 1.0).clamp(0.5, 2.0);
+        variance * (ratio * further).powf(stride)
+    }
+
+    /// The number of equally well determined weights that would give this score.
+    pub fn weights(self) -> f64 {
+        self.expected.powi(2) / self.information
+    }
+
+    /// The log evidence at `variance` less that at zero, for equally well determined weights.
+    fn gain_at(self, variance: f64) -> f64 {
+        let determined = (variance * self.information / self.expected).min(1.0 - 1e-12);
+        let gain = variance * self.observed / (1.0 - determined)
+            + self.weights() * (1.0 - determined).ln();
+        if gain.is_nan() { 0.0 } else { gain / 2.0 }
+    }
+}
+
+impl Sum for Score {
+    fn sum<I: Iterator<Item = Self>>(scores: I) -> Self {
+        scores.fold(Self::default(), |sum, score| Self {
+            observed: sum.observed + score.observed,
+            expected: sum.expected + score.expected,
+            information: sum.information + score.information,
+        })
+    }
+}

@@ -1,0 +1,176 @@
+//! Learns how much each part of the inputs counts in the curved terms' kernel.
+//!
+//! A bowl has no slope, so the linear terms cannot tell. With the other patterns held still, one
+//! pattern's cores are a Gaussian process observed with known noise. Their log evidence is climbed
+//! for the leading patterns together, on a bounded number of samples (Rasmussen and Williams,
+//! *Gaussian Processes for Machine Learning*, 5.1 and equation 5.9).
+
+use ndarray::{Array1, Array2, Axis, s};
+use rayon::prelude::*;
+
+use super::Source;
+use super::axes::{Axes, some_samples};
+use crate::fit::FitError;
+use crate::fit::bayes::state::State;
+use crate::fit::bayes::sweep::Cores;
+use crate::model::similarities;
+use crate::tensor::iterative::inner;
+use crate::tensor::linalg::{Breakdown, add_product, invert_positive, multiply};
+
+const MOST_SAMPLES: usize = 256;
+const STEPS: usize = 25;
+/// The prior standard deviation of a relevance's logarithm.
+const PRIOR_SPREAD: f64 = 2.0;
+/// A part whose log relevance is below this is left out. A quiet part's prior is centred beneath it.
+const IRRELEVANT: f64 = -7.0;
+
+/// The kernel's metric, and a prior variance for its features. `None` if there is nothing to learn from.
+pub fn learn(state: &State, cores: &Cores) -> Result<Option<(Array2<f64>, f64)>, FitError> {
+    let problem = state.data.problem;
+    let samples = some_samples(problem, MOST_SAMPLES);
+    let Axes { axes, parts: ranges, are_quiet } = Axes::new(problem);
+    let patterns = Vec::from_iter(
+        cores.leading_patterns().into_iter().map(|r| Pattern::new(state, cores, &samples, r)),
+    );
+    if ranges.is_empty() || patterns.is_empty() {
+        return Ok(None);
+    }
+    let places = multiply(&problem.scores.select(Axis(0), &samples), &axes);
+    let weigh = |columns: &Array2<f64>, logs: &[f64]| {
+        let each = ranges
+            .iter()
+            .zip(logs)
+            .flat_map(|(range, log)| range.clone().map(move |_| (log / 2.0).exp()));
+        columns * &Array1::from_iter(each)
+    };
+
+    let even = -(ranges.len() as f64).ln();
+    let mut relevances = Rprop::new(vec![even; ranges.len()]);
+    let mut scales = vec![Rprop::new(vec![-0.5; Pattern::SCALES]); patterns.len()];
+    for _ in 0..STEPS {
+        problem.check_cancelled()?;
+        let places = weigh(&places, &relevances.values);
+        let near = similarities(&places, &places);
+        let steps = patterns
+            .par_iter()
+            .zip(&mut scales)
+            .map(|(pattern, scales)| pattern.step(&near, scales));
+        let slopes: Vec<Array2<f64>> = steps.collect::<Result<_, _>>()?;
+        let slope =
+            slopes.into_iter().reduce(|sum, slope| sum + slope).expect("there are patterns") * near;
+        // −½ Σ_ij slope_ij (x_i − x_j)², for each axis.
+        let by_axis = ((multiply(&slope, &places)
+            - &places * &slope.sum_axis(Axis(1)).insert_axis(Axis(1)))
+            * &places)
+            .sum_axis(Axis(0));
+        let gradient = ranges.iter().zip(&relevances.values).zip(&are_quiet).map(
+            |((range, log), &is_quiet)| {
+                let centre = if is_quiet { IRRELEVANT - PRIOR_SPREAD } else { even };
+                by_axis.slice(s![range.clone()]).sum() - (log - centre) / PRIOR_SPREAD.powi(2)
+            },
+        );
+        relevances.step(&Vec::from_iter(gradient));
+    }
+    let variances = patterns
+        .iter()
+        .zip(&scales)
+        .map(|(pattern, scales)| pattern.spread * scales.values[Pattern::CURVED].exp());
+    let variance = variances.sum::<f64>() / state.cores.patterns() as f64;
+    let relevant = ranges.iter().zip(&relevances.values).filter(|(_, log)| **log > IRRELEVANT);
+    let kept: Vec<usize> = relevant.flat_map(|(range, _)| range.clone()).collect();
+    let metric = weigh(&axes, &relevances.values).select(Axis(1), &kept);
+    Ok((!kept.is_empty()).then(|| (metric.as_standard_layout().into_owned(), variance)))
+}
+
+/// One pattern's cores, as if each sample had measured its own directly.
+struct Pattern {
+    targets: Array1<f64>,
+    noise: Array1<f64>,
+    /// The variance that is left to explain.
+    spread: f64,
+    /// The covariance that the present terms give: those that a new sample has, and the others.
+    terms: [Array2<f64>; 2],
+}
+
+impl Pattern {
+    /// The logarithms of: the factors on the two kinds of terms, the kernel's variance, `u`'s,
+    /// and the factor on the noise, which may be hiding curvature too.
+    const SCALES: usize = 5;
+    const CURVED: usize = 2;
+
+    fn new(state: &State, cores: &Cores, samples: &[usize], r: usize) -> Self {
+        let Cores { likelihood, posterior, .. } = cores;
+        let (regression, spread) = (&state.cores, cores.unexplained(r));
+        let features = regression.design.features.select(Axis(1), samples);
+        let mut terms = [(); 2].map(|()| Array2::zeros((samples.len(), samples.len())));
+        for (block, term) in regression.prior.blocks.iter().zip(&state.terms) {
+            let rows = features.slice(s![block.features.clone(), ..]);
+            let sum = &mut terms[usize::from(matches!(term.source, Source::Unknown))];
+            add_product(sum, block.variance.by_pattern()[r], &rows.t(), &rows);
+        }
+        let variances = likelihood
+            .diagonals
+            .row(r)
+            .select(Axis(0), samples)
+            .mapv(|precision| precision.recip().min(1e6 * spread));
+        let (gradients, own) =
+            (posterior.gradients.column(r), regression.prior.own.by_pattern()[r]);
+        Self {
+            targets: regression.weights.column(r).dot(&features)
+                + gradients.select(Axis(0), samples) * &variances,
+            noise: variances.mapv(|variance| (variance - own).max(1e-6 * spread)),
+            spread,
+            terms,
+        }
+    }
+
+    /// Moves its own scales uphill, and returns the log evidence's gradient in the kernel's values.
+    fn step(&self, near: &Array2<f64>, scales: &mut Rprop) -> Result<Array2<f64>, Breakdown> {
+        let [known, unknown, curved, own, louder] =
+            std::array::from_fn(|at| scales.values[at].exp());
+        let (curved, own) = (curved * self.spread, own * self.spread / 4.0);
+        let mut covariance = near * curved + self.spread;
+        covariance.scaled_add(known, &self.terms[0]);
+        covariance.scaled_add(unknown, &self.terms[1]);
+        covariance
+            .diag_mut()
+            .zip_mut_with(&self.noise, |sum, noise| *sum += 1e-10 * *sum + louder * noise + own);
+        let mut slope = invert_positive(&covariance)? * -0.5;
+        let pull = slope.dot(&self.targets).insert_axis(Axis(1));
+        add_product(&mut slope, 2.0, &pull, &pull.t());
+        scales.step(&[
+            inner(&slope, &self.terms[0]),
+            inner(&slope, &self.terms[1]),
+            inner(&slope, near),
+            slope.diag().sum(),
+            slope.diag().dot(&self.noise),
+        ]);
+        Ok(slope * curved)
+    }
+}
+
+/// Climbs by the signs of a gradient alone, so no scale needs setting (Riedmiller and Braun, *A
+/// Direct Adaptive Method for Faster Backpropagation Learning*, 1993).
+#[derive(Clone)]
+struct Rprop {
+    values: Vec<f64>,
+    /// Each value's last move.
+    moves: Vec<f64>,
+}
+
+impl Rprop {
+    fn new(values: Vec<f64>) -> Self {
+        Self { moves: vec![0.0; values.len()], values }
+    }
+
+    fn step(&mut self, gradient: &[f64]) {
+        for ((value, last), slope) in self.values.iter_mut().zip(&mut self.moves).zip(gradient) {
+            *last = match *last * slope {
+                0.0 => 0.5 * slope.signum(),
+                agreement if agreement > 0.0 => (1.2 * *last).clamp(-0.7, 0.7),
+                _ => -0.5 * *last,
+            };
+            *value += *last;
+        }
+    }
+}

@@ -1,0 +1,294 @@
+//! The objective equals the textbook's, and no update lowers it.
+
+use std::borrow::Cow;
+
+use ndarray::linalg::kron;
+use ndarray::{Array1, Array2, Axis, s};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::random;
+use crate::data::Layout;
+use crate::fit::bayes::pairs::Pairs;
+use crate::fit::bayes::regression::{Regression, SWEEP_EFFORT};
+use crate::fit::bayes::state::State;
+use crate::fit::bayes::sweep::Cores;
+use crate::fit::bayes::{Data, solve};
+use crate::fit::{Options, Part, Problem};
+use crate::model::noise;
+use crate::tensor::Measured;
+use crate::tensor::algebra::unravel;
+use crate::tensor::linalg::{eigen, gram, invert_positive};
+
+/// Runs `check` on noisy, gapped readings of two inputs, with a mean map, lots and a flyer.
+fn with_problem(
+    seed: u64,
+    samples: usize,
+    shape: &[usize],
+    options: &Options,
+    check: impl FnOnce(&Data),
+) {
+    let (draws, size) = (&mut ChaCha8Rng::seed_from_u64(seed), shape.iter().product());
+    let mut scores = random(draws, samples, 4) * ndarray::arr1(&[3.0, 3.0, 3.0, 0.01]);
+    scores -= &scores.mean_axis(Axis(0)).unwrap();
+    let cores = scores.dot(&random(draws, 4, 2))
+        + random(draws, samples, 2)
+        + scores.slice(s![.., ..1]).pow2();
+    let mut dense = cores.dot(&random(draws, 2, size))
+        + random(draws, 1, size)
+        + 0.2 * random(draws, samples, size);
+    dense.mapv_inplace(|y| if draws.random_bool(0.3) { f64::NAN } else { y });
+    dense[(0, 0)] = 9.0;
+    let dense = dense.into_shape_with_order([&[samples], shape].concat()).unwrap();
+    let part = |input| Part { input, loadings: Array2::eye(2), is_quiet: false };
+    let problem = Problem {
+        scores,
+        inputs: &[0..2, 2..4],
+        parts: &[part(0), part(1)],
+        response: Cow::Owned(Measured::from_dense(&dense).unwrap()),
+        layout: &Layout::new(shape),
+        groups: Some((0..samples).map(|sample| sample % 3).collect()),
+        options,
+        monitor: &(),
+        is_trial: false,
+    };
+    check(&Data::new(&problem));
+}
+
+/// A fit of rank 2 after one sweep, in which every variance is on and differs between patterns.
+fn begun<'a>(data: &'a Data, seed: u64) -> State<'a> {
+    let (mut state, draws) = (State::new(data).unwrap(), &mut ChaCha8Rng::seed_from_u64(seed));
+    state.grow(draws).unwrap();
+    state.noise.set_level(0.05);
+    let bases = state.bases.iter_mut().map(|basis| &mut basis.regression);
+    for regression in bases.chain([&mut state.cores, &mut state.mean.regression]) {
+        for variance in regression.prior_mut().variances_mut() {
+            variance.shared = variance.shared.max(0.02);
+            variance.relative.mapv_inplace(|_| draws.random_range(0.5..2.0));
+        }
+    }
+    state.sweep().unwrap();
+    state
+}
+
+fn log_det(matrix: &Array2<f64>) -> f64 {
+    eigen(matrix).unwrap().values.ln().sum()
+}
+
+/// `E[x]` and `E[x xᵀ]` of each unit.
+type Moments = Vec<(Array1<f64>, Array2<f64>)>;
+
+/// Writes out the posterior of all weights and effects as one Gaussian, from the regression's means
+/// and each unit's precision. Returns its `KL` from the prior, and each unit's moments.
+fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) {
+    let ((count, width), features) = (regression.weights.dim(), &regression.design.features);
+    let (weights, all) = (count * width, (count + precisions.len()) * width);
+    let own = regression.prior.own.by_pattern();
+    let blocks = regression.prior.blocks.iter();
+    let prior =
+        blocks.flat_map(|block| block.features.clone().flat_map(|_| block.variance.by_pattern()));
+    let prior = Array1::from_iter(prior.chain(precisions.iter().flat_map(|_| own.clone())));
+    let design = |i: usize| kron(&features.slice(s![.., i..=i]).t(), &Array2::eye(width));
+    let given_weights =
+        |g: &Array2<f64>| invert_positive(&(g + Array2::from_diag(&own.recip()))).unwrap();
+
+    let mut precision = Array2::from_diag(&prior.slice(s![..weights]).recip());
+    for (i, g) in precisions.iter().enumerate() {
+        precision += &design(i).t().dot(&(g - g.dot(&given_weights(g)).dot(g))).dot(&design(i));
+    }
+    for ((a, b), entry) in precision.indexed_iter_mut() {
+        let is_kept = |at: usize| regression.is_coupled(at % width, at / width);
+        *entry *= f64::from(a == b || (a % width == b % width && is_kept(a) && is_kept(b)));
+    }
+    // All values are `spread · (W, e)`, where each `e_i` is what `W` leaves open of `u_i`.
+    let (mut spread, mut sources) = (Array2::eye(all), Array2::zeros((all, all)));
+    sources.slice_mut(s![..weights, ..weights]).assign(&invert_positive(&precision).unwrap());
+    for (i, g) in precisions.iter().enumerate() {
+        let rows = weights + i * width..weights + (i + 1) * width;
+        sources.slice_mut(s![rows.clone(), rows.clone()]).assign(&given_weights(g));
+        spread.slice_mut(s![rows, ..weights]).assign(&-given_weights(g).dot(g).dot(&design(i)));
+    }
+    let covariance = spread.dot(&sources).dot(&spread.t());
+    let mean = Array1::from_iter(regression.weights.iter().chain(&regression.effects).copied());
+    let divergence = ((mean.pow2() + covariance.diag()) / &prior).sum() - all as f64
+        + prior.ln().sum()
+        - log_det(&covariance);
+
+    let moments = |i: usize| {
+        let mut map = Array2::zeros((width, all));
+        map.slice_mut(s![.., ..weights]).assign(&design(i));
+        map.slice_mut(s![.., weights + i * width..]).diag_mut().fill(1.0);
+        let x = map.dot(&mean);
+        (x.clone(), map.dot(&covariance).dot(&map.t()) + gram(&x.insert_axis(Axis(0))))
+    };
+    (divergence / 2.0, (0..precisions.len()).map(moments).collect())
+}
+
+fn moments_of(state: &State, mode: usize) -> Moments {
+    let (basis, pairs) = (&state.bases[mode], Pairs::new(&[2]));
+    let row = |q: usize| {
+        (basis.mean.row(q).to_owned(), pairs.sum(&basis.moments.slice(s![q..=q, ..]).to_owned()))
+    };
+    (0..basis.size()).map(row).collect()
+}
+
+#[test]
+fn the_objective_equals_the_dense_evidence_lower_bound() {
+    let (shape, options) = ([6, 5], Options { ranks: Some(vec![2, 2]), ..Options::default() });
+    with_problem(1, 9, &shape, &options, |data| {
+        let mut before = begun(data, 1);
+        before.noise.tighten(data);
+        let mut after = before.clone();
+        after.sweep().unwrap();
+        let response = &data.problem.response;
+        let samples = (0..9).flat_map(|i| response.range(i).map(move |_| i));
+        let readings = Vec::from_iter(
+            samples.zip(data.entries()).map(|(i, &e)| (i, e as usize, unravel(e as usize, &shape))),
+        );
+        let weighted = || readings.iter().zip(&before.noise.weights);
+
+        // Each factor's covariance comes from the others as they stood at its turn.
+        let mut bases = [0, 1].map(|mode| moments_of(&before, mode));
+        let mut precisions = vec![Array2::zeros((4, 4)); 9];
+        for ((i, _, at), &weight) in weighted() {
+            precisions[*i].scaled_add(weight, &kron(&bases[0][at[0]].1, &bases[1][at[1]].1));
+        }
+        let (mut divergence, cores) = dense(&after.cores, &precisions);
+        let mut precisions = vec![Array2::zeros((1, 1)); 30];
+        weighted().for_each(|((_, entry, _), &weight)| precisions[*entry] += weight);
+        let (of_mean, mean) = dense(&after.mean.regression, &precisions);
+        divergence += of_mean;
+        for mode in 0..2 {
+            let (loadings, mut precisions) =
+                (&after.bases[mode].loadings, vec![Array2::zeros((2, 2)); shape[mode]]);
+            for ((i, _, at), &weight) in weighted() {
+                for ((a, b), moment) in cores[*i].1.indexed_iter() {
+                    let (a, b) = ([a / 2, a % 2], [b / 2, b % 2]);
+                    let other = bases[1 - mode][at[1 - mode]].1[(a[1 - mode], b[1 - mode])];
+                    precisions[at[mode]][(a[mode], b[mode])] += weight * moment * other;
+                }
+            }
+            let precisions =
+                Vec::from_iter(precisions.iter().map(|g| loadings.dot(g).dot(&loadings.t())));
+            let (own, rows) = dense(&after.bases[mode].regression, &precisions);
+            divergence += own;
+            bases[mode] = rows
+                .iter()
+                .map(|(x, xx)| (x.dot(loadings), loadings.t().dot(xx).dot(loadings)))
+                .collect();
+        }
+
+        let (mut likelihood, mut flyers, level) = (0.0, 0, after.noise.level);
+        for ((i, entry, at), y) in readings.iter().zip(&data.readings) {
+            let ((a, aa), (b, bb), (m, mm)) = (&bases[0][at[0]], &bases[1][at[1]], &mean[*entry]);
+            let fit = a.dot(&cores[*i].0.to_shape((2, 2)).unwrap()).dot(b);
+            let square = y * y - 2.0 * y * (fit + m[0])
+                + 2.0 * fit * m[0]
+                + mm[(0, 0)]
+                + (kron(aa, bb) * &cores[*i].1).sum();
+            likelihood -=
+                (noise::deviance(square / level) + level.ln()) / 2.0 + noise::normaliser().ln();
+            flyers += usize::from(noise::is_flyer(square / level));
+        }
+        let regressions = [
+            &after.cores,
+            &after.mean.regression,
+            &after.bases[0].regression,
+            &after.bases[1].regression,
+        ];
+        let variances = regressions.iter().flat_map(|all| {
+            all.prior.blocks.iter().map(|block| &block.variance).chain([&all.prior.own])
+        });
+        let relative: f64 = variances
+            .flat_map(|variance| &variance.relative)
+            .map(|rho| rho.ln() + 1.0 / rho - 1.0)
+            .sum();
+        // Two inputs are on, at odds of e² against each.
+        let log_prior = level.ln() / 4.0 - 2.0 * relative - 2.0 * 2.0;
+
+        let expected = likelihood - divergence + log_prior;
+        assert!(
+            flyers > 0 && !after.cores.is_coupled(3, 4),
+            "both kinds of reading and of feature are tried"
+        );
+        assert!(
+            (after.objective() - expected).abs() < 1e-7,
+            "{} is not {expected}",
+            after.objective()
+        );
+    });
+}
+
+/// The objective, but for a constant, with the readings' weights held as they are.
+fn bound(state: &State, cores: &Array2<f64>, moments: &Array2<f64>) -> f64 {
+    let mut judged = state.clone();
+    judged.update_weights(cores, moments);
+    let squares = judged
+        .noise
+        .residuals
+        .iter()
+        .zip(&*judged.noise.variances)
+        .map(|(r, variance)| r * r + variance);
+    let misfit: f64 =
+        squares.zip(&state.noise.weights).map(|(square, weight)| square * weight).sum();
+    judged.objective() - judged.noise.log_likelihood - misfit / 2.0
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 96, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn no_update_lowers_the_objective(
+        seed: u64,
+        samples in 6..30_usize,
+        shape in prop::collection::vec(1..9_usize, 0..4),
+        steps in 0..4_usize,
+        intercept: bool,
+    ) {
+        let options = Options { intercept: Some(intercept), ..Options::default() };
+        with_problem(seed, samples, &shape, &options, |data| {
+            let mut state = begun(data, seed);
+            for step in 0..steps {
+                state.is_refined = step > 0;
+                state.step(1.0).unwrap();
+                state.sweep().unwrap();
+            }
+            let pairs = Pairs::new(&state.ranks());
+            let squares = state.noise.residuals.iter().zip(&*state.noise.variances).map(|(r, variance)| r * r + variance);
+            let misfit: f64 = squares.zip(&state.noise.weights).map(|(square, weight)| square * weight).sum();
+            let start = state.objective();
+            let mut bounds = vec![start - state.noise.log_likelihood - misfit / 2.0];
+
+            let Cores { mut posterior, precision, .. } = state.update_cores(&pairs, SWEEP_EFFORT).unwrap();
+            bounds.push(bound(&state, &posterior.means, &posterior.moments(&pairs)));
+            state.update_mean(&mut posterior, &precision).unwrap();
+            let moments = posterior.moments(&pairs);
+            bounds.push(bound(&state, &posterior.means, &moments));
+            for mode in 0..state.bases.len() {
+                state.update_basis(mode, &posterior.means, &moments).unwrap();
+                bounds.push(bound(&state, &posterior.means, &moments));
+            }
+            let gained = bounds[bounds.len() - 1] - bounds[0];
+            state.update_weights(&posterior.means, &moments);
+            bounds.push(bounds[0] + state.objective() - start);
+            state.noise.tighten(data);
+            bounds.push(bounds[0] + state.objective() - start);
+            assert!(gained > -1e-7 && bounds.windows(2).all(|pair| pair[1] > pair[0] - 1e-7), "{bounds:?}");
+        });
+    }
+
+    #[test]
+    fn the_history_of_a_whole_fit_only_rises(
+        seed: u64,
+        samples in 6..40_usize,
+        shape in prop::collection::vec(1..9_usize, 0..3),
+        curvature: bool,
+    ) {
+        with_problem(seed, samples, &shape, &Options { curvature, ..Options::default() }, |data| {
+            let history = solve(data).unwrap().estimate(0.0).unwrap().history;
+            assert!(history.len() > 1 && history.is_sorted_by(|a, b| a.objective.unwrap() < b.objective.unwrap()));
+        });
+    }
+}
