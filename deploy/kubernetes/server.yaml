@@ -40,7 +40,7 @@ spec:
           secret: {secretName: trmv}
       containers:
         - name: trmv
-          image: trmv:0.1.0
+          image: trmv:0.2.0
           args: [serve, --workers, "0"]
           env:
             - name: TRMV_DATABASE

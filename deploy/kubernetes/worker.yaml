@@ -19,7 +19,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: trmv
-          image: trmv:0.1.0
+          image: trmv:0.2.0
           args: [worker, --workers, "1"]
           env:
             - name: TRMV_DATABASE

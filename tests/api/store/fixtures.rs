@@ -8,14 +8,22 @@ use sha2::{Digest, Sha384};
 
 use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers, trmv};
 
-const MODELS: [&str; 2] = ["table", "tucker"];
-
 /// A folder for each release, made by `scripts/make-fixture`.
 fn fixtures() -> Vec<PathBuf> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    let folders: Vec<_> = root.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut folders: Vec<_> = root.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(!folders.is_empty());
+    folders.sort();
     folders
+}
+
+/// The models that a fixture has exported.
+fn models(fixture: &Path) -> Vec<String> {
+    let names = fixture.read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    let models = names.filter_map(|name| Some(name.to_str()?.strip_suffix(".npz")?.to_owned()));
+    let models = Vec::from_iter(models);
+    assert!(models.len() >= 2);
+    models
 }
 
 fn copy_of(fixture: &Path) -> Database {
@@ -46,7 +54,9 @@ fn a_stored_database_finishes_its_jobs_and_predicts_the_same() {
             app.get(&format!("{}/completed", job_path(&app.finish(job)))).ok();
         }
         assert_eq!(app.get("/api/v1/models/table").ok()["latest"], 2);
-        MODELS.iter().for_each(|model| assert_predicts_as_recorded(&app, &fixture, model));
+        models(&fixture)
+            .iter()
+            .for_each(|model| assert_predicts_as_recorded(&app, &fixture, model));
     }
 }
 
@@ -54,7 +64,7 @@ fn a_stored_database_finishes_its_jobs_and_predicts_the_same() {
 fn an_exported_model_imports_and_predicts_the_same() {
     for fixture in fixtures() {
         let app = TestApp::start();
-        for model in MODELS {
+        for model in &models(&fixture) {
             let file = std::fs::read(fixture.join(format!("{model}.npz"))).unwrap();
             let import = app.request(Method::POST, &format!("/api/v1/models/{model}/import"));
             Reply::of(import.header("Content-Type", "application/octet-stream").body(file)).ok();
