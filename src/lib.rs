@@ -48,7 +48,7 @@ mod store;
 pub mod studies;
 mod tensor;
 
-pub use data::{Dataset, Inputs};
+pub use data::{Dataset, Effect, Event, Inputs, Time};
 pub use fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 #[cfg(feature = "server")]
 #[doc(hidden)]

@@ -1,10 +1,10 @@
 //! The data that a model is trained on.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use ndarray::Array2;
 
-use super::{Inputs, Labels, Layout, input_field};
+use super::{Event, Inputs, KnownEffects, Labels, Layout, check_label, input_field};
 use crate::tensor::{Invalid, Measured};
 
 /// Inputs and a response with gaps, checked against each other.
@@ -15,7 +15,11 @@ pub struct Dataset {
     pub(crate) layout: Layout,
     /// For some inputs, a name for each entry of a sample.
     pub(crate) features: BTreeMap<String, Vec<String>>,
-    pub(crate) groups: Option<Vec<String>>,
+    pub(crate) effects: KnownEffects,
+    /// In order of time.
+    pub(crate) events: Vec<Event>,
+    /// Distinct, where they were given. See [`Self::id`].
+    pub(crate) ids: Option<Vec<String>>,
     /// For data from a table, each sample's cells in `layout.labels.sample_columns`.
     pub(crate) keys: Option<Vec<Vec<String>>>,
     /// What was noticed while the data was read. The model's report repeats it.
@@ -47,7 +51,9 @@ impl Dataset {
             response,
             layout,
             features: BTreeMap::new(),
-            groups: None,
+            effects: KnownEffects::new(),
+            events: Vec::new(),
+            ids: None,
             keys: None,
             warnings: Vec::new(),
         })
@@ -65,8 +71,29 @@ impl Dataset {
 
     /// Says which samples belong together, such as the wafers of a lot: a label for each sample.
     pub fn with_groups(mut self, groups: Vec<String>) -> Result<Self, Invalid> {
-        self.check_one_for_each_sample("groups", groups.len())?;
-        self.groups = Some(groups);
+        self.inputs = self.inputs.with_groups(groups)?;
+        Ok(self)
+    }
+
+    /// Gives the centre of each index's exposure field, for a mode that has coordinates.
+    pub fn with_fields(mut self, mode: usize, centres: Array2<f64>) -> Result<Self, Invalid> {
+        self.layout.set_fields(mode, centres)?;
+        Ok(self)
+    }
+
+    /// Names the samples: a distinct text for each.
+    pub fn with_ids(mut self, ids: Vec<String>) -> Result<Self, Invalid> {
+        self.inputs.check_one_for_each_sample("ids", "ids", ids.len())?;
+        let mut seen = HashMap::new();
+        for (sample, id) in ids.iter().enumerate() {
+            check_label("ids", id, || format!("sample {sample}"))?;
+            if let Some(first) = seen.insert(id, sample) {
+                let problem =
+                    format!("expected distinct ids, got {id:?} for samples {first} and {sample}");
+                return Err(Invalid::new("ids", problem));
+            }
+        }
+        self.ids = Some(ids);
         Ok(self)
     }
 
@@ -99,7 +126,7 @@ impl Dataset {
         keys: Option<Vec<Vec<String>>>,
     ) -> Result<Self, Invalid> {
         if let Some(keys) = &keys {
-            self.check_one_for_each_sample("keys", keys.len())?;
+            self.inputs.check_one_for_each_sample("keys", "labels", keys.len())?;
         }
         self.layout.set_labels(labels)?;
         self.keys = keys;
@@ -116,21 +143,34 @@ impl Dataset {
         &self.response
     }
 
-    /// How messages refer to a sample: by its keys, where it came from a table.
+    pub(crate) fn groups(&self) -> Option<&[String]> {
+        self.inputs.circumstances.groups.as_deref()
+    }
+
+    /// A sample's id: the one that it was given, or else that of its keys in a table.
+    pub(crate) fn id(&self, sample: usize) -> Option<String> {
+        let from_keys = || self.keys.as_ref().map(|keys| id_of(&keys[sample]));
+        self.ids.as_ref().map(|ids| ids[sample].clone()).or_else(from_keys)
+    }
+
+    /// How messages refer to a sample: by its id, or by its keys where it came from a table.
     pub(crate) fn sample_label(&self, sample: usize) -> String {
+        if let Some(ids) = &self.ids {
+            return format!("sample {:?}", ids[sample]);
+        }
         let Some(keys) = &self.keys else { return format!("sample {sample}") };
         let cells = self.layout.labels.sample_columns.iter().zip(&keys[sample]);
         cells.map(|(column, cell)| format!("{column} {cell:?}")).collect::<Vec<_>>().join(", ")
     }
+}
 
-    fn check_one_for_each_sample(&self, field: &str, got: usize) -> Result<(), Invalid> {
-        let samples = self.response.samples();
-        if got != samples {
-            return Err(Invalid::new(
-                field,
-                format!("expected {samples} labels, one for each sample, got {got}"),
-            ));
+/// A table's key cells as one id, such as `A17/3`. Distinct keys give distinct ids.
+pub(crate) fn id_of(cells: &[String]) -> String {
+    match cells {
+        [only] => only.clone(),
+        _ => {
+            let escaped = cells.iter().map(|cell| cell.replace('\\', "\\\\").replace('/', "\\/"));
+            escaped.collect::<Vec<_>>().join("/")
         }
-        Ok(())
     }
 }

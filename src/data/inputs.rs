@@ -4,14 +4,19 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayD, Axis};
 
+use super::Circumstances;
 use crate::tensor::check::{check_shape, check_value};
 use crate::tensor::{Invalid, limits};
 
-/// Named input tensors with the same number of samples. NaN marks a gap.
+/// Named input tensors with the same number of samples, and each sample's time, context and group.
 ///
-/// They are kept in order of name, so the order in which they were given has no effect.
+/// NaN marks a gap. The tensors are kept in order of name, so the order in which they were given has
+/// no effect. One of them must be given before a time, a context or groups are.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Inputs(BTreeMap<String, Input>);
+pub struct Inputs {
+    tensors: BTreeMap<String, Input>,
+    pub(crate) circumstances: Circumstances,
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Input {
@@ -35,11 +40,15 @@ impl Inputs {
     /// Adds an input whose first axis is the samples, or replaces the one of that name.
     pub fn with(mut self, name: impl Into<String>, values: ArrayD<f64>) -> Result<Self, Invalid> {
         let name = name.into();
-        check_name(&name)?;
+        check_name("inputs", &name)?;
         let field = input_field(&name);
         let (samples, size) = check_shape(&field, values.shape())?;
-        self.0.remove(&name);
-        if self.0.len() == limits::INPUTS {
+        if self.circumstances != Circumstances::default() && samples != self.samples() {
+            let problem = format!("expected {} samples, as before, got {samples}", self.samples());
+            return Err(Invalid::new(field, problem));
+        }
+        self.tensors.remove(&name);
+        if self.tensors.len() == limits::INPUTS {
             return Err(Invalid::too_large("inputs", "inputs", limits::INPUTS, "more"));
         }
         if let Some((other, _)) = self.iter().next().filter(|_| samples != self.samples()) {
@@ -60,18 +69,18 @@ impl Inputs {
         for (position, &value) in crate::tensor::algebra::flat(&values).iter().enumerate() {
             check_value(&field, value, position, &shape)?;
         }
-        self.0.insert(name, Input { shape: shape[1..].to_vec(), values });
+        self.tensors.insert(name, Input { shape: shape[1..].to_vec(), values });
         Ok(self)
     }
 
     /// The number of samples.
     pub fn samples(&self) -> usize {
-        self.0.values().next().map_or(0, |input| input.values.nrows())
+        self.tensors.values().next().map_or(0, |input| input.values.nrows())
     }
 
     /// The names of the inputs, in order.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.keys().map(String::as_str)
+        self.tensors.keys().map(String::as_str)
     }
 
     /// An input's values, samples first.
@@ -82,11 +91,11 @@ impl Inputs {
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&Input> {
-        self.0.get(name)
+        self.tensors.get(name)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &Input)> {
-        self.0.iter().map(|(name, input)| (name.as_str(), input))
+        self.tensors.iter().map(|(name, input)| (name.as_str(), input))
     }
 
     /// The given samples, in the given order.
@@ -95,18 +104,19 @@ impl Inputs {
             shape: input.shape.clone(),
             values: input.values.select(Axis(0), samples).as_standard_layout().into_owned(),
         };
-        Self(self.0.iter().map(|(name, input)| (name.clone(), select(input))).collect())
+        let tensors = self.tensors.iter().map(|(name, input)| (name.clone(), select(input)));
+        Self { tensors: tensors.collect(), circumstances: self.circumstances.select(samples) }
     }
 }
 
-fn check_name(name: &str) -> Result<(), Invalid> {
+pub(super) fn check_name(field: &str, name: &str) -> Result<(), Invalid> {
     const LONGEST: usize = 128;
     if name.is_empty() || name.len() > LONGEST || name.contains(char::is_control) {
         let shown: String = name.chars().take(LONGEST).collect();
         let problem = format!(
             "expected names of 1 to {LONGEST} bytes with no control characters, got {shown:?}"
         );
-        return Err(Invalid::new("inputs", problem));
+        return Err(Invalid::new(field, problem));
     }
     Ok(())
 }

@@ -14,6 +14,8 @@ pub(crate) struct Layout {
     pub shape: Vec<usize>,
     /// For some modes, a row with the position of each index.
     pub coordinates: BTreeMap<usize, Array2<f64>>,
+    /// For some of those modes, a row with the centre of each index's exposure field.
+    pub fields: BTreeMap<usize, Array2<f64>>,
     pub labels: Labels,
 }
 
@@ -43,7 +45,8 @@ impl Layout {
     const DIMENSIONS: usize = 8;
 
     pub fn new(shape: &[usize]) -> Self {
-        Self { shape: shape.to_vec(), coordinates: BTreeMap::new(), labels: Labels::default() }
+        let (coordinates, fields) = Default::default();
+        Self { shape: shape.to_vec(), coordinates, fields, labels: Labels::default() }
     }
 
     /// The number of entries of one sample.
@@ -52,7 +55,40 @@ impl Layout {
     }
 
     pub fn set_coordinates(&mut self, mode: usize, positions: Array2<f64>) -> Result<(), Invalid> {
-        let invalid = |problem| Err(Invalid::new(format!("coordinates.{mode}"), problem));
+        self.check_positions(&format!("coordinates.{mode}"), mode, &positions)?;
+        self.coordinates.insert(mode, positions.as_standard_layout().into_owned());
+        self.fields.remove(&mode).map_or(Ok(()), |centres| self.set_fields(mode, centres))
+    }
+
+    pub fn set_fields(&mut self, mode: usize, centres: Array2<f64>) -> Result<(), Invalid> {
+        let field = format!("fields.{mode}");
+        self.check_positions(&field, mode, &centres)?;
+        let problem = match self.coordinates.get(&mode).map(|positions| positions.ncols()) {
+            None => format!("expected `coordinates` for mode {mode} too, got none"),
+            Some(dimensions) if dimensions != centres.ncols() => format!(
+                "expected {dimensions} numbers in a centre, as in the coordinates, got {}",
+                centres.ncols()
+            ),
+            Some(_) => {
+                self.fields.insert(mode, centres.as_standard_layout().into_owned());
+                return Ok(());
+            }
+        };
+        Err(Invalid::new(field, problem))
+    }
+
+    /// Each index's position from the centre of its field, where the mode has fields.
+    pub fn within_fields(&self, mode: usize) -> Option<Array2<f64>> {
+        Some(self.coordinates.get(&mode)? - self.fields.get(&mode)?)
+    }
+
+    fn check_positions(
+        &self,
+        field: &str,
+        mode: usize,
+        positions: &Array2<f64>,
+    ) -> Result<(), Invalid> {
+        let invalid = |problem| Err(Invalid::new(field, problem));
         let Some(&size) = self.shape.get(mode) else {
             return invalid(format!(
                 "expected one of the response's {} modes, counted from 0",
@@ -75,7 +111,6 @@ impl Layout {
                 "expected finite numbers within ±{MAGNITUDE:e}, got {x:e} at index {index}"
             ));
         }
-        self.coordinates.insert(mode, positions.as_standard_layout().into_owned());
         Ok(())
     }
 

@@ -1,10 +1,23 @@
 //! Checked data: what a fit learns from, and what a model predicts from.
 
+mod circumstances;
 mod dataset;
+mod effects;
+mod event;
 mod inputs;
 mod layout;
+mod overlay;
+mod time;
 
+pub(crate) use circumstances::{Circumstances, check_label, context_field};
 pub use dataset::Dataset;
+pub(crate) use dataset::id_of;
+pub use effects::Effect;
+pub(crate) use effects::KnownEffects;
+pub use event::Event;
 pub use inputs::Inputs;
 pub(crate) use inputs::{Input, input_field};
 pub(crate) use layout::{Keys, Labels, Layout};
+pub(crate) use overlay::cubic_terms;
+pub(crate) use time::Clock;
+pub use time::Time;

@@ -88,12 +88,12 @@ pub fn fit_monitored(
         parts: &parts,
         response: Cow::Borrowed(&data.response),
         layout: &data.layout,
-        groups: data.groups.as_ref().and_then(problem::number_groups),
+        groups: data.groups().and_then(problem::number_groups),
         options,
         monitor,
         is_trial: false,
     };
-    if data.groups.is_some() && problem.groups.is_none() {
+    if data.groups().is_some() && problem.groups.is_none() {
         warnings.push(
             "groups: all samples are in one, so nothing shows the error on a new group".to_owned(),
         );

@@ -38,7 +38,7 @@ pub(crate) fn write(data: &Dataset, options: &Options) -> Vec<u8> {
         response_shape: data.response.shape().into(),
         labels: Cow::Borrowed(&data.layout.labels),
         features: Cow::Borrowed(&data.features),
-        groups: data.groups.as_deref().map(Cow::Borrowed),
+        groups: data.groups().map(Cow::Borrowed),
         keys: data.keys.as_deref().map(Cow::Borrowed),
         warnings: data.warnings.as_slice().into(),
     };

@@ -28,7 +28,7 @@ struct Stamp {
 }
 
 impl Format {
-    /// Begins a file with its stamp, `meta` and the layout's coordinates.
+    /// Begins a file with its stamp, `meta` and the layout's coordinates and fields.
     pub fn create(&self, meta: &impl Serialize, layout: &Layout, capacity: usize) -> ArchiveWriter {
         #[derive(Serialize)]
         struct Stamped<T> {
@@ -44,6 +44,9 @@ impl Format {
         file.text("meta", &text);
         for (mode, positions) in &layout.coordinates {
             file.floats(&format!("coordinates_{mode}"), positions);
+        }
+        for (mode, centres) in &layout.fields {
+            file.floats(&format!("fields_{mode}"), centres);
         }
         file
     }
@@ -132,6 +135,10 @@ impl Stored<'_> {
             let name = format!("coordinates_{mode}");
             if self.0.has(&name) {
                 layout.set_coordinates(mode, self.shaped(&name, &[size, ANY])?)?;
+            }
+            let name = format!("fields_{mode}");
+            if self.0.has(&name) {
+                layout.set_fields(mode, self.shaped(&name, &[size, ANY])?)?;
             }
         }
         Ok(layout)

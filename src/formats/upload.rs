@@ -59,7 +59,7 @@ impl Submission {
             (None, _) => from_files(parts, &mut tables, &mut features, budget)?,
         };
         let data = tables.describe(data)?;
-        if data.groups.is_some() && spec.groups.is_some() {
+        if data.groups().is_some() && spec.groups.is_some() {
             return Err(Invalid::new("groups", "expected groups here or in the files, got both"));
         }
         let groups = spec.groups.map(|groups| groups.into_iter().map(String::from).collect());

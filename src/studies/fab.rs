@@ -229,5 +229,5 @@ pub(super) fn marks(count: usize) -> Array2<f64> {
 
 /// The paper's `[1, x, y, x², xy, y², x³, x²y, xy², y³]` at each site, with the radius as the unit.
 pub(super) fn polynomials(sites: &Array2<f64>) -> Array2<f64> {
-    crate::model::control::cubic_terms(&(sites / RADIUS))
+    crate::data::cubic_terms(&(sites / RADIUS))
 }

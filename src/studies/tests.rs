@@ -52,7 +52,7 @@ fn the_demo_has_small_named_inputs_lots_and_sites_on_the_wafer() {
     let sizes: Vec<_> =
         demo.features.iter().map(|(name, all)| (name.as_str(), all.len())).collect();
     assert_eq!(sizes, [("lens_heat", 3), ("settings", 6)]);
-    assert_eq!(demo.groups.unwrap().last().unwrap(), "lot-20");
+    assert_eq!(demo.groups().unwrap().last().unwrap(), "lot-20");
     let radii = demo.layout.coordinates[&0].map_axis(Axis(1), |site| site[0].hypot(site[1]));
     assert!((radii.fold(0.0, |a: f64, &b| a.max(b)) - 145.0).abs() < 0.01);
 }

@@ -16,3 +16,14 @@ pub(crate) const CORE: usize = 1024;
 pub(crate) const MAGNITUDE: f64 = 1e60;
 /// Bytes that one fit may need.
 pub(crate) const FIT_MEMORY: usize = 8 << 30;
+/// Context columns of one model.
+pub(crate) const CONTEXT_COLUMNS: usize = 8;
+/// Distinct labels in one context column.
+pub(crate) const LABELS: usize = 5_000;
+/// Bytes of a label or an id.
+pub(crate) const LABEL_BYTES: usize = 512;
+/// Events in one data set.
+pub(crate) const EVENTS: usize = 100_000;
+/// Features whose effects are known, and the values of all their maps.
+pub(crate) const EFFECTS: usize = 512;
+pub(crate) const EFFECT_VALUES: usize = 1 << 25;

@@ -327,7 +327,8 @@ fn little_data_is_never_clearly_worse_than_the_site_mean() {
                 (0..samples).map(|i| if groups > 0 { lot(i) } else { i }.to_string()).collect(),
             )
             .unwrap();
-        let data = Dataset { groups: data.groups.clone().filter(|_| groups > 0), ..data };
+        let mut data = data;
+        data.inputs.circumstances.groups.take_if(|_| groups == 0);
         let plain = (&truth - &ndarray::arr1(&data.response.entry_means()))
             .slice(s![TRAIN.., ..])
             .pow2()

@@ -186,7 +186,7 @@ fn a_listed_response_takes_no_memory_for_its_gaps() {
 fn every_unicode_encoding_reads_as_utf8_does() {
     let text = job("[1, NaN]", r#", "groups": ["NaN µ \" Infinity", 7.0]"#);
     let expected = from_json(&text).unwrap();
-    assert_eq!(expected.data.groups.as_deref().unwrap(), ["NaN µ \" Infinity", "7"]);
+    assert_eq!(expected.data.groups().unwrap(), ["NaN µ \" Infinity", "7"]);
     let marked = format!("\u{feff}{text}\r\n");
     for bytes in [
         marked.clone().into_bytes(),

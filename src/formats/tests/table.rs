@@ -174,8 +174,8 @@ fn the_other_numbers_of_a_file_settle_a_doubtful_one() {
 #[test]
 fn a_long_table_keeps_its_keys_labels_and_groups() {
     let data = read(long(), LONG.replace("A,2", "a,02"), SHEET.replace("A,1", "A,1.0")).unwrap();
-    assert_eq!(data.keys.unwrap(), [["A", "1"], ["a", "02"], ["B", "1"]]);
-    assert_eq!(data.groups.unwrap(), ["A", "A", "B"]);
+    assert_eq!(data.keys.clone().unwrap(), [["A", "1"], ["a", "02"], ["B", "1"]]);
+    assert_eq!(data.groups().unwrap(), ["A", "A", "B"]);
     assert_eq!(data.layout.labels.sites.unwrap().rows, [["-5"], ["10"]]);
     assert_eq!(data.inputs.array("x").unwrap().as_slice().unwrap(), [31.0, 32.0, 33.0]);
     assert_eq!(
@@ -209,7 +209,7 @@ fn the_group_text_and_ignored_columns_of_a_sheet_are_no_features() {
     let columns = json!({"sample": ["lot", "wafer"], "site": ["X"], "values": ["dx"], "group": "batch", "ignore": ["run"]});
     let data = read(columns, LONG, sheet).unwrap();
     assert_eq!(data.features["x"], ["dose", "focus"]);
-    assert_eq!(data.groups.unwrap(), ["7", "7", "8"]);
+    assert_eq!(data.groups().unwrap(), ["7", "7", "8"]);
     assert!(data.inputs.array("x").unwrap()[[0, 1]].is_nan());
     assert!(
         data.warnings[0].contains(r#"left out "the unnamed first column", "recipe""#),
@@ -243,7 +243,7 @@ fn a_key_joins_however_its_accents_are_stored() {
     let mut y = LONG.replace('A', "é").replace('B', "ü").into_bytes();
     y.extend(b"\xfc,1,10,4.5\n");
     let data = read(long(), y, SHEET.replace('A', "E\u{301}").replace('B', "Ü")).unwrap();
-    assert_eq!(data.groups.unwrap(), ["é", "é", "ü"]);
+    assert_eq!(data.groups().unwrap(), ["é", "é", "ü"]);
     assert!(data.warnings[0].contains("line 6: is not UTF-8"));
 }
 

@@ -129,7 +129,7 @@ async fn get_sample(
             index,
             samples,
             key: data.keys.as_ref().map(|keys| keys[index].as_slice()),
-            group: data.groups.as_ref().map(|groups| groups[index].as_str()),
+            group: data.groups().map(|groups| groups[index].as_str()),
             inputs: each_input.collect(),
             measured: alone(&model.unflatten(response.to_dense(f64::NAN))),
             prediction: alone(&model.predict(&inputs)?.values),

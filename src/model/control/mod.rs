@@ -17,7 +17,6 @@ pub use self::explain::Suspect;
 pub use self::goal::{Bounds, Goal};
 pub use self::recommend::{Binding, Recommendation, Side};
 pub use self::signature::Signature;
-pub(crate) use self::signature::cubic_terms;
 use crate::tensor::Invalid;
 use crate::tensor::linalg::Breakdown;
 

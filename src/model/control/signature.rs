@@ -1,17 +1,17 @@
 //! The overlay signature of the paper's appendix D: a cubic polynomial for each of dx and dy.
 
-use ndarray::{Array2, Array3, ArrayRef2, ArrayRefD, Axis, arr2, s};
+use ndarray::{Array1, Array2, Array3, ArrayRef2, ArrayRefD, Axis, arr2, concatenate, s};
 
 use super::bounded::truncated_svd;
 use super::overflowed;
+use crate::data::cubic_terms;
 use crate::model::Model;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::mode_product;
 use crate::tensor::linalg::{Breakdown, multiply, orthonormal};
 
-/// The powers of x and y in `[1, x, y, x², xy, y², x³, x²y, xy², y³]`.
-const POWERS: [(i32, i32); 10] =
-    [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (3, 0), (2, 1), (1, 2), (0, 3)];
+/// The terms of one polynomial.
+const TERMS: usize = 10;
 
 /// The least-squares cubic through each sample's overlay, and what it leaves.
 ///
@@ -28,28 +28,20 @@ const POWERS: [(i32, i32); 10] =
 pub struct Signature {
     /// A row for each sample: k1 to k20.
     pub terms: Array2<f64>,
-    /// The overlay less the polynomial: samples × sites × 2.
+    /// For a model with fields, the same in a site's position within its field, fitted together
+    /// with `terms`. `field.k1` and `field.k2` are 0, since `k1` and `k2` hold every shift.
+    pub field_terms: Option<Array2<f64>>,
+    /// The overlay less the polynomials: samples × sites × 2.
     pub residual: Array3<f64>,
     /// Terms that the sites cannot tell from lower ones, and that are therefore 0.
     pub warnings: Vec<String>,
-}
-
-/// A row for each position (x, y), with the polynomial's ten terms there.
-pub(crate) fn cubic_terms(positions: &ArrayRef2<f64>) -> Array2<f64> {
-    Array2::from_shape_fn((positions.nrows(), POWERS.len()), |(site, term)| {
-        positions[(site, 0)].powi(POWERS[term].0) * positions[(site, 1)].powi(POWERS[term].1)
-    })
 }
 
 impl Model {
     /// The signatures of whole responses, samples first, such as [`Self::predict`] gives.
     /// The response must be sites × (dx, dy), and its sites must have 2-D coordinates.
     pub fn signature(&self, responses: &ArrayRefD<f64>) -> Result<Signature, Invalid> {
-        let (mut positions, shape) = (self.overlay_sites()?.view(), self.response_shape());
-        let labels = &self.layout.labels;
-        if labels.sites.as_ref().is_some_and(|sites| has_y_before_x(&sites.columns)) {
-            positions.invert_axis(Axis(1));
-        }
+        let (sites, shape) = (self.layout.overlay_sites("signature")?, self.response_shape());
         if responses.shape().get(1..) != Some(shape)
             || responses.iter().any(|value| !value.is_finite())
         {
@@ -59,57 +51,55 @@ impl Model {
             );
             return Err(Invalid::new("response", problem));
         }
-        // In units of the radius all terms are of a size, and the fit is well conditioned.
-        let radius = positions.fold(1e-60, |most: f64, position| most.max(position.abs()));
-        let basis = cubic_terms(&(&positions / radius));
+        let (mut basis, mut units) = scaled_terms(&sites.on_wafer);
+        if let Some(in_field) = &sites.in_field {
+            let (mut more, more_units) = scaled_terms(in_field);
+            more.column_mut(0).fill(0.0);
+            (basis, units) =
+                (concatenate![Axis(1), basis, more], concatenate![Axis(0), units, more_units]);
+        }
         let (solver, lost) = least_squares(&basis).map_err(overflowed("signature"))?;
 
         let samples = responses.len_of(Axis(0));
         let overlay =
             responses.to_shape((samples, self.layout.size())).expect("the shape was checked");
-        let mut terms = mode_product(&overlay, shape, 0, &solver);
-        let residual = &overlay - mode_product(&terms, &[POWERS.len(), 2], 0, &basis);
-        if has_y_before_x(&labels.values) {
-            terms = terms.select(Axis(1), &Vec::from_iter((0..20).map(|k| k ^ 1)));
-        }
-        terms /= &cubic_terms(&arr2(&[[radius, radius]]))
-            .select(Axis(1), &Vec::from_iter((0..20).map(|k| k / 2)));
-        let lost: Vec<String> =
-            lost.iter().map(|term| format!("k{}, k{}", 2 * term + 1, 2 * term + 2)).collect();
-        let warning = || {
-            format!(
-                "signature: the sites cannot tell {} from lower terms, so they are 0",
-                lost.join(", ")
-            )
+        let found = mode_product(&overlay, shape, 0, &solver);
+        let residual = &overlay - mode_product(&found, &[units.len(), 2], 0, &basis);
+        let twenty = |first: usize| {
+            Array2::from_shape_fn((samples, 2 * TERMS), |(sample, k)| {
+                let column = 2 * first + (k ^ usize::from(sites.is_swapped));
+                found[(sample, column)] / units[column / 2]
+            })
         };
         Ok(Signature {
-            terms,
+            terms: twenty(0),
+            field_terms: sites.in_field.is_some().then(|| twenty(TERMS)),
             residual: residual
                 .into_shape_clone((samples, shape[0], 2))
                 .expect("a row is one response"),
-            warnings: (!lost.is_empty()).then(warning).into_iter().collect(),
-        })
-    }
-
-    fn overlay_sites(&self) -> Result<&Array2<f64>, Invalid> {
-        let (shape, positions) = (self.response_shape(), self.layout.coordinates.get(&0));
-        positions.filter(|positions| matches!(shape, [_, 2]) && positions.ncols() == 2).ok_or_else(|| {
-            let has = positions.map_or("no".to_owned(), |positions| format!("{}-D", positions.ncols()));
-            let problem = format!(
-                "expected a response of sites × 2 whose sites have 2-D coordinates, got the shape {shape:?} with {has} coordinates"
-            );
-            Invalid::new("signature", problem)
+            warnings: lost_warning(&lost).into_iter().collect(),
         })
     }
 }
 
-/// Whether a table had its columns the other way round, as in `dy, dx` or `Die Y, Die X`.
-fn has_y_before_x(names: &[String]) -> bool {
-    let is_y_and_x = |first: &str, second: &str| {
-        let (first, second) = (first.to_lowercase(), second.to_lowercase());
-        first.chars().zip(second.chars()).find(|(a, b)| a != b) == Some(('y', 'x'))
+/// The terms in units of the radius, where all are of a size and the fit is well conditioned; and
+/// the size of each unit.
+fn scaled_terms(positions: &Array2<f64>) -> (Array2<f64>, Array1<f64>) {
+    let radius = positions.fold(1e-60, |most: f64, position| most.max(position.abs()));
+    let units = cubic_terms(&arr2(&[[radius, radius]])).remove_axis(Axis(0));
+    (cubic_terms(&(positions / radius)), units)
+}
+
+fn lost_warning(lost: &[usize]) -> Option<String> {
+    let name = |&term: &usize| {
+        let (prefix, k) = (if term < TERMS { "" } else { "field." }, 2 * (term % TERMS));
+        format!("{prefix}k{}, {prefix}k{}", k + 1, k + 2)
     };
-    names.windows(2).any(|pair| is_y_and_x(&pair[0], &pair[1]))
+    let names: Vec<String> = lost.iter().filter(|&&term| term != TERMS).map(name).collect();
+    (!names.is_empty()).then(|| {
+        let names = names.join(", ");
+        format!("signature: the sites cannot tell {names} from lower terms, so they are 0")
+    })
 }
 
 /// The matrix that gives the columns' coefficients, and the columns that depend on earlier ones.

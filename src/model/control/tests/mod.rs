@@ -9,8 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::cubic_terms;
-use crate::data::{Inputs, Layout};
+use crate::data::{Inputs, Layout, cubic_terms};
 use crate::model::{Factors, InputBasis, Method, Model, Report, Uncertainty};
 use crate::tensor::Measured;
 use crate::tensor::linalg::{gram, orthonormal};
