@@ -101,17 +101,14 @@ pub fn fit_monitored(
     let (mut estimate, validated) = solve_and_validate(&problem)?;
     warnings.append(&mut estimate.warnings);
     let report = report::write(data, &problem, &bases, &estimate, validated, warnings);
-    for (basis, novelty) in bases.iter_mut().zip(estimate.novelty) {
+    for (basis, novelty) in bases.iter_mut().zip(estimate.novelty.iter().copied()) {
         basis.novelty = novelty;
     }
-    Ok(Model::new(
-        options.method,
-        bases,
-        data.layout.clone(),
-        estimate.factors,
-        estimate.uncertainty,
-        report,
-    ))
+    let Estimate { factors, uncertainty, .. } = estimate;
+    let model =
+        Model::new(options.method, bases, data.layout.clone(), factors, uncertainty, report);
+    let ids = (0..data.response.samples()).filter_map(|sample| data.id(sample));
+    Ok(model.remembering(ids, data.events.iter().map(|event| event.id.clone())))
 }
 
 /// Refuses, quickly, a fit whose options do not suit its data or that would need too much memory.

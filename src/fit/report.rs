@@ -50,6 +50,8 @@ pub(super) fn write(
         converged: estimate.converged,
         history: estimate.history.clone(),
         importance: variations.by_input(),
+        effects: Vec::new(),
+        followed_errors: Vec::new(),
         outlier_count,
         outliers,
         warnings,
@@ -113,6 +115,7 @@ fn outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
     let describe =
         |&(deviations, sample, entry, value, expected): &(f64, usize, usize, f64, f64)| Outlier {
             sample,
+            id: data.id(sample),
             key: data.keys.as_ref().map(|keys| keys[sample].clone()).unwrap_or_default(),
             entry: unravel(entry, response.shape()),
             value,

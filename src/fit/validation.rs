@@ -211,6 +211,8 @@ impl HeldOut {
         let factor = variance_factor(problem, &misses, &estimate)?;
         scale_intervals(&mut estimate, factor);
         let validation = Validation {
+            kind: None,
+            rmse_without_observations: None,
             samples: self.samples,
             groups: problem.groups.is_some().then_some(self.units),
             rmse,

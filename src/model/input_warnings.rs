@@ -2,9 +2,29 @@
 
 use ndarray::{Array1, ArrayRef2, Axis};
 
-use super::InputBasis;
+use super::{Feature, InputBasis};
 use crate::data::input_field;
 use crate::tensor::algebra::unravel;
+
+/// The warning for features that followed earlier errors in training, if there are any.
+pub(crate) fn followed_warning<'a>(
+    inputs: &[InputBasis],
+    features: impl Iterator<Item = &'a Feature>,
+) -> Option<String> {
+    const NAMED: usize = 4;
+    let mut labels = features.filter_map(|Feature { input, index }| {
+        let basis = inputs.iter().find(|basis| basis.name == *input && *index < basis.size())?;
+        Some(format!("{} of {}", basis.feature_label(*index), input_field(input)))
+    });
+    let mut named: Vec<String> = labels.by_ref().take(NAMED).collect();
+    named.extend(Some(labels.count()).filter(|&more| more > 0).map(|more| format!("{more} more")));
+    (!named.is_empty()).then(|| {
+        format!(
+            "in training, {} followed earlier errors, as under a controller, so the slopes that were learnt are not what moving them does; train again with their `effects` stated",
+            named.join(", ")
+        )
+    })
+}
 
 impl InputBasis {
     /// How far past its training range a feature may lie unremarked, as a share of that range.

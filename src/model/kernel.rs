@@ -70,7 +70,8 @@ impl Factors {
                 concatenate(Axis(1), &all).expect("each has a row for each sample")
             }
         };
-        Scores { values, extra_variance, warnings: Vec::new() }
+        let settings = Array2::zeros((values.nrows(), 0));
+        Scores { values, settings, extra_variance, warnings: Vec::new() }
     }
 
     /// A row for each score: the slope in it of the curved terms' core, at one sample.

@@ -3,36 +3,49 @@
 //! With `z` the inputs' scores, followed by any curved features of them, a sample's response is
 //!
 //! ```text
-//! Y = mean + (z C + u) ×_1 V_1 … ×_d V_d + ε
+//! Y = known + mean + (z C + line + u) ×_1 V_1 … ×_d V_d + ε
 //! ```
 //!
-//! where `u` is what is particular to the sample and `ε` is the noise of its readings.
+//! where `known` is the stated effects, `line` is the effect of its context at its time, `u` is what
+//! is particular to the sample and `ε` is the noise of its readings.
 
 pub(crate) mod control;
+mod effects;
+mod forecast;
 mod input;
 mod input_warnings;
 mod interface;
 mod kernel;
+pub(crate) mod line;
 pub(crate) mod noise;
 mod predict;
 mod report;
 mod scores;
+mod shared;
 mod uncertainty;
 
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
 pub use self::control::*;
+pub(crate) use self::effects::Effects;
+pub(crate) use self::forecast::Forecast;
 pub(crate) use self::input::InputBasis;
+pub(crate) use self::input_warnings::followed_warning;
 pub(crate) use self::interface::Interface;
 pub(crate) use self::kernel::{Kernel, similarities};
+pub use self::line::{Alarm, LabelState, Observation, Observations};
+use self::line::{Learnt, Line};
 pub use self::predict::{Interval, Prediction};
 pub use self::report::{
-    FeatureShare, InputShare, Outlier, Report, Step, TermKind, TermShare, Validation,
+    EffectGain, Feature, FeatureShare, InputShare, Outlier, Report, Step, TermKind, TermShare,
+    Validation, ValidationKind,
 };
 pub(crate) use self::scores::Scores;
+pub(crate) use self::shared::Shared;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
 use crate::data::Layout;
 
@@ -62,17 +75,23 @@ impl std::fmt::Display for Method {
 }
 
 /// A fitted model. It stays factored: the full coefficient tensors are never formed.
+///
+/// A clone is cheap, and keeps its state while the original goes on to [`Model::observe`].
 #[derive(Debug, Clone)]
 pub struct Model {
     pub(crate) method: Method,
     /// In order of name. Their scores, side by side, are `z`.
-    pub(crate) inputs: Vec<InputBasis>,
-    pub(crate) layout: Layout,
-    pub(crate) factors: Factors,
-    pub(crate) uncertainty: Uncertainty,
-    pub(crate) report: Report,
+    pub(crate) inputs: Shared<Vec<InputBasis>>,
+    pub(crate) layout: Shared<Layout>,
+    pub(crate) factors: Shared<Factors>,
+    pub(crate) uncertainty: Shared<Uncertainty>,
+    pub(crate) effects: Shared<Effects>,
+    /// A model has one if it was trained with a time or a context, or has learnt since.
+    pub(crate) line: Option<Line>,
+    pub(crate) learnt: Shared<Learnt>,
+    pub(crate) report: Shared<Report>,
     /// Derived from `uncertainty` when an interval is first asked for.
-    variances: std::sync::OnceLock<Variances>,
+    variances: Arc<OnceLock<Variances>>,
 }
 
 /// The map from scores to the response. All matrices are row-major.
@@ -98,7 +117,18 @@ impl Model {
         uncertainty: Uncertainty,
         report: Report,
     ) -> Self {
-        Self { method, inputs, layout, factors, uncertainty, report, variances: Default::default() }
+        Self {
+            method,
+            inputs: inputs.into(),
+            layout: layout.into(),
+            factors: factors.into(),
+            uncertainty: uncertainty.into(),
+            effects: Shared::default(),
+            line: None,
+            learnt: Shared::default(),
+            report: report.into(),
+            variances: Arc::default(),
+        }
     }
 
     /// The method that fitted it.

@@ -53,16 +53,12 @@ impl Model {
     ) -> Result<Prediction, Invalid> {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
-        let scores = self.score(inputs)?;
-        let values = self.factors.predict(&scores.values);
-        let interval = width.map(|width| {
-            let (leverage, by_entry) = (self.uncertainty.leverage_of(&scores), self.variances());
-            let variances = Array2::from_shape_fn(values.dim(), |(sample, entry)| {
-                by_entry.fixed[entry] + leverage[sample] * by_entry.per_leverage[entry]
-            });
-            self.interval(&values, &variances, width)
-        });
-        Ok(Prediction { values: self.unflatten(values), interval, warnings: scores.warnings })
+        let forecast =
+            self.forecast(&self.score(inputs)?, &inputs.circumstances, level.is_some())?;
+        let values = self.expected(&forecast);
+        let interval =
+            width.map(|width| self.interval(&values, &self.reading_variances(&forecast), width));
+        Ok(Prediction { values: self.unflatten(values), interval, warnings: forecast.warnings })
     }
 
     pub(crate) fn check_reply_size(&self, samples: usize) -> Result<(), Invalid> {

@@ -40,6 +40,13 @@ pub struct Report {
     /// evidence stood. Null where there were no groups to ask, and for the published methods.
     #[serde(default)]
     pub slope_scale: Option<f64>,
+    /// For the stated effects, the gain that the data suggest.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub effects: Vec<EffectGain>,
+    /// The features with no stated effect that followed earlier errors, as under a controller. Their
+    /// slopes cannot be trusted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub followed_errors: Vec<Feature>,
     /// The number of wild readings.
     pub outlier_count: usize,
     /// The wild readings, wildest first, up to 1,000.
@@ -53,6 +60,9 @@ pub struct Report {
 #[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Validation {
+    /// How samples were held out. Null for a model from release 0.1.0.
+    #[serde(default)]
+    pub kind: Option<ValidationKind>,
     /// The number of samples that were held out and scored.
     pub samples: usize,
     /// The number of whole groups that they make up, where groups were held out.
@@ -65,6 +75,53 @@ pub struct Validation {
     pub relative_error: f64,
     /// The norm of the errors over the norm of the readings.
     pub spe: f64,
+    /// In forward validation, the error if the model is given no observations after its training.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rmse_without_observations: Option<f64>,
+}
+
+/// A way to hold samples out. Later releases may add others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ValidationKind {
+    /// Samples at random.
+    Samples,
+    /// Whole groups at random.
+    Groups,
+    /// The latest samples, each predicted from earlier ones only, and then learnt.
+    Forward,
+}
+
+/// How a stated effect compares with the data. The model always uses the effect as it was stated.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct EffectGain {
+    /// The input's name.
+    pub input: String,
+    /// The feature's row-major index. Null where all of an input's features are judged together.
+    pub index: Option<usize>,
+    /// The feature's name, where it has one.
+    pub feature: Option<String>,
+    /// The effect that the data suggest, over the stated one. 1 is agreement.
+    pub gain: f64,
+    /// The lower end of its 95% interval.
+    pub lower: f64,
+    /// The upper end.
+    pub upper: f64,
+}
+
+/// One feature of one input.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct Feature {
+    /// The input's name.
+    pub input: String,
+    /// The feature's row-major index.
+    pub index: usize,
 }
 
 /// One iteration of a fit.
@@ -88,7 +145,8 @@ pub struct Step {
 #[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct TermShare {
-    /// The input's name for a linear term, and otherwise that of its kind.
+    /// The input's name for a linear term. For context, drift and events, the columns, such as
+    /// `tool` or `chuck × tool`. For a term of the whole line, the name of its kind.
     pub name: String,
     /// What it is.
     pub kind: TermKind,
@@ -106,6 +164,12 @@ pub enum TermKind {
     Linear,
     /// The nonlinear effect of all inputs together.
     Curved,
+    /// The standing effect of the labels of a context column, or of a pair of columns.
+    Context,
+    /// Change over time, of the whole line or of each label of a column.
+    Drift,
+    /// Steps at the times of events.
+    Events,
     /// What the samples of a group share, and no input explains.
     Group,
     /// What is particular to a sample, in the usual patterns.
@@ -147,6 +211,9 @@ pub struct FeatureShare {
 pub struct Outlier {
     /// The sample, counted from 0.
     pub sample: usize,
+    /// The sample's id, where it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
     /// The sample's key cells, where the data came from a table.
     pub key: Vec<String>,
     /// The entry's index in each response mode.

@@ -1,6 +1,8 @@
 //! From a request's inputs to scores: the checks, the gaps, and how unusual each sample is.
 
-use ndarray::{Array1, Array2, ArrayRef2, s};
+use std::borrow::Cow;
+
+use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
 use super::{InputBasis, Model, score_ranges};
 use crate::data::{Input, Inputs, input_field};
@@ -11,10 +13,24 @@ use crate::tensor::linalg::{multiply, row_products};
 pub(crate) struct Scores {
     /// `z`: a row for each sample.
     pub values: Array2<f64>,
+    /// Each sample's features whose effects are known.
+    pub settings: Array2<f64>,
     /// For each sample, the variance that a typical response entry gains because its inputs had
     /// gaps, or varied in ways that they never did in training.
     pub extra_variance: Array1<f64>,
     pub warnings: Vec<String>,
+}
+
+impl Scores {
+    /// Those of one sample.
+    pub fn select(&self, sample: usize) -> Self {
+        Self {
+            values: self.values.select(Axis(0), &[sample]),
+            settings: self.settings.select(Axis(0), &[sample]),
+            extra_variance: self.extra_variance.select(Axis(0), &[sample]),
+            warnings: Vec::new(),
+        }
+    }
 }
 
 impl Model {
@@ -28,16 +44,23 @@ impl Model {
                 format!("expected one of the model's inputs {known:?}"),
             ));
         }
-        let samples = inputs.samples();
+        let found = self.inputs.iter().map(|basis| basis.find(inputs));
+        let (found, samples) = (found.collect::<Result<Vec<_>, _>>()?, inputs.samples());
         let mut scores = Scores {
             values: Array2::zeros((samples, self.scores())),
+            settings: self.known_settings(inputs)?,
             extra_variance: Array1::zeros(samples),
             warnings: Vec::new(),
         };
         // How far gaps may have moved each sample's scores.
         let mut slack = None;
-        for (basis, range) in self.inputs.iter().zip(score_ranges(&self.inputs)) {
-            let values = &basis.find(inputs)?.values;
+        for (at, (basis, range)) in self.inputs.iter().zip(score_ranges(&self.inputs)).enumerate() {
+            // Known features enter no other term, and their effects hold at any value.
+            let mut values = Cow::Borrowed(&found[at].values);
+            for feature in self.effects.of_input(at) {
+                values.to_mut().column_mut(feature).fill(basis.centre[feature]);
+            }
+            let values = &*values;
             let mut standard = basis.standardise(values);
             if standard.iter().any(|x| x.is_nan()) {
                 let core = self.factors.core.slice(s![range.clone(), ..]);

@@ -57,6 +57,9 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
             let name = match term.kind {
                 TermKind::Linear => &format!("{}, linear", term.name),
                 TermKind::Curved => "curvature in the inputs",
+                TermKind::Context => &format!("{}, context", term.name),
+                TermKind::Drift => &format!("{}, drift", term.name),
+                TermKind::Events => &format!("{}, events", term.name),
                 TermKind::Group => "each group's own",
                 TermKind::Sample => "each sample's own",
                 TermKind::Noise => "noise",

@@ -134,7 +134,7 @@ fn a_flyer_does_not_spoil_the_baseline_and_so_flatter_the_model() {
         }
     });
     let [clean, spoilt] =
-        [&data, &spoilt].map(|data| trained(data).report.validation.unwrap().baseline_rmse);
+        [&data, &spoilt].map(|data| trained(data).report.validation.clone().unwrap().baseline_rmse);
     assert!((spoilt / clean - 1.0).abs() < 0.01, "{spoilt} against {clean}");
 }
 

@@ -2,6 +2,7 @@
 
 mod disk;
 mod kernels;
+mod line;
 mod read;
 
 use std::borrow::Cow;
@@ -9,13 +10,15 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use self::kernels::KernelMeta;
+use self::line::LineMeta;
 pub(crate) use self::read::{import, read};
 use super::stored::Format;
 use crate::data::Labels;
+use crate::model::line::Learnt;
 use crate::model::{Method, Model, Report};
 
 const FORMAT: Format = Format { name: "trmv-model", version: 2 };
-/// A linear model is written in the first format, so that whatever reads that can read it.
+/// A model with no newer term is written in the first format, so that whatever reads that can read it.
 const LINEAR: Format = Format { version: 1, ..FORMAT };
 
 #[derive(Serialize, Deserialize)]
@@ -24,6 +27,13 @@ struct Meta<'a> {
     inputs: Vec<InputMeta>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     kernels: Vec<KernelMeta>,
+    /// The place of each known feature's input, and its own within that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    known: Vec<(usize, usize)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    line: Option<LineMeta>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    learnt: Option<Cow<'a, Learnt>>,
     response_shape: Vec<usize>,
     labels: Cow<'a, Labels>,
     report: Cow<'a, Report>,
@@ -57,11 +67,18 @@ pub(crate) fn write(model: &Model) -> Vec<u8> {
             .iter()
             .map(|own| KernelMeta { novelty: own.novelty })
             .collect(),
+        known: model.effects.features.clone(),
+        line: model.line.as_ref().map(line::meta),
+        learnt: (*model.learnt != Learnt::default()).then(|| Cow::Borrowed(&*model.learnt)),
         response_shape: model.layout.shape.clone(),
         labels: Cow::Borrowed(&model.layout.labels),
-        report: Cow::Borrowed(&model.report),
+        report: Cow::Borrowed(&*model.report),
     };
-    let format = if meta.kernels.is_empty() { LINEAR } else { FORMAT };
+    let is_plain = meta.kernels.is_empty()
+        && meta.known.is_empty()
+        && meta.line.is_none()
+        && model.layout.fields.is_empty();
+    let format = if is_plain { LINEAR } else { FORMAT };
     let mut file = format.create(&meta, &model.layout, 0);
     for (index, input) in model.inputs.iter().enumerate() {
         let name = |part: &str| format!("input_{index}_{part}");
@@ -77,6 +94,12 @@ pub(crate) fn write(model: &Model) -> Vec<u8> {
     }
     for (index, kernel) in model.factors.kernels.iter().enumerate() {
         kernels::write(&mut file, index, kernel);
+    }
+    if !meta.known.is_empty() {
+        file.floats("known_effects", &model.effects.maps);
+    }
+    if let Some(own) = &model.line {
+        line::write(&mut file, own);
     }
     file.floats("mean", &model.factors.mean);
     file.floats("core", &model.factors.core);

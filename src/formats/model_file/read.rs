@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
-use super::{FORMAT, InputMeta, Meta, kernels};
+use super::{FORMAT, InputMeta, Meta, kernels, line};
 use crate::data::Inputs;
 use crate::formats::Budget;
 use crate::formats::stored::{ANY, Stored};
-use crate::model::{Factors, InputBasis, Kernel, Model, Uncertainty};
+use crate::model::{Effects, Factors, InputBasis, Kernel, Model, Uncertainty};
 use crate::tensor::check::check_shape;
 use crate::tensor::{Invalid, limits};
 
@@ -89,8 +89,34 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
         entry: file.within("entry_variance", &[size], VARIANCE)?,
         noise: file.within("noise_variance", &[size], NOISE)?,
     };
+    let effects = read_effects(&mut file, meta.known, &inputs, size)?;
+    let line =
+        meta.line.map(|meta| line::read(&mut file, meta, [regressors, core, size])).transpose()?;
     file.0.finish("the arrays of a model")?;
-    Ok(Model::new(meta.method, inputs, layout, factors, uncertainty, meta.report.into_owned()))
+    let mut model =
+        Model::new(meta.method, inputs, layout, factors, uncertainty, meta.report.into_owned());
+    (model.effects, model.line) = (effects.into(), line);
+    model.learnt = meta.learnt.unwrap_or_default().into_owned().into();
+    Ok(model)
+}
+
+fn read_effects(
+    file: &mut Stored,
+    features: Vec<(usize, usize)>,
+    inputs: &[InputBasis],
+    entries: usize,
+) -> Result<Effects, Invalid> {
+    let exists = |&(input, feature): &(usize, usize)| {
+        inputs.get(input).is_some_and(|basis| feature < basis.size())
+    };
+    if features.is_empty() {
+        return Ok(Effects::default());
+    }
+    if !(features.is_sorted_by(|a, b| a < b) && features.iter().all(exists)) {
+        return Err(Invalid::new("known", "expected distinct features of the inputs, in order"));
+    }
+    let maps = file.within("known_effects", &[features.len(), entries], VALUE)?;
+    Ok(Effects { features, maps })
 }
 
 /// The inputs' names must be those that a request can carry, and in a request's order.

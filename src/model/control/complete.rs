@@ -36,18 +36,19 @@ impl Model {
         let mut variances = width.map(|_| Array2::zeros((response.samples(), response.size())));
         let mut suspects = Vec::with_capacity(response.samples());
         for index in 0..response.samples() {
-            let sample = Sample::new(self, &expected, response, index);
+            let sample = Sample::new(self, &expected, index, response.sample(index));
             let account = sample.explain().map_err(overflowed("response"))?;
             expected.cores.row_mut(index).scaled_add(1.0, &account.effect());
             suspects.push(sample.suspects(&account));
             if let Some(variances) = &mut variances {
-                let own = (&self.uncertainty.entry + &self.uncertainty.noise) * account.loudness;
+                let own = (&self.uncertainty.entry + &self.uncertainty.noise)
+                    * (account.loudness * self.caution());
                 let mut own = own + entry_variances(&account.covariance(), &self.factors.bases);
                 sample.readings.iter().for_each(|(entry, _)| own[entry] = 0.0);
                 variances.row_mut(index).assign(&own);
             }
         }
-        let mut values = self.factors.respond(&expected.cores);
+        let mut values = self.expected(&expected);
         for (index, mut row) in values.rows_mut().into_iter().enumerate() {
             response.sample(index).iter().for_each(|(entry, value)| row[entry] = value);
         }

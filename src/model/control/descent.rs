@@ -19,7 +19,7 @@ const SCOUTS: usize = 128;
 const STARTS: usize = 4;
 const MOST_STEPS: usize = 60;
 
-/// To minimise `‖(core(x) − core(0)) · root − wanted‖² + penalty ‖x‖²` within `bounds`.
+/// To minimise `‖(core(x) − core(0)) · root + x · direct − wanted‖² + penalty ‖x‖²` within `bounds`.
 pub(super) struct Descent<'a> {
     pub factors: &'a Factors,
     /// The scores where nothing has moved.
@@ -27,6 +27,8 @@ pub(super) struct Descent<'a> {
     /// A row for each knob: the change of the scores when it moves by 1.
     pub loadings: Array2<f64>,
     pub root: Array2<f64>,
+    /// A row for each knob: its known effect, or zeros.
+    pub direct: Array2<f64>,
     pub wanted: Array1<f64>,
     pub penalty: f64,
     pub bounds: Vec<(f64, f64)>,
@@ -38,9 +40,10 @@ impl Descent<'_> {
     /// Where several do equally well, the shortest.
     pub fn best_moves(&self) -> Result<Array1<f64>, Breakdown> {
         let still = Array1::zeros(self.bounds.len());
-        if self.factors.kernels.is_empty() || self.bounds.is_empty() {
+        if self.factors.kernels.is_empty() || self.loadings.iter().all(|&x| x == 0.0) {
             let all_effects = sum_of_squares(&multiply(&self.factors.core, &self.root)).sqrt();
-            let effects = truncated_svd(&self.slopes(&still), NO_EFFECT * all_effects)?;
+            let floor = NO_EFFECT * all_effects.hypot(1e-3 * sum_of_squares(&self.direct).sqrt());
+            let effects = truncated_svd(&self.slopes(&still), floor)?;
             let a = (effects.right * effects.values).reversed_axes();
             return bounded::solve(&a, &self.wanted.dot(&effects.left), self.penalty, &self.bounds);
         }
@@ -120,16 +123,17 @@ impl Descent<'_> {
         Ok((moves, cost))
     }
 
-    /// `core · root` for each row of moves.
+    /// `core · root + moves · direct` for each row of moves.
     fn outputs(&self, moves: &Array2<f64>) -> Array2<f64> {
         let regressors = self.factors.regressors(multiply(moves, &self.loadings) + &self.scores);
         multiply(&multiply(&regressors.values, &self.factors.core), &self.root)
+            + multiply(moves, &self.direct)
     }
 
     /// Their slopes at some moves: a column for each knob.
     fn slopes(&self, moves: &ArrayRef1<f64>) -> Array2<f64> {
         let curved = self.factors.curved_slopes(&(moves.dot(&self.loadings) + &self.scores));
         let slopes = curved + self.factors.core.slice(s![..self.scores.len(), ..]);
-        multiply(&multiply(&self.loadings, &slopes), &self.root).reversed_axes()
+        (multiply(&multiply(&self.loadings, &slopes), &self.root) + &self.direct).reversed_axes()
     }
 }

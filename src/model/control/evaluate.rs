@@ -75,7 +75,7 @@ impl Model {
         }
         let (names, mut samples, mut residuals) = (self.component_names(), Vec::new(), Vec::new());
         for index in 0..response.samples() {
-            let sample = Sample::new(self, &expected, response, index);
+            let sample = Sample::new(self, &expected, index, response.sample(index));
             let (readings, own) = (sample.readings, sample.residuals.to_vec());
             let measured = !own.is_empty();
             let p_value = measured.then(|| self.p_value(&sample)).transpose();
@@ -115,7 +115,7 @@ impl Model {
 
     /// Joins three tests, since each alone would miss what the others see: of the patterns in which
     /// samples differ (Hotelling's T²), of the scatter around them, and of the wildest reading.
-    fn p_value(&self, sample: &Sample) -> Result<f64, Breakdown> {
+    pub(in crate::model) fn p_value(&self, sample: &Sample) -> Result<f64, Breakdown> {
         /// The share of false alarms that is spent on the wildest reading.
         const ON_WILDEST: f64 = 0.1;
         let (evidence, count) = (sample.evidence()?, sample.residuals.len());

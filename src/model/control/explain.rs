@@ -3,12 +3,12 @@
 //! Most samples differ as the training samples did, apart from a few flyers. Where that is a poor
 //! account, two others compete with it: that the process has moved, and that the gauge is noisy.
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 use serde::Serialize;
 
 use super::posterior::{Evidence, Posterior};
 use crate::data::Inputs;
-use crate::model::{Model, half_width, noise};
+use crate::model::{Forecast, Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{Breakdown, gram, multiply};
@@ -35,20 +35,12 @@ pub struct Suspect {
     pub deviations: f64,
 }
 
-/// What the model expects of some samples, before it sees their readings.
-pub(super) struct Expectation {
-    /// A row for each sample.
-    pub cores: Array2<f64>,
-    leverage: Array1<f64>,
-    pub warnings: Vec<String>,
-}
-
 /// One sample's readings, beside the Gaussian that they should have come from.
-pub(super) struct Sample<'a> {
+pub(in crate::model) struct Sample<'a> {
     model: &'a Model,
     pub readings: Readings<'a>,
     /// A row for each reading, which maps a core to it.
-    rows: Array2<f64>,
+    pub rows: Array2<f64>,
     /// Each reading less its prediction.
     pub residuals: Array1<f64>,
     covariance: Array2<f64>,
@@ -57,27 +49,32 @@ pub(super) struct Sample<'a> {
 }
 
 /// One account of a sample's residuals.
-pub(super) struct Account {
+pub(in crate::model) struct Account {
     /// That of the core, before the readings.
     covariance: Array2<f64>,
     /// The factor on the variance of a reading.
     pub loudness: f64,
     evidence: Evidence,
-    posterior: Posterior,
+    pub posterior: Posterior,
     /// For each reading, that it is no flyer.
-    kept: Vec<bool>,
+    pub kept: Vec<bool>,
     /// `−2 ln` of its probability, but for a constant.
     cost: f64,
 }
 
 impl Model {
-    /// Checks that the readings and the inputs suit the model and each other.
-    pub(super) fn expect(
+    /// What it expects of samples whose readings suit it and their inputs.
+    pub(super) fn expect(&self, inputs: &Inputs, response: &Measured) -> Result<Forecast, Invalid> {
+        let scores = self.score(inputs)?;
+        self.check_readings(inputs, response)?;
+        self.forecast(&scores, &inputs.circumstances, true)
+    }
+
+    pub(in crate::model) fn check_readings(
         &self,
         inputs: &Inputs,
         response: &Measured,
-    ) -> Result<Expectation, Invalid> {
-        let scores = self.score(inputs)?;
+    ) -> Result<(), Invalid> {
         let (expected, got) =
             ((inputs.samples(), self.response_shape()), (response.samples(), response.shape()));
         if got != expected {
@@ -100,22 +97,23 @@ impl Model {
                 count,
             ));
         }
-        let leverage = self.uncertainty.leverage_of(&scores);
-        Ok(Expectation {
-            cores: multiply(&scores.values, &self.factors.core),
-            leverage,
-            warnings: scores.warnings,
-        })
+        Ok(())
     }
 
-    /// The shape of a move of the process: mostly such as the inputs cause, as when a setting
-    /// drifts unseen, and a little of any pattern that the bases can show. Its trace is about 1.
+    /// The shape of a move of the process: mostly such as the inputs and the context cause, as when
+    /// a setting drifts unseen, and a little of any pattern that the bases can show. Its trace is about 1.
     fn moves(&self) -> Array2<f64> {
         let spreads =
             Array1::from_iter(self.inputs.iter().flat_map(|input| input.spread.iter().copied()));
         let mut moves = gram(
             &(&self.factors.core.slice(s![..spreads.len(), ..]) * &spreads.insert_axis(Axis(1))),
         );
+        if let Some(line) = &self.line {
+            for component in &line.dynamics.components {
+                moves +=
+                    &gram(&(&line.dynamics.patterns * &component.step.sqrt().insert_axis(Axis(1))));
+            }
+        }
         let (total, any) = (moves.diag().sum().max(f64::MIN_POSITIVE), 0.05 / moves.nrows() as f64);
         moves /= total;
         moves.diag_mut().mapv_inplace(|variance| variance + any);
@@ -126,28 +124,46 @@ impl Model {
 impl<'a> Sample<'a> {
     pub fn new(
         model: &'a Model,
-        expected: &Expectation,
-        response: &'a Measured,
+        forecast: &Forecast,
         sample: usize,
+        readings: Readings<'a>,
     ) -> Self {
-        let (readings, spread) = (response.sample(sample), &model.uncertainty);
+        let (spread, caution) = (&model.uncertainty, model.caution());
         let rows = design(&model.factors.bases, readings.entries);
-        let centred = readings.iter().map(|(entry, value)| value - model.factors.mean[entry]);
+        let centred = readings.iter().map(|(entry, value)| {
+            value
+                - model.factors.mean[entry]
+                - model.effects.at(&forecast.settings.row(sample), entry)
+        });
         Self {
             model,
             readings,
-            residuals: Array1::from_iter(centred) - rows.dot(&expected.cores.row(sample)),
+            residuals: Array1::from_iter(centred) - rows.dot(&forecast.cores.row(sample)),
             rows,
-            covariance: &spread.coefficient * expected.leverage[sample] + &spread.sample,
+            covariance: model.core_covariance(forecast, sample) * caution,
             variances: readings
                 .iter()
-                .map(|(entry, _)| spread.entry[entry] + spread.noise[entry])
+                .map(|(entry, _)| (spread.entry[entry] + spread.noise[entry]) * caution)
                 .collect(),
         }
     }
 
+    /// The account in which the core's covariance has the factor `inflation`, and the flyers are given.
+    pub fn given(
+        &self,
+        inflation: f64,
+        loudness: f64,
+        kept: Vec<bool>,
+    ) -> Result<Account, Breakdown> {
+        let covariance = &self.covariance * inflation;
+        let evidence =
+            Evidence::new(&self.rows, &covariance, &(&self.variances * loudness), &self.residuals)?;
+        let posterior = evidence.condition(&kept)?;
+        Ok(Account { covariance, loudness, evidence, posterior, kept, cost: 0.0 })
+    }
+
     /// The readings, if the sample is like the training samples.
-    pub fn evidence(&self) -> Result<Evidence, Breakdown> {
+    pub(super) fn evidence(&self) -> Result<Evidence, Breakdown> {
         Evidence::new(&self.rows, &self.covariance, &self.variances, &self.residuals)
     }
 
@@ -244,6 +260,11 @@ impl Account {
     /// How the sample's core differs from the predicted one.
     pub fn effect(&self) -> Array1<f64> {
         self.evidence.effect(&self.posterior)
+    }
+
+    /// See [`Evidence::pull`].
+    pub fn pull(&self, maps: &ArrayRef2<f64>) -> (Array1<f64>, Array1<f64>) {
+        self.evidence.pull(&self.posterior, &self.kept, maps)
     }
 
     /// The covariance of the core, given the readings.

@@ -47,6 +47,8 @@ pub(super) struct Knob {
     /// The place of its input among the model's.
     pub input: usize,
     pub feature: usize,
+    /// Its place among the known effects, if it has one.
+    pub effect: Option<usize>,
     pub now: f64,
     pub lower: f64,
     pub upper: f64,
@@ -88,6 +90,7 @@ impl Goal {
                 knobs.extend((!fixed[feature]).then_some(Knob {
                     input,
                     feature,
+                    effect: model.effects.row_of(input, feature),
                     now,
                     lower,
                     upper,

@@ -7,6 +7,7 @@ mod evaluate;
 mod explain;
 mod goal;
 mod posterior;
+mod reach;
 mod recommend;
 mod signature;
 #[cfg(test)]
@@ -14,14 +15,16 @@ mod tests;
 
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
 pub use self::explain::Suspect;
+pub(super) use self::explain::{Account, Sample};
 pub use self::goal::{Bounds, Goal};
+pub(super) use self::posterior::principal;
 pub use self::recommend::{Binding, Recommendation, Side};
 pub use self::signature::Signature;
 use crate::tensor::Invalid;
 use crate::tensor::linalg::Breakdown;
 
 /// A decomposition fails only on numbers that have overflowed, and those came with the request.
-fn overflowed(field: &'static str) -> impl Fn(Breakdown) -> Invalid {
+pub(super) fn overflowed(field: &'static str) -> impl Fn(Breakdown) -> Invalid {
     move |breakdown| {
         Invalid::new(
             field,

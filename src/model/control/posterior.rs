@@ -18,17 +18,21 @@ pub(super) struct Evidence {
 }
 
 /// What some of the readings say.
-pub(super) struct Posterior {
+pub(in crate::model) struct Posterior {
     /// `L`, where `L Lᵀ = I + FᵀF` is the precision of `w`.
     root: faer::Mat<f64>,
     /// `Lᵀ` times the mean of `w`.
     mean: Array1<f64>,
     /// For every reading, how far it lies from what the other kept readings imply.
     pub misses: Array1<f64>,
+    pub miss_variances: Array1<f64>,
     /// The same, in standard deviations.
     pub deviations: Array1<f64>,
     /// `rᵀ (I + F Fᵀ)⁻¹ r`
     pub chi_square: f64,
+    /// The squared norm of the mean of `w`, and what that should be: the degrees of freedom.
+    pub energy: f64,
+    pub freedom: f64,
     /// `ln det (I + F Fᵀ)`
     pub log_volume: f64,
 }
@@ -72,23 +76,57 @@ impl Evidence {
         let mut misses = &self.residuals - whitened.dot(&mean);
         let mut effect = mean.clone().insert_axis(Axis(1));
         root.transpose().solve_upper_triangular_in_place(view_mut(&mut effect));
-        let chi_square = (&misses * &counted).dot(&misses) + linalg::sum_of_squares(&effect);
+        let energy = linalg::sum_of_squares(&effect);
+        let chi_square = (&misses * &counted).dot(&misses) + energy;
 
         // With the leverage h, a kept reading's residual has the variance 1 − h, and is 1 − h times
         // what it would be if it were left out. That of a reading left out has the variance 1 + h.
         let mut deviations = row_products(&whitened, &whitened);
-        Zip::from(&mut deviations).and(&mut misses).and(kept).and(&self.scales).for_each(
-            |deviation, miss, &kept, scale| {
+        let freedom = deviations.dot(&counted);
+        let miss_variances = Zip::from(&mut deviations)
+            .and(&mut misses)
+            .and(kept)
+            .and(&self.scales)
+            .map_collect(|deviation, miss, &kept, scale| {
                 let variance = if kept { (1.0 - *deviation).max(1e-14) } else { 1.0 + *deviation };
                 *deviation = *miss / variance.sqrt();
                 *miss *= if kept { scale / variance } else { *scale };
-            },
-        );
+                scale * scale * if kept { variance.recip() } else { variance }
+            });
         let log_volume = linalg::log_determinant(root.as_ref());
         if !(chi_square + deviations.sum()).is_finite() {
             return Err(Breakdown("Cholesky"));
         }
-        Ok(Posterior { root, mean, misses, deviations, chi_square, log_volume })
+        Ok(Posterior {
+            root,
+            mean,
+            misses,
+            miss_variances,
+            deviations,
+            chi_square,
+            energy,
+            freedom,
+            log_volume,
+        })
+    }
+
+    /// For each column `m` of `maps`, which has a row for each reading: `mᵀ K⁻¹ r` and `mᵀ K⁻¹ m`,
+    /// where `K` is the covariance of the kept readings. They are the slope and the curvature of the
+    /// log likelihood in a shift along `m`.
+    pub fn pull(
+        &self,
+        posterior: &Posterior,
+        kept: &[bool],
+        maps: &ArrayRef2<f64>,
+    ) -> (Array1<f64>, Array1<f64>) {
+        let weights = Zip::from(kept).and(&self.scales).map_collect(|&kept, s| f64::from(kept) / s);
+        let scaled = &maps.t() * &weights;
+        let mut seen = multiply(&scaled, &self.design);
+        posterior.root.solve_lower_triangular_in_place(view_mut(&mut seen).transpose_mut());
+        (
+            scaled.dot(&self.residuals) - seen.dot(&posterior.mean),
+            row_products(&scaled, &scaled) - row_products(&seen, &seen),
+        )
     }
 
     /// The expected change of the core.
@@ -110,7 +148,7 @@ impl Evidence {
 }
 
 /// The axes along which a covariance is more than rounding, and its standard deviation along each.
-pub(super) fn principal(
+pub(in crate::model) fn principal(
     covariance: &ArrayRef2<f64>,
 ) -> Result<(Array2<f64>, Array1<f64>), Breakdown> {
     if covariance.is_empty() {

@@ -6,7 +6,7 @@
 //! minimise Σ_e w_e (ŷ_e(x) − target_e)² + move_penalty · ‖x‖²   subject to the bounds
 //! ```
 
-use ndarray::{Array1, Array2, ArrayD, ArrayRef1, ArrayRef2, Axis, s};
+use ndarray::{Array1, Array2, ArrayD, ArrayRef1, Axis, s};
 use serde::Serialize;
 
 use super::complete::flyer_warning;
@@ -14,11 +14,10 @@ use super::descent::Descent;
 use super::explain::Sample;
 use super::goal::{Goal, Knob};
 use super::overflowed;
-use super::posterior::principal;
+use super::reach::Reach;
 use crate::data::{Inputs, input_field};
-use crate::model::{Model, score_ranges};
-use crate::tensor::algebra::{design, project};
-use crate::tensor::linalg::{Breakdown, add_product, multiply};
+use crate::model::{Feature, Model, followed_warning, score_ranges};
+use crate::tensor::linalg::{Breakdown, multiply};
 use crate::tensor::{Invalid, Measured};
 
 /// The best settings for one sample.
@@ -84,13 +83,12 @@ impl Model {
             Some((inputs, response)) => self.feedback(inputs, response)?,
             None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
         };
-        let respond = |scores: &ArrayRef2<f64>| {
-            self.factors.respond(&(multiply(scores, &self.factors.core) + &carried))
-        };
+        let mut now = self.forecast(&scores, &inputs.circumstances, false)?;
+        now.cores += &carried;
         let error =
             |response: &Array2<f64>| (&response.row(0) - &target).pow2().dot(&weights).sqrt();
 
-        let before = respond(&scores.values);
+        let before = self.expected(&now);
         let wanted = &target - &before.row(0);
         let values = self
             .best_values(&scores.values.row(0), &knobs, &wanted, &weights, goal.move_penalty)
@@ -99,8 +97,11 @@ impl Model {
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
         let advised = self.with_values(inputs, &knobs, &values).map_err(unreachable)?;
         let there = self.score(&advised).map_err(unreachable)?;
-        let after = respond(&there.values);
-        warnings.extend(scores.warnings);
+        now.cores += &multiply(&(&there.values - &scores.values), &self.factors.core);
+        now.settings.assign(&there.settings);
+        let after = self.expected(&now);
+        warnings.extend(now.warnings);
+        warnings.extend(self.feedback_warning(&knobs));
         match self.extrapolation_warning(&knobs, &values) {
             Some(warning) => warnings.push(warning),
             None => {
@@ -133,7 +134,7 @@ impl Model {
         let expected = self.expect(inputs, response)?;
         let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
         for index in (0..response.samples()).filter(|&index| !response.range(index).is_empty()) {
-            let sample = Sample::new(self, &expected, response, index);
+            let sample = Sample::new(self, &expected, index, response.sample(index));
             let account = sample.explain().map_err(overflowed("response"))?;
             sum += &account.effect();
             (measured, flyers) = (measured + 1, flyers + sample.suspects(&account).len());
@@ -155,10 +156,7 @@ impl Model {
         weights: &ArrayRef1<f64>,
         penalty: f64,
     ) -> Result<Vec<f64>, Breakdown> {
-        // The response changes only within its bases, so the problem shrinks to the core's size:
-        // with `Φᵀ W Φ = R Rᵀ`, it is to bring `Rᵀ core` close to `R⁺ Φᵀ W wanted`.
-        let (axes, sizes) = principal(&self.weighted_gram(weights))?;
-        let pull = project(&(wanted * weights).insert_axis(Axis(0)), &self.factors.bases);
+        let Reach { learnt, known: direct, wanted } = Reach::new(self, knobs, wanted, weights)?;
         let scale = |knob: &Knob| self.inputs[knob.input].scale[knob.feature];
         let moves_to = |knob: &Knob, low: f64, high: f64| {
             ((low - knob.now) / scale(knob), (high - knob.now) / scale(knob))
@@ -173,8 +171,9 @@ impl Model {
             factors: &self.factors,
             scores: regressors.slice(s![..loadings.ncols()]).to_owned(),
             loadings,
-            wanted: pull.row(0).dot(&axes) / &sizes,
-            root: axes * sizes,
+            wanted,
+            root: learnt,
+            direct,
             penalty,
             bounds: knobs.iter().map(room).collect(),
             known: knobs.iter().map(known).collect(),
@@ -188,23 +187,6 @@ impl Model {
         Ok(knobs.iter().zip(&moves).map(value).collect())
     }
 
-    /// `Φᵀ W Φ`, where `Φ` maps a core to the whole response.
-    fn weighted_gram(&self, weights: &ArrayRef1<f64>) -> Array2<f64> {
-        let size = self.factors.core.ncols();
-        if weights.iter().all(|&weight| weight == weights[0]) {
-            return Array2::eye(size) * weights[0];
-        }
-        let counted: Vec<u32> =
-            (0..weights.len() as u32).filter(|&entry| weights[entry as usize] > 0.0).collect();
-        let mut gram = Array2::zeros((size, size));
-        for entries in counted.chunks(256) {
-            let rows = design(&self.factors.bases, entries);
-            let own = Array1::from_iter(entries.iter().map(|&entry| weights[entry as usize]));
-            add_product(&mut gram, 1.0, &(&rows.t() * &own), &rows);
-        }
-        gram
-    }
-
     /// A row for each knob: the change of the scores when it moves one standard deviation.
     fn loadings(&self, knobs: &[Knob]) -> Array2<f64> {
         let ranges: Vec<_> = score_ranges(&self.inputs).collect();
@@ -215,6 +197,11 @@ impl Model {
             all.slice_mut(s![first..first + own.len(), ranges[own[0].input].clone()])
                 .assign(&loadings.t());
             first += own.len();
+        }
+        for (mut row, _) in
+            all.rows_mut().into_iter().zip(knobs).filter(|(_, k)| k.effect.is_some())
+        {
+            row.fill(0.0);
         }
         all
     }
@@ -244,12 +231,22 @@ impl Model {
         Some(Binding { input: basis.name.clone(), index: knob.feature, feature, side, value })
     }
 
+    fn feedback_warning(&self, knobs: &[Knob]) -> Option<String> {
+        let is_moved = |feature: &&Feature| {
+            let is_it = |knob: &Knob| {
+                knob.feature == feature.index && self.inputs[knob.input].name == feature.input
+            };
+            knobs.iter().any(is_it)
+        };
+        followed_warning(&self.inputs, self.report.followed_errors.iter().filter(is_moved))
+    }
+
     fn extrapolation_warning(&self, knobs: &[Knob], values: &[f64]) -> Option<String> {
         const NAMED: usize = 8;
         let mut outside = knobs.iter().zip(values).filter_map(|(knob, value)| {
             let basis = &self.inputs[knob.input];
             let (low, high) = (basis.low[knob.feature], basis.high[knob.feature]);
-            (!(low..=high).contains(value)).then(|| {
+            (knob.effect.is_none() && !(low..=high).contains(value)).then(|| {
                 let (field, label) = (input_field(&basis.name), basis.feature_label(knob.feature));
                 format!("{label} of {field} is {value}, where training had {low} to {high}")
             })

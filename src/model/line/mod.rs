@@ -1,0 +1,147 @@
+//! What a model tracks on a running line: the effect of each context label and group, their drift,
+//! and the doubt in its slopes. See docs/line.md and docs/control.md.
+//!
+//! ```text
+//! core = regressors · C + Σ_components effect[labels](time) + u
+//! ```
+//!
+//! With the bases and the variances fixed, these weights are the state of a Kalman filter.
+
+mod dynamics;
+mod events;
+mod gauge;
+mod learn;
+mod place;
+mod plain;
+mod state;
+#[cfg(test)]
+mod tests;
+mod watch;
+mod weights;
+
+use std::collections::BTreeMap;
+
+use ndarray::{Array1, ArrayRef1};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::dynamics::{Component, Dynamics, Scope};
+pub(crate) use self::events::Announced;
+pub(crate) use self::gauge::Gauge;
+pub use self::learn::{Alarm, Observation, Observations};
+pub(crate) use self::place::Place;
+pub use self::state::LabelState;
+pub(crate) use self::state::Learnt;
+pub(crate) use self::watch::Watch;
+pub(crate) use self::weights::{Coupled, Found, Key, Resting, Weights};
+use super::Shared;
+use crate::tensor::limits;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Line {
+    pub dynamics: Shared<Dynamics>,
+    pub weights: Weights,
+    /// Events that no sample has come after yet, in order of time.
+    pub announced: Vec<Announced>,
+    /// The samples with readings so far: of the whole line, and of each label of each column.
+    pub seen: Seen,
+    pub labels: Vec<Shared<BTreeMap<String, Seen>>>,
+    pub watch: Watch,
+    pub gauge: Gauge,
+    /// For each entry, the variance of its mean outside the patterns.
+    pub mean_variances: Array1<f64>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Seen {
+    pub samples: usize,
+    /// The time of the last.
+    pub time: f64,
+}
+
+impl Seen {
+    fn add(&mut self, time: f64) {
+        let time = if self.samples == 0 { time } else { self.time.max(time) };
+        *self = Self { samples: self.samples.saturating_add(1), time };
+    }
+}
+
+impl Line {
+    /// A line that has seen nothing. `slopes` has a row for each pattern, with the prior variance of
+    /// its weight on each of the dynamics' directions.
+    pub fn new(
+        dynamics: Dynamics,
+        slopes: &ndarray::ArrayRef2<f64>,
+        mean_variances: Array1<f64>,
+    ) -> Self {
+        Self {
+            weights: Weights::new(slopes, dynamics.patterns.ncols()),
+            announced: Vec::new(),
+            seen: Seen { samples: 0, time: dynamics.origin },
+            labels: vec![Shared::default(); dynamics.columns.len()],
+            watch: Watch::default(),
+            gauge: Gauge::new(mean_variances.len()),
+            dynamics: dynamics.into(),
+            mean_variances,
+        }
+    }
+
+    /// Where each component's effect at a place is kept.
+    pub fn locate(&self, place: &Place) -> Vec<Found<'_>> {
+        let find = |component| self.weights.find(&self.dynamics, component, place);
+        (0..self.dynamics.components.len()).map(find).collect()
+    }
+
+    /// Each pattern's variance in the sum of those effects and of the slopes at `features`.
+    pub fn variances(
+        &self,
+        place: &Place,
+        found: &[Found],
+        features: &ArrayRef1<f64>,
+    ) -> Array1<f64> {
+        let mut variances = self.weights.variances(&self.dynamics, found, features);
+        for event in self.announced.iter().take_while(|event| event.time <= place.time) {
+            let component = event.key.component;
+            if found.iter().any(|found| found.component == component)
+                && place.key(&self.dynamics, component).as_ref() == Some(&event.key)
+            {
+                variances += &self.dynamics.components[component].step;
+            }
+        }
+        variances
+    }
+
+    /// Readies the state to learn from a sample: its effects are coupled, and brought to its time.
+    fn arrive(&mut self, place: &Place) {
+        self.apply_events_until(place.time);
+        self.weights.advance(&self.dynamics, place);
+        self.seen.add(place.time);
+        for (labels, &label) in self.labels.iter_mut().zip(&place.labels) {
+            let Some(label) = label else { continue };
+            if labels.len() < limits::LABELS || labels.contains_key(label) {
+                labels.entry(label.to_owned()).or_default().add(place.time);
+            }
+        }
+    }
+
+    /// Takes in a training sample that measured each pattern with the given precision. Only the
+    /// covariances change: a fit knows the means better, and sets them.
+    pub fn assume(
+        &mut self,
+        place: &Place,
+        regressors: &ArrayRef1<f64>,
+        precisions: &ArrayRef1<f64>,
+    ) {
+        self.arrive(place);
+        let (found, features) = (self.locate(place), self.dynamics.features(regressors));
+        let variances = self.variances(place, &found, &features);
+        let information = &precisions.view() / (variances * precisions + 1.0);
+        let loading = self.weights.loading(&found, &features);
+        self.weights.update(&loading, &information);
+    }
+
+    /// The bytes of what changes as it learns.
+    pub fn bytes(&self) -> usize {
+        let labels: usize = self.labels.iter().map(|labels| 96 * labels.len()).sum();
+        self.weights.bytes() + labels + 3 * size_of::<f64>() * self.mean_variances.len()
+    }
+}
