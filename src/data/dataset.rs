@@ -84,15 +84,7 @@ impl Dataset {
     /// Names the samples: a distinct text for each.
     pub fn with_ids(mut self, ids: Vec<String>) -> Result<Self, Invalid> {
         self.inputs.check_one_for_each_sample("ids", "ids", ids.len())?;
-        let mut seen = HashMap::new();
-        for (sample, id) in ids.iter().enumerate() {
-            check_label("ids", id, || format!("sample {sample}"))?;
-            if let Some(first) = seen.insert(id, sample) {
-                let problem =
-                    format!("expected distinct ids, got {id:?} for samples {first} and {sample}");
-                return Err(Invalid::new("ids", problem));
-            }
-        }
+        check_ids(&ids)?;
         self.ids = Some(ids);
         Ok(self)
     }
@@ -162,6 +154,20 @@ impl Dataset {
         let cells = self.layout.labels.sample_columns.iter().zip(&keys[sample]);
         cells.map(|(column, cell)| format!("{column} {cell:?}")).collect::<Vec<_>>().join(", ")
     }
+}
+
+/// Each id is a label that no other sample has.
+pub(crate) fn check_ids(ids: &[String]) -> Result<(), Invalid> {
+    let mut seen = HashMap::new();
+    for (sample, id) in ids.iter().enumerate() {
+        check_label("ids", id, || format!("sample {sample}"))?;
+        if let Some(first) = seen.insert(id, sample) {
+            let problem =
+                format!("expected distinct ids, got {id:?} for samples {first} and {sample}");
+            return Err(Invalid::new("ids", problem));
+        }
+    }
+    Ok(())
 }
 
 /// A table's key cells as one id, such as `A17/3`. Distinct keys give distinct ids.

@@ -30,6 +30,12 @@ pub(crate) struct Labels {
     pub sites: Option<Keys>,
     /// A name for each index of the last mode, or none.
     pub values: Vec<String>,
+    /// The column with each sample's time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_column: Option<String>,
+    /// The column with each sample's group.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group_column: Option<String>,
 }
 
 /// Key columns of a table, and their cells in each row.

@@ -6,8 +6,8 @@ use super::json::{Fields, JsonTensor};
 use super::names::Names;
 use super::tensor::entries;
 use super::text::{list, shorten};
-use super::{Budget, Tensor};
-use crate::data::{Inputs, input_field};
+use super::{Budget, GivenCircumstances, Tensor};
+use crate::data::{Inputs, check_ids, input_field};
 use crate::model::{InputBasis, Model};
 use crate::tensor::check::{check_shape, check_value};
 use crate::tensor::{Invalid, Measured};
@@ -44,6 +44,8 @@ pub(crate) struct Batch {
     pub inputs: Inputs,
     /// Whether this is one sample that came without the leading axis, and is answered without it.
     pub single: bool,
+    /// Distinct, where the request names its samples.
+    pub ids: Option<Vec<String>>,
 }
 
 impl Batch {
@@ -57,7 +59,7 @@ impl Batch {
     }
 
     pub fn new(model: &Model, given: Given, budget: &Budget) -> Result<Self, Invalid> {
-        let mut batch = Self { inputs: Inputs::new(), single: true };
+        let mut batch = Self { inputs: Inputs::new(), single: true, ids: None };
         for (name, mut tensor) in given {
             let Some(basis) = model.inputs.iter().find(|basis| basis.name == name) else {
                 let known = list(model.inputs.iter().map(|basis| &basis.name));
@@ -77,6 +79,18 @@ impl Batch {
             )),
             None => Ok(batch),
         }
+    }
+
+    /// Adds the samples' times, context, groups and ids.
+    pub fn with(
+        self,
+        model: &Model,
+        circumstances: GivenCircumstances,
+        budget: &Budget,
+    ) -> Result<Self, Invalid> {
+        let (inputs, ids) = circumstances.apply(self.inputs, Some(model), budget)?;
+        ids.as_deref().map(check_ids).transpose()?;
+        Ok(Self { inputs, ids, ..self })
     }
 
     pub fn samples(&self) -> usize {

@@ -10,12 +10,15 @@ use ndarray::{Array1, ArrayD, aview1};
 use serde::{Deserialize, Serialize};
 
 use super::Budget;
-use super::stored::{ANY, Format};
-use crate::data::{Dataset, Inputs, Labels};
+use super::names::folded_key;
+use super::stored::{ANY, Format, Stored};
+use crate::data::{Clock, Dataset, Effect, Event, Inputs, Labels};
 use crate::fit::Options;
 use crate::tensor::{Invalid, Measured};
 
-const FORMAT: Format = Format { name: "trmv-job", version: 1 };
+const FORMAT: Format = Format { name: "trmv-job", version: 2 };
+/// For a job with no [`Line`] and no fields. An older worker can run it, and must refuse any other.
+const FIRST_FORMAT: Format = Format { version: 1, ..FORMAT };
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
@@ -28,24 +31,81 @@ struct Meta<'a> {
     groups: Option<Cow<'a, [String]>>,
     keys: Option<Cow<'a, [Vec<String>]>>,
     warnings: Cow<'a, [String]>,
+    #[serde(default, skip_serializing_if = "Line::is_empty")]
+    line: Line<'a>,
+}
+
+/// What a job says of the line that made its samples.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+struct Line<'a> {
+    ids: Option<Cow<'a, [String]>>,
+    /// That of the array `time`.
+    clock: Option<Clock>,
+    context: Cow<'a, BTreeMap<String, Vec<Option<String>>>>,
+    events: Cow<'a, [Event]>,
+    /// The input and the feature of each array `effect_N`.
+    effects: Vec<(String, usize)>,
+}
+
+impl<'a> Line<'a> {
+    fn of(data: &'a Dataset) -> Self {
+        let circumstances = &data.inputs.circumstances;
+        let effects = data.effects.iter();
+        let effects = effects.flat_map(|(input, maps)| maps.keys().map(|&at| (input.clone(), at)));
+        Self {
+            ids: data.ids.as_deref().map(Cow::Borrowed),
+            clock: circumstances.time.as_ref().map(|times| times[0].clock()),
+            context: Cow::Borrowed(&circumstances.context),
+            events: data.events.as_slice().into(),
+            effects: effects.collect(),
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    fn add_to(self, mut data: Dataset, file: &mut Stored) -> Result<Dataset, Invalid> {
+        if let Some(clock) = self.clock {
+            let times: Array1<f64> = file.shaped("time", &[ANY])?;
+            data.inputs = data.inputs.with_time(times.into_iter().map(|time| clock.at(time)))?;
+        }
+        for (column, labels) in self.context.into_owned() {
+            data.inputs = data.inputs.with_context(column, labels)?;
+        }
+        data = self.ids.map(Cow::into_owned).into_iter().try_fold(data, Dataset::with_ids)?;
+        for (index, (input, feature)) in self.effects.into_iter().enumerate() {
+            let map = file.shaped(&format!("effect_{index}"), &data.layout.shape)?;
+            data = data.with_effect(&input, feature, Effect::Map(map))?;
+        }
+        data.with_events(self.events.into_owned())
+    }
 }
 
 pub(crate) fn write(data: &Dataset, options: &Options) -> Vec<u8> {
     let inputs = || data.inputs.iter();
+    let line = Line::of(data);
+    let is_first_format = line.is_empty() && data.layout.fields.is_empty();
+    let mut labels = Cow::Borrowed(&data.layout.labels);
+    if is_first_format && labels.group_column.is_some() {
+        labels.to_mut().group_column = None;
+    }
     let meta = Meta {
         options: Cow::Borrowed(options),
         inputs: inputs().map(|(name, input)| (name.to_owned(), input.shape.clone())).collect(),
         response_shape: data.response.shape().into(),
-        labels: Cow::Borrowed(&data.layout.labels),
+        labels,
         features: Cow::Borrowed(&data.features),
         groups: data.groups().map(Cow::Borrowed),
         keys: data.keys.as_deref().map(Cow::Borrowed),
         warnings: data.warnings.as_slice().into(),
+        line,
     };
     let response = &data.response;
     let input_values: usize = inputs().map(|(_, input)| input.values.len()).sum();
     let capacity = 8 * input_values + 12 * response.count() + 4 * response.samples();
-    let mut file = FORMAT.create(&meta, &data.layout, capacity);
+    let format = if is_first_format { FIRST_FORMAT } else { FORMAT };
+    let mut file = format.create(&meta, &data.layout, capacity);
     for (index, (_, input)) in inputs().enumerate() {
         file.floats(&format!("input_{index}"), &input.values);
     }
@@ -54,6 +114,13 @@ pub(crate) fn write(data: &Dataset, options: &Options) -> Vec<u8> {
     file.counts("readings", &counts);
     file.counts("entries", response.all().entries);
     file.floats("values", &aview1(response.all().values));
+    if let Some(times) = &data.inputs.circumstances.time {
+        file.floats("time", &Array1::from_iter(times.iter().map(|time| time.value())));
+    }
+    for (index, map) in data.effects.values().flat_map(BTreeMap::values).enumerate() {
+        let map = map.to_shape(&data.layout.shape[..]).expect("a map is one response");
+        file.floats(&format!("effect_{index}"), &map);
+    }
     file.finish()
 }
 
@@ -89,6 +156,21 @@ pub(crate) fn read(bytes: &[u8]) -> Result<(Dataset, Options), Invalid> {
     if let Some(groups) = meta.groups {
         data = data.with_groups(groups.into_owned())?;
     }
-    let data = Dataset { layout, warnings: meta.warnings.into_owned(), ..data };
-    Ok((data, meta.options.into_owned()))
+    let mut data = Dataset { layout, warnings: meta.warnings.into_owned(), ..data };
+    if data.layout.labels.group_column.is_none() {
+        data.layout.labels.group_column = key_column_with_groups(&data);
+    }
+    Ok((meta.line.add_to(data, &mut file)?, meta.options.into_owned()))
+}
+
+/// The first format does not name the group's column. It is nearly always a key, such as the lot.
+fn key_column_with_groups(data: &Dataset) -> Option<String> {
+    let samples = data.keys.as_ref()?.iter().zip(data.groups()?);
+    let holds_groups = |&(index, _): &(usize, &String)| {
+        samples.clone().all(|(key, group)| {
+            key.get(index).map(|cell| folded_key(cell)) == Some(folded_key(group))
+        })
+    };
+    let columns = &data.layout.labels.sample_columns;
+    columns.iter().enumerate().find(holds_groups).map(|(_, name)| name.clone())
 }

@@ -8,6 +8,12 @@ mod batch;
 pub mod bench;
 mod budget;
 #[cfg(feature = "server")]
+mod circumstances;
+#[cfg(feature = "server")]
+mod description;
+#[cfg(feature = "server")]
+mod effects;
+#[cfg(feature = "server")]
 pub(crate) mod job_file;
 pub(crate) mod json;
 pub(crate) mod model_file;
@@ -32,6 +38,11 @@ mod upload;
 #[cfg(feature = "server")]
 pub(crate) use batch::{Batch, Given, GivenResponse, check_inputs};
 pub(crate) use budget::Budget;
+#[cfg(feature = "server")]
+#[allow(unused_imports)]
+pub(crate) use circumstances::{
+    Cell, EventRequest, GivenCircumstances, JsonEvent, JsonTime, PerSample,
+};
 pub(crate) use names::Names;
 #[cfg(feature = "server")]
 pub(crate) use part::Part;

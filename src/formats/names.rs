@@ -83,7 +83,7 @@ pub(super) fn fold(name: &str) -> String {
 
 /// Appends text without its letter case and spaces. Letters that Unicode can spell in several ways,
 /// such as `é`, `µ` and the full-width ones, get one spelling.
-pub(super) fn fold_text(text: &str, out: &mut String) {
+fn fold_text(text: &str, out: &mut String) {
     let is_ink = |letter: &char| !letter.is_whitespace();
     if text.is_ascii() {
         out.extend(text.chars().filter(is_ink).map(|letter| letter.to_ascii_lowercase()));
@@ -92,6 +92,27 @@ pub(super) fn fold_text(text: &str, out: &mut String) {
             text.nfkc().filter(is_ink).flat_map(char::to_uppercase).flat_map(char::to_lowercase),
         );
     }
+}
+
+/// Appends a key without its letter case and spaces. A whole number also loses the zeros that
+/// spreadsheets add and remove, so `07`, `7` and `7.0` are one wafer, while `7.1` and `7.10` are two.
+pub(super) fn fold_key(cell: &str, out: &mut String) {
+    let (whole, fraction) = cell.split_once(['.', ',']).unwrap_or((cell, ""));
+    let is_whole = !whole.is_empty()
+        && whole.bytes().all(|byte| byte.is_ascii_digit())
+        && fraction.len() != 3
+        && fraction.bytes().all(|byte| byte == b'0');
+    if is_whole {
+        out.push_str(&whole[whole.find(|digit| digit != '0').unwrap_or(whole.len() - 1)..]);
+    } else {
+        fold_text(cell, out);
+    }
+}
+
+pub(super) fn folded_key(cell: &str) -> String {
+    let mut key = String::new();
+    fold_key(cell, &mut key);
+    key
 }
 
 /// `X (mm)` and `X [mm]` are the stem `X` with the unit `mm`.

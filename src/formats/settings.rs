@@ -6,7 +6,7 @@ use super::part::take;
 use super::table::{Dialect, RequestTables};
 use super::text::list;
 use super::upload::{archive_response, read_array};
-use super::{Budget, Given, GivenResponse, Part, check_inputs};
+use super::{Budget, Given, GivenCircumstances, GivenResponse, Part, check_inputs};
 use crate::data::Keys;
 use crate::model::Model;
 use crate::tensor::Invalid;
@@ -15,14 +15,18 @@ use crate::tensor::Invalid;
 #[derive(Default)]
 pub(crate) struct Settings {
     pub inputs: Given,
+    pub circumstances: GivenCircumstances,
     /// The cells that identify each sample, where they came from a table.
     pub keys: Option<Keys>,
     pub warnings: Vec<String>,
 }
 
 impl Settings {
-    pub fn from_json(inputs: Fields<JsonTensor>) -> Result<Self, Invalid> {
-        Ok(Self { inputs: check_inputs(inputs)?, ..Self::default() })
+    pub fn from_json(
+        inputs: Fields<JsonTensor>,
+        circumstances: GivenCircumstances,
+    ) -> Result<Self, Invalid> {
+        Ok(Self { inputs: check_inputs(inputs)?, circumstances, ..Self::default() })
     }
 
     /// A part named `inputs.NAME` holds that input. One named `inputs`, `arrays` or `body` holds all.
@@ -82,7 +86,7 @@ impl Settings {
         budget: &Budget,
         mut take_first: impl FnMut(&mut Archive) -> Result<(), Invalid>,
     ) -> Result<Self, Invalid> {
-        let mut given = Given::new();
+        let (mut given, mut from_archives) = (Given::new(), GivenCircumstances::default());
         let known = || list(model.inputs.iter().map(|input| &input.name));
         for part in parts {
             let named = model.inputs.iter().find(|input| Some(input.name.as_str()) == part.input());
@@ -104,7 +108,9 @@ impl Settings {
                             take_first(&mut archive)?;
                             archive_inputs(model, archive)
                         });
-                    given.extend(read.map_err(|error| part.blame(error))?);
+                    let (inputs, circumstances) = read.map_err(|error| part.blame(error))?;
+                    given.extend(inputs);
+                    from_archives.merge(circumstances)?;
                 }
                 [input] if part.is_array() => {
                     given.push((input.name.clone(), read_array(part, budget)?))
@@ -119,7 +125,9 @@ impl Settings {
                 _ => given.extend(tables.read(part, inputs)?),
             }
         }
-        Ok(Self { inputs: given, keys: tables.keys, warnings: tables.warnings })
+        let mut settings = tables.finish(given)?;
+        settings.circumstances.merge(from_archives)?;
+        Ok(settings)
     }
 }
 
@@ -128,13 +136,18 @@ fn count_tables(parts: &[Part]) -> usize {
 }
 
 /// An input is `x_NAME`, as in training, or plain `NAME`. A training file can be sent as it is.
-fn archive_inputs(model: &Model, mut archive: Archive) -> Result<Given, Invalid> {
+fn archive_inputs(
+    model: &Model,
+    mut archive: Archive,
+) -> Result<(Given, GivenCircumstances), Invalid> {
     let is_input = |name: &str| model.inputs.iter().any(|input| input.name == name);
     let (members, mut given) = (archive.names(), Given::new());
     for member in &members {
+        let has_other_meaning = ["y", "mask", "group", "id", "time"].contains(&member.as_str())
+            || member.starts_with("context_");
         let name = match member.strip_prefix("x_") {
             Some(name) if is_input(name) => name,
-            _ if ["y", "mask", "group"].contains(&member.as_str())
+            _ if has_other_meaning
                 && (!is_input(member) || members.contains(&format!("x_{member}"))) =>
             {
                 continue;
@@ -143,5 +156,5 @@ fn archive_inputs(model: &Model, mut archive: Archive) -> Result<Given, Invalid>
         };
         given.push((name.to_owned(), archive.numbers(member)?));
     }
-    Ok(given)
+    Ok((given, GivenCircumstances::from_archive(&mut archive)?))
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Axis, Ix2};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::json::{self, Fields, JsonTensor, Label};
-use super::text::quote;
-use super::{Budget, Tensor};
+use super::description::Description;
+use super::effects::JsonEffects;
+use super::json::{self, Fields, JsonTensor};
+use super::{Budget, EventRequest, GivenCircumstances, PerSample, Tensor};
 use crate::data::{Dataset, Inputs, input_field};
 use crate::fit::Options;
 use crate::tensor::Invalid;
@@ -44,8 +44,23 @@ pub(crate) struct JobRequest {
     /// For some response modes, counted from 0, a number or a point for each index.
     #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
     coordinates: Option<Fields<JsonTensor>>,
+    /// For some of those modes, the centre of each index's exposure field.
+    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+    fields: Option<Fields<JsonTensor>>,
+    /// For each sample, a name that no other has. Reports and replies call it by that.
+    ids: Option<PerSample>,
+    /// For each sample, when it was made: an RFC 3339 time, or a number in any unit.
+    time: Option<PerSample>,
+    /// For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// Maintenance and the like, which may have shifted the process. It needs `time`.
+    events: Option<Vec<EventRequest>>,
+    /// For some inputs, what their features are known to do. The others' effects are learnt.
+    #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
+    effects: Option<Fields<JsonEffects>>,
     /// For each sample, the lot or other group that it belongs to.
-    groups: Option<Vec<Label>>,
+    groups: Option<PerSample>,
     /// For some inputs, a name for each feature.
     #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
     features: Option<Fields<Vec<String>>>,
@@ -60,10 +75,12 @@ impl Submission {
         let mut features = request.features.unwrap_or_default().0;
         let inputs =
             training_inputs(super::batch::check_inputs(request.inputs)?, &mut features, budget)?;
-        let groups = request.groups.map(|groups| groups.into_iter().map(String::from).collect());
-        let data = Dataset::new(inputs, response)?;
-        let data =
-            describe(data, request.coordinates.unwrap_or_default(), groups, features, budget)?;
+        let JobRequest { ids, time, context, groups, coordinates, fields, effects, events, .. } =
+            request;
+        let circumstances = GivenCircumstances::from_json(ids, time, context, groups);
+        let description =
+            Description { circumstances, features, coordinates, fields, effects, events };
+        let data = description.add_to(Dataset::new(inputs, response)?, budget)?;
         Ok(Self { model: request.model, data, options: request.options.unwrap_or_default() })
     }
 }
@@ -86,37 +103,4 @@ pub(super) fn training_inputs(
         check_shape(&input_field(&name), &tensor.shape)?;
         inputs.with(name, tensor.into_array(budget)?)
     })
-}
-
-/// Adds what a request says about its data.
-pub(super) fn describe(
-    mut data: Dataset,
-    coordinates: Fields<JsonTensor>,
-    groups: Option<Vec<String>>,
-    features: BTreeMap<String, Vec<String>>,
-    budget: &Budget,
-) -> Result<Dataset, Invalid> {
-    for (key, positions) in coordinates.0 {
-        let Some(mode) = key.parse::<usize>().ok().filter(|mode| mode.to_string() == key) else {
-            let problem = format!(
-                "expected the number of a response mode, such as \"0\", got {}",
-                quote(&key)
-            );
-            return Err(Invalid::new("coordinates", problem));
-        };
-        let field = format!("coordinates.{mode}");
-        let positions = positions.check(&field)?;
-        positions.refuse_names()?;
-        let mut positions = positions.into_array(budget)?;
-        if positions.ndim() == 1 {
-            positions.insert_axis_inplace(Axis(1));
-        }
-        let positions = positions.into_dimensionality::<Ix2>();
-        let problem = "expected a list with a number or a point for each index";
-        data = data.with_coordinates(mode, positions.map_err(|_| Invalid::new(field, problem))?)?;
-    }
-    if let Some(groups) = groups {
-        data = data.with_groups(groups)?;
-    }
-    features.into_iter().try_fold(data, |data, (input, names)| data.with_features(&input, names))
 }

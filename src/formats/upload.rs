@@ -5,12 +5,14 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::json::{self, Fields, JsonTensor, Label};
+use super::description::Description;
+use super::effects::JsonEffects;
+use super::json::{self, Fields, JsonTensor};
 use super::numpy::{Archive, npy};
 use super::part::take;
-use super::submission::{describe, training_inputs};
+use super::submission::training_inputs;
 use super::table::{Columns, Dialect, TrainingTables};
-use super::{Budget, Part, Submission, Tensor};
+use super::{Budget, EventRequest, GivenCircumstances, Part, PerSample, Submission, Tensor};
 use crate::data::Dataset;
 use crate::fit::Options;
 use crate::tensor::Invalid;
@@ -28,8 +30,23 @@ pub(crate) struct JobSpec {
     /// For some response modes, counted from 0, a number or a point for each index.
     #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
     coordinates: Option<Fields<JsonTensor>>,
+    /// For some of those modes, the centre of each index's exposure field.
+    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+    fields: Option<Fields<JsonTensor>>,
+    /// For each sample, a name that no other has. Reports and replies call it by that.
+    ids: Option<PerSample>,
+    /// For each sample, when it was made: an RFC 3339 time, or a number in any unit.
+    time: Option<PerSample>,
+    /// For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// Maintenance and the like, which may have shifted the process. It needs `time`.
+    events: Option<Vec<EventRequest>>,
+    /// For some inputs, what their features are known to do. The others' effects are learnt.
+    #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
+    effects: Option<Fields<JsonEffects>>,
     /// For each sample, the lot or other group that it belongs to.
-    groups: Option<Vec<Label>>,
+    groups: Option<PerSample>,
     /// For some inputs, a name for each feature. For a table, the columns to use.
     #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
     features: Option<Fields<Vec<String>>>,
@@ -44,9 +61,10 @@ impl Submission {
         })?;
         let spec: JobSpec = json::read_within("spec", &spec.bytes, budget)?;
         let (columns, dialect) = (spec.columns.unwrap_or_default(), spec.csv.unwrap_or_default());
+        columns.check()?;
         let mut tables = TrainingTables::new(&columns, &dialect, budget);
         let mut features = spec.features.unwrap_or_default().0;
-        let data = match (take(&mut parts, "arrays")?, parts.first()) {
+        let (data, mut circumstances) = match (take(&mut parts, "arrays")?, parts.first()) {
             (Some(_), Some(other)) => {
                 return Err(Invalid::new(
                     &other.name,
@@ -56,19 +74,23 @@ impl Submission {
             (Some(arrays), None) => {
                 from_archive(&arrays, budget).map_err(|error| arrays.blame(error))?
             }
-            (None, _) => from_files(parts, &mut tables, &mut features, budget)?,
+            (None, _) => (
+                from_files(parts, &mut tables, &mut features, budget)?,
+                GivenCircumstances::default(),
+            ),
         };
-        let data = tables.describe(data)?;
-        if data.groups().is_some() && spec.groups.is_some() {
-            return Err(Invalid::new("groups", "expected groups here or in the files, got both"));
-        }
-        let groups = spec.groups.map(|groups| groups.into_iter().map(String::from).collect());
-        let data = describe(data, spec.coordinates.unwrap_or_default(), groups, features, budget)?;
+        let (data, from_tables) = tables.describe(data)?;
+        let JobSpec { ids, time, context, groups, coordinates, fields, effects, events, .. } = spec;
+        circumstances.merge(from_tables)?;
+        circumstances.merge(GivenCircumstances::from_json(ids, time, context, groups))?;
+        let description =
+            Description { circumstances, features, coordinates, fields, effects, events };
+        let data = description.add_to(data, budget)?;
         Ok(Self { model: spec.model, data, options: spec.options.unwrap_or_default() })
     }
 }
 
-fn from_archive(part: &Part, budget: &Budget) -> Result<Dataset, Invalid> {
+fn from_archive(part: &Part, budget: &Budget) -> Result<(Dataset, GivenCircumstances), Invalid> {
     let mut archive = Archive::open(&part.name, &part.bytes, budget)?;
     let (response, mask) = archive_response(&mut archive)?;
     let response = response.into_measured(mask)?;
@@ -78,10 +100,11 @@ fn from_archive(part: &Part, budget: &Budget) -> Result<Dataset, Invalid> {
             inputs.push((name.to_owned(), archive.numbers(&member)?));
         }
     }
-    let groups = archive.has("group").then(|| archive.labels("group")).transpose()?;
-    archive.finish("`y`, `x_NAME` for each input, `mask` and `group`")?;
+    let circumstances = GivenCircumstances::from_archive(&mut archive)?;
+    archive
+        .finish("`y`, `x_NAME` for each input, `mask`, `group`, `id`, `time` and `context_NAME`")?;
     let data = Dataset::new(training_inputs(inputs, &mut Features::new(), budget)?, response)?;
-    groups.into_iter().try_fold(data, Dataset::with_groups)
+    Ok((data, circumstances))
 }
 
 /// An archive's `y`, and its `mask` if it has one.

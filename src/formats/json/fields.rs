@@ -21,6 +21,14 @@ use crate::tensor::Invalid;
 pub(crate) struct JsonTensor(Result<Tensor, Invalid>);
 
 impl JsonTensor {
+    pub fn of(json: &RawValue) -> Self {
+        Self(scan::tensor(json.get()))
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.0.is_ok()
+    }
+
     pub fn check(self, field: impl Into<String>) -> Result<Tensor, Invalid> {
         let field = field.into();
         match self.0 {
@@ -32,7 +40,7 @@ impl JsonTensor {
 
 impl<'de> Deserialize<'de> for JsonTensor {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        <&RawValue>::deserialize(deserializer).map(|json| Self(scan::tensor(json.get())))
+        <&RawValue>::deserialize(deserializer).map(Self::of)
     }
 }
 
@@ -115,24 +123,5 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Fields<T> {
             }
         }
         deserializer.deserialize_map(Distinct(PhantomData))
-    }
-}
-
-/// Text or a number that says which samples belong together.
-#[derive(Debug, serde::Deserialize, ToSchema)]
-#[serde(untagged, expecting = "expected text or a number")]
-pub(crate) enum Label {
-    Text(String),
-    Whole(i64),
-    Number(f64),
-}
-
-impl From<Label> for String {
-    fn from(label: Label) -> Self {
-        match label {
-            Label::Text(text) => text,
-            Label::Whole(number) => number.to_string(),
-            Label::Number(number) => number.to_string(),
-        }
     }
 }

@@ -11,9 +11,10 @@ mod write;
 
 use serde::de::DeserializeOwned;
 use serde_json::error::Category;
+use serde_json::value::RawValue;
 
 #[cfg(feature = "server")]
-pub(crate) use self::fields::{Fields, JsonTensor, Label};
+pub(crate) use self::fields::{Fields, JsonTensor};
 pub(crate) use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
 use super::Budget;
 use super::text::{self, NotUnicode};
@@ -54,6 +55,14 @@ pub(crate) fn read_part<T: DeserializeOwned>(part: &str, bytes: &[u8]) -> Result
     }
     // Only a document that fails pays for a second look, and for tracking the path to each field.
     serde_json::from_str(&text).or_else(|_| read_slowly(part, &standardise(&text)))
+}
+
+/// Reads a value that was kept as text when its document was read.
+pub(crate) fn read_raw<T: DeserializeOwned>(field: &str, json: &RawValue) -> Result<T, Invalid> {
+    read_slowly("", json.get().as_bytes()).map_err(|inner| {
+        let dot = if inner.field.is_empty() || inner.field.starts_with('[') { "" } else { "." };
+        Invalid { field: format!("{field}{dot}{}", inner.field), ..inner }
+    })
 }
 
 fn read_slowly<T: DeserializeOwned>(part: &str, text: &[u8]) -> Result<T, Invalid> {

@@ -1,5 +1,7 @@
 //! NumPy's `.npy` and `.npz` files, and the raw numbers in them.
 
+#[cfg(feature = "server")]
+mod cells;
 mod element;
 pub(crate) mod npy;
 mod npz;

@@ -34,14 +34,14 @@ pub(crate) fn header(dtype: &str, shape: &[usize]) -> Vec<u8> {
 
 /// An array whose header has been read.
 pub(super) struct Array<'a, R> {
-    field: &'a str,
+    pub field: &'a str,
     data: R,
     /// The bytes that the file has for its data.
     length: usize,
     order: Order,
     /// The type without its byte order, such as `f8`.
-    code: String,
-    shape: Vec<usize>,
+    pub code: String,
+    pub shape: Vec<usize>,
     is_fortran: bool,
 }
 

@@ -73,6 +73,12 @@ impl<'a> Archive<'a> {
         self.take(name, |array, budget| array.labels(budget))
     }
 
+    /// Times or labels.
+    #[cfg(feature = "server")]
+    pub fn cells(&mut self, name: &str) -> Result<crate::formats::PerSample, Invalid> {
+        self.take(name, |array, budget| array.cells(budget))
+    }
+
     /// Refuses any array that was not taken. `expected` says which ones have a meaning.
     pub fn finish(self, expected: &str) -> Result<(), Invalid> {
         if self.members.is_empty() {

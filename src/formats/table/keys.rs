@@ -3,31 +3,11 @@
 use std::collections::HashMap;
 
 use super::Table;
+use super::circumstances::Owners;
 use super::number::is_gap;
-use crate::formats::names::fold_text;
+use crate::formats::names::fold_key;
 use crate::formats::text::quote;
 use crate::tensor::{Invalid, limits};
-
-/// Appends a key without its letter case and spaces. A whole number also loses the zeros that
-/// spreadsheets add and remove, so `07`, `7` and `7.0` are one wafer, while `7.1` and `7.10` are two.
-pub(super) fn fold(cell: &str, out: &mut String) {
-    let (whole, fraction) = cell.split_once(['.', ',']).unwrap_or((cell, ""));
-    let is_whole = !whole.is_empty()
-        && whole.bytes().all(|byte| byte.is_ascii_digit())
-        && fraction.len() != 3
-        && fraction.bytes().all(|byte| byte == b'0');
-    if is_whole {
-        out.push_str(&whole[whole.find(|digit| digit != '0').unwrap_or(whole.len() - 1)..]);
-    } else {
-        fold_text(cell, out);
-    }
-}
-
-pub(super) fn folded(cell: &str) -> String {
-    let mut key = String::new();
-    fold(cell, &mut key);
-    key
-}
 
 type Spell = fn(&str, &mut String);
 
@@ -44,7 +24,7 @@ pub(super) struct Index {
 impl Index {
     /// With no columns, each row is a key of its own.
     pub fn new(table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
-        Self::by(table, columns, fold)
+        Self::by(table, columns, fold_key)
     }
 
     /// As [`Self::new`], but only the very same spelling is the same key.
@@ -99,6 +79,22 @@ impl Samples {
         })
     }
 
+    /// The sample of each row of `table` that has one.
+    pub fn owners(&self, table: &Table, columns: &[usize]) -> Result<Owners, Invalid> {
+        let (mut of_rows, mut key) = (Vec::new(), String::new());
+        for row in 0..table.len() {
+            table.key(row, columns, fold_key, &mut key)?;
+            of_rows.extend(self.index.by_key.get(&key).map(|&sample| (row, sample)));
+        }
+        Ok(Owners { of_rows, samples: self.keys.len() })
+    }
+
+    /// The same for the table that the samples came from.
+    pub fn own_rows(&self) -> Owners {
+        let of_rows = self.index.of_row.iter().copied().enumerate().collect();
+        Owners { of_rows, samples: self.keys.len() }
+    }
+
     /// For each sample, its row in `table`. A sample's rows must all be `alike`.
     pub fn join(
         &self,
@@ -116,7 +112,7 @@ impl Samples {
         let (mut rows, mut unused) = (vec![None; self.keys.len()], Vec::new());
         let mut key = String::new();
         for row in 0..table.len() {
-            table.key(row, columns, fold, &mut key)?;
+            table.key(row, columns, fold_key, &mut key)?;
             let Some(&sample) = self.index.by_key.get(&key) else {
                 unused.push(row);
                 continue;

@@ -3,10 +3,14 @@
 //! [`Table`] is a file's cells as text, whatever its encoding, separator and title. The modules
 //! beside it give those cells a meaning. Every message names the file, the line and the column.
 
+mod circumstances;
+mod columns;
 mod dialect;
 mod features;
+mod fields;
 mod gaps;
 mod header;
+mod input_columns;
 mod keys;
 mod number;
 mod pairing;
@@ -20,10 +24,10 @@ pub(crate) mod write;
 
 use std::fmt::Display;
 
+pub(crate) use self::columns::Columns;
 pub(crate) use self::dialect::{Decimal, Delimiter, Dialect};
 pub(crate) use self::preview::Preview;
 pub(super) use self::request::RequestTables;
-pub(crate) use self::training::Columns;
 pub(super) use self::training::TrainingTables;
 use super::names::Names;
 use super::text::quote;

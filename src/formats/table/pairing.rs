@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::Table;
-use super::keys::{Index, fold};
+use super::keys::Index;
 use crate::formats::names;
 use crate::formats::text::list;
 use crate::tensor::Invalid;
@@ -71,7 +71,7 @@ impl Column {
         let (mut in_order, mut in_any_order, mut key) = (DefaultHasher::new(), 0u64, String::new());
         for cell in table.column(column) {
             key.clear();
-            fold(cell, &mut key);
+            names::fold_key(cell, &mut key);
             let mut alone = DefaultHasher::new();
             key.hash(&mut alone);
             key.hash(&mut in_order);

@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 
+use super::circumstances::{CircumstanceColumns, Owners};
+use super::input_columns::{column_names, find_columns};
 use super::keys::Samples;
 use super::pairing::{Pairing, Used};
 use super::sites::Sites;
 use super::{Dialect, Table};
-use crate::data::{Keys, Labels};
+use crate::data::{Keys, Labels, id_of};
 use crate::formats::text::{list, quote};
-use crate::formats::{Budget, Given, Part, Tensor};
+use crate::formats::{Budget, Cell, Given, Part, PerSample, Settings, Tensor};
 use crate::model::{InputBasis, Model};
 use crate::tensor::{Invalid, Measured};
 
@@ -23,8 +25,11 @@ pub(crate) struct RequestTables<'a> {
     /// Where there are several tables, and no keys to join them on.
     pairing: Option<Pairing>,
     /// The cells that a reply repeats for each sample.
-    pub keys: Option<Keys>,
-    pub warnings: Vec<String>,
+    keys: Option<Keys>,
+    /// Where readings came with keys, which then tell the samples apart.
+    ids: Option<PerSample>,
+    circumstances: CircumstanceColumns,
+    warnings: Vec<String>,
 }
 
 impl<'a> RequestTables<'a> {
@@ -44,13 +49,15 @@ impl<'a> RequestTables<'a> {
             pairing: (!is_only_table && model.layout.labels.sample_columns.is_empty())
                 .then(Pairing::default),
             keys: None,
+            ids: None,
+            circumstances: CircumstanceColumns::of(model),
             warnings: Vec::new(),
         }
     }
 
     /// Readings, from a table with the columns of the one that trained the model. It must come first.
     pub fn response(&mut self, part: &Part) -> Result<Measured, Invalid> {
-        let Labels { sample_columns, sites, values } = &self.model.layout.labels;
+        let Labels { sample_columns, sites, values, .. } = &self.model.layout.labels;
         if values.is_empty() {
             let problem = "expected a .npy file, since the model was not trained on a table";
             return Err(Invalid::new(&part.name, problem));
@@ -72,6 +79,10 @@ impl<'a> RequestTables<'a> {
             None => None,
         };
         let readings = table.readings(value_columns, &samples.index, sites.as_ref())?;
+        let found = self.circumstances.find(&table)?;
+        self.circumstances.read(&mut table, &found, |_| Ok(samples.own_rows()), self.budget)?;
+        let ids = samples.keys.iter().map(|key| Cell::text(id_of(key)));
+        self.ids = (!keys.is_empty()).then(|| PerSample::Each(ids.collect()));
         self.keys = (!keys.is_empty())
             .then(|| Keys { columns: sample_columns.clone(), rows: samples.keys.clone() });
         self.samples = Some(samples);
@@ -98,9 +109,11 @@ impl<'a> RequestTables<'a> {
             self.samples = Some(first_rows);
         }
 
+        let found = self.circumstances.find(&table)?;
+        let taken: Vec<usize> = keys.iter().copied().chain(found.columns()).collect();
         let (mut given, mut rows, mut owners) = (Vec::new(), Vec::new(), HashMap::new());
         for input in inputs {
-            let columns = find_columns(&mut table, input, &keys, inputs.len() == 1)?;
+            let columns = find_columns(&mut table, input, &taken, inputs.len() == 1)?;
             for &column in &columns {
                 if let Some(other) = owners.insert(column, &input.name) {
                     let (name, input) = (&table.header[column], &input.name);
@@ -120,16 +133,26 @@ impl<'a> RequestTables<'a> {
             given.push((input.name.clone(), Tensor { shape, names: None, ..tensor }));
         }
 
+        let owners_of_rows = |table: &Table| match &self.samples {
+            Some(samples) => samples.owners(table, &keys),
+            None => {
+                Ok(Owners { of_rows: rows.iter().copied().zip(0..).collect(), samples: rows.len() })
+            }
+        };
+        self.circumstances.read(&mut table, &found, owners_of_rows, self.budget)?;
+
         let mut others = table.other_columns(keys.iter().chain(owners.keys()).copied());
         others.retain(|&column| !table.header[column].is_empty());
-        let (names, keys) = match (self.keys.is_none() && keys.is_empty(), others.is_empty()) {
+        let unused: Vec<usize> =
+            others.iter().copied().filter(|column| !taken.contains(column)).collect();
+        let (names, keys) = match (self.keys.is_none() && keys.is_empty(), unused.is_empty()) {
             // With no known keys, whatever else the rows say identifies them.
             (true, _) => (table.names(&others), others),
             (false, true) => (names, keys),
             (false, false) => {
                 let note = format!(
                     "left out {}: the model has no such features",
-                    list(table.names(&others))
+                    list(table.names(&unused))
                 );
                 table.warn(table.invalid(note));
                 (names, keys)
@@ -145,58 +168,17 @@ impl<'a> RequestTables<'a> {
         Ok(given)
     }
 
+    /// The request's inputs, with all else that the tables said.
+    pub fn finish(self, inputs: Given) -> Result<Settings, Invalid> {
+        let mut circumstances = self.circumstances.finish()?;
+        circumstances.ids = self.ids;
+        Ok(Settings { inputs, circumstances, keys: self.keys, warnings: self.warnings })
+    }
+
     fn check_pairing(&mut self, table: &Table) -> Result<(), Invalid> {
         let Some(pairing) = &mut self.pairing else { return Ok(()) };
         let advice =
             "put the rows in the same order, since the model was trained with no `sample` columns";
         pairing.check(table, &table.other_columns([]), Used::Features(&[]), advice)
     }
-}
-
-/// An input of one number needs no feature name: its own name serves.
-fn column_names(input: &InputBasis) -> Option<&[String]> {
-    input
-        .features
-        .as_deref()
-        .or_else(|| (input.size() == 1).then(|| std::slice::from_ref(&input.name)))
-}
-
-/// The column of each feature of an input. `INPUT.FEATURE` goes before plain `FEATURE`.
-fn find_columns(
-    table: &mut Table,
-    input: &InputBasis,
-    keys: &[usize],
-    is_alone: bool,
-) -> Result<Vec<usize>, Invalid> {
-    if let Some(names) = column_names(input) {
-        let qualified: Vec<String> =
-            names.iter().map(|name| format!("{}.{name}", input.name)).collect();
-        let found = table.look_for(&qualified)?;
-        let choose = |(index, found): (usize, Option<usize>)| {
-            if found.is_some() { &qualified[index] } else { &names[index] }
-        };
-        return table
-            .require(&found.into_iter().enumerate().map(choose).cloned().collect::<Vec<_>>());
-    }
-    let (name, size) = (quote(&input.name), input.size());
-    if !is_alone {
-        return Err(table.invalid(format!(
-            "the features of {name} have no names, so it needs a file of its own"
-        )));
-    }
-    let columns = table.numeric_columns(&table.other_columns(keys.iter().copied()), true)?;
-    if columns.len() != size {
-        let got = list(table.names(&columns));
-        return Err(table.at_line(
-            table.header_line,
-            format!("expected {size} columns of numbers for {name}, got {got}"),
-        ));
-    }
-    let taken = list(table.names(&columns));
-    table.warn(
-        table.invalid(format!(
-            "the features of {name} have no names, so {taken} were taken in order"
-        )),
-    );
-    Ok(columns)
 }

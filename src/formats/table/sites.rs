@@ -6,9 +6,10 @@ use std::collections::{HashMap, HashSet};
 use ndarray::{Array2, ArrayRef2, Axis, s};
 
 use super::Table;
-use super::keys::{Index, folded};
+use super::keys::Index;
 use super::number::has_unit;
 use crate::data::Keys;
+use crate::formats::names::folded_key;
 use crate::formats::text::{list, quote};
 use crate::tensor::Invalid;
 
@@ -38,7 +39,7 @@ impl Sites {
         let place = |row: usize| -> Vec<Place> {
             let cell = |column: &usize| match numeric.iter().position(|numeric| numeric == column) {
                 Some(at) => Place::Number(numbers[(row, at)]),
-                None => Place::Text(folded(table.cell(row, *column))),
+                None => Place::Text(folded_key(table.cell(row, *column))),
             };
             columns.iter().map(cell).collect()
         };
@@ -117,7 +118,7 @@ impl Sites {
 
     /// The same rows, at the sites of a trained model.
     pub fn among(self, known: &Keys, table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
-        let key = |cells: &Vec<String>| Vec::from_iter(cells.iter().map(|cell| folded(cell)));
+        let key = |cells: &Vec<String>| Vec::from_iter(cells.iter().map(|cell| folded_key(cell)));
         let places: HashMap<_, usize> = known.rows.iter().map(key).zip(0..).collect();
         let spellings = Index::of_spellings(table, columns)?;
         let place = |&row: &usize| {

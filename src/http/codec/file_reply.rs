@@ -9,7 +9,7 @@ use super::{Pieces, little_endian, negotiate};
 use crate::data::Keys;
 use crate::formats::numpy::{ArchiveWriter, npy};
 use crate::formats::text::shorten;
-use crate::formats::{Budget, table};
+use crate::formats::{Batch, Budget, table};
 use crate::http::ApiError;
 use crate::model::Prediction;
 use crate::registry::Version;
@@ -56,8 +56,8 @@ impl FileFormat {
         self,
         version: &Version,
         (name, mut prediction): (&str, Prediction),
-        single: bool,
-        keys: Option<&Keys>,
+        Batch { single, ids, .. }: Batch,
+        keys: Option<Keys>,
         budget: &Budget,
     ) -> Result<Response, Invalid> {
         let warnings = std::mem::take(&mut prediction.warnings);
@@ -65,8 +65,17 @@ impl FileFormat {
             |array: ArrayD<f64>| if single { array.index_axis_move(Axis(0), 0) } else { array };
         let (media_type, body) = match self {
             Self::Csv => {
-                let table =
-                    table::write::prediction(&version.model.layout, keys, &prediction, budget)?;
+                let of_ids = |ids: Vec<String>| Keys {
+                    columns: vec!["id".to_owned()],
+                    rows: ids.into_iter().map(|id| vec![id]).collect(),
+                };
+                let keys = keys.or_else(|| ids.map(of_ids));
+                let table = table::write::prediction(
+                    &version.model.layout,
+                    keys.as_ref(),
+                    &prediction,
+                    budget,
+                )?;
                 ("text/csv; charset=utf-8", Body::from(table))
             }
             Self::Npy => {

@@ -65,8 +65,9 @@ impl<'a> Reply<'a> {
         }
     }
 
-    /// Adds the cells that identify each sample, if the request was a table.
-    pub fn keys(&mut self, keys: Option<&Keys>) {
+    /// Adds the samples' ids if they have any, and their key cells if the request was a table.
+    pub fn names(&mut self, ids: Option<&[String]>, keys: Option<&Keys>) {
+        ids.into_iter().for_each(|ids| self.field("ids", ids));
         keys.into_iter().for_each(|keys| self.field("keys", keys));
     }
 
@@ -95,6 +96,9 @@ impl<'a> Reply<'a> {
     ) -> Result<Vec<String>, Invalid> {
         let signature = model.signature(responses)?;
         self.tensor("signature", &signature.terms.into_dyn());
+        if let Some(terms) = signature.field_terms {
+            self.tensor("field_signature", &terms.into_dyn());
+        }
         self.tensor("signature_residual", &signature.residual.into_dyn());
         Ok(signature.warnings)
     }

@@ -11,7 +11,7 @@ use super::form::{FORM, Upload};
 use crate::formats::json;
 use crate::formats::numpy::{is_archive, npy};
 use crate::formats::table::Dialect;
-use crate::formats::{Batch, Budget, Given, Part};
+use crate::formats::{Batch, Budget, Given, GivenCircumstances, Part};
 use crate::http::{ApiError, AppState};
 use crate::model::Model;
 use crate::registry::Version;
@@ -68,6 +68,7 @@ impl ModelRequest {
     pub async fn respond(
         self,
         inputs: Given,
+        circumstances: GivenCircumstances,
         weight: usize,
         respond: impl FnOnce(&Version, Batch, &Budget) -> Result<Response, Invalid> + Send + 'static,
     ) -> Result<Response, ApiError> {
@@ -82,7 +83,7 @@ impl ModelRequest {
             let batch = Batch::new(&version.model, inputs, budget)?;
             version.model.check_reply_size(batch.samples())?;
             budget.hold("inputs", values * weight.min(4) * size_of::<f64>())?;
-            respond(&version, batch, budget)
+            respond(&version, batch.with(&version.model, circumstances, budget)?, budget)
         };
         payload.work(&state, is_heavy, work).await
     }

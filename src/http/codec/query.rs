@@ -6,6 +6,8 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use crate::formats::table::{Decimal, Delimiter, Dialect};
+use crate::formats::{Cell, GivenCircumstances, PerSample, json};
+use crate::tensor::Invalid;
 
 /// For `predict` and `complete`.
 #[derive(Deserialize, IntoParams)]
@@ -18,6 +20,12 @@ pub(in crate::http) struct PredictQuery {
     pub interval: Option<f64>,
     /// As in the JSON body, for a request that is a file.
     pub signature: Option<bool>,
+    /// The time of all samples, where the body has none.
+    time: Option<String>,
+    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
+    context: Option<String>,
+    /// The group of all samples, where the body has none.
+    groups: Option<String>,
     /// The code page of a CSV file that is not Unicode.
     encoding: Option<String>,
     /// The separator of a CSV file.
@@ -36,6 +44,12 @@ pub(in crate::http) struct PredictQuery {
 pub(in crate::http) struct EvaluateQuery {
     /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
     pub version: Option<String>,
+    /// The time of all samples, where the body has none.
+    time: Option<String>,
+    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
+    context: Option<String>,
+    /// The group of all samples, where the body has none.
+    groups: Option<String>,
     /// The code page of a CSV file that is not Unicode.
     encoding: Option<String>,
     /// The separator of a CSV file.
@@ -49,6 +63,10 @@ pub(in crate::http) struct EvaluateQuery {
 }
 
 impl PredictQuery {
+    pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
+        circumstances(&self.time, &self.context, &self.groups)
+    }
+
     pub fn dialect(&self) -> Dialect {
         Dialect {
             encoding: self.encoding.clone(),
@@ -60,6 +78,10 @@ impl PredictQuery {
 }
 
 impl EvaluateQuery {
+    pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
+        circumstances(&self.time, &self.context, &self.groups)
+    }
+
     pub fn dialect(&self) -> Dialect {
         Dialect {
             encoding: self.encoding.clone(),
@@ -68,4 +90,14 @@ impl EvaluateQuery {
             missing: self.missing,
         }
     }
+}
+
+fn circumstances(
+    time: &Option<String>,
+    context: &Option<String>,
+    groups: &Option<String>,
+) -> Result<GivenCircumstances, Invalid> {
+    let for_all = |text: &Option<String>| Some(PerSample::Same(Cell::text(text.as_deref()?)));
+    let context = context.as_ref().map(|text| json::read_part("context", text.as_bytes()));
+    Ok(GivenCircumstances::from_json(None, for_all(time), context.transpose()?, for_all(groups)))
 }

@@ -33,7 +33,8 @@ pub(in crate::http) struct JobUpload;
 impl PartialSchema for JobUpload {
     fn schema() -> RefOr<Schema> {
         let description = "`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, \
-            and perhaps `mask` and `group`; or `response` and `inputs.NAME` for each input, each a \
+            and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; \
+            or `response` and `inputs.NAME` for each input, each a \
             `.npy` or a CSV file, and for a `.npy` response perhaps `mask`. Any file may be gzipped.";
         let form = ObjectBuilder::new().description(Some(description));
         let form = form.property("spec", JobSpec::schema()).required("spec");

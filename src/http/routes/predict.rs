@@ -8,7 +8,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::data::Keys;
 use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{Batch, Budget, Settings};
+use crate::formats::{Batch, Budget, GivenCircumstances, PerSample, Settings};
 use crate::http::codec::{
     Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
 };
@@ -26,6 +26,15 @@ struct PredictRequest {
     /// Each of the model's inputs by name: samples first, or one sample without that axis.
     #[schema(value_type = BTreeMap<String, JsonTensor>)]
     inputs: Fields<JsonTensor>,
+    /// A name for each sample, which the reply repeats.
+    ids: Option<PerSample>,
+    /// When each sample is made. By default now, or for numbers the latest time seen.
+    time: Option<PerSample>,
+    /// Each sample's label in the model's context columns, such as its tool.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// The lot or other group of each sample.
+    groups: Option<PerSample>,
     /// Asks for `lower` and `upper`, which hold a new reading with this probability.
     #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
     interval: Option<f64>,
@@ -47,8 +56,12 @@ struct PredictReply<'a> {
     upper: Option<JsonTensor>,
     /// The overlay terms k1 to k20.
     signature: Option<JsonTensor>,
+    /// For a model with fields, the same terms in a site's position within its field.
+    field_signature: Option<JsonTensor>,
     /// What those terms leave of the prediction.
     signature_residual: Option<JsonTensor>,
+    /// Each sample's id, where the request has ids, or readings in a table with keys.
+    ids: Option<Vec<String>>,
     /// For a request that was a table, the cells that identify each sample.
     keys: Option<Keys>,
 }
@@ -86,33 +99,34 @@ async fn predict(
     } else {
         let request: PredictRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
-        Settings::from_json(request.inputs)?
+        let circumstances = GivenCircumstances::from_json(
+            request.ids,
+            request.time,
+            request.context,
+            request.groups,
+        );
+        Settings::from_json(request.inputs, circumstances)?
     };
     let signature = signature == Some(true);
     let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
 
-    let Settings { inputs, keys, mut warnings } = settings;
+    let Settings { inputs, mut circumstances, keys, mut warnings } = settings;
+    circumstances.merge(query.circumstances()?)?;
     let weight = 1 + 2 * usize::from(interval.is_some()) + 16 * usize::from(signature);
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let mut prediction = version.model.predict_at(&batch.inputs, interval)?;
         warnings.append(&mut prediction.warnings);
         if let Some(format) = format {
             prediction.warnings = warnings;
-            return format.respond(
-                version,
-                ("prediction", prediction),
-                batch.single,
-                keys.as_ref(),
-                budget,
-            );
+            return format.respond(version, ("prediction", prediction), batch, keys, budget);
         }
         let mut reply = Reply::new(version, batch.single, budget);
         reply.prediction("prediction", &prediction);
         if signature {
             warnings.extend(reply.signature(&version.model, &prediction.values)?);
         }
-        reply.keys(keys.as_ref());
+        reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, weight, respond).await
+    call.respond(inputs, circumstances, weight, respond).await
 }

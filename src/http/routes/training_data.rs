@@ -14,8 +14,8 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::jobs::JobPath;
-use crate::data::{Dataset, Inputs};
-use crate::formats::{job_file, json};
+use crate::data::{Circumstances, Dataset, Inputs};
+use crate::formats::{JsonTime, job_file, json};
 use crate::http::codec::{Path, Query, json_reply};
 use crate::http::{ApiError, AppState, Lease};
 use crate::model::Model;
@@ -37,6 +37,8 @@ struct Nested(Box<RawValue>);
 struct CompletedTraining<'a> {
     model: &'a str,
     version: i64,
+    /// Each sample's id, where the job has ids or a table's keys.
+    ids: Option<Vec<String>>,
     /// Samples first. The readings are as they were given.
     completed: Nested,
     warnings: Vec<String>,
@@ -61,7 +63,8 @@ async fn get_completed(
         let filled = model.complete(&usable(&data.inputs, model)?, &data.response, None)?;
         let (completed, warnings) = (Nested::of(&filled.values), model.report().warnings.clone());
         drop(filled);
-        reply(&CompletedTraining { model: name, version: *number, completed, warnings })
+        let ids = (0..data.response.samples()).map(|sample| data.id(sample)).collect();
+        reply(&CompletedTraining { model: name, version: *number, ids, completed, warnings })
     };
     state.offload(complete).await
 }
@@ -85,9 +88,14 @@ struct TrainingSample<'a> {
     index: usize,
     /// How many samples the job has.
     samples: usize,
+    /// Its id, where the job has ids or a table's keys.
+    id: Option<String>,
     /// Its cells in the table's sample columns, if it came from a table.
     key: Option<&'a [String]>,
     group: Option<&'a str>,
+    time: Option<JsonTime>,
+    /// Its label in each context column, or null where that is unknown.
+    context: BTreeMap<&'a str, Option<&'a str>>,
     /// By name, with null in the gaps.
     inputs: BTreeMap<&'a str, Nested>,
     /// Its readings, with null in the gaps.
@@ -123,11 +131,15 @@ async fn get_sample(
         let alone = |batch: &ArrayRefD<f64>| Nested::of(&batch.index_axis(Axis(0), 0));
         let each_input =
             data.inputs.names().filter_map(|name| Some((name, alone(&given.array(name)?))));
+        let Circumstances { time, context, .. } = &given.circumstances;
         reply(&TrainingSample {
             model: name,
             version: *number,
             index,
             samples,
+            id: data.id(index),
+            time: time.as_ref().map(|times| JsonTime(times[0])),
+            context: context.iter().map(|(name, labels)| (&**name, labels[0].as_deref())).collect(),
             key: data.keys.as_ref().map(|keys| keys[index].as_slice()),
             group: data.groups().map(|groups| groups[index].as_str()),
             inputs: each_input.collect(),
@@ -172,6 +184,7 @@ fn usable(inputs: &Inputs, model: &Model) -> Result<Inputs, Invalid> {
         let shape = [&[values.nrows()], &input.shape[..]].concat();
         usable = usable.with(name, values.into_shape_clone(shape).expect("a row is one sample"))?;
     }
+    usable.circumstances = inputs.circumstances.clone();
     Ok(usable)
 }
 

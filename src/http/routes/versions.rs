@@ -6,11 +6,12 @@ use std::sync::Arc;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use crate::data::Labels;
+use crate::data::{Clock, Labels};
 use crate::http::codec::Path;
 use crate::http::{ApiError, AppState};
 use crate::model::{InputBasis, Interface, Method, Model, Report};
@@ -47,6 +48,13 @@ pub(super) struct VersionDetail<'a> {
     response_shape: &'a [usize],
     /// For some response modes, the position of each index.
     coordinates: BTreeMap<String, Vec<Vec<f64>>>,
+    /// For some of those modes, the centre of each index's exposure field.
+    fields: BTreeMap<String, Vec<Vec<f64>>>,
+    /// How `time` is spelt: `number`, or `calendar` for RFC 3339. Null if the model has no time.
+    #[schema(value_type = Option<String>)]
+    clock: Option<Clock>,
+    /// Each context column, with the labels that training saw.
+    context: BTreeMap<&'a str, Vec<&'a str>>,
     labels: &'a Labels,
     report: &'a Report,
     /// The report's warnings. The reply to an import may have one more.
@@ -56,7 +64,7 @@ pub(super) struct VersionDetail<'a> {
     created_at: Timestamp,
 }
 
-/// An input of a model. Its lists have an element for each feature, in row-major order.
+/// An input of a model. Its lists of names and values have an element for each feature, in row-major order.
 #[derive(Serialize, ToSchema)]
 struct InputDetail<'a> {
     name: &'a str,
@@ -64,6 +72,8 @@ struct InputDetail<'a> {
     shape: &'a [usize],
     /// The features' names, if they have any.
     features: Option<&'a [String]>,
+    /// The indices of the features whose effects were stated, not learnt.
+    known_features: Vec<usize>,
     /// The mean in training, or 0 for a model with no intercept.
     centre: Vec<f64>,
     /// The least value in training.
@@ -134,17 +144,20 @@ async fn describe(
 impl<'a> VersionDetail<'a> {
     fn of(version: &'a Version) -> Self {
         let model = &version.model;
-        let coordinates = model.layout.coordinates.iter().map(|(mode, positions)| {
-            (mode.to_string(), positions.rows().into_iter().map(|row| row.to_vec()).collect())
-        });
+        let context = model.context_columns().iter();
+        let context =
+            context.map(|column| (column.as_str(), model.context_labels(column).collect()));
         Self {
             model: &version.name,
             version: version.number,
             method: model.method(),
             ranks: model.ranks(),
-            inputs: model.inputs.iter().map(InputDetail::of).collect(),
+            inputs: model.inputs.iter().map(|input| InputDetail::of(model, input)).collect(),
             response_shape: model.response_shape(),
-            coordinates: coordinates.collect(),
+            coordinates: points(&model.layout.coordinates),
+            fields: points(&model.layout.fields),
+            clock: model.clock(),
+            context: context.collect(),
             labels: &model.layout.labels,
             report: model.report(),
             warnings: model.report().warnings.clone(),
@@ -154,11 +167,17 @@ impl<'a> VersionDetail<'a> {
     }
 }
 
+fn points(by_mode: &BTreeMap<usize, Array2<f64>>) -> BTreeMap<String, Vec<Vec<f64>>> {
+    let rows = |points: &Array2<f64>| points.rows().into_iter().map(|row| row.to_vec()).collect();
+    by_mode.iter().map(|(mode, points)| (mode.to_string(), rows(points))).collect()
+}
+
 impl<'a> InputDetail<'a> {
-    fn of(input: &'a InputBasis) -> Self {
+    fn of(model: &Model, input: &'a InputBasis) -> Self {
         let [centre, low, high] =
             [&input.centre, &input.low, &input.high].map(|each| each.to_vec());
         let features = input.features.as_deref();
-        Self { name: &input.name, shape: &input.shape, features, centre, low, high }
+        let known_features = model.known_features(&input.name);
+        Self { name: &input.name, shape: &input.shape, features, known_features, centre, low, high }
     }
 }

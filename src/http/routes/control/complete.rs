@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::WEIGHING;
 use crate::data::Keys;
 use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{Batch, Budget, GivenResponse, Settings};
+use crate::formats::{Batch, Budget, GivenCircumstances, GivenResponse, PerSample, Settings};
 use crate::http::codec::{
     Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
 };
@@ -23,6 +23,15 @@ struct CompleteRequest {
     /// Each of the model's inputs by name: samples first, or one sample without that axis.
     #[schema(value_type = BTreeMap<String, JsonTensor>)]
     inputs: Fields<JsonTensor>,
+    /// A name for each sample, which the reply repeats.
+    ids: Option<PerSample>,
+    /// When each sample is made. By default now, or for numbers the latest time seen.
+    time: Option<PerSample>,
+    /// Each sample's label in the model's context columns, such as its tool.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// The lot or other group of each sample.
+    groups: Option<PerSample>,
     /// The same samples' readings, with gaps.
     response: JsonTensor,
     /// False or 0 where `response` holds no reading.
@@ -50,8 +59,12 @@ struct CompleteReply<'a> {
     suspects: Vec<Vec<Suspect>>,
     /// The overlay terms k1 to k20, with the expected value in the place of each flyer.
     signature: Option<JsonTensor>,
+    /// For a model with fields, the same terms in a site's position within its field.
+    field_signature: Option<JsonTensor>,
     /// What those terms leave of that same map.
     signature_residual: Option<JsonTensor>,
+    /// Each sample's id, where the request has ids, or readings in a table with keys.
+    ids: Option<Vec<String>>,
     /// For a request that was a table, the cells that identify each sample.
     keys: Option<Keys>,
 }
@@ -87,15 +100,22 @@ pub(super) async fn complete(
     } else {
         let request: CompleteRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
+        let circumstances = GivenCircumstances::from_json(
+            request.ids,
+            request.time,
+            request.context,
+            request.groups,
+        );
         (
-            Settings::from_json(request.inputs)?,
+            Settings::from_json(request.inputs, circumstances)?,
             GivenResponse::from_json(request.response, request.mask)?,
         )
     };
     let signature = signature == Some(true);
     let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
 
-    let Settings { inputs, keys, mut warnings } = settings;
+    let Settings { inputs, mut circumstances, keys, mut warnings } = settings;
+    circumstances.merge(query.circumstances()?)?;
     let weight = WEIGHING * (1 + usize::from(interval.is_some()) + usize::from(signature));
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, readings) = (&version.model, batch.response(&version.model, response)?);
@@ -104,13 +124,7 @@ pub(super) async fn complete(
         warnings.append(&mut completed.warnings);
         if let Some(format) = format {
             completed.warnings = warnings;
-            return format.respond(
-                version,
-                ("completed", completed),
-                batch.single,
-                keys.as_ref(),
-                budget,
-            );
+            return format.respond(version, ("completed", completed), batch, keys, budget);
         }
         let mut reply = Reply::new(version, batch.single, budget);
         reply.prediction("completed", &completed);
@@ -118,10 +132,10 @@ pub(super) async fn complete(
         if signature {
             warnings.extend(reply.signature(model, &without_flyers(completed.values, &suspects))?);
         }
-        reply.keys(keys.as_ref());
+        reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, weight, respond).await
+    call.respond(inputs, circumstances, weight, respond).await
 }
 
 fn without_flyers(mut completed: ArrayD<f64>, suspects: &[Vec<Suspect>]) -> ArrayD<f64> {

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::WEIGHING;
 use crate::data::Keys;
 use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{Batch, Budget, GivenResponse, Settings};
+use crate::formats::{Batch, Budget, GivenCircumstances, GivenResponse, PerSample, Settings};
 use crate::http::codec::{
     Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, Reply,
 };
@@ -22,6 +22,15 @@ struct EvaluateRequest {
     /// Each of the model's inputs by name: samples first, or one sample without that axis.
     #[schema(value_type = BTreeMap<String, JsonTensor>)]
     inputs: Fields<JsonTensor>,
+    /// A name for each sample, which the reply repeats.
+    ids: Option<PerSample>,
+    /// When each sample is made. By default now, or for numbers the latest time seen.
+    time: Option<PerSample>,
+    /// Each sample's label in the model's context columns, such as its tool.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// The lot or other group of each sample.
+    groups: Option<PerSample>,
     /// The same samples' readings, with gaps.
     response: JsonTensor,
     /// False or 0 where `response` holds no reading.
@@ -35,6 +44,8 @@ struct EvaluateReply<'a> {
     envelope: Envelope<'a>,
     #[serde(flatten)]
     evaluation: Evaluation,
+    /// Each sample's id, where the request has ids, or readings in a table with keys.
+    ids: Option<Vec<String>>,
     /// For a request that was a table, the cells that identify each sample.
     keys: Option<Keys>,
 }
@@ -58,20 +69,24 @@ pub(super) async fn evaluate(
     payload: Payload,
 ) -> Result<Response, ApiError> {
     let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
-    let (Settings { inputs, keys, mut warnings }, response) = if call.payload.is_file()? {
-        call.read_files(query.dialect(), Settings::read_with_response).await?
-    } else {
-        let EvaluateRequest { inputs, response, mask } = call.read().await?;
-        (Settings::from_json(inputs)?, GivenResponse::from_json(response, mask)?)
-    };
+    let (Settings { inputs, mut circumstances, keys, mut warnings }, response) =
+        if call.payload.is_file()? {
+            call.read_files(query.dialect(), Settings::read_with_response).await?
+        } else {
+            let EvaluateRequest { inputs, ids, time, context, groups, response, mask } =
+                call.read().await?;
+            let circumstances = GivenCircumstances::from_json(ids, time, context, groups);
+            (Settings::from_json(inputs, circumstances)?, GivenResponse::from_json(response, mask)?)
+        };
+    circumstances.merge(query.circumstances()?)?;
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let model = &version.model;
         let mut evaluation = model.evaluate(&batch.inputs, &batch.response(model, response)?)?;
         warnings.append(&mut evaluation.warnings);
         let mut reply = Reply::new(version, batch.single, budget);
         reply.fields(&evaluation);
-        reply.keys(keys.as_ref());
+        reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, WEIGHING, respond).await
+    call.respond(inputs, circumstances, WEIGHING, respond).await
 }

@@ -2,6 +2,7 @@
 
 mod complete;
 mod evaluate;
+mod feedback;
 mod recommend;
 
 use utoipa_axum::router::OpenApiRouter;

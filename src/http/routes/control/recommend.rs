@@ -10,16 +10,18 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::WEIGHING;
+use super::feedback::{Feedback, read_earlier};
+use crate::data::Inputs;
 use crate::formats::json::{Fields, JsonTensor, write_tensor};
 use crate::formats::text::{list, quote};
-use crate::formats::{Batch, Budget, GivenResponse, Names, check_inputs};
+use crate::formats::{Batch, Budget, GivenCircumstances, Names, PerSample, check_inputs};
 use crate::http::codec::{
     Envelope, ModelPath, ModelRequest, Path, Payload, Query, Reply, VersionQuery,
 };
 use crate::http::{ApiError, AppState};
 use crate::model::{Binding, Bounds, Goal, InputBasis, Model};
 use crate::registry::Version;
-use crate::tensor::Invalid;
+use crate::tensor::{Invalid, Measured};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -27,6 +29,13 @@ struct RecommendRequest {
     /// One sample's inputs, by name. Moves are counted from these values.
     #[schema(value_type = BTreeMap<String, JsonTensor>)]
     inputs: Fields<JsonTensor>,
+    /// When the sample is made. By default now, or for numbers the latest time seen.
+    time: Option<PerSample>,
+    /// The sample's label in the model's context columns, such as its tool.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// The lot or other group of the sample.
+    groups: Option<PerSample>,
     /// The inputs that may move, by name.
     #[schema(value_type = BTreeMap<String, Adjustment>)]
     adjust: Fields<Adjustment>,
@@ -46,6 +55,13 @@ struct RecommendRequest {
     /// hold several samples, whose effects are averaged.
     #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
     response_inputs: Option<Fields<JsonTensor>>,
+    /// When the samples in `response` were made. By default `time`.
+    response_time: Option<PerSample>,
+    /// Their labels, in the columns where they are not those of `context`.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    response_context: Option<Fields<PerSample>>,
+    /// Their groups. By default `groups`.
+    response_groups: Option<PerSample>,
 }
 
 /// How one input may move. A bound is one number for all features, an array with `null` where there
@@ -114,10 +130,17 @@ pub(super) async fn recommend(
     let weight =
         WEIGHING * earlier.as_ref().map_or(1, Batch::samples) + features.saturating_pow(2) / 8;
     let inputs = check_inputs(std::mem::take(&mut request.inputs))?;
+    let circumstances = GivenCircumstances::from_json(
+        None,
+        request.time.take(),
+        request.context.take(),
+        request.groups.take(),
+    );
+    let feedback = request.take_feedback(earlier);
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, mut reply) = (&version.model, Reply::new(version, batch.single, budget));
-        let advice =
-            model.recommend(&batch.inputs, &request.goal(model, &batch, earlier.as_ref())?)?;
+        let goal = request.goal(model, feedback.read(model, &batch, budget)?)?;
+        let advice = model.recommend(&batch.inputs, &goal)?;
         let as_json = |name| {
             let (values, mut json) = (advice.inputs.array(name)?, Vec::new());
             write_tensor(
@@ -133,20 +156,18 @@ pub(super) async fn recommend(
         reply.field("binding", &advice.binding);
         reply.finish(&advice.warnings)
     };
-    call.respond(inputs, weight, respond).await
-}
-
-async fn read_earlier(call: &ModelRequest, inputs: Fields<JsonTensor>) -> Result<Batch, ApiError> {
-    let rename =
-        |invalid: Invalid| Invalid { field: format!("response_{}", invalid.field), ..invalid };
-    let (version, inputs) = (call.version.clone(), check_inputs(inputs).map_err(rename)?);
-    let is_heavy = Batch::claimed_samples(&version.model, &inputs) > 1 || call.payload.is_large();
-    let read = move |budget: &Budget| Batch::new(&version.model, inputs, budget).map_err(rename);
-    call.payload.work(&call.state, is_heavy, read).await
+    call.respond(inputs, circumstances, weight, respond).await
 }
 
 impl RecommendRequest {
-    fn goal(self, model: &Model, batch: &Batch, earlier: Option<&Batch>) -> Result<Goal, Invalid> {
+    fn take_feedback(&mut self, earlier: Option<Batch>) -> Feedback {
+        let (time, groups) = (self.response_time.take(), self.response_groups.take());
+        let circumstances =
+            GivenCircumstances::from_json(None, time, self.response_context.take(), groups);
+        Feedback { response: self.response.take(), mask: self.mask.take(), earlier, circumstances }
+    }
+
+    fn goal(self, model: &Model, feedback: Option<(Inputs, Measured)>) -> Result<Goal, Invalid> {
         let adjust = self.adjust.0.into_iter().map(|(name, adjustment)| {
             let bounds = adjustment.bounds(&model.inputs[model.adjustable(&name)?])?;
             Ok((name, bounds))
@@ -154,17 +175,6 @@ impl RecommendRequest {
         let like_response = |field, tensor: Option<JsonTensor>| {
             let flat = tensor.map(|tensor| tensor.like_response(field, model)).transpose()?;
             Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
-        };
-        let feedback = match (self.response, earlier.unwrap_or(batch)) {
-            (Some(response), batch) => Some((
-                batch.inputs.clone(),
-                batch.response(model, GivenResponse::from_json(response, self.mask)?)?,
-            )),
-            (None, _) if earlier.is_some() || self.mask.is_some() => {
-                let problem = "expected readings to go with `mask` or `response_inputs`, got none";
-                return Err(Invalid::new("response", problem));
-            }
-            (None, _) => None,
         };
         Ok(Goal {
             adjust: adjust.collect::<Result<_, Invalid>>()?,

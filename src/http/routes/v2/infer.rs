@@ -14,7 +14,8 @@ use crate::registry::Version;
 
 /// Infer
 ///
-/// Input tensors carry the model's input names, and the output is `prediction`. With the header
+/// Input tensors carry the model's input names, and the output is `prediction`. `time`, `groups` and
+/// `context_NAME` may be tensors or parameters. With the header
 /// `Inference-Header-Content-Length`, the body is that much JSON and then the binary tensors.
 #[utoipa::path(post, path = "/v2/models/{name}/infer", tag = "inference protocol", params(ModelPath),
     request_body(content((InferenceRequest = "application/json"), (File = "application/octet-stream"))),
@@ -53,11 +54,12 @@ async fn answer(call: ModelRequest) -> Result<Response, ApiError> {
     let json_length = call.payload.headers.get(JSON_LENGTH).cloned();
     let read =
         move |budget: &Budget| request::read(&version.model, &body, json_length.as_ref(), budget);
-    let (inputs, wishes) = call.payload.work(&call.state, call.payload.is_large(), read).await?;
+    let (inputs, circumstances, wishes) =
+        call.payload.work(&call.state, call.payload.is_large(), read).await?;
     let weight = if wishes.interval.is_some() { 3 } else { 1 };
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let prediction = version.model.predict_at(&batch.inputs, wishes.interval)?;
         response::write(version, prediction, batch.single, wishes, budget)
     };
-    call.respond(inputs, weight, respond).await
+    call.respond(inputs, circumstances, weight, respond).await
 }

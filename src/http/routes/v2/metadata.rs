@@ -7,9 +7,12 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Chosen;
+use super::circumstances::Role;
+use crate::data::Clock;
 use crate::http::codec::ModelPath;
 use crate::http::routes::versions::VersionPath;
 use crate::http::{ApiError, AppState};
+use crate::model::{Model, TermKind};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct ServerMetadata {
@@ -32,6 +35,9 @@ pub(super) struct ModelMetadata {
     versions: Vec<String>,
     platform: &'static str,
     inputs: Vec<TensorMetadata>,
+    /// Time, context and groups, which a request may add to its `inputs`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    optional_inputs: Vec<TensorMetadata>,
     outputs: Vec<TensorMetadata>,
 }
 
@@ -101,8 +107,24 @@ pub(super) async fn get_model_metadata(
             .iter()
             .map(|input| tensor(&input.name, &input.shape))
             .collect(),
+        optional_inputs: optional_inputs(&version.model),
         outputs: vec![tensor("prediction", version.model.response_shape())],
     }))
+}
+
+/// They are kept out of `inputs`, since a client takes all of those to be required.
+fn optional_inputs(model: &Model) -> Vec<TensorMetadata> {
+    let time = model.clock().map(|clock| match clock {
+        Clock::Number => ("time".to_owned(), "FP64"),
+        Clock::Calendar => ("time".to_owned(), "BYTES"),
+    });
+    let context = model.context_columns().iter().map(|name| (format!("context_{name}"), "BYTES"));
+    let has_groups = model.report().terms.iter().any(|term| term.kind == TermKind::Group);
+    let all =
+        time.into_iter().chain(context).chain(has_groups.then(|| ("groups".to_owned(), "BYTES")));
+    all.filter(|(name, _)| Role::of(model, name).is_some())
+        .map(|(name, datatype)| TensorMetadata { name, datatype, shape: vec![-1] })
+        .collect()
 }
 
 /// Describe a version

@@ -1,6 +1,8 @@
 //! The Open Inference Protocol over REST, with Triton's binary tensor extension.
 
+mod circumstances;
 mod infer;
+mod input;
 mod metadata;
 mod request;
 mod response;

@@ -2,25 +2,28 @@
 
 use axum::http::HeaderValue;
 use serde::Deserialize;
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use super::circumstances::{Role, from_parameters};
+use super::input::{InferenceInput, TensorParameters};
 use super::response::{Datatype, Output, OutputName, Wishes};
-use crate::data::input_field;
-use crate::formats::json::{self, JsonTensor};
-use crate::formats::numpy::{Element, Order};
-use crate::formats::text::{quote, shorten};
-use crate::formats::{Budget, Given, Tensor, dense_entries};
+use crate::formats::{Budget, Given, GivenCircumstances, json};
 use crate::model::Model;
 use crate::tensor::{Invalid, limits};
 
 /// The level of `lower` and `upper` where a request names them and gives no `interval`.
 const USUAL_INTERVAL: f64 = 0.95;
+/// Every input and context column, the time and the groups.
+const MOST_TENSORS: usize = limits::INPUTS + limits::CONTEXT_COLUMNS + 2;
 
 #[derive(Deserialize, ToSchema)]
 pub(super) struct InferenceRequest {
     /// It comes back in the response.
     id: Option<String>,
-    parameters: Option<InferenceParameters>,
+    /// Also `time`, `groups` and `context_NAME`, each for all samples.
+    #[schema(value_type = Option<InferenceParameters>)]
+    parameters: Option<Box<RawValue>>,
     inputs: Vec<InferenceInput>,
     /// By default `prediction`, and with `interval` also `lower` and `upper`.
     outputs: Option<Vec<RequestedOutput>>,
@@ -36,33 +39,9 @@ struct InferenceParameters {
 }
 
 #[derive(Deserialize, ToSchema)]
-struct InferenceInput {
-    name: String,
-    shape: Vec<usize>,
-    /// Any type of number, or `BOOL`.
-    #[schema(example = "FP64")]
-    datatype: String,
-    parameters: Option<TensorParameters>,
-    /// Row-major, flat or nested. Absent where the tensor is binary.
-    data: Option<JsonTensor>,
-}
-
-#[derive(Deserialize, ToSchema)]
 struct RequestedOutput {
     name: OutputName,
     parameters: Option<TensorParameters>,
-}
-
-#[derive(Default, Deserialize, ToSchema)]
-struct TensorParameters {
-    /// The bytes of an input that is binary.
-    binary_data_size: Option<usize>,
-    /// Whether an output is to be binary.
-    binary_data: Option<bool>,
-    /// Triton's extension, which is refused.
-    classification: Option<u64>,
-    /// Triton's extension, which is refused.
-    shared_memory_region: Option<String>,
 }
 
 /// `json_length` is the header that says where the JSON ends and binary tensors begin.
@@ -71,7 +50,7 @@ pub(super) fn read(
     body: &[u8],
     json_length: Option<&HeaderValue>,
     budget: &Budget,
-) -> Result<(Given, Wishes), Invalid> {
+) -> Result<(Given, GivenCircumstances, Wishes), Invalid> {
     let (json, mut binary) = match json_length {
         None => (body, &[][..]),
         Some(value) => {
@@ -85,15 +64,34 @@ pub(super) fn read(
             })?
         }
     };
-    let request = match json {
-        [] if json_length.is_some() => raw_request(model, binary.len())?,
-        _ => json::read_within("body", json, budget)?,
+    let is_raw = json.is_empty() && json_length.is_some();
+    let request = match is_raw {
+        true => raw_request(model, binary.len())?,
+        false => json::read_within("body", json, budget)?,
     };
-    if request.inputs.len() > limits::INPUTS {
-        return Err(Invalid::too_large("inputs", "inputs", limits::INPUTS, request.inputs.len()));
+    if request.inputs.len() > MOST_TENSORS {
+        return Err(Invalid::too_large("inputs", "tensors", MOST_TENSORS, request.inputs.len()));
     }
-    let inputs = request.inputs.into_iter().map(|input| input.read(&mut binary, budget));
-    let inputs = inputs.collect::<Result<_, _>>()?;
+    let (parameters, mut circumstances) = match &request.parameters {
+        Some(json) => {
+            let circumstances = from_parameters(model, json)?;
+            (json::read_raw("parameters", json)?, circumstances)
+        }
+        None => {
+            let parameters =
+                InferenceParameters { binary_data_output: Some(is_raw), ..Default::default() };
+            (parameters, GivenCircumstances::default())
+        }
+    };
+    let mut inputs = Given::new();
+    for input in request.inputs {
+        match Role::of(model, &input.name.clone()) {
+            Some(role) => {
+                circumstances.merge(role.given(input.read_cells(&mut binary, budget)?))?
+            }
+            None => inputs.push(input.read(&mut binary, budget)?),
+        }
+    }
     if !binary.is_empty() {
         return Err(Invalid::new(
             "body",
@@ -102,11 +100,8 @@ pub(super) fn read(
     }
     Ok((
         inputs,
-        wishes(
-            request.id,
-            request.parameters.unwrap_or_default(),
-            request.outputs.unwrap_or_default(),
-        )?,
+        circumstances,
+        wishes(request.id, parameters, request.outputs.unwrap_or_default())?,
     ))
 }
 
@@ -119,75 +114,9 @@ fn raw_request(model: &Model, bytes: usize) -> Result<InferenceRequest, Invalid>
         ));
     };
     let samples = bytes.div_ceil(input.size() * size_of::<f64>());
-    let input = InferenceInput {
-        name: input.name.clone(),
-        shape: [&[samples], &input.shape[..]].concat(),
-        datatype: "FP64".to_owned(),
-        parameters: Some(TensorParameters { binary_data_size: Some(bytes), ..Default::default() }),
-        data: None,
-    };
-    let parameters =
-        Some(InferenceParameters { binary_data_output: Some(true), ..Default::default() });
-    Ok(InferenceRequest { id: None, parameters, inputs: vec![input], outputs: None })
-}
-
-impl InferenceInput {
-    /// A binary tensor takes its bytes from the front of `binary`.
-    fn read(self, binary: &mut &[u8], budget: &Budget) -> Result<(String, Tensor), Invalid> {
-        let field = input_field(&shorten(&self.name, 200));
-        let invalid = |problem: String| Err(Invalid::new(&field, problem));
-        let parameters = self.parameters.unwrap_or_default();
-        parameters.refuse_extensions(&field)?;
-        let Some(&(element, ..)) = Element::ALL.iter().find(|(_, _, name)| *name == self.datatype)
-        else {
-            let got = quote(&self.datatype);
-            return invalid(match &*self.datatype {
-                "BF16" => format!("expected FP16, FP32 or FP64, got {got}; convert it to FP32"),
-                _ => format!("expected a numeric datatype, such as FP64 or FP32, got {got}"),
-            });
-        };
-        let count = dense_entries(&field, &self.shape)?;
-        let tensor = match (self.data, parameters.binary_data_size) {
-            (Some(data), None) => {
-                let data = data.check(&field)?;
-                data.refuse_names()?;
-                data.reshape(self.shape)?
-            }
-            (None, Some(size)) => {
-                let (shape, expected, left) = (&self.shape, count * element.size(), binary.len());
-                let Some(bytes) = binary.split_off(..size).filter(|_| size == expected) else {
-                    return invalid(format!(
-                        "expected {expected} bytes for the shape {shape:?}, got a binary_data_size of {size} \
-                         and {left} bytes left after Inference-Header-Content-Length"
-                    ));
-                };
-                budget.hold(&field, count * size_of::<f64>())?;
-                let mut values = Vec::with_capacity(count);
-                element.decode(Order::Little, bytes, &mut values);
-                Tensor::dense(field, self.shape, values)
-            }
-            _ => {
-                return invalid(
-                    "expected either `data` or `parameters.binary_data_size`".to_owned(),
-                );
-            }
-        };
-        Ok((self.name, tensor))
-    }
-}
-
-impl TensorParameters {
-    fn refuse_extensions(&self, field: &str) -> Result<(), Invalid> {
-        if self.shared_memory_region.is_some()
-            || self.classification.is_some_and(|classes| classes > 0)
-        {
-            return Err(Invalid::new(
-                field,
-                "expected neither shared memory nor classification, which are not offered",
-            ));
-        }
-        Ok(())
-    }
+    let shape = [&[samples], &input.shape[..]].concat();
+    let inputs = vec![InferenceInput::raw(input.name.clone(), shape, bytes)];
+    Ok(InferenceRequest { id: None, parameters: None, inputs, outputs: None })
 }
 
 fn wishes(

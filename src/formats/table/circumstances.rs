@@ -1,0 +1,202 @@
+//! Each sample's time, context and group, from whichever tables have those columns.
+
+use std::collections::BTreeMap;
+
+use super::Table;
+use super::keys::Index;
+use super::number::{is_gap, is_number};
+use crate::data::{Labels, Time};
+use crate::formats::circumstances::time::{self, DateOrder};
+use crate::formats::names::folded_key;
+use crate::formats::text::quote;
+use crate::formats::{Budget, Cell, GivenCircumstances, PerSample};
+use crate::model::Model;
+use crate::tensor::{Invalid, limits};
+
+/// The names of the columns, and what the tables so far have said of each sample.
+#[derive(Default)]
+pub(super) struct CircumstanceColumns {
+    time: Option<String>,
+    context: Vec<String>,
+    group: Option<String>,
+    times: Option<Vec<Option<Time>>>,
+    /// Where a sample has no time, unless a later table gives it one.
+    first_blank: Option<Invalid>,
+    labels: BTreeMap<String, Vec<Option<String>>>,
+    groups: Option<Vec<Option<String>>>,
+}
+
+/// Where one table has those columns.
+pub(super) struct Found {
+    time: Option<usize>,
+    context: Vec<Option<usize>>,
+    group: Option<usize>,
+}
+
+impl Found {
+    pub fn columns(&self) -> impl Iterator<Item = usize> {
+        self.context.iter().chain([&self.time, &self.group]).flatten().copied()
+    }
+}
+
+/// The rows that belong to a sample, each with that sample; and the number of samples.
+pub(super) struct Owners {
+    pub of_rows: Vec<(usize, usize)>,
+    pub samples: usize,
+}
+
+impl CircumstanceColumns {
+    pub fn new(time: Option<String>, context: Vec<String>, group: Option<String>) -> Self {
+        Self { time, context, group, ..Self::default() }
+    }
+
+    /// The columns that training named. A model that was given its times in another way has `time`.
+    pub fn of(model: &Model) -> Self {
+        let Labels { time_column, group_column, .. } = &model.layout.labels;
+        let time = model.clock().map(|_| time_column.as_deref().unwrap_or("time").to_owned());
+        Self::new(time, model.context_columns().to_vec(), group_column.clone())
+    }
+
+    pub fn find(&self, table: &Table) -> Result<Found, Invalid> {
+        let one = |name: &Option<String>| Ok(table.look_for(name.as_slice())?.pop().flatten());
+        let context = table.look_for(&self.context)?;
+        Ok(Found { time: one(&self.time)?, context, group: one(&self.group)? })
+    }
+
+    pub fn read(
+        &mut self,
+        table: &mut Table,
+        found: &Found,
+        owners: impl FnOnce(&Table) -> Result<Owners, Invalid>,
+        budget: &Budget,
+    ) -> Result<(), Invalid> {
+        if found.columns().next().is_none() {
+            return Ok(());
+        }
+        let owners = owners(table)?;
+        budget
+            .hold(&table.field, 16 * table.len() + 64 * owners.samples * found.columns().count())?;
+        if let Some(column) = found.time {
+            self.read_times(table, column, &owners)?;
+        }
+        for (name, column) in self.context.iter().zip(&found.context) {
+            let Some(column) = *column else { continue };
+            let labels = self.labels.entry(name.clone()).or_default();
+            let label = |row| Some(table.cell(row, column)).filter(|cell| !is_gap(cell));
+            agree(labels, table, column, &owners, label)?;
+        }
+        if let Some(column) = found.group {
+            // One spelling stands for all of a group's.
+            let index = Index::new(table, &[column])?;
+            let group = |row: usize| Some(table.cell(index.first_rows[index.of_row[row]], column));
+            agree(self.groups.get_or_insert_default(), table, column, &owners, group)?;
+        }
+        Ok(())
+    }
+
+    /// A gauge stamps each site as it reaches it, so a sample has the earliest of its rows' times.
+    fn read_times(
+        &mut self,
+        table: &mut Table,
+        column: usize,
+        owners: &Owners,
+    ) -> Result<(), Invalid> {
+        // Numbers follow the file's decimal mark.
+        let is_numeric = table.column(column).all(|cell| is_gap(cell) || is_number(cell));
+        let numbers = is_numeric.then(|| table.numbers(&[column])).transpose()?;
+        let order = DateOrder::proved_by(table.column(column));
+        let times = self.times.get_or_insert_with(|| vec![None; owners.samples]);
+        let mut clock = times.iter().flatten().next().map(|time| time.clock());
+        let (mut last, mut differing) = (None, None);
+        for &(row, sample) in &owners.of_rows {
+            let cell = table.cell(row, column);
+            let time = match (&numbers, last) {
+                _ if is_gap(cell) => continue,
+                (Some(numbers), _) => Time::Number(numbers[row]),
+                (None, Some((text, time))) if text == cell => time,
+                (None, _) => time::parse(cell, order)
+                    .map_err(|problem| table.at_cell(row, column, problem))?,
+            };
+            last = Some((cell, time));
+            let clock = *clock.get_or_insert(time.clock());
+            if clock != time.clock() {
+                let problem = format!("expected {clock}, as in other rows, got {}", quote(cell));
+                return Err(table.at_cell(row, column, problem));
+            }
+            let known = times[sample].get_or_insert(time);
+            if *known != time {
+                differing.get_or_insert(row);
+                *known = clock.at(known.value().min(time.value()));
+            }
+        }
+        let blank = owners.of_rows.iter().find(|&&(_, sample)| times[sample].is_none());
+        self.first_blank = blank.map(|&(row, _)| {
+            table.at_cell(
+                row,
+                column,
+                "expected a time, got a blank; fill it in, or remove the row",
+            )
+        });
+        if let Some(row) = differing {
+            let note =
+                "differs from the time in this sample's other rows; each sample has its earliest";
+            table.warn(table.at_cell(row, column, note));
+        }
+        Ok(())
+    }
+
+    /// A column that no table had, with the field of `columns` that names it.
+    pub fn lacking(&self) -> Option<(&'static str, &String)> {
+        let context = self.context.iter().find(|name| !self.labels.contains_key(*name));
+        let all = [
+            ("time", self.time.as_ref().filter(|_| self.times.is_none())),
+            ("context", context),
+            ("group", self.group.as_ref().filter(|_| self.groups.is_none())),
+        ];
+        all.into_iter().find_map(|(field, name)| Some((field, name?)))
+    }
+
+    pub fn finish(self) -> Result<GivenCircumstances, Invalid> {
+        self.first_blank.map_or(Ok(()), Err)?;
+        let texts = |texts: Vec<Option<String>>| {
+            PerSample::Each(
+                texts.into_iter().map(|text| text.map_or(Cell::Null, Cell::text)).collect(),
+            )
+        };
+        let times = self.times.map(|times| times.into_iter().flatten().map(Cell::from).collect());
+        Ok(GivenCircumstances {
+            ids: None,
+            time: times.map(PerSample::Each),
+            context: self.labels.into_iter().map(|(name, labels)| (name, texts(labels))).collect(),
+            groups: self.groups.map(texts),
+        })
+    }
+}
+
+/// Gives each sample the label of its rows, which must agree with all that came before.
+fn agree<'a>(
+    labels: &mut Vec<Option<String>>,
+    table: &Table,
+    column: usize,
+    owners: &Owners,
+    label_of: impl Fn(usize) -> Option<&'a str>,
+) -> Result<(), Invalid> {
+    labels.resize(owners.samples, None);
+    for &(row, sample) in &owners.of_rows {
+        let Some(label) = label_of(row) else { continue };
+        let known = labels[sample].get_or_insert_with(|| label.to_owned());
+        let problem = if label.len() > limits::LABEL_BYTES {
+            format!("expected at most {} bytes, got {}", limits::LABEL_BYTES, label.len())
+        } else if known != label && folded_key(known) != folded_key(label) {
+            format!(
+                "expected {}, as in this sample's other rows, got {}",
+                quote(known),
+                quote(label)
+            )
+        } else {
+            continue;
+        };
+        return Err(table.at_cell(row, column, problem));
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! Which columns of a request's table hold an input's features.
+
+use super::Table;
+use crate::formats::text::{list, quote};
+use crate::model::InputBasis;
+use crate::tensor::Invalid;
+
+/// An input of one number needs no feature name: its own name serves.
+pub(super) fn column_names(input: &InputBasis) -> Option<&[String]> {
+    input
+        .features
+        .as_deref()
+        .or_else(|| (input.size() == 1).then(|| std::slice::from_ref(&input.name)))
+}
+
+/// The column of each feature of an input. `INPUT.FEATURE` goes before plain `FEATURE`.
+pub(super) fn find_columns(
+    table: &mut Table,
+    input: &InputBasis,
+    taken: &[usize],
+    is_alone: bool,
+) -> Result<Vec<usize>, Invalid> {
+    if let Some(names) = column_names(input) {
+        let qualified: Vec<String> =
+            names.iter().map(|name| format!("{}.{name}", input.name)).collect();
+        let found = table.look_for(&qualified)?;
+        let choose = |(index, found): (usize, Option<usize>)| {
+            if found.is_some() { &qualified[index] } else { &names[index] }
+        };
+        return table
+            .require(&found.into_iter().enumerate().map(choose).cloned().collect::<Vec<_>>());
+    }
+    let (name, size) = (quote(&input.name), input.size());
+    if !is_alone {
+        return Err(table.invalid(format!(
+            "the features of {name} have no names, so it needs a file of its own"
+        )));
+    }
+    let columns = table.numeric_columns(&table.other_columns(taken.iter().copied()), true)?;
+    if columns.len() != size {
+        let got = list(table.names(&columns));
+        return Err(table.at_line(
+            table.header_line,
+            format!("expected {size} columns of numbers for {name}, got {got}"),
+        ));
+    }
+    let taken = list(table.names(&columns));
+    table.warn(
+        table.invalid(format!(
+            "the features of {name} have no names, so {taken} were taken in order"
+        )),
+    );
+    Ok(columns)
+}

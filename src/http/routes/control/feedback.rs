@@ -1,0 +1,88 @@
+//! Earlier readings that a recommendation is to allow for.
+
+use crate::data::Inputs;
+use crate::formats::json::{Fields, JsonTensor};
+use crate::formats::{
+    Batch, Budget, Cell, GivenCircumstances, GivenResponse, PerSample, check_inputs,
+};
+use crate::http::ApiError;
+use crate::http::codec::ModelRequest;
+use crate::model::Model;
+use crate::tensor::{Invalid, Measured};
+
+/// The fields of a request that begin with `response`, and its `mask`.
+pub(super) struct Feedback {
+    pub response: Option<JsonTensor>,
+    pub mask: Option<JsonTensor>,
+    /// Present where the readings were made with other inputs than the request's.
+    pub earlier: Option<Batch>,
+    pub circumstances: GivenCircumstances,
+}
+
+fn rename(invalid: Invalid) -> Invalid {
+    Invalid { field: format!("response_{}", invalid.field), ..invalid }
+}
+
+pub(super) async fn read_earlier(
+    call: &ModelRequest,
+    inputs: Fields<JsonTensor>,
+) -> Result<Batch, ApiError> {
+    let (version, inputs) = (call.version.clone(), check_inputs(inputs).map_err(rename)?);
+    let is_heavy = Batch::claimed_samples(&version.model, &inputs) > 1 || call.payload.is_large();
+    let read = move |budget: &Budget| Batch::new(&version.model, inputs, budget).map_err(rename);
+    call.payload.work(&call.state, is_heavy, read).await
+}
+
+impl Feedback {
+    /// What it does not say of its samples is as in `batch`, the sample that is to be corrected.
+    pub fn read(
+        self,
+        model: &Model,
+        batch: &Batch,
+        budget: &Budget,
+    ) -> Result<Option<(Inputs, Measured)>, Invalid> {
+        let Self { response, mask, earlier, circumstances } = self;
+        let Some(response) = response else {
+            let GivenCircumstances { time, context, groups, .. } = circumstances;
+            if earlier.is_some()
+                || mask.is_some()
+                || time.or(groups).is_some()
+                || !context.is_empty()
+            {
+                let problem = "expected readings to go with `mask` or `response_inputs` and the like, got none";
+                return Err(Invalid::new("response", problem));
+            }
+            return Ok(None);
+        };
+        let mut earlier = earlier.unwrap_or_else(|| Batch {
+            inputs: batch.inputs.clone(),
+            single: batch.single,
+            ids: None,
+        });
+        earlier.inputs.circumstances = Default::default();
+        let mut earlier = earlier.with(model, circumstances, budget).map_err(rename)?;
+        let mut inherited = batch.inputs.circumstances.select(&[0]);
+        let own = &earlier.inputs.circumstances;
+        inherited.context.retain(|column, _| !own.context.contains_key(column));
+        let label = |label: Option<String>| PerSample::Same(label.map_or(Cell::Null, Cell::text));
+        let inherited = GivenCircumstances {
+            ids: None,
+            time: inherited
+                .time
+                .filter(|_| own.time.is_none())
+                .map(|time| PerSample::Same(time[0].into())),
+            context: inherited
+                .context
+                .into_iter()
+                .map(|(column, mut labels)| (column, label(labels.remove(0))))
+                .collect(),
+            groups: inherited
+                .groups
+                .filter(|_| own.groups.is_none())
+                .map(|mut groups| label(groups.pop())),
+        };
+        earlier = earlier.with(model, inherited, budget).map_err(rename)?;
+        let readings = earlier.response(model, GivenResponse::from_json(response, mask)?)?;
+        Ok(Some((earlier.inputs, readings)))
+    }
+}
