@@ -27,6 +27,7 @@ def call(method: str, path: str, **request: Any) -> requests.Response:
 
 
 columns = {"sample": ["lot", "wafer"], "site": ["X", "Y"], "values": ["dx", "dy"], "group": "lot"}
+columns |= {"time": "time", "context": ["tool", "chuck"]}
 files = {
     "spec": (None, json.dumps({"model": "overlay", "columns": columns})),
     "response": ("overlay.csv", (FOLDER / "overlay.csv").read_bytes()),

@@ -30,6 +30,7 @@ struct Evaluation {
     version: i64,
     rmse: f64,
     samples: Vec<Sample>,
+    ids: Option<Vec<String>>,
     keys: Option<Keys>,
     warnings: Vec<String>,
 }
@@ -53,7 +54,7 @@ pub(super) fn evaluate(args: &EvaluateArgs) -> Result<(), Failure> {
     if args.json {
         return Ok(writeln!(out, "{}", reply.text()?)?);
     }
-    let Evaluation { model, version, rmse, samples, keys, warnings } = reply.json()?;
+    let Evaluation { model, version, rmse, samples, ids, keys, warnings } = reply.json()?;
     warn(&warnings);
     writeln!(
         out,
@@ -66,7 +67,8 @@ pub(super) fn evaluate(args: &EvaluateArgs) -> Result<(), Failure> {
     for (index, Sample { readings, rmse, p_value, suspects }) in samples.into_iter().enumerate() {
         let [error, p_value] = [rmse, p_value].map(|value| value.map_or(String::new(), figure));
         let key = keys.as_ref().and_then(|keys| keys.rows.get(index));
-        let name = key.map_or(index.to_string(), |cells| printable(&cells.join(", ")));
+        let name = key.map(|cells| cells.join(", ")).or_else(|| ids.as_ref()?.get(index).cloned());
+        let name = name.map_or(index.to_string(), |name| printable(&name));
         writeln!(out, "{readings:8}{error:>12}{p_value:>12}{:10}  {name}", suspects.len())?;
     }
     Ok(())

@@ -1,5 +1,7 @@
 //! Commands that send files to a running service.
 
+mod columns;
+mod effects;
 mod evaluate;
 mod files;
 mod predict;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use reqwest::blocking::RequestBuilder;
 use reqwest::blocking::multipart::Form;
 use reqwest::{Method, header};
+use serde_json::Value;
 
 use super::files::{self, CsvArgs, InputFile, has_extension};
 use super::service::{Service, ServiceArgs};
@@ -21,9 +22,42 @@ pub(super) struct SampleArgs {
     #[arg(long, value_name = "REF")]
     version: Option<String>,
     #[command(flatten)]
+    circumstances: CircumstanceArgs,
+    #[command(flatten)]
     csv: CsvArgs,
     #[command(flatten)]
     pub service: ServiceArgs,
+}
+
+#[derive(clap::Args)]
+#[command(
+    next_help_heading = "For all samples, where the files lack the columns that training named"
+)]
+struct CircumstanceArgs {
+    /// When they are made: a time such as 2026-03-01T14:05:00Z, or a number.
+    #[arg(long, allow_negative_numbers = true)]
+    time: Option<String>,
+    /// Their labels, such as tool=S1,chuck=A.
+    #[arg(long, value_name = "COLUMN=LABEL", value_delimiter = ',', value_parser = label)]
+    context: Vec<(String, String)>,
+    /// Their lot or other group.
+    #[arg(long, value_name = "LABEL")]
+    group: Option<String>,
+}
+
+fn label(text: &str) -> Result<(String, String), &'static str> {
+    let (column, label) = text
+        .split_once('=')
+        .ok_or("expected COLUMN=LABEL; a file's own context columns are read without this flag")?;
+    Ok((column.to_owned(), label.to_owned()))
+}
+
+impl CircumstanceArgs {
+    fn query(&self) -> [(&str, Option<String>); 3] {
+        let context = Value::from_iter(self.context.iter().cloned());
+        let context = (!self.context.is_empty()).then(|| context.to_string());
+        [("time", self.time.clone()), ("context", context), ("groups", self.group.clone())]
+    }
 }
 
 #[derive(clap::Args)]
@@ -44,6 +78,7 @@ impl SampleArgs {
         let request = service
             .request(Method::POST, &["models", &self.model, route])
             .query(&[("version", &self.version)])
+            .query(&self.circumstances.query())
             .query(&self.csv.fields());
         let mut form = Form::new().percent_encode_noop();
         if let Some(response) = response {

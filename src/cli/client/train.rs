@@ -8,6 +8,8 @@ use reqwest::blocking::multipart::Form;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use super::columns::ColumnArgs;
+use super::effects::EffectArgs;
 use super::files::{self, CsvArgs, InputFile};
 use super::service::{Service, ServiceArgs};
 use super::{printable, report, warn};
@@ -18,7 +20,7 @@ use crate::model::Step;
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  trmv train overlay --response overlay.csv --input settings.csv \\\n    \
-    --sample lot,wafer --site X,Y --values dx,dy --group lot"
+    --sample lot,wafer --site X,Y --values dx,dy --group lot --time time --context tool,chuck"
 )]
 pub(in crate::cli) struct TrainArgs {
     /// The model's name. Training adds a version to it.
@@ -32,7 +34,8 @@ pub(in crate::cli) struct TrainArgs {
     /// A .npy file with 0 where a .npy response was not measured.
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
-    /// All the data as one .npz, with y, x_NAME for each input, and perhaps mask and group.
+    /// All the data as one .npz, with y, x_NAME for each input, and perhaps mask, group, id,
+    /// time and context_NAME.
     #[arg(long, value_name = "FILE", conflicts_with_all = ["response", "inputs", "mask"])]
     arrays: Option<PathBuf>,
     /// trmv-bayes (the default), trmv-admm or tc-mtot.
@@ -44,7 +47,7 @@ pub(in crate::cli) struct TrainArgs {
     /// Any other option of the fit, such as ranks=[3,2] or lambda=cv. Repeat it for each.
     #[arg(long = "option", value_name = "NAME=VALUE", value_parser = option)]
     options: Vec<(String, Value)>,
-    /// A JSON file with more of the request, such as coordinates. Flags go before it.
+    /// A JSON file with more of the request, such as coordinates or events. Flags go before it.
     #[arg(long, value_name = "FILE")]
     spec: Option<PathBuf>,
     /// Print the job's id as soon as it is queued, and leave.
@@ -56,29 +59,11 @@ pub(in crate::cli) struct TrainArgs {
     #[command(flatten)]
     columns: ColumnArgs,
     #[command(flatten)]
+    effects: EffectArgs,
+    #[command(flatten)]
     csv: CsvArgs,
     #[command(flatten)]
     service: ServiceArgs,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "The columns of CSV files")]
-struct ColumnArgs {
-    /// The columns that identify a sample, in every file.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    sample: Vec<String>,
-    /// The columns that identify a site. Without them, the response has a row for each sample.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    site: Vec<String>,
-    /// The columns of readings.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    values: Vec<String>,
-    /// The column that names each sample's lot or other group.
-    #[arg(long, value_name = "COLUMN")]
-    group: Option<String>,
-    /// Columns to leave out.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    ignore: Vec<String>,
 }
 
 /// A value is JSON where it can be, with or without the brackets of a list, and else text.
@@ -147,21 +132,18 @@ impl TrainArgs {
             None => Map::new(),
         };
         spec.insert("model".to_owned(), json!(self.model));
-        let ColumnArgs { sample, site, values, group, ignore } = &self.columns;
-        let lists = [("sample", sample), ("site", site), ("values", values), ("ignore", ignore)];
-        let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
-        let field =
-            |name: &str, text: &Option<String>| Some((name.to_owned(), json!(text.as_ref()?)));
-        let columns =
-            lists.map(|(name, list)| (name.to_owned(), json!(list))).chain(field("group", group));
+        let method = self.method.as_ref().map(|method| ("method".to_owned(), json!(method)));
         let curvature = self.curvature.then(|| ("curvature".to_owned(), json!(true)));
-        let options =
-            self.options.iter().cloned().chain(field("method", &self.method)).chain(curvature);
+        let options = self.options.iter().cloned().chain(method).chain(curvature);
         for (name, fields) in [
-            ("columns", columns.collect()),
+            ("columns", self.columns.fields()),
+            ("effects", self.effects.fields()?),
             ("csv", self.csv.fields()),
             ("options", options.collect()),
         ] {
+            if fields.is_empty() {
+                continue;
+            }
             let object = spec.entry(name).or_insert_with(|| json!({})).as_object_mut();
             object
                 .ok_or_else(|| format!("--spec: expected `{name}` to be an object"))?

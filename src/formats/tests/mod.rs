@@ -1,13 +1,16 @@
 //! Each reader against a writer or a library that shares no code with it, and against damage.
 
 mod json;
+mod line;
 mod numpy;
 mod settings;
 mod stored;
 mod table;
 mod table_faults;
+mod table_line;
 mod table_replies;
 mod table_slips;
+mod time;
 
 use proptest::prelude::*;
 use proptest::sample::Index;

@@ -43,11 +43,30 @@ fn the_example_export_trains_and_predicts() {
     assert!(errors.contains("overlay, version 1"), "{errors}");
 
     let (succeeded, table, errors) = run("complete overlay settings.csv --response overlay.csv");
-    assert!(succeeded && table.contains("\nL101,1,-130,-26,0.81,1.81\r"), "{errors}");
+    assert!(succeeded && table.contains("\nL101,1,-130,-26,1.03,2.67\r"), "{errors}");
     assert_eq!(table.lines().count(), 1 + 72 * 89);
     let (succeeded, table, errors) = run("evaluate overlay settings.csv --response overlay.csv");
     assert!(succeeded && table.contains("suspects  lot, wafer"), "{errors}");
     assert_eq!(table.lines().filter(|line| line.contains("  L1")).count(), 72);
+}
+
+#[test]
+fn the_example_export_trains_with_its_time_context_and_effects() {
+    let app = TestApp::start();
+    let line = "--time time --context tool,chuck --effect settings.shift_x=k1";
+    let (succeeded, report, errors) =
+        run(&app.url, &format!("{TRAIN} --values dx,dy --group lot {line}"));
+    assert!(succeeded && !report.contains("left out"), "{report}{errors}");
+    for words in
+        ["tool, context", "chuck, context", "predicted from earlier ones", "Gain of the stated"]
+    {
+        assert!(report.contains(words), "{report}");
+    }
+    let (succeeded, table, errors) = run(&app.url, "predict overlay next_lot.csv");
+    assert!(succeeded && table.starts_with("lot,wafer,X,Y,dx,dy\r\nL113,1,"), "{errors}");
+    assert!(!errors.contains("tool") && !errors.contains("chuck"), "{errors}");
+    let (succeeded, _, errors) = run(&app.url, "predict overlay next_lot.csv --context tool=S2");
+    assert!(!succeeded && errors.contains("context.tool: expected it once"), "{errors}");
 }
 
 #[test]
@@ -57,6 +76,10 @@ fn a_failure_is_told_in_plain_words() {
         (format!("{TRAIN} --values dz"), "overlay.csv, line 1: expected the column \"dz\""),
         (format!("{TRAIN} --values dx --option ranks=[1]"), "options.ranks"),
         (format!("{TRAIN} --values dx --curvature --method tc-mtot"), "options.curvature"),
+        (format!("{TRAIN} --values dx --time tool"), "settings.csv, line 2, column \"tool\""),
+        (format!("{TRAIN} --values dx,dy --effect settings.lens=-2*k0"), "effects.settings.lens"),
+        (format!("{TRAIN} --values dx --effect lens=k1"), "expected INPUT.FEATURE=TERM"),
+        ("predict overlay next_lot.csv --context tool".to_owned(), "expected COLUMN=LABEL"),
         ("predict overlay next_lot.csv -o out.xlsx".to_owned(), "expected a .csv, .json"),
         ("predict overlay next_lot.csv -o ./next_lot.csv".to_owned(), "expected another file"),
         ("predict overlay nowhere.csv".to_owned(), "cannot read nowhere.csv"),

@@ -2,6 +2,7 @@
 
 mod control;
 mod jobs;
+mod line;
 mod models;
 mod predict;
 mod training_data;
