@@ -566,6 +566,24 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: time
+        in: query
+        description: The time of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: groups
+        in: query
+        description: The group of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
       - name: encoding
         in: query
         description: The code page of a CSV file that is not Unicode.
@@ -669,6 +687,24 @@ paths:
       - name: version
         in: query
         description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      - name: time
+        in: query
+        description: The time of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: groups
+        in: query
+        description: The group of all samples, where the body has none.
         required: false
         schema:
           type: string
@@ -836,6 +872,24 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: time
+        in: query
+        description: The time of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: groups
+        in: query
+        description: The group of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
       - name: encoding
         in: query
         description: The code page of a CSV file that is not Unicode.
@@ -1446,7 +1500,8 @@ paths:
       - inference protocol
       summary: Infer
       description: |-
-        Input tensors carry the model's input names, and the output is `prediction`. With the header
+        Input tensors carry the model's input names, and the output is `prediction`. `time`, `groups` and
+        `context_NAME` may be tensors or parameters. With the header
         `Inference-Header-Content-Length`, the body is that much JSON and then the binary tensors.
       operationId: infer
       parameters:
@@ -1756,6 +1811,18 @@ components:
       type: object
       description: What the columns of the tables mean. Names match whatever their case, spaces and units.
       properties:
+        context:
+          type: array
+          items:
+            type: string
+          description: The columns, in any table, with each sample's tool, chuck, product and the like.
+          default: []
+        field:
+          type: array
+          items:
+            type: string
+          description: The response's columns that identify a site's exposure field.
+          default: []
         group:
           type:
           - string
@@ -1780,6 +1847,12 @@ components:
             type: string
           description: The response's columns that identify a site. Without them, that table is wide.
           default: []
+        time:
+          type:
+          - string
+          - 'null'
+          description: The column, in any table, that says when a sample was made.
+          default: null
         values:
           type: array
           items:
@@ -1798,6 +1871,18 @@ components:
           completed:
             $ref: '#/components/schemas/Tensor'
             description: The readings as they were given, and the expected value of every other entry.
+          field_signature:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: For a model with fields, the same terms in a site's position within its field.
+            - type: 'null'
+          ids:
+            type:
+            - array
+            - 'null'
+            items:
+              type: string
+            description: Each sample's id, where the request has ids, or readings in a table with keys.
           keys:
             oneOf:
             - $ref: '#/components/schemas/Keys'
@@ -1837,6 +1922,25 @@ components:
       - inputs
       - response
       properties:
+        context:
+          type:
+          - object
+          - 'null'
+          description: Each sample's label in the model's context columns, such as its tool.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: The lot or other group of each sample.
+          - type: 'null'
+        ids:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: A name for each sample, which the reply repeats.
+          - type: 'null'
         inputs:
           type: object
           description: 'Each of the model''s inputs by name: samples first, or one sample without that axis.'
@@ -1865,6 +1969,11 @@ components:
           - boolean
           - 'null'
           description: Asks for the overlay signature, where the response is sites × (dx, dy).
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When each sample is made. By default now, or for numbers the latest time seen.
+          - type: 'null'
       additionalProperties: false
     CompletedTraining:
       type: object
@@ -1878,6 +1987,13 @@ components:
         completed:
           $ref: '#/components/schemas/NestedArrays'
           description: Samples first. The readings are as they were given.
+        ids:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: Each sample's id, where the job has ids or a table's keys.
         model:
           type: string
         version:
@@ -1948,6 +2064,26 @@ components:
           format: double
           description: A number that stands for a gap among readings and settings, such as -9999.
       additionalProperties: false
+    Effects:
+      anyOf:
+      - type: object
+        title: Effects by feature
+        additionalProperties:
+          anyOf:
+          - type: string
+          - type: object
+            title: A term with a gain
+            required:
+            - term
+            properties:
+              gain:
+                type: number
+                format: double
+              term:
+                type: string
+          - $ref: '#/components/schemas/Tensor'
+      - $ref: '#/components/schemas/Tensor'
+      description: 'The change of the response for one unit of each feature: a tensor of features × response, or for some features by name or index, a tensor or an overlay term from `k1` to `k20` and `field.k1` to `field.k20`.'
     Envelope:
       type: object
       description: What every reply of a model has.
@@ -1974,6 +2110,13 @@ components:
       - $ref: '#/components/schemas/Evaluation'
       - type: object
         properties:
+          ids:
+            type:
+            - array
+            - 'null'
+            items:
+              type: string
+            description: Each sample's id, where the request has ids, or readings in a table with keys.
           keys:
             oneOf:
             - $ref: '#/components/schemas/Keys'
@@ -1985,6 +2128,25 @@ components:
       - inputs
       - response
       properties:
+        context:
+          type:
+          - object
+          - 'null'
+          description: Each sample's label in the model's context columns, such as its tool.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: The lot or other group of each sample.
+          - type: 'null'
+        ids:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: A name for each sample, which the reply repeats.
+          - type: 'null'
         inputs:
           type: object
           description: 'Each of the model''s inputs by name: samples first, or one sample without that axis.'
@@ -2000,6 +2162,11 @@ components:
         response:
           $ref: '#/components/schemas/Tensor'
           description: The same samples' readings, with gaps.
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When each sample is made. By default now, or for numbers the latest time seen.
+          - type: 'null'
       additionalProperties: false
     Evaluation:
       type: object
@@ -2035,6 +2202,29 @@ components:
           - 'null'
           format: double
           description: '`−1 / log₁₀ spe`. Null from an `spe` of 1 upwards.'
+    EventRequest:
+      type: object
+      description: Maintenance, or anything else that may have shifted the process at a known time.
+      required:
+      - id
+      - time
+      properties:
+        context:
+          type:
+          - object
+          - 'null'
+          description: The label that it affects, in each of some columns. Without it, it affects the whole line.
+          additionalProperties:
+            $ref: '#/components/schemas/TextOrNumber'
+          propertyNames:
+            type: string
+        id:
+          $ref: '#/components/schemas/TextOrNumber'
+          description: A name that no other event has.
+        time:
+          $ref: '#/components/schemas/TextOrNumber'
+          description: When it took place, by the samples' clock.
+      additionalProperties: false
     FeatureRef:
       oneOf:
       - type: integer
@@ -2081,7 +2271,7 @@ components:
           - type: 'null'
         datatype:
           type: string
-          description: Any type of number, or `BOOL`.
+          description: Any type of number, or `BOOL`. Times and labels may also be `BYTES`.
           example: FP64
         name:
           type: string
@@ -2162,6 +2352,7 @@ components:
         parameters:
           oneOf:
           - $ref: '#/components/schemas/InferenceParameters'
+            description: Also `time`, `groups` and `context_NAME`, each for all samples.
           - type: 'null'
     InferenceResponse:
       type: object
@@ -2188,10 +2379,11 @@ components:
           - type: 'null'
     InputDetail:
       type: object
-      description: An input of a model. Its lists have an element for each feature, in row-major order.
+      description: An input of a model. Its lists of names and values have an element for each feature, in row-major order.
       required:
       - name
       - shape
+      - known_features
       - centre
       - low
       - high
@@ -2215,6 +2407,12 @@ components:
             type: number
             format: double
           description: The greatest value in training.
+        known_features:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: The indices of the features whose effects were stated, not learnt.
         low:
           type: array
           items:
@@ -2343,6 +2541,15 @@ components:
       - inputs
       - response
       properties:
+        context:
+          type:
+          - object
+          - 'null'
+          description: For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
         coordinates:
           type:
           - object
@@ -2352,6 +2559,22 @@ components:
             $ref: '#/components/schemas/Tensor'
           propertyNames:
             type: string
+        effects:
+          type:
+          - object
+          - 'null'
+          description: For some inputs, what their features are known to do. The others' effects are learnt.
+          additionalProperties:
+            $ref: '#/components/schemas/Effects'
+          propertyNames:
+            type: string
+        events:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/EventRequest'
+          description: Maintenance and the like, which may have shifted the process. It needs `time`.
         features:
           type:
           - object
@@ -2363,13 +2586,25 @@ components:
               type: string
           propertyNames:
             type: string
-        groups:
+        fields:
           type:
-          - array
+          - object
           - 'null'
-          items:
-            $ref: '#/components/schemas/Label'
-          description: For each sample, the lot or other group that it belongs to.
+          description: For some of those modes, the centre of each index's exposure field.
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: For each sample, the lot or other group that it belongs to.
+          - type: 'null'
+        ids:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: For each sample, a name that no other has. Reports and replies call it by that.
+          - type: 'null'
         inputs:
           type: object
           description: Each input by name, samples first.
@@ -2392,6 +2627,11 @@ components:
         response:
           $ref: '#/components/schemas/Tensor'
           description: The response, samples first.
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: 'For each sample, when it was made: an RFC 3339 time, or a number in any unit.'
+          - type: 'null'
       additionalProperties: false
       example:
         features:
@@ -2433,7 +2673,7 @@ components:
       - cancelled
     JobUpload:
       type: object
-      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask` and `group`; or `response` and `inputs.NAME` for each input, each a `.npy` or a CSV file, and for a `.npy` response perhaps `mask`. Any file may be gzipped.'
+      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; or `response` and `inputs.NAME` for each input, each a `.npy` or a CSV file, and for a `.npy` response perhaps `mask`. Any file may be gzipped.'
       required:
       - spec
       properties:
@@ -2459,6 +2699,15 @@ components:
               oneOf:
               - $ref: '#/components/schemas/Columns'
               - type: 'null'
+            context:
+              type:
+              - object
+              - 'null'
+              description: For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
+              additionalProperties:
+                $ref: '#/components/schemas/PerSample'
+              propertyNames:
+                type: string
             coordinates:
               type:
               - object
@@ -2472,6 +2721,22 @@ components:
               oneOf:
               - $ref: '#/components/schemas/Dialect'
               - type: 'null'
+            effects:
+              type:
+              - object
+              - 'null'
+              description: For some inputs, what their features are known to do. The others' effects are learnt.
+              additionalProperties:
+                $ref: '#/components/schemas/Effects'
+              propertyNames:
+                type: string
+            events:
+              type:
+              - array
+              - 'null'
+              items:
+                $ref: '#/components/schemas/EventRequest'
+              description: Maintenance and the like, which may have shifted the process. It needs `time`.
             features:
               type:
               - object
@@ -2483,19 +2748,36 @@ components:
                   type: string
               propertyNames:
                 type: string
-            groups:
+            fields:
               type:
-              - array
+              - object
               - 'null'
-              items:
-                $ref: '#/components/schemas/Label'
-              description: For each sample, the lot or other group that it belongs to.
+              description: For some of those modes, the centre of each index's exposure field.
+              additionalProperties:
+                $ref: '#/components/schemas/Tensor'
+              propertyNames:
+                type: string
+            groups:
+              oneOf:
+              - $ref: '#/components/schemas/PerSample'
+                description: For each sample, the lot or other group that it belongs to.
+              - type: 'null'
+            ids:
+              oneOf:
+              - $ref: '#/components/schemas/PerSample'
+                description: For each sample, a name that no other has. Reports and replies call it by that.
+              - type: 'null'
             model:
               type: string
               description: The model's name.
             options:
               oneOf:
               - $ref: '#/components/schemas/Options'
+              - type: 'null'
+            time:
+              oneOf:
+              - $ref: '#/components/schemas/PerSample'
+                description: 'For each sample, when it was made: an RFC 3339 time, or a number in any unit.'
               - type: 'null'
           additionalProperties: false
       additionalProperties:
@@ -2519,18 +2801,16 @@ components:
             type: array
             items:
               type: string
-    Label:
-      oneOf:
-      - type: string
-      - type: integer
-        format: int64
-      - type: number
-        format: double
-      description: Text or a number that says which samples belong together.
     Labels:
       type: object
       description: The names that a table gave to a response, so that replies can be tables like it.
       properties:
+        group_column:
+          type:
+          - string
+          - 'null'
+          description: The column with each sample's group.
+          default: null
         sample_columns:
           type: array
           items:
@@ -2542,6 +2822,12 @@ components:
           - $ref: '#/components/schemas/Keys'
             description: The columns that identify a site, and their cells for each index of mode 0.
           - type: 'null'
+          default: null
+        time_column:
+          type:
+          - string
+          - 'null'
+          description: The column with each sample's time.
           default: null
         values:
           type: array
@@ -2622,6 +2908,11 @@ components:
             $ref: '#/components/schemas/TensorMetadata'
         name:
           type: string
+        optional_inputs:
+          type: array
+          items:
+            $ref: '#/components/schemas/TensorMetadata'
+          description: Time, context and groups, which a request may add to its `inputs`.
         outputs:
           type: array
           items:
@@ -2823,6 +3114,20 @@ components:
         binary_data_size:
           type: integer
           minimum: 0
+    PerSample:
+      anyOf:
+      - type: array
+        title: One for each sample
+        items:
+          type:
+          - string
+          - number
+          - 'null'
+      - type:
+        - string
+        - number
+        - 'null'
+        title: One for all samples
     PredictReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
@@ -2830,6 +3135,18 @@ components:
         required:
         - prediction
         properties:
+          field_signature:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: For a model with fields, the same terms in a site's position within its field.
+            - type: 'null'
+          ids:
+            type:
+            - array
+            - 'null'
+            items:
+              type: string
+            description: Each sample's id, where the request has ids, or readings in a table with keys.
           keys:
             oneOf:
             - $ref: '#/components/schemas/Keys'
@@ -2864,6 +3181,25 @@ components:
       required:
       - inputs
       properties:
+        context:
+          type:
+          - object
+          - 'null'
+          description: Each sample's label in the model's context columns, such as its tool.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: The lot or other group of each sample.
+          - type: 'null'
+        ids:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: A name for each sample, which the reply repeats.
+          - type: 'null'
         inputs:
           type: object
           description: 'Each of the model''s inputs by name: samples first, or one sample without that axis.'
@@ -2884,6 +3220,11 @@ components:
           - boolean
           - 'null'
           description: Asks for the overlay signature, where the response is sites × (dx, dy).
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When each sample is made. By default now, or for numbers the latest time seen.
+          - type: 'null'
       additionalProperties: false
       example:
         inputs:
@@ -2970,6 +3311,20 @@ components:
             $ref: '#/components/schemas/Adjustment'
           propertyNames:
             type: string
+        context:
+          type:
+          - object
+          - 'null'
+          description: The sample's label in the model's context columns, such as its tool.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: The lot or other group of the sample.
+          - type: 'null'
         inputs:
           type: object
           description: One sample's inputs, by name. Moves are counted from these values.
@@ -2994,6 +3349,20 @@ components:
           - $ref: '#/components/schemas/Tensor'
             description: 'Feedback: the last sample''s readings. What they show beyond its prediction is corrected too.'
           - type: 'null'
+        response_context:
+          type:
+          - object
+          - 'null'
+          description: Their labels, in the columns where they are not those of `context`.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        response_groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: Their groups. By default `groups`.
+          - type: 'null'
         response_inputs:
           type:
           - object
@@ -3005,12 +3374,22 @@ components:
             $ref: '#/components/schemas/Tensor'
           propertyNames:
             type: string
+        response_time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When the samples in `response` were made. By default `time`.
+          - type: 'null'
         target:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
             description: |-
               The response that is wanted: a number, or one response with `null` where any value will do.
               By default 0.
+          - type: 'null'
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When the sample is made. By default now, or for numbers the latest time seen.
           - type: 'null'
         weights:
           oneOf:
@@ -3454,6 +3833,15 @@ components:
           type: number
           format: double
           description: From 0 to 1. The shares of a model's terms add up to 1.
+    TextOrNumber:
+      type:
+      - string
+      - number
+    Time:
+      type:
+      - string
+      - number
+      description: An RFC 3339 time, or a number in the model's own unit.
     Timestamp:
       type: string
       format: date-time
@@ -3466,6 +3854,7 @@ components:
       - version
       - index
       - samples
+      - context
       - inputs
       - measured
       - prediction
@@ -3475,10 +3864,24 @@ components:
         completed:
           $ref: '#/components/schemas/NestedArrays'
           description: Its readings, with the gaps filled from them and from its inputs.
+        context:
+          type: object
+          description: Its label in each context column, or null where that is unknown.
+          additionalProperties:
+            type:
+            - string
+            - 'null'
+          propertyNames:
+            type: string
         group:
           type:
           - string
           - 'null'
+        id:
+          type:
+          - string
+          - 'null'
+          description: Its id, where the job has ids or a table's keys.
         index:
           type: integer
           minimum: 0
@@ -3508,6 +3911,10 @@ components:
           type: integer
           description: How many samples the job has.
           minimum: 0
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+          - type: 'null'
         version:
           type: integer
           format: int64
@@ -3562,11 +3969,27 @@ components:
       - inputs
       - response_shape
       - coordinates
+      - fields
+      - context
       - labels
       - report
       - warnings
       - created_at
       properties:
+        clock:
+          type:
+          - string
+          - 'null'
+          description: 'How `time` is spelt: `number`, or `calendar` for RFC 3339. Null if the model has no time.'
+        context:
+          type: object
+          description: Each context column, with the labels that training saw.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+          propertyNames:
+            type: string
         coordinates:
           type: object
           description: For some response modes, the position of each index.
@@ -3581,6 +4004,18 @@ components:
             type: string
         created_at:
           $ref: '#/components/schemas/Timestamp'
+        fields:
+          type: object
+          description: For some of those modes, the centre of each index's exposure field.
+          additionalProperties:
+            type: array
+            items:
+              type: array
+              items:
+                type: number
+                format: double
+          propertyNames:
+            type: string
         inputs:
           type: array
           items:

@@ -168,8 +168,8 @@ impl PerSample {
     ) -> Result<Vec<T>, Invalid> {
         let read = |(sample, cell)| {
             read(cell).map_err(|got| {
-                let problem = format!("expected text or a number, got {got} for sample {sample}");
-                Invalid::new(field, problem)
+                let problem = format!("expected text or a number, got {got}");
+                Invalid::new(format!("{field}[{sample}]"), problem)
             })
         };
         self.cells(field, what, inputs, budget)?.into_iter().enumerate().map(read).collect()

@@ -61,7 +61,11 @@ pub(crate) fn parse(text: &str, order: Option<DateOrder>) -> Result<Time, String
     let instant = match text.parse::<Timestamp>() {
         Ok(instant) => instant,
         Err(_) => {
-            let (date, clock) = split(text);
+            // `2 Mar 2026` is read as `2-Mar-2026` is.
+            let is_month = |word: &str| word.chars().all(char::is_alphabetic);
+            let is_spelt_out = matches!(text.split(' ').collect::<Vec<_>>()[..], [_, month, _, ..] if is_month(month));
+            let text = text.replacen(' ', "-", if is_spelt_out { 2 } else { 0 });
+            let (date, clock) = split(&text);
             let date = read_date(date, order)?.ok_or_else(unreadable)?;
             at(date, clock).ok_or_else(unreadable)?
         }

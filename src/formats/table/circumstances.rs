@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::Table;
 use super::keys::Index;
-use super::number::{is_gap, is_number};
-use crate::data::{Labels, Time};
-use crate::formats::circumstances::time::{self, DateOrder};
+use super::number::is_gap;
+use super::times::Times;
+use crate::data::Labels;
 use crate::formats::names::folded_key;
 use crate::formats::text::quote;
 use crate::formats::{Budget, Cell, GivenCircumstances, PerSample};
@@ -19,9 +19,7 @@ pub(super) struct CircumstanceColumns {
     time: Option<String>,
     context: Vec<String>,
     group: Option<String>,
-    times: Option<Vec<Option<Time>>>,
-    /// Where a sample has no time, unless a later table gives it one.
-    first_blank: Option<Invalid>,
+    times: Option<Times>,
     labels: BTreeMap<String, Vec<Option<String>>>,
     groups: Option<Vec<Option<String>>>,
 }
@@ -77,7 +75,7 @@ impl CircumstanceColumns {
         budget
             .hold(&table.field, 16 * table.len() + 64 * owners.samples * found.columns().count())?;
         if let Some(column) = found.time {
-            self.read_times(table, column, &owners)?;
+            self.times.get_or_insert_default().read(table, column, &owners)?;
         }
         for (name, column) in self.context.iter().zip(&found.context) {
             let Some(column) = *column else { continue };
@@ -94,57 +92,6 @@ impl CircumstanceColumns {
         Ok(())
     }
 
-    /// A gauge stamps each site as it reaches it, so a sample has the earliest of its rows' times.
-    fn read_times(
-        &mut self,
-        table: &mut Table,
-        column: usize,
-        owners: &Owners,
-    ) -> Result<(), Invalid> {
-        // Numbers follow the file's decimal mark.
-        let is_numeric = table.column(column).all(|cell| is_gap(cell) || is_number(cell));
-        let numbers = is_numeric.then(|| table.numbers(&[column])).transpose()?;
-        let order = DateOrder::proved_by(table.column(column));
-        let times = self.times.get_or_insert_with(|| vec![None; owners.samples]);
-        let mut clock = times.iter().flatten().next().map(|time| time.clock());
-        let (mut last, mut differing) = (None, None);
-        for &(row, sample) in &owners.of_rows {
-            let cell = table.cell(row, column);
-            let time = match (&numbers, last) {
-                _ if is_gap(cell) => continue,
-                (Some(numbers), _) => Time::Number(numbers[row]),
-                (None, Some((text, time))) if text == cell => time,
-                (None, _) => time::parse(cell, order)
-                    .map_err(|problem| table.at_cell(row, column, problem))?,
-            };
-            last = Some((cell, time));
-            let clock = *clock.get_or_insert(time.clock());
-            if clock != time.clock() {
-                let problem = format!("expected {clock}, as in other rows, got {}", quote(cell));
-                return Err(table.at_cell(row, column, problem));
-            }
-            let known = times[sample].get_or_insert(time);
-            if *known != time {
-                differing.get_or_insert(row);
-                *known = clock.at(known.value().min(time.value()));
-            }
-        }
-        let blank = owners.of_rows.iter().find(|&&(_, sample)| times[sample].is_none());
-        self.first_blank = blank.map(|&(row, _)| {
-            table.at_cell(
-                row,
-                column,
-                "expected a time, got a blank; fill it in, or remove the row",
-            )
-        });
-        if let Some(row) = differing {
-            let note =
-                "differs from the time in this sample's other rows; each sample has its earliest";
-            table.warn(table.at_cell(row, column, note));
-        }
-        Ok(())
-    }
-
     /// A column that no table had, with the field of `columns` that names it.
     pub fn lacking(&self) -> Option<(&'static str, &String)> {
         let context = self.context.iter().find(|name| !self.labels.contains_key(*name));
@@ -157,16 +104,14 @@ impl CircumstanceColumns {
     }
 
     pub fn finish(self) -> Result<GivenCircumstances, Invalid> {
-        self.first_blank.map_or(Ok(()), Err)?;
         let texts = |texts: Vec<Option<String>>| {
             PerSample::Each(
                 texts.into_iter().map(|text| text.map_or(Cell::Null, Cell::text)).collect(),
             )
         };
-        let times = self.times.map(|times| times.into_iter().flatten().map(Cell::from).collect());
         Ok(GivenCircumstances {
             ids: None,
-            time: times.map(PerSample::Each),
+            time: self.times.map(Times::finish).transpose()?,
             context: self.labels.into_iter().map(|(name, labels)| (name, texts(labels))).collect(),
             groups: self.groups.map(texts),
         })

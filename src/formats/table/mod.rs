@@ -19,6 +19,7 @@ mod read;
 mod request;
 mod response;
 mod sites;
+mod times;
 mod training;
 pub(crate) mod write;
 

@@ -69,10 +69,7 @@ fn a_fault_names_its_field_and_its_sample() {
         (json!({"context": {"tool": ["a", true, "a"]}}), "context.tool[1]: "),
         (json!({"context": {"tool": ["a", "b".repeat(513), "a"]}}), "got 513 for sample 1"),
         (json!({"ids": [1, "1", 2]}), "for samples 0 and 1"),
-        (
-            json!({"groups": [1, null, 2]}),
-            "groups: expected text or a number, got none for sample 1",
-        ),
+        (json!({"groups": [1, null, 2]}), "groups[1]: expected text or a number, got none"),
         (json!({"time": 1, "events": [{"id": "a", "time": "x"}]}), "events[0].time: "),
         (json!({"fields": {"0": [[0, 0]]}}), "fields.0: expected 2 positions"),
         (json!({"effects": {"z": 1}}), "effects.z: expected one of the inputs"),

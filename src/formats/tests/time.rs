@@ -23,6 +23,7 @@ fn the_usual_spellings_of_an_instant_agree() {
         "14.03.2026 14:05",
         "14/03/2026 14:05:00",
         "3/14/2026 2:05 PM",
+        "14 Mar 2026 14:05",
         "14-MAR-2026 14:05:00",
     ] {
         assert_eq!(parse(text, None), Ok(Time::Unix(AFTERNOON)), "{text}");

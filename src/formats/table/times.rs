@@ -1,0 +1,70 @@
+//! Each sample's time, from the rows of one table or several.
+
+use super::Table;
+use super::circumstances::Owners;
+use super::number::{is_gap, is_number};
+use crate::data::Time;
+use crate::formats::circumstances::time::{self, DateOrder};
+use crate::formats::text::quote;
+use crate::formats::{Cell, PerSample};
+use crate::tensor::Invalid;
+
+#[derive(Default)]
+pub(super) struct Times {
+    of_samples: Vec<Option<Time>>,
+    /// Where a sample has no time, unless a later table gives it one.
+    first_blank: Option<Invalid>,
+}
+
+impl Times {
+    /// A gauge stamps each site as it reaches it, so a sample has the earliest of its rows' times.
+    pub fn read(
+        &mut self,
+        table: &mut Table,
+        column: usize,
+        owners: &Owners,
+    ) -> Result<(), Invalid> {
+        // Numbers follow the file's decimal mark.
+        let is_numeric = table.column(column).all(|cell| is_gap(cell) || is_number(cell));
+        let numbers = is_numeric.then(|| table.numbers(&[column])).transpose()?;
+        let (times, order) = (&mut self.of_samples, DateOrder::proved_by(table.column(column)));
+        times.resize(owners.samples, None);
+        let mut clock = times.iter().flatten().next().map(|time| time.clock());
+        let (mut last, mut differing) = (None, None);
+        for &(row, sample) in &owners.of_rows {
+            let cell = table.cell(row, column);
+            let time = match (&numbers, last) {
+                _ if is_gap(cell) => continue,
+                (Some(numbers), _) => Time::Number(numbers[row]),
+                (None, Some((text, time))) if text == cell => time,
+                (None, _) => time::parse(cell, order)
+                    .map_err(|problem| table.at_cell(row, column, problem))?,
+            };
+            last = Some((cell, time));
+            let clock = *clock.get_or_insert(time.clock());
+            if clock != time.clock() {
+                let problem = format!("expected {clock}, as in other rows, got {}", quote(cell));
+                return Err(table.at_cell(row, column, problem));
+            }
+            let known = times[sample].get_or_insert(time);
+            if *known != time {
+                differing.get_or_insert(row);
+                *known = clock.at(known.value().min(time.value()));
+            }
+        }
+        let blank = owners.of_rows.iter().find(|&&(_, sample)| times[sample].is_none());
+        let problem = "expected a time, got a blank; fill it in, or remove the row";
+        self.first_blank = blank.map(|&(row, _)| table.at_cell(row, column, problem));
+        if let Some(row) = differing {
+            let note =
+                "differs from the time in this sample's other rows; each sample has its earliest";
+            table.warn(table.at_cell(row, column, note));
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<PerSample, Invalid> {
+        self.first_blank.map_or(Ok(()), Err)?;
+        Ok(PerSample::Each(self.of_samples.into_iter().flatten().map(Cell::from).collect()))
+    }
+}
