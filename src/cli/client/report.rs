@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::printable;
 use crate::data::Labels;
-use crate::model::{Outlier, Report, TermKind};
+use crate::model::{EffectGain, Outlier, Report, TermKind, Validation, ValidationKind};
 
 /// The most features and wild readings to list.
 const MOST: usize = 8;
@@ -43,6 +43,15 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
             format!("{rmse}, which is {share:.0}% of the plain site mean's {plain} ({} samples{groups})", held.samples)
         }),
     );
+    if let Some(Validation {
+        kind: Some(ValidationKind::Forward), rmse_without_observations, ..
+    }) = &report.validation
+    {
+        row("", "the latest samples, each predicted from earlier ones".to_owned());
+        if let Some(rmse) = rmse_without_observations {
+            row("", format!("{} if the model is sent no observations", figure(*rmse)));
+        }
+    }
     row("Noise", figure(report.noise));
     row("Ranks", sizes(&report.ranks));
     let iterations = report.history.last().map_or(0, |step| step.iteration);
@@ -83,6 +92,11 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
             (features.len() > MOST).then(|| format!("    and {} more", features.len() - MOST)),
         );
     }
+    if !report.effects.is_empty() {
+        lines
+            .extend([String::new(), "Gain of the stated effects, where 1 is agreement".to_owned()]);
+        lines.extend(gains(&report.effects));
+    }
     if report.outlier_count > 0 {
         lines.extend([String::new(), format!("Wild readings: {}", report.outlier_count)]);
         lines.extend(report.outliers.iter().take(MOST).map(|outlier| {
@@ -101,6 +115,21 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))
 }
 
+/// Those whose intervals are farthest from 1 come first.
+fn gains(effects: &[EffectGain]) -> Vec<String> {
+    let distance = |effect: &EffectGain| (effect.lower - 1.0).max(1.0 - effect.upper).max(0.0);
+    let mut effects = Vec::from_iter(effects);
+    effects.sort_by(|a, b| distance(b).total_cmp(&distance(a)));
+    let line = |EffectGain { input, index, feature, gain, lower, upper }: &EffectGain| {
+        let feature = feature.clone().or_else(|| index.map(|index| format!("feature {index}")));
+        let feature = feature.as_deref().unwrap_or("all together");
+        let [gain, lower, upper] = [*gain, *lower, *upper].map(figure);
+        format!("  {gain:>6}  {input}, {feature} (95%: {lower} to {upper})")
+    };
+    let more = (effects.len() > MOST).then(|| format!("  and {} more", effects.len() - MOST));
+    effects.into_iter().take(MOST).map(line).chain(more).collect()
+}
+
 /// Where a reading is, in the words of the table that it came from if there was one.
 fn place(outlier: &Outlier, labels: &Labels) -> String {
     let named = |columns: &[String], cells: &[String]| -> Vec<String> {
@@ -108,7 +137,8 @@ fn place(outlier: &Outlier, labels: &Labels) -> String {
     };
     let mut words = named(&labels.sample_columns, &outlier.key);
     if words.is_empty() {
-        words.push(format!("sample {}", outlier.sample));
+        let name = outlier.id.clone().unwrap_or_else(|| outlier.sample.to_string());
+        words.push(format!("sample {name}"));
     }
     let site = labels
         .sites
