@@ -2064,6 +2064,41 @@ components:
           format: double
           description: A number that stands for a gap among readings and settings, such as -9999.
       additionalProperties: false
+    EffectGain:
+      type: object
+      description: How a stated effect compares with the data. The model always uses the effect as it was stated.
+      required:
+      - input
+      - gain
+      - lower
+      - upper
+      properties:
+        feature:
+          type:
+          - string
+          - 'null'
+          description: The feature's name, where it has one.
+        gain:
+          type: number
+          format: double
+          description: The effect that the data suggest, over the stated one. 1 is agreement.
+        index:
+          type:
+          - integer
+          - 'null'
+          description: The feature's row-major index. Null where all of an input's features are judged together.
+          minimum: 0
+        input:
+          type: string
+          description: The input's name.
+        lower:
+          type: number
+          format: double
+          description: The lower end of its 95% interval.
+        upper:
+          type: number
+          format: double
+          description: The upper end.
     Effects:
       anyOf:
       - type: object
@@ -2225,6 +2260,20 @@ components:
           $ref: '#/components/schemas/TextOrNumber'
           description: When it took place, by the samples' clock.
       additionalProperties: false
+    Feature:
+      type: object
+      description: One feature of one input.
+      required:
+      - input
+      - index
+      properties:
+        index:
+          type: integer
+          description: The feature's row-major index.
+          minimum: 0
+        input:
+          type: string
+          description: The input's name.
     FeatureRef:
       oneOf:
       - type: integer
@@ -3081,6 +3130,11 @@ components:
           type: number
           format: double
           description: What the fit expects there.
+        id:
+          type:
+          - string
+          - 'null'
+          description: The sample's id, where it has one.
         key:
           type: array
           items:
@@ -3418,6 +3472,18 @@ components:
         converged:
           type: boolean
           description: Whether the fit settled before its last allowed iteration.
+        effects:
+          type: array
+          items:
+            $ref: '#/components/schemas/EffectGain'
+          description: For the stated effects, the gain that the data suggest.
+        followed_errors:
+          type: array
+          items:
+            $ref: '#/components/schemas/Feature'
+          description: |-
+            The features with no stated effect that followed earlier errors, as under a controller. Their
+            slopes cannot be trusted.
         history:
           type: array
           items:
@@ -3812,6 +3878,9 @@ components:
       enum:
       - linear
       - curved
+      - context
+      - drift
+      - events
       - group
       - sample
       - noise
@@ -3828,7 +3897,9 @@ components:
           description: What it is.
         name:
           type: string
-          description: The input's name for a linear term, and otherwise that of its kind.
+          description: |-
+            The input's name for a linear term. For context, drift and events, the columns, such as
+            `tool` or `chuck × tool`. For a term of the whole line, the name of its kind.
         share:
           type: number
           format: double
@@ -3942,6 +4013,11 @@ components:
           - 'null'
           description: The number of whole groups that they make up, where groups were held out.
           minimum: 0
+        kind:
+          oneOf:
+          - $ref: '#/components/schemas/ValidationKind'
+            description: How samples were held out. Null for a model from release 0.1.0.
+          - type: 'null'
         relative_error:
           type: number
           format: double
@@ -3950,6 +4026,12 @@ components:
           type: number
           format: double
           description: The root mean square error of the model.
+        rmse_without_observations:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: In forward validation, the error if the model is given no observations after its training.
         samples:
           type: integer
           description: The number of samples that were held out and scored.
@@ -3958,6 +4040,13 @@ components:
           type: number
           format: double
           description: The norm of the errors over the norm of the readings.
+    ValidationKind:
+      type: string
+      description: A way to hold samples out. Later releases may add others.
+      enum:
+      - samples
+      - groups
+      - forward
     VersionDetail:
       type: object
       description: 'One version of a model: what it takes, what it gives, and whether to trust it.'
