@@ -8,7 +8,7 @@ use super::session::{Connection, Row, Session, Value, values};
 use super::{Result, Store, StoreError};
 
 /// Each comes after those that it refers to. Their columns are looked up.
-pub(super) const TABLES: [&str; 9] = [
+pub(super) const TABLES: [&str; 13] = [
     "catalog",
     "revisions",
     "files",
@@ -18,6 +18,10 @@ pub(super) const TABLES: [&str; 9] = [
     "models",
     "model_versions",
     "model_aliases",
+    "log_entries",
+    "log_changes",
+    "checkpoints",
+    "discarded_logs",
 ];
 /// Those in which a new database already has a row.
 const SEEDED: [&str; 2] = ["catalog", "revisions"];

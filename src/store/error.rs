@@ -3,7 +3,7 @@
 use sqlx::error::DatabaseError;
 use sqlx::sqlite::SqliteError;
 
-use super::Status;
+use super::{Kind, Status};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StoreError {
@@ -15,6 +15,12 @@ pub(crate) enum StoreError {
     NoVersion { model: String, number: i64 },
     #[error("model {model:?} has no alias {alias:?}")]
     NoAlias { model: String, alias: String },
+    #[error("the model has no {} {id:?}", .kind.as_str())]
+    NoEntry { kind: Kind, id: String },
+    #[error("version {number} of {model:?} is still learning the model's observations")]
+    CatchingUp { model: String, number: i64 },
+    #[error("min_revision: expected at most the model's revision, {latest}, got {wanted}")]
+    NoRevision { wanted: i64, latest: i64 },
     #[error("the alias {alias:?} points to version {number}; move or delete the alias first")]
     Aliased { alias: String, number: i64 },
     #[error("the queue is full: {0} jobs are waiting")]
@@ -27,6 +33,10 @@ pub(crate) enum StoreError {
     NotFailed(Status),
     #[error("the training data of job {0} is no longer kept")]
     DataGone(String),
+    #[error(
+        "version {number} of {model:?} was imported, or its training data has expired; train again from the data"
+    )]
+    CannotRetrain { model: String, number: i64 },
     #[error("what is stored cannot be read: {0}")]
     Damaged(String),
     /// The database cannot be used as it is, and the text says what to do.

@@ -25,6 +25,8 @@ pub(crate) enum Event {
     Ended(String),
     /// A version or an alias has come, moved or gone.
     Catalog,
+    /// A model's log has changed.
+    Log,
 }
 
 /// The events since [`Store::events`] was called.

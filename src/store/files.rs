@@ -53,11 +53,11 @@ impl Store {
         session.commit().await
     }
 
-    /// Frees the room of all discarded files.
+    /// Frees the room of all discarded files and logs.
     pub(super) async fn sweep(&self) -> Result<()> {
         loop {
             let start = Instant::now();
-            if !self.sweep_one_batch().await? {
+            if !(self.sweep_one_batch().await? || self.sweep_one_log_batch().await?) {
                 return Ok(());
             }
             // Other processes poll for SQLite's lock, and must find it free.

@@ -8,6 +8,7 @@ mod events;
 mod files;
 mod jobs;
 mod location;
+mod log;
 mod models;
 mod postgres;
 mod presence;
@@ -32,11 +33,16 @@ pub(crate) use self::error::StoreError;
 pub(crate) use self::events::{Event, Events};
 pub(crate) use self::jobs::{Idempotency, Job, JobFilter, JobPage, NewJob, Status};
 pub(crate) use self::location::Location;
+pub(crate) use self::log::{
+    Entry, EntryFilter, Head, Kind, Listed, LogPage, Outcome, Position, StoredCheckpoint, Written,
+    most_expendable,
+};
 pub(crate) use self::models::{Changes, ModelSummary, Revision, Routes};
 use self::presence::ProcessId;
 pub(crate) use self::presence::{Predecessor, WorkerState};
 pub(crate) use self::runs::{Claim, Failure};
 pub(crate) use self::sqlite::back_up;
+pub(crate) use self::upkeep::Retention;
 pub(crate) use self::versions::{NewVersion, VersionSummary};
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;

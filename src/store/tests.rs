@@ -25,7 +25,7 @@ pub(crate) fn tiny_data() -> Dataset {
     Dataset::new(Inputs::new().with("x", x).unwrap(), Measured::from_dense(&y).unwrap()).unwrap()
 }
 
-static VERSION: LazyLock<NewVersion> =
+pub(super) static VERSION: LazyLock<NewVersion> =
     LazyLock::new(|| NewVersion::of(&crate::fit(&tiny_data(), &Options::default()).unwrap()));
 
 fn new_job(file: &[u8]) -> NewJob {
@@ -38,7 +38,7 @@ async fn claimed(store: &Store) -> Claim {
     store.claim(&job.id, "first", None).await.unwrap().unwrap()
 }
 
-async fn count(store: &Store, select: &'static str) -> i64 {
+pub(super) async fn count(store: &Store, select: &'static str) -> i64 {
     store.read().await.unwrap().row(select, &[]).await.unwrap().get("n").unwrap()
 }
 
@@ -205,7 +205,7 @@ async fn only_a_worker_whose_process_is_gone_counts_as_dead() {
     store.claim(&id, &other.new_worker_name(), None).await.unwrap();
     let patience = Duration::from_secs(60);
     tokio::select! {
-        () = other.keep_up(None) => unreachable!(),
+        () = other.keep_up(Retention::default()) => unreachable!(),
         counts = timeout(patience, take_over(WorkerState::Paused)) => assert_eq!(counts, Ok((2, 0))),
     }
     other.close().await;

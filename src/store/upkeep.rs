@@ -13,6 +13,15 @@ const CHECKPOINT_PAGES: i64 = 500;
 /// A file that has been staged for this long was left by a crash, or by a client that hung up.
 const STAGED_MILLISECONDS: i64 = 3_600_000;
 
+/// How long things are kept. `None` is for ever.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Retention {
+    /// A job's training data, from when the job ends.
+    pub data: Option<Duration>,
+    /// An observation, from when it is received.
+    pub observations: Option<Duration>,
+}
+
 impl Store {
     /// Whether the database answers now, and took the last trial write.
     pub async fn is_usable(&self) -> bool {
@@ -31,8 +40,8 @@ impl Store {
         Ok(now() - row.get::<i64>("checked_at")? < 3 * TICK.as_millis() as i64)
     }
 
-    /// Runs for ever. Training data is deleted once its job has been over for `keep_data`.
-    pub async fn keep_up(&self, keep_data: Option<Duration>) {
+    /// Runs for ever.
+    pub async fn keep_up(&self, keep: Retention) {
         let check = async {
             loop {
                 tokio::time::sleep(TICK).await;
@@ -46,11 +55,16 @@ impl Store {
         };
         let tidy = async {
             loop {
-                if let Err(error) = self.tidy(keep_data).await {
+                if let Err(error) = self.tidy(keep.data).await {
                     tracing::warn!(%error, "could not tidy the database");
                 }
-                let interval = keep_data.unwrap_or(TIDY_INTERVAL).clamp(TICK, TIDY_INTERVAL);
-                tokio::time::sleep(interval).await;
+                if let Some(keep) = keep.observations.and_then(milliseconds)
+                    && let Err(error) = self.expire_observations(keep).await
+                {
+                    tracing::warn!(%error, "could not expire observations");
+                }
+                let periods = [keep.data, keep.observations].into_iter().flatten();
+                tokio::time::sleep(periods.fold(TIDY_INTERVAL, Duration::min).max(TICK)).await;
             }
         };
         let sweep = async {
@@ -91,7 +105,7 @@ impl Store {
             self.discard_staged_file(file.get("id")?).await?;
         }
 
-        let Some(keep) = keep_data.and_then(|keep| i64::try_from(keep.as_millis()).ok()) else {
+        let Some(keep) = keep_data.and_then(milliseconds) else {
             return Ok(());
         };
         let discard = "
@@ -109,4 +123,8 @@ impl Store {
             }
         }
     }
+}
+
+fn milliseconds(duration: Duration) -> Option<i64> {
+    duration.as_millis().try_into().ok()
 }

@@ -120,6 +120,7 @@ impl Store {
                 ON CONFLICT DO NOTHING";
             session.execute(discard, values![model]).await?;
         }
+        session.discard_orphaned_log(model).await?;
         let update = "UPDATE models SET epoch = $2 WHERE name = $1";
         session.execute(update, values![model, revision]).await?;
         self.commit_with(session, &[Event::Catalog]).await

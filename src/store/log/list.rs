@@ -1,0 +1,78 @@
+//! Lists a log's observations or its events, newest first.
+
+use std::collections::BTreeMap;
+
+use super::{Entry, Kind, Position};
+use crate::store::session::values;
+use crate::store::{Result, Store, Timestamp};
+
+/// The rows that one statement reads, and that one page looks through for those that match.
+const STRIDE: usize = 1_000;
+const MOST_SEARCHED: usize = 100_000;
+
+pub(crate) struct EntryFilter {
+    pub kind: Kind,
+    /// Only what lies between the two.
+    pub after: Position,
+    pub before: Position,
+    /// Only what has all of these labels.
+    pub context: BTreeMap<String, String>,
+}
+
+/// An entry without its body.
+pub(crate) struct Listed {
+    pub entry: Entry,
+    /// The revision that gave it its present content.
+    pub revision: i64,
+    pub received_at: Timestamp,
+}
+
+impl Store {
+    /// Up to `limit` entries, and where the next page begins if there may be one.
+    pub async fn entries(
+        &self,
+        model: &str,
+        filter: &EntryFilter,
+        limit: usize,
+    ) -> Result<(Vec<Listed>, Option<Position>)> {
+        // A statement for each kind, so that the few events are found by their own index.
+        macro_rules! select {
+            ($kind:literal) => {
+                concat!(
+                    "SELECT kind, id, position, context, revision, received_at,
+                        CAST(NULL AS BYTEA) AS body
+                    FROM log_entries WHERE log = (SELECT log FROM models WHERE name = $1)
+                        AND position > $2 AND position < $3 AND kind = ",
+                    $kind,
+                    " ORDER BY position DESC LIMIT $4"
+                )
+            };
+        }
+        let select = match filter.kind {
+            Kind::Event => select!("'event'"),
+            Kind::Observation => select!("'observation'"),
+        };
+        let stride = if filter.context.is_empty() { limit + 1 } else { STRIDE };
+        let (mut found, mut before) = (Vec::new(), filter.before.clone());
+        for _ in 0..MOST_SEARCHED / STRIDE {
+            let values = values![model, filter.after.value(), before.value(), stride as i64];
+            let rows = self.read().await?.rows(select, values).await?;
+            for row in &rows {
+                let entry = Entry::read(row)?;
+                let has = |(column, label)| entry.context.get(column) == Some(label);
+                if filter.context.iter().all(has) {
+                    if found.len() == limit {
+                        return Ok((found, Some(before)));
+                    }
+                    let received_at = Timestamp(row.get("received_at")?);
+                    found.push(Listed { entry, revision: row.get("revision")?, received_at });
+                }
+                before = Position(row.get("position")?);
+            }
+            if rows.len() < stride {
+                return Ok((found, None));
+            }
+        }
+        Ok((found, Some(before)))
+    }
+}
