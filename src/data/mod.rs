@@ -1,5 +1,6 @@
 //! Checked data: what a fit learns from, and what a model predicts from.
 
+mod amend;
 mod circumstances;
 mod dataset;
 mod effects;
@@ -9,6 +10,7 @@ mod layout;
 mod overlay;
 mod time;
 
+pub(crate) use amend::{Observed, Window};
 pub(crate) use circumstances::{Circumstances, check_label, context_field};
 pub use dataset::Dataset;
 pub(crate) use dataset::{check_ids, id_of};

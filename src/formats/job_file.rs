@@ -14,6 +14,7 @@ use super::names::folded_key;
 use super::stored::{ANY, Format, Stored};
 use crate::data::{Clock, Dataset, Effect, Event, Inputs, Labels};
 use crate::fit::Options;
+use crate::model::line::Learnt;
 use crate::tensor::{Invalid, Measured};
 
 const FORMAT: Format = Format { name: "trmv-job", version: 2 };
@@ -45,10 +46,13 @@ struct Line<'a> {
     events: Cow<'a, [Event]>,
     /// The input and the feature of each array `effect_N`.
     effects: Vec<(String, usize)>,
+    /// What the model is to count as learnt, though it is not among the data.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    passed_over: Option<Cow<'a, Learnt>>,
 }
 
 impl<'a> Line<'a> {
-    fn of(data: &'a Dataset) -> Self {
+    fn of(data: &'a Dataset, passed_over: &'a Learnt) -> Self {
         let circumstances = &data.inputs.circumstances;
         let effects = data.effects.iter();
         let effects = effects.flat_map(|(input, maps)| maps.keys().map(|&at| (input.clone(), at)));
@@ -58,6 +62,7 @@ impl<'a> Line<'a> {
             context: Cow::Borrowed(&circumstances.context),
             events: data.events.as_slice().into(),
             effects: effects.collect(),
+            passed_over: (*passed_over != Learnt::default()).then_some(Cow::Borrowed(passed_over)),
         }
     }
 
@@ -83,8 +88,13 @@ impl<'a> Line<'a> {
 }
 
 pub(crate) fn write(data: &Dataset, options: &Options) -> Vec<u8> {
+    write_with(data, options, &Learnt::default())
+}
+
+/// `passed_over` has the ids that a retraining leaves out, and that must not be learnt later.
+pub(crate) fn write_with(data: &Dataset, options: &Options, passed_over: &Learnt) -> Vec<u8> {
     let inputs = || data.inputs.iter();
-    let line = Line::of(data);
+    let line = Line::of(data, passed_over);
     let is_first_format = line.is_empty() && data.layout.fields.is_empty();
     let mut labels = Cow::Borrowed(&data.layout.labels);
     if is_first_format && labels.group_column.is_some() {
@@ -125,8 +135,12 @@ pub(crate) fn write(data: &Dataset, options: &Options) -> Vec<u8> {
 }
 
 pub(crate) fn read(bytes: &[u8]) -> Result<(Dataset, Options), Invalid> {
+    read_whole(bytes).map(|(data, options, _)| (data, options))
+}
+
+pub(crate) fn read_whole(bytes: &[u8]) -> Result<(Dataset, Options, Learnt), Invalid> {
     let budget = Budget::unlimited();
-    let (meta, mut file): (Meta, _) = FORMAT.open(bytes, &budget)?;
+    let (mut meta, mut file): (Meta, _) = FORMAT.open(bytes, &budget)?;
     let layout = file.layout(&meta.response_shape, meta.labels.into_owned())?;
     let counts: Array1<f64> = file.within("readings", &[ANY], 0.0..=layout.size() as f64)?;
     let (samples, total) = (counts.len(), counts.iter().map(|&count| count as usize).sum());
@@ -160,7 +174,8 @@ pub(crate) fn read(bytes: &[u8]) -> Result<(Dataset, Options), Invalid> {
     if data.layout.labels.group_column.is_none() {
         data.layout.labels.group_column = key_column_with_groups(&data);
     }
-    Ok((meta.line.add_to(data, &mut file)?, meta.options.into_owned()))
+    let passed_over = meta.line.passed_over.take().unwrap_or_default().into_owned();
+    Ok((meta.line.add_to(data, &mut file)?, meta.options.into_owned(), passed_over))
 }
 
 /// The first format does not name the group's column. It is nearly always a key, such as the lot.

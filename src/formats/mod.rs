@@ -12,6 +12,8 @@ mod circumstances;
 #[cfg(feature = "server")]
 mod description;
 #[cfg(feature = "server")]
+pub(crate) mod duration;
+#[cfg(feature = "server")]
 mod effects;
 #[cfg(feature = "server")]
 pub(crate) mod job_file;
@@ -19,6 +21,10 @@ pub(crate) mod json;
 pub(crate) mod model_file;
 mod names;
 pub(crate) mod numpy;
+#[cfg(feature = "server")]
+pub(crate) mod observation_file;
+#[cfg(feature = "server")]
+mod observations;
 #[cfg(feature = "server")]
 mod part;
 #[cfg(feature = "server")]
@@ -39,11 +45,14 @@ mod upload;
 pub(crate) use batch::{Batch, Given, GivenResponse, check_inputs};
 pub(crate) use budget::Budget;
 #[cfg(feature = "server")]
-#[allow(unused_imports)]
 pub(crate) use circumstances::{
-    Cell, EventRequest, GivenCircumstances, JsonEvent, JsonTime, PerSample,
+    Cell, EventRequest, GivenCircumstances, JsonTime, PerSample, read_labels, read_time,
 };
 pub(crate) use names::Names;
+#[cfg(feature = "server")]
+pub(crate) use observations::{
+    CheckedObservations, CheckedSample, GivenObservations, ObservationRequest,
+};
 #[cfg(feature = "server")]
 pub(crate) use part::Part;
 #[cfg(feature = "server")]

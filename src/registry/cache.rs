@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
 
-use super::{Key, Version};
+use super::{Key, Learner};
 
-pub(super) struct Cache<T = Version> {
+pub(super) struct Cache<T = Learner> {
     entries: ArcSwap<HashMap<Key, Arc<Entry<T>>>>,
     budget: usize,
     /// Counts insertions. That is fine enough to order evictions, and lookups then seldom write.
@@ -18,9 +18,17 @@ pub(super) struct Cache<T = Version> {
 struct Entry<T> {
     value: Arc<T>,
     size: usize,
+    /// What it has come to hold since it was loaded.
+    growth: AtomicUsize,
     loaded: u64,
     /// 0 until it is first used.
     used: AtomicU64,
+}
+
+impl<T> Entry<T> {
+    fn weight(&self) -> usize {
+        self.size + self.growth.load(Relaxed)
+    }
 }
 
 impl Cache {
@@ -57,14 +65,34 @@ impl<T> Cache<T> {
     /// The new entry always stays, even if it alone is past the budget.
     pub fn insert(&self, key: Key, value: Arc<T>, size: usize) {
         let loaded = self.clock.fetch_add(1, Relaxed) + 1;
-        let new = Arc::new(Entry { value, size, loaded, used: AtomicU64::new(0) });
+        let new = Arc::new(Entry { value, size, growth: 0.into(), loaded, used: 0.into() });
+        self.make_room_for(key, &new);
+    }
+
+    pub fn values(&self) -> Vec<Arc<T>> {
+        self.entries.load().values().map(|entry| entry.value.clone()).collect()
+    }
+
+    /// Takes note of what each entry has come to hold. The one that was used last always stays.
+    pub fn reweigh(&self, growth: impl Fn(&T) -> usize) {
+        let entries = self.entries.load_full();
+        entries.values().for_each(|entry| entry.growth.store(growth(&entry.value), Relaxed));
+        let total: usize = entries.values().map(|entry| entry.weight()).sum();
+        match entries.iter().max_by_key(|(_, entry)| (entry.used.load(Relaxed), entry.loaded)) {
+            Some((key, last)) if total > self.budget => self.make_room_for(*key, last),
+            _ => self.publish_size(),
+        }
+    }
+
+    fn make_room_for(&self, key: Key, new: &Arc<Entry<T>>) {
         self.entries.rcu(|entries| {
+            let others = entries.iter().filter(|(other, _)| **other != key);
             let mut others: Vec<_> =
-                entries.iter().map(|(key, entry)| (entry.used.load(Relaxed), key, entry)).collect();
+                others.map(|(key, entry)| (entry.used.load(Relaxed), key, entry)).collect();
             others.sort_by_key(|&(used, _, entry)| std::cmp::Reverse((used, entry.loaded)));
-            let (mut total, mut unused) = (size, 1);
+            let (mut total, mut unused) = (new.weight(), 1);
             let kept = others.into_iter().take_while(|&(used, _, entry)| {
-                total += entry.size;
+                total += entry.weight();
                 unused += usize::from(used == 0);
                 total <= self.budget && unused <= Cache::UNUSED
             });
@@ -85,7 +113,7 @@ impl<T> Cache<T> {
 
     fn publish_size(&self) {
         let entries = self.entries.load();
-        let bytes: usize = entries.values().map(|entry| entry.size).sum();
+        let bytes: usize = entries.values().map(|entry| entry.weight()).sum();
         metrics::gauge!("trmv_loaded_versions").set(entries.len() as f64);
         metrics::gauge!("trmv_loaded_bytes").set(bytes as f64);
     }
@@ -115,6 +143,21 @@ mod tests {
         assert_eq!(held(&cache), [1, 3, 4]);
         cache.insert(key(5), Arc::new(()), 31);
         assert_eq!(held(&cache), [5]);
+    }
+
+    #[test]
+    fn what_versions_come_to_hold_counts_too() {
+        let cache = Cache::new(30);
+        for number in 1..=3 {
+            cache.insert(key(number), Arc::new(()), 5);
+            cache.get(key(number));
+        }
+        cache.reweigh(|()| 5);
+        assert_eq!(held(&cache), [1, 2, 3]);
+        cache.reweigh(|()| 10);
+        assert_eq!(held(&cache), [2, 3]);
+        cache.reweigh(|()| 100);
+        assert_eq!(held(&cache), [3]);
     }
 
     #[test]

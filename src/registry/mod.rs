@@ -1,36 +1,46 @@
 //! The models that are ready to predict, and the names that lead to them.
 //!
 //! A lookup reads two immutable maps. Whoever changes one builds a new map and swaps it in, so a
-//! prediction waits for no writer and no database.
+//! prediction waits for no writer and no database. Each loaded version is a [`Learner`], which
+//! keeps up with the observations and events in its model's log.
 
 mod cache;
+mod checkpoint;
+mod follow;
+mod learner;
+mod lookup;
+mod metrics;
 pub(crate) mod names;
+mod record;
+mod review;
+#[cfg(test)]
+mod tests;
+mod trail;
+mod version;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Semaphore};
+use tokio::time::timeout;
 
 use self::cache::Cache;
+pub(crate) use self::checkpoint::is_trained_on;
+pub(crate) use self::learner::Learner;
+pub(crate) use self::record::Receipt;
+use self::trail::Source;
+pub(crate) use self::version::Version;
 use crate::formats::model_file;
-use crate::model::{Interface, Model};
-use crate::store::{Changes, Event, Revision, Routes, Store, StoreError, Timestamp};
+use crate::formats::observation_file::Naming;
+use crate::model::Interface;
+use crate::store::{Head, Revision, Routes, Store, StoreError};
 
 /// The alias that is served when a request names no version.
 const PRODUCTION: &str = "production";
 /// How often to look for changes whose event was lost.
 const POLL: Duration = Duration::from_millis(250);
-
-/// A version of a model, in memory.
-pub(crate) struct Version {
-    pub name: String,
-    pub number: i64,
-    pub model: Model,
-    pub job: Option<String>,
-    pub created_at: Timestamp,
-}
 
 pub(crate) struct Registry {
     store: Store,
@@ -40,6 +50,11 @@ pub(crate) struct Registry {
     revision: Mutex<Revision>,
     /// Versions load one at a time, so a burst of requests for one reads it once.
     loading: Mutex<()>,
+    /// The head of each log, when it was last looked at.
+    heads: ArcSwap<HashMap<String, Head>>,
+    /// The bytes that one version's checkpoints may hold.
+    checkpoint_memory: usize,
+    replay_cores: Arc<Semaphore>,
 }
 
 #[derive(Clone, Default)]
@@ -52,28 +67,27 @@ struct Catalog {
 impl Registry {
     /// Loads the catalog, and keeps models of about `memory` bytes in all.
     pub async fn open(store: Store, memory: usize) -> Result<Self, StoreError> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let registry = Self {
             store,
             catalog: ArcSwap::default(),
             cache: Cache::new(memory),
             revision: Mutex::default(),
             loading: Mutex::new(()),
+            heads: ArcSwap::default(),
+            checkpoint_memory: memory / 8,
+            replay_cores: Arc::new(Semaphore::new((cores / 2).max(1))),
         };
         registry.refresh().await?;
         Ok(registry)
     }
 
-    /// The version that a number, `latest` or an alias stands for; with none, the default one.
-    pub async fn get(
-        &self,
-        name: &str,
-        reference: Option<&str>,
-    ) -> Result<Arc<Version>, StoreError> {
+    async fn find(&self, name: &str, reference: Option<&str>) -> Result<Arc<Learner>, StoreError> {
         let key = match self.resolve(name, reference) {
             Ok(key) => key,
             // Another replica may have made it a moment ago.
             Err(_) => {
-                match tokio::time::timeout(POLL, self.refresh()).await {
+                match timeout(POLL, self.refresh()).await {
                     Ok(refreshed) => refreshed?,
                     Err(_) if self.store.takes_writes() => {}
                     Err(_) => return Err(StoreError::Unreachable),
@@ -81,16 +95,16 @@ impl Registry {
                 self.resolve(name, reference)?
             }
         };
-        if let Some(version) = self.cache.get(key) {
-            return Ok(version);
+        if let Some(learner) = self.cache.get(key) {
+            return Ok(learner);
         }
-        let version = Box::pin(self.load(name, key)).await?;
-        Ok(self.cache.get(key).unwrap_or(version))
+        let learner = Box::pin(self.load(name, key)).await?;
+        Ok(self.cache.get(key).unwrap_or(learner))
     }
 
     /// A warning for a new version, if the clients of the one that is served could misread it.
     pub async fn change_warning(&self, name: &str, new: &Interface<'_>) -> Option<String> {
-        let served = self.load(name, self.resolve(name, None).ok()?).await.ok()?;
+        let served = self.load(name, self.resolve(name, None).ok()?).await.ok()?.trained();
         let change = new.change_from(&Interface::of(&served.model))?;
         let number = served.number;
         Some(format!(
@@ -107,70 +121,6 @@ impl Registry {
     /// A version as it is stored.
     pub async fn file(&self, version: &Version) -> Result<Vec<u8>, StoreError> {
         Ok(self.store.version(&version.name, version.number).await?.1)
-    }
-
-    /// Makes sure that a version which is known to be published is not overlooked.
-    pub async fn catch_up_with(&self, name: &str, number: i64) -> Result<(), StoreError> {
-        let latest = self.catalog.load().routes.get(name).and_then(|routes| routes.latest);
-        if latest < Some(number) { self.refresh().await } else { Ok(()) }
-    }
-
-    /// Applies every change that was committed before this call.
-    pub async fn refresh(&self) -> Result<(), StoreError> {
-        let mut revision = self.revision.lock().await;
-        let Some(Changes { is_fresh_start, routes: changes, revision: newest }) =
-            self.store.changes_since(&revision).await?
-        else {
-            return Ok(());
-        };
-        let mut catalog = Catalog::clone(&self.catalog.load());
-        if is_fresh_start {
-            catalog = Catalog { era: catalog.era + 1, ..Catalog::default() };
-        }
-        let era = catalog.era;
-        // The old version serves until the new one is in memory.
-        for routes in &changes[changes.len().saturating_sub(Cache::UNUSED)..] {
-            let Some(number) = default_number(routes) else { continue };
-            match self.load(&routes.model, Key { era, epoch: routes.epoch, number }).await {
-                Err(error) if error.may_pass() => return Err(error),
-                Err(error) => {
-                    tracing::warn!(model = routes.model, %error, "could not load a model")
-                }
-                Ok(_) => {}
-            }
-        }
-        let mut past_epochs = Vec::new();
-        for routes in changes {
-            let (name, epoch) = (routes.model.as_str(), routes.epoch);
-            let default = default_number(&routes);
-            let old = match routes.latest {
-                Some(_) => catalog.routes.insert(name.into(), Arc::new(routes)),
-                None => catalog.routes.remove(name),
-            };
-            let Some(old) = old else { continue };
-            past_epochs.extend((old.epoch != epoch).then_some(old.epoch));
-            if let Some(number) = default_number(&old).filter(|&number| Some(number) != default) {
-                self.cache.retire(Key { era, epoch: old.epoch, number });
-            }
-        }
-        self.catalog.store(Arc::new(catalog));
-        if is_fresh_start || !past_epochs.is_empty() {
-            self.cache.retain(|key| key.era == era && !past_epochs.contains(&key.epoch));
-        }
-        *revision = newest;
-        Ok(())
-    }
-
-    /// Follows the changes that workers and other replicas make, for ever.
-    pub async fn follow(&self) {
-        let mut events = self.store.events();
-        loop {
-            // The store's own upkeep logs an outage, once.
-            if let Err(error) = self.refresh().await {
-                tracing::debug!(%error, "could not look for new versions");
-            }
-            events.wait_at_most(POLL, &Event::Catalog).await;
-        }
     }
 
     fn resolve(&self, name: &str, reference: Option<&str>) -> Result<Key, StoreError> {
@@ -192,29 +142,31 @@ impl Registry {
     }
 
     /// It does not count as a use.
-    async fn load(&self, name: &str, key: Key) -> Result<Arc<Version>, StoreError> {
-        if let Some(version) = self.cache.peek(key) {
-            return Ok(version);
+    async fn load(&self, name: &str, key: Key) -> Result<Arc<Learner>, StoreError> {
+        if let Some(learner) = self.cache.peek(key) {
+            return Ok(learner);
         }
         let _alone = self.loading.lock().await;
-        if let Some(version) = self.cache.peek(key) {
-            return Ok(version);
+        if let Some(learner) = self.cache.peek(key) {
+            return Ok(learner);
         }
         let (brief, file) = self.store.version(name, key.number).await?;
         let size = file.len();
         let damaged = |cause: &dyn std::fmt::Display| {
             StoreError::Damaged(format!("version {} of {name:?}: {cause}", key.number))
         };
-        let model = tokio::task::spawn_blocking(move || model_file::read(&file)).await;
-        let version = Arc::new(Version {
-            name: name.to_owned(),
-            number: key.number,
-            model: model.map_err(|panic| damaged(&panic))?.map_err(|invalid| damaged(&invalid))?,
-            job: brief.job,
-            created_at: brief.created_at,
-        });
-        self.cache.insert(key, version.clone(), size);
-        Ok(version)
+        let read = move || model_file::read(&file).map(|model| (Naming::of(&model), model));
+        let read = tokio::task::spawn_blocking(read).await.map_err(|panic| damaged(&panic))?;
+        let (naming, model) = read.map_err(|invalid| damaged(&invalid))?;
+        let learner = Arc::new(Learner::new(Source {
+            store: self.store.clone(),
+            trained: Arc::new(Version::new(name, brief, model)),
+            naming,
+            memory: self.checkpoint_memory,
+            cores: self.replay_cores.clone(),
+        }));
+        self.cache.insert(key, learner.clone(), size);
+        Ok(learner)
     }
 }
 

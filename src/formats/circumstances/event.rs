@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::Cell;
 use super::labels::{column_of, respell};
-use super::{Cell, JsonTime};
 use crate::data::{Dataset, Event};
 use crate::formats::Budget;
 use crate::formats::json::Fields;
@@ -26,23 +26,6 @@ pub(crate) struct EventRequest {
     /// The label that it affects, in each of some columns. Without it, it affects the whole line.
     #[schema(value_type = Option<BTreeMap<String, Cell>>)]
     context: Option<Fields<Cell>>,
-}
-
-/// An event in a reply.
-#[derive(Serialize, ToSchema)]
-#[schema(as = Event)]
-#[allow(dead_code)]
-pub(crate) struct JsonEvent {
-    id: String,
-    time: JsonTime,
-    /// The label that it affects, in each of some columns.
-    context: BTreeMap<String, String>,
-}
-
-impl From<Event> for JsonEvent {
-    fn from(Event { id, time, context }: Event) -> Self {
-        Self { id, time: JsonTime(time), context }
-    }
 }
 
 impl EventRequest {
@@ -66,7 +49,6 @@ impl EventRequest {
     }
 
     /// With the model's spelling of its columns and labels. Its clock is not compared with the model's.
-    #[allow(dead_code)]
     pub fn for_model(self, prefix: &str, model: &Model) -> Result<Event, Invalid> {
         let mut event = self.read(prefix)?;
         for (column, label) in std::mem::take(&mut event.context) {

@@ -3,14 +3,16 @@
 
 mod cell;
 mod event;
+mod filter;
 mod labels;
 pub(super) mod time;
 
 use std::collections::BTreeMap;
 
 pub(crate) use self::cell::{Cell, PerSample};
+pub(crate) use self::event::EventRequest;
 pub(super) use self::event::add_events;
-pub(crate) use self::event::{EventRequest, JsonEvent};
+pub(crate) use self::filter::{read_labels, read_time};
 use self::labels::{column_of, respell};
 use self::time::DateOrder;
 pub(crate) use self::time::JsonTime;

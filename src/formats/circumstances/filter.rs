@@ -1,0 +1,32 @@
+//! The parameters of a query that choose times and labels.
+
+use std::collections::BTreeMap;
+
+use super::labels::{column_of, respell};
+use super::{Cell, check_columns, time};
+use crate::data::{Time, context_field};
+use crate::formats::json::{self, Fields};
+use crate::formats::text::shorten;
+use crate::model::Model;
+use crate::tensor::Invalid;
+
+/// A time by the model's clock, if it has one.
+pub(crate) fn read_time(field: &str, text: &str, model: &Model) -> Result<Time, Invalid> {
+    let time = time::parse(text, None).map_err(|problem| Invalid::new(field, problem))?;
+    time.check(field, model.clock().unwrap_or(time.clock()), || "this model".to_owned())?;
+    Ok(time)
+}
+
+/// A JSON object with a label for each of some columns, spelt as the model has them.
+pub(crate) fn read_labels(text: &str, model: &Model) -> Result<BTreeMap<String, String>, Invalid> {
+    let given: Fields<Cell> = json::read_part("context", text.as_bytes())?;
+    check_columns(given.0.len())?;
+    let read = |(column, cell): (String, Cell)| {
+        let column = column_of(model, column);
+        let mut label = [cell.label().ok().flatten()];
+        respell(&mut label, model.context_labels(&column));
+        let field = context_field(&shorten(&column, 200));
+        Ok((column, label[0].take().ok_or_else(|| Invalid::new(field, "expected a label"))?))
+    };
+    given.0.into_iter().map(read).collect()
+}

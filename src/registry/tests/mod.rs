@@ -1,0 +1,105 @@
+//! These run on PostgreSQL when `TRMV_TEST_POSTGRES` names a server.
+
+mod history;
+mod replays;
+
+use std::sync::LazyLock;
+
+use ndarray::{ArrayD, arr2};
+
+use super::*;
+use crate::formats::observation_file;
+use crate::model::Observation;
+use crate::store::tests::{Database, open};
+use crate::store::{Entry, Kind, NewVersion};
+use crate::{Dataset, Inputs, Measured, Model, Options};
+
+const TOOLS: [&str; 3] = ["A", "B", "C"];
+
+/// A wafer of a drifting line with three tools. Some are wild, and so make the filter depend on order.
+fn wafer(time: f64, seed: u32) -> (f64, &'static str, [f64; 4]) {
+    let noise = |n: u32| (f64::from(seed * 7 + n).powi(2) * 0.37).sin();
+    let (x, tool) = (noise(0), seed as usize % 3);
+    let level = x + tool as f64 + (time / 9.0).sin() + if seed % 23 == 22 { 9.0 } else { 0.0 };
+    (x, TOOLS[tool], [1, 2, 3, 4].map(|site| level * f64::from(site) + 0.1 * noise(site)))
+}
+
+fn samples(wafers: &[(f64, u32)]) -> (Inputs, Measured) {
+    let made = Vec::from_iter(wafers.iter().map(|&(time, seed)| wafer(time, seed)));
+    let x = ArrayD::from_shape_fn(vec![made.len(), 1], |at| made[at[0]].0);
+    let inputs = Inputs::new().with("x", x).unwrap();
+    let inputs = inputs.with_time(wafers.iter().map(|&(time, _)| time)).unwrap();
+    let inputs = inputs.with_context("tool", made.iter().map(|it| Some(it.1))).unwrap();
+    let readings = arr2(&Vec::from_iter(made.iter().map(|it| it.2)));
+    (inputs, Measured::from_dense(&readings.into_dyn()).unwrap())
+}
+
+/// Version 1 was trained on the ids 0 to 17, and version 2 on 0 to 21.
+static VERSIONS: LazyLock<[Model; 2]> = LazyLock::new(|| {
+    [18, 22].map(|count| {
+        let (inputs, response) = samples(&Vec::from_iter((0..count).map(|n| (n.into(), n))));
+        let ids = (0..count).map(|n| n.to_string()).collect();
+        let data = Dataset::new(inputs, response).unwrap().with_ids(ids).unwrap();
+        crate::fit(&data, &Options::default()).unwrap()
+    })
+});
+
+fn observation(id: u32, time: f64, seed: u32) -> Entry {
+    let (inputs, response) = samples(&[(time, seed)]);
+    Entry {
+        kind: Kind::Observation,
+        id: id.to_string(),
+        time: Some(time.into()),
+        context: [("tool".to_owned(), wafer(time, seed).1.to_owned())].into(),
+        body: observation_file::write(&inputs, &response, 0, &Naming::default()),
+    }
+}
+
+/// Observations whose ids are their times.
+fn run(ids: std::ops::Range<u32>) -> Vec<Entry> {
+    ids.map(|id| observation(id, id.into(), id)).collect()
+}
+
+async fn with_versions(database: &Database) -> Store {
+    let store = open(database).await;
+    for model in &*VERSIONS {
+        store.publish("m", &NewVersion::of(model)).await.unwrap();
+    }
+    store
+}
+
+async fn post(registry: &Registry, entries: Vec<Entry>) -> Receipt {
+    registry.post(&registry.learner("m", None).await.unwrap(), entries).await.unwrap()
+}
+
+/// The oracle: a version that learns all that stands from nothing, with no store and no checkpoint.
+/// Also gives its verdict on each id.
+fn rebuild<'a>(
+    number: i64,
+    standing: impl IntoIterator<Item = &'a Entry>,
+) -> (Model, HashMap<String, Observation>) {
+    let mut model = model_file::read(&model_file::write(&VERSIONS[number as usize - 1])).unwrap();
+    let (mut entries, mut verdicts) = (Vec::from_iter(standing), HashMap::new());
+    let order = |entry: &Entry| {
+        let id: u32 = entry.id.parse().unwrap();
+        (entry.time.unwrap().value(), entry.kind == Kind::Observation, id)
+    };
+    entries.sort_by(|a, b| order(a).partial_cmp(&order(b)).unwrap());
+    for entry in entries {
+        if let Some(event) = entry.to_event() {
+            model.announce(&event).unwrap();
+        } else if !model.has_learnt(&entry.id) {
+            let Entry { body, time, context, .. } = entry;
+            let (inputs, response) =
+                observation_file::read(body, *time, context, &Naming::default()).unwrap();
+            let verdict = model.observe(&inputs, &response).unwrap().samples.remove(0);
+            verdicts.insert(entry.id.clone(), verdict);
+        }
+    }
+    (model, verdicts)
+}
+
+/// The file holds the whole state, so models with equal files give equal replies for ever.
+fn are_equal(a: &Model, b: &Model) -> bool {
+    model_file::write(a) == model_file::write(b)
+}

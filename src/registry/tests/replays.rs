@@ -1,0 +1,122 @@
+//! What a replay costs, and whom it holds up. Work is counted, or held back, and never timed.
+
+use super::*;
+use crate::store::Position;
+
+const MEMORY: usize = 1 << 30;
+
+async fn stored_checkpoint(store: &Store) -> usize {
+    for _ in 0..12_000 {
+        if let Some(stored) = store.checkpoint(("m", 2), &Position::end(), 0).await.unwrap() {
+            return stored.entries;
+        }
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    panic!("no checkpoint was stored");
+}
+
+#[tokio::test]
+async fn a_late_observation_replays_little_more_than_what_follows_it() {
+    let database = Database::fresh();
+    let registry = Registry::open(with_versions(&database).await, MEMORY).await.unwrap();
+    post(&registry, run(100..1000)).await;
+    for entry in run(1000..1050) {
+        post(&registry, vec![entry]).await;
+    }
+    let trail = registry.learner("m", None).await.unwrap().trail.load_full();
+    assert!(trail.checkpoints.len() <= 33);
+    for late in [0, 5, 30, 200] {
+        let mut rewound = trail::Trail::clone(&trail);
+        rewound.rewind(&Position::after(f64::from(1049 - late).into()));
+        assert!(950 - rewound.tip().entries <= (late + late / 2 + 2) as usize, "{late}");
+    }
+}
+
+#[tokio::test]
+async fn a_restart_goes_on_from_a_stored_checkpoint() {
+    let database = Database::fresh();
+    let store = with_versions(&database).await;
+    post(&Registry::open(store.clone(), MEMORY).await.unwrap(), run(100..500)).await;
+    let stored = stored_checkpoint(&store).await;
+    // Were they replayed, they would not fit.
+    let spoil = "UPDATE log_entries SET body = digest WHERE position <= (SELECT position FROM checkpoints LIMIT 1)";
+    database.run(spoil);
+    let served = Registry::open(store, MEMORY).await.unwrap().get("m", None).await.unwrap();
+    assert!(stored >= 256 && served.warnings().next().is_none());
+    assert!(are_equal(&served.model, &rebuild(2, &run(100..500)).0));
+}
+
+#[tokio::test]
+async fn a_damaged_checkpoint_is_made_up_for_by_the_log() {
+    let database = Database::fresh();
+    let store = with_versions(&database).await;
+    post(&Registry::open(store.clone(), MEMORY).await.unwrap(), run(100..500)).await;
+    stored_checkpoint(&store).await;
+    database.run(
+        "UPDATE files SET bytes = substr(bytes, 1, 99) WHERE id IN (SELECT file FROM checkpoints)",
+    );
+    let served = Registry::open(store, MEMORY).await.unwrap().get("m", None).await.unwrap();
+    assert!(are_equal(&served.model, &rebuild(2, &run(100..500)).0));
+}
+
+#[tokio::test]
+async fn a_very_old_observation_holds_up_neither_predictions_nor_later_ones() {
+    let database = Database::fresh();
+    let registry = Registry::open(with_versions(&database).await, MEMORY).await.unwrap();
+    post(&registry, run(100..500)).await;
+    let (learner, cores) = (registry.learner("m", None).await.unwrap(), &registry.replay_cores);
+    let all_cores = cores.acquire_many(cores.available_permits() as u32).await.unwrap();
+    let meanwhile = async {
+        learner.status.subscribe().wait_for(|status| status.is_in_long_replay).await.unwrap();
+        assert_eq!(registry.get("m", None).await.unwrap().revision, 1);
+        let receipt = post(&registry, run(500..501)).await;
+        let (without_old, verdicts) = rebuild(2, &run(100..501));
+        assert_eq!((receipt.revision, receipt.entries[0].1.as_ref()), (3, verdicts.get("500")));
+        assert!(receipt.warnings[0].contains("min_revision=3"));
+        let served = registry.get("m", None).await.unwrap();
+        assert!(are_equal(&served.model, &without_old) && served.warnings().count() == 1);
+        drop(all_cores);
+    };
+    tokio::join!(post(&registry, run(99..100)), meanwhile);
+    let served = registry.get("m", None).await.unwrap();
+    assert_eq!((served.revision, served.warnings().count()), (3, 0));
+    assert!(are_equal(&served.model, &rebuild(2, &run(99..501)).0));
+}
+
+#[tokio::test]
+async fn the_old_version_serves_until_the_promoted_one_has_caught_up() {
+    let database = Database::fresh();
+    let store = with_versions(&database).await;
+    let registry = Registry::open(store.clone(), MEMORY).await.unwrap();
+    post(&registry, run(100..200)).await;
+    let cores = &registry.replay_cores;
+    let all_cores = cores.acquire_many(cores.available_permits() as u32).await.unwrap();
+    store.set_alias("m", PRODUCTION, 1).await.unwrap();
+    registry.refresh().await.unwrap();
+    assert_eq!(registry.get("m", None).await.unwrap().number, 2);
+    drop(all_cores);
+    registry.settle("m").await.unwrap();
+    let served = registry.get("m", None).await.unwrap();
+    assert!(served.number == 1 && are_equal(&served.model, &rebuild(1, &run(100..200)).0));
+}
+
+#[tokio::test]
+async fn a_look_back_gives_what_was_known_at_the_time() {
+    let database = Database::fresh();
+    let store = with_versions(&database).await;
+    let entries = run(100..800);
+    post(&Registry::open(store.clone(), MEMORY).await.unwrap(), entries.clone()).await;
+    stored_checkpoint(&store).await;
+    let registry = Registry::open(store, MEMORY).await.unwrap();
+    let learner = registry.learner("m", None).await.unwrap();
+    learner.wake().await.unwrap();
+    let (expected, mut review) = (rebuild(2, &entries).1, learner.review());
+    let chosen = [0, 1, 300, 555, 699].map(|at| &entries[at]);
+    let verdicts = learner.verdicts(chosen.map(Entry::position).into()).await.unwrap();
+    for entry in chosen {
+        assert_eq!(verdicts[&entry.position()].as_ref(), expected.get(&entry.id));
+        let then = review.model_at(&Position::after(entry.time.unwrap())).await.unwrap();
+        let known = entries.iter().take_while(|it| it.position() <= entry.position());
+        assert!(are_equal(&then, &rebuild(2, known).0));
+    }
+}
