@@ -409,8 +409,8 @@ paths:
       - models
       summary: Delete a model
       description: |-
-        Deletes all its versions and their training data. It is a 409 while the model has an alias. If
-        the name is used again, its numbers go on from where they were.
+        Deletes all its versions, their training data, and its observations and events. It is a 409 while
+        the model has an alias. If the name is used again, its numbers go on from where they were.
       operationId: delete_model
       parameters:
       - name: name
@@ -444,7 +444,9 @@ paths:
       tags:
       - models
       summary: Promote or roll back
-      description: 'Creates the alias or moves it, atomically: every request is served by the old version or the new.'
+      description: |-
+        Creates the alias or moves it, atomically: every request is served by the old version or the new.
+        The new one first learns the model's observations and events.
       operationId: put_alias
       parameters:
       - name: name
@@ -553,6 +555,23 @@ paths:
         required: false
         schema:
           type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       - name: interval
         in: query
         description: As in the JSON body, for a request that is a file.
@@ -690,6 +709,23 @@ paths:
         required: false
         schema:
           type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       - name: time
         in: query
         description: The time of all samples, where the body has none.
@@ -782,6 +818,184 @@ paths:
       - key:
         - read
       - {}
+  /api/v1/models/{name}/events:
+    get:
+      tags:
+      - learning
+      summary: List events
+      description: Latest time first. Those that came with a job's training data are not among them.
+      operationId: list_events
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: 'The version that judges them: a number, `latest` or an alias.'
+        required: false
+        schema:
+          type: string
+      - name: since
+        in: query
+        description: Only those of this time or later.
+        required: false
+        schema:
+          type: string
+      - name: until
+        in: query
+        description: Only those of this time or earlier.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Only those with these labels, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the page before.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The most on the page.
+        required: false
+        schema:
+          type: integer
+          default: 50
+          maximum: 500
+          minimum: 1
+      responses:
+        '200':
+          description: One page of events.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/EventPage'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+    post:
+      tags:
+      - learning
+      summary: Post an event
+      description: |-
+        Announces maintenance: from its time on, what was known of that context is in doubt, so intervals
+        widen and the next readings count for more. The same id again replaces the first.
+      operationId: post_event
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EventRequest'
+        required: true
+      responses:
+        '200':
+          description: It is stored.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/EventReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
+  /api/v1/models/{name}/events/{id}:
+    delete:
+      tags:
+      - learning
+      summary: Retract an event
+      description: The model is then as if it had never been sent, and `retrain` leaves it out.
+      operationId: retract_event
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: id
+        in: path
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        required: true
+        schema:
+          type: string
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: It is retracted.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/LogChange'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
   /api/v1/models/{name}/import:
     post:
       tags:
@@ -833,6 +1047,250 @@ paths:
       - key:
         - write
       - {}
+  /api/v1/models/{name}/observations:
+    get:
+      tags:
+      - learning
+      summary: List observations
+      description: Latest time first, each as the version judged it just before learning it.
+      operationId: list_observations
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: 'The version that judges them: a number, `latest` or an alias.'
+        required: false
+        schema:
+          type: string
+      - name: since
+        in: query
+        description: Only those of this time or later.
+        required: false
+        schema:
+          type: string
+      - name: until
+        in: query
+        description: Only those of this time or earlier.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Only those with these labels, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the page before.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: The most on the page.
+        required: false
+        schema:
+          type: integer
+          default: 50
+          maximum: 500
+          minimum: 1
+      responses:
+        '200':
+          description: One page of observations.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ObservationPage'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+    post:
+      tags:
+      - learning
+      summary: Post observations
+      description: |-
+        Stores measured samples, all or none, and has the model learn them in order of time and then id.
+        The same id again replaces the first, and the same content again changes nothing. It takes JSON,
+        or the files that train a model, with or without their `spec`.
+      operationId: post_observations
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: 'The version that checks and judges them: a number, `latest` or an alias.'
+        required: false
+        schema:
+          type: string
+      - name: time
+        in: query
+        description: The time of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: groups
+        in: query
+        description: The group of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: encoding
+        in: query
+        description: The code page of a CSV file that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: delimiter
+        in: query
+        description: The separator of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: What separates the cells of a row.
+          enum:
+          - tab
+          - ;
+          - '|'
+          - ','
+      - name: decimal
+        in: query
+        description: The decimal mark of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: The decimal mark. The other of the two may then separate thousands.
+          enum:
+          - .
+          - ','
+      - name: missing
+        in: query
+        description: A number that stands for a gap in a CSV file.
+        required: false
+        schema:
+          type: number
+          format: double
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ObservationRequest'
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/File'
+          multipart/form-data:
+            schema:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/File'
+              propertyNames:
+                type: string
+        required: true
+      responses:
+        '200':
+          description: They are stored.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ObservationsReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
+  /api/v1/models/{name}/observations/{id}:
+    delete:
+      tags:
+      - learning
+      summary: Retract an observation
+      description: |-
+        The model is then as if it had never been sent, and `retrain` leaves it out. The id may also be
+        that of a sample which the version was trained on.
+      operationId: retract_observation
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: id
+        in: path
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        required: true
+        schema:
+          type: string
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: It is retracted.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/LogChange'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
   /api/v1/models/{name}/predict:
     post:
       tags:
@@ -842,8 +1300,8 @@ paths:
         Gives the whole response of each sample. The inputs may be JSON, a CSV file with a column for
         each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input. A
         file may also be sent as `text/csv`, `application/x-npy` or `application/x-npz`.
-        `Accept` chooses the reply's format. A file has its version and warnings in the headers
-        `Trmv-Version` and `Trmv-Warnings`.
+        `Accept` chooses the reply's format. A file has its version, revision and warnings in the headers
+        `Trmv-Version`, `Trmv-Revision` and `Trmv-Warnings`.
       operationId: predict
       parameters:
       - name: name
@@ -859,6 +1317,23 @@ paths:
         required: false
         schema:
           type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       - name: interval
         in: query
         description: As in the JSON body, for a request that is a file.
@@ -996,6 +1471,23 @@ paths:
         required: false
         schema:
           type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       requestBody:
         content:
           application/json:
@@ -1009,6 +1501,161 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/RecommendReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/models/{name}/retrain:
+    post:
+      tags:
+      - learning
+      summary: Retrain
+      description: |-
+        Queues a job that fits a new version on a version's training data and the observations since,
+        with that version's options. It is a 410 if the version was imported, or its data has expired.
+      operationId: retrain
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: The version whose data and options to use. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      - name: wait
+        in: query
+        description: Answer as soon as the job ends, or after this many seconds (600 at most).
+        required: false
+        schema:
+          type: number
+          format: double
+          minimum: 0
+      - name: Idempotency-Key
+        in: header
+        description: A repeat of the request with the same key returns the first job.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RetrainRequest'
+        required: true
+      responses:
+        '202':
+          description: The job is stored.
+          headers:
+            Location:
+              schema:
+                type: string
+              description: Where to follow it.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
+  /api/v1/models/{name}/state:
+    get:
+      tags:
+      - learning
+      summary: Get the state
+      description: |-
+        For the whole line and for each context label: its present effect, with its doubt, its overlay
+        signature and its last reading.
+      operationId: get_state
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      - name: time
+        in: query
+        description: The time to which effects are carried forward. By default that of the last sample or event.
+        required: false
+        schema:
+          type: string
+      - name: since
+        in: query
+        description: Asks for each effect's history from this time, or from the end of the training data.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Only these labels, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: maps
+        in: query
+        description: '`false` leaves out each `effect`, which has the response''s size.'
+        required: false
+        schema:
+          type: boolean
+      responses:
+        '200':
+          description: The state.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StateReply'
         4XX:
           description: Refused.
           content:
@@ -1116,7 +1763,9 @@ paths:
       tags:
       - models
       summary: Export a version
-      description: One `.npz` file, which NumPy opens and `import` takes.
+      description: |-
+        One `.npz` file, which NumPy opens and `import` takes. It holds what the version has learnt
+        from the model's observations and events.
       operationId: export_version
       parameters:
       - name: name
@@ -1133,6 +1782,23 @@ paths:
         schema:
           type: string
         example: '1'
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       responses:
         '200':
           description: The model.
@@ -1512,6 +2178,23 @@ paths:
         schema:
           type: string
         example: demo
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       requestBody:
         content:
           application/json:
@@ -1649,6 +2332,23 @@ paths:
         schema:
           type: string
         example: '1'
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
       requestBody:
         content:
           application/json:
@@ -1752,6 +2452,13 @@ components:
             description: The greatest values.
           - type: 'null'
       additionalProperties: false
+    Alarm:
+      type: string
+      description: Why a sample deserves a look. Later releases may add other reasons.
+      enum:
+      - wild_sample
+      - step
+      - stuck_gauge
     Alias:
       type: object
       description: A name for one version of a model.
@@ -1759,6 +2466,7 @@ components:
       - model
       - alias
       - version
+      - warnings
       properties:
         alias:
           type: string
@@ -1767,6 +2475,11 @@ components:
         version:
           type: integer
           format: int64
+        warnings:
+          type: array
+          items:
+            type: string
+          description: Such as that the model's observations do not fit the version.
     AliasTarget:
       type: object
       description: Where an alias is to point.
@@ -2099,6 +2812,36 @@ components:
           type: number
           format: double
           description: The upper end.
+    EffectSummary:
+      type: object
+      required:
+      - rms
+      - deviation
+      properties:
+        deviation:
+          type: number
+          format: double
+          description: The standard deviation of a typical entry of the effect.
+        field_signature:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The same within a field, for a model with fields.
+        rms:
+          type: number
+          format: double
+          description: The root mean square of the effect.
+        signature:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: Its overlay terms k1 to k20, where the response is sites × (dx, dy).
     Effects:
       anyOf:
       - type: object
@@ -2125,11 +2868,16 @@ components:
       required:
       - model
       - version
+      - revision
       - warnings
       properties:
         model:
           type: string
           description: The model's name.
+        revision:
+          type: integer
+          format: int64
+          description: The revision of the model's observations and events that it had learnt.
         version:
           type: integer
           format: int64
@@ -2237,6 +2985,29 @@ components:
           - 'null'
           format: double
           description: '`−1 / log₁₀ spe`. Null from an `spe` of 1 upwards.'
+    EventPage:
+      allOf:
+      - $ref: '#/components/schemas/LogPage'
+      - type: object
+        required:
+        - events
+        properties:
+          events:
+            type: array
+            items:
+              $ref: '#/components/schemas/LogEntry'
+    EventReply:
+      allOf:
+      - $ref: '#/components/schemas/LogChange'
+      - type: object
+        required:
+        - id
+        - outcome
+        properties:
+          id:
+            type: string
+          outcome:
+            $ref: '#/components/schemas/LogOutcome'
     EventRequest:
       type: object
       description: Maintenance, or anything else that may have shifted the process at a known time.
@@ -2408,6 +3179,7 @@ components:
       required:
       - model_name
       - model_version
+      - parameters
       - outputs
       properties:
         id:
@@ -2423,9 +3195,7 @@ components:
           items:
             $ref: '#/components/schemas/InferenceOutput'
         parameters:
-          oneOf:
-          - $ref: '#/components/schemas/ResponseParameters'
-          - type: 'null'
+          $ref: '#/components/schemas/ResponseParameters'
     InputDetail:
       type: object
       description: An input of a model. Its lists of names and values have an element for each feature, in row-major order.
@@ -2897,6 +3667,107 @@ components:
       description: A way to search for the weight of the nuclear norm.
       enum:
       - cv
+    ListedObservation:
+      allOf:
+      - $ref: '#/components/schemas/LogEntry'
+      - $ref: '#/components/schemas/Verdict'
+      - type: object
+        required:
+        - residuals
+        properties:
+          residuals:
+            type: array
+            items:
+              type: number
+              format: double
+            description: Each reading less its prediction, in row-major order.
+    LogChange:
+      type: object
+      description: A change to a model's log, which is now durable.
+      required:
+      - model
+      - version
+      - revision
+      - warnings
+      properties:
+        model:
+          type: string
+        revision:
+          type: integer
+          format: int64
+          description: The model's revision with this change. As `min_revision`, it makes any server show it.
+        version:
+          type: integer
+          format: int64
+          description: The version that checked it.
+        warnings:
+          type: array
+          items:
+            type: string
+    LogEntry:
+      type: object
+      description: An observation or an event, as it stands.
+      required:
+      - id
+      - context
+      - revision
+      - received_at
+      - trained_on
+      properties:
+        context:
+          type: object
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        id:
+          type: string
+        received_at:
+          $ref: '#/components/schemas/Timestamp'
+        revision:
+          type: integer
+          format: int64
+          description: The revision that gave it its present content.
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+          - type: 'null'
+        trained_on:
+          type: boolean
+          description: Whether the version was trained on it, and so does not learn it again.
+    LogOutcome:
+      type: string
+      description: What posting an observation or an event did to the log.
+      enum:
+      - added
+      - replaced
+      - unchanged
+    LogPage:
+      type: object
+      description: What every page of a model's log has.
+      required:
+      - model
+      - version
+      - revision
+      - warnings
+      properties:
+        model:
+          type: string
+        next_cursor:
+          type:
+          - string
+          - 'null'
+          description: The `cursor` that gives the next page, if there may be one.
+        revision:
+          type: integer
+          format: int64
+        version:
+          type: integer
+          format: int64
+        warnings:
+          type: array
+          items:
+            type: string
     Method:
       type: string
       description: How a model is fitted.
@@ -2910,6 +3781,7 @@ components:
       required:
       - name
       - latest
+      - revision
       - aliases
       - versions
       properties:
@@ -2927,6 +3799,10 @@ components:
           description: The number of its newest version.
         name:
           type: string
+        revision:
+          type: integer
+          format: int64
+          description: How often its observations and events have changed.
         versions:
           type: array
           items:
@@ -3015,6 +3891,80 @@ components:
           description: How many versions it has.
     NestedArrays:
       description: A tensor as nested arrays.
+    ObservationPage:
+      allOf:
+      - $ref: '#/components/schemas/LogPage'
+      - type: object
+        required:
+        - observations
+        properties:
+          observations:
+            type: array
+            items:
+              $ref: '#/components/schemas/ListedObservation'
+    ObservationRequest:
+      type: object
+      description: Samples as they were really run and measured.
+      required:
+      - ids
+      - inputs
+      - response
+      properties:
+        context:
+          type:
+          - object
+          - 'null'
+          description: Each sample's label in the model's context columns, such as its tool.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        groups:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: The lot or other group of each sample.
+          - type: 'null'
+        ids:
+          $ref: '#/components/schemas/PerSample'
+          description: A name for each sample. One that the model has already replaces that observation.
+        inputs:
+          type: object
+          description: 'Each of the model''s inputs by name, as it was applied: samples first, or one sample without that axis.'
+          additionalProperties:
+            $ref: '#/components/schemas/Tensor'
+          propertyNames:
+            type: string
+        mask:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: False or 0 where `response` holds no reading.
+          - type: 'null'
+        response:
+          $ref: '#/components/schemas/Tensor'
+          description: The same samples' readings, with gaps.
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When each sample was made. A version that was trained with a time needs it.
+          - type: 'null'
+      additionalProperties: false
+    ObservationsReply:
+      allOf:
+      - $ref: '#/components/schemas/LogChange'
+      - type: object
+        required:
+        - samples
+        properties:
+          keys:
+            oneOf:
+            - $ref: '#/components/schemas/Keys'
+              description: For a request that was a table, the cells that identify each sample.
+            - type: 'null'
+          samples:
+            type: array
+            items:
+              $ref: '#/components/schemas/PostedObservation'
+            description: In the order of the request.
     Options:
       type: object
       description: How to fit. Whatever is left unset is found from the data, or has a default that suits it.
@@ -3168,6 +4118,15 @@ components:
         binary_data_size:
           type: integer
           minimum: 0
+    PastEffect:
+      allOf:
+      - $ref: '#/components/schemas/EffectSummary'
+      - type: object
+        required:
+        - time
+        properties:
+          time:
+            $ref: '#/components/schemas/Time'
     PerSample:
       anyOf:
       - type: array
@@ -3182,6 +4141,18 @@ components:
         - number
         - 'null'
         title: One for all samples
+    PostedObservation:
+      allOf:
+      - $ref: '#/components/schemas/Verdict'
+      - type: object
+        required:
+        - id
+        - outcome
+        properties:
+          id:
+            type: string
+          outcome:
+            $ref: '#/components/schemas/LogOutcome'
     PredictReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
@@ -3582,11 +4553,30 @@ components:
     ResponseParameters:
       type: object
       required:
-      - warnings
+      - revision
       properties:
+        revision:
+          type: integer
+          format: int64
+          description: The revision of the model's observations and events that it had learnt.
         warnings:
-          type: string
+          type:
+          - string
+          - 'null'
           description: Reasons for care, one to a line.
+    RetrainRequest:
+      type: object
+      properties:
+        window:
+          oneOf:
+          - $ref: '#/components/schemas/TextOrNumber'
+            description: |-
+              Keeps only the newest samples. A number is a count. A text is a duration, back from the last
+              sample: such as `"90d"`, or such as `"48"` where the model's times are numbers.
+          - type: 'null'
+      additionalProperties: false
+      example:
+        window: 2000
     SampleEvaluation:
       type: object
       description: One sample's readings beside its prediction.
@@ -3656,6 +4646,53 @@ components:
       enum:
       - lower
       - upper
+    StateReply:
+      type: object
+      required:
+      - model
+      - version
+      - revision
+      - interval_scale
+      - context
+      - warnings
+      properties:
+        context:
+          type: object
+          description: By column and then label, those that have been measured.
+          additionalProperties:
+            type: object
+            additionalProperties:
+              $ref: '#/components/schemas/TrackedEffect'
+            propertyNames:
+              type: string
+          propertyNames:
+            type: string
+        interval_scale:
+          type: number
+          format: double
+          description: The factor that the recent one-step errors have put on the intervals.
+        line:
+          oneOf:
+          - $ref: '#/components/schemas/TrackedEffect'
+            description: What all samples share. Null for a version that tracks nothing.
+          - type: 'null'
+        model:
+          type: string
+        revision:
+          type: integer
+          format: int64
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: The time that the effects are of. Null for a version with no time.
+          - type: 'null'
+        version:
+          type: integer
+          format: int64
+        warnings:
+          type: array
+          items:
+            type: string
     Step:
       type: object
       description: One iteration of a fit.
@@ -3917,6 +4954,35 @@ components:
       type: string
       format: date-time
       description: A moment, in UTC.
+    TrackedEffect:
+      allOf:
+      - $ref: '#/components/schemas/EffectSummary'
+      - type: object
+        required:
+        - samples
+        properties:
+          effect:
+            oneOf:
+            - $ref: '#/components/schemas/NestedArrays'
+              description: It has the response's shape.
+            - type: 'null'
+          history:
+            type:
+            - array
+            - 'null'
+            items:
+              $ref: '#/components/schemas/PastEffect'
+            description: 'With `since`: at evenly spaced times, from what had been measured by each.'
+          last_reading:
+            oneOf:
+            - $ref: '#/components/schemas/Time'
+              description: The time of its last sample with readings.
+            - type: 'null'
+          samples:
+            type: integer
+            description: The number of such samples.
+            minimum: 0
+      description: What one label, or the whole line, adds to the response.
     TrainingSample:
       type: object
       description: One sample of a job's training data. Its tensors have no sample axis.
@@ -4047,6 +5113,53 @@ components:
       - samples
       - groups
       - forward
+    Verdict:
+      type: object
+      description: |-
+        A sample beside its prediction, just before it was learnt. Its figures are null if it has no
+        readings, does not fit the version, or was among what the version was trained on.
+      required:
+      - suspects
+      properties:
+        alarm:
+          oneOf:
+          - $ref: '#/components/schemas/Alarm'
+          - type: 'null'
+        expected_rmse:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What the model expected that to be.
+        mean_residual:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean of the same residuals.
+        p_value:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The probability that the modelled process gives readings as unusual as these.
+        readings:
+          type:
+          - integer
+          - 'null'
+          description: The number of its readings.
+          minimum: 0
+        rmse:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'The one-step error: the root mean square of its residuals, without those of flyers.'
+        suspects:
+          type: array
+          items:
+            $ref: '#/components/schemas/Suspect'
+          description: Its flyers, wildest first. They were not learnt from.
     VersionDetail:
       type: object
       description: 'One version of a model: what it takes, what it gives, and whether to trust it.'
@@ -4186,6 +5299,8 @@ tags:
   description: Models, their versions and their aliases.
 - name: predictions
   description: Using a model.
+- name: learning
+  description: Observations and events, and what a model makes of them.
 - name: inference protocol
   description: The Open Inference Protocol.
 - name: operations

@@ -13,7 +13,7 @@ use super::access::AccessArgs;
 use super::{Failure, telemetry, units};
 use crate::http::{self, Health};
 use crate::jobs::{Cpus, FitSettings, Priority, Worker};
-use crate::store::{Location, Store};
+use crate::store::{Location, Retention, Store};
 
 #[derive(clap::Args)]
 pub(super) struct DatabaseArgs {
@@ -48,6 +48,10 @@ pub(super) struct NodeArgs {
     #[arg(long, env = "TRMV_EXPIRE_DATA_AFTER", value_name = "TIME")]
     #[arg(value_parser = units::duration)]
     expire_data_after: Option<Duration>,
+    /// Forget an observation this long after it is received, such as 365d [default: never]
+    #[arg(long, env = "TRMV_EXPIRE_OBSERVATIONS_AFTER", value_name = "TIME")]
+    #[arg(value_parser = units::duration)]
+    expire_observations_after: Option<Duration>,
     /// How long a client may stay silent, or leave a reply unread.
     #[arg(long, env = "TRMV_CLIENT_TIMEOUT", value_name = "TIME", default_value = "75s")]
     #[arg(value_parser = units::duration)]
@@ -94,11 +98,18 @@ impl<'a> Node<'a> {
         let store = opened
             .ok_or("stopped before the database answered")?
             .map_err(|error| format!("cannot open {location}: {error}"))?;
-        let node =
-            Self { args, health: Health { store, metrics, shutdown }, tasks: TaskTracker::new() };
+        let node = Self {
+            args,
+            health: Health { store, metrics, shutdown, registry: None },
+            tasks: TaskTracker::new(),
+        };
 
-        let (store, keep_data) = (node.health.store.clone(), args.expire_data_after);
-        node.run_in_background(async move { store.keep_up(keep_data).await });
+        let store = node.health.store.clone();
+        let keep = Retention {
+            data: args.expire_data_after,
+            observations: args.expire_observations_after,
+        };
+        node.run_in_background(async move { store.keep_up(keep).await });
         let settings = FitSettings {
             threads: args.fit_threads.map_or_else(cores, usize::from),
             priority: args.fit_priority,

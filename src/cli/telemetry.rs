@@ -67,7 +67,7 @@ pub(super) fn start_metrics() -> Result<PrometheusHandle, Failure> {
     describe_gauge!("trmv_jobs_running", "Jobs running, in the whole database.");
     describe_gauge!("trmv_database_up", "Whether the database can be read and written.");
     describe_gauge!("trmv_loaded_versions", "Model versions in memory.");
-    describe_gauge!("trmv_loaded_bytes", "The size of their files.");
+    describe_gauge!("trmv_loaded_bytes", "The size of their files and their checkpoints.");
 
     // Samples pile up until they are folded into buckets, whether or not anyone scrapes.
     let upkeep = handle.clone();

@@ -6,7 +6,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
-use crate::store::StoreError;
+use crate::store::{Kind, StoreError};
 use crate::tensor::Invalid;
 
 pub(super) const PROBLEM_JSON: &str = "application/problem+json";
@@ -90,11 +90,17 @@ impl From<StoreError> for ApiError {
             StoreError::NoModel(_) => (StatusCode::NOT_FOUND, "no_model"),
             StoreError::NoVersion { .. } => (StatusCode::NOT_FOUND, "no_version"),
             StoreError::NoAlias { .. } => (StatusCode::NOT_FOUND, "no_alias"),
+            StoreError::NoEntry { kind: Kind::Event, .. } => (StatusCode::NOT_FOUND, "no_event"),
+            StoreError::NoEntry { .. } => (StatusCode::NOT_FOUND, "no_observation"),
+            StoreError::NoRevision { .. } => (StatusCode::CONFLICT, "no_revision"),
+            StoreError::CatchingUp { .. } => (StatusCode::SERVICE_UNAVAILABLE, "catching_up"),
             StoreError::Aliased { .. } => (StatusCode::CONFLICT, "aliased"),
             StoreError::KeyReused(_) => (StatusCode::CONFLICT, "idempotency_key_reused"),
             StoreError::Ended(_) => (StatusCode::CONFLICT, "job_ended"),
             StoreError::NotFailed(_) => (StatusCode::CONFLICT, "job_not_failed"),
-            StoreError::DataGone(_) => (StatusCode::GONE, "data_gone"),
+            StoreError::DataGone(_) | StoreError::CannotRetrain { .. } => {
+                (StatusCode::GONE, "data_gone")
+            }
             StoreError::QueueFull(_) => (StatusCode::TOO_MANY_REQUESTS, "queue_full"),
             _ if error.is_disk_full() => {
                 let detail = "the database's disk is full, so nothing was stored";

@@ -15,7 +15,7 @@ pub(crate) struct AppState(Arc<Shared>);
 
 pub(crate) struct Shared {
     pub store: Store,
-    pub registry: Registry,
+    pub registry: Arc<Registry>,
     pub limits: Limits,
     pub health: Health,
     cores: Arc<Semaphore>,
@@ -38,6 +38,8 @@ impl AppState {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         // Two at least, so that one long request never holds up all the others.
         let cores = Arc::new(Semaphore::new(cores.max(2)));
+        let registry = Arc::new(registry);
+        let health = Health { registry: Some(registry.clone()), ..health };
         Self(Arc::new(Shared { store: health.store.clone(), registry, limits, health, cores }))
     }
 

@@ -2,6 +2,7 @@
 
 mod cpus;
 mod progress;
+mod retrain;
 mod run;
 #[cfg(test)]
 mod tests;
@@ -14,8 +15,10 @@ use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::cpus::Cpus;
+pub(crate) use self::retrain::Retraining;
 pub(crate) use self::worker::Worker;
-use crate::fit;
+use crate::data::Dataset;
+use crate::fit::{self, Options};
 use crate::formats::{Submission, job_file};
 use crate::registry::names;
 use crate::store::{Event, Idempotency, Job, NewJob, Store, StoreError};
@@ -45,11 +48,25 @@ pub(crate) enum Priority {
 pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<NewJob, Invalid> {
     let Submission { model, data, options } = submission;
     names::check_model(&model)?;
-    fit::check(&data, &options)?;
     let file = job_file::write(&data, &options);
+    new_job(model, (data, options), file, key, None)
+}
+
+/// Two requests with one key ask for the same if their files are equal, or else their `request`s.
+fn new_job(
+    model: String,
+    (data, options): (Dataset, Options),
+    file: Vec<u8>,
+    key: Option<String>,
+    request: Option<&[u8]>,
+) -> Result<NewJob, Invalid> {
+    fit::check(&data, &options)?;
     let idempotency = key.map(|key| {
-        let hash = Sha256::new().chain_update(&model).chain_update([0]).chain_update(&file);
-        Idempotency { key, fingerprint: hash.finalize().to_vec() }
+        let hash = Sha256::new().chain_update(&model).chain_update([0]);
+        Idempotency {
+            key,
+            fingerprint: hash.chain_update(request.unwrap_or(&file)).finalize().to_vec(),
+        }
     });
     Ok(NewJob { model, method: options.method, warnings: data.warnings, file, idempotency })
 }

@@ -74,11 +74,13 @@ impl Worker {
     ) -> impl Future<Output = Result<NewVersion, Failure>> + use<> {
         let fit = self.fit;
         threads::run(&self.cpus, self.settings, progress, move |monitor| {
-            let job = job_file::read(&file).map_err(|error| Failure::Other(error.to_string()));
-            let (data, options) = job?;
+            let job =
+                job_file::read_whole(&file).map_err(|error| Failure::Other(error.to_string()));
+            let (data, options, passed_over) = job?;
             drop(file);
             let model = fit(&data, &options, monitor);
-            Ok(NewVersion::of(&model.map_err(|error| Failure::Data(error.to_string()))?))
+            let model = model.map_err(|error| Failure::Data(error.to_string()))?;
+            Ok(NewVersion::of(&model.remembering(passed_over.samples, passed_over.events)))
         })
     }
 

@@ -60,7 +60,7 @@ impl FileFormat {
         keys: Option<Keys>,
         budget: &Budget,
     ) -> Result<Response, Invalid> {
-        let warnings = std::mem::take(&mut prediction.warnings);
+        let warnings = Vec::from_iter(version.warnings().chain(prediction.warnings.drain(..)));
         let shaped =
             |array: ArrayD<f64>| if single { array.index_axis_move(Axis(0), 0) } else { array };
         let (media_type, body) = match self {
@@ -103,6 +103,7 @@ impl FileFormat {
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
         headers.insert("trmv-model", version.name.parse().expect("a model's name is plain ASCII"));
         headers.insert("trmv-version", version.number.into());
+        headers.insert("trmv-revision", version.revision.into());
         headers.insert("trmv-warnings", warnings_header(&warnings));
         Ok(response)
     }

@@ -20,6 +20,8 @@ pub(in crate::http) struct Envelope<'a> {
     model: &'a str,
     /// The version that answered.
     version: i64,
+    /// The revision of the model's observations and events that it had learnt.
+    revision: i64,
     /// Reasons for care, such as gaps in the inputs or inputs unlike the training data.
     warnings: &'a [String],
 }
@@ -107,7 +109,8 @@ impl<'a> Reply<'a> {
         self.fields(&Envelope {
             model: &self.version.name,
             version: self.version.number,
-            warnings,
+            revision: self.version.revision,
+            warnings: &Vec::from_iter(self.version.warnings().chain(warnings.iter().cloned())),
         });
         self.json.pop();
         self.json.push(b'}');

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use axum::response::Response;
 use serde::de::DeserializeOwned;
 
-use super::Payload;
 use super::form::{FORM, Upload};
+use super::{Choice, Payload};
 use crate::formats::json;
 use crate::formats::numpy::{is_archive, npy};
 use crate::formats::table::Dialect;
@@ -33,10 +33,10 @@ impl ModelRequest {
     pub async fn new(
         state: AppState,
         model: &str,
-        reference: Option<&str>,
+        choice: Choice,
         payload: Payload,
     ) -> Result<Self, ApiError> {
-        Ok(Self { version: state.registry.get(model, reference).await?, state, payload })
+        Ok(Self { version: choice.get(&state, model).await?, state, payload })
     }
 
     /// Gives `read` the parts of a form, or the one file that is the body.

@@ -5,6 +5,7 @@
 use serde::Deserialize;
 use utoipa::IntoParams;
 
+use super::Choice;
 use crate::formats::table::{Decimal, Delimiter, Dialect};
 use crate::formats::{Cell, GivenCircumstances, PerSample, json};
 use crate::tensor::Invalid;
@@ -15,7 +16,13 @@ use crate::tensor::Invalid;
 #[into_params(parameter_in = Query)]
 pub(in crate::http) struct PredictQuery {
     /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
-    pub version: Option<String>,
+    version: Option<String>,
+    /// 0 asks the version as it was trained.
+    #[param(minimum = 0, maximum = 0)]
+    revision: Option<i64>,
+    /// Waits briefly until this server has learnt that revision of the model's log.
+    #[param(minimum = 0)]
+    min_revision: Option<i64>,
     /// As in the JSON body, for a request that is a file.
     pub interval: Option<f64>,
     /// As in the JSON body, for a request that is a file.
@@ -43,6 +50,36 @@ pub(in crate::http) struct PredictQuery {
 #[into_params(parameter_in = Query)]
 pub(in crate::http) struct EvaluateQuery {
     /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+    version: Option<String>,
+    /// 0 asks the version as it was trained.
+    #[param(minimum = 0, maximum = 0)]
+    revision: Option<i64>,
+    /// Waits briefly until this server has learnt that revision of the model's log.
+    #[param(minimum = 0)]
+    min_revision: Option<i64>,
+    /// The time of all samples, where the body has none.
+    time: Option<String>,
+    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
+    context: Option<String>,
+    /// The group of all samples, where the body has none.
+    groups: Option<String>,
+    /// The code page of a CSV file that is not Unicode.
+    encoding: Option<String>,
+    /// The separator of a CSV file.
+    #[param(inline)]
+    delimiter: Option<Delimiter>,
+    /// The decimal mark of a CSV file.
+    #[param(inline)]
+    decimal: Option<Decimal>,
+    /// A number that stands for a gap in a CSV file.
+    missing: Option<f64>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(in crate::http) struct ObserveQuery {
+    /// The version that checks and judges them: a number, `latest` or an alias.
     pub version: Option<String>,
     /// The time of all samples, where the body has none.
     time: Option<String>,
@@ -63,34 +100,41 @@ pub(in crate::http) struct EvaluateQuery {
 }
 
 impl PredictQuery {
-    pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
-        circumstances(&self.time, &self.context, &self.groups)
-    }
-
-    pub fn dialect(&self) -> Dialect {
-        Dialect {
-            encoding: self.encoding.clone(),
-            delimiter: self.delimiter,
-            decimal: self.decimal,
-            missing: self.missing,
+    pub fn choice(&self) -> Choice {
+        Choice {
+            version: self.version.clone(),
+            revision: self.revision,
+            min_revision: self.min_revision,
         }
     }
 }
 
 impl EvaluateQuery {
-    pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
-        circumstances(&self.time, &self.context, &self.groups)
-    }
-
-    pub fn dialect(&self) -> Dialect {
-        Dialect {
-            encoding: self.encoding.clone(),
-            delimiter: self.delimiter,
-            decimal: self.decimal,
-            missing: self.missing,
+    pub fn choice(&self) -> Choice {
+        Choice {
+            version: self.version.clone(),
+            revision: self.revision,
+            min_revision: self.min_revision,
         }
     }
 }
+
+/// What the queries of all requests that may be files have in common.
+macro_rules! describes_samples {
+    ($($query:ty),*) => {$(
+        impl $query {
+            pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
+                circumstances(&self.time, &self.context, &self.groups)
+            }
+
+            pub fn dialect(&self) -> Dialect {
+                let Self { delimiter, decimal, missing, .. } = *self;
+                Dialect { encoding: self.encoding.clone(), delimiter, decimal, missing }
+            }
+        }
+    )*};
+}
+describes_samples!(PredictQuery, EvaluateQuery, ObserveQuery);
 
 fn circumstances(
     time: &Option<String>,

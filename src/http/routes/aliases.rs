@@ -41,11 +41,14 @@ struct Alias {
     model: String,
     alias: String,
     version: i64,
+    /// Such as that the model's observations do not fit the version.
+    warnings: Vec<String>,
 }
 
 /// Promote or roll back
 ///
 /// Creates the alias or moves it, atomically: every request is served by the old version or the new.
+/// The new one first learns the model's observations and events.
 #[utoipa::path(put, path = "/api/v1/models/{name}/aliases/{alias}", tag = "models",
     params(AliasPath), request_body = AliasTarget,
     responses((status = OK, description = "The alias points there.", body = Alias)))]
@@ -57,9 +60,10 @@ async fn put_alias(
     names::existing_model(&name)?;
     names::check_alias(&alias)?;
     let AliasTarget { version } = state.offload(move || Ok(json::read(&payload.bytes)?)).await?;
+    let warnings = state.registry.prepare(&name, version).await;
     state.store.set_alias(&name, &alias, version).await?;
-    state.registry.refresh().await?;
-    Ok(Json(Alias { model: name, alias, version }))
+    state.registry.settle(&name).await?;
+    Ok(Json(Alias { model: name, alias, version, warnings }))
 }
 
 /// Delete an alias
@@ -72,6 +76,6 @@ async fn delete_alias(
     names::existing_model(&name)?;
     names::check_alias(&alias)?;
     state.store.delete_alias(&name, &alias).await?;
-    state.registry.refresh().await?;
+    state.registry.settle(&name).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,5 +1,6 @@
 //! Probes and metrics, for servers and workers alike.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::{FromRef, State};
@@ -10,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::http::ApiError;
+use crate::registry::Registry;
 use crate::store::{Status, Store};
 
 #[derive(Clone)]
@@ -17,6 +19,8 @@ pub(crate) struct Health {
     pub store: Store,
     pub metrics: PrometheusHandle,
     pub shutdown: CancellationToken,
+    /// A worker has none.
+    pub registry: Option<Arc<Registry>>,
 }
 
 pub(in crate::http) fn router<S: Clone + Send + Sync + 'static>() -> OpenApiRouter<S>
@@ -71,5 +75,6 @@ async fn get_metrics(State(health): State<Health>) -> impl IntoResponse {
         metrics::gauge!("trmv_queue_depth").set(queued as f64);
         metrics::gauge!("trmv_jobs_running").set(running as f64);
     }
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], health.metrics.render())
+    let of_models = health.registry.map(|registry| registry.metrics()).unwrap_or_default();
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], health.metrics.render() + &of_models)
 }

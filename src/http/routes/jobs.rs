@@ -56,12 +56,10 @@ struct WaitQuery {
     wait: Option<f64>,
 }
 
-impl WaitQuery {
-    fn duration(&self) -> Result<Duration, Invalid> {
-        match self.wait.unwrap_or(0.0) {
-            seconds @ 0.0.. => Ok(Duration::from_secs_f64(seconds.min(LONGEST_WAIT))),
-            other => Err(Invalid::new("wait", format!("expected 0 or more seconds, got {other}"))),
-        }
+pub(super) fn read_wait(wait: Option<f64>) -> Result<Duration, Invalid> {
+    match wait.unwrap_or(0.0) {
+        seconds @ 0.0.. => Ok(Duration::from_secs_f64(seconds.min(LONGEST_WAIT))),
+        other => Err(Invalid::new("wait", format!("expected 0 or more seconds, got {other}"))),
     }
 }
 
@@ -80,7 +78,7 @@ async fn create_job(
     Extension(lease): Extension<Lease>,
     request: Request,
 ) -> Result<impl IntoResponse, ApiError> {
-    let (wait, key) = (query.duration()?, idempotency_key(request.headers())?);
+    let (wait, key) = (read_wait(query.wait)?, idempotency_key(request.headers())?);
     let submission = Submission::from_request(request, &state).await?;
     let interface = Interface::of_data(&submission.data);
     let change = state.registry.change_warning(&submission.model, &interface).await;
@@ -92,7 +90,11 @@ async fn create_job(
     Ok(accepted(&state, job, wait).await)
 }
 
-async fn accepted(state: &AppState, mut job: Job, wait: Duration) -> impl IntoResponse + use<> {
+pub(super) async fn accepted(
+    state: &AppState,
+    mut job: Job,
+    wait: Duration,
+) -> impl IntoResponse + use<> {
     if !wait.is_zero() || job.status.has_ended() {
         // It is accepted whatever happens now, and the client must learn its id.
         job = wait_for(state, &job.id, wait).await.unwrap_or(job);
@@ -101,7 +103,7 @@ async fn accepted(state: &AppState, mut job: Job, wait: Duration) -> impl IntoRe
     (StatusCode::ACCEPTED, location, Json(job))
 }
 
-fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Invalid> {
+pub(super) fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Invalid> {
     let Some(value) = headers.get("idempotency-key") else { return Ok(None) };
     match value.to_str() {
         Ok(key) if (1..=LONGEST_KEY).contains(&key.len()) => Ok(Some(key.to_owned())),
@@ -120,7 +122,7 @@ async fn get_job(
     Path(path): Path<JobPath>,
     Query(query): Query<WaitQuery>,
 ) -> Result<Json<Job>, ApiError> {
-    Ok(Json(wait_for(&state, &path.id()?, query.duration()?).await?))
+    Ok(Json(wait_for(&state, &path.id()?, read_wait(query.wait)?).await?))
 }
 
 /// Whoever is told of a version can predict from it at once.
@@ -205,7 +207,7 @@ async fn retry_job(
     Path(path): Path<JobPath>,
     Query(query): Query<WaitQuery>,
 ) -> Result<impl IntoResponse, ApiError> {
-    let wait = query.duration()?;
+    let wait = read_wait(query.wait)?;
     let job = state.store.retry(&path.id()?, state.limits.queue).await?;
     Ok(accepted(&state, job, wait).await)
 }

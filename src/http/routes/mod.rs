@@ -5,6 +5,7 @@ mod control;
 pub(super) mod dashboard;
 pub(super) mod health;
 mod jobs;
+mod learning;
 mod models;
 mod openapi;
 mod predict;
@@ -30,6 +31,7 @@ pub(super) fn api() -> OpenApiRouter<AppState> {
         .merge(transfer::router())
         .merge(tables::router())
         .merge(control::router())
+        .merge(learning::router())
         .merge(v2::router())
         .merge(openapi::router())
         .merge(health::router())

@@ -37,6 +37,8 @@ struct ModelDetail {
     name: String,
     /// The number of its newest version.
     latest: i64,
+    /// How often its observations and events have changed.
+    revision: i64,
     /// The version that each alias points to.
     aliases: BTreeMap<String, i64>,
     /// Newest first.
@@ -54,13 +56,14 @@ async fn get_model(
     let aliases = state.store.aliases(&name).await?;
     let versions = state.store.versions(&name).await?;
     let latest = versions.first().map_or(0, |newest| newest.version);
-    Ok(Json(ModelDetail { name, latest, aliases, versions }))
+    let revision = state.store.log_head(&name).await?.revision;
+    Ok(Json(ModelDetail { name, latest, revision, aliases, versions }))
 }
 
 /// Delete a model
 ///
-/// Deletes all its versions and their training data. It is a 409 while the model has an alias. If
-/// the name is used again, its numbers go on from where they were.
+/// Deletes all its versions, their training data, and its observations and events. It is a 409 while
+/// the model has an alias. If the name is used again, its numbers go on from where they were.
 #[utoipa::path(delete, path = "/api/v1/models/{name}", tag = "models", params(ModelPath),
     responses((status = NO_CONTENT, description = "It is deleted.")))]
 async fn delete_model(
@@ -69,6 +72,6 @@ async fn delete_model(
 ) -> Result<StatusCode, ApiError> {
     names::existing_model(&name)?;
     state.store.delete_versions(&name, None).await?;
-    state.registry.refresh().await?;
+    state.registry.settle(&name).await?;
     Ok(StatusCode::NO_CONTENT)
 }

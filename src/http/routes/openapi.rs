@@ -26,6 +26,7 @@ use crate::http::middleware::Need;
         (name = "jobs", description = "Training."),
         (name = "models", description = "Models, their versions and their aliases."),
         (name = "predictions", description = "Using a model."),
+        (name = "learning", description = "Observations and events, and what a model makes of them."),
         (name = "inference protocol", description = "The Open Inference Protocol."),
         (name = "operations", description = "Probes, metrics and this document."),
     ),

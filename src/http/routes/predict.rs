@@ -71,8 +71,8 @@ struct PredictReply<'a> {
 /// Gives the whole response of each sample. The inputs may be JSON, a CSV file with a column for
 /// each feature, a `.npy` or `.npz` file, or a form with a file `inputs.NAME` for each input. A
 /// file may also be sent as `text/csv`, `application/x-npy` or `application/x-npz`.
-/// `Accept` chooses the reply's format. A file has its version and warnings in the headers
-/// `Trmv-Version` and `Trmv-Warnings`.
+/// `Accept` chooses the reply's format. A file has its version, revision and warnings in the headers
+/// `Trmv-Version`, `Trmv-Revision` and `Trmv-Warnings`.
 #[utoipa::path(post, path = "/api/v1/models/{name}/predict", tag = "predictions",
     params(ModelPath, PredictQuery),
     request_body(content(
@@ -92,7 +92,7 @@ async fn predict(
     Query(query): Query<PredictQuery>,
     payload: Payload,
 ) -> Result<Response, ApiError> {
-    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
     let (mut interval, mut signature) = (query.interval, query.signature);
     let settings = if call.payload.is_file()? {
         call.read_files(query.dialect(), Settings::read).await?

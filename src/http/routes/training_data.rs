@@ -30,7 +30,7 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 /// A tensor as nested arrays.
 #[derive(Serialize, ToSchema)]
 #[schema(value_type = Value, as = NestedArrays)]
-struct Nested(Box<RawValue>);
+pub(super) struct Nested(Box<RawValue>);
 
 /// A job's training response, with its gaps filled.
 #[derive(Serialize, ToSchema)]
@@ -165,7 +165,7 @@ async fn load(
     };
     let file = state.store.training_data(&job.id).await?;
     lease.reserve(file.len())?;
-    let version = state.registry.get(&job.model, Some(&number.to_string())).await?;
+    let version = state.registry.trained(&job.model, Some(&number.to_string())).await?;
     let damaged = |invalid: Invalid| StoreError::Damaged(invalid.to_string());
     let (data, _) = state.offload(move || Ok(job_file::read(&file).map_err(damaged)?)).await?;
     Ok((version, data))
@@ -189,7 +189,7 @@ fn usable(inputs: &Inputs, model: &Model) -> Result<Inputs, Invalid> {
 }
 
 impl Nested {
-    fn of(tensor: &ArrayRefD<f64>) -> Self {
+    pub fn of(tensor: &ArrayRefD<f64>) -> Self {
         let mut text = Vec::new();
         json::write_tensor(&mut text, tensor);
         let text = String::from_utf8(text).expect("numbers are ASCII");

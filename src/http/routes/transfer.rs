@@ -1,13 +1,13 @@
 //! A model as one file: export and import.
 
 use axum::extract::State;
-use axum::http::{HeaderMap, header};
+use axum::http::{HeaderMap, HeaderName, header};
 use axum::response::{IntoResponse, Response};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::versions::{self, VersionDetail, VersionPath};
 use crate::formats::{Budget, model_file};
-use crate::http::codec::{File, ModelPath, Path, Payload, Upload, negotiate};
+use crate::http::codec::{File, ModelPath, Path, Payload, Query, RevisionQuery, Upload, negotiate};
 use crate::http::{ApiError, AppState};
 use crate::registry::names;
 
@@ -17,9 +17,10 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 
 /// Export a version
 ///
-/// One `.npz` file, which NumPy opens and `import` takes.
+/// One `.npz` file, which NumPy opens and `import` takes. It holds what the version has learnt
+/// from the model's observations and events.
 #[utoipa::path(get, path = "/api/v1/models/{name}/versions/{version}/export", tag = "models",
-    params(VersionPath),
+    params(VersionPath, RevisionQuery),
     responses((status = OK, description = "The model.", content(
         (File = "application/x-npz"),
         (File = "application/octet-stream"),
@@ -27,16 +28,26 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 async fn export_version(
     State(state): State<AppState>,
     Path(path): Path<VersionPath>,
+    Query(query): Query<RevisionQuery>,
     headers: HeaderMap,
 ) -> Result<impl IntoResponse, ApiError> {
-    let version = state.registry.get(&path.name, Some(&path.version)).await?;
+    let choice = query.of(Some(path.version));
+    let mut version = choice.get(&state, &path.name).await?;
+    if choice.revision.is_none() {
+        version = state.registry.for_export(&version).await?;
+    }
     let attachment = format!("attachment; filename=\"{}-v{}.npz\"", version.name, version.number);
     let offers = ["application/x-npz", "application/octet-stream"].map(|offer| (offer, offer));
     let headers = [
         (header::CONTENT_TYPE, negotiate(&headers, &offers).to_owned()),
         (header::CONTENT_DISPOSITION, attachment),
+        (HeaderName::from_static("trmv-revision"), version.revision.to_string()),
     ];
-    Ok((headers, state.registry.file(&version).await?))
+    let file = match version.revision {
+        0 => state.registry.file(&version).await?,
+        _ => state.offload(move || Ok(model_file::write(&version.model))).await?,
+    };
+    Ok((headers, file))
 }
 
 /// Import a version

@@ -90,7 +90,7 @@ async fn get_version(
     State(state): State<AppState>,
     Path(path): Path<VersionPath>,
 ) -> Result<Response, ApiError> {
-    describe(&state, state.registry.get(&path.name, Some(&path.version)).await?, None).await
+    describe(&state, state.registry.trained(&path.name, Some(&path.version)).await?, None).await
 }
 
 /// Delete a version
@@ -108,7 +108,7 @@ async fn delete_version(
     let problem = || format!("expected the number of the version to delete, got {version:?}");
     let number = version.parse().map_err(|_| Invalid::new("version", problem()))?;
     state.store.delete_versions(&name, Some(number)).await?;
-    state.registry.refresh().await?;
+    state.registry.settle(&name).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -122,8 +122,9 @@ pub(super) async fn publish(
     let change = state.registry.change_warning(name, &Interface::of(&model)).await;
     let new = state.offload(move || Ok(NewVersion::of(&model))).await?;
     let number = state.store.publish(name, &new).await?.to_string();
-    state.registry.refresh().await?;
-    let detail = describe(state, state.registry.get(name, Some(&number)).await?, change).await?;
+    state.registry.settle(name).await?;
+    let detail =
+        describe(state, state.registry.trained(name, Some(&number)).await?, change).await?;
     let location = [(header::LOCATION, format!("/api/v1/models/{name}/versions/{number}"))];
     Ok((StatusCode::CREATED, location, detail).into_response())
 }

@@ -46,7 +46,17 @@ fn only_the_probes_are_open_and_only_a_write_key_changes_anything() {
         let is_probe = ["/healthz", "/readyz"].contains(&&*path) || path.starts_with("/v2/health/");
         let changes = [Method::PUT, Method::DELETE].contains(&method)
             || (method == Method::POST
-                && ["/jobs", "/cancel", "/retry", "/import"].iter().any(|end| path.ends_with(end)));
+                && [
+                    "/jobs",
+                    "/cancel",
+                    "/retry",
+                    "/import",
+                    "/observations",
+                    "/events",
+                    "/retrain",
+                ]
+                .iter()
+                .any(|end| path.ends_with(end)));
         for wrong in ["", "Bearer ", "Bearer writer-secre", "Basic writer-secret"] {
             assert_eq!(status(wrong), if is_probe { 200 } else { 401 }, "{method} {path}");
         }

@@ -2,6 +2,7 @@
 
 mod control;
 mod jobs;
+mod learning;
 mod line;
 mod models;
 mod predict;

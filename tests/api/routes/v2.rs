@@ -29,7 +29,7 @@ fn nested_data_and_kserves_extra_fields_are_read() {
     let output = json!({"name": "prediction", "datatype": "FP64", "shape": [1, 4, 3], "data": expected(&app)});
     assert_eq!(
         reply,
-        json!({"model_name": "m", "model_version": "1", "id": "a", "outputs": [output]})
+        json!({"model_name": "m", "model_version": "1", "id": "a", "parameters": {"revision": 0}, "outputs": [output]})
     );
     assert_eq!(app.get("/v2/").ok(), app.get("/v2").ok());
     assert_eq!(app.get("/v2/health/ready").ok(), json!({"live": true, "ready": true}));

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use reqwest::Method;
-use serde_json::Value;
+use serde_json::{Value, json};
 use sha2::{Digest, Sha384};
 
 use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers, trmv};
@@ -57,6 +57,27 @@ fn a_stored_database_finishes_its_jobs_and_predicts_the_same() {
         models(&fixture)
             .iter()
             .for_each(|model| assert_predicts_as_recorded(&app, &fixture, model));
+    }
+}
+
+#[test]
+fn a_stored_model_learns_from_observations_and_is_retrained() {
+    for fixture in fixtures() {
+        let app = TestApp::on(&copy_of(&fixture).into(), "serve", &[]);
+        app.get(JOBS).ok()["jobs"].as_array().unwrap().iter().for_each(|job| drop(app.finish(job)));
+        for model in models(&fixture) {
+            let record = std::fs::read(fixture.join(format!("{model}.json"))).unwrap();
+            let record: Value = serde_json::from_slice(&record).unwrap();
+            let post = |route, body: &Value| {
+                app.post(&format!("/api/v1/models/{model}/{route}"), body).ok()
+            };
+            let (request, upper) = (&record["request"], &record["reply"]["upper"]);
+            let body = json!({"ids": "new", "inputs": request["inputs"], "response": upper, "context": {"tool": "A"}});
+            assert!(post("observations", &body)["warnings"].to_string().contains("train again"));
+            let sum = |route| numbers(&post(route, request)["prediction"]).iter().sum::<f64>();
+            assert!(sum("predict") > sum("predict?revision=0"), "{model}");
+            app.finish(&post("retrain", &json!({})));
+        }
     }
 }
 

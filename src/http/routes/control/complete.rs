@@ -93,7 +93,7 @@ pub(super) async fn complete(
     Query(query): Query<PredictQuery>,
     payload: Payload,
 ) -> Result<Response, ApiError> {
-    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
     let (mut interval, mut signature) = (query.interval, query.signature);
     let (settings, response) = if call.payload.is_file()? {
         call.read_files(query.dialect(), Settings::read_with_response).await?

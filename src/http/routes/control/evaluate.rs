@@ -68,7 +68,7 @@ pub(super) async fn evaluate(
     Query(query): Query<EvaluateQuery>,
     payload: Payload,
 ) -> Result<Response, ApiError> {
-    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
     let (Settings { inputs, mut circumstances, keys, mut warnings }, response) =
         if call.payload.is_file()? {
             call.read_files(query.dialect(), Settings::read_with_response).await?

@@ -15,9 +15,7 @@ use crate::data::Inputs;
 use crate::formats::json::{Fields, JsonTensor, write_tensor};
 use crate::formats::text::{list, quote};
 use crate::formats::{Batch, Budget, GivenCircumstances, Names, PerSample, check_inputs};
-use crate::http::codec::{
-    Envelope, ModelPath, ModelRequest, Path, Payload, Query, Reply, VersionQuery,
-};
+use crate::http::codec::{Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, Reply};
 use crate::http::{ApiError, AppState};
 use crate::model::{Binding, Bounds, Goal, InputBasis, Model};
 use crate::registry::Version;
@@ -109,16 +107,16 @@ struct RecommendReply<'a> {
 /// Correction: finds the settings, within bounds, that bring one sample's response closest to a
 /// target. Where several do equally well, it gives those that move least.
 #[utoipa::path(post, path = "/api/v1/models/{name}/recommend", tag = "predictions",
-    params(ModelPath, VersionQuery),
+    params(ModelPath, Choice),
     request_body = RecommendRequest,
     responses((status = OK, description = "The best settings.", body = RecommendReply)))]
 pub(super) async fn recommend(
     State(state): State<AppState>,
     Path(ModelPath { name }): Path<ModelPath>,
-    Query(query): Query<VersionQuery>,
+    Query(query): Query<Choice>,
     payload: Payload,
 ) -> Result<Response, ApiError> {
-    let call = ModelRequest::new(state, &name, query.version.as_deref(), payload).await?;
+    let call = ModelRequest::new(state, &name, query, payload).await?;
     let mut request: RecommendRequest = call.read().await?;
     let earlier = match request.response_inputs.take() {
         Some(inputs) => Some(read_earlier(&call, inputs).await?),

@@ -7,7 +7,7 @@ use super::request::{self, InferenceRequest};
 use super::response::{self, InferenceResponse};
 use super::{Chosen, JSON_LENGTH};
 use crate::formats::{Batch, Budget};
-use crate::http::codec::{File, ModelPath, ModelRequest, Payload};
+use crate::http::codec::{File, ModelPath, ModelRequest, Payload, RevisionQuery};
 use crate::http::routes::versions::VersionPath;
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -17,7 +17,7 @@ use crate::registry::Version;
 /// Input tensors carry the model's input names, and the output is `prediction`. `time`, `groups` and
 /// `context_NAME` may be tensors or parameters. With the header
 /// `Inference-Header-Content-Length`, the body is that much JSON and then the binary tensors.
-#[utoipa::path(post, path = "/v2/models/{name}/infer", tag = "inference protocol", params(ModelPath),
+#[utoipa::path(post, path = "/v2/models/{name}/infer", tag = "inference protocol", params(ModelPath, RevisionQuery),
     request_body(content((InferenceRequest = "application/json"), (File = "application/octet-stream"))),
     responses((status = OK, description = "The outputs.",
         content((InferenceResponse = "application/json"), (File = "application/octet-stream")))))]
@@ -37,7 +37,7 @@ pub(super) async fn infer(
 
 /// Infer with a version
 #[utoipa::path(post, path = "/v2/models/{name}/versions/{version}/infer", tag = "inference protocol",
-    params(VersionPath),
+    params(VersionPath, RevisionQuery),
     request_body(content((InferenceRequest = "application/json"), (File = "application/octet-stream"))),
     responses((status = OK, description = "The outputs.",
         content((InferenceResponse = "application/json"), (File = "application/octet-stream")))))]

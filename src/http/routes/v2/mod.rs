@@ -17,7 +17,7 @@ use serde::Deserialize;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::http::codec::Path;
+use crate::http::codec::{Path, Query, RevisionQuery};
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
 
@@ -47,11 +47,12 @@ impl FromRequestParts<AppState> for Chosen {
 
     async fn from_request_parts(parts: &mut Parts, state: &AppState) -> Result<Self, ApiError> {
         #[derive(Deserialize)]
-        struct Choice {
+        struct Names {
             name: String,
             version: Option<String>,
         }
-        let Path(Choice { name, version }) = Path::from_request_parts(parts, state).await?;
-        Ok(Self(state.registry.get(&name, version.as_deref()).await?))
+        let Path(Names { name, version }) = Path::from_request_parts(parts, state).await?;
+        let Query::<RevisionQuery>(query) = Query::from_request_parts(parts, state).await?;
+        Ok(Self(query.of(version).get(state, &name).await?))
     }
 }

@@ -57,8 +57,7 @@ pub(super) struct InferenceResponse<'a> {
     model_version: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     id: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    parameters: Option<ResponseParameters>,
+    parameters: ResponseParameters,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required)]
     outputs: Vec<InferenceOutput<'a>>,
@@ -66,8 +65,11 @@ pub(super) struct InferenceResponse<'a> {
 
 #[derive(Serialize, ToSchema)]
 struct ResponseParameters {
+    /// The revision of the model's observations and events that it had learnt.
+    revision: i64,
     /// Reasons for care, one to a line.
-    warnings: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    warnings: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -103,8 +105,10 @@ pub(super) fn write(
         model_name: &version.name,
         model_version: version.number.to_string(),
         id: wishes.id,
-        parameters: (!warnings.is_empty())
-            .then(|| ResponseParameters { warnings: warnings.join("\n") }),
+        parameters: ResponseParameters {
+            revision: version.revision,
+            warnings: version.warnings().chain(warnings).reduce(|all, next| all + "\n" + &next),
+        },
         outputs: Vec::new(),
     };
     write_open(&mut json, &head);

@@ -1,0 +1,86 @@
+//! The routes of a running line: what a model is told after training, and what it makes of that.
+
+mod events;
+mod listing;
+mod observations;
+mod retrain;
+mod state;
+
+use axum::Json;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::formats::text::list;
+use crate::http::codec::VersionQuery;
+use crate::http::{ApiError, AppState};
+use crate::registry::{Receipt, Version, is_trained_on};
+use crate::store::Kind;
+
+pub(super) fn router() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new()
+        .routes(routes!(observations::post_observations, listing::list_observations))
+        .routes(routes!(observations::retract_observation))
+        .routes(routes!(events::post_event, listing::list_events))
+        .routes(routes!(events::retract_event))
+        .routes(routes!(state::get_state))
+        .routes(routes!(retrain::retrain))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct EntryPath {
+    /// The model's name.
+    #[param(example = "demo")]
+    name: String,
+    /// Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+    id: String,
+}
+
+/// A change to a model's log, which is now durable.
+#[derive(Serialize, ToSchema)]
+struct LogChange {
+    model: String,
+    /// The version that checked it.
+    version: i64,
+    /// The model's revision with this change. As `min_revision`, it makes any server show it.
+    revision: i64,
+    warnings: Vec<String>,
+}
+
+impl LogChange {
+    fn new(version: &Version, receipt: &Receipt, mut warnings: Vec<String>) -> Self {
+        warnings.extend_from_slice(&receipt.warnings);
+        let (model, revision) = (version.name.clone(), receipt.revision);
+        Self { model, version: version.number, revision, warnings }
+    }
+}
+
+async fn retract(
+    state: &AppState,
+    kind: Kind,
+    EntryPath { name, id }: EntryPath,
+    query: VersionQuery,
+) -> Result<Json<LogChange>, ApiError> {
+    let learner = state.registry.learner(&name, query.version.as_deref()).await?;
+    let (version, receipt) =
+        (learner.trained(), state.registry.retract(&learner, kind, &id).await?);
+    let warning = trained_on_warning(&version, kind, [id.as_str()]);
+    Ok(Json(LogChange::new(&version, &receipt, warning.into_iter().collect())))
+}
+
+fn trained_on_warning<'a>(
+    version: &Version,
+    kind: Kind,
+    ids: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
+    let ids = Vec::from_iter(ids.into_iter().filter(|id| is_trained_on(&version.model, kind, id)));
+    (!ids.is_empty()).then(|| {
+        format!(
+            "version {} was trained on {}, so it does not learn them again, and takes a replacement or a retraction only when it is retrained",
+            version.number,
+            list(ids)
+        )
+    })
+}

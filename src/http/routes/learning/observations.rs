@@ -1,0 +1,135 @@
+//! `POST` and `DELETE /api/v1/models/{name}/observations`
+
+use axum::Json;
+use axum::extract::State;
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{EntryPath, LogChange, retract, trained_on_warning};
+use crate::data::Keys;
+use crate::formats::{
+    Budget, CheckedObservations, CheckedSample, GivenObservations, ObservationRequest,
+};
+use crate::http::codec::{
+    File, ModelPath, ModelRequest, ObserveQuery, Path, Payload, Query, VersionQuery,
+};
+use crate::http::{ApiError, AppState};
+use crate::model::{Alarm, Observation, Suspect};
+use crate::store::{Entry, Kind, Outcome};
+
+#[derive(Serialize, ToSchema)]
+struct ObservationsReply {
+    #[serde(flatten)]
+    change: LogChange,
+    /// In the order of the request.
+    samples: Vec<PostedObservation>,
+    /// For a request that was a table, the cells that identify each sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    keys: Option<Keys>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct PostedObservation {
+    id: String,
+    outcome: Outcome,
+    #[serde(flatten)]
+    verdict: Verdict,
+}
+
+/// A sample beside its prediction, just before it was learnt. Its figures are null if it has no
+/// readings, does not fit the version, or was among what the version was trained on.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Verdict {
+    /// The number of its readings.
+    readings: Option<usize>,
+    /// The probability that the modelled process gives readings as unusual as these.
+    p_value: Option<f64>,
+    /// Its flyers, wildest first. They were not learnt from.
+    suspects: Vec<Suspect>,
+    /// The one-step error: the root mean square of its residuals, without those of flyers.
+    rmse: Option<f64>,
+    /// What the model expected that to be.
+    expected_rmse: Option<f64>,
+    /// The mean of the same residuals.
+    mean_residual: Option<f64>,
+    alarm: Option<Alarm>,
+}
+
+impl From<Option<Observation>> for Verdict {
+    fn from(judged: Option<Observation>) -> Self {
+        let readings = judged.as_ref().map(|judged| judged.readings);
+        let Observation { p_value, suspects, rmse, expected_rmse, mean_residual, alarm, .. } =
+            judged.unwrap_or_default();
+        Self { readings, p_value, suspects, rmse, expected_rmse, mean_residual, alarm }
+    }
+}
+
+/// Post observations
+///
+/// Stores measured samples, all or none, and has the model learn them in order of time and then id.
+/// The same id again replaces the first, and the same content again changes nothing. It takes JSON,
+/// or the files that train a model, with or without their `spec`.
+#[utoipa::path(post, path = "/api/v1/models/{name}/observations", tag = "learning",
+    params(ModelPath, ObserveQuery),
+    request_body(content(
+        (ObservationRequest = "application/json"),
+        (File = "application/octet-stream"),
+        (BTreeMap<String, File> = "multipart/form-data"),
+    )),
+    responses((status = OK, description = "They are stored.", body = ObservationsReply)))]
+pub(super) async fn post_observations(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<ObserveQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let learner = state.registry.learner(&name, query.version.as_deref()).await?;
+    let call = ModelRequest { state: state.clone(), version: learner.present(), payload };
+    let mut given = match call.payload.is_file()? {
+        true => call.read_files(query.dialect(), GivenObservations::from_parts).await?,
+        false => GivenObservations::from_json(call.read().await?)?,
+    };
+    given.settings.circumstances.merge(query.circumstances()?)?;
+    let (version, own) = (call.version.clone(), learner.clone());
+    let check = move |budget: &Budget| given.check(&version.model, own.naming(), budget);
+    let CheckedObservations { samples, keys, mut warnings } =
+        call.payload.work(&state, true, check).await?;
+
+    let ids = Vec::from_iter(samples.iter().map(|sample| sample.id.clone()));
+    let entries = samples.into_iter().map(|CheckedSample { id, time, context, file }| Entry {
+        kind: Kind::Observation,
+        id,
+        time,
+        context,
+        body: file,
+    });
+    let receipt = state.registry.post(&learner, entries.collect()).await?;
+    let version = &call.version;
+    warnings.extend(trained_on_warning(version, Kind::Observation, ids.iter().map(String::as_str)));
+    let change = LogChange::new(version, &receipt, warnings);
+    let is_heavy = ids.len() > 100;
+    let samples = ids.into_iter().zip(receipt.entries);
+    let samples = samples.map(|(id, (outcome, judged))| PostedObservation {
+        id,
+        outcome,
+        verdict: judged.into(),
+    });
+    let reply = ObservationsReply { change, samples: samples.collect(), keys };
+    state.offload_if(is_heavy, move || Ok(Json(reply).into_response())).await
+}
+
+/// Retract an observation
+///
+/// The model is then as if it had never been sent, and `retrain` leaves it out. The id may also be
+/// that of a sample which the version was trained on.
+#[utoipa::path(delete, path = "/api/v1/models/{name}/observations/{id}", tag = "learning",
+    params(EntryPath, VersionQuery),
+    responses((status = OK, description = "It is retracted.", body = LogChange)))]
+pub(super) async fn retract_observation(
+    State(state): State<AppState>,
+    Path(path): Path<EntryPath>,
+    Query(query): Query<VersionQuery>,
+) -> Result<Json<LogChange>, ApiError> {
+    retract(&state, Kind::Observation, path, query).await
+}

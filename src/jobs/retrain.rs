@@ -1,0 +1,143 @@
+//! A job that fits a version's training data again, with what its model has observed since.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::new_job;
+use crate::data::{Dataset, Event, Observed, Window};
+use crate::formats::job_file;
+use crate::formats::observation_file::{self, Naming};
+use crate::model::Model;
+use crate::model::line::Learnt;
+use crate::registry::Version;
+use crate::store::{Entry, Head, Kind, NewJob, Position, Store, StoreError};
+use crate::tensor::Invalid;
+
+/// All that is stored of what a version is to be retrained on.
+pub(crate) struct Retraining {
+    job_file: Vec<u8>,
+    observations: Vec<Entry>,
+    events: BTreeMap<String, Event>,
+    retracted_observations: HashSet<String>,
+    retracted_events: HashSet<String>,
+}
+
+impl Retraining {
+    /// `reserve` claims memory. A change that comes meanwhile may be missed, and the new version then
+    /// learns it from the log.
+    pub async fn read<E: From<StoreError>>(
+        store: &Store,
+        version: &Version,
+        page_length: usize,
+        reserve: impl Fn(usize) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        /// Each byte is decoded, joined to the others and encoded again.
+        const COPIES: usize = 4;
+        let (name, number) = (&version.name, version.number);
+        let gone = || StoreError::CannotRetrain { model: name.clone(), number };
+        let job_file = match store.training_data(version.job.as_ref().ok_or_else(gone)?).await {
+            Err(StoreError::DataGone(_)) => Err(gone()),
+            read => read,
+        }?;
+        reserve(COPIES * job_file.len())?;
+        let (mut observations, mut events) = (Vec::new(), BTreeMap::new());
+        let (mut after, mut head, end) = (Position::START, Head::default(), Position::end());
+        loop {
+            let page = store.log_page(name, &head, (&after, &end), page_length).await?;
+            let Some(last) = page.entries.last() else { break };
+            (after, head) = (last.position(), page.head);
+            reserve(page.entries.iter().map(|entry| COPIES * entry.body.len() + 2048).sum())?;
+            for entry in page.entries {
+                match entry.to_event() {
+                    Some(event) => drop(events.insert(entry.id, event)),
+                    None => observations.push(entry),
+                }
+            }
+        }
+        let retracted = async |kind| store.retracted_ids(name, kind).await.map(HashSet::from_iter);
+        Ok(Self {
+            job_file,
+            observations,
+            events,
+            retracted_observations: retracted(Kind::Observation).await?,
+            retracted_events: retracted(Kind::Event).await?,
+        })
+    }
+
+    pub fn into_job(
+        self,
+        version: &Version,
+        window: Option<Window>,
+        key: Option<String>,
+    ) -> Result<NewJob, Invalid> {
+        let (old, options) = job_file::read(&self.job_file)?;
+        let (added, misfits) = self.usable(&old, &version.model);
+        let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
+        let (mut data, outside) =
+            old.amended((&added, &self.retracted_observations), window, unnamed)?;
+        data.warnings.extend((misfits > 0).then(|| {
+            format!("{misfits} observations were left out, since they do not fit this version")
+        }));
+
+        // What is too old for the window must not come back from the log.
+        let mut passed_over = Learnt::clone(&version.model.learnt);
+        passed_over.samples.extend(outside);
+        let kept: HashSet<&String> = data.ids.iter().flatten().collect();
+        let retracted = &self.retracted_observations;
+        passed_over.samples.retain(|id| !kept.contains(id) && !retracted.contains(id));
+        let events = self.events_of(&old, &data, window.is_some(), &mut passed_over);
+        let data = data.with_events(events)?;
+        // The log may have grown by the time that a request is repeated.
+        let request = format!("retrain {window:?}");
+        let file = job_file::write_with(&data, &options, &passed_over);
+        new_job(version.name.clone(), (data, options), file, key, Some(request.as_bytes()))
+    }
+
+    /// The observations to add, and the number of those that do not fit.
+    fn usable(&self, old: &Dataset, model: &Model) -> (Vec<Observed>, usize) {
+        let trained_on: HashSet<String> =
+            (0..old.inputs.samples()).filter_map(|sample| old.id(sample)).collect();
+        let (naming, mut seen) = (Naming::of(model), HashSet::new());
+        let (mut added, mut misfits) = (Vec::new(), 0);
+        // One that was moved while the log was read may have been read twice.
+        for Entry { id, time, context, body, .. } in self.observations.iter().rev() {
+            let was_passed_over = model.has_learnt(id) && !trained_on.contains(id);
+            if was_passed_over || self.retracted_observations.contains(id) || !seen.insert(id) {
+                continue;
+            }
+            match observation_file::read(body, *time, context, &naming) {
+                Ok((inputs, response)) if model.check_observations(&inputs, &response).is_ok() => {
+                    added.push(Observed { id: id.clone(), inputs, response })
+                }
+                _ => misfits += 1,
+            }
+        }
+        added.reverse();
+        (added, misfits)
+    }
+
+    /// The events to train on. Those after the last sample are left to the log.
+    fn events_of(
+        &self,
+        old: &Dataset,
+        new: &Dataset,
+        has_window: bool,
+        passed_over: &mut Learnt,
+    ) -> Vec<Event> {
+        let times = new.inputs.circumstances.time.as_deref().unwrap_or_default();
+        let Some((first, last)) = times.first().zip(times.last()) else { return Vec::new() };
+        let stands = |event: &&Event| {
+            !self.retracted_events.contains(&event.id) && !self.events.contains_key(&event.id)
+        };
+        old.events.iter().for_each(|event| _ = passed_over.events.remove(&event.id));
+        passed_over.events.retain(|id| !self.retracted_events.contains(id));
+        let logged = self.events.values().filter(|event| {
+            let is_new = !passed_over.events.contains(&event.id);
+            is_new && new.can_have(event) && event.time.value() <= last.value()
+        });
+        let all = old.events.iter().filter(stands).chain(logged).cloned();
+        let (early, kept): (Vec<_>, _) =
+            all.partition(|event| has_window && event.time.value() < first.value());
+        passed_over.events.extend(early.into_iter().map(|event| event.id));
+        kept
+    }
+}
