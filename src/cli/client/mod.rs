@@ -4,8 +4,11 @@ mod columns;
 mod effects;
 mod evaluate;
 mod files;
+mod job;
+mod observe;
 mod predict;
 mod report;
+mod retrain;
 mod samples;
 mod service;
 mod train;
@@ -22,6 +25,10 @@ pub(super) enum Command {
     Complete(Box<predict::CompleteArgs>),
     /// Say how likely it is that each sample's readings came from the modelled process.
     Evaluate(Box<evaluate::EvaluateArgs>),
+    /// Have a model learn from measured samples, in files such as those that trained it.
+    Observe(Box<observe::ObserveArgs>),
+    /// Fit a new version on a version's training data and the observations since.
+    Retrain(Box<retrain::RetrainArgs>),
 }
 
 pub(super) fn run(command: Command) -> Result<(), Failure> {
@@ -30,6 +37,8 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
         Command::Predict(args) => predict::predict(&args),
         Command::Complete(args) => predict::complete(&args),
         Command::Evaluate(args) => evaluate::evaluate(&args),
+        Command::Observe(args) => observe::observe(&args),
+        Command::Retrain(args) => retrain::retrain(&args),
     };
     match result {
         // A reader such as `head` has seen enough.

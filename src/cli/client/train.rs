@@ -1,21 +1,18 @@
 //! `trmv train`
 
-use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 
 use reqwest::Method;
 use reqwest::blocking::multipart::Form;
-use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::columns::ColumnArgs;
 use super::effects::EffectArgs;
 use super::files::{self, CsvArgs, InputFile};
+use super::job::JobArgs;
 use super::service::{Service, ServiceArgs};
-use super::{printable, report, warn};
 use crate::cli::Failure;
 use crate::formats::json;
-use crate::model::Step;
 
 #[derive(clap::Args)]
 #[command(
@@ -50,12 +47,8 @@ pub(in crate::cli) struct TrainArgs {
     /// A JSON file with more of the request, such as coordinates or events. Flags go before it.
     #[arg(long, value_name = "FILE")]
     spec: Option<PathBuf>,
-    /// Print the job's id as soon as it is queued, and leave.
-    #[arg(long, conflicts_with = "json")]
-    no_wait: bool,
-    /// Print the new version as JSON, in place of the report.
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    job: JobArgs,
     #[command(flatten)]
     columns: ColumnArgs,
     #[command(flatten)]
@@ -73,42 +66,10 @@ fn option(text: &str) -> Result<(String, Value), &'static str> {
     Ok((name.to_owned(), json.unwrap_or_else(|_| value.into())))
 }
 
-#[derive(Deserialize)]
-struct Job {
-    id: String,
-    status: String,
-    progress: Option<Step>,
-    version: Option<i64>,
-    error: Option<String>,
-    warnings: Vec<String>,
-}
-
 pub(super) fn train(args: &TrainArgs) -> Result<(), Failure> {
     let service = Service::new(&args.service)?;
-    let job: Job =
-        service.send(service.request(Method::POST, &["jobs"]).multipart(args.form()?))?.json()?;
-    let mut out = std::io::stdout().lock();
-    if args.no_wait {
-        return Ok(writeln!(out, "{}", printable(&job.id))?);
-    }
-    eprintln!("Job {} is accepted. It goes on if you interrupt this.", printable(&job.id));
-    let mut warnings = job.warnings.clone();
-    let number = follow(&service, job)?;
-    let get = |segments: &[&str]| {
-        service.send(service.request(Method::GET, &[&["models", &args.model], segments].concat()))
-    };
-    let text = get(&["versions", &number.to_string()])?.text()?;
-    let version: report::Version = serde_json::from_str(&text)?;
-    match args.json {
-        true => writeln!(out, "{text}")?,
-        false => report::write(&mut out, &version)?,
-    }
-    warnings.retain(|warning| !version.report.warnings.contains(warning));
-    warn(&warnings);
-    if let Some(served) = get(&[])?.json::<Value>()?["aliases"]["production"].as_i64() {
-        eprintln!("Requests go to version {served} until the alias `production` is moved.");
-    }
-    Ok(())
+    let request = service.request(Method::POST, &["jobs"]).multipart(args.form()?);
+    args.job.run(&service, &args.model, request)
 }
 
 impl TrainArgs {
@@ -150,33 +111,5 @@ impl TrainArgs {
                 .extend(fields);
         }
         Ok(spec.into())
-    }
-}
-
-/// Shows a job's progress until it ends. Gives the version that it published.
-fn follow(service: &Service, mut job: Job) -> Result<i64, Failure> {
-    // A terminal has one line that is rewritten. A log gets a new one, and so less often.
-    let is_terminal = std::io::stderr().is_terminal();
-    let (wait, start, end) = if is_terminal { ("0.2", "\r\x1b[K", "") } else { ("5", "", "\n") };
-    loop {
-        eprint!("{start}");
-        match (job.version, job.status.as_str(), &job.progress) {
-            (Some(version), ..) => return Ok(version),
-            (None, "running", Some(Step { iteration, error, ranks, .. })) => {
-                eprint!("running: iteration {iteration}, error {error:.3e}, ranks {ranks:?}{end}");
-            }
-            (None, status @ ("queued" | "running"), _) => eprint!("{status}{end}"),
-            (None, "cancelled", _) => return Err("the job was cancelled".into()),
-            (None, ..) => {
-                return Err(format!(
-                    "the job failed: {}",
-                    printable(&job.error.unwrap_or_default())
-                )
-                .into());
-            }
-        }
-        job = service
-            .send(service.request(Method::GET, &["jobs", &job.id]).query(&[("wait", wait)]))?
-            .json()?;
     }
 }

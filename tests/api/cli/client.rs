@@ -70,6 +70,26 @@ fn the_example_export_trains_with_its_time_context_and_effects() {
 }
 
 #[test]
+fn the_tables_that_trained_a_model_are_observed_and_it_is_retrained() {
+    let app = TestApp::start();
+    let (succeeded, _, errors) = run(&app.url, &format!("{TRAIN} --values dx"));
+    assert!(succeeded, "{errors}");
+    let (succeeded, table, errors) =
+        run(&app.url, "observe overlay settings.csv --response overlay.csv");
+    assert!(
+        succeeded && table.contains("is at revision 1") && errors.contains("trained on"),
+        "{errors}"
+    );
+    assert_eq!(
+        table.lines().filter(|line| line.starts_with("added") && line.contains(" L1")).count(),
+        72
+    );
+    let (succeeded, report, errors) = run(&app.url, "retrain overlay --window 30");
+    assert!(succeeded && report.contains("version 2") && report.contains("30 samples"), "{errors}");
+    assert!(run(&app.url, "retrain overlay --window 3d").2.contains("window: expected"));
+}
+
+#[test]
 fn a_failure_is_told_in_plain_words() {
     let app = TestApp::with(&["--workers", "0"]);
     for (command, words) in [
