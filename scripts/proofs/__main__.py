@@ -10,12 +10,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import cpus, crashes, disk, hostile, load, moving, outages, replicas, schema, setups, tls
+from . import cpus, crashes, disk, hostile, learning, load, moving, outages, replicas, schema, setups, tls
 from .rig import Rig
 
 PROOFS: dict[str, Callable[[Rig], str]] = {
     "kills-sqlite": crashes.kills_on_sqlite,
     "kills-postgres": crashes.kills_on_postgres,
+    "learning-kills": learning.through_kills,
+    "learning-outages": learning.through_outages,
     "failover": replicas.failover,
     "propagation": replicas.propagation,
     "postgres-restart": outages.database_restarts,

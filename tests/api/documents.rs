@@ -98,6 +98,11 @@ fn the_examples_of_the_api_page_run() {
 }
 
 #[test]
+fn the_examples_of_the_observations_page_run() {
+    run_examples("docs/observations.md");
+}
+
+#[test]
 fn every_flag_has_a_variable_and_is_on_the_operations_page() {
     let help = String::from_utf8(trmv().args(["serve", "-h"]).output().unwrap().stdout).unwrap();
     let flags = help.lines().filter_map(|line| line.trim().strip_prefix("--")?.split(' ').next());
