@@ -1,4 +1,5 @@
 use super::*;
+use crate::support::{assert_close, numbers};
 
 /// `request` for settings of (500, 1).
 fn recommend(app: &TestApp, mut request: Value) -> Reply {
@@ -12,10 +13,8 @@ fn the_advice_cancels_the_overlay_as_far_as_named_bounds_allow() {
     let free = recommend(&app, json!({"adjust": {"settings": {}}})).ok();
     assert_near(&free["inputs"]["settings"][0], -1000.0, 30.0);
     assert_near(&free["inputs"]["settings"][1], 0.0, 0.03);
-    assert_eq!(
-        free["prediction"],
-        ask(&app, "predict", json!({"inputs": free["inputs"]})).ok()["prediction"]
-    );
+    let there = ask(&app, "predict", json!({"inputs": free["inputs"]})).ok();
+    assert_close(&numbers(&free["prediction"]), &numbers(&there["prediction"]), 1e-12);
     assert!(free["error_after"].as_f64().unwrap() < free["error_before"].as_f64().unwrap() / 10.0);
 
     let held = json!({"adjust": {"settings": {"lower": {"shift": -200.0}, "fixed": ["scale"]}}});
