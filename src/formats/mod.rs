@@ -46,7 +46,8 @@ pub(crate) use batch::{Batch, Given, GivenResponse, check_inputs};
 pub(crate) use budget::Budget;
 #[cfg(feature = "server")]
 pub(crate) use circumstances::{
-    Cell, EventRequest, GivenCircumstances, JsonTime, PerSample, read_labels, read_time,
+    Cell, EventRequest, GivenCircumstances, JsonTime, PerSample, Spellings, has_labels,
+    read_labels, read_time, spelt_as,
 };
 pub(crate) use names::Names;
 #[cfg(feature = "server")]

@@ -117,6 +117,7 @@ impl GivenObservations {
         model.check_observations(&inputs, &response)?;
         warnings
             .extend(model.forecast(&model.score(&inputs)?, &inputs.circumstances, false)?.warnings);
+        warnings.extend(future_warning(inputs.circumstances.time.as_deref().unwrap_or_default()));
         let values: usize = inputs.iter().map(|(_, input)| input.values.len()).sum();
         budget.hold("inputs", 8 * values + 20 * response.count() + 2048 * inputs.samples())?;
 
@@ -149,4 +150,18 @@ impl GivenObservations {
         }
         Ok(CheckedObservations { samples, keys, warnings })
     }
+}
+
+/// A date ahead of the present is a slip, or a local time, and every sample until then is a late one.
+fn future_warning(times: &[Time]) -> Option<String> {
+    /// In hours. Clocks differ by less, and time zones by more.
+    const TOLERATED: f64 = 0.5;
+    let now = Time::now();
+    let hours = |time: &Time| (time.value() - now.value()) / 3600.0;
+    let is_ahead = |time: &Time| time.clock() == now.clock() && hours(time) > TOLERATED;
+    let sample = times.iter().position(is_ahead)?;
+    Some(format!(
+        "time: sample {sample} lies {:.1} hours in the future; a time with no offset is read as UTC, and the same id again replaces a wrong one",
+        hours(&times[sample])
+    ))
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::new_job;
 use crate::data::{Dataset, Event, Observed, Window};
-use crate::formats::job_file;
 use crate::formats::observation_file::{self, Naming};
+use crate::formats::{Spellings, job_file};
 use crate::model::Model;
 use crate::model::line::Learnt;
 use crate::registry::Version;
@@ -64,12 +64,17 @@ impl Retraining {
     }
 
     pub fn into_job(
-        self,
+        mut self,
         version: &Version,
         window: Option<Window>,
         key: Option<String>,
     ) -> Result<NewJob, Invalid> {
         let (old, options) = job_file::read(&self.job_file)?;
+        let mut spellings = Spellings::default();
+        let observed = self.observations.iter_mut().map(|entry| &mut entry.context);
+        for context in observed.chain(self.events.values_mut().map(|event| &mut event.context)) {
+            spellings.unify(&version.model, context);
+        }
         let (added, misfits) = self.usable(&old, &version.model);
         let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
         let (mut data, outside) =

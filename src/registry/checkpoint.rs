@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::formats::model_file;
+use crate::data::Event;
 use crate::formats::observation_file::{self, Naming};
+use crate::formats::{model_file, spelt_as};
 use crate::model::{Alarm, Model, Observation};
 use crate::store::{Entry, Kind, Position, StoredCheckpoint};
 use crate::tensor::Invalid;
@@ -59,11 +60,13 @@ impl Checkpoint {
         }
         let model = Arc::make_mut(&mut self.model);
         let learn = || {
+            // The log has the spelling of whichever version and replica took the entry.
+            let context = spelt_as(model, &entry.context);
             if let Some(event) = entry.to_event() {
-                return model.announce(&event).map(|_| None);
+                return model.announce(&Event { context, ..event }).map(|_| None);
             }
             let (inputs, response) =
-                observation_file::read(&entry.body, entry.time, &entry.context, naming)?;
+                observation_file::read(&entry.body, entry.time, &context, naming)?;
             Ok(model.observe(&inputs, &response)?.samples.pop())
         };
         // Every replay would meet the same panic, and the version would never serve again.

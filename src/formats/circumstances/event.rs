@@ -6,7 +6,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::Cell;
-use super::labels::{column_of, respell};
+use super::labels::spelt_as;
 use crate::data::{Dataset, Event};
 use crate::formats::Budget;
 use crate::formats::json::Fields;
@@ -50,13 +50,8 @@ impl EventRequest {
 
     /// With the model's spelling of its columns and labels. Its clock is not compared with the model's.
     pub fn for_model(self, prefix: &str, model: &Model) -> Result<Event, Invalid> {
-        let mut event = self.read(prefix)?;
-        for (column, label) in std::mem::take(&mut event.context) {
-            let (column, mut label) = (column_of(model, column), [Some(label)]);
-            respell(&mut label, model.context_labels(&column));
-            event.context.extend(label[0].take().map(|label| (column, label)));
-        }
-        Ok(event)
+        let event = self.read(prefix)?;
+        Ok(Event { context: spelt_as(model, &event.context), ..event })
     }
 }
 

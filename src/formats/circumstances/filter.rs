@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::labels::{column_of, respell};
+use super::labels::spelt_as;
 use super::{Cell, check_columns, time};
 use crate::data::{Time, context_field};
 use crate::formats::json::{self, Fields};
@@ -22,11 +22,9 @@ pub(crate) fn read_labels(text: &str, model: &Model) -> Result<BTreeMap<String, 
     let given: Fields<Cell> = json::read_part("context", text.as_bytes())?;
     check_columns(given.0.len())?;
     let read = |(column, cell): (String, Cell)| {
-        let column = column_of(model, column);
-        let mut label = [cell.label().ok().flatten()];
-        respell(&mut label, model.context_labels(&column));
+        let label = cell.label().ok().flatten();
         let field = context_field(&shorten(&column, 200));
-        Ok((column, label[0].take().ok_or_else(|| Invalid::new(field, "expected a label"))?))
+        Ok((column, label.ok_or_else(|| Invalid::new(field, "expected a label"))?))
     };
-    given.0.into_iter().map(read).collect()
+    Ok(spelt_as(model, &given.0.into_iter().map(read).collect::<Result<_, Invalid>>()?))
 }

@@ -1,9 +1,9 @@
 //! Context labels. As with a table's keys, `S1` and `s 1` are one label, and so are `07` and `7`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Cell;
-use crate::formats::names::{Names, folded_key};
+use crate::formats::names::{Names, fold, folded_key};
 use crate::model::Model;
 use crate::tensor::limits;
 
@@ -56,8 +56,47 @@ pub(super) fn respell<'a>(labels: &mut [Option<String>], known: impl Iterator<It
     }
 }
 
-/// The model's spelling of a context column. It warns of one that it does not have.
+/// The model's spelling of a context column, if it has that column.
 pub(super) fn column_of(model: &Model, column: String) -> String {
     let known = model.context_columns();
     Names::new(known).find(&column).ok().flatten().map_or(column, |found| known[found].clone())
+}
+
+/// A label in each of some columns.
+type Context = BTreeMap<String, String>;
+
+/// With the model's spelling of the columns and labels that it knows.
+pub(crate) fn spelt_as(model: &Model, context: &Context) -> Context {
+    let spell = |(column, label): (&String, &String)| {
+        let (column, mut label) = (column_of(model, column.clone()), [Some(label.clone())]);
+        respell(&mut label, model.context_labels(&column));
+        Some((column, label[0].take()?))
+    };
+    context.iter().filter_map(spell).collect()
+}
+
+/// Whether a context has all the `wanted` labels, in any spelling.
+pub(crate) fn has_labels(context: &Context, wanted: &Context) -> bool {
+    wanted.iter().all(|(column, label)| {
+        let own = context.get(column).or_else(|| {
+            context.iter().find_map(|(own, label)| (fold(own) == fold(column)).then_some(label))
+        });
+        own.is_some_and(|own| own == label || folded_key(own) == folded_key(label))
+    })
+}
+
+/// Gives one spelling to the labels of many contexts: the model's, or else the first.
+#[derive(Default)]
+pub(crate) struct Spellings(HashMap<(String, String), String>);
+
+impl Spellings {
+    pub fn unify(&mut self, model: &Model, context: &mut Context) {
+        *context = spelt_as(model, context);
+        for (column, label) in context {
+            if !model.context_labels(column).any(|known| known == label) {
+                let first = self.0.entry((column.clone(), folded_key(label)));
+                label.clone_from(first.or_insert_with(|| label.clone()));
+            }
+        }
+    }
 }

@@ -13,6 +13,7 @@ pub(crate) use self::cell::{Cell, PerSample};
 pub(crate) use self::event::EventRequest;
 pub(super) use self::event::add_events;
 pub(crate) use self::filter::{read_labels, read_time};
+pub(crate) use self::labels::{Spellings, has_labels, spelt_as};
 use self::labels::{column_of, respell};
 use self::time::DateOrder;
 pub(crate) use self::time::JsonTime;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Entry, Kind, Position};
+use crate::formats::has_labels;
 use crate::store::session::values;
 use crate::store::{Result, Store, Timestamp};
 
@@ -59,8 +60,7 @@ impl Store {
             let rows = self.read().await?.rows(select, values).await?;
             for row in &rows {
                 let entry = Entry::read(row)?;
-                let has = |(column, label)| entry.context.get(column) == Some(label);
-                if filter.context.iter().all(has) {
+                if has_labels(&entry.context, &filter.context) {
                     if found.len() == limit {
                         return Ok((found, Some(before)));
                     }

@@ -128,3 +128,12 @@ fn the_form_that_trained_a_model_can_be_posted() {
     let sample = format!("/api/v1/jobs/{}/samples/0", app.finish(&job)["id"].as_str().unwrap());
     assert_eq!(app.get(&sample).ok()["samples"], 10);
 }
+
+#[test]
+fn a_date_in_the_future_gets_a_warning() {
+    let app = TestApp::start();
+    app.train(&without(job("m"), "time"));
+    let post = |time: &str| app.post(OBSERVATIONS, &with(wafers(24..25, 0.0), "time", json!(time)));
+    assert!(warns(&post("2620-03-01").ok(), "in the future"));
+    assert!(!warns(&post("2020-03-01").ok(), "in the future"));
+}

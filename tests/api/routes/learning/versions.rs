@@ -1,7 +1,7 @@
 //! The log belongs to the model, and each version learns it.
 
 use super::*;
-use crate::support::{post_file, small_job};
+use crate::support::{assert_close, post_file, small_job};
 
 fn promote(app: &TestApp, version: i64) -> Value {
     app.put(&format!("{MODEL}/aliases/production"), &json!({"version": version})).ok()
@@ -81,4 +81,21 @@ fn the_inference_protocol_and_files_carry_the_revision() {
     let request =
         request.header("accept", "application/x-npy").json(&json!({"inputs": {"x": [0.3]}}));
     assert_eq!(Reply::of(request).header("trmv-revision"), "1");
+}
+
+#[test]
+fn a_version_learns_the_log_in_its_own_spelling() {
+    let app = trained();
+    app.post(OBSERVATIONS, &wafers(24..30, 0.3)).ok();
+    app.post(&format!("{MODEL}/events"), &json!({"id": "e", "time": 31, "context": {"tool": "A"}}))
+        .ok();
+    let expected = figures(&ask(&app, ""));
+    let tools = Vec::from_iter((0..24).map(|n| ["a", "b"][n % 2]));
+    app.train(&with(job("m"), "context", json!({"Tool": tools})));
+    assert_close(&figures(&ask(&app, "")), &expected, 1e-9);
+    let listed = app.get(&format!(r#"{OBSERVATIONS}?context={{"tool":"A"}}"#)).ok();
+    assert_eq!(column(&listed["observations"], "id"), json!(["w28", "w26", "w24"]));
+    app.finish(&app.post(&format!("{MODEL}/retrain"), &json!({})).ok());
+    let labels = &app.get(&format!("{MODEL}/state")).ok()["context"]["Tool"];
+    assert_eq!(json!([labels["a"]["samples"], labels["b"]["samples"]]), json!([15, 15]));
 }
