@@ -1,5 +1,8 @@
 //! Time, context, ids, fields and known effects, from the job to the reply.
 
+mod files;
+mod methods;
+
 use reqwest::Method;
 use serde_json::{Value, json};
 
