@@ -173,10 +173,18 @@ pub(crate) fn check_ids(ids: &[String]) -> Result<(), Invalid> {
 /// A table's key cells as one id, such as `A17/3`. Distinct keys give distinct ids.
 pub(crate) fn id_of(cells: &[String]) -> String {
     match cells {
-        [only] => only.clone(),
+        [only] => without_point(only).to_owned(),
         _ => {
-            let escaped = cells.iter().map(|cell| cell.replace('\\', "\\\\").replace('/', "\\/"));
+            let cells = cells.iter().map(|cell| without_point(cell));
+            let escaped = cells.map(|cell| cell.replace('\\', "\\\\").replace('/', "\\/"));
             escaped.collect::<Vec<_>>().join("/")
         }
     }
+}
+
+/// pandas writes a column of whole numbers with `.0` as soon as it has a gap. A later export of the
+/// same samples must not rename them, or they would be learnt twice.
+pub(crate) fn without_point(key: &str) -> &str {
+    let is_whole = |it: &&str| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_digit());
+    key.strip_suffix(".0").filter(is_whole).unwrap_or(key)
 }

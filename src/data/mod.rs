@@ -13,7 +13,7 @@ mod time;
 pub(crate) use amend::{Observed, Window};
 pub(crate) use circumstances::{Circumstances, check_label, context_field};
 pub use dataset::Dataset;
-pub(crate) use dataset::{check_ids, id_of};
+pub(crate) use dataset::{check_ids, id_of, without_point};
 pub use effects::Effect;
 pub(crate) use effects::KnownEffects;
 pub use event::Event;

@@ -6,7 +6,7 @@ use super::Table;
 use super::keys::Index;
 use super::number::is_gap;
 use super::times::Times;
-use crate::data::Labels;
+use crate::data::{Labels, without_point};
 use crate::formats::names::folded_key;
 use crate::formats::text::quote;
 use crate::formats::{Budget, Cell, GivenCircumstances, PerSample};
@@ -86,7 +86,9 @@ impl CircumstanceColumns {
         if let Some(column) = found.group {
             // One spelling stands for all of a group's.
             let index = Index::new(table, &[column])?;
-            let group = |row: usize| Some(table.cell(index.first_rows[index.of_row[row]], column));
+            let group = |row: usize| {
+                Some(without_point(table.cell(index.first_rows[index.of_row[row]], column)))
+            };
             agree(self.groups.get_or_insert_default(), table, column, &owners, group)?;
         }
         Ok(())

@@ -39,6 +39,15 @@ fn time_and_context_come_from_any_table_and_are_no_features() {
 }
 
 #[test]
+fn a_whole_number_names_the_same_sample_and_lot_with_or_without_its_point() {
+    let (readings, settings) =
+        ("wafer,X,Y,dx\n7.0,0,0,1\n7.10,0,0,2\n", "wafer,dose,lot\n7,1,3.0\n7.10,2,v1.0\n");
+    let data = read(json!({"group": "lot"}), readings, settings).unwrap();
+    assert_eq!([0, 1].map(|sample| data.id(sample).unwrap()), ["7", "7.10"]);
+    assert_eq!(data.groups().unwrap(), ["3", "v1.0"]);
+}
+
+#[test]
 fn a_field_is_centred_on_the_bounding_box_of_its_sites() {
     let centres = &read(roles(), READINGS, SETTINGS).unwrap().layout.fields[&0];
     assert_eq!(centres, arr2(&[[2.0, 1.0], [2.0, 1.0], [2.0, 1.0], [20.0, 0.0]]));
