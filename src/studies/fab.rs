@@ -12,7 +12,7 @@ use crate::tensor::check::check_shape;
 use crate::tensor::linalg::{add_product, multiply};
 
 /// The wafer's radius, in mm.
-const RADIUS: f64 = 150.0;
+pub(super) const RADIUS: f64 = 150.0;
 /// The scanner's corrections: the name, the usual value, and the change that moves the edge 1 nm.
 /// They act on the signature's terms k1 to k6, in that order.
 const SETTINGS: [(&str, f64, f64); 6] = [

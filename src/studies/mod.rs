@@ -1,4 +1,4 @@
-//! Seeded simulations: the three studies of the TRMV paper, and overlay as a fab has it.
+//! Seeded simulations: the three studies of the TRMV paper, overlay as a fab has it, and a whole [`Line`].
 //!
 //! ```
 //! use trmv::studies::{self, Sampling};
@@ -12,6 +12,7 @@
 //! ```
 
 mod fab;
+mod line;
 mod paper;
 mod sampling;
 #[cfg(test)]
@@ -20,6 +21,7 @@ mod tests;
 use ndarray::{ArrayD, ArrayRefD};
 
 pub use self::fab::{Fab, demo, fab};
+pub use self::line::{Line, Plant, Run, ThreadedEwma, Wafer};
 pub use self::paper::{Surfaces, curves, overlay, surfaces};
 pub use self::sampling::Sampling;
 use crate::data::{Dataset, Inputs};

@@ -1,6 +1,7 @@
 //! What all studies share: drawing samples from a process, and measuring some of their entries.
 
 use ndarray::{Array1, Array2, ArrayD, Axis, Slice, s};
+use rand::distr::weighted::WeightedIndex;
 use rand::seq::index;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -50,7 +51,7 @@ impl Sampling {
         check_shape("samples", &[self.test])?;
         check_share("missing", self.missing)?;
         check_size("noise", self.noise)?;
-        Ok((self.train + self.test, Draws(ChaCha8Rng::seed_from_u64(self.seed))))
+        Ok((self.train + self.test, Draws::new(self.seed)))
     }
 
     /// `count` less the missing share of it, but at least one.
@@ -74,9 +75,24 @@ pub(super) fn check_size(field: &str, size: f64) -> Result<(), Invalid> {
 }
 
 /// A study's random numbers.
+#[derive(Debug, Clone)]
 pub(super) struct Draws(ChaCha8Rng);
 
 impl Draws {
+    pub fn new(seed: u64) -> Self {
+        Self(ChaCha8Rng::seed_from_u64(seed))
+    }
+
+    pub fn happens(&mut self, chance: f64) -> bool {
+        chance > 0.0 && self.0.random_bool(chance)
+    }
+
+    /// A number below `count`, with a chance in proportion to its positive weight.
+    pub fn choose(&mut self, count: usize, weight: impl Fn(usize) -> f64) -> usize {
+        let chances = WeightedIndex::new((0..count).map(weight));
+        self.0.sample(chances.expect("the weights are positive"))
+    }
+
     pub fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }
@@ -112,9 +128,8 @@ impl Draws {
     }
 
     /// With the probability `share`, an error of 10 to 50 either way.
-    fn flyer(&mut self, share: f64) -> Option<f64> {
-        (share > 0.0 && self.0.random_bool(share))
-            .then(|| self.0.random_range(10.0..50.0) * self.normal().signum())
+    pub fn flyer(&mut self, share: f64) -> Option<f64> {
+        self.happens(share).then(|| self.0.random_range(10.0..50.0) * self.normal().signum())
     }
 }
 
