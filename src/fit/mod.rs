@@ -5,7 +5,11 @@
 
 mod admm;
 mod bayes;
+mod feedback;
+mod gains;
+mod history;
 mod inputs;
+mod known;
 mod options;
 mod parts;
 mod problem;
@@ -17,16 +21,17 @@ mod tests;
 mod validation;
 mod wild_inputs;
 
-use std::borrow::Cow;
+use std::sync::Arc;
 
 use ndarray::Axis;
 
+use self::history::History;
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
 use self::problem::{Estimate, Part, Problem};
 use self::validation::{Offer, Validated};
 use crate::data::Dataset;
-use crate::model::{InputBasis, Method, Model, score_ranges};
+use crate::model::{EffectGain, Effects, InputBasis, Method, Model, score_ranges};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::{Invalid, limits};
 
@@ -67,8 +72,9 @@ pub fn fit_monitored(
     check(data, options)?;
     let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
     let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+    let effects = known::effects(data);
     for (name, input) in data.inputs.iter() {
-        let encoded = inputs::encode(name, input, options, monitor)?;
+        let encoded = known::encode((bases.len(), name, input), &effects, options, monitor)?;
         let basis = InputBasis { features: data.features.get(name).cloned(), ..encoded.basis };
         warnings.extend(basis.gap_warning(&input.values));
         warnings.extend(wild_inputs::warning(data, input, &basis));
@@ -86,9 +92,14 @@ pub fn fit_monitored(
         scores: scores.as_standard_layout().into_owned(),
         inputs: &score_ranges(&bases).collect::<Vec<_>>(),
         parts: &parts,
-        response: Cow::Borrowed(&data.response),
+        response: known::uncontrolled(data, &effects),
         layout: &data.layout,
         groups: data.groups().and_then(problem::number_groups),
+        history: History {
+            circumstances: data.inputs.circumstances.clone(),
+            events: Arc::new(data.events.clone()),
+            effects: Arc::new(effects.maps.clone()),
+        },
         options,
         monitor,
         is_trial: false,
@@ -98,15 +109,19 @@ pub fn fit_monitored(
             "groups: all samples are in one, so nothing shows the error on a new group".to_owned(),
         );
     }
-    let (mut estimate, validated) = solve_and_validate(&problem)?;
+    let Solved { mut estimate, validated, gains } = match options.method {
+        Method::TrmvBayes => solve_by_bayes(data, &problem, &effects)?,
+        Method::TrmvAdmm => solve_as_published(data, &problem, &effects, admm::trmv)?,
+        Method::TcMtot => solve_as_published(data, &problem, &effects, admm::tc_mtot)?,
+    };
     warnings.append(&mut estimate.warnings);
-    let report = report::write(data, &problem, &bases, &estimate, validated, warnings);
-    for (basis, novelty) in bases.iter_mut().zip(estimate.novelty.iter().copied()) {
+    let findings = report::Findings { validated, gains, warnings };
+    let report = report::write(data, &problem, (&bases, &effects), &estimate, findings);
+    for (basis, &novelty) in bases.iter_mut().zip(&estimate.novelty) {
         basis.novelty = novelty;
     }
-    let Estimate { factors, uncertainty, .. } = estimate;
-    let model =
-        Model::new(options.method, bases, data.layout.clone(), factors, uncertainty, report);
+    let mut model = estimate.into_model(&problem, bases, report);
+    model.effects = effects.into();
     let ids = (0..data.response.samples()).filter_map(|sample| data.id(sample));
     Ok(model.remembering(ids, data.events.iter().map(|event| event.id.clone())))
 }
@@ -114,18 +129,11 @@ pub fn fit_monitored(
 /// Refuses, quickly, a fit whose options do not suit its data or that would need too much memory.
 pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     options.check(data)?;
-    let solver = match options.method {
-        Method::TrmvBayes => {
-            let scores =
-                data.inputs.iter().map(|(_, input)| input.values.ncols().min(inputs::MOST_SCORES));
-            bayes::memory(&data.response, scores.sum(), options)
-        }
-        Method::TrmvAdmm | Method::TcMtot => admm::memory(&data.response),
-    };
+    known::check(data)?;
     let inputs: usize =
         data.inputs.iter().map(|(_, input)| 3 * size_of::<f64>() * input.values.len()).sum();
-    // A trial fit runs beside the main one.
-    let needed = solver.saturating_mul(2).saturating_add(inputs);
+    // A trial fit may run beside the main one.
+    let needed = solver_memory(data, options).saturating_mul(2).saturating_add(inputs);
     if needed > limits::FIT_MEMORY {
         let what = format!("MiB of memory for a fit by {}", options.method);
         return Err(Invalid::too_large("response", &what, limits::FIT_MEMORY >> 20, needed >> 20));
@@ -133,33 +141,65 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     Ok(())
 }
 
-/// Fits all samples, and beside that fits folds of them to predict the rest.
-fn solve_and_validate(problem: &Problem) -> Result<(Estimate, Option<Validated>), FitError> {
-    let published = match problem.options.method {
-        Method::TrmvBayes => return solve_and_validate_bayes(problem),
-        Method::TrmvAdmm => admm::trmv,
-        Method::TcMtot => admm::tc_mtot,
-    };
-    let trial = |trial: &Problem, offer: Offer| offer(finite(published(trial))?);
-    let (estimate, held_out) =
-        rayon::join(|| published(problem), || validation::hold_out(problem, trial));
-    held_out?.judge(problem, &[0.0], |_| finite(estimate.clone()))
+fn solver_memory(data: &Dataset, options: &Options) -> usize {
+    let scores = data.inputs.iter().map(|(_, input)| input.values.ncols().min(inputs::MOST_SCORES));
+    let bayes = bayes::memory(data, scores.sum(), options);
+    match options.method {
+        Method::TrmvBayes => bayes,
+        _ if data.effects.is_empty() => admm::memory(&data.response),
+        _ => admm::memory(&data.response).max(bayes),
+    }
 }
 
-fn solve_and_validate_bayes(problem: &Problem) -> Result<(Estimate, Option<Validated>), FitError> {
-    let (data, cautions) = (bayes::Data::new(problem), slope_scale::candidates(problem));
+struct Solved {
+    estimate: Estimate,
+    validated: Option<Validated>,
+    gains: Vec<EffectGain>,
+}
+
+/// Fits all samples, and beside that fits folds of them to predict the rest.
+fn solve_as_published(
+    data: &Dataset,
+    problem: &Problem,
+    effects: &Effects,
+    published: fn(&Problem) -> Result<Estimate, FitError>,
+) -> Result<Solved, FitError> {
+    let trial = |trial: &Problem, offer: Offer| offer(finite(published(trial))?);
+    let (estimate, held_out) =
+        rayon::join(|| published(problem), || validation::hold_out(problem, 1, trial));
+    let (estimate, validated) = held_out?.judge(problem, &[0.0], |_| finite(estimate.clone()))?;
+    let mut gains = Vec::new();
+    if !effects.features.is_empty() {
+        // An interval for a gain needs a model of the readings' covariance, which only this fit has.
+        let options = Options { intercept: problem.options.intercept, ..Options::default() };
+        let all = problem.trial(&Vec::from_iter(0..problem.response.samples()));
+        let all = Problem { options: &options, ..all };
+        gains = gains::estimate(&bayes::solve(&bayes::Data::new(&all))?, data, effects);
+    }
+    Ok(Solved { estimate, validated, gains })
+}
+
+fn solve_by_bayes(
+    data: &Dataset,
+    problem: &Problem,
+    effects: &Effects,
+) -> Result<Solved, FitError> {
+    let (prepared, cautions) = (bayes::Data::new(problem), slope_scale::candidates(problem));
     let trial = |trial: &Problem, offer: Offer| {
-        let data = bayes::Data::new(trial);
-        let fit = bayes::solve(&data)?;
+        let prepared = bayes::Data::new(trial);
+        let fit = bayes::solve(&prepared)?;
         cautions.iter().try_for_each(|&caution| offer(finite(fit.estimate(caution))?))
     };
-    let (fit, held_out) =
-        rayon::join(|| bayes::solve(&data), || validation::hold_out(problem, trial));
-    let fit = fit?;
-    let (mut estimate, validated) =
-        held_out?.judge(problem, &cautions, |caution| finite(fit.estimate(caution)))?;
+    let hold_out = || validation::hold_out(problem, cautions.len(), trial);
+    let (held_out, fit) = rayon::join(hold_out, || bayes::solve(&prepared));
+    let (fit, held_out) = (fit?, held_out?);
+    let (judged, gains) = rayon::join(
+        || held_out.judge(problem, &cautions, |caution| finite(fit.estimate(caution))),
+        || gains::estimate(&fit, data, effects),
+    );
+    let (mut estimate, validated) = judged?;
     estimate.warnings.extend(fit.warnings());
-    Ok((estimate, validated))
+    Ok(Solved { estimate, validated, gains })
 }
 
 fn finite(estimate: Result<Estimate, FitError>) -> Result<Estimate, FitError> {

@@ -84,6 +84,23 @@ impl Options {
                 format!("expected the method trmv-bayes, got {}, which is linear", self.method);
             return Err(Invalid::new("options.curvature", problem));
         }
+        let circumstances = &data.inputs.circumstances;
+        let only_for_bayes = [
+            ("events", !data.events.is_empty()),
+            ("time", circumstances.time.is_some()),
+            ("context", !circumstances.context.is_empty()),
+            ("fields", !data.layout.fields.is_empty()),
+        ];
+        let unusable =
+            only_for_bayes.iter().filter(|own| own.1 && self.method != Method::TrmvBayes);
+        let unusable = Vec::from_iter(unusable.map(|own| own.0));
+        if let Some(&field) = unusable.first() {
+            let (method, unusable) = (self.method, unusable.join(", "));
+            let problem = format!(
+                "expected the method trmv-bayes, got {method}, which cannot use {unusable}"
+            );
+            return Err(Invalid::new(field, problem));
+        }
         let shape = data.response.shape();
         if let Some(ranks) = &self.ranks {
             check_ranks("options.ranks", ranks, shape)?;

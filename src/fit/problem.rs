@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis};
 
+use super::history::History;
 use super::{FitError, Options};
 use crate::data::Layout;
-use crate::model::{Factors, Step, Uncertainty};
+use crate::model::line::Line;
+use crate::model::{Factors, InputBasis, Model, Report, Step, TermShare, Uncertainty};
 use crate::tensor::{Measured, yielding};
 
 /// Watches a fit from another thread.
@@ -31,11 +33,12 @@ pub(super) struct Problem<'a> {
     pub inputs: &'a [Range<usize>],
     /// The parts of the inputs. The published methods have none.
     pub parts: &'a [Part],
-    /// It has at least one reading.
+    /// What the known effects leave. It has at least one reading.
     pub response: std::borrow::Cow<'a, Measured>,
     pub layout: &'a Layout,
     /// Each sample's group, numbered from 0, where there are at least two groups.
     pub groups: Option<Vec<usize>>,
+    pub history: History,
     pub options: &'a Options,
     pub monitor: &'a dyn Monitor,
     /// Whether this fit serves only to validate another, so that its steps are not shown.
@@ -57,9 +60,13 @@ pub(super) struct Part {
 pub(super) struct Estimate {
     pub factors: Factors,
     pub uncertainty: Uncertainty,
+    pub line: Option<Line>,
+    /// The terms of that line, each with a typical entry's variance in place of its share.
+    pub line_variations: Vec<TermShare>,
     /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
     pub novelty: Vec<f64>,
-    /// The part of `uncertainty.sample` that a group's samples share, as a typical entry's variance.
+    /// What a group's samples share, as a typical entry's variance. Where there is no line, it is part
+    /// of `uncertainty.sample`.
     pub between_groups: f64,
     /// The factor on the prior variances of its terms. See [`super::slope_scale`].
     pub slope_scale: f64,
@@ -80,6 +87,7 @@ impl Problem<'_> {
                 .groups
                 .as_ref()
                 .and_then(|groups| number_groups(samples.iter().map(|&i| groups[i]))),
+            history: self.history.select(samples),
             is_trial: true,
             ..*self
         }
@@ -121,6 +129,13 @@ pub(super) fn number_groups<T: Eq + std::hash::Hash>(
 }
 
 impl Estimate {
+    pub fn into_model(self, problem: &Problem, inputs: Vec<InputBasis>, report: Report) -> Model {
+        let (method, layout) = (problem.options.method, problem.layout.clone());
+        let mut model = Model::new(method, inputs, layout, self.factors, self.uncertainty, report);
+        model.line = self.line;
+        model
+    }
+
     /// A reading's residual in standard deviations of its entry's noise, if that makes it wild.
     pub fn wildness(&self, reading: usize, entry: usize) -> Option<f64> {
         /// Gaussian noise puts one reading in 1.7 million beyond this.
@@ -137,6 +152,10 @@ impl Estimate {
         let numbers =
             matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
         let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
-        numbers.chain(steps).all(|number| number.is_finite())
+        let tracked = self.line.iter().flat_map(|line| {
+            let means = line.weights.coupled.iter().flat_map(|own| &own.mean);
+            line.weights.covariance.iter().chain(means)
+        });
+        numbers.chain(steps).chain(tracked).all(|number| number.is_finite())
     }
 }

@@ -1,9 +1,9 @@
 //! Writes a fit's report.
 
 use super::shares::Variations;
-use super::{Estimate, Problem, Validated};
+use super::{Estimate, Problem, Validated, feedback, gains};
 use crate::data::Dataset;
-use crate::model::{InputBasis, Outlier, Report};
+use crate::model::{EffectGain, Effects, InputBasis, Outlier, Report, TermKind, followed_warning};
 use crate::tensor::algebra::unravel;
 
 const LISTED_UNMEASURED: usize = 10_000;
@@ -13,13 +13,22 @@ const NO_GAIN: f64 = 0.98;
 /// A slope scale above this is within what chance gives, and worth no warning.
 const SHRUNK: f64 = 0.02;
 
+/// A model that goes this many times as wrong without observations is worth a warning.
+const STALE: f64 = 1.5;
+
+/// What was found beside the estimate.
+pub(super) struct Findings {
+    pub validated: Option<Validated>,
+    pub gains: Vec<EffectGain>,
+    pub warnings: Vec<String>,
+}
+
 pub(super) fn write(
     data: &Dataset,
     problem: &Problem,
-    inputs: &[InputBasis],
+    (inputs, effects): (&[InputBasis], &Effects),
     estimate: &Estimate,
-    validated: Option<Validated>,
-    warnings: Vec<String>,
+    Findings { validated, gains, warnings }: Findings,
 ) -> Report {
     let response = &data.response;
     let counts = response.counts();
@@ -49,13 +58,15 @@ pub(super) fn write(
         ranks: estimate.factors.ranks(),
         converged: estimate.converged,
         history: estimate.history.clone(),
-        importance: variations.by_input(),
-        effects: Vec::new(),
-        followed_errors: Vec::new(),
+        importance: variations.by_input(effects, &effects.settings(&data.inputs)),
+        effects: gains,
+        followed_errors: feedback::followers(data, problem, &estimate.factors.bases),
         outlier_count,
         outliers,
         warnings,
     };
+    report.warnings.extend(gains::warnings(&report.effects, inputs));
+    report.warnings.extend(followed_warning(inputs, report.followed_errors.iter()));
     report.warnings.extend(concerns(&report, response.size()));
     report
 }
@@ -70,8 +81,25 @@ fn concerns(report: &Report, entries: usize) -> Vec<String> {
         )),
         Some(_) => {}
     }
+    if let Some(held_out) = &report.validation
+        && let Some(stale) =
+            held_out.rmse_without_observations.filter(|&stale| stale > STALE * held_out.rmse)
+    {
+        concerns.push(format!(
+            "the process drifts: the held-out error is {:.3e} if each measured sample is sent as an observation, and {stale:.3e} if none is",
+            held_out.rmse
+        ));
+    }
     if report.importance.iter().all(|input| input.dropped) {
-        concerns.push("no input helps, so every prediction is the same mean map".to_owned());
+        let of_the_line = [TermKind::Context, TermKind::Drift, TermKind::Events];
+        let varies =
+            report.terms.iter().any(|term| of_the_line.contains(&term.kind) && term.share > 0.0);
+        let outcome = if varies {
+            "predictions depend on context and time alone"
+        } else {
+            "every prediction is the same mean map"
+        };
+        concerns.push(format!("no input helps, so {outcome}"));
     }
     if let Some(scale) = report.slope_scale.filter(|&scale| scale < SHRUNK) {
         concerns.push(format!(

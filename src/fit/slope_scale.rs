@@ -11,7 +11,11 @@ use super::Problem;
 /// The degrees of caution to try, from 0 for the evidence's own slopes to 1 for nearly none.
 pub(super) fn candidates(problem: &Problem) -> Vec<f64> {
     const STEPS: u32 = 14;
-    let last = if problem.groups.is_some() { STEPS } else { 0 };
+    /// A line's candidates each cost a pass of its filter, and with this many groups none is needed.
+    const MANY_GROUPS: usize = 50;
+    let is_in_doubt =
+        |groups: &Vec<usize>| !(problem.history.is_of_a_line() && groups.contains(&MANY_GROUPS));
+    let last = if problem.groups.as_ref().is_some_and(is_in_doubt) { STEPS } else { 0 };
     (0..=last).map(|step| f64::from(step) / f64::from(STEPS)).collect()
 }
 

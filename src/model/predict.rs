@@ -95,12 +95,7 @@ impl Model {
 }
 
 impl Factors {
-    /// A flattened response for each row of scores.
-    pub fn predict(&self, scores: &ArrayRef2<f64>) -> Array2<f64> {
-        self.respond(&multiply(scores, &self.core))
-    }
-
-    /// A flattened response for each flattened core.
+    /// A flattened response for each row of flattened cores.
     pub fn respond(&self, cores: &ArrayRef2<f64>) -> Array2<f64> {
         // Blocks of about this many values stay in the cache, so the result is written only once.
         const BLOCK: usize = 1 << 14;

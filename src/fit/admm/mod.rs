@@ -62,8 +62,8 @@ impl Weight {
         let judge = |&last: &f64| {
             let (weight, mut loss) = (Self { first: Self::USUAL, last }, 0.0);
             for fold in &folds {
-                let misses =
-                    fold.score(problem, |trial, offer| offer(alternation::solve(trial, weight)?))?;
+                let misses = fold
+                    .score(problem, 1, |trial, offer| offer(alternation::solve(trial, weight)?))?;
                 loss += misses[0].iter().map(|miss| miss.error.powi(2)).sum::<f64>();
             }
             Ok((loss, weight))

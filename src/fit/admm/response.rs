@@ -128,6 +128,8 @@ impl Response {
         let novelty = novelty.collect();
         let (uncertainty, residuals) = found.in_units_of(self.scale);
         Ok(Estimate {
+            line: None,
+            line_variations: Vec::new(),
             between_groups: 0.0,
             slope_scale: 1.0,
             factors,

@@ -1,8 +1,17 @@
 //! The readings, standardised and sorted for the sweeps. Nothing here changes during a fit.
 
+use ndarray::Array1;
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
 use super::fibres::Fibres;
+use super::regression::Chain;
+use super::terms::{LineTerm, Motion, Samples};
 use super::units::Units;
 use crate::fit::Problem;
+use crate::model::line::Scope;
+use crate::tensor::Measured;
 
 /// The variance that rounding leaves in any reading, relative to the response's. Below it, sums of
 /// squares lose all their digits.
@@ -23,6 +32,13 @@ pub struct Data<'a> {
     /// A reading stands for any value that rounds to it, so its square error has this much added
     /// (Theis, van den Oord and Bethge, *A Note on the Evaluation of Generative Models*, 2016, 3.1).
     pub rounding: f64,
+    pub line_terms: Vec<LineTerm>,
+    /// The samples by time, and then by group.
+    pub order: Vec<usize>,
+    /// Whether labels measure entries of their own, as products do. A rough mean map can then fit
+    /// their effects at those entries, and be far off at all others. Coordinate ascent takes hundreds
+    /// of sweeps to undo that, so such a fit keeps its mean smooth until the ranks have settled.
+    pub starts_smooth: bool,
 }
 
 impl<'a> Data<'a> {
@@ -34,7 +50,16 @@ impl<'a> Data<'a> {
             response.all().iter().map(|(entry, y)| units.standardise(entry, y)).collect();
         let is_live: Vec<bool> = response.padding().into_iter().map(|padding| !padding).collect();
         let entries = response.all().entries;
+        let samples = Samples::new(problem);
+        let line_terms = samples.terms();
+        let is_context =
+            |term: &&LineTerm| term.motion == Motion::Standing && term.scope != Scope::Group;
+        let starts_smooth =
+            line_terms.iter().filter(is_context).any(|term| has_own_entries(response, &term.chain));
         Self {
+            line_terms,
+            starts_smooth,
+            order: samples.order,
             fibres: (0..shape.len()).map(|mode| Fibres::new(response, &shape, mode)).collect(),
             live_count: entries.iter().filter(|&&entry| is_live[entry as usize]).count() as f64,
             rounding: coarse_step(entries, &readings, &is_live).powi(2) / 12.0 + ARITHMETIC,
@@ -60,6 +85,29 @@ impl<'a> Data<'a> {
     pub fn longest(&self) -> &Fibres {
         &self.fibres[(0..self.shape.len()).max_by_key(|&mode| self.shape[mode]).unwrap_or(0)]
     }
+}
+
+/// Whether two readings of one entry share a label clearly more often than any two readings do.
+fn has_own_entries(response: &Measured, standing: &Chain) -> bool {
+    /// The share of the way from chance to always.
+    const CLEARLY: f64 = 0.1;
+    // Neighbours in a history share labels, whatever they measure.
+    let mut samples = Vec::from_iter(0..response.samples());
+    samples.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
+    let (mut last, mut counts) =
+        (vec![None; response.size()], Array1::<f64>::zeros(standing.nodes.len()));
+    let (mut pairs, mut alike) = (0.0, 0.0);
+    for sample in samples {
+        let label = standing.node_of[sample];
+        for &entry in response.sample(sample).entries {
+            counts[label] += 1.0;
+            if let Some(before) = last[entry as usize].replace(label) {
+                (pairs, alike) = (pairs + 1.0, alike + f64::from(before == label));
+            }
+        }
+    }
+    let chance = counts.pow2().sum() / counts.sum().powi(2);
+    alike > pairs * (chance + CLEARLY * (1.0 - chance))
 }
 
 /// The least step between readings of one entry, if a third of them repeat the one before. Else 0.

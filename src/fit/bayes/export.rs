@@ -6,16 +6,17 @@ use super::pairs::{Pairs, squares};
 use super::regression::{Block, FULL_EFFORT, Regression};
 use super::state::State;
 use super::sweep::Cores;
-use super::terms::{Source, curvature_share};
+use super::terms::curvature_share;
 use crate::fit::{Estimate, FitError};
+use crate::model::line::Scope;
 use crate::model::{Factors, Kernel, Step, Uncertainty};
 use crate::tensor::algebra::{expand, transform};
 use crate::tensor::linalg::{self, gram, multiply, row_products, sandwich};
 
 /// A finished fit.
 pub struct Fit<'a> {
-    state: State<'a>,
-    cores: Cores,
+    pub(super) state: State<'a>,
+    pub(super) cores: Cores,
     history: Vec<Step>,
     converged: bool,
 }
@@ -45,34 +46,54 @@ impl<'a> Fit<'a> {
     pub fn estimate(&self, caution: f64) -> Result<Estimate, FitError> {
         let (state, data) = (&self.state, self.state.data);
         let (size, scales) = (data.size(), data.units.scales());
-        let (bases, to_model) = self.orthonormal_bases();
+        let span = self.span()?;
+        let (bases, to_model) = (span.bases.clone(), &span.fitted);
         // The variance that a unit variance of each pattern gives a typical entry.
-        let reach = row_products(&to_model, &to_model) / size as f64;
+        let reach = row_products(to_model, to_model) / size as f64;
         let (loadings, kernels) = self.loadings(&reach);
 
         let slope_scale = self.slope_scale(caution);
         let shrunk = self.shrunk(slope_scale)?;
-        let core = multiply(&multiply(&loadings, &shrunk.weights), &to_model);
+        let core = multiply(&multiply(&loadings, &shrunk.weights), to_model);
         let intercept = expand(&core.slice(s![..1, ..]), &bases).remove_axis(Axis(0));
         let mean = data.units.centres() + &*state.mean.values * &scales + intercept;
 
         let (within, between) = self.unexplained(&shrunk);
-        let spread = &to_model
-            * &self.cores.covariance.by_unit.sum_axis(Axis(1)).sqrt().insert_axis(Axis(1));
-        let (shape, patterns) = (gram(&spread), reach.len());
+        let spread =
+            to_model * &self.cores.covariance.by_unit.sum_axis(Axis(1)).sqrt().insert_axis(Axis(1));
+        let shape = gram(&spread);
         let coefficient = match shape.diag().sum() {
-            0.0 => Array2::eye(patterns) / patterns as f64,
+            0.0 => Array2::eye(shape.nrows()) / shape.nrows() as f64,
             trace => shape / trace,
         } * size as f64;
-        let weights = self.cores.covariance.average(&reach, loadings.ncols());
+        let mut weights = self.cores.covariance.average(&reach, loadings.ncols());
+        let factors = Factors { mean, core: core.slice(s![1.., ..]).to_owned(), bases, kernels };
+        let entry = (self.basis_variances() + &*state.mean.variances) * scales.pow2();
+        let (mut sample, mut line) = (within, None);
+        if data.problem.history.is_of_a_line() {
+            // The line holds the doubt in the groups, in the level, and in the slopes that it learns.
+            let learnt = self.learnt_features();
+            let constant = shrunk.prior.blocks.iter().filter(|block| shrunk.is_constant(block));
+            for feature in constant.map(|block| block.features.start).chain(learnt.iter().copied())
+            {
+                weights.row_mut(feature).fill(0.0);
+                weights.column_mut(feature).fill(0.0);
+            }
+            let directions = loadings.select(Axis(1), &learnt).as_standard_layout().into_owned();
+            line = Some(self.line(&shrunk, &factors, (&learnt, directions), &span, entry.clone()));
+        } else {
+            sample.diag_mut().scaled_add(1.0, &between);
+        }
         let residuals = data.entries().iter().zip(&*state.noise.residuals);
         Ok(Estimate {
-            factors: Factors { mean, core: core.slice(s![1.., ..]).to_owned(), bases, kernels },
+            factors,
+            line,
+            line_variations: self.line_variations(&shrunk, to_model),
             uncertainty: Uncertainty {
-                sample: sandwich(&to_model.t(), &(within + Array2::from_diag(&between))),
+                sample: sandwich(&to_model.t(), &sample),
                 coefficient,
                 leverage: sandwich(&loadings, &weights),
-                entry: (self.basis_variances() + &*state.mean.variances) * scales.pow2(),
+                entry,
                 noise: Array1::from_shape_fn(size, |entry| state.noise.variance_at(entry))
                     * scales.pow2(),
             },
@@ -92,7 +113,7 @@ impl<'a> Fit<'a> {
     }
 
     /// `V_k = Q_k R_k` in the readings' units: each `Q_k`, and `R_1 ⊗ … ⊗ R_d` to apply to a core.
-    fn orthonormal_bases(&self) -> (Vec<Array2<f64>>, Array2<f64>) {
+    pub(super) fn orthonormal_bases(&self) -> (Vec<Array2<f64>>, Array2<f64>) {
         let (state, units) = (&self.state, &self.state.data.units);
         let mut scaled: Vec<Array2<f64>> = state.means().into_iter().cloned().collect();
         scaled[units.mode.unwrap_or(0)] *=
@@ -103,14 +124,10 @@ impl<'a> Fit<'a> {
         (bases, expand(&Array2::eye(state.cores.patterns()), &scaled))
     }
 
-    /// The terms that a new sample has, each with its first regressor and its loadings.
+    /// The terms with dense features, each with its first regressor and its loadings.
     fn known_terms(&self) -> impl Iterator<Item = (&Block, usize, &Array2<f64>)> {
-        self.state.cores.prior.blocks.iter().zip(&self.state.terms).filter_map(|(block, term)| {
-            match &term.source {
-                Source::Regressors { first, loadings } => Some((block, *first, loadings)),
-                Source::Unknown => None,
-            }
-        })
+        let terms = self.state.cores.prior.blocks.iter().zip(&self.state.terms);
+        terms.map(|(block, term)| (block, term.source.first, &term.source.loadings))
     }
 
     /// The map from the model's regressors to the features, and its kernels. They keep only the
@@ -173,9 +190,12 @@ impl<'a> Fit<'a> {
                     false => block.variance.shared * slope_scale,
                 };
             }
+            for (own, term) in shrunk.prior.processes.iter_mut().zip(&self.state.data.line_terms) {
+                own.variance.shared *= if term.scope == Scope::Group { slope_scale } else { 1.0 };
+            }
             let covariance =
                 shrunk.covariance(&self.cores.likelihood, self.state.data.problem.monitor)?;
-            shrunk.weights.fill(0.0);
+            shrunk.forget_weights();
             shrunk.solve(&self.cores.likelihood, &covariance, FULL_EFFORT);
         }
         Ok(shrunk)
@@ -194,15 +214,12 @@ impl<'a> Fit<'a> {
         within = within * &scale * scale.view().insert_axis(Axis(1));
         within.diag_mut().assign(&own);
 
-        let (mut between, mut lost) = (Array1::zeros(patterns), weights - &shrunk.weights);
-        for (block, term) in prior.blocks.iter().zip(&self.state.terms) {
-            if matches!(term.source, Source::Unknown) {
+        let (mut between, lost) = (Array1::zeros(patterns), weights - &shrunk.weights);
+        for (own, term) in prior.processes.iter().zip(&self.state.data.line_terms) {
+            if term.scope == Scope::Group {
                 // A new group differs from the mean of those seen, which is itself unsure.
-                between.scaled_add(
-                    1.0 + 1.0 / block.features.len() as f64,
-                    &block.variance.by_pattern(),
-                );
-                lost.slice_mut(s![block.features.clone(), ..]).fill(0.0);
+                between
+                    .scaled_add(1.0 + 1.0 / own.chain.labels() as f64, &own.variance.by_pattern());
             }
         }
         (within + gram(&multiply(&design.features.t(), &lost)) / samples as f64, between)

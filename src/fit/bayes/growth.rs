@@ -9,13 +9,15 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
-use super::regression::Regression;
+use super::data::Data;
+use super::regression::{Chain, Regression};
 use super::smooth::remove_span;
+use super::units::FEW;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
     flat, flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
 };
-use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply};
+use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
 use crate::tensor::subspace::Subspace;
 
 const MOST_REGRESSORS: usize = 32;
@@ -24,7 +26,7 @@ const FREE_PATTERNS: usize = 4;
 /// Where a missing component would show.
 #[derive(Clone, Copy, PartialEq)]
 pub enum View {
-    /// In residuals that follow the inputs.
+    /// In residuals that follow the inputs or the context.
     Inputs,
     /// In residuals that vary from sample to sample in any way.
     Samples,
@@ -139,6 +141,31 @@ pub fn regressors<'a>(
         &vectors,
         rank_for_share(&values.to_vec(), 0.97).min(MOST_REGRESSORS).min(samples.div_ceil(3)),
     ))
+}
+
+/// Orthonormal directions along a mode that hold the known effects. Errors tend to lie where a machine
+/// has knobs, so they are offered as patterns.
+pub fn knob_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
+    const MOST: usize = 24;
+    let maps = &*data.problem.history.effects;
+    if maps.iter().all(|&value| value == 0.0) || data.shape[mode] <= FEW {
+        return Ok(Array2::zeros((data.shape[mode], 0)));
+    }
+    let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));
+    let axes = leading_axes(&unfold(&(maps / lengths.insert_axis(Axis(1))), &data.shape, mode))?;
+    let count = axes.values.iter().take_while(|&&energy| energy > 1e-8 * axes.values[0]).count();
+    Ok(leading_columns(&axes.vectors, count.min(MOST)))
+}
+
+/// A column for each of the commonest labels of a standing chain, which marks that label's samples.
+pub fn markers(chain: &Chain) -> Array2<f64> {
+    let mut counts = vec![0; chain.nodes.len()];
+    chain.node_of.iter().for_each(|&node| counts[node] += 1);
+    let mut labels = Vec::from_iter(0..counts.len());
+    labels.sort_by_key(|&label| std::cmp::Reverse(counts[label]));
+    labels.truncate(MOST_REGRESSORS);
+    let marker = |(sample, at): (usize, usize)| f64::from(chain.node_of[sample] == labels[at]);
+    Array2::from_shape_fn((chain.node_of.len(), labels.len()), marker)
 }
 
 /// Weights for the samples along which the residuals vary most, by subspace iteration.

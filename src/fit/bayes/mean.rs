@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, Axis, s};
 
 use super::data::Data;
 use super::pairs::{Pairs, squares};
@@ -15,7 +15,7 @@ use super::smooth::Expansion;
 use crate::fit::FitError;
 use crate::model::noise::KNEE;
 use crate::tensor::algebra::{expand, project};
-use crate::tensor::linalg::{gram, multiply, solve_positive};
+use crate::tensor::linalg::{gram, multiply, row_products, solve_positive};
 
 #[derive(Clone)]
 pub struct Mean {
@@ -35,7 +35,8 @@ pub struct Rival<'a> {
 }
 
 impl Mean {
-    /// Each channel's offset is free to be of the size `spread²`. All else waits for evidence.
+    /// Each channel's offset is free to be of the size `spread²`, and so is what the settings can
+    /// correct. All else waits for evidence.
     pub fn new(data: &Data, expansions: &[Expansion], spread: f64) -> Self {
         let mut regression = Regression::new(data.size(), 1, 0.0);
         let channels = data.units.channels();
@@ -44,6 +45,11 @@ impl Mean {
         });
         if data.problem.options.has_intercept() {
             regression.append(&offsets, [Block::new(0..channels, spread * spread, Role::Fixed)]);
+            let knobs = knobs(data);
+            if knobs.ncols() > 0 {
+                let variance = spread * spread / knobs.ncols() as f64;
+                regression.append(&knobs, [Block::new(0..knobs.ncols(), variance, Role::Learnt)]);
+            }
             let Expansion { functions, bands } = Expansion::product(expansions);
             regression.append(
                 &functions,
@@ -57,6 +63,14 @@ impl Mean {
         }
         let zeros = Arc::new(Array1::zeros(data.size()));
         Self { values: zeros.clone(), variances: zeros, regression }
+    }
+
+    /// Switches off all that is learnt but the first band: the known effects, or else the smoothest.
+    pub fn keep_smooth(&mut self) {
+        let prior = self.regression.prior_mut();
+        let learnt = prior.blocks.iter_mut().filter(|block| matches!(block.role, Role::Learnt));
+        learnt.skip(1).for_each(|block| block.variance.switch_off());
+        prior.own.switch_off();
     }
 
     /// Finds its posterior, given each reading's weight and what the low-rank part leaves of it.
@@ -150,4 +164,17 @@ fn defects(data: &Data, spread: f64) -> Vec<(usize, f64)> {
     };
     let defects: Vec<_> = tallies.into_iter().enumerate().filter_map(defect).collect();
     if defects.len() <= MOST { defects } else { Vec::new() }
+}
+
+/// A column for each of the first known effects, in standardised units and with a mean square of 1.
+fn knobs(data: &Data) -> Array2<f64> {
+    const MOST: usize = 48;
+    let maps = &*data.problem.history.effects;
+    if maps.is_empty() {
+        return Array2::zeros((data.size(), 0));
+    }
+    let maps = &maps.slice(s![..maps.nrows().min(MOST), ..]) / &data.units.scales();
+    let sizes =
+        row_products(&maps, &maps).mapv(|sum| (sum / data.size() as f64).sqrt().max(1e-300));
+    (maps / sizes.insert_axis(Axis(1))).t().as_standard_layout().into_owned()
 }

@@ -21,13 +21,16 @@ mod data;
 mod export;
 mod fibres;
 mod growth;
+mod line;
 mod mean;
 mod noise;
 mod pairs;
 mod parallel;
+mod precision;
 mod profile;
 mod rank;
 mod regression;
+mod reserve;
 mod rotation;
 mod search;
 mod smooth;
@@ -43,10 +46,11 @@ pub(super) use self::export::Fit;
 use self::search::Search;
 use self::state::State;
 use super::{FitError, Options};
-use crate::tensor::Measured;
+use crate::data::Dataset;
 
 /// The bytes that one fit needs at most, roughly.
-pub(super) fn memory(response: &Measured, scores: usize, options: &Options) -> usize {
+pub(super) fn memory(data: &Dataset, scores: usize, options: &Options) -> usize {
+    let (response, circumstances) = (&data.response, &data.inputs.circumstances);
     let (ranks, features) = (options.ranks.as_deref(), scores + terms::most_curved(options));
     let (shape, samples) = (response.shape(), response.samples());
     let matrices = |count: usize, fixed: Option<usize>, size: usize| {
@@ -57,7 +61,14 @@ pub(super) fn memory(response: &Measured, scores: usize, options: &Options) -> u
         matrices(size, ranks.map(|ranks| ranks[mode]), size) + size * smooth::most_functions(size)
     });
     let covariances = ((core / samples).isqrt() * features * features).min(rank::COVARIANCE_VALUES);
+    // Each chain has a few vectors of about a row for every fourth sample, and the filters have gains.
+    let columns = circumstances.context.len();
+    let chains =
+        usize::from(circumstances.time.is_some()) * (4 + 3 * columns) + columns * (columns + 1) / 2;
+    let line = (samples * (core / samples).isqrt()) * 2 * chains
+        + (samples * (core / samples).isqrt() * 16 * chains).min(2 * regression::GAIN_VALUES);
     let values = covariances
+        + line
         + 6 * samples * features
         + 3 * (core + bases.sum::<usize>())
         + (14 + 3 * shape.len()) * response.count()

@@ -4,11 +4,12 @@ use ndarray::{Array2, Axis, concatenate, s};
 use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
-use super::growth::{Candidates, Search, View, regressors};
+use super::growth::{Candidates, Search, View, markers, regressors};
 use super::state::State;
 use super::terms::most_curved;
 use super::units::FEW;
 use crate::fit::FitError;
+use crate::model::line::Scope;
 use crate::model::noise::KNEE;
 use crate::tensor::algebra::{leading_columns, transform};
 use crate::tensor::limits;
@@ -42,7 +43,9 @@ impl State<'_> {
                 &ranks,
                 candidates().next().map_or(0, |best| best.significant),
             );
-            additions.push(new_directions(basis, candidates(), ranks[mode] - basis.rank()));
+            let offered = self.offered_along(mode).into_iter();
+            let views = offered.chain(candidates().map(|view| &view.directions));
+            additions.push(new_directions(basis, views, ranks[mode] - basis.rank()));
         }
         if ranks == self.ranks() {
             return Ok(false);
@@ -60,6 +63,12 @@ impl State<'_> {
         Ok(true)
     }
 
+    /// The span of the known effects, which a basis begins with unless its rank is fixed.
+    fn offered_along(&self, mode: usize) -> Option<&Array2<f64>> {
+        let is_free = self.bases[mode].rank() == 0 && self.data.problem.options.ranks.is_none();
+        is_free.then(|| &self.offered[mode])
+    }
+
     /// What each view of the residuals suggests, the most fruitful first.
     fn search(&self, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, FitError> {
         // Clipped, so that flyers do not hide a pattern, and a pattern does not pass for flyers.
@@ -71,7 +80,14 @@ impl State<'_> {
             .inputs
             .iter()
             .map(|range| self.data.problem.scores.slice(s![.., range.clone()]));
-        let regressors = regressors(residuals.samples(), inputs)?;
+        let context = self
+            .data
+            .line_terms
+            .iter()
+            .filter(|term| term.scope != Scope::Group && term.chain.is_standing());
+        let markers = Vec::from_iter(context.map(|term| markers(&term.chain)));
+        let blocks = inputs.chain(markers.iter().map(|own| own.view()));
+        let regressors = regressors(residuals.samples(), blocks)?;
         let search = Search { residuals: &residuals, bases: &self.bases, regressors: &regressors };
         let mut found = Vec::new();
         for view in [View::Inputs, View::Samples] {
@@ -91,7 +107,7 @@ impl State<'_> {
         let wanted = match rank {
             0 if size <= FEW => size,
             // The first search sees the weaker components least well, so it gets one to spare.
-            0 => FIRST_STEP.min(called_for + 1),
+            0 => FIRST_STEP.min(called_for + 1) + self.offered[mode].ncols(),
             _ => rank + called_for.min(rank.max(FIRST_STEP)),
         };
         let others: usize = (0..ranks.len())
@@ -136,12 +152,12 @@ impl State<'_> {
 /// `count` orthonormal directions outside the basis, from the first views that have any.
 fn new_directions<'a>(
     basis: &Basis,
-    views: impl Iterator<Item = &'a Candidates>,
+    views: impl Iterator<Item = &'a Array2<f64>>,
     count: usize,
 ) -> Array2<f64> {
     let mut all = basis.mean.clone();
     for view in views {
-        all = concatenate![Axis(1), all, leading_columns(&view.directions, count)];
+        all = concatenate![Axis(1), all, leading_columns(view, count)];
     }
     // QR completes the set with arbitrary directions where there are too few.
     all = concatenate![Axis(1), all, Array2::zeros((basis.size(), count))];

@@ -12,7 +12,8 @@ use super::state::State;
 use crate::fit::FitError;
 
 /// The share of the variation that the first sweep takes for noise. If it took it all, the weaker
-/// components would die before they had been tried.
+/// components would die before they had been tried. A fit with context does take it all: it has so
+/// many terms that at a lower noise, the wrong ones would get a share and keep it.
 const FIRST_NOISE: f64 = 0.3;
 /// The sweeps that something new gets to prove itself.
 const TO_ADD: usize = 6;
@@ -35,7 +36,9 @@ impl<'a> Search<'a> {
     pub fn begin(mut state: State<'a>) -> Result<Self, FitError> {
         let mut random = ChaCha8Rng::seed_from_u64(state.data.problem.options.seed);
         state.grow(&mut random)?;
-        state.noise.set_level(FIRST_NOISE * state.noise.level);
+        if state.data.problem.history.circumstances.context.is_empty() {
+            state.noise.set_level(FIRST_NOISE * state.noise.level);
+        }
         Ok(Self { ascent: Ascent::new(state)?, random, barren_at: f64::INFINITY })
     }
 
@@ -48,6 +51,7 @@ impl<'a> Search<'a> {
         }
         self.ascent.refine();
         self.ascent.climb(Summit::Near)?;
+        self.wake_chains()?;
         if self.ascent.state.data.problem.options.curvature && !self.ascent.state.is_exact() {
             self.bend()?;
         }
@@ -78,6 +82,23 @@ impl<'a> Search<'a> {
             if self.ascent.state.cores.patterns() <= patterns {
                 self.barren_at = noise;
             }
+        }
+        Ok(())
+    }
+
+    /// Tries the chains that are off, and that the residuals now call for. The sweeps leave them out
+    /// of the filters, and so cannot tell.
+    fn wake_chains(&mut self) -> Result<(), FitError> {
+        let state = &self.ascent.state;
+        if state.is_exact() || state.cores.prior.processes.iter().all(|own| own.variance.is_on()) {
+            return Ok(());
+        }
+        let mut rival = state.clone();
+        rival.cores.is_probing = true;
+        rival.update_cores(&Pairs::new(&rival.ranks()), SWEEP_EFFORT)?;
+        rival.cores.is_probing = false;
+        if rival.cores.prior_mut().wake_processes() && self.ascent.adopt(rival, TO_ADD)? {
+            self.ascent.climb(Summit::Near)?;
         }
         Ok(())
     }
@@ -114,13 +135,11 @@ impl<'a> Search<'a> {
     fn drop_terms(&mut self) -> Result<bool, FitError> {
         let cores = &self.ascent.state.cores;
         let mut candidates = Vec::new();
-        for (at, block) in cores.prior.blocks.iter().enumerate() {
-            if block.variance.is_on() && block.cost() > 0.0 {
+        for (at, ((variance, role), power)) in cores.prior.terms().zip(cores.powers()).enumerate() {
+            if variance.is_on() && role.cost() > 0.0 {
                 // A term of about as many weights as `u` has does what `u` could do as well.
-                let is_wide =
-                    2.0 * block.variance.score().weights() > cores.prior.own.score().weights();
-                let (surplus, to_own) =
-                    (block.variance.gain() - block.cost(), cores.power_of(block));
+                let is_wide = 2.0 * variance.score().weights() > cores.prior.own.score().weights();
+                let (surplus, to_own) = (variance.gain() - role.cost(), power);
                 candidates.extend(
                     (surplus < 0.0 || is_wide)
                         .then_some(((at, f64::from(is_wide) * to_own), surplus)),
@@ -129,7 +148,7 @@ impl<'a> Search<'a> {
         }
         self.drop_any(candidates, |state, (at, to_own)| {
             let prior = state.cores.prior_mut();
-            prior.blocks[at].variance.switch_off();
+            prior.variances_mut().nth(at).expect("it is a term's").switch_off();
             prior.own.shared += to_own;
         })
     }

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 
 use crate::tensor::algebra::{leading_columns, split_at_mode};
 use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
@@ -25,7 +25,7 @@ pub fn most_functions(size: usize) -> usize {
 }
 
 pub struct Expansion {
-    /// A row for each index. The columns are orthogonal, and each has a mean square of 1.
+    /// A row for each index. Each column has a mean square of 1, and a band's are orthogonal.
     pub functions: Array2<f64>,
     pub bands: Vec<Range<usize>>,
 }
@@ -60,6 +60,42 @@ impl Expansion {
             start = end;
         }
         Ok(Self { functions: functions * (positions.nrows() as f64).sqrt(), bands })
+    }
+
+    /// Adds functions of the position within a field, which repeat in each. Each of their bands comes
+    /// after the one of the same order across the wafer.
+    pub fn with_repeated(self, within: &Self) -> Self {
+        /// The cubics, and three bands of splines.
+        const MOST_BANDS: usize = 7;
+        let mut bands = Vec::from_iter(self.bands().enumerate());
+        bands.extend(within.bands().enumerate().take(MOST_BANDS).skip(1));
+        bands.sort_by_key(|&(order, _)| order);
+        Self::of_bands(&Vec::from_iter(bands.into_iter().map(|(_, band)| band)))
+    }
+
+    /// Adds the orthonormal `span` as a band of its own, next to the constant. Other bands may hold
+    /// the same functions, but share their variances with functions that need not be as large.
+    pub fn with_span(self, span: &Array2<f64>) -> Self {
+        if span.ncols() == 0 {
+            return self;
+        }
+        let functions = span * (span.nrows() as f64).sqrt();
+        let mut bands = Vec::from_iter(self.bands());
+        bands.insert(bands.len().min(1), functions.view());
+        Self::of_bands(&bands)
+    }
+
+    fn bands(&self) -> impl Iterator<Item = ArrayView2<'_, f64>> {
+        self.bands.iter().map(|band| self.functions.slice(s![.., band.clone()]))
+    }
+
+    fn of_bands(bands: &[ArrayView2<f64>]) -> Self {
+        let ranges = bands
+            .iter()
+            .scan(0, |end, band| Some(std::mem::replace(end, *end + band.ncols())..*end));
+        let functions =
+            ndarray::concatenate(Axis(1), bands).expect("they are on the same positions");
+        Self { functions, bands: ranges.collect() }
     }
 
     /// Functions on all entries: products of one from each mode, in bands by the sum of their own

@@ -6,11 +6,12 @@ use ndarray::{Array2, Axis};
 
 use super::basis::Basis;
 use super::data::{ARITHMETIC, Data};
+use super::growth::knob_span;
 use super::mean::Mean;
 use super::noise::Noise;
 use super::regression::{Block, Regression};
 use super::smooth::Expansion;
-use super::terms::{self, Piece, Source, Term};
+use super::terms::{self, Piece, Term};
 use super::units::FEW;
 use crate::fit::FitError;
 use crate::model::Kernel;
@@ -26,6 +27,8 @@ pub struct State<'a> {
     pub terms: Vec<Arc<Term>>,
     /// Where the curved terms' features come from.
     pub kernels: Vec<Arc<Kernel>>,
+    /// For each mode, the directions in which the known effects lie.
+    pub offered: Arc<Vec<Array2<f64>>>,
     pub bases: Vec<Basis>,
     pub mean: Mean,
     pub noise: Noise,
@@ -40,27 +43,40 @@ impl<'a> State<'a> {
     /// A fit of the mean map alone. Its bases have no columns yet.
     pub fn new(data: &'a Data) -> Result<Self, FitError> {
         let problem = data.problem;
-        let expansion = |(mode, &size): (usize, &usize)| match problem.layout.coordinates.get(&mode)
-        {
-            Some(positions) => Expansion::new(positions, data.readings.len()),
-            None if size <= FEW || data.units.mode == Some(mode) => Ok(Expansion::none(size)),
-            None => Expansion::of_indices(size),
+        let offered = Vec::from_iter((0..data.shape.len()).map(|mode| knob_span(data, mode)));
+        let offered = offered.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let expansion = |(mode, &size): (usize, &usize)| {
+            let mut smooth = match problem.layout.coordinates.get(&mode) {
+                Some(positions) => Expansion::new(positions, data.readings.len())?,
+                None if size <= FEW || data.units.mode == Some(mode) => {
+                    return Ok(Expansion::none(size));
+                }
+                None => Expansion::of_indices(size)?,
+            };
+            if let Some(positions) = problem.layout.within_fields(mode) {
+                smooth = smooth.with_repeated(&Expansion::new(&positions, 0)?);
+            }
+            Ok(smooth.with_span(&offered[mode]))
         };
         let expansions: Vec<_> =
-            data.shape.iter().enumerate().map(expansion).collect::<Result<_, _>>()?;
+            data.shape.iter().enumerate().map(expansion).collect::<Result<_, FitError>>()?;
         let spread = (sum_of_squares(&data.readings) / data.readings.len() as f64).sqrt().max(1.0);
         let mut state = Self {
             data,
             cores: Regression::new(problem.scores.nrows(), 0, 0.0),
             terms: Vec::new(),
             kernels: Vec::new(),
-            bases: expansions.iter().map(Basis::new).collect(),
+            offered: Arc::new(offered),
+            bases: expansions.iter().map(|own| Basis::new(own, data.starts_smooth)).collect(),
             mean: Mean::new(data, &expansions, spread),
             noise: Noise::new(data, spread * spread),
             is_refined: false,
             log_prior: 0.0,
         };
         state.add_terms(terms::initial(problem));
+        let chains =
+            data.line_terms.iter().map(|term| (term.chain.clone(), term.variance, term.role));
+        state.cores.set_chains(chains, &data.order);
         state.fit_mean_alone(spread)?;
         Ok(state)
     }
@@ -78,9 +94,7 @@ impl<'a> State<'a> {
         for round in 0..MOST_ROUNDS {
             self.mean.update(data, &self.noise.weights, data.readings.iter().copied(), None)?;
             self.update_noise(&zeros, &zeros);
-            if data.problem.options.has_intercept() {
-                self.mean.regression.prior_mut().step(1.0, false);
-            }
+            self.step_mean(1.0);
             // The first round only shows which of the map's variances to switch on.
             let before = self.noise.level;
             if round > 0 {
@@ -121,9 +135,7 @@ impl<'a> State<'a> {
         self.cores.blank(start + piece.features.start..start + piece.features.end);
         let term = Arc::make_mut(&mut self.terms[term]);
         term.pieces.retain(|other| other.features != piece.features);
-        if let Source::Regressors { loadings, .. } = &mut term.source {
-            loadings.slice_axis_mut(Axis(1), piece.features.clone().into()).fill(0.0);
-        }
+        term.source.loadings.slice_axis_mut(Axis(1), piece.features.clone().into()).fill(0.0);
         self.log_prior += piece.cost;
     }
 

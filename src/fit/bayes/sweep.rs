@@ -64,9 +64,7 @@ impl State<'_> {
             self.noise.update_profiles(self.data);
         }
         self.cores.prior_mut().step(stride, by_pattern);
-        if self.data.problem.options.has_intercept() {
-            self.mean.regression.prior_mut().step(stride, false);
-        }
+        self.step_mean(stride);
         for mode in 0..self.bases.len() {
             self.bases[mode].step(stride, by_pattern);
             if !by_pattern {
@@ -74,6 +72,15 @@ impl State<'_> {
             }
         }
         Ok(())
+    }
+
+    pub fn step_mean(&mut self, stride: f64) {
+        if self.data.problem.options.has_intercept() {
+            self.mean.regression.prior_mut().step(stride, false);
+            if self.data.starts_smooth && !self.is_refined {
+                self.mean.keep_smooth();
+            }
+        }
     }
 
     pub fn update_cores(&mut self, pairs: &Pairs, effort: Effort) -> Result<Cores, FitError> {

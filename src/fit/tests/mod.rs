@@ -3,6 +3,8 @@
 mod accuracy;
 mod awkward;
 mod curvature;
+mod known;
+mod line;
 mod regimes;
 mod report;
 

@@ -219,6 +219,10 @@ impl LineMeta {
                 "watch",
                 (1e-6..=1e6).contains(&watch.calibration)
                     && (0.0..=1e6).contains(&watch.usual_surprise)
+                    && watch
+                        .streaks
+                        .iter()
+                        .all(|own| own.sign.abs().max(own.agreement.abs()) <= 1.0)
                     && watch.suspected.iter().all(|wild| {
                         wild.labels.len() == columns
                             && wild.shift.len() == core

@@ -1,4 +1,4 @@
-//! A model as one `.npz` file, for the store and for export. docs/formats.md lists its arrays.
+//! A model as one `.npz` file, for the store and for export. docs/model-file.md lists its arrays.
 
 mod disk;
 mod kernels;

@@ -1,4 +1,4 @@
-//! Completing, monitoring and correcting a sample. See docs/control.md.
+//! Completing, monitoring and correcting a sample. See docs/monitoring.md and docs/control.md.
 
 mod bounded;
 mod complete;

@@ -8,9 +8,10 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::Serialize;
 
 use super::watch::{LEVEL, Suspected};
-use super::{Line, Place, Scope};
+use super::{Key, Line, Place, Scope};
 use crate::data::{Circumstances, Inputs};
 use crate::model::control::{Account, Sample, overflowed};
+use crate::model::noise::KNEE;
 use crate::model::{Model, Scores, Suspect, half_width};
 use crate::tensor::algebra::{design, expand};
 use crate::tensor::linalg::{self, Breakdown, multiply, row_products, sum_of_squares};
@@ -148,7 +149,9 @@ impl Model {
         if !is_stuck {
             self.running_line()?.watch.calibrate(missed);
         }
-        observation.alarm = is_stuck.then_some(Alarm::StuckGauge).or(lesson.alarm);
+        let is_loud = account.loudness > KNEE * KNEE;
+        observation.alarm = (is_stuck.then_some(Alarm::StuckGauge).or(lesson.alarm))
+            .or(is_loud.then_some(Alarm::WildSample));
         Ok(observation)
     }
 
@@ -236,11 +239,12 @@ impl Model {
         });
         let loading = line.weights.loading(&found, &features);
         let crosses = line.weights.update(&loading, &information);
-        let moves = multiply(&(crosses.reversed_axes() * (pull * scale)), &dynamics.patterns);
+        let moves = multiply(&(crosses.reversed_axes() * (&pull * scale)), &dynamics.patterns);
         let (slopes, effects) = moves.view().split_at(Axis(0), features.len());
         for (coupled, moved) in line.weights.coupled.iter_mut().zip(effects.rows()) {
             coupled.mean += &moved;
         }
+        line.catch_up(place.time, &pull, &information);
         let cores = multiply(&dynamics.directions, &slopes);
         factors.core += &cores.slice(s![1.., ..]);
         factors.mean += &expand(&cores.slice(s![..1, ..]), &factors.bases).row(0);
@@ -265,6 +269,19 @@ struct Lesson {
 }
 
 impl Line {
+    /// Loosens the whole line's level where it lags. A level has the gain `k` if its variance grows
+    /// by `k²` times that of the one-step error, but it is never doubted more than by an event.
+    fn catch_up(&mut self, time: f64, errors: &ArrayRef1<f64>, information: &ArrayRef1<f64>) {
+        let gains = self.watch.lacking_gains(errors);
+        if gains.iter().any(|&gain| gain > 0.0) {
+            let mut variances = information.recip();
+            variances
+                .zip_mut_with(&self.dynamics.components[0].step, |own, most| *own = own.min(*most));
+            let level = Key { component: 0, labels: Vec::new() };
+            self.weights.doubt(&self.dynamics, level, time, &(variances * gains.pow2()));
+        }
+    }
+
     /// Frees the levels that two samples share to take the step that both showed.
     ///
     /// The product of their shifts estimates the step's square without their noise. Most of it goes

@@ -1,6 +1,7 @@
-//! Compares the one-step errors with their predicted size, to keep intervals honest and to tell a
-//! wild sample from a step.
+//! Compares the one-step errors with their predicted size, to keep intervals honest, to tell a
+//! wild sample from a step, and to notice when the state lags.
 
+use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 /// The intervals whose coverage is tracked.
@@ -13,6 +14,11 @@ const MEMORY: f64 = 30.0;
 /// A Gaussian passes this once in a thousand times.
 const RARE: f64 = 3.09;
 const MOST_SUSPECTED: usize = 16;
+/// Signs are compared over about this many samples.
+const STREAK: f64 = 12.0;
+/// Independent errors pass the first agreement one time in forty, and the second almost never. Between
+/// them, the gain that is lacking rises from 0 to 1.
+const AGREEMENTS: (f64, f64) = (0.4, 0.7);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Watch {
@@ -22,6 +28,17 @@ pub(crate) struct Watch {
     pub usual_surprise: f64,
     /// Recent wild samples, each of which may be the first of a step.
     pub suspected: Vec<Suspected>,
+    /// One for each pattern, once a sample has been learnt.
+    pub streaks: Vec<Streak>,
+}
+
+/// How a pattern's one-step errors follow each other.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Streak {
+    /// The sign of the last.
+    pub sign: f64,
+    /// The recent mean of the product of one sign and the next.
+    pub agreement: f64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -33,7 +50,7 @@ pub(crate) struct Suspected {
 
 impl Default for Watch {
     fn default() -> Self {
-        Self { calibration: 1.0, usual_surprise: 1.0, suspected: Vec::new() }
+        Self { calibration: 1.0, usual_surprise: 1.0, suspected: Vec::new(), streaks: Vec::new() }
     }
 }
 
@@ -61,6 +78,22 @@ impl Watch {
             self.usual_surprise + (surprise.min(limit) * usual - self.usual_surprise) / MEMORY;
         self.usual_surprise = next.min(CALIBRATIONS.1);
         (surprise > limit).then(|| (surprise * surprise / limit).min(1e12))
+    }
+
+    /// Takes each pattern's one-step error, and gives the gain that its level lacks.
+    ///
+    /// The errors of a filter with the right gain are independent. Where they keep their sign, it
+    /// lags, whatever the cause: drift that training never showed, or inputs that have left its range.
+    pub(super) fn lacking_gains(&mut self, errors: &ArrayRef1<f64>) -> Array1<f64> {
+        self.streaks.resize(errors.len(), Streak::default());
+        let follow = |(streak, &error): (&mut Streak, &f64)| {
+            let sign = f64::from(error > 0.0) - f64::from(error < 0.0);
+            streak.agreement += (sign * streak.sign - streak.agreement) / STREAK;
+            streak.sign = sign;
+            let (chance, plain) = AGREEMENTS;
+            ((streak.agreement - chance) / (plain - chance)).clamp(0.0, 1.0)
+        };
+        self.streaks.iter_mut().zip(errors).map(follow).collect()
     }
 
     pub(super) fn suspect(&mut self, wild: Suspected) {

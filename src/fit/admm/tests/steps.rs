@@ -48,6 +48,7 @@ fn response() -> Response {
         response: Cow::Owned(Measured::from_dense(&dense).unwrap()),
         layout: &Layout::new(&SHAPE),
         groups: None,
+        history: Default::default(),
         options: &Options::default(),
         monitor: &(),
         is_trial: false,

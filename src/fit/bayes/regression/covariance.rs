@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
 
+use super::chained::Chained;
 use super::{Block, Likelihood, Regression};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
@@ -36,6 +37,9 @@ pub struct Covariance {
     /// For each pattern and unit, the variance of `φ_i W`.
     pub by_unit: Array2<f64>,
     pub(super) log_volume: f64,
+    /// The chains' filters, if any chain is on, and for each pattern the traces of each chain.
+    pub(super) chained: Option<Chained>,
+    pub(super) traces: Vec<Vec<[f64; 2]>>,
 }
 
 impl Regression {
@@ -64,35 +68,26 @@ impl Regression {
         let mut log_volume = -variances.ln().sum();
         let mut by_unit = multiply(&independent, &self.design.squares.select(Axis(0), &active));
 
-        let units = by_unit.ncols();
-        let work = coupled.iter().map(|at| (at.len() + 8).pow(2) * (at.len() + units)).sum();
-        let parts = parallel::map_rows(&mut by_unit, work, |patterns, mut by_unit| {
-            let factor = |(r, by_unit): (usize, &mut [f64])| {
-                if monitor.cancelled() {
-                    return Err(FitError::Cancelled);
+        let couple = |(r, own): (usize, &Vec<usize>)| {
+            Vec::from_iter(own.iter().map(|&at| (active[at], deviations[(r, at)])))
+        };
+        let coupling = Vec::from_iter(coupled.iter().enumerate().map(couple));
+        let (mut chained, mut traces, mut factors) = (None, Vec::new(), Vec::new());
+        match Chained::new(self, likelihood, &coupling, self.is_probing, monitor)? {
+            None => {
+                factors = self.factorise_features(likelihood, &coupling, &mut by_unit, monitor)?
+            }
+            Some((filters, patterns)) => {
+                chained = Some(filters);
+                for (pattern, mut by_unit) in patterns.into_iter().zip(by_unit.rows_mut()) {
+                    by_unit += &pattern.by_unit;
+                    traces.push(pattern.traces);
+                    factors.push((pattern.root, pattern.log_volume));
                 }
-                let mut scaled = Vec::with_capacity(coupled[r].len() * units);
-                for &at in &coupled[r] {
-                    let deviation = deviations[(r, at)];
-                    scaled.extend(
-                        row(&self.design.features, active[at]).iter().map(|x| x * deviation),
-                    );
-                }
-                let scaled = Array2::from_shape_vec((coupled[r].len(), units), scaled);
-                factorise(
-                    &scaled.expect("it has whole rows"),
-                    &likelihood.diagonals.row(r),
-                    by_unit,
-                )
-            };
-            patterns
-                .zip(flat_mut(&mut by_unit).chunks_exact_mut(units))
-                .map(factor)
-                .collect::<Vec<_>>()
-        });
+            }
+        }
         let mut roots = Vec::with_capacity(coupled.len());
-        for (r, part) in parts.into_iter().flatten().enumerate() {
-            let (root, log_det) = part?;
+        for (r, (root, log_det)) in factors.into_iter().enumerate() {
             for (&at, variance) in coupled[r].iter().zip(root.pow2().sum_axis(Axis(0))) {
                 variances[(r, at)] = variance;
             }
@@ -108,7 +103,44 @@ impl Regression {
             roots,
             by_unit,
             log_volume,
+            chained,
+            traces,
         })
+    }
+
+    /// Each pattern's `T` and `ln det`, where there are no chains. Adds to `by_unit`.
+    fn factorise_features(
+        &self,
+        likelihood: &Likelihood,
+        coupling: &[Vec<(usize, f64)>],
+        by_unit: &mut Array2<f64>,
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<(Array2<f64>, f64)>, FitError> {
+        let units = by_unit.ncols();
+        let work = coupling.iter().map(|at| (at.len() + 8).pow(2) * (at.len() + units)).sum();
+        let parts = parallel::map_rows(by_unit, work, |patterns, mut by_unit| {
+            let factor = |(r, by_unit): (usize, &mut [f64])| {
+                if monitor.cancelled() {
+                    return Err(FitError::Cancelled);
+                }
+                let mut scaled = Vec::with_capacity(coupling[r].len() * units);
+                for &(feature, deviation) in &coupling[r] {
+                    scaled
+                        .extend(row(&self.design.features, feature).iter().map(|x| x * deviation));
+                }
+                let scaled = Array2::from_shape_vec((coupling[r].len(), units), scaled);
+                factorise(
+                    &scaled.expect("it has whole rows"),
+                    &likelihood.diagonals.row(r),
+                    by_unit,
+                )
+            };
+            patterns
+                .zip(flat_mut(&mut by_unit).chunks_exact_mut(units))
+                .map(factor)
+                .collect::<Vec<_>>()
+        });
+        parts.into_iter().flatten().collect()
     }
 }
 
@@ -160,6 +192,23 @@ impl Covariance {
             }
             coupled.iter().zip(&found).for_each(|(&at, &found)| out[(r, at)] = found);
         }
+    }
+
+    /// `√a` where a feature is coupled, and else 0: a row for each active feature.
+    pub(super) fn coupled_deviations(&self) -> Array2<f64> {
+        let mut deviations = Array2::zeros(self.deviations.t().dim());
+        for (r, coupled) in self.coupled.iter().enumerate() {
+            coupled.iter().for_each(|&at| deviations[(at, r)] = self.deviations[(r, at)]);
+        }
+        deviations
+    }
+
+    /// For each feature of a block, the data's information over the prior's, summed over the patterns.
+    pub fn signals(&self, block: &Block) -> Array1<f64> {
+        block
+            .variance
+            .by_pattern()
+            .dot(&self.information.slice_axis(Axis(1), block.features.clone().into()))
     }
 
     /// The most information, over the prior's, that the data hold on any one weight of a block.

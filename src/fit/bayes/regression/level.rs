@@ -1,6 +1,6 @@
 //! The level of a regression: what all its units have in common.
 //!
-//! Constant features and the mean of `u` can both carry it. A move of the level is shared among
+//! Constant features, the mean of `u` and the mean of a standing chain's labels can all carry it. A move of the level is shared among
 //! them as their prior variances are, which costs the least.
 
 use ndarray::{Array1, Axis};
@@ -22,6 +22,12 @@ impl Regression {
             value += &self.weights.row(block.features.start);
             variances += &block.variance.by_pattern();
         }
+        for (own, labels) in self.prior.processes.iter().zip(&self.innovations) {
+            if let Some(mean) = labels.mean_axis(Axis(0)).filter(|_| own.chain.is_standing()) {
+                value += &mean;
+                variances += &(own.variance.by_pattern() / labels.nrows() as f64);
+            }
+        }
         let pull = value / variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));
         Level { gradient: posterior.gradients.sum_axis(Axis(0)) - pull, variances }
     }
@@ -35,6 +41,14 @@ impl Regression {
             self.effects += &(&per_variance * &own / self.effects.nrows() as f64);
             let observed = self.effects.pow2().sum_axis(Axis(0)) / own.pow2();
             self.prior.own.scores.iter_mut().zip(observed).for_each(|(s, o)| s.observed = o);
+        }
+        for (own, labels) in self.prior.processes.iter_mut().zip(&mut self.innovations) {
+            if own.chain.is_standing() && !labels.is_empty() {
+                let a = own.variance.by_pattern();
+                *labels += &(&per_variance * &a / labels.nrows() as f64);
+                let observed = labels.pow2().sum_axis(Axis(0)) / a.pow2();
+                own.variance.scores.iter_mut().zip(observed).for_each(|(s, o)| s.observed = o);
+            }
         }
         for at in 0..self.prior.blocks.len() {
             if self.is_constant(&self.prior.blocks[at]) && self.prior.blocks[at].variance.is_on() {

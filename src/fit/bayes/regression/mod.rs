@@ -12,28 +12,38 @@
 //!
 //! The posterior is `Π_r q(W[·, r]) · Π_i q(u_i | W)`. The last factors are exact, the mean of `W`
 //! is found for all patterns `r` together, and only its covariance is kept pattern by pattern.
+//!
+//! The cores also have sparse features, in [`Chain`]s. Their weights are the `innovations`.
 
+mod chain;
+mod chained;
 mod covariance;
+mod filter;
+mod lanes;
 mod level;
 mod likelihood;
 mod posterior;
 mod prior;
+mod schedule;
+mod solve;
 mod variance;
 
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
+pub use self::chain::{Chain, Node};
+pub use self::chained::GAIN_VALUES;
 pub use self::covariance::Covariance;
 pub use self::level::Level;
 pub use self::likelihood::Likelihood;
 pub use self::posterior::Posterior;
-pub use self::prior::{Block, Prior, Role};
+pub use self::prior::{Block, Prior, Process, Role};
 pub use self::variance::{Score, Variance};
 use super::pairs::Pairs;
 use crate::fit::{FitError, Monitor};
-use crate::tensor::iterative::{Effort, conjugate_gradients};
-use crate::tensor::linalg::{multiply, multiply_into};
+use crate::tensor::iterative::Effort;
+use crate::tensor::linalg::multiply;
 
 /// Within a sweep, a rough solve is enough: the next sweep starts from it.
 pub const SWEEP_EFFORT: Effort = Effort { steps: 40, reduction: 0.03 };
@@ -45,6 +55,12 @@ pub struct Regression {
     pub prior: Prior,
     /// `E[W]`: a row for each feature.
     pub weights: Array2<f64>,
+    /// For each of the prior's processes, a row for each node, or no rows if all are zero.
+    pub innovations: Vec<Array2<f64>>,
+    /// The order of the units in which the chains are cheapest to follow together.
+    order: Arc<[usize]>,
+    /// Whether updates score the processes that are off.
+    pub is_probing: bool,
     /// `E[u]`: a row for each unit.
     pub effects: Array2<f64>,
     /// For each pattern, its effective degrees of freedom: how many weights and effects the data determine.
@@ -73,8 +89,15 @@ impl Regression {
     pub fn new(units: usize, patterns: usize, own: f64) -> Self {
         Self {
             design: Design::new(Array2::zeros((0, units))),
-            prior: Prior { blocks: Vec::new(), own: Variance::new(own, patterns) },
+            prior: Prior {
+                blocks: Vec::new(),
+                processes: Vec::new(),
+                own: Variance::new(own, patterns),
+            },
             weights: Array2::zeros((0, patterns)),
+            innovations: Vec::new(),
+            order: Arc::default(),
+            is_probing: false,
             effects: Array2::zeros((units, patterns)),
             degrees_of_freedom: Array1::zeros(patterns),
             log_volume: 0.0,
@@ -96,6 +119,29 @@ impl Regression {
             });
         }
         self.coupled = None;
+    }
+
+    /// Takes each chain with its first variance and its role.
+    pub fn set_chains(
+        &mut self,
+        chains: impl Iterator<Item = (Arc<Chain>, f64, Role)>,
+        order: &[usize],
+    ) {
+        let patterns = self.patterns();
+        let process = |(chain, shared, role)| Process {
+            chain,
+            variance: Variance::new(shared, patterns),
+            role,
+        };
+        self.prior.processes = chains.map(process).collect();
+        self.innovations = vec![Array2::zeros((0, patterns)); self.prior.processes.len()];
+        self.order = order.into();
+    }
+
+    /// Makes the next solve begin from zero.
+    pub fn forget_weights(&mut self) {
+        self.weights.fill(0.0);
+        self.innovations.iter_mut().for_each(|own| own.fill(0.0));
     }
 
     /// Sets some features to zero, which takes them out of the model.
@@ -129,39 +175,15 @@ impl Regression {
         Ok((self.posterior(likelihood, &covariance, pairs, monitor)?, covariance))
     }
 
-    /// Moves `E[W]` towards its optimum, by conjugate gradients on `W / √a`. Each of their steps
-    /// raises the objective, and the covariance is their preconditioner.
-    pub fn solve(&mut self, likelihood: &Likelihood, covariance: &Covariance, effort: Effort) {
-        let active = &covariance.active;
-        let features = self.design.features.select(Axis(0), active);
-        let deviations = &covariance.deviations;
-        let mut whitened = Array2::from_shape_fn(deviations.dim(), |(pattern, at)| {
-            self.weights[(active[at], pattern)] / deviations[(pattern, at)]
-        });
-        let (mut fitted, mut pulled) =
-            (Array2::zeros(self.effects.dim()), Array2::zeros(self.effects.dim()));
-        conjugate_gradients(
-            &mut whitened,
-            &(multiply(&likelihood.shift.t(), &features.t()) * deviations),
-            effort,
-            |w, out| {
-                multiply_into(&mut fitted, &features.t(), &(deviations * &w.view()).t());
-                likelihood.times(&fitted, &mut pulled);
-                multiply_into(out, &pulled.t(), &features.t());
-                *out *= &**deviations;
-                *out += w;
-            },
-            |residual, out| covariance.times(residual, out),
-        );
-        self.weights.fill(0.0);
-        for (&feature, solved) in active.iter().zip((whitened * deviations).columns()) {
-            self.weights.row_mut(feature).assign(&solved);
-        }
-    }
-
     /// `φ_i E[W]` for each unit.
     pub fn explained(&self) -> Array2<f64> {
-        multiply(&self.design.features.t(), &self.weights)
+        let mut explained = multiply(&self.design.features.t(), &self.weights);
+        for (own, innovations) in self.prior.processes.iter().zip(&self.innovations) {
+            if !innovations.is_empty() {
+                own.chain.add_values(innovations.clone(), &mut explained);
+            }
+        }
+        explained
     }
 
     /// This factor's cost in the objective: `KL(q ‖ prior)`, less the log prior of its variances.
@@ -179,7 +201,15 @@ impl Regression {
         let blocks = self.prior.blocks.iter().map(|block| {
             (&block.variance, self.weights.slice_axis(Axis(0), block.features.clone().into()))
         });
-        for (variance, values) in blocks.chain([(&self.prior.own, self.effects.view())]) {
+        let chains = self
+            .prior
+            .processes
+            .iter()
+            .zip(&self.innovations)
+            .map(|(own, w)| (&own.variance, w.view()));
+        for (variance, values) in
+            blocks.chain(chains).chain([(&self.prior.own, self.effects.view())])
+        {
             if variance.is_on() {
                 let scale = variance.by_pattern().sqrt().recip();
                 for row in values.rows() {
@@ -210,6 +240,9 @@ impl Regression {
         (self.weights, self.effects) = (mix(&self.weights), mix(&self.effects));
         self.degrees_of_freedom = averaged(&self.degrees_of_freedom);
         let patterns = self.patterns();
+        for own in &mut self.innovations {
+            *own = if own.is_empty() { Array2::zeros((0, patterns)) } else { mix(own) };
+        }
         for variance in self.prior_mut().variances_mut() {
             let is_even = variance.relative.iter().all(|&relative| relative == 1.0);
             let relative = match is_even {
@@ -223,13 +256,16 @@ impl Regression {
 
     /// The prior variance of a typical element of `x`.
     pub fn power(&self) -> f64 {
-        self.prior.blocks.iter().map(|block| self.power_of(block)).sum::<f64>()
-            + self.prior.own.shared
+        self.powers().sum::<f64>() + self.prior.own.shared
     }
 
-    /// The share of it that one block has.
-    pub fn power_of(&self, block: &Block) -> f64 {
-        let squares = self.design.squares.slice_axis(Axis(0), block.features.clone().into());
-        block.variance.shared * squares.sum() / squares.ncols() as f64
+    /// The share of it that each of the prior's terms has.
+    pub fn powers(&self) -> impl Iterator<Item = f64> {
+        let of_block = |block: &Block| {
+            let squares = self.design.squares.slice_axis(Axis(0), block.features.clone().into());
+            block.variance.shared * squares.sum() / squares.ncols() as f64
+        };
+        let of_process = |own: &Process| own.variance.shared * own.chain.power();
+        self.prior.blocks.iter().map(of_block).chain(self.prior.processes.iter().map(of_process))
     }
 }

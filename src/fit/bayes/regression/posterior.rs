@@ -44,12 +44,33 @@ impl Regression {
             *score = Score { observed: observed[r], expected, information };
         }
         self.score_blocks(covariance, &gradients);
+        self.score_processes(covariance, &gradients);
         self.degrees_of_freedom.fill(0.0);
         for variance in self.prior.variances_mut() {
             let expected = Array1::from_iter(variance.scores.iter().map(|score| score.expected));
             self.degrees_of_freedom += &(expected * variance.by_pattern());
         }
         Ok(Posterior { means: explained + &self.effects, covariances, gradients })
+    }
+
+    /// A chain's innovations are far from independent, so the diagonal of their information says too
+    /// little. That of a walk is at least half its expectation over the variance, once data abound.
+    fn score_processes(&mut self, covariance: &Covariance, gradients: &Array2<f64>) {
+        for (at, own) in self.prior.processes.iter_mut().enumerate() {
+            let (variances, stretches) = (own.variance.by_pattern(), own.chain.stretches());
+            let slopes = match own.variance.is_on() {
+                true => &self.innovations[at] / &variances,
+                false if self.is_probing => own.chain.gather(gradients),
+                false => Array2::zeros((0, variances.len())),
+            };
+            let observed = slopes.pow2().sum_axis(Axis(0));
+            for (r, score) in own.variance.scores.iter_mut().enumerate() {
+                let [expected, diagonal] = covariance.traces.get(r).map_or([0.0; 2], |own| own[at]);
+                let whole = expected.powi(2) / (2.0 * variances[r] * expected + stretches);
+                *score =
+                    Score { observed: observed[r], expected, information: diagonal.max(whole) };
+            }
+        }
     }
 
     fn score_blocks(&mut self, covariance: &Covariance, gradients: &Array2<f64>) {

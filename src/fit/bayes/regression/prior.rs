@@ -1,12 +1,15 @@
 //! The prior of a regression: a variance for each block of features and each pattern.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::Chain;
 use super::variance::Variance;
 
 #[derive(Clone)]
 pub struct Prior {
     pub blocks: Vec<Block>,
+    pub processes: Vec<Process>,
     /// That of `u`.
     pub own: Variance,
 }
@@ -15,6 +18,14 @@ pub struct Prior {
 #[derive(Clone)]
 pub struct Block {
     pub features: Range<usize>,
+    pub variance: Variance,
+    pub role: Role,
+}
+
+/// A chain whose innovations share a variance.
+#[derive(Clone)]
+pub struct Process {
+    pub chain: Arc<Chain>,
     pub variance: Variance,
     pub role: Role,
 }
@@ -33,34 +44,53 @@ impl Block {
     pub fn new(features: Range<usize>, variance: f64, role: Role) -> Self {
         Self { features, variance: Variance::new(variance, 0), role }
     }
+}
 
+impl Role {
     /// What having it on costs the objective.
-    pub fn cost(&self) -> f64 {
-        match self.role {
-            Role::Optional(cost) => cost,
-            Role::Fixed | Role::Learnt => 0.0,
+    pub fn cost(self) -> f64 {
+        match self {
+            Self::Optional(cost) => cost,
+            Self::Fixed | Self::Learnt => 0.0,
         }
     }
 }
 
 impl Prior {
+    /// The blocks, and then the processes.
+    pub fn terms(&self) -> impl Iterator<Item = (&Variance, Role)> {
+        let blocks = self.blocks.iter().map(|block| (&block.variance, block.role));
+        blocks.chain(self.processes.iter().map(|own| (&own.variance, own.role)))
+    }
+
     /// The log prior of the variances themselves, which is at most 0.
     pub fn log_density(&self) -> f64 {
-        let on = self.blocks.iter().filter(|block| block.variance.is_on());
-        on.map(|block| block.variance.log_density() - block.cost()).sum::<f64>()
+        let on = self.terms().filter(|(variance, _)| variance.is_on());
+        on.map(|(variance, role)| variance.log_density() - role.cost()).sum::<f64>()
             + self.own.log_density()
     }
 
     /// Moves each variance up the objective's slope. See [`Variance::step`].
     pub fn step(&mut self, stride: f64, by_pattern: bool) {
-        for block in self.blocks.iter_mut().filter(|block| block.role != Role::Fixed) {
-            let cost = block.cost();
-            block.variance.step(stride, by_pattern, cost);
+        let roles = Vec::from_iter(self.terms().map(|(_, role)| role).chain([Role::Learnt]));
+        for (variance, role) in self.variances_mut().zip(roles).filter(|own| own.1 != Role::Fixed) {
+            variance.step(stride, by_pattern, role.cost());
         }
-        self.own.step(stride, by_pattern, 0.0);
     }
 
+    /// Switches on the processes whose scores promise enough, and says whether there were any.
+    pub fn wake_processes(&mut self) -> bool {
+        let mut has_woken = false;
+        for own in self.processes.iter_mut().filter(|own| !own.variance.is_on()) {
+            own.variance.step(1.0, false, own.role.cost());
+            has_woken |= own.variance.is_on();
+        }
+        has_woken
+    }
+
+    /// Those of the terms in order, and then that of `u`.
     pub fn variances_mut(&mut self) -> impl Iterator<Item = &mut Variance> {
-        self.blocks.iter_mut().map(|block| &mut block.variance).chain([&mut self.own])
+        let blocks = self.blocks.iter_mut().map(|block| &mut block.variance);
+        blocks.chain(self.processes.iter_mut().map(|own| &mut own.variance)).chain([&mut self.own])
     }
 }

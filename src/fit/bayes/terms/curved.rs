@@ -85,10 +85,7 @@ impl State<'_> {
             features: features.slice(s![.., edges[0]..edges[1]]).to_owned(),
             variance,
             role: Role::Optional(cost),
-            source: Source::Regressors {
-                first: first + edges[0],
-                loadings: Array2::eye(edges[1] - edges[0]),
-            },
+            source: Source { first: first + edges[0], loadings: Array2::eye(edges[1] - edges[0]) },
             pieces: Vec::new(),
         };
         self.add_terms(edges.windows(2).map(term).collect());

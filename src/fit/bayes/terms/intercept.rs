@@ -6,11 +6,14 @@ use super::{Role, Source, Term};
 use crate::fit::Problem;
 
 pub fn term(problem: &Problem) -> Option<Term> {
+    // Were it to switch off, the effects of a few groups would hold the mean, which a new group needs.
+    // A line has a level for that.
+    let has_groups = problem.groups.is_some() && !problem.history.is_of_a_line();
     problem.options.has_intercept().then(|| Term {
         features: Array2::ones((problem.scores.nrows(), 1)),
         variance: 1.0,
-        role: Role::Learnt,
-        source: Source::Regressors { first: 0, loadings: Array2::eye(1) },
+        role: if has_groups { Role::Fixed } else { Role::Learnt },
+        source: Source { first: 0, loadings: Array2::eye(1) },
         pieces: Vec::new(),
     })
 }

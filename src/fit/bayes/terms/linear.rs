@@ -27,7 +27,7 @@ pub fn terms<'a>(problem: &'a Problem) -> impl Iterator<Item = Term> + 'a {
             variance: features.nrows() as f64 / energy,
             features,
             role: Role::Optional(TERM_COST),
-            source: Source::Regressors { first: 1 + range.start, loadings },
+            source: Source { first: 1 + range.start, loadings },
             pieces,
         })
     })

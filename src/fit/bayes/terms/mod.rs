@@ -1,12 +1,13 @@
 //! The terms of the samples' cores. Each is a block of features with a prior, and a file here.
 //!
 //! The sweeps see only the features and the prior. A model sees a term only through its [`Source`].
+//! The features of the terms in [`line`] are sparse, and are given as chains.
 
 mod axes;
 mod curved;
-mod group;
 mod intercept;
 mod lack_of_fit;
+mod line;
 mod linear;
 mod relevance;
 
@@ -16,6 +17,7 @@ use ndarray::Array2;
 
 pub use self::curved::most_curved;
 pub use self::lack_of_fit::curvature_share;
+pub use self::line::{LineTerm, Motion, Samples};
 use super::regression::Role;
 use crate::fit::Problem;
 
@@ -44,18 +46,15 @@ pub struct Piece {
     pub cost: f64,
 }
 
-/// How a new sample gets a term's features.
+/// A new sample gets a term's features as `regressors[first..] · loadings`, where the regressors are a
+/// one, the scores, and the curved features.
 #[derive(Clone)]
-pub enum Source {
-    /// As `regressors[first..] · loadings`, where the regressors are a one, the scores, and the
-    /// curved features.
-    Regressors { first: usize, loadings: Array2<f64> },
-    /// It has a weight of its own, which is unknown, so the term only widens its interval.
-    Unknown,
+pub struct Source {
+    pub first: usize,
+    pub loadings: Array2<f64>,
 }
 
-/// The terms that every fit begins with.
+/// The terms with dense features that every fit begins with.
 pub fn initial(problem: &Problem) -> Vec<Term> {
-    let terms = intercept::term(problem).into_iter().chain(linear::terms(problem));
-    terms.chain(group::term(problem)).collect()
+    intercept::term(problem).into_iter().chain(linear::terms(problem)).collect()
 }

@@ -8,14 +8,14 @@
 use ndarray::{Array1, Array2, Axis, s};
 use rayon::prelude::*;
 
-use super::Source;
 use super::axes::{Axes, some_samples};
 use crate::fit::FitError;
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::Cores;
+use crate::model::line::Scope;
 use crate::model::similarities;
 use crate::tensor::iterative::inner;
-use crate::tensor::linalg::{Breakdown, add_product, invert_positive, multiply};
+use crate::tensor::linalg::{Breakdown, add_product, gram, invert_positive, multiply};
 
 const MOST_SAMPLES: usize = 256;
 const STEPS: usize = 25;
@@ -29,8 +29,12 @@ pub fn learn(state: &State, cores: &Cores) -> Result<Option<(Array2<f64>, f64)>,
     let problem = state.data.problem;
     let samples = some_samples(problem, MOST_SAMPLES);
     let Axes { axes, parts: ranges, are_quiet } = Axes::new(problem);
+    let kernels = chain_kernels(state, &samples);
     let patterns = Vec::from_iter(
-        cores.leading_patterns().into_iter().map(|r| Pattern::new(state, cores, &samples, r)),
+        cores
+            .leading_patterns()
+            .into_iter()
+            .map(|r| Pattern::new(state, cores, &samples, &kernels, r)),
     );
     if ranges.is_empty() || patterns.is_empty() {
         return Ok(None);
@@ -82,6 +86,14 @@ pub fn learn(state: &State, cores: &Cores) -> Result<Option<(Array2<f64>, f64)>,
     Ok((!kept.is_empty()).then(|| (metric.as_standard_layout().into_owned(), variance)))
 }
 
+/// For each chain that is on, its place and its covariance among some samples, at a variance of 1.
+fn chain_kernels(state: &State, samples: &[usize]) -> Vec<(usize, Array2<f64>)> {
+    let marker = |(sample, at): (usize, usize)| f64::from(samples[at] == sample);
+    let markers = || Array2::from_shape_fn((state.data.order.len(), samples.len()), marker);
+    let on = state.cores.prior.processes.iter().enumerate().filter(|(_, own)| own.variance.is_on());
+    on.map(|(at, own)| (at, gram(&own.chain.gather(&markers())))).collect()
+}
+
 /// One pattern's cores, as if each sample had measured its own directly.
 struct Pattern {
     targets: Array1<f64>,
@@ -98,15 +110,24 @@ impl Pattern {
     const SCALES: usize = 5;
     const CURVED: usize = 2;
 
-    fn new(state: &State, cores: &Cores, samples: &[usize], r: usize) -> Self {
+    fn new(
+        state: &State,
+        cores: &Cores,
+        samples: &[usize],
+        kernels: &[(usize, Array2<f64>)],
+        r: usize,
+    ) -> Self {
         let Cores { likelihood, posterior, .. } = cores;
         let (regression, spread) = (&state.cores, cores.unexplained(r));
         let features = regression.design.features.select(Axis(1), samples);
         let mut terms = [(); 2].map(|()| Array2::zeros((samples.len(), samples.len())));
-        for (block, term) in regression.prior.blocks.iter().zip(&state.terms) {
+        for block in &regression.prior.blocks {
             let rows = features.slice(s![block.features.clone(), ..]);
-            let sum = &mut terms[usize::from(matches!(term.source, Source::Unknown))];
-            add_product(sum, block.variance.by_pattern()[r], &rows.t(), &rows);
+            add_product(&mut terms[0], block.variance.by_pattern()[r], &rows.t(), &rows);
+        }
+        for (at, kernel) in kernels {
+            let sum = &mut terms[usize::from(state.data.line_terms[*at].scope == Scope::Group)];
+            sum.scaled_add(regression.prior.processes[*at].variance.by_pattern()[r], kernel);
         }
         let variances = likelihood
             .diagonals
@@ -116,7 +137,8 @@ impl Pattern {
         let (gradients, own) =
             (posterior.gradients.column(r), regression.prior.own.by_pattern()[r]);
         Self {
-            targets: regression.weights.column(r).dot(&features)
+            targets: (&posterior.means.column(r) - &regression.effects.column(r))
+                .select(Axis(0), samples)
                 + gradients.select(Axis(0), samples) * &variances,
             noise: variances.mapv(|variance| (variance - own).max(1e-6 * spread)),
             spread,

@@ -10,19 +10,29 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::random;
-use crate::data::Layout;
+use crate::data::{Event, Inputs, Layout};
 use crate::fit::bayes::pairs::Pairs;
-use crate::fit::bayes::regression::{Regression, SWEEP_EFFORT};
+use crate::fit::bayes::regression::{Chain, Regression, SWEEP_EFFORT};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::Cores;
 use crate::fit::bayes::{Data, solve};
-use crate::fit::{Options, Part, Problem};
+use crate::fit::{History, Options, Part, Problem};
 use crate::model::noise;
 use crate::tensor::Measured;
 use crate::tensor::algebra::unravel;
 use crate::tensor::linalg::{eigen, gram, invert_positive};
 
-/// Runs `check` on noisy, gapped readings of two inputs, with a mean map, lots and a flyer.
+/// Two tools, times out of order and with ties, and an event.
+fn line(samples: usize) -> History {
+    let inputs = Inputs::new().with("any", Array1::zeros(samples).into_dyn()).unwrap();
+    let inputs = inputs.with_time((0..samples).map(|i| (i * 5 % samples / 2 * 3) as f64)).unwrap();
+    let inputs = inputs.with_context("tool", (0..samples).map(|i| Some(["A", "B"][i % 2])));
+    let events = vec![Event::new("service", 4.0).on("tool", "A")].into();
+    History { circumstances: inputs.unwrap().circumstances, events, ..History::default() }
+}
+
+/// Runs `check` on noisy, gapped readings of two inputs, with a mean map, lots and a flyer. An odd
+/// seed puts them on a line.
 fn with_problem(
     seed: u64,
     samples: usize,
@@ -50,6 +60,7 @@ fn with_problem(
         response: Cow::Owned(Measured::from_dense(&dense).unwrap()),
         layout: &Layout::new(shape),
         groups: Some((0..samples).map(|sample| sample % 3).collect()),
+        history: if seed % 2 == 1 { line(samples) } else { History::default() },
         options,
         monitor: &(),
         is_trial: false,
@@ -80,16 +91,35 @@ fn log_det(matrix: &Array2<f64>) -> f64 {
 /// `E[x]` and `E[x xᵀ]` of each unit.
 type Moments = Vec<(Array1<f64>, Array2<f64>)>;
 
+/// A row for each node: what is left at each unit of one innovation there.
+fn chain_features(chain: &Chain) -> Array2<f64> {
+    Array2::from_shape_fn((chain.nodes.len(), chain.node_of.len()), |(node, unit)| {
+        let Some(later) = chain.nodes.get(node..=chain.node_of[unit]).filter(|own| !own.is_empty())
+        else {
+            return 0.0;
+        };
+        later[0].deviation * later[1..].iter().map(|node| node.persistence).product::<f64>()
+    })
+}
+
 /// Writes out the posterior of all weights and effects as one Gaussian, from the regression's means
 /// and each unit's precision. Returns its `KL` from the prior, and each unit's moments.
 fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) {
-    let ((count, width), features) = (regression.weights.dim(), &regression.design.features);
-    let (weights, all) = (count * width, (count + precisions.len()) * width);
+    let ((count, width), processes) = (regression.weights.dim(), &regression.prior.processes);
+    let mut features = regression.design.features.clone();
+    for own in processes {
+        features.append(Axis(0), chain_features(&own.chain).view()).unwrap();
+    }
+    let (weights, all) = (features.nrows() * width, (features.nrows() + precisions.len()) * width);
     let own = regression.prior.own.by_pattern();
     let blocks = regression.prior.blocks.iter();
     let prior =
         blocks.flat_map(|block| block.features.clone().flat_map(|_| block.variance.by_pattern()));
-    let prior = Array1::from_iter(prior.chain(precisions.iter().flat_map(|_| own.clone())));
+    let of_nodes = processes
+        .iter()
+        .flat_map(|own| own.chain.nodes.iter().flat_map(|_| own.variance.by_pattern()));
+    let prior =
+        Array1::from_iter(prior.chain(of_nodes).chain(precisions.iter().flat_map(|_| own.clone())));
     let design = |i: usize| kron(&features.slice(s![.., i..=i]).t(), &Array2::eye(width));
     let given_weights =
         |g: &Array2<f64>| invert_positive(&(g + Array2::from_diag(&own.recip()))).unwrap();
@@ -99,7 +129,8 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
         precision += &design(i).t().dot(&(g - g.dot(&given_weights(g)).dot(g))).dot(&design(i));
     }
     for ((a, b), entry) in precision.indexed_iter_mut() {
-        let is_kept = |at: usize| regression.is_coupled(at % width, at / width);
+        let is_kept =
+            |at: usize| at / width >= count || regression.is_coupled(at % width, at / width);
         *entry *= f64::from(a == b || (a % width == b % width && is_kept(a) && is_kept(b)));
     }
     // All values are `spread · (W, e)`, where each `e_i` is what `W` leaves open of `u_i`.
@@ -111,7 +142,8 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
         spread.slice_mut(s![rows, ..weights]).assign(&-given_weights(g).dot(g).dot(&design(i)));
     }
     let covariance = spread.dot(&sources).dot(&spread.t());
-    let mean = Array1::from_iter(regression.weights.iter().chain(&regression.effects).copied());
+    let means = regression.weights.iter().chain(regression.innovations.iter().flatten());
+    let mean = Array1::from_iter(means.chain(&regression.effects).copied());
     let divergence = ((mean.pow2() + covariance.diag()) / &prior).sum() - all as f64
         + prior.ln().sum()
         - log_det(&covariance);
@@ -136,8 +168,19 @@ fn moments_of(state: &State, mode: usize) -> Moments {
 
 #[test]
 fn the_objective_equals_the_dense_evidence_lower_bound() {
+    compare_with_dense(2, 0);
+}
+
+#[test]
+fn the_objective_of_a_line_equals_the_dense_evidence_lower_bound() {
+    // The tools' standing effects, and the walks of the line and of the tools.
+    compare_with_dense(1, 3);
+}
+
+/// `optional` is the number of the line's terms that have a cost.
+fn compare_with_dense(seed: u64, optional: u8) {
     let (shape, options) = ([6, 5], Options { ranks: Some(vec![2, 2]), ..Options::default() });
-    with_problem(1, 9, &shape, &options, |data| {
+    with_problem(seed, 9, &shape, &options, |data| {
         let mut before = begun(data, 1);
         before.noise.tighten(data);
         let mut after = before.clone();
@@ -199,14 +242,14 @@ fn the_objective_equals_the_dense_evidence_lower_bound() {
             &after.bases[1].regression,
         ];
         let variances = regressions.iter().flat_map(|all| {
-            all.prior.blocks.iter().map(|block| &block.variance).chain([&all.prior.own])
+            all.prior.terms().map(|(variance, _)| variance).chain([&all.prior.own])
         });
         let relative: f64 = variances
             .flat_map(|variance| &variance.relative)
             .map(|rho| rho.ln() + 1.0 / rho - 1.0)
             .sum();
-        // Two inputs are on, at odds of e² against each.
-        let log_prior = level.ln() / 4.0 - 2.0 * relative - 2.0 * 2.0;
+        // Those terms and two inputs are on, at odds of e² against each.
+        let log_prior = level.ln() / 4.0 - 2.0 * relative - 2.0 * f64::from(2 + optional);
 
         let expected = likelihood - divergence + log_prior;
         assert!(

@@ -142,7 +142,7 @@ fn settings_that_do_the_same_share_the_move_and_one_that_does_nothing_stays() {
 #[test]
 fn feedback_cancels_a_drift_that_showed_on_a_wafer_run_with_other_settings() {
     let (model, _) = model(0.0);
-    let drifted = model.factors.predict(&arr2(&[[1.0, 2.0, 1.0, -1.0]]))
+    let drifted = model.factors.respond(&arr2(&[[1.0, 2.0, 1.0, -1.0]]).dot(&model.factors.core))
         + Draws::new(3).normals(1, 80) * NOISE;
     let feedback =
         Some((settings(&arr2(&[[1.0, 0.0, 1.0, 0.0]])), first_entries(&model, &drifted, 60)));

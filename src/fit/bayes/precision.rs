@@ -1,0 +1,58 @@
+//! The inverse of the readings' covariance under a finished fit, for generalised least squares.
+
+use ndarray::{Array1, Array2};
+
+use super::export::Fit;
+use super::regression::FULL_EFFORT;
+use crate::tensor::algebra::{expand, project};
+use crate::tensor::linalg::row_products;
+
+impl Fit<'_> {
+    /// `K⁻¹ y`, for other values `y` in place of the readings: their weights times what the fit's
+    /// terms and `u` would leave of them.
+    pub fn precision_times(&self, values: &[f64]) -> Vec<f64> {
+        let (state, likelihood) = (&self.state, &self.cores.likelihood);
+        let (data, scales, weights) = (state.data, state.data.units.scales(), &state.noise.weights);
+        let scale = |reading: usize| scales[data.entries()[reading] as usize];
+        let weighted =
+            Vec::from_iter((0..values.len()).map(|at| weights[at] * values[at] / scale(at)));
+        let (raw, own) = (
+            data.longest().sum_by_sample(&state.means(), &weighted),
+            state.cores.prior.own.by_pattern(),
+        );
+        let mut taken = Array2::zeros(raw.dim());
+        likelihood.times(&(&raw * &own), &mut taken);
+        let (shift, mut regression) = (raw - &taken, state.cores.clone());
+        regression.forget_weights();
+        regression.solve_for(&shift, likelihood, &self.cores.covariance, FULL_EFFORT);
+        let explained = regression.explained();
+        likelihood.times(&explained, &mut taken);
+        let fitted = data.longest().evaluate(&state.means(), &((shift - taken) * own + explained));
+        (0..values.len()).map(|at| (weighted[at] - weights[at] * fitted[at]) / scale(at)).collect()
+    }
+
+    /// The same for the readings themselves, less the mean map.
+    pub fn weighted_residuals(&self) -> Vec<f64> {
+        let (state, data) = (&self.state, self.state.data);
+        let (scales, entries) = (data.units.scales(), data.entries().iter());
+        let centred = entries.zip(&data.readings).map(|(&entry, reading)| {
+            (reading - state.mean.values[entry as usize]) * scales[entry as usize]
+        });
+        self.precision_times(&Vec::from_iter(centred))
+    }
+
+    /// Replaces each map that lies nearly within the bases' span by its part there. The rest is then
+    /// the bases' own error, which [`Self::precision_times`] would take for a sharp signal.
+    pub fn snap_to_bases(&self, maps: &Array2<f64>) -> Array2<f64> {
+        const NEARLY: f64 = 0.9;
+        let bases = self.orthonormal_bases().0;
+        let mut snapped = expand(&project(maps, &bases), &bases);
+        let shares: Array1<f64> = row_products(&snapped, &snapped) / row_products(maps, maps);
+        for ((mut own, map), share) in snapped.rows_mut().into_iter().zip(maps.rows()).zip(shares) {
+            if share.is_nan() || share < NEARLY {
+                own.assign(&map);
+            }
+        }
+        snapped
+    }
+}

@@ -1,0 +1,93 @@
+//! Features that are too many to write down: an effect for each label, which may move with time.
+//!
+//! Each label has a Markov chain of *nodes*, and each unit has the value of one node:
+//!
+//! ```text
+//! value_k = persistence_k · value_{k−1} + deviation_k · w_k
+//! ```
+//!
+//! The innovations `w` are weights like any others, with one prior variance. A standing effect is one
+//! node for each label, and a random walk has a persistence of 1.
+
+use ndarray::{Array2, ArrayRef2};
+
+use crate::tensor::algebra::{flat, flat_mut};
+use crate::tensor::kernels::add_scaled;
+
+pub struct Chain {
+    /// Label by label, and in order of time within each.
+    pub nodes: Vec<Node>,
+    /// Each unit's node.
+    pub node_of: Vec<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Node {
+    /// Counted from 0.
+    pub label: usize,
+    /// It is 0 at a label's first node.
+    pub persistence: f64,
+    pub deviation: f64,
+}
+
+impl Chain {
+    pub fn labels(&self) -> usize {
+        self.nodes.last().map_or(0, |node| node.label + 1)
+    }
+
+    /// Whether each label has one effect, of the prior's variance, for all time.
+    pub fn is_standing(&self) -> bool {
+        self.labels() == self.nodes.len() && self.nodes.iter().all(|node| node.deviation == 1.0)
+    }
+
+    /// `out += Φ w`, with a row of `innovations` for each node and a row of `out` for each unit.
+    pub fn add_values(&self, mut innovations: Array2<f64>, out: &mut ArrayRef2<f64>) {
+        let width = out.ncols();
+        let values = flat_mut(&mut innovations);
+        for (k, node) in self.nodes.iter().enumerate() {
+            let (before, own) = values[..(k + 1) * width].split_at_mut(k * width);
+            own.iter_mut().for_each(|value| *value *= node.deviation);
+            if node.persistence > 0.0 {
+                add_scaled(own, node.persistence, &before[(k - 1) * width..]);
+            }
+        }
+        for (unit, &k) in flat_mut(out).chunks_exact_mut(width).zip(&self.node_of) {
+            add_scaled(unit, 1.0, &values[k * width..][..width]);
+        }
+    }
+
+    /// `Φᵀ x`, with a row of `x` for each unit.
+    pub fn gather(&self, x: &ArrayRef2<f64>) -> Array2<f64> {
+        let (width, mut sums) = (x.ncols(), Array2::zeros((self.nodes.len(), x.ncols())));
+        if width == 0 {
+            return sums;
+        }
+        let values = flat_mut(&mut sums);
+        for (unit, &k) in flat(x).chunks_exact(width).zip(&self.node_of) {
+            add_scaled(&mut values[k * width..][..width], 1.0, unit);
+        }
+        for (k, node) in self.nodes.iter().enumerate().rev() {
+            let (before, own) = values[..(k + 1) * width].split_at_mut(k * width);
+            if node.persistence > 0.0 {
+                add_scaled(&mut before[(k - 1) * width..], node.persistence, own);
+            }
+            own.iter_mut().for_each(|value| *value *= node.deviation);
+        }
+        sums
+    }
+
+    /// The variance of a typical unit's value, for innovations of variance 1.
+    pub fn power(&self) -> f64 {
+        let variances = self.nodes.iter().scan(0.0, |variance, node| {
+            *variance = *variance * node.persistence.powi(2) + node.deviation.powi(2);
+            Some(*variance)
+        });
+        let variances: Vec<f64> = variances.collect();
+        self.node_of.iter().map(|&k| variances[k]).sum::<f64>() / self.node_of.len() as f64
+    }
+
+    /// About how many independent values the prior has: one for each label, and for each memory.
+    pub fn stretches(&self) -> f64 {
+        self.nodes.iter().map(|node| node.deviation.powi(2)).sum()
+    }
+}

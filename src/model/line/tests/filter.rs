@@ -1,0 +1,85 @@
+//! The filter's covariances equal those of the Gaussian process that it stands for.
+
+use ndarray::{Array1, Array2, Axis, arr1, arr2};
+
+use crate::data::{Clock, Event};
+use crate::model::line::{Component, Dynamics, Line, Place, Scope};
+use crate::tensor::linalg::{eigen, invert_positive};
+
+const SPAN: f64 = 20.0;
+const MEMORY: f64 = 3.0;
+
+/// One pattern with a slope, a level that walks, a swing, a level for each tool and one for each lot.
+fn line() -> Line {
+    let component = |scope, memory, [spread, diffusion, step]: [f64; 3]| {
+        let (spread, diffusion, step) = (arr1(&[spread]), arr1(&[diffusion]), arr1(&[step]));
+        Component { scope, memory, spread, diffusion, step }
+    };
+    let dynamics = Dynamics {
+        clock: Some(Clock::Number),
+        columns: vec!["tool".to_owned()],
+        origin: 0.0,
+        span: SPAN,
+        patterns: Array2::eye(1),
+        directions: arr2(&[[0.0], [1.0]]),
+        components: vec![
+            component(Scope::Context(vec![]), None, [4.0, 0.5, 0.0]),
+            component(Scope::Context(vec![0]), None, [2.0, 0.3, 1.5]),
+            component(Scope::Group, None, [0.2, 0.0, 0.0]),
+            component(Scope::Context(vec![]), Some(MEMORY), [0.7, 0.0, 0.0]),
+        ],
+    };
+    Line::new(dynamics, &arr2(&[[0.9]]), Array1::zeros(1))
+}
+
+fn variance(line: &Line, place: &Place, x: f64) -> f64 {
+    line.variances(place, &line.locate(place), &arr1(&[x]))[0]
+}
+
+#[test]
+fn variances_equal_those_of_the_gaussian_process() {
+    const SERVICE: f64 = 6.5;
+    let time = |i: usize| (i / 2) as f64 * 1.3 + (i * i / 40) as f64;
+    let (tool, lot) = (|i: usize| ["A", "B", "A"][i % 3], |i: usize| (i / 3).to_string());
+    let (x, noise) = (|i: usize| (i as f64).cos(), |i: usize| 0.1 + 0.2 * (i % 4) as f64);
+    let kernel = |(i, j): (usize, usize)| {
+        let first = time(i).min(time(j));
+        let of_tool =
+            2.0 + 0.3 * first / SPAN + 1.5 * f64::from(tool(i) == "A" && first >= SERVICE);
+        4.0 + 0.5 * first / SPAN
+            + 0.9 * x(i) * x(j)
+            + 0.7 * (-(time(i) - time(j)).abs() / MEMORY).exp()
+            + 0.2 * f64::from(lot(i) == lot(j))
+            + of_tool * f64::from(tool(i) == tool(j))
+    };
+    let mut line = line();
+    line.announce(&Event::new("service", SERVICE).on("tool", "A"));
+    for next in 0..24 {
+        let past = Array2::from_shape_fn((next, next), kernel)
+            + Array2::from_diag(&Array1::from_shape_fn(next, noise));
+        let cross = Array1::from_shape_fn(next, |i| kernel((i, next)));
+        let known =
+            if next > 0 { invert_positive(&past).unwrap().dot(&cross).dot(&cross) } else { 0.0 };
+        let group = lot(next);
+        let place = Place { time: time(next), labels: vec![Some(tool(next))], group: Some(&group) };
+        let (found, expected) = (variance(&line, &place, x(next)), kernel((next, next)) - known);
+        assert!((found - expected).abs() < 1e-6, "sample {next}: {found} is not {expected}");
+        line.assume(&place, &arr1(&[x(next)]), &arr1(&[noise(next).recip()]));
+    }
+}
+
+#[test]
+fn many_labels_and_exact_readings_leave_the_state_small_and_sound() {
+    let mut line = line();
+    for i in 0..4_000_usize {
+        let (tool, lot) = ((i * i % 997).to_string(), (i / 2).to_string());
+        let place = Place { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
+        line.assume(&place, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
+    }
+    let covariance = line.weights.covariance.index_axis(Axis(0), 0).to_owned();
+    assert!(covariance.nrows() < 150 && line.weights.resting.len() > 300);
+    assert_eq!(covariance, covariance.t());
+    assert!(eigen(&covariance).unwrap().values.iter().all(|&value| value > -1e-12));
+    let at = |tool| Place { time: 4.0, labels: vec![Some(tool)], group: None };
+    assert!(variance(&line, &at("4"), 0.0) < 0.5 * variance(&line, &at("new"), 0.0));
+}

@@ -1,0 +1,4 @@
+//! The filter against dense algebra, and the whole loop on the simulated line.
+
+mod control;
+mod filter;
