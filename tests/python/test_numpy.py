@@ -21,6 +21,10 @@ def exported(model):
     return call("GET", f"models/{model}/versions/latest/export").content
 
 
+def documented_lines():
+    return re.findall(r"```python\n(.*?)```", (service.ROOT / "docs/model-file.md").read_text(), re.S)
+
+
 class Training(unittest.TestCase):
     def test_every_spelling_gives_the_model_that_json_does(self):
         x, y = service.study()
@@ -74,8 +78,7 @@ class Prediction(unittest.TestCase):
 
 class Export(unittest.TestCase):
     def test_the_documented_lines_reproduce_predict(self):
-        page = (service.ROOT / "docs/formats.md").read_text()
-        [lines] = re.findall(r"```python\n(import json, numpy.*?)```", page, re.S)
+        lines = documented_lines()[0]
         self.assertLessEqual(len(lines.splitlines()), 12)
         x, y = service.study()
         cases = {
@@ -96,6 +99,26 @@ class Export(unittest.TestCase):
                 expected = np.array(predict(name, inputs)["prediction"])
                 assert_allclose(names["prediction"], expected, atol=1e-9, strict=True)
 
+    def test_the_documented_lines_reproduce_predict_on_a_line_that_has_learnt(self):
+        x, y = service.study()
+        time, tool = np.arange(len(y)) * 1.5, np.arange(len(y)) % 3
+        y = y + (3 * tool + 2 * np.sin(time / 3))[:, None, None]
+        effects = {"knobs": {"1": np.linspace(0, 1, y[0].size).reshape(y[0].shape).tolist()}}
+        train("line", {"arrays": archive(x, y=y, time=time, context_tool=tool, group=time // 6)}, effects=effects)
+        inputs = {name: values[:2] for name, values in x.items()}
+        request = {"inputs": {name: values.tolist() for name, values in inputs.items()}, "groups": "new"}
+        readings = {"ids": ["a", "b"], "time": 61, "context": {"tool": 1}, "response": y[:2].tolist()}
+        call("POST", "models/line/observations", data=json.dumps({**request, **readings}))
+        for label in "1", "2", "never seen":
+            with self.subTest(label), tempfile.TemporaryDirectory() as folder, chdir(folder):
+                Path("model.npz").write_bytes(exported("line"))
+                asked = {"time": 63, "context": {"tool": label}}
+                names = {"inputs": inputs, "group": "new", **asked}
+                exec("".join(documented_lines()), names)
+                names["m"].close()
+                expected = call("POST", "models/line/predict", json={**request, **asked}).json()["prediction"]
+                assert_allclose(names["prediction"], np.array(expected), atol=1e-9, strict=True)
+
     def test_a_file_that_numpy_saved_again_imports(self):
         x = service.trained()
         call("POST", "models/copy/import", data=saved(np.savez_compressed, **np.load(io.BytesIO(exported("study")))))
@@ -103,9 +126,11 @@ class Export(unittest.TestCase):
 
     def test_no_array_can_be_spoilt_unnoticed(self):
         x, y = service.study()
-        train("bent", {"arrays": archive(x, y=y + x["knobs"][:, :1, None] ** 2)}, options={"curvature": True})
+        line = {"time": np.arange(len(y)), "context_tool": np.arange(len(y)) % 3}
+        train("bent", {"arrays": archive(x, y=y + x["knobs"][:, :1, None] ** 2, **line)}, options={"curvature": True},
+              effects={"knobs": {"1": np.ones(y[0].shape).tolist()}})
         arrays = dict(np.load(io.BytesIO(exported("bent"))))
-        self.assertIn("kernel_0_weights", arrays)
+        self.assertLessEqual({"kernel_0_weights", "known_effects", "line_covariance"}, set(arrays))
         for name, array in arrays.items():
             spoilt = [{}, {name: array[..., None]}, {name: array.astype(object)}]
             if name != "meta" and array.size:

@@ -64,10 +64,10 @@ fn assert_near(found: &Value, oracle: f64, tolerance: f64) {
 }
 
 #[test]
-fn the_examples_loop_cuts_the_overlay_of_a_drifting_scanner_and_notices_the_knock() {
-    let wafers = control_loop::run(&TestApp::start().url, 2).unwrap();
-    let (without, with) = control_loop::averages(&wafers);
-    assert!(with < without / 3.0, "{with} with control, {without} without");
-    let alarms: Vec<usize> = (0..wafers.len()).filter(|&wafer| wafers[wafer].alarm).collect();
-    assert!(alarms.contains(&control_loop::KNOCK) && alarms.len() <= 8, "{alarms:?}");
+fn the_examples_two_calls_beat_threaded_ewma_each_time_they_are_run() {
+    let (app, line) = (TestApp::start(), trmv::studies::Line::default().sites(16, 24));
+    let service = control_loop::Service::new(&app.url).unwrap();
+    let [first, again] = [(); 2].map(|()| control_loop::compare(&service, line, 60, 30).unwrap());
+    assert!(first.trmv < 0.8 * first.ewma && first.ewma < 0.5 * first.uncontrolled, "{first:?}");
+    assert_eq!(first.trmv, again.trmv);
 }

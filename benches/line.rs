@@ -1,0 +1,112 @@
+//! A line at a fab's size, and a long life of observations. It fails if a target is missed.
+//!
+//! `cargo bench --bench line` runs both parts, and `-- size` or `-- soak` one. Memory is read as
+//! Linux reports it.
+
+use std::error::Error;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use ndarray_npy::ReadNpyExt;
+use trmv::ndarray::{Array1, Array3};
+use trmv::studies::{Line, ThreadedEwma};
+use trmv::{Measured, Model, Options};
+
+/// Whether its targets were met.
+type Verdict = Result<bool, Box<dyn Error>>;
+
+fn main() -> Result<ExitCode, Box<dyn Error>> {
+    let chosen = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
+    let mut is_met = true;
+    for (name, part) in [("size", size as fn() -> Verdict), ("soak", soak)] {
+        if chosen.is_empty() || chosen.iter().any(|word| word == name) {
+            is_met &= part()?;
+        }
+    }
+    Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn at_most(what: &str, figure: f64, limit: f64) -> bool {
+    let is_met = figure <= limit;
+    println!("{what}: {figure:.3}, at most {limit}: {}\n", if is_met { "met" } else { "MISSED" });
+    is_met
+}
+
+/// 40 of 1,000 sites on each wafer, from 10 tools × 2 chucks × 200 products.
+fn size() -> Verdict {
+    println!("| Wafers | Time | Peak memory | Ranks | Held-out error |\n|---|---|---|---|---|");
+    let mut seconds = Vec::new();
+    for wafers in [2_000, 20_000] {
+        let mut plant = Line::default().tools(10).products(200).sites(200, 40).start(1)?;
+        let past = plant.history(wafers / 2, &mut ThreadedEwma::new(0.4));
+        let (data, start) = (plant.dataset(&past)?, Instant::now());
+        drop(past);
+        let model = trmv::fit(&data, &Options::default())?;
+        let (taken, peak) = (start.elapsed().as_secs_f64(), peak_mib()?);
+        let error = model.report().validation.as_ref().ok_or("it was not validated")?.rmse;
+        println!("| {wafers} | {taken:.0} s | {peak:.0} MiB | {:?} | {error:.3} |", model.ranks());
+        seconds.push(taken);
+    }
+    let is_linear = at_most("Ten times the wafers, in time", seconds[1] / seconds[0], 12.0);
+    Ok(at_most("Peak memory in GiB", peak_mib()? / 1024.0, 2.0) && is_linear)
+}
+
+fn peak_mib() -> Result<f64, Box<dyn Error>> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no VmHWM")?;
+    Ok(peak.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
+}
+
+/// A million observations of a small line that drifts and is serviced unannounced, with no refit.
+fn soak() -> Verdict {
+    const STAGE: usize = 200_000;
+    let mut plant = Line::default().products(4).sites(6, 12).start(1)?;
+    let past = plant.history(300, &mut ThreadedEwma::new(0.4));
+    let mut model = trmv::fit(&plant.dataset(&past)?, &Options::default())?;
+    let (shape, settings) = ([1, plant.sites().nrows(), 2], plant.effects().dim().0);
+    println!(
+        "| Observations | Each | Error | Expected | Least eigenvalue |\n|---|---|---|---|---|"
+    );
+    let (mut stages, mut is_sound) = (Vec::new(), true);
+    for stage in 1..=5 {
+        let (mut squares, mut expected, start) = (0.0, 0.0, Instant::now());
+        let lots = std::iter::repeat_with(|| plant.next_lot(|_| Array1::zeros(settings)));
+        for (run, _) in lots.flatten().filter(|(run, _)| !run.readings.is_empty()).take(STAGE) {
+            let inputs = run.wafer.inputs(&run.settings)?;
+            let seen = model.observe(&inputs, &Measured::from_readings(&shape, run.readings)?)?;
+            squares += seen.samples[0].rmse.ok_or("no error")?.powi(2);
+            expected += seen.samples[0].expected_rmse.ok_or("no error")?.powi(2);
+        }
+        let each = 1e6 * start.elapsed().as_secs_f64() / STAGE as f64;
+        let [error, expected] = [squares, expected].map(|sum| (sum / STAGE as f64).sqrt());
+        let (least, is_symmetric) = soundness(&model)?;
+        println!("| {} | {each:.0} µs | {error:.3} | {expected:.3} | {least:.1e} |", stage * STAGE);
+        is_sound &= least > 0.0 && is_symmetric;
+        stages.push((each, error));
+    }
+    println!("Every covariance is symmetric and positive definite: {is_sound}\n");
+    let (first, last) = (stages[0], stages[4]);
+    let is_steady = at_most("The last stage's cost over the first's", last.0 / first.0, 2.0);
+    Ok(at_most("Its error over the first's", last.1 / first.1, 1.1) && is_steady && is_sound)
+}
+
+/// The least eigenvalue among the correlation matrices of the exported state, and whether all are
+/// symmetric. A weight that is known exactly has no correlations.
+fn soundness(model: &Model) -> Result<(f64, bool), Box<dyn Error>> {
+    let file = tempfile::NamedTempFile::new()?;
+    model.save(file.path())?;
+    let mut archive = zip::ZipArchive::new(std::fs::File::open(file.path())?)?;
+    let covariances = Array3::<f64>::read_npy(archive.by_name("line_covariance.npy")?)?;
+    let (mut least, mut is_symmetric) = (f64::INFINITY, true);
+    for own in covariances.outer_iter() {
+        let free = Vec::from_iter((0..own.nrows()).filter(|&at| own[(at, at)] != 0.0));
+        let correlations = faer::Mat::from_fn(free.len(), free.len(), |i, j| {
+            let (i, j) = (free[i], free[j]);
+            own[(i, j)] / (own[(i, i)] * own[(j, j)]).abs().sqrt()
+        });
+        let values = correlations.self_adjoint_eigenvalues(faer::Side::Lower);
+        least = values.map_err(|error| format!("{error:?}"))?.into_iter().fold(least, f64::min);
+        is_symmetric &= (&correlations - correlations.transpose()).norm_max() < 1e-9;
+    }
+    Ok((least, is_symmetric))
+}
