@@ -72,10 +72,16 @@ fn a_stored_model_learns_from_observations_and_is_retrained() {
                 app.post(&format!("/api/v1/models/{model}/{route}"), body).ok()
             };
             let (request, upper) = (&record["request"], &record["reply"]["upper"]);
-            let body = json!({"ids": "new", "inputs": request["inputs"], "response": upper, "context": {"tool": "A"}});
-            assert!(post("observations", &body)["warnings"].to_string().contains("train again"));
-            let sum = |route| numbers(&post(route, request)["prediction"]).iter().sum::<f64>();
-            assert!(sum("predict") > sum("predict?revision=0"), "{model}");
+            let mut body = json!({"ids": "new", "inputs": request["inputs"], "response": upper, "time": request["time"]});
+            body["context"] = request.get("context").map_or(json!({"tool": "A"}), Value::clone);
+            let warnings = post("observations", &body)["warnings"].to_string();
+            assert_eq!(
+                warnings.contains("train again"),
+                request["context"].is_null(),
+                "{warnings}"
+            );
+            let sum = |reply: &Value| numbers(&reply["prediction"]).iter().sum::<f64>();
+            assert!(sum(&post("predict", request)) > sum(&record["reply"]), "{model}");
             app.finish(&post("retrain", &json!({})));
         }
     }
