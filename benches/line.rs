@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use ndarray_npy::ReadNpyExt;
 use trmv::ndarray::{Array1, Array3};
-use trmv::studies::{Line, ThreadedEwma};
+use trmv::studies::{Line, Plant, ThreadedEwma};
 use trmv::{Measured, Model, Options};
 
 /// Whether its targets were met.
@@ -34,17 +34,20 @@ fn at_most(what: &str, figure: f64, limit: f64) -> bool {
 
 /// 40 of 1,000 sites on each wafer, from 10 tools × 2 chucks × 200 products.
 fn size() -> Verdict {
-    println!("| Wafers | Time | Peak memory | Ranks | Held-out error |\n|---|---|---|---|---|");
+    println!(
+        "| Wafers | Time | Peak memory | Held-out error | Next 1,000 wafers |\n|---|---|---|---|---|"
+    );
     let mut seconds = Vec::new();
     for wafers in [2_000, 20_000] {
         let mut plant = Line::default().tools(10).products(200).sites(200, 40).start(1)?;
         let past = plant.history(wafers / 2, &mut ThreadedEwma::new(0.4));
         let (data, start) = (plant.dataset(&past)?, Instant::now());
         drop(past);
-        let model = trmv::fit(&data, &Options::default())?;
+        let mut model = trmv::fit(&data, &Options::default())?;
         let (taken, peak) = (start.elapsed().as_secs_f64(), peak_mib()?);
         let error = model.report().validation.as_ref().ok_or("it was not validated")?.rmse;
-        println!("| {wafers} | {taken:.0} s | {peak:.0} MiB | {:?} | {error:.3} |", model.ranks());
+        let (next, _) = observe(&mut model, &mut plant, 1000)?;
+        println!("| {wafers} | {taken:.0} s | {peak:.0} MiB | {error:.3} | {next:.3} |");
         seconds.push(taken);
     }
     let is_linear = at_most("Ten times the wafers, in time", seconds[1] / seconds[0], 12.0);
@@ -63,31 +66,42 @@ fn soak() -> Verdict {
     let mut plant = Line::default().products(4).sites(6, 12).start(1)?;
     let past = plant.history(300, &mut ThreadedEwma::new(0.4));
     let mut model = trmv::fit(&plant.dataset(&past)?, &Options::default())?;
-    let (shape, settings) = ([1, plant.sites().nrows(), 2], plant.effects().dim().0);
     println!(
         "| Observations | Each | Error | Expected | Least eigenvalue |\n|---|---|---|---|---|"
     );
     let (mut stages, mut is_sound) = (Vec::new(), true);
     for stage in 1..=5 {
-        let (mut squares, mut expected, start) = (0.0, 0.0, Instant::now());
-        let lots = std::iter::repeat_with(|| plant.next_lot(|_| Array1::zeros(settings)));
-        for (run, _) in lots.flatten().filter(|(run, _)| !run.readings.is_empty()).take(STAGE) {
-            let inputs = run.wafer.inputs(&run.settings)?;
-            let seen = model.observe(&inputs, &Measured::from_readings(&shape, run.readings)?)?;
-            squares += seen.samples[0].rmse.ok_or("no error")?.powi(2);
-            expected += seen.samples[0].expected_rmse.ok_or("no error")?.powi(2);
-        }
+        let start = Instant::now();
+        let (error, expected) = observe(&mut model, &mut plant, STAGE)?;
         let each = 1e6 * start.elapsed().as_secs_f64() / STAGE as f64;
-        let [error, expected] = [squares, expected].map(|sum| (sum / STAGE as f64).sqrt());
         let (least, is_symmetric) = soundness(&model)?;
         println!("| {} | {each:.0} µs | {error:.3} | {expected:.3} | {least:.1e} |", stage * STAGE);
         is_sound &= least > 0.0 && is_symmetric;
-        stages.push((each, error));
+        stages.push((each, error / expected));
     }
     println!("Every covariance is symmetric and positive definite: {is_sound}\n");
     let (first, last) = (stages[0], stages[4]);
     let is_steady = at_most("The last stage's cost over the first's", last.0 / first.0, 2.0);
-    Ok(at_most("Its error over the first's", last.1 / first.1, 1.1) && is_steady && is_sound)
+    let worst = stages.iter().map(|(_, ratio)| ratio.max(ratio.recip())).fold(1.0, f64::max);
+    Ok(at_most("The factor between error and expected", worst, 1.1) && is_steady && is_sound)
+}
+
+/// Learns so many more measured wafers. Gives their one-step error, and what the model expected.
+fn observe(
+    model: &mut Model,
+    plant: &mut Plant,
+    wafers: usize,
+) -> Result<(f64, f64), Box<dyn Error>> {
+    let (shape, settings) = ([1, plant.sites().nrows(), 2], plant.effects().dim().0);
+    let (mut squares, mut expected) = (0.0, 0.0);
+    let lots = std::iter::repeat_with(|| plant.next_lot(|_| Array1::zeros(settings)));
+    for (run, _) in lots.flatten().filter(|(run, _)| !run.readings.is_empty()).take(wafers) {
+        let inputs = run.wafer.inputs(&run.settings)?;
+        let seen = model.observe(&inputs, &Measured::from_readings(&shape, run.readings)?)?;
+        squares += seen.samples[0].rmse.ok_or("no error")?.powi(2);
+        expected += seen.samples[0].expected_rmse.ok_or("no error")?.powi(2);
+    }
+    Ok([squares, expected].map(|sum| (sum / wafers as f64).sqrt()).into())
 }
 
 /// The least eigenvalue among the correlation matrices of the exported state, and whether all are
