@@ -1291,6 +1291,78 @@ paths:
       - key:
         - write
       - {}
+  /api/v1/models/{name}/plan:
+    post:
+      tags:
+      - predictions
+      summary: Plan
+      description: |-
+        Chooses the sites to measure: those that leave the least expected error in a completed map.
+        With `Accept: text/csv`, the reply is a table with a row for each site.
+      operationId: plan
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PlanRequest'
+        required: true
+      responses:
+        '200':
+          description: The sites to measure.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PlanReply'
+            text/csv:
+              schema:
+                type: string
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /api/v1/models/{name}/predict:
     post:
       tags:
@@ -1454,8 +1526,9 @@ paths:
       - predictions
       summary: Recommend
       description: |-
-        Correction: finds the settings, within bounds, that bring one sample's response closest to a
-        target. Where several do equally well, it gives those that move least.
+        Correction: finds the settings, within bounds, that bring each sample's response closest to a
+        target. The inputs may be files, as for `predict`. The rest of the request is then the form's part
+        `spec`, or the query. With `Accept: text/csv`, the reply is a table of the adjusted inputs.
       operationId: recommend
       parameters:
       - name: name
@@ -1488,11 +1561,107 @@ paths:
           type: integer
           format: int64
           minimum: 0
+      - name: adjust
+        in: query
+        description: 'For a request that is a file: the name of the input that may move, or `adjust` as JSON.'
+        required: false
+        schema:
+          type: string
+      - name: objective
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: string
+          description: What a correction minimises. Later releases may add others.
+          enum:
+          - rms
+          - max
+          - m3s
+      - name: shared
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: boolean
+      - name: interval
+        in: query
+        description: As in the JSON body, for a request that is a file.
+        required: false
+        schema:
+          type: number
+          format: double
+      - name: time
+        in: query
+        description: The time of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: groups
+        in: query
+        description: The group of all samples, where the body has none.
+        required: false
+        schema:
+          type: string
+      - name: encoding
+        in: query
+        description: The code page of a CSV file that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: delimiter
+        in: query
+        description: The separator of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: What separates the cells of a row.
+          enum:
+          - tab
+          - ;
+          - '|'
+          - ','
+      - name: decimal
+        in: query
+        description: The decimal mark of a CSV file.
+        required: false
+        schema:
+          type: string
+          description: The decimal mark. The other of the two may then separate thousands.
+          enum:
+          - .
+          - ','
+      - name: missing
+        in: query
+        description: A number that stands for a gap in a CSV file.
+        required: false
+        schema:
+          type: number
+          format: double
       requestBody:
         content:
           application/json:
             schema:
               $ref: '#/components/schemas/RecommendRequest'
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/File'
+          multipart/form-data:
+            schema:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/File'
+              propertyNames:
+                type: string
+          text/csv:
+            schema:
+              type: string
         required: true
       responses:
         '200':
@@ -1501,6 +1670,9 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/RecommendReply'
+            text/csv:
+              schema:
+                type: string
         4XX:
           description: Refused.
           content:
@@ -2433,9 +2605,14 @@ components:
     Adjustment:
       type: object
       description: |-
-        How one input may move. A bound is one number for all features, an array with `null` where there
+        How one input may move. A bound or a step is one number for all features, an array with `null` where there
         is none, or an object with some of the features' names.
       properties:
+        deadband:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: A feature whose best step is smaller than this stays, and the others are solved again.
+          - type: 'null'
         fixed:
           type: array
           items:
@@ -2445,6 +2622,11 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
             description: The least values.
+          - type: 'null'
+        max_move:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: The largest steps from `inputs`.
           - type: 'null'
         upper:
           oneOf:
@@ -2513,6 +2695,12 @@ components:
         input:
           type: string
           description: The input's name.
+        sample:
+          type:
+          - integer
+          - 'null'
+          description: The sample, counted from 0, where several have settings of their own.
+          minimum: 0
         side:
           $ref: '#/components/schemas/Side'
           description: Which of its bounds.
@@ -3891,6 +4079,13 @@ components:
           description: How many versions it has.
     NestedArrays:
       description: A tensor as nested arrays.
+    Objective:
+      type: string
+      description: What a correction minimises. Later releases may add others.
+      enum:
+      - rms
+      - max
+      - m3s
     ObservationPage:
       allOf:
       - $ref: '#/components/schemas/LogPage'
@@ -4055,6 +4250,31 @@ components:
           description: The relative change of the fitted values at which the fit has converged.
           default: null
       additionalProperties: false
+    Outcome:
+      type: object
+      description: What the advice is expected to do for one sample.
+      required:
+      - error_before
+      - error_after
+      properties:
+        error_after:
+          type: number
+          format: double
+          description: The same at the recommended inputs.
+        error_before:
+          type: number
+          format: double
+          description: The error of its expected response, at the inputs as they were given.
+        error_range:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: |-
+            With an interval, the range of its true error there. That counts all that the model does not
+            know, so it usually lies above `error_after`.
     Outlier:
       type: object
       description: A training reading too far from the fit to be noise.
@@ -4141,6 +4361,122 @@ components:
         - number
         - 'null'
         title: One for all samples
+    PlanDetails:
+      type: object
+      description: The sites to measure on one sample.
+      required:
+      - sites
+      - rmse
+      properties:
+        coordinates:
+          type:
+          - array
+          - 'null'
+          items:
+            type: array
+            items:
+              type: number
+              format: double
+          description: Each site's position, where the mode has coordinates.
+        labels:
+          oneOf:
+          - $ref: '#/components/schemas/Keys'
+            description: The cells that name each site, for a model that was trained on a table.
+          - type: 'null'
+        rmse:
+          type: array
+          items:
+            type: number
+            format: double
+          description: The expected error of the completed map after none, one, two… of them. It has no gauge noise.
+        sites:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: Indices along the mode, the most useful first.
+    PlanReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - $ref: '#/components/schemas/PlanDetails'
+        description: The only plan, or the first.
+      - type: object
+        properties:
+          plan_details:
+            type:
+            - array
+            - 'null'
+            items:
+              $ref: '#/components/schemas/PlanDetails'
+            description: With `wafers`, each plan in full.
+          plans:
+            type:
+            - array
+            - 'null'
+            items:
+              type: array
+              items:
+                type: integer
+                minimum: 0
+            description: With `wafers`, each plan's sites.
+    PlanRequest:
+      type: object
+      properties:
+        candidates:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/SiteRef'
+          description: The sites that may be chosen. By default all.
+        context:
+          type:
+          - object
+          - 'null'
+          description: The sample's label in the model's context columns, such as its tool.
+          additionalProperties:
+            $ref: '#/components/schemas/PerSample'
+          propertyNames:
+            type: string
+        count:
+          type:
+          - integer
+          - 'null'
+          description: The number of sites to measure.
+          minimum: 0
+        mode:
+          type:
+          - integer
+          - 'null'
+          description: The response mode whose indices are the sites. By default 0.
+          minimum: 0
+        required:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/SiteRef'
+          description: Sites that every plan has. They count towards `count`.
+        rmse:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'In place of `count`: the error to reach, with the fewest sites.'
+          exclusiveMinimum: 0
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: When the sample is made. By default now, or for numbers the latest time seen.
+          - type: 'null'
+        wafers:
+          type:
+          - integer
+          - 'null'
+          description: Asks for so many plans that complement each other, to be used in turn.
+          maximum: 100
+          minimum: 1
+      additionalProperties: false
     PostedObservation:
       allOf:
       - $ref: '#/components/schemas/Verdict'
@@ -4297,13 +4633,14 @@ components:
         - prediction
         - error_before
         - error_after
+        - samples
         - binding
         properties:
           binding:
             type: array
             items:
               $ref: '#/components/schemas/Binding'
-            description: The bounds that the recommended inputs lie on.
+            description: The bounds that the recommended inputs lie on, those of `max_move` included.
           error_after:
             type: number
             format: double
@@ -4311,7 +4648,26 @@ components:
           error_before:
             type: number
             format: double
-            description: The weighted root mean square distance from the target, at the inputs as they were given.
+            description: |-
+              The objective's error at the inputs as they were given. Of several samples it is their root
+              mean square, or for `max` and `m3s` the worst.
+          error_range:
+            type:
+            - array
+            - 'null'
+            items:
+              type: number
+              format: double
+            description: |-
+              With `interval`, the range of the true error after the correction. Of several samples, it is
+              that of the one whose range reaches highest.
+          ids:
+            type:
+            - array
+            - 'null'
+            items:
+              type: string
+            description: Each sample's id, where the request has ids.
           inputs:
             type: object
             description: All inputs, with the adjusted ones at their best values.
@@ -4319,15 +4675,33 @@ components:
               $ref: '#/components/schemas/Tensor'
             propertyNames:
               type: string
+          keys:
+            oneOf:
+            - $ref: '#/components/schemas/Keys'
+              description: For a request that was a table, the cells that identify each sample.
+            - type: 'null'
+          lower:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: With `interval`, the lower ends of where a new reading would fall.
+            - type: 'null'
           prediction:
             $ref: '#/components/schemas/Tensor'
             description: The response that is expected there, feedback included.
-      description: Tensors have an axis of one sample first, if the request's had.
+          samples:
+            type: array
+            items:
+              $ref: '#/components/schemas/Outcome'
+            description: For each sample, even a lone one, its own errors.
+          upper:
+            oneOf:
+            - $ref: '#/components/schemas/Tensor'
+              description: The upper ends.
+            - type: 'null'
+      description: Tensors have samples first, unless the request was one sample without that axis.
     RecommendRequest:
       type: object
-      required:
-      - inputs
-      - adjust
+      description: As the part `spec` of a form, it has no `inputs`.
       properties:
         adjust:
           type: object
@@ -4340,7 +4714,7 @@ components:
           type:
           - object
           - 'null'
-          description: The sample's label in the model's context columns, such as its tool.
+          description: Each sample's label in the model's context columns, such as its tool.
           additionalProperties:
             $ref: '#/components/schemas/PerSample'
           propertyNames:
@@ -4348,15 +4722,30 @@ components:
         groups:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: The lot or other group of the sample.
+            description: The lot or other group of each sample.
+          - type: 'null'
+        ids:
+          oneOf:
+          - $ref: '#/components/schemas/PerSample'
+            description: A name for each sample, which the reply repeats.
           - type: 'null'
         inputs:
           type: object
-          description: One sample's inputs, by name. Moves are counted from these values.
+          description: |-
+            Each of the model's inputs by name: samples first, or one sample without that axis. Moves are
+            counted from these values.
           additionalProperties:
             $ref: '#/components/schemas/Tensor'
           propertyNames:
             type: string
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Asks for `lower`, `upper` and `error_range`, which hold with this probability.
+          exclusiveMaximum: 1
+          exclusiveMinimum: 0
         mask:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
@@ -4367,8 +4756,13 @@ components:
           - number
           - 'null'
           format: double
-          description: What a feature's move of one training standard deviation costs, in mean squared error.
+          description: What a feature's move of one training standard deviation costs, in squared error.
           minimum: 0
+        objective:
+          oneOf:
+          - $ref: '#/components/schemas/Objective'
+            description: The error that is to be least. By default `rms`.
+          - type: 'null'
         response:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
@@ -4402,8 +4796,13 @@ components:
         response_time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When the samples in `response` were made. By default `time`.
+            description: When the samples in `response` were made. By default `time`, or with `response_inputs` the first.
           - type: 'null'
+        shared:
+          type:
+          - boolean
+          - 'null'
+          description: Whether several samples get one set of settings, in place of one each.
         target:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
@@ -4414,7 +4813,7 @@ components:
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When the sample is made. By default now, or for numbers the latest time seen.
+            description: When each sample is made. By default now, or for numbers the latest time seen.
           - type: 'null'
         weights:
           oneOf:
@@ -4646,6 +5045,15 @@ components:
       enum:
       - lower
       - upper
+    SiteRef:
+      oneOf:
+      - type: integer
+        minimum: 0
+      - type: array
+        items:
+          type: number
+          format: double
+      description: A site's index along the mode, or its coordinates.
     StateReply:
       type: object
       required:

@@ -1,4 +1,4 @@
-//! Reading, predicting and writing, without the network. `benches/compare` measures with it.
+//! Reading, predicting, advising and writing, without the network. `benches/compare` measures with it.
 
 use std::fmt::Write;
 use std::hint::black_box;
@@ -6,8 +6,8 @@ use std::hint::black_box;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use serde_json::json;
 use trmv::ndarray::{Array, ArrayD, Dimension};
-use trmv::studies::{self, Sampling};
-use trmv::{Inputs, Options, bench};
+use trmv::studies::{self, Line, Sampling, ThreadedEwma};
+use trmv::{Goal, Inputs, Objective, Options, PlanGoal, PlanSize, bench};
 
 /// Numbers with all of their digits.
 fn numbers(shape: &[usize]) -> ArrayD<f64> {
@@ -87,9 +87,32 @@ fn predicting(c: &mut Criterion) {
     }
 }
 
+/// On a line of 5,000 sites × 2 with 10 settings, beside a prediction of the same model.
+fn advising(c: &mut Criterion) {
+    let mut plant = Line::default().sites(1000, 40).start(1).expect("the line is valid");
+    let past = plant.history(100, &mut ThreadedEwma::new(0.4));
+    let data = plant.dataset(&past).expect("the runs are valid");
+    let model = trmv::fit(&data, &Options::default()).expect("the line can be fitted");
+    let inputs = past[199].wafer.inputs(&past[0].settings).expect("the run is valid");
+    let mut group = c.benchmark_group("advise");
+    group.sample_size(10);
+    group.bench_function("predict", |b| b.iter(|| model.predict(&inputs).expect("it is valid")));
+    for objective in [Objective::Rms, Objective::Max, Objective::M3s] {
+        let mut goal = Goal::default();
+        goal.adjust.insert("settings".to_owned(), Default::default());
+        goal.objective = objective;
+        group.bench_function(format!("recommend {objective:?}"), |b| {
+            b.iter(|| model.recommend(&inputs, &goal).expect("it is valid"));
+        });
+    }
+    let mut goal = PlanGoal::new(PlanSize::Count(50));
+    goal.context = past[199].wafer.context.clone();
+    group.bench_function("plan 50 sites", |b| b.iter(|| model.plan(&goal).expect("it is valid")));
+}
+
 // As in the binary: large replies spend much of their time in the allocator.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-criterion_group!(benches, reading, writing, predicting);
+criterion_group!(benches, reading, writing, predicting, advising);
 criterion_main!(benches);

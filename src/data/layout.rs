@@ -46,6 +46,12 @@ pub(crate) struct Keys {
     pub rows: Vec<Vec<String>>,
 }
 
+impl Keys {
+    pub fn of_ids(ids: Vec<String>) -> Self {
+        Self { columns: vec!["id".to_owned()], rows: ids.into_iter().map(|id| vec![id]).collect() }
+    }
+}
+
 impl Layout {
     /// The most numbers in one position.
     const DIMENSIONS: usize = 8;

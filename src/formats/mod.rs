@@ -55,7 +55,7 @@ pub(crate) use observations::{
     CheckedObservations, CheckedSample, GivenObservations, ObservationRequest,
 };
 #[cfg(feature = "server")]
-pub(crate) use part::Part;
+pub(crate) use part::{Part, take as take_part};
 #[cfg(feature = "server")]
 pub(crate) use settings::Settings;
 #[cfg(feature = "server")]

@@ -51,7 +51,7 @@ impl<'a> Part<'a> {
 }
 
 /// Takes the part of that name, which may come only once.
-pub(super) fn take<'a>(parts: &mut Vec<Part<'a>>, name: &str) -> Result<Option<Part<'a>>, Invalid> {
+pub(crate) fn take<'a>(parts: &mut Vec<Part<'a>>, name: &str) -> Result<Option<Part<'a>>, Invalid> {
     let mut found = parts.extract_if(.., |part| part.name == name);
     match (found.next(), found.next()) {
         (first, None) => Ok(first),

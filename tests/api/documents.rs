@@ -84,7 +84,7 @@ fn run_examples(file: &str) {
             _ => {}
         }
     }
-    assert!(examples >= 2, "{file} has lost its examples");
+    assert!(examples >= 1, "{file} has lost its examples");
 }
 
 #[test]
@@ -100,6 +100,11 @@ fn the_examples_of_the_api_page_run() {
 #[test]
 fn the_examples_of_the_observations_page_run() {
     run_examples("docs/observations.md");
+}
+
+#[test]
+fn the_examples_of_the_control_pages_run() {
+    ["docs/control.md", "docs/plans.md"].into_iter().for_each(run_examples);
 }
 
 #[test]

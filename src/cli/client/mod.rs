@@ -6,7 +6,10 @@ mod evaluate;
 mod files;
 mod job;
 mod observe;
+mod output;
+mod plan;
 mod predict;
+mod recommend;
 mod report;
 mod retrain;
 mod samples;
@@ -25,6 +28,10 @@ pub(super) enum Command {
     Complete(Box<predict::CompleteArgs>),
     /// Say how likely it is that each sample's readings came from the modelled process.
     Evaluate(Box<evaluate::EvaluateArgs>),
+    /// Advise the settings that bring each sample closest to its target.
+    Recommend(Box<recommend::RecommendArgs>),
+    /// Choose the sites to measure.
+    Plan(Box<plan::PlanArgs>),
     /// Have a model learn from measured samples, in files such as those that trained it.
     Observe(Box<observe::ObserveArgs>),
     /// Fit a new version on a version's training data and the observations since.
@@ -37,6 +44,8 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
         Command::Predict(args) => predict::predict(&args),
         Command::Complete(args) => predict::complete(&args),
         Command::Evaluate(args) => evaluate::evaluate(&args),
+        Command::Recommend(args) => recommend::recommend(&args),
+        Command::Plan(args) => plan::plan(&args),
         Command::Observe(args) => observe::observe(&args),
         Command::Retrain(args) => retrain::retrain(&args),
     };

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use reqwest::blocking::RequestBuilder;
 use reqwest::blocking::multipart::Form;
 use reqwest::{Method, header};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::files::{self, CsvArgs, InputFile, has_extension};
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;
+use crate::formats::json;
 
 #[derive(clap::Args)]
 pub(super) struct SampleArgs {
@@ -45,7 +46,7 @@ struct CircumstanceArgs {
     group: Option<String>,
 }
 
-fn label(text: &str) -> Result<(String, String), &'static str> {
+pub(super) fn label(text: &str) -> Result<(String, String), &'static str> {
     let (column, label) = text
         .split_once('=')
         .ok_or("expected COLUMN=LABEL; a file's own context columns are read without this flag")?;
@@ -75,31 +76,62 @@ impl SampleArgs {
         route: &str,
         response: Option<&Path>,
     ) -> Result<RequestBuilder, Failure> {
-        let request = service
+        let (request, form) = (self.begin(service, route), Form::new().percent_encode_noop());
+        match (self.json_file(), response) {
+            (Some(_), Some(_)) => {
+                Err("--response: expected none beside a .json file, which is the whole request"
+                    .into())
+            }
+            (Some(path), None) => Ok(request
+                .header(header::CONTENT_TYPE, "application/json")
+                .body(files::read(path)?)),
+            (None, Some(path)) => {
+                Ok(request.multipart(self.add_inputs(form.part("response", files::part(path)?))?))
+            }
+            (None, None) => Ok(request.multipart(self.add_inputs(form)?)),
+        }
+    }
+
+    /// The same with more fields, which go before those of a .json file.
+    pub fn request_with_spec(
+        &self,
+        service: &Service,
+        route: &str,
+        spec: Map<String, Value>,
+    ) -> Result<RequestBuilder, Failure> {
+        let request = self.begin(service, route);
+        if let Some(path) = self.json_file() {
+            let mut body: Map<String, Value> =
+                json::read_part(&path.to_string_lossy(), &files::read(path)?)?;
+            body.extend(spec);
+            return Ok(request.json(&body));
+        }
+        let form = Form::new().percent_encode_noop().text("spec", Value::from(spec).to_string());
+        Ok(request.multipart(self.add_inputs(form)?))
+    }
+
+    fn begin(&self, service: &Service, route: &str) -> RequestBuilder {
+        service
             .request(Method::POST, &["models", &self.model, route])
             .query(&[("version", &self.version)])
             .query(&self.circumstances.query())
-            .query(&self.csv.fields());
-        let mut form = Form::new().percent_encode_noop();
-        if let Some(response) = response {
-            form = form.part("response", files::part(response)?);
+            .query(&self.csv.fields())
+    }
+
+    /// The file that is the whole request, if there is one.
+    fn json_file(&self) -> Option<&Path> {
+        match &self.inputs[..] {
+            [InputFile { name: None, path }] if has_extension(path, "json") => Some(path),
+            _ => None,
         }
-        Ok(match &self.inputs[..] {
-            [InputFile { name: None, path }] if has_extension(path, "json") => {
-                if response.is_some() {
-                    return Err(
-                        "--response: expected none beside a .json file, which is the whole request"
-                            .into(),
-                    );
-                }
-                request.header(header::CONTENT_TYPE, "application/json").body(files::read(path)?)
-            }
-            [InputFile { name: None, path }] => {
-                request.multipart(form.part("inputs", files::part(path)?))
-            }
-            inputs => request.multipart(inputs.iter().try_fold(form, |form, input| {
+    }
+
+    fn add_inputs(&self, form: Form) -> Result<Form, Failure> {
+        match &self.inputs[..] {
+            [InputFile { name: None, path }] => Ok(form.part("inputs", files::part(path)?)),
+            inputs => inputs.iter().try_fold(form, |form, input| {
                 files::part(&input.path).map(|part| form.part(input.part_name(), part))
-            })?),
-        })
+            }),
+        }
     }
 }

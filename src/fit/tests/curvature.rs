@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::model::{Bounds, Goal, Method, TermKind};
+use crate::model::{Bounds, Goal, Method, Objective, TermKind};
 
 const TRAIN: usize = 150;
 const SITES: usize = 24;
@@ -51,7 +51,7 @@ fn advice(
     target: &ArrayRef1<f64>,
     reach: [f64; 2],
 ) -> (Array1<f64>, f64) {
-    let bounds = Bounds { lower: vec![reach[0]; 3], upper: vec![reach[1]; 3], fixed: Vec::new() };
+    let bounds = Bounds { lower: vec![reach[0]; 3], upper: vec![reach[1]; 3], ..Bounds::default() };
     let mut goal = Goal { target: Some(target.to_owned().into_dyn()), ..Goal::default() };
     goal.adjust.insert("settings".to_owned(), bounds);
     let advice = model.recommend(&settings(&arr2(&[now])), &goal).unwrap();
@@ -246,4 +246,34 @@ fn without_an_intercept_zero_inputs_still_give_zero() {
 fn the_published_methods_refuse_curvature_by_name() {
     let refusal = fit(&process(8, window).0, &Options { method: Method::TrmvAdmm, ..curved() });
     assert!(refusal.unwrap_err().to_string().contains("options.curvature"));
+}
+
+#[test]
+fn a_curved_model_is_corrected_for_its_worst_entry_and_for_a_whole_lot() {
+    // Entry 0 is twice as steep as the others, so the worst entry and the mean square disagree.
+    let truth = |focus: f64, heat: f64, entry: usize| {
+        (focus * focus + heat) * [2.0, 1.0, 1.0, 1.0][entry] - [0.5, 1.0, 1.1, 1.6][entry]
+    };
+    let x = Array2::from_shape_fn((150, 2), |(i, j)| {
+        [1.6, 0.3][j] * ((i * i * (j + 2) + i) as f64).sin()
+    });
+    let y = Array2::from_shape_fn((150, 4), |(i, e)| {
+        truth(x[(i, 0)], x[(i, 1)], e) + 0.003 * ((i * 7 + e * e) as f64).sin()
+    });
+    let inputs = |x: Array2<f64>| Inputs::new().with("x", x.into_dyn()).unwrap();
+    let data = Dataset::new(inputs(x), Measured::from_dense(&y.into_dyn()).unwrap()).unwrap();
+    let (model, heats) = (fit(&data, &curved()).unwrap(), [-0.2, 0.1]);
+    let worst = |focus: f64| {
+        let errors =
+            heats.iter().flat_map(|&heat| (0..4).map(move |e| truth(focus, heat, e).abs()));
+        errors.fold(0.0, f64::max)
+    };
+    let best = (0..1600).map(|step| worst(f64::from(step) / 1e3)).fold(f64::MAX, f64::min);
+    let advised = [Objective::Max, Objective::Rms].map(|objective| {
+        let adjust = [("x".to_owned(), Bounds { fixed: vec![1], ..Bounds::default() })].into();
+        let goal = Goal { adjust, objective, shared: true, ..Goal::default() };
+        let advice = model.recommend(&inputs(heats.map(|heat| [1.3, heat]).to_vec().into()), &goal);
+        worst(advice.unwrap().inputs.array("x").unwrap()[[1, 0]])
+    });
+    assert!(advised[0] < 1.02 * best && advised[1] > 1.02 * best, "{advised:?} {best}");
 }

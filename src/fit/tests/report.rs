@@ -174,8 +174,12 @@ fn settings_that_always_moved_together_are_not_set_apart_in_silence() {
         assert!(warnings([0.9, -0.5]).contains("moved together"));
 
         let mut goal = crate::model::Goal::default();
-        let only_first =
-            crate::model::Bounds { lower: vec![-0.9; 2], upper: vec![0.9; 2], fixed: vec![1] };
+        let only_first = crate::model::Bounds {
+            lower: vec![-0.9; 2],
+            upper: vec![0.9; 2],
+            fixed: vec![1],
+            ..Default::default()
+        };
         goal.adjust.insert("x".to_owned(), only_first);
         let advice = model.recommend(&pairs(&[[0.9, 0.9]]), &goal).unwrap();
         assert!(advice.warnings.concat().contains("moved together"), "{advice:?}");

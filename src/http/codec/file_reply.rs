@@ -1,4 +1,4 @@
-//! A prediction as a file.
+//! A model's reply as a file.
 
 use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
@@ -14,6 +14,8 @@ use crate::http::ApiError;
 use crate::model::Prediction;
 use crate::registry::Version;
 use crate::tensor::Invalid;
+
+const CSV: &str = "text/csv; charset=utf-8";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::http) enum FileFormat {
@@ -60,23 +62,19 @@ impl FileFormat {
         keys: Option<Keys>,
         budget: &Budget,
     ) -> Result<Response, Invalid> {
-        let warnings = Vec::from_iter(version.warnings().chain(prediction.warnings.drain(..)));
+        let warnings = std::mem::take(&mut prediction.warnings);
         let shaped =
             |array: ArrayD<f64>| if single { array.index_axis_move(Axis(0), 0) } else { array };
         let (media_type, body) = match self {
             Self::Csv => {
-                let of_ids = |ids: Vec<String>| Keys {
-                    columns: vec!["id".to_owned()],
-                    rows: ids.into_iter().map(|id| vec![id]).collect(),
-                };
-                let keys = keys.or_else(|| ids.map(of_ids));
+                let keys = keys.or_else(|| ids.map(Keys::of_ids));
                 let table = table::write::prediction(
                     &version.model.layout,
                     keys.as_ref(),
                     &prediction,
                     budget,
                 )?;
-                ("text/csv; charset=utf-8", Body::from(table))
+                (CSV, Body::from(table))
             }
             Self::Npy => {
                 let values = shaped(prediction.values);
@@ -98,15 +96,37 @@ impl FileFormat {
                 ("application/x-npz", Body::from(archive.finish()))
             }
         };
-        let mut response = Response::new(body);
-        let headers = response.headers_mut();
-        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
-        headers.insert("trmv-model", version.name.parse().expect("a model's name is plain ASCII"));
-        headers.insert("trmv-version", version.number.into());
-        headers.insert("trmv-revision", version.revision.into());
-        headers.insert("trmv-warnings", warnings_header(&warnings));
-        Ok(response)
+        Ok(file_reply(version, media_type, body, warnings))
     }
+}
+
+/// Whether `Accept` likes CSV better than JSON, for a reply that has no other form.
+pub(in crate::http) fn wants_table(headers: &HeaderMap) -> bool {
+    negotiate(headers, &[("application/json", false), ("text/csv", true)])
+}
+
+pub(in crate::http) fn table_reply(
+    version: &Version,
+    table: Vec<u8>,
+    warnings: Vec<String>,
+) -> Response {
+    file_reply(version, CSV, table.into(), warnings)
+}
+
+fn file_reply(
+    version: &Version,
+    media_type: &'static str,
+    body: Body,
+    warnings: Vec<String>,
+) -> Response {
+    let mut response = Response::new(body);
+    let (headers, warnings) = (response.headers_mut(), version.warnings().chain(warnings));
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    headers.insert("trmv-model", version.name.parse().expect("a model's name is plain ASCII"));
+    headers.insert("trmv-version", version.number.into());
+    headers.insert("trmv-revision", version.revision.into());
+    headers.insert("trmv-warnings", warnings_header(&Vec::from_iter(warnings)));
+    response
 }
 
 /// A JSON array in printable ASCII, short enough for any proxy.

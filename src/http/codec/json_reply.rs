@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use crate::data::Keys;
 use crate::formats::Budget;
 use crate::formats::json::{LONGEST_NUMBER, write_tensor, write_value};
-use crate::model::{Model, Prediction};
+use crate::model::{Interval, Model, Prediction};
 use crate::registry::Version;
 use crate::tensor::Invalid;
 
@@ -61,7 +61,11 @@ impl<'a> Reply<'a> {
     /// Adds the values as `name`, and the ends of their intervals if they have any.
     pub fn prediction(&mut self, name: &str, prediction: &Prediction) {
         self.tensor(name, &prediction.values);
-        if let Some(interval) = &prediction.interval {
+        self.interval(prediction.interval.as_ref());
+    }
+
+    pub fn interval(&mut self, interval: Option<&Interval>) {
+        if let Some(interval) = interval {
             self.tensor("lower", &interval.lower);
             self.tensor("upper", &interval.upper);
         }

@@ -16,12 +16,12 @@ pub(super) use self::accept::negotiate;
 pub(super) use self::binary::{Pieces, little_endian};
 pub(super) use self::choice::{Choice, RevisionQuery};
 pub(super) use self::extract::{ModelPath, Path, Query, VersionQuery};
-pub(super) use self::file_reply::FileFormat;
+pub(super) use self::file_reply::{FileFormat, table_reply, wants_table};
 pub(super) use self::form::Upload;
 pub(super) use self::json_reply::{Envelope, Reply, json_reply};
 pub(super) use self::model_request::ModelRequest;
 pub(super) use self::payload::Payload;
-pub(super) use self::query::{EvaluateQuery, ObserveQuery, PredictQuery};
+pub(super) use self::query::{EvaluateQuery, ObserveQuery, PredictQuery, RecommendQuery};
 pub(super) use self::submission::JobUpload;
 
 /// Any file's bytes.

@@ -8,6 +8,7 @@ use utoipa::IntoParams;
 use super::Choice;
 use crate::formats::table::{Decimal, Delimiter, Dialect};
 use crate::formats::{Cell, GivenCircumstances, PerSample, json};
+use crate::model::Objective;
 use crate::tensor::Invalid;
 
 /// For `predict` and `complete`.
@@ -78,6 +79,45 @@ pub(in crate::http) struct EvaluateQuery {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
+pub(in crate::http) struct RecommendQuery {
+    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+    version: Option<String>,
+    /// 0 asks the version as it was trained.
+    #[param(minimum = 0, maximum = 0)]
+    revision: Option<i64>,
+    /// Waits briefly until this server has learnt that revision of the model's log.
+    #[param(minimum = 0)]
+    min_revision: Option<i64>,
+    /// For a request that is a file: the name of the input that may move, or `adjust` as JSON.
+    pub adjust: Option<String>,
+    /// As in the JSON body, for a request that is a file.
+    #[param(inline)]
+    pub objective: Option<Objective>,
+    /// As in the JSON body, for a request that is a file.
+    pub shared: Option<bool>,
+    /// As in the JSON body, for a request that is a file.
+    pub interval: Option<f64>,
+    /// The time of all samples, where the body has none.
+    time: Option<String>,
+    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
+    context: Option<String>,
+    /// The group of all samples, where the body has none.
+    groups: Option<String>,
+    /// The code page of a CSV file that is not Unicode.
+    encoding: Option<String>,
+    /// The separator of a CSV file.
+    #[param(inline)]
+    delimiter: Option<Delimiter>,
+    /// The decimal mark of a CSV file.
+    #[param(inline)]
+    decimal: Option<Decimal>,
+    /// A number that stands for a gap in a CSV file.
+    missing: Option<f64>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(in crate::http) struct ObserveQuery {
     /// The version that checks and judges them: a number, `latest` or an alias.
     pub version: Option<String>,
@@ -99,25 +139,17 @@ pub(in crate::http) struct ObserveQuery {
     missing: Option<f64>,
 }
 
-impl PredictQuery {
-    pub fn choice(&self) -> Choice {
-        Choice {
-            version: self.version.clone(),
-            revision: self.revision,
-            min_revision: self.min_revision,
+macro_rules! chooses_a_revision {
+    ($($query:ty),*) => {$(
+        impl $query {
+            pub fn choice(&self) -> Choice {
+                let Self { revision, min_revision, .. } = *self;
+                Choice { version: self.version.clone(), revision, min_revision }
+            }
         }
-    }
+    )*};
 }
-
-impl EvaluateQuery {
-    pub fn choice(&self) -> Choice {
-        Choice {
-            version: self.version.clone(),
-            revision: self.revision,
-            min_revision: self.min_revision,
-        }
-    }
-}
+chooses_a_revision!(PredictQuery, EvaluateQuery, RecommendQuery);
 
 /// What the queries of all requests that may be files have in common.
 macro_rules! describes_samples {
@@ -134,7 +166,7 @@ macro_rules! describes_samples {
         }
     )*};
 }
-describes_samples!(PredictQuery, EvaluateQuery, ObserveQuery);
+describes_samples!(PredictQuery, EvaluateQuery, RecommendQuery, ObserveQuery);
 
 fn circumstances(
     time: &Option<String>,

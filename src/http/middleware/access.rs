@@ -14,8 +14,8 @@ use crate::http::ApiError;
 
 const OPEN_ROUTES: [&str; 4] = ["/healthz", "/readyz", "/v2/health/live", "/v2/health/ready"];
 /// The last segments of routes that take a POST but change nothing.
-const READING_POSTS: [&str; 6] =
-    ["predict", "complete", "evaluate", "recommend", "infer", "preview"];
+const READING_POSTS: [&str; 7] =
+    ["predict", "complete", "evaluate", "recommend", "plan", "infer", "preview"];
 
 /// A key's hash. All have one length, so comparing two takes the same time whatever was sent.
 #[derive(Clone)]

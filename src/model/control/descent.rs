@@ -1,10 +1,10 @@
-//! The moves of some knobs that bring a response closest to its target.
+//! The moves of some knobs that bring some responses closest to their target, in the mean square.
 //!
 //! A linear model needs one bounded least squares. A curved one repeats that on the local slope,
 //! with the damping of Levenberg and Marquardt, and from several starts, since it may have several
 //! valleys. Moves are in training standard deviations.
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -13,23 +13,24 @@ use crate::model::Factors;
 use crate::tensor::linalg::{Breakdown, multiply, sum_of_squares};
 
 /// An effect this small beside that of all inputs is within a fit's rounding, and counts as none.
-const NO_EFFECT: f64 = 1e-7;
+pub(super) const NO_EFFECT: f64 = 1e-7;
 /// So many points of the training range are looked at, and the best few become starts.
 const SCOUTS: usize = 128;
 const STARTS: usize = 4;
 const MOST_STEPS: usize = 60;
 
-/// To minimise `‖(core(x) − core(0)) · root + x · direct − wanted‖² + penalty ‖x‖²` within `bounds`.
+/// To minimise `‖(core(x) − core(0)) · root + x · direct − wanted‖² + penalty ‖x‖²` within `bounds`,
+/// where the first square is the mean over the samples.
 pub(super) struct Descent<'a> {
     pub factors: &'a Factors,
-    /// The scores where nothing has moved.
-    pub scores: Array1<f64>,
+    /// Each sample's scores where nothing has moved.
+    pub scores: &'a Array2<f64>,
     /// A row for each knob: the change of the scores when it moves by 1.
-    pub loadings: Array2<f64>,
+    pub loadings: &'a Array2<f64>,
     pub root: Array2<f64>,
     /// A row for each knob: its known effect, or zeros.
     pub direct: Array2<f64>,
-    pub wanted: Array1<f64>,
+    pub wanted: Array2<f64>,
     pub penalty: f64,
     pub bounds: Vec<(f64, f64)>,
     /// The range of each knob in training.
@@ -43,16 +44,18 @@ impl Descent<'_> {
         if self.factors.kernels.is_empty() || self.loadings.iter().all(|&x| x == 0.0) {
             let all_effects = sum_of_squares(&multiply(&self.factors.core, &self.root)).sqrt();
             let floor = NO_EFFECT * all_effects.hypot(1e-3 * sum_of_squares(&self.direct).sqrt());
-            let effects = truncated_svd(&self.slopes(&still), floor)?;
+            let effects = truncated_svd(&self.slopes_at(&self.scores.row(0)), floor)?;
             let a = (effects.right * effects.values).reversed_axes();
-            return bounded::solve(&a, &self.wanted.dot(&effects.left), self.penalty, &self.bounds);
+            let wanted = self.wanted.mean_axis(Axis(0)).expect("there are samples");
+            return bounded::solve(&a, &wanted.dot(&effects.left), self.penalty, &self.bounds);
         }
-        let aim = &self.outputs(&still.clone().insert_axis(Axis(0))).row(0) + &self.wanted;
+        let wanted = Array1::from_iter(self.wanted.iter().map(|own| own * self.share()));
+        let aim = &self.outputs(&still.insert_axis(Axis(0))).row(0) + &wanted;
         let starts = self.starts(&aim);
         let valleys = starts.rows().into_iter().map(|start| self.descend(start.to_owned(), &aim));
         let valleys = valleys.collect::<Result<Vec<_>, _>>()?;
         let least = valleys.iter().map(|&(_, cost)| cost).fold(f64::INFINITY, f64::min);
-        let tie = least + 1e-6 * sum_of_squares(&self.wanted);
+        let tie = least + 1e-6 * sum_of_squares(&wanted);
         let best = valleys.into_iter().filter(|&(_, cost)| cost <= tie).map(|(moves, _)| moves);
         best.min_by(|a, b| a.dot(a).total_cmp(&b.dot(b))).ok_or(Breakdown("singular value"))
     }
@@ -123,17 +126,39 @@ impl Descent<'_> {
         Ok((moves, cost))
     }
 
-    /// `core · root + moves · direct` for each row of moves.
+    /// The factor on each sample's outputs that makes their sum of squares a mean.
+    fn share(&self) -> f64 {
+        (self.scores.nrows() as f64).sqrt().recip()
+    }
+
+    /// `core · root + moves · direct` for each row of moves, with the samples side by side.
     fn outputs(&self, moves: &Array2<f64>) -> Array2<f64> {
-        let regressors = self.factors.regressors(multiply(moves, &self.loadings) + &self.scores);
-        multiply(&multiply(&regressors.values, &self.factors.core), &self.root)
-            + multiply(moves, &self.direct)
+        let (change, direct) = (multiply(moves, self.loadings), multiply(moves, &self.direct));
+        self.for_each_sample(Axis(1), |scores| {
+            let regressors = self.factors.regressors(&change + &scores.view());
+            multiply(&multiply(&regressors.values, &self.factors.core), &self.root) + &direct
+        })
     }
 
     /// Their slopes at some moves: a column for each knob.
     fn slopes(&self, moves: &ArrayRef1<f64>) -> Array2<f64> {
-        let curved = self.factors.curved_slopes(&(moves.dot(&self.loadings) + &self.scores));
-        let slopes = curved + self.factors.core.slice(s![..self.scores.len(), ..]);
-        (multiply(&multiply(&self.loadings, &slopes), &self.root) + &self.direct).reversed_axes()
+        let change = moves.dot(self.loadings);
+        self.for_each_sample(Axis(0), |scores| self.slopes_at(&(&change + &scores.view())))
+    }
+
+    fn slopes_at(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
+        let of_core =
+            self.factors.curved_slopes(scores) + self.factors.core.slice(s![..scores.len(), ..]);
+        (multiply(&multiply(self.loadings, &of_core), &self.root) + &self.direct).reversed_axes()
+    }
+
+    fn for_each_sample(
+        &self,
+        along: Axis,
+        part: impl Fn(&ArrayRef1<f64>) -> Array2<f64>,
+    ) -> Array2<f64> {
+        let parts = Vec::from_iter(self.scores.rows().into_iter().map(|scores| part(&scores)));
+        let parts = Vec::from_iter(parts.iter().map(|part| part.view()));
+        concatenate(along, &parts).expect("they have one shape") * self.share()
     }
 }

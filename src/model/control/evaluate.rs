@@ -103,7 +103,7 @@ impl Model {
         })
     }
 
-    fn component_names(&self) -> Vec<String> {
+    pub(super) fn component_names(&self) -> Vec<String> {
         match self.response_shape() {
             _ if !self.layout.labels.values.is_empty() => self.layout.labels.values.clone(),
             &[_, .., last] if last <= MOST_COMPONENTS => {

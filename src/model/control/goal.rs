@@ -1,17 +1,29 @@
 //! What `recommend` is asked for, and its checks.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use ndarray::{Array1, ArrayD, ArrayRefD};
+use ndarray::{Array1, ArrayD, ArrayRefD, s};
 
+use super::knob::Knob;
+use super::objective::{Aim, Objective};
 use crate::data::{Inputs, input_field};
-use crate::model::Model;
+use crate::model::{InputBasis, Model};
 use crate::tensor::algebra::unravel;
 use crate::tensor::limits::MAGNITUDE;
 use crate::tensor::{Invalid, Measured};
 
 /// The most features that one request may move.
 const MOST_ADJUSTED: usize = 512;
+/// The same for the objectives that need a cone program, whose cost is their cube.
+const MOST_FOR_CONES: usize = 128;
+/// Of `samples × features × entries`, for those objectives.
+const MOST_SLOPES: usize = 1 << 24;
+/// Of `samples × entries`, with an interval.
+const MOST_DRAWN: usize = 1 << 20;
+const MOST_SAMPLES: usize = 1000;
+/// Of `samples × features²`.
+const MOST_WORK: usize = 1 << 20;
 
 /// What to bring the response close to, and what may move to that end.
 #[derive(Debug, Clone, Default)]
@@ -23,7 +35,13 @@ pub struct Goal {
     pub target: Option<ArrayD<f64>>,
     /// How much each entry's squared error counts, broadcast likewise. By default all alike.
     pub weights: Option<ArrayD<f64>>,
-    /// What a feature's move of one training standard deviation costs, in mean squared error.
+    /// The error that is to be least.
+    pub objective: Objective,
+    /// Whether several samples get one set of settings, in place of one each.
+    pub shared: bool,
+    /// Asks for intervals, and for the range of each sample's error, at this probability.
+    pub interval: Option<f64>,
+    /// What a feature's move of one training standard deviation costs, in squared error.
     pub move_penalty: f64,
     /// The inputs and the readings of recent samples. What those readings show beyond their
     /// predictions is expected to go on.
@@ -40,23 +58,21 @@ pub struct Bounds {
     pub upper: Vec<f64>,
     /// The features that keep their values, whatever their bounds.
     pub fixed: Vec<usize>,
-}
-
-/// A feature that may move.
-pub(super) struct Knob {
-    /// The place of its input among the model's.
-    pub input: usize,
-    pub feature: usize,
-    /// Its place among the known effects, if it has one.
-    pub effect: Option<usize>,
-    pub now: f64,
-    pub lower: f64,
-    pub upper: f64,
+    /// Each feature's largest step from its present value, or NaN. Empty if none has one.
+    pub max_move: Vec<f64>,
+    /// The step below which each feature stays as it is, likewise.
+    pub deadband: Vec<f64>,
 }
 
 impl Goal {
-    /// The features that may move, for inputs that suit the model.
-    pub(super) fn knobs(&self, model: &Model, inputs: &Inputs) -> Result<Vec<Knob>, Invalid> {
+    /// The features that may move for some samples, which are to share their values. The inputs must
+    /// suit the model.
+    pub(super) fn knobs(
+        &self,
+        model: &Model,
+        inputs: &Inputs,
+        samples: Range<usize>,
+    ) -> Result<Vec<Knob>, Invalid> {
         if self.adjust.is_empty() {
             return Err(Invalid::new("adjust", "expected at least one input to adjust, got none"));
         }
@@ -64,52 +80,96 @@ impl Goal {
         for (name, bounds) in &self.adjust {
             let input = model.adjustable(name)?;
             let (basis, field) = (&model.inputs[input], format!("adjust.{name}"));
-            bounds.check(&field, basis.size())?;
+            bounds.check(&field, basis)?;
             let mut fixed = vec![false; basis.size()];
             bounds.fixed.iter().for_each(|&feature| fixed[feature] = true);
             let values = &inputs.get(name).expect("the inputs were scored").values;
-            for (feature, &now) in values.iter().enumerate() {
-                let given = |ends: &[f64]| ends.get(feature).copied().filter(|end| !end.is_nan());
-                let lower = given(&bounds.lower).unwrap_or(f64::NEG_INFINITY);
-                let upper = given(&bounds.upper).unwrap_or(f64::INFINITY);
-                let label = || basis.feature_label(feature);
-                if lower > upper {
-                    let problem = format!(
-                        "expected lower to be at most upper, got {lower} above {upper} for {}",
-                        label()
-                    );
-                    return Err(Invalid::new(field, problem));
-                }
-                if now.is_nan() {
+            for (feature, now) in
+                values.slice(s![samples.clone(), ..]).columns().into_iter().enumerate()
+            {
+                let label = || match inputs.samples() > samples.len() {
+                    true => format!("{} of sample {}", basis.feature_label(feature), samples.start),
+                    false => basis.feature_label(feature),
+                };
+                if now.iter().any(|now| now.is_nan()) {
                     let problem = format!(
                         "expected every value of an input that is adjusted, got a gap at {}",
                         label()
                     );
                     return Err(Invalid::new(input_field(name), problem));
                 }
-                knobs.extend((!fixed[feature]).then_some(Knob {
+                let (least, most) =
+                    now.fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
+                let (lower, upper) =
+                    bounds.range(feature, (!fixed[feature]).then_some((least, most))).map_err(
+                        |problem| Invalid::new(&field, format!("{problem} for {}", label())),
+                    )?;
+                knobs.extend((!fixed[feature]).then(|| Knob {
                     input,
                     feature,
                     effect: model.effects.row_of(input, feature),
-                    now,
+                    scale: basis.scale[feature],
+                    now: least.midpoint(most),
                     lower,
                     upper,
+                    // Samples that differ cannot all stay.
+                    deadband:
+                        given(&bounds.deadband, feature).filter(|_| least == most).unwrap_or(0.0),
                 }));
             }
-        }
-        if knobs.len() > MOST_ADJUSTED {
-            return Err(Invalid::too_large(
-                "adjust",
-                "features that are not fixed",
-                MOST_ADJUSTED,
-                knobs.len(),
-            ));
         }
         Ok(knobs)
     }
 
-    /// Each entry's target, and its weight. The weights add up to 1.
-    pub(super) fn aim(&self, shape: &[usize]) -> Result<(Array1<f64>, Array1<f64>), Invalid> {
+    /// About the bytes that the slopes of a cone program take, for a goal that is not refused.
+    pub(crate) fn memory(&self, samples: usize, features: usize, entries: usize) -> usize {
+        let together = if self.shared { samples } else { 1 };
+        let slopes = together.saturating_mul(entries).saturating_mul(features + 4).min(MOST_SLOPES);
+        usize::from(self.objective != Objective::Rms) * 3 * size_of::<f64>() * slopes
+    }
+
+    /// Refuses, before any of it is done, what would keep a thread for more than some seconds.
+    pub(super) fn check_size(
+        &self,
+        samples: usize,
+        knobs: usize,
+        entries: usize,
+    ) -> Result<(), Invalid> {
+        let (has_cones, values) = (self.objective != Objective::Rms, samples * entries);
+        let limits = [
+            (true, "inputs", "samples to advise", MOST_SAMPLES, samples),
+            (true, "adjust", "features that are not fixed", MOST_ADJUSTED, knobs),
+            (
+                true,
+                "inputs",
+                "for samples × adjusted features²",
+                MOST_WORK,
+                samples.saturating_mul(knobs.saturating_pow(2)),
+            ),
+            (
+                has_cones,
+                "adjust",
+                "features that are not fixed, with this objective",
+                MOST_FOR_CONES,
+                knobs,
+            ),
+            (
+                has_cones,
+                "objective",
+                "for samples × adjusted features × entries",
+                MOST_SLOPES,
+                values.saturating_mul(knobs.max(1)),
+            ),
+            (self.interval.is_some(), "interval", "for samples × entries", MOST_DRAWN, values),
+        ];
+        match limits.into_iter().find(|&(applies, .., most, got)| applies && got > most) {
+            Some((_, field, what, most, got)) => Err(Invalid::too_large(field, what, most, got)),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn aim(&self, model: &Model) -> Result<Aim, Invalid> {
+        let shape = model.response_shape();
         if !(0.0..=MAGNITUDE).contains(&self.move_penalty) {
             let problem =
                 format!("expected a number from 0 to {MAGNITUDE:e}, got {:e}", self.move_penalty);
@@ -137,12 +197,41 @@ impl Goal {
                 "expected an entry that has a target and a weight above 0, got none",
             ));
         }
-        Ok((target, weights / total))
+        Ok(Aim::new(self.objective, (target, weights / total), model.component_names().len()))
     }
 }
 
+fn given(values: &[f64], feature: usize) -> Option<f64> {
+    values.get(feature).copied().filter(|value| !value.is_nan())
+}
+
 impl Bounds {
-    fn check(&self, field: &str, size: usize) -> Result<(), Invalid> {
+    /// The values that a feature may take, if it moves from between the `present` ones.
+    fn range(&self, feature: usize, present: Option<(f64, f64)>) -> Result<(f64, f64), String> {
+        let lower = given(&self.lower, feature).unwrap_or(f64::NEG_INFINITY);
+        let upper = given(&self.upper, feature).unwrap_or(f64::INFINITY);
+        if lower > upper {
+            return Err(format!("expected lower to be at most upper, got {lower} above {upper}"));
+        }
+        let Some(((least, most), step)) = present.zip(given(&self.max_move, feature)) else {
+            return Ok((lower, upper));
+        };
+        let (low, high) = (most - step, least + step);
+        if low > high {
+            return Err(format!(
+                "expected a max_move that lets the samples share a value, got {step} between {least} and {most}"
+            ));
+        }
+        if lower > high || upper < low {
+            return Err(format!(
+                "expected a max_move that reaches the bounds {lower} to {upper}, got {step}, which allows {low} to {high}"
+            ));
+        }
+        Ok((lower.max(low), upper.min(high)))
+    }
+
+    fn check(&self, field: &str, basis: &InputBasis) -> Result<(), Invalid> {
+        let size = basis.size();
         for (side, ends, sign) in [("lower", &self.lower, 1.0), ("upper", &self.upper, -1.0)] {
             let invalid = |problem| Err(Invalid::new(format!("{field}.{side}"), problem));
             if !ends.is_empty() && ends.len() != size {
@@ -155,6 +244,19 @@ impl Bounds {
                 return invalid(format!(
                     "expected bounds that leave values within ±{MAGNITUDE:e}, got {end:e}"
                 ));
+            }
+        }
+        for (part, steps) in [("max_move", &self.max_move), ("deadband", &self.deadband)] {
+            let invalid = |problem| Err(Invalid::new(format!("{field}.{part}"), problem));
+            if !steps.is_empty() && steps.len() != size {
+                return invalid(format!(
+                    "expected {size} steps, one for each feature, got {}",
+                    steps.len()
+                ));
+            }
+            if let Some(feature) = steps.iter().position(|&step| step < 0.0) {
+                let (step, label) = (steps[feature], basis.feature_label(feature));
+                return invalid(format!("expected 0 or more, got {step} for {label}"));
             }
         }
         match self.fixed.iter().find(|&&feature| feature >= size) {

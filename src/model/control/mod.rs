@@ -1,24 +1,34 @@
-//! Completing, monitoring and correcting a sample. See docs/monitoring.md and docs/control.md.
+//! Completing, monitoring and correcting samples, and choosing where to measure them. See
+//! docs/monitoring.md, docs/control.md and docs/plans.md.
 
 mod bounded;
 mod complete;
+mod cone;
+mod correction;
 mod descent;
 mod evaluate;
 mod explain;
 mod goal;
+mod knob;
+mod objective;
+mod outlook;
+mod plan;
 mod posterior;
 mod reach;
 mod recommend;
 mod signature;
 #[cfg(test)]
 mod tests;
+mod worst;
 
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
 pub use self::explain::Suspect;
 pub(super) use self::explain::{Account, Sample};
 pub use self::goal::{Bounds, Goal};
+pub use self::objective::Objective;
+pub use self::plan::{Plan, PlanGoal, PlanSize, Plans};
 pub(super) use self::posterior::principal;
-pub use self::recommend::{Binding, Recommendation, Side};
+pub use self::recommend::{Binding, Outcome, Recommendation, Side};
 pub use self::signature::Signature;
 use crate::tensor::Invalid;
 use crate::tensor::linalg::Breakdown;

@@ -4,9 +4,9 @@
 //! bringing `Φ c` close to `wanted` is bringing `Rᵀ c` close to `R⁺ Φᵀ W wanted`. So the size of the
 //! problem does not depend on that of the response.
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::goal::Knob;
+use super::knob::Knob;
 use super::posterior::principal;
 use crate::model::Model;
 use crate::tensor::algebra::{design, project};
@@ -18,45 +18,43 @@ pub(super) struct Reach {
     pub learnt: Array2<f64>,
     /// A row for each knob: the known effect of one training standard deviation, or zeros.
     pub known: Array2<f64>,
-    pub wanted: Array1<f64>,
+    /// A row for each sample.
+    pub wanted: Array2<f64>,
 }
 
 impl Reach {
     pub fn new(
         model: &Model,
         knobs: &[Knob],
-        wanted: &ArrayRef1<f64>,
+        wanted: &ArrayRef2<f64>,
         weights: &ArrayRef1<f64>,
     ) -> Result<Self, Breakdown> {
         let (bases, core) = (&model.factors.bases, model.factors.core.ncols());
         let rows: Vec<usize> = knobs.iter().filter_map(|knob| knob.effect).collect();
-        let mut maps = Array2::zeros((rows.len(), wanted.len()));
+        let mut maps = Array2::zeros((rows.len(), weights.len()));
         maps.rows_mut().into_iter().zip(&rows).for_each(|(mut map, &row)| {
             map.assign(&model.effects.maps.row(row));
         });
         // The bases have columns of length 1. Maps in other units would be lost beside them.
         let lengths = row_products(&maps, &maps).sqrt().mapv(|length| length.max(1e-300));
         maps /= &lengths.view().insert_axis(Axis(1));
-        let (weighted, aim) = (&maps * &weights.view(), wanted * weights);
-        let (mut gram, mut pull) = (multiply(&weighted, &maps.t()), maps.dot(&aim));
+        let (weighted, aim) = (&maps * &weights.view(), &wanted.view() * &weights.view());
+        let (mut gram, mut pull) = (multiply(&weighted, &maps.t()), multiply(&aim, &maps.t()));
         let has_learnt = rows.len() < knobs.len() || knobs.is_empty();
         if has_learnt {
             let cross = project(&weighted, bases);
             let upper = concatenate![Axis(1), gram, cross];
             let lower = concatenate![Axis(1), cross.t(), weighted_gram(model, weights)];
             gram = concatenate![Axis(0), upper, lower];
-            pull = concatenate![Axis(0), pull, project(&aim.insert_axis(Axis(0)), bases).row(0)];
+            pull = concatenate![Axis(1), pull, project(&aim, bases)];
         }
         let (axes, sizes) = principal(&gram)?;
-        let (wanted, root) = (pull.dot(&axes) / &sizes, axes * sizes);
+        let (wanted, root) = (multiply(&pull, &axes) / &sizes, axes * sizes);
         let mut known = Array2::zeros((knobs.len(), root.ncols()));
         let stated =
             known.rows_mut().into_iter().zip(knobs).filter(|(_, knob)| knob.effect.is_some());
         for (at, (mut row, knob)) in stated.enumerate() {
-            row.scaled_add(
-                lengths[at] * model.inputs[knob.input].scale[knob.feature],
-                &root.row(at),
-            );
+            row.scaled_add(lengths[at] * knob.scale, &root.row(at));
         }
         let learnt = match has_learnt {
             true => root.slice_move(s![rows.len().., ..]),

@@ -1,41 +1,56 @@
-//! Correction: the settings, within bounds, that bring the response closest to a target.
-//!
-//! With `x` the moves in training standard deviations, it solves
-//!
-//! ```text
-//! minimise Σ_e w_e (ŷ_e(x) − target_e)² + move_penalty · ‖x‖²   subject to the bounds
-//! ```
+//! The settings, within bounds, that bring each sample's response closest to a target.
 
-use ndarray::{Array1, Array2, ArrayD, ArrayRef1, Axis, s};
+use std::ops::Range;
+
+use ndarray::{Array1, ArrayD, s};
 use serde::Serialize;
 
 use super::complete::flyer_warning;
-use super::descent::Descent;
+use super::correction::Correction;
 use super::explain::Sample;
-use super::goal::{Goal, Knob};
+use super::goal::Goal;
+use super::knob::Knob;
 use super::overflowed;
-use super::reach::Reach;
 use crate::data::{Inputs, input_field};
-use crate::model::{Feature, Model, followed_warning, score_ranges};
-use crate::tensor::linalg::{Breakdown, multiply};
+use crate::model::{Feature, Interval, Model, followed_warning, half_width};
 use crate::tensor::{Invalid, Measured};
 
-/// The best settings for one sample.
+/// The best settings for some samples.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Recommendation {
     /// All inputs, with the adjusted ones at their best values.
     pub inputs: Inputs,
-    /// The response that is expected there, feedback included. Its first axis is the one sample.
+    /// The response that is expected there, feedback included, samples first.
     pub prediction: ArrayD<f64>,
-    /// The weighted root mean square distance from the target, at the inputs as they were given.
+    /// Where a new reading would fall, if the goal asks for an interval.
+    pub interval: Option<Interval>,
+    /// The objective's error at the inputs as they were given. Of several samples it is their root
+    /// mean square, or for the other objectives the worst.
     pub error_before: f64,
     /// The same at the recommended inputs.
     pub error_after: f64,
-    /// The bounds that the recommended inputs lie on.
+    /// Each sample's own errors.
+    pub samples: Vec<Outcome>,
+    /// The bounds that the recommended inputs lie on, those of `max_move` included.
     pub binding: Vec<Binding>,
     /// Advice that leaves the range of the training data, and other reasons for care.
     pub warnings: Vec<String>,
+}
+
+/// What the advice is expected to do for one sample.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The error of its expected response, at the inputs as they were given.
+    pub error_before: f64,
+    /// The same at the recommended inputs.
+    pub error_after: f64,
+    /// With an interval, the range of its true error there. That counts all that the model does not
+    /// know, so it usually lies above `error_after`.
+    #[cfg_attr(feature = "server", schema(value_type = Option<Vec<f64>>))]
+    pub error_range: Option<[f64; 2]>,
 }
 
 /// A bound that a recommended feature lies on.
@@ -53,6 +68,9 @@ pub struct Binding {
     pub side: Side,
     /// The bound's value.
     pub value: f64,
+    /// The sample, counted from 0, where several have settings of their own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sample: Option<usize>,
 }
 
 /// One end of a range.
@@ -66,61 +84,85 @@ pub enum Side {
     Upper,
 }
 
+/// Some samples that share their settings.
+struct Advised {
+    samples: Range<usize>,
+    knobs: Vec<Knob>,
+    values: Vec<f64>,
+}
+
 impl Model {
-    /// Finds the best values of the adjusted inputs for one sample. Where several do equally
-    /// well, it takes those that move least, in training standard deviations.
+    /// Finds the best values of the adjusted inputs for each sample, or one set for all. Where several
+    /// do equally well, it takes those that move least, in training standard deviations.
     pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, Invalid> {
-        let scores = self.score(inputs)?;
-        if inputs.samples() != 1 {
-            return Err(Invalid::new(
-                "inputs",
-                format!("expected one sample, got {}", inputs.samples()),
-            ));
-        }
-        let (knobs, (target, weights)) =
-            (goal.knobs(self, inputs)?, goal.aim(self.response_shape())?);
+        let (scores, count) = (self.score(inputs)?, inputs.samples());
+        let (width, aim) = (goal.interval.map(half_width).transpose()?, goal.aim(self)?);
+        let together = if goal.shared { count } else { 1 };
+        goal.check_size(count, goal.knobs(self, inputs, 0..together)?.len(), self.layout.size())?;
         let (carried, mut warnings) = match &goal.feedback {
             Some((inputs, response)) => self.feedback(inputs, response)?,
             None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
         };
-        let mut now = self.forecast(&scores, &inputs.circumstances, false)?;
-        now.cores += &carried;
-        let error =
-            |response: &Array2<f64>| (&response.row(0) - &target).pow2().dot(&weights).sqrt();
-
-        let before = self.expected(&now);
-        let wanted = &target - &before.row(0);
-        let values = self
-            .best_values(&scores.values.row(0), &knobs, &wanted, &weights, goal.move_penalty)
-            .map_err(overflowed("target"))?;
+        let expect = |scores, spread| {
+            let mut forecast = self.forecast(scores, &inputs.circumstances, spread)?;
+            forecast.cores += &carried;
+            Ok::<_, Invalid>((self.expected(&forecast), forecast))
+        };
         let unreachable =
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
-        let advised = self.with_values(inputs, &knobs, &values).map_err(unreachable)?;
-        let there = self.score(&advised).map_err(unreachable)?;
-        now.cores += &multiply(&(&there.values - &scores.values), &self.factors.core);
-        now.settings.assign(&there.settings);
-        let after = self.expected(&now);
-        warnings.extend(now.warnings);
-        warnings.extend(self.feedback_warning(&knobs));
-        match self.extrapolation_warning(&knobs, &values) {
-            Some(warning) => warnings.push(warning),
-            None => {
-                let new = there.warnings.iter().filter(|&warning| !warnings.contains(warning));
-                warnings.extend(
-                    new.map(|warning| format!("in the advice, {warning}")).collect::<Vec<_>>(),
-                );
-            }
+
+        let unmoved = |first: usize| {
+            let knobs = goal.knobs(self, inputs, first..first + together)?;
+            let values = knobs.iter().map(|knob| knob.now).collect();
+            Ok(Advised { samples: first..first + together, knobs, values })
+        };
+        let mut advice: Vec<_> =
+            (0..count).step_by(together).map(unmoved).collect::<Result<_, Invalid>>()?;
+        let (before, now) = expect(&scores, false)?;
+        // Samples that are to share their settings start from the same.
+        let common = (together > 1).then(|| self.score(&self.with_values(inputs, &advice)?));
+        let common = common.transpose()?;
+        let (start, responses) = match &common {
+            Some(common) => (common, expect(common, false)?.0),
+            None => (&scores, before.clone()),
+        };
+        let loadings = self.loadings(&advice[0].knobs);
+        for Advised { samples, knobs, values } in &mut advice {
+            let correction = Correction {
+                model: self,
+                knobs,
+                loadings: &loadings,
+                aim: &aim,
+                penalty: goal.move_penalty,
+                scores: start.values.slice(s![samples.clone(), ..self.scores()]).to_owned(),
+                misses: &responses.slice(s![samples.clone(), ..]) - &aim.target,
+            };
+            *values = correction.best_values().map_err(overflowed("target"))?;
         }
+
+        let advised = self.with_values(inputs, &advice).map_err(unreachable)?;
+        let there = self.score(&advised).map_err(unreachable)?;
+        let (after, then) = expect(&there, width.is_some())?;
+        warnings.extend(now.warnings);
+        warnings.extend(self.advice_warnings(&advice, &there.warnings, &warnings));
+        let (missed, left) = (before - &aim.target, &after - &aim.target);
+        let outcome = |sample: usize| {
+            let range = |level| self.error_range((&then, sample), &left.row(sample), &aim, level);
+            Ok(Outcome {
+                error_before: aim.error(&missed.row(sample)),
+                error_after: aim.error(&left.row(sample)),
+                error_range: goal.interval.map(range).transpose().map_err(overflowed("inputs"))?,
+            })
+        };
         Ok(Recommendation {
             inputs: advised,
-            error_before: error(&before),
-            error_after: error(&after),
+            error_before: aim.joint_error(&missed),
+            error_after: aim.joint_error(&left),
+            samples: (0..count).map(outcome).collect::<Result<_, Invalid>>()?,
+            interval: width
+                .map(|width| self.interval(&after, &self.reading_variances(&then), width)),
             prediction: self.unflatten(after),
-            binding: knobs
-                .iter()
-                .zip(&values)
-                .filter_map(|(knob, &value)| self.binding(knob, value))
-                .collect(),
+            binding: self.binding(&advice),
             warnings,
         })
     }
@@ -147,88 +189,64 @@ impl Model {
         ))
     }
 
-    /// The knobs' values that come closest to changing the response by `wanted`.
-    fn best_values(
-        &self,
-        regressors: &ArrayRef1<f64>,
-        knobs: &[Knob],
-        wanted: &ArrayRef1<f64>,
-        weights: &ArrayRef1<f64>,
-        penalty: f64,
-    ) -> Result<Vec<f64>, Breakdown> {
-        let Reach { learnt, known: direct, wanted } = Reach::new(self, knobs, wanted, weights)?;
-        let scale = |knob: &Knob| self.inputs[knob.input].scale[knob.feature];
-        let moves_to = |knob: &Knob, low: f64, high: f64| {
-            ((low - knob.now) / scale(knob), (high - knob.now) / scale(knob))
-        };
-        let room = |knob: &Knob| moves_to(knob, knob.lower, knob.upper);
-        let known = |knob: &Knob| {
-            let basis = &self.inputs[knob.input];
-            moves_to(knob, basis.low[knob.feature], basis.high[knob.feature])
-        };
-        let loadings = self.loadings(knobs);
-        let descent = Descent {
-            factors: &self.factors,
-            scores: regressors.slice(s![..loadings.ncols()]).to_owned(),
-            loadings,
-            wanted,
-            root: learnt,
-            direct,
-            penalty,
-            bounds: knobs.iter().map(room).collect(),
-            known: knobs.iter().map(known).collect(),
-        };
-        let moves = descent.best_moves()?;
-        let value = |(knob, &moved): (&Knob, &f64)| match room(knob) {
-            (least, _) if moved <= least => knob.lower,
-            (_, most) if moved >= most => knob.upper,
-            _ => (knob.now + moved * scale(knob)).clamp(knob.lower, knob.upper),
-        };
-        Ok(knobs.iter().zip(&moves).map(value).collect())
-    }
-
-    /// A row for each knob: the change of the scores when it moves one standard deviation.
-    fn loadings(&self, knobs: &[Knob]) -> Array2<f64> {
-        let ranges: Vec<_> = score_ranges(&self.inputs).collect();
-        let (mut all, mut first) = (Array2::zeros((knobs.len(), self.scores())), 0);
-        for own in knobs.chunk_by(|a, b| a.input == b.input) {
-            let features: Vec<usize> = own.iter().map(|knob| knob.feature).collect();
-            let loadings = self.inputs[own[0].input].loadings().select(Axis(1), &features);
-            all.slice_mut(s![first..first + own.len(), ranges[own[0].input].clone()])
-                .assign(&loadings.t());
-            first += own.len();
-        }
-        for (mut row, _) in
-            all.rows_mut().into_iter().zip(knobs).filter(|(_, k)| k.effect.is_some())
-        {
-            row.fill(0.0);
-        }
-        all
-    }
-
-    fn with_values(
-        &self,
-        inputs: &Inputs,
-        knobs: &[Knob],
-        values: &[f64],
-    ) -> Result<Inputs, Invalid> {
-        let (mut advised, mut values) = (inputs.clone(), values.iter());
-        for own in knobs.chunk_by(|a, b| a.input == b.input) {
-            let name = &self.inputs[own[0].input].name;
-            let mut array = inputs.array(name).expect("the inputs were scored").to_owned();
+    fn with_values(&self, inputs: &Inputs, advice: &[Advised]) -> Result<Inputs, Invalid> {
+        let (mut advised, mut first) = (inputs.clone(), 0);
+        for knobs in advice[0].knobs.chunk_by(|a, b| a.input == b.input) {
+            let basis = &self.inputs[knobs[0].input];
+            let mut array = inputs.array(&basis.name).expect("the inputs were scored").to_owned();
             let features = array.as_slice_mut().expect("inputs are row-major");
-            own.iter().zip(&mut values).for_each(|(knob, &value)| features[knob.feature] = value);
-            advised = advised.with(name, array)?;
+            for Advised { samples, values, .. } in advice {
+                for (knob, &value) in knobs.iter().zip(&values[first..]) {
+                    samples
+                        .clone()
+                        .for_each(|at| features[at * basis.size() + knob.feature] = value);
+                }
+            }
+            (advised, first) = (advised.with(&basis.name, array)?, first + knobs.len());
         }
         Ok(advised)
     }
 
-    fn binding(&self, knob: &Knob, value: f64) -> Option<Binding> {
-        let ends = [(Side::Lower, knob.lower), (Side::Upper, knob.upper)];
-        let (side, _) = ends.into_iter().find(|&(_, end)| end == value)?;
-        let basis = &self.inputs[knob.input];
-        let feature = basis.features.as_ref().map(|names| names[knob.feature].clone());
-        Some(Binding { input: basis.name.clone(), index: knob.feature, feature, side, value })
+    fn binding(&self, advice: &[Advised]) -> Vec<Binding> {
+        let mut binding = Vec::new();
+        for Advised { samples, knobs, values } in advice {
+            for (knob, &value) in knobs.iter().zip(values) {
+                let ends = [(Side::Lower, knob.lower), (Side::Upper, knob.upper)];
+                let Some((side, _)) = ends.into_iter().find(|&(_, end)| end == value) else {
+                    continue;
+                };
+                let (basis, index) = (&self.inputs[knob.input], knob.feature);
+                let feature = basis.features.as_ref().map(|names| names[index].clone());
+                let sample = (advice.len() > 1).then_some(samples.start);
+                binding.push(Binding {
+                    input: basis.name.clone(),
+                    index,
+                    feature,
+                    side,
+                    value,
+                    sample,
+                });
+            }
+        }
+        binding
+    }
+
+    /// `there` are the warnings about the advised inputs, and `so_far` those that need no repeating.
+    fn advice_warnings(
+        &self,
+        advice: &[Advised],
+        there: &[String],
+        so_far: &[String],
+    ) -> Vec<String> {
+        let mut warnings = Vec::from_iter(self.feedback_warning(&advice[0].knobs));
+        match advice.iter().find_map(|own| self.extrapolation_warning(&own.knobs, &own.values)) {
+            Some(warning) => warnings.push(warning),
+            None => {
+                let new = there.iter().filter(|&warning| !so_far.contains(warning));
+                warnings.extend(new.map(|warning| format!("in the advice, {warning}")));
+            }
+        }
+        warnings
     }
 
     fn feedback_warning(&self, knobs: &[Knob]) -> Option<String> {

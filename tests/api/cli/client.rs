@@ -109,3 +109,38 @@ fn a_failure_is_told_in_plain_words() {
         assert!(!succeeded && output.is_empty() && errors.contains(words), "{errors}");
     }
 }
+
+#[test]
+fn the_next_lots_settings_and_a_sampling_plan_come_as_tables() {
+    let app = TestApp::start();
+    assert!(run(&app.url, &format!("{TRAIN} --values dx,dy --group lot --context tool")).0);
+    let limits =
+        "--max-move settings.shift_x=0.01 --fixed settings.lens --lower settings.shift_y=-8";
+    let command = format!("recommend overlay next_lot.csv --adjust settings {limits}");
+    let (succeeded, table, errors) =
+        run(&app.url, &format!("{command} --objective m3s --interval 0.9"));
+    assert!(succeeded && table.starts_with("lot,wafer,shift_x (nm),"), "{table}{errors}");
+    let rows = Vec::from_iter(table.lines().map(|line| Vec::from_iter(line.split(','))));
+    assert_eq!(
+        rows[0][rows[0].len() - 4..],
+        ["error_before", "error_after", "error_lower", "error_upper"]
+    );
+    let number = |column: usize| rows[1][column].parse::<f64>().unwrap();
+    assert_eq!((rows.len(), &rows[1][..2], number(8)), (7, &["L113", "1"][..], 21.94533));
+    assert!((number(2) - 11.70242).abs() < 0.01001 && number(3) >= -8.0, "{table}");
+
+    let (_, shared, errors) =
+        run(&app.url, "recommend overlay next_lot.csv --adjust settings --shared");
+    let shifts = Vec::from_iter(shared.lines().skip(1).map(|line| line.split(',').nth(2)));
+    assert!(shifts.len() == 6 && shifts.iter().all(|own| *own == shifts[0]), "{shared}{errors}");
+    let (succeeded, _, errors) = run(&app.url, &format!("{command} --upper dose=1"));
+    assert!(
+        !succeeded && errors.contains("--upper: expected an input that --adjust names"),
+        "{errors}"
+    );
+
+    let plan = "plan overlay --count 5 --wafers 2 --required -130/-26 --context tool=S1";
+    let (succeeded, table, errors) = run(&app.url, plan);
+    assert!(succeeded && table.starts_with("plan,index_0,X,Y,rmse\r\n0,"), "{table}{errors}");
+    assert_eq!((table.lines().count(), table.matches(",-130,-26,").count()), (11, 2), "{table}");
+}

@@ -1,7 +1,10 @@
-//! Predictions as a long table that a spreadsheet can open safely.
+//! Predictions and advice as tables that a spreadsheet can open safely.
+
+mod advice;
 
 use std::borrow::Cow;
 
+pub(crate) use self::advice::{advice, plans};
 use crate::data::{Keys, Layout};
 use crate::formats::Budget;
 use crate::model::Prediction;
@@ -61,18 +64,27 @@ pub(crate) fn prediction(
         out.extend_from_slice(sample);
         modes.iter().zip(index).for_each(|(mode, &at)| out.extend_from_slice(&mode[at]));
         for &number in numbers.iter_mut().flat_map(|numbers| numbers.take(values.len())) {
-            if number.is_finite() {
-                out.extend_from_slice(zmij::Buffer::new().format_finite(number).as_bytes());
-            }
-            out.push(b',');
+            push_number(&mut out, number);
         }
         end_row(&mut out);
     }
-    // Without a byte-order mark, Excel takes a file to be in the local code page.
+    Ok(finish(out))
+}
+
+/// With a comma after it.
+fn push_number(out: &mut Vec<u8>, number: f64) {
+    if number.is_finite() {
+        out.extend_from_slice(zmij::Buffer::new().format_finite(number).as_bytes());
+    }
+    out.push(b',');
+}
+
+/// Without a byte-order mark, Excel takes a file to be in the local code page.
+fn finish(mut out: Vec<u8>) -> Vec<u8> {
     if !out.is_ascii() {
         out.splice(..0, "\u{feff}".bytes());
     }
-    Ok(out)
+    out
 }
 
 /// The table's own site columns; else each index, with its position if it has one.

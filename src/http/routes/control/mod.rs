@@ -1,8 +1,9 @@
-//! The routes of a control loop: complete a wafer, notice a bad one, and correct the next.
+//! The routes of a control loop: plan where to measure a wafer, complete it, notice a bad one, and
+//! correct the next.
 
 mod complete;
 mod evaluate;
-mod feedback;
+mod plan;
 mod recommend;
 
 use utoipa_axum::router::OpenApiRouter;
@@ -17,5 +18,6 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
         .routes(routes!(complete::complete))
         .routes(routes!(evaluate::evaluate))
+        .routes(routes!(plan::plan))
         .routes(routes!(recommend::recommend))
 }

@@ -58,18 +58,18 @@ fn the_active_set_finds_the_shortest_of_the_best_solutions_as_brute_force_does()
     }
 }
 
-fn adjusting(bounds: Bounds) -> Goal {
+pub(super) fn adjusting(bounds: Bounds) -> Goal {
     Goal { adjust: [("settings".to_owned(), bounds)].into(), ..Goal::default() }
 }
 
 /// Bounds that lie these many standard deviations from the training mean.
-fn within(lower: f64, upper: f64) -> Bounds {
+pub(super) fn within(lower: f64, upper: f64) -> Bounds {
     let ends = |end: f64| UNITS.map(|unit| (3.0 + end) * unit).to_vec();
-    Bounds { lower: ends(lower), upper: ends(upper), fixed: Vec::new() }
+    Bounds { lower: ends(lower), upper: ends(upper), ..Bounds::default() }
 }
 
 /// The advice for settings at their training mean, in standard deviations from it.
-fn advice(model: &Model, goal: &Goal) -> Array1<f64> {
+pub(super) fn advice(model: &Model, goal: &Goal) -> Array1<f64> {
     let advice = model.recommend(&settings(&Array2::zeros((1, 4))), goal).unwrap();
     &advice.inputs.get("settings").unwrap().values.row(0) / &arr1(&UNITS) - 3.0
 }
@@ -190,8 +190,6 @@ fn a_goal_that_makes_no_sense_names_its_field() {
             field
         );
     }
-    assert_eq!(
-        model.recommend(&settings(&Array2::zeros((2, 4))), &free()).unwrap_err().field,
-        "inputs"
-    );
+    let many = settings(&Array2::zeros((1001, 4)));
+    assert_eq!(model.recommend(&many, &free()).unwrap_err().field, "inputs");
 }

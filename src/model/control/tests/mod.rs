@@ -1,6 +1,8 @@
 //! A model whose Gaussian is known exactly, so that dense algebra and simulation can be oracles.
 
 mod correction;
+mod objectives;
+mod plans;
 mod readings;
 mod signature;
 

@@ -1,9 +1,11 @@
 //! Complete, evaluate and recommend.
 
+mod advice;
 #[path = "../../../../examples/control_loop.rs"]
 #[expect(dead_code, reason = "the example's `main` is not called")]
 mod control_loop;
 mod curvature;
+mod plan;
 mod readings;
 mod recommend;
 

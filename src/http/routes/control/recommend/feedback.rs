@@ -34,7 +34,8 @@ pub(super) async fn read_earlier(
 }
 
 impl Feedback {
-    /// What it does not say of its samples is as in `batch`, the sample that is to be corrected.
+    /// What it does not say of its samples is as in `batch`, the samples that are to be corrected.
+    /// Samples with inputs of their own are like the first of those.
     pub fn read(
         self,
         model: &Model,
@@ -54,6 +55,7 @@ impl Feedback {
             }
             return Ok(None);
         };
+        let like = Vec::from_iter(0..if earlier.is_some() { 1 } else { batch.samples() });
         let mut earlier = earlier.unwrap_or_else(|| Batch {
             inputs: batch.inputs.clone(),
             single: batch.single,
@@ -61,25 +63,23 @@ impl Feedback {
         });
         earlier.inputs.circumstances = Default::default();
         let mut earlier = earlier.with(model, circumstances, budget).map_err(rename)?;
-        let mut inherited = batch.inputs.circumstances.select(&[0]);
+        let mut inherited = batch.inputs.circumstances.select(&like);
         let own = &earlier.inputs.circumstances;
         inherited.context.retain(|column, _| !own.context.contains_key(column));
-        let label = |label: Option<String>| PerSample::Same(label.map_or(Cell::Null, Cell::text));
+        let spread = |mut cells: Vec<Cell>| match cells.len() {
+            1 => PerSample::Same(cells.remove(0)),
+            _ => PerSample::Each(cells),
+        };
+        let label = |label: Option<String>| label.map_or(Cell::Null, Cell::text);
         let inherited = GivenCircumstances {
             ids: None,
-            time: inherited
-                .time
-                .filter(|_| own.time.is_none())
-                .map(|time| PerSample::Same(time[0].into())),
-            context: inherited
-                .context
-                .into_iter()
-                .map(|(column, mut labels)| (column, label(labels.remove(0))))
+            time: (inherited.time.filter(|_| own.time.is_none()))
+                .map(|times| spread(times.into_iter().map(Cell::from).collect())),
+            context: (inherited.context.into_iter())
+                .map(|(column, labels)| (column, spread(labels.into_iter().map(label).collect())))
                 .collect(),
-            groups: inherited
-                .groups
-                .filter(|_| own.groups.is_none())
-                .map(|mut groups| label(groups.pop())),
+            groups: (inherited.groups.filter(|_| own.groups.is_none()))
+                .map(|groups| spread(groups.into_iter().map(Cell::text).collect())),
         };
         earlier = earlier.with(model, inherited, budget).map_err(rename)?;
         let readings = earlier.response(model, GivenResponse::from_json(response, mask)?)?;

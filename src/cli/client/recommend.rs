@@ -1,0 +1,148 @@
+//! `trmv recommend`
+
+use std::path::PathBuf;
+
+use serde_json::{Map, Value, json};
+
+use super::files;
+use super::output::Output;
+use super::samples::SampleArgs;
+use super::service::Service;
+use crate::cli::Failure;
+use crate::formats::json;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  trmv recommend overlay next_lot.csv --adjust settings --max-move settings.shift_x=2 --output advised.csv
+
+A limit is INPUT=NUMBER for all of an input's features, or INPUT.FEATURE=NUMBER for one.")]
+pub(in crate::cli) struct RecommendArgs {
+    /// The inputs that may move.
+    #[arg(long, value_name = "INPUT", value_delimiter = ',')]
+    adjust: Vec<String>,
+    /// The error to minimise: the root mean square, the worst entry, or |mean| + 3σ.
+    #[arg(long, value_parser = ["rms", "max", "m3s"])]
+    objective: Option<String>,
+    /// The value that every entry should have. By default 0.
+    #[arg(long, value_name = "NUMBER", allow_negative_numbers = true, value_parser = finite)]
+    target: Option<f64>,
+    /// A least value.
+    #[arg(long, value_name = "LIMIT", value_parser = limit)]
+    lower: Vec<Limit>,
+    /// A greatest value.
+    #[arg(long, value_name = "LIMIT", value_parser = limit)]
+    upper: Vec<Limit>,
+    /// A largest step from the value in the file.
+    #[arg(long, value_name = "LIMIT", value_parser = limit)]
+    max_move: Vec<Limit>,
+    /// A step below which a feature stays as it is.
+    #[arg(long, value_name = "LIMIT", value_parser = limit)]
+    deadband: Vec<Limit>,
+    /// A feature that stays as it is.
+    #[arg(long, value_name = "INPUT.FEATURE")]
+    fixed: Vec<String>,
+    /// Give all samples one set of settings.
+    #[arg(long)]
+    shared: bool,
+    /// Add the range that holds each sample's true error with this probability, such as 0.9.
+    #[arg(long, value_name = "LEVEL", value_parser = finite)]
+    interval: Option<f64>,
+    /// A JSON file with any other fields of the request, such as weights. Flags go before it.
+    #[arg(long, value_name = "FILE")]
+    spec: Option<PathBuf>,
+    /// Write to a .csv or .json file. By default, CSV goes to standard output.
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    samples: SampleArgs,
+}
+
+/// An input or one of its features, and a number.
+type Limit = (String, f64);
+
+pub(super) fn finite(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
+        .ok_or_else(|| "expected a number".into())
+}
+
+fn limit(text: &str) -> Result<Limit, String> {
+    let (name, number) =
+        text.rsplit_once('=').ok_or("expected INPUT=NUMBER or INPUT.FEATURE=NUMBER")?;
+    Ok((name.to_owned(), finite(number)?))
+}
+
+pub(super) fn recommend(args: &RecommendArgs) -> Result<(), Failure> {
+    let samples = &args.samples;
+    let sources =
+        samples.inputs.iter().map(|input| input.path.as_path()).chain(args.spec.as_deref());
+    let (output, service) =
+        (Output::new(args.output.as_ref(), 2, sources)?, Service::new(&samples.service)?);
+    let request = samples.request_with_spec(&service, "recommend", args.spec()?)?;
+    output.fetch(&service, &samples.model, request)
+}
+
+impl RecommendArgs {
+    fn spec(&self) -> Result<Map<String, Value>, Failure> {
+        let mut spec: Map<String, Value> = match &self.spec {
+            Some(path) => json::read_part("--spec", &files::read(path)?)?,
+            None => Map::new(),
+        };
+        let mut adjust = Map::from_iter(self.adjust.iter().map(|name| (name.clone(), json!({}))));
+        let limits = [
+            ("lower", &self.lower),
+            ("upper", &self.upper),
+            ("max_move", &self.max_move),
+            ("deadband", &self.deadband),
+        ];
+        for (part, (name, number)) in
+            limits.iter().flat_map(|&(part, all)| all.iter().map(move |own| (part, own)))
+        {
+            let (input, feature) = self.split(part, name)?;
+            let given = &mut adjust[input][part];
+            match feature {
+                None if given.is_null() => *given = json!(number),
+                Some(feature) if !given.is_number() => given[feature] = json!(number),
+                _ => {
+                    let flag = part.replace('_', "-");
+                    return Err(format!(
+                        "--{flag}: expected one number for all of {input:?}, or numbers by feature"
+                    )
+                    .into());
+                }
+            }
+        }
+        for name in &self.fixed {
+            let (input, feature) = self.split("fixed", name)?;
+            let feature = feature.ok_or("--fixed: expected INPUT.FEATURE")?;
+            let mut fixed = adjust[input]["fixed"].as_array().cloned().unwrap_or_default();
+            fixed.push(json!(feature));
+            adjust[input]["fixed"] = fixed.into();
+        }
+        let flags = [
+            ("adjust", (!adjust.is_empty()).then(|| adjust.into())),
+            ("objective", self.objective.as_deref().map(Value::from)),
+            ("target", self.target.map(Value::from)),
+            ("shared", self.shared.then(|| true.into())),
+            ("interval", self.interval.map(Value::from)),
+        ];
+        spec.extend(flags.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
+        Ok(spec)
+    }
+
+    /// The adjusted input that a name begins with, and any feature after it. Both may have dots.
+    fn split<'a>(&self, part: &str, name: &'a str) -> Result<(&'a str, Option<&'a str>), Failure> {
+        let split = |input: &String| match name.strip_prefix(input.as_str())? {
+            "" => Some((name, None)),
+            rest => Some((&name[..input.len()], Some(rest.strip_prefix('.')?))),
+        };
+        self.adjust.iter().filter_map(split).max_by_key(|(input, _)| input.len()).ok_or_else(|| {
+            format!(
+                "--{}: expected an input that --adjust names, got {name:?}",
+                part.replace('_', "-")
+            )
+            .into()
+        })
+    }
+}

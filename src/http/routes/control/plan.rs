@@ -1,0 +1,186 @@
+//! `POST /api/v1/models/{name}/plan`
+
+use std::collections::BTreeMap;
+
+use axum::extract::State;
+use axum::response::Response;
+use ndarray::Array1;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::data::{Inputs, Keys, Layout};
+use crate::formats::json::Fields;
+use crate::formats::{Budget, GivenCircumstances, PerSample, table};
+use crate::http::codec::{
+    Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, Reply, table_reply,
+    wants_table,
+};
+use crate::http::{ApiError, AppState};
+use crate::model::{Model, Plan, PlanGoal, PlanSize, Plans};
+use crate::tensor::Invalid;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct PlanRequest {
+    /// The number of sites to measure.
+    count: Option<usize>,
+    /// In place of `count`: the error to reach, with the fewest sites.
+    #[schema(exclusive_minimum = 0)]
+    rmse: Option<f64>,
+    /// The response mode whose indices are the sites. By default 0.
+    mode: Option<usize>,
+    /// The sites that may be chosen. By default all.
+    candidates: Option<Vec<SiteRef>>,
+    /// Sites that every plan has. They count towards `count`.
+    required: Option<Vec<SiteRef>>,
+    /// Asks for so many plans that complement each other, to be used in turn.
+    #[schema(minimum = 1, maximum = 100)]
+    wafers: Option<usize>,
+    /// When the sample is made. By default now, or for numbers the latest time seen.
+    time: Option<PerSample>,
+    /// The sample's label in the model's context columns, such as its tool.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+}
+
+/// A site's index along the mode, or its coordinates.
+#[derive(Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a site's index, or a list of its coordinates")]
+enum SiteRef {
+    Index(usize),
+    Position(Vec<f64>),
+}
+
+/// The sites to measure on one sample.
+#[derive(Serialize, ToSchema)]
+struct PlanDetails<'a> {
+    /// Indices along the mode, the most useful first.
+    sites: &'a [usize],
+    /// The expected error of the completed map after none, one, two… of them. It has no gauge noise.
+    rmse: &'a [f64],
+    /// The cells that name each site, for a model that was trained on a table.
+    labels: Option<Keys>,
+    /// Each site's position, where the mode has coordinates.
+    coordinates: Option<Vec<Vec<f64>>>,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+struct PlanReply<'a> {
+    #[serde(flatten)]
+    envelope: Envelope<'a>,
+    /// The only plan, or the first.
+    #[serde(flatten)]
+    first: PlanDetails<'a>,
+    /// With `wafers`, each plan's sites.
+    plans: Option<Vec<Vec<usize>>>,
+    /// With `wafers`, each plan in full.
+    plan_details: Option<Vec<PlanDetails<'a>>>,
+}
+
+/// Plan
+///
+/// Chooses the sites to measure: those that leave the least expected error in a completed map.
+/// With `Accept: text/csv`, the reply is a table with a row for each site.
+#[utoipa::path(post, path = "/api/v1/models/{name}/plan", tag = "predictions",
+    params(ModelPath, Choice),
+    request_body = PlanRequest,
+    responses((status = OK, description = "The sites to measure.", content(
+        (PlanReply = "application/json"),
+        (String = "text/csv"),
+    ))))]
+pub(super) async fn plan(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<Choice>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = ModelRequest::new(state, &name, query, payload).await?;
+    let request: PlanRequest = call.read().await?;
+    let (version, is_table) = (call.version.clone(), wants_table(&call.payload.headers));
+    let work = move |budget: &Budget| {
+        let (model, is_rotating) = (&version.model, request.wafers.is_some());
+        let goal = request.goal(model, budget)?;
+        budget.hold("body", model.plan_memory())?;
+        let Plans { plans, warnings } = model.plan(&goal)?;
+        if is_table {
+            let table = table::write::plans(&model.layout, goal.mode, &plans, is_rotating);
+            return Ok(table_reply(&version, table, warnings));
+        }
+        let details = |plan| PlanDetails::new(plan, &model.layout, goal.mode);
+        let mut reply = Reply::new(&version, false, budget);
+        reply.fields(&details(&plans[0]));
+        if is_rotating {
+            reply.field("plans", &Vec::from_iter(plans.iter().map(|plan| &plan.sites)));
+            reply.field("plan_details", &Vec::from_iter(plans.iter().map(details)));
+        }
+        reply.finish(&warnings)
+    };
+    call.payload.work(&call.state, true, work).await
+}
+
+impl PlanRequest {
+    fn goal(self, model: &Model, budget: &Budget) -> Result<PlanGoal, Invalid> {
+        let size = match (self.count, self.rmse) {
+            (Some(count), None) => PlanSize::Count(count),
+            (None, Some(rmse)) => PlanSize::Rmse(rmse),
+            (count, _) => {
+                let got = if count.is_some() { "both" } else { "neither" };
+                return Err(Invalid::new("count", format!("expected it or `rmse`, got {got}")));
+            }
+        };
+        let mode = self.mode.unwrap_or(0);
+        let indices = |field, sites: Option<Vec<SiteRef>>| {
+            sites.map(|sites| find_sites(field, sites, &model.layout, mode)).transpose()
+        };
+        let lone = Inputs::new().with("lone", Array1::zeros(1).into_dyn())?;
+        let given = GivenCircumstances::from_json(None, self.time, self.context, None);
+        let circumstances = given.apply(lone, Some(model), budget)?.0.circumstances;
+        let label = |(column, mut labels): (String, Vec<_>)| Some((column, labels.pop()??));
+        Ok(PlanGoal {
+            size,
+            mode,
+            candidates: indices("candidates", self.candidates)?,
+            required: indices("required", self.required)?.unwrap_or_default(),
+            wafers: self.wafers.unwrap_or(1),
+            time: circumstances.time.map(|times| times[0]),
+            context: circumstances.context.into_iter().filter_map(label).collect(),
+        })
+    }
+}
+
+fn find_sites(
+    field: &str,
+    sites: Vec<SiteRef>,
+    layout: &Layout,
+    mode: usize,
+) -> Result<Vec<usize>, Invalid> {
+    // Adding zero makes −0 and 0 one number.
+    let key = |position: &[f64]| Vec::from_iter(position.iter().map(|x| (x + 0.0).to_bits()));
+    let positions = layout.coordinates.get(&mode).into_iter().flat_map(|all| all.rows());
+    let known = BTreeMap::from_iter(positions.map(|own| key(&own.to_vec())).zip(0..));
+    let index = |(nth, site)| {
+        match site {
+        SiteRef::Index(index) => Ok(index),
+        SiteRef::Position(position) => known.get(&key(&position)).copied().ok_or_else(|| {
+            let shown = &position[..position.len().min(8)];
+            let problem = format!("expected indices, or coordinates of mode {mode} as the model has them, got {shown:?} in place {nth}");
+            Invalid::new(field, problem)
+        }),
+    }
+    };
+    sites.into_iter().enumerate().map(index).collect()
+}
+
+impl<'a> PlanDetails<'a> {
+    fn new(Plan { sites, rmse }: &'a Plan, layout: &Layout, mode: usize) -> Self {
+        let labels = layout.labels.sites.as_ref().filter(|_| mode == 0).map(|all| Keys {
+            columns: all.columns.clone(),
+            rows: sites.iter().map(|&site| all.rows[site].clone()).collect(),
+        });
+        let positions = layout.coordinates.get(&mode);
+        let coordinates =
+            positions.map(|all| sites.iter().map(|&at| all.row(at).to_vec()).collect());
+        Self { sites, rmse, labels, coordinates }
+    }
+}

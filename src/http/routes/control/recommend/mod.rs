@@ -1,0 +1,143 @@
+//! `POST /api/v1/models/{name}/recommend`
+
+mod feedback;
+mod request;
+
+use std::collections::BTreeMap;
+
+use axum::extract::State;
+use axum::response::Response;
+use ndarray::Axis;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use self::feedback::read_earlier;
+use self::request::RecommendRequest;
+use super::WEIGHING;
+use crate::data::Keys;
+use crate::formats::json::{JsonTensor, write_tensor};
+use crate::formats::{Batch, Budget, Settings, table};
+use crate::http::codec::{
+    Envelope, File, ModelPath, ModelRequest, Path, Payload, Query, RecommendQuery, Reply,
+    table_reply, wants_table,
+};
+use crate::http::{ApiError, AppState};
+use crate::model::{Binding, InputBasis, Objective, Outcome, Recommendation};
+use crate::registry::Version;
+
+/// A weight that takes any request off the async threads.
+const HEAVY: usize = 1 << 20;
+
+/// Tensors have samples first, unless the request was one sample without that axis.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+struct RecommendReply<'a> {
+    #[serde(flatten)]
+    envelope: Envelope<'a>,
+    /// All inputs, with the adjusted ones at their best values.
+    inputs: BTreeMap<String, JsonTensor>,
+    /// The response that is expected there, feedback included.
+    prediction: JsonTensor,
+    /// With `interval`, the lower ends of where a new reading would fall.
+    lower: Option<JsonTensor>,
+    /// The upper ends.
+    upper: Option<JsonTensor>,
+    /// The objective's error at the inputs as they were given. Of several samples it is their root
+    /// mean square, or for `max` and `m3s` the worst.
+    error_before: f64,
+    /// The same at the recommended inputs.
+    error_after: f64,
+    /// With `interval`, the range of the true error after the correction. Of several samples, it is
+    /// that of the one whose range reaches highest.
+    error_range: Option<Vec<f64>>,
+    /// For each sample, even a lone one, its own errors.
+    samples: Vec<Outcome>,
+    /// The bounds that the recommended inputs lie on, those of `max_move` included.
+    binding: Vec<Binding>,
+    /// Each sample's id, where the request has ids.
+    ids: Option<Vec<String>>,
+    /// For a request that was a table, the cells that identify each sample.
+    keys: Option<Keys>,
+}
+
+/// Recommend
+///
+/// Correction: finds the settings, within bounds, that bring each sample's response closest to a
+/// target. The inputs may be files, as for `predict`. The rest of the request is then the form's part
+/// `spec`, or the query. With `Accept: text/csv`, the reply is a table of the adjusted inputs.
+#[utoipa::path(post, path = "/api/v1/models/{name}/recommend", tag = "predictions",
+    params(ModelPath, RecommendQuery),
+    request_body(content(
+        (RecommendRequest = "application/json"),
+        (String = "text/csv"),
+        (File = "application/octet-stream"),
+        (BTreeMap<String, File> = "multipart/form-data"),
+    )),
+    responses((status = OK, description = "The best settings.", content(
+        (RecommendReply = "application/json"),
+        (String = "text/csv"),
+    ))))]
+pub(super) async fn recommend(
+    State(state): State<AppState>,
+    Path(ModelPath { name }): Path<ModelPath>,
+    Query(query): Query<RecommendQuery>,
+    payload: Payload,
+) -> Result<Response, ApiError> {
+    let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
+    let (mut request, settings) = match call.payload.is_file()? {
+        true => call.read_files(query.dialect(), RecommendRequest::from_parts).await?,
+        false => call.read::<RecommendRequest>().await?.with_own_samples()?,
+    };
+    request.merge(&query)?;
+    let Settings { inputs, mut circumstances, keys, mut warnings } = settings;
+    circumstances.merge(query.circumstances()?)?;
+    let earlier = match request.response_inputs.take() {
+        Some(inputs) => Some(read_earlier(&call, inputs).await?),
+        None => None,
+    };
+
+    let adjusted =
+        call.version.model.inputs.iter().filter(|input| request.adjust.0.contains_key(&input.name));
+    let features: usize = adjusted.map(InputBasis::size).sum();
+    let has_cones = request.objective.is_some_and(|objective| objective != Objective::Rms);
+    let weight = WEIGHING * earlier.as_ref().map_or(1, Batch::samples)
+        + features.saturating_pow(2) / 8
+        + HEAVY * usize::from(has_cones || request.interval.is_some());
+    let (feedback, is_table) = (request.take_feedback(earlier), wants_table(&call.payload.headers));
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+        let model = &version.model;
+        let goal = request.goal(model, feedback.read(model, &batch, budget)?)?;
+        budget.hold("objective", goal.memory(batch.samples(), features, model.layout.size()))?;
+        let mut advice = model.recommend(&batch.inputs, &goal)?;
+        warnings.append(&mut advice.warnings);
+        if is_table {
+            let keys = keys.or_else(|| batch.ids.map(Keys::of_ids));
+            let table = table::write::advice(model, &goal, keys.as_ref(), &advice, budget)?;
+            return Ok(table_reply(version, table, warnings));
+        }
+        let mut reply = Reply::new(version, batch.single, budget);
+        write_advice(&mut reply, &advice, batch.single);
+        reply.names(batch.ids.as_deref(), keys.as_ref());
+        reply.finish(&warnings)
+    };
+    call.respond(inputs, circumstances, weight, respond).await
+}
+
+fn write_advice(reply: &mut Reply, advice: &Recommendation, single: bool) {
+    let as_json = |name| {
+        let (values, mut json) = (advice.inputs.array(name)?, Vec::new());
+        write_tensor(&mut json, &if single { values.index_axis_move(Axis(0), 0) } else { values });
+        Some((name, serde_json::from_slice::<Box<RawValue>>(&json).ok()?))
+    };
+    reply.field("inputs", &BTreeMap::from_iter(advice.inputs.names().filter_map(as_json)));
+    reply.tensor("prediction", &advice.prediction);
+    reply.interval(advice.interval.as_ref());
+    reply.field("error_before", &advice.error_before);
+    reply.field("error_after", &advice.error_after);
+    let ranges = advice.samples.iter().filter_map(|sample| sample.error_range);
+    if let Some(highest) = ranges.max_by(|a, b| a[1].total_cmp(&b[1])) {
+        reply.field("error_range", &highest);
+    }
+    reply.field("samples", &advice.samples);
+    reply.field("binding", &advice.binding);
+}
