@@ -45,12 +45,15 @@ pub(super) async fn open(options: SqliteConnectOptions, process: ProcessId) -> R
             Ok(true)
         })
     });
+    // A connection that opened later would find whatever file has the name by then.
+    let readers = pool().min_connections(READERS).max_connections(READERS).idle_timeout(None);
+    let options = options.create_if_missing(false);
     let path = options.get_filename().canonicalize()?;
     Ok(Pools::Sqlite {
         identity: Arc::new(FileIdentity::new(&path)?),
         lock: Arc::new(LockFile::hold(&path, process)),
         writer: writer.connect_with(options.clone()).await?,
-        readers: pool().max_connections(READERS).connect_with(options).await?,
+        readers: readers.connect_with(options).await?,
     })
 }
 

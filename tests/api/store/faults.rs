@@ -18,6 +18,12 @@ fn no_job_is_accepted_into_a_file_that_was_removed_or_replaced() {
         if replacement {
             std::fs::write(&file, "").unwrap();
         }
+        // Enough at once to need every connection.
+        std::thread::scope(|scope| {
+            for _ in 0..8 {
+                scope.spawn(|| (0..20).for_each(|_| assert_eq!(app.get(JOBS).status, 200)));
+            }
+        });
         assert_eq!(app.post(JOBS, &small_job("m")).code(503), "database_unavailable");
         eventually("a 503", || (app.get("/readyz").status == 503).then_some(()));
         assert!(app.get("/metrics").text().contains("trmv_database_up 0"));
