@@ -621,6 +621,7 @@ paths:
           - ;
           - '|'
           - ','
+          - space
       - name: decimal
         in: query
         description: The decimal mark of a CSV file.
@@ -762,6 +763,7 @@ paths:
           - ;
           - '|'
           - ','
+          - space
       - name: decimal
         in: query
         description: The decimal mark of a CSV file.
@@ -1183,6 +1185,7 @@ paths:
           - ;
           - '|'
           - ','
+          - space
       - name: decimal
         in: query
         description: The decimal mark of a CSV file.
@@ -1455,6 +1458,7 @@ paths:
           - ;
           - '|'
           - ','
+          - space
       - name: decimal
         in: query
         description: The decimal mark of a CSV file.
@@ -1627,6 +1631,7 @@ paths:
           - ;
           - '|'
           - ','
+          - space
       - name: decimal
         in: query
         description: The decimal mark of a CSV file.
@@ -2003,8 +2008,9 @@ paths:
       - jobs
       summary: Preview a table
       description: |-
-        Reads a CSV file as training would, and stores nothing. The file is the body, or the only part
-        of a form. Its type may also be `text/csv`.
+        Reads a CSV, `.xlsx` or Parquet file, proposes its `columns` and `layout`, and stores nothing. The
+        file is the body, whose type may also be `text/csv`, or the only part of a form. A form with the
+        parts `response` and `inputs.NAME` gets one proposal for them all.
       operationId: preview_table
       parameters:
       - name: encoding
@@ -2025,6 +2031,7 @@ paths:
           - ;
           - '|'
           - ','
+          - space
       - name: decimal
         in: query
         description: The decimal mark.
@@ -2050,7 +2057,7 @@ paths:
         required: true
       responses:
         '200':
-          description: Its columns and first rows.
+          description: Its columns and first rows, and the proposal.
           content:
             application/json:
               schema:
@@ -2338,7 +2345,7 @@ paths:
       - inference protocol
       summary: Infer
       description: |-
-        Input tensors carry the model's input names, and the output is `prediction`. `time`, `groups` and
+        Input tensors carry the names of the model's inputs, or of their features, and the output is `prediction`. `time`, `groups` and
         `context_NAME` may be tensors or parameters. With the header
         `Inference-Header-Content-Length`, the body is that much JSON and then the binary tensors.
       operationId: infer
@@ -2734,7 +2741,7 @@ components:
           type: array
           items:
             type: string
-          description: Columns to leave out, wherever they are.
+          description: Columns to leave out, wherever they are. A `*` is any run of characters.
           default: []
         sample:
           type: array
@@ -2758,7 +2765,9 @@ components:
           type: array
           items:
             type: string
-          description: The response's columns of readings. In a wide table, all other columns by default.
+          description: |-
+            The response's columns of readings. In a wide table, all other columns by default.
+            A `*` is any run of characters.
           default: []
       additionalProperties: false
     CompleteReply:
@@ -2939,6 +2948,7 @@ components:
       - ;
       - '|'
       - ','
+      - space
     Dialect:
       type: object
       description: How to read CSV files. Whatever is left out is found from each file.
@@ -3680,7 +3690,7 @@ components:
       - cancelled
     JobUpload:
       type: object
-      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; or `response` and `inputs.NAME` for each input, each a `.npy` or a CSV file, and for a `.npy` response perhaps `mask`. Any file may be gzipped.'
+      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; or `response` and `inputs.NAME` for each input, each a `.npy`, CSV, `.xlsx` or Parquet file, and for a `.npy` response perhaps `mask`. With `sample_from`, a table''s part may be repeated, or be a zip. Any file may be gzipped.'
       required:
       - spec
       properties:
@@ -3774,6 +3784,15 @@ components:
               - $ref: '#/components/schemas/PerSample'
                 description: For each sample, a name that no other has. Reports and replies call it by that.
               - type: 'null'
+            layout:
+              type:
+              - object
+              - 'null'
+              description: For `response` and for inputs by name, how the table is laid out.
+              additionalProperties:
+                $ref: '#/components/schemas/TableLayout'
+              propertyNames:
+                type: string
             model:
               type: string
               description: The model's name.
@@ -3830,6 +3849,10 @@ components:
             description: The columns that identify a site, and their cells for each index of mode 0.
           - type: 'null'
           default: null
+        tables:
+          $ref: '#/components/schemas/TableHabits'
+          description: How the training tables were written, for reading later ones.
+          default: {}
         time_column:
           type:
           - string
@@ -4338,6 +4361,27 @@ components:
         binary_data_size:
           type: integer
           minimum: 0
+    PartHabits:
+      type: object
+      description: The same for one table.
+      properties:
+        channels:
+          type: array
+          items:
+            type: string
+          description: The columns of a trace.
+          default: []
+        layout:
+          $ref: '#/components/schemas/TableLayout'
+          default: {}
+        units:
+          type: object
+          description: The unit of each column whose name in the model lacks it.
+          default: {}
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
     PastEffect:
       allOf:
       - $ref: '#/components/schemas/EffectSummary'
@@ -5172,24 +5216,137 @@ components:
         numeric:
           type: boolean
           description: Whether it holds numbers, and more of them than text.
+    TableHabits:
+      type: object
+      description: What later tables are taken to share with those that trained a model.
+      properties:
+        encoding:
+          type:
+          - string
+          - 'null'
+          description: The code page of text that is not Unicode.
+          default: null
+        missing:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The number that stands for a gap.
+          default: null
+        parts:
+          type: object
+          description: For `response` and `inputs.NAME`.
+          default: {}
+          additionalProperties:
+            $ref: '#/components/schemas/PartHabits'
+          propertyNames:
+            type: string
+    TableLayout:
+      type: object
+      description: How one table is laid out, where that is not a header with rows under it.
+      properties:
+        day_first:
+          type:
+          - boolean
+          - 'null'
+          description: Whether `03/04/2026` is in April. By default, the column's other dates decide.
+          default: null
+        header:
+          type: array
+          items:
+            type: string
+          description: The columns' names, for a file without them.
+          default: []
+        name:
+          type:
+          - string
+          - 'null'
+          description: A column whose labels each become a column, filled from `value`.
+          default: null
+        polar:
+          type: boolean
+          description: The two `site` columns are a radius and an angle.
+          default: false
+        repeats:
+          oneOf:
+          - type: string
+            description: What stands for several readings of one site.
+            enum:
+            - mean
+            - median
+            - first
+            - last
+          - type: 'null'
+          default: null
+        sample:
+          type: array
+          items:
+            type: string
+          description: This table's own names for `columns.sample`, or for the first of them.
+          default: []
+        sample_from:
+          oneOf:
+          - type: string
+            description: 'Where the samples'' keys are: in the files'' names, or in lines above each block.'
+            enum:
+            - file
+            - title
+          - type: 'null'
+          default: null
+        sheet:
+          type:
+          - string
+          - 'null'
+          description: A workbook's sheet. By default, the only one that has the named columns.
+          default: null
+        site_tolerance:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Positions this close are one site. By default, 1% of the least distance within a sample.
+          default: null
+        step:
+          type:
+          - string
+          - 'null'
+          description: In a trace with a row for each step, the column that orders them.
+          default: null
+        transposed:
+          type: boolean
+          description: |-
+            Swaps rows and columns. In a response with `site`, the header's other cells instead fill the
+            one `sample` or `site` column that the file lacks.
+          default: false
+        value:
+          type:
+          - string
+          - 'null'
+          description: The column with the values of those labels.
+          default: null
+      additionalProperties: false
     TablePreview:
       type: object
-      description: What a CSV file holds, as training would read it.
+      description: What a table holds. Of several, it is the response's.
       required:
       - columns
       - row_count
       - rows
       - header_line
-      - delimiter
       - encoding
+      - sheets
       - warnings
+      - proposal
       properties:
         columns:
           type: array
           items:
             $ref: '#/components/schemas/TableColumn'
         delimiter:
-          $ref: '#/components/schemas/Delimiter'
+          oneOf:
+          - $ref: '#/components/schemas/Delimiter'
+            description: Null for a workbook or a Parquet file.
+          - type: 'null'
         encoding:
           type: string
           description: '`Unicode`, or the name of a code page.'
@@ -5197,6 +5354,8 @@ components:
           type: integer
           description: The line that the header is on, counted from 1.
           minimum: 0
+        proposal:
+          $ref: '#/components/schemas/TableProposal'
         row_count:
           type: integer
           description: The number of rows under the header, not counting empty ones.
@@ -5208,10 +5367,36 @@ components:
             items:
               type: string
           description: The cells of the first ten rows.
+        sheets:
+          type: array
+          items:
+            type: string
+          description: A workbook's sheets that hold something.
         warnings:
           type: array
           items:
             type: string
+    TableProposal:
+      type: object
+      description: A guess, to check and then to put in a job's `spec`. Training never applies it by itself.
+      required:
+      - columns
+      - layout
+      - reasons
+      properties:
+        columns:
+          $ref: '#/components/schemas/Columns'
+        layout:
+          type: object
+          additionalProperties:
+            $ref: '#/components/schemas/TableLayout'
+          propertyNames:
+            type: string
+        reasons:
+          type: array
+          items:
+            type: string
+          description: A sentence for each choice.
     Tensor:
       anyOf:
       - type: array

@@ -110,9 +110,51 @@ fn advising(c: &mut Criterion) {
     group.bench_function("plan 50 sites", |b| b.iter(|| model.plan(&goal).expect("it is valid")));
 }
 
+/// Ten times the rows, in the layouts that cost most to reshape.
+fn reshaping(c: &mut Criterion) {
+    const SITES: usize = 100;
+    let mut group = c.benchmark_group("reshape");
+    group.sample_size(10);
+    for wafers in [500, 5_000] {
+        let rows = |row: &dyn Fn(usize, usize, f64) -> String| -> String {
+            (0..wafers * SITES).map(|n| row(n / SITES, n % SITES, (n as f64).sin())).collect()
+        };
+        let plain = rows(&|w, s, y| format!("W{w},{},{},{y:.4}\n", s / 10, s % 10));
+        let jitter =
+            rows(&|w, s, y| format!("W{w},{:.6},{},{y:.4}\n", (s / 10) as f64 + y / 1e3, s % 10));
+        let stages = rows(&|w, s, y| format!("W{w},{},0,{},{y:.4}\n", s / 2, ["pre", "cd"][s % 2]));
+        let title = |w, s| if s == 0 { format!("Wafer: W{w}\nX,Y,cd\n") } else { String::new() };
+        let blocks = rows(&|w, s, y| format!("{}{s},0,{y:.4} nm\n", title(w, s)));
+        let sheet: String = (0..wafers).map(|w| format!("W{w},{w}\n")).collect();
+        let sheet = format!("wafer,dose\n{sheet}");
+        for (name, layout, table) in [
+            ("plain", json!({}), format!("wafer,X,Y,cd\n{plain}")),
+            ("jitter", json!({}), format!("wafer,X,Y,cd\n{jitter}")),
+            (
+                "stages",
+                json!({"name": "stage", "value": "y"}),
+                format!("wafer,X,Y,stage,y\n{stages}"),
+            ),
+            ("blocks", json!({"sample_from": "title"}), blocks),
+        ] {
+            let columns = json!({"sample": ["wafer"], "site": ["X", "Y"], "values": ["cd"]});
+            let spec = json!({"model": "m", "columns": columns, "layout": {"response": layout}})
+                .to_string();
+            let parts = [
+                ("spec", spec.as_bytes()),
+                ("response", table.as_bytes()),
+                ("inputs.x", sheet.as_bytes()),
+            ];
+            group.bench_function(format!("{name} {}", wafers * SITES), |b| {
+                b.iter(|| bench::read_parts(&parts))
+            });
+        }
+    }
+}
+
 // As in the binary: large replies spend much of their time in the allocator.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-criterion_group!(benches, reading, writing, predicting, advising);
+criterion_group!(benches, reading, reshaping, writing, predicting, advising);
 criterion_main!(benches);

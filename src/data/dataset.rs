@@ -125,6 +125,15 @@ impl Dataset {
         Ok(self)
     }
 
+    /// Only these samples, before any ids or events have been added.
+    pub(crate) fn of_samples(self, samples: &[usize]) -> Result<Self, Invalid> {
+        let keys =
+            self.keys.map(|keys| samples.iter().map(|&sample| keys[sample].clone()).collect());
+        let Self { inputs, response, .. } =
+            Self::new(self.inputs.select(samples), self.response.select(samples))?;
+        Ok(Self { inputs, response, keys, ..self })
+    }
+
     /// The inputs.
     pub fn inputs(&self) -> &Inputs {
         &self.inputs

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::TableHabits;
 use crate::tensor::Invalid;
 use crate::tensor::limits::MAGNITUDE;
 
@@ -36,6 +37,9 @@ pub(crate) struct Labels {
     /// The column with each sample's group.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub group_column: Option<String>,
+    /// How the training tables were written, for reading later ones.
+    #[serde(skip_serializing_if = "TableHabits::is_empty")]
+    pub tables: TableHabits,
 }
 
 /// Key columns of a table, and their cells in each row.

@@ -8,6 +8,7 @@ mod event;
 mod inputs;
 mod layout;
 mod overlay;
+mod table_habits;
 mod time;
 
 pub(crate) use amend::{Observed, Window};
@@ -21,5 +22,8 @@ pub use inputs::Inputs;
 pub(crate) use inputs::{Input, input_field};
 pub(crate) use layout::{Keys, Labels, Layout};
 pub(crate) use overlay::cubic_terms;
+pub(crate) use table_habits::TableHabits;
+#[cfg(feature = "server")]
+pub(crate) use table_habits::{PartHabits, Repeats, SampleFrom, TableLayout};
 pub(crate) use time::Clock;
 pub use time::Time;

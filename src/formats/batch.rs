@@ -3,9 +3,10 @@
 use ndarray::Array1;
 
 use super::json::{Fields, JsonTensor};
-use super::names::Names;
+use super::names::{Names, split_unit};
 use super::tensor::entries;
-use super::text::{list, shorten};
+use super::text::{list, quote, shorten};
+use super::units::{Relation, relate};
 use super::{Budget, GivenCircumstances, Tensor};
 use crate::data::{Inputs, check_ids, input_field};
 use crate::model::{InputBasis, Model};
@@ -68,6 +69,7 @@ impl Batch {
             if batch.inputs.get(&name).is_some() {
                 return Err(tensor.invalid("expected each input once, got it again"));
             }
+            check_units(model, basis, &tensor)?;
             tensor = in_feature_order(basis, tensor)?;
             batch.single &= add_sample_axis(&mut tensor, &basis.shape)?;
             batch.inputs = batch.inputs.with(name, tensor.into_array(budget)?)?;
@@ -173,6 +175,29 @@ fn feature_names<'a>(input: &'a InputBasis, tensor: &Tensor) -> Result<&'a [Stri
         let shape = &input.shape;
         tensor.invalid(format!("expected arrays of shape {shape:?}, as its features have no names"))
     })
+}
+
+/// Refuses `focus (um)` for a feature that the model calls `focus`, and learnt in nm.
+fn check_units(model: &Model, input: &InputBasis, tensor: &Tensor) -> Result<(), Invalid> {
+    let stated = tensor.names.iter().flatten().filter_map(|name| Some((name, split_unit(name).1?)));
+    let stated = Vec::from_iter(stated);
+    let habits = (!stated.is_empty())
+        .then(|| model.layout.labels.tables.parts.get(&input_field(&input.name)));
+    let Some((habits, features)) = habits.flatten().zip(input.features.as_ref()) else {
+        return Ok(());
+    };
+    let names = Names::new(features);
+    for (name, unit) in stated {
+        let own = names.find(name).ok().flatten().and_then(|at| habits.units.get(&features[at]));
+        if let Some(own) = own.filter(|own| relate(unit, own) != Relation::Same) {
+            return Err(tensor.invalid(format!(
+                "expected the unit {} of the model, got {}",
+                quote(own),
+                quote(name)
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Gives samples with named features the order and the shape of the model's input.

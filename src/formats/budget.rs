@@ -38,7 +38,12 @@ impl<'a> Budget<'a> {
     /// Counts bytes that are about to be unpacked against the cap.
     pub fn inflate(&self, field: &str, bytes: usize) -> Result<(), Invalid> {
         self.inflated.set(self.inflated.get().saturating_add(bytes));
-        if self.inflated.get() > self.cap {
+        self.check_size(field, self.inflated.get())
+    }
+
+    /// Holds another form of the same data, such as a workbook's cells, to the cap.
+    pub fn check_size(&self, field: &str, bytes: usize) -> Result<(), Invalid> {
+        if bytes > self.cap {
             return Err(Invalid::too_large(field, "bytes once inflated", self.cap, "more"));
         }
         Ok(())
@@ -49,15 +54,25 @@ impl<'a> Budget<'a> {
         if !bytes.starts_with(&[0x1f, 0x8b]) {
             return Ok(Cow::Borrowed(bytes));
         }
-        let damaged = |error| Invalid::new(field, format!("expected a whole gzip file: {error}"));
-        // A first pass keeps nothing, so a file past the cap costs no memory.
+        self.unpack(field, "a whole gzip file", || Ok(MultiGzDecoder::new(bytes))).map(Cow::Owned)
+    }
+
+    /// All of a stream that does not state its size. `what` is what it should be.
+    pub fn unpack<R: Read>(
+        &self,
+        field: &str,
+        what: &str,
+        open: impl Fn() -> io::Result<R>,
+    ) -> Result<Vec<u8>, Invalid> {
+        let damaged = |error| Invalid::new(field, format!("expected {what}: {error}"));
+        // A first pass keeps nothing, so a stream past the cap costs no memory.
         let most = (self.cap.saturating_sub(self.inflated.get()) as u64).saturating_add(1);
-        let size = io::copy(&mut MultiGzDecoder::new(bytes).take(most), &mut io::sink());
+        let size = open().and_then(|stream| io::copy(&mut stream.take(most), &mut io::sink()));
         let size = size.map_err(damaged)? as usize;
         self.inflate(field, size)?;
         self.hold(field, size)?;
         let mut contents = vec![0; size];
-        MultiGzDecoder::new(bytes).read_exact(&mut contents).map_err(damaged)?;
-        Ok(Cow::Owned(contents))
+        open().and_then(|mut stream| stream.read_exact(&mut contents)).map_err(damaged)?;
+        Ok(contents)
     }
 }

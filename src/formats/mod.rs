@@ -16,6 +16,8 @@ pub(crate) mod duration;
 #[cfg(feature = "server")]
 mod effects;
 #[cfg(feature = "server")]
+mod feature_tensors;
+#[cfg(feature = "server")]
 pub(crate) mod job_file;
 pub(crate) mod json;
 pub(crate) mod model_file;
@@ -39,6 +41,8 @@ mod tensor;
 mod tests;
 pub(crate) mod text;
 #[cfg(feature = "server")]
+mod units;
+#[cfg(feature = "server")]
 mod upload;
 
 #[cfg(feature = "server")]
@@ -49,6 +53,8 @@ pub(crate) use circumstances::{
     Cell, EventRequest, GivenCircumstances, JsonTime, PerSample, Spellings, has_labels,
     read_labels, read_time, spelt_as,
 };
+#[cfg(feature = "server")]
+pub(crate) use feature_tensors::FeatureTensors;
 pub(crate) use names::Names;
 #[cfg(feature = "server")]
 pub(crate) use observations::{

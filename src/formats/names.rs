@@ -104,9 +104,18 @@ pub(super) fn fold_key(cell: &str, out: &mut String) {
         && fraction.bytes().all(|byte| byte == b'0');
     if is_whole {
         out.push_str(&whole[whole.find(|digit| digit != '0').unwrap_or(whole.len() - 1)..]);
+    } else if let Some(number) = as_savetxt_writes(cell) {
+        out.push_str(&number.to_string());
     } else {
         fold_text(cell, out);
     }
+}
+
+/// A whole number spelt as `7.000000000000000000e+00`.
+fn as_savetxt_writes(cell: &str) -> Option<f64> {
+    let has_the_form = matches!(cell.as_bytes(), [b'0'..=b'9', b'.', .., b'e', b'+', _, _]);
+    let number = (has_the_form && cell.len() == 24).then(|| cell.parse::<f64>().ok())??;
+    (number.fract() == 0.0).then_some(number)
 }
 
 pub(super) fn folded_key(cell: &str) -> String {
@@ -115,11 +124,14 @@ pub(super) fn folded_key(cell: &str) -> String {
     key
 }
 
+/// Those that may hold a unit. An East Asian keyboard gives the wide ones.
+pub(super) const BRACKETS: [(char, char); 4] = [('(', ')'), ('[', ']'), ('（', '）'), ('［', '］')];
+
 /// `X (mm)` and `X [mm]` are the stem `X` with the unit `mm`.
-fn split_unit(name: &str) -> (&str, Option<&str>) {
+pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
     let name = name.trim();
     let split = |(open, close)| name.strip_suffix(close)?.rsplit_once(open);
-    match [('(', ')'), ('[', ']')].into_iter().find_map(split) {
+    match BRACKETS.into_iter().find_map(split) {
         Some((stem, unit)) if !stem.is_empty() => (stem, Some(unit)),
         _ => (name, None),
     }

@@ -4,7 +4,10 @@ use std::borrow::Cow;
 
 use super::Budget;
 use super::numpy::{self, npy};
-use crate::tensor::Invalid;
+use crate::tensor::{Invalid, limits};
+
+/// Every input, and the few parts beside them.
+const MOST_NAMES: usize = limits::INPUTS + 4;
 
 /// A part of a form, or a whole body. What it holds is told from its bytes, not from its name.
 pub(crate) struct Part<'a> {
@@ -15,6 +18,8 @@ pub(crate) struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
+    pub const LONGEST_FILE_NAME: usize = 300;
+
     /// A gzip file is unpacked.
     pub fn new(
         name: impl Into<String>,
@@ -30,8 +35,16 @@ impl<'a> Part<'a> {
         npy::is_array(&self.bytes)
     }
 
+    /// Whether it is a `.npz`. A workbook and a folder of tables are zips too, but their first
+    /// member has a folder or another extension.
     pub fn is_archive(&self) -> bool {
-        numpy::is_archive(&self.bytes)
+        let first_member = || {
+            let length = u16::from_le_bytes(*self.bytes.get(26..)?.first_chunk()?);
+            self.bytes.get(30..30 + usize::from(length))
+        };
+        let is_array =
+            |name: &[u8]| name.ends_with(b".npy") || !name.iter().any(|byte| b"./".contains(byte));
+        numpy::is_archive(&self.bytes) && first_member().is_none_or(is_array)
     }
 
     /// The input that a part named `inputs.NAME` holds.
@@ -57,4 +70,28 @@ pub(crate) fn take<'a>(parts: &mut Vec<Part<'a>>, name: &str) -> Result<Option<P
         (first, None) => Ok(first),
         _ => Err(Invalid::new(name, "expected this part once, got it again")),
     }
+}
+
+/// The parts by name, in order of first appearance. Only tables may share one.
+pub(super) fn by_name(parts: Vec<Part>) -> Result<Vec<Vec<Part>>, Invalid> {
+    let mut groups: Vec<Vec<Part>> = Vec::new();
+    for part in parts {
+        let is_table = |part: &Part| !part.is_array() && !part.is_archive();
+        match groups.iter().position(|group| group[0].name == part.name) {
+            Some(at) if is_table(&groups[at][0]) && is_table(&part) => groups[at].push(part),
+            Some(_) => {
+                return Err(Invalid::new(part.name, "expected this part once, got it again"));
+            }
+            None if groups.len() == MOST_NAMES => {
+                return Err(Invalid::too_large("body", "parts", MOST_NAMES, "more"));
+            }
+            None => groups.push(vec![part]),
+        }
+    }
+    Ok(groups)
+}
+
+/// Takes the files of that name.
+pub(super) fn take_files<'a>(groups: &mut Vec<Vec<Part<'a>>>, name: &str) -> Option<Vec<Part<'a>>> {
+    groups.extract_if(.., |group| group[0].name == name).next()
 }

@@ -2,7 +2,7 @@
 
 use super::json::{Fields, JsonTensor};
 use super::numpy::Archive;
-use super::part::take;
+use super::part::{by_name, take, take_files};
 use super::table::{Dialect, RequestTables};
 use super::text::list;
 use super::upload::{archive_response, read_array};
@@ -36,8 +36,9 @@ impl Settings {
         dialect: &Dialect,
         budget: &Budget,
     ) -> Result<Self, Invalid> {
+        let parts = by_name(parts)?;
         let tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
-        Self::from_parts(model, &parts, tables, budget, |_| Ok(()))
+        Self::from_parts(model, parts, tables, budget, |_| Ok(()))
     }
 
     /// The same with readings: the parts `response` and `mask`, or an archive's `y` and `mask`.
@@ -47,23 +48,25 @@ impl Settings {
         dialect: &Dialect,
         budget: &Budget,
     ) -> Result<(Self, GivenResponse), Invalid> {
+        let mut mask = take(&mut parts, "mask")?;
+        let mut parts = by_name(parts)?;
         let mut tables = RequestTables::new(model, count_tables(&parts), dialect, budget);
-        let mut response = match take(&mut parts, "response")? {
-            Some(part) if part.is_array() => {
-                let mask = take(&mut parts, "mask")?.map(|mask| read_array(&mask, budget));
-                Some(GivenResponse::Tensor(read_array(&part, budget)?, mask.transpose()?))
+        let mut response = match take_files(&mut parts, "response").as_deref() {
+            Some([part]) if part.is_array() => {
+                let mask = mask.take().map(|mask| read_array(&mask, budget));
+                Some(GivenResponse::Tensor(read_array(part, budget)?, mask.transpose()?))
             }
-            Some(part) if part.is_archive() => {
-                let problem = "expected a CSV or .npy file; a .npz holds the inputs too, and is the part `inputs`";
+            Some([part]) if part.is_archive() => {
+                let problem = "expected a table or a .npy file; a .npz holds the inputs too, and is the part `inputs`";
                 return Err(Invalid::new("response", problem));
             }
-            Some(part) => Some(GivenResponse::Table(tables.response(&part)?)),
-            None if parts.iter().any(Part::is_archive) => None,
+            Some(files) => Some(GivenResponse::Table(tables.response(files)?)),
+            None if parts.iter().flatten().any(Part::is_archive) => None,
             None => {
                 return Err(Invalid::new("response", "expected this part, or a .npz with `y`"));
             }
         };
-        if take(&mut parts, "mask")?.is_some() {
+        if mask.is_some() {
             return Err(Invalid::new("mask", "expected this part only beside a .npy response"));
         }
         let take_response = |archive: &mut Archive| {
@@ -73,7 +76,7 @@ impl Settings {
             }
             Ok(())
         };
-        let settings = Self::from_parts(model, &parts, tables, budget, take_response)?;
+        let settings = Self::from_parts(model, parts, tables, budget, take_response)?;
         Ok((settings, response.expect("a part or an archive gave it")))
     }
 
@@ -81,14 +84,16 @@ impl Settings {
     /// once, since opening counts it against the budget.
     fn from_parts(
         model: &Model,
-        parts: &[Part],
+        mut parts: Vec<Vec<Part>>,
         mut tables: RequestTables,
         budget: &Budget,
         mut take_first: impl FnMut(&mut Archive) -> Result<(), Invalid>,
     ) -> Result<Self, Invalid> {
         let (mut given, mut from_archives) = (Given::new(), GivenCircumstances::default());
         let known = || list(model.inputs.iter().map(|input| &input.name));
-        for part in parts {
+        parts.sort_by_key(|files| tables.has_fewer_keys(&files[0].name));
+        for files in &parts {
+            let part = &files[0];
             let named = model.inputs.iter().find(|input| Some(input.name.as_str()) == part.input());
             let inputs = match named {
                 Some(input) => std::slice::from_ref(input),
@@ -122,7 +127,7 @@ impl Settings {
                     );
                     return Err(Invalid::new(&part.name, problem));
                 }
-                _ => given.extend(tables.read(part, inputs)?),
+                _ => given.extend(tables.read(files, inputs)?),
             }
         }
         let mut settings = tables.finish(given)?;
@@ -131,8 +136,8 @@ impl Settings {
     }
 }
 
-fn count_tables(parts: &[Part]) -> usize {
-    parts.iter().filter(|part| !part.is_array() && !part.is_archive()).count()
+fn count_tables(parts: &[Vec<Part>]) -> usize {
+    parts.iter().filter(|files| !files[0].is_array() && !files[0].is_archive()).count()
 }
 
 /// An input is `x_NAME`, as in training, or plain `NAME`. A training file can be sent as it is.

@@ -9,11 +9,11 @@ use super::description::Description;
 use super::effects::JsonEffects;
 use super::json::{self, Fields, JsonTensor};
 use super::numpy::{Archive, npy};
-use super::part::take;
+use super::part::{by_name, take, take_files};
 use super::submission::training_inputs;
-use super::table::{Columns, Dialect, TrainingTables};
+use super::table::{Columns, Described, Dialect, TrainingTables};
 use super::{Budget, EventRequest, GivenCircumstances, Part, PerSample, Submission, Tensor};
-use crate::data::Dataset;
+use crate::data::{Dataset, TableLayout};
 use crate::fit::Options;
 use crate::tensor::Invalid;
 
@@ -27,6 +27,9 @@ pub(crate) struct JobSpec {
     model: String,
     columns: Option<Columns>,
     csv: Option<Dialect>,
+    /// For `response` and for inputs by name, how the table is laid out.
+    #[schema(value_type = Option<BTreeMap<String, TableLayout>>)]
+    layout: Option<Fields<TableLayout>>,
     /// For some response modes, counted from 0, a number or a point for each index.
     #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
     coordinates: Option<Fields<JsonTensor>>,
@@ -62,7 +65,8 @@ impl Submission {
         let spec: JobSpec = json::read_within("spec", &spec.bytes, budget)?;
         let (columns, dialect) = (spec.columns.unwrap_or_default(), spec.csv.unwrap_or_default());
         columns.check()?;
-        let mut tables = TrainingTables::new(&columns, &dialect, budget);
+        let mut tables =
+            TrainingTables::new(&columns, spec.layout.unwrap_or_default().0, &dialect, budget);
         let mut features = spec.features.unwrap_or_default().0;
         let (data, mut circumstances) = match (take(&mut parts, "arrays")?, parts.first()) {
             (Some(_), Some(other)) => {
@@ -79,10 +83,14 @@ impl Submission {
                 GivenCircumstances::default(),
             ),
         };
-        let (data, from_tables) = tables.describe(data)?;
+        let Described { mut data, circumstances: from_tables, kept } = tables.describe(data)?;
         let JobSpec { ids, time, context, groups, coordinates, fields, effects, events, .. } = spec;
         circumstances.merge(from_tables)?;
         circumstances.merge(GivenCircumstances::from_json(ids, time, context, groups))?;
+        if let Some(kept) = kept {
+            circumstances.select(&data.inputs, &kept)?;
+            data = data.of_samples(&kept)?;
+        }
         let description =
             Description { circumstances, features, coordinates, fields, effects, events };
         let data = description.add_to(data, budget)?;
@@ -118,19 +126,21 @@ fn from_files(
     features: &mut Features,
     budget: &Budget,
 ) -> Result<Dataset, Invalid> {
-    let (response, mask) = (take(&mut parts, "response")?, take(&mut parts, "mask")?);
-    if let Some(unknown) = parts.iter().find(|part| part.input().is_none()) {
+    let mask = take(&mut parts, "mask")?;
+    let mut parts = by_name(parts)?;
+    let response = take_files(&mut parts, "response");
+    if let Some(unknown) = parts.iter().flatten().find(|part| part.input().is_none()) {
         let problem = "expected the parts `spec` and `arrays`, or `spec`, `response`, `inputs.NAME` and `mask`";
         return Err(Invalid::new(&unknown.name, problem));
     }
-    let response =
+    let readings =
         response.ok_or_else(|| Invalid::new("response", "expected this part, or `arrays`"))?;
-    let response = match (response.is_array(), mask) {
+    let response = match (readings[0].is_array(), mask) {
         (true, mask) => {
             let mask = mask.map(|mask| read_array(&mask, budget)).transpose()?;
-            read_array(&response, budget)?.into_measured(mask)?
+            read_array(&readings[0], budget)?.into_measured(mask)?
         }
-        (false, None) => tables.response(&response)?,
+        (false, None) => tables.response(&readings)?,
         (false, Some(_)) => {
             return Err(Invalid::new(
                 "mask",
@@ -139,15 +149,19 @@ fn from_files(
         }
     };
     let mut inputs: Vec<(String, Tensor)> = Vec::new();
-    for part in &parts {
-        let name = part.input().unwrap_or_default();
-        if inputs.iter().any(|(other, _)| other == name) {
-            return Err(Invalid::new(&part.name, "expected this part once, got it again"));
-        }
-        let tensor = if part.is_array() {
-            read_array(part, budget)?
+    parts.sort_by_key(|files| tables.has_fewer_keys(files[0].input().unwrap_or_default()));
+    for files in &parts {
+        let name = files[0].input().unwrap_or_default();
+        let tensor = if files[0].is_array() {
+            read_array(&files[0], budget)?
         } else {
-            tables.input(part, features.get(name))?
+            let is_response =
+                files.iter().map(|it| &it.bytes).eq(readings.iter().map(|it| &it.bytes));
+            let tensor =
+                tables.input(files, features.get(name).map_or(&[], Vec::as_slice), is_response)?;
+            // What was named for a trace were its channels.
+            features.retain(|input, _| input != name || tensor.names.is_some());
+            tensor
         };
         inputs.push((name.to_owned(), tensor));
     }

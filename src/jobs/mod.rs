@@ -46,10 +46,13 @@ pub(crate) enum Priority {
 
 /// Checks all that can be checked before a job is queued, and encodes it.
 pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<NewJob, Invalid> {
-    let Submission { model, data, options } = submission;
+    let Submission { model, mut data, options } = submission;
     names::check_model(&model)?;
     let file = job_file::write(&data, &options);
-    new_job(model, (data, options), file, key, None)
+    // An earlier release kept no habits, and a retry after an upgrade must still find its job.
+    let habits = std::mem::take(&mut data.layout.labels.tables);
+    let request = (key.is_some() && !habits.is_empty()).then(|| job_file::write(&data, &options));
+    new_job(model, (data, options), file, key, request.as_deref())
 }
 
 /// Two requests with one key ask for the same if their files are equal, or else their `request`s.

@@ -10,6 +10,10 @@ pub(crate) const SAMPLE_ENTRIES: usize = 1 << 22;
 pub(crate) const READINGS: usize = 1 << 27;
 /// Inputs of one model.
 pub(crate) const INPUTS: usize = 64;
+/// Files in one form or zip.
+pub(crate) const FILES: usize = 50_000;
+/// Columns of one table.
+pub(crate) const COLUMNS: usize = 100_000;
 /// Entries of a response's core: the product of its ranks.
 pub(crate) const CORE: usize = 1024;
 /// The size of a value. Sums of fourth powers of such values are still finite.

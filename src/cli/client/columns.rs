@@ -3,17 +3,17 @@
 use serde_json::{Map, Value, json};
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "The columns of CSV files")]
+#[command(next_help_heading = "The columns of tables (lists are quoted as CSV is)")]
 pub(super) struct ColumnArgs {
     /// The columns that identify a sample, in every file.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    sample: Vec<String>,
+    #[arg(long, value_name = "COLUMNS", value_parser = names)]
+    sample: Vec<Names>,
     /// The columns that identify a site. Without them, the response has a row for each sample.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    site: Vec<String>,
-    /// The columns of readings.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    values: Vec<String>,
+    #[arg(long, value_name = "COLUMNS", value_parser = names)]
+    site: Vec<Names>,
+    /// The columns of readings. A * is any run of characters.
+    #[arg(long, value_name = "COLUMNS", value_parser = names)]
+    values: Vec<Names>,
     /// The column that names each sample's lot or other group.
     #[arg(long, value_name = "COLUMN")]
     group: Option<String>,
@@ -21,26 +21,81 @@ pub(super) struct ColumnArgs {
     #[arg(long, value_name = "COLUMN")]
     time: Option<String>,
     /// The columns that name each sample's tool, chuck, product and the like.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    context: Vec<String>,
+    #[arg(long, value_name = "COLUMNS", value_parser = names)]
+    context: Vec<Names>,
     /// The columns that identify a site's exposure field.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    field: Vec<String>,
-    /// Columns to leave out.
-    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
-    ignore: Vec<String>,
+    #[arg(long, value_name = "COLUMNS", value_parser = names)]
+    field: Vec<Names>,
+    /// Columns to leave out. A * is any run of characters.
+    #[arg(long, value_name = "COLUMNS", value_parser = names)]
+    ignore: Vec<Names>,
+    /// How one file is laid out, such as response.sheet=Data or settings.transposed=true. PART is
+    /// response or an input's name. Repeat it for each setting.
+    #[arg(long, value_name = "PART.SETTING=VALUE", value_parser = setting)]
+    layout: Vec<Setting>,
+}
+
+/// The names in one flag.
+#[derive(Clone)]
+struct Names(Vec<String>);
+
+#[derive(Clone)]
+struct Setting {
+    part: String,
+    name: String,
+    value: Value,
+}
+
+fn names(text: &str) -> Result<Names, csv::Error> {
+    let mut reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(text.as_bytes());
+    let rows: Vec<csv::StringRecord> = reader.records().collect::<Result<_, _>>()?;
+    Ok(Names(rows.iter().flatten().map(str::to_owned).collect()))
+}
+
+/// The service checks the setting's name and its value.
+fn setting(text: &str) -> Result<Setting, String> {
+    let split =
+        text.split_once('=').and_then(|(path, value)| Some((path.rsplit_once('.')?, value)));
+    let ((part, name), value) =
+        split.ok_or("expected PART.SETTING=VALUE, such as response.sheet=Data")?;
+    let value = match name {
+        "header" | "sample" => json!(names(value).map_err(|error| error.to_string())?.0),
+        "transposed" | "polar" | "day_first" => {
+            json!(value.to_lowercase().parse::<bool>().map_err(|_| "expected true or false")?)
+        }
+        "site_tolerance" => {
+            json!(value.parse::<f64>().ok().filter(|it| it.is_finite()).ok_or("expected a number")?)
+        }
+        _ => json!(value),
+    };
+    Ok(Setting { part: part.to_owned(), name: name.to_owned(), value })
 }
 
 impl ColumnArgs {
     /// Those that were given, by their names in the API.
     pub fn fields(&self) -> Map<String, Value> {
-        let Self { sample, site, values, group, time, context, field, ignore } = self;
+        let Self { sample, site, values, group, time, context, field, ignore, .. } = self;
+        let all =
+            |lists: &[Names]| Value::from_iter(lists.iter().flat_map(|names| names.0.clone()));
         let all = json!({
-            "sample": sample, "site": site, "values": values, "group": group,
-            "time": time, "context": context, "field": field, "ignore": ignore,
+            "sample": all(sample), "site": all(site), "values": all(values), "group": group,
+            "time": time, "context": all(context), "field": all(field), "ignore": all(ignore),
         });
         let mut fields = all.as_object().cloned().unwrap_or_default();
         fields.retain(|_, names| !names.is_null() && *names != json!([]));
         fields
+    }
+
+    /// Each part's settings, on top of those that it has in `given`.
+    pub fn layouts(&self, given: Option<&Value>) -> Map<String, Value> {
+        let mut layouts = Map::new();
+        for Setting { part, name, value } in &self.layout {
+            let before =
+                || given.and_then(|given| given.get(part)).filter(|own| own.is_object()).cloned();
+            layouts.entry(part).or_insert_with(|| before().unwrap_or(json!({})))[name] =
+                value.clone();
+        }
+        layouts
     }
 }

@@ -5,10 +5,11 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use reqwest::blocking::multipart::Part;
+use reqwest::blocking::multipart::{Form, Part};
 use serde_json::{Map, Value};
 
 use crate::cli::Failure;
+use crate::formats::table::is_hidden;
 
 /// `FILE`, or `NAME=FILE`.
 #[derive(Clone)]
@@ -43,7 +44,7 @@ pub(super) struct CsvArgs {
     #[arg(long, value_name = "MARK", value_parser = [".", ","])]
     decimal: Option<String>,
     /// What separates cells.
-    #[arg(long, value_name = "MARK", value_parser = [",", ";", "|", "tab"])]
+    #[arg(long, value_name = "MARK", value_parser = [",", ";", "|", "tab", "space"])]
     delimiter: Option<String>,
     /// The code page of files that are not Unicode, such as shift_jis.
     #[arg(long, value_name = "NAME")]
@@ -78,8 +79,27 @@ pub(super) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     read.map_err(|error| format!("cannot read {}: {error}", path.display()).into())
 }
 
+/// Adds a file to a form, or each file of a folder that is not hidden.
+pub(super) fn add(form: Form, name: &str, path: &Path) -> Result<Form, Failure> {
+    if !path.is_dir() {
+        return Ok(form.part(name.to_owned(), part(path)?));
+    }
+    let entries = std::fs::read_dir(path)
+        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> =
+        entries.map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    paths.retain(|path| {
+        path.is_file() && !path.file_name().is_some_and(|name| is_hidden(&name.to_string_lossy()))
+    });
+    paths.sort();
+    if paths.is_empty() {
+        return Err(format!("expected files in {}, got none", path.display()).into());
+    }
+    paths.iter().try_fold(form, |form, path| Ok(form.part(name.to_owned(), part(path)?)))
+}
+
 /// A file for a form, with the name by which the service's messages will call it.
-pub(super) fn part(path: &Path) -> Result<Part, Failure> {
+fn part(path: &Path) -> Result<Part, Failure> {
     let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     Ok(Part::bytes(read(path)?).file_name(name))
 }

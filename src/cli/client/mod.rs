@@ -9,6 +9,7 @@ mod observe;
 mod output;
 mod plan;
 mod predict;
+mod proposal;
 mod recommend;
 mod report;
 mod retrain;

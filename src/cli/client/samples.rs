@@ -16,7 +16,7 @@ use crate::formats::json;
 pub(super) struct SampleArgs {
     /// The model's name.
     pub model: String,
-    /// One CSV, .npz or .json file with all the inputs, or a CSV or .npy file for each input.
+    /// One table, .npz or .json file with all the inputs, or a table or .npy file for each input.
     #[arg(value_name = "[NAME=]FILE", required = true)]
     pub inputs: Vec<InputFile>,
     /// A number, latest or an alias. By default production if that is set, else latest.
@@ -63,7 +63,7 @@ impl CircumstanceArgs {
 
 #[derive(clap::Args)]
 pub(super) struct ResponseArgs {
-    /// The readings: a CSV or .npy file, as in training. A .npz or .json file may hold them instead.
+    /// The readings: a table, a folder of them or a .npy file, as in training. A .npz or .json file may hold them instead.
     #[arg(long, value_name = "FILE")]
     pub response: Option<PathBuf>,
 }
@@ -86,7 +86,7 @@ impl SampleArgs {
                 .header(header::CONTENT_TYPE, "application/json")
                 .body(files::read(path)?)),
             (None, Some(path)) => {
-                Ok(request.multipart(self.add_inputs(form.part("response", files::part(path)?))?))
+                Ok(request.multipart(self.add_inputs(files::add(form, "response", path)?)?))
             }
             (None, None) => Ok(request.multipart(self.add_inputs(form)?)),
         }
@@ -128,10 +128,10 @@ impl SampleArgs {
 
     fn add_inputs(&self, form: Form) -> Result<Form, Failure> {
         match &self.inputs[..] {
-            [InputFile { name: None, path }] => Ok(form.part("inputs", files::part(path)?)),
-            inputs => inputs.iter().try_fold(form, |form, input| {
-                files::part(&input.path).map(|part| form.part(input.part_name(), part))
-            }),
+            [InputFile { name: None, path }] => files::add(form, "inputs", path),
+            inputs => inputs
+                .iter()
+                .try_fold(form, |form, input| files::add(form, &input.part_name(), &input.path)),
         }
     }
 }

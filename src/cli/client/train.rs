@@ -10,6 +10,7 @@ use super::columns::ColumnArgs;
 use super::effects::EffectArgs;
 use super::files::{self, CsvArgs, InputFile};
 use super::job::JobArgs;
+use super::proposal;
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;
 use crate::formats::json;
@@ -22,10 +23,10 @@ use crate::formats::json;
 pub(in crate::cli) struct TrainArgs {
     /// The model's name. Training adds a version to it.
     model: String,
-    /// The measurements: a CSV or .npy file.
+    /// The measurements: a CSV, .xlsx, Parquet or .npy file, or a zip or a folder of tables.
     #[arg(long, value_name = "FILE", required_unless_present = "arrays", requires = "inputs")]
     response: Option<PathBuf>,
-    /// An input: a CSV or .npy file, named after the file by default. Repeat it for each input.
+    /// An input, in the same formats. It is named after the file by default. Repeat it for each input.
     #[arg(long = "input", value_name = "[NAME=]FILE")]
     inputs: Vec<InputFile>,
     /// A .npy file with 0 where a .npy response was not measured.
@@ -68,23 +69,41 @@ fn option(text: &str) -> Result<(String, Value), &'static str> {
 
 pub(super) fn train(args: &TrainArgs) -> Result<(), Failure> {
     let service = Service::new(&args.service)?;
-    let request = service.request(Method::POST, &["jobs"]).multipart(args.form()?);
+    let (spec, form) = (args.spec()?, || Form::new().percent_encode_noop());
+    if spec.get("columns").is_none() && args.may_be_previewed() {
+        let request =
+            service.request(Method::POST, &["tables", "preview"]).query(&args.csv.fields());
+        // Whatever keeps the tables from being previewed, training will report it.
+        let preview = service
+            .send(request.multipart(args.add_files(form())?))
+            .ok()
+            .and_then(|reply| reply.json::<Value>().ok());
+        preview
+            .and_then(|preview| proposal::describe(&preview["proposal"]))
+            .inspect(|text| eprintln!("{text}"));
+    }
+    let form = args.add_files(form().text("spec", spec.to_string()))?;
+    let request = service.request(Method::POST, &["jobs"]).multipart(form);
     args.job.run(&service, &args.model, request)
 }
 
 impl TrainArgs {
-    fn form(&self) -> Result<Form, Failure> {
-        let mut form = Form::new().percent_encode_noop().text("spec", self.spec()?.to_string());
+    /// Whether there are tables, and all the files can be read twice, as a pipe cannot.
+    fn may_be_previewed(&self) -> bool {
+        let paths = || self.response.iter().chain(self.inputs.iter().map(|input| &input.path));
+        paths().all(|path| path.is_file() || path.is_dir())
+            && paths().any(|path| !files::has_extension(path, "npy"))
+    }
+
+    fn add_files(&self, mut form: Form) -> Result<Form, Failure> {
         for (name, path) in
             [("arrays", &self.arrays), ("response", &self.response), ("mask", &self.mask)]
         {
-            if let Some(path) = path {
-                form = form.part(name, files::part(path)?);
-            }
+            form = path.iter().try_fold(form, |form, path| files::add(form, name, path))?;
         }
-        self.inputs.iter().try_fold(form, |form, input| {
-            Ok(form.part(input.part_name(), files::part(&input.path)?))
-        })
+        self.inputs
+            .iter()
+            .try_fold(form, |form, input| files::add(form, &input.part_name(), &input.path))
     }
 
     fn spec(&self) -> Result<Value, Failure> {
@@ -98,6 +117,7 @@ impl TrainArgs {
         let options = self.options.iter().cloned().chain(method).chain(curvature);
         for (name, fields) in [
             ("columns", self.columns.fields()),
+            ("layout", self.columns.layouts(spec.get("layout"))),
             ("effects", self.effects.fields()?),
             ("csv", self.csv.fields()),
             ("options", options.collect()),

@@ -8,7 +8,14 @@ use crate::model::Model;
 use crate::tensor::limits;
 
 impl Cell {
-    /// A group or an id, which is taken as it is spelt. An error says what came.
+    /// A lot that was pasted from a page may have a no-break space in it, or after it.
+    pub(super) fn group(self) -> Result<String, &'static str> {
+        let name = self.name()?;
+        let words = Vec::from_iter(name.split_whitespace());
+        Ok(if words.is_empty() { name } else { words.join(" ") })
+    }
+
+    /// An id, which is taken as it is spelt. An error says what came.
     pub(super) fn name(self) -> Result<String, &'static str> {
         match self {
             Self::Null => Err("none"),

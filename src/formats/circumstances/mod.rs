@@ -84,6 +84,20 @@ impl GivenCircumstances {
         Ok(())
     }
 
+    /// Keeps what is said of some of the samples of `inputs`.
+    pub(super) fn select(&mut self, inputs: &Inputs, samples: &[usize]) -> Result<(), Invalid> {
+        let lists =
+            [("ids", &mut self.ids), ("time", &mut self.time), ("groups", &mut self.groups)];
+        let lists = lists.into_iter().filter_map(|(field, list)| Some((field, list.as_mut()?)));
+        for (field, list) in lists.chain(self.context.values_mut().map(|list| ("context", list))) {
+            if let PerSample::Each(cells) = list {
+                inputs.check_one_for_each_sample(field, "values", cells.len())?;
+                *cells = samples.iter().map(|&sample| cells[sample].clone()).collect();
+            }
+        }
+        Ok(())
+    }
+
     /// The inputs with their circumstances, and the ids. Columns and labels are spelt as the `model`
     /// has them, if there is one.
     pub fn apply(
@@ -108,7 +122,7 @@ impl GivenCircumstances {
             inputs = inputs.with_context(column, labels)?;
         }
         if let Some(groups) = self.groups {
-            let groups = groups.read("groups", "labels", &inputs, budget, Cell::name)?;
+            let groups = groups.read("groups", "labels", &inputs, budget, Cell::group)?;
             inputs = inputs.with_groups(groups)?;
         }
         let ids = self.ids.map(|ids| ids.read("ids", "ids", &inputs, budget, Cell::name));

@@ -15,6 +15,8 @@ use serde_json::value::RawValue;
 
 #[cfg(feature = "server")]
 pub(crate) use self::fields::{Fields, JsonTensor};
+#[cfg(feature = "server")]
+pub(super) use self::objects::columns;
 pub(crate) use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
 use super::Budget;
 use super::text::{self, NotUnicode};

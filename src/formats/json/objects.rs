@@ -8,11 +8,14 @@ use crate::formats::tensor::{Values, entries};
 use crate::formats::text::quote;
 use crate::tensor::{Invalid, limits};
 
-/// A tensor with a declared shape, or one sample with named features.
+/// A tensor with a declared shape, one sample with named features, or a column for each feature.
 pub(super) fn object(mut fields: Vec<(String, Tensor)>) -> Result<Tensor, Invalid> {
     if fields.iter().all(|(_, value)| value.shape.is_empty()) {
         let (names, values) = features(fields)?;
         return Ok(Tensor { names: Some(names), ..Tensor::dense("", vec![values.len()], values) });
+    }
+    if !fields.iter().any(|(name, _)| name == "shape") {
+        return columns(fields);
     }
     let mut take = |name: &str| {
         let found = fields.iter().position(|(key, _)| key == name)?;
@@ -21,16 +24,38 @@ pub(super) fn object(mut fields: Vec<(String, Tensor)>) -> Result<Tensor, Invali
     let parts = (take("shape"), take("data"), take("indices"), take("values"));
     const SPELLINGS: &str = "`shape` with `data`, or `shape` with `indices` and `values`";
     if let Some((unknown, _)) = fields.first() {
-        return Err(invalid(format!(
-            "expected {SPELLINGS}, or a number for each feature, got the field {}",
-            quote(unknown)
-        )));
+        return Err(invalid(format!("expected {SPELLINGS}, got the field {}", quote(unknown))));
     }
     match parts {
         (Some(shape), Some(data), None, None) => data.reshape(sizes(shape)?),
         (Some(shape), None, Some(indices), Some(values)) => listed(sizes(shape)?, indices, values),
         _ => Err(invalid(format!("expected {SPELLINGS}"))),
     }
+}
+
+/// Samples × features, from a list of values for each feature.
+pub(in crate::formats) fn columns(fields: Vec<(String, Tensor)>) -> Result<Tensor, Invalid> {
+    let (samples, mut seen) = (
+        fields.iter().find_map(|(_, column)| column.shape.first().copied()).unwrap_or(0),
+        HashSet::new(),
+    );
+    for (name, column) in &fields {
+        if !seen.insert(name) {
+            return Err(invalid(format!("expected each feature once, got {} again", quote(name))));
+        }
+        if column.shape != [samples] && column.shape != [samples, 1] {
+            return Err(invalid(format!(
+                "expected `shape` with `data`, or a list of {samples} numbers for each feature, got the shape {:?} for {}",
+                column.shape,
+                quote(name)
+            )));
+        }
+    }
+    let (names, columns): (Vec<String>, Vec<Vec<f64>>) =
+        fields.into_iter().map(|(name, column)| (name, numbers(column))).unzip();
+    let values =
+        (0..samples).flat_map(|sample| columns.iter().map(move |column| column[sample])).collect();
+    Ok(Tensor { names: Some(names), ..Tensor::dense("", vec![samples, columns.len()], values) })
 }
 
 /// Whole numbers that are not negative, as a shape or an index must be.

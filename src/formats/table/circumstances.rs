@@ -2,15 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::Table;
 use super::keys::Index;
-use super::number::is_gap;
+use super::number::is_unknown;
 use super::times::Times;
-use crate::data::{Labels, without_point};
+use super::{Columns, Table};
+use crate::data::without_point;
 use crate::formats::names::folded_key;
 use crate::formats::text::quote;
 use crate::formats::{Budget, Cell, GivenCircumstances, PerSample};
-use crate::model::Model;
 use crate::tensor::{Invalid, limits};
 
 /// The names of the columns, and what the tables so far have said of each sample.
@@ -44,15 +43,9 @@ pub(super) struct Owners {
 }
 
 impl CircumstanceColumns {
-    pub fn new(time: Option<String>, context: Vec<String>, group: Option<String>) -> Self {
+    pub fn new(columns: &Columns) -> Self {
+        let Columns { time, context, group, .. } = columns.clone();
         Self { time, context, group, ..Self::default() }
-    }
-
-    /// The columns that training named. A model that was given its times in another way has `time`.
-    pub fn of(model: &Model) -> Self {
-        let Labels { time_column, group_column, .. } = &model.layout.labels;
-        let time = model.clock().map(|_| time_column.as_deref().unwrap_or("time").to_owned());
-        Self::new(time, model.context_columns().to_vec(), group_column.clone())
     }
 
     pub fn find(&self, table: &Table) -> Result<Found, Invalid> {
@@ -80,7 +73,7 @@ impl CircumstanceColumns {
         for (name, column) in self.context.iter().zip(&found.context) {
             let Some(column) = *column else { continue };
             let labels = self.labels.entry(name.clone()).or_default();
-            let label = |row| Some(table.cell(row, column)).filter(|cell| !is_gap(cell));
+            let label = |row| Some(table.cell(row, column)).filter(|cell| !is_unknown(cell));
             agree(labels, table, column, &owners, label)?;
         }
         if let Some(column) = found.group {

@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{
     BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
 };
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
+use super::roles::Trained;
 use crate::formats::text::{self, NotUnicode, quote};
 
 /// How to read CSV files. Whatever is left out is found from each file.
@@ -28,7 +30,7 @@ pub(crate) struct Dialect {
 }
 
 /// What separates the cells of a row.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Serialize, Deserialize, ToSchema)]
 pub(crate) enum Delimiter {
     #[serde(rename = "tab", alias = "\t")]
     Tab,
@@ -38,11 +40,14 @@ pub(crate) enum Delimiter {
     Bar,
     #[serde(rename = ",")]
     Comma,
+    #[serde(rename = "space", alias = " ")]
+    Space,
 }
 
 impl Delimiter {
-    /// Commas come last, as they also occur in numbers.
-    pub(super) const ALL: [Self; 4] = [Self::Tab, Self::Semicolon, Self::Bar, Self::Comma];
+    /// Commas and spaces come last, as they also occur in cells.
+    pub(super) const ALL: [Self; 5] =
+        [Self::Tab, Self::Semicolon, Self::Bar, Self::Comma, Self::Space];
 
     pub(super) fn byte(self) -> u8 {
         match self {
@@ -50,6 +55,7 @@ impl Delimiter {
             Self::Semicolon => b';',
             Self::Bar => b'|',
             Self::Comma => b',',
+            Self::Space => b' ',
         }
     }
 }
@@ -76,6 +82,7 @@ impl Dialect {
         &self,
         bytes: &'a [u8],
         wanted: &[String],
+        trained: Option<&Trained>,
     ) -> Result<Decoded<'a>, String> {
         let stated = self.encoding.as_deref().map(|label| {
             code_page(label).ok_or_else(|| {
@@ -96,7 +103,7 @@ impl Dialect {
                     let encoding = "UTF-8 with stray bytes of windows-1252";
                     return Ok(Decoded { text: text.into(), encoding, guessed_at: Some(line) });
                 }
-                let encoding = stated.unwrap_or_else(|| guess(bytes, wanted));
+                let encoding = stated.unwrap_or_else(|| guess(bytes, wanted, trained));
                 let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
                 let name = encoding.name();
                 let text =
@@ -107,7 +114,7 @@ impl Dialect {
     }
 }
 
-fn code_page(label: &str) -> Option<&'static Encoding> {
+pub(super) fn code_page(label: &str) -> Option<&'static Encoding> {
     // Windows' and Python's names for the East Asian code pages are not web labels.
     match label.to_ascii_lowercase().as_str() {
         "cp932" => Some(SHIFT_JIS),
@@ -131,20 +138,36 @@ fn mend_stray_bytes(bytes: &[u8]) -> Option<String> {
     (letters > 2 * strays).then(|| pieces.collect())
 }
 
-/// The code page in which the file holds most of the wanted names, else the Western one.
+/// The code page in which the file holds most of the wanted names and of a model's labels. Among
+/// equals it is that of the training files, then the one that the text reads best in.
 /// Digits and separators are the same in all of them, so a wrong guess can only garble text.
-fn guess(bytes: &[u8], wanted: &[String]) -> &'static Encoding {
-    let start = &bytes[..bytes.len().min(1 << 16)];
-    let telling: Vec<String> = wanted
-        .iter()
-        .filter(|name| !name.is_ascii())
-        .take(32)
-        .map(|name| name.to_lowercase())
-        .collect();
+fn guess(bytes: &[u8], wanted: &[String], trained: Option<&Trained>) -> &'static Encoding {
+    let first = bytes.iter().position(|byte| !byte.is_ascii()).unwrap_or(0);
+    let start = &bytes[first.saturating_sub(1 << 10)..bytes.len().min(first + (1 << 16))];
+    let known = wanted.iter().chain(trained.iter().flat_map(|trained| &trained.labels));
+    let telling = known.filter(|name| !name.is_ascii()).take(64).map(|name| name.to_lowercase());
+    let telling = Vec::from_iter(telling);
     let missing = |encoding: &&'static Encoding| {
         let text = encoding.decode_without_bom_handling(start).0.to_lowercase();
         telling.iter().filter(|&name| !text.contains(name)).count()
     };
+    let habit = trained.and_then(|trained| code_page(trained.encoding.as_deref()?));
     let usual = [WINDOWS_1252, SHIFT_JIS, GBK, BIG5, EUC_KR, WINDOWS_1251, WINDOWS_1250];
-    usual.into_iter().min_by_key(missing).unwrap_or(WINDOWS_1252)
+    let is_sound = |own: &&'static Encoding| {
+        own.decode_without_bom_handling_and_without_replacement(bytes).is_some()
+    };
+    let likely = habit
+        .into_iter()
+        .chain(by_letters(start))
+        .filter(|own| own.is_ascii_compatible() && is_sound(own));
+    likely.chain(usual).min_by_key(missing).unwrap_or(WINDOWS_1252)
+}
+
+/// The code page of words in another script. A stray `µ` or `é` is too little to go by.
+fn by_letters(bytes: &[u8]) -> Option<&'static Encoding> {
+    let is_word = |run: &[u8]| run.iter().filter(|byte| !byte.is_ascii()).count() >= 3;
+    bytes.windows(5).find(|run| is_word(run))?;
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, false);
+    Some(detector.guess(None, Utf8Detection::Deny))
 }

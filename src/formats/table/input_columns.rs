@@ -1,6 +1,10 @@
 //! Which columns of a request's table hold an input's features.
 
+use std::collections::BTreeMap;
+
 use super::Table;
+use super::roles::locate;
+use crate::formats::names::split_unit;
 use crate::formats::text::{list, quote};
 use crate::model::InputBasis;
 use crate::tensor::Invalid;
@@ -17,18 +21,22 @@ pub(super) fn column_names(input: &InputBasis) -> Option<&[String]> {
 pub(super) fn find_columns(
     table: &mut Table,
     input: &InputBasis,
+    units: &BTreeMap<String, String>,
     taken: &[usize],
     is_alone: bool,
 ) -> Result<Vec<usize>, Invalid> {
     if let Some(names) = column_names(input) {
         let qualified: Vec<String> =
             names.iter().map(|name| format!("{}.{name}", input.name)).collect();
-        let found = table.look_for(&qualified)?;
         let choose = |(index, found): (usize, Option<usize>)| {
-            if found.is_some() { &qualified[index] } else { &names[index] }
+            if found.is_some() { qualified[index].clone() } else { names[index].clone() }
         };
-        return table
-            .require(&found.into_iter().enumerate().map(choose).cloned().collect::<Vec<_>>());
+        let chosen =
+            Vec::from_iter(locate(table.header(), &qualified).into_iter().enumerate().map(choose));
+        let units =
+            names.iter().map(|name| split_unit(name).1.or(units.get(name).map(String::as_str)));
+        table.adopt(&chosen, &Vec::from_iter(units))?;
+        return table.require(&chosen);
     }
     let (name, size) = (quote(&input.name), input.size());
     if !is_alone {
@@ -39,10 +47,9 @@ pub(super) fn find_columns(
     let columns = table.numeric_columns(&table.other_columns(taken.iter().copied()), true)?;
     if columns.len() != size {
         let got = list(table.names(&columns));
-        return Err(table.at_line(
-            table.header_line,
-            format!("expected {size} columns of numbers for {name}, got {got}"),
-        ));
+        return Err(
+            table.at_header(format!("expected {size} columns of numbers for {name}, got {got}"))
+        );
     }
     let taken = list(table.names(&columns));
     table.warn(

@@ -3,8 +3,12 @@
 //! `1,234` may be a little over one or over a thousand. The other numbers of the file decide, and
 //! where they cannot, the user is asked.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Decimal, Delimiter, Table};
+use crate::formats::names::split_unit;
 use crate::formats::text::quote;
+use crate::formats::units::{Unit, is_unit};
 use crate::tensor::Invalid;
 use crate::tensor::limits::MAGNITUDE;
 
@@ -35,16 +39,39 @@ pub(super) fn is_gap(cell: &str) -> bool {
     GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(cell))
 }
 
+/// What gauges and statistics programs print for a gap. As a key, it is a name like any other.
+pub(super) fn is_gap_mark(cell: &str) -> bool {
+    !cell.is_empty() && cell.chars().all(|letter| "*-.–—".contains(letter))
+}
+
+pub(super) fn is_unknown(cell: &str) -> bool {
+    is_gap(cell) || is_gap_mark(cell)
+}
+
 pub(super) fn is_number(cell: &str) -> bool {
     !matches!(read(cell), Cell::Gap | Cell::Text)
 }
 
-/// Such as `31.5 mJ` or `5%`.
 pub(super) fn has_unit(cell: &str) -> bool {
-    let split = cell.find([' ', '%', '°']).map(|at| cell.split_at(at));
-    split.is_some_and(|(number, unit)| {
-        is_number(number) && !unit.contains(|c: char| c.is_ascii_digit())
-    })
+    split_quantity(cell).is_some()
+}
+
+/// The number and the unit of `31.5 mJ`, `30mJ` or `5%`. `7A` is more likely a name.
+pub(super) fn split_quantity(cell: &str) -> Option<(&str, &str)> {
+    let ends_number = |&(at, letter): &(usize, char)| match letter {
+        'e' | 'E' => !cell[at + 1..]
+            .trim_start_matches(['+', '-'])
+            .starts_with(|next: char| next.is_ascii_digit()),
+        _ => letter.is_alphabetic() || "%°℃℉".contains(letter),
+    };
+    let (number, unit) =
+        cell.split_at(cell.char_indices().find(ends_number).filter(|&(at, _)| at > 0)?.0);
+    let is_apart = number.ends_with(char::is_whitespace) || unit.starts_with(['%', '°']);
+    let is_plain =
+        unit.len() <= 24 && !unit.contains(|letter: char| letter.is_ascii_digit() || letter == ':');
+    let may_be_unit =
+        if is_unit(unit) { is_apart || !"ACFKacfkd".contains(unit) } else { is_apart && is_plain };
+    (may_be_unit && is_number(number.trim_end())).then(|| (number.trim_end(), unit))
 }
 
 fn read(cell: &str) -> Cell {
@@ -58,9 +85,12 @@ fn read(cell: &str) -> Cell {
             }
             Some(_) => read_marks(cell).unwrap_or(Cell::Text),
         },
-        Err(_) if is_gap(cell) => Cell::Gap,
+        Err(_) if is_unknown(cell) => Cell::Gap,
         Err(_) if cell.eq_ignore_ascii_case("true") => plain(1.0),
         Err(_) if cell.eq_ignore_ascii_case("false") => plain(0.0),
+        Err(_) if cell.contains(|letter| ('０'..='９').contains(&letter)) => {
+            read(&String::from_iter(cell.nfkc()))
+        }
         Err(_) => read_marks(cell).unwrap_or(Cell::Text),
     }
 }
@@ -105,7 +135,7 @@ fn read_marks(cell: &str) -> Option<Cell> {
     })
 }
 
-impl Table {
+impl Table<'_> {
     /// How many of a column's cells are numbers, and how many are text.
     pub(super) fn census(&self, column: usize) -> (usize, usize) {
         self.column(column).fold((0, 0), |(numbers, texts), cell| match read(cell) {
@@ -117,6 +147,43 @@ impl Table {
 
     /// The numbers in some columns, row by row, with NaN for a gap.
     pub(super) fn numbers(&mut self, columns: &[usize]) -> Result<Vec<f64>, Invalid> {
+        let mut numbers = self.written_numbers(columns)?;
+        self.convert(columns, &mut numbers)?;
+        Ok(numbers)
+    }
+
+    /// Puts written numbers in their columns' units, and checks their size.
+    pub(super) fn convert(&self, columns: &[usize], numbers: &mut [f64]) -> Result<(), Invalid> {
+        if self.grid.has_units() {
+            let unit = |&column: &usize| Unit::named(split_unit(&self.header()[column]).1?);
+            let units = Vec::from_iter(columns.iter().map(unit));
+            for ((number, (row, column)), to) in
+                numbers.iter_mut().zip(self.cells_of(columns)).zip(units.iter().cycle())
+            {
+                if let Some((from, to)) = self.grid.unit(self.id(row, column)).zip(*to) {
+                    *number = from.convert(*number, to);
+                }
+            }
+        }
+        match numbers
+            .iter()
+            .zip(self.cells_of(columns))
+            .find(|(number, _)| number.abs() > MAGNITUDE)
+        {
+            Some((_, (row, column))) => {
+                let got = quote(self.cell(row, column));
+                Err(self.at_cell(
+                    row,
+                    column,
+                    format!("expected a finite number within ±{MAGNITUDE:e}, got {got}"),
+                ))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The same as they are written, in whichever unit.
+    pub(super) fn written_numbers(&mut self, columns: &[usize]) -> Result<Vec<f64>, Invalid> {
         let mut values = Vec::with_capacity(self.len() * columns.len());
         let (mut decimal, mut proof) = (self.decimal, None);
         let (mut has_thousands, mut has_doubts) = (self.decimal.is_some(), false);
@@ -127,21 +194,34 @@ impl Table {
             };
             values.push(match read(cell) {
                 Cell::Gap => f64::NAN,
+                Cell::Text if has_unit(cell) => {
+                    return refuse(
+                        "units that convert to one another, and one in each cell or in the header"
+                            .to_owned(),
+                    );
+                }
                 Cell::Text => return refuse("a number, a blank or N/A".to_owned()),
-                Cell::Number { value, .. } if value.abs() > MAGNITUDE => {
-                    return refuse(format!("a finite number within ±{MAGNITUDE:e}"));
+                Cell::Number { value, .. } if value.is_infinite() => {
+                    return refuse("a finite number".to_owned());
                 }
                 Cell::Number { value, mark: None, .. } => value,
                 Cell::Number { value, mark: Some(mark), grouped } => {
                     if *decimal.get_or_insert(mark) != mark {
                         return refuse(match proof {
-                            Some((line, other)) => {
-                                format!("the decimal mark of {} on line {line}", quote(other))
+                            Some((row, other)) => {
+                                format!(
+                                    "the decimal mark of {} on {}",
+                                    quote(other),
+                                    self.place(row)
+                                )
+                            }
+                            None if self.delimiter.is_none() => {
+                                "the decimal mark that `decimal` states, or else a point".to_owned()
                             }
                             None => "the decimal mark that `decimal` states".to_owned(),
                         });
                     }
-                    proof = proof.or(self.decimal.is_none().then_some((self.line(row), cell)));
+                    proof = proof.or(self.decimal.is_none().then_some((row, cell)));
                     has_thousands |= grouped;
                     value
                 }
@@ -164,7 +244,7 @@ impl Table {
 
     /// The decimal mark that all of the table's numbers agree on.
     fn only_decimal_mark(&self) -> Option<Decimal> {
-        let cells = (0..self.header.len()).flat_map(|column| self.column(column));
+        let cells = (0..self.width()).flat_map(|column| self.column(column));
         let mut marks = cells.filter_map(|cell| match read(cell) {
             Cell::Number { mark, .. } => mark,
             _ => None,
@@ -207,7 +287,9 @@ impl Table {
             };
         }
         // Those who put points between thousands do not put commas between cells.
-        if let Some(note) = assumed.filter(|_| self.delimiter != Delimiter::Comma) {
+        if let Some(note) = assumed.filter(|_| {
+            self.delimiter.is_some_and(|own| own != Delimiter::Comma && own != Delimiter::Space)
+        }) {
             self.warn(note);
         }
         Ok(())

@@ -40,10 +40,10 @@ impl Pairing {
         let (Used::Readings(numeric) | Used::Features(numeric)) = used;
         let numeric: HashSet<&usize> = numeric.iter().collect();
         let (mut keys, mut is_mistake, mut new) = (Vec::new(), false, Vec::new());
-        for column in columns.iter().filter(|&&column| !table.header[column].is_empty()) {
+        for column in columns.iter().filter(|&&column| !table.header()[column].is_empty()) {
             let is_reading = matches!(used, Used::Readings(_)) && numeric.contains(column);
             let Some(ours) = Column::of(table, *column, is_reading) else { continue };
-            let name = names::fold(&table.header[*column]);
+            let name = names::fold(&table.header()[*column]);
             match self.0.get(&name) {
                 Some(theirs) if theirs.in_any_order == ours.in_any_order => {
                     keys.push(*column);

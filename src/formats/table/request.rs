@@ -2,13 +2,16 @@
 
 use std::collections::HashMap;
 
-use super::circumstances::{CircumstanceColumns, Owners};
+use super::circumstances::CircumstanceColumns;
+use super::gaps::Sizes;
+use super::habits::recall;
 use super::input_columns::{column_names, find_columns};
-use super::keys::Samples;
+use super::join::{Join, Samples};
 use super::pairing::{Pairing, Used};
+use super::roles::{Kind, Roles};
 use super::sites::Sites;
-use super::{Dialect, Table};
-use crate::data::{Keys, Labels, id_of};
+use super::{Columns, Dialect, Table};
+use crate::data::{Keys, PartHabits, TableLayout, id_of, input_field};
 use crate::formats::text::{list, quote};
 use crate::formats::{Budget, Cell, Given, Part, PerSample, Settings, Tensor};
 use crate::model::{InputBasis, Model};
@@ -17,7 +20,8 @@ use crate::tensor::{Invalid, Measured};
 /// Reads a request's tables one by one. The first sets the samples and their order.
 pub(crate) struct RequestTables<'a> {
     model: &'a Model,
-    dialect: &'a Dialect,
+    columns: Columns,
+    dialect: Dialect,
     budget: &'a Budget<'a>,
     /// Present where there are several tables to join.
     samples: Option<Samples>,
@@ -33,136 +37,129 @@ pub(crate) struct RequestTables<'a> {
 }
 
 impl<'a> RequestTables<'a> {
-    pub fn new(
-        model: &'a Model,
-        tables: usize,
-        dialect: &'a Dialect,
-        budget: &'a Budget<'a>,
-    ) -> Self {
-        let is_only_table = tables == 1;
+    pub fn new(model: &'a Model, tables: usize, dialect: &Dialect, budget: &'a Budget<'a>) -> Self {
+        let (is_only_table, columns) = (tables == 1, Columns::of(model));
         Self {
             model,
-            dialect,
+            dialect: Dialect {
+                missing: dialect.missing.or(model.layout.labels.tables.missing),
+                ..dialect.clone()
+            },
             budget,
             samples: None,
             is_only_table,
-            pairing: (!is_only_table && model.layout.labels.sample_columns.is_empty())
-                .then(Pairing::default),
+            pairing: (!is_only_table && columns.sample.is_empty()).then(Pairing::default),
             keys: None,
             ids: None,
-            circumstances: CircumstanceColumns::of(model),
+            circumstances: CircumstanceColumns::new(&columns),
+            columns,
             warnings: Vec::new(),
         }
     }
 
+    /// Whether a part had a row for each lot in training, and so should be read after the others.
+    pub fn has_fewer_keys(&self, part: &str) -> bool {
+        let habits = self.model.layout.labels.tables.parts.get(part);
+        habits.is_some_and(|habits| {
+            (1..self.columns.sample.len()).contains(&habits.layout.sample.len())
+        })
+    }
+
     /// Readings, from a table with the columns of the one that trained the model. It must come first.
-    pub fn response(&mut self, part: &Part) -> Result<Measured, Invalid> {
-        let Labels { sample_columns, sites, values, .. } = &self.model.layout.labels;
+    pub fn response(&mut self, parts: &[Part]) -> Result<Measured, Invalid> {
+        let (columns, (habits, trained)) = (&self.columns.clone(), recall(self.model, "response"));
+        let Columns { sample, site, values, .. } = columns;
         if values.is_empty() {
             let problem = "expected a .npy file, since the model was not trained on a table";
-            return Err(Invalid::new(&part.name, problem));
+            return Err(Invalid::new(&parts[0].name, problem));
         }
-        let site_names = sites.as_ref().map_or(&[][..], |sites| &sites.columns);
-        let wanted = [sample_columns, site_names, values].concat();
-        let mut table = Table::read(part, self.dialect, &wanted, self.budget)?;
-        let found = table.require(&wanted)?;
-        let (keys, rest) = found.split_at(sample_columns.len());
-        let (site_columns, value_columns) = rest.split_at(site_names.len());
+        let (layout, dialect, trained) = (&habits.layout, &self.dialect, Some(&trained));
+        let roles = Roles {
+            part: "response",
+            kind: Kind::Response,
+            columns,
+            features: &[],
+            layout,
+            dialect,
+            trained,
+        };
+        let mut table = Table::read(parts, &roles, self.budget)?;
+        let named = table.require(&[&sample[..], site, values].concat())?;
+        let (keys, rest) = named.split_at(sample.len());
+        let (site_columns, value_columns) = rest.split_at(site.len());
         self.check_pairing(&table)?;
         let samples = Samples::new(&table, keys)?;
-        let sites = match sites {
-            Some(known) => Some(Sites::new(&mut table, site_columns, site_names)?.among(
-                known,
-                &table,
-                site_columns,
-            )?),
-            None => None,
-        };
-        let readings = table.readings(value_columns, &samples.index, sites.as_ref())?;
+        let known = self.model.layout.labels.sites.as_ref();
+        let sites = known.map(|known| Sites::among(known, &mut table, site_columns)).transpose()?;
+        let unread = table.other_columns(named.iter().copied());
+        let readings = table.readings(value_columns, &samples.index, sites.as_ref(), &unread)?;
         let found = self.circumstances.find(&table)?;
         self.circumstances.read(&mut table, &found, |_| Ok(samples.own_rows()), self.budget)?;
         let ids = samples.keys.iter().map(|key| Cell::text(id_of(key)));
         self.ids = (!keys.is_empty()).then(|| PerSample::Each(ids.collect()));
         self.keys = (!keys.is_empty())
-            .then(|| Keys { columns: sample_columns.clone(), rows: samples.keys.clone() });
+            .then(|| Keys { columns: sample.clone(), rows: samples.keys.clone() });
         self.samples = Some(samples);
         self.warnings.append(&mut table.warnings);
         Ok(readings)
     }
 
     /// Some of the model's inputs, from one table.
-    pub fn read(&mut self, part: &Part, inputs: &[InputBasis]) -> Result<Given, Invalid> {
-        let key_names = &self.model.layout.labels.sample_columns;
-        let names = inputs.iter().flat_map(|input| column_names(input).into_iter().flatten());
-        let wanted: Vec<String> = names.chain(key_names).cloned().collect();
-        let mut table = Table::read(part, self.dialect, &wanted, self.budget)?;
+    pub fn read(&mut self, parts: &[Part], inputs: &[InputBasis]) -> Result<Given, Invalid> {
+        let (mut table, habits) = self.read_table(parts, inputs)?;
+        let sample = self.columns.sample[..table.key_count].to_vec();
         // A lone table needs no keys, and may try several settings for one sample.
-        let (names, keys): (Vec<String>, Vec<usize>) = if self.is_only_table {
-            let found = key_names.iter().zip(table.look_for(key_names)?);
-            found.filter_map(|(name, column)| Some((name.clone(), column?))).unzip()
+        let is_lone = self.is_only_table && table.layout.step.is_none();
+        let keys = if is_lone {
+            table.look_for(&sample)?.into_iter().flatten().collect()
         } else {
-            (key_names.clone(), table.require(key_names)?)
+            table.require(&sample)?
         };
         self.check_pairing(&table)?;
-        let first_rows = Samples::new(&table, &keys)?;
-        if !self.is_only_table && self.samples.is_none() {
-            self.samples = Some(first_rows);
-        }
+        let own_samples = Samples::new(&table, &keys)?;
+        let join = match is_lone {
+            true => Join::of_rows(table.len()),
+            false => self.samples.get_or_insert(own_samples).join(&mut table, &keys)?,
+        };
 
         let found = self.circumstances.find(&table)?;
         let taken: Vec<usize> = keys.iter().copied().chain(found.columns()).collect();
-        let (mut given, mut rows, mut owners) = (Vec::new(), Vec::new(), HashMap::new());
-        for input in inputs {
-            let columns = find_columns(&mut table, input, &taken, inputs.len() == 1)?;
-            for &column in &columns {
+        let (mut given, mut owners) = (Vec::new(), HashMap::new());
+        for (input, habits) in inputs.iter().zip(&habits) {
+            let step = table.require(table.layout.step.as_slice())?.pop();
+            let columns = match step {
+                Some(_) => table.require(&habits.channels)?,
+                None => find_columns(&mut table, input, &habits.units, &taken, inputs.len() == 1)?,
+            };
+            for &column in columns.iter().chain(&step) {
                 if let Some(other) = owners.insert(column, &input.name) {
-                    let (name, input) = (&table.header[column], &input.name);
-                    let (ours, theirs) =
-                        (quote(&format!("{input}.{name}")), quote(&format!("{other}.{name}")));
-                    let problem = format!(
-                        "two inputs have the feature {}: name its columns {theirs} and {ours}",
-                        quote(name)
-                    );
-                    return Err(table.at_line(table.header_line, problem));
+                    return Err(shared_feature(&table, column, [other, &input.name]));
                 }
             }
-            let tensor;
-            (tensor, rows) = table
-                .features(&columns, self.samples.as_ref().map(|samples| (samples, &keys[..])))?;
-            let shape = [&[rows.len()], &input.shape[..]].concat();
-            given.push((input.name.clone(), Tensor { shape, names: None, ..tensor }));
+            given.push((
+                input.name.clone(),
+                self.tensor(&mut table, input, (step, &columns), &join)?,
+            ));
         }
+        self.circumstances.read(&mut table, &found, |table| join.owners(table), self.budget)?;
 
-        let owners_of_rows = |table: &Table| match &self.samples {
-            Some(samples) => samples.owners(table, &keys),
-            None => {
-                Ok(Owners { of_rows: rows.iter().copied().zip(0..).collect(), samples: rows.len() })
-            }
-        };
-        self.circumstances.read(&mut table, &found, owners_of_rows, self.budget)?;
-
-        let mut others = table.other_columns(keys.iter().chain(owners.keys()).copied());
-        others.retain(|&column| !table.header[column].is_empty());
-        let unused: Vec<usize> =
-            others.iter().copied().filter(|column| !taken.contains(column)).collect();
-        let (names, keys) = match (self.keys.is_none() && keys.is_empty(), unused.is_empty()) {
-            // With no known keys, whatever else the rows say identifies them.
-            (true, _) => (table.names(&others), others),
-            (false, true) => (names, keys),
-            (false, false) => {
-                let note = format!(
-                    "left out {}: the model has no such features",
-                    list(table.names(&unused))
-                );
-                table.warn(table.invalid(note));
-                (names, keys)
-            }
-        };
+        let mut others = table.other_columns(owners.into_keys());
+        others.retain(|&column| !table.header()[column].is_empty());
+        // Where it lacks a key, whatever else its rows say may identify them.
+        let lacks_keys = keys.len() < sample.len().max(1) || table.has_unnamed_key;
+        let repeats_all = self.keys.is_none() && lacks_keys;
+        let unused =
+            Vec::from_iter(others.iter().copied().filter(|column| !taken.contains(column)));
+        if !repeats_all && !unused.is_empty() {
+            let note =
+                format!("left out {}: the model has no such features", list(table.names(&unused)));
+            table.warn(table.invalid(note));
+        }
+        let (names, keys) =
+            if repeats_all { (table.names(&others), others) } else { (sample, keys) };
         if self.keys.is_none() && !keys.is_empty() {
-            self.keys = Some(Keys {
-                columns: names,
-                rows: rows.iter().map(|&row| table.cells(row, &keys)).collect(),
-            });
+            let rows = (0..join.samples()).map(|sample| table.cells(join.rows(sample)[0], &keys));
+            self.keys = Some(Keys { columns: names, rows: rows.collect() });
         }
         self.warnings.append(&mut table.warnings);
         Ok(given)
@@ -175,10 +172,72 @@ impl<'a> RequestTables<'a> {
         Ok(Settings { inputs, circumstances, keys: self.keys, warnings: self.warnings })
     }
 
+    /// A table of several inputs has their layout only if they all had the same.
+    fn read_table(
+        &self,
+        parts: &[Part],
+        inputs: &[InputBasis],
+    ) -> Result<(Table<'a>, Vec<PartHabits>), Invalid> {
+        let (habits, trained): (Vec<_>, Vec<_>) =
+            inputs.iter().map(|input| recall(self.model, &input_field(&input.name))).unzip();
+        let first = &habits[0].layout;
+        let plain = TableLayout { day_first: first.day_first, ..TableLayout::default() };
+        let is_shared = habits.iter().all(|own| own.layout == *first)
+            && (inputs.len() == 1 || first.step.is_none());
+        let names = |(input, habits): (&InputBasis, &PartHabits)| match habits.layout.step {
+            Some(_) => habits.channels.clone(),
+            None => column_names(input).unwrap_or_default().to_vec(),
+        };
+        let roles = Roles {
+            part: &inputs[0].name,
+            kind: Kind::Both,
+            columns: &self.columns,
+            features: &Vec::from_iter(inputs.iter().zip(&habits).flat_map(names)),
+            layout: if is_shared { first } else { &plain },
+            dialect: &self.dialect,
+            trained: trained.first(),
+        };
+        Ok((Table::read(parts, &roles, self.budget)?, habits))
+    }
+
+    fn tensor(
+        &self,
+        table: &mut Table,
+        input: &InputBasis,
+        (step, columns): (Option<usize>, &[usize]),
+        join: &Join,
+    ) -> Result<Tensor, Invalid> {
+        let mut largest = vec![0.0; columns.len().max(1)];
+        for (feature, (low, high)) in input.low.iter().zip(&input.high).enumerate() {
+            let own = &mut largest[feature % columns.len().max(1)];
+            *own = low.abs().max(high.abs()).max(*own);
+        }
+        let tensor = match (step, &input.shape[..]) {
+            (Some(step), &[steps, channels]) if channels == columns.len() => {
+                table.trace((step, columns), join, Some(steps), Sizes::Trained(&largest))?
+            }
+            (Some(_), _) => {
+                return Err(table
+                    .invalid("expected an array, as the model's channels do not fit its input"));
+            }
+            (None, _) => table.features(columns, join, Sizes::Trained(&largest), &self.columns)?,
+        };
+        Ok(Tensor { shape: [&[join.samples()], &input.shape[..]].concat(), names: None, ..tensor })
+    }
+
     fn check_pairing(&mut self, table: &Table) -> Result<(), Invalid> {
         let Some(pairing) = &mut self.pairing else { return Ok(()) };
         let advice =
             "put the rows in the same order, since the model was trained with no `sample` columns";
         pairing.check(table, &table.other_columns([]), Used::Features(&[]), advice)
     }
+}
+
+fn shared_feature(table: &Table, column: usize, inputs: [&String; 2]) -> Invalid {
+    let name = &table.header()[column];
+    let [first, second] = inputs.map(|input| quote(&format!("{input}.{name}")));
+    table.at_header(format!(
+        "two inputs have the feature {}: name its columns {first} and {second}",
+        quote(name)
+    ))
 }

@@ -2,7 +2,7 @@
 
 use super::Table;
 use super::circumstances::Owners;
-use super::number::{is_gap, is_number};
+use super::number::{is_number, is_unknown};
 use crate::data::Time;
 use crate::formats::circumstances::time::{self, DateOrder};
 use crate::formats::text::quote;
@@ -25,20 +25,20 @@ impl Times {
         owners: &Owners,
     ) -> Result<(), Invalid> {
         // Numbers follow the file's decimal mark.
-        let is_numeric = table.column(column).all(|cell| is_gap(cell) || is_number(cell));
+        let is_numeric = table.column(column).all(|cell| is_unknown(cell) || is_number(cell));
         let numbers = is_numeric.then(|| table.numbers(&[column])).transpose()?;
-        let (times, order) = (&mut self.of_samples, DateOrder::proved_by(table.column(column)));
+        let (times, order) = (&mut self.of_samples, table.date_order(column));
+        table.remember_date_order(order);
         times.resize(owners.samples, None);
         let mut clock = times.iter().flatten().next().map(|time| time.clock());
         let (mut last, mut differing) = (None, None);
         for &(row, sample) in &owners.of_rows {
             let cell = table.cell(row, column);
             let time = match (&numbers, last) {
-                _ if is_gap(cell) => continue,
+                _ if is_unknown(cell) => continue,
                 (Some(numbers), _) => Time::Number(numbers[row]),
                 (None, Some((text, time))) if text == cell => time,
-                (None, _) => time::parse(cell, order)
-                    .map_err(|problem| table.at_cell(row, column, problem))?,
+                (None, _) => table.time_at(row, column, order)?,
             };
             last = Some((cell, time));
             let clock = *clock.get_or_insert(time.clock());
@@ -55,7 +55,8 @@ impl Times {
         let blank = owners.of_rows.iter().find(|&&(_, sample)| times[sample].is_none());
         let problem = "expected a time, got a blank; fill it in, or remove the row";
         self.first_blank = blank.map(|&(row, _)| table.at_cell(row, column, problem));
-        if let Some(row) = differing {
+        let is_step = table.present(table.layout.step.as_slice()) == [column];
+        if let Some(row) = differing.filter(|_| !is_step) {
             let note =
                 "differs from the time in this sample's other rows; each sample has its earliest";
             table.warn(table.at_cell(row, column, note));
@@ -65,6 +66,44 @@ impl Times {
 
     pub fn finish(self) -> Result<PerSample, Invalid> {
         self.first_blank.map_or(Ok(()), Err)?;
-        Ok(PerSample::Each(self.of_samples.into_iter().flatten().map(Cell::from).collect()))
+        Ok(PerSample::Each(
+            self.of_samples.into_iter().map(|time| time.map_or(Cell::Null, Cell::from)).collect(),
+        ))
+    }
+}
+
+impl Table<'_> {
+    /// What is stated goes before what the dates prove, and that before what a model remembers.
+    pub(super) fn date_order(&self, column: usize) -> Option<DateOrder> {
+        let known = self
+            .layout
+            .day_first
+            .map(|it| if it { DateOrder::DayFirst } else { DateOrder::MonthFirst });
+        let stated = known.filter(|_| !self.is_later);
+        stated.or_else(|| DateOrder::proved_by(self.column(column))).or(known)
+    }
+
+    pub(super) fn remember_date_order(&mut self, order: Option<DateOrder>) {
+        self.layout.day_first = order.map(|order| order == DateOrder::DayFirst);
+    }
+
+    pub(super) fn time_at(
+        &self,
+        row: usize,
+        column: usize,
+        order: Option<DateOrder>,
+    ) -> Result<Time, Invalid> {
+        let cell = self.cell(row, column);
+        time::parse(cell, order).map_err(|problem| {
+            let is_order = !self.is_later
+                && order.is_none()
+                && time::parse(cell, Some(DateOrder::DayFirst)).is_ok();
+            let advice = if is_order {
+                format!("; or set {}", self.setting("day_first"))
+            } else {
+                String::new()
+            };
+            self.at_cell(row, column, problem + &advice)
+        })
     }
 }

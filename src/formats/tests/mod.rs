@@ -1,5 +1,6 @@
 //! Each reader against a writer or a library that shares no code with it, and against damage.
 
+mod exports;
 mod json;
 mod line;
 mod numpy;

@@ -30,9 +30,9 @@ fn a_fault_in_the_response_is_placed_whatever_the_line_ends() {
 fn a_fault_in_the_settings_is_placed() {
     for (from, to, words) in [
         (
-            "A,2,32\n",
+            "A,1,31\nA,2,32\n",
             "",
-            r#"x.csv: has no row for lot "A", wafer "2", which is on line 4 of y.csv"#,
+            r#"x.csv: has no row for lot "A", wafer "1", which is on line 2 of y.csv"#,
         ),
         ("32", "", r#"x.csv, line 4: expected a value in some of "dose", got only blanks"#),
         ("32", "high", r#"x.csv, line 4, column "dose": expected a number"#),
@@ -44,9 +44,8 @@ fn a_fault_in_the_settings_is_placed() {
         ("A,2", "A,", r#"x.csv, line 4, column "wafer": expected a key"#),
         (SHEET, "lot,wafer,dose\n", "x.csv, line 1: expected rows under this header"),
         (SHEET, "1,2\n3,4\n", "x.csv, line 1: expected a header"),
-        (SHEET, "lot,wafer,flow\nA,1,5%\n", r#"x.csv, line 2, column "flow": expected a number"#),
         (SHEET, "", "x.csv: expected a table, got an empty file"),
-        (SHEET, "PK\x03\x04", "x.csv: expected CSV, got a workbook"),
+        (SHEET, "PK\x03\x04", "x.csv: expected a whole zip file or workbook"),
     ] {
         assert_says(read(long(), LONG, SHEET.replace(from, to)), &format!("inputs.x: {words}"));
     }

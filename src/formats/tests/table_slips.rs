@@ -51,8 +51,8 @@ fn a_code_for_a_gap_is_pointed_out_and_can_be_stated() {
 
 #[test]
 fn sites_that_lose_or_spoil_their_coordinates_are_pointed_out() {
-    let with_units = LONG.replace(",10,", ",10 mm,").replace(",-5,", ",-5 mm,");
-    assert_warns(long(), &with_units, "\"X\" has cells such as \"10 mm\"");
+    let with_units = LONG.replace(",10,", ",10 V,").replace(",-5,", ",-5 V,");
+    assert_warns(long(), &with_units, "\"X\" has cells such as \"10 V\"");
     let tidy = "lot,wafer,X,what,dx\nA,1,0,dx,1\nA,1,0,dy,2\nA,2,5,dx,3\nB,1,5,dy,4\n";
     assert_warns(with_sites(&["X", "what"]), tidy, "several sites have the same \"X\"");
     let numbered = "lot,wafer,no,X,Y,dx\nA,1,1,0,0,1\nA,2,2,0,5,2\nB,1,3,5,5,3\n";
@@ -62,7 +62,7 @@ fn sites_that_lose_or_spoil_their_coordinates_are_pointed_out() {
         format!("{},{x:.4},1\n", ["A,1", "A,2", "B,1"][n % 3])
     };
     let jittered = format!("lot,wafer,X,dx\n{}", (0..12).map(row).collect::<String>());
-    assert_warns(long(), &jittered, "12 sites at about 2 places");
+    assert_warns(long(), &jittered, "12 sites at about 2 places; if they jitter");
 }
 
 #[test]

@@ -12,8 +12,7 @@ use crate::tensor::{Invalid, limits};
 
 pub(super) const FORM: &str = "multipart/form-data";
 
-/// Every input, and the few parts beside them.
-const MOST_PARTS: usize = limits::INPUTS + 4;
+const MOST_PARTS: usize = limits::FILES;
 
 /// A body that is a form, or one file.
 pub(in crate::http) struct Upload {
@@ -85,7 +84,7 @@ async fn split(body: Bytes, form_type: &str) -> Result<Vec<Field>, multer::Error
         let file_name = field
             .file_name()
             .filter(|name| !name.is_empty())
-            .map(|name| shorten(name, 100).into_owned());
+            .map(|name| shorten(name, Part::LONGEST_FILE_NAME).into_owned());
         let mut bytes = field.chunk().await?.unwrap_or_default();
         while let Some(more) = field.chunk().await? {
             bytes = [bytes, more].concat().into();

@@ -96,7 +96,7 @@ impl Payload {
 
     /// Whether the body is a file or a form. Otherwise it must be JSON.
     pub(in crate::http) fn is_file(&self) -> Result<bool, ApiError> {
-        const TYPES: [&str; 10] = [
+        const TYPES: [&str; 13] = [
             "text/csv",
             "text/tab-separated-values",
             // What a browser on Windows calls a CSV file.
@@ -104,6 +104,9 @@ impl Payload {
             "application/csv",
             "application/x-npy",
             "application/x-npz",
+            "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+            "application/vnd.apache.parquet",
+            "application/x-zip-compressed",
             "application/zip",
             "application/gzip",
             "application/octet-stream",
@@ -112,6 +115,7 @@ impl Payload {
         if TYPES.contains(&self.media_type())
             || npy::is_array(&self.bytes)
             || is_archive(&self.bytes)
+            || self.bytes.starts_with(b"PAR1")
         {
             return Ok(true);
         }

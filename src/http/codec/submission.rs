@@ -35,7 +35,8 @@ impl PartialSchema for JobUpload {
         let description = "`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, \
             and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; \
             or `response` and `inputs.NAME` for each input, each a \
-            `.npy` or a CSV file, and for a `.npy` response perhaps `mask`. Any file may be gzipped.";
+            `.npy`, CSV, `.xlsx` or Parquet file, and for a `.npy` response perhaps `mask`. \
+            With `sample_from`, a table's part may be repeated, or be a zip. Any file may be gzipped.";
         let form = ObjectBuilder::new().description(Some(description));
         let form = form.property("spec", JobSpec::schema()).required("spec");
         let form = ["arrays", "response", "mask"]

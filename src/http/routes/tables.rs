@@ -15,11 +15,12 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 
 /// Preview a table
 ///
-/// Reads a CSV file as training would, and stores nothing. The file is the body, or the only part
-/// of a form. Its type may also be `text/csv`.
+/// Reads a CSV, `.xlsx` or Parquet file, proposes its `columns` and `layout`, and stores nothing. The
+/// file is the body, whose type may also be `text/csv`, or the only part of a form. A form with the
+/// parts `response` and `inputs.NAME` gets one proposal for them all.
 #[utoipa::path(post, path = "/api/v1/tables/preview", tag = "jobs", params(Dialect),
     request_body(content = File, content_type = "application/octet-stream"),
-    responses((status = OK, description = "Its columns and first rows.", body = Preview)))]
+    responses((status = OK, description = "Its columns and first rows, and the proposal.", body = Preview)))]
 async fn preview_table(
     State(state): State<AppState>,
     Query(dialect): Query<Dialect>,
@@ -27,6 +28,6 @@ async fn preview_table(
 ) -> Result<Json<Preview>, ApiError> {
     let upload = Upload::of(&payload);
     let read =
-        move |budget: &Budget| upload.read_one(budget, |part| Preview::new(part, &dialect, budget));
+        move |budget: &Budget| upload.read(budget, |parts| Preview::new(parts, &dialect, budget));
     payload.work(&state, true, read).await.map(Json)
 }

@@ -144,3 +144,46 @@ fn the_next_lots_settings_and_a_sampling_plan_come_as_tables() {
     assert!(succeeded && table.starts_with("plan,index_0,X,Y,rmse\r\n0,"), "{table}{errors}");
     assert_eq!((table.lines().count(), table.matches(",-130,-26,").count()), (11, 2), "{table}");
 }
+
+#[test]
+fn train_proposes_flags_that_work_and_does_not_apply_them() {
+    let app = TestApp::start();
+    let files = "train overlay --response overlay.csv --input settings.csv";
+    let (succeeded, _, errors) = run(&app.url, files);
+    let flags = errors.lines().find(|line| line.starts_with("    --sample")).unwrap();
+    assert!(
+        !succeeded && flags.contains("--group lot --time time --context tool,chuck"),
+        "{errors}"
+    );
+    let flags = flags.replace(" (mm)", "").replace(" (nm)", "").replace('\'', "");
+    let (succeeded, report, errors) = run(&app.url, &format!("{files} {flags}"));
+    assert!(
+        succeeded && report.contains("72 samples of 89 × 2") && !errors.contains("--sample"),
+        "{errors}"
+    );
+}
+
+#[test]
+fn train_takes_a_folder_a_layout_and_a_quoted_name() {
+    let (app, folder) = (TestApp::start(), tempfile::tempdir().unwrap());
+    let [readings, settings] = ["week", "x.csv"].map(|name| folder.path().join(name));
+    std::fs::create_dir(&readings).unwrap();
+    std::fs::write(readings.join(".DS_Store"), [0]).unwrap();
+    for wafer in 1..5 {
+        std::fs::write(
+            readings.join(format!("W{wafer}.csv")),
+            format!("X;a,b\n0;{wafer}\n9;1{wafer}\n"),
+        )
+        .unwrap();
+    }
+    std::fs::write(&settings, "id,W1,W2,W3,W4\ndose,1,2,3,4\n").unwrap();
+    let (readings, settings) = (readings.display(), settings.display());
+    let (succeeded, report, errors) = run(
+        &app.url,
+        &format!(
+            "train m --response {readings} --input {settings} --sample wafer --site X --values \"a,b\" \
+         --layout response.sample_from=file --layout x.transposed=true --layout x.sample=id"
+        ),
+    );
+    assert!(succeeded && report.contains("4 samples of 2 × 1"), "{errors}");
+}

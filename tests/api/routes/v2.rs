@@ -70,3 +70,19 @@ fn a_message_at_odds_with_itself_is_a_400_in_the_protocols_form() {
     }
     assert_eq!(send(json!([1u64 << 63, 2]), "FP64", 0, 0).status, 413);
 }
+
+#[test]
+fn each_feature_may_be_a_tensor_of_its_own() {
+    let (app, mut job) = (TestApp::start(), crate::support::small_job("m"));
+    job["features"] = json!({"x": ["dose", "time"]});
+    app.train(&job);
+    let column = |name: &str, shape: &[usize], value: f64| json!({"name": name, "shape": shape, "datatype": "FP64", "data": [value]});
+    let inputs = [column("time", &[1], -0.25), column("x.dose", &[1, 1], 0.5)];
+    assert_eq!(
+        numbers(&app.post(INFER, &json!({"inputs": inputs})).ok()["outputs"][0]["data"]),
+        expected(&app)
+    );
+    assert!(
+        app.post(INFER, &json!({"inputs": inputs[..1]})).text().contains("expected the feature")
+    );
+}

@@ -14,7 +14,7 @@ use crate::registry::Version;
 
 /// Infer
 ///
-/// Input tensors carry the model's input names, and the output is `prediction`. `time`, `groups` and
+/// Input tensors carry the names of the model's inputs, or of their features, and the output is `prediction`. `time`, `groups` and
 /// `context_NAME` may be tensors or parameters. With the header
 /// `Inference-Header-Content-Length`, the body is that much JSON and then the binary tensors.
 #[utoipa::path(post, path = "/v2/models/{name}/infer", tag = "inference protocol", params(ModelPath, RevisionQuery),

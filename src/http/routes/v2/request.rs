@@ -8,13 +8,13 @@ use utoipa::ToSchema;
 use super::circumstances::{Role, from_parameters};
 use super::input::{InferenceInput, TensorParameters};
 use super::response::{Datatype, Output, OutputName, Wishes};
-use crate::formats::{Budget, Given, GivenCircumstances, json};
+use crate::formats::{Budget, FeatureTensors, Given, GivenCircumstances, json};
 use crate::model::Model;
 use crate::tensor::{Invalid, limits};
 
 /// The level of `lower` and `upper` where a request names them and gives no `interval`.
 const USUAL_INTERVAL: f64 = 0.95;
-/// Every input and context column, the time and the groups.
+/// Every input and context column, the time and the groups. Features come on top.
 const MOST_TENSORS: usize = limits::INPUTS + limits::CONTEXT_COLUMNS + 2;
 
 #[derive(Deserialize, ToSchema)]
@@ -69,8 +69,10 @@ pub(super) fn read(
         true => raw_request(model, binary.len())?,
         false => json::read_within("body", json, budget)?,
     };
-    if request.inputs.len() > MOST_TENSORS {
-        return Err(Invalid::too_large("inputs", "tensors", MOST_TENSORS, request.inputs.len()));
+    let most = MOST_TENSORS
+        + model.inputs.iter().flat_map(|input| &input.features).map(Vec::len).sum::<usize>();
+    if request.inputs.len() > most {
+        return Err(Invalid::too_large("inputs", "tensors", most, request.inputs.len()));
     }
     let (parameters, mut circumstances) = match &request.parameters {
         Some(json) => {
@@ -83,15 +85,28 @@ pub(super) fn read(
             (parameters, GivenCircumstances::default())
         }
     };
-    let mut inputs = Given::new();
+    let (mut inputs, mut features) = (Given::new(), None);
+    let has = |wanted: &str| request.inputs.iter().any(|given| given.name == wanted);
+    let has_whole_inputs = model.inputs.iter().all(|input| has(&input.name));
     for input in request.inputs {
-        match Role::of(model, &input.name.clone()) {
-            Some(role) => {
+        let name = input.name.clone();
+        let is_taken = model.inputs.iter().any(|own| own.name == name)
+            || (name == "time" && model.clock().is_some());
+        let by_feature = (!has_whole_inputs && !is_taken)
+            .then(|| features.get_or_insert_with(|| FeatureTensors::new(model)));
+        let feature =
+            by_feature.as_ref().map(|features| features.find(&name)).transpose()?.flatten();
+        match (by_feature.zip(feature), Role::of(model, &name)) {
+            (Some((features, feature)), _) => {
+                features.add(feature, input.read(&mut binary, budget)?.1)
+            }
+            (_, Some(role)) => {
                 circumstances.merge(role.given(input.read_cells(&mut binary, budget)?))?
             }
-            None => inputs.push(input.read(&mut binary, budget)?),
+            _ => inputs.push(input.read(&mut binary, budget)?),
         }
     }
+    inputs.extend(features.map(FeatureTensors::finish).transpose()?.unwrap_or_default());
     if !binary.is_empty() {
         return Err(Invalid::new(
             "body",

@@ -2,20 +2,16 @@
 
 use ndarray::{Array2, ArrayRef2, Axis, Zip};
 
-use super::Table;
-use super::keys::Index;
-use super::sites::Sites;
+use super::Sites;
+use crate::formats::table::Table;
+use crate::formats::table::keys::Index;
 use crate::formats::text::list;
 use crate::tensor::Invalid;
 
 impl Sites {
     /// For each site, the centre of the bounding box of all the sites in its field.
-    pub(super) fn field_centres(
-        &self,
-        table: &Table,
-        columns: &[usize],
-    ) -> Result<Array2<f64>, Invalid> {
-        let Some(positions) = self.coordinates() else {
+    pub fn find_fields(&mut self, table: &Table, columns: &[usize]) -> Result<(), Invalid> {
+        let Some(positions) = &self.coordinates else {
             let problem = "expected `site` columns that give each site a position, got only names";
             return Err(Invalid::new("columns.field", problem));
         };
@@ -26,17 +22,22 @@ impl Sites {
             if fields.of_row[first] != fields.of_row[row] {
                 let [expected, got] = [first, row].map(|row| list(table.cells(row, columns)));
                 let problem = format!(
-                    "expected the field {expected}, as this site has on line {}, got {got}",
-                    table.line(first)
+                    "expected the field {expected}, as this site has on {}, got {got}",
+                    table.place(first)
                 );
-                return Err(table.at_line(table.line(row), problem));
+                return Err(table.at_row(row, problem));
             }
         }
         let of_site: Vec<usize> =
             first_rows.into_iter().flatten().map(|row| fields.of_row[row]).collect();
-        let [low, high] = [f64::min, f64::max].map(|pick| corners(&positions, &of_site, pick));
-        Ok(((low + high) / 2.0).select(Axis(0), &of_site))
+        self.field_centres = Some(centres(positions, &of_site));
+        Ok(())
     }
+}
+
+pub(super) fn centres(positions: &ArrayRef2<f64>, field_of_site: &[usize]) -> Array2<f64> {
+    let [low, high] = [f64::min, f64::max].map(|pick| corners(positions, field_of_site, pick));
+    ((low + high) / 2.0).select(Axis(0), field_of_site)
 }
 
 /// A row for each field. There are no more fields than sites.

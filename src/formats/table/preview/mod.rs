@@ -1,0 +1,84 @@
+//! A first look at some tables, with a proposal for their columns and layouts.
+
+mod glance;
+mod proposal;
+mod vocabulary;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use self::glance::Glance;
+use self::proposal::Proposal;
+use super::{Delimiter, Dialect, Table};
+use crate::formats::part::by_name;
+use crate::formats::{Budget, Part};
+use crate::tensor::Invalid;
+
+/// What a table holds. Of several, it is the response's.
+#[derive(Serialize, ToSchema)]
+#[schema(as = TablePreview)]
+pub(crate) struct Preview {
+    columns: Vec<Column>,
+    /// The number of rows under the header, not counting empty ones.
+    row_count: usize,
+    /// The cells of the first ten rows.
+    rows: Vec<Vec<String>>,
+    /// The line that the header is on, counted from 1.
+    header_line: usize,
+    /// Null for a workbook or a Parquet file.
+    delimiter: Option<Delimiter>,
+    /// `Unicode`, or the name of a code page.
+    encoding: &'static str,
+    /// A workbook's sheets that hold something.
+    sheets: Vec<String>,
+    warnings: Vec<String>,
+    proposal: Proposal,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = TableColumn)]
+struct Column {
+    name: String,
+    /// Whether it holds numbers, and more of them than text.
+    numeric: bool,
+    /// The number of cells that are blank or `N/A`.
+    gaps: usize,
+}
+
+impl Preview {
+    const ROWS: usize = 10;
+
+    /// A part named `inputs.NAME` is an input, and one of any other name the response.
+    pub fn new(parts: Vec<Part>, dialect: &Dialect, budget: &Budget) -> Result<Self, Invalid> {
+        let mut parts = by_name(parts)?;
+        let count = parts.len();
+        parts.retain(|files| count == 1 || !files[0].is_array());
+        if parts.is_empty() || parts.iter().filter(|files| files[0].input().is_none()).count() > 1 {
+            let problem = format!(
+                "expected one file, or tables in `response` and `inputs.NAME`, got {count} parts"
+            );
+            return Err(Invalid::new("body", problem));
+        }
+        parts.sort_by_key(|files| files[0].input().is_some());
+        let glances = Glance::at_all(&parts, dialect, budget)?;
+        let (proposal, Glance { table, sheets, .. }) = (Proposal::new(&glances), &glances[0]);
+        let all = table.other_columns([]);
+        Ok(Self {
+            columns: all.iter().map(|&column| describe(table, column)).collect(),
+            row_count: table.len(),
+            rows: (0..table.len().min(Self::ROWS)).map(|row| table.cells(row, &all)).collect(),
+            header_line: table.grid.origin(table.body.header_cell).line,
+            delimiter: table.delimiter,
+            encoding: if table.encoding.is_empty() { "Unicode" } else { table.encoding },
+            sheets: sheets.clone(),
+            warnings: glances.iter().flat_map(|glance| glance.table.warnings.clone()).collect(),
+            proposal,
+        })
+    }
+}
+
+fn describe(table: &Table, column: usize) -> Column {
+    let (numbers, texts) = table.census(column);
+    let name = table.header()[column].clone();
+    Column { name, numeric: numbers > texts, gaps: table.len() - numbers - texts }
+}
