@@ -1,7 +1,7 @@
 //! The level of a regression: what all its units have in common.
 //!
-//! Constant features, the mean of `u` and the mean of a standing chain's labels can all carry it. A move of the level is shared among
-//! them as their prior variances are, which costs the least.
+//! Constant features, the mean of `u` and the mean of a standing chain's labels can all carry it.
+//! A move of the level is shared among them as their prior variances are, which costs the least.
 
 use ndarray::{Array1, Axis};
 
