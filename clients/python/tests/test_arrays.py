@@ -1,0 +1,125 @@
+"""Arrays, with and without a service. Nothing here needs pandas."""
+
+import datetime
+import io
+import json
+
+import numpy as np
+import trmv
+from numpy.testing import assert_allclose, assert_array_equal
+from support import ROOT, Case, client, exported, url
+
+DRAWS = np.random.default_rng(3)
+X = {"knobs": DRAWS.normal(size=(60, 2)), "image": DRAWS.normal(size=(60, 1, 1)) * DRAWS.normal(size=(4, 3))}
+X["image"] += 0.1 * DRAWS.normal(size=(60, 4, 3))
+EFFECTS = DRAWS.normal(size=(2, 5, 2))
+TRUTH = np.tensordot(X["knobs"], EFFECTS, 1) + X["image"][:, :1, :1]
+HIDDEN = DRAWS.random(TRUTH.shape) < 0.4
+Y = np.where(HIDDEN, np.nan, TRUTH + 0.01 * DRAWS.normal(size=TRUTH.shape))
+ONE = {name: values[0] for name, values in X.items()}
+
+
+class Service(Case):
+    def test_what_a_mask_hides_is_no_reading(self):
+        masked = np.ma.array(np.where(HIDDEN, 1e6, Y), mask=HIDDEN)
+        plain = client().train("plain", response=Y, inputs=X)
+        assert_allclose(plain.predict(X), TRUTH, atol=0.2)
+        for response in (masked, list(masked)):
+            assert_array_equal(client().train("masked", response=response, inputs=X).predict(X), plain.predict(X))
+        assert_array_equal(plain.complete(X, masked), plain.complete(X, Y))
+        gappy = {**X, "knobs": np.ma.masked_greater(X["knobs"], 2)}
+        assert_array_equal(plain.predict(gappy), plain.predict({**X, "knobs": gappy["knobs"].filled(np.nan)}))
+
+    def test_the_whole_loop(self):
+        first = client().train("loop", response=Y, inputs=X, time=np.arange(60), context={"tool": ["A", "B"] * 30})
+        first.promote()
+        where = {"time": 60, "context": {"tool": "A"}}
+        values, lower, upper = first.predict(ONE, interval=0.9, **where)
+        self.assertTrue(values.shape == (5, 2) and (lower < values).all() and (values < upper).all())
+        advice = first.recommend(ONE, "knobs", target=TRUTH[0] + EFFECTS[0], **where)
+        assert_allclose(advice["inputs"]["knobs"], ONE["knobs"] + [1, 0], atol=0.1)
+        bounded = first.recommend(ONE, {"knobs": {"max_move": 0.25}}, target=TRUTH[0] + EFFECTS[0], **where)
+        self.assertAlmostEqual(bounded["inputs"]["knobs"][0], ONE["knobs"][0] + 0.25)
+        self.assertEqual(len(first.plan(np.int64(2), context={"tool": "A"})["sites"]), 2)
+        self.assertLess(first.evaluate(ONE, Y[0] + 5, **where)["samples"][0]["p_value"], 1e-3)
+        for name in ("kept", "a/../b"):
+            self.assertEqual(first.observe(ONE, Y[0], ids=name, **where)["samples"][0]["outcome"], "added")
+        first.retract("a/../b")
+        second, served = first.retrain(), client().model("loop")
+        self.assertEqual((second.version, second.report["samples"], served.details()["version"]), (2, 61, 1))
+        second.promote()
+        self.assertEqual((served.details()["version"], first.details()["version"]), (2, 1))
+        self.assertIn("loop", client().models())
+
+    def test_problems_are_exceptions_and_warnings_point_at_the_caller(self):
+        model = client().train("faults", response=Y, inputs=X)
+        with self.assertRaises(trmv.Problem) as refusal:
+            model.predict({**X, "knobs": np.zeros((60, 3))})
+        self.assertEqual((refusal.exception.field, refusal.exception.status), ("inputs.knobs", 422))
+        for call, code in [(lambda: client().model("absent"), "no_model"), (trmv.Client(url()).models, "unauthorized")]:
+            with self.assertRaises(trmv.Problem) as refusal:
+                call()
+            self.assertEqual(refusal.exception.code, code)
+        with self.assertWarnsRegex(trmv.TrmvWarning, "knobs") as caught:
+            model.predict({**ONE, "knobs": [90, 0]})
+        self.assertEqual(caught.filename, __file__)
+
+
+class Exported(Case):
+    def test_every_fixture_of_every_release_predicts_as_it_did(self):
+        formats = set()
+        for file in sorted((ROOT / "tests/fixtures").glob("*/*.npz")):
+            model, saved = trmv.load(file), json.loads(file.with_suffix(".json").read_text())
+            request = saved["request"]
+            inputs = {
+                name: [x[feature] for feature in model.features[name]] if isinstance(x, dict) else x
+                for name, x in request["inputs"].items()
+            }
+            found = model.predict(
+                inputs, time=request.get("time"), context=request.get("context"), group=request.get("groups")
+            )
+            assert_allclose(found, saved["reply"]["prediction"], atol=1e-6, err_msg=str(file))
+            formats.add(json.loads(np.load(file)["meta"].item())["format_version"])
+        self.assertEqual(formats, {1, 2})
+
+    def test_each_method_predicts_as_the_service_does_also_with_gaps(self):
+        gappy = {name: np.where(DRAWS.random(x.shape) < 0.2, np.nan, x) for name, x in X.items()}
+        gappy["knobs"][:, 0] = X["knobs"][:, 0]
+        for how in ({"curvature": True}, {"options": {"method": "trmv-admm"}}, {"options": {"method": "tc-mtot"}}):
+            model = client().train("methods", response=Y + X["knobs"][:, :1, None] ** 2, inputs=X, **how)
+            for inputs in (X, ONE, gappy):
+                assert_allclose(exported(model).predict(inputs), model.predict(inputs), atol=1e-5)
+
+    def test_a_line_predicts_as_the_service_does(self):
+        days, tools = np.datetime64("2026-03-01") + np.arange(60), np.resize(["S1", "07", "x"], 60)
+        drifting = (
+            Y + (np.arange(60) / 20 + np.resize([0, 2, -1], 60) + np.repeat(DRAWS.normal(size=15), 4))[:, None, None]
+        )
+        model = client().train(
+            "line",
+            response=drifting,
+            inputs=X,
+            time=days,
+            context={"Tool ID": tools},
+            group=np.arange(60) // 4,
+            effects={"knobs": EFFECTS},
+        )
+        tokyo = datetime.timezone(datetime.timedelta(hours=9))
+        for time in (days + 30, "2026-05-01T08:00:00Z", datetime.datetime(2026, 5, 1, 17, tzinfo=tokyo)):
+            where = {"time": time, "context": {"tool_id": ["s 1", 7.0, None, "new"] * 15}, "group": 14}
+            assert_allclose(exported(model).predict(X, **where), model.predict(X, **where), atol=1e-9)
+        with self.assertRaisesRegex(ValueError, "expected a date"):
+            exported(model).predict(X, time=5)
+
+    def test_another_file_or_shape_is_refused_by_name(self):
+        newer = io.BytesIO()
+        np.savez(newer, meta=json.dumps({"format": "trmv-model", "format_version": 3}))
+        for content, words in [(newer.getvalue(), "got trmv-model 3"), (b"wafer,cd", "another kind"), (b"", "damaged")]:
+            with self.assertRaisesRegex(ValueError, words):
+                trmv.load(io.BytesIO(content))
+        with self.assertRaisesRegex(ValueError, r"inputs.field: expected samples of shape \(3, 2\)"):
+            trmv.load(ROOT / "tests/fixtures/0.1.0/tucker.npz").predict({"field": np.zeros((2, 3))})
+
+    def test_an_import_predicts_as_its_file_does(self):
+        file, inputs = ROOT / "tests/fixtures/0.1.0/table.npz", {"settings": [[0.1, 0.2]]}
+        assert_allclose(client().import_model("old", file).predict(inputs), trmv.load(file).predict(inputs))
