@@ -867,13 +867,19 @@ paths:
           type: string
       - name: limit
         in: query
-        description: The most on the page.
+        description: 'The most on the page: up to 500, or to 5,000 without residuals.'
         required: false
         schema:
           type: integer
           default: 50
-          maximum: 500
+          maximum: 5000
           minimum: 1
+      - name: residuals
+        in: query
+        description: '`false` leaves each observation''s `residuals` empty.'
+        required: false
+        schema:
+          type: boolean
       responses:
         '200':
           description: One page of events.
@@ -1096,13 +1102,19 @@ paths:
           type: string
       - name: limit
         in: query
-        description: The most on the page.
+        description: 'The most on the page: up to 500, or to 5,000 without residuals.'
         required: false
         schema:
           type: integer
           default: 50
-          maximum: 500
+          maximum: 5000
           minimum: 1
+      - name: residuals
+        in: query
+        description: '`false` leaves each observation''s `residuals` empty.'
+        required: false
+        schema:
+          type: boolean
       responses:
         '200':
           description: One page of observations.
@@ -1243,6 +1255,55 @@ paths:
         - write
       - {}
   /api/v1/models/{name}/observations/{id}:
+    get:
+      tags:
+      - learning
+      summary: Get one observation
+      description: Its readings, beside what the version expected of it from all that came before.
+      operationId: get_observation
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: id
+        in: path
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        required: true
+        schema:
+          type: string
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The observation.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ObservedSample'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
     delete:
       tags:
       - learning
@@ -2010,7 +2071,8 @@ paths:
       description: |-
         Reads a CSV, `.xlsx` or Parquet file, proposes its `columns` and `layout`, and stores nothing. The
         file is the body, whose type may also be `text/csv`, or the only part of a form. A form with the
-        parts `response` and `inputs.NAME` gets one proposal for them all.
+        parts `response` and `inputs.NAME` gets one proposal for them all, and may state a `sheet`, or an
+        input's `transposed`, in the `layout` of its part `spec`.
       operationId: preview_table
       parameters:
       - name: encoding
@@ -4183,6 +4245,61 @@ components:
             items:
               $ref: '#/components/schemas/PostedObservation'
             description: In the order of the request.
+    ObservedSample:
+      allOf:
+      - $ref: '#/components/schemas/LogEntry'
+      - $ref: '#/components/schemas/Verdict'
+      - type: object
+        required:
+        - model
+        - version
+        - inputs
+        - measured
+        - prediction
+        - completed
+        - warnings
+        properties:
+          completed:
+            $ref: '#/components/schemas/NestedArrays'
+            description: The whole response that its readings then implied. A flyer has its expected value.
+          field_signature:
+            type:
+            - array
+            - 'null'
+            items:
+              type: number
+              format: double
+            description: The same within a field, for a model with fields.
+          inputs:
+            type: object
+            description: By name, as they were posted.
+            additionalProperties:
+              $ref: '#/components/schemas/NestedArrays'
+            propertyNames:
+              type: string
+          measured:
+            $ref: '#/components/schemas/NestedArrays'
+            description: Its readings, with null in the gaps.
+          model:
+            type: string
+          prediction:
+            $ref: '#/components/schemas/NestedArrays'
+            description: The response that was expected, just before it was learnt.
+          signature:
+            type:
+            - array
+            - 'null'
+            items:
+              type: number
+              format: double
+            description: The overlay terms k1 to k20 of that, where the response is sites × (dx, dy).
+          version:
+            type: integer
+            format: int64
+          warnings:
+            type: array
+            items:
+              type: string
     Options:
       type: object
       description: How to fit. Whatever is left unset is found from the data, or has a default that suits it.
@@ -5010,6 +5127,14 @@ components:
     RetrainRequest:
       type: object
       properties:
+        hold_out:
+          type:
+          - integer
+          - 'null'
+          description: |-
+            Keeps this many of the latest observations out of the fit. The new version learns them from the
+            log, so both versions can be judged on them.
+          minimum: 0
         window:
           oneOf:
           - $ref: '#/components/schemas/TextOrNumber'
@@ -5325,9 +5450,8 @@ components:
           description: The column with the values of those labels.
           default: null
       additionalProperties: false
-    TablePreview:
+    TableLook:
       type: object
-      description: What a table holds. Of several, it is the response's.
       required:
       - columns
       - row_count
@@ -5336,7 +5460,6 @@ components:
       - encoding
       - sheets
       - warnings
-      - proposal
       properties:
         columns:
           type: array
@@ -5354,8 +5477,6 @@ components:
           type: integer
           description: The line that the header is on, counted from 1.
           minimum: 0
-        proposal:
-          $ref: '#/components/schemas/TableProposal'
         row_count:
           type: integer
           description: The number of rows under the header, not counting empty ones.
@@ -5376,6 +5497,24 @@ components:
           type: array
           items:
             type: string
+    TablePreview:
+      allOf:
+      - $ref: '#/components/schemas/TableLook'
+      - type: object
+        required:
+        - others
+        - proposal
+        properties:
+          others:
+            type: object
+            description: The same for the other tables, by their inputs' names.
+            additionalProperties:
+              $ref: '#/components/schemas/TableLook'
+            propertyNames:
+              type: string
+          proposal:
+            $ref: '#/components/schemas/TableProposal'
+      description: What the first table holds, which is the response if there is one.
     TableProposal:
       type: object
       description: A guess, to check and then to put in a job's `spec`. Training never applies it by itself.
@@ -5730,12 +5869,24 @@ components:
           - 'null'
           format: double
           description: The mean of the same residuals.
+        measured_rms:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The root mean square of the same readings.
         p_value:
           type:
           - number
           - 'null'
           format: double
           description: The probability that the modelled process gives readings as unusual as these.
+        predicted_rms:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: That of their predictions.
         readings:
           type:
           - integer

@@ -7,6 +7,9 @@ declare namespace Api {
   type Step = { iteration: number; error: number; ranks: number[] };
   type Dialect = { decimal?: string; delimiter?: string; encoding?: string };
 
+  type Time = string | number | null;
+  type Signed = { signature: number[] | null; field_signature: number[] | null };
+
   interface Job {
     id: string;
     model: string;
@@ -54,6 +57,9 @@ declare namespace Api {
     inputs: Input[];
     response_shape: number[];
     coordinates: Record<string, number[][] | undefined>;
+    fields: Record<string, number[][] | undefined>;
+    clock: "number" | "calendar" | null;
+    context: Record<string, string[]>;
     labels: { sites: { columns: string[]; rows: string[][] } | null; values: string[] };
     report: Report;
     job: string | null;
@@ -64,6 +70,7 @@ declare namespace Api {
     name: string;
     shape: number[];
     features: string[] | null;
+    known_features: number[];
     centre: number[];
     low: number[];
     high: number[];
@@ -80,6 +87,7 @@ declare namespace Api {
     converged: boolean;
     history: Step[];
     importance: InputShare[];
+    terms: TermShare[];
     outlier_count: number;
     outliers: Outlier[];
     warnings: string[];
@@ -91,6 +99,12 @@ declare namespace Api {
     rmse: number;
     baseline_rmse: number;
     relative_error: number;
+  }
+
+  interface TermShare {
+    name: string;
+    kind: string;
+    share: number;
   }
 
   interface InputShare {
@@ -113,6 +127,7 @@ declare namespace Api {
     index: number;
     key: string[] | null;
     group: string | null;
+    context: Record<string, string | null>;
     inputs: Record<string, Tensor>;
     measured: Tensor;
     prediction: Tensor;
@@ -126,6 +141,12 @@ declare namespace Api {
     warnings: string[];
   }
 
+  interface Batch {
+    prediction: Tensor[];
+    signature?: Tensor[];
+    field_signature?: Tensor[];
+  }
+
   interface Advice {
     inputs: Record<string, Tensor>;
     prediction: Tensor;
@@ -135,11 +156,85 @@ declare namespace Api {
     warnings: string[];
   }
 
-  interface Preview {
+  interface Plan {
+    sites: number[];
+    rmse: number[];
+    warnings: string[];
+  }
+
+  interface LogPage {
+    revision: number;
+    next_cursor: string | null;
+    warnings: string[];
+  }
+
+  interface LogEntry {
+    id: string;
+    time: Time;
+    context: Record<string, string>;
+    revision: number;
+  }
+
+  interface Observation extends LogEntry {
+    readings: number | null;
+    rmse: number | null;
+    expected_rmse: number | null;
+    measured_rms: number | null;
+    predicted_rms: number | null;
+    alarm: string | null;
+    suspects: { entry: number[] }[];
+  }
+
+  interface ObservedSample extends Observation, Signed {
+    measured: Tensor;
+    prediction: Tensor;
+    completed: Tensor;
+    warnings: string[];
+  }
+
+  interface Tracked extends Signed {
+    effect?: Tensor;
+    rms: number;
+    deviation: number;
+  }
+
+  interface State {
+    line: Tracked | null;
+    context: Record<string, Record<string, Tracked>>;
+    warnings: string[];
+  }
+
+  interface Look {
     columns: { name: string; numeric: boolean; gaps: number }[];
     row_count: number;
     rows: string[][];
+    sheets: string[];
     warnings: string[];
+  }
+
+  interface Preview extends Look {
+    others: Record<string, Look>;
+    proposal: { columns: Columns; layout: Record<string, Layout>; reasons: string[] };
+  }
+
+  interface Columns {
+    sample?: string[];
+    site?: string[];
+    values?: string[];
+    field?: string[];
+    context?: string[];
+    ignore?: string[];
+    time?: string | null;
+    group?: string | null;
+  }
+
+  interface Layout {
+    transposed?: boolean;
+    name?: string;
+    value?: string;
+    step?: string;
+    sample?: string[];
+    site_tolerance?: number;
   }
 }
 

@@ -4,7 +4,9 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { PALETTES } from "../site/charts/colours.js";
 import { padded, ticks } from "../site/charts/scale.js";
-import { inputRoles, responseRoles } from "../site/pages/train/roles.js";
+import { columns } from "../site/charts/timeline.js";
+import { appended } from "../site/pages/model/line/log.js";
+import { inputRoles, namesOf, responseRoles } from "../site/pages/train/roles.js";
 import { modesOf } from "../site/pictures/modes.js";
 import { sitesOf } from "../site/pictures/sites.js";
 import { projectionsOf, viewOf } from "../site/pictures/view.js";
@@ -120,28 +122,54 @@ test("colours can be ordered by luminance alone", () => {
   );
 });
 
-test("columns' roles are guessed from their names, and the user's choice wins", () => {
-  const sheet = (names, chosen = []) => ({
-    preview: { columns: names.map((name) => ({ name, numeric: !/name|tag/i.test(name) })) },
+test("columns have the proposed roles, and the user's choice wins", () => {
+  const sheet = (names, chosen = [], layout = {}) => ({
+    look: { columns: names.map((name) => ({ name, numeric: !/name|tag/i.test(name) })) },
     chosen: new Map(chosen),
+    layout,
   });
-  const settings = sheet(["TAG", "Wafer", "dose", "focus", "tool name"], [["focus", "ignore"]]);
-  const metrology = sheet(["tag", "wafer", "lot", "X (mm)", "Y (mm)", "site", "cd"]);
-  assert.deepEqual(responseRoles(metrology, [settings]), [
-    "key",
-    "key",
-    "ignore",
-    "site",
+  const proposed = { sample: ["wafer"], site: ["X (mm)"], values: ["cd"], context: ["chuck"] };
+  const metrology = sheet(["Wafer", "X (mm)", "site", "cd", "depth"], [["depth", "values"]]);
+  assert.deepEqual(responseRoles(metrology, proposed), [
+    "sample",
     "site",
     "ignore",
-    "value",
+    "values",
+    "values",
   ]);
-  assert.deepEqual(inputRoles(settings, ["tag", "wafer"]), [
-    "key",
-    "key",
+  const settings = sheet(["WAFER", "dose", "focus", "chuck", "tag", "t"], [["focus", "ignore"]], {
+    step: "t",
+  });
+  assert.deepEqual(inputRoles(settings, proposed, ["wafer"], []), [
+    "sample",
     "feature",
     "ignore",
+    "context",
     "ignore",
+    "layout",
+  ]);
+  const turned = sheet(["X (mm)", "W1", "W2"], [], { transposed: true });
+  const names = (role) => namesOf(turned, responseRoles(turned, proposed), proposed, role);
+  assert.deepEqual(["sample", "site", "values"].map(names), [["wafer"], ["X (mm)"], ["cd"]]);
+});
+
+test("only wafers that come after all known ones are appended to a log", () => {
+  const wafers = (...pairs) => pairs.map(([id, revision]) => ({ id, revision }));
+  const known = wafers(["a", 1], ["b", 2]);
+  assert.deepEqual(
+    appended(known, 2, wafers(["b", 2], ["c", 3], ["d", 3]), 3),
+    wafers(["c", 3], ["d", 3]),
+  );
+  assert.equal(appended(known, 2, wafers(["late", 3], ["b", 2], ["c", 3]), 3), null);
+  assert.equal(appended(known, 2, wafers(["b", 2], ["c", 4]), 4), null, "revision 3 retracted one");
+  assert.equal(appended(known, 2, wafers(["b", 2], ["a", 3]), 3), null);
+});
+
+test("a pixel column keeps its lowest and its highest wafer", () => {
+  const same = (value) => value;
+  assert.deepEqual(columns([1, 1.2, 1.3, 2, 3], [5, 9, 2, NaN, 4], same, same), [
+    [1, 9, 2],
+    [3, 4, 4],
   ]);
 });
 

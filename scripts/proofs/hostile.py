@@ -79,7 +79,8 @@ def tables() -> Iterator[tuple[str, bytes]]:
     yield "a workbook of 600 MiB of XML", workbook([b" " * MIB] * 600)
     far = (b'<row><c r="XFD%d"><v>1</v></c></row>' % row for row in range(1, 100_000))
     yield "a workbook of 1.6 billion cells, nearly all blank", workbook(far)
-    yield "a workbook that shares 1 MiB a million times", workbook([b'<row><c t="s"><v>0</v></c></row>' * MIB], b"a" * MIB)
+    shared = b'<row><c t="s"><v>0</v></c></row>' * MIB
+    yield "a workbook that shares 1 MiB a million times", workbook([shared], b"a" * MIB)
     yield "a Parquet file that declares 2^26 rows", parquet_that_declares(b"\x80\x80\x80\x40")
 
 

@@ -3,35 +3,75 @@
 use std::time::Duration;
 
 use super::Failure;
+use crate::data::Dataset;
 use crate::fit::{Options, fit};
 use crate::formats::Submission;
+use crate::formats::observation_file::{self, Naming};
 use crate::http::Health;
-use crate::store::{JobFilter, NewVersion, Status, StoreError};
-use crate::{jobs, studies};
+use crate::jobs;
+use crate::store::{Entry, JobFilter, Kind, NewVersion, Status, StoreError};
+use crate::studies::{self, DemoLine, Run};
+use crate::tensor::{Invalid, Measured};
 
-const NAME: &str = "demo";
-/// If the queue holds the demo up for longer, the service starts without it.
+const LINE: &str = "line";
+/// If the queue holds a demo up for longer, the service starts without it.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Trains the demo before the first request is answered, so that the first request can use it.
-pub(super) async fn train(health: &Health, has_workers: bool) -> Result<(), Failure> {
-    let Health { store, shutdown, .. } = health;
-    // Replicas that start together see the same last job, so they send the same key.
-    let past = store.jobs(&JobFilter { model: Some(NAME), ..JobFilter::default() }, 16).await?;
-    let last = past.jobs.iter().find(|job| job.status.has_ended()).map_or("none", |job| &job.id);
-    let key = format!("trmv-{}-demo-after-{last}", env!("CARGO_PKG_VERSION"));
-    match store.versions(NAME).await {
-        Err(StoreError::NoModel(_)) => {}
-        versions => return Ok(versions.map(drop)?),
-    }
-    let (data, options) = (studies::demo(), Options::default());
-    if !has_workers {
-        let model = tokio::task::spawn_blocking(move || fit(&data, &options)).await??;
-        store.publish_if_absent(NAME, &NewVersion::of(&model)).await?;
+/// Trains both demos before the first request is answered, so that the first request can use them.
+pub(super) async fn prepare(health: &Health, has_workers: bool) -> Result<(), Failure> {
+    train("demo", studies::demo(), health, has_workers).await?;
+    let DemoLine { history, later, events } = studies::demo_line()?;
+    let shape = history.response.shape().to_vec();
+    // A user's own model of that name is left alone, and so is what was retracted from the demo.
+    if !train(LINE, history, health, has_workers).await? {
         return Ok(());
     }
+    let observations =
+        later.iter().map(|run| observation(run, &shape)).collect::<Result<_, _>>()?;
+    for entries in [observations, Vec::from_iter(events.into_iter().map(Entry::from))] {
+        health.store.append(LINE, &entries).await?;
+    }
+    Ok(())
+}
+
+fn observation(
+    Run { wafer, settings, readings, .. }: &Run,
+    shape: &[usize],
+) -> Result<Entry, Invalid> {
+    let response = Measured::from_sorted(&[&[1], shape].concat(), readings.iter().copied())?;
+    Ok(Entry {
+        kind: Kind::Observation,
+        id: wafer.id.clone(),
+        time: Some(wafer.time.into()),
+        context: wafer.context.clone(),
+        body: observation_file::write(&wafer.inputs(settings)?, &response, 0, &Naming::default()),
+    })
+}
+
+/// Says whether the model is there now, and was not before.
+async fn train(
+    name: &str,
+    data: Dataset,
+    health: &Health,
+    has_workers: bool,
+) -> Result<bool, Failure> {
+    let Health { store, shutdown, .. } = health;
+    // Replicas that start together see the same last job, so they send the same key.
+    let past = store.jobs(&JobFilter { model: Some(name), ..JobFilter::default() }, 16).await?;
+    let last = past.jobs.iter().find(|job| job.status.has_ended()).map_or("none", |job| &job.id);
+    let key = format!("trmv-{}-{name}-after-{last}", env!("CARGO_PKG_VERSION"));
+    match store.versions(name).await {
+        Err(StoreError::NoModel(_)) => {}
+        versions => return Ok(versions.map(|_| false)?),
+    }
+    let options = Options::default();
+    if !has_workers {
+        let model = tokio::task::spawn_blocking(move || fit(&data, &options)).await??;
+        store.publish_if_absent(name, &NewVersion::of(&model)).await?;
+        return Ok(true);
+    }
     // As a job, so that the dashboard has its history and its training samples to show.
-    let new = jobs::prepare(Submission { model: NAME.to_owned(), data, options }, Some(key))?;
+    let new = jobs::prepare(Submission { model: name.to_owned(), data, options }, Some(key))?;
     let id = store.submit(&new, usize::MAX).await?.id;
     loop {
         let job = jobs::wait(store, &id, PATIENCE, shutdown).await?;
@@ -39,7 +79,7 @@ pub(super) async fn train(health: &Health, has_workers: bool) -> Result<(), Fail
             return Err(format!("the demo could not be trained: {error}").into());
         }
         if job.status != Status::Running || shutdown.is_cancelled() {
-            return Ok(());
+            return Ok(job.status == Status::Succeeded);
         }
     }
 }

@@ -19,7 +19,7 @@ pub(super) struct ListenArgs {
 pub(super) struct ServeArgs {
     #[command(flatten)]
     address: ListenArgs,
-    /// Train a simulated overlay model named `demo`, unless there is one.
+    /// Add two simulated overlay models, unless there are such: `demo`, and the running `line`.
     #[arg(long, env = "TRMV_DEMO", value_parser = clap::builder::BoolishValueParser::new())]
     demo: bool,
     /// The largest request body, as sent and once inflated.
@@ -55,7 +55,7 @@ pub(super) async fn serve(args: ServeArgs) -> Result<(), Failure> {
     let listener = bind(args.address.listen).await?;
     let node = Node::start(&args.node).await?;
     if args.demo {
-        demo::train(&node.health, args.node.workers() > 0).await?;
+        demo::prepare(&node.health, args.node.workers() > 0).await?;
     }
     let limits = Limits {
         body: args.max_body.min(args.upload_memory),

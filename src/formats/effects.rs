@@ -21,8 +21,10 @@ use crate::tensor::{Invalid, limits};
 #[serde(transparent)]
 pub(crate) struct JsonEffects(Box<RawValue>);
 
-#[derive(Deserialize)]
+/// An overlay term, times a gain.
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = EffectTerm)]
 struct Term {
     term: String,
     gain: Option<f64>,
@@ -113,11 +115,7 @@ impl PartialSchema for JsonEffects {
     fn schema() -> RefOr<Schema> {
         let tensor = || Ref::from_schema_name(JsonTensor::name());
         let name = || ObjectBuilder::new().schema_type(Type::String);
-        let term = ObjectBuilder::new()
-            .title(Some("A term with a gain"))
-            .property("term", name())
-            .required("term")
-            .property("gain", f64::schema());
+        let term = Ref::from_schema_name(Term::name());
         let effect = AnyOfBuilder::new().item(name()).item(term).item(tensor()).build();
         let by_feature = ObjectBuilder::new()
             .title(Some("Effects by feature"))
@@ -134,5 +132,9 @@ impl PartialSchema for JsonEffects {
 impl ToSchema for JsonEffects {
     fn name() -> std::borrow::Cow<'static, str> {
         "Effects".into()
+    }
+
+    fn schemas(schemas: &mut Vec<(String, RefOr<Schema>)>) {
+        schemas.push((Term::name().into(), Term::schema()));
     }
 }

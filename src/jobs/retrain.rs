@@ -67,6 +67,7 @@ impl Retraining {
         mut self,
         version: &Version,
         window: Option<Window>,
+        held_out: usize,
         key: Option<String>,
     ) -> Result<NewJob, Invalid> {
         let (old, options) = job_file::read(&self.job_file)?;
@@ -75,7 +76,16 @@ impl Retraining {
         for context in observed.chain(self.events.values_mut().map(|event| &mut event.context)) {
             spellings.unify(&version.model, context);
         }
-        let (added, misfits) = self.usable(&old, &version.model);
+        let (mut added, misfits) = self.usable(&old, &version.model);
+        // What this version was trained on stays in the fit, in its latest form.
+        let new = added.iter().rev().take_while(|own| !version.model.has_learnt(&own.id)).count();
+        if held_out > new {
+            let problem = format!(
+                "expected at most the {new} latest observations that are new to this version, got {held_out}"
+            );
+            return Err(Invalid::new("hold_out", problem));
+        }
+        added.truncate(added.len() - held_out);
         let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
         let (mut data, outside) =
             old.amended((&added, &self.retracted_observations), window, unnamed)?;
@@ -92,7 +102,7 @@ impl Retraining {
         let events = self.events_of(&old, &data, window.is_some(), &mut passed_over);
         let data = data.with_events(events)?;
         // The log may have grown by the time that a request is repeated.
-        let request = format!("retrain {window:?}");
+        let request = format!("retrain {window:?} {held_out}");
         let file = job_file::write_with(&data, &options, &passed_over);
         new_job(version.name.clone(), (data, options), file, key, Some(request.as_bytes()))
     }

@@ -21,6 +21,8 @@ mod tests;
 use ndarray::{ArrayD, ArrayRefD};
 
 pub use self::fab::{Fab, demo, fab};
+#[cfg(feature = "server")]
+pub(crate) use self::line::{DemoLine, demo_line};
 pub use self::line::{Line, Plant, Run, ThreadedEwma, Wafer};
 pub use self::paper::{Surfaces, curves, overlay, surfaces};
 pub use self::sampling::Sampling;

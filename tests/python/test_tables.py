@@ -6,7 +6,6 @@ import unittest
 
 import numpy as np
 import pandas as pd
-
 from service import call, predict, saved, submit, train
 
 COLUMNS = {"sample": ["lot", "wafer"], "site": ["X"], "values": ["cd"], "time": "start", "context": ["tool"]}
@@ -15,7 +14,8 @@ SETTINGS = pd.DataFrame({
     "lot": np.repeat(["L1", "L2", "L3"], 4), "wafer": np.tile(np.arange(1, 5), 3), "tool": ["A", "B"] * 6,
     "start": pd.date_range("2026-03-01", periods=12, freq="12h"), "dose": DRAWS.uniform(29, 31, 12).round(3)})
 READINGS = SETTINGS.merge(pd.DataFrame({"X": [-50, 0, 50]}), how="cross")
-READINGS["cd"] = (READINGS["dose"] * (1 + READINGS["X"] / 90) + READINGS.index / 9).round(3).mask(READINGS.index % 7 == 3)
+READINGS["cd"] = (READINGS["dose"] * (1 + READINGS["X"] / 90) + READINGS.index / 9).round(3)
+READINGS.loc[3::7, "cd"] = np.nan
 READINGS = READINGS[["lot", "wafer", "X", "cd"]]
 
 
@@ -41,7 +41,7 @@ class Tables(unittest.TestCase):
         settings = SETTINGS.assign(dose=[decimal.Decimal(str(x)) for x in SETTINGS["dose"]], notes=[[1, 2]] * 12,
                                    start=SETTINGS["start"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
         for how in ({}, {"coerce_timestamps": "ms"}, {"use_deprecated_int96_timestamps": True}):
-            files = saved(readings.to_parquet, index=True), saved(settings.set_index(["lot", "wafer"]).to_parquet, **how)
+            files = saved(readings.to_parquet, index=True), saved(settings.set_index("lot").to_parquet, **how)
             self.assertEqual(predictions("types", *files), from_csv(), how)
 
     def test_another_codec_is_refused_by_name(self):

@@ -26,12 +26,13 @@ export class Problem extends Error {
  * @param {string} method
  * @param {string} url
  * @param {object} [body] A file, a form, or what is to be sent as JSON.
+ * @param {string} [accept] The type of reply.
  * @returns {Promise<Response>}
  */
-export async function request(method, url, body) {
+export async function request(method, url, body, accept = "*/*") {
   for (;;) {
     const key = storedKey();
-    const response = await send(method, url, body, key);
+    const response = await send(method, url, body, key, accept);
     if (response.ok) return response;
     const problem = await readProblem(response);
     const reason = whyKey(problem, key);
@@ -44,9 +45,11 @@ export async function request(method, url, body) {
  * @param {string} url
  * @param {object | undefined} content
  * @param {string | null} key
+ * @param {string} accept
  */
-async function send(method, url, content, key) {
+async function send(method, url, content, key, accept) {
   const headers = new Headers(key === null ? {} : { Authorization: `Bearer ${key}` });
+  headers.set("Accept", accept);
   const isJson = content && !(content instanceof Blob || content instanceof FormData);
   if (isJson) headers.set("Content-Type", "application/json");
   const body = isJson ? JSON.stringify(content) : content;

@@ -18,6 +18,19 @@ const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 const use = (verb, { model, version }, body) =>
   call("POST", `${modelPath(model)}/${verb}?version=${version}`, body);
 
+/** @type {(route: string, version: Api.Version, query: Record<string, string>) => Promise<any>} */
+const read = (route, { model, version }, query) =>
+  call(
+    "GET",
+    `${modelPath(model)}/${route}?${new URLSearchParams({ ...query, version: String(version) })}`,
+  );
+
+/** @type {(verb: string, version: Api.Version, body: object) => Promise<Blob>} */
+const asTable = async (verb, { model, version }, body) =>
+  (
+    await request("POST", `api/v1/${modelPath(model)}/${verb}?version=${version}`, body, "text/csv")
+  ).blob();
+
 /** @type {() => Promise<{models: Api.ModelSummary[]}>} */
 export const listModels = () => call("GET", "models");
 
@@ -36,11 +49,45 @@ export const exportVersion = async ({ model, version }) =>
 export const setProduction = (name, version) =>
   request("PUT", `api/v1/${modelPath(name)}/aliases/production`, { version });
 
-/** @type {(version: Api.Version, inputs: object) => Promise<Api.Prediction>} */
-export const predict = (version, inputs) => use("predict", version, { inputs, interval: INTERVAL });
+/** @type {(version: Api.Version, inputs: object, circumstances?: object) => Promise<Api.Prediction>} */
+export const predict = (version, inputs, circumstances) =>
+  use("predict", version, { inputs, interval: INTERVAL, ...circumstances });
+
+/** @type {(version: Api.Version, batch: object) => Promise<Api.Batch>} */
+export const predictAll = (version, batch) => use("predict", version, batch);
 
 /** @type {(version: Api.Version, goal: object) => Promise<Api.Advice>} */
 export const recommend = (version, goal) => use("recommend", version, goal);
+
+/** @type {(version: Api.Version, goal: object) => Promise<Blob>} */
+export const adviceTable = (version, goal) => asTable("recommend", version, goal);
+
+/** @type {(version: Api.Version, goal: object) => Promise<Api.Plan>} */
+export const plan = (version, goal) => use("plan", version, goal);
+
+/** @type {(version: Api.Version, goal: object) => Promise<Blob>} */
+export const planTable = (version, goal) => asTable("plan", version, goal);
+
+/** @type {(version: Api.Version, limit: number, cursor: string | null) => Promise<Api.LogPage & {observations: Api.Observation[]}>} */
+export const listObservations = (version, limit, cursor) =>
+  read("observations", version, { limit: String(limit), cursor: cursor ?? "", residuals: "false" });
+
+/** @type {(version: Api.Version) => Promise<Api.LogPage & {events: Api.LogEntry[]}>} */
+export const listEvents = (version) => read("events", version, { limit: "500" });
+
+/** @type {(version: Api.Version, id: string) => Promise<Api.ObservedSample>} */
+export const getObservation = (version, id) =>
+  read(`observations/${encodeURIComponent(id)}`, version, {});
+
+/** @type {(version: Api.Version, id: string) => Promise<unknown>} */
+export const retract = ({ model, version }, id) =>
+  call("DELETE", `${modelPath(model)}/observations/${encodeURIComponent(id)}?version=${version}`);
+
+/** @type {(version: Api.Version, query: Record<string, string>) => Promise<Api.State>} */
+export const getState = (version, query) => read("state", version, query);
+
+/** @type {(version: Api.Version, holdOut: number) => Promise<Api.Job>} */
+export const retrain = (version, holdOut) => use("retrain", version, { hold_out: holdOut });
 
 /** @type {(query: Record<string, string>) => Promise<{jobs: Api.Job[], next_cursor: string | null}>} */
 export const listJobs = (query) => call("GET", `jobs?${new URLSearchParams(query)}`);
@@ -60,9 +107,9 @@ export const retryJob = (id) => call("POST", `${jobPath(id)}/retry`);
 /** @type {(job: string, index: number) => Promise<Api.Sample>} */
 export const getSample = (job, index) => call("GET", `${jobPath(job)}/samples/${index}`);
 
-/** @type {(file: Blob, dialect: Api.Dialect) => Promise<Api.Preview>} */
-export const previewTable = (file, dialect) =>
-  call("POST", `tables/preview?${new URLSearchParams(dialect)}`, file);
+/** @type {(form: FormData, dialect: Api.Dialect) => Promise<Api.Preview>} */
+export const previewTables = (form, dialect) =>
+  call("POST", `tables/preview?${new URLSearchParams(dialect)}`, form);
 
 /** @type {() => Promise<OpenApi.Document>} */
 export const getOpenApi = async () => (await request("GET", "openapi.json")).json();

@@ -97,7 +97,7 @@ function outcome({ model, version, error, progress, status }) {
 function welcome() {
   const ways = [
     [
-      h("a", { class: "strong", href: "#/train" }, "Train from two CSV files"),
+      h("a", { class: "strong", href: "#/train" }, "Train from your files"),
       note("A metrology export with a row for each reading, and a sheet of each wafer's settings."),
     ],
     [

@@ -33,7 +33,13 @@ export async function jobPage({ path: [, id = ""] }, signal) {
       { class: "button primary", href: modelLink(job.model, job.version) },
       "Open the model",
     );
-    const actions = h("div", { class: "push" }, job.version ? open : jobButton(job, problems));
+    const compare = h(
+      "a",
+      { class: "button", href: modelLink(job.model, job.version, "versions") },
+      "Compare versions",
+    );
+    const next = job.version ? [job.version > 1 && compare, open] : jobButton(job, problems);
+    const actions = h("div", { class: "row tight push" }, next);
     patch(summary, heading(`Training ${job.model}`, statusBadge(job), actions), progress(job));
     history.hidden = !job.history?.length;
     charts.show(job.history ?? []);

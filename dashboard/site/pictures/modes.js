@@ -8,6 +8,7 @@ import { number, splitUnit } from "../ui/format.js";
  * @property {number} size
  * @property {number} stride The step in a row-major tensor from one index to the next.
  * @property {number[][] | undefined} positions
+ * @property {number[][] | undefined} fields The centre of each index's exposure field.
  * @property {string[] | undefined} names For a mode of named quantities, such as dx and dy.
  * @property {(index: number) => string} label
  */
@@ -16,20 +17,21 @@ import { number, splitUnit } from "../ui/format.js";
  * @param {Api.Version} version
  * @returns {Mode[]}
  */
-export function modesOf({ response_shape: shape, coordinates, labels }) {
+export function modesOf({ response_shape: shape, coordinates, fields, labels }) {
   return shape.map((size, mode) => {
     const sites = mode === 0 ? labels.sites : null;
     const names = mode === shape.length - 1 && labels.values.length > 0 ? labels.values : undefined;
     const hasYFirst = coordinates[mode]?.[0].length === 2 && hasYBeforeX(sites?.columns ?? []);
-    const positions = hasYFirst
-      ? coordinates[mode]?.map((position) => [...position].reverse())
-      : coordinates[mode];
+    const [positions, centres] = [coordinates[mode], fields?.[mode]].map((points) =>
+      hasYFirst ? points?.map((point) => [...point].reverse()) : points,
+    );
     const unnamed = positions && positions[0].length > 1 ? "Site" : `Mode ${mode}`;
     return {
       title: sites?.columns.join(", ") ?? (names ? "Value" : unnamed),
       size,
       stride: shape.slice(mode + 1).reduce((product, each) => product * each, 1),
       positions,
+      fields: centres,
       names,
       label: (index) =>
         names?.[index] ??

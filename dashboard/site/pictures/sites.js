@@ -5,6 +5,7 @@ import { extent } from "../charts/scale.js";
 /**
  * @typedef {object} Sites In units of the outline's radius, from its centre.
  * @property {number[][]} points
+ * @property {(position: number[]) => number[]} scaled Any position in these units.
  * @property {number} spacing The usual distance from a site to the next.
  * @property {number[] | null} cell The width and height of a cell, where the sites form a lattice.
  * @property {number} stride Along a row, `sparse` has one site in this many.
@@ -61,10 +62,13 @@ function arrange(positions) {
   const isLattice = Math.min(width, height) > 0.9 * spacing && Math.max(width, height) < reach / 2;
   const radius = 1.02 * reach + (isLattice ? Math.hypot(width, height) : spacing) / 2;
   const stride = Math.ceil(Math.sqrt(positions.length / MOST_ARROWS));
+  /** @type {Sites["scaled"]} */
+  const scaled = ([x, y]) => [(x - cx) / radius, (y - cy) / radius];
   return {
+    scaled,
     stride,
     sparse: thin(positions, isLattice ? [width, height] : [spacing, spacing], stride),
-    points: positions.map(([x, y]) => [(x - cx) / radius, (y - cy) / radius]),
+    points: positions.map(scaled),
     spacing: spacing / radius,
     cell: isLattice ? [width / radius, height / radius] : null,
   };

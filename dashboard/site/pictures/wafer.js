@@ -5,6 +5,7 @@ import { SHADES, colour, shadeOf } from "../charts/colours.js";
 import { roundDown } from "../charts/scale.js";
 import { s } from "../ui/dom.js";
 import { number } from "../ui/format.js";
+import { fieldGrid } from "./fields.js";
 import { LEGEND_HEIGHT, colourBar } from "./legend.js";
 import { MOST_ARROWS, sitesOf } from "./sites.js";
 import { shown } from "./view.js";
@@ -85,22 +86,30 @@ export function paintArrows(view, { values, scale }, width) {
  * @param {number} width
  */
 function wafer(view, width) {
-  const sites = sitesOf(view.axes[0].positions ?? []);
+  const { positions = [], fields } = view.axes[0];
+  const sites = sitesOf(positions);
   const bottom = Math.min(width, LARGEST);
   const [cx, cy, radius] = [width / 2, bottom / 2, bottom / 2 - 10];
+  /** @type {(point: number[]) => number[]} */
+  const pixel = ([x, y]) => [tenth(cx + radius * x), tenth(cy - radius * y)];
+  const grid = fields && fieldGrid(positions, fields);
+  const boxes = grid?.centres.map(([x, y]) => {
+    const [[left, top], [right, low]] = [-1, 1].map((side) =>
+      pixel(sites.scaled([x + side * grid.half[0], y - side * grid.half[1]])),
+    );
+    return `M${left} ${top}H${right}V${low}H${left}z`;
+  });
+  const axes = `M${cx - radius} ${cy}h${2 * radius}M${cx} 10v${2 * radius}`;
   const outline = s(
     "g",
     {},
     s("circle", { class: "wafer", cx, cy, r: radius }),
-    s("path", { class: "grid", d: `M${cx - radius} ${cy}h${2 * radius}M${cx} 10v${2 * radius}` }),
+    s("path", { class: boxes ? "fields" : "grid", d: boxes?.join("") ?? axes }),
     s("text", { x: cx + radius + 3, y: cy + 3 }, "x"),
     s("text", { class: "middle", x: cx, y: 6 }, "y"),
   );
   /** @type {(point: number) => number[]} */
-  const place = (point) => {
-    const [x, y] = sites.points[point];
-    return [tenth(cx + radius * x), tenth(cy - radius * y)];
-  };
+  const place = (point) => pixel(sites.points[point]);
   return { sites, radius, place, outline, bottom };
 }
 

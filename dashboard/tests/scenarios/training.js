@@ -31,7 +31,7 @@ async function trainAndOpen(page) {
 
 scenario("a new user goes from two files to a model", async ({ page, open, api }) => {
   await open("");
-  await link(region(page, "How to begin"), "Train from two CSV files").click();
+  await link(region(page, "How to begin"), "Train from your files").click();
   await upload(page, overlayTables());
   await shows(
     region(page, "Metrology"),
@@ -170,5 +170,59 @@ scenario(
     await trainAndOpen(page);
     const [lens] = (await api("models/litho/versions/1")).inputs;
     assert.deepEqual([lens.name, lens.low, lens.high], ["lens", [1101], [1130]]);
+  },
+);
+
+scenario(
+  "a file for each wafer, a chuck, dates and a known effect",
+  async ({ page, open, api }) => {
+    const { metrology, settings } = overlayTables();
+    const [header, ...rows] = metrology.split("\n").map((line) => line.split(","));
+    const nameOf = ([lot, wafer]) => `${lot}_${wafer}`;
+    const files = [...new Set(rows.map(nameOf))].map((name) =>
+      csvFile(
+        `${name}.csv`,
+        [header, ...rows.filter((row) => nameOf(row) === name)]
+          .map((row) => row.slice(2).join(","))
+          .join("\n"),
+      ),
+    );
+    const more = (row) => (row === 0 ? "chuck,start" : `${row % 2},2026-03-01 08:${10 + row}`);
+    const sheet = settings.split("\n").map((line, row) => `${line},${more(row)}`);
+    await open("train");
+    await page.getByLabel("Metrology file").setInputFiles(files);
+    await page.getByLabel("Settings file").setInputFiles(csvFile("settings.csv", sheet.join("\n")));
+    await shows(
+      region(page, "Metrology"),
+      /30 files.*on lot, wafer.*a map for each chuck, and drift over start/s,
+    );
+    await page.getByLabel("Model name").fill("litho");
+    await page.getByText("Known effects").click();
+    await page.getByLabel("Effect of shift").selectOption("k1");
+    assert.ok(await page.getByLabel("Learn curvature").isChecked());
+    await trainAndOpen(page);
+    const { inputs, context, clock, report } = await api("models/litho/versions/1");
+    assert.deepEqual([inputs[0].features, inputs[0].known_features], [["shift", "scale"], [0]]);
+    assert.deepEqual([context.chuck.length, clock, report.samples], [2, "calendar", 30]);
+  },
+);
+
+scenario(
+  "a workbook's sheets are proposed, and another can be chosen",
+  async ({ page, open, api }) => {
+    const workbook = new URL("../../../examples/etch.xlsx", import.meta.url).pathname;
+    await open("train");
+    for (const label of ["Metrology file", "Settings file"])
+      await page.getByLabel(label).setInputFiles(workbook);
+    await page.getByLabel("Use of power (W)").waitFor();
+    const sheet = region(page, "Settings").getByRole("combobox", { name: "Sheet" });
+    await sheet.selectOption("Notes");
+    await page.getByLabel("Use of power (W)").waitFor({ state: "detached" });
+    await sheet.selectOption("Settings");
+    await page.getByLabel("Use of power (W)").waitFor();
+    await page.getByLabel("Model name").fill("etch");
+    await trainAndOpen(page);
+    const { response_shape: shape, report } = await api("models/etch/versions/1");
+    assert.deepEqual([shape, report.samples], [[21, 1], 16]);
   },
 );

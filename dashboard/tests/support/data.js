@@ -72,3 +72,40 @@ export function endlessJob(model) {
     options: { method: "trmv-admm", tolerance: 1e-300, max_iterations: 100_000 },
   };
 }
+
+/** Four marks in each of 16 fields. */
+const MARKS = range(64).map((n) => {
+  const field = [(n >> 2) % 4, n >> 4].map((at) => 40 * at - 60);
+  return { field, within: [n % 2, (n >> 1) % 2].map((at) => 20 * at - 10) };
+});
+
+/**
+ * On tool A, dx = shift + 1, and dy is ±0.5 with a mark's x in its field. The other tool has the
+ * opposite errors. `offset` is added to dx. A bowl comes and goes with the shift, if `isBowed`.
+ */
+export function lineWafers(from, to, offset = 0, isBowed = false) {
+  const wafers = range(to - from).map((n) => from + n);
+  const readings = (wafer) =>
+    MARKS.map(({ field, within }, site) => {
+      if (scatter(64 * wafer + site) < 0.3) return [null, null];
+      const [sign, shift] = [1 - 2 * (wafer % 2), scatter(wafer + 11)];
+      const bowl = isBowed ? (shift * (field[0] ** 2 - 2000)) / 4000 : 0;
+      const truth = [shift + sign + offset, (sign * within[0]) / 20 + bowl];
+      return truth.map((value, k) => value + 0.05 * scatter(977 * wafer + 2 * site + k + 5));
+    });
+  return {
+    ids: wafers.map((wafer) => `w${wafer}`),
+    time: wafers,
+    context: { tool: wafers.map((wafer) => (wafer % 2 ? "<b>B" : "A")) },
+    inputs: { settings: wafers.map((wafer) => [scatter(wafer + 11)]) },
+    response: wafers.map(readings),
+  };
+}
+
+export const lineJob = (model) => ({
+  model,
+  ...lineWafers(0, 60),
+  features: { settings: ["shift"] },
+  coordinates: { 0: MARKS.map(({ field, within }) => field.map((at, axis) => at + within[axis])) },
+  fields: { 0: MARKS.map(({ field }) => field) },
+});

@@ -20,6 +20,9 @@ pub(in crate::cli) struct RetrainArgs {
     /// are numbers, a duration has a decimal point, as in 48.0.
     #[arg(long, value_name = "COUNT|TIME")]
     window: Option<String>,
+    /// Keep this many of the latest observations out of the fit, to compare the versions on them.
+    #[arg(long, value_name = "COUNT")]
+    hold_out: Option<usize>,
     #[command(flatten)]
     job: JobArgs,
     #[command(flatten)]
@@ -32,6 +35,6 @@ pub(super) fn retrain(args: &RetrainArgs) -> Result<(), Failure> {
     let request = service
         .request(Method::POST, &["models", &args.model, "retrain"])
         .query(&[("version", &args.version)])
-        .json(&json!({"window": args.window.as_ref().map(window)}));
+        .json(&json!({"window": args.window.as_ref().map(window), "hold_out": args.hold_out}));
     args.job.run(&service, &args.model, request)
 }

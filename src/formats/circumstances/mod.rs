@@ -59,6 +59,13 @@ impl GivenCircumstances {
                 _ => {}
             }
         }
+        if matches!(&given.groups, Some(PerSample::Each(cells)) if matches!(cells[0], Cell::Date(_)))
+        {
+            return Err(Invalid::new(
+                "group",
+                "expected labels, got datetime64: use `.astype(str)`",
+            ));
+        }
         Ok(given)
     }
 

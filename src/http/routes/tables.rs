@@ -17,7 +17,8 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
 ///
 /// Reads a CSV, `.xlsx` or Parquet file, proposes its `columns` and `layout`, and stores nothing. The
 /// file is the body, whose type may also be `text/csv`, or the only part of a form. A form with the
-/// parts `response` and `inputs.NAME` gets one proposal for them all.
+/// parts `response` and `inputs.NAME` gets one proposal for them all, and may state a `sheet`, or an
+/// input's `transposed`, in the `layout` of its part `spec`.
 #[utoipa::path(post, path = "/api/v1/tables/preview", tag = "jobs", params(Dialect),
     request_body(content = File, content_type = "application/octet-stream"),
     responses((status = OK, description = "Its columns and first rows, and the proposal.", body = Preview)))]

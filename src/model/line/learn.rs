@@ -46,6 +46,10 @@ pub struct Observation {
     pub expected_rmse: Option<f64>,
     /// The mean of the same residuals.
     pub mean_residual: Option<f64>,
+    /// The root mean square of the same readings: for an overlay, the error that was measured.
+    pub measured_rms: Option<f64>,
+    /// That of their predictions.
+    pub predicted_rms: Option<f64>,
     /// Each reading less its prediction, in row-major order.
     pub residuals: Vec<f64>,
     /// What was out of the ordinary.
@@ -170,7 +174,10 @@ impl Model {
         let variances = variances.select(Axis(0), &sound) * self.line().watch.calibration;
         let (count, width) = (sound.len() as f64, half_width(LEVEL).expect("it is a probability"));
         let missed = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
+        let measured = Array1::from_iter(sound.iter().map(|&at| sample.readings.values[at]));
         let observation = Observation {
+            measured_rms: Some((sum_of_squares(&measured) / count).sqrt()),
+            predicted_rms: Some((sum_of_squares(&(&measured - &residuals)) / count).sqrt()),
             readings: sample.residuals.len(),
             p_value: Some(self.p_value(sample)?),
             suspects: sample.suspects(account),

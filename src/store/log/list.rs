@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{Entry, Kind, Position};
 use crate::formats::has_labels;
-use crate::store::session::values;
-use crate::store::{Result, Store, Timestamp};
+use crate::store::session::{Row, Value, values};
+use crate::store::{Result, Store, StoreError, Timestamp};
 
 /// The rows that one statement reads, and that one page looks through for those that match.
 const STRIDE: usize = 1_000;
@@ -20,7 +20,7 @@ pub(crate) struct EntryFilter {
     pub context: BTreeMap<String, String>,
 }
 
-/// An entry without its body.
+/// An entry as it stands. In a list it has no body.
 pub(crate) struct Listed {
     pub entry: Entry,
     /// The revision that gave it its present content.
@@ -28,7 +28,30 @@ pub(crate) struct Listed {
     pub received_at: Timestamp,
 }
 
+impl Listed {
+    fn of(entry: Entry, row: &Row) -> Result<Self> {
+        let received_at = Timestamp(row.get("received_at")?);
+        Ok(Self { entry, revision: row.get("revision")?, received_at })
+    }
+}
+
 impl Store {
+    /// One that stands, with its body.
+    pub async fn observation(&self, model: &str, id: &str) -> Result<Listed> {
+        let select = "
+            SELECT kind, id, position, context, revision, received_at, body FROM log_entries
+            WHERE log = (SELECT log FROM models WHERE name = $1) AND kind = 'observation'
+                AND id = $2 AND position IS NOT NULL";
+        let row = self
+            .read()
+            .await?
+            .find(select, values![model, Value::Bytes(Some(id.as_bytes()))])
+            .await?;
+        let row =
+            row.ok_or_else(|| StoreError::NoEntry { kind: Kind::Observation, id: id.to_owned() })?;
+        Listed::of(Entry::read(&row)?, &row)
+    }
+
     /// Up to `limit` entries, and where the next page begins if there may be one.
     pub async fn entries(
         &self,
@@ -64,8 +87,7 @@ impl Store {
                     if found.len() == limit {
                         return Ok((found, Some(before)));
                     }
-                    let received_at = Timestamp(row.get("received_at")?);
-                    found.push(Listed { entry, revision: row.get("revision")?, received_at });
+                    found.push(Listed::of(entry, row)?);
                 }
                 before = Position(row.get("position")?);
             }

@@ -51,6 +51,14 @@ impl Position {
         Self([Self::before(time).0, vec![u8::MAX]].concat())
     }
 
+    /// After all entries before this one. Ids are UTF-8, so none goes on with two bytes of 255.
+    pub fn just_before(&self) -> Self {
+        match self.0.split_last() {
+            Some((&last @ 1.., rest)) => Self([rest, &[last - 1, u8::MAX, u8::MAX]].concat()),
+            other => Self(other.map(|(_, rest)| rest.to_vec()).unwrap_or_default()),
+        }
+    }
+
     pub fn time(&self) -> Option<Time> {
         let (&clock, rest) = self.0.split_first().filter(|(clock, _)| **clock != UNTIMED)?;
         let ordered = u64::from_be_bytes(*rest.first_chunk()?);

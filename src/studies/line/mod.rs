@@ -3,11 +3,15 @@
 //! Apart from what the settings can correct, its errors are bumps, ripples and edge effects. None is
 //! a polynomial, so a smooth prior gets no help from their form.
 
+#[cfg(feature = "server")]
+mod demo;
 mod ewma;
 mod marks;
 mod plant;
 mod run;
 
+#[cfg(feature = "server")]
+pub(crate) use self::demo::{DemoLine, demo_line};
 pub use self::ewma::ThreadedEwma;
 pub use self::plant::{Plant, Wafer};
 pub use self::run::Run;

@@ -80,7 +80,7 @@ fn a_table_of_settings_gets_a_long_table_with_the_numbers_of_the_json_reply() {
 #[test]
 fn a_problem_with_a_file_has_its_part_for_a_field() {
     let app = TestApp::with(&["--workers", "0"]);
-    let (blank_key, no_row) = (OVERLAY.replacen("L101", "", 1), SETTINGS.replace("L104", "L999"));
+    let (blank_key, no_row) = (OVERLAY.replacen("L101", "", 1), SETTINGS.replace("L10", "L99"));
     for (files, field) in [
         (&[("response", &*blank_key), ("inputs.x", SETTINGS)][..], "response"),
         (&[("response", OVERLAY), ("inputs.x", &no_row)], "inputs.x"),

@@ -71,8 +71,19 @@ fn the_demo_is_trained_once_with_or_without_workers() {
     for workers in ["0", "1"] {
         let mut app = TestApp::with(&["--demo", "--workers", workers]);
         assert_eq!(app.get("/api/v1/models/demo").ok()["latest"], 1);
+        let listed = |app: &TestApp| {
+            app.get("/api/v1/models/line/observations?limit=500").ok()["observations"].take()
+        };
+        let wafers = listed(&app);
+        assert!(wafers.as_array().unwrap().iter().any(|wafer| wafer["alarm"] == "wild_sample"));
+        app.delete(&format!(
+            "/api/v1/models/line/observations/{}",
+            wafers[0]["id"].as_str().unwrap()
+        ))
+        .ok();
         app.stop(Signal::INT);
         let app = TestApp::on(&app.database, "serve", &["--demo"]);
         assert_eq!(app.get("/api/v1/models/demo").ok()["latest"], 1);
+        assert_eq!(listed(&app).as_array().unwrap().len(), 199);
     }
 }

@@ -1,24 +1,34 @@
 // Asks `recommend` for the settings that bring the picture closest to a target.
 
-import { predict, recommend } from "../../api/routes.js";
+import { adviceTable, predict, recommend } from "../../api/routes.js";
 import { flatten } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
 import { rangeOf, valueScale } from "../../pictures/scales.js";
 import { shown } from "../../pictures/view.js";
 import { fill, h } from "../../ui/dom.js";
+import { download } from "../../ui/download.js";
 import { coarse, number } from "../../ui/format.js";
 import { badge, card, field, note, select, table, warnings } from "../../ui/parts.js";
-import { coalesced } from "../../ui/tasks.js";
+import { attempt, coalesced } from "../../ui/tasks.js";
 import { asRequest, featureName } from "./inputs.js";
+import { stepLimits } from "./limits.js";
 /** @import { View } from "../../pictures/view.js" */
+
+/** Each objective's name in a menu, and in a sentence. */
+const OBJECTIVES = [
+  ["rms", "The typical site", "The root mean square distance"],
+  ["max", "The worst site", "The largest distance"],
+  ["m3s", "|mean| + 3σ", "|mean| + 3σ of the distance"],
+];
 
 /**
  * @param {Api.Version} version
  * @param {ReturnType<typeof import("./knobs.js").knobs>} controls
+ * @param {() => object} where The time and the context, as fields of a request.
  * @param {View} view
  * @param {Float64Array} origin The prediction at the start.
  */
-export function adviceCard(version, controls, view, origin) {
+export function adviceCard(version, controls, where, view, origin) {
   const { inputs } = version;
   const level = h("input", { type: "number", step: "any", required: true, "aria-label": "Level" });
   const kind = select(
@@ -29,11 +39,19 @@ export function adviceCard(version, controls, view, origin) {
     "level",
     (chosen) => (level.hidden = level.disabled = chosen !== "level"),
   );
+  const objective = select(
+    OBJECTIVES.map(([name, label]) => [name, label]),
+    "rms",
+    () => fill(result),
+  );
+  const limits = stepLimits(inputs);
+  limits.show(controls.held());
+  controls.element.addEventListener("change", () => limits.show(controls.held()));
   const [problems, result] = [h("div"), h("div", { class: "stack" })];
 
   const ask = coalesced(async () => {
     const [asked, now, held] = [view, structuredClone(controls.values), controls.held()];
-    const adjust = bounds(inputs, held);
+    const adjust = limits.adjust(held);
     if (Object.keys(adjust).length === 0) {
       fill(result, warnings(["No setting may move. Clear the hold on one or more."]));
       return;
@@ -42,22 +60,27 @@ export function adviceCard(version, controls, view, origin) {
     const request = asRequest(inputs, now);
     const goal = {
       inputs: request,
+      ...where(),
       adjust,
+      objective: objective.value,
       target: targetTensor(version, asked, wanted),
     };
+    const measure = OBJECTIVES[objective.selectedIndex][2];
     const [before, advice] = await Promise.all([
-      predict(version, request),
+      predict(version, request, where()),
       recommend(version, goal),
     ]);
     if (asked !== view) return;
     const best = inputs.map(({ name }) => [...flatten(advice.inputs[name])]);
     const [from, to] = [advice.error_before, advice.error_after].map((error) => number(error));
+    const save = async () =>
+      download(await adviceTable(version, goal), `${version.model}-advice.csv`);
     fill(
       result,
       h(
         "p",
         { class: "strong", role: "status" },
-        `The root mean square distance from the target goes from ${from} to ${to} ${view.unit}`.trim(),
+        `${measure} from the target goes from ${from} to ${to} ${view.unit}`.trim(),
         ".",
       ),
       beforeAndAfter(view, [before.prediction, advice.prediction].map(flatten)),
@@ -65,12 +88,13 @@ export function adviceCard(version, controls, view, origin) {
       moves(inputs, now, best, held, advice),
       h(
         "div",
-        {},
+        { class: "row tight" },
         h(
           "button",
           { type: "button", onclick: () => controls.set(best) },
           "Move the sliders there",
         ),
+        h("button", { type: "button", onclick: () => attempt(save, problems) }, "Download CSV"),
       ),
     );
   }, problems);
@@ -95,31 +119,21 @@ export function adviceCard(version, controls, view, origin) {
   const element = card(
     "Correction",
     note(
-      "The settings, within their training range, that bring the picture above closest to a target. Those on hold stay.",
+      "The settings that bring the picture above closest to a target. Those on hold stay, and those whose effects were learnt keep to their training range.",
     ),
     h(
       "form",
       { class: "row", onsubmit },
       field("Target", kind),
       level,
+      field("Correct for", objective),
       h("button", { class: "primary" }, "Recommend"),
     ),
+    limits.element,
     problems,
     result,
   );
   return { element, turn };
-}
-
-/**
- * @param {Api.Input[]} inputs
- * @param {number[][]} held
- */
-function bounds(inputs, held) {
-  const entries = inputs.flatMap(({ name, shape, low, high }, at) => {
-    const limits = { lower: { shape, data: low }, upper: { shape, data: high }, fixed: held[at] };
-    return held[at].length < low.length ? [/** @type {const} */ ([name, limits])] : [];
-  });
-  return Object.fromEntries(entries);
 }
 
 /**
@@ -163,7 +177,7 @@ function moves(inputs, now, best, held, { binding }) {
       const name = [
         featureName(input, feature),
         " ",
-        bound && badge(`at ${bound.side} bound`, "warn"),
+        bound && badge(`at ${bound.side} limit`, "warn"),
       ];
       const numbers = [from, to, to - from].map((value) => number(coarse(value, span), span));
       return { cells: [name, ...numbers] };

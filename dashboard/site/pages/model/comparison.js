@@ -10,6 +10,7 @@ import { count, number, percent, times } from "../../ui/format.js";
 import { card, field, note, select, table, warnings } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { asRequest, startingValues } from "./inputs.js";
+import { onLaterWafers } from "./line/retrain.js";
 import { servedVersion } from "./versions.js";
 
 /** @type {[string, (version: Api.Version) => import("../../ui/dom.js").Child][]} */
@@ -41,7 +42,8 @@ export function comparisonCard(model, version) {
     const versions = await Promise.all(pair.map((each) => getVersion(model.name, each)));
     const rows = ROWS.map(([title, cell]) => ({ cells: [title, ...versions.map(cell)] }));
     const titles = ["", ...versions.map((each) => `Version ${each.version}`)];
-    fill(body, h("div", { class: "even" }, table(titles, rows)), await predictions(versions));
+    const [later, maps] = await Promise.all([onLaterWafers(versions), predictions(versions)]);
+    fill(body, later, h("div", { class: "even" }, table(titles, rows)), maps);
   }, problems);
   const choices = ["Compare", "with"].map((label, side) => {
     /** @param {string} chosen */

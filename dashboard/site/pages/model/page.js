@@ -3,6 +3,7 @@
 import { exportVersion, getModel, getVersion } from "../../api/routes.js";
 import { historyCharts } from "../../charts/history.js";
 import { h } from "../../ui/dom.js";
+import { download } from "../../ui/download.js";
 import { count } from "../../ui/format.js";
 import { card, heading, note, select } from "../../ui/parts.js";
 import { modelLink } from "../../ui/route.js";
@@ -10,6 +11,10 @@ import { attempt } from "../../ui/tasks.js";
 import { comparisonCard } from "./comparison.js";
 import { flyersCard } from "./flyers.js";
 import { importanceCard } from "./importance.js";
+import { blameTab } from "./line/blame.js";
+import { controlTab } from "./line/control.js";
+import { retrainCard } from "./line/retrain.js";
+import { planTab } from "./plan.js";
 import { samplesCard } from "./samples.js";
 import { trustCard } from "./trust.js";
 import { aliasBadges, promoteButton, servedVersion, versionsCard } from "./versions.js";
@@ -17,12 +22,18 @@ import { whatIf } from "./what-if.js";
 
 const TABS = [
   ["", "Overview"],
+  ["line", "Line"],
+  ["causes", "Causes"],
   ["what-if", "What if"],
+  ["plan", "Plan"],
   ["versions", "Versions"],
 ];
 
-/** @param {import("../../ui/route.js").Route} route */
-export async function modelPage({ path: [, name = "", tab = ""], query }) {
+/**
+ * @param {import("../../ui/route.js").Route} route
+ * @param {AbortSignal} signal
+ */
+export async function modelPage({ path: [, name = "", tab = ""], query }, signal) {
   const model = await getModel(name);
   const version = await getVersion(name, query.get("version") ?? servedVersion(model));
   const problems = h("div");
@@ -37,7 +48,7 @@ export async function modelPage({ path: [, name = "", tab = ""], query }) {
     { class: "row tight push" },
     h(
       "button",
-      { type: "button", onclick: () => attempt(() => download(version), problems) },
+      { type: "button", onclick: () => attempt(() => save(version), problems) },
       "Export",
     ),
     tab !== "versions" && promoteButton(model, version.version, problems),
@@ -49,9 +60,13 @@ export async function modelPage({ path: [, name = "", tab = ""], query }) {
 
   let content;
   if (tab === "what-if") content = await whatIf(version, query.get("sample"));
-  else if (tab === "versions")
-    content = [versionsCard(model, problems), comparisonCard(model, version)];
-  else content = overview(version);
+  else if (tab === "line") content = await controlTab(version, signal);
+  else if (tab === "causes") content = await blameTab(version);
+  else if (tab === "plan") content = await planTab(version);
+  else if (tab === "versions") {
+    const retraining = await retrainCard(model, version, signal);
+    content = [retraining, versionsCard(model, problems), comparisonCard(model, version)];
+  } else content = overview(version);
   return h(
     "div",
     { class: "page" },
@@ -78,12 +93,7 @@ function overview(version) {
   ];
 }
 
-/**
- * A plain link would go without the key.
- * @param {Api.Version} version
- */
-async function download(version) {
-  const href = URL.createObjectURL(await exportVersion(version));
-  h("a", { href, download: `${version.model}-${version.version}.npz` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+/** @param {Api.Version} version */
+async function save(version) {
+  download(await exportVersion(version), `${version.model}-${version.version}.npz`);
 }

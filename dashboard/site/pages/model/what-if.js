@@ -10,6 +10,7 @@ import { percent } from "../../ui/format.js";
 import { card, note, warnings } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { adviceCard } from "./advice.js";
+import { circumstances } from "./circumstances.js";
 import { asRequest, startingValues } from "./inputs.js";
 import { knobs } from "./knobs.js";
 /** @import { View } from "../../pictures/view.js" */
@@ -22,7 +23,8 @@ export async function whatIf(version, index) {
   const { inputs, job } = version;
   const sample = job && index ? await getSample(job, Number(index)) : undefined;
   const start = startingValues(inputs, sample);
-  let reply = await predict(version, asRequest(inputs, start));
+  const where = circumstances(version, () => update(), sample);
+  let reply = await predict(version, asRequest(inputs, start), where.fields());
   const origin = flatten(reply.prediction);
   const pictures = predictionPictures(origin, version.report.noise);
   const [problems, cautions] = [h("div"), h("div", { "aria-live": "polite" })];
@@ -31,8 +33,9 @@ export async function whatIf(version, index) {
     pictures.show(chooser.view, reply);
     patch(cautions, warnings(reply.warnings));
   }
+  /** @type {() => Promise<void>} */
   const update = coalesced(async () => {
-    reply = await predict(version, asRequest(inputs, controls.values));
+    reply = await predict(version, asRequest(inputs, controls.values), where.fields());
     draw();
   }, problems);
   const controls = knobs(inputs, start, update);
@@ -41,7 +44,7 @@ export async function whatIf(version, index) {
     draw();
     advice.turn(chooser.view);
   });
-  const advice = adviceCard(version, controls, chooser.view, origin);
+  const advice = adviceCard(version, controls, where.fields, chooser.view, origin);
   draw();
 
   function reset() {
@@ -54,6 +57,7 @@ export async function whatIf(version, index) {
   const inputsCard = card(
     "Inputs",
     note(`They start at ${from}. A slider spans the training data.`),
+    where.element,
     controls.element,
     h("div", {}, h("button", { type: "button", onclick: reset }, "Reset")),
   );

@@ -21,6 +21,7 @@ const DIALECT = [
       [";", "Semicolon"],
       ["tab", "Tab"],
       ["|", "Bar"],
+      ["space", "Spaces"],
     ],
   ],
   [
@@ -42,15 +43,15 @@ const DIALECT = [
 export function trainingOptions(onDialect) {
   /** @type {Api.Dialect} */
   const dialect = {};
-  const fit = { method: "trmv-bayes" };
+  const bends = h("input", { type: "checkbox", checked: true });
   const methods = select(
     [
       ["trmv-bayes", "trmv-bayes: needs no tuning"],
       ["trmv-admm", "trmv-admm: as published"],
       ["tc-mtot", "tc-mtot: the baseline"],
     ],
-    fit.method,
-    (method) => (fit.method = method),
+    "trmv-bayes",
+    (method) => (bends.disabled = method !== "trmv-bayes"),
   );
   const fields = DIALECT.map(([name, label, choices]) => {
     /** @param {string} value */
@@ -67,5 +68,12 @@ export function trainingOptions(onDialect) {
     h("summary", {}, "Method and file format"),
     h("div", { class: "form" }, field("Method", methods), fields),
   );
-  return { element, dialect, fit };
+  const curvature = h(
+    "label",
+    { class: "row tight" },
+    bends,
+    "Learn curvature, where the data show it",
+  );
+  const fit = () => ({ method: methods.value, curvature: bends.checked && !bends.disabled });
+  return { element, curvature, dialect, fit };
 }

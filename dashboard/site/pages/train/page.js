@@ -13,9 +13,7 @@ import { Tables } from "./tables.js";
  * @param {AbortSignal} signal
  */
 export async function trainPage({ query }, signal) {
-  const options = trainingOptions(() => {
-    for (const { sheet } of tables.settle().parts) sheet.read();
-  });
+  const options = trainingOptions(() => tables.read());
   const tables = new Tables(options.dialect);
   const model = h("input", {
     required: true,
@@ -28,18 +26,23 @@ export async function trainPage({ query }, signal) {
 
   async function submit() {
     // A file may still be being read, or may have failed to.
-    await Promise.all(tables.settle().parts.map(({ sheet }) => sheet.preview ?? sheet.read()));
-    const { columns, parts } = tables.settle();
+    await tables.read();
+    const { columns, parts, times } = tables.settle();
+    if (times.length > 1) {
+      return fill(problems, failure(`Choose one column of times, not ${times.join(" and ")}.`));
+    }
     if (new Set(parts.map((part) => part.field)).size < parts.length) {
       return fill(problems, failure("Two inputs have the same name."));
     }
-    const features = Object.fromEntries(parts.slice(1).map(({ input, used }) => [input, used]));
+    const named = parts.slice(1).filter(({ sheet }) => !sheet.layout.name);
     const spec = {
       model: model.value,
       columns,
-      features,
+      features: Object.fromEntries(named.map(({ name, used }) => [name, used])),
+      layout: Object.fromEntries(parts.map(({ name, sheet }) => [name, sheet.layout])),
+      effects: tables.effects.value(),
       csv: options.dialect,
-      options: options.fit,
+      options: options.fit(),
     };
     const form = await makeForm(spec, parts);
     if (!form) return;
@@ -51,6 +54,7 @@ export async function trainPage({ query }, signal) {
       if (part) part.sheet.blame(error);
       else fill(problems, failure(error));
       if (/`(decimal|delimiter|encoding)`/.test(String(error))) options.element.open = true;
+      if (part && String(error).includes("`layout.")) part.sheet.controls.element.open = true;
     }
   }
 
@@ -79,7 +83,15 @@ export async function trainPage({ query }, signal) {
     { class: "page", onsubmit },
     heading("Train a model"),
     tables.element,
-    card("Model", fields, options.element, problems, h("div", {}, start)),
+    card(
+      "Model",
+      fields,
+      options.curvature,
+      tables.effects.element,
+      options.element,
+      problems,
+      h("div", {}, start),
+    ),
   );
 }
 
@@ -92,12 +104,13 @@ async function makeForm(spec, parts) {
   const form = new FormData();
   form.set("spec", JSON.stringify(spec));
   for (const { field, sheet, used } of parts) {
-    if (!sheet.file) return sheet.blame("Choose a file first.");
-    if (!sheet.preview) return sheet.element.scrollIntoView({ block: "center" });
-    if (used.length === 0) return sheet.blame("Choose one or more columns of numbers to use.");
+    if (sheet.files.length === 0) return sheet.blame("Choose a file first.");
+    if (!sheet.look) return sheet.element.scrollIntoView({ block: "center" });
+    if (used.length === 0 && !sheet.layout.name)
+      return sheet.blame("Choose one or more columns of numbers to use.");
     if (!(await sheet.isReadable())) return sheet.blame("The file has changed. Choose it again.");
     sheet.blame(null);
-    form.set(field, sheet.file);
+    for (const file of sheet.files) form.append(field, file);
   }
   return form;
 }
@@ -109,6 +122,8 @@ async function makeForm(spec, parts) {
 function partAtFault(error, parts) {
   if (!(error instanceof Problem && error.field)) return undefined;
   const field = error.field
+    .replace(/^layout\.response\..*/, "response")
+    .replace(/^layout\.(.*)\.\w+$/, "inputs.$1")
     .replace(/^features\./, "inputs.")
     .replace(/^columns\.(sample|site|values)$/, "response");
   return parts.find((part) => part.field === field);

@@ -1,25 +1,28 @@
-// One CSV file: where to drop it, its columns, and what the service says of it.
+// The files of one table: where to drop them, their columns, and what the service says of them.
 
-import { previewTable } from "../../api/routes.js";
 import { fill, h } from "../../ui/dom.js";
 import { count } from "../../ui/format.js";
 import { failure, note, select, table, warnings } from "../../ui/parts.js";
-import { coalesced } from "../../ui/tasks.js";
+import { layoutControls } from "./layout.js";
 /** @import { Role } from "./roles.js" */
 
 const ROLES = {
-  key: "Sample key",
+  sample: "Sample key",
   site: "Site",
-  value: "Value",
+  values: "Value",
+  field: "Field",
+  time: "Time",
+  context: "Context",
   feature: "Setting",
   ignore: "Leave out",
+  layout: "In the layout",
 };
 
 export class Sheet {
-  /** @type {File | null} */
-  file = null;
-  /** @type {Api.Preview | null} */
-  preview = null;
+  /** @type {File[]} */
+  files = [];
+  /** @type {Api.Look | null} */
+  look = null;
   /**
    * The user's choices by column, which outlast a corrected file.
    * @type {Map<string, Role>}
@@ -27,27 +30,30 @@ export class Sheet {
   chosen = new Map();
   #problems = h("div");
   #columns = h("div", { class: "stack" });
-  #status = note("or drop it here");
+  #status = note("or drop them here");
   /** @type {HTMLSelectElement[]} */
   #selects = [];
+  #listed = "";
 
   /**
    * @param {string} label
    * @param {Role[]} roles Those that the user may choose.
-   * @param {Api.Dialect} dialect
-   * @param {() => void} onChange
+   * @param {(rereads: boolean) => void} onChange Told whether the files must be read again.
    */
-  constructor(label, roles, dialect, onChange) {
+  constructor(label, roles, onChange) {
     this.roles = roles;
     this.onChange = onChange;
-    this.read = coalesced(() => this.#read(dialect), this.#problems);
-    this.element = h(
-      "div",
-      { class: "stack" },
-      this.#dropZone(label),
-      this.#problems,
-      this.#columns,
-    );
+    this.controls = layoutControls(roles.includes("values"), onChange);
+    const children = [this.#dropZone(label), this.#problems, this.#columns, this.controls.element];
+    this.element = h("div", { class: "stack" }, children);
+  }
+
+  get layout() {
+    return this.controls.value();
+  }
+
+  get #name() {
+    return this.files.length > 1 ? count(this.files.length, "file") : this.files[0].name;
   }
 
   /** @param {string} label */
@@ -55,19 +61,19 @@ export class Sheet {
     const input = h("input", {
       type: "file",
       class: "unseen",
-      accept: ".csv,.tsv,.txt,.gz",
+      accept: ".csv,.tsv,.txt,.dat,.gz,.xlsx,.parquet,.zip",
+      multiple: true,
       "aria-label": label,
     });
     /** @param {FileList | null | undefined} files */
     const take = (files) => {
       zone.classList.remove("over");
       if (!files?.length) return;
-      if (files.length > 1)
-        return this.blame("Drop one file here, and each other file in its own place.");
-      this.file = files[0];
+      this.files = [...files];
+      fill(this.#status, `Reading ${this.#name}…`);
       // So that choosing the same file again, once corrected, counts as a change.
       input.value = "";
-      this.read();
+      this.onChange(true);
     };
     input.addEventListener("change", () => take(input.files));
     /** @type {HTMLLabelElement} */
@@ -80,26 +86,26 @@ export class Sheet {
         ondrop: (/** @type {DragEvent} */ event) => take(event.dataTransfer?.files),
       },
       input,
-      h("span", { class: "button" }, "Choose a CSV file"),
+      h("span", { class: "button" }, "Choose files"),
       this.#status,
     );
     return zone;
   }
 
-  /** @param {Api.Dialect} dialect */
-  async #read(dialect) {
-    const { file } = this;
-    if (!file) return;
-    this.preview = null;
-    fill(this.#status, `Reading ${file.name}…`);
-    try {
-      this.preview = await previewTable(file, dialect);
-    } finally {
-      const rows = this.preview && `, ${count(this.preview.row_count, "row")}`;
-      fill(this.#status, h("strong", {}, file.name), rows);
-      this.#listColumns();
-      this.onChange();
-    }
+  /**
+   * @param {Api.Look | null} look Null where the files could not be read.
+   * @param {Api.Layout} proposed
+   */
+  show(look, proposed) {
+    this.look = look;
+    if (look) this.blame(null);
+    fill(this.#status, h("strong", {}, this.#name), look && `, ${count(look.row_count, "row")}`);
+    // Another file has been read, and a menu that is in use here must stay.
+    const listed = JSON.stringify([look?.columns, look?.rows, look?.warnings, proposed]);
+    if (listed === this.#listed) return;
+    this.#listed = listed;
+    this.#listColumns();
+    this.controls.show(look, proposed);
   }
 
   #listColumns() {
@@ -107,12 +113,12 @@ export class Sheet {
       columns,
       rows,
       warnings: cautions,
-    } = this.preview ?? { columns: [], rows: [], warnings: [] };
+    } = this.look ?? { columns: [], rows: [], warnings: [] };
     this.#selects = columns.map(({ name }) => {
       /** @param {string} role */
       const choose = (role) => {
         this.chosen.set(name, /** @type {Role} */ (role));
-        this.onChange();
+        this.onChange(false);
       };
       return select([], "", choose, { "aria-label": `Use of ${name}` });
     });
@@ -162,9 +168,7 @@ export class Sheet {
 
   /** A browser refuses to read a file that has changed since it was chosen. */
   async isReadable() {
-    return this.file
-      ?.slice(0, 1)
-      .arrayBuffer()
-      .then(Boolean, () => false);
+    const starts = this.files.map((file) => file.slice(0, 1).arrayBuffer());
+    return Promise.all(starts).then(Boolean, () => false);
   }
 }

@@ -1,6 +1,6 @@
 //! Reads tables with no `spec`, by guessing just enough of their layout to have rows under a header.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use super::vocabulary::is_key;
 use crate::data::{SampleFrom, TableLayout};
@@ -33,9 +33,11 @@ struct Guess<'p> {
 }
 
 impl<'a> Glance<'a> {
-    /// In the order of `parts`, which have any response first.
+    /// In the order of `parts`, which have any response first. A `stated` sheet, and an input's
+    /// `transposed`, go before any guess.
     pub fn at_all(
         parts: &[Vec<Part>],
+        stated: &BTreeMap<String, TableLayout>,
         dialect: &Dialect,
         budget: &'a Budget<'a>,
     ) -> Result<Vec<Self>, Invalid> {
@@ -45,6 +47,11 @@ impl<'a> Glance<'a> {
             let mut guess =
                 Guess { parts, files: source::files(parts, budget)?, layout, columns, reasons };
             let sheets = guess.choose_sheet(&guesses, budget)?;
+            if let Some(own) = stated.get(parts[0].input().unwrap_or("response")) {
+                guess.reasons.clear();
+                guess.layout.sheet = own.sheet.clone().or(guess.layout.sheet);
+                guess.layout.transposed = own.transposed && parts[0].input().is_some();
+            }
             guess.find_blocks(dialect, budget)?;
             glances.push(Self { sheets, ..guess.read(dialect, budget)? });
             guesses.push(guess);
@@ -68,7 +75,7 @@ impl<'a> Glance<'a> {
             }) {
                 guess.columns.sample =
                     keys[if name_parts == keys.len() { 0 } else { keys.len() - 1 }..].to_vec();
-            } else if !glance.is_response
+            } else if !(glance.is_response || stated.contains_key(&glance.table.part))
                 && samples.as_ref().is_some_and(|samples| covers(glance.table.header(), samples))
             {
                 guess.layout.transposed = true;

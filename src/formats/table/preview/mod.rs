@@ -4,20 +4,40 @@ mod glance;
 mod proposal;
 mod vocabulary;
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use self::glance::Glance;
 use self::proposal::Proposal;
 use super::{Delimiter, Dialect, Table};
-use crate::formats::part::by_name;
+use crate::data::TableLayout;
+use crate::formats::json::{self, Fields};
+use crate::formats::part::{by_name, take};
 use crate::formats::{Budget, Part};
 use crate::tensor::Invalid;
 
-/// What a table holds. Of several, it is the response's.
+/// What the first table holds, which is the response if there is one.
 #[derive(Serialize, ToSchema)]
 #[schema(as = TablePreview)]
 pub(crate) struct Preview {
+    #[serde(flatten)]
+    first: Look,
+    /// The same for the other tables, by their inputs' names.
+    others: BTreeMap<String, Look>,
+    proposal: Proposal,
+}
+
+/// What counts of a form's part `spec`. A job's has more, and may be sent as it is.
+#[derive(Default, Deserialize)]
+struct Spec {
+    layout: Option<Fields<TableLayout>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = TableLook)]
+struct Look {
     columns: Vec<Column>,
     /// The number of rows under the header, not counting empty ones.
     row_count: usize,
@@ -32,7 +52,6 @@ pub(crate) struct Preview {
     /// A workbook's sheets that hold something.
     sheets: Vec<String>,
     warnings: Vec<String>,
-    proposal: Proposal,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -46,10 +65,12 @@ struct Column {
 }
 
 impl Preview {
-    const ROWS: usize = 10;
-
     /// A part named `inputs.NAME` is an input, and one of any other name the response.
-    pub fn new(parts: Vec<Part>, dialect: &Dialect, budget: &Budget) -> Result<Self, Invalid> {
+    pub fn new(mut parts: Vec<Part>, dialect: &Dialect, budget: &Budget) -> Result<Self, Invalid> {
+        let spec = if parts.len() > 1 { take(&mut parts, "spec")? } else { None };
+        let spec: Option<Spec> =
+            spec.map(|spec| json::read_within("spec", &spec.bytes, budget)).transpose()?;
+        let stated = spec.unwrap_or_default().layout.unwrap_or_default().0;
         let mut parts = by_name(parts)?;
         let count = parts.len();
         parts.retain(|files| count == 1 || !files[0].is_array());
@@ -60,10 +81,23 @@ impl Preview {
             return Err(Invalid::new("body", problem));
         }
         parts.sort_by_key(|files| files[0].input().is_some());
-        let glances = Glance::at_all(&parts, dialect, budget)?;
-        let (proposal, Glance { table, sheets, .. }) = (Proposal::new(&glances), &glances[0]);
-        let all = table.other_columns([]);
+        let glances = Glance::at_all(&parts, &stated, dialect, budget)?;
+        let others =
+            glances[1..].iter().map(|glance| (glance.table.part.clone(), Look::of(glance)));
         Ok(Self {
+            first: Look::of(&glances[0]),
+            others: others.collect(),
+            proposal: Proposal::new(&glances),
+        })
+    }
+}
+
+impl Look {
+    const ROWS: usize = 10;
+
+    fn of(Glance { table, sheets, .. }: &Glance) -> Self {
+        let all = table.other_columns([]);
+        Self {
             columns: all.iter().map(|&column| describe(table, column)).collect(),
             row_count: table.len(),
             rows: (0..table.len().min(Self::ROWS)).map(|row| table.cells(row, &all)).collect(),
@@ -71,9 +105,8 @@ impl Preview {
             delimiter: table.delimiter,
             encoding: if table.encoding.is_empty() { "Unicode" } else { table.encoding },
             sheets: sheets.clone(),
-            warnings: glances.iter().flat_map(|glance| glance.table.warnings.clone()).collect(),
-            proposal,
-        })
+            warnings: table.warnings.clone(),
+        }
     }
 }
 

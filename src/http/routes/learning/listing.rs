@@ -19,7 +19,8 @@ use crate::registry::{Learner, is_trained_on};
 use crate::store::{EntryFilter, Kind, Listed, Position, Timestamp};
 use crate::tensor::Invalid;
 
-const LARGEST_PAGE: usize = 500;
+/// With residuals, and without.
+const LARGEST_PAGES: [usize; 2] = [500, 5_000];
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -35,9 +36,11 @@ pub(super) struct ListQuery {
     context: Option<String>,
     /// The `next_cursor` of the page before.
     cursor: Option<String>,
-    /// The most on the page.
-    #[param(minimum = 1, maximum = 500, default = 50)]
+    /// The most on the page: up to 500, or to 5,000 without residuals.
+    #[param(minimum = 1, maximum = 5000, default = 50)]
     limit: Option<usize>,
+    /// `false` leaves each observation's `residuals` empty.
+    residuals: Option<bool>,
 }
 
 /// What every page of a model's log has.
@@ -54,7 +57,7 @@ struct Page {
 
 /// An observation or an event, as it stands.
 #[derive(Serialize, ToSchema)]
-struct LogEntry {
+pub(super) struct LogEntry {
     id: String,
     time: Option<JsonTime>,
     context: BTreeMap<String, String>,
@@ -101,12 +104,23 @@ pub(super) async fn list_observations(
     Query(query): Query<ListQuery>,
     Extension(lease): Extension<Lease>,
 ) -> Result<Response, ApiError> {
+    let has_residuals = query.residuals != Some(false);
     let (learner, page, listed) = list(&state, &name, Kind::Observation, query).await?;
     let model = learner.trained().model.clone();
     // A residual takes 8 bytes, and about 24 more as text.
-    lease.reserve(32 * listed.len() * model.layout.size())?;
+    let at_a_time = listed.len().min(LARGEST_PAGES[0]);
+    lease.reserve(32 * at_a_time * model.layout.size() + 1024 * listed.len())?;
     let judged = listed.iter().filter(|it| !is_trained_on(&model, it.entry.kind, &it.entry.id));
-    let mut verdicts = learner.verdicts(judged.map(|it| it.entry.position()).collect()).await?;
+    let (positions, mut verdicts) =
+        (Vec::from_iter(judged.map(|it| it.entry.position())), BTreeMap::new());
+    for some in positions.chunks(LARGEST_PAGES[0]) {
+        let mut own = learner.verdicts(some.to_vec()).await?;
+        own.values_mut()
+            .flatten()
+            .filter(|_| !has_residuals)
+            .for_each(|it| it.residuals = Vec::new());
+        verdicts.append(&mut own);
+    }
     let describe = |listed: Listed| {
         let mut judged = verdicts.remove(&listed.entry.position()).flatten();
         let residuals = judged.as_mut().map(|it| std::mem::take(&mut it.residuals));
@@ -142,8 +156,9 @@ async fn list(
 ) -> Result<(Arc<Learner>, Page, Vec<Listed>), ApiError> {
     let learner = state.registry.learner(name, query.version.as_deref()).await?;
     let limit = query.limit.unwrap_or(50);
-    if !(1..=LARGEST_PAGE).contains(&limit) {
-        let problem = format!("expected 1 to {LARGEST_PAGE}, got {limit}");
+    let largest = LARGEST_PAGES[usize::from(query.residuals == Some(false))];
+    if !(1..=largest).contains(&limit) {
+        let problem = format!("expected 1 to {largest}, got {limit}");
         return Err(Invalid::new("limit", problem).into());
     }
     learner.wake().await?;
@@ -185,7 +200,7 @@ impl ListQuery {
 }
 
 impl LogEntry {
-    fn of(Listed { entry, revision, received_at }: Listed, model: &Model) -> Self {
+    pub fn of(Listed { entry, revision, received_at }: Listed, model: &Model) -> Self {
         Self {
             trained_on: is_trained_on(model, entry.kind, &entry.id),
             id: entry.id,

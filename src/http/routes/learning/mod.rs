@@ -3,6 +3,7 @@
 mod events;
 mod listing;
 mod observations;
+mod observed;
 mod retrain;
 mod state;
 
@@ -21,7 +22,7 @@ use crate::store::Kind;
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
         .routes(routes!(observations::post_observations, listing::list_observations))
-        .routes(routes!(observations::retract_observation))
+        .routes(routes!(observed::get_observation, observations::retract_observation))
         .routes(routes!(events::post_event, listing::list_events))
         .routes(routes!(events::retract_event))
         .routes(routes!(state::get_state))

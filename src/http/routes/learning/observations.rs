@@ -53,15 +53,28 @@ pub(super) struct Verdict {
     expected_rmse: Option<f64>,
     /// The mean of the same residuals.
     mean_residual: Option<f64>,
+    /// The root mean square of the same readings.
+    measured_rms: Option<f64>,
+    /// That of their predictions.
+    predicted_rms: Option<f64>,
     alarm: Option<Alarm>,
 }
 
 impl From<Option<Observation>> for Verdict {
     fn from(judged: Option<Observation>) -> Self {
         let readings = judged.as_ref().map(|judged| judged.readings);
-        let Observation { p_value, suspects, rmse, expected_rmse, mean_residual, alarm, .. } =
-            judged.unwrap_or_default();
-        Self { readings, p_value, suspects, rmse, expected_rmse, mean_residual, alarm }
+        let own = judged.unwrap_or_default();
+        Self {
+            readings,
+            p_value: own.p_value,
+            suspects: own.suspects,
+            rmse: own.rmse,
+            expected_rmse: own.expected_rmse,
+            mean_residual: own.mean_residual,
+            measured_rms: own.measured_rms,
+            predicted_rms: own.predicted_rms,
+            alarm: own.alarm,
+        }
     }
 }
 

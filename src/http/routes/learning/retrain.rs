@@ -33,6 +33,9 @@ struct RetrainRequest {
     /// Keeps only the newest samples. A number is a count. A text is a duration, back from the last
     /// sample: such as `"90d"`, or such as `"48"` where the model's times are numbers.
     window: Option<Cell>,
+    /// Keeps this many of the latest observations out of the fit. The new version learns them from the
+    /// log, so both versions can be judged on them.
+    hold_out: Option<usize>,
 }
 
 /// Retrain
@@ -59,9 +62,11 @@ pub(super) async fn retrain(
     let ModelRequest { version, payload: Payload { lease, .. }, .. } = call;
     let window = request.window.map(|cell| read_window(cell, version.model.clock())).transpose()?;
 
+    let held_out = request.hold_out.unwrap_or(0);
+
     let reserve = |bytes| lease.reserve(bytes);
     let stored = Retraining::read(&state.store, &version, learner.page_length(), reserve).await?;
-    let new = state.offload(move || Ok(stored.into_job(&version, window, key)?)).await?;
+    let new = state.offload(move || Ok(stored.into_job(&version, window, held_out, key)?)).await?;
     let job = state.store.submit(&new, state.limits.queue).await?;
     drop(new);
     lease.release();

@@ -3,6 +3,7 @@
 mod durability;
 mod events;
 mod observations;
+mod observed;
 mod retrain;
 mod state;
 mod versions;

@@ -69,7 +69,6 @@ struct RecommendReply<'a> {
     params(ModelPath, RecommendQuery),
     request_body(content(
         (RecommendRequest = "application/json"),
-        (String = "text/csv"),
         (File = "application/octet-stream"),
         (BTreeMap<String, File> = "multipart/form-data"),
     )),

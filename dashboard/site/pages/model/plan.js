@@ -1,0 +1,145 @@
+// Where should I measure? The plan on the wafer, and what each further site gains.
+
+import { plan, planTable } from "../../api/routes.js";
+import { frame, polyline, responsive } from "../../charts/frame.js";
+import { commonUnit, modesOf } from "../../pictures/modes.js";
+import { panel, panelRow } from "../../pictures/panel.js";
+import { projectionsOf, viewOf } from "../../pictures/view.js";
+import { fill, h, patch, s } from "../../ui/dom.js";
+import { download } from "../../ui/download.js";
+import { count, number } from "../../ui/format.js";
+import { card, field, note, table, warnings } from "../../ui/parts.js";
+import { attempt, coalesced } from "../../ui/tasks.js";
+import { circumstances } from "./circumstances.js";
+
+const [USUAL_SITES, MOST_SITES, HEIGHT] = [12, 60, 320];
+const TITLE = "Where should I measure?";
+
+/** @param {Api.Version} version */
+export async function planTab(version) {
+  const modes = modesOf(version);
+  if (modes.length === 0)
+    return card(TITLE, note("The response is one value, so it has no sites to choose from."));
+  const [sites, unit] = [modes[0], commonUnit(version.labels.values)];
+  const most = Math.min(sites.size, MOST_SITES);
+  const slider = h("input", {
+    type: "range",
+    min: 1,
+    max: most,
+    value: Math.min(USUAL_SITES, Math.ceil(most / 2)),
+  });
+  const [problems, sentence, details] = [
+    h("div"),
+    h("p", { class: "strong", role: "status" }),
+    h("div", { class: "stack" }),
+  ];
+  const goal = (/** @type {number} */ count) => ({ count, ...where.fields() });
+  /** @type {{longest?: Api.Plan, chosen?: Api.Plan, context?: string}} */
+  const plans = {};
+
+  const projections = projectionsOf(modes).filter(({ kind }) => kind !== "arrows");
+  const projection = projections.find(({ axes }) => axes.includes(sites)) ?? projections[0];
+  const view = {
+    ...viewOf(
+      modes,
+      projection,
+      modes.map(() => 0),
+    ),
+    unit: "",
+  };
+  const [map, curve] = [panel("The plan"), responsive((width) => errorCurve(plans, unit, width))];
+
+  const update = coalesced(async () => {
+    const context = JSON.stringify(where.fields());
+    if (plans.context !== context)
+      Object.assign(plans, { longest: await plan(version, goal(most)), context });
+    const {
+      sites: chosen,
+      rmse,
+      warnings: cautions,
+    } = (plans.chosen = await plan(version, goal(slider.valueAsNumber)));
+    const values = new Float64Array(sites.size * sites.stride).fill(NaN);
+    chosen.forEach((site, at) =>
+      values.fill(at + 1, site * sites.stride, (site + 1) * sites.stride),
+    );
+    const scale = {
+      low: 0.5,
+      high: chosen.length + 0.5,
+      palette: /** @type {const} */ ("sequential"),
+    };
+    map.show(view, {
+      values,
+      scale,
+      areReadings: true,
+      caption: "in order of use, the best first",
+    });
+    curve.redraw();
+    const error = `${number(rmse[chosen.length])} ${unit}`.trim();
+    fill(
+      sentence,
+      `With ${count(chosen.length, "site")}, the completed map's expected error is ${error}, from ${number(rmse[0])} with none.`,
+    );
+    const rows = chosen.map((site, at) => ({
+      cells: [at + 1, sites.label(site), number(rmse[at + 1])],
+    }));
+    patch(
+      details,
+      warnings(cautions),
+      h("div", { class: "short" }, table(["Order", sites.title, "#Error left"], rows)),
+    );
+  }, problems);
+  const where = circumstances(version, update);
+  slider.addEventListener("input", update);
+  await update();
+
+  const save = async () =>
+    download(await planTable(version, goal(slider.valueAsNumber)), `${version.model}-plan.csv`);
+  const button = h(
+    "button",
+    { type: "button", class: "push", onclick: () => attempt(save, problems) },
+    "Download CSV",
+  );
+  const figure = h(
+    "figure",
+    { "aria-label": "Expected error" },
+    h("figcaption", {}, "Expected error"),
+    curve.element,
+  );
+  const controls = h("div", { class: "row" }, field("Number of sites", slider), button);
+  return card(
+    TITLE,
+    where.element,
+    controls,
+    problems,
+    sentence,
+    panelRow(map, { element: figure }),
+    details,
+  );
+}
+
+/** @type {(plans: {longest?: Api.Plan, chosen?: Api.Plan}, unit: string, width: number) => SVGElement | null} */
+function errorCurve({ longest, chosen }, unit, width) {
+  if (!longest || !chosen) return null;
+  const across = { low: 0, high: longest.sites.length, whole: true, title: "Sites measured" };
+  const { nodes, x, y } = frame(width, HEIGHT, across, {
+    low: 0,
+    high: 1.05 * longest.rmse[0] || 1,
+    title: unit,
+  });
+  const at = chosen.sites.length;
+  const summary = `The expected error falls from ${number(longest.rmse[0])} to ${number(longest.rmse[longest.sites.length])}`;
+  return s(
+    "svg",
+    { width, height: HEIGHT, role: "img", "aria-label": summary },
+    nodes,
+    s("path", {
+      class: "line",
+      d: polyline(longest.rmse.map((error, sites) => [x(sites), y(error)])),
+    }),
+    s(
+      "g",
+      { class: "series-1" },
+      s("circle", { class: "dot", cx: x(at), cy: y(chosen.rmse[at]), r: 5 }),
+    ),
+  );
+}

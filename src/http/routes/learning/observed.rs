@@ -1,0 +1,98 @@
+//! `GET /api/v1/models/{name}/observations/{id}`
+
+use std::collections::BTreeMap;
+
+use axum::extract::State;
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
+use ndarray::{ArrayRefD, Axis};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::EntryPath;
+use super::listing::LogEntry;
+use super::observations::Verdict;
+use crate::formats::{observation_file, spelt_as};
+use crate::http::codec::{Path, Query, VersionQuery};
+use crate::http::routes::training_data::Nested;
+use crate::http::{ApiError, AppState, Lease};
+use crate::model::Model;
+use crate::registry::is_trained_on;
+use crate::store::Kind;
+
+#[derive(Serialize, ToSchema)]
+struct ObservedSample {
+    model: String,
+    version: i64,
+    #[serde(flatten)]
+    entry: LogEntry,
+    #[serde(flatten)]
+    verdict: Verdict,
+    /// By name, as they were posted.
+    inputs: BTreeMap<String, Nested>,
+    /// Its readings, with null in the gaps.
+    measured: Nested,
+    /// The response that was expected, just before it was learnt.
+    prediction: Nested,
+    /// The whole response that its readings then implied. A flyer has its expected value.
+    completed: Nested,
+    /// The overlay terms k1 to k20 of that, where the response is sites × (dx, dy).
+    signature: Option<Vec<f64>>,
+    /// The same within a field, for a model with fields.
+    field_signature: Option<Vec<f64>>,
+    warnings: Vec<String>,
+}
+
+/// Get one observation
+///
+/// Its readings, beside what the version expected of it from all that came before.
+#[utoipa::path(get, path = "/api/v1/models/{name}/observations/{id}", tag = "learning",
+    params(EntryPath, VersionQuery),
+    responses((status = OK, description = "The observation.", body = ObservedSample)))]
+pub(super) async fn get_observation(
+    State(state): State<AppState>,
+    Path(EntryPath { name, id }): Path<EntryPath>,
+    Query(query): Query<VersionQuery>,
+    Extension(lease): Extension<Lease>,
+) -> Result<Response, ApiError> {
+    let learner = state.registry.learner(&name, query.version.as_deref()).await?;
+    learner.wake().await?;
+    let listed = state.store.observation(&name, &id).await?;
+    let (version, position) = (learner.trained(), listed.entry.position());
+    lease.reserve(4 * listed.entry.body.len() + 128 * version.model.layout.size())?;
+    let model = learner.review().model_at(&position.just_before()).await?;
+    let describe = move || {
+        let (entry, context) = (&listed.entry, spelt_as(&model, &listed.entry.context));
+        let (inputs, response) =
+            observation_file::read(&entry.body, entry.time, &context, learner.naming())?;
+        let (mut completed, suspects) = model.complete_and_screen(&inputs, &response, None)?;
+        for suspect in suspects.iter().flatten() {
+            completed.values[&[&[0], &suspect.entry[..]].concat()[..]] = suspect.expected;
+        }
+        let is_new = !is_trained_on(&version.model, Kind::Observation, &id);
+        let judged =
+            is_new.then(|| Model::clone(&model).observe(&inputs, &response)).transpose()?;
+        let terms = model.signature(&completed.values).ok();
+        let alone = |batch: &ArrayRefD<f64>| Nested::of(&batch.index_axis(Axis(0), 0));
+        let reply = ObservedSample {
+            model: name,
+            version: version.number,
+            verdict: judged.and_then(|mut all| all.samples.pop()).into(),
+            inputs: inputs
+                .names()
+                .filter_map(|own| Some((own.to_owned(), alone(&inputs.array(own)?))))
+                .collect(),
+            measured: alone(&model.unflatten(response.to_dense(f64::NAN))),
+            prediction: alone(&model.predict(&inputs)?.values),
+            completed: alone(&completed.values),
+            field_signature: terms
+                .as_ref()
+                .and_then(|it| Some(it.field_terms.as_ref()?.row(0).to_vec())),
+            signature: terms.map(|it| it.terms.row(0).to_vec()),
+            warnings: completed.warnings,
+            entry: LogEntry::of(listed, &version.model),
+        };
+        Ok(Json(reply).into_response())
+    };
+    state.offload(describe).await
+}
