@@ -1725,9 +1725,6 @@ paths:
                 $ref: '#/components/schemas/File'
               propertyNames:
                 type: string
-          text/csv:
-            schema:
-              type: string
         required: true
       responses:
         '200':
@@ -3102,6 +3099,20 @@ components:
             type: number
             format: double
           description: Its overlay terms k1 to k20, where the response is sites × (dx, dy).
+    EffectTerm:
+      type: object
+      description: An overlay term, times a gain.
+      required:
+      - term
+      properties:
+        gain:
+          type:
+          - number
+          - 'null'
+          format: double
+        term:
+          type: string
+      additionalProperties: false
     Effects:
       anyOf:
       - type: object
@@ -3109,16 +3120,7 @@ components:
         additionalProperties:
           anyOf:
           - type: string
-          - type: object
-            title: A term with a gain
-            required:
-            - term
-            properties:
-              gain:
-                type: number
-                format: double
-              term:
-                type: string
+          - $ref: '#/components/schemas/EffectTerm'
           - $ref: '#/components/schemas/Tensor'
       - $ref: '#/components/schemas/Tensor'
       description: 'The change of the response for one unit of each feature: a tensor of features × response, or for some features by name or index, a tensor or an overlay term from `k1` to `k20` and `field.k1` to `field.k20`.'
