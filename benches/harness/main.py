@@ -7,8 +7,10 @@ import signal
 import sys
 from pathlib import Path
 
+import boosting
 import fits
 import peers
+import running_line
 import serving
 
 PARTS = {
@@ -16,6 +18,9 @@ PARTS = {
     "peers": peers.compare,
     "busy": serving.while_fitting,
     "batch": serving.batch,
+    "asking": running_line.asking_costs,
+    "learning": running_line.learning_costs,
+    "boosting": boosting.compare,
     "scaling": fits.scaling,
     "fab": fits.fab_scale,
 }

@@ -21,6 +21,8 @@ class Request:
     path: str
     body: bytes | None = None
     headers: dict[str, str] = field(default_factory=dict)
+    # By default GET, or POST where there is a body.
+    method: str | None = None
 
     @staticmethod
     def json(path: str, body: Any) -> "Request":
@@ -42,7 +44,8 @@ class Server:
 
     def open(self, request: Request) -> http.client.HTTPResponse:
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=620)
-        connection.request("GET" if request.body is None else "POST", request.path, request.body, request.headers)
+        method = request.method or ("GET" if request.body is None else "POST")
+        connection.request(method, request.path, request.body, request.headers)
         reply = connection.getresponse()
         if reply.status >= 300:
             raise http.client.HTTPException(f"{request.path}: {reply.status} {reply.read()[:500]!r}")
