@@ -10,13 +10,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import cpus, crashes, disk, hostile, learning, load, moving, outages, replicas, schema, setups, tls
+from . import cpus, crashes, disk, hostile, learning, load, memory, moving, outages, replicas, schema, setups, tls
 from .rig import Rig
 
 PROOFS: dict[str, Callable[[Rig], str]] = {
     "kills-sqlite": crashes.kills_on_sqlite,
     "kills-postgres": crashes.kills_on_postgres,
-    "learning-kills": learning.through_kills,
+    "learning-sqlite": learning.kills_on_sqlite,
+    "learning-postgres": learning.kills_on_postgres,
     "learning-outages": learning.through_outages,
     "failover": replicas.failover,
     "propagation": replicas.propagation,
@@ -32,6 +33,8 @@ PROOFS: dict[str, Callable[[Rig], str]] = {
     "migrate": moving.sqlite_to_postgres,
     "cpus": cpus.shared_among_fits,
     "full-disk": disk.full_disk,
+    "full-disk-learning": disk.while_learning,
+    "live-models": memory.live_models,
     "soak-sqlite": load.soak_on_sqlite,
     "soak-postgres": load.soak_on_postgres,
     "alias-swap": load.alias_swap,

@@ -49,10 +49,13 @@ class Ledger:
         time.sleep(self.pause)
         return reply.status
 
+    def is_accepted(self) -> bool:
+        return self.submit() == 202
+
     def audit(self) -> list[Json]:
         """Every accepted job has published exactly one version, and there are no others."""
         # The last request may have been stored without our hearing so.
-        eventually("the service to take another job", lambda: self.submit() == 202)
+        eventually("the service to take another job", self.is_accepted)
         jobs = [self.client.finish(job) for job in self.accepted]
         versions = self.client.get(f"/api/v1/models/{self.model}").ok()["versions"]
         published = sorted((version["version"], version["job"]) for version in versions)
