@@ -37,8 +37,31 @@ pub(super) fn solve(
     penalty: f64,
     bounds: &[(f64, f64)],
 ) -> Result<Array1<f64>, Breakdown> {
+    search(a, None, b, penalty, bounds)
+}
+
+/// [`solve`], for a matrix that is already decomposed. Unless a bound binds, that is all it needs.
+pub(super) fn solve_decomposed(
+    Svd { left, values, right }: Svd,
+    b: &ArrayRef1<f64>,
+    penalty: f64,
+    bounds: &[(f64, f64)],
+) -> Result<Array1<f64>, Breakdown> {
+    let a = (&right * &values).reversed_axes();
+    let whole = Svd { left: Array2::eye(values.len()), values, right };
+    search(&a, Some(whole), &b.dot(&left), penalty, bounds)
+}
+
+fn search(
+    a: &ArrayRef2<f64>,
+    whole: Option<Svd>,
+    b: &ArrayRef1<f64>,
+    penalty: f64,
+    bounds: &[(f64, f64)],
+) -> Result<Array1<f64>, Breakdown> {
     let mut search = Search {
         a,
+        whole,
         b,
         penalty,
         bounds,
@@ -60,6 +83,8 @@ pub(super) fn solve(
 
 struct Search<'a> {
     a: &'a ArrayRef2<f64>,
+    /// Its SVD, where that is known, until the first face takes it.
+    whole: Option<Svd>,
     b: &'a ArrayRef1<f64>,
     penalty: f64,
     bounds: &'a [(f64, f64)],
@@ -81,7 +106,10 @@ impl Search<'_> {
     fn descend(&mut self) -> Result<Face, Breakdown> {
         loop {
             let variables: Vec<usize> = (0..self.x.len()).filter(|&j| self.free[j]).collect();
-            let svd = truncated_svd(&self.a.select(Axis(1), &variables), ROUNDING * self.size)?;
+            let svd = match self.whole.take() {
+                Some(whole) => whole,
+                None => truncated_svd(&self.a.select(Axis(1), &variables), ROUNDING * self.size)?,
+            };
             let mut held = self.x.clone();
             variables.iter().for_each(|&j| held[j] = 0.0);
             let gains = svd.values.mapv(|value| value / (value * value + self.penalty));

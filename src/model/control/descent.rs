@@ -45,9 +45,8 @@ impl Descent<'_> {
             let all_effects = sum_of_squares(&multiply(&self.factors.core, &self.root)).sqrt();
             let floor = NO_EFFECT * all_effects.hypot(1e-3 * sum_of_squares(&self.direct).sqrt());
             let effects = truncated_svd(&self.slopes_at(&self.scores.row(0)), floor)?;
-            let a = (effects.right * effects.values).reversed_axes();
             let wanted = self.wanted.mean_axis(Axis(0)).expect("there are samples");
-            return bounded::solve(&a, &wanted.dot(&effects.left), self.penalty, &self.bounds);
+            return bounded::solve_decomposed(effects, &wanted, self.penalty, &self.bounds);
         }
         let wanted = Array1::from_iter(self.wanted.iter().map(|own| own * self.share()));
         let aim = &self.outputs(&still.insert_axis(Axis(0))).row(0) + &wanted;
