@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
+use ndarray::{Array2, ArrayRef1, Axis, s};
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::Problem;
@@ -14,7 +14,7 @@ use crate::data::{Dataset, Input};
 use crate::model::Feature;
 use crate::tensor::algebra::{design_row, leading_columns, principal_axes};
 use crate::tensor::kernels::add_scaled;
-use crate::tensor::linalg::{multiply, orthonormal, sum_of_squares};
+use crate::tensor::linalg::{add_product, multiply, orthonormal, sum_of_squares};
 use crate::tensor::quantile;
 
 /// An input with more features is a trace or an image, which no controller sets.
@@ -146,22 +146,32 @@ impl Runs {
         let errors = Array2::from_shape_fn((rows.len(), added), |(at, column)| {
             recent(&self.errors.column(column), rows[at])
         });
+        let errors = orthonormal(&errors);
         for (x, follows) in
             self.settings.columns().into_iter().zip(follows).filter(|(_, own)| !**own)
         {
             let x = &x - x.mean().expect("there are runs");
-            let past = Array2::from_shape_fn((rows.len(), OWN), |(at, column)| {
-                let run = rows[at];
-                [1.0, self.places[run].1 as f64, x[run - 1], x[run - 2], recent(&x, run)][column]
-            });
-            let now = Array1::from_iter(rows.iter().map(|&run| x[run]));
-            let along = now.dot(&orthonormal(&concatenate![Axis(1), past, errors]));
-            let (whole, explained) = (sum_of_squares(&now), sum_of_squares(along.slice(s![OWN..])));
+            let own = |&run: &usize| {
+                [1.0, self.places[run].1 as f64, x[run - 1], x[run - 2], recent(&x, run), x[run]]
+            };
+            let mut table = Array2::from(Vec::from_iter(rows.iter().map(own)));
+            let (whole, by_past) = (sum_of_squares(table.column(OWN)), unexplained(&table));
+            // Regressing on both is regressing what the errors leave of each (Frisch and Waugh).
+            let overlap = multiply(&errors.t(), &table);
+            add_product(&mut table, -1.0, &errors, &overlap);
+            let by_both = unexplained(&table);
             // A setting that its own past fixes has only rounding left to explain.
-            let noise = ((whole - sum_of_squares(&along)).max(0.0) + 1e-9 * whole) / left as f64;
+            let (explained, noise) = (by_past - by_both, (by_both + 1e-9 * whole) / left as f64);
             let excess = explained - added as f64 * noise;
             *follows = excess > WORTHWHILE * (explained + left as f64 * noise)
                 && ratio.sf((explained / added as f64 / noise).min(1e100)) < level;
         }
     }
+}
+
+/// The sum of squares that the other columns leave of the last.
+fn unexplained(table: &Array2<f64>) -> f64 {
+    let last = table.ncols() - 1;
+    let along = table.column(last).dot(&orthonormal(&table.slice(s![.., ..last])));
+    (sum_of_squares(table.column(last)) - sum_of_squares(&along)).max(0.0)
 }

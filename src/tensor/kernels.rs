@@ -7,7 +7,7 @@ use faer::{Mat, MatMut, Par};
 
 use super::linalg::{Breakdown, log_determinant};
 
-/// Runs `work` with the widest vector instructions that this processor has.
+/// Runs `work` with AVX2 where this processor has it. AVX-512 made fits no faster, and a line's slower.
 /// Only what is inlined into `work` benefits, and the results are the same on every processor.
 #[inline(always)]
 pub(crate) fn vectorised(work: impl FnOnce()) {

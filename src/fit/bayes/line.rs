@@ -100,7 +100,7 @@ impl Fit<'_> {
         let mut values = Array2::zeros(cores.effects.dim());
         for (term, own) in self.state.data.line_terms.iter().zip(&cores.innovations) {
             if is_chosen(term) && !own.is_empty() {
-                term.chain.add_values(own.clone(), &mut values);
+                term.chain.add_values(own, &mut values);
             }
         }
         values

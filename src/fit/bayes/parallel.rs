@@ -11,7 +11,7 @@ use rayon::prelude::*;
 /// The most blocks in one loop.
 const MOST_BLOCKS: usize = 16;
 /// The fewest multiplications that are worth handing to another thread.
-const LEAST_WORK: usize = 4_000_000;
+const LEAST_WORK: usize = 1_000_000;
 
 /// The length of the blocks of a loop over `count` items that takes `work` multiplications in all.
 fn block_length(count: usize, work: usize) -> usize {
@@ -23,6 +23,16 @@ pub fn map<T: Send>(count: usize, work: usize, run: impl Fn(Range<usize>) -> T +
     let length = block_length(count, work);
     let block = |block: usize| run(block * length..count.min((block + 1) * length));
     (0..count.div_ceil(length)).into_par_iter().map(block).collect()
+}
+
+/// The result of `run` for each of the `items`, in order.
+pub fn map_each<I: Sync, T: Send>(
+    items: &[I],
+    work: usize,
+    run: impl Fn(&I) -> T + Sync,
+) -> Vec<T> {
+    let blocks = map(items.len(), work, |block| Vec::from_iter(items[block].iter().map(&run)));
+    blocks.into_iter().flatten().collect()
 }
 
 /// Like [`map`], over the rows of a matrix, which `run` may change.

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Dynamics, Place, Scope};
 use crate::model::Shared;
-use crate::tensor::kernels::{add_scaled, vectorised};
+use crate::tensor::kernels::{add_scaled, dot, vectorised};
 
 const MOST_COUPLED: usize = 128;
 const MOST_GROUPS: usize = 16;
@@ -146,14 +146,23 @@ impl Weights {
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
         let (loading, size) = (self.loading(found, features), self.covariance.dim().1);
+        let mut dense = vec![0.0; size];
+        loading.iter().for_each(|&(a, own)| dense[a] = own);
         let mut variances = Array1::from_iter(self.covariance.outer_iter().map(|covariance| {
             let covariance = covariance.to_slice().expect("it is row-major");
             let (mut net, mut gross) = (0.0, 0.0);
-            for &(a, own) in &loading {
-                let row = &covariance[a * size..][..size];
-                net += own * loading.iter().map(|&(b, other)| row[b] * other).sum::<f64>();
-                gross += own * own * row[a];
-            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    // The lower triangle serves for both.
+                    for &(a, own) in &loading {
+                        let row = &covariance[a * size..][..=a];
+                        net += 2.0 * own * dot(&row[..a], &dense[..a]);
+                        gross += own * own * row[a];
+                    }
+                },
+            );
+            net += gross;
             net.max(0.0) + RESOLUTION * gross.max(0.0)
         }));
         for Found { component, slot, elapsed, persistence } in found {

@@ -12,7 +12,7 @@
 use ndarray::{Array2, ArrayRef2};
 
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::kernels::add_scaled;
+use crate::tensor::kernels::{add_scaled, vectorised};
 
 pub struct Chain {
     /// Label by label, and in order of time within each.
@@ -41,19 +41,41 @@ impl Chain {
     }
 
     /// `out += Φ w`, with a row of `innovations` for each node and a row of `out` for each unit.
-    pub fn add_values(&self, mut innovations: Array2<f64>, out: &mut ArrayRef2<f64>) {
-        let width = out.ncols();
-        let values = flat_mut(&mut innovations);
-        for (k, node) in self.nodes.iter().enumerate() {
-            let (before, own) = values[..(k + 1) * width].split_at_mut(k * width);
-            own.iter_mut().for_each(|value| *value *= node.deviation);
-            if node.persistence > 0.0 {
-                add_scaled(own, node.persistence, &before[(k - 1) * width..]);
-            }
-        }
-        for (unit, &k) in flat_mut(out).chunks_exact_mut(width).zip(&self.node_of) {
-            add_scaled(unit, 1.0, &values[k * width..][..width]);
-        }
+    pub fn add_values(&self, innovations: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
+        let values = self.accumulate(innovations, &vec![1.0; out.ncols()]);
+        self.add_to_units(&values, 0, out);
+    }
+
+    /// Each node's value, for `innovations` that are in units of each column's `scales`.
+    pub fn accumulate(&self, innovations: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
+        let mut values = Vec::with_capacity(innovations.len());
+        let mut value = vec![0.0; scales.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (node, own) in self.nodes.iter().zip(flat(innovations).chunks(scales.len())) {
+                    for ((value, own), scale) in value.iter_mut().zip(own).zip(scales) {
+                        *value = node.persistence * *value + node.deviation * (scale * own);
+                    }
+                    values.extend_from_slice(&value);
+                }
+            },
+        );
+        Array2::from_shape_vec(innovations.dim(), values).expect("each node has an innovation")
+    }
+
+    /// Adds its node's row of `values` to each row of `out`, which has the units from `first` on.
+    pub fn add_to_units(&self, values: &Array2<f64>, first: usize, out: &mut ArrayRef2<f64>) {
+        let (width, values) = (out.ncols(), flat(values));
+        let units = flat_mut(out).chunks_exact_mut(width).zip(&self.node_of[first..]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (unit, &k) in units {
+                    add_scaled(unit, 1.0, &values[k * width..][..width]);
+                }
+            },
+        );
     }
 
     /// `Φᵀ x`, with a row of `x` for each unit.
@@ -62,17 +84,21 @@ impl Chain {
         if width == 0 {
             return sums;
         }
-        let values = flat_mut(&mut sums);
-        for (unit, &k) in flat(x).chunks_exact(width).zip(&self.node_of) {
-            add_scaled(&mut values[k * width..][..width], 1.0, unit);
-        }
-        for (k, node) in self.nodes.iter().enumerate().rev() {
-            let (before, own) = values[..(k + 1) * width].split_at_mut(k * width);
-            if node.persistence > 0.0 {
-                add_scaled(&mut before[(k - 1) * width..], node.persistence, own);
-            }
-            own.iter_mut().for_each(|value| *value *= node.deviation);
-        }
+        let (values, mut carried) = (flat_mut(&mut sums), vec![0.0; width]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (unit, &k) in flat(x).chunks_exact(width).zip(&self.node_of) {
+                    add_scaled(&mut values[k * width..][..width], 1.0, unit);
+                }
+                for (node, own) in self.nodes.iter().zip(values.chunks_exact_mut(width)).rev() {
+                    for (own, carried) in own.iter_mut().zip(&mut carried) {
+                        let sum = *own + *carried;
+                        (*own, *carried) = (node.deviation * sum, node.persistence * sum);
+                    }
+                }
+            },
+        );
         sums
     }
 

@@ -12,8 +12,8 @@ use super::chained::Chained;
 use super::{Block, Likelihood, Regression};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::{flat_mut, row};
-use crate::tensor::kernels::{add_scaled, dot};
+use crate::tensor::algebra::{flat, flat_mut, row};
+use crate::tensor::kernels::{add_scaled, dot, vectorised};
 use crate::tensor::linalg::{inverse_root, lower_gram, lower_times, multiply};
 
 /// The most information, over the prior's, that a pattern's independent features may hold together.
@@ -146,15 +146,16 @@ impl Regression {
 
 /// The features that are left, in order, once the least informed have been set aside.
 fn informed(signal: &ArrayRef1<f64>) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..signal.len()).collect();
-    order.sort_by(|&a, &b| signal[a].total_cmp(&signal[b]));
+    let (mut slight, mut kept): (Vec<_>, Vec<_>) =
+        (0..signal.len()).partition(|&at| signal[at] <= SLIGHT);
+    slight.sort_by(|&a, &b| signal[a].total_cmp(&signal[b]));
     let mut aside = 0.0;
-    order.retain(|&at| {
+    kept.extend(slight.into_iter().filter(|&at| {
         aside += signal[at];
         aside > SLIGHT
-    });
-    order.sort_unstable();
-    order
+    }));
+    kept.sort_unstable();
+    kept
 }
 
 /// `T` and the `ln det` of the precision, for a row of `scaled` for each feature. Adds the variance
@@ -186,10 +187,16 @@ impl Covariance {
             given.extend(coupled.iter().map(|&at| rows[(r, at)]));
             found.clear();
             found.resize(given.len(), 0.0);
-            for end in 1..=given.len() {
-                let lower = &row(root, end - 1)[..end];
-                add_scaled(&mut found[..end], dot(lower, &given[..end]), lower);
-            }
+            let (root, size) = (flat(root), given.len());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for end in 1..=size {
+                        let lower = &root[(end - 1) * size..][..end];
+                        add_scaled(&mut found[..end], dot(lower, &given[..end]), lower);
+                    }
+                },
+            );
             coupled.iter().zip(&found).for_each(|(&at, &found)| out[(r, at)] = found);
         }
     }

@@ -180,7 +180,7 @@ impl Regression {
         let mut explained = multiply(&self.design.features.t(), &self.weights);
         for (own, innovations) in self.prior.processes.iter().zip(&self.innovations) {
             if !innovations.is_empty() {
-                own.chain.add_values(innovations.clone(), &mut explained);
+                own.chain.add_values(innovations, &mut explained);
             }
         }
         explained

@@ -7,6 +7,8 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
 use super::{Chain, Covariance, Likelihood, Regression};
+use crate::fit::bayes::parallel;
+use crate::tensor::algebra::{flat, flat_mut};
 use crate::tensor::iterative::{Effort, conjugate_gradients};
 use crate::tensor::linalg::{add_product, multiply};
 
@@ -83,11 +85,40 @@ impl Active<'_> {
         innovations *= &self.deviations;
         innovations
     }
+}
 
-    /// `out += by · √a Φᵀ x`
-    fn add_gathered(&self, by: f64, x: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
-        let gathered = self.chain.gather(x) * &self.deviations;
-        out.slice_mut(s![self.rows.clone(), ..]).scaled_add(by, &gathered);
+/// What a pass over the chains costs, in multiplications. It waits for memory more than it computes.
+fn work(chains: &[&Active], values: usize) -> usize {
+    16 * chains.len() * values
+}
+
+/// `out += Φ √a w`
+fn add_values(chains: &[&Active], whitened: &ArrayRef2<f64>, out: &mut Array2<f64>) {
+    let accumulate = |own: &&Active| {
+        own.chain.accumulate(&whitened.slice(s![own.rows.clone(), ..]), &own.deviations.to_vec())
+    };
+    let work = work(chains, out.len());
+    let values = parallel::map_each(chains, work, accumulate);
+    parallel::map_rows(out, work, |units, mut out| {
+        for (own, values) in chains.iter().zip(&values) {
+            own.chain.add_to_units(values, units.start, &mut out);
+        }
+    });
+}
+
+/// `out += by · √a Φᵀ x`
+fn add_gathered(chains: &[&Active], by: f64, x: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
+    let gathered = parallel::map_each(chains, work(chains, x.len()), |own| own.chain.gather(x));
+    for (own, gathered) in chains.iter().zip(gathered) {
+        let (scales, mut out) =
+            ((by * &own.deviations).to_vec(), out.slice_mut(s![own.rows.clone(), ..]));
+        let rows = flat_mut(&mut out).chunks_exact_mut(scales.len());
+        for (out, sums) in rows.zip(flat(&gathered).chunks_exact(scales.len())) {
+            out.iter_mut()
+                .zip(sums)
+                .zip(&scales)
+                .for_each(|((out, sum), scale)| *out += scale * sum);
+        }
     }
 }
 
@@ -113,9 +144,7 @@ impl<'a> Whitened<'a> {
     fn values(&self, whitened: &ArrayRef2<f64>) -> Array2<f64> {
         let weights = &whitened.slice(s![..self.features.nrows(), ..]) * &self.deviations;
         let mut values = multiply(&self.features.t(), &weights);
-        self.chains
-            .iter()
-            .for_each(|own| own.chain.add_values(own.innovations(whitened), &mut values));
+        add_values(&Vec::from_iter(&self.chains), whitened, &mut values);
         values
     }
 
@@ -123,7 +152,7 @@ impl<'a> Whitened<'a> {
     fn add_gathered(&self, x: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
         let dense = multiply(&self.features, x) * &self.deviations;
         out.slice_mut(s![..dense.nrows(), ..]).scaled_add(1.0, &dense);
-        self.chains.iter().for_each(|own| own.add_gathered(1.0, x, out));
+        add_gathered(&Vec::from_iter(&self.chains), 1.0, x, out);
     }
 
     /// Multiplies by the covariance. By the inverse of a partitioned matrix, that gives the features
@@ -138,9 +167,8 @@ impl<'a> Whitened<'a> {
         for (index, schedule) in chained.schedules.iter().enumerate() {
             let is_own = |own: &&Active| schedule.chains.iter().any(|&(at, _)| at == own.index);
             let mut values = Array2::zeros((self.features.ncols(), x.ncols()));
-            for own in self.chains.iter().filter(is_own) {
-                own.chain.add_values(own.innovations(x), &mut values);
-            }
+            let chains = Vec::from_iter(self.chains.iter().filter(is_own));
+            add_values(&chains, x, &mut values);
             if index == 0 && count > 0 {
                 let coupled = covariance.coupled_deviations();
                 let taken = multiply(&self.features, &chained.solve(0, &values)) * &coupled;
@@ -152,8 +180,7 @@ impl<'a> Whitened<'a> {
                     &(coupled * out.slice(s![..count, ..])),
                 );
             }
-            let solved = chained.solve(index, &values);
-            self.chains.iter().filter(is_own).for_each(|own| own.add_gathered(-1.0, &solved, out));
+            add_gathered(&chains, -1.0, &chained.solve(index, &values), out);
         }
     }
 }
