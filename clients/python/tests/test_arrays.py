@@ -71,8 +71,9 @@ class Exported(Case):
         for file in sorted((ROOT / "tests/fixtures").glob("*/*.npz")):
             model, saved = trmv.load(file), json.loads(file.with_suffix(".json").read_text())
             request = saved["request"]
+            # A request may leave out the unit in a name.
             inputs = {
-                name: [x[feature] for feature in model.features[name]] if isinstance(x, dict) else x
+                name: [x[feature.split(" [")[0]] for feature in model.features[name]] if isinstance(x, dict) else x
                 for name, x in request["inputs"].items()
             }
             found = model.predict(
