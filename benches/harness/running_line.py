@@ -1,5 +1,6 @@
 """What a running line costs: its richer predictions, its advice, and its observations."""
 
+import functools
 import itertools
 import multiprocessing
 import os
@@ -18,22 +19,26 @@ from tables import at_most, table
 TRAINED = 300
 # A large fab measures about one wafer a second.
 OBSERVATIONS_A_SECOND = 20
-LINE = simulated.Line(wafers=TRAINED + 1500)
+
+
+@functools.cache
+def line() -> simulated.Line:
+    return simulated.Line(wafers=TRAINED + 1500)
 
 
 def asking(model: str, route: str, **fields: object) -> Request:
-    wafer = LINE.describe(TRAINED) if model == "line" else {"inputs": LINE.describe(TRAINED)["inputs"]}
+    wafer = line().describe(TRAINED) if model == "line" else {"inputs": line().describe(TRAINED)["inputs"]}
     return Request.json(f"/api/v1/models/{model}/{route}", wafer | fields)
 
 
 def observation(wafer: int) -> Request:
-    return Request.json("/api/v1/models/line/observations", LINE.measure(wafer))
+    return Request.json("/api/v1/models/line/observations", line().measure(wafer))
 
 
 @contextmanager
 def serving(binary: Path) -> Iterator[Server]:
     """`line` has context, time and curvature. `plain` is trained on the same readings without them."""
-    history = LINE.measure(slice(TRAINED)) | LINE.layout()
+    history = line().measure(slice(TRAINED)) | line().layout()
     bare = {name: value for name, value in history.items() if name not in ("time", "context")}
     with trmv(binary) as server:
         server.train(Request.json(simulated.JOBS, history | {"model": "line", "options": {"curvature": True}}))
