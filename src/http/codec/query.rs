@@ -1,6 +1,6 @@
 //! The queries of requests to a model.
 //!
-//! Each lists all of its fields, since serde cannot both flatten a struct and refuse unknown ones.
+//! Macros declare what they share, since serde cannot both flatten a struct and refuse unknown fields.
 
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -11,150 +11,34 @@ use crate::formats::{Cell, GivenCircumstances, PerSample, json};
 use crate::model::Objective;
 use crate::tensor::Invalid;
 
-/// For `predict` and `complete`.
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(in crate::http) struct PredictQuery {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
-    version: Option<String>,
-    /// 0 asks the version as it was trained.
-    #[param(minimum = 0, maximum = 0)]
-    revision: Option<i64>,
-    /// Waits briefly until this server has learnt that revision of the model's log.
-    #[param(minimum = 0)]
-    min_revision: Option<i64>,
-    /// As in the JSON body, for a request that is a file.
-    pub interval: Option<f64>,
-    /// As in the JSON body, for a request that is a file.
-    pub signature: Option<bool>,
-    /// The time of all samples, where the body has none.
-    time: Option<String>,
-    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
-    context: Option<String>,
-    /// The group of all samples, where the body has none.
-    groups: Option<String>,
-    /// The code page of a CSV file that is not Unicode.
-    encoding: Option<String>,
-    /// The separator of a CSV file.
-    #[param(inline)]
-    delimiter: Option<Delimiter>,
-    /// The decimal mark of a CSV file.
-    #[param(inline)]
-    decimal: Option<Decimal>,
-    /// A number that stands for a gap in a CSV file.
-    missing: Option<f64>,
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(in crate::http) struct EvaluateQuery {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
-    version: Option<String>,
-    /// 0 asks the version as it was trained.
-    #[param(minimum = 0, maximum = 0)]
-    revision: Option<i64>,
-    /// Waits briefly until this server has learnt that revision of the model's log.
-    #[param(minimum = 0)]
-    min_revision: Option<i64>,
-    /// The time of all samples, where the body has none.
-    time: Option<String>,
-    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
-    context: Option<String>,
-    /// The group of all samples, where the body has none.
-    groups: Option<String>,
-    /// The code page of a CSV file that is not Unicode.
-    encoding: Option<String>,
-    /// The separator of a CSV file.
-    #[param(inline)]
-    delimiter: Option<Delimiter>,
-    /// The decimal mark of a CSV file.
-    #[param(inline)]
-    decimal: Option<Decimal>,
-    /// A number that stands for a gap in a CSV file.
-    missing: Option<f64>,
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(in crate::http) struct RecommendQuery {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
-    version: Option<String>,
-    /// 0 asks the version as it was trained.
-    #[param(minimum = 0, maximum = 0)]
-    revision: Option<i64>,
-    /// Waits briefly until this server has learnt that revision of the model's log.
-    #[param(minimum = 0)]
-    min_revision: Option<i64>,
-    /// For a request that is a file: the name of the input that may move, or `adjust` as JSON.
-    pub adjust: Option<String>,
-    /// As in the JSON body, for a request that is a file.
-    #[param(inline)]
-    pub objective: Option<Objective>,
-    /// As in the JSON body, for a request that is a file.
-    pub shared: Option<bool>,
-    /// As in the JSON body, for a request that is a file.
-    pub interval: Option<f64>,
-    /// The time of all samples, where the body has none.
-    time: Option<String>,
-    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
-    context: Option<String>,
-    /// The group of all samples, where the body has none.
-    groups: Option<String>,
-    /// The code page of a CSV file that is not Unicode.
-    encoding: Option<String>,
-    /// The separator of a CSV file.
-    #[param(inline)]
-    delimiter: Option<Delimiter>,
-    /// The decimal mark of a CSV file.
-    #[param(inline)]
-    decimal: Option<Decimal>,
-    /// A number that stands for a gap in a CSV file.
-    missing: Option<f64>,
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(in crate::http) struct ObserveQuery {
-    /// The version that checks and judges them: a number, `latest` or an alias.
-    pub version: Option<String>,
-    /// The time of all samples, where the body has none.
-    time: Option<String>,
-    /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
-    context: Option<String>,
-    /// The group of all samples, where the body has none.
-    groups: Option<String>,
-    /// The code page of a CSV file that is not Unicode.
-    encoding: Option<String>,
-    /// The separator of a CSV file.
-    #[param(inline)]
-    delimiter: Option<Delimiter>,
-    /// The decimal mark of a CSV file.
-    #[param(inline)]
-    decimal: Option<Decimal>,
-    /// A number that stands for a gap in a CSV file.
-    missing: Option<f64>,
-}
-
-macro_rules! chooses_a_revision {
-    ($($query:ty),*) => {$(
-        impl $query {
-            pub fn choice(&self) -> Choice {
-                let Self { revision, min_revision, .. } = *self;
-                Choice { version: self.version.clone(), revision, min_revision }
-            }
+/// Declares a query with its own fields, and then those that describe the samples of a file.
+macro_rules! sample_query {
+    ($(#[$about:meta])* struct $name:ident { $($own:tt)* }) => {
+        $(#[$about])*
+        #[derive(Deserialize, IntoParams)]
+        #[serde(deny_unknown_fields)]
+        #[into_params(parameter_in = Query)]
+        pub(in crate::http) struct $name {
+            $($own)*
+            /// The time of all samples, where the body has none.
+            time: Option<String>,
+            /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
+            context: Option<String>,
+            /// The group of all samples, where the body has none.
+            groups: Option<String>,
+            /// The code page of a CSV file that is not Unicode.
+            encoding: Option<String>,
+            /// The separator of a CSV file.
+            #[param(inline)]
+            delimiter: Option<Delimiter>,
+            /// The decimal mark of a CSV file.
+            #[param(inline)]
+            decimal: Option<Decimal>,
+            /// A number that stands for a gap in a CSV file.
+            missing: Option<f64>,
         }
-    )*};
-}
-chooses_a_revision!(PredictQuery, EvaluateQuery, RecommendQuery);
 
-/// What the queries of all requests that may be files have in common.
-macro_rules! describes_samples {
-    ($($query:ty),*) => {$(
-        impl $query {
+        impl $name {
             pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
                 circumstances(&self.time, &self.context, &self.groups)
             }
@@ -164,9 +48,70 @@ macro_rules! describes_samples {
                 Dialect { encoding: self.encoding.clone(), delimiter, decimal, missing }
             }
         }
-    )*};
+    };
 }
-describes_samples!(PredictQuery, EvaluateQuery, RecommendQuery, ObserveQuery);
+
+/// The same, after the fields that choose a version and its revision.
+macro_rules! revision_query {
+    ($(#[$about:meta])* struct $name:ident { $($own:tt)* }) => {
+        sample_query! {
+            $(#[$about])*
+            struct $name {
+                /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+                version: Option<String>,
+                /// 0 asks the version as it was trained.
+                #[param(minimum = 0, maximum = 0)]
+                revision: Option<i64>,
+                /// Waits briefly until this server has learnt that revision of the model's log.
+                #[param(minimum = 0)]
+                min_revision: Option<i64>,
+                $($own)*
+            }
+        }
+
+        impl $name {
+            pub fn choice(&self) -> Choice {
+                let Self { revision, min_revision, .. } = *self;
+                Choice { version: self.version.clone(), revision, min_revision }
+            }
+        }
+    };
+}
+
+revision_query! {
+    /// For `predict` and `complete`.
+    struct PredictQuery {
+        /// As in the JSON body, for a request that is a file.
+        pub interval: Option<f64>,
+        /// As in the JSON body, for a request that is a file.
+        pub signature: Option<bool>,
+    }
+}
+
+revision_query! {
+    struct EvaluateQuery {}
+}
+
+revision_query! {
+    struct RecommendQuery {
+        /// For a request that is a file: the name of the input that may move, or `adjust` as JSON.
+        pub adjust: Option<String>,
+        /// As in the JSON body, for a request that is a file.
+        #[param(inline)]
+        pub objective: Option<Objective>,
+        /// As in the JSON body, for a request that is a file.
+        pub shared: Option<bool>,
+        /// As in the JSON body, for a request that is a file.
+        pub interval: Option<f64>,
+    }
+}
+
+sample_query! {
+    struct ObserveQuery {
+        /// The version that checks and judges them: a number, `latest` or an alias.
+        pub version: Option<String>,
+    }
+}
 
 fn circumstances(
     time: &Option<String>,
