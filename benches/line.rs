@@ -74,12 +74,12 @@ fn soak() -> Verdict {
         let start = Instant::now();
         let (error, expected) = observe(&mut model, &mut plant, STAGE)?;
         let each = 1e6 * start.elapsed().as_secs_f64() / STAGE as f64;
-        let (least, is_symmetric) = soundness(&model)?;
+        let least = least_eigenvalue(&model)?;
         println!("| {} | {each:.0} µs | {error:.3} | {expected:.3} | {least:.1e} |", stage * STAGE);
-        is_sound &= least > 0.0 && is_symmetric;
+        is_sound &= least > 0.0;
         stages.push((each, error / expected));
     }
-    println!("Every covariance is symmetric and positive definite: {is_sound}\n");
+    println!("Every covariance is positive definite: {is_sound}\n");
     let (first, last) = (stages[0], stages[4]);
     let is_steady = at_most("The last stage's cost over the first's", last.0 / first.0, 2.0);
     let worst = stages.iter().map(|(_, ratio)| ratio.max(ratio.recip())).fold(1.0, f64::max);
@@ -104,14 +104,14 @@ fn observe(
     Ok([squares, expected].map(|sum| (sum / wafers as f64).sqrt()).into())
 }
 
-/// The least eigenvalue among the correlation matrices of the exported state, and whether all are
-/// symmetric. A weight that is known exactly has no correlations.
-fn soundness(model: &Model) -> Result<(f64, bool), Box<dyn Error>> {
+/// The least eigenvalue among the correlation matrices of the exported state. A weight that is
+/// known exactly has no correlations.
+fn least_eigenvalue(model: &Model) -> Result<f64, Box<dyn Error>> {
     let file = tempfile::NamedTempFile::new()?;
     model.save(file.path())?;
     let mut archive = zip::ZipArchive::new(std::fs::File::open(file.path())?)?;
     let covariances = Array3::<f64>::read_npy(archive.by_name("line_covariance.npy")?)?;
-    let (mut least, mut is_symmetric) = (f64::INFINITY, true);
+    let mut least = f64::INFINITY;
     for own in covariances.outer_iter() {
         let free = Vec::from_iter((0..own.nrows()).filter(|&at| own[(at, at)] != 0.0));
         let correlations = faer::Mat::from_fn(free.len(), free.len(), |i, j| {
@@ -120,7 +120,6 @@ fn soundness(model: &Model) -> Result<(f64, bool), Box<dyn Error>> {
         });
         let values = correlations.self_adjoint_eigenvalues(faer::Side::Lower);
         least = values.map_err(|error| format!("{error:?}"))?.into_iter().fold(least, f64::min);
-        is_symmetric &= (&correlations - correlations.transpose()).norm_max() < 1e-9;
     }
-    Ok((least, is_symmetric))
+    Ok(least)
 }

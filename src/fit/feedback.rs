@@ -12,9 +12,9 @@ use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 use super::Problem;
 use crate::data::{Dataset, Input};
 use crate::model::Feature;
-use crate::tensor::algebra::{design_row, leading_columns, principal_axes};
-use crate::tensor::kernels::add_scaled;
-use crate::tensor::linalg::{add_product, multiply, orthonormal, sum_of_squares};
+use crate::tensor::algebra::{design_row, flat_mut, leading_columns, principal_axes};
+use crate::tensor::kernels::{add_scaled, dot};
+use crate::tensor::linalg::{add_product, multiply, orthonormal, row_products, sum_of_squares};
 use crate::tensor::quantile;
 
 /// An input with more features is a trace or an image, which no controller sets.
@@ -154,12 +154,13 @@ impl Runs {
             let own = |&run: &usize| {
                 [1.0, self.places[run].1 as f64, x[run - 1], x[run - 2], recent(&x, run), x[run]]
             };
-            let mut table = Array2::from(Vec::from_iter(rows.iter().map(own)));
-            let (whole, by_past) = (sum_of_squares(table.column(OWN)), unexplained(&table));
+            let table = Array2::from(Vec::from_iter(rows.iter().map(own)));
+            let mut table = table.t().as_standard_layout().into_owned();
+            let (whole, by_past) = (sum_of_squares(table.row(OWN)), unexplained(&mut table));
             // Regressing on both is regressing what the errors leave of each (Frisch and Waugh).
-            let overlap = multiply(&errors.t(), &table);
-            add_product(&mut table, -1.0, &errors, &overlap);
-            let by_both = unexplained(&table);
+            let overlap = multiply(&table, &errors);
+            add_product(&mut table, -1.0, &overlap, &errors.t());
+            let by_both = unexplained(&mut table);
             // A setting that its own past fixes has only rounding left to explain.
             let (explained, noise) = (by_past - by_both, (by_both + 1e-9 * whole) / left as f64);
             let excess = explained - added as f64 * noise;
@@ -169,9 +170,23 @@ impl Runs {
     }
 }
 
-/// The sum of squares that the other columns leave of the last.
-fn unexplained(table: &Array2<f64>) -> f64 {
-    let last = table.ncols() - 1;
-    let along = table.column(last).dot(&orthonormal(&table.slice(s![.., ..last])));
-    (sum_of_squares(table.column(last)) - sum_of_squares(&along)).max(0.0)
+/// Takes out of each row what those above it explain, by modified Gram-Schmidt, and returns the sum
+/// of squares that is left of the last.
+fn unexplained(table: &mut Array2<f64>) -> f64 {
+    let (sizes, length) = (row_products(table, table), table.ncols());
+    let (mut rest, mut left) = (flat_mut(table), 0.0);
+    for size in sizes {
+        let own;
+        (own, rest) = rest.split_at_mut(length);
+        left = dot(own, own);
+        // A row that those above it fix has only rounding left, which must explain nothing.
+        if left <= 1e-20 * size {
+            own.fill(0.0);
+            continue;
+        }
+        for below in rest.chunks_exact_mut(length) {
+            add_scaled(below, -dot(own, below) / left, own);
+        }
+    }
+    left
 }

@@ -4,7 +4,7 @@
 //! Generalised least squares under the fitted model estimates that. It suits a controlled line too:
 //! the model's drift accounts for the errors that the settings followed.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayRef1, Axis};
 use rayon::prelude::*;
 
 use super::bayes::Fit;
@@ -12,7 +12,7 @@ use crate::data::Dataset;
 use crate::model::{EffectGain, Effects, InputBasis};
 use crate::tensor::algebra::row;
 use crate::tensor::kernels::{add_scaled, dot};
-use crate::tensor::linalg::{invert_positive, multiply};
+use crate::tensor::linalg::invert_positive;
 
 /// With more known features than this, those of each input share one gain.
 const MOST_SEPARATE: usize = 48;
@@ -22,6 +22,10 @@ const HALF_WIDTH: f64 = 1.96;
 const TOLERATED: f64 = 1.5;
 /// An interval that reaches this far on each side says nothing.
 const BLIND: f64 = 10.0;
+/// The information is rough, so one gain that is far off would spill into the others. Newton's steps
+/// are repeated until one is shorter than this many standard errors.
+const SHORT_STEP: f64 = 10.0;
+const MOST_STEPS: usize = 5;
 
 pub(super) fn estimate(fit: &Fit, data: &Dataset, effects: &Effects) -> Vec<EffectGain> {
     let mut settings = effects.settings(&data.inputs);
@@ -55,24 +59,36 @@ pub(super) fn estimate(fit: &Fit, data: &Dataset, effects: &Effects) -> Vec<Effe
         }
         members.dot(&sums)
     };
-    let inform = |set: usize| {
+    // At each reading, the stated effects of the sets, each times its `amount`.
+    let stated = |amounts: &ArrayRef1<f64>| {
         let (own, mut stated) =
-            (&settings * &members.row(set), Vec::with_capacity(response.count()));
+            (&settings * &amounts.dot(&members), Vec::with_capacity(response.count()));
         for (sample, own) in own.rows().into_iter().enumerate() {
             let (own, entries) = (own.to_vec(), response.sample(sample).entries.iter());
             stated.extend(entries.map(|&entry| dot(&own, row(&by_entry, entry as usize))));
         }
-        correlate(fit.precision_times(&stated))
+        stated
     };
-    let rows: Vec<Array1<f64>> = (0..sets.len()).into_par_iter().map(inform).collect();
+    let (alone, mut excess) = (Array2::eye(sets.len()), Array1::zeros(sets.len()));
+    let inform = |set: usize| correlate(fit.precision_times(&stated(&alone.row(set))));
+    let score = |excess: &Array1<f64>| correlate(fit.weighted_residuals(&stated(excess)));
+    let (mut slopes, rows): (_, Vec<_>) =
+        rayon::join(|| score(&excess), || (0..sets.len()).into_par_iter().map(inform).collect());
     let information = Array2::from_shape_fn((sets.len(), sets.len()), |(a, b)| rows[a][b]);
     let Some(covariance) = inverse(&information) else { return Vec::new() };
-    let excess = multiply(&covariance, &correlate(fit.weighted_residuals()).insert_axis(Axis(1)));
+    for left in (0..MOST_STEPS).rev() {
+        let step = covariance.dot(&slopes);
+        excess += &step;
+        if left == 0 || step.dot(&slopes) < SHORT_STEP.powi(2) {
+            break;
+        }
+        slopes = score(&excess);
+    }
 
     let names = Vec::from_iter(data.inputs.names());
     let describe = |(at, set): (usize, &&[usize])| {
         let (input, feature) = effects.features[set[0]];
-        let (gain, reach) = (1.0 + excess[(at, 0)], HALF_WIDTH * covariance[(at, at)].sqrt());
+        let (gain, reach) = (1.0 + excess[at], HALF_WIDTH * covariance[(at, at)].sqrt());
         let index = (count <= MOST_SEPARATE).then_some(feature);
         let feature = index.and_then(|index| Some(data.features.get(names[input])?[index].clone()));
         let (input, lower, upper) = (names[input].to_owned(), gain - reach, gain + reach);

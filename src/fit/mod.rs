@@ -24,14 +24,15 @@ mod wild_inputs;
 use std::sync::Arc;
 
 use ndarray::Axis;
+use rayon::prelude::*;
 
 use self::history::History;
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
 use self::problem::{Estimate, Part, Problem};
 use self::validation::{Offer, Validated};
-use crate::data::Dataset;
-use crate::model::{EffectGain, Effects, InputBasis, Method, Model, score_ranges};
+use crate::data::{Dataset, Input};
+use crate::model::{EffectGain, Effects, Method, Model, score_ranges};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::{Invalid, limits};
 
@@ -73,17 +74,23 @@ pub fn fit_monitored(
     let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
     let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
     let effects = known::effects(data);
-    for (name, input) in data.inputs.iter() {
-        let encoded = known::encode((bases.len(), name, input), &effects, options, monitor)?;
-        let basis = InputBasis { features: data.features.get(name).cloned(), ..encoded.basis };
-        warnings.extend(basis.gap_warning(&input.values));
-        warnings.extend(wild_inputs::warning(data, input, &basis));
+    let encode = |(at, &(name, input)): (usize, &(&str, &Input))| {
+        let mut encoded = known::encode((at, name, input), &effects, options, monitor)?;
+        encoded.basis.features = data.features.get(name).cloned();
+        let gaps = encoded.basis.gap_warning(&input.values);
+        let found = [gaps, wild_inputs::warning(data, input, &encoded.basis)];
+        Ok::<_, FitError>((encoded, found))
+    };
+    let inputs = Vec::from_iter(data.inputs.iter());
+    for outcome in inputs.par_iter().enumerate().map(encode).collect::<Vec<_>>() {
+        let (encoded, found) = outcome?;
+        warnings.extend(found.into_iter().flatten());
         parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
             input: bases.len(),
             loadings,
             is_quiet,
         }));
-        bases.push(basis);
+        bases.push(encoded.basis);
         scores.push(encoded.scores);
     }
     let scores: Vec<_> = scores.iter().map(|scores| scores.view()).collect();
@@ -188,17 +195,20 @@ fn solve_by_bayes(
     let trial = |trial: &Problem, offer: Offer| {
         let prepared = bayes::Data::new(trial);
         let fit = bayes::solve(&prepared)?;
-        cautions.iter().try_for_each(|&caution| offer(finite(fit.estimate(caution))?))
+        let models = fit.models()?;
+        cautions.iter().try_for_each(|&caution| offer(finite(models.estimate(caution))?))
     };
     let hold_out = || validation::hold_out(problem, cautions.len(), trial);
     let (held_out, fit) = rayon::join(hold_out, || bayes::solve(&prepared));
     let (fit, held_out) = (fit?, held_out?);
-    let (judged, gains) = rayon::join(
-        || held_out.judge(problem, &cautions, |caution| finite(fit.estimate(caution))),
-        || gains::estimate(&fit, data, effects),
-    );
+    let judge = || {
+        let models = fit.models()?;
+        held_out.judge(problem, &cautions, |caution| finite(models.estimate(caution)))
+    };
+    let (judged, (gains, warning)) =
+        rayon::join(judge, || (gains::estimate(&fit, data, effects), fit.warnings()));
     let (mut estimate, validated) = judged?;
-    estimate.warnings.extend(fit.warnings());
+    estimate.warnings.extend(warning);
     Ok(Solved { estimate, validated, gains })
 }
 

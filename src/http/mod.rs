@@ -4,6 +4,7 @@
 mod codec;
 mod error;
 mod middleware;
+mod repoll;
 mod routes;
 mod server;
 mod state;

@@ -16,6 +16,8 @@ use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::repoll::repolled;
+
 /// Further clients wait in the listener's backlog.
 const CONNECTIONS: u32 = 4096;
 /// How long a refused upload is still read, and thrown away.
@@ -35,7 +37,7 @@ pub(crate) async fn serve(
                 Ok((stream, _)) => {
                     let talk =
                         serve_connection(stream, router.clone(), patience, shutdown.child_token());
-                    tokio::spawn(async move { (talk.await, place) });
+                    tokio::spawn(async move { (repolled(talk).await, place) });
                 }
                 // Most likely it has run out of file descriptors, which only time mends.
                 Err(error) => {

@@ -66,14 +66,23 @@ impl InputBasis {
             0 => String::new(),
             count => format!(", as are values of {count} more samples"),
         };
+        let [value, low, high] = self.beside_range(feature, values[(sample, feature)]);
         Some(format!(
-            "{}: {} of sample {sample} is {}, outside the training range {} to {}{others}",
+            "{}: {} of sample {sample} is {value}, outside the training range {low} to {high}{others}",
             input_field(&self.name),
             self.feature_label(feature),
-            values[(sample, feature)],
-            self.low[feature],
-            self.high[feature],
         ))
+    }
+
+    /// A value and its feature's range, with no more digits than it takes to tell them apart.
+    pub(crate) fn beside_range(&self, feature: usize, value: f64) -> [f64; 3] {
+        let all @ [value, low, high] = [value, self.low[feature], self.high[feature]];
+        let gaps = [high - low, value - low, value - high].map(f64::abs);
+        let least = gaps.into_iter().filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min);
+        all.map(|x| {
+            let decimals = ((x.abs() / least).log10().ceil() + 2.0).clamp(3.0, 16.0) as usize;
+            format!("{x:.decimals$e}").parse().unwrap_or(x)
+        })
     }
 
     /// Features that moved together in training have no known effects apart, though each is in range.

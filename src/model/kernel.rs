@@ -9,6 +9,8 @@
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
 use super::{Factors, Scores};
+use crate::tensor::algebra::flat_mut;
+use crate::tensor::kernels::{decay, vectorised};
 use crate::tensor::linalg::{add_product, multiply, row_products};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -107,9 +109,17 @@ impl Factors {
 
 /// `exp(−½ ‖a_i − b_j‖²)` for the rows of `a` and of `b`.
 pub(crate) fn similarities(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
-    let (mut values, lengths) = (multiply(a, &b.t()), row_products(b, b));
-    for (mut values, a) in values.rows_mut().into_iter().zip(row_products(a, a)) {
-        values.zip_mut_with(&lengths, |value, b| *value = (*value - (a + b) / 2.0).min(0.0).exp());
+    let (mut values, lengths) = (multiply(a, &b.t()), row_products(b, b).to_vec());
+    let rows = flat_mut(&mut values).chunks_exact_mut(lengths.len().max(1));
+    for (values, a) in rows.zip(row_products(a, a)) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (value, b) in values.iter_mut().zip(&lengths) {
+                    *value = decay((*value - (a + b) / 2.0).min(0.0));
+                }
+            },
+        );
     }
     values
 }

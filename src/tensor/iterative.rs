@@ -23,7 +23,9 @@ pub(crate) fn conjugate_gradients(
 ) {
     let mut image = Array2::zeros(x.raw_dim());
     let mut direction = image.clone();
-    apply(x, &mut image);
+    if x.iter().any(|&value| value != 0.0) {
+        apply(x, &mut image);
+    }
     let mut residual = b - &*image;
     precondition(&residual, &mut direction);
     let mut size = inner(&residual, &direction);

@@ -1,18 +1,26 @@
 //! Loops over many small vectors and matrices, where a call into a matrix library for each one
 //! would cost more than its arithmetic.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt;
-use faer::{Mat, MatMut, Par};
+use ndarray::ArrayRef2;
 
-use super::linalg::{Breakdown, log_determinant};
+use super::algebra::flat;
+use super::lanes::Lanes;
 
-/// Runs `work` with AVX2 where this processor has it. AVX-512 made fits no faster, and a line's slower.
-/// Only what is inlined into `work` benefits, and the results are the same on every processor.
+/// Runs `work` with AVX2 and FMA where this processor has them. Only what is inlined into `work`
+/// benefits. AVX-512 is left to the matrix library: these loops are too short to gain from it.
 #[inline(always)]
-pub(crate) fn vectorised(work: impl FnOnce()) {
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     super::yielding::tick();
-    faer::traits::pulp::Arch::new().dispatch(work);
+    faer::traits::pulp::Arch::new().dispatch(work)
+}
+
+/// Whether [`vectorised`] work can multiply and add in one instruction.
+#[inline(always)]
+pub(crate) fn can_fuse() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+    #[cfg(not(target_arch = "x86_64"))]
+    cfg!(target_arch = "aarch64")
 }
 
 /// `sum += by · values`
@@ -24,78 +32,44 @@ pub(crate) fn add_scaled(sum: &mut [f64], by: f64, values: &[f64]) {
 #[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Separate partial sums let the compiler use vector instructions.
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks(), b.as_chunks());
+    let mut sums = Lanes::default();
+    for (&a, &b) in a_blocks.iter().zip(b_blocks) {
+        sums += Lanes(a) * Lanes(b);
     }
-    a_rest
-        .iter()
-        .zip(b_rest)
-        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
+    a_rest.iter().zip(b_rest).fold(sums.sum(), |sum, (a, b)| sum + a * b)
 }
 
-/// `out_i = A_i x_i` for many symmetric matrices of one size, laid end to end.
-pub(crate) fn symmetric_times(matrices: &[f64], x: &[f64], out: &mut [f64], size: usize) {
+/// The sum of squares of each row.
+pub(crate) fn row_squares(rows: &ArrayRef2<f64>) -> Vec<f64> {
+    let mut sums = vec![0.0; rows.nrows()];
     vectorised(
         #[inline(always)]
         || {
-            let vectors = x.chunks_exact(size).zip(out.chunks_exact_mut(size));
-            for (matrix, (x, out)) in matrices.chunks_exact(size * size).zip(vectors) {
-                // Each entry of the lower triangle serves twice, so only half the matrix is fetched.
-                for (i, row) in matrix.chunks_exact(size).enumerate() {
-                    add_scaled(&mut out[..i], x[i], &row[..i]);
-                    out[i] = dot(&row[..=i], &x[..=i]);
-                }
+            for (sum, row) in sums.iter_mut().zip(flat(rows).chunks_exact(rows.ncols().max(1))) {
+                *sum = dot(row, row);
             }
         },
     );
+    sums
 }
 
-/// Inverts one positive definite matrix after another, without allocating.
-pub(crate) struct Cholesky {
-    lower: Mat<f64>,
-    scratch: MemBuffer,
-}
-
-impl Cholesky {
-    pub fn new(size: usize) -> Self {
-        let factor =
-            llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-        let scratch =
-            MemBuffer::new(factor.or(llt::inverse::inverse_scratch::<f64>(size, Par::Seq)));
-        Self { lower: Mat::zeros(size, size), scratch }
+/// `eˣ` for `x ≤ 0`, to within a few units of the last place, and 0 where it is below 10⁻⁴³.
+///
+/// Unlike a call into the C library it has no branch, so a loop over it can be [`vectorised`]. It
+/// is `2ᵏ eʳ` with `|r| ≤ ½ ln 2` (Cody and Waite, *Software Manual for the Elementary Functions*, 1980).
+#[inline(always)]
+pub(crate) fn decay(x: f64) -> f64 {
+    /// Adding this rounds to a whole number, which then stands in the low bits.
+    const SHIFT: f64 = 1.5 * (1_u64 << 52) as f64;
+    /// `ln 2` in two parts. The first is so short that its multiples are exact.
+    const LN_2: [f64; 2] = [0.693_359_375, -2.121_944_400_546_905_8e-4];
+    let shifted = x * std::f64::consts::LOG2_E + SHIFT;
+    let r = (x - (shifted - SHIFT) * LN_2[0]) - (shifted - SHIFT) * LN_2[1];
+    let mut series = 1.0;
+    for term in [13.0, 12.0, 11.0, 10.0, 9.0, 8.0, 7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0] {
+        series = 1.0 + series * (r * (1.0 / term));
     }
-
-    /// `b ← a⁻¹ b` and `a ← a⁻¹`, and returns `ln det a`. Solving keeps digits that multiplying by
-    /// the inverse would lose.
-    pub fn solve_and_invert(&mut self, a: &mut [f64], b: &mut [f64]) -> Result<f64, Breakdown> {
-        let size = b.len();
-        if size == 1 {
-            (a[0], b[0]) = (a[0].recip(), b[0] / a[0]);
-            return Ok(-a[0].ln());
-        }
-        let (mut matrix, stack) =
-            (MatMut::from_column_major_slice_mut(a, size, size), MemStack::new(&mut self.scratch));
-        self.lower.copy_from(&matrix);
-        llt::factor::cholesky_in_place(
-            self.lower.as_mut(),
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .map_err(|_| Breakdown("Cholesky"))?;
-        llt::solve::solve_in_place(
-            self.lower.as_ref(),
-            MatMut::from_column_major_slice_mut(b, size, 1),
-            Par::Seq,
-            stack,
-        );
-        llt::inverse::inverse(matrix.as_mut(), self.lower.as_ref(), Par::Seq, stack);
-        for (i, j) in (0..size).flat_map(|i| (0..i).map(move |j| (i, j))) {
-            a[i * size + j] = a[j * size + i];
-        }
-        Ok(log_determinant(self.lower.as_ref()))
-    }
+    let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    if x < -100.0 { 0.0 } else { series * power }
 }

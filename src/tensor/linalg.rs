@@ -2,9 +2,7 @@
 //!
 //! Everything here runs on the calling thread, so results do not depend on the number of cores.
 
-use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Solve};
-use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
@@ -85,35 +83,6 @@ pub(crate) fn gram(a: &ArrayRef2<f64>) -> Array2<f64> {
     multiply(&a.t(), a)
 }
 
-/// The lower triangle of `a aᵀ`, at half the cost of the whole.
-pub(crate) fn lower_gram(a: &ArrayRef2<f64>) -> Array2<f64> {
-    super::yielding::yield_if_due();
-    let mut out = Array2::zeros((a.nrows(), a.nrows()));
-    let (upper, a) = (view_mut(&mut out).transpose_mut(), view(a));
-    let (whole, half) = (BlockStructure::Rectangular, BlockStructure::TriangularUpper);
-    triangular::matmul(upper, half, Accum::Replace, a, whole, a.transpose(), whole, 1.0, Par::Seq);
-    out
-}
-
-/// `lower · b`, for a lower triangular matrix.
-pub(crate) fn lower_times(lower: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
-    super::yielding::yield_if_due();
-    let mut out = Array2::zeros(b.dim());
-    let (b, upper) = (view(b).transpose(), view(lower).transpose());
-    let (whole, half) = (BlockStructure::Rectangular, BlockStructure::TriangularUpper);
-    let transposed = view_mut(&mut out).transpose_mut();
-    triangular::matmul(transposed, whole, Accum::Replace, b, whole, upper, half, 1.0, Par::Seq);
-    out
-}
-
-/// `L⁻¹` and `ln det a`, where `L Lᵀ = a`. Only the lower triangle of `a` is read.
-pub(crate) fn inverse_root(a: &ArrayRef2<f64>) -> Result<(Array2<f64>, f64), Breakdown> {
-    let factor = view(a).llt(Side::Lower).map_err(|_| Breakdown("Cholesky"))?;
-    let mut inverse = Array2::zeros(a.dim());
-    invert_lower_triangular(view_mut(&mut inverse), factor.L(), Par::Seq);
-    Ok((inverse, log_determinant(factor.L())))
-}
-
 /// `ln det (L Lᵀ)`, for a triangular `L`.
 pub(crate) fn log_determinant(root: MatRef<'_, f64>) -> f64 {
     root.diagonal().column_vector().iter().map(|pivot| 2.0 * pivot.ln()).sum()
@@ -171,6 +140,16 @@ pub(crate) fn solve_positive(
 pub(crate) fn invert_positive(a: &ArrayRef2<f64>) -> Result<Array2<f64>, Breakdown> {
     let factor = view(a).llt(Side::Lower).map_err(|_| Breakdown("Cholesky"))?;
     Ok(owned(factor.inverse().as_ref()))
+}
+
+/// `a⁻¹`, `a⁻¹ b` and `ln det a`, for a positive definite `a`.
+pub(crate) fn solve_and_invert(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+) -> Result<(Array2<f64>, Array2<f64>, f64), Breakdown> {
+    let factor = view(a).llt(Side::Lower).map_err(|_| Breakdown("Cholesky"))?;
+    let (inverse, solved) = (factor.inverse(), factor.solve(view(b)));
+    Ok((owned(inverse.as_ref()), owned(solved.as_ref()), log_determinant(factor.L())))
 }
 
 /// The diagonal of `a bᵀ`, without the rest of it.

@@ -6,13 +6,17 @@ pub(crate) mod algebra;
 pub(crate) mod check;
 pub(crate) mod iterative;
 pub(crate) mod kernels;
+pub(crate) mod lanes;
 pub(crate) mod limits;
 pub(crate) mod linalg;
 mod measured;
+pub(crate) mod panel;
+pub(crate) mod root;
 mod statistics;
 pub(crate) mod subspace;
 #[cfg(test)]
 mod tests;
+pub(crate) mod triangle;
 pub(crate) mod yielding;
 
 pub use check::Invalid;

@@ -1,7 +1,7 @@
 //! The algebra against naive oracles, on shapes and values from a fixed seed.
 
 use ndarray::linalg::kron;
-use ndarray::{Array2, ArrayD, ArrayRef2, Axis, Dimension, indices, s};
+use ndarray::{Array1, Array2, ArrayD, ArrayRef, ArrayRef2, Axis, Dimension, aview1, indices, s};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::seq::SliceRandom;
@@ -11,8 +11,12 @@ use rand_chacha::ChaCha8Rng;
 use super::Measured;
 use super::algebra::*;
 use super::iterative::{Effort, conjugate_gradients, inner};
-use super::kernels::{Cholesky, symmetric_times};
+use super::kernels::decay;
+use super::lanes::{LANES, Lanes};
 use super::linalg::{self, Eigen, Svd};
+use super::panel::Panel;
+use super::root::InverseRoot;
+use super::triangle::Triangle;
 
 fn config() -> ProptestConfig {
     ProptestConfig {
@@ -70,8 +74,8 @@ fn kronecker(factors: &[Array2<f64>]) -> Array2<f64> {
 }
 
 #[track_caller]
-fn assert_close(found: &ArrayRef2<f64>, oracle: &ArrayRef2<f64>) {
-    assert_eq!(found.dim(), oracle.dim());
+fn assert_close<D: Dimension>(found: &ArrayRef<f64, D>, oracle: &ArrayRef<f64, D>) {
+    assert_eq!(found.shape(), oracle.shape());
     assert!(
         found.iter().zip(oracle).all(|(a, b)| (a - b).abs() < 1e-9),
         "{found}\nis not\n{oracle}"
@@ -207,13 +211,6 @@ proptest! {
 
         assert_close(&linalg::solve_positive(&a, &b).unwrap(), &x);
 
-        let (mut solved, mut inverse) = (Array2::zeros((size, 1)), a.as_standard_layout().into_owned());
-        symmetric_times(flat(&inverse), &x.column(0).to_vec(), flat_mut(&mut solved), size);
-        assert_close(&solved, &leading_columns(&b, 1));
-        Cholesky::new(size).solve_and_invert(flat_mut(&mut inverse), flat_mut(&mut solved)).unwrap();
-        assert_close(&solved, &leading_columns(&x, 1));
-        assert_close(&inverse.dot(&b), &x);
-
         let mut guess = draws.matrix(size, 3);
         conjugate_gradients(
             &mut guess,
@@ -252,4 +249,64 @@ proptest! {
             prop_assert!(Measured::from_readings(&shape, [&listed[..], &stray].concat()).is_err());
         }
     }
+}
+
+#[test]
+fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile() {
+    let mut draws = Draws::new(1);
+    for size in (1..20).chain([96, 131]) {
+        let (z, x) = (draws.matrix(150, size), draws.matrix(70, size));
+        let (a, mut panel) =
+            (z.t().dot(&z) + Array2::<f64>::eye(size), Panel::diagonal(&vec![1.0; size]));
+        panel.add_upper_product(size, (&Panel::of(&z), &Panel::of(&z)), 150);
+        let (root, inverse) =
+            (InverseRoot::of(panel, size).unwrap(), linalg::invert_positive(&a).unwrap());
+        assert_close(&linalg::gram(&root.lower()), &inverse);
+        assert_close(&root.inverse().to_array(a.dim()).triu(0), &inverse.triu(0));
+        assert!((root.log_det - linalg::eigen(&a).unwrap().values.ln().sum()).abs() < 1e-9);
+        assert_close(&aview1(&root.solve(&x.row(0).to_vec())), &inverse.dot(&x.row(0)));
+
+        let (spread, mut squares) = (x.dot(&root.lower().t()), vec![0.0; 70]);
+        assert_close(&root.spread(&Panel::of(&x), 70).to_array(x.dim()), &spread);
+        root.add_squares(&Panel::of(&x), &mut squares);
+        assert_close(&aview1(&squares), &linalg::row_products(&spread, &spread));
+        assert!(InverseRoot::of(Panel::of(&-&a), size).is_err());
+    }
+}
+
+#[test]
+fn each_lane_of_a_triangle_is_solved_and_inverted_on_its_own() {
+    let mut draws = Draws::new(2);
+    // The last goes to the matrix library.
+    for size in [1, 2, 5, 12, 97] {
+        let (all, x) =
+            ([(); LANES].map(|()| draws.positive_definite(size)), draws.matrix(size, LANES));
+        let entry = |a: usize, b: usize| Lanes(all.each_ref().map(|own| own[(a, b)]));
+        let given = Vec::from_iter((0..size).map(|a| Lanes::of(0, LANES, |lane| x[(a, lane)])));
+        let (mut triangle, mut solved) = (Triangle::new(size), given.clone());
+        indices((size, size)).into_iter().for_each(|(a, b)| *triangle.at(a, b) = entry(a, b));
+        triangle.times(&given, &mut solved);
+        let log_det = triangle.solve_and_invert(&mut solved).unwrap();
+        let square = Vec::from_iter(indices((size, size)).into_iter().map(|(a, b)| entry(a, b)));
+        let mut sandwich = Triangle::sandwich(&square, &given);
+        for (lane, own) in all.iter().enumerate() {
+            let full = |all: &mut Triangle| {
+                Array2::from_shape_fn((size, size), |(a, b)| all.at(a, b).0[lane])
+            };
+            assert_close(&Array1::from_iter(solved.iter().map(|own| own.0[lane])), &x.column(lane));
+            assert_close(&full(&mut triangle).dot(own), &Array2::eye(size));
+            assert_close(&full(&mut sandwich), &(own * &x.column(lane)).dot(own));
+            assert!((log_det.0[lane] - linalg::eigen(own).unwrap().values.ln().sum()).abs() < 1e-9);
+        }
+        triangle.at(0, 0).0[3] = -1.0;
+        assert!(triangle.solve_and_invert(&mut solved).is_err());
+    }
+}
+
+#[test]
+fn decay_is_the_exponential_to_its_last_digits() {
+    for x in (0..=100_000).map(|step| -f64::from(step) / 1e3).chain([-1e-300]) {
+        assert!((decay(x) / x.exp() - 1.0).abs() < 1e-15, "{x}");
+    }
+    assert_eq!([0.0, -101.0, -1e300, f64::NEG_INFINITY].map(decay), [1.0, 0.0, 0.0, 0.0]);
 }

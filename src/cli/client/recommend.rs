@@ -13,7 +13,7 @@ use crate::formats::json;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:
-  trmv recommend overlay next_lot.csv --adjust settings --max-move settings.shift_x=2 --output advised.csv
+  trmv recommend overlay next_lot.csv --adjust settings --fixed settings.lens --max-move settings=2
 
 A limit is INPUT=NUMBER for all of an input's features, or INPUT.FEATURE=NUMBER for one.")]
 pub(in crate::cli) struct RecommendArgs {
@@ -38,7 +38,7 @@ pub(in crate::cli) struct RecommendArgs {
     /// A step below which a feature stays as it is.
     #[arg(long, value_name = "LIMIT", value_parser = limit)]
     deadband: Vec<Limit>,
-    /// A feature that stays as it is.
+    /// A feature that stays as it is. May be repeated.
     #[arg(long, value_name = "INPUT.FEATURE")]
     fixed: Vec<String>,
     /// Give all samples one set of settings.

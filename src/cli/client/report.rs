@@ -67,6 +67,8 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
                 TermKind::Linear => &format!("{}, linear", term.name),
                 TermKind::Curved => "curvature in the inputs",
                 TermKind::Context => &format!("{}, context", term.name),
+                TermKind::Drift if term.name == "drift" => "the whole line's drift",
+                TermKind::Events if term.name == "events" => "the whole line's events",
                 TermKind::Drift => &format!("{}, drift", term.name),
                 TermKind::Events => &format!("{}, events", term.name),
                 TermKind::Group => "each group's own",

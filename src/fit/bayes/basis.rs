@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 
+use super::leap::Trail;
 use super::pairs::{Pairs, congruent, squares};
 use super::regression::{Block, Likelihood, Regression, Role, SWEEP_EFFORT};
 use super::smooth::Expansion;
@@ -25,6 +26,7 @@ pub struct Basis {
     pub precision: Array2<f64>,
     /// Each index's share of that sum's trace.
     pub shares: Array1<f64>,
+    pub trail: Trail,
 }
 
 impl Basis {
@@ -43,6 +45,7 @@ impl Basis {
             precision: Array2::zeros((0, 0)),
             shares: Array1::zeros(size),
             regression,
+            trail: Trail::default(),
         };
         basis.normalise_prior();
         basis
@@ -63,7 +66,7 @@ impl Basis {
         self.mean = concatenate![Axis(1), self.mean, columns].as_standard_layout().into_owned();
         let mut moments = squares(&self.mean);
         moments.slice_mut(s![.., ..pairs]).assign(&self.moments);
-        self.moments = moments;
+        (self.moments, self.trail) = (moments, Trail::default());
         let mut loadings = Array2::eye(self.rank()) * strength;
         loadings.slice_mut(s![..old, ..old]).assign(&self.loadings);
         self.loadings = loadings;
@@ -93,8 +96,10 @@ impl Basis {
         let (packed, shift) = (congruent(&packed, &to_prior), multiply(shift, &to_prior));
         let own = self.regression.prior.own.by_pattern();
         let likelihood = Likelihood::new(&pairs, &packed, &shift, &own, monitor)?;
-        let (posterior, _) = self.regression.update(&likelihood, &pairs, SWEEP_EFFORT, monitor)?;
-        self.mean = multiply(&posterior.means, &self.loadings);
+        let (posterior, _) = self.regression.update(&likelihood, SWEEP_EFFORT, monitor)?;
+        let mean = multiply(&posterior.means, &self.loadings);
+        self.trail.push(&self.mean, &mean);
+        self.mean = mean;
         self.moments =
             congruent(&(posterior.moments(&pairs) / pairs.multiplicity()), &self.loadings);
         Ok(())
@@ -125,6 +130,13 @@ impl Basis {
     pub fn mix(&mut self, mixing: &Array2<f64>) {
         self.moments = congruent(&self.moments, mixing);
         self.mean = multiply(&self.mean, mixing);
+        self.trail.mix(mixing);
+    }
+
+    /// Takes another mean, and keeps the covariances.
+    pub fn move_to(&mut self, mean: Array2<f64>) {
+        self.moments += &(squares(&mean) - squares(&self.mean));
+        self.mean = mean;
     }
 
     /// The prior variance of an entry of `V ⋅ core`, for a core of unit variance.

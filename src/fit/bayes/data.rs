@@ -23,8 +23,7 @@ pub struct Data<'a> {
     pub shape: Vec<usize>,
     pub units: Units,
     pub readings: Vec<f64>,
-    /// The readings in fibres along each mode.
-    pub fibres: Vec<Fibres>,
+    pub fibres: Fibres,
     /// For each entry, that it is no padding. Padding is fitted, but says nothing of the noise's level.
     pub is_live: Vec<bool>,
     /// The number of readings at such entries.
@@ -60,7 +59,7 @@ impl<'a> Data<'a> {
             line_terms,
             starts_smooth,
             order: samples.order,
-            fibres: (0..shape.len()).map(|mode| Fibres::new(response, &shape, mode)).collect(),
+            fibres: Fibres::new(response, &shape),
             live_count: entries.iter().filter(|&&entry| is_live[entry as usize]).count() as f64,
             rounding: coarse_step(entries, &readings, &is_live).powi(2) / 12.0 + ARITHMETIC,
             problem,
@@ -79,11 +78,6 @@ impl<'a> Data<'a> {
     /// The entry of each reading.
     pub fn entries(&self) -> &[u32] {
         self.problem.response.all().entries
-    }
-
-    /// Those along the longest mode, of which there are the fewest.
-    pub fn longest(&self) -> &Fibres {
-        &self.fibres[(0..self.shape.len()).max_by_key(|&mode| self.shape[mode]).unwrap_or(0)]
     }
 }
 

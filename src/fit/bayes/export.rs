@@ -1,9 +1,12 @@
 //! From the posterior, in standardised units, to the model's factors and uncertainty.
 
+use std::ops::Range;
+
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::pairs::{Pairs, squares};
 use super::regression::{Block, FULL_EFFORT, Regression};
+use super::reserve::Span;
 use super::state::State;
 use super::sweep::Cores;
 use super::terms::curvature_share;
@@ -42,23 +45,12 @@ impl<'a> Fit<'a> {
         ))
     }
 
-    /// The model. At a `caution` of 0 it is the evidence's own, and at 1 little but the mean map.
-    pub fn estimate(&self, caution: f64) -> Result<Estimate, FitError> {
-        let (state, data) = (&self.state, self.state.data);
-        let (size, scales) = (data.size(), data.units.scales());
-        let span = self.span()?;
-        let (bases, to_model) = (span.bases.clone(), &span.fitted);
-        // The variance that a unit variance of each pattern gives a typical entry.
+    /// Works out what all its models have in common.
+    pub fn models(&self) -> Result<Models<'_>, FitError> {
+        let (state, data, span) = (&self.state, self.state.data, self.span()?);
+        let (size, to_model) = (data.size(), &span.fitted);
         let reach = row_products(to_model, to_model) / size as f64;
         let (loadings, kernels) = self.loadings(&reach);
-
-        let slope_scale = self.slope_scale(caution);
-        let shrunk = self.shrunk(slope_scale)?;
-        let core = multiply(&multiply(&loadings, &shrunk.weights), to_model);
-        let intercept = expand(&core.slice(s![..1, ..]), &bases).remove_axis(Axis(0));
-        let mean = data.units.centres() + &*state.mean.values * &scales + intercept;
-
-        let (within, between) = self.unexplained(&shrunk);
         let spread =
             to_model * &self.cores.covariance.by_unit.sum_axis(Axis(1)).sqrt().insert_axis(Axis(1));
         let shape = gram(&spread);
@@ -66,50 +58,28 @@ impl<'a> Fit<'a> {
             0.0 => Array2::eye(shape.nrows()) / shape.nrows() as f64,
             trace => shape / trace,
         } * size as f64;
-        let mut weights = self.cores.covariance.average(&reach, loadings.ncols());
-        let factors = Factors { mean, core: core.slice(s![1.., ..]).to_owned(), bases, kernels };
-        let entry = (self.basis_variances() + &*state.mean.variances) * scales.pow2();
-        let (mut sample, mut line) = (within, None);
+        let (mut weights, mut learnt) =
+            (self.cores.covariance.average(&reach, loadings.ncols()), Vec::new());
         if data.problem.history.is_of_a_line() {
             // The line holds the doubt in the groups, in the level, and in the slopes that it learns.
-            let learnt = self.learnt_features();
-            let constant = shrunk.prior.blocks.iter().filter(|block| shrunk.is_constant(block));
+            learnt = self.learnt_features();
+            let constant =
+                state.cores.prior.blocks.iter().filter(|own| state.cores.is_constant(own));
             for feature in constant.map(|block| block.features.start).chain(learnt.iter().copied())
             {
                 weights.row_mut(feature).fill(0.0);
                 weights.column_mut(feature).fill(0.0);
             }
-            let directions = loadings.select(Axis(1), &learnt).as_standard_layout().into_owned();
-            line = Some(self.line(&shrunk, &factors, (&learnt, directions), &span, entry.clone()));
-        } else {
-            sample.diag_mut().scaled_add(1.0, &between);
         }
-        let residuals = data.entries().iter().zip(&*state.noise.residuals);
-        Ok(Estimate {
-            factors,
-            line,
-            line_variations: self.line_variations(&shrunk, to_model),
-            uncertainty: Uncertainty {
-                sample: sandwich(&to_model.t(), &sample),
-                coefficient,
-                leverage: sandwich(&loadings, &weights),
-                entry,
-                noise: Array1::from_shape_fn(size, |entry| state.noise.variance_at(entry))
-                    * scales.pow2(),
-            },
-            novelty: data
-                .problem
-                .inputs
-                .iter()
-                .map(|scores| self.novelty(scores.start + 1..scores.end + 1, &reach))
-                .collect(),
-            slope_scale,
-            between_groups: between.dot(&reach),
-            residuals: residuals.map(|(&entry, r)| r * scales[entry as usize]).collect(),
-            history: self.history.clone(),
-            converged: self.converged,
-            warnings: Vec::new(),
-        })
+        let squares = data.units.scales().pow2();
+        let uncertainty = Uncertainty {
+            sample: Array2::zeros(coefficient.dim()),
+            coefficient,
+            leverage: sandwich(&loadings, &weights),
+            entry: (self.basis_variances() + &*state.mean.variances) * &squares,
+            noise: Array1::from_shape_fn(size, |entry| state.noise.variance_at(entry)) * squares,
+        };
+        Ok(Models { fit: self, span, reach, loadings, kernels, learnt, uncertainty })
     }
 
     /// `V_k = Q_k R_k` in the readings' units: each `Q_k`, and `R_1 ⊗ … ⊗ R_d` to apply to a core.
@@ -159,7 +129,7 @@ impl<'a> Fit<'a> {
     }
 
     /// The prior variance of a typical weight on some regressors, as it shows in a typical entry.
-    fn novelty(&self, regressors: std::ops::Range<usize>, reach: &Array1<f64>) -> f64 {
+    fn novelty(&self, regressors: Range<usize>, reach: &Array1<f64>) -> f64 {
         let (mut sum, mut count) = (0.0, 0.0);
         for (block, ..) in self.known_terms().filter(|(_, first, _)| regressors.contains(first)) {
             sum += block.features.len() as f64 * block.variance.by_pattern().dot(reach);
@@ -234,6 +204,62 @@ impl<'a> Fit<'a> {
             transform(&typical, self.state.moments().into_iter().map(|moments| moments.view()))
                 - expand(&typical, &certain);
         variances.remove_axis(Axis(0)).mapv(|variance| variance.max(0.0))
+    }
+}
+
+/// A fit's models, which differ in how far they trust its slopes.
+pub struct Models<'a> {
+    fit: &'a Fit<'a>,
+    span: Span,
+    /// The variance that a unit variance of each pattern gives a typical entry.
+    reach: Array1<f64>,
+    loadings: Array2<f64>,
+    kernels: Vec<Kernel>,
+    /// The features whose slopes a line goes on learning.
+    learnt: Vec<usize>,
+    /// All but a sample's own.
+    uncertainty: Uncertainty,
+}
+
+impl Models<'_> {
+    /// At a `caution` of 0 it is the evidence's own, and at 1 little but the mean map.
+    pub fn estimate(&self, caution: f64) -> Result<Estimate, FitError> {
+        let Self { fit, span, reach, loadings, learnt, .. } = self;
+        let (state, data, to_model) = (&fit.state, fit.state.data, &span.fitted);
+        let (scales, slope_scale) = (data.units.scales(), fit.slope_scale(caution));
+        let shrunk = fit.shrunk(slope_scale)?;
+        let core = multiply(&multiply(loadings, &shrunk.weights), to_model);
+        let intercept = expand(&core.slice(s![..1, ..]), &span.bases).remove_axis(Axis(0));
+        let factors = Factors {
+            mean: data.units.centres() + &*state.mean.values * &scales + intercept,
+            core: core.slice(s![1.., ..]).to_owned(),
+            bases: span.bases.clone(),
+            kernels: self.kernels.clone(),
+        };
+        let ((mut sample, between), mut line) = (fit.unexplained(&shrunk), None);
+        if data.problem.history.is_of_a_line() {
+            let directions = loadings.select(Axis(1), learnt).as_standard_layout().into_owned();
+            let entry = self.uncertainty.entry.clone();
+            line = Some(fit.line(&shrunk, &factors, (learnt, directions), span, entry));
+        } else {
+            sample.diag_mut().scaled_add(1.0, &between);
+        }
+        let sample = sandwich(&to_model.t(), &sample);
+        let novelty = |scores: &Range<usize>| fit.novelty(scores.start + 1..scores.end + 1, reach);
+        let residuals = data.entries().iter().zip(&*state.noise.residuals);
+        Ok(Estimate {
+            factors,
+            line,
+            line_variations: fit.line_variations(&shrunk, to_model),
+            uncertainty: Uncertainty { sample, ..self.uncertainty.clone() },
+            novelty: data.problem.inputs.iter().map(novelty).collect(),
+            slope_scale,
+            between_groups: between.dot(reach),
+            residuals: residuals.map(|(&entry, r)| r * scales[entry as usize]).collect(),
+            history: fit.history.clone(),
+            converged: fit.converged,
+            warnings: Vec::new(),
+        })
     }
 }
 

@@ -12,12 +12,17 @@ use super::basis::Basis;
 use super::data::Data;
 use super::regression::{Chain, Regression};
 use super::smooth::remove_span;
+use super::terms::LineTerm;
 use super::units::FEW;
+use crate::model::line::Scope;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
-    flat, flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
+    flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
 };
+use crate::tensor::kernels::{add_scaled, vectorised};
+use crate::tensor::lanes::{self, Lanes};
 use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
+use crate::tensor::panel::Panel;
 use crate::tensor::subspace::Subspace;
 
 const MOST_REGRESSORS: usize = 32;
@@ -83,11 +88,14 @@ impl Search<'_> {
 
     /// A row for each set of sample weights: the weighted sum of the residuals at each entry.
     fn sums(&self, view: View, residuals: &Measured) -> Array2<f64> {
-        let sums = match view {
-            View::Inputs => sum_over_samples(residuals, self.regressors),
-            View::Samples => sum_over_samples(residuals, &free_patterns(residuals)),
+        let weights = match view {
+            View::Inputs => self.regressors,
+            View::Samples => &free_patterns(residuals),
         };
-        sums.reversed_axes().as_standard_layout().into_owned()
+        let sums = sum_over_samples(residuals, weights);
+        Array2::from_shape_fn((weights.ncols(), residuals.size()), |(at, entry)| {
+            sums.values(entry)[at]
+        })
     }
 
     fn unfolding(&self, sums: &Array2<f64>, mode: usize, within: bool) -> Array2<f64> {
@@ -113,11 +121,15 @@ fn threshold(view: View, scrambled: &Array1<f64>) -> f64 {
     scrambled[0] * (1.0 + allowance * comparable.max(4.0).powf(-2.0 / 3.0))
 }
 
-/// The leading directions among the samples of the given blocks of columns, each counted alike.
-pub fn regressors<'a>(
-    samples: usize,
-    blocks: impl Iterator<Item = ndarray::ArrayView2<'a, f64>>,
-) -> Result<Array2<f64>, Breakdown> {
+/// The leading directions among the samples of the inputs and the context's labels. Each input and
+/// each column counts alike.
+pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
+    let (problem, samples) = (data.problem, data.problem.response.samples());
+    let inputs = problem.inputs.iter().map(|range| problem.scores.slice(s![.., range.clone()]));
+    let is_context = |term: &&LineTerm| term.scope != Scope::Group && term.chain.is_standing();
+    let context = data.line_terms.iter().filter(is_context).map(|term| markers(&term.chain));
+    let context = Vec::from_iter(context);
+    let blocks = inputs.chain(context.iter().map(|own| own.view()));
     let mut all = Array2::zeros((samples, 0));
     for block in blocks {
         let centred = &block - &block.mean_axis(Axis(0)).expect("there are samples");
@@ -158,7 +170,7 @@ pub fn knob_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
 }
 
 /// A column for each of the commonest labels of a standing chain, which marks that label's samples.
-pub fn markers(chain: &Chain) -> Array2<f64> {
+fn markers(chain: &Chain) -> Array2<f64> {
     let mut counts = vec![0; chain.nodes.len()];
     chain.node_of.iter().for_each(|&node| counts[node] += 1);
     let mut labels = Vec::from_iter(0..counts.len());
@@ -175,15 +187,16 @@ fn free_patterns(residuals: &Measured) -> Array2<f64> {
     for _ in 0..4 {
         let sums = sum_over_samples(residuals, &patterns);
         for (sample, pattern) in flat_mut(&mut patterns).chunks_exact_mut(count).enumerate() {
-            // A reading's product with itself says nothing of a pattern, and is left out.
-            let own: f64 = residuals.sample(sample).values.iter().map(|r| r * r).sum();
-            pattern.iter_mut().for_each(|weight| *weight *= -own);
+            let (mut found, mut own) = ([0.0; FREE_PATTERNS], 0.0);
             for (entry, residual) in residuals.sample(sample).iter() {
-                pattern
-                    .iter_mut()
-                    .zip(&flat(&sums)[entry * count..])
-                    .for_each(|(weight, sum)| *weight += residual * sum);
+                add_scaled(&mut found, residual, &sums.row(entry)[0].0);
+                own += residual * residual;
             }
+            // A reading's product with itself says nothing of a pattern, and is left out.
+            pattern
+                .iter_mut()
+                .zip(found)
+                .for_each(|(weight, found)| *weight = found - own * *weight);
         }
         patterns -= &patterns.mean_axis(Axis(0)).expect("there are samples");
         patterns = linalg::orthonormal(&patterns);
@@ -192,18 +205,21 @@ fn free_patterns(residuals: &Measured) -> Array2<f64> {
 }
 
 /// `Eᵀ weights`, where `E` has a row of residuals for each sample.
-fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Array2<f64> {
-    let count = weights.ncols();
-    let mut sums = Array2::zeros((residuals.size(), count));
-    let rows = flat_mut(&mut sums);
+fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Panel {
+    let (mut sums, weights) = (Panel::zeros(residuals.size(), weights.ncols()), Panel::of(weights));
     for sample in 0..residuals.samples() {
-        let weights = &flat(weights)[sample * count..][..count];
-        for (entry, residual) in residuals.sample(sample).iter() {
-            rows[entry * count..]
-                .iter_mut()
-                .zip(weights)
-                .for_each(|(sum, weight)| *sum += residual * weight);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (entry, residual) in residuals.sample(sample).iter() {
+                    lanes::add_scaled(
+                        sums.row_mut(entry),
+                        Lanes::all(residual),
+                        weights.row(sample),
+                    );
+                }
+            },
+        );
     }
     sums
 }

@@ -76,13 +76,16 @@ impl Fit<'_> {
         let regressors = factors.regressors(problem.scores.clone()).values;
         let measured = || data.order.iter().filter(|&&i| !problem.response.range(i).is_empty());
         let mut events = history.events.iter().peekable();
-        for &i in measured() {
-            while let Some(event) = events.next_if(|event| event.time.value() <= places[i].time) {
-                line.announce(event);
+        line.replay(|line| {
+            for &i in measured() {
+                while let Some(event) = events.next_if(|event| event.time.value() <= places[i].time)
+                {
+                    line.announce(event);
+                }
+                line.assume(&places[i], &regressors.row(i), &precisions.column(i));
             }
-            line.assume(&places[i], &regressors.row(i), &precisions.column(i));
-        }
-        events.for_each(|event| line.announce(event));
+            events.for_each(|event| line.announce(event));
+        });
 
         let dynamics = line.dynamics.clone();
         for (at, component) in dynamics.components.iter().enumerate() {

@@ -95,11 +95,12 @@ impl Mean {
         let covariance = self.regression.covariance(&likelihood, monitor)?;
         self.regression.solve(&likelihood, &covariance, FULL_EFFORT);
         let moved = rival.and_then(|rival| {
-            self.make_way(&rival, &mut likelihood, covariance.root(0), &precision.reversed_axes())
+            let root = covariance.root(0).ok()?;
+            self.make_way(&rival, &mut likelihood, root, &precision.reversed_axes())
         });
-        let posterior = self.regression.posterior(&likelihood, &covariance, &pairs, monitor)?;
+        let posterior = self.regression.posterior(&likelihood, &covariance, monitor)?;
+        self.variances = Arc::new(posterior.variances(0));
         self.values = Arc::new(posterior.means.remove_axis(Axis(1)));
-        self.variances = Arc::new(posterior.covariances.remove_axis(Axis(1)));
         Ok(moved)
     }
 

@@ -21,6 +21,7 @@ mod data;
 mod export;
 mod fibres;
 mod growth;
+mod leap;
 mod line;
 mod mean;
 mod noise;

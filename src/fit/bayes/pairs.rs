@@ -5,12 +5,15 @@
 
 use ndarray::{Array2, Axis};
 
-use crate::tensor::algebra::{flat, flat_mut, matrix};
-use crate::tensor::linalg::multiply;
+use crate::tensor::algebra::{flat, flat_mut};
+use crate::tensor::kernels::vectorised;
+use crate::tensor::lanes::{LANES, Lanes, dot, interleave, separate};
+use crate::tensor::triangle::Triangle;
 
 /// For each entry of a full matrix over the core, where it is stored.
 pub struct Pairs {
     places: Vec<u32>,
+    side: usize,
     width: usize,
 }
 
@@ -30,7 +33,7 @@ impl Pairs {
             }
             (places, side, width) = (next, grown, width * count);
         }
-        Self { places, width }
+        Self { places, side, width }
     }
 
     /// The length of a stored matrix.
@@ -38,42 +41,65 @@ impl Pairs {
         self.width
     }
 
-    pub fn unpack_into(&self, packed: &[f64], full: &mut [f64]) {
-        full.iter_mut().zip(&self.places).for_each(|(full, &place)| *full = packed[place as usize]);
+    /// For each row of the full matrix, the places of its entries up to the diagonal.
+    #[inline(always)]
+    fn rows(&self) -> impl Iterator<Item = &[u32]> {
+        self.places.chunks_exact(self.side).enumerate().map(|(r, places)| &places[..=r])
+    }
+
+    #[inline(always)]
+    pub fn unpack(&self, packed: &[Lanes]) -> Triangle {
+        let mut full = Triangle::new(self.side);
+        for (r, places) in self.rows().enumerate() {
+            for (value, &place) in full.row_mut(r).iter_mut().zip(places) {
+                *value = packed[place as usize];
+            }
+        }
+        full
     }
 
     /// Adds up the entries that share a place, so that `⟨fold(M), S⟩ = ⟨M, unpack(S)⟩`.
-    pub fn fold_into(&self, full: &[f64], packed: &mut [f64]) {
-        full.iter().zip(&self.places).for_each(|(full, &place)| packed[place as usize] += full);
+    #[inline(always)]
+    pub fn fold_into(&self, full: &Triangle, packed: &mut [Lanes]) {
+        for (r, places) in self.rows().enumerate() {
+            let row = full.row(r);
+            for (&value, &place) in row[..r].iter().zip(places) {
+                packed[place as usize] += value + value;
+            }
+            packed[places[r] as usize] += row[r];
+        }
     }
 
     /// [`Self::fold_into`] for a diagonal matrix.
-    pub fn fold_diagonal_into(&self, diagonal: &[f64], packed: &mut [f64]) {
-        let places = self.places.iter().step_by(diagonal.len() + 1);
-        diagonal.iter().zip(places).for_each(|(value, &place)| packed[place as usize] += value);
+    #[inline(always)]
+    pub fn fold_diagonal_into(&self, diagonal: &[Lanes], packed: &mut [Lanes]) {
+        for (r, places) in self.rows().enumerate() {
+            packed[places[r] as usize] += diagonal[r];
+        }
     }
 
     /// [`Self::fold_into`] for `x xᵀ`.
-    pub fn fold_square_into(&self, x: &[f64], packed: &mut [f64]) {
-        for (r, places) in self.places.chunks_exact(x.len()).enumerate() {
-            let twice = 2.0 * x[r];
-            x[..r].iter().zip(places).for_each(|(x, &place)| packed[place as usize] += twice * x);
+    #[inline(always)]
+    pub fn fold_square_into(&self, x: &[Lanes], packed: &mut [Lanes]) {
+        for (r, places) in self.rows().enumerate() {
+            let twice = x[r] + x[r];
+            for (&x, &place) in x[..r].iter().zip(places) {
+                packed[place as usize] += twice * x;
+            }
             packed[places[r] as usize] += x[r] * x[r];
         }
     }
 
     /// The full matrix of the sum of some stored ones.
     pub fn sum(&self, packed: &Array2<f64>) -> Array2<f64> {
-        let side = self.places.len().isqrt();
-        let mut full = Array2::zeros((side, side));
-        self.unpack_into(&packed.sum_axis(Axis(0)).to_vec(), flat_mut(&mut full));
-        full
+        let (sum, side) = (packed.sum_axis(Axis(0)), self.side);
+        Array2::from_shape_fn((side, side), |(a, b)| sum[self.places[a * side + b] as usize])
     }
 
     /// For each place, how many entries share it.
     pub fn multiplicity(&self) -> Array2<f64> {
         let mut counts = Array2::zeros((1, self.width));
-        self.fold_into(&vec![1.0; self.places.len()], flat_mut(&mut counts));
+        self.places.iter().for_each(|&place| counts[(0, place as usize)] += 1.0);
         counts
     }
 }
@@ -91,25 +117,27 @@ pub fn squares(rows: &Array2<f64>) -> Array2<f64> {
 
 /// `Tᵀ S T` for each row `S`, all as lower triangles.
 pub fn congruent(packed: &Array2<f64>, t: &Array2<f64>) -> Array2<f64> {
-    /// So many matrices are multiplied at once, as one tall one.
-    const BATCH: usize = 64;
     let (old, new) = t.dim();
-    let (from, to) = (Pairs::new(&[old]), Pairs::new(&[new]));
-    let mut result = Vec::with_capacity(packed.nrows() * to.width);
-    for batch in flat(packed).chunks(BATCH * from.width) {
-        let count = batch.len() / from.width;
-        let mut full = Array2::zeros((count * old, old));
-        for (packed, full) in
-            batch.chunks_exact(from.width).zip(flat_mut(&mut full).chunks_exact_mut(old * old))
-        {
-            from.unpack_into(packed, full);
-        }
-        // Row `b · count + i` of `both` is row `b` of matrix `i`.
-        let half = multiply(&t.t(), &full.t());
-        let both = multiply(&matrix(flat(&half), new * count, old), t);
-        for (i, b) in (0..count).flat_map(|i| (0..new).map(move |b| (i, b))) {
-            result.extend_from_slice(&flat(&both)[(b * count + i) * new..][..=b]);
-        }
+    let (mut given, mut found) = (Triangle::new(old), Triangle::new(new));
+    let mut result = Array2::zeros((packed.nrows(), found.values().len()));
+    let columns = Vec::from_iter(t.t().iter().map(|&value| Lanes::all(value)));
+    let mut half = vec![Lanes::default(); old];
+    let results = flat_mut(&mut result).chunks_mut(LANES * found.values().len());
+    for (packed, result) in flat(packed).chunks(LANES * given.values().len()).zip(results) {
+        vectorised(
+            #[inline(always)]
+            || {
+                interleave(packed, given.values_mut());
+                for (b, column) in columns.chunks_exact(old).enumerate() {
+                    given.times(column, &mut half);
+                    for (value, other) in found.row_mut(b).iter_mut().zip(columns.chunks_exact(old))
+                    {
+                        *value = dot(&half, other);
+                    }
+                }
+                separate(found.values(), result);
+            },
+        );
     }
-    Array2::from_shape_vec((packed.nrows(), to.width), result).expect("a row was made for each")
+    result
 }

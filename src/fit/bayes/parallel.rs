@@ -5,8 +5,11 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayRef2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
+
+use crate::tensor::lanes::LANES;
+use crate::tensor::linalg::multiply_into;
 
 /// The most blocks in one loop.
 const MOST_BLOCKS: usize = 16;
@@ -41,7 +44,35 @@ pub fn map_rows<T: Send>(
     work: usize,
     run: impl Fn(Range<usize>, ArrayViewMut2<f64>) -> T + Sync,
 ) -> Vec<T> {
-    let length = block_length(rows.nrows(), work);
+    map_blocks(block_length(rows.nrows(), work), rows, run)
+}
+
+/// Like [`map_rows`], where each block begins a run of [`LANES`] rows.
+pub fn map_lanes<T: Send>(
+    rows: &mut Array2<f64>,
+    work: usize,
+    run: impl Fn(Range<usize>, ArrayViewMut2<f64>) -> T + Sync,
+) -> Vec<T> {
+    map_blocks(block_length(rows.nrows(), work).next_multiple_of(LANES), rows, run)
+}
+
+/// `a b`
+pub fn multiply(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
+    /// Each block packs all of `b` anew, so there are few.
+    const MOST_BLOCKS: usize = 4;
+    let mut product = Array2::zeros((a.nrows(), b.ncols()));
+    let work = (a.len() * (b.ncols() + LANES) / 2).min(MOST_BLOCKS * LEAST_WORK);
+    map_rows(&mut product, work, |rows, mut out| {
+        multiply_into(&mut out, &a.slice(s![rows, ..]), b)
+    });
+    product
+}
+
+fn map_blocks<T: Send>(
+    length: usize,
+    rows: &mut Array2<f64>,
+    run: impl Fn(Range<usize>, ArrayViewMut2<f64>) -> T + Sync,
+) -> Vec<T> {
     let blocks: Vec<_> = rows.axis_chunks_iter_mut(Axis(0), length).collect();
     let block = |(block, rows): (usize, ArrayViewMut2<f64>)| {
         run(block * length..block * length + rows.nrows(), rows)

@@ -5,40 +5,48 @@ use ndarray::{Array1, Array2};
 use super::export::Fit;
 use super::regression::FULL_EFFORT;
 use crate::tensor::algebra::{expand, project};
+use crate::tensor::iterative::Effort;
 use crate::tensor::linalg::row_products;
 
 impl Fit<'_> {
     /// `K⁻¹ y`, for other values `y` in place of the readings: their weights times what the fit's
     /// terms and `u` would leave of them.
+    ///
+    /// It is solved to a hundredth. That leaves the widths of intervals right to a few per cent, and
+    /// saves a quarter of a long line's fit.
     pub fn precision_times(&self, values: &[f64]) -> Vec<f64> {
+        self.solve_values(values, Effort { reduction: 0.01, ..FULL_EFFORT })
+    }
+
+    fn solve_values(&self, values: &[f64], effort: Effort) -> Vec<f64> {
         let (state, likelihood) = (&self.state, &self.cores.likelihood);
         let (data, scales, weights) = (state.data, state.data.units.scales(), &state.noise.weights);
         let scale = |reading: usize| scales[data.entries()[reading] as usize];
         let weighted =
             Vec::from_iter((0..values.len()).map(|at| weights[at] * values[at] / scale(at)));
         let (raw, own) = (
-            data.longest().sum_by_sample(&state.means(), &weighted),
+            data.fibres.sum_by_sample(&state.means(), &weighted),
             state.cores.prior.own.by_pattern(),
         );
         let mut taken = Array2::zeros(raw.dim());
         likelihood.times(&(&raw * &own), &mut taken);
         let (shift, mut regression) = (raw - &taken, state.cores.clone());
         regression.forget_weights();
-        regression.solve_for(&shift, likelihood, &self.cores.covariance, FULL_EFFORT);
+        regression.solve_for(&shift, likelihood, &self.cores.covariance, effort);
         let explained = regression.explained();
         likelihood.times(&explained, &mut taken);
-        let fitted = data.longest().evaluate(&state.means(), &((shift - taken) * own + explained));
+        let fitted = data.fibres.evaluate(&state.means(), &((shift - taken) * own + explained));
         (0..values.len()).map(|at| (weighted[at] - weights[at] * fitted[at]) / scale(at)).collect()
     }
 
-    /// The same for the readings themselves, less the mean map.
-    pub fn weighted_residuals(&self) -> Vec<f64> {
+    /// The same, solved in full, for the readings themselves less the mean map and `known`.
+    pub fn weighted_residuals(&self, known: &[f64]) -> Vec<f64> {
         let (state, data) = (&self.state, self.state.data);
         let (scales, entries) = (data.units.scales(), data.entries().iter());
-        let centred = entries.zip(&data.readings).map(|(&entry, reading)| {
-            (reading - state.mean.values[entry as usize]) * scales[entry as usize]
+        let centred = entries.zip(&data.readings).zip(known).map(|((&entry, reading), known)| {
+            (reading - state.mean.values[entry as usize]) * scales[entry as usize] - known
         });
-        self.precision_times(&Vec::from_iter(centred))
+        self.solve_values(&Vec::from_iter(centred), FULL_EFFORT)
     }
 
     /// Replaces each map that lies nearly within the bases' span by its part there. The rest is then

@@ -4,12 +4,11 @@ use ndarray::{Array2, Axis, concatenate, s};
 use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
-use super::growth::{Candidates, Search, View, markers, regressors};
+use super::growth::{Candidates, Search, View};
 use super::state::State;
 use super::terms::most_curved;
 use super::units::FEW;
 use crate::fit::FitError;
-use crate::model::line::Scope;
 use crate::model::noise::KNEE;
 use crate::tensor::algebra::{leading_columns, transform};
 use crate::tensor::limits;
@@ -74,21 +73,8 @@ impl State<'_> {
         // Clipped, so that flyers do not hide a pattern, and a pattern does not pass for flyers.
         let clipped = self.noise.deviations(self.data).map(|z| z.clamp(-KNEE, KNEE));
         let residuals = self.data.problem.response.with_values(clipped.collect());
-        let inputs = self
-            .data
-            .problem
-            .inputs
-            .iter()
-            .map(|range| self.data.problem.scores.slice(s![.., range.clone()]));
-        let context = self
-            .data
-            .line_terms
-            .iter()
-            .filter(|term| term.scope != Scope::Group && term.chain.is_standing());
-        let markers = Vec::from_iter(context.map(|term| markers(&term.chain)));
-        let blocks = inputs.chain(markers.iter().map(|own| own.view()));
-        let regressors = regressors(residuals.samples(), blocks)?;
-        let search = Search { residuals: &residuals, bases: &self.bases, regressors: &regressors };
+        let regressors = &self.search_regressors;
+        let search = Search { residuals: &residuals, bases: &self.bases, regressors };
         let mut found = Vec::new();
         for view in [View::Inputs, View::Samples] {
             self.data.problem.check_cancelled()?;

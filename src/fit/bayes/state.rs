@@ -6,7 +6,7 @@ use ndarray::{Array2, Axis};
 
 use super::basis::Basis;
 use super::data::{ARITHMETIC, Data};
-use super::growth::knob_span;
+use super::growth::{self, knob_span};
 use super::mean::Mean;
 use super::noise::Noise;
 use super::regression::{Block, Regression};
@@ -29,6 +29,8 @@ pub struct State<'a> {
     pub kernels: Vec<Arc<Kernel>>,
     /// For each mode, the directions in which the known effects lie.
     pub offered: Arc<Vec<Array2<f64>>>,
+    /// Weights for the samples, under which the search for ranks sums the residuals.
+    pub search_regressors: Arc<Array2<f64>>,
     pub bases: Vec<Basis>,
     pub mean: Mean,
     pub noise: Noise,
@@ -67,6 +69,7 @@ impl<'a> State<'a> {
             terms: Vec::new(),
             kernels: Vec::new(),
             offered: Arc::new(offered),
+            search_regressors: Arc::new(growth::regressors(data)?),
             bases: expansions.iter().map(|own| Basis::new(own, data.starts_smooth)).collect(),
             mean: Mean::new(data, &expansions, spread),
             noise: Noise::new(data, spread * spread),

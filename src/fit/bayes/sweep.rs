@@ -58,8 +58,14 @@ impl State<'_> {
     /// Proposes new variances, the share `stride` of the way to their fixed points. Unlike the
     /// updates, this can overshoot. The objective is stale until a sweep has followed.
     pub fn step(&mut self, stride: f64) -> Result<(), FitError> {
-        let by_pattern = self.is_refined;
+        /// While the noise falls below this share in a step, the bases hold the fit back. Later the
+        /// variances do, and leaps gain nothing.
+        const STEEP: f64 = 0.7;
+        let (by_pattern, before) = (self.is_refined, self.noise.level);
         self.noise.step(self.data, stride);
+        if stride == 1.0 && self.noise.level < STEEP * before {
+            self.leap();
+        }
         if by_pattern {
             self.noise.update_profiles(self.data);
         }
@@ -84,13 +90,13 @@ impl State<'_> {
     }
 
     pub fn update_cores(&mut self, pairs: &Pairs, effort: Effort) -> Result<Cores, FitError> {
-        let (monitor, fibres) = (self.data.problem.monitor, self.data.longest());
+        let (monitor, fibres) = (self.data.problem.monitor, &self.data.fibres);
         let packed = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
         let shift = fibres.sum_by_sample(&self.means(), &self.weighted_targets());
         let (own, precision) = (self.cores.prior.own.by_pattern(), pairs.sum(&packed));
         let likelihood = Likelihood::new(pairs, &packed, &shift, &own, monitor)?;
         drop(packed);
-        let (posterior, covariance) = self.cores.update(&likelihood, pairs, effort, monitor)?;
+        let (posterior, covariance) = self.cores.update(&likelihood, effort, monitor)?;
         Ok(Cores { likelihood, covariance, posterior, precision })
     }
 
@@ -104,7 +110,7 @@ impl State<'_> {
         if !data.problem.options.has_intercept() {
             return Ok(());
         }
-        let fitted = data.longest().evaluate(&self.means(), &cores.means);
+        let fitted = data.fibres.evaluate(&self.means(), &cores.means);
         let targets = data.readings.iter().zip(&fitted).map(|(reading, fitted)| reading - fitted);
         let (level, bases) =
             (self.cores.level(cores), Vec::from_iter(self.means().into_iter().cloned()));
@@ -122,15 +128,15 @@ impl State<'_> {
         cores: &Array2<f64>,
         moments: &Array2<f64>,
     ) -> Result<(), FitError> {
-        let fibres = &self.data.fibres[mode];
-        let precision = fibres.sum_by_index(&self.moments(), &self.noise.weights, moments);
-        let shift = fibres.sum_by_index(&self.means(), &self.weighted_targets(), cores);
+        let fibres = &self.data.fibres;
+        let precision = fibres.sum_by_index(mode, &self.moments(), &self.noise.weights, moments);
+        let shift = fibres.sum_by_index(mode, &self.means(), &self.weighted_targets(), cores);
         self.bases[mode].update(&precision, &shift, self.data.problem.monitor)
     }
 
     pub fn update_weights(&mut self, cores: &Array2<f64>, moments: &Array2<f64>) {
-        let fitted = self.data.longest().evaluate(&self.means(), cores);
-        let squares = self.data.longest().evaluate(&self.moments(), moments);
+        let fitted = self.data.fibres.evaluate(&self.means(), cores);
+        let squares = self.data.fibres.evaluate(&self.moments(), moments);
         self.update_noise(&fitted, &squares);
     }
 

@@ -133,6 +133,14 @@ fn unusual_inputs_widen_the_interval_and_are_warned_of() {
 }
 
 #[test]
+fn a_range_is_told_with_as_many_digits_as_set_the_value_apart() {
+    let mut basis = trained(&wafers(9, Fab::default()).train).inputs[0].clone();
+    (basis.low[0], basis.high[0]) = (-1.234_567_89, 2.345_678_91);
+    assert_eq!(basis.beside_range(0, 7.654_321), [7.654, -1.235, 2.346]);
+    assert_eq!(basis.beside_range(0, 2.345_7), [2.345_7, -1.234_567_9, 2.345_678_91]);
+}
+
+#[test]
 fn gaps_in_an_input_are_filled_from_its_basis() {
     let mut study = wafers(10, Fab::default());
     let whole = error(&trained(&study.train), &study);

@@ -64,6 +64,15 @@ fn gains_are_judged_rightly_under_a_controller() {
 }
 
 #[test]
+fn a_gain_that_is_far_off_does_not_spill_into_the_others() {
+    let (plant, past) = controlled(small(), 1, 100);
+    let data = plant.dataset(&past).unwrap().with_effect("settings", 0, term("k1", 1e-3)).unwrap();
+    let gains = trained(&data).report.effects.clone();
+    let held = gains[1..].iter().filter(|gain| (gain.lower..gain.upper).contains(&1.0)).count();
+    assert!(held >= 7 && gains[0].lower > 100.0, "{gains:?}");
+}
+
+#[test]
 fn settings_that_followed_the_errors_are_named_in_the_report_and_in_advice() {
     let (plant, past) = controlled(small(), 2, 100);
     let mut blind = plant.dataset(&past).unwrap();

@@ -89,7 +89,7 @@ pub(super) fn write(file: &mut ArchiveWriter, line: &Line) {
     let (coupled, resting) = (weights.coupled.iter(), || weights.resting.values());
     let means = coupled.map(|own| &own.mean).chain(resting().map(|own| &own.mean));
     file.floats("effect_cores", &rows(means, weights.core));
-    file.floats("line_covariance", &*weights.covariance);
+    file.floats("line_covariance", &weights.whole_covariance());
     file.floats("resting_variances", &rows(resting().map(|own| &own.variances), patterns));
     file.floats("mean_variance", &line.mean_variances);
     file.floats("last_readings", &line.gauge.last);
@@ -147,6 +147,7 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
             .into(),
         weights: Weights {
             coupled,
+            backlog: None,
             covariance: covariance.as_standard_layout().into_owned().into(),
             resting: resting.into(),
             core,

@@ -266,6 +266,7 @@ impl Model {
             let (low, high) = (basis.low[knob.feature], basis.high[knob.feature]);
             (knob.effect.is_none() && !(low..=high).contains(value)).then(|| {
                 let (field, label) = (input_field(&basis.name), basis.feature_label(knob.feature));
+                let [value, low, high] = basis.beside_range(knob.feature, *value);
                 format!("{label} of {field} is {value}, where training had {low} to {high}")
             })
         });

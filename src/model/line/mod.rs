@@ -7,6 +7,8 @@
 //!
 //! With the bases and the variances fixed, these weights are the state of a Kalman filter.
 
+mod changes;
+mod covariance;
 mod dynamics;
 mod events;
 mod gauge;
@@ -24,6 +26,7 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
+use self::changes::Change;
 pub(crate) use self::dynamics::{Component, Dynamics, Scope};
 pub(crate) use self::events::Announced;
 pub(crate) use self::gauge::Gauge;
@@ -123,6 +126,15 @@ impl Line {
         }
     }
 
+    /// Runs `replay`, which may assume samples and announce events but must not read the
+    /// covariances. Their changes wait, and are then made many at a time, which is far quicker.
+    pub fn replay(&mut self, replay: impl FnOnce(&mut Self)) {
+        self.weights.backlog = Some(Vec::new());
+        replay(self);
+        self.weights.settle();
+        self.weights.backlog = None;
+    }
+
     /// Takes in a training sample that measured each pattern with the given precision. Only the
     /// covariances change: a fit knows the means better, and sets them.
     pub fn assume(
@@ -133,10 +145,9 @@ impl Line {
     ) {
         self.arrive(place);
         let (found, features) = (self.locate(place), self.dynamics.features(regressors));
-        let variances = self.variances(place, &found, &features);
-        let information = &precisions.view() / (variances * precisions + 1.0);
-        let loading = self.weights.loading(&found, &features);
-        self.weights.update(&loading, &information);
+        let (loading, others) =
+            (self.weights.loading(&found, &features), self.weights.others(&self.dynamics, &found));
+        self.weights.change(Change::Sample { loading, others, precisions: precisions.to_owned() });
     }
 
     /// The bytes of what changes as it learns.

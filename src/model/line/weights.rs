@@ -6,21 +6,21 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, Axis, s};
+use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, s};
 use serde::{Deserialize, Serialize};
 
-use super::{Dynamics, Place, Scope};
+use super::changes::Change;
+use super::{Dynamics, Place, Scope, covariance};
 use crate::model::Shared;
-use crate::tensor::kernels::{add_scaled, dot, vectorised};
+use crate::tensor::algebra::{flat, flat_mut};
 
 const MOST_COUPLED: usize = 128;
 const MOST_GROUPS: usize = 16;
 const MOST_RESTING: usize = 100_000;
 /// The values that the slopes, or the effects, may take in all patterns' covariances.
 const COVARIANCE_VALUES: usize = 1 << 22;
-/// No sample fixes a sum of weights to a smaller share of their own variances. Rounding would
-/// outweigh what was left, and could make a covariance indefinite.
-const RESOLUTION: f64 = 1e-9;
+/// The most changes that wait.
+const BACKLOG: usize = 2048;
 
 /// One effect of one component.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -32,11 +32,14 @@ pub(crate) struct Key {
 #[derive(Debug, Clone)]
 pub(crate) struct Weights {
     pub coupled: Vec<Coupled>,
-    /// For each pattern, the covariance of the slopes followed by the coupled effects.
+    /// For each pattern, the covariance of the slopes followed by the coupled effects. Only its
+    /// lower triangle is kept up to date.
     pub covariance: Shared<Array3<f64>>,
     pub resting: Shared<BTreeMap<Key, Shared<Resting>>>,
     /// The length of a flattened core.
     pub core: usize,
+    /// While a fit replays its samples, the changes that `covariance` does not have yet.
+    pub backlog: Option<Vec<Change>>,
 }
 
 #[derive(Debug, Clone)]
@@ -71,15 +74,18 @@ enum Slot<'a> {
     Unknown,
 }
 
-/// A sample's coefficient on each of some of the coupled weights.
-pub(crate) type Loading = Vec<(usize, f64)>;
-
 impl Weights {
     pub fn new(slopes: &ArrayRef2<f64>, core: usize) -> Self {
         let (patterns, count) = slopes.dim();
         let diagonal = |(r, a, b)| if a == b { slopes[(r, a)] } else { 0.0 };
         let covariance = Array3::from_shape_fn((patterns, count, count), diagonal).into();
-        Self { coupled: Vec::new(), covariance, resting: BTreeMap::new().into(), core }
+        Self {
+            coupled: Vec::new(),
+            covariance,
+            resting: BTreeMap::new().into(),
+            core,
+            backlog: None,
+        }
     }
 
     /// The most slopes that can go on being learnt with so many patterns.
@@ -89,6 +95,12 @@ impl Weights {
 
     pub fn slopes(&self) -> usize {
         self.covariance.dim().1 - self.coupled.len()
+    }
+
+    /// The covariances with both of their triangles.
+    pub fn whole_covariance(&self) -> Array3<f64> {
+        let lower = |(r, a, b): (usize, usize, usize)| self.covariance[(r, a.max(b), a.min(b))];
+        Array3::from_shape_fn(self.covariance.dim(), lower)
     }
 
     pub fn bytes(&self) -> usize {
@@ -130,12 +142,16 @@ impl Weights {
         }
     }
 
-    pub fn loading(&self, found: &[Found], features: &ArrayRef1<f64>) -> Loading {
-        let effects = found.iter().filter_map(|found| match found.slot {
-            Slot::Coupled(at) => Some((self.slopes() + at, found.persistence)),
-            _ => None,
-        });
-        features.iter().copied().enumerate().chain(effects).collect()
+    /// A sample's coefficient on each of the coupled weights.
+    pub fn loading(&self, found: &[Found], features: &ArrayRef1<f64>) -> Vec<f64> {
+        let mut loading = features.to_vec();
+        loading.resize(self.covariance.dim().1, 0.0);
+        for found in found {
+            if let Slot::Coupled(at) = found.slot {
+                loading[self.slopes() + at] = found.persistence;
+            }
+        }
+        loading
     }
 
     /// Each pattern's variance in the sum of the effects that were `found` and of the slopes.
@@ -145,26 +161,17 @@ impl Weights {
         found: &[Found],
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
-        let (loading, size) = (self.loading(found, features), self.covariance.dim().1);
-        let mut dense = vec![0.0; size];
-        loading.iter().for_each(|&(a, own)| dense[a] = own);
-        let mut variances = Array1::from_iter(self.covariance.outer_iter().map(|covariance| {
-            let covariance = covariance.to_slice().expect("it is row-major");
-            let (mut net, mut gross) = (0.0, 0.0);
-            vectorised(
-                #[inline(always)]
-                || {
-                    // The lower triangle serves for both.
-                    for &(a, own) in &loading {
-                        let row = &covariance[a * size..][..=a];
-                        net += 2.0 * own * dot(&row[..a], &dense[..a]);
-                        gross += own * own * row[a];
-                    }
-                },
-            );
-            net += gross;
-            net.max(0.0) + RESOLUTION * gross.max(0.0)
-        }));
+        let (loading, mut variances) =
+            (self.loading(found, features), self.others(dynamics, found));
+        for (variance, own) in variances.iter_mut().zip(self.covariance.outer_iter()) {
+            *variance += covariance::variance(flat(&own), &loading);
+        }
+        variances
+    }
+
+    /// What the covariances lack of that.
+    pub fn others(&self, dynamics: &Dynamics, found: &[Found]) -> Array1<f64> {
+        let mut variances = Array1::zeros(self.covariance.dim().0);
         for Found { component, slot, elapsed, persistence } in found {
             variances += &match slot {
                 Slot::Coupled(_) => dynamics.innovation(*component, *elapsed),
@@ -195,29 +202,32 @@ impl Weights {
             let persistence = dynamics.persistence(component, elapsed);
             if persistence < 1.0 {
                 self.coupled[at].mean *= persistence;
-                self.scale(index, persistence);
+                self.change(Change::Scale(index, persistence));
             }
             self.coupled[at].time = place.time;
-            self.add_variances(index, &dynamics.innovation(component, elapsed));
+            self.change(Change::Doubt(index, dynamics.innovation(component, elapsed)));
         }
     }
 
     /// Adds to one effect's variances.
     pub fn doubt(&mut self, dynamics: &Dynamics, key: Key, time: f64, variances: &ArrayRef1<f64>) {
         let at = self.couple(dynamics, key, time);
-        self.add_variances(self.slopes() + at, variances);
+        self.change(Change::Doubt(self.slopes() + at, variances.to_owned()));
     }
 
-    fn add_variances(&mut self, index: usize, variances: &ArrayRef1<f64>) {
-        self.covariance.slice_mut(s![.., index, index]).scaled_add(1.0, variances);
+    pub fn change(&mut self, change: Change) {
+        let Some(backlog) = &mut self.backlog else { return change.apply(&mut self.covariance) };
+        backlog.push(change);
+        if backlog.len() == BACKLOG {
+            self.settle();
+        }
     }
 
-    /// Multiplies one weight by a factor, in the covariances.
-    fn scale(&mut self, index: usize, by: f64) {
-        // Subnormal numbers would slow all that follows.
-        let scaled = |x: f64| if (x * by).abs() < 1e-150 { 0.0 } else { x * by };
-        for axis in [1, 2] {
-            self.covariance.index_axis_mut(Axis(axis), index).mapv_inplace(scaled);
+    /// Brings the covariances up to date.
+    pub fn settle(&mut self) {
+        if let Some(backlog) = &mut self.backlog {
+            Change::apply_all(backlog, &mut self.covariance);
+            backlog.clear();
         }
     }
 
@@ -251,14 +261,16 @@ impl Weights {
             Some(at) => {
                 let Coupled { key, mean, time, .. } = std::mem::replace(&mut self.coupled[at], new);
                 if !is_group(&key) && self.resting.len() < MOST_RESTING {
+                    self.settle();
                     let own = self.covariance.slice(s![.., slopes + at, slopes + at]);
                     let variances = own.mapv(|variance| variance.max(0.0));
                     self.resting.insert(key, Resting { mean, time, variances }.into());
                 }
-                self.scale(slopes + at, 0.0);
+                self.change(Change::Scale(slopes + at, 0.0));
                 at
             }
             None => {
+                self.settle();
                 let (patterns, size, _) = self.covariance.dim();
                 let mut larger = Array3::zeros((patterns, size + 1, size + 1));
                 larger.slice_mut(s![.., ..size, ..size]).assign(&self.covariance);
@@ -267,34 +279,18 @@ impl Weights {
                 self.coupled.len() - 1
             }
         };
-        self.add_variances(slopes + at, &variances);
+        self.change(Change::Doubt(slopes + at, variances));
         at
     }
 
     /// Kalman's update of the covariances, where `information` is the inverse of each pattern's
     /// predictive variance. Returns a row for each pattern: each weight's covariance with the sum.
-    ///
-    /// It subtracts the product of one vector with itself, so symmetry holds to the last bit.
-    pub fn update(&mut self, loading: &Loading, information: &ArrayRef1<f64>) -> Array2<f64> {
-        let (patterns, size, _) = self.covariance.dim();
-        let (mut crosses, mut root) = (Array2::zeros((patterns, size)), vec![0.0; size]);
+    pub fn update(&mut self, loading: &[f64], information: &ArrayRef1<f64>) -> Array2<f64> {
+        let mut crosses = Array2::zeros((information.len(), loading.len()));
         let each = self.covariance.outer_iter_mut().zip(crosses.rows_mut()).zip(information);
-        for ((covariance, cross), information) in each.filter(|_| size > 0) {
-            let covariance = covariance.into_slice().expect("it is row-major");
+        for ((mut own, cross), &information) in each {
             let cross = cross.into_slice().expect("it is row-major");
-            vectorised(
-                #[inline(always)]
-                || {
-                    for &(a, own) in loading {
-                        add_scaled(cross, own, &covariance[a * size..][..size]);
-                    }
-                    root.fill(0.0);
-                    add_scaled(&mut root, information.sqrt(), cross);
-                    for (row, own) in covariance.chunks_exact_mut(size).zip(&root) {
-                        add_scaled(row, -own, &root);
-                    }
-                },
-            );
+            covariance::update(flat_mut(&mut own), loading, information, cross);
         }
         crosses
     }

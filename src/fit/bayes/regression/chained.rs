@@ -4,16 +4,18 @@
 //! that leaves their weights the precision `A = I + Zᵀ V⁻¹ Z`, and the units the inverse covariance
 //! `V⁻¹ − V⁻¹ Z A⁻¹ Zᵀ V⁻¹`, from whose diagonals all else follows.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
+use ndarray::{Array1, Array2, ArrayRef2, aview1};
 
+use super::features::{Coupling, Features, Weights};
 use super::filter::{Diagonals, Filter};
-use super::lanes::{LANES, Lanes};
 use super::schedule::{Schedule, arrange};
 use super::{Likelihood, Regression};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::{flat_mut, row};
-use crate::tensor::linalg::{inverse_root, multiply, row_products};
+use crate::tensor::algebra::{flat, flat_mut, row};
+use crate::tensor::kernels::{add_scaled, dot, row_squares};
+use crate::tensor::lanes::{LANES, Lanes};
+use crate::tensor::panel::Panel;
 
 /// The most slots of one filter, and the most values in all its gains.
 const SLOTS: std::ops::RangeInclusive<usize> = 16..=96;
@@ -23,9 +25,6 @@ pub const GAIN_VALUES: usize = 1 << 25;
 /// which leaves the objective a bound.
 const RANGE: f64 = 1e8;
 
-/// The features that share one pass of a filter.
-const TOGETHER: usize = 3;
-
 pub struct Chained {
     pub schedules: Vec<Schedule>,
     /// For each run of patterns, a filter for each schedule.
@@ -34,8 +33,7 @@ pub struct Chained {
 
 /// What one pattern's posterior comes to.
 pub struct Pattern {
-    /// A lower triangle `T` such that `Tᵀ T` is the covariance of the coupled features' weights.
-    pub root: Array2<f64>,
+    pub weights: Weights,
     pub log_volume: f64,
     /// For each unit, the variance of what those features and the chains give it.
     pub by_unit: Array1<f64>,
@@ -43,15 +41,12 @@ pub struct Pattern {
     pub traces: Vec<[f64; 2]>,
 }
 
-/// Each pattern's coupled features, each with its weight's prior deviation.
-pub type Coupling = [Vec<(usize, f64)>];
-
 impl Chained {
     /// `None` if no chain is on. `probing` takes in those that are off too, to score them.
     pub fn new(
         regression: &Regression,
         likelihood: &Likelihood,
-        coupling: &Coupling,
+        coupling: &[Coupling],
         probing: bool,
         monitor: &dyn Monitor,
     ) -> Result<Option<(Self, Vec<Pattern>)>, FitError> {
@@ -65,7 +60,7 @@ impl Chained {
         let most = (GAIN_VALUES / (units * patterns)).clamp(*SLOTS.start(), *SLOTS.end());
         let schedules = arrange(&chains, &regression.order, most);
         let cost: usize = schedules.iter().map(|own| own.width.pow(2)).sum();
-        let work = patterns * units * (cost + coupling[0].len().pow(2));
+        let work = patterns * units * (cost + coupling[0].features.len().pow(2));
         let pass = Pass { regression, likelihood, coupling, schedules: &schedules, monitor };
         let runs = parallel::map(patterns.div_ceil(LANES), work, |runs| {
             runs.map(|run| pass.run(run * LANES)).collect::<Vec<_>>()
@@ -81,180 +76,192 @@ impl Chained {
 
     /// `V⁻¹ x` for one schedule, where `x` has a row for each unit and a column for each pattern.
     pub fn solve(&self, schedule: usize, x: &ArrayRef2<f64>) -> Array2<f64> {
-        let ((units, patterns), own) = (x.dim(), &self.schedules[schedule]);
-        let runs = parallel::map(self.filters.len(), 2 * x.len() * own.width, |runs| {
+        let (patterns, own) = (x.ncols(), &self.schedules[schedule]);
+        let work = 4 * x.len() * (own.width + own.chains.len());
+        let runs = parallel::map(self.filters.len(), work, |runs| {
             let solve = |run: usize| {
-                let lanes = |unit| {
-                    let values = row(x, unit);
-                    [Lanes::of(run * LANES, patterns, |r| values[r])]
+                let lanes = |row: &[f64]| match row[run * LANES..].first_chunk() {
+                    Some(&whole) => Lanes(whole),
+                    None => Lanes::of(run * LANES, patterns, |r| row[r]),
                 };
-                let mut values = Vec::from_iter((0..units).map(lanes));
+                let mut values = Vec::from_iter(flat(x).chunks_exact(patterns).map(lanes));
                 self.filters[run][schedule].solve(own, &mut values);
                 values
             };
             runs.map(solve).collect::<Vec<_>>()
         });
-        let (runs, mut solved) =
-            (Vec::from_iter(runs.iter().flatten()), Vec::with_capacity(x.len()));
-        for unit in 0..units {
-            for (run, values) in runs.iter().enumerate() {
-                solved.extend_from_slice(&values[unit][0].0[..LANES.min(patterns - run * LANES)]);
-            }
+        let (runs, mut solved) = (Vec::from_iter(runs.iter().flatten()), Array2::zeros(x.dim()));
+        for (unit, row) in flat_mut(&mut solved).chunks_exact_mut(patterns).enumerate() {
+            let (whole, rest) = row.as_chunks_mut();
+            whole.iter_mut().zip(&runs).for_each(|(own, run)| *own = run[unit].0);
+            rest.iter_mut().zip(runs[runs.len() - 1][unit].0).for_each(|(own, x)| *own = x);
         }
-        Array2::from_shape_vec(x.dim(), solved).expect("each unit has each pattern")
+        solved
     }
 }
 
 struct Pass<'a> {
     regression: &'a Regression,
     likelihood: &'a Likelihood,
-    coupling: &'a Coupling,
+    coupling: &'a [Coupling],
     schedules: &'a [Schedule],
     monitor: &'a dyn Monitor,
+}
+
+/// One schedule's filter, for one run of patterns.
+struct Filtered<'a> {
+    schedule: &'a Schedule,
+    filter: Filter,
+    diagonals: Diagonals,
 }
 
 impl Pass<'_> {
     /// The filters of one run of patterns, from `first` on, and what each of those comes to.
     fn run(&self, first: usize) -> Result<(Vec<Filter>, Vec<Pattern>), FitError> {
         let (count, units) = self.likelihood.diagonals.dim();
-        let (processes, patterns) =
-            (&self.regression.prior.processes, first..count.min(first + LANES));
-        let blank = |_| Pattern {
-            root: Array2::zeros((0, 0)),
-            log_volume: 0.0,
-            by_unit: Array1::zeros(units),
-            traces: vec![[0.0; 2]; processes.len()],
-        };
-        let (mut filters, mut found) = (Vec::new(), Vec::from_iter(patterns.clone().map(blank)));
-        for (index, schedule) in self.schedules.iter().enumerate() {
-            let own = || schedule.chains.iter().map(|&(at, _)| &processes[at]);
-            let variances = own().map(|own| own.variance.by_pattern());
-            let variances = Vec::from_iter(variances.map(|a| Lanes::of(first, count, |r| a[r])));
-            let noise = self.noise(first, &variances);
-            let filter = Filter::new(schedule, &variances, &noise);
-            let diagonals = filter.diagonals(schedule, own().map(|own| own.chain.nodes.len()));
-            let coupling = if index == 0 { &self.coupling[patterns.clone()] } else { &[] };
-            let mut solved = self.solve_features(&filter, schedule, coupling)?.into_iter();
-            for (lane, pattern) in found.iter_mut().enumerate() {
-                if self.monitor.cancelled() {
-                    return Err(FitError::Cancelled);
-                }
-                let mut shared = Array2::zeros((units, 0));
-                if let Some(solved) = solved.next() {
-                    shared = self.couple(first + lane, &solved, pattern)?;
-                }
-                pattern.log_volume += filter.log_volume.0[lane];
-                self.sum_up(schedule, &diagonals, &noise, lane, &shared, pattern);
-            }
-            filters.push(filter);
-        }
-        Ok((filters, found))
+        let patterns = first..count.min(first + LANES);
+        let filtered = Vec::from_iter(self.schedules.iter().map(|own| self.filter(own, first)));
+        let work = self.coupling[patterns.clone()].iter().map(|own| own.work(units)).sum();
+        let parts = parallel::map(patterns.len(), work, |lanes| {
+            let mut features = Features::default();
+            Vec::from_iter(lanes.map(|lane| self.pattern(first + lane, &filtered, &mut features)))
+        });
+        let found = parts.into_iter().flatten().collect::<Result<_, _>>()?;
+        Ok((filtered.into_iter().map(|own| own.filter).collect(), found))
     }
 
-    /// `D⁻¹` at each unit.
-    fn noise(&self, first: usize, variances: &[Lanes]) -> Vec<Lanes> {
-        let precisions = &self.likelihood.diagonals;
-        let (count, units) = precisions.dim();
-        let least =
-            Lanes::of(first, count, |r| precisions.row(r).fold(1e-30, |most, &d| d.max(most)))
-                * Lanes::all(RANGE.recip());
-        let floor = variances.iter().fold(Lanes::default(), |sum, &a| sum + a);
-        let at = |unit| {
-            Lanes::of(first, count, |r| {
-                precisions[(r, unit)]
-                    .max(least.0[r - first])
-                    .recip()
-                    .max(floor.0[r - first] / RANGE)
-            })
-        };
-        (0..units).map(at).collect()
+    fn filter<'a>(&self, schedule: &'a Schedule, first: usize) -> Filtered<'a> {
+        let (count, units) = self.likelihood.diagonals.dim();
+        let own = || schedule.chains.iter().map(|&(at, _)| &self.regression.prior.processes[at]);
+        let variances = own().map(|own| own.variance.by_pattern());
+        let variances = Vec::from_iter(variances.map(|a| Lanes::of(first, count, |r| a[r])));
+        let each = Vec::from_iter((first..count).take(LANES).map(|r| self.noise(schedule, r)));
+        let noise = (0..units).map(|unit| Lanes::of(0, each.len(), |lane| each[lane][unit]));
+        let filter = Filter::new(schedule, &variances, &Vec::from_iter(noise));
+        let diagonals = filter.diagonals(schedule, own().map(|own| own.chain.nodes.len()));
+        Filtered { schedule, filter, diagonals }
     }
 
-    /// For each pattern, a row of `V⁻¹ z` for each of its whitened features.
-    fn solve_features(
-        &self,
-        filter: &Filter,
-        schedule: &Schedule,
-        coupling: &Coupling,
-    ) -> Result<Vec<Array2<f64>>, FitError> {
-        let features = &self.regression.design.features;
-        let mut solved =
-            Vec::from_iter(coupling.iter().map(|own| Array2::zeros((own.len(), features.ncols()))));
-        let place =
-            |own: &[(usize, f64)], feature| own.binary_search_by_key(&feature, |own| own.0).ok();
-        let is_coupled =
-            |&feature: &usize| coupling.iter().any(|own| place(own, feature).is_some());
-        let mut values = vec![[Lanes::default(); TOGETHER]; features.ncols()];
-        for some in Vec::from_iter((0..features.nrows()).filter(is_coupled)).chunks(TOGETHER) {
-            if self.monitor.cancelled() {
-                return Err(FitError::Cancelled);
-            }
-            let rows: [_; TOGETHER] =
-                std::array::from_fn(|nth| row(features, some[nth % some.len()]));
-            for (unit, values) in values.iter_mut().enumerate() {
-                *values = rows.map(|row| Lanes::all(row[unit]));
-            }
-            filter.solve(schedule, &mut values);
-            for (lane, (own, solved)) in coupling.iter().zip(&mut solved).enumerate() {
-                for (nth, &feature) in some.iter().enumerate() {
-                    let Some(at) = place(own, feature) else { continue };
-                    let (solved, deviation) =
-                        (&mut flat_mut(solved)[at * values.len()..], own[at].1);
-                    for (solved, values) in solved.iter_mut().zip(&values) {
-                        *solved = deviation * values[nth].0[lane];
-                    }
-                }
-            }
-        }
-        Ok(solved)
+    /// `D⁻¹` at each unit, for one pattern.
+    fn noise(&self, schedule: &Schedule, r: usize) -> Vec<f64> {
+        let variance = |&(at, _): &(usize, _)| self.variance(at, r);
+        noise_of(row(&self.likelihood.diagonals, r), schedule.chains.iter().map(variance).sum())
     }
 
-    /// Factors one pattern's `A`, and returns `V⁻¹ Z Tᵀ`.
-    fn couple(
+    fn variance(&self, process: usize, r: usize) -> f64 {
+        let variance = &self.regression.prior.processes[process].variance;
+        variance.shared * variance.relative[r]
+    }
+
+    fn pattern(
         &self,
         r: usize,
-        solved: &Array2<f64>,
-        pattern: &mut Pattern,
-    ) -> Result<Array2<f64>, FitError> {
-        let (design, (features, deviations)): (_, (Vec<usize>, Vec<f64>)) =
-            (&self.regression.design, self.coupling[r].iter().copied().unzip());
-        let whitened = design.features.select(Axis(0), &features)
-            * Array1::from(deviations).insert_axis(Axis(1));
-        let mut precision = multiply(&whitened, &solved.t());
-        // Rounding must not make a singular matrix indefinite.
-        let rounding = 1e-15 * (features.len() + 10) as f64;
-        let gross = |z: &ArrayRef1<f64>| z.pow2().dot(&self.likelihood.diagonals.row(r));
-        for (diagonal, z) in precision.diag_mut().into_iter().zip(whitened.rows()) {
-            *diagonal += 1.0 + rounding * gross(&z).min(RANGE * diagonal.abs());
+        filtered: &[Filtered],
+        features: &mut Features,
+    ) -> Result<Pattern, FitError> {
+        if self.monitor.cancelled() {
+            return Err(FitError::Cancelled);
         }
-        let (root, log_det) = inverse_root(&precision)?;
-        let shared = multiply(&solved.t(), &root.t());
-        (pattern.root, pattern.log_volume) = (root, log_det);
-        Ok(shared)
+        let (units, lane) = (self.likelihood.diagonals.ncols(), r % LANES);
+        let (weights, first) = match self.coupling[r].is_cheaper_by_units(units) {
+            true => self.by_units(r, filtered[0].schedule)?,
+            false => self.by_features(r, &filtered[0], features)?,
+        };
+        let mut pattern = Pattern {
+            weights,
+            log_volume: 0.0,
+            by_unit: Array1::zeros(units),
+            traces: vec![[0.0; 2]; self.regression.prior.processes.len()],
+        };
+        let rest = filtered[1..].iter().map(|own| own.inverse(lane));
+        for (inverse, Filtered { schedule, .. }) in [first].into_iter().chain(rest).zip(filtered) {
+            pattern.log_volume += inverse.log_volume;
+            let each = self.noise(schedule, r).into_iter().zip(inverse.units);
+            for (variance, (noise, inverse)) in pattern.by_unit.iter_mut().zip(each) {
+                *variance += variance_of_fit(noise, inverse);
+            }
+            for (&(at, _), nodes) in schedule.chains.iter().zip(inverse.nodes) {
+                let each = nodes.into_iter().map(|own| own.max(0.0));
+                pattern.traces[at] =
+                    each.fold([0.0; 2], |[sum, squares], e| [sum + e, squares + e * e]);
+            }
+        }
+        Ok(pattern)
     }
 
-    /// Takes the features' `shared` part off one lane of the diagonals, and adds up what is left.
-    fn sum_up(
+    /// Factors `A`, and takes the features' part off the filter's `V⁻¹`.
+    fn by_features(
         &self,
-        schedule: &Schedule,
-        diagonals: &Diagonals,
-        noise: &[Lanes],
-        lane: usize,
-        shared: &Array2<f64>,
-        pattern: &mut Pattern,
-    ) {
-        let taken = row_products(shared, shared);
-        for (unit, variance) in pattern.by_unit.iter_mut().enumerate() {
-            let (noise, inverse) =
-                (noise[unit].0[lane], diagonals.units[unit].0[lane] - taken[unit]);
-            *variance += (noise * (1.0 - noise * inverse)).max(0.0);
+        r: usize,
+        filtered: &Filtered,
+        features: &mut Features,
+    ) -> Result<(Weights, Inverse), FitError> {
+        let (design, precisions) = (&self.regression.design, row(&self.likelihood.diagonals, r));
+        features.take(design, &self.coupling[r]);
+        let mut solved = features.values.clone();
+        filtered.filter.solve_pattern(filtered.schedule, r % LANES, &mut solved);
+        let gross = |feature: usize, net: f64| {
+            dot(row(&design.squares, feature), precisions).min(RANGE * net.abs())
+        };
+        let (weights, root) = features.by_features(&self.coupling[r], &solved, gross)?;
+        let taken = self.square(filtered.schedule, &root.spread(&solved, precisions.len()));
+        let mut inverse = filtered.inverse(r % LANES);
+        inverse.log_volume += root.log_det;
+        add_scaled(&mut inverse.units, -1.0, &taken.units);
+        inverse.nodes.iter_mut().zip(taken.nodes).for_each(|(own, x)| add_scaled(own, -1.0, &x));
+        Ok((weights, inverse))
+    }
+
+    /// Writes out `V`, and inverts the units' whole covariance.
+    fn by_units(&self, r: usize, schedule: &Schedule) -> Result<(Weights, Inverse), FitError> {
+        let noise = self.noise(schedule, r);
+        let mut among = Array2::from_diag(&aview1(&noise));
+        for &(at, _) in &schedule.chains {
+            let chain = &self.regression.prior.processes[at].chain;
+            let weighted = chain.gather(&Array2::eye(noise.len())) * self.variance(at, r);
+            chain.add_values(&weighted, &mut among);
         }
-        for (&(at, _), nodes) in schedule.chains.iter().zip(&diagonals.nodes) {
-            let gathered = self.regression.prior.processes[at].chain.gather(shared);
-            let each = nodes.iter().zip(row_products(&gathered, &gathered));
-            let each = each.map(|(own, taken)| (own.0[lane] - taken).max(0.0));
-            pattern.traces[at] =
-                each.fold([0.0; 2], |[sum, squares], e| [sum + e, squares + e * e]);
+        let (weights, root) =
+            self.coupling[r].by_units(&self.regression.design, Panel::of(&among))?;
+        let log_volume = root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>();
+        Ok((weights, Inverse { log_volume, ..self.square(schedule, &root.upper) }))
+    }
+
+    /// The diagonals of `X Xᵀ`, where `X` has a row for each unit.
+    fn square(&self, schedule: &Schedule, x: &Panel) -> Inverse {
+        let (x, processes) = (x.view(schedule.order.len()), &self.regression.prior.processes);
+        let nodes =
+            schedule.chains.iter().map(|&(at, _)| row_squares(&processes[at].chain.gather(&x)));
+        Inverse { units: row_squares(&x), nodes: nodes.collect(), log_volume: 0.0 }
+    }
+}
+
+/// The diagonals of one pattern's inverse covariance `K⁻¹` of the units, and of each `Φᵀ K⁻¹ Φ`.
+struct Inverse {
+    units: Vec<f64>,
+    nodes: Vec<Vec<f64>>,
+    /// `ln det (K D)`
+    log_volume: f64,
+}
+
+impl Filtered<'_> {
+    fn inverse(&self, lane: usize) -> Inverse {
+        let own = |all: &Vec<Lanes>| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
+        Inverse {
+            units: own(&self.diagonals.units),
+            nodes: self.diagonals.nodes.iter().map(own).collect(),
+            log_volume: self.filter.log_volume.0[lane],
         }
     }
+}
+
+/// The inverses of the units' `precisions`, kept within [`RANGE`] of the best and of the `chains`' variance.
+pub fn noise_of(precisions: &[f64], chains: f64) -> Vec<f64> {
+    let least = precisions.iter().fold(1e-30, |most, &own| own.max(most)) / RANGE;
+    precisions.iter().map(|own| own.max(least).recip().max(chains / RANGE)).collect()
+}
+
+/// The variance of a unit's fit, from its noise and its entry on the diagonal of `K⁻¹`.
+pub fn variance_of_fit(noise: f64, inverse: f64) -> f64 {
+    (noise * (1.0 - noise * inverse)).max(0.0)
 }

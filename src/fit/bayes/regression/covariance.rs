@@ -8,13 +8,15 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
 
-use super::chained::Chained;
+use super::chained::{Chained, noise_of, variance_of_fit};
+use super::features::{Coupling, Features, Weights};
 use super::{Block, Likelihood, Regression};
-use crate::fit::bayes::parallel;
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::{flat, flat_mut, row};
-use crate::tensor::kernels::{add_scaled, dot, vectorised};
-use crate::tensor::linalg::{inverse_root, lower_gram, lower_times, multiply};
+use crate::tensor::algebra::{flat_mut, row};
+use crate::tensor::kernels::row_squares;
+use crate::tensor::linalg::Breakdown;
+use crate::tensor::panel::Panel;
 
 /// The most information, over the prior's, that a pattern's independent features may hold together.
 /// Their independence costs the objective at most half of it.
@@ -32,8 +34,8 @@ pub struct Covariance {
     pub(super) information: Array2<f64>,
     /// For each pattern, its coupled features among the active.
     coupled: Arc<Vec<Vec<usize>>>,
-    /// For each pattern, a lower triangle `T` such that `Tᵀ T` is their covariance.
-    roots: Vec<Array2<f64>>,
+    /// For each pattern, their covariance.
+    weights: Vec<Weights>,
     /// For each pattern and unit, the variance of `φ_i W`.
     pub by_unit: Array2<f64>,
     pub(super) log_volume: f64,
@@ -68,8 +70,10 @@ impl Regression {
         let mut log_volume = -variances.ln().sum();
         let mut by_unit = multiply(&independent, &self.design.squares.select(Axis(0), &active));
 
-        let couple = |(r, own): (usize, &Vec<usize>)| {
-            Vec::from_iter(own.iter().map(|&at| (active[at], deviations[(r, at)])))
+        let couple = |(r, own): (usize, &Vec<usize>)| Coupling {
+            features: own.iter().map(|&at| active[at]).collect(),
+            deviations: own.iter().map(|&at| deviations[(r, at)]).collect(),
+            signal: own.iter().map(|&at| signal[(r, at)]).sum(),
         };
         let coupling = Vec::from_iter(coupled.iter().enumerate().map(couple));
         let (mut chained, mut traces, mut factors) = (None, Vec::new(), Vec::new());
@@ -82,17 +86,17 @@ impl Regression {
                 for (pattern, mut by_unit) in patterns.into_iter().zip(by_unit.rows_mut()) {
                     by_unit += &pattern.by_unit;
                     traces.push(pattern.traces);
-                    factors.push((pattern.root, pattern.log_volume));
+                    factors.push((pattern.weights, pattern.log_volume));
                 }
             }
         }
-        let mut roots = Vec::with_capacity(coupled.len());
-        for (r, (root, log_det)) in factors.into_iter().enumerate() {
-            for (&at, variance) in coupled[r].iter().zip(root.pow2().sum_axis(Axis(0))) {
+        let mut weights = Vec::with_capacity(coupled.len());
+        for (r, (own, log_det)) in factors.into_iter().enumerate() {
+            for (&at, variance) in coupled[r].iter().zip(own.variances()) {
                 variances[(r, at)] = variance;
             }
             log_volume += log_det;
-            roots.push(root);
+            weights.push(own);
         }
         Ok(Covariance {
             active,
@@ -100,7 +104,7 @@ impl Regression {
             variances,
             information,
             coupled,
-            roots,
+            weights,
             by_unit,
             log_volume,
             chained,
@@ -108,39 +112,54 @@ impl Regression {
         })
     }
 
-    /// Each pattern's `T` and `ln det`, where there are no chains. Adds to `by_unit`.
+    /// Each pattern's weights and their precision's `ln det`, where there are no chains. Adds to `by_unit`.
     fn factorise_features(
         &self,
         likelihood: &Likelihood,
-        coupling: &[Vec<(usize, f64)>],
+        coupling: &[Coupling],
         by_unit: &mut Array2<f64>,
         monitor: &dyn Monitor,
-    ) -> Result<Vec<(Array2<f64>, f64)>, FitError> {
+    ) -> Result<Vec<(Weights, f64)>, FitError> {
         let units = by_unit.ncols();
-        let work = coupling.iter().map(|at| (at.len() + 8).pow(2) * (at.len() + units)).sum();
+        let work = coupling.iter().map(|own| own.work(units)).sum();
         let parts = parallel::map_rows(by_unit, work, |patterns, mut by_unit| {
-            let factor = |(r, by_unit): (usize, &mut [f64])| {
+            let (mut features, mut factors) = (Features::default(), Vec::new());
+            for (r, by_unit) in patterns.zip(flat_mut(&mut by_unit).chunks_exact_mut(units)) {
                 if monitor.cancelled() {
                     return Err(FitError::Cancelled);
                 }
-                let mut scaled = Vec::with_capacity(coupling[r].len() * units);
-                for &(feature, deviation) in &coupling[r] {
-                    scaled
-                        .extend(row(&self.design.features, feature).iter().map(|x| x * deviation));
-                }
-                let scaled = Array2::from_shape_vec((coupling[r].len(), units), scaled);
-                factorise(
-                    &scaled.expect("it has whole rows"),
-                    &likelihood.diagonals.row(r),
-                    by_unit,
-                )
-            };
-            patterns
-                .zip(flat_mut(&mut by_unit).chunks_exact_mut(units))
-                .map(factor)
-                .collect::<Vec<_>>()
+                let (coupling, precisions) = (&coupling[r], row(&likelihood.diagonals, r));
+                factors.push(match coupling.is_cheaper_by_units(units) {
+                    true => self.factorise_by_units(coupling, precisions, by_unit)?,
+                    false => {
+                        features.take(&self.design, coupling);
+                        let mut solved = features.values.clone();
+                        solved.scale_rows(precisions);
+                        let (weights, root) =
+                            features.by_features(coupling, &solved, |_, own| own)?;
+                        root.add_squares(&features.values, by_unit);
+                        (weights, root.log_det)
+                    }
+                });
+            }
+            Ok(factors)
         });
-        parts.into_iter().flatten().collect()
+        Ok(parts.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    }
+
+    fn factorise_by_units(
+        &self,
+        coupling: &Coupling,
+        precisions: &[f64],
+        by_unit: &mut [f64],
+    ) -> Result<(Weights, f64), Breakdown> {
+        let (noise, units) = (noise_of(precisions, 0.0), precisions.len());
+        let (weights, root) = coupling.by_units(&self.design, Panel::diagonal(&noise))?;
+        let inverses = row_squares(&root.upper.view(units));
+        for ((variance, &noise), inverse) in by_unit.iter_mut().zip(&noise).zip(inverses) {
+            *variance += variance_of_fit(noise, inverse);
+        }
+        Ok((weights, root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>()))
     }
 }
 
@@ -158,46 +177,17 @@ fn informed(signal: &ArrayRef1<f64>) -> Vec<usize> {
     kept
 }
 
-/// `T` and the `ln det` of the precision, for a row of `scaled` for each feature. Adds the variance
-/// of each unit's fit to `by_unit`.
-fn factorise(
-    scaled: &Array2<f64>,
-    precisions: &ArrayRef1<f64>,
-    by_unit: &mut [f64],
-) -> Result<(Array2<f64>, f64), FitError> {
-    let mut precision = lower_gram(&(scaled * &precisions.sqrt()));
-    // Rounding must not make a singular matrix indefinite.
-    let rounding = 1e-15 * (scaled.nrows() + 10) as f64;
-    precision.diag_mut().mapv_inplace(|diagonal| 1.0 + diagonal * (1.0 + rounding));
-    let (root, log_det) = inverse_root(&precision)?;
-    let spread = lower_times(&root, scaled);
-    for feature in 0..spread.nrows() {
-        by_unit.iter_mut().zip(row(&spread, feature)).for_each(|(sum, x)| *sum += x * x);
-    }
-    Ok((root, log_det))
-}
-
 impl Covariance {
     /// Multiplies each pattern's row by that pattern's covariance, in units of the prior's.
     pub(super) fn times(&self, rows: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
         ndarray::Zip::from(&mut *out).and(rows).and(&self.variances).for_each(|o, x, v| *o = x * v);
-        let (mut given, mut found) = (Vec::new(), Vec::new());
-        for (r, (coupled, root)) in self.coupled.iter().zip(&self.roots).enumerate() {
-            given.clear();
-            given.extend(coupled.iter().map(|&at| rows[(r, at)]));
-            found.clear();
-            found.resize(given.len(), 0.0);
-            let (root, size) = (flat(root), given.len());
-            vectorised(
-                #[inline(always)]
-                || {
-                    for end in 1..=size {
-                        let lower = &root[(end - 1) * size..][..end];
-                        add_scaled(&mut found[..end], dot(lower, &given[..end]), lower);
-                    }
-                },
-            );
-            coupled.iter().zip(&found).for_each(|(&at, &found)| out[(r, at)] = found);
+        let work = self.weights.iter().map(Weights::work).sum();
+        let found = parallel::map(self.weights.len(), work, |patterns| {
+            let given = |r: usize| Vec::from_iter(self.coupled[r].iter().map(|&at| rows[(r, at)]));
+            Vec::from_iter(patterns.map(|r| self.weights[r].times(&given(r))))
+        });
+        for (r, found) in found.into_iter().flatten().enumerate() {
+            self.coupled[r].iter().zip(found).for_each(|(&at, found)| out[(r, at)] = found);
         }
     }
 
@@ -239,19 +229,23 @@ impl Covariance {
     }
 
     /// One pattern's coupled features, and a matrix `T` such that `Tᵀ T` is their weights' covariance.
-    pub fn root(&self, pattern: usize) -> (Vec<usize>, Array2<f64>) {
+    pub fn root(&self, pattern: usize) -> Result<(Vec<usize>, Array2<f64>), Breakdown> {
         let coupled = &self.coupled[pattern];
         let deviations = self.deviations.row(pattern).select(Axis(0), coupled);
-        (coupled.iter().map(|&at| self.active[at]).collect(), &self.roots[pattern] * &deviations)
+        let features = coupled.iter().map(|&at| self.active[at]).collect();
+        Ok((features, self.weights[pattern].root()? * &deviations))
     }
 
     /// `Σ_r shares[r] · Cov W[·, r]`, among so many `features`.
     pub fn average(&self, shares: &Array1<f64>, features: usize) -> Array2<f64> {
         let mut sum = Array2::zeros((features, features));
         for (r, &share) in shares.iter().enumerate() {
-            let (coupled, root) = self.root(r);
-            for ((a, b), covariance) in multiply(&root.t(), &root).indexed_iter() {
-                sum[(coupled[a], coupled[b])] += if a == b { 0.0 } else { share * covariance };
+            let feature = |&at: &usize| (self.active[at], self.deviations[(r, at)]);
+            let coupled = Vec::from_iter(self.coupled[r].iter().map(feature));
+            for (own, &(f, a)) in self.weights[r].covariance().rows().into_iter().zip(&coupled) {
+                for (covariance, &(g, b)) in own.iter().zip(&coupled) {
+                    sum[(f, g)] += if f == g { 0.0 } else { share * a * b * covariance };
+                }
             }
             for (at, &f) in self.active.iter().enumerate() {
                 sum[(f, f)] += share * self.variances[(r, at)] * self.deviations[(r, at)].powi(2);

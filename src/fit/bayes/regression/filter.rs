@@ -2,11 +2,13 @@
 //!
 //! It factors `V = D⁻¹ + Σ_t a_t Φ_t Φ_tᵀ`, where the diagonal `D` has each unit's precision, in time
 //! that is linear in the units (Durbin and Koopman, *Time Series Analysis by State Space Methods*,
-//! 2012, 4.3 and 4.5). Symmetric matrices are kept as lower triangles, row by row.
+//! 2012, 4.3 and 4.5).
 
-use super::lanes::Lanes;
 use super::schedule::Schedule;
 use crate::tensor::kernels::vectorised;
+use crate::tensor::lanes::{Lanes, scale};
+use crate::tensor::panel::Panel;
+use crate::tensor::triangle::Triangle;
 
 pub struct Filter {
     /// For each step, the gain of each slot.
@@ -62,56 +64,26 @@ impl Filter {
         Self { gains, precisions, log_volume }
     }
 
-    /// `x ← V⁻¹ x`, for `N` values at each unit. The gains of a long history do not fit in the
-    /// cache, so several vectors share one pass over them.
-    pub fn solve<const N: usize>(&self, schedule: &Schedule, x: &mut [[Lanes; N]]) {
-        let (width, zeros) = (schedule.width, [Lanes::default(); N]);
-        let mut state = vec![zeros; width];
-        vectorised(
-            #[inline(always)]
-            || {
-                for (step, &unit) in schedule.order.iter().enumerate() {
-                    let mut innovation = x[unit];
-                    for (_, touches) in &schedule.chains {
-                        let touch = &touches[step];
-                        let mean = &mut state[touch.slot as usize];
-                        if touch.is_new {
-                            scale(mean, Lanes::all(touch.persistence));
-                        }
-                        for at in 0..N {
-                            innovation[at] -= mean[at];
-                        }
-                    }
-                    for (mean, &gain) in state.iter_mut().zip(&self.gains[step * width..]) {
-                        for at in 0..N {
-                            mean[at] += gain * innovation[at];
-                        }
-                    }
-                    scale(&mut innovation, self.precisions[step]);
-                    x[unit] = innovation;
-                }
-                state.fill(zeros);
-                for (step, &unit) in schedule.order.iter().enumerate().rev() {
-                    let mut smoothed = x[unit];
-                    for (pull, &gain) in state.iter().zip(&self.gains[step * width..]) {
-                        for at in 0..N {
-                            smoothed[at] -= gain * pull[at];
-                        }
-                    }
-                    for (_, touches) in &schedule.chains {
-                        let touch = &touches[step];
-                        let pull = &mut state[touch.slot as usize];
-                        for at in 0..N {
-                            pull[at] += smoothed[at];
-                        }
-                        if touch.is_new {
-                            scale(pull, Lanes::all(touch.persistence));
-                        }
-                    }
-                    x[unit] = smoothed;
-                }
-            },
-        );
+    /// `x ← V⁻¹ x`, where `x` has each pattern's value at each unit.
+    pub fn solve(&self, schedule: &Schedule, x: &mut [Lanes]) {
+        smooth::<1, _>(schedule, (&self.gains, &self.precisions), (x, 1));
+    }
+
+    /// `X ← V⁻¹ X` for the pattern in one lane, where `X` has a row for each unit.
+    pub fn solve_pattern(&self, schedule: &Schedule, lane: usize, x: &mut Panel) {
+        /// The columns of [`Lanes`] that share a pass. More would not stay in registers.
+        const TOGETHER: usize = 4;
+        let own = |all: &[Lanes]| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
+        let (gains, precisions, width) = (own(&self.gains), own(&self.precisions), x.width());
+        for first in (0..width).step_by(TOGETHER) {
+            let smooth = match width - first {
+                1 => smooth::<1, _>,
+                2 => smooth::<2, _>,
+                3 => smooth::<3, _>,
+                _ => smooth::<TOGETHER, _>,
+            };
+            smooth(schedule, (&gains, &precisions), (&mut x.lanes_mut()[first..], width));
+        }
     }
 
     /// `nodes` is the number of each chain's nodes.
@@ -156,76 +128,61 @@ impl Filter {
     }
 }
 
-#[inline(always)]
-fn scale(values: &mut [Lanes], by: Lanes) {
-    for value in values {
-        *value *= by;
-    }
-}
-
-/// A symmetric matrix.
-struct Triangle {
-    values: Vec<Lanes>,
-    size: usize,
-}
-
-impl Triangle {
-    fn new(size: usize) -> Self {
-        Self { values: vec![Lanes::default(); size * (size + 1) / 2], size }
-    }
-
-    #[inline(always)]
-    fn at(&mut self, a: usize, b: usize) -> &mut Lanes {
-        let (row, column) = (a.max(b), a.min(b));
-        &mut self.values[row * (row + 1) / 2 + column]
-    }
-
-    /// Multiplies a row and its column.
-    #[inline(always)]
-    fn scale(&mut self, index: usize, by: f64) {
-        if by != 1.0 {
-            for other in 0..self.size {
-                *self.at(index, other) *= Lanes::all(by);
+/// Filters and then smooths the first `N` values of each unit, which begin a `stride` apart in `x`.
+fn smooth<const N: usize, T: Copy + Into<Lanes>>(
+    schedule: &Schedule,
+    (gains, precisions): (&[T], &[T]),
+    (x, stride): (&mut [Lanes], usize),
+) {
+    let (width, zeros) = (schedule.width, [Lanes::default(); N]);
+    let mut state = vec![zeros; width];
+    vectorised(
+        #[inline(always)]
+        || {
+            for (step, &unit) in schedule.order.iter().enumerate() {
+                let own: &mut [_; N] =
+                    x[unit * stride..].first_chunk_mut().expect("it has so many");
+                let mut innovation = *own;
+                for (_, touches) in &schedule.chains {
+                    let touch = &touches[step];
+                    let mean = &mut state[touch.slot as usize];
+                    if touch.is_new {
+                        scale(mean, Lanes::all(touch.persistence));
+                    }
+                    for at in 0..N {
+                        innovation[at] -= mean[at];
+                    }
+                }
+                for (mean, &gain) in state.iter_mut().zip(&gains[step * width..]) {
+                    for at in 0..N {
+                        mean[at] += gain.into() * innovation[at];
+                    }
+                }
+                scale(&mut innovation, precisions[step].into());
+                *own = innovation;
             }
-            *self.at(index, index) *= Lanes::all(by);
-        }
-    }
-
-    #[inline(always)]
-    fn add_row_to(&mut self, index: usize, sums: &mut [Lanes]) {
-        for (other, sum) in sums.iter_mut().enumerate() {
-            *sum += *self.at(index, other);
-        }
-    }
-
-    #[inline(always)]
-    fn subtract_from_row_and_column(&mut self, index: usize, values: &[Lanes]) {
-        for (other, &value) in values.iter().enumerate() {
-            *self.at(index, other) -= value;
-        }
-        *self.at(index, index) -= values[index];
-    }
-
-    /// Subtracts `a bᵀ`, which must be symmetric.
-    #[inline(always)]
-    fn subtract_product(&mut self, a: &[Lanes], b: &[Lanes]) {
-        for (row, &a) in a.iter().enumerate() {
-            for (value, &b) in self.values[row * (row + 1) / 2..][..=row].iter_mut().zip(b) {
-                *value -= a * b;
+            state.fill(zeros);
+            for (step, &unit) in schedule.order.iter().enumerate().rev() {
+                let own: &mut [_; N] =
+                    x[unit * stride..].first_chunk_mut().expect("it has so many");
+                let mut smoothed = *own;
+                for (pull, &gain) in state.iter().zip(&gains[step * width..]) {
+                    for at in 0..N {
+                        smoothed[at] -= gain.into() * pull[at];
+                    }
+                }
+                for (_, touches) in &schedule.chains {
+                    let touch = &touches[step];
+                    let pull = &mut state[touch.slot as usize];
+                    for at in 0..N {
+                        pull[at] += smoothed[at];
+                    }
+                    if touch.is_new {
+                        scale(pull, Lanes::all(touch.persistence));
+                    }
+                }
+                *own = smoothed;
             }
-        }
-    }
-
-    #[inline(always)]
-    fn times(&self, x: &[Lanes], out: &mut [Lanes]) {
-        for (row, &own) in x.iter().enumerate() {
-            let values = &self.values[row * (row + 1) / 2..][..=row];
-            let mut sum = values[row] * own;
-            for ((out, &value), &other) in out[..row].iter_mut().zip(values).zip(x) {
-                *out += value * own;
-                sum += value * other;
-            }
-            out[row] = sum;
-        }
-    }
+        },
+    );
 }

@@ -5,14 +5,16 @@ use ndarray::{Array1, Array2, ArrayRef2};
 use crate::fit::bayes::pairs::Pairs;
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::{flat, flat_mut, row};
-use crate::tensor::kernels::{Cholesky, symmetric_times};
+use crate::tensor::algebra::{flat, flat_mut};
+use crate::tensor::kernels::vectorised;
+use crate::tensor::lanes::{LANES, Lanes, interleave, scale, separate};
 use crate::tensor::linalg::Breakdown;
+use crate::tensor::triangle::Triangle;
 
 /// The log likelihood of `m_i = x_i − u_i`, with `u_i` integrated out: `g_i · m − ½ mᵀ G_i m`.
 pub struct Likelihood {
-    /// `G_i`: a flattened matrix in each row.
-    precision: Array2<f64>,
+    /// `G_i`, for each run of units.
+    pub(super) precisions: Vec<Triangle>,
     /// `g_i`
     pub shift: Array2<f64>,
     /// A row for each pattern `r`, of each unit's `G_i[r, r]`.
@@ -32,50 +34,67 @@ impl Likelihood {
         monitor: &dyn Monitor,
     ) -> Result<Self, FitError> {
         let (count, width) = shift.dim();
-        let deviations = (own[0] > 0.0).then(|| own.sqrt().to_vec());
-        let mut precision = Array2::zeros((count, width * width));
-        let work = if own[0] > 0.0 { count * (width + 8).pow(3) } else { 8 * precision.len() };
-        let parts = parallel::map_rows(&mut precision, work, |units, mut precisions| {
-            let (mut cholesky, mut log_volume) = (Cholesky::new(width), 0.0);
-            let mut shifts = flat(shift)[units.start * width..units.end * width].to_vec();
-            let rows = flat_mut(&mut precisions)
-                .chunks_exact_mut(width * width)
-                .zip(shifts.chunks_exact_mut(width));
-            for (unit, (g, shift)) in units.zip(rows) {
+        let deviations =
+            (own[0] > 0.0).then(|| Vec::from_iter(own.iter().map(|own| Lanes::all(own.sqrt()))));
+        let work = count * if own[0] > 0.0 { (width + 2).pow(3) } else { 4 * width * width };
+        let mut shift = shift.clone();
+        let parts = parallel::map_lanes(&mut shift, work, |units, mut shifts| {
+            let [mut stored, mut g] = [pairs.width(), width].map(|n| vec![Lanes::default(); n]);
+            let (mut precisions, mut log_volume) = (Vec::new(), 0.0);
+            let packed = flat(packed)[units.start * stored.len()..].chunks(LANES * stored.len());
+            for (shifts, packed) in flat_mut(&mut shifts).chunks_mut(LANES * width).zip(packed) {
                 if monitor.cancelled() {
                     return Err(FitError::Cancelled);
                 }
-                pairs.unpack_into(row(packed, unit), g);
-                if let Some(deviations) = &deviations {
-                    log_volume += integrate_out(g, shift, deviations, &mut cholesky)?;
-                }
+                precisions.push(vectorised(
+                    #[inline(always)]
+                    || {
+                        interleave(packed, &mut stored);
+                        let mut precision = pairs.unpack(&stored);
+                        if let Some(deviations) = &deviations {
+                            interleave(shifts, &mut g);
+                            let log_det = integrate_out(&mut precision, &mut g, deviations)?;
+                            log_volume += log_det.0[..shifts.len() / width].iter().sum::<f64>();
+                            separate(&g, shifts);
+                        }
+                        Ok::<_, Breakdown>(precision)
+                    },
+                )?);
             }
-            Ok((shifts, log_volume))
+            Ok((precisions, log_volume))
         });
-        let parts = parts.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let shifts = parts.iter().flat_map(|(shifts, _)| shifts).copied().collect();
-        Ok(Self {
-            shift: Array2::from_shape_vec((count, width), shifts).expect("each unit has a shift"),
-            diagonals: Array2::from_shape_fn((width, count), |(r, unit)| {
-                precision[(unit, r * (width + 1))].max(0.0)
-            }),
-            log_volume: parts.iter().map(|(_, log_volume)| log_volume).sum(),
-            precision,
-        })
-    }
-
-    pub fn precision_of(&self, unit: usize) -> &[f64] {
-        row(&self.precision, unit)
+        let (mut precisions, mut log_volume) = (Vec::new(), 0.0);
+        for part in parts {
+            let part = part?;
+            precisions.extend(part.0);
+            log_volume += part.1;
+        }
+        let mut diagonals = Array2::zeros((width, count));
+        for (r, diagonals) in flat_mut(&mut diagonals).chunks_exact_mut(count).enumerate() {
+            for (diagonals, precision) in diagonals.chunks_mut(LANES).zip(&precisions) {
+                diagonals.iter_mut().zip(precision.row(r)[r].0).for_each(|(d, g)| *d = g.max(0.0));
+            }
+        }
+        Ok(Self { precisions, shift, diagonals, log_volume })
     }
 
     /// `out_i = G_i m_i`
     pub fn times(&self, m: &ArrayRef2<f64>, out: &mut Array2<f64>) {
         let width = self.shift.ncols();
-        parallel::map_rows(out, 4 * self.precision.len(), |units, mut out| {
-            let precisions =
-                &flat(&self.precision)[units.start * width * width..units.end * width * width];
-            let m = &flat(m)[units.start * width..units.end * width];
-            symmetric_times(precisions, m, flat_mut(&mut out), width);
+        parallel::map_lanes(out, 2 * m.len() * width, |units, mut out| {
+            let [mut given, mut found] = [(); 2].map(|()| vec![Lanes::default(); width]);
+            let runs = flat(m)[units.start * width..].chunks(LANES * width);
+            let runs = runs.zip(flat_mut(&mut out).chunks_mut(LANES * width));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((m, out), precision) in runs.zip(&self.precisions[units.start / LANES..]) {
+                        interleave(m, &mut given);
+                        precision.times(&given, &mut found);
+                        separate(&found, out);
+                    }
+                },
+            );
         });
     }
 
@@ -89,26 +108,30 @@ impl Likelihood {
 }
 
 /// Divides `G` and `g` by `I + G S`, where `S = diag(deviations²)`, and returns that matrix's `ln det`.
+#[inline(always)]
 fn integrate_out(
-    g: &mut [f64],
-    shift: &mut [f64],
-    deviations: &[f64],
-    cholesky: &mut Cholesky,
-) -> Result<f64, Breakdown> {
-    let width = shift.len();
-    for (row, a) in g.chunks_exact_mut(width).zip(deviations) {
-        row.iter_mut().zip(deviations).for_each(|(g, b)| *g *= a * b);
-    }
-    shift.iter_mut().zip(deviations).for_each(|(shift, deviation)| *shift *= deviation);
+    g: &mut Triangle,
+    shift: &mut [Lanes],
+    deviations: &[Lanes],
+) -> Result<Lanes, Breakdown> {
     // Rounding must not make a singular `G` indefinite. This is as if `G` and `g` were over `one`.
-    let one = 1.0 + 1e-15 * g.iter().step_by(width + 1).sum::<f64>();
-    g.iter_mut().step_by(width + 1).for_each(|g| *g += one);
-    // With `H = √S G √S`, `H (I + H)⁻¹ = I − (I + H)⁻¹`.
-    let log_det = cholesky.solve_and_invert(g, shift)?;
-    for (r, (row, a)) in g.chunks_exact_mut(width).zip(deviations).enumerate() {
-        row[r] -= one.recip();
-        row.iter_mut().zip(deviations).for_each(|(g, b)| *g *= -one / (a * b));
+    let mut one = Lanes::all(1.0);
+    for (r, &a) in deviations.iter().enumerate() {
+        g.row_mut(r).iter_mut().zip(deviations).for_each(|(g, &b)| *g *= a * b);
+        one += Lanes::all(1e-15) * *g.at(r, r);
     }
-    shift.iter_mut().zip(deviations).for_each(|(shift, deviation)| *shift /= deviation);
-    Ok(log_det - width as f64 * one.ln())
+    let share = one.recip();
+    for (r, &a) in deviations.iter().enumerate() {
+        scale(g.row_mut(r), share);
+        *g.at(r, r) += Lanes::all(1.0);
+        shift[r] *= a * share;
+    }
+    // With `H = √S G √S`, `H (I + H)⁻¹ = I − (I + H)⁻¹`.
+    let log_det = g.solve_and_invert(shift)?;
+    for (r, &a) in deviations.iter().enumerate() {
+        *g.at(r, r) -= Lanes::all(1.0);
+        g.row_mut(r).iter_mut().zip(deviations).for_each(|(g, &b)| *g /= Lanes::all(-1.0) * a * b);
+        shift[r] /= a;
+    }
+    Ok(log_det)
 }

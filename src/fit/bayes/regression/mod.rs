@@ -18,8 +18,8 @@
 mod chain;
 mod chained;
 mod covariance;
+mod features;
 mod filter;
-mod lanes;
 mod level;
 mod likelihood;
 mod posterior;
@@ -40,10 +40,9 @@ pub use self::likelihood::Likelihood;
 pub use self::posterior::Posterior;
 pub use self::prior::{Block, Prior, Process, Role};
 pub use self::variance::{Score, Variance};
-use super::pairs::Pairs;
+use super::parallel::multiply;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::iterative::Effort;
-use crate::tensor::linalg::multiply;
 
 /// Within a sweep, a rough solve is enough: the next sweep starts from it.
 pub const SWEEP_EFFORT: Effort = Effort { steps: 40, reduction: 0.03 };
@@ -79,7 +78,10 @@ pub struct Design {
 
 impl Design {
     fn new(features: Array2<f64>) -> Arc<Self> {
-        let features = features.as_standard_layout().into_owned();
+        let features = match features.is_standard_layout() {
+            true => features,
+            false => features.as_standard_layout().into_owned(),
+        };
         Arc::new(Self { squares: features.pow2(), features })
     }
 }
@@ -108,7 +110,10 @@ impl Regression {
     /// Adds `features`, a column each, which the `blocks` divide among them in order.
     pub fn append(&mut self, features: &Array2<f64>, blocks: impl IntoIterator<Item = Block>) {
         let (known, patterns) = self.weights.dim();
-        self.design = Design::new(concatenate![Axis(0), self.design.features, features.t()]);
+        if !features.is_empty() {
+            let added = features.t().as_standard_layout().into_owned();
+            self.design = Design::new(concatenate![Axis(0), self.design.features, added]);
+        }
         let zeros = Array2::zeros((features.ncols(), patterns));
         self.weights = concatenate![Axis(0), self.weights, zeros].as_standard_layout().into_owned();
         for Block { features, variance, role } in blocks {
@@ -166,13 +171,12 @@ impl Regression {
     pub fn update(
         &mut self,
         likelihood: &Likelihood,
-        pairs: &Pairs,
         effort: Effort,
         monitor: &dyn Monitor,
     ) -> Result<(Posterior, Covariance), FitError> {
         let covariance = self.covariance(likelihood, monitor)?;
         self.solve(likelihood, &covariance, effort);
-        Ok((self.posterior(likelihood, &covariance, pairs, monitor)?, covariance))
+        Ok((self.posterior(likelihood, &covariance, monitor)?, covariance))
     }
 
     /// `φ_i E[W]` for each unit.

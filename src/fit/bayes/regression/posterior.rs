@@ -4,19 +4,26 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::{Covariance, Likelihood, Regression, Score};
 use crate::fit::bayes::pairs::Pairs;
-use crate::fit::bayes::parallel;
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::{flat_mut, matrix, matrix_mut, row};
-use crate::tensor::kernels::{add_scaled, dot};
-use crate::tensor::linalg::{add_product, multiply};
+use crate::tensor::algebra::{flat, flat_mut};
+use crate::tensor::kernels::vectorised;
+use crate::tensor::lanes::{LANES, Lanes, interleave, separate};
+use crate::tensor::triangle::Triangle;
 
 pub struct Posterior {
     /// `E[x_i]`
     pub means: Array2<f64>,
-    /// `Cov x_i`, folded into [`Pairs`].
-    pub covariances: Array2<f64>,
+    /// `Cov x_i`, for each run of units.
+    covariances: Vec<Spread>,
     /// The gradient of each unit's log likelihood at its mean.
     pub gradients: Array2<f64>,
+}
+
+enum Spread {
+    /// With no `u`, the patterns are independent.
+    Diagonal(Vec<Lanes>),
+    Full(Triangle),
 }
 
 impl Regression {
@@ -25,14 +32,13 @@ impl Regression {
         &mut self,
         likelihood: &Likelihood,
         covariance: &Covariance,
-        pairs: &Pairs,
         monitor: &dyn Monitor,
     ) -> Result<Posterior, FitError> {
         let (explained, own) = (self.explained(), self.prior.own.by_pattern());
         let gradients = likelihood.gradient(&explained);
         self.effects = &gradients * &own;
         let (covariances, [absorbed, squares]) =
-            unit_covariances(likelihood, covariance, &own.to_vec(), pairs, monitor)?;
+            unit_covariances(likelihood, covariance, &own, monitor)?;
         self.log_volume = likelihood.log_volume + covariance.log_volume;
 
         let observed = gradients.pow2().sum_axis(Axis(0));
@@ -99,73 +105,117 @@ impl Regression {
 fn unit_covariances(
     likelihood: &Likelihood,
     covariance: &Covariance,
-    own: &[f64],
-    pairs: &Pairs,
+    own: &Array1<f64>,
     monitor: &dyn Monitor,
-) -> Result<(Array2<f64>, [Array1<f64>; 2]), FitError> {
+) -> Result<(Vec<Spread>, [Array1<f64>; 2]), FitError> {
     let (count, width) = likelihood.shift.dim();
-    let by_unit = covariance.by_unit.t().as_standard_layout().into_owned();
-    let mut covariances = Array2::zeros((count, pairs.width()));
-    let work = count * width * width * if own[0] > 0.0 { width + 8 } else { 4 };
-    let parts = parallel::map_rows(&mut covariances, work, |units, mut covariances| {
-        let [mut absorbed, mut squares] = [(); 2].map(|()| vec![0.0; width]);
-        let [mut full, mut kept, mut spread] = [(); 3].map(|()| vec![0.0; width * width]);
-        for (unit, packed) in units.zip(flat_mut(&mut covariances).chunks_exact_mut(pairs.width()))
-        {
+    let (by_unit, has_effects) = (flat(&covariance.by_unit), own[0] > 0.0);
+    let own = Vec::from_iter(own.iter().map(|&own| Lanes::all(own)));
+    let work = count * width * width * if has_effects { width + 2 } else { 2 };
+    let parts = parallel::map(likelihood.precisions.len(), work, |runs| {
+        let (mut spreads, mut sums) = (Vec::new(), vec![[Lanes::default(); 2]; width]);
+        let mut kept = vec![Lanes::default(); usize::from(has_effects) * width * width];
+        for run in runs {
             if monitor.cancelled() {
                 return Err(FitError::Cancelled);
             }
-            let (g, variances) = (likelihood.precision_of(unit), row(&by_unit, unit));
-            for (r, g) in g.chunks_exact(width).enumerate() {
-                let squared = &mut full[..width];
-                squared.iter_mut().zip(g).for_each(|(squared, g)| *squared = g * g);
-                absorbed[r] += dot(squared, variances);
-                add_scaled(&mut squares, 1.0, squared);
-            }
-            if own[0] == 0.0 {
-                pairs.fold_diagonal_into(variances, packed);
-                continue;
-            }
-            for (r, g) in g.chunks_exact(width).enumerate() {
-                for (s, g) in g.iter().enumerate() {
-                    let p = f64::from(r == s) - own[r] * g;
-                    let at = r * width + s;
-                    (kept[at], spread[at], full[at]) = (p, p * variances[s], p * own[s]);
-                }
-            }
-            match width {
-                1 => full[0] += spread[0] * kept[0],
-                _ => add_product(
-                    &mut matrix_mut(&mut full, width, width),
-                    1.0,
-                    &matrix(&spread, width, width),
-                    &matrix(&kept, width, width).t(),
-                ),
-            }
-            pairs.fold_into(&full, packed);
+            let (g, first) = (&likelihood.precisions[run], run * LANES);
+            let variances = |r: usize| Lanes::of(first, count, |unit| by_unit[r * count + unit]);
+            let variances = Vec::from_iter((0..width).map(variances));
+            let is_unit = Lanes(std::array::from_fn(|lane| f64::from(first + lane < count)));
+            spreads.push(vectorised(
+                #[inline(always)]
+                || {
+                    add_squares(g, &variances, is_unit, &mut sums);
+                    match has_effects {
+                        true => Spread::Full(with_effects(g, &variances, &own, &mut kept)),
+                        false => Spread::Diagonal(variances),
+                    }
+                },
+            ));
         }
-        Ok((Array1::from(absorbed), Array1::from(squares)))
+        Ok((spreads, sums))
     });
-    let (mut absorbed, mut squares) = (Array1::zeros(width), Array1::zeros(width));
+    let (mut spreads, mut sums) = (Vec::new(), [(); 2].map(|()| Array1::zeros(width)));
     for part in parts {
         let part = part?;
-        absorbed += &part.0;
-        squares += &part.1;
+        spreads.extend(part.0);
+        for (r, own) in part.1.into_iter().enumerate() {
+            sums.iter_mut().zip(own).for_each(|(sums, own)| sums[r] += own.sum());
+        }
     }
-    Ok((covariances, [absorbed, squares]))
+    Ok((spreads, sums))
+}
+
+/// Adds the diagonals of `G D G` and of `G²`, in the lanes that count.
+#[inline(always)]
+fn add_squares(g: &Triangle, variances: &[Lanes], counts: Lanes, sums: &mut [[Lanes; 2]]) {
+    for (r, &own) in variances.iter().enumerate() {
+        let row = g.row(r);
+        let mut squares = counts * row[r] * row[r];
+        let mut absorbed = squares * own;
+        for ((&g, &other), sums) in row[..r].iter().zip(variances).zip(&mut *sums) {
+            let square = counts * g * g;
+            (absorbed, squares) = (absorbed + square * other, squares + square);
+            *sums = [sums[0] + square * own, sums[1] + square];
+        }
+        sums[r] = [sums[r][0] + absorbed, sums[r][1] + squares];
+    }
+}
+
+/// `P D Pᵀ + P S`. `kept` is room for `P`.
+#[inline(always)]
+fn with_effects(g: &Triangle, variances: &[Lanes], own: &[Lanes], kept: &mut [Lanes]) -> Triangle {
+    let (width, zero) = (own.len(), Lanes::default());
+    for r in 0..width {
+        for (s, &g) in g.row(r).iter().enumerate() {
+            (kept[r * width + s], kept[s * width + r]) = (zero - own[r] * g, zero - own[s] * g);
+        }
+        kept[r * width + r] += Lanes::all(1.0);
+    }
+    let mut spread = Triangle::sandwich(kept, variances);
+    for (r, kept) in kept.chunks_exact(width).enumerate() {
+        for ((value, &kept), &own) in spread.row_mut(r).iter_mut().zip(kept).zip(own) {
+            *value += kept * own;
+        }
+    }
+    spread
 }
 
 impl Posterior {
     /// `E[x_i x_iᵀ]`, folded into `pairs`.
     pub fn moments(&self, pairs: &Pairs) -> Array2<f64> {
-        let mut moments = self.covariances.clone();
-        let work = 4 * self.means.len() * self.means.ncols();
-        parallel::map_rows(&mut moments, work, |units, mut moments| {
-            for (unit, packed) in units.zip(flat_mut(&mut moments).chunks_exact_mut(pairs.width()))
-            {
-                pairs.fold_square_into(row(&self.means, unit), packed);
+        let (count, width) = self.means.dim();
+        let mut moments = Array2::zeros((count, pairs.width()));
+        parallel::map_lanes(&mut moments, 2 * count * width * width, |units, mut moments| {
+            let [mut x, mut packed] = [width, pairs.width()].map(|n| vec![Lanes::default(); n]);
+            let means = flat(&self.means)[units.start * width..].chunks(LANES * width);
+            let runs = flat_mut(&mut moments).chunks_mut(LANES * pairs.width()).zip(means);
+            for ((moments, means), spread) in runs.zip(&self.covariances[units.start / LANES..]) {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        packed.fill(Lanes::default());
+                        match spread {
+                            Spread::Diagonal(own) => pairs.fold_diagonal_into(own, &mut packed),
+                            Spread::Full(own) => pairs.fold_into(own, &mut packed),
+                        }
+                        interleave(means, &mut x);
+                        pairs.fold_square_into(&x, &mut packed);
+                        separate(&packed, moments);
+                    },
+                );
             }
         });
         moments
+    }
+
+    /// Each unit's variance in one pattern.
+    pub fn variances(&self, pattern: usize) -> Array1<f64> {
+        let of_run = |spread: &Spread| match spread {
+            Spread::Diagonal(own) => own[pattern].0,
+            Spread::Full(own) => own.row(pattern)[pattern].0,
+        };
+        self.covariances.iter().flat_map(of_run).take(self.means.nrows()).collect()
     }
 }

@@ -7,10 +7,9 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
 use super::{Chain, Covariance, Likelihood, Regression};
-use crate::fit::bayes::parallel;
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::tensor::algebra::{flat, flat_mut};
 use crate::tensor::iterative::{Effort, conjugate_gradients};
-use crate::tensor::linalg::{add_product, multiply};
 
 /// The map from the unknown to what it gives each unit.
 struct Whitened<'a> {
@@ -18,6 +17,8 @@ struct Whitened<'a> {
     features: Array2<f64>,
     /// `√a` for each active feature and pattern.
     deviations: Array2<f64>,
+    /// The same where a feature is coupled, and else 0.
+    coupled: Array2<f64>,
     chains: Vec<Active<'a>>,
     rows: usize,
 }
@@ -135,6 +136,7 @@ impl<'a> Whitened<'a> {
         Self {
             features: features.select(Axis(0), &covariance.active),
             deviations: covariance.deviations.t().as_standard_layout().into_owned(),
+            coupled: covariance.coupled_deviations(),
             covariance,
             chains,
             rows,
@@ -170,15 +172,10 @@ impl<'a> Whitened<'a> {
             let chains = Vec::from_iter(self.chains.iter().filter(is_own));
             add_values(&chains, x, &mut values);
             if index == 0 && count > 0 {
-                let coupled = covariance.coupled_deviations();
-                let taken = multiply(&self.features, &chained.solve(0, &values)) * &coupled;
+                let coupled = &self.coupled;
+                let taken = multiply(&self.features, &chained.solve(0, &values)) * coupled;
                 dense(&(&x.slice(s![..count, ..]) - taken), out);
-                add_product(
-                    &mut values,
-                    1.0,
-                    &self.features.t(),
-                    &(coupled * out.slice(s![..count, ..])),
-                );
+                values += &multiply(&self.features.t(), &(coupled * &out.slice(s![..count, ..])));
             }
             add_gathered(&chains, -1.0, &chained.solve(index, &values), out);
         }

@@ -14,8 +14,11 @@ use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::Cores;
 use crate::model::line::Scope;
 use crate::model::similarities;
-use crate::tensor::iterative::inner;
-use crate::tensor::linalg::{Breakdown, add_product, gram, invert_positive, multiply};
+use crate::tensor::algebra::{flat_mut, row};
+use crate::tensor::kernels::{add_scaled, dot};
+use crate::tensor::linalg::{Breakdown, add_product, gram, multiply};
+use crate::tensor::panel::Panel;
+use crate::tensor::root::InverseRoot;
 
 const MOST_SAMPLES: usize = 256;
 const STEPS: usize = 25;
@@ -60,8 +63,9 @@ pub fn learn(state: &State, cores: &Cores) -> Result<Option<(Array2<f64>, f64)>,
             .zip(&mut scales)
             .map(|(pattern, scales)| pattern.step(&near, scales));
         let slopes: Vec<Array2<f64>> = steps.collect::<Result<_, _>>()?;
-        let slope =
+        let upper =
             slopes.into_iter().reduce(|sum, slope| sum + slope).expect("there are patterns") * near;
+        let slope = (&upper + &upper.t()) / 2.0;
         // −½ Σ_ij slope_ij (x_i − x_j)², for each axis.
         let by_axis = ((multiply(&slope, &places)
             - &places * &slope.sum_axis(Axis(1)).insert_axis(Axis(1)))
@@ -146,28 +150,46 @@ impl Pattern {
         }
     }
 
-    /// Moves its own scales uphill, and returns the log evidence's gradient in the kernel's values.
+    /// Moves its own scales uphill, and returns the log evidence's gradient in the upper
+    /// triangle of the kernel's values.
     fn step(&self, near: &Array2<f64>, scales: &mut Rprop) -> Result<Array2<f64>, Breakdown> {
         let [known, unknown, curved, own, louder] =
             std::array::from_fn(|at| scales.values[at].exp());
         let (curved, own) = (curved * self.spread, own * self.spread / 4.0);
-        let mut covariance = near * curved + self.spread;
-        covariance.scaled_add(known, &self.terms[0]);
-        covariance.scaled_add(unknown, &self.terms[1]);
-        covariance
-            .diag_mut()
-            .zip_mut_with(&self.noise, |sum, noise| *sum += 1e-10 * *sum + louder * noise + own);
-        let mut slope = invert_positive(&covariance)? * -0.5;
-        let pull = slope.dot(&self.targets).insert_axis(Axis(1));
-        add_product(&mut slope, 2.0, &pull, &pull.t());
-        scales.step(&[
-            inner(&slope, &self.terms[0]),
-            inner(&slope, &self.terms[1]),
-            inner(&slope, near),
-            slope.diag().sum(),
-            slope.diag().dot(&self.noise),
-        ]);
-        Ok(slope * curved)
+        let size = self.targets.len();
+        let mut covariance = Panel::zeros(size, size);
+        let kernels =
+            |at: usize| [near, &self.terms[0], &self.terms[1]].map(|all| &row(all, at)[at..]);
+        for (at, noise) in self.noise.iter().enumerate() {
+            let (sums, [near, first, second]) = (&mut covariance.values_mut(at)[at..], kernels(at));
+            for (sum, (near, (first, second))) in
+                sums.iter_mut().zip(near.iter().zip(first.iter().zip(second)))
+            {
+                *sum = self.spread + curved * near + known * first + unknown * second;
+            }
+            sums[0] += 1e-10 * sums[0] + louder * noise + own;
+        }
+        let root = InverseRoot::of(covariance, size)?;
+        let (pull, inverse) = (root.solve(&self.targets.to_vec()), root.inverse());
+        let (mut slope, mut gradient) = (Array2::zeros((size, size)), [0.0; Self::SCALES]);
+        for (at, slope) in flat_mut(&mut slope).chunks_exact_mut(size).enumerate() {
+            // An entry above the diagonal stands for two.
+            let (slope, pulls) = (&mut slope[at..], pull[at..].iter());
+            for (slope, (other, inverse)) in
+                slope.iter_mut().zip(pulls.zip(&inverse.values(at)[at..]))
+            {
+                *slope = curved * (pull[at] * other - inverse);
+            }
+            slope[0] /= 2.0;
+            let [near, first, second] = kernels(at).map(|kernel| dot(slope, kernel));
+            add_scaled(
+                &mut gradient,
+                1.0,
+                &[first, second, near, slope[0], slope[0] * self.noise[at]],
+            );
+        }
+        scales.step(&gradient);
+        Ok(slope)
     }
 }
 

@@ -9,10 +9,10 @@ use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::random;
+use super::{assert_close, random};
 use crate::data::{Event, Inputs, Layout};
 use crate::fit::bayes::pairs::Pairs;
-use crate::fit::bayes::regression::{Chain, Regression, SWEEP_EFFORT};
+use crate::fit::bayes::regression::{Block, Chain, Regression, Role, SWEEP_EFFORT};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::Cores;
 use crate::fit::bayes::{Data, solve};
@@ -82,6 +82,30 @@ fn begun<'a>(data: &'a Data, seed: u64) -> State<'a> {
     }
     state.sweep().unwrap();
     state
+}
+
+#[test]
+fn a_leap_lands_where_shrinking_moves_would_end_and_growing_ones_make_none() {
+    with_problem(2, 20, &[5, 4], &Options::default(), |data| {
+        for (rate, left) in [(0.6, 0.0), (1.5, 2.25)] {
+            let (mut state, draws) = (begun(data, 2), &mut ChaCha8Rng::seed_from_u64(3));
+            let mut expected = Vec::new();
+            for basis in &mut state.bases {
+                let (end, gap) = (basis.mean.clone(), random(draws, basis.size(), basis.rank()));
+                let [first, second, third] = [1.0, rate, rate * rate].map(|own| &end + own * &gap);
+                basis.trail.push(&first, &second);
+                basis.trail.push(&second, &third);
+                basis.move_to(third);
+                expected.push(end + left * gap);
+            }
+            state.leap();
+            state
+                .bases
+                .iter()
+                .zip(&expected)
+                .for_each(|(basis, end)| assert_close(&basis.mean, end));
+        }
+    });
 }
 
 fn log_det(matrix: &Array2<f64>) -> f64 {
@@ -168,20 +192,32 @@ fn moments_of(state: &State, mode: usize) -> Moments {
 
 #[test]
 fn the_objective_equals_the_dense_evidence_lower_bound() {
-    compare_with_dense(2, 0);
+    compare_with_dense(2, 0, 0);
 }
 
 #[test]
 fn the_objective_of_a_line_equals_the_dense_evidence_lower_bound() {
     // The tools' standing effects, and the walks of the line and of the tools.
-    compare_with_dense(1, 3);
+    compare_with_dense(1, 3, 0);
 }
 
-/// `optional` is the number of the line's terms that have a cost.
-fn compare_with_dense(seed: u64, optional: u8) {
+#[test]
+fn more_features_than_samples_leave_the_objective_as_it_should_be() {
+    compare_with_dense(2, 0, 14);
+    compare_with_dense(1, 3, 14);
+}
+
+/// `optional` is the number of the line's terms that have a cost. The cores and the first basis get
+/// so many `extra` features.
+fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
     let (shape, options) = ([6, 5], Options { ranks: Some(vec![2, 2]), ..Options::default() });
     with_problem(seed, 9, &shape, &options, |data| {
         let mut before = begun(data, 1);
+        for regression in [&mut before.cores, &mut before.bases[0].regression] {
+            let draws = &mut ChaCha8Rng::seed_from_u64(seed);
+            let features = random(draws, regression.effects.nrows(), extra) * 30.0;
+            regression.append(&features, [Block::new(0..extra, 0.5, Role::Learnt)]);
+        }
         before.noise.tighten(data);
         let mut after = before.clone();
         after.sweep().unwrap();
@@ -251,6 +287,7 @@ fn compare_with_dense(seed: u64, optional: u8) {
         // Those terms and two inputs are on, at odds of e² against each.
         let log_prior = level.ln() / 4.0 - 2.0 * relative - 2.0 * f64::from(2 + optional);
 
+        assert!((0..extra).all(|at| after.cores.is_coupled(0, 5 + at)));
         let expected = likelihood - divergence + log_prior;
         assert!(
             flyers > 0 && !after.cores.is_coupled(3, 4),
@@ -334,7 +371,7 @@ proptest! {
         curvature: bool,
     ) {
         with_problem(seed, samples, &shape, &Options { curvature, ..Options::default() }, |data| {
-            let history = solve(data).unwrap().estimate(0.0).unwrap().history;
+            let history = solve(data).unwrap().models().unwrap().estimate(0.0).unwrap().history;
             assert!(history.len() > 1 && history.is_sorted_by(|a, b| a.objective.unwrap() < b.objective.unwrap()));
         });
     }

@@ -20,18 +20,26 @@ use crate::tensor::linalg::{gram, invert_positive};
 #[test]
 fn sums_over_fibres_equal_sums_over_explicit_design_rows() {
     let mut draws = ChaCha8Rng::seed_from_u64(1);
-    // More fibres than one batch holds, along the short modes.
-    let (shape, ranks) = ([3, 90, 4], [2, 3, 2]);
-    let dense = random(&mut draws, 3, 1080).mapv(|y| if y < 0.0 { f64::NAN } else { y });
-    let response =
-        Measured::from_dense(&dense.into_shape_with_order(vec![3, 3, 90, 4]).unwrap()).unwrap();
-    let bases: Vec<_> =
-        shape.iter().zip(ranks).map(|(&size, rank)| random(&mut draws, size, rank)).collect();
-    let (tables, cores, weights) =
-        (Vec::from_iter(&bases), random(&mut draws, 3, 12), response.all().values);
+    // The longest mode comes first, between and last, and some have more fibres than one batch holds.
+    let cases: [(&[usize], &[usize]); 5] = [
+        (&[11], &[9]),
+        (&[7, 5], &[3, 2]),
+        (&[5, 13], &[5, 10]),
+        (&[9, 12, 10], &[2, 3, 5]),
+        (&[3, 2, 4, 5], &[2, 2, 3, 1]),
+    ];
+    for (shape, ranks) in cases {
+        let dense = random(&mut draws, 3, shape.iter().product());
+        let mut dense = dense.mapv(|y| if y < 0.0 { f64::NAN } else { y });
+        dense.row_mut(1).fill(f64::NAN);
+        let dense = dense.into_shape_with_order([&[3], shape].concat()).unwrap();
+        let response = Measured::from_dense(&dense).unwrap();
+        let bases: Vec<_> =
+            shape.iter().zip(ranks).map(|(&size, &rank)| random(&mut draws, size, rank)).collect();
+        let (tables, cores) =
+            (Vec::from_iter(&bases), random(&mut draws, 3, ranks.iter().product()));
+        let (fibres, weights) = (Fibres::new(&response, shape), response.all().values);
 
-    for mode in 0..3 {
-        let fibres = Fibres::new(&response, &shape, mode);
         let (sums, fitted) =
             (fibres.sum_by_sample(&tables, weights), fibres.evaluate(&tables, &cores));
         for sample in 0..3 {
@@ -42,15 +50,16 @@ fn sums_over_fibres_equal_sums_over_explicit_design_rows() {
             );
             assert_close(&fitted[response.range(sample)], &rows.dot(&cores.row(sample)));
         }
-        // The weighted fit is linear in each table, so it equals its gradient times that table.
-        let direction = random(&mut draws, shape[mode], ranks[mode]);
-        let mut moved = tables.clone();
-        moved[mode] = &direction;
-        let value = Array1::from(fibres.evaluate(&moved, &cores)).dot(&ndarray::aview1(weights));
-        assert_close(
-            [&(fibres.sum_by_index(&tables, weights, &cores) * &direction).sum()],
-            [&value],
-        );
+        for mode in 0..shape.len() {
+            // The weighted fit is linear in each table, so it equals its gradient times that table.
+            let direction = random(&mut draws, shape[mode], ranks[mode]);
+            let mut moved = tables.clone();
+            moved[mode] = &direction;
+            let value =
+                Array1::from(fibres.evaluate(&moved, &cores)).dot(&ndarray::aview1(weights));
+            let gradient = fibres.sum_by_index(mode, &tables, weights, &cores);
+            assert_close([&(gradient * &direction).sum()], [&value]);
+        }
     }
 }
 
@@ -58,9 +67,7 @@ fn sums_over_fibres_equal_sums_over_explicit_design_rows() {
 fn packed_products_unpack_to_kronecker_products() {
     let mut draws = ChaCha8Rng::seed_from_u64(2);
     let (a, b, t) = (random(&mut draws, 1, 3), random(&mut draws, 1, 4), random(&mut draws, 4, 2));
-    let mut full = vec![0.0; 144];
-    Pairs::new(&[3, 4])
-        .unpack_into(kron(&squares(&a), &squares(&b)).as_slice().unwrap(), &mut full);
+    let full = Pairs::new(&[3, 4]).sum(&kron(&squares(&a), &squares(&b)));
     assert_close(&full, &kron(&gram(&a), &gram(&b)));
     assert_close(&congruent(&squares(&b), &t), &squares(&b.dot(&t)));
 }
@@ -82,7 +89,7 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
             Likelihood::new(&pairs, &squares(&rows), &shift, &Array1::from_elem(width, 0.7), &())
                 .unwrap();
         let effort = Effort { steps: 100, reduction: 1e-12 };
-        let (posterior, _) = regression.update(&likelihood, &pairs, effort, &()).unwrap();
+        let (posterior, _) = regression.update(&likelihood, effort, &()).unwrap();
 
         let among_units: Array2<f64> =
             (&z * &arr1(&[3.0, 3.0, 0.0, 0.4, 0.4])).dot(&z.t()) + Array2::<f64>::eye(9) * 0.7;
@@ -94,7 +101,7 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
         let covariance = invert_positive(&precision).unwrap();
         assert_close(&posterior.means, &covariance.dot(&shift.flatten()));
         if width == 1 {
-            assert_close(&posterior.covariances, covariance.diag());
+            assert_close(&posterior.variances(0), covariance.diag());
         }
     }
 }

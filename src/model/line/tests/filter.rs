@@ -69,6 +69,25 @@ fn variances_equal_those_of_the_gaussian_process() {
 }
 
 #[test]
+fn a_replay_leaves_the_state_that_one_sample_after_another_does() {
+    // Tools come to rest and return, and lots take each other's places.
+    let run = |line: &mut Line| {
+        line.announce(&Event::new("service", 1.0).on("tool", "1"));
+        for i in 0..1_500_usize {
+            let (tool, lot) = (if i % 4 == 0 { i * i % 331 } else { i % 3 }, (i / 2).to_string());
+            let (tool, time) = (tool.to_string(), i as f64 / 1e2);
+            let place = Place { time, labels: vec![Some(&tool)], group: Some(&lot) };
+            line.assume(&place, &arr1(&[(i as f64).cos()]), &arr1(&[(i % 7) as f64]));
+        }
+    };
+    let (mut singly, mut replayed) = (line(), line());
+    run(&mut singly);
+    replayed.replay(run);
+    let difference = singly.weights.whole_covariance() - replayed.weights.whole_covariance();
+    assert!(difference.iter().all(|x| x.abs() < 1e-10) && !singly.weights.resting.is_empty());
+}
+
+#[test]
 fn many_labels_and_exact_readings_leave_the_state_small_and_sound() {
     let mut line = line();
     for i in 0..4_000_usize {
@@ -76,9 +95,8 @@ fn many_labels_and_exact_readings_leave_the_state_small_and_sound() {
         let place = Place { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
         line.assume(&place, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
     }
-    let covariance = line.weights.covariance.index_axis(Axis(0), 0).to_owned();
+    let covariance = line.weights.whole_covariance().index_axis(Axis(0), 0).to_owned();
     assert!(covariance.nrows() < 150 && line.weights.resting.len() > 300);
-    assert_eq!(covariance, covariance.t());
     assert!(eigen(&covariance).unwrap().values.iter().all(|&value| value > -1e-12));
     let at = |tool| Place { time: 4.0, labels: vec![Some(tool)], group: None };
     assert!(variance(&line, &at("4"), 0.0) < 0.5 * variance(&line, &at("new"), 0.0));

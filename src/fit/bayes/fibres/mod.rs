@@ -1,0 +1,225 @@
+//! Sums over the readings of products that take one factor from each mode.
+//!
+//! Each mode has a *table* with a row for each index: the rows of its basis, or their second
+//! moments. A reading at `(q_1, …, q_d)` stands for the row `φ = T_1[q_1] ⊗ … ⊗ T_d[q_d]`. Readings
+//! that differ only along one mode form a *fibre* and share all other factors, so `φ` is never
+//! formed, and the cost grows with the number of readings and not with the number of entries.
+
+mod product;
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use self::product::{Product, Rest, Room, spread_out};
+use super::parallel;
+use crate::tensor::Measured;
+use crate::tensor::algebra::{flat_mut, row, split_at_mode};
+use crate::tensor::kernels::vectorised;
+use crate::tensor::lanes::{LANES, Lanes, add_scaled, dot};
+use crate::tensor::panel::{Panel, TILE};
+
+/// The readings of each sample, in fibres along the longest mode, of which there are the fewest.
+pub struct Fibres {
+    mode: usize,
+    /// Where each sample's fibres and readings begin, and where the last one's end.
+    starts: Vec<(usize, usize)>,
+    /// Each fibre's row-major position among the other modes.
+    positions: Vec<u32>,
+    /// One for each reading.
+    members: Vec<Member>,
+    /// The most fibres in one sample.
+    most: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Member {
+    /// Its fibre, among those of its sample.
+    fibre: u32,
+    /// Its index along that.
+    index: u32,
+}
+
+impl Fibres {
+    pub fn new(response: &Measured, shape: &[usize]) -> Self {
+        let mode = (0..shape.len()).max_by_key(|&mode| shape[mode]).unwrap_or(0);
+        let (before, size, after) = split_at_mode(shape, mode);
+        let (mut starts, mut positions, mut members) =
+            (vec![(0, 0)], Vec::new(), Vec::with_capacity(response.count()));
+        // The last fibre at each position.
+        let (mut last, size, after) = (vec![None; before * after], size as u32, after as u32);
+        for sample in 0..response.samples() {
+            let first = positions.len();
+            for entry in response.sample(sample).entries {
+                let (outer, inner) = (entry / after, entry % after);
+                let position = outer / size * after + inner;
+                let last = &mut last[position as usize];
+                let fibre = last.filter(|&fibre| fibre >= first).unwrap_or_else(|| {
+                    positions.push(position);
+                    *last.insert(positions.len() - 1)
+                });
+                members.push(Member { fibre: (fibre - first) as u32, index: outer % size });
+            }
+            starts.push((positions.len(), members.len()));
+        }
+        let most = starts.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap_or(0);
+        Self { mode, starts, positions, members, most }
+    }
+
+    /// For each sample, `Σ weight · φ` over its readings.
+    pub fn sum_by_sample(&self, tables: &[&Array2<f64>], weights: &[f64]) -> Array2<f64> {
+        let product = Product::new(tables, self.mode);
+        let mut sums = Array2::zeros((self.starts.len() - 1, product.places.len()));
+        parallel::map_rows(&mut sums, self.work(&product), |samples, mut sums| {
+            let mut room = Room::new(&product, self.most);
+            let sums = flat_mut(&mut sums).chunks_exact_mut(product.places.len());
+            for (sample, sum) in samples.zip(sums) {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        self.sum_along(sample, &product, weights, &mut room.along);
+                        room.join(&product, self.positions_of(sample), sum);
+                    },
+                );
+            }
+        });
+        sums
+    }
+
+    /// For each index of a mode, `Σ weight · ∂⟨core, φ⟩ / ∂T[index]` over the readings at that
+    /// index, where `core` is the row of `cores` that belongs to the reading's sample.
+    pub fn sum_by_index(
+        &self,
+        mode: usize,
+        tables: &[&Array2<f64>],
+        weights: &[f64],
+        cores: &Array2<f64>,
+    ) -> Array2<f64> {
+        let product = Product::new(tables, self.mode);
+        let parts = parallel::map(cores.nrows(), self.work(&product), |samples| {
+            let mut sums = Panel::zeros(tables[mode].nrows(), tables[mode].ncols());
+            match mode == self.mode {
+                true => self.add_along(&product, samples, weights, cores, &mut sums),
+                false => self.add_across(&product, mode, samples, weights, cores, &mut sums),
+            }
+            sums.to_array(tables[mode].dim())
+        });
+        parts.into_iter().reduce(|sum, part| sum + part).expect("there are samples")
+    }
+
+    /// For each reading, `⟨core, φ⟩` with the core of its sample.
+    pub fn evaluate(&self, tables: &[&Array2<f64>], cores: &Array2<f64>) -> Vec<f64> {
+        let product = Product::new(tables, self.mode);
+        let parts = parallel::map(cores.nrows(), self.work(&product), |samples| {
+            let (mut room, first) = (Room::new(&product, self.most), self.starts[samples.start].1);
+            let mut values = vec![0.0; self.starts[samples.end].1 - first];
+            for sample in samples {
+                let readings = self.readings_of(sample);
+                let values = &mut values[readings.start - first..];
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        room.contract(&product, self.positions_of(sample), row(cores, sample));
+                        for (value, member) in values.iter_mut().zip(&self.members[readings]) {
+                            let along = room.along.row(member.fibre as usize);
+                            *value = dot(along, product.table.row(member.index as usize)).sum();
+                        }
+                    },
+                );
+            }
+            values
+        });
+        parts.concat()
+    }
+
+    /// [`Self::sum_by_index`] for the fibres' own mode.
+    fn add_along(
+        &self,
+        product: &Product,
+        samples: Range<usize>,
+        weights: &[f64],
+        cores: &Array2<f64>,
+        sums: &mut Panel,
+    ) {
+        let mut room = Room::new(product, self.most);
+        for sample in samples {
+            let readings = self.readings_of(sample);
+            vectorised(
+                #[inline(always)]
+                || {
+                    room.contract(product, self.positions_of(sample), row(cores, sample));
+                    for (&weight, member) in
+                        weights[readings.clone()].iter().zip(&self.members[readings])
+                    {
+                        let along = room.along.row(member.fibre as usize);
+                        add_scaled(sums.row_mut(member.index as usize), Lanes::all(weight), along);
+                    }
+                },
+            );
+        }
+    }
+
+    /// The same for another mode, whose index a whole fibre shares.
+    fn add_across(
+        &self,
+        product: &Product,
+        mode: usize,
+        samples: Range<usize>,
+        weights: &[f64],
+        cores: &Array2<f64>,
+        sums: &mut Panel,
+    ) {
+        let own = mode - usize::from(mode > self.mode);
+        let mut along = Panel::zeros(self.most, product.along);
+        let (mut core, mut across) =
+            (Panel::zeros(product.along, product.across), Panel::zeros(TILE, product.across));
+        let places = product.places(|a, b| a * LANES * core.width() + b);
+        let mut rest = Rest::new(&product.others, own);
+        for sample in samples {
+            vectorised(
+                #[inline(always)]
+                || {
+                    self.sum_along(sample, product, weights, &mut along);
+                    spread_out(row(cores, sample), &places, &mut core);
+                    let positions = self.positions_of(sample).chunks(TILE);
+                    for (first, positions) in (0..).step_by(TILE).zip(positions) {
+                        for column in 0..core.width() {
+                            let tile = along.times(&core, (first, column), 0..product.along);
+                            across.set((0, column), tile);
+                        }
+                        for (at, &position) in positions.iter().enumerate() {
+                            rest.add_contracted(position as usize, across.row(at), sums);
+                        }
+                    }
+                },
+            );
+        }
+    }
+
+    /// For each fibre of a sample, `Σ weight · T[index]` over its readings.
+    #[inline(always)]
+    fn sum_along(&self, sample: usize, product: &Product, weights: &[f64], along: &mut Panel) {
+        along.clear(self.positions_of(sample).len());
+        let readings = self.readings_of(sample);
+        for (&weight, member) in weights[readings.clone()].iter().zip(&self.members[readings]) {
+            let factor = product.table.row(member.index as usize);
+            add_scaled(along.row_mut(member.fibre as usize), Lanes::all(weight), factor);
+        }
+    }
+
+    #[inline(always)]
+    fn positions_of(&self, sample: usize) -> &[u32] {
+        &self.positions[self.starts[sample].0..self.starts[sample + 1].0]
+    }
+
+    #[inline(always)]
+    fn readings_of(&self, sample: usize) -> Range<usize> {
+        self.starts[sample].1..self.starts[sample + 1].1
+    }
+
+    fn work(&self, product: &Product) -> usize {
+        // A reading is fetched on its own, which costs several times what a matrix product does.
+        4 * self.members.len() * (product.along + LANES)
+            + self.positions.len() * product.places.len()
+    }
+}

@@ -1,0 +1,182 @@
+//! The products between one sample's core and the factors of its fibres.
+
+use ndarray::Array2;
+
+use crate::tensor::algebra::{design_row, split_at_mode};
+use crate::tensor::kernels::dot;
+use crate::tensor::lanes::{LANES, Lanes, add_scaled};
+use crate::tensor::panel::{Panel, TILE};
+
+/// The most fibres whose factors across are held at once.
+const BATCH: usize = 64;
+
+/// The tables, split into the one along the fibres and those across them.
+pub struct Product<'a> {
+    pub table: Panel,
+    pub others: Vec<&'a Array2<f64>>,
+    /// The only other table, if there is just one.
+    only: Option<Panel>,
+    /// The width of the table along, of those after it together, and of all others together.
+    pub along: usize,
+    after: usize,
+    pub across: usize,
+    /// For each entry of a core, its place in a panel with a row for each factor across.
+    pub places: Vec<u32>,
+}
+
+impl<'a> Product<'a> {
+    pub fn new(tables: &[&'a Array2<f64>], mode: usize) -> Self {
+        let widths: Vec<usize> = tables.iter().map(|table| table.ncols()).collect();
+        let (before, along, after) = split_at_mode(&widths, mode);
+        let others = [&tables[..mode], &tables[mode + 1..]].concat();
+        let (table, only) =
+            (Panel::of(tables[mode]), (others.len() == 1).then(|| Panel::of(others[0])));
+        let stride = LANES * table.width();
+        let mut product =
+            Self { table, others, only, along, after, across: before * after, places: Vec::new() };
+        product.places = product.places(|a, b| b * stride + a);
+        product
+    }
+
+    /// For each entry of a core, the `place` of its factor along and its factor across.
+    pub fn places(&self, place: impl Fn(usize, usize) -> usize) -> Vec<u32> {
+        let mut places = Vec::with_capacity(self.along * self.across);
+        for first in (0..self.across).step_by(self.after.max(1)) {
+            for a in 0..self.along {
+                places.extend((first..first + self.after).map(|b| place(a, b) as u32));
+            }
+        }
+        places
+    }
+
+    /// A row for each of the `positions`, of the factors across.
+    #[inline(always)]
+    fn fill_across(&self, positions: &[u32], across: &mut Panel) {
+        for (at, &position) in positions.iter().enumerate() {
+            match &self.only {
+                Some(only) => copy(only.row(position as usize), across.row_mut(at)),
+                None => design_row(
+                    self.others.iter().copied(),
+                    position as usize,
+                    across.values_mut(at),
+                ),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn copy(from: &[Lanes], to: &mut [Lanes]) {
+    // Most rows are too short to be worth a call.
+    match (from, &mut *to) {
+        ([from], [to]) => *to = *from,
+        _ => to.copy_from_slice(from),
+    }
+}
+
+#[inline(always)]
+pub fn spread_out(core: &[f64], places: &[u32], panel: &mut Panel) {
+    let panel = panel.flat_mut();
+    core.iter().zip(places).for_each(|(&value, &place)| panel[place as usize] = value);
+}
+
+/// Working space for one sample.
+pub struct Room {
+    /// A row for each fibre.
+    pub along: Panel,
+    /// A row for each fibre of a batch.
+    across: Panel,
+    /// A row for each factor across.
+    core: Panel,
+}
+
+impl Room {
+    pub fn new(product: &Product, fibres: usize) -> Self {
+        Self {
+            along: Panel::zeros(fibres, product.along),
+            across: Panel::zeros(fibres.min(BATCH), product.across),
+            core: Panel::zeros(product.across, product.along),
+        }
+    }
+
+    /// `core = Σ along ⊗ across` over the fibres.
+    #[inline(always)]
+    pub fn join(&mut self, product: &Product, positions: &[u32], core: &mut [f64]) {
+        self.core.clear(product.across);
+        for (first, positions) in (0..).step_by(BATCH).zip(positions.chunks(BATCH)) {
+            product.fill_across(positions, &mut self.across);
+            if first > 0 {
+                self.along.move_up(first..first + positions.len());
+            }
+            for row in (0..product.across).step_by(TILE) {
+                for at in (0..self.core.width()).map(|column| (row, column)) {
+                    let tile = self.across.transposed_times(&self.along, at, 0..positions.len());
+                    self.core.add(at, 1.0, tile);
+                }
+            }
+        }
+        let panel = self.core.flat_mut();
+        core.iter_mut().zip(&product.places).for_each(|(value, &at)| *value = panel[at as usize]);
+    }
+
+    /// `along = ⟨core, across⟩` for each fibre.
+    #[inline(always)]
+    pub fn contract(&mut self, product: &Product, positions: &[u32], core: &[f64]) {
+        spread_out(core, &product.places, &mut self.core);
+        for (first, positions) in (0..).step_by(BATCH).zip(positions.chunks(BATCH)) {
+            product.fill_across(positions, &mut self.across);
+            for row in (0..positions.len()).step_by(TILE) {
+                for column in 0..self.core.width() {
+                    let tile = self.across.times(&self.core, (row, column), 0..product.across);
+                    self.along.set((first + row, column), tile);
+                }
+            }
+        }
+    }
+}
+
+/// The modes across the fibres, but for one of them.
+pub struct Rest<'a> {
+    tables: Vec<&'a Array2<f64>>,
+    /// The size of the one, and the number of positions in the modes after it.
+    size: usize,
+    stride: usize,
+    /// The width of its table, and of those after it together.
+    width: usize,
+    after: usize,
+    /// Room for the product of the tables' rows.
+    factors: Vec<f64>,
+}
+
+impl<'a> Rest<'a> {
+    pub fn new(across: &[&'a Array2<f64>], own: usize) -> Self {
+        let (tables, later) = ([&across[..own], &across[own + 1..]].concat(), &across[own + 1..]);
+        Self {
+            size: across[own].nrows(),
+            stride: later.iter().map(|table| table.nrows()).product(),
+            width: across[own].ncols(),
+            after: later.iter().map(|table| table.ncols()).product(),
+            factors: vec![0.0; tables.iter().map(|table| table.ncols()).product()],
+            tables,
+        }
+    }
+
+    /// Contracts a fibre's `across` with its rows of the tables, and adds that to its index's sums.
+    #[inline(always)]
+    pub fn add_contracted(&mut self, position: usize, across: &[Lanes], sums: &mut Panel) {
+        if self.tables.is_empty() {
+            return add_scaled(sums.row_mut(position), Lanes::all(1.0), across);
+        }
+        let (outer, inner) = (position / self.stride, position % self.stride);
+        let rest = outer / self.size * self.stride + inner;
+        design_row(self.tables.iter().copied(), rest, &mut self.factors);
+        let (sums, across): (_, &[f64]) =
+            (sums.values_mut(outer % self.size), bytemuck::cast_slice(across));
+        let slabs = across.chunks_exact(self.width * self.after);
+        for (factors, slab) in self.factors.chunks_exact(self.after).zip(slabs) {
+            for (sum, own) in sums.iter_mut().zip(slab.chunks_exact(self.after)) {
+                *sum += dot(own, factors);
+            }
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! The covariance of one pattern's coupled weights, over their prior deviations.
+//!
+//! With `Z` their features times those deviations, and `V` the units' covariance without them, it is
+//! `(I + Zᵀ V⁻¹ Z)⁻¹`. By Woodbury's identity that is also `I − Zᵀ (V + Z Zᵀ)⁻¹ Z`, which is the
+//! cheaper where there are more features than units.
+
+use ndarray::{Array1, Array2, Axis};
+
+use super::Design;
+use crate::tensor::algebra::{flat, row};
+use crate::tensor::kernels::{add_scaled, dot, vectorised};
+use crate::tensor::lanes::{LANES, Lanes};
+use crate::tensor::linalg::{Breakdown, gram, multiply, row_products, square_root};
+use crate::tensor::panel::Panel;
+use crate::tensor::root::InverseRoot;
+
+/// The second form is a difference. It keeps half its digits while the data's information on all
+/// the weights is at most this many times the prior's.
+const MOST_SIGNAL: f64 = 1e8;
+
+/// One pattern's coupled features, each with its weight's prior deviation.
+pub struct Coupling {
+    pub features: Vec<usize>,
+    pub deviations: Vec<f64>,
+    /// The data's information on their weights over the prior's, summed.
+    pub signal: f64,
+}
+
+pub enum Weights {
+    /// A lower triangle `T` such that the covariance is `Tᵀ T`.
+    Root(Array2<f64>),
+    /// A row of `C` for each feature, where the covariance is `I − C Cᵀ`.
+    Complement(Array2<f64>),
+}
+
+impl Coupling {
+    pub fn is_cheaper_by_units(&self, units: usize) -> bool {
+        self.features.len() > units && self.signal < MOST_SIGNAL
+    }
+
+    /// About how many multiplications either form takes.
+    pub fn work(&self, units: usize) -> usize {
+        (self.features.len().min(units) + 4).pow(2) * (self.features.len() + units)
+    }
+
+    /// The second form, given `V`. Also returns the inverse root of `V + Z Zᵀ`.
+    pub fn by_units(
+        &self,
+        design: &Design,
+        mut among: Panel,
+    ) -> Result<(Weights, InverseRoot), Breakdown> {
+        let (count, units) = (self.features.len(), design.features.ncols());
+        let mut scaled = Panel::zeros(count, units);
+        for (at, (&feature, &deviation)) in self.features.iter().zip(&self.deviations).enumerate() {
+            add_scaled(scaled.values_mut(at), deviation, row(&design.features, feature));
+        }
+        among.add_upper_product(units, (&scaled, &scaled), count);
+        let root = InverseRoot::of(among, units)?;
+        Ok((Weights::Complement(root.spread(&scaled, count).to_array((count, units))), root))
+    }
+}
+
+/// Some features, with a row for each unit.
+#[derive(Default)]
+pub struct Features {
+    pub values: Panel,
+    places: Vec<usize>,
+    units: usize,
+}
+
+impl Features {
+    /// Takes those that a pattern couples. Often they are those of the pattern before.
+    pub fn take(&mut self, design: &Design, coupling: &Coupling) {
+        self.units = design.features.ncols();
+        if self.places == coupling.features {
+            return;
+        }
+        self.places.clone_from(&coupling.features);
+        self.values = Panel::zeros(self.units, self.places.len());
+        for (column, some) in self.places.chunks(LANES).enumerate() {
+            let rows: [_; LANES] =
+                std::array::from_fn(|lane| row(&design.features, some[lane % some.len()]));
+            for unit in 0..self.units {
+                self.values.row_mut(unit)[column] = Lanes(rows.map(|row| row[unit]));
+            }
+        }
+    }
+
+    /// The first form, given `V⁻¹` times the features. Also returns the inverse root of the
+    /// precision of the weights themselves, with the `ln det` of that over their deviations.
+    ///
+    /// `gross` tells from a feature and its product with `solved` how large that product's terms were.
+    pub fn by_features(
+        &self,
+        coupling: &Coupling,
+        solved: &Panel,
+        gross: impl Fn(usize, f64) -> f64,
+    ) -> Result<(Weights, InverseRoot), Breakdown> {
+        let (size, deviations) = (self.places.len(), &coupling.deviations);
+        let mut precision = Panel::zeros(size, size);
+        precision.add_upper_product(size, (&self.values, solved), self.units);
+        // Rounding must not make a singular matrix indefinite.
+        let rounding = 1e-15 * (size + 10) as f64;
+        for (at, a) in deviations.iter().enumerate() {
+            let row = &mut precision.values_mut(at)[at..];
+            row[0] += rounding * gross(self.places[at], row[0]);
+            row.iter_mut().zip(&deviations[at..]).for_each(|(value, b)| *value *= a * b);
+            row[0] += 1.0;
+        }
+        let mut root = InverseRoot::of(precision, size)?;
+        let weights = Weights::Root(root.lower());
+        root.upper.scale_rows(deviations);
+        Ok((weights, root))
+    }
+}
+
+impl Weights {
+    pub fn variances(&self) -> Array1<f64> {
+        match self {
+            Self::Root(root) => {
+                let mut sums = vec![0.0; root.nrows()];
+                for at in 0..sums.len() {
+                    sums.iter_mut().zip(&row(root, at)[..=at]).for_each(|(sum, x)| *sum += x * x);
+                }
+                sums.into()
+            }
+            Self::Complement(rows) => 1.0 - row_products(rows, rows),
+        }
+    }
+
+    pub fn covariance(&self) -> Array2<f64> {
+        match self {
+            Self::Root(root) => gram(root),
+            Self::Complement(rows) => Array2::eye(rows.nrows()) - multiply(rows, &rows.t()),
+        }
+    }
+
+    /// A matrix `T` such that `Tᵀ T` is the covariance.
+    pub fn root(&self) -> Result<Array2<f64>, Breakdown> {
+        match self {
+            Self::Root(root) => Ok(root.clone()),
+            Self::Complement(_) => Ok(square_root(&self.covariance())?.reversed_axes()),
+        }
+    }
+
+    /// The multiplications of [`Self::times`].
+    pub fn work(&self) -> usize {
+        let (Self::Root(values) | Self::Complement(values)) = self;
+        2 * values.len()
+    }
+
+    /// The covariance times `x`.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        vectorised(
+            #[inline(always)]
+            || match self {
+                Self::Root(root) => {
+                    let (root, mut found) = (flat(root), vec![0.0; x.len()]);
+                    for end in 1..=x.len() {
+                        let lower = &root[(end - 1) * x.len()..][..end];
+                        add_scaled(&mut found[..end], dot(lower, &x[..end]), lower);
+                    }
+                    found
+                }
+                Self::Complement(rows) => {
+                    let (mut along, mut found) = (vec![0.0; rows.len_of(Axis(1))], x.to_vec());
+                    let rows = flat(rows).chunks_exact(along.len());
+                    for (row, &x) in rows.clone().zip(x) {
+                        add_scaled(&mut along, x, row);
+                    }
+                    for (row, found) in rows.zip(&mut found) {
+                        *found -= dot(row, &along);
+                    }
+                    found
+                }
+            },
+        )
+    }
+}

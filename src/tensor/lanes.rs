@@ -1,0 +1,126 @@
+//! Eight numbers that are computed on together, so that one pass serves them all with vector instructions.
+//!
+//! They are eight units, eight patterns or eight columns. A lane's result never depends on its
+//! neighbours.
+
+use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Sub, SubAssign};
+
+use bytemuck::{Pod, Zeroable};
+
+pub(crate) const LANES: usize = 8;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    /// The values from `first` on. Past the last of `count`, that one is repeated.
+    #[inline(always)]
+    pub fn of(first: usize, count: usize, value: impl Fn(usize) -> f64) -> Self {
+        Self(std::array::from_fn(|lane| value((first + lane).min(count - 1))))
+    }
+
+    #[inline(always)]
+    pub fn all(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn recip(self) -> Self {
+        Self::all(1.0) / self
+    }
+
+    /// `self + by · other` in one instruction, for a processor that has it.
+    #[inline(always)]
+    pub fn add_fused(self, by: f64, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| by.mul_add(other.0[lane], self.0[lane])))
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        // If the compiler saw the sum, it would narrow the vectors of the loop before it to suit.
+        let a = std::hint::black_box(self).0;
+        ((a[0] + a[4]) + (a[2] + a[6])) + ((a[1] + a[5]) + (a[3] + a[7]))
+    }
+}
+
+impl From<f64> for Lanes {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self::all(value)
+    }
+}
+
+/// Gives each of up to eight `rows`, laid end to end, a lane. Spare lanes repeat the last row.
+#[inline(always)]
+pub(crate) fn interleave(rows: &[f64], lanes: &mut [Lanes]) {
+    let width = lanes.len();
+    let row = |lane: usize| &rows[(lane * width).min(rows.len() - width)..][..width];
+    let (a, b, c, d, e, f, g, h) = (row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7));
+    for at in 0..width {
+        lanes[at] = Lanes([a[at], b[at], c[at], d[at], e[at], f[at], g[at], h[at]]);
+    }
+}
+
+/// The reverse of [`interleave`].
+#[inline(always)]
+pub(crate) fn separate(lanes: &[Lanes], rows: &mut [f64]) {
+    for (lane, row) in (0..LANES).zip(rows.chunks_exact_mut(lanes.len())) {
+        row.iter_mut().zip(lanes).for_each(|(value, lanes)| *value = lanes.0[lane]);
+    }
+}
+
+/// `sum += by · values`
+#[inline(always)]
+pub(crate) fn add_scaled(sum: &mut [Lanes], by: Lanes, values: &[Lanes]) {
+    for (sum, &value) in sum.iter_mut().zip(values) {
+        *sum += by * value;
+    }
+}
+
+/// `Σ a · b`, lane by lane.
+#[inline(always)]
+pub(crate) fn dot(a: &[Lanes], b: &[Lanes]) -> Lanes {
+    let mut sum = Lanes::default();
+    for (&a, &b) in a.iter().zip(b) {
+        sum += a * b;
+    }
+    sum
+}
+
+#[inline(always)]
+pub(crate) fn scale(values: &mut [Lanes], by: Lanes) {
+    for value in values {
+        *value *= by;
+    }
+}
+
+/// The lanes are spelt out, so that no build leaves a loop over them.
+macro_rules! operator {
+    ($operator:ident $method:ident, $assigning:ident $assign:ident, $sign:tt) => {
+        impl $operator for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, Self(b): Self) -> Self {
+                let a = self.0;
+                Self([
+                    a[0] $sign b[0], a[1] $sign b[1], a[2] $sign b[2], a[3] $sign b[3],
+                    a[4] $sign b[4], a[5] $sign b[5], a[6] $sign b[6], a[7] $sign b[7],
+                ])
+            }
+        }
+
+        impl $assigning for Lanes {
+            #[inline(always)]
+            fn $assign(&mut self, other: Self) {
+                *self = $operator::$method(*self, other);
+            }
+        }
+    };
+}
+
+operator!(Add add, AddAssign add_assign, +);
+operator!(Sub sub, SubAssign sub_assign, -);
+operator!(Mul mul, MulAssign mul_assign, *);
+operator!(Div div, DivAssign div_assign, /);

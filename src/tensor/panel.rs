@@ -1,0 +1,203 @@
+//! Matrices whose rows are whole [`Lanes`], for products that are too small or too triangular for a
+//! matrix library to be quick. A product is made tile by tile, and a tile stays in registers.
+
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use ndarray::{Array2, ArrayRef2, ArrayView2};
+
+use super::algebra::matrix;
+use super::kernels::{can_fuse, vectorised};
+use super::lanes::{LANES, Lanes, add_scaled, scale};
+
+/// The rows of a tile. Its columns are one [`Lanes`].
+pub(crate) const TILE: usize = 4;
+pub(crate) type Tile = [Lanes; TILE];
+
+/// Rows and columns beyond those that were asked for fill up the last tiles.
+#[derive(Clone, Default)]
+pub(crate) struct Panel {
+    lanes: Vec<Lanes>,
+    /// The length of a row, in [`Lanes`].
+    width: usize,
+}
+
+impl Panel {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let width = columns.div_ceil(LANES);
+        // At such a stride, a column would crowd into a few of the cache's sets.
+        let width = width + usize::from(width >= 12 && width.is_multiple_of(4));
+        Self { lanes: vec![Lanes::default(); rows.next_multiple_of(TILE) * width], width }
+    }
+
+    pub fn of(matrix: &ArrayRef2<f64>) -> Self {
+        let (mut panel, columns) = (Self::zeros(matrix.nrows(), matrix.ncols()), matrix.ncols());
+        for (at, row) in matrix.as_standard_layout().rows().into_iter().enumerate() {
+            panel.values_mut(at)[..columns].copy_from_slice(row.as_slice().expect("it is a row"));
+        }
+        panel
+    }
+
+    pub fn diagonal(values: &[f64]) -> Self {
+        let mut panel = Self::zeros(values.len(), values.len());
+        values.iter().enumerate().for_each(|(at, &value)| panel.values_mut(at)[at] = value);
+        panel
+    }
+
+    pub fn to_array(&self, (rows, columns): (usize, usize)) -> Array2<f64> {
+        let mut values = Vec::with_capacity(rows * columns);
+        (0..rows).for_each(|row| values.extend_from_slice(&self.values(row)[..columns]));
+        Array2::from_shape_vec((rows, columns), values).expect("it has whole rows")
+    }
+
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> &[Lanes] {
+        &self.lanes[row * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, row: usize) -> &mut [Lanes] {
+        &mut self.lanes[row * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn values(&self, row: usize) -> &[f64] {
+        cast_slice(self.row(row))
+    }
+
+    #[inline(always)]
+    pub fn values_mut(&mut self, row: usize) -> &mut [f64] {
+        cast_slice_mut(self.row_mut(row))
+    }
+
+    /// So many rows, with their padding.
+    pub fn view(&self, rows: usize) -> ArrayView2<'_, f64> {
+        matrix(cast_slice(&self.lanes[..rows * self.width]), rows, self.width * LANES)
+    }
+
+    pub fn lanes_mut(&mut self) -> &mut [Lanes] {
+        &mut self.lanes
+    }
+
+    /// All rows end to end, with their padding.
+    #[inline(always)]
+    pub fn flat_mut(&mut self) -> &mut [f64] {
+        cast_slice_mut(&mut self.lanes)
+    }
+
+    /// Sets some leading rows to zero.
+    #[inline(always)]
+    pub fn clear(&mut self, rows: usize) {
+        self.lanes[..rows * self.width].fill(Lanes::default());
+    }
+
+    /// Copies some rows over the leading ones.
+    pub fn move_up(&mut self, rows: Range<usize>) {
+        self.lanes.copy_within(rows.start * self.width..rows.end * self.width, 0);
+    }
+
+    /// One column of [`Lanes`], in some rows.
+    #[inline(always)]
+    fn column(&self, column: usize, rows: Range<usize>) -> impl Iterator<Item = &Lanes> {
+        rows.map(move |row| &self.lanes[row * self.width + column])
+    }
+
+    /// The tile of `self · other` at a row and a column of [`Lanes`], summed over `inner` alone.
+    #[inline(always)]
+    pub fn times(&self, other: &Self, (row, column): (usize, usize), inner: Range<usize>) -> Tile {
+        let own = |at: usize| &self.values(row + at)[inner.clone()];
+        let factors = own(0).iter().zip(own(1)).zip(own(2).iter().zip(own(3)));
+        sum_outer(factors.map(|((&a, &b), (&c, &d))| [a, b, c, d]), other.column(column, inner))
+    }
+
+    /// The same of `selfᵀ · other`.
+    #[inline(always)]
+    pub fn transposed_times(
+        &self,
+        other: &Self,
+        (row, column): (usize, usize),
+        inner: Range<usize>,
+    ) -> Tile {
+        let part = |lanes: &Lanes| lanes.0.as_chunks::<TILE>().0[row % LANES / TILE];
+        sum_outer(self.column(row / LANES, inner.clone()).map(part), other.column(column, inner))
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, (row, column): (usize, usize), tile: Tile) {
+        for (at, lanes) in tile.into_iter().enumerate() {
+            self.lanes[(row + at) * self.width + column] = lanes;
+        }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, (row, column): (usize, usize), by: f64, tile: Tile) {
+        for (at, lanes) in tile.into_iter().enumerate() {
+            self.lanes[(row + at) * self.width + column] += Lanes::all(by) * lanes;
+        }
+    }
+
+    /// `row[to] += by · row[from]`, from a column of [`Lanes`] on.
+    #[inline(always)]
+    pub fn add_row(&mut self, to: usize, by: f64, from: usize, column: usize) {
+        let tail = |row: usize| row * self.width + column..(row + 1) * self.width;
+        let [to, from] = self.lanes.get_disjoint_mut([tail(to), tail(from)]).expect("they differ");
+        add_scaled(to, Lanes::all(by), from);
+    }
+
+    /// Multiplies each of the leading rows by its factor.
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, &by) in factors.iter().enumerate() {
+                    scale(self.row_mut(row), Lanes::all(by));
+                }
+            },
+        );
+    }
+
+    /// Adds `aᵀ b` to the upper triangle of so many rows. `a` and `b` have `depth` rows.
+    pub fn add_upper_product(&mut self, rows: usize, (a, b): (&Self, &Self), depth: usize) {
+        /// So many of their rows are summed over at once, while they are in the cache.
+        const BATCH: usize = 128;
+        for inner in (0..depth).step_by(BATCH).map(|first| first..depth.min(first + BATCH)) {
+            for column in 0..self.width {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for row in (0..rows.min((column + 1) * LANES)).step_by(TILE) {
+                            let tile = a.transposed_times(b, (row, column), inner.clone());
+                            self.add((row, column), 1.0, tile);
+                        }
+                    },
+                );
+            }
+        }
+    }
+}
+
+/// `Σ left ⊗ right`
+#[inline(always)]
+fn sum_outer<'a>(
+    left: impl Iterator<Item = [f64; TILE]>,
+    right: impl Iterator<Item = &'a Lanes>,
+) -> Tile {
+    let [mut first, mut second, mut third, mut fourth] = Tile::default();
+    if can_fuse() {
+        for ([a, b, c, d], &right) in left.zip(right) {
+            (first, second) = (first.add_fused(a, right), second.add_fused(b, right));
+            (third, fourth) = (third.add_fused(c, right), fourth.add_fused(d, right));
+        }
+    } else {
+        for ([a, b, c, d], &right) in left.zip(right) {
+            (first, second) = (first + Lanes::all(a) * right, second + Lanes::all(b) * right);
+            (third, fourth) = (third + Lanes::all(c) * right, fourth + Lanes::all(d) * right);
+        }
+    }
+    [first, second, third, fourth]
+}

@@ -1,0 +1,162 @@
+//! The inverse of a positive definite matrix's Cholesky factor, and what is computed from it.
+
+use ndarray::Array2;
+
+use super::algebra::flat_mut;
+use super::kernels::{add_scaled, dot, vectorised};
+use super::lanes::{LANES, Lanes, scale};
+use super::linalg::Breakdown;
+use super::panel::{Panel, TILE, Tile};
+
+/// The upper triangle `U` with `U Uᵀ = A⁻¹`.
+pub(crate) struct InverseRoot {
+    pub upper: Panel,
+    size: usize,
+    /// `ln det A`
+    pub log_det: f64,
+}
+
+impl InverseRoot {
+    /// Only the upper triangle of `a` matters.
+    pub fn of(mut a: Panel, size: usize) -> Result<Self, Breakdown> {
+        let (mut upper, mut pivots) = (Panel::zeros(size, size), vec![0.0; size]);
+        for first in (0..size).step_by(TILE) {
+            vectorised(
+                #[inline(always)]
+                || factor_rows(&mut a, first, &mut pivots),
+            );
+        }
+        let log_det = 2.0 * pivots.iter().map(|pivot| pivot.ln()).sum::<f64>();
+        if !log_det.is_finite() {
+            return Err(Breakdown("Cholesky"));
+        }
+        for first in (0..size).step_by(TILE).rev() {
+            vectorised(
+                #[inline(always)]
+                || invert_rows(&a, first, &pivots, &mut upper),
+            );
+        }
+        Ok(Self { upper, size, log_det })
+    }
+
+    /// `Uᵀ`
+    pub fn lower(&self) -> Array2<f64> {
+        let (size, mut lower) = (self.size, Array2::zeros((self.size, self.size)));
+        let values = flat_mut(&mut lower);
+        for row in 0..size {
+            for (column, &value) in (row..size).zip(&self.upper.values(row)[row..]) {
+                values[column * size + row] = value;
+            }
+        }
+        lower
+    }
+
+    /// `A⁻¹`, of which only the upper triangle is whole.
+    pub fn inverse(&self) -> Panel {
+        let (lower, mut inverse) = (Panel::of(&self.lower()), Panel::zeros(self.size, self.size));
+        for column in 0..self.size.div_ceil(LANES) {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for row in (0..self.size.min((column + 1) * LANES)).step_by(TILE) {
+                        let (at, below) = ((row, column), column * LANES..self.size);
+                        inverse.set(at, lower.transposed_times(&lower, at, below));
+                    }
+                },
+            );
+        }
+        inverse
+    }
+
+    /// `A⁻¹ b`
+    pub fn solve(&self, b: &[f64]) -> Vec<f64> {
+        let (row, mut half) =
+            (|at: usize| &self.upper.values(at)[at..self.size], vec![0.0; self.size]);
+        b.iter().enumerate().for_each(|(at, &b)| add_scaled(&mut half[at..], b, row(at)));
+        (0..self.size).map(|at| dot(row(at), &half[at..])).collect()
+    }
+
+    /// `X U`, for so many `rows` of `X`.
+    pub fn spread(&self, rows: &Panel, count: usize) -> Panel {
+        let mut spread = Panel::zeros(count, self.size);
+        self.for_tiles(
+            rows,
+            count,
+            #[inline(always)]
+            |at, tile| spread.set(at, tile),
+        );
+        spread
+    }
+
+    /// Adds the square of each row of `X U` to its sum.
+    pub fn add_squares(&self, rows: &Panel, sums: &mut [f64]) {
+        let mut squares = vec![Tile::default(); sums.len().div_ceil(TILE)];
+        self.for_tiles(
+            rows,
+            sums.len(),
+            #[inline(always)]
+            |(row, _), tile| {
+                for (sum, x) in squares[row / TILE].iter_mut().zip(tile) {
+                    *sum += x * x;
+                }
+            },
+        );
+        sums.iter_mut().zip(squares.as_flattened()).for_each(|(sum, own)| *sum += own.sum());
+    }
+
+    /// Visits the tiles of `X U`.
+    #[inline(always)]
+    fn for_tiles(&self, rows: &Panel, count: usize, mut visit: impl FnMut((usize, usize), Tile)) {
+        /// So many rows share a column of `U` while it is in the cache.
+        const BATCH: usize = 64;
+        for first in (0..count).step_by(BATCH) {
+            for column in 0..self.size.div_ceil(LANES) {
+                let to_diagonal = 0..self.size.min((column + 1) * LANES);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for row in (first..count.min(first + BATCH)).step_by(TILE) {
+                            let at = (row, column);
+                            visit(at, rows.times(&self.upper, at, to_diagonal.clone()));
+                        }
+                    },
+                );
+            }
+        }
+    }
+}
+
+/// Turns one tile's rows of `A` into those of `R`, where `Rᵀ R = A`, given the rows above.
+#[inline(always)]
+fn factor_rows(a: &mut Panel, first: usize, pivots: &mut [f64]) {
+    let (end, diagonal) = (pivots.len().min(first + TILE), first / LANES);
+    for column in diagonal..a.width() {
+        let known = a.transposed_times(a, (first, column), 0..first);
+        a.add((first, column), -1.0, known);
+    }
+    for row in first..end {
+        pivots[row] = a.values(row)[row].sqrt();
+        scale(&mut a.row_mut(row)[diagonal..], Lanes::all(pivots[row].recip()));
+        for below in row + 1..end {
+            a.add_row(below, -a.values(row)[below], row, diagonal);
+        }
+    }
+}
+
+/// Finds one tile's rows of `R⁻¹`, given the rows below.
+#[inline(always)]
+fn invert_rows(factor: &Panel, first: usize, pivots: &[f64], inverse: &mut Panel) {
+    let (end, diagonal) = (pivots.len().min(first + TILE), first / LANES);
+    for column in diagonal..factor.width() {
+        let below = end..pivots.len().min((column + 1) * LANES);
+        let known = factor.times(inverse, (first, column), below);
+        inverse.add((first, column), -1.0, known);
+    }
+    for row in (first..end).rev() {
+        inverse.values_mut(row)[row] = 1.0;
+        for below in row + 1..end {
+            inverse.add_row(row, -factor.values(row)[below], below, diagonal);
+        }
+        scale(&mut inverse.row_mut(row)[diagonal..], Lanes::all(pivots[row].recip()));
+    }
+}
