@@ -147,9 +147,14 @@ impl Registry {
 
 impl Learner {
     fn take_over_from(self: &Arc<Self>, old: Option<Arc<Learner>>) {
+        let old = old.map(Learner::or_stand_in);
+        let old = old.filter(|old| !old.is_stale.load(Relaxed) && !Arc::ptr_eq(old, self));
+        // It may not have heard yet of a change that the old one has learnt.
+        if old.as_ref().is_some_and(|old| old.present().revision > self.present().revision) {
+            self.is_stale.store(true, Relaxed);
+        }
         if self.is_stale.load(Relaxed) {
-            let old = old.map(Learner::or_stand_in).filter(|old| !old.is_stale.load(Relaxed));
-            self.stand_in.store(old.filter(|old| !Arc::ptr_eq(old, self)));
+            self.stand_in.store(old);
             self.nudge();
         }
     }

@@ -134,9 +134,9 @@ fn factor_rows(a: &mut Panel, first: usize, pivots: &mut [f64]) {
         let known = a.transposed_times(a, (first, column), 0..first);
         a.add((first, column), -1.0, known);
     }
-    for row in first..end {
-        pivots[row] = a.values(row)[row].sqrt();
-        scale(&mut a.row_mut(row)[diagonal..], Lanes::all(pivots[row].recip()));
+    for (row, pivot) in (first..).zip(&mut pivots[first..end]) {
+        *pivot = a.values(row)[row].sqrt();
+        scale(&mut a.row_mut(row)[diagonal..], Lanes::all(pivot.recip()));
         for below in row + 1..end {
             a.add_row(below, -a.values(row)[below], row, diagonal);
         }

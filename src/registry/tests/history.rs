@@ -99,6 +99,12 @@ async fn check(steps: Vec<Step>, memory: usize) {
     store.close().await;
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_promotion_never_takes_a_replica_back_to_an_earlier_revision() {
+    let post = Step::Post([(15, (15, 0))].into());
+    check(vec![Step::Promote(1), post, Step::Switch, Step::Promote(2)], 1 << 30).await;
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 24, max_shrink_iters: 60, ..ProptestConfig::default() })]
 
