@@ -6,15 +6,17 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array2, ArrayRef1, Axis, s};
+use ndarray::{Array2, Axis};
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::Problem;
 use crate::data::{Dataset, Input};
 use crate::model::Feature;
-use crate::tensor::algebra::{design_row, flat_mut, leading_columns, principal_axes};
-use crate::tensor::kernels::{add_scaled, dot};
-use crate::tensor::linalg::{add_product, multiply, orthonormal, row_products, sum_of_squares};
+use crate::tensor::algebra::{design_row, flat, leading_columns, principal_axes};
+use crate::tensor::kernels::add_scaled;
+use crate::tensor::lanes::{self, LANES, Lanes, dot, scale};
+use crate::tensor::linalg::{multiply, orthonormal};
+use crate::tensor::processor::vectorised;
 use crate::tensor::quantile;
 
 /// An input with more features is a trace or an image, which no controller sets.
@@ -141,51 +143,72 @@ impl Runs {
         let added = self.errors.ncols().min(rows.len() / 5);
         let left = rows.len().saturating_sub(OWN + added);
         let Ok(ratio) = FisherSnedecor::new(added as f64, left as f64) else { return };
-        let recent =
-            |values: &ArrayRef1<f64>, run: usize| values.slice(s![run - window..run]).sum();
         let errors = Array2::from_shape_fn((rows.len(), added), |(at, column)| {
-            recent(&self.errors.column(column), rows[at])
+            (rows[at] - window..rows[at]).map(|run| self.errors[(run, column)]).sum()
         });
-        let errors = orthonormal(&errors);
-        for (x, follows) in
-            self.settings.columns().into_iter().zip(follows).filter(|(_, own)| !**own)
-        {
-            let x = &x - x.mean().expect("there are runs");
-            let own = |&run: &usize| {
-                [1.0, self.places[run].1 as f64, x[run - 1], x[run - 2], recent(&x, run), x[run]]
+        let errors = orthonormal(&errors).t().as_standard_layout().into_owned();
+        let centred = &self.settings - self.settings.mean_axis(Axis(0)).expect("there are runs");
+        for (first, follows) in (0..).step_by(LANES).zip(follows.chunks_mut(LANES)) {
+            let of_run = |run: usize| Lanes::of(first, centred.ncols(), |at| centred[(run, at)]);
+            let x = Vec::from_iter((0..centred.nrows()).map(of_run));
+            let own = |run: usize| {
+                let (one, place) = (Lanes::all(1.0), Lanes::all(self.places[run].1 as f64));
+                let recent = x[run - window..run].iter().fold(Lanes::default(), |sum, &x| sum + x);
+                [one, place, x[run - 1], x[run - 2], recent, x[run]]
             };
-            let table = Array2::from(Vec::from_iter(rows.iter().map(own)));
-            let mut table = table.t().as_standard_layout().into_owned();
-            let (whole, by_past) = (sum_of_squares(table.row(OWN)), unexplained(&mut table));
+            let own = Vec::from_iter(rows.iter().map(|&run| own(run)));
+            let mut table: [Vec<Lanes>; OWN + 1] =
+                std::array::from_fn(|at| own.iter().map(|own| own[at]).collect());
+            let (whole, by_past) = (dot(&table[OWN], &table[OWN]), unexplained(&mut table));
             // Regressing on both is regressing what the errors leave of each (Frisch and Waugh).
-            let overlap = multiply(&table, &errors);
-            add_product(&mut table, -1.0, &overlap, &errors.t());
+            table.iter_mut().for_each(|row| remove_span(row, &errors));
             let by_both = unexplained(&mut table);
-            // A setting that its own past fixes has only rounding left to explain.
-            let (explained, noise) = (by_past - by_both, (by_both + 1e-9 * whole) / left as f64);
-            let excess = explained - added as f64 * noise;
-            *follows = excess > WORTHWHILE * (explained + left as f64 * noise)
-                && ratio.sf((explained / added as f64 / noise).min(1e100)) < level;
+            for (lane, follows) in follows.iter_mut().enumerate() {
+                let explained = by_past.0[lane] - by_both.0[lane];
+                // A setting that its own past fixes has only rounding left to explain.
+                let noise = (by_both.0[lane] + 1e-9 * whole.0[lane]) / left as f64;
+                let excess = explained - added as f64 * noise;
+                *follows |= excess > WORTHWHILE * (explained + left as f64 * noise)
+                    && ratio.sf((explained / added as f64 / noise).min(1e100)) < level;
+            }
         }
     }
 }
 
+/// Leaves the part of `values` that is orthogonal to the orthonormal rows of `span`.
+fn remove_span(values: &mut [Lanes], span: &Array2<f64>) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for axis in flat(span).chunks_exact(values.len()) {
+                let mut overlap = Lanes::default();
+                for (&value, &along) in values.iter().zip(axis) {
+                    overlap += Lanes::all(along) * value;
+                }
+                for (value, &along) in values.iter_mut().zip(axis) {
+                    *value -= Lanes::all(along) * overlap;
+                }
+            }
+        },
+    );
+}
+
 /// Takes out of each row what those above it explain, by modified Gram-Schmidt, and returns the sum
 /// of squares that is left of the last.
-fn unexplained(table: &mut Array2<f64>) -> f64 {
-    let (sizes, length) = (row_products(table, table), table.ncols());
-    let (mut rest, mut left) = (flat_mut(table), 0.0);
+fn unexplained(mut rows: &mut [Vec<Lanes>]) -> Lanes {
+    let (sizes, mut left) =
+        (Vec::from_iter(rows.iter().map(|row| dot(row, row))), Lanes::default());
     for size in sizes {
         let own;
-        (own, rest) = rest.split_at_mut(length);
+        (own, rows) = rows.split_first_mut().expect("each size is a row's");
         left = dot(own, own);
         // A row that those above it fix has only rounding left, which must explain nothing.
-        if left <= 1e-20 * size {
-            own.fill(0.0);
-            continue;
-        }
-        for below in rest.chunks_exact_mut(length) {
-            add_scaled(below, -dot(own, below) / left, own);
+        let is_new = |lane: usize| left.0[lane] > 1e-20 * size.0[lane];
+        scale(own, Lanes::of(0, LANES, |lane| f64::from(is_new(lane))));
+        let squares = Lanes::of(0, LANES, |lane| if is_new(lane) { left.0[lane] } else { 1.0 });
+        for below in rows.iter_mut() {
+            let slope = dot(own, below) / squares;
+            lanes::add_scaled(below, Lanes::default() - slope, own);
         }
     }
     left

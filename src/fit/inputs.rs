@@ -7,9 +7,10 @@ use super::{FitError, Monitor, Options};
 use crate::data::Input;
 use crate::model::{InputBasis, Method};
 use crate::tensor::algebra::{
-    hosvd, leading_columns, principal_axes, project, rank_for_share, split_at_mode,
+    flat, hosvd, leading_columns, principal_axes, project, rank_for_share, split_at_mode,
 };
 use crate::tensor::linalg::{self, Breakdown, gram, multiply, sum_of_squares};
+use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
 
 /// The most scores that one input keeps.
@@ -120,16 +121,21 @@ fn feature_means(
     origin: &Array1<f64>,
     f: impl Fn(f64) -> f64,
 ) -> Array1<f64> {
-    let (mut sums, mut counts) = (Array1::zeros(origin.len()), Array1::<f64>::zeros(origin.len()));
-    for sample in values.rows() {
-        Zip::from(&mut sums).and(&mut counts).and(sample).and(origin).for_each(
-            |sum, count, x, origin| {
-                *sum += if x.is_nan() { 0.0 } else { f(x - origin) };
-                *count += if x.is_nan() { 0.0 } else { 1.0 };
-            },
-        );
-    }
-    sums / counts.mapv(|count| count.max(1.0))
+    let (mut sums, mut counts) = (vec![0.0; origin.len()], vec![0.0; origin.len()]);
+    let origin = origin.to_vec();
+    vectorised(
+        #[inline(always)]
+        || {
+            for sample in flat(values).chunks_exact(origin.len()) {
+                let features = sums.iter_mut().zip(&mut counts).zip(sample.iter().zip(&origin));
+                for ((sum, count), (x, origin)) in features {
+                    *sum += if x.is_nan() { 0.0 } else { f(x - origin) };
+                    *count += if x.is_nan() { 0.0 } else { 1.0 };
+                }
+            }
+        },
+    );
+    sums.into_iter().zip(counts).map(|(sum, count)| sum / f64::max(count, 1.0)).collect()
 }
 
 /// The product of one factor for each mode that best matches `variance`. Scaling by it evens out

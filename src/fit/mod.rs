@@ -193,7 +193,7 @@ fn solve_by_bayes(
 ) -> Result<Solved, FitError> {
     let (prepared, cautions) = (bayes::Data::new(problem), slope_scale::candidates(problem));
     let trial = |trial: &Problem, offer: Offer| {
-        let prepared = bayes::Data::new(trial);
+        let prepared = bayes::Data::sharing(trial, prepared.expansions.clone());
         let fit = bayes::solve(&prepared)?;
         let models = fit.models()?;
         cautions.iter().try_for_each(|&caution| offer(finite(models.estimate(caution))?))

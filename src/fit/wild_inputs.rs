@@ -56,12 +56,13 @@ impl Wild {
         if known.len() < FEWEST_SAMPLES {
             return None;
         }
-        let [low, median, high] = [TAIL, 0.5, 1.0 - TAIL].map(|share| quantile(&mut known, share));
+        let [low, high] = [TAIL, 1.0 - TAIL].map(|share| quantile(&mut known, share));
+        let beyond = |x: f64| (low - x).max(x - high) / (high - low);
         // A flag that is seldom set has no usual range.
-        if low == high {
+        if low == high || known.iter().all(|&x| beyond(x) <= WIDTHS) {
             return None;
         }
-        let beyond = |x: f64| (low - x).max(x - high) / (high - low);
+        let median = quantile(&mut known, 0.5);
         let (wild, tame): (Vec<f64>, Vec<f64>) = known.iter().partition(|&&x| beyond(x) > WIDTHS);
         let energy = |values: &[f64]| values.iter().map(|x| (x - median).powi(2)).sum::<f64>();
         let wildest = wild.iter().copied().max_by(|&a, &b| beyond(a).total_cmp(&beyond(b)))?;

@@ -63,6 +63,7 @@ pub(crate) fn check_shape(field: &str, shape: &[usize]) -> Result<(usize, usize)
 }
 
 /// Checks the value at a row-major position. NaN, which marks a gap, passes.
+#[inline]
 pub(crate) fn check_value(
     field: &str,
     value: f64,
@@ -70,10 +71,15 @@ pub(crate) fn check_value(
     shape: &[usize],
 ) -> Result<(), Invalid> {
     if value.abs() > limits::MAGNITUDE {
-        let (limit, index) = (limits::MAGNITUDE, unravel(position, shape));
-        let problem =
-            format!("expected finite numbers within ±{limit:e}, got {value:e} at {index:?}");
-        return Err(Invalid::new(field, problem));
+        Err(too_far(field, value, position, shape))
+    } else {
+        Ok(())
     }
-    Ok(())
+}
+
+#[cold]
+fn too_far(field: &str, value: f64, position: usize, shape: &[usize]) -> Invalid {
+    let (limit, index) = (limits::MAGNITUDE, unravel(position, shape));
+    let problem = format!("expected finite numbers within ±{limit:e}, got {value:e} at {index:?}");
+    Invalid::new(field, problem)
 }

@@ -8,6 +8,14 @@ pub(crate) struct Effort {
     pub steps: usize,
     /// The factor by which the preconditioned residual must fall.
     pub reduction: f64,
+    /// It also stops once about this much is left to gain in `b·x − ½ x·A x`.
+    pub negligible: f64,
+}
+
+impl Effort {
+    pub const fn new(steps: usize, reduction: f64) -> Self {
+        Self { steps, reduction, negligible: 0.0 }
+    }
 }
 
 /// Moves `x` towards the solution of `A x = b`, for a positive definite `A`.
@@ -30,8 +38,8 @@ pub(crate) fn conjugate_gradients(
     precondition(&residual, &mut direction);
     let mut size = inner(&residual, &direction);
     let small_enough = size * effort.reduction.powi(2);
-    for _ in 0..effort.steps {
-        if size <= small_enough {
+    for taken in 0..effort.steps {
+        if size <= small_enough || (taken > 0 && size / 2.0 <= effort.negligible) {
             break;
         }
         apply(&direction, &mut image);

@@ -5,23 +5,7 @@ use ndarray::ArrayRef2;
 
 use super::algebra::flat;
 use super::lanes::Lanes;
-
-/// Runs `work` with AVX2 and FMA where this processor has them. Only what is inlined into `work`
-/// benefits. AVX-512 is left to the matrix library: these loops are too short to gain from it.
-#[inline(always)]
-pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    super::yielding::tick();
-    faer::traits::pulp::Arch::new().dispatch(work)
-}
-
-/// Whether [`vectorised`] work can multiply and add in one instruction.
-#[inline(always)]
-pub(crate) fn can_fuse() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
-    #[cfg(not(target_arch = "x86_64"))]
-    cfg!(target_arch = "aarch64")
-}
+use super::processor::vectorised;
 
 /// `sum += by · values`
 #[inline(always)]

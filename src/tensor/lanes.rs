@@ -95,6 +95,17 @@ pub(crate) fn scale(values: &mut [Lanes], by: Lanes) {
     }
 }
 
+/// Emits no instruction, but stops the compiler from vectorising across the turns of the loop around
+/// it. With AVX-512 it would gather each lane from eight turns, which is four times slower.
+#[inline(always)]
+fn keep_lanes_together() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: it is empty.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
 /// The lanes are spelt out, so that no build leaves a loop over them.
 macro_rules! operator {
     ($operator:ident $method:ident, $assigning:ident $assign:ident, $sign:tt) => {
@@ -103,6 +114,7 @@ macro_rules! operator {
 
             #[inline(always)]
             fn $method(self, Self(b): Self) -> Self {
+                keep_lanes_together();
                 let a = self.0;
                 Self([
                     a[0] $sign b[0], a[1] $sign b[1], a[2] $sign b[2], a[3] $sign b[3],

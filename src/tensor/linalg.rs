@@ -107,6 +107,13 @@ pub(crate) fn eigen(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     })
 }
 
+/// Its values alone, largest first.
+pub(crate) fn eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
+    let values =
+        view(a).self_adjoint_eigenvalues(Side::Lower).map_err(|_| Breakdown("eigenvalue"))?;
+    Ok(values.into_iter().rev().collect())
+}
+
 /// A matrix `L` with `L Lᵀ = a`, for a covariance matrix that may be singular.
 pub(crate) fn square_root(a: &ArrayRef2<f64>) -> Result<Array2<f64>, Breakdown> {
     let Eigen { values, vectors } = eigen(a)?;

@@ -11,6 +11,7 @@ pub(crate) mod limits;
 pub(crate) mod linalg;
 mod measured;
 pub(crate) mod panel;
+pub(crate) mod processor;
 pub(crate) mod root;
 mod statistics;
 pub(crate) mod subspace;

@@ -7,8 +7,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{Array2, ArrayRef2, ArrayView2};
 
 use super::algebra::matrix;
-use super::kernels::{can_fuse, vectorised};
-use super::lanes::{LANES, Lanes, add_scaled, scale};
+use super::lanes::{LANES, Lanes, add_scaled, dot, scale};
+use super::processor::{Vectors, vectorised};
 
 /// The rows of a tile. Its columns are one [`Lanes`].
 pub(crate) const TILE: usize = 4;
@@ -101,18 +101,11 @@ impl Panel {
         self.lanes.copy_within(rows.start * self.width..rows.end * self.width, 0);
     }
 
-    /// One column of [`Lanes`], in some rows.
-    #[inline(always)]
-    fn column(&self, column: usize, rows: Range<usize>) -> impl Iterator<Item = &Lanes> {
-        rows.map(move |row| &self.lanes[row * self.width + column])
-    }
-
     /// The tile of `self · other` at a row and a column of [`Lanes`], summed over `inner` alone.
     #[inline(always)]
     pub fn times(&self, other: &Self, (row, column): (usize, usize), inner: Range<usize>) -> Tile {
-        let own = |at: usize| &self.values(row + at)[inner.clone()];
-        let factors = own(0).iter().zip(own(1)).zip(own(2).iter().zip(own(3)));
-        sum_outer(factors.map(|((&a, &b), (&c, &d))| [a, b, c, d]), other.column(column, inner))
+        let stride = LANES * self.width;
+        other.sum_outer(column, (self, row * stride, [stride, 1]), inner)
     }
 
     /// The same of `selfᵀ · other`.
@@ -123,8 +116,51 @@ impl Panel {
         (row, column): (usize, usize),
         inner: Range<usize>,
     ) -> Tile {
-        let part = |lanes: &Lanes| lanes.0.as_chunks::<TILE>().0[row % LANES / TILE];
-        sum_outer(self.column(row / LANES, inner.clone()).map(part), other.column(column, inner))
+        other.sum_outer(column, (self, row, [1, LANES * self.width]), inner)
+    }
+
+    /// `tile[i] = Σ_k left[first + i · down + k · along] · self[k, column]`
+    #[inline(always)]
+    fn sum_outer(
+        &self,
+        column: usize,
+        (left, first, [down, along]): (&Self, usize, [usize; 2]),
+        inner: Range<usize>,
+    ) -> Tile {
+        let (left, mut sums): (&[f64], _) = (cast_slice(&left.lanes), Tile::default());
+        let Some(last) = inner.clone().last() else { return sums };
+        assert!(first + (TILE - 1) * down + last * along < left.len());
+        assert!(last * self.width + column < self.lanes.len());
+        // SAFETY: the last places were checked. A check in each turn would cost as much as its work.
+        let factors = |k: usize| unsafe {
+            let own = |i: usize| *left.get_unchecked(first + i * down + k * along);
+            ([own(0), own(1), own(2), own(3)], *self.lanes.get_unchecked(k * self.width + column))
+        };
+        let vectors = Vectors::available();
+        if vectors == Vectors::Wide {
+            // Four sums would each wait for their last addition, so the odd turns get four more.
+            let (mut odd, mut k) = (Tile::default(), inner.start);
+            while k < last {
+                (sums, odd) = (add_fused(sums, factors(k)), add_fused(odd, factors(k + 1)));
+                k += 2;
+            }
+            if k == last {
+                sums = add_fused(sums, factors(k));
+            }
+            return [sums[0] + odd[0], sums[1] + odd[1], sums[2] + odd[2], sums[3] + odd[3]];
+        }
+        if vectors == Vectors::Fused {
+            for k in inner {
+                sums = add_fused(sums, factors(k));
+            }
+        } else {
+            for k in inner {
+                let ([a, b, c, d], right) = factors(k);
+                let term = |by: f64| Lanes::all(by) * right;
+                sums = [sums[0] + term(a), sums[1] + term(b), sums[2] + term(c), sums[3] + term(d)];
+            }
+        }
+        sums
     }
 
     #[inline(always)]
@@ -147,6 +183,46 @@ impl Panel {
         let tail = |row: usize| row * self.width + column..(row + 1) * self.width;
         let [to, from] = self.lanes.get_disjoint_mut([tail(to), tail(from)]).expect("they differ");
         add_scaled(to, Lanes::all(by), from);
+    }
+
+    /// `self[to] += by · other[from]` for each `(to, by, from)`. The two have one width.
+    #[inline(always)]
+    pub fn add_rows(&mut self, other: &Self, terms: impl Iterator<Item = (usize, f64, usize)>) {
+        // Most rows are too short to pay for a loop.
+        if self.width == 1 {
+            let (sums, rows) = (&mut self.lanes[..], &other.lanes[..]);
+            for (to, by, from) in terms {
+                sums[to] += Lanes::all(by) * rows[from];
+            }
+        } else {
+            let (sums, rows, width) = (&mut self.lanes[..], &other.lanes[..], self.width);
+            for (to, by, from) in terms {
+                add_scaled(
+                    &mut sums[to * width..][..width],
+                    Lanes::all(by),
+                    &rows[from * width..][..width],
+                );
+            }
+        }
+    }
+
+    /// `product = self[a] · other[b]` for each `(product, (a, b))`. The two have one width.
+    #[inline(always)]
+    pub fn dot_rows<'a>(
+        &self,
+        other: &Self,
+        pairs: impl Iterator<Item = (&'a mut f64, (usize, usize))>,
+    ) {
+        let (left, right, width) = (&self.lanes[..], &other.lanes[..], self.width);
+        if width == 1 {
+            for (product, (a, b)) in pairs {
+                *product = (left[a] * right[b]).sum();
+            }
+        } else {
+            for (product, (a, b)) in pairs {
+                *product = dot(&left[a * width..][..width], &right[b * width..][..width]).sum();
+            }
+        }
     }
 
     /// Multiplies each of the leading rows by its factor.
@@ -181,23 +257,8 @@ impl Panel {
     }
 }
 
-/// `Σ left ⊗ right`
+/// `tile + left ⊗ right`
 #[inline(always)]
-fn sum_outer<'a>(
-    left: impl Iterator<Item = [f64; TILE]>,
-    right: impl Iterator<Item = &'a Lanes>,
-) -> Tile {
-    let [mut first, mut second, mut third, mut fourth] = Tile::default();
-    if can_fuse() {
-        for ([a, b, c, d], &right) in left.zip(right) {
-            (first, second) = (first.add_fused(a, right), second.add_fused(b, right));
-            (third, fourth) = (third.add_fused(c, right), fourth.add_fused(d, right));
-        }
-    } else {
-        for ([a, b, c, d], &right) in left.zip(right) {
-            (first, second) = (first + Lanes::all(a) * right, second + Lanes::all(b) * right);
-            (third, fourth) = (third + Lanes::all(c) * right, fourth + Lanes::all(d) * right);
-        }
-    }
-    [first, second, third, fourth]
+fn add_fused([p, q, r, s]: Tile, ([a, b, c, d], right): ([f64; TILE], Lanes)) -> Tile {
+    [p.add_fused(a, right), q.add_fused(b, right), r.add_fused(c, right), s.add_fused(d, right)]
 }

@@ -2,13 +2,13 @@
 
 use ndarray::Array2;
 
-use super::algebra::flat_mut;
-use super::kernels::{add_scaled, dot, vectorised};
-use super::lanes::{LANES, Lanes, scale};
+use super::lanes::{LANES, Lanes, add_scaled, dot, scale};
 use super::linalg::Breakdown;
 use super::panel::{Panel, TILE, Tile};
+use super::processor::vectorised;
 
 /// The upper triangle `U` with `U Uᵀ = A⁻¹`.
+#[derive(Clone)]
 pub(crate) struct InverseRoot {
     pub upper: Panel,
     size: usize,
@@ -41,19 +41,29 @@ impl InverseRoot {
 
     /// `Uᵀ`
     pub fn lower(&self) -> Array2<f64> {
-        let (size, mut lower) = (self.size, Array2::zeros((self.size, self.size)));
-        let values = flat_mut(&mut lower);
-        for row in 0..size {
-            for (column, &value) in (row..size).zip(&self.upper.values(row)[row..]) {
-                values[column * size + row] = value;
+        self.transposed().to_array((self.size, self.size))
+    }
+
+    fn transposed(&self) -> Panel {
+        let mut lower = Panel::zeros(self.size, self.size);
+        for first in (0..self.size).step_by(LANES) {
+            let rows: [_; LANES] =
+                std::array::from_fn(|lane| self.upper.values((first + lane).min(self.size - 1)));
+            let is_row = Lanes(std::array::from_fn(|lane| f64::from(first + lane < self.size)));
+            for column in first..self.size {
+                lower.row_mut(column)[first / LANES] = is_row * Lanes(rows.map(|row| row[column]));
             }
         }
         lower
     }
 
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
     /// `A⁻¹`, of which only the upper triangle is whole.
     pub fn inverse(&self) -> Panel {
-        let (lower, mut inverse) = (Panel::of(&self.lower()), Panel::zeros(self.size, self.size));
+        let (lower, mut inverse) = (self.transposed(), Panel::zeros(self.size, self.size));
         for column in 0..self.size.div_ceil(LANES) {
             vectorised(
                 #[inline(always)]
@@ -70,10 +80,24 @@ impl InverseRoot {
 
     /// `A⁻¹ b`
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
-        let (row, mut half) =
-            (|at: usize| &self.upper.values(at)[at..self.size], vec![0.0; self.size]);
-        b.iter().enumerate().for_each(|(at, &b)| add_scaled(&mut half[at..], b, row(at)));
-        (0..self.size).map(|at| dot(row(at), &half[at..])).collect()
+        let (mut half, mut solved) =
+            (vec![Lanes::default(); self.upper.width()], vec![0.0; self.size]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (at, &b) in b.iter().enumerate() {
+                    add_scaled(
+                        &mut half[at / LANES..],
+                        Lanes::all(b),
+                        &self.upper.row(at)[at / LANES..],
+                    );
+                }
+                for (at, solved) in solved.iter_mut().enumerate().rev() {
+                    *solved = dot(&self.upper.row(at)[at / LANES..], &half[at / LANES..]).sum();
+                }
+            },
+        );
+        solved
     }
 
     /// `X U`, for so many `rows` of `X`.

@@ -28,20 +28,25 @@ impl Basis {
     /// A basis of the given rank whose first rows span the first rows of `leading`.
     /// Any further ones are random.
     pub fn spanning(leading: &ArrayRef2<f64>, rank: usize) -> Self {
+        let mut basis = Self::unfinished(leading, rank);
+        basis.orthonormalise();
+        basis
+    }
+
+    /// The same, with only the rows of `spanning` set.
+    fn unfinished(leading: &ArrayRef2<f64>, rank: usize) -> Self {
         let (size, mut random) = (leading.ncols(), ChaCha8Rng::seed_from_u64(rank as u64));
         let given = |at| leading.get(at).copied();
         let spanning = Array2::from_shape_fn((rank, size), |at| {
             given(at).unwrap_or_else(|| random.random::<f64>() - 0.5)
         });
         let needed = qr_in_place_scratch::<f64>(size, rank, 1, Par::Seq, Default::default());
-        let mut basis = Self {
+        Self {
             rows: Array2::zeros((rank, size)),
             spanning,
             reflections: Mat::zeros(1, rank),
             scratch: MemBuffer::new(needed.or(reflect_scratch::<f64>(size, 1, rank))),
-        };
-        basis.orthonormalise();
-        basis
+        }
     }
 
     pub fn rank(&self) -> usize {
@@ -101,7 +106,11 @@ impl Subspace {
     }
 
     fn starting_from(leading: &ArrayRef2<f64>, columns: usize, width: usize) -> Self {
-        let width = width.min(leading.ncols());
+        Self::with_basis(Basis::spanning(leading, width.min(leading.ncols())), columns)
+    }
+
+    fn with_basis(basis: Basis, columns: usize) -> Self {
+        let width = basis.rank();
         let needed = evd::self_adjoint_evd_scratch::<f64>(
             width,
             ComputeEigenvectors::Yes,
@@ -109,7 +118,7 @@ impl Subspace {
             Default::default(),
         );
         Self {
-            basis: Basis::spanning(leading, width),
+            basis,
             image: Array2::zeros((width, columns)),
             gram: Array2::zeros((width, width)),
             energies: vec![0.0; width],
@@ -126,7 +135,14 @@ impl Subspace {
         steps: usize,
         checkpoint: &dyn Fn() -> Result<(), E>,
     ) -> Result<Self, E> {
-        let mut subspace = Self::new(matrix.dim(), width);
+        let (rows, columns) = matrix.dim();
+        let mut basis = Basis::unfinished(&Array2::zeros((0, rows)), width.min(rows));
+        match basis.is_full() {
+            true => basis.orthonormalise(),
+            // The first power step needs only their span, and leaves them orthonormal.
+            false => basis.rows.assign(&basis.spanning),
+        }
+        let mut subspace = Self::with_basis(basis, columns);
         for _ in 0..if subspace.basis.is_full() { 1 } else { steps } {
             subspace.follow(matrix, checkpoint)?;
         }

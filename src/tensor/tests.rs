@@ -15,6 +15,7 @@ use super::kernels::decay;
 use super::lanes::{LANES, Lanes};
 use super::linalg::{self, Eigen, Svd};
 use super::panel::Panel;
+use super::processor::{self, Vectors};
 use super::root::InverseRoot;
 use super::triangle::Triangle;
 
@@ -215,7 +216,7 @@ proptest! {
         conjugate_gradients(
             &mut guess,
             &b,
-            Effort { steps: 200, reduction: 1e-13 },
+            Effort::new(200, 1e-13),
             |v, out| out.assign(&a.dot(v)),
             |r, out| out.assign(&(&r.view() / &a.diag().insert_axis(Axis(1)))),
         );
@@ -252,9 +253,11 @@ proptest! {
 }
 
 #[test]
-fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile() {
-    let mut draws = Draws::new(1);
-    for size in (1..20).chain([96, 131]) {
+fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile_on_every_processor() {
+    let (mut draws, sizes) = (Draws::new(1), (1..20).chain([96, 131]));
+    let processors = [Vectors::Plain, Vectors::Fused, Vectors::Wide];
+    for (size, vectors) in sizes.flat_map(|size| processors.map(|vectors| (size, vectors))) {
+        processor::MOST.set(vectors);
         let (z, x) = (draws.matrix(150, size), draws.matrix(70, size));
         let (a, mut panel) =
             (z.t().dot(&z) + Array2::<f64>::eye(size), Panel::diagonal(&vec![1.0; size]));
@@ -264,6 +267,7 @@ fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile() {
         assert_close(&linalg::gram(&root.lower()), &inverse);
         assert_close(&root.inverse().to_array(a.dim()).triu(0), &inverse.triu(0));
         assert!((root.log_det - linalg::eigen(&a).unwrap().values.ln().sum()).abs() < 1e-9);
+        assert_close(&linalg::eigenvalues(&a).unwrap(), &linalg::eigen(&a).unwrap().values);
         assert_close(&aview1(&root.solve(&x.row(0).to_vec())), &inverse.dot(&x.row(0)));
 
         let (spread, mut squares) = (x.dot(&root.lower().t()), vec![0.0; 70]);
@@ -301,6 +305,25 @@ fn each_lane_of_a_triangle_is_solved_and_inverted_on_its_own() {
         triangle.at(0, 0).0[3] = -1.0;
         assert!(triangle.solve_and_invert(&mut solved).is_err());
     }
+}
+
+#[test]
+fn conjugate_gradients_stop_when_what_is_left_to_gain_is_negligible() {
+    let scales = Array1::linspace(1.0, 3.0, 50).insert_axis(Axis(1));
+    let left_by = |negligible: f64| {
+        let (mut x, b) = (Array2::zeros(scales.dim()), Array2::from_elem(scales.dim(), 100.0));
+        let effort = Effort { negligible, ..Effort::new(100, 1e-12) };
+        conjugate_gradients(
+            &mut x,
+            &b,
+            effort,
+            |v, out| out.assign(&(v * &scales)),
+            |r, out| out.assign(r),
+        );
+        ((x - &b / &scales).pow2() * &scales).sum() / 2.0
+    };
+    assert!(left_by(0.0) < 1e-15);
+    assert!((1e-3..1.0).contains(&left_by(1.0)), "{}", left_by(1.0));
 }
 
 #[test]

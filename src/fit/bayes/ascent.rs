@@ -111,6 +111,14 @@ impl<'a> Ascent<'a> {
     }
 }
 
+/// What a sweep's solve may leave for the next to gain: too little to decide whether the fit has arrived.
+pub fn negligible_gain(state: &State) -> f64 {
+    match state.data.problem.options.tolerance {
+        Some(_) => 0.0,
+        None => 0.1 * GAIN * state.noise.degrees_of_freedom,
+    }
+}
+
 /// The next state and its objective. `None` if only rounding is left to change it.
 fn advance<'a>(state: &State<'a>, objective: f64) -> Result<Option<(State<'a>, f64)>, FitError> {
     for stride in STRIDES {

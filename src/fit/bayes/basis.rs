@@ -31,13 +31,17 @@ pub struct Basis {
 
 impl Basis {
     /// A basis with no columns yet, whose prior is partly smooth and partly nugget.
-    pub fn new(Expansion { functions, bands }: &Expansion, starts_smooth: bool) -> Self {
+    pub fn new(
+        Expansion { functions, bands, is_orthogonal }: &Expansion,
+        starts_smooth: bool,
+    ) -> Self {
         let size = functions.nrows();
         let mut regression = Regression::new(size, 0, if starts_smooth { 0.001 } else { 0.1 });
         let band = |band: &std::ops::Range<usize>| {
             Block::new(band.clone(), (band.end as f64 + 3.0).powi(-2), Role::Learnt)
         };
         regression.append(functions, bands.iter().map(band));
+        regression.is_orthogonal = *is_orthogonal;
         let mut basis = Self {
             mean: Array2::zeros((size, 0)),
             moments: Array2::zeros((size, 0)),

@@ -1,5 +1,7 @@
 //! The readings, standardised and sorted for the sweeps. Nothing here changes during a fit.
 
+use std::sync::Arc;
+
 use ndarray::Array1;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
@@ -7,6 +9,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::fibres::Fibres;
 use super::regression::Chain;
+use super::smooth::Expansions;
 use super::terms::{LineTerm, Motion, Samples};
 use super::units::Units;
 use crate::fit::Problem;
@@ -24,6 +27,7 @@ pub struct Data<'a> {
     pub units: Units,
     pub readings: Vec<f64>,
     pub fibres: Fibres,
+    pub expansions: Arc<Expansions>,
     /// For each entry, that it is no padding. Padding is fitted, but says nothing of the noise's level.
     pub is_live: Vec<bool>,
     /// The number of readings at such entries.
@@ -42,6 +46,11 @@ pub struct Data<'a> {
 
 impl<'a> Data<'a> {
     pub fn new(problem: &'a Problem) -> Self {
+        Self::sharing(problem, Arc::new(Expansions::new(&problem.response)))
+    }
+
+    /// For a trial on some of the samples that the `expansions` were made for.
+    pub fn sharing(problem: &'a Problem, expansions: Arc<Expansions>) -> Self {
         let response = &*problem.response;
         let shape = if response.shape().is_empty() { vec![1] } else { response.shape().to_vec() };
         let units = Units::new(problem, &shape);
@@ -56,6 +65,7 @@ impl<'a> Data<'a> {
         let starts_smooth =
             line_terms.iter().filter(is_context).any(|term| has_own_entries(response, &term.chain));
         Self {
+            expansions,
             line_terms,
             starts_smooth,
             order: samples.order,

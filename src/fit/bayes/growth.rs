@@ -19,14 +19,16 @@ use crate::tensor::Measured;
 use crate::tensor::algebra::{
     flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
 };
-use crate::tensor::kernels::{add_scaled, vectorised};
-use crate::tensor::lanes::{self, Lanes};
+use crate::tensor::kernels::add_scaled;
 use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
 use crate::tensor::panel::Panel;
+use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
 
 const MOST_REGRESSORS: usize = 32;
 const FREE_PATTERNS: usize = 4;
+/// How many axes of a large matrix are found.
+const MOST_AXES: usize = 24;
 
 /// Where a missing component would show.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,9 +78,9 @@ impl Search<'_> {
                 .into_iter()
                 .filter(|&within| !within || self.bases.iter().enumerate().any(partial))
             {
-                let axes =
-                    |sums: &Array2<f64>| novel_axes(basis, self.unfolding(sums, mode, within));
-                let (axes, chance) = (axes(&sums)?, threshold(view, &axes(&scrambled)?.values));
+                let novel = |sums: &Array2<f64>| novel(basis, self.unfolding(sums, mode, within));
+                let axes = leading_axes(&novel(&sums))?;
+                let chance = threshold(view, &leading_energies(&novel(&scrambled))?);
                 let significant = axes.values.iter().take_while(|&&energy| energy > chance).count();
                 found.push(Candidates { view, mode, directions: axes.vectors, significant });
             }
@@ -211,21 +213,19 @@ fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Panel {
         vectorised(
             #[inline(always)]
             || {
-                for (entry, residual) in residuals.sample(sample).iter() {
-                    lanes::add_scaled(
-                        sums.row_mut(entry),
-                        Lanes::all(residual),
-                        weights.row(sample),
-                    );
-                }
+                let readings = residuals.sample(sample).iter();
+                sums.add_rows(
+                    &weights,
+                    readings.map(|(entry, residual)| (entry, residual, sample)),
+                );
             },
         );
     }
     sums
 }
 
-/// The principal axes of an unfolding outside the basis, favouring those that its prior expects.
-fn novel_axes(basis: &Basis, unfolding: Array2<f64>) -> Result<Eigen, Breakdown> {
+/// The part of an unfolding outside the basis, favouring what its prior expects.
+fn novel(basis: &Basis, unfolding: Array2<f64>) -> Array2<f64> {
     let (size, Regression { design, prior, .. }) = (basis.size() as f64, &basis.regression);
     let gain = |variance: f64| (variance / (variance + 1.0)).sqrt();
     let rough = prior.own.shared.max(0.1);
@@ -240,18 +240,30 @@ fn novel_axes(basis: &Basis, unfolding: Array2<f64>) -> Result<Eigen, Breakdown>
     if basis.rank() > 0 {
         remove_span(&mut filtered, &linalg::orthonormal(&basis.mean));
     }
-    leading_axes(&filtered)
+    filtered
 }
 
 /// The principal axes. Of a large matrix, only the first few, roughly, by subspace iteration:
 /// finding them all would cost the square of the number of entries.
 fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
-    const FOUND: usize = 24;
-    if matrix.nrows().min(matrix.ncols()) <= 4 * FOUND {
+    if is_small(matrix) {
         return principal_axes(matrix);
     }
-    let found = Subspace::of(matrix, FOUND, 3, &|| Ok::<_, Breakdown>(()))?;
+    let found = Subspace::of(matrix, MOST_AXES, 3, &|| Ok::<_, Breakdown>(()))?;
     Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
+}
+
+/// Their energies alone, which cost far less.
+fn leading_energies(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
+    match (is_small(matrix), matrix.nrows() <= matrix.ncols()) {
+        (true, true) => linalg::eigenvalues(&linalg::gram(&matrix.t())),
+        (true, false) => linalg::eigenvalues(&linalg::gram(matrix)),
+        (false, _) => leading_axes(matrix).map(|axes| axes.values),
+    }
+}
+
+fn is_small(matrix: &Array2<f64>) -> bool {
+    matrix.nrows().min(matrix.ncols()) <= 4 * MOST_AXES
 }
 
 /// Columns with no pattern, from which to start a subspace iteration.

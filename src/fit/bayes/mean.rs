@@ -50,7 +50,7 @@ impl Mean {
                 let variance = spread * spread / knobs.ncols() as f64;
                 regression.append(&knobs, [Block::new(0..knobs.ncols(), variance, Role::Learnt)]);
             }
-            let Expansion { functions, bands } = Expansion::product(expansions);
+            let Expansion { functions, bands, .. } = Expansion::product(expansions);
             regression.append(
                 &functions,
                 bands.into_iter().map(|band| Block::new(band, 0.0, Role::Learnt)),

@@ -6,8 +6,8 @@
 use ndarray::{Array2, Axis};
 
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::kernels::vectorised;
 use crate::tensor::lanes::{LANES, Lanes, dot, interleave, separate};
+use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
 
 /// For each entry of a full matrix over the core, where it is stored.

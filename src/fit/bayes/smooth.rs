@@ -6,10 +6,13 @@
 //! functions, and those variances are learnt.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
+use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 
-use crate::tensor::algebra::{leading_columns, split_at_mode};
+use crate::data::Layout;
+use crate::tensor::Measured;
+use crate::tensor::algebra::{leading_columns, row, split_at_mode};
 use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
 
 const DEGREE: usize = 3;
@@ -24,20 +27,50 @@ pub fn most_functions(size: usize) -> usize {
     FUNCTIONS.end.min(size).min((1 << 24) / size)
 }
 
+/// Each mode's functions, made when first needed. A fit and its validation folds share them.
+pub struct Expansions {
+    readings: usize,
+    modes: Vec<OnceLock<Result<Expansion, Breakdown>>>,
+}
+
+impl Expansions {
+    pub fn new(response: &Measured) -> Self {
+        let modes = response.shape().iter().map(|_| OnceLock::new());
+        Self { readings: response.count(), modes: modes.collect() }
+    }
+
+    pub fn along(&self, mode: usize, layout: &Layout) -> Result<Expansion, Breakdown> {
+        let expand = || {
+            let smooth = match layout.coordinates.get(&mode) {
+                Some(positions) => Expansion::new(positions, self.readings)?,
+                None => Expansion::of_indices(layout.shape[mode])?,
+            };
+            Ok(match layout.within_fields(mode) {
+                Some(positions) => smooth.with_repeated(&Expansion::new(&positions, 0)?),
+                None => smooth,
+            })
+        };
+        self.modes[mode].get_or_init(expand).clone()
+    }
+}
+
+#[derive(Clone)]
 pub struct Expansion {
     /// A row for each index. Each column has a mean square of 1, and a band's are orthogonal.
     pub functions: Array2<f64>,
     pub bands: Vec<Range<usize>>,
+    /// Whether those of different bands are known to be orthogonal too.
+    pub is_orthogonal: bool,
 }
 
 impl Expansion {
     /// No functions: for a mode whose order means nothing.
     pub fn none(size: usize) -> Self {
-        Self { functions: Array2::zeros((size, 0)), bands: Vec::new() }
+        Self { functions: Array2::zeros((size, 0)), bands: Vec::new(), is_orthogonal: true }
     }
 
     /// For a mode with no coordinates, whose order may or may not mean something.
-    pub fn of_indices(size: usize) -> Result<Self, Breakdown> {
+    fn of_indices(size: usize) -> Result<Self, Breakdown> {
         Self::new(&Array2::from_shape_fn((size, 1), |(index, _)| index as f64), 0)
     }
 
@@ -59,12 +92,16 @@ impl Expansion {
             bands.push(start..end);
             start = end;
         }
-        Ok(Self { functions: functions * (positions.nrows() as f64).sqrt(), bands })
+        Ok(Self {
+            functions: functions * (positions.nrows() as f64).sqrt(),
+            bands,
+            is_orthogonal: true,
+        })
     }
 
     /// Adds functions of the position within a field, which repeat in each. Each of their bands comes
     /// after the one of the same order across the wafer.
-    pub fn with_repeated(self, within: &Self) -> Self {
+    fn with_repeated(self, within: &Self) -> Self {
         /// The cubics, and three bands of splines.
         const MOST_BANDS: usize = 7;
         let mut bands = Vec::from_iter(self.bands().enumerate());
@@ -95,7 +132,7 @@ impl Expansion {
             .scan(0, |end, band| Some(std::mem::replace(end, *end + band.ncols())..*end));
         let functions =
             ndarray::concatenate(Axis(1), bands).expect("they are on the same positions");
-        Self { functions, bands: ranges.collect() }
+        Self { functions, bands: ranges.collect(), is_orthogonal: false }
     }
 
     /// Functions on all entries: products of one from each mode, in bands by the sum of their own
@@ -148,13 +185,13 @@ impl Expansion {
             *end += band.len();
             Some(*end - band.len()..*end)
         });
-        Self { functions, bands: bands.collect() }
+        Self { functions, bands: bands.collect(), is_orthogonal: false }
     }
 }
 
 /// Each dimension that varies, moved into −1..1, so that units do not matter.
 fn normalised(positions: &Array2<f64>) -> Array2<f64> {
-    let mut positions = positions.clone();
+    let mut positions = positions.as_standard_layout().into_owned();
     for mut axis in positions.columns_mut() {
         let (low, high) =
             axis.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
@@ -191,8 +228,9 @@ fn splines(
     landmarks: &[usize],
     polynomials: &Array2<f64>,
 ) -> Result<Array2<f64>, Breakdown> {
+    let places = places(positions);
     let kernel = Array2::from_shape_fn((positions.nrows(), landmarks.len()), |(i, j)| {
-        let square = squared_distance(positions.row(i), positions.row(landmarks[j]));
+        let square = squared_distance(places[i], places[landmarks[j]]);
         -square * square * square.sqrt()
     });
     // The kernel is positive definite only on weights that annihilate the polynomials.
@@ -212,13 +250,12 @@ fn splines(
 
 /// Up to `count` distinct positions, each as far as it can be from those before it.
 fn farthest_points(positions: &Array2<f64>, count: usize) -> Vec<usize> {
-    let mut distances = Array1::from_elem(positions.nrows(), f64::MAX);
+    let (places, mut distances) = (places(positions), vec![f64::MAX; positions.nrows()]);
     let (mut chosen, mut next) = (Vec::new(), 0);
     while chosen.len() < count && distances[next] > 1e-12 {
         chosen.push(next);
-        let latest = positions.row(next);
-        for (distance, position) in distances.iter_mut().zip(positions.rows()) {
-            *distance = distance.min(squared_distance(position, latest));
+        for (distance, place) in distances.iter_mut().zip(&places) {
+            *distance = distance.min(squared_distance(place, places[next]));
         }
         // Ties on a regular grid go to the first position, whatever rounding says.
         next = (0..distances.len()).fold(0, |best, i| {
@@ -228,8 +265,12 @@ fn farthest_points(positions: &Array2<f64>, count: usize) -> Vec<usize> {
     chosen
 }
 
-fn squared_distance(a: ArrayView1<f64>, b: ArrayView1<f64>) -> f64 {
-    (0..a.len()).map(|k| (a[k] - b[k]).powi(2)).sum()
+fn places(positions: &Array2<f64>) -> Vec<&[f64]> {
+    (0..positions.nrows()).map(|index| row(positions, index)).collect()
+}
+
+fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum()
 }
 
 /// Leaves the part of each column that is orthogonal to the orthonormal `span`.

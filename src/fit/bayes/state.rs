@@ -48,17 +48,11 @@ impl<'a> State<'a> {
         let offered = Vec::from_iter((0..data.shape.len()).map(|mode| knob_span(data, mode)));
         let offered = offered.into_iter().collect::<Result<Vec<_>, _>>()?;
         let expansion = |(mode, &size): (usize, &usize)| {
-            let mut smooth = match problem.layout.coordinates.get(&mode) {
-                Some(positions) => Expansion::new(positions, data.readings.len())?,
-                None if size <= FEW || data.units.mode == Some(mode) => {
-                    return Ok(Expansion::none(size));
-                }
-                None => Expansion::of_indices(size)?,
-            };
-            if let Some(positions) = problem.layout.within_fields(mode) {
-                smooth = smooth.with_repeated(&Expansion::new(&positions, 0)?);
-            }
-            Ok(smooth.with_span(&offered[mode]))
+            let is_list = size <= FEW || data.units.mode == Some(mode);
+            Ok(match is_list && !problem.layout.coordinates.contains_key(&mode) {
+                true => Expansion::none(size),
+                false => data.expansions.along(mode, problem.layout)?.with_span(&offered[mode]),
+            })
         };
         let expansions: Vec<_> =
             data.shape.iter().enumerate().map(expansion).collect::<Result<_, FitError>>()?;

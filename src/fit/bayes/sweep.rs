@@ -3,6 +3,7 @@
 
 use ndarray::Array2;
 
+use super::ascent::negligible_gain;
 use super::mean::Rival;
 use super::pairs::Pairs;
 use super::regression::{Covariance, Likelihood, Posterior, SWEEP_EFFORT};
@@ -45,7 +46,8 @@ impl Cores {
 impl State<'_> {
     pub fn sweep(&mut self) -> Result<(), FitError> {
         let pairs = Pairs::new(&self.ranks());
-        let Cores { mut posterior, precision, .. } = self.update_cores(&pairs, SWEEP_EFFORT)?;
+        let effort = Effort { negligible: negligible_gain(self), ..SWEEP_EFFORT };
+        let Cores { mut posterior, precision, .. } = self.update_cores(&pairs, effort)?;
         self.update_mean(&mut posterior, &precision)?;
         let moments = posterior.moments(&pairs);
         for mode in 0..self.bases.len() {

@@ -15,9 +15,9 @@ use self::product::{Product, Rest, Room, spread_out};
 use super::parallel;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{flat_mut, row, split_at_mode};
-use crate::tensor::kernels::vectorised;
-use crate::tensor::lanes::{LANES, Lanes, add_scaled, dot};
+use crate::tensor::lanes::LANES;
 use crate::tensor::panel::{Panel, TILE};
+use crate::tensor::processor::vectorised;
 
 /// The readings of each sample, in fibres along the longest mode, of which there are the fewest.
 pub struct Fibres {
@@ -114,16 +114,15 @@ impl Fibres {
             let (mut room, first) = (Room::new(&product, self.most), self.starts[samples.start].1);
             let mut values = vec![0.0; self.starts[samples.end].1 - first];
             for sample in samples {
-                let readings = self.readings_of(sample);
-                let values = &mut values[readings.start - first..];
+                let values = &mut values[self.starts[sample].1 - first..];
                 vectorised(
                     #[inline(always)]
                     || {
                         room.contract(&product, self.positions_of(sample), row(cores, sample));
-                        for (value, member) in values.iter_mut().zip(&self.members[readings]) {
-                            let along = room.along.row(member.fibre as usize);
-                            *value = dot(along, product.table.row(member.index as usize)).sum();
-                        }
+                        room.along.dot_rows(
+                            &product.table,
+                            values.iter_mut().zip(self.members_of(sample)),
+                        );
                     },
                 );
             }
@@ -143,17 +142,16 @@ impl Fibres {
     ) {
         let mut room = Room::new(product, self.most);
         for sample in samples {
-            let readings = self.readings_of(sample);
             vectorised(
                 #[inline(always)]
                 || {
                     room.contract(product, self.positions_of(sample), row(cores, sample));
-                    for (&weight, member) in
-                        weights[readings.clone()].iter().zip(&self.members[readings])
-                    {
-                        let along = room.along.row(member.fibre as usize);
-                        add_scaled(sums.row_mut(member.index as usize), Lanes::all(weight), along);
-                    }
+                    let readings =
+                        weights[self.readings_of(sample)].iter().zip(self.members_of(sample));
+                    sums.add_rows(
+                        &room.along,
+                        readings.map(|(&by, (fibre, index))| (index, by, fibre)),
+                    );
                 },
             );
         }
@@ -200,11 +198,16 @@ impl Fibres {
     #[inline(always)]
     fn sum_along(&self, sample: usize, product: &Product, weights: &[f64], along: &mut Panel) {
         along.clear(self.positions_of(sample).len());
-        let readings = self.readings_of(sample);
-        for (&weight, member) in weights[readings.clone()].iter().zip(&self.members[readings]) {
-            let factor = product.table.row(member.index as usize);
-            add_scaled(along.row_mut(member.fibre as usize), Lanes::all(weight), factor);
-        }
+        let readings = weights[self.readings_of(sample)].iter().zip(self.members_of(sample));
+        along.add_rows(&product.table, readings.map(|(&by, (fibre, index))| (fibre, by, index)));
+    }
+
+    /// The fibre and the index of each of a sample's readings.
+    #[inline(always)]
+    fn members_of(&self, sample: usize) -> impl Iterator<Item = (usize, usize)> {
+        self.members[self.readings_of(sample)]
+            .iter()
+            .map(|own| (own.fibre as usize, own.index as usize))
     }
 
     #[inline(always)]

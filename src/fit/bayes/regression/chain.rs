@@ -12,7 +12,8 @@
 use ndarray::{Array2, ArrayRef2};
 
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::kernels::{add_scaled, vectorised};
+use crate::tensor::kernels::add_scaled;
+use crate::tensor::processor::vectorised;
 
 pub struct Chain {
     /// Label by label, and in order of time within each.

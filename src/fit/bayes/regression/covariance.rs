@@ -2,7 +2,7 @@
 //!
 //! For weights over their prior deviations, the best covariance of pattern `r` is the inverse of
 //! `I + Σ_i G_i[r, r] φ̃_i φ̃_iᵀ`, where `φ̃ = √a φ` (Bishop, *Pattern Recognition and Machine
-//! Learning*, 10.1.2). Features that the data hardly inform are kept independent of the others.
+//! Learning*, 10.1.2). Features that the data hardly inform, or hardly confound, are kept independent.
 
 use std::sync::Arc;
 
@@ -58,7 +58,12 @@ impl Regression {
         });
         let information = multiply(&likelihood.diagonals, &self.design.squares.t());
         let signal = &prior * &information.select(Axis(1), &active);
-        let choose = || Arc::new(signal.rows().into_iter().map(|row| informed(&row)).collect());
+        let is_orthogonal = self.is_orthogonal;
+        let needed = |r: usize| match is_orthogonal && are_even(&likelihood.diagonals.row(r)) {
+            true => Vec::new(),
+            false => informed(&signal.row(r)),
+        };
+        let choose = || Arc::new((0..signal.nrows()).map(needed).collect());
         let coupled = self.coupled.get_or_insert_with(choose).clone();
 
         let (deviations, mut variances) =
@@ -161,6 +166,15 @@ impl Regression {
         }
         Ok((weights, root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>()))
     }
+}
+
+/// Whether orthogonal features stay all but orthogonal when the units are weighted by `precisions`.
+///
+/// If those differ from their mean by the shares `δ`, the squares of the weights' correlations add
+/// up to about `Σ δ²` at most, and independence costs the objective a quarter of that.
+fn are_even(precisions: &ArrayRef1<f64>) -> bool {
+    let mean = precisions.sum() / precisions.len() as f64;
+    precisions.iter().map(|own| (own / mean - 1.0).powi(2)).sum::<f64>() <= SLIGHT / 2.0
 }
 
 /// The features that are left, in order, once the least informed have been set aside.

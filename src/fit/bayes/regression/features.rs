@@ -4,14 +4,15 @@
 //! `(I + Zᵀ V⁻¹ Z)⁻¹`. By Woodbury's identity that is also `I − Zᵀ (V + Z Zᵀ)⁻¹ Z`, which is the
 //! cheaper where there are more features than units.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2};
 
 use super::Design;
 use crate::tensor::algebra::{flat, row};
-use crate::tensor::kernels::{add_scaled, dot, vectorised};
+use crate::tensor::kernels::{add_scaled, dot, row_squares};
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::linalg::{Breakdown, gram, multiply, row_products, square_root};
 use crate::tensor::panel::Panel;
+use crate::tensor::processor::vectorised;
 use crate::tensor::root::InverseRoot;
 
 /// The second form is a difference. It keeps half its digits while the data's information on all
@@ -27,8 +28,8 @@ pub struct Coupling {
 }
 
 pub enum Weights {
-    /// A lower triangle `T` such that the covariance is `Tᵀ T`.
-    Root(Array2<f64>),
+    /// That of their precision.
+    Root(InverseRoot),
     /// A row of `C` for each feature, where the covariance is `I − C Cᵀ`.
     Complement(Array2<f64>),
 }
@@ -108,7 +109,7 @@ impl Features {
             row[0] += 1.0;
         }
         let mut root = InverseRoot::of(precision, size)?;
-        let weights = Weights::Root(root.lower());
+        let weights = Weights::Root(root.clone());
         root.upper.scale_rows(deviations);
         Ok((weights, root))
     }
@@ -117,20 +118,14 @@ impl Features {
 impl Weights {
     pub fn variances(&self) -> Array1<f64> {
         match self {
-            Self::Root(root) => {
-                let mut sums = vec![0.0; root.nrows()];
-                for at in 0..sums.len() {
-                    sums.iter_mut().zip(&row(root, at)[..=at]).for_each(|(sum, x)| *sum += x * x);
-                }
-                sums.into()
-            }
+            Self::Root(root) => row_squares(&root.upper.view(root.size())).into(),
             Self::Complement(rows) => 1.0 - row_products(rows, rows),
         }
     }
 
     pub fn covariance(&self) -> Array2<f64> {
         match self {
-            Self::Root(root) => gram(root),
+            Self::Root(root) => gram(&root.lower()),
             Self::Complement(rows) => Array2::eye(rows.nrows()) - multiply(rows, &rows.t()),
         }
     }
@@ -138,42 +133,38 @@ impl Weights {
     /// A matrix `T` such that `Tᵀ T` is the covariance.
     pub fn root(&self) -> Result<Array2<f64>, Breakdown> {
         match self {
-            Self::Root(root) => Ok(root.clone()),
+            Self::Root(root) => Ok(root.lower()),
             Self::Complement(_) => Ok(square_root(&self.covariance())?.reversed_axes()),
         }
     }
 
     /// The multiplications of [`Self::times`].
     pub fn work(&self) -> usize {
-        let (Self::Root(values) | Self::Complement(values)) = self;
-        2 * values.len()
+        match self {
+            Self::Root(root) => 2 * root.size().pow(2),
+            Self::Complement(rows) => 2 * rows.len(),
+        }
     }
 
     /// The covariance times `x`.
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let rows = match self {
+            Self::Root(root) => return root.solve(x),
+            Self::Complement(rows) => rows,
+        };
+        let (mut along, mut found) = (vec![0.0; rows.ncols()], x.to_vec());
         vectorised(
             #[inline(always)]
-            || match self {
-                Self::Root(root) => {
-                    let (root, mut found) = (flat(root), vec![0.0; x.len()]);
-                    for end in 1..=x.len() {
-                        let lower = &root[(end - 1) * x.len()..][..end];
-                        add_scaled(&mut found[..end], dot(lower, &x[..end]), lower);
-                    }
-                    found
+            || {
+                let rows = flat(rows).chunks_exact(along.len());
+                for (row, &x) in rows.clone().zip(x) {
+                    add_scaled(&mut along, x, row);
                 }
-                Self::Complement(rows) => {
-                    let (mut along, mut found) = (vec![0.0; rows.len_of(Axis(1))], x.to_vec());
-                    let rows = flat(rows).chunks_exact(along.len());
-                    for (row, &x) in rows.clone().zip(x) {
-                        add_scaled(&mut along, x, row);
-                    }
-                    for (row, found) in rows.zip(&mut found) {
-                        *found -= dot(row, &along);
-                    }
-                    found
+                for (row, found) in rows.zip(&mut found) {
+                    *found -= dot(row, &along);
                 }
             },
-        )
+        );
+        found
     }
 }

@@ -5,10 +5,13 @@
 //! 2012, 4.3 and 4.5).
 
 use super::schedule::Schedule;
-use crate::tensor::kernels::vectorised;
 use crate::tensor::lanes::{Lanes, scale};
 use crate::tensor::panel::Panel;
+use crate::tensor::processor::{prefetch, vectorised};
 use crate::tensor::triangle::Triangle;
+
+/// A long line's gains outgrow the cache, so a pass asks for its data this many steps ahead.
+const AHEAD: usize = 4;
 
 pub struct Filter {
     /// For each step, the gain of each slot.
@@ -30,11 +33,10 @@ impl Filter {
     pub fn new(schedule: &Schedule, variances: &[Lanes], noise: &[Lanes]) -> Self {
         let width = schedule.width;
         let (mut covariance, mut cross) = (Triangle::new(width), vec![Lanes::default(); width]);
-        let mut gains = vec![Lanes::default(); noise.len() * width];
+        let mut gains = Vec::with_capacity(noise.len() * width);
         let (mut precisions, mut log_volume) = (Vec::with_capacity(noise.len()), Lanes::default());
         for (step, &unit) in schedule.order.iter().enumerate() {
             let touches = || schedule.chains.iter().map(|(_, touches)| touches[step]);
-            let gain = &mut gains[step * width..][..width];
             vectorised(
                 #[inline(always)]
                 || {
@@ -52,10 +54,10 @@ impl Filter {
                         variance += cross[touch.slot as usize];
                     }
                     let precision = variance.recip();
-                    for (gain, &cross) in gain.iter_mut().zip(&cross) {
-                        *gain = cross * precision;
+                    for &cross in &cross {
+                        gains.push(cross * precision);
                     }
-                    covariance.subtract_product(gain, &cross);
+                    covariance.subtract_product(&gains[step * width..], &cross);
                     log_volume += Lanes((variance * noise[unit].recip()).0.map(f64::ln));
                     precisions.push(precision);
                 },
@@ -101,6 +103,9 @@ impl Filter {
             vectorised(
                 #[inline(always)]
                 || {
+                    (step * width..)
+                        .take(width)
+                        .for_each(|at| prefetch(&self.gains, at.wrapping_sub(width)));
                     pulls.times(gain, &mut through);
                     let mut own = self.precisions[step];
                     for (&gain, &through) in gain.iter().zip(&through) {
@@ -136,10 +141,16 @@ fn smooth<const N: usize, T: Copy + Into<Lanes>>(
 ) {
     let (width, zeros) = (schedule.width, [Lanes::default(); N]);
     let mut state = vec![zeros; width];
+    let fetch_unit = |x: &[Lanes], step: usize| {
+        if let Some(unit) = schedule.order.get(step) {
+            (0..N).for_each(|at| prefetch(x, unit * stride + at));
+        }
+    };
     vectorised(
         #[inline(always)]
         || {
             for (step, &unit) in schedule.order.iter().enumerate() {
+                fetch_unit(x, step + AHEAD);
                 let own: &mut [_; N] =
                     x[unit * stride..].first_chunk_mut().expect("it has so many");
                 let mut innovation = *own;
@@ -153,7 +164,10 @@ fn smooth<const N: usize, T: Copy + Into<Lanes>>(
                         innovation[at] -= mean[at];
                     }
                 }
-                for (mean, &gain) in state.iter_mut().zip(&gains[step * width..]) {
+                for (slot, (mean, &gain)) in
+                    (step * width..).zip(state.iter_mut().zip(&gains[step * width..]))
+                {
+                    prefetch(gains, slot + AHEAD * width);
                     for at in 0..N {
                         mean[at] += gain.into() * innovation[at];
                     }
@@ -163,10 +177,14 @@ fn smooth<const N: usize, T: Copy + Into<Lanes>>(
             }
             state.fill(zeros);
             for (step, &unit) in schedule.order.iter().enumerate().rev() {
+                fetch_unit(x, step.wrapping_sub(AHEAD));
                 let own: &mut [_; N] =
                     x[unit * stride..].first_chunk_mut().expect("it has so many");
                 let mut smoothed = *own;
-                for (pull, &gain) in state.iter().zip(&gains[step * width..]) {
+                for (slot, (pull, &gain)) in
+                    (step * width..).zip(state.iter().zip(&gains[step * width..]))
+                {
+                    prefetch(gains, slot.wrapping_sub(AHEAD * width));
                     for at in 0..N {
                         smoothed[at] -= gain.into() * pull[at];
                     }

@@ -6,9 +6,9 @@ use crate::fit::bayes::pairs::Pairs;
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::kernels::vectorised;
 use crate::tensor::lanes::{LANES, Lanes, interleave, scale, separate};
 use crate::tensor::linalg::Breakdown;
+use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
 
 /// The log likelihood of `m_i = x_i − u_i`, with `u_i` integrated out: `g_i · m − ½ mᵀ G_i m`.
@@ -90,7 +90,7 @@ impl Likelihood {
                 || {
                     for ((m, out), precision) in runs.zip(&self.precisions[units.start / LANES..]) {
                         interleave(m, &mut given);
-                        precision.times(&given, &mut found);
+                        precision.times_from_memory(&given, &mut found);
                         separate(&found, out);
                     }
                 },

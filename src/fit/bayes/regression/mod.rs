@@ -45,8 +45,8 @@ use crate::fit::{FitError, Monitor};
 use crate::tensor::iterative::Effort;
 
 /// Within a sweep, a rough solve is enough: the next sweep starts from it.
-pub const SWEEP_EFFORT: Effort = Effort { steps: 40, reduction: 0.03 };
-pub const FULL_EFFORT: Effort = Effort { steps: 100, reduction: 1e-4 };
+pub const SWEEP_EFFORT: Effort = Effort::new(40, 0.03);
+pub const FULL_EFFORT: Effort = Effort::new(100, 1e-4);
 
 #[derive(Clone)]
 pub struct Regression {
@@ -60,6 +60,8 @@ pub struct Regression {
     order: Arc<[usize]>,
     /// Whether updates score the processes that are off.
     pub is_probing: bool,
+    /// Whether the features are known to be orthogonal over the units.
+    pub is_orthogonal: bool,
     /// `E[u]`: a row for each unit.
     pub effects: Array2<f64>,
     /// For each pattern, its effective degrees of freedom: how many weights and effects the data determine.
@@ -100,6 +102,7 @@ impl Regression {
             innovations: Vec::new(),
             order: Arc::default(),
             is_probing: false,
+            is_orthogonal: false,
             effects: Array2::zeros((units, patterns)),
             degrees_of_freedom: Array1::zeros(patterns),
             log_volume: 0.0,

@@ -7,8 +7,8 @@ use crate::fit::bayes::pairs::Pairs;
 use crate::fit::bayes::parallel::{self, multiply};
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::kernels::vectorised;
 use crate::tensor::lanes::{LANES, Lanes, interleave, separate};
+use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
 
 pub struct Posterior {

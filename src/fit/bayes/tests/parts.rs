@@ -88,7 +88,7 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
         let likelihood =
             Likelihood::new(&pairs, &squares(&rows), &shift, &Array1::from_elem(width, 0.7), &())
                 .unwrap();
-        let effort = Effort { steps: 100, reduction: 1e-12 };
+        let effort = Effort::new(100, 1e-12);
         let (posterior, _) = regression.update(&likelihood, effort, &()).unwrap();
 
         let among_units: Array2<f64> =
@@ -103,6 +103,29 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
         if width == 1 {
             assert_close(&posterior.variances(0), covariance.diag());
         }
+    }
+}
+
+#[test]
+fn orthogonal_features_are_left_independent_only_where_that_costs_next_to_nothing() {
+    let mut draws = ChaCha8Rng::seed_from_u64(5);
+    let Expansion { functions, .. } = Expansion::new(&random(&mut draws, 60, 1), 0).unwrap();
+    let (wobble, shift) = (random(&mut draws, 60, 1), random(&mut draws, 60, 1));
+    let wobble = &wobble / wobble.pow2().sum().sqrt();
+    for (unevenness, is_independent) in [(0.45, true), (0.9, false)] {
+        let precisions = (&wobble * unevenness + 1.0) * 50.0;
+        let likelihood =
+            Likelihood::new(&Pairs::new(&[1]), &precisions, &shift, &arr1(&[0.0]), &()).unwrap();
+        let [exact, told] = [false, true].map(|is_orthogonal| {
+            let mut regression = Regression::new(60, 1, 0.0);
+            regression.append(&functions, [Block::new(0..functions.ncols(), 1.0, Role::Learnt)]);
+            regression.is_orthogonal = is_orthogonal;
+            regression.update(&likelihood, Effort::new(100, 1e-12), &()).unwrap();
+            regression
+        });
+        assert_eq!(told.is_coupled(0, 0), !is_independent);
+        assert_close(&told.weights, &exact.weights);
+        assert!((-1e-9..0.1).contains(&(told.complexity() - exact.complexity())));
     }
 }
 
@@ -149,7 +172,7 @@ fn a_variance_settles_where_the_closed_form_puts_it() {
 #[test]
 fn smooth_functions_are_orthogonal_and_begin_with_the_cubics() {
     let positions = random(&mut ChaCha8Rng::seed_from_u64(4), 150, 2) * 300.0;
-    let Expansion { functions, bands } = Expansion::new(&positions, 0).unwrap();
+    let Expansion { functions, bands, .. } = Expansion::new(&positions, 0).unwrap();
     assert_eq!(bands[..4], [0..1, 1..3, 3..6, 6..10]);
     assert_close(&(gram(&functions) / 150.0), &Array2::eye(functions.ncols()));
     let cubic = positions.map_axis(Axis(1), |p| (p[0] * p[0] * p[1] - 9.0 * p[1]) / 1e6);
