@@ -3,6 +3,7 @@
 #[cfg(feature = "server")]
 mod cells;
 mod element;
+mod header;
 pub(crate) mod npy;
 mod npz;
 

@@ -1,20 +1,19 @@
 //! One array in a `.npy` file.
 //!
-//! ndarray-npy reads the header. The data is read here, because its type is known only at run time
-//! and its declared size must be checked before anything is allocated.
+//! ndarray-npy does not read the data, because its type is known only at run time and its declared
+//! size must be checked before anything is allocated.
 
 use std::io::Read;
 
 use ndarray::{ArrayD, ShapeBuilder};
-use ndarray_npy::npy::header::{Header, Layout};
 
+pub(crate) use super::header::header;
+use super::header::{Header, MAGIC};
 use super::{Element, Order};
 use crate::formats::tensor::dense_entries;
 use crate::formats::text::quote;
 use crate::formats::{Budget, Tensor};
 use crate::tensor::Invalid;
-
-const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub(crate) fn is_array(bytes: &[u8]) -> bool {
     bytes.starts_with(MAGIC)
@@ -23,13 +22,6 @@ pub(crate) fn is_array(bytes: &[u8]) -> bool {
 /// Reads a whole file of numbers.
 pub(crate) fn read(field: &str, bytes: &[u8], budget: &Budget) -> Result<Tensor, Invalid> {
     Array::open(field, bytes, bytes.len())?.numbers(budget)
-}
-
-/// The header of a row-major array with a NumPy type such as `<f8`. The data comes next.
-pub(crate) fn header(dtype: &str, shape: &[usize]) -> Vec<u8> {
-    let type_descriptor = format!("'{dtype}'").parse().expect("a type is a Python string");
-    let header = Header { type_descriptor, layout: Layout::Standard, shape: shape.to_vec() };
-    header.to_bytes().expect("the header is short")
 }
 
 /// An array whose header has been read.
@@ -50,18 +42,16 @@ impl<'a, R: Read> Array<'a, R> {
     pub fn open(field: &'a str, mut file: R, length: usize) -> Result<Self, Invalid> {
         let invalid =
             |cause: String| Invalid::new(field, format!("expected a .npy array: {cause}"));
-        let bytes = header_bytes(&mut file).map_err(invalid)?;
-        let header =
-            Header::from_reader(&mut &bytes[..]).map_err(|error| invalid(error.to_string()))?;
-        let dtype = header.type_descriptor.as_string().map_or("", String::as_str);
+        let (Header { dtype, is_fortran, shape }, taken) =
+            Header::read(&mut file).map_err(invalid)?;
         Ok(Self {
             field,
             data: file,
-            length: length.saturating_sub(bytes.len()),
+            length: length.saturating_sub(taken),
             order: if dtype.starts_with('>') { Order::Big } else { Order::Little },
             code: dtype.trim_start_matches(['<', '>', '|', '=']).to_owned(),
-            is_fortran: header.layout.is_fortran(),
-            shape: header.shape,
+            is_fortran,
+            shape,
         })
     }
 
@@ -163,32 +153,6 @@ impl<'a, R: Read> Array<'a, R> {
             _ => Err(Invalid::new(self.field, "the file is damaged: it is longer than it says")),
         }
     }
-}
-
-/// The header, if it is plain enough to be given to a parser of Python literals.
-fn header_bytes(file: &mut impl Read) -> Result<Vec<u8>, String> {
-    const LONGEST: usize = 4096;
-    let mut bytes = vec![0; 12];
-    let cut_short = |error| format!("its header is cut short ({error})");
-    file.read_exact(&mut bytes).map_err(cut_short)?;
-    let (start, length) = match *bytes.strip_prefix(MAGIC).ok_or("it does not begin as one")? {
-        [1, _, a, b, _, _] => (10, usize::from(u16::from_le_bytes([a, b]))),
-        [_, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
-        _ => unreachable!("twelve bytes were read"),
-    };
-    if !(2..=LONGEST).contains(&length) {
-        return Err(format!("its header claims {length} bytes"));
-    }
-    bytes.resize(start + length, 0);
-    file.read_exact(&mut bytes[12..]).map_err(cut_short)?;
-    // A plain array has one dictionary and one tuple. Deeper nesting takes exponential time.
-    // The type of a time has its unit in brackets, as in `<M8[s]`.
-    let has_unit = bytes.windows(3).any(|code| code.eq_ignore_ascii_case(b"m8["));
-    let most = 2 + usize::from(has_unit);
-    if bytes[start..].iter().filter(|byte| b"{[(\\".contains(byte)).count() > most {
-        return Err("it holds records, and only plain arrays are read".to_owned());
-    }
-    Ok(bytes)
 }
 
 fn number_label(element: Element, order: Order, cell: &[u8]) -> Option<String> {
