@@ -7,7 +7,6 @@ use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
 
 use super::progress::Progress;
-use super::threads;
 use super::worker::{RETRY, Worker};
 use crate::formats::job_file;
 use crate::model::Step;
@@ -44,14 +43,14 @@ impl Worker {
         };
         progress.stop();
         let elapsed = start.elapsed();
-        let outcome = self.record(&claim, &progress.history(), outcome).await?;
-        observe(&claim, &outcome, elapsed);
+        let recorded = self.record(&claim, &progress.history(), outcome).await;
+        recorded.iter().for_each(|outcome| observe(&claim, outcome, elapsed));
 
         // The next job must not start while this one still has its threads and its memory.
         if let Some(fitting) = fitting.filter(|fitting| !fitting.is_terminated()) {
             self.shutdown.run_until_cancelled(fitting).await;
         }
-        Ok(!matches!(outcome, Outcome::Withdrawn) && !self.shutdown.is_cancelled())
+        Ok(!matches!(recorded?, Outcome::Withdrawn) && !self.shutdown.is_cancelled())
     }
 
     /// An error is why the job fails.
@@ -73,7 +72,7 @@ impl Worker {
         progress: Arc<Progress>,
     ) -> impl Future<Output = Result<NewVersion, Failure>> + use<> {
         let fit = self.fit;
-        threads::run(&self.cpus, self.settings, progress, move |monitor| {
+        self.threads.run(progress, move |monitor| {
             let job =
                 job_file::read_whole(&file).map_err(|error| Failure::Other(error.to_string()));
             let (data, options, passed_over) = job?;

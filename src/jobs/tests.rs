@@ -58,7 +58,7 @@ impl Crowd {
         let (time_limit, noted) = (Duration::MAX, widest.clone());
         let settings =
             FitSettings { threads: 4, priority: Priority::Normal, time_limit, attempts: 1 };
-        drop(threads::run(cpus, settings, progress.clone(), move |monitor| {
+        drop(threads::Threads::new(cpus.clone(), settings).run(progress.clone(), move |monitor| {
             while !monitor.cancelled() {
                 let (now, most) = (AtomicUsize::new(0), AtomicUsize::new(0));
                 (0..16).into_par_iter().with_max_len(1).for_each(|_| {

@@ -1,11 +1,11 @@
-//! The threads on which one fit runs.
+//! The threads on which a worker's fits run.
 //!
-//! Each fit has a pool of its own. In a shared one, a thread that waits for part of its fit may take
+//! Each worker has a pool of its own. In a shared one, a thread that waits for part of its fit may take
 //! up a long part of another, and the first could then neither finish nor be cancelled.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Barrier, Mutex, Once};
+use std::sync::{Arc, Barrier, Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
@@ -22,58 +22,85 @@ use crate::tensor::yielding;
 /// The least and the most work that one rest makes up for.
 const BETWEEN_RESTS: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(500)];
 
-/// Starts `work` at once. A panic in it is the job's failure.
-pub(super) fn run<T, F>(
-    cpus: &Arc<Cpus>,
+/// One worker's threads. They start with its first fit, and are kept so that the next finds their
+/// memory ready.
+pub(super) struct Threads {
+    cpus: Arc<Cpus>,
     settings: FitSettings,
-    progress: Arc<Progress>,
-    work: F,
-) -> impl Future<Output = Result<T, Failure>> + use<T, F>
-where
-    T: Send + 'static,
-    F: FnOnce(&dyn Monitor) -> Result<T, Failure> + Send + 'static,
-{
-    let (sender, receiver) = oneshot::channel();
-    let started = spawn(cpus, settings, move |share| {
-        let ended = catch_unwind(AssertUnwindSafe(|| work(&Paced { progress, share })));
-        share.end();
-        let ended = ended.unwrap_or_else(|panic| {
-            let text = panic.downcast_ref::<String>().map(String::as_str);
-            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-            Err(Failure::Other(format!("the fit stopped on an internal error: {text}")))
+    pools: Mutex<Option<Pools>>,
+}
+
+struct Pools {
+    fit: ThreadPool,
+    waiter: Arc<ThreadPool>,
+}
+
+impl Threads {
+    pub fn new(cpus: Arc<Cpus>, settings: FitSettings) -> Self {
+        Self { cpus, settings, pools: Mutex::default() }
+    }
+
+    /// Starts `work`, which must end before the next is given. A panic in it is the job's failure.
+    pub fn run<T, F>(
+        &self,
+        progress: Arc<Progress>,
+        work: F,
+    ) -> impl Future<Output = Result<T, Failure>> + use<T, F>
+    where
+        T: Send + 'static,
+        F: FnOnce(&dyn Monitor) -> Result<T, Failure> + Send + 'static,
+    {
+        let (sender, receiver) = oneshot::channel();
+        let started = self.spawn(move |share| {
+            let ended = catch_unwind(AssertUnwindSafe(|| work(&Paced { progress, share })));
+            share.end();
+            let ended = ended.unwrap_or_else(|panic| {
+                let text = panic.downcast_ref::<String>().map(String::as_str);
+                let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+                Err(Failure::Other(format!("the fit stopped on an internal error: {text}")))
+            });
+            sender.send(ended).ok();
         });
-        sender.send(ended).ok();
-    });
-    async {
-        started.map_err(|error| Failure::Other(format!("the fit got no threads: {error}")))?;
-        receiver.await.expect("the pool runs all that it is given")
+        async {
+            started.map_err(|error| Failure::Other(format!("the fit got no threads: {error}")))?;
+            receiver.await.expect("the pool runs all that it is given")
+        }
+    }
+
+    /// Runs `lead`, which must end its share, on the first thread. The others help.
+    fn spawn(
+        &self,
+        lead: impl FnOnce(&Share) + Send + 'static,
+    ) -> Result<(), ThreadPoolBuildError> {
+        let mut kept = self.pools.lock().unwrap_or_else(PoisonError::into_inner);
+        let pools = kept.take().map_or_else(|| Pools::start(self.settings), Ok)?;
+        let Pools { fit, waiter } = kept.insert(pools);
+        let (share, lead) = (self.cpus.start_fit(), Mutex::new(Some(lead)));
+        let (all_here, waiter) = (Barrier::new(fit.current_num_threads()), waiter.clone());
+        fit.spawn_broadcast(move |thread| {
+            // Otherwise a helper could take up a piece of the fit first, and wait for its turn with it.
+            all_here.wait();
+            match thread.index() {
+                0 => {
+                    lead.lock().ok().and_then(|mut lead| lead.take()).expect("it runs once")(&share)
+                }
+                _ => help(&share, &waiter),
+            }
+        });
+        Ok(())
     }
 }
 
-/// Runs `lead`, which must end its share, on the first thread of a new pool. The others help.
-fn spawn(
-    cpus: &Arc<Cpus>,
-    settings: FitSettings,
-    lead: impl FnOnce(&Share) + Send + 'static,
-) -> Result<(), ThreadPoolBuildError> {
-    let pool = ThreadPoolBuilder::new()
-        .num_threads(settings.threads)
-        .thread_name(|_| "trmv-fit".to_owned())
-        .start_handler(move |_| set_priority(settings.priority))
-        .build()?;
-    let waiter =
-        ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "trmv-wait".to_owned()).build()?;
-    let (share, lead) = (cpus.start_fit(), Mutex::new(Some(lead)));
-    let all_here = Barrier::new(pool.current_num_threads());
-    pool.spawn_broadcast(move |thread| {
-        // Otherwise a helper could take up a piece of the fit first, and wait for its turn with it.
-        all_here.wait();
-        match thread.index() {
-            0 => lead.lock().ok().and_then(|mut lead| lead.take()).expect("it runs once")(&share),
-            _ => help(&share, &waiter),
-        }
-    });
-    Ok(())
+impl Pools {
+    fn start(settings: FitSettings) -> Result<Self, ThreadPoolBuildError> {
+        let fit = ThreadPoolBuilder::new()
+            .num_threads(settings.threads)
+            .thread_name(|_| "trmv-fit".to_owned())
+            .start_handler(move |_| set_priority(settings.priority));
+        let waiter =
+            ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "trmv-wait".to_owned());
+        Ok(Self { fit: fit.build()?, waiter: Arc::new(waiter.build()?) })
+    }
 }
 
 /// A thread that waits on another pool works for its own meanwhile. So it returns from `install`

@@ -8,6 +8,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
+use super::threads::Threads;
 use super::{Cpus, FitSettings};
 use crate::data::Dataset;
 use crate::fit::{FitError, Monitor, Options, fit_monitored};
@@ -22,7 +23,7 @@ const GRACE: usize = 10;
 pub(crate) struct Worker {
     pub(super) store: Store,
     pub(super) settings: FitSettings,
-    pub(super) cpus: Arc<Cpus>,
+    pub(super) threads: Threads,
     pub(super) shutdown: CancellationToken,
     pub(super) fit: fn(&Dataset, &Options, &dyn Monitor) -> Result<Model, FitError>,
 }
@@ -34,7 +35,13 @@ impl Worker {
         cpus: Arc<Cpus>,
         shutdown: CancellationToken,
     ) -> Self {
-        Self { store, settings, cpus, shutdown, fit: fit_monitored }
+        Self {
+            store,
+            settings,
+            threads: Threads::new(cpus, settings),
+            shutdown,
+            fit: fit_monitored,
+        }
     }
 
     /// Works until shutdown, and then hands back the job that it was running.
