@@ -7,7 +7,7 @@ import os
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -73,17 +73,21 @@ def stream(server: Server, requests: list[Request]) -> None:
 
 def predictions_while_learning(server: Server, wafers: Iterator[int]) -> dict[str, Load]:
     predict, seconds = asking("line", "predict"), 2
-    runs: dict[str, list[Load]] = {"none": [], f"{OBSERVATIONS_A_SECOND} a second": []}
-    idle, busy = runs.values()
-    for _ in range(3):
-        idle.append(wrk(server, predict, 1, seconds))
-        requests = [observation(next(wafers)) for _ in range(seconds * OBSERVATIONS_A_SECOND + 4)]
-        sender = multiprocessing.Process(target=stream, args=(server, requests), daemon=True)
+    count = seconds * OBSERVATIONS_A_SECOND + 4
+    # The sender takes a core too. Having it ask for /healthz shows how much of the tail is its own.
+    streams: dict[str, Callable[[], list[Request]]] = {
+        "nothing": list,
+        "/healthz": lambda: [Request("/healthz")] * count,
+        "observations": lambda: [observation(next(wafers)) for _ in range(count)],
+    }
+    runs: dict[str, list[Load]] = {name: [] for name in streams}
+    for _, (name, requests) in itertools.product(range(3), streams.items()):
+        sender = multiprocessing.Process(target=stream, args=(server, requests()), daemon=True)
         sender.start()
-        busy.append(wrk(server, predict, 1, seconds))
+        runs[name].append(wrk(server, predict, 1, seconds))
         sender.join()
         if sender.exitcode:
-            raise RuntimeError("an observation failed")
+            raise RuntimeError(f"a request failed among {name}")
     return {name: median(loads) for name, loads in runs.items()}
 
 
@@ -107,10 +111,11 @@ def learning_costs(binary: Path) -> None:
             os.pwrite(file.fileno(), bytes(4096), 0)
             os.fsync(file.fileno())
             synced.append(time.perf_counter() - start)
-    table("Predictions while observations stream in", ["Observations", *HEADER],
+    table(f"Predictions beside {OBSERVATIONS_A_SECOND} other requests a second", ["Beside", *HEADER],
           [[name, *load.cells()] for name, load in loads.items()])
-    idle, busy = loads.values()
-    at_most("p99 over the idle figure", busy.p99 / idle.p99, 2)
+    idle, control, busy = loads.values()
+    at_most("p99 beside observations, over the idle figure", busy.p99 / idle.p99, 2)
+    print(f"- The same beside /healthz: {control.p99 / idle.p99:.2g}")
     table("Writes", ["What", "Median time"],
           [[name, f"{1e3 * statistics.median(taken):.2f} ms"] for name, taken in times.items()])
     at_most("An observation, over an empty durable write", statistics.median(observed) / statistics.median(written), 10)
