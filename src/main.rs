@@ -1,9 +1,11 @@
 //! The `trmv` command.
 
-// Fits and requests allocate from many threads at once.
+mod allocator;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
+    allocator::configure();
     trmv::cli::main()
 }

@@ -92,7 +92,7 @@ impl GapFiller {
         conjugate_gradients(
             &mut guess,
             &multiply(&at_gaps.t(), &known),
-            Effort { steps: 100, reduction: 1e-8 },
+            Effort::new(100, 1e-8),
             |x, out| {
                 multiply_into(&mut scores, &at_gaps, x);
                 multiply_into(out, &at_gaps.t(), &scores);

@@ -10,8 +10,9 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
 use super::{Factors, Scores};
 use crate::tensor::algebra::flat_mut;
-use crate::tensor::kernels::{decay, vectorised};
+use crate::tensor::kernels::decay;
 use crate::tensor::linalg::{add_product, multiply, row_products};
+use crate::tensor::processor::vectorised;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Kernel {

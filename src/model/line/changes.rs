@@ -8,8 +8,9 @@ use ndarray::{Array1, Array3};
 use rayon::prelude::*;
 
 use super::covariance::{self, resolved};
-use crate::tensor::kernels::{add_scaled, dot, vectorised};
+use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::lanes::{LANES, Lanes};
+use crate::tensor::processor::vectorised;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Change {

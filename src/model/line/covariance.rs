@@ -1,7 +1,8 @@
 //! The arithmetic on one pattern's covariance of the coupled weights, which is row-major. Only its
 //! lower triangle is read or written.
 
-use crate::tensor::kernels::{add_scaled, dot, vectorised};
+use crate::tensor::kernels::{add_scaled, dot};
+use crate::tensor::processor::vectorised;
 
 /// No sample fixes a sum of weights to a smaller share of their own variances. Rounding would
 /// outweigh what was left, and could make a covariance indefinite.

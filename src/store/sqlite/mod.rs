@@ -4,13 +4,14 @@ mod backup;
 mod identity;
 mod lock_file;
 
+use std::ffi::c_int;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection};
+use sqlx::{ConnectOptions, Connection, SqliteConnection};
 
 pub(crate) use self::backup::back_up;
 pub(super) use self::identity::FileIdentity;
@@ -36,7 +37,10 @@ pub(super) async fn open(options: SqliteConnectOptions, process: ProcessId) -> R
     schema::upgrade(&mut connection, sqlx::migrate!("migrations/sqlite")).await?;
     connection.close().await?;
 
-    let pool = || SqlitePoolOptions::new().test_before_acquire(false).max_lifetime(None);
+    let pool = || {
+        let pool = SqlitePoolOptions::new().test_before_acquire(false).max_lifetime(None);
+        pool.after_connect(|connection, _| Box::pin(keep_plans(connection)))
+    };
     // Only `Store::write` waits for the disk, and asks for that itself. The queue's heartbeats and
     // claims need not: losing them to a power cut loses no job.
     let writer = pool().max_connections(1).idle_timeout(None).after_release(|connection, _| {
@@ -55,6 +59,17 @@ pub(super) async fn open(options: SqliteConnectOptions, process: ProcessId) -> R
         writer: writer.connect_with(options.clone()).await?,
         readers: readers.connect_with(options).await?,
     })
+}
+
+/// Otherwise SQLite compiles a statement anew whenever a bound value might change its plan, which takes
+/// longer than running it.
+async fn keep_plans(connection: &mut SqliteConnection) -> sqlx::Result<()> {
+    use libsqlite3_sys::{SQLITE_DBCONFIG_ENABLE_QPSG as STABLE_PLANS, sqlite3_db_config};
+    let mut locked = connection.lock_handle().await?;
+    let (database, unread) = (locked.as_raw_handle().as_ptr(), std::ptr::null_mut::<c_int>());
+    // SAFETY: the handle is locked, and this option takes an `int` and an optional pointer to one.
+    unsafe { sqlite3_db_config(database, STABLE_PLANS, 1 as c_int, unread) };
+    Ok(())
 }
 
 /// sqlx takes no lock for SQLite's migrations, so two processes that start together would both run them.
