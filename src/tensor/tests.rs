@@ -1,7 +1,9 @@
 //! The algebra against naive oracles, on shapes and values from a fixed seed.
 
 use ndarray::linalg::kron;
-use ndarray::{Array1, Array2, ArrayD, ArrayRef, ArrayRef2, Axis, Dimension, aview1, indices, s};
+use ndarray::{
+    Array1, Array2, ArrayD, ArrayRef, ArrayRef2, Axis, Dimension, aview1, azip, indices, s,
+};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::seq::SliceRandom;
@@ -317,7 +319,7 @@ fn conjugate_gradients_stop_when_what_is_left_to_gain_is_negligible() {
             &mut x,
             &b,
             effort,
-            |v, out| out.assign(&(v * &scales)),
+            |v, out| azip!((out in out, v in v, scale in &scales) *out = v * scale),
             |r, out| out.assign(r),
         );
         ((x - &b / &scales).pow2() * &scales).sum() / 2.0

@@ -46,6 +46,15 @@ impl<'a> Ascent<'a> {
         Ok(ascent)
     }
 
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    /// How high so many sweeps could take it, with each gaining too little to count.
+    pub fn objective_after_idling(&self, sweeps: usize) -> f64 {
+        self.objective + sweeps as f64 * GAIN * self.state.noise.degrees_of_freedom
+    }
+
     fn has_sweeps_left(&self) -> bool {
         self.history.len() < self.state.data.problem.options.max_iterations.unwrap_or(MOST_SWEEPS)
     }

@@ -76,10 +76,12 @@ impl<'a> Search<'a> {
         {
             let mut larger = self.ascent.state.clone();
             let (patterns, noise) = (larger.cores.patterns(), larger.noise.level);
+            let idle = self.ascent.objective_after_idling(TO_ADD);
             if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TO_ADD)? {
                 self.ascent.climb(summit)?;
             }
-            if self.ascent.state.cores.patterns() <= patterns {
+            // Otherwise each round's extra sweeps could pay for one more useless component.
+            if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < idle {
                 self.barren_at = noise;
             }
         }
