@@ -5,7 +5,6 @@
 //! the model's drift accounts for the errors that the settings followed.
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
-use rayon::prelude::*;
 
 use super::bayes::Fit;
 use crate::data::Dataset;
@@ -13,6 +12,7 @@ use crate::model::{EffectGain, Effects, InputBasis};
 use crate::tensor::algebra::row;
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::invert_positive;
+use crate::tensor::tasks::map_tasks;
 
 /// With more known features than this, those of each input share one gain.
 const MOST_SEPARATE: usize = 48;
@@ -72,8 +72,7 @@ pub(super) fn estimate(fit: &Fit, data: &Dataset, effects: &Effects) -> Vec<Effe
     let (alone, mut excess) = (Array2::eye(sets.len()), Array1::zeros(sets.len()));
     let inform = |set: usize| correlate(fit.precision_times(&stated(&alone.row(set))));
     let score = |excess: &Array1<f64>| correlate(fit.weighted_residuals(&stated(excess)));
-    let (mut slopes, rows): (_, Vec<_>) =
-        rayon::join(|| score(&excess), || (0..sets.len()).into_par_iter().map(inform).collect());
+    let (mut slopes, rows) = rayon::join(|| score(&excess), || map_tasks(0..sets.len(), inform));
     let information = Array2::from_shape_fn((sets.len(), sets.len()), |(a, b)| rows[a][b]);
     let Some(covariance) = inverse(&information) else { return Vec::new() };
     for left in (0..MOST_STEPS).rev() {

@@ -24,7 +24,6 @@ mod wild_inputs;
 use std::sync::Arc;
 
 use ndarray::Axis;
-use rayon::prelude::*;
 
 use self::history::History;
 pub use self::options::{Lambda, LambdaSearch, Options};
@@ -34,6 +33,7 @@ use self::validation::{Offer, Validated};
 use crate::data::{Dataset, Input};
 use crate::model::{EffectGain, Effects, Method, Model, score_ranges};
 use crate::tensor::linalg::Breakdown;
+use crate::tensor::tasks::map_tasks;
 use crate::tensor::{Invalid, limits};
 
 /// Why a fit gave no model.
@@ -74,15 +74,14 @@ pub fn fit_monitored(
     let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
     let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
     let effects = known::effects(data);
-    let encode = |(at, &(name, input)): (usize, &(&str, &Input))| {
+    let encode = |(at, (name, input)): (usize, (&str, &Input))| {
         let mut encoded = known::encode((at, name, input), &effects, options, monitor)?;
         encoded.basis.features = data.features.get(name).cloned();
         let gaps = encoded.basis.gap_warning(&input.values);
         let found = [gaps, wild_inputs::warning(data, input, &encoded.basis)];
         Ok::<_, FitError>((encoded, found))
     };
-    let inputs = Vec::from_iter(data.inputs.iter());
-    for outcome in inputs.par_iter().enumerate().map(encode).collect::<Vec<_>>() {
+    for outcome in map_tasks(data.inputs.iter().enumerate(), encode) {
         let (encoded, found) = outcome?;
         warnings.extend(found.into_iter().flatten());
         parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {

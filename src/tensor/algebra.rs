@@ -2,7 +2,7 @@
 //!
 //! A *batch* is a matrix with one flattened tensor in each row.
 
-use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, s};
 
 use super::linalg::{self, Breakdown, Eigen};
 
@@ -151,8 +151,7 @@ pub(crate) fn design(bases: &[Array2<f64>], entries: &[u32]) -> Array2<f64> {
 pub(crate) fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     const ROUNDING: f64 = 1e-13;
     let wide = a.nrows() <= a.ncols();
-    let Eigen { values, vectors } =
-        linalg::eigen(&if wide { linalg::gram(&a.t()) } else { linalg::gram(a) })?;
+    let Eigen { values, vectors } = linalg::eigen(&short_gram(a))?;
     let kept = values.iter().take_while(|&&value| value > ROUNDING * values[0]).count().max(1);
     let vectors = vectors.slice(s![.., ..kept]);
     Ok(Eigen {
@@ -163,6 +162,15 @@ pub(crate) fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
             linalg::orthonormal(&linalg::multiply(a, &vectors))
         },
     })
+}
+
+/// The energies along those axes, which cost far less than the axes do.
+pub(crate) fn principal_energies(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
+    linalg::eigenvalues(&short_gram(a))
+}
+
+fn short_gram(a: &ArrayRef2<f64>) -> Array2<f64> {
+    if a.nrows() <= a.ncols() { linalg::gram(&a.t()) } else { linalg::gram(a) }
 }
 
 /// The fewest leading components that hold `share` of the energy.

@@ -44,13 +44,6 @@ impl Lanes {
     }
 }
 
-impl From<f64> for Lanes {
-    #[inline(always)]
-    fn from(value: f64) -> Self {
-        Self::all(value)
-    }
-}
-
 /// Gives each of up to eight `rows`, laid end to end, a lane. Spare lanes repeat the last row.
 #[inline(always)]
 pub(crate) fn interleave(rows: &[f64], lanes: &mut [Lanes]) {

@@ -15,6 +15,7 @@ pub(crate) mod processor;
 pub(crate) mod root;
 mod statistics;
 pub(crate) mod subspace;
+pub(crate) mod tasks;
 #[cfg(test)]
 mod tests;
 pub(crate) mod triangle;

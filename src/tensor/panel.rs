@@ -24,10 +24,32 @@ pub(crate) struct Panel {
 
 impl Panel {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        let width = columns.div_ceil(LANES);
-        // At such a stride, a column would crowd into a few of the cache's sets.
-        let width = width + usize::from(width >= 12 && width.is_multiple_of(4));
+        let width = width_for(columns);
         Self { lanes: vec![Lanes::default(); rows.next_multiple_of(TILE) * width], width }
+    }
+
+    /// Has `fill` change each row of zeros in turn, so that a large panel is written once.
+    #[inline(always)]
+    pub fn from_rows(
+        rows: usize,
+        columns: usize,
+        mut fill: impl FnMut(usize, &mut [Lanes]),
+    ) -> Self {
+        const BATCH: usize = 8 * TILE;
+        let (width, whole) = (width_for(columns), rows.next_multiple_of(TILE));
+        let mut panel = Self { lanes: Vec::with_capacity(whole * width), width };
+        for first in (0..rows).step_by(BATCH) {
+            panel.lanes.resize(whole.min(first + BATCH) * width, Lanes::default());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for row in first..rows.min(first + BATCH) {
+                        fill(row, panel.row_mut(row));
+                    }
+                },
+            );
+        }
+        panel
     }
 
     pub fn of(matrix: &ArrayRef2<f64>) -> Self {
@@ -78,10 +100,6 @@ impl Panel {
     /// So many rows, with their padding.
     pub fn view(&self, rows: usize) -> ArrayView2<'_, f64> {
         matrix(cast_slice(&self.lanes[..rows * self.width]), rows, self.width * LANES)
-    }
-
-    pub fn lanes_mut(&mut self) -> &mut [Lanes] {
-        &mut self.lanes
     }
 
     /// All rows end to end, with their padding.
@@ -255,6 +273,12 @@ impl Panel {
             }
         }
     }
+}
+
+fn width_for(columns: usize) -> usize {
+    let width = columns.div_ceil(LANES);
+    // At such a stride, a column would crowd into a few of the cache's sets.
+    width + usize::from(width >= 12 && width.is_multiple_of(4))
 }
 
 /// `tile + left ⊗ right`

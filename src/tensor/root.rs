@@ -1,5 +1,7 @@
 //! The inverse of a positive definite matrix's Cholesky factor, and what is computed from it.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 
 use super::lanes::{LANES, Lanes, add_scaled, dot, scale};
@@ -100,14 +102,14 @@ impl InverseRoot {
         solved
     }
 
-    /// `X U`, for so many `rows` of `X`.
-    pub fn spread(&self, rows: &Panel, count: usize) -> Panel {
-        let mut spread = Panel::zeros(count, self.size);
+    /// Some `rows` of `X U`, from the start of a tile on.
+    pub fn spread(&self, x: &Panel, rows: Range<usize>) -> Panel {
+        let (first, mut spread) = (rows.start, Panel::zeros(rows.len(), self.size));
         self.for_tiles(
+            x,
             rows,
-            count,
             #[inline(always)]
-            |at, tile| spread.set(at, tile),
+            |(row, column), tile| spread.set((row - first, column), tile),
         );
         spread
     }
@@ -117,7 +119,7 @@ impl InverseRoot {
         let mut squares = vec![Tile::default(); sums.len().div_ceil(TILE)];
         self.for_tiles(
             rows,
-            sums.len(),
+            0..sums.len(),
             #[inline(always)]
             |(row, _), tile| {
                 for (sum, x) in squares[row / TILE].iter_mut().zip(tile) {
@@ -130,18 +132,23 @@ impl InverseRoot {
 
     /// Visits the tiles of `X U`.
     #[inline(always)]
-    fn for_tiles(&self, rows: &Panel, count: usize, mut visit: impl FnMut((usize, usize), Tile)) {
+    fn for_tiles(
+        &self,
+        x: &Panel,
+        rows: Range<usize>,
+        mut visit: impl FnMut((usize, usize), Tile),
+    ) {
         /// So many rows share a column of `U` while it is in the cache.
         const BATCH: usize = 64;
-        for first in (0..count).step_by(BATCH) {
+        for first in rows.clone().step_by(BATCH) {
             for column in 0..self.size.div_ceil(LANES) {
                 let to_diagonal = 0..self.size.min((column + 1) * LANES);
                 vectorised(
                     #[inline(always)]
                     || {
-                        for row in (first..count.min(first + BATCH)).step_by(TILE) {
+                        for row in (first..rows.end.min(first + BATCH)).step_by(TILE) {
                             let at = (row, column);
-                            visit(at, rows.times(&self.upper, at, to_diagonal.clone()));
+                            visit(at, x.times(&self.upper, at, to_diagonal.clone()));
                         }
                     },
                 );

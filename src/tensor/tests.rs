@@ -273,7 +273,7 @@ fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile_on_every_processor(
         assert_close(&aview1(&root.solve(&x.row(0).to_vec())), &inverse.dot(&x.row(0)));
 
         let (spread, mut squares) = (x.dot(&root.lower().t()), vec![0.0; 70]);
-        assert_close(&root.spread(&Panel::of(&x), 70).to_array(x.dim()), &spread);
+        assert_close(&root.spread(&Panel::of(&x), 0..70).to_array(x.dim()), &spread);
         root.add_squares(&Panel::of(&x), &mut squares);
         assert_close(&aview1(&squares), &linalg::row_products(&spread, &spread));
         assert!(InverseRoot::of(Panel::of(&-&a), size).is_err());

@@ -83,29 +83,36 @@ impl Triangle {
         &mut self.values[start_of(a.max(b)) + a.min(b)]
     }
 
+    /// Visits each value of a row of the whole matrix, with its column.
+    #[inline(always)]
+    fn for_row(&mut self, row: usize, mut visit: impl FnMut(usize, &mut Lanes)) {
+        for (column, value) in self.row_mut(row).iter_mut().enumerate() {
+            visit(column, value);
+        }
+        let mut at = start_of(row) + row;
+        for column in row + 1..self.size {
+            at += column;
+            visit(column, &mut self.values[at]);
+        }
+    }
+
     /// Multiplies a row and its column.
     #[inline(always)]
     pub fn scale(&mut self, index: usize, by: f64) {
         if by != 1.0 {
-            for other in 0..self.size {
-                *self.at(index, other) *= Lanes::all(by);
-            }
+            self.for_row(index, |_, value| *value *= Lanes::all(by));
             *self.at(index, index) *= Lanes::all(by);
         }
     }
 
     #[inline(always)]
     pub fn add_row_to(&mut self, index: usize, sums: &mut [Lanes]) {
-        for (other, sum) in sums.iter_mut().enumerate() {
-            *sum += *self.at(index, other);
-        }
+        self.for_row(index, |column, value| sums[column] += *value);
     }
 
     #[inline(always)]
     pub fn subtract_from_row_and_column(&mut self, index: usize, values: &[Lanes]) {
-        for (other, &value) in values.iter().enumerate() {
-            *self.at(index, other) -= value;
-        }
+        self.for_row(index, |column, value| *value -= values[column]);
         *self.at(index, index) -= values[index];
     }
 

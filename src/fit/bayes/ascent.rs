@@ -52,7 +52,7 @@ impl<'a> Ascent<'a> {
 
     /// How high so many sweeps could take it, with each gaining too little to count.
     pub fn objective_after_idling(&self, sweeps: usize) -> f64 {
-        self.objective + sweeps as f64 * GAIN * self.state.noise.degrees_of_freedom
+        self.objective + sweeps as f64 * GAIN * freedom(&self.state)
     }
 
     fn has_sweeps_left(&self) -> bool {
@@ -124,8 +124,13 @@ impl<'a> Ascent<'a> {
 pub fn negligible_gain(state: &State) -> f64 {
     match state.data.problem.options.tolerance {
         Some(_) => 0.0,
-        None => 0.1 * GAIN * state.noise.degrees_of_freedom,
+        None => 0.1 * GAIN * freedom(state),
     }
+}
+
+/// The degrees of freedom among which a gain is shared.
+fn freedom(state: &State) -> f64 {
+    state.noise.degrees_of_freedom.max(1.0)
 }
 
 /// The next state and its objective. `None` if only rounding is left to change it.
@@ -156,7 +161,7 @@ impl Summit {
         let (readings, noise) = (after.data.readings.len() as f64, &after.noise);
         let moves =
             || before.noise.residuals.iter().zip(&*noise.residuals).map(|(a, b)| (a - b).powi(2));
-        let freedom = noise.degrees_of_freedom.max(1.0);
+        let freedom = freedom(after);
         let moved: f64 = moves().zip(&noise.weights).map(|(square, weight)| square * weight).sum();
         let is_still = after.is_exact()
             || gain < GAIN * freedom

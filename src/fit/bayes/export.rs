@@ -31,7 +31,7 @@ impl<'a> Fit<'a> {
         history: Vec<Step>,
         converged: bool,
     ) -> Result<Self, FitError> {
-        let cores = state.update_cores(&Pairs::new(&state.ranks()), FULL_EFFORT)?;
+        let cores = state.update_cores_with(FULL_EFFORT)?;
         Ok(Self { state, cores, history, converged })
     }
 

@@ -17,7 +17,8 @@ use super::units::FEW;
 use crate::model::line::Scope;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
-    flat_mut, leading_columns, mode_product, principal_axes, rank_for_share, unfold,
+    flat_mut, leading_columns, mode_product, principal_axes, principal_energies, rank_for_share,
+    unfold,
 };
 use crate::tensor::kernels::add_scaled;
 use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
@@ -253,12 +254,11 @@ fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
     Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
 }
 
-/// Their energies alone, which cost far less.
+/// Their energies alone.
 fn leading_energies(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
-    match (is_small(matrix), matrix.nrows() <= matrix.ncols()) {
-        (true, true) => linalg::eigenvalues(&linalg::gram(&matrix.t())),
-        (true, false) => linalg::eigenvalues(&linalg::gram(matrix)),
-        (false, _) => leading_axes(matrix).map(|axes| axes.values),
+    match is_small(matrix) {
+        true => principal_energies(matrix),
+        false => leading_axes(matrix).map(|axes| axes.values),
     }
 }
 

@@ -3,13 +3,14 @@
 //! How the loop is cut depends on its size alone, so sums add up in the same order, and give the
 //! same bits, on any number of threads.
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayRef2, ArrayViewMut2, Axis, s};
-use rayon::prelude::*;
 
 use crate::tensor::lanes::LANES;
 use crate::tensor::linalg::multiply_into;
+use crate::tensor::tasks::map_tasks;
 
 /// The most blocks in one loop.
 const MOST_BLOCKS: usize = 16;
@@ -24,8 +25,7 @@ fn block_length(count: usize, work: usize) -> usize {
 /// The result of `run` for each block of `0..count`, in order.
 pub fn map<T: Send>(count: usize, work: usize, run: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
     let length = block_length(count, work);
-    let block = |block: usize| run(block * length..count.min((block + 1) * length));
-    (0..count.div_ceil(length)).into_par_iter().map(block).collect()
+    map_tasks((0..count).step_by(length), |first| run(first..count.min(first + length)))
 }
 
 /// The result of `run` for each of the `items`, in order.
@@ -56,16 +56,33 @@ pub fn map_lanes<T: Send>(
     map_blocks(block_length(rows.nrows(), work).next_multiple_of(LANES), rows, run)
 }
 
+/// A matrix of zeros, as `run` has changed each block of its rows, which begins a run of [`LANES`].
+///
+/// Each thread clears its own blocks. For a large matrix that is a pass through memory.
+pub fn build(
+    (count, width): (usize, usize),
+    work: usize,
+    run: impl Fn(Range<usize>, ArrayViewMut2<f64>) + Sync,
+) -> Array2<f64> {
+    let (length, mut rows) =
+        (block_length(count, work).next_multiple_of(LANES), Array2::uninit((count, width)));
+    map_tasks(rows.axis_chunks_iter_mut(Axis(0), length).enumerate(), |(block, mut rows)| {
+        rows.fill(MaybeUninit::new(0.0));
+        // SAFETY: it has just been filled.
+        run(block * length..block * length + rows.nrows(), unsafe { rows.assume_init() });
+    });
+    // SAFETY: so has every block.
+    unsafe { rows.assume_init() }
+}
+
 /// `a b`
 pub fn multiply(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
     /// Each block packs all of `b` anew, so there are few.
     const MOST_BLOCKS: usize = 4;
-    let mut product = Array2::zeros((a.nrows(), b.ncols()));
     let work = (a.len() * (b.ncols() + LANES) / 2).min(MOST_BLOCKS * LEAST_WORK);
-    map_rows(&mut product, work, |rows, mut out| {
+    build((a.nrows(), b.ncols()), work, |rows, mut out| {
         multiply_into(&mut out, &a.slice(s![rows, ..]), b)
-    });
-    product
+    })
 }
 
 fn map_blocks<T: Send>(
@@ -73,9 +90,7 @@ fn map_blocks<T: Send>(
     rows: &mut Array2<f64>,
     run: impl Fn(Range<usize>, ArrayViewMut2<f64>) -> T + Sync,
 ) -> Vec<T> {
-    let blocks: Vec<_> = rows.axis_chunks_iter_mut(Axis(0), length).collect();
-    let block = |(block, rows): (usize, ArrayViewMut2<f64>)| {
+    map_tasks(rows.axis_chunks_iter_mut(Axis(0), length).enumerate(), |(block, rows)| {
         run(block * length..block * length + rows.nrows(), rows)
-    };
-    blocks.into_par_iter().enumerate().map(block).collect()
+    })
 }

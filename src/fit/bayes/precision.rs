@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 
 use super::export::Fit;
-use super::regression::FULL_EFFORT;
+use super::regression::{FULL_EFFORT, Regression};
 use crate::tensor::algebra::{expand, project};
 use crate::tensor::iterative::Effort;
 use crate::tensor::linalg::row_products;
@@ -15,10 +15,13 @@ impl Fit<'_> {
     /// It is solved to a hundredth. That leaves the widths of intervals right to a few per cent, and
     /// saves a quarter of a long line's fit.
     pub fn precision_times(&self, values: &[f64]) -> Vec<f64> {
-        self.solve_values(values, Effort { reduction: 0.01, ..FULL_EFFORT })
+        let mut regression = self.state.cores.clone();
+        regression.forget_weights();
+        self.solve_values(values, regression, Effort::new(FULL_EFFORT.steps, 0.01))
     }
 
-    fn solve_values(&self, values: &[f64], effort: Effort) -> Vec<f64> {
+    /// The solve begins at the weights of `regression`.
+    fn solve_values(&self, values: &[f64], mut regression: Regression, effort: Effort) -> Vec<f64> {
         let (state, likelihood) = (&self.state, &self.cores.likelihood);
         let (data, scales, weights) = (state.data, state.data.units.scales(), &state.noise.weights);
         let scale = |reading: usize| scales[data.entries()[reading] as usize];
@@ -30,8 +33,7 @@ impl Fit<'_> {
         );
         let mut taken = Array2::zeros(raw.dim());
         likelihood.times(&(&raw * &own), &mut taken);
-        let (shift, mut regression) = (raw - &taken, state.cores.clone());
-        regression.forget_weights();
+        let shift = raw - &taken;
         regression.solve_for(&shift, likelihood, &self.cores.covariance, effort);
         let explained = regression.explained();
         likelihood.times(&explained, &mut taken);
@@ -46,7 +48,7 @@ impl Fit<'_> {
         let centred = entries.zip(&data.readings).zip(known).map(|((&entry, reading), known)| {
             (reading - state.mean.values[entry as usize]) * scales[entry as usize] - known
         });
-        self.solve_values(&Vec::from_iter(centred), FULL_EFFORT)
+        self.solve_values(&Vec::from_iter(centred), state.cores.clone(), FULL_EFFORT)
     }
 
     /// Replaces each map that lies nearly within the bases' span by its part there. The rest is then

@@ -6,7 +6,6 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::ascent::{Ascent, Summit};
-use super::pairs::Pairs;
 use super::regression::SWEEP_EFFORT;
 use super::state::State;
 use crate::fit::FitError;
@@ -97,7 +96,8 @@ impl<'a> Search<'a> {
         }
         let mut rival = state.clone();
         rival.cores.is_probing = true;
-        rival.update_cores(&Pairs::new(&rival.ranks()), SWEEP_EFFORT)?;
+        // What a rougher solve left would pass for a chain.
+        rival.update_cores_with(SWEEP_EFFORT)?;
         rival.cores.is_probing = false;
         if rival.cores.prior_mut().wake_processes() && self.ascent.adopt(rival, TO_ADD)? {
             self.ascent.climb(Summit::Near)?;
@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
             self.ascent.climb(Summit::Reached)?;
         }
         let mut curved = self.ascent.state.clone();
-        let cores = curved.update_cores(&Pairs::new(&curved.ranks()), SWEEP_EFFORT)?;
+        let cores = curved.update_cores()?;
         if curved.add_interactions(&cores)? {
             self.ascent.adopt(curved, TO_BEND)?;
         }
@@ -170,7 +170,7 @@ impl<'a> Search<'a> {
             return Ok(false);
         }
         let mut solved = state.clone();
-        let covariance = solved.update_cores(&Pairs::new(&state.ranks()), SWEEP_EFFORT)?.covariance;
+        let covariance = solved.update_cores()?.covariance;
         let mut weak = Vec::new();
         for (at, (term, block)) in on() {
             for piece in &term.pieces {

@@ -45,11 +45,9 @@ impl Cores {
 
 impl State<'_> {
     pub fn sweep(&mut self) -> Result<(), FitError> {
-        let pairs = Pairs::new(&self.ranks());
-        let effort = Effort { negligible: negligible_gain(self), ..SWEEP_EFFORT };
-        let Cores { mut posterior, precision, .. } = self.update_cores(&pairs, effort)?;
+        let Cores { mut posterior, precision, .. } = self.update_cores()?;
         self.update_mean(&mut posterior, &precision)?;
-        let moments = posterior.moments(&pairs);
+        let moments = posterior.moments(&Pairs::new(&self.ranks()));
         for mode in 0..self.bases.len() {
             self.update_basis(mode, &posterior.means, &moments)?;
         }
@@ -91,7 +89,13 @@ impl State<'_> {
         }
     }
 
-    pub fn update_cores(&mut self, pairs: &Pairs, effort: Effort) -> Result<Cores, FitError> {
+    /// Solves for their weights only as far as could matter to the ascent.
+    pub fn update_cores(&mut self) -> Result<Cores, FitError> {
+        self.update_cores_with(Effort { negligible: negligible_gain(self), ..SWEEP_EFFORT })
+    }
+
+    pub fn update_cores_with(&mut self, effort: Effort) -> Result<Cores, FitError> {
+        let pairs = &Pairs::new(&self.ranks());
         let (monitor, fibres) = (self.data.problem.monitor, &self.data.fibres);
         let packed = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
         let shift = fibres.sum_by_sample(&self.means(), &self.weighted_targets());

@@ -55,20 +55,20 @@ pub(crate) fn read_part<T: DeserializeOwned>(part: &str, bytes: &[u8]) -> Result
         let got = if text.trim().is_empty() { "nothing".to_owned() } else { text::quote(&text) };
         return Err(Invalid::new(part, format!("expected a JSON object, got {got}")));
     }
-    // Only a document that fails pays for a second look, and for tracking the path to each field.
-    serde_json::from_str(&text).or_else(|_| read_slowly(part, &standardise(&text)))
+    // Only a document that fails pays for a second look.
+    read_standard(part, &text).or_else(|_| read_standard(part, &standardise(&text)))
 }
 
 /// Reads a value that was kept as text when its document was read.
 pub(crate) fn read_raw<T: DeserializeOwned>(field: &str, json: &RawValue) -> Result<T, Invalid> {
-    read_slowly("", json.get().as_bytes()).map_err(|inner| {
+    read_standard("", json.get()).map_err(|inner| {
         let dot = if inner.field.is_empty() || inner.field.starts_with('[') { "" } else { "." };
         Invalid { field: format!("{field}{dot}{}", inner.field), ..inner }
     })
 }
 
-fn read_slowly<T: DeserializeOwned>(part: &str, text: &[u8]) -> Result<T, Invalid> {
-    let mut reader = serde_json::Deserializer::from_slice(text);
+fn read_standard<T: DeserializeOwned>(part: &str, text: &str) -> Result<T, Invalid> {
+    let mut reader = serde_json::Deserializer::from_str(text);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
         let path = error.path().to_string();
         let path = path.trim_end_matches(['.', '?']);
@@ -106,23 +106,23 @@ fn in_json_terms(problem: &str) -> String {
 }
 
 /// Respells the bare `NaN` and `Infinity` in standard JSON.
-fn standardise(text: &str) -> Vec<u8> {
-    let (mut rest, mut out) = (text.as_bytes(), Vec::with_capacity(text.len() + text.len() / 4));
-    while let Some(start) = rest.iter().position(|byte| matches!(byte, b'"' | b'N' | b'I')) {
-        out.extend_from_slice(&rest[..start]);
+fn standardise(text: &str) -> String {
+    let (mut rest, mut out) = (text, String::with_capacity(text.len() + text.len() / 4));
+    while let Some(start) = rest.bytes().position(|byte| matches!(byte, b'"' | b'N' | b'I')) {
+        out.push_str(&rest[..start]);
         rest = &rest[start..];
-        let (length, spelling): (usize, &[u8]) = match rest {
-            [b'"', ..] => {
-                let length = scan::string_length(rest);
-                (length, &rest[..length])
-            }
-            _ if rest.starts_with(b"NaN") => (3, b"null"),
-            _ if rest.starts_with(b"Infinity") => (8, b"1e999999"),
-            _ => (1, &rest[..1]),
+        let (length, spelling) = if rest.starts_with('"') {
+            let length = scan::string_length(rest.as_bytes());
+            (length, &rest[..length])
+        } else if rest.starts_with("NaN") {
+            (3, "null")
+        } else if rest.starts_with("Infinity") {
+            (8, "1e999999")
+        } else {
+            (1, &rest[..1])
         };
-        out.extend_from_slice(spelling);
+        out.push_str(spelling);
         rest = &rest[length..];
     }
-    out.extend_from_slice(rest);
-    out
+    out + rest
 }

@@ -118,7 +118,7 @@ impl Model {
     pub(in crate::model) fn p_value(&self, sample: &Sample) -> Result<f64, Breakdown> {
         /// The share of false alarms that is spent on the wildest reading.
         const ON_WILDEST: f64 = 0.1;
-        let (evidence, count) = (sample.evidence()?, sample.residuals.len());
+        let (evidence, count) = (sample.evidence(1.0, 1.0)?, sample.residuals.len());
         let posterior = evidence.condition(&vec![true; count])?;
         // A pattern is a direction in which the core's spread outweighs the readings' noise.
         let (axes, sizes) = principal(&gram(&evidence.design))?;

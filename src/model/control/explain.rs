@@ -3,10 +3,12 @@
 //! Most samples differ as the training samples did, apart from a few flyers. Where that is a poor
 //! account, two others compete with it: that the process has moved, and that the gauge is noisy.
 
+use std::cell::OnceCell;
+
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 use serde::Serialize;
 
-use super::posterior::{Evidence, Posterior};
+use super::posterior::{Evidence, Posterior, Spread};
 use crate::data::Inputs;
 use crate::model::{Forecast, Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
@@ -44,6 +46,8 @@ pub(in crate::model) struct Sample<'a> {
     /// Each reading less its prediction.
     pub residuals: Array1<f64>,
     covariance: Array2<f64>,
+    /// Its root, which most accounts share.
+    spread: OnceCell<Result<Spread, Breakdown>>,
     /// The variance of each reading, given the core.
     variances: Array1<f64>,
 }
@@ -141,6 +145,7 @@ impl<'a> Sample<'a> {
             residuals: Array1::from_iter(centred) - rows.dot(&forecast.cores.row(sample)),
             rows,
             covariance: model.core_covariance(forecast, sample) * caution,
+            spread: OnceCell::new(),
             variances: readings
                 .iter()
                 .map(|(entry, _)| (spread.entry[entry] + spread.noise[entry]) * caution)
@@ -155,21 +160,23 @@ impl<'a> Sample<'a> {
         loudness: f64,
         kept: Vec<bool>,
     ) -> Result<Account, Breakdown> {
-        let covariance = &self.covariance * inflation;
-        let evidence =
-            Evidence::new(&self.rows, &covariance, &(&self.variances * loudness), &self.residuals)?;
+        let (covariance, evidence) =
+            (&self.covariance * inflation, self.evidence(inflation, loudness)?);
         let posterior = evidence.condition(&kept)?;
         Ok(Account { covariance, loudness, evidence, posterior, kept, cost: 0.0 })
     }
 
-    /// The readings, if the sample is like the training samples.
-    pub(super) fn evidence(&self) -> Result<Evidence, Breakdown> {
-        Evidence::new(&self.rows, &self.covariance, &self.variances, &self.residuals)
+    /// The readings, if the sample is like the training samples but for these factors on the core's
+    /// covariance and on the readings' own variances.
+    pub(super) fn evidence(&self, inflation: f64, loudness: f64) -> Result<Evidence, Breakdown> {
+        let spread = self.spread.get_or_init(|| Spread::new(&self.rows, &self.covariance));
+        let spread = spread.as_ref().map_err(|&breakdown| breakdown)?;
+        Ok(Evidence::new(spread, inflation, &(&self.variances * loudness), &self.residuals))
     }
 
     /// The most probable account.
     pub fn explain(&self) -> Result<Account, Breakdown> {
-        let usual = self.account(self.covariance.clone(), 1.0, 0.0)?;
+        let usual = self.account(None, 1.0, 0.0)?;
         let count = self.residuals.len() as f64;
         let plausible = usual.posterior.chi_square < count + 3.0 * (2.0 * count).sqrt();
         if self.residuals.len() < FEW
@@ -180,23 +187,31 @@ impl<'a> Sample<'a> {
         let moves = self.model.moves();
         let seen = inner(&multiply(&self.rows, &moves), &self.rows) / count;
         let size = if seen > 0.0 { robust_variance(&self.residuals, 0.75) / seen } else { 0.0 };
-        let moved = self.account(moves * size + &self.covariance, 1.0, UPSET_COST)?;
+        let moved = self.account(Some(moves * size), 1.0, UPSET_COST)?;
         let loudness = robust_variance(&usual.posterior.deviations, 0.5).max(1.0);
-        let noisy = self.account(self.covariance.clone(), loudness, UPSET_COST)?;
+        let noisy = self.account(None, loudness, UPSET_COST)?;
         let likelier =
             |best: Account, next: Account| if next.cost < best.cost { next } else { best };
         Ok(likelier(likelier(usual, moved), noisy))
     }
 
-    /// Leaves out the wildest readings until none is wild beside the rest.
+    /// Leaves out the wildest readings until none is wild beside the rest. The core may have `moved`,
+    /// with that covariance.
     fn account(
         &self,
-        covariance: Array2<f64>,
+        moved: Option<Array2<f64>>,
         loudness: f64,
         cost: f64,
     ) -> Result<Account, Breakdown> {
-        let evidence =
-            Evidence::new(&self.rows, &covariance, &(&self.variances * loudness), &self.residuals)?;
+        let (covariance, evidence) = match moved {
+            None => (self.covariance.clone(), self.evidence(1.0, loudness)?),
+            Some(moved) => {
+                let (covariance, variances) =
+                    (moved + &self.covariance, &self.variances * loudness);
+                let spread = Spread::new(&self.rows, &covariance)?;
+                (covariance, Evidence::new(&spread, 1.0, &variances, &self.residuals))
+            }
+        };
         let count = self.residuals.len();
         // Among many readings, a few pass the knee by chance. At most one sound sample in a hundred
         // is to lose any.

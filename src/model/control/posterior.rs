@@ -5,6 +5,14 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, Zip, s};
 
 use crate::tensor::linalg::{self, Breakdown, Eigen, gram, multiply, row_products, view, view_mut};
 
+/// A root of the covariance of what some readings see of a core. It is the costly part of their [`Evidence`].
+pub(super) struct Spread {
+    /// A row for each independent element of unit variance: the change of the core that it stands for.
+    to_core: Array2<f64>,
+    /// A row for each reading, of what each of those gives it.
+    design: Array2<f64>,
+}
+
 /// A sample's residuals as `r = F w + e`, scaled so that `w` and `e` are both standard normal.
 pub(super) struct Evidence {
     /// `F`: a row for each reading.
@@ -37,18 +45,10 @@ pub(in crate::model) struct Posterior {
     pub log_volume: f64,
 }
 
-impl Evidence {
-    /// `rows` map a core, which has the given covariance, to the readings. Each of those has an
-    /// independent error with its own variance.
-    pub fn new(
-        rows: &ArrayRef2<f64>,
-        covariance: &ArrayRef2<f64>,
-        variances: &ArrayRef1<f64>,
-        residuals: &ArrayRef1<f64>,
-    ) -> Result<Self, Breakdown> {
-        /// No reading is trusted to more digits than the arithmetic below can keep.
-        const LEAST_ERROR: f64 = 1e-11;
-        // `w` needs no more elements than there are readings, or entries of the core.
+impl Spread {
+    /// `rows` map a core, which has the given covariance, to the readings.
+    pub fn new(rows: &ArrayRef2<f64>, covariance: &ArrayRef2<f64>) -> Result<Self, Breakdown> {
+        // It needs no more elements than there are readings, or entries of the core.
         let to_core = if rows.nrows() < rows.ncols() {
             let cross = multiply(rows, covariance);
             let (axes, sizes) = principal(&multiply(&cross, &rows.t()))?;
@@ -57,10 +57,26 @@ impl Evidence {
             let (axes, sizes) = principal(covariance)?;
             (axes * sizes).reversed_axes()
         };
-        let design = multiply(rows, &to_core.t());
+        Ok(Self { design: multiply(rows, &to_core.t()), to_core })
+    }
+}
+
+impl Evidence {
+    /// The core's covariance has the factor `inflation`, and each reading an independent error with
+    /// its own variance.
+    pub fn new(
+        spread: &Spread,
+        inflation: f64,
+        variances: &ArrayRef1<f64>,
+        residuals: &ArrayRef1<f64>,
+    ) -> Self {
+        /// No reading is trusted to more digits than the arithmetic below can keep.
+        const LEAST_ERROR: f64 = 1e-11;
+        let (design, to_core) =
+            (&spread.design * inflation.sqrt(), &spread.to_core * inflation.sqrt());
         let scales = (row_products(&design, &design) * LEAST_ERROR + variances).sqrt();
         let design = design / scales.view().insert_axis(Axis(1));
-        Ok(Self { design, residuals: &residuals.view() / &scales, scales, to_core })
+        Self { design, residuals: &residuals.view() / &scales, scales, to_core }
     }
 
     pub fn condition(&self, kept: &[bool]) -> Result<Posterior, Breakdown> {

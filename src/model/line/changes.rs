@@ -5,12 +5,13 @@
 //! `Q`, and `P` itself is read and written once for every [`LANES`] samples.
 
 use ndarray::{Array1, Array3};
-use rayon::prelude::*;
 
 use super::covariance::{self, resolved};
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::lanes::{LANES, Lanes};
+use crate::tensor::panel::{Panel, TILE};
 use crate::tensor::processor::vectorised;
+use crate::tensor::tasks::map_tasks;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Change {
@@ -42,8 +43,8 @@ impl Change {
             samples += usize::from(is_sample);
             is_sample && samples.is_multiple_of(LANES)
         }));
-        let each = flat_mut(covariances).par_chunks_exact_mut((size * size).max(1));
-        each.enumerate().for_each(|(pattern, own)| {
+        let each = flat_mut(covariances).chunks_exact_mut((size * size).max(1));
+        map_tasks(each.enumerate(), |(pattern, own)| {
             runs.iter().for_each(|run| apply_run(run, pattern, own, size));
         });
     }
@@ -58,30 +59,44 @@ fn apply_run(changes: &[Change], pattern: usize, covariance: &mut [f64], size: u
     let products = times(covariance, &scaled_loadings(changes, size));
     let (mut scales, mut doubts) = (vec![1.0; size], vec![0.0; size]);
     let mut diagonal = Vec::from_iter(covariance.iter().step_by(size + 1).copied());
-    let mut roots: Vec<Vec<f64>> = Vec::with_capacity(LANES);
+    let (mut roots, mut samples, mut cross) = (Panel::zeros(LANES, size), 0, vec![0.0; size]);
     for change in changes {
         match change {
             &Change::Scale(at, by) => {
                 (scales[at], doubts[at]) = (by * scales[at], by * by * doubts[at]);
                 diagonal[at] *= by * by;
-                roots.iter_mut().for_each(|root| root[at] *= by);
+                (0..samples).for_each(|root| roots.values_mut(root)[at] *= by);
             }
             Change::Doubt(at, variances) => {
                 doubts[*at] += variances[pattern];
                 diagonal[*at] += variances[pattern];
             }
             Change::Sample { loading, others, precisions } => {
-                let lane = roots.len();
-                let whole = |a: usize| scales[a] * products[a].0[lane] + doubts[a] * loading[a];
-                let mut cross = Vec::from_iter((0..size).map(whole));
-                roots.iter().for_each(|root| add_scaled(&mut cross, -dot(root, loading), root));
-                let own = resolved(dot(&cross, loading), &diagonal, loading) + others[pattern];
-                let by = (precisions[pattern] / (own * precisions[pattern] + 1.0)).sqrt();
-                for (root, variance) in cross.iter_mut().zip(&mut diagonal) {
-                    *root *= by;
-                    *variance -= *root * *root;
-                }
-                roots.push(cross);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let (scaled, doubted) =
+                            (scales.iter().zip(&products), doubts.iter().zip(loading));
+                        for (cross, ((scale, product), (doubt, by))) in
+                            cross.iter_mut().zip(scaled.zip(doubted))
+                        {
+                            *cross = scale * product.0[samples] + doubt * by;
+                        }
+                        for root in 0..samples {
+                            let root = &roots.values(root)[..size];
+                            add_scaled(&mut cross, -dot(root, loading), root);
+                        }
+                        let own =
+                            resolved(dot(&cross, loading), &diagonal, loading) + others[pattern];
+                        let by = (precisions[pattern] / (own * precisions[pattern] + 1.0)).sqrt();
+                        for (root, variance) in cross.iter_mut().zip(&mut diagonal) {
+                            *root *= by;
+                            *variance -= *root * *root;
+                        }
+                    },
+                );
+                roots.values_mut(samples)[..size].copy_from_slice(&cross);
+                samples += 1;
             }
         }
     }
@@ -91,7 +106,7 @@ fn apply_run(changes: &[Change], pattern: usize, covariance: &mut [f64], size: u
         }
         covariance[at * (size + 1)] += doubt;
     }
-    subtract_squares(covariance, size, &roots);
+    subtract_squares(covariance, size, &roots, samples);
 }
 
 /// Each sample's loading times `S` as it will be at its turn, in a lane of its own.
@@ -130,22 +145,23 @@ fn times(covariance: &[f64], x: &[Lanes]) -> Vec<Lanes> {
     products
 }
 
-/// `P ← P − R Rᵀ`, given the columns of `R`.
-fn subtract_squares(covariance: &mut [f64], size: usize, roots: &[Vec<f64>]) {
-    for a in 0..size {
-        let (whole, rest) = covariance[a * size..][..=a].as_chunks_mut();
+/// `P ← P − R Rᵀ`, given so many columns of `R` as rows.
+fn subtract_squares(covariance: &mut [f64], size: usize, roots: &Panel, count: usize) {
+    for first in (0..size).step_by(TILE) {
         vectorised(
             #[inline(always)]
             || {
-                for (at, values) in whole.iter_mut().enumerate() {
-                    let mut left = Lanes(*values);
-                    for root in roots {
-                        left -= Lanes::all(root[a]) * Lanes(root.as_chunks().0[at]);
+                for column in 0..=first / LANES {
+                    let tile = roots.transposed_times(roots, (first, column), 0..count);
+                    for (a, squares) in (first..size).zip(tile) {
+                        let row = &mut covariance[a * size..][column * LANES..=a];
+                        match row.first_chunk_mut() {
+                            Some(whole) => *whole = (Lanes(*whole) - squares).0,
+                            None => add_scaled(row, -1.0, &squares.0),
+                        }
                     }
-                    *values = left.0;
                 }
             },
         );
-        roots.iter().for_each(|root| add_scaled(rest, -root[a], &root[whole.len() * LANES..]));
     }
 }

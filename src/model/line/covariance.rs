@@ -44,7 +44,15 @@ pub(super) fn scale(covariance: &mut [f64], size: usize, index: usize, by: f64) 
 
 /// Kalman's update, where `information` is the inverse of the sample's predictive variance. Sets
 /// `cross` to each weight's covariance with `loading · weights` before it.
-pub(super) fn update(covariance: &mut [f64], loading: &[f64], information: f64, cross: &mut [f64]) {
+///
+/// Readings cannot tell more than there is to know, though rounding may say so. So `information` is
+/// lowered, if need be, to the inverse of that sum's variance plus the `others`.
+pub(super) fn update(
+    covariance: &mut [f64],
+    (loading, others): (&[f64], f64),
+    information: &mut f64,
+    cross: &mut [f64],
+) {
     let size = loading.len();
     vectorised(
         #[inline(always)]
@@ -56,8 +64,11 @@ pub(super) fn update(covariance: &mut [f64], loading: &[f64], information: f64, 
                     add_scaled(&mut cross[..a], own, row);
                 }
             }
+            let variance =
+                resolved(dot(cross, loading), covariance.iter().step_by(size + 1), loading);
+            *information = information.min((variance + others).recip()).max(0.0);
             for (a, &own) in cross.iter().enumerate() {
-                add_scaled(&mut covariance[a * size..][..=a], -information * own, cross);
+                add_scaled(&mut covariance[a * size..][..=a], -*information * own, cross);
             }
         },
     );

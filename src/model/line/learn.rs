@@ -239,13 +239,10 @@ impl Model {
         let features = dynamics.features(regressors);
         let rows = design(&factors.bases, readings.entries);
         let (pull, information) = account.pull(&multiply(&rows, &dynamics.patterns.t()));
-        // Readings cannot tell more than there is to know, though rounding may say so.
         let mut information = information * scale;
-        information.zip_mut_with(&line.variances(place, &found, &features), |own, variance| {
-            *own = own.min(variance.recip()).max(0.0);
-        });
-        let loading = line.weights.loading(&found, &features);
-        let crosses = line.weights.update(&loading, &information);
+        let (loading, others) =
+            (line.weights.loading(&found, &features), line.weights.others(&dynamics, &found));
+        let crosses = line.weights.update((&loading, &others), &mut information);
         let moves = multiply(&(crosses.reversed_axes() * (&pull * scale)), &dynamics.patterns);
         let (slopes, effects) = moves.view().split_at(Axis(0), features.len());
         for (coupled, moved) in line.weights.coupled.iter_mut().zip(effects.rows()) {

@@ -283,14 +283,18 @@ impl Weights {
         at
     }
 
-    /// Kalman's update of the covariances, where `information` is the inverse of each pattern's
-    /// predictive variance. Returns a row for each pattern: each weight's covariance with the sum.
-    pub fn update(&mut self, loading: &[f64], information: &ArrayRef1<f64>) -> Array2<f64> {
+    /// Makes [`covariance::update`] in each pattern, and returns a row for each of its `cross`.
+    pub fn update(
+        &mut self,
+        (loading, others): (&[f64], &ArrayRef1<f64>),
+        information: &mut ArrayRef1<f64>,
+    ) -> Array2<f64> {
         let mut crosses = Array2::zeros((information.len(), loading.len()));
-        let each = self.covariance.outer_iter_mut().zip(crosses.rows_mut()).zip(information);
-        for ((mut own, cross), &information) in each {
-            let cross = cross.into_slice().expect("it is row-major");
-            covariance::update(flat_mut(&mut own), loading, information, cross);
+        let each = self.covariance.outer_iter_mut().zip(crosses.rows_mut());
+        for (pattern, (mut own, cross)) in each.enumerate() {
+            let (sum, cross) =
+                ((loading, others[pattern]), cross.into_slice().expect("it is row-major"));
+            covariance::update(flat_mut(&mut own), sum, &mut information[pattern], cross);
         }
         crosses
     }

@@ -69,8 +69,8 @@ impl Fibres {
     /// For each sample, `Σ weight · φ` over its readings.
     pub fn sum_by_sample(&self, tables: &[&Array2<f64>], weights: &[f64]) -> Array2<f64> {
         let product = Product::new(tables, self.mode);
-        let mut sums = Array2::zeros((self.starts.len() - 1, product.places.len()));
-        parallel::map_rows(&mut sums, self.work(&product), |samples, mut sums| {
+        let shape = (self.starts.len() - 1, product.places.len());
+        parallel::build(shape, self.work(&product), |samples, mut sums| {
             let mut room = Room::new(&product, self.most);
             let sums = flat_mut(&mut sums).chunks_exact_mut(product.places.len());
             for (sample, sum) in samples.zip(sums) {
@@ -82,8 +82,7 @@ impl Fibres {
                     },
                 );
             }
-        });
-        sums
+        })
     }
 
     /// For each index of a mode, `Σ weight · ∂⟨core, φ⟩ / ∂T[index]` over the readings at that

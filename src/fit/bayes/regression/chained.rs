@@ -4,16 +4,17 @@
 //! that leaves their weights the precision `A = I + Zᵀ V⁻¹ Z`, and the units the inverse covariance
 //! `V⁻¹ − V⁻¹ Z A⁻¹ Zᵀ V⁻¹`, from whose diagonals all else follows.
 
-use ndarray::{Array1, Array2, ArrayRef2, aview1};
+use ndarray::{Array1, Array2, aview1};
 
 use super::features::{Coupling, Features, Weights};
 use super::filter::{Diagonals, Filter};
+use super::pattern_filter::PatternFilter;
 use super::schedule::{Schedule, arrange};
 use super::{Likelihood, Regression};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
-use crate::tensor::algebra::{flat, flat_mut, row};
-use crate::tensor::kernels::{add_scaled, dot, row_squares};
+use crate::tensor::algebra::row;
+use crate::tensor::kernels::{add_scaled, row_squares};
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::Panel;
 
@@ -28,7 +29,7 @@ const RANGE: f64 = 1e8;
 pub struct Chained {
     pub schedules: Vec<Schedule>,
     /// For each run of patterns, a filter for each schedule.
-    filters: Vec<Vec<Filter>>,
+    pub filters: Vec<Vec<Filter>>,
 }
 
 /// What one pattern's posterior comes to.
@@ -73,31 +74,6 @@ impl Chained {
         }
         Ok(Some((Self { schedules, filters }, found)))
     }
-
-    /// `V⁻¹ x` for one schedule, where `x` has a row for each unit and a column for each pattern.
-    pub fn solve(&self, schedule: usize, x: &ArrayRef2<f64>) -> Array2<f64> {
-        let (patterns, own) = (x.ncols(), &self.schedules[schedule]);
-        let work = 4 * x.len() * (own.width + own.chains.len());
-        let runs = parallel::map(self.filters.len(), work, |runs| {
-            let solve = |run: usize| {
-                let lanes = |row: &[f64]| match row[run * LANES..].first_chunk() {
-                    Some(&whole) => Lanes(whole),
-                    None => Lanes::of(run * LANES, patterns, |r| row[r]),
-                };
-                let mut values = Vec::from_iter(flat(x).chunks_exact(patterns).map(lanes));
-                self.filters[run][schedule].solve(own, &mut values);
-                values
-            };
-            runs.map(solve).collect::<Vec<_>>()
-        });
-        let (runs, mut solved) = (Vec::from_iter(runs.iter().flatten()), Array2::zeros(x.dim()));
-        for (unit, row) in flat_mut(&mut solved).chunks_exact_mut(patterns).enumerate() {
-            let (whole, rest) = row.as_chunks_mut();
-            whole.iter_mut().zip(&runs).for_each(|(own, run)| *own = run[unit].0);
-            rest.iter_mut().zip(runs[runs.len() - 1][unit].0).for_each(|(own, x)| *own = x);
-        }
-        solved
-    }
 }
 
 struct Pass<'a> {
@@ -112,7 +88,7 @@ struct Pass<'a> {
 struct Filtered<'a> {
     schedule: &'a Schedule,
     filter: Filter,
-    diagonals: Diagonals,
+    diagonals: Diagonals<Lanes>,
 }
 
 impl Pass<'_> {
@@ -122,9 +98,11 @@ impl Pass<'_> {
         let patterns = first..count.min(first + LANES);
         let filtered = Vec::from_iter(self.schedules.iter().map(|own| self.filter(own, first)));
         let work = self.coupling[patterns.clone()].iter().map(|own| own.work(units)).sum();
+        let filters = filtered[0].filter.by_pattern();
         let parts = parallel::map(patterns.len(), work, |lanes| {
             let mut features = Features::default();
-            Vec::from_iter(lanes.map(|lane| self.pattern(first + lane, &filtered, &mut features)))
+            let own = |lane| self.pattern(first + lane, &filtered, &filters[lane], &mut features);
+            Vec::from_iter(lanes.map(own))
         });
         let found = parts.into_iter().flatten().collect::<Result<_, _>>()?;
         Ok((filtered.into_iter().map(|own| own.filter).collect(), found))
@@ -132,19 +110,25 @@ impl Pass<'_> {
 
     fn filter<'a>(&self, schedule: &'a Schedule, first: usize) -> Filtered<'a> {
         let (count, units) = self.likelihood.diagonals.dim();
-        let own = || schedule.chains.iter().map(|&(at, _)| &self.regression.prior.processes[at]);
-        let variances = own().map(|own| own.variance.by_pattern());
+        let own = schedule.chains.iter().map(|&at| &self.regression.prior.processes[at]);
+        let variances = own.map(|own| own.variance.by_pattern());
         let variances = Vec::from_iter(variances.map(|a| Lanes::of(first, count, |r| a[r])));
         let each = Vec::from_iter((first..count).take(LANES).map(|r| self.noise(schedule, r)));
         let noise = (0..units).map(|unit| Lanes::of(0, each.len(), |lane| each[lane][unit]));
         let filter = Filter::new(schedule, &variances, &Vec::from_iter(noise));
-        let diagonals = filter.diagonals(schedule, own().map(|own| own.chain.nodes.len()));
+        let diagonals = filter.diagonals(schedule, &self.nodes(schedule));
         Filtered { schedule, filter, diagonals }
+    }
+
+    /// How many each of the schedule's chains has.
+    fn nodes(&self, schedule: &Schedule) -> Vec<usize> {
+        let processes = &self.regression.prior.processes;
+        schedule.chains.iter().map(|&at| processes[at].chain.nodes.len()).collect()
     }
 
     /// `D⁻¹` at each unit, for one pattern.
     fn noise(&self, schedule: &Schedule, r: usize) -> Vec<f64> {
-        let variance = |&(at, _): &(usize, _)| self.variance(at, r);
+        let variance = |&at: &usize| self.variance(at, r);
         noise_of(row(&self.likelihood.diagonals, r), schedule.chains.iter().map(variance).sum())
     }
 
@@ -157,6 +141,7 @@ impl Pass<'_> {
         &self,
         r: usize,
         filtered: &[Filtered],
+        filter: &PatternFilter,
         features: &mut Features,
     ) -> Result<Pattern, FitError> {
         if self.monitor.cancelled() {
@@ -165,7 +150,7 @@ impl Pass<'_> {
         let (units, lane) = (self.likelihood.diagonals.ncols(), r % LANES);
         let (weights, first) = match self.coupling[r].is_cheaper_by_units(units) {
             true => self.by_units(r, filtered[0].schedule)?,
-            false => self.by_features(r, &filtered[0], features)?,
+            false => self.by_features(r, &filtered[0], filter, features)?,
         };
         let mut pattern = Pattern {
             weights,
@@ -180,7 +165,7 @@ impl Pass<'_> {
             for (variance, (noise, inverse)) in pattern.by_unit.iter_mut().zip(each) {
                 *variance += variance_of_fit(noise, inverse);
             }
-            for (&(at, _), nodes) in schedule.chains.iter().zip(inverse.nodes) {
+            for (&at, nodes) in schedule.chains.iter().zip(inverse.nodes) {
                 let each = nodes.into_iter().map(|own| own.max(0.0));
                 pattern.traces[at] =
                     each.fold([0.0; 2], |[sum, squares], e| [sum + e, squares + e * e]);
@@ -194,17 +179,17 @@ impl Pass<'_> {
         &self,
         r: usize,
         filtered: &Filtered,
+        filter: &PatternFilter,
         features: &mut Features,
     ) -> Result<(Weights, Inverse), FitError> {
-        let (design, precisions) = (&self.regression.design, row(&self.likelihood.diagonals, r));
-        features.take(design, &self.coupling[r]);
-        let mut solved = features.values.clone();
-        filtered.filter.solve_pattern(filtered.schedule, r % LANES, &mut solved);
-        let gross = |feature: usize, net: f64| {
-            dot(row(&design.squares, feature), precisions).min(RANGE * net.abs())
-        };
-        let (weights, root) = features.by_features(&self.coupling[r], &solved, gross)?;
-        let taken = self.square(filtered.schedule, &root.spread(&solved, precisions.len()));
+        let (schedule, coupling) = (filtered.schedule, &self.coupling[r]);
+        features.take(&self.regression.design, coupling);
+        let count = coupling.features.len();
+        let innovations = filter.innovations(schedule, &features.values, count);
+        let (weights, root) =
+            coupling.by_features((&innovations, &innovations), schedule.order.len())?;
+        let spread = |steps| root.spread(&innovations, steps);
+        let taken = filter.smoothed_squares(schedule, &self.nodes(schedule), count, spread);
         let mut inverse = filtered.inverse(r % LANES);
         inverse.log_volume += root.log_det;
         add_scaled(&mut inverse.units, -1.0, &taken.units);
@@ -216,7 +201,7 @@ impl Pass<'_> {
     fn by_units(&self, r: usize, schedule: &Schedule) -> Result<(Weights, Inverse), FitError> {
         let noise = self.noise(schedule, r);
         let mut among = Array2::from_diag(&aview1(&noise));
-        for &(at, _) in &schedule.chains {
+        for &at in &schedule.chains {
             let chain = &self.regression.prior.processes[at].chain;
             let weighted = chain.gather(&Array2::eye(noise.len())) * self.variance(at, r);
             chain.add_values(&weighted, &mut among);
@@ -224,15 +209,10 @@ impl Pass<'_> {
         let (weights, root) =
             self.coupling[r].by_units(&self.regression.design, Panel::of(&among))?;
         let log_volume = root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>();
-        Ok((weights, Inverse { log_volume, ..self.square(schedule, &root.upper) }))
-    }
-
-    /// The diagonals of `X Xᵀ`, where `X` has a row for each unit.
-    fn square(&self, schedule: &Schedule, x: &Panel) -> Inverse {
-        let (x, processes) = (x.view(schedule.order.len()), &self.regression.prior.processes);
+        let (root, processes) = (root.upper.view(noise.len()), &self.regression.prior.processes);
         let nodes =
-            schedule.chains.iter().map(|&(at, _)| row_squares(&processes[at].chain.gather(&x)));
-        Inverse { units: row_squares(&x), nodes: nodes.collect(), log_volume: 0.0 }
+            schedule.chains.iter().map(|&at| row_squares(&processes[at].chain.gather(&root)));
+        Ok((weights, Inverse { units: row_squares(&root), nodes: nodes.collect(), log_volume }))
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 use super::chained::{Chained, noise_of, variance_of_fit};
 use super::features::{Coupling, Features, Weights};
@@ -141,7 +141,7 @@ impl Regression {
                         let mut solved = features.values.clone();
                         solved.scale_rows(precisions);
                         let (weights, root) =
-                            features.by_features(coupling, &solved, |_, own| own)?;
+                            coupling.by_features((&features.values, &solved), units)?;
                         root.add_squares(&features.values, by_unit);
                         (weights, root.log_det)
                     }
@@ -192,16 +192,19 @@ fn informed(signal: &ArrayRef1<f64>) -> Vec<usize> {
 }
 
 impl Covariance {
-    /// Multiplies each pattern's row by that pattern's covariance, in units of the prior's.
-    pub(super) fn times(&self, rows: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
-        ndarray::Zip::from(&mut *out).and(rows).and(&self.variances).for_each(|o, x, v| *o = x * v);
-        let work = self.weights.iter().map(Weights::work).sum();
-        let found = parallel::map(self.weights.len(), work, |patterns| {
-            let given = |r: usize| Vec::from_iter(self.coupled[r].iter().map(|&at| rows[(r, at)]));
-            Vec::from_iter(patterns.map(|r| self.weights[r].times(&given(r))))
+    /// Multiplies the `rows` of the patterns from `first` on by their covariances, in units of the prior's.
+    pub(super) fn times(&self, first: usize, rows: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
+        let patterns = first..first + rows.nrows();
+        let (coupled, weights) = (&self.coupled[patterns.clone()], &self.weights[patterns.clone()]);
+        let variances = self.variances.slice(s![patterns, ..]);
+        ndarray::Zip::from(&mut *out).and(rows).and(variances).for_each(|o, x, v| *o = x * v);
+        let work = weights.iter().map(Weights::work).sum();
+        let found = parallel::map(weights.len(), work, |patterns| {
+            let given = |r: usize| Vec::from_iter(coupled[r].iter().map(|&at| rows[(r, at)]));
+            Vec::from_iter(patterns.map(|r| weights[r].times(&given(r))))
         });
         for (r, found) in found.into_iter().flatten().enumerate() {
-            self.coupled[r].iter().zip(found).for_each(|(&at, found)| out[(r, at)] = found);
+            coupled[r].iter().zip(found).for_each(|(&at, found)| out[(r, at)] = found);
         }
     }
 

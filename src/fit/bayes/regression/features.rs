@@ -44,6 +44,31 @@ impl Coupling {
         (self.features.len().min(units) + 4).pow(2) * (self.features.len() + units)
     }
 
+    /// The first form, given two panels of so many `rows` whose product `aᵀ b` is that of the features
+    /// under `V⁻¹`. Also returns the inverse root of the precision of the weights themselves, with the
+    /// `ln det` of that over their deviations.
+    pub fn by_features(
+        &self,
+        (a, b): (&Panel, &Panel),
+        rows: usize,
+    ) -> Result<(Weights, InverseRoot), Breakdown> {
+        let (size, deviations) = (self.features.len(), &self.deviations);
+        let mut precision = Panel::zeros(size, size);
+        precision.add_upper_product(size, (a, b), rows);
+        // Rounding must not make a singular matrix indefinite.
+        let rounding = 1e-15 * (size + 10) as f64;
+        for (at, a) in deviations.iter().enumerate() {
+            let row = &mut precision.values_mut(at)[at..];
+            row[0] += rounding * row[0];
+            row.iter_mut().zip(&deviations[at..]).for_each(|(value, b)| *value *= a * b);
+            row[0] += 1.0;
+        }
+        let mut root = InverseRoot::of(precision, size)?;
+        let weights = Weights::Root(root.clone());
+        root.upper.scale_rows(deviations);
+        Ok((weights, root))
+    }
+
     /// The second form, given `V`. Also returns the inverse root of `V + Z Zᵀ`.
     pub fn by_units(
         &self,
@@ -57,7 +82,7 @@ impl Coupling {
         }
         among.add_upper_product(units, (&scaled, &scaled), count);
         let root = InverseRoot::of(among, units)?;
-        Ok((Weights::Complement(root.spread(&scaled, count).to_array((count, units))), root))
+        Ok((Weights::Complement(root.spread(&scaled, 0..count).to_array((count, units))), root))
     }
 }
 
@@ -66,52 +91,30 @@ impl Coupling {
 pub struct Features {
     pub values: Panel,
     places: Vec<usize>,
-    units: usize,
 }
 
 impl Features {
     /// Takes those that a pattern couples. Often they are those of the pattern before.
     pub fn take(&mut self, design: &Design, coupling: &Coupling) {
-        self.units = design.features.ncols();
         if self.places == coupling.features {
             return;
         }
         self.places.clone_from(&coupling.features);
-        self.values = Panel::zeros(self.units, self.places.len());
-        for (column, some) in self.places.chunks(LANES).enumerate() {
-            let rows: [_; LANES] =
-                std::array::from_fn(|lane| row(&design.features, some[lane % some.len()]));
-            for unit in 0..self.units {
-                self.values.row_mut(unit)[column] = Lanes(rows.map(|row| row[unit]));
-            }
-        }
-    }
-
-    /// The first form, given `V⁻¹` times the features. Also returns the inverse root of the
-    /// precision of the weights themselves, with the `ln det` of that over their deviations.
-    ///
-    /// `gross` tells from a feature and its product with `solved` how large that product's terms were.
-    pub fn by_features(
-        &self,
-        coupling: &Coupling,
-        solved: &Panel,
-        gross: impl Fn(usize, f64) -> f64,
-    ) -> Result<(Weights, InverseRoot), Breakdown> {
-        let (size, deviations) = (self.places.len(), &coupling.deviations);
-        let mut precision = Panel::zeros(size, size);
-        precision.add_upper_product(size, (&self.values, solved), self.units);
-        // Rounding must not make a singular matrix indefinite.
-        let rounding = 1e-15 * (size + 10) as f64;
-        for (at, a) in deviations.iter().enumerate() {
-            let row = &mut precision.values_mut(at)[at..];
-            row[0] += rounding * gross(self.places[at], row[0]);
-            row.iter_mut().zip(&deviations[at..]).for_each(|(value, b)| *value *= a * b);
-            row[0] += 1.0;
-        }
-        let mut root = InverseRoot::of(precision, size)?;
-        let weights = Weights::Root(root.clone());
-        root.upper.scale_rows(deviations);
-        Ok((weights, root))
+        let columns = Vec::from_iter(self.places.chunks(LANES).map(|some| -> [_; LANES] {
+            std::array::from_fn(|lane| row(&design.features, some[lane % some.len()]))
+        }));
+        self.values = Panel::from_rows(
+            design.features.ncols(),
+            self.places.len(),
+            #[inline(always)]
+            |unit, values| {
+                for (values, [a, b, c, d, e, f, g, h]) in values.iter_mut().zip(&columns) {
+                    *values = Lanes([
+                        a[unit], b[unit], c[unit], d[unit], e[unit], f[unit], g[unit], h[unit],
+                    ]);
+                }
+            },
+        );
     }
 }
 

@@ -4,9 +4,10 @@
 //! that is linear in the units (Durbin and Koopman, *Time Series Analysis by State Space Methods*,
 //! 2012, 4.3 and 4.5).
 
+use super::pattern_filter::PatternFilter;
+use super::probes::Probes;
 use super::schedule::Schedule;
-use crate::tensor::lanes::{Lanes, scale};
-use crate::tensor::panel::Panel;
+use crate::tensor::lanes::{LANES, Lanes, add_scaled, dot};
 use crate::tensor::processor::{prefetch, vectorised};
 use crate::tensor::triangle::Triangle;
 
@@ -14,7 +15,7 @@ use crate::tensor::triangle::Triangle;
 const AHEAD: usize = 4;
 
 pub struct Filter {
-    /// For each step, the gain of each slot.
+    /// For each step, the gain of each live slot.
     gains: Vec<Lanes>,
     /// For each step, the inverse of its innovation's variance.
     precisions: Vec<Lanes>,
@@ -23,20 +24,28 @@ pub struct Filter {
 }
 
 /// The diagonals of `V⁻¹`, by unit, and of `Φ_tᵀ V⁻¹ Φ_t`, by chain and node.
-pub struct Diagonals {
-    pub units: Vec<Lanes>,
-    pub nodes: Vec<Vec<Lanes>>,
+pub struct Diagonals<T> {
+    pub units: Vec<T>,
+    pub nodes: Vec<Vec<T>>,
+}
+
+impl<T: Clone + Default> Diagonals<T> {
+    /// `nodes` is the number of each chain's nodes.
+    pub fn zeros(units: usize, nodes: &[usize]) -> Self {
+        let zeros = |&count: &usize| vec![T::default(); count];
+        Self { units: zeros(&units), nodes: nodes.iter().map(zeros).collect() }
+    }
 }
 
 impl Filter {
     /// `variances` has `a` for each of the schedule's chains, and `noise` has `D⁻¹` for each unit.
     pub fn new(schedule: &Schedule, variances: &[Lanes], noise: &[Lanes]) -> Self {
-        let width = schedule.width;
+        let width = schedule.live;
         let (mut covariance, mut cross) = (Triangle::new(width), vec![Lanes::default(); width]);
         let mut gains = Vec::with_capacity(noise.len() * width);
         let (mut precisions, mut log_volume) = (Vec::with_capacity(noise.len()), Lanes::default());
         for (step, &unit) in schedule.order.iter().enumerate() {
-            let touches = || schedule.chains.iter().map(|(_, touches)| touches[step]);
+            let touches = || schedule.live_touches(step).iter();
             vectorised(
                 #[inline(always)]
                 || {
@@ -66,39 +75,79 @@ impl Filter {
         Self { gains, precisions, log_volume }
     }
 
-    /// `x ← V⁻¹ x`, where `x` has each pattern's value at each unit.
-    pub fn solve(&self, schedule: &Schedule, x: &mut [Lanes]) {
-        smooth::<1, _>(schedule, (&self.gains, &self.precisions), (x, 1));
+    /// `x ← V⁻¹ (x + Σ_t Φ_t w_t)` and then `w_t ← Φ_tᵀ x`, where `x` has each pattern's value at each
+    /// unit, and `w_t` at each node of the schedule's live chain `t`.
+    pub fn solve(&self, schedule: &Schedule, x: &mut [Lanes], w: &mut [Vec<Lanes>]) {
+        let (width, mut state) = (schedule.live, vec![Lanes::default(); schedule.live]);
+        let gains_at = |step: usize| &self.gains[step * width..][..width];
+        let fetch = |x: &[Lanes], step: usize| {
+            if let Some(&unit) = schedule.order.get(step) {
+                prefetch(x, unit);
+                (0..width).for_each(|slot| prefetch(&self.gains, step * width + slot));
+            }
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                // The state is the filtered mean of each slot, less what `w` gives it.
+                for (step, &unit) in schedule.order.iter().enumerate() {
+                    fetch(x, step + AHEAD);
+                    let mut innovation = x[unit];
+                    for (touch, w) in schedule.live_touches(step).iter().zip(&*w) {
+                        let mean = &mut state[touch.slot as usize];
+                        if touch.is_new {
+                            *mean *= Lanes::all(touch.persistence);
+                            *mean -= Lanes::all(touch.deviation) * w[touch.node as usize];
+                        }
+                        innovation -= *mean;
+                    }
+                    add_scaled(&mut state, innovation, gains_at(step));
+                    x[unit] = innovation * self.precisions[step];
+                }
+                // Then it is the pull of the later units on each slot.
+                state.fill(Lanes::default());
+                for (step, &unit) in schedule.order.iter().enumerate().rev() {
+                    fetch(x, step.wrapping_sub(AHEAD));
+                    let smoothed = x[unit] - dot(gains_at(step), &state);
+                    for (touch, w) in schedule.live_touches(step).iter().zip(&mut *w) {
+                        let pull = &mut state[touch.slot as usize];
+                        *pull += smoothed;
+                        if touch.is_new {
+                            w[touch.node as usize] = Lanes::all(touch.deviation) * *pull;
+                            *pull *= Lanes::all(touch.persistence);
+                        }
+                    }
+                    x[unit] = smoothed;
+                }
+            },
+        );
     }
 
-    /// `X ← V⁻¹ X` for the pattern in one lane, where `X` has a row for each unit.
-    pub fn solve_pattern(&self, schedule: &Schedule, lane: usize, x: &mut Panel) {
-        /// The columns of [`Lanes`] that share a pass. More would not stay in registers.
-        const TOGETHER: usize = 4;
-        let own = |all: &[Lanes]| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
-        let (gains, precisions, width) = (own(&self.gains), own(&self.precisions), x.width());
-        for first in (0..width).step_by(TOGETHER) {
-            let smooth = match width - first {
-                1 => smooth::<1, _>,
-                2 => smooth::<2, _>,
-                3 => smooth::<3, _>,
-                _ => smooth::<TOGETHER, _>,
-            };
-            smooth(schedule, (&gains, &precisions), (&mut x.lanes_mut()[first..], width));
-        }
+    /// The filter of each lane. One pass parts them all, since any one lane is spread over all the gains.
+    pub fn by_pattern(&self) -> Vec<PatternFilter> {
+        /// So many values stay in the cache from one lane to the next.
+        const BATCH: usize = 128;
+        let part = |all: &[Lanes]| {
+            let mut parts: [_; LANES] = std::array::from_fn(|_| Vec::with_capacity(all.len()));
+            for batch in all.chunks(BATCH) {
+                for (lane, part) in parts.iter_mut().enumerate() {
+                    part.extend(batch.iter().map(|lanes| lanes.0[lane]));
+                }
+            }
+            parts
+        };
+        let each = part(&self.gains).into_iter().zip(part(&self.precisions));
+        each.map(|(gains, precisions)| PatternFilter { gains, precisions }).collect()
     }
 
     /// `nodes` is the number of each chain's nodes.
-    pub fn diagonals(&self, schedule: &Schedule, nodes: impl Iterator<Item = usize>) -> Diagonals {
-        let width = schedule.width;
-        let mut found = Diagonals {
-            units: vec![Lanes::default(); schedule.order.len()],
-            nodes: nodes.map(|count| vec![Lanes::default(); count]).collect(),
-        };
+    pub fn diagonals(&self, schedule: &Schedule, nodes: &[usize]) -> Diagonals<Lanes> {
+        let (width, mut found) = (schedule.live, Diagonals::zeros(schedule.order.len(), nodes));
         // `N`, the covariance of the smoother's pull on the state, and `N` times the gain.
         let (mut pulls, mut through) = (Triangle::new(width), vec![Lanes::default(); width]);
+        let mut probes = Probes::new(schedule);
         for (step, &unit) in schedule.order.iter().enumerate().rev() {
-            let touches = || schedule.chains.iter().map(|(_, touches)| touches[step]);
+            let (live, off) = schedule.touches(step).split_at(schedule.live_chains);
             let gain = &self.gains[step * width..][..width];
             vectorised(
                 #[inline(always)]
@@ -107,100 +156,34 @@ impl Filter {
                         .take(width)
                         .for_each(|at| prefetch(&self.gains, at.wrapping_sub(width)));
                     pulls.times(gain, &mut through);
-                    let mut own = self.precisions[step];
-                    for (&gain, &through) in gain.iter().zip(&through) {
-                        own += gain * through;
-                    }
+                    let own = self.precisions[step] + dot(gain, &through);
                     found.units[unit] = own;
                     // N ← N − h vᵀ − v hᵀ, where h marks the slots and v = N K − h · own / 2.
-                    for touch in touches() {
+                    for touch in live {
                         through[touch.slot as usize] -= own * Lanes::all(0.5);
                     }
-                    for touch in touches() {
+                    for touch in live {
                         pulls.subtract_from_row_and_column(touch.slot as usize, &through);
                     }
-                    for (touch, nodes) in touches().zip(&mut found.nodes).filter(|(t, _)| t.is_new)
-                    {
+                    probes.pull((live, off), gain, &through, own);
+                    let chains = schedule.touches(step).iter().zip(&mut found.nodes);
+                    for (touch, nodes) in chains.filter(|(touch, _)| touch.is_new) {
                         let slot = touch.slot as usize;
+                        let variance = if slot < width {
+                            *pulls.at(slot, slot)
+                        } else {
+                            probes.own[slot - width]
+                        };
                         nodes[touch.node as usize] =
-                            *pulls.at(slot, slot) * Lanes::all(touch.deviation * touch.deviation);
-                        pulls.scale(slot, touch.persistence);
+                            variance * Lanes::all(touch.deviation * touch.deviation);
+                        if slot < width {
+                            pulls.scale(slot, touch.persistence);
+                        }
+                        probes.scale(slot, touch.persistence);
                     }
                 },
             );
         }
         found
     }
-}
-
-/// Filters and then smooths the first `N` values of each unit, which begin a `stride` apart in `x`.
-fn smooth<const N: usize, T: Copy + Into<Lanes>>(
-    schedule: &Schedule,
-    (gains, precisions): (&[T], &[T]),
-    (x, stride): (&mut [Lanes], usize),
-) {
-    let (width, zeros) = (schedule.width, [Lanes::default(); N]);
-    let mut state = vec![zeros; width];
-    let fetch_unit = |x: &[Lanes], step: usize| {
-        if let Some(unit) = schedule.order.get(step) {
-            (0..N).for_each(|at| prefetch(x, unit * stride + at));
-        }
-    };
-    vectorised(
-        #[inline(always)]
-        || {
-            for (step, &unit) in schedule.order.iter().enumerate() {
-                fetch_unit(x, step + AHEAD);
-                let own: &mut [_; N] =
-                    x[unit * stride..].first_chunk_mut().expect("it has so many");
-                let mut innovation = *own;
-                for (_, touches) in &schedule.chains {
-                    let touch = &touches[step];
-                    let mean = &mut state[touch.slot as usize];
-                    if touch.is_new {
-                        scale(mean, Lanes::all(touch.persistence));
-                    }
-                    for at in 0..N {
-                        innovation[at] -= mean[at];
-                    }
-                }
-                for (slot, (mean, &gain)) in
-                    (step * width..).zip(state.iter_mut().zip(&gains[step * width..]))
-                {
-                    prefetch(gains, slot + AHEAD * width);
-                    for at in 0..N {
-                        mean[at] += gain.into() * innovation[at];
-                    }
-                }
-                scale(&mut innovation, precisions[step].into());
-                *own = innovation;
-            }
-            state.fill(zeros);
-            for (step, &unit) in schedule.order.iter().enumerate().rev() {
-                fetch_unit(x, step.wrapping_sub(AHEAD));
-                let own: &mut [_; N] =
-                    x[unit * stride..].first_chunk_mut().expect("it has so many");
-                let mut smoothed = *own;
-                for (slot, (pull, &gain)) in
-                    (step * width..).zip(state.iter().zip(&gains[step * width..]))
-                {
-                    prefetch(gains, slot.wrapping_sub(AHEAD * width));
-                    for at in 0..N {
-                        smoothed[at] -= gain.into() * pull[at];
-                    }
-                }
-                for (_, touches) in &schedule.chains {
-                    let touch = &touches[step];
-                    let pull = &mut state[touch.slot as usize];
-                    for at in 0..N {
-                        pull[at] += smoothed[at];
-                    }
-                    if touch.is_new {
-                        scale(pull, Lanes::all(touch.persistence));
-                    }
-                }
-                *own = smoothed;
-            }
-        },
-    );
 }

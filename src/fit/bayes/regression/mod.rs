@@ -22,11 +22,14 @@ mod features;
 mod filter;
 mod level;
 mod likelihood;
+mod pattern_filter;
 mod posterior;
 mod prior;
+mod probes;
 mod schedule;
 mod solve;
 mod variance;
+mod whitened;
 
 use std::sync::Arc;
 
@@ -46,7 +49,9 @@ use crate::tensor::iterative::Effort;
 
 /// Within a sweep, a rough solve is enough: the next sweep starts from it.
 pub const SWEEP_EFFORT: Effort = Effort::new(40, 0.03);
-pub const FULL_EFFORT: Effort = Effort::new(100, 1e-4);
+/// With `g` left to gain, no sum of the weights is further than `√(2g)` standard errors from its optimum.
+/// This leaves a tenth of one.
+pub const FULL_EFFORT: Effort = Effort { negligible: 0.005, ..Effort::new(100, 1e-4) };
 
 #[derive(Clone)]
 pub struct Regression {

@@ -186,8 +186,7 @@ impl Posterior {
     /// `E[x_i x_iᵀ]`, folded into `pairs`.
     pub fn moments(&self, pairs: &Pairs) -> Array2<f64> {
         let (count, width) = self.means.dim();
-        let mut moments = Array2::zeros((count, pairs.width()));
-        parallel::map_lanes(&mut moments, 2 * count * width * width, |units, mut moments| {
+        parallel::build((count, pairs.width()), 2 * count * width * width, |units, mut moments| {
             let [mut x, mut packed] = [width, pairs.width()].map(|n| vec![Lanes::default(); n]);
             let means = flat(&self.means)[units.start * width..].chunks(LANES * width);
             let runs = flat_mut(&mut moments).chunks_mut(LANES * pairs.width()).zip(means);
@@ -206,8 +205,7 @@ impl Posterior {
                     },
                 );
             }
-        });
-        moments
+        })
     }
 
     /// Each unit's variance in one pattern.

@@ -10,10 +10,15 @@ use super::Chain;
 /// One filter's pass.
 pub struct Schedule {
     pub order: Vec<usize>,
-    /// The place of each of its chains among all, and what each unit in turn does with it.
-    pub chains: Vec<(usize, Vec<Touch>)>,
+    /// The place of each of its chains among all.
+    pub chains: Vec<usize>,
+    /// What each unit in turn does with each of them.
+    touches: Vec<Touch>,
     /// The slots of its state.
     pub width: usize,
+    /// The leading slots, which have a variance. The rest are of chains that are off, and have no gains.
+    pub live: usize,
+    pub live_chains: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -36,28 +41,64 @@ pub fn arrange(
     chains.sort_by_cached_key(|&(_, chain, needed)| {
         (!needed, touches(chain, order, 0).map_or(usize::MAX, |(_, width)| width))
     });
-    let mut schedules = vec![Schedule { order: order.to_vec(), chains: Vec::new(), width: 0 }];
-    for (index, chain, _) in chains {
-        if !schedules.iter_mut().any(|schedule| schedule.take(index, chain, most_slots)) {
-            let mut own = Schedule { order: order.to_vec(), chains: Vec::new(), width: 0 };
-            own.order.sort_by_key(|&unit| chain.node_of[unit]);
-            assert!(own.take(index, chain, most_slots), "label by label, a chain needs one slot");
-            schedules.push(own);
+    let mut schedules = vec![Schedule::new(order)];
+    for own @ (_, chain, _) in chains {
+        if !schedules.iter_mut().any(|schedule| schedule.take(own, most_slots)) {
+            let mut alone = Schedule::new(order);
+            alone.order.sort_by_key(|&unit| chain.node_of[unit]);
+            assert!(alone.take(own, most_slots), "label by label, a chain needs one slot");
+            schedules.push(alone);
         }
     }
     schedules
 }
 
 impl Schedule {
+    fn new(order: &[usize]) -> Self {
+        Self {
+            order: order.to_vec(),
+            chains: Vec::new(),
+            touches: Vec::new(),
+            width: 0,
+            live: 0,
+            live_chains: 0,
+        }
+    }
+
+    /// One for each chain.
+    #[inline(always)]
+    pub fn touches(&self, step: usize) -> &[Touch] {
+        &self.touches[step * self.chains.len()..][..self.chains.len()]
+    }
+
+    /// The first of those, which are of the chains that are on.
+    #[inline(always)]
+    pub fn live_touches(&self, step: usize) -> &[Touch] {
+        &self.touches(step)[..self.live_chains]
+    }
+
     /// Adds the chain if it fits, and says whether it did.
-    fn take(&mut self, index: usize, chain: &Chain, most_slots: usize) -> bool {
+    fn take(
+        &mut self,
+        (index, chain, is_needed): (usize, &Chain, bool),
+        most_slots: usize,
+    ) -> bool {
         let found = touches(chain, &self.order, self.width);
         let Some((touches, width)) = found.filter(|(_, width)| self.width + width <= most_slots)
         else {
             return false;
         };
-        self.chains.push((index, touches));
+        let mut all = Vec::with_capacity(self.touches.len() + touches.len());
+        for (step, touch) in touches.into_iter().enumerate() {
+            all.extend(self.touches(step));
+            all.push(touch);
+        }
+        self.touches = all;
+        self.chains.push(index);
         self.width += width;
+        if is_needed {
+            (self.live, self.live_chains) = (self.width, self.chains.len());
+        }
         true
     }
 }

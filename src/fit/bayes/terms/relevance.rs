@@ -6,7 +6,6 @@
 //! *Gaussian Processes for Machine Learning*, 5.1 and equation 5.9).
 
 use ndarray::{Array1, Array2, Axis, s};
-use rayon::prelude::*;
 
 use super::axes::{Axes, some_samples};
 use crate::fit::FitError;
@@ -19,6 +18,7 @@ use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::{Breakdown, add_product, gram, multiply};
 use crate::tensor::panel::Panel;
 use crate::tensor::root::InverseRoot;
+use crate::tensor::tasks::map_tasks;
 
 const MOST_SAMPLES: usize = 256;
 const STEPS: usize = 25;
@@ -58,11 +58,9 @@ pub fn learn(state: &State, cores: &Cores) -> Result<Option<(Array2<f64>, f64)>,
         problem.check_cancelled()?;
         let places = weigh(&places, &relevances.values);
         let near = similarities(&places, &places);
-        let steps = patterns
-            .par_iter()
-            .zip(&mut scales)
-            .map(|(pattern, scales)| pattern.step(&near, scales));
-        let slopes: Vec<Array2<f64>> = steps.collect::<Result<_, _>>()?;
+        let steps =
+            map_tasks(patterns.iter().zip(&mut scales), |(own, scales)| own.step(&near, scales));
+        let slopes: Vec<Array2<f64>> = steps.into_iter().collect::<Result<_, _>>()?;
         let upper =
             slopes.into_iter().reduce(|sum, slope| sum + slope).expect("there are patterns") * near;
         let slope = (&upper + &upper.t()) / 2.0;

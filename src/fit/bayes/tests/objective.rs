@@ -12,7 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use super::{assert_close, random};
 use crate::data::{Event, Inputs, Layout};
 use crate::fit::bayes::pairs::Pairs;
-use crate::fit::bayes::regression::{Block, Chain, Regression, Role, SWEEP_EFFORT};
+use crate::fit::bayes::regression::{Block, Chain, Regression, Role};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::Cores;
 use crate::fit::bayes::{Data, solve};
@@ -20,6 +20,7 @@ use crate::fit::{History, Options, Part, Problem};
 use crate::model::noise;
 use crate::tensor::Measured;
 use crate::tensor::algebra::unravel;
+use crate::tensor::iterative::Effort;
 use crate::tensor::linalg::{eigen, gram, invert_positive};
 
 /// Two tools, times out of order and with ties, and an event.
@@ -104,6 +105,26 @@ fn a_leap_lands_where_shrinking_moves_would_end_and_growing_ones_make_none() {
                 .iter()
                 .zip(&expected)
                 .for_each(|(basis, end)| assert_close(&basis.mean, end));
+        }
+    });
+}
+
+#[test]
+fn a_chain_that_is_probed_scores_as_it_would_with_next_to_no_variance() {
+    with_problem(1, 30, &[6, 5], &Options::default(), |data| {
+        let [probed, slight] = [0.0, 1e-12].map(|variance| {
+            let mut state = begun(data, 1);
+            let processes = state.cores.prior_mut().processes.iter_mut();
+            processes.skip(1).step_by(2).for_each(|own| own.variance.shared = variance);
+            state.cores.is_probing = true;
+            state.update_cores_with(Effort::new(100, 1e-12)).unwrap();
+            let processes = state.cores.prior.processes.iter();
+            let scores = processes.flat_map(|own| &own.variance.scores);
+            Vec::from_iter(scores.flat_map(|own| [own.observed, own.expected, own.information]))
+        });
+        assert!(data.line_terms.len() > 4 && slight.iter().all(|&own| own > 0.0));
+        for (probed, slight) in probed.iter().zip(slight) {
+            assert!((probed / slight - 1.0).abs() < 1e-4, "{probed} is not {slight}");
         }
     });
 }
@@ -345,7 +366,7 @@ proptest! {
             let start = state.objective();
             let mut bounds = vec![start - state.noise.log_likelihood - misfit / 2.0];
 
-            let Cores { mut posterior, precision, .. } = state.update_cores(&pairs, SWEEP_EFFORT).unwrap();
+            let Cores { mut posterior, precision, .. } = state.update_cores().unwrap();
             bounds.push(bound(&state, &posterior.means, &posterior.moments(&pairs)));
             state.update_mean(&mut posterior, &precision).unwrap();
             let moments = posterior.moments(&pairs);
