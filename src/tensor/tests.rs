@@ -335,3 +335,11 @@ fn decay_is_the_exponential_to_its_last_digits() {
     }
     assert_eq!([0.0, -101.0, -1e300, f64::NEG_INFINITY].map(decay), [1.0, 0.0, 0.0, 0.0]);
 }
+
+#[test]
+fn tasks_give_their_results_in_order_however_many_there_are() {
+    for count in [0, 1, 2, 37] {
+        let squares = Vec::from_iter((0..count).map(|task| task * task));
+        assert_eq!(super::tasks::map_tasks(0..count, |task| task * task), squares);
+    }
+}

@@ -182,6 +182,17 @@ fn labels_without_noise_are_reproduced() {
 }
 
 #[test]
+fn more_labels_at_once_than_one_filter_holds_are_all_learnt() {
+    let effect = |label: usize| 5.0 * (label as f64).sin();
+    let mut data = levels(600, |i| effect(i % 120));
+    let labels = (0..600).map(|i| Some((i % 120).to_string()));
+    data.inputs = data.inputs.with_context("reticle", labels).unwrap();
+    let truth = Array2::from_shape_fn((600, 3), |(i, _)| effect(i % 120)).into_dyn();
+    let error = spe(&truth, &predicted(&trained(&data), &data.inputs));
+    assert!(error < 0.1, "{error}");
+}
+
+#[test]
 fn awkward_times_and_labels_give_finite_models() {
     let data = levels(12, |i| i as f64);
     let times: [fn(usize) -> f64; 4] =
