@@ -33,7 +33,7 @@ use self::validation::{Offer, Validated};
 use crate::data::{Dataset, Input};
 use crate::model::{EffectGain, Effects, Method, Model, score_ranges};
 use crate::tensor::linalg::Breakdown;
-use crate::tensor::tasks::map_tasks;
+use crate::tensor::tasks::try_map_tasks;
 use crate::tensor::{Invalid, limits};
 
 /// Why a fit gave no model.
@@ -81,8 +81,7 @@ pub fn fit_monitored(
         let found = [gaps, wild_inputs::warning(data, input, &encoded.basis)];
         Ok::<_, FitError>((encoded, found))
     };
-    for outcome in map_tasks(data.inputs.iter().enumerate(), encode) {
-        let (encoded, found) = outcome?;
+    for (encoded, found) in try_map_tasks(data.inputs.iter().enumerate(), encode)? {
         warnings.extend(found.into_iter().flatten());
         parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
             input: bases.len(),

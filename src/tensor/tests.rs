@@ -343,3 +343,17 @@ fn tasks_give_their_results_in_order_however_many_there_are() {
         assert_eq!(super::tasks::map_tasks(0..count, |task| task * task), squares);
     }
 }
+
+#[test]
+fn no_task_begins_after_an_earlier_one_has_failed() {
+    let begun = std::sync::Mutex::new(Vec::new());
+    let run = |task: usize| {
+        begun.lock().unwrap().push(task);
+        if task < 2 { Ok(task) } else { Err(task) }
+    };
+    let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    assert_eq!(alone.install(|| super::tasks::try_map_tasks(0..9, run)), Err(2));
+    assert_eq!(*begun.lock().unwrap(), [0, 1, 2]);
+    assert_eq!(super::tasks::try_map_tasks(0..9, run), Err(2));
+    assert_eq!(super::tasks::try_map_tasks(0..2, run), Ok(vec![0, 1]));
+}

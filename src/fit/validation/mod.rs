@@ -13,7 +13,7 @@ pub(super) use self::misses::Offer;
 use super::{Estimate, FitError, Problem, slope_scale};
 use crate::model::{Validation, ValidationKind, half_width};
 use crate::tensor::quantile;
-use crate::tensor::tasks::map_tasks;
+use crate::tensor::tasks::try_map_tasks;
 
 /// The interval whose coverage is checked on the held-out readings.
 const LEVEL: f64 = 0.95;
@@ -42,8 +42,8 @@ pub(super) fn hold_out(
     solve: impl Fn(&Problem, Offer) -> Result<(), FitError> + Sync,
 ) -> Result<HeldOut, FitError> {
     let (kind, folds) = folds::choose(problem);
-    let scored = map_tasks(&folds, |fold| fold.score(problem, candidates, &solve));
-    let misses = Result::<Vec<_>, _>::from_iter(scored)?.into_iter().reduce(|mut all, fold| {
+    let scored = try_map_tasks(&folds, |fold| fold.score(problem, candidates, &solve))?;
+    let misses = scored.into_iter().reduce(|mut all, fold| {
         all.iter_mut().zip(fold).for_each(|(all, fold)| all.extend(fold));
         all
     });
