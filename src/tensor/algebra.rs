@@ -150,13 +150,12 @@ pub(crate) fn design(bases: &[Array2<f64>], entries: &[u32]) -> Array2<f64> {
 /// Directions whose energy is lost in rounding are left out, but one is always kept.
 pub(crate) fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     const ROUNDING: f64 = 1e-13;
-    let wide = a.nrows() <= a.ncols();
     let Eigen { values, vectors } = linalg::eigen(&short_gram(a))?;
     let kept = values.iter().take_while(|&&value| value > ROUNDING * values[0]).count().max(1);
     let vectors = vectors.slice(s![.., ..kept]);
     Ok(Eigen {
         values: values.slice(s![..kept]).mapv(|value| value.max(0.0)),
-        vectors: if wide {
+        vectors: if vectors.nrows() == a.nrows() {
             vectors.as_standard_layout().into_owned()
         } else {
             linalg::orthonormal(&linalg::multiply(a, &vectors))

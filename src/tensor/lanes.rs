@@ -20,6 +20,15 @@ impl Lanes {
         Self(std::array::from_fn(|lane| value((first + lane).min(count - 1))))
     }
 
+    /// [`Self::of`] for values that lie side by side.
+    #[inline(always)]
+    pub fn load(values: &[f64], first: usize) -> Self {
+        match values[first..].first_chunk() {
+            Some(&whole) => Self(whole),
+            None => Self::of(first, values.len(), |at| values[at]),
+        }
+    }
+
     #[inline(always)]
     pub fn all(value: f64) -> Self {
         Self([value; LANES])
@@ -60,6 +69,16 @@ pub(crate) fn interleave(rows: &[f64], lanes: &mut [Lanes]) {
 pub(crate) fn separate(lanes: &[Lanes], rows: &mut [f64]) {
     for (lane, row) in (0..LANES).zip(rows.chunks_exact_mut(lanes.len())) {
         row.iter_mut().zip(lanes).for_each(|(value, lanes)| *value = lanes.0[lane]);
+    }
+}
+
+/// The reverse of [`Lanes::load`], for each run of `values` in turn.
+#[inline(always)]
+pub(crate) fn join(mut runs: impl Iterator<Item = Lanes>, values: &mut [f64]) {
+    let (whole, rest) = values.as_chunks_mut();
+    whole.iter_mut().zip(&mut runs).for_each(|(own, run)| *own = run.0);
+    if let Some(last) = runs.next() {
+        rest.iter_mut().zip(last.0).for_each(|(own, value)| *own = value);
     }
 }
 

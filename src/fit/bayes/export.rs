@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::pairs::{Pairs, squares};
+use super::pairs::squares;
 use super::regression::{Block, FULL_EFFORT, Regression};
 use super::reserve::Span;
 use super::state::State;
@@ -197,7 +197,7 @@ impl<'a> Fit<'a> {
 
     /// For each entry, the variance that a typical sample's fit owes to not knowing the bases.
     fn basis_variances(&self) -> Array1<f64> {
-        let moments = self.cores.posterior.moments(&Pairs::new(&self.state.ranks()));
+        let moments = self.cores.posterior.moments(&self.cores.pairs);
         let typical = moments.mean_axis(Axis(0)).expect("there are samples").insert_axis(Axis(0));
         let certain: Vec<Array2<f64>> = self.state.means().into_iter().map(squares).collect();
         let variances =

@@ -66,10 +66,10 @@ pub fn build(
 ) -> Array2<f64> {
     let (length, mut rows) =
         (block_length(count, work).next_multiple_of(LANES), Array2::uninit((count, width)));
-    map_tasks(rows.axis_chunks_iter_mut(Axis(0), length).enumerate(), |(block, mut rows)| {
+    map_blocks(length, &mut rows, |range, mut rows| {
         rows.fill(MaybeUninit::new(0.0));
         // SAFETY: it has just been filled.
-        run(block * length..block * length + rows.nrows(), unsafe { rows.assume_init() });
+        run(range, unsafe { rows.assume_init() });
     });
     // SAFETY: so has every block.
     unsafe { rows.assume_init() }
@@ -85,10 +85,10 @@ pub fn multiply(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
     })
 }
 
-fn map_blocks<T: Send>(
+fn map_blocks<A: Send, T: Send>(
     length: usize,
-    rows: &mut Array2<f64>,
-    run: impl Fn(Range<usize>, ArrayViewMut2<f64>) -> T + Sync,
+    rows: &mut Array2<A>,
+    run: impl Fn(Range<usize>, ArrayViewMut2<A>) -> T + Sync,
 ) -> Vec<T> {
     map_tasks(rows.axis_chunks_iter_mut(Axis(0), length).enumerate(), |(block, rows)| {
         run(block * length..block * length + rows.nrows(), rows)

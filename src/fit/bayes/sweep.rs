@@ -18,6 +18,8 @@ pub struct Cores {
     pub posterior: Posterior,
     /// The sum of their precisions, before `u` was integrated out.
     pub precision: Array2<f64>,
+    /// How their symmetric matrices are stored.
+    pub pairs: Pairs,
 }
 
 impl Cores {
@@ -45,9 +47,9 @@ impl Cores {
 
 impl State<'_> {
     pub fn sweep(&mut self) -> Result<(), FitError> {
-        let Cores { mut posterior, precision, .. } = self.update_cores()?;
+        let Cores { mut posterior, precision, pairs, .. } = self.update_cores()?;
         self.update_mean(&mut posterior, &precision)?;
-        let moments = posterior.moments(&Pairs::new(&self.ranks()));
+        let moments = posterior.moments(&pairs);
         for mode in 0..self.bases.len() {
             self.update_basis(mode, &posterior.means, &moments)?;
         }
@@ -95,15 +97,15 @@ impl State<'_> {
     }
 
     pub fn update_cores_with(&mut self, effort: Effort) -> Result<Cores, FitError> {
-        let pairs = &Pairs::new(&self.ranks());
+        let pairs = Pairs::new(&self.ranks());
         let (monitor, fibres) = (self.data.problem.monitor, &self.data.fibres);
         let packed = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
         let shift = fibres.sum_by_sample(&self.means(), &self.weighted_targets());
         let (own, precision) = (self.cores.prior.own.by_pattern(), pairs.sum(&packed));
-        let likelihood = Likelihood::new(pairs, &packed, &shift, &own, monitor)?;
+        let likelihood = Likelihood::new(&pairs, &packed, &shift, &own, monitor)?;
         drop(packed);
         let (posterior, covariance) = self.cores.update(&likelihood, effort, monitor)?;
-        Ok(Cores { likelihood, covariance, posterior, precision })
+        Ok(Cores { likelihood, covariance, posterior, precision, pairs })
     }
 
     /// It must follow the cores' update, whose level it moves too.

@@ -14,7 +14,7 @@ use super::{Likelihood, Regression};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::row;
-use crate::tensor::kernels::{add_scaled, row_squares};
+use crate::tensor::kernels::row_squares;
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::Panel;
 
@@ -98,10 +98,14 @@ impl Pass<'_> {
         let patterns = first..count.min(first + LANES);
         let filtered = Vec::from_iter(self.schedules.iter().map(|own| self.filter(own, first)));
         let work = self.coupling[patterns.clone()].iter().map(|own| own.work(units)).sum();
-        let filters = filtered[0].filter.by_pattern();
+        let is_by_units = |r: usize| self.coupling[r].is_cheaper_by_units(units);
+        let filters = (!patterns.clone().all(is_by_units)).then(|| filtered[0].filter.by_pattern());
         let parts = parallel::map(patterns.len(), work, |lanes| {
             let mut features = Features::default();
-            let own = |lane| self.pattern(first + lane, &filtered, &filters[lane], &mut features);
+            let own = |lane: usize| {
+                let filter = filters.as_ref().filter(|_| !is_by_units(first + lane));
+                self.pattern(first + lane, &filtered, filter.map(|all| &all[lane]), &mut features)
+            };
             Vec::from_iter(lanes.map(own))
         });
         let found = parts.into_iter().flatten().collect::<Result<_, _>>()?;
@@ -116,14 +120,8 @@ impl Pass<'_> {
         let each = Vec::from_iter((first..count).take(LANES).map(|r| self.noise(schedule, r)));
         let noise = (0..units).map(|unit| Lanes::of(0, each.len(), |lane| each[lane][unit]));
         let filter = Filter::new(schedule, &variances, &Vec::from_iter(noise));
-        let diagonals = filter.diagonals(schedule, &self.nodes(schedule));
+        let diagonals = filter.diagonals(schedule);
         Filtered { schedule, filter, diagonals }
-    }
-
-    /// How many each of the schedule's chains has.
-    fn nodes(&self, schedule: &Schedule) -> Vec<usize> {
-        let processes = &self.regression.prior.processes;
-        schedule.chains.iter().map(|&at| processes[at].chain.nodes.len()).collect()
     }
 
     /// `D⁻¹` at each unit, for one pattern.
@@ -137,20 +135,21 @@ impl Pass<'_> {
         variance.shared * variance.relative[r]
     }
 
+    /// By its features if it is given its filter, and otherwise by its units.
     fn pattern(
         &self,
         r: usize,
         filtered: &[Filtered],
-        filter: &PatternFilter,
+        filter: Option<&PatternFilter>,
         features: &mut Features,
     ) -> Result<Pattern, FitError> {
         if self.monitor.cancelled() {
             return Err(FitError::Cancelled);
         }
         let (units, lane) = (self.likelihood.diagonals.ncols(), r % LANES);
-        let (weights, first) = match self.coupling[r].is_cheaper_by_units(units) {
-            true => self.by_units(r, filtered[0].schedule)?,
-            false => self.by_features(r, &filtered[0], filter, features)?,
+        let (weights, first) = match filter {
+            Some(filter) => self.by_features(r, &filtered[0], filter, features)?,
+            None => self.by_units(r, filtered[0].schedule)?,
         };
         let mut pattern = Pattern {
             weights,
@@ -161,11 +160,11 @@ impl Pass<'_> {
         let rest = filtered[1..].iter().map(|own| own.inverse(lane));
         for (inverse, Filtered { schedule, .. }) in [first].into_iter().chain(rest).zip(filtered) {
             pattern.log_volume += inverse.log_volume;
-            let each = self.noise(schedule, r).into_iter().zip(inverse.units);
+            let each = self.noise(schedule, r).into_iter().zip(inverse.diagonals.units);
             for (variance, (noise, inverse)) in pattern.by_unit.iter_mut().zip(each) {
                 *variance += variance_of_fit(noise, inverse);
             }
-            for (&at, nodes) in schedule.chains.iter().zip(inverse.nodes) {
+            for (&at, nodes) in schedule.chains.iter().zip(inverse.diagonals.nodes) {
                 let each = nodes.into_iter().map(|own| own.max(0.0));
                 pattern.traces[at] =
                     each.fold([0.0; 2], |[sum, squares], e| [sum + e, squares + e * e]);
@@ -189,11 +188,10 @@ impl Pass<'_> {
         let (weights, root) =
             coupling.by_features((&innovations, &innovations), schedule.order.len())?;
         let spread = |steps| root.spread(&innovations, steps);
-        let taken = filter.smoothed_squares(schedule, &self.nodes(schedule), count, spread);
+        let taken = filter.smoothed_squares(schedule, count, spread);
         let mut inverse = filtered.inverse(r % LANES);
         inverse.log_volume += root.log_det;
-        add_scaled(&mut inverse.units, -1.0, &taken.units);
-        inverse.nodes.iter_mut().zip(taken.nodes).for_each(|(own, x)| add_scaled(own, -1.0, &x));
+        inverse.diagonals.subtract(&taken);
         Ok((weights, inverse))
     }
 
@@ -212,26 +210,21 @@ impl Pass<'_> {
         let (root, processes) = (root.upper.view(noise.len()), &self.regression.prior.processes);
         let nodes =
             schedule.chains.iter().map(|&at| row_squares(&processes[at].chain.gather(&root)));
-        Ok((weights, Inverse { units: row_squares(&root), nodes: nodes.collect(), log_volume }))
+        let diagonals = Diagonals { units: row_squares(&root), nodes: nodes.collect() };
+        Ok((weights, Inverse { diagonals, log_volume }))
     }
 }
 
-/// The diagonals of one pattern's inverse covariance `K⁻¹` of the units, and of each `Φᵀ K⁻¹ Φ`.
+/// One pattern's inverse covariance `K⁻¹` of the units.
 struct Inverse {
-    units: Vec<f64>,
-    nodes: Vec<Vec<f64>>,
+    diagonals: Diagonals<f64>,
     /// `ln det (K D)`
     log_volume: f64,
 }
 
 impl Filtered<'_> {
     fn inverse(&self, lane: usize) -> Inverse {
-        let own = |all: &Vec<Lanes>| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
-        Inverse {
-            units: own(&self.diagonals.units),
-            nodes: self.diagonals.nodes.iter().map(own).collect(),
-            log_volume: self.filter.log_volume.0[lane],
-        }
+        Inverse { diagonals: self.diagonals.lane(lane), log_volume: self.filter.log_volume.0[lane] }
     }
 }
 

@@ -5,8 +5,9 @@
 //! 2012, 4.3 and 4.5).
 
 use super::pattern_filter::PatternFilter;
-use super::probes::Probes;
+use super::pulls::Pulls;
 use super::schedule::Schedule;
+use crate::tensor::kernels;
 use crate::tensor::lanes::{LANES, Lanes, add_scaled, dot};
 use crate::tensor::processor::{prefetch, vectorised};
 use crate::tensor::triangle::Triangle;
@@ -30,10 +31,28 @@ pub struct Diagonals<T> {
 }
 
 impl<T: Clone + Default> Diagonals<T> {
-    /// `nodes` is the number of each chain's nodes.
-    pub fn zeros(units: usize, nodes: &[usize]) -> Self {
+    pub fn zeros(schedule: &Schedule) -> Self {
         let zeros = |&count: &usize| vec![T::default(); count];
-        Self { units: zeros(&units), nodes: nodes.iter().map(zeros).collect() }
+        Self {
+            units: zeros(&schedule.order.len()),
+            nodes: schedule.nodes.iter().map(zeros).collect(),
+        }
+    }
+}
+
+impl Diagonals<Lanes> {
+    pub fn lane(&self, lane: usize) -> Diagonals<f64> {
+        let own = |all: &Vec<Lanes>| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
+        Diagonals { units: own(&self.units), nodes: self.nodes.iter().map(own).collect() }
+    }
+}
+
+impl Diagonals<f64> {
+    pub fn subtract(&mut self, other: &Self) {
+        kernels::add_scaled(&mut self.units, -1.0, &other.units);
+        for (own, other) in self.nodes.iter_mut().zip(&other.nodes) {
+            kernels::add_scaled(own, -1.0, other);
+        }
     }
 }
 
@@ -140,46 +159,23 @@ impl Filter {
         each.map(|(gains, precisions)| PatternFilter { gains, precisions }).collect()
     }
 
-    /// `nodes` is the number of each chain's nodes.
-    pub fn diagonals(&self, schedule: &Schedule, nodes: &[usize]) -> Diagonals<Lanes> {
-        let (width, mut found) = (schedule.live, Diagonals::zeros(schedule.order.len(), nodes));
-        // `N`, the covariance of the smoother's pull on the state, and `N` times the gain.
-        let (mut pulls, mut through) = (Triangle::new(width), vec![Lanes::default(); width]);
-        let mut probes = Probes::new(schedule);
+    pub fn diagonals(&self, schedule: &Schedule) -> Diagonals<Lanes> {
+        let width = schedule.live;
+        let (mut found, mut pulls) = (Diagonals::zeros(schedule), Pulls::new(schedule));
         for (step, &unit) in schedule.order.iter().enumerate().rev() {
-            let (live, off) = schedule.touches(step).split_at(schedule.live_chains);
-            let gain = &self.gains[step * width..][..width];
+            let (touches, gain) = (schedule.touches(step), &self.gains[step * width..][..width]);
             vectorised(
                 #[inline(always)]
                 || {
                     (step * width..)
                         .take(width)
                         .for_each(|at| prefetch(&self.gains, at.wrapping_sub(width)));
-                    pulls.times(gain, &mut through);
-                    let own = self.precisions[step] + dot(gain, &through);
-                    found.units[unit] = own;
-                    // N ← N − h vᵀ − v hᵀ, where h marks the slots and v = N K − h · own / 2.
-                    for touch in live {
-                        through[touch.slot as usize] -= own * Lanes::all(0.5);
-                    }
-                    for touch in live {
-                        pulls.subtract_from_row_and_column(touch.slot as usize, &through);
-                    }
-                    probes.pull((live, off), gain, &through, own);
-                    let chains = schedule.touches(step).iter().zip(&mut found.nodes);
+                    let split = touches.split_at(schedule.live_chains);
+                    found.units[unit] = pulls.step_back(split, gain, self.precisions[step]);
+                    let chains = touches.iter().zip(&mut found.nodes);
                     for (touch, nodes) in chains.filter(|(touch, _)| touch.is_new) {
-                        let slot = touch.slot as usize;
-                        let variance = if slot < width {
-                            *pulls.at(slot, slot)
-                        } else {
-                            probes.own[slot - width]
-                        };
                         nodes[touch.node as usize] =
-                            variance * Lanes::all(touch.deviation * touch.deviation);
-                        if slot < width {
-                            pulls.scale(slot, touch.persistence);
-                        }
-                        probes.scale(slot, touch.persistence);
+                            pulls.leave_node(touch) * Lanes::all(touch.deviation * touch.deviation);
                     }
                 },
             );

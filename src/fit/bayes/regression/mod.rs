@@ -25,7 +25,7 @@ mod likelihood;
 mod pattern_filter;
 mod posterior;
 mod prior;
-mod probes;
+mod pulls;
 mod schedule;
 mod solve;
 mod variance;

@@ -53,7 +53,6 @@ impl PatternFilter {
     pub fn smoothed_squares(
         &self,
         schedule: &Schedule,
-        nodes: &[usize],
         columns: usize,
         rows: impl Fn(Range<usize>) -> Panel,
     ) -> Diagonals<f64> {
@@ -61,7 +60,7 @@ impl PatternFilter {
         let (width, steps) = (slots(schedule), schedule.order.len());
         let mut pulls = vec![Lanes::default(); columns.div_ceil(LANES) * width];
         let (mut found, mut of_nodes) =
-            (Diagonals::zeros(steps, nodes), vec![Lanes::default(); nodes.len()]);
+            (Diagonals::zeros(schedule), vec![Lanes::default(); schedule.chains.len()]);
         for batch in (0..steps).step_by(BATCH).rev().map(|first| first..steps.min(first + BATCH)) {
             let x = rows(batch.clone());
             vectorised(

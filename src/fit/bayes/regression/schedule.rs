@@ -8,10 +8,13 @@
 use super::Chain;
 
 /// One filter's pass.
+#[derive(Default)]
 pub struct Schedule {
     pub order: Vec<usize>,
     /// The place of each of its chains among all.
     pub chains: Vec<usize>,
+    /// How many nodes each of them has.
+    pub nodes: Vec<usize>,
     /// What each unit in turn does with each of them.
     touches: Vec<Touch>,
     /// The slots of its state.
@@ -41,30 +44,19 @@ pub fn arrange(
     chains.sort_by_cached_key(|&(_, chain, needed)| {
         (!needed, touches(chain, order, 0).map_or(usize::MAX, |(_, width)| width))
     });
-    let mut schedules = vec![Schedule::new(order)];
+    let mut drafts = vec![Draft::new(order)];
     for own @ (_, chain, _) in chains {
-        if !schedules.iter_mut().any(|schedule| schedule.take(own, most_slots)) {
-            let mut alone = Schedule::new(order);
-            alone.order.sort_by_key(|&unit| chain.node_of[unit]);
+        if !drafts.iter_mut().any(|draft| draft.take(own, most_slots)) {
+            let mut alone = Draft::new(order);
+            alone.schedule.order.sort_by_key(|&unit| chain.node_of[unit]);
             assert!(alone.take(own, most_slots), "label by label, a chain needs one slot");
-            schedules.push(alone);
+            drafts.push(alone);
         }
     }
-    schedules
+    drafts.into_iter().map(Draft::finish).collect()
 }
 
 impl Schedule {
-    fn new(order: &[usize]) -> Self {
-        Self {
-            order: order.to_vec(),
-            chains: Vec::new(),
-            touches: Vec::new(),
-            width: 0,
-            live: 0,
-            live_chains: 0,
-        }
-    }
-
     /// One for each chain.
     #[inline(always)]
     pub fn touches(&self, step: usize) -> &[Touch] {
@@ -76,6 +68,19 @@ impl Schedule {
     pub fn live_touches(&self, step: usize) -> &[Touch] {
         &self.touches(step)[..self.live_chains]
     }
+}
+
+/// A schedule that is still taking chains, and keeps their touches chain by chain.
+struct Draft {
+    schedule: Schedule,
+    touches: Vec<Vec<Touch>>,
+}
+
+impl Draft {
+    fn new(order: &[usize]) -> Self {
+        let schedule = Schedule { order: order.to_vec(), ..Schedule::default() };
+        Self { schedule, touches: Vec::new() }
+    }
 
     /// Adds the chain if it fits, and says whether it did.
     fn take(
@@ -83,23 +88,27 @@ impl Schedule {
         (index, chain, is_needed): (usize, &Chain, bool),
         most_slots: usize,
     ) -> bool {
-        let found = touches(chain, &self.order, self.width);
-        let Some((touches, width)) = found.filter(|(_, width)| self.width + width <= most_slots)
+        let own = &mut self.schedule;
+        let found = touches(chain, &own.order, own.width);
+        let Some((touches, width)) = found.filter(|(_, width)| own.width + width <= most_slots)
         else {
             return false;
         };
-        let mut all = Vec::with_capacity(self.touches.len() + touches.len());
-        for (step, touch) in touches.into_iter().enumerate() {
-            all.extend(self.touches(step));
-            all.push(touch);
-        }
-        self.touches = all;
-        self.chains.push(index);
-        self.width += width;
+        self.touches.push(touches);
+        own.chains.push(index);
+        own.nodes.push(chain.nodes.len());
+        own.width += width;
         if is_needed {
-            (self.live, self.live_chains) = (self.width, self.chains.len());
+            (own.live, own.live_chains) = (own.width, own.chains.len());
         }
         true
+    }
+
+    fn finish(self) -> Schedule {
+        let steps = self.schedule.order.len();
+        let mut touches = Vec::with_capacity(steps * self.touches.len());
+        (0..steps).for_each(|step| touches.extend(self.touches.iter().map(|own| own[step])));
+        Schedule { touches, ..self.schedule }
     }
 }
 

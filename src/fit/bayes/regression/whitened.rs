@@ -11,7 +11,7 @@ use super::chained::Chained;
 use super::{Chain, Covariance, Prior};
 use crate::fit::bayes::parallel::{self, multiply};
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::lanes::{LANES, Lanes};
+use crate::tensor::lanes::{self, LANES, Lanes};
 use crate::tensor::linalg;
 
 pub struct Whitened<'a> {
@@ -107,9 +107,7 @@ impl<'a> Whitened<'a> {
         });
         let runs = Vec::from_iter(runs.iter().flatten());
         for (at, row) in flat_mut(out).chunks_exact_mut(x.ncols()).enumerate() {
-            let (whole, rest) = row.as_chunks_mut();
-            whole.iter_mut().zip(&runs).for_each(|(own, run)| *own = run[at].0);
-            rest.iter_mut().zip(runs[runs.len() - 1][at].0).for_each(|(own, x)| *own = x);
+            lanes::join(runs.iter().map(|run| run[at]), row);
         }
     }
 
@@ -119,11 +117,8 @@ impl<'a> Whitened<'a> {
     /// `y' = x' − Φᵀ V⁻¹ (Φ x' + Z y)`.
     fn precondition_run(&self, chained: &Chained, run: usize, x: &ArrayRef2<f64>) -> Vec<Lanes> {
         let (first, (count, units)) = (run * LANES, self.features.dim());
-        let lanes = |row: &[f64]| match row[first..].first_chunk() {
-            Some(&whole) => Lanes(whole),
-            None => Lanes::of(first, row.len(), |r| row[r]),
-        };
-        let mut rows = Vec::from_iter(flat(x).chunks_exact(x.ncols()).map(lanes));
+        let mut rows =
+            Vec::from_iter(flat(x).chunks_exact(x.ncols()).map(|row| Lanes::load(row, first)));
         let filters = chained.schedules.iter().zip(&chained.filters[run]);
         for (index, (schedule, filter)) in filters.enumerate() {
             let chains = Vec::from_iter(schedule.chains.iter().filter_map(|&at| {
