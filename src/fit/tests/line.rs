@@ -305,3 +305,12 @@ fn a_line_that_seemed_steady_is_not_trusted_for_ever() {
     let drift = model.report.terms.iter().find(|term| term.kind == TermKind::Drift).unwrap();
     assert!(drift.share == 0.0 && late > 1.5 * soon, "{soon} {late} {drift:?}");
 }
+
+#[test]
+fn the_sweeps_that_try_a_component_do_not_pay_for_it() {
+    // Here a twelfth pattern would raise the objective by no more than those sweeps do by themselves.
+    let (plant, past) = controlled(small().maintenance(0.005), 1, 100);
+    let model = trained(&plant.dataset(&past).unwrap());
+    assert!(model.report.ranks[0] < 12, "{:?}", model.report.ranks);
+    assert!(error_ahead(&model, &plant, 20) < 0.55);
+}
