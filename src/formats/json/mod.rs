@@ -3,6 +3,7 @@
 //! serde_json reads the document and checks its syntax. Tensors, which are nearly all of the bytes,
 //! are handed to a scanner of their own.
 
+mod decimal;
 #[cfg(feature = "server")]
 mod fields;
 mod objects;
