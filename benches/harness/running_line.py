@@ -4,6 +4,7 @@ import functools
 import itertools
 import multiprocessing
 import os
+import socket
 import statistics
 import tempfile
 import time
@@ -65,10 +66,17 @@ def asking_costs(binary: Path) -> None:
 
 
 def stream(server: Server, requests: list[Request]) -> None:
-    start = time.monotonic()
-    for count, request in enumerate(requests):
-        time.sleep(max(0, start + count / OBSERVATIONS_A_SECOND - time.monotonic()))
-        server.open(request).read()
+    """Over a bare socket. `http.client` takes so much of a core that it doubles the p99 by itself."""
+    messages, start = [request.encoded() for request in requests], time.monotonic()
+    with socket.create_connection(("127.0.0.1", server.port)) as connection, connection.makefile("rb") as replies:
+        for count, message in enumerate(messages):
+            time.sleep(max(0, start + count / OBSERVATIONS_A_SECOND - time.monotonic()))
+            connection.sendall(message)
+            status, *headers = iter(lambda: replies.readline().strip(), b"")
+            [length] = (int(line.split(b":")[1]) for line in headers if line.lower().startswith(b"content-length:"))
+            body = replies.read(length)
+            if b" 200 " not in status:
+                raise RuntimeError(f"{status!r} {body[:500]!r}")
 
 
 def predictions_while_learning(server: Server, wafers: Iterator[int]) -> dict[str, Load]:

@@ -24,6 +24,15 @@ class Request:
     # By default GET, or POST where there is a body.
     method: str | None = None
 
+    def verb(self) -> str:
+        return self.method or ("GET" if self.body is None else "POST")
+
+    def encoded(self) -> bytes:
+        body = self.body or b""
+        headers = self.headers | {"Host": "127.0.0.1", "Content-Length": str(len(body))}
+        lines = [f"{self.verb()} {self.path} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items())]
+        return "\r\n".join([*lines, "", ""]).encode() + body
+
     @staticmethod
     def json(path: str, body: Any) -> "Request":
         return Request(path, json.dumps(body).encode(), {"Content-Type": "application/json"})
@@ -44,8 +53,7 @@ class Server:
 
     def open(self, request: Request) -> http.client.HTTPResponse:
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=620)
-        method = request.method or ("GET" if request.body is None else "POST")
-        connection.request(method, request.path, request.body, request.headers)
+        connection.request(request.verb(), request.path, request.body, request.headers)
         reply = connection.getresponse()
         if reply.status >= 300:
             raise http.client.HTTPException(f"{request.path}: {reply.status} {reply.read()[:500]!r}")

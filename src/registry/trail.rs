@@ -10,6 +10,7 @@ use super::checkpoint::Checkpoint;
 use crate::formats::observation_file::Naming;
 use crate::model::Observation;
 use crate::store::{Entry, Head, LogPage, Position, Store, StoreError, most_expendable};
+use crate::tensor::yielding;
 
 /// A checkpoint is stored after about this many entries.
 pub(super) const STORED_EVERY: usize = 256;
@@ -54,14 +55,14 @@ impl Source {
         (PAGE_BYTES / (12 * values)).clamp(1, PAGE)
     }
 
-    /// Runs `work` off the async threads.
+    /// Runs `work` off the async threads, and lets their predictions go first.
     pub async fn compute<T: Send + 'static>(
         &self,
         is_long: bool,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, StoreError> {
         let core = if is_long { self.cores.clone().acquire_owned().await.ok() } else { None };
-        let done = tokio::task::spawn_blocking(move || (work(), core).0).await;
+        let done = tokio::task::spawn_blocking(move || (yielding::briefly(work), core).0).await;
         done.map_err(|panic| StoreError::Damaged(format!("the log of {:?}: {panic}", self.key())))
     }
 }
