@@ -37,6 +37,7 @@ pub(crate) use self::input::InputBasis;
 pub(crate) use self::input_warnings::followed_warning;
 pub(crate) use self::interface::Interface;
 pub(crate) use self::kernel::{Kernel, similarities};
+pub(crate) use self::line::Scrutiny;
 pub use self::line::{Alarm, LabelState, Observation, Observations};
 use self::line::{Learnt, Line};
 pub use self::predict::{Interval, Prediction};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::Event;
 use crate::formats::observation_file::{self, Naming};
 use crate::formats::{model_file, spelt_as};
-use crate::model::{Alarm, Model, Observation};
+use crate::model::{Alarm, Model, Observation, Scrutiny};
 use crate::store::{Entry, Kind, Position, StoredCheckpoint};
 use crate::tensor::Invalid;
 
@@ -53,7 +53,12 @@ impl Checkpoint {
     }
 
     /// Returns how an observation was judged, unless it was of no use to this version.
-    pub fn learn(&mut self, entry: &Entry, naming: &Naming) -> Option<Observation> {
+    pub fn learn(
+        &mut self,
+        entry: &Entry,
+        naming: &Naming,
+        scrutiny: Scrutiny,
+    ) -> Option<Observation> {
         (self.position, self.entries) = (entry.position(), self.entries + 1);
         if is_trained_on(&self.model, entry.kind, &entry.id) {
             return None;
@@ -67,7 +72,7 @@ impl Checkpoint {
             }
             let (inputs, response) =
                 observation_file::read(&entry.body, entry.time, &context, naming)?;
-            Ok(model.observe(&inputs, &response)?.samples.pop())
+            Ok(model.observe_with(&inputs, &response, scrutiny)?.samples.pop())
         };
         // Every replay would meet the same panic, and the version would never serve again.
         let learnt = catch_unwind(AssertUnwindSafe(learn));

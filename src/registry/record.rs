@@ -9,7 +9,7 @@ use super::checkpoint::{Checkpoint, is_trained_on};
 use super::learner::{PATIENCE, Turn};
 use super::trail::Verdicts;
 use super::{Learner, Registry, Version};
-use crate::model::Observation;
+use crate::model::{Observation, Scrutiny};
 use crate::store::{Entry, Kind, Outcome, StoreError, Written};
 
 /// The most entries of one request that are learnt out of turn.
@@ -112,7 +112,7 @@ impl Learner {
         let learn = move || {
             entries.sort_by_cached_key(Entry::position);
             for entry in &entries {
-                let verdict = state.learn(entry, &source.naming);
+                let verdict = state.learn(entry, &source.naming, Scrutiny::Full);
                 verdicts.lock().expect("nothing panics with it").insert(entry.position(), verdict);
             }
             state.model

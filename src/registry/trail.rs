@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 use super::Version;
 use super::checkpoint::Checkpoint;
 use crate::formats::observation_file::Naming;
-use crate::model::Observation;
+use crate::model::{Observation, Scrutiny};
 use crate::store::{Entry, Head, LogPage, Position, Store, StoreError, most_expendable};
 use crate::tensor::yielding;
 
@@ -136,13 +136,14 @@ impl Trail {
 
     fn learn(&mut self, source: &Source, entries: &[Entry], is_last: bool, verdicts: &Verdicts) {
         let mut next = self.tip().clone();
+        let verdicts = || verdicts.lock().expect("nothing panics with it");
         for (index, entry) in entries.iter().enumerate() {
-            let verdict = next.learn(entry, &source.naming);
-            let mut verdicts = verdicts.lock().expect("nothing panics with it");
-            let wanted = verdicts.get_mut(&next.position).map(|slot| *slot = verdict);
-            drop(verdicts);
+            let is_wanted = verdicts().contains_key(&entry.position());
+            let scrutiny = if is_wanted { Scrutiny::Full } else { Scrutiny::NoPValue };
+            let verdict = next.learn(entry, &source.naming, scrutiny);
+            verdicts().entry(entry.position()).and_modify(|slot| *slot = verdict);
             // A late sample is often followed by the others of its lot.
-            let is_useful = is_last && (wanted.is_some() || next.entries.is_multiple_of(STRIDE));
+            let is_useful = is_last && (is_wanted || next.entries.is_multiple_of(STRIDE));
             if is_useful || index + 1 == entries.len() {
                 self.checkpoints.push(next.clone());
                 self.thin(source.memory);

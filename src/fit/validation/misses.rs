@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use super::folds::{Fold, unit_of};
 use crate::data::Circumstances;
 use crate::fit::{Estimate, FitError, Problem};
-use crate::model::{Model, Report};
+use crate::model::{Model, Report, Scrutiny};
 use crate::tensor::Measured;
 use crate::tensor::algebra::design;
 
@@ -90,7 +90,8 @@ impl Scorer<'_> {
             for &sample in samples {
                 let scores = model.factors.regressors(problem.scores.select(Axis(0), &[sample]));
                 let circumstances = history.circumstances.select(&[sample]);
-                model.learn(&scores, &circumstances, problem.response.sample(sample))?;
+                let readings = problem.response.sample(sample);
+                model.learn(&scores, &circumstances, readings, Scrutiny::NoPValue)?;
             }
         }
         misses.iter_mut().zip(stale).for_each(|(miss, stale)| miss.stale_error = stale.error);

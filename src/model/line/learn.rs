@@ -70,6 +70,14 @@ pub enum Alarm {
     StuckGauge,
 }
 
+/// How closely a sample is judged. What is learnt from it is the same either way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scrutiny {
+    Full,
+    /// For a verdict that nobody reads. The p-value is a sixth of the work.
+    NoPValue,
+}
+
 impl Model {
     /// Learns from measured samples, one after another in the order given, which should be that of
     /// time. The inputs are those that were really applied. After an error, nothing has changed.
@@ -77,6 +85,15 @@ impl Model {
         &mut self,
         inputs: &Inputs,
         response: &Measured,
+    ) -> Result<Observations, Invalid> {
+        self.observe_with(inputs, response, Scrutiny::Full)
+    }
+
+    pub(crate) fn observe_with(
+        &mut self,
+        inputs: &Inputs,
+        response: &Measured,
+        scrutiny: Scrutiny,
     ) -> Result<Observations, Invalid> {
         let scores = self.score(inputs)?;
         self.check_readings(inputs, response)?;
@@ -88,7 +105,7 @@ impl Model {
         let mut model = self.clone();
         let learn = |sample: usize| {
             let (scores, circumstances) = (scores.select(sample), circumstances.select(&[sample]));
-            model.learn(&scores, &circumstances, response.sample(sample))
+            model.learn(&scores, &circumstances, response.sample(sample), scrutiny)
         };
         let samples = (0..response.samples()).map(learn).collect::<Result<_, _>>()?;
         *self = model;
@@ -111,6 +128,7 @@ impl Model {
         scores: &Scores,
         circumstances: &Circumstances,
         readings: Readings,
+        scrutiny: Scrutiny,
     ) -> Result<Observation, Invalid> {
         if readings.values.is_empty() {
             return Ok(Observation::default());
@@ -122,8 +140,11 @@ impl Model {
         let account = sample.explain().map_err(&broken)?;
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
         let variances = Array1::from_iter(parts.iter().map(|[fixed, own]| fixed + own));
-        let (mut observation, missed) =
-            self.describe(&sample, &account, &variances).map_err(&broken)?;
+        let (mut observation, missed) = self.describe(&sample, &account, &variances);
+        if scrutiny == Scrutiny::Full {
+            // An error here would make the state depend on who was watching.
+            observation.p_value = self.p_value(&sample).ok();
+        }
 
         // Padding is all but constant, beside the other entries.
         let fixed = &self.variances().fixed;
@@ -165,7 +186,7 @@ impl Model {
         sample: &Sample,
         account: &Account,
         variances: &Array1<f64>,
-    ) -> Result<(Observation, f64), Breakdown> {
+    ) -> (Observation, f64) {
         let mut sound = Vec::from_iter((0..variances.len()).filter(|&at| account.kept[at]));
         if sound.is_empty() {
             sound.extend(0..variances.len());
@@ -179,7 +200,7 @@ impl Model {
             measured_rms: Some((sum_of_squares(&measured) / count).sqrt()),
             predicted_rms: Some((sum_of_squares(&(&measured - &residuals)) / count).sqrt()),
             readings: sample.residuals.len(),
-            p_value: Some(self.p_value(sample)?),
+            p_value: None,
             suspects: sample.suspects(account),
             rmse: Some((sum_of_squares(&residuals) / count).sqrt()),
             expected_rmse: Some((variances.sum() / count).sqrt()),
@@ -187,7 +208,7 @@ impl Model {
             residuals: sample.residuals.to_vec(),
             alarm: None,
         };
-        Ok((observation, missed.count() as f64 / count))
+        (observation, missed.count() as f64 / count)
     }
 
     /// Decides whether a sample is usual, wild, or the second of a step.

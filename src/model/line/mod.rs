@@ -30,6 +30,7 @@ use self::changes::Change;
 pub(crate) use self::dynamics::{Component, Dynamics, Scope};
 pub(crate) use self::events::Announced;
 pub(crate) use self::gauge::Gauge;
+pub(crate) use self::learn::Scrutiny;
 pub use self::learn::{Alarm, Observation, Observations};
 pub(crate) use self::place::Place;
 pub use self::state::LabelState;
