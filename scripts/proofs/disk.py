@@ -38,6 +38,8 @@ def fill(ballast: Path, leaving: int) -> None:
     with ballast.open("ab") as file:
         if (excess := space.f_bavail * space.f_frsize - leaving) > 0:
             os.posix_fallocate(file.fileno(), file.tell(), excess)
+        else:
+            file.truncate(max(0, file.tell() + excess))
 
 
 def full_disk(rig: Rig) -> str:
@@ -84,11 +86,12 @@ def while_learning(rig: Rig) -> str:
         server.log.unlink()
         server.start()
         client = server.ready()
-        fill(ballast, leaving=4 << 20)
         for _ in range(2000):
             if "could not store a checkpoint" in server.log.read_text():
                 break
-            observer.change()
+            # Anew each time, since how much the changes take depends on when SQLite's log is reused.
+            fill(ballast, leaving=1 << 20)
+            observer.change().ok()
         else:
             raise AssertionError("no checkpoint met the full disk")
         fill(ballast, leaving=4096)

@@ -35,8 +35,8 @@ class Relay:
             for key, _ in self.selector.select(timeout=0.1):
                 if key.fileobj is self.listener:
                     self.accept()
-                # The other end's event may have ended the pair.
-                elif key.fd in self.selector.get_map():
+                # The other end's event may have ended the pair, and a new one may have its descriptors.
+                elif self.selector.get_map().get(key.fd) is key:
                     self.forward(*key.data)
 
     def accept(self) -> None:
