@@ -1,6 +1,6 @@
 //! Prints numbers in the fewest digits that read back to the same bits, many at a time.
 //!
-//! zmij prints any one number, and was so a fifth of a prediction's work. The numbers that need no
+//! zmij prints one number at a time, which takes over twice as long. The numbers that need no
 //! exponent are printed here instead, to the same bytes, with vector instructions. The choice of
 //! digits is Giulietti's (*The Schubfach way to render doubles*, 2020). It needs no table of wide
 //! integers at these sizes, since the powers of ten are exact, and so is every step that uses them.
