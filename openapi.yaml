@@ -551,7 +551,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -706,7 +706,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -921,7 +921,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -977,7 +977,7 @@ paths:
           type: string
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1277,7 +1277,7 @@ paths:
           type: string
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1328,7 +1328,7 @@ paths:
           type: string
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1374,7 +1374,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1449,7 +1449,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1594,6 +1594,9 @@ paths:
         Correction: finds the settings, within bounds, that bring each sample's response closest to a
         target. The inputs may be files, as for `predict`. The rest of the request is then the form's part
         `spec`, or the query. With `Accept: text/csv`, the reply is a table of the adjusted inputs.
+
+        Advice that cannot be trusted is withheld: the reply is a 409 with the code `advice_withheld` and
+        its `reasons`, and holds no settings.
       operationId: recommend
       parameters:
       - name: name
@@ -1605,7 +1608,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1629,6 +1632,12 @@ paths:
       - name: adjust
         in: query
         description: 'For a request that is a file: the name of the input that may move, or `adjust` as JSON.'
+        required: false
+        schema:
+          type: string
+      - name: accept
+        in: query
+        description: 'For a request that is a file: the reasons to accept, with commas between them.'
         required: false
         schema:
           type: string
@@ -1771,7 +1780,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: The version whose data and options to use. By default `production` if that is set, else `latest`.
+        description: The version whose data and options to use. By default the version that serves.
         required: false
         schema:
           type: string
@@ -1842,7 +1851,7 @@ paths:
         example: demo
       - name: version
         in: query
-        description: A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+        description: A number, `latest` or an alias. By default the version that serves.
         required: false
         schema:
           type: string
@@ -2993,6 +3002,17 @@ components:
           - 'null'
           format: double
           description: That of the residuals.
+    Confounding:
+      type: string
+      description: What hides a feature's effect, the gravest cause last. Later releases may add other causes.
+      enum:
+      - relation
+      - scant
+      - drift
+      - context
+      - inputs
+      - errors
+      - constant
     Decimal:
       type: string
       description: The decimal mark. The other of the two may then separate thousands.
@@ -3540,6 +3560,7 @@ components:
       - model
       - method
       - status
+      - reasons
       - warnings
       - attempts
       - has_data
@@ -3582,6 +3603,16 @@ components:
           - $ref: '#/components/schemas/Step'
             description: Its last iteration so far.
           - type: 'null'
+        reasons:
+          type: array
+          items:
+            $ref: '#/components/schemas/Objection'
+          description: Why it did not.
+        serving:
+          type:
+          - boolean
+          - 'null'
+          description: Whether that version took over the requests that name none. Null until the job has succeeded.
         started_at:
           oneOf:
           - $ref: '#/components/schemas/Timestamp'
@@ -4056,6 +4087,7 @@ components:
       required:
       - name
       - latest
+      - serving
       - revision
       - aliases
       - versions
@@ -4078,6 +4110,10 @@ components:
           type: integer
           format: int64
           description: How often its observations and events have changed.
+        serving:
+          type: integer
+          format: int64
+          description: The number of the version that serves a request which names none.
         versions:
           type: array
           items:
@@ -4139,6 +4175,7 @@ components:
       required:
       - name
       - latest
+      - serving
       - version_count
       - aliases
       - updated_at
@@ -4157,6 +4194,10 @@ components:
           description: The number of its newest version.
         name:
           type: string
+        serving:
+          type: integer
+          format: int64
+          description: The number of the version that serves a request which names none.
         updated_at:
           $ref: '#/components/schemas/Timestamp'
           description: When its newest version was published.
@@ -4166,6 +4207,30 @@ components:
           description: How many versions it has.
     NestedArrays:
       description: A tensor as nested arrays.
+    Objection:
+      type: object
+      description: Why a new version does not serve.
+      required:
+      - code
+      - detail
+      - field
+      properties:
+        code:
+          $ref: '#/components/schemas/ObjectionCode'
+        detail:
+          type: string
+          description: What was seen, and what to do about it.
+        field:
+          type: string
+          description: What it is about.
+    ObjectionCode:
+      type: string
+      description: A kind of reason for which a new version does not serve. Later releases may add others.
+      enum:
+      - worse_predictions
+      - unknown_effect
+      - other_layout
+      - production_alias
     Objective:
       type: string
       description: What a correction minimises. Later releases may add others.
@@ -4398,6 +4463,7 @@ components:
       required:
       - error_before
       - error_after
+      - expected_rmse
       properties:
         error_after:
           type: number
@@ -4417,6 +4483,12 @@ components:
           description: |-
             With an interval, the range of its true error there. That counts all that the model does not
             know, so it usually lies above `error_after`.
+        expected_rmse:
+          type: number
+          format: double
+          description: |-
+            The root mean square error that its true response is expected to have there. That counts all
+            that the model does not know, but not the gauge's noise.
     Outlier:
       type: object
       description: A training reading too far from the fit to be noise.
@@ -4627,6 +4699,13 @@ components:
           format: double
           description: 'In place of `count`: the error to reach, with the fewest sites.'
           exclusiveMinimum: 0
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: |-
+              Each entry's error counts as a share of the width between its limits. Without them, values in
+              different units are weighed by their spread in training.
+          - type: 'null'
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
@@ -4640,6 +4719,29 @@ components:
           maximum: 100
           minimum: 1
       additionalProperties: false
+    PoorContext:
+      type: object
+      description: A context in which the model predicts held-out samples clearly worse than their own mean does.
+      required:
+      - context
+      - rmse
+      - baseline_rmse
+      properties:
+        baseline_rmse:
+          type: number
+          format: double
+          description: The error of the mean of its other samples.
+        context:
+          type: object
+          description: Its label in each of some columns. With none, it is the whole line.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        rmse:
+          type: number
+          format: double
+          description: The model's error on its held-out samples.
     PostedObservation:
       allOf:
       - $ref: '#/components/schemas/Verdict'
@@ -4777,6 +4879,13 @@ components:
           - string
           - 'null'
           description: The field at fault, where there is one.
+        reasons:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Reason'
+          description: With the code `advice_withheld`, each reason that the request did not accept.
         status:
           type: integer
           format: int32
@@ -4787,6 +4896,33 @@ components:
         type:
           type: string
           description: Always `about:blank`.
+    Reason:
+      type: object
+      description: Why advice cannot be trusted.
+      required:
+      - code
+      - detail
+      - field
+      properties:
+        code:
+          $ref: '#/components/schemas/ReasonCode'
+          description: Its kind, by which a request can accept it.
+        detail:
+          type: string
+          description: What was seen, and what to do about it.
+        field:
+          type: string
+          description: The field of the request that it is about.
+    ReasonCode:
+      type: string
+      description: A kind of reason for which advice is withheld. Later releases may add others.
+      enum:
+      - unknown_effect
+      - unusual_input
+      - far_advice
+      - new_label
+      - stale
+      - poor_model
     RecommendReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
@@ -4796,9 +4932,16 @@ components:
         - prediction
         - error_before
         - error_after
+        - expected_rmse
         - samples
         - binding
+        - accepted
         properties:
+          accepted:
+            type: array
+            items:
+              $ref: '#/components/schemas/ReasonCode'
+            description: The reasons in the request's `accept` that applied. `warnings` has their details.
           binding:
             type: array
             items:
@@ -4824,6 +4967,12 @@ components:
             description: |-
               With `interval`, the range of the true error after the correction. Of several samples, it is
               that of the one whose range reaches highest.
+          expected_rmse:
+            type: number
+            format: double
+            description: |-
+              The root mean square error that the true response is expected to have there, with all that the
+              model does not know. Of several samples it is their root mean square.
           ids:
             type:
             - array
@@ -4866,6 +5015,13 @@ components:
       type: object
       description: As the part `spec` of a form, it has no `inputs`.
       properties:
+        accept:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/ReasonCode'
+          description: The reasons to withhold advice that the caller takes upon itself.
         adjust:
           type: object
           description: The inputs that may move, by name.
@@ -4966,12 +5122,17 @@ components:
           - boolean
           - 'null'
           description: Whether several samples get one set of settings, in place of one each.
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: Each entry's error counts as a share of the width between its limits.
+          - type: 'null'
         target:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
             description: |-
               The response that is wanted: a number, or one response with `null` where any value will do.
-              By default 0.
+              It may be left out, and is then 0, only where 0 lies among the training readings.
           - type: 'null'
         time:
           oneOf:
@@ -4981,7 +5142,9 @@ components:
         weights:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
-            description: 'How much each entry''s squared error counts: one response of numbers from 0. By default alike.'
+            description: |-
+              How much each entry's squared error counts: one response of numbers from 0. By default alike,
+              but for values in different units, which are weighed by their spread in training.
           - type: 'null'
       additionalProperties: false
     Report:
@@ -5009,7 +5172,9 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/EffectGain'
-          description: For the stated effects, the gain that the data suggest.
+          description: |-
+            For the stated effects, the gain that the data suggest. One that they cannot tell is left out,
+            and named in `warnings`.
         followed_errors:
           type: array
           items:
@@ -5027,6 +5192,11 @@ components:
           items:
             $ref: '#/components/schemas/InputShare'
           description: Each input's share of the variation that the model explains.
+        inherited_effects:
+          type: array
+          items:
+            $ref: '#/components/schemas/Feature'
+          description: The features whose effects a retraining took from its parent version, since its own data hid them.
         interval_scale:
           type:
           - number
@@ -5052,6 +5222,15 @@ components:
           items:
             $ref: '#/components/schemas/Outlier'
           description: The wild readings, wildest first, up to 1,000.
+        poor_contexts:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/PoorContext'
+          description: |-
+            The contexts in which held-out samples were predicted clearly worse than by their own mean,
+            widest first. Advice for them is withheld. Null for a model from before format 3.
         ranks:
           type: array
           items:
@@ -5079,6 +5258,15 @@ components:
           items:
             $ref: '#/components/schemas/TermShare'
           description: Each term's share of the variation between samples. Empty for a model from release 0.1.0.
+        unknown_effects:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/UnknownEffect'
+          description: |-
+            The features with no stated effect whose effect the data cannot show. Advice that adjusts
+            them is withheld. Null for a model from before format 3.
         unmeasured_count:
           type: integer
           description: The number of entries that no sample measured.
@@ -5225,6 +5413,23 @@ components:
           type: number
           format: double
       description: A site's index along the mode, or its coordinates.
+    SpecLimits:
+      type: object
+      description: |-
+        The limits within which a response is good. Each is a number, one for each value of the response's
+        last mode, or one response, with `null` where there is no limit.
+      properties:
+        lower:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: The least values.
+          - type: 'null'
+        upper:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: The greatest values.
+          - type: 'null'
+      additionalProperties: false
     StateReply:
       type: object
       required:
@@ -5793,6 +5998,24 @@ components:
           type: array
           items:
             type: string
+    UnknownEffect:
+      type: object
+      description: A feature whose effect is not stated, and which the training data cannot show.
+      required:
+      - input
+      - index
+      - cause
+      properties:
+        cause:
+          $ref: '#/components/schemas/Confounding'
+          description: What hides its effect.
+        index:
+          type: integer
+          description: The feature's row-major index.
+          minimum: 0
+        input:
+          type: string
+          description: The input's name.
     Validation:
       type: object
       description: The error of predicting held-out samples from their inputs, on their measured entries.
@@ -5922,6 +6145,8 @@ components:
       - labels
       - report
       - warnings
+      - serving
+      - reasons
       - created_at
       properties:
         clock:
@@ -5986,6 +6211,11 @@ components:
             type: integer
             minimum: 0
           description: The rank of each response mode, not counting a constant offset.
+        reasons:
+          type: array
+          items:
+            $ref: '#/components/schemas/Objection'
+          description: Why it waits to be promoted, if it does.
         report:
           $ref: '#/components/schemas/Report'
         response_shape:
@@ -5994,6 +6224,9 @@ components:
             type: integer
             minimum: 0
           description: The shape of one sample's response.
+        serving:
+          type: boolean
+          description: Whether it serves the requests that name no version.
         version:
           type: integer
           format: int64
@@ -6009,6 +6242,7 @@ components:
       - version
       - method
       - ranks
+      - reasons
       - created_at
       properties:
         created_at:
@@ -6026,6 +6260,11 @@ components:
             type: integer
             minimum: 0
           description: The rank of each response mode, not counting a constant offset.
+        reasons:
+          type: array
+          items:
+            $ref: '#/components/schemas/Objection'
+          description: Why it waits to be promoted, if it does.
         validation:
           oneOf:
           - $ref: '#/components/schemas/Validation'

@@ -71,6 +71,8 @@ impl<'a> Service<'a> {
             "groups": wafer.lot,
             "inputs": {"settings": vec![0.0; settings], "alignment": wafer.alignment.to_vec()},
             "adjust": {"settings": {}},
+            // A product's first lot runs as its send-ahead lot.
+            "accept": ["new_label"],
         });
         let mut advice = self.post(&format!("{MODEL}/recommend"), &body)?;
         Ok(Array1::from_vec(serde_json::from_value(advice["inputs"]["settings"].take())?))

@@ -54,8 +54,8 @@ fn overlay(
     let (zeros, mut figures) = (Array1::zeros(plant.effects().dim().0), Vec::new());
     for _ in 0..LOTS {
         let lot = plant.next_lot(|wafer| {
-            let advice = wafer.inputs(&zeros).and_then(|inputs| model.recommend(&inputs, &goal));
-            let advised = advice.expect("the wafer suits the model").inputs;
+            let inputs = wafer.inputs(&zeros).expect("there is a setting for each effect");
+            let advised = model.recommend(&inputs, &goal).expect("the line is healthy").inputs;
             advised.array("settings").into_iter().flatten().copied().collect()
         });
         for (run, truth) in lot {

@@ -61,6 +61,10 @@ pub(super) fn start_metrics() -> Result<PrometheusHandle, Failure> {
         .set_buckets_for_metric(named("trmv_fit_duration_seconds"), &decades(-3, 4))?
         .install_recorder()?;
     describe_counter!("trmv_requests_total", "Requests answered.");
+    describe_counter!(
+        "trmv_advice_withheld_total",
+        "Requests whose advice was withheld, by reason."
+    );
     describe_histogram!("trmv_request_duration_seconds", "From a request's head to its reply's.");
     describe_histogram!("trmv_fit_duration_seconds", "Fits run by this process, by outcome.");
     describe_gauge!("trmv_queue_depth", "Jobs waiting, in the whole database.");

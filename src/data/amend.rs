@@ -101,6 +101,7 @@ impl Dataset {
         }
         if let Some(times) = rows.iter().map(|row| row.time).collect::<Option<Vec<_>>>() {
             inputs = inputs.with_time(times)?;
+            inputs.circumstances.is_local_time = self.inputs.circumstances.is_local_time;
         }
         for column in self.inputs.circumstances.context.keys() {
             let label =

@@ -11,6 +11,10 @@ use crate::tensor::{Invalid, limits};
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Circumstances {
     pub time: Option<Vec<Time>>,
+    /// Whether the times are dates that came with no offset from UTC. Such a clock may be hours
+    /// ahead of this machine's or behind it, so the two cannot be compared.
+    #[serde(default)]
+    pub is_local_time: bool,
     /// The labels of each column, such as the tool. `None` is an unknown one.
     pub context: BTreeMap<String, Vec<Option<String>>>,
     pub groups: Option<Vec<String>>,
@@ -30,6 +34,7 @@ impl Circumstances {
         let context = self.context.iter().map(|(name, all)| (name.clone(), pick(all, samples)));
         Self {
             time: self.time.as_deref().map(|all| pick(all, samples)),
+            is_local_time: self.is_local_time,
             context: context.collect(),
             groups: self.groups.as_deref().map(|all| pick(all, samples)),
         }

@@ -16,6 +16,9 @@ pub struct Dataset {
     /// For some inputs, a name for each entry of a sample.
     pub(crate) features: BTreeMap<String, Vec<String>>,
     pub(crate) effects: KnownEffects,
+    /// In a retraining, the effects that the parent version had learnt. The fit states those that
+    /// this data hides.
+    pub(crate) parent_effects: KnownEffects,
     /// In order of time.
     pub(crate) events: Vec<Event>,
     /// Distinct, where they were given. See [`Self::id`].
@@ -52,6 +55,7 @@ impl Dataset {
             layout,
             features: BTreeMap::new(),
             effects: KnownEffects::new(),
+            parent_effects: KnownEffects::new(),
             events: Vec::new(),
             ids: None,
             keys: None,

@@ -54,6 +54,16 @@ impl Dataset {
         feature: usize,
         effect: Effect,
     ) -> Result<Self, Invalid> {
+        self.state(input, feature, effect).map(|()| self)
+    }
+
+    /// [`Self::with_effect`], in place. After an error, nothing has changed.
+    pub(crate) fn state(
+        &mut self,
+        input: &str,
+        feature: usize,
+        effect: Effect,
+    ) -> Result<(), Invalid> {
         let values = &self.affecting(input)?.values;
         if feature >= values.ncols() {
             let problem = format!("expected a feature below {}, got {feature}", values.ncols());
@@ -75,7 +85,7 @@ impl Dataset {
         }
         let map = self.map_of(&field, effect)?;
         self.effects.entry(input.to_owned()).or_default().insert(feature, map);
-        Ok(self)
+        Ok(())
     }
 
     fn affecting(&self, input: &str) -> Result<&Input, Invalid> {

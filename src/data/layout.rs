@@ -50,6 +50,16 @@ pub(crate) struct Keys {
     pub rows: Vec<Vec<String>>,
 }
 
+impl Labels {
+    /// The unit that a table gave for one of the `values`: in its header, or at the end of its name.
+    pub fn unit_of(&self, value: usize) -> Option<&str> {
+        let name = self.values.get(value)?;
+        let in_header = self.tables.parts.get("response").and_then(|own| own.units.get(name));
+        let in_name = || Some(name.strip_suffix([')', ']'])?.rsplit_once(['(', '['])?.1.trim());
+        in_header.map(String::as_str).or_else(in_name)
+    }
+}
+
 impl Keys {
     pub fn of_ids(ids: Vec<String>) -> Self {
         Self { columns: vec!["id".to_owned()], rows: ids.into_iter().map(|id| vec![id]).collect() }

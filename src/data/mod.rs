@@ -10,6 +10,7 @@ mod layout;
 mod overlay;
 mod table_habits;
 mod time;
+mod values;
 
 pub(crate) use amend::{Observed, Window};
 pub(crate) use circumstances::{Circumstances, check_label, context_field};
@@ -27,3 +28,4 @@ pub(crate) use table_habits::TableHabits;
 pub(crate) use table_habits::{PartHabits, Repeats, SampleFrom, TableLayout};
 pub(crate) use time::Clock;
 pub use time::Time;
+pub(crate) use values::{FEW_VALUES, MOST_VALUES, spreads_differ_in_unit};

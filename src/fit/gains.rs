@@ -1,14 +1,16 @@
 //! Checks the stated effects against the data, without ever overriding them.
 //!
 //! If a true effect is `gain` times the stated one, the readings still hold `gain − 1` times it.
-//! Generalised least squares under the fitted model estimates that. It suits a controlled line too:
-//! the model's drift accounts for the errors that the settings followed.
+//! Generalised least squares under the fitted model estimates that, which is sound for a feature that
+//! varied freely. A controller moves a setting to cancel what the model has not seen, and so draws
+//! its gain towards zero. [`record`] allows for that.
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
 
 use super::bayes::Fit;
+use super::identification::{Confounded, Identification};
 use crate::data::Dataset;
-use crate::model::{EffectGain, Effects, InputBasis};
+use crate::model::{Confounding, EffectGain, Effects, Model, some_of};
 use crate::tensor::algebra::row;
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::invert_positive;
@@ -18,12 +20,14 @@ use crate::tensor::tasks::map_tasks;
 const MOST_SEPARATE: usize = 48;
 /// The standard errors in half of a 95% interval.
 const HALF_WIDTH: f64 = 1.96;
-/// A gain gets a warning if even twice its interval leaves it off by this factor.
-const TOLERATED: f64 = 1.5;
-/// An interval that reaches this far on each side says nothing.
+/// An interval that reaches this far on each side says nothing,
 const BLIND: f64 = 10.0;
+/// and one that reaches this far is that of an effect on entries that were never measured.
+const UNMEASURED: f64 = 1e30;
+/// A controller that lags behind the process can draw a gain of 1 down to about this.
+const LEAST_UNDER_CONTROL: f64 = -0.5;
 /// The information is rough, so one gain that is far off would spill into the others. Newton's steps
-/// are repeated until one is shorter than this many standard errors.
+/// are repeated until one is shorter than this many standard errors. If none is, they have diverged.
 const SHORT_STEP: f64 = 10.0;
 const MOST_STEPS: usize = 5;
 
@@ -78,8 +82,10 @@ pub(super) fn estimate(fit: &Fit, data: &Dataset, effects: &Effects) -> Vec<Effe
     for left in (0..MOST_STEPS).rev() {
         let step = covariance.dot(&slopes);
         excess += &step;
-        if left == 0 || step.dot(&slopes) < SHORT_STEP.powi(2) {
+        if step.dot(&slopes) < SHORT_STEP.powi(2) {
             break;
+        } else if left == 0 {
+            return Vec::new();
         }
         slopes = score(&excess);
     }
@@ -91,7 +97,7 @@ pub(super) fn estimate(fit: &Fit, data: &Dataset, effects: &Effects) -> Vec<Effe
         let index = (count <= MOST_SEPARATE).then_some(feature);
         let feature = index.and_then(|index| Some(data.features.get(names[input])?[index].clone()));
         let (input, lower, upper) = (names[input].to_owned(), gain - reach, gain + reach);
-        (gain + reach).is_finite().then_some(EffectGain {
+        (gain.is_finite() && reach < UNMEASURED).then_some(EffectGain {
             input,
             index,
             feature,
@@ -115,36 +121,94 @@ fn inverse(information: &Array2<f64>) -> Option<Array2<f64>> {
     inverses.map(|inverse| inverse / &scales / scales.t()).next()
 }
 
-pub(super) fn warnings(gains: &[EffectGain], inputs: &[InputBasis]) -> Vec<String> {
-    const NAMED: usize = 4;
-    let mut warnings = Vec::new();
-    for own in gains.chunk_by(|a, b| a.input == b.input) {
-        let basis = inputs.iter().find(|basis| basis.name == own[0].input).expect("it is an input");
-        let reach = |gain: &EffectGain| gain.upper - gain.lower;
-        let wrong = own.iter().filter(|gain| {
-            gain.gain + reach(gain) < TOLERATED.recip() || gain.gain - reach(gain) > TOLERATED
-        });
-        let mut described = wrong.map(|gain| {
-            let label = gain.index.map_or("its features".to_owned(), |at| basis.feature_label(at));
-            let cause = if gain.gain + reach(gain) < 0.0 { "sign" } else { "unit" };
-            format!("{:.3} times the stated effect of {label}, as a wrong {cause} would", gain.gain)
-        });
-        let mut named = Vec::from_iter(described.by_ref().take(NAMED));
-        named.extend(
-            Some(described.count())
-                .filter(|&more| more > 0)
-                .map(|more| format!("and so for {more} more")),
-        );
+/// Puts into a model's report the gains that its data can tell, and warns of the others and of wrong ones.
+pub(super) fn record(gains: Vec<EffectGain>, identification: &Identification, model: &mut Model) {
+    let (mut all_told, mut warnings) = (Vec::new(), Vec::new());
+    for (input, basis) in model.inputs.iter().enumerate() {
+        let is_inherited = |index: &usize| {
+            let mut inherited = model.report.inherited_effects.iter();
+            inherited.any(|own| own.input == basis.name && own.index == *index)
+        };
+        let moved = model.effects.of_input(input).filter(|&index| !basis.is_constant(index));
+        let mut moved = Vec::from_iter(moved.filter(|index| !is_inherited(index)).map(Some));
+        if model.effects.features.len() > MOST_SEPARATE && !moved.is_empty() {
+            moved = vec![None];
+        }
+        let label = |index: Option<usize>| {
+            index.map_or("its features".into(), |at| basis.feature_label(at))
+        };
+        let (mut told, mut untold) = (Vec::new(), Vec::new());
+        for index in moved {
+            let found = gains.iter().find(|own| own.input == basis.name && own.index == index);
+            let confounded = confounding(identification, model, input, index);
+            let gain = found.and_then(|gain| allowing_for(gain.clone(), confounded));
+            let is_hidden = |gain: &EffectGain| {
+                confounded.is_some()
+                    && gain.upper >= 1.0
+                    && gain.gain < EffectGain::TOLERATED.recip()
+            };
+            untold.extend(gain.as_ref().is_none_or(is_hidden).then(|| label(index)));
+            told.extend(gain);
+        }
         let field = format!("effects.{}", basis.name);
-        if !named.is_empty() {
-            let named = named.join("; ");
+        let wrong = told.iter().filter_map(|gain| {
+            let (label, cause) = (label(gain.index), gain.likely_mistake()?);
+            Some(format!(
+                "{:.3} times the stated effect of {label}, as a wrong {cause} would",
+                gain.gain
+            ))
+        });
+        let (wrong, untold) = (some_of(wrong), some_of(untold.into_iter()));
+        if !wrong.is_empty() {
             warnings
-                .push(format!("{field}: the data show {named}. The model uses what was stated"));
-        } else if own.iter().all(|gain| reach(gain) > 2.0 * BLIND) {
+                .push(format!("{field}: the data show {wrong}. The model uses what was stated"));
+        }
+        if !untold.is_empty() {
+            warnings.push(format!(
+                "{field}: the data cannot tell whether what was stated of {untold} is right, for want of variation that no controller and no other input explains. The model uses what was stated"
+            ));
+        } else if !told.is_empty()
+            && told.iter().all(|own| own.upper - own.lower > 2.0 * BLIND)
+            && wrong.is_empty()
+        {
             warnings.push(format!(
                 "{field}: the data cannot confirm these effects: as stated, the settings' moves were too small to show, so check their unit"
             ));
         }
+        all_told.extend(told);
     }
-    warnings
+    model.report.effects = all_told;
+    model.report.warnings.extend(warnings);
+}
+
+/// How a stated feature was confounded, or with no `index` the worst of an input's features.
+fn confounding(
+    identification: &Identification,
+    model: &Model,
+    input: usize,
+    index: Option<usize>,
+) -> Option<Confounded> {
+    if let Some(index) = index {
+        return identification.confounded.get(&(input, index)).copied();
+    }
+    // A large input was not examined, and may be what any feed-forward followed.
+    let may_concern = |&(own, _): &(usize, usize)| own == input || !model.is_examined(input);
+    let all = identification.confounded.iter().filter(|(place, _)| may_concern(place));
+    let moved = all.map(|(_, own)| own).filter(|own| own.cause != Confounding::Constant);
+    moved.max_by_key(|own| own.is_fed_forward).map(|own| Confounded { gain: None, ..*own })
+}
+
+/// A gain, with what confounded its feature allowed for. `None` if the data cannot tell it.
+fn allowing_for(mut gain: EffectGain, confounded: Option<Confounded>) -> Option<EffectGain> {
+    let Some(confounded) = confounded else { return Some(gain) };
+    // Under feed-forward two effects cancel, and the fitted model cannot say whether both are there.
+    if confounded.is_fed_forward {
+        let own = confounded.gain?;
+        (gain.gain, gain.lower, gain.upper) =
+            (own.value, own.value - own.margin, own.value + own.margin);
+    }
+    if gain.upper > LEAST_UNDER_CONTROL {
+        gain.upper = gain.upper.max(1.0);
+    }
+    Some(gain)
 }

@@ -5,9 +5,10 @@
 
 mod admm;
 mod bayes;
-mod feedback;
 mod gains;
 mod history;
+mod identification;
+mod inheritance;
 mod inputs;
 mod known;
 mod options;
@@ -26,12 +27,13 @@ use std::sync::Arc;
 use ndarray::Axis;
 
 use self::history::History;
+pub(crate) use self::inheritance::learnt_effects;
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
 use self::problem::{Estimate, Part, Problem};
 use self::validation::{Offer, Validated};
 use crate::data::{Dataset, Input};
-use crate::model::{EffectGain, Effects, Method, Model, score_ranges};
+use crate::model::{EffectGain, Effects, Feature, Method, Model, ReadingRanges, score_ranges};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::tasks::try_map_tasks;
 use crate::tensor::{Invalid, limits};
@@ -67,6 +69,20 @@ pub fn fit(data: &Dataset, options: &Options) -> Result<Model, FitError> {
 /// The work is shared among the threads of the current rayon pool.
 pub fn fit_monitored(
     data: &Dataset,
+    options: &Options,
+    monitor: &dyn Monitor,
+) -> Result<Model, FitError> {
+    let model = fit_as_stated(data, &[], options, monitor)?;
+    match inheritance::with_hidden_effects(data, &model) {
+        Some((data, inherited)) => fit_as_stated(&data, &inherited, options, monitor),
+        None => Ok(model),
+    }
+}
+
+/// One fit. Of the data's stated effects, the `inherited` ones are a parent version's.
+fn fit_as_stated(
+    data: &Dataset,
+    inherited: &[Feature],
     options: &Options,
     monitor: &dyn Monitor,
 ) -> Result<Model, FitError> {
@@ -120,13 +136,26 @@ pub fn fit_monitored(
         Method::TcMtot => solve_as_published(data, &problem, &effects, admm::tc_mtot)?,
     };
     warnings.append(&mut estimate.warnings);
-    let findings = report::Findings { validated, gains, warnings };
-    let report = report::write(data, &problem, (&bases, &effects), &estimate, findings);
+    let mut report =
+        report::write(data, &problem, (&bases, &effects), &estimate, validated.as_ref());
+    (report.warnings, report.inherited_effects) = (warnings, inherited.to_vec());
+    let is_wild = estimate.wild_readings(&problem.response);
     for (basis, &novelty) in bases.iter_mut().zip(&estimate.novelty) {
         basis.novelty = novelty;
     }
     let mut model = estimate.into_model(&problem, bases, report);
     model.effects = effects.into();
+    model.domain.readings = ReadingRanges::of(&data.layout, &data.response);
+    if let Some(last) = problem.groups.iter().flatten().max() {
+        model.domain.independent_samples = last + 1;
+    }
+    let identification = identification::examine((data, &problem.scores), &model, monitor)?;
+    identification.record(&mut model);
+    let misses = validated.map(|validated| validated.misses).unwrap_or_default();
+    let poor = validation::poor_contexts(data, &misses, &is_wild, &model.unit_factors());
+    model.report.poor_contexts = Some(poor);
+    gains::record(gains, &identification, &mut model);
+    report::add_concerns(&mut model);
     let ids = (0..data.response.samples()).filter_map(|sample| data.id(sample));
     Ok(model.remembering(ids, data.events.iter().map(|event| event.id.clone())))
 }

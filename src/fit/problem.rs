@@ -144,6 +144,12 @@ impl Estimate {
             .filter(|deviations| deviations.abs() > WILD)
     }
 
+    /// For each reading, whether it is wild.
+    pub fn wild_readings(&self, response: &Measured) -> Vec<bool> {
+        let entries = response.all().entries.iter().enumerate();
+        entries.map(|(reading, &entry)| self.wildness(reading, entry as usize).is_some()).collect()
+    }
+
     pub fn is_finite(&self) -> bool {
         let (Factors { mean, core, bases, .. }, spread) = (&self.factors, &self.uncertainty);
         let matrices =

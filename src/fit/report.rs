@@ -1,9 +1,11 @@
 //! Writes a fit's report.
 
 use super::shares::Variations;
-use super::{Estimate, Problem, Validated, feedback, gains};
+use super::{Estimate, Problem, Validated};
 use crate::data::Dataset;
-use crate::model::{EffectGain, Effects, InputBasis, Outlier, Report, TermKind, followed_warning};
+use crate::model::{
+    Effects, InputBasis, Model, Outlier, PoorContext, Report, TermKind, followed_warning, some_of,
+};
 use crate::tensor::algebra::unravel;
 
 const LISTED_UNMEASURED: usize = 10_000;
@@ -16,19 +18,13 @@ const SHRUNK: f64 = 0.02;
 /// A model that goes this many times as wrong without observations is worth a warning.
 const STALE: f64 = 1.5;
 
-/// What was found beside the estimate.
-pub(super) struct Findings {
-    pub validated: Option<Validated>,
-    pub gains: Vec<EffectGain>,
-    pub warnings: Vec<String>,
-}
-
+/// All of the report that needs no more than the estimate. It has no warnings yet.
 pub(super) fn write(
     data: &Dataset,
     problem: &Problem,
     (inputs, effects): (&[InputBasis], &Effects),
     estimate: &Estimate,
-    Findings { validated, gains, warnings }: Findings,
+    validated: Option<&Validated>,
 ) -> Report {
     let response = &data.response;
     let counts = response.counts();
@@ -41,7 +37,7 @@ pub(super) fn write(
         / response.count() as f64;
     let variations = Variations::new(problem, inputs, estimate);
     let (outlier_count, outliers) = outliers(data, estimate);
-    let mut report = Report {
+    Report {
         samples: response.samples(),
         readings: response.count(),
         missing: 1.0 - response.count() as f64 / (response.samples() * response.size()) as f64,
@@ -50,25 +46,34 @@ pub(super) fn write(
             .take(LISTED_UNMEASURED)
             .map(|entry| unravel(entry, response.shape()))
             .collect(),
-        interval_scale: Some(validated.as_ref().map_or(1.0, |found| found.interval_scale)),
-        slope_scale: validated.as_ref().and_then(|found| found.slope_scale),
-        validation: validated.map(|found| found.validation),
+        interval_scale: Some(validated.map_or(1.0, |found| found.interval_scale)),
+        slope_scale: validated.and_then(|found| found.slope_scale),
+        validation: validated.map(|found| found.validation.clone()),
         terms: variations.by_term(noise),
         noise: noise.sqrt(),
         ranks: estimate.factors.ranks(),
         converged: estimate.converged,
         history: estimate.history.clone(),
         importance: variations.by_input(effects, &effects.settings(&data.inputs)),
-        effects: gains,
-        followed_errors: feedback::followers(data, problem, &estimate.factors.bases),
         outlier_count,
         outliers,
-        warnings,
-    };
-    report.warnings.extend(gains::warnings(&report.effects, inputs));
-    report.warnings.extend(followed_warning(inputs, report.followed_errors.iter()));
-    report.warnings.extend(concerns(&report, response.size()));
-    report
+        ..Report::default()
+    }
+}
+
+/// Adds the warnings that follow from a finished report.
+pub(super) fn add_concerns(model: &mut Model) {
+    let report = &*model.report;
+    let mut warnings =
+        Vec::from_iter(followed_warning(&model.inputs, report.followed_errors.iter()));
+    let poor = some_of(report.poor_contexts.iter().flatten().map(PoorContext::name));
+    if !poor.is_empty() {
+        warnings.push(format!(
+            "the model predicts held-out samples clearly worse than their own mean does, so advice is withheld, for {poor}"
+        ));
+    }
+    warnings.extend(concerns(report, model.layout.size()));
+    model.report.warnings.extend(warnings);
 }
 
 fn concerns(report: &Report, entries: usize) -> Vec<String> {

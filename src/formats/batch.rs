@@ -124,8 +124,30 @@ impl JsonTensor {
     /// A value for each entry of one response, flattened. One number stands for every entry, and a
     /// gap is NaN.
     pub fn like_response(self, field: &str, model: &Model) -> Result<Array1<f64>, Invalid> {
+        Self::spread_over_response(self.check(field)?, field, model)
+    }
+
+    /// The same, but it may also be a list with one number for each index of the response's last mode.
+    pub fn like_response_or_values(
+        self,
+        field: &str,
+        model: &Model,
+    ) -> Result<Array1<f64>, Invalid> {
+        let (tensor, shape) = (self.check(field)?, model.response_shape());
+        if shape.len() < 2 || tensor.shape != shape[shape.len() - 1..] {
+            return Self::spread_over_response(tensor, field, model);
+        }
+        let values = tensor.spread_over(&shape[shape.len() - 1..])?;
+        Ok(values.iter().copied().cycle().take(model.layout.size()).collect())
+    }
+
+    fn spread_over_response(
+        tensor: Tensor,
+        field: &str,
+        model: &Model,
+    ) -> Result<Array1<f64>, Invalid> {
         let shape = model.response_shape();
-        let values = self.check(field)?.spread_over(shape)?;
+        let values = tensor.spread_over(shape)?;
         values
             .iter()
             .enumerate()

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Budget;
 use super::names::folded_key;
 use super::stored::{ANY, Format, Stored};
-use crate::data::{Clock, Dataset, Effect, Event, Inputs, Labels};
+use crate::data::{Clock, Dataset, Effect, Event, Inputs, KnownEffects, Labels};
 use crate::fit::Options;
 use crate::model::line::Learnt;
 use crate::tensor::{Invalid, Measured};
@@ -42,10 +42,15 @@ struct Line<'a> {
     ids: Option<Cow<'a, [String]>>,
     /// That of the array `time`.
     clock: Option<Clock>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_local_time: bool,
     context: Cow<'a, BTreeMap<String, Vec<Option<String>>>>,
     events: Cow<'a, [Event]>,
     /// The input and the feature of each array `effect_N`.
     effects: Vec<(String, usize)>,
+    /// The same for each array `parent_effect_N`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    parent_effects: Vec<(String, usize)>,
     /// What the model is to count as learnt, though it is not among the data.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     passed_over: Option<Cow<'a, Learnt>>,
@@ -54,14 +59,18 @@ struct Line<'a> {
 impl<'a> Line<'a> {
     fn of(data: &'a Dataset, passed_over: &'a Learnt) -> Self {
         let circumstances = &data.inputs.circumstances;
-        let effects = data.effects.iter();
-        let effects = effects.flat_map(|(input, maps)| maps.keys().map(|&at| (input.clone(), at)));
+        let features = |effects: &KnownEffects| {
+            let each = effects.iter();
+            each.flat_map(|(input, maps)| maps.keys().map(|&at| (input.clone(), at))).collect()
+        };
         Self {
             ids: data.ids.as_deref().map(Cow::Borrowed),
             clock: circumstances.time.as_ref().map(|times| times[0].clock()),
+            is_local_time: circumstances.is_local_time,
             context: Cow::Borrowed(&circumstances.context),
             events: data.events.as_slice().into(),
-            effects: effects.collect(),
+            effects: features(&data.effects),
+            parent_effects: features(&data.parent_effects),
             passed_over: (*passed_over != Learnt::default()).then_some(Cow::Borrowed(passed_over)),
         }
     }
@@ -74,6 +83,7 @@ impl<'a> Line<'a> {
         if let Some(clock) = self.clock {
             let times: Array1<f64> = file.shaped("time", &[ANY])?;
             data.inputs = data.inputs.with_time(times.into_iter().map(|time| clock.at(time)))?;
+            data.inputs.circumstances.is_local_time = self.is_local_time;
         }
         for (column, labels) in self.context.into_owned() {
             data.inputs = data.inputs.with_context(column, labels)?;
@@ -82,6 +92,10 @@ impl<'a> Line<'a> {
         for (index, (input, feature)) in self.effects.into_iter().enumerate() {
             let map = file.shaped(&format!("effect_{index}"), &data.layout.shape)?;
             data = data.with_effect(&input, feature, Effect::Map(map))?;
+        }
+        for (index, (input, feature)) in self.parent_effects.into_iter().enumerate() {
+            let map = file.shaped(&format!("parent_effect_{index}"), &[data.layout.size()])?;
+            data.parent_effects.entry(input).or_default().insert(feature, map);
         }
         data.with_events(self.events.into_owned())
     }
@@ -130,6 +144,9 @@ pub(crate) fn write_with(data: &Dataset, options: &Options, passed_over: &Learnt
     for (index, map) in data.effects.values().flat_map(BTreeMap::values).enumerate() {
         let map = map.to_shape(&data.layout.shape[..]).expect("a map is one response");
         file.floats(&format!("effect_{index}"), &map);
+    }
+    for (index, map) in data.parent_effects.values().flat_map(BTreeMap::values).enumerate() {
+        file.floats(&format!("parent_effect_{index}"), map);
     }
     file.finish()
 }

@@ -6,6 +6,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
+use crate::model::{AdviceError, Reason};
 use crate::store::{Kind, StoreError};
 use crate::tensor::Invalid;
 
@@ -17,6 +18,7 @@ pub(crate) struct ApiError {
     pub code: &'static str,
     pub detail: String,
     field: Option<String>,
+    reasons: Vec<Reason>,
     /// For the log alone.
     pub(super) cause: Option<String>,
 }
@@ -36,6 +38,9 @@ pub(super) struct Problem<'a> {
     /// The field at fault, where there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     field: Option<&'a str>,
+    /// With the code `advice_withheld`, each reason that the request did not accept.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reasons: Option<&'a [Reason]>,
 }
 
 /// Why a request under `/v2` failed.
@@ -46,7 +51,7 @@ pub(super) struct InferenceError<'a> {
 
 impl ApiError {
     pub fn new(status: StatusCode, code: &'static str, detail: impl Into<String>) -> Self {
-        Self { status, code, detail: detail.into(), field: None, cause: None }
+        Self { status, code, detail: detail.into(), field: None, reasons: Vec::new(), cause: None }
     }
 
     pub fn bad_request(detail: impl Into<String>) -> Self {
@@ -80,6 +85,18 @@ impl From<Invalid> for ApiError {
             false => Self::new(StatusCode::UNPROCESSABLE_ENTITY, "invalid", invalid.to_string()),
         };
         Self { field: Some(invalid.field), ..error }
+    }
+}
+
+impl From<AdviceError> for ApiError {
+    fn from(error: AdviceError) -> Self {
+        let detail = error.to_string();
+        match error {
+            AdviceError::Invalid(invalid) => invalid.into(),
+            AdviceError::Withheld(reasons) => {
+                Self { reasons, ..Self::new(StatusCode::CONFLICT, "advice_withheld", detail) }
+            }
+        }
     }
 }
 
@@ -128,6 +145,7 @@ impl IntoResponse for ApiError {
             code: self.code,
             detail: &self.detail,
             field: self.field.as_deref(),
+            reasons: Some(&self.reasons[..]).filter(|reasons| !reasons.is_empty()),
         };
         let media_type = [(header::CONTENT_TYPE, PROBLEM_JSON)];
         let mut response = (self.status, media_type, axum::Json(problem)).into_response();

@@ -49,9 +49,11 @@ pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<New
     let Submission { model, mut data, options } = submission;
     names::check_model(&model)?;
     let file = job_file::write(&data, &options);
-    // An earlier release kept no habits, and a retry after an upgrade must still find its job.
+    // Stored fingerprints cover neither of these, and a retry after an upgrade must find its job.
     let habits = std::mem::take(&mut data.layout.labels.tables);
-    let request = (key.is_some() && !habits.is_empty()).then(|| job_file::write(&data, &options));
+    let is_local_time = std::mem::take(&mut data.inputs.circumstances.is_local_time);
+    let differs = is_local_time || !habits.is_empty();
+    let request = (key.is_some() && differs).then(|| job_file::write(&data, &options));
     new_job(model, (data, options), file, key, request.as_deref())
 }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::new_job;
 use crate::data::{Dataset, Event, Observed, Window};
+use crate::fit;
 use crate::formats::observation_file::{self, Naming};
 use crate::formats::{Spellings, job_file};
 use crate::model::Model;
@@ -63,9 +64,10 @@ impl Retraining {
         })
     }
 
+    /// `present` is the version once it has learnt the log.
     pub fn into_job(
         mut self,
-        version: &Version,
+        (version, present): (&Version, &Model),
         window: Option<Window>,
         held_out: usize,
         key: Option<String>,
@@ -89,6 +91,7 @@ impl Retraining {
         let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
         let (mut data, outside) =
             old.amended((&added, &self.retracted_observations), window, unnamed)?;
+        data.parent_effects = fit::learnt_effects(present, &old);
         data.warnings.extend((misfits > 0).then(|| {
             format!("{misfits} observations were left out, since they do not fit this version")
         }));

@@ -9,7 +9,8 @@ use futures_util::future::FusedFuture;
 use super::progress::Progress;
 use super::worker::{RETRY, Worker};
 use crate::formats::job_file;
-use crate::model::Step;
+use crate::model::{Model, Step};
+use crate::registry;
 use crate::store::{Claim, Event, Events, Failure, NewVersion, StoreError, sleep_awake};
 
 /// The time between reports of progress doubles from the first to the second, since each takes CPU
@@ -36,7 +37,8 @@ impl Worker {
         let (outcome, fitting) = match self.training_data(&claim).await {
             Ok(file) => {
                 let mut fitting = Box::pin(self.start_fit(file, progress.clone()).fuse());
-                (self.watch(&mut fitting, &claim, &progress, events).await, Some(fitting))
+                let judged = async { self.judge(&claim, (&mut fitting).await?).await };
+                (self.watch(judged, &claim, &progress, events).await, Some(fitting))
             }
             Err(_) if self.shutdown.is_cancelled() => (Outcome::ShutDown, None),
             Err(problem) => (Outcome::Failed(Failure::Other(problem)), None),
@@ -65,12 +67,12 @@ impl Worker {
         file.map_err(|error| format!("the data could not be read: {error}"))
     }
 
-    /// Begins at once, and gives what the job is to publish.
+    /// Begins at once, and gives the model, also as it is to be stored.
     fn start_fit(
         &self,
         file: Vec<u8>,
         progress: Arc<Progress>,
-    ) -> impl Future<Output = Result<NewVersion, Failure>> + use<> {
+    ) -> impl Future<Output = Result<(Model, NewVersion), Failure>> + use<> {
         let fit = self.fit;
         self.threads.run(progress, move |monitor| {
             let job =
@@ -79,8 +81,27 @@ impl Worker {
             drop(file);
             let model = fit(&data, &options, monitor);
             let model = model.map_err(|error| Failure::Data(error.to_string()))?;
-            Ok(NewVersion::of(&model.remembering(passed_over.samples, passed_over.events)))
+            let model = model.remembering(passed_over.samples, passed_over.events);
+            let version = NewVersion::of(&model);
+            Ok((model, version))
         })
+    }
+
+    /// Adds to a new version whatever speaks against serving it.
+    async fn judge(
+        &self,
+        claim: &Claim,
+        (model, mut version): (Model, NewVersion),
+    ) -> Result<NewVersion, Failure> {
+        let model = Arc::new(model);
+        let judged =
+            self.persist(|| registry::objections(&self.store, &claim.model, model.clone()));
+        version.objections = judged.await.map_err(|error| {
+            Failure::Other(format!(
+                "the version could not be compared with the one that serves: {error}"
+            ))
+        })?;
+        Ok(version)
     }
 
     async fn watch(

@@ -14,9 +14,9 @@ pub(crate) struct Forecast {
     /// The features whose effects are known.
     pub settings: Array2<f64>,
     /// Empty unless the spread was asked for.
-    leverage: Array1<f64>,
+    pub leverage: Array1<f64>,
     /// Likewise, the variance in each pattern of all that the line tracks.
-    tracked: Array2<f64>,
+    pub tracked: Array2<f64>,
     pub warnings: Vec<String>,
 }
 

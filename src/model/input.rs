@@ -47,6 +47,11 @@ impl InputBasis {
         self.centre.len()
     }
 
+    /// Whether a feature's training values differed in their last few digits at most.
+    pub fn is_constant(&self, feature: usize) -> bool {
+        self.high[feature] - self.low[feature] <= 1e-12 * self.high[feature].abs()
+    }
+
     /// `(x − centre) / scale` for each row. Gaps stay NaN.
     pub fn standardise(&self, values: &ArrayRef2<f64>) -> Array2<f64> {
         Zip::from(values)

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, ArrayRef2, Axis};
 
-use super::{Feature, InputBasis};
+use super::{Feature, InputBasis, rounded, some_of};
 use crate::data::input_field;
 use crate::tensor::algebra::unravel;
 
@@ -11,19 +11,23 @@ pub(crate) fn followed_warning<'a>(
     inputs: &[InputBasis],
     features: impl Iterator<Item = &'a Feature>,
 ) -> Option<String> {
-    const NAMED: usize = 4;
-    let mut labels = features.filter_map(|Feature { input, index }| {
+    let labels = features.filter_map(|Feature { input, index }| {
         let basis = inputs.iter().find(|basis| basis.name == *input && *index < basis.size())?;
-        Some(format!("{} of {}", basis.feature_label(*index), input_field(input)))
+        Some(basis.label(*index))
     });
-    let mut named: Vec<String> = labels.by_ref().take(NAMED).collect();
-    named.extend(Some(labels.count()).filter(|&more| more > 0).map(|more| format!("{more} more")));
+    let named = some_of(labels);
     (!named.is_empty()).then(|| {
         format!(
-            "in training, {} followed earlier errors, as under a controller, so the slopes that were learnt are not what moving them does; train again with their `effects` stated",
-            named.join(", ")
+            "in training, {named} followed earlier errors, as under a controller, so the slopes that were learnt are not what moving them does; train again with their `effects` stated"
         )
     })
+}
+
+/// A value and the ends of a range, with no more digits than it takes to tell them apart.
+pub(super) fn told_apart(all @ [value, low, high]: [f64; 3]) -> [f64; 3] {
+    let gaps = [high - low, value - low, value - high].map(f64::abs);
+    let least = gaps.into_iter().filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min);
+    all.map(|x| rounded(x, ((x.abs() / least).log10().ceil() + 3.0).clamp(4.0, 17.0) as usize))
 }
 
 impl InputBasis {
@@ -53,6 +57,14 @@ impl InputBasis {
         }
     }
 
+    /// A feature with its input's name, or that name alone where the input is one number.
+    pub fn label(&self, feature: usize) -> String {
+        match (self.size(), &self.features) {
+            (1, None) => input_field(&self.name),
+            _ => format!("{} of {}", self.feature_label(feature), input_field(&self.name)),
+        }
+    }
+
     pub(super) fn range_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
         let outside = |((x, low), high): ((&f64, &f64), &f64)| {
             let margin = Self::RANGE_MARGIN * (high - low) + 1e-9 * high.abs();
@@ -74,43 +86,42 @@ impl InputBasis {
         ))
     }
 
-    /// A value and its feature's range, with no more digits than it takes to tell them apart.
+    /// A value and its feature's training range, for a message.
     pub(crate) fn beside_range(&self, feature: usize, value: f64) -> [f64; 3] {
-        let all @ [value, low, high] = [value, self.low[feature], self.high[feature]];
-        let gaps = [high - low, value - low, value - high].map(f64::abs);
-        let least = gaps.into_iter().filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min);
-        all.map(|x| {
-            let decimals = ((x.abs() / least).log10().ceil() + 2.0).clamp(3.0, 16.0) as usize;
-            format!("{x:.decimals$e}").parse().unwrap_or(x)
-        })
+        told_apart([value, self.low[feature], self.high[feature]])
     }
 
-    /// Features that moved together in training have no known effects apart, though each is in range.
+    /// The samples that set apart features which moved together in training. Such features have no
+    /// known effects apart, though each is in range.
     ///
     /// `outside` is each sample's squared distance from the span of the scores.
-    pub(super) fn combination_warning(
+    pub(super) fn samples_set_apart(
         &self,
         scores: &ArrayRef2<f64>,
         outside: Option<&Array1<f64>>,
         training_samples: usize,
-    ) -> Option<String> {
+    ) -> Vec<usize> {
         /// In standard deviations of a feature, and of a score.
         const SLACK: f64 = 0.5;
         const SPREADS: f64 = 8.0;
         // With few samples for its features, or truncated bases, every new sample is a little novel.
         if 2 * self.size() > training_samples || !self.bases.is_empty() {
-            return None;
+            return Vec::new();
         }
         let is_far = |(score, &spread): (&f64, &f64)| {
             spread < SLACK && score.abs() > SLACK + SPREADS * spread
         };
-        let sample = (0..scores.nrows()).find(|&sample| {
+        let is_apart = |&sample: &usize| {
             outside.is_some_and(|outside| outside[sample] > SLACK * SLACK)
                 || scores.row(sample).iter().zip(&self.spread).any(is_far)
-        })?;
-        Some(format!(
+        };
+        (0..scores.nrows()).filter(is_apart).collect()
+    }
+
+    pub(super) fn combination_warning(&self, sample: usize) -> String {
+        format!(
             "{}: sample {sample} sets apart features that moved together in training, so their separate effects are a guess",
             input_field(&self.name)
-        ))
+        )
     }
 }

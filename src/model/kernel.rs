@@ -74,7 +74,7 @@ impl Factors {
             }
         };
         let settings = Array2::zeros((values.nrows(), 0));
-        Scores { values, settings, extra_variance, warnings: Vec::new() }
+        Scores { values, settings, extra_variance, set_apart: Vec::new(), warnings: Vec::new() }
     }
 
     /// A row for each score: the slope in it of the curved terms' core, at one sample.

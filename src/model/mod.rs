@@ -9,7 +9,10 @@
 //! where `known` is the stated effects, `line` is the effect of its context at its time, `u` is what
 //! is particular to the sample and `ε` is the noise of its readings.
 
+pub(crate) mod challenge;
+mod confounding;
 pub(crate) mod control;
+mod domain;
 mod effects;
 mod forecast;
 mod input;
@@ -17,11 +20,13 @@ mod input_warnings;
 mod interface;
 mod kernel;
 pub(crate) mod line;
+mod messages;
 pub(crate) mod noise;
 mod predict;
 mod report;
 mod scores;
 mod shared;
+mod slopes;
 mod uncertainty;
 
 use std::ops::Range;
@@ -30,7 +35,9 @@ use std::sync::{Arc, OnceLock};
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
+pub use self::confounding::{Confounding, UnknownEffect};
 pub use self::control::*;
+pub(crate) use self::domain::{Domain, MOST_FEATURES, Moments, Ranges, ReadingRanges, Relation};
 pub(crate) use self::effects::Effects;
 pub(crate) use self::forecast::Forecast;
 pub(crate) use self::input::InputBasis;
@@ -40,10 +47,11 @@ pub(crate) use self::kernel::{Kernel, similarities};
 pub(crate) use self::line::Scrutiny;
 pub use self::line::{Alarm, LabelState, Observation, Observations};
 use self::line::{Learnt, Line};
+pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};
 pub use self::report::{
-    EffectGain, Feature, FeatureShare, InputShare, Outlier, Report, Step, TermKind, TermShare,
-    Validation, ValidationKind,
+    EffectGain, Feature, FeatureShare, InputShare, Outlier, PoorContext, Report, Step, TermKind,
+    TermShare, Validation, ValidationKind,
 };
 pub(crate) use self::scores::Scores;
 pub(crate) use self::shared::Shared;
@@ -90,6 +98,7 @@ pub struct Model {
     /// A model has one if it was trained with a time or a context, or has learnt since.
     pub(crate) line: Option<Line>,
     pub(crate) learnt: Shared<Learnt>,
+    pub(crate) domain: Shared<Domain>,
     pub(crate) report: Shared<Report>,
     /// Derived from `uncertainty` when an interval is first asked for.
     variances: Arc<OnceLock<Variances>>,
@@ -120,6 +129,7 @@ impl Model {
     ) -> Self {
         Self {
             method,
+            domain: Domain::new(&inputs, report.samples).into(),
             inputs: inputs.into(),
             layout: layout.into(),
             factors: factors.into(),

@@ -1,6 +1,12 @@
 //! What an engineer needs to know before trusting a model.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
+use statrs::distribution::{ContinuousCDF, FisherSnedecor};
+
+use super::UnknownEffect;
 
 /// How a fit went, and how well its model predicts.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -40,19 +46,81 @@ pub struct Report {
     /// evidence stood. Null where there were no groups to ask, and for the published methods.
     #[serde(default)]
     pub slope_scale: Option<f64>,
-    /// For the stated effects, the gain that the data suggest.
+    /// For the stated effects, the gain that the data suggest. One that they cannot tell is left out,
+    /// and named in `warnings`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub effects: Vec<EffectGain>,
     /// The features with no stated effect that followed earlier errors, as under a controller. Their
     /// slopes cannot be trusted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub followed_errors: Vec<Feature>,
+    /// The features with no stated effect whose effect the data cannot show. Advice that adjusts
+    /// them is withheld. Null for a model from before format 3.
+    #[serde(default)]
+    pub unknown_effects: Option<Vec<UnknownEffect>>,
+    /// The features whose effects a retraining took from its parent version, since its own data hid them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub inherited_effects: Vec<Feature>,
+    /// The contexts in which held-out samples were predicted clearly worse than by their own mean,
+    /// widest first. Advice for them is withheld. Null for a model from before format 3.
+    #[serde(default)]
+    pub poor_contexts: Option<Vec<PoorContext>>,
     /// The number of wild readings.
     pub outlier_count: usize,
     /// The wild readings, wildest first, up to 1,000.
     pub outliers: Vec<Outlier>,
     /// Reasons for care, in plain words.
     pub warnings: Vec<String>,
+}
+
+impl Report {
+    /// The poor contexts. A report that does not list them can still show that the whole line is one.
+    pub(crate) fn poor_contexts(&self) -> Cow<'_, [PoorContext]> {
+        if let Some(listed) = &self.poor_contexts {
+            return listed.into();
+        }
+        let whole_line = self.validation.iter().filter_map(|held_out| {
+            let (rmse, baseline_rmse) = (held_out.rmse, held_out.baseline_rmse);
+            let units = held_out.groups.unwrap_or(held_out.samples);
+            let is_poor = PoorContext::is_clear(held_out.relative_error, [units, self.samples]);
+            is_poor.then(|| PoorContext { context: BTreeMap::new(), rmse, baseline_rmse })
+        });
+        whole_line.collect()
+    }
+}
+
+/// A context in which the model predicts held-out samples clearly worse than their own mean does.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct PoorContext {
+    /// Its label in each of some columns. With none, it is the whole line.
+    pub context: BTreeMap<String, String>,
+    /// The model's error on its held-out samples.
+    pub rmse: f64,
+    /// The error of the mean of its other samples.
+    pub baseline_rmse: f64,
+}
+
+impl PoorContext {
+    /// Whether a ratio of two errors is both material and beyond chance, by Fisher's test of two
+    /// variances with these degrees of freedom.
+    pub(crate) fn is_clear(ratio: f64, freedom: [usize; 2]) -> bool {
+        const MATERIAL: f64 = 1.5;
+        const FALSE_STOPS: f64 = 1e-3;
+        let null = || FisherSnedecor::new(freedom[0] as f64, freedom[1] as f64);
+        ratio > MATERIAL && null().is_ok_and(|null| null.sf(ratio.powi(2).min(1e100)) < FALSE_STOPS)
+    }
+
+    /// How messages refer to it.
+    pub(crate) fn name(&self) -> String {
+        let labels = self.context.iter().map(|(column, label)| format!("{column} {label:?}"));
+        if self.context.is_empty() {
+            "the whole line".to_owned()
+        } else {
+            Vec::from_iter(labels).join(" with ")
+        }
+    }
 }
 
 /// The error of predicting held-out samples from their inputs, on their measured entries.
@@ -111,6 +179,18 @@ pub struct EffectGain {
     pub lower: f64,
     /// The upper end.
     pub upper: f64,
+}
+
+impl EffectGain {
+    /// A stated effect may be off by this factor before it counts as a mistake.
+    pub(crate) const TOLERATED: f64 = 1.5;
+
+    /// `sign` or `unit`, if the gain is off by more than that even at twice its interval.
+    pub(crate) fn likely_mistake(&self) -> Option<&'static str> {
+        let (least, most) = (2.0 * self.lower - self.gain, 2.0 * self.upper - self.gain);
+        let mistake = if most < 0.0 { "sign" } else { "unit" };
+        (most < Self::TOLERATED.recip() || least > Self::TOLERATED).then_some(mistake)
+    }
 }
 
 /// One feature of one input.

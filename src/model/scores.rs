@@ -18,6 +18,8 @@ pub(crate) struct Scores {
     /// For each sample, the variance that a typical response entry gains because its inputs had
     /// gaps, or varied in ways that they never did in training.
     pub extra_variance: Array1<f64>,
+    /// The input's place and the sample, wherever features that moved together in training are apart.
+    pub set_apart: Vec<(usize, usize)>,
     pub warnings: Vec<String>,
 }
 
@@ -28,6 +30,7 @@ impl Scores {
             values: self.values.select(Axis(0), &[sample]),
             settings: self.settings.select(Axis(0), &[sample]),
             extra_variance: self.extra_variance.select(Axis(0), &[sample]),
+            set_apart: Vec::new(),
             warnings: Vec::new(),
         }
     }
@@ -50,6 +53,7 @@ impl Model {
             values: Array2::zeros((samples, self.scores())),
             settings: self.known_settings(inputs)?,
             extra_variance: Array1::zeros(samples),
+            set_apart: Vec::new(),
             warnings: Vec::new(),
         };
         // How far gaps may have moved each sample's scores.
@@ -78,9 +82,10 @@ impl Model {
             if let Some(outside) = &outside {
                 scores.extra_variance.scaled_add(basis.novelty, outside);
             }
-            scores.warnings.extend(basis.range_warning(values).or_else(|| {
-                basis.combination_warning(&own, outside.as_ref(), self.report.samples)
-            }));
+            let apart = basis.samples_set_apart(&own, outside.as_ref(), self.report.samples);
+            let combination = || apart.first().map(|&sample| basis.combination_warning(sample));
+            scores.warnings.extend(basis.range_warning(values).or_else(combination));
+            scores.set_apart.extend(apart.into_iter().map(|sample| (at, sample)));
             scores.values.slice_mut(s![.., range]).assign(&own);
         }
         if let Some(sample) = scores

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::Cache;
-use super::{Catalog, Key, Learner, POLL, Registry, default_number};
+use super::{Catalog, Key, Learner, POLL, Registry};
 use crate::store::{Changes, Event, Head, StoreError};
 
 impl Registry {
@@ -58,7 +58,7 @@ impl Registry {
         let is_in_use = |learner: &Arc<Learner>| {
             let (name, number) = learner.source.key();
             let is_routed = catalog.routes.get(name).is_some_and(|routes| {
-                default_number(routes) == Some(number)
+                routes.serving == Some(number)
                     || routes.aliases.values().any(|&aliased| aliased == number)
             });
             is_routed || learner.is_of_interest()
@@ -112,7 +112,7 @@ impl Registry {
         let era = catalog.era;
         // The old version serves until the new one is in memory, and has caught up.
         for routes in &changes[changes.len().saturating_sub(Cache::UNUSED)..] {
-            let Some(number) = default_number(routes) else { continue };
+            let Some(number) = routes.serving else { continue };
             let old = self.loaded_default(&routes.model).filter(|_| !is_fresh_start);
             match self.load(&routes.model, Key { era, epoch: routes.epoch, number }).await {
                 Err(error) if error.may_pass() => return Err(error),
@@ -125,14 +125,14 @@ impl Registry {
         let mut past_epochs = Vec::new();
         for routes in changes {
             let (name, epoch) = (routes.model.as_str(), routes.epoch);
-            let default = default_number(&routes);
+            let default = routes.serving;
             let old = match routes.latest {
                 Some(_) => catalog.routes.insert(name.into(), Arc::new(routes)),
                 None => catalog.routes.remove(name),
             };
             let Some(old) = old else { continue };
             past_epochs.extend((old.epoch != epoch).then_some(old.epoch));
-            if let Some(number) = default_number(&old).filter(|&number| Some(number) != default) {
+            if let Some(number) = old.serving.filter(|&number| Some(number) != default) {
                 self.cache.retire(Key { era, epoch: old.epoch, number });
             }
         }

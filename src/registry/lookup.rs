@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use tokio::time::timeout;
 
-use super::{Learner, POLL, PRODUCTION, Registry, Version};
-use crate::store::{Head, Kind, StoreError};
+use super::{Learner, POLL, Registry, Version};
+use crate::store::{Head, Kind, PRODUCTION, StoreError};
 
 /// How long a request waits for the revision that it asks for.
 const REVISION_PATIENCE: Duration = Duration::from_secs(3);

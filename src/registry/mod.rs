@@ -5,6 +5,7 @@
 //! keeps up with the observations and events in its model's log.
 
 mod cache;
+mod challenge;
 mod checkpoint;
 mod follow;
 mod learner;
@@ -27,6 +28,7 @@ use tokio::sync::{Mutex, Semaphore};
 use tokio::time::timeout;
 
 use self::cache::Cache;
+pub(crate) use self::challenge::objections;
 pub(crate) use self::checkpoint::is_trained_on;
 pub(crate) use self::learner::Learner;
 pub(crate) use self::record::Receipt;
@@ -37,8 +39,6 @@ use crate::formats::observation_file::Naming;
 use crate::model::Interface;
 use crate::store::{Head, Revision, Routes, Store, StoreError};
 
-/// The alias that is served when a request names no version.
-const PRODUCTION: &str = "production";
 /// How often to look for changes whose event was lost.
 const POLL: Duration = Duration::from_millis(250);
 
@@ -127,7 +127,7 @@ impl Registry {
         let (catalog, model) = (self.catalog.load(), || name.to_owned());
         let routes = catalog.routes.get(name).ok_or_else(|| StoreError::NoModel(model()))?;
         let number = match reference.map(|text| (text, text.parse::<i64>())) {
-            None => default_number(routes),
+            None => routes.serving,
             Some((names::LATEST, _)) => routes.latest,
             Some((_, Ok(number))) if number < 1 || Some(number) > routes.latest => {
                 return Err(StoreError::NoVersion { model: model(), number });
@@ -150,17 +150,10 @@ impl Registry {
         if let Some(learner) = self.cache.peek(key) {
             return Ok(learner);
         }
-        let (brief, file) = self.store.version(name, key.number).await?;
-        let size = file.len();
-        let damaged = |cause: &dyn std::fmt::Display| {
-            StoreError::Damaged(format!("version {} of {name:?}: {cause}", key.number))
-        };
-        let read = move || model_file::read(&file).map(|model| (Naming::of(&model), model));
-        let read = tokio::task::spawn_blocking(read).await.map_err(|panic| damaged(&panic))?;
-        let (naming, model) = read.map_err(|invalid| damaged(&invalid))?;
+        let (trained, naming, size) = read_version(&self.store, name, key.number).await?;
         let learner = Arc::new(Learner::new(Source {
             store: self.store.clone(),
-            trained: Arc::new(Version::new(name, brief, model)),
+            trained: Arc::new(trained),
             naming,
             memory: self.checkpoint_memory,
             cores: self.replay_cores.clone(),
@@ -178,6 +171,19 @@ struct Key {
     number: i64,
 }
 
-fn default_number(routes: &Routes) -> Option<i64> {
-    routes.aliases.get(PRODUCTION).copied().or(routes.latest)
+/// A version as it was trained, its naming, and the size of its file.
+async fn read_version(
+    store: &Store,
+    name: &str,
+    number: i64,
+) -> Result<(Version, Naming, usize), StoreError> {
+    let (brief, file) = store.version(name, number).await?;
+    let size = file.len();
+    let damaged = |cause: &dyn std::fmt::Display| {
+        StoreError::Damaged(format!("version {number} of {name:?}: {cause}"))
+    };
+    let read = move || model_file::read(&file).map(|model| (Naming::of(&model), model));
+    let read = tokio::task::spawn_blocking(read).await.map_err(|panic| damaged(&panic))?;
+    let (naming, model) = read.map_err(|invalid| damaged(&invalid))?;
+    Ok((Version::new(name, brief, model), naming, size))
 }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::session::values;
-use super::{Event, Result, Store, StoreError};
+use super::session::{Session, values};
+use super::{Event, PRODUCTION, Result, Store, StoreError};
+use crate::model::challenge::{Objection, ObjectionCode};
 
 impl Store {
     pub async fn aliases(&self, model: &str) -> Result<BTreeMap<String, i64>> {
@@ -12,7 +13,7 @@ impl Store {
         rows.iter().map(|row| Ok((row.get("alias")?, row.get("number")?))).collect()
     }
 
-    /// Creates the alias, or moves it.
+    /// Creates the alias, or moves it. A version that is promoted to `production` no longer waits.
     pub async fn set_alias(&self, model: &str, alias: &str, number: i64) -> Result<()> {
         let mut session = self.write().await?;
         session.change_model(model).await?;
@@ -21,6 +22,11 @@ impl Store {
             INSERT INTO model_aliases (model, alias, number) VALUES ($1, $2, $3)
             ON CONFLICT (model, alias) DO UPDATE SET number = $3";
         session.execute(upsert, values![model, alias, number]).await?;
+        if alias == PRODUCTION {
+            let update =
+                "UPDATE model_versions SET reasons = '[]' WHERE model = $1 AND number = $2";
+            session.execute(update, values![model, number]).await?;
+        }
         self.commit_with(session, &[Event::Catalog]).await
     }
 
@@ -32,5 +38,23 @@ impl Store {
             return Err(StoreError::NoAlias { model: model.to_owned(), alias: alias.to_owned() });
         }
         self.commit_with(session, &[Event::Catalog]).await
+    }
+}
+
+impl Session {
+    /// That the alias `production` keeps a new version from serving, if it is set.
+    pub async fn production_objection(&mut self, model: &str) -> Result<Option<Objection>> {
+        let select = "SELECT number FROM model_aliases WHERE model = $1 AND alias = $2";
+        let Some(row) = self.find(select, values![model, PRODUCTION]).await? else {
+            return Ok(None);
+        };
+        let number: i64 = row.get("number")?;
+        Ok(Some(Objection {
+            code: ObjectionCode::ProductionAlias,
+            detail: format!(
+                "requests go to version {number} until the alias `production` is moved"
+            ),
+            field: "aliases.production".to_owned(),
+        }))
     }
 }

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::session::{Row, Session, Value, values};
 use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
+use crate::model::challenge::Objection;
 use crate::model::{Method, Step};
 
 /// Where a job stands.
@@ -34,6 +35,10 @@ pub(crate) struct Job {
     pub history: Option<Vec<Step>>,
     /// The version that it published.
     pub version: Option<i64>,
+    /// Whether that version took over the requests that name none. Null until the job has succeeded.
+    pub serving: Option<bool>,
+    /// Why it did not.
+    pub reasons: Vec<Objection>,
     /// Why it failed.
     pub error: Option<String>,
     /// What was noticed in the data and, once it has succeeded, in the fit.
@@ -148,7 +153,7 @@ impl Store {
             ($condition:literal) => {
                 concat!(
                     "SELECT sequence, id, model, method, status, progress, NULL AS history, version,
-                        error, warnings, attempts, created_at, started_at, finished_at, ",
+                        reasons, error, warnings, attempts, created_at, started_at, finished_at, ",
                     has_data!(),
                     " FROM training_jobs WHERE sequence < $1 AND ",
                     $condition,
@@ -250,7 +255,11 @@ impl Session {
 impl Job {
     fn read(row: &Row) -> Result<Self> {
         let history = row.get::<Option<&str>>("history")?.map(|_| row.json("history"));
+        let reasons = row.get::<Option<&str>>("reasons")?.map(|_| row.json("reasons"));
+        let reasons: Option<Vec<Objection>> = reasons.transpose()?;
         Ok(Self {
+            serving: reasons.as_ref().map(Vec::is_empty),
+            reasons: reasons.unwrap_or_default(),
             id: row.get("id")?,
             model: row.get("model")?,
             method: row.variant("method")?,

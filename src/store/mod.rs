@@ -37,7 +37,7 @@ pub(crate) use self::log::{
     Entry, EntryFilter, Head, Kind, Listed, LogPage, Outcome, Position, StoredCheckpoint, Written,
     most_expendable,
 };
-pub(crate) use self::models::{Changes, ModelSummary, Revision, Routes};
+pub(crate) use self::models::{Changes, ModelSummary, PRODUCTION, Revision, Routes};
 use self::presence::ProcessId;
 pub(crate) use self::presence::{Predecessor, WorkerState};
 pub(crate) use self::runs::{Claim, Failure};

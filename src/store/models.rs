@@ -7,12 +7,30 @@ use serde::Serialize;
 use super::session::{Row, Session, values};
 use super::{Result, Store, StoreError, Timestamp, new_id};
 
+/// The alias that is served when a request names no version.
+pub(crate) const PRODUCTION: &str = "production";
+
+/// A column to select where `name` is a model's: the version that serves a request which names none.
+/// It is that of the alias `production`, or else the newest that does not wait to be promoted. If
+/// deletions have left only versions that wait, it is the oldest, which no later one can displace unasked.
+macro_rules! serving {
+    () => {
+        "COALESCE(
+            (SELECT number FROM model_aliases WHERE model = name AND alias = 'production'),
+            (SELECT MAX(number) FROM model_versions WHERE model = name AND reasons = '[]'),
+            (SELECT MIN(number) FROM model_versions WHERE model = name)
+        ) AS serving"
+    };
+}
+
 /// A model, in brief.
 #[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
 pub(crate) struct ModelSummary {
     pub name: String,
     /// The number of its newest version.
     pub latest: i64,
+    /// The number of the version that serves a request which names none.
+    pub serving: i64,
     /// How many versions it has.
     pub version_count: i64,
     /// The version that each alias points to.
@@ -29,6 +47,8 @@ pub(crate) struct Routes {
     pub epoch: i64,
     /// `None` once the model is deleted.
     pub latest: Option<i64>,
+    /// The version for a request that names none, likewise.
+    pub serving: Option<i64>,
     pub aliases: BTreeMap<String, i64>,
 }
 
@@ -48,19 +68,23 @@ pub(crate) struct Changes {
 impl Store {
     /// In order of name.
     pub async fn models(&self) -> Result<Vec<ModelSummary>> {
-        let select = "
-            SELECT counted.*, alias, model_aliases.number
+        let select = concat!(
+            "SELECT counted.*, alias, model_aliases.number, ",
+            serving!(),
+            "
             FROM (
                 SELECT model AS name, MAX(number) AS latest, COUNT(*) AS count,
                     MAX(created_at) AS updated_at
                 FROM model_versions GROUP BY model
             ) AS counted LEFT JOIN model_aliases ON model = name
-            ORDER BY name";
+            ORDER BY name"
+        );
         let rows = self.read().await?.rows(select, &[]).await?;
         let mut models = with_aliases(&rows, |row, aliases| {
             Ok(ModelSummary {
                 name: row.get("name")?,
                 latest: row.get("latest")?,
+                serving: row.get("serving")?,
                 version_count: row.get("count")?,
                 aliases,
                 updated_at: Timestamp(row.get("updated_at")?),
@@ -69,6 +93,14 @@ impl Store {
         // PostgreSQL's order depends on its locale.
         models.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(models)
+    }
+
+    /// The version that serves a request which names none.
+    pub async fn serving_version(&self, model: &str) -> Result<i64> {
+        let select = concat!("SELECT ", serving!(), " FROM models WHERE name = $1");
+        let row = self.read().await?.find(select, values![model]).await?;
+        let serving: Option<i64> = row.map(|row| row.get("serving")).transpose()?.flatten();
+        serving.ok_or_else(|| StoreError::NoModel(model.to_owned()))
     }
 
     /// `None` if the catalog is still at that revision.
@@ -90,17 +122,21 @@ impl Store {
     }
 
     async fn routes_since(&self, revision: i64) -> Result<Vec<Routes>> {
-        let select = "
-            SELECT name, epoch, alias, number,
+        let select = concat!(
+            "SELECT name, epoch, alias, number, ",
+            serving!(),
+            ",
                 (SELECT MAX(number) FROM model_versions WHERE model = name) AS latest
             FROM models LEFT JOIN model_aliases ON model = name
-            WHERE revision > $1 ORDER BY revision";
+            WHERE revision > $1 ORDER BY revision"
+        );
         let rows = self.read().await?.rows(select, values![revision]).await?;
         with_aliases(&rows, |row, aliases| {
             Ok(Routes {
                 model: row.get("name")?,
                 epoch: row.get("epoch")?,
                 latest: row.get("latest")?,
+                serving: row.get("serving")?,
                 aliases,
             })
         })

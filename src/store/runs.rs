@@ -108,13 +108,18 @@ impl Store {
         }
         session.dequeue(&claim.job).await?;
         let number = session.add_version(&claim.model, new, file, Some(&claim.job)).await?;
+        let alias = session.production_objection(&claim.model).await?;
+        let reasons = to_json(&Vec::from_iter(new.objections.iter().chain(&alias)));
         let update = "
-            UPDATE training_jobs SET status = $2, finished_at = $3, version = $4, warnings = $5
+            UPDATE training_jobs
+            SET status = $2, finished_at = $3, version = $4, warnings = $5, reasons = $6
             WHERE id = $1";
         let earlier = claim.warnings.iter().filter(|&warning| !new.warnings.contains(warning));
         let warnings = to_json(&Vec::from_iter(new.warnings.iter().chain(earlier)));
         let status = Status::Succeeded.as_str();
-        session.execute(update, values![&claim.job, status, now(), number, &warnings]).await?;
+        session
+            .execute(update, values![&claim.job, status, now(), number, &warnings, &reasons])
+            .await?;
         self.commit_with(session, &[Event::Catalog, Event::Ended(claim.job.clone())]).await?;
         Ok(true)
     }

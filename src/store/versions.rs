@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::session::{Row, Session, values};
 use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
 use crate::formats::model_file;
+use crate::model::challenge::Objection;
 use crate::model::{Method, Model, Validation};
 
 /// A model, ready to be stored.
@@ -14,6 +15,8 @@ pub(crate) struct NewVersion {
     ranks: Vec<usize>,
     validation: Option<Validation>,
     pub(super) warnings: Vec<String>,
+    /// With any, it waits to be promoted.
+    pub objections: Vec<Objection>,
 }
 
 /// One version of a model, in brief.
@@ -27,6 +30,8 @@ pub(crate) struct VersionSummary {
     pub validation: Option<Validation>,
     /// The job that trained it. An imported version has none.
     pub job: Option<String>,
+    /// Why it waits to be promoted, if it does.
+    pub reasons: Vec<Objection>,
     pub created_at: Timestamp,
 }
 
@@ -38,6 +43,7 @@ impl NewVersion {
             ranks: model.ranks(),
             validation: model.report().validation.clone(),
             warnings: model.report().warnings.clone(),
+            objections: Vec::new(),
         }
     }
 }
@@ -79,6 +85,11 @@ impl Store {
             return Err(StoreError::NoModel(model.to_owned()));
         }
         rows.iter().map(VersionSummary::read).collect()
+    }
+
+    /// Why a version waits to be promoted, if it does.
+    pub async fn objections(&self, model: &str, number: i64) -> Result<Vec<Objection>> {
+        self.read().await?.version(model, number).await?.json("reasons")
     }
 
     /// A version, with its model file.
@@ -145,11 +156,12 @@ impl Session {
         let number: i64 = self.row(count, values![model, revision]).await?.get("last_number")?;
         let insert = "
             INSERT INTO model_versions
-                (model, number, file, job, method, ranks, validation, created_at)
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+                (model, number, file, job, method, ranks, validation, created_at, reasons)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
         let (method, ranks) = (new.method.to_string(), to_json(&new.ranks));
-        let validation = to_json(&new.validation);
-        let values = values![model, number, file, job, &method, &ranks, &validation, now()];
+        let (validation, reasons) = (to_json(&new.validation), to_json(&new.objections));
+        let values =
+            values![model, number, file, job, &method, &ranks, &validation, now(), &reasons];
         self.execute(insert, values).await?;
         Ok(number)
     }
@@ -168,6 +180,7 @@ impl VersionSummary {
             ranks: row.json("ranks")?,
             validation: row.json("validation")?,
             job: row.get("job")?,
+            reasons: row.json("reasons")?,
             created_at: Timestamp(row.get("created_at")?),
         })
     }

@@ -12,6 +12,8 @@
 //! ```
 
 mod fab;
+#[cfg(test)]
+pub(crate) mod furnace;
 mod line;
 mod paper;
 mod sampling;

@@ -76,7 +76,7 @@ pub(super) fn check_size(field: &str, size: f64) -> Result<(), Invalid> {
 
 /// A study's random numbers.
 #[derive(Debug, Clone)]
-pub(super) struct Draws(ChaCha8Rng);
+pub(crate) struct Draws(ChaCha8Rng);
 
 impl Draws {
     pub fn new(seed: u64) -> Self {

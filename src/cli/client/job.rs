@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::service::Service;
-use super::{printable, report, warn};
+use super::{list_reasons, printable, report, warn};
 use crate::cli::Failure;
 use crate::model::Step;
 
@@ -28,6 +28,8 @@ struct Job {
     status: String,
     progress: Option<Step>,
     version: Option<i64>,
+    #[serde(default)]
+    reasons: Value,
     error: Option<String>,
     warnings: Vec<String>,
 }
@@ -46,11 +48,9 @@ impl JobArgs {
         }
         eprintln!("Job {} is accepted. It goes on if you interrupt this.", printable(&job.id));
         let mut warnings = job.warnings.clone();
-        let number = follow(service, job)?;
-        let get = |segments: &[&str]| {
-            service.send(service.request(Method::GET, &[&["models", model], segments].concat()))
-        };
-        let text = get(&["versions", &number.to_string()])?.text()?;
+        let (number, reasons) = follow(service, job)?;
+        let path = ["models", model, "versions", &number.to_string()];
+        let text = service.send(service.request(Method::GET, &path))?.text()?;
         let version: report::Version = serde_json::from_str(&text)?;
         match self.json {
             true => writeln!(out, "{text}")?,
@@ -58,22 +58,26 @@ impl JobArgs {
         }
         warnings.retain(|warning| !version.report.warnings.contains(warning));
         warn(&warnings);
-        if let Some(served) = get(&[])?.json::<Value>()?["aliases"]["production"].as_i64() {
-            eprintln!("Requests go to version {served} until the alias `production` is moved.");
+        let reasons = list_reasons(&reasons);
+        if !reasons.is_empty() {
+            eprintln!(
+                "Version {number} does not serve until the alias `production` is moved to it:{reasons}"
+            );
         }
         Ok(())
     }
 }
 
-/// Shows a job's progress until it ends. Gives the version that it published.
-fn follow(service: &Service, mut job: Job) -> Result<i64, Failure> {
+/// Shows a job's progress until it ends. Gives the version that it published, and why that does
+/// not serve.
+fn follow(service: &Service, mut job: Job) -> Result<(i64, Value), Failure> {
     // A terminal has one line that is rewritten. A log gets a new one, and so less often.
     let is_terminal = std::io::stderr().is_terminal();
     let (wait, start, end) = if is_terminal { ("0.2", "\r\x1b[K", "") } else { ("5", "", "\n") };
     loop {
         eprint!("{start}");
         match (job.version, job.status.as_str(), &job.progress) {
-            (Some(version), ..) => return Ok(version),
+            (Some(version), ..) => return Ok((version, job.reasons)),
             (None, "running", Some(Step { iteration, error, ranks, .. })) => {
                 eprint!("running: iteration {iteration}, error {error:.3e}, ranks {ranks:?}{end}");
             }

@@ -17,6 +17,8 @@ mod samples;
 mod service;
 mod train;
 
+use serde_json::Value;
+
 use super::Failure;
 
 #[derive(clap::Subcommand)]
@@ -65,6 +67,16 @@ fn is_broken_pipe(error: &Failure) -> bool {
 
 fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+}
+
+/// A reply's `reasons`, each on a new line.
+fn list_reasons(reasons: &Value) -> String {
+    let line = |reason: &Value| {
+        let [code, field, detail] = ["code", "field", "detail"]
+            .map(|part| printable(reason[part].as_str().unwrap_or_default()));
+        format!("\n  {code} ({field}): {detail}")
+    };
+    reasons.as_array().into_iter().flatten().map(line).collect()
 }
 
 /// Text from a file or a service, without the control characters that would drive a terminal.

@@ -44,7 +44,7 @@ pub(in crate::cli) struct PlanArgs {
     /// Its labels, such as tool=S1,chuck=A.
     #[arg(long, value_name = "COLUMN=LABEL", value_delimiter = ',', value_parser = label)]
     context: Vec<(String, String)>,
-    /// A number, latest or an alias. By default production if that is set, else latest.
+    /// A number, latest or an alias. By default the version that serves.
     #[arg(long, value_name = "REF")]
     version: Option<String>,
     /// Write to a .csv or .json file. By default, CSV goes to standard output.

@@ -15,7 +15,9 @@ use crate::formats::json;
 #[command(after_help = "Example:
   trmv recommend overlay next_lot.csv --adjust settings --fixed settings.lens --max-move settings=2
 
-A limit is INPUT=NUMBER for all of an input's features, or INPUT.FEATURE=NUMBER for one.")]
+A limit is INPUT=NUMBER for all of an input's features, or INPUT.FEATURE=NUMBER for one.
+
+Advice that cannot be trusted is withheld: the command prints the reasons, writes nothing, and fails.")]
 pub(in crate::cli) struct RecommendArgs {
     /// The inputs that may move.
     #[arg(long, value_name = "INPUT", value_delimiter = ',')]
@@ -23,7 +25,8 @@ pub(in crate::cli) struct RecommendArgs {
     /// The error to minimise: the root mean square, the worst entry, or |mean| + 3σ.
     #[arg(long, value_parser = ["rms", "max", "m3s"])]
     objective: Option<String>,
-    /// The value that every entry should have. By default 0.
+    /// The value that every entry should have. It may be left out only where 0 lies among the
+    /// training readings.
     #[arg(long, value_name = "NUMBER", allow_negative_numbers = true, value_parser = finite)]
     target: Option<f64>,
     /// A least value.
@@ -47,6 +50,9 @@ pub(in crate::cli) struct RecommendArgs {
     /// Add the range that holds each sample's true error with this probability, such as 0.9.
     #[arg(long, value_name = "LEVEL", value_parser = finite)]
     interval: Option<f64>,
+    /// Reasons to withhold advice that you take upon yourself, such as new_label.
+    #[arg(long, value_name = "REASON", value_delimiter = ',')]
+    accept: Vec<String>,
     /// A JSON file with any other fields of the request, such as weights. Flags go before it.
     #[arg(long, value_name = "FILE")]
     spec: Option<PathBuf>,
@@ -124,6 +130,7 @@ impl RecommendArgs {
             ("adjust", (!adjust.is_empty()).then(|| adjust.into())),
             ("objective", self.objective.as_deref().map(Value::from)),
             ("target", self.target.map(Value::from)),
+            ("accept", (!self.accept.is_empty()).then(|| self.accept.clone().into())),
             ("shared", self.shared.then(|| true.into())),
             ("interval", self.interval.map(Value::from)),
         ];

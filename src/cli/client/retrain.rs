@@ -12,8 +12,7 @@ use crate::cli::Failure;
 pub(in crate::cli) struct RetrainArgs {
     /// The model's name. Retraining adds a version to it.
     model: String,
-    /// Whose data and options to use: a number, latest or an alias. By default production if that
-    /// is set, else latest.
+    /// Whose data and options to use: a number, latest or an alias. By default the one that serves.
     #[arg(long, value_name = "REF")]
     version: Option<String>,
     /// Keep only the newest samples: a count such as 2000, or a duration such as 90d. Where times

@@ -19,7 +19,7 @@ pub(super) struct SampleArgs {
     /// One table, .npz or .json file with all the inputs, or a table or .npy file for each input.
     #[arg(value_name = "[NAME=]FILE", required = true)]
     pub inputs: Vec<InputFile>,
-    /// A number, latest or an alias. By default production if that is set, else latest.
+    /// A number, latest or an alias. By default the version that serves.
     #[arg(long, value_name = "REF")]
     version: Option<String>,
     #[command(flatten)]

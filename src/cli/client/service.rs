@@ -7,7 +7,7 @@ use reqwest::blocking::{Client, RequestBuilder, Response};
 use reqwest::{Method, Url};
 use serde_json::Value;
 
-use super::printable;
+use super::{list_reasons, printable};
 use crate::cli::Failure;
 
 #[derive(clap::Args)]
@@ -66,6 +66,13 @@ impl<'a> Service<'a> {
             return Ok(response);
         }
         let problem: Value = response.json().unwrap_or_default();
+        if problem["code"] == "advice_withheld" {
+            let reasons = list_reasons(&problem["reasons"]);
+            return Err(format!(
+                "the advice is withheld{reasons}\nTo take a reason upon yourself, give --accept and its code."
+            )
+            .into());
+        }
         let detail = problem["detail"]
             .as_str()
             .map_or_else(|| format!("the service answered {status}"), printable);

@@ -13,7 +13,7 @@ use super::data::Data;
 use super::regression::{Chain, Regression};
 use super::smooth::remove_span;
 use super::terms::LineTerm;
-use super::units::FEW;
+use crate::data::FEW_VALUES;
 use crate::model::line::Scope;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
@@ -163,7 +163,7 @@ pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
 pub fn knob_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
     const MOST: usize = 24;
     let maps = &*data.problem.history.effects;
-    if maps.iter().all(|&value| value == 0.0) || data.shape[mode] <= FEW {
+    if maps.iter().all(|&value| value == 0.0) || data.shape[mode] <= FEW_VALUES {
         return Ok(Array2::zeros((data.shape[mode], 0)));
     }
     let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));

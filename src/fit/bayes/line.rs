@@ -54,6 +54,7 @@ impl Fit<'_> {
         let (origin, length) = history.extent().unwrap_or((history.times(1)[0], 1.0));
         let dynamics = Dynamics {
             clock: history.circumstances.time.as_ref().map(|times| times[0].clock()),
+            is_local_time: history.circumstances.is_local_time,
             columns: history.circumstances.context.keys().cloned().collect(),
             origin,
             span: length,

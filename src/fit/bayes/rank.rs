@@ -7,7 +7,7 @@ use super::basis::Basis;
 use super::growth::{Candidates, Search, View};
 use super::state::State;
 use super::terms::most_curved;
-use super::units::FEW;
+use crate::data::FEW_VALUES;
 use crate::fit::FitError;
 use crate::model::noise::KNEE;
 use crate::tensor::algebra::{leading_columns, transform};
@@ -91,7 +91,7 @@ impl State<'_> {
         }
         let (rank, size) = (ranks[mode], self.bases[mode].size());
         let wanted = match rank {
-            0 if size <= FEW => size,
+            0 if size <= FEW_VALUES => size,
             // The first search sees the weaker components least well, so it gets one to spare.
             0 => FIRST_STEP.min(called_for + 1) + self.offered[mode].ncols(),
             _ => rank + called_for.min(rank.max(FIRST_STEP)),

@@ -12,7 +12,7 @@ use super::noise::Noise;
 use super::regression::{Block, Regression};
 use super::smooth::Expansion;
 use super::terms::{self, Piece, Term};
-use super::units::FEW;
+use crate::data::FEW_VALUES;
 use crate::fit::FitError;
 use crate::model::Kernel;
 use crate::tensor::linalg::sum_of_squares;
@@ -48,7 +48,7 @@ impl<'a> State<'a> {
         let offered = Vec::from_iter((0..data.shape.len()).map(|mode| knob_span(data, mode)));
         let offered = offered.into_iter().collect::<Result<Vec<_>, _>>()?;
         let expansion = |(mode, &size): (usize, &usize)| {
-            let is_list = size <= FEW || data.units.mode == Some(mode);
+            let is_list = size <= FEW_VALUES || data.units.mode == Some(mode);
             Ok(match is_list && !problem.layout.coordinates.contains_key(&mode) {
                 true => Expansion::none(size),
                 false => data.expansions.along(mode, problem.layout)?.with_span(&offered[mode]),

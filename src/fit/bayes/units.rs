@@ -1,19 +1,16 @@
 //! Standardises the response, so that its units and offsets make no difference to the fit.
 
-use std::f64::consts::{LOG2_10, SQRT_2};
+use std::f64::consts::SQRT_2;
 
 use ndarray::Array1;
 
+use crate::data::{FEW_VALUES, MOST_VALUES, spreads_differ_in_unit};
 use crate::fit::Problem;
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
 
 /// Four fifths of a Gaussian lie within this many standard deviations.
 const FOUR_FIFTHS: f64 = 1.28;
-/// A mode of up to this many indices, with no coordinates, is taken to hold separate quantities.
-pub const FEW: usize = 4;
-/// A mode of up to this many is too, if its indices are plainly in different units.
-const MOST_CHANNELS: usize = 64;
 
 /// Fewer readings say too little of their spread.
 const FEWEST_READINGS: usize = 5;
@@ -40,10 +37,10 @@ impl Units {
             (0..shape.len())
                 .filter(|mode| shape[*mode] > 1 && !problem.layout.coordinates.contains_key(mode))
         };
-        let mixed = candidates().filter(|&mode| shape[mode] <= MOST_CHANNELS).find(|&mode| {
+        let mixed = candidates().filter(|&mode| shape[mode] <= MOST_VALUES).find(|&mode| {
             has_mixed_units(readings_by_channel(problem, &indices_along(shape, Some(mode))))
         });
-        let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW));
+        let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW_VALUES));
         let channel_of = indices_along(shape, mode);
         let units = |(readings, mut changes): (Vec<f64>, Vec<f64>)| {
             let readings =
@@ -88,20 +85,10 @@ impl Units {
     }
 }
 
-/// Whether some indices vary ten times as much as a third of the others do, and the spread jumps
-/// between neighbours, by a factor of 2 on average, where a peak would rise smoothly.
-/// In a short mode, so does one that varies a hundredth as much. In a long one that is a wave's node.
 fn has_mixed_units(by_index: Vec<Vec<f64>>) -> bool {
-    let is_short = by_index.len() <= 2 * FEW;
+    let size = by_index.len();
     let judged = by_index.into_iter().filter(|readings| readings.len() >= FEWEST_READINGS);
-    let mut logs: Vec<f64> =
-        judged.filter_map(|readings| centre_and_spread(readings, true).1).map(f64::log2).collect();
-    let count = logs.len() as f64;
-    let jumps: f64 = logs.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
-    let mut between = |low, high| quantile(&mut logs, high) - quantile(&mut logs, low);
-    jumps > count
-        && (between(1.0 / 3.0, 1.0) > LOG2_10
-            || (is_short && between(0.0, 2.0 / 3.0) > 2.0 * LOG2_10))
+    spreads_differ_in_unit(judged.filter_map(|readings| centre_and_spread(readings, true).1), size)
 }
 
 /// A spread below this would vanish when it is squared and scaled.

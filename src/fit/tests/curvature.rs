@@ -221,10 +221,12 @@ fn advice_is_within_its_bounds_and_as_good_as_a_fine_grid() {
 fn a_saved_model_comes_back_as_it_was() {
     let folder = tempfile::tempdir().unwrap();
     let (path, (curved, new)) = (folder.path().join("model.npz"), &*BENT);
-    for (model, version) in [(curved, 2), (&trained(&process(1, window).0), 1)] {
+    for model in [curved, &trained(&process(1, window).0)] {
         model.save(&path).unwrap();
-        let stamp = format!("\"format_version\":{version}");
-        assert!(String::from_utf8_lossy(&std::fs::read(&path).unwrap()).contains(&stamp));
+        assert!(
+            String::from_utf8_lossy(&std::fs::read(&path).unwrap())
+                .contains("\"format_version\":3")
+        );
         let [was, is] = [model, &Model::load(&path).unwrap()]
             .map(|model| model.predict_with_interval(&settings(new), 0.9));
         assert_eq!(was.unwrap(), is.unwrap());

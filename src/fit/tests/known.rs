@@ -56,7 +56,7 @@ fn gains_are_judged_rightly_under_a_controller() {
     let data = plant.dataset(&past).unwrap();
     let report = trained(&data).report.clone();
     let held = report.effects.iter().filter(|gain| (gain.lower..gain.upper).contains(&1.0)).count();
-    assert!(held >= 8 && !says(&report.warnings, "effects"), "{:?}", report.effects);
+    assert!(held >= 8 && !says(&report.warnings, "wrong"), "{:?}", report.effects);
 
     let reversed = data.with_effect("settings", 0, term("k1", -1.0)).unwrap();
     let report = trained(&reversed).report.clone();
@@ -79,13 +79,18 @@ fn settings_that_followed_the_errors_are_named_in_the_report_and_in_advice() {
     blind.effects.clear();
     let model = trained(&blind);
     let followers = &model.report.followed_errors;
-    assert!(followers.len() >= 5 && followers.iter().all(|own| own.input == "settings"));
+    assert!(
+        followers.len() >= 5 && followers.iter().all(|own| own.input == "settings"),
+        "{:?}",
+        model.report.unknown_effects
+    );
     assert!(says(&model.report.warnings, "`effects`"));
     let inputs = past[0].wafer.inputs(&Array1::zeros(10)).unwrap();
     for (name, is_named) in [("settings", true), ("alignment", false)] {
         let goal =
             Goal { adjust: [(name.to_owned(), Default::default())].into(), ..Goal::default() };
-        assert_eq!(says(&model.recommend(&inputs, &goal).unwrap().warnings, "`effects`"), is_named);
+        let refusal = model.recommend(&inputs, &goal).err().map(|error| error.to_string());
+        assert_eq!(refusal.is_some_and(|text| text.contains("`effects`")), is_named);
     }
 }
 

@@ -3,6 +3,7 @@
 mod accuracy;
 mod awkward;
 mod curvature;
+mod identification;
 mod known;
 mod line;
 mod regimes;

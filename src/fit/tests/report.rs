@@ -181,8 +181,8 @@ fn settings_that_always_moved_together_are_not_set_apart_in_silence() {
             ..Default::default()
         };
         goal.adjust.insert("x".to_owned(), only_first);
-        let advice = model.recommend(&pairs(&[[0.9, 0.9]]), &goal).unwrap();
-        assert!(advice.warnings.concat().contains("moved together"), "{advice:?}");
+        let refusal = model.recommend(&pairs(&[[0.9, 0.9]]), &goal).unwrap_err().to_string();
+        assert!(refusal.contains("kept a linear relation"), "{refusal}");
     }
 }
 

@@ -1,5 +1,6 @@
 //! Scores a method on samples that it never saw.
 
+mod contexts;
 mod folds;
 mod misses;
 
@@ -7,6 +8,7 @@ use std::collections::BTreeMap;
 
 use ndarray::Array1;
 
+pub(super) use self::contexts::poor_contexts;
 pub(super) use self::folds::folds;
 use self::misses::Miss;
 pub(super) use self::misses::Offer;
@@ -33,6 +35,8 @@ pub(super) struct Validated {
     pub interval_scale: f64,
     /// Where there was a choice.
     pub slope_scale: Option<f64>,
+    /// The held-out readings that are not wild.
+    pub misses: Vec<Miss>,
 }
 
 /// Fits afresh without some samples, and predicts them by each of the `candidates` that `solve` offers.
@@ -97,7 +101,10 @@ impl HeldOut {
             spe: if size > 0.0 { rmse / size } else { 0.0 },
         };
         let slope_scale = (cautions.len() > 1).then_some(estimate.slope_scale);
-        Ok((estimate, Some(Validated { validation, interval_scale: factor.sqrt(), slope_scale })))
+        Ok((
+            estimate,
+            Some(Validated { validation, interval_scale: factor.sqrt(), slope_scale, misses }),
+        ))
     }
 
     /// The best candidate, and misses that the choice has not flattered: each group's are those of

@@ -15,6 +15,8 @@ pub(crate) enum Cell {
     Number(f64),
     /// Seconds since 1970, from a format that has dates of its own.
     Date(f64),
+    /// The same, for a date that has no offset from UTC.
+    LocalDate(f64),
 }
 
 /// A cell for each sample, or one for them all.

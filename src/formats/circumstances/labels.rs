@@ -22,7 +22,7 @@ impl Cell {
             Self::Text(text) => Ok(text.into()),
             Self::Number(number) if number.is_finite() => Ok(number.to_string()),
             Self::Number(_) => Err("infinity"),
-            Self::Date(_) => Err("a date"),
+            Self::Date(_) | Self::LocalDate(_) => Err("a date"),
         }
     }
 

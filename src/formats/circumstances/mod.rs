@@ -59,7 +59,7 @@ impl GivenCircumstances {
                 _ => {}
             }
         }
-        if matches!(&given.groups, Some(PerSample::Each(cells)) if matches!(cells[0], Cell::Date(_)))
+        if matches!(&given.groups, Some(PerSample::Each(cells)) if matches!(cells[0], Cell::LocalDate(_)))
         {
             return Err(Invalid::new(
                 "group",
@@ -115,8 +115,9 @@ impl GivenCircumstances {
     ) -> Result<(Inputs, Option<Vec<String>>), Invalid> {
         check_columns(self.context.len())?;
         if let Some(time) = self.time {
-            let times = times(&time.cells("time", "times", &inputs, budget)?)?;
-            inputs = inputs.with_time(times)?;
+            let cells = time.cells("time", "times", &inputs, budget)?;
+            inputs = inputs.with_time(times(&cells)?)?;
+            inputs.circumstances.is_local_time = cells.iter().any(Cell::is_local_time);
         }
         for (column, given) in self.context {
             let column = model.iter().fold(column, |column, model| column_of(model, column));

@@ -43,9 +43,25 @@ impl Cell {
             Self::Null => Err(format!("{EXPECTED}, got none")),
             Self::Text(text) => parse(text, order),
             Self::Number(number) => Ok(Time::Number(*number)),
-            Self::Date(seconds) => Ok(Time::Unix(*seconds)),
+            Self::Date(seconds) | Self::LocalDate(seconds) => Ok(Time::Unix(*seconds)),
         }
     }
+
+    /// Whether a cell that holds a time is a date with no offset from UTC.
+    pub fn is_local_time(&self) -> bool {
+        match self {
+            Self::Text(text) => is_local(text),
+            other => matches!(other, Self::LocalDate(_)),
+        }
+    }
+}
+
+/// Whether a text that [`parse`] takes is a date with no offset from UTC.
+pub(crate) fn is_local(text: &str) -> bool {
+    let text = text.trim();
+    let time_of_day = text.split_once(':').map_or("", |(_, rest)| rest);
+    let has_offset = text.ends_with("UTC") || time_of_day.contains(['+', '-', 'Z', 'z']);
+    !has_offset && text.parse::<f64>().is_err() && text.parse::<Timestamp>().is_err()
 }
 
 /// A number, or a date with perhaps a time of day. With no offset, it is in UTC.

@@ -1,4 +1,4 @@
-//! What format 2 adds to a model file: the kernels of its curved terms.
+//! What a model file holds of the kernels of its curved terms.
 
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};

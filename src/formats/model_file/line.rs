@@ -1,4 +1,4 @@
-//! What format 2 holds of a running line: its dynamics, and the filter's state to the last bit.
+//! What a model file holds of a running line: its dynamics, and the filter's state to the last bit.
 
 use std::collections::BTreeMap;
 
@@ -23,6 +23,9 @@ const MOST_COMPONENTS: usize = 1024;
 #[derive(Serialize, Deserialize)]
 pub(super) struct LineMeta {
     clock: Option<Clock>,
+    /// Files before format 3 lack it, and were served as if their dates had an offset.
+    #[serde(default)]
+    is_local_time: bool,
     columns: Vec<String>,
     origin: f64,
     span: f64,
@@ -66,6 +69,7 @@ pub(super) fn meta(line: &Line) -> LineMeta {
     let resting = weights.resting.iter().map(|(key, own)| effect(key, own.time, None));
     LineMeta {
         clock: dynamics.clock,
+        is_local_time: dynamics.is_local_time,
         columns: dynamics.columns.clone(),
         origin: dynamics.origin,
         span: dynamics.span,
@@ -140,11 +144,25 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         (key, Resting { mean, time, variances: variances.to_owned() }.into())
     };
     let resting: BTreeMap<_, _> = coupled.drain(active..).zip(rested.rows()).map(rest).collect();
-    let LineMeta { clock, columns, origin, span, .. } = meta;
+    let LineMeta { clock, is_local_time, columns, origin, span, mut seen, mut labels, .. } = meta;
     let components = components.map(component).collect();
+    for seen in labels.iter_mut().flat_map(BTreeMap::values_mut).chain([&mut seen]) {
+        // The longest of n gaps between arrivals at random is about ln n times their mean.
+        let count = seen.samples.max(1) as f64;
+        seen.longest_gap.get_or_insert((seen.time - origin).abs() / count * count.ln_1p());
+    }
     Ok(Line {
-        dynamics: Dynamics { clock, columns, origin, span, patterns, directions, components }
-            .into(),
+        dynamics: Dynamics {
+            clock,
+            is_local_time,
+            columns,
+            origin,
+            span,
+            patterns,
+            directions,
+            components,
+        }
+        .into(),
         weights: Weights {
             coupled,
             backlog: None,
@@ -153,8 +171,8 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
             core,
         },
         announced: meta.announced,
-        seen: meta.seen,
-        labels: meta.labels.into_iter().map(Into::into).collect(),
+        seen,
+        labels: labels.into_iter().map(Into::into).collect(),
         watch: meta.watch,
         gauge: Gauge {
             last: file.within("last_readings", &[entries], VALUE)?,
@@ -197,6 +215,8 @@ impl LineMeta {
             is_time(event.time)
                 && matches!(own, Some((Scope::Context(own), _)) if own.len() == event.key.labels.len())
         };
+        let is_seen =
+            |seen: &Seen| is_time(seen.time) && seen.longest_gap.is_none_or(|gap| gap >= 0.0);
         let (watch, labels) = (&self.watch, self.labels.iter().flat_map(BTreeMap::values));
         let parts = [
             (
@@ -212,10 +232,7 @@ impl LineMeta {
             ),
             ("effects", self.effects.iter().all(is_effect)),
             ("announced", self.announced.iter().all(is_event)),
-            (
-                "labels",
-                self.labels.len() == columns && labels.chain([&self.seen]).all(|s| is_time(s.time)),
-            ),
+            ("labels", self.labels.len() == columns && labels.chain([&self.seen]).all(is_seen)),
             (
                 "watch",
                 (1e-6..=1e6).contains(&watch.calibration)

@@ -1,6 +1,7 @@
 //! A model as one `.npz` file, for the store and for export. docs/model-file.md lists its arrays.
 
 mod disk;
+mod domain;
 mod kernels;
 mod line;
 mod read;
@@ -9,6 +10,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use self::domain::DomainMeta;
 use self::kernels::KernelMeta;
 use self::line::LineMeta;
 pub(crate) use self::read::{import, read};
@@ -17,9 +19,7 @@ use crate::data::Labels;
 use crate::model::line::Learnt;
 use crate::model::{Method, Model, Report};
 
-const FORMAT: Format = Format { name: "trmv-model", version: 2 };
-/// A model with no newer term is written in the first format, so that whatever reads that can read it.
-const LINEAR: Format = Format { version: 1, ..FORMAT };
+const FORMAT: Format = Format { name: "trmv-model", version: 3 };
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
@@ -34,6 +34,9 @@ struct Meta<'a> {
     line: Option<LineMeta>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     learnt: Option<Cow<'a, Learnt>>,
+    /// Files before format 3 have none.
+    #[serde(default)]
+    domain: Option<DomainMeta<'a>>,
     response_shape: Vec<usize>,
     labels: Cow<'a, Labels>,
     report: Cow<'a, Report>,
@@ -70,16 +73,12 @@ pub(crate) fn write(model: &Model) -> Vec<u8> {
         known: model.effects.features.clone(),
         line: model.line.as_ref().map(line::meta),
         learnt: (*model.learnt != Learnt::default()).then(|| Cow::Borrowed(&*model.learnt)),
+        domain: Some(domain::meta(&model.domain)),
         response_shape: model.layout.shape.clone(),
         labels: Cow::Borrowed(&model.layout.labels),
         report: Cow::Borrowed(&*model.report),
     };
-    let is_plain = meta.kernels.is_empty()
-        && meta.known.is_empty()
-        && meta.line.is_none()
-        && model.layout.fields.is_empty();
-    let format = if is_plain { LINEAR } else { FORMAT };
-    let mut file = format.create(&meta, &model.layout, 0);
+    let mut file = FORMAT.create(&meta, &model.layout, 0);
     for (index, input) in model.inputs.iter().enumerate() {
         let name = |part: &str| format!("input_{index}_{part}");
         file.floats(&name("centre"), &input.centre);
@@ -101,6 +100,7 @@ pub(crate) fn write(model: &Model) -> Vec<u8> {
     if let Some(own) = &model.line {
         line::write(&mut file, own);
     }
+    domain::write(&mut file, model);
     file.floats("mean", &model.factors.mean);
     file.floats("core", &model.factors.core);
     for (mode, basis) in model.factors.bases.iter().enumerate() {

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
-use super::{FORMAT, InputMeta, Meta, kernels, line};
+use super::{FORMAT, InputMeta, Meta, domain, kernels, line};
 use crate::data::Inputs;
 use crate::formats::Budget;
 use crate::formats::stored::{ANY, Stored};
@@ -92,11 +92,17 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
     let effects = read_effects(&mut file, meta.known, &inputs, size)?;
     let line =
         meta.line.map(|meta| line::read(&mut file, meta, [regressors, core, size])).transpose()?;
+    let domain = meta.domain.map(|meta| domain::read(&mut file, meta, &inputs, &layout));
+    let domain = domain.transpose()?;
     file.0.finish("the arrays of a model")?;
     let mut model =
         Model::new(meta.method, inputs, layout, factors, uncertainty, meta.report.into_owned());
     (model.effects, model.line) = (effects.into(), line);
     model.learnt = meta.learnt.unwrap_or_default().into_owned().into();
+    match domain {
+        Some(domain) => model.domain = domain.into(),
+        None => model.infer_domain()?,
+    }
     Ok(model)
 }
 

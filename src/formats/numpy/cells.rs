@@ -41,7 +41,7 @@ impl<R: Read> Array<'_, R> {
             self.code = "i8".to_owned();
             let date = |ticks: String| match ticks.parse::<i64>() {
                 Ok(i64::MIN) | Err(_) => Cell::Null,
-                Ok(ticks) => Cell::Date(seconds(i128::from(ticks) * unit)),
+                Ok(ticks) => Cell::LocalDate(seconds(i128::from(ticks) * unit)),
             };
             self.labels(budget)?.into_iter().map(date).collect()
         } else if self.code.starts_with('f') {

@@ -73,6 +73,8 @@ struct Table<'a> {
     decimal: Option<Decimal>,
     /// The number that stands for a gap, where the user stated one.
     missing: Option<f64>,
+    /// The columns whose dates are in UTC by the file's schema, though their cells do not say so.
+    utc_columns: Vec<String>,
     /// What the user should hear about how it was read.
     warnings: Vec<String>,
 }

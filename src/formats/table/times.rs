@@ -14,6 +14,8 @@ pub(super) struct Times {
     of_samples: Vec<Option<Time>>,
     /// Where a sample has no time, unless a later table gives it one.
     first_blank: Option<Invalid>,
+    /// Whether some date has no offset from UTC.
+    is_local: bool,
 }
 
 impl Times {
@@ -32,13 +34,17 @@ impl Times {
         times.resize(owners.samples, None);
         let mut clock = times.iter().flatten().next().map(|time| time.clock());
         let (mut last, mut differing) = (None, None);
+        let is_in_utc = table.utc_columns.contains(&table.header()[column]);
         for &(row, sample) in &owners.of_rows {
             let cell = table.cell(row, column);
             let time = match (&numbers, last) {
                 _ if is_unknown(cell) => continue,
                 (Some(numbers), _) => Time::Number(numbers[row]),
                 (None, Some((text, time))) if text == cell => time,
-                (None, _) => table.time_at(row, column, order)?,
+                (None, _) => {
+                    self.is_local = self.is_local || !is_in_utc && time::is_local(cell);
+                    table.time_at(row, column, order)?
+                }
             };
             last = Some((cell, time));
             let clock = *clock.get_or_insert(time.clock());
@@ -66,9 +72,11 @@ impl Times {
 
     pub fn finish(self) -> Result<PerSample, Invalid> {
         self.first_blank.map_or(Ok(()), Err)?;
-        Ok(PerSample::Each(
-            self.of_samples.into_iter().map(|time| time.map_or(Cell::Null, Cell::from)).collect(),
-        ))
+        let cell = |time: Option<Time>| match time {
+            Some(Time::Unix(seconds)) if self.is_local => Cell::LocalDate(seconds),
+            time => time.map_or(Cell::Null, Cell::from),
+        };
+        Ok(PerSample::Each(self.of_samples.into_iter().map(cell).collect()))
     }
 }
 

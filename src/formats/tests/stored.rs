@@ -61,7 +61,7 @@ fn a_file_of_another_kind_or_a_later_version_is_refused() {
         );
         model_file::read(&file.finish())
     };
-    assert_says(stamped("trmv-model", 3), "a newer trmv may read it");
+    assert_says(stamped("trmv-model", 4), "a newer trmv may read it");
     assert_says(stamped("trmv-job", 1), r#"expected the format "trmv-model""#);
 }
 

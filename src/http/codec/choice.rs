@@ -13,7 +13,7 @@ use crate::tensor::Invalid;
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(in crate::http) struct Choice {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+    /// A number, `latest` or an alias. By default the version that serves.
     pub version: Option<String>,
     /// 0 asks the version as it was trained.
     #[param(minimum = 0, maximum = 0)]

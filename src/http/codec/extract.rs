@@ -24,7 +24,7 @@ pub(in crate::http) struct ModelPath {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(in crate::http) struct VersionQuery {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+    /// A number, `latest` or an alias. By default the version that serves.
     pub version: Option<String>,
 }
 

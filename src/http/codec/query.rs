@@ -57,7 +57,7 @@ macro_rules! revision_query {
         sample_query! {
             $(#[$about])*
             struct $name {
-                /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+                /// A number, `latest` or an alias. By default the version that serves.
                 version: Option<String>,
                 /// 0 asks the version as it was trained.
                 #[param(minimum = 0, maximum = 0)]
@@ -96,6 +96,8 @@ revision_query! {
     struct RecommendQuery {
         /// For a request that is a file: the name of the input that may move, or `adjust` as JSON.
         pub adjust: Option<String>,
+        /// For a request that is a file: the reasons to accept, with commas between them.
+        pub accept: Option<String>,
         /// As in the JSON body, for a request that is a file.
         #[param(inline)]
         pub objective: Option<Objective>,

@@ -37,6 +37,8 @@ struct ModelDetail {
     name: String,
     /// The number of its newest version.
     latest: i64,
+    /// The number of the version that serves a request which names none.
+    serving: i64,
     /// How often its observations and events have changed.
     revision: i64,
     /// The version that each alias points to.
@@ -56,8 +58,9 @@ async fn get_model(
     let aliases = state.store.aliases(&name).await?;
     let versions = state.store.versions(&name).await?;
     let latest = versions.first().map_or(0, |newest| newest.version);
+    let serving = state.store.serving_version(&name).await?;
     let revision = state.store.log_head(&name).await?.revision;
-    Ok(Json(ModelDetail { name, latest, revision, aliases, versions }))
+    Ok(Json(ModelDetail { name, latest, serving, revision, aliases, versions }))
 }
 
 /// Delete a model

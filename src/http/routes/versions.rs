@@ -14,8 +14,9 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 use crate::data::{Clock, Labels};
 use crate::http::codec::Path;
 use crate::http::{ApiError, AppState};
+use crate::model::challenge::Objection;
 use crate::model::{InputBasis, Interface, Method, Model, Report};
-use crate::registry::{Version, names};
+use crate::registry::{self, Version, names};
 use crate::store::{NewVersion, Timestamp};
 use crate::tensor::Invalid;
 
@@ -59,6 +60,10 @@ pub(super) struct VersionDetail<'a> {
     report: &'a Report,
     /// The report's warnings. The reply to an import may have one more.
     warnings: Vec<String>,
+    /// Whether it serves the requests that name no version.
+    serving: bool,
+    /// Why it waits to be promoted, if it does.
+    reasons: Vec<Objection>,
     /// The job that trained it. An imported version has none.
     job: Option<&'a str>,
     created_at: Timestamp,
@@ -120,7 +125,10 @@ pub(super) async fn publish(
 ) -> Result<Response, ApiError> {
     names::check_model(name)?;
     let change = state.registry.change_warning(name, &Interface::of(&model)).await;
-    let new = state.offload(move || Ok(NewVersion::of(&model))).await?;
+    let model = Arc::new(model);
+    let objections = registry::objections(&state.store, name, model.clone()).await?;
+    let mut new = state.offload(move || Ok(NewVersion::of(&model))).await?;
+    new.objections = objections;
     let number = state.store.publish(name, &new).await?.to_string();
     state.registry.settle(name).await?;
     let detail =
@@ -134,8 +142,11 @@ async fn describe(
     version: Arc<Version>,
     warning: Option<String>,
 ) -> Result<Response, ApiError> {
+    let (name, store) = (&version.name, &state.store);
+    let serving = store.serving_version(name).await? == version.number;
+    let reasons = store.objections(name, version.number).await?;
     let write = move || {
-        let mut detail = VersionDetail::of(&version);
+        let mut detail = VersionDetail::of(&version, serving, reasons);
         detail.warnings.extend(warning);
         Ok(axum::Json(detail).into_response())
     };
@@ -143,7 +154,7 @@ async fn describe(
 }
 
 impl<'a> VersionDetail<'a> {
-    fn of(version: &'a Version) -> Self {
+    fn of(version: &'a Version, serving: bool, reasons: Vec<Objection>) -> Self {
         let model = &version.model;
         let context = model.context_columns().iter();
         let context =
@@ -162,6 +173,8 @@ impl<'a> VersionDetail<'a> {
             labels: &model.layout.labels,
             report: model.report(),
             warnings: model.report().warnings.clone(),
+            serving,
+            reasons,
             job: version.job.as_deref(),
             created_at: version.created_at,
         }

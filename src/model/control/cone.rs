@@ -10,7 +10,7 @@
 use std::collections::BTreeSet;
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::SupportedConeT::{NonnegativeConeT, SecondOrderConeT};
+use clarabel::solver::SupportedConeT::{NonnegativeConeT, SecondOrderConeT, ZeroConeT};
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SupportedConeT};
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
@@ -39,6 +39,8 @@ pub(super) struct Program<'a> {
     pub stiffness: Array1<f64>,
     pub offset: Array1<f64>,
     pub bounds: Vec<(f64, f64)>,
+    /// A row for each weighted sum of the step that must be 0.
+    pub kept: Array2<f64>,
 }
 
 /// `b − A v` must lie in the cones, where `v` is the step and then `t`.
@@ -119,6 +121,12 @@ impl Program<'_> {
                 constraints.b.push(room);
                 constraints.cones.push(NonnegativeConeT(1));
             }
+        }
+        for row in self.kept.rows() {
+            let length = row.dot(&row).sqrt().max(f64::MIN_POSITIVE);
+            constraints.rows.extend(row.iter().map(|weight| weight / length).chain([0.0]));
+            constraints.b.push(0.0);
+            constraints.cones.push(ZeroConeT(1));
         }
         constraints
     }

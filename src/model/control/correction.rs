@@ -3,16 +3,17 @@
 //! With `x` the moves in training standard deviations, it solves
 //!
 //! ```text
-//! minimise error(ŷ(x) − target)² + move_penalty · ‖x‖²   subject to the bounds
+//! minimise error(ŷ(x) − target)² + move_penalty · ‖x‖²   subject to the bounds and relations
 //! ```
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2};
 
 use super::descent::Descent;
 use super::knob::Knob;
 use super::objective::{Aim, Objective};
 use super::reach::Reach;
-use crate::model::{Model, score_ranges};
+use super::relations::Equalities;
+use crate::model::Model;
 use crate::tensor::linalg::Breakdown;
 
 pub(super) struct Correction<'a> {
@@ -20,6 +21,9 @@ pub(super) struct Correction<'a> {
     pub knobs: &'a [Knob],
     /// A row for each knob: the change of the scores when it moves by 1.
     pub loadings: &'a Array2<f64>,
+    /// For each knob, that it has no effect to be seen, and so stays as it is if its bounds allow.
+    pub is_idle: &'a [bool],
+    pub relations: &'a Equalities,
     pub aim: &'a Aim,
     pub penalty: f64,
     /// A row for each sample, where nothing has moved: its scores, and its response less the target.
@@ -37,6 +41,10 @@ impl Correction<'_> {
             let basis = &self.model.inputs[knob.input];
             knob.moves_to(basis.low[knob.feature], basis.high[knob.feature])
         };
+        let room = |(knob, &is_idle): (&Knob, &bool)| {
+            let (lower, upper) = knob.room();
+            if is_idle { [0f64.clamp(lower, upper); 2].into() } else { (lower, upper) }
+        };
         let mut descent = Descent {
             factors: &self.model.factors,
             scores: &self.scores,
@@ -45,7 +53,8 @@ impl Correction<'_> {
             root: learnt,
             direct: known,
             penalty: self.penalty,
-            bounds: self.knobs.iter().map(Knob::room).collect(),
+            bounds: self.knobs.iter().zip(self.is_idle).map(room).collect(),
+            relations: self.relations,
             known: self.knobs.iter().map(in_training).collect(),
         };
         loop {
@@ -62,13 +71,19 @@ impl Correction<'_> {
         }
     }
 
-    /// Says whether there were any. A knob that lies outside its bounds must move, however little.
+    /// Says whether there were any. A knob that lies outside its bounds must move, however little,
+    /// and so must one that makes up for another in a relation.
     fn hold_small_steps(&self, moves: &Array1<f64>, bounds: &mut [(f64, f64)]) -> bool {
         let mut has_held = false;
-        for ((knob, moved), bounds) in self.knobs.iter().zip(moves).zip(bounds) {
-            let may_stay = bounds.0 <= 0.0 && 0.0 <= bounds.1 && bounds.0 < bounds.1;
+        for (at, (knob, moved)) in self.knobs.iter().zip(moves).enumerate() {
+            let (lower, upper) = bounds[at];
+            let may_stay = lower <= 0.0 && 0.0 <= upper && lower < upper;
             if may_stay && (moved * knob.scale).abs() < knob.deadband {
-                (*bounds, has_held) = ((0.0, 0.0), true);
+                bounds[at] = (0.0, 0.0);
+                match !self.relations.binds(at) || self.relations.can_hold(bounds) {
+                    true => has_held = true,
+                    false => bounds[at] = (lower, upper),
+                }
             }
         }
         has_held
@@ -77,26 +92,5 @@ impl Correction<'_> {
     /// Whether the response is curved in some knob.
     pub(super) fn bends(&self) -> bool {
         !self.model.factors.kernels.is_empty() && self.loadings.iter().any(|&x| x != 0.0)
-    }
-}
-
-impl Model {
-    /// The [`Correction::loadings`] of some knobs. One with a known effect has zeros.
-    pub(super) fn loadings(&self, knobs: &[Knob]) -> Array2<f64> {
-        let ranges: Vec<_> = score_ranges(&self.inputs).collect();
-        let (mut all, mut first) = (Array2::zeros((knobs.len(), self.scores())), 0);
-        for own in knobs.chunk_by(|a, b| a.input == b.input) {
-            let features: Vec<usize> = own.iter().map(|knob| knob.feature).collect();
-            let loadings = self.inputs[own[0].input].loadings().select(Axis(1), &features);
-            all.slice_mut(s![first..first + own.len(), ranges[own[0].input].clone()])
-                .assign(&loadings.t());
-            first += own.len();
-        }
-        for (mut row, _) in
-            all.rows_mut().into_iter().zip(knobs).filter(|(_, k)| k.effect.is_some())
-        {
-            row.fill(0.0);
-        }
-        all
     }
 }

@@ -9,18 +9,19 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::bounded::{self, truncated_svd};
+use super::relations::Equalities;
 use crate::model::Factors;
 use crate::tensor::linalg::{Breakdown, multiply, sum_of_squares};
 
 /// An effect this small beside that of all inputs is within a fit's rounding, and counts as none.
-pub(super) const NO_EFFECT: f64 = 1e-7;
+pub(in crate::model) const NO_EFFECT: f64 = 1e-7;
 /// So many points of the training range are looked at, and the best few become starts.
 const SCOUTS: usize = 128;
 const STARTS: usize = 4;
 const MOST_STEPS: usize = 60;
 
-/// To minimise `‖(core(x) − core(0)) · root + x · direct − wanted‖² + penalty ‖x‖²` within `bounds`,
-/// where the first square is the mean over the samples.
+/// To minimise `‖(core(x) − core(0)) · root + x · direct − wanted‖² + penalty ‖x‖²` within `bounds`
+/// and `relations`, where the first square is the mean over the samples.
 pub(super) struct Descent<'a> {
     pub factors: &'a Factors,
     /// Each sample's scores where nothing has moved.
@@ -33,6 +34,7 @@ pub(super) struct Descent<'a> {
     pub wanted: Array2<f64>,
     pub penalty: f64,
     pub bounds: Vec<(f64, f64)>,
+    pub relations: &'a Equalities,
     /// The range of each knob in training.
     pub known: Vec<(f64, f64)>,
 }
@@ -46,11 +48,16 @@ impl Descent<'_> {
             let floor = NO_EFFECT * all_effects.hypot(1e-3 * sum_of_squares(&self.direct).sqrt());
             let effects = truncated_svd(&self.slopes_at(&self.scores.row(0)), floor)?;
             let wanted = self.wanted.mean_axis(Axis(0)).expect("there are samples");
-            return bounded::solve_decomposed(effects, &wanted, self.penalty, &self.bounds);
+            if self.relations.is_empty() {
+                return bounded::solve_decomposed(effects, &wanted, self.penalty, &self.bounds);
+            }
+            let slopes = (effects.right * effects.values).reversed_axes();
+            let wanted = wanted.dot(&effects.left);
+            return self.relations.solve((&slopes, &wanted), self.penalty, &self.bounds);
         }
         let wanted = Array1::from_iter(self.wanted.iter().map(|own| own * self.share()));
         let aim = &self.outputs(&still.insert_axis(Axis(0))).row(0) + &wanted;
-        let starts = self.starts(&aim);
+        let starts = self.starts(&aim)?;
         let valleys = starts.rows().into_iter().map(|start| self.descend(start.to_owned(), &aim));
         let valleys = valleys.collect::<Result<Vec<_>, _>>()?;
         let least = valleys.iter().map(|&(_, cost)| cost).fold(f64::INFINITY, f64::min);
@@ -60,19 +67,25 @@ impl Descent<'_> {
     }
 
     /// The point nearest to no move, and the best of some that are scattered over the training range.
-    fn starts(&self, aim: &Array1<f64>) -> Array2<f64> {
+    fn starts(&self, aim: &Array1<f64>) -> Result<Array2<f64>, Breakdown> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
-        let points = Array2::from_shape_fn((SCOUTS, self.bounds.len()), |(point, knob)| {
+        let mut points = Array2::from_shape_fn((SCOUTS, self.bounds.len()), |(point, knob)| {
             let (lower, upper) = self.bounds[knob];
             let [low, high] = <[f64; 2]>::from(self.known[knob]).map(|end| end.clamp(lower, upper));
             if point == 0 { 0.0 } else { low + random.random::<f64>() * (high - low) }
                 .clamp(lower, upper)
         });
+        if !self.relations.is_empty() {
+            for mut point in points.rows_mut() {
+                let nearest = self.relations.nearest(&point, &self.bounds)?;
+                point.assign(&nearest);
+            }
+        }
         let costs = (self.outputs(&points) - aim).pow2().sum_axis(Axis(1))
             + points.pow2().sum_axis(Axis(1)) * self.penalty;
         let mut order = Vec::from_iter(0..SCOUTS);
         order[1..].sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
-        points.select(Axis(0), &order[..=STARTS])
+        Ok(points.select(Axis(0), &order[..=STARTS]))
     }
 
     /// The bottom of the valley that `moves` lie in, and the cost there.
@@ -98,12 +111,9 @@ impl Descent<'_> {
                 .zip(&centre)
                 .map(|((low, high), at)| (low - at, high - at))
                 .collect();
-            let step = bounded::solve(
-                &slopes,
-                &(slopes.dot(&(&moves - &centre)) + &miss),
-                stiffness,
-                &room,
-            )?;
+            let wanted = slopes.dot(&(&moves - &centre)) + &miss;
+            let step =
+                self.relations.shifted(&centre).solve((&slopes, &wanted), stiffness, &room)?;
             let place = |knob: usize| match self.bounds[knob] {
                 (lower, _) if step[knob] <= room[knob].0 => lower,
                 (_, upper) if step[knob] >= room[knob].1 => upper,

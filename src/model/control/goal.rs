@@ -1,14 +1,15 @@
 //! What `recommend` is asked for, and its checks.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use ndarray::{Array1, ArrayD, ArrayRefD, s};
 
-use super::knob::Knob;
+use super::knob::{Knob, Limits};
 use super::objective::{Aim, Objective};
+use super::{ReasonCode, SpecLimits};
 use crate::data::{Inputs, input_field};
-use crate::model::{InputBasis, Model};
+use crate::model::{InputBasis, Model, rounded};
 use crate::tensor::algebra::unravel;
 use crate::tensor::limits::MAGNITUDE;
 use crate::tensor::{Invalid, Measured};
@@ -31,10 +32,14 @@ const MOST_WORK: usize = 1 << 20;
 pub struct Goal {
     /// The inputs that may move, by name.
     pub adjust: BTreeMap<String, Bounds>,
-    /// The response that is wanted, broadcast to its shape. NaN means "any". By default 0.
+    /// The response that is wanted, broadcast to its shape. NaN means "any". It may be left out,
+    /// and is then 0, only where 0 lies among the training readings.
     pub target: Option<ArrayD<f64>>,
-    /// How much each entry's squared error counts, broadcast likewise. By default all alike.
+    /// How much each entry's squared error counts, broadcast likewise. By default all alike, but
+    /// for values in different units, which are weighed by their spread in training.
     pub weights: Option<ArrayD<f64>>,
+    /// Each entry's error counts as a share of the width between its limits.
+    pub spec_limits: Option<SpecLimits>,
     /// The error that is to be least.
     pub objective: Objective,
     /// Whether several samples get one set of settings, in place of one each.
@@ -46,6 +51,8 @@ pub struct Goal {
     /// The inputs and the readings of recent samples. What those readings show beyond their
     /// predictions is expected to go on.
     pub feedback: Option<(Inputs, Measured)>,
+    /// The reasons to withhold advice that the caller takes upon itself.
+    pub accept: BTreeSet<ReasonCode>,
 }
 
 /// The limits of one input's features, in row-major order and in their own units.
@@ -115,6 +122,7 @@ impl Goal {
                     // Samples that differ cannot all stay.
                     deadband:
                         given(&bounds.deadband, feature).filter(|_| least == most).unwrap_or(0.0),
+                    limits: bounds.limits(feature),
                 }));
             }
         }
@@ -197,8 +205,31 @@ impl Goal {
                 "expected an entry that has a target and a weight above 0, got none",
             ));
         }
-        Ok(Aim::new(self.objective, (target, weights / total), model.component_names().len()))
+        if self.target.is_none() {
+            check_zero_target(model, &weights)?;
+        }
+        // Weights are in the response's own units, so those that are given allow for the units already.
+        let factors = match (&self.spec_limits, &self.weights) {
+            (Some(limits), _) => limits.factors(model)?,
+            (None, None) => model.unit_factors(),
+            (None, Some(_)) => Array1::ones(target.len()),
+        };
+        let components = model.component_names().len();
+        Ok(Aim::new(self.objective, target, (weights / total, factors), components))
     }
+}
+
+/// A target that is left out is 0, which suits an error such as overlay. For a thickness it would
+/// mean polishing the film away.
+fn check_zero_target(model: &Model, weights: &Array1<f64>) -> Result<(), Invalid> {
+    let counted = (0..weights.len()).filter(|&entry| weights[entry] > 0.0);
+    let mut ranges = counted.filter_map(|entry| model.reading_range(entry));
+    let Some(range) = ranges.find(|&[low, high]| low > 0.0 || high < 0.0) else { return Ok(()) };
+    let [low, high] = range.map(|end| rounded(end, 3));
+    let problem = format!(
+        "expected one, since training readings lay from {low} to {high}, and the default of 0 is not among them"
+    );
+    Err(Invalid::new("target", problem))
 }
 
 fn given(values: &[f64], feature: usize) -> Option<f64> {
@@ -206,6 +237,15 @@ fn given(values: &[f64], feature: usize) -> Option<f64> {
 }
 
 impl Bounds {
+    fn limits(&self, feature: usize) -> Limits {
+        let has = |values: &[f64]| given(values, feature).is_some_and(f64::is_finite);
+        Limits {
+            has_lower: has(&self.lower),
+            has_upper: has(&self.upper),
+            has_max_move: has(&self.max_move),
+        }
+    }
+
     /// The values that a feature may take, if it moves from between the `present` ones.
     fn range(&self, feature: usize, present: Option<(f64, f64)>) -> Result<(f64, f64), String> {
         let lower = given(&self.lower, feature).unwrap_or(f64::NEG_INFINITY);
@@ -284,7 +324,7 @@ impl Model {
 }
 
 /// A value for each entry of the response, by NumPy's rules. A leading axis of one sample may stay.
-fn broadcast(
+pub(super) fn broadcast(
     field: &str,
     given: Option<&ArrayRefD<f64>>,
     default: f64,

@@ -14,9 +14,23 @@ pub(super) struct Knob {
     pub lower: f64,
     pub upper: f64,
     pub deadband: f64,
+    pub limits: Limits,
+}
+
+/// Which limits the caller has given a knob.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub has_lower: bool,
+    pub has_upper: bool,
+    pub has_max_move: bool,
 }
 
 impl Knob {
+    /// The place of its input among the model's, and its own within that.
+    pub fn place(&self) -> (usize, usize) {
+        (self.input, self.feature)
+    }
+
     pub fn moves_to(&self, low: f64, high: f64) -> (f64, f64) {
         ((low - self.now) / self.scale, (high - self.now) / self.scale)
     }

@@ -9,6 +9,7 @@ mod descent;
 mod evaluate;
 mod explain;
 mod goal;
+mod guards;
 mod knob;
 mod objective;
 mod outlook;
@@ -16,20 +17,25 @@ mod plan;
 mod posterior;
 mod reach;
 mod recommend;
+mod relations;
 mod signature;
+mod spec_limits;
 #[cfg(test)]
 mod tests;
 mod worst;
 
+pub(super) use self::descent::NO_EFFECT;
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
 pub use self::explain::Suspect;
 pub(super) use self::explain::{Account, Sample};
 pub use self::goal::{Bounds, Goal};
+pub use self::guards::{AdviceError, Reason, ReasonCode};
 pub use self::objective::Objective;
 pub use self::plan::{Plan, PlanGoal, PlanSize, Plans};
 pub(super) use self::posterior::principal;
 pub use self::recommend::{Binding, Outcome, Recommendation, Side};
 pub use self::signature::Signature;
+pub use self::spec_limits::SpecLimits;
 use crate::tensor::Invalid;
 use crate::tensor::linalg::Breakdown;
 

@@ -25,7 +25,7 @@ pub(super) const SIGMAS: f64 = 3.0;
 pub(super) struct Aim {
     pub objective: Objective,
     pub target: Array1<f64>,
-    /// They add up to 1.
+    /// Each entry's share of the squared error, times the square of its unit's factor.
     pub weights: Array1<f64>,
     /// The error is the largest of these pools' figures. `rms` has none.
     pub pools: Vec<Pool>,
@@ -39,10 +39,12 @@ pub(super) struct Pool {
 }
 
 impl Aim {
-    /// The response's last mode has so many `components`, or that is 1.
+    /// The `weights` add up to 1, and each entry's miss is multiplied by its factor. The response's
+    /// last mode has so many `components`, or that is 1.
     pub fn new(
         objective: Objective,
-        (target, weights): (Array1<f64>, Array1<f64>),
+        target: Array1<f64>,
+        (weights, factors): (Array1<f64>, Array1<f64>),
         components: usize,
     ) -> Self {
         let counted = |first: usize, step: usize| {
@@ -56,7 +58,7 @@ impl Aim {
                 let most = weights.fold(0.0, |most, weight| weight.max(most));
                 let alone = |(entry, weight): (usize, f64)| Pool {
                     entries: vec![(entry, 1.0)],
-                    scale: (weight / most).sqrt(),
+                    scale: (weight / most).sqrt() * factors[entry],
                 };
                 counted(0, 1).map(alone).collect()
             }
@@ -64,12 +66,14 @@ impl Aim {
                 let pool = |component: usize| {
                     let total: f64 = counted(component, components).map(|own| own.1).sum();
                     let entries = counted(component, components).map(|(at, w)| (at, w / total));
-                    (total > 0.0).then(|| Pool { entries: entries.collect(), scale: 1.0 })
+                    let entries = Vec::from_iter(entries);
+                    let squares = entries.iter().map(|&(at, share)| share * factors[at].powi(2));
+                    (total > 0.0).then_some(Pool { scale: squares.sum::<f64>().sqrt(), entries })
                 };
                 (0..components).filter_map(pool).collect()
             }
         };
-        Self { objective, target, weights, pools }
+        Self { objective, target, weights: weights * factors.pow2(), pools }
     }
 
     /// The error of one sample, from its response less the target.

@@ -2,17 +2,20 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, ArrayD, s};
+use ndarray::{Array1, Array2, ArrayD, ArrayRef1, s};
 use serde::Serialize;
 
 use super::complete::flyer_warning;
 use super::correction::Correction;
 use super::explain::Sample;
 use super::goal::Goal;
+use super::guards::{AdviceError, Case, Reason};
 use super::knob::Knob;
+use super::outlook::MeanVariances;
 use super::overflowed;
+use super::relations::{self, Equalities};
 use crate::data::{Inputs, input_field};
-use crate::model::{Feature, Interval, Model, followed_warning, half_width};
+use crate::model::{Interval, MOST_FEATURES, Model, half_width};
 use crate::tensor::{Invalid, Measured};
 
 /// The best settings for some samples.
@@ -30,10 +33,15 @@ pub struct Recommendation {
     pub error_before: f64,
     /// The same at the recommended inputs.
     pub error_after: f64,
+    /// The root mean square error that readings are expected to show there, with all that
+    /// the model does not know. Of several samples it is their root mean square.
+    pub expected_rmse: f64,
     /// Each sample's own errors.
     pub samples: Vec<Outcome>,
     /// The bounds that the recommended inputs lie on, those of `max_move` included.
     pub binding: Vec<Binding>,
+    /// The reasons to withhold this advice, all of which the goal accepted.
+    pub accepted: Vec<Reason>,
     /// Advice that leaves the range of the training data, and other reasons for care.
     pub warnings: Vec<String>,
 }
@@ -47,6 +55,9 @@ pub struct Outcome {
     pub error_before: f64,
     /// The same at the recommended inputs.
     pub error_after: f64,
+    /// The root mean square error that its readings are expected to show there. That counts all
+    /// that the model does not know, and the noise.
+    pub expected_rmse: f64,
     /// With an interval, the range of its true error there. That counts all that the model does not
     /// know, so it usually lies above `error_after`.
     #[cfg_attr(feature = "server", schema(value_type = Option<Vec<f64>>))]
@@ -84,21 +95,27 @@ pub enum Side {
     Upper,
 }
 
-/// Some samples that share their settings.
-struct Advised {
-    samples: Range<usize>,
-    knobs: Vec<Knob>,
-    values: Vec<f64>,
+/// Some samples that share their settings. Each list has an element for each knob.
+pub(super) struct Advised {
+    pub samples: Range<usize>,
+    pub knobs: Vec<Knob>,
+    pub relations: Equalities,
+    /// Whether the knob shows no effect, and so is left as it is.
+    pub is_idle: Vec<bool>,
+    pub values: Vec<f64>,
 }
 
 impl Model {
     /// Finds the best values of the adjusted inputs for each sample, or one set for all. Where several
     /// do equally well, it takes those that move least, in training standard deviations.
-    pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, Invalid> {
+    ///
+    /// Advice that cannot be trusted is [withheld](AdviceError::Withheld), unless the goal
+    /// [accepts](Goal::accept) every reason.
+    pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, AdviceError> {
         let (scores, count) = (self.score(inputs)?, inputs.samples());
-        let (width, aim) = (goal.interval.map(half_width).transpose()?, goal.aim(self)?);
         let together = if goal.shared { count } else { 1 };
         goal.check_size(count, goal.knobs(self, inputs, 0..together)?.len(), self.layout.size())?;
+        let (width, aim) = (goal.interval.map(half_width).transpose()?, goal.aim(self)?);
         let (carried, mut warnings) = match &goal.feedback {
             Some((inputs, response)) => self.feedback(inputs, response)?,
             None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
@@ -111,11 +128,7 @@ impl Model {
         let unreachable =
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
 
-        let unmoved = |first: usize| {
-            let knobs = goal.knobs(self, inputs, first..first + together)?;
-            let values = knobs.iter().map(|knob| knob.now).collect();
-            Ok(Advised { samples: first..first + together, knobs, values })
-        };
+        let unmoved = |first: usize| self.unmoved(inputs, goal, first..first + together);
         let mut advice: Vec<_> =
             (0..count).step_by(together).map(unmoved).collect::<Result<_, Invalid>>()?;
         let (before, now) = expect(&scores, false)?;
@@ -126,23 +139,44 @@ impl Model {
             Some(common) => (common, expect(common, false)?.0),
             None => (&scores, before.clone()),
         };
-        let loadings = self.loadings(&advice[0].knobs);
-        for Advised { samples, knobs, values } in &mut advice {
+        let loadings = self.loadings(&Vec::from_iter(advice[0].knobs.iter().map(Knob::place)));
+        for advised in &mut advice {
+            let scores = start.values.slice(s![advised.samples.clone(), ..self.scores()]);
+            advised.is_idle = self.idle_knobs(advised, &loadings, &scores.row(0));
             let correction = Correction {
                 model: self,
-                knobs,
+                knobs: &advised.knobs,
                 loadings: &loadings,
+                is_idle: &advised.is_idle,
+                relations: &advised.relations,
                 aim: &aim,
                 penalty: goal.move_penalty,
-                scores: start.values.slice(s![samples.clone(), ..self.scores()]).to_owned(),
-                misses: &responses.slice(s![samples.clone(), ..]) - &aim.target,
+                scores: scores.to_owned(),
+                misses: &responses.slice(s![advised.samples.clone(), ..]) - &aim.target,
             };
-            *values = correction.best_values().map_err(overflowed("target"))?;
+            advised.values = correction.best_values().map_err(overflowed("target"))?;
         }
 
         let advised = self.with_values(inputs, &advice).map_err(unreachable)?;
         let there = self.score(&advised).map_err(unreachable)?;
-        let (after, then) = expect(&there, width.is_some())?;
+        let (variances, line) = (MeanVariances::new(self, &aim), self.line.as_ref());
+        let places = line.map(|line| line.places(&inputs.circumstances, count)).transpose()?;
+        let case = Case {
+            model: self,
+            goal,
+            given: (inputs, &scores),
+            advised: &there,
+            advice: &advice,
+            line: line.zip(places),
+            variances: &variances,
+        };
+        let accepted = case.judge()?;
+        for Advised { samples, knobs, .. } in &advice {
+            relations::check_kept(self, knobs, (&advised, samples.clone()))?;
+        }
+
+        let (after, then) = expect(&there, true)?;
+        warnings.extend(accepted.iter().map(|reason| format!("accepted {reason}")));
         warnings.extend(now.warnings);
         warnings.extend(self.advice_warnings(&advice, &there.warnings, &warnings));
         let (missed, left) = (before - &aim.target, &after - &aim.target);
@@ -151,20 +185,61 @@ impl Model {
             Ok(Outcome {
                 error_before: aim.error(&missed.row(sample)),
                 error_after: aim.error(&left.row(sample)),
+                expected_rmse: variances.expected_rmse((&then, sample), &left.row(sample)),
                 error_range: goal.interval.map(range).transpose().map_err(overflowed("inputs"))?,
             })
         };
+        let samples: Vec<Outcome> = (0..count).map(outcome).collect::<Result<_, Invalid>>()?;
+        let squares: f64 = samples.iter().map(|sample| sample.expected_rmse.powi(2)).sum();
         Ok(Recommendation {
             inputs: advised,
             error_before: aim.joint_error(&missed),
             error_after: aim.joint_error(&left),
-            samples: (0..count).map(outcome).collect::<Result<_, Invalid>>()?,
+            expected_rmse: (squares / count as f64).sqrt(),
+            samples,
             interval: width
                 .map(|width| self.interval(&after, &self.reading_variances(&then), width)),
             prediction: self.unflatten(after),
             binding: self.binding(&advice),
+            accepted,
             warnings,
         })
+    }
+
+    /// Some samples that are to share their settings, with every knob at its present value.
+    fn unmoved(
+        &self,
+        inputs: &Inputs,
+        goal: &Goal,
+        samples: Range<usize>,
+    ) -> Result<Advised, Invalid> {
+        let knobs = goal.knobs(self, inputs, samples.clone())?;
+        let relations = Equalities::new(self, &knobs, (inputs, samples.clone()));
+        Ok(Advised {
+            samples,
+            relations: relations.map_err(overflowed("inputs"))?,
+            is_idle: vec![false; knobs.len()],
+            values: knobs.iter().map(|knob| knob.now).collect(),
+            knobs,
+        })
+    }
+
+    /// For each knob, that its learnt effect at these scores cannot be told from zero. Such a slope
+    /// is noise, and following it would send the knob far to gain nothing.
+    fn idle_knobs(
+        &self,
+        advised: &Advised,
+        loadings: &Array2<f64>,
+        scores: &ArrayRef1<f64>,
+    ) -> Vec<bool> {
+        let is_idle = |(at, knob): (usize, &Knob)| {
+            // The features of a relation or of a large input act together, and none shows alone.
+            let acts_alone =
+                !advised.relations.binds(at) && self.inputs[knob.input].size() <= MOST_FEATURES;
+            let sweep = || self.sweep((knob.place(), &loadings.row(at)), (scores, knob.now));
+            knob.effect.is_none() && acts_alone && !self.shows_effect(&sweep())
+        };
+        advised.knobs.iter().enumerate().map(is_idle).collect()
     }
 
     /// How the cores of the measured samples differed from their predictions, on average.
@@ -209,7 +284,7 @@ impl Model {
 
     fn binding(&self, advice: &[Advised]) -> Vec<Binding> {
         let mut binding = Vec::new();
-        for Advised { samples, knobs, values } in advice {
+        for Advised { samples, knobs, values, .. } in advice {
             for (knob, &value) in knobs.iter().zip(values) {
                 let ends = [(Side::Lower, knob.lower), (Side::Upper, knob.upper)];
                 let Some((side, _)) = ends.into_iter().find(|&(_, end)| end == value) else {
@@ -238,25 +313,13 @@ impl Model {
         there: &[String],
         so_far: &[String],
     ) -> Vec<String> {
-        let mut warnings = Vec::from_iter(self.feedback_warning(&advice[0].knobs));
         match advice.iter().find_map(|own| self.extrapolation_warning(&own.knobs, &own.values)) {
-            Some(warning) => warnings.push(warning),
+            Some(warning) => vec![warning],
             None => {
                 let new = there.iter().filter(|&warning| !so_far.contains(warning));
-                warnings.extend(new.map(|warning| format!("in the advice, {warning}")));
+                new.map(|warning| format!("in the advice, {warning}")).collect()
             }
         }
-        warnings
-    }
-
-    fn feedback_warning(&self, knobs: &[Knob]) -> Option<String> {
-        let is_moved = |feature: &&Feature| {
-            let is_it = |knob: &Knob| {
-                knob.feature == feature.index && self.inputs[knob.input].name == feature.input
-            };
-            knobs.iter().any(is_it)
-        };
-        followed_warning(&self.inputs, self.report.followed_errors.iter().filter(is_moved))
     }
 
     fn extrapolation_warning(&self, knobs: &[Knob], values: &[f64]) -> Option<String> {

@@ -19,7 +19,7 @@ const ARRIVED: f64 = 1e-6;
 const LEAST_RADIUS: f64 = 1e-4;
 
 impl Correction<'_> {
-    /// Never worse than the `moves` that it starts from, which must lie within the bounds.
+    /// Never worse than the `moves` that it starts from, which must keep the bounds and relations.
     pub(super) fn lower_the_worst(
         &self,
         mut moves: Array1<f64>,
@@ -71,6 +71,12 @@ impl Correction<'_> {
         });
         let learnt = sum_of_squares(&self.model.factors.core) / self.aim.weights.len() as f64;
         let floor = NO_EFFECT.powi(2) * (learnt + 1e-6 * squares.sum());
+        // A knob in a relation makes up for the others, whatever it does itself.
+        let typical = squares.mean().unwrap_or(0.0);
+        let squares = Array1::from_shape_fn(moves.len(), |knob| match self.relations.binds(knob) {
+            true => squares[knob].max(typical),
+            false => squares[knob],
+        });
         let is_free = |&knob: &usize| region[knob].0 < region[knob].1 && squares[knob] > floor;
         let free = Vec::from_iter((0..moves.len()).filter(is_free));
         if free.is_empty() {
@@ -88,6 +94,7 @@ impl Correction<'_> {
             slopes: slopes.into_iter().map(|own| own.select(Axis(0), &free) * &column).collect(),
             stiffness: (&units / size).pow2() * self.penalty,
             offset: &from / &units,
+            kept: self.relations.rows.select(Axis(1), &free) * &units,
             bounds: free.iter().enumerate().map(room).collect(),
         };
         let (step, mut next) = (program.solve()?, moves.clone());

@@ -12,6 +12,8 @@ const LONGEST_WAIT: f64 = 1e9;
 pub(crate) struct Dynamics {
     /// Without one, every sample has the time 0.
     pub clock: Option<Clock>,
+    /// Whether the training dates had no offset from UTC.
+    pub is_local_time: bool,
     /// The context columns, in order of name.
     pub columns: Vec<String>,
     /// The first time in training, and the positive length of that history.
@@ -75,6 +77,13 @@ impl Dynamics {
             Some(_) => spread.clone(),
             None => self.innovation(component, time - self.origin) + spread,
         }
+    }
+
+    /// The components whose effects depend on a column's label.
+    pub fn components_of(&self, column: usize) -> impl Iterator<Item = usize> {
+        (0..self.components.len()).filter(move |&at| {
+            matches!(&self.components[at].scope, Scope::Context(own) if own.contains(&column))
+        })
     }
 
     /// The level that belongs to exactly these columns.

@@ -56,6 +56,13 @@ pub struct Observation {
     pub alarm: Option<Alarm>,
 }
 
+impl Observation {
+    /// Whether the sample raised no alarm, and most of its readings were as its inputs imply.
+    pub(crate) fn is_sound(&self) -> bool {
+        self.alarm.is_none() && 2 * self.suspects.len() < self.readings
+    }
+}
+
 /// Why a sample deserves a look. Later releases may add other reasons.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
@@ -105,9 +112,14 @@ impl Model {
         let mut model = self.clone();
         let learn = |sample: usize| {
             let (scores, circumstances) = (scores.select(sample), circumstances.select(&[sample]));
-            model.learn(&scores, &circumstances, response.sample(sample), scrutiny)
+            let verdict =
+                model.learn(&scores, &circumstances, response.sample(sample), scrutiny)?;
+            if verdict.is_sound() {
+                model.widen_domain(inputs, sample);
+            }
+            Ok(verdict)
         };
-        let samples = (0..response.samples()).map(learn).collect::<Result<_, _>>()?;
+        let samples = (0..response.samples()).map(learn).collect::<Result<_, Invalid>>()?;
         *self = model;
         Ok(Observations { samples, warnings })
     }

@@ -60,12 +60,18 @@ pub(crate) struct Seen {
     pub samples: usize,
     /// The time of the last.
     pub time: f64,
+    /// The longest time between one sample and the next. Files before format 3 lack it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub longest_gap: Option<f64>,
 }
 
 impl Seen {
     fn add(&mut self, time: f64) {
-        let time = if self.samples == 0 { time } else { self.time.max(time) };
-        *self = Self { samples: self.samples.saturating_add(1), time };
+        if self.samples == 0 {
+            (self.time, self.longest_gap) = (time, Some(0.0));
+        }
+        self.longest_gap = self.longest_gap.map(|gap| gap.max(time - self.time));
+        (self.samples, self.time) = (self.samples.saturating_add(1), self.time.max(time));
     }
 }
 
@@ -80,7 +86,7 @@ impl Line {
         Self {
             weights: Weights::new(slopes, dynamics.patterns.ncols()),
             announced: Vec::new(),
-            seen: Seen { samples: 0, time: dynamics.origin },
+            seen: Seen { time: dynamics.origin, ..Seen::default() },
             labels: vec![Shared::default(); dynamics.columns.len()],
             watch: Watch::default(),
             gauge: Gauge::new(mean_variances.len()),

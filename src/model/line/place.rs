@@ -28,16 +28,12 @@ impl Place<'_> {
 }
 
 impl Line {
-    /// The time of the last sample or event.
-    pub fn latest(&self) -> f64 {
-        self.announced.last().map_or(self.seen.time, |event| event.time.max(self.seen.time))
-    }
-
-    /// The time of a request that names none.
+    /// The time of a request that names none: now, if the line's clock can be compared with this
+    /// machine's, and otherwise that of the latest sample.
     pub fn present(&self) -> f64 {
         match self.dynamics.clock {
-            Some(Clock::Calendar) => Time::now().value(),
-            _ => self.latest(),
+            Some(Clock::Calendar) if !self.dynamics.is_local_time => Time::now().value(),
+            _ => self.seen.time,
         }
     }
 

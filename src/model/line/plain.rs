@@ -60,6 +60,7 @@ impl Model {
         spread.leverage.diag_mut().mapv_inplace(|variance| variance.max(0.0));
         let dynamics = Dynamics {
             clock: None,
+            is_local_time: false,
             columns: Vec::new(),
             origin: 0.0,
             span: 1.0,

@@ -91,9 +91,9 @@ impl Model {
         self.line.as_ref()?.dynamics.clock
     }
 
-    /// The time of the last sample or event, for a model with a time.
+    /// The time of the latest sample, for a model with a time.
     pub(crate) fn latest_time(&self) -> Option<Time> {
-        Some(self.clock()?.at(self.line.as_ref()?.latest()))
+        Some(self.clock()?.at(self.line.as_ref()?.seen.time))
     }
 
     /// The factor that the recent one-step errors have put on the width of the intervals.

@@ -10,6 +10,7 @@ use ndarray::{ArrayD, arr2};
 use super::*;
 use crate::formats::observation_file;
 use crate::model::Observation;
+use crate::store::PRODUCTION;
 use crate::store::tests::{Database, open};
 use crate::store::{Entry, Kind, NewVersion};
 use crate::{Dataset, Inputs, Measured, Model, Options};

@@ -4,7 +4,8 @@ use super::{Head, Position};
 use crate::store::session::{Row, Session, values};
 use crate::store::{Result, Store, new_id};
 
-const RELEASE: &str = env!("CARGO_PKG_VERSION");
+/// Who made a checkpoint. One from another release, or in another model format, is never used.
+const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), ", format 3");
 /// The most checkpoints of one version, and about the most bytes.
 const MOST: usize = 24;
 const MOST_BYTES: usize = 256 << 20;

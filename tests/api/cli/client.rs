@@ -122,8 +122,8 @@ fn the_next_lots_settings_and_a_sampling_plan_come_as_tables() {
     assert!(succeeded && table.starts_with("lot,wafer,shift_x (nm),"), "{table}{errors}");
     let rows = Vec::from_iter(table.lines().map(|line| Vec::from_iter(line.split(','))));
     assert_eq!(
-        rows[0][rows[0].len() - 4..],
-        ["error_before", "error_after", "error_lower", "error_upper"]
+        rows[0][rows[0].len() - 5..],
+        ["error_before", "error_after", "error_lower", "error_upper", "expected_rmse"]
     );
     let number = |column: usize| rows[1][column].parse::<f64>().unwrap();
     assert_eq!((rows.len(), &rows[1][..2], number(8)), (7, &["L113", "1"][..], 21.94533));

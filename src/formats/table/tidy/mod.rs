@@ -93,6 +93,7 @@ impl<'a> Table<'a> {
             delimiter: None,
             decimal: roles.dialect.decimal,
             missing: roles.dialect.missing,
+            utc_columns: Vec::new(),
             warnings: Vec::new(),
         }
     }

@@ -11,6 +11,7 @@ use crate::model::{Goal, InputBasis, Model, Plan, Recommendation};
 use crate::tensor::Invalid;
 
 const ERRORS: [&str; 4] = ["error_before", "error_after", "error_lower", "error_upper"];
+const EXPECTED: &str = "expected_rmse";
 
 /// A row for each sample: its keys, every feature of the adjusted inputs, and its errors.
 pub(crate) fn advice(
@@ -24,7 +25,7 @@ pub(crate) fn advice(
     let keys = keys.map_or_else(|| Cow::Owned(numbered()), Cow::Borrowed);
     let inputs =
         Vec::from_iter(model.inputs.iter().filter(|own| goal.adjust.contains_key(&own.name)));
-    let errors = &ERRORS[..if goal.interval.is_some() { 4 } else { 2 }];
+    let errors = [&ERRORS[..if goal.interval.is_some() { 4 } else { 2 }], &[EXPECTED]].concat();
     let features = feature_columns(&inputs, &keys.columns);
     budget.hold("inputs", 25 * (features.len() + errors.len()) * keys.rows.len())?;
 
@@ -36,7 +37,8 @@ pub(crate) fn advice(
         let own = inputs.iter().filter_map(|input| advice.inputs.get(&input.name));
         let values = own.flat_map(|input| input.values.row(sample)).copied();
         let errors = [outcome.error_before, outcome.error_after].into_iter();
-        for number in values.chain(errors).chain(outcome.error_range.into_iter().flatten()) {
+        let errors = errors.chain(outcome.error_range.into_iter().flatten());
+        for number in values.chain(errors).chain([outcome.expected_rmse]) {
             push_number(&mut out, number);
         }
         end_row(&mut out);
@@ -49,7 +51,7 @@ pub(crate) fn advice(
 fn feature_columns(inputs: &[&InputBasis], keys: &[String]) -> Vec<String> {
     let mut counts = HashMap::<&str, usize>::new();
     let features = inputs.iter().flat_map(|input| column_names(input).unwrap_or_default());
-    for name in features.chain(keys).map(String::as_str).chain(ERRORS) {
+    for name in features.chain(keys).map(String::as_str).chain(ERRORS).chain([EXPECTED]) {
         *counts.entry(name).or_default() += 1;
     }
     let column = |input: &InputBasis, feature: usize| match column_names(input) {

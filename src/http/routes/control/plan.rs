@@ -8,6 +8,7 @@ use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::spec_limits::GivenLimits;
 use crate::data::{Inputs, Keys, Layout};
 use crate::formats::json::Fields;
 use crate::formats::{Budget, GivenCircumstances, PerSample, table};
@@ -41,6 +42,9 @@ struct PlanRequest {
     /// The sample's label in the model's context columns, such as its tool.
     #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
     context: Option<Fields<PerSample>>,
+    /// Each entry's error counts as a share of the width between its limits. Without them, values in
+    /// different units are weighed by their spread in training.
+    spec_limits: Option<GivenLimits>,
 }
 
 /// A site's index along the mode, or its coordinates.
@@ -145,6 +149,7 @@ impl PlanRequest {
             wafers: self.wafers.unwrap_or(1),
             time: circumstances.time.map(|times| times[0]),
             context: circumstances.context.into_iter().filter_map(label).collect(),
+            spec_limits: self.spec_limits.unwrap_or_default().read(model)?,
         })
     }
 }

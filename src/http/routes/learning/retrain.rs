@@ -19,7 +19,7 @@ use crate::tensor::Invalid;
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(super) struct RetrainQuery {
-    /// The version whose data and options to use. By default `production` if that is set, else `latest`.
+    /// The version whose data and options to use. By default the version that serves.
     version: Option<String>,
     /// Answer as soon as the job ends, or after this many seconds (600 at most).
     #[param(minimum = 0)]
@@ -66,7 +66,9 @@ pub(super) async fn retrain(
 
     let reserve = |bytes| lease.reserve(bytes);
     let stored = Retraining::read(&state.store, &version, learner.page_length(), reserve).await?;
-    let new = state.offload(move || Ok(stored.into_job(&version, window, held_out, key)?)).await?;
+    let present = state.registry.get(&name, Some(&version.number.to_string())).await?;
+    let prepare = move || Ok(stored.into_job((&version, &present.model), window, held_out, key)?);
+    let new = state.offload(prepare).await?;
     let job = state.store.submit(&new, state.limits.queue).await?;
     drop(new);
     lease.release();
@@ -93,7 +95,9 @@ fn read_window(cell: Cell, clock: Option<Clock>) -> Result<Window, Invalid> {
     };
     let got = match &cell {
         Cell::Text(text) => quote(text),
-        Cell::Number(number) | Cell::Date(number) => format!("{number:?}"),
+        Cell::Number(number) | Cell::Date(number) | Cell::LocalDate(number) => {
+            format!("{number:?}")
+        }
         Cell::Null => "none".to_owned(),
     };
     let problem = || format!("expected a count of samples from 1, {or_else}, got {got}");

@@ -28,7 +28,7 @@ const MOST_POINTS: usize = 5_000;
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(super) struct StateQuery {
-    /// A number, `latest` or an alias. By default `production` if that is set, else `latest`.
+    /// A number, `latest` or an alias. By default the version that serves.
     version: Option<String>,
     /// 0 asks the version as it was trained.
     revision: Option<i64>,

@@ -7,7 +7,8 @@
 //! trace(Lᵀ L · S) + what no pattern holds,   where   S = (I + Σ Fᵀ F)⁻¹
 //! ```
 //!
-//! A plan that minimises it is called I-optimal.
+//! A plan that minimises it is called I-optimal. Where entries are weighed by `W`, the maps of `L`
+//! are turned so that `Lᵀ W L` is diagonal, and it takes the place of `Lᵀ L`.
 
 use ndarray::{Array1, Array2, Axis, s};
 
@@ -17,7 +18,8 @@ use crate::tensor::Invalid;
 use crate::tensor::algebra::{expand, flat, flat_mut, split_at_mode};
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::{
-    Breakdown, add_product, gram, invert_positive, multiply, row_products, square_root,
+    Breakdown, Eigen, add_product, eigen, gram, invert_positive, multiply, row_products,
+    square_root,
 };
 
 /// The strongest patterns that a plan may learn. Any others count as error that stays.
@@ -57,17 +59,30 @@ impl Model {
 }
 
 impl Design {
-    pub fn new(model: &Model, forecast: &Forecast, mode: usize) -> Result<Self, Invalid> {
+    /// Each entry's error is multiplied by its factor.
+    pub fn new(
+        model: &Model,
+        forecast: &Forecast,
+        mode: usize,
+        factors: &Array1<f64>,
+    ) -> Result<Self, Invalid> {
         let (entries, scale, broken) =
             (model.layout.size(), model.interval_scale(), overflowed("model"));
         let (axes, sizes) = principal(&model.core_covariance(forecast, 0)).map_err(&broken)?;
         let (sizes, kept) =
             (sizes * scale, axes.ncols().min(MOST_PATTERNS).min(MOST_VALUES / entries));
         let patterns = (axes * &sizes).slice_move(s![.., ..kept]).reversed_axes();
-        let maps = expand(&patterns, &model.factors.bases).reversed_axes();
+        let mut maps = expand(&patterns, &model.factors.bases).reversed_axes();
+        let mut powers = sizes.slice(s![..kept]).pow2();
+        if kept > 0 && factors.iter().any(|&factor| factor != 1.0) {
+            let weighted = gram(&(&maps * &factors.view().insert_axis(Axis(1))));
+            let Eigen { values, vectors } = eigen(&weighted).map_err(&broken)?;
+            (maps, powers) = (multiply(&maps, &vectors), values.mapv(|power| power.max(0.0)));
+        }
 
-        let weaker = sizes.slice(s![kept..]).pow2().sum() / entries as f64;
-        let own = model.true_entry_variances() + weaker;
+        let weights = factors.pow2();
+        let weaker = sizes.slice(s![kept..]).pow2().sum() / entries as f64 / &weights;
+        let own = model.true_entry_variances() + &weaker;
         let of_reading = (&model.uncertainty.noise + &model.uncertainty.entry) * scale.powi(2);
         let variances = of_reading + weaker + row_products(&maps, &maps) * LEAST_ERROR;
         let whitened = maps / variances.sqrt().insert_axis(Axis(1));
@@ -78,7 +93,8 @@ impl Design {
         for site in 0..sites {
             let entry = |at: usize| (at / after * sites + site) * after + at % after;
             let of_site = Vec::from_iter((0..before * after).map(entry));
-            removed[site] = of_site.iter().map(|&at| own[at].powi(2) / variances[at]).sum();
+            removed[site] =
+                of_site.iter().map(|&at| weights[at] * own[at].powi(2) / variances[at]).sum();
             let mut design = whitened.select(Axis(0), &of_site);
             // Only `Fᵀ F` matters, so a site of many values needs no more rows than there are patterns.
             if design.nrows() > depth && depth > 0 {
@@ -88,8 +104,14 @@ impl Design {
             rows.slice_mut(s![site * depth..site * depth + count, ..])
                 .assign(&design.slice(s![..count, ..]));
         }
-        let powers = sizes.slice(s![..kept]).pow2();
-        Ok(Self { rows, depth, powers, outside: own.sum(), own: removed, entries: entries as f64 })
+        Ok(Self {
+            rows,
+            depth,
+            powers,
+            outside: own.dot(&weights),
+            own: removed,
+            entries: entries as f64,
+        })
     }
 
     /// How many times all sites can be compared in one request.

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use ndarray::{Array1, Axis};
 
 use self::design::Design;
-use super::overflowed;
+use super::{SpecLimits, overflowed};
 use crate::data::{Inputs, Time};
 use crate::model::{Forecast, Model};
 use crate::tensor::Invalid;
@@ -35,6 +35,9 @@ pub struct PlanGoal {
     pub time: Option<Time>,
     /// The sample's label in each context column.
     pub context: BTreeMap<String, String>,
+    /// Each entry's error counts as a share of the width between its limits. Without them, values in
+    /// different units are weighed by their spread in training.
+    pub spec_limits: SpecLimits,
 }
 
 /// How a plan's number of sites is chosen. Later releases may add other ways.
@@ -51,7 +54,16 @@ impl PlanGoal {
     /// One plan along mode 0, from all sites.
     pub fn new(size: PlanSize) -> Self {
         let (required, context) = (Vec::new(), BTreeMap::new());
-        Self { size, mode: 0, candidates: None, required, wafers: 1, time: None, context }
+        Self {
+            size,
+            mode: 0,
+            candidates: None,
+            required,
+            wafers: 1,
+            time: None,
+            context,
+            spec_limits: SpecLimits::default(),
+        }
     }
 }
 
@@ -82,7 +94,7 @@ impl Model {
     pub fn plan(&self, goal: &PlanGoal) -> Result<Plans, Invalid> {
         let (candidates, required) = goal.check(self.response_shape())?;
         let forecast = self.typical_forecast(goal)?;
-        let design = Design::new(self, &forecast, goal.mode)?;
+        let design = Design::new(self, &forecast, goal.mode, &goal.spec_limits.factors(self)?)?;
         let steps = design.affordable_steps() / goal.wafers;
         let most = steps.min(MOST_SITES / goal.wafers);
         let available = candidates.len() + required.len();

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayD, Axis, arr1, arr2};
 
 use super::*;
 use crate::model::control::bounded::{solve, truncated_svd};
-use crate::model::{Bounds, Goal, Side};
+use crate::model::{AdviceError, Bounds, Goal, Recommendation, Side};
 use crate::tensor::algebra::expand;
 
 /// Tries every way to put each variable at a bound or to leave it free.
@@ -72,6 +72,13 @@ pub(super) fn within(lower: f64, upper: f64) -> Bounds {
 pub(super) fn advice(model: &Model, goal: &Goal) -> Array1<f64> {
     let advice = model.recommend(&settings(&Array2::zeros((1, 4))), goal).unwrap();
     &advice.inputs.get("settings").unwrap().values.row(0) / &arr1(&UNITS) - 3.0
+}
+
+pub(super) fn field_at_fault(advice: Result<Recommendation, AdviceError>) -> String {
+    match advice {
+        Err(AdviceError::Invalid(invalid)) => invalid.field,
+        other => panic!("{other:?}"),
+    }
 }
 
 fn response_at(model: &Model, scores: [f64; 4]) -> ArrayD<f64> {
@@ -186,10 +193,10 @@ fn a_goal_that_makes_no_sense_names_its_field() {
         (Goal { move_penalty: f64::NAN, ..free() }, "move_penalty"),
     ] {
         assert_eq!(
-            model.recommend(&settings(&Array2::zeros((1, 4))), &goal).unwrap_err().field,
+            field_at_fault(model.recommend(&settings(&Array2::zeros((1, 4))), &goal)),
             field
         );
     }
     let many = settings(&Array2::zeros((1001, 4)));
-    assert_eq!(model.recommend(&many, &free()).unwrap_err().field, "inputs");
+    assert_eq!(field_at_fault(model.recommend(&many, &free())), "inputs");
 }

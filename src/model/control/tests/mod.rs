@@ -1,9 +1,11 @@
 //! A model whose Gaussian is known exactly, so that dense algebra and simulation can be oracles.
 
 mod correction;
+mod guards;
 mod objectives;
 mod plans;
 mod readings;
+mod relations;
 mod signature;
 
 use ndarray::{Array1, Array2, ArrayRef, Dimension, s};
@@ -67,7 +69,9 @@ fn model(effect: f64) -> (Model, Array2<f64>) {
     };
     let mut layout = Layout::new(&[SITES, 2]);
     layout.set_coordinates(0, sites).unwrap();
-    let report = Report { samples: 100_000, readings: 1_000_000, ..Report::default() };
+    let unknown_effects = Some(Vec::new());
+    let report =
+        Report { samples: 100_000, readings: 1_000_000, unknown_effects, ..Report::default() };
     (Model::new(Method::TrmvAdmm, vec![settings], layout, factors, uncertainty, report), root)
 }
 

@@ -201,7 +201,8 @@ proptest! {
         let bounds = Bounds { lower, upper, max_move, deadband, fixed: Vec::new() };
         let target = Some(draws.normals(SITES, 2).into_dyn() * 10f64.powf(target));
         let (objective, move_penalty) = (OBJECTIVES[objective], 10f64.powf(penalty));
-        let goal = Goal { objective, shared, target, move_penalty, ..adjusting(bounds.clone()) };
+        let accept = [crate::model::ReasonCode::FarAdvice].into();
+        let goal = Goal { objective, shared, target, move_penalty, accept, ..adjusting(bounds.clone()) };
         let found = match model.recommend(&now, &goal) {
             Ok(found) => found,
             Err(refusal) => {

@@ -16,6 +16,7 @@ fn line() -> Line {
         Component { scope, memory, spread, diffusion, step }
     };
     let dynamics = Dynamics {
+        is_local_time: false,
         clock: Some(Clock::Number),
         columns: vec!["tool".to_owned()],
         origin: 0.0,

@@ -55,7 +55,9 @@ fn a_table_gets_the_advice_that_json_does_and_its_text_stays_text() {
     let request = app.request(Method::POST, ROUTE).query(&query).header("Content-Type", "text/csv");
     let table = Reply::of(request.header("Accept", "text/csv").body(LOT)).text();
     assert!(
-        table.starts_with("wafer,shift,scale,error_before,error_after\r\n'=1+1,-300.0,"),
+        table.starts_with(
+            "wafer,shift,scale,error_before,error_after,expected_rmse\r\n'=1+1,-300.0,"
+        ),
         "{table}"
     );
     let cells = table.lines().skip(1).flat_map(|line| line.split(',').skip(1).take(2));

@@ -40,7 +40,7 @@ fn a_linear_fit_asks_for_curvature_and_every_route_then_bends() {
     let advice = ask(
         &app,
         "recommend",
-        json!({"inputs": inputs, "adjust": {"focus": {"lower": -1, "upper": 1}}}),
+        json!({"inputs": inputs, "adjust": {"focus": {"lower": -1, "upper": 1}}, "target": 0}),
     )
     .ok();
     assert_near(&advice["inputs"]["focus"], 0.3, 0.02);

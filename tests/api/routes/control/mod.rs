@@ -8,6 +8,7 @@ mod curvature;
 mod plan;
 mod readings;
 mod recommend;
+mod withheld;
 
 use serde_json::{Value, json};
 

@@ -5,6 +5,7 @@ mod events;
 mod observations;
 mod observed;
 mod retrain;
+mod serving;
 mod state;
 mod versions;
 

@@ -5,9 +5,11 @@ use crate::support::{eventually, job_path, small_job};
 
 const RETRAIN: &str = "/api/v1/models/m/retrain";
 
-/// The number of samples that the new version was trained on.
+/// The number of samples that the new version was trained on. It serves from then on.
 fn retrain(app: &TestApp, body: &Value) -> Value {
     let job = app.finish(&app.post(RETRAIN, body).ok());
+    // A short window may well be worse, and would then wait.
+    app.put(&format!("{MODEL}/aliases/production"), &json!({"version": job["version"]})).ok();
     app.get(&format!("{}/samples/0", job_path(&job))).ok()["samples"].clone()
 }
 

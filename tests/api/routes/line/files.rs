@@ -133,7 +133,9 @@ fn an_import_has_all_that_the_export_had() {
     let all = |app: &TestApp| {
         let version = app.get(&format!("{MODEL}/versions/1")).ok();
         let described = ["clock", "context", "fields", "inputs", "report"].map(|it| &version[it]);
-        let advice = ask(app, "recommend", json!({"adjust": {"x": {}}})).ok();
+        let advice =
+            ask(app, "recommend", json!({"adjust": {"x": {}}, "accept": ["stale", "far_advice"]}))
+                .ok();
         json!([figures(app, "m"), described, advice, app.get(&format!("{MODEL}/state")).ok()])
     };
     assert_eq!(all(&to), all(&from));

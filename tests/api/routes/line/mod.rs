@@ -138,6 +138,7 @@ fn readings_are_judged_in_their_own_context() {
     assert_eq!(reply["ids"], json!(["W9"]));
     let advise = |mut feedback: Value| {
         feedback["adjust"] = json!({"x": {"fixed": ["heat"]}});
+        feedback["accept"] = json!(["stale"]);
         numbers(&ask(&app, "recommend", feedback).ok()["prediction"])
     };
     // Readings that their own tool explains leave nothing to correct.

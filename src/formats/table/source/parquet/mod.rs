@@ -78,6 +78,8 @@ impl Table<'_> {
             return Err(Invalid::too_large(&self.field, "columns", limits::COLUMNS, columns.len()));
         }
         self.grid.expect(0, rows.saturating_mul(columns.len().max(1)), rows)?;
+        let in_utc = columns.iter().filter(|&&at| values::is_in_utc(&all[at]));
+        self.utc_columns.extend(in_utc.map(|&at| clean(all[at].name()).to_string()));
         self.grid.begin_file(self.file.clone());
         self.add_line(1, columns.iter().map(|&at| clean(name(at).unwrap_or_default())))?;
         Ok(columns)

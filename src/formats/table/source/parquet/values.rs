@@ -127,6 +127,17 @@ impl Spelling {
     }
 }
 
+/// Whether a column holds instants, as opposed to the readings of a clock in an unknown zone.
+pub(super) fn is_in_utc(column: &ColumnDescPtr) -> bool {
+    match column.logical_type_ref() {
+        Some(LogicalType::Timestamp(stamp)) => stamp.is_adjusted_to_u_t_c,
+        _ => matches!(
+            column.converted_type(),
+            ConvertedType::TIMESTAMP_MICROS | ConvertedType::TIMESTAMP_MILLIS
+        ),
+    }
+}
+
 /// In UTC, with no time of day where that is midnight.
 fn instant(nanoseconds: i128) -> String {
     match Timestamp::from_nanosecond(nanoseconds) {

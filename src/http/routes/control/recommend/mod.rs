@@ -3,10 +3,10 @@
 mod feedback;
 mod request;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use ndarray::Axis;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -22,7 +22,9 @@ use crate::http::codec::{
     table_reply, wants_table,
 };
 use crate::http::{ApiError, AppState};
-use crate::model::{Binding, InputBasis, Objective, Outcome, Recommendation};
+use crate::model::{
+    AdviceError, Binding, InputBasis, Objective, Outcome, Reason, ReasonCode, Recommendation,
+};
 use crate::registry::Version;
 
 /// A weight that takes any request off the async threads.
@@ -47,6 +49,9 @@ struct RecommendReply<'a> {
     error_before: f64,
     /// The same at the recommended inputs.
     error_after: f64,
+    /// The root mean square error that readings are expected to show there, with all that the
+    /// model does not know. Of several samples it is their root mean square.
+    expected_rmse: f64,
     /// With `interval`, the range of the true error after the correction. Of several samples, it is
     /// that of the one whose range reaches highest.
     error_range: Option<Vec<f64>>,
@@ -54,6 +59,8 @@ struct RecommendReply<'a> {
     samples: Vec<Outcome>,
     /// The bounds that the recommended inputs lie on, those of `max_move` included.
     binding: Vec<Binding>,
+    /// The reasons in the request's `accept` that applied. `warnings` has their details.
+    accepted: Vec<ReasonCode>,
     /// Each sample's id, where the request has ids.
     ids: Option<Vec<String>>,
     /// For a request that was a table, the cells that identify each sample.
@@ -65,6 +72,9 @@ struct RecommendReply<'a> {
 /// Correction: finds the settings, within bounds, that bring each sample's response closest to a
 /// target. The inputs may be files, as for `predict`. The rest of the request is then the form's part
 /// `spec`, or the query. With `Accept: text/csv`, the reply is a table of the adjusted inputs.
+///
+/// Advice that cannot be trusted is withheld: the reply is a 409 with the code `advice_withheld` and
+/// its `reasons`, and holds no settings.
 #[utoipa::path(post, path = "/api/v1/models/{name}/recommend", tag = "predictions",
     params(ModelPath, RecommendQuery),
     request_body(content(
@@ -107,7 +117,11 @@ pub(super) async fn recommend(
         let model = &version.model;
         let goal = request.goal(model, feedback.read(model, &batch, budget)?)?;
         budget.hold("objective", goal.memory(batch.samples(), features, model.layout.size()))?;
-        let mut advice = model.recommend(&batch.inputs, &goal)?;
+        let mut advice = match model.recommend(&batch.inputs, &goal) {
+            Ok(advice) => advice,
+            Err(AdviceError::Invalid(invalid)) => return Err(invalid),
+            Err(withheld) => return Ok(refuse(version, withheld)),
+        };
         warnings.append(&mut advice.warnings);
         if is_table {
             let keys = keys.or_else(|| batch.ids.map(Keys::of_ids));
@@ -122,6 +136,21 @@ pub(super) async fn recommend(
     call.respond(inputs, circumstances, weight, respond).await
 }
 
+/// Counts each kind of reason once, and answers 409.
+fn refuse(version: &Version, error: AdviceError) -> Response {
+    if let AdviceError::Withheld(reasons) = &error {
+        for code in codes(reasons) {
+            let labels = [("model", version.name.clone()), ("reason", code.to_string())];
+            metrics::counter!("trmv_advice_withheld_total", &labels).increment(1);
+        }
+    }
+    ApiError::from(error).into_response()
+}
+
+fn codes(reasons: &[Reason]) -> BTreeSet<ReasonCode> {
+    reasons.iter().map(|reason| reason.code).collect()
+}
+
 fn write_advice(reply: &mut Reply, advice: &Recommendation, single: bool) {
     let as_json = |name| {
         let (values, mut json) = (advice.inputs.array(name)?, Vec::new());
@@ -133,10 +162,12 @@ fn write_advice(reply: &mut Reply, advice: &Recommendation, single: bool) {
     reply.interval(advice.interval.as_ref());
     reply.field("error_before", &advice.error_before);
     reply.field("error_after", &advice.error_after);
+    reply.field("expected_rmse", &advice.expected_rmse);
     let ranges = advice.samples.iter().filter_map(|sample| sample.error_range);
     if let Some(highest) = ranges.max_by(|a, b| a[1].total_cmp(&b[1])) {
         reply.field("error_range", &highest);
     }
     reply.field("samples", &advice.samples);
     reply.field("binding", &advice.binding);
+    reply.field("accepted", &codes(&advice.accepted));
 }

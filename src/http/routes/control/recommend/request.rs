@@ -2,6 +2,7 @@
 
 use ndarray::Axis;
 use serde::Deserialize;
+use serde::de::value::{Error, StrDeserializer};
 use utoipa::ToSchema;
 
 use super::feedback::Feedback;
@@ -13,7 +14,8 @@ use crate::formats::{
     Batch, Budget, GivenCircumstances, Names, Part, PerSample, Settings, take_part,
 };
 use crate::http::codec::RecommendQuery;
-use crate::model::{Bounds, Goal, InputBasis, Model, Objective};
+use crate::http::routes::control::spec_limits::GivenLimits;
+use crate::model::{Bounds, Goal, InputBasis, Model, Objective, ReasonCode};
 use crate::tensor::{Invalid, Measured};
 
 /// As the part `spec` of a form, it has no `inputs`.
@@ -46,10 +48,15 @@ pub(super) struct RecommendRequest {
     #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
     pub interval: Option<f64>,
     /// The response that is wanted: a number, or one response with `null` where any value will do.
-    /// By default 0.
+    /// It may be left out, and is then 0, only where 0 lies among the training readings.
     target: Option<JsonTensor>,
-    /// How much each entry's squared error counts: one response of numbers from 0. By default alike.
+    /// How much each entry's squared error counts: one response of numbers from 0. By default alike,
+    /// but for values in different units, which are weighed by their spread in training.
     weights: Option<JsonTensor>,
+    /// Each entry's error counts as a share of the width between its limits.
+    spec_limits: Option<GivenLimits>,
+    /// The reasons to withhold advice that the caller takes upon itself.
+    accept: Option<Vec<ReasonCode>>,
     /// What a feature's move of one training standard deviation costs, in squared error.
     #[schema(minimum = 0)]
     move_penalty: Option<f64>,
@@ -135,6 +142,13 @@ impl RecommendRequest {
         self.objective = self.objective.or(query.objective);
         (self.shared, self.interval) =
             (self.shared.or(query.shared), self.interval.or(query.interval));
+        if let Some(codes) = query.accept.as_deref().filter(|_| self.accept.is_none()) {
+            let code = |text: &str| {
+                let code = ReasonCode::deserialize(StrDeserializer::<Error>::new(text.trim()));
+                code.map_err(|error| Invalid::new("accept", error.to_string()))
+            };
+            self.accept = Some(codes.split_terminator(',').map(code).collect::<Result<_, _>>()?);
+        }
         match query.adjust.as_deref().filter(|_| self.adjust.0.is_empty()) {
             Some(text) if text.trim_start().starts_with('{') => {
                 self.adjust = json::read_part("adjust", text.as_bytes())?;
@@ -174,6 +188,8 @@ impl RecommendRequest {
             interval: self.interval,
             move_penalty: self.move_penalty.unwrap_or(0.0),
             feedback,
+            spec_limits: self.spec_limits.map(|limits| limits.read(model)).transpose()?,
+            accept: self.accept.into_iter().flatten().collect(),
         })
     }
 }

@@ -1,0 +1,33 @@
+//! The field `spec_limits` of a request.
+
+use ndarray::Axis;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use crate::formats::json::JsonTensor;
+use crate::model::{Model, SpecLimits};
+use crate::tensor::Invalid;
+
+/// The limits within which a response is good. Each is a number, one for each value of the response's
+/// last mode, or one response, with `null` where there is no limit.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = SpecLimits)]
+pub(super) struct GivenLimits {
+    /// The least values.
+    lower: Option<JsonTensor>,
+    /// The greatest values.
+    upper: Option<JsonTensor>,
+}
+
+impl GivenLimits {
+    pub fn read(self, model: &Model) -> Result<SpecLimits, Invalid> {
+        let read = |field, limits: Option<JsonTensor>| {
+            let flat =
+                limits.map(|limits| limits.like_response_or_values(field, model)).transpose()?;
+            Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
+        };
+        let lower = read("spec_limits.lower", self.lower)?;
+        Ok(SpecLimits { lower, upper: read("spec_limits.upper", self.upper)? })
+    }
+}

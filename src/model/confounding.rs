@@ -1,0 +1,95 @@
+//! Which features' effects a model knows, and what hides the others.
+
+use serde::{Deserialize, Serialize};
+
+use super::{MOST_FEATURES, Model};
+
+/// A feature whose effect is not stated, and which the training data cannot show.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct UnknownEffect {
+    /// The input's name.
+    pub input: String,
+    /// The feature's row-major index.
+    pub index: usize,
+    /// What hides its effect.
+    pub cause: Confounding,
+}
+
+/// What hides a feature's effect, the gravest cause last. Later releases may add other causes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Confounding {
+    /// It kept a linear relation with other features. The effect of a move that keeps it is known.
+    Relation,
+    /// It hardly varied, or there were few samples, and no effect shows.
+    Scant,
+    /// It moved slowly, as drift does, and no effect shows plainly.
+    Drift,
+    /// It followed the context, as a recipe for each product does.
+    Context,
+    /// It followed other inputs, as under feed-forward.
+    Inputs,
+    /// It followed earlier errors, as under feedback.
+    Errors,
+    /// It never varied.
+    Constant,
+}
+
+impl Confounding {
+    pub(crate) fn explanation(self) -> &'static str {
+        match self {
+            Self::Relation => "in training it kept a linear relation with other features",
+            Self::Scant => "no effect shows, but it varied too little in training to rule one out",
+            Self::Drift => {
+                "in training it moved slowly, as drift does, and no effect shows plainly"
+            }
+            Self::Context => "in training it followed the context",
+            Self::Inputs => "in training it followed other inputs, as under feed-forward",
+            Self::Errors => "in training it followed earlier errors, as under a controller",
+            Self::Constant => "it never varied in training",
+        }
+    }
+}
+
+impl Model {
+    /// Whether the fit looked at how each feature of the input at this place had varied.
+    pub(crate) fn is_examined(&self, input: usize) -> bool {
+        self.report.unknown_effects.is_some() && self.inputs[input].size() <= MOST_FEATURES
+    }
+
+    /// What is known to hide a feature's effect. Nothing hides a stated one.
+    pub(crate) fn confounding(&self, (input, feature): (usize, usize)) -> Option<Confounding> {
+        let (basis, report) = (&self.inputs[input], &self.report);
+        if self.effects.row_of(input, feature).is_some() {
+            return None;
+        }
+        if basis.is_constant(feature) {
+            return Some(Confounding::Constant);
+        }
+        let is_it = |name: &str, index: usize| index == feature && name == basis.name;
+        match &report.unknown_effects {
+            Some(all) => all.iter().find(|own| is_it(&own.input, own.index)).map(|own| own.cause),
+            None => {
+                let mut followers = report.followed_errors.iter();
+                followers.any(|own| is_it(&own.input, own.index)).then_some(Confounding::Errors)
+            }
+        }
+    }
+
+    /// Whether a feature is a share of a total, and nothing else hides its effect.
+    pub(crate) fn is_share(&self, place: (usize, usize)) -> bool {
+        let mut totals = self.domain.relations.iter().filter(|own| own.is_total(&self.inputs));
+        self.confounding(place).is_none_or(|cause| cause == Confounding::Relation)
+            && totals.any(|total| total.features().any(|feature| feature == place))
+    }
+
+    /// The places of the features of every input that is small enough to hold settings.
+    pub(crate) fn possible_settings(&self) -> impl Iterator<Item = (usize, usize)> + use<'_> {
+        let small = self.inputs.iter().enumerate().filter(|(_, own)| own.size() <= MOST_FEATURES);
+        small.flat_map(|(input, own)| (0..own.size()).map(move |feature| (input, feature)))
+    }
+}

@@ -1,0 +1,127 @@
+//! A model's applicability domain: the inputs and readings that it has evidence about. The guards of
+//! `recommend` compare each request with it.
+
+mod readings;
+mod relations;
+
+use ndarray::{Array1, Zip};
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+pub(crate) use self::readings::ReadingRanges;
+pub(crate) use self::relations::{MOST_FEATURES, Moments, Relation};
+use super::{InputBasis, Model};
+use crate::data::Inputs;
+use crate::tensor::Invalid;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Domain {
+    /// For each input, the range of each feature in training and in the sound observations since.
+    pub ranges: Vec<Ranges>,
+    /// The number of groups in training, or of samples where there were no groups.
+    pub independent_samples: usize,
+    pub readings: ReadingRanges,
+    /// The linear relations that features always kept in training.
+    pub relations: Vec<Relation>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Ranges {
+    pub low: Array1<f64>,
+    pub high: Array1<f64>,
+}
+
+impl Domain {
+    /// The inputs' training ranges, with nothing known of the readings or of relations.
+    pub fn new(inputs: &[InputBasis], independent_samples: usize) -> Self {
+        let ranges = |own: &InputBasis| Ranges { low: own.low.clone(), high: own.high.clone() };
+        Self {
+            ranges: inputs.iter().map(ranges).collect(),
+            independent_samples,
+            readings: ReadingRanges::default(),
+            relations: Vec::new(),
+        }
+    }
+
+    /// How many widths of the training range a usual value may lie beyond that range.
+    ///
+    /// It is one width, which a Gaussian all but never passes after 30 samples. The range of fewer
+    /// can be narrow by chance, so it is then Student's prediction limit, with the standard deviation
+    /// estimated from the range by Blom's approximation of the expected extremes.
+    fn widths(&self) -> f64 {
+        const FALSE_STOPS: f64 = 1e-4;
+        const ENOUGH: usize = 30;
+        if self.independent_samples >= ENOUGH {
+            return 1.0;
+        }
+        let count = self.independent_samples.max(3) as f64;
+        let student = StudentsT::new(0.0, 1.0, count - 1.0).expect("the parameters are positive");
+        let limit = -student.inverse_cdf(FALSE_STOPS) * (1.0 + count.recip()).sqrt();
+        let range = 2.0 * Normal::standard().inverse_cdf((count - 0.375) / (count + 0.25));
+        (limit / range - 0.5).max(1.0)
+    }
+}
+
+impl Model {
+    /// Works out what it can of the domain from the model alone, for a file that does not hold one.
+    pub(crate) fn infer_domain(&mut self) -> Result<(), Invalid> {
+        let readings = ReadingRanges::implied_by(self)?;
+        let of_input = |(place, basis): (usize, &InputBasis)| {
+            let moments = Moments::of_basis(place, basis, self.report.samples);
+            moments.map(|moments| moments.relations()).unwrap_or_default()
+        };
+        let relations = self.inputs.iter().enumerate().flat_map(of_input);
+        let relations = relations.filter(|own| own.is_credible(self.report.samples)).collect();
+        (self.domain.readings, self.domain.relations) = (readings, relations);
+        Ok(())
+    }
+
+    /// Takes one sample's inputs into the ranges. Its readings must have followed them, or one dead
+    /// sensor would make its own value usual.
+    pub(super) fn widen_domain(&mut self, inputs: &Inputs, sample: usize) {
+        for (place, (_, input)) in inputs.iter().enumerate() {
+            let (values, Ranges { low, high }) =
+                (input.values.row(sample), &self.domain.ranges[place]);
+            // The domain is shared between states, and is copied only if it changes.
+            if Zip::from(values).and(low).and(high).any(|x, low, high| x < low || x > high) {
+                let Ranges { low, high } = &mut self.domain.ranges[place];
+                low.zip_mut_with(&values, |low, &x| *low = low.min(x));
+                high.zip_mut_with(&values, |high, &x| *high = high.max(x));
+            }
+        }
+    }
+
+    /// Whether a value lies far outside all that the model has seen of a feature. A gap does not.
+    pub(crate) fn is_far(&self, (input, feature): (usize, usize), value: f64) -> bool {
+        /// A feature that hardly varied may still change by this share of its size, as the last digit
+        /// of a sensor does.
+        const RESOLUTION: f64 = 0.01;
+        let Ranges { low, high } = &self.domain.ranges[input];
+        let beyond = (low[feature] - value).max(value - high[feature]);
+        let (width, size) = (high[feature] - low[feature], low[feature].abs());
+        if beyond.is_nan() || beyond <= width.max(RESOLUTION * size) {
+            return false;
+        }
+        let least_width = match self.effects.row_of(input, feature) {
+            // A stated effect holds at any value, so the feature may always move enough to cancel
+            // errors like those in training, even if it never moved.
+            Some(row) => {
+                let map = &self.effects.maps.row(row) * &self.unit_factors();
+                self.domain.readings.widest() / map.fold(0.0, |most: f64, x| most.max(x.abs()))
+            }
+            // The points of a trace share a unit and so a scale. One that was always flat may meet
+            // an edge that comes a little early, so each has the width of the widest.
+            None => {
+                let scales = &self.inputs[input].scale;
+                let alike = (0..scales.len()).filter(|&other| scales[other] == scales[feature]);
+                alike.map(|other| high[other] - low[other]).fold(0.0, f64::max)
+            }
+        };
+        beyond > self.domain.widths() * width.max(least_width)
+    }
+
+    /// A value beside all that the model has seen of its feature, for a message.
+    pub(crate) fn beside_domain(&self, (input, feature): (usize, usize), value: f64) -> [f64; 3] {
+        let Ranges { low, high } = &self.domain.ranges[input];
+        super::input_warnings::told_apart([value, low[feature], high[feature]])
+    }
+}

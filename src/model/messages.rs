@@ -1,0 +1,16 @@
+//! Numbers and lists, as messages give them.
+
+/// A number with no more than so many significant digits.
+pub(crate) fn rounded(number: f64, digits: usize) -> f64 {
+    format!("{number:.*e}", digits - 1).parse().unwrap_or(number)
+}
+
+/// The first few names, and how many more there are.
+pub(crate) fn some_of(mut names: impl Iterator<Item = String>) -> String {
+    const NAMED: usize = 6;
+    let named = Vec::from_iter(names.by_ref().take(NAMED)).join(", ");
+    match names.count() {
+        0 => named,
+        more => format!("{named} and {more} more"),
+    }
+}
