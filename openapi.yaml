@@ -2950,7 +2950,9 @@ components:
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When each sample is made. By default now, or for numbers the latest time seen.
+            description: |-
+              When each sample is made. By default that of the model's latest sample, or now if the
+              model's dates have an offset from UTC.
           - type: 'null'
       additionalProperties: false
     CompletedTraining:
@@ -3230,7 +3232,9 @@ components:
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When each sample is made. By default now, or for numbers the latest time seen.
+            description: |-
+              When each sample is made. By default that of the model's latest sample, or now if the
+              model's dates have an offset from UTC.
           - type: 'null'
       additionalProperties: false
     Evaluation:
@@ -4229,6 +4233,7 @@ components:
       enum:
       - worse_predictions
       - unknown_effect
+      - poor_model
       - other_layout
       - production_alias
     Objective:
@@ -4487,8 +4492,8 @@ components:
           type: number
           format: double
           description: |-
-            The root mean square error that its true response is expected to have there. That counts all
-            that the model does not know, but not the gauge's noise.
+            The root mean square error that its readings are expected to show there. That counts all
+            that the model does not know, and the noise.
     Outlier:
       type: object
       description: A training reading too far from the fit to be noise.
@@ -4709,7 +4714,9 @@ components:
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When the sample is made. By default now, or for numbers the latest time seen.
+            description: |-
+              When the sample is made. By default that of the model's latest sample, or now if the
+              model's dates have an offset from UTC.
           - type: 'null'
         wafers:
           type:
@@ -4849,7 +4856,9 @@ components:
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When each sample is made. By default now, or for numbers the latest time seen.
+            description: |-
+              When each sample is made. By default that of the model's latest sample, or now if the
+              model's dates have an offset from UTC.
           - type: 'null'
       additionalProperties: false
       example:
@@ -4971,7 +4980,7 @@ components:
             type: number
             format: double
             description: |-
-              The root mean square error that the true response is expected to have there, with all that the
+              The root mean square error that readings are expected to show there, with all that the
               model does not know. Of several samples it is their root mean square.
           ids:
             type:
@@ -5137,7 +5146,9 @@ components:
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
-            description: When each sample is made. By default now, or for numbers the latest time seen.
+            description: |-
+              When each sample is made. By default that of the model's latest sample, or now if the
+              model's dates have an offset from UTC.
           - type: 'null'
         weights:
           oneOf:

@@ -94,16 +94,19 @@ fn fit_as_stated(
         let mut encoded = known::encode((at, name, input), &effects, options, monitor)?;
         encoded.basis.features = data.features.get(name).cloned();
         let gaps = encoded.basis.gap_warning(&input.values);
-        let found = [gaps, wild_inputs::warning(data, input, &encoded.basis)];
-        Ok::<_, FitError>((encoded, found))
+        let wild = wild_inputs::find(input, &encoded.basis);
+        let found = [gaps, wild_inputs::warning(data, input, &encoded.basis, &wild)];
+        Ok::<_, FitError>((encoded, found, wild))
     };
-    for (encoded, found) in try_map_tasks(data.inputs.iter().enumerate(), encode)? {
+    let mut wild_values = Vec::new();
+    for (encoded, found, wild) in try_map_tasks(data.inputs.iter().enumerate(), encode)? {
         warnings.extend(found.into_iter().flatten());
         parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
             input: bases.len(),
             loadings,
             is_quiet,
         }));
+        wild_values.push(wild);
         bases.push(encoded.basis);
         scores.push(encoded.scores);
     }
@@ -146,6 +149,9 @@ fn fit_as_stated(
     let mut model = estimate.into_model(&problem, bases, report);
     model.effects = effects.into();
     model.domain.readings = ReadingRanges::of(&data.layout, &data.response);
+    for (wild, ranges) in wild_values.iter().zip(&mut model.domain.ranges) {
+        wild_inputs::exclude(wild, ranges);
+    }
     if let Some(last) = problem.groups.iter().flatten().max() {
         model.domain.independent_samples = last + 1;
     }

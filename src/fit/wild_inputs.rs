@@ -3,7 +3,7 @@
 use ndarray::ArrayRef1;
 
 use crate::data::{Dataset, Input, input_field};
-use crate::model::InputBasis;
+use crate::model::{InputBasis, Ranges};
 use crate::tensor::quantile;
 
 /// The share of a feature's values, at either end, that is not counted as its usual range.
@@ -12,18 +12,35 @@ const TAIL: f64 = 0.05;
 const WIDTHS: f64 = 2.5;
 const FEWEST_SAMPLES: usize = 12;
 
-/// Names the wildest value of an input, if a few values make most of some feature's variance.
-pub(super) fn warning(data: &Dataset, input: &Input, basis: &InputBasis) -> Option<String> {
+/// The features of an input of whose variance a few values make most, each with those values.
+pub(super) fn find(input: &Input, basis: &InputBasis) -> Vec<(usize, Wild)> {
     // One tail can hold half of the variance only if it reaches this many standard deviations.
     let reach = (0.5 / TAIL).sqrt();
     let is_suspect = |&feature: &usize| {
         let (centre, scale) = (basis.centre[feature], basis.scale[feature]);
         (basis.high[feature] - centre).max(centre - basis.low[feature]) > reach * scale
     };
-    let wild: Vec<(usize, Wild)> = (0..basis.size())
+    (0..basis.size())
         .filter(is_suspect)
         .filter_map(|feature| Some((feature, Wild::among(&input.values.column(feature))?)))
-        .collect();
+        .collect()
+}
+
+/// Takes wild values out of an input's ranges, so that one dead sensor in training does not make its
+/// value usual. If they were real, the next sound observation of one brings them back.
+pub(super) fn exclude(wild: &[(usize, Wild)], ranges: &mut Ranges) {
+    for (feature, wild) in wild {
+        [ranges.low[*feature], ranges.high[*feature]] = wild.tame;
+    }
+}
+
+/// Names the wildest value of an input.
+pub(super) fn warning(
+    data: &Dataset,
+    input: &Input,
+    basis: &InputBasis,
+    wild: &[(usize, Wild)],
+) -> Option<String> {
     let (feature, worst) = wild.iter().max_by(|a, b| a.1.widths.total_cmp(&b.1.widths))?;
     let others = match wild.iter().map(|(_, wild)| wild.count).sum::<usize>() - 1 {
         0 => String::new(),
@@ -42,9 +59,11 @@ pub(super) fn warning(data: &Dataset, input: &Input, basis: &InputBasis) -> Opti
 }
 
 /// The wild values of one feature.
-struct Wild {
+pub(super) struct Wild {
     count: usize,
     usual: [f64; 2],
+    /// The range of the values that are not wild.
+    tame: [f64; 2],
     /// The wildest, and how far it lies beyond the usual range.
     sample: usize,
     widths: f64,
@@ -69,6 +88,7 @@ impl Wild {
         (energy(&wild) > energy(&tame)).then_some(Self {
             count: wild.len(),
             usual: [low, high],
+            tame: tame.iter().fold([low, high], |[low, high], &x| [low.min(x), high.max(x)]),
             sample: values.iter().position(|&x| x == wildest)?,
             widths: beyond(wildest),
         })

@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Observation, Scrutiny, rounded, some_of};
+use super::{Model, Observation, PoorContext, Scrutiny, rounded, some_of};
 use crate::data::{Inputs, Time, input_field};
 use crate::tensor::algebra::unravel;
 use crate::tensor::{Invalid, Measured};
@@ -32,6 +32,8 @@ pub(crate) enum ObjectionCode {
     WorsePredictions,
     /// It does not know the effect of a setting that the serving version knows.
     UnknownEffect,
+    /// It is poor in a context in which the serving version is not.
+    PoorModel,
     /// The latest observations do not fit it, so the line's requests would not either.
     OtherLayout,
     /// The alias `production` holds another version.
@@ -60,7 +62,30 @@ pub(crate) fn objections(
         }
     };
     objections.extend(lost_effects(champion, challenger));
+    objections.extend(new_stops(champion, challenger));
     objections
+}
+
+/// What would make the challenger withhold advice that the champion gives, and so stop the line.
+fn new_stops(champion: &Model, challenger: &Model) -> impl Iterator<Item = Objection> {
+    let contradiction = challenger.contradiction().filter(|_| champion.contradiction().is_none());
+    let contradiction = contradiction.map(|(field, detail)| Objection {
+        code: ObjectionCode::UnknownEffect,
+        detail,
+        field,
+    });
+    let (old, new) = (champion.report.poor_contexts(), challenger.report.poor_contexts());
+    let is_within = |new: &PoorContext, old: &PoorContext| {
+        old.context.iter().all(|(column, label)| new.context.get(column) == Some(label))
+    };
+    let newly_poor = new.iter().filter(|new| !old.iter().any(|old| is_within(new, old)));
+    let named = Some(some_of(newly_poor.map(PoorContext::name))).filter(|names| !names.is_empty());
+    let poor = named.map(|named| Objection {
+        code: ObjectionCode::PoorModel,
+        detail: format!("it would withhold advice for {named}, which it predicts clearly worse than their own mean does"),
+        field: "context".to_owned(),
+    });
+    contradiction.into_iter().chain(poor)
 }
 
 /// Sums, over some samples, of each sample's mean squared error.
@@ -200,4 +225,64 @@ fn why_lost(champion: &Model, challenger: &Model, place: (usize, usize)) -> Opti
         !challenger.is_share(place) && !challenger.shows_effect(&challenger.central_sweep(place))
     };
     (is_plain && is_learnt && is_gone()).then_some("no effect shows in its training data")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::Dataset;
+    use crate::fit::{Options, fit};
+    use crate::studies::furnace::{Furnace, Wafer, dataset, stated};
+
+    fn codes(champion: &Model, challenger: &Model, observed: &[Wafer]) -> Vec<ObjectionCode> {
+        let trial = |wafer: &Wafer| {
+            let Dataset { inputs, response, .. } = dataset(std::slice::from_ref(wafer));
+            Trial {
+                champion: (inputs.clone(), response.clone()),
+                challenger: Ok((inputs, response)),
+            }
+        };
+        let trials = observed.iter().rev().take(64).map(trial).collect();
+        objections(champion, challenger, trials).iter().map(|own| own.code).collect()
+    }
+
+    fn trained(data: &Dataset) -> Model {
+        fit(data, &Options::default()).unwrap()
+    }
+
+    #[test]
+    fn a_sound_retraining_passes_and_one_that_is_biased_blind_or_contradicted_does_not() {
+        for seed in 0..6 {
+            let mut line = Furnace::new(seed);
+            line.drift = [0.1, 1.0][seed as usize % 2];
+            let past = line.experiment(120);
+            let mut champion = trained(&stated(&past, [1.0, 1.0]));
+            let observed = line.run(&mut champion, 120).unwrap();
+            let all = [&past[..], &observed].concat();
+            let judge = |data: Dataset| codes(&champion, &trained(&data), &observed);
+            assert_eq!(judge(stated(&all, [1.0, 1.0])), [], "seed {seed}");
+            assert_eq!(judge(dataset(&all)), [], "seed {seed}");
+
+            let mut biased = stated(&all, [1.0, 1.0]);
+            let readings = biased.response.all().values.iter().map(|reading| reading + 15.0);
+            biased.response = biased.response.with_values(readings.collect());
+            assert_eq!(judge(biased), [ObjectionCode::WorsePredictions], "seed {seed}");
+            for data in [dataset(&observed), stated(&all, [-1.0, 1.0])] {
+                assert!(judge(data).contains(&ObjectionCode::UnknownEffect), "seed {seed}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_version_that_would_stop_a_context_waits() {
+        let mut line = Furnace::new(0);
+        let mut champion = trained(&dataset(&line.experiment(120)));
+        let observed = line.run(&mut champion, 10).unwrap();
+        let mut challenger = champion.clone();
+        let context = [("tube".to_owned(), "F1".to_owned())].into();
+        challenger.report.poor_contexts =
+            Some(vec![PoorContext { context, rmse: 9.0, baseline_rmse: 1.0 }]);
+        assert_eq!(codes(&champion, &challenger, &observed), [ObjectionCode::PoorModel]);
+        assert_eq!(codes(&challenger, &challenger, &observed), []);
+    }
 }

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{MOST_FEATURES, Model};
+use super::{MOST_FEATURES, Model, rounded};
+use crate::data::input_field;
 
 /// A feature whose effect is not stated, and which the training data cannot show.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,6 +79,23 @@ impl Model {
                 followers.any(|own| is_it(&own.input, own.index)).then_some(Confounding::Errors)
             }
         }
+    }
+
+    /// The field of a stated effect that the training data contradict, if any, and what they show.
+    pub(crate) fn contradiction(&self) -> Option<(String, String)> {
+        // Before format 3, feed-forward could make a right effect seem wrong.
+        self.report.unknown_effects.as_ref()?;
+        let mut gains = self.report.effects.iter();
+        let (gain, mistake) = gains.find_map(|gain| Some((gain, gain.likely_mistake()?)))?;
+        let basis = self.inputs.iter().find(|basis| basis.name == gain.input)?;
+        let index = gain.index.filter(|&index| index < basis.size());
+        let label = index.map_or(input_field(&basis.name), |index| basis.label(index));
+        let detail = format!(
+            "the training data show {} times the stated effect of {label}, as a wrong {mistake} would. \
+             Correct `effects`, and train again",
+            rounded(gain.gain, 3)
+        );
+        Some((input_field(&basis.name), detail))
     }
 
     /// Whether a feature is a share of a total, and nothing else hides its effect.

@@ -8,6 +8,9 @@ use serde_json::Value;
 use crate::support::{TestApp, trmv};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+/// Makes curl fail on a refusal.
+const PRELUDE: &str =
+    r#"curl() { command curl --fail-with-body --silent --show-error --noproxy '*' "$@"; echo; }"#;
 
 fn read(file: &str) -> String {
     std::fs::read_to_string(Path::new(ROOT).join(file)).unwrap()
@@ -42,10 +45,9 @@ fn openapi_json_has_the_same_routes() {
 fn run_examples(file: &str) {
     let (app, text) = (TestApp::with(&["--demo"]), read(file));
     let address = app.url.trim_start_matches("http://");
-    let prelude = r#"curl() { command curl --fail-with-body --silent --show-error --noproxy '*' "$@"; echo; }"#;
     let (mut reply, mut examples) = (None, 0);
-    for block in text.split("```").skip(1).step_by(2) {
-        match (block.split_once('\n'), reply.take()) {
+    for [prose, block] in Vec::from_iter(text.split("```")).as_chunks().0 {
+        match (block.split_once('\n'), reply.take().filter(|_| prose.trim().is_empty())) {
             (Some(("sh", script)), _) if script.contains("curl ") => {
                 let script =
                     script.replace("localhost:8080", address).replace("127.0.0.1:8080", address);
@@ -54,7 +56,7 @@ fn run_examples(file: &str) {
                     "-euo",
                     "pipefail",
                     "-c",
-                    &format!("{prelude}\n{script}"),
+                    &format!("{PRELUDE}\n{script}"),
                 ]);
                 let output = bash.output().unwrap();
                 let printed = String::from_utf8_lossy(&output.stdout);
@@ -104,7 +106,35 @@ fn the_examples_of_the_observations_page_run() {
 
 #[test]
 fn the_examples_of_the_control_pages_run() {
-    ["docs/control.md", "docs/plans.md"].into_iter().for_each(run_examples);
+    let pages = ["docs/control.md", "docs/plans.md", "docs/guards.md", "docs/versions.md"];
+    pages.into_iter().for_each(run_examples);
+}
+
+/// The examples above are blocks of their own. These need the model of the example export.
+#[test]
+fn no_example_of_advice_on_the_example_export_is_withheld() {
+    let pages = Path::new(ROOT).join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let pages = pages.filter(|path| path.extension().is_some_and(|own| own == "md"));
+    let text =
+        pages.fold(read("README.md"), |all, path| all + &std::fs::read_to_string(path).unwrap());
+    let text = text.replace("\\\n", " ").replace("examples/", "");
+    let lines = || text.lines().map(|line| line.trim().trim_start_matches("$ "));
+    let train = lines().find(|line| line.starts_with("trmv train overlay")).unwrap();
+    let is_advice = |line: &&str| {
+        line.starts_with("trmv recommend")
+            || line.starts_with("curl") && line.contains("overlay/recommend")
+    };
+    let advice = Vec::from_iter(lines().filter(is_advice));
+    assert!(advice.len() >= 4);
+
+    let app = TestApp::start();
+    let prelude = format!(r#"{PRELUDE}; trmv() {{ "$BINARY" "$@" --url {}; }}"#, app.url);
+    let script = [&[&prelude, train], &advice[..]].concat().join("\n");
+    let script = script.replace("localhost:8080", app.url.trim_start_matches("http://"));
+    let mut bash = Command::new("bash");
+    bash.current_dir(Path::new(ROOT).join("examples")).env("BINARY", trmv().get_program());
+    let output = bash.args(["-exc", &script]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
 
 #[test]

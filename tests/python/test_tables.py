@@ -44,6 +44,16 @@ class Tables(unittest.TestCase):
             files = saved(readings.to_parquet, index=True), saved(settings.set_index("lot").to_parquet, **how)
             self.assertEqual(predictions("types", *files), from_csv(), how)
 
+    def test_only_times_in_a_zone_make_a_request_with_no_time_be_for_now(self):
+        zoned = SETTINGS.assign(start=SETTINGS["start"].dt.tz_localize("Asia/Tokyo"))
+        for model, settings in {"naive": SETTINGS, "zoned": zoned}.items():
+            for name, file in {model: saved(settings.to_parquet), f"{model}-csv": settings.to_csv()}.items():
+                predictions(name, READINGS.to_csv(index=False), file)
+                now, latest = (
+                    predict(name, {"x": np.array([[30.5]])}, context={"tool": "A"}, interval=0.9, **when)["upper"]
+                    for when in ({}, {"time": settings["start"].max().isoformat()}))
+                self.assertEqual(now == latest, model == "naive", name)
+
     def test_another_codec_is_refused_by_name(self):
         parts = {"response": saved(READINGS.to_parquet, compression="brotli"), "inputs.x": SETTINGS.to_csv()}
         self.assertIn("got BROTLI", submit("brotli", parts, columns=COLUMNS).json()["detail"])

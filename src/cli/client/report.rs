@@ -6,7 +6,9 @@ use serde::Deserialize;
 
 use super::printable;
 use crate::data::Labels;
-use crate::model::{EffectGain, Outlier, Report, TermKind, Validation, ValidationKind};
+use crate::model::{
+    Confounding, EffectGain, Outlier, Report, TermKind, UnknownEffect, Validation, ValidationKind,
+};
 
 /// The most features and wild readings to list.
 const MOST: usize = 8;
@@ -18,7 +20,14 @@ pub(super) struct Version {
     method: String,
     response_shape: Vec<usize>,
     labels: Labels,
+    inputs: Vec<Input>,
     pub report: Report,
+}
+
+#[derive(Deserialize)]
+struct Input {
+    name: String,
+    features: Option<Vec<String>>,
 }
 
 pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
@@ -99,6 +108,7 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
             .extend([String::new(), "Gain of the stated effects, where 1 is agreement".to_owned()]);
         lines.extend(gains(&report.effects));
     }
+    lines.extend(unknown_effects(version));
     if report.outlier_count > 0 {
         lines.extend([String::new(), format!("Wild readings: {}", report.outlier_count)]);
         lines.extend(report.outliers.iter().take(MOST).map(|outlier| {
@@ -115,6 +125,24 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
         lines.extend(report.warnings.iter().map(|warning| format!("  - {warning}")));
     }
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))
+}
+
+/// The features that cannot be adjusted, under a heading, if there are any.
+fn unknown_effects(version: &Version) -> Vec<String> {
+    let unknown = version.report.unknown_effects.iter().flatten();
+    let unknown = Vec::from_iter(unknown.filter(|own| own.cause != Confounding::Relation));
+    if unknown.is_empty() {
+        return Vec::new();
+    }
+    let line = |UnknownEffect { input, index, cause }: &UnknownEffect| {
+        let names = version.inputs.iter().find(|own| own.name == *input);
+        let name = names.and_then(|own| own.features.as_ref()?.get(*index).cloned());
+        let name = name.unwrap_or_else(|| format!("feature {index}"));
+        format!("  {input}, {name}: {}", cause.explanation())
+    };
+    let heading = [String::new(), "Unknown effects, for which advice is withheld".to_owned()];
+    let more = (unknown.len() > MOST).then(|| format!("  and {} more", unknown.len() - MOST));
+    heading.into_iter().chain(unknown.into_iter().take(MOST).map(line)).chain(more).collect()
 }
 
 /// Those whose intervals are farthest from 1 come first.

@@ -76,7 +76,7 @@ pub(super) fn examine(
         }
         let variation = Variation::new(&panel, &regressors, model, place);
         let Some(cause) = variation.followed else {
-            return Ok(want_of_evidence(model, place, variation.is_slow));
+            return Ok(want_of_evidence(model, place, &variation));
         };
         let residuals = residuals.get_or_init(|| Residuals::new(&panel, model, scores));
         let gain = residuals.gain((&panel, &regressors), model, place, &variation);
@@ -93,16 +93,17 @@ pub(super) fn examine(
 }
 
 /// A feature that followed nothing and shows no effect does nothing, unless it had no chance to show one.
-fn want_of_evidence(model: &Model, place: Place, is_slow: bool) -> Option<Confounded> {
+fn want_of_evidence(model: &Model, place: Place, variation: &Variation) -> Option<Confounded> {
     /// A setting that varied by less than this share of its size only jittered.
     const JITTER: f64 = 2e-3;
     /// An effect is ruled out if it must be under this share of the readings' spread.
-    const NEGLIGIBLE: f64 = 0.5;
+    const NEGLIGIBLE: f64 = 0.25;
+    let is_slow = variation.is_slow;
     let (report, basis) = (&model.report, &model.inputs[place.0]);
-    // n samples bound an effect at two standard errors: 2 / √n of the unexplained spread.
+    // n degrees of freedom bound an effect at two standard errors: 2 / √n of the unexplained spread.
     let unexplained = report.validation.as_ref().map_or(1.0, |own| own.relative_error.min(1.0));
     let is_scant = basis.scale[place.1] < JITTER * basis.centre[place.1].abs()
-        || 2.0 * unexplained / (model.domain.independent_samples as f64).sqrt() > NEGLIGIBLE;
+        || 2.0 * unexplained / variation.own.freedom.max(1.0).sqrt() > NEGLIGIBLE;
     let cause = is_slow.then_some(Confounding::Drift).or(is_scant.then_some(Confounding::Scant))?;
     let sweep = model.central_sweep(place);
     // Where the model has drift, that competes with a slow feature for the same changes.

@@ -29,7 +29,7 @@ pub(super) fn meta(domain: &Domain) -> DomainMeta<'_> {
     }
 }
 
-/// An input's ranges are written only where observations have widened those of training.
+/// An input's ranges are written only where they differ from those of its basis.
 pub(super) fn write(file: &mut ArchiveWriter, model: &Model) {
     for (index, (seen, input)) in model.domain.ranges.iter().zip(model.inputs.iter()).enumerate() {
         if seen.low != input.low || seen.high != input.high {

@@ -75,3 +75,20 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_date_is_local_unless_it_has_an_offset_or_says_utc() {
+    use crate::formats::circumstances::time::is_local;
+    for text in ["2026-03-14", "2026-03-14T14:05", "14-MAR-2026 14:05:00", "3/14/2026 2:05 PM"] {
+        assert!(is_local(text), "{text}");
+    }
+    for text in [
+        "2026-03-14T14:05:00Z",
+        "20260314T140500Z",
+        "14/03/2026 09:05 -0500",
+        "2026-03-14 14:05 UTC",
+        "17.5",
+    ] {
+        assert!(!is_local(text), "{text}");
+    }
+}

@@ -15,7 +15,8 @@ use crate::tensor::Invalid;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Domain {
-    /// For each input, the range of each feature in training and in the sound observations since.
+    /// For each input, the range of each feature in training, less any wild values, and in the sound
+    /// observations since.
     pub ranges: Vec<Ranges>,
     /// The number of groups in training, or of samples where there were no groups.
     pub independent_samples: usize,

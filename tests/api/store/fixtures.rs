@@ -88,6 +88,27 @@ fn a_stored_model_learns_from_observations_and_is_retrained() {
 }
 
 #[test]
+fn a_stored_line_gives_advice_and_has_its_guards() {
+    for fixture in fixtures().iter().filter(|fixture| fixture.join("line.npz").exists()) {
+        let app = TestApp::on(&copy_of(fixture).into(), "serve", &[]);
+        let advise = |heat: f64, time: f64, tool: u32, target: f64| {
+            let body = json!({"inputs": {"shift": 0, "heat": heat}, "adjust": {"shift": {}},
+                "time": time, "context": {"tool": tool}, "target": target});
+            app.post("/api/v1/models/line/recommend", &body)
+        };
+        advise(0.0, 43.0, 1, 0.5).ok();
+        for (reply, reason) in [
+            (advise(999.0, 43.0, 1, 0.5), "unusual_input"),
+            (advise(0.0, 4300.0, 1, 0.5), "stale"),
+            (advise(0.0, 43.0, 7, 0.5), "new_label"),
+            (advise(0.0, 43.0, 1, 500.0), "far_advice"),
+        ] {
+            assert!(reply.problem(409).contains(reason), "{fixture:?}: {}", reply.text());
+        }
+    }
+}
+
+#[test]
 fn an_exported_model_imports_and_predicts_the_same() {
     for fixture in fixtures() {
         let app = TestApp::start();

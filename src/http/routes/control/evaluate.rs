@@ -24,7 +24,8 @@ struct EvaluateRequest {
     inputs: Fields<JsonTensor>,
     /// A name for each sample, which the reply repeats.
     ids: Option<PerSample>,
-    /// When each sample is made. By default now, or for numbers the latest time seen.
+    /// When each sample is made. By default that of the model's latest sample, or now if the
+    /// model's dates have an offset from UTC.
     time: Option<PerSample>,
     /// Each sample's label in the model's context columns, such as its tool.
     #[schema(value_type = Option<BTreeMap<String, PerSample>>)]

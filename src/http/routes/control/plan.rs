@@ -37,7 +37,8 @@ struct PlanRequest {
     /// Asks for so many plans that complement each other, to be used in turn.
     #[schema(minimum = 1, maximum = 100)]
     wafers: Option<usize>,
-    /// When the sample is made. By default now, or for numbers the latest time seen.
+    /// When the sample is made. By default that of the model's latest sample, or now if the
+    /// model's dates have an offset from UTC.
     time: Option<PerSample>,
     /// The sample's label in the model's context columns, such as its tool.
     #[schema(value_type = Option<BTreeMap<String, PerSample>>)]

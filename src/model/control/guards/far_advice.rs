@@ -32,7 +32,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 /// Whether the caller has limited the setting on the side to which it goes. A `max_move` from a
 /// value that is itself far out limits nothing.
 fn is_limited(case: &Case, knob: &Knob, value: f64) -> bool {
-    let is_above = value > case.model.inputs[knob.input].high[knob.feature];
+    let is_above = value > case.model.domain.ranges[knob.input].high[knob.feature];
     let has_bound = if is_above { knob.limits.has_upper } else { knob.limits.has_lower };
     has_bound || knob.limits.has_max_move && !case.model.is_far(knob.place(), knob.now)
 }

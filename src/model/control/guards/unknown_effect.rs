@@ -8,11 +8,10 @@ use std::collections::BTreeMap;
 use ndarray::s;
 
 use super::{Case, Finding};
-use crate::data::input_field;
 use crate::model::control::knob::Knob;
 use crate::model::control::recommend::Advised;
 use crate::model::slopes::is_precise;
-use crate::model::{Confounding, Model, Scores, rounded, some_of};
+use crate::model::{Confounding, Model, Scores, some_of};
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     // For each input and cause, the features.
@@ -42,19 +41,8 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 /// A stated effect that the data contradict is not known either. That of an input which is not
 /// adjusted counts too, since the advice is to cancel it.
 fn contradicted(model: &Model) -> Option<Finding> {
-    // Before format 3, feed-forward could make a right effect seem wrong.
-    model.report.unknown_effects.as_ref()?;
-    let mut gains = model.report.effects.iter();
-    let (gain, mistake) = gains.find_map(|gain| Some((gain, gain.likely_mistake()?)))?;
-    let basis = model.inputs.iter().find(|basis| basis.name == gain.input)?;
-    let index = gain.index.filter(|&index| index < basis.size());
-    let label = index.map_or(input_field(&basis.name), |index| basis.label(index));
-    let detail = format!(
-        "the training data show {} times the stated effect of {label}, as a wrong {mistake} would. \
-         Correct `effects`, and train again",
-        rounded(gain.gain, 3)
-    );
-    Some(Finding { field: input_field(&basis.name), detail })
+    let (field, detail) = model.contradiction()?;
+    Some(Finding { field, detail })
 }
 
 /// Why the effect of one knob is unknown, if it is.

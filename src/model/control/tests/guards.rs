@@ -135,6 +135,18 @@ fn a_far_input_becomes_usual_only_if_the_readings_follow_it() {
 }
 
 #[test]
+fn a_dead_sensor_in_training_does_not_make_its_value_usual() {
+    let mut line = Furnace::new(0);
+    let mut past = line.experiment(200);
+    let mut data = stated(&past, [1.0, 1.0]);
+    past[50].damp = 9999.0;
+    data.inputs = dataset(&past).inputs;
+    let mut next = line.load();
+    next.damp = 9999.0;
+    assert!(next.reasons(&trained(&data), &goal()).contains(&UnusualInput));
+}
+
+#[test]
 fn a_setting_may_go_far_only_where_the_caller_has_limited_it() {
     let (model, far) = (&TRAINED.1[1], || aiming_at(3.0 * TARGET));
     let reasons = |wafer: &Wafer, bounds| wafer.reasons(model, &limited(bounds, far()));

@@ -45,7 +45,7 @@ fn withheld_advice_names_its_reasons_and_is_given_once_they_are_accepted() {
     assert!(
         reason["field"] == "context.tool" && reason["detail"].as_str().unwrap().contains("\"C\"")
     );
-    let metric = r#"trmv_advice_withheld_total{model="etch",reason="new_label"} 1"#;
+    let metric = r#"trmv_advice_withheld_total{reason="new_label"} 1"#;
     assert!(app.get("/metrics").text().contains(metric));
 
     body["accept"] = json!(["stale", "new_label"]);

@@ -120,7 +120,7 @@ pub(super) async fn recommend(
         let mut advice = match model.recommend(&batch.inputs, &goal) {
             Ok(advice) => advice,
             Err(AdviceError::Invalid(invalid)) => return Err(invalid),
-            Err(withheld) => return Ok(refuse(version, withheld)),
+            Err(withheld) => return Ok(refuse(withheld)),
         };
         warnings.append(&mut advice.warnings);
         if is_table {
@@ -137,11 +137,11 @@ pub(super) async fn recommend(
 }
 
 /// Counts each kind of reason once, and answers 409.
-fn refuse(version: &Version, error: AdviceError) -> Response {
+fn refuse(error: AdviceError) -> Response {
     if let AdviceError::Withheld(reasons) = &error {
         for code in codes(reasons) {
-            let labels = [("model", version.name.clone()), ("reason", code.to_string())];
-            metrics::counter!("trmv_advice_withheld_total", &labels).increment(1);
+            metrics::counter!("trmv_advice_withheld_total", "reason" => code.to_string())
+                .increment(1);
         }
     }
     ApiError::from(error).into_response()
