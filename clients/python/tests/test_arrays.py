@@ -3,11 +3,15 @@
 import datetime
 import io
 import json
+import pickle
+import warnings
+from pathlib import Path
 
+import httpx
 import numpy as np
 import trmv
 from numpy.testing import assert_allclose, assert_array_equal
-from support import ROOT, Case, client, exported, url
+from support import FOLDER, KEY, ROOT, Case, client, exported, url
 
 DRAWS = np.random.default_rng(3)
 X = {"knobs": DRAWS.normal(size=(60, 2)), "image": DRAWS.normal(size=(60, 1, 1)) * DRAWS.normal(size=(4, 3))}
@@ -65,6 +69,73 @@ class Service(Case):
         self.assertEqual(caught.filename, __file__)
 
 
+class Withheld(Case):
+    def test_withheld_advice_is_an_error_whose_reasons_can_be_accepted(self):
+        offsets, tools = np.resize([0, 3], 60)[:, None, None], {"tool": ["A", "B"] * 30}
+        model = client().train("guarded", response=Y + offsets, inputs=X, time=np.arange(60), context=tools)
+        usual = model.recommend(ONE, "knobs", target=TRUTH[0], context={"tool": "A"})
+        self.assertEqual(usual["accepted"], [])
+
+        risky = {"target": TRUTH[0], "context": {"tool": "C"}, "time": 5000}
+        with self.assertRaises(trmv.AdviceWithheld) as refusal:
+            model.recommend(ONE, "knobs", **risky)
+        for error in (refusal.exception, pickle.loads(pickle.dumps(refusal.exception))):
+            self.assertIsInstance(error, trmv.Problem)
+            self.assertEqual((type(error), error.code, error.status), (trmv.AdviceWithheld, "advice_withheld", 409))
+            found = [(reason.code, reason.field) for reason in error.reasons]
+            self.assertEqual(found, [("new_label", "context.tool"), ("stale", "time")])
+            self.assertIn(error.reasons[0].detail, str(error))
+        with self.assertRaises(trmv.AdviceWithheld) as refusal:
+            model.recommend(ONE, "knobs", accept="stale", **risky)
+        self.assertEqual([reason.code for reason in refusal.exception.reasons], ["new_label"])
+
+        with self.assertWarnsRegex(trmv.TrmvWarning, "send-ahead"):
+            advice = model.recommend(ONE, "knobs", accept=["stale", "new_label", "poor_model"], **risky)
+        self.assertEqual(advice["accepted"], ["new_label", "stale"])
+        self.assertGreater(advice["expected_rmse"], usual["expected_rmse"])
+        self.assertAlmostEqual(advice["samples"][0]["expected_rmse"], advice["expected_rmse"])
+
+    def test_a_reason_of_a_later_release_is_kept(self):
+        reason = {"code": "later", "detail": "a new guard", "field": "time", "extra": 1}
+        problem = {"code": "advice_withheld", "detail": "withheld", "reasons": [reason]}
+        later = httpx.MockTransport(
+            lambda request: httpx.Response(200 if request.method == "GET" else 409, json=problem)
+        )
+        with self.assertRaises(trmv.AdviceWithheld) as refusal:
+            trmv.Client(url(), transport=later).model("any").recommend(ONE, "knobs")
+        self.assertEqual(refusal.exception.reasons, [trmv.Reason("later", "a new guard", "time")])
+
+
+class Waiting(Case):
+    def running(self, name):
+        model = client().train(name, response=Y[:40], inputs={"knobs": X["knobs"][:40], "image": X["image"][:40]})
+        model.observe({name: x[40:] for name, x in X.items()}, Y[40:], ids=[f"w{at}" for at in range(20)])
+        return model
+
+    def test_a_worse_version_warns_and_waits_until_it_is_promoted(self):
+        first, served = self.running("waits"), client().model("waits")
+        with self.assertWarnsRegex(trmv.TrmvWarning, r"version 2 of waits does not serve.*\s+worse_pred") as caught:
+            worse = client().train("waits", response=10 * Y, inputs=X)
+        self.assertEqual(caught.filename, __file__)
+        self.assertEqual((worse.serving, [reason.code for reason in worse.reasons]), (False, ["worse_predictions"]))
+        self.assertEqual((first.serving, first.reasons, served.details()["version"]), (True, [], 1))
+
+        worse.export(file := Path(FOLDER.name, "worse.npz"))
+        with self.assertWarnsRegex(trmv.TrmvWarning, r"version 3 of waits does not serve.*\s+worse_pred"):
+            self.assertFalse(client().import_model("waits", file).serving)
+        worse.promote()
+        self.assertEqual((worse.serving, worse.reasons, served.details()["version"]), (True, [], 2))
+
+    def test_a_retraining_warns_only_if_it_does_not_serve(self):
+        first = self.running("renewed")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*does not serve")
+            self.assertTrue(first.retrain().serving)
+        first.promote()
+        with self.assertWarnsRegex(trmv.TrmvWarning, "production_alias"):
+            self.assertFalse(first.retrain().serving)
+
+
 class Exported(Case):
     def test_every_fixture_of_every_release_predicts_as_it_did(self):
         formats = set()
@@ -81,7 +152,7 @@ class Exported(Case):
             )
             assert_allclose(found, saved["reply"]["prediction"], atol=1e-6, err_msg=str(file))
             formats.add(json.loads(np.load(file)["meta"].item())["format_version"])
-        self.assertEqual(formats, {1, 2})
+        self.assertLessEqual({1, 2}, formats)
 
     def test_each_method_predicts_as_the_service_does_also_with_gaps(self):
         gappy = {name: np.where(DRAWS.random(x.shape) < 0.2, np.nan, x) for name, x in X.items()}
@@ -112,10 +183,31 @@ class Exported(Case):
         with self.assertRaisesRegex(ValueError, "expected a date"):
             exported(model).predict(X, time=5)
 
+    def test_no_time_means_the_latest_sample_unless_the_dates_had_an_offset(self):
+        wander = np.zeros(60)
+        for at, step in enumerate(np.random.default_rng(5).normal(size=59), 1):
+            wander[at] = 0.8 * wander[at - 1] + step
+        days = [str(day) for day in np.datetime64("2020-03-01T08:00:00") + np.arange(70) * np.timedelta64(1, "D")]
+        for name, times, is_latest in [
+            ("counted", list(range(70)), True),
+            ("local", days, True),
+            ("zoned", [f"{day}+09:00" for day in days], False),
+        ]:
+            model = client().train(name, response=Y + wander[:, None, None], inputs=X, time=times[:60])
+            httpx.post(
+                f"{url()}/api/v1/models/{name}/events",
+                json={"id": "announced", "time": times[69]},
+                headers={"Authorization": f"Bearer {KEY}"},
+                trust_env=False,
+            ).raise_for_status()
+            offline = exported(model)
+            assert_allclose(offline.predict(ONE), model.predict(ONE), atol=1e-6, err_msg=name)
+            self.assertEqual(np.allclose(offline.predict(ONE), offline.predict(ONE, time=times[59])), is_latest, name)
+
     def test_another_file_or_shape_is_refused_by_name(self):
         newer = io.BytesIO()
-        np.savez(newer, meta=json.dumps({"format": "trmv-model", "format_version": 3}))
-        for content, words in [(newer.getvalue(), "got trmv-model 3"), (b"wafer,cd", "another kind"), (b"", "damaged")]:
+        np.savez(newer, meta=json.dumps({"format": "trmv-model", "format_version": 4}))
+        for content, words in [(newer.getvalue(), "got trmv-model 4"), (b"wafer,cd", "another kind"), (b"", "damaged")]:
             with self.assertRaisesRegex(ValueError, words):
                 trmv.load(io.BytesIO(content))
         with self.assertRaisesRegex(ValueError, r"inputs.field: expected samples of shape \(3, 2\)"):

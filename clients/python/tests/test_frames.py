@@ -14,6 +14,8 @@ from support import KEY, ROOT, Case, client, exported, url
 READINGS, SETTINGS, NEXT = (pd.read_csv(ROOT / f"examples/{name}.csv") for name in ("overlay", "settings", "next_lot"))
 ROLES = {"sample": ["lot", "wafer"], "site": ["X", "Y"], "values": ["dx", "dy"], "group": "lot", "time": "time"}
 ROLES["context"] = ["tool", "chuck"]
+# The lens's temperature is measured, and nobody sets it.
+ADJUST = {"settings": {"fixed": ["lens (C)"]}}
 
 
 @functools.cache
@@ -67,11 +69,21 @@ class Frames(Case):
         self.assertEqual(outcomes, [{"added"}, {"unchanged"}])
 
     def test_advice_is_a_frame_that_can_be_predicted_from(self):
-        advice = model().recommend(NEXT, "settings")
+        advice = model().recommend(NEXT, ADJUST)
         self.assertTrue((advice["error_after"] < advice["error_before"]).all())
         applied = NEXT.assign(**{name: advice[name] for name in model().details()["inputs"][0]["features"]})
         errors = np.sqrt((model().predict(applied)[["dx", "dy"]].to_numpy().reshape(6, -1) ** 2).mean(1))
         assert_allclose(errors, advice["error_after"])
+
+    def test_advice_for_a_frame_has_its_expected_error_and_what_was_accepted(self):
+        usual, new_tool = model().recommend(NEXT, ADJUST), NEXT.assign(tool="S9")
+        with self.assertRaises(trmv.AdviceWithheld) as refusal:
+            model().recommend(new_tool, ADJUST)
+        self.assertEqual([reason.code for reason in refusal.exception.reasons], ["new_label"])
+        advice = model().recommend(new_tool, ADJUST, accept="new_label")
+        self.assertEqual((usual.attrs["accepted"], advice.attrs["accepted"]), ([], ["new_label"]))
+        self.assertTrue((advice["expected_rmse"] > advice["error_after"]).all())
+        self.assertAlmostEqual(advice.attrs["expected_rmse"], np.sqrt((advice["expected_rmse"] ** 2).mean()))
 
     def test_a_model_of_arrays_answers_a_frame_with_its_indices(self):
         x = np.arange(8.0)

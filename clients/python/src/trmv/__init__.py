@@ -1,17 +1,19 @@
 """A client for the trmv service: tensor regression with missing values."""
 
 from ._client import Client
-from ._errors import JobFailed, Problem, TrmvError, TrmvWarning, Unreachable
+from ._errors import AdviceWithheld, JobFailed, Problem, Reason, TrmvError, TrmvWarning, Unreachable
 from ._exported import ExportedModel, load
 from ._model import Interval, Model
 
 __all__ = [
+    "AdviceWithheld",
     "Client",
     "ExportedModel",
     "Interval",
     "JobFailed",
     "Model",
     "Problem",
+    "Reason",
     "TrmvError",
     "TrmvWarning",
     "Unreachable",

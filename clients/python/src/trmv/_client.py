@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _jobs
-from ._errors import warn
+from ._errors import warn, warn_if_waiting
 from ._model import Model
 from ._requests import dialect, form, stated, tables_in
 from ._transport import Body, Json, Transport, path
@@ -48,7 +48,7 @@ class Client:
         progress: bool | None = None,
         **spec: Any,
     ) -> Model:
-        """Adds a version to a model, and returns it once it is trained.
+        """Adds a version to a model, and returns it once it is trained. It warns if the version waits to be promoted.
 
         The response and each input are a frame, an array with samples first, or the path of a file or a folder.
         `group`, `time` and `context` name columns, or give each sample's values. `spec` is any other field of a
@@ -83,7 +83,7 @@ class Client:
         return dict(self._transport.send("POST", "tables/preview", body, safe=True).json()["proposal"])
 
     def model(self, name: str, version: int | str | None = None) -> Model:
-        """With no number or alias, it follows the version that serves: `production`, or else the latest."""
+        """With no number or alias, it follows the version that serves, which need not be the latest."""
         self._transport.get(path("models", name, *(() if version is None else ("versions", str(version)))))
         return Model(self._transport, name, version)
 
@@ -91,10 +91,11 @@ class Client:
         return [each["name"] for each in self._transport.get("models")["models"]]
 
     def import_model(self, name: str, file: str | os.PathLike[str]) -> Model:
-        """Adds an exported file to a model, as its next version."""
+        """Adds an exported file to a model, as its next version. It warns if the version waits to be promoted."""
         body = Body(parts=[("file", (Path(file).name, Path(file).read_bytes()))])
         version = self._transport.send("POST", path("models", name, "import"), body, safe=False).json()
         warn(version["warnings"])
+        warn_if_waiting(version)
         return Model(self._transport, name, version["version"])
 
     def close(self) -> None:

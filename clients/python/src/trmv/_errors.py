@@ -2,7 +2,20 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+
+class Reason(NamedTuple):
+    """Why advice is withheld, or why a version waits to be promoted. Later releases of the service add codes."""
+
+    code: str
+    detail: str
+    field: str
+
+
+def reasons_in(reply: Mapping[str, Any]) -> list[Reason]:
+    return [Reason(each["code"], each["detail"], each["field"]) for each in reply["reasons"]]
 
 
 class TrmvError(Exception):
@@ -18,6 +31,21 @@ class TrmvError(Exception):
 
 class Problem(TrmvError):
     """The service refused a request."""
+
+
+class AdviceWithheld(Problem):
+    """`recommend` gave no settings, because they could not be trusted. Its `accept` takes the codes of `reasons`."""
+
+    def __init__(
+        self,
+        detail: str,
+        code: str,
+        field: str | None = None,
+        status: int | None = None,
+        reasons: Iterable[Reason] = (),
+    ) -> None:
+        super().__init__(detail, code, field, status)
+        self.reasons = list(reasons)
 
 
 class JobFailed(TrmvError):
@@ -39,3 +67,10 @@ def warn(messages: Iterable[str]) -> None:
         level, frame = level + 1, frame.f_back
     for message in dict.fromkeys(messages):
         warnings.warn(message, TrmvWarning, stacklevel=level)
+
+
+def warn_if_waiting(reply: Mapping[str, Any]) -> None:
+    """Says why a new version does not serve. `reply` is the job that made the version, or the reply to an import."""
+    if not reply["serving"] and (reasons := reasons_in(reply)):
+        listed = "".join(f"\n  {reason.code}: {reason.detail}" for reason in reasons)
+        warn([f"version {reply['version']} of {reply['model']} does not serve until it is promoted:{listed}"])

@@ -12,7 +12,7 @@ from ._errors import warn
 from ._line import effect_cores
 from ._values import Array, numbers
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 # The variance that each standardised feature has on top of its scores, when gaps are filled.
 GAP_RIDGE = 1e-3
 

@@ -44,10 +44,10 @@ def each_sample(name: str, value: Any, count: int) -> list[Any]:
 
 
 def moment(line: Any, time: Any) -> float:
-    """A number, or for a model of dates the seconds since 1970. By default it is now, or the last number seen."""
+    """A number, or for a model of dates the seconds since 1970."""
     has_dates = line["clock"] == "calendar"
     if time is None or line["clock"] is None:
-        return clock.time() if has_dates else float(max(each["time"] for each in [line["seen"], *line["announced"]]))
+        return default_time(line)
     if isinstance(time, str) and has_dates:
         time = datetime.datetime.fromisoformat(time.replace("Z", "+00:00"))
     if isinstance(time, datetime.date | np.datetime64) != has_dates or is_unknown(time):
@@ -55,6 +55,13 @@ def moment(line: Any, time: Any) -> float:
     if isinstance(time, datetime.datetime) and time.tzinfo:
         return time.timestamp()
     return float(np.datetime64(time, "us").astype(np.int64) / 1e6) if has_dates else float(time)
+
+
+def default_time(line: Any) -> float:
+    """Now, if the model's dates can be compared with this machine's clock, and otherwise its latest sample's time."""
+    # Files before format 3 have no `is_local_time`, and the service reads their dates as UTC.
+    is_comparable = line["clock"] == "calendar" and not line.get("is_local_time", False)
+    return clock.time() if is_comparable else float(line["seen"]["time"])
 
 
 def is_unknown(value: Any) -> bool:

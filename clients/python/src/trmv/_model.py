@@ -1,14 +1,14 @@
 """One model on the service. A request with a frame in it gets a frame, and any other gets arrays."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from . import _jobs
-from ._errors import warn
+from ._errors import Reason, reasons_in, warn
 from ._requests import samples, stated, tables_in
 from ._transport import Body, Json, Transport, path
 from ._values import Array, is_frame
@@ -51,6 +51,16 @@ class Model:
     @property
     def report(self) -> dict[str, Any]:
         return dict(self.details()["report"])
+
+    @property
+    def serving(self) -> bool:
+        """Whether this version now answers the requests that name no version."""
+        return bool(self.details()["serving"])
+
+    @property
+    def reasons(self) -> list[Reason]:
+        """Why this version waits to be promoted. The list is empty if it does not wait."""
+        return reasons_in(self.details())
 
     @overload
     def predict(
@@ -130,16 +140,21 @@ class Model:
         time: Any = None,
         context: Context = None,
         group: Any = None,
+        accept: str | Iterable[str] = (),
         **goal: Any,
     ) -> Any:
         """The best values of the inputs in `adjust`, which may map each to its `lower`, `upper`, `max_move` and so on.
 
         `goal` is any other field, such as `target` or `objective`. A frame gives each sample's settings and errors.
         Arrays give the reply as a dict, whose `inputs` and `prediction` are arrays.
+
+        Advice that cannot be trusted raises `AdviceWithheld`, unless `accept` has the code of each reason. The codes
+        that applied are then in `accepted`, which a frame has in its `attrs`.
         """
+        codes = [accept] if isinstance(accept, str) else list(accept)
         names = [adjust] if isinstance(adjust, str) else list(adjust)
         limits = adjust if isinstance(adjust, Mapping) else {name: {} for name in names}
-        fields = stated(adjust=limits, time=time, context=context, groups=group, **goal)
+        fields = stated(adjust=limits, time=time, context=context, groups=group, accept=codes or None, **goal)
         reply = self._use("recommend", samples(inputs, None, fields, has_spec=True))
         reply["inputs"] = {name: np.array(values, dtype=float) for name, values in reply["inputs"].items()}
         reply |= {
@@ -180,8 +195,7 @@ class Model:
             return self.version
         if self.version is not None:
             return int(self._details(self.version)["version"])
-        model = self._transport.get(path("models", self.name))
-        return int(model["aliases"].get("production", model["latest"]))
+        return int(self._transport.get(path("models", self.name))["serving"])
 
     def _details(self, version: int | str) -> Json:
         return self._transport.get(path("models", self.name, "versions", str(version)))

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import httpx
 
-from ._errors import Problem, TrmvError, Unreachable
+from ._errors import AdviceWithheld, Problem, TrmvError, Unreachable, reasons_in
 from ._values import plain
 
 Json = Any
@@ -87,7 +87,8 @@ def problem(reply: httpx.Response) -> Problem:
     """A proxy's own error page is no JSON."""
     try:
         said = reply.json()
-        return Problem(said["detail"], said["code"], said.get("field"), reply.status_code)
+        parts = said["detail"], said["code"], said.get("field"), reply.status_code
+        return AdviceWithheld(*parts, reasons_in(said)) if said["code"] == "advice_withheld" else Problem(*parts)
     except (ValueError, KeyError, TypeError):
         return Problem(
             f"the service answered {reply.status_code} {reply.reason_phrase}", "http", None, reply.status_code
