@@ -126,14 +126,18 @@ class Waiting(Case):
         worse.promote()
         self.assertEqual((worse.serving, worse.reasons, served.details()["version"]), (True, [], 2))
 
-    def test_a_retraining_warns_only_if_it_does_not_serve(self):
+    def test_a_version_as_good_serves_unless_the_alias_holds_another(self):
         first = self.running("renewed")
         with warnings.catch_warnings():
             warnings.filterwarnings("error", ".*does not serve")
             self.assertTrue(first.retrain().serving)
         first.promote()
         with self.assertWarnsRegex(trmv.TrmvWarning, "production_alias"):
-            self.assertFalse(first.retrain().serving)
+            held = first.retrain()
+        self.assertEqual((held.serving, [reason.code for reason in held.reasons]), (False, ["production_alias"]))
+        first.export(file := Path(FOLDER.name, "first.npz"))
+        with self.assertWarnsRegex(trmv.TrmvWarning, "production_alias"):
+            client().import_model("renewed", file)
 
 
 class Exported(Case):

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from . import _jobs
-from ._errors import warn, warn_if_waiting
+from ._errors import warn
 from ._model import Model
 from ._requests import dialect, form, stated, tables_in
+from ._serving import warn_if_waiting
 from ._transport import Body, Json, Transport, path
 
 Names = str | Sequence[str]
@@ -95,7 +96,7 @@ class Client:
         body = Body(parts=[("file", (Path(file).name, Path(file).read_bytes()))])
         version = self._transport.send("POST", path("models", name, "import"), body, safe=False).json()
         warn(version["warnings"])
-        warn_if_waiting(version)
+        warn_if_waiting(self._transport, version)
         return Model(self._transport, name, version["version"])
 
     def close(self) -> None:

@@ -67,10 +67,3 @@ def warn(messages: Iterable[str]) -> None:
         level, frame = level + 1, frame.f_back
     for message in dict.fromkeys(messages):
         warnings.warn(message, TrmvWarning, stacklevel=level)
-
-
-def warn_if_waiting(reply: Mapping[str, Any]) -> None:
-    """Says why a new version does not serve. `reply` is the job that made the version, or the reply to an import."""
-    if not reply["serving"] and (reasons := reasons_in(reply)):
-        listed = "".join(f"\n  {reason.code}: {reason.detail}" for reason in reasons)
-        warn([f"version {reply['version']} of {reply['model']} does not serve until it is promoted:{listed}"])

@@ -5,7 +5,8 @@ import uuid
 
 from tqdm.auto import tqdm
 
-from ._errors import JobFailed, TrmvError, warn, warn_if_waiting
+from ._errors import JobFailed, TrmvError, warn
+from ._serving import warn_if_waiting
 from ._transport import Body, Json, Transport, path
 
 
@@ -29,5 +30,5 @@ def run(transport: Transport, route: str, body: Body, progress: bool | None) -> 
         raise JobFailed(job["error"] or f"job {job['id']} was cancelled", job["status"])
     version = transport.get(path("models", job["model"], "versions", str(job["version"])))
     warn([*job["warnings"], *version["report"]["warnings"]])
-    warn_if_waiting(job)
+    warn_if_waiting(transport, version)
     return version
