@@ -7,6 +7,8 @@ declare namespace Api {
   type Step = { iteration: number; error: number; ranks: number[] };
   type Dialect = { decimal?: string; delimiter?: string; encoding?: string };
 
+  type Reason = { code: string; detail: string; field: string };
+
   type Time = string | number | null;
   type Signed = { signature: number[] | null; field_signature: number[] | null };
 
@@ -18,6 +20,8 @@ declare namespace Api {
     progress: Step | null;
     history?: Step[] | null;
     version: number | null;
+    serving: boolean | null;
+    reasons: Reason[];
     error: string | null;
     warnings: string[];
     has_data: boolean;
@@ -29,6 +33,7 @@ declare namespace Api {
   interface ModelSummary {
     name: string;
     latest: number;
+    serving: number;
     version_count: number;
     aliases: Aliases;
     updated_at: string;
@@ -37,6 +42,7 @@ declare namespace Api {
   interface Model {
     name: string;
     latest: number;
+    serving: number;
     aliases: Aliases;
     versions: VersionSummary[];
   }
@@ -46,6 +52,7 @@ declare namespace Api {
     method: string;
     ranks: number[];
     validation: Validation | null;
+    reasons: Reason[];
     created_at: string;
   }
 
@@ -90,6 +97,8 @@ declare namespace Api {
     terms: TermShare[];
     outlier_count: number;
     outliers: Outlier[];
+    unknown_effects: UnknownEffect[] | null;
+    poor_contexts: PoorContext[] | null;
     warnings: string[];
   }
 
@@ -99,6 +108,18 @@ declare namespace Api {
     rmse: number;
     baseline_rmse: number;
     relative_error: number;
+  }
+
+  interface UnknownEffect {
+    input: string;
+    index: number;
+    cause: string;
+  }
+
+  interface PoorContext {
+    context: Record<string, string>;
+    rmse: number;
+    baseline_rmse: number;
   }
 
   interface TermShare {
@@ -152,6 +173,8 @@ declare namespace Api {
     prediction: Tensor;
     error_before: number;
     error_after: number;
+    expected_rmse: number;
+    accepted: string[];
     binding: { input: string; index: number; side: string }[];
     warnings: string[];
   }

@@ -6,13 +6,14 @@ import { askForKey, storedKey } from "./key.js";
 export class Problem extends Error {
   /**
    * @param {number} status
-   * @param {{detail: string, code?: string, field?: string}} body
+   * @param {{detail: string, code?: string, field?: string, reasons?: Api.Reason[] | null}} body
    */
-  constructor(status, { detail, code, field }) {
+  constructor(status, { detail, code, field, reasons }) {
     super(detail);
     this.status = status;
     this.code = code;
     this.field = field;
+    this.reasons = reasons ?? [];
   }
 
   /** Whether the same request may succeed later. */

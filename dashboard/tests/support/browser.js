@@ -70,6 +70,15 @@ export const region = (page, name) => page.getByRole("region", { name, exact: tr
 export const figure = (page, name) => page.getByRole("figure", { name, exact: true });
 export const readout = (page, name) => figure(page, name).locator(".readout");
 
+/** The text of the file that Download CSV saves. */
+export async function downloaded(page, within) {
+  const [download] = await Promise.all([
+    page.waitForEvent("download"),
+    button(within, "Download CSV").click(),
+  ]);
+  return Buffer.concat(await (await download.createReadStream()).toArray()).toString();
+}
+
 /** The numbers in an element's text. */
 export async function numbersIn(locator) {
   const text = (await locator.textContent()).replaceAll("−", "-");

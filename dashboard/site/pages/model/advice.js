@@ -1,10 +1,10 @@
 // Asks `recommend` for the settings that bring the picture closest to a target.
 
+import { Problem } from "../../api/request.js";
 import { adviceTable, predict, recommend } from "../../api/routes.js";
 import { flatten } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
 import { rangeOf, valueScale } from "../../pictures/scales.js";
-import { shown } from "../../pictures/view.js";
 import { fill, h } from "../../ui/dom.js";
 import { download } from "../../ui/download.js";
 import { coarse, number } from "../../ui/format.js";
@@ -12,6 +12,8 @@ import { badge, card, field, note, select, table, warnings } from "../../ui/part
 import { attempt, coalesced } from "../../ui/tasks.js";
 import { asRequest, featureName } from "./inputs.js";
 import { stepLimits } from "./limits.js";
+import { targetControls } from "./target.js";
+import { acceptedNotice, withheldNotice } from "./withheld.js";
 /** @import { View } from "../../pictures/view.js" */
 
 /** Each objective's name in a menu, and in a sentence. */
@@ -22,6 +24,17 @@ const OBJECTIVES = [
 ];
 
 /**
+ * What one press of Recommend asks. Accepted reasons are kept here, so they end with the question.
+ * @typedef {object} Question
+ * @property {number[][]} now The inputs' values.
+ * @property {number[][]} held
+ * @property {object} where The time and the context, as fields of a request.
+ * @property {object} goal The rest of the request, but for the inputs and `accept`.
+ * @property {string[]} accept
+ */
+
+/**
+ * The caller must call `forget` whenever the inputs, the time or the context change.
  * @param {Api.Version} version
  * @param {ReturnType<typeof import("./knobs.js").knobs>} controls
  * @param {() => object} where The time and the context, as fields of a request.
@@ -30,122 +43,162 @@ const OBJECTIVES = [
  */
 export function adviceCard(version, controls, where, view, origin) {
   const { inputs } = version;
-  const level = h("input", { type: "number", step: "any", required: true, "aria-label": "Level" });
-  const kind = select(
-    [
-      ["level", "One level everywhere"],
-      ["origin", "The starting prediction"],
-    ],
-    "level",
-    (chosen) => (level.hidden = level.disabled = chosen !== "level"),
-  );
+  const target = targetControls(version, origin);
   const objective = select(
     OBJECTIVES.map(([name, label]) => [name, label]),
     "rms",
-    () => fill(result),
+    forget,
   );
   const limits = stepLimits(inputs);
   limits.show(controls.held());
   controls.element.addEventListener("change", () => limits.show(controls.held()));
   const [problems, result] = [h("div"), h("div", { class: "stack" })];
+  const submit = h("button", { class: "primary" }, "Recommend");
+
+  /**
+   * The question that the controls now show, if it has been asked. Replies to others are dropped.
+   * @type {Question | null}
+   */
+  let current = null;
+
+  function forget() {
+    current = null;
+    fill(result);
+    fill(problems);
+  }
+
+  /** @param {Question} question */
+  function pose(question) {
+    forget();
+    current = question;
+    ask();
+  }
+
+  /** @type {(question: Question) => object} */
+  const requestOf = ({ now, where, goal, accept }) => ({
+    inputs: asRequest(inputs, now),
+    ...where,
+    ...goal,
+    accept,
+  });
 
   const ask = coalesced(async () => {
-    const [asked, now, held] = [view, structuredClone(controls.values), controls.held()];
-    const adjust = limits.adjust(held);
-    if (Object.keys(adjust).length === 0) {
-      fill(result, warnings(["No setting may move. Clear the hold on one or more."]));
-      return;
+    const question = current;
+    if (!question) return;
+    try {
+      const [before, advice] = await Promise.all([
+        predict(version, asRequest(inputs, question.now), question.where),
+        recommend(version, requestOf(question)),
+      ]);
+      if (question === current) showAdvice(question, before, advice);
+    } catch (error) {
+      showRefusal(question, error);
     }
-    const wanted = level.disabled ? origin : origin.map(() => level.valueAsNumber);
-    const request = asRequest(inputs, now);
-    const goal = {
-      inputs: request,
-      ...where(),
-      adjust,
-      objective: objective.value,
-      target: targetTensor(version, asked, wanted),
+  }, problems);
+
+  /**
+   * The table is a new request, so the service may withhold it though it gave the advice on show.
+   * @param {Question} question
+   */
+  async function save(question) {
+    try {
+      const file = await adviceTable(version, requestOf(question));
+      if (question === current) download(file, `${version.model}-advice.csv`);
+    } catch (error) {
+      showRefusal(question, error);
+    }
+  }
+
+  /**
+   * Shows why advice is withheld, and throws any other error on.
+   * @param {Question} question
+   * @param {unknown} error
+   */
+  function showRefusal(question, error) {
+    if (question !== current) return;
+    if (!(error instanceof Problem && error.code === "advice_withheld")) throw error;
+    /** @param {string} code */
+    const accept = (code) => {
+      submit.focus({ preventScroll: true });
+      pose({ ...question, accept: [...question.accept, code] });
     };
-    const measure = OBJECTIVES[objective.selectedIndex][2];
-    const [before, advice] = await Promise.all([
-      predict(version, request, where()),
-      recommend(version, goal),
-    ]);
-    if (asked !== view) return;
+    fill(result, withheldNotice(error.reasons, question.accept, accept));
+  }
+
+  /**
+   * @param {Question} question
+   * @param {Api.Prediction} before
+   * @param {Api.Advice} advice
+   */
+  function showAdvice(question, before, advice) {
     const best = inputs.map(({ name }) => [...flatten(advice.inputs[name])]);
-    const [from, to] = [advice.error_before, advice.error_after].map((error) => number(error));
-    const save = async () =>
-      download(await adviceTable(version, goal), `${version.model}-advice.csv`);
+    const measure = OBJECTIVES[objective.selectedIndex][2];
+    const withUnit = (/** @type {number} */ error) => `${number(error)} ${view.unit}`.trim();
+    const [from, to] = [number(advice.error_before), withUnit(advice.error_after)];
+    function moveSliders() {
+      submit.focus({ preventScroll: true });
+      controls.set(best);
+    }
+    const onDownload = () => attempt(() => save(question), problems);
     fill(
       result,
+      acceptedNotice(advice.accepted),
       h(
         "p",
         { class: "strong", role: "status" },
-        `${measure} from the target goes from ${from} to ${to} ${view.unit}`.trim(),
-        ".",
+        `${measure} from the target goes from ${from} to ${to}.`,
+      ),
+      h(
+        "p",
+        {},
+        "Expect the readings to miss the target by ",
+        h("strong", {}, withUnit(advice.expected_rmse)),
+        " (root mean square), with noise and all that the model does not know.",
       ),
       beforeAndAfter(view, [before.prediction, advice.prediction].map(flatten)),
       warnings(advice.warnings),
-      moves(inputs, now, best, held, advice),
+      moves(inputs, question.now, best, question.held, advice),
       h(
         "div",
         { class: "row tight" },
-        h(
-          "button",
-          { type: "button", onclick: () => controls.set(best) },
-          "Move the sliders there",
-        ),
-        h("button", { type: "button", onclick: () => attempt(save, problems) }, "Download CSV"),
+        h("button", { type: "button", onclick: moveSliders }, "Move the sliders there"),
+        h("button", { type: "button", onclick: onDownload }, "Download CSV"),
       ),
     );
-  }, problems);
+  }
 
   /** @param {View} next */
   function turn(next) {
     view = next;
-    // Overlay should vanish. Anything else should be even, at about its present level.
-    const isOverlay = view.kind === "arrows";
-    const levels = shown(view, origin).filter((value) => !Number.isNaN(value));
-    const mean = levels.reduce((sum, value) => sum + value / levels.length, 0);
-    level.valueAsNumber = isOverlay ? 0 : coarse(mean, 10 * version.report.noise);
-    fill(result);
+    target.suggest(view);
+    forget();
   }
   turn(view);
 
   /** @param {SubmitEvent} event */
   function onsubmit(event) {
     event.preventDefault();
-    ask();
+    const held = controls.held();
+    const adjust = limits.adjust(held);
+    if (Object.keys(adjust).length === 0) {
+      fill(result, warnings(["No setting may move. Clear the hold on one or more."]));
+      return;
+    }
+    const goal = { adjust, objective: objective.value, ...target.fields(view) };
+    pose({ now: structuredClone(controls.values), held, where: where(), goal, accept: [] });
   }
   const element = card(
     "Correction",
     note(
       "The settings that bring the picture above closest to a target. Those on hold stay, and those whose effects were learnt keep to their training range.",
     ),
-    h(
-      "form",
-      { class: "row", onsubmit },
-      field("Target", kind),
-      level,
-      field("Correct for", objective),
-      h("button", { class: "primary" }, "Recommend"),
-    ),
+    h("form", { class: "row", onsubmit }, target.elements, field("Correct for", objective), submit),
     limits.element,
     problems,
     result,
   );
-  return { element, turn };
-}
-
-/**
- * The target holds for what is shown, since another slice may be another quantity.
- * @param {Api.Version} version
- * @param {View} view
- * @param {Float64Array} wanted
- */
-function targetTensor({ response_shape: shape }, view, wanted) {
-  if (shape.length === 0) return wanted[0];
-  const visible = new Set(view.entries.flatMap((component) => [...component]));
-  return { shape, data: Array.from(wanted, (value, entry) => (visible.has(entry) ? value : null)) };
+  element.addEventListener("input", forget);
+  return { element, turn, forget };
 }
 
 /**

@@ -46,7 +46,7 @@ export function circumstances(version, onChange, sample) {
     hasDates ? { type: "datetime-local" } : { type: "number", step: "any", placeholder: "Latest" },
   );
   time.addEventListener("change", onChange);
-  const when = version.clock && field(hasDates ? "Time, if not now" : "Time", time);
+  const when = version.clock && field(hasDates ? "Time (optional)" : "Time", time);
   return {
     element:
       (when || menus.fields.length > 0) && h("div", { class: "form tight" }, menus.fields, when),

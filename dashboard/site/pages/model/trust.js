@@ -4,6 +4,7 @@ import { commonUnit } from "../../pictures/modes.js";
 import { h } from "../../ui/dom.js";
 import { count, number, percent, times } from "../../ui/format.js";
 import { bars, card, facts, note, warnings } from "../../ui/parts.js";
+import { blindSpots } from "./blind-spots.js";
 
 /** From this error, relative to the plain mean's, the inputs explain under a fifth of the variance. */
 const WEAK = 0.9;
@@ -16,6 +17,7 @@ export function trustCard(version) {
     "Can I trust it?",
     h("p", { class: `verdict ${tone}` }, sentence),
     report.validation && errors(version, report.validation),
+    blindSpots(version),
     warnings(report.warnings),
     facts([
       ["Samples", count(report.samples)],

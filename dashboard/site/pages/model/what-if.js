@@ -38,7 +38,10 @@ export async function whatIf(version, index) {
     reply = await predict(version, asRequest(inputs, controls.values), where.fields());
     draw();
   }, problems);
-  const controls = knobs(inputs, start, update);
+  const controls = knobs(inputs, start, () => {
+    advice.forget();
+    update();
+  });
   const chooser = viewChooser(version, () => {
     pictures.rescale();
     draw();
@@ -61,6 +64,8 @@ export async function whatIf(version, index) {
     controls.element,
     h("div", {}, h("button", { type: "button", onclick: reset }, "Reset")),
   );
+  // The holds, the time and the context are part of the question too.
+  inputsCard.addEventListener("input", advice.forget);
   const prediction = card(
     "Predicted response",
     chooser.element,
