@@ -4,5 +4,7 @@ import "./scenarios/files.js";
 import "./scenarios/training.js";
 import "./scenarios/model.js";
 import "./scenarios/line.js";
+import "./scenarios/withheld.js";
+import "./scenarios/serving.js";
 import "./scenarios/pictures.js";
 import "./scenarios/keys.js";

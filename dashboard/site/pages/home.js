@@ -52,19 +52,20 @@ export async function homePage({ query }, signal) {
 /** @param {Api.ModelSummary[]} models */
 function modelTable(models) {
   if (models.length === 0) return note("None yet. A model appears here when its job succeeds.");
-  const rows = models.map(({ name, latest, version_count: versions, aliases, updated_at }) => ({
-    key: name,
-    cells: [
-      h("a", { class: "strong", href: modelLink(name) }, name),
-      Object.entries(aliases).map(([alias, version]) =>
-        badge(`${alias}: v${version}`, alias === "production" ? "good" : ""),
-      ),
-      `v${latest}`,
-      count(versions),
-      date(updated_at),
-    ],
-  }));
-  return table(["Model", "Aliases", "#Latest", "#Versions", "#Trained"], rows);
+  const rows = models.map(
+    ({ name, serving, latest, version_count: versions, aliases, updated_at }) => ({
+      key: name,
+      cells: [
+        h("a", { class: "strong", href: modelLink(name) }, name),
+        Object.entries(aliases).map(([alias, version]) => badge(`${alias}: v${version}`)),
+        `v${serving}`,
+        `v${latest}`,
+        count(versions),
+        date(updated_at),
+      ],
+    }),
+  );
+  return table(["Model", "Aliases", "#Serving", "#Latest", "#Versions", "#Trained"], rows);
 }
 
 /**

@@ -1,13 +1,15 @@
 // One job, live.
 
-import { getJob } from "../api/routes.js";
+import { Problem } from "../api/request.js";
+import { getJob, getModel } from "../api/routes.js";
 import { historyCharts } from "../charts/history.js";
 import { h, patch } from "../ui/dom.js";
 import { date, number, times } from "../ui/format.js";
-import { card, facts, failure, heading, warnings } from "../ui/parts.js";
+import { card, facts, failure, heading, note, warnings } from "../ui/parts.js";
 import { modelLink } from "../ui/route.js";
 import { poll } from "../ui/tasks.js";
 import { canRetry, isActive, jobButton, runningTime, statusBadge } from "./job-parts.js";
+import { waitingNotice } from "./model/versions.js";
 
 const MEANINGS = {
   queued: "It is waiting for a worker.",
@@ -40,7 +42,8 @@ export async function jobPage({ path: [, id = ""] }, signal) {
     );
     const next = job.version ? [job.version > 1 && compare, open] : jobButton(job, problems);
     const actions = h("div", { class: "row tight push" }, next);
-    patch(summary, heading(`Training ${job.model}`, statusBadge(job), actions), progress(job));
+    const title = heading(`Training ${job.model}`, statusBadge(job), actions);
+    patch(summary, title, await standing(job, problems), progress(job));
     history.hidden = !job.history?.length;
     charts.show(job.history ?? []);
     return isActive(job) ? 300 : canRetry(job) ? 1000 : null;
@@ -50,12 +53,32 @@ export async function jobPage({ path: [, id = ""] }, signal) {
   return h("div", { class: "page" }, summary, outage, problems, history);
 }
 
+/**
+ * For a version that did not take over when it was published, whether it still waits. The job keeps
+ * the reasons of that moment, so the present ones come from the model.
+ * @param {Api.Job} job
+ * @param {Element} problems
+ */
+async function standing({ model: name, version, serving }, problems) {
+  if (serving !== false || version === null) return null;
+  try {
+    const model = await getModel(name);
+    return (
+      waitingNotice(model, version, problems) ??
+      note(`Version ${version} no longer waits. Version ${model.serving} serves.`)
+    );
+  } catch (error) {
+    if (error instanceof Problem && error.code === "no_model") return null;
+    throw error;
+  }
+}
+
 /** @param {Api.Job} job */
 function progress(job) {
   const step = job.progress;
   return card(
     "Progress",
-    h("p", { role: "status" }, MEANINGS[job.status]),
+    h("p", { role: "status" }, MEANINGS[job.status], job.serving && " It began to serve at once."),
     // A fit stops when it settles, so nobody knows what share of it is done.
     isActive(job) && h("progress", { "aria-label": "Fitting" }),
     job.error && failure(job.error),

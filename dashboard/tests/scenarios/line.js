@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import {
   assertNear,
   button,
+  downloaded,
   eventually,
   figure,
   link,
@@ -17,14 +18,6 @@ const CHART = "Error of the prediction";
 const longest = async (page, title) => (await numbersIn(readout(page, title)))[0];
 const longestIs = (page, title, length) =>
   eventually(async () => assertNear(await longest(page, title), length, 0.15));
-
-async function downloaded(page, within) {
-  const [download] = await Promise.all([
-    page.waitForEvent("download"),
-    button(within, "Download CSV").click(),
-  ]);
-  return Buffer.concat(await (await download.createReadStream()).toArray()).toString();
-}
 
 scenario(
   "wafers appear as they arrive, and a wild one is opened and retracted",
@@ -127,7 +120,7 @@ scenario(
     await shows(correction, /The largest distance.*at upper limit/s);
     assert.match(
       await downloaded(page, correction),
-      /^sample,shift,error_before,error_after\r\n0,0\.25,/,
+      /^sample,shift,error_before,error_after,expected_rmse\r\n0,0\.25,/,
     );
   },
 );
@@ -156,6 +149,7 @@ scenario(
     await shows(region(page, "Should I retrain?"), /Yes: its recent error is .* above/);
     await button(page, "Retrain").click();
     await button(page.getByRole("dialog"), "Retrain").click();
+    await shows(region(page, "Version 2 waits to be promoted"), /version 1 serves.*production/);
     await link(page, "Compare versions").click();
     await shows(region(page, "Side by side"), /Version 2 was closer on \d+ of 50 wafers/);
     const errors = region(page, "Side by side").locator(".bars .number");

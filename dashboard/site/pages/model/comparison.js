@@ -11,7 +11,6 @@ import { card, field, note, select, table, warnings } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { asRequest, startingValues } from "./inputs.js";
 import { onLaterWafers } from "./line/retrain.js";
-import { servedVersion } from "./versions.js";
 
 /** @type {[string, (version: Api.Version) => import("../../ui/dom.js").Child][]} */
 const ROWS = [
@@ -34,7 +33,7 @@ export function comparisonCard(model, version) {
     const train = h("a", { href: `#/train?model=${model.name}` }, "Train another version");
     return card("Side by side", note(train, " to compare it with this one."));
   }
-  const others = [servedVersion(model), ...numbers].filter((each) => each !== version.version);
+  const others = [model.serving, ...numbers].filter((each) => each !== version.version);
   const pair = [version.version, others[0]].sort((a, b) => a - b);
   const [problems, body] = [h("div"), h("div", { class: "stack" })];
 

@@ -17,7 +17,7 @@ import { retrainCard } from "./line/retrain.js";
 import { planTab } from "./plan.js";
 import { samplesCard } from "./samples.js";
 import { trustCard } from "./trust.js";
-import { aliasBadges, promoteButton, servedVersion, versionsCard } from "./versions.js";
+import { promoteButton, versionBadges, versionsCard, waitingNotice } from "./versions.js";
 import { whatIf } from "./what-if.js";
 
 const TABS = [
@@ -35,8 +35,11 @@ const TABS = [
  */
 export async function modelPage({ path: [, name = "", tab = ""], query }, signal) {
   const model = await getModel(name);
-  const version = await getVersion(name, query.get("version") ?? servedVersion(model));
+  const version = await getVersion(name, query.get("version") ?? model.serving);
   const problems = h("div");
+  // The tab of versions has the reasons and the button in each version's row.
+  const isListed = tab === "versions";
+  const waiting = !isListed && waitingNotice(model, version.version, problems);
   const choice = select(
     model.versions.map((each) => [each.version, `Version ${each.version}`]),
     version.version,
@@ -51,7 +54,7 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
       { type: "button", onclick: () => attempt(() => save(version), problems) },
       "Export",
     ),
-    tab !== "versions" && promoteButton(model, version.version, problems),
+    !isListed && !waiting && promoteButton(model, version.version, problems),
   );
   const tabs = TABS.map(([path, label]) => {
     const href = modelLink(name, version.version, path);
@@ -64,14 +67,15 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
   else if (tab === "causes") content = await blameTab(version);
   else if (tab === "plan") content = await planTab(version);
   else if (tab === "versions") {
-    const retraining = await retrainCard(model, version, signal);
+    const retraining = await retrainCard(version, signal);
     content = [retraining, versionsCard(model, problems), comparisonCard(model, version)];
   } else content = overview(version);
   return h(
     "div",
     { class: "page" },
-    heading(name, choice, aliasBadges(model, version.version), actions),
+    heading(name, choice, versionBadges(model, version.version), actions),
     h("nav", { class: "tabs", "aria-label": "Model" }, tabs),
+    waiting,
     problems,
     content,
   );

@@ -1,29 +1,75 @@
-// The list of versions, and moving the alias `production`.
+// The list of versions, why some wait, and moving the alias `production`.
 
 import { setProduction } from "../../api/routes.js";
 import { ask } from "../../ui/dialog.js";
 import { h } from "../../ui/dom.js";
 import { date, number, percent, times } from "../../ui/format.js";
-import { badge, card, note, table } from "../../ui/parts.js";
+import { badge, card, note, table, warnings } from "../../ui/parts.js";
 import { modelLink, reload } from "../../ui/route.js";
 import { attempt } from "../../ui/tasks.js";
 
+/** The code of the reason that the alias `production` holds another version. */
+const ALIAS = "production_alias";
+
 /**
- * The version that answers a request which names none.
+ * Why a version waits to be promoted. The list is empty if it does not wait.
  * @param {Api.Model} model
+ * @param {number} version
  */
-export function servedVersion({ aliases, latest }) {
-  return aliases.production ?? latest;
+export function reasonsToWait({ versions, serving, aliases }, version) {
+  // Where deletions have left only versions that wait, one of them serves and keeps its reasons.
+  if (version === serving) return [];
+  const listed = versions.find((each) => each.version === version);
+  if (!listed) return [];
+  // The alias can move at any time, so the service does not store this reason with the version.
+  const isHeldBack = "production" in aliases && version > serving;
+  if (!isHeldBack || listed.reasons.some(({ code }) => code === ALIAS)) return listed.reasons;
+  const detail = `requests go to version ${serving} until the alias production is moved`;
+  return [...listed.reasons, { code: ALIAS, detail, field: "aliases.production" }];
+}
+
+/**
+ * Says why a version waits, beside the button that promotes it.
+ * @param {Api.Model} model
+ * @param {number} version
+ * @param {Element} problems
+ */
+export function waitingNotice(model, version, problems) {
+  const reasons = reasonsToWait(model, version);
+  if (reasons.length === 0) return null;
+  const title = `Version ${version} waits to be promoted`;
+  return h(
+    "section",
+    { class: "notice warn waiting", "aria-label": title },
+    h(
+      "div",
+      {},
+      h("strong", {}, `${title}, and version ${model.serving} serves.`),
+      h(
+        "ul",
+        {},
+        reasons.map(({ detail }) => h("li", {}, detail)),
+      ),
+    ),
+    promoteButton(model, version, problems),
+  );
 }
 
 /**
  * @param {Api.Model} model
  * @param {number} version
  */
-export function aliasBadges({ aliases, latest }, version) {
+export function versionBadges(model, version) {
+  const { aliases, latest, serving } = model;
   const names = Object.keys(aliases).filter((alias) => aliases[alias] === version);
-  const badges = names.map((alias) => badge(alias, alias === "production" ? "good" : ""));
-  return h("span", {}, badges, version === latest && badge("latest"));
+  return h(
+    "span",
+    {},
+    names.map((alias) => badge(alias)),
+    version === latest && badge("latest"),
+    version === serving && badge("serving", "good"),
+    reasonsToWait(model, version).length > 0 && badge("waiting", "warn"),
+  );
 }
 
 /**
@@ -33,7 +79,7 @@ export function aliasBadges({ aliases, latest }, version) {
  */
 export function promoteButton(model, version, problems) {
   if (model.aliases.production === version) return null;
-  const served = servedVersion(model);
+  const served = model.serving;
   const verb = version < served ? "Roll back" : "Promote";
   const title = `${verb} ${version < served ? "to " : ""}version ${version}`;
   const effect =
@@ -41,9 +87,13 @@ export function promoteButton(model, version, problems) {
       ? `Version ${version} of ${model.name} will go on answering when newer versions are trained.`
       : `Version ${version} of ${model.name} will answer in place of version ${served}, at once.`;
 
+  // Promoting moves the alias, so that reason is no cause for care.
+  const objections = reasonsToWait(model, version).filter(({ code }) => code !== ALIAS);
+
   async function promote() {
     const body = [
       h("p", {}, effect),
+      warnings(objections.map(({ detail }) => detail)),
       note("This moves the alias ", h("code", {}, "production"), "."),
     ];
     if (!(await ask(title, body, verb))) return;
@@ -62,7 +112,10 @@ export function versionsCard(model, problems) {
   const rows = model.versions.map(({ version, method, ranks, validation, created_at }) => ({
     cells: [
       h("a", { class: "strong", href: modelLink(model.name, version) }, `Version ${version}`),
-      aliasBadges(model, version),
+      [
+        versionBadges(model, version),
+        reasonsToWait(model, version).map(({ detail }) => note(detail)),
+      ],
       date(created_at),
       method,
       times(ranks),
@@ -73,7 +126,7 @@ export function versionsCard(model, problems) {
   }));
   const titles = [
     "Version",
-    "Aliases",
+    "Status",
     "Trained",
     "Method",
     "Ranks",
@@ -83,7 +136,7 @@ export function versionsCard(model, problems) {
   ];
   return card(
     "Versions",
-    note(`Version ${servedVersion(model)} answers the requests that name no version.`),
-    h("div", { class: "short" }, table(titles, rows)),
+    note(`Version ${model.serving} answers the requests that name no version.`),
+    h("div", { class: "short versions" }, table(titles, rows)),
   );
 }

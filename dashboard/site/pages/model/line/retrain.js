@@ -1,6 +1,6 @@
 // Should I retrain? The recent error beside the reported one, and two versions on the same wafers.
 
-import { retrain, setProduction } from "../../../api/routes.js";
+import { getModel, retrain, setProduction } from "../../../api/routes.js";
 import { commonUnit } from "../../../pictures/modes.js";
 import { ask } from "../../../ui/dialog.js";
 import { h, patch } from "../../../ui/dom.js";
@@ -18,11 +18,10 @@ const WORSE = 1.25;
 const judged = (wafers) => wafers.filter(({ rmse }) => rmse !== null);
 
 /**
- * @param {Api.Model} model
  * @param {Api.Version} version
  * @param {AbortSignal} signal
  */
-export async function retrainCard(model, version, signal) {
+export async function retrainCard(version, signal) {
   const [log, problems, failures, body] = [
     new Log(version, RECENT),
     h("div"),
@@ -32,7 +31,9 @@ export async function retrainCard(model, version, signal) {
   async function start() {
     const later = Math.min(Math.floor(judged(log.wafers).length / 2), RECENT / 2);
     const held = h("input", { type: "number", min: 0, value: later, required: true });
-    const isPinned = "production" in model.aliases;
+    // Another version may have taken over since the page was opened.
+    const { aliases, serving } = await getModel(version.model);
+    const isPinned = "production" in aliases;
     const body = [
       h(
         "p",
@@ -46,13 +47,13 @@ export async function retrainCard(model, version, signal) {
       ),
       !isPinned &&
         note(
-          `Version ${model.latest} becomes `,
+          `Version ${serving} becomes `,
           h("code", {}, "production"),
           " first, so it answers until you promote another.",
         ),
     ];
     if (!(await ask("Retrain", body, "Retrain"))) return;
-    if (!isPinned) await setProduction(model.name, model.latest);
+    if (!isPinned) await setProduction(version.model, serving);
     location.hash = `#/jobs/${(await retrain(version, held.valueAsNumber)).id}`;
   }
   await poll(
