@@ -4233,6 +4233,7 @@ components:
       enum:
       - worse_predictions
       - unknown_effect
+      - other_effect
       - poor_model
       - other_layout
       - production_alias
@@ -6152,6 +6153,7 @@ components:
       - response_shape
       - coordinates
       - fields
+      - local_time
       - context
       - labels
       - report
@@ -6212,6 +6214,9 @@ components:
           description: The job that trained it. An imported version has none.
         labels:
           $ref: '#/components/schemas/Labels'
+        local_time:
+          type: boolean
+          description: Whether its dates came with no offset from UTC. Those of a request should then have none either.
         method:
           $ref: '#/components/schemas/Method'
         model:

@@ -66,6 +66,7 @@ declare namespace Api {
     coordinates: Record<string, number[][] | undefined>;
     fields: Record<string, number[][] | undefined>;
     clock: "number" | "calendar" | null;
+    local_time: boolean;
     context: Record<string, string[]>;
     labels: { sites: { columns: string[]; rows: string[][] } | null; values: string[] };
     report: Report;

@@ -1,6 +1,6 @@
 //! The data that a model is trained on.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use ndarray::Array2;
 
@@ -19,6 +19,8 @@ pub struct Dataset {
     /// In a retraining, the effects that the parent version had learnt. The fit states those that
     /// this data hides.
     pub(crate) parent_effects: KnownEffects,
+    /// In a retraining, the input and index of each feature that was in no linear relation of the parent.
+    pub(crate) free_in_parent: BTreeSet<(String, usize)>,
     /// In order of time.
     pub(crate) events: Vec<Event>,
     /// Distinct, where they were given. See [`Self::id`].
@@ -56,11 +58,16 @@ impl Dataset {
             features: BTreeMap::new(),
             effects: KnownEffects::new(),
             parent_effects: KnownEffects::new(),
+            free_in_parent: BTreeSet::new(),
             events: Vec::new(),
             ids: None,
             keys: None,
             warnings: Vec::new(),
         })
+    }
+
+    pub(crate) fn was_free_in_parent(&self, input: &str, feature: usize) -> bool {
+        self.free_in_parent.contains(&(input.to_owned(), feature))
     }
 
     /// Places the indices of a response mode in space or time: a row for each index.

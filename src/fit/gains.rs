@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis};
 use super::bayes::Fit;
 use super::identification::{Confounded, Identification};
 use crate::data::Dataset;
-use crate::model::{Confounding, EffectGain, Effects, Model, some_of};
+use crate::model::{Confounding, EffectGain, Effects, InputBasis, Model, some_of};
 use crate::tensor::algebra::row;
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::invert_positive;
@@ -123,22 +123,9 @@ fn inverse(information: &Array2<f64>) -> Option<Array2<f64>> {
 
 /// Puts into a model's report the gains that its data can tell, and warns of the others and of wrong ones.
 pub(super) fn record(gains: Vec<EffectGain>, identification: &Identification, model: &mut Model) {
-    let (mut all_told, mut warnings) = (Vec::new(), Vec::new());
-    for (input, basis) in model.inputs.iter().enumerate() {
-        let is_inherited = |index: &usize| {
-            let mut inherited = model.report.inherited_effects.iter();
-            inherited.any(|own| own.input == basis.name && own.index == *index)
-        };
-        let moved = model.effects.of_input(input).filter(|&index| !basis.is_constant(index));
-        let mut moved = Vec::from_iter(moved.filter(|index| !is_inherited(index)).map(Some));
-        if model.effects.features.len() > MOST_SEPARATE && !moved.is_empty() {
-            moved = vec![None];
-        }
-        let label = |index: Option<usize>| {
-            index.map_or("its features".into(), |at| basis.feature_label(at))
-        };
-        let (mut told, mut untold) = (Vec::new(), Vec::new());
-        for index in moved {
+    for input in 0..model.inputs.len() {
+        let (basis, mut told, mut untold) = (&model.inputs[input], Vec::new(), Vec::new());
+        for index in checked_features(model, input) {
             let found = gains.iter().find(|own| own.input == basis.name && own.index == index);
             let confounded = confounding(identification, model, input, index);
             let gain = found.and_then(|gain| allowing_for(gain.clone(), confounded));
@@ -147,38 +134,50 @@ pub(super) fn record(gains: Vec<EffectGain>, identification: &Identification, mo
                     && gain.upper >= 1.0
                     && gain.gain < EffectGain::TOLERATED.recip()
             };
-            untold.extend(gain.as_ref().is_none_or(is_hidden).then(|| label(index)));
+            untold.extend(gain.as_ref().is_none_or(is_hidden).then_some(index));
             told.extend(gain);
         }
-        let field = format!("effects.{}", basis.name);
-        let wrong = told.iter().filter_map(|gain| {
-            let (label, cause) = (label(gain.index), gain.likely_mistake()?);
-            Some(format!(
-                "{:.3} times the stated effect of {label}, as a wrong {cause} would",
-                gain.gain
-            ))
-        });
-        let (wrong, untold) = (some_of(wrong), some_of(untold.into_iter()));
-        if !wrong.is_empty() {
-            warnings
-                .push(format!("{field}: the data show {wrong}. The model uses what was stated"));
-        }
-        if !untold.is_empty() {
-            warnings.push(format!(
-                "{field}: the data cannot tell whether what was stated of {untold} is right, for want of variation that no controller and no other input explains. The model uses what was stated"
-            ));
-        } else if !told.is_empty()
-            && told.iter().all(|own| own.upper - own.lower > 2.0 * BLIND)
-            && wrong.is_empty()
-        {
-            warnings.push(format!(
-                "{field}: the data cannot confirm these effects: as stated, the settings' moves were too small to show, so check their unit"
-            ));
-        }
-        all_told.extend(told);
+        model.report.warnings.extend(warnings(basis, &told, &untold));
+        model.report.effects.extend(told);
     }
-    model.report.effects = all_told;
-    model.report.warnings.extend(warnings);
+}
+
+/// The features of an input that the user stated and that moved. `None` stands for them all together.
+fn checked_features(model: &Model, input: usize) -> Vec<Option<usize>> {
+    let (basis, inherited) = (&model.inputs[input], &model.report.inherited_effects);
+    let is_checked = |&index: &usize| {
+        !basis.is_constant(index)
+            && !inherited.iter().any(|own| own.input == basis.name && own.index == index)
+    };
+    let mut features = model.effects.of_input(input).filter(is_checked);
+    match model.effects.features.len() > MOST_SEPARATE {
+        true => Vec::from_iter(features.next().map(|_| None)),
+        false => features.map(Some).collect(),
+    }
+}
+
+/// Of one input, with the gains that the data tell, and the features whose gains they do not.
+fn warnings(basis: &InputBasis, told: &[EffectGain], untold: &[Option<usize>]) -> Vec<String> {
+    const KEPT: &str = "The model uses what was stated";
+    let label = |at: Option<usize>| at.map_or("its features".into(), |at| basis.feature_label(at));
+    let wrong = some_of(told.iter().filter_map(|gain| {
+        let (label, cause, gain) = (label(gain.index), gain.likely_mistake()?, gain.gain);
+        Some(format!("{gain:.3} times the stated effect of {label}, as a wrong {cause} would"))
+    }));
+    let untold = some_of(untold.iter().copied().map(label));
+    let is_blind = !told.is_empty() && told.iter().all(|own| own.upper - own.lower > 2.0 * BLIND);
+    let mut findings = Vec::from_iter((!wrong.is_empty()).then(|| format!("show {wrong}. {KEPT}")));
+    if !untold.is_empty() {
+        findings.push(format!(
+            "cannot tell whether what was stated of {untold} is right, for want of variation that \
+             no controller and no other input explains. {KEPT}"
+        ));
+    } else if is_blind && wrong.is_empty() {
+        let finding = "cannot confirm these effects: as stated, the settings' moves were too small \
+                       to show, so check their unit";
+        findings.push(finding.to_owned());
+    }
+    findings.iter().map(|own| format!("effects.{}: the data {own}", basis.name)).collect()
 }
 
 /// How a stated feature was confounded, or with no `index` the worst of an input's features.

@@ -7,33 +7,37 @@ use ndarray::{Array1, s};
 
 use super::identification;
 use crate::data::{Dataset, Effect, KnownEffects};
-use crate::model::{Feature, Model, Scores};
+use crate::model::{Feature, Model};
 use crate::tensor::limits;
 
-/// A stated effect is a straight line. It cannot stand for one that bends by more than this share
-/// of its rise.
-const MOST_NONLINEARITY: f64 = 0.1;
+/// Gives the data of a retraining what the parent, which was `trained_on` other data, knows.
+pub(crate) fn inherit(data: &mut Dataset, parent: &Model, trained_on: &Dataset) {
+    let Some(parent) = examined(parent, trained_on) else { return };
+    data.parent_effects = learnt_effects(&parent, trained_on);
+    let is_free = |&place: &_| parent.domain.relations.iter().all(|own| !own.has(place));
+    let named = |(input, feature): (usize, usize)| (parent.inputs[input].name.clone(), feature);
+    data.free_in_parent = parent.possible_settings().filter(is_free).map(named).collect();
+}
+
+/// A version from before format 3 does not say which of its slopes a controller had hidden.
+fn examined(model: &Model, trained_on: &Dataset) -> Option<Model> {
+    let mut model = model.clone();
+    if model.report.unknown_effects.is_none() {
+        let scores = model.score(&trained_on.inputs).ok()?;
+        let scores = scores.values.slice(s![.., ..model.scores()]).to_owned();
+        identification::examine((trained_on, &scores), &model, &()).ok()?.record(&mut model);
+    }
+    Some(model)
+}
 
 /// The effects that a model knows and that its training data did not state.
-pub(crate) fn learnt_effects(model: &Model, trained_on: &Dataset) -> KnownEffects {
-    let mut model = model.clone();
-    // A version from before format 3 does not say which of its slopes a controller had hidden.
-    if model.report.unknown_effects.is_none() {
-        let examine = |scores: Scores| {
-            let scores = scores.values.slice(s![.., ..model.scores()]).to_owned();
-            identification::examine((trained_on, &scores), &model, &()).ok()
-        };
-        match model.score(&trained_on.inputs).ok().and_then(examine) {
-            Some(identification) => identification.record(&mut model),
-            None => return KnownEffects::new(),
-        }
-    }
+fn learnt_effects(model: &Model, trained_on: &Dataset) -> KnownEffects {
     let was_stated = |&(input, feature): &(usize, usize)| {
         let stated = trained_on.effects.get(&model.inputs[input].name);
         stated.is_some_and(|maps| maps.contains_key(&feature))
     };
     let learnt = model.possible_settings().filter(|place| !was_stated(place));
-    let known = learnt.filter_map(|place| Some((place, effect(&model, place)?)));
+    let known = learnt.filter_map(|place| Some((place, effect(model, place)?)));
     let mut effects = KnownEffects::new();
     for ((input, feature), map) in known.take(limits::EFFECT_VALUES / model.layout.size()) {
         effects.entry(model.inputs[input].name.clone()).or_default().insert(feature, map);
@@ -43,8 +47,8 @@ pub(crate) fn learnt_effects(model: &Model, trained_on: &Dataset) -> KnownEffect
 
 /// The change of the response for one unit of a feature, if the model knows it.
 fn effect(model: &Model, place: (usize, usize)) -> Option<Array1<f64>> {
-    if let Some(row) = model.effects.row_of(place.0, place.1) {
-        return Some(model.effects.maps.row(row).to_owned());
+    if model.effects.is_stated(place) {
+        return Some(model.effect_map(place));
     }
     // The slopes of shares are right for every move that keeps their total, and advice makes no other.
     let is_share = model.is_share(place);
@@ -55,7 +59,8 @@ fn effect(model: &Model, place: (usize, usize)) -> Option<Array1<f64>> {
     if !is_share && !model.shows_effect(&sweep) {
         return Some(Array1::zeros(model.layout.size()));
     }
-    (model.nonlinearity(&sweep) <= MOST_NONLINEARITY).then(|| model.slope(&sweep))
+    // A stated effect is a straight line.
+    model.is_straight(place).then(|| model.slope(&sweep))
 }
 
 /// The data with those of the parent's effects stated that a first fit of it could not learn, and
@@ -65,8 +70,12 @@ pub(super) fn with_hidden_effects(
     first: &Model,
 ) -> Option<(Dataset, Vec<Feature>)> {
     let (mut stated, mut inherited) = (None::<Dataset>, Vec::new());
-    let hidden =
-        |&place: &(usize, usize)| first.confounding(place).is_some() && !first.is_share(place);
+    let hidden = |&(input, index): &(usize, usize)| {
+        // Two settings that the parent's advice moved in opposite ways only look like shares.
+        let is_share = first.is_share((input, index))
+            && !data.was_free_in_parent(&first.inputs[input].name, index);
+        first.confounding((input, index)).is_some() && !is_share
+    };
     for (input, index) in first.possible_settings().filter(hidden) {
         let input = &first.inputs[input].name;
         let Some(map) = data.parent_effects.get(input).and_then(|maps| maps.get(&index)) else {

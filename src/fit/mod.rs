@@ -27,7 +27,7 @@ use std::sync::Arc;
 use ndarray::Axis;
 
 use self::history::History;
-pub(crate) use self::inheritance::learnt_effects;
+pub(crate) use self::inheritance::inherit;
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
 use self::problem::{Estimate, Part, Problem};

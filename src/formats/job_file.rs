@@ -4,7 +4,7 @@
 //! bytes, so a digest of them identifies it.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::{Array1, ArrayD, aview1};
 use serde::{Deserialize, Serialize};
@@ -51,6 +51,8 @@ struct Line<'a> {
     /// The same for each array `parent_effect_N`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     parent_effects: Vec<(String, usize)>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    free_in_parent: BTreeSet<(String, usize)>,
     /// What the model is to count as learnt, though it is not among the data.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     passed_over: Option<Cow<'a, Learnt>>,
@@ -71,6 +73,7 @@ impl<'a> Line<'a> {
             events: data.events.as_slice().into(),
             effects: features(&data.effects),
             parent_effects: features(&data.parent_effects),
+            free_in_parent: data.free_in_parent.clone(),
             passed_over: (*passed_over != Learnt::default()).then_some(Cow::Borrowed(passed_over)),
         }
     }
@@ -97,6 +100,7 @@ impl<'a> Line<'a> {
             let map = file.shaped(&format!("parent_effect_{index}"), &[data.layout.size()])?;
             data.parent_effects.entry(input).or_default().insert(feature, map);
         }
+        data.free_in_parent = self.free_in_parent;
         data.with_events(self.events.into_owned())
     }
 }

@@ -91,7 +91,7 @@ impl Retraining {
         let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
         let (mut data, outside) =
             old.amended((&added, &self.retracted_observations), window, unnamed)?;
-        data.parent_effects = fit::learnt_effects(present, &old);
+        fit::inherit(&mut data, present, &old);
         data.warnings.extend((misfits > 0).then(|| {
             format!("{misfits} observations were left out, since they do not fit this version")
         }));

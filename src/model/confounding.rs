@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{MOST_FEATURES, Model, rounded};
+use super::{EffectGain, MOST_FEATURES, Model, rounded};
 use crate::data::input_field;
 
 /// A feature whose effect is not stated, and which the training data cannot show.
@@ -65,7 +65,7 @@ impl Model {
     /// What is known to hide a feature's effect. Nothing hides a stated one.
     pub(crate) fn confounding(&self, (input, feature): (usize, usize)) -> Option<Confounding> {
         let (basis, report) = (&self.inputs[input], &self.report);
-        if self.effects.row_of(input, feature).is_some() {
+        if self.effects.is_stated((input, feature)) {
             return None;
         }
         if basis.is_constant(feature) {
@@ -83,9 +83,12 @@ impl Model {
 
     /// The field of a stated effect that the training data contradict, if any, and what they show.
     pub(crate) fn contradiction(&self) -> Option<(String, String)> {
-        // Before format 3, feed-forward could make a right effect seem wrong.
-        self.report.unknown_effects.as_ref()?;
-        let mut gains = self.report.effects.iter();
+        // Before format 3, feed-forward could make a right effect seem wrong by any factor, though
+        // hardly by the −1 of a wrong sign.
+        let is_trusted = |gain: &&EffectGain| {
+            self.report.unknown_effects.is_some() || gain.lower > -2.0 && gain.upper < -0.5
+        };
+        let mut gains = self.report.effects.iter().filter(is_trusted);
         let (gain, mistake) = gains.find_map(|gain| Some((gain, gain.likely_mistake()?)))?;
         let basis = self.inputs.iter().find(|basis| basis.name == gain.input)?;
         let index = gain.index.filter(|&index| index < basis.size());
@@ -100,9 +103,13 @@ impl Model {
 
     /// Whether a feature is a share of a total, and nothing else hides its effect.
     pub(crate) fn is_share(&self, place: (usize, usize)) -> bool {
-        let mut totals = self.domain.relations.iter().filter(|own| own.is_total(&self.inputs));
         self.confounding(place).is_none_or(|cause| cause == Confounding::Relation)
-            && totals.any(|total| total.features().any(|feature| feature == place))
+            && self.is_in_total(place)
+    }
+
+    pub(crate) fn is_in_total(&self, place: (usize, usize)) -> bool {
+        let mut own = self.domain.relations.iter().filter(|relation| relation.has(place));
+        own.any(|relation| relation.is_total(&self.inputs))
     }
 
     /// The places of the features of every input that is small enough to hold settings.

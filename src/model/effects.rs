@@ -26,6 +26,10 @@ impl Effects {
         self.features.binary_search(&(input, feature)).ok()
     }
 
+    pub fn is_stated(&self, (input, feature): (usize, usize)) -> bool {
+        self.row_of(input, feature).is_some()
+    }
+
     /// Each sample's known features, from inputs that have the model's names and shapes.
     pub fn settings(&self, inputs: &Inputs) -> Array2<f64> {
         let values: Vec<_> = inputs.iter().map(|(_, input)| &input.values).collect();

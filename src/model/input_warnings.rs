@@ -53,6 +53,7 @@ impl InputBasis {
     pub fn feature_label(&self, feature: usize) -> String {
         match &self.features {
             Some(names) => format!("{:?}", names[feature]),
+            None if self.shape.is_empty() => "the value".to_owned(),
             None => format!("feature {:?}", unravel(feature, &self.shape)),
         }
     }

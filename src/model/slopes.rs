@@ -37,7 +37,7 @@ impl Model {
         for own in features.chunk_by(|a, b| a.0 == b.0) {
             let loadings = self.inputs[own[0].0].loadings();
             for (&(input, feature), mut row) in own.iter().zip(&mut rows) {
-                if self.effects.row_of(input, feature).is_none() {
+                if !self.effects.is_stated((input, feature)) {
                     row.slice_mut(s![ranges[input].clone()]).assign(&loadings.column(feature));
                 }
             }
@@ -71,11 +71,12 @@ impl Model {
         self.changes(sweep).any(|change| self.is_significant(&change))
     }
 
-    /// Whether it changes so plainly that the size of the change is known too.
-    pub(crate) fn shows_plain_effect(&self, sweep: &Sweep) -> bool {
+    /// Whether it changes so plainly that the size of the change is known too, though its variance
+    /// be `inflation` times what the model takes it for.
+    pub(crate) fn shows_plain_effect(&self, sweep: &Sweep, inflation: f64) -> bool {
         self.changes(sweep).any(|change| {
             let (square, variance) = self.change_squares(&change);
-            is_precise(square, variance)
+            is_precise(square, inflation * variance)
         })
     }
 
@@ -91,9 +92,20 @@ impl Model {
         expand(&core, &self.factors.bases).remove_axis(Axis(0))
     }
 
-    /// The size of the response's departure from a straight line along a sweep, over that of its rise.
-    pub(crate) fn nonlinearity(&self, sweep: &Sweep) -> f64 {
-        (self.change_squares(&sweep.bend()).0 / self.change_squares(&sweep.rise()).0).sqrt()
+    /// The change of the response for one unit of a feature, be it stated or learnt.
+    pub(crate) fn effect_map(&self, (input, feature): (usize, usize)) -> Array1<f64> {
+        match self.effects.row_of(input, feature) {
+            Some(row) => self.effects.maps.row(row).to_owned(),
+            None => self.slope(&self.central_sweep((input, feature))),
+        }
+    }
+
+    /// Whether one slope can stand for a learnt effect, which must then bend little beside its rise.
+    pub(crate) fn is_straight(&self, place: (usize, usize)) -> bool {
+        const MOST_BEND: f64 = 0.1;
+        let sweep = self.central_sweep(place);
+        let [bend, rise] = [sweep.bend(), sweep.rise()].map(|own| self.change_squares(&own).0);
+        (bend / rise).sqrt() <= MOST_BEND
     }
 
     /// For a change of the regressors, a typical entry's squared change and the variance of that change.

@@ -45,16 +45,16 @@ impl Session {
     /// That the alias `production` keeps a new version from serving, if it is set.
     pub async fn production_objection(&mut self, model: &str) -> Result<Option<Objection>> {
         let select = "SELECT number FROM model_aliases WHERE model = $1 AND alias = $2";
-        let Some(row) = self.find(select, values![model, PRODUCTION]).await? else {
-            return Ok(None);
-        };
-        let number: i64 = row.get("number")?;
-        Ok(Some(Objection {
-            code: ObjectionCode::ProductionAlias,
-            detail: format!(
-                "requests go to version {number} until the alias `production` is moved"
-            ),
-            field: "aliases.production".to_owned(),
-        }))
+        let row = self.find(select, values![model, PRODUCTION]).await?;
+        Ok(row.map(|row| row.get("number")).transpose()?.map(held_by_production))
+    }
+}
+
+/// The reason of every version that is newer than the one which `production` points at.
+pub(super) fn held_by_production(number: i64) -> Objection {
+    Objection {
+        code: ObjectionCode::ProductionAlias,
+        detail: format!("requests go to version {number} until the alias `production` is moved"),
+        field: "aliases.production".to_owned(),
     }
 }

@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
+use super::aliases::held_by_production;
 use super::session::{Row, Session, values};
-use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
+use super::{Event, PRODUCTION, Result, Store, StoreError, Timestamp, new_id, now, to_json};
 use crate::formats::model_file;
 use crate::model::challenge::Objection;
 use crate::model::{Method, Model, Validation};
@@ -84,12 +85,25 @@ impl Store {
         if rows.is_empty() {
             return Err(StoreError::NoModel(model.to_owned()));
         }
-        rows.iter().map(VersionSummary::read).collect()
+        // The alias can move at any time, so that reason is not stored with a version.
+        let serving = self.serving_version(model).await?;
+        let is_pinned = self.aliases(model).await?.contains_key(PRODUCTION);
+        let read = |row: &Row| {
+            let mut version = VersionSummary::read(row)?;
+            if version.version == serving {
+                version.reasons.clear();
+            } else if is_pinned && version.version > serving {
+                version.reasons.push(held_by_production(serving));
+            }
+            Ok(version)
+        };
+        rows.iter().map(read).collect()
     }
 
     /// Why a version waits to be promoted, if it does.
     pub async fn objections(&self, model: &str, number: i64) -> Result<Vec<Objection>> {
-        self.read().await?.version(model, number).await?.json("reasons")
+        let version = self.versions(model).await?.into_iter().find(|own| own.version == number);
+        Ok(version.ok_or_else(|| no_version(model, number))?.reasons)
     }
 
     /// A version, with its model file.

@@ -16,7 +16,7 @@ mod fab;
 pub(crate) mod furnace;
 mod line;
 mod paper;
-mod sampling;
+pub(crate) mod sampling;
 #[cfg(test)]
 mod tests;
 

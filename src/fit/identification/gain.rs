@@ -73,11 +73,7 @@ impl Residuals {
         place: Place,
         variation: &Variation,
     ) -> Option<Gain> {
-        let map = match model.effects.row_of(place.0, place.1) {
-            Some(row) => model.effects.maps.row(row).to_owned(),
-            None => model.slope(&model.central_sweep(place)),
-        };
-        let projection = self.project(panel, &(map * model.unit_factors()))?;
+        let projection = self.project(panel, &(model.effect_map(place) * model.unit_factors()))?;
         let mut outcome = variation.own.with_values(&projection);
         outcome.select(&regressors.inputs, regressors.may_hide(model, place));
         outcome.select(&Candidates::lags(panel.lags(&projection, |_| 0.0), panel.len()), |_| true);
@@ -90,6 +86,19 @@ impl Residuals {
         let chance = StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(0.975) / freedom.sqrt();
         let gain = Gain { value: 1.0 + slope, margin: (chance + UNSEEN_CONTROL) * noise_to_signal };
         (gain.margin < TOLERATED * gain.value.abs()).then_some(gain)
+    }
+
+    /// The factor by which serial correlation inflates the variance of a feature's slope. Where the
+    /// lag-one autocorrelations of the feature and of the residuals have the product `r`, it is
+    /// `(1 + r) / (1 − r)` (Bartlett, *Some Aspects of the Time-Correlation Problem in Regard to
+    /// Tests of Significance*, 1935).
+    pub fn inflation(&self, panel: &Panel, model: &Model, place: Place) -> f64 {
+        let map = model.effect_map(place) * model.unit_factors();
+        let Some(projection) = self.project(panel, &map) else { return 1.0 };
+        let autocorrelation = |own: &Array1<f64>| 1.0 - panel.roughness(own) / (2.0 * own.dot(own));
+        let feature = panel.within(panel.values(place));
+        let product = (autocorrelation(&feature) * autocorrelation(&projection)).max(0.0);
+        (1.0 + product) / (1.0 - product)
     }
 
     /// Each sample's least-squares multiple of a map, after the within transformation. `None` if most

@@ -75,11 +75,12 @@ pub(super) fn examine(
             return Err(FitError::Cancelled);
         }
         let variation = Variation::new(&panel, &regressors, model, place);
+        let residuals = || residuals.get_or_init(|| Residuals::new(&panel, model, scores));
         let Some(cause) = variation.followed else {
-            return Ok(want_of_evidence(model, place, &variation));
+            let inflation = || residuals().inflation(&panel, model, place);
+            return Ok(want_of_evidence(model, place, &variation, inflation));
         };
-        let residuals = residuals.get_or_init(|| Residuals::new(&panel, model, scores));
-        let gain = residuals.gain((&panel, &regressors), model, place, &variation);
+        let gain = residuals().gain((&panel, &regressors), model, place, &variation);
         Ok(Some(Confounded { cause, is_fed_forward: variation.is_fed_forward, gain }))
     };
     let judged = independent.iter().zip(try_map_tasks(&independent, judge)?);
@@ -87,13 +88,26 @@ pub(super) fn examine(
 
     for (relation, is_credible) in dependences {
         found.add_dependence(model, &relation, is_credible);
-        found.relations.extend(is_credible.then_some(relation));
+        // Advice that moves least moves settings in step, and a retraining must not make a law of that.
+        let is_known_alone = |place: Place| {
+            model.effects.is_stated(place)
+                && data.was_free_in_parent(&model.inputs[place.0].name, place.1)
+        };
+        let is_kept = is_credible && !relation.features().all(is_known_alone);
+        found.relations.extend(is_kept.then_some(relation));
     }
     Ok(found)
 }
 
 /// A feature that followed nothing and shows no effect does nothing, unless it had no chance to show one.
-fn want_of_evidence(model: &Model, place: Place, variation: &Variation) -> Option<Confounded> {
+fn want_of_evidence(
+    model: &Model,
+    place: Place,
+    variation: &Variation,
+    inflation: impl Fn() -> f64,
+) -> Option<Confounded> {
+    /// Residuals drift if their serial correlation inflates the variance of a slope this many times.
+    const DRIFTING: f64 = 3.0;
     /// A setting that varied by less than this share of its size only jittered.
     const JITTER: f64 = 2e-3;
     /// An effect is ruled out if it must be under this share of the readings' spread.
@@ -106,20 +120,22 @@ fn want_of_evidence(model: &Model, place: Place, variation: &Variation) -> Optio
         || 2.0 * unexplained / variation.own.freedom.max(1.0).sqrt() > NEGLIGIBLE;
     let cause = is_slow.then_some(Confounding::Drift).or(is_scant.then_some(Confounding::Scant))?;
     let sweep = model.central_sweep(place);
-    // Where the model has drift, that competes with a slow feature for the same changes.
-    let shows = match is_slow && model.clock().is_some() {
-        true => model.shows_plain_effect(&sweep),
-        false => model.shows_effect(&sweep),
+    // Drift competes with a slow feature for the same changes. A model with a clock has allowed for
+    // that in its variances. In one without, the drift is left in the residuals.
+    let drift = match (is_slow, model.clock()) {
+        (false, _) => None,
+        (true, Some(_)) => Some(1.0),
+        (true, None) => Some(inflation()).filter(|&own| own > DRIFTING),
     };
-    (!shows && !is_stated(model, place)).then_some(Confounded {
+    let shows = match drift {
+        Some(inflation) => model.shows_plain_effect(&sweep, inflation),
+        None => model.shows_effect(&sweep),
+    };
+    (!shows && !model.effects.is_stated(place)).then_some(Confounded {
         cause,
         is_fed_forward: false,
         gain: None,
     })
-}
-
-fn is_stated(model: &Model, (input, feature): Place) -> bool {
-    model.effects.row_of(input, feature).is_some()
 }
 
 impl Identification {
@@ -133,8 +149,9 @@ impl Identification {
     /// No feature of a relation has an effect that shows alone, and the dependent one also followed
     /// whatever the others did. A stated effect is taken off the readings, so it hides no learnt one.
     fn add_dependence(&mut self, model: &Model, relation: &Relation, is_credible: bool) {
-        let has_stated = relation.features().any(|place| is_stated(model, place));
-        let hidden = relation.features().filter(|&place| !has_stated || is_stated(model, place));
+        let has_stated = relation.features().any(|place| model.effects.is_stated(place));
+        let hidden =
+            relation.features().filter(|&place| !has_stated || model.effects.is_stated(place));
         let unknown = |place| self.confounded.get(&place).filter(|own| own.is_unknown());
         let gravest = relation.features().filter_map(unknown).map(|own| own.cause).max();
         let cause = if is_credible { Confounding::Relation } else { Confounding::Inputs };
@@ -144,8 +161,9 @@ impl Identification {
 
     /// Writes into a model what its guards need to know.
     pub fn record(&self, model: &mut Model) {
-        let is_hidden =
-            |(place, own): &(&Place, &Confounded)| own.is_unknown() && !is_stated(model, **place);
+        let is_hidden = |(place, own): &(&Place, &Confounded)| {
+            own.is_unknown() && !model.effects.is_stated(**place)
+        };
         let describe = |(&(input, index), own): (&Place, &Confounded)| UnknownEffect {
             input: model.inputs[input].name.clone(),
             index,

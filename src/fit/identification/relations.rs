@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use ndarray::{Array1, Array2, Axis};
 
+use super::Place;
 use super::panel::Panel;
-use super::{Place, is_stated};
 use crate::model::{Model, Moments, Relation};
 use crate::tensor::linalg::{gram, sum_of_squares};
 
@@ -28,7 +28,7 @@ pub(super) fn find(panel: &Panel, model: &Model, features: &[Place]) -> Vec<(Rel
 fn among(panel: &Panel, model: &Model, features: &[Place]) -> Vec<(Relation, bool)> {
     // Learnt features come first, so that a relation of those alone is found as one.
     let mut features = features.to_vec();
-    features.sort_by_key(|&place| is_stated(model, place));
+    features.sort_by_key(|&place| model.effects.is_stated(place));
     let mut values = Array2::zeros((panel.len(), features.len()));
     let mut within_context = Array1::zeros(features.len());
     for (at, &place) in features.iter().enumerate() {

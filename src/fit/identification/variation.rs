@@ -7,9 +7,9 @@
 
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
+use super::Place;
 use super::panel::Panel;
 use super::stepwise::{Candidates, Stepwise};
-use super::{Place, is_stated};
 use crate::model::{Confounding, MOST_FEATURES, Model, score_ranges};
 use crate::tensor::algebra::{design_row, leading_columns, principal_axes};
 use crate::tensor::kernels::add_scaled;
@@ -58,7 +58,7 @@ impl Regressors {
             let standard = (panel.values(place) - basis.centre[place.1]) / basis.scale[place.1];
             // The square stands in for a feed-forward law that bends.
             inputs.extend([standard.pow2(), standard].map(|values| varying(panel, values)));
-            sources.extend([(Some(place), is_stated(model, place)); 2]);
+            sources.extend([(Some(place), model.effects.is_stated(place)); 2]);
         }
         let all = model.inputs.iter().zip(score_ranges(&model.inputs)).enumerate();
         for (at, (basis, range)) in all.filter(|(_, (basis, _))| basis.size() > MOST_FEATURES) {
@@ -84,7 +84,7 @@ impl Regressors {
     /// Whether one of the `inputs` could hide a feature's effect. Stated effects are taken off the
     /// readings, so following one hides no learnt effect. It does hide the gain of another stated one.
     pub fn may_hide(&self, model: &Model, place: Place) -> impl Fn(usize) -> bool {
-        let is_learnt = !is_stated(model, place);
+        let is_learnt = !model.effects.is_stated(place);
         move |at| {
             let (source, is_stated) = self.sources[at];
             source != Some(place) && !(is_learnt && is_stated)

@@ -5,6 +5,7 @@ use ndarray::Array1;
 use super::*;
 use crate::model::{Confounding, ReasonCode};
 use crate::studies::furnace::{self, Furnace, RATE, TARGET, Wafer, dataset, goal, stated};
+use crate::studies::sampling::Draws;
 
 const SEEDS: std::ops::Range<u64> = 0..4;
 
@@ -156,10 +157,9 @@ fn a_retraining_on_the_loops_own_wafers_keeps_the_effects_for_generation_after_g
         let mut model = trained(&data);
         for _ in 0..2 {
             let own_wafers = line.run(&mut model, 150).unwrap();
-            let parent_effects = crate::fit::learnt_effects(&model, &data);
-            data = dataset(&own_wafers);
+            let trained_on = std::mem::replace(&mut data, dataset(&own_wafers));
             assert!(cause(&trained(&data), "minutes").is_some());
-            data.parent_effects = parent_effects;
+            crate::fit::inherit(&mut data, &model, &trained_on);
             model = trained(&data);
             assert!(model.report.inherited_effects.iter().any(|own| own.input == "minutes"));
             assert!(!model.report.warnings.join("").contains("effects."));
@@ -183,5 +183,49 @@ fn a_parent_that_was_never_examined_passes_on_no_slope_that_a_controller_hid() {
     let data = dataset(&Furnace::new(0).history(150, |own, _| feed_forward(own).round()));
     let mut model = trained(&data);
     model.report.unknown_effects = None;
-    assert!(crate::fit::learnt_effects(&model, &data).keys().eq(["damp"]));
+    let mut next = data.clone();
+    crate::fit::inherit(&mut next, &model, &data);
+    assert!(next.parent_effects.keys().eq(["damp"]));
+}
+
+/// One thickness, on which two settings act with these slopes.
+fn two_settings(settings: ndarray::Array2<f64>, slopes: [f64; 2], draws: &mut Draws) -> Dataset {
+    let film = settings.dot(&ndarray::arr1(&slopes)).insert_axis(ndarray::Axis(1));
+    let readings = draws.normals(settings.nrows(), 5) * 0.1 + film;
+    let inputs = Inputs::new().with("z", settings.into_dyn()).unwrap();
+    Dataset::new(inputs, Measured::from_dense(&readings.into_dyn()).unwrap()).unwrap()
+}
+
+#[test]
+fn settings_that_only_the_parents_advice_moved_in_step_are_not_tied_together() {
+    for slopes in [[2.0, 1.0], [1.0, -1.0]] {
+        let mut draws = Draws::new(0);
+        let first = two_settings(draws.normals(100, 2) + 50.0, slopes, &mut draws);
+        let in_step = draws.normals(100, 1) * ndarray::arr1(&slopes) + 50.0;
+        let mut next = two_settings(in_step, slopes, &mut draws);
+        assert_eq!(trained(&next).domain.relations.len(), 1);
+        crate::fit::inherit(&mut next, &trained(&first), &first);
+        let model = trained(&next);
+        assert_eq!((model.domain.relations.len(), model.report.inherited_effects.len()), (0, 2));
+    }
+}
+
+#[test]
+fn rare_corrections_of_a_drift_give_no_wrong_slope_where_the_data_have_no_time() {
+    for seed in 0..8 {
+        let (mut draws, mut drift, mut setting) = (Draws::new(seed), 0.0, 100.0);
+        let mut readings = draws.normals(400, 5) * 2.0;
+        let mut run = |wafer: usize| {
+            drift += draws.normal();
+            let (applied, error) = (setting, drift - 5.0 * (setting - 100.0));
+            readings.row_mut(wafer).mapv_inplace(|noise| noise + error);
+            setting += if wafer % 50 == 49 { error / 5.0 } else { 0.0 };
+            applied
+        };
+        let settings = Array1::from_iter((0..400).map(&mut run));
+        let inputs = Inputs::new().with("setting", settings.into_dyn()).unwrap();
+        let response = Measured::from_dense(&readings.into_dyn()).unwrap();
+        let model = trained(&Dataset::new(inputs, response).unwrap());
+        assert!(cause(&model, "setting").is_some(), "seed {seed}");
+    }
 }

@@ -54,6 +54,8 @@ pub(super) struct VersionDetail<'a> {
     /// How `time` is spelt: `number`, or `calendar` for RFC 3339. Null if the model has no time.
     #[schema(value_type = Option<String>)]
     clock: Option<Clock>,
+    /// Whether its dates came with no offset from UTC. Those of a request should then have none either.
+    local_time: bool,
     /// Each context column, with the labels that training saw.
     context: BTreeMap<&'a str, Vec<&'a str>>,
     labels: &'a Labels,
@@ -169,6 +171,7 @@ impl<'a> VersionDetail<'a> {
             coordinates: points(&model.layout.coordinates),
             fields: points(&model.layout.fields),
             clock: model.clock(),
+            local_time: model.line.as_ref().is_some_and(|line| line.dynamics.is_local_time),
             context: context.collect(),
             labels: &model.layout.labels,
             report: model.report(),

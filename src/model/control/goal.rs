@@ -111,6 +111,9 @@ impl Goal {
                     bounds.range(feature, (!fixed[feature]).then_some((least, most))).map_err(
                         |problem| Invalid::new(&field, format!("{problem} for {}", label())),
                     )?;
+                // No share is negative, whether or not the caller says so.
+                let is_share = lower < 0.0 && model.is_in_total((input, feature));
+                let lower = if is_share { upper.min(0.0) } else { lower };
                 knobs.extend((!fixed[feature]).then(|| Knob {
                     input,
                     feature,

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 use super::bounded::{self, truncated_svd};
 use super::knob::Knob;
 use crate::data::Inputs;
-use crate::model::{Model, Relation, rounded, some_of};
+use crate::model::{Model, Relation, rounded};
 use crate::tensor::Invalid;
 use crate::tensor::linalg::{Breakdown, Svd, sum_of_squares};
 
@@ -112,7 +112,7 @@ impl Equalities {
     }
 }
 
-/// Refuses advice in which the limits of the knobs have broken a relation.
+/// Refuses advice in which the limits of the knobs, or their being shared, have broken a relation.
 pub(super) fn check_kept(
     model: &Model,
     knobs: &[Knob],
@@ -122,19 +122,30 @@ pub(super) fn check_kept(
         let ((input, feature), _) = relation.terms[0];
         let allowed =
             2.0 * relation.tolerance + 10.0 * ROUNDING * model.inputs[input].scale[feature];
-        if excess(relation, advised, samples.clone()).abs() > allowed {
-            let term = |&((input, feature), by): &((usize, usize), f64)| {
-                format!("{} × {}", rounded(by, 3), model.inputs[input].label(feature))
-            };
-            let (terms, value) =
-                (some_of(relation.terms.iter().map(term)), rounded(relation.value, 4));
+        let is_broken = |at: usize| excess(relation, advised, at..at + 1).abs() > allowed;
+        if let Some(sample) = samples.clone().find(|&at| is_broken(at)) {
+            let equation = equation(model, relation);
+            let sample =
+                if advised.samples() > 1 { format!(" in sample {sample}") } else { String::new() };
             let problem = format!(
-                "expected limits within which {terms} add up to {value}, as they always did in training"
+                "expected limits within which {equation}{sample}, as it always was in training"
             );
             return Err(Invalid::new("adjust", problem));
         }
     }
     Ok(())
+}
+
+fn equation(model: &Model, relation: &Relation) -> String {
+    let term = |&((input, feature), by): &((usize, usize), f64)| {
+        let (sign, label) = (if by < 0.0 { '−' } else { '+' }, model.inputs[input].label(feature));
+        match rounded(by.abs(), 3) {
+            1.0 => format!(" {sign} {label}"),
+            size => format!(" {sign} {size} × {label}"),
+        }
+    };
+    let sum: String = relation.terms.iter().map(term).collect();
+    format!("{} = {}", sum.trim_start_matches([' ', '+']), rounded(relation.value, 4))
 }
 
 /// The relations that bind some knobs.
@@ -143,7 +154,7 @@ pub(super) fn check_kept(
 /// The advice is free of that where effects are stated, unless the features are shares of a total.
 fn kept_relations<'a>(model: &'a Model, knobs: &'a [Knob]) -> impl Iterator<Item = &'a Relation> {
     let is_knob = |feature| knobs.iter().any(|knob| knob.place() == feature);
-    let is_learnt = |(input, feature)| model.effects.row_of(input, feature).is_none();
+    let is_learnt = |feature| !model.effects.is_stated(feature);
     model.domain.relations.iter().filter(move |relation| {
         let features = || relation.features();
         features().any(is_knob)

@@ -96,10 +96,21 @@ impl Model {
         /// A feature that hardly varied may still change by this share of its size, as the last digit
         /// of a sensor does.
         const RESOLUTION: f64 = 0.01;
+        /// A dead sensor reads 0, and no film or time is negative, but a wide range may lie within
+        /// its own width of 0. So 0 is far if the range kept clear of it by this share of the margin.
+        /// For a Gaussian of 100 samples, 0 then lies nearly four standard deviations out.
+        const CLEAR: f64 = 0.25;
         let Ranges { low, high } = &self.domain.ranges[input];
         let beyond = (low[feature] - value).max(value - high[feature]);
         let (width, size) = (high[feature] - low[feature], low[feature].abs());
-        if beyond.is_nan() || beyond <= width.max(RESOLUTION * size) {
+        // How far from 0 the range stayed, if the value is at 0 or across it.
+        let clearance = match value > high[feature] {
+            true if value >= 0.0 => -high[feature],
+            false if value <= 0.0 => low[feature],
+            _ => 0.0,
+        };
+        let beyond = beyond.max(clearance / CLEAR);
+        if value.is_nan() || beyond <= width.max(RESOLUTION * size) {
             return false;
         }
         let least_width = match self.effects.row_of(input, feature) {

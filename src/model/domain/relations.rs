@@ -16,6 +16,10 @@ pub(crate) const MOST_FEATURES: usize = 64;
 const ROUNDED: f64 = 0.02;
 /// What arithmetic leaves of a variance of 1 that should be 0.
 const EXACT: f64 = 1e-12;
+/// A coefficient or a sum that is this close to a round one, relatively, is taken for it.
+const ALIKE: f64 = 0.01;
+/// A relation's tolerance, in standard deviations of what it leaves.
+const DEVIATIONS: f64 = 4.0;
 
 /// `Σ coefficient · feature = value`, in the features' own units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -43,12 +47,18 @@ impl Relation {
         self.terms.iter().map(|&(feature, _)| feature)
     }
 
-    /// Whether it is a total of shares: a plain sum of features of one input, none ever negative.
+    pub fn has(&self, feature: (usize, usize)) -> bool {
+        self.features().any(|own| own == feature)
+    }
+
+    /// Whether it is a total of shares: a plain sum of features, none ever negative. Feed-forward
+    /// can keep such a sum of two inputs, so the shares are of one input, or add up to 1 or 100.
     pub fn is_total(&self, inputs: &[InputBasis]) -> bool {
-        const ALIKE: f64 = 0.01;
-        let ((first, _), _) = self.terms[0];
+        let (((first, _), _), is_whole) = (self.terms[0], whole_near(self.value).is_some());
         self.terms.iter().all(|&((input, feature), coefficient)| {
-            input == first && (coefficient - 1.0).abs() < ALIKE && inputs[input].low[feature] >= 0.0
+            (input == first || is_whole)
+                && (coefficient - 1.0).abs() < ALIKE
+                && inputs[input].low[feature] >= 0.0
         })
     }
 
@@ -103,12 +113,25 @@ impl Moments {
                 found.extend(support.and_then(|own| self.regress(&correlations, at, &own)));
             }
         }
-        found
+        if found.is_empty() { Vec::from_iter(self.rounded_total()) } else { found }
+    }
+
+    /// That all the features are shares which were rounded to whole percents. Their sum then varies
+    /// by under 1%, and far less than that of independent features would.
+    fn rounded_total(&self) -> Option<Relation> {
+        const OF_INDEPENDENT: f64 = 0.1;
+        let (value, variance) = (whole_near(self.means.sum())?, self.covariance.sum().max(0.0));
+        let is_total = variance.sqrt() < ALIKE * value
+            && variance < OF_INDEPENDENT * self.within_context.pow2().sum()
+            && self.means.iter().all(|&mean| mean > 0.0);
+        is_total.then(|| Relation {
+            terms: self.features.iter().map(|&feature| (feature, 1.0)).collect(),
+            value,
+            tolerance: DEVIATIONS * variance.sqrt(),
+        })
     }
 
     fn regress(&self, correlations: &Array2<f64>, at: usize, on: &[usize]) -> Option<Relation> {
-        /// The tolerance, in standard deviations of what the relation leaves.
-        const DEVIATIONS: f64 = 4.0;
         let (slopes, _) = slopes(correlations, at, on)?;
         let left = 1.0 - slopes.dot(&correlations.row(at).select(Axis(0), on));
         let deviation = |at: usize| self.covariance[(at, at)].sqrt();
@@ -120,6 +143,11 @@ impl Moments {
             terms: terms.into_iter().map(|(at, by)| (self.features[at], by)).collect(),
         })
     }
+}
+
+/// The total of fractions or of percentages, if a sum is near one.
+fn whole_near(sum: f64) -> Option<f64> {
+    [1.0, 100.0].into_iter().find(|whole| (sum / whole - 1.0).abs() < ALIKE)
 }
 
 /// Of the `candidates`, those without which the regression of one feature would leave more.

@@ -96,7 +96,7 @@ class Client:
         body = Body(parts=[("file", (Path(file).name, Path(file).read_bytes()))])
         version = self._transport.send("POST", path("models", name, "import"), body, safe=False).json()
         warn(version["warnings"])
-        warn_if_waiting(self._transport, version)
+        warn_if_waiting(version)
         return Model(self._transport, name, version["version"])
 
     def close(self) -> None:

@@ -30,5 +30,5 @@ def run(transport: Transport, route: str, body: Body, progress: bool | None) -> 
         raise JobFailed(job["error"] or f"job {job['id']} was cancelled", job["status"])
     version = transport.get(path("models", job["model"], "versions", str(job["version"])))
     warn([*job["warnings"], *version["report"]["warnings"]])
-    warn_if_waiting(transport, version)
+    warn_if_waiting(version)
     return version

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 
 from . import _jobs
-from ._errors import Reason, warn
+from ._errors import Reason, reasons_in, warn
 from ._requests import samples, stated, tables_in
-from ._serving import reasons_to_wait
 from ._transport import Body, Json, Transport, path
 from ._values import Array, is_frame
 
@@ -61,7 +60,7 @@ class Model:
     @property
     def reasons(self) -> list[Reason]:
         """Why this version waits to be promoted. The list is empty if it does not wait."""
-        return reasons_to_wait(self._transport, self.name, self._number())
+        return reasons_in(self.details())
 
     @overload
     def predict(

@@ -52,8 +52,9 @@ export function circumstances(version, onChange, sample) {
       (when || menus.fields.length > 0) && h("div", { class: "form tight" }, menus.fields, when),
     /** As fields of a request. */
     fields() {
-      const given =
-        time.value && (hasDates ? new Date(time.value).toISOString() : time.valueAsNumber);
+      // A model of dates with no offset reads the tool's own clock, so the browser's zone has no say.
+      const date = () => (version.local_time ? time.value : new Date(time.value).toISOString());
+      const given = time.value && (hasDates ? date() : time.valueAsNumber);
       return { context: menus.chosen(), ...(given === "" ? {} : { time: given }) };
     },
   };

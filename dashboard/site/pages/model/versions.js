@@ -16,16 +16,8 @@ const ALIAS = "production_alias";
  * @param {Api.Model} model
  * @param {number} version
  */
-export function reasonsToWait({ versions, serving, aliases }, version) {
-  // Where deletions have left only versions that wait, one of them serves and keeps its reasons.
-  if (version === serving) return [];
-  const listed = versions.find((each) => each.version === version);
-  if (!listed) return [];
-  // The alias can move at any time, so the service does not store this reason with the version.
-  const isHeldBack = "production" in aliases && version > serving;
-  if (!isHeldBack || listed.reasons.some(({ code }) => code === ALIAS)) return listed.reasons;
-  const detail = `requests go to version ${serving} until the alias production is moved`;
-  return [...listed.reasons, { code: ALIAS, detail, field: "aliases.production" }];
+function reasonsToWait({ versions }, version) {
+  return versions.find((each) => each.version === version)?.reasons ?? [];
 }
 
 /**

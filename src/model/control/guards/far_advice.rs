@@ -34,5 +34,10 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 fn is_limited(case: &Case, knob: &Knob, value: f64) -> bool {
     let is_above = value > case.model.domain.ranges[knob.input].high[knob.feature];
     let has_bound = if is_above { knob.limits.has_upper } else { knob.limits.has_lower };
-    has_bound || knob.limits.has_max_move && !case.model.is_far(knob.place(), knob.now)
+    if !knob.limits.has_max_move {
+        return has_bound;
+    }
+    // Such a `max_move` may be all that keeps the setting from coming back.
+    let is_held_out = value == if is_above { knob.lower } else { knob.upper };
+    !case.model.is_far(knob.place(), knob.now) || has_bound && !is_held_out
 }

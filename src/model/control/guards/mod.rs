@@ -123,6 +123,25 @@ impl Case<'_> {
         if open.is_empty() { Ok(accepted) } else { Err(AdviceError::Withheld(open)) }
     }
 
+    /// Whether not knowing a column's label would add materially to a wafer's error.
+    fn matters(&self, line: &Line, column: usize) -> bool {
+        /// An effect of half the usual error adds an eighth to it. Labels that are alike have smaller
+        /// estimated effects than that, by chance alone.
+        const SHARE: f64 = 0.25;
+        /// With this many labels for each sample, a column is a serial number, and every label is new.
+        const SERIAL: f64 = 0.9;
+        if line.labels[column].len() as f64 > SERIAL * line.seen.samples as f64 {
+            return false;
+        }
+        let mean_square = |component: usize| {
+            let effects = line.weights.coupled.iter().filter(|own| own.key.component == component);
+            let squares = Vec::from_iter(effects.map(|own| self.variances.mean_square(&own.mean)));
+            squares.iter().sum::<f64>() / squares.len().max(1) as f64
+        };
+        let effects: f64 = line.dynamics.components_of(column).map(mean_square).sum();
+        effects > SHARE * self.variances.of_reading
+    }
+
     /// The words that name a sample, where the request has several.
     fn in_sample(&self, sample: usize) -> String {
         if self.given.0.samples() > 1 { format!(" in sample {sample}") } else { String::new() }

@@ -2,7 +2,6 @@
 
 use super::{Case, Finding};
 use crate::data::context_field;
-use crate::model::line::Line;
 use crate::model::some_of;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
@@ -15,7 +14,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
         let (sample, label) = unknown.clone().find(|own| own.1.is_some()).or(unknown.next())?;
         // One label alone shows nothing of how labels differ.
         let is_second = label.is_some() && seen.len() == 1;
-        if !(is_second || matters(case, line, column)) {
+        if !(is_second || case.matters(line, column)) {
             return None;
         }
         let (known, sample) =
@@ -30,22 +29,4 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
         Some(Finding { field: context_field(name), detail })
     };
     line.dynamics.columns.iter().enumerate().filter_map(of_column).collect()
-}
-
-/// Whether not knowing a column's label would add materially to a wafer's error.
-pub(super) fn matters(case: &Case, line: &Line, column: usize) -> bool {
-    /// An effect of half the usual error adds an eighth to it. Labels that are alike have smaller
-    /// estimated effects than that, by chance alone.
-    const SHARE: f64 = 0.25;
-    // Where most samples have a label to themselves, validation has scored the model on new labels.
-    if 2 * line.labels[column].len() > line.seen.samples {
-        return false;
-    }
-    let mean_square = |component: usize| {
-        let effects = line.weights.coupled.iter().filter(|own| own.key.component == component);
-        let squares = Vec::from_iter(effects.map(|own| case.variances.mean_square(&own.mean)));
-        squares.iter().sum::<f64>() / squares.len().max(1) as f64
-    };
-    let effects: f64 = line.dynamics.components_of(column).map(mean_square).sum();
-    effects > SHARE * case.variances.of_reading
 }

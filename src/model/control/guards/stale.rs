@@ -4,7 +4,6 @@
 //! whose readings take a few hours to come, or one that meets its first weekend. So the silence must
 //! also be too long for the history to vouch for, or let the expected drift swamp the usual error.
 
-use super::new_label::matters;
 use super::{Case, Finding};
 use crate::data::{Clock, context_field};
 use crate::model::line::{Line, Seen};
@@ -54,7 +53,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
             is_long(case, line, &components, silence, gap).then_some((sample, label, silence))
         })?;
         let subject = format!("{label:?}");
-        matters(case, line, column)
+        case.matters(line, column)
             .then(|| finding(context_field(name), &subject, (sample, silence, gap)))
     };
     line.dynamics.columns.iter().enumerate().filter_map(of_column).collect()
@@ -67,10 +66,11 @@ fn longest_gap<'a>(seen: impl IntoIterator<Item = &'a Seen>) -> f64 {
 /// `components` are those that drift unseen during the silence.
 fn is_long(case: &Case, line: &Line, components: &[usize], silence: f64, gap: f64) -> bool {
     let drift = |&at: &usize| case.variances.of_patterns(&line.dynamics.innovation(at, silence));
-    silence.abs() > GAPS * gap
-        && (silence.abs() > VOUCHED * line.dynamics.span
-            || components.iter().map(drift).sum::<f64>()
-                > SWAMPED.powi(2) * case.variances.of_reading)
+    let (length, vouched) = (silence.abs(), VOUCHED * line.dynamics.span);
+    let is_swamped =
+        || components.iter().map(drift).sum::<f64>() > SWAMPED.powi(2) * case.variances.of_reading;
+    // One long shutdown must not excuse the drift of every later silence.
+    length > vouched.max(GAPS * gap) || length > GAPS * gap.min(vouched) && is_swamped()
 }
 
 /// A length of time, to three digits.

@@ -52,7 +52,9 @@ fn cause(case: &Case, advised: &Advised, at: usize) -> Option<&'static str> {
         return None;
     }
     if advised.relations.pins(at) {
-        return Some("in training it kept a linear relation with features that are not adjusted");
+        return Some(
+            "in training it kept a linear relation with features that would have to be adjusted too",
+        );
     }
     if knob.effect.is_some() {
         return None;

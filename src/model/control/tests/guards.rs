@@ -147,6 +147,48 @@ fn a_dead_sensor_in_training_does_not_make_its_value_usual() {
 }
 
 #[test]
+fn zero_is_far_from_a_wide_range_that_kept_clear_of_it() {
+    let mut line = Furnace::new(0);
+    let mut past = line.experiment(200);
+    past.iter_mut().step_by(2).for_each(|wafer| wafer.seed += 150.0);
+    let (model, mut next) = (trained(&stated(&past, [1.0, 1.0])), line.load());
+    for (seed, is_far) in [(0.0, true), (-1.0, true), (60.0, false), (400.0, false)] {
+        next.seed = seed;
+        assert_eq!(next.reasons(&model, &goal()).contains(&UnusualInput), is_far, "{seed}");
+    }
+}
+
+#[test]
+fn a_new_product_is_withheld_on_a_line_of_many_products() {
+    let mut line = Furnace::new(0);
+    let mut past = line.experiment(150);
+    for (at, wafer) in past.iter_mut().enumerate() {
+        wafer.product += &(at % 55).to_string();
+    }
+    assert!(line.load().reasons(&trained(&dataset(&past)), &goal()).contains(&NewLabel));
+}
+
+#[test]
+fn one_long_shutdown_does_not_excuse_the_drift_of_the_next() {
+    let (mut line, mut model) = (TRAINED.0.clone(), TRAINED.1[1].clone());
+    line.hours += 5000.0;
+    observe(&mut model, &line.experiment(20));
+    line.hours += 40_000.0;
+    assert_eq!(line.load().reasons(&model, &goal()), [Stale]);
+}
+
+#[test]
+fn a_stored_gain_of_minus_one_withholds_the_advice_of_an_earlier_format() {
+    let mut line = Furnace::new(0);
+    let mut model = as_stored_earlier(&trained(&stated(&line.experiment(200), [-1.0, 1.0])));
+    assert!(line.load().reasons(&model, &goal()).contains(&UnknownEffect));
+    for gain in &mut model.report.effects {
+        (gain.gain, gain.lower, gain.upper) = (-119.0, -130.0, -108.0);
+    }
+    assert!(!line.load().reasons(&model, &goal()).contains(&UnknownEffect));
+}
+
+#[test]
 fn a_setting_may_go_far_only_where_the_caller_has_limited_it() {
     let (model, far) = (&TRAINED.1[1], || aiming_at(3.0 * TARGET));
     let reasons = |wafer: &Wafer, bounds| wafer.reasons(model, &limited(bounds, far()));
@@ -156,6 +198,8 @@ fn a_setting_may_go_far_only_where_the_caller_has_limited_it() {
     assert_eq!(reasons(&next(), Bounds { lower: vec![0.0], ..none() }), [FarAdvice]);
     wild.minutes = 9999.0;
     assert_eq!(reasons(&wild, Bounds { max_move: vec![5.0], ..none() }), [FarAdvice]);
+    let below_a_bound = Bounds { max_move: vec![5.0], upper: vec![1e5], ..none() };
+    assert_eq!(reasons(&wild, below_a_bound), [FarAdvice]);
     assert_eq!(reasons(&wild, Bounds { fixed: vec![0], ..none() }), [UnusualInput]);
 }
 

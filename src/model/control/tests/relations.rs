@@ -104,14 +104,44 @@ fn limits_that_break_a_total_are_refused_and_a_lone_share_is_withheld() {
     let advise =
         |bounds| model.recommend(&gas(&arr2(&[[33.0, 34.0, 33.0]])), &mixture.goal(bounds));
     let low = advise(Bounds { upper: vec![30.0; 3], ..Bounds::default() }).unwrap_err();
-    assert!(
-        matches!(&low, AdviceError::Invalid(own) if own.problem.contains("add up to 100")),
-        "{low}"
-    );
+    assert!(matches!(&low, AdviceError::Invalid(own) if own.problem.contains(" = 100")), "{low}");
     let lone = advise(Bounds { fixed: vec![1, 2], ..Bounds::default() }).unwrap_err();
     assert!(
         matches!(&lone, AdviceError::Withheld(own) if own[0].code == ReasonCode::UnknownEffect)
     );
+}
+
+#[test]
+fn shares_in_whole_percents_or_in_inputs_of_their_own_are_a_total_too() {
+    let mixture = Mixture::new();
+    let data = mixture.data(&mixture.shares.mapv(f64::round));
+    let data = data.with_effects("gas", &mixture.maps.view().into_dyn()).unwrap();
+    let model = fit(&data, &Options::default()).unwrap();
+    let advice = model.recommend(&gas(&arr2(&[[33.0, 34.0, 33.0]])), &mixture.goal(capped()));
+    assert!((advice.unwrap().inputs.array("gas").unwrap().sum() - 100.0).abs() < 1e-6);
+
+    let mut data = mixture.data(&mixture.shares);
+    let add = |inputs: Inputs, (name, own): (&str, ndarray::ArrayView1<f64>)| {
+        inputs.with(name, own.to_owned().into_dyn()).unwrap()
+    };
+    data.inputs =
+        ["a", "b", "c"].into_iter().zip(mixture.shares.columns()).fold(Inputs::new(), add);
+    assert!(fit(&data, &Options::default()).unwrap().is_in_total((2, 0)));
+}
+
+#[test]
+fn no_share_goes_negative_and_shared_settings_keep_the_total_of_every_sample() {
+    let mixture = Mixture::new();
+    let model = fit(&mixture.data(&mixture.shares), &Options::default()).unwrap();
+    let target = Some(arr1(&[-10.0, 55.0, 55.0]).dot(&mixture.maps).into_dyn());
+    let accept = [ReasonCode::FarAdvice].into();
+    let goal = Goal { target, accept, ..mixture.goal(Bounds::default()) };
+    let advice = model.recommend(&gas(&arr2(&[[33.0, 34.0, 33.0]])), &goal).unwrap();
+    assert_eq!(advice.inputs.array("gas").unwrap()[[0, 0]], 0.0);
+
+    let goal = Goal { shared: true, ..mixture.goal(Bounds { fixed: vec![2], ..capped() }) };
+    let refusal = model.recommend(&gas(&arr2(&[[33.0, 34.0, 33.0], [30.0, 32.0, 38.0]])), &goal);
+    assert!(refusal.unwrap_err().to_string().contains("= 100 in sample 0"));
 }
 
 /// A thickness and an index at 12 sites, each times its `unit`. One flow moves both, and the index

@@ -29,12 +29,15 @@ fn codes(job: &Value) -> Value {
 #[test]
 fn a_worse_version_waits_across_restarts_until_it_is_promoted() {
     let app = running();
-    assert_eq!(codes(&app.train(&in_another_unit())), json!(["worse_predictions"]));
+    assert_eq!(codes(&app.train(&in_another_unit())), json!(["worse_predictions", "other_effect"]));
     let app = TestApp::on(&app.database, "serve", &[]);
     let model = app.get(MODEL).ok();
     assert_eq!([&model["latest"], &model["serving"], &ask(&app, "")["version"]], [2, 1, 1]);
     assert_eq!(app.get("/api/v1/models").ok()["models"][0]["serving"], 1);
-    assert_eq!(column(&model["versions"][0]["reasons"], "code"), json!(["worse_predictions"]));
+    assert_eq!(
+        column(&model["versions"][0]["reasons"], "code"),
+        json!(["worse_predictions", "other_effect"])
+    );
     assert_eq!(ask(&app, "?version=latest")["version"], 2);
 
     let alias = format!("{MODEL}/aliases/production");
@@ -71,6 +74,7 @@ fn a_version_waits_if_it_has_lost_an_effect_or_takes_other_arrays_or_an_alias_ho
     assert_eq!(codes(&app.train(&small_job("m"))), json!(["other_layout"]));
     app.put(&format!("{MODEL}/aliases/production"), &json!({"version": 1})).ok();
     assert_eq!(codes(&app.train(&job("m"))), json!(["production_alias"]));
+    assert_eq!(codes(&app.get(&format!("{MODEL}/versions/4")).ok()), json!(["production_alias"]));
     assert_eq!(ask(&app, "")["version"], 1);
 }
 
@@ -81,7 +85,7 @@ fn an_import_is_judged_as_a_trained_version_is() {
     let file = app.get("/api/v1/models/other/versions/1/export").body;
     let imported =
         post_file(&app, &format!("{MODEL}/import"), "application/octet-stream", file).ok();
-    assert_eq!(codes(&imported), json!(["worse_predictions"]));
+    assert_eq!(codes(&imported), json!(["worse_predictions", "other_effect"]));
     assert_eq!(ask(&app, "")["version"], 1);
 }
 

@@ -5,10 +5,12 @@
 //! again. A random walk and an Ornstein–Uhlenbeck process look the same in reverse, so each version
 //! follows the drift as it would going forward, and neither gains from how it first met the samples.
 
+mod effects;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Model, Observation, PoorContext, Scrutiny, rounded, some_of};
-use crate::data::{Inputs, Time, input_field};
+use crate::data::{Inputs, Time, context_field};
 use crate::tensor::algebra::unravel;
 use crate::tensor::{Invalid, Measured};
 
@@ -32,6 +34,8 @@ pub(crate) enum ObjectionCode {
     WorsePredictions,
     /// It does not know the effect of a setting that the serving version knows.
     UnknownEffect,
+    /// Its effect of a setting has another sign or size than the one that the serving version knows.
+    OtherEffect,
     /// It is poor in a context in which the serving version is not.
     PoorModel,
     /// The latest observations do not fit it, so the line's requests would not either.
@@ -52,18 +56,38 @@ pub(crate) fn objections(
     challenger: &Model,
     trials: Vec<Trial>,
 ) -> Vec<Objection> {
-    let mut objections = match mean_squares(champion, challenger, trials) {
-        Ok(errors) => Vec::from_iter(errors.and_then(Errors::objection)),
+    let errors = check_context(champion, challenger, &trials);
+    let errors = match errors.and_then(|()| mean_squares(champion, challenger, trials)) {
+        Ok(errors) => errors,
         Err(Invalid { field, problem, .. }) => {
             let detail = format!(
-                "the latest observations do not fit it: {problem}. Promote it once the line sends what it takes"
+                "it cannot learn from the latest observations ({field}: {problem}). Train it with the \
+                 serving version's layout, or promote it if the line sends what it takes"
             );
             return vec![Objection { code: ObjectionCode::OtherLayout, detail, field }];
         }
     };
-    objections.extend(lost_effects(champion, challenger));
+    let mut objections = Vec::from_iter(errors.as_ref().and_then(Errors::objection));
+    objections.extend(effects::lost(champion, challenger));
+    let predicts_better = errors.is_some_and(|errors| errors.is_clearly_better());
+    objections.extend(effects::changed(champion, challenger, predicts_better));
     objections.extend(new_stops(champion, challenger));
     objections
+}
+
+/// Refuses a challenger with a new context column that the line does not send.
+fn check_context(champion: &Model, challenger: &Model, trials: &[Trial]) -> Result<(), Invalid> {
+    let Some(Ok((inputs, _))) = trials.first().map(|newest| &newest.challenger) else {
+        return Ok(());
+    };
+    let is_lacking = |column: &&String| {
+        let labels = inputs.circumstances.context.get(*column);
+        !champion.context_columns().contains(column) && labels.is_none_or(|own| own[0].is_none())
+    };
+    match challenger.context_columns().iter().find(is_lacking) {
+        Some(column) => Err(Invalid::new(context_field(column), "expected a label, got none")),
+        None => Ok(()),
+    }
 }
 
 /// What would make the challenger withhold advice that the champion gives, and so stop the line.
@@ -134,14 +158,21 @@ fn mean_squares(
 }
 
 impl Errors {
-    fn objection(self) -> Option<Objection> {
-        /// The challenger's mean square may be larger by this many of its standard errors, which is
-        /// `√(2 / n)` of it: a quarter more error on 64 samples, and half as much again on 12.
-        const DEVIATIONS: f64 = 3.0;
+    /// The factor by which one mean square may exceed another by chance: three standard errors, each
+    /// `√(2 / n)` of it. That is a quarter more error on 64 samples, and half as much again on 12.
+    fn chance(&self) -> f64 {
+        1.0 + 3.0 * (2.0 / self.samples).sqrt()
+    }
+
+    fn is_clearly_better(&self) -> bool {
+        self.challenger * self.chance() < self.champion
+    }
+
+    fn objection(&self) -> Option<Objection> {
         // The champion's expectation counts as one more sample, so that a few lucky ones set no standard.
         let standard = (self.champion + self.expected / self.samples) / (self.samples + 1.0);
         let found = self.challenger / self.samples;
-        (found > standard * (1.0 + DEVIATIONS * (2.0 / self.samples).sqrt())).then(|| {
+        (found > standard * self.chance()).then(|| {
             let [new, old] = [found, self.champion / self.samples].map(|own| rounded(own.sqrt(), 3));
             let detail = format!(
                 "its error on the latest {} observations is {new}, and the serving version's is {old}. \
@@ -180,51 +211,6 @@ impl Reversed {
         let mut verdicts = self.model.observe_with(&inputs, readings, Scrutiny::NoPValue)?.samples;
         Ok(verdicts.remove(0))
     }
-}
-
-/// An objection for each input with features whose effects only the champion knows.
-fn lost_effects(champion: &Model, challenger: &Model) -> Vec<Objection> {
-    let is_same = |at: usize| {
-        let (old, new) = (&champion.inputs[at], challenger.inputs.get(at));
-        new.is_some_and(|new| new.name == old.name && new.shape == old.shape)
-    };
-    let shared = champion.possible_settings().filter(|&(input, _)| is_same(input));
-    let lost = shared.filter_map(|place| Some((place, why_lost(champion, challenger, place)?)));
-    let describe = |lost: &[((usize, usize), &str)]| {
-        let (basis, cause) = (&champion.inputs[lost[0].0.0], lost[0].1);
-        let named = some_of(lost.iter().map(|&((_, feature), _)| basis.label(feature)));
-        let detail = format!(
-            "the serving version knows the effect of {named}, and this one does not: {cause}. \
-             Use `retrain`, which keeps what is known, or train again with `effects` stated"
-        );
-        Objection { code: ObjectionCode::UnknownEffect, detail, field: input_field(&basis.name) }
-    };
-    Vec::from_iter(lost).chunk_by(|a, b| a.0.0 == b.0.0).map(describe).collect()
-}
-
-/// Why the challenger does not know an effect that the champion does, if that is so.
-fn why_lost(champion: &Model, challenger: &Model, place: (usize, usize)) -> Option<&'static str> {
-    let is_hidden = |model: &Model| model.confounding(place).filter(|_| !model.is_share(place));
-    if is_hidden(champion).is_some() {
-        return None;
-    }
-    // A weak effect may vanish from another fit by chance, but a plain one does not.
-    let is_plain = match champion.effects.row_of(place.0, place.1) {
-        Some(row) => champion.effects.maps.row(row).iter().any(|&change| change != 0.0),
-        None => champion.shows_plain_effect(&champion.central_sweep(place)),
-    };
-    // A champion from before format 3 does not say whether a slope near zero was ever identified.
-    if !is_plain && !champion.is_examined(place.0) {
-        return None;
-    }
-    if let Some(confounding) = is_hidden(challenger) {
-        return Some(confounding.explanation());
-    }
-    let is_learnt = challenger.effects.row_of(place.0, place.1).is_none();
-    let is_gone = || {
-        !challenger.is_share(place) && !challenger.shows_effect(&challenger.central_sweep(place))
-    };
-    (is_plain && is_learnt && is_gone()).then_some("no effect shows in its training data")
 }
 
 #[cfg(test)]
@@ -271,6 +257,30 @@ mod tests {
                 assert!(judge(data).contains(&ObjectionCode::UnknownEffect), "seed {seed}");
             }
         }
+    }
+
+    #[test]
+    fn a_stated_effect_that_only_the_serving_version_can_refute_waits() {
+        let mut line = Furnace::new(0);
+        let mut champion = trained(&dataset(&line.experiment(120)));
+        let observed = line.run(&mut champion, 120).unwrap();
+        let judge = |gains| codes(&champion, &trained(&stated(&observed, gains)), &observed);
+        assert_eq!(judge([1.0, 1.0]), []);
+        // Under feed-forward the two mistakes cancel in every prediction.
+        for gain in [-1.0, 0.2] {
+            assert!(judge([gain, gain]).contains(&ObjectionCode::OtherEffect), "{gain}");
+        }
+    }
+
+    #[test]
+    fn a_version_that_needs_a_label_which_the_line_does_not_send_waits() {
+        let mut line = Furnace::new(0);
+        let mut data = dataset(&line.experiment(120));
+        let mut champion = trained(&data);
+        let observed = line.run(&mut champion, 10).unwrap();
+        let boats = (0..120).map(|at| Some(["A", "B"][at % 2]));
+        data.inputs = data.inputs.with_context("boat", boats).unwrap();
+        assert_eq!(codes(&champion, &trained(&data), &observed), [ObjectionCode::OtherLayout]);
     }
 
     #[test]
