@@ -1,6 +1,7 @@
 //! What a model file holds of the domain, with which requests for advice are compared.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +18,7 @@ const MOST: usize = 4096;
 #[derive(Serialize, Deserialize)]
 pub(super) struct DomainMeta<'a> {
     independent_samples: usize,
+    doubted: BTreeSet<usize>,
     readings: Cow<'a, ReadingRanges>,
     relations: Cow<'a, [Relation]>,
 }
@@ -24,6 +26,7 @@ pub(super) struct DomainMeta<'a> {
 pub(super) fn meta(domain: &Domain) -> DomainMeta<'_> {
     DomainMeta {
         independent_samples: domain.independent_samples,
+        doubted: domain.doubted.clone(),
         readings: Cow::Borrowed(&domain.readings),
         relations: Cow::Borrowed(&domain.relations),
     }
@@ -47,6 +50,7 @@ pub(super) fn read(
 ) -> Result<Domain, Invalid> {
     meta.check(inputs, layout)?;
     let mut domain = Domain::new(inputs, meta.independent_samples);
+    domain.doubted = meta.doubted;
     (domain.readings, domain.relations) = (meta.readings.into_owned(), meta.relations.into_owned());
     for (index, (seen, input)) in domain.ranges.iter_mut().zip(inputs).enumerate() {
         if file.0.has(&name(index, "low")) {

@@ -4,6 +4,8 @@
 mod readings;
 mod relations;
 
+use std::collections::BTreeSet;
+
 use ndarray::{Array1, Zip};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
@@ -18,6 +20,8 @@ pub(crate) struct Domain {
     /// For each input, the range of each feature in training, less any wild values, and in the sound
     /// observations since.
     pub ranges: Vec<Ranges>,
+    /// The places of the inputs whose latest values are far, and were not borne out by the readings.
+    pub doubted: BTreeSet<usize>,
     /// The number of groups in training, or of samples where there were no groups.
     pub independent_samples: usize,
     pub readings: ReadingRanges,
@@ -37,6 +41,7 @@ impl Domain {
         let ranges = |own: &InputBasis| Ranges { low: own.low.clone(), high: own.high.clone() };
         Self {
             ranges: inputs.iter().map(ranges).collect(),
+            doubted: BTreeSet::new(),
             independent_samples,
             readings: ReadingRanges::default(),
             relations: Vec::new(),
@@ -76,14 +81,27 @@ impl Model {
         Ok(())
     }
 
-    /// Takes one sample's inputs into the ranges. Its readings must have followed them, or one dead
-    /// sensor would make its own value usual.
-    pub(super) fn widen_domain(&mut self, inputs: &Inputs, sample: usize) {
+    /// Takes a measured sample's inputs into the ranges if it `is_sound`: its readings followed them.
+    ///
+    /// A sensor that stays dead soon passes for a step of the line, and its samples then look sound.
+    /// So once a far value has been refuted, its input is doubted until it has usual values again.
+    pub(super) fn widen_domain(&mut self, inputs: &Inputs, sample: usize, is_sound: bool) {
         for (place, (_, input)) in inputs.iter().enumerate() {
             let (values, Ranges { low, high }) =
                 (input.values.row(sample), &self.domain.ranges[place]);
+            let is_outside =
+                Zip::from(values).and(low).and(high).any(|x, low, high| x < low || x > high);
+            let is_far =
+                is_outside && values.indexed_iter().any(|(at, &x)| self.is_far((place, at), x));
+            let was_doubted = self.domain.doubted.contains(&place);
+            let is_doubted = is_far && (was_doubted || !is_sound);
             // The domain is shared between states, and is copied only if it changes.
-            if Zip::from(values).and(low).and(high).any(|x, low, high| x < low || x > high) {
+            match (was_doubted, is_doubted) {
+                (false, true) => _ = self.domain.doubted.insert(place),
+                (true, false) => _ = self.domain.doubted.remove(&place),
+                _ => {}
+            }
+            if is_outside && is_sound && !is_doubted {
                 let Ranges { low, high } = &mut self.domain.ranges[place];
                 low.zip_mut_with(&values, |low, &x| *low = low.min(x));
                 high.zip_mut_with(&values, |high, &x| *high = high.max(x));

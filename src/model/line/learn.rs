@@ -114,8 +114,8 @@ impl Model {
             let (scores, circumstances) = (scores.select(sample), circumstances.select(&[sample]));
             let verdict =
                 model.learn(&scores, &circumstances, response.sample(sample), scrutiny)?;
-            if verdict.is_sound() {
-                model.widen_domain(inputs, sample);
+            if verdict.readings > 0 {
+                model.widen_domain(inputs, sample, verdict.is_sound());
             }
             Ok(verdict)
         };

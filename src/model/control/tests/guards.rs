@@ -122,12 +122,18 @@ fn only_the_reasons_that_are_not_accepted_withhold_and_the_reply_repeats_the_oth
 #[test]
 fn a_far_input_becomes_usual_only_if_the_readings_follow_it() {
     let (mut line, mut model) = (TRAINED.0.clone(), TRAINED.1[1].clone());
-    let (dead, mut real) = (line.load(), line.load());
-    let mut reported = dead.clone();
-    reported.seed = 0.0;
-    model.observe(&reported.inputs(), dataset(&[dead]).response()).unwrap();
-    assert!(reported.reasons(&model, &goal()).contains(&UnusualInput));
+    // A learnt effect's error grows with the distance, so its filter takes the dead sensor for a step.
+    for mut model in TRAINED.1.clone() {
+        for dead in line.clone().experiment(8) {
+            let mut reported = dead.clone();
+            reported.seed = 0.0;
+            model.observe(&reported.inputs(), dataset(&[dead]).response()).unwrap();
+            model = model_file::read(&model_file::write(&model)).unwrap();
+            assert!(reported.reasons(&model, &goal()).contains(&UnusualInput));
+        }
+    }
 
+    let mut real = line.load();
     (real.seed, real.minutes) = (20.0, 135.0);
     assert!(real.reasons(&model, &goal()).contains(&UnusualInput));
     observe(&mut model, std::slice::from_ref(&real));
