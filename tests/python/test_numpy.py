@@ -95,7 +95,7 @@ class Export(unittest.TestCase):
                 names = {"inputs": inputs}
                 exec(lines, names)
                 names["m"].close()
-                self.assertEqual(names["meta"]["format_version"], 2 if name == "curved" else 1)
+                self.assertEqual(names["meta"]["format_version"], 3)
                 expected = np.array(predict(name, inputs)["prediction"])
                 assert_allclose(names["prediction"], expected, atol=1e-9, strict=True)
 

@@ -117,7 +117,8 @@ class Waiting(Case):
         with self.assertWarnsRegex(trmv.TrmvWarning, r"version 2 of waits does not serve.*\s+worse_pred") as caught:
             worse = client().train("waits", response=10 * Y, inputs=X)
         self.assertEqual(caught.filename, __file__)
-        self.assertEqual((worse.serving, [reason.code for reason in worse.reasons]), (False, ["worse_predictions"]))
+        self.assertFalse(worse.serving)
+        self.assertEqual([reason.code for reason in worse.reasons], ["worse_predictions", "other_effect"])
         self.assertEqual((first.serving, first.reasons, served.details()["version"]), (True, [], 1))
 
         worse.export(file := Path(FOLDER.name, "worse.npz"))
