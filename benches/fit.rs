@@ -1,7 +1,9 @@
 //! Whole fits, with their validation, without the network or the database.
 
 use criterion::{Criterion, SamplingMode, criterion_group, criterion_main};
-use trmv::studies::{self, Fab, Sampling, Surfaces};
+use trmv::studies::{
+    Fab, Sampling, Surfaces, {self},
+};
 use trmv::{Method, Options};
 
 fn fits(c: &mut Criterion) {

@@ -6,8 +6,12 @@ use std::hint::black_box;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use serde_json::json;
 use trmv::ndarray::{Array, ArrayD, Dimension};
-use trmv::studies::{self, Line, Sampling, ThreadedEwma};
-use trmv::{Goal, Inputs, Objective, Options, PlanGoal, PlanSize, bench};
+use trmv::studies::{
+    Line, Sampling, ThreadedEwma, {self},
+};
+use trmv::{Dataset, Goal, Inputs, Objective, Options, PlanGoal, PlanSize};
+use trmv_core::archive::{ArchiveWriter, Budget};
+use trmv_formats::{Part, Submission};
 
 /// Numbers with all of their digits.
 fn numbers(shape: &[usize]) -> ArrayD<f64> {
@@ -15,8 +19,26 @@ fn numbers(shape: &[usize]) -> ArrayD<f64> {
     Array::from_shape_vec(shape, values.collect()).expect("the values fill the shape")
 }
 
+fn read_json(body: &[u8]) -> Dataset {
+    Submission::from_json(body, &Budget::unlimited()).expect("the request is valid").data
+}
+
+fn read_parts(parts: &[(&str, &[u8])]) -> Dataset {
+    let budget = Budget::unlimited();
+    let part = |&(name, bytes)| Part::new(name, None, bytes, &budget).expect("it is not packed");
+    Submission::from_parts(parts.iter().map(part).collect(), &budget)
+        .expect("the request is valid")
+        .data
+}
+
+fn write_json(tensor: &ArrayD<f64>) -> Vec<u8> {
+    let mut text = Vec::new();
+    trmv_formats::json::write_tensor(&mut text, tensor);
+    text
+}
+
 fn text(array: &ArrayD<f64>) -> String {
-    String::from_utf8(bench::write_json(array)).expect("JSON is text")
+    String::from_utf8(write_json(array)).expect("JSON is text")
 }
 
 /// The same 100 wafers × 307 sites × 2 in each format.
@@ -41,15 +63,18 @@ fn reading(c: &mut Criterion) {
         br#"{"model":"m","columns":{"sample":["wafer"],"site":["site"],"values":["dx","dy"]}}"#;
     let tables =
         [("spec", &spec[..]), ("response", long.as_bytes()), ("inputs.x", sheet.as_bytes())];
-    let archive = bench::write_npz(&[("x_x", &x), ("y", &y)]);
+    let mut archive = ArchiveWriter::new(0);
+    archive.floats("x_x", &x);
+    archive.floats("y", &y);
+    let archive = archive.finish();
     let arrays = [("spec", &br#"{"model":"m"}"#[..]), ("arrays", &archive)];
 
     let mut group = c.benchmark_group("read");
     group.throughput(Throughput::Elements(y.len() as u64));
-    group.bench_function("nested JSON", |b| b.iter(|| bench::read_json(nested.as_bytes())));
-    group.bench_function("listed JSON", |b| b.iter(|| bench::read_json(listed.as_bytes())));
-    group.bench_function("long CSV", |b| b.iter(|| bench::read_parts(&tables)));
-    group.bench_function("npz", |b| b.iter(|| bench::read_parts(&arrays)));
+    group.bench_function("nested JSON", |b| b.iter(|| read_json(nested.as_bytes())));
+    group.bench_function("listed JSON", |b| b.iter(|| read_json(listed.as_bytes())));
+    group.bench_function("long CSV", |b| b.iter(|| read_parts(&tables)));
+    group.bench_function("npz", |b| b.iter(|| read_parts(&arrays)));
     let plain = text(&y);
     group.bench_function("serde_json into vectors, to compare", |b| {
         b.iter(|| serde_json::from_str::<Vec<Vec<Vec<f64>>>>(&plain).expect("it is a tensor"));
@@ -61,7 +86,7 @@ fn writing(c: &mut Criterion) {
     let rows: Vec<Vec<f64>> = wafer.rows().into_iter().map(|row| row.to_vec()).collect();
     let mut group = c.benchmark_group("write");
     group.throughput(Throughput::Elements(wafer.len() as u64));
-    group.bench_function("614 values as JSON", |b| b.iter(|| bench::write_json(black_box(&wafer))));
+    group.bench_function("614 values as JSON", |b| b.iter(|| write_json(black_box(&wafer))));
     group.bench_function("serde_json, to compare", |b| {
         b.iter(|| serde_json::to_vec(black_box(&rows)))
     });
@@ -146,7 +171,7 @@ fn reshaping(c: &mut Criterion) {
                 ("inputs.x", sheet.as_bytes()),
             ];
             group.bench_function(format!("{name} {}", wafers * SITES), |b| {
-                b.iter(|| bench::read_parts(&parts))
+                b.iter(|| read_parts(&parts))
             });
         }
     }

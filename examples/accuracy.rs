@@ -4,7 +4,9 @@
 
 use std::error::Error;
 
-use trmv::studies::{self, Fab, Sampling, Study, Surfaces, spe};
+use trmv::studies::{
+    Fab, Sampling, Study, Surfaces, spe, {self},
+};
 use trmv::{Invalid, Method, Model, Options};
 
 type Case = (&'static str, Box<dyn Fn(Sampling) -> Result<Study, Invalid>>);

@@ -22,37 +22,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The default feature `server` adds the service and its command line. Without it, the crate has
-//! no async runtime and no database driver. [`Model::save`] and [`Model::load`] exchange models
-//! with the service.
+//! [`Model::save`] and [`Model::load`] exchange models with the service. A program that does not
+//! want the service's dependencies can depend on `trmv-core`, which has all of this but [`studies`].
 
-#![warn(missing_docs)]
-// The full build finds what is truly unused.
-#![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports))]
-
-#[cfg(feature = "server")]
-#[doc(hidden)]
-pub mod cli;
-mod data;
-mod fit;
-mod formats;
-#[cfg(feature = "server")]
-mod http;
-#[cfg(feature = "server")]
-mod jobs;
-mod model;
-#[cfg(feature = "server")]
-mod registry;
-#[cfg(feature = "server")]
-mod store;
-pub mod studies;
-mod tensor;
-
-pub use data::{Dataset, Effect, Event, Inputs, Time};
-pub use fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
-#[cfg(feature = "server")]
-#[doc(hidden)]
-pub use formats::bench;
-pub use model::*;
-pub use ndarray;
-pub use tensor::{Invalid, Measured};
+pub use trmv_core::*;
+pub use trmv_studies as studies;

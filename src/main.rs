@@ -1,11 +1,16 @@
 //! The `trmv` command.
 
 mod allocator;
+mod cli;
+mod http;
+mod jobs;
+mod registry;
+mod store;
 
 #[global_allocator]
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
     allocator::configure();
-    trmv::cli::main()
+    cli::main()
 }

@@ -7,7 +7,9 @@ use std::time::Duration;
 use super::Failure;
 use super::node::DatabaseArgs;
 use super::serve::ListenArgs;
-use crate::store::{self, Location};
+use crate::store::{
+    Location, {self},
+};
 
 #[derive(clap::Args)]
 pub(super) struct BackupArgs {

@@ -2,16 +2,21 @@
 
 use std::time::Duration;
 
+use trmv_core::data::Dataset;
+use trmv_core::fit::{Options, fit};
+use trmv_core::tensor::{Invalid, Measured};
+use trmv_formats::Submission;
+use trmv_formats::observation_file::{
+    Naming, {self},
+};
+use trmv_studies::{
+    DemoLine, Run, {self as studies},
+};
+
 use super::Failure;
-use crate::data::Dataset;
-use crate::fit::{Options, fit};
-use crate::formats::Submission;
-use crate::formats::observation_file::{self, Naming};
 use crate::http::Health;
 use crate::jobs;
 use crate::store::{Entry, JobFilter, Kind, NewVersion, Status, StoreError};
-use crate::studies::{self, DemoLine, Run};
-use crate::tensor::{Invalid, Measured};
 
 const LINE: &str = "line";
 /// If the queue holds a demo up for longer, the service starts without it.

@@ -1,7 +1,9 @@
 //! `trmv migrate`
 
 use super::Failure;
-use crate::store::{self, Location, Store};
+use crate::store::{
+    Location, Store, {self},
+};
 
 // Not parsed by clap, whose message would repeat the password.
 #[derive(clap::Args)]

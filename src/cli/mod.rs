@@ -9,6 +9,8 @@ mod node;
 mod parse;
 mod serve;
 mod telemetry;
+#[cfg(test)]
+mod tests;
 mod units;
 
 use std::process::ExitCode;

@@ -11,7 +11,9 @@ use tokio_util::task::TaskTracker;
 
 use super::access::AccessArgs;
 use super::{Failure, telemetry, units};
-use crate::http::{self, Health};
+use crate::http::{
+    Health, {self},
+};
 use crate::jobs::{Cpus, FitSettings, Priority, Worker};
 use crate::store::{Location, Retention, Store};
 

@@ -4,7 +4,9 @@ use std::net::{SocketAddr, ToSocketAddrs};
 
 use super::node::{Node, NodeArgs, bind};
 use super::{Failure, demo, units};
-use crate::http::{self, AppState, Budget, Limits};
+use crate::http::{
+    AppState, Budget, Limits, {self},
+};
 use crate::registry::Registry;
 
 #[derive(clap::Args)]

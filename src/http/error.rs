@@ -5,10 +5,10 @@ use std::fmt::Display;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use trmv_core::control::{AdviceError, Reason};
+use trmv_core::tensor::Invalid;
 
-use crate::model::{AdviceError, Reason};
 use crate::store::{Kind, StoreError};
-use crate::tensor::Invalid;
 
 pub(super) const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -96,6 +96,7 @@ impl From<AdviceError> for ApiError {
             AdviceError::Withheld(reasons) => {
                 Self { reasons, ..Self::new(StatusCode::CONFLICT, "advice_withheld", detail) }
             }
+            _ => Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", detail),
         }
     }
 }

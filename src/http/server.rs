@@ -1,6 +1,8 @@
 //! Accepts connections, and keeps slow or silent clients from holding them for ever.
 
-use std::io::{self, IoSlice};
+use std::io::{
+    IoSlice, {self},
+};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};

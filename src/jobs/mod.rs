@@ -13,16 +13,18 @@ use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
+use trmv_core::data::Dataset;
+use trmv_core::fit::{
+    Options, {self},
+};
+use trmv_core::tensor::Invalid;
+use trmv_formats::{Submission, job_file};
 
 pub(crate) use self::cpus::Cpus;
 pub(crate) use self::retrain::Retraining;
 pub(crate) use self::worker::Worker;
-use crate::data::Dataset;
-use crate::fit::{self, Options};
-use crate::formats::{Submission, job_file};
 use crate::registry::names;
 use crate::store::{Event, Idempotency, Job, NewJob, Store, StoreError};
-use crate::tensor::Invalid;
 
 /// How workers run their fits.
 #[derive(Debug, Clone, Copy)]
@@ -51,7 +53,7 @@ pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<New
     let file = job_file::write(&data, &options);
     // Stored fingerprints cover neither of these, and a retry after an upgrade must find its job.
     let habits = std::mem::take(&mut data.layout.labels.tables);
-    let is_local_time = std::mem::take(&mut data.inputs.circumstances.is_local_time);
+    let is_local_time = std::mem::take(&mut data.inputs.covariates.is_local_time);
     let differs = is_local_time || !habits.is_empty();
     let request = (key.is_some() && differs).then(|| job_file::write(&data, &options));
     new_job(model, (data, options), file, key, request.as_deref())

@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::fit::Monitor;
-use crate::model::Step;
+use trmv_core::fit::Monitor;
+use trmv_core::model::Step;
 
 /// The most steps that a job shows. Its version's report has them all.
 const MOST_STEPS: usize = 512;

@@ -2,16 +2,19 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use trmv_core::data::{Dataset, Event, Observed, Window};
+use trmv_core::fit;
+use trmv_core::model::Model;
+use trmv_core::model::line::Learnt;
+use trmv_core::tensor::Invalid;
+use trmv_formats::observation_file::{
+    Naming, {self},
+};
+use trmv_formats::{Spellings, job_file};
+
 use super::new_job;
-use crate::data::{Dataset, Event, Observed, Window};
-use crate::fit;
-use crate::formats::observation_file::{self, Naming};
-use crate::formats::{Spellings, job_file};
-use crate::model::Model;
-use crate::model::line::Learnt;
 use crate::registry::Version;
 use crate::store::{Entry, Head, Kind, NewJob, Position, Store, StoreError};
-use crate::tensor::Invalid;
 
 /// All that is stored of what a version is to be retrained on.
 pub(crate) struct Retraining {
@@ -141,7 +144,7 @@ impl Retraining {
         has_window: bool,
         passed_over: &mut Learnt,
     ) -> Vec<Event> {
-        let times = new.inputs.circumstances.time.as_deref().unwrap_or_default();
+        let times = new.inputs.covariates.time.as_deref().unwrap_or_default();
         let Some((first, last)) = times.first().zip(times.last()) else { return Vec::new() };
         let stands = |event: &&Event| {
             !self.retracted_events.contains(&event.id) && !self.events.contains_key(&event.id)

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
+use trmv_core::model::{Model, Step};
+use trmv_formats::job_file;
 
 use super::progress::Progress;
 use super::worker::{RETRY, Worker};
-use crate::formats::job_file;
-use crate::model::{Model, Step};
 use crate::registry;
 use crate::store::{Claim, Event, Events, Failure, NewVersion, StoreError, sleep_awake};
 

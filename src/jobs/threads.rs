@@ -10,14 +10,14 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use tokio::sync::oneshot;
+use trmv_core::fit::Monitor;
+use trmv_core::model::Step;
+use trmv_core::tensor::yielding;
 
 use super::cpus::{Cpus, Share};
 use super::progress::Progress;
 use super::{FitSettings, Priority};
-use crate::fit::Monitor;
-use crate::model::Step;
 use crate::store::Failure;
-use crate::tensor::yielding;
 
 /// The least and the most work that one rest makes up for.
 const BETWEEN_RESTS: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(500)];

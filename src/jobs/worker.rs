@@ -7,12 +7,12 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
+use trmv_core::data::Dataset;
+use trmv_core::fit::{FitError, Monitor, Options, fit_monitored};
+use trmv_core::model::Model;
 
 use super::threads::Threads;
 use super::{Cpus, FitSettings};
-use crate::data::Dataset;
-use crate::fit::{FitError, Monitor, Options, fit_monitored};
-use crate::model::Model;
 use crate::store::{Claim, Store, StoreError, WorkerState};
 
 /// How long to wait before trying a failed database again.

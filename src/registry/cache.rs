@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use arc_swap::ArcSwap;
 
@@ -116,62 +117,5 @@ impl<T> Cache<T> {
         let bytes: usize = entries.values().map(|entry| entry.weight()).sum();
         metrics::gauge!("trmv_loaded_versions").set(entries.len() as f64);
         metrics::gauge!("trmv_loaded_bytes").set(bytes as f64);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn key(number: i64) -> Key {
-        Key { era: 1, epoch: 1, number }
-    }
-
-    fn held(cache: &Cache<()>) -> Vec<i64> {
-        (0..1000).filter(|&number| cache.peek(key(number)).is_some()).collect()
-    }
-
-    #[test]
-    fn the_least_recently_used_makes_room() {
-        let cache = Cache::new(30);
-        for number in 1..=3 {
-            cache.insert(key(number), Arc::new(()), 10);
-            cache.get(key(number));
-        }
-        cache.get(key(1));
-        cache.insert(key(4), Arc::new(()), 10);
-        assert_eq!(held(&cache), [1, 3, 4]);
-        cache.insert(key(5), Arc::new(()), 31);
-        assert_eq!(held(&cache), [5]);
-    }
-
-    #[test]
-    fn what_versions_come_to_hold_counts_too() {
-        let cache = Cache::new(30);
-        for number in 1..=3 {
-            cache.insert(key(number), Arc::new(()), 5);
-            cache.get(key(number));
-        }
-        cache.reweigh(|()| 5);
-        assert_eq!(held(&cache), [1, 2, 3]);
-        cache.reweigh(|()| 10);
-        assert_eq!(held(&cache), [2, 3]);
-        cache.reweigh(|()| 100);
-        assert_eq!(held(&cache), [3]);
-    }
-
-    #[test]
-    fn versions_that_nobody_uses_do_not_pile_up() {
-        let cache = Cache::new(usize::MAX);
-        cache.insert(key(0), Arc::new(()), 1);
-        cache.get(key(0));
-        for number in 1..=200 {
-            cache.insert(key(number), Arc::new(()), 1);
-            if number % 2 == 0 {
-                cache.get(key(number));
-                cache.retire(key(number));
-            }
-        }
-        assert_eq!(held(&cache), [0].into_iter().chain(137..=200).collect::<Vec<_>>());
     }
 }

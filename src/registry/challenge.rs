@@ -5,13 +5,17 @@
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
+use trmv_core::model::Model;
+use trmv_core::model::challenge::{
+    Objection, Trial, {self},
+};
+use trmv_formats::observation_file::{
+    Naming, {self},
+};
+use trmv_formats::spelt_as;
 
 use super::Version;
 use super::trail::{Source, Trail, Verdicts};
-use crate::formats::observation_file::{self, Naming};
-use crate::formats::spelt_as;
-use crate::model::Model;
-use crate::model::challenge::{self, Objection, Trial};
 use crate::store::{Entry, EntryFilter, Kind, Position, Store, StoreError};
 
 /// What speaks against serving a new version of `name`. Nothing does until that model has observations.

@@ -4,13 +4,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use trmv_core::model::{Alarm, Model, Observation, Scrutiny, file as model_file};
+use trmv_core::tensor::Invalid;
+use trmv_formats::observation_file::{
+    Naming, {self},
+};
+use trmv_formats::spelt_as;
 
-use crate::data::Event;
-use crate::formats::observation_file::{self, Naming};
-use crate::formats::{model_file, spelt_as};
-use crate::model::{Alarm, Model, Observation, Scrutiny};
 use crate::store::{Entry, Kind, Position, StoredCheckpoint};
-use crate::tensor::Invalid;
 
 /// The weight of the newest sample in the one-step error, which so spans some 20 samples.
 const SMOOTHING: f64 = 0.05;
@@ -67,8 +68,9 @@ impl Checkpoint {
         let learn = || {
             // The log has the spelling of whichever version and replica took the entry.
             let context = spelt_as(model, &entry.context);
-            if let Some(event) = entry.to_event() {
-                return model.announce(&Event { context, ..event }).map(|_| None);
+            if let Some(mut event) = entry.to_event() {
+                event.context = context;
+                return model.announce(&event).map(|_| None);
             }
             let (inputs, response) =
                 observation_file::read(&entry.body, entry.time, &context, naming)?;
@@ -114,7 +116,7 @@ impl Tally {
             Some(Alarm::WildSample) => self.wild_samples += 1,
             Some(Alarm::Step) => self.steps += 1,
             Some(Alarm::StuckGauge) => self.stuck_gauges += 1,
-            None => {}
+            _ => {}
         }
         if let Some((rmse, expected)) = verdict.rmse.zip(verdict.expected_rmse) {
             let new = [rmse * rmse, expected * expected];

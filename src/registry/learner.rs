@@ -3,17 +3,18 @@
 //! One task at a time has the turn to replay. What it arrives at is swapped in whole, so a
 //! prediction sees one revision or the next, and takes no lock.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use tokio::sync::{Mutex, OwnedMutexGuard, watch};
 use tokio::time::timeout;
+use trmv_formats::observation_file::Naming;
 
 use super::trail::{STORED_EVERY, Source, Trail, Verdicts};
 use super::{POLL, Version};
-use crate::formats::observation_file::Naming;
 use crate::store::{Head, Position, StoreError};
 
 /// The longest that a request waits for a replay that it needs.

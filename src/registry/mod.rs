@@ -26,6 +26,8 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use tokio::sync::{Mutex, Semaphore};
 use tokio::time::timeout;
+use trmv_core::model::{Interface, file as model_file};
+use trmv_formats::observation_file::Naming;
 
 use self::cache::Cache;
 pub(crate) use self::challenge::objections;
@@ -34,9 +36,6 @@ pub(crate) use self::learner::Learner;
 pub(crate) use self::record::Receipt;
 use self::trail::Source;
 pub(crate) use self::version::Version;
-use crate::formats::model_file;
-use crate::formats::observation_file::Naming;
-use crate::model::Interface;
 use crate::store::{Head, Revision, Routes, Store, StoreError};
 
 /// How often to look for changes whose event was lost.

@@ -1,7 +1,8 @@
 //! What models and aliases may be called. Such names are safe in paths, headers and file names.
 
+use trmv_core::tensor::Invalid;
+
 use crate::store::StoreError;
-use crate::tensor::Invalid;
 
 /// The reference that always stands for the newest version.
 pub(super) const LATEST: &str = "latest";

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use tokio::time::{Instant, timeout_at};
+use trmv_core::model::{Observation, Scrutiny};
 
 use super::checkpoint::{Checkpoint, is_trained_on};
 use super::learner::{PATIENCE, Turn};
 use super::trail::Verdicts;
 use super::{Learner, Registry, Version};
-use crate::model::{Observation, Scrutiny};
 use crate::store::{Entry, Kind, Outcome, StoreError, Written};
 
 /// The most entries of one request that are learnt out of turn.

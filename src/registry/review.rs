@@ -5,9 +5,10 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
+use trmv_core::model::{Model, Observation};
+
 use super::Learner;
 use super::trail::{STORED_EVERY, Source, Trail, Verdicts};
-use crate::model::{Model, Observation};
 use crate::store::{Position, StoreError};
 
 /// A replay that visits rising positions, and skips to a checkpoint wherever it can.

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::Semaphore;
+use trmv_core::model::{Observation, Scrutiny};
+use trmv_core::tensor::yielding;
+use trmv_formats::observation_file::Naming;
 
 use super::Version;
 use super::checkpoint::Checkpoint;
-use crate::formats::observation_file::Naming;
-use crate::model::{Observation, Scrutiny};
 use crate::store::{Entry, Head, LogPage, Position, Store, StoreError, most_expendable};
-use crate::tensor::yielding;
 
 /// A checkpoint is stored after about this many entries.
 pub(super) const STORED_EVERY: usize = 256;

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use trmv_core::model::Model;
+
 use super::checkpoint::Tally;
-use crate::model::Model;
 use crate::store::{Timestamp, VersionSummary};
 
 #[derive(Clone)]

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use trmv_core::model::challenge::{Objection, ObjectionCode};
+
 use super::session::{Session, values};
 use super::{Event, PRODUCTION, Result, Store, StoreError};
-use crate::model::challenge::{Objection, ObjectionCode};
 
 impl Store {
     pub async fn aliases(&self, model: &str) -> Result<BTreeMap<String, i64>> {

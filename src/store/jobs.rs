@@ -1,12 +1,12 @@
 //! Jobs, as their owners see them: submitted, looked up, listed, cancelled and retried.
 
 use serde::{Deserialize, Serialize};
+use trmv_core::model::challenge::Objection;
+use trmv_core::model::{Method, Step};
 use utoipa::ToSchema;
 
 use super::session::{Row, Session, Value, values};
 use super::{Event, Result, Store, StoreError, Timestamp, new_id, now, to_json};
-use crate::model::challenge::Objection;
-use crate::model::{Method, Step};
 
 /// Where a job stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

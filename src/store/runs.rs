@@ -4,11 +4,12 @@
 //! each write names its runner, and has no effect (it returns `false`) unless that runner was the
 //! last to claim the job. That is why a job publishes exactly one version.
 
+use trmv_core::model::Step;
+
 use super::session::{Session, values};
 use super::{
     Event, NewVersion, Predecessor, Result, Status, Store, WorkerState, new_id, now, to_json,
 };
-use crate::model::Step;
 
 /// One worker's right to finish a job.
 #[derive(Debug, Clone)]

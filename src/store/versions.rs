@@ -1,13 +1,12 @@
 //! The immutable versions of a model.
 
 use serde::Serialize;
+use trmv_core::model::challenge::Objection;
+use trmv_core::model::{Method, Model, Validation, file as model_file};
 
 use super::aliases::held_by_production;
 use super::session::{Row, Session, values};
 use super::{Event, PRODUCTION, Result, Store, StoreError, Timestamp, new_id, now, to_json};
-use crate::formats::model_file;
-use crate::model::challenge::Objection;
-use crate::model::{Method, Model, Validation};
 
 /// A model, ready to be stored.
 pub(crate) struct NewVersion {

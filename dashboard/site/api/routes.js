@@ -49,9 +49,9 @@ export const exportVersion = async ({ model, version }) =>
 export const setProduction = (name, version) =>
   request("PUT", `api/v1/${modelPath(name)}/aliases/production`, { version });
 
-/** @type {(version: Api.Version, inputs: object, circumstances?: object) => Promise<Api.Prediction>} */
-export const predict = (version, inputs, circumstances) =>
-  use("predict", version, { inputs, interval: INTERVAL, ...circumstances });
+/** @type {(version: Api.Version, inputs: object, covariates?: object) => Promise<Api.Prediction>} */
+export const predict = (version, inputs, covariates) =>
+  use("predict", version, { inputs, interval: INTERVAL, ...covariates });
 
 /** @type {(version: Api.Version, batch: object) => Promise<Api.Batch>} */
 export const predictAll = (version, batch) => use("predict", version, batch);

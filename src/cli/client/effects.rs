@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
+use trmv_formats::json;
 
 use super::files;
 use crate::cli::Failure;
-use crate::formats::json;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Known effects")]

@@ -4,13 +4,13 @@ use std::io::Write;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use trmv_core::data::Keys;
 
 use super::report::figure;
 use super::samples::{ResponseArgs, SampleArgs};
 use super::service::Service;
 use super::{printable, warn};
 use crate::cli::Failure;
-use crate::data::Keys;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  trmv evaluate overlay settings.csv --response overlay.csv")]

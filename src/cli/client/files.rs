@@ -7,9 +7,9 @@ use std::str::FromStr;
 
 use reqwest::blocking::multipart::{Form, Part};
 use serde_json::{Map, Value};
+use trmv_formats::table::is_hidden;
 
 use crate::cli::Failure;
-use crate::formats::table::is_hidden;
 
 /// `FILE`, or `NAME=FILE`.
 #[derive(Clone)]

@@ -6,11 +6,11 @@ use reqwest::Method;
 use reqwest::blocking::RequestBuilder;
 use serde::Deserialize;
 use serde_json::Value;
+use trmv_core::model::Step;
 
 use super::service::Service;
 use super::{list_reasons, printable, report, warn};
 use crate::cli::Failure;
-use crate::model::Step;
 
 #[derive(clap::Args)]
 pub(super) struct JobArgs {

@@ -15,6 +15,8 @@ mod report;
 mod retrain;
 mod samples;
 mod service;
+#[cfg(test)]
+mod tests;
 mod train;
 
 use serde_json::Value;

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
+use trmv_formats::json;
 
 use super::files;
 use super::output::Output;
 use super::samples::SampleArgs;
 use super::service::Service;
 use crate::cli::Failure;
-use crate::formats::json;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

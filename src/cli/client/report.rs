@@ -1,14 +1,16 @@
 //! A version's report, for a person to read.
 
-use std::io::{self, Write};
+use std::io::{
+    Write, {self},
+};
 
 use serde::Deserialize;
+use trmv_core::data::Labels;
+use trmv_core::model::{
+    Confounding, EffectGain, Outlier, Report, UnknownEffect, Validation, ValidationKind,
+};
 
 use super::printable;
-use crate::data::Labels;
-use crate::model::{
-    Confounding, EffectGain, Outlier, Report, TermKind, UnknownEffect, Validation, ValidationKind,
-};
 
 /// The most features and wild readings to list.
 const MOST: usize = 8;
@@ -72,18 +74,7 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
     if !report.terms.is_empty() {
         lines.extend([String::new(), "Share of all variation".to_owned()]);
         lines.extend(report.terms.iter().map(|term| {
-            let name = match term.kind {
-                TermKind::Linear => &format!("{}, linear", term.name),
-                TermKind::Curved => "curvature in the inputs",
-                TermKind::Context => &format!("{}, context", term.name),
-                TermKind::Drift if term.name == "drift" => "the whole line's drift",
-                TermKind::Events if term.name == "events" => "the whole line's events",
-                TermKind::Drift => &format!("{}, drift", term.name),
-                TermKind::Events => &format!("{}, events", term.name),
-                TermKind::Group => "each group's own",
-                TermKind::Sample => "each sample's own",
-                TermKind::Noise => "noise",
-            };
+            let name = term.description();
             format!("  {:5.1}%  {name}", 100.0 * term.share)
         }));
     }
@@ -134,7 +125,7 @@ fn unknown_effects(version: &Version) -> Vec<String> {
     if unknown.is_empty() {
         return Vec::new();
     }
-    let line = |UnknownEffect { input, index, cause }: &UnknownEffect| {
+    let line = |UnknownEffect { input, index, cause, .. }: &UnknownEffect| {
         let names = version.inputs.iter().find(|own| own.name == *input);
         let name = names.and_then(|own| own.features.as_ref()?.get(*index).cloned());
         let name = name.unwrap_or_else(|| format!("feature {index}"));
@@ -150,7 +141,7 @@ fn gains(effects: &[EffectGain]) -> Vec<String> {
     let distance = |effect: &EffectGain| (effect.lower - 1.0).max(1.0 - effect.upper).max(0.0);
     let mut effects = Vec::from_iter(effects);
     effects.sort_by(|a, b| distance(b).total_cmp(&distance(a)));
-    let line = |EffectGain { input, index, feature, gain, lower, upper }: &EffectGain| {
+    let line = |EffectGain { input, index, feature, gain, lower, upper, .. }: &EffectGain| {
         let feature = feature.clone().or_else(|| index.map(|index| format!("feature {index}")));
         let feature = feature.as_deref().unwrap_or("all together");
         let [gain, lower, upper] = [*gain, *lower, *upper].map(figure);

@@ -6,11 +6,13 @@ use reqwest::blocking::RequestBuilder;
 use reqwest::blocking::multipart::Form;
 use reqwest::{Method, header};
 use serde_json::{Map, Value};
+use trmv_formats::json;
 
-use super::files::{self, CsvArgs, InputFile, has_extension};
+use super::files::{
+    CsvArgs, InputFile, has_extension, {self},
+};
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;
-use crate::formats::json;
 
 #[derive(clap::Args)]
 pub(super) struct SampleArgs {
@@ -23,7 +25,7 @@ pub(super) struct SampleArgs {
     #[arg(long, value_name = "REF")]
     version: Option<String>,
     #[command(flatten)]
-    circumstances: CircumstanceArgs,
+    covariates: CovariateArgs,
     #[command(flatten)]
     csv: CsvArgs,
     #[command(flatten)]
@@ -34,7 +36,7 @@ pub(super) struct SampleArgs {
 #[command(
     next_help_heading = "For all samples, where the files lack the columns that training named"
 )]
-struct CircumstanceArgs {
+struct CovariateArgs {
     /// When they are made: a time such as 2026-03-01T14:05:00Z, or a number.
     #[arg(long, allow_negative_numbers = true)]
     time: Option<String>,
@@ -53,7 +55,7 @@ pub(super) fn label(text: &str) -> Result<(String, String), &'static str> {
     Ok((column.to_owned(), label.to_owned()))
 }
 
-impl CircumstanceArgs {
+impl CovariateArgs {
     fn query(&self) -> [(&str, Option<String>); 3] {
         let context = Value::from_iter(self.context.iter().cloned());
         let context = (!self.context.is_empty()).then(|| context.to_string());
@@ -114,7 +116,7 @@ impl SampleArgs {
         service
             .request(Method::POST, &["models", &self.model, route])
             .query(&[("version", &self.version)])
-            .query(&self.circumstances.query())
+            .query(&self.covariates.query())
             .query(&self.csv.fields())
     }
 

@@ -5,15 +5,17 @@ use std::path::PathBuf;
 use reqwest::Method;
 use reqwest::blocking::multipart::Form;
 use serde_json::{Map, Value, json};
+use trmv_formats::json;
 
 use super::columns::ColumnArgs;
 use super::effects::EffectArgs;
-use super::files::{self, CsvArgs, InputFile};
+use super::files::{
+    CsvArgs, InputFile, {self},
+};
 use super::job::JobArgs;
 use super::proposal;
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;
-use crate::formats::json;
 
 #[derive(clap::Args)]
 #[command(

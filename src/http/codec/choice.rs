@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use serde::Deserialize;
+use trmv_core::tensor::Invalid;
 use utoipa::IntoParams;
 
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
-use crate::tensor::Invalid;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

@@ -4,16 +4,16 @@ use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
+use trmv_core::archive::{ArchiveWriter, Budget, npy};
+use trmv_core::data::Keys;
+use trmv_core::model::Prediction;
+use trmv_core::tensor::Invalid;
+use trmv_core::text::shorten;
+use trmv_formats::{Batch, table};
 
 use super::{Pieces, little_endian, negotiate};
-use crate::data::Keys;
-use crate::formats::numpy::{ArchiveWriter, npy};
-use crate::formats::text::shorten;
-use crate::formats::{Batch, Budget, table};
 use crate::http::ApiError;
-use crate::model::Prediction;
 use crate::registry::Version;
-use crate::tensor::Invalid;
 
 const CSV: &str = "text/csv; charset=utf-8";
 

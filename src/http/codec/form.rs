@@ -4,11 +4,12 @@ use axum::body::Bytes;
 use axum::http::header;
 use futures_util::{FutureExt, stream};
 use multer::Multipart;
+use trmv_core::archive::Budget;
+use trmv_core::tensor::{Invalid, limits};
+use trmv_core::text::shorten;
+use trmv_formats::Part;
 
 use super::Payload;
-use crate::formats::text::shorten;
-use crate::formats::{Budget, Part};
-use crate::tensor::{Invalid, limits};
 
 pub(super) const FORM: &str = "multipart/form-data";
 

@@ -4,14 +4,14 @@ use axum::http::{HeaderValue, header};
 use axum::response::Response;
 use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
+use trmv_core::archive::Budget;
+use trmv_core::data::Keys;
+use trmv_core::model::{Interval, Model, Prediction};
+use trmv_core::tensor::Invalid;
+use trmv_formats::json::{LONGEST_NUMBER, write_tensor, write_value};
 use utoipa::ToSchema;
 
-use crate::data::Keys;
-use crate::formats::Budget;
-use crate::formats::json::{LONGEST_NUMBER, write_tensor, write_value};
-use crate::model::{Interval, Model, Prediction};
 use crate::registry::Version;
-use crate::tensor::Invalid;
 
 /// What every reply of a model has.
 #[derive(Serialize, ToSchema)]

@@ -11,6 +11,8 @@ mod model_request;
 mod payload;
 mod query;
 mod submission;
+#[cfg(test)]
+mod tests;
 
 pub(super) use self::accept::negotiate;
 pub(super) use self::binary::{Pieces, little_endian};

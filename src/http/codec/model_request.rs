@@ -5,17 +5,16 @@ use std::sync::Arc;
 
 use axum::response::Response;
 use serde::de::DeserializeOwned;
+use trmv_core::archive::{Budget, is_archive, npy};
+use trmv_core::model::Model;
+use trmv_core::tensor::{Invalid, limits};
+use trmv_formats::table::Dialect;
+use trmv_formats::{Batch, Given, GivenCovariates, Part, json};
 
 use super::form::{FORM, Upload};
 use super::{Choice, Payload};
-use crate::formats::json;
-use crate::formats::numpy::{is_archive, npy};
-use crate::formats::table::Dialect;
-use crate::formats::{Batch, Budget, Given, GivenCircumstances, Part};
 use crate::http::{ApiError, AppState};
-use crate::model::Model;
 use crate::registry::Version;
-use crate::tensor::{Invalid, limits};
 
 /// Bytes to read, and values to work out, that take about half a millisecond. Less than that is
 /// done on the async thread, since a change of thread would be a large part of its time.
@@ -68,7 +67,7 @@ impl ModelRequest {
     pub async fn respond(
         self,
         inputs: Given,
-        circumstances: GivenCircumstances,
+        covariates: GivenCovariates,
         weight: usize,
         respond: impl FnOnce(&Version, Batch, &Budget) -> Result<Response, Invalid> + Send + 'static,
     ) -> Result<Response, ApiError> {
@@ -83,7 +82,7 @@ impl ModelRequest {
             let batch = Batch::new(&version.model, inputs, budget)?;
             version.model.check_reply_size(batch.samples())?;
             budget.hold("inputs", values * weight.min(4) * size_of::<f64>())?;
-            respond(&version, batch.with(&version.model, circumstances, budget)?, budget)
+            respond(&version, batch.with(&version.model, covariates, budget)?, budget)
         };
         payload.work(&state, is_heavy, work).await
     }

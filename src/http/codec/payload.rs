@@ -9,9 +9,9 @@ use axum::http::{HeaderMap, StatusCode, header};
 use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use http_body_util::BodyExt;
 use tokio::time::{Instant, timeout_at};
+use trmv_core::tensor::Invalid;
 
 use crate::http::{ApiError, AppState, Lease, Limits};
-use crate::tensor::Invalid;
 
 /// Bytes a second. A client that averages less is cut off, however steadily it trickles.
 const SLOWEST: f64 = 16_384.0;

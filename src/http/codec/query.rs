@@ -3,13 +3,13 @@
 //! Macros declare what they share, since serde cannot both flatten a struct and refuse unknown fields.
 
 use serde::Deserialize;
+use trmv_core::control::Objective;
+use trmv_core::tensor::Invalid;
+use trmv_formats::table::{Decimal, Delimiter, Dialect};
+use trmv_formats::{Cell, GivenCovariates, PerSample, json};
 use utoipa::IntoParams;
 
 use super::Choice;
-use crate::formats::table::{Decimal, Delimiter, Dialect};
-use crate::formats::{Cell, GivenCircumstances, PerSample, json};
-use crate::model::Objective;
-use crate::tensor::Invalid;
 
 /// Declares a query with its own fields, and then those that describe the samples of a file.
 macro_rules! sample_query {
@@ -39,8 +39,8 @@ macro_rules! sample_query {
         }
 
         impl $name {
-            pub fn circumstances(&self) -> Result<GivenCircumstances, Invalid> {
-                circumstances(&self.time, &self.context, &self.groups)
+            pub fn covariates(&self) -> Result<GivenCovariates, Invalid> {
+                covariates(&self.time, &self.context, &self.groups)
             }
 
             pub fn dialect(&self) -> Dialect {
@@ -115,12 +115,12 @@ sample_query! {
     }
 }
 
-fn circumstances(
+fn covariates(
     time: &Option<String>,
     context: &Option<String>,
     groups: &Option<String>,
-) -> Result<GivenCircumstances, Invalid> {
+) -> Result<GivenCovariates, Invalid> {
     let for_all = |text: &Option<String>| Some(PerSample::Same(Cell::text(text.as_deref()?)));
     let context = context.as_ref().map(|text| json::read_part("context", text.as_bytes()));
-    Ok(GivenCircumstances::from_json(None, for_all(time), context.transpose()?, for_all(groups)))
+    Ok(GivenCovariates::from_json(None, for_all(time), context.transpose()?, for_all(groups)))
 }

@@ -1,13 +1,14 @@
 //! The body of `POST /api/v1/jobs`.
 
 use axum::extract::{FromRequest, Request};
+use trmv_core::archive::Budget;
+use trmv_formats::{JobSpec, Submission};
 use utoipa::openapi::schema::ObjectBuilder;
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
 use super::form::{FORM, Upload};
 use super::{File, Payload};
-use crate::formats::{Budget, JobSpec, Submission};
 use crate::http::{ApiError, AppState};
 
 impl FromRequest<AppState> for Submission {

@@ -1,15 +1,16 @@
 //! Bounds the memory that requests and replies under way hold between them.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::StatusCode;
 use axum::response::Response;
 use http_body_util::BodyExt;
+use trmv_core::tensor::Invalid;
 
 use crate::http::ApiError;
-use crate::tensor::Invalid;
 
 /// What a request may hold without asking. So uploads never crowd out a prediction.
 const FREE: usize = 256 << 10;

@@ -7,17 +7,18 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use serde::Deserialize;
+use trmv_core::model::Interface;
+use trmv_core::tensor::Invalid;
+use trmv_formats::{JobRequest, Submission};
 use utoipa::IntoParams;
-use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use crate::formats::{JobRequest, Submission};
 use crate::http::codec::{JobUpload, Path, Query};
 use crate::http::{ApiError, AppState, Lease};
 use crate::jobs;
-use crate::model::Interface;
 use crate::registry::names;
 use crate::store::{Job, JobFilter, JobPage, Status, StoreError};
-use crate::tensor::Invalid;
 
 const LONGEST_WAIT: f64 = 600.0;
 const LONGEST_KEY: usize = 255;

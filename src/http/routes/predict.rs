@@ -3,12 +3,14 @@
 use axum::extract::State;
 use axum::response::Response;
 use serde::Deserialize;
+use trmv_core::archive::Budget;
+use trmv_core::data::Keys;
+use trmv_formats::json::{Fields, JsonTensor};
+use trmv_formats::{Batch, GivenCovariates, PerSample, Settings};
 use utoipa::ToSchema;
-use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use crate::data::Keys;
-use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{Batch, Budget, GivenCircumstances, PerSample, Settings};
 use crate::http::codec::{
     Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
 };
@@ -100,19 +102,15 @@ async fn predict(
     } else {
         let request: PredictRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
-        let circumstances = GivenCircumstances::from_json(
-            request.ids,
-            request.time,
-            request.context,
-            request.groups,
-        );
-        Settings::from_json(request.inputs, circumstances)?
+        let covariates =
+            GivenCovariates::from_json(request.ids, request.time, request.context, request.groups);
+        Settings::from_json(request.inputs, covariates)?
     };
     let signature = signature == Some(true);
     let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
 
-    let Settings { inputs, mut circumstances, keys, mut warnings } = settings;
-    circumstances.merge(query.circumstances()?)?;
+    let Settings { inputs, mut covariates, keys, mut warnings } = settings;
+    covariates.merge(query.covariates()?)?;
     let weight = 1 + 2 * usize::from(interval.is_some()) + 16 * usize::from(signature);
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let mut prediction = version.model.predict_at(&batch.inputs, interval)?;
@@ -129,5 +127,5 @@ async fn predict(
         reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, circumstances, weight, respond).await
+    call.respond(inputs, covariates, weight, respond).await
 }

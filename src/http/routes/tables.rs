@@ -2,10 +2,11 @@
 
 use axum::Json;
 use axum::extract::State;
-use utoipa_axum::{router::OpenApiRouter, routes};
+use trmv_core::archive::Budget;
+use trmv_formats::table::{Dialect, Preview};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use crate::formats::Budget;
-use crate::formats::table::{Dialect, Preview};
 use crate::http::codec::{File, Payload, Query, Upload};
 use crate::http::{ApiError, AppState};
 

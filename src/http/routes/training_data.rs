@@ -10,18 +10,19 @@ use axum::response::Response;
 use ndarray::{ArrayRefD, Axis};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
+use trmv_core::data::{Covariates, Dataset, Inputs};
+use trmv_core::model::Model;
+use trmv_core::tensor::Invalid;
+use trmv_formats::{JsonTime, job_file, json};
 use utoipa::{IntoParams, ToSchema};
-use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use super::jobs::JobPath;
-use crate::data::{Circumstances, Dataset, Inputs};
-use crate::formats::{JsonTime, job_file, json};
 use crate::http::codec::{Path, Query, json_reply};
 use crate::http::{ApiError, AppState, Lease};
-use crate::model::Model;
 use crate::registry::Version;
 use crate::store::StoreError;
-use crate::tensor::Invalid;
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new().routes(routes!(get_completed)).routes(routes!(get_sample))
@@ -131,7 +132,7 @@ async fn get_sample(
         let alone = |batch: &ArrayRefD<f64>| Nested::of(&batch.index_axis(Axis(0), 0));
         let each_input =
             data.inputs.names().filter_map(|name| Some((name, alone(&given.array(name)?))));
-        let Circumstances { time, context, .. } = &given.circumstances;
+        let Covariates { time, context, .. } = &given.covariates;
         reply(&TrainingSample {
             model: name,
             version: *number,
@@ -184,7 +185,7 @@ fn usable(inputs: &Inputs, model: &Model) -> Result<Inputs, Invalid> {
         let shape = [&[values.nrows()], &input.shape[..]].concat();
         usable = usable.with(name, values.into_shape_clone(shape).expect("a row is one sample"))?;
     }
-    usable.circumstances = inputs.circumstances.clone();
+    usable.covariates = inputs.covariates.clone();
     Ok(usable)
 }
 

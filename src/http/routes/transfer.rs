@@ -3,10 +3,14 @@
 use axum::extract::State;
 use axum::http::{HeaderMap, HeaderName, header};
 use axum::response::{IntoResponse, Response};
-use utoipa_axum::{router::OpenApiRouter, routes};
+use trmv_core::archive::Budget;
+use trmv_core::model::file as model_file;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use super::versions::{self, VersionDetail, VersionPath};
-use crate::formats::{Budget, model_file};
+use super::versions::{
+    VersionDetail, VersionPath, {self},
+};
 use crate::http::codec::{File, ModelPath, Path, Payload, Query, RevisionQuery, Upload, negotiate};
 use crate::http::{ApiError, AppState};
 use crate::registry::names;

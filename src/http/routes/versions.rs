@@ -8,17 +8,20 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
+use trmv_core::data::{Clock, Labels};
+use trmv_core::model::challenge::Objection;
+use trmv_core::model::{InputBasis, Interface, Method, Model, Report};
+use trmv_core::tensor::Invalid;
 use utoipa::{IntoParams, ToSchema};
-use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use crate::data::{Clock, Labels};
 use crate::http::codec::Path;
 use crate::http::{ApiError, AppState};
-use crate::model::challenge::Objection;
-use crate::model::{InputBasis, Interface, Method, Model, Report};
-use crate::registry::{self, Version, names};
+use crate::registry::{
+    Version, names, {self},
+};
 use crate::store::{NewVersion, Timestamp};
-use crate::tensor::Invalid;
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new().routes(routes!(get_version, delete_version))

@@ -53,7 +53,7 @@ async fn check(steps: Vec<Step>, memory: usize) {
             ),
             Step::PostMany => posted = run(100..440),
             Step::Event { id, time, tool } => {
-                let event = crate::Event::new(id.to_string(), f64::from(time));
+                let event = trmv_core::Event::new(id.to_string(), f64::from(time));
                 posted.push(
                     TOOLS.get(tool).iter().fold(event, |it, tool| it.on("tool", **tool)).into(),
                 );

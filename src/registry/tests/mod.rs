@@ -1,19 +1,19 @@
 //! These run on PostgreSQL when `TRMV_TEST_POSTGRES` names a server.
 
+mod cache;
 mod history;
 mod replays;
 
 use std::sync::LazyLock;
 
 use ndarray::{ArrayD, arr2};
+use trmv_core::model::Observation;
+use trmv_core::{Dataset, Inputs, Measured, Model, Options};
+use trmv_formats::observation_file;
 
 use super::*;
-use crate::formats::observation_file;
-use crate::model::Observation;
-use crate::store::PRODUCTION;
 use crate::store::tests::{Database, open};
-use crate::store::{Entry, Kind, NewVersion};
-use crate::{Dataset, Inputs, Measured, Model, Options};
+use crate::store::{Entry, Kind, NewVersion, PRODUCTION};
 
 const TOOLS: [&str; 3] = ["A", "B", "C"];
 
@@ -41,7 +41,7 @@ static VERSIONS: LazyLock<[Model; 2]> = LazyLock::new(|| {
         let (inputs, response) = samples(&Vec::from_iter((0..count).map(|n| (n.into(), n))));
         let ids = (0..count).map(|n| n.to_string()).collect();
         let data = Dataset::new(inputs, response).unwrap().with_ids(ids).unwrap();
-        crate::fit(&data, &Options::default()).unwrap()
+        trmv_core::fit(&data, &Options::default()).unwrap()
     })
 });
 

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use trmv_formats::has_labels;
+
 use super::{Entry, Kind, Position};
-use crate::formats::has_labels;
 use crate::store::session::{Row, Value, values};
 use crate::store::{Result, Store, StoreError, Timestamp};
 

@@ -15,6 +15,9 @@ mod write;
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
+use trmv_core::data::{
+    Time, {self},
+};
 
 pub(crate) use self::checkpoints::{StoredCheckpoint, most_expendable};
 pub(crate) use self::list::{EntryFilter, Listed};
@@ -23,7 +26,6 @@ pub(crate) use self::read::LogPage;
 pub(crate) use self::write::{Outcome, Written};
 use super::session::Row;
 use super::{Result, StoreError};
-use crate::data::{self, Time};
 
 /// Events come before the observations of the same time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -68,7 +70,9 @@ impl Entry {
 
     pub fn to_event(&self) -> Option<data::Event> {
         let time = self.time.filter(|_| self.kind == Kind::Event)?;
-        Some(data::Event { id: self.id.clone(), time, context: self.context.clone() })
+        let mut event = data::Event::new(&self.id, time);
+        event.context.clone_from(&self.context);
+        Some(event)
     }
 
     fn read(row: &Row) -> Result<Self> {
@@ -83,7 +87,7 @@ impl Entry {
 }
 
 impl From<data::Event> for Entry {
-    fn from(data::Event { id, time, context }: data::Event) -> Self {
+    fn from(data::Event { id, time, context, .. }: data::Event) -> Self {
         Self { kind: Kind::Event, id, time: Some(time), context, body: Vec::new() }
     }
 }

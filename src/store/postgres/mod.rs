@@ -1,6 +1,8 @@
 //! What is particular to PostgreSQL.
 
 mod server;
+#[cfg(test)]
+mod tests;
 mod timeouts;
 mod tls;
 mod tunnel;

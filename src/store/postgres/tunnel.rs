@@ -175,7 +175,7 @@ fn advice(error: &rustls::Error) -> &'static str {
 }
 
 /// A message's body. The length before it counts itself.
-async fn read_message(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Vec<u8>> {
+pub(super) async fn read_message(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Vec<u8>> {
     let length @ 4..=LONGEST_MESSAGE = stream.read_u32().await? else {
         return Err(io::Error::other("it does not speak PostgreSQL's protocol"));
     };
@@ -194,27 +194,6 @@ fn without_token(startup: &[u8], token: &str) -> Option<Vec<u8>> {
     bool::from(given.ct_eq(token.as_bytes())).then(|| [before, after].concat())
 }
 
-fn end_of(needle: &[u8], bytes: &[u8]) -> Option<usize> {
+pub(super) fn end_of(needle: &[u8], bytes: &[u8]) -> Option<usize> {
     Some(bytes.windows(needle.len()).position(|window| window == needle)? + needle.len())
-}
-
-#[cfg(test)]
-mod tests {
-    use sqlx::ConnectOptions;
-
-    use super::*;
-    use crate::store::postgres::Server;
-
-    #[tokio::test]
-    async fn only_a_connection_with_the_token_is_carried_and_the_token_is_not() {
-        let server = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
-        let address = server.local_addr().unwrap();
-        let url = format!("postgres://me@{address}/db?sslmode=allow&application_name=ours");
-        let (options, _tunnel) = Server::parse(&url).unwrap().route().await.unwrap();
-        let stranger = options.clone().application_name(&"0".repeat(40));
-        assert!(matches!(stranger.connect().await, Err(sqlx::Error::Io(_))));
-        tokio::spawn(async move { options.connect().await });
-        let startup = read_message(&mut server.accept().await.unwrap().0).await.unwrap();
-        assert!(end_of(b"\0application_name\0ours\0", &startup).is_some());
-    }
 }

@@ -10,7 +10,7 @@ import { download } from "../../ui/download.js";
 import { count, number } from "../../ui/format.js";
 import { card, field, note, table, warnings } from "../../ui/parts.js";
 import { attempt, coalesced } from "../../ui/tasks.js";
-import { circumstances } from "./circumstances.js";
+import { covariates } from "./covariates.js";
 
 const [USUAL_SITES, MOST_SITES, HEIGHT] = [12, 60, 320];
 const TITLE = "Where should I measure?";
@@ -88,7 +88,7 @@ export async function planTab(version) {
       h("div", { class: "short" }, table(["Order", sites.title, "#Error left"], rows)),
     );
   }, problems);
-  const where = circumstances(version, update);
+  const where = covariates(version, update);
   slider.addEventListener("input", update);
   await update();
 

@@ -10,7 +10,7 @@ import { percent } from "../../ui/format.js";
 import { card, note, warnings } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { adviceCard } from "./advice.js";
-import { circumstances } from "./circumstances.js";
+import { covariates } from "./covariates.js";
 import { asRequest, startingValues } from "./inputs.js";
 import { knobs } from "./knobs.js";
 /** @import { View } from "../../pictures/view.js" */
@@ -23,7 +23,7 @@ export async function whatIf(version, index) {
   const { inputs, job } = version;
   const sample = job && index ? await getSample(job, Number(index)) : undefined;
   const start = startingValues(inputs, sample);
-  const where = circumstances(version, () => update(), sample);
+  const where = covariates(version, () => update(), sample);
   let reply = await predict(version, asRequest(inputs, start), where.fields());
   const origin = flatten(reply.prediction);
   const pictures = predictionPictures(origin, version.report.noise);

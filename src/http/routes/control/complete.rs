@@ -4,17 +4,18 @@ use axum::extract::State;
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
 use serde::Deserialize;
+use trmv_core::archive::Budget;
+use trmv_core::data::Keys;
+use trmv_core::model::Suspect;
+use trmv_formats::json::{Fields, JsonTensor};
+use trmv_formats::{Batch, GivenCovariates, GivenResponse, PerSample, Settings};
 use utoipa::ToSchema;
 
 use super::WEIGHING;
-use crate::data::Keys;
-use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{Batch, Budget, GivenCircumstances, GivenResponse, PerSample, Settings};
 use crate::http::codec::{
     Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
 };
 use crate::http::{ApiError, AppState};
-use crate::model::Suspect;
 use crate::registry::Version;
 
 #[derive(Deserialize, ToSchema)]
@@ -101,22 +102,18 @@ pub(super) async fn complete(
     } else {
         let request: CompleteRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
-        let circumstances = GivenCircumstances::from_json(
-            request.ids,
-            request.time,
-            request.context,
-            request.groups,
-        );
+        let covariates =
+            GivenCovariates::from_json(request.ids, request.time, request.context, request.groups);
         (
-            Settings::from_json(request.inputs, circumstances)?,
+            Settings::from_json(request.inputs, covariates)?,
             GivenResponse::from_json(request.response, request.mask)?,
         )
     };
     let signature = signature == Some(true);
     let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
 
-    let Settings { inputs, mut circumstances, keys, mut warnings } = settings;
-    circumstances.merge(query.circumstances()?)?;
+    let Settings { inputs, mut covariates, keys, mut warnings } = settings;
+    covariates.merge(query.covariates()?)?;
     let weight = WEIGHING * (1 + usize::from(interval.is_some()) + usize::from(signature));
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, readings) = (&version.model, batch.response(&version.model, response)?);
@@ -136,7 +133,7 @@ pub(super) async fn complete(
         reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, circumstances, weight, respond).await
+    call.respond(inputs, covariates, weight, respond).await
 }
 
 fn without_flyers(mut completed: ArrayD<f64>, suspects: &[Vec<Suspect>]) -> ArrayD<f64> {

@@ -3,17 +3,18 @@
 use axum::extract::State;
 use axum::response::Response;
 use serde::Deserialize;
+use trmv_core::archive::Budget;
+use trmv_core::data::Keys;
+use trmv_core::model::Evaluation;
+use trmv_formats::json::{Fields, JsonTensor};
+use trmv_formats::{Batch, GivenCovariates, GivenResponse, PerSample, Settings};
 use utoipa::ToSchema;
 
 use super::WEIGHING;
-use crate::data::Keys;
-use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{Batch, Budget, GivenCircumstances, GivenResponse, PerSample, Settings};
 use crate::http::codec::{
     Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, Reply,
 };
 use crate::http::{ApiError, AppState};
-use crate::model::Evaluation;
 use crate::registry::Version;
 
 #[derive(Deserialize, ToSchema)]
@@ -70,16 +71,16 @@ pub(super) async fn evaluate(
     payload: Payload,
 ) -> Result<Response, ApiError> {
     let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
-    let (Settings { inputs, mut circumstances, keys, mut warnings }, response) =
+    let (Settings { inputs, mut covariates, keys, mut warnings }, response) =
         if call.payload.is_file()? {
             call.read_files(query.dialect(), Settings::read_with_response).await?
         } else {
             let EvaluateRequest { inputs, ids, time, context, groups, response, mask } =
                 call.read().await?;
-            let circumstances = GivenCircumstances::from_json(ids, time, context, groups);
-            (Settings::from_json(inputs, circumstances)?, GivenResponse::from_json(response, mask)?)
+            let covariates = GivenCovariates::from_json(ids, time, context, groups);
+            (Settings::from_json(inputs, covariates)?, GivenResponse::from_json(response, mask)?)
         };
-    circumstances.merge(query.circumstances()?)?;
+    covariates.merge(query.covariates()?)?;
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let model = &version.model;
         let mut evaluation = model.evaluate(&batch.inputs, &batch.response(model, response)?)?;
@@ -89,5 +90,5 @@ pub(super) async fn evaluate(
         reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, circumstances, WEIGHING, respond).await
+    call.respond(inputs, covariates, WEIGHING, respond).await
 }

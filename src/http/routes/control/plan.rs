@@ -6,19 +6,21 @@ use axum::extract::State;
 use axum::response::Response;
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
+use trmv_core::archive::Budget;
+use trmv_core::control::{Plan, PlanGoal, PlanSize, Plans};
+use trmv_core::data::{Inputs, Keys, Layout};
+use trmv_core::model::Model;
+use trmv_core::tensor::Invalid;
+use trmv_formats::json::Fields;
+use trmv_formats::{GivenCovariates, PerSample, table};
 use utoipa::ToSchema;
 
 use super::spec_limits::GivenLimits;
-use crate::data::{Inputs, Keys, Layout};
-use crate::formats::json::Fields;
-use crate::formats::{Budget, GivenCircumstances, PerSample, table};
 use crate::http::codec::{
     Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, Reply, table_reply,
     wants_table,
 };
 use crate::http::{ApiError, AppState};
-use crate::model::{Model, Plan, PlanGoal, PlanSize, Plans};
-use crate::tensor::Invalid;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -107,7 +109,7 @@ pub(super) async fn plan(
         let (model, is_rotating) = (&version.model, request.wafers.is_some());
         let goal = request.goal(model, budget)?;
         budget.hold("body", model.plan_memory())?;
-        let Plans { plans, warnings } = model.plan(&goal)?;
+        let Plans { plans, warnings, .. } = model.plan(&goal)?;
         if is_table {
             let table = table::write::plans(&model.layout, goal.mode, &plans, is_rotating);
             return Ok(table_reply(&version, table, warnings));
@@ -139,19 +141,18 @@ impl PlanRequest {
             sites.map(|sites| find_sites(field, sites, &model.layout, mode)).transpose()
         };
         let lone = Inputs::new().with("lone", Array1::zeros(1).into_dyn())?;
-        let given = GivenCircumstances::from_json(None, self.time, self.context, None);
-        let circumstances = given.apply(lone, Some(model), budget)?.0.circumstances;
+        let given = GivenCovariates::from_json(None, self.time, self.context, None);
+        let covariates = given.apply(lone, Some(model), budget)?.0.covariates;
         let label = |(column, mut labels): (String, Vec<_>)| Some((column, labels.pop()??));
-        Ok(PlanGoal {
-            size,
-            mode,
-            candidates: indices("candidates", self.candidates)?,
-            required: indices("required", self.required)?.unwrap_or_default(),
-            wafers: self.wafers.unwrap_or(1),
-            time: circumstances.time.map(|times| times[0]),
-            context: circumstances.context.into_iter().filter_map(label).collect(),
-            spec_limits: self.spec_limits.unwrap_or_default().read(model)?,
-        })
+        let mut goal = PlanGoal::new(size);
+        goal.mode = mode;
+        goal.candidates = indices("candidates", self.candidates)?;
+        goal.required = indices("required", self.required)?.unwrap_or_default();
+        goal.wafers = self.wafers.unwrap_or(1);
+        goal.time = covariates.time.map(|times| times[0]);
+        goal.context = covariates.context.into_iter().filter_map(label).collect();
+        goal.spec_limits = self.spec_limits.unwrap_or_default().read(model)?;
+        Ok(goal)
     }
 }
 
@@ -179,7 +180,7 @@ fn find_sites(
 }
 
 impl<'a> PlanDetails<'a> {
-    fn new(Plan { sites, rmse }: &'a Plan, layout: &Layout, mode: usize) -> Self {
+    fn new(Plan { sites, rmse, .. }: &'a Plan, layout: &Layout, mode: usize) -> Self {
         let labels = layout.labels.sites.as_ref().filter(|_| mode == 0).map(|all| Keys {
             columns: all.columns.clone(),
             rows: sites.iter().map(|&site| all.rows[site].clone()).collect(),

@@ -2,11 +2,11 @@
 
 use ndarray::Axis;
 use serde::Deserialize;
+use trmv_core::control::SpecLimits;
+use trmv_core::model::Model;
+use trmv_core::tensor::Invalid;
+use trmv_formats::json::JsonTensor;
 use utoipa::ToSchema;
-
-use crate::formats::json::JsonTensor;
-use crate::model::{Model, SpecLimits};
-use crate::tensor::Invalid;
 
 /// The limits within which a response is good. Each is a number, one for each value of the response's
 /// last mode, or one response, with `null` where there is no limit.
@@ -27,7 +27,9 @@ impl GivenLimits {
                 limits.map(|limits| limits.like_response_or_values(field, model)).transpose()?;
             Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
         };
-        let lower = read("spec_limits.lower", self.lower)?;
-        Ok(SpecLimits { lower, upper: read("spec_limits.upper", self.upper)? })
+        let mut limits = SpecLimits::default();
+        limits.lower = read("spec_limits.lower", self.lower)?;
+        limits.upper = read("spec_limits.upper", self.upper)?;
+        Ok(limits)
     }
 }

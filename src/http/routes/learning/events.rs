@@ -3,13 +3,13 @@
 use axum::Json;
 use axum::extract::State;
 use serde::Serialize;
+use trmv_core::model::Model;
+use trmv_formats::EventRequest;
 use utoipa::ToSchema;
 
 use super::{EntryPath, LogChange, retract, trained_on_warning};
-use crate::formats::EventRequest;
 use crate::http::codec::{ModelPath, ModelRequest, Path, Payload, Query, VersionQuery};
 use crate::http::{ApiError, AppState};
-use crate::model::Model;
 use crate::store::{Kind, Outcome};
 
 #[derive(Serialize, ToSchema)]

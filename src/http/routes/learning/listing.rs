@@ -7,17 +7,17 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
+use trmv_core::model::Model;
+use trmv_core::tensor::Invalid;
+use trmv_core::text::quote;
+use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 
 use super::observations::Verdict;
-use crate::formats::text::quote;
-use crate::formats::{JsonTime, read_labels, read_time};
 use crate::http::codec::{ModelPath, Path, Query};
 use crate::http::{ApiError, AppState, Lease};
-use crate::model::Model;
 use crate::registry::{Learner, is_trained_on};
 use crate::store::{EntryFilter, Kind, Listed, Position, Timestamp};
-use crate::tensor::Invalid;
 
 /// With residuals, and without.
 const LARGEST_PAGES: [usize; 2] = [500, 5_000];

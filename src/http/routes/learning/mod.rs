@@ -9,11 +9,11 @@ mod state;
 
 use axum::Json;
 use serde::{Deserialize, Serialize};
+use trmv_core::text::list;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::formats::text::list;
 use crate::http::codec::VersionQuery;
 use crate::http::{ApiError, AppState};
 use crate::registry::{Receipt, Version, is_trained_on};

@@ -4,18 +4,17 @@ use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use trmv_core::archive::Budget;
+use trmv_core::data::Keys;
+use trmv_core::model::{Alarm, Observation, Suspect};
+use trmv_formats::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
 use utoipa::ToSchema;
 
 use super::{EntryPath, LogChange, retract, trained_on_warning};
-use crate::data::Keys;
-use crate::formats::{
-    Budget, CheckedObservations, CheckedSample, GivenObservations, ObservationRequest,
-};
 use crate::http::codec::{
     File, ModelPath, ModelRequest, ObserveQuery, Path, Payload, Query, VersionQuery,
 };
 use crate::http::{ApiError, AppState};
-use crate::model::{Alarm, Observation, Suspect};
 use crate::store::{Entry, Kind, Outcome};
 
 #[derive(Serialize, ToSchema)]
@@ -103,7 +102,7 @@ pub(super) async fn post_observations(
         true => call.read_files(query.dialect(), GivenObservations::from_parts).await?,
         false => GivenObservations::from_json(call.read().await?)?,
     };
-    given.settings.circumstances.merge(query.circumstances()?)?;
+    given.settings.covariates.merge(query.covariates()?)?;
     let (version, own) = (call.version.clone(), learner.clone());
     let check = move |budget: &Budget| given.check(&version.model, own.naming(), budget);
     let CheckedObservations { samples, keys, mut warnings } =

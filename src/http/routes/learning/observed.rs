@@ -7,16 +7,16 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
+use trmv_core::model::Model;
+use trmv_formats::{observation_file, spelt_as};
 use utoipa::ToSchema;
 
 use super::EntryPath;
 use super::listing::LogEntry;
 use super::observations::Verdict;
-use crate::formats::{observation_file, spelt_as};
 use crate::http::codec::{Path, Query, VersionQuery};
 use crate::http::routes::training_data::Nested;
 use crate::http::{ApiError, AppState, Lease};
-use crate::model::Model;
 use crate::registry::is_trained_on;
 use crate::store::Kind;
 

@@ -3,17 +3,17 @@
 use axum::extract::State;
 use axum::response::IntoResponse;
 use serde::Deserialize;
+use trmv_core::data::{Clock, Window};
+use trmv_core::tensor::Invalid;
+use trmv_core::text::quote;
+use trmv_formats::{Cell, duration};
 use utoipa::ToSchema;
 
-use crate::data::{Clock, Window};
-use crate::formats::text::quote;
-use crate::formats::{Cell, duration};
 use crate::http::codec::{ModelPath, ModelRequest, Path, Payload, Query};
 use crate::http::routes::jobs::{accepted, idempotency_key, read_wait};
 use crate::http::{ApiError, AppState};
 use crate::jobs::Retraining;
 use crate::store::Job;
-use crate::tensor::Invalid;
 
 #[derive(Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]

@@ -8,17 +8,17 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use ndarray::Axis;
 use serde::{Deserialize, Serialize};
+use trmv_core::data::{Time, context_field};
+use trmv_core::model::Model;
+use trmv_core::tensor::Invalid;
+use trmv_core::text::{list, shorten};
+use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::data::{Time, context_field};
-use crate::formats::text::{list, shorten};
-use crate::formats::{JsonTime, read_labels, read_time};
 use crate::http::codec::{Choice, ModelPath, Path, Query};
 use crate::http::routes::training_data::Nested;
 use crate::http::{ApiError, AppState, Lease};
-use crate::model::Model;
 use crate::store::Position;
-use crate::tensor::Invalid;
 
 /// The most times in a history, and the most figures of labels at times.
 const MOST_TIMES: usize = 50;

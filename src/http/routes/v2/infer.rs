@@ -2,11 +2,16 @@
 
 use axum::extract::State;
 use axum::response::Response;
+use trmv_core::archive::Budget;
+use trmv_formats::Batch;
 
-use super::request::{self, InferenceRequest};
-use super::response::{self, InferenceResponse};
+use super::request::{
+    InferenceRequest, {self},
+};
+use super::response::{
+    InferenceResponse, {self},
+};
 use super::{Chosen, JSON_LENGTH};
-use crate::formats::{Batch, Budget};
 use crate::http::codec::{File, ModelPath, ModelRequest, Payload, RevisionQuery};
 use crate::http::routes::versions::VersionPath;
 use crate::http::{ApiError, AppState};
@@ -54,12 +59,12 @@ async fn answer(call: ModelRequest) -> Result<Response, ApiError> {
     let json_length = call.payload.headers.get(JSON_LENGTH).cloned();
     let read =
         move |budget: &Budget| request::read(&version.model, &body, json_length.as_ref(), budget);
-    let (inputs, circumstances, wishes) =
+    let (inputs, covariates, wishes) =
         call.payload.work(&call.state, call.payload.is_large(), read).await?;
     let weight = if wishes.interval.is_some() { 3 } else { 1 };
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let prediction = version.model.predict_at(&batch.inputs, wishes.interval)?;
         response::write(version, prediction, batch.single, wishes, budget)
     };
-    call.respond(inputs, circumstances, weight, respond).await
+    call.respond(inputs, covariates, weight, respond).await
 }

@@ -1,15 +1,16 @@
 //! One input tensor of an inference request, in JSON or in binary.
 
 use serde::Deserialize;
+use trmv_core::archive::{Budget, Element, Order};
+use trmv_core::data::input_field;
+use trmv_core::tensor::check::dense_entries;
+use trmv_core::tensor::{Invalid, limits};
+use trmv_core::text::{quote, shorten};
+use trmv_formats::json::JsonTensor;
+use trmv_formats::{Cell, PerSample, Tensor};
 use utoipa::ToSchema;
 
-use super::circumstances::{Data, binary_cells};
-use crate::data::input_field;
-use crate::formats::json::JsonTensor;
-use crate::formats::numpy::{Element, Order};
-use crate::formats::text::{quote, shorten};
-use crate::formats::{Budget, Cell, PerSample, Tensor, dense_entries};
-use crate::tensor::{Invalid, limits};
+use super::covariates::{Data, binary_cells};
 
 const EITHER: &str = "expected either `data` or `parameters.binary_data_size`";
 

@@ -4,15 +4,15 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Serialize;
+use trmv_core::data::Clock;
+use trmv_core::model::{Model, TermKind};
 use utoipa::ToSchema;
 
 use super::Chosen;
-use super::circumstances::Role;
-use crate::data::Clock;
+use super::covariates::Role;
 use crate::http::codec::ModelPath;
 use crate::http::routes::versions::VersionPath;
 use crate::http::{ApiError, AppState};
-use crate::model::{Model, TermKind};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct ServerMetadata {

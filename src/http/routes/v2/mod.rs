@@ -1,6 +1,6 @@
 //! The Open Inference Protocol over REST, with Triton's binary tensor extension.
 
-mod circumstances;
+mod covariates;
 mod infer;
 mod input;
 mod metadata;

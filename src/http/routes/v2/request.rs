@@ -3,14 +3,15 @@
 use axum::http::HeaderValue;
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use trmv_core::archive::Budget;
+use trmv_core::model::Model;
+use trmv_core::tensor::{Invalid, limits};
+use trmv_formats::{FeatureTensors, Given, GivenCovariates, json};
 use utoipa::ToSchema;
 
-use super::circumstances::{Role, from_parameters};
+use super::covariates::{Role, from_parameters};
 use super::input::{InferenceInput, TensorParameters};
 use super::response::{Datatype, Output, OutputName, Wishes};
-use crate::formats::{Budget, FeatureTensors, Given, GivenCircumstances, json};
-use crate::model::Model;
-use crate::tensor::{Invalid, limits};
 
 /// The level of `lower` and `upper` where a request names them and gives no `interval`.
 const USUAL_INTERVAL: f64 = 0.95;
@@ -50,7 +51,7 @@ pub(super) fn read(
     body: &[u8],
     json_length: Option<&HeaderValue>,
     budget: &Budget,
-) -> Result<(Given, GivenCircumstances, Wishes), Invalid> {
+) -> Result<(Given, GivenCovariates, Wishes), Invalid> {
     let (json, mut binary) = match json_length {
         None => (body, &[][..]),
         Some(value) => {
@@ -74,15 +75,15 @@ pub(super) fn read(
     if request.inputs.len() > most {
         return Err(Invalid::too_large("inputs", "tensors", most, request.inputs.len()));
     }
-    let (parameters, mut circumstances) = match &request.parameters {
+    let (parameters, mut covariates) = match &request.parameters {
         Some(json) => {
-            let circumstances = from_parameters(model, json)?;
-            (json::read_raw("parameters", json)?, circumstances)
+            let covariates = from_parameters(model, json)?;
+            (json::read_raw("parameters", json)?, covariates)
         }
         None => {
             let parameters =
                 InferenceParameters { binary_data_output: Some(is_raw), ..Default::default() };
-            (parameters, GivenCircumstances::default())
+            (parameters, GivenCovariates::default())
         }
     };
     let (mut inputs, mut features) = (Given::new(), None);
@@ -101,7 +102,7 @@ pub(super) fn read(
                 features.add(feature, input.read(&mut binary, budget)?.1)
             }
             (_, Some(role)) => {
-                circumstances.merge(role.given(input.read_cells(&mut binary, budget)?))?
+                covariates.merge(role.given(input.read_cells(&mut binary, budget)?))?
             }
             _ => inputs.push(input.read(&mut binary, budget)?),
         }
@@ -113,11 +114,7 @@ pub(super) fn read(
             format!("expected no more than the inputs' bytes, got {} more", binary.len()),
         ));
     }
-    Ok((
-        inputs,
-        circumstances,
-        wishes(request.id, parameters, request.outputs.unwrap_or_default())?,
-    ))
+    Ok((inputs, covariates, wishes(request.id, parameters, request.outputs.unwrap_or_default())?))
 }
 
 /// A body with no JSON is the model's only input, in the type that its metadata gives.

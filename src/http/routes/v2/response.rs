@@ -7,15 +7,15 @@ use axum::http::{HeaderValue, header};
 use axum::response::Response;
 use ndarray::ArrayD;
 use serde::{Deserialize, Serialize};
+use trmv_core::archive::Budget;
+use trmv_core::model::Prediction;
+use trmv_core::tensor::Invalid;
+use trmv_formats::json::{LONGEST_NUMBER, write_flat, write_value};
 use utoipa::ToSchema;
 
 use super::JSON_LENGTH;
-use crate::formats::Budget;
-use crate::formats::json::{LONGEST_NUMBER, write_flat, write_value};
 use crate::http::codec::{Pieces, json_reply, little_endian};
-use crate::model::Prediction;
 use crate::registry::Version;
-use crate::tensor::Invalid;
 
 /// What a request asks of its response.
 pub(super) struct Wishes {
@@ -96,7 +96,7 @@ pub(super) fn write(
     wishes: Wishes,
     budget: &Budget,
 ) -> Result<Response, Invalid> {
-    let Prediction { values, interval, warnings } = prediction;
+    let Prediction { values, interval, warnings, .. } = prediction;
     let shape = values.shape()[usize::from(single)..].to_vec();
     let (lower, upper) = interval.map(|ends| (ends.lower, ends.upper)).unzip();
     let mut tensors = [Some(values), lower, upper];

@@ -6,7 +6,7 @@ import { h, patch } from "../../../ui/dom.js";
 import { count, date, number } from "../../../ui/format.js";
 import { badge, card, note, table, warnings } from "../../../ui/parts.js";
 import { poll } from "../../../ui/tasks.js";
-import { labelMenus } from "../circumstances.js";
+import { labelMenus } from "../covariates.js";
 import { Log, pooled } from "./log.js";
 import { ALARMS, waferCard } from "./wafer.js";
 

@@ -1,14 +1,14 @@
 //! Earlier readings that a recommendation is to allow for.
 
-use crate::data::Inputs;
-use crate::formats::json::{Fields, JsonTensor};
-use crate::formats::{
-    Batch, Budget, Cell, GivenCircumstances, GivenResponse, PerSample, check_inputs,
-};
+use trmv_core::archive::Budget;
+use trmv_core::data::Inputs;
+use trmv_core::model::Model;
+use trmv_core::tensor::{Invalid, Measured};
+use trmv_formats::json::{Fields, JsonTensor};
+use trmv_formats::{Batch, Cell, GivenCovariates, GivenResponse, PerSample, check_inputs};
+
 use crate::http::ApiError;
 use crate::http::codec::ModelRequest;
-use crate::model::Model;
-use crate::tensor::{Invalid, Measured};
 
 /// The fields of a request that begin with `response`, and its `mask`.
 pub(super) struct Feedback {
@@ -16,11 +16,12 @@ pub(super) struct Feedback {
     pub mask: Option<JsonTensor>,
     /// Present where the readings were made with other inputs than the request's.
     pub earlier: Option<Batch>,
-    pub circumstances: GivenCircumstances,
+    pub covariates: GivenCovariates,
 }
 
 fn rename(invalid: Invalid) -> Invalid {
-    Invalid { field: format!("response_{}", invalid.field), ..invalid }
+    let field = format!("response_{}", invalid.field);
+    invalid.with_field(field)
 }
 
 pub(super) async fn read_earlier(
@@ -42,9 +43,9 @@ impl Feedback {
         batch: &Batch,
         budget: &Budget,
     ) -> Result<Option<(Inputs, Measured)>, Invalid> {
-        let Self { response, mask, earlier, circumstances } = self;
+        let Self { response, mask, earlier, covariates } = self;
         let Some(response) = response else {
-            let GivenCircumstances { time, context, groups, .. } = circumstances;
+            let GivenCovariates { time, context, groups, .. } = covariates;
             if earlier.is_some()
                 || mask.is_some()
                 || time.or(groups).is_some()
@@ -61,17 +62,17 @@ impl Feedback {
             single: batch.single,
             ids: None,
         });
-        earlier.inputs.circumstances = Default::default();
-        let mut earlier = earlier.with(model, circumstances, budget).map_err(rename)?;
-        let mut inherited = batch.inputs.circumstances.select(&like);
-        let own = &earlier.inputs.circumstances;
+        earlier.inputs.covariates = Default::default();
+        let mut earlier = earlier.with(model, covariates, budget).map_err(rename)?;
+        let mut inherited = batch.inputs.covariates.select(&like);
+        let own = &earlier.inputs.covariates;
         inherited.context.retain(|column, _| !own.context.contains_key(column));
         let spread = |mut cells: Vec<Cell>| match cells.len() {
             1 => PerSample::Same(cells.remove(0)),
             _ => PerSample::Each(cells),
         };
         let label = |label: Option<String>| label.map_or(Cell::Null, Cell::text);
-        let inherited = GivenCircumstances {
+        let inherited = GivenCovariates {
             ids: None,
             time: (inherited.time.filter(|_| own.time.is_none()))
                 .map(|times| spread(times.into_iter().map(Cell::from).collect())),

@@ -9,22 +9,24 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use ndarray::Axis;
 use serde_json::value::RawValue;
+use trmv_core::archive::Budget;
+use trmv_core::control::{
+    AdviceError, Binding, Objective, Outcome, Reason, ReasonCode, Recommendation,
+};
+use trmv_core::data::Keys;
+use trmv_core::model::InputBasis;
+use trmv_formats::json::{JsonTensor, write_tensor};
+use trmv_formats::{Batch, Settings, table};
 use utoipa::ToSchema;
 
 use self::feedback::read_earlier;
 use self::request::RecommendRequest;
 use super::WEIGHING;
-use crate::data::Keys;
-use crate::formats::json::{JsonTensor, write_tensor};
-use crate::formats::{Batch, Budget, Settings, table};
 use crate::http::codec::{
     Envelope, File, ModelPath, ModelRequest, Path, Payload, Query, RecommendQuery, Reply,
     table_reply, wants_table,
 };
 use crate::http::{ApiError, AppState};
-use crate::model::{
-    AdviceError, Binding, InputBasis, Objective, Outcome, Reason, ReasonCode, Recommendation,
-};
 use crate::registry::Version;
 
 /// A weight that takes any request off the async threads.
@@ -98,8 +100,8 @@ pub(super) async fn recommend(
         false => call.read::<RecommendRequest>().await?.with_own_samples()?,
     };
     request.merge(&query)?;
-    let Settings { inputs, mut circumstances, keys, mut warnings } = settings;
-    circumstances.merge(query.circumstances()?)?;
+    let Settings { inputs, mut covariates, keys, mut warnings } = settings;
+    covariates.merge(query.covariates()?)?;
     let earlier = match request.response_inputs.take() {
         Some(inputs) => Some(read_earlier(&call, inputs).await?),
         None => None,
@@ -133,7 +135,7 @@ pub(super) async fn recommend(
         reply.names(batch.ids.as_deref(), keys.as_ref());
         reply.finish(&warnings)
     };
-    call.respond(inputs, circumstances, weight, respond).await
+    call.respond(inputs, covariates, weight, respond).await
 }
 
 /// Counts each kind of reason once, and answers 409.

@@ -3,20 +3,22 @@
 use ndarray::Axis;
 use serde::Deserialize;
 use serde::de::value::{Error, StrDeserializer};
+use trmv_core::archive::Budget;
+use trmv_core::control::{Bounds, Goal, Objective, ReasonCode};
+use trmv_core::data::Inputs;
+use trmv_core::model::{InputBasis, Model};
+use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::text::{list, quote};
+use trmv_formats::json::{
+    Fields, JsonTensor, {self},
+};
+use trmv_formats::table::Dialect;
+use trmv_formats::{Batch, GivenCovariates, Names, Part, PerSample, Settings, take_part};
 use utoipa::ToSchema;
 
 use super::feedback::Feedback;
-use crate::data::Inputs;
-use crate::formats::json::{self, Fields, JsonTensor};
-use crate::formats::table::Dialect;
-use crate::formats::text::{list, quote};
-use crate::formats::{
-    Batch, Budget, GivenCircumstances, Names, Part, PerSample, Settings, take_part,
-};
 use crate::http::codec::RecommendQuery;
 use crate::http::routes::control::spec_limits::GivenLimits;
-use crate::model::{Bounds, Goal, InputBasis, Model, Objective, ReasonCode};
-use crate::tensor::{Invalid, Measured};
 
 /// As the part `spec` of a form, it has no `inputs`.
 #[derive(Default, Deserialize, ToSchema)]
@@ -108,7 +110,7 @@ impl RecommendRequest {
     /// For a body that is JSON.
     pub fn with_own_samples(mut self) -> Result<(Self, Settings), Invalid> {
         let settings =
-            Settings::from_json(std::mem::take(&mut self.inputs), self.take_circumstances())?;
+            Settings::from_json(std::mem::take(&mut self.inputs), self.take_covariates())?;
         Ok((self, settings))
     }
 
@@ -129,13 +131,13 @@ impl RecommendRequest {
             ));
         }
         let mut settings = Settings::read(model, parts, dialect, budget)?;
-        settings.circumstances.merge(request.take_circumstances())?;
+        settings.covariates.merge(request.take_covariates())?;
         Ok((request, settings))
     }
 
-    fn take_circumstances(&mut self) -> GivenCircumstances {
+    fn take_covariates(&mut self) -> GivenCovariates {
         let (ids, time, groups) = (self.ids.take(), self.time.take(), self.groups.take());
-        GivenCircumstances::from_json(ids, time, self.context.take(), groups)
+        GivenCovariates::from_json(ids, time, self.context.take(), groups)
     }
 
     /// Takes from the query what the body does not say.
@@ -162,9 +164,9 @@ impl RecommendRequest {
 
     pub fn take_feedback(&mut self, earlier: Option<Batch>) -> Feedback {
         let (time, groups) = (self.response_time.take(), self.response_groups.take());
-        let circumstances =
-            GivenCircumstances::from_json(None, time, self.response_context.take(), groups);
-        Feedback { response: self.response.take(), mask: self.mask.take(), earlier, circumstances }
+        let covariates =
+            GivenCovariates::from_json(None, time, self.response_context.take(), groups);
+        Feedback { response: self.response.take(), mask: self.mask.take(), earlier, covariates }
     }
 
     pub fn goal(
@@ -180,18 +182,18 @@ impl RecommendRequest {
             let flat = tensor.map(|tensor| tensor.like_response(field, model)).transpose()?;
             Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
         };
-        Ok(Goal {
-            adjust: adjust.collect::<Result<_, Invalid>>()?,
-            target: like_response("target", self.target)?,
-            weights: like_response("weights", self.weights)?,
-            objective: self.objective.unwrap_or_default(),
-            shared: self.shared.unwrap_or(false),
-            interval: self.interval,
-            move_penalty: self.move_penalty.unwrap_or(0.0),
-            feedback,
-            spec_limits: self.spec_limits.map(|limits| limits.read(model)).transpose()?,
-            accept: self.accept.into_iter().flatten().collect(),
-        })
+        let mut goal = Goal::default();
+        goal.adjust = adjust.collect::<Result<_, Invalid>>()?;
+        goal.target = like_response("target", self.target)?;
+        goal.weights = like_response("weights", self.weights)?;
+        goal.objective = self.objective.unwrap_or_default();
+        goal.shared = self.shared.unwrap_or(false);
+        goal.interval = self.interval;
+        goal.move_penalty = self.move_penalty.unwrap_or(0.0);
+        goal.feedback = feedback;
+        goal.spec_limits = self.spec_limits.map(|limits| limits.read(model)).transpose()?;
+        goal.accept = self.accept.into_iter().flatten().collect();
+        Ok(goal)
     }
 }
 
@@ -215,12 +217,12 @@ impl Adjustment {
                 Invalid::new(field("fixed"), problem)
             }),
         };
-        Ok(Bounds {
-            lower: ends("lower", self.lower)?,
-            upper: ends("upper", self.upper)?,
-            max_move: ends("max_move", self.max_move)?,
-            deadband: ends("deadband", self.deadband)?,
-            fixed: self.fixed.into_iter().map(index).collect::<Result<_, _>>()?,
-        })
+        let mut bounds = Bounds::default();
+        bounds.lower = ends("lower", self.lower)?;
+        bounds.upper = ends("upper", self.upper)?;
+        bounds.max_move = ends("max_move", self.max_move)?;
+        bounds.deadband = ends("deadband", self.deadband)?;
+        bounds.fixed = self.fixed.into_iter().map(index).collect::<Result<_, _>>()?;
+        Ok(bounds)
     }
 }

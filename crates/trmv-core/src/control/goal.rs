@@ -1,0 +1,353 @@
+//! What `recommend` is asked for, and its checks.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use ndarray::{Array1, ArrayD, ArrayRefD, s};
+
+use super::knob::{Knob, Limits};
+use super::objective::{Aim, Objective};
+use super::{ReasonCode, SpecLimits};
+use crate::data::{Inputs, input_field};
+use crate::model::{InputBasis, Model, rounded};
+use crate::tensor::algebra::unravel;
+use crate::tensor::limits::MAGNITUDE;
+use crate::tensor::{Invalid, Measured};
+
+/// The most features that one request may move.
+const MOST_ADJUSTED: usize = 512;
+/// The same for the objectives that need a cone program, whose cost is their cube.
+const MOST_FOR_CONES: usize = 128;
+/// Of `samples × features × entries`, for those objectives.
+const MOST_SLOPES: usize = 1 << 24;
+/// Of `samples × entries`, with an interval.
+const MOST_DRAWN: usize = 1 << 20;
+const MOST_SAMPLES: usize = 1000;
+/// Of `samples × features²`.
+const MOST_WORK: usize = 1 << 20;
+
+/// What to bring the response close to, and what may move to that end.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Goal {
+    /// The inputs that may move, by name.
+    pub adjust: BTreeMap<String, Bounds>,
+    /// The response that is wanted, broadcast to its shape. NaN means "any". It may be left out,
+    /// and is then 0, only where 0 lies among the training readings.
+    pub target: Option<ArrayD<f64>>,
+    /// How much each entry's squared error counts, broadcast likewise. By default all alike, but
+    /// for values in different units, which are weighed by their spread in training.
+    pub weights: Option<ArrayD<f64>>,
+    /// Each entry's error counts as a share of the width between its limits.
+    pub spec_limits: Option<SpecLimits>,
+    /// The error that is to be least.
+    pub objective: Objective,
+    /// Whether several samples get one set of settings, in place of one each.
+    pub shared: bool,
+    /// Asks for intervals, and for the range of each sample's error, at this probability.
+    pub interval: Option<f64>,
+    /// What a feature's move of one training standard deviation costs, in squared error.
+    pub move_penalty: f64,
+    /// The inputs and the readings of recent samples. What those readings show beyond their
+    /// predictions is expected to go on.
+    pub feedback: Option<(Inputs, Measured)>,
+    /// The reasons to withhold advice that the caller takes upon itself.
+    pub accept: BTreeSet<ReasonCode>,
+}
+
+/// The limits of one input's features, in row-major order and in their own units.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Bounds {
+    /// Each feature's least value, or NaN where it has none. Empty if none has one.
+    pub lower: Vec<f64>,
+    /// Each feature's greatest value, likewise.
+    pub upper: Vec<f64>,
+    /// The features that keep their values, whatever their bounds.
+    pub fixed: Vec<usize>,
+    /// Each feature's largest step from its present value, or NaN. Empty if none has one.
+    pub max_move: Vec<f64>,
+    /// The step below which each feature stays as it is, likewise.
+    pub deadband: Vec<f64>,
+}
+
+impl Goal {
+    /// The features that may move for some samples, which are to share their values. The inputs must
+    /// suit the model.
+    pub(super) fn knobs(
+        &self,
+        model: &Model,
+        inputs: &Inputs,
+        samples: Range<usize>,
+    ) -> Result<Vec<Knob>, Invalid> {
+        if self.adjust.is_empty() {
+            return Err(Invalid::new("adjust", "expected at least one input to adjust, got none"));
+        }
+        let mut knobs = Vec::new();
+        for (name, bounds) in &self.adjust {
+            let input = model.adjustable(name)?;
+            let (basis, field) = (&model.inputs[input], format!("adjust.{name}"));
+            bounds.check(&field, basis)?;
+            let mut fixed = vec![false; basis.size()];
+            bounds.fixed.iter().for_each(|&feature| fixed[feature] = true);
+            let values = &inputs.get(name).expect("the inputs were scored").values;
+            for (feature, now) in
+                values.slice(s![samples.clone(), ..]).columns().into_iter().enumerate()
+            {
+                let label = || match inputs.samples() > samples.len() {
+                    true => format!("{} of sample {}", basis.feature_label(feature), samples.start),
+                    false => basis.feature_label(feature),
+                };
+                if now.iter().any(|now| now.is_nan()) {
+                    let problem = format!(
+                        "expected every value of an input that is adjusted, got a gap at {}",
+                        label()
+                    );
+                    return Err(Invalid::new(input_field(name), problem));
+                }
+                let (least, most) =
+                    now.fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
+                let (lower, upper) =
+                    bounds.range(feature, (!fixed[feature]).then_some((least, most))).map_err(
+                        |problem| Invalid::new(&field, format!("{problem} for {}", label())),
+                    )?;
+                // No share is negative, whether or not the caller says so.
+                let is_share = lower < 0.0 && model.is_in_total((input, feature));
+                let lower = if is_share { upper.min(0.0) } else { lower };
+                knobs.extend((!fixed[feature]).then(|| Knob {
+                    input,
+                    feature,
+                    effect: model.effects.row_of(input, feature),
+                    scale: basis.scale[feature],
+                    now: least.midpoint(most),
+                    lower,
+                    upper,
+                    // Samples that differ cannot all stay.
+                    deadband:
+                        given(&bounds.deadband, feature).filter(|_| least == most).unwrap_or(0.0),
+                    limits: bounds.limits(feature),
+                }));
+            }
+        }
+        Ok(knobs)
+    }
+
+    /// About the bytes that the slopes of a cone program take, for a goal that is not refused.
+    pub fn memory(&self, samples: usize, features: usize, entries: usize) -> usize {
+        let together = if self.shared { samples } else { 1 };
+        let slopes = together.saturating_mul(entries).saturating_mul(features + 4).min(MOST_SLOPES);
+        usize::from(self.objective != Objective::Rms) * 3 * size_of::<f64>() * slopes
+    }
+
+    /// Refuses, before any of it is done, what would keep a thread for more than some seconds.
+    pub(super) fn check_size(
+        &self,
+        samples: usize,
+        knobs: usize,
+        entries: usize,
+    ) -> Result<(), Invalid> {
+        let (has_cones, values) = (self.objective != Objective::Rms, samples * entries);
+        let limits = [
+            (true, "inputs", "samples to advise", MOST_SAMPLES, samples),
+            (true, "adjust", "features that are not fixed", MOST_ADJUSTED, knobs),
+            (
+                true,
+                "inputs",
+                "for samples × adjusted features²",
+                MOST_WORK,
+                samples.saturating_mul(knobs.saturating_pow(2)),
+            ),
+            (
+                has_cones,
+                "adjust",
+                "features that are not fixed, with this objective",
+                MOST_FOR_CONES,
+                knobs,
+            ),
+            (
+                has_cones,
+                "objective",
+                "for samples × adjusted features × entries",
+                MOST_SLOPES,
+                values.saturating_mul(knobs.max(1)),
+            ),
+            (self.interval.is_some(), "interval", "for samples × entries", MOST_DRAWN, values),
+        ];
+        match limits.into_iter().find(|&(applies, .., most, got)| applies && got > most) {
+            Some((_, field, what, most, got)) => Err(Invalid::too_large(field, what, most, got)),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn aim(&self, model: &Model) -> Result<Aim, Invalid> {
+        let shape = model.response_shape();
+        if !(0.0..=MAGNITUDE).contains(&self.move_penalty) {
+            let problem =
+                format!("expected a number from 0 to {MAGNITUDE:e}, got {:e}", self.move_penalty);
+            return Err(Invalid::new("move_penalty", problem));
+        }
+        let mut target = broadcast("target", self.target.as_deref(), 0.0, shape)?;
+        let mut weights = broadcast("weights", self.weights.as_deref(), 1.0, shape)?;
+        if let Some((entry, weight)) = weights.indexed_iter().find(|(_, weight)| **weight < 0.0) {
+            let problem = format!(
+                "expected numbers of 0 or more, got {weight} at {:?}",
+                unravel(entry, shape)
+            );
+            return Err(Invalid::new("weights", problem));
+        }
+        for (target, weight) in target.iter_mut().zip(&mut weights) {
+            if target.is_nan() || weight.is_nan() {
+                (*target, *weight) = (0.0, 0.0);
+            }
+        }
+        let total = weights.sum();
+        if total == 0.0 {
+            let field = if self.weights.is_some() { "weights" } else { "target" };
+            return Err(Invalid::new(
+                field,
+                "expected an entry that has a target and a weight above 0, got none",
+            ));
+        }
+        if self.target.is_none() {
+            check_zero_target(model, &weights)?;
+        }
+        // Weights are in the response's own units, so those that are given allow for the units already.
+        let factors = match (&self.spec_limits, &self.weights) {
+            (Some(limits), _) => limits.factors(model)?,
+            (None, None) => model.unit_factors(),
+            (None, Some(_)) => Array1::ones(target.len()),
+        };
+        let components = model.component_names().len();
+        Ok(Aim::new(self.objective, target, (weights / total, factors), components))
+    }
+}
+
+/// A target that is left out is 0, which suits an error such as overlay. For a thickness it would
+/// mean polishing the film away.
+fn check_zero_target(model: &Model, weights: &Array1<f64>) -> Result<(), Invalid> {
+    let counted = (0..weights.len()).filter(|&entry| weights[entry] > 0.0);
+    let mut ranges = counted.filter_map(|entry| model.reading_range(entry));
+    let Some(range) = ranges.find(|&[low, high]| low > 0.0 || high < 0.0) else { return Ok(()) };
+    let [low, high] = range.map(|end| rounded(end, 3));
+    let problem = format!(
+        "expected one, since training readings lay from {low} to {high}, and the default of 0 is not among them"
+    );
+    Err(Invalid::new("target", problem))
+}
+
+fn given(values: &[f64], feature: usize) -> Option<f64> {
+    values.get(feature).copied().filter(|value| !value.is_nan())
+}
+
+impl Bounds {
+    fn limits(&self, feature: usize) -> Limits {
+        let has = |values: &[f64]| given(values, feature).is_some_and(f64::is_finite);
+        Limits {
+            has_lower: has(&self.lower),
+            has_upper: has(&self.upper),
+            has_max_move: has(&self.max_move),
+        }
+    }
+
+    /// The values that a feature may take, if it moves from between the `present` ones.
+    fn range(&self, feature: usize, present: Option<(f64, f64)>) -> Result<(f64, f64), String> {
+        let lower = given(&self.lower, feature).unwrap_or(f64::NEG_INFINITY);
+        let upper = given(&self.upper, feature).unwrap_or(f64::INFINITY);
+        if lower > upper {
+            return Err(format!("expected lower to be at most upper, got {lower} above {upper}"));
+        }
+        let Some(((least, most), step)) = present.zip(given(&self.max_move, feature)) else {
+            return Ok((lower, upper));
+        };
+        let (low, high) = (most - step, least + step);
+        if low > high {
+            return Err(format!(
+                "expected a max_move that lets the samples share a value, got {step} between {least} and {most}"
+            ));
+        }
+        if lower > high || upper < low {
+            return Err(format!(
+                "expected a max_move that reaches the bounds {lower} to {upper}, got {step}, which allows {low} to {high}"
+            ));
+        }
+        Ok((lower.max(low), upper.min(high)))
+    }
+
+    fn check(&self, field: &str, basis: &InputBasis) -> Result<(), Invalid> {
+        let size = basis.size();
+        for (side, ends, sign) in [("lower", &self.lower, 1.0), ("upper", &self.upper, -1.0)] {
+            let invalid = |problem| Err(Invalid::new(format!("{field}.{side}"), problem));
+            if !ends.is_empty() && ends.len() != size {
+                return invalid(format!(
+                    "expected {size} bounds, one for each feature, got {}",
+                    ends.len()
+                ));
+            }
+            if let Some(end) = ends.iter().find(|&end| sign * end > MAGNITUDE) {
+                return invalid(format!(
+                    "expected bounds that leave values within ±{MAGNITUDE:e}, got {end:e}"
+                ));
+            }
+        }
+        for (part, steps) in [("max_move", &self.max_move), ("deadband", &self.deadband)] {
+            let invalid = |problem| Err(Invalid::new(format!("{field}.{part}"), problem));
+            if !steps.is_empty() && steps.len() != size {
+                return invalid(format!(
+                    "expected {size} steps, one for each feature, got {}",
+                    steps.len()
+                ));
+            }
+            if let Some(feature) = steps.iter().position(|&step| step < 0.0) {
+                let (step, label) = (steps[feature], basis.feature_label(feature));
+                return invalid(format!("expected 0 or more, got {step} for {label}"));
+            }
+        }
+        match self.fixed.iter().find(|&&feature| feature >= size) {
+            Some(feature) => Err(Invalid::new(
+                format!("{field}.fixed"),
+                format!("expected indices below {size}, got {feature}"),
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Model {
+    /// The place among the model's inputs of one that `adjust` names.
+    pub fn adjustable(&self, name: &str) -> Result<usize, Invalid> {
+        let known: Vec<&str> = self.inputs.iter().map(|input| input.name.as_str()).collect();
+        let unknown = || {
+            Invalid::new(
+                format!("adjust.{name}"),
+                format!("expected one of the model's inputs {known:?}"),
+            )
+        };
+        known.iter().position(|&known| known == name).ok_or_else(unknown)
+    }
+}
+
+/// A value for each entry of the response, by NumPy's rules. A leading axis of one sample may stay.
+pub(super) fn broadcast(
+    field: &str,
+    given: Option<&ArrayRefD<f64>>,
+    default: f64,
+    shape: &[usize],
+) -> Result<Array1<f64>, Invalid> {
+    let Some(given) = given else {
+        return Ok(Array1::from_elem(shape.iter().product::<usize>(), default));
+    };
+    if let Some(value) = given.iter().find(|value| value.abs() > MAGNITUDE) {
+        return Err(Invalid::new(
+            field,
+            format!("expected finite numbers within ±{MAGNITUDE:e}, got {value:e}"),
+        ));
+    }
+    let misfit = || {
+        let problem = format!(
+            "expected a number, or a tensor that broadcasts to {shape:?}, got {:?}",
+            given.shape()
+        );
+        Invalid::new(field, problem)
+    };
+    Ok(given.broadcast([&[1], shape].concat()).ok_or_else(misfit)?.iter().copied().collect())
+}

@@ -1,0 +1,151 @@
+//! The reasons for which advice is withheld. A program applies advice without reading warnings, so
+//! advice that cannot be trusted must not reach it.
+//!
+//! To add a reason, write a file with a function from a [`Case`] to its [`Finding`]s, give it a
+//! [`ReasonCode`], and list the two in [`GUARDS`].
+
+mod far_advice;
+mod new_label;
+mod poor_model;
+mod stale;
+mod unknown_effect;
+mod unusual_input;
+
+use std::fmt::{
+    Display, {self},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::goal::Goal;
+use super::outlook::MeanVariances;
+use super::recommend::Advised;
+use crate::data::Inputs;
+use crate::model::line::{Line, Place};
+use crate::model::{Model, Scores};
+use crate::tensor::Invalid;
+
+type Guard = fn(&Case) -> Vec<Finding>;
+
+const GUARDS: [(ReasonCode, Guard); 6] = [
+    (ReasonCode::UnknownEffect, unknown_effect::check),
+    (ReasonCode::UnusualInput, unusual_input::check),
+    (ReasonCode::FarAdvice, far_advice::check),
+    (ReasonCode::NewLabel, new_label::check),
+    (ReasonCode::Stale, stale::check),
+    (ReasonCode::PoorModel, poor_model::check),
+];
+
+/// A kind of reason for which advice is withheld. Later releases may add others.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ReasonCode {
+    /// The effect of an adjusted setting is not stated, and the training data cannot show it.
+    UnknownEffect,
+    /// An input that is not adjusted lies far outside all that the model has seen.
+    UnusualInput,
+    /// A setting with no limit would go far outside all values that were ever applied.
+    FarAdvice,
+    /// A context column that matters has no label, or one that was never measured.
+    NewLabel,
+    /// The request's time lies far from the last reading of its context.
+    Stale,
+    /// In this context, the model predicted held-out samples clearly worse than their mean did.
+    PoorModel,
+}
+
+/// Why advice cannot be trusted.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[non_exhaustive]
+pub struct Reason {
+    /// Its kind, by which a request can accept it.
+    pub code: ReasonCode,
+    /// What was seen, and what to do about it.
+    pub detail: String,
+    /// The field of the request that it is about.
+    pub field: String,
+}
+
+/// Why [`Model::recommend`] gave no settings.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum AdviceError {
+    /// The request cannot be used.
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    /// The advice cannot be trusted, for these reasons, of which [`Goal::accept`] lists none.
+    #[error("the advice is withheld{}", .0.iter().map(|own| format!(". {own}")).collect::<String>())]
+    Withheld(Vec<Reason>),
+}
+
+impl Display for ReasonCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+impl Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({}): {}", self.code, self.field, self.detail)
+    }
+}
+
+/// A request, and the advice that has been worked out for it.
+pub(super) struct Case<'a> {
+    pub model: &'a Model,
+    pub goal: &'a Goal,
+    /// The inputs as they were given, and their scores.
+    pub given: (&'a Inputs, &'a Scores),
+    /// The scores with the advice in them.
+    pub advised: &'a Scores,
+    pub advice: &'a [Advised],
+    /// The model's line with each sample's place on it, if it has one.
+    pub line: Option<(&'a Line, Vec<Place<'a>>)>,
+    pub variances: &'a MeanVariances<'a>,
+}
+
+/// A [`Reason`] without its code.
+struct Finding {
+    field: String,
+    detail: String,
+}
+
+impl Case<'_> {
+    /// Withholds the advice, or else gives the reasons that apply and that the goal accepts.
+    pub fn judge(&self) -> Result<Vec<Reason>, AdviceError> {
+        let reasons = GUARDS.into_iter().flat_map(|(code, guard)| {
+            let findings = guard(self).into_iter();
+            findings.map(move |Finding { field, detail }| Reason { code, detail, field })
+        });
+        let (accepted, open): (Vec<_>, Vec<_>) =
+            reasons.partition(|reason| self.goal.accept.contains(&reason.code));
+        if open.is_empty() { Ok(accepted) } else { Err(AdviceError::Withheld(open)) }
+    }
+
+    /// Whether not knowing a column's label would add materially to a wafer's error.
+    fn matters(&self, line: &Line, column: usize) -> bool {
+        /// An effect of half the usual error adds an eighth to it. Labels that are alike have smaller
+        /// estimated effects than that, by chance alone.
+        const SHARE: f64 = 0.25;
+        /// With this many labels for each sample, a column is a serial number, and every label is new.
+        const SERIAL: f64 = 0.9;
+        if line.labels[column].len() as f64 > SERIAL * line.seen.samples as f64 {
+            return false;
+        }
+        let mean_square = |component: usize| {
+            let effects = line.weights.coupled.iter().filter(|own| own.key.component == component);
+            let squares = Vec::from_iter(effects.map(|own| self.variances.mean_square(&own.mean)));
+            squares.iter().sum::<f64>() / squares.len().max(1) as f64
+        };
+        let effects: f64 = line.dynamics.components_of(column).map(mean_square).sum();
+        effects > SHARE * self.variances.of_reading
+    }
+
+    /// The words that name a sample, where the request has several.
+    fn in_sample(&self, sample: usize) -> String {
+        if self.given.0.samples() > 1 { format!(" in sample {sample}") } else { String::new() }
+    }
+}

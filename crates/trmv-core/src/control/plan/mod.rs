@@ -1,0 +1,191 @@
+//! Sampling plans: the sites whose readings would tell most of a sample's whole response.
+
+mod design;
+mod search;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use ndarray::{Array1, Axis};
+
+use self::design::Design;
+use super::SpecLimits;
+use crate::data::{Inputs, Time};
+use crate::model::readings::overflowed;
+use crate::model::{Forecast, Model};
+use crate::tensor::Invalid;
+
+/// The most sites in all plans of one request, and the most plans.
+const MOST_SITES: usize = 2000;
+const MOST_WAFERS: usize = 100;
+
+/// What a sampling plan is to do.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct PlanGoal {
+    /// How many sites each plan has.
+    pub size: PlanSize,
+    /// The response mode whose indices are the sites. A site gives all its values.
+    pub mode: usize,
+    /// The sites that may be chosen. By default all.
+    pub candidates: Option<Vec<usize>>,
+    /// Sites that every plan has, be they candidates or not. They count towards its size.
+    pub required: Vec<usize>,
+    /// The number of plans, to be used in turn. They share as few sites as they can.
+    pub wafers: usize,
+    /// When the sample is made. It defaults as a prediction's does.
+    pub time: Option<Time>,
+    /// The sample's label in each context column.
+    pub context: BTreeMap<String, String>,
+    /// Each entry's error counts as a share of the width between its limits. Without them, values in
+    /// different units are weighed by their spread in training.
+    pub spec_limits: SpecLimits,
+}
+
+/// How a plan's number of sites is chosen. Later releases may add other ways.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum PlanSize {
+    /// So many.
+    Count(usize),
+    /// The fewest that were found to leave this error or less.
+    Rmse(f64),
+}
+
+impl PlanGoal {
+    /// One plan along mode 0, from all sites.
+    pub fn new(size: PlanSize) -> Self {
+        let (required, context) = (Vec::new(), BTreeMap::new());
+        Self {
+            size,
+            mode: 0,
+            candidates: None,
+            required,
+            wafers: 1,
+            time: None,
+            context,
+            spec_limits: SpecLimits::default(),
+        }
+    }
+}
+
+/// The answer to a [`PlanGoal`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Plans {
+    /// One for each of the goal's wafers.
+    pub plans: Vec<Plan>,
+    /// Labels that were left out or never seen, and the like.
+    pub warnings: Vec<String>,
+}
+
+/// The sites to measure on one sample.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// Indices along the goal's mode, the most useful first.
+    pub sites: Vec<usize>,
+    /// The expected error of the completed response after none, one, two… of them, over all entries.
+    /// It is the error from the true response, so it has none of the gauge's noise.
+    pub rmse: Vec<f64>,
+}
+
+impl Model {
+    /// Chooses the sites that leave the least expected error in a [completed](Self::complete)
+    /// response, for a sample of a new group whose inputs are as unusual as a typical one's.
+    pub fn plan(&self, goal: &PlanGoal) -> Result<Plans, Invalid> {
+        let (candidates, required) = goal.check(self.response_shape())?;
+        let forecast = self.typical_forecast(goal)?;
+        let design = Design::new(self, &forecast, goal.mode, &goal.spec_limits.factors(self)?)?;
+        let steps = design.affordable_steps() / goal.wafers;
+        let most = steps.min(MOST_SITES / goal.wafers);
+        let available = candidates.len() + required.len();
+        let broken = overflowed("model");
+        match goal.size {
+            PlanSize::Count(count) if count > most => {
+                return Err(Invalid::too_large("count", "sites in each plan", most, count));
+            }
+            PlanSize::Rmse(_) if required.len() > most => {
+                return Err(Invalid::too_large("required", "sites", most, required.len()));
+            }
+            PlanSize::Rmse(wanted) => {
+                let all = [&required[..], &candidates].concat();
+                let least = design.rmse(&all).map_err(&broken)?;
+                if least > wanted {
+                    let problem = format!(
+                        "expected {least:e} or more, which is left with all {available} sites measured, got {wanted:e}"
+                    );
+                    return Err(Invalid::new("rmse", problem));
+                }
+            }
+            PlanSize::Count(_) => {}
+        }
+
+        let (mut uses, mut plans) =
+            (BTreeMap::from_iter(candidates.iter().map(|&c| (c, 0))), Vec::new());
+        for _ in 0..goal.wafers {
+            let search =
+                search::Search { design: &design, required: &required, uses: &uses, most, steps };
+            let plan = search.run(goal.size).map_err(&broken)?.ok_or_else(|| {
+                Invalid::new("rmse", format!("expected one that {most} sites can reach"))
+            })?;
+            for site in &plan.sites {
+                uses.entry(*site).and_modify(|uses| *uses += 1);
+            }
+            plans.push(plan);
+        }
+        Ok(Plans { plans, warnings: forecast.warnings })
+    }
+
+    /// That of a sample whose scores each lie one standard deviation from the training mean.
+    fn typical_forecast(&self, goal: &PlanGoal) -> Result<Forecast, Invalid> {
+        let mut lone = Inputs::new().with("lone", Array1::zeros(1).into_dyn())?;
+        lone = goal.time.into_iter().try_fold(lone, |lone, time| lone.with_time([time]))?;
+        for (column, label) in &goal.context {
+            lone = lone.with_context(column, [Some(label)])?;
+        }
+        let spreads = self.inputs.iter().flat_map(|input| &input.spread);
+        let scores = Array1::from_iter(spreads.zip([1.0, -1.0].iter().cycle()).map(|(a, b)| a * b));
+        let scores = self.factors.regressors(scores.insert_axis(Axis(0)));
+        self.forecast(&scores, &lone.covariates, true)
+    }
+}
+
+impl PlanGoal {
+    /// The candidates that are not required, and the required, each once and in order.
+    fn check(&self, shape: &[usize]) -> Result<(Vec<usize>, Vec<usize>), Invalid> {
+        let Some(&sites) = shape.get(self.mode) else {
+            let problem =
+                format!("expected a mode of the response {shape:?}, from 0, got {}", self.mode);
+            return Err(Invalid::new("mode", problem));
+        };
+        if !(1..=MOST_WAFERS).contains(&self.wafers) {
+            let problem = format!("expected 1 to {MOST_WAFERS}, got {}", self.wafers);
+            return Err(Invalid::new("wafers", problem));
+        }
+        let distinct = |field, given: &[usize]| match given.iter().find(|&&site| site >= sites) {
+            Some(site) => {
+                Err(Invalid::new(field, format!("expected indices below {sites}, got {site}")))
+            }
+            None => Ok(BTreeSet::from_iter(given.iter().copied())),
+        };
+        let required = distinct("required", &self.required)?;
+        let candidates = match &self.candidates {
+            Some(given) => distinct("candidates", given)?,
+            None => (0..sites).collect(),
+        };
+        let candidates = Vec::from_iter(candidates.difference(&required).copied());
+        let (least, most) = (required.len(), required.len() + candidates.len());
+        match self.size {
+            PlanSize::Count(count) if !(least..=most).contains(&count) => {
+                let problem = format!(
+                    "expected from the {least} sites that are required to the {most} that may be chosen, got {count}"
+                );
+                Err(Invalid::new("count", problem))
+            }
+            PlanSize::Rmse(rmse) if !(rmse > 0.0 && rmse.is_finite()) => {
+                Err(Invalid::new("rmse", format!("expected a number above 0, got {rmse}")))
+            }
+            _ => Ok((candidates, required.into_iter().collect())),
+        }
+    }
+}

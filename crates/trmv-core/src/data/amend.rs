@@ -1,0 +1,136 @@
+//! A data set, brought up to date with what has been observed since.
+
+use std::collections::HashSet;
+
+use ndarray::ArrayD;
+
+use super::{Dataset, Event, Inputs, Time};
+use crate::tensor::{Invalid, Measured, limits};
+
+/// One measured sample, with the shapes of the data set that it is to join.
+pub struct Observed {
+    pub id: String,
+    pub inputs: Inputs,
+    pub response: Measured,
+}
+
+/// The newest samples of a data set.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Window {
+    Count(usize),
+    /// Those within this much time of the last.
+    Span(f64),
+}
+
+/// A sample, wherever it is held.
+struct Row<'a> {
+    id: String,
+    time: Option<Time>,
+    inputs: &'a Inputs,
+    response: &'a Measured,
+    sample: usize,
+}
+
+impl Dataset {
+    /// Its samples but the `retracted`, and the `added` ones in place of any with their ids. The
+    /// result keeps this one's context columns, and has a time and groups just if this one has.
+    ///
+    /// `unnamed` names a sample that has no id. Also returns the ids that fell outside the window.
+    pub fn amended(
+        &self,
+        (added, retracted): (&[Observed], &HashSet<String>),
+        window: Option<Window>,
+        unnamed: impl Fn(usize) -> String,
+    ) -> Result<(Self, Vec<String>), Invalid> {
+        let times = self.inputs.covariates.time.as_deref();
+        let latest = times.and_then(|all| all.iter().copied().max_by(by_value));
+        let replaced: HashSet<&String> = added.iter().map(|new| &new.id).collect();
+        let old = (0..self.inputs.samples()).map(|sample| Row {
+            id: self.id(sample).unwrap_or_else(|| unnamed(sample)),
+            time: times.map(|all| all[sample]),
+            inputs: &self.inputs,
+            response: &self.response,
+            sample,
+        });
+        let old = old.filter(|row| !retracted.contains(&row.id) && !replaced.contains(&row.id));
+        let new = added.iter().map(|Observed { id, inputs, response }| {
+            let own = inputs.covariates.time.as_ref().map(|own| own[0]);
+            let time = latest.map(|latest| own.unwrap_or(latest));
+            Row { id: id.clone(), time, inputs, response, sample: 0 }
+        });
+        let mut rows: Vec<Row> = old.chain(new).collect();
+        let value = |row: &Row| row.time.map_or(0.0, Time::value);
+        rows.sort_by(|a, b| value(a).total_cmp(&value(b)));
+        let end = rows.last().map(value).ok_or_else(|| {
+            Invalid::new("observations", "expected some samples to stand, got all retracted")
+        })?;
+        let first = match window {
+            None => 0,
+            Some(Window::Count(count)) => rows.len().saturating_sub(count),
+            Some(Window::Span(span)) => rows.partition_point(|row| value(row) < end - span),
+        };
+        if rows.len() - first > limits::SAMPLES {
+            return Err(Invalid::too_large(
+                "window",
+                "samples",
+                limits::SAMPLES,
+                rows.len() - first,
+            ));
+        }
+        let data = self.gather(&rows[first..])?;
+        Ok((data, rows.into_iter().take(first).map(|row| row.id).collect()))
+    }
+
+    /// Whether [`Self::with_events`] would take this one.
+    pub fn can_have(&self, event: &Event) -> bool {
+        let covariates = &self.inputs.covariates;
+        covariates.time.as_ref().is_some_and(|times| times[0].clock() == event.time.clock())
+            && event.context.keys().all(|column| covariates.context.contains_key(column))
+    }
+
+    fn gather(&self, rows: &[Row]) -> Result<Self, Invalid> {
+        let with_samples = |shape: &[usize]| [&[rows.len()], shape].concat();
+        let mut inputs = Inputs::new();
+        for (name, input) in self.inputs.iter() {
+            let own =
+                rows.iter().filter_map(|row| Some(row.inputs.get(name)?.values.row(row.sample)));
+            let values = own.flatten().copied().collect();
+            let values = ArrayD::from_shape_vec(with_samples(&input.shape), values);
+            let values = values.map_err(|error| Invalid::new("inputs", error.to_string()))?;
+            inputs = inputs.with(name, values)?;
+        }
+        if let Some(times) = rows.iter().map(|row| row.time).collect::<Option<Vec<_>>>() {
+            inputs = inputs.with_time(times)?;
+            inputs.covariates.is_local_time = self.inputs.covariates.is_local_time;
+        }
+        for column in self.inputs.covariates.context.keys() {
+            let label = |row: &Row| row.inputs.covariates.context.get(column)?[row.sample].clone();
+            inputs = inputs.with_context(column, rows.iter().map(label))?;
+        }
+        if self.groups().is_some() {
+            // A sample with no group is alone in one.
+            let group = |row: &Row| {
+                let groups = row.inputs.covariates.groups.as_ref();
+                groups.map_or(&row.id, |groups| &groups[row.sample]).clone()
+            };
+            inputs = inputs.with_groups(rows.iter().map(group).collect())?;
+        }
+        let size = self.response.size();
+        let readings = rows.iter().enumerate().flat_map(|(index, row)| {
+            let own = row.response.sample(row.sample).iter();
+            own.map(move |(entry, value)| (index * size + entry, value))
+        });
+        let response = Measured::from_sorted(&with_samples(self.response.shape()), readings)?;
+        let data = Self {
+            layout: self.layout.clone(),
+            features: self.features.clone(),
+            effects: self.effects.clone(),
+            ..Self::new(inputs, response)?
+        };
+        data.with_ids(rows.iter().map(|row| row.id.clone()).collect())
+    }
+}
+
+fn by_value(a: &Time, b: &Time) -> std::cmp::Ordering {
+    a.value().total_cmp(&b.value())
+}

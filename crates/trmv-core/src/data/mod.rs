@@ -1,0 +1,28 @@
+//! Checked data: what a fit learns from, and what a model predicts from.
+
+mod amend;
+mod covariates;
+mod dataset;
+mod effects;
+mod event;
+mod inputs;
+mod layout;
+mod overlay;
+mod table_settings;
+#[cfg(test)]
+mod tests;
+mod time;
+mod values;
+
+pub use amend::{Observed, Window};
+pub use covariates::{Covariates, check_label, context_field};
+pub use dataset::{Dataset, check_ids, id_of, without_point};
+pub use effects::{Effect, KnownEffects};
+pub use event::Event;
+pub(crate) use inputs::Input;
+pub use inputs::{Inputs, input_field};
+pub use layout::{Keys, Labels, Layout};
+pub use overlay::cubic_terms;
+pub use table_settings::{PartSettings, Repeats, SampleFrom, TableLayout, TableSettings};
+pub use time::{Clock, Time};
+pub(crate) use values::{FEW_VALUES, MOST_VALUES, spreads_differ_in_unit};

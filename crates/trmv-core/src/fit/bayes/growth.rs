@@ -1,0 +1,274 @@
+//! Looks in the residuals for components that the bases lack.
+//!
+//! The residuals are summed over samples with several sets of weights. A direction along a mode is
+//! proposed if it holds more of those sums than any direction does once the residuals' signs have
+//! been scrambled, which keeps their sizes and their gaps but destroys their pattern.
+
+use ndarray::{Array1, Array2, Axis, concatenate, s};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use super::basis::Basis;
+use super::data::Data;
+use super::regression::{Chain, Regression};
+use super::smooth::remove_span;
+use super::terms::LineTerm;
+use crate::data::FEW_VALUES;
+use crate::model::line::Scope;
+use crate::tensor::Measured;
+use crate::tensor::algebra::{
+    flat_mut, leading_columns, mode_product, principal_axes, principal_energies, rank_for_share,
+    unfold,
+};
+use crate::tensor::kernels::add_scaled;
+use crate::tensor::linalg::{
+    Breakdown, Eigen, add_product, multiply, row_products, {self},
+};
+use crate::tensor::panel::Panel;
+use crate::tensor::processor::vectorised;
+use crate::tensor::subspace::Subspace;
+
+const MOST_REGRESSORS: usize = 32;
+const FREE_PATTERNS: usize = 4;
+/// How many axes of a large matrix are found.
+const MOST_AXES: usize = 24;
+
+/// Where a missing component would show.
+#[derive(Clone, Copy, PartialEq)]
+pub enum View {
+    /// In residuals that follow the inputs or the context.
+    Inputs,
+    /// In residuals that vary from sample to sample in any way.
+    Samples,
+}
+
+pub struct Search<'a> {
+    /// The residuals, each in units of its noise.
+    pub residuals: &'a Measured,
+    pub bases: &'a [Basis],
+    /// Orthonormal, centred columns with a row for each sample, from [`regressors`].
+    pub regressors: &'a Array2<f64>,
+}
+
+/// Directions along one mode, best first.
+pub struct Candidates {
+    pub view: View,
+    pub mode: usize,
+    pub directions: Array2<f64>,
+    pub significant: usize,
+}
+
+impl Search<'_> {
+    /// The directions that a view suggests, for each mode that has room for more.
+    pub fn look(&self, view: View, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, Breakdown> {
+        let scramble = |&value: &f64| if random.random() { value } else { -value };
+        let scrambled =
+            self.residuals.with_values(self.residuals.all().values.iter().map(scramble).collect());
+        let (sums, scrambled) = (self.sums(view, self.residuals), self.sums(view, &scrambled));
+        let mut found = Vec::new();
+        for (mode, basis) in self
+            .bases
+            .iter()
+            .enumerate()
+            .filter(|(_, basis)| basis.rank() < basis.size() && !sums.is_empty())
+        {
+            // A component that pairs with the other modes' present ones stands out far better
+            // within their span. One that is new in every mode shows only outside it.
+            let partial = |(k, other): (usize, &Basis)| {
+                k != mode && (1..other.size()).contains(&other.rank())
+            };
+            for within in [false, true]
+                .into_iter()
+                .filter(|&within| !within || self.bases.iter().enumerate().any(partial))
+            {
+                let novel = |sums: &Array2<f64>| novel(basis, self.unfolding(sums, mode, within));
+                let axes = leading_axes(&novel(&sums))?;
+                let chance = threshold(view, &leading_energies(&novel(&scrambled))?);
+                let significant = axes.values.iter().take_while(|&&energy| energy > chance).count();
+                found.push(Candidates { view, mode, directions: axes.vectors, significant });
+            }
+        }
+        Ok(found)
+    }
+
+    /// A row for each set of sample weights: the weighted sum of the residuals at each entry.
+    fn sums(&self, view: View, residuals: &Measured) -> Array2<f64> {
+        let weights = match view {
+            View::Inputs => self.regressors,
+            View::Samples => &free_patterns(residuals),
+        };
+        let sums = sum_over_samples(residuals, weights);
+        Array2::from_shape_fn((weights.ncols(), residuals.size()), |(at, entry)| {
+            sums.values(entry)[at]
+        })
+    }
+
+    fn unfolding(&self, sums: &Array2<f64>, mode: usize, within: bool) -> Array2<f64> {
+        let mut shape: Vec<usize> = self.bases.iter().map(Basis::size).collect();
+        let mut sums = sums.clone();
+        for (other, basis) in
+            self.bases.iter().enumerate().filter(|&(other, _)| within && other != mode)
+        {
+            sums = mode_product(&sums, &shape, other, &linalg::orthonormal(&basis.mean).t());
+            shape[other] = basis.rank();
+        }
+        unfold(&sums, &shape, mode)
+    }
+}
+
+/// The energy that a direction must exceed, given the energies of scrambled residuals.
+///
+/// The largest of `m` comparable energies varies by about `m^(−2/3)` of itself (Tracy and Widom).
+/// Weights that were themselves fitted to the residuals make it vary more.
+fn threshold(view: View, scrambled: &Array1<f64>) -> f64 {
+    let comparable = scrambled.sum().powi(2) / scrambled.dot(scrambled);
+    let allowance = if view == View::Samples { 3.0 } else { 2.0 };
+    scrambled[0] * (1.0 + allowance * comparable.max(4.0).powf(-2.0 / 3.0))
+}
+
+/// The leading directions among the samples of the inputs and the context's labels. Each input and
+/// each column counts alike.
+pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
+    let (problem, samples) = (data.problem, data.problem.response.samples());
+    let inputs = problem.inputs.iter().map(|range| problem.scores.slice(s![.., range.clone()]));
+    let is_context = |term: &&LineTerm| term.scope != Scope::Group && term.chain.is_standing();
+    let context = data.line_terms.iter().filter(is_context).map(|term| markers(&term.chain));
+    let context = Vec::from_iter(context);
+    let blocks = inputs.chain(context.iter().map(|own| own.view()));
+    let mut all = Array2::zeros((samples, 0));
+    for block in blocks {
+        let centred = &block - &block.mean_axis(Axis(0)).expect("there are samples");
+        let largest =
+            centred.columns().into_iter().map(|column| column.dot(&column)).fold(0.0, f64::max);
+        if largest > 0.0 {
+            all = concatenate![
+                Axis(1),
+                all,
+                centred
+                    .slice(s![.., ..block.ncols().min(4 * MOST_REGRESSORS)])
+                    .mapv(|x| x / largest.sqrt())
+            ];
+        }
+    }
+    if all.is_empty() {
+        return Ok(all);
+    }
+    let Eigen { values, vectors } = principal_axes(&all)?;
+    Ok(leading_columns(
+        &vectors,
+        rank_for_share(&values.to_vec(), 0.97).min(MOST_REGRESSORS).min(samples.div_ceil(3)),
+    ))
+}
+
+/// Orthonormal directions along a mode that hold the known effects. Errors tend to lie where a machine
+/// has knobs, so they are offered as patterns.
+pub fn knob_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
+    const MOST: usize = 24;
+    let maps = &*data.problem.history.effects;
+    if maps.iter().all(|&value| value == 0.0) || data.shape[mode] <= FEW_VALUES {
+        return Ok(Array2::zeros((data.shape[mode], 0)));
+    }
+    let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));
+    let axes = leading_axes(&unfold(&(maps / lengths.insert_axis(Axis(1))), &data.shape, mode))?;
+    let count = axes.values.iter().take_while(|&&energy| energy > 1e-8 * axes.values[0]).count();
+    Ok(leading_columns(&axes.vectors, count.min(MOST)))
+}
+
+/// A column for each of the commonest labels of a standing chain, which marks that label's samples.
+fn markers(chain: &Chain) -> Array2<f64> {
+    let mut counts = vec![0; chain.nodes.len()];
+    chain.node_of.iter().for_each(|&node| counts[node] += 1);
+    let mut labels = Vec::from_iter(0..counts.len());
+    labels.sort_by_key(|&label| std::cmp::Reverse(counts[label]));
+    labels.truncate(MOST_REGRESSORS);
+    let marker = |(sample, at): (usize, usize)| f64::from(chain.node_of[sample] == labels[at]);
+    Array2::from_shape_fn((chain.node_of.len(), labels.len()), marker)
+}
+
+/// Weights for the samples along which the residuals vary most, by subspace iteration.
+fn free_patterns(residuals: &Measured) -> Array2<f64> {
+    let (samples, count) = (residuals.samples(), FREE_PATTERNS.min(residuals.samples()));
+    let mut patterns = scattered(samples, count);
+    for _ in 0..4 {
+        let sums = sum_over_samples(residuals, &patterns);
+        for (sample, pattern) in flat_mut(&mut patterns).chunks_exact_mut(count).enumerate() {
+            let (mut found, mut own) = ([0.0; FREE_PATTERNS], 0.0);
+            for (entry, residual) in residuals.sample(sample).iter() {
+                add_scaled(&mut found, residual, &sums.row(entry)[0].0);
+                own += residual * residual;
+            }
+            // A reading's product with itself says nothing of a pattern, and is left out.
+            pattern
+                .iter_mut()
+                .zip(found)
+                .for_each(|(weight, found)| *weight = found - own * *weight);
+        }
+        patterns -= &patterns.mean_axis(Axis(0)).expect("there are samples");
+        patterns = linalg::orthonormal(&patterns);
+    }
+    patterns
+}
+
+/// `Eᵀ weights`, where `E` has a row of residuals for each sample.
+fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Panel {
+    let (mut sums, weights) = (Panel::zeros(residuals.size(), weights.ncols()), Panel::of(weights));
+    for sample in 0..residuals.samples() {
+        vectorised(
+            #[inline(always)]
+            || {
+                let readings = residuals.sample(sample).iter();
+                sums.add_rows(
+                    &weights,
+                    readings.map(|(entry, residual)| (entry, residual, sample)),
+                );
+            },
+        );
+    }
+    sums
+}
+
+/// The part of an unfolding outside the basis, favouring what its prior expects.
+fn novel(basis: &Basis, unfolding: Array2<f64>) -> Array2<f64> {
+    let (size, Regression { design, prior, .. }) = (basis.size() as f64, &basis.regression);
+    let gain = |variance: f64| (variance / (variance + 1.0)).sqrt();
+    let rough = prior.own.shared.max(0.1);
+    let extra = prior.blocks.iter().flat_map(|band| {
+        let extra = (gain(size * band.variance.shared + rough) - gain(rough)) / size;
+        band.features.clone().map(move |_| extra)
+    });
+    let smooth =
+        multiply(&design.features, &unfolding) * Array1::from_iter(extra).insert_axis(Axis(1));
+    let mut filtered = unfolding * gain(rough);
+    add_product(&mut filtered, 1.0, &design.features.t(), &smooth);
+    if basis.rank() > 0 {
+        remove_span(&mut filtered, &linalg::orthonormal(&basis.mean));
+    }
+    filtered
+}
+
+/// The principal axes. Of a large matrix, only the first few, roughly, by subspace iteration:
+/// finding them all would cost the square of the number of entries.
+fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
+    if is_small(matrix) {
+        return principal_axes(matrix);
+    }
+    let found = Subspace::of(matrix, MOST_AXES, 3, &|| Ok::<_, Breakdown>(()))?;
+    Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
+}
+
+/// Their energies alone.
+fn leading_energies(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
+    match is_small(matrix) {
+        true => principal_energies(matrix),
+        false => leading_axes(matrix).map(|axes| axes.values),
+    }
+}
+
+fn is_small(matrix: &Array2<f64>) -> bool {
+    matrix.nrows().min(matrix.ncols()) <= 4 * MOST_AXES
+}
+
+/// Columns with no pattern, from which to start a subspace iteration.
+fn scattered(rows: usize, columns: usize) -> Array2<f64> {
+    Array2::from_shape_fn((rows, columns), |(i, j)| ((1 + i * i * (j + 1) + j) as f64).sin())
+}

@@ -1,0 +1,275 @@
+//! The posterior covariance of the weights, pattern by pattern.
+//!
+//! For weights over their prior deviations, the best covariance of pattern `r` is the inverse of
+//! `I + Σ_i G_i[r, r] φ̃_i φ̃_iᵀ`, where `φ̃ = √a φ` (Bishop, *Pattern Recognition and Machine
+//! Learning*, 10.1.2). Features that the data hardly inform, or hardly confound, are kept independent.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
+
+use super::chained::{Chained, noise_of, variance_of_fit};
+use super::features::{Coupling, Features, Weights};
+use super::{Block, Likelihood, Regression};
+use crate::fit::bayes::parallel::{
+    multiply, {self},
+};
+use crate::fit::{FitError, Monitor};
+use crate::tensor::algebra::{flat_mut, row};
+use crate::tensor::kernels::row_squares;
+use crate::tensor::linalg::Breakdown;
+use crate::tensor::panel::Panel;
+
+/// The most information, over the prior's, that a pattern's independent features may hold together.
+/// Their independence costs the objective at most half of it.
+const SLIGHT: f64 = 0.5;
+
+/// Unless it says otherwise, a matrix here has a row for each pattern and a column for each active feature.
+pub struct Covariance {
+    /// The features that are switched on.
+    pub active: Vec<usize>,
+    /// `√a`
+    pub deviations: Array2<f64>,
+    /// The posterior variance over `a`.
+    pub(super) variances: Array2<f64>,
+    /// `Σ_i G_i[r, r] φ_i²`, for every feature.
+    pub(super) information: Array2<f64>,
+    /// For each pattern, its coupled features among the active.
+    coupled: Arc<Vec<Vec<usize>>>,
+    /// For each pattern, their covariance.
+    weights: Vec<Weights>,
+    /// For each pattern and unit, the variance of `φ_i W`.
+    pub by_unit: Array2<f64>,
+    pub(super) log_volume: f64,
+    /// The chains' filters, if any chain is on, and for each pattern the traces of each chain.
+    pub(super) chained: Option<Chained>,
+    pub(super) traces: Vec<Vec<[f64; 2]>>,
+}
+
+impl Regression {
+    pub fn covariance(
+        &mut self,
+        likelihood: &Likelihood,
+        monitor: &dyn Monitor,
+    ) -> Result<Covariance, FitError> {
+        let on = self.prior.blocks.iter().filter(|block| block.variance.is_on());
+        let (active, priors): (Vec<usize>, Vec<_>) =
+            on.flat_map(|block| block.features.clone().map(|f| (f, &block.variance))).unzip();
+        let prior = Array2::from_shape_fn((self.patterns(), active.len()), |(r, at)| {
+            priors[at].shared * priors[at].relative[r]
+        });
+        let information = multiply(&likelihood.diagonals, &self.design.squares.t());
+        let signal = &prior * &information.select(Axis(1), &active);
+        let is_orthogonal = self.is_orthogonal;
+        let needed = |r: usize| match is_orthogonal && are_even(&likelihood.diagonals.row(r)) {
+            true => Vec::new(),
+            false => informed(&signal.row(r)),
+        };
+        let choose = || Arc::new((0..signal.nrows()).map(needed).collect());
+        let coupled = self.coupled.get_or_insert_with(choose).clone();
+
+        let (deviations, mut variances) =
+            (prior.sqrt(), signal.mapv(|signal| 1.0 / (1.0 + signal)));
+        let mut independent = &prior * &variances;
+        for (r, coupled) in coupled.iter().enumerate() {
+            coupled.iter().for_each(|&at| (independent[(r, at)], variances[(r, at)]) = (0.0, 1.0));
+        }
+        let mut log_volume = -variances.ln().sum();
+        let mut by_unit = multiply(&independent, &self.design.squares.select(Axis(0), &active));
+
+        let couple = |(r, own): (usize, &Vec<usize>)| Coupling {
+            features: own.iter().map(|&at| active[at]).collect(),
+            deviations: own.iter().map(|&at| deviations[(r, at)]).collect(),
+            signal: own.iter().map(|&at| signal[(r, at)]).sum(),
+        };
+        let coupling = Vec::from_iter(coupled.iter().enumerate().map(couple));
+        let (mut chained, mut traces, mut factors) = (None, Vec::new(), Vec::new());
+        match Chained::new(self, likelihood, &coupling, self.is_probing, monitor)? {
+            None => {
+                factors = self.factorise_features(likelihood, &coupling, &mut by_unit, monitor)?
+            }
+            Some((filters, patterns)) => {
+                chained = Some(filters);
+                for (pattern, mut by_unit) in patterns.into_iter().zip(by_unit.rows_mut()) {
+                    by_unit += &pattern.by_unit;
+                    traces.push(pattern.traces);
+                    factors.push((pattern.weights, pattern.log_volume));
+                }
+            }
+        }
+        let mut weights = Vec::with_capacity(coupled.len());
+        for (r, (own, log_det)) in factors.into_iter().enumerate() {
+            for (&at, variance) in coupled[r].iter().zip(own.variances()) {
+                variances[(r, at)] = variance;
+            }
+            log_volume += log_det;
+            weights.push(own);
+        }
+        Ok(Covariance {
+            active,
+            deviations,
+            variances,
+            information,
+            coupled,
+            weights,
+            by_unit,
+            log_volume,
+            chained,
+            traces,
+        })
+    }
+
+    /// Each pattern's weights and their precision's `ln det`, where there are no chains. Adds to `by_unit`.
+    fn factorise_features(
+        &self,
+        likelihood: &Likelihood,
+        coupling: &[Coupling],
+        by_unit: &mut Array2<f64>,
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<(Weights, f64)>, FitError> {
+        let units = by_unit.ncols();
+        let work = coupling.iter().map(|own| own.work(units)).sum();
+        let parts = parallel::map_rows(by_unit, work, |patterns, mut by_unit| {
+            let (mut features, mut factors) = (Features::default(), Vec::new());
+            for (r, by_unit) in patterns.zip(flat_mut(&mut by_unit).chunks_exact_mut(units)) {
+                if monitor.cancelled() {
+                    return Err(FitError::Cancelled);
+                }
+                let (coupling, precisions) = (&coupling[r], row(&likelihood.diagonals, r));
+                factors.push(match coupling.is_cheaper_by_units(units) {
+                    true => self.factorise_by_units(coupling, precisions, by_unit)?,
+                    false => {
+                        features.take(&self.design, coupling);
+                        let mut solved = features.values.clone();
+                        solved.scale_rows(precisions);
+                        let (weights, root) =
+                            coupling.by_features((&features.values, &solved), units)?;
+                        root.add_squares(&features.values, by_unit);
+                        (weights, root.log_det)
+                    }
+                });
+            }
+            Ok(factors)
+        });
+        Ok(parts.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    }
+
+    fn factorise_by_units(
+        &self,
+        coupling: &Coupling,
+        precisions: &[f64],
+        by_unit: &mut [f64],
+    ) -> Result<(Weights, f64), Breakdown> {
+        let (noise, units) = (noise_of(precisions, 0.0), precisions.len());
+        let (weights, root) = coupling.by_units(&self.design, Panel::diagonal(&noise))?;
+        let inverses = row_squares(&root.upper.view(units));
+        for ((variance, &noise), inverse) in by_unit.iter_mut().zip(&noise).zip(inverses) {
+            *variance += variance_of_fit(noise, inverse);
+        }
+        Ok((weights, root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>()))
+    }
+}
+
+/// Whether orthogonal features stay all but orthogonal when the units are weighted by `precisions`.
+///
+/// If those differ from their mean by the shares `δ`, the squares of the weights' correlations add
+/// up to about `Σ δ²` at most, and independence costs the objective a quarter of that.
+fn are_even(precisions: &ArrayRef1<f64>) -> bool {
+    let mean = precisions.sum() / precisions.len() as f64;
+    precisions.iter().map(|own| (own / mean - 1.0).powi(2)).sum::<f64>() <= SLIGHT / 2.0
+}
+
+/// The features that are left, in order, once the least informed have been set aside.
+fn informed(signal: &ArrayRef1<f64>) -> Vec<usize> {
+    let (mut slight, mut kept): (Vec<_>, Vec<_>) =
+        (0..signal.len()).partition(|&at| signal[at] <= SLIGHT);
+    slight.sort_by(|&a, &b| signal[a].total_cmp(&signal[b]));
+    let mut aside = 0.0;
+    kept.extend(slight.into_iter().filter(|&at| {
+        aside += signal[at];
+        aside > SLIGHT
+    }));
+    kept.sort_unstable();
+    kept
+}
+
+impl Covariance {
+    /// Multiplies the `rows` of the patterns from `first` on by their covariances, in units of the prior's.
+    pub(super) fn times(&self, first: usize, rows: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
+        let patterns = first..first + rows.nrows();
+        let (coupled, weights) = (&self.coupled[patterns.clone()], &self.weights[patterns.clone()]);
+        let variances = self.variances.slice(s![patterns, ..]);
+        ndarray::Zip::from(&mut *out).and(rows).and(variances).for_each(|o, x, v| *o = x * v);
+        let work = weights.iter().map(Weights::work).sum();
+        let found = parallel::map(weights.len(), work, |patterns| {
+            let given = |r: usize| Vec::from_iter(coupled[r].iter().map(|&at| rows[(r, at)]));
+            Vec::from_iter(patterns.map(|r| weights[r].times(&given(r))))
+        });
+        for (r, found) in found.into_iter().flatten().enumerate() {
+            coupled[r].iter().zip(found).for_each(|(&at, found)| out[(r, at)] = found);
+        }
+    }
+
+    /// `√a` where a feature is coupled, and else 0: a row for each active feature.
+    pub(super) fn coupled_deviations(&self) -> Array2<f64> {
+        let mut deviations = Array2::zeros(self.deviations.t().dim());
+        for (r, coupled) in self.coupled.iter().enumerate() {
+            coupled.iter().for_each(|&at| deviations[(at, r)] = self.deviations[(r, at)]);
+        }
+        deviations
+    }
+
+    /// For each feature of a block, the data's information over the prior's, summed over the patterns.
+    pub fn signals(&self, block: &Block) -> Array1<f64> {
+        block
+            .variance
+            .by_pattern()
+            .dot(&self.information.slice_axis(Axis(1), block.features.clone().into()))
+    }
+
+    /// The most information, over the prior's, that the data hold on any one weight of a block.
+    pub fn largest_signal(&self, block: &Block) -> f64 {
+        let information = self.information.slice_axis(Axis(1), block.features.clone().into());
+        (&information.t() * &block.variance.by_pattern())
+            .fold(0.0, |most, &signal| signal.max(most))
+    }
+
+    /// About how much lower the objective would be without some features, by the ratio of their
+    /// weights' prior and posterior densities at zero (Dickey, 1971).
+    pub fn gain_of(&self, weights: &Array2<f64>, features: std::ops::Range<usize>) -> f64 {
+        let places = features.filter_map(|f| Some((f, self.active.binary_search(&f).ok()?)));
+        let gains = places.flat_map(|(f, at)| {
+            (0..weights.ncols()).map(move |r| {
+                let variance = self.variances[(r, at)];
+                (weights[(f, r)] / self.deviations[(r, at)]).powi(2) / variance + variance.ln()
+            })
+        });
+        gains.sum::<f64>() / 2.0
+    }
+
+    /// One pattern's coupled features, and a matrix `T` such that `Tᵀ T` is their weights' covariance.
+    pub fn root(&self, pattern: usize) -> Result<(Vec<usize>, Array2<f64>), Breakdown> {
+        let coupled = &self.coupled[pattern];
+        let deviations = self.deviations.row(pattern).select(Axis(0), coupled);
+        let features = coupled.iter().map(|&at| self.active[at]).collect();
+        Ok((features, self.weights[pattern].root()? * &deviations))
+    }
+
+    /// `Σ_r shares[r] · Cov W[·, r]`, among so many `features`.
+    pub fn average(&self, shares: &Array1<f64>, features: usize) -> Array2<f64> {
+        let mut sum = Array2::zeros((features, features));
+        for (r, &share) in shares.iter().enumerate() {
+            let feature = |&at: &usize| (self.active[at], self.deviations[(r, at)]);
+            let coupled = Vec::from_iter(self.coupled[r].iter().map(feature));
+            for (own, &(f, a)) in self.weights[r].covariance().rows().into_iter().zip(&coupled) {
+                for (covariance, &(g, b)) in own.iter().zip(&coupled) {
+                    sum[(f, g)] += if f == g { 0.0 } else { share * a * b * covariance };
+                }
+            }
+            for (at, &f) in self.active.iter().enumerate() {
+                sum[(f, f)] += share * self.variances[(r, at)] * self.deviations[(r, at)].powi(2);
+            }
+        }
+        sum
+    }
+}

@@ -1,0 +1,175 @@
+//! The variational posterior, and the objective that it is to raise.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, Axis};
+
+use super::basis::Basis;
+use super::data::{ARITHMETIC, Data};
+use super::growth::{
+    knob_span, {self},
+};
+use super::mean::Mean;
+use super::noise::Noise;
+use super::regression::{Block, Regression};
+use super::smooth::Expansion;
+use super::terms::{
+    Piece, Term, {self},
+};
+use crate::data::FEW_VALUES;
+use crate::fit::FitError;
+use crate::model::Kernel;
+use crate::tensor::linalg::sum_of_squares;
+
+/// `q(C, u) · Π_k q(V_k) · q(mean) · q(λ)`, with the variances of their priors.
+#[derive(Clone)]
+pub struct State<'a> {
+    pub data: &'a Data<'a>,
+    /// The regression of the samples' cores on the terms.
+    pub cores: Regression,
+    /// One for each of its blocks.
+    pub terms: Vec<Arc<Term>>,
+    /// Where the curved terms' features come from.
+    pub kernels: Vec<Arc<Kernel>>,
+    /// For each mode, the directions in which the known effects lie.
+    pub offered: Arc<Vec<Array2<f64>>>,
+    /// Weights for the samples, under which the search for ranks sums the residuals.
+    pub search_regressors: Arc<Array2<f64>>,
+    pub bases: Vec<Basis>,
+    pub mean: Mean,
+    pub noise: Noise,
+    /// Whether each pattern has variances of its own, and each index a noise of its own. Until the
+    /// ranks have settled, the residuals show what the fit lacks and not those.
+    pub is_refined: bool,
+    /// That of which pieces the terms have kept.
+    log_prior: f64,
+}
+
+impl<'a> State<'a> {
+    /// A fit of the mean map alone. Its bases have no columns yet.
+    pub fn new(data: &'a Data) -> Result<Self, FitError> {
+        let problem = data.problem;
+        let offered = Vec::from_iter((0..data.shape.len()).map(|mode| knob_span(data, mode)));
+        let offered = offered.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let expansion = |(mode, &size): (usize, &usize)| {
+            let is_list = size <= FEW_VALUES || data.units.mode == Some(mode);
+            Ok(match is_list && !problem.layout.coordinates.contains_key(&mode) {
+                true => Expansion::none(size),
+                false => data.expansions.along(mode, problem.layout)?.with_span(&offered[mode]),
+            })
+        };
+        let expansions: Vec<_> =
+            data.shape.iter().enumerate().map(expansion).collect::<Result<_, FitError>>()?;
+        let spread = (sum_of_squares(&data.readings) / data.readings.len() as f64).sqrt().max(1.0);
+        let mut state = Self {
+            data,
+            cores: Regression::new(problem.scores.nrows(), 0, 0.0),
+            terms: Vec::new(),
+            kernels: Vec::new(),
+            offered: Arc::new(offered),
+            search_regressors: Arc::new(growth::regressors(data)?),
+            bases: expansions.iter().map(|own| Basis::new(own, data.starts_smooth)).collect(),
+            mean: Mean::new(data, &expansions, spread),
+            noise: Noise::new(data, spread * spread),
+            is_refined: false,
+            log_prior: 0.0,
+        };
+        state.add_terms(terms::initial(problem));
+        let chains =
+            data.line_terms.iter().map(|term| (term.chain.clone(), term.variance, term.role));
+        state.cores.set_chains(chains, &data.order);
+        state.fit_mean_alone(spread)?;
+        Ok(state)
+    }
+
+    /// Takes all else for noise. That starts at the readings' whole spread, so that the map's steep
+    /// parts are fitted before they can be taken for flyers.
+    fn fit_mean_alone(&mut self, spread: f64) -> Result<(), FitError> {
+        const MOST_ROUNDS: usize = 40;
+        /// Below this spread, the map is well under the variation, and the sweeps can find it.
+        const LARGE: f64 = 1.2;
+        let (data, zeros) = (self.data, vec![0.0; self.data.readings.len()]);
+        if spread < LARGE {
+            return Ok(());
+        }
+        for round in 0..MOST_ROUNDS {
+            self.mean.update(data, &self.noise.weights, data.readings.iter().copied(), None)?;
+            self.update_noise(&zeros, &zeros);
+            self.step_mean(1.0);
+            // The first round only shows which of the map's variances to switch on.
+            let before = self.noise.level;
+            if round > 0 {
+                self.noise.step(data, 1.0);
+            }
+            if round > 2 && self.noise.level > 0.9 * before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// How many a model has: a one, the scores, and the curved features.
+    pub fn regressors(&self) -> usize {
+        1 + self.data.problem.scores.ncols()
+            + self.kernels.iter().map(|kernel| kernel.count()).sum::<usize>()
+    }
+
+    pub fn add_terms(&mut self, terms: Vec<Term>) {
+        let features: Vec<_> = terms.iter().map(|term| term.features.view()).collect();
+        let Ok(features) = ndarray::concatenate(Axis(1), &features) else { return };
+        let blocks = terms.iter().scan(0, |end, term| {
+            let start = std::mem::replace(end, *end + term.features.ncols());
+            Some(Block::new(start..*end, term.variance, term.role))
+        });
+        self.cores.append(&features, blocks);
+        self.log_prior -= terms
+            .iter()
+            .flat_map(|term| &term.pieces)
+            .map(|piece| piece.cost.max(0.0))
+            .sum::<f64>();
+        self.terms.extend(terms.into_iter().map(Arc::new));
+    }
+
+    /// Takes one of its pieces out of a term.
+    pub fn drop_piece(&mut self, term: usize, piece: &Piece) {
+        let start = self.cores.prior.blocks[term].features.start;
+        self.cores.blank(start + piece.features.start..start + piece.features.end);
+        let term = Arc::make_mut(&mut self.terms[term]);
+        term.pieces.retain(|other| other.features != piece.features);
+        term.source.loadings.slice_axis_mut(Axis(1), piece.features.clone().into()).fill(0.0);
+        self.log_prior += piece.cost;
+    }
+
+    /// The evidence lower bound, as of the last sweep, on the standardised readings:
+    /// `E ln p(readings | all) − KL(q ‖ prior) + ln p(variances)`.
+    pub fn objective(&self) -> f64 {
+        let bases: f64 = self.bases.iter().map(Basis::complexity).sum();
+        self.noise.log_likelihood + self.log_prior
+            - self.cores.complexity()
+            - bases
+            - self.mean.regression.complexity()
+    }
+
+    /// Whether the residuals are down to what arithmetic can resolve, so that nothing is left to find.
+    pub fn is_exact(&self) -> bool {
+        sum_of_squares(&*self.noise.residuals) < 0.01 * ARITHMETIC * self.data.readings.len() as f64
+    }
+
+    /// The norm of the residuals, relative to that of the standardised readings.
+    pub fn error(&self) -> f64 {
+        (sum_of_squares(&*self.noise.residuals) / sum_of_squares(&self.data.readings).max(1e-20))
+            .sqrt()
+    }
+
+    pub fn ranks(&self) -> Vec<usize> {
+        self.bases.iter().map(Basis::rank).collect()
+    }
+
+    pub fn means(&self) -> Vec<&Array2<f64>> {
+        self.bases.iter().map(|basis| &basis.mean).collect()
+    }
+
+    pub fn moments(&self) -> Vec<&Array2<f64>> {
+        self.bases.iter().map(|basis| &basis.moments).collect()
+    }
+}

@@ -1,0 +1,97 @@
+//! Bowls, saturation and interactions: Gaussian processes on the inputs, each by its leading
+//! eigenfunctions (Williams and Seeger, *Using the Nyström Method to Speed Up Kernel Machines*, 2001).
+//!
+//! There is a kernel on each part of the inputs alone, and one on all together. The eigenfunctions
+//! go from smooth to rough. They are cut into bands with a term each, so that each pattern can have
+//! the length scale that suits it.
+
+use ndarray::{Array1, Array2, Axis, s};
+
+use super::axes::{Axes, MOST_PARTS, some_samples};
+use super::{QUIET_COST, Role, Source, TERM_COST, Term, relevance};
+use crate::fit::bayes::state::State;
+use crate::fit::bayes::sweep::Cores;
+use crate::fit::{FitError, Options};
+use crate::model::{Kernel, similarities};
+use crate::tensor::algebra::leading_columns;
+use crate::tensor::linalg::{
+    Eigen, multiply, {self},
+};
+
+/// How finely a kernel is resolved.
+struct Resolution {
+    landmarks: usize,
+    /// Where each band of eigenfunctions ends.
+    bands: &'static [usize],
+}
+
+const MAIN_EFFECT: Resolution = Resolution { landmarks: 100, bands: &[4, 12] };
+const INTERACTION: Resolution = Resolution { landmarks: 400, bands: &[12, 48, 160] };
+
+/// About the most features that curvature adds to a fit with these options.
+pub fn most_curved(options: &Options) -> usize {
+    usize::from(options.curvature) * (MOST_PARTS * MAIN_EFFECT.bands[1] + INTERACTION.bands[2])
+}
+
+impl State<'_> {
+    /// Adds a curve in the leading component of each part of the inputs. Says whether any varies.
+    pub fn add_main_effects(&mut self) -> Result<bool, FitError> {
+        let Axes { axes, parts, are_quiet } = Axes::new(self.data.problem);
+        // To begin with, they are expected to add a third to what the cores vary.
+        let variance = self.cores.power().max(1e-3) / 3.0 / parts.len() as f64;
+        for (part, is_quiet) in parts.iter().zip(are_quiet) {
+            // The length scale is the part's standard deviation.
+            let metric =
+                axes.slice(s![.., part.start..=part.start]).as_standard_layout().into_owned();
+            let cost = if is_quiet { QUIET_COST } else { TERM_COST };
+            self.add_kernel(metric, variance, &MAIN_EFFECT, cost)?;
+        }
+        Ok(!parts.is_empty())
+    }
+
+    /// Adds a surface in all parts together. Says whether there was anything to learn it from.
+    pub fn add_interactions(&mut self, cores: &Cores) -> Result<bool, FitError> {
+        let Some((metric, variance)) = relevance::learn(self, cores)? else { return Ok(false) };
+        self.add_kernel(metric, variance, &INTERACTION, TERM_COST)?;
+        Ok(true)
+    }
+
+    fn add_kernel(
+        &mut self,
+        metric: Array2<f64>,
+        variance: f64,
+        resolution: &Resolution,
+        cost: f64,
+    ) -> Result<(), FitError> {
+        let problem = self.data.problem;
+        let samples = some_samples(problem, resolution.landmarks);
+        let landmarks = multiply(&problem.scores.select(Axis(0), &samples), &metric);
+        let Eigen { values, vectors } = linalg::eigen(&similarities(&landmarks, &landmarks))?;
+        let resolved = values.iter().take_while(|&&value| value > 1e-8 * values[0]).count();
+        let mut edges =
+            Vec::from_iter([0].iter().chain(resolution.bands).map(|&end| end.min(resolved)));
+        edges.dedup();
+        let count = edges[edges.len() - 1];
+        let weights = leading_columns(&vectors, count) / values.slice(s![..count]).sqrt();
+        let mut kernel =
+            Kernel { metric, landmarks, weights, centre: Array1::zeros(count), novelty: 0.0 };
+        let (features, _) = kernel.features(&problem.scores);
+        kernel.centre = match problem.options.has_intercept() {
+            true => features.mean_axis(Axis(0)).expect("there are samples"),
+            false => {
+                kernel.features(&Array2::zeros((1, problem.scores.ncols()))).0.remove_axis(Axis(0))
+            }
+        };
+        let (features, first) = (features - &kernel.centre, self.regressors());
+        let term = |edges: &[usize]| Term {
+            features: features.slice(s![.., edges[0]..edges[1]]).to_owned(),
+            variance,
+            role: Role::Optional(cost),
+            source: Source { first: first + edges[0], loadings: Array2::eye(edges[1] - edges[0]) },
+            pieces: Vec::new(),
+        };
+        self.add_terms(edges.windows(2).map(term).collect());
+        self.kernels.push(kernel.into());
+        Ok(())
+    }
+}

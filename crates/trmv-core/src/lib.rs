@@ -1,0 +1,36 @@
+//! The numerics of `trmv`: tensor regression with missing values, and the advice drawn from it.
+//!
+//! The names at this root are the library, which the crate `trmv` re-exports with an example. This
+//! crate has no async runtime and no database driver. Its modules are public for the other crates
+//! of the workspace, and what they hold beyond those names may change in any release.
+//!
+//! Imports point down this list: [`mod@fit`], [`control`], [`model`], [`archive`], [`data`], [`tensor`].
+
+#![warn(missing_docs)]
+
+#[doc(hidden)]
+pub mod archive;
+pub mod control;
+pub mod data;
+pub mod fit;
+pub mod model;
+#[doc(hidden)]
+pub mod tensor;
+#[doc(hidden)]
+pub mod text;
+
+pub use ndarray;
+
+pub use self::control::{
+    AdviceError, Binding, Bounds, Goal, Objective, Outcome, Plan, PlanGoal, PlanSize, Plans,
+    Reason, ReasonCode, Recommendation, Side, Signature, SpecLimits,
+};
+pub use self::data::{Dataset, Effect, Event, Inputs, Time};
+pub use self::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
+pub use self::model::{
+    Alarm, Component, Confounding, EffectGain, Evaluation, Feature, FeatureShare, InputShare,
+    Interval, LabelState, Method, Model, Observation, Observations, Outlier, PoorContext,
+    Prediction, Report, SampleEvaluation, Step, Suspect, TermKind, TermShare, UnknownEffect,
+    Validation, ValidationKind,
+};
+pub use self::tensor::{Invalid, Measured};

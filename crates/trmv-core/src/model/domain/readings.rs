@@ -1,0 +1,130 @@
+//! Where the training readings lay, and whether the response's values are in different units.
+
+use ndarray::{Array1, Axis};
+use serde::{Deserialize, Serialize};
+
+use crate::data::{FEW_VALUES, Inputs, Layout, MOST_VALUES, spreads_differ_in_unit};
+use crate::model::{Model, entry_variances};
+use crate::tensor::algebra::split_at_mode;
+use crate::tensor::linalg::gram;
+use crate::tensor::{Invalid, Measured, quantile};
+
+/// The share of the readings at either end that a range leaves out, so that flyers and dead sites
+/// have no say in it.
+const TAIL: f64 = 0.05;
+/// So many readings show their range well enough.
+const ENOUGH: usize = 1 << 12;
+/// A few values with no stated units are in different units if their ranges differ by this factor.
+const UNLIKE: f64 = 10.0;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct ReadingRanges {
+    /// The response mode whose indices are values in different units, if there is one.
+    pub mode: Option<usize>,
+    /// The range of each such value, or else one for all readings. `None` where there were none.
+    pub ranges: Vec<Option<[f64; 2]>>,
+}
+
+impl ReadingRanges {
+    pub fn of(layout: &Layout, response: &Measured) -> Self {
+        let (padding, step) = (response.padding(), response.count().div_ceil(ENOUGH));
+        // Samples are left out whole, so that each value keeps its share of the readings.
+        let measured = (0..response.samples()).filter(|&sample| !response.range(sample).is_empty());
+        let readings = measured.step_by(step).flat_map(|sample| response.sample(sample).iter());
+        Self::of_readings(layout, &Vec::from_iter(readings.filter(|&(entry, _)| !padding[entry])))
+    }
+
+    /// The ranges of the readings that a model expects: its prediction at the inputs' centres, give or
+    /// take a standard deviation of the learnt effects and of all that it does not know.
+    pub fn implied_by(model: &Model) -> Result<Self, Invalid> {
+        let mut inputs = Inputs::new();
+        for basis in model.inputs.iter() {
+            let centre = basis.centre.to_shape([&[1], &basis.shape[..]].concat());
+            inputs = inputs.with(&basis.name, centre.expect("it is one sample").to_owned())?;
+        }
+        if let Some(latest) = model.latest_time() {
+            inputs = inputs.with_time([latest])?;
+        }
+        let forecast = model.forecast(&model.score(&inputs)?, &inputs.covariates, true)?;
+        let spreads = Array1::from_iter(model.inputs.iter().flat_map(|own| own.spread.to_vec()));
+        let slopes = model.factors.core.slice_axis(Axis(0), (..spreads.len()).into());
+        let learnt = gram(&(&slopes * &spreads.insert_axis(Axis(1))));
+        let variances = entry_variances(&learnt, &model.factors.bases)
+            + model.reading_variances(&forecast).row(0);
+        let entries = model.expected(&forecast).into_iter().zip(variances.sqrt()).enumerate();
+        let ends = entries.flat_map(|(entry, (mean, by))| [(entry, mean - by), (entry, mean + by)]);
+        Ok(Self::of_readings(&model.layout, &Vec::from_iter(ends)))
+    }
+
+    fn of_readings(layout: &Layout, readings: &[(usize, f64)]) -> Self {
+        let along = |mode: Option<usize>| {
+            let (_, size, after) = mode.map_or((1, 1, 1), |at| split_at_mode(&layout.shape, at));
+            let mut by_index = vec![Vec::new(); size];
+            readings.iter().for_each(|&(entry, y)| by_index[entry / after % size].push(y));
+            let range = |mut own: Vec<f64>| {
+                (!own.is_empty()).then(|| [TAIL, 1.0 - TAIL].map(|at| quantile(&mut own, at)))
+            };
+            Self { mode, ranges: by_index.into_iter().map(range).collect() }
+        };
+        let may_hold_values = |mode: &usize| {
+            (2..=MOST_VALUES).contains(&layout.shape[*mode])
+                && !layout.coordinates.contains_key(mode)
+                && !(*mode == 0 && layout.labels.sites.is_some())
+        };
+        let mut modes = (0..layout.shape.len()).rev().filter(may_hold_values);
+        let mixed = modes.find_map(|at| Some(along(Some(at))).filter(|own| own.is_mixed(layout)));
+        mixed.unwrap_or_else(|| along(None))
+    }
+
+    /// Whether the values of `self.mode` differ in unit: by what a table stated, or else by their widths.
+    fn is_mixed(&self, layout: &Layout) -> bool {
+        let size = self.ranges.len();
+        let is_named = self.mode == Some(layout.shape.len() - 1);
+        let units = (0..size).map(|value| layout.labels.unit_of(value).filter(|_| is_named));
+        if let Some(units) = units.collect::<Option<Vec<_>>>() {
+            return units.iter().any(|&unit| unit != units[0]);
+        }
+        let widths = || (0..size).filter_map(|value| self.width(value));
+        match size <= FEW_VALUES {
+            true => self.widest() > UNLIKE * widths().fold(f64::INFINITY, f64::min),
+            false => spreads_differ_in_unit(widths(), size),
+        }
+    }
+
+    /// The width of one of the ranges, unless the readings differed by rounding alone.
+    fn width(&self, value: usize) -> Option<f64> {
+        let [low, high] = (*self.ranges.get(value)?)?;
+        Some(high - low).filter(|&width| width > 1e-9 * high.abs() + 1e-100)
+    }
+
+    pub fn widest(&self) -> f64 {
+        (0..self.ranges.len()).filter_map(|value| self.width(value)).fold(0.0, f64::max)
+    }
+
+    /// The place among the ranges of an entry's value.
+    fn value_of(&self, shape: &[usize], entry: usize) -> usize {
+        let Some(mode) = self.mode else { return 0 };
+        let (_, size, after) = split_at_mode(shape, mode);
+        entry / after % size
+    }
+}
+
+impl Model {
+    /// The range of the training readings of an entry's value, if it had any.
+    pub(crate) fn reading_range(&self, entry: usize) -> Option<[f64; 2]> {
+        let readings = &self.domain.readings;
+        *readings.ranges.get(readings.value_of(&self.layout.shape, entry))?
+    }
+
+    /// For each entry, the factor that makes its errors comparable with those of the value that
+    /// spreads widest. All are 1 unless the values are in different units.
+    pub(crate) fn unit_factors(&self) -> Array1<f64> {
+        let (readings, size) = (&self.domain.readings, self.layout.size());
+        if readings.mode.is_none() {
+            return Array1::ones(size);
+        }
+        let factor = |value| readings.width(value).map_or(1.0, |width| readings.widest() / width);
+        let factors = Vec::from_iter((0..readings.ranges.len()).map(factor));
+        Array1::from_shape_fn(size, |entry| factors[readings.value_of(&self.layout.shape, entry)])
+    }
+}

@@ -1,0 +1,25 @@
+//! The library's way to a model file: the same file that the service exports and imports.
+
+use std::io;
+use std::path::Path;
+
+use crate::archive::Budget;
+use crate::model::Model;
+
+impl Model {
+    /// Writes the model as a `.npz` file, which the service can import.
+    pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        std::fs::write(path, super::write(self))
+    }
+
+    /// Reads a file that [`Model::save`] wrote, or that the service exported.
+    ///
+    /// A file that is not a sound model gives an error of the kind `InvalidData`, which holds an
+    /// [`Invalid`](crate::Invalid).
+    pub fn load(path: impl AsRef<Path>) -> io::Result<Self> {
+        // No fit gives a larger model, and a small compressed file could ask for any amount.
+        const MOST_INFLATED: usize = (u32::MAX as usize).saturating_mul(2);
+        super::import(&std::fs::read(path)?, &Budget::new(MOST_INFLATED, &|_| true))
+            .map_err(|invalid| io::Error::new(io::ErrorKind::InvalidData, invalid))
+    }
+}

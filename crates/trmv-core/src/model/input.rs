@@ -1,0 +1,118 @@
+//! From one input tensor to its scores.
+
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Zip};
+
+use crate::tensor::algebra::{expand, project};
+use crate::tensor::iterative::{Effort, conjugate_gradients};
+use crate::tensor::linalg::{multiply, multiply_into};
+
+/// `scores = vec(((x − centre) / scale) ×_1 U_1ᵀ … ×_l U_lᵀ) · rotation`
+///
+/// Vectors with an element for each feature are flattened samples. Matrices are row-major.
+#[derive(Debug, Clone, PartialEq)]
+pub struct InputBasis {
+    pub name: String,
+    /// The shape of one sample.
+    pub shape: Vec<usize>,
+    pub features: Option<Vec<String>>,
+    pub centre: Array1<f64>,
+    /// Positive.
+    pub scale: Array1<f64>,
+    /// The least value of each feature in training.
+    pub low: Array1<f64>,
+    /// The greatest value of each feature in training.
+    pub high: Array1<f64>,
+    /// `U_k`, orthonormal, for every mode; or none, and then `rotation` acts on the features.
+    pub bases: Vec<Array2<f64>>,
+    /// Orthonormal columns, one for each score. An input that never varied has none.
+    pub rotation: Array2<f64>,
+    /// The root mean square of each score in training.
+    pub spread: Array1<f64>,
+    /// The variance that a response entry gains for each unit of squared distance between a
+    /// standardised sample and the span of the scores.
+    pub novelty: f64,
+}
+
+impl InputBasis {
+    /// The variance that gap filling grants each standardised feature on top of its scores.
+    pub const GAP_RIDGE: f64 = 1e-3;
+
+    /// The number of scores.
+    pub fn scores(&self) -> usize {
+        self.rotation.ncols()
+    }
+
+    /// The number of features.
+    pub fn size(&self) -> usize {
+        self.centre.len()
+    }
+
+    /// Whether a feature's training values differed in their last few digits at most.
+    pub fn is_constant(&self, feature: usize) -> bool {
+        self.high[feature] - self.low[feature] <= 1e-12 * self.high[feature].abs()
+    }
+
+    /// `(x − centre) / scale` for each row. Gaps stay NaN.
+    pub fn standardise(&self, values: &ArrayRef2<f64>) -> Array2<f64> {
+        Zip::from(values)
+            .and_broadcast(&self.centre)
+            .and_broadcast(&self.scale)
+            .map_collect(|x, centre, scale| (x - centre) / scale)
+    }
+
+    /// The scores of standardised samples that have no gaps.
+    pub fn score(&self, standard: &ArrayRef2<f64>) -> Array2<f64> {
+        if self.bases.is_empty() {
+            return multiply(standard, &self.rotation);
+        }
+        multiply(&project(standard, &self.bases), &self.rotation)
+    }
+
+    /// A row for each score: its weight on each standardised feature. The rows are orthonormal.
+    pub fn loadings(&self) -> Array2<f64> {
+        expand(&self.rotation.t(), &self.bases)
+    }
+
+    /// Fills gaps as if the features were Gaussian, with the covariance seen in training.
+    pub fn gap_filler(&self, ridge: f64) -> GapFiller {
+        let trust = self.spread.mapv(|spread| spread / (spread * spread + ridge).sqrt());
+        GapFiller { smoother: self.loadings() * trust.insert_axis(ndarray::Axis(1)), ridge }
+    }
+}
+
+/// With `S` the smoother, the features have the precision `(I − SᵀS) / ridge`.
+pub struct GapFiller {
+    smoother: Array2<f64>,
+    ridge: f64,
+}
+
+impl GapFiller {
+    /// Moves the standardised values at `gaps` to their mean given the sample's other values.
+    pub fn fill(&self, sample: &mut ArrayRef1<f64>, gaps: &[usize]) {
+        let at_gaps = self.smoother.select(ndarray::Axis(1), gaps);
+        let mut guess =
+            Array2::from_shape_fn((gaps.len(), 1), |(k, _)| std::mem::take(&mut sample[gaps[k]]));
+        let known = multiply(&self.smoother, &sample.view().insert_axis(ndarray::Axis(1)));
+        let mut scores = known.clone();
+        conjugate_gradients(
+            &mut guess,
+            &multiply(&at_gaps.t(), &known),
+            Effort::new(100, 1e-8),
+            |x, out| {
+                multiply_into(&mut scores, &at_gaps, x);
+                multiply_into(out, &at_gaps.t(), &scores);
+                out.zip_mut_with(x, |smooth, x| *smooth = x - *smooth);
+            },
+            |residual, out| out.assign(residual),
+        );
+        for (&gap, &value) in gaps.iter().zip(&guess) {
+            sample[gap] = value;
+        }
+    }
+
+    /// The variance of a standardised feature given all the others.
+    pub fn variance(&self, feature: usize) -> f64 {
+        let column = self.smoother.column(feature);
+        self.ridge / (1.0 - column.dot(&column)).max(self.ridge)
+    }
+}

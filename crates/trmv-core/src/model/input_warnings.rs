@@ -1,0 +1,128 @@
+//! Reasons for care about an input: its gaps, and values unlike those of training.
+
+use ndarray::{Array1, ArrayRef2, Axis};
+
+use super::{Feature, InputBasis, rounded, some_of};
+use crate::data::input_field;
+use crate::tensor::algebra::unravel;
+
+/// The warning for features that followed earlier errors in training, if there are any.
+pub(crate) fn followed_warning<'a>(
+    inputs: &[InputBasis],
+    features: impl Iterator<Item = &'a Feature>,
+) -> Option<String> {
+    let labels = features.filter_map(|Feature { input, index }| {
+        let basis = inputs.iter().find(|basis| basis.name == *input && *index < basis.size())?;
+        Some(basis.label(*index))
+    });
+    let named = some_of(labels);
+    (!named.is_empty()).then(|| {
+        format!(
+            "in training, {named} followed earlier errors, as under a controller, so the slopes that were learnt are not what moving them does; train again with their `effects` stated"
+        )
+    })
+}
+
+/// A value and the ends of a range, with no more digits than it takes to tell them apart.
+pub(super) fn told_apart(all @ [value, low, high]: [f64; 3]) -> [f64; 3] {
+    let gaps = [high - low, value - low, value - high].map(f64::abs);
+    let least = gaps.into_iter().filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min);
+    all.map(|x| rounded(x, ((x.abs() / least).log10().ceil() + 3.0).clamp(4.0, 17.0) as usize))
+}
+
+impl InputBasis {
+    /// How far past its training range a feature may lie unremarked, as a share of that range.
+    /// One new sample in fifty passes the extremes of a hundred, so some margin is needed.
+    const RANGE_MARGIN: f64 = 0.25;
+
+    pub fn gap_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
+        let gaps = values.fold_axis(Axis(0), 0, |count, x| count + usize::from(x.is_nan()));
+        let gapped = (0..gaps.len()).rev().filter(|&feature| gaps[feature] > 0);
+        let worst = gapped.max_by_key(|&feature| gaps[feature])?;
+        Some(format!(
+            "{}: {} missing values were filled in from the rest of that input; {} lacks {} of its {}",
+            input_field(&self.name),
+            gaps.sum(),
+            self.feature_label(worst),
+            gaps[worst],
+            values.nrows(),
+        ))
+    }
+
+    /// A feature's name, or else its index.
+    pub fn feature_label(&self, feature: usize) -> String {
+        match &self.features {
+            Some(names) => format!("{:?}", names[feature]),
+            None if self.shape.is_empty() => "the value".to_owned(),
+            None => format!("feature {:?}", unravel(feature, &self.shape)),
+        }
+    }
+
+    /// A feature with its input's name, or that name alone where the input is one number.
+    pub fn label(&self, feature: usize) -> String {
+        match (self.size(), &self.features) {
+            (1, None) => input_field(&self.name),
+            _ => format!("{} of {}", self.feature_label(feature), input_field(&self.name)),
+        }
+    }
+
+    pub(super) fn range_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
+        let outside = |((x, low), high): ((&f64, &f64), &f64)| {
+            let margin = Self::RANGE_MARGIN * (high - low) + 1e-9 * high.abs();
+            *x < low - margin || *x > high + margin
+        };
+        let mut strays = values.rows().into_iter().enumerate().filter_map(|(sample, row)| {
+            Some((sample, row.iter().zip(&self.low).zip(&self.high).position(outside)?))
+        });
+        let (sample, feature) = strays.next()?;
+        let others = match strays.count() {
+            0 => String::new(),
+            count => format!(", as are values of {count} more samples"),
+        };
+        let [value, low, high] = self.beside_range(feature, values[(sample, feature)]);
+        Some(format!(
+            "{}: {} of sample {sample} is {value}, outside the training range {low} to {high}{others}",
+            input_field(&self.name),
+            self.feature_label(feature),
+        ))
+    }
+
+    /// A value and its feature's training range, for a message.
+    pub fn beside_range(&self, feature: usize, value: f64) -> [f64; 3] {
+        told_apart([value, self.low[feature], self.high[feature]])
+    }
+
+    /// The samples that set apart features which moved together in training. Such features have no
+    /// known effects apart, though each is in range.
+    ///
+    /// `outside` is each sample's squared distance from the span of the scores.
+    pub(super) fn samples_set_apart(
+        &self,
+        scores: &ArrayRef2<f64>,
+        outside: Option<&Array1<f64>>,
+        training_samples: usize,
+    ) -> Vec<usize> {
+        /// In standard deviations of a feature, and of a score.
+        const SLACK: f64 = 0.5;
+        const SPREADS: f64 = 8.0;
+        // With few samples for its features, or truncated bases, every new sample is a little novel.
+        if 2 * self.size() > training_samples || !self.bases.is_empty() {
+            return Vec::new();
+        }
+        let is_far = |(score, &spread): (&f64, &f64)| {
+            spread < SLACK && score.abs() > SLACK + SPREADS * spread
+        };
+        let is_apart = |&sample: &usize| {
+            outside.is_some_and(|outside| outside[sample] > SLACK * SLACK)
+                || scores.row(sample).iter().zip(&self.spread).any(is_far)
+        };
+        (0..scores.nrows()).filter(is_apart).collect()
+    }
+
+    pub(super) fn combination_warning(&self, sample: usize) -> String {
+        format!(
+            "{}: sample {sample} sets apart features that moved together in training, so their separate effects are a guess",
+            input_field(&self.name)
+        )
+    }
+}

@@ -1,0 +1,69 @@
+//! What a client relies on when it sends arrays to a model, and reads arrays back.
+
+use super::Model;
+use crate::data::{Dataset, Layout, input_field};
+
+pub struct Interface<'a> {
+    inputs: Vec<Slot<'a>>,
+    layout: &'a Layout,
+}
+
+struct Slot<'a> {
+    name: &'a str,
+    shape: &'a [usize],
+    features: Option<&'a Vec<String>>,
+}
+
+impl<'a> Interface<'a> {
+    pub fn of(model: &'a Model) -> Self {
+        let inputs = model.inputs.iter().map(|input| Slot {
+            name: &input.name,
+            shape: &input.shape,
+            features: input.features.as_ref(),
+        });
+        Self { inputs: inputs.collect(), layout: &model.layout }
+    }
+
+    /// That of the model which this data will train.
+    pub fn of_data(data: &'a Dataset) -> Self {
+        let inputs = data.inputs.iter().map(|(name, input)| Slot {
+            name,
+            shape: &input.shape,
+            features: data.features.get(name),
+        });
+        Self { inputs: inputs.collect(), layout: &data.layout }
+    }
+
+    /// What has changed, if an array that suits `old` would be refused here, or mean something else.
+    pub fn change_from(&self, old: &Self) -> Option<String> {
+        if !self.inputs.iter().map(|slot| slot.name).eq(old.inputs.iter().map(|slot| slot.name)) {
+            return Some("the set of inputs".to_owned());
+        }
+        for (new, old) in self.inputs.iter().zip(&old.inputs) {
+            if new.shape != old.shape {
+                return Some(format!("the shape of {}", input_field(new.name)));
+            }
+            if differ(new.features, old.features) {
+                return Some(format!("the names or the order of {}", input_field(new.name)));
+            }
+        }
+        let (new, old) = (self.layout, old.layout);
+        let values =
+            |layout: &'a Layout| Some(&layout.labels.values).filter(|names| !names.is_empty());
+        let sites = |layout: &'a Layout| layout.labels.sites.as_ref().map(|sites| &sites.rows);
+        let has_moved = |(mode, positions)| differ(Some(positions), old.coordinates.get(mode));
+        if new.shape != old.shape {
+            Some("the shape of the response".to_owned())
+        } else if differ(sites(new), sites(old)) || new.coordinates.iter().any(has_moved) {
+            Some("the sites of the response".to_owned())
+        } else {
+            differ(values(new), values(old))
+                .then(|| "the names or the order of the response's values".to_owned())
+        }
+    }
+}
+
+/// What only one of two versions states is no change.
+fn differ<T: PartialEq>(new: Option<T>, old: Option<T>) -> bool {
+    new.zip(old).is_some_and(|(new, old)| new != old)
+}

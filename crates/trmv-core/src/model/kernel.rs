@@ -1,0 +1,126 @@
+//! The curved features of a sample: eigenfunctions of a squared-exponential kernel on its scores.
+//!
+//! ```text
+//! φ(z) = exp(−½ ‖z · metric − landmarks‖²) · weights − centre
+//! ```
+//!
+//! Far from every landmark they are constant, so the model fades to its linear part.
+
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
+
+use super::{Factors, Scores};
+use crate::tensor::algebra::flat_mut;
+use crate::tensor::kernels::decay;
+use crate::tensor::linalg::{add_product, multiply, row_products};
+use crate::tensor::processor::vectorised;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Kernel {
+    /// From scores to the kernel's space, in which its length scale is 1.
+    pub metric: Array2<f64>,
+    /// A row for each of some training samples, in that space.
+    pub landmarks: Array2<f64>,
+    /// A row for each landmark, and a column for each feature.
+    pub weights: Array2<f64>,
+    pub centre: Array1<f64>,
+    /// The variance that a response entry gains where the features see nothing of the kernel.
+    pub novelty: f64,
+}
+
+impl Kernel {
+    pub fn count(&self) -> usize {
+        self.weights.ncols()
+    }
+
+    /// The same with some of its features alone.
+    pub fn select(&self, features: &[usize]) -> Self {
+        let weights = self.weights.select(Axis(1), features).as_standard_layout().into_owned();
+        Self { weights, centre: self.centre.select(Axis(0), features), ..self.clone() }
+    }
+
+    /// Each sample's features, and the share of the kernel's variance that they miss there.
+    pub fn features(&self, scores: &ArrayRef2<f64>) -> (Array2<f64>, Array1<f64>) {
+        /// The samples whose kernel values are held at once.
+        const BATCH: usize = 256;
+        let mut features = Array2::zeros((scores.nrows(), self.count()));
+        for (scores, mut features) in scores
+            .axis_chunks_iter(Axis(0), BATCH)
+            .zip(features.axis_chunks_iter_mut(Axis(0), BATCH))
+        {
+            let near = similarities(&multiply(&scores, &self.metric), &self.landmarks);
+            features.assign(&multiply(&near, &self.weights));
+        }
+        let missed = row_products(&features, &features).mapv(|seen| (1.0 - seen).max(0.0));
+        (features - &self.centre, missed)
+    }
+}
+
+impl Factors {
+    /// The inputs' scores, followed by their curved features.
+    pub fn regressors(&self, scores: Array2<f64>) -> Scores {
+        let mut extra_variance = Array1::zeros(scores.nrows());
+        let mut curved = Vec::with_capacity(self.kernels.len());
+        for kernel in &self.kernels {
+            let (features, missed) = kernel.features(&scores);
+            extra_variance.scaled_add(kernel.novelty, &missed);
+            curved.push(features);
+        }
+        let values = match curved.is_empty() {
+            true => scores,
+            false => {
+                let all: Vec<_> =
+                    [&scores].into_iter().chain(&curved).map(|part| part.view()).collect();
+                concatenate(Axis(1), &all).expect("each has a row for each sample")
+            }
+        };
+        let settings = Array2::zeros((values.nrows(), 0));
+        Scores { values, settings, extra_variance, set_apart: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// A row for each score: the slope in it of the curved terms' core, at one sample.
+    pub fn curved_slopes(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
+        let (mut slopes, mut first) =
+            (Array2::zeros((scores.len(), self.core.ncols())), scores.len());
+        for Kernel { metric, landmarks, weights, .. } in &self.kernels {
+            let place = scores.dot(metric).insert_axis(Axis(0));
+            let pulls = (landmarks - &place).reversed_axes() * similarities(&place, landmarks);
+            let core = self.core.slice(s![first..first + weights.ncols(), ..]);
+            add_product(&mut slopes, 1.0, metric, &multiply(&multiply(&pulls, weights), &core));
+            first += weights.ncols();
+        }
+        slopes
+    }
+
+    /// For each sample, a typical entry's mean squared change in the curved terms when the scores
+    /// move by `slack` either way. A slope would miss that at the bottom of a bowl.
+    pub fn curved_variance(&self, scores: &Array2<f64>, slack: &Array2<f64>) -> Array1<f64> {
+        let first = scores.ncols();
+        let cores = |scores: Array2<f64>| {
+            multiply(
+                &self.regressors(scores).values.slice(s![.., first..]),
+                &self.core.slice(s![first.., ..]),
+            )
+        };
+        let centre = cores(scores.clone());
+        let squares =
+            (cores(scores + slack) - &centre).pow2() + (cores(scores - slack) - &centre).pow2();
+        squares.sum_axis(Axis(1)) / (2 * self.mean.len()) as f64
+    }
+}
+
+/// `exp(−½ ‖a_i − b_j‖²)` for the rows of `a` and of `b`.
+pub(crate) fn similarities(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
+    let (mut values, lengths) = (multiply(a, &b.t()), row_products(b, b).to_vec());
+    let rows = flat_mut(&mut values).chunks_exact_mut(lengths.len().max(1));
+    for (values, a) in rows.zip(row_products(a, a)) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (value, b) in values.iter_mut().zip(&lengths) {
+                    *value = decay((*value - (a + b) / 2.0).min(0.0));
+                }
+            },
+        );
+    }
+    values
+}

@@ -1,0 +1,84 @@
+//! Where and when a sample stands on a line.
+
+use std::collections::BTreeSet;
+
+use super::{Dynamics, Key, Line, Scope};
+use crate::data::{Clock, Covariates, Time, context_field};
+use crate::tensor::Invalid;
+
+pub struct Place<'a> {
+    pub time: f64,
+    /// One for each of the line's columns.
+    pub labels: Vec<Option<&'a str>>,
+    pub group: Option<&'a str>,
+}
+
+impl Place<'_> {
+    /// Which of a component's effects it has. `None` where a label is unknown.
+    pub fn key(&self, dynamics: &Dynamics, component: usize) -> Option<Key> {
+        let labels = match &dynamics.components[component].scope {
+            Scope::Context(columns) => {
+                let labels = columns.iter().map(|&column| self.labels[column].map(str::to_owned));
+                labels.collect::<Option<_>>()?
+            }
+            Scope::Group => vec![self.group?.to_owned()],
+        };
+        Some(Key { component, labels })
+    }
+}
+
+impl Line {
+    /// The time of a request that names none: now, if the line's clock can be compared with this
+    /// machine's, and otherwise that of the latest sample.
+    pub fn present(&self) -> f64 {
+        match self.dynamics.clock {
+            Some(Clock::Calendar) if !self.dynamics.is_local_time => Time::now().value(),
+            _ => self.seen.time,
+        }
+    }
+
+    /// Checks that the times are by the line's clock.
+    pub fn places<'a>(
+        &self,
+        covariates: &'a Covariates,
+        samples: usize,
+    ) -> Result<Vec<Place<'a>>, Invalid> {
+        let times = covariates.time.as_ref().zip(self.dynamics.clock);
+        if let Some((times, clock)) = times {
+            times[0].check("time", clock, || "sample 0, unlike the training data".to_owned())?;
+        }
+        let present = self.present();
+        let columns = self.dynamics.columns.iter().map(|column| covariates.context.get(column));
+        let columns: Vec<_> = columns.collect();
+        let place = |sample: usize| Place {
+            time: times.map_or(present, |(times, _)| times[sample].value()),
+            labels: columns.iter().map(|&labels| labels?[sample].as_deref()).collect(),
+            group: covariates.groups.as_ref().map(|groups| groups[sample].as_str()),
+        };
+        Ok((0..samples).map(place).collect())
+    }
+
+    /// Names the labels that were left out, and those that no reading has come from.
+    pub fn label_warnings(&self, places: &[Place]) -> Vec<String> {
+        const NAMED: usize = 8;
+        const OUTCOME: &str = "so it adds nothing to the prediction, and widens the interval";
+        let mut warnings = Vec::new();
+        for (column, (name, seen)) in self.dynamics.columns.iter().zip(&self.labels).enumerate() {
+            let labels = || places.iter().map(|place| place.labels[column]);
+            if let Some(sample) = labels().position(|label| label.is_none()) {
+                let field = context_field(name);
+                warnings.push(format!("{field}: sample {sample} has no label, {OUTCOME}"));
+            }
+            let new: BTreeSet<&str> =
+                labels().flatten().filter(|&label| !seen.contains_key(label)).collect();
+            if !new.is_empty() {
+                let mut named =
+                    Vec::from_iter(new.iter().take(NAMED).map(|new| format!("{new:?}")));
+                named.extend((new.len() > NAMED).then(|| format!("{} more", new.len() - NAMED)));
+                let (field, named) = (context_field(name), named.join(", "));
+                warnings.push(format!("{field}: nothing has been measured of {named}, {OUTCOME}"));
+            }
+        }
+        warnings
+    }
+}

@@ -1,0 +1,138 @@
+//! What a model can tell of its line as it now stands.
+
+use std::collections::BTreeSet;
+
+use ndarray::{Array1, Array2, ArrayD, Axis};
+use serde::{Deserialize, Serialize};
+
+use super::{Place, Scope};
+use crate::data::{Clock, Time};
+use crate::model::Model;
+use crate::tensor::Invalid;
+use crate::tensor::algebra::expand;
+use crate::tensor::linalg::{row_products, sum_of_squares};
+
+/// The present effect of one context label, or of the whole line.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct LabelState {
+    /// What it adds to the response, with its drift. It has the response's shape.
+    pub effect: ArrayD<f64>,
+    /// The root mean square of `effect`.
+    pub rms: f64,
+    /// The standard deviation of a typical entry of `effect`.
+    pub deviation: f64,
+    /// The time of its last sample with readings, for a model with a time.
+    pub last_reading: Option<Time>,
+    /// The number of such samples.
+    pub samples: usize,
+}
+
+/// The ids of what a model has been trained on, or had learnt when it was exported.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Learnt {
+    pub samples: BTreeSet<String>,
+    pub events: BTreeSet<String>,
+}
+
+impl Model {
+    /// The context columns that it was trained with, in order of name.
+    pub fn context_columns(&self) -> &[String] {
+        self.line.as_ref().map_or(&[], |line| &line.dynamics.columns)
+    }
+
+    /// The labels of a column that readings have come from, in order.
+    pub fn context_labels(&self, column: &str) -> impl Iterator<Item = &str> {
+        let at = self.context_columns().iter().position(|own| own == column);
+        let labels = self.line.as_ref().zip(at).map(|(line, at)| line.labels[at].keys());
+        labels.into_iter().flatten().map(String::as_str)
+    }
+
+    /// The state of a column's label, or with `None` that of the whole line, at a time that
+    /// defaults as a prediction's does. There is none for a label that was never measured.
+    pub fn label_state(
+        &self,
+        column_and_label: Option<(&str, &str)>,
+        time: Option<Time>,
+    ) -> Result<Option<LabelState>, Invalid> {
+        let Some(line) = &self.line else { return Ok(None) };
+        let dynamics = &*line.dynamics;
+        let mut place =
+            Place { time: line.present(), labels: vec![None; dynamics.columns.len()], group: None };
+        if let Some((time, clock)) = time.zip(dynamics.clock) {
+            time.check("time", clock, || "the state".to_owned())?;
+            place.time = time.value();
+        }
+        let (mut columns, mut seen) = (Vec::new(), line.seen);
+        if let Some((column, label)) = column_and_label {
+            let Some(at) = dynamics.columns.iter().position(|own| own == column) else {
+                return Ok(None);
+            };
+            let Some(own) = line.labels[at].get(label) else { return Ok(None) };
+            (columns, seen, place.labels[at]) = (vec![at], *own, Some(label));
+        }
+        let (scope, mut found) = (Scope::Context(columns), line.locate(&place));
+        found.retain(|found| dynamics.components[found.component].scope == scope);
+        let mut core = Array2::zeros((1, dynamics.patterns.ncols()));
+        line.weights.add_means(&found, &mut core.row_mut(0));
+        let variances = line.variances(&place, &found, &Array1::zeros(0));
+        let reach = row_products(&dynamics.patterns, &dynamics.patterns);
+        let entries = self.layout.size() as f64;
+        Ok(Some(LabelState {
+            effect: self.unflatten(expand(&core, &self.factors.bases)).remove_axis(Axis(0)),
+            rms: (sum_of_squares(&core) / entries).sqrt(),
+            deviation: (variances.dot(&reach) * line.watch.calibration / entries).sqrt(),
+            last_reading: dynamics.clock.map(|clock| clock.at(seen.time)),
+            samples: seen.samples,
+        }))
+    }
+
+    pub fn clock(&self) -> Option<Clock> {
+        self.line.as_ref()?.dynamics.clock
+    }
+
+    /// The time of the latest sample, for a model with a time.
+    pub fn latest_time(&self) -> Option<Time> {
+        Some(self.clock()?.at(self.line.as_ref()?.seen.time))
+    }
+
+    /// The factor that the recent one-step errors have put on the width of the intervals.
+    pub fn interval_scale(&self) -> f64 {
+        self.line.as_ref().map_or(1.0, |line| line.watch.calibration.sqrt())
+    }
+
+    /// The factor on all variances when readings are judged. It never narrows them, since that
+    /// would take sound readings for flyers.
+    pub(crate) fn caution(&self) -> f64 {
+        self.interval_scale().powi(2).max(1.0)
+    }
+
+    /// About the bytes that a copy no longer shares, once it has learnt.
+    pub fn state_bytes(&self) -> usize {
+        let factors = &self.factors;
+        let kernels = factors.kernels.iter().map(|own| own.landmarks.len() + own.weights.len());
+        let values = kernels.chain(factors.bases.iter().map(|basis| basis.len())).sum::<usize>();
+        size_of::<f64>() * (values + factors.mean.len() + factors.core.len())
+            + self.line.as_ref().map_or(0, super::Line::bytes)
+    }
+
+    pub fn has_learnt(&self, id: &str) -> bool {
+        self.learnt.samples.contains(id)
+    }
+
+    pub fn has_learnt_event(&self, id: &str) -> bool {
+        self.learnt.events.contains(id)
+    }
+
+    /// The same model, which says that it has learnt these too.
+    pub fn remembering(
+        &self,
+        samples: impl IntoIterator<Item = String>,
+        events: impl IntoIterator<Item = String>,
+    ) -> Self {
+        let mut model = self.clone();
+        model.learnt.samples.extend(samples);
+        model.learnt.events.extend(events);
+        model
+    }
+}

@@ -1,0 +1,198 @@
+//! A fitted model, whichever method fitted it.
+//!
+//! With `z` the inputs' scores, followed by any curved features of them, a sample's response is
+//!
+//! ```text
+//! Y = known + mean + (z C + line + u) ×_1 V_1 … ×_d V_d + ε
+//! ```
+//!
+//! where `known` is the stated effects, `line` is the effect of its context at its time, `u` is what
+//! is particular to the sample and `ε` is the noise of its readings.
+
+pub mod challenge;
+mod confounding;
+mod domain;
+mod effects;
+pub mod file;
+mod forecast;
+mod input;
+mod input_warnings;
+mod interface;
+mod kernel;
+pub mod line;
+mod messages;
+pub(crate) mod noise;
+mod predict;
+pub(crate) mod readings;
+mod report;
+mod scores;
+mod shared;
+pub(crate) mod slopes;
+#[cfg(test)]
+pub(crate) mod tests;
+mod uncertainty;
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+pub use self::confounding::{Confounding, UnknownEffect};
+pub use self::domain::Domain;
+pub(crate) use self::domain::{MOST_FEATURES, Moments, Ranges, ReadingRanges, Relation};
+pub(crate) use self::effects::Effects;
+pub(crate) use self::forecast::Forecast;
+pub use self::input::InputBasis;
+pub(crate) use self::input_warnings::followed_warning;
+pub use self::interface::Interface;
+pub(crate) use self::kernel::{Kernel, similarities};
+pub use self::line::{Alarm, LabelState, Observation, Observations, Scrutiny};
+use self::line::{Learnt, Line};
+pub(crate) use self::messages::{rounded, some_of};
+pub use self::predict::{Interval, Prediction};
+pub use self::readings::{Component, Evaluation, SampleEvaluation, Suspect};
+pub use self::report::{
+    EffectGain, Feature, FeatureShare, InputShare, Outlier, PoorContext, Report, Step, TermKind,
+    TermShare, Validation, ValidationKind,
+};
+pub(crate) use self::scores::Scores;
+pub(crate) use self::shared::Shared;
+pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
+use crate::data::Layout;
+
+/// How a model is fitted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// Variational Bayes on the measured entries alone. It needs no tuning.
+    #[default]
+    TrmvBayes,
+    /// The published algorithm: completion by ADMM, alternating with regression.
+    TrmvAdmm,
+    /// The published baseline: completion without the inputs, then regression.
+    TcMtot,
+}
+
+impl std::fmt::Display for Method {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::TrmvBayes => "trmv-bayes",
+            Self::TrmvAdmm => "trmv-admm",
+            Self::TcMtot => "tc-mtot",
+        })
+    }
+}
+
+/// A fitted model. It stays factored: the full coefficient tensors are never formed.
+///
+/// A clone is cheap, and keeps its state while the original goes on to [`Model::observe`].
+#[derive(Debug, Clone)]
+pub struct Model {
+    pub(crate) method: Method,
+    /// In order of name. Their scores, side by side, are `z`.
+    #[doc(hidden)]
+    pub inputs: Shared<Vec<InputBasis>>,
+    #[doc(hidden)]
+    pub layout: Shared<Layout>,
+    #[doc(hidden)]
+    pub factors: Shared<Factors>,
+    #[doc(hidden)]
+    pub uncertainty: Shared<Uncertainty>,
+    #[doc(hidden)]
+    pub effects: Shared<Effects>,
+    /// A model has one if it was trained with a time or a context, or has learnt since.
+    #[doc(hidden)]
+    pub line: Option<Line>,
+    #[doc(hidden)]
+    pub learnt: Shared<Learnt>,
+    #[doc(hidden)]
+    pub domain: Shared<Domain>,
+    #[doc(hidden)]
+    pub report: Shared<Report>,
+    /// Derived from `uncertainty` when an interval is first asked for.
+    variances: Arc<OnceLock<Variances>>,
+}
+
+/// The map from scores to the response. All matrices are row-major.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Factors {
+    /// The response where all scores are zero, flattened.
+    pub mean: Array1<f64>,
+    /// `C`: a row for each score and then each curved feature, which is a flattened core of shape `ranks`.
+    pub core: Array2<f64>,
+    /// `V_k` for each response mode: size × rank, with orthonormal columns, at least one.
+    pub bases: Vec<Array2<f64>>,
+    /// Where the curved features come from, in their order. A linear model has none.
+    pub kernels: Vec<Kernel>,
+}
+
+impl Model {
+    /// The parts must agree in shape. Whoever reads them from a file checks that first.
+    pub(crate) fn new(
+        method: Method,
+        inputs: Vec<InputBasis>,
+        layout: Layout,
+        factors: Factors,
+        uncertainty: Uncertainty,
+        report: Report,
+    ) -> Self {
+        Self {
+            method,
+            domain: Domain::new(&inputs, report.samples).into(),
+            inputs: inputs.into(),
+            layout: layout.into(),
+            factors: factors.into(),
+            uncertainty: uncertainty.into(),
+            effects: Shared::default(),
+            line: None,
+            learnt: Shared::default(),
+            report: report.into(),
+            variances: Arc::default(),
+        }
+    }
+
+    /// The method that fitted it.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The shape of one sample's response.
+    pub fn response_shape(&self) -> &[usize] {
+        &self.layout.shape
+    }
+
+    /// The rank of each response mode, not counting a constant offset.
+    pub fn ranks(&self) -> Vec<usize> {
+        self.factors.ranks()
+    }
+
+    /// Whether to trust it.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// The number of scores of all inputs.
+    pub(crate) fn scores(&self) -> usize {
+        self.inputs.iter().map(InputBasis::scores).sum()
+    }
+
+    pub fn variances(&self) -> &Variances {
+        self.variances.get_or_init(|| self.uncertainty.by_entry(&self.factors.bases))
+    }
+}
+
+impl Factors {
+    pub fn ranks(&self) -> Vec<usize> {
+        self.bases.iter().map(|basis| basis.ncols()).collect()
+    }
+}
+
+/// Where each input's scores lie in `z`, and so among the rows of the core.
+pub(crate) fn score_ranges(inputs: &[InputBasis]) -> impl Iterator<Item = Range<usize>> {
+    inputs.iter().scan(0, |end, input| {
+        let start = std::mem::replace(end, *end + input.scores());
+        Some(start..*end)
+    })
+}

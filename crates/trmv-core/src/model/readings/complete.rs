@@ -1,0 +1,68 @@
+//! Virtual metrology: a sample's whole response, from its inputs and a few of its readings.
+
+use ndarray::Array2;
+
+use super::explain::{Sample, Suspect};
+use super::overflowed;
+use crate::data::Inputs;
+use crate::model::{Model, Prediction, entry_variances, half_width};
+use crate::tensor::{Invalid, Measured};
+
+impl Model {
+    /// Fills the gaps of each sample's response from its inputs and its own readings.
+    ///
+    /// The readings are kept as given, but a flyer among them has no effect on the other entries.
+    /// With a `level`, each gap gets an interval that holds a new reading with that probability,
+    /// and each reading is its own interval.
+    pub fn complete(
+        &self,
+        inputs: &Inputs,
+        response: &Measured,
+        level: Option<f64>,
+    ) -> Result<Prediction, Invalid> {
+        Ok(self.complete_and_screen(inputs, response, level)?.0)
+    }
+
+    /// [`Self::complete`], and each sample's flyers.
+    pub fn complete_and_screen(
+        &self,
+        inputs: &Inputs,
+        response: &Measured,
+        level: Option<f64>,
+    ) -> Result<(Prediction, Vec<Vec<Suspect>>), Invalid> {
+        let width = level.map(half_width).transpose()?;
+        self.check_reply_size(inputs.samples())?;
+        let mut expected = self.expect(inputs, response)?;
+        let mut variances = width.map(|_| Array2::zeros((response.samples(), response.size())));
+        let mut suspects = Vec::with_capacity(response.samples());
+        for index in 0..response.samples() {
+            let sample = Sample::new(self, &expected, index, response.sample(index));
+            let account = sample.explain().map_err(overflowed("response"))?;
+            expected.cores.row_mut(index).scaled_add(1.0, &account.effect());
+            suspects.push(sample.suspects(&account));
+            if let Some(variances) = &mut variances {
+                let own = (&self.uncertainty.entry + &self.uncertainty.noise)
+                    * (account.loudness * self.caution());
+                let mut own = own + entry_variances(&account.covariance(), &self.factors.bases);
+                sample.readings.iter().for_each(|(entry, _)| own[entry] = 0.0);
+                variances.row_mut(index).assign(&own);
+            }
+        }
+        let mut values = self.expected(&expected);
+        for (index, mut row) in values.rows_mut().into_iter().enumerate() {
+            response.sample(index).iter().for_each(|(entry, value)| row[entry] = value);
+        }
+        let interval = width
+            .zip(variances)
+            .map(|(width, variances)| self.interval(&values, &variances, width));
+        let mut warnings = expected.warnings;
+        warnings.extend(flyer_warning(suspects.iter().map(Vec::len).sum()));
+        Ok((Prediction { values: self.unflatten(values), interval, warnings }, suspects))
+    }
+}
+
+pub(crate) fn flyer_warning(flyers: usize) -> Option<String> {
+    (flyers > 0).then(|| {
+        format!("response: {flyers} of the readings are wild, and had no effect on other entries")
+    })
+}

@@ -1,0 +1,27 @@
+//! Tensor algebra, dense linear algebra, and tensors of which few entries are measured.
+//!
+//! Every tensor is row-major, and samples come first.
+
+pub mod algebra;
+pub mod check;
+pub(crate) mod iterative;
+pub(crate) mod kernels;
+pub(crate) mod lanes;
+pub mod limits;
+pub mod linalg;
+mod measured;
+pub(crate) mod panel;
+pub mod processor;
+pub(crate) mod root;
+mod statistics;
+pub(crate) mod subspace;
+pub(crate) mod tasks;
+#[cfg(test)]
+mod tests;
+pub(crate) mod triangle;
+pub mod yielding;
+
+pub use check::Invalid;
+pub use measured::Measured;
+pub(crate) use measured::Readings;
+pub(crate) use statistics::quantile;

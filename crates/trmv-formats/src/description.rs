@@ -1,0 +1,75 @@
+//! What a training request says about its tensors, whether they came as JSON or as files.
+
+use std::collections::BTreeMap;
+
+use ndarray::{Array2, Axis, Ix2};
+use trmv_core::archive::Budget;
+use trmv_core::data::Dataset;
+use trmv_core::tensor::Invalid;
+use trmv_core::text::quote;
+
+use super::covariates::add_events;
+use super::effects::JsonEffects;
+use super::json::{Fields, JsonTensor};
+use super::{EventRequest, GivenCovariates};
+
+pub(super) struct Description {
+    pub covariates: GivenCovariates,
+    pub features: BTreeMap<String, Vec<String>>,
+    pub coordinates: Option<Fields<JsonTensor>>,
+    pub fields: Option<Fields<JsonTensor>>,
+    pub effects: Option<Fields<JsonEffects>>,
+    pub events: Option<Vec<EventRequest>>,
+}
+
+impl Description {
+    /// Effects come last, since they may name features, coordinates and fields.
+    pub fn add_to(self, mut data: Dataset, budget: &Budget) -> Result<Dataset, Invalid> {
+        for (key, points) in self.coordinates.unwrap_or_default().0 {
+            let (mode, positions) = read_points("coordinates", &key, points, budget)?;
+            data = data.with_coordinates(mode, positions)?;
+        }
+        for (key, points) in self.fields.unwrap_or_default().0 {
+            let (mode, centres) = read_points("fields", &key, points, budget)?;
+            if data.layout.fields.contains_key(&mode) {
+                let problem = "expected fields here or in `columns.field`, got both";
+                return Err(Invalid::new("fields", problem));
+            }
+            data = data.with_fields(mode, centres)?;
+        }
+        let ids;
+        (data.inputs, ids) = self.covariates.apply(data.inputs, None, budget)?;
+        data = ids.into_iter().try_fold(data, Dataset::with_ids)?;
+        for (input, names) in self.features {
+            data = data.with_features(&input, names)?;
+        }
+        if let Some(events) = self.events {
+            data = add_events(data, events, budget)?;
+        }
+        let mut effects = self.effects.unwrap_or_default().0.into_iter();
+        effects.try_fold(data, |data, (input, effects)| effects.add_to(data, &input, budget))
+    }
+}
+
+/// A response mode, and a row for each of its indices.
+fn read_points(
+    name: &str,
+    key: &str,
+    points: JsonTensor,
+    budget: &Budget,
+) -> Result<(usize, Array2<f64>), Invalid> {
+    let Some(mode) = key.parse::<usize>().ok().filter(|mode| mode.to_string() == key) else {
+        let problem =
+            format!("expected the number of a response mode, such as \"0\", got {}", quote(key));
+        return Err(Invalid::new(name, problem));
+    };
+    let field = format!("{name}.{mode}");
+    let points = points.check(&field)?;
+    points.refuse_names()?;
+    let mut points = points.into_array(budget)?;
+    if points.ndim() == 1 {
+        points.insert_axis_inplace(Axis(1));
+    }
+    let problem = "expected a list with a number or a point for each index";
+    Ok((mode, points.into_dimensionality::<Ix2>().map_err(|_| Invalid::new(field, problem))?))
+}

@@ -1,0 +1,109 @@
+//! A request to train a model, and its spelling in JSON.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use trmv_core::archive::Budget;
+use trmv_core::data::{Dataset, Inputs, input_field};
+use trmv_core::fit::Options;
+use trmv_core::tensor::Invalid;
+use trmv_core::tensor::check::check_shape;
+use utoipa::ToSchema;
+
+use super::description::Description;
+use super::effects::JsonEffects;
+use super::json::{
+    Fields, JsonTensor, {self},
+};
+use super::{EventRequest, GivenCovariates, PerSample, Tensor};
+
+/// Checked data, and what to do with it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Submission {
+    pub model: String,
+    pub data: Dataset,
+    pub options: Options,
+}
+
+/// Inputs and a response with gaps, from which to train a new version of a model.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({
+    "model": "etch",
+    "inputs": {"settings": [[1.0, 0.5], [2.0, 0.1], [3.0, 0.9], [4.0, 0.3]]},
+    "response": [[1.5, null, 2.0], [null, 4.1, 2.2], [3.9, 6.9, null], [4.3, null, 4.6]],
+    "features": {"settings": ["power", "pressure"]}
+}))]
+pub struct JobRequest {
+    /// The model's name.
+    model: String,
+    /// Each input by name, samples first.
+    #[schema(value_type = BTreeMap<String, JsonTensor>)]
+    inputs: Fields<JsonTensor>,
+    /// The response, samples first.
+    response: JsonTensor,
+    /// The response's shape, with `false` or 0 where an entry was not measured.
+    mask: Option<JsonTensor>,
+    /// For some response modes, counted from 0, a number or a point for each index.
+    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+    coordinates: Option<Fields<JsonTensor>>,
+    /// For some of those modes, the centre of each index's exposure field.
+    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+    fields: Option<Fields<JsonTensor>>,
+    /// For each sample, a name that no other has. Reports and replies call it by that.
+    ids: Option<PerSample>,
+    /// For each sample, when it was made: an RFC 3339 time, or a number in any unit.
+    time: Option<PerSample>,
+    /// For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
+    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+    context: Option<Fields<PerSample>>,
+    /// Maintenance and the like, which may have shifted the process. It needs `time`.
+    events: Option<Vec<EventRequest>>,
+    /// For some inputs, what their features are known to do. The others' effects are learnt.
+    #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
+    effects: Option<Fields<JsonEffects>>,
+    /// For each sample, the lot or other group that it belongs to.
+    groups: Option<PerSample>,
+    /// For some inputs, a name for each feature.
+    #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
+    features: Option<Fields<Vec<String>>>,
+    options: Option<Options>,
+}
+
+impl Submission {
+    pub fn from_json(bytes: &[u8], budget: &Budget) -> Result<Self, Invalid> {
+        let request: JobRequest = json::read_within("body", bytes, budget)?;
+        let mask = request.mask.map(|mask| mask.check("mask")).transpose()?;
+        let response = request.response.check("response")?.into_measured(mask)?;
+        let mut features = request.features.unwrap_or_default().0;
+        let inputs =
+            training_inputs(super::batch::check_inputs(request.inputs)?, &mut features, budget)?;
+        let JobRequest { ids, time, context, groups, coordinates, fields, effects, events, .. } =
+            request;
+        let covariates = GivenCovariates::from_json(ids, time, context, groups);
+        let description =
+            Description { covariates, features, coordinates, fields, effects, events };
+        let data = description.add_to(Dataset::new(inputs, response)?, budget)?;
+        Ok(Self { model: request.model, data, options: request.options.unwrap_or_default() })
+    }
+}
+
+/// Names that came with an input's values are added to `features`, or put in its order.
+pub(super) fn training_inputs(
+    tensors: impl IntoIterator<Item = (String, Tensor)>,
+    features: &mut BTreeMap<String, Vec<String>>,
+    budget: &Budget,
+) -> Result<Inputs, Invalid> {
+    tensors.into_iter().try_fold(Inputs::new(), |inputs, (name, mut tensor)| {
+        if let Some(names) = &tensor.names {
+            if tensor.shape.len() == 1 {
+                return Err(tensor
+                    .invalid("expected a list with an object for each sample, got one object"));
+            }
+            let order = features.entry(name.clone()).or_insert_with(|| names.clone());
+            tensor = tensor.arrange(order)?;
+        }
+        check_shape(&input_field(&name), &tensor.shape)?;
+        inputs.with(name, tensor.into_array(budget)?)
+    })
+}

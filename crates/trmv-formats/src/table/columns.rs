@@ -1,0 +1,137 @@
+//! The roles that a training request gives to the columns of its tables.
+
+use serde::{Deserialize, Serialize};
+use trmv_core::data::{Labels, TableLayout};
+use trmv_core::model::Model;
+use trmv_core::tensor::{Invalid, limits};
+use utoipa::ToSchema;
+
+/// What the columns of the tables mean. Names match whatever their case, spaces and units.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Columns {
+    /// The columns that identify a sample, in every table. Without them, rows are paired in order.
+    pub sample: Vec<String>,
+    /// The response's columns that identify a site. Without them, that table is wide.
+    pub site: Vec<String>,
+    /// The response's columns of readings. In a wide table, all other columns by default.
+    /// A `*` is any run of characters.
+    pub values: Vec<String>,
+    /// The column, in any table, that says which lot or other group a sample belongs to.
+    pub group: Option<String>,
+    /// The column, in any table, that says when a sample was made.
+    pub time: Option<String>,
+    /// The columns, in any table, with each sample's tool, chuck, product and the like.
+    pub context: Vec<String>,
+    /// The response's columns that identify a site's exposure field.
+    pub field: Vec<String>,
+    /// Columns to leave out, wherever they are. A `*` is any run of characters.
+    pub ignore: Vec<String>,
+}
+
+impl Columns {
+    pub(super) const MOST_PATTERNS: usize = 64;
+
+    /// The columns that trained a model. One that was given its times in another way has `time`.
+    pub(super) fn of(model: &Model) -> Self {
+        let Labels { sample_columns, sites, values, time_column, group_column, .. } =
+            &model.layout.labels;
+        Self {
+            sample: sample_columns.clone(),
+            site: sites.as_ref().map(|sites| sites.columns.clone()).unwrap_or_default(),
+            values: values.clone(),
+            group: group_column.clone(),
+            time: model.clock().map(|_| time_column.as_deref().unwrap_or("time").to_owned()),
+            context: model.context_columns().to_vec(),
+            ..Self::default()
+        }
+    }
+
+    /// Refuses roles that no table could fill.
+    pub fn check(&self) -> Result<(), Invalid> {
+        if self.context.len() > limits::CONTEXT_COLUMNS {
+            let (most, got) = (limits::CONTEXT_COLUMNS, self.context.len());
+            return Err(Invalid::too_large("columns.context", "columns", most, got));
+        }
+        if self.site.is_empty() && !self.field.is_empty() {
+            let problem = "expected one or more columns, as `field` says which field a site is in";
+            return Err(Invalid::new("columns.site", problem));
+        }
+        let patterns =
+            self.values.iter().chain(&self.ignore).filter(|name| name.contains('*')).count();
+        if patterns > Self::MOST_PATTERNS {
+            return Err(Invalid::too_large(
+                "columns",
+                "names with a `*`",
+                Self::MOST_PATTERNS,
+                patterns,
+            ));
+        }
+        Ok(())
+    }
+
+    /// Refuses a setting that cannot apply to its part, so that none is passed over in silence.
+    pub(super) fn check_layout(
+        &self,
+        part: &str,
+        is_response: bool,
+        layout: &TableLayout,
+    ) -> Result<(), Invalid> {
+        let TableLayout {
+            name,
+            value,
+            step,
+            sample,
+            sample_from,
+            polar,
+            site_tolerance,
+            repeats,
+            ..
+        } = layout;
+        let (is_long, keys) = (is_response && !self.site.is_empty(), self.sample.len());
+        let faults = [
+            ("value", name.is_some() && value.is_none(), "the column of numbers, as `name` is set"),
+            ("name", name.is_none() && value.is_some(), "the column of labels, as `value` is set"),
+            (
+                "step",
+                step.is_some() && is_response,
+                "it for an input; a response has `columns.site`",
+            ),
+            ("step", step.is_some() && keys == 0, "`columns.sample` too, to tell the traces apart"),
+            ("sample", sample.len() > keys, "no more names than `columns.sample` has"),
+            (
+                "sample",
+                is_response && (1..keys).contains(&sample.len()),
+                "a name for each of `columns.sample`",
+            ),
+            (
+                "sample_from",
+                sample_from.is_some() && keys == 0,
+                "`columns.sample` too, to name the keys",
+            ),
+            (
+                "polar",
+                *polar && !(is_long && self.site.len() == 2),
+                "it for a response with two `site` columns",
+            ),
+            (
+                "site_tolerance",
+                site_tolerance.is_some() && !is_long,
+                "it for a response with `site` columns",
+            ),
+            (
+                "site_tolerance",
+                site_tolerance.is_some_and(|it| !(0.0..=limits::MAGNITUDE).contains(&it)),
+                "a distance of 0 or more",
+            ),
+            ("repeats", repeats.is_some() && !is_response, "it for the response"),
+        ];
+        match faults.into_iter().find(|fault| fault.1) {
+            Some((setting, _, expected)) => Err(Invalid::new(
+                format!("layout.{part}.{setting}"),
+                format!("expected {expected}"),
+            )),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Each sample's time, context and group, from whichever tables have those columns.
+
+use std::collections::BTreeMap;
+
+use trmv_core::archive::Budget;
+use trmv_core::data::without_point;
+use trmv_core::tensor::{Invalid, limits};
+use trmv_core::text::quote;
+
+use super::keys::Index;
+use super::number::is_unknown;
+use super::times::Times;
+use super::{Columns, Table};
+use crate::names::folded_key;
+use crate::{Cell, GivenCovariates, PerSample};
+
+/// The names of the columns, and what the tables so far have said of each sample.
+#[derive(Default)]
+pub(super) struct CovariateColumns {
+    time: Option<String>,
+    context: Vec<String>,
+    group: Option<String>,
+    times: Option<Times>,
+    labels: BTreeMap<String, Vec<Option<String>>>,
+    groups: Option<Vec<Option<String>>>,
+}
+
+/// Where one table has those columns.
+pub(super) struct Found {
+    time: Option<usize>,
+    context: Vec<Option<usize>>,
+    group: Option<usize>,
+}
+
+impl Found {
+    pub fn columns(&self) -> impl Iterator<Item = usize> {
+        self.context.iter().chain([&self.time, &self.group]).flatten().copied()
+    }
+}
+
+/// The rows that belong to a sample, each with that sample; and the number of samples.
+pub(super) struct Owners {
+    pub of_rows: Vec<(usize, usize)>,
+    pub samples: usize,
+}
+
+impl CovariateColumns {
+    pub fn new(columns: &Columns) -> Self {
+        let Columns { time, context, group, .. } = columns.clone();
+        Self { time, context, group, ..Self::default() }
+    }
+
+    pub fn find(&self, table: &Table) -> Result<Found, Invalid> {
+        let one = |name: &Option<String>| Ok(table.look_for(name.as_slice())?.pop().flatten());
+        let context = table.look_for(&self.context)?;
+        Ok(Found { time: one(&self.time)?, context, group: one(&self.group)? })
+    }
+
+    pub fn read(
+        &mut self,
+        table: &mut Table,
+        found: &Found,
+        owners: impl FnOnce(&Table) -> Result<Owners, Invalid>,
+        budget: &Budget,
+    ) -> Result<(), Invalid> {
+        if found.columns().next().is_none() {
+            return Ok(());
+        }
+        let owners = owners(table)?;
+        budget
+            .hold(&table.field, 16 * table.len() + 64 * owners.samples * found.columns().count())?;
+        if let Some(column) = found.time {
+            self.times.get_or_insert_default().read(table, column, &owners)?;
+        }
+        for (name, column) in self.context.iter().zip(&found.context) {
+            let Some(column) = *column else { continue };
+            let labels = self.labels.entry(name.clone()).or_default();
+            let label = |row| Some(table.cell(row, column)).filter(|cell| !is_unknown(cell));
+            agree(labels, table, column, &owners, label)?;
+        }
+        if let Some(column) = found.group {
+            // One spelling stands for all of a group's.
+            let index = Index::new(table, &[column])?;
+            let group = |row: usize| {
+                Some(without_point(table.cell(index.first_rows[index.of_row[row]], column)))
+            };
+            agree(self.groups.get_or_insert_default(), table, column, &owners, group)?;
+        }
+        Ok(())
+    }
+
+    /// A column that no table had, with the field of `columns` that names it.
+    pub fn lacking(&self) -> Option<(&'static str, &String)> {
+        let context = self.context.iter().find(|name| !self.labels.contains_key(*name));
+        let all = [
+            ("time", self.time.as_ref().filter(|_| self.times.is_none())),
+            ("context", context),
+            ("group", self.group.as_ref().filter(|_| self.groups.is_none())),
+        ];
+        all.into_iter().find_map(|(field, name)| Some((field, name?)))
+    }
+
+    pub fn finish(self) -> Result<GivenCovariates, Invalid> {
+        let texts = |texts: Vec<Option<String>>| {
+            PerSample::Each(
+                texts.into_iter().map(|text| text.map_or(Cell::Null, Cell::text)).collect(),
+            )
+        };
+        Ok(GivenCovariates {
+            ids: None,
+            time: self.times.map(Times::finish).transpose()?,
+            context: self.labels.into_iter().map(|(name, labels)| (name, texts(labels))).collect(),
+            groups: self.groups.map(texts),
+        })
+    }
+}
+
+/// Gives each sample the label of its rows, which must agree with all that came before.
+fn agree<'a>(
+    labels: &mut Vec<Option<String>>,
+    table: &Table,
+    column: usize,
+    owners: &Owners,
+    label_of: impl Fn(usize) -> Option<&'a str>,
+) -> Result<(), Invalid> {
+    labels.resize(owners.samples, None);
+    for &(row, sample) in &owners.of_rows {
+        let Some(label) = label_of(row) else { continue };
+        let known = labels[sample].get_or_insert_with(|| label.to_owned());
+        let problem = if label.len() > limits::LABEL_BYTES {
+            format!("expected at most {} bytes, got {}", limits::LABEL_BYTES, label.len())
+        } else if known != label && folded_key(known) != folded_key(label) {
+            format!(
+                "expected {}, as in this sample's other rows, got {}",
+                quote(known),
+                quote(label)
+            )
+        } else {
+            continue;
+        };
+        return Err(table.at_cell(row, column, problem));
+    }
+    Ok(())
+}

@@ -1,0 +1,405 @@
+//! A guess at `spec.columns` and `spec.layout`, from the tables' names and from how their rows repeat.
+
+use std::collections::{BTreeMap, HashSet};
+
+use serde::Serialize;
+use trmv_core::data::{Clock, TableLayout};
+use trmv_core::tensor::limits;
+use trmv_core::text::{list, quote};
+use utoipa::ToSchema;
+
+use super::glance::{Glance, covers};
+use super::vocabulary::{
+    is_context, is_coordinate, is_field, is_group, is_key, is_serial, is_site, is_step,
+};
+use crate::covariates::time::{
+    DateOrder, {self},
+};
+use crate::names::folded_key;
+use crate::table::number::is_unknown;
+use crate::table::words::{is_angle, is_radius, is_summary};
+use crate::table::{Columns, Table};
+
+/// Rows and columns beyond these are not looked at to find how a table repeats.
+const MOST_ROWS: usize = 20_000;
+const MOST_COLUMNS: usize = 64;
+
+/// A guess, to check and then to put in a job's `spec`. Training never applies it by itself.
+#[derive(Default, Serialize, ToSchema)]
+#[schema(as = TableProposal)]
+pub(super) struct Proposal {
+    columns: Columns,
+    layout: BTreeMap<String, TableLayout>,
+    /// A sentence for each choice.
+    reasons: Vec<String>,
+}
+
+impl Proposal {
+    pub fn new(glances: &[Glance]) -> Self {
+        let mut proposal = Self::default();
+        for Glance { table, reasons, .. } in glances {
+            proposal.layout.insert(table.part.clone(), table.layout.clone());
+            reasons.iter().for_each(|reason| proposal.explain(table, reason));
+        }
+        let inputs = &glances[usize::from(glances[0].is_response)..];
+        proposal.find_keys(&glances[0], inputs);
+        glances.iter().for_each(|glance| proposal.find_covariates(glance));
+        if glances[0].is_response {
+            proposal.find_readings(&glances[0].table);
+        }
+        inputs.iter().for_each(|input| proposal.find_rows(&input.table, &glances[0].table));
+        proposal.layout.retain(|_, layout| *layout != TableLayout::default());
+        proposal
+    }
+
+    fn explain(&mut self, table: &Table, reason: impl std::fmt::Display) {
+        self.reasons.push(format!("{} {reason}.", table.name()));
+    }
+
+    fn layout_of(&mut self, table: &Table) -> &mut TableLayout {
+        self.layout.entry(table.part.clone()).or_default()
+    }
+
+    /// A table's key columns, by whichever names it has for them.
+    fn keys_of(&self, table: &Table) -> Vec<usize> {
+        let own =
+            self.layout.get(&table.part).map(|layout| &layout.sample).filter(|own| !own.is_empty());
+        table.present(own.unwrap_or(&self.columns.sample))
+    }
+
+    /// The named columns that have no role yet.
+    fn free(&self, table: &Table) -> Vec<usize> {
+        let Columns { site, time, context, group, field, ignore, .. } = &self.columns;
+        let taken = table
+            .present(&[site, time.as_slice(), context, group.as_slice(), field, ignore].concat());
+        let mut free = table.other_columns([taken, self.keys_of(table)].concat());
+        free.retain(|&column| !table.header()[column].is_empty());
+        free
+    }
+
+    fn find_keys(&mut self, first: &Glance, inputs: &[Glance]) {
+        let (table, mut keys) = (&first.table, first.keys());
+        let along_header = |input: &Glance| {
+            Some(input.keys()).filter(|keys| {
+                keys.last().is_some_and(|key| covers(table.header(), &input.cells_of(key)))
+            })
+        };
+        if let Some(theirs) = inputs.iter().find_map(along_header).filter(|_| first.is_response) {
+            (keys, self.layout_of(table).transposed) = (theirs, true);
+            self.explain(table, "has the samples of the inputs along its header");
+        } else if keys.is_empty()
+            && !table.header()[0].is_empty()
+            && !is_numeric(table, 0)
+            && !is_site(&table.header()[0])
+        {
+            keys.push(table.header()[0].clone());
+        }
+        let own_name = |input: &Glance, key: &String| {
+            let (cells, own) = (first.cells_of(key), &input.table);
+            let may_be_key =
+                |&column: &usize| is_key(&own.header()[column]) || !is_numeric(own, column);
+            let by_cells = || {
+                (0..own.width().min(MOST_COLUMNS))
+                    .filter(may_be_key)
+                    .find(|&column| covers(own.column(column), &cells))
+            };
+            let is_unnamed = |&column: &usize| own.header()[column].is_empty();
+            let by_name = own.present(std::slice::from_ref(key)).pop().map(|_| key.clone());
+            by_name.or_else(|| {
+                by_cells().map(|column| {
+                    if is_unnamed(&column) { key } else { &own.header()[column] }.clone()
+                })
+            })
+        };
+        // A key that no input has is needed only if the others cannot tell the samples apart.
+        for key in keys.clone() {
+            let others = Vec::from_iter(keys.iter().filter(|&other| *other != key).cloned());
+            let is_needless =
+                distinct(table, &table.present(&others)) == distinct(table, &table.present(&keys));
+            if is_needless
+                && !others.is_empty()
+                && inputs.iter().any(|input| own_name(input, &key).is_none())
+            {
+                keys = others;
+            }
+        }
+        for input in inputs.iter().filter(|_| !keys.is_empty()) {
+            let own = Vec::from_iter(keys.iter().map_while(|key| own_name(input, key)));
+            if own.is_empty() {
+                self.explain(
+                    &input.table,
+                    format!(
+                        "has nothing like {}, so name its keys in {}",
+                        quote(&keys[0]),
+                        input.table.setting("sample")
+                    ),
+                );
+            } else if own != keys {
+                self.explain(&input.table, format!("has {} for its keys", list(&own)));
+                self.layout_of(&input.table).sample = own;
+            }
+        }
+        match keys.is_empty() {
+            true => self.explain(
+                table,
+                "has no column that seems to name its samples, so rows would be paired in order",
+            ),
+            false => self.explain(table, format!("seems to identify a sample by {}", list(&keys))),
+        }
+        self.columns.sample = keys;
+    }
+
+    fn find_covariates(&mut self, Glance { table, is_response, .. }: &Glance) {
+        let keys = self.keys_of(table);
+        let samples = if keys.is_empty() {
+            distinct(table, &table.other_columns([]))
+        } else {
+            distinct(table, &keys)
+        };
+        let is_steady = |column: usize| {
+            keys.is_empty() || distinct(table, &[&keys[..], &[column]].concat()) == samples
+        };
+        let group = (0..table.width())
+            .find(|&column| is_group(&table.header()[column]) && is_steady(column));
+        if let Some(column) = group.filter(|&column| {
+            self.columns.group.is_none() && (2..samples).contains(&distinct(table, &[column]))
+        }) {
+            self.columns.group = Some(table.header()[column].clone());
+            self.explain(
+                table,
+                format!(
+                    "has several samples in each {}, so that is their group",
+                    quote(&table.header()[column])
+                ),
+            );
+        }
+        for column in self.free(table).into_iter().take(MOST_COLUMNS) {
+            let (name, first) =
+                (&table.header()[column], table.column(column).find(|cell| !is_unknown(cell)));
+            let is_date = |order| {
+                first
+                    .and_then(|cell| time::parse(cell, Some(order)).ok())
+                    .is_some_and(|time| time.clock() == Clock::Calendar)
+            };
+            if self.columns.time.is_none()
+                && (is_date(DateOrder::DayFirst) || is_date(DateOrder::MonthFirst))
+                && (*is_response || is_steady(column))
+            {
+                let is_unclear = table.date_order(column).is_none()
+                    && table
+                        .column(column)
+                        .any(|cell| time::parse(cell, None).is_err() && !is_unknown(cell));
+                let doubt = if is_unclear {
+                    format!("; they fit both orders, so set {}", table.setting("day_first"))
+                } else {
+                    String::new()
+                };
+                self.explain(
+                    table,
+                    format!("has dates in {}, from which drift can be learnt{doubt}", quote(name)),
+                );
+                self.columns.time = Some(name.clone());
+            } else if is_context(name)
+                && is_steady(column)
+                && self.columns.context.len() < limits::CONTEXT_COLUMNS
+            {
+                self.explain(
+                    table,
+                    format!("has {}, which seems to be a category and no quantity", quote(name)),
+                );
+                self.columns.context.push(name.clone());
+            } else if (is_serial(name) || is_key(name)) && is_numeric(table, column) {
+                self.explain(
+                    table,
+                    format!("has {}, which seems only to number its rows", quote(name)),
+                );
+                self.columns.ignore.push(name.clone());
+            }
+        }
+    }
+
+    fn find_readings(&mut self, table: &Table) {
+        let (keys, is_transposed) = (self.keys_of(table), self.layout_of(table).transposed);
+        let named = |is: &dyn Fn(&str) -> bool| {
+            Vec::from_iter(
+                self.free(table).into_iter().filter(|&column| is(&table.header()[column])),
+            )
+        };
+        let (mut sites, [radius, angle]) =
+            (named(&is_coordinate), [named(&is_radius), named(&is_angle)]);
+        let (fields, labels) = (named(&is_field), named(&|name| is_site(name) || is_step(name)));
+        let is_polar = sites.len() < 2 && radius.len() == 1 && angle.len() == 1;
+        if is_polar {
+            sites = [radius, angle].concat();
+        } else if sites.is_empty() {
+            sites.extend(labels.first());
+        }
+        let is_long = is_transposed
+            || (!keys.is_empty() && distinct(table, &keys) < table.len().min(MOST_ROWS));
+        if !is_long || sites.is_empty() {
+            return self.find_wide_readings(table);
+        }
+        self.columns.site = table.names(&sites);
+        self.layout_of(table).polar = is_polar;
+        self.explain(
+            table,
+            format!(
+                "has a row for each site, which {} seem to place{}",
+                list(&self.columns.site),
+                if is_polar { " by radius and angle" } else { "" }
+            ),
+        );
+        if !fields.is_empty() && sites.iter().all(|&column| is_numeric(table, column)) {
+            self.columns.field = table.names(&fields);
+            self.explain(
+                table,
+                format!("has each site's exposure field in {}", list(&self.columns.field)),
+            );
+        }
+        if is_transposed {
+            self.columns.values = vec!["value".to_owned()];
+            return;
+        }
+        // Settings are the same at all of a sample's sites, and a site's own number is the same in all samples.
+        let varies = |column: usize, within: &[usize]| {
+            distinct(table, &[within, &[column]].concat()) > distinct(table, within)
+        };
+        let (mut free, places) = (self.free(table), [&keys[..], &sites].concat());
+        free.retain(|column| !labels.contains(column));
+        let is_reading = |(nth, column): &(usize, usize)| {
+            is_numeric(table, *column)
+                && (*nth >= MOST_COLUMNS || (varies(*column, &keys) && varies(*column, &sites)))
+        };
+        let values = Vec::from_iter(
+            free.iter().copied().enumerate().filter(is_reading).map(|(_, column)| column),
+        );
+        self.columns.values = match self.spread(table, &places, &free, &values) {
+            Some(labels) => labels,
+            None => table.names(&values),
+        };
+        self.explain(
+            table,
+            format!(
+                "has readings in {}, which vary from site to site and from sample to sample",
+                list(&self.columns.values)
+            ),
+        );
+    }
+
+    fn find_wide_readings(&mut self, table: &Table) {
+        let (odd, values): (Vec<usize>, Vec<usize>) =
+            self.free(table).into_iter().partition(|&column| is_summary(&table.header()[column]));
+        self.explain(
+            table,
+            format!(
+                "has a row for each sample, with readings in {} columns",
+                values.iter().filter(|&&column| is_numeric(table, column)).count()
+            ),
+        );
+        if !odd.is_empty() && !values.is_empty() {
+            self.columns.ignore.extend(table.names(&odd));
+            self.explain(
+                table,
+                format!("has statistics in {}, which are no readings", list(table.names(&odd))),
+            );
+        }
+    }
+
+    /// An input with several rows for a sample lists its parameters, is a trace, or is the response too.
+    fn find_rows(&mut self, table: &Table, first: &Table) {
+        let (keys, free) = (self.keys_of(table), self.free(table));
+        let is_response = table.part != first.part && table.header() == first.header();
+        let samples = distinct(table, &keys);
+        if keys.is_empty() || samples == table.len().min(MOST_ROWS) {
+            return;
+        }
+        if is_response {
+            let values = table.present(&self.columns.values);
+            let varies =
+                |&column: &usize| distinct(table, &[&keys[..], &[column]].concat()) > samples;
+            let others = free
+                .into_iter()
+                .filter(|column| !values.contains(column) && is_numeric(table, *column));
+            let others = table.names(&Vec::from_iter(others.take(MOST_COLUMNS).filter(varies)));
+            if !others.is_empty() {
+                self.explain(
+                    table,
+                    format!(
+                        "has {}, which vary within a sample and so are no settings",
+                        list(&others)
+                    ),
+                );
+            }
+            return self.columns.ignore.extend(others);
+        }
+        let step = free.iter().copied().find(|&column| is_step(&table.header()[column]));
+        if let Some(step) = step {
+            self.layout_of(table).step = Some(table.header()[step].clone());
+            self.explain(
+                table,
+                format!(
+                    "has many rows for a sample, and seems to be a trace along {}",
+                    quote(&table.header()[step])
+                ),
+            );
+        }
+        let numbers = Vec::from_iter(
+            free.iter()
+                .copied()
+                .filter(|&column| Some(column) != step && is_numeric(table, column)),
+        );
+        self.spread(table, &[&keys[..], step.as_slice()].concat(), &free, &numbers);
+    }
+
+    /// Where one column of text tells apart the rows of each place, and one has numbers, its labels.
+    fn spread(
+        &mut self,
+        table: &Table,
+        places: &[usize],
+        free: &[usize],
+        numbers: &[usize],
+    ) -> Option<Vec<String>> {
+        let (&[value], rows) = (numbers, table.len().min(MOST_ROWS)) else { return None };
+        let tells_apart = |&&column: &&usize| {
+            !is_numeric(table, column)
+                && distinct(table, &[places, &[column]].concat()) == rows
+                && 2 * distinct(table, &[column]) <= rows
+        };
+        let name = *free
+            .iter()
+            .take(MOST_COLUMNS)
+            .find(tells_apart)
+            .filter(|_| 3 * distinct(table, places) <= 2 * rows)?;
+        let layout = self.layout_of(table);
+        (layout.name, layout.value) =
+            (Some(table.header()[name].clone()), Some(table.header()[value].clone()));
+        self.explain(
+            table,
+            format!(
+                "says in {} what each row's {} is",
+                quote(&table.header()[name]),
+                quote(&table.header()[value])
+            ),
+        );
+        let mut seen = HashSet::new();
+        Some(
+            table
+                .column(name)
+                .take(rows)
+                .filter(|label| seen.insert(folded_key(label)))
+                .map(str::to_owned)
+                .collect(),
+        )
+    }
+}
+
+fn is_numeric(table: &Table, column: usize) -> bool {
+    let (numbers, texts) = table.census(column);
+    numbers > texts
+}
+
+/// How many different rows the columns have.
+fn distinct(table: &Table, columns: &[usize]) -> usize {
+    let row = |row| Vec::from_iter(columns.iter().map(|&column| table.cell(row, column)));
+    (0..table.len().min(MOST_ROWS)).map(row).collect::<HashSet<_>>().len()
+}

@@ -1,0 +1,154 @@
+//! Sites that can be read, but perhaps not as their author meant.
+
+use ndarray::{Array2, Axis};
+use trmv_core::text::{list, quote};
+
+use super::Sites;
+use super::merge::{JITTER, Places};
+use super::nearest::Tree;
+use super::points::APART;
+use crate::table::Table;
+use crate::table::keys::Index;
+use crate::table::number::has_unit;
+use crate::table::words::{is_angle, is_radius};
+
+impl Sites {
+    pub(super) fn doubt(
+        &self,
+        table: &mut Table,
+        columns: &[usize],
+        numeric: &[usize],
+        samples: &Index,
+    ) {
+        let placed = self.coordinates.as_ref();
+        let doubts = [
+            self.doubt_columns(table, columns, numeric),
+            placed.and_then(|positions| doubt_jitter(table, numeric, positions)),
+            placed.and_then(|positions| self.doubt_origin(table, positions, samples)),
+        ];
+        doubts.into_iter().flatten().for_each(|doubt| table.warn(table.invalid(doubt)));
+    }
+
+    fn doubt_columns(&self, table: &Table, columns: &[usize], numeric: &[usize]) -> Option<String> {
+        let names = table.names(numeric);
+        if let Some(&column) = columns.iter().find(|&&column| table.column(column).all(has_unit)) {
+            let (name, cell) = (quote(&table.header()[column]), quote(table.cell(0, column)));
+            return Some(format!(
+                "{name} has cells such as {cell}, so it names sites and is no coordinate; put the unit in the header"
+            ));
+        }
+        let Some(positions) = &self.coordinates else {
+            return (!numeric.is_empty()).then(|| {
+                format!("several sites have the same {}, so they have no coordinates; give each quantity a column of its own in `values`", list(&names))
+            });
+        };
+        if !table.layout.polar
+            && names.iter().any(|name| is_radius(name))
+            && names.iter().any(|name| is_angle(name))
+        {
+            let setting = table.setting("polar");
+            return Some(format!(
+                "{} were taken for x and y; if they are `polar`, set {setting}",
+                list(&names)
+            ));
+        }
+        let is_serial = |&at: &usize| {
+            let column = positions.select(Axis(1), &[at]);
+            column.iter().all(|x| x.fract() == 0.0)
+                && Places::distinct(&column).len() == positions.nrows()
+        };
+        let at = (0..positions.ncols()).find(is_serial).filter(|_| positions.ncols() > 2)?;
+        Some(format!(
+            "{} was taken for a coordinate; if it only numbers the sites, leave it out of `site`",
+            quote(&names[at])
+        ))
+    }
+
+    /// Two sets of samples that share no site, and lie apart or are shifted copies. Sampling plans
+    /// that take turns share no site either, but are neither.
+    fn doubt_origin(
+        &self,
+        table: &Table,
+        positions: &Array2<f64>,
+        samples: &Index,
+    ) -> Option<String> {
+        let set_of_site = self.linked_sites(positions.nrows(), samples);
+        let mut rows_of_set = vec![0; positions.nrows()];
+        self.of_row.iter().for_each(|&site| rows_of_set[set_of_site[site]] += 1);
+        let mut sets = Vec::from_iter((0..positions.nrows()).filter(|&set| rows_of_set[set] > 0));
+        sets.sort_by_key(|&set| std::cmp::Reverse(rows_of_set[set]));
+        let sites_of = |set: usize| {
+            Vec::from_iter((0..positions.nrows()).filter(|&site| set_of_site[site] == set))
+        };
+        let (usual, other) = (sites_of(*sets.first()?), sites_of(*sets.get(1)?));
+        // Wafers with a few sites each, drawn at random, share none by chance.
+        if other.len() < 3 || rows_of_set[sets[0]] < 2 * usual.len() {
+            return None;
+        }
+        let corner = |sites: &[usize], pick: fn(f64, f64) -> f64| {
+            positions.select(Axis(0), sites).fold_axis(Axis(0), f64::NAN, |&a, &b| pick(a, b))
+        };
+        let [low, other_low] = [&usual, &other].map(|sites| corner(sites, f64::min));
+        let [high, other_high] = [&usual, &other].map(|sites| corner(sites, f64::max));
+        let is_apart =
+            (0..low.len()).any(|axis| high[axis] < other_low[axis] || other_high[axis] < low[axis]);
+        let (tree, shift) = (Tree::new(positions.view(), usual.iter().copied()), &low - &other_low);
+        let tolerance = JITTER * tree.least_distance(APART);
+        let lands = |&&site: &&usize| {
+            tree.nearest(&(&positions.row(site) + &shift).to_vec(), tolerance, None).is_some()
+        };
+        let is_copy = 10 * other.iter().filter(lands).count() >= 9 * other.len();
+        let row = self
+            .of_row
+            .iter()
+            .position(|&site| set_of_site[site] == sets[1])
+            .filter(|_| is_apart || is_copy)?;
+        Some(format!(
+            "has samples, such as that of {}, that share no site with the others, and whose sites are displaced; \
+             if the origin moved, give the `site` columns one origin",
+            table.place(row)
+        ))
+    }
+
+    /// For each site, one that stands for all those that samples link it to.
+    fn linked_sites(&self, sites: usize, samples: &Index) -> Vec<usize> {
+        let mut parents = Vec::from_iter(0..sites);
+        let root = |parents: &mut [usize], mut site: usize| {
+            while parents[site] != site {
+                parents[site] = parents[parents[site]];
+                site = parents[site];
+            }
+            site
+        };
+        for (&site, &sample) in self.of_row.iter().zip(&samples.of_row) {
+            let (own, first) = (
+                root(&mut parents, site),
+                root(&mut parents, self.of_row[samples.first_rows[sample]]),
+            );
+            parents[own.max(first)] = own.min(first);
+        }
+        (0..sites).map(|site| root(&mut parents, site)).collect()
+    }
+}
+
+/// Most rows have a site of their own, and yet those fall in far fewer cells of a coarse grid.
+fn doubt_jitter(table: &Table, numeric: &[usize], positions: &Array2<f64>) -> Option<String> {
+    let sites = Some(positions.nrows()).filter(|sites| 2 * sites > table.len())?;
+    let extent = |column: ndarray::ArrayView1<f64>| {
+        column.fold(f64::MIN, |a, &b| a.max(b)) - column.fold(f64::MAX, |a, &b| a.min(b))
+    };
+    let widest = Some(positions.map_axis(Axis(0), extent).fold(0.0, |a, &b| b.max(a)))
+        .filter(|widest| widest.is_normal())?;
+    let places = |cells: f64| Places::distinct(&((positions / widest * cells).round() + 0.0)).len();
+    // A dense scan fills more cells with each finer grid, while clusters do not.
+    let (coarse, middle, fine) = (places(10.0), places(50.0), places(1000.0));
+    let count = if 3 * fine < sites {
+        fine
+    } else {
+        Some(middle).filter(|&middle| 3 * middle < sites && middle <= 4 * coarse)?
+    };
+    let (names, setting) = (list(table.names(numeric)), table.setting("site_tolerance"));
+    Some(format!(
+        "{names} give {sites} sites at about {count} places; if they jitter, set {setting}"
+    ))
+}

@@ -1,0 +1,129 @@
+//! Zip files: a folder of tables, or a workbook.
+
+use std::io::{
+    Cursor, Read, Write, {self},
+};
+
+use trmv_core::archive::Budget;
+use trmv_core::tensor::{Invalid, limits};
+use trmv_core::text::{quote, shorten};
+use zip::ZipArchive;
+
+use super::File;
+use crate::Part;
+
+pub(super) fn is_zip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
+}
+
+pub(super) struct Zip<'a> {
+    field: &'a str,
+    archive: ZipArchive<Cursor<&'a [u8]>>,
+    /// Each member's name, and the size that it claims.
+    pub members: Vec<(String, usize)>,
+}
+
+impl<'a> Zip<'a> {
+    pub fn open(field: &'a str, bytes: &'a [u8], budget: &Budget) -> Result<Self, Invalid> {
+        // Opening holds the whole directory. A Mac adds a hidden member beside each file.
+        const FOR_A_MEMBER: usize = 512;
+        let entries = bytes.windows(4).filter(|mark| mark == b"PK\x01\x02").count();
+        if entries > 3 * limits::FILES {
+            return Err(Invalid::too_large(field, "files", limits::FILES, "more"));
+        }
+        budget.hold(field, FOR_A_MEMBER * entries)?;
+        let archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
+        let member = |(index, name): (usize, Result<_, _>)| {
+            let size = archive.by_index_data(index)?.size();
+            Ok((
+                String::from(name?).replace('\\', "/"),
+                usize::try_from(size).unwrap_or(usize::MAX),
+            ))
+        };
+        let members: zip::result::ZipResult<_> =
+            archive.file_names().enumerate().map(member).collect();
+        let members = members.map_err(|error| damaged(field, error))?;
+        Ok(Self { field, archive, members })
+    }
+
+    pub fn is_workbook(&self) -> bool {
+        let marks = ["[Content_Types].xml", "mimetype"];
+        self.members
+            .iter()
+            .any(|(name, _)| marks.iter().any(|mark| name.eq_ignore_ascii_case(mark)))
+    }
+
+    /// Counts every member against the cap, before any is inflated.
+    pub fn count_against(&self, budget: &Budget) -> Result<(), Invalid> {
+        self.members.iter().try_for_each(|&(_, size)| budget.inflate(self.field, size))
+    }
+
+    /// Inflates a member, which must have the size that it claims.
+    pub fn inflate(&mut self, index: usize, out: &mut impl Write) -> Result<(), Invalid> {
+        let (field, (name, size)) = (self.field, &self.members[index]);
+        let member = self.archive.by_index(index).map_err(|error| damaged(field, error))?;
+        match io::copy(&mut member.take((*size as u64).saturating_add(1)), out) {
+            Ok(got) if got == *size as u64 => Ok(()),
+            Ok(_) => {
+                Err(damaged(field, format!("{} is not of the size that it claims", quote(name))))
+            }
+            Err(error) => Err(damaged(field, error)),
+        }
+    }
+}
+
+fn damaged(field: &str, cause: impl std::fmt::Display) -> Invalid {
+    Invalid::new(field, format!("expected a whole zip file or workbook: {cause}"))
+}
+
+/// The files in a part that is a zip, and no workbook.
+pub(super) fn members(part: &Part, budget: &Budget) -> Result<Option<Vec<File<'static>>>, Invalid> {
+    if !is_zip(&part.bytes) {
+        return Ok(None);
+    }
+    let field = &part.name;
+    let mut zip = Zip::open(field, &part.bytes, budget)?;
+    if zip.is_workbook() {
+        return Ok(None);
+    }
+    if zip.archive.has_duplicate_names() {
+        return Err(Invalid::new(field, "expected each file once in the zip, got a repeated name"));
+    }
+    zip.count_against(budget)?;
+    let mut files = Vec::new();
+    for (index, (name, size)) in zip.members.clone().into_iter().enumerate() {
+        if is_hidden(&name) {
+            continue;
+        }
+        if name.ends_with(".npy") {
+            return Err(Invalid::new(
+                field,
+                "expected a table or a .npy file; a .npz is the part `arrays`",
+            ));
+        }
+        budget.hold(field, size)?;
+        let mut bytes = Vec::with_capacity(size);
+        zip.inflate(index, &mut bytes)?;
+        if let std::borrow::Cow::Owned(unpacked) = budget.gunzip(field, &bytes)? {
+            bytes = unpacked;
+        }
+        let name = shorten(&name, Part::LONGEST_FILE_NAME).into_owned();
+        files.push(File { name: Some(name), bytes: bytes.into() });
+    }
+    if files.is_empty() {
+        return Err(Invalid::new(field, "expected a table, got a zip with no files"));
+    }
+    Ok(Some(files))
+}
+
+/// Folders, and what macOS, Windows and Excel leave in them.
+pub fn is_hidden(path: &str) -> bool {
+    let hides = |name: &str| {
+        (name.starts_with('.') && !matches!(name, "." | ".."))
+            || name.starts_with("~$")
+            || ["__MACOSX", "Thumbs.db", "desktop.ini"]
+                .iter()
+                .any(|own| own.eq_ignore_ascii_case(name))
+    };
+    path.ends_with('/') || path.split('/').any(hides)
+}

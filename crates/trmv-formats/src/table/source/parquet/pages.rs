@@ -1,0 +1,121 @@
+//! The pages of one column, inflated within a request's budget.
+
+use std::io;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use flate2::read::MultiGzDecoder;
+use parquet::basic::{Compression, CompressionCodec, Encoding};
+use parquet::column::page::{Page, PageMetadata, PageReader};
+use parquet::errors::Result as ParquetResult;
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::serialized_reader::SerializedPageReader;
+use ruzstd::decoding::StreamingDecoder;
+use trmv_core::archive::Budget;
+use trmv_core::tensor::Invalid;
+
+use super::{WHAT, damaged};
+
+pub(super) struct Pages(std::vec::IntoIter<Page>);
+
+pub(super) fn read(
+    field: &str,
+    file: &Arc<Bytes>,
+    chunk: &ColumnChunkMetaData,
+    rows: usize,
+    budget: &Budget,
+) -> Result<Pages, Invalid> {
+    const FOR_A_PAGE: usize = 256;
+    const FOR_AN_ENTRY: usize = 32;
+    let damaged = |error| damaged(field, error);
+    // Told that nothing is compressed, the crate gives each page as it is stored.
+    let stored = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED).build();
+    let reader = SerializedPageReader::new(file.clone(), &stored.map_err(damaged)?, rows, None);
+    let inflate = |bytes: &[u8]| inflate(field, chunk.compression_codec(), bytes, budget);
+    let mut pages = Vec::new();
+    for page in reader.map_err(damaged)? {
+        let mut page = page.map_err(damaged)?;
+        budget.hold(field, FOR_A_PAGE)?;
+        // These state a length that the crate allocates on trust. Few programs write them by default.
+        if matches!(page.encoding(), Encoding::DELTA_LENGTH_BYTE_ARRAY | Encoding::DELTA_BYTE_ARRAY)
+        {
+            let problem = format!(
+                "expected text in a plain or a dictionary encoding, got {}",
+                page.encoding()
+            );
+            return Err(Invalid::new(field, problem));
+        }
+        match &mut page {
+            Page::DataPage { buf, .. } => *buf = inflate(buf)?.into(),
+            Page::DictionaryPage { buf, num_values, .. } => {
+                budget.hold(field, FOR_AN_ENTRY * *num_values as usize)?;
+                *buf = inflate(buf)?.into();
+            }
+            Page::DataPageV2 { is_compressed: false, buf, .. } => {
+                budget.inflate(field, buf.len())?
+            }
+            Page::DataPageV2 { buf, def_levels_byte_len, rep_levels_byte_len, .. } => {
+                let levels = *def_levels_byte_len as usize + *rep_levels_byte_len as usize;
+                let (levels, values) = buf.split_at(levels.min(buf.len()));
+                *buf = [levels, &inflate(values)?].concat().into();
+            }
+        }
+        pages.push(page);
+    }
+    Ok(Pages(pages.into_iter()))
+}
+
+fn inflate(
+    field: &str,
+    codec: CompressionCodec,
+    bytes: &[u8],
+    budget: &Budget,
+) -> Result<Vec<u8>, Invalid> {
+    const LARGEST_WINDOW: u64 = 1 << 24;
+    let claim = |size| budget.inflate(field, size).and_then(|()| budget.hold(field, size));
+    match codec {
+        _ if bytes.is_empty() => Ok(Vec::new()),
+        CompressionCodec::UNCOMPRESSED => claim(bytes.len()).map(|()| bytes.to_vec()),
+        CompressionCodec::SNAPPY => {
+            claim(snap::raw::decompress_len(bytes).map_err(|error| damaged(field, error))?)?;
+            snap::raw::Decoder::new().decompress_vec(bytes).map_err(|error| damaged(field, error))
+        }
+        CompressionCodec::GZIP => budget.unpack(field, WHAT, || Ok(MultiGzDecoder::new(bytes))),
+        CompressionCodec::ZSTD => budget.unpack(field, WHAT, || {
+            StreamingDecoder::new_with_max_window_size(bytes, LARGEST_WINDOW)
+                .map_err(io::Error::other)
+        }),
+        other => {
+            let problem =
+                format!("expected Snappy, gzip, Zstandard or no compression, got {other:?}");
+            Err(Invalid::new(field, problem))
+        }
+    }
+}
+
+impl Iterator for Pages {
+    type Item = ParquetResult<Page>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next().map(Ok)
+    }
+}
+
+impl PageReader for Pages {
+    fn get_next_page(&mut self) -> ParquetResult<Option<Page>> {
+        Ok(self.0.next())
+    }
+
+    fn peek_next_page(&mut self) -> ParquetResult<Option<PageMetadata>> {
+        Ok(self.0.as_slice().first().map(|page| PageMetadata {
+            num_rows: None,
+            num_levels: page.is_data_page().then(|| page.num_values() as usize),
+            is_dict: page.is_dictionary_page(),
+        }))
+    }
+
+    fn skip_next_page(&mut self) -> ParquetResult<()> {
+        self.0.next();
+        Ok(())
+    }
+}

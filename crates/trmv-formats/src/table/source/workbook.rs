@@ -1,0 +1,267 @@
+//! A sheet of an `.xlsx` workbook, read as a stream: a range would be as large as its farthest cell.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::io::{
+    Cursor, {self},
+};
+
+use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use trmv_core::archive::Budget;
+use trmv_core::tensor::Invalid;
+use trmv_core::text::{list, quote, shorten};
+
+use super::archive::Zip;
+use super::delimited::clean;
+use super::header::{
+    Head, {self},
+};
+use super::{guarded, spell};
+use crate::names::Names;
+use crate::table::roles::Roles;
+use crate::table::{Decimal, Table};
+
+const WHAT: &str = "an .xlsx workbook";
+const MOST_SHEETS: usize = 256;
+/// Excel's own limit.
+const MOST_COLUMNS: u32 = 1 << 14;
+
+/// The cells of a row by their columns.
+type Row<'a> = BTreeMap<u32, Cow<'a, str>>;
+
+struct Workbook<'a> {
+    field: &'a str,
+    book: Xlsx<Cursor<&'a [u8]>>,
+    budget: &'a Budget<'a>,
+    /// Bytes of text so far. Any number of cells may share one long string.
+    written: usize,
+}
+
+/// The visible sheets that have rows.
+pub(super) fn heads(
+    field: &str,
+    bytes: &[u8],
+    budget: &Budget,
+) -> Result<Vec<(String, Head)>, Invalid> {
+    guarded(field, WHAT, || Workbook::open(field, bytes, budget)?.heads(None))
+}
+
+impl<'a> Workbook<'a> {
+    fn open(field: &'a str, bytes: &'a [u8], budget: &'a Budget<'a>) -> Result<Self, Invalid> {
+        let mut zip = Zip::open(field, bytes, budget)?;
+        zip.count_against(budget)?;
+        for (name, size) in &zip.members {
+            // calamine keeps all strings and styles, which take so much more room than their XML.
+            let name = name.to_lowercase();
+            let growth = [("styles.xml", 64), ("sharedstrings.xml", 4), (".xml", 1), (".rels", 4)];
+            let growth = growth.iter().find(|(end, _)| name.ends_with(end)).map_or(1, |own| own.1);
+            budget.hold(field, size.saturating_mul(growth))?;
+        }
+        (0..zip.members.len()).try_for_each(|index| zip.inflate(index, &mut io::sink()))?;
+        let book = Xlsx::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
+        if book.sheets_metadata().len() > MOST_SHEETS {
+            return Err(Invalid::too_large(
+                field,
+                "sheets",
+                MOST_SHEETS,
+                book.sheets_metadata().len(),
+            ));
+        }
+        Ok(Self { field, book, budget, written: 0 })
+    }
+
+    /// The first rows of one sheet, or of all that are visible.
+    fn heads(&mut self, only: Option<&str>) -> Result<Vec<(String, Head)>, Invalid> {
+        let mut heads = Vec::new();
+        for sheet in self.book.sheets_metadata().to_vec() {
+            let is_shown =
+                only.map_or(sheet.visible == SheetVisible::Visible, |name| name == sheet.name);
+            let mut head = Head::default();
+            if is_shown && sheet.typ == SheetType::WorkSheet {
+                self.rows(&sheet.name, Decimal::Point, |line, row| {
+                    Ok(head.add(line as usize + 1, cells(row)))
+                })?;
+            }
+            heads.extend((!head.rows.is_empty()).then_some((sheet.name, head)));
+        }
+        Ok(heads)
+    }
+
+    /// Gives `take` each row that has cells, counted from 0, for as long as it wants more.
+    fn rows(
+        &mut self,
+        sheet: &str,
+        mark: Decimal,
+        mut take: impl FnMut(u32, &mut Row) -> Result<bool, Invalid>,
+    ) -> Result<(), Invalid> {
+        let field = self.field;
+        let mut reader =
+            self.book.worksheet_cells_reader(sheet).map_err(|error| damaged(field, error))?;
+        let (mut row, mut line) = (Row::new(), 0);
+        self.written = 0;
+        while let Some(cell) = reader.next_cell().map_err(|error| damaged(field, error))? {
+            let ((at, column), text) = (cell.get_position(), text_of(cell.get_value(), mark));
+            if text.is_empty() {
+                continue;
+            }
+            if at < line || column >= MOST_COLUMNS {
+                return Err(damaged(field, "a cell is out of its place"));
+            }
+            if at > line && !row.is_empty() && !take(line, &mut std::mem::take(&mut row))? {
+                return Ok(());
+            }
+            self.written += text.len();
+            self.budget.check_size(field, self.written)?;
+            line = at;
+            row.insert(column, text);
+        }
+        if row.is_empty() { Ok(()) } else { take(line, &mut row).map(drop) }
+    }
+}
+
+fn damaged(field: &str, cause: impl ToString) -> Invalid {
+    Invalid::new(field, format!("expected {WHAT}: {}", shorten(&cause.to_string(), 200)))
+}
+
+fn cells<'a>(row: &'a Row) -> impl Iterator<Item = &'a str> {
+    let width = row.last_key_value().map_or(0, |(last, _)| last + 1);
+    (0..width).map(|column| row.get(&column).map_or("", |cell| clean(cell)))
+}
+
+fn text_of<'a>(value: &DataRef<'a>, mark: Decimal) -> Cow<'a, str> {
+    match value {
+        DataRef::Empty => "".into(),
+        DataRef::SharedString(text) => (*text).into(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone().into()
+        }
+        DataRef::Int(number) => number.to_string().into(),
+        DataRef::Float(number) => spell(*number, mark).into(),
+        DataRef::Bool(flag) => flag.to_string().into(),
+        DataRef::DateTime(time) => time_text(time).into(),
+        DataRef::Error(error) => error.to_string().into(),
+    }
+}
+
+fn time_text(time: &ExcelDateTime) -> String {
+    if time.is_duration() || time.as_f64() < 1.0 {
+        let millis = (time.as_f64().abs() * 86_400_000.0).round() as u64;
+        let (sign, seconds) = (if time.as_f64() < 0.0 { "-" } else { "" }, millis / 1000);
+        return format!(
+            "{sign}{:02}:{:02}:{:02}.{:03}",
+            seconds / 3600,
+            seconds / 60 % 60,
+            seconds % 60,
+            millis % 1000
+        );
+    }
+    // A date that is a key must be spelt as a CSV file would have it.
+    match time.to_ymd_hms_milli() {
+        (year, month, day, 0, 0, 0, 0) => format!("{year}-{month:02}-{day:02}"),
+        (year, month, day, hour, minute, second, milli) => {
+            let fraction = if milli == 0 { String::new() } else { format!(".{milli:03}") };
+            format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}{fraction}")
+        }
+    }
+}
+
+/// Cells that are merged down a column. Only the top one holds the value.
+struct Merges {
+    /// The last to begin comes first.
+    ahead: Vec<Dimensions>,
+    /// For some columns, the last row and the value.
+    open: BTreeMap<u32, (u32, String)>,
+}
+
+impl Merges {
+    fn new(mut ahead: Vec<Dimensions>) -> Self {
+        ahead.retain(|region| region.end.0 > region.start.0);
+        ahead.sort_by_key(|region| std::cmp::Reverse(region.start));
+        Self { ahead, open: BTreeMap::new() }
+    }
+
+    /// Says whether any cell was filled.
+    fn fill(&mut self, line: u32, row: &mut Row) -> bool {
+        self.open.retain(|_, (last, _)| *last >= line);
+        let has_filled = !self.open.is_empty();
+        for (&column, (_, value)) in &self.open {
+            row.entry(column).or_insert_with(|| value.clone().into());
+        }
+        while let Some(Dimensions { start, end }) =
+            self.ahead.pop_if(|region| region.start.0 <= line)
+        {
+            let value = row.get(&start.1).filter(|_| start.0 == line);
+            self.open.extend(value.map(|value| (start.1, (end.0, value.to_string()))));
+        }
+        has_filled
+    }
+}
+
+impl Table<'_> {
+    pub(super) fn read_workbook(&mut self, bytes: &[u8], roles: &Roles) -> Result<Head, Invalid> {
+        let (field, budget, mark) = (self.field.clone(), self.grid.budget, self.stored_mark());
+        let read = guarded(&field, WHAT, || {
+            let mut book = Workbook::open(&field, bytes, budget)?;
+            let (sheet, head) = self.choose_sheet(&mut book, roles)?;
+            let regions = book.book.merge_cells_by_sheet_name(&sheet);
+            let (mut merges, mut first_merged) =
+                (Merges::new(regions.map_err(|error| damaged(&field, error))?), None);
+            let file = self.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
+            self.grid.begin_file(Some(format!("{file}sheet {}", quote(&sheet))));
+            book.rows(&sheet, mark, |line, row| {
+                if merges.fill(line, row) {
+                    first_merged.get_or_insert(self.grid.line_count());
+                }
+                self.add_line(line as usize + 1, cells(row)).map(|()| true)
+            })?;
+            if let Some(line) = first_merged.filter(|&line| line < self.grid.line_count()) {
+                self.remark(
+                    self.grid.line(line).start,
+                    "has merged cells, which were filled from above",
+                );
+            }
+            self.sheet = Some(sheet);
+            Ok(head)
+        });
+        read.map_err(|error| {
+            let mut located = self.invalid(error.problem);
+            located.over_limit = error.over_limit;
+            located
+        })
+    }
+
+    /// The one that is named, or else the only one that has the wanted columns.
+    fn choose_sheet(&self, book: &mut Workbook, roles: &Roles) -> Result<(String, Head), Invalid> {
+        let (names, wanted, setting) =
+            (book.book.sheet_names(), roles.wanted(), self.setting("sheet"));
+        let refuse = |problem: String| Err(Invalid::new(&self.field, problem));
+        let named = roles.layout.sheet.as_ref().map(|name| (name, Names::new(&names).find(name)));
+        let only = match named {
+            Some((_, Ok(Some(at)))) => Some(names[at].as_str()),
+            // A later workbook may call its sheets after another week.
+            Some((name, _)) if !self.is_later => {
+                return refuse(format!(
+                    "expected the sheet {} of {setting}, got {}",
+                    quote(name),
+                    list(&names)
+                ));
+            }
+            _ => None,
+        };
+        let with_header = |(name, head)| Some((name, header::find(vec![head], roles, &wanted)?));
+        let mut sheets: Vec<(String, Head)> =
+            book.heads(only)?.into_iter().filter_map(with_header).collect();
+        let fit =
+            |head: &Head| (head.matches, head.rows.len() > head.header + 1, head.usual_width() > 1);
+        let best = sheets.iter().map(|(_, head)| fit(head)).max();
+        sheets.retain(|(_, head)| Some(fit(head)) == best);
+        match sheets.len() {
+            0 => refuse("expected a table, got an empty sheet".to_owned()),
+            1 => Ok(sheets.remove(0)),
+            _ => {
+                let names = list(sheets.iter().map(|(name, _)| name));
+                refuse(format!("expected one sheet that fits, got {names}; name it in {setting}"))
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! Where the tables in a file begin and end.
+
+use std::ops::Range;
+
+use trmv_core::data::SampleFrom;
+use trmv_core::tensor::Invalid;
+
+use super::titles;
+use crate::table::number::is_number;
+use crate::table::roles::Roles;
+use crate::table::source::header::{Candidate, Head};
+use crate::table::words::pattern_of;
+use crate::table::{CellId, Table};
+
+/// Lines of the grid.
+pub(super) struct Block {
+    pub title: Range<usize>,
+    pub names: Vec<String>,
+    pub header_cell: CellId,
+    pub rows: Range<usize>,
+    /// Whether its rows are to become columns. It then has no names yet.
+    pub is_turned: bool,
+}
+
+impl Table<'_> {
+    pub(super) fn blocks(
+        &mut self,
+        lines: Range<usize>,
+        head: &Head,
+        roles: &Roles,
+    ) -> Result<Vec<Block>, Invalid> {
+        let (layout, found) = (roles.layout, &head.names().cells);
+        let is_plain = roles.is_plain(found);
+        let is_turned = layout.transposed && !roles.is_long() && !is_plain;
+        let is_bare = !layout.header.is_empty() && !is_plain && *found != layout.header;
+        let pivot = (!is_bare && !is_turned).then(|| pivot_at(head)).flatten();
+        let first = match (is_bare, is_turned) {
+            (true, _) => first_bare_row(head, layout.header.len()),
+            (_, true) => first_turned_row(head, roles),
+            _ => pivot.unwrap_or(head.header),
+        };
+        let number = head.rows[first].line;
+        let start = self.grid.find_line(lines.clone(), number).min(lines.end - 1);
+        let header_cell = self.grid.line(start).start;
+        if let Some(line) = head.data_above(number).filter(|_| layout.sample_from.is_none()) {
+            self.warn(self.at_line(
+                line,
+                format!("has numbers, but was left out, as the header is on line {number}"),
+            ));
+        }
+        let block = |names, skipped: usize| {
+            let rows = (start + skipped).min(lines.end)..lines.end;
+            Block { title: lines.start..start, names, header_cell, rows, is_turned }
+        };
+        if is_bare {
+            return Ok(vec![block(layout.header.clone(), 0)]);
+        }
+        if pivot.is_some() && start + 3 <= lines.end {
+            self.remark(
+                header_cell,
+                "begins the two rows of names of a pivot table, which were joined",
+            );
+            return Ok(vec![block(self.pivot_names(start), 3)]);
+        }
+        if !is_turned && head.matches == 0 && is_data(head, !roles.wanted().names.is_empty()) {
+            let setting = self.setting("header");
+            let problem = format!(
+                "expected a header that names the columns, got numbers; give the names in {setting}"
+            );
+            return Err(self.at(header_cell, "", problem));
+        }
+        let starts = match layout.sample_from {
+            Some(SampleFrom::Title) => {
+                Vec::from_iter((start..lines.end).filter(|&line| self.is_header_like(line, start)))
+            }
+            _ => vec![start],
+        };
+        let (mut blocks, mut end) = (Vec::new(), lines.end);
+        for (nth, &own) in starts.iter().enumerate().rev() {
+            let title = match nth.checked_sub(1) {
+                Some(before) => titles::above(&self.grid, starts[before]..own, roles),
+                None => lines.start..own,
+            };
+            let names = if is_turned {
+                Vec::new()
+            } else {
+                self.grid.texts(own).map(str::to_owned).collect()
+            };
+            let rows = own + usize::from(!is_turned)..std::mem::replace(&mut end, title.start);
+            blocks.push(Block {
+                title,
+                names,
+                header_cell: self.grid.line(own).start,
+                rows,
+                is_turned,
+            });
+        }
+        blocks.reverse();
+        Ok(blocks)
+    }
+
+    /// Grids of dies may differ in their columns, so a later header need only begin as the first does.
+    fn is_header_like(&self, line: usize, first: usize) -> bool {
+        let start =
+            |line| self.grid.texts(line).enumerate().take(4).find(|(_, cell)| !cell.is_empty());
+        let is_alike = start(line).zip(start(first)).is_some_and(|(own, first)| {
+            own.0 == first.0 && own.1.eq_ignore_ascii_case(first.1) && !is_number(own.1)
+        });
+        line == first || is_alike
+    }
+
+    fn pivot_names(&self, top: usize) -> Vec<String> {
+        let mut names = Vec::from_iter(
+            self.grid.texts(top + 2).take_while(|cell| !cell.is_empty()).map(str::to_owned),
+        );
+        let (mut uppers, mut upper) = (self.grid.texts(top).skip(names.len()), "");
+        for lower in self.grid.texts(top + 1).skip(names.len()).take_while(|cell| !cell.is_empty())
+        {
+            // A workbook merges the cells of the upper row.
+            upper = uppers.next().filter(|cell| !cell.is_empty()).unwrap_or(upper);
+            names.push(format!("{} {lower}", &upper[..upper.floor_char_boundary(200)]));
+        }
+        names
+    }
+}
+
+/// The first of pandas' three rows: upper names that repeat, lower names, and the keys' names alone.
+fn pivot_at(head: &Head) -> Option<usize> {
+    let is_pivot = |&top: &usize| {
+        let Some([upper, lower, keys]) = head.rows.get(top..top + 3) else { return false };
+        let count = keys.cells.iter().take_while(|cell| !cell.is_empty()).count();
+        let named = lower.cells.iter().skip(count).take_while(|cell| !cell.is_empty()).count();
+        let upper_name = |at: usize| upper.cells.get(count + at).map_or("", String::as_str);
+        let repeats = |at| {
+            upper_name(at).is_empty()
+                || (0..at.min(64)).any(|before| upper_name(before) == upper_name(at))
+        };
+        count > 0
+            && keys.filled() == count
+            && !keys.has_numbers()
+            && upper.cells.iter().take(count).all(String::is_empty)
+            && !upper_name(0).is_empty()
+            && (1..named).any(repeats)
+    };
+    (head.header.saturating_sub(2)..=head.header).find(is_pivot)
+}
+
+/// The first row with numbers that is about as wide as the names given for it.
+fn first_bare_row(head: &Head, width: usize) -> usize {
+    let is_row =
+        |row: &Candidate| row.cells.len() >= width && 2 * row.filled() > width && row.has_numbers();
+    head.rows.iter().position(is_row).or_else(|| head.by_shape(|_| false)).unwrap_or(0)
+}
+
+/// Any row of a transposed table may have had the wanted name, so those above it may belong too.
+fn first_turned_row(head: &Head, roles: &Roles) -> usize {
+    let (wanted, usual) = (roles.wanted(), head.names().filled());
+    let belongs = |row: &&Candidate| {
+        let is_named =
+            row.cells.iter().find(|cell| !cell.is_empty()).is_some_and(|cell| wanted.has(cell));
+        row.filled() > 1
+            && (is_named || 2 * row.filled() > usual)
+            && !titles::is_key_title(&row.cells, roles)
+    };
+    head.header - head.rows[..head.header].iter().rev().take_while(belongs).count()
+}
+
+/// Whether the row that should be the header is like the one below it. `lot, 400, 410` is not.
+pub(in crate::table) fn is_data(head: &Head, lacks_names: bool) -> bool {
+    let (row, below) = (head.names(), head.rows.get(head.header + 1));
+    let is_like = |(at, cell): (usize, &String)| {
+        let below = below.and_then(|below| below.cells.get(at));
+        let is_same_kind = |below: &String| match cell.contains(char::is_numeric) {
+            true => pattern_of(cell) == pattern_of(below) || lacks_names,
+            false => cell == below,
+        };
+        cell.is_empty()
+            || is_number(cell)
+            || below.is_some_and(|below| !is_number(below) && is_same_kind(below))
+    };
+    row.has_numbers() && row.cells.iter().enumerate().all(is_like)
+}

@@ -1,2 +1,0 @@
-mod fits;
-mod steps;
