@@ -1,9 +1,7 @@
 //! Whole fits, with their validation, without the network or the database.
 
 use criterion::{Criterion, SamplingMode, criterion_group, criterion_main};
-use trmv::studies::{
-    Fab, Sampling, Surfaces, {self},
-};
+use trmv::studies::{self, Fab, Sampling, Surfaces};
 use trmv::{Method, Options};
 
 fn fits(c: &mut Criterion) {

@@ -112,11 +112,12 @@ fn least_eigenvalue(model: &Model) -> Result<f64, Box<dyn Error>> {
     let mut archive = zip::ZipArchive::new(std::fs::File::open(file.path())?)?;
     let covariances = Array3::<f64>::read_npy(archive.by_name("line_covariance.npy")?)?;
     let mut least = f64::INFINITY;
-    for own in covariances.outer_iter() {
-        let free = Vec::from_iter((0..own.nrows()).filter(|&at| own[(at, at)] != 0.0));
+    for covariance in covariances.outer_iter() {
+        let free =
+            Vec::from_iter((0..covariance.nrows()).filter(|&at| covariance[(at, at)] != 0.0));
         let correlations = faer::Mat::from_fn(free.len(), free.len(), |i, j| {
             let (i, j) = (free[i], free[j]);
-            own[(i, j)] / (own[(i, i)] * own[(j, j)]).abs().sqrt()
+            covariance[(i, j)] / (covariance[(i, i)] * covariance[(j, j)]).abs().sqrt()
         });
         let values = correlations.self_adjoint_eigenvalues(faer::Side::Lower);
         least = values.map_err(|error| format!("{error:?}"))?.into_iter().fold(least, f64::min);

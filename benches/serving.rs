@@ -6,11 +6,10 @@ use std::hint::black_box;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use serde_json::json;
 use trmv::ndarray::{Array, ArrayD, Dimension};
-use trmv::studies::{
-    Line, Sampling, ThreadedEwma, {self},
-};
+use trmv::studies::{self, Line, Sampling, ThreadedEwma};
 use trmv::{Dataset, Goal, Inputs, Objective, Options, PlanGoal, PlanSize};
 use trmv_core::archive::{ArchiveWriter, Budget};
+use trmv_formats::json::{Nested, write_value};
 use trmv_formats::{Part, Submission};
 
 /// Numbers with all of their digits.
@@ -31,14 +30,14 @@ fn read_parts(parts: &[(&str, &[u8])]) -> Dataset {
         .data
 }
 
-fn write_json(tensor: &ArrayD<f64>) -> Vec<u8> {
+fn write_json(tensor: &Nested) -> Vec<u8> {
     let mut text = Vec::new();
-    trmv_formats::json::write_tensor(&mut text, tensor);
+    write_value(&mut text, tensor);
     text
 }
 
 fn text(array: &ArrayD<f64>) -> String {
-    String::from_utf8(write_json(array)).expect("JSON is text")
+    String::from_utf8(write_json(&Nested(array.clone()))).expect("JSON is text")
 }
 
 /// The same 100 wafers × 307 sites × 2 in each format.
@@ -86,6 +85,7 @@ fn writing(c: &mut Criterion) {
     let rows: Vec<Vec<f64>> = wafer.rows().into_iter().map(|row| row.to_vec()).collect();
     let mut group = c.benchmark_group("write");
     group.throughput(Throughput::Elements(wafer.len() as u64));
+    let wafer = Nested(wafer);
     group.bench_function("614 values as JSON", |b| b.iter(|| write_json(black_box(&wafer))));
     group.bench_function("serde_json, to compare", |b| {
         b.iter(|| serde_json::to_vec(black_box(&rows)))

@@ -4,9 +4,7 @@
 
 use std::error::Error;
 
-use trmv::studies::{
-    Fab, Sampling, Study, Surfaces, spe, {self},
-};
+use trmv::studies::{self, Fab, Sampling, Study, Surfaces, spe};
 use trmv::{Invalid, Method, Model, Options};
 
 type Case = (&'static str, Box<dyn Fn(Sampling) -> Result<Study, Invalid>>);

@@ -4,9 +4,7 @@
 
 use std::error::Error;
 
-use trmv::studies::{
-    Sampling, Study, Surfaces, spe, tspe, {self},
-};
+use trmv::studies::{self, Sampling, Study, Surfaces, spe, tspe};
 use trmv::{Invalid, Method, Options, Step};
 
 /// The paper's Table III: for each σ, the TSPE of TRMV and of TC-MTOT at 60, 70, 80 and 90% missing.

@@ -30,7 +30,7 @@ fn spread(sites: &Array2<f64>, count: usize) -> Vec<usize> {
     let (mut chosen, mut distances) = (vec![0], Array1::from_elem(sites.nrows(), f64::INFINITY));
     while let Some(&last) = chosen.last().filter(|_| chosen.len() < count) {
         let from_last = (sites - &sites.row(last)).pow2().sum_axis(Axis(1));
-        distances.zip_mut_with(&from_last, |least, own| *least = least.min(*own));
+        distances.zip_mut_with(&from_last, |least, distance| *least = least.min(*distance));
         chosen.extend((0..sites.nrows()).max_by(|&a, &b| distances[a].total_cmp(&distances[b])));
     }
     chosen
@@ -59,8 +59,8 @@ fn overlay(
             advised.array("settings").into_iter().flatten().copied().collect()
         });
         for (run, truth) in lot {
-            let m3s =
-                truth.map_axis(Axis(0), |own| own.mean().unwrap_or(0.0).abs() + 3.0 * own.std(1.0));
+            let m3s = truth
+                .map_axis(Axis(0), |site| site.mean().unwrap_or(0.0).abs() + 3.0 * site.std(1.0));
             figures.push(m3s[0].max(m3s[1]));
             if run.readings.is_empty() {
                 continue;

@@ -2,7 +2,6 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 
-use libmimalloc_sys::{mi_option_set_default, mi_option_t};
 use mimalloc::MiMalloc;
 
 /// Asks for huge pages under large blocks alone.
@@ -11,34 +10,29 @@ use mimalloc::MiMalloc;
 /// spends a third of its time clearing pages that it hardly uses.
 pub struct Allocator;
 
-/// Keeps freed memory for ten seconds, unless `MIMALLOC_PURGE_DELAY` says otherwise. After the usual one
-/// second, a long fit would give back its working memory and fetch it again every few sweeps.
-pub fn configure() {
-    /// Its place in `mimalloc.h`, which the bindings do not name.
-    const PURGE_DELAY: mi_option_t = 15;
-    // SAFETY: no other thread runs yet.
-    unsafe { mi_option_set_default(PURGE_DELAY, 10_000) };
-}
-
 // SAFETY: mimalloc does the work, and the advice changes no block's contents.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller meets the conditions of `alloc`, which are the same for mimalloc.
         advised(unsafe { MiMalloc.alloc(layout) }, layout.size())
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller meets the conditions of `alloc_zeroed`, which are the same for mimalloc.
         advised(unsafe { MiMalloc.alloc_zeroed(layout) }, layout.size())
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: `block` came from this allocator, and so from mimalloc, with this layout.
         advised(unsafe { MiMalloc.realloc(block, layout, size) }, size)
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: `block` came from this allocator, and so from mimalloc, with this layout.
         unsafe { MiMalloc.dealloc(block, layout) }
     }
 }

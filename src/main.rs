@@ -11,6 +11,5 @@ mod store;
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
-    allocator::configure();
     cli::main()
 }

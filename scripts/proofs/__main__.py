@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import cpus, crashes, disk, hostile, learning, load, memory, moving, outages, replicas, schema, setups, tls
+from . import crashes, disk, hostile, learning, load, memory, moving, outages, replicas, schema, setups, tls
 from .rig import Rig
 
 PROOFS: dict[str, Callable[[Rig], str]] = {
@@ -31,7 +31,6 @@ PROOFS: dict[str, Callable[[Rig], str]] = {
     "postgres-tls": tls.like_libpq,
     "pgbouncer": setups.behind_pgbouncer,
     "migrate": moving.sqlite_to_postgres,
-    "cpus": cpus.shared_among_fits,
     "full-disk": disk.full_disk,
     "full-disk-learning": disk.while_learning,
     "live-models": memory.live_models,

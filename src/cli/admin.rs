@@ -7,9 +7,7 @@ use std::time::Duration;
 use super::Failure;
 use super::node::DatabaseArgs;
 use super::serve::ListenArgs;
-use crate::store::{
-    Location, {self},
-};
+use crate::store::{self, Location};
 
 #[derive(clap::Args)]
 pub(super) struct BackupArgs {

@@ -6,9 +6,7 @@ use trmv_core::data::Dataset;
 use trmv_core::fit::{Options, fit};
 use trmv_core::tensor::{Invalid, Measured};
 use trmv_formats::Submission;
-use trmv_formats::observation_file::{
-    Naming, {self},
-};
+use trmv_formats::observation_file::{self, Naming};
 use trmv_studies::{
     DemoLine, Run, {self as studies},
 };
@@ -77,7 +75,7 @@ async fn train(
     }
     // As a job, so that the dashboard has its history and its training samples to show.
     let new = jobs::prepare(Submission { model: name.to_owned(), data, options }, Some(key))?;
-    let id = store.submit(&new, usize::MAX).await?.id;
+    let id = jobs::submit(store, &new, usize::MAX).await?.id;
     loop {
         let job = jobs::wait(store, &id, PATIENCE, shutdown).await?;
         if let Some(error) = job.error {

@@ -1,9 +1,7 @@
 //! `trmv migrate`
 
 use super::Failure;
-use crate::store::{
-    Location, Store, {self},
-};
+use crate::store::{self, Location, Store};
 
 // Not parsed by clap, whose message would repeat the password.
 #[derive(clap::Args)]

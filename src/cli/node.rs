@@ -11,10 +11,8 @@ use tokio_util::task::TaskTracker;
 
 use super::access::AccessArgs;
 use super::{Failure, telemetry, units};
-use crate::http::{
-    Health, {self},
-};
-use crate::jobs::{Cpus, FitSettings, Priority, Worker};
+use crate::http::{self, Health};
+use crate::jobs::{FitSettings, Priority, Worker};
 use crate::store::{Location, Retention, Store};
 
 #[derive(clap::Args)]
@@ -118,10 +116,9 @@ impl<'a> Node<'a> {
             time_limit: args.fit_timeout,
             attempts: args.max_attempts,
         };
-        let cpus = Cpus::new(cores().max(settings.threads));
         for _ in 0..args.workers() {
             let Health { store, shutdown, .. } = node.health.clone();
-            node.tasks.spawn(Worker::new(store, settings, cpus.clone(), shutdown).run());
+            node.tasks.spawn(Worker::new(store, settings, shutdown).run());
         }
         tracing::info!(database = %location, workers = args.workers(), "started");
         Ok(node)

@@ -4,9 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 
 use super::node::{Node, NodeArgs, bind};
 use super::{Failure, demo, units};
-use crate::http::{
-    AppState, Budget, Limits, {self},
-};
+use crate::http::{self, AppState, Budget, Limits};
 use crate::registry::Registry;
 
 #[derive(clap::Args)]

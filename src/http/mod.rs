@@ -4,7 +4,6 @@
 mod codec;
 mod error;
 mod middleware;
-mod repoll;
 mod routes;
 mod server;
 mod state;

@@ -1,8 +1,6 @@
 //! Accepts connections, and keeps slow or silent clients from holding them for ever.
 
-use std::io::{
-    IoSlice, {self},
-};
+use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -17,8 +15,6 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep, timeout};
 use tokio_util::sync::CancellationToken;
-
-use super::repoll::repolled;
 
 /// Further clients wait in the listener's backlog.
 const CONNECTIONS: u32 = 4096;
@@ -39,7 +35,7 @@ pub(crate) async fn serve(
                 Ok((stream, _)) => {
                     let talk =
                         serve_connection(stream, router.clone(), patience, shutdown.child_token());
-                    tokio::spawn(async move { (repolled(talk).await, place) });
+                    tokio::spawn(async move { (talk.await, place) });
                 }
                 // Most likely it has run out of file descriptors, which only time mends.
                 Err(error) => {

@@ -1,6 +1,6 @@
 //! Training jobs: from a checked submission, through the queue and a worker, to a version.
 
-mod cpus;
+mod idempotency;
 mod progress;
 mod retrain;
 mod run;
@@ -11,16 +11,13 @@ mod worker;
 
 use std::time::Duration;
 
-use sha2::{Digest, Sha256};
 use tokio_util::sync::CancellationToken;
 use trmv_core::data::Dataset;
-use trmv_core::fit::{
-    Options, {self},
-};
+use trmv_core::fit::{self, Options};
 use trmv_core::tensor::Invalid;
 use trmv_formats::{Submission, job_file};
 
-pub(crate) use self::cpus::Cpus;
+pub(crate) use self::idempotency::submit;
 pub(crate) use self::retrain::Retraining;
 pub(crate) use self::worker::Worker;
 use crate::registry::names;
@@ -48,33 +45,23 @@ pub(crate) enum Priority {
 
 /// Checks all that can be checked before a job is queued, and encodes it.
 pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<NewJob, Invalid> {
-    let Submission { model, mut data, options } = submission;
+    let Submission { model, data, options } = submission;
     names::check_model(&model)?;
+    let idempotency = key.map(|key| Idempotency {
+        key,
+        fingerprint: idempotency::fingerprint(&model, &data, &options),
+    });
     let file = job_file::write(&data, &options);
-    // Stored fingerprints cover neither of these, and a retry after an upgrade must find its job.
-    let habits = std::mem::take(&mut data.layout.labels.tables);
-    let is_local_time = std::mem::take(&mut data.inputs.covariates.is_local_time);
-    let differs = is_local_time || !habits.is_empty();
-    let request = (key.is_some() && differs).then(|| job_file::write(&data, &options));
-    new_job(model, (data, options), file, key, request.as_deref())
+    new_job(model, (data, options), file, idempotency)
 }
 
-/// Two requests with one key ask for the same if their files are equal, or else their `request`s.
 fn new_job(
     model: String,
     (data, options): (Dataset, Options),
     file: Vec<u8>,
-    key: Option<String>,
-    request: Option<&[u8]>,
+    idempotency: Option<Idempotency>,
 ) -> Result<NewJob, Invalid> {
     fit::check(&data, &options)?;
-    let idempotency = key.map(|key| {
-        let hash = Sha256::new().chain_update(&model).chain_update([0]);
-        Idempotency {
-            key,
-            fingerprint: hash.chain_update(request.unwrap_or(&file)).finalize().to_vec(),
-        }
-    });
     Ok(NewJob { model, method: options.method, warnings: data.warnings, file, idempotency })
 }
 

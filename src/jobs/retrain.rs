@@ -2,19 +2,18 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use sha2::{Digest, Sha256};
 use trmv_core::data::{Dataset, Event, Observed, Window};
 use trmv_core::fit;
 use trmv_core::model::Model;
 use trmv_core::model::line::Learnt;
 use trmv_core::tensor::Invalid;
-use trmv_formats::observation_file::{
-    Naming, {self},
-};
+use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::{Spellings, job_file};
 
 use super::new_job;
 use crate::registry::Version;
-use crate::store::{Entry, Head, Kind, NewJob, Position, Store, StoreError};
+use crate::store::{Entry, Head, Idempotency, Kind, NewJob, Position, Store, StoreError};
 
 /// All that is stored of what a version is to be retrained on.
 pub(crate) struct Retraining {
@@ -83,7 +82,11 @@ impl Retraining {
         }
         let (mut added, misfits) = self.usable(&old, &version.model);
         // What this version was trained on stays in the fit, in its latest form.
-        let new = added.iter().rev().take_while(|own| !version.model.has_learnt(&own.id)).count();
+        let new = added
+            .iter()
+            .rev()
+            .take_while(|observed| !version.model.has_learnt(&observed.id))
+            .count();
         if held_out > new {
             let problem = format!(
                 "expected at most the {new} latest observations that are new to this version, got {held_out}"
@@ -107,10 +110,12 @@ impl Retraining {
         passed_over.samples.retain(|id| !kept.contains(id) && !retracted.contains(id));
         let events = self.events_of(&old, &data, window.is_some(), &mut passed_over);
         let data = data.with_events(events)?;
-        // The log may have grown by the time that a request is repeated.
-        let request = format!("retrain {window:?} {held_out}");
+        // The fingerprint leaves out the data, since the log may have grown when the request is repeated.
+        let request = format!("{}\0retrain {window:?} {held_out}", version.name);
+        let idempotency =
+            key.map(|key| Idempotency { key, fingerprint: Sha256::digest(request).to_vec() });
         let file = job_file::write_with(&data, &options, &passed_over);
-        new_job(version.name.clone(), (data, options), file, key, Some(request.as_bytes()))
+        new_job(version.name.clone(), (data, options), file, idempotency)
     }
 
     /// The observations to add, and the number of those that do not fit.

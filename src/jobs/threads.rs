@@ -3,41 +3,28 @@
 //! Each worker has a pool of its own. In a shared one, a thread that waits for part of its fit may take
 //! up a long part of another, and the first could then neither finish nor be cancelled.
 
-use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Barrier, Mutex, Once, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Once, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use tokio::sync::oneshot;
 use trmv_core::fit::Monitor;
 use trmv_core::model::Step;
-use trmv_core::tensor::yielding;
 
-use super::cpus::{Cpus, Share};
 use super::progress::Progress;
 use super::{FitSettings, Priority};
 use crate::store::Failure;
 
-/// The least and the most work that one rest makes up for.
-const BETWEEN_RESTS: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(500)];
-
 /// One worker's threads. They start with its first fit, and are kept so that the next finds their
 /// memory ready.
 pub(super) struct Threads {
-    cpus: Arc<Cpus>,
     settings: FitSettings,
-    pools: Mutex<Option<Pools>>,
-}
-
-struct Pools {
-    fit: ThreadPool,
-    waiter: Arc<ThreadPool>,
+    pool: OnceLock<ThreadPool>,
 }
 
 impl Threads {
-    pub fn new(cpus: Arc<Cpus>, settings: FitSettings) -> Self {
-        Self { cpus, settings, pools: Mutex::default() }
+    pub fn new(settings: FitSettings) -> Self {
+        Self { settings, pool: OnceLock::new() }
     }
 
     /// Starts `work`, which must end before the next is given. A panic in it is the job's failure.
@@ -51,83 +38,53 @@ impl Threads {
         F: FnOnce(&dyn Monitor) -> Result<T, Failure> + Send + 'static,
     {
         let (sender, receiver) = oneshot::channel();
-        let started = self.spawn(move |share| {
-            let ended = catch_unwind(AssertUnwindSafe(|| work(&Paced { progress, share })));
-            share.end();
-            let ended = ended.unwrap_or_else(|panic| {
+        let monitor = Yielding { progress, priority: self.settings.priority };
+        let task = move || {
+            let ended = catch_unwind(AssertUnwindSafe(|| work(&monitor))).unwrap_or_else(|panic| {
                 let text = panic.downcast_ref::<String>().map(String::as_str);
                 let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
                 Err(Failure::Other(format!("the fit stopped on an internal error: {text}")))
             });
             sender.send(ended).ok();
-        });
+        };
+        let started = self.pool().map(|pool| pool.spawn(task));
         async {
             started.map_err(|error| Failure::Other(format!("the fit got no threads: {error}")))?;
             receiver.await.expect("the pool runs all that it is given")
         }
     }
 
-    /// Runs `lead`, which must end its share, on the first thread. The others help.
-    fn spawn(
-        &self,
-        lead: impl FnOnce(&Share) + Send + 'static,
-    ) -> Result<(), ThreadPoolBuildError> {
-        let mut kept = self.pools.lock().unwrap_or_else(PoisonError::into_inner);
-        let pools = kept.take().map_or_else(|| Pools::start(self.settings), Ok)?;
-        let Pools { fit, waiter } = kept.insert(pools);
-        let (share, lead) = (self.cpus.start_fit(), Mutex::new(Some(lead)));
-        let (all_here, waiter) = (Barrier::new(fit.current_num_threads()), waiter.clone());
-        fit.spawn_broadcast(move |thread| {
-            // Otherwise a helper could take up a piece of the fit first, and wait for its turn with it.
-            all_here.wait();
-            match thread.index() {
-                0 => {
-                    lead.lock().ok().and_then(|mut lead| lead.take()).expect("it runs once")(&share)
-                }
-                _ => help(&share, &waiter),
-            }
-        });
-        Ok(())
-    }
-}
-
-impl Pools {
-    fn start(settings: FitSettings) -> Result<Self, ThreadPoolBuildError> {
-        let fit = ThreadPoolBuilder::new()
-            .num_threads(settings.threads)
+    fn pool(&self) -> Result<&ThreadPool, ThreadPoolBuildError> {
+        if let Some(pool) = self.pool.get() {
+            return Ok(pool);
+        }
+        let FitSettings { threads, priority, .. } = self.settings;
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(threads)
             .thread_name(|_| "trmv-fit".to_owned())
-            .start_handler(move |_| set_priority(settings.priority));
-        let waiter =
-            ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "trmv-wait".to_owned());
-        Ok(Self { fit: fit.build()?, waiter: Arc::new(waiter.build()?) })
+            .start_handler(move |_| set_priority(priority))
+            .build()?;
+        Ok(self.pool.get_or_init(|| pool))
     }
 }
 
-/// A thread that waits on another pool works for its own meanwhile. So it returns from `install`
-/// between two pieces of the fit, and can then sleep with nothing in its hands.
-fn help(share: &Share, waiter: &ThreadPool) {
-    while let Some(turn) = share.await_turn() {
-        waiter.install(|| turn.await_recall());
-    }
-}
-
-/// Passes a fit's calls on, and makes its threads rest there while it has more than its share.
-struct Paced<'a> {
+/// Passes a fit's calls on to its [`Progress`], and yields the core at each check for cancellation.
+///
+/// Even at idle priority, a thread that Linux has picked keeps its core until the next tick, some
+/// milliseconds later, while a request waits.
+struct Yielding {
     progress: Arc<Progress>,
-    share: &'a Share,
+    priority: Priority,
 }
 
-impl Monitor for Paced<'_> {
+impl Monitor for Yielding {
     fn step(&self, step: &Step) {
         self.progress.step(step);
     }
 
     fn cancelled(&self) -> bool {
-        thread_local!(static RESTED: Cell<Instant> = Cell::new(Instant::now()));
-        let ([least, most], work) = (BETWEEN_RESTS, RESTED.get().elapsed());
-        if work >= least && !self.progress.cancelled() {
-            self.share.rest_after(work.min(most));
-            RESTED.set(Instant::now());
+        if self.priority == Priority::Idle {
+            std::thread::yield_now();
         }
         self.progress.cancelled()
     }
@@ -135,11 +92,10 @@ impl Monitor for Paced<'_> {
 
 fn set_priority(priority: Priority) {
     static WARNING: Once = Once::new();
-    if priority == Priority::Idle {
-        yielding::enable();
-        if let Err(error) = lower_priority() {
-            WARNING.call_once(|| tracing::warn!(%error, "could not lower the priority of fits"));
-        }
+    if priority == Priority::Idle
+        && let Err(error) = lower_priority()
+    {
+        WARNING.call_once(|| tracing::warn!(%error, "could not lower the priority of fits"));
     }
 }
 

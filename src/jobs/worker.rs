@@ -1,6 +1,5 @@
 //! A worker: takes one job at a time from the queue, until it is shut down.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
@@ -11,8 +10,8 @@ use trmv_core::data::Dataset;
 use trmv_core::fit::{FitError, Monitor, Options, fit_monitored};
 use trmv_core::model::Model;
 
+use super::FitSettings;
 use super::threads::Threads;
-use super::{Cpus, FitSettings};
 use crate::store::{Claim, Store, StoreError, WorkerState};
 
 /// How long to wait before trying a failed database again.
@@ -29,19 +28,8 @@ pub(crate) struct Worker {
 }
 
 impl Worker {
-    pub fn new(
-        store: Store,
-        settings: FitSettings,
-        cpus: Arc<Cpus>,
-        shutdown: CancellationToken,
-    ) -> Self {
-        Self {
-            store,
-            settings,
-            threads: Threads::new(cpus, settings),
-            shutdown,
-            fit: fit_monitored,
-        }
+    pub fn new(store: Store, settings: FitSettings, shutdown: CancellationToken) -> Self {
+        Self { store, settings, threads: Threads::new(settings), shutdown, fit: fit_monitored }
     }
 
     /// Works until shutdown, and then hands back the job that it was running.

@@ -6,12 +6,8 @@ use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 use trmv_core::model::Model;
-use trmv_core::model::challenge::{
-    Objection, Trial, {self},
-};
-use trmv_formats::observation_file::{
-    Naming, {self},
-};
+use trmv_core::model::challenge::{self, Objection, Trial};
+use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;
 
 use super::Version;

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use trmv_core::model::{Alarm, Model, Observation, Scrutiny, file as model_file};
 use trmv_core::tensor::Invalid;
-use trmv_formats::observation_file::{
-    Naming, {self},
-};
+use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;
 
 use crate::store::{Entry, Kind, Position, StoredCheckpoint};

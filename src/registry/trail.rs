@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::Semaphore;
 use trmv_core::model::{Observation, Scrutiny};
-use trmv_core::tensor::yielding;
 use trmv_formats::observation_file::Naming;
 
 use super::Version;
@@ -55,14 +54,14 @@ impl Source {
         (PAGE_BYTES / (12 * values)).clamp(1, PAGE)
     }
 
-    /// Runs `work` off the async threads, and lets their predictions go first.
+    /// Runs `work` off the async threads.
     pub async fn compute<T: Send + 'static>(
         &self,
         is_long: bool,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, StoreError> {
         let core = if is_long { self.cores.clone().acquire_owned().await.ok() } else { None };
-        let done = tokio::task::spawn_blocking(move || (yielding::briefly(work), core).0).await;
+        let done = tokio::task::spawn_blocking(move || (work(), core).0).await;
         done.map_err(|panic| StoreError::Damaged(format!("the log of {:?}: {panic}", self.key())))
     }
 }

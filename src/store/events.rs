@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sqlx::postgres::{PgListener, PgPoolOptions};
+use tokio::sync::broadcast;
 use tokio::sync::broadcast::error::RecvError;
-use tokio::sync::broadcast::{self};
 
 use super::postgres::in_time;
 use super::session::{Session, values};
@@ -80,8 +80,8 @@ impl Store {
     async fn listen(&self, pool: &sqlx::PgPool) -> sqlx::Result<std::convert::Infallible> {
         // A listener never gives a silent connection back, so it has a pool of its own.
         let options = pool.connect_options().as_ref().clone();
-        let own = PgPoolOptions::new().max_connections(1).connect_lazy_with(options);
-        let mut listener = in_time(PgListener::connect_with(&own)).await?;
+        let pool = PgPoolOptions::new().max_connections(1).connect_lazy_with(options);
+        let mut listener = in_time(PgListener::connect_with(&pool)).await?;
         // Another connection would lack the lock.
         listener.eager_reconnect(false);
         // Shared, since the server may still count the last connection as open.

@@ -143,6 +143,12 @@ impl Store {
         Job::read(&row)
     }
 
+    /// The fingerprint of a job that has an idempotency key.
+    pub async fn fingerprint(&self, job: &str) -> Result<Vec<u8>> {
+        let select = "SELECT fingerprint FROM training_jobs WHERE id = $1";
+        self.read().await?.row(select, values![job]).await?.get("fingerprint")
+    }
+
     pub async fn job(&self, id: &str) -> Result<Job> {
         self.read().await?.job(id).await
     }

@@ -101,7 +101,8 @@ impl Store {
 
     /// Why a version waits to be promoted, if it does.
     pub async fn objections(&self, model: &str, number: i64) -> Result<Vec<Objection>> {
-        let version = self.versions(model).await?.into_iter().find(|own| own.version == number);
+        let version =
+            self.versions(model).await?.into_iter().find(|listed| listed.version == number);
         Ok(version.ok_or_else(|| no_version(model, number))?.reasons)
     }
 

@@ -114,7 +114,7 @@ fn the_examples_of_the_control_pages_run() {
 #[test]
 fn no_example_of_advice_on_the_example_export_is_withheld() {
     let pages = Path::new(ROOT).join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let pages = pages.filter(|path| path.extension().is_some_and(|own| own == "md"));
+    let pages = pages.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
     let text =
         pages.fold(read("README.md"), |all, path| all + &std::fs::read_to_string(path).unwrap());
     let text = text.replace("\\\n", " ").replace("examples/", "");

@@ -1,7 +1,6 @@
 //! A data set and its options, as they wait in the store for a worker.
 //!
-//! The response is stored as its readings alone. Every spelling of the same request gives the same
-//! bytes, so a digest of them identifies it.
+//! The response is stored as its readings alone. Files of every format are read, and the newest is written.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,8 +17,6 @@ use trmv_core::tensor::{Invalid, Measured};
 use super::names::folded_key;
 
 const FORMAT: Format = Format { name: "trmv-job", version: 2 };
-/// For a job with no [`Line`] and no fields. An older worker can run it, and must refuse any other.
-const FIRST_FORMAT: Format = Format { version: 1, ..FORMAT };
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
@@ -32,33 +29,31 @@ struct Meta<'a> {
     groups: Option<Cow<'a, [String]>>,
     keys: Option<Cow<'a, [Vec<String>]>>,
     warnings: Cow<'a, [String]>,
-    #[serde(default, skip_serializing_if = "Line::is_empty")]
-    line: Line<'a>,
+    /// Files of format 1 have none.
+    #[serde(default)]
+    line: LineMeta<'a>,
 }
 
 /// What a job says of the line that made its samples.
-#[derive(Default, PartialEq, Serialize, Deserialize)]
-struct Line<'a> {
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct LineMeta<'a> {
     ids: Option<Cow<'a, [String]>>,
-    /// That of the array `time`.
+    /// The clock of the array `time`.
     clock: Option<Clock>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     is_local_time: bool,
     context: Cow<'a, BTreeMap<String, Vec<Option<String>>>>,
     events: Cow<'a, [Event]>,
     /// The input and the feature of each array `effect_N`.
     effects: Vec<(String, usize)>,
     /// The same for each array `parent_effect_N`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     parent_effects: Vec<(String, usize)>,
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     free_in_parent: BTreeSet<(String, usize)>,
     /// What the model is to count as learnt, though it is not among the data.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    passed_over: Option<Cow<'a, Learnt>>,
+    passed_over: Cow<'a, Learnt>,
 }
 
-impl<'a> Line<'a> {
+impl<'a> LineMeta<'a> {
     fn of(data: &'a Dataset, passed_over: &'a Learnt) -> Self {
         let covariates = &data.inputs.covariates;
         let features = |effects: &KnownEffects| {
@@ -74,12 +69,8 @@ impl<'a> Line<'a> {
             effects: features(&data.effects),
             parent_effects: features(&data.parent_effects),
             free_in_parent: data.free_in_parent.clone(),
-            passed_over: (*passed_over != Learnt::default()).then_some(Cow::Borrowed(passed_over)),
+            passed_over: Cow::Borrowed(passed_over),
         }
-    }
-
-    fn is_empty(&self) -> bool {
-        *self == Self::default()
     }
 
     fn add_to(self, mut data: Dataset, file: &mut Stored) -> Result<Dataset, Invalid> {
@@ -112,28 +103,21 @@ pub fn write(data: &Dataset, options: &Options) -> Vec<u8> {
 /// `passed_over` has the ids that a retraining leaves out, and that must not be learnt later.
 pub fn write_with(data: &Dataset, options: &Options, passed_over: &Learnt) -> Vec<u8> {
     let inputs = || data.inputs.iter();
-    let line = Line::of(data, passed_over);
-    let is_first_format = line.is_empty() && data.layout.fields.is_empty();
-    let mut labels = Cow::Borrowed(&data.layout.labels);
-    if is_first_format && labels.group_column.is_some() {
-        labels.to_mut().group_column = None;
-    }
     let meta = Meta {
         options: Cow::Borrowed(options),
         inputs: inputs().map(|(name, input)| (name.to_owned(), input.shape.clone())).collect(),
         response_shape: data.response.shape().into(),
-        labels,
+        labels: Cow::Borrowed(&data.layout.labels),
         features: Cow::Borrowed(&data.features),
         groups: data.groups().map(Cow::Borrowed),
         keys: data.keys.as_deref().map(Cow::Borrowed),
         warnings: data.warnings.as_slice().into(),
-        line,
+        line: LineMeta::of(data, passed_over),
     };
     let response = &data.response;
     let input_values: usize = inputs().map(|(_, input)| input.values.len()).sum();
     let capacity = 8 * input_values + 12 * response.count() + 4 * response.samples();
-    let format = if is_first_format { FIRST_FORMAT } else { FORMAT };
-    let mut file = format.create(&meta, &data.layout, capacity);
+    let mut file = FORMAT.create(&meta, &data.layout, capacity);
     for (index, (_, input)) in inputs().enumerate() {
         file.floats(&format!("input_{index}"), &input.values);
     }
@@ -195,11 +179,11 @@ pub fn read_whole(bytes: &[u8]) -> Result<(Dataset, Options, Learnt), Invalid> {
     if data.layout.labels.group_column.is_none() {
         data.layout.labels.group_column = key_column_with_groups(&data);
     }
-    let passed_over = meta.line.passed_over.take().unwrap_or_default().into_owned();
+    let passed_over = std::mem::take(&mut meta.line.passed_over).into_owned();
     Ok((meta.line.add_to(data, &mut file)?, meta.options.into_owned(), passed_over))
 }
 
-/// The first format does not name the group's column. It is nearly always a key, such as the lot.
+/// Files of format 1 do not name the group's column. It is nearly always a key, such as the lot.
 fn key_column_with_groups(data: &Dataset) -> Option<String> {
     let samples = data.keys.as_ref()?.iter().zip(data.groups()?);
     let holds_groups = |&(index, _): &(usize, &String)| {

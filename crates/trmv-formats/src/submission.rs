@@ -12,9 +12,7 @@ use utoipa::ToSchema;
 
 use super::description::Description;
 use super::effects::JsonEffects;
-use super::json::{
-    Fields, JsonTensor, {self},
-};
+use super::json::{self, Fields, JsonTensor};
 use super::{EventRequest, GivenCovariates, PerSample, Tensor};
 
 /// Checked data, and what to do with it.

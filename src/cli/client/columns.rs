@@ -91,8 +91,9 @@ impl ColumnArgs {
     pub fn layouts(&self, given: Option<&Value>) -> Map<String, Value> {
         let mut layouts = Map::new();
         for Setting { part, name, value } in &self.layout {
-            let before =
-                || given.and_then(|given| given.get(part)).filter(|own| own.is_object()).cloned();
+            let before = || {
+                given.and_then(|given| given.get(part)).filter(|stated| stated.is_object()).cloned()
+            };
             layouts.entry(part).or_insert_with(|| before().unwrap_or(json!({})))[name] =
                 value.clone();
         }

@@ -44,7 +44,8 @@ impl<'a> Output<'a> {
         match formats.iter().find(|(extension, _)| has_extension(named, extension)) {
             Some(&(_, media_type)) => Ok(Self { path, media_type }),
             None => {
-                let mut known = Vec::from_iter(formats.iter().map(|own| format!(".{}", own.0)));
+                let mut known =
+                    Vec::from_iter(formats.iter().map(|format| format!(".{}", format.0)));
                 let (last, got) = (known.pop().unwrap_or_default(), named.display());
                 Err(format!("--output: expected a {} or {last} file, got {got}", known.join(", "))
                     .into())

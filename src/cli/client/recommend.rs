@@ -103,7 +103,7 @@ impl RecommendArgs {
             ("deadband", &self.deadband),
         ];
         for (part, (name, number)) in
-            limits.iter().flat_map(|&(part, all)| all.iter().map(move |own| (part, own)))
+            limits.iter().flat_map(|&(part, all)| all.iter().map(move |limit| (part, limit)))
         {
             let (input, feature) = self.split(part, name)?;
             let given = &mut adjust[input][part];

@@ -1,8 +1,6 @@
 //! A version's report, for a person to read.
 
-use std::io::{
-    Write, {self},
-};
+use std::io::{self, Write};
 
 use serde::Deserialize;
 use trmv_core::data::Labels;
@@ -121,13 +119,13 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
 /// The features that cannot be adjusted, under a heading, if there are any.
 fn unknown_effects(version: &Version) -> Vec<String> {
     let unknown = version.report.unknown_effects.iter().flatten();
-    let unknown = Vec::from_iter(unknown.filter(|own| own.cause != Confounding::Relation));
+    let unknown = Vec::from_iter(unknown.filter(|effect| effect.cause != Confounding::Relation));
     if unknown.is_empty() {
         return Vec::new();
     }
     let line = |UnknownEffect { input, index, cause, .. }: &UnknownEffect| {
-        let names = version.inputs.iter().find(|own| own.name == *input);
-        let name = names.and_then(|own| own.features.as_ref()?.get(*index).cloned());
+        let names = version.inputs.iter().find(|described| described.name == *input);
+        let name = names.and_then(|described| described.features.as_ref()?.get(*index).cloned());
         let name = name.unwrap_or_else(|| format!("feature {index}"));
         format!("  {input}, {name}: {}", cause.explanation())
     };

@@ -8,9 +8,7 @@ use reqwest::{Method, header};
 use serde_json::{Map, Value};
 use trmv_formats::json;
 
-use super::files::{
-    CsvArgs, InputFile, has_extension, {self},
-};
+use super::files::{self, CsvArgs, InputFile, has_extension};
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;
 

@@ -9,9 +9,7 @@ use trmv_formats::json;
 
 use super::columns::ColumnArgs;
 use super::effects::EffectArgs;
-use super::files::{
-    CsvArgs, InputFile, {self},
-};
+use super::files::{self, CsvArgs, InputFile};
 use super::job::JobArgs;
 use super::proposal;
 use super::service::{Service, ServiceArgs};

@@ -1,14 +1,16 @@
-//! The JSON reply of a model, written field by field.
+//! The JSON replies of a model: the fields that they share, and how they are written.
+
+use std::cell::Cell;
 
 use axum::http::{HeaderValue, header};
-use axum::response::Response;
-use ndarray::{ArrayRefD, Axis};
+use axum::response::{IntoResponse, Response};
+use ndarray::{Array, ArrayRefD, Axis, Dimension};
 use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
-use trmv_core::model::{Interval, Model, Prediction};
+use trmv_core::model::{Interval, Model};
 use trmv_core::tensor::Invalid;
-use trmv_formats::json::{LONGEST_NUMBER, write_tensor, write_value};
+use trmv_formats::json::{LONGEST_NUMBER, Nested, write_value};
 use utoipa::ToSchema;
 
 use crate::registry::Version;
@@ -23,114 +25,110 @@ pub(in crate::http) struct Envelope<'a> {
     /// The revision of the model's observations and events that it had learnt.
     revision: i64,
     /// Reasons for care, such as gaps in the inputs or inputs unlike the training data.
-    warnings: &'a [String],
+    warnings: Vec<String>,
 }
 
-pub(in crate::http) struct Reply<'a> {
-    version: &'a Version,
-    /// Whether tensors lose their first axis, as the request's did.
+impl<'a> Envelope<'a> {
+    pub fn new(version: &'a Version, warnings: Vec<String>) -> Self {
+        Self {
+            model: &version.name,
+            version: version.number,
+            revision: version.revision,
+            warnings: version.warnings().chain(warnings).collect(),
+        }
+    }
+}
+
+/// What the request called its samples.
+#[derive(Serialize, ToSchema)]
+pub(in crate::http) struct SampleNames {
+    /// Each sample's id, where the request has ids, or readings in a table with keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ids: Option<Vec<String>>,
+    /// For a request that was a table, the cells that identify each sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub keys: Option<Keys>,
+}
+
+/// With `interval`, where a new reading of each entry would fall. A given reading is its own interval.
+#[derive(Serialize, ToSchema)]
+pub(in crate::http) struct IntervalEnds {
+    /// The lower ends of the intervals.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lower: Option<Nested>,
+    /// The upper ends of the intervals.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    upper: Option<Nested>,
+}
+
+/// With `signature`, the overlay terms of each sample's map. A flyer counts as its expected value.
+#[derive(Default, Serialize, ToSchema)]
+pub(in crate::http) struct SignatureTerms {
+    /// The overlay terms k1 to k20.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signature: Option<Nested>,
+    /// For a model with fields, the same terms in a site's position within its field.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field_signature: Option<Nested>,
+    /// What those terms leave of the map.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signature_residual: Option<Nested>,
+}
+
+/// Gives a reply's tensors the request's form, and counts their values to claim memory for the text.
+pub(in crate::http) struct ReplyWriter {
+    /// Whether the request was one sample without the samples' axis.
     single: bool,
-    budget: &'a Budget<'a>,
-    /// `{`, and each field so far with a comma after it.
-    json: Vec<u8>,
-    refusal: Option<Invalid>,
+    values: Cell<usize>,
 }
 
-impl<'a> Reply<'a> {
-    pub fn new(version: &'a Version, single: bool, budget: &'a Budget<'a>) -> Self {
-        Self { version, single, budget, json: vec![b'{'], refusal: None }
+impl ReplyWriter {
+    pub fn new(single: bool) -> Self {
+        Self { single, values: Cell::new(0) }
     }
 
-    /// Adds a tensor whose first axis is the samples.
-    pub fn tensor(&mut self, name: &str, tensor: &ArrayRefD<f64>) {
-        // With room for the envelope, so that the text is never moved.
-        let bytes = tensor.len() * LONGEST_NUMBER + 1024;
-        if let Err(refusal) = self.budget.hold("inputs", bytes) {
-            self.refusal = Some(refusal);
-            return;
-        }
-        self.json.reserve(bytes);
-        self.begin(name);
-        match self.single {
-            true => write_tensor(&mut self.json, &tensor.index_axis(Axis(0), 0)),
-            false => write_tensor(&mut self.json, tensor),
-        }
-        self.json.push(b',');
+    /// `tensor` has the samples as its first axis.
+    pub fn tensor<D: Dimension>(&self, tensor: Array<f64, D>) -> Nested {
+        self.values.update(|values| values + tensor.len());
+        let tensor = tensor.into_dyn();
+        Nested(if self.single { tensor.index_axis_move(Axis(0), 0) } else { tensor })
     }
 
-    /// Adds the values as `name`, and the ends of their intervals if they have any.
-    pub fn prediction(&mut self, name: &str, prediction: &Prediction) {
-        self.tensor(name, &prediction.values);
-        self.interval(prediction.interval.as_ref());
+    pub fn interval(&self, interval: Option<Interval>) -> IntervalEnds {
+        let (lower, upper) =
+            interval.map(|ends| (self.tensor(ends.lower), self.tensor(ends.upper))).unzip();
+        IntervalEnds { lower, upper }
     }
 
-    pub fn interval(&mut self, interval: Option<&Interval>) {
-        if let Some(interval) = interval {
-            self.tensor("lower", &interval.lower);
-            self.tensor("upper", &interval.upper);
-        }
-    }
-
-    /// Adds the samples' ids if they have any, and their key cells if the request was a table.
-    pub fn names(&mut self, ids: Option<&[String]>, keys: Option<&Keys>) {
-        ids.into_iter().for_each(|ids| self.field("ids", ids));
-        keys.into_iter().for_each(|keys| self.field("keys", keys));
-    }
-
-    pub fn field(&mut self, name: &str, value: &(impl Serialize + ?Sized)) {
-        self.begin(name);
-        write_value(&mut self.json, value);
-        self.json.push(b',');
-    }
-
-    /// Adds all the fields of a struct.
-    pub fn fields(&mut self, fields: &impl Serialize) {
-        let mut object = Vec::new();
-        write_value(&mut object, fields);
-        if let [b'{', inside @ .., b'}'] = &object[..]
-            && !inside.is_empty()
-        {
-            self.json.extend(inside.iter().chain(b","));
-        }
-    }
-
-    /// Adds the overlay signature of whole responses and what it leaves. Gives its warnings.
+    /// The overlay signature of whole responses. Its warnings are added to `warnings`.
     pub fn signature(
-        &mut self,
+        &self,
         model: &Model,
         responses: &ArrayRefD<f64>,
-    ) -> Result<Vec<String>, Invalid> {
+        warnings: &mut Vec<String>,
+    ) -> Result<SignatureTerms, Invalid> {
         let signature = model.signature(responses)?;
-        self.tensor("signature", &signature.terms.into_dyn());
-        if let Some(terms) = signature.field_terms {
-            self.tensor("field_signature", &terms.into_dyn());
-        }
-        self.tensor("signature_residual", &signature.residual.into_dyn());
-        Ok(signature.warnings)
+        warnings.extend(signature.warnings);
+        Ok(SignatureTerms {
+            signature: Some(self.tensor(signature.terms)),
+            field_signature: signature.field_terms.map(|terms| self.tensor(terms)),
+            signature_residual: Some(self.tensor(signature.residual)),
+        })
     }
 
-    pub fn finish(mut self, warnings: &[String]) -> Result<Response, Invalid> {
-        self.fields(&Envelope {
-            model: &self.version.name,
-            version: self.version.number,
-            revision: self.version.revision,
-            warnings: &Vec::from_iter(self.version.warnings().chain(warnings.iter().cloned())),
-        });
-        self.json.pop();
-        self.json.push(b'}');
-        self.refusal.map_or_else(|| Ok(json_reply(self.json)), Err)
-    }
-
-    fn begin(&mut self, name: &str) {
-        write_value(&mut self.json, name);
-        self.json.push(b':');
+    pub fn write(&self, reply: &impl Serialize, budget: &Budget) -> Result<Response, Invalid> {
+        /// Room for the usual fields beside the tensors, so that the text is seldom moved.
+        const OTHER_FIELDS: usize = 1024;
+        let bytes = self.values.get() * LONGEST_NUMBER + OTHER_FIELDS;
+        budget.hold("inputs", bytes)?;
+        Ok(json_reply(reply, bytes))
     }
 }
 
-/// A reply of JSON that is already written.
-pub(in crate::http) fn json_reply(body: Vec<u8>) -> Response {
-    let mut response = Response::new(body.into());
-    let media_type = HeaderValue::from_static("application/json");
-    response.headers_mut().insert(header::CONTENT_TYPE, media_type);
-    response
+/// Unlike `axum::Json`, this can write [`Nested`] tensors. `capacity` is a guess at the text's size.
+pub(in crate::http) fn json_reply(reply: &impl Serialize, capacity: usize) -> Response {
+    let mut text = Vec::with_capacity(capacity);
+    write_value(&mut text, reply);
+    let media_type = [(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))];
+    (media_type, text).into_response()
 }

@@ -13,13 +13,13 @@ use super::Choice;
 
 /// Declares a query with its own fields, and then those that describe the samples of a file.
 macro_rules! sample_query {
-    ($(#[$about:meta])* struct $name:ident { $($own:tt)* }) => {
+    ($(#[$about:meta])* struct $name:ident { $($fields:tt)* }) => {
         $(#[$about])*
         #[derive(Deserialize, IntoParams)]
         #[serde(deny_unknown_fields)]
         #[into_params(parameter_in = Query)]
         pub(in crate::http) struct $name {
-            $($own)*
+            $($fields)*
             /// The time of all samples, where the body has none.
             time: Option<String>,
             /// Labels of all samples that the body lacks, as a JSON object such as `{"tool": "S1"}`.
@@ -53,7 +53,7 @@ macro_rules! sample_query {
 
 /// The same, after the fields that choose a version and its revision.
 macro_rules! revision_query {
-    ($(#[$about:meta])* struct $name:ident { $($own:tt)* }) => {
+    ($(#[$about:meta])* struct $name:ident { $($fields:tt)* }) => {
         sample_query! {
             $(#[$about])*
             struct $name {
@@ -65,7 +65,7 @@ macro_rules! revision_query {
                 /// Waits briefly until this server has learnt that revision of the model's log.
                 #[param(minimum = 0)]
                 min_revision: Option<i64>,
-                $($own)*
+                $($fields)*
             }
         }
 

@@ -85,7 +85,7 @@ async fn create_job(
     let change = state.registry.change_warning(&submission.model, &interface).await;
     let mut new = state.offload(move || Ok(jobs::prepare(submission, key)?)).await?;
     new.warnings.extend(change);
-    let job = state.store.submit(&new, state.limits.queue).await?;
+    let job = jobs::submit(&state.store, &new, state.limits.queue).await?;
     drop(new);
     lease.release();
     Ok(accepted(&state, job, wait).await)

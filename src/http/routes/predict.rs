@@ -2,17 +2,17 @@
 
 use axum::extract::State;
 use axum::response::Response;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
-use trmv_core::data::Keys;
-use trmv_formats::json::{Fields, JsonTensor};
+use trmv_formats::json::{Fields, JsonTensor, Nested};
 use trmv_formats::{Batch, GivenCovariates, PerSample, Settings};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::http::codec::{
-    Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
+    Envelope, File, FileFormat, IntervalEnds, ModelPath, ModelRequest, Path, Payload, PredictQuery,
+    Query, ReplyWriter, SampleNames, SignatureTerms,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -46,27 +46,18 @@ struct PredictRequest {
 }
 
 /// Tensors have samples first, unless the request was one sample without that axis.
-#[derive(ToSchema)]
-#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+#[derive(Serialize, ToSchema)]
 struct PredictReply<'a> {
     #[serde(flatten)]
     envelope: Envelope<'a>,
     /// The expected value of every entry of the response.
-    prediction: JsonTensor,
-    /// The lower ends of the intervals.
-    lower: Option<JsonTensor>,
-    /// The upper ends of the intervals.
-    upper: Option<JsonTensor>,
-    /// The overlay terms k1 to k20.
-    signature: Option<JsonTensor>,
-    /// For a model with fields, the same terms in a site's position within its field.
-    field_signature: Option<JsonTensor>,
-    /// What those terms leave of the prediction.
-    signature_residual: Option<JsonTensor>,
-    /// Each sample's id, where the request has ids, or readings in a table with keys.
-    ids: Option<Vec<String>>,
-    /// For a request that was a table, the cells that identify each sample.
-    keys: Option<Keys>,
+    prediction: Nested,
+    #[serde(flatten)]
+    interval: IntervalEnds,
+    #[serde(flatten)]
+    signature: SignatureTerms,
+    #[serde(flatten)]
+    names: SampleNames,
 }
 
 /// Predict
@@ -119,13 +110,19 @@ async fn predict(
             prediction.warnings = warnings;
             return format.respond(version, ("prediction", prediction), batch, keys, budget);
         }
-        let mut reply = Reply::new(version, batch.single, budget);
-        reply.prediction("prediction", &prediction);
-        if signature {
-            warnings.extend(reply.signature(&version.model, &prediction.values)?);
-        }
-        reply.names(batch.ids.as_deref(), keys.as_ref());
-        reply.finish(&warnings)
+        let writer = ReplyWriter::new(batch.single);
+        let signature = match signature {
+            true => writer.signature(&version.model, &prediction.values, &mut warnings)?,
+            false => SignatureTerms::default(),
+        };
+        let reply = PredictReply {
+            envelope: Envelope::new(version, warnings),
+            prediction: writer.tensor(prediction.values),
+            interval: writer.interval(prediction.interval),
+            signature,
+            names: SampleNames { ids: batch.ids, keys },
+        };
+        writer.write(&reply, budget)
     };
     call.respond(inputs, covariates, weight, respond).await
 }

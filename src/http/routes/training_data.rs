@@ -9,11 +9,11 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use ndarray::{ArrayRefD, Axis};
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 use trmv_core::data::{Covariates, Dataset, Inputs};
 use trmv_core::model::Model;
 use trmv_core::tensor::Invalid;
-use trmv_formats::{JsonTime, job_file, json};
+use trmv_formats::json::{LONGEST_NUMBER, Nested};
+use trmv_formats::{JsonTime, job_file};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -27,11 +27,6 @@ use crate::store::StoreError;
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new().routes(routes!(get_completed)).routes(routes!(get_sample))
 }
-
-/// A tensor as nested arrays.
-#[derive(Serialize, ToSchema)]
-#[schema(value_type = Value, as = NestedArrays)]
-pub(super) struct Nested(Box<RawValue>);
 
 /// A job's training response, with its gaps filled.
 #[derive(Serialize, ToSchema)]
@@ -62,10 +57,11 @@ async fn get_completed(
         // A number takes 8 bytes, and about 24 more as text.
         lease.reserve(32 * data.response.samples() * data.response.size())?;
         let filled = model.complete(&usable(&data.inputs, model)?, &data.response, None)?;
-        let (completed, warnings) = (Nested::of(&filled.values), model.report().warnings.clone());
-        drop(filled);
+        let (completed, warnings) = (Nested(filled.values), model.report().warnings.clone());
+        let bytes = completed.0.len() * LONGEST_NUMBER;
         let ids = (0..data.response.samples()).map(|sample| data.id(sample)).collect();
-        reply(&CompletedTraining { model: name, version: *number, ids, completed, warnings })
+        let reply = CompletedTraining { model: name, version: *number, ids, completed, warnings };
+        Ok(json_reply(&reply, bytes))
     };
     state.offload(complete).await
 }
@@ -129,11 +125,11 @@ async fn get_sample(
         let (given, response) = (data.inputs.select(&[index]), data.response.select(&[index]));
         let inputs = usable(&given, model)?;
         let completed = model.complete(&inputs, &response, None)?;
-        let alone = |batch: &ArrayRefD<f64>| Nested::of(&batch.index_axis(Axis(0), 0));
+        let alone = |batch: &ArrayRefD<f64>| Nested(batch.index_axis(Axis(0), 0).to_owned());
         let each_input =
             data.inputs.names().filter_map(|name| Some((name, alone(&given.array(name)?))));
         let Covariates { time, context, .. } = &given.covariates;
-        reply(&TrainingSample {
+        let reply = TrainingSample {
             model: name,
             version: *number,
             index,
@@ -148,7 +144,8 @@ async fn get_sample(
             prediction: alone(&model.predict(&inputs)?.values),
             completed: alone(&completed.values),
             warnings: completed.warnings,
-        })
+        };
+        Ok(json_reply(&reply, 0))
     };
     state.offload(describe).await
 }
@@ -187,17 +184,4 @@ fn usable(inputs: &Inputs, model: &Model) -> Result<Inputs, Invalid> {
     }
     usable.covariates = inputs.covariates.clone();
     Ok(usable)
-}
-
-impl Nested {
-    pub fn of(tensor: &ArrayRefD<f64>) -> Self {
-        let mut text = Vec::new();
-        json::write_tensor(&mut text, tensor);
-        let text = String::from_utf8(text).expect("numbers are ASCII");
-        Self(RawValue::from_string(text).expect("a tensor is written as JSON"))
-    }
-}
-
-fn reply(body: &impl Serialize) -> Result<Response, ApiError> {
-    serde_json::to_vec(body).map(json_reply).map_err(ApiError::internal)
 }

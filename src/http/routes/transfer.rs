@@ -8,9 +8,7 @@ use trmv_core::model::file as model_file;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::versions::{
-    VersionDetail, VersionPath, {self},
-};
+use super::versions::{self, VersionDetail, VersionPath};
 use crate::http::codec::{File, ModelPath, Path, Payload, Query, RevisionQuery, Upload, negotiate};
 use crate::http::{ApiError, AppState};
 use crate::registry::names;

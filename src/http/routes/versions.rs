@@ -18,9 +18,7 @@ use utoipa_axum::routes;
 
 use crate::http::codec::Path;
 use crate::http::{ApiError, AppState};
-use crate::registry::{
-    Version, names, {self},
-};
+use crate::registry::{self, Version, names};
 use crate::store::{NewVersion, Timestamp};
 
 pub(super) fn router() -> OpenApiRouter<AppState> {

@@ -15,9 +15,7 @@ mod write;
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
-use trmv_core::data::{
-    Time, {self},
-};
+use trmv_core::data::{self, Time};
 
 pub(crate) use self::checkpoints::{StoredCheckpoint, most_expendable};
 pub(crate) use self::list::{EntryFilter, Listed};

@@ -99,8 +99,9 @@ async fn check_encoding(connection: &mut PgConnection) -> Result<()> {
 async fn check_pooling(first: &mut PgConnection, options: &PgConnectOptions) -> Result<()> {
     const SESSION: &str = "SELECT pg_backend_pid()::text";
     let mut second = await_server(options).await?;
-    let own = ask(first, SESSION).await?;
-    let is_shared = ask(&mut second, SESSION).await? == own || ask(first, SESSION).await? != own;
+    let session = ask(first, SESSION).await?;
+    let is_shared =
+        ask(&mut second, SESSION).await? == session || ask(first, SESSION).await? != session;
     second.close().await?;
     if is_shared {
         return Err(StoreError::Unsuitable(

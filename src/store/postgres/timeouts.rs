@@ -3,9 +3,7 @@
 //! A failover or a firewall can cut a connection and tell neither end. sqlx has no keep-alive and
 //! no time limit on a statement, so whoever was waiting for a reply would wait for ever.
 
-use std::io::{
-    ErrorKind, {self},
-};
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use futures_util::FutureExt;

@@ -49,7 +49,9 @@ impl Tls {
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier));
         let config = match client_identity(parameters)? {
-            Some(own) => config.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own))),
+            Some(identity) => {
+                config.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
+            }
             None => config.with_no_client_auth(),
         };
         let name = ServerName::try_from(host.to_owned())

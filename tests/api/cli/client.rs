@@ -132,7 +132,10 @@ fn the_next_lots_settings_and_a_sampling_plan_come_as_tables() {
     let (_, shared, errors) =
         run(&app.url, "recommend overlay next_lot.csv --adjust settings --shared");
     let shifts = Vec::from_iter(shared.lines().skip(1).map(|line| line.split(',').nth(2)));
-    assert!(shifts.len() == 6 && shifts.iter().all(|own| *own == shifts[0]), "{shared}{errors}");
+    assert!(
+        shifts.len() == 6 && shifts.iter().all(|shift| *shift == shifts[0]),
+        "{shared}{errors}"
+    );
     let (succeeded, _, errors) = run(&app.url, &format!("{command} --upper dose=1"));
     assert!(
         !succeeded && errors.contains("--upper: expected an input that --adjust names"),

@@ -30,10 +30,10 @@ fn metrics_count_requests_by_route_and_show_the_queue() {
 #[test]
 fn a_reply_and_its_log_line_share_a_request_id() {
     let app = TestApp::start();
-    let own =
+    let named =
         Reply::of(app.request(Method::GET, "/api/v1/models/a").header("X-Request-Id", "mine"));
-    assert_eq!(own.header("x-request-id"), "mine");
-    for (reply, path) in [(own, "/api/v1/models/a"), (app.post(JOBS, &small_job("m")), JOBS)] {
+    assert_eq!(named.header("x-request-id"), "mine");
+    for (reply, path) in [(named, "/api/v1/models/a"), (app.post(JOBS, &small_job("m")), JOBS)] {
         let lines = app.log_lines();
         let line = lines.iter().find(|line| line["request_id"] == reply.header("x-request-id"));
         assert!(line.is_some_and(|line| line["path"] == path && line["status"] == reply.status));

@@ -144,3 +144,29 @@ fn a_database_from_a_windows_checkout_opens_but_not_one_with_other_migrations() 
     let refusal = trmv().args(["worker", "--database", &edited.url]).output().unwrap().stderr;
     assert!(String::from_utf8(refusal).unwrap().contains("has been modified"));
 }
+
+#[test]
+fn a_stored_idempotency_key_finds_its_job_and_refuses_other_data() {
+    // The job `tucker` of scripts/make-fixture, whose awk prints six digits.
+    let six_digits = |x: f64| format!("{x:.5e}").parse::<f64>().unwrap();
+    let wave = |n: u32, period: u32| f64::from(n / period).sin();
+    let request = |scale: f64| {
+        let field = (0..72).map(|n| six_digits(scale * wave(n, 6) * f64::from(1 + n % 6)));
+        let response =
+            (0..48).map(|n| (n % 7 != 0).then(|| six_digits(wave(n, 4) * f64::from(2 + n % 4))));
+        json!({"model": "tucker", "options": {"method": "trmv-admm"},
+            "inputs": {"field": {"shape": [12, 3, 2], "data": Vec::from_iter(field)}},
+            "response": {"shape": [12, 2, 2], "data": Vec::from_iter(response)}})
+    };
+    for fixture in fixtures() {
+        let database = copy_of(&fixture);
+        database.run("UPDATE training_jobs SET idempotency_key = 'k', fingerprint = zeroblob(32) WHERE model = 'tucker'");
+        let app = TestApp::on(&database.into(), "serve", &["--workers", "0"]);
+        let submit = |body: &Value| {
+            Reply::of(app.request(Method::POST, JOBS).header("Idempotency-Key", "k").json(body))
+        };
+        let first = &app.get(&format!("{JOBS}?model=tucker")).ok()["jobs"][0];
+        assert_eq!(submit(&request(1.0)).ok()["id"], first["id"], "{fixture:?}");
+        assert_eq!(submit(&request(2.0)).code(409), "idempotency_key_reused");
+    }
+}

@@ -2,9 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::io::{
-    Read, {self},
-};
+use std::io::{self, Read};
 
 use flate2::read::MultiGzDecoder;
 

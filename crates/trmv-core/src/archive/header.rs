@@ -8,7 +8,6 @@ use ndarray_npy::npy::header::{
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
-#[derive(Debug, PartialEq)]
 pub(super) struct Header {
     /// A NumPy type such as `<f8`.
     pub dtype: String,
@@ -28,39 +27,13 @@ impl Header {
     /// Also returns how many bytes it took.
     pub fn read(file: &mut impl Read) -> Result<(Self, usize), String> {
         let bytes = header_bytes(file)?;
-        let header = Self::as_numpy_writes(&bytes).map_or_else(|| Self::parse(&bytes), Ok)?;
-        Ok((header, bytes.len()))
-    }
-
-    fn parse(mut bytes: &[u8]) -> Result<Self, String> {
-        let header = library::Header::from_reader(&mut bytes).map_err(|error| error.to_string())?;
+        let header =
+            library::Header::from_reader(&mut &bytes[..]).map_err(|error| error.to_string())?;
         let dtype = header.type_descriptor.as_string().cloned().unwrap_or_default();
-        Ok(Self { dtype, is_fortran: header.layout.is_fortran(), shape: header.shape })
-    }
-
-    /// The usual spelling needs no parser of Python, which takes longer than a prediction does.
-    fn as_numpy_writes(bytes: &[u8]) -> Option<Self> {
-        let text = bytes.strip_prefix(MAGIC)?.strip_prefix(&[1, 0])?.get(2..)?;
-        let text = std::str::from_utf8(text).ok()?.strip_suffix('\n')?.trim_end_matches(' ');
-        let (dtype, text) = text.strip_prefix("{'descr': '")?.split_once("', 'fortran_order': ")?;
-        let (order, text) = text.split_once(", 'shape': (")?;
-        let sizes = text.strip_suffix("), }").or(text.strip_suffix(")}"))?;
-        let size = |text: &str| text.parse().ok().filter(|size: &usize| size.to_string() == text);
-        let shape = match sizes.strip_suffix(',') {
-            Some(only) => vec![size(only)?],
-            None if sizes.is_empty() => Vec::new(),
-            None => sizes
-                .split(", ")
-                .map(size)
-                .collect::<Option<Vec<_>>>()
-                .filter(|all| all.len() > 1)?,
-        };
-        let is_plain = dtype.chars().all(|c| c.is_ascii_alphanumeric() || "<>|=".contains(c));
-        (is_plain && matches!(order, "True" | "False")).then(|| Self {
-            dtype: dtype.to_owned(),
-            is_fortran: order == "True",
-            shape,
-        })
+        Ok((
+            Self { dtype, is_fortran: header.layout.is_fortran(), shape: header.shape },
+            bytes.len(),
+        ))
     }
 }
 
@@ -88,32 +61,4 @@ fn header_bytes(file: &mut impl Read) -> Result<Vec<u8>, String> {
         return Err("it holds records, and only plain arrays are read".to_owned());
     }
     Ok(bytes)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn file_of(text: &str) -> Vec<u8> {
-        [MAGIC, &[1, 0, text.len() as u8 + 1, 0], text.as_bytes(), b"\n"].concat()
-    }
-
-    #[test]
-    fn the_usual_spellings_read_as_the_parser_reads_them() {
-        let numpys = file_of("{'descr': '>i4', 'fortran_order': True, 'shape': (10, 3), }    ");
-        for bytes in [header("<f8", &[]), header("|S40", &[7]), header("<u4", &[2, 0, 300]), numpys]
-        {
-            assert_eq!(Header::as_numpy_writes(&bytes), Some(Header::parse(&bytes).unwrap()));
-        }
-    }
-
-    #[test]
-    fn any_other_spelling_is_left_to_the_parser() {
-        let spelt =
-            |shape: &str| format!("{{'descr': '<f8', 'fortran_order': False, 'shape': {shape}}}");
-        for shape in ["(3)", "(03,)", "(+3,)", "(2,3)", "(2, 3,)", "(,)"] {
-            assert_eq!(Header::as_numpy_writes(&file_of(&spelt(shape))), None, "{shape}");
-        }
-        assert_eq!(Header::read(&mut &file_of(&spelt("(2,3)"))[..]).unwrap().0.shape, [2, 3]);
-    }
 }

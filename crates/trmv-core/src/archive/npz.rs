@@ -7,9 +7,7 @@ use ndarray::{ArrayRef, Dimension};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::npy::{
-    Array, Numbers, {self},
-};
+use super::npy::{self, Array, Numbers};
 use super::{Budget, write_numbers};
 use crate::tensor::Invalid;
 use crate::text::{list, quote, shorten};

@@ -6,9 +6,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
-use crate::tensor::linalg::{
-    Breakdown, Svd, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, Svd};
 
 /// What rounding may leave of a quantity that should be 0, beside the size of its terms.
 const ROUNDING: f64 = 1e-11;

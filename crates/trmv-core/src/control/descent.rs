@@ -8,9 +8,7 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::bounded::{
-    truncated_svd, {self},
-};
+use super::bounded::{self, truncated_svd};
 use super::relations::Equalities;
 use crate::model::Factors;
 use crate::model::slopes::NO_EFFECT;

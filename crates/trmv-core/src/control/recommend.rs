@@ -10,9 +10,7 @@ use super::goal::Goal;
 use super::guards::{AdviceError, Case, Reason};
 use super::knob::Knob;
 use super::outlook::MeanVariances;
-use super::relations::{
-    Equalities, {self},
-};
+use super::relations::{self, Equalities};
 use crate::data::{Inputs, input_field};
 use crate::model::readings::{Sample, flyer_warning, overflowed};
 use crate::model::{Interval, MOST_FEATURES, Model, half_width};

@@ -4,9 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::bounded::{
-    truncated_svd, {self},
-};
+use super::bounded::{self, truncated_svd};
 use super::knob::Knob;
 use crate::data::Inputs;
 use crate::model::{Model, Relation, rounded};

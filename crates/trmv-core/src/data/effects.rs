@@ -7,9 +7,7 @@ use ndarray::{Array1, ArrayD, ArrayRefD};
 use super::{Dataset, Input, input_field};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::unravel;
-use crate::tensor::limits::{
-    MAGNITUDE, {self},
-};
+use crate::tensor::limits::{self, MAGNITUDE};
 
 /// The change of the response for one unit of a feature.
 #[derive(Debug, Clone, PartialEq)]

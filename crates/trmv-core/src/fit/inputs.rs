@@ -2,18 +2,14 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, Zip, s};
 
-use super::parts::{
-    Part, {self},
-};
+use super::parts::{self, Part};
 use super::{FitError, Monitor, Options};
 use crate::data::Input;
 use crate::model::{InputBasis, Method};
 use crate::tensor::algebra::{
     flat, hosvd, leading_columns, principal_axes, project, rank_for_share, split_at_mode,
 };
-use crate::tensor::linalg::{
-    Breakdown, gram, multiply, sum_of_squares, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, gram, multiply, sum_of_squares};
 use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
 

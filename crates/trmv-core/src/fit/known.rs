@@ -5,9 +5,7 @@ use std::borrow::Cow;
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::inputs::{
-    Encoded, {self},
-};
+use super::inputs::{self, Encoded};
 use super::{FitError, Monitor, Options};
 use crate::data::{Dataset, Input};
 use crate::model::Effects;

@@ -35,8 +35,6 @@ pub struct Options {
     pub intercept: Option<bool>,
     /// `trmv-bayes`: whether the response may be a nonlinear function of the inputs, where the
     /// evidence supports one.
-    // Left out when false, so that a request of an earlier release keeps its idempotency fingerprint.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub curvature: bool,
     /// Chooses the held-out samples and any random start.
     pub seed: u64,

@@ -9,7 +9,7 @@ use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::line::Line;
 use crate::model::{Factors, InputBasis, Model, Report, Step, TermShare, Uncertainty};
-use crate::tensor::{Measured, yielding};
+use crate::tensor::Measured;
 
 /// Watches a fit from another thread.
 pub trait Monitor: Sync {
@@ -94,7 +94,6 @@ impl Problem<'_> {
     }
 
     pub fn check_cancelled(&self) -> Result<(), FitError> {
-        yielding::yield_if_due();
         if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
     }
 

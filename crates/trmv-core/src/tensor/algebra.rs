@@ -4,9 +4,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, s};
 
-use super::linalg::{
-    Breakdown, Eigen, {self},
-};
+use super::linalg::{self, Breakdown, Eigen};
 
 /// The sizes before, at and after `mode`, which make any tensor one of three modes.
 pub(crate) fn split_at_mode(shape: &[usize], mode: usize) -> (usize, usize, usize) {

@@ -76,9 +76,9 @@ pub(crate) fn separate(lanes: &[Lanes], rows: &mut [f64]) {
 #[inline(always)]
 pub(crate) fn join(mut runs: impl Iterator<Item = Lanes>, values: &mut [f64]) {
     let (whole, rest) = values.as_chunks_mut();
-    whole.iter_mut().zip(&mut runs).for_each(|(own, run)| *own = run.0);
+    whole.iter_mut().zip(&mut runs).for_each(|(chunk, run)| *chunk = run.0);
     if let Some(last) = runs.next() {
-        rest.iter_mut().zip(last.0).for_each(|(own, value)| *own = value);
+        rest.iter_mut().zip(last.0).for_each(|(slot, value)| *slot = value);
     }
 }
 
@@ -112,7 +112,7 @@ pub(crate) fn scale(values: &mut [Lanes], by: Lanes) {
 #[inline(always)]
 fn keep_lanes_together() {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: it is empty.
+    // SAFETY: the block has no instruction, so it touches no register, flag or memory.
     unsafe {
         std::arch::asm!("", options(nomem, nostack, preserves_flags));
     }

@@ -32,7 +32,8 @@ pub(crate) fn view(a: &ArrayRef2<f64>) -> MatRef<'_, f64> {
 
 pub(crate) fn view_mut(a: &mut ArrayRef2<f64>) -> MatMut<'_, f64> {
     let ((rows, columns), down, across) = (a.dim(), a.strides()[0], a.strides()[1]);
-    // SAFETY: as in `view`; the borrow is exclusive, and a mutable array has no aliased entries.
+    // SAFETY: pointer, shape and strides describe one array, which stays borrowed exclusively, and
+    // ndarray gives a mutable array no two indices for one entry.
     unsafe { MatMut::from_raw_parts_mut(a.as_mut_ptr(), rows, columns, down, across) }
 }
 
@@ -43,7 +44,6 @@ fn owned(a: MatRef<'_, f64>) -> Array2<f64> {
 }
 
 fn gemm(out: &mut ArrayRef2<f64>, how: Accum, a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, by: f64) {
-    super::yielding::yield_if_due();
     // faer's kernels want a column-major result, so they are given `outᵀ = bᵀ aᵀ`.
     let (out, a, b) = (view_mut(out), view(a), view(b));
     faer::linalg::matmul::matmul(

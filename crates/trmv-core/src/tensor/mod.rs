@@ -19,7 +19,6 @@ pub(crate) mod tasks;
 #[cfg(test)]
 mod tests;
 pub(crate) mod triangle;
-pub mod yielding;
 
 pub use check::Invalid;
 pub use measured::Measured;

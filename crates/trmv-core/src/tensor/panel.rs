@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayRef2, ArrayView2};
 
 use super::algebra::matrix;
 use super::lanes::{LANES, Lanes, add_scaled, dot, scale};
-use super::processor::{Vectors, vectorised};
+use super::processor::{register_width, vectorised};
 
 /// The rows of a tile. Its columns are one [`Lanes`].
 pub(crate) const TILE: usize = 4;
@@ -149,13 +149,17 @@ impl Panel {
         let Some(last) = inner.clone().last() else { return sums };
         assert!(first + (TILE - 1) * down + last * along < left.len());
         assert!(last * self.width + column < self.lanes.len());
-        // SAFETY: the last places were checked. A check in each turn would cost as much as its work.
+        // SAFETY: both indices rise with `i < TILE` and `k ≤ last`, and their greatest values were just
+        // checked. A check in each turn of the loop would cost as much as its work.
         let factors = |k: usize| unsafe {
-            let own = |i: usize| *left.get_unchecked(first + i * down + k * along);
-            ([own(0), own(1), own(2), own(3)], *self.lanes.get_unchecked(k * self.width + column))
+            let entry = |i: usize| *left.get_unchecked(first + i * down + k * along);
+            (
+                [entry(0), entry(1), entry(2), entry(3)],
+                *self.lanes.get_unchecked(k * self.width + column),
+            )
         };
-        let vectors = Vectors::available();
-        if vectors == Vectors::Wide {
+        let register = register_width();
+        if register == LANES {
             // Four sums would each wait for their last addition, so the odd turns get four more.
             let (mut odd, mut k) = (Tile::default(), inner.start);
             while k < last {
@@ -167,7 +171,7 @@ impl Panel {
             }
             return [sums[0] + odd[0], sums[1] + odd[1], sums[2] + odd[2], sums[3] + odd[3]];
         }
-        if vectors == Vectors::Fused {
+        if register > 1 {
             for k in inner {
                 sums = add_fused(sums, factors(k));
             }

@@ -1,80 +1,47 @@
-//! Chooses, at run time, the vector instructions that the kernels use.
+//! Runs the kernels with the vector instructions that pulp chooses for this processor.
 
-/// What a processor can do, from the least to the most.
-#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
-pub enum Vectors {
-    Plain,
-    /// It multiplies and adds in one instruction: AVX2 with FMA, or NEON.
-    Fused,
-    /// It also holds eight numbers in one register: AVX-512.
-    Wide,
-}
+use std::sync::LazyLock;
 
-#[cfg(test)]
-thread_local! {
-    /// Lets a test take the paths of a lesser processor.
-    pub(crate) static MOST: std::cell::Cell<Vectors> = const { std::cell::Cell::new(Vectors::Wide) };
-}
-
-impl Vectors {
-    #[inline(always)]
-    pub fn available() -> Self {
-        #[cfg(test)]
-        if MOST.get() < Self::detect() {
-            return MOST.get();
-        }
-        Self::detect()
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    fn detect() -> Self {
-        use std::arch::is_x86_feature_detected as has;
-        if has!("avx512f") && has!("avx512vl") && has!("avx512dq") {
-            Self::Wide
-        } else if has!("avx2") && has!("fma") {
-            Self::Fused
-        } else {
-            Self::Plain
-        }
-    }
-
-    #[cfg(not(target_arch = "x86_64"))]
-    #[inline(always)]
-    fn detect() -> Self {
-        if cfg!(target_arch = "aarch64") { Self::Fused } else { Self::Plain }
-    }
-}
+use pulp::{Arch, Simd, WithSimd};
 
 /// Runs `work` with the widest vectors that are available. Only what is inlined into `work` benefits.
 #[inline(always)]
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    super::yielding::tick();
-    #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx512f,avx512vl,avx512dq")]
-        fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        #[target_feature(enable = "avx2,fma")]
-        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: the processor has the features of each.
-        match Vectors::available() {
-            Vectors::Wide => return unsafe { with_avx512(work) },
-            Vectors::Fused => return unsafe { with_avx2(work) },
-            Vectors::Plain => {}
-        }
-    }
-    work()
+    Arch::new().dispatch(work)
 }
 
-/// Starts to fetch `values[at]`, if there is one, from memory.
+/// How many `f64` one register holds under [`vectorised`]: 8 with AVX-512, 4 with AVX2, 2 with NEON
+/// and otherwise 1. From 2 on, the processor also multiplies and adds in one instruction.
+#[inline(always)]
+pub fn register_width() -> usize {
+    struct Width;
+    impl WithSimd for Width {
+        type Output = usize;
+
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F64_LANES
+        }
+    }
+    static WIDTH: LazyLock<usize> = LazyLock::new(|| Arch::new().dispatch(Width));
+    #[cfg(test)]
+    if TEST_WIDTH.get() < *WIDTH {
+        return TEST_WIDTH.get();
+    }
+    *WIDTH
+}
+
+#[cfg(test)]
+thread_local! {
+    /// Lets a test take the paths of a processor with narrower registers.
+    pub(crate) static TEST_WIDTH: std::cell::Cell<usize> = const { std::cell::Cell::new(usize::MAX) };
+}
+
+/// Starts to fetch `values[at]`, if there is one, from memory. The Kalman gains of a long line outgrow
+/// the cache, and are read in an order that the processor does not foresee.
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T], at: usize) {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: it is only a hint, which may name any address.
+    // SAFETY: a prefetch reads nothing and cannot fault, so it may name any address.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(at).cast());

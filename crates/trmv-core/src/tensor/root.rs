@@ -127,7 +127,7 @@ impl InverseRoot {
                 }
             },
         );
-        sums.iter_mut().zip(squares.as_flattened()).for_each(|(sum, own)| *sum += own.sum());
+        sums.iter_mut().zip(squares.as_flattened()).for_each(|(sum, square)| *sum += square.sum());
     }
 
     /// Visits the tiles of `X U`.

@@ -1,9 +1,7 @@
 //! Orthonormal bases and leading singular subspaces that are updated in place.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd::{
-    ComputeEigenvectors, {self},
-};
+use faer::linalg::evd::{self, ComputeEigenvectors};
 use faer::linalg::householder::{
     apply_block_householder_sequence_on_the_left_in_place_scratch as reflect_scratch,
     apply_block_householder_sequence_on_the_left_in_place_with_conj as reflect,

@@ -6,9 +6,7 @@
 use ndarray::Array2;
 
 use super::lanes::{LANES, Lanes, add_scaled, dot};
-use super::linalg::{
-    Breakdown, {self},
-};
+use super::linalg::{self, Breakdown};
 use super::processor::prefetch;
 
 /// Eight matrices of more rows than this outgrow the cache. They go to the matrix library one by
@@ -38,9 +36,9 @@ impl Triangle {
         let mut result = Self::new(size);
         if size > LARGE {
             for lane in 0..LANES {
-                let own = Array2::from_shape_fn((size, size), |(a, b)| p[a * size + b].0[lane]);
+                let matrix = Array2::from_shape_fn((size, size), |(a, b)| p[a * size + b].0[lane]);
                 let scales = Array2::from_shape_fn((1, size), |(_, b)| diagonal[b].0[lane]);
-                result.set_lane(lane, &linalg::multiply(&(&own * &scales), &own.t()));
+                result.set_lane(lane, &linalg::multiply(&(&matrix * &scales), &matrix.t()));
             }
             return result;
         }
@@ -143,16 +141,16 @@ impl Triangle {
     #[inline(always)]
     fn product<const FETCH: bool>(&self, x: &[Lanes], out: &mut [Lanes]) {
         const AHEAD: usize = 64;
-        for (row, &own) in x.iter().enumerate() {
+        for (row, &x_row) in x.iter().enumerate() {
             let values = self.row(row);
-            let mut sum = values[row] * own;
+            let mut sum = values[row] * x_row;
             for (at, ((out, &value), &other)) in
                 out[..row].iter_mut().zip(values).zip(x).enumerate()
             {
                 if FETCH {
                     prefetch(values, at + AHEAD);
                 }
-                *out += value * own;
+                *out += value * x_row;
                 sum += value * other;
             }
             out[row] = sum;
@@ -171,18 +169,19 @@ impl Triangle {
             return self.solve_and_invert_each(b);
         }
         let (mut room, zero) = (vec![Lanes::default(); 2 * self.size], Lanes::default());
-        let ((own, other), mut log_det) = (room.split_at_mut(self.size), zero);
+        let ((multipliers, other), mut log_det) = (room.split_at_mut(self.size), zero);
         for k in (0..self.size).rev() {
             let pivot = *self.at(k, k);
             let inverse = pivot.recip();
-            for ((value, own), other) in self.row_mut(k).iter_mut().zip(&mut *own).zip(&mut *other)
+            for ((value, multipliers), other) in
+                self.row_mut(k).iter_mut().zip(&mut *multipliers).zip(&mut *other)
             {
-                (*other, *own) = (*value, *value * inverse);
-                *value = *own;
+                (*other, *multipliers) = (*value, *value * inverse);
+                *value = *multipliers;
             }
-            self.subtract_product(&own[..k], other);
+            self.subtract_product(&multipliers[..k], other);
             let carried = zero - b[k];
-            add_scaled(&mut b[..k], carried, own);
+            add_scaled(&mut b[..k], carried, multipliers);
             *self.at(k, k) = inverse;
             log_det += Lanes(pivot.0.map(f64::ln));
         }
@@ -202,10 +201,10 @@ impl Triangle {
     fn solve_and_invert_each(&mut self, b: &mut [Lanes]) -> Result<Lanes, Breakdown> {
         let (size, mut log_det) = (self.size, Lanes::default());
         for lane in 0..LANES {
-            let own = Array2::from_shape_fn((size, size), |(a, b)| self.at(a, b).0[lane]);
+            let matrix = Array2::from_shape_fn((size, size), |(a, b)| self.at(a, b).0[lane]);
             let given = Array2::from_shape_fn((size, 1), |(a, _)| b[a].0[lane]);
             let (inverse, solved);
-            (inverse, solved, log_det.0[lane]) = linalg::solve_and_invert(&own, &given)?;
+            (inverse, solved, log_det.0[lane]) = linalg::solve_and_invert(&matrix, &given)?;
             self.set_lane(lane, &inverse);
             b.iter_mut().zip(solved).for_each(|(b, solved)| b.0[lane] = solved);
         }
@@ -214,7 +213,7 @@ impl Triangle {
 
     fn set_lane(&mut self, lane: usize, matrix: &Array2<f64>) {
         for (at, row) in matrix.rows().into_iter().enumerate() {
-            self.row_mut(at).iter_mut().zip(row).for_each(|(value, &own)| value.0[lane] = own);
+            self.row_mut(at).iter_mut().zip(row).for_each(|(value, &entry)| value.0[lane] = entry);
         }
     }
 }

@@ -11,9 +11,7 @@ use trmv_core::data::{Dataset, Event, Time};
 use trmv_core::fit::{Options, fit};
 use trmv_core::model::file as model_file;
 use trmv_core::{Inputs, Measured, Model};
-use trmv_studies::furnace::{
-    Furnace, TARGET, Wafer, dataset, goal, stated, {self},
-};
+use trmv_studies::furnace::{self, Furnace, TARGET, Wafer, dataset, goal, stated};
 use trmv_studies::sampling::Draws;
 use trmv_studies::{Line, ThreadedEwma};
 

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use trmv_core::tensor::processor::{Vectors, vectorised};
+use trmv_core::tensor::processor::{register_width, vectorised};
 
 /// The most numbers at a time.
 pub(super) const BATCH: usize = 64;
@@ -44,7 +44,7 @@ pub(super) struct Decimals {
 
 impl Decimals {
     pub fn new() -> Self {
-        let plain = if Vectors::available() >= Vectors::Fused { PLAIN } else { 0.0..0.0 };
+        let plain = if register_width() > 1 { PLAIN } else { 0.0..0.0 };
         Self { records: [[b'0'; RECORD]; _], starts: [0; _], points: [0; _], plain }
     }
 

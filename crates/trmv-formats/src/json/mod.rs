@@ -18,10 +18,8 @@ use trmv_core::text::{quote, shorten};
 
 pub use self::fields::{Fields, JsonTensor};
 pub(super) use self::objects::columns;
-pub use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
-use super::text::{
-    NotUnicode, {self},
-};
+pub use self::write::{LONGEST_NUMBER, Nested, write_value};
+use super::text::{self, NotUnicode};
 
 /// The most fields of an object whose names the user chooses.
 const MOST_FIELDS: usize = 100_000;

@@ -1,7 +1,11 @@
 //! Tensors as JSON, in the fewest digits that read back to the same bits.
 
-use ndarray::ArrayRefD;
-use serde::Serialize;
+use std::io;
+
+use ndarray::ArrayD;
+use serde::ser::SerializeSeq;
+use serde::{Serialize, Serializer};
+use utoipa::ToSchema;
 
 use super::decimal::{BATCH, Decimals, ROOM};
 
@@ -12,21 +16,64 @@ pub const LONGEST_NUMBER: usize = 25;
 const BETWEEN: &[u8; 32] = b"]]]]]]],[[[[[[[                 ";
 const COMMA: usize = 7;
 
-/// Appends nested arrays. JSON has no spelling for a value that is not finite, so that is `null`.
-pub fn write_tensor(out: &mut Vec<u8>, tensor: &ArrayRefD<f64>) {
-    let values = tensor.as_standard_layout();
-    out.reserve(values.len() * LONGEST_NUMBER);
-    write_block(out, tensor.shape(), values.as_slice().expect("the layout is standard"));
+/// A tensor as nested arrays, with `null` for a value that is not finite.
+// It must be written by `write_value`. It hands its text to the serialiser as bytes, which spares
+// serde_json from printing each number, and from parsing the text again as `RawValue` would.
+#[derive(ToSchema)]
+#[schema(value_type = Value, as = NestedArrays)]
+pub struct Nested(pub ArrayD<f64>);
+
+impl Serialize for Nested {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        /// About so many values are printed at a time, so that a large tensor's text is not held twice.
+        const PIECE: usize = 4096;
+        let array = self.0.as_standard_layout();
+        let values = array.as_slice().expect("the layout is standard");
+        let Some((&rows, row_shape)) = array.shape().split_first() else {
+            return serializer.serialize_f64(values[0]);
+        };
+        let row_size: usize = row_shape.iter().product();
+        let step = PIECE.div_ceil(row_size.max(1));
+        let mut text = Vec::with_capacity(step.min(rows) * row_size * LONGEST_NUMBER);
+        let mut list = serializer.serialize_seq(None)?;
+        for first in (0..rows).step_by(step) {
+            let count = step.min(rows - first);
+            let piece = &values[first * row_size..][..count * row_size];
+            text.clear();
+            write_block(&mut text, &[&[count], row_shape].concat(), piece);
+            // The list has written the outer bracket, and puts a comma between two pieces.
+            list.serialize_element(&Printed(&text[1..text.len() - 1]))?;
+        }
+        list.end()
+    }
 }
 
-/// Appends one array of all the values.
-pub fn write_flat(out: &mut Vec<u8>, tensor: &ArrayRefD<f64>) {
-    write_tensor(out, &tensor.flatten().into_dyn());
+/// JSON that is already written.
+struct Printed<'a>(&'a [u8]);
+
+impl Serialize for Printed<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self.0)
+    }
 }
 
-/// Appends any other value.
+/// serde_json's compact format, except that the bytes of [`Printed`] are copied as they are.
+struct Verbatim;
+
+impl serde_json::ser::Formatter for Verbatim {
+    fn write_byte_array<W: ?Sized + io::Write>(
+        &mut self,
+        out: &mut W,
+        text: &[u8],
+    ) -> io::Result<()> {
+        out.write_all(text)
+    }
+}
+
+/// Appends a value as JSON. It may hold [`Nested`] tensors.
 pub fn write_value(out: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
-    serde_json::to_writer(out, value).expect("our types have text for keys");
+    let mut serializer = serde_json::Serializer::with_formatter(out, Verbatim);
+    value.serialize(&mut serializer).expect("our types have text for keys");
 }
 
 /// Takes off outer axes for as long as a block is empty, or too deep for [`BETWEEN`].

@@ -11,9 +11,7 @@ use trmv_core::text::quote;
 use utoipa::{IntoParams, ToSchema};
 
 use super::roles::Trained;
-use crate::text::{
-    NotUnicode, {self},
-};
+use crate::text::{self, NotUnicode};
 
 /// How to read CSV files. Whatever is left out is found from each file.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema, IntoParams)]

@@ -7,9 +7,7 @@ use trmv_core::text::quote;
 use super::Table;
 use super::covariates::Owners;
 use super::number::{is_number, is_unknown};
-use crate::covariates::time::{
-    DateOrder, {self},
-};
+use crate::covariates::time::{self, DateOrder};
 use crate::{Cell, PerSample};
 
 #[derive(Default)]

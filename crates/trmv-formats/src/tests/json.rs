@@ -9,7 +9,7 @@ use trmv_core::tensor::{Invalid, Measured};
 
 use super::{assert_says, damage, damaged, from_json, seeded, utf16};
 use crate::Submission;
-use crate::json::{JsonTensor, read, write_tensor};
+use crate::json::{JsonTensor, Nested, read, write_value};
 
 fn parse(tensor: &str) -> Result<ArrayD<f64>, Invalid> {
     #[derive(Deserialize)]
@@ -29,7 +29,7 @@ fn arrays(values: impl Strategy<Value = f64> + Clone) -> impl Strategy<Value = A
 
 fn written(array: &ArrayD<f64>) -> String {
     let mut text = Vec::new();
-    write_tensor(&mut text, array);
+    write_value(&mut text, &Nested(array.clone()));
     String::from_utf8(text).unwrap()
 }
 
@@ -266,4 +266,11 @@ fn samples_as_objects_give_what_arrays_with_feature_names_do() {
         with(json!([{"a": 1, "b": 2}, {"a": 3}])),
         r#"expected the feature "b", got "a" in sample 1"#,
     );
+}
+
+#[test]
+fn a_tensor_that_is_printed_in_pieces_is_one_array() {
+    let rows: Vec<[f64; 3]> = (0..5000).map(|row| [f64::from(row), 0.1, f64::NAN]).collect();
+    let array = ndarray::Array2::from(rows.clone()).into_dyn();
+    assert_eq!(written(&array), serde_json::to_string(&rows).unwrap());
 }

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 
 use serde_json::{Value, json};
-use trmv_core::archive::{Archive, Budget, npy};
+use trmv_core::archive::{Budget, npy};
 use trmv_core::tensor::Invalid;
 use trmv_core::{Event, Time};
 
@@ -100,20 +100,9 @@ fn what_is_past_a_limit_is_refused_before_it_is_built() {
 }
 
 #[test]
-fn the_job_file_keeps_it_all_and_says_that_it_does() {
-    let meta = |file: &[u8]| -> Value {
-        let text = Archive::open("", file, &Budget::unlimited()).unwrap().labels("meta").unwrap();
-        serde_json::from_str(&text[0]).unwrap()
-    };
+fn the_job_file_keeps_it_all() {
     let Submission { data, options, .. } = job(everything()).unwrap();
     assert_eq!(job_file::read(&job_file::write(&data, &options)).unwrap().0, data);
-    for field in ["ids", "time", "context", "fields"] {
-        let file =
-            job_file::write(&job(json!({field: everything()[field]})).unwrap().data, &options);
-        assert_eq!(meta(&file)["format_version"], 2, "{field}");
-    }
-    let plain = meta(&job_file::write(&job(json!({"groups": [1, 1, 2]})).unwrap().data, &options));
-    assert_eq!((&plain["format_version"], plain.get("line")), (&json!(1), None));
 }
 
 /// Lists of three, each with its NumPy type and its bytes.

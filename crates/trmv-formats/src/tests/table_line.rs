@@ -89,10 +89,8 @@ fn a_fault_names_its_line_and_column() {
 }
 
 #[test]
-fn naming_the_groups_column_leaves_the_job_file_in_its_first_format() {
+fn the_job_file_keeps_the_name_of_the_groups_column() {
     let mut data = read(json!({"group": "wafer"}), READINGS, SETTINGS).unwrap();
-    let file = job_file::write(&data, &Options::default());
-    assert_eq!(job_file::read(&file).unwrap().0, data);
-    data.layout.labels.group_column = None;
-    assert!(job_file::write(&data, &Options::default()) == file);
+    data.layout.labels.group_column = Some("a column that is no key".to_owned());
+    assert_eq!(job_file::read(&job_file::write(&data, &Options::default())).unwrap().0, data);
 }

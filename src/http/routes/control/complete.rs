@@ -3,17 +3,17 @@
 use axum::extract::State;
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
-use trmv_core::data::Keys;
 use trmv_core::model::Suspect;
-use trmv_formats::json::{Fields, JsonTensor};
+use trmv_formats::json::{Fields, JsonTensor, Nested};
 use trmv_formats::{Batch, GivenCovariates, GivenResponse, PerSample, Settings};
 use utoipa::ToSchema;
 
 use super::WEIGHING;
 use crate::http::codec::{
-    Envelope, File, FileFormat, ModelPath, ModelRequest, Path, Payload, PredictQuery, Query, Reply,
+    Envelope, File, FileFormat, IntervalEnds, ModelPath, ModelRequest, Path, Payload, PredictQuery,
+    Query, ReplyWriter, SampleNames, SignatureTerms,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -46,29 +46,20 @@ struct CompleteRequest {
 }
 
 /// Tensors have samples first, unless the request was one sample without that axis.
-#[derive(ToSchema)]
-#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+#[derive(Serialize, ToSchema)]
 struct CompleteReply<'a> {
     #[serde(flatten)]
     envelope: Envelope<'a>,
     /// The readings as they were given, and the expected value of every other entry.
-    completed: JsonTensor,
-    /// The lower ends of the intervals. A reading is its own interval.
-    lower: Option<JsonTensor>,
-    /// The upper ends of the intervals.
-    upper: Option<JsonTensor>,
+    completed: Nested,
+    #[serde(flatten)]
+    interval: IntervalEnds,
     /// For each sample, even a lone one, the flyers that had no effect on other entries.
     suspects: Vec<Vec<Suspect>>,
-    /// The overlay terms k1 to k20, with the expected value in the place of each flyer.
-    signature: Option<JsonTensor>,
-    /// For a model with fields, the same terms in a site's position within its field.
-    field_signature: Option<JsonTensor>,
-    /// What those terms leave of that same map.
-    signature_residual: Option<JsonTensor>,
-    /// Each sample's id, where the request has ids, or readings in a table with keys.
-    ids: Option<Vec<String>>,
-    /// For a request that was a table, the cells that identify each sample.
-    keys: Option<Keys>,
+    #[serde(flatten)]
+    signature: SignatureTerms,
+    #[serde(flatten)]
+    names: SampleNames,
 }
 
 /// Complete
@@ -124,14 +115,22 @@ pub(super) async fn complete(
             completed.warnings = warnings;
             return format.respond(version, ("completed", completed), batch, keys, budget);
         }
-        let mut reply = Reply::new(version, batch.single, budget);
-        reply.prediction("completed", &completed);
-        reply.field("suspects", &suspects);
-        if signature {
-            warnings.extend(reply.signature(model, &without_flyers(completed.values, &suspects))?);
-        }
-        reply.names(batch.ids.as_deref(), keys.as_ref());
-        reply.finish(&warnings)
+        let writer = ReplyWriter::new(batch.single);
+        let signature = if signature {
+            let screened = without_flyers(completed.values.clone(), &suspects);
+            writer.signature(model, &screened, &mut warnings)?
+        } else {
+            SignatureTerms::default()
+        };
+        let reply = CompleteReply {
+            envelope: Envelope::new(version, warnings),
+            completed: writer.tensor(completed.values),
+            interval: writer.interval(completed.interval),
+            suspects,
+            signature,
+            names: SampleNames { ids: batch.ids, keys },
+        };
+        writer.write(&reply, budget)
     };
     call.respond(inputs, covariates, weight, respond).await
 }

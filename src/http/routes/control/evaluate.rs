@@ -2,9 +2,8 @@
 
 use axum::extract::State;
 use axum::response::Response;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
-use trmv_core::data::Keys;
 use trmv_core::model::Evaluation;
 use trmv_formats::json::{Fields, JsonTensor};
 use trmv_formats::{Batch, GivenCovariates, GivenResponse, PerSample, Settings};
@@ -12,7 +11,8 @@ use utoipa::ToSchema;
 
 use super::WEIGHING;
 use crate::http::codec::{
-    Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, Reply,
+    Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, SampleNames,
+    json_reply,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -39,17 +39,14 @@ struct EvaluateRequest {
     mask: Option<JsonTensor>,
 }
 
-#[derive(ToSchema)]
-#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+#[derive(Serialize, ToSchema)]
 struct EvaluateReply<'a> {
     #[serde(flatten)]
     envelope: Envelope<'a>,
     #[serde(flatten)]
     evaluation: Evaluation,
-    /// Each sample's id, where the request has ids, or readings in a table with keys.
-    ids: Option<Vec<String>>,
-    /// For a request that was a table, the cells that identify each sample.
-    keys: Option<Keys>,
+    #[serde(flatten)]
+    names: SampleNames,
 }
 
 /// Evaluate
@@ -81,14 +78,13 @@ pub(super) async fn evaluate(
             (Settings::from_json(inputs, covariates)?, GivenResponse::from_json(response, mask)?)
         };
     covariates.merge(query.covariates()?)?;
-    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
+    let respond = move |version: &Version, batch: Batch, _: &Budget| {
         let model = &version.model;
         let mut evaluation = model.evaluate(&batch.inputs, &batch.response(model, response)?)?;
         warnings.append(&mut evaluation.warnings);
-        let mut reply = Reply::new(version, batch.single, budget);
-        reply.fields(&evaluation);
-        reply.names(batch.ids.as_deref(), keys.as_ref());
-        reply.finish(&warnings)
+        let (envelope, names) =
+            (Envelope::new(version, warnings), SampleNames { ids: batch.ids, keys });
+        Ok(json_reply(&EvaluateReply { envelope, evaluation, names }, 0))
     };
     call.respond(inputs, covariates, WEIGHING, respond).await
 }

@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 
 use super::spec_limits::GivenLimits;
 use crate::http::codec::{
-    Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, Reply, table_reply,
+    Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, json_reply, table_reply,
     wants_table,
 };
 use crate::http::{ApiError, AppState};
@@ -71,8 +71,7 @@ struct PlanDetails<'a> {
     coordinates: Option<Vec<Vec<f64>>>,
 }
 
-#[derive(ToSchema)]
-#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+#[derive(Serialize, ToSchema)]
 struct PlanReply<'a> {
     #[serde(flatten)]
     envelope: Envelope<'a>,
@@ -80,8 +79,10 @@ struct PlanReply<'a> {
     #[serde(flatten)]
     first: PlanDetails<'a>,
     /// With `wafers`, each plan's sites.
+    #[serde(skip_serializing_if = "Option::is_none")]
     plans: Option<Vec<Vec<usize>>>,
     /// With `wafers`, each plan in full.
+    #[serde(skip_serializing_if = "Option::is_none")]
     plan_details: Option<Vec<PlanDetails<'a>>>,
 }
 
@@ -115,13 +116,13 @@ pub(super) async fn plan(
             return Ok(table_reply(&version, table, warnings));
         }
         let details = |plan| PlanDetails::new(plan, &model.layout, goal.mode);
-        let mut reply = Reply::new(&version, false, budget);
-        reply.fields(&details(&plans[0]));
-        if is_rotating {
-            reply.field("plans", &Vec::from_iter(plans.iter().map(|plan| &plan.sites)));
-            reply.field("plan_details", &Vec::from_iter(plans.iter().map(details)));
-        }
-        reply.finish(&warnings)
+        let reply = PlanReply {
+            envelope: Envelope::new(&version, warnings),
+            first: details(&plans[0]),
+            plans: is_rotating.then(|| plans.iter().map(|plan| plan.sites.clone()).collect()),
+            plan_details: is_rotating.then(|| plans.iter().map(details).collect()),
+        };
+        Ok(json_reply(&reply, 0))
     };
     call.payload.work(&call.state, true, work).await
 }
@@ -165,7 +166,7 @@ fn find_sites(
     // Adding zero makes −0 and 0 one number.
     let key = |position: &[f64]| Vec::from_iter(position.iter().map(|x| (x + 0.0).to_bits()));
     let positions = layout.coordinates.get(&mode).into_iter().flat_map(|all| all.rows());
-    let known = BTreeMap::from_iter(positions.map(|own| key(&own.to_vec())).zip(0..));
+    let known = BTreeMap::from_iter(positions.map(|position| key(&position.to_vec())).zip(0..));
     let index = |(nth, site)| {
         match site {
         SiteRef::Index(index) => Ok(index),

@@ -22,7 +22,7 @@ pub(super) struct EventReply {
 
 /// Post an event
 ///
-/// Announces maintenance: from its time on, what was known of that context is in doubt, so intervals
+/// Announces maintenance: from its time on, the effect of that context is less certain, so intervals
 /// widen and the next readings count for more. The same id again replaces the first.
 #[utoipa::path(post, path = "/api/v1/models/{name}/events", tag = "learning",
     params(ModelPath, VersionQuery), request_body = EventRequest,

@@ -114,12 +114,13 @@ pub(super) async fn list_observations(
     let (positions, mut verdicts) =
         (Vec::from_iter(judged.map(|it| it.entry.position())), BTreeMap::new());
     for some in positions.chunks(LARGEST_PAGES[0]) {
-        let mut own = learner.verdicts(some.to_vec()).await?;
-        own.values_mut()
+        let mut batch = learner.verdicts(some.to_vec()).await?;
+        batch
+            .values_mut()
             .flatten()
             .filter(|_| !has_residuals)
             .for_each(|it| it.residuals = Vec::new());
-        verdicts.append(&mut own);
+        verdicts.append(&mut batch);
     }
     let describe = |listed: Listed| {
         let mut judged = verdicts.remove(&listed.entry.position()).flatten();

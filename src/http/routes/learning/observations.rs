@@ -62,17 +62,17 @@ pub(super) struct Verdict {
 impl From<Option<Observation>> for Verdict {
     fn from(judged: Option<Observation>) -> Self {
         let readings = judged.as_ref().map(|judged| judged.readings);
-        let own = judged.unwrap_or_default();
+        let observation = judged.unwrap_or_default();
         Self {
             readings,
-            p_value: own.p_value,
-            suspects: own.suspects,
-            rmse: own.rmse,
-            expected_rmse: own.expected_rmse,
-            mean_residual: own.mean_residual,
-            measured_rms: own.measured_rms,
-            predicted_rms: own.predicted_rms,
-            alarm: own.alarm,
+            p_value: observation.p_value,
+            suspects: observation.suspects,
+            rmse: observation.rmse,
+            expected_rmse: observation.expected_rmse,
+            mean_residual: observation.mean_residual,
+            measured_rms: observation.measured_rms,
+            predicted_rms: observation.predicted_rms,
+            alarm: observation.alarm,
         }
     }
 }
@@ -103,8 +103,8 @@ pub(super) async fn post_observations(
         false => GivenObservations::from_json(call.read().await?)?,
     };
     given.settings.covariates.merge(query.covariates()?)?;
-    let (version, own) = (call.version.clone(), learner.clone());
-    let check = move |budget: &Budget| given.check(&version.model, own.naming(), budget);
+    let (version, checker) = (call.version.clone(), learner.clone());
+    let check = move |budget: &Budget| given.check(&version.model, checker.naming(), budget);
     let CheckedObservations { samples, keys, mut warnings } =
         call.payload.work(&state, true, check).await?;
 

@@ -2,20 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use axum::Extension;
 use axum::extract::State;
-use axum::response::{IntoResponse, Response};
-use axum::{Extension, Json};
+use axum::response::Response;
 use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
 use trmv_core::model::Model;
+use trmv_formats::json::Nested;
 use trmv_formats::{observation_file, spelt_as};
 use utoipa::ToSchema;
 
 use super::EntryPath;
 use super::listing::LogEntry;
 use super::observations::Verdict;
-use crate::http::codec::{Path, Query, VersionQuery};
-use crate::http::routes::training_data::Nested;
+use crate::http::codec::{Path, Query, VersionQuery, json_reply};
 use crate::http::{ApiError, AppState, Lease};
 use crate::registry::is_trained_on;
 use crate::store::Kind;
@@ -73,14 +73,14 @@ pub(super) async fn get_observation(
         let judged =
             is_new.then(|| Model::clone(&model).observe(&inputs, &response)).transpose()?;
         let terms = model.signature(&completed.values).ok();
-        let alone = |batch: &ArrayRefD<f64>| Nested::of(&batch.index_axis(Axis(0), 0));
+        let alone = |batch: &ArrayRefD<f64>| Nested(batch.index_axis(Axis(0), 0).to_owned());
         let reply = ObservedSample {
             model: name,
             version: version.number,
             verdict: judged.and_then(|mut all| all.samples.pop()).into(),
             inputs: inputs
                 .names()
-                .filter_map(|own| Some((own.to_owned(), alone(&inputs.array(own)?))))
+                .filter_map(|input| Some((input.to_owned(), alone(&inputs.array(input)?))))
                 .collect(),
             measured: alone(&model.unflatten(response.to_dense(f64::NAN))),
             prediction: alone(&model.predict(&inputs)?.values),
@@ -92,7 +92,7 @@ pub(super) async fn get_observation(
             warnings: completed.warnings,
             entry: LogEntry::of(listed, &version.model),
         };
-        Ok(Json(reply).into_response())
+        Ok(json_reply(&reply, 0))
     };
     state.offload(describe).await
 }

@@ -3,20 +3,20 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::State;
-use axum::response::{IntoResponse, Response};
-use axum::{Extension, Json};
+use axum::response::Response;
 use ndarray::Axis;
 use serde::{Deserialize, Serialize};
 use trmv_core::data::{Time, context_field};
 use trmv_core::model::Model;
 use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, shorten};
+use trmv_formats::json::Nested;
 use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::http::codec::{Choice, ModelPath, Path, Query};
-use crate::http::routes::training_data::Nested;
+use crate::http::codec::{Choice, ModelPath, Path, Query, json_reply};
 use crate::http::{ApiError, AppState, Lease};
 use crate::store::Position;
 
@@ -104,7 +104,7 @@ type Subject = Option<(String, String)>;
 
 /// Get the state
 ///
-/// For the whole line and for each context label: its present effect, with its doubt, its overlay
+/// For the whole line and for each context label: its present effect, with its uncertainty, its overlay
 /// signature and its last reading.
 #[utoipa::path(get, path = "/api/v1/models/{name}/state", tag = "learning",
     params(ModelPath, StateQuery),
@@ -141,14 +141,14 @@ pub(super) async fn get_state(
             })?;
         let count = (MOST_POINTS / subjects.len()).clamp(2, MOST_TIMES);
         let mut review = learner.review();
-        tracked.iter_mut().flatten().for_each(|own| own.history = Some(Vec::new()));
+        tracked.iter_mut().flatten().for_each(|effect| effect.history = Some(Vec::new()));
         for time in evenly(since.value().max(start.value()), end, count) {
             let then = match version.revision {
                 0 => model.clone(),
                 _ => review.model_at(&Position::after(time)).await?,
             };
-            for (own, past) in tracked.iter_mut().zip(describe(then, Some(time), false).await?) {
-                let history = own.iter_mut().flat_map(|own| &mut own.history).zip(past);
+            for (effect, past) in tracked.iter_mut().zip(describe(then, Some(time), false).await?) {
+                let history = effect.iter_mut().flat_map(|tracked| &mut tracked.history).zip(past);
                 history.for_each(|(all, it)| {
                     all.push(Past { time: JsonTime(time), summary: it.summary })
                 });
@@ -165,15 +165,17 @@ pub(super) async fn get_state(
         context: BTreeMap::new(),
         warnings: version.warnings().collect(),
     };
-    for (subject, own) in subjects.iter().cloned().zip(tracked) {
+    for (subject, effect) in subjects.iter().cloned().zip(tracked) {
         match subject {
-            None => reply.line = own,
-            Some((column, label)) => {
-                reply.context.entry(column).or_default().extend(own.map(|own| (label, own)))
-            }
+            None => reply.line = effect,
+            Some((column, label)) => reply
+                .context
+                .entry(column)
+                .or_default()
+                .extend(effect.map(|effect| (label, effect))),
         }
     }
-    state.offload(move || Ok(Json(reply).into_response())).await
+    state.offload(move || Ok(json_reply(&reply, 0))).await
 }
 
 fn subjects(model: &Model, context: Option<&str>) -> Result<Vec<Subject>, Invalid> {
@@ -206,7 +208,7 @@ fn track(
             let terms = model.signature(&state.effect.view().insert_axis(Axis(0))).ok();
             let field_terms = terms.as_ref().and_then(|it| it.field_terms.as_ref());
             Tracked {
-                effect: has_maps.then(|| Nested::of(&state.effect)),
+                effect: has_maps.then(|| Nested(state.effect)),
                 summary: Summary {
                     rms: state.rms,
                     deviation: state.deviation,

@@ -6,9 +6,7 @@ use trmv_core::archive::Budget;
 use trmv_core::model::Model;
 use trmv_core::tensor::Invalid;
 use trmv_core::text::shorten;
-use trmv_formats::json::{
-    Fields, JsonTensor, {self},
-};
+use trmv_formats::json::{self, Fields, JsonTensor};
 use trmv_formats::{Cell, GivenCovariates, PerSample};
 
 /// What a tensor or a parameter holds, if it is none of the model's inputs.

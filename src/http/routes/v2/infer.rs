@@ -5,12 +5,8 @@ use axum::response::Response;
 use trmv_core::archive::Budget;
 use trmv_formats::Batch;
 
-use super::request::{
-    InferenceRequest, {self},
-};
-use super::response::{
-    InferenceResponse, {self},
-};
+use super::request::{self, InferenceRequest};
+use super::response::{self, InferenceResponse};
 use super::{Chosen, JSON_LENGTH};
 use crate::http::codec::{File, ModelPath, ModelRequest, Payload, RevisionQuery};
 use crate::http::routes::versions::VersionPath;

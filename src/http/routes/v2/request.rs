@@ -91,7 +91,7 @@ pub(super) fn read(
     let has_whole_inputs = model.inputs.iter().all(|input| has(&input.name));
     for input in request.inputs {
         let name = input.name.clone();
-        let is_taken = model.inputs.iter().any(|own| own.name == name)
+        let is_taken = model.inputs.iter().any(|input| input.name == name)
             || (name == "time" && model.clock().is_some());
         let by_feature = (!has_whole_inputs && !is_taken)
             .then(|| features.get_or_insert_with(|| FeatureTensors::new(model)));

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
 use trmv_core::model::Prediction;
 use trmv_core::tensor::Invalid;
-use trmv_formats::json::{LONGEST_NUMBER, write_flat, write_value};
+use trmv_formats::json::{LONGEST_NUMBER, Nested, write_value};
 use utoipa::ToSchema;
 
 use super::JSON_LENGTH;
@@ -50,7 +50,6 @@ pub(super) enum Datatype {
     Fp32,
 }
 
-// The fields that serde skips hold the numbers, and are appended by the faster writer.
 #[derive(Serialize, ToSchema)]
 pub(super) struct InferenceResponse<'a> {
     model_name: &'a str,
@@ -58,8 +57,6 @@ pub(super) struct InferenceResponse<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     id: Option<String>,
     parameters: ResponseParameters,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required)]
     outputs: Vec<InferenceOutput<'a>>,
 }
 
@@ -80,8 +77,9 @@ struct InferenceOutput<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     parameters: Option<OutputParameters>,
     /// Row-major and flat. Absent where the tensor is binary.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    data: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Vec<f64>, required = false)]
+    data: Option<Nested>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -100,8 +98,24 @@ pub(super) fn write(
     let shape = values.shape()[usize::from(single)..].to_vec();
     let (lower, upper) = interval.map(|ends| (ends.lower, ends.upper)).unzip();
     let mut tensors = [Some(values), lower, upper];
-    let (mut json, mut pieces) = (Vec::new(), VecDeque::new());
-    let head = InferenceResponse {
+    let (mut outputs, mut pieces, mut text_bytes) = (Vec::new(), VecDeque::new(), 0);
+    for Output { name, is_binary } in wishes.outputs {
+        let values = tensors[name as usize].take().expect("each output is asked for once");
+        let (datatype, values) = (wishes.datatype, wishes.datatype.round(values)?);
+        let mut output =
+            InferenceOutput { name, datatype, shape: &shape, parameters: None, data: None };
+        if is_binary {
+            let bytes = datatype.encode(values);
+            output.parameters = Some(OutputParameters { binary_data_size: bytes.len() });
+            pieces.push_back(bytes);
+        } else {
+            text_bytes += values.len() * LONGEST_NUMBER;
+            output.data = Some(Nested(values.into_flat().into_dyn()));
+        }
+        outputs.push(output);
+    }
+    budget.hold("inputs", text_bytes)?;
+    let reply = InferenceResponse {
         model_name: &version.name,
         model_version: version.number.to_string(),
         id: wishes.id,
@@ -109,33 +123,13 @@ pub(super) fn write(
             revision: version.revision,
             warnings: version.warnings().chain(warnings).reduce(|all, next| all + "\n" + &next),
         },
-        outputs: Vec::new(),
+        outputs,
     };
-    write_open(&mut json, &head);
-    json.extend_from_slice(b",\"outputs\":[");
-    for Output { name, is_binary } in wishes.outputs {
-        let values = tensors[name as usize].take().expect("each output is asked for once");
-        let (datatype, values) = (wishes.datatype, wishes.datatype.round(values)?);
-        let mut output =
-            InferenceOutput { name, datatype, shape: &shape, parameters: None, data: Vec::new() };
-        if is_binary {
-            let bytes = datatype.encode(values);
-            output.parameters = Some(OutputParameters { binary_data_size: bytes.len() });
-            write_open(&mut json, &output);
-            pieces.push_back(bytes);
-        } else {
-            budget.hold("inputs", values.len() * LONGEST_NUMBER)?;
-            write_open(&mut json, &output);
-            json.extend_from_slice(b",\"data\":");
-            write_flat(&mut json, &values);
-        }
-        json.extend_from_slice(b"},");
-    }
-    json.pop();
-    json.extend_from_slice(b"]}");
     if pieces.is_empty() {
-        return Ok(json_reply(json));
+        return Ok(json_reply(&reply, text_bytes));
     }
+    let mut json = Vec::with_capacity(text_bytes);
+    write_value(&mut json, &reply);
     let json_length = json.len();
     pieces.push_front(json.into());
     let mut response = Response::new(Body::new(Pieces(pieces)));
@@ -144,12 +138,6 @@ pub(super) fn write(
         .insert(header::CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
     response.headers_mut().insert(JSON_LENGTH, json_length.into());
     Ok(response)
-}
-
-/// Writes an object without its closing brace.
-fn write_open(json: &mut Vec<u8>, object: &impl Serialize) {
-    write_value(json, object);
-    json.pop();
 }
 
 impl Datatype {

@@ -19,19 +19,22 @@ fn each_wafer_gets_its_own_step_or_the_lot_shares_one() {
     let adjust = json!({"settings": {"max_move": {"shift": 800}, "deadband": [null, 1.5]}});
     let body =
         lot(json!({"adjust": adjust, "objective": "max", "ids": ["a", "b"], "interval": 0.9}));
-    let own = ask(&app, "recommend", body).ok();
+    let separate = ask(&app, "recommend", body).ok();
     assert_eq!(
-        (&own["inputs"]["settings"][0], &own["ids"]),
+        (&separate["inputs"]["settings"][0], &separate["ids"]),
         (&json!([-300.0, 1.0]), &json!(["a", "b"]))
     );
-    assert_near(&own["inputs"]["settings"][1][0], -1000.0, 100.0);
-    assert_near(&own["error_after"], 1.7, 0.1);
+    assert_near(&separate["inputs"]["settings"][1][0], -1000.0, 100.0);
+    assert_near(&separate["error_after"], 1.7, 0.1);
     assert_eq!(
-        (&own["binding"][0]["sample"], &own["error_range"]),
-        (&json!(0), &own["samples"][0]["error_range"])
+        (&separate["binding"][0]["sample"], &separate["error_range"]),
+        (&json!(0), &separate["samples"][0]["error_range"])
     );
     assert!(
-        numbers(&own["lower"]).iter().zip(numbers(&own["upper"])).all(|(low, high)| *low < high)
+        numbers(&separate["lower"])
+            .iter()
+            .zip(numbers(&separate["upper"]))
+            .all(|(low, high)| *low < high)
     );
 
     let shared = ask(&app, "recommend", lot(json!({"adjust": adjust, "shared": true}))).ok();

@@ -12,7 +12,7 @@ fn a_plan_names_its_sites_and_comes_as_a_table_on_request() {
     let (chosen, rmse) = (numbers(&plan["sites"]), numbers(&plan["rmse"]));
     assert!(
         chosen.contains(&17.0)
-            && chosen.iter().all(|own| [0.0, 4.0, 17.0, 18.0, 20.0, 24.0].contains(own))
+            && chosen.iter().all(|site| [0.0, 4.0, 17.0, 18.0, 20.0, 24.0].contains(site))
     );
     assert!(
         rmse.len() == 5 && rmse.is_sorted_by(|a, b| a >= b) && rmse[1] < rmse[0] / 5.0,

@@ -21,9 +21,9 @@ fn replicas_agree_whichever_of_them_was_told() {
     let second = TestApp::on(&first.database, "serve", &["--workers", "0"]);
     std::thread::scope(|scope| {
         for (app, start) in [(&first, 24), (&second, 25), (&first, 26), (&second, 27)] {
-            let own = (start..40).step_by(4).rev();
+            let share = (start..40).step_by(4).rev();
             scope.spawn(move || {
-                own.for_each(|n| drop(app.post(OBSERVATIONS, &wafers(n..n + 1, 0.0)).ok()))
+                share.for_each(|n| drop(app.post(OBSERVATIONS, &wafers(n..n + 1, 0.0)).ok()))
             });
         }
     });

@@ -11,9 +11,7 @@ mod stale;
 mod unknown_effect;
 mod unusual_input;
 
-use std::fmt::{
-    Display, {self},
-};
+use std::fmt::{self, Display};
 
 use serde::{Deserialize, Serialize};
 

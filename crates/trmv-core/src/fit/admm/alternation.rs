@@ -2,9 +2,7 @@
 
 use super::completion::{Completion, Objective, SPARE, mode_weights};
 use super::momentum::Momentum;
-use super::ranks::{
-    Truncation, {self},
-};
+use super::ranks::{self, Truncation};
 use super::regression::Regression;
 use super::response::Response;
 use super::ridge::Ridge;

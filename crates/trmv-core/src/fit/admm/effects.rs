@@ -10,7 +10,7 @@ use crate::fit::FitError;
 use crate::tensor::algebra::{design, design_row};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{
-    Breakdown, add_product, gram, multiply, multiply_into, sandwich, {self},
+    self, Breakdown, add_product, gram, multiply, multiply_into, sandwich,
 };
 use crate::tensor::subspace::Subspace;
 use crate::tensor::{Measured, Readings};

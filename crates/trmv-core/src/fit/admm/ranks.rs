@@ -17,9 +17,7 @@ use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, rank_for_share, split_at_mode};
 use crate::tensor::iterative::inner;
 use crate::tensor::limits;
-use crate::tensor::linalg::{
-    add_product, multiply, {self},
-};
+use crate::tensor::linalg::{self, add_product, multiply};
 use crate::tensor::subspace::{Basis, Subspace};
 
 /// The unfolding, along one mode, of a tensor of the given sizes.

@@ -5,9 +5,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
-use crate::tensor::linalg::{
-    Breakdown, Svd, multiply, sum_of_squares, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, Svd, multiply, sum_of_squares};
 
 /// The hat matrix `U diag(kept) Uᵀ`, where `U diag(s) Wᵀ` is the SVD of the scores.
 pub(super) struct Ridge {

@@ -14,9 +14,7 @@ use crate::fit::{Estimate, FitError};
 use crate::model::line::Scope;
 use crate::model::{Factors, Kernel, Step, Uncertainty};
 use crate::tensor::algebra::{expand, transform};
-use crate::tensor::linalg::{
-    gram, multiply, row_products, sandwich, {self},
-};
+use crate::tensor::linalg::{self, gram, multiply, row_products, sandwich};
 
 /// A finished fit.
 pub struct Fit<'a> {

@@ -21,9 +21,7 @@ use crate::tensor::algebra::{
     unfold,
 };
 use crate::tensor::kernels::add_scaled;
-use crate::tensor::linalg::{
-    Breakdown, Eigen, add_product, multiply, row_products, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
 use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;

@@ -11,9 +11,7 @@ use ndarray::{Array1, Array2, Axis};
 use super::pairs::Pairs;
 use super::state::State;
 use crate::tensor::algebra::{leading_columns, mode_product, unfold};
-use crate::tensor::linalg::{
-    Breakdown, gram, multiply, sandwich, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, gram, multiply, sandwich};
 
 /// A component is dead once it adds less to the sum of squares than this many readings' noise.
 const DEAD: f64 = 3.0;

@@ -13,9 +13,7 @@ use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 use crate::data::Layout;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{leading_columns, row, split_at_mode};
-use crate::tensor::linalg::{
-    Breakdown, add_product, multiply, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
 
 const DEGREE: usize = 3;
 /// Each band after the polynomials has this many functions for each one before it.

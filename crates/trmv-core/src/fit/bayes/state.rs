@@ -6,16 +6,12 @@ use ndarray::{Array2, Axis};
 
 use super::basis::Basis;
 use super::data::{ARITHMETIC, Data};
-use super::growth::{
-    knob_span, {self},
-};
+use super::growth::{self, knob_span};
 use super::mean::Mean;
 use super::noise::Noise;
 use super::regression::{Block, Regression};
 use super::smooth::Expansion;
-use super::terms::{
-    Piece, Term, {self},
-};
+use super::terms::{self, Piece, Term};
 use crate::data::FEW_VALUES;
 use crate::fit::FitError;
 use crate::model::Kernel;

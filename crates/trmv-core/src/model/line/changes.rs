@@ -6,9 +6,7 @@
 
 use ndarray::{Array1, Array3};
 
-use super::covariance::{
-    resolved, {self},
-};
+use super::covariance::{self, resolved};
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::{Panel, TILE};

@@ -14,9 +14,7 @@ use crate::model::noise::KNEE;
 use crate::model::readings::{Account, Sample, overflowed};
 use crate::model::{Model, Scores, Suspect, half_width};
 use crate::tensor::algebra::{design, expand};
-use crate::tensor::linalg::{
-    Breakdown, multiply, row_products, sum_of_squares, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, multiply, row_products, sum_of_squares};
 use crate::tensor::{Invalid, Measured, Readings, quantile};
 
 /// `2 ln` of the odds at which a sample confirms or refutes a suspected step: a thousand to one.

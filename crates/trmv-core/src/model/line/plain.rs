@@ -8,9 +8,7 @@ use crate::model::readings::{overflowed, principal};
 use crate::model::{Model, TermKind};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::leading_columns;
-use crate::tensor::linalg::{
-    Breakdown, add_product, multiply, sandwich, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, add_product, multiply, sandwich};
 
 impl Model {
     /// The line, which a plain model gets the first time that it needs one.

@@ -3,9 +3,7 @@
 use faer::Side;
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, Zip, s};
 
-use crate::tensor::linalg::{
-    Breakdown, Eigen, gram, multiply, row_products, view, view_mut, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, Eigen, gram, multiply, row_products, view, view_mut};
 
 /// A root of the covariance of what some readings see of a core. It is the costly part of their [`Evidence`].
 pub(super) struct Spread {

@@ -15,13 +15,9 @@ use super::algebra::*;
 use super::iterative::{Effort, conjugate_gradients, inner};
 use super::kernels::decay;
 use super::lanes::{LANES, Lanes};
-use super::linalg::{
-    Eigen, Svd, {self},
-};
+use super::linalg::{self, Eigen, Svd};
 use super::panel::Panel;
-use super::processor::{
-    Vectors, {self},
-};
+use super::processor::TEST_WIDTH;
 use super::root::InverseRoot;
 use super::triangle::Triangle;
 
@@ -261,9 +257,8 @@ proptest! {
 #[test]
 fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile_on_every_processor() {
     let (mut draws, sizes) = (Draws::new(1), (1..20).chain([96, 131]));
-    let processors = [Vectors::Plain, Vectors::Fused, Vectors::Wide];
-    for (size, vectors) in sizes.flat_map(|size| processors.map(|vectors| (size, vectors))) {
-        processor::MOST.set(vectors);
+    for (size, width) in sizes.flat_map(|size| [1, 4, 8].map(|width| (size, width))) {
+        TEST_WIDTH.set(width);
         let (z, x) = (draws.matrix(150, size), draws.matrix(70, size));
         let (a, mut panel) =
             (z.t().dot(&z) + Array2::<f64>::eye(size), Panel::diagonal(&vec![1.0; size]));
@@ -291,7 +286,7 @@ fn each_lane_of_a_triangle_is_solved_and_inverted_on_its_own() {
     for size in [1, 2, 5, 12, 97] {
         let (all, x) =
             ([(); LANES].map(|()| draws.positive_definite(size)), draws.matrix(size, LANES));
-        let entry = |a: usize, b: usize| Lanes(all.each_ref().map(|own| own[(a, b)]));
+        let entry = |a: usize, b: usize| Lanes(all.each_ref().map(|matrix| matrix[(a, b)]));
         let given = Vec::from_iter((0..size).map(|a| Lanes::of(0, LANES, |lane| x[(a, lane)])));
         let (mut triangle, mut solved) = (Triangle::new(size), given.clone());
         indices((size, size)).into_iter().for_each(|(a, b)| *triangle.at(a, b) = entry(a, b));
@@ -299,14 +294,19 @@ fn each_lane_of_a_triangle_is_solved_and_inverted_on_its_own() {
         let log_det = triangle.solve_and_invert(&mut solved).unwrap();
         let square = Vec::from_iter(indices((size, size)).into_iter().map(|(a, b)| entry(a, b)));
         let mut sandwich = Triangle::sandwich(&square, &given);
-        for (lane, own) in all.iter().enumerate() {
+        for (lane, matrix) in all.iter().enumerate() {
             let full = |all: &mut Triangle| {
                 Array2::from_shape_fn((size, size), |(a, b)| all.at(a, b).0[lane])
             };
-            assert_close(&Array1::from_iter(solved.iter().map(|own| own.0[lane])), &x.column(lane));
-            assert_close(&full(&mut triangle).dot(own), &Array2::eye(size));
-            assert_close(&full(&mut sandwich), &(own * &x.column(lane)).dot(own));
-            assert!((log_det.0[lane] - linalg::eigen(own).unwrap().values.ln().sum()).abs() < 1e-9);
+            assert_close(
+                &Array1::from_iter(solved.iter().map(|lanes| lanes.0[lane])),
+                &x.column(lane),
+            );
+            assert_close(&full(&mut triangle).dot(matrix), &Array2::eye(size));
+            assert_close(&full(&mut sandwich), &(matrix * &x.column(lane)).dot(matrix));
+            assert!(
+                (log_det.0[lane] - linalg::eigen(matrix).unwrap().values.ln().sum()).abs() < 1e-9
+            );
         }
         triangle.at(0, 0).0[3] = -1.0;
         assert!(triangle.solve_and_invert(&mut solved).is_err());

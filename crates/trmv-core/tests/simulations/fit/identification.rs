@@ -3,9 +3,7 @@
 use ndarray::Array1;
 use trmv_core::control::ReasonCode;
 use trmv_core::model::Confounding;
-use trmv_studies::furnace::{
-    Furnace, RATE, TARGET, Wafer, dataset, goal, stated, {self},
-};
+use trmv_studies::furnace::{self, Furnace, RATE, TARGET, Wafer, dataset, goal, stated};
 use trmv_studies::sampling::Draws;
 
 use super::*;

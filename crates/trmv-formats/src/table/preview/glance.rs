@@ -12,9 +12,7 @@ use crate::Part;
 use crate::names::folded_key;
 use crate::table::roles::{Kind, Roles};
 use crate::table::source::header::Head;
-use crate::table::source::{
-    File, {self},
-};
+use crate::table::source::{self, File};
 use crate::table::tidy::{is_data, title_pairs};
 use crate::table::{Columns, Dialect, Table};
 

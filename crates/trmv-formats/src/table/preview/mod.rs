@@ -16,9 +16,7 @@ use self::glance::Glance;
 use self::proposal::Proposal;
 use super::{Delimiter, Dialect, Table};
 use crate::Part;
-use crate::json::{
-    Fields, {self},
-};
+use crate::json::{self, Fields};
 use crate::part::{by_name, take};
 
 /// What the first table holds, which is the response if there is one.

@@ -12,9 +12,7 @@ use super::glance::{Glance, covers};
 use super::vocabulary::{
     is_context, is_coordinate, is_field, is_group, is_key, is_serial, is_site, is_step,
 };
-use crate::covariates::time::{
-    DateOrder, {self},
-};
+use crate::covariates::time::{self, DateOrder};
 use crate::names::folded_key;
 use crate::table::number::is_unknown;
 use crate::table::words::{is_angle, is_radius, is_summary};

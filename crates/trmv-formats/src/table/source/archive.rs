@@ -1,8 +1,6 @@
 //! Zip files: a folder of tables, or a workbook.
 
-use std::io::{
-    Cursor, Read, Write, {self},
-};
+use std::io::{self, Cursor, Read, Write};
 
 use trmv_core::archive::Budget;
 use trmv_core::tensor::{Invalid, limits};

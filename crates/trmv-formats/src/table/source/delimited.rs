@@ -5,9 +5,7 @@ use std::io::{Chain, Read};
 use csv::{Reader, ReaderBuilder, StringRecord};
 use trmv_core::tensor::{Invalid, limits};
 
-use super::header::{
-    Head, {self},
-};
+use super::header::{self, Head};
 use super::spaced;
 use crate::table::roles::Roles;
 use crate::table::{Delimiter, Table};

@@ -2,9 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::{
-    Cursor, {self},
-};
+use std::io::{self, Cursor};
 
 use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use trmv_core::archive::Budget;
@@ -13,9 +11,7 @@ use trmv_core::text::{list, quote, shorten};
 
 use super::archive::Zip;
 use super::delimited::clean;
-use super::header::{
-    Head, {self},
-};
+use super::header::{self, Head};
 use super::{guarded, spell};
 use crate::names::Names;
 use crate::table::roles::Roles;

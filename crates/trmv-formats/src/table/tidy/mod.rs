@@ -34,9 +34,7 @@ pub(super) use self::blocks::is_data;
 pub(super) use self::titles::{is_key_title, pairs as title_pairs};
 use super::roles::Roles;
 use super::source::header::Head;
-use super::source::{
-    File, {self},
-};
+use super::source::{self, File};
 use super::{Body, CellId, Grid, Table};
 use crate::Part;
 

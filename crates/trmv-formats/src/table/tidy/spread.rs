@@ -5,9 +5,7 @@ use std::collections::HashMap;
 use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
 
-use crate::covariates::time::{
-    DateOrder, {self},
-};
+use crate::covariates::time::{self, DateOrder};
 use crate::names::{fold, folded_key, split_unit};
 use crate::table::keys::Index;
 use crate::table::number::is_unknown;

@@ -65,8 +65,8 @@ impl Feedback {
         earlier.inputs.covariates = Default::default();
         let mut earlier = earlier.with(model, covariates, budget).map_err(rename)?;
         let mut inherited = batch.inputs.covariates.select(&like);
-        let own = &earlier.inputs.covariates;
-        inherited.context.retain(|column, _| !own.context.contains_key(column));
+        let stated = &earlier.inputs.covariates;
+        inherited.context.retain(|column, _| !stated.context.contains_key(column));
         let spread = |mut cells: Vec<Cell>| match cells.len() {
             1 => PerSample::Same(cells.remove(0)),
             _ => PerSample::Each(cells),
@@ -74,12 +74,12 @@ impl Feedback {
         let label = |label: Option<String>| label.map_or(Cell::Null, Cell::text);
         let inherited = GivenCovariates {
             ids: None,
-            time: (inherited.time.filter(|_| own.time.is_none()))
+            time: (inherited.time.filter(|_| stated.time.is_none()))
                 .map(|times| spread(times.into_iter().map(Cell::from).collect())),
             context: (inherited.context.into_iter())
                 .map(|(column, labels)| (column, spread(labels.into_iter().map(label).collect())))
                 .collect(),
-            groups: (inherited.groups.filter(|_| own.groups.is_none()))
+            groups: (inherited.groups.filter(|_| stated.groups.is_none()))
                 .map(|groups| spread(groups.into_iter().map(Cell::text).collect())),
         };
         earlier = earlier.with(model, inherited, budget).map_err(rename)?;

@@ -7,15 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
-use ndarray::Axis;
-use serde_json::value::RawValue;
+use serde::Serialize;
 use trmv_core::archive::Budget;
-use trmv_core::control::{
-    AdviceError, Binding, Objective, Outcome, Reason, ReasonCode, Recommendation,
-};
+use trmv_core::control::{AdviceError, Binding, Objective, Outcome, Reason, ReasonCode};
 use trmv_core::data::Keys;
 use trmv_core::model::InputBasis;
-use trmv_formats::json::{JsonTensor, write_tensor};
+use trmv_formats::json::Nested;
 use trmv_formats::{Batch, Settings, table};
 use utoipa::ToSchema;
 
@@ -23,8 +20,8 @@ use self::feedback::read_earlier;
 use self::request::RecommendRequest;
 use super::WEIGHING;
 use crate::http::codec::{
-    Envelope, File, ModelPath, ModelRequest, Path, Payload, Query, RecommendQuery, Reply,
-    table_reply, wants_table,
+    Envelope, File, IntervalEnds, ModelPath, ModelRequest, Path, Payload, Query, RecommendQuery,
+    ReplyWriter, SampleNames, table_reply, wants_table,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -33,19 +30,16 @@ use crate::registry::Version;
 const HEAVY: usize = 1 << 20;
 
 /// Tensors have samples first, unless the request was one sample without that axis.
-#[derive(ToSchema)]
-#[expect(dead_code, reason = "it describes a reply that is written field by field")]
+#[derive(Serialize, ToSchema)]
 struct RecommendReply<'a> {
     #[serde(flatten)]
     envelope: Envelope<'a>,
     /// All inputs, with the adjusted ones at their best values.
-    inputs: BTreeMap<String, JsonTensor>,
+    inputs: BTreeMap<String, Nested>,
     /// The response that is expected there, feedback included.
-    prediction: JsonTensor,
-    /// With `interval`, the lower ends of where a new reading would fall.
-    lower: Option<JsonTensor>,
-    /// The upper ends.
-    upper: Option<JsonTensor>,
+    prediction: Nested,
+    #[serde(flatten)]
+    interval: IntervalEnds,
     /// The objective's error at the inputs as they were given. Of several samples it is their root
     /// mean square, or for `max` and `m3s` the worst.
     error_before: f64,
@@ -56,17 +50,17 @@ struct RecommendReply<'a> {
     expected_rmse: f64,
     /// With `interval`, the range of the true error after the correction. Of several samples, it is
     /// that of the one whose range reaches highest.
-    error_range: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<f64>>)]
+    error_range: Option<[f64; 2]>,
     /// For each sample, even a lone one, its own errors.
     samples: Vec<Outcome>,
     /// The bounds that the recommended inputs lie on, those of `max_move` included.
     binding: Vec<Binding>,
     /// The reasons in the request's `accept` that applied. `warnings` has their details.
     accepted: Vec<ReasonCode>,
-    /// Each sample's id, where the request has ids.
-    ids: Option<Vec<String>>,
-    /// For a request that was a table, the cells that identify each sample.
-    keys: Option<Keys>,
+    #[serde(flatten)]
+    names: SampleNames,
 }
 
 /// Recommend
@@ -130,10 +124,26 @@ pub(super) async fn recommend(
             let table = table::write::advice(model, &goal, keys.as_ref(), &advice, budget)?;
             return Ok(table_reply(version, table, warnings));
         }
-        let mut reply = Reply::new(version, batch.single, budget);
-        write_advice(&mut reply, &advice, batch.single);
-        reply.names(batch.ids.as_deref(), keys.as_ref());
-        reply.finish(&warnings)
+        let writer = ReplyWriter::new(batch.single);
+        let input = |name: &str| {
+            Some((name.to_owned(), writer.tensor(advice.inputs.array(name)?.to_owned())))
+        };
+        let ranges = advice.samples.iter().filter_map(|sample| sample.error_range);
+        let reply = RecommendReply {
+            envelope: Envelope::new(version, warnings),
+            inputs: advice.inputs.names().filter_map(input).collect(),
+            prediction: writer.tensor(advice.prediction),
+            interval: writer.interval(advice.interval),
+            error_before: advice.error_before,
+            error_after: advice.error_after,
+            expected_rmse: advice.expected_rmse,
+            error_range: ranges.max_by(|a, b| a[1].total_cmp(&b[1])),
+            samples: advice.samples,
+            binding: advice.binding,
+            accepted: codes(&advice.accepted).into_iter().collect(),
+            names: SampleNames { ids: batch.ids, keys },
+        };
+        writer.write(&reply, budget)
     };
     call.respond(inputs, covariates, weight, respond).await
 }
@@ -151,25 +161,4 @@ fn refuse(error: AdviceError) -> Response {
 
 fn codes(reasons: &[Reason]) -> BTreeSet<ReasonCode> {
     reasons.iter().map(|reason| reason.code).collect()
-}
-
-fn write_advice(reply: &mut Reply, advice: &Recommendation, single: bool) {
-    let as_json = |name| {
-        let (values, mut json) = (advice.inputs.array(name)?, Vec::new());
-        write_tensor(&mut json, &if single { values.index_axis_move(Axis(0), 0) } else { values });
-        Some((name, serde_json::from_slice::<Box<RawValue>>(&json).ok()?))
-    };
-    reply.field("inputs", &BTreeMap::from_iter(advice.inputs.names().filter_map(as_json)));
-    reply.tensor("prediction", &advice.prediction);
-    reply.interval(advice.interval.as_ref());
-    reply.field("error_before", &advice.error_before);
-    reply.field("error_after", &advice.error_after);
-    reply.field("expected_rmse", &advice.expected_rmse);
-    let ranges = advice.samples.iter().filter_map(|sample| sample.error_range);
-    if let Some(highest) = ranges.max_by(|a, b| a[1].total_cmp(&b[1])) {
-        reply.field("error_range", &highest);
-    }
-    reply.field("samples", &advice.samples);
-    reply.field("binding", &advice.binding);
-    reply.field("accepted", &codes(&advice.accepted));
 }

@@ -9,9 +9,7 @@ use trmv_core::data::Inputs;
 use trmv_core::model::{InputBasis, Model};
 use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{list, quote};
-use trmv_formats::json::{
-    Fields, JsonTensor, {self},
-};
+use trmv_formats::json::{self, Fields, JsonTensor};
 use trmv_formats::table::Dialect;
 use trmv_formats::{Batch, GivenCovariates, Names, Part, PerSample, Settings, take_part};
 use utoipa::ToSchema;

@@ -11,9 +11,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 use super::chained::{Chained, noise_of, variance_of_fit};
 use super::features::{Coupling, Features, Weights};
 use super::{Block, Likelihood, Regression};
-use crate::fit::bayes::parallel::{
-    multiply, {self},
-};
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::{flat_mut, row};
 use crate::tensor::kernels::row_squares;

@@ -4,9 +4,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::{Covariance, Likelihood, Regression, Score};
 use crate::fit::bayes::pairs::Pairs;
-use crate::fit::bayes::parallel::{
-    multiply, {self},
-};
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::{flat, flat_mut};
 use crate::tensor::lanes::{LANES, Lanes, interleave, separate};

@@ -9,13 +9,9 @@ use ndarray::{Array1, Array2, ArrayRef2, ArrayViewMut2, Axis, s};
 
 use super::chained::Chained;
 use super::{Chain, Covariance, Prior};
-use crate::fit::bayes::parallel::{
-    multiply, {self},
-};
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::tensor::algebra::{flat, flat_mut};
-use crate::tensor::lanes::{
-    LANES, Lanes, {self},
-};
+use crate::tensor::lanes::{self, LANES, Lanes};
 use crate::tensor::linalg;
 
 pub struct Whitened<'a> {

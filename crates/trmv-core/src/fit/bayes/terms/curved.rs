@@ -14,9 +14,7 @@ use crate::fit::bayes::sweep::Cores;
 use crate::fit::{FitError, Options};
 use crate::model::{Kernel, similarities};
 use crate::tensor::algebra::leading_columns;
-use crate::tensor::linalg::{
-    Eigen, multiply, {self},
-};
+use crate::tensor::linalg::{self, Eigen, multiply};
 
 /// How finely a kernel is resolved.
 struct Resolution {
