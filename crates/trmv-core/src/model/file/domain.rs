@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::read::VALUE;
+use super::ranges::VALUE;
 use crate::archive::ArchiveWriter;
 use crate::archive::stored::Stored;
 use crate::data::Layout;

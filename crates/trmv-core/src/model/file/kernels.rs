@@ -1,16 +1,14 @@
-//! What a model file holds of the kernels of its curved terms.
+//! Writes, reads and checks the part of a model file that holds the kernels of the curved terms.
 
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use super::read::{VALUE, VARIANCE};
+use super::ranges::{MODERATE, VALUE, VARIANCE};
 use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::model::Kernel;
 use crate::tensor::Invalid;
 
-/// Any fit lies far inside this range, and within it squared distances and features stay finite.
-const MODERATE: std::ops::RangeInclusive<f64> = -1e30..=1e30;
 /// The most landmarks and features of one kernel, which bounds the cost of a prediction.
 const MOST: usize = 4096;
 

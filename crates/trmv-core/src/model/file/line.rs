@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::read::{VALUE, VARIANCE};
+use super::ranges::{MODERATE, MODERATE_SIZE, PATTERN, VALUE, VARIANCE};
 use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::{Clock, Time};
@@ -14,10 +14,6 @@ use crate::model::line::{
 };
 use crate::tensor::{Invalid, limits};
 
-// Patterns carry the response's units, so any fit's variances lie far inside these ranges.
-const PATTERN: std::ops::RangeInclusive<f64> = -1e70..=1e70;
-const MODERATE: std::ops::RangeInclusive<f64> = -1e30..=1e30;
-const SPREAD: std::ops::RangeInclusive<f64> = 0.0..=1e30;
 const MOST_COMPONENTS: usize = 1024;
 
 #[derive(Serialize, Deserialize)]
@@ -117,7 +113,7 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
     let directions: Array2<f64> =
         file.within("line_directions", &[1 + regressors, ANY], MODERATE)?;
     let variances: Array2<f64> =
-        file.within("line_variances", &[3 * meta.components.len(), count], SPREAD)?;
+        file.within("line_variances", &[3 * meta.components.len(), count], MODERATE_SIZE)?;
     let component = |((scope, memory), own): ((Scope, _), ndarray::ArrayView2<f64>)| {
         let [spread, diffusion, step] = [0, 1, 2].map(|row| own.row(row).to_owned());
         Component { scope, memory, spread, diffusion, step }
@@ -129,7 +125,7 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
     let covariance: Array3<f64> = file.within("line_covariance", &[count, size, size], MODERATE)?;
     let means: Array2<f64> = file.within("effect_cores", &[meta.effects.len(), core], VALUE)?;
     let rested: Array2<f64> =
-        file.within("resting_variances", &[meta.effects.len() - active, count], SPREAD)?;
+        file.within("resting_variances", &[meta.effects.len() - active, count], MODERATE_SIZE)?;
     let effect = |(effect, mean): (EffectMeta, ArrayView1<f64>)| Coupled {
         key: Key {
             component: effect.component,
@@ -176,7 +172,7 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         watch: meta.watch,
         gauge: Gauge {
             last: file.within("last_readings", &[entries], VALUE)?,
-            runs: file.within("last_reading_runs", &[entries], SPREAD)?,
+            runs: file.within("last_reading_runs", &[entries], MODERATE_SIZE)?,
             repeats: meta.repeats,
         },
         mean_variances: file.within("mean_variance", &[entries], VARIANCE)?,

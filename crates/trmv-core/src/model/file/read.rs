@@ -1,26 +1,18 @@
-//! Reading a model file, and checking all that a [`Model`] takes for granted.
+//! Reads a model file, and checks the shapes and ranges that a [`Model`] takes for granted.
 
 use std::collections::HashSet;
-use std::ops::RangeInclusive;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
-use super::{FORMAT, InputMeta, Meta, domain, kernels, line};
+use super::meta::{FORMAT, InputMeta, Meta};
+use super::ranges::{COVARIANCE, NOISE, SCALE, SHARE, SIZE, VALUE, VARIANCE};
+use super::{domain, kernels, line};
 use crate::archive::Budget;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::Inputs;
 use crate::model::{Effects, Factors, InputBasis, Kernel, Model, Uncertainty};
 use crate::tensor::check::check_shape;
 use crate::tensor::{Invalid, limits};
-
-// Any fit lies far inside these ranges, and within them predictions and intervals stay finite.
-pub(super) const VALUE: RangeInclusive<f64> = -1e100..=1e100;
-const SIZE: RangeInclusive<f64> = 0.0..=1e100;
-const SCALE: RangeInclusive<f64> = f64::from_bits(1)..=1e100;
-const COVARIANCE: RangeInclusive<f64> = -1e200..=1e200;
-pub(super) const VARIANCE: RangeInclusive<f64> = 0.0..=1e200;
-const NOISE: RangeInclusive<f64> = f64::from_bits(1)..=1e200;
-const SHARE: RangeInclusive<f64> = -1e20..=1e20;
 
 /// Reads a file from the store.
 pub fn read(bytes: &[u8]) -> Result<Model, Invalid> {

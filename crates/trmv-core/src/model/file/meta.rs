@@ -1,0 +1,47 @@
+//! The format's name and version, and the JSON that a model file holds beside its arrays.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::domain::DomainMeta;
+use super::kernels::KernelMeta;
+use super::line::LineMeta;
+use crate::archive::stored::Format;
+use crate::data::Labels;
+use crate::model::line::Learnt;
+use crate::model::{Method, Report};
+
+pub(super) const FORMAT: Format = Format { name: "trmv-model", version: 3 };
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Meta<'a> {
+    pub method: Method,
+    pub inputs: Vec<InputMeta>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub kernels: Vec<KernelMeta>,
+    /// Each feature with a known effect, as (index of its input, index within that input).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub known: Vec<(usize, usize)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub line: Option<LineMeta>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learnt: Option<Cow<'a, Learnt>>,
+    /// Files before format 3 have no domain.
+    #[serde(default)]
+    pub domain: Option<DomainMeta<'a>>,
+    pub response_shape: Vec<usize>,
+    pub labels: Cow<'a, Labels>,
+    pub report: Cow<'a, Report>,
+}
+
+/// An input's arrays are named by the input's index in the list, since its name may be any text.
+#[derive(Serialize, Deserialize)]
+pub(super) struct InputMeta {
+    pub name: String,
+    pub shape: Vec<usize>,
+    pub features: Option<Vec<String>>,
+    /// The number of bases: one for each mode, or none.
+    pub bases: usize,
+    pub novelty: f64,
+}
