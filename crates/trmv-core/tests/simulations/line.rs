@@ -1,4 +1,5 @@
-//! A model that advises each wafer and learns from each measured one.
+//! The Kalman filter on a simulated lithography line: closed-loop control, outliers, steps, stuck
+//! gauges and the coverage of intervals.
 
 use std::sync::LazyLock;
 
@@ -74,28 +75,28 @@ fn shifted(run: &Run, by: f64) -> Run {
 fn two_calls_control_the_line_better_than_any_threaded_ewma() {
     let goal =
         with!(Goal::default(), adjust = [("settings".to_owned(), Default::default())].into());
-    let (mut ours, mut left) = (TRAINED.clone(), 0.0);
+    let (mut ours, mut our_error) = (TRAINED.clone(), 0.0);
     for _ in 0..60 {
         let lot = ours.plant.next_lot(|wafer| {
             let advice = ours.model.recommend(&uncorrected(wafer), &goal).unwrap();
             advice.inputs.array("settings").unwrap().iter().copied().collect()
         });
         for (run, overlay) in lot {
-            left += rms(&overlay.into_dyn());
+            our_error += rms(&overlay.into_dyn());
             ours.observe(&run);
         }
     }
     for weight in [0.2, 0.4, 0.7] {
         let (mut plant, mut ewma) =
             (TRAINED.plant.clone(), TRAINED.ewma.clone().with_weight(weight));
-        let mut theirs = 0.0;
+        let mut ewma_error = 0.0;
         for _ in 0..60 {
             for (run, overlay) in plant.next_lot(|wafer| ewma.advise(wafer)) {
-                theirs += rms(&overlay.into_dyn());
+                ewma_error += rms(&overlay.into_dyn());
                 ewma.learn(&plant, &run);
             }
         }
-        assert!(left < 0.8 * theirs, "{weight}: {left} {theirs}");
+        assert!(our_error < 0.8 * ewma_error, "{weight}: {our_error} {ewma_error}");
     }
 }
 
@@ -134,15 +135,18 @@ fn one_wild_reading_or_wafer_barely_moves_the_state() {
     let before = line.predict(&run.wafer);
     for size in [10.0, 1e3, 1e9] {
         let mut line = line.clone();
-        let seen = line.observe(&shifted(&run, size));
+        let observation = line.observe(&shifted(&run, size));
         let moved = rms(&(line.predict(&run.wafer) - &before));
-        assert!(seen.alarm == Some(Alarm::WildSample) && seen.p_value < Some(1e-6), "{seen:?}");
+        assert!(
+            observation.alarm == Some(Alarm::WildSample) && observation.p_value < Some(1e-6),
+            "{observation:?}"
+        );
         assert!(moved < 0.15, "{size}: {moved}");
     }
     let (mut sound, mut flyer) = (line.clone(), run.clone());
     flyer.readings[5].1 += 40.0;
-    let (usual, seen) = (sound.observe(&run), line.observe(&flyer));
-    assert_eq!(seen.suspects.len(), usual.suspects.len() + 1);
+    let (usual, observation) = (sound.observe(&run), line.observe(&flyer));
+    assert_eq!(observation.suspects.len(), usual.suspects.len() + 1);
     assert!(rms(&(line.predict(&run.wafer) - sound.predict(&run.wafer))) < 0.03);
 }
 
@@ -157,8 +161,8 @@ fn an_unannounced_step_is_followed_within_two_lots_and_stays_with_its_tool() {
     assert_eq!(alarms[..2], [Some(Alarm::WildSample), Some(Alarm::Step)]);
     for (run, overlay) in (0..6).map(|_| line.lot().remove(0)).collect::<Vec<_>>() {
         let step = 8.0 * f64::from(run.wafer.context["tool"] == "T1");
-        let missed = 2.0 * (line.predict(&run.wafer) - overlay).mean().unwrap() - step;
-        assert!(missed.abs() < 2.0, "{missed} {:?}", run.wafer.context);
+        let residual = 2.0 * (line.predict(&run.wafer) - overlay).mean().unwrap() - step;
+        assert!(residual.abs() < 2.0, "{residual} {:?}", run.wafer.context);
     }
 }
 
@@ -205,7 +209,7 @@ fn a_dead_gauge_is_noticed_and_teaches_nothing() {
 fn intervals_hold_their_share_before_and_after_the_gauge_grows_noisy() {
     let mut line = TRAINED.clone();
     let mut coverage = |noise: f64| {
-        let mut held = Vec::new();
+        let mut covered = Vec::new();
         for (mut run, _) in (0..60).flat_map(|_| line.lot().into_iter().take(2)).collect::<Vec<_>>()
         {
             for (entry, y) in &mut run.readings {
@@ -213,13 +217,13 @@ fn intervals_hold_their_share_before_and_after_the_gauge_grows_noisy() {
             }
             let found = line.model.predict_with_interval(&uncorrected(&run.wafer), 0.95).unwrap();
             let interval = found.interval.unwrap();
-            held.extend(run.readings.iter().map(|&(entry, y)| {
+            covered.extend(run.readings.iter().map(|&(entry, y)| {
                 let at = [0, entry / 2, entry % 2];
                 f64::from((interval.lower[at]..interval.upper[at]).contains(&y))
             }));
             line.observe(&run);
         }
-        Array1::from(held.split_off(held.len() / 3)).mean().unwrap()
+        Array1::from(covered.split_off(covered.len() / 3)).mean().unwrap()
     };
     let (calm, noisy) = (coverage(0.0), coverage(1.5));
     assert!((calm - 0.95).abs() < 0.025 && (noisy - 0.95).abs() < 0.025, "{calm} {noisy}");

@@ -1,4 +1,5 @@
-//! What a model file holds of a running line: its dynamics, and the filter's state to the last bit.
+//! Writes, reads and checks the part of a model file that holds the line's Kalman filter: its
+//! parameters, and its state to the last bit.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,8 @@ use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::{Clock, Time};
 use crate::model::line::{
-    Announced, Component, Coupled, Dynamics, Gauge, Key, Line, Resting, Scope, Seen, Watch, Weights,
+    ActiveEffect, AnnouncedEvent, Component, Dynamics, EffectKey, InactiveEffect,
+    InnovationMonitor, Line, Scope, Seen, StuckGaugeDetector, Weights,
 };
 use crate::tensor::{Invalid, limits};
 
@@ -19,62 +21,66 @@ const MOST_COMPONENTS: usize = 1024;
 #[derive(Serialize, Deserialize)]
 pub(super) struct LineMeta {
     clock: Option<Clock>,
-    /// Files before format 3 lack it, and were served as if their dates had an offset.
+    /// Files before format 3 lack this field, and were served as if their dates had an offset.
     #[serde(default)]
     is_local_time: bool,
     columns: Vec<String>,
     origin: f64,
     span: f64,
     components: Vec<(Scope, Option<f64>)>,
-    /// One for each row of `effect_cores`, the coupled first.
+    /// One for each row of `effect_cores`, the active effects first.
     effects: Vec<EffectMeta>,
-    announced: Vec<Announced>,
+    announced: Vec<AnnouncedEvent>,
     seen: Seen,
     labels: Vec<BTreeMap<String, Seen>>,
-    watch: Watch,
+    #[serde(rename = "watch")]
+    monitor: InnovationMonitor,
     repeats: f64,
 }
 
-/// It says all that a reader needs in order to predict, without looking up its component.
+/// One effect, with all that a reader needs in order to predict without looking up its component.
 #[derive(Serialize, Deserialize)]
 struct EffectMeta {
     component: usize,
     context: BTreeMap<String, String>,
     group: Option<String>,
     time: f64,
-    /// It fades as `exp(−rate · |elapsed|)`.
+    /// The effect's mean decays as `exp(−rate · |elapsed|)`.
     rate: f64,
-    /// Null for one that rests.
+    /// Null for an inactive effect.
     last_use: Option<u64>,
 }
 
 pub(super) fn meta(line: &Line) -> LineMeta {
     let (dynamics, weights) = (&*line.dynamics, &line.weights);
-    let effect = |key: &Key, time, last_use| {
-        let (own, labels) = (&dynamics.components[key.component], key.labels.iter().cloned());
-        let (context, group) = match &own.scope {
+    let describe = |key: &EffectKey, time, last_use| {
+        let (component, labels) = (&dynamics.components[key.component], key.labels.iter().cloned());
+        let (context, group) = match &component.scope {
             Scope::Context(columns) => {
                 (columns.iter().map(|&at| dynamics.columns[at].clone()).zip(labels).collect(), None)
             }
             Scope::Group => (BTreeMap::new(), key.labels.first().cloned()),
         };
-        let rate = own.memory.map_or(0.0, f64::recip);
+        let rate = component.memory.map_or(0.0, f64::recip);
         EffectMeta { component: key.component, context, group, time, rate, last_use }
     };
-    let coupled = weights.coupled.iter().map(|own| effect(&own.key, own.time, Some(own.last_use)));
-    let resting = weights.resting.iter().map(|(key, own)| effect(key, own.time, None));
+    let active = weights
+        .coupled
+        .iter()
+        .map(|effect| describe(&effect.key, effect.time, Some(effect.last_use)));
+    let inactive = weights.inactive.iter().map(|(key, effect)| describe(key, effect.time, None));
     LineMeta {
         clock: dynamics.clock,
         is_local_time: dynamics.is_local_time,
         columns: dynamics.columns.clone(),
         origin: dynamics.origin,
         span: dynamics.span,
-        components: dynamics.components.iter().map(|own| (own.scope.clone(), own.memory)).collect(),
-        effects: coupled.chain(resting).collect(),
+        components: dynamics.components.iter().map(|c| (c.scope.clone(), c.memory)).collect(),
+        effects: active.chain(inactive).collect(),
         announced: line.announced.clone(),
         seen: line.seen,
         labels: line.labels.iter().map(|labels| BTreeMap::clone(labels)).collect(),
-        watch: line.watch.clone(),
+        monitor: line.watch.clone(),
         repeats: line.gauge.repeats,
     }
 }
@@ -86,11 +92,11 @@ pub(super) fn write(file: &mut ArchiveWriter, line: &Line) {
     file.floats("line_directions", &dynamics.directions);
     let variances = dynamics.components.iter().flat_map(|c| [&c.spread, &c.diffusion, &c.step]);
     file.floats("line_variances", &rows(variances, patterns));
-    let (coupled, resting) = (weights.coupled.iter(), || weights.resting.values());
-    let means = coupled.map(|own| &own.mean).chain(resting().map(|own| &own.mean));
+    let (active, inactive) = (weights.coupled.iter(), || weights.inactive.values());
+    let means = active.map(|effect| &effect.mean).chain(inactive().map(|effect| &effect.mean));
     file.floats("effect_cores", &rows(means, weights.core));
-    file.floats("line_covariance", &weights.whole_covariance());
-    file.floats("resting_variances", &rows(resting().map(|own| &own.variances), patterns));
+    file.floats("line_covariance", &weights.symmetric_covariance());
+    file.floats("resting_variances", &rows(inactive().map(|effect| &effect.variances), patterns));
     file.floats("mean_variance", &line.mean_variances);
     file.floats("last_readings", &line.gauge.last);
     file.floats("last_reading_runs", &line.gauge.runs);
@@ -114,8 +120,8 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         file.within("line_directions", &[1 + regressors, ANY], MODERATE)?;
     let variances: Array2<f64> =
         file.within("line_variances", &[3 * meta.components.len(), count], MODERATE_SIZE)?;
-    let component = |((scope, memory), own): ((Scope, _), ndarray::ArrayView2<f64>)| {
-        let [spread, diffusion, step] = [0, 1, 2].map(|row| own.row(row).to_owned());
+    let component = |((scope, memory), rows): ((Scope, _), ndarray::ArrayView2<f64>)| {
+        let [spread, diffusion, step] = [0, 1, 2].map(|row| rows.row(row).to_owned());
         Component { scope, memory, spread, diffusion, step }
     };
     let components = meta.components.into_iter().zip(variances.axis_chunks_iter(Axis(0), 3));
@@ -124,10 +130,10 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
     let size = directions.ncols() + active;
     let covariance: Array3<f64> = file.within("line_covariance", &[count, size, size], MODERATE)?;
     let means: Array2<f64> = file.within("effect_cores", &[meta.effects.len(), core], VALUE)?;
-    let rested: Array2<f64> =
+    let inactive_variances: Array2<f64> =
         file.within("resting_variances", &[meta.effects.len() - active, count], MODERATE_SIZE)?;
-    let effect = |(effect, mean): (EffectMeta, ArrayView1<f64>)| Coupled {
-        key: Key {
+    let effect = |(effect, mean): (EffectMeta, ArrayView1<f64>)| ActiveEffect {
+        key: EffectKey {
             component: effect.component,
             labels: effect.context.into_values().chain(effect.group).collect(),
         },
@@ -136,10 +142,12 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         last_use: effect.last_use.unwrap_or(0),
     };
     let mut coupled = Vec::from_iter(meta.effects.into_iter().zip(means.rows()).map(effect));
-    let rest = |(Coupled { key, mean, time, .. }, variances): (Coupled, ArrayView1<f64>)| {
-        (key, Resting { mean, time, variances: variances.to_owned() }.into())
-    };
-    let resting: BTreeMap<_, _> = coupled.drain(active..).zip(rested.rows()).map(rest).collect();
+    let deactivate =
+        |(ActiveEffect { key, mean, time, .. }, variances): (ActiveEffect, ArrayView1<f64>)| {
+            (key, InactiveEffect { mean, time, variances: variances.to_owned() }.into())
+        };
+    let inactive: BTreeMap<_, _> =
+        coupled.drain(active..).zip(inactive_variances.rows()).map(deactivate).collect();
     let LineMeta { clock, is_local_time, columns, origin, span, mut seen, mut labels, .. } = meta;
     let components = components.map(component).collect();
     for seen in labels.iter_mut().flat_map(BTreeMap::values_mut).chain([&mut seen]) {
@@ -161,16 +169,16 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         .into(),
         weights: Weights {
             coupled,
-            backlog: None,
+            deferred: None,
             covariance: covariance.as_standard_layout().into_owned().into(),
-            resting: resting.into(),
+            inactive: inactive.into(),
             core,
         },
         announced: meta.announced,
         seen,
         labels: labels.into_iter().map(Into::into).collect(),
-        watch: meta.watch,
-        gauge: Gauge {
+        watch: meta.monitor,
+        gauge: StuckGaugeDetector {
             last: file.within("last_readings", &[entries], VALUE)?,
             runs: file.within("last_reading_runs", &[entries], MODERATE_SIZE)?,
             repeats: meta.repeats,
@@ -188,8 +196,9 @@ impl LineMeta {
         let is_component = |(scope, memory): &(Scope, Option<f64>)| {
             memory.is_none_or(is_length)
                 && match scope {
-                    Scope::Context(own) => {
-                        own.is_sorted_by(|a, b| a < b) && own.iter().all(|&at| at < columns)
+                    Scope::Context(scope_columns) => {
+                        scope_columns.is_sorted_by(|a, b| a < b)
+                            && scope_columns.iter().all(|&at| at < columns)
                     }
                     Scope::Group => true,
                 }
@@ -198,22 +207,24 @@ impl LineMeta {
             let names = effect.context.keys();
             is_time(effect.time)
                 && match self.components.get(effect.component) {
-                    Some((Scope::Context(own), _)) => {
+                    Some((Scope::Context(scope_columns), _)) => {
                         effect.group.is_none()
-                            && names.map(Some).eq(own.iter().map(|&at| self.columns.get(at)))
+                            && names
+                                .map(Some)
+                                .eq(scope_columns.iter().map(|&at| self.columns.get(at)))
                     }
                     Some((Scope::Group, _)) => effect.group.is_some() && effect.context.is_empty(),
                     None => false,
                 }
         };
-        let is_event = |event: &Announced| {
-            let own = self.components.get(event.key.component);
+        let is_event = |event: &AnnouncedEvent| {
+            let component = self.components.get(event.key.component);
             is_time(event.time)
-                && matches!(own, Some((Scope::Context(own), _)) if own.len() == event.key.labels.len())
+                && matches!(component, Some((Scope::Context(scope_columns), _)) if scope_columns.len() == event.key.labels.len())
         };
         let is_seen =
             |seen: &Seen| is_time(seen.time) && seen.longest_gap.is_none_or(|gap| gap >= 0.0);
-        let (watch, labels) = (&self.watch, self.labels.iter().flat_map(BTreeMap::values));
+        let (monitor, labels) = (&self.monitor, self.labels.iter().flat_map(BTreeMap::values));
         let parts = [
             (
                 "columns",
@@ -231,16 +242,16 @@ impl LineMeta {
             ("labels", self.labels.len() == columns && labels.chain([&self.seen]).all(is_seen)),
             (
                 "watch",
-                (1e-6..=1e6).contains(&watch.calibration)
-                    && (0.0..=1e6).contains(&watch.usual_surprise)
-                    && watch
-                        .streaks
+                (1e-6..=1e6).contains(&monitor.calibration)
+                    && (0.0..=1e6).contains(&monitor.mean_nis)
+                    && monitor
+                        .sign_correlations
                         .iter()
-                        .all(|own| own.sign.abs().max(own.agreement.abs()) <= 1.0)
-                    && watch.suspected.iter().all(|wild| {
-                        wild.labels.len() == columns
-                            && wild.shift.len() == core
-                            && wild.shift.iter().all(|value| VALUE.contains(value))
+                        .all(|signs| signs.sign.abs().max(signs.correlation.abs()) <= 1.0)
+                    && monitor.step_candidates.iter().all(|candidate| {
+                        candidate.labels.len() == columns
+                            && candidate.shift.len() == core
+                            && candidate.shift.iter().all(|value| VALUE.contains(value))
                     }),
             ),
             ("repeats", (0.0..=1.0).contains(&self.repeats)),

@@ -1,55 +1,57 @@
-//! The arithmetic on one pattern's covariance of the coupled weights, which is row-major. Only its
-//! lower triangle is read or written.
+//! Kalman filter arithmetic on one pattern's state covariance `P`. A sample measures `hᵀx`, where
+//! `x` is the state and `h` is called the `loading`. `P` is row-major, and only its lower triangle
+//! is read or written.
 
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::processor::vectorised;
 
-/// No sample fixes a sum of weights to a smaller share of their own variances. Rounding would
-/// outweigh what was left, and could make a covariance indefinite.
+/// The variance of `hᵀx` gains this share of `Σ h_i² P_ii`. Below that, rounding would outweigh the
+/// variance, and an update could make `P` indefinite.
 const RESOLUTION: f64 = 1e-9;
 
-/// The variance of `loading · weights`.
+/// `hᵀ P h`, with the floor of [`floored`].
 pub(super) fn variance(covariance: &[f64], loading: &[f64]) -> f64 {
-    let net = vectorised(
+    let quadratic_form = vectorised(
         #[inline(always)]
         || {
-            let mut net = 0.0;
-            for (a, &own) in loading.iter().enumerate().filter(|&(_, &own)| own != 0.0) {
+            let mut quadratic_form = 0.0;
+            for (a, &h) in loading.iter().enumerate().filter(|&(_, &h)| h != 0.0) {
                 let row = &covariance[a * loading.len()..][..=a];
-                net += own * (2.0 * dot(&row[..a], &loading[..a]) + own * row[a]);
+                quadratic_form += h * (2.0 * dot(&row[..a], &loading[..a]) + h * row[a]);
             }
-            net
+            quadratic_form
         },
     );
-    resolved(net, covariance.iter().step_by(loading.len() + 1), loading)
+    floored(quadratic_form, covariance.iter().step_by(loading.len() + 1), loading)
 }
 
-/// That variance, from what was computed for it and from the weights' own.
-pub(super) fn resolved<'a>(
-    net: f64,
+/// The computed `hᵀ P h`, kept clear of zero by [`RESOLUTION`]. `diagonal` is that of `P`.
+pub(super) fn floored<'a>(
+    quadratic_form: f64,
     diagonal: impl IntoIterator<Item = &'a f64>,
     loading: &[f64],
 ) -> f64 {
-    let gross: f64 = diagonal.into_iter().zip(loading).map(|(own, by)| by * by * own).sum();
-    net.max(0.0) + RESOLUTION * gross.max(0.0)
+    let uncorrelated: f64 =
+        diagonal.into_iter().zip(loading).map(|(variance, h)| h * h * variance).sum();
+    quadratic_form.max(0.0) + RESOLUTION * uncorrelated.max(0.0)
 }
 
-/// Multiplies one weight by a factor.
-pub(super) fn scale(covariance: &mut [f64], size: usize, index: usize, by: f64) {
+/// Updates `P` for the multiplication of one element of the state by a factor.
+pub(super) fn scale(covariance: &mut [f64], size: usize, index: usize, factor: f64) {
     // Subnormal numbers would slow all that follows.
-    let scale = |x: &mut f64| *x = if (*x * by).abs() < 1e-150 { 0.0 } else { *x * by };
+    let scale = |x: &mut f64| *x = if (*x * factor).abs() < 1e-150 { 0.0 } else { *x * factor };
     covariance[index * size..][..=index].iter_mut().for_each(scale);
     covariance[index * (size + 1)..].iter_mut().step_by(size).for_each(scale);
 }
 
-/// Kalman's update, where `information` is the inverse of the sample's predictive variance. Sets
-/// `cross` to each weight's covariance with `loading · weights` before it.
+/// The measurement update `P ← P − information · (P h)(P h)ᵀ`, where `information` is the inverse
+/// of the innovation variance. Sets `cross` to `P h` as it was before the update.
 ///
-/// Readings cannot tell more than there is to know, though rounding may say so. So `information` is
-/// lowered, if need be, to the inverse of that sum's variance plus the `others`.
+/// The innovation variance is at least `hᵀ P h + extra_variance`, the variance of what is measured.
+/// Rounding can break that bound, so `information` is lowered to meet it if need be.
 pub(super) fn update(
     covariance: &mut [f64],
-    (loading, others): (&[f64], f64),
+    (loading, extra_variance): (&[f64], f64),
     information: &mut f64,
     cross: &mut [f64],
 ) {
@@ -57,18 +59,18 @@ pub(super) fn update(
     vectorised(
         #[inline(always)]
         || {
-            for (a, &own) in loading.iter().enumerate() {
+            for (a, &h) in loading.iter().enumerate() {
                 let row = &covariance[a * size..][..=a];
                 cross[a] = dot(row, &loading[..=a]);
-                if own != 0.0 {
-                    add_scaled(&mut cross[..a], own, row);
+                if h != 0.0 {
+                    add_scaled(&mut cross[..a], h, row);
                 }
             }
             let variance =
-                resolved(dot(cross, loading), covariance.iter().step_by(size + 1), loading);
-            *information = information.min((variance + others).recip()).max(0.0);
-            for (a, &own) in cross.iter().enumerate() {
-                add_scaled(&mut covariance[a * size..][..=a], -*information * own, cross);
+                floored(dot(cross, loading), covariance.iter().step_by(size + 1), loading);
+            *information = information.min((variance + extra_variance).recip()).max(0.0);
+            for (a, &cross_a) in cross.iter().enumerate() {
+                add_scaled(&mut covariance[a * size..][..=a], -*information * cross_a, cross);
             }
         },
     );

@@ -1,43 +1,56 @@
-//! How a line's effects vary and move. A fit learns this, and observations leave it as it is.
+//! The parameters of the state-space model: the prior and the transition of each effect. A fit
+//! estimates them, and observations leave them unchanged.
+//!
+//! An effect `x` is a *level*, which is a random walk with steps at events, or a stationary
+//! Ornstein–Uhlenbeck process with the time constant `τ` and the variance `σ²`. Over a time `Δ`,
+//!
+//! ```text
+//! x(t + Δ) = a x(t) + N(0, q)
+//! level:               a = 1,             q = diffusion · |Δ| / span
+//! Ornstein–Uhlenbeck:  a = exp(−|Δ| / τ), q = σ² (1 − a²)
+//! ```
 
 use ndarray::{Array1, Array2, ArrayRef1, s};
 use serde::{Deserialize, Serialize};
 
 use crate::data::Clock;
 
-/// A variance grows for at most this many spans of the training data, which keeps it finite.
-const LONGEST_WAIT: f64 = 1e9;
+/// A random walk's variance grows for at most this many spans, which keeps it finite.
+const MOST_SPANS: f64 = 1e9;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Dynamics {
-    /// Without one, every sample has the time 0.
+    /// Whether times are dates or numbers. With no clock, every sample has the time 0.
     pub clock: Option<Clock>,
     /// Whether the training dates had no offset from UTC.
     pub is_local_time: bool,
     /// The context columns, in order of name.
     pub columns: Vec<String>,
-    /// The first time in training, and the positive length of that history.
+    /// The first time in training.
     pub origin: f64,
+    /// The length of the training history. Positive.
     pub span: f64,
-    /// A row for each pattern: its flattened core. Patterns are independent in every prior here.
+    /// A row for each pattern: a direction of the flattened core. Every prior here is independent
+    /// between patterns.
     pub patterns: Array2<f64>,
     /// From `[1, regressors]` to the features whose slopes go on being learnt.
     pub directions: Array2<f64>,
-    /// The first is the level of the whole line.
+    /// The first component is the level of the whole line.
     pub components: Vec<Component>,
 }
 
-/// An effect for each label of a scope. Its variances are by pattern.
+/// A variance component: an effect for each label of a scope. Each array has a variance for each
+/// pattern.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Component {
     pub scope: Scope,
-    /// The time in which an Ornstein–Uhlenbeck process falls to `1/e`. A *level* has none.
+    /// The time constant `τ` of an Ornstein–Uhlenbeck process. `None` for a level.
     pub memory: Option<f64>,
-    /// The variance between labels at the origin.
+    /// The prior variance of an effect: a level's at the origin, or the stationary `σ²`.
     pub spread: Array1<f64>,
-    /// What a level's random walk adds in one span.
+    /// The variance that a level's random walk gains in one span.
     pub diffusion: Array1<f64>,
-    /// What an event adds to a level.
+    /// The variance of a level's step at an event.
     pub step: Array1<f64>,
 }
 
@@ -45,8 +58,9 @@ pub struct Component {
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Scope {
-    /// Those that agree in these columns. With none, all do.
+    /// Samples with the same labels in these context columns. With no columns, all samples.
     Context(Vec<usize>),
+    /// Samples of the same group.
     Group,
 }
 
@@ -56,21 +70,21 @@ impl Dynamics {
         regressors.dot(&self.directions.slice(s![1.., ..])) + self.directions.row(0)
     }
 
-    /// The share of an effect that lasts from one time to another, be that later or earlier.
+    /// The transition coefficient `a`, which is the same forwards and backwards in time.
     pub fn persistence(&self, component: usize, elapsed: f64) -> f64 {
         self.components[component].memory.map_or(1.0, |memory| (-elapsed.abs() / memory).exp())
     }
 
-    /// The variance that an effect gains meanwhile.
+    /// The process variance `q`, for each pattern.
     pub fn innovation(&self, component: usize, elapsed: f64) -> Array1<f64> {
         let Component { memory, spread, diffusion, .. } = &self.components[component];
         match memory {
             Some(memory) => spread * -(-2.0 * elapsed.abs() / memory).exp_m1(),
-            None => diffusion * (elapsed.abs() / self.span).min(LONGEST_WAIT),
+            None => diffusion * (elapsed.abs() / self.span).min(MOST_SPANS),
         }
     }
 
-    /// The variance of an effect that nothing has measured.
+    /// The prior variance at a given time of an effect that no sample has measured.
     pub fn prior(&self, component: usize, time: f64) -> Array1<f64> {
         let Component { memory, spread, .. } = &self.components[component];
         match memory {
@@ -82,15 +96,15 @@ impl Dynamics {
     /// The components whose effects depend on a column's label.
     pub fn components_of(&self, column: usize) -> impl Iterator<Item = usize> {
         (0..self.components.len()).filter(move |&at| {
-            matches!(&self.components[at].scope, Scope::Context(own) if own.contains(&column))
+            matches!(&self.components[at].scope, Scope::Context(columns) if columns.contains(&column))
         })
     }
 
-    /// The level that belongs to exactly these columns.
+    /// The index of the component that is the level of exactly these columns.
     pub fn level_of(&self, columns: &[usize]) -> Option<usize> {
         self.components.iter().position(|component| {
             component.memory.is_none()
-                && matches!(&component.scope, Scope::Context(own) if own == columns)
+                && matches!(&component.scope, Scope::Context(scope) if scope == columns)
         })
     }
 }

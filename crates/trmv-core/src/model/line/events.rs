@@ -1,8 +1,9 @@
-//! Events: from their time on, the level of their context is in doubt.
+//! Events, such as maintenance, as interventions in the state-space model. At an event's time the level
+//! of its context takes a step of mean zero, so the level's variance grows and its mean stays.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Key, Line};
+use super::{EffectKey, Line};
 use crate::data::Event;
 use crate::model::Model;
 use crate::tensor::Invalid;
@@ -10,16 +11,17 @@ use crate::tensor::Invalid;
 /// With more events than this ahead of the last sample, the earliest takes effect at once.
 const MOST_ANNOUNCED: usize = 1024;
 
-/// An event, on one of the levels that it affects.
+/// A future step of one level. An event on several columns may cause more than one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Announced {
-    pub key: Key,
+pub struct AnnouncedEvent {
+    pub key: EffectKey,
     pub time: f64,
 }
 
 impl Model {
-    /// Doubts what is known of an event's context, from its time on: by the size of such events in
-    /// training, or else by the spread between that context's labels. Returns any warnings.
+    /// Raises the variance of the effect of an event's context, from the event's time on: by the
+    /// variance of such events in training, or else by that between the context's labels. Returns
+    /// any warnings.
     pub fn announce(&mut self, event: &Event) -> Result<Vec<String>, Invalid> {
         event.check("", self.clock().unwrap_or(event.time.clock()))?;
         let known = self.context_columns();
@@ -29,22 +31,22 @@ impl Model {
                 event.id
             )]);
         }
-        self.running_line()?.announce(event);
+        self.ensure_line()?.announce(event);
         Ok(Vec::new())
     }
 }
 
 impl Line {
-    /// The event's columns must be the line's.
+    /// Queues an event until a sample reaches its time. The event's columns must be among the filter's.
     pub fn announce(&mut self, event: &Event) {
-        let place_of = |name| self.dynamics.columns.iter().position(|column| column == name);
-        let columns: Vec<usize> = event.context.keys().filter_map(place_of).collect();
+        let index_of = |name| self.dynamics.columns.iter().position(|column| column == name);
+        let columns: Vec<usize> = event.context.keys().filter_map(index_of).collect();
         let labels: Vec<String> = event.context.values().cloned().collect();
         let key = |columns: &[usize], labels: &[String]| {
-            Some(Key { component: self.dynamics.level_of(columns)?, labels: labels.to_vec() })
+            Some(EffectKey { component: self.dynamics.level_of(columns)?, labels: labels.to_vec() })
         };
-        // Where the labels have no level together, it is safer to doubt each than none.
-        let keys: Vec<Key> = match key(&columns, &labels) {
+        // If the labels have no joint level, it is safer to let each label's level step than none.
+        let keys: Vec<EffectKey> = match key(&columns, &labels) {
             Some(key) => vec![key],
             None => {
                 columns.chunks(1).zip(labels.chunks(1)).filter_map(|(c, l)| key(c, l)).collect()
@@ -53,7 +55,7 @@ impl Line {
         let time = if self.dynamics.clock.is_some() { event.time.value() } else { 0.0 };
         for key in keys {
             let after = self.announced.partition_point(|other| other.time <= time);
-            self.announced.insert(after, Announced { key, time });
+            self.announced.insert(after, AnnouncedEvent { key, time });
         }
         if self.announced.len() > MOST_ANNOUNCED {
             self.apply_events_until(self.announced[0].time);
@@ -62,9 +64,9 @@ impl Line {
 
     pub(super) fn apply_events_until(&mut self, time: f64) {
         let due = self.announced.partition_point(|event| event.time <= time);
-        for Announced { key, time } in self.announced.drain(..due) {
+        for AnnouncedEvent { key, time } in self.announced.drain(..due) {
             let step = &self.dynamics.components[key.component].step;
-            self.weights.doubt(&self.dynamics, key, time, step);
+            self.weights.add_variance(&self.dynamics, key, time, step);
         }
     }
 }

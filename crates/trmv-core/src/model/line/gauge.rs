@@ -1,45 +1,50 @@
-//! Notices a gauge that has died, and repeats one value.
+//! Detects a stuck gauge by a test on runs of equal readings.
+//!
+//! If a sound gauge repeats its previous reading with the probability `p`, then `n` repeats in a
+//! row have the probability `pⁿ`. The test applies to each entry across samples, and to all the
+//! readings of one sample. `p` is estimated by an exponentially weighted moving average.
 
 use ndarray::Array1;
 
 use crate::tensor::Readings;
 
-/// A run of repeats is taken for a fault once chance gives it less often than this.
+/// The test's significance level: a run is a fault once `pⁿ` is below this.
 const FALSE_ALARMS: f64 = 1e-6;
-/// A sound gauge is allowed at least this share of repeats. It makes five in a row a fault.
+/// The floor on `p`. At this floor, five repeats in a row are a fault.
 const LEAST_REPEATS: f64 = 0.05;
-/// The share of repeats is averaged over about this many samples.
+/// `p` is averaged over about this many samples.
 const MEMORY: f64 = 50.0;
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Gauge {
+pub struct StuckGaugeDetector {
     /// Each entry's last reading, and how many times in a row it has come.
     pub last: Array1<f64>,
     pub runs: Array1<f64>,
-    /// The share of sound readings that repeat the one before, which is large on a coarse gauge.
+    /// `p`: the share of sound readings that repeat the one before, which is large on a coarse gauge.
     pub repeats: f64,
 }
 
-impl Gauge {
+impl StuckGaugeDetector {
     pub fn new(entries: usize) -> Self {
         Self { last: Array1::zeros(entries), runs: Array1::zeros(entries), repeats: 0.0 }
     }
 
-    /// For each reading, whether it is stuck. Only an entry that `varies` can be.
+    /// Records one sample's readings, and returns for each whether it is stuck. Only an entry for
+    /// which `varies` holds can be stuck.
     pub fn screen(&mut self, readings: Readings, varies: impl Fn(usize) -> bool) -> Vec<bool> {
-        let longest = FALSE_ALARMS.ln() / self.repeats.clamp(LEAST_REPEATS, 0.999).ln();
-        let live = || readings.iter().filter(|&(entry, _)| varies(entry));
-        let first = live().next().map(|(_, value)| value);
-        let is_flat =
-            live().count() as f64 - 1.0 > longest && live().all(|(_, value)| Some(value) == first);
+        let longest_run = FALSE_ALARMS.ln() / self.repeats.clamp(LEAST_REPEATS, 0.999).ln();
+        let varying = || readings.iter().filter(|&(entry, _)| varies(entry));
+        let first = varying().next().map(|(_, value)| value);
+        let is_flat = varying().count() as f64 - 1.0 > longest_run
+            && varying().all(|(_, value)| Some(value) == first);
         let (mut sound, mut repeats) = (0.0, 0.0);
         let is_stuck = |(entry, value): (usize, f64)| {
             let (had_any, last) = (self.runs[entry] > 0.0, self.last[entry]);
-            let again = if last == value { self.runs[entry] } else { 0.0 };
-            (self.last[entry], self.runs[entry]) = (value, again + 1.0);
-            let is_stuck = varies(entry) && (is_flat || again > longest);
+            let run_length = if last == value { self.runs[entry] } else { 0.0 };
+            (self.last[entry], self.runs[entry]) = (value, run_length + 1.0);
+            let is_stuck = varies(entry) && (is_flat || run_length > longest_run);
             if had_any && varies(entry) && !is_stuck {
-                (sound, repeats) = (sound + 1.0, repeats + f64::from(again > 0.0));
+                (sound, repeats) = (sound + 1.0, repeats + f64::from(run_length > 0.0));
             }
             is_stuck
         };

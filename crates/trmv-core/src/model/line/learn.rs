@@ -1,28 +1,31 @@
-//! Learns from each measured sample.
+//! The Kalman filter's step for each measured sample: forecast it, test it, and update the state.
 //!
-//! A sample's readings are weighed in all patterns together. Each pattern's weights then take the
-//! mean and the variance that result for it, which is assumed-density filtering (Maybeck,
+//! A sample's readings are conditioned on in all patterns (directions of the response's core)
+//! together. Each pattern's state then takes the mean and the variance that result for it, and
+//! covariances between patterns are dropped. This is assumed-density filtering (Maybeck,
 //! *Stochastic Models, Estimation and Control*, volume 2, 12.7).
+//!
+//! Flyers and stuck readings are left out, and an outlying sample is downweighted. If a later
+//! sample shows the same shift, the two are taken for a step, and the levels' variances are raised
+//! to follow it.
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::Serialize;
 
-use super::watch::{LEVEL, Suspected};
-use super::{Key, Line, Place, Scope};
+use super::monitor::{LEVEL, StepCandidate};
+use super::{EffectKey, Line, Place, Scope};
 use crate::data::{Covariates, Inputs};
 use crate::model::noise::KNEE;
-use crate::model::readings::{Account, Sample, overflowed};
+use crate::model::readings::{Sample, SamplePosterior, overflowed};
 use crate::model::{Model, Scores, Suspect, half_width};
 use crate::tensor::algebra::{design, expand};
-use crate::tensor::linalg::{
-    Breakdown, multiply, row_products, sum_of_squares, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, multiply, row_products, sum_of_squares};
 use crate::tensor::{Invalid, Measured, Readings, quantile};
 
-/// `2 ln` of the odds at which a sample confirms or refutes a suspected step: a thousand to one.
-const DECISIVE: f64 = 13.8;
+/// `2 ln` of the likelihood ratio at which a sample confirms a suspected step: a thousand to one.
+const STEP_THRESHOLD: f64 = 13.8;
 
-/// What some samples showed.
+/// The results of [`Model::observe`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Observations {
@@ -44,13 +47,13 @@ pub struct Observation {
     pub suspects: Vec<Suspect>,
     /// The root mean square of its residuals, without those of flyers: the one-step error.
     pub rmse: Option<f64>,
-    /// What the model expected that to be.
+    /// The value of `rmse` that the model expected.
     pub expected_rmse: Option<f64>,
     /// The mean of the same residuals.
     pub mean_residual: Option<f64>,
     /// The root mean square of the same readings: for an overlay, the error that was measured.
     pub measured_rms: Option<f64>,
-    /// That of their predictions.
+    /// The root mean square of the predictions of those readings.
     pub predicted_rms: Option<f64>,
     /// Each reading less its prediction, in row-major order.
     pub residuals: Vec<f64>,
@@ -97,6 +100,8 @@ impl Model {
         self.observe_with(inputs, response, Scrutiny::Full)
     }
 
+    /// [`Self::observe`], with a choice of whether to compute p-values.
+    #[doc(hidden)]
     pub fn observe_with(
         &mut self,
         inputs: &Inputs,
@@ -106,18 +111,18 @@ impl Model {
         let scores = self.score(inputs)?;
         self.check_readings(inputs, response)?;
         let mut covariates = inputs.covariates.clone();
-        // The wall clock must have no say in what is learnt.
+        // Default to the latest sample's time: the state must not depend on the wall clock.
         let latest = || self.latest_time().map(|latest| vec![latest; inputs.samples()]);
         covariates.time = covariates.time.or_else(latest);
         let warnings = self.forecast(&scores, &covariates, false)?.warnings;
         let mut model = self.clone();
         let learn = |sample: usize| {
             let (scores, covariates) = (scores.select(sample), covariates.select(&[sample]));
-            let verdict = model.learn(&scores, &covariates, response.sample(sample), scrutiny)?;
-            if verdict.readings > 0 {
-                model.widen_domain(inputs, sample, verdict.is_sound());
+            let result = model.learn(&scores, &covariates, response.sample(sample), scrutiny)?;
+            if result.readings > 0 {
+                model.widen_domain(inputs, sample, result.is_sound());
             }
-            Ok(verdict)
+            Ok(result)
         };
         let samples = (0..response.samples()).map(learn).collect::<Result<_, Invalid>>()?;
         *self = model;
@@ -125,6 +130,7 @@ impl Model {
     }
 
     /// Whether [`Self::observe`] would take these samples.
+    #[doc(hidden)]
     pub fn check_observations(&self, inputs: &Inputs, response: &Measured) -> Result<(), Invalid> {
         self.forecast(&self.score(inputs)?, &inputs.covariates, false)?;
         self.check_readings(inputs, response)
@@ -141,214 +147,242 @@ impl Model {
         if readings.values.is_empty() {
             return Ok(Observation::default());
         }
-        self.running_line()?;
-        let broken = overflowed("response");
+        self.ensure_line()?;
+        let overflow = overflowed("response");
         let forecast = self.forecast(scores, covariates, true)?;
         let sample = Sample::new(self, &forecast, 0, readings);
-        let account = sample.explain().map_err(&broken)?;
+        let posterior = sample.explain().map_err(&overflow)?;
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
-        let variances = Array1::from_iter(parts.iter().map(|[fixed, own]| fixed + own));
-        let (mut observation, missed) = self.describe(&sample, &account, &variances);
+        let variances = Array1::from_iter(parts.iter().map(|[fixed, varying]| fixed + varying));
+        let (mut observation, miscoverage) = self.summarise(&sample, &posterior, &variances);
         if scrutiny == Scrutiny::Full {
-            // An error here would make the state depend on who was watching.
+            // Ignore a failure: the state must not depend on whether a p-value was asked for.
             observation.p_value = self.p_value(&sample).ok();
         }
 
-        // Padding is all but constant, beside the other entries.
+        // An entry with a tiny variance beside the others is padding, which may repeat.
         let fixed = &self.variances().fixed;
-        let least = quantile(&mut Vec::from_iter(parts.iter().map(|part| part[0])), 0.9) / 100.0;
+        let floor = quantile(&mut Vec::from_iter(parts.iter().map(|part| part[0])), 0.9) / 100.0;
         let mut gauge = self.line().gauge.clone();
-        let stuck = gauge.screen(readings, |entry| fixed[entry] > least);
+        let stuck = gauge.screen(readings, |entry| fixed[entry] > floor);
         let kept =
-            Vec::from_iter(account.kept.iter().zip(&stuck).map(|(kept, stuck)| kept & !stuck));
+            Vec::from_iter(posterior.kept.iter().zip(&stuck).map(|(kept, stuck)| kept & !stuck));
         let is_stuck = stuck.contains(&true);
-        let usual = sample.given(1.0, account.loudness, kept).map_err(&broken)?;
+        let usual = sample.posterior_given(1.0, posterior.noise_scale, kept).map_err(&overflow)?;
         let place = &self.line().places(covariates, 1)?[0];
-        let lesson = self.weigh(&sample, usual, place).map_err(&broken)?;
+        let update = self.classify(&sample, usual, place).map_err(&overflow)?;
 
-        let line = self.running_line()?;
-        (line.gauge, line.watch) = (gauge, lesson.watch);
-        if lesson.account.kept.contains(&true) {
-            line.arrive(place);
-            let mut account = lesson.account;
-            if let Some((labels, shift)) = &lesson.step {
-                line.allow_step(place, labels, shift).map_err(&broken)?;
+        let line = self.ensure_line()?;
+        (line.gauge, line.watch) = (gauge, update.monitor);
+        if update.posterior.kept.contains(&true) {
+            line.time_update(place);
+            let mut posterior = update.posterior;
+            if let Some((labels, shift)) = &update.step {
+                line.inflate_for_step(place, labels, shift).map_err(&overflow)?;
                 let forecast = self.forecast(scores, covariates, true)?;
                 let sample = Sample::new(self, &forecast, 0, readings);
-                account = sample.given(1.0, account.loudness, account.kept).map_err(&broken)?;
+                posterior = sample
+                    .posterior_given(1.0, posterior.noise_scale, posterior.kept)
+                    .map_err(&overflow)?;
             }
-            self.absorb(place, &scores.values.row(0), readings, &account);
+            self.measurement_update(place, &scores.values.row(0), readings, &posterior);
         }
         if !is_stuck {
-            self.running_line()?.watch.calibrate(missed);
+            self.ensure_line()?.watch.calibrate(miscoverage);
         }
-        let is_loud = account.loudness > KNEE * KNEE;
-        observation.alarm = (is_stuck.then_some(Alarm::StuckGauge).or(lesson.alarm))
-            .or(is_loud.then_some(Alarm::WildSample));
+        let is_noisy = posterior.noise_scale > KNEE * KNEE;
+        observation.alarm = (is_stuck.then_some(Alarm::StuckGauge).or(update.alarm))
+            .or(is_noisy.then_some(Alarm::WildSample));
         Ok(observation)
     }
 
-    /// The sample's figures, and the share of its sound readings that missed their intervals.
-    fn describe(
+    /// Summarises a sample's residuals, and gives the share of its readings that lay outside their
+    /// intervals. Flyers are left out of both, unless all the readings are flyers.
+    fn summarise(
         &self,
         sample: &Sample,
-        account: &Account,
+        posterior: &SamplePosterior,
         variances: &Array1<f64>,
     ) -> (Observation, f64) {
-        let mut sound = Vec::from_iter((0..variances.len()).filter(|&at| account.kept[at]));
-        if sound.is_empty() {
-            sound.extend(0..variances.len());
+        let mut kept = Vec::from_iter((0..variances.len()).filter(|&at| posterior.kept[at]));
+        if kept.is_empty() {
+            kept.extend(0..variances.len());
         }
-        let residuals = sample.residuals.select(Axis(0), &sound);
-        let variances = variances.select(Axis(0), &sound) * self.line().watch.calibration;
-        let (count, width) = (sound.len() as f64, half_width(LEVEL).expect("it is a probability"));
-        let missed = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
-        let measured = Array1::from_iter(sound.iter().map(|&at| sample.readings.values[at]));
+        let residuals = sample.residuals.select(Axis(0), &kept);
+        let variances = variances.select(Axis(0), &kept) * self.line().watch.calibration;
+        let (count, width) = (kept.len() as f64, half_width(LEVEL).expect("it is a probability"));
+        let outside = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
+        let measured = Array1::from_iter(kept.iter().map(|&at| sample.readings.values[at]));
         let observation = Observation {
             measured_rms: Some((sum_of_squares(&measured) / count).sqrt()),
             predicted_rms: Some((sum_of_squares(&(&measured - &residuals)) / count).sqrt()),
             readings: sample.residuals.len(),
             p_value: None,
-            suspects: sample.suspects(account),
+            suspects: sample.suspects(posterior),
             rmse: Some((sum_of_squares(&residuals) / count).sqrt()),
             expected_rmse: Some((variances.sum() / count).sqrt()),
             mean_residual: residuals.mean(),
             residuals: sample.residuals.to_vec(),
             alarm: None,
         };
-        (observation, missed.count() as f64 / count)
+        (observation, outside.count() as f64 / count)
     }
 
-    /// Decides whether a sample is usual, wild, or the second of a step.
-    fn weigh(&self, sample: &Sample, usual: Account, place: &Place) -> Result<Lesson, Breakdown> {
-        let mut watch = self.line().watch.clone();
+    /// Decides whether a sample is usual, an outlier, or the second sample of a step. `usual` is
+    /// the sample's posterior with no inflation of its covariance.
+    fn classify(
+        &self,
+        sample: &Sample,
+        usual: SamplePosterior,
+        place: &Place,
+    ) -> Result<Update, Breakdown> {
+        let mut monitor = self.line().watch.clone();
         if !usual.kept.contains(&true) {
-            return Ok(Lesson { account: usual, watch, step: None, alarm: None });
+            return Ok(Update { posterior: usual, monitor, step: None, alarm: None });
         }
-        let (mut confirmed, surprise) = (None, watch.usual_surprise.max(1.0));
-        let inflation = watch.judge(usual.posterior.energy, usual.posterior.freedom);
-        watch.suspected.retain(|wild| {
-            let shift = ndarray::aview1(&wild.shift).insert_axis(Axis(0));
-            let (pull, information) = usual.pull(&multiply(&sample.rows, &shift.t()));
-            let support = (2.0 * pull[0] - information[0]) / surprise;
-            if support > DECISIVE {
-                confirmed = Some(wild.clone());
+        let (mut confirmed, baseline_nis) = (None, monitor.mean_nis.max(1.0));
+        let inflation =
+            monitor.outlier_inflation(usual.fit.squared_norm, usual.fit.degrees_of_freedom);
+        monitor.step_candidates.retain(|candidate| {
+            let shift = ndarray::aview1(&candidate.shift).insert_axis(Axis(0));
+            let (score, information) =
+                usual.score_and_information(&multiply(&sample.rows, &shift.t()));
+            // `2 ln` of the likelihood ratio of the candidate's shift against no shift. A sample
+            // with the candidate's labels refutes it as soon as that is negative.
+            let log_ratio = (2.0 * score[0] - information[0]) / baseline_nis;
+            if log_ratio > STEP_THRESHOLD {
+                confirmed = Some(candidate.clone());
             }
-            let is_twin = wild.labels.iter().map(Option::as_deref).eq(place.labels.iter().copied());
-            support <= DECISIVE && !(is_twin && support < 0.0)
+            let has_same_labels =
+                candidate.labels.iter().map(Option::as_deref).eq(place.labels.iter().copied());
+            log_ratio <= STEP_THRESHOLD && !(has_same_labels && log_ratio < 0.0)
         });
         if inflation.is_none() && confirmed.is_none() {
-            return Ok(Lesson { account: usual, watch, step: None, alarm: None });
+            return Ok(Update { posterior: usual, monitor, step: None, alarm: None });
         }
-        let account = sample.given(inflation.unwrap_or(1.0), usual.loudness, usual.kept)?;
-        let shift = account.effect();
+        let posterior =
+            sample.posterior_given(inflation.unwrap_or(1.0), usual.noise_scale, usual.kept)?;
+        let shift = posterior.effect();
         let step = confirmed.map(|first| {
             (first.labels, ndarray::stack![Axis(0), Array1::from(first.shift), shift])
         });
         if step.is_none() {
             let labels = place.labels.iter().map(|label| label.map(str::to_owned)).collect();
-            watch.suspect(Suspected { labels, shift: shift.to_vec() });
+            monitor.add_step_candidate(StepCandidate { labels, shift: shift.to_vec() });
         }
         let alarm = Some(if step.is_some() { Alarm::Step } else { Alarm::WildSample });
-        Ok(Lesson { account, watch, step, alarm })
+        Ok(Update { posterior, monitor, step, alarm })
     }
 
-    /// The filter's update.
-    fn absorb(
+    /// The Kalman measurement update of the effects, the slopes and each entry's mean.
+    fn measurement_update(
         &mut self,
         place: &Place,
         regressors: &ArrayRef1<f64>,
         readings: Readings,
-        account: &Account,
+        posterior: &SamplePosterior,
     ) {
-        // The account has this factor on all variances, and the state does not.
-        let scale = self.caution();
+        // The sample's posterior was computed with variances times `scale`. Undo that before
+        // updating the state.
+        let scale = self.variance_scale();
         let (line, factors) = (self.line.as_mut().expect("it is running"), &mut *self.factors);
-        let (dynamics, found) = (line.dynamics.clone(), line.locate(place));
+        let (dynamics, located) = (line.dynamics.clone(), line.locate(place));
         let features = dynamics.features(regressors);
         let rows = design(&factors.bases, readings.entries);
-        let (pull, information) = account.pull(&multiply(&rows, &dynamics.patterns.t()));
+        let (score, information) =
+            posterior.score_and_information(&multiply(&rows, &dynamics.patterns.t()));
         let mut information = information * scale;
-        let (loading, others) =
-            (line.weights.loading(&found, &features), line.weights.others(&dynamics, &found));
-        let crosses = line.weights.update((&loading, &others), &mut information);
-        let moves = multiply(&(crosses.reversed_axes() * (&pull * scale)), &dynamics.patterns);
-        let (slopes, effects) = moves.view().split_at(Axis(0), features.len());
-        for (coupled, moved) in line.weights.coupled.iter_mut().zip(effects.rows()) {
-            coupled.mean += &moved;
+        let (loading, extra) = (
+            line.weights.loading(&located, &features),
+            line.weights.extra_variances(&dynamics, &located),
+        );
+        let cross = line.weights.update((&loading, &extra), &mut information);
+        let corrections = multiply(&(cross.reversed_axes() * (&score * scale)), &dynamics.patterns);
+        let (slopes, effects) = corrections.view().split_at(Axis(0), features.len());
+        for (effect, correction) in line.weights.coupled.iter_mut().zip(effects.rows()) {
+            effect.mean += &correction;
         }
-        line.catch_up(place.time, &pull, &information);
+        line.inflate_for_lag(place.time, &score, &information);
         let cores = multiply(&dynamics.directions, &slopes);
         factors.core += &cores.slice(s![1.., ..]);
         factors.mean += &expand(&cores.slice(s![..1, ..]), &factors.bases).row(0);
 
-        // What the patterns leave of a reading teaches its entry's own mean.
-        for (at, (entry, _)) in readings.iter().enumerate().filter(|&(at, _)| account.kept[at]) {
-            let (posterior, variance) = (&account.posterior, &mut line.mean_variances[entry]);
-            let gain = (*variance * scale / posterior.miss_variances[at]).min(1.0);
-            factors.mean[entry] += gain * posterior.misses[at];
+        // Each leave-one-out residual updates its entry's mean, by a scalar Kalman step.
+        for (at, (entry, _)) in readings.iter().enumerate().filter(|&(at, _)| posterior.kept[at]) {
+            let (fit, variance) = (&posterior.fit, &mut line.mean_variances[entry]);
+            let gain = (*variance * scale / fit.loo_variances[at]).min(1.0);
+            factors.mean[entry] += gain * fit.loo_residuals[at];
             *variance *= 1.0 - gain;
         }
     }
 }
 
-/// How a sample is to be learnt.
-struct Lesson {
-    account: Account,
-    watch: super::Watch,
-    /// The labels of the sample that began a step, and a row for its shift and for this one's.
+/// How a sample is to update the filter, as its tests decided.
+struct Update {
+    posterior: SamplePosterior,
+    monitor: super::InnovationMonitor,
+    /// For a confirmed step, the labels of its first sample, and a row each for the shifts of that
+    /// sample's core and of this one's.
     step: Option<(Vec<Option<String>>, Array2<f64>)>,
     alarm: Option<Alarm>,
 }
 
 impl Line {
-    /// Loosens the whole line's level where it lags. A level has the gain `k` if its variance grows
-    /// by `k²` times that of the one-step error, but it is never doubted more than by an event.
-    fn catch_up(&mut self, time: f64, errors: &ArrayRef1<f64>, information: &ArrayRef1<f64>) {
-        let gains = self.watch.lacking_gains(errors);
+    /// Adds process variance to the whole line's level in the patterns where the filter lags. In the
+    /// steady state, a random walk has the gain `k` if its process variance is `k²` times the
+    /// innovation variance. That innovation variance is capped here at the variance of an event's step.
+    fn inflate_for_lag(
+        &mut self,
+        time: f64,
+        scores: &ArrayRef1<f64>,
+        information: &ArrayRef1<f64>,
+    ) {
+        let gains = self.watch.extra_gains(scores);
         if gains.iter().any(|&gain| gain > 0.0) {
             let mut variances = information.recip();
-            variances
-                .zip_mut_with(&self.dynamics.components[0].step, |own, most| *own = own.min(*most));
-            let level = Key { component: 0, labels: Vec::new() };
-            self.weights.doubt(&self.dynamics, level, time, &(variances * gains.pow2()));
+            variances.zip_mut_with(&self.dynamics.components[0].step, |v, cap| *v = v.min(*cap));
+            let level = EffectKey { component: 0, labels: Vec::new() };
+            self.weights.add_variance(&self.dynamics, level, time, &(variances * gains.pow2()));
         }
     }
 
-    /// Frees the levels that two samples share to take the step that both showed.
+    /// Adds variance to the levels that two samples share, so that those can take the step both showed.
     ///
-    /// The product of their shifts estimates the step's square without their noise. Most of it goes
-    /// to the levels that drift most, and later samples in other contexts settle whose it was.
-    fn allow_step(
+    /// The samples' errors are independent, so the product of their shifts estimates the step's
+    /// square. Most of that goes to the levels that drift most, and later samples in other contexts
+    /// settle which level stepped.
+    fn inflate_for_step(
         &mut self,
         place: &Place,
         first: &[Option<String>],
         shifts: &Array2<f64>,
     ) -> Result<(), Breakdown> {
-        /// The share that is divided evenly.
+        /// The share of the step's variance that is divided evenly among the levels.
         const EVEN: f64 = 0.2;
-        /// The largest variance, in units of a pattern's usual one.
-        const LARGEST: f64 = 1e12;
+        /// The cap on the step's variance, in units of a pattern's usual variance.
+        const CAP: f64 = 1e12;
         let dynamics = self.dynamics.clone();
         let svd = linalg::svd(&dynamics.patterns)?;
         let inverse = svd.values.mapv(|s| if s > 1e-14 * svd.values[0] { s.recip() } else { 0.0 });
         let shifts = multiply(&(multiply(shifts, &svd.right) * inverse), &svd.left.t());
-        let squares = (&shifts.row(0) * &shifts.row(1)).mapv(|square| square.clamp(0.0, LARGEST));
+        let squares = (&shifts.row(0) * &shifts.row(1)).mapv(|square| square.clamp(0.0, CAP));
 
         let agrees = |&column: &usize| {
             place.labels[column].is_some() && place.labels[column] == first[column].as_deref()
         };
-        let reach = row_products(&dynamics.patterns, &dynamics.patterns);
-        let shared = dynamics.components.iter().enumerate().filter(|(_, own)| {
-            own.memory.is_none() && matches!(&own.scope, Scope::Context(c) if c.iter().all(agrees))
+        let squared_norms = row_products(&dynamics.patterns, &dynamics.patterns);
+        let shared = dynamics.components.iter().enumerate().filter(|(_, component)| {
+            component.memory.is_none()
+                && matches!(&component.scope, Scope::Context(c) if c.iter().all(agrees))
         });
-        let drifts = Vec::from_iter(shared.map(|(at, own)| (at, own.diffusion.dot(&reach))));
+        let drifts =
+            Vec::from_iter(shared.map(|(at, level)| (at, level.diffusion.dot(&squared_norms))));
         let (total, even) =
-            (drifts.iter().map(|own| own.1).sum::<f64>(), 1.0 / drifts.len() as f64);
+            (drifts.iter().map(|&(_, drift)| drift).sum::<f64>(), 1.0 / drifts.len() as f64);
         for (component, drift) in drifts {
             let share = if total > 0.0 { (1.0 - EVEN) * drift / total + EVEN * even } else { even };
             let key = place.key(&dynamics, component).expect("its labels are known");
-            self.weights.doubt(&dynamics, key, place.time, &(&squares * share));
+            self.weights.add_variance(&dynamics, key, place.time, &(&squares * share));
         }
         Ok(())
     }

@@ -1,24 +1,28 @@
-//! What a model tracks on a running line: the effect of each context label and group, their drift,
-//! and the doubt in its slopes. See docs/line.md and docs/control.md.
+//! The state-space part of a model, which follows a running production line: the effect of each
+//! context label (a tool, a product) and group (a lot), their drift, and the regression slopes. See
+//! docs/line.md and docs/control.md.
 //!
 //! ```text
-//! core = regressors · C + Σ_components effect[labels](time) + u
+//! core = z C + Σ_components effect[labels](time) + u
 //! ```
 //!
-//! With the bases and the variances fixed, these weights are the state of a Kalman filter.
+//! `core` is a sample's response in the model's bases, `z` its regressors, `C` the slopes, and `u`
+//! a random effect of the sample alone. With the bases and the variances fixed as they were
+//! trained, the effects and the slopes are the state of a Kalman filter. Its covariance is kept
+//! apart for each *pattern*: a direction of the core, independent of the others in the prior.
 
-mod changes;
+mod batch;
 mod covariance;
 mod dynamics;
 mod events;
 mod gauge;
 mod learn;
+mod monitor;
 mod place;
-mod plain;
+mod start;
 mod state;
 #[cfg(test)]
 mod tests;
-mod watch;
 mod weights;
 
 use std::collections::BTreeMap;
@@ -26,37 +30,45 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
-use self::changes::Change;
+use self::batch::CovarianceUpdate;
 pub(crate) use self::dynamics::{Component, Dynamics, Scope};
-pub(crate) use self::events::Announced;
-pub(crate) use self::gauge::Gauge;
+pub(crate) use self::events::AnnouncedEvent;
+pub(crate) use self::gauge::StuckGaugeDetector;
 pub use self::learn::{Alarm, Observation, Observations, Scrutiny};
+pub(crate) use self::monitor::InnovationMonitor;
 pub(crate) use self::place::Place;
 pub use self::state::{LabelState, Learnt};
-pub(crate) use self::watch::Watch;
-pub(crate) use self::weights::{Coupled, Found, Key, Resting, Weights};
+pub(crate) use self::weights::{ActiveEffect, EffectKey, InactiveEffect, LocatedEffect, Weights};
 use super::Shared;
 use crate::tensor::limits;
 
+/// A model's Kalman filter: its parameters, its state, and the monitors of its errors.
 #[derive(Debug, Clone)]
 pub struct Line {
+    /// The parameters of the state-space model.
     pub dynamics: Shared<Dynamics>,
+    /// The effects' means, and the covariances of the effects and the slopes.
     pub weights: Weights,
     /// Events that no sample has come after yet, in order of time.
-    pub announced: Vec<Announced>,
-    /// The samples with readings so far: of the whole line, and of each label of each column.
+    pub announced: Vec<AnnouncedEvent>,
+    /// The samples with readings so far, on the whole line.
     pub seen: Seen,
+    /// For each context column, the samples with readings so far of each label.
     pub labels: Vec<Shared<BTreeMap<String, Seen>>>,
-    pub watch: Watch,
-    pub gauge: Gauge,
+    /// Running statistics of the one-step errors.
+    pub watch: InnovationMonitor,
+    /// The runs of repeated readings.
+    pub gauge: StuckGaugeDetector,
     /// For each entry, the variance of its mean outside the patterns.
     pub mean_variances: Array1<f64>,
 }
 
+/// How many samples with readings there have been, and when.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Seen {
+    /// The number of samples.
     pub samples: usize,
-    /// The time of the last.
+    /// The time of the latest sample.
     pub time: f64,
     /// The longest time between one sample and the next. Files before format 3 lack it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -74,42 +86,43 @@ impl Seen {
 }
 
 impl Line {
-    /// A line that has seen nothing. `slopes` has a row for each pattern, with the prior variance of
-    /// its weight on each of the dynamics' directions.
+    /// The filter at its prior. `slope_variances` has a row for each pattern, with the prior
+    /// variance of the slope along each of the dynamics' `directions`.
     pub fn new(
         dynamics: Dynamics,
-        slopes: &ndarray::ArrayRef2<f64>,
+        slope_variances: &ndarray::ArrayRef2<f64>,
         mean_variances: Array1<f64>,
     ) -> Self {
         Self {
-            weights: Weights::new(slopes, dynamics.patterns.ncols()),
+            weights: Weights::new(slope_variances, dynamics.patterns.ncols()),
             announced: Vec::new(),
             seen: Seen { time: dynamics.origin, ..Seen::default() },
             labels: vec![Shared::default(); dynamics.columns.len()],
-            watch: Watch::default(),
-            gauge: Gauge::new(mean_variances.len()),
+            watch: InnovationMonitor::default(),
+            gauge: StuckGaugeDetector::new(mean_variances.len()),
             dynamics: dynamics.into(),
             mean_variances,
         }
     }
 
-    /// Where each component's effect at a place is kept.
-    pub fn locate(&self, place: &Place) -> Vec<Found<'_>> {
+    /// For each component, where the state holds the effect that applies to a sample.
+    pub fn locate(&self, place: &Place) -> Vec<LocatedEffect<'_>> {
         let find = |component| self.weights.find(&self.dynamics, component, place);
         (0..self.dynamics.components.len()).map(find).collect()
     }
 
-    /// Each pattern's variance in the sum of those effects and of the slopes at `features`.
+    /// For each pattern, the variance of the sum of the `located` effects and of the slopes times
+    /// `features`. Announced events count once their time has come.
     pub fn variances(
         &self,
         place: &Place,
-        found: &[Found],
+        located: &[LocatedEffect],
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
-        let mut variances = self.weights.variances(&self.dynamics, found, features);
+        let mut variances = self.weights.variances(&self.dynamics, located, features);
         for event in self.announced.iter().take_while(|event| event.time <= place.time) {
             let component = event.key.component;
-            if found.iter().any(|found| found.component == component)
+            if located.iter().any(|located| located.component == component)
                 && place.key(&self.dynamics, component).as_ref() == Some(&event.key)
             {
                 variances += &self.dynamics.components[component].step;
@@ -118,10 +131,11 @@ impl Line {
         variances
     }
 
-    /// Readies the state to learn from a sample: its effects are coupled, and brought to its time.
-    fn arrive(&mut self, place: &Place) {
+    /// The time update for a sample: applies the events that are due, brings the sample's effects
+    /// to its time, and counts the sample.
+    fn time_update(&mut self, place: &Place) {
         self.apply_events_until(place.time);
-        self.weights.advance(&self.dynamics, place);
+        self.weights.time_update(&self.dynamics, place);
         self.seen.add(place.time);
         for (labels, &label) in self.labels.iter_mut().zip(&place.labels) {
             let Some(label) = label else { continue };
@@ -131,31 +145,37 @@ impl Line {
         }
     }
 
-    /// Runs `replay`, which may assume samples and announce events but must not read the
-    /// covariances. Their changes wait, and are then made many at a time, which is far quicker.
+    /// Runs `replay`, which may call [`Self::assume`] and [`Self::announce`] but must not read the
+    /// covariances. Their updates are deferred and made in batches, which is far quicker.
     pub fn replay(&mut self, replay: impl FnOnce(&mut Self)) {
-        self.weights.backlog = Some(Vec::new());
+        self.weights.deferred = Some(Vec::new());
         replay(self);
-        self.weights.settle();
-        self.weights.backlog = None;
+        self.weights.flush();
+        self.weights.deferred = None;
     }
 
-    /// Takes in a training sample that measured each pattern with the given precision. Only the
-    /// covariances change: a fit knows the means better, and sets them.
+    /// The time and measurement updates of the covariances alone, for a training sample that measured
+    /// each pattern with the given precision. The fit has better estimates of the means, and sets them.
     pub fn assume(
         &mut self,
         place: &Place,
         regressors: &ArrayRef1<f64>,
         precisions: &ArrayRef1<f64>,
     ) {
-        self.arrive(place);
-        let (found, features) = (self.locate(place), self.dynamics.features(regressors));
-        let (loading, others) =
-            (self.weights.loading(&found, &features), self.weights.others(&self.dynamics, &found));
-        self.weights.change(Change::Sample { loading, others, precisions: precisions.to_owned() });
+        self.time_update(place);
+        let (located, features) = (self.locate(place), self.dynamics.features(regressors));
+        let (loading, extra_variances) = (
+            self.weights.loading(&located, &features),
+            self.weights.extra_variances(&self.dynamics, &located),
+        );
+        self.weights.apply_or_defer(CovarianceUpdate::Measurement {
+            loading,
+            extra_variances,
+            precisions: precisions.to_owned(),
+        });
     }
 
-    /// The bytes of what changes as it learns.
+    /// The approximate size in bytes of the parts that observations change.
     pub fn bytes(&self) -> usize {
         let labels: usize = self.labels.iter().map(|labels| 96 * labels.len()).sum();
         self.weights.bytes() + labels + 3 * size_of::<f64>() * self.mean_variances.len()

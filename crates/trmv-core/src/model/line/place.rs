@@ -1,21 +1,24 @@
-//! Where and when a sample stands on a line.
+//! A sample's time, context labels and group, which select the effects in the filter's state that
+//! apply to the sample.
 
 use std::collections::BTreeSet;
 
-use super::{Dynamics, Key, Line, Scope};
+use super::{Dynamics, EffectKey, Line, Scope};
 use crate::data::{Clock, Covariates, Time, context_field};
 use crate::tensor::Invalid;
 
+/// The covariates of one sample, in the filter's order of columns.
 pub struct Place<'a> {
     pub time: f64,
-    /// One for each of the line's columns.
+    /// A label for each of the filter's context columns, or `None` where the request gave none.
     pub labels: Vec<Option<&'a str>>,
     pub group: Option<&'a str>,
 }
 
 impl Place<'_> {
-    /// Which of a component's effects it has. `None` where a label is unknown.
-    pub fn key(&self, dynamics: &Dynamics, component: usize) -> Option<Key> {
+    /// The key of the component's effect that applies to this sample. `None` if the sample lacks a
+    /// label or a group that the component needs.
+    pub fn key(&self, dynamics: &Dynamics, component: usize) -> Option<EffectKey> {
         let labels = match &dynamics.components[component].scope {
             Scope::Context(columns) => {
                 let labels = columns.iter().map(|&column| self.labels[column].map(str::to_owned));
@@ -23,7 +26,7 @@ impl Place<'_> {
             }
             Scope::Group => vec![self.group?.to_owned()],
         };
-        Some(Key { component, labels })
+        Some(EffectKey { component, labels })
     }
 }
 
@@ -37,7 +40,8 @@ impl Line {
         }
     }
 
-    /// Checks that the times are by the line's clock.
+    /// Each sample's covariates. It is an error if the times are dates and the model's are numbers,
+    /// or the reverse.
     pub fn places<'a>(
         &self,
         covariates: &'a Covariates,
@@ -58,7 +62,7 @@ impl Line {
         Ok((0..samples).map(place).collect())
     }
 
-    /// Names the labels that were left out, and those that no reading has come from.
+    /// Warnings that name the labels which were left out, and those that no reading has come from.
     pub fn label_warnings(&self, places: &[Place]) -> Vec<String> {
         const NAMED: usize = 8;
         const OUTCOME: &str = "so it adds nothing to the prediction, and widens the interval";

@@ -1,4 +1,5 @@
-//! What a model can tell of its line as it now stands.
+//! Queries of a model's Kalman filter: the present estimate of each context label's effect with its
+//! standard deviation, the filter's clock, and which samples and events the model has learnt.
 
 use std::collections::BTreeSet;
 
@@ -16,40 +17,43 @@ use crate::tensor::linalg::{row_products, sum_of_squares};
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct LabelState {
-    /// What it adds to the response, with its drift. It has the response's shape.
+    /// What the label adds to the response, drift included. It has the response's shape.
     pub effect: ArrayD<f64>,
     /// The root mean square of `effect`.
     pub rms: f64,
     /// The standard deviation of a typical entry of `effect`.
     pub deviation: f64,
-    /// The time of its last sample with readings, for a model with a time.
+    /// The time of the label's last sample with readings, for a model with a time.
     pub last_reading: Option<Time>,
-    /// The number of such samples.
+    /// The number of the label's samples that had readings.
     pub samples: usize,
 }
 
 /// The ids of what a model has been trained on, or had learnt when it was exported.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Learnt {
+    /// The samples' ids.
     pub samples: BTreeSet<String>,
+    /// The events' ids.
     pub events: BTreeSet<String>,
 }
 
 impl Model {
-    /// The context columns that it was trained with, in order of name.
+    /// The context columns that the model was trained with, in order of name.
     pub fn context_columns(&self) -> &[String] {
         self.line.as_ref().map_or(&[], |line| &line.dynamics.columns)
     }
 
     /// The labels of a column that readings have come from, in order.
     pub fn context_labels(&self, column: &str) -> impl Iterator<Item = &str> {
-        let at = self.context_columns().iter().position(|own| own == column);
+        let at = self.context_columns().iter().position(|name| name == column);
         let labels = self.line.as_ref().zip(at).map(|(line, at)| line.labels[at].keys());
         labels.into_iter().flatten().map(String::as_str)
     }
 
     /// The state of a column's label, or with `None` that of the whole line, at a time that
-    /// defaults as a prediction's does. There is none for a label that was never measured.
+    /// defaults as a prediction's does. The result is `None` for a label that was never measured,
+    /// and for a model that does not yet track a line.
     pub fn label_state(
         &self,
         column_and_label: Option<(&str, &str)>,
@@ -65,66 +69,77 @@ impl Model {
         }
         let (mut columns, mut seen) = (Vec::new(), line.seen);
         if let Some((column, label)) = column_and_label {
-            let Some(at) = dynamics.columns.iter().position(|own| own == column) else {
+            let Some(at) = dynamics.columns.iter().position(|name| name == column) else {
                 return Ok(None);
             };
-            let Some(own) = line.labels[at].get(label) else { return Ok(None) };
-            (columns, seen, place.labels[at]) = (vec![at], *own, Some(label));
+            let Some(label_seen) = line.labels[at].get(label) else { return Ok(None) };
+            (columns, seen, place.labels[at]) = (vec![at], *label_seen, Some(label));
         }
-        let (scope, mut found) = (Scope::Context(columns), line.locate(&place));
-        found.retain(|found| dynamics.components[found.component].scope == scope);
+        let (scope, mut located) = (Scope::Context(columns), line.locate(&place));
+        located.retain(|located| dynamics.components[located.component].scope == scope);
         let mut core = Array2::zeros((1, dynamics.patterns.ncols()));
-        line.weights.add_means(&found, &mut core.row_mut(0));
-        let variances = line.variances(&place, &found, &Array1::zeros(0));
-        let reach = row_products(&dynamics.patterns, &dynamics.patterns);
+        line.weights.add_means(&located, &mut core.row_mut(0));
+        let variances = line.variances(&place, &located, &Array1::zeros(0));
+        let squared_norms = row_products(&dynamics.patterns, &dynamics.patterns);
         let entries = self.layout.size() as f64;
         Ok(Some(LabelState {
             effect: self.unflatten(expand(&core, &self.factors.bases)).remove_axis(Axis(0)),
             rms: (sum_of_squares(&core) / entries).sqrt(),
-            deviation: (variances.dot(&reach) * line.watch.calibration / entries).sqrt(),
+            deviation: (variances.dot(&squared_norms) * line.watch.calibration / entries).sqrt(),
             last_reading: dynamics.clock.map(|clock| clock.at(seen.time)),
             samples: seen.samples,
         }))
     }
 
+    /// Whether the model's times are dates or numbers. `None` if it was trained with no time.
+    #[doc(hidden)]
     pub fn clock(&self) -> Option<Clock> {
         self.line.as_ref()?.dynamics.clock
     }
 
     /// The time of the latest sample, for a model with a time.
+    #[doc(hidden)]
     pub fn latest_time(&self) -> Option<Time> {
         Some(self.clock()?.at(self.line.as_ref()?.seen.time))
     }
 
     /// The factor that the recent one-step errors have put on the width of the intervals.
+    #[doc(hidden)]
     pub fn interval_scale(&self) -> f64 {
         self.line.as_ref().map_or(1.0, |line| line.watch.calibration.sqrt())
     }
 
-    /// The factor on all variances when readings are judged. It never narrows them, since that
-    /// would take sound readings for flyers.
-    pub(crate) fn caution(&self) -> f64 {
+    /// The factor on all variances when readings are tested: the intervals' calibration, but at
+    /// least 1, since smaller variances would make sound readings look like flyers.
+    pub(crate) fn variance_scale(&self) -> f64 {
         self.interval_scale().powi(2).max(1.0)
     }
 
-    /// About the bytes that a copy no longer shares, once it has learnt.
+    /// The approximate number of bytes that a clone stops sharing once it learns from a sample.
+    #[doc(hidden)]
     pub fn state_bytes(&self) -> usize {
         let factors = &self.factors;
-        let kernels = factors.kernels.iter().map(|own| own.landmarks.len() + own.weights.len());
+        let kernels =
+            factors.kernels.iter().map(|kernel| kernel.landmarks.len() + kernel.weights.len());
         let values = kernels.chain(factors.bases.iter().map(|basis| basis.len())).sum::<usize>();
         size_of::<f64>() * (values + factors.mean.len() + factors.core.len())
             + self.line.as_ref().map_or(0, super::Line::bytes)
     }
 
+    /// Whether the sample with this id is already part of the model.
+    #[doc(hidden)]
     pub fn has_learnt(&self, id: &str) -> bool {
         self.learnt.samples.contains(id)
     }
 
+    /// Whether the event with this id is already part of the model.
+    #[doc(hidden)]
     pub fn has_learnt_event(&self, id: &str) -> bool {
         self.learnt.events.contains(id)
     }
 
-    /// The same model, which says that it has learnt these too.
+    /// A clone that also lists these ids as learnt. Its estimates are unchanged.
+    #[doc(hidden)]
     pub fn remembering(
         &self,
         samples: impl IntoIterator<Item = String>,

@@ -1,96 +1,103 @@
-//! The filter's Gaussian: a mean for each effect, and a covariance for each pattern.
+//! The Kalman filter's Gaussian state: a mean for each effect, and for each pattern (a direction of
+//! the response's core) the joint covariance of the slopes and the effects. The slopes' means are
+//! in the model's `Factors`.
 //!
-//! The slopes and the effects in recent use are *coupled*: their covariances are kept. An effect
-//! that has not been used for long *rests* with its own variance alone, and costs nothing until it
-//! returns. A group that is over is forgotten.
+//! To bound the cost of a sample, only the effects in recent use are *active*, with all their
+//! covariances. The least recently used becomes *inactive*: it keeps its mean and its variance, and
+//! is taken as independent of the rest until it returns. A group's effect is forgotten instead.
 
 use std::collections::BTreeMap;
 
 use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, s};
 use serde::{Deserialize, Serialize};
 
-use super::changes::Change;
+use super::batch::CovarianceUpdate::{self, AddVariance, Scale};
 use super::{Dynamics, Place, Scope, covariance};
 use crate::model::Shared;
 use crate::tensor::algebra::{flat, flat_mut};
 
-const MOST_COUPLED: usize = 128;
+/// The most active effects of context labels, unless one sample's components need more.
+const MOST_ACTIVE: usize = 128;
+/// The most active effects of groups.
 const MOST_GROUPS: usize = 16;
-const MOST_RESTING: usize = 100_000;
-/// The values that the slopes, or the effects, may take in all patterns' covariances.
+/// The most inactive effects. Beyond these, an effect that stops being active is forgotten.
+const MOST_INACTIVE: usize = 100_000;
+/// The most values in the slopes' block, or the effects' block, of all patterns' covariances.
 const COVARIANCE_VALUES: usize = 1 << 22;
-/// The most changes that wait.
-const BACKLOG: usize = 2048;
+/// The most covariance updates that are deferred at once.
+const MOST_DEFERRED: usize = 2048;
 
-/// One effect of one component.
+/// Identifies one effect: the index of its component, and its labels or its group.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Key {
+pub struct EffectKey {
     pub component: usize,
     pub labels: Vec<String>,
 }
 
 #[derive(Debug, Clone)]
 pub struct Weights {
-    pub coupled: Vec<Coupled>,
-    /// For each pattern, the covariance of the slopes followed by the coupled effects. Only its
+    /// The active effects, in their order in `covariance`.
+    pub coupled: Vec<ActiveEffect>,
+    /// For each pattern, the covariance of the slopes followed by the active effects. Only its
     /// lower triangle is kept up to date.
     pub covariance: Shared<Array3<f64>>,
-    pub resting: Shared<BTreeMap<Key, Shared<Resting>>>,
+    pub inactive: Shared<BTreeMap<EffectKey, Shared<InactiveEffect>>>,
     /// The length of a flattened core.
     pub core: usize,
-    /// While a fit replays its samples, the changes that `covariance` does not have yet.
-    pub backlog: Option<Vec<Change>>,
+    /// While a fit replays its samples, the updates that `covariance` does not have yet.
+    pub deferred: Option<Vec<CovarianceUpdate>>,
 }
 
 #[derive(Debug, Clone)]
-pub struct Coupled {
-    pub key: Key,
+pub struct ActiveEffect {
+    pub key: EffectKey,
     /// The effect as of `time`, as a flattened core.
     pub mean: Array1<f64>,
     pub time: f64,
-    /// It rises with each use of any effect.
+    /// The value at this effect's last use of a counter that rises with each use of any effect.
     pub last_use: u64,
 }
 
 #[derive(Debug, Clone)]
-pub struct Resting {
+pub struct InactiveEffect {
     pub mean: Array1<f64>,
     pub time: f64,
     pub variances: Array1<f64>,
 }
 
-/// One component's effect at some place.
-pub struct Found<'a> {
+/// The effect of one component that applies to a sample, and where the state holds it.
+pub struct LocatedEffect<'a> {
     pub component: usize,
     slot: Slot<'a>,
-    /// From the slot's own time to the place's. With no slot, the place's time itself.
+    /// The sample's time less the effect's. For an effect that is not in the state, the sample's time.
     elapsed: f64,
+    /// The transition coefficient over that time.
     persistence: f64,
 }
 
 enum Slot<'a> {
-    Coupled(usize),
-    Resting(&'a Resting),
+    Active(usize),
+    Inactive(&'a InactiveEffect),
     Unknown,
 }
 
 impl Weights {
-    pub fn new(slopes: &ArrayRef2<f64>, core: usize) -> Self {
-        let (patterns, count) = slopes.dim();
-        let diagonal = |(r, a, b)| if a == b { slopes[(r, a)] } else { 0.0 };
+    pub fn new(slope_variances: &ArrayRef2<f64>, core: usize) -> Self {
+        let (patterns, count) = slope_variances.dim();
+        let diagonal = |(r, a, b)| if a == b { slope_variances[(r, a)] } else { 0.0 };
         let covariance = Array3::from_shape_fn((patterns, count, count), diagonal).into();
         Self {
             coupled: Vec::new(),
             covariance,
-            resting: BTreeMap::new().into(),
+            inactive: BTreeMap::new().into(),
             core,
-            backlog: None,
+            deferred: None,
         }
     }
 
     /// The most slopes that can go on being learnt with so many patterns.
     pub fn most_slopes(patterns: usize) -> usize {
-        (COVARIANCE_VALUES / patterns.max(1)).isqrt().min(2 * MOST_COUPLED)
+        (COVARIANCE_VALUES / patterns.max(1)).isqrt().min(2 * MOST_ACTIVE)
     }
 
     pub fn slopes(&self) -> usize {
@@ -98,86 +105,89 @@ impl Weights {
     }
 
     /// The covariances with both of their triangles.
-    pub fn whole_covariance(&self) -> Array3<f64> {
+    pub fn symmetric_covariance(&self) -> Array3<f64> {
         let lower = |(r, a, b): (usize, usize, usize)| self.covariance[(r, a.max(b), a.min(b))];
         Array3::from_shape_fn(self.covariance.dim(), lower)
     }
 
     pub fn bytes(&self) -> usize {
         size_of::<f64>() * (self.covariance.len() + self.coupled.len() * self.core)
-            + 96 * self.resting.len()
+            + 96 * self.inactive.len()
     }
 
-    pub fn find(&self, dynamics: &Dynamics, component: usize, place: &Place) -> Found<'_> {
+    pub fn find(&self, dynamics: &Dynamics, component: usize, place: &Place) -> LocatedEffect<'_> {
         let key = place.key(dynamics, component);
         let coupled = key.as_ref().and_then(|key| self.position(key));
-        let (slot, since) = match (coupled, key.and_then(|key| self.resting.get(&key))) {
-            (Some(at), _) => (Slot::Coupled(at), self.coupled[at].time),
-            (None, Some(resting)) => (Slot::Resting(resting), resting.time),
+        let (slot, since) = match (coupled, key.and_then(|key| self.inactive.get(&key))) {
+            (Some(at), _) => (Slot::Active(at), self.coupled[at].time),
+            (None, Some(inactive)) => (Slot::Inactive(inactive), inactive.time),
             (None, None) => (Slot::Unknown, 0.0),
         };
         let elapsed = place.time - since;
-        Found { component, slot, elapsed, persistence: dynamics.persistence(component, elapsed) }
+        let persistence = dynamics.persistence(component, elapsed);
+        LocatedEffect { component, slot, elapsed, persistence }
     }
 
-    fn position(&self, key: &Key) -> Option<usize> {
+    fn position(&self, key: &EffectKey) -> Option<usize> {
         self.coupled.iter().position(|coupled| coupled.key == *key)
     }
 
-    pub fn add_means(&self, found: &[Found], core: &mut ArrayRef1<f64>) {
-        for found in found {
-            match found.slot {
-                Slot::Coupled(at) => core.scaled_add(found.persistence, &self.coupled[at].mean),
-                Slot::Resting(resting) => core.scaled_add(found.persistence, &resting.mean),
+    pub fn add_means(&self, located: &[LocatedEffect], core: &mut ArrayRef1<f64>) {
+        for effect in located {
+            match effect.slot {
+                Slot::Active(at) => core.scaled_add(effect.persistence, &self.coupled[at].mean),
+                Slot::Inactive(inactive) => core.scaled_add(effect.persistence, &inactive.mean),
                 Slot::Unknown => {}
             }
         }
     }
 
-    pub fn set_mean(&mut self, key: &Key, mean: Array1<f64>) {
+    pub fn set_mean(&mut self, key: &EffectKey, mean: Array1<f64>) {
         if let Some(at) = self.position(key) {
             self.coupled[at].mean = mean;
-        } else if let Some(resting) = self.resting.get_mut(key) {
-            resting.mean = mean;
+        } else if let Some(inactive) = self.inactive.get_mut(key) {
+            inactive.mean = mean;
         }
     }
 
-    /// A sample's coefficient on each of the coupled weights.
-    pub fn loading(&self, found: &[Found], features: &ArrayRef1<f64>) -> Vec<f64> {
+    /// The measurement vector: a sample's coefficient on each slope and each active effect.
+    pub fn loading(&self, located: &[LocatedEffect], features: &ArrayRef1<f64>) -> Vec<f64> {
         let mut loading = features.to_vec();
         loading.resize(self.covariance.dim().1, 0.0);
-        for found in found {
-            if let Slot::Coupled(at) = found.slot {
-                loading[self.slopes() + at] = found.persistence;
+        for effect in located {
+            if let Slot::Active(at) = effect.slot {
+                loading[self.slopes() + at] = effect.persistence;
             }
         }
         loading
     }
 
-    /// Each pattern's variance in the sum of the effects that were `found` and of the slopes.
+    /// For each pattern, the variance of the sum of the `located` effects and of the slopes times
+    /// `features`.
     pub fn variances(
         &self,
         dynamics: &Dynamics,
-        found: &[Found],
+        located: &[LocatedEffect],
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
         let (loading, mut variances) =
-            (self.loading(found, features), self.others(dynamics, found));
-        for (variance, own) in variances.iter_mut().zip(self.covariance.outer_iter()) {
-            *variance += covariance::variance(flat(&own), &loading);
+            (self.loading(located, features), self.extra_variances(dynamics, located));
+        for (variance, matrix) in variances.iter_mut().zip(self.covariance.outer_iter()) {
+            *variance += covariance::variance(flat(&matrix), &loading);
         }
         variances
     }
 
-    /// What the covariances lack of that.
-    pub fn others(&self, dynamics: &Dynamics, found: &[Found]) -> Array1<f64> {
+    /// The part of [`Self::variances`] that `covariance` does not hold: the process variance since
+    /// each effect's time, and the whole variance of the effects that are not active.
+    pub fn extra_variances(&self, dynamics: &Dynamics, located: &[LocatedEffect]) -> Array1<f64> {
         let mut variances = Array1::zeros(self.covariance.dim().0);
-        for Found { component, slot, elapsed, persistence } in found {
+        for LocatedEffect { component, slot, elapsed, persistence } in located {
             variances += &match slot {
-                Slot::Coupled(_) => dynamics.innovation(*component, *elapsed),
-                Slot::Resting(resting) => {
+                Slot::Active(_) => dynamics.innovation(*component, *elapsed),
+                Slot::Inactive(inactive) => {
                     dynamics.innovation(*component, *elapsed)
-                        + &resting.variances * persistence.powi(2)
+                        + &inactive.variances * persistence.powi(2)
                 }
                 Slot::Unknown => dynamics.prior(*component, *elapsed),
             };
@@ -185,16 +195,16 @@ impl Weights {
         variances
     }
 
-    /// Couples a place's effects, and brings those that are older to its time.
-    pub fn advance(&mut self, dynamics: &Dynamics, place: &Place) {
+    /// The time update: activates a sample's effects, and brings those that are older to its time.
+    pub fn time_update(&mut self, dynamics: &Dynamics, place: &Place) {
         for component in 0..dynamics.components.len() {
             let Some(key) = place.key(dynamics, component) else { continue };
-            let own = &dynamics.components[component];
-            let is_idle = own.spread.iter().chain(&own.diffusion).all(|&variance| variance == 0.0);
-            if is_idle && self.position(&key).is_none() && !self.resting.contains_key(&key) {
+            let prior = &dynamics.components[component];
+            let is_idle = prior.spread.iter().chain(&prior.diffusion).all(|&v| v == 0.0);
+            if is_idle && self.position(&key).is_none() && !self.inactive.contains_key(&key) {
                 continue;
             }
-            let at = self.couple(dynamics, key, place.time);
+            let at = self.activate(dynamics, key, place.time);
             let (elapsed, index) = (place.time - self.coupled[at].time, self.slopes() + at);
             if elapsed <= 0.0 {
                 continue;
@@ -202,53 +212,61 @@ impl Weights {
             let persistence = dynamics.persistence(component, elapsed);
             if persistence < 1.0 {
                 self.coupled[at].mean *= persistence;
-                self.change(Change::Scale(index, persistence));
+                self.apply_or_defer(Scale(index, persistence));
             }
             self.coupled[at].time = place.time;
-            self.change(Change::Doubt(index, dynamics.innovation(component, elapsed)));
+            self.apply_or_defer(AddVariance(index, dynamics.innovation(component, elapsed)));
         }
     }
 
-    /// Adds to one effect's variances.
-    pub fn doubt(&mut self, dynamics: &Dynamics, key: Key, time: f64, variances: &ArrayRef1<f64>) {
-        let at = self.couple(dynamics, key, time);
-        self.change(Change::Doubt(self.slopes() + at, variances.to_owned()));
+    /// Activates one effect, and adds to its variance in each pattern.
+    pub fn add_variance(
+        &mut self,
+        dynamics: &Dynamics,
+        key: EffectKey,
+        time: f64,
+        variances: &ArrayRef1<f64>,
+    ) {
+        let at = self.activate(dynamics, key, time);
+        self.apply_or_defer(AddVariance(self.slopes() + at, variances.to_owned()));
     }
 
-    pub fn change(&mut self, change: Change) {
-        let Some(backlog) = &mut self.backlog else { return change.apply(&mut self.covariance) };
-        backlog.push(change);
-        if backlog.len() == BACKLOG {
-            self.settle();
+    pub fn apply_or_defer(&mut self, update: CovarianceUpdate) {
+        let Some(deferred) = &mut self.deferred else { return update.apply(&mut self.covariance) };
+        deferred.push(update);
+        if deferred.len() == MOST_DEFERRED {
+            self.flush();
         }
     }
 
-    /// Brings the covariances up to date.
-    pub fn settle(&mut self) {
-        if let Some(backlog) = &mut self.backlog {
-            Change::apply_all(backlog, &mut self.covariance);
-            backlog.clear();
+    /// Applies the deferred updates to the covariances.
+    pub fn flush(&mut self) {
+        if let Some(deferred) = &mut self.deferred {
+            CovarianceUpdate::apply_all(deferred, &mut self.covariance);
+            deferred.clear();
         }
     }
 
-    /// The effect's place among the coupled, where it takes that of the least recent if need be.
-    fn couple(&mut self, dynamics: &Dynamics, key: Key, time: f64) -> usize {
+    /// Activates an effect, and returns its index among the active ones. If those are at their
+    /// limit, it replaces the least recently used.
+    fn activate(&mut self, dynamics: &Dynamics, key: EffectKey, time: f64) -> usize {
         let last_use =
-            self.coupled.iter().map(|own| own.last_use).max().unwrap_or(0).saturating_add(1);
+            self.coupled.iter().map(|effect| effect.last_use).max().unwrap_or(0).saturating_add(1);
         if let Some(at) = self.position(&key) {
             self.coupled[at].last_use = last_use;
             return at;
         }
-        let rested = self.resting.contains_key(&key).then(|| self.resting.remove(&key)).flatten();
-        let Resting { mean, time, variances } = rested.as_deref().cloned().unwrap_or_else(|| {
-            let variances = dynamics.prior(key.component, time);
-            Resting { mean: Array1::zeros(self.core), time, variances }
-        });
-        let is_group = |key: &Key| dynamics.components[key.component].scope == Scope::Group;
+        let stored = self.inactive.contains_key(&key).then(|| self.inactive.remove(&key)).flatten();
+        let InactiveEffect { mean, time, variances } =
+            stored.as_deref().cloned().unwrap_or_else(|| {
+                let variances = dynamics.prior(key.component, time);
+                InactiveEffect { mean: Array1::zeros(self.core), time, variances }
+            });
+        let is_group = |key: &EffectKey| dynamics.components[key.component].scope == Scope::Group;
         let most = match is_group(&key) {
             true => MOST_GROUPS,
             false => {
-                let affordable = Self::most_slopes(variances.len()).min(MOST_COUPLED);
+                let affordable = Self::most_slopes(variances.len()).min(MOST_ACTIVE);
                 affordable.max(2 * dynamics.components.len())
             }
         };
@@ -256,21 +274,22 @@ impl Weights {
             (0..self.coupled.len()).filter(|&at| is_group(&self.coupled[at].key) == is_group(&key));
         let peers: Vec<usize> = peers.collect();
         let oldest = peers.iter().copied().min_by_key(|&at| self.coupled[at].last_use);
-        let (slopes, new) = (self.slopes(), Coupled { key, mean, time, last_use });
+        let (slopes, new) = (self.slopes(), ActiveEffect { key, mean, time, last_use });
         let at = match oldest.filter(|_| peers.len() >= most) {
             Some(at) => {
-                let Coupled { key, mean, time, .. } = std::mem::replace(&mut self.coupled[at], new);
-                if !is_group(&key) && self.resting.len() < MOST_RESTING {
-                    self.settle();
-                    let own = self.covariance.slice(s![.., slopes + at, slopes + at]);
-                    let variances = own.mapv(|variance| variance.max(0.0));
-                    self.resting.insert(key, Resting { mean, time, variances }.into());
+                let ActiveEffect { key, mean, time, .. } =
+                    std::mem::replace(&mut self.coupled[at], new);
+                if !is_group(&key) && self.inactive.len() < MOST_INACTIVE {
+                    self.flush();
+                    let diagonal = self.covariance.slice(s![.., slopes + at, slopes + at]);
+                    let variances = diagonal.mapv(|variance| variance.max(0.0));
+                    self.inactive.insert(key, InactiveEffect { mean, time, variances }.into());
                 }
-                self.change(Change::Scale(slopes + at, 0.0));
+                self.apply_or_defer(Scale(slopes + at, 0.0));
                 at
             }
             None => {
-                self.settle();
+                self.flush();
                 let (patterns, size, _) = self.covariance.dim();
                 let mut larger = Array3::zeros((patterns, size + 1, size + 1));
                 larger.slice_mut(s![.., ..size, ..size]).assign(&self.covariance);
@@ -279,23 +298,24 @@ impl Weights {
                 self.coupled.len() - 1
             }
         };
-        self.change(Change::Doubt(slopes + at, variances));
+        self.apply_or_defer(AddVariance(slopes + at, variances));
         at
     }
 
-    /// Makes [`covariance::update`] in each pattern, and returns a row for each of its `cross`.
+    /// Makes [`covariance::update`] in each pattern. Returns a row for each pattern, with the prior
+    /// covariance of the state with `loading · state`.
     pub fn update(
         &mut self,
-        (loading, others): (&[f64], &ArrayRef1<f64>),
+        (loading, extra_variances): (&[f64], &ArrayRef1<f64>),
         information: &mut ArrayRef1<f64>,
     ) -> Array2<f64> {
-        let mut crosses = Array2::zeros((information.len(), loading.len()));
-        let each = self.covariance.outer_iter_mut().zip(crosses.rows_mut());
-        for (pattern, (mut own, cross)) in each.enumerate() {
-            let (sum, cross) =
-                ((loading, others[pattern]), cross.into_slice().expect("it is row-major"));
-            covariance::update(flat_mut(&mut own), sum, &mut information[pattern], cross);
+        let mut cross_covariances = Array2::zeros((information.len(), loading.len()));
+        let each = self.covariance.outer_iter_mut().zip(cross_covariances.rows_mut());
+        for (pattern, (mut p, cross)) in each.enumerate() {
+            let (measured, cross) =
+                ((loading, extra_variances[pattern]), cross.into_slice().expect("it is row-major"));
+            covariance::update(flat_mut(&mut p), measured, &mut information[pattern], cross);
         }
-        crosses
+        cross_covariances
     }
 }

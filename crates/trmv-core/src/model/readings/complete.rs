@@ -1,9 +1,10 @@
-//! Virtual metrology: a sample's whole response, from its inputs and a few of its readings.
+//! Virtual metrology: the posterior mean and variance of a sample's whole response, given its
+//! inputs and a few of its readings.
 
 use ndarray::Array2;
 
-use super::explain::{Sample, Suspect};
 use super::overflowed;
+use super::sample_posterior::{Sample, Suspect};
 use crate::data::Inputs;
 use crate::model::{Model, Prediction, entry_variances, half_width};
 use crate::tensor::{Invalid, Measured};
@@ -24,6 +25,7 @@ impl Model {
     }
 
     /// [`Self::complete`], and each sample's flyers.
+    #[doc(hidden)]
     pub fn complete_and_screen(
         &self,
         inputs: &Inputs,
@@ -32,30 +34,31 @@ impl Model {
     ) -> Result<(Prediction, Vec<Vec<Suspect>>), Invalid> {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
-        let mut expected = self.expect(inputs, response)?;
+        let mut forecast = self.expect(inputs, response)?;
         let mut variances = width.map(|_| Array2::zeros((response.samples(), response.size())));
         let mut suspects = Vec::with_capacity(response.samples());
         for index in 0..response.samples() {
-            let sample = Sample::new(self, &expected, index, response.sample(index));
-            let account = sample.explain().map_err(overflowed("response"))?;
-            expected.cores.row_mut(index).scaled_add(1.0, &account.effect());
-            suspects.push(sample.suspects(&account));
+            let sample = Sample::new(self, &forecast, index, response.sample(index));
+            let posterior = sample.explain().map_err(overflowed("response"))?;
+            forecast.cores.row_mut(index).scaled_add(1.0, &posterior.effect());
+            suspects.push(sample.suspects(&posterior));
             if let Some(variances) = &mut variances {
-                let own = (&self.uncertainty.entry + &self.uncertainty.noise)
-                    * (account.loudness * self.caution());
-                let mut own = own + entry_variances(&account.covariance(), &self.factors.bases);
-                sample.readings.iter().for_each(|(entry, _)| own[entry] = 0.0);
-                variances.row_mut(index).assign(&own);
+                let independent = (&self.uncertainty.entry + &self.uncertainty.noise)
+                    * (posterior.noise_scale * self.variance_scale());
+                let mut total =
+                    independent + entry_variances(&posterior.covariance(), &self.factors.bases);
+                sample.readings.iter().for_each(|(entry, _)| total[entry] = 0.0);
+                variances.row_mut(index).assign(&total);
             }
         }
-        let mut values = self.expected(&expected);
+        let mut values = self.expected(&forecast);
         for (index, mut row) in values.rows_mut().into_iter().enumerate() {
             response.sample(index).iter().for_each(|(entry, value)| row[entry] = value);
         }
         let interval = width
             .zip(variances)
             .map(|(width, variances)| self.interval(&values, &variances, width));
-        let mut warnings = expected.warnings;
+        let mut warnings = forecast.warnings;
         warnings.extend(flyer_warning(suspects.iter().map(Vec::len).sum()));
         Ok((Prediction { values: self.unflatten(values), interval, warnings }, suspects))
     }

@@ -1,12 +1,13 @@
-//! Monitoring: how far new readings lie from their predictions, and whether chance explains it.
+//! Monitoring: summaries of the residuals (readings less their predictions from the inputs), and
+//! for each sample a test of whether its residuals come from the model's predictive distribution.
 
 use ndarray::Array1;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::explain::{Sample, Suspect};
 use super::overflowed;
-use super::posterior::principal;
+use super::regression::principal;
+use super::sample_posterior::{Sample, Suspect};
 use crate::data::Inputs;
 use crate::model::Model;
 use crate::tensor::linalg::{Breakdown, gram, sum_of_squares};
@@ -51,42 +52,44 @@ pub struct SampleEvaluation {
     pub suspects: Vec<Suspect>,
 }
 
-/// `|mean| + 3σ` of one component, such as dx. It is null for fewer than two readings.
+/// `|mean| + 3σ` of one component, such as dx. The figures are null for fewer than two readings.
 #[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct Component {
     /// Its name, or else its index in the last mode. A response without components has `all`.
     pub name: String,
-    /// That of the readings.
+    /// `|mean| + 3σ` of the readings.
     pub readings_m3s: Option<f64>,
-    /// That of the residuals.
+    /// `|mean| + 3σ` of the residuals.
     pub residuals_m3s: Option<f64>,
 }
 
 impl Model {
     /// Compares each sample's readings with what its inputs predict.
     pub fn evaluate(&self, inputs: &Inputs, response: &Measured) -> Result<Evaluation, Invalid> {
-        let expected = self.expect(inputs, response)?;
+        let forecast = self.expect(inputs, response)?;
         if response.count() == 0 {
             return Err(Invalid::new("response", "expected at least one reading, got only gaps"));
         }
         let (names, mut samples, mut residuals) = (self.component_names(), Vec::new(), Vec::new());
         for index in 0..response.samples() {
-            let sample = Sample::new(self, &expected, index, response.sample(index));
-            let (readings, own) = (sample.readings, sample.residuals.to_vec());
-            let measured = !own.is_empty();
+            let sample = Sample::new(self, &forecast, index, response.sample(index));
+            let (readings, sample_residuals) = (sample.readings, sample.residuals.to_vec());
+            let measured = !sample_residuals.is_empty();
             let p_value = measured.then(|| self.p_value(&sample)).transpose();
             samples.push(SampleEvaluation {
-                readings: own.len(),
-                rmse: measured.then(|| root_mean_square(&own)),
+                readings: sample_residuals.len(),
+                rmse: measured.then(|| root_mean_square(&sample_residuals)),
                 p_value: p_value.map_err(overflowed("response"))?,
                 components: match names.len() < response.size() {
-                    true => components(&names, readings.entries, readings.values, &own),
+                    true => {
+                        components(&names, readings.entries, readings.values, &sample_residuals)
+                    }
                     false => Vec::new(),
                 },
                 suspects: sample.suspects(&sample.explain().map_err(overflowed("response"))?),
             });
-            residuals.extend(own);
+            residuals.extend(sample_residuals);
         }
         let (all, rmse) = (response.all(), root_mean_square(&residuals));
         let spe = Some(rmse / root_mean_square(all.values)).filter(|spe| spe.is_finite());
@@ -96,7 +99,7 @@ impl Model {
             rmse,
             components: components(&names, all.entries, all.values, &residuals),
             samples,
-            warnings: expected.warnings,
+            warnings: forecast.warnings,
         })
     }
 
@@ -110,49 +113,50 @@ impl Model {
         }
     }
 
-    /// Joins three tests, since each alone would miss what the others see: of the patterns in which
-    /// samples differ (Hotelling's T²), of the scatter around them, and of the wildest reading.
+    /// Combines three tests by a weighted Šidák correction, since each alone would miss what the
+    /// others see: Hotelling's T² in the patterns in which samples differ, the residual sum of
+    /// squares outside those patterns, and the largest studentised leave-one-out residual.
     pub(crate) fn p_value(&self, sample: &Sample) -> Result<f64, Breakdown> {
-        /// The share of false alarms that is spent on the wildest reading.
-        const ON_WILDEST: f64 = 0.1;
-        let (evidence, count) = (sample.evidence(1.0, 1.0)?, sample.residuals.len());
-        let posterior = evidence.condition(&vec![true; count])?;
-        // A pattern is a direction in which the core's spread outweighs the readings' noise.
-        let (axes, sizes) = principal(&gram(&evidence.design))?;
-        let along = evidence.residuals.dot(&evidence.design).dot(&axes) / &sizes;
-        let strong = along.iter().zip(&sizes).filter(|&(_, &size)| size > 1.0);
-        let patterns: Array1<f64> = strong.map(|(along, size)| along / size.hypot(1.0)).collect();
-        let in_patterns = patterns.dot(&patterns);
-        let wildest = posterior.deviations.fold(0.0, |most: f64, z| most.max(z * z));
+        /// The share of the significance level that goes to the test of the largest residual.
+        const OUTLIER_SHARE: f64 = 0.1;
+        let (regression, count) = (sample.regression(1.0, 1.0)?, sample.residuals.len());
+        let fit = regression.condition(&vec![true; count])?;
+        // A pattern is a principal direction in which the core's variance exceeds the readings' noise.
+        let (axes, singular_values) = principal(&gram(&regression.design))?;
+        let projections =
+            regression.residuals.dot(&regression.design).dot(&axes) / &singular_values;
+        let strong = projections.iter().zip(&singular_values).filter(|&(_, &size)| size > 1.0);
+        let patterns: Array1<f64> =
+            strong.map(|(projections, size)| projections / size.hypot(1.0)).collect();
+        let t_squared = patterns.dot(&patterns);
+        let largest_square = fit.studentised.fold(0.0, |most: f64, z| most.max(z * z));
 
-        // The spreads were estimated, so each statistic has an F distribution.
-        let of_samples = self.report.samples.saturating_sub(patterns.len());
-        let of_readings = self.report.readings / 2;
-        let parts = [
-            tail(in_patterns, patterns.len(), of_samples),
-            tail(
-                posterior.chi_square - in_patterns,
-                count.saturating_sub(patterns.len()),
-                of_readings,
-            ),
+        // The variances were estimated in training, so each statistic is referred to an F distribution.
+        let sample_df = self.report.samples.saturating_sub(patterns.len());
+        let reading_df = self.report.readings / 2;
+        let p_values = [
+            f_test(t_squared, patterns.len(), sample_df),
+            f_test(fit.chi_square - t_squared, count.saturating_sub(patterns.len()), reading_df),
         ];
-        let tests = parts.iter().flatten().count() as f64;
-        let joined = parts.iter().flatten().map(|&p| any_of(p, tests / (1.0 - ON_WILDEST)));
-        let alone = tail(wildest, 1, of_readings).map(|p| any_of(p, count as f64 / ON_WILDEST));
-        Ok(joined.chain(alone).fold(1.0, f64::min))
+        let tests = p_values.iter().flatten().count() as f64;
+        let adjusted = p_values.iter().flatten().map(|&p| sidak(p, tests / (1.0 - OUTLIER_SHARE)));
+        let outlier_p =
+            f_test(largest_square, 1, reading_df).map(|p| sidak(p, count as f64 / OUTLIER_SHARE));
+        Ok(adjusted.chain(outlier_p).fold(1.0, f64::min))
     }
 }
 
-/// The probability of a larger sum of `terms` squares, each scaled by a variance that was estimated
-/// with `freedom` degrees of freedom. `None` if there are no terms.
-fn tail(squares: f64, terms: usize, freedom: usize) -> Option<f64> {
-    let ratio = FisherSnedecor::new(terms as f64, freedom.clamp(5, 100_000) as f64).ok()?;
+/// The p-value of a sum of `terms` squares, each divided by a variance that was estimated with
+/// `degrees_of_freedom`. `None` if there are no terms.
+fn f_test(squares: f64, terms: usize, degrees_of_freedom: usize) -> Option<f64> {
+    let ratio =
+        FisherSnedecor::new(terms as f64, degrees_of_freedom.clamp(5, 100_000) as f64).ok()?;
     Some(ratio.sf((squares / terms as f64).clamp(0.0, 1e100)))
 }
 
-/// Šidák's `1 − (1 − p)ⁿ`.
-fn any_of(p: f64, tries: f64) -> f64 {
-    -(tries * (-p.clamp(0.0, 1.0)).ln_1p()).exp_m1()
+/// Šidák's correction for `n` tests, `1 − (1 − p)ⁿ`.
+fn sidak(p: f64, n: f64) -> f64 {
+    -(n * (-p.clamp(0.0, 1.0)).ln_1p()).exp_m1()
 }
 
 fn root_mean_square(values: &[f64]) -> f64 {

@@ -1,20 +1,21 @@
-//! What a sample's own readings add to its prediction: the completed map, the flyers, and the
-//! statistics of the residuals. See docs/monitoring.md.
+//! Inference from a sample's readings: the completed response, the flyers (outlying readings), and
+//! tests of the residuals. See docs/monitoring.md.
 
 mod complete;
 mod evaluate;
-mod explain;
-mod posterior;
+mod regression;
+mod sample_posterior;
 
 pub(crate) use self::complete::flyer_warning;
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
-pub use self::explain::Suspect;
-pub(crate) use self::explain::{Account, Sample};
-pub(crate) use self::posterior::principal;
+pub(crate) use self::regression::principal;
+pub use self::sample_posterior::Suspect;
+pub(crate) use self::sample_posterior::{Sample, SamplePosterior};
 use crate::tensor::Invalid;
 use crate::tensor::linalg::Breakdown;
 
-/// A decomposition fails only on numbers that have overflowed, and those came with the request.
+/// Turns a failed matrix decomposition into an error about the request's `field`. A decomposition
+/// fails only on numbers that have overflowed, and those came with the request.
 pub(crate) fn overflowed(field: &'static str) -> impl Fn(Breakdown) -> Invalid {
     move |breakdown| {
         Invalid::new(

@@ -1,4 +1,4 @@
-//! The filter's covariances equal those of the Gaussian process that it stands for.
+//! The Kalman filter's variances equal those of the equivalent Gaussian process, computed densely.
 
 use ndarray::{Array1, Array2, Axis, arr1, arr2};
 
@@ -9,7 +9,8 @@ use crate::tensor::linalg::{eigen, invert_positive};
 const SPAN: f64 = 20.0;
 const MEMORY: f64 = 3.0;
 
-/// One pattern with a slope, a level that walks, a swing, a level for each tool and one for each lot.
+/// A filter of one pattern, with a slope, a random walk, an Ornstein–Uhlenbeck process, a level for
+/// each tool and one for each lot.
 fn line() -> Line {
     let component = |scope, memory, [spread, diffusion, step]: [f64; 3]| {
         let (spread, diffusion, step) = (arr1(&[spread]), arr1(&[diffusion]), arr1(&[step]));
@@ -59,19 +60,20 @@ fn variances_equal_those_of_the_gaussian_process() {
         let past = Array2::from_shape_fn((next, next), kernel)
             + Array2::from_diag(&Array1::from_shape_fn(next, noise));
         let cross = Array1::from_shape_fn(next, |i| kernel((i, next)));
-        let known =
+        let explained =
             if next > 0 { invert_positive(&past).unwrap().dot(&cross).dot(&cross) } else { 0.0 };
         let group = lot(next);
         let place = Place { time: time(next), labels: vec![Some(tool(next))], group: Some(&group) };
-        let (found, expected) = (variance(&line, &place, x(next)), kernel((next, next)) - known);
+        let (found, expected) =
+            (variance(&line, &place, x(next)), kernel((next, next)) - explained);
         assert!((found - expected).abs() < 1e-6, "sample {next}: {found} is not {expected}");
         line.assume(&place, &arr1(&[x(next)]), &arr1(&[noise(next).recip()]));
     }
 }
 
 #[test]
-fn a_replay_leaves_the_state_that_one_sample_after_another_does() {
-    // Tools come to rest and return, and lots take each other's places.
+fn batched_updates_give_the_same_covariance_as_sequential_ones() {
+    // Tools' effects become inactive and return, and new lots replace old ones.
     let run = |line: &mut Line| {
         line.announce(&Event::new("service", 1.0).on("tool", "1"));
         for i in 0..1_500_usize {
@@ -84,20 +86,21 @@ fn a_replay_leaves_the_state_that_one_sample_after_another_does() {
     let (mut singly, mut replayed) = (line(), line());
     run(&mut singly);
     replayed.replay(run);
-    let difference = singly.weights.whole_covariance() - replayed.weights.whole_covariance();
-    assert!(difference.iter().all(|x| x.abs() < 1e-10) && !singly.weights.resting.is_empty());
+    let difference =
+        singly.weights.symmetric_covariance() - replayed.weights.symmetric_covariance();
+    assert!(difference.iter().all(|x| x.abs() < 1e-10) && !singly.weights.inactive.is_empty());
 }
 
 #[test]
-fn many_labels_and_exact_readings_leave_the_state_small_and_sound() {
+fn many_labels_and_exact_readings_leave_the_covariance_small_and_semidefinite() {
     let mut line = line();
     for i in 0..4_000_usize {
         let (tool, lot) = ((i * i % 997).to_string(), (i / 2).to_string());
         let place = Place { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
         line.assume(&place, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
     }
-    let covariance = line.weights.whole_covariance().index_axis(Axis(0), 0).to_owned();
-    assert!(covariance.nrows() < 150 && line.weights.resting.len() > 300);
+    let covariance = line.weights.symmetric_covariance().index_axis(Axis(0), 0).to_owned();
+    assert!(covariance.nrows() < 150 && line.weights.inactive.len() > 300);
     assert!(eigen(&covariance).unwrap().values.iter().all(|&value| value > -1e-12));
     let at = |tool| Place { time: 4.0, labels: vec![Some(tool)], group: None };
     assert!(variance(&line, &at("4"), 0.0) < 0.5 * variance(&line, &at("new"), 0.0));
