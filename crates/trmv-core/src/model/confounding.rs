@@ -1,4 +1,5 @@
-//! Which features' effects a model knows, and what hides the others.
+//! Which input features have an effect that the training data identify, and what confounds the
+//! others. A feature is given as (index of its input, index within that input).
 
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,7 @@ pub struct UnknownEffect {
     pub input: String,
     /// The feature's row-major index.
     pub index: usize,
-    /// What hides its effect.
+    /// Why the data cannot show the feature's effect.
     pub cause: Confounding,
 }
 
@@ -21,26 +22,31 @@ pub struct UnknownEffect {
 #[derive(
     Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema,
 )]
+/// Why the data cannot show a feature's effect, the gravest cause last. Later releases may add
+/// other causes.
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Confounding {
-    /// It kept a linear relation with other features. The effect of a move that keeps it is known.
+    /// The feature kept a linear relation with other features. The effect of a move that keeps the
+    /// relation is known.
     Relation,
-    /// It hardly varied, or there were few samples, and no effect shows.
+    /// The feature hardly varied, or there were few samples, and no effect shows.
     Scant,
-    /// It moved slowly, as drift does, and no effect shows plainly.
+    /// The feature moved slowly, as drift does, and no effect shows plainly.
     Drift,
-    /// It followed the context, as a recipe for each product does.
+    /// The feature followed the context, as a recipe for each product does.
     Context,
-    /// It followed other inputs, as under feed-forward.
+    /// The feature followed other inputs, as under feed-forward.
     Inputs,
-    /// It followed earlier errors, as under feedback.
+    /// The feature followed earlier errors, as under feedback.
     Errors,
-    /// It never varied.
+    /// The feature never varied.
     Constant,
 }
 
 impl Confounding {
+    /// The cause as a clause for a message, in which "it" is the feature.
+    #[doc(hidden)]
     pub fn explanation(self) -> &'static str {
         match self {
             Self::Relation => "in training it kept a linear relation with other features",
@@ -57,12 +63,13 @@ impl Confounding {
 }
 
 impl Model {
-    /// Whether the fit looked at how each feature of the input at this place had varied.
+    /// Whether the fit checked the features of the input with this index for confounding.
     pub(crate) fn is_examined(&self, input: usize) -> bool {
         self.report.unknown_effects.is_some() && self.inputs[input].size() <= MOST_FEATURES
     }
 
-    /// What is known to hide a feature's effect. Nothing hides a stated one.
+    /// What is known to confound a feature's effect. A stated effect is never confounded.
+    #[doc(hidden)]
     pub fn confounding(&self, (input, feature): (usize, usize)) -> Option<Confounding> {
         let (basis, report) = (&self.inputs[input], &self.report);
         if self.effects.is_stated((input, feature)) {
@@ -71,17 +78,17 @@ impl Model {
         if basis.is_constant(feature) {
             return Some(Confounding::Constant);
         }
-        let is_it = |name: &str, index: usize| index == feature && name == basis.name;
+        let is_feature = |name: &str, index: usize| index == feature && name == basis.name;
         match &report.unknown_effects {
-            Some(all) => all.iter().find(|own| is_it(&own.input, own.index)).map(|own| own.cause),
+            Some(all) => all.iter().find(|u| is_feature(&u.input, u.index)).map(|u| u.cause),
             None => {
                 let mut followers = report.followed_errors.iter();
-                followers.any(|own| is_it(&own.input, own.index)).then_some(Confounding::Errors)
+                followers.any(|f| is_feature(&f.input, f.index)).then_some(Confounding::Errors)
             }
         }
     }
 
-    /// The field of a stated effect that the training data contradict, if any, and what they show.
+    /// If the training data contradict a stated effect, the request field of its input and a message.
     pub(crate) fn contradiction(&self) -> Option<(String, String)> {
         // Before format 3, feed-forward could make a right effect seem wrong by any factor, though
         // hardly by the −1 of a wrong sign.
@@ -101,20 +108,22 @@ impl Model {
         Some((input_field(&basis.name), detail))
     }
 
-    /// Whether a feature is a share of a total, and nothing else hides its effect.
-    pub(crate) fn is_share(&self, place: (usize, usize)) -> bool {
-        self.confounding(place).is_none_or(|cause| cause == Confounding::Relation)
-            && self.is_in_total(place)
+    /// Whether a feature is a share of a fixed total, as in a mixture, and nothing else confounds
+    /// its effect.
+    pub(crate) fn is_share(&self, feature: (usize, usize)) -> bool {
+        self.confounding(feature).is_none_or(|cause| cause == Confounding::Relation)
+            && self.is_in_total(feature)
     }
 
-    pub(crate) fn is_in_total(&self, place: (usize, usize)) -> bool {
-        let mut own = self.domain.relations.iter().filter(|relation| relation.has(place));
-        own.any(|relation| relation.is_total(&self.inputs))
+    pub(crate) fn is_in_total(&self, feature: (usize, usize)) -> bool {
+        let mut relations = self.domain.relations.iter().filter(|relation| relation.has(feature));
+        relations.any(|relation| relation.is_total(&self.inputs))
     }
 
-    /// The places of the features of every input that is small enough to hold settings.
+    /// The features of every input that is small enough to hold settings.
     pub(crate) fn possible_settings(&self) -> impl Iterator<Item = (usize, usize)> + use<'_> {
-        let small = self.inputs.iter().enumerate().filter(|(_, own)| own.size() <= MOST_FEATURES);
-        small.flat_map(|(input, own)| (0..own.size()).map(move |feature| (input, feature)))
+        let small =
+            self.inputs.iter().enumerate().filter(|(_, basis)| basis.size() <= MOST_FEATURES);
+        small.flat_map(|(input, basis)| (0..basis.size()).map(move |feature| (input, feature)))
     }
 }

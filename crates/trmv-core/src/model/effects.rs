@@ -1,4 +1,6 @@
-//! The part of the response that was stated, not learnt: `settings · maps`.
+//! Known effects: the linear effects of input features that the user stated, so that the fit did
+//! not estimate them. They are an offset in the regression, `settings · maps`, where `settings`
+//! holds each sample's values of those features.
 
 use ndarray::{Array2, ArrayRef1, ArrayRef2};
 
@@ -9,14 +11,14 @@ use crate::tensor::linalg::add_product;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Effects {
-    /// The place of each known feature's input, and its own within that, in order.
+    /// Each known feature as (index of its input, index within that input), in sorted order.
     pub features: Vec<(usize, usize)>,
-    /// A row for each of them: the flattened change of the response for one unit of it.
+    /// A row for each known feature: the flattened change of the response for one unit of the feature.
     pub maps: Array2<f64>,
 }
 
 impl Effects {
-    /// The known features of the input at one place.
+    /// The known features of the input with this index.
     pub fn of_input(&self, input: usize) -> impl Iterator<Item = usize> {
         self.features.iter().filter(move |known| known.0 == input).map(|known| known.1)
     }
@@ -53,12 +55,14 @@ impl Effects {
 
 impl Model {
     /// The features of an input whose effects were stated, by row-major index.
+    #[doc(hidden)]
     pub fn known_features(&self, input: &str) -> Vec<usize> {
-        let place = self.inputs.iter().position(|basis| basis.name == input);
-        place.map(|place| self.effects.of_input(place).collect()).unwrap_or_default()
+        let index = self.inputs.iter().position(|basis| basis.name == input);
+        index.map(|index| self.effects.of_input(index).collect()).unwrap_or_default()
     }
 
-    /// A known feature has no part in the scores, so nothing could fill its gap.
+    /// Each sample's known features. A gap is an error: a known feature has no part in the scores,
+    /// so it cannot be imputed.
     pub(super) fn known_settings(&self, inputs: &Inputs) -> Result<Array2<f64>, Invalid> {
         let settings = self.effects.settings(inputs);
         let Some(((sample, known), _)) = settings.indexed_iter().find(|(_, x)| x.is_nan()) else {

@@ -1,4 +1,8 @@
-//! What a model expects of some samples, before it sees their readings.
+//! The predictive distribution of samples before their readings are seen.
+//!
+//! A sample's core (its response in the model's bases) has the mean `z C`, for its regressors `z` and
+//! the coefficients `C`, plus the Kalman filter's effects for its context and time. Its covariance adds
+//! up the sample's random effect, the coefficients' posterior and the filter's state variance.
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
@@ -8,64 +12,70 @@ use crate::tensor::Invalid;
 use crate::tensor::algebra::design;
 use crate::tensor::linalg::{gram, multiply};
 
-/// Each matrix has a row for each sample.
+/// The means of some samples' cores, and what their variances depend on. Each matrix has a row for
+/// each sample.
 pub struct Forecast {
     pub cores: Array2<f64>,
     /// The features whose effects are known.
     pub settings: Array2<f64>,
-    /// Empty unless the spread was asked for.
+    /// Each sample's leverage. Empty unless variances were asked for.
     pub leverage: Array1<f64>,
-    /// Likewise, the variance in each pattern of all that the line tracks.
+    /// The variance that the filter's state gives each pattern. Empty unless variances were asked
+    /// for and the model has a filter.
     pub tracked: Array2<f64>,
     pub warnings: Vec<String>,
 }
 
 impl Model {
-    /// Without `spread`, it holds the means alone.
+    /// Forecasts scored samples. Unless `with_variances` is set, the result holds the means alone.
+    #[doc(hidden)]
     pub fn forecast(
         &self,
         scores: &Scores,
         covariates: &Covariates,
-        spread: bool,
+        with_variances: bool,
     ) -> Result<Forecast, Invalid> {
+        let leverage =
+            if with_variances { self.uncertainty.leverage_of(scores) } else { Array1::zeros(0) };
         let mut forecast = Forecast {
             cores: multiply(&scores.values, &self.factors.core),
             settings: scores.settings.clone(),
-            leverage: if spread { self.uncertainty.leverage_of(scores) } else { Array1::zeros(0) },
+            leverage,
             tracked: Array2::zeros((0, 0)),
             warnings: scores.warnings.iter().cloned().chain(self.unused(covariates)).collect(),
         };
         let Some(line) = &self.line else { return Ok(forecast) };
         let places = line.places(covariates, forecast.cores.nrows())?;
         forecast.warnings.extend(line.label_warnings(&places));
-        if spread {
+        if with_variances {
             forecast.tracked = Array2::zeros((places.len(), line.dynamics.patterns.nrows()));
         }
         for (sample, place) in places.iter().enumerate() {
-            let found = line.locate(place);
-            line.weights.add_means(&found, &mut forecast.cores.row_mut(sample));
-            if spread {
+            let located = line.locate(place);
+            line.weights.add_means(&located, &mut forecast.cores.row_mut(sample));
+            if with_variances {
                 let features = line.dynamics.features(&scores.values.row(sample));
-                forecast.tracked.row_mut(sample).assign(&line.variances(place, &found, &features));
+                let variances = line.variances(place, &located, &features);
+                forecast.tracked.row_mut(sample).assign(&variances);
             }
         }
         Ok(forecast)
     }
 
-    /// A flattened response for each sample.
+    /// The expected response of each sample, flattened.
     pub(crate) fn expected(&self, forecast: &Forecast) -> Array2<f64> {
         let mut responses = self.factors.respond(&forecast.cores);
         self.effects.add_to(&mut responses, &forecast.settings);
         responses
     }
 
-    /// The covariance of one sample's core, before the line's calibration.
+    /// The covariance of one sample's core, without the filter's calibration factor.
     pub(crate) fn core_covariance(&self, forecast: &Forecast, sample: usize) -> Array2<f64> {
-        let own =
+        let covariance =
             &self.uncertainty.coefficient * forecast.leverage[sample] + &self.uncertainty.sample;
-        let Some(line) = &self.line else { return own };
+        let Some(line) = &self.line else { return covariance };
         let deviations = forecast.tracked.row(sample).sqrt().insert_axis(Axis(1));
-        own + gram(&(&line.dynamics.patterns * &deviations))
+        covariance + gram(&(&line.dynamics.patterns * &deviations))
     }
 
     /// For each sample, the variance of a new reading of each entry.
@@ -77,17 +87,18 @@ impl Model {
         let Some(line) = &self.line else { return variances };
         for entries in Vec::from_iter(0..size as u32).chunks(256) {
             let rows = design(&self.factors.bases, entries);
-            let mut own = variances.slice_mut(s![.., entries[0] as usize..]);
-            own.slice_mut(s![.., ..entries.len()]).scaled_add(
+            let mut block = variances.slice_mut(s![.., entries[0] as usize..]);
+            block.slice_mut(s![.., ..entries.len()]).scaled_add(
                 1.0,
-                &tracked_variances(&forecast.tracked, &line.dynamics.patterns, &rows),
+                &state_entry_variances(&forecast.tracked, &line.dynamics.patterns, &rows),
             );
         }
         variances * line.watch.calibration
     }
 
-    /// The same for some entries of one sample, with their `rows` of the design, before the line's
-    /// calibration: what any sample has there, and what is this one's own.
+    /// The variance of a new reading at some `entries` of one sample, without the filter's
+    /// calibration factor. It comes in two parts: that which all samples share, and that which
+    /// depends on this sample's inputs, context and time. `rows` map a core to those entries.
     pub(crate) fn variances_at(
         &self,
         forecast: &Forecast,
@@ -96,18 +107,20 @@ impl Model {
         rows: &ArrayRef2<f64>,
     ) -> Vec<[f64; 2]> {
         let tracked = self.line.as_ref().map(|line| {
-            let own = forecast.tracked.slice(s![sample..=sample, ..]);
-            tracked_variances(&own, &line.dynamics.patterns, rows)
+            let state_variances = forecast.tracked.slice(s![sample..=sample, ..]);
+            state_entry_variances(&state_variances, &line.dynamics.patterns, rows)
         });
         let by_entry = self.variances();
         let of_reading = |(at, &entry): (usize, &u32)| {
-            let own = forecast.leverage[sample] * by_entry.per_leverage[entry as usize];
-            [by_entry.fixed[entry as usize], own + tracked.as_ref().map_or(0.0, |all| all[(0, at)])]
+            let of_leverage = forecast.leverage[sample] * by_entry.per_leverage[entry as usize];
+            let of_state = tracked.as_ref().map_or(0.0, |all| all[(0, at)]);
+            [by_entry.fixed[entry as usize], of_leverage + of_state]
         };
         entries.iter().enumerate().map(of_reading).collect()
     }
 
-    /// A warning for what a request says and the model was trained without.
+    /// A warning for any time or context column that the request gives and the model was trained
+    /// without.
     fn unused(&self, covariates: &Covariates) -> Option<String> {
         let time = (covariates.time.is_some() && self.clock().is_none()).then_some("`time`".into());
         let columns =
@@ -126,7 +139,7 @@ impl Model {
 }
 
 /// For each sample and each of the design's `rows`, `Σ_r variance_r · (row · pattern_r)²`.
-fn tracked_variances(
+fn state_entry_variances(
     variances: &ArrayRef2<f64>,
     patterns: &ArrayRef2<f64>,
     rows: &ArrayRef2<f64>,

@@ -1,4 +1,11 @@
-//! From one input tensor to its scores.
+//! Reduces one input tensor to its principal component scores, and imputes its missing values.
+//!
+//! ```text
+//! scores = vec(((x − centre) / scale) ×_1 U_1ᵀ … ×_l U_lᵀ) · rotation
+//! ```
+//!
+//! `x` is one sample of the input, whose elements are called *features*, and `U_k` is a Tucker basis of
+//! its mode `k`. A missing value (a *gap*) gets its conditional mean under probabilistic PCA.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Zip};
 
@@ -6,17 +13,20 @@ use crate::tensor::algebra::{expand, project};
 use crate::tensor::iterative::{Effort, conjugate_gradients};
 use crate::tensor::linalg::{multiply, multiply_into};
 
-/// `scores = vec(((x − centre) / scale) ×_1 U_1ᵀ … ×_l U_lᵀ) · rotation`
+/// The standardisation and the projection of one input, as they were fitted in training.
 ///
 /// Vectors with an element for each feature are flattened samples. Matrices are row-major.
 #[derive(Debug, Clone, PartialEq)]
 pub struct InputBasis {
+    /// The name by which requests give the input.
     pub name: String,
     /// The shape of one sample.
     pub shape: Vec<usize>,
+    /// The features' names in row-major order, if they have any.
     pub features: Option<Vec<String>>,
+    /// What is subtracted from each feature.
     pub centre: Array1<f64>,
-    /// Positive.
+    /// What each centred feature is divided by. Positive.
     pub scale: Array1<f64>,
     /// The least value of each feature in training.
     pub low: Array1<f64>,
@@ -34,7 +44,8 @@ pub struct InputBasis {
 }
 
 impl InputBasis {
-    /// The variance that gap filling grants each standardised feature on top of its scores.
+    /// The residual variance of probabilistic PCA: what each standardised feature is taken to vary
+    /// by, apart from the scores.
     pub const GAP_RIDGE: f64 = 1e-3;
 
     /// The number of scores.
@@ -73,30 +84,32 @@ impl InputBasis {
         expand(&self.rotation.t(), &self.bases)
     }
 
-    /// Fills gaps as if the features were Gaussian, with the covariance seen in training.
-    pub fn gap_filler(&self, ridge: f64) -> GapFiller {
-        let trust = self.spread.mapv(|spread| spread / (spread * spread + ridge).sqrt());
-        GapFiller { smoother: self.loadings() * trust.insert_axis(ndarray::Axis(1)), ridge }
+    /// An imputer that takes the standardised features for Gaussian, with the covariance of the
+    /// scores in training plus `ridge · I`.
+    pub fn gap_filler(&self, ridge: f64) -> Imputer {
+        let shrinkage = self.spread.mapv(|spread| spread / (spread * spread + ridge).sqrt());
+        Imputer { smoother: self.loadings() * shrinkage.insert_axis(ndarray::Axis(1)), ridge }
     }
 }
 
-/// With `S` the smoother, the features have the precision `(I − SᵀS) / ridge`.
-pub struct GapFiller {
+/// Imputes by the conditional mean. With `S` the `smoother`, the standardised features have the
+/// precision `(I − SᵀS) / ridge`.
+pub struct Imputer {
     smoother: Array2<f64>,
     ridge: f64,
 }
 
-impl GapFiller {
+impl Imputer {
     /// Moves the standardised values at `gaps` to their mean given the sample's other values.
     pub fn fill(&self, sample: &mut ArrayRef1<f64>, gaps: &[usize]) {
         let at_gaps = self.smoother.select(ndarray::Axis(1), gaps);
-        let mut guess =
+        let mut imputed =
             Array2::from_shape_fn((gaps.len(), 1), |(k, _)| std::mem::take(&mut sample[gaps[k]]));
-        let known = multiply(&self.smoother, &sample.view().insert_axis(ndarray::Axis(1)));
-        let mut scores = known.clone();
+        let observed = multiply(&self.smoother, &sample.view().insert_axis(ndarray::Axis(1)));
+        let mut scores = observed.clone();
         conjugate_gradients(
-            &mut guess,
-            &multiply(&at_gaps.t(), &known),
+            &mut imputed,
+            &multiply(&at_gaps.t(), &observed),
             Effort::new(100, 1e-8),
             |x, out| {
                 multiply_into(&mut scores, &at_gaps, x);
@@ -105,7 +118,7 @@ impl GapFiller {
             },
             |residual, out| out.assign(residual),
         );
-        for (&gap, &value) in gaps.iter().zip(&guess) {
+        for (&gap, &value) in gaps.iter().zip(&imputed) {
             sample[gap] = value;
         }
     }

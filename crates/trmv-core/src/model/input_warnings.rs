@@ -1,4 +1,5 @@
-//! Reasons for care about an input: its gaps, and values unlike those of training.
+//! Warnings about an input: missing values, values outside the training range, and combinations of
+//! values that break a collinearity of the training data. Also how messages name a feature.
 
 use ndarray::{Array1, ArrayRef2, Axis};
 
@@ -31,10 +32,11 @@ pub(super) fn told_apart(all @ [value, low, high]: [f64; 3]) -> [f64; 3] {
 }
 
 impl InputBasis {
-    /// How far past its training range a feature may lie unremarked, as a share of that range.
-    /// One new sample in fifty passes the extremes of a hundred, so some margin is needed.
+    /// How far past its training range a feature may lie without a warning, as a share of that
+    /// range. One new sample in fifty passes the extremes of a hundred, so some margin is needed.
     const RANGE_MARGIN: f64 = 0.25;
 
+    /// The warning that counts the missing values, if any, and names the feature that lacks most.
     pub fn gap_warning(&self, values: &ArrayRef2<f64>) -> Option<String> {
         let gaps = values.fold_axis(Axis(0), 0, |count, x| count + usize::from(x.is_nan()));
         let gapped = (0..gaps.len()).rev().filter(|&feature| gaps[feature] > 0);
@@ -71,11 +73,11 @@ impl InputBasis {
             let margin = Self::RANGE_MARGIN * (high - low) + 1e-9 * high.abs();
             *x < low - margin || *x > high + margin
         };
-        let mut strays = values.rows().into_iter().enumerate().filter_map(|(sample, row)| {
+        let mut out_of_range = values.rows().into_iter().enumerate().filter_map(|(sample, row)| {
             Some((sample, row.iter().zip(&self.low).zip(&self.high).position(outside)?))
         });
-        let (sample, feature) = strays.next()?;
-        let others = match strays.count() {
+        let (sample, feature) = out_of_range.next()?;
+        let others = match out_of_range.count() {
             0 => String::new(),
             count => format!(", as are values of {count} more samples"),
         };
@@ -92,8 +94,8 @@ impl InputBasis {
         told_apart([value, self.low[feature], self.high[feature]])
     }
 
-    /// The samples that set apart features which moved together in training. Such features have no
-    /// known effects apart, though each is in range.
+    /// The samples that break a collinearity of the training data. The separate effects of
+    /// collinear features are not identified, even where each feature is within its range.
     ///
     /// `outside` is each sample's squared distance from the span of the scores.
     pub(super) fn samples_set_apart(
@@ -102,18 +104,20 @@ impl InputBasis {
         outside: Option<&Array1<f64>>,
         training_samples: usize,
     ) -> Vec<usize> {
-        /// In standard deviations of a feature, and of a score.
-        const SLACK: f64 = 0.5;
-        const SPREADS: f64 = 8.0;
+        /// A direction counts as collinear if it varied by less than this, in standard deviations
+        /// of a feature. A sample may lie this far along such a direction.
+        const TOLERANCE: f64 = 0.5;
+        /// It may lie further by this many of the direction's training standard deviations.
+        const DEVIATIONS: f64 = 8.0;
         // With few samples for its features, or truncated bases, every new sample is a little novel.
         if 2 * self.size() > training_samples || !self.bases.is_empty() {
             return Vec::new();
         }
         let is_far = |(score, &spread): (&f64, &f64)| {
-            spread < SLACK && score.abs() > SLACK + SPREADS * spread
+            spread < TOLERANCE && score.abs() > TOLERANCE + DEVIATIONS * spread
         };
         let is_apart = |&sample: &usize| {
-            outside.is_some_and(|outside| outside[sample] > SLACK * SLACK)
+            outside.is_some_and(|outside| outside[sample] > TOLERANCE * TOLERANCE)
                 || scores.row(sample).iter().zip(&self.spread).any(is_far)
         };
         (0..scores.nrows()).filter(is_apart).collect()

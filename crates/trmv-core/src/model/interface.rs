@@ -1,22 +1,26 @@
-//! What a client relies on when it sends arrays to a model, and reads arrays back.
+//! Compares the shapes and names of two models' inputs and responses, to tell whether a client of
+//! one model could use the other unchanged.
 
 use super::Model;
 use crate::data::{Dataset, Layout, input_field};
 
+/// The names, shapes and order that a client relies on when it sends arrays to a model, and reads
+/// arrays back.
 pub struct Interface<'a> {
-    inputs: Vec<Slot<'a>>,
+    inputs: Vec<InputInterface<'a>>,
     layout: &'a Layout,
 }
 
-struct Slot<'a> {
+struct InputInterface<'a> {
     name: &'a str,
     shape: &'a [usize],
     features: Option<&'a Vec<String>>,
 }
 
 impl<'a> Interface<'a> {
+    /// The interface of a fitted model.
     pub fn of(model: &'a Model) -> Self {
-        let inputs = model.inputs.iter().map(|input| Slot {
+        let inputs = model.inputs.iter().map(|input| InputInterface {
             name: &input.name,
             shape: &input.shape,
             features: input.features.as_ref(),
@@ -24,9 +28,9 @@ impl<'a> Interface<'a> {
         Self { inputs: inputs.collect(), layout: &model.layout }
     }
 
-    /// That of the model which this data will train.
+    /// The interface of the model that this data set will train.
     pub fn of_data(data: &'a Dataset) -> Self {
-        let inputs = data.inputs.iter().map(|(name, input)| Slot {
+        let inputs = data.inputs.iter().map(|(name, input)| InputInterface {
             name,
             shape: &input.shape,
             features: data.features.get(name),
@@ -36,7 +40,7 @@ impl<'a> Interface<'a> {
 
     /// What has changed, if an array that suits `old` would be refused here, or mean something else.
     pub fn change_from(&self, old: &Self) -> Option<String> {
-        if !self.inputs.iter().map(|slot| slot.name).eq(old.inputs.iter().map(|slot| slot.name)) {
+        if !self.inputs.iter().map(|new| new.name).eq(old.inputs.iter().map(|old| old.name)) {
             return Some("the set of inputs".to_owned());
         }
         for (new, old) in self.inputs.iter().zip(&old.inputs) {
@@ -63,7 +67,7 @@ impl<'a> Interface<'a> {
     }
 }
 
-/// What only one of two versions states is no change.
+/// Whether both versions state a value, and the values differ.
 fn differ<T: PartialEq>(new: Option<T>, old: Option<T>) -> bool {
     new.zip(old).is_some_and(|(new, old)| new != old)
 }

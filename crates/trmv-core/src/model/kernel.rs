@@ -1,10 +1,12 @@
-//! The curved features of a sample: eigenfunctions of a squared-exponential kernel on its scores.
+//! Nonlinear (*curved*) features of a sample's input scores `z`: Nyström approximations to the
+//! eigenfunctions of a squared-exponential kernel.
 //!
 //! ```text
 //! φ(z) = exp(−½ ‖z · metric − landmarks‖²) · weights − centre
 //! ```
 //!
-//! Far from every landmark they are constant, so the model fades to its linear part.
+//! The landmarks are some of the training samples. Far from every landmark the features are
+//! constant, so the model fades to its linear part.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
@@ -18,12 +20,13 @@ use crate::tensor::processor::vectorised;
 pub struct Kernel {
     /// From scores to the kernel's space, in which its length scale is 1.
     pub metric: Array2<f64>,
-    /// A row for each of some training samples, in that space.
+    /// A row for each landmark, in the kernel's space.
     pub landmarks: Array2<f64>,
     /// A row for each landmark, and a column for each feature.
     pub weights: Array2<f64>,
     pub centre: Array1<f64>,
-    /// The variance that a response entry gains where the features see nothing of the kernel.
+    /// The variance that a response entry gains far from all landmarks, where the features capture
+    /// none of the kernel's variance.
     pub novelty: f64,
 }
 
@@ -32,13 +35,14 @@ impl Kernel {
         self.weights.ncols()
     }
 
-    /// The same with some of its features alone.
+    /// The kernel with only the given features.
     pub fn select(&self, features: &[usize]) -> Self {
         let weights = self.weights.select(Axis(1), features).as_standard_layout().into_owned();
         Self { weights, centre: self.centre.select(Axis(0), features), ..self.clone() }
     }
 
-    /// Each sample's features, and the share of the kernel's variance that they miss there.
+    /// Each sample's features, and the share of the kernel's variance at that sample which they do
+    /// not capture.
     pub fn features(&self, scores: &ArrayRef2<f64>) -> (Array2<f64>, Array1<f64>) {
         /// The samples whose kernel values are held at once.
         const BATCH: usize = 256;
@@ -47,11 +51,12 @@ impl Kernel {
             .axis_chunks_iter(Axis(0), BATCH)
             .zip(features.axis_chunks_iter_mut(Axis(0), BATCH))
         {
-            let near = similarities(&multiply(&scores, &self.metric), &self.landmarks);
-            features.assign(&multiply(&near, &self.weights));
+            let kernel_values = similarities(&multiply(&scores, &self.metric), &self.landmarks);
+            features.assign(&multiply(&kernel_values, &self.weights));
         }
-        let missed = row_products(&features, &features).mapv(|seen| (1.0 - seen).max(0.0));
-        (features - &self.centre, missed)
+        let uncaptured =
+            row_products(&features, &features).mapv(|captured| (1.0 - captured).max(0.0));
+        (features - &self.centre, uncaptured)
     }
 }
 
@@ -61,8 +66,8 @@ impl Factors {
         let mut extra_variance = Array1::zeros(scores.nrows());
         let mut curved = Vec::with_capacity(self.kernels.len());
         for kernel in &self.kernels {
-            let (features, missed) = kernel.features(&scores);
-            extra_variance.scaled_add(kernel.novelty, &missed);
+            let (features, uncaptured) = kernel.features(&scores);
+            extra_variance.scaled_add(kernel.novelty, &uncaptured);
             curved.push(features);
         }
         let values = match curved.is_empty() {
@@ -77,23 +82,23 @@ impl Factors {
         Scores { values, settings, extra_variance, set_apart: Vec::new(), warnings: Vec::new() }
     }
 
-    /// A row for each score: the slope in it of the curved terms' core, at one sample.
+    /// The Jacobian of the curved terms' core at one sample, with a row for each score.
     pub fn curved_slopes(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let (mut slopes, mut first) =
             (Array2::zeros((scores.len(), self.core.ncols())), scores.len());
         for Kernel { metric, landmarks, weights, .. } in &self.kernels {
-            let place = scores.dot(metric).insert_axis(Axis(0));
-            let pulls = (landmarks - &place).reversed_axes() * similarities(&place, landmarks);
+            let point = scores.dot(metric).insert_axis(Axis(0));
+            let gradients = (landmarks - &point).reversed_axes() * similarities(&point, landmarks);
             let core = self.core.slice(s![first..first + weights.ncols(), ..]);
-            add_product(&mut slopes, 1.0, metric, &multiply(&multiply(&pulls, weights), &core));
+            add_product(&mut slopes, 1.0, metric, &multiply(&multiply(&gradients, weights), &core));
             first += weights.ncols();
         }
         slopes
     }
 
     /// For each sample, a typical entry's mean squared change in the curved terms when the scores
-    /// move by `slack` either way. A slope would miss that at the bottom of a bowl.
-    pub fn curved_variance(&self, scores: &Array2<f64>, slack: &Array2<f64>) -> Array1<f64> {
+    /// move by `± deviations`. The delta method would give zero at the bottom of a bowl.
+    pub fn curved_variance(&self, scores: &Array2<f64>, deviations: &Array2<f64>) -> Array1<f64> {
         let first = scores.ncols();
         let cores = |scores: Array2<f64>| {
             multiply(
@@ -102,8 +107,8 @@ impl Factors {
             )
         };
         let centre = cores(scores.clone());
-        let squares =
-            (cores(scores + slack) - &centre).pow2() + (cores(scores - slack) - &centre).pow2();
+        let squares = (cores(scores + deviations) - &centre).pow2()
+            + (cores(scores - deviations) - &centre).pow2();
         squares.sum_axis(Axis(1)) / (2 * self.mean.len()) as f64
     }
 }

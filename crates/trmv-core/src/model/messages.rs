@@ -1,6 +1,6 @@
-//! Numbers and lists, as messages give them.
+//! Formats numbers and lists for warnings and error messages.
 
-/// A number with no more than so many significant digits.
+/// The number, rounded to `digits` significant digits.
 pub(crate) fn rounded(number: f64, digits: usize) -> f64 {
     format!("{number:.*e}", digits - 1).parse().unwrap_or(number)
 }

@@ -1,13 +1,14 @@
-//! A fitted model, whichever method fitted it.
-//!
-//! With `z` the inputs' scores, followed by any curved features of them, a sample's response is
+//! A fitted model, whichever method fitted it: a regression of a response tensor in Tucker form.
 //!
 //! ```text
 //! Y = known + mean + (z C + line + u) ×_1 V_1 … ×_d V_d + ε
 //! ```
 //!
-//! where `known` is the stated effects, `line` is the effect of its context at its time, `u` is what
-//! is particular to the sample and `ε` is the noise of its readings.
+//! `V_k` is an orthonormal basis of response mode `k`, and the small tensor in brackets is the
+//! sample's *core*. The regressors `z` are the inputs' principal component scores, followed by any
+//! nonlinear (*curved*) features of them, and `C` holds their coefficients. `known` is the effects
+//! that the user stated, `line` is the effect of the sample's context at its time, `u` is a random
+//! effect of the sample alone, and `ε` is the noise of its readings.
 
 pub mod challenge;
 mod confounding;
@@ -91,7 +92,7 @@ impl std::fmt::Display for Method {
 #[derive(Debug, Clone)]
 pub struct Model {
     pub(crate) method: Method,
-    /// In order of name. Their scores, side by side, are `z`.
+    /// The inputs in order of name. Their scores, side by side, begin `z`.
     #[doc(hidden)]
     pub inputs: Shared<Vec<InputBasis>>,
     #[doc(hidden)]
@@ -102,7 +103,8 @@ pub struct Model {
     pub uncertainty: Shared<Uncertainty>,
     #[doc(hidden)]
     pub effects: Shared<Effects>,
-    /// A model has one if it was trained with a time or a context, or has learnt since.
+    /// The Kalman filter of the line. A model that was fitted without one starts one at its first
+    /// observation or event.
     #[doc(hidden)]
     pub line: Option<Line>,
     #[doc(hidden)]
@@ -115,21 +117,21 @@ pub struct Model {
     variances: Arc<OnceLock<Variances>>,
 }
 
-/// The map from scores to the response. All matrices are row-major.
+/// The map from the regressors `z` to the expected response. All matrices are row-major.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Factors {
-    /// The response where all scores are zero, flattened.
+    /// The flattened response where all regressors are zero.
     pub mean: Array1<f64>,
-    /// `C`: a row for each score and then each curved feature, which is a flattened core of shape `ranks`.
+    /// `C`: a row for each regressor, which is a flattened core of shape `ranks`.
     pub core: Array2<f64>,
     /// `V_k` for each response mode: size × rank, with orthonormal columns, at least one.
     pub bases: Vec<Array2<f64>>,
-    /// Where the curved features come from, in their order. A linear model has none.
+    /// The kernels that give the curved features, in the features' order. A linear model has none.
     pub kernels: Vec<Kernel>,
 }
 
 impl Model {
-    /// The parts must agree in shape. Whoever reads them from a file checks that first.
+    /// The parts must agree in shape. The reader of model files checks that before it calls this.
     pub(crate) fn new(
         method: Method,
         inputs: Vec<InputBasis>,
@@ -153,7 +155,7 @@ impl Model {
         }
     }
 
-    /// The method that fitted it.
+    /// The method that fitted the model.
     pub fn method(&self) -> Method {
         self.method
     }
@@ -168,7 +170,7 @@ impl Model {
         self.factors.ranks()
     }
 
-    /// Whether to trust it.
+    /// How the fit went, and how well the model predicted held-out samples.
     pub fn report(&self) -> &Report {
         &self.report
     }
@@ -178,12 +180,15 @@ impl Model {
         self.inputs.iter().map(InputBasis::scores).sum()
     }
 
+    /// The parts of each entry's predictive variance, which are computed on first use.
+    #[doc(hidden)]
     pub fn variances(&self) -> &Variances {
         self.variances.get_or_init(|| self.uncertainty.by_entry(&self.factors.bases))
     }
 }
 
 impl Factors {
+    /// The number of columns of each `V_k`.
     pub fn ranks(&self) -> Vec<usize> {
         self.bases.iter().map(|basis| basis.ncols()).collect()
     }

@@ -1,10 +1,11 @@
-//! The noise of a reading, for fitting and for judging new readings alike.
+//! The heavy-tailed density of a reading's noise, which fitting and the tests of new readings share.
 //!
-//! Up to [`KNEE`] standard deviations it is Gaussian. Beyond them it has the tails of a Cauchy
-//! distribution of that scale, joined so that the density is continuous. A reading out there is a
-//! *flyer*, as about one in 600 is. Each function takes a residual's square, in variances.
+//! Up to [`KNEE`] standard deviations the density is Gaussian. Beyond them it has the tails of a
+//! Cauchy distribution of that scale, joined so that the density is continuous. A reading in the
+//! tails is an outlier, called a *flyer*, as about one in 600 is. In each function, `square` is a
+//! squared residual over the noise variance.
 
-/// In standard deviations.
+/// Where the Gaussian centre meets the tails, in standard deviations.
 pub(crate) const KNEE: f64 = 4.0;
 const KNEE_SQUARED: f64 = KNEE * KNEE;
 
@@ -12,7 +13,8 @@ pub(crate) fn is_flyer(square: f64) -> bool {
     square > KNEE_SQUARED
 }
 
-/// `−2 ln` of the density, less that at 0. It is concave, so its tangents bound it from above.
+/// `−2 ln` of the density over the density at 0. It is concave in `square`, so its tangents bound
+/// it from above.
 pub(crate) fn deviance(square: f64) -> f64 {
     match is_flyer(square) {
         false => square,
@@ -20,12 +22,13 @@ pub(crate) fn deviance(square: f64) -> f64 {
     }
 }
 
-/// The slope of [`deviance`]: the share of a sound reading's weight that this one gets.
+/// The derivative of [`deviance`], which is the reading's weight in iteratively reweighted least
+/// squares.
 pub(crate) fn weight(square: f64) -> f64 {
     if is_flyer(square) { 2.0 / (KNEE_SQUARED + square) } else { 1.0 }
 }
 
-/// `∫ exp(−deviance / 2)`, which makes a density of it.
+/// `∫ exp(−deviance(x²) / 2) dx`, the density's normalising constant.
 pub(crate) fn normaliser() -> f64 {
     use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
     let centre = TAU.sqrt() * statrs::function::erf::erf(KNEE * FRAC_1_SQRT_2);

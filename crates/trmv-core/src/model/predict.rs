@@ -1,4 +1,4 @@
-//! Predictions, and intervals around them.
+//! Point predictions of the whole response, and Gaussian prediction intervals for a new reading.
 
 use ndarray::{Array2, ArrayD, ArrayRef2, Axis, Zip};
 
@@ -46,6 +46,8 @@ impl Model {
         self.predict_at(inputs, Some(level))
     }
 
+    /// Predicts, with intervals if a `level` is given.
+    #[doc(hidden)]
     pub fn predict_at(&self, inputs: &Inputs, level: Option<f64>) -> Result<Prediction, Invalid> {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
@@ -56,6 +58,8 @@ impl Model {
         Ok(Prediction { values: self.unflatten(values), interval, warnings: forecast.warnings })
     }
 
+    /// Refuses a number of samples whose predictions would hold too many values for one request.
+    #[doc(hidden)]
     pub fn check_reply_size(&self, samples: usize) -> Result<(), Invalid> {
         let values = samples * self.layout.size();
         if values > limits::READINGS {
@@ -82,7 +86,8 @@ impl Model {
         Interval { lower: self.unflatten(end(-width)), upper: self.unflatten(end(width)) }
     }
 
-    /// From a row for each sample to the response's own shape, samples first.
+    /// Reshapes a row for each sample to the response's shape, samples first.
+    #[doc(hidden)]
     pub fn unflatten(&self, rows: Array2<f64>) -> ArrayD<f64> {
         let shape = [&[rows.nrows()], &self.layout.shape[..]].concat();
         rows.into_shape_clone(shape).expect("a row is one response")
@@ -90,7 +95,7 @@ impl Model {
 }
 
 impl Factors {
-    /// A flattened response for each row of flattened cores.
+    /// `mean + core ×_1 V_1 … ×_d V_d`, flattened, for each row of flattened `cores`.
     pub fn respond(&self, cores: &ArrayRef2<f64>) -> Array2<f64> {
         // Blocks of about this many values stay in the cache, so the result is written only once.
         const BLOCK: usize = 1 << 14;

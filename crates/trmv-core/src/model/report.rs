@@ -1,4 +1,5 @@
-//! What an engineer needs to know before trusting a model.
+//! The report of a fit: its validation error, the shares of variation by term and by input, and the
+//! diagnostics that an engineer should read before trusting the model.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -14,7 +15,7 @@ use super::UnknownEffect;
 pub struct Report {
     /// The number of training samples.
     pub samples: usize,
-    /// The number of readings that they had.
+    /// The number of readings in the training samples.
     pub readings: usize,
     /// The share of the training response that was not measured.
     pub missing: f64,
@@ -73,7 +74,8 @@ pub struct Report {
 }
 
 impl Report {
-    /// The poor contexts. A report that does not list them can still show that the whole line is one.
+    /// The poor contexts. For a report from before they were listed, the validation error can still
+    /// show that the whole line is one.
     pub(crate) fn poor_contexts(&self) -> Cow<'_, [PoorContext]> {
         if let Some(listed) = &self.poor_contexts {
             return listed.into();
@@ -92,25 +94,26 @@ impl Report {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct PoorContext {
-    /// Its label in each of some columns. With none, it is the whole line.
+    /// The context's label in each of some columns. With no columns, the context is the whole line.
     pub context: BTreeMap<String, String>,
-    /// The model's error on its held-out samples.
+    /// The model's root mean square error on the context's held-out samples.
     pub rmse: f64,
-    /// The error of the mean of its other samples.
+    /// The error on the same samples of the mean of the context's other samples.
     pub baseline_rmse: f64,
 }
 
 impl PoorContext {
-    /// Whether a ratio of two errors is both material and beyond chance, by Fisher's test of two
-    /// variances with these degrees of freedom.
-    pub(crate) fn is_clear(ratio: f64, freedom: [usize; 2]) -> bool {
+    /// Whether a ratio of two root mean square errors is both large enough to matter and
+    /// significant, by the F test of two variances with the degrees of freedom `df`.
+    pub(crate) fn is_clear(ratio: f64, df: [usize; 2]) -> bool {
         const MATERIAL: f64 = 1.5;
-        const FALSE_STOPS: f64 = 1e-3;
-        let null = || FisherSnedecor::new(freedom[0] as f64, freedom[1] as f64);
-        ratio > MATERIAL && null().is_ok_and(|null| null.sf(ratio.powi(2).min(1e100)) < FALSE_STOPS)
+        const SIGNIFICANCE: f64 = 1e-3;
+        let null = || FisherSnedecor::new(df[0] as f64, df[1] as f64);
+        ratio > MATERIAL
+            && null().is_ok_and(|null| null.sf(ratio.powi(2).min(1e100)) < SIGNIFICANCE)
     }
 
-    /// How messages refer to it.
+    /// The context's name in messages.
     pub(crate) fn name(&self) -> String {
         let labels = self.context.iter().map(|(column, label)| format!("{column} {label:?}"));
         if self.context.is_empty() {
@@ -134,7 +137,7 @@ pub struct Validation {
     pub groups: Option<usize>,
     /// The root mean square error of the model.
     pub rmse: f64,
-    /// The same for the plain site mean, which ignores the inputs.
+    /// The root mean square error of the plain site mean, which ignores the inputs.
     pub baseline_rmse: f64,
     /// `rmse / baseline_rmse`. At 1 or more, the inputs do not help.
     pub relative_error: f64,
@@ -170,9 +173,9 @@ pub struct EffectGain {
     pub feature: Option<String>,
     /// The effect that the data suggest, over the stated one. 1 is agreement.
     pub gain: f64,
-    /// The lower end of its 95% interval.
+    /// The lower end of the gain's 95% interval.
     pub lower: f64,
-    /// The upper end.
+    /// The upper end of the gain's 95% interval.
     pub upper: f64,
 }
 
@@ -180,7 +183,9 @@ impl EffectGain {
     /// A stated effect may be off by this factor before it counts as a mistake.
     pub(crate) const TOLERATED: f64 = 1.5;
 
-    /// `sign` or `unit`, if the gain is off by more than that even at twice its interval.
+    /// `sign` or `unit`, if the gain is off by more than the tolerated factor throughout an
+    /// interval twice as wide as its 95% interval.
+    #[doc(hidden)]
     pub fn likely_mistake(&self) -> Option<&'static str> {
         let (least, most) = (2.0 * self.lower - self.gain, 2.0 * self.upper - self.gain);
         let mistake = if most < 0.0 { "sign" } else { "unit" };
@@ -220,7 +225,7 @@ pub struct TermShare {
     /// The input's name for a linear term. For context, drift and events, the columns, such as
     /// `tool` or `chuck × tool`. For a term of the whole line, the name of its kind.
     pub name: String,
-    /// What it is.
+    /// The kind of term.
     pub kind: TermKind,
     /// From 0 to 1. The shares of a model's terms add up to 1.
     pub share: f64,
@@ -251,6 +256,7 @@ pub enum TermKind {
 
 impl TermShare {
     /// What the term stands for, in a few words for a printed report.
+    #[doc(hidden)]
     pub fn description(&self) -> String {
         let name = &self.name;
         match self.kind {
@@ -278,7 +284,7 @@ pub struct InputShare {
     pub share: f64,
     /// Whether it has no effect on predictions.
     pub dropped: bool,
-    /// Where its features are named, their shares, which add up to its own.
+    /// Where the input's features are named, their shares, which add up to the input's share.
     pub features: Vec<FeatureShare>,
 }
 
@@ -309,6 +315,6 @@ pub struct Outlier {
     pub value: f64,
     /// What the fit expects there.
     pub expected: f64,
-    /// Their difference, in standard deviations of the noise.
+    /// `value − expected`, in standard deviations of the noise.
     pub deviations: f64,
 }

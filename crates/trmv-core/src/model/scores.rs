@@ -1,4 +1,6 @@
-//! From a request's inputs to scores: the checks, the gaps, and how unusual each sample is.
+//! Turns a request's inputs into regressors: checks the inputs, imputes their missing values
+//! (*gaps*), projects them on their principal components, and adds any curved features. Imputation,
+//! and distance from the span of the training inputs, each add to a sample's predictive variance.
 
 use std::borrow::Cow;
 
@@ -9,22 +11,22 @@ use crate::data::{Input, Inputs, input_field};
 use crate::tensor::Invalid;
 use crate::tensor::linalg::{multiply, row_products};
 
-/// The scores of a batch of samples.
+/// The regressors of a batch of samples.
 pub struct Scores {
-    /// `z`: a row for each sample.
+    /// A row for each sample: the scores of all inputs, followed by any curved features.
     pub values: Array2<f64>,
     /// Each sample's features whose effects are known.
     pub settings: Array2<f64>,
     /// For each sample, the variance that a typical response entry gains because its inputs had
     /// gaps, or varied in ways that they never did in training.
     pub extra_variance: Array1<f64>,
-    /// The input's place and the sample, wherever features that moved together in training are apart.
+    /// (input, sample) for each sample whose input breaks a collinearity of the training data.
     pub set_apart: Vec<(usize, usize)>,
     pub warnings: Vec<String>,
 }
 
 impl Scores {
-    /// Those of one sample.
+    /// The regressors of one sample, without the warnings.
     pub fn select(&self, sample: usize) -> Self {
         Self {
             values: self.values.select(Axis(0), &[sample]),
@@ -38,6 +40,7 @@ impl Scores {
 
 impl Model {
     /// Checks the inputs against the model, fills their gaps and scores them.
+    #[doc(hidden)]
     pub fn score(&self, inputs: &Inputs) -> Result<Scores, Invalid> {
         let names = || self.inputs.iter().map(|input| input.name.as_str());
         if let Some(unknown) = inputs.names().find(|&name| !names().any(|known| known == name)) {
@@ -47,8 +50,8 @@ impl Model {
                 format!("expected one of the model's inputs {known:?}"),
             ));
         }
-        let found = self.inputs.iter().map(|basis| basis.find(inputs));
-        let (found, samples) = (found.collect::<Result<Vec<_>, _>>()?, inputs.samples());
+        let given = self.inputs.iter().map(|basis| basis.find(inputs));
+        let (given, samples) = (given.collect::<Result<Vec<_>, _>>()?, inputs.samples());
         let mut scores = Scores {
             values: Array2::zeros((samples, self.scores())),
             settings: self.known_settings(inputs)?,
@@ -56,11 +59,12 @@ impl Model {
             set_apart: Vec::new(),
             warnings: Vec::new(),
         };
-        // How far gaps may have moved each sample's scores.
-        let mut slack = None;
+        // The scores of the imputed values' standard deviations: how far gaps may have moved each
+        // sample.
+        let mut gap_sds = None;
         for (at, (basis, range)) in self.inputs.iter().zip(score_ranges(&self.inputs)).enumerate() {
             // Known features enter no other term, and their effects hold at any value.
-            let mut values = Cow::Borrowed(&found[at].values);
+            let mut values = Cow::Borrowed(&given[at].values);
             for feature in self.effects.of_input(at) {
                 values.to_mut().column_mut(feature).fill(basis.centre[feature]);
             }
@@ -70,43 +74,44 @@ impl Model {
                 let core = self.factors.core.slice(s![range.clone(), ..]);
                 let deviations = self.fill_gaps(basis, &core, &mut standard, &mut scores)?;
                 if !self.factors.kernels.is_empty() {
-                    let slack = slack.get_or_insert_with(|| Array2::zeros(scores.values.dim()));
-                    slack.slice_mut(s![.., range.clone()]).assign(&basis.score(&deviations));
+                    let gap_sds = gap_sds.get_or_insert_with(|| Array2::zeros(scores.values.dim()));
+                    gap_sds.slice_mut(s![.., range.clone()]).assign(&basis.score(&deviations));
                 }
                 scores.warnings.extend(basis.gap_warning(values));
             }
-            let own = basis.score(&standard);
+            let z = basis.score(&standard);
             let outside = (basis.scores() < basis.size()).then(|| {
-                (row_products(&standard, &standard) - row_products(&own, &own)).mapv(|x| x.max(0.0))
+                (row_products(&standard, &standard) - row_products(&z, &z)).mapv(|x| x.max(0.0))
             });
             if let Some(outside) = &outside {
                 scores.extra_variance.scaled_add(basis.novelty, outside);
             }
-            let apart = basis.samples_set_apart(&own, outside.as_ref(), self.report.samples);
+            let apart = basis.samples_set_apart(&z, outside.as_ref(), self.report.samples);
             let combination = || apart.first().map(|&sample| basis.combination_warning(sample));
             scores.warnings.extend(basis.range_warning(values).or_else(combination));
             scores.set_apart.extend(apart.into_iter().map(|sample| (at, sample)));
-            scores.values.slice_mut(s![.., range]).assign(&own);
+            scores.values.slice_mut(s![.., range]).assign(&z);
         }
         if let Some(sample) = scores
             .values
             .rows()
             .into_iter()
-            .position(|z| z.iter().any(|z| z.is_nan() || z.abs() > FARTHEST))
+            .position(|z| z.iter().any(|z| z.is_nan() || z.abs() > LARGEST_SCORE))
         {
             let problem = format!(
-                "expected values within {FARTHEST:e} standard deviations of the training data; sample {sample} is farther"
+                "expected values within {LARGEST_SCORE:e} standard deviations of the training data; sample {sample} is farther"
             );
             return Err(Invalid::new("inputs", problem));
         }
-        if let Some(slack) = slack {
-            scores.extra_variance += &self.factors.curved_variance(&scores.values, &slack);
+        if let Some(gap_sds) = gap_sds {
+            scores.extra_variance += &self.factors.curved_variance(&scores.values, &gap_sds);
         }
         let Scores { values, extra_variance, .. } = self.factors.regressors(scores.values);
         Ok(Scores { values, extra_variance: extra_variance + scores.extra_variance, ..scores })
     }
 
-    /// Returns the standard deviation of each value that it filled in, and 0 for the others.
+    /// Imputes the gaps of one standardised input, and adds the variance that this gives the linear
+    /// terms to `scores`. Returns the standard deviation of each imputed value, and 0 for the others.
     fn fill_gaps(
         &self,
         basis: &InputBasis,
@@ -115,9 +120,9 @@ impl Model {
         scores: &mut Scores,
     ) -> Result<Array2<f64>, Invalid> {
         let mut deviations = Array2::zeros(standard.dim());
-        let filler = basis.gap_filler(InputBasis::GAP_RIDGE);
-        let effect = multiply(&basis.loadings().t(), core);
-        let sensitivity = row_products(&effect, &effect) / self.layout.size() as f64;
+        let imputer = basis.gap_filler(InputBasis::GAP_RIDGE);
+        let slopes = multiply(&basis.loadings().t(), core);
+        let sensitivity = row_products(&slopes, &slopes) / self.layout.size() as f64;
         for (sample, mut row) in standard.rows_mut().into_iter().enumerate() {
             let gaps: Vec<usize> =
                 (0..row.len()).filter(|&feature| row[feature].is_nan()).collect();
@@ -129,10 +134,10 @@ impl Model {
             }
             if !gaps.is_empty() {
                 row.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
-                filler.fill(&mut row, &gaps);
+                imputer.fill(&mut row, &gaps);
                 for &gap in &gaps {
-                    scores.extra_variance[sample] += filler.variance(gap) * sensitivity[gap];
-                    deviations[(sample, gap)] = filler.variance(gap).sqrt();
+                    scores.extra_variance[sample] += imputer.variance(gap) * sensitivity[gap];
+                    deviations[(sample, gap)] = imputer.variance(gap).sqrt();
                 }
             }
         }
@@ -141,7 +146,7 @@ impl Model {
 }
 
 /// The largest score whose prediction and variance are sure to be finite.
-const FARTHEST: f64 = 1e30;
+const LARGEST_SCORE: f64 = 1e30;
 
 impl InputBasis {
     fn find<'a>(&self, inputs: &'a Inputs) -> Result<&'a Input, Invalid> {

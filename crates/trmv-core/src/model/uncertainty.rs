@@ -1,4 +1,5 @@
-//! How far a new reading may lie from its prediction.
+//! The predictive variance of a new reading, by its sources: the sample's random effect, the
+//! estimation error of the coefficients, that of the bases and the mean, and the noise.
 
 use ndarray::{Array1, Array2, ArrayRef2, s};
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -8,23 +9,24 @@ use crate::tensor::Invalid;
 use crate::tensor::algebra::design;
 use crate::tensor::linalg::{multiply, row_products};
 
-/// The spread of a new sample around its prediction, as a Gaussian.
+/// The Gaussian distribution of a new sample around its prediction from the regressors `z`.
 ///
-/// The sample's core differs from the predicted one with the covariance
-/// `sample + leverage(z) · coefficient`. Each entry then differs independently, with the variance
-/// `entry`, and a reading of it adds `noise`.
+/// The sample's core (its coordinates in the response's bases) differs from the predicted one with
+/// the covariance `sample + leverage(z) · coefficient`. Each entry then differs independently, with
+/// the variance `entry`, and a reading of it adds `noise`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Uncertainty {
-    /// The covariance of `u`, the part of a core that no input explains.
+    /// The covariance of the sample's random effect: the part of a core that no input explains.
     pub sample: Array2<f64>,
-    /// The shape of the error that comes from not knowing `C`. Its trace is the number of response
-    /// entries, so a leverage of 1 adds a variance of 1 to a typical entry.
+    /// The coefficients' posterior covariance is the Kronecker product of `leverage` and this. Its
+    /// trace is the number of response entries, so a leverage of 1 adds a variance of 1 to a
+    /// typical entry.
     pub coefficient: Array2<f64>,
     /// `P` in `leverage(z) = [1, z] P [1, z]ᵀ`.
     pub leverage: Array2<f64>,
-    /// For each entry, the variance that comes from not knowing the bases and the mean there.
+    /// For each entry, the variance of the estimation error of the bases and the mean there.
     pub entry: Array1<f64>,
-    /// For each entry, the variance of a reading. Positive.
+    /// For each entry, the variance of a reading's noise. Positive.
     pub noise: Array1<f64>,
 }
 
@@ -36,11 +38,11 @@ pub struct Variances {
 }
 
 impl Uncertainty {
-    /// Each sample's leverage, with the extra variance of its inputs.
+    /// Each sample's leverage, plus the extra variance from gaps and novelty in its inputs.
     pub fn leverage_of(&self, scores: &Scores) -> Array1<f64> {
         let (p, z) = (&self.leverage, &scores.values);
-        let slopes = multiply(z, &p.slice(s![1.., 1..])) + 2.0 * &p.slice(s![0, 1..]);
-        (row_products(&slopes, z) + p[(0, 0)]).mapv(|leverage| leverage.max(0.0))
+        let z_times_p = multiply(z, &p.slice(s![1.., 1..])) + 2.0 * &p.slice(s![0, 1..]);
+        (row_products(&z_times_p, z) + p[(0, 0)]).mapv(|leverage| leverage.max(0.0))
             + &scores.extra_variance
     }
 

@@ -1,4 +1,4 @@
-//! The gate for new versions, on the simulated furnace.
+//! The comparison of a new version with the serving one, on the simulated furnace.
 
 use trmv_core::data::Dataset;
 use trmv_core::fit::{Options, fit};
@@ -12,7 +12,7 @@ fn codes(champion: &Model, challenger: &Model, observed: &[Wafer]) -> Vec<Object
         Trial { champion: (inputs.clone(), response.clone()), challenger: Ok((inputs, response)) }
     };
     let trials = observed.iter().rev().take(64).map(trial).collect();
-    objections(champion, challenger, trials).iter().map(|own| own.code).collect()
+    objections(champion, challenger, trials).iter().map(|objection| objection.code).collect()
 }
 
 fn trained(data: &Dataset) -> Model {

@@ -1,22 +1,23 @@
-//! Compares what two versions know of the settings' effects. A closed loop hides those from the
-//! predictions, so a version can predict it well and still drive it unstable.
+//! Compares the effects of the settings in the serving model (the champion) and in a new one (the
+//! challenger). In a closed loop those effects barely show in the prediction errors, so a model can
+//! predict the loop well and still make it unstable.
 
 use super::{Objection, ObjectionCode};
 use crate::data::input_field;
 use crate::model::{Model, rounded, some_of};
 
-/// The place of a feature's input, and its own within that.
-type Place = (usize, usize);
+/// The index of a feature's input, and the feature's index within that input.
+type FeatureIndex = (usize, usize);
 
-/// A controller is stable while the true effect is between 0 and this many times its model's
-/// (Ingolfsson and Sachs, *Stability and Sensitivity of an EWMA Controller*, 1993).
-const STABLE: f64 = 2.0;
+/// An EWMA controller is stable at any weight while the true effect is between 0 and this many times
+/// its model's (Ingolfsson and Sachs, *Stability and Sensitivity of an EWMA Controller*, 1993).
+const STABLE_GAIN: f64 = 2.0;
 
 /// An objection for each input with features whose effects only the champion knows.
 pub(super) fn lost(champion: &Model, challenger: &Model) -> Vec<Objection> {
     let lost = common_settings(champion, challenger)
-        .filter_map(|place| Some((place, why_lost(champion, challenger, place)?)));
-    let describe = |lost: &[(Place, &str)]| {
+        .filter_map(|index| Some((index, why_lost(champion, challenger, index)?)));
+    let describe = |lost: &[(FeatureIndex, &str)]| {
         let ((input, _), cause) = lost[0];
         let basis = &champion.inputs[input];
         let named = some_of(lost.iter().map(|&((_, feature), _)| basis.label(feature)));
@@ -29,33 +30,35 @@ pub(super) fn lost(champion: &Model, challenger: &Model) -> Vec<Objection> {
     Vec::from_iter(lost).chunk_by(|a, b| a.0.0 == b.0.0).map(describe).collect()
 }
 
-/// An objection to the first effect that both versions hold plainly, with other signs or sizes.
+/// An objection to the first effect that both versions know precisely, and that differs between
+/// them in sign or by more than [`STABLE_GAIN`].
 ///
-/// A true effect can change, so a challenger that has learnt its own and `predicts_better` is believed.
-/// One that was told it is not: a closed loop's readings are best predicted by no effect at all.
+/// A true effect can change, so a challenger that estimated the effect and `predicts_better` is
+/// believed. A challenger whose effect was stated is not: a closed loop's readings are best
+/// predicted by no effect at all.
 pub(super) fn changed(
     champion: &Model,
     challenger: &Model,
     predicts_better: bool,
 ) -> Option<Objection> {
     let factors = champion.unit_factors();
-    let is_comparable = |&place: &Place| {
-        let is_held = |model: &Model| model.confounding(place).is_none() && is_plain(model, place);
-        let is_believed = predicts_better && !challenger.effects.is_stated(place);
-        is_held(champion) && is_held(challenger) && !is_believed
+    let is_comparable = |&index: &FeatureIndex| {
+        let is_known = |model: &Model| model.confounding(index).is_none() && is_clear(model, index);
+        let is_believed = predicts_better && !challenger.effects.is_stated(index);
+        is_known(champion) && is_known(challenger) && !is_believed
     };
-    let gain_of = |place: Place| {
-        let [old, new] = [champion, challenger].map(|model| model.effect_map(place) * &factors);
+    let gain_of = |index: FeatureIndex| {
+        let [old, new] = [champion, challenger].map(|model| model.effect_map(index) * &factors);
         // A bowl is level from end to end, so its slope says nothing.
         let is_straight =
-            |model: &Model| model.effects.is_stated(place) || model.is_straight(place);
+            |model: &Model| model.effects.is_stated(index) || model.is_straight(index);
         (is_straight(champion) && is_straight(challenger))
-            .then(|| (place, new.dot(&old) / old.dot(&old)))
+            .then(|| (index, new.dot(&old) / old.dot(&old)))
     };
     let ((input, feature), gain) = common_settings(champion, challenger)
         .filter(is_comparable)
         .filter_map(gain_of)
-        .find(|(_, gain)| !(STABLE.recip()..=STABLE).contains(gain))?;
+        .find(|(_, gain)| !(STABLE_GAIN.recip()..=STABLE_GAIN).contains(gain))?;
     let basis = &champion.inputs[input];
     let detail = format!(
         "its effect of {} is {} times the serving version's. Check the sign and the unit, in \
@@ -66,7 +69,10 @@ pub(super) fn changed(
     Some(Objection { code: ObjectionCode::OtherEffect, detail, field: input_field(&basis.name) })
 }
 
-fn common_settings<'a>(champion: &'a Model, challenger: &'a Model) -> impl Iterator<Item = Place> {
+fn common_settings<'a>(
+    champion: &'a Model,
+    challenger: &'a Model,
+) -> impl Iterator<Item = FeatureIndex> {
     champion.possible_settings().filter(|&(input, _)| {
         let (old, new) = (&champion.inputs[input], challenger.inputs.get(input));
         champion.response_shape() == challenger.response_shape()
@@ -74,32 +80,33 @@ fn common_settings<'a>(champion: &'a Model, challenger: &'a Model) -> impl Itera
     })
 }
 
-/// A weak effect may vanish from another fit by chance, but a plain one does not.
-fn is_plain(model: &Model, place: Place) -> bool {
-    match model.effects.is_stated(place) {
-        true => model.effect_map(place).iter().any(|&change| change != 0.0),
-        false => model.shows_plain_effect(&model.central_sweep(place), 1.0),
+/// Whether an effect is stated and not zero, or estimated precisely. A weak effect may vanish from
+/// another fit by chance, but such an effect does not.
+fn is_clear(model: &Model, index: FeatureIndex) -> bool {
+    match model.effects.is_stated(index) {
+        true => model.effect_map(index).iter().any(|&change| change != 0.0),
+        false => model.shows_plain_effect(&model.central_sweep(index), 1.0),
     }
 }
 
 /// Why the challenger does not know an effect that the champion does, if that is so.
-fn why_lost(champion: &Model, challenger: &Model, place: Place) -> Option<&'static str> {
+fn why_lost(champion: &Model, challenger: &Model, index: FeatureIndex) -> Option<&'static str> {
     // The effect of a move that keeps a total is known, which is all that is ever known of a share.
-    let is_share = |model: &Model| champion.is_share(place) && model.is_share(place);
-    let is_hidden = |model: &Model| model.confounding(place).filter(|_| !is_share(model));
-    if is_hidden(champion).is_some() {
+    let is_share = |model: &Model| champion.is_share(index) && model.is_share(index);
+    let confounding_in = |model: &Model| model.confounding(index).filter(|_| !is_share(model));
+    if confounding_in(champion).is_some() {
         return None;
     }
-    let was_plain = is_plain(champion, place);
+    let was_clear = is_clear(champion, index);
     // A champion from before format 3 does not say whether a slope near zero was ever identified.
-    if !was_plain && !champion.is_examined(place.0) {
+    if !was_clear && !champion.is_examined(index.0) {
         return None;
     }
-    if let Some(confounding) = is_hidden(challenger) {
+    if let Some(confounding) = confounding_in(challenger) {
         return Some(confounding.explanation());
     }
-    let is_gone = !challenger.effects.is_stated(place)
+    let is_gone = !challenger.effects.is_stated(index)
         && !is_share(challenger)
-        && !challenger.shows_effect(&challenger.central_sweep(place));
-    (was_plain && is_gone).then_some("no effect shows in its training data")
+        && !challenger.shows_effect(&challenger.central_sweep(index));
+    (was_clear && is_gone).then_some("no effect shows in its training data")
 }

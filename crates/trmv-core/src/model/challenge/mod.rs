@@ -1,9 +1,12 @@
-//! Compares a new version, the challenger, with the champion that serves a running line.
+//! Compares a new version, the challenger, with the champion that serves a running line, by their
+//! one-step prediction errors on the latest observations and by what they know of the settings'
+//! effects.
 //!
 //! Both have learnt the model's whole log, and either may have been trained on its latest
-//! observations. So each goes back through those, newest first, and predicts each before it learns it
-//! again. A random walk and an Ornstein–Uhlenbeck process look the same in reverse, so each version
-//! follows the drift as it would going forward, and neither gains from how it first met the samples.
+//! observations. So each version goes back through those observations, newest first, and predicts
+//! each one before learning it again. A random walk and an Ornstein–Uhlenbeck process look the same
+//! in reverse, so each version follows the drift as it would going forward, and neither gains from
+//! how it first met the samples.
 
 mod effects;
 
@@ -17,10 +20,11 @@ use crate::tensor::{Invalid, Measured};
 /// Why a new version does not serve.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Objection {
+    /// The kind of reason.
     pub code: ObjectionCode,
     /// What was seen, and what to do about it.
     pub detail: String,
-    /// What it is about.
+    /// The field of a request that the reason concerns, such as `response` or an input.
     pub field: String,
 }
 
@@ -28,27 +32,31 @@ pub struct Objection {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ObjectionCode {
-    /// It predicts the latest observations clearly worse than the serving version does.
+    /// The new version predicts the latest observations clearly worse than the serving version does.
     WorsePredictions,
-    /// It does not know the effect of a setting that the serving version knows.
+    /// The new version does not know the effect of a setting that the serving version knows, or its
+    /// training data contradict a stated effect.
     UnknownEffect,
-    /// Its effect of a setting has another sign or size than the one that the serving version knows.
+    /// The effect of a setting has another sign or size in the new version than in the serving version.
     OtherEffect,
-    /// It is poor in a context in which the serving version is not.
+    /// The new version is poor in a context in which the serving version is not.
     PoorModel,
-    /// The latest observations do not fit it, so the line's requests would not either.
+    /// The latest observations do not fit the new version, so the line's requests would not either.
     OtherLayout,
     /// The alias `production` holds another version.
     ProductionAlias,
 }
 
-/// One observation as the champion reads it, and as the challenger does if it can.
+/// One observation, decoded for each of the two versions.
 pub struct Trial {
+    /// The inputs and readings in the champion's layout.
     pub champion: (Inputs, Measured),
+    /// The inputs and readings in the challenger's layout, or why they do not fit it.
     pub challenger: Result<(Inputs, Measured), Invalid>,
 }
 
-/// What speaks against the challenger. The `trials` are the latest observations, newest first.
+/// The reasons why the challenger should not serve. The `trials` are the latest observations,
+/// newest first.
 pub fn objections(champion: &Model, challenger: &Model, trials: Vec<Trial>) -> Vec<Objection> {
     let errors = check_context(champion, challenger, &trials);
     let errors = match errors.and_then(|()| mean_squares(champion, challenger, trials)) {
@@ -61,11 +69,11 @@ pub fn objections(champion: &Model, challenger: &Model, trials: Vec<Trial>) -> V
             return vec![Objection { code: ObjectionCode::OtherLayout, detail, field }];
         }
     };
-    let mut objections = Vec::from_iter(errors.as_ref().and_then(Errors::objection));
+    let mut objections = Vec::from_iter(errors.as_ref().and_then(SquaredErrors::objection));
     objections.extend(effects::lost(champion, challenger));
     let predicts_better = errors.is_some_and(|errors| errors.is_clearly_better());
     objections.extend(effects::changed(champion, challenger, predicts_better));
-    objections.extend(new_stops(champion, challenger));
+    objections.extend(newly_withheld(champion, challenger));
     objections
 }
 
@@ -76,7 +84,8 @@ fn check_context(champion: &Model, challenger: &Model, trials: &[Trial]) -> Resu
     };
     let is_lacking = |column: &&String| {
         let labels = inputs.covariates.context.get(*column);
-        !champion.context_columns().contains(column) && labels.is_none_or(|own| own[0].is_none())
+        !champion.context_columns().contains(column)
+            && labels.is_none_or(|labels| labels[0].is_none())
     };
     match challenger.context_columns().iter().find(is_lacking) {
         Some(column) => Err(Invalid::new(context_field(column), "expected a label, got none")),
@@ -85,7 +94,7 @@ fn check_context(champion: &Model, challenger: &Model, trials: &[Trial]) -> Resu
 }
 
 /// What would make the challenger withhold advice that the champion gives, and so stop the line.
-fn new_stops(champion: &Model, challenger: &Model) -> impl Iterator<Item = Objection> {
+fn newly_withheld(champion: &Model, challenger: &Model) -> impl Iterator<Item = Objection> {
     let contradiction = challenger.contradiction().filter(|_| champion.contradiction().is_none());
     let contradiction = contradiction.map(|(field, detail)| Objection {
         code: ObjectionCode::UnknownEffect,
@@ -108,66 +117,69 @@ fn new_stops(champion: &Model, challenger: &Model) -> impl Iterator<Item = Objec
 
 /// Sums, over some samples, of each sample's mean squared error.
 #[derive(Default)]
-struct Errors {
+struct SquaredErrors {
     samples: f64,
     champion: f64,
     challenger: f64,
-    /// What the champion expected its own to be.
+    /// The mean squared errors that the champion expected to make.
     expected: f64,
 }
 
-/// `None` if no sample could be scored. An error is why the challenger cannot take one.
+/// Both versions' one-step errors, or `None` if no sample could be scored. It is an error if the
+/// challenger refuses a sample that the champion accepts.
 fn mean_squares(
     champion: &Model,
     challenger: &Model,
     trials: Vec<Trial>,
-) -> Result<Option<Errors>, Invalid> {
+) -> Result<Option<SquaredErrors>, Invalid> {
     let (factors, shape) = (champion.unit_factors(), champion.response_shape());
     let (mut champion, mut challenger) = (Reversed::new(champion), Reversed::new(challenger));
-    let mut errors = Errors::default();
+    let mut errors = SquaredErrors::default();
     for trial in trials {
         let (inputs, readings) = trial.champion;
-        let Ok(verdict) = champion.observe(inputs, &readings) else { continue };
+        let Ok(of_champion) = champion.observe(inputs, &readings) else { continue };
         let (inputs, same_readings) = trial.challenger?;
-        let other = challenger.observe(inputs, &same_readings)?;
+        let of_challenger = challenger.observe(inputs, &same_readings)?;
         // No version could predict a wild sample or a flyer. Both leave out the same readings.
-        if !verdict.is_sound() {
+        if !of_champion.is_sound() {
             continue;
         }
         let is_flyer =
-            |entry| verdict.suspects.iter().any(|own| own.entry == unravel(entry, shape));
+            |entry| of_champion.suspects.iter().any(|flyer| flyer.entry == unravel(entry, shape));
         let entries = readings.all().entries.iter().map(|&entry| entry as usize).enumerate();
-        let sound = Vec::from_iter(entries.filter(|&(_, entry)| !is_flyer(entry)));
-        let mean_square = |own: &Observation| {
+        let inliers = Vec::from_iter(entries.filter(|&(_, entry)| !is_flyer(entry)));
+        let mean_square = |Observation { residuals, .. }: &Observation| {
             let squares =
-                sound.iter().map(|&(at, entry)| (own.residuals[at] * factors[entry]).powi(2));
-            squares.sum::<f64>() / sound.len() as f64
+                inliers.iter().map(|&(at, entry)| (residuals[at] * factors[entry]).powi(2));
+            squares.sum::<f64>() / inliers.len() as f64
         };
         errors.samples += 1.0;
-        errors.champion += mean_square(&verdict);
-        errors.challenger += mean_square(&other);
-        errors.expected += verdict.expected_rmse.unwrap_or(0.0).powi(2);
+        errors.champion += mean_square(&of_champion);
+        errors.challenger += mean_square(&of_challenger);
+        errors.expected += of_champion.expected_rmse.unwrap_or(0.0).powi(2);
     }
     Ok((errors.samples > 0.0).then_some(errors))
 }
 
-impl Errors {
-    /// The factor by which one mean square may exceed another by chance: three standard errors, each
-    /// `√(2 / n)` of it. That is a quarter more error on 64 samples, and half as much again on 12.
-    fn chance(&self) -> f64 {
+impl SquaredErrors {
+    /// The factor by which one mean square may exceed another by chance: three standard errors,
+    /// each `√(2 / n)` of the mean square. In root mean square, that is a quarter more on 64
+    /// samples, and half as much again on 12.
+    fn critical_ratio(&self) -> f64 {
         1.0 + 3.0 * (2.0 / self.samples).sqrt()
     }
 
     fn is_clearly_better(&self) -> bool {
-        self.challenger * self.chance() < self.champion
+        self.challenger * self.critical_ratio() < self.champion
     }
 
     fn objection(&self) -> Option<Objection> {
-        // The champion's expectation counts as one more sample, so that a few lucky ones set no standard.
+        // The champion's expected error counts as one more sample, so that a few lucky samples do
+        // not set the standard.
         let standard = (self.champion + self.expected / self.samples) / (self.samples + 1.0);
-        let found = self.challenger / self.samples;
-        (found > standard * self.chance()).then(|| {
-            let [new, old] = [found, self.champion / self.samples].map(|own| rounded(own.sqrt(), 3));
+        let mean_square = self.challenger / self.samples;
+        (mean_square > standard * self.critical_ratio()).then(|| {
+            let [new, old] = [mean_square, self.champion / self.samples].map(|square| rounded(square.sqrt(), 3));
             let detail = format!(
                 "its error on the latest {} observations is {new}, and the serving version's is {old}. \
                  Check its training data and its report",
@@ -181,8 +193,9 @@ impl Errors {
 /// A model that learns samples in reverse order of time.
 struct Reversed {
     model: Model,
-    /// The time of the first sample that it was given, which becomes that of the model's latest.
+    /// The true time of the first sample given. Times are reflected so that this one falls at `latest`.
     newest: Option<f64>,
+    /// The time of the model's latest sample before the reversal.
     latest: Option<Time>,
 }
 
@@ -196,13 +209,14 @@ impl Reversed {
 
     fn observe(&mut self, mut inputs: Inputs, readings: &Measured) -> Result<Observation, Invalid> {
         let covariates = &mut inputs.covariates;
-        // A lot's own effect has been learnt from these very readings.
+        // The group's effect has been learnt from these very readings, so it must not be used.
         covariates.groups = None;
         if let Some((times, latest)) = covariates.time.as_mut().zip(self.latest) {
             let age = *self.newest.get_or_insert(times[0].value()) - times[0].value();
             times[0] = times[0].clock().at(latest.value() + age);
         }
-        let mut verdicts = self.model.observe_with(&inputs, readings, Scrutiny::NoPValue)?.samples;
-        Ok(verdicts.remove(0))
+        let mut observations =
+            self.model.observe_with(&inputs, readings, Scrutiny::NoPValue)?.samples;
+        Ok(observations.remove(0))
     }
 }

@@ -1,5 +1,7 @@
-//! A model's applicability domain: the inputs and readings that it has evidence about. The guards of
-//! `recommend` compare each request with it.
+//! A model's applicability domain: the ranges of the inputs and readings that it has evidence
+//! about, and the test of whether a value lies far outside them. The guards of `recommend` compare
+//! each request with the domain. An observation is *sound* if it raised no alarm and most of its
+//! readings were as its inputs imply.
 
 mod readings;
 mod relations;
@@ -15,15 +17,18 @@ use super::{InputBasis, Model};
 use crate::data::Inputs;
 use crate::tensor::Invalid;
 
+/// The region of the inputs and readings that training and later observations have covered.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Domain {
     /// For each input, the range of each feature in training, less any wild values, and in the sound
     /// observations since.
     pub ranges: Vec<Ranges>,
-    /// The places of the inputs whose latest values are far, and were not borne out by the readings.
-    pub doubted: BTreeSet<usize>,
+    /// The indices of the inputs whose latest values are far, since a far value in a sample that
+    /// was not sound.
+    pub suspect_inputs: BTreeSet<usize>,
     /// The number of groups in training, or of samples where there were no groups.
     pub independent_samples: usize,
+    /// The ranges of the training readings.
     pub readings: ReadingRanges,
     /// The linear relations that features always kept in training.
     pub relations: Vec<Relation>,
@@ -38,10 +43,11 @@ pub struct Ranges {
 impl Domain {
     /// The inputs' training ranges, with nothing known of the readings or of relations.
     pub fn new(inputs: &[InputBasis], independent_samples: usize) -> Self {
-        let ranges = |own: &InputBasis| Ranges { low: own.low.clone(), high: own.high.clone() };
+        let ranges =
+            |basis: &InputBasis| Ranges { low: basis.low.clone(), high: basis.high.clone() };
         Self {
             ranges: inputs.iter().map(ranges).collect(),
-            doubted: BTreeSet::new(),
+            suspect_inputs: BTreeSet::new(),
             independent_samples,
             readings: ReadingRanges::default(),
             relations: Vec::new(),
@@ -50,59 +56,64 @@ impl Domain {
 
     /// How many widths of the training range a usual value may lie beyond that range.
     ///
-    /// It is one width, which a Gaussian all but never passes after 30 samples. The range of fewer
-    /// can be narrow by chance, so it is then Student's prediction limit, with the standard deviation
-    /// estimated from the range by Blom's approximation of the expected extremes.
-    fn widths(&self) -> f64 {
-        const FALSE_STOPS: f64 = 1e-4;
+    /// From 30 samples on the margin is one width, which a Gaussian all but never passes. The range
+    /// of fewer samples can be narrow by chance, so the margin then comes from Student's prediction
+    /// limit, with the standard deviation estimated from the range by Blom's approximation of the
+    /// expected extremes.
+    fn margin_in_widths(&self) -> f64 {
+        const SIGNIFICANCE: f64 = 1e-4;
         const ENOUGH: usize = 30;
         if self.independent_samples >= ENOUGH {
             return 1.0;
         }
         let count = self.independent_samples.max(3) as f64;
         let student = StudentsT::new(0.0, 1.0, count - 1.0).expect("the parameters are positive");
-        let limit = -student.inverse_cdf(FALSE_STOPS) * (1.0 + count.recip()).sqrt();
+        let limit = -student.inverse_cdf(SIGNIFICANCE) * (1.0 + count.recip()).sqrt();
         let range = 2.0 * Normal::standard().inverse_cdf((count - 0.375) / (count + 0.25));
         (limit / range - 0.5).max(1.0)
     }
 }
 
 impl Model {
-    /// Works out what it can of the domain from the model alone, for a file that does not hold one.
+    /// Derives the readings' ranges and the linear relations from the model's parameters, for a
+    /// file that holds no domain.
+    #[doc(hidden)]
     pub fn infer_domain(&mut self) -> Result<(), Invalid> {
         let readings = ReadingRanges::implied_by(self)?;
-        let of_input = |(place, basis): (usize, &InputBasis)| {
-            let moments = Moments::of_basis(place, basis, self.report.samples);
+        let of_input = |(index, basis): (usize, &InputBasis)| {
+            let moments = Moments::of_basis(index, basis, self.report.samples);
             moments.map(|moments| moments.relations()).unwrap_or_default()
         };
         let relations = self.inputs.iter().enumerate().flat_map(of_input);
-        let relations = relations.filter(|own| own.is_credible(self.report.samples)).collect();
+        let relations =
+            relations.filter(|relation| relation.is_credible(self.report.samples)).collect();
         (self.domain.readings, self.domain.relations) = (readings, relations);
         Ok(())
     }
 
-    /// Takes a measured sample's inputs into the ranges if it `is_sound`: its readings followed them.
+    /// Extends the ranges to a measured sample's inputs, if the sample `is_sound`.
     ///
-    /// A sensor that stays dead soon passes for a step of the line, and its samples then look sound.
-    /// So once a far value has been refuted, its input is doubted until it has usual values again.
+    /// A sensor that stays dead soon passes for a step of the line, and its samples then look
+    /// sound. So once an unsound sample has had a far value, that input is suspect, and its ranges
+    /// stay as they are until it has usual values again.
     pub(super) fn widen_domain(&mut self, inputs: &Inputs, sample: usize, is_sound: bool) {
-        for (place, (_, input)) in inputs.iter().enumerate() {
+        for (index, (_, input)) in inputs.iter().enumerate() {
             let (values, Ranges { low, high }) =
-                (input.values.row(sample), &self.domain.ranges[place]);
+                (input.values.row(sample), &self.domain.ranges[index]);
             let is_outside =
                 Zip::from(values).and(low).and(high).any(|x, low, high| x < low || x > high);
             let is_far =
-                is_outside && values.indexed_iter().any(|(at, &x)| self.is_far((place, at), x));
-            let was_doubted = self.domain.doubted.contains(&place);
-            let is_doubted = is_far && (was_doubted || !is_sound);
+                is_outside && values.indexed_iter().any(|(at, &x)| self.is_far((index, at), x));
+            let was_suspect = self.domain.suspect_inputs.contains(&index);
+            let is_suspect = is_far && (was_suspect || !is_sound);
             // The domain is shared between states, and is copied only if it changes.
-            match (was_doubted, is_doubted) {
-                (false, true) => _ = self.domain.doubted.insert(place),
-                (true, false) => _ = self.domain.doubted.remove(&place),
+            match (was_suspect, is_suspect) {
+                (false, true) => _ = self.domain.suspect_inputs.insert(index),
+                (true, false) => _ = self.domain.suspect_inputs.remove(&index),
                 _ => {}
             }
-            if is_outside && is_sound && !is_doubted {
-                let Ranges { low, high } = &mut self.domain.ranges[place];
+            if is_outside && is_sound && !is_suspect {
+                let Ranges { low, high } = &mut self.domain.ranges[index];
                 low.zip_mut_with(&values, |low, &x| *low = low.min(x));
                 high.zip_mut_with(&values, |high, &x| *high = high.max(x));
             }
@@ -114,10 +125,10 @@ impl Model {
         /// A feature that hardly varied may still change by this share of its size, as the last digit
         /// of a sensor does.
         const RESOLUTION: f64 = 0.01;
-        /// A dead sensor reads 0, and no film or time is negative, but a wide range may lie within
-        /// its own width of 0. So 0 is far if the range kept clear of it by this share of the margin.
-        /// For a Gaussian of 100 samples, 0 then lies nearly four standard deviations out.
-        const CLEAR: f64 = 0.25;
+        /// A dead sensor reads 0, and no thickness or duration is negative, yet 0 may lie within the
+        /// margin of a wide range. So 0 is far if the range kept clear of it by this share of the
+        /// margin. For a Gaussian of 100 samples, 0 then lies nearly four standard deviations out.
+        const CLEARANCE: f64 = 0.25;
         let Ranges { low, high } = &self.domain.ranges[input];
         let beyond = (low[feature] - value).max(value - high[feature]);
         let (width, size) = (high[feature] - low[feature], low[feature].abs());
@@ -127,7 +138,7 @@ impl Model {
             false if value <= 0.0 => low[feature],
             _ => 0.0,
         };
-        let beyond = beyond.max(clearance / CLEAR);
+        let beyond = beyond.max(clearance / CLEARANCE);
         if value.is_nan() || beyond <= width.max(RESOLUTION * size) {
             return false;
         }
@@ -146,10 +157,10 @@ impl Model {
                 alike.map(|other| high[other] - low[other]).fold(0.0, f64::max)
             }
         };
-        beyond > self.domain.widths() * width.max(least_width)
+        beyond > self.domain.margin_in_widths() * width.max(least_width)
     }
 
-    /// A value beside all that the model has seen of its feature, for a message.
+    /// A value and the ends of its feature's range in the domain, rounded for a message.
     pub(crate) fn beside_domain(&self, (input, feature): (usize, usize), value: f64) -> [f64; 3] {
         let Ranges { low, high } = &self.domain.ranges[input];
         super::input_warnings::told_apart([value, low[feature], high[feature]])

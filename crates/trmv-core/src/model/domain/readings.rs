@@ -1,4 +1,7 @@
-//! Where the training readings lay, and whether the response's values are in different units.
+//! The central 90% range of the training readings, and factors that put errors on a common scale.
+//!
+//! One mode of the response may index separate quantities (*values*) in different units, such as a
+//! thickness and a refractive index. Each value then has a separate range.
 
 use ndarray::{Array1, Axis};
 use serde::{Deserialize, Serialize};
@@ -10,12 +13,13 @@ use crate::tensor::linalg::gram;
 use crate::tensor::{Invalid, Measured, quantile};
 
 /// The share of the readings at either end that a range leaves out, so that flyers and dead sites
-/// have no say in it.
+/// do not affect it.
 const TAIL: f64 = 0.05;
-/// So many readings show their range well enough.
-const ENOUGH: usize = 1 << 12;
-/// A few values with no stated units are in different units if their ranges differ by this factor.
-const UNLIKE: f64 = 10.0;
+/// Larger data sets are thinned to about this many readings.
+const MOST_READINGS: usize = 1 << 12;
+/// A few values with no stated units count as in different units if their ranges' widths differ by
+/// this factor.
+const UNIT_RATIO: f64 = 10.0;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ReadingRanges {
@@ -27,15 +31,16 @@ pub struct ReadingRanges {
 
 impl ReadingRanges {
     pub fn of(layout: &Layout, response: &Measured) -> Self {
-        let (padding, step) = (response.padding(), response.count().div_ceil(ENOUGH));
+        let (padding, step) = (response.padding(), response.count().div_ceil(MOST_READINGS));
         // Samples are left out whole, so that each value keeps its share of the readings.
         let measured = (0..response.samples()).filter(|&sample| !response.range(sample).is_empty());
         let readings = measured.step_by(step).flat_map(|sample| response.sample(sample).iter());
         Self::of_readings(layout, &Vec::from_iter(readings.filter(|&(entry, _)| !padding[entry])))
     }
 
-    /// The ranges of the readings that a model expects: its prediction at the inputs' centres, give or
-    /// take a standard deviation of the learnt effects and of all that it does not know.
+    /// The ranges that a model implies, for when its training readings are not at hand: each
+    /// entry's prediction at the inputs' centres, ± one standard deviation. The variance is that of
+    /// the linear terms over the training inputs, plus the predictive variance.
     pub fn implied_by(model: &Model) -> Result<Self, Invalid> {
         let mut inputs = Inputs::new();
         for basis in model.inputs.iter() {
@@ -46,13 +51,14 @@ impl ReadingRanges {
             inputs = inputs.with_time([latest])?;
         }
         let forecast = model.forecast(&model.score(&inputs)?, &inputs.covariates, true)?;
-        let spreads = Array1::from_iter(model.inputs.iter().flat_map(|own| own.spread.to_vec()));
-        let slopes = model.factors.core.slice_axis(Axis(0), (..spreads.len()).into());
-        let learnt = gram(&(&slopes * &spreads.insert_axis(Axis(1))));
-        let variances = entry_variances(&learnt, &model.factors.bases)
+        let deviations =
+            Array1::from_iter(model.inputs.iter().flat_map(|basis| basis.spread.to_vec()));
+        let slopes = model.factors.core.slice_axis(Axis(0), (..deviations.len()).into());
+        let explained = gram(&(&slopes * &deviations.insert_axis(Axis(1))));
+        let variances = entry_variances(&explained, &model.factors.bases)
             + model.reading_variances(&forecast).row(0);
         let entries = model.expected(&forecast).into_iter().zip(variances.sqrt()).enumerate();
-        let ends = entries.flat_map(|(entry, (mean, by))| [(entry, mean - by), (entry, mean + by)]);
+        let ends = entries.flat_map(|(entry, (mean, sd))| [(entry, mean - sd), (entry, mean + sd)]);
         Ok(Self::of_readings(&model.layout, &Vec::from_iter(ends)))
     }
 
@@ -61,8 +67,8 @@ impl ReadingRanges {
             let (_, size, after) = mode.map_or((1, 1, 1), |at| split_at_mode(&layout.shape, at));
             let mut by_index = vec![Vec::new(); size];
             readings.iter().for_each(|&(entry, y)| by_index[entry / after % size].push(y));
-            let range = |mut own: Vec<f64>| {
-                (!own.is_empty()).then(|| [TAIL, 1.0 - TAIL].map(|at| quantile(&mut own, at)))
+            let range = |mut values: Vec<f64>| {
+                (!values.is_empty()).then(|| [TAIL, 1.0 - TAIL].map(|at| quantile(&mut values, at)))
             };
             Self { mode, ranges: by_index.into_iter().map(range).collect() }
         };
@@ -72,7 +78,8 @@ impl ReadingRanges {
                 && !(*mode == 0 && layout.labels.sites.is_some())
         };
         let mut modes = (0..layout.shape.len()).rev().filter(may_hold_values);
-        let mixed = modes.find_map(|at| Some(along(Some(at))).filter(|own| own.is_mixed(layout)));
+        let mixed =
+            modes.find_map(|at| Some(along(Some(at))).filter(|ranges| ranges.is_mixed(layout)));
         mixed.unwrap_or_else(|| along(None))
     }
 
@@ -86,7 +93,7 @@ impl ReadingRanges {
         }
         let widths = || (0..size).filter_map(|value| self.width(value));
         match size <= FEW_VALUES {
-            true => self.widest() > UNLIKE * widths().fold(f64::INFINITY, f64::min),
+            true => self.widest() > UNIT_RATIO * widths().fold(f64::INFINITY, f64::min),
             false => spreads_differ_in_unit(widths(), size),
         }
     }
@@ -101,7 +108,7 @@ impl ReadingRanges {
         (0..self.ranges.len()).filter_map(|value| self.width(value)).fold(0.0, f64::max)
     }
 
-    /// The place among the ranges of an entry's value.
+    /// The index in `ranges` of an entry's value.
     fn value_of(&self, shape: &[usize], entry: usize) -> usize {
         let Some(mode) = self.mode else { return 0 };
         let (_, size, after) = split_at_mode(shape, mode);

@@ -1,7 +1,8 @@
-//! Linear relations that features always kept, such as shares that add up to 100.
+//! Finds exact collinearities among the training features: linear relations that they always kept,
+//! such as shares that add up to 100.
 //!
-//! The features are taken in order, as in a Cholesky decomposition of their correlations. One that
-//! the earlier features fix is *dependent*, and its regression on them is a relation.
+//! The features are taken in order, as in a Cholesky decomposition of their correlations. A feature
+//! that the earlier ones determine is *dependent*, and its regression on them is a relation.
 
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
@@ -11,23 +12,23 @@ use crate::tensor::linalg::{gram, invert_positive};
 
 /// An input with more features is a trace or an image, which no controller sets one by one.
 pub(crate) const MOST_FEATURES: usize = 64;
-/// A feature is fixed by others if they leave this share of its standard deviation. That allows for
-/// shares that were rounded before they were recorded.
+/// A feature is dependent if its residual standard deviation is at most this share of its standard
+/// deviation within a context. That allows for shares that were rounded before they were recorded.
 const ROUNDED: f64 = 0.02;
-/// What arithmetic leaves of a variance of 1 that should be 0.
+/// A share of a feature's variance that is this small is rounding error.
 const EXACT: f64 = 1e-12;
 /// A coefficient or a sum that is this close to a round one, relatively, is taken for it.
 const ALIKE: f64 = 0.01;
-/// A relation's tolerance, in standard deviations of what it leaves.
+/// A relation's tolerance, in standard deviations of its residual.
 const DEVIATIONS: f64 = 4.0;
 
 /// `Σ coefficient · feature = value`, in the features' own units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Relation {
-    /// The place of each feature's input, its own within that, and its coefficient.
+    /// For each feature, (index of its input, index within that input) and its coefficient.
     pub terms: Vec<((usize, usize), f64)>,
     pub value: f64,
-    /// How far from that value the sum may be, by the rounding seen in training.
+    /// How far from `value` the sum may be, by the rounding seen in training.
     pub tolerance: f64,
 }
 
@@ -48,11 +49,12 @@ impl Relation {
     }
 
     pub fn has(&self, feature: (usize, usize)) -> bool {
-        self.features().any(|own| own == feature)
+        self.features().any(|other| other == feature)
     }
 
-    /// Whether it is a total of shares: a plain sum of features, none ever negative. Feed-forward
-    /// can keep such a sum of two inputs, so the shares are of one input, or add up to 1 or 100.
+    /// Whether the relation is a total of shares: a plain sum of features, none ever negative.
+    /// Feed-forward can keep such a sum of two inputs, so the shares must be of one input, or add
+    /// up to 1 or 100.
     pub fn is_total(&self, inputs: &[InputBasis]) -> bool {
         let (((first, _), _), is_whole) = (self.terms[0], whole_near(self.value).is_some());
         self.terms.iter().all(|&((input, feature), coefficient)| {
@@ -62,8 +64,8 @@ impl Relation {
         })
     }
 
-    /// Whether so many distinct samples make the relation more than chance. As many points as it has
-    /// terms always lie on some plane.
+    /// Whether the relation is more than chance, given the number of distinct samples. As many
+    /// points as the relation has terms always lie on some hyperplane.
     pub fn is_credible(&self, distinct_samples: usize) -> bool {
         const SPARE: usize = 2;
         distinct_samples >= self.terms.len() + SPARE
@@ -71,8 +73,9 @@ impl Relation {
 }
 
 impl Moments {
-    /// Those of the learnt features of the input at `place`, as far as its basis holds them.
-    pub fn of_basis(place: usize, basis: &InputBasis, samples: usize) -> Option<Self> {
+    /// The moments of one input's features, reconstructed from its principal components. Features
+    /// that have no part in the scores are left out.
+    pub fn of_basis(input: usize, basis: &InputBasis, samples: usize) -> Option<Self> {
         // Tucker bases may be truncated, and with no intercept the moments are about 0.
         let is_centred = |at: usize| (basis.low[at]..=basis.high[at]).contains(&basis.centre[at]);
         if basis.size() > MOST_FEATURES || !basis.bases.is_empty() {
@@ -83,7 +86,7 @@ impl Moments {
         let varied = Vec::from_iter(varied.filter(|&at| is_centred(at)));
         let covariance = gram(&(root * &basis.scale).select(Axis(1), &varied));
         Some(Self {
-            features: varied.iter().map(|&feature| (place, feature)).collect(),
+            features: varied.iter().map(|&feature| (input, feature)).collect(),
             means: basis.centre.select(Axis(0), &varied),
             within_context: covariance.diag().sqrt(),
             covariance,
@@ -91,7 +94,7 @@ impl Moments {
         })
     }
 
-    /// One for each dependent feature, which is its first term.
+    /// A relation for each dependent feature, with that feature as its first term.
     pub fn relations(&self) -> Vec<Relation> {
         let deviations = self.covariance.diag().sqrt();
         let correlations = &self.covariance / &deviations / deviations.view().insert_axis(Axis(1));
@@ -100,24 +103,25 @@ impl Moments {
         let mut root = Array2::<f64>::zeros(correlations.dim());
         for at in (0..deviations.len()).filter(|&at| deviations[at] > 0.0) {
             let earlier = root.slice(s![..independent.len(), ..]);
-            let left = &correlations.row(at) - &earlier.column(at).dot(&earlier);
-            let freedom = self.samples.saturating_sub(1 + independent.len()).max(1) as f64;
+            let residual = &correlations.row(at) - &earlier.column(at).dot(&earlier);
+            let df = self.samples.saturating_sub(1 + independent.len()).max(1) as f64;
             let allowed = (ROUNDED * self.within_context[at] / deviations[at]).powi(2);
-            if left[at] > EXACT.max(allowed * freedom / self.samples as f64) {
-                root.row_mut(independent.len()).assign(&(&left / left[at].sqrt()));
+            if residual[at] > EXACT.max(allowed * df / self.samples as f64) {
+                root.row_mut(independent.len()).assign(&(&residual / residual[at].sqrt()));
                 independent.push(at);
             } else {
-                // Chance gives a term four standard errors once in 16,000 times.
-                let least_gain = EXACT.max(16.0 * left[at] / freedom);
+                // A term is kept at a t statistic of 4, which chance gives once in 16,000 times.
+                let least_gain = EXACT.max(16.0 * residual[at] / df);
                 let support = support(&correlations, at, &independent, least_gain);
-                found.extend(support.and_then(|own| self.regress(&correlations, at, &own)));
+                found.extend(support.and_then(|on| self.regress(&correlations, at, &on)));
             }
         }
         if found.is_empty() { Vec::from_iter(self.rounded_total()) } else { found }
     }
 
-    /// That all the features are shares which were rounded to whole percents. Their sum then varies
-    /// by under 1%, and far less than that of independent features would.
+    /// The relation that all the features add up to 1 or 100, if they seem to be shares that were
+    /// rounded to whole percents. Their sum then varies by under 1%, and far less than that of
+    /// independent features would.
     fn rounded_total(&self) -> Option<Relation> {
         const OF_INDEPENDENT: f64 = 0.1;
         let (value, variance) = (whole_near(self.means.sum())?, self.covariance.sum().max(0.0));
@@ -133,14 +137,14 @@ impl Moments {
 
     fn regress(&self, correlations: &Array2<f64>, at: usize, on: &[usize]) -> Option<Relation> {
         let (slopes, _) = slopes(correlations, at, on)?;
-        let left = 1.0 - slopes.dot(&correlations.row(at).select(Axis(0), on));
+        let residual_share = 1.0 - slopes.dot(&correlations.row(at).select(Axis(0), on));
         let deviation = |at: usize| self.covariance[(at, at)].sqrt();
-        let others = on.iter().zip(slopes).map(|(&j, by)| (j, -by * deviation(at) / deviation(j)));
+        let others = on.iter().zip(slopes).map(|(&j, b)| (j, -b * deviation(at) / deviation(j)));
         let terms = Vec::from_iter([(at, 1.0)].into_iter().chain(others));
         Some(Relation {
-            value: terms.iter().map(|&(at, by)| by * self.means[at]).sum(),
-            tolerance: DEVIATIONS * left.max(1e-20).sqrt() * deviation(at),
-            terms: terms.into_iter().map(|(at, by)| (self.features[at], by)).collect(),
+            value: terms.iter().map(|&(at, b)| b * self.means[at]).sum(),
+            tolerance: DEVIATIONS * residual_share.max(1e-20).sqrt() * deviation(at),
+            terms: terms.into_iter().map(|(at, b)| (self.features[at], b)).collect(),
         })
     }
 }
@@ -150,7 +154,8 @@ fn whole_near(sum: f64) -> Option<f64> {
     [1.0, 100.0].into_iter().find(|whole| (sum / whole - 1.0).abs() < ALIKE)
 }
 
-/// Of the `candidates`, those without which the regression of one feature would leave more.
+/// The `candidates` whose removal from the regression of feature `at` would raise its residual
+/// variance by more than `least_gain`, as a share of the feature's variance.
 fn support(
     correlations: &Array2<f64>,
     at: usize,
@@ -160,7 +165,7 @@ fn support(
     let (slopes, inflations) = slopes(correlations, at, candidates)?;
     let gains = slopes.pow2() / inflations;
     let kept = candidates.iter().zip(gains).filter(|&(_, gain)| gain > least_gain);
-    Some(Vec::from_iter(kept.map(|(&candidate, _)| candidate))).filter(|own| !own.is_empty())
+    Some(Vec::from_iter(kept.map(|(&candidate, _)| candidate))).filter(|kept| !kept.is_empty())
 }
 
 /// The standardised slopes of one feature on others, and their variance inflation factors.

@@ -1,4 +1,5 @@
-//! What a model file holds of the domain, with which requests for advice are compared.
+//! Writes, reads and checks the part of a model file that holds the applicability domain: the
+//! ranges and linear relations with which requests for advice are compared.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -18,7 +19,8 @@ const MOST: usize = 4096;
 #[derive(Serialize, Deserialize)]
 pub(super) struct DomainMeta<'a> {
     independent_samples: usize,
-    doubted: BTreeSet<usize>,
+    #[serde(rename = "doubted")]
+    suspect_inputs: BTreeSet<usize>,
     readings: Cow<'a, ReadingRanges>,
     relations: Cow<'a, [Relation]>,
 }
@@ -26,7 +28,7 @@ pub(super) struct DomainMeta<'a> {
 pub(super) fn meta(domain: &Domain) -> DomainMeta<'_> {
     DomainMeta {
         independent_samples: domain.independent_samples,
-        doubted: domain.doubted.clone(),
+        suspect_inputs: domain.suspect_inputs.clone(),
         readings: Cow::Borrowed(&domain.readings),
         relations: Cow::Borrowed(&domain.relations),
     }
@@ -50,7 +52,7 @@ pub(super) fn read(
 ) -> Result<Domain, Invalid> {
     meta.check(inputs, layout)?;
     let mut domain = Domain::new(inputs, meta.independent_samples);
-    domain.doubted = meta.doubted;
+    domain.suspect_inputs = meta.suspect_inputs;
     (domain.readings, domain.relations) = (meta.readings.into_owned(), meta.relations.into_owned());
     for (index, (seen, input)) in domain.ranges.iter_mut().zip(inputs).enumerate() {
         if file.0.has(&name(index, "low")) {

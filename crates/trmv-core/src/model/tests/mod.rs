@@ -15,7 +15,7 @@ use crate::tensor::linalg::{gram, orthonormal};
 
 pub(crate) const SITES: usize = 40;
 pub(crate) const NOISE: f64 = 0.2;
-/// The training standard deviations of the four settings. Their training means are three of them.
+/// The training standard deviations of the four settings. Each training mean is three times as large.
 pub(crate) const UNITS: [f64; 4] = [1e3, 1.0, 1e-3, 1.0];
 
 pub(crate) struct Draws(pub ChaCha8Rng);
@@ -30,8 +30,8 @@ impl Draws {
     }
 }
 
-/// A model of 40 sites × 2 with a core of 6 × 2, and the root of its samples' own effects, which
-/// have the given size and lie in three directions.
+/// A model of 40 sites × 2 with a core of 6 × 2, and a square root of the covariance of its
+/// samples' random effects. Those lie in three directions, with the scale `effect`.
 pub(crate) fn model(effect: f64) -> (Model, Array2<f64>) {
     let mut draws = Draws::new(0);
     let (sites, units) = (draws.normals(SITES, 2) * 60.0, Array1::from_iter(UNITS));

@@ -1,3 +1,5 @@
+//! The noise density, against numerical integration and differentiation.
+
 use super::super::noise::*;
 
 #[test]

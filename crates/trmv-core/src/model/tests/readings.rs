@@ -1,4 +1,4 @@
-//! `complete` and `evaluate`.
+//! `complete` and `evaluate`, against dense Gaussian conditioning and simulation.
 
 use ndarray::{Array2, Axis, s};
 
@@ -21,7 +21,7 @@ fn simulate(
     (settings(&scores), truth, readings)
 }
 
-fn alarms(model: &Model, inputs: &Inputs, readings: &Measured, level: f64) -> f64 {
+fn rejection_rate(model: &Model, inputs: &Inputs, readings: &Measured, level: f64) -> f64 {
     let samples = model.evaluate(inputs, readings).unwrap().samples;
     samples.iter().filter(|sample| sample.p_value.unwrap() < level).count() as f64
         / samples.len() as f64
@@ -32,7 +32,7 @@ fn complete_equals_conditioning_the_dense_gaussian() {
     for (effect, count) in [(1.5, 1), (1.5, 7), (1.5, 30), (0.0, 7), (0.0, 30)] {
         let (model, root) = model(effect);
         let (inputs, _, readings) = simulate(&model, &root, 1);
-        let done =
+        let completed =
             model.complete(&inputs, &first_entries(&model, &readings, count), Some(0.9)).unwrap();
 
         let covariance =
@@ -42,10 +42,10 @@ fn complete_equals_conditioning_the_dense_gaussian() {
             .dot(&invert_positive(&covariance.slice(s![..count, ..count])).unwrap());
         let prior = Array1::from_iter(model.predict(&inputs).unwrap().values);
         let mean = gain.dot(&(&readings.row(0) - &prior).slice(s![..count])) + &prior;
-        let left = &covariance - gain.dot(&covariance.slice(s![..count, ..]));
-        let upper = &mean + left.diag().abs().sqrt() * half_width(0.9).unwrap();
-        assert!(distance(&done.values, &mean) < 1e-7, "{effect} {count}");
-        assert!(distance(&done.interval.unwrap().upper, &upper) < 1e-6, "{effect} {count}");
+        let conditional = &covariance - gain.dot(&covariance.slice(s![..count, ..]));
+        let upper = &mean + conditional.diag().abs().sqrt() * half_width(0.9).unwrap();
+        assert!(distance(&completed.values, &mean) < 1e-7, "{effect} {count}");
+        assert!(distance(&completed.interval.unwrap().upper, &upper) < 1e-6, "{effect} {count}");
     }
 }
 
@@ -54,11 +54,13 @@ fn a_sample_without_readings_is_predicted_and_has_no_p_value() {
     let (model, root) = model(1.5);
     let (inputs, _, mut readings) = simulate(&model, &root, 2);
     let none = first_entries(&model, &readings, 0);
-    let (done, predicted) = (
+    let (completed, predicted) = (
         model.complete(&inputs, &none, Some(0.9)).unwrap(),
         model.predict_with_interval(&inputs, 0.9).unwrap(),
     );
-    assert!(distance(&done.interval.unwrap().lower, &predicted.interval.unwrap().lower) < 1e-12);
+    assert!(
+        distance(&completed.interval.unwrap().lower, &predicted.interval.unwrap().lower) < 1e-12
+    );
     assert_eq!(model.evaluate(&inputs, &none).unwrap_err().field, "response");
     readings.row_mut(0).fill(f64::NAN);
     let samples = model.evaluate(&inputs, &first_entries(&model, &readings, 9)).unwrap().samples;
@@ -80,7 +82,7 @@ fn flyers_are_kept_and_listed_and_count_as_if_they_were_gaps() {
         for &entry in flyers {
             (wild[(0, entry)], gapped[(0, entry)]) = (wild[(0, entry)] + size, f64::NAN);
         }
-        let (done, suspects) =
+        let (completed, suspects) =
             model.complete_and_screen(&inputs, &first_entries(&model, &wild, count), None).unwrap();
         let mut oracle =
             model.complete(&inputs, &first_entries(&model, &gapped, count), None).unwrap().values;
@@ -91,8 +93,8 @@ fn flyers_are_kept_and_listed_and_count_as_if_they_were_gaps() {
             oracle[at] = suspect.value;
         }
         assert!(
-            distance(&done.values, &oracle) < 1e-9
-                && done.warnings.last().unwrap().contains("wild")
+            distance(&completed.values, &oracle) < 1e-9
+                && completed.warnings.last().unwrap().contains("wild")
         );
     }
 }
@@ -104,10 +106,10 @@ fn a_drift_that_training_never_saw_is_followed_and_is_not_taken_for_flyers() {
     let drift = expand(&(&model.factors.core.slice(s![..1, ..]) * 5.0), &model.factors.bases);
     let mut readings = readings + &drift;
     readings[(0, 3)] += 60.0;
-    let (done, suspects) =
+    let (completed, suspects) =
         model.complete_and_screen(&inputs, &first_entries(&model, &readings, 40), None).unwrap();
     assert_eq!(suspects[0].iter().map(|suspect| &suspect.entry[..]).collect::<Vec<_>>(), [[1, 1]]);
-    let gaps = Array1::from_iter(done.values).slice_move(s![40..]);
+    let gaps = Array1::from_iter(completed.values).slice_move(s![40..]);
     assert!(
         distance(&gaps, &(truth + &drift).slice(s![0, 40..]))
             < 0.1 * distance(&drift, &(&drift * 0.0))
@@ -136,7 +138,7 @@ fn p_values_of_the_modelled_process_are_uniform() {
 }
 
 #[test]
-fn noise_a_large_own_effect_and_one_flyer_each_raise_an_alarm() {
+fn noise_a_large_random_effect_and_one_flyer_each_raise_an_alarm() {
     let (model, root) = model(1.5);
     let (inputs, _, readings) = simulate(&model, &root, 100);
     let noisy = &readings + Draws::new(6).normals(100, 80) * 2.0 * NOISE;
@@ -144,7 +146,7 @@ fn noise_a_large_own_effect_and_one_flyer_each_raise_an_alarm() {
     let mut spiked = readings.clone();
     spiked.column_mut(9).mapv_inplace(|value| value + 7.0 * NOISE);
     for (rows, count) in [(noisy, 24), (shifted, 80), (spiked, 80)] {
-        assert!(alarms(&model, &inputs, &first_entries(&model, &rows, count), 0.01) > 0.95);
+        assert!(rejection_rate(&model, &inputs, &first_entries(&model, &rows, count), 0.01) > 0.95);
     }
 }
 
@@ -180,6 +182,9 @@ fn readings_far_more_exact_than_the_samples_effect_pin_the_rest_down() {
     let (mut model, root) = model(1.5);
     model.uncertainty.noise.fill(1e-30);
     let (inputs, truth, _) = simulate(&model, &root, 5);
-    let done = model.complete(&inputs, &first_entries(&model, &truth, 14), Some(0.9)).unwrap();
-    assert!(distance(&done.interval.unwrap().upper, &truth) < 1e-4 && done.warnings.is_empty());
+    let completed = model.complete(&inputs, &first_entries(&model, &truth, 14), Some(0.9)).unwrap();
+    assert!(
+        distance(&completed.interval.unwrap().upper, &truth) < 1e-4
+            && completed.warnings.is_empty()
+    );
 }
