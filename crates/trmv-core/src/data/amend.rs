@@ -1,4 +1,5 @@
-//! A data set, brought up to date with what has been observed since.
+//! Builds the data set for a retraining: the old samples, plus those observed since and minus those
+//! retracted, cut to a window of the newest.
 
 use std::collections::HashSet;
 
@@ -9,20 +10,24 @@ use crate::tensor::{Invalid, Measured, limits};
 
 /// One measured sample, with the shapes of the data set that it is to join.
 pub struct Observed {
+    /// The sample's id. An old sample with the same id is replaced.
     pub id: String,
+    /// The inputs and covariates of this one sample.
     pub inputs: Inputs,
+    /// The readings of this one sample.
     pub response: Measured,
 }
 
 /// The newest samples of a data set.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Window {
+    /// At most this many samples.
     Count(usize),
-    /// Those within this much time of the last.
+    /// The samples within this much time of the latest.
     Span(f64),
 }
 
-/// A sample, wherever it is held.
+/// A reference to one sample, in the old data set or among the new observations.
 struct Row<'a> {
     id: String,
     time: Option<Time>,
@@ -32,10 +37,12 @@ struct Row<'a> {
 }
 
 impl Dataset {
-    /// Its samples but the `retracted`, and the `added` ones in place of any with their ids. The
-    /// result keeps this one's context columns, and has a time and groups just if this one has.
+    /// This data set without the `retracted` samples, and with the `added` ones, which replace any
+    /// with the same id. The result is in order of time. It keeps the context columns, and has a
+    /// time or groups only if this data set has. It has no events.
     ///
     /// `unnamed` names a sample that has no id. Also returns the ids that fell outside the window.
+    #[doc(hidden)]
     pub fn amended(
         &self,
         (added, retracted): (&[Observed], &HashSet<String>),
@@ -43,7 +50,7 @@ impl Dataset {
         unnamed: impl Fn(usize) -> String,
     ) -> Result<(Self, Vec<String>), Invalid> {
         let times = self.inputs.covariates.time.as_deref();
-        let latest = times.and_then(|all| all.iter().copied().max_by(by_value));
+        let latest = times.and_then(|all| all.iter().copied().max_by(compare_times));
         let replaced: HashSet<&String> = added.iter().map(|new| &new.id).collect();
         let old = (0..self.inputs.samples()).map(|sample| Row {
             id: self.id(sample).unwrap_or_else(|| unnamed(sample)),
@@ -54,8 +61,8 @@ impl Dataset {
         });
         let old = old.filter(|row| !retracted.contains(&row.id) && !replaced.contains(&row.id));
         let new = added.iter().map(|Observed { id, inputs, response }| {
-            let own = inputs.covariates.time.as_ref().map(|own| own[0]);
-            let time = latest.map(|latest| own.unwrap_or(latest));
+            let given = inputs.covariates.time.as_ref().map(|times| times[0]);
+            let time = latest.map(|latest| given.unwrap_or(latest));
             Row { id: id.clone(), time, inputs, response, sample: 0 }
         });
         let mut rows: Vec<Row> = old.chain(new).collect();
@@ -81,7 +88,8 @@ impl Dataset {
         Ok((data, rows.into_iter().take(first).map(|row| row.id).collect()))
     }
 
-    /// Whether [`Self::with_events`] would take this one.
+    /// Whether the data have the event's clock and columns, as [`Self::with_events`] requires.
+    #[doc(hidden)]
     pub fn can_have(&self, event: &Event) -> bool {
         let covariates = &self.inputs.covariates;
         covariates.time.as_ref().is_some_and(|times| times[0].clock() == event.time.clock())
@@ -92,9 +100,9 @@ impl Dataset {
         let with_samples = |shape: &[usize]| [&[rows.len()], shape].concat();
         let mut inputs = Inputs::new();
         for (name, input) in self.inputs.iter() {
-            let own =
+            let samples =
                 rows.iter().filter_map(|row| Some(row.inputs.get(name)?.values.row(row.sample)));
-            let values = own.flatten().copied().collect();
+            let values = samples.flatten().copied().collect();
             let values = ArrayD::from_shape_vec(with_samples(&input.shape), values);
             let values = values.map_err(|error| Invalid::new("inputs", error.to_string()))?;
             inputs = inputs.with(name, values)?;
@@ -108,7 +116,7 @@ impl Dataset {
             inputs = inputs.with_context(column, rows.iter().map(label))?;
         }
         if self.groups().is_some() {
-            // A sample with no group is alone in one.
+            // A sample with no group forms a group of one.
             let group = |row: &Row| {
                 let groups = row.inputs.covariates.groups.as_ref();
                 groups.map_or(&row.id, |groups| &groups[row.sample]).clone()
@@ -117,8 +125,8 @@ impl Dataset {
         }
         let size = self.response.size();
         let readings = rows.iter().enumerate().flat_map(|(index, row)| {
-            let own = row.response.sample(row.sample).iter();
-            own.map(move |(entry, value)| (index * size + entry, value))
+            let of_row = row.response.sample(row.sample).iter();
+            of_row.map(move |(entry, value)| (index * size + entry, value))
         });
         let response = Measured::from_sorted(&with_samples(self.response.shape()), readings)?;
         let data = Self {
@@ -131,6 +139,6 @@ impl Dataset {
     }
 }
 
-fn by_value(a: &Time, b: &Time) -> std::cmp::Ordering {
+fn compare_times(a: &Time, b: &Time) -> std::cmp::Ordering {
     a.value().total_cmp(&b.value())
 }

@@ -1,4 +1,5 @@
-//! When each sample was made, on what, and with which others.
+//! The covariates of each sample besides its inputs: its time, its context (categorical labels such
+//! as the tool or the product), and its group (such as its lot).
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -7,16 +8,18 @@ use serde::{Deserialize, Serialize};
 use super::{Inputs, Time};
 use crate::tensor::{Invalid, limits};
 
-/// Each list has an element for each sample. All times are by one clock.
+/// The time, context and group of some samples. Each list has an element for each sample.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Covariates {
+    /// When each sample was made. All times are on the same [`Clock`](super::Clock).
     pub time: Option<Vec<Time>>,
     /// Whether the times are dates that came with no offset from UTC. Such a clock may be hours
     /// ahead of this machine's or behind it, so the two cannot be compared.
     #[serde(default)]
     pub is_local_time: bool,
-    /// The labels of each column, such as the tool. `None` is an unknown one.
+    /// For each context column, such as the tool, each sample's label. `None` is a missing label.
     pub context: BTreeMap<String, Vec<Option<String>>>,
+    /// Each sample's group, such as its lot.
     pub groups: Option<Vec<String>>,
 }
 
@@ -90,6 +93,8 @@ impl Inputs {
         Ok(self)
     }
 
+    /// Refuses a list whose length, `got`, is not the number of samples. `what` names its items.
+    #[doc(hidden)]
     pub fn check_one_for_each_sample(
         &self,
         field: &str,
@@ -105,11 +110,11 @@ impl Inputs {
     }
 }
 
-/// A label or an id may be any text that is not empty or very long.
-pub fn check_label(field: &str, label: &str, whose: impl Fn() -> String) -> Result<(), Invalid> {
+/// Refuses a label or an id that is empty or too long. `owner` says in the message whose it is.
+pub fn check_label(field: &str, label: &str, owner: impl Fn() -> String) -> Result<(), Invalid> {
     if !(1..=limits::LABEL_BYTES).contains(&label.len()) {
         let (most, got) = (limits::LABEL_BYTES, label.len());
-        let problem = format!("expected a text of 1 to {most} bytes, got {got} for {}", whose());
+        let problem = format!("expected a text of 1 to {most} bytes, got {got} for {}", owner());
         return Err(Invalid::new(field, problem));
     }
     Ok(())

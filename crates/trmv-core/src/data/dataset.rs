@@ -1,4 +1,5 @@
-//! The data that a model is trained on.
+//! The training data: each sample's inputs and readings, with optional ids, coordinates, events and
+//! known effects. Each part is validated as it is added.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
@@ -21,8 +22,8 @@ pub struct Dataset {
     pub features: BTreeMap<String, Vec<String>>,
     #[doc(hidden)]
     pub effects: KnownEffects,
-    /// In a retraining, the effects that the parent version had learnt. The fit states those that
-    /// this data hides.
+    /// In a retraining, the effects that the parent version had learnt. The fit takes as known
+    /// those that these data do not identify.
     #[doc(hidden)]
     pub parent_effects: KnownEffects,
     /// In a retraining, the input and index of each feature that was in no linear relation of the parent.
@@ -31,7 +32,7 @@ pub struct Dataset {
     /// In order of time.
     #[doc(hidden)]
     pub events: Vec<Event>,
-    /// Distinct, where they were given. See [`Self::id`].
+    /// The samples' distinct ids, if they were given. See [`Self::id`].
     #[doc(hidden)]
     pub ids: Option<Vec<String>>,
     /// For data from a table, each sample's cells in `layout.labels.sample_columns`.
@@ -134,6 +135,7 @@ impl Dataset {
     }
 
     /// Records what a table called the response's entries and each sample.
+    #[doc(hidden)]
     pub fn with_labels(
         mut self,
         labels: Labels,
@@ -147,7 +149,8 @@ impl Dataset {
         Ok(self)
     }
 
-    /// Only these samples, before any ids or events have been added.
+    /// The data set restricted to these samples. Call it before adding ids: they are not cut.
+    #[doc(hidden)]
     pub fn of_samples(self, samples: &[usize]) -> Result<Self, Invalid> {
         let keys =
             self.keys.map(|keys| samples.iter().map(|&sample| keys[sample].clone()).collect());
@@ -166,11 +169,14 @@ impl Dataset {
         &self.response
     }
 
+    /// Each sample's group, if groups were given.
+    #[doc(hidden)]
     pub fn groups(&self) -> Option<&[String]> {
         self.inputs.covariates.groups.as_deref()
     }
 
-    /// A sample's id: the one that it was given, or else that of its keys in a table.
+    /// A sample's id: the one that it was given, or else one made from its key cells in a table.
+    #[doc(hidden)]
     pub fn id(&self, sample: usize) -> Option<String> {
         let from_keys = || self.keys.as_ref().map(|keys| id_of(&keys[sample]));
         self.ids.as_ref().map(|ids| ids[sample].clone()).or_else(from_keys)
@@ -187,7 +193,7 @@ impl Dataset {
     }
 }
 
-/// Each id is a label that no other sample has.
+/// Refuses ids that are empty, too long or repeated.
 pub fn check_ids(ids: &[String]) -> Result<(), Invalid> {
     let mut seen = HashMap::new();
     for (sample, id) in ids.iter().enumerate() {
@@ -201,7 +207,8 @@ pub fn check_ids(ids: &[String]) -> Result<(), Invalid> {
     Ok(())
 }
 
-/// A table's key cells as one id, such as `A17/3`. Distinct keys give distinct ids.
+/// Joins a table's key cells into one id, such as `A17/3`. Keys give the same id only if they are
+/// equal after [`without_point`].
 pub fn id_of(cells: &[String]) -> String {
     match cells {
         [only] => without_point(only).to_owned(),
@@ -213,9 +220,10 @@ pub fn id_of(cells: &[String]) -> String {
     }
 }
 
-/// pandas writes a column of whole numbers with `.0` as soon as it has a gap. A later export of the
-/// same samples must not rename them, or they would be learnt twice.
+/// Strips the `.0` that pandas adds to a column of whole numbers once it has a missing value. A
+/// later export must not rename the same samples, or they would be learnt twice.
 pub fn without_point(key: &str) -> &str {
-    let is_whole = |it: &&str| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_digit());
+    let is_whole =
+        |digits: &&str| !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
     key.strip_suffix(".0").filter(is_whole).unwrap_or(key)
 }

@@ -1,4 +1,5 @@
-//! What some inputs are known to do.
+//! Known effects: linear effects of input features on the response that the user states, and that a
+//! fit takes as given. This file checks them and adds them to a [`Dataset`].
 
 use std::collections::BTreeMap;
 
@@ -7,9 +8,7 @@ use ndarray::{Array1, ArrayD, ArrayRefD};
 use super::{Dataset, Input, input_field};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::unravel;
-use crate::tensor::limits::{
-    MAGNITUDE, {self},
-};
+use crate::tensor::limits::{self, MAGNITUDE};
 
 /// The change of the response for one unit of a feature.
 #[derive(Debug, Clone, PartialEq)]
@@ -26,17 +25,17 @@ pub enum Effect {
     },
 }
 
-/// For some inputs, the flattened map of each of some features.
+/// Known effects, by input name and feature index: the change of the flattened response per unit.
 pub type KnownEffects = BTreeMap<String, BTreeMap<usize, Array1<f64>>>;
 
 impl Dataset {
     /// States what every feature of an input does: features × response, or the input's own shape
     /// followed by the response's.
     pub fn with_effects(mut self, input: &str, maps: &ArrayRefD<f64>) -> Result<Self, Invalid> {
-        let (own, response) = (self.affecting(input)?, &self.layout.shape[..]);
-        let count = own.values.ncols();
+        let (tensor, response) = (self.affecting_input(input)?, &self.layout.shape[..]);
+        let count = tensor.values.ncols();
         let flat = [&[count], response].concat();
-        if maps.shape() != flat && maps.shape() != [&own.shape[..], response].concat() {
+        if maps.shape() != flat && maps.shape() != [&tensor.shape[..], response].concat() {
             let problem =
                 format!("expected features × response, of shape {flat:?}, got {:?}", maps.shape());
             return Err(Invalid::new(format!("effects.{input}"), problem));
@@ -48,7 +47,8 @@ impl Dataset {
         Ok(self)
     }
 
-    /// States what one feature does, by its row-major index. It then enters no other term.
+    /// States the effect of one feature, given by its row-major index. The fit then learns no other
+    /// effect of that feature.
     ///
     /// A named term needs the sites' coordinates, and a field term their fields, to be given first.
     pub fn with_effect(
@@ -67,7 +67,7 @@ impl Dataset {
         feature: usize,
         effect: Effect,
     ) -> Result<(), Invalid> {
-        let values = &self.affecting(input)?.values;
+        let values = &self.affecting_input(input)?.values;
         if feature >= values.ncols() {
             let problem = format!("expected a feature below {}, got {feature}", values.ncols());
             return Err(Invalid::new(format!("effects.{input}"), problem));
@@ -91,7 +91,7 @@ impl Dataset {
         Ok(())
     }
 
-    fn affecting(&self, input: &str) -> Result<&Input, Invalid> {
+    fn affecting_input(&self, input: &str) -> Result<&Input, Invalid> {
         self.inputs.get(input).ok_or_else(|| {
             let known: Vec<&str> = self.inputs.names().collect();
             Invalid::new(

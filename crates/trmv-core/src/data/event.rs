@@ -1,4 +1,4 @@
-//! Maintenance, and whatever else may shift a process at a known time.
+//! Events: maintenance or other interventions at known times, which may shift the process's level.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -8,15 +8,15 @@ use super::covariates::check_label;
 use super::{Clock, Dataset, Time};
 use crate::tensor::{Invalid, limits};
 
-/// A moment from which what was known of some context is in doubt.
+/// A known time at which the process may have shifted, for the whole line or for some context.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Event {
-    /// A text that no other event has.
+    /// An id that no other event has.
     pub id: String,
-    /// When it took place. It affects the samples from this time on.
+    /// When the event took place. It affects the samples from this time on.
     pub time: Time,
-    /// The label that it affects in each of some columns. With none, it affects the whole line.
+    /// The affected label in each of some context columns. If empty, the whole line is affected.
     pub context: BTreeMap<String, String>,
 }
 
@@ -26,30 +26,33 @@ impl Event {
         Self { id: id.into(), time: time.into(), context: BTreeMap::new() }
     }
 
-    /// Narrows it to the samples that have this label.
+    /// Restricts the event to the samples that have this label.
     pub fn on(mut self, column: impl Into<String>, label: impl Into<String>) -> Self {
         self.context.insert(column.into(), label.into());
         self
     }
 
+    /// Refuses an invalid id or context, or a time that is not on the `clock`. In messages,
     /// `prefix` begins the name of each field, as in `events[2].`.
+    #[doc(hidden)]
     pub fn check(&self, prefix: &str, clock: Clock) -> Result<(), Invalid> {
         check_label(&format!("{prefix}id"), &self.id, || "an event".to_owned())?;
-        let whose = || format!("the event {:?}", self.id);
-        self.time.check(&format!("{prefix}time"), clock, whose)?;
+        let owner = || format!("the event {:?}", self.id);
+        self.time.check(&format!("{prefix}time"), clock, owner)?;
         let (field, most) = (format!("{prefix}context"), limits::CONTEXT_COLUMNS);
         if self.context.len() > most {
             return Err(Invalid::too_large(field, "columns", most, self.context.len()));
         }
         self.context.iter().try_for_each(|(column, label)| {
             super::inputs::check_name(&field, column)?;
-            check_label(&format!("{field}.{column}"), label, whose)
+            check_label(&format!("{field}.{column}"), label, owner)
         })
     }
 }
 
 impl Dataset {
-    /// Says what may have shifted the process. The inputs must have a time, and the events' columns.
+    /// Adds the events that may have shifted the process. The inputs must have a time, and every
+    /// context column that an event names.
     pub fn with_events(mut self, mut events: Vec<Event>) -> Result<Self, Invalid> {
         if events.len() > limits::EVENTS {
             return Err(Invalid::too_large("events", "events", limits::EVENTS, events.len()));

@@ -19,11 +19,12 @@ pub struct Inputs {
     pub covariates: Covariates,
 }
 
+/// One input tensor, for all samples.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Input {
     /// The shape of one sample.
     pub shape: Vec<usize>,
-    /// A row for each sample, laid out row by row.
+    /// Samples × features, in row-major order. NaN marks a missing value.
     pub values: Array2<f64>,
 }
 
@@ -91,15 +92,20 @@ impl Inputs {
         input.values.view().into_shape_with_order(shape).ok()
     }
 
+    /// The input of this name.
+    #[doc(hidden)]
     pub fn get(&self, name: &str) -> Option<&Input> {
         self.tensors.get(name)
     }
 
+    /// Each input with its name, in order of name.
+    #[doc(hidden)]
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Input)> {
         self.tensors.iter().map(|(name, input)| (name.as_str(), input))
     }
 
     /// The given samples, in the given order.
+    #[doc(hidden)]
     pub fn select(&self, samples: &[usize]) -> Self {
         let select = |input: &Input| Input {
             shape: input.shape.clone(),

@@ -1,4 +1,5 @@
-//! What the entries of a response stand for.
+//! The layout of a response tensor: its shape, the positions of its indices in space or time, and
+//! the names that a user's table gave to its entries.
 
 use std::collections::BTreeMap;
 
@@ -12,11 +13,13 @@ use crate::tensor::limits::MAGNITUDE;
 /// The shape of one sample's response, where its entries lie, and what they are called.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Layout {
+    /// The size of each mode.
     pub shape: Vec<usize>,
     /// For some modes, a row with the position of each index.
     pub coordinates: BTreeMap<usize, Array2<f64>>,
     /// For some of those modes, a row with the centre of each index's exposure field.
     pub fields: BTreeMap<usize, Array2<f64>>,
+    /// The names from the training table, if the data came from one.
     pub labels: Labels,
 }
 
@@ -44,7 +47,9 @@ pub struct Labels {
 /// Key columns of a table, and their cells in each row.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Keys {
+    /// The names of the key columns.
     pub columns: Vec<String>,
+    /// For each row, its cell in each key column.
     pub rows: Vec<Vec<String>>,
 }
 
@@ -52,13 +57,15 @@ impl Labels {
     /// The unit that a table gave for one of the `values`: in its header, or at the end of its name.
     pub fn unit_of(&self, value: usize) -> Option<&str> {
         let name = self.values.get(value)?;
-        let in_header = self.tables.parts.get("response").and_then(|own| own.units.get(name));
+        let in_header =
+            self.tables.parts.get("response").and_then(|settings| settings.units.get(name));
         let in_name = || Some(name.strip_suffix([')', ']'])?.rsplit_once(['(', '['])?.1.trim());
         in_header.map(String::as_str).or_else(in_name)
     }
 }
 
 impl Keys {
+    /// A single key column, `id`, that holds these ids.
     pub fn of_ids(ids: Vec<String>) -> Self {
         Self { columns: vec!["id".to_owned()], rows: ids.into_iter().map(|id| vec![id]).collect() }
     }
@@ -66,8 +73,9 @@ impl Keys {
 
 impl Layout {
     /// The most numbers in one position.
-    const DIMENSIONS: usize = 8;
+    const MAX_DIMENSIONS: usize = 8;
 
+    /// A layout of this shape, with no coordinates and no names.
     pub fn new(shape: &[usize]) -> Self {
         let (coordinates, fields) = Default::default();
         Self { shape: shape.to_vec(), coordinates, fields, labels: Labels::default() }
@@ -78,12 +86,14 @@ impl Layout {
         self.shape.iter().product()
     }
 
+    /// Gives each index of a mode a position, a row of `positions`, and rechecks the mode's fields.
     pub fn set_coordinates(&mut self, mode: usize, positions: Array2<f64>) -> Result<(), Invalid> {
         self.check_positions(&format!("coordinates.{mode}"), mode, &positions)?;
         self.coordinates.insert(mode, positions.as_standard_layout().into_owned());
         self.fields.remove(&mode).map_or(Ok(()), |centres| self.set_fields(mode, centres))
     }
 
+    /// Gives each index of a mode the centre of its exposure field. The mode must have coordinates.
     pub fn set_fields(&mut self, mode: usize, centres: Array2<f64>) -> Result<(), Invalid> {
         let field = format!("fields.{mode}");
         self.check_positions(&field, mode, &centres)?;
@@ -123,10 +133,10 @@ impl Layout {
         if count != size {
             return invalid(format!("expected {size} positions, one for each index, got {count}"));
         }
-        if !(1..=Self::DIMENSIONS).contains(&dimensions) {
+        if !(1..=Self::MAX_DIMENSIONS).contains(&dimensions) {
             return invalid(format!(
                 "expected 1 to {} numbers in a position, got {dimensions}",
-                Self::DIMENSIONS
+                Self::MAX_DIMENSIONS
             ));
         }
         let unusable = |x: &f64| x.is_nan() || x.abs() > MAGNITUDE;
@@ -138,6 +148,7 @@ impl Layout {
         Ok(())
     }
 
+    /// Sets the names, which must match the sizes of the first and the last mode.
     pub fn set_labels(&mut self, labels: Labels) -> Result<(), Invalid> {
         let sites_fit = labels.sites.as_ref().is_none_or(|sites| {
             self.shape.first() == Some(&sites.rows.len())

@@ -1,4 +1,7 @@
-//! Checked data: what a fit learns from, and what a model predicts from.
+//! Validated data: the [`Dataset`] that a fit learns from, and the [`Inputs`] of a prediction.
+//!
+//! A *sample*, such as a wafer, has input tensors, whose entries are *features*, and one response
+//! tensor, whose measured entries are *readings*. A *gap* is a missing value.
 
 mod amend;
 mod covariates;

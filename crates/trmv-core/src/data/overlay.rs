@@ -1,4 +1,8 @@
-//! The overlay terms k1 to k20, on a response of sites × (dx, dy).
+//! The polynomial model of lithographic overlay, for a response of sites × (dx, dy).
+//!
+//! Each of dx and dy is a cubic in a site's position (x, y). The terms `k1, k3, …, k19` are the ten
+//! monomials of dx, and `k2, k4, …, k20` those of dy. `field.k1` to `field.k20` are the same terms
+//! in the position within an exposure field.
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
@@ -9,7 +13,7 @@ use crate::tensor::Invalid;
 const POWERS: [(i32, i32); 10] =
     [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (3, 0), (2, 1), (1, 2), (0, 3)];
 
-/// A row for each position (x, y), with the polynomial's ten terms there.
+/// The design matrix of a cubic: a row for each position (x, y), with the ten monomials there.
 pub fn cubic_terms(positions: &ArrayRef2<f64>) -> Array2<f64> {
     Array2::from_shape_fn((positions.nrows(), POWERS.len()), |(site, term)| {
         positions[(site, 0)].powi(POWERS[term].0) * positions[(site, 1)].powi(POWERS[term].1)
@@ -18,15 +22,17 @@ pub fn cubic_terms(positions: &ArrayRef2<f64>) -> Array2<f64> {
 
 /// Where the sites are, as (x, y).
 pub struct OverlaySites {
+    /// Each site's position on the wafer.
     pub on_wafer: Array2<f64>,
-    /// From the centre of each site's field, where there are fields.
+    /// Each site's position relative to the centre of its exposure field, if fields were given.
     pub in_field: Option<Array2<f64>>,
     /// Whether the response has dy before dx.
     pub is_swapped: bool,
 }
 
 impl Layout {
-    /// `field` is what needs them.
+    /// The sites' positions, with x first. Fails unless the response is sites × 2 with 2-D
+    /// coordinates. `field` names the part of the request that the error is reported against.
     pub fn overlay_sites(&self, field: &str) -> Result<OverlaySites, Invalid> {
         let (shape, positions) = (&self.shape[..], self.coordinates.get(&0));
         let is_plane = |positions: &&Array2<f64>| matches!(shape, [_, 2]) && positions.ncols() == 2;

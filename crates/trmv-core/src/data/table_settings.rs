@@ -1,4 +1,5 @@
-//! How tables are laid out, and what a model keeps of those that trained it.
+//! Settings that say how to read a user's tables. A model stores those of its training tables, so
+//! that later tables are read in the same way.
 
 use std::collections::BTreeMap;
 
@@ -30,6 +31,7 @@ pub struct TableLayout {
     /// This table's own names for `columns.sample`, or for the first of them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sample: Vec<String>,
+    /// Where the samples' keys are, if no column holds them.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(inline)]
     pub sample_from: Option<SampleFrom>,
@@ -39,6 +41,7 @@ pub struct TableLayout {
     /// Positions this close are one site. By default, 1% of the least distance within a sample.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub site_tolerance: Option<f64>,
+    /// How several readings of one site are combined. By default, by their mean.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(inline)]
     pub repeats: Option<Repeats>,
@@ -51,7 +54,9 @@ pub struct TableLayout {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SampleFrom {
+    /// In the name of each file.
     File,
+    /// In a line above each block of rows.
     Title,
 }
 
@@ -59,9 +64,13 @@ pub enum SampleFrom {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Repeats {
+    /// The mean of the readings.
     Mean,
+    /// The median of the readings.
     Median,
+    /// The reading that comes first in the table.
     First,
+    /// The reading that comes last in the table.
     Last,
 }
 
@@ -81,11 +90,12 @@ pub struct TableSettings {
     pub parts: BTreeMap<String, PartSettings>,
 }
 
-/// The same for one table.
+/// The settings of one training table, which later tables for the same part are taken to share.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
 #[schema(as = PartHabits)]
 pub struct PartSettings {
+    /// How the table is laid out.
     pub layout: TableLayout,
     /// The unit of each column whose name in the model lacks it.
     pub units: BTreeMap<String, String>,
@@ -94,6 +104,7 @@ pub struct PartSettings {
 }
 
 impl TableSettings {
+    /// Whether every setting has its default.
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }

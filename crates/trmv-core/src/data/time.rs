@@ -1,4 +1,4 @@
-//! When something happened.
+//! The time of a sample or an event: a plain number, or a calendar time.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::tensor::Invalid;
 
 /// The largest size of a time. Nanoseconds since 1970 are far below it.
-const FARTHEST: f64 = 1e30;
+const MAX_MAGNITUDE: f64 = 1e30;
 
 /// When a sample was made, or an event took place.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -24,7 +24,9 @@ pub enum Time {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Clock {
+    /// Plain numbers, as in [`Time::Number`].
     Number,
+    /// Dates and times, as in [`Time::Unix`].
     Calendar,
 }
 
@@ -41,6 +43,8 @@ impl Time {
         }
     }
 
+    /// The kind of this time.
+    #[doc(hidden)]
     pub fn clock(self) -> Clock {
         match self {
             Self::Number(_) => Clock::Number,
@@ -48,17 +52,22 @@ impl Time {
         }
     }
 
-    /// Refuses a time that is not finite, or not by the `clock`. `whose` is such as "sample 3".
+    /// Refuses a time that is NaN, too large, or not on the `clock`. `owner` is as in "sample 3".
+    #[doc(hidden)]
     pub fn check(
         self,
         field: &str,
         clock: Clock,
-        whose: impl Fn() -> String,
+        owner: impl Fn() -> String,
     ) -> Result<(), Invalid> {
         let problem = if self.clock() != clock {
-            format!("expected {clock}, got {} for {}", self.clock(), whose())
-        } else if self.value().is_nan() || self.value().abs() > FARTHEST {
-            format!("expected a time within ±{FARTHEST:e}, got {:e} for {}", self.value(), whose())
+            format!("expected {clock}, got {} for {}", self.clock(), owner())
+        } else if self.value().is_nan() || self.value().abs() > MAX_MAGNITUDE {
+            format!(
+                "expected a time within ±{MAX_MAGNITUDE:e}, got {:e} for {}",
+                self.value(),
+                owner()
+            )
         } else {
             return Ok(());
         };
@@ -82,6 +91,7 @@ impl From<SystemTime> for Time {
 }
 
 impl Clock {
+    /// The time with this value on this clock.
     pub fn at(self, value: f64) -> Time {
         match self {
             Self::Number => Time::Number(value),

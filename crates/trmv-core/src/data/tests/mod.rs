@@ -1,3 +1,5 @@
+//! Tests of amending a data set for a retraining.
+
 use std::collections::HashSet;
 
 use ndarray::Array1;
