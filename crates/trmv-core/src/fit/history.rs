@@ -1,4 +1,5 @@
-//! What a fit knows of the line that made its samples.
+//! What a fit knows of the production line besides the inputs and readings: each sample's time and
+//! context labels, the maintenance events, and the known effects of settings.
 
 use std::sync::Arc;
 
@@ -11,12 +12,12 @@ pub(super) struct History {
     pub covariates: Covariates,
     /// In order of time.
     pub events: Arc<Vec<Event>>,
-    /// A row for each known effect: a flattened map.
+    /// A row for each known effect: the change of the flattened response per unit of its feature.
     pub effects: Arc<Array2<f64>>,
 }
 
 impl History {
-    /// Whether there is a time or a context, so that the model has a line to track.
+    /// Whether the samples have a time or a context, so that the model gets a state-space part.
     pub fn is_of_a_line(&self) -> bool {
         self.covariates.time.is_some() || !self.covariates.context.is_empty()
     }
@@ -26,7 +27,7 @@ impl History {
         Self { covariates: self.covariates.select(samples), events, effects }
     }
 
-    /// The times of so many samples. Where there are none, all are 0.
+    /// The times of the first `samples` samples, or zeros if the data have no time.
     pub fn times(&self, samples: usize) -> Vec<f64> {
         match &self.covariates.time {
             Some(times) => times[..samples].iter().map(|time| time.value()).collect(),
@@ -34,18 +35,21 @@ impl History {
         }
     }
 
-    /// The first time and the length of the history, if it has any length.
+    /// The earliest time and the duration of the history. `None` unless the samples' times differ.
     pub fn extent(&self) -> Option<(f64, f64)> {
-        /// Rates over a shorter one could overflow.
-        const SHORTEST: f64 = 1e-100;
+        /// A variance per unit of time could overflow over a shorter duration.
+        const MIN_DURATION: f64 = 1e-100;
         let times = self.covariates.time.as_ref()?.iter().map(|time| time.value());
         let (first, last) = times.fold((f64::MAX, f64::MIN), |(a, b), t| (a.min(t), b.max(t)));
-        (last - first > SHORTEST).then_some((first, last - first))
+        (last - first > MIN_DURATION).then_some((first, last - first))
     }
 
-    /// A sample's labels in some columns, which are in order. `None` if one is unknown.
+    /// A sample's labels in the context columns with these indices, in the columns' order. `None`
+    /// if one of the labels is missing.
     pub fn labels(&self, columns: &[usize], sample: usize) -> Option<Vec<&str>> {
         let all = self.covariates.context.values().enumerate();
-        all.filter(|(at, _)| columns.contains(at)).map(|(_, own)| own[sample].as_deref()).collect()
+        all.filter(|(at, _)| columns.contains(at))
+            .map(|(_, labels)| labels[sample].as_deref())
+            .collect()
     }
 }

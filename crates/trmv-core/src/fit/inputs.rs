@@ -1,35 +1,39 @@
-//! Learns each input's basis: standardise, fill the gaps, and keep the directions that vary.
+//! Principal component analysis of each input: standardise the features, impute missing values, and
+//! keep the directions with non-negligible variance. The samples' scores on those directions are
+//! the regressors of every method.
+//!
+//! A *feature* is one entry of an input tensor. Where the user gives `input_ranks`, or a published
+//! method has an input of several modes, the features are first projected on Tucker bases from a
+//! truncated higher-order SVD (HOSVD).
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, Zip, s};
 
-use super::parts::{
-    Part, {self},
-};
+use super::parts::{self, Part};
 use super::{FitError, Monitor, Options};
 use crate::data::Input;
 use crate::model::{InputBasis, Method};
 use crate::tensor::algebra::{
     flat, hosvd, leading_columns, principal_axes, project, rank_for_share, split_at_mode,
 };
-use crate::tensor::linalg::{
-    Breakdown, gram, multiply, sum_of_squares, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, gram, multiply, sum_of_squares};
 use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
 
 /// The most scores that one input keeps.
-pub(super) const MOST_SCORES: usize = 512;
-/// The share of an input's energy that is taken for rounding.
-const NEGLIGIBLE: f64 = 1e-13;
+pub(super) const MAX_SCORES: usize = 512;
+/// A direction with less than this share of an input's sum of squares is taken for rounding error.
+const NEGLIGIBLE_SHARE: f64 = 1e-13;
 
 /// An input's basis, with the training samples' scores in it.
 pub(super) struct Encoded {
     pub basis: InputBasis,
     pub scores: Array2<f64>,
-    /// For each of its parts, the map from the scores to its components, and whether it is quiet.
+    /// For each part of the input, the loadings that map the scores to the part's principal
+    /// components, and whether the part has near-zero variance.
     pub parts: Vec<(Array2<f64>, bool)>,
 }
 
+/// Learns the basis of one input, and scores the training samples in it.
 pub(super) fn encode(
     name: &str,
     input: &Input,
@@ -39,27 +43,31 @@ pub(super) fn encode(
     let ranks = options.input_ranks.get(name);
     // `trmv-bayes` shrinks where the published methods truncate, so it needs no Tucker bases.
     let tucker = ranks.is_some() || (input.shape.len() > 1 && options.method != Method::TrmvBayes);
-    let (mut basis, parts) = standardiser(name, input, options, tucker);
-    let mut standard = basis.standardise(&input.values);
-    fill_gaps(&mut basis, &mut standard, monitor)?;
+    let (mut basis, parts) = standardising_basis(name, input, options, tucker);
+    let mut standardised = basis.standardise(&input.values);
+    impute(&mut basis, &mut standardised, monitor)?;
     if tucker {
         let rank = |mode: usize, energies: &[f64]| {
-            ranks.map_or_else(|| rank_for_share(energies, 1.0 - NEGLIGIBLE), |ranks| ranks[mode])
+            ranks.map_or_else(
+                || rank_for_share(energies, 1.0 - NEGLIGIBLE_SHARE),
+                |ranks| ranks[mode],
+            )
         };
-        basis.bases = hosvd(&standard, &input.shape, rank)?;
-        standard = project(&standard, &basis.bases);
+        basis.bases = hosvd(&standardised, &input.shape, rank)?;
+        standardised = project(&standardised, &basis.bases);
     }
     if parts.len() > 1 {
-        let parts = rotate_by_parts(&mut basis, &standard, &parts)?;
-        return Ok(Encoded { scores: score(&mut basis, &standard), basis, parts });
+        let parts = rotate_by_parts(&mut basis, &standardised, &parts)?;
+        return Ok(Encoded { scores: score(&mut basis, &standardised), basis, parts });
     }
-    basis.rotation = directions(&standard, MOST_SCORES)?;
+    basis.rotation = principal_directions(&standardised, MAX_SCORES)?;
     let parts = vec![(Array2::eye(basis.scores()), false)];
-    Ok(Encoded { scores: score(&mut basis, &standard), basis, parts })
+    Ok(Encoded { scores: score(&mut basis, &standardised), basis, parts })
 }
 
-/// A basis that has its centre, scale and range, and no scores yet; and the features of each part.
-fn standardiser(
+/// A basis with each feature's centre, scale and range, but no directions yet. For `trmv-bayes`
+/// without Tucker bases, also the input's parts.
+fn standardising_basis(
     name: &str,
     input: &Input,
     options: &Options,
@@ -81,7 +89,7 @@ fn standardiser(
         Array1::zeros(size)
     };
     let mut variance = feature_means(&input.values, &centre, |x| x * x);
-    // What differs in its last few digits alone is a constant, and must not be blown up.
+    // A feature that varies only in its last digits is a constant: scaling would amplify rounding.
     variance.zip_mut_with(&centre, |variance, centre| {
         if *variance <= (1e-13 * centre).powi(2).max(1e-200) {
             *variance = 0.0;
@@ -89,7 +97,7 @@ fn standardiser(
     });
     let mut parts = Vec::new();
     if tucker {
-        variance = separable(&variance, &input.shape);
+        variance = separable_variances(&variance, &input.shape);
     } else if options.method == Method::TrmvBayes {
         parts = parts::find(&input.values, &input.shape, &centre, &mut variance);
     }
@@ -119,7 +127,7 @@ fn standardiser(
     (basis, parts)
 }
 
-/// Each feature's mean of `f(x − origin)` over the samples that have it.
+/// Each feature's mean of `f(x − origin)`, over the samples in which it is not missing.
 fn feature_means(
     values: &ArrayRef2<f64>,
     origin: &Array1<f64>,
@@ -142,9 +150,9 @@ fn feature_means(
     sums.into_iter().zip(counts).map(|(sum, count)| sum / f64::max(count, 1.0)).collect()
 }
 
-/// The product of one factor for each mode that best matches `variance`. Scaling by it evens out
-/// channels that have their own units, and leaves the Tucker ranks as they are.
-fn separable(variance: &Array1<f64>, shape: &[usize]) -> Array1<f64> {
+/// Fits `variance[i, j, …] ≈ a[i] · b[j] · …` by rescaling each mode in turn. Dividing by such a
+/// product evens out channels in different units, and does not change the Tucker ranks.
+fn separable_variances(variance: &Array1<f64>, shape: &[usize]) -> Array1<f64> {
     let mut product = Array1::ones(variance.len());
     for mode in (0..shape.len()).cycle().take(8 * shape.len()) {
         let (_, size, after) = split_at_mode(shape, mode);
@@ -162,28 +170,29 @@ fn separable(variance: &Array1<f64>, shape: &[usize]) -> Array1<f64> {
     product
 }
 
-/// Fills gaps with the values that give the input the lowest rank, by lowering
-/// `log det(covariance + ridge)` while the ridge falls.
-fn fill_gaps(
+/// Imputes missing values by low-rank completion. Each pass estimates the covariance, and replaces
+/// the missing values by their Gaussian conditional means. That lowers
+/// `log det(covariance + ridge · I)`, a smooth surrogate for the rank, while the ridge falls.
+fn impute(
     basis: &mut InputBasis,
-    standard: &mut Array2<f64>,
+    standardised: &mut Array2<f64>,
     monitor: &dyn Monitor,
 ) -> Result<(), FitError> {
     let gaps_of = |sample: ndarray::ArrayView1<f64>| {
         (0..sample.len()).filter(|&feature| sample[feature].is_nan()).collect()
     };
-    let gaps: Vec<Vec<usize>> = standard.rows().into_iter().map(gaps_of).collect();
+    let gaps: Vec<Vec<usize>> = standardised.rows().into_iter().map(gaps_of).collect();
     if gaps.iter().all(Vec::is_empty) {
         return Ok(());
     }
-    standard.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
+    standardised.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
     let mut ridge = 1.0;
     while ridge > InputBasis::GAP_RIDGE {
-        basis.rotation = directions(standard, MOST_SCORES)?;
-        score(basis, standard);
+        basis.rotation = principal_directions(standardised, MAX_SCORES)?;
+        score(basis, standardised);
         let filler = basis.gap_filler(ridge);
         for (mut sample, gaps) in
-            standard.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
+            standardised.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
         {
             if monitor.cancelled() {
                 return Err(FitError::Cancelled);
@@ -195,7 +204,7 @@ fn fill_gaps(
     Ok(())
 }
 
-/// The samples' scores, whose spread the basis then records.
+/// Returns the samples' scores, and records the root mean square of each score in the basis.
 fn score(basis: &mut InputBasis, samples: &ArrayRef2<f64>) -> Array2<f64> {
     let scores = multiply(samples, &basis.rotation);
     basis.spread =
@@ -203,50 +212,54 @@ fn score(basis: &mut InputBasis, samples: &ArrayRef2<f64>) -> Array2<f64> {
     scores
 }
 
-/// Gives the basis a rotation that spans each part's own directions, so that a part with no weight
-/// has no effect on any sample. Returns the map from the scores to each part's components.
+/// Sets the basis's rotation to span the principal directions of each part separately, so that a
+/// part with zero weights has no effect on any sample. Returns [`Encoded::parts`].
 fn rotate_by_parts(
     basis: &mut InputBasis,
     samples: &ArrayRef2<f64>,
     parts: &[Part],
 ) -> Result<Vec<(Array2<f64>, bool)>, Breakdown> {
-    let own = |Part { features, .. }: &Part| {
-        let most = 1 + (MOST_SCORES - parts.len()) * features.len() / samples.ncols();
-        directions(&samples.select(Axis(1), features), most)
+    let directions_of = |Part { features, .. }: &Part| {
+        let most = 1 + (MAX_SCORES - parts.len()) * features.len() / samples.ncols();
+        principal_directions(&samples.select(Axis(1), features), most)
     };
-    let owns: Vec<Array2<f64>> = parts.iter().map(own).collect::<Result<_, _>>()?;
-    let mut span = Array2::zeros((samples.ncols(), owns.iter().map(|own| own.ncols()).sum()));
+    let by_part: Vec<Array2<f64>> = parts.iter().map(directions_of).collect::<Result<_, _>>()?;
+    let mut span =
+        Array2::zeros((samples.ncols(), by_part.iter().map(|directions| directions.ncols()).sum()));
     let mut ranges = Vec::<std::ops::Range<usize>>::new();
-    for (part, own) in parts.iter().zip(&owns) {
+    for (part, directions) in parts.iter().zip(&by_part) {
         let start = ranges.last().map_or(0, |last| last.end);
-        for (&feature, row) in part.features.iter().zip(own.rows()) {
-            span.slice_mut(s![feature, start..start + own.ncols()]).assign(&row);
+        for (&feature, row) in part.features.iter().zip(directions.rows()) {
+            span.slice_mut(s![feature, start..start + directions.ncols()]).assign(&row);
         }
-        ranges.push(start..start + own.ncols());
+        ranges.push(start..start + directions.ncols());
     }
-    // Scores must be uncorrelated, for filling gaps.
-    let turn = linalg::eigen(&gram(&multiply(samples, &span)))?.vectors;
-    basis.rotation = multiply(&span, &turn);
-    let loadings = ranges.into_iter().map(|range| turn.slice(s![range, ..]).t().to_owned());
+    // Imputation assumes uncorrelated scores, so rotate to the principal axes within that span.
+    let eigenvectors = linalg::eigen(&gram(&multiply(samples, &span)))?.vectors;
+    basis.rotation = multiply(&span, &eigenvectors);
+    let loadings = ranges.into_iter().map(|range| eigenvectors.slice(s![range, ..]).t().to_owned());
     Ok(loadings.zip(parts.iter().map(|part| part.is_quiet)).collect())
 }
 
 /// The principal axes along which the samples vary, up to `most` of them.
 ///
 /// Subspace iteration finds them at a cost in proportion to their number.
-fn directions(samples: &ArrayRef2<f64>, most: usize) -> Result<Array2<f64>, Breakdown> {
-    let energy = sum_of_squares(samples.iter());
-    // Standardised features have a variance of 1, so this little is a constant's rounding.
-    if energy < 1e-12 {
+fn principal_directions(samples: &ArrayRef2<f64>, most: usize) -> Result<Array2<f64>, Breakdown> {
+    let total_squares = sum_of_squares(samples.iter());
+    // Standardised features have variance 1, so a sum of squares this small is only rounding error.
+    if total_squares < 1e-12 {
         return Ok(Array2::zeros((samples.ncols(), 0)));
     }
-    let (mut width, short) = (24, samples.nrows().min(samples.ncols()));
-    while width < short {
+    let (mut width, max_rank) = (24, samples.nrows().min(samples.ncols()));
+    while width < max_rank {
         let found = Subspace::of(&samples.t(), width.min(most), 1, &|| Ok::<_, Breakdown>(()))?;
-        if width >= most || found.energies.iter().sum::<f64>() >= (1.0 - 10.0 * NEGLIGIBLE) * energy
+        if width >= most
+            || found.energies.iter().sum::<f64>() >= (1.0 - 10.0 * NEGLIGIBLE_SHARE) * total_squares
         {
-            let varying =
-                found.energies.iter().filter(|&&own| own > NEGLIGIBLE * found.energies[0]);
+            let varying = found
+                .energies
+                .iter()
+                .filter(|&&squares| squares > NEGLIGIBLE_SHARE * found.energies[0]);
             return Ok(leading_columns(&found.directions().t(), varying.count()));
         }
         width *= 5;

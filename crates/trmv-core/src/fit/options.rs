@@ -63,7 +63,7 @@ pub enum LambdaSearch {
 }
 
 impl Options {
-    const MOST_ITERATIONS: usize = 100_000;
+    const MAX_ITERATIONS: usize = 100_000;
 
     /// The defaults of a method.
     pub fn new(method: Method) -> Self {
@@ -88,9 +88,10 @@ impl Options {
             ("context", !covariates.context.is_empty()),
             ("fields", !data.layout.fields.is_empty()),
         ];
-        let unusable =
-            only_for_bayes.iter().filter(|own| own.1 && self.method != Method::TrmvBayes);
-        let unusable = Vec::from_iter(unusable.map(|own| own.0));
+        let unusable = only_for_bayes
+            .iter()
+            .filter(|&&(_, is_given)| is_given && self.method != Method::TrmvBayes);
+        let unusable = Vec::from_iter(unusable.map(|&(field, _)| field));
         if let Some(&field) = unusable.first() {
             let (method, unusable) = (self.method, unusable.join(", "));
             let problem = format!(
@@ -127,7 +128,7 @@ impl Options {
             "max_iterations",
             self.max_iterations.map(|most| most as f64),
             1.0,
-            Self::MOST_ITERATIONS as f64,
+            Self::MAX_ITERATIONS as f64,
         )?;
         if let Some(alpha) = &self.alpha {
             if alpha.len() != shape.len() {

@@ -1,29 +1,34 @@
-//! Divides an input into parts that each have a unit: single settings, traces, and images.
+//! Partitions an input's features into *parts* that each have one physical unit: a single setting,
+//! a sensor's trace, or an image. The features of a part are standardised by a pooled variance, and
+//! a fit keeps or drops them together.
+//!
+//! The data carry no units, so a mode is taken for a *trace* (samples of one quantity along time or
+//! space) if adjacent indices are correlated and have similar variances.
 
 use ndarray::{Array1, ArrayRef1, ArrayRef2, Zip, s};
 
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
 
-/// A shorter mode holds separate quantities.
-const SHORTEST_TRACE: usize = 8;
-/// Along a trace, the median pair of neighbours is more correlated than this,
-const LEAST_CORRELATION: f64 = 0.5;
-/// and their variances differ by less than this factor.
-const MOST_RATIO: f64 = 2.0;
-/// Beyond this many, only the quiet parts stand alone.
-const MOST_PARTS: usize = 32;
+/// A mode with fewer indices is taken to hold separate quantities.
+const MIN_TRACE_LENGTH: usize = 8;
+/// Along a trace, the median correlation of adjacent features exceeds this.
+const MIN_CORRELATION: f64 = 0.5;
+/// Along a trace, the median ratio of adjacent variances, larger over smaller, is below this.
+const MAX_VARIANCE_RATIO: f64 = 2.0;
+/// If an input has more parts, those with near-zero variance stay separate and the rest are merged.
+const MAX_PARTS: usize = 32;
 
-/// Some features of an input.
+/// Features of one input that share a unit, by their row-major indices.
 pub(super) struct Part {
     pub features: Vec<usize>,
-    /// Whether it hardly varied, beside the input's other parts. Standardising blows such a part up,
-    /// so that a slope which is only noise would wreck a prediction once it moved.
+    /// Whether the part had near-zero variance beside the input's other parts. Standardising
+    /// amplifies such a part, so a spurious slope would wreck a prediction once the part moved.
     pub is_quiet: bool,
 }
 
-/// A part has one index in each mode that is no trace. Its features share a unit, so they are each
-/// given the mean of their variances.
+/// Finds the parts: each spans all indices of the trace modes, at one index of every other mode.
+/// Replaces each feature's `variance` by the mean variance of its part.
 pub(super) fn find(
     values: &ArrayRef2<f64>,
     shape: &[usize],
@@ -32,7 +37,7 @@ pub(super) fn find(
 ) -> Vec<Part> {
     let mut parts = vec![vec![0]];
     for (mode, &size) in shape.iter().enumerate() {
-        let is_trace = size >= SHORTEST_TRACE
+        let is_trace = size >= MIN_TRACE_LENGTH
             && is_smooth(values, split_at_mode(shape, mode), centre, variance);
         let along = |part: &[usize], indices: std::ops::Range<usize>| -> Vec<usize> {
             part.iter().flat_map(|at| indices.clone().map(move |index| at * size + index)).collect()
@@ -49,14 +54,14 @@ pub(super) fn find(
         let mean = part.iter().map(|&f| variance[f]).sum::<f64>() / part.len() as f64;
         part.iter().for_each(|&f| variance[f] = mean);
     }
-    let quiet = are_quiet(&parts, centre, variance);
+    let quiet = have_near_zero_variance(&parts, centre, variance);
     let parts =
         parts.into_iter().zip(quiet).map(|(features, is_quiet)| Part { features, is_quiet });
-    if parts.len() <= MOST_PARTS {
+    if parts.len() <= MAX_PARTS {
         return parts.collect();
     }
     let (mut kept, mut rest): (Vec<Part>, Vec<Part>) = parts.partition(|part| part.is_quiet);
-    rest.extend(kept.drain(kept.len().min(MOST_PARTS - 1)..));
+    rest.extend(kept.drain(kept.len().min(MAX_PARTS - 1)..));
     kept.push(Part {
         features: rest.into_iter().flat_map(|part| part.features).collect(),
         is_quiet: false,
@@ -64,18 +69,19 @@ pub(super) fn find(
     kept
 }
 
+/// Whether a mode of `size` indices is a trace. Its adjacent features are `after` columns apart.
 fn is_smooth(
     values: &ArrayRef2<f64>,
     (_, size, after): (usize, usize, usize),
     centre: &ArrayRef1<f64>,
     variance: &ArrayRef1<f64>,
 ) -> bool {
-    /// So many samples, spread over all, show a correlation well enough.
-    const ENOUGH: usize = 32;
+    /// About this many evenly spaced samples estimate a correlation well enough.
+    const SUBSAMPLE: usize = 32;
     let pairs = centre.len() - after;
     let (mut products, mut squares) =
         (Array1::<f64>::zeros(pairs), Array1::<f64>::zeros(centre.len()));
-    for sample in values.slice(s![..;(values.nrows() / ENOUGH).max(1), ..]).rows() {
+    for sample in values.slice(s![..;(values.nrows() / SUBSAMPLE).max(1), ..]).rows() {
         let centred = (&sample - &centre.view()).mapv_into(|x| if x.is_nan() { 0.0 } else { x });
         Zip::from(&mut products)
             .and(centred.slice(s![..pairs]))
@@ -93,29 +99,30 @@ fn is_smooth(
         })
         .unzip();
     !ratios.is_empty()
-        && quantile(&mut correlations, 0.5) > LEAST_CORRELATION
-        && quantile(&mut ratios, 0.5) < MOST_RATIO
+        && quantile(&mut correlations, 0.5) > MIN_CORRELATION
+        && quantile(&mut ratios, 0.5) < MAX_VARIANCE_RATIO
 }
 
-/// Units are unknown, so there are two signs: a spread of under a hundredth of the median part's, or
-/// one that is under a hundredth of its own size and a tenth of what is usual in that measure.
-fn are_quiet(
+/// For each part, whether it varied, but hardly. Units are unknown, so either of two signs counts:
+/// a standard deviation (`sd`) under 1% of the median part's, or a coefficient of variation (`cv`)
+/// under both 1% and a tenth of the median part's.
+fn have_near_zero_variance(
     parts: &[Vec<usize>],
     centre: &ArrayRef1<f64>,
     variance: &ArrayRef1<f64>,
 ) -> Vec<bool> {
-    let measure = |part: &Vec<usize>| {
-        let size = part.iter().map(|&f| centre[f].abs()).sum::<f64>() / part.len() as f64;
-        (variance[part[0]].sqrt(), variance[part[0]].sqrt() / size)
+    let sd_and_cv = |part: &Vec<usize>| {
+        let level = part.iter().map(|&f| centre[f].abs()).sum::<f64>() / part.len() as f64;
+        (variance[part[0]].sqrt(), variance[part[0]].sqrt() / level)
     };
-    let measures: Vec<(f64, f64)> = parts.iter().map(measure).collect();
-    let (mut spreads, mut shares): (Vec<f64>, Vec<f64>) =
-        measures.iter().copied().filter(|&(spread, _)| spread > 0.0).unzip();
-    if spreads.is_empty() {
+    let dispersions: Vec<(f64, f64)> = parts.iter().map(sd_and_cv).collect();
+    let (mut sds, mut cvs): (Vec<f64>, Vec<f64>) =
+        dispersions.iter().copied().filter(|&(sd, _)| sd > 0.0).unzip();
+    if sds.is_empty() {
         return vec![false; parts.len()];
     }
-    let (least_spread, least_share) =
-        (quantile(&mut spreads, 0.5) / 100.0, (quantile(&mut shares, 0.5) / 10.0).min(0.01));
-    let is_quiet = |(spread, share)| spread > 0.0 && (spread < least_spread || share < least_share);
-    measures.into_iter().map(is_quiet).collect()
+    let (min_sd, min_cv) =
+        (quantile(&mut sds, 0.5) / 100.0, (quantile(&mut cvs, 0.5) / 10.0).min(0.01));
+    let is_quiet = |(sd, cv)| sd > 0.0 && (sd < min_sd || cv < min_cv);
+    dispersions.into_iter().map(is_quiet).collect()
 }

@@ -1,4 +1,5 @@
-//! What a method is given, and what it gives back.
+//! The interface between a fit and its solver: the regression [`Problem`] that each method is
+//! given, and the [`Estimate`] that it returns.
 
 use std::ops::Range;
 
@@ -16,7 +17,8 @@ pub trait Monitor: Sync {
     /// Called after each iteration.
     fn step(&self, _step: &Step) {}
 
-    /// Asked many times a second. Once it is true, the fit stops with [`FitError::Cancelled`].
+    /// Polled many times a second. Once it returns true, the fit stops with
+    /// [`FitError::Cancelled`].
     fn cancelled(&self) -> bool {
         false
     }
@@ -25,15 +27,15 @@ pub trait Monitor: Sync {
 /// A monitor that ignores the fit.
 impl Monitor for () {}
 
-/// A regression of a response with gaps on the inputs' scores.
+/// A regression of a response with missing entries on the inputs' principal component scores.
 pub(super) struct Problem<'a> {
-    /// `Z`: a row for each sample. It has no column of ones, and may have no columns at all.
+    /// The design matrix `Z`, samples × scores. It has no column of ones, and may have no columns.
     pub scores: Array2<f64>,
     /// The columns of `scores` that belong to each input.
     pub inputs: &'a [Range<usize>],
-    /// The parts of the inputs. The published methods have none.
+    /// The parts of all inputs. The published methods ignore them.
     pub parts: &'a [Part],
-    /// What the known effects leave. It has at least one reading.
+    /// The readings minus the known effects. There is at least one reading.
     pub response: std::borrow::Cow<'a, Measured>,
     pub layout: &'a Layout,
     /// Each sample's group, numbered from 0, where there are at least two groups.
@@ -41,36 +43,37 @@ pub(super) struct Problem<'a> {
     pub history: History,
     pub options: &'a Options,
     pub monitor: &'a dyn Monitor,
-    /// Whether this fit serves only to validate another, so that its steps are not shown.
+    /// Whether this is an auxiliary fit, such as a fold's, whose steps the monitor is not shown.
     pub is_trial: bool,
 }
 
 /// Features of one input that belong together, such as a sensor's trace or one setting.
 pub(super) struct Part {
-    /// The input's place among all.
+    /// The index of the input that the part belongs to.
     pub input: usize,
-    /// From that input's scores to the part's principal components, strongest first.
+    /// Maps that input's scores to the part's principal components, in order of falling variance.
     pub loadings: Array2<f64>,
-    /// Whether it hardly varied in training.
+    /// Whether the part had near-zero variance in training, compared with the input's other parts.
     pub is_quiet: bool,
 }
 
-/// What a method found.
+/// The parameters that a method estimated, with their uncertainty and the fit's diagnostics.
 #[derive(Clone)]
 pub(super) struct Estimate {
     pub factors: Factors,
     pub uncertainty: Uncertainty,
+    /// The state-space model of context, drift and events, if the data have a time or a context.
     pub line: Option<Line>,
-    /// The terms of that line, each with a typical entry's variance in place of its share.
+    /// The terms of `line`. Each `share` holds the term's variance per entry, not yet normalised.
     pub line_variations: Vec<TermShare>,
     /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
     pub novelty: Vec<f64>,
-    /// What a group's samples share, as a typical entry's variance. Where there is no line, it is part
-    /// of `uncertainty.sample`.
+    /// The between-group variance, averaged over entries. Without a `line`, `uncertainty.sample`
+    /// includes it.
     pub between_groups: f64,
-    /// The factor on the prior variances of its terms. See [`super::slope_scale`].
+    /// The factor by which the terms' prior variances were multiplied. See [`super::slope_scale`].
     pub slope_scale: f64,
-    /// For each reading, its difference from the fit, after allowing for its own sample's effect.
+    /// Each reading minus its fitted value, which includes its sample's random effect `u`.
     pub residuals: Vec<f64>,
     pub history: Vec<Step>,
     pub converged: bool,
@@ -78,8 +81,8 @@ pub(super) struct Estimate {
 }
 
 impl Problem<'_> {
-    /// The same problem on some of the samples, of which one at least must have a reading.
-    pub fn trial(&self, samples: &[usize]) -> Self {
+    /// The problem restricted to `samples`, for an auxiliary fit. At least one must have a reading.
+    pub fn subset(&self, samples: &[usize]) -> Self {
         Self {
             scores: self.scores.select(Axis(0), samples).as_standard_layout().into_owned(),
             response: std::borrow::Cow::Owned(self.response.select(samples)),
@@ -98,7 +101,7 @@ impl Problem<'_> {
         if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
     }
 
-    /// Ends an iteration: adds it to `history`, shows it, and stops if the fit was cancelled.
+    /// Appends an iteration to `history` and tells the monitor. Fails if the fit was cancelled.
     pub fn record(
         &self,
         history: &mut Vec<Step>,
@@ -115,7 +118,8 @@ impl Problem<'_> {
     }
 }
 
-/// Numbers labels in order of first appearance. One group alone says nothing, and gives `None`.
+/// Numbers the labels in order of first appearance. Returns `None` if all are the same, since one
+/// group cannot show a between-group variance.
 pub(super) fn number_groups<T: Eq + std::hash::Hash>(
     labels: impl IntoIterator<Item = T>,
 ) -> Option<Vec<usize>> {
@@ -136,30 +140,36 @@ impl Estimate {
         model
     }
 
-    /// A reading's residual in standard deviations of its entry's noise, if that makes it wild.
-    pub fn wildness(&self, reading: usize, entry: usize) -> Option<f64> {
-        /// Gaussian noise puts one reading in 1.7 million beyond this.
-        const WILD: f64 = 5.0;
+    /// A reading's residual in standard deviations of its entry's noise, if it is an outlier.
+    pub fn outlier_z_score(&self, reading: usize, entry: usize) -> Option<f64> {
+        /// Gaussian noise puts one reading in 1.7 million beyond this many standard deviations.
+        const THRESHOLD: f64 = 5.0;
         Some(self.residuals[reading] / self.uncertainty.noise[entry].sqrt())
-            .filter(|deviations| deviations.abs() > WILD)
+            .filter(|z_score| z_score.abs() > THRESHOLD)
     }
 
-    /// For each reading, whether it is wild.
-    pub fn wild_readings(&self, response: &Measured) -> Vec<bool> {
+    /// For each reading, whether it is an outlier.
+    pub fn outlier_mask(&self, response: &Measured) -> Vec<bool> {
         let entries = response.all().entries.iter().enumerate();
-        entries.map(|(reading, &entry)| self.wildness(reading, entry as usize).is_some()).collect()
+        entries
+            .map(|(reading, &entry)| self.outlier_z_score(reading, entry as usize).is_some())
+            .collect()
     }
 
     pub fn is_finite(&self) -> bool {
-        let (Factors { mean, core, bases, .. }, spread) = (&self.factors, &self.uncertainty);
-        let matrices =
-            bases.iter().chain([core, &spread.sample, &spread.coefficient, &spread.leverage]);
-        let vectors = [mean, &spread.entry, &spread.noise].into_iter();
+        let (Factors { mean, core, bases, .. }, uncertainty) = (&self.factors, &self.uncertainty);
+        let matrices = bases.iter().chain([
+            core,
+            &uncertainty.sample,
+            &uncertainty.coefficient,
+            &uncertainty.leverage,
+        ]);
+        let vectors = [mean, &uncertainty.entry, &uncertainty.noise].into_iter();
         let numbers =
             matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
         let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
         let tracked = self.line.iter().flat_map(|line| {
-            let means = line.weights.coupled.iter().flat_map(|own| &own.mean);
+            let means = line.weights.coupled.iter().flat_map(|weights| &weights.mean);
             line.weights.covariance.iter().chain(means)
         });
         numbers.chain(steps).chain(tracked).all(|number| number.is_finite())

@@ -1,6 +1,7 @@
-//! Writes a fit's report.
+//! Assembles a fit's [`Report`]: the counts, the noise level, the validation, the variance
+//! decomposition and the outliers, and the warnings that follow from those.
 
-use super::shares::Variations;
+use super::variance_shares::VarianceDecomposition;
 use super::{Estimate, Problem, Validated};
 use crate::data::Dataset;
 use crate::model::{
@@ -10,15 +11,14 @@ use crate::tensor::algebra::unravel;
 
 const LISTED_UNMEASURED: usize = 10_000;
 const LISTED_OUTLIERS: usize = 1_000;
-/// A held-out error above this share of the site mean's is no real gain.
-const NO_GAIN: f64 = 0.98;
-/// A slope scale above this is within what chance gives, and worth no warning.
-const SHRUNK: f64 = 0.02;
+/// A held-out RMSE above this multiple of the site mean's RMSE is no real improvement.
+const MAX_RELATIVE_ERROR: f64 = 0.98;
+/// A smaller slope scale draws a warning. A larger one is often chosen by chance.
+const MIN_SLOPE_SCALE: f64 = 0.02;
+/// The report warns of drift if the held-out RMSE is this many times larger without updates.
+const MAX_DRIFT_RATIO: f64 = 1.5;
 
-/// A model that goes this many times as wrong without observations is worth a warning.
-const STALE: f64 = 1.5;
-
-/// All of the report that needs no more than the estimate. It has no warnings yet.
+/// The fields of the report that depend only on the estimate and its validation. No warnings yet.
 pub(super) fn write(
     data: &Dataset,
     problem: &Problem,
@@ -35,8 +35,8 @@ pub(super) fn write(
         .map(|(&count, noise)| count as f64 * noise)
         .sum::<f64>()
         / response.count() as f64;
-    let variations = Variations::new(problem, inputs, estimate);
-    let (outlier_count, outliers) = outliers(data, estimate);
+    let decomposition = VarianceDecomposition::new(problem, inputs, estimate);
+    let (outlier_count, outliers) = find_outliers(data, estimate);
     Report {
         samples: response.samples(),
         readings: response.count(),
@@ -46,15 +46,15 @@ pub(super) fn write(
             .take(LISTED_UNMEASURED)
             .map(|entry| unravel(entry, response.shape()))
             .collect(),
-        interval_scale: Some(validated.map_or(1.0, |found| found.interval_scale)),
-        slope_scale: validated.and_then(|found| found.slope_scale),
-        validation: validated.map(|found| found.validation.clone()),
-        terms: variations.by_term(noise),
+        interval_scale: Some(validated.map_or(1.0, |validated| validated.interval_scale)),
+        slope_scale: validated.and_then(|validated| validated.slope_scale),
+        validation: validated.map(|validated| validated.validation.clone()),
+        terms: decomposition.by_term(noise),
         noise: noise.sqrt(),
         ranks: estimate.factors.ranks(),
         converged: estimate.converged,
         history: estimate.history.clone(),
-        importance: variations.by_input(effects, &effects.settings(&data.inputs)),
+        importance: decomposition.by_input(effects, &effects.settings(&data.inputs)),
         outlier_count,
         outliers,
         ..Report::default()
@@ -62,7 +62,7 @@ pub(super) fn write(
 }
 
 /// Adds the warnings that follow from a finished report.
-pub(super) fn add_concerns(model: &mut Model) {
+pub(super) fn add_warnings(model: &mut Model) {
     let report = &*model.report;
     let mut warnings =
         Vec::from_iter(followed_warning(&model.inputs, report.followed_errors.iter()));
@@ -72,26 +72,27 @@ pub(super) fn add_concerns(model: &mut Model) {
             "the model predicts held-out samples clearly worse than their own mean does, so advice is withheld, for {poor}"
         ));
     }
-    warnings.extend(concerns(report, model.layout.size()));
+    warnings.extend(fit_warnings(report, model.layout.size()));
     model.report.warnings.extend(warnings);
 }
 
-fn concerns(report: &Report, entries: usize) -> Vec<String> {
-    let mut concerns = Vec::new();
+fn fit_warnings(report: &Report, entries: usize) -> Vec<String> {
+    let mut warnings = Vec::new();
     match &report.validation {
-        None => concerns.push("there are too few samples or groups to hold any out, so the model is not validated".to_owned()),
-        Some(held_out) if held_out.relative_error > NO_GAIN => concerns.push(format!(
+        None => warnings.push("there are too few samples or groups to hold any out, so the model is not validated".to_owned()),
+        Some(held_out) if held_out.relative_error > MAX_RELATIVE_ERROR => warnings.push(format!(
             "the model does no better than the plain site mean: on held-out samples its error is {:.2} times that mean's",
             held_out.relative_error
         )),
         Some(_) => {}
     }
     if let Some(held_out) = &report.validation
-        && let Some(stale) =
-            held_out.rmse_without_observations.filter(|&stale| stale > STALE * held_out.rmse)
+        && let Some(without_updates) = held_out
+            .rmse_without_observations
+            .filter(|&without_updates| without_updates > MAX_DRIFT_RATIO * held_out.rmse)
     {
-        concerns.push(format!(
-            "the process drifts: the held-out error is {:.3e} if each measured sample is sent as an observation, and {stale:.3e} if none is",
+        warnings.push(format!(
+            "the process drifts: the held-out error is {:.3e} if each measured sample is sent as an observation, and {without_updates:.3e} if none is",
             held_out.rmse
         ));
     }
@@ -104,47 +105,53 @@ fn concerns(report: &Report, entries: usize) -> Vec<String> {
         } else {
             "every prediction is the same mean map"
         };
-        concerns.push(format!("no input helps, so {outcome}"));
+        warnings.push(format!("no input helps, so {outcome}"));
     }
-    if let Some(scale) = report.slope_scale.filter(|&scale| scale < SHRUNK) {
-        concerns.push(format!(
+    if let Some(scale) = report.slope_scale.filter(|&scale| scale < MIN_SLOPE_SCALE) {
+        warnings.push(format!(
             "slopes that held within groups failed on held-out groups, so their prior variances were multiplied by {scale:.0e}; more groups would allow steeper ones"
         ));
     }
     if !report.converged {
-        concerns.push(format!(
+        warnings.push(format!(
             "the fit did not converge in {} iterations; options.max_iterations allows more",
             report.history.len()
         ));
     }
     if report.unmeasured_count > 0 {
-        concerns.push(format!(
+        warnings.push(format!(
             "{} of {entries} entries were never measured in any sample, so nothing checks the predictions there",
             report.unmeasured_count
         ));
     }
     if report.outlier_count > 0 {
-        concerns.push(format!(
+        warnings.push(format!(
             "{} of {} readings are wild, and are listed as outliers",
             report.outlier_count, report.readings
         ));
     }
-    concerns
+    warnings
 }
 
-/// How many readings are wild, and the wildest of them.
-fn outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
+/// The number of outlying readings, and the most extreme of them, largest first.
+fn find_outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
     let response = &data.response;
-    let mut wild = Vec::new();
+    let mut outliers = Vec::new();
     for sample in 0..response.samples() {
         for ((entry, value), reading) in response.sample(sample).iter().zip(response.range(sample))
         {
-            if let Some(deviations) = estimate.wildness(reading, entry) {
-                wild.push((deviations, sample, entry, value, value - estimate.residuals[reading]));
+            if let Some(deviations) = estimate.outlier_z_score(reading, entry) {
+                outliers.push((
+                    deviations,
+                    sample,
+                    entry,
+                    value,
+                    value - estimate.residuals[reading],
+                ));
             }
         }
     }
-    wild.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
+    outliers.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
     let describe =
         |&(deviations, sample, entry, value, expected): &(f64, usize, usize, f64, f64)| Outlier {
             sample,
@@ -155,5 +162,5 @@ fn outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
             expected,
             deviations,
         };
-    (wild.len(), wild.iter().take(LISTED_OUTLIERS).map(describe).collect())
+    (outliers.len(), outliers.iter().take(LISTED_OUTLIERS).map(describe).collect())
 }

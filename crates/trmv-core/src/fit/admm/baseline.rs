@@ -1,6 +1,8 @@
-//! `tc-mtot`: completes the response without the inputs, and then regresses it on them.
+//! `tc-mtot`, the paper's two-stage baseline. It completes the response tensor by minimising its
+//! nuclear norm with ADMM, without the inputs. It then regresses the completed tensor on the
+//! inputs' scores by alternating least squares.
 
-use super::completion::{Completion, Objective, SPARE, mode_weights};
+use super::completion::{Completion, OVERSAMPLING, Objective, mode_weights};
 use super::ranks::{Truncation, hosvd};
 use super::regression::Regression;
 use super::response::Response;
@@ -8,14 +10,14 @@ use super::ridge::Ridge;
 use crate::fit::{Estimate, FitError, Problem};
 use crate::model::Step;
 
-const MOST_STEPS: usize = 500;
+const MAX_ITERATIONS: usize = 500;
 const TOLERANCE: f64 = 1e-8;
-const SHARE: f64 = 0.999;
-/// The factor by which `ρ` grows in a step, which lowers the threshold on the singular values.
-const GROWTH: f64 = 1.05;
-/// The most directions of one mode that are thresholded one by one.
-const WIDEST: usize = 8 * SPARE;
-const SWEEPS: usize = 3;
+const EXPLAINED_VARIANCE: f64 = 0.999;
+/// ADMM's penalty `ρ` grows by this factor in each step, which lowers the singular value threshold.
+const RHO_GROWTH: f64 = 1.05;
+/// The most singular values of one unfolding that are thresholded individually.
+const MAX_SUBSPACE_WIDTH: usize = 8 * OVERSAMPLING;
+const ALS_SWEEPS: usize = 3;
 
 pub(in crate::fit) fn tc_mtot(problem: &Problem) -> Result<Estimate, FitError> {
     let (options, response) = (problem.options, Response::new(problem));
@@ -23,7 +25,7 @@ pub(in crate::fit) fn tc_mtot(problem: &Problem) -> Result<Estimate, FitError> {
     let (mut completed, converged) = complete(problem, &response, &mut history)?;
     let truncation = match &options.ranks {
         Some(ranks) => Truncation::Ranks(ranks),
-        None => Truncation::Share(options.explained_variance.unwrap_or(SHARE)),
+        None => Truncation::Share(options.explained_variance.unwrap_or(EXPLAINED_VARIANCE)),
     };
     let bases = hosvd(&completed, &response.sizes, truncation, &checkpoint)?;
     let mut regression = Regression::new(
@@ -31,20 +33,20 @@ pub(in crate::fit) fn tc_mtot(problem: &Problem) -> Result<Estimate, FitError> {
         bases,
         &checkpoint,
     )?;
-    for sweep in 0..SWEEPS {
+    for sweep in 0..ALS_SWEEPS {
         if sweep > 0 {
             regression.ridge.tune(&regression.projected, 1.0);
         }
-        let rise = regression.sweep(&completed, &checkpoint)?;
-        completed.iter_mut().for_each(|value| *value -= rise);
+        let offset_change = regression.sweep(&completed, &checkpoint)?;
+        completed.iter_mut().for_each(|value| *value -= offset_change);
     }
     let error = response.error(&regression.fitted, regression.offset);
     response.record(problem, &mut history, error, regression.ranks())?;
     response.estimate(problem, &regression, history, converged)
 }
 
-/// The response of least nuclear norm that has the readings, and whether the search settled.
-/// It leaves the last allowed iteration to the regression.
+/// The tensor of least nuclear norm that agrees with the readings, and whether ADMM converged. The
+/// last allowed iteration is left to the regression.
 fn complete(
     problem: &Problem,
     response: &Response,
@@ -52,7 +54,8 @@ fn complete(
 ) -> Result<(Vec<f64>, bool), FitError> {
     let (options, order) = (problem.options, response.shape().len());
     let mut alpha = mode_weights(options.alpha.as_deref(), order);
-    // Only the samples' mode ties samples together. For curves it is the one mode, transposed.
+    // Only the unfolding along the samples' mode ties samples together. For a response of one mode
+    // it is the transpose of that mode's unfolding, and would add nothing.
     if order > 1 {
         alpha.push(1.0 / order as f64);
     }
@@ -63,7 +66,7 @@ fn complete(
         return Ok((completion.values, true));
     }
     let mut rho = options.rho.unwrap_or(1.0) / (response.positions.len() as f64).sqrt();
-    for _ in 1..options.max_iterations.unwrap_or(MOST_STEPS) {
+    for _ in 1..options.max_iterations.unwrap_or(MAX_ITERATIONS) {
         let objective = Objective { fitted: None, offset: 0.0, lambda: 1.0, rho };
         completion.step(response, objective, &checkpoint)?;
         let mut ranks = Vec::new();
@@ -71,19 +74,20 @@ fn complete(
             let threshold = mode.alpha / rho;
             let rank =
                 mode.subspace.energies.iter().filter(|energy| energy.sqrt() > threshold).count();
-            mode.subspace.set_width(mode.subspace.width().max(rank + SPARE).min(WIDEST));
-            mode.dual.iter_mut().for_each(|dual| *dual /= GROWTH);
+            mode.subspace
+                .set_width(mode.subspace.width().max(rank + OVERSAMPLING).min(MAX_SUBSPACE_WIDTH));
+            mode.dual.iter_mut().for_each(|dual| *dual /= RHO_GROWTH);
             ranks.push(rank.max(1));
         }
-        rho *= GROWTH;
-        let error = completion.disagreement(response);
+        rho *= RHO_GROWTH;
+        let error = completion.primal_residual(response);
         response.record(problem, history, error, ranks)?;
-        let moves = completion
+        let squared_changes = completion
             .values
             .iter()
             .zip(&completion.previous)
             .map(|(new, old)| (new - old).powi(2));
-        let change = (moves.sum::<f64>() / response.entries() as f64).sqrt();
+        let change = (squared_changes.sum::<f64>() / response.entries() as f64).sqrt();
         if error.max(change) <= options.tolerance.unwrap_or(TOLERANCE) {
             return Ok((completion.values, true));
         }

@@ -1,8 +1,13 @@
-//! Algorithm 2: completes the response by ADMM, with a local copy of it for each mode.
+//! The paper's Algorithm 2: low-rank tensor completion by consensus ADMM, with a local copy `M_k`
+//! of the response for each mode `k`.
 //!
 //! ```text
 //! minimise Σ_k α_k (λ ‖M_k‖_* + ½ ‖M_k − A‖²)   subject to   Y = M_k,   Y = Y₀ on Ω
 //! ```
+//!
+//! `Y` is the completed response, `Y₀` holds the readings at the measured entries `Ω`, and `A` is
+//! the regression's fit. `‖M_k‖_*` is the nuclear norm of the mode-`k` unfolding, and `α_k` is its
+//! weight. `Θ_k` is the dual variable of `Y = M_k`, and `ρ` is the augmented Lagrangian's penalty.
 
 use std::ops::Range;
 
@@ -12,27 +17,28 @@ use crate::fit::FitError;
 use crate::tensor::algebra::{matrix_mut, split_at_mode};
 use crate::tensor::subspace::Subspace;
 
-/// The directions that a mode's subspace follows beyond those that are wanted of it.
-pub(super) const SPARE: usize = 5;
+/// The number of singular vectors that are tracked beyond the rank that is wanted.
+pub(super) const OVERSAMPLING: usize = 5;
 
-/// What the copies are drawn towards, and how hard they are pressed to have low rank.
+/// The parameters of one ADMM step.
 #[derive(Clone, Copy)]
 pub(super) struct Objective<'a> {
     /// `A`. Without it, the nuclear norm alone is minimised.
     pub fitted: Option<&'a [f64]>,
-    /// The constant that is taken off the readings first.
+    /// The constant that is subtracted from the readings first.
     pub offset: f64,
     pub lambda: f64,
     pub rho: f64,
 }
 
-/// One mode's share of the problem.
-pub(super) struct Mode {
-    /// The sizes before, at and after it.
+/// The ADMM variables of one mode `k`.
+pub(super) struct ModeState {
+    /// The tensor's shape as (product of earlier sizes, size of mode `k`, product of later sizes).
     split: (usize, usize, usize),
     pub alpha: f64,
-    /// `Θ_k / ρ`
+    /// The scaled dual variable `Θ_k / ρ`.
     pub dual: Vec<f64>,
+    /// The leading singular subspace of the unfolding, which warm-starts the next step.
     pub subspace: Subspace,
 }
 
@@ -41,7 +47,7 @@ pub(super) struct Completion {
     pub values: Vec<f64>,
     /// `Y` before the last step.
     pub previous: Vec<f64>,
-    pub modes: Vec<Mode>,
+    pub modes: Vec<ModeState>,
     /// One `M_k` at a time, unfolded.
     pub copy: Vec<f64>,
 }
@@ -63,7 +69,8 @@ pub(super) fn runs(
 }
 
 impl Completion {
-    /// Starts from the readings, with zeros in the gaps. The first modes get the given weights.
+    /// Starts from the readings, with zeros at the missing entries. Only the first `alpha.len()`
+    /// modes get a copy.
     pub fn new(
         response: &Response,
         alpha: &[f64],
@@ -72,8 +79,8 @@ impl Completion {
         let zeros = || zeros(response.entries(), checkpoint);
         let mode = |(mode, &alpha): (usize, &f64)| {
             let split = split_at_mode(&response.sizes, mode);
-            let subspace = Subspace::new((split.1, split.0 * split.2), 2 * SPARE);
-            Ok(Mode { split, alpha, dual: zeros()?, subspace })
+            let subspace = Subspace::new((split.1, split.0 * split.2), 2 * OVERSAMPLING);
+            Ok(ModeState { split, alpha, dual: zeros()?, subspace })
         };
         let modes = alpha.iter().enumerate().map(mode).collect::<Result<_, FitError>>()?;
         Ok(Self {
@@ -96,10 +103,10 @@ impl Completion {
         let share = 1.0 / self.modes.len() as f64;
         for mode in &mut self.modes {
             mode.update_copy(&mut self.copy, &self.previous, objective, checkpoint)?;
-            // Equation 17 in the gaps, and the half of equation 18 that needs `M_k`.
+            // Equation 17, `Y = mean_k (M_k − Θ_k / ρ)`, and the `− M_k` term of equation 18.
             for (run, unfolded) in runs(mode.split) {
-                let own = mode.dual[run.clone()].iter_mut().zip(&self.copy[unfolded]);
-                for (value, (dual, copy)) in self.values[run].iter_mut().zip(own) {
+                let duals_and_copies = mode.dual[run.clone()].iter_mut().zip(&self.copy[unfolded]);
+                for (value, (dual, copy)) in self.values[run].iter_mut().zip(duals_and_copies) {
                     *dual -= copy;
                     *value -= share * *dual;
                 }
@@ -116,7 +123,7 @@ impl Completion {
     }
 
     /// The root mean square difference between the readings and the last mode's copy of them.
-    pub fn disagreement(&self, response: &Response) -> f64 {
+    pub fn primal_residual(&self, response: &Response) -> f64 {
         let (before, size, after) = self.modes.last().expect("there are modes").split;
         let square = |&position: &usize| {
             let (run, within) = (position / after, position % after);
@@ -128,8 +135,9 @@ impl Completion {
     }
 }
 
-impl Mode {
-    /// Equation 14: `M_k` is `(α A + ρ Y + Θ) / (α + ρ)` with its singular values lowered.
+impl ModeState {
+    /// Equation 14: `M_k` is `(α A + ρ Y + Θ) / (α + ρ)` with its singular values soft-thresholded
+    /// at `λ α / (α + ρ)`. Without `A`, it is `Y + Θ / ρ` thresholded at `λ α / ρ`.
     pub fn update_copy(
         &mut self,
         copy: &mut [f64],
@@ -138,15 +146,16 @@ impl Mode {
         checkpoint: Checkpoint,
     ) -> Result<(), FitError> {
         checkpoint()?;
-        let pull = if fitted.is_some() { self.alpha } else { 0.0 };
-        let (fitted, of_fit) = (fitted.unwrap_or(values), pull / (pull + rho));
+        let fit_weight = if fitted.is_some() { self.alpha } else { 0.0 };
+        let (fitted, fit_share) = (fitted.unwrap_or(values), fit_weight / (fit_weight + rho));
         for (run, unfolded) in runs(self.split) {
-            let own = values[run.clone()].iter().zip(&self.dual[run.clone()]).zip(&fitted[run]);
-            for (copy, ((value, dual), fitted)) in copy[unfolded].iter_mut().zip(own) {
-                *copy = of_fit * fitted + (1.0 - of_fit) * (value + dual);
+            let operands =
+                values[run.clone()].iter().zip(&self.dual[run.clone()]).zip(&fitted[run]);
+            for (copy, ((value, dual), fitted)) in copy[unfolded].iter_mut().zip(operands) {
+                *copy = fit_share * fitted + (1.0 - fit_share) * (value + dual);
             }
         }
         let mut unfolding = matrix_mut(copy, self.split.1, self.split.0 * self.split.2);
-        self.subspace.shrink(&mut unfolding, lambda * self.alpha / (pull + rho), checkpoint)
+        self.subspace.shrink(&mut unfolding, lambda * self.alpha / (fit_weight + rho), checkpoint)
     }
 }

@@ -1,32 +1,44 @@
-//! The published algorithm, `trmv-admm`, and its baseline, `tc-mtot`. See docs/paper.md.
+//! The published algorithm, `trmv-admm`, and its baseline, `tc-mtot` (Wang, Reisi Gahrooei, Zhong,
+//! Tang and Shi, *An Augmented Regression Model for Tensors with Missing Values*). Numbers of
+//! equations and algorithms in this folder are that paper's, and docs/paper.md lists the
+//! departures.
 //!
-//! Both hold the response in full. Within this folder samples come *last*, so that every mode of
-//! it, however short, has long contiguous runs to multiply.
+//! ```text
+//! minimise λ ‖Y‖_* + ½ ‖Y − A‖²,   A_i = offset + (z_i C) ×_1 V_1 … ×_d V_d
+//! ```
+//!
+//! `Y` is the response with its missing entries filled in, and `‖·‖_*` is a weighted sum of the
+//! nuclear norms of its unfoldings. `A` is the regression on the input scores `z_i`, with the core
+//! `C` and orthonormal bases `V_k`. The minimum is over the regression and the missing entries.
+//!
+//! Both methods hold `Y` as a dense tensor. In this folder the samples are its *last* mode, so that
+//! every other mode, however short, has long contiguous runs to multiply.
 
 mod alternation;
 mod baseline;
 mod completion;
-mod effects;
 mod momentum;
+mod random_effects;
 mod ranks;
 mod regression;
 mod response;
 mod ridge;
-mod spread;
 #[cfg(test)]
 mod tests;
+mod uncertainty;
 
 pub(super) use self::baseline::tc_mtot;
 use super::{Estimate, FitError, Lambda, Problem, validation};
 use crate::tensor::Measured;
 
-/// Fails once the fit is cancelled. It is called between any two passes over the response.
+/// Returns an error once the fit is cancelled. It is called between passes over the response.
 type Checkpoint<'a> = &'a dyn Fn() -> Result<(), FitError>;
 
-/// For the leading subspace of a matrix that is seen only once.
+/// The power iterations that find the leading singular subspace of a matrix from a cold start.
 const POWER_STEPS: usize = 6;
 
-/// Zeros, written a piece at a time: the first touch of a large response's memory is slow.
+/// A vector of zeros, written in pieces so that a fit can be cancelled meanwhile: the first touch
+/// of a large response's memory is slow.
 fn zeros(count: usize, checkpoint: Checkpoint) -> Result<Vec<f64>, FitError> {
     let mut zeros = Vec::with_capacity(count);
     while zeros.len() < count {
@@ -36,51 +48,54 @@ fn zeros(count: usize, checkpoint: Checkpoint) -> Result<Vec<f64>, FitError> {
     Ok(zeros)
 }
 
-/// The weight of the nuclear norm. The response has a root mean square of 1.
+/// The path of the nuclear norm's weight `λ`, for a response scaled to a root mean square of 1.
 #[derive(Debug, Clone, Copy)]
-struct Weight {
+struct LambdaSchedule {
     first: f64,
-    /// It falls no lower than this.
+    /// `λ` falls no lower than this.
     last: f64,
 }
 
-impl Weight {
+impl LambdaSchedule {
     /// The paper's default.
-    const USUAL: f64 = 1.0;
-    /// The weights that cross-validation chooses among.
+    const DEFAULT: f64 = 1.0;
+    /// The values of `last` that cross-validation chooses among.
     const CANDIDATES: [f64; 5] = [0.0, 0.03, 0.1, 0.3, 1.0];
     const FOLDS: usize = 3;
 
-    /// A weight that stays leaves a bias in proportion to it, so by default it falls with the error.
+    /// A fixed `λ` leaves a bias in proportion to it, so by default `λ` falls as the error does.
     fn falling_from(first: f64) -> Self {
         Self { first, last: 0.0 }
     }
 
-    /// The weight that falls to the level with the least error on held-out samples.
+    /// The schedule whose `last` gives the least squared error on held-out samples.
     fn cross_validated(problem: &Problem) -> Result<Self, FitError> {
         let folds = validation::folds(problem, Self::FOLDS);
-        let judge = |&last: &f64| {
-            let (weight, mut loss) = (Self { first: Self::USUAL, last }, 0.0);
+        let held_out_loss = |&last: &f64| {
+            let (schedule, mut loss) = (Self { first: Self::DEFAULT, last }, 0.0);
             for fold in &folds {
-                let misses = fold
-                    .score(problem, 1, |trial, offer| offer(alternation::solve(trial, weight)?))?;
-                loss += misses[0].iter().map(|miss| miss.error.powi(2)).sum::<f64>();
+                let errors = fold.score(problem, 1, |trial, on_candidate| {
+                    on_candidate(alternation::solve(trial, schedule)?)
+                })?;
+                loss += errors[0].iter().map(|held_out| held_out.error.powi(2)).sum::<f64>();
             }
-            Ok((loss, weight))
+            Ok((loss, schedule))
         };
-        let judged: Vec<_> = Self::CANDIDATES.iter().map(judge).collect::<Result<_, FitError>>()?;
-        let best = judged.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
+        let losses: Vec<_> =
+            Self::CANDIDATES.iter().map(held_out_loss).collect::<Result<_, FitError>>()?;
+        let best = losses.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
         Ok(best.expect("there are candidates").1)
     }
 }
 
+/// Fits `trmv-admm`.
 pub(super) fn trmv(problem: &Problem) -> Result<Estimate, FitError> {
-    let weight = match problem.options.lambda {
-        None => Weight::falling_from(Weight::USUAL),
-        Some(Lambda::Value(first)) => Weight::falling_from(first),
-        Some(Lambda::Search(_)) => Weight::cross_validated(problem)?,
+    let schedule = match problem.options.lambda {
+        None => LambdaSchedule::falling_from(LambdaSchedule::DEFAULT),
+        Some(Lambda::Value(first)) => LambdaSchedule::falling_from(first),
+        Some(Lambda::Search(_)) => LambdaSchedule::cross_validated(problem)?,
     };
-    alternation::solve(problem, weight)
+    alternation::solve(problem, schedule)
 }
 
 /// The bytes that one fit needs, roughly: two full responses for each mode, and eight more.

@@ -1,6 +1,8 @@
-//! The B-update, equation 19: regresses a full response on the scores by alternating least squares.
+//! The paper's B-update (equation 19): Tucker regression of a complete response `Y` on the inputs'
+//! scores, by alternating least squares over the orthonormal bases `V_k` and the core.
 //!
-//! All inputs share the response's bases, so their cores are solved for together.
+//! All inputs share the response's bases, so their cores are solved for together, by one [`Ridge`]
+//! regression. `U` holds the left singular vectors of the scores.
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, Axis};
 
@@ -18,14 +20,14 @@ pub(super) struct Regression {
     pub bases: Vec<Basis>,
     /// A row for each entry of the core, and a column for each of the ridge's directions.
     pub weights: Array2<f64>,
-    /// The response in the bases: a column for each sample.
+    /// `Y` projected on the bases: a flattened core in each sample's column.
     pub projected: Array2<f64>,
-    /// The fit to `projected`.
+    /// The ridge regression's fitted values for `projected`.
     pub cores: Array2<f64>,
     pub offset: f64,
-    /// `A`, without the offset.
+    /// The fitted response, as a dense tensor, without the offset.
     pub fitted: Vec<f64>,
-    products: Products,
+    products: ModeProducts,
 }
 
 impl Regression {
@@ -40,7 +42,7 @@ impl Regression {
             projected: Array2::default((0, 0)),
             cores: Array2::default((0, 0)),
             offset: 0.0,
-            products: Products::default(),
+            products: ModeProducts::default(),
         };
         regression.set_bases(bases);
         Ok(regression)
@@ -59,8 +61,9 @@ impl Regression {
         self.bases.iter().map(Basis::rank).collect()
     }
 
-    /// Updates each basis, and then the cores and the offset, for a response less the offset.
-    /// Returns how much the offset rose, which the caller must take off that response.
+    /// One sweep: updates each basis, and then the cores and the offset. `response` is
+    /// `Y − offset`. Returns the change of the offset, which the caller must subtract from
+    /// `response`.
     pub fn sweep(&mut self, response: &[f64], checkpoint: Checkpoint) -> Result<f64, FitError> {
         for mode in 0..self.bases.len() {
             if !self.bases[mode].is_full() {
@@ -70,7 +73,8 @@ impl Regression {
         }
         let projected = self.products.apply(response, &self.bases, |_, rows| Some(rows));
         flat_mut(&mut self.projected).copy_from_slice(projected);
-        let rise = if self.ridge.has_intercept { self.take_offset(response) } else { 0.0 };
+        let offset_change =
+            if self.ridge.has_intercept { self.update_offset(response) } else { 0.0 };
         regress(&self.ridge, &self.projected, &mut self.weights, &mut self.cores);
         checkpoint()?;
         let fitted = self
@@ -78,10 +82,11 @@ impl Regression {
             .apply(flat(&self.cores), &self.bases, |_, rows| Some(rows.reversed_axes()));
         self.fitted.copy_from_slice(fitted);
         checkpoint()?;
-        Ok(rise)
+        Ok(offset_change)
     }
 
-    /// With the other bases held, the best `V_k` for the current cores spans `Y_(k) coresᵀ`.
+    /// Updates `V_k` with the other bases fixed. The best `V_k` for the current cores spans
+    /// `Y_(k) coresᵀ`, where `Y_(k)` is the mode-`k` unfolding of `Y` projected on the other bases.
     fn update_basis(&mut self, response: &[f64], mode: usize) {
         let partial = self
             .products
@@ -106,22 +111,23 @@ impl Regression {
         basis.orthonormalise();
     }
 
-    /// Fits a constant to what the bases leave of the response, and takes it off `projected`.
-    fn take_offset(&mut self, response: &[f64]) -> f64 {
-        /// Where the bases all but span the constants, they are left to carry the offset.
+    /// Fits a constant to the part of the response outside the bases' span, and subtracts it from
+    /// `projected`.
+    fn update_offset(&mut self, response: &[f64]) -> f64 {
+        /// Damps the update where the bases nearly span the constants, and so can carry the offset.
         const DAMPING: f64 = 1e-2;
         let samples = self.projected.ncols();
         let size = (response.len() / samples) as f64;
         let constant = self.products.project_ones(&self.bases);
         let within: f64 =
             self.projected.rows().into_iter().zip(constant).map(|(row, c)| c * row.sum()).sum();
-        let left = (ndarray::aview1(response).sum() - within) / samples as f64;
-        let rise = left / (size - sum_of_squares(constant)).max(DAMPING * size);
+        let outside = (ndarray::aview1(response).sum() - within) / samples as f64;
+        let offset_change = outside / (size - sum_of_squares(constant)).max(DAMPING * size);
         for (mut row, constant) in self.projected.rows_mut().into_iter().zip(constant) {
-            row -= rise * constant;
+            row -= offset_change * constant;
         }
-        self.offset += rise;
-        rise
+        self.offset += offset_change;
+        offset_change
     }
 }
 
@@ -132,7 +138,7 @@ fn regress(
     fit: &mut Array2<f64>,
 ) {
     multiply_into(weights, targets, &ridge.directions);
-    *weights *= &ridge.kept;
+    *weights *= &ridge.shrinkage;
     multiply_into(fit, weights, &ridge.directions.t());
 }
 
@@ -147,11 +153,11 @@ fn multiply_blocks(target: &mut [f64], factor: &ArrayRef2<f64>, source: &[f64], 
     }
 }
 
-/// Room for a chain of mode products. It grows to the largest that is asked for, and stays.
+/// Two reusable buffers for a chain of mode products. They grow as needed, and never shrink.
 #[derive(Default)]
-struct Products([Vec<f64>; 2]);
+struct ModeProducts([Vec<f64>; 2]);
 
-impl Products {
+impl ModeProducts {
     /// Multiplies each mode by `factor(mode, V_kᵀ)`, where there is one.
     fn apply<'a, 'b>(
         &'a mut self,
@@ -159,7 +165,7 @@ impl Products {
         bases: &'b [Basis],
         factor: impl Fn(usize, ArrayView2<'b, f64>) -> Option<ArrayView2<'b, f64>>,
     ) -> &'a [f64] {
-        let (mut blocks, mut held) = (1, None);
+        let (mut blocks, mut last_length) = (1, None);
         for (mode, basis) in bases.iter().enumerate() {
             let Some(factor) = factor(mode, basis.rows.view()).filter(|_| !basis.is_full()) else {
                 blocks *= basis.rows.ncols();
@@ -167,13 +173,13 @@ impl Products {
             };
             self.0.swap(0, 1);
             let [target, last] = &mut self.0;
-            let source = held.map_or(source, |length| &last[..length]);
+            let source = last_length.map_or(source, |length| &last[..length]);
             let length = source.len() / factor.ncols() * factor.nrows();
             target.resize(length.max(target.len()), 0.0);
             multiply_blocks(&mut target[..length], &factor, source, blocks);
-            (blocks, held) = (blocks * factor.nrows(), Some(length));
+            (blocks, last_length) = (blocks * factor.nrows(), Some(length));
         }
-        held.map_or(source, |length| &self.0[0][..length])
+        last_length.map_or(source, |length| &self.0[0][..length])
     }
 
     /// The core of a tensor of ones: `V_1ᵀ 1 ⊗ … ⊗ V_dᵀ 1`.

@@ -1,9 +1,10 @@
-//! The readings in the form that the published methods work on.
+//! Standardises the readings and locates them in the dense tensor that the published methods work
+//! on, and converts a finished regression back to the response's units.
 
 use ndarray::{Array1, Array2, Axis};
 
 use super::regression::Regression;
-use super::{Checkpoint, spread, zeros};
+use super::{Checkpoint, uncertainty, zeros};
 use crate::fit::{Estimate, FitError, Problem};
 use crate::model::{Factors, Step};
 use crate::tensor::Measured;
@@ -15,9 +16,9 @@ pub(super) struct Response {
     pub measured: Measured,
     /// The size of each mode, and then the number of samples. A scalar has one mode of size 1.
     pub sizes: Vec<usize>,
-    /// `Ω`: where each reading lies in a full response.
+    /// `Ω`: each reading's index in the flattened dense tensor.
     pub positions: Vec<usize>,
-    /// `Z` for these samples.
+    /// The inputs' scores `Z` for these samples.
     pub scores: Array2<f64>,
     centre: f64,
     scale: f64,
@@ -31,12 +32,11 @@ impl Response {
         let count = values.len() as f64;
         let mean = values[0] + values.iter().map(|value| value - values[0]).sum::<f64>() / count;
         let centre = if problem.options.has_intercept() { mean } else { 0.0 };
-        let spread =
-            (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / count).sqrt();
-        // A constant response has no spread, and the square of a scale must not underflow.
-        let scale = if spread > 1e-14 * centre.abs() { spread } else { centre.abs() }.max(1e-100);
-        let standard = values.iter().map(|value| (value - centre) / scale).collect();
-        let measured = all.select(&samples).with_values(standard);
+        let rms = (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / count).sqrt();
+        // A constant response has no variance to scale by, and `scale²` must not underflow.
+        let scale = if rms > 1e-14 * centre.abs() { rms } else { centre.abs() }.max(1e-100);
+        let standardised = values.iter().map(|value| (value - centre) / scale).collect();
+        let measured = all.select(&samples).with_values(standardised);
         let mut sizes = if all.shape().is_empty() { vec![1] } else { all.shape().to_vec() };
         sizes.push(samples.len());
         let mut positions = Vec::with_capacity(values.len());
@@ -81,7 +81,8 @@ impl Response {
         (squares / self.positions.len() as f64).sqrt()
     }
 
-    /// Ends an iteration whose [error](Self::error) and ranks were these.
+    /// Records an iteration. Its [error](Self::error) is reported relative to the root mean square
+    /// of the raw readings.
     pub fn record(
         &self,
         problem: &Problem,
@@ -93,7 +94,7 @@ impl Response {
         problem.record(history, error * self.scale / self.scale.hypot(self.centre), ranks, None)
     }
 
-    /// A finished regression, in the response's own units.
+    /// Converts a finished regression to the response's units, and estimates its uncertainty.
     pub fn estimate(
         &self,
         problem: &Problem,
@@ -116,16 +117,19 @@ impl Response {
 
         let residuals = self.residuals(&regression.fitted, regression.offset);
         let residuals = self.measured.with_values(residuals.collect());
-        let found =
-            spread::estimate(&residuals, &factors.bases, ridge, &|| problem.check_cancelled())?;
-        // An input's new directions are taken to matter as much as its known ones do on average.
-        let novelty = problem.inputs.iter().map(|own| {
-            let scores = self.scores.slice_axis(Axis(1), own.clone().into());
-            let effect = multiply(&scores, &factors.core.slice_axis(Axis(0), own.clone().into()));
+        let analysis = uncertainty::estimate(&residuals, &factors.bases, ridge, &|| {
+            problem.check_cancelled()
+        })?;
+        // A direction in which an input never varied is assumed to have the mean squared slope of
+        // the input's other directions.
+        let novelty = problem.inputs.iter().map(|columns| {
+            let scores = self.scores.slice_axis(Axis(1), columns.clone().into());
+            let effect =
+                multiply(&scores, &factors.core.slice_axis(Axis(0), columns.clone().into()));
             sum_of_squares(&effect) / sum_of_squares(scores).max(1.0) / self.measured.size() as f64
         });
         let novelty = novelty.collect();
-        let (uncertainty, residuals) = found.in_units_of(self.scale);
+        let (uncertainty, residuals) = analysis.in_units_of(self.scale);
         Ok(Estimate {
             line: None,
             line_variations: Vec::new(),

@@ -1,44 +1,45 @@
-//! Measures, on a feature's own variation alone, the gain of the effect that the model gives it.
+//! Estimates a feature's *gain*, its true effect divided by the model's, from the feature's
+//! exogenous variation alone.
 //!
-//! The readings less what the model makes of the inputs are projected on the effect's map. If the
-//! true effect is `gain` times the model's, that projection has the slope `gain − 1` in the feature.
-//! Regressors are chosen for the feature and for the projection alike, which is post-double-selection
-//! (Belloni, Chernozhukov and Hansen, *Inference on Treatment Effects after Selection among
-//! High-Dimensional Controls*, 2014).
+//! Each sample's residuals are projected on the map of the model's effect, which gives one outcome
+//! per sample. That outcome has the slope `gain − 1` in the feature. Controls are selected both for
+//! the feature and for the outcome, which is post-double-selection (Belloni, Chernozhukov and
+//! Hansen, *Inference on Treatment Effects after Selection among High-Dimensional Controls*, 2014).
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::Place;
+use super::FeatureId;
 use super::panel::Panel;
 use super::stepwise::Candidates;
-use super::variation::{Regressors, Variation, winsorising_limit};
+use super::variation::{Controls, Variation, winsorising_limit};
 use crate::model::Model;
 use crate::tensor::algebra::design;
 use crate::tensor::linalg::multiply;
 
-/// A gain is clear if it is known to this share of itself, and agrees if it is this close to 1. A
-/// loop whose gain is off by twice as much still removes half of an error with each run.
-const TOLERATED: f64 = 0.25;
-/// Under a controller, what seems a setting's own variation may be a control law of a form that
-/// no regressor has. It is allowed this correlation with the noise, whatever the number of samples.
-const UNSEEN_CONTROL: f64 = 0.15;
+/// A gain is reported if its margin is under this share of its size, and confirms the model if it is
+/// this close to 1. A loop whose gain is off by twice as much still halves an error each run.
+const GAIN_TOLERANCE: f64 = 0.25;
+/// What seems to be a setting's exogenous variation may be a control law that no selected control
+/// captures. The margin allows for this much correlation with the noise, at any sample size.
+const RESIDUAL_ENDOGENEITY: f64 = 0.15;
 
+/// An estimate of the true effect divided by the model's.
 #[derive(Clone, Copy)]
 pub(in crate::fit) struct Gain {
     pub value: f64,
-    /// Half the width of its 95% interval, with the allowance for feedback.
+    /// The half-width of the 95% interval, plus the allowance for [`RESIDUAL_ENDOGENEITY`].
     pub margin: f64,
 }
 
 impl Gain {
-    pub(super) fn is_agreement(self) -> bool {
-        (self.value - 1.0).abs() <= TOLERATED
+    pub(super) fn is_near_one(self) -> bool {
+        (self.value - 1.0).abs() <= GAIN_TOLERANCE
     }
 }
 
-/// For each of the panel's samples, each reading less the mean map and the effects of the inputs,
-/// times the factor of its unit.
+/// For each of the panel's samples, its readings minus the mean map and the effects of the inputs.
+/// They are scaled to a common physical unit, and winsorised. Context and drift are not subtracted.
 pub(super) struct Residuals(Vec<Array1<f64>>);
 
 impl Residuals {
@@ -61,57 +62,65 @@ impl Residuals {
         let mut residuals: Vec<Array1<f64>> =
             panel.order.iter().enumerate().map(of_sample).collect();
         let limit = winsorising_limit(residuals.iter().flatten().copied());
-        residuals.iter_mut().for_each(|own| own.mapv_inplace(|error| error.clamp(-limit, limit)));
+        residuals
+            .iter_mut()
+            .for_each(|of_sample| of_sample.mapv_inplace(|error| error.clamp(-limit, limit)));
         Self(residuals)
     }
 
-    /// `None` unless the feature's own variation shows the gain clearly.
+    /// The gain of the feature at `place`, if its exogenous variation estimates the gain precisely.
     pub fn gain(
         &self,
-        (panel, regressors): (&Panel, &Regressors),
+        (panel, controls): (&Panel, &Controls),
         model: &Model,
-        place: Place,
+        place: FeatureId,
         variation: &Variation,
     ) -> Option<Gain> {
         let projection = self.project(panel, &(model.effect_map(place) * model.unit_factors()))?;
-        let mut outcome = variation.own.with_values(&projection);
-        outcome.select(&regressors.inputs, regressors.may_hide(model, place));
+        let mut outcome = variation.exogenous.with_values(&projection);
+        outcome.select(&controls.inputs, controls.may_hide(model, place));
         outcome.select(&Candidates::lags(panel.lags(&projection, |_| 0.0), panel.len()), |_| true);
 
-        let own = outcome.leave(&variation.own.residuals);
-        let slope = own.dot(&outcome.residuals) / own.dot(&own);
-        let noise = &outcome.residuals - &own * slope;
-        let noise_to_signal = (noise.dot(&noise) / own.dot(&own)).sqrt();
-        let freedom = outcome.freedom - 1.0;
-        let chance = StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(0.975) / freedom.sqrt();
-        let gain = Gain { value: 1.0 + slope, margin: (chance + UNSEEN_CONTROL) * noise_to_signal };
-        (gain.margin < TOLERATED * gain.value.abs()).then_some(gain)
+        let treatment = outcome.residualise(&variation.exogenous.residuals);
+        let slope = treatment.dot(&outcome.residuals) / treatment.dot(&treatment);
+        let noise = &outcome.residuals - &treatment * slope;
+        let noise_to_signal = (noise.dot(&noise) / treatment.dot(&treatment)).sqrt();
+        let df = outcome.df - 1.0;
+        let sampling_margin = StudentsT::new(0.0, 1.0, df).ok()?.inverse_cdf(0.975) / df.sqrt();
+        let gain = Gain {
+            value: 1.0 + slope,
+            margin: (sampling_margin + RESIDUAL_ENDOGENEITY) * noise_to_signal,
+        };
+        (gain.margin < GAIN_TOLERANCE * gain.value.abs()).then_some(gain)
     }
 
     /// The factor by which serial correlation inflates the variance of a feature's slope. Where the
     /// lag-one autocorrelations of the feature and of the residuals have the product `r`, it is
     /// `(1 + r) / (1 − r)` (Bartlett, *Some Aspects of the Time-Correlation Problem in Regard to
     /// Tests of Significance*, 1935).
-    pub fn inflation(&self, panel: &Panel, model: &Model, place: Place) -> f64 {
+    pub fn variance_inflation(&self, panel: &Panel, model: &Model, place: FeatureId) -> f64 {
         let map = model.effect_map(place) * model.unit_factors();
         let Some(projection) = self.project(panel, &map) else { return 1.0 };
-        let autocorrelation = |own: &Array1<f64>| 1.0 - panel.roughness(own) / (2.0 * own.dot(own));
+        let autocorrelation = |series: &Array1<f64>| {
+            1.0 - panel.squared_differences(series) / (2.0 * series.dot(series))
+        };
         let feature = panel.within(panel.values(place));
         let product = (autocorrelation(&feature) * autocorrelation(&projection)).max(0.0);
         (1.0 + product) / (1.0 - product)
     }
 
-    /// Each sample's least-squares multiple of a map, after the within transformation. `None` if most
-    /// samples were not measured where the map acts.
+    /// Each sample's least-squares coefficient of its residuals on `map`, after the within
+    /// transformation. `None` unless most samples have a reading where the map is not zero.
     fn project(&self, panel: &Panel, map: &ArrayRef1<f64>) -> Option<Array1<f64>> {
         let of_sample = |(&sample, residuals): (&usize, &Array1<f64>)| {
             let entries = panel.data.response.sample(sample).entries.iter();
             let measured = Array1::from_iter(entries.map(|&entry| map[entry as usize]));
-            Some(measured.dot(residuals) / measured.dot(&measured)).filter(|own| own.is_finite())
+            Some(measured.dot(residuals) / measured.dot(&measured))
+                .filter(|coefficient| coefficient.is_finite())
         };
-        let multiples = Vec::from_iter(panel.order.iter().zip(&self.0).map(of_sample));
-        let is_measured = 2 * multiples.iter().flatten().count() > multiples.len();
-        let with_gaps = multiples.into_iter().map(|own| own.unwrap_or(f64::NAN));
+        let coefficients = Vec::from_iter(panel.order.iter().zip(&self.0).map(of_sample));
+        let is_measured = 2 * coefficients.iter().flatten().count() > coefficients.len();
+        let with_gaps = coefficients.into_iter().map(|coefficient| coefficient.unwrap_or(f64::NAN));
         is_measured.then(|| panel.within(with_gaps.collect()))
     }
 }

@@ -1,14 +1,17 @@
-//! Finds the features whose effects the training data can show.
+//! Finds the features whose effects on the response the training data identify.
 //!
-//! A controller moves a setting to cancel what the process does, so the readings do not follow that
-//! setting, and its slope comes out near zero. Only a feature's *own variation* shows its effect:
-//! what is left once the context, the other inputs and earlier errors are accounted for.
+//! A controller moves a setting to cancel the process's disturbances. The setting is then
+//! endogenous: the readings do not follow it, and its estimated slope is near zero. Only a
+//! feature's *exogenous variation* (in the manual, its "own variation") identifies its effect. That
+//! is its residual after regression on the context, the other inputs, its past values and earlier
+//! errors.
 //!
-//! | File | Finds |
+//! | File | Computes |
 //! |---|---|
-//! | [`relations`] | Features that others fix exactly |
-//! | [`variation`] | What each of the rest followed, and its own variation |
-//! | [`gain`] | For one that followed something, whether its own variation still bears out its slope |
+//! | [`panel`] | Fixed effects of the context, and lags in time |
+//! | [`relations`] | Exact collinearities among the features |
+//! | [`variation`] | What predicts each remaining feature, by [`stepwise`] regression, and the residual |
+//! | [`gain`] | For an endogenous feature, whether that residual confirms the model's slope |
 
 mod gain;
 mod panel;
@@ -24,72 +27,77 @@ use ndarray::Array2;
 pub(super) use self::gain::Gain;
 use self::gain::Residuals;
 use self::panel::Panel;
-use self::variation::{Regressors, Variation};
+use self::variation::{Controls, Variation};
 use super::{FitError, Monitor};
 use crate::data::Dataset;
 use crate::model::{Confounding, Feature, Model, Relation, UnknownEffect};
 use crate::tensor::tasks::try_map_tasks;
 
-/// The place of a feature's input, and its own within that.
-type Place = (usize, usize);
+/// The index of a feature's input, and the feature's row-major index within that input.
+pub(super) type FeatureId = (usize, usize);
 
-/// How the features varied in training.
+/// How the features varied in training, as far as that bears on identifying their effects.
 pub(super) struct Identification {
     pub relations: Vec<Relation>,
-    /// The features that did not vary freely, be their effects stated or learnt.
-    pub confounded: BTreeMap<Place, Confounded>,
+    /// The features that did not vary exogenously, whether their effects are stated or learnt.
+    pub confounded: BTreeMap<FeatureId, Confounded>,
 }
 
+/// Why one feature's variation may not identify its effect.
 #[derive(Clone, Copy)]
 pub(super) struct Confounded {
     pub cause: Confounding,
-    /// Whether it moved with other inputs, be there a graver cause or not.
+    /// Whether the feature moved with other inputs, even if `cause` names something more serious.
     pub is_fed_forward: bool,
-    /// The gain of the model's effect on the feature's own variation, where that shows it clearly.
+    /// The true effect over the model's, if the feature's exogenous variation estimates that well.
     pub gain: Option<Gain>,
 }
 
-/// `scores` are those of the data's samples, on which the model was trained.
+/// Diagnoses each feature that could be a setting. `model` was trained on `data`, whose inputs have
+/// these `scores`.
 pub(super) fn examine(
     (data, scores): (&Dataset, &Array2<f64>),
     model: &Model,
     monitor: &dyn Monitor,
 ) -> Result<Identification, FitError> {
-    let is_constant = |&(input, feature): &Place| model.inputs[input].is_constant(feature);
+    let is_constant = |&(input, feature): &FeatureId| model.inputs[input].is_constant(feature);
     let (constant, varied): (Vec<_>, Vec<_>) = model.possible_settings().partition(is_constant);
-    let unvaried = Confounded { cause: Confounding::Constant, is_fed_forward: false, gain: None };
-    let confounded = constant.into_iter().map(|place| (place, unvaried)).collect();
+    let never_varied =
+        Confounded { cause: Confounding::Constant, is_fed_forward: false, gain: None };
+    let confounded = constant.into_iter().map(|place| (place, never_varied)).collect();
     let mut found = Identification { relations: Vec::new(), confounded };
     if varied.is_empty() {
         return Ok(found);
     }
     let panel = Panel::new(data);
     let dependences = relations::find(&panel, model, &varied);
-    let is_free = |place: &Place| dependences.iter().all(|(own, _)| own.terms[0].0 != *place);
+    let is_free =
+        |place: &FeatureId| dependences.iter().all(|(relation, _)| relation.terms[0].0 != *place);
     let independent = Vec::from_iter(varied.into_iter().filter(is_free));
 
-    let regressors = Regressors::new(&panel, model, scores, &independent);
+    let controls = Controls::new(&panel, model, scores, &independent);
     let residuals = OnceLock::new();
-    let judge = |&place: &Place| {
+    let diagnose = |&place: &FeatureId| {
         if monitor.cancelled() {
             return Err(FitError::Cancelled);
         }
-        let variation = Variation::new(&panel, &regressors, model, place);
+        let variation = Variation::new(&panel, &controls, model, place);
         let residuals = || residuals.get_or_init(|| Residuals::new(&panel, model, scores));
         let Some(cause) = variation.followed else {
-            let inflation = || residuals().inflation(&panel, model, place);
-            return Ok(want_of_evidence(model, place, &variation, inflation));
+            let variance_inflation = || residuals().variance_inflation(&panel, model, place);
+            return Ok(lack_of_evidence(model, place, &variation, variance_inflation));
         };
-        let gain = residuals().gain((&panel, &regressors), model, place, &variation);
+        let gain = residuals().gain((&panel, &controls), model, place, &variation);
         Ok(Some(Confounded { cause, is_fed_forward: variation.is_fed_forward, gain }))
     };
-    let judged = independent.iter().zip(try_map_tasks(&independent, judge)?);
-    found.confounded.extend(judged.filter_map(|(&place, own)| Some((place, own?))));
+    let diagnoses = independent.iter().zip(try_map_tasks(&independent, diagnose)?);
+    found.confounded.extend(diagnoses.filter_map(|(&place, diagnosis)| Some((place, diagnosis?))));
 
     for (relation, is_credible) in dependences {
         found.add_dependence(model, &relation, is_credible);
-        // Advice that moves least moves settings in step, and a retraining must not make a law of that.
-        let is_known_alone = |place: Place| {
+        // Minimum-norm advice moves settings in proportion. A retraining on such data must not
+        // record that collinearity as a constraint of the process.
+        let is_known_alone = |place: FeatureId| {
             model.effects.is_stated(place)
                 && data.was_free_in_parent(&model.inputs[place.0].name, place.1)
         };
@@ -99,36 +107,38 @@ pub(super) fn examine(
     Ok(found)
 }
 
-/// A feature that followed nothing and shows no effect does nothing, unless it had no chance to show one.
-fn want_of_evidence(
+/// Judges an exogenous feature. If it shows no effect, it is taken to have none, unless the data
+/// had too little power to show one: the feature moved as slowly as drift, or hardly moved.
+fn lack_of_evidence(
     model: &Model,
-    place: Place,
+    place: FeatureId,
     variation: &Variation,
-    inflation: impl Fn() -> f64,
+    variance_inflation: impl Fn() -> f64,
 ) -> Option<Confounded> {
-    /// Residuals drift if their serial correlation inflates the variance of a slope this many times.
-    const DRIFTING: f64 = 3.0;
-    /// A setting that varied by less than this share of its size only jittered.
+    /// The residuals drift if their serial correlation inflates a slope's variance by over this.
+    const DRIFT_INFLATION: f64 = 3.0;
+    /// A setting with a smaller coefficient of variation only jittered about its set point.
     const JITTER: f64 = 2e-3;
-    /// An effect is ruled out if it must be under this share of the readings' spread.
+    /// An effect is ruled out if it must be under this share of the readings' standard deviation.
     const NEGLIGIBLE: f64 = 0.25;
     let is_slow = variation.is_slow;
     let (report, basis) = (&model.report, &model.inputs[place.0]);
-    // n degrees of freedom bound an effect at two standard errors: 2 / √n of the unexplained spread.
-    let unexplained = report.validation.as_ref().map_or(1.0, |own| own.relative_error.min(1.0));
+    // With `n` degrees of freedom, two standard errors are `2 / √n` residual standard deviations.
+    let unexplained =
+        report.validation.as_ref().map_or(1.0, |validation| validation.relative_error.min(1.0));
     let is_scant = basis.scale[place.1] < JITTER * basis.centre[place.1].abs()
-        || 2.0 * unexplained / variation.own.freedom.max(1.0).sqrt() > NEGLIGIBLE;
+        || 2.0 * unexplained / variation.exogenous.df.max(1.0).sqrt() > NEGLIGIBLE;
     let cause = is_slow.then_some(Confounding::Drift).or(is_scant.then_some(Confounding::Scant))?;
     let sweep = model.central_sweep(place);
-    // Drift competes with a slow feature for the same changes. A model with a clock has allowed for
-    // that in its variances. In one without, the drift is left in the residuals.
+    // Drift is confounded with a slowly moving feature. A model with a time allows for drift in its
+    // posterior variances. A model without leaves it in the residuals, as serial correlation.
     let drift = match (is_slow, model.clock()) {
         (false, _) => None,
         (true, Some(_)) => Some(1.0),
-        (true, None) => Some(inflation()).filter(|&own| own > DRIFTING),
+        (true, None) => Some(variance_inflation()).filter(|&factor| factor > DRIFT_INFLATION),
     };
     let shows = match drift {
-        Some(inflation) => model.shows_plain_effect(&sweep, inflation),
+        Some(variance_inflation) => model.shows_plain_effect(&sweep, variance_inflation),
         None => model.shows_effect(&sweep),
     };
     (!shows && !model.effects.is_stated(place)).then_some(Confounded {
@@ -139,48 +149,52 @@ fn want_of_evidence(
 }
 
 impl Identification {
-    /// Gives a feature of a relation a cause, unless it has a graver one.
-    fn confound(&mut self, place: Place, cause: Confounding) {
-        let earlier = self.confounded.get(&place).filter(|own| own.is_unknown());
-        let cause = earlier.map_or(cause, |own| own.cause.max(cause));
+    /// Marks a feature of a relation as confounded by `cause`, unless it has a more serious cause.
+    fn confound(&mut self, place: FeatureId, cause: Confounding) {
+        let earlier = self.confounded.get(&place).filter(|confounded| confounded.is_unknown());
+        let cause = earlier.map_or(cause, |confounded| confounded.cause.max(cause));
         self.confounded.insert(place, Confounded { cause, is_fed_forward: true, gain: None });
     }
 
-    /// No feature of a relation has an effect that shows alone, and the dependent one also followed
-    /// whatever the others did. A stated effect is taken off the readings, so it hides no learnt one.
+    /// Marks the features of an exact linear relation, whose effects are not identified separately.
+    /// The dependent feature, which is the first, also inherits the most serious cause of the
+    /// others. A stated effect is subtracted from the readings, so it confounds no learnt one.
     fn add_dependence(&mut self, model: &Model, relation: &Relation, is_credible: bool) {
         let has_stated = relation.features().any(|place| model.effects.is_stated(place));
         let hidden =
             relation.features().filter(|&place| !has_stated || model.effects.is_stated(place));
-        let unknown = |place| self.confounded.get(&place).filter(|own| own.is_unknown());
-        let gravest = relation.features().filter_map(unknown).map(|own| own.cause).max();
+        let unknown =
+            |place| self.confounded.get(&place).filter(|confounded| confounded.is_unknown());
+        let most_serious =
+            relation.features().filter_map(unknown).map(|confounded| confounded.cause).max();
         let cause = if is_credible { Confounding::Relation } else { Confounding::Inputs };
         hidden.for_each(|place| self.confound(place, cause));
-        self.confound(relation.terms[0].0, gravest.unwrap_or(cause));
+        self.confound(relation.terms[0].0, most_serious.unwrap_or(cause));
     }
 
-    /// Writes into a model what its guards need to know.
+    /// Writes the unidentified effects and the relations into the model, for its guards on advice.
     pub fn record(&self, model: &mut Model) {
-        let is_hidden = |(place, own): &(&Place, &Confounded)| {
-            own.is_unknown() && !model.effects.is_stated(**place)
+        let is_hidden = |(place, confounded): &(&FeatureId, &Confounded)| {
+            confounded.is_unknown() && !model.effects.is_stated(**place)
         };
-        let describe = |(&(input, index), own): (&Place, &Confounded)| UnknownEffect {
+        let describe = |(&(input, index), confounded): (&FeatureId, &Confounded)| UnknownEffect {
             input: model.inputs[input].name.clone(),
             index,
-            cause: own.cause,
+            cause: confounded.cause,
         };
         let unknown = Vec::from_iter(self.confounded.iter().filter(is_hidden).map(describe));
-        let followers = unknown.iter().filter(|own| own.cause == Confounding::Errors);
-        model.report.followed_errors =
-            followers.map(|own| Feature { input: own.input.clone(), index: own.index }).collect();
+        let followers = unknown.iter().filter(|effect| effect.cause == Confounding::Errors);
+        model.report.followed_errors = followers
+            .map(|effect| Feature { input: effect.input.clone(), index: effect.index })
+            .collect();
         model.report.unknown_effects = Some(unknown);
         model.domain.relations = self.relations.clone();
     }
 }
 
 impl Confounded {
-    /// Whether the model's effect lacks the support of the feature's own variation.
+    /// Whether the feature's exogenous variation fails to confirm the model's effect.
     fn is_unknown(&self) -> bool {
-        !self.gain.is_some_and(Gain::is_agreement)
+        !self.gain.is_some_and(Gain::is_near_one)
     }
 }

@@ -1,5 +1,12 @@
-//! The measured samples as panel data: in order of time, in cells by their context, and in the
-//! threads along which a controller could have learnt.
+//! Arranges the measured samples as panel data, with a row for each in order of time. It provides
+//! the within transformation, which removes the context's fixed effects, and lagged variables.
+//!
+//! | Term | Meaning |
+//! |---|---|
+//! | cell | The rows that have the same label in every context column |
+//! | run | Rows that were all made before any of them was measured, such as a lot. Lags count runs. |
+//! | thread | The runs for which a run-to-run controller keeps one state, such as those of one tool |
+//! | scope | One way to divide all rows into threads |
 
 use std::collections::HashMap;
 use std::hash::Hash;
@@ -7,29 +14,31 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1};
 
-use super::Place;
+use super::FeatureId;
 use crate::data::Dataset;
 use crate::model::MOST_FEATURES;
 use crate::tensor::linalg::sum_of_squares;
 
-/// Only so many of the latest samples are looked at, which bounds the memory of their lags.
-const MOST_SAMPLES: usize = 8192;
-/// How many runs back each lag reaches. Readings may reach a controller several runs late.
+/// Only this many of the latest samples are used, which bounds the memory that their lags take.
+const MAX_SAMPLES: usize = 8192;
+/// The range of runs back over which each lagged variable sums. Readings may reach a controller
+/// several runs late.
 const LAGS: [Range<usize>; 6] = [1..2, 2..3, 3..4, 4..5, 5..9, 9..17];
 
 pub(super) struct Panel<'a> {
     pub data: &'a Dataset,
-    /// The samples. Without a time, they are taken to have come in order.
+    /// The sample in each row. Without a time, the samples are taken to have been given in order.
     pub order: Vec<usize>,
-    /// The factors whose effects [`Self::within`] removes. The first is the finest.
+    /// The factors whose fixed effects [`Self::within`] removes: the cells, or each context column
+    /// if the cells are too many. In that case the first column stands in for the cells.
     factors: Vec<Factor>,
-    /// See [`Self::find_runs`].
+    /// Each row's run. See [`Self::find_runs`].
     runs: Factor,
-    /// For each way in which a controller may keep its state: each thread's runs, and each run's rows.
+    /// The rows of each run of each thread of each scope, indexed as `[scope][thread][run]`.
     scopes: Vec<Vec<Vec<Vec<usize>>>>,
 }
 
-/// A level for each row, numbered from 0.
+/// A categorical variable: each row's level, numbered from 0, and the number of levels.
 #[derive(Clone)]
 struct Factor {
     levels: Vec<usize>,
@@ -44,18 +53,18 @@ impl<'a> Panel<'a> {
         if let Some(times) = &covariates.time {
             order.sort_by(|&a, &b| times[a].value().total_cmp(&times[b].value()));
         }
-        order.drain(..order.len().saturating_sub(MOST_SAMPLES));
+        order.drain(..order.len().saturating_sub(MAX_SAMPLES));
 
-        // A factor that gives most samples a level of their own would explain anything.
+        // A factor with more levels than half the rows would explain almost anything.
         let is_shared = |factor: &Factor| 2 * factor.count <= order.len();
         let column = |labels: &Vec<_>| Factor::new(order.iter().map(|&sample| &labels[sample]));
         let columns = Vec::from_iter(covariates.context.values().map(column).filter(is_shared));
-        let cell = |row: usize| Vec::from_iter(columns.iter().map(|own| own.levels[row]));
-        let (cells, line) =
+        let cell = |row: usize| Vec::from_iter(columns.iter().map(|factor| factor.levels[row]));
+        let (cells, one_level) =
             (Factor::new((0..order.len()).map(cell)), Factor::new(order.iter().map(|_| ())));
         let mut factors = if is_shared(&cells) { vec![cells.clone()] } else { columns.clone() };
-        factors.extend(factors.is_empty().then(|| line.clone()));
-        let mut panel = Self { data, order, factors, runs: line.clone(), scopes: Vec::new() };
+        factors.extend(factors.is_empty().then(|| one_level.clone()));
+        let mut panel = Self { data, order, factors, runs: one_level.clone(), scopes: Vec::new() };
         panel.runs = panel.find_runs(&cells);
 
         // A controller keeps one state for all, for each label of a column, or for each whole context.
@@ -66,15 +75,15 @@ impl<'a> Panel<'a> {
             };
             scope.rows().into_iter().map(by_run).collect()
         };
-        panel.scopes = [&line].into_iter().chain(&columns).chain(whole).map(threads).collect();
+        panel.scopes = [&one_level].into_iter().chain(&columns).chain(whole).map(threads).collect();
         panel
     }
 
-    /// A run is some samples that were all made before any was measured: a group, or where there are
-    /// no groups, samples in a row that kept the settings of an input which changes often.
+    /// The runs are the groups. Without groups, they are the stretches of a cell over which an
+    /// input is held constant, for the input that changes most often. Failing that, each row is a
+    /// run.
     fn find_runs(&self, cells: &Factor) -> Factor {
-        // A flag that is set at random starts a run at every second sample, so the most is under that.
-        const FEWEST_RUNS: usize = 20;
+        const MIN_RUNS: usize = 20;
         if let Some(groups) = self.data.groups() {
             return Factor::new(self.order.iter().map(|&sample| &groups[sample]));
         }
@@ -85,7 +94,8 @@ impl<'a> Panel<'a> {
             cells.runs(is_same)
         };
         let held = inputs.filter(|values| values.ncols() <= MOST_FEATURES).map(of_input);
-        let held = held.filter(|runs| (FEWEST_RUNS..=self.len() * 9 / 20).contains(&runs.count));
+        // A random indicator changes at every second row, so the limit is just under half the rows.
+        let held = held.filter(|runs| (MIN_RUNS..=self.len() * 9 / 20).contains(&runs.count));
         held.max_by_key(|runs| runs.count).unwrap_or_else(|| Factor::new(0..self.len()))
     }
 
@@ -93,18 +103,18 @@ impl<'a> Panel<'a> {
         self.order.len()
     }
 
-    /// A feature's values. Gaps stay NaN.
-    pub fn values(&self, (input, feature): Place) -> Array1<f64> {
+    /// A feature's value in each row. Missing values stay NaN.
+    pub fn values(&self, (input, feature): FeatureId) -> Array1<f64> {
         let (_, input) =
             self.data.inputs.iter().nth(input).expect("it is one of the data's inputs");
         self.order.iter().map(|&sample| input.values[(sample, feature)]).collect()
     }
 
-    /// The degrees of freedom that the context leaves of some values.
+    /// The effective degrees of freedom of a variable, after the context's fixed effects.
     ///
-    /// Values that are alike within a run count for less, by Kish's design effect, and one that is
-    /// kept from one sample of a cell to the next counts once.
-    pub fn freedom(&self, values: &ArrayRef1<f64>) -> f64 {
+    /// Correlation within runs reduces them by Kish's design effect. A value that is held from one
+    /// row of a cell to the next counts once.
+    pub fn effective_df(&self, values: &ArrayRef1<f64>) -> f64 {
         let within = self.within(values.to_owned());
         let mut sums = vec![0.0; self.runs.count];
         self.runs.levels.iter().zip(&within).for_each(|(&run, value)| sums[run] += value);
@@ -115,15 +125,15 @@ impl<'a> Panel<'a> {
             .min(changes.saturating_sub(levels) as f64)
     }
 
-    /// The sum of the squared changes of some values from one sample of a cell to the next.
-    pub fn roughness(&self, values: &ArrayRef1<f64>) -> f64 {
+    /// The sum of a variable's squared first differences within cells: Durbin–Watson's numerator.
+    pub fn squared_differences(&self, values: &ArrayRef1<f64>) -> f64 {
         let of_cell = |rows: Vec<usize>| {
             rows.windows(2).map(|pair| (values[pair[1]] - values[pair[0]]).powi(2)).sum::<f64>()
         };
         self.factors[0].rows().into_iter().map(of_cell).sum()
     }
 
-    /// The within transformation: what the context leaves of some values, with 0 for a gap.
+    /// The within transformation: residuals on the context's fixed effects, or 0 where missing.
     pub fn within(&self, mut values: Array1<f64>) -> Array1<f64> {
         // Alternating projections converge to the residuals of all the factors together.
         let passes = if self.factors.len() == 1 { 1 } else { 20 };
@@ -138,11 +148,12 @@ impl<'a> Panel<'a> {
         values.mapv_into(|value| if value.is_nan() { 0.0 } else { value })
     }
 
-    /// For each scope and lag, the sum of the earlier runs' means in each row's thread, after the
-    /// within transformation.
+    /// A lagged variable for each scope and each range in [`LAGS`]: the sum of the means of
+    /// `values` over those earlier runs of the row's thread, after the within transformation.
     ///
-    /// Before a thread began, its values are taken to have been `before_start` of its first run's
-    /// mean. A setting that stood still, and errors of 0, then fit a controller's law there too.
+    /// Before a thread began, its values are taken to be `before_start` of its first run's mean.
+    /// With a constant setting and errors of 0 there, a controller's law holds for the first runs
+    /// too.
     pub fn lags(&self, values: &ArrayRef1<f64>, before_start: fn(f64) -> f64) -> Vec<Array1<f64>> {
         let longest = LAGS[LAGS.len() - 1].end;
         let mean = |rows: &Vec<usize>| {
@@ -184,7 +195,7 @@ impl Factor {
         rows
     }
 
-    /// Divides each level wherever one of its rows is not the same as the one before.
+    /// A finer factor, with a new level wherever a row differs from the previous row of its level.
     fn runs(&self, is_same: impl Fn(usize, usize) -> bool) -> Self {
         let mut runs = Self { levels: vec![0; self.levels.len()], count: 0 };
         for rows in self.rows() {

@@ -1,52 +1,58 @@
-//! Finds the linear relations that the features kept: first within each input, and then between inputs.
+//! Finds exact collinearities `Σ coefficient · feature = constant` in the training data, such as
+//! the components of a mixture or a noiseless feed-forward law. It searches within each input
+//! first, and then between inputs.
 
 use std::collections::HashSet;
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::Place;
+use super::FeatureId;
 use super::panel::Panel;
 use crate::model::{Model, Moments, Relation};
 use crate::tensor::linalg::{gram, sum_of_squares};
 
 /// The most features among which relations between inputs are looked for. The cost is their cube.
-const MOST_TOGETHER: usize = 256;
+const MAX_JOINT_FEATURES: usize = 256;
 
-/// A relation for each of the `features` that others fix, and whether it is more than chance.
-pub(super) fn find(panel: &Panel, model: &Model, features: &[Place]) -> Vec<(Relation, bool)> {
+/// A relation for each of the `features` that is a linear function of others, and whether enough
+/// distinct samples satisfy the relation to rule out chance.
+pub(super) fn find(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<(Relation, bool)> {
     let by_input = features.chunk_by(|a, b| a.0 == b.0);
-    let mut found = Vec::from_iter(by_input.clone().flat_map(|own| among(panel, model, own)));
-    let is_free = |place: &Place| found.iter().all(|(own, _)| own.terms[0].0 != *place);
+    let mut found =
+        Vec::from_iter(by_input.clone().flat_map(|of_input| among(panel, model, of_input)));
+    let is_free =
+        |place: &FeatureId| found.iter().all(|(relation, _)| relation.terms[0].0 != *place);
     let free = Vec::from_iter(features.iter().copied().filter(is_free));
-    // With about as many features as samples, any one is fixed by the others.
-    if by_input.count() > 1 && free.len() <= MOST_TOGETHER.min(panel.len() / 2) {
+    // With about as many features as samples, any feature is a linear function of the others.
+    if by_input.count() > 1 && free.len() <= MAX_JOINT_FEATURES.min(panel.len() / 2) {
         found.extend(among(panel, model, &free));
     }
     found
 }
 
-fn among(panel: &Panel, model: &Model, features: &[Place]) -> Vec<(Relation, bool)> {
-    // Learnt features come first, so that a relation of those alone is found as one.
+/// The relations among `features`, from their covariance over the complete cases.
+fn among(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<(Relation, bool)> {
+    // Features with learnt effects come first, so that a relation among those alone is found.
     let mut features = features.to_vec();
     features.sort_by_key(|&place| model.effects.is_stated(place));
     let mut values = Array2::zeros((panel.len(), features.len()));
     let mut within_context = Array1::zeros(features.len());
     for (at, &place) in features.iter().enumerate() {
-        let own = panel.values(place);
-        values.column_mut(at).assign(&own);
-        within_context[at] = (sum_of_squares(&panel.within(own)) / panel.len() as f64).sqrt();
+        let column = panel.values(place);
+        values.column_mut(at).assign(&column);
+        within_context[at] = (sum_of_squares(&panel.within(column)) / panel.len() as f64).sqrt();
     }
-    let is_whole = |&row: &usize| values.row(row).iter().all(|value| !value.is_nan());
-    let values = values.select(Axis(0), &Vec::from_iter((0..panel.len()).filter(is_whole)));
+    let is_complete = |&row: &usize| values.row(row).iter().all(|value| !value.is_nan());
+    let values = values.select(Axis(0), &Vec::from_iter((0..panel.len()).filter(is_complete)));
     let Some(means) = values.mean_axis(Axis(0)) else { return Vec::new() };
-    // Gaps may leave so few whole samples that all features seem related.
+    // Missing values may leave so few complete cases that all features seem collinear.
     if 2 * values.nrows() < panel.len() && values.nrows() <= 2 * features.len() {
         return Vec::new();
     }
     let (samples, covariance) = (values.nrows(), gram(&(&values - &means)) / values.nrows() as f64);
     let moments = Moments { features, means, covariance, within_context, samples };
-    let judge = |relation: Relation| {
-        let column_of = |place| moments.features.iter().position(|&own| own == place);
+    let with_credibility = |relation: Relation| {
+        let column_of = |place| moments.features.iter().position(|&feature| feature == place);
         let columns = Vec::from_iter(relation.features().filter_map(column_of));
         let mut distinct = HashSet::new();
         let is_credible = values.rows().into_iter().any(|row| {
@@ -55,5 +61,5 @@ fn among(panel: &Panel, model: &Model, features: &[Place]) -> Vec<(Relation, boo
         });
         (relation, is_credible)
     };
-    moments.relations().into_iter().map(judge).collect()
+    moments.relations().into_iter().map(with_credibility).collect()
 }

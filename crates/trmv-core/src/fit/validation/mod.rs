@@ -1,8 +1,13 @@
-//! Scores a method on samples that it never saw.
+//! Estimates a method's prediction error on held-out samples, and tunes the final model by it.
+//!
+//! [`mod@folds`] splits the samples, and [`scoring`] fits and predicts each fold. The held-out errors
+//! then choose the slopes' shrinkage ([`slope_scale`]), give the report's RMSE, and calibrate the
+//! width of the prediction intervals. A *unit* is what is held out whole: a group, or without
+//! groups a sample.
 
 mod contexts;
 mod folds;
-mod misses;
+mod scoring;
 
 use std::collections::BTreeMap;
 
@@ -10,89 +15,93 @@ use ndarray::Array1;
 
 pub(super) use self::contexts::poor_contexts;
 pub(super) use self::folds::folds;
-use self::misses::Miss;
-pub(super) use self::misses::Offer;
+use self::scoring::HeldOutError;
+pub(super) use self::scoring::OnCandidate;
 use super::{Estimate, FitError, Problem, slope_scale};
 use crate::model::{Validation, ValidationKind, half_width};
 use crate::tensor::quantile;
 use crate::tensor::tasks::try_map_tasks;
 
-/// The interval whose coverage is checked on the held-out readings.
+/// The nominal coverage of the prediction interval that is calibrated on the held-out readings.
 const LEVEL: f64 = 0.95;
 
-/// The readings of the samples that were held out.
+/// The prediction errors on the held-out samples of all folds.
 pub(super) struct HeldOut {
     kind: ValidationKind,
-    /// For each candidate model, in the same order.
-    misses: Vec<Vec<Miss>>,
+    /// A list for each candidate model. All lists hold the same readings in the same order.
+    errors: Vec<Vec<HeldOutError>>,
     samples: usize,
     units: usize,
 }
 
-/// The held-out error, and how it changed the model.
+/// The summary of the held-out errors, and the two scales that they set in the final model.
 pub(super) struct Validated {
     pub validation: Validation,
     pub interval_scale: f64,
-    /// Where there was a choice.
+    /// The chosen slope scale, if there was more than one candidate.
     pub slope_scale: Option<f64>,
-    /// The held-out readings that are not wild.
-    pub misses: Vec<Miss>,
+    /// The errors on the held-out readings, outliers excluded.
+    pub errors: Vec<HeldOutError>,
 }
 
-/// Fits afresh without some samples, and predicts them by each of the `candidates` that `solve` offers.
+/// Runs `solve` on the training part of each fold, and predicts the held-out part by each of the
+/// `candidates` models that it yields.
 pub(super) fn hold_out(
     problem: &Problem,
     candidates: usize,
-    solve: impl Fn(&Problem, Offer) -> Result<(), FitError> + Sync,
+    solve: impl Fn(&Problem, OnCandidate) -> Result<(), FitError> + Sync,
 ) -> Result<HeldOut, FitError> {
     let (kind, folds) = folds::choose(problem);
     let scored = try_map_tasks(&folds, |fold| fold.score(problem, candidates, &solve))?;
-    let misses = scored.into_iter().reduce(|mut all, fold| {
+    let errors = scored.into_iter().reduce(|mut all, fold| {
         all.iter_mut().zip(fold).for_each(|(all, fold)| all.extend(fold));
         all
     });
     Ok(HeldOut {
         kind,
-        misses: misses.unwrap_or_default(),
+        errors: errors.unwrap_or_default(),
         samples: folds.iter().map(|fold| fold.test.len()).sum(),
         units: folds.iter().map(|fold| folds::count_units(problem, &fold.test)).sum(),
     })
 }
 
 impl HeldOut {
-    /// Chooses among the degrees of caution that were tried, sums up the errors, and calibrates the
-    /// chosen estimate's intervals on them. Wild readings, which nothing could predict, are left out.
-    pub fn judge(
+    /// Chooses among the `shrinkages`, summarises the held-out errors, and calibrates the intervals
+    /// of the chosen estimate, which `estimate_at` makes from the fit on all samples. Outliers are
+    /// left out, since nothing could predict them.
+    pub fn calibrate(
         mut self,
         problem: &Problem,
-        cautions: &[f64],
+        shrinkages: &[f64],
         estimate_at: impl Fn(f64) -> Result<Estimate, FitError>,
     ) -> Result<(Estimate, Option<Validated>), FitError> {
-        let (readings, mut estimate) = (problem.response.all(), estimate_at(cautions[0])?);
-        for misses in &mut self.misses {
-            misses.retain(|miss| {
-                estimate.wildness(miss.reading, readings.entries[miss.reading] as usize).is_none()
+        let (readings, mut estimate) = (problem.response.all(), estimate_at(shrinkages[0])?);
+        for errors in &mut self.errors {
+            errors.retain(|case| {
+                estimate
+                    .outlier_z_score(case.reading, readings.entries[case.reading] as usize)
+                    .is_none()
             });
         }
-        if self.misses.first().is_none_or(Vec::is_empty) {
+        if self.errors.first().is_none_or(Vec::is_empty) {
             return Ok((estimate, None));
         }
-        let (chosen, misses) = self.choose();
+        let (chosen, errors) = self.choose();
         if chosen > 0 {
-            estimate = estimate_at(cautions[chosen])?;
+            estimate = estimate_at(shrinkages[chosen])?;
         }
 
-        let rms = |part: &dyn Fn(&Miss) -> f64| {
-            (misses.iter().map(|miss| part(miss).powi(2)).sum::<f64>() / misses.len() as f64).sqrt()
+        let rms = |part: &dyn Fn(&HeldOutError) -> f64| {
+            (errors.iter().map(|case| part(case).powi(2)).sum::<f64>() / errors.len() as f64).sqrt()
         };
-        let (rmse, baseline_rmse) = (rms(&|miss| miss.error), rms(&|miss| miss.baseline_error));
-        let size = rms(&|miss| readings.values[miss.reading]);
-        let factor = variance_factor(problem, &misses, &estimate)?;
+        let (rmse, baseline_rmse) = (rms(&|case| case.error), rms(&|case| case.baseline_error));
+        let size = rms(&|case| readings.values[case.reading]);
+        let factor = variance_factor(problem, &errors, &estimate)?;
         scale_intervals(&mut estimate, factor);
         let validation = Validation {
             kind: Some(self.kind),
             rmse_without_observations: (self.kind == ValidationKind::Forward)
-                .then(|| rms(&|miss| miss.stale_error)),
+                .then(|| rms(&|case| case.error_without_updates)),
             samples: self.samples,
             groups: problem.groups.is_some().then_some(self.units),
             rmse,
@@ -100,72 +109,76 @@ impl HeldOut {
             relative_error: if baseline_rmse > 1e-14 * size { rmse / baseline_rmse } else { 1.0 },
             spe: if size > 0.0 { rmse / size } else { 0.0 },
         };
-        let slope_scale = (cautions.len() > 1).then_some(estimate.slope_scale);
+        let slope_scale = (shrinkages.len() > 1).then_some(estimate.slope_scale);
         Ok((
             estimate,
-            Some(Validated { validation, interval_scale: factor.sqrt(), slope_scale, misses }),
+            Some(Validated { validation, interval_scale: factor.sqrt(), slope_scale, errors }),
         ))
     }
 
-    /// The best candidate, and misses that the choice has not flattered: each group's are those of
-    /// the candidate that the other groups would choose.
-    fn choose(&self) -> (usize, Vec<Miss>) {
-        let zeros = Array1::<f64>::zeros(self.misses.len());
+    /// The index of the best candidate, and errors without selection bias: each unit's errors are
+    /// those of the candidate that the other units would choose.
+    fn choose(&self) -> (usize, Vec<HeldOutError>) {
+        let zeros = Array1::<f64>::zeros(self.errors.len());
         let mut losses = BTreeMap::new();
-        for (candidate, misses) in self.misses.iter().enumerate() {
-            for own in misses.chunk_by(|a, b| a.unit == b.unit) {
-                let loss: f64 = own.iter().map(|miss| miss.error.powi(2)).sum();
-                losses.entry(own[0].unit).or_insert_with(|| zeros.clone())[candidate] += loss;
+        for (candidate, errors) in self.errors.iter().enumerate() {
+            for of_unit in errors.chunk_by(|a, b| a.unit == b.unit) {
+                let loss: f64 = of_unit.iter().map(|case| case.error.powi(2)).sum();
+                losses.entry(of_unit[0].unit).or_insert_with(|| zeros.clone())[candidate] += loss;
             }
         }
-        let total = losses.values().fold(zeros, |total, own| total + own);
-        let by_others = |(&unit, own): (&usize, &Array1<f64>)| {
-            (unit, slope_scale::choose(&(&total - own), losses.len() - 1))
+        let total = losses.values().fold(zeros, |total, of_unit| total + of_unit);
+        let by_others = |(&unit, of_unit): (&usize, &Array1<f64>)| {
+            (unit, slope_scale::choose(&(&total - of_unit), losses.len() - 1))
         };
         let choices: BTreeMap<usize, usize> = losses.iter().map(by_others).collect();
-        let misses = self.misses[0]
+        let errors = self.errors[0]
             .iter()
             .enumerate()
-            .map(|(at, miss)| self.misses[choices[&miss.unit]][at]);
-        (slope_scale::choose(&total, losses.len()), misses.collect())
+            .map(|(at, case)| self.errors[choices[&case.unit]][at]);
+        (slope_scale::choose(&total, losses.len()), errors.collect())
     }
 }
 
-/// The factor that predicted variances need, if they proved too small or more than twice too large.
+/// The factor on the predictive variances that gives the held-out readings the coverage `LEVEL`. It
+/// is 1 unless the variances proved too small, or more than twice too large.
 fn variance_factor(
     problem: &Problem,
-    misses: &[Miss],
+    errors: &[HeldOutError],
     estimate: &Estimate,
 ) -> Result<f64, FitError> {
     let (entries, padding) = (problem.response.all().entries, problem.response.padding());
-    let entry = |miss: &Miss| entries[miss.reading] as usize;
-    let needed = |variance: &dyn Fn(&Miss) -> f64| {
-        let live = misses.iter().filter(|miss| !padding[entry(miss)]);
-        let mut squares = Vec::from_iter(live.map(|miss| miss.error.powi(2) / variance(miss)));
-        let found = if squares.is_empty() { None } else { Some(quantile(&mut squares, LEVEL)) };
-        half_width(LEVEL).map(|width| found.map_or(1.0, |found| found / width.powi(2)))
+    let entry = |case: &HeldOutError| entries[case.reading] as usize;
+    let factor_for = |variance: &dyn Fn(&HeldOutError) -> f64| {
+        let informative = errors.iter().filter(|case| !padding[entry(case)]);
+        let mut squares =
+            Vec::from_iter(informative.map(|case| case.error.powi(2) / variance(case)));
+        let observed = if squares.is_empty() { None } else { Some(quantile(&mut squares, LEVEL)) };
+        half_width(LEVEL).map(|width| observed.map_or(1.0, |observed| observed / width.powi(2)))
     };
-    let factor = needed(&|miss| miss.variances[0] + miss.variances[1])?;
+    let factor = factor_for(&|case| case.variances[0] + case.variances[1])?;
     if factor >= 0.5 {
         return Ok(factor.clamp(1.0, 1e4));
     }
-    // The published fit may be surer than the folds' fits were, and then has no width to spare.
+    // The fit on all samples may already have smaller variances than the folds' fits had. Narrow
+    // its intervals only as far as its variances allow too, with a safety factor of 2.
     let fixed = estimate.uncertainty.by_entry(&estimate.factors.bases).fixed;
-    let published = needed(&|miss| fixed[entry(miss)] + miss.variances[1])?;
-    Ok((2.0 * factor.max(published)).clamp(0.1, 1.0))
+    let final_factor = factor_for(&|case| fixed[entry(case)] + case.variances[1])?;
+    Ok((2.0 * factor.max(final_factor)).clamp(0.1, 1.0))
 }
 
-/// The noise is known far better than the rest, and never shrinks.
+/// Multiplies the predictive variances by `factor`. The noise variance is estimated far better than
+/// the other components, so a factor below 1 is not applied to it.
 fn scale_intervals(estimate: &mut Estimate, factor: f64) {
-    // A line goes on adjusting its factor as it learns, so it keeps that apart.
+    // A state-space model goes on adjusting the factor as it learns, so it is stored separately.
     if let Some(line) = &mut estimate.line {
         line.watch.calibration = factor;
         return;
     }
-    let spread = &mut estimate.uncertainty;
-    spread.sample *= factor;
-    spread.leverage *= factor;
-    spread.entry = &spread.entry * factor + &spread.noise * (factor - 1.0).max(0.0);
+    let uncertainty = &mut estimate.uncertainty;
+    uncertainty.sample *= factor;
+    uncertainty.leverage *= factor;
+    uncertainty.entry = &uncertainty.entry * factor + &uncertainty.noise * (factor - 1.0).max(0.0);
     let curved = estimate.factors.kernels.iter_mut().map(|kernel| &mut kernel.novelty);
     estimate.novelty.iter_mut().chain(curved).for_each(|novelty| *novelty *= factor);
     estimate.between_groups *= factor;

@@ -1,7 +1,9 @@
-//! Divides the variation between samples among a model's terms, and among its inputs.
+//! Variance decomposition for the report: the share of the between-sample variance that is due to
+//! each term of the model, and the share of the explained variance that is due to each input.
 //!
-//! A term's variation is its own variance over the training samples, in a typical entry. Correlated
-//! terms divide what they have in common as the prior saw fit.
+//! A term's variance is that of its fitted values over the training samples, averaged over the
+//! response's entries. Covariances between terms are ignored, so correlated terms split their
+//! common part in the way that the prior split their weights.
 
 use ndarray::{Array1, Array2, Axis, s};
 
@@ -9,50 +11,52 @@ use super::{Estimate, Problem};
 use crate::model::{Effects, FeatureShare, InputBasis, InputShare, TermKind, TermShare};
 use crate::tensor::linalg::{add_product, multiply, row_products, sum_of_squares};
 
-pub(super) struct Variations<'a> {
+pub(super) struct VarianceDecomposition<'a> {
     problem: &'a Problem<'a>,
     inputs: &'a [InputBasis],
     estimate: &'a Estimate,
-    /// That of each input's linear term.
+    /// The variance of each input's linear term.
     linear: Vec<f64>,
+    /// The variance of all nonlinear terms together.
     curved: f64,
-    /// `Σ S Sᵀ` over some samples, where `S` has the curved terms' slope in each score.
-    steepness: Array2<f64>,
+    /// `Σ S Sᵀ` over a subsample, where `S` (scores × patterns) is the nonlinear terms' Jacobian.
+    gradient_moments: Array2<f64>,
 }
 
-impl<'a> Variations<'a> {
+impl<'a> VarianceDecomposition<'a> {
     pub fn new(problem: &'a Problem, inputs: &'a [InputBasis], estimate: &'a Estimate) -> Self {
-        /// The slopes are looked at in so many samples.
-        const LOOKS: usize = 64;
+        /// The Jacobian is evaluated at no more than this many evenly spaced samples.
+        const GRADIENT_SAMPLES: usize = 64;
         let (factors, (samples, scores)) = (&estimate.factors, problem.scores.dim());
         let mut regressors = factors.regressors(problem.scores.clone()).values;
         regressors -= &regressors.mean_axis(Axis(0)).expect("there are samples");
-        let variation = |rows: std::ops::Range<usize>| {
+        let variance_of = |rows: std::ops::Range<usize>| {
             let cores = multiply(
                 &regressors.slice(s![.., rows.clone()]),
                 &factors.core.slice(s![rows, ..]),
             );
             sum_of_squares(&cores) / samples as f64 / problem.response.size() as f64
         };
-        let mut steepness = Array2::zeros((scores, scores));
+        let mut gradient_moments = Array2::zeros((scores, scores));
         if !factors.kernels.is_empty() {
-            for at in problem.scores.slice(s![..;samples.div_ceil(LOOKS), ..]).rows() {
-                let slopes = factors.curved_slopes(&at);
-                add_product(&mut steepness, 1.0, &slopes, &slopes.t());
+            for point in problem.scores.slice(s![..;samples.div_ceil(GRADIENT_SAMPLES), ..]).rows()
+            {
+                let slopes = factors.curved_slopes(&point);
+                add_product(&mut gradient_moments, 1.0, &slopes, &slopes.t());
             }
         }
-        let linear = problem.inputs.iter().cloned().map(variation).collect();
+        let linear = problem.inputs.iter().cloned().map(variance_of).collect();
         Self {
             problem,
             inputs,
             estimate,
             linear,
-            curved: variation(scores..regressors.ncols()),
-            steepness,
+            curved: variance_of(scores..regressors.ncols()),
+            gradient_moments,
         }
     }
 
-    /// `noise` is the variance of a typical reading.
+    /// Each term's share of the total variance. `noise` is the mean noise variance of a reading.
     pub fn by_term(&self, noise: f64) -> Vec<TermShare> {
         let Estimate { factors, uncertainty, between_groups, line, line_variations, .. } =
             self.estimate;
@@ -61,7 +65,7 @@ impl<'a> Variations<'a> {
             .inputs
             .iter()
             .zip(&self.linear)
-            .map(|(input, &own)| (&*input.name, TermKind::Linear, own));
+            .map(|(input, &variance)| (&*input.name, TermKind::Linear, variance));
         let within = if line.is_some() { unexplained } else { unexplained - between_groups };
         let of_line = line_variations.iter().map(|term| (&*term.name, term.kind, term.share));
         let curved =
@@ -82,15 +86,17 @@ impl<'a> Variations<'a> {
         terms.iter().zip(shares).map(describe).collect()
     }
 
-    /// Each input has its linear term, and a part of the curved ones by its mean squared slope.
-    /// Its features divide both by theirs. A known feature has the variation of its stated effect.
+    /// Each input's share of the explained variance: that of its linear term and its known effects,
+    /// plus a part of the nonlinear terms' variance in proportion to its mean squared gradient.
+    /// Named features split their input's share by their squared slopes. `settings` holds the
+    /// values of the features with known effects, samples × features.
     pub fn by_input(&self, effects: &Effects, settings: &Array2<f64>) -> Vec<InputShare> {
         let known = settings.var_axis(Axis(0), 0.0) * row_products(&effects.maps, &effects.maps)
             / self.problem.response.size() as f64;
         let factors = &self.estimate.factors;
-        let spreads =
+        let score_sds =
             Array1::from_iter(self.inputs.iter().flat_map(|input| input.spread.iter().copied()));
-        let curved = normalised(spreads.pow2() * self.steepness.diag()) * self.curved;
+        let curved = normalised(score_sds.pow2() * self.gradient_moments.diag()) * self.curved;
         let total =
             (self.linear.iter().sum::<f64>() + curved.sum() + known.sum()).max(f64::MIN_POSITIVE);
         let describe = |(at, input): (usize, &InputBasis)| {
@@ -103,11 +109,14 @@ impl<'a> Variations<'a> {
             let features = input.features.as_ref().map(|names| {
                 let loadings = input.loadings().reversed_axes();
                 let slopes = multiply(&loadings, &core);
-                let bends =
-                    multiply(&loadings, &self.steepness.slice(s![scores.clone(), scores.clone()]));
+                let weighted_loadings = multiply(
+                    &loadings,
+                    &self.gradient_moments.slice(s![scores.clone(), scores.clone()]),
+                );
                 let parts = normalised(row_products(&slopes, &slopes)) * *linear
-                    + normalised(row_products(&bends, &loadings).mapv(|part| part.max(0.0)))
-                        * curved
+                    + normalised(
+                        row_products(&weighted_loadings, &loadings).mapv(|part| part.max(0.0)),
+                    ) * curved
                     + Array1::from_shape_fn(names.len(), stated);
                 let describe = |(name, part): (&String, f64)| FeatureShare {
                     name: name.clone(),

@@ -1,13 +1,14 @@
-//! Takes the stated effects off the readings, which turns a controlled line's history back into that
-//! of an uncontrolled one.
+//! Treats the effects that the user stated as an offset in the regression.
+//!
+//! A *known feature* `x_f` has a stated map `E_f`, the change of the response per unit of the
+//! feature. The solver sees `Y − Σ_f x_f E_f`, and none of its regressors depends on `x_f`. That
+//! turns the history of a controlled line back into that of an uncontrolled one.
 
 use std::borrow::Cow;
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::inputs::{
-    Encoded, {self},
-};
+use super::inputs::{self, Encoded};
 use super::{FitError, Monitor, Options};
 use crate::data::{Dataset, Input};
 use crate::model::Effects;
@@ -15,6 +16,7 @@ use crate::tensor::limits::MAGNITUDE;
 use crate::tensor::linalg::sum_of_squares;
 use crate::tensor::{Invalid, Measured};
 
+/// Collects the data's stated effects into one matrix, with a row for each known feature.
 pub(super) fn effects(data: &Dataset) -> Effects {
     let stated = data
         .inputs
@@ -28,7 +30,7 @@ pub(super) fn effects(data: &Dataset) -> Effects {
     Effects { features, maps: maps.expect("each has the response's size") }
 }
 
-/// Refuses effects that would take the readings out of range.
+/// Refuses a stated effect whose offset `x_f E_f` would exceed the largest magnitude allowed.
 pub(super) fn check(data: &Dataset) -> Result<(), Invalid> {
     let largest =
         |values: &mut dyn Iterator<Item = &f64>| values.fold(0.0, |most, x| x.abs().max(most));
@@ -46,7 +48,7 @@ pub(super) fn check(data: &Dataset) -> Result<(), Invalid> {
     Ok(())
 }
 
-/// The readings that there would have been with every known feature at 0.
+/// `Y − Σ_f x_f E_f`: the readings as they would have been with every known feature at 0.
 pub(super) fn uncontrolled<'a>(data: &'a Dataset, effects: &Effects) -> Cow<'a, Measured> {
     if effects.features.is_empty() {
         return Cow::Borrowed(&data.response);
@@ -54,32 +56,37 @@ pub(super) fn uncontrolled<'a>(data: &'a Dataset, effects: &Effects) -> Cow<'a, 
     let (settings, response) = (effects.settings(&data.inputs), &data.response);
     let mut values = Vec::with_capacity(response.count());
     for (sample, settings) in settings.rows().into_iter().enumerate() {
-        let own = response.sample(sample).iter();
-        values.extend(own.map(|(entry, value)| value - effects.at(&settings, entry)));
+        let readings = response.sample(sample).iter();
+        values.extend(readings.map(|(entry, value)| value - effects.at(&settings, entry)));
     }
     Cow::Owned(response.with_values(values))
 }
 
-/// Encodes the input at `place` as if its known features had never varied, so that they enter no
-/// other term. They keep their own scale and range, by which moves are measured.
+/// Encodes an input as if its known features were constant, so that they enter no other term. The
+/// basis still records their true centre, scale and range, by which advice measures its moves.
 pub(super) fn encode(
-    (place, name, input): (usize, &str, &Input),
+    (input_index, name, input): (usize, &str, &Input),
     effects: &Effects,
     options: &Options,
     monitor: &dyn Monitor,
 ) -> Result<Encoded, FitError> {
     let mut blanked = Cow::Borrowed(input);
     effects
-        .of_input(place)
+        .of_input(input_index)
         .for_each(|feature| blanked.to_mut().values.column_mut(feature).fill(0.0));
     let mut encoded = inputs::encode(name, &blanked, options, monitor)?;
-    let known = effects.features.iter().zip(effects.maps.rows()).filter(|(own, _)| own.0 == place);
+    let known = effects
+        .features
+        .iter()
+        .zip(effects.maps.rows())
+        .filter(|((owner, _), _)| *owner == input_index);
     for (&(_, feature), map) in known {
         let (values, basis) = (input.values.column(feature), &mut encoded.basis);
         basis.centre[feature] = values.mean().expect("there are samples");
         basis.low[feature] = values.fold(f64::INFINITY, |low, &x| low.min(x));
         basis.high[feature] = values.fold(f64::NEG_INFINITY, |high, &x| high.max(x));
-        // One that never moved is measured by the move that changes a typical entry by 1.
+        // A feature that never varied is scaled by the move that changes the response by 1 in root
+        // mean square.
         let unit = (map.len() as f64 / sum_of_squares(map)).sqrt();
         let has_moved = basis.high[feature] > basis.low[feature];
         let scale = if has_moved { values.std_axis(Axis(0), 0.0)[()] } else { unit };

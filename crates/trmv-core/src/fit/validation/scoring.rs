@@ -1,4 +1,8 @@
-//! Predicts a fold's held-out readings.
+//! Fits one validation fold, and computes the prediction error and the predictive variance at each
+//! of its held-out readings.
+//!
+//! A forward fold is scored prequentially: each held-out lot is predicted, and then the model is
+//! updated with that lot's readings, as it would be on a running line.
 
 use ndarray::Axis;
 use rand::{RngExt, SeedableRng};
@@ -11,24 +15,27 @@ use crate::model::{Model, Report, Scrutiny};
 use crate::tensor::Measured;
 use crate::tensor::algebra::design;
 
-/// A fold scores a random share of its readings where all candidates together would have more.
-const MOST_MISSES: usize = 400_000;
+/// A fold scores a random subsample of its readings if all candidates together would score more.
+const MAX_SCORED_READINGS: usize = 400_000;
 
-/// Takes each of the models that a method offers for one fold, so that only one is held at a time.
-pub(in crate::fit) type Offer<'a> = &'a mut dyn FnMut(Estimate) -> Result<(), FitError>;
+/// Receives a fold's candidate models in turn, so that only one is in memory at a time.
+pub(in crate::fit) type OnCandidate<'a> = &'a mut dyn FnMut(Estimate) -> Result<(), FitError>;
 
-/// A held-out reading, beside what was predicted for it.
+/// The prediction error at one held-out reading.
 #[derive(Clone, Copy)]
-pub(in crate::fit) struct Miss {
-    /// Its place among all readings.
+pub(in crate::fit) struct HeldOutError {
+    /// The reading's index among all readings of the data set.
     pub(super) reading: usize,
-    /// Its group, or else its sample.
+    /// The reading's group, or without groups its sample.
     pub(super) unit: usize,
+    /// The reading minus its prediction.
     pub error: f64,
-    /// The error had the model learnt nothing since its training.
-    pub(super) stale_error: f64,
+    /// The error of the model as trained, with no online updates. Only a forward fold has updates.
+    pub(super) error_without_updates: f64,
+    /// The reading minus the training mean of its entry.
     pub(super) baseline_error: f64,
-    /// Its predicted variance: what any sample has at its entry, and what is its own sample's.
+    /// The predictive variance in two parts: the part that all samples share at this entry, and the
+    /// part that depends on this sample's inputs and covariates.
     pub(super) variances: [f64; 2],
 }
 
@@ -41,52 +48,52 @@ struct Scorer<'a> {
 }
 
 impl Fold {
-    /// Fits on the training samples, and predicts the readings of the others by each of so many
-    /// candidates.
+    /// Fits on the training samples. Returns the errors on the test samples for each of the
+    /// `candidates` models that `solve` yields.
     pub fn score(
         &self,
         problem: &Problem,
         candidates: usize,
-        solve: impl Fn(&Problem, Offer) -> Result<(), FitError>,
-    ) -> Result<Vec<Vec<Miss>>, FitError> {
-        let trial = problem.trial(&self.train);
+        solve: impl Fn(&Problem, OnCandidate) -> Result<(), FitError>,
+    ) -> Result<Vec<Vec<HeldOutError>>, FitError> {
+        let training = problem.subset(&self.train);
         let count: usize = self.test.iter().map(|&i| problem.response.range(i).len()).sum();
-        let share = (MOST_MISSES / candidates) as f64 / count as f64;
-        let (mut baseline, mut misses) = (Vec::new(), Vec::new());
-        solve(&trial, &mut |estimate| {
-            if misses.is_empty() {
-                baseline = site_means(&trial.response, &estimate)?;
+        let share = (MAX_SCORED_READINGS / candidates) as f64 / count as f64;
+        let (mut baseline, mut errors) = (Vec::new(), Vec::new());
+        solve(&training, &mut |estimate| {
+            if errors.is_empty() {
+                baseline = site_means(&training.response, &estimate)?;
             }
-            let (samples, readings) = (trial.response.samples(), trial.response.count());
+            let (samples, readings) = (training.response.samples(), training.response.count());
             let model = estimate.into_model(
                 problem,
                 Vec::new(),
                 Report { samples, readings, ..Report::default() },
             );
-            misses.push(Scorer { problem, baseline: &baseline, share }.score(self, model)?);
+            errors.push(Scorer { problem, baseline: &baseline, share }.score(self, model)?);
             Ok(())
         })?;
-        Ok(misses)
+        Ok(errors)
     }
 }
 
 impl Scorer<'_> {
-    fn score(&self, fold: &Fold, mut model: Model) -> Result<Vec<Miss>, FitError> {
+    fn score(&self, fold: &Fold, mut model: Model) -> Result<Vec<HeldOutError>, FitError> {
         let (problem, history) = (self.problem, &self.problem.history);
         let random = || ChaCha8Rng::seed_from_u64(problem.options.seed);
-        let stale = self.misses(&model, &fold.test, &mut random())?;
+        let without_updates = self.prediction_errors(&model, &fold.test, &mut random())?;
         if !fold.is_forward {
-            return Ok(stale);
+            return Ok(without_updates);
         }
-        // The readings of a lot come after all of it was made.
+        // A lot is measured only after all of it was made, so its samples cannot inform each other.
         let times = history.times(problem.response.samples());
-        let together = |&a: &usize, &b: &usize| {
+        let same_batch = |&a: &usize, &b: &usize| {
             times[a] == times[b] || unit_of(problem, a) == unit_of(problem, b)
         };
-        let (mut misses, mut random) = (Vec::with_capacity(stale.len()), random());
-        for samples in fold.test.chunk_by(together) {
+        let (mut errors, mut random) = (Vec::with_capacity(without_updates.len()), random());
+        for samples in fold.test.chunk_by(same_batch) {
             problem.check_cancelled()?;
-            misses.extend(self.misses(&model, samples, &mut random)?);
+            errors.extend(self.prediction_errors(&model, samples, &mut random)?);
             for &sample in samples {
                 let scores = model.factors.regressors(problem.scores.select(Axis(0), &[sample]));
                 let covariates = history.covariates.select(&[sample]);
@@ -94,21 +101,24 @@ impl Scorer<'_> {
                 model.learn(&scores, &covariates, readings, Scrutiny::NoPValue)?;
             }
         }
-        misses.iter_mut().zip(stale).for_each(|(miss, stale)| miss.stale_error = stale.error);
-        Ok(misses)
+        errors
+            .iter_mut()
+            .zip(without_updates)
+            .for_each(|(held_out, fixed)| held_out.error_without_updates = fixed.error);
+        Ok(errors)
     }
 
-    fn misses(
+    fn prediction_errors(
         &self,
         model: &Model,
         samples: &[usize],
         random: &mut ChaCha8Rng,
-    ) -> Result<Vec<Miss>, FitError> {
+    ) -> Result<Vec<HeldOutError>, FitError> {
         let (problem, factors) = (self.problem, &model.factors);
         let scores = factors.regressors(problem.scores.select(Axis(0), samples));
-        // Each is scored as one of a new group.
+        // Drop the group labels, so that each sample is predicted as a member of a new group.
         let covariates = Covariates { groups: None, ..problem.history.covariates.select(samples) };
-        let (forecast, mut misses) = (model.forecast(&scores, &covariates, true)?, Vec::new());
+        let (forecast, mut errors) = (model.forecast(&scores, &covariates, true)?, Vec::new());
         let all = problem.response.all();
         for (at, &sample) in samples.iter().enumerate() {
             let chosen = problem
@@ -127,26 +137,28 @@ impl Scorer<'_> {
                     let (error, unit) =
                         (value - factors.mean[entry] - fitted, unit_of(problem, sample));
                     let baseline_error = value - self.baseline[entry];
-                    misses.push(Miss {
+                    errors.push(HeldOutError {
                         reading,
                         unit,
                         error,
-                        stale_error: error,
+                        error_without_updates: error,
                         baseline_error,
                         variances,
                     });
                 }
             }
         }
-        Ok(misses)
+        Ok(errors)
     }
 }
 
-/// The baseline. It leaves out wild readings as the fit does, or one of them would flatter the fit.
+/// The baseline prediction: each entry's mean over the training samples. Outliers are left out, as
+/// in the fit, or a single one would spoil the baseline and so flatter the model.
 fn site_means(response: &Measured, estimate: &Estimate) -> Result<Vec<f64>, FitError> {
     let readings = (0..response.samples()).flat_map(|sample| {
-        let own = response.sample(sample).iter().zip(response.range(sample));
-        own.filter(|&((entry, _), reading)| estimate.wildness(reading, entry).is_none())
+        let of_sample = response.sample(sample).iter().zip(response.range(sample));
+        of_sample
+            .filter(|&((entry, _), reading)| estimate.outlier_z_score(reading, entry).is_none())
             .map(move |((entry, value), _)| (sample * response.size() + entry, value))
     });
     let shape = [&[response.samples()], response.shape()].concat();
