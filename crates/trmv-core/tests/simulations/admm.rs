@@ -1,4 +1,4 @@
-//! Whole fits against the generators' noise-free truth.
+//! Whole fits by `trmv-admm` and `tc-mtot`, against the simulations' noise-free truth.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -75,7 +75,7 @@ fn the_responses_unit_and_offset_change_nothing() {
 }
 
 #[test]
-fn given_ranks_and_a_share_of_the_energy_set_the_truncation() {
+fn given_ranks_and_explained_variance_set_the_truncation() {
     let study = small(&[12, 10], 4, 0.4, 0.01);
     for method in BOTH {
         let ranks =
@@ -103,7 +103,7 @@ fn lambda_rho_and_alpha_change_the_path_and_not_its_end() {
 }
 
 #[test]
-fn cross_validation_keeps_no_weight_that_would_bias_exact_data() {
+fn cross_validation_keeps_no_lambda_that_would_bias_exact_data() {
     let options = with!(admm(), lambda = Some(Lambda::Search(LambdaSearch::CrossValidation)));
     assert!(error(&small(&[16], 2, 0.4, 0.0), &options) < 1e-6);
 }
@@ -182,25 +182,25 @@ fn inputs_that_never_vary_give_the_mean_response() {
 }
 
 #[test]
-fn residuals_give_the_noise_intervals_that_hold_and_the_wafers_own_effect() {
+fn residuals_give_the_noise_calibrated_intervals_and_each_wafers_random_effect() {
     let plant = Fab::default().sites(60).wafer_effect(0.5);
     let study =
         studies::fab(Sampling::new(2).samples(150, 100).missing(0.6).noise(0.2), &plant).unwrap();
     let model = fit(&study.train, &admm()).unwrap();
     assert!((0.18..0.25).contains(&model.report().noise), "{}", model.report().noise);
     let ends = model.predict_with_interval(&study.test_inputs, 0.95).unwrap().interval.unwrap();
-    let held = Zip::from(&ends.lower).and(&study.test_noisy).and(&ends.upper);
-    let held =
-        held.map_collect(|lower, y, upper| f64::from(lower <= y && y <= upper)).mean().unwrap();
-    assert!((0.92..0.985).contains(&held), "{held}");
+    let coverage = Zip::from(&ends.lower).and(&study.test_noisy).and(&ends.upper);
+    let coverage =
+        coverage.map_collect(|lower, y, upper| f64::from(lower <= y && y <= upper)).mean().unwrap();
+    assert!((0.92..0.985).contains(&coverage), "{coverage}");
 
     let mut few = &study.test_noisy * f64::NAN;
     few.slice_mut(s![.., ..;5, ..]).assign(&study.test_noisy.slice(s![.., ..;5, ..]));
     let completed =
         model.complete(&study.test_inputs, &Measured::from_dense(&few).unwrap(), None).unwrap();
-    let gain = spe(&study.test_clean, &completed.values)
+    let error_ratio = spe(&study.test_clean, &completed.values)
         / spe(&study.test_clean, &predict(&model, &study));
-    assert!(gain < 0.4, "{gain}");
+    assert!(error_ratio < 0.4, "{error_ratio}");
 }
 
 #[test]

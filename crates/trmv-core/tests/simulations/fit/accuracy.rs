@@ -1,4 +1,4 @@
-//! What the default method must get right with no options.
+//! The accuracy and interval coverage of the default method, on simulations with a known truth.
 
 use ndarray::{Array2, Axis};
 use trmv_studies::Surfaces;
@@ -32,9 +32,9 @@ fn a_rough_fingerprint_on_a_grid_costs_no_rank() {
     let fingerprint =
         |entry: usize| 5.0 * ((entry * entry) as f64).sin() + if entry == 77 { 900.0 } else { 0.0 };
     let model = trained(&with_readings(&study.train, |_, entry, y| y + fingerprint(entry)));
-    let standing = Array2::from_shape_fn((20, 20), |(i, j)| fingerprint(20 * i + j));
+    let mean_map = Array2::from_shape_fn((20, 20), |(i, j)| fingerprint(20 * i + j));
     assert_eq!(model.ranks(), [3, 3]);
-    assert!(spe(&study.test_clean, &(predicted(&model, &study.test_inputs) - standing)) < 0.01);
+    assert!(spe(&study.test_clean, &(predicted(&model, &study.test_inputs) - mean_map)) < 0.01);
 }
 
 #[test]
@@ -102,14 +102,14 @@ fn intervals_hold_the_stated_share_of_new_readings() {
             .interval
             .unwrap();
         let ends = interval.lower.iter().zip(&interval.upper);
-        let held = study
+        let covered = study
             .test_noisy
             .iter()
             .zip(ends)
             .filter(|(y, (lower, upper))| lower <= y && y <= upper)
             .count();
-        let share = held as f64 / study.test_noisy.len() as f64;
-        assert!((share - 0.9).abs() < 0.06, "{fab:?} holds {share}");
+        let coverage = covered as f64 / study.test_noisy.len() as f64;
+        assert!((coverage - 0.9).abs() < 0.06, "{fab:?} holds {coverage}");
     }
 }
 
@@ -133,7 +133,7 @@ fn unusual_inputs_widen_the_interval_and_are_warned_of() {
 }
 
 #[test]
-fn a_range_is_told_with_as_many_digits_as_set_the_value_apart() {
+fn a_range_is_printed_with_enough_digits_to_set_the_value_apart() {
     let mut basis = trained(&wafers(9, Fab::default()).train).inputs[0].clone();
     (basis.low[0], basis.high[0]) = (-1.234_567_89, 2.345_678_91);
     assert_eq!(basis.beside_range(0, 7.654_321), [7.654, -1.235, 2.346]);
@@ -143,14 +143,14 @@ fn a_range_is_told_with_as_many_digits_as_set_the_value_apart() {
 #[test]
 fn gaps_in_an_input_are_filled_from_its_basis() {
     let mut study = wafers(10, Fab::default());
-    let whole = error(&trained(&study.train), &study);
-    let holed = |inputs: &Inputs| {
+    let complete_error = error(&trained(&study.train), &study);
+    let with_gaps = |inputs: &Inputs| {
         with_input(inputs, "lens_heat", |at, x| if at * at % 7 == 0 { f64::NAN } else { x })
     };
     (study.train.inputs, study.test_inputs) =
-        (holed(&study.train.inputs), holed(&study.test_inputs));
+        (with_gaps(&study.train.inputs), with_gaps(&study.test_inputs));
     let model = trained(&study.train);
-    assert!(error(&model, &study) < 1.3 * whole);
+    assert!(error(&model, &study) < 1.3 * complete_error);
     let mentions_gaps = |warnings: &[String]| {
         warnings
             .iter()
@@ -166,18 +166,20 @@ fn gaps_in_an_input_are_filled_from_its_basis() {
     assert_eq!(model.predict(&absent).unwrap_err().field, "inputs.lens_heat");
 }
 
-/// Within each lot, the response follows a faint second feature steeply, and between lots it does not.
+/// Within each lot, the response has a steep slope in the small difference between two features.
+/// Between lots it has none.
 #[test]
 fn a_slope_that_holds_only_within_lots_is_not_carried_to_new_ones() {
-    let wobble = |n: usize| ((n * n) as f64).sin();
+    let pseudo_random = |n: usize| ((n * n) as f64).sin();
     let make = |lots: std::ops::Range<usize>| {
         let (mut x, mut y, mut groups) = (Vec::new(), Vec::new(), Vec::new());
         for (lot, wafer) in lots.flat_map(|lot| (0..30).map(move |wafer| (lot, wafer))) {
-            let (level, within) = (2.0 * wobble(lot + 1), wobble(100 + 30 * lot + wafer));
-            x.extend([level, level + 0.1 * wobble(50 + lot) + 0.003 * within]);
+            let (level, within) =
+                (2.0 * pseudo_random(lot + 1), pseudo_random(100 + 30 * lot + wafer));
+            x.extend([level, level + 0.1 * pseudo_random(50 + lot) + 0.003 * within]);
             y.extend((0..12).map(|site| {
                 (level + 0.3 * within) * (1.0 + site as f64 / 12.0)
-                    + 0.01 * wobble(site + 12 * x.len())
+                    + 0.01 * pseudo_random(site + 12 * x.len())
             }));
             groups.push(lot.to_string());
         }
@@ -197,7 +199,7 @@ fn a_slope_that_holds_only_within_lots_is_not_carried_to_new_ones() {
     assert!(
         report.slope_scale.unwrap() < 0.01 && report.warnings.concat().contains("held-out groups")
     );
-    // The report's error is that of the model as it was published.
+    // The reported error must be that of the final, shrunk model.
     let actual = (predicted(&model, &new_inputs) - &new_y).pow2().mean().unwrap().sqrt();
     assert!((0.7..1.4).contains(&(report.validation.as_ref().unwrap().rmse / actual)));
 }

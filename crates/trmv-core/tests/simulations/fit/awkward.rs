@@ -1,4 +1,4 @@
-//! Whatever passes the checks must train, and predict finite numbers.
+//! Degenerate data: any data set that passes validation must train, and predict finite numbers.
 
 use ndarray::Array2;
 use proptest::prelude::*;

@@ -1,4 +1,4 @@
-//! Processes that bend. The oracle is the function that made the data.
+//! Fits of nonlinear processes. The oracle is the function that made the data.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, arr1, arr2, s};
 use rand::{RngExt, SeedableRng};
@@ -13,9 +13,10 @@ const TRAIN: usize = 150;
 const SITES: usize = 24;
 const NOISE: f64 = 0.05;
 
-/// Maps of a bowl in the first setting, a saturation in the second, and the first times the third.
-/// The fourth is idle.
-fn window(x: &ArrayRef2<f64>) -> Array2<f64> {
+/// The true response: the sum of three maps, weighted by a quadratic in the first setting, a
+/// saturation in the second, and the product of the first and third. The fourth setting has no
+/// effect.
+fn process_window(x: &ArrayRef2<f64>) -> Array2<f64> {
     let cores =
         |x: ndarray::ArrayView1<f64>| [(x[0] - 0.3).powi(2), (2.0 * x[1]).tanh(), x[0] * x[2]];
     let cores = Array2::from(Vec::from_iter(x.rows().into_iter().map(cores)));
@@ -40,8 +41,8 @@ fn process(seed: u64, truth: impl Fn(&ArrayRef2<f64>) -> Array2<f64>) -> (Datase
     (Dataset::new(settings(&x), Measured::from_dense(&y.into_dyn()).unwrap()).unwrap(), new)
 }
 
-static BENT: std::sync::LazyLock<(Model, Array2<f64>)> = std::sync::LazyLock::new(|| {
-    let (data, new) = process(1, window);
+static CURVED_FIT: std::sync::LazyLock<(Model, Array2<f64>)> = std::sync::LazyLock::new(|| {
+    let (data, new) = process(1, process_window);
     let names = ["focus", "dose", "tilt"].map(String::from).to_vec();
     (fit(&data.with_features("settings", names).unwrap(), &curved()).unwrap(), new)
 });
@@ -50,9 +51,9 @@ fn advice(
     model: &Model,
     now: [f64; 4],
     target: &ArrayRef1<f64>,
-    reach: [f64; 2],
+    limits: [f64; 2],
 ) -> (Array1<f64>, f64) {
-    let bounds = with!(Bounds::default(), lower = vec![reach[0]; 3], upper = vec![reach[1]; 3]);
+    let bounds = with!(Bounds::default(), lower = vec![limits[0]; 3], upper = vec![limits[1]; 3]);
     let mut goal = with!(Goal::default(), target = Some(target.to_owned().into_dyn()));
     goal.adjust.insert("settings".to_owned(), bounds);
     let advice = model.recommend(&settings(&arr2(&[now])), &goal).unwrap();
@@ -63,25 +64,25 @@ fn advice(
 }
 
 #[test]
-fn a_bowl_a_saturation_and_an_interaction_are_learnt_with_honest_intervals() {
-    let (model, new) = &*BENT;
+fn a_bowl_a_saturation_and_an_interaction_are_learnt_with_calibrated_intervals() {
+    let (model, new) = &*CURVED_FIT;
     let (truth, found) =
-        (window(new).into_dyn(), model.predict_with_interval(&settings(new), 0.9).unwrap());
+        (process_window(new).into_dyn(), model.predict_with_interval(&settings(new), 0.9).unwrap());
     assert!(spe(&truth, &found.values) < 0.03, "{}", spe(&truth, &found.values));
     let mut draws = ChaCha8Rng::seed_from_u64(2);
-    let misses =
-        (truth - &found.values).mapv(|miss| miss + NOISE * draws.sample::<f64, _>(StandardNormal));
+    let errors = (truth - &found.values)
+        .mapv(|error| error + NOISE * draws.sample::<f64, _>(StandardNormal));
     let widths = found.interval.unwrap().upper - found.values;
-    let held = (widths - misses.abs()).mapv(|room| f64::from(room > 0.0)).mean().unwrap();
-    assert!((held - 0.9).abs() < 0.05, "{held}");
+    let coverage = (widths - errors.abs()).mapv(|margin| f64::from(margin > 0.0)).mean().unwrap();
+    assert!((coverage - 0.9).abs() < 0.05, "{coverage}");
 }
 
 #[test]
 fn an_interaction_in_one_pattern_is_not_lost_among_the_curves_of_others() {
     for seed in 10..16 {
-        let (data, new) = process(seed, window);
+        let (data, new) = process(seed, process_window);
         let error = spe(
-            &window(&new).into_dyn(),
+            &process_window(&new).into_dyn(),
             &predicted(&fit(&data, &curved()).unwrap(), &settings(&new)),
         );
         assert!(error < 0.04, "{error} with seed {seed}");
@@ -90,7 +91,7 @@ fn an_interaction_in_one_pattern_is_not_lost_among_the_curves_of_others() {
 
 #[test]
 fn the_report_credits_an_input_that_acts_through_curvature_alone() {
-    let report = BENT.0.report();
+    let report = CURVED_FIT.0.report();
     let curved = report.terms.iter().find(|term| term.kind == TermKind::Curved).unwrap();
     assert!(
         curved.share > 0.5
@@ -145,16 +146,20 @@ fn curvature_does_no_harm_to_a_linear_process() {
 }
 
 #[test]
-fn far_from_the_data_a_model_is_linear_and_unsure() {
+fn far_from_the_data_a_model_is_linear_with_wide_intervals() {
     let x = arr2(&[
         [0.0, 0.0, 0.0, 0.0],
         [40.0, 40.0, 40.0, 0.0],
         [50.0, 50.0, 50.0, 0.0],
         [60.0, 60.0, 60.0, 0.0],
     ]);
-    let found = BENT.0.predict_with_interval(&settings(&x), 0.95).unwrap();
-    let bend = arr1(&[0.0, 1.0, -2.0, 1.0]).dot(&found.values.to_shape((4, SITES)).unwrap());
-    assert!(bend.iter().all(|bend| bend.abs() < 1e-6), "{bend}");
+    let found = CURVED_FIT.0.predict_with_interval(&settings(&x), 0.95).unwrap();
+    let second_difference =
+        arr1(&[0.0, 1.0, -2.0, 1.0]).dot(&found.values.to_shape((4, SITES)).unwrap());
+    assert!(
+        second_difference.iter().all(|second_difference| second_difference.abs() < 1e-6),
+        "{second_difference}"
+    );
     let widths = (found.interval.unwrap().upper - found.values).sum_axis(Axis(1));
     assert!(widths[1] > 10.0 * widths[0], "{widths}");
 }
@@ -162,7 +167,7 @@ fn far_from_the_data_a_model_is_linear_and_unsure() {
 #[test]
 fn a_gap_in_a_setting_at_the_bottom_of_a_bowl_widens_the_interval() {
     let x = arr2(&[[0.0, 0.0, 0.0, 0.0], [f64::NAN, 0.0, 0.0, 0.0]]);
-    let mut linear_part_off = BENT.0.clone();
+    let mut linear_part_off = CURVED_FIT.0.clone();
     linear_part_off.factors.core.slice_mut(s![..4, ..]).fill(0.0);
     let found = linear_part_off.predict_with_interval(&settings(&x), 0.95).unwrap();
     let widths = (found.interval.unwrap().upper - found.values).sum_axis(Axis(1));
@@ -171,8 +176,8 @@ fn a_gap_in_a_setting_at_the_bottom_of_a_bowl_widens_the_interval() {
 
 #[test]
 fn readings_complete_and_judge_a_curved_sample() {
-    let (model, new) = &*BENT;
-    let (truth, mut draws) = (window(new), ChaCha8Rng::seed_from_u64(6));
+    let (model, new) = &*CURVED_FIT;
+    let (truth, mut draws) = (process_window(new), ChaCha8Rng::seed_from_u64(6));
     let mut few = truth.mapv(|y| y + NOISE * draws.sample::<f64, _>(StandardNormal));
     few.slice_mut(s![.., ..;2]).fill(f64::NAN);
     few.row_mut(0).map_inplace(|y| *y += 1.0);
@@ -189,30 +194,32 @@ fn readings_complete_and_judge_a_curved_sample() {
 
 #[test]
 fn advice_crosses_a_ridge_to_reach_its_target() {
-    // The bowl alone is as well met on the side where the settings begin.
+    // The quadratic has a second root on the side where the settings start: a local optimum.
     let wanted = arr2(&[[-0.7, 0.4, 1.2, 0.0]]);
     let (found, error) =
-        advice(&BENT.0, [1.3, -1.0, -0.2, 0.0], &window(&wanted).row(0), [-1.4, 1.4]);
-    let left = window(&found.clone().insert_axis(Axis(0))) - window(&wanted);
+        advice(&CURVED_FIT.0, [1.3, -1.0, -0.2, 0.0], &process_window(&wanted).row(0), [-1.4, 1.4]);
+    let left = process_window(&found.clone().insert_axis(Axis(0))) - process_window(&wanted);
     assert!(error < 0.01 && left.pow2().mean().unwrap().sqrt() < 0.05, "{found} leaves {error}");
 }
 
 #[test]
 fn advice_is_within_its_bounds_and_as_good_as_a_fine_grid() {
-    let model = &BENT.0;
-    for (level, reach) in [(-1.0, [-1.2, 1.2]), (3.0, [-0.5, 0.8]), (0.5, [0.6, 1.0])] {
+    let model = &CURVED_FIT.0;
+    for (level, limits) in [(-1.0, [-1.2, 1.2]), (3.0, [-0.5, 0.8]), (0.5, [0.6, 1.0])] {
         let target = Array1::from_shape_fn(SITES, |at| level + (at as f64 / 7.0).cos());
-        let (found, error) = advice(model, [0.3, 0.0, 0.0, 0.0], &target, reach);
-        assert!(found.iter().take(3).all(|x| (reach[0]..=reach[1]).contains(x)), "{found}");
+        let (found, error) = advice(model, [0.3, 0.0, 0.0, 0.0], &target, limits);
+        assert!(found.iter().take(3).all(|x| (limits[0]..=limits[1]).contains(x)), "{found}");
         let place =
             |(point, k): (usize, usize)| (point / 15_usize.pow(k as u32) % 15) as f64 / 14.0;
         let grid = Array2::from_shape_fn((15 * 15 * 15, 4), |at| {
-            f64::from(at.1 < 3) * (reach[0] + place(at) * (reach[1] - reach[0]))
+            f64::from(at.1 < 3) * (limits[0] + place(at) * (limits[1] - limits[0]))
         });
         let errors =
             (predicted(model, &settings(&grid)) - &target).pow2().mean_axis(Axis(1)).unwrap();
         assert!(
-            error <= errors.fold(f64::MAX, |least, &own| least.min(own)).sqrt() + 1e-6,
+            error
+                <= errors.fold(f64::MAX, |least, &squared_error| least.min(squared_error)).sqrt()
+                    + 1e-6,
             "{level}"
         );
     }
@@ -221,8 +228,8 @@ fn advice_is_within_its_bounds_and_as_good_as_a_fine_grid() {
 #[test]
 fn a_saved_model_comes_back_as_it_was() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, (curved, new)) = (folder.path().join("model.npz"), &*BENT);
-    for model in [curved, &trained(&process(1, window).0)] {
+    let (path, (curved, new)) = (folder.path().join("model.npz"), &*CURVED_FIT);
+    for model in [curved, &trained(&process(1, process_window).0)] {
         model.save(&path).unwrap();
         assert!(
             String::from_utf8_lossy(&std::fs::read(&path).unwrap())
@@ -238,15 +245,16 @@ fn a_saved_model_comes_back_as_it_was() {
 
 #[test]
 fn without_an_intercept_zero_inputs_still_give_zero() {
-    let model = fit(&process(7, |x| window(x) - 0.09).0, &with!(curved(), intercept = Some(false)))
-        .unwrap();
+    let model =
+        fit(&process(7, |x| process_window(x) - 0.09).0, &with!(curved(), intercept = Some(false)))
+            .unwrap();
     assert!(!model.factors.kernels.is_empty());
     assert!(predicted(&model, &settings(&Array2::zeros((1, 4)))).iter().all(|y| y.abs() < 1e-9));
 }
 
 #[test]
 fn the_published_methods_refuse_curvature_by_name() {
-    let refusal = fit(&process(8, window).0, &with!(curved(), method = Method::TrmvAdmm));
+    let refusal = fit(&process(8, process_window).0, &with!(curved(), method = Method::TrmvAdmm));
     assert!(refusal.unwrap_err().to_string().contains("options.curvature"));
 }
 

@@ -1,4 +1,5 @@
-//! Which effects a history can show. The oracle is how each simulated history was made.
+//! Which effects a simulated furnace's history identifies, under feedback, feed-forward and other
+//! confounding. The oracle is the rule by which each history set the furnace's minutes.
 
 use ndarray::Array1;
 use trmv_core::control::ReasonCode;
@@ -16,33 +17,35 @@ fn cause(model: &Model, name: &str) -> Option<Confounding> {
     model.confounding((model.adjustable(name).unwrap(), 0))
 }
 
+/// The predicted change of the mean thickness for one more minute in the furnace.
 fn slope(model: &Model, wafer: &Wafer) -> f64 {
     let mut longer = wafer.clone();
     longer.minutes += 1.0;
     (predicted(model, &longer.inputs()) - predicted(model, &wafer.inputs())).mean().unwrap()
 }
 
+/// The minutes that bring this wafer's seed layer to the target thickness.
 fn feed_forward(wafer: &Wafer) -> f64 {
     (TARGET - 10.0 - wafer.seed) / RATE
 }
 
 #[test]
-fn each_way_to_hide_an_effect_is_named_and_withholds_the_advice() {
+fn each_kind_of_confounding_is_named_and_withholds_the_advice() {
     type History = fn(&mut Furnace) -> Vec<Wafer>;
     let histories: [(History, Confounding); 9] = [
         (|line| line.history(150, |_, _| 70.0), Confounding::Constant),
         (|line| line.history(150, |_, draws| 70.0 + 0.01 * draws.normal()), Confounding::Scant),
         (
-            |line| line.history(150, |own, _| if own.product == "P0" { 75.0 } else { 65.0 }),
+            |line| line.history(150, |wafer, _| if wafer.product == "P0" { 75.0 } else { 65.0 }),
             Confounding::Context,
         ),
-        (|line| line.history(150, |own, _| feed_forward(own)), Confounding::Relation),
-        (|line| line.history(150, |own, _| feed_forward(own).round()), Confounding::Inputs),
+        (|line| line.history(150, |wafer, _| feed_forward(wafer)), Confounding::Relation),
+        (|line| line.history(150, |wafer, _| feed_forward(wafer).round()), Confounding::Inputs),
         (
-            |line| line.history(150, |own, _| 66.0 + 4.0 * (own.damp - 40.0).powi(2)),
+            |line| line.history(150, |wafer, _| 66.0 + 4.0 * (wafer.damp - 40.0).powi(2)),
             Confounding::Inputs,
         ),
-        (|line| line.history(150, |own, _| 69.5 + own.time / 150.0), Confounding::Drift),
+        (|line| line.history(150, |wafer, _| 69.5 + wafer.time / 150.0), Confounding::Drift),
         (|line| line.controlled(300, (0.5, 0), 0.0), Confounding::Errors),
         (|line| line.controlled(300, (0.2, 8), 0.0), Confounding::Errors),
     ];
@@ -61,16 +64,18 @@ fn each_way_to_hide_an_effect_is_named_and_withholds_the_advice() {
 }
 
 #[test]
-fn variation_of_its_own_shows_an_effect_whatever_else_a_setting_followed() {
+fn exogenous_variation_identifies_an_effect_whatever_else_a_setting_followed() {
     type History = fn(&mut Furnace) -> Vec<Wafer>;
     let histories: [History; 5] = [
         |line| line.experiment(150),
-        |line| line.history(150, |own, draws| feed_forward(own) + 2.0 * draws.normal()),
+        |line| line.history(150, |wafer, draws| feed_forward(wafer) + 2.0 * draws.normal()),
         |line| line.controlled(300, (0.5, 0), 2.0),
-        |line| line.history(150, |own, _| [62.0, 74.0, 66.0, 78.0, 70.0][own.time as usize / 31]),
         |line| {
-            line.history(150, |own, draws| {
-                (if own.product == "P0" { 85.0 } else { 55.0 }) + 2.0 * draws.normal()
+            line.history(150, |wafer, _| [62.0, 74.0, 66.0, 78.0, 70.0][wafer.time as usize / 31])
+        },
+        |line| {
+            line.history(150, |wafer, draws| {
+                (if wafer.product == "P0" { 85.0 } else { 55.0 }) + 2.0 * draws.normal()
             })
         },
     ];
@@ -87,7 +92,7 @@ fn variation_of_its_own_shows_an_effect_whatever_else_a_setting_followed() {
 #[test]
 fn feed_forward_from_an_input_whose_effect_is_stated_shows_the_effect_of_the_setting() {
     let mut line = Furnace::new(0);
-    let mut data = stated(&line.history(150, |own, _| feed_forward(own)), [1.0, 1.0]);
+    let mut data = stated(&line.history(150, |wafer, _| feed_forward(wafer)), [1.0, 1.0]);
     data.effects.remove("minutes");
     let (model, next) = (trained(&data), line.load());
     assert_eq!(next.reasons(&model, &goal()), []);
@@ -99,7 +104,7 @@ fn a_setting_that_varied_freely_and_does_nothing_stays_where_it_is() {
     for seed in SEEDS {
         let mut line = Furnace::new(seed);
         let mut data = dataset(&line.experiment(150));
-        // Beside the minutes in one input, it keeps a slope that is only noise.
+        // The useless setting shares an input with the minutes, so it keeps a spurious slope.
         let minutes = data.inputs.array("minutes").unwrap().to_owned();
         let both = ndarray::stack![
             ndarray::Axis(1),
@@ -128,7 +133,7 @@ fn a_slope_that_is_only_roughly_known_is_not_followed_far() {
 fn under_a_controller_right_gains_are_never_called_wrong_and_the_report_says_that_it_cannot_tell() {
     for seed in SEEDS {
         let mut line = Furnace::new(seed);
-        // The seed layer is recorded with noise, so the minutes tell more of it than its record does.
+        // The seed layer is recorded with error, so the minutes say more of it than its record.
         let mut past = line.controlled(300, (0.3, 0), 0.0);
         let mut data = stated(&past, [1.0, 1.0]);
         past.iter_mut().for_each(|wafer| wafer.seed += 2.0 * line.draws.normal());
@@ -153,18 +158,20 @@ fn a_stated_effect_that_the_data_contradict_withholds_the_advice() {
 }
 
 #[test]
-fn a_retraining_on_the_loops_own_wafers_keeps_the_effects_for_generation_after_generation() {
+fn a_retraining_on_closed_loop_data_keeps_the_effects_for_generation_after_generation() {
     for seed in SEEDS {
         let mut line = Furnace::new(seed);
         let mut data = dataset(&line.experiment(100));
         let mut model = trained(&data);
         for _ in 0..2 {
-            let own_wafers = line.run(&mut model, 150).unwrap();
-            let trained_on = std::mem::replace(&mut data, dataset(&own_wafers));
+            let controlled_wafers = line.run(&mut model, 150).unwrap();
+            let trained_on = std::mem::replace(&mut data, dataset(&controlled_wafers));
             assert!(cause(&trained(&data), "minutes").is_some());
             trmv_core::fit::inherit(&mut data, &model, &trained_on);
             model = trained(&data);
-            assert!(model.report.inherited_effects.iter().any(|own| own.input == "minutes"));
+            assert!(
+                model.report.inherited_effects.iter().any(|feature| feature.input == "minutes")
+            );
             assert!(!model.report.warnings.join("").contains("effects."));
         }
         assert!(furnace::error(&line.run(&mut model, 60).unwrap()) < 1.8, "seed {seed}");
@@ -183,7 +190,7 @@ fn a_retraining_learns_afresh_what_its_data_can_show() {
 
 #[test]
 fn a_parent_that_was_never_examined_passes_on_no_slope_that_a_controller_hid() {
-    let data = dataset(&Furnace::new(0).history(150, |own, _| feed_forward(own).round()));
+    let data = dataset(&Furnace::new(0).history(150, |wafer, _| feed_forward(wafer).round()));
     let mut model = trained(&data);
     model.report.unknown_effects = None;
     let mut next = data.clone();

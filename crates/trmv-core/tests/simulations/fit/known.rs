@@ -1,4 +1,5 @@
-//! Known effects, and settings that a controller moved.
+//! Effects that the user states: the fit must keep them, estimate their gains (true effect over
+//! stated), and detect settings that were under feedback control.
 
 use ndarray::{Array1, Axis};
 use trmv_core::control::Goal;
@@ -8,7 +9,7 @@ use trmv_core::model::Method;
 use super::line::{controlled, small};
 use super::*;
 
-fn says(warnings: &[String], words: &str) -> bool {
+fn mentions(warnings: &[String], words: &str) -> bool {
     warnings.iter().any(|warning| warning.contains(words))
 }
 
@@ -32,7 +33,7 @@ fn every_method_reproduces_a_stated_effect_and_learns_the_rest() {
         assert!(error(&model, &study) < 1.05 * error(&plain, &study), "{method}");
         let [gain] = &model.report.effects[..] else { panic!("{method}") };
         assert!(
-            (gain.gain - 1.0).abs() < 0.03 && !says(&model.report.warnings, "effects"),
+            (gain.gain - 1.0).abs() < 0.03 && !mentions(&model.report.warnings, "effects"),
             "{gain:?}"
         );
     }
@@ -46,46 +47,47 @@ fn a_wrong_sign_or_unit_is_named_and_not_overridden() {
         let model = trained(&data);
         let (gain, warnings) = (&model.report.effects[0], &model.report.warnings);
         assert!((gain.lower..gain.upper).contains(&stated.recip()), "{gain:?}");
-        assert!(says(warnings, cause) && says(warnings, "shift_y_nm"), "{warnings:?}");
+        assert!(mentions(warnings, cause) && mentions(warnings, "shift_y_nm"), "{warnings:?}");
         assert_eq!(model.effects.maps[(0, 1)], stated);
     }
 }
 
 #[test]
-fn gains_are_judged_rightly_under_a_controller() {
+fn gain_intervals_cover_the_truth_under_a_controller() {
     let (plant, past) = controlled(small(), 1, 100);
     let data = plant.dataset(&past).unwrap();
     let report = trained(&data).report.clone();
-    let held = report.effects.iter().filter(|gain| (gain.lower..gain.upper).contains(&1.0)).count();
-    assert!(held >= 8 && !says(&report.warnings, "wrong"), "{:?}", report.effects);
+    let covered =
+        report.effects.iter().filter(|gain| (gain.lower..gain.upper).contains(&1.0)).count();
+    assert!(covered >= 8 && !mentions(&report.warnings, "wrong"), "{:?}", report.effects);
 
     let reversed = data.with_effect("settings", 0, term("k1", -1.0)).unwrap();
     let report = trained(&reversed).report.clone();
-    assert!(says(&report.warnings, "wrong sign"), "{:?}", report.effects);
+    assert!(mentions(&report.warnings, "wrong sign"), "{:?}", report.effects);
 }
 
 #[test]
-fn a_gain_that_is_far_off_does_not_spill_into_the_others() {
+fn a_gain_that_is_far_off_does_not_bias_the_others() {
     let (plant, past) = controlled(small(), 1, 100);
     let data = plant.dataset(&past).unwrap().with_effect("settings", 0, term("k1", 1e-3)).unwrap();
     let gains = trained(&data).report.effects.clone();
-    let held = gains[1..].iter().filter(|gain| (gain.lower..gain.upper).contains(&1.0)).count();
-    assert!(held >= 7 && gains[0].lower > 100.0, "{gains:?}");
+    let covered = gains[1..].iter().filter(|gain| (gain.lower..gain.upper).contains(&1.0)).count();
+    assert!(covered >= 7 && gains[0].lower > 100.0, "{gains:?}");
 }
 
 #[test]
 fn settings_that_followed_the_errors_are_named_in_the_report_and_in_advice() {
     let (plant, past) = controlled(small(), 2, 100);
-    let mut blind = plant.dataset(&past).unwrap();
-    blind.effects.clear();
-    let model = trained(&blind);
+    let mut unstated = plant.dataset(&past).unwrap();
+    unstated.effects.clear();
+    let model = trained(&unstated);
     let followers = &model.report.followed_errors;
     assert!(
-        followers.len() >= 5 && followers.iter().all(|own| own.input == "settings"),
+        followers.len() >= 5 && followers.iter().all(|feature| feature.input == "settings"),
         "{:?}",
         model.report.unknown_effects
     );
-    assert!(says(&model.report.warnings, "`effects`"));
+    assert!(mentions(&model.report.warnings, "`effects`"));
     let inputs = past[0].wafer.inputs(&Array1::zeros(10)).unwrap();
     for (name, is_named) in [("settings", true), ("alignment", false)] {
         let goal = with!(Goal::default(), adjust = [(name.to_owned(), Default::default())].into());
@@ -95,7 +97,7 @@ fn settings_that_followed_the_errors_are_named_in_the_report_and_in_advice() {
 }
 
 #[test]
-fn settings_that_were_varied_freely_are_not() {
+fn settings_that_were_varied_freely_are_not_said_to_follow_the_errors() {
     for seed in 0..3 {
         let model = trained(&wafers(seed, Fab::default().lots(5, 0.5).wafer_effect(0.3)).train);
         assert_eq!(model.report.followed_errors, []);

@@ -1,4 +1,4 @@
-//! Context, time and events, on the simulated line.
+//! Context effects, drift and events on a simulated lithography line, against its true overlay.
 
 use ndarray::{Array1, Array2, Axis, arr1};
 use trmv_core::data::Event;
@@ -7,11 +7,12 @@ use trmv_studies::{Line, Plant, Run, ThreadedEwma};
 
 use super::*;
 
-/// Small enough to fit quickly.
+/// A line that is small enough to fit quickly.
 pub(super) fn small() -> Line {
     Line::default().sites(16, 24).products(4).maintenance(0.0)
 }
 
+/// A plant, and its history of so many lots under an EWMA controller.
 pub(super) fn controlled(line: Line, seed: u64, lots: usize) -> (Plant, Vec<Run>) {
     let mut plant = line.start(seed).unwrap();
     let past = plant.history(lots, &mut ThreadedEwma::new(0.4));
@@ -28,19 +29,20 @@ fn error_ahead(model: &Model, plant: &Plant, lots: usize) -> f64 {
     Array1::from(squares).mean().unwrap().sqrt()
 }
 
+/// The mean width of the 95% prediction intervals.
 fn width(model: &Model, inputs: &Inputs) -> f64 {
     let interval = model.predict_with_interval(inputs, 0.95).unwrap().interval.unwrap();
     (interval.upper - interval.lower).mean().unwrap()
 }
 
 #[test]
-fn the_largest_term_is_the_true_culprit() {
-    let calm = small().drift(0.0);
+fn the_largest_term_is_the_true_source_of_variation() {
+    let steady = small().drift(0.0);
     let cases = [
-        (calm.spreads(3.0, 0.2, 0.2), "tool", TermKind::Context),
-        (calm.spreads(0.2, 3.0, 0.2), "chuck × tool", TermKind::Context),
-        (calm.spreads(0.2, 0.2, 3.0), "product", TermKind::Context),
-        (calm.spreads(0.2, 0.2, 0.2).drift(0.6), "tool", TermKind::Drift),
+        (steady.spreads(3.0, 0.2, 0.2), "tool", TermKind::Context),
+        (steady.spreads(0.2, 3.0, 0.2), "chuck × tool", TermKind::Context),
+        (steady.spreads(0.2, 0.2, 3.0), "product", TermKind::Context),
+        (steady.spreads(0.2, 0.2, 0.2).drift(0.6), "tool", TermKind::Drift),
     ];
     for (line, name, kind) in cases {
         let (plant, past) = controlled(line, 1, 60);
@@ -62,12 +64,12 @@ fn context_and_time_that_mean_nothing_do_no_harm() {
     };
     let idle =
         trained(&Dataset { inputs: labelled(&study.train.inputs, 0), ..study.train.clone() });
-    let harm = spe(&study.test_clean, &predicted(&idle, &labelled(&study.test_inputs, 100)))
+    let error_ratio = spe(&study.test_clean, &predicted(&idle, &labelled(&study.test_inputs, 100)))
         / error(&trained(&study.train), &study);
-    assert!(harm < 1.02, "{harm}");
+    assert!(error_ratio < 1.02, "{error_ratio}");
     let of_line = [TermKind::Context, TermKind::Drift];
-    let blamed = idle.report.terms.iter().filter(|term| of_line.contains(&term.kind));
-    assert!(blamed.map(|term| term.share).sum::<f64>() < 0.005, "{:?}", idle.report.terms);
+    let line_terms = idle.report.terms.iter().filter(|term| of_line.contains(&term.kind));
+    assert!(line_terms.map(|term| term.share).sum::<f64>() < 0.005, "{:?}", idle.report.terms);
 }
 
 #[test]
@@ -86,14 +88,17 @@ fn the_order_of_the_samples_and_the_unit_of_time_do_not_matter() {
 }
 
 #[test]
-fn forward_validation_tells_the_error_to_come() {
+fn forward_validation_predicts_the_future_error() {
     let (plant, past) = controlled(small().drift(0.3), 3, 80);
     let model = trained(&plant.dataset(&past).unwrap());
     let validation = model.report.validation.clone().unwrap();
     assert_eq!(validation.kind, Some(ValidationKind::Forward));
-    let stale = validation.rmse_without_observations.unwrap();
-    let ratio = error_ahead(&model, &plant, 16) / stale;
-    assert!(stale > validation.rmse && (0.6..1.6).contains(&ratio), "{ratio} {validation:?}");
+    let without_updates = validation.rmse_without_observations.unwrap();
+    let ratio = error_ahead(&model, &plant, 16) / without_updates;
+    assert!(
+        without_updates > validation.rmse && (0.6..1.6).contains(&ratio),
+        "{ratio} {validation:?}"
+    );
 }
 
 #[test]
@@ -144,7 +149,8 @@ fn a_rare_label_is_shrunk_more_than_a_common_one() {
 #[test]
 fn an_event_lets_the_level_step_and_a_late_one_is_followed_at_once() {
     let steps = [(40, 3.0), (80, -4.0), (118, 5.0)];
-    let mut data = levels(120, |i| steps.iter().filter(|own| i >= own.0).map(|own| own.1).sum());
+    let mut data =
+        levels(120, |i| steps.iter().filter(|step| i >= step.0).map(|step| step.1).sum());
     data.inputs = data.inputs.with_time((0..120).map(f64::from)).unwrap();
     let events = steps.iter().map(|&(at, _)| Event::new(at.to_string(), at as f64)).collect();
     let model = trained(&data.with_events(events).unwrap());
@@ -154,18 +160,19 @@ fn an_event_lets_the_level_step_and_a_late_one_is_followed_at_once() {
 }
 
 #[test]
-fn a_swing_is_expected_to_fade_and_a_walk_to_stay() {
-    let kicks = |i: usize| ((i * i * i % 1009) as f64).sin();
-    let left_after = |persistence: f64| {
-        let path = |i: usize| (0..=i).fold(0.0, |level, at| persistence * level + kicks(at));
+fn an_autoregression_is_forecast_to_revert_and_a_random_walk_to_stay() {
+    let innovation = |i: usize| ((i * i * i % 1009) as f64).sin();
+    let remaining_share = |autocorrelation: f64| {
+        let path =
+            |i: usize| (0..=i).fold(0.0, |level, at| autocorrelation * level + innovation(at));
         let mut data = levels(400, |i| path(i) + f64::from(i >= 397) * (i as f64 - 396.0));
         data.inputs = data.inputs.with_time((0..400).map(f64::from)).unwrap();
         let (model, mean) = (trained(&data), data.response.entry_means()[0]);
         let at = |time: f64| predicted(&model, &idle().with_time([time]).unwrap())[[0, 0]] - mean;
         at(500.0) / at(399.0)
     };
-    let (swing, walk) = (left_after(0.7), left_after(1.0));
-    assert!(swing.abs() < 0.25 && walk > 0.75, "{swing} {walk}");
+    let (stationary, walk) = (remaining_share(0.7), remaining_share(1.0));
+    assert!(stationary.abs() < 0.25 && walk > 0.75, "{stationary} {walk}");
 }
 
 #[test]
@@ -281,9 +288,9 @@ fn errors_after(
 
 #[test]
 fn a_step_is_followed_along_a_setting_in_which_the_history_never_moved() {
-    let calm = small().tools(1).products(1).spreads(0.0, 0.0, 0.0).drift(0.0);
+    let steady = small().tools(1).products(1).spreads(0.0, 0.0, 0.0).drift(0.0);
     let last_setting = |plant: &Plant, _| &plant.effects().index_axis(Axis(0), 9) * 3.0;
-    let errors = errors_after(calm, 12, last_setting);
+    let errors = errors_after(steady, 12, last_setting);
     let settled = Array1::from(errors[4..12].to_vec()).mean().unwrap();
     assert!(errors[0] > 1.0 && settled < 0.5, "{settled} {}", errors[0]);
 }
@@ -307,8 +314,8 @@ fn a_line_that_seemed_steady_is_not_trusted_for_ever() {
 }
 
 #[test]
-fn the_sweeps_that_try_a_component_do_not_pay_for_it() {
-    // Here a twelfth pattern would raise the objective by no more than those sweeps do by themselves.
+fn a_component_is_not_credited_with_the_gain_of_the_sweeps_that_try_it() {
+    // Here a twelfth pattern would raise the objective no more than further sweeps do without it.
     let (plant, past) = controlled(small().maintenance(0.005), 1, 100);
     let model = trained(&plant.dataset(&past).unwrap());
     assert!(model.report.ranks[0] < 12, "{:?}", model.report.ranks);

@@ -18,6 +18,7 @@ use trmv_studies::{
     Fab, Sampling, Study, spe, {self as studies},
 };
 
+/// A simulated overlay study with 90% of the entries missing and a noise standard deviation of 0.2.
 fn wafers(seed: u64, fab: Fab) -> Study {
     studies::fab(Sampling::new(seed).missing(0.9).noise(0.2), &fab).unwrap()
 }
@@ -34,6 +35,7 @@ fn predicted(model: &Model, inputs: &Inputs) -> ArrayD<f64> {
     model.predict(inputs).unwrap().values
 }
 
+/// The relative error `‖truth − prediction‖ / ‖truth‖` on the study's noise-free test responses.
 fn error(model: &Model, study: &Study) -> f64 {
     spe(&study.test_clean, &predicted(model, &study.test_inputs))
 }

@@ -10,12 +10,13 @@ use super::*;
 const TRAIN: usize = 80;
 const NOISE: f64 = 0.1;
 
-/// Five settings drive three waves, whose sum is of about unit size.
+/// A linear process: five settings weight three cosine patterns, whose sum is of about unit size.
 struct Process {
     draws: ChaCha8Rng,
     x: Array2<f64>,
     truth: Array2<f64>,
-    /// The first samples, with noise, and with about a third of their entries missing.
+    /// The first `TRAIN` samples of `truth`, with noise, and with 30% of their entries missing
+    /// unless the response is a scalar.
     readings: Array2<f64>,
     shape: Vec<usize>,
 }
@@ -71,7 +72,7 @@ impl Process {
 }
 
 #[test]
-fn a_mean_map_of_any_size_leaves_the_variation_in_sight() {
+fn a_mean_map_of_any_size_does_not_mask_the_variation() {
     for (seed, shape) in (0..).zip([&[8][..], &[30], &[30, 2], &[12, 10]]) {
         for size in [4.0, 300.0, 1e5] {
             let mut process = Process::new(seed, shape);
@@ -88,9 +89,9 @@ fn a_mean_map_of_any_size_leaves_the_variation_in_sight() {
 fn a_wide_input_of_few_factors_is_kept() {
     for seed in 0..8 {
         let mut process = Process::new(seed, &[]);
-        let (mixing, blur) =
+        let (mixing, input_noise) =
             (normals(&mut process.draws, 5, 300), normals(&mut process.draws, 3 * TRAIN, 300));
-        process.x = process.x.dot(&mixing) + 0.3 * blur;
+        process.x = process.x.dot(&mixing) + 0.3 * input_noise;
         let error = process.worst_error(&trained(&process.data()));
         assert!(error < 2.0 * NOISE, "{error} with seed {seed}");
     }
@@ -172,13 +173,13 @@ fn one_reading_in_ten_may_be_a_flyer() {
 fn entries_with_a_noisier_gauge_have_no_flyers_and_wider_intervals() {
     for (seed, noisy) in [(0, 3), (1, 12)] {
         let mut process = Process::new(seed, &[30]);
-        let louder = 2.0 * normals(&mut process.draws, TRAIN, noisy);
-        process.readings.slice_mut(s![.., ..2 * noisy;2]).scaled_add(1.0, &louder);
+        let extra_noise = 2.0 * normals(&mut process.draws, TRAIN, noisy);
+        process.readings.slice_mut(s![.., ..2 * noisy;2]).scaled_add(1.0, &extra_noise);
         let model = trained(&process.data());
         let noise = model.variances().fixed.sqrt();
         assert!(model.report().outlier_count == 0, "{:?}", model.report().outliers);
-        let loud = noise.slice(s![..2 * noisy;2]).mean().unwrap();
-        assert!((1.6..2.4).contains(&loud) && (0.07..0.14).contains(&noise[29]), "{noise}");
+        let noisy_sd = noise.slice(s![..2 * noisy;2]).mean().unwrap();
+        assert!((1.6..2.4).contains(&noisy_sd) && (0.07..0.14).contains(&noise[29]), "{noise}");
     }
 }
 
@@ -266,18 +267,18 @@ fn a_standing_defect_at_one_entry_is_predicted() {
 fn a_setting_that_hardly_varied_does_not_wreck_a_prediction_when_it_moves() {
     for (seed, options) in (0..12).zip([Options::default(), curved()].iter().cycle()) {
         let mut process = Process::new(seed, [&[][..], &[30], &[8, 3]][seed as usize % 3]);
-        // Around a set point or around zero, and among few settings or many.
+        // The near-constant setting is at a set point or at zero, among few settings or many.
         let (centre, others) = (5.0 * (seed / 2 % 2) as f64, 40 * (seed as usize / 6));
-        let mut sleeper = 1e-6 * normals(&mut process.draws, 3 * TRAIN, 1) + centre;
+        let mut near_constant = 1e-6 * normals(&mut process.draws, 3 * TRAIN, 1) + centre;
         let idle = normals(&mut process.draws, 3 * TRAIN, others);
         let settings = process.x.clone();
-        process.x = ndarray::concatenate![Axis(1), settings, idle, sleeper];
+        process.x = ndarray::concatenate![Axis(1), settings, idle, near_constant];
         let model = fit(&process.data(), options).unwrap();
-        let asleep = process.worst_error(&model);
-        sleeper += 1.0;
-        process.x = ndarray::concatenate![Axis(1), settings, idle, sleeper];
+        let error_before = process.worst_error(&model);
+        near_constant += 1.0;
+        process.x = ndarray::concatenate![Axis(1), settings, idle, near_constant];
         assert!(
-            process.worst_error(&model) < 1.1 * asleep,
+            process.worst_error(&model) < 1.1 * error_before,
             "{} with seed {seed}",
             process.worst_error(&model)
         );
@@ -285,7 +286,7 @@ fn a_setting_that_hardly_varied_does_not_wreck_a_prediction_when_it_moves() {
 }
 
 #[test]
-fn a_quiet_stretch_of_a_trace_does_not_wreck_a_prediction_when_it_wakes() {
+fn a_near_constant_stretch_of_a_trace_does_not_wreck_a_prediction_when_it_moves() {
     let mut process = Process::new(5, &[30]);
     let shapes = Array2::from_shape_fn((5, 40), |(k, at)| {
         f64::from(at < 30) * (k as f64 * at as f64 / 9.0).cos()
@@ -329,14 +330,14 @@ fn little_data_is_never_clearly_worse_than_the_site_mean() {
             .unwrap();
         let mut data = data;
         data.inputs.covariates.groups.take_if(|_| groups == 0);
-        let plain = (&truth - &ndarray::arr1(&data.response.entry_means()))
+        let baseline_mse = (&truth - &ndarray::arr1(&data.response.entry_means()))
             .slice(s![TRAIN.., ..])
             .pow2()
             .mean()
             .unwrap();
         process.truth = truth;
         let errors = ndarray::arr1(&process.errors(&fit(&data, options).unwrap()));
-        ratios.push((errors.pow2().mean().unwrap() / plain).sqrt());
+        ratios.push((errors.pow2().mean().unwrap() / baseline_mse).sqrt());
     }
     let mean = ratios.iter().sum::<f64>() / ratios.len() as f64;
     assert!(mean < 0.95 && ratios.iter().all(|&ratio| ratio < 1.2), "{ratios:.2?}");

@@ -1,4 +1,5 @@
-//! What the report tells an engineer.
+//! The fit's report, against simulations with a known truth: outliers (flyers), variance shares,
+//! held-out error and warnings.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -20,7 +21,7 @@ fn flyers_are_listed_and_do_not_bend_the_fit() {
     let listed: BTreeSet<_> = report
         .outliers
         .iter()
-        .map(|wild| (wild.sample, 2 * wild.entry[0] + wild.entry[1]))
+        .map(|outlier| (outlier.sample, 2 * outlier.entry[0] + outlier.entry[1]))
         .collect();
     assert_eq!(listed, study.flyers.iter().copied().collect());
     assert!(error(&model, &study) < 0.05);
@@ -68,7 +69,7 @@ fn the_terms_divide_the_variation_as_the_simulation_did() {
 }
 
 #[test]
-fn the_held_out_error_foretells_the_error_on_new_lots() {
+fn the_held_out_error_predicts_the_error_on_new_lots() {
     let study = wafers(3, Fab::default().lots(5, 0.5));
     let model = trained(&study.train);
     let held_out = model.report().validation.as_ref().unwrap();
@@ -78,7 +79,7 @@ fn the_held_out_error_foretells_the_error_on_new_lots() {
     assert!((0.7..1.4).contains(&(held_out.rmse / actual)), "{} against {actual}", held_out.rmse);
 }
 
-/// With more scores than samples, a validation that saw its own readings would look good.
+/// With more scores than samples, a validation that leaked its held-out readings would look good.
 #[test]
 fn inputs_that_say_nothing_are_warned_of() {
     let sampling = Sampling::new(4).missing(0.3).noise(0.2);
@@ -127,20 +128,20 @@ fn ranks_that_would_not_fit_in_memory_are_refused() {
 #[test]
 fn a_flyer_does_not_spoil_the_baseline_and_so_flatter_the_model() {
     let data = wafers(7, Fab::default()).train;
-    let spoilt = with_readings(&data, |sample, entry, y| {
+    let contaminated = with_readings(&data, |sample, entry, y| {
         if entry == data.response.sample(sample).entries[0] as usize && sample % 30 == 0 {
             -9999.0
         } else {
             y
         }
     });
-    let [clean, spoilt] =
-        [&data, &spoilt].map(|data| trained(data).report.validation.clone().unwrap().baseline_rmse);
-    assert!((spoilt / clean - 1.0).abs() < 0.01, "{spoilt} against {clean}");
+    let [clean, contaminated] = [&data, &contaminated]
+        .map(|data| trained(data).report.validation.clone().unwrap().baseline_rmse);
+    assert!((contaminated / clean - 1.0).abs() < 0.01, "{contaminated} against {clean}");
 }
 
 #[test]
-fn a_wild_setting_is_named() {
+fn an_outlier_in_a_setting_is_named() {
     let mut data = wafers(8, Fab::default()).train;
     assert!(!warns(&trained(&data), "bends the fit"));
     let width = data.inputs.get("settings").unwrap().values.ncols();
@@ -165,9 +166,11 @@ fn one_group_alone_is_warned_of() {
 fn settings_that_always_moved_together_are_not_set_apart_in_silence() {
     let pairs =
         |rows: &[[f64; 2]]| Inputs::new().with("x", ndarray::arr2(rows).into_dyn()).unwrap();
-    for slack in [0.0, 0.01] {
-        let x: Vec<[f64; 2]> =
-            (0..40).map(f64::from).map(|n| [n.sin(), n.sin() + slack * (2.3 * n).cos()]).collect();
+    for deviation in [0.0, 0.01] {
+        let x: Vec<[f64; 2]> = (0..40)
+            .map(f64::from)
+            .map(|n| [n.sin(), n.sin() + deviation * (2.3 * n).cos()])
+            .collect();
         let y = ArrayD::from_shape_fn(vec![40, 3], |at| x[at[0]][0] * (1 + at[1]) as f64);
         let model = trained(&Dataset::new(pairs(&x), Measured::from_dense(&y).unwrap()).unwrap());
         let warnings = |row| model.predict(&pairs(&[row])).unwrap().warnings.concat();
