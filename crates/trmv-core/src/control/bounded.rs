@@ -1,8 +1,9 @@
-//! Bounded least squares by an active set, with the shortest solution among ties.
+//! Bounded least squares by an active set, with the minimum-norm solution among ties.
 //!
-//! The shortest minimiser of `‖A x − b‖` is the limit of those of `‖A x − b‖² + ε ‖x‖²` as `ε`
-//! falls to 0. The method is Stark and Parker's, carried out in that limit: the free variables get
-//! their least-norm solution, and a bound is judged by the error first and by the length second.
+//! The minimum-norm minimiser of `‖A x − b‖` is the limit of the minimisers of
+//! `‖A x − b‖² + ε ‖x‖²` as `ε` falls to 0. The method is Stark and Parker's bounded-variable least
+//! squares, carried out in that limit. The free variables get their minimum-norm solution. A
+//! variable leaves its bound if that lowers the residual, or else `‖x‖` at the same residual.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
@@ -10,8 +11,8 @@ use crate::tensor::linalg::{
     Breakdown, Svd, {self},
 };
 
-/// What rounding may leave of a quantity that should be 0, beside the size of its terms.
-const ROUNDING: f64 = 1e-11;
+/// A quantity counts as 0 if it is below this share of the size of its terms.
+const TOLERANCE: f64 = 1e-11;
 
 /// The SVD of `a`, without singular values up to `floor`.
 pub(super) fn truncated_svd(a: &ArrayRef2<f64>, floor: f64) -> Result<Svd, Breakdown> {
@@ -31,18 +32,18 @@ pub(super) fn truncated_svd(a: &ArrayRef2<f64>, floor: f64) -> Result<Svd, Break
     })
 }
 
-/// The shortest `x` that minimises `‖a x − b‖² + penalty ‖x‖²` within its bounds, which may be infinite.
-/// A variable at a bound equals it exactly.
+/// The minimum-norm `x` that minimises `‖a x − b‖² + penalty ‖x‖²` within `bounds`, which may be
+/// infinite. A variable at a bound equals that bound exactly.
 pub(super) fn solve(
     a: &ArrayRef2<f64>,
     b: &ArrayRef1<f64>,
     penalty: f64,
     bounds: &[(f64, f64)],
 ) -> Result<Array1<f64>, Breakdown> {
-    search(a, None, b, penalty, bounds)
+    solve_active_set(a, None, b, penalty, bounds)
 }
 
-/// [`solve`], for a matrix that is already decomposed. Unless a bound binds, that is all it needs.
+/// [`solve`], given the SVD of `a`. No further SVD is needed unless a bound becomes active.
 pub(super) fn solve_decomposed(
     Svd { left, values, right }: Svd,
     b: &ArrayRef1<f64>,
@@ -50,49 +51,50 @@ pub(super) fn solve_decomposed(
     bounds: &[(f64, f64)],
 ) -> Result<Array1<f64>, Breakdown> {
     let a = (&right * &values).reversed_axes();
-    let whole = Svd { left: Array2::eye(values.len()), values, right };
-    search(&a, Some(whole), &b.dot(&left), penalty, bounds)
+    let full_svd = Svd { left: Array2::eye(values.len()), values, right };
+    solve_active_set(&a, Some(full_svd), &b.dot(&left), penalty, bounds)
 }
 
-fn search(
+fn solve_active_set(
     a: &ArrayRef2<f64>,
-    whole: Option<Svd>,
+    full_svd: Option<Svd>,
     b: &ArrayRef1<f64>,
     penalty: f64,
     bounds: &[(f64, f64)],
 ) -> Result<Array1<f64>, Breakdown> {
-    let mut search = Search {
+    let mut solver = ActiveSet {
         a,
-        whole,
+        full_svd,
         b,
         penalty,
         bounds,
-        size: linalg::sum_of_squares(a.iter()).sqrt(),
+        norm: linalg::sum_of_squares(a.iter()).sqrt(),
         x: bounds.iter().map(|&(lower, upper)| 0f64.clamp(lower, upper)).collect(),
         free: vec![true; bounds.len()],
     };
-    // Each turn lowers the objective or changes the basis at a corner. Only rounding could make
-    // that go round in circles, and then `x` is already as good as rounding can tell.
+    // Each iteration lowers the objective, or changes the active set at a degenerate corner. Only
+    // rounding could make that cycle, and then `x` is already optimal to within rounding.
     for _ in 0..10 * (bounds.len() + 5) {
-        let face = search.descend()?;
-        match search.worst_bound(&face) {
-            Some(variable) => search.free[variable] = true,
+        let face = solver.minimise_on_face()?;
+        match solver.variable_to_release(&face) {
+            Some(variable) => solver.free[variable] = true,
             None => break,
         }
     }
-    Ok(search.x)
+    Ok(solver.x)
 }
 
-struct Search<'a> {
+struct ActiveSet<'a> {
     a: &'a ArrayRef2<f64>,
-    /// Its SVD, where that is known, until the first face takes it.
-    whole: Option<Svd>,
+    /// The SVD of `a`, if the caller has it. The first iteration, with all variables free, takes
+    /// it.
+    full_svd: Option<Svd>,
     b: &'a ArrayRef1<f64>,
     penalty: f64,
     bounds: &'a [(f64, f64)],
-    /// `‖a‖`
-    size: f64,
-    /// Always within the bounds.
+    /// The Frobenius norm of `a`.
+    norm: f64,
+    /// The current iterate, which is always within the bounds.
     x: Array1<f64>,
     free: Vec<bool>,
 }
@@ -103,30 +105,32 @@ struct Face {
     svd: Svd,
 }
 
-impl Search<'_> {
-    /// Moves the free variables to their best values, and holds each that meets a bound on the way.
-    fn descend(&mut self) -> Result<Face, Breakdown> {
+impl ActiveSet<'_> {
+    /// Minimises over the free variables. If the line to their minimum crosses a bound, the iterate
+    /// stops there, that variable becomes active, and the others are solved again.
+    fn minimise_on_face(&mut self) -> Result<Face, Breakdown> {
         loop {
             let variables: Vec<usize> = (0..self.x.len()).filter(|&j| self.free[j]).collect();
-            let svd = match self.whole.take() {
-                Some(whole) => whole,
-                None => truncated_svd(&self.a.select(Axis(1), &variables), ROUNDING * self.size)?,
+            let svd = match self.full_svd.take() {
+                Some(full_svd) => full_svd,
+                None => truncated_svd(&self.a.select(Axis(1), &variables), TOLERANCE * self.norm)?,
             };
-            let mut held = self.x.clone();
-            variables.iter().for_each(|&j| held[j] = 0.0);
-            let gains = svd.values.mapv(|value| value / (value * value + self.penalty));
-            let best = svd.right.dot(&((self.b - self.a.dot(&held)).dot(&svd.left) * gains));
+            let mut active = self.x.clone();
+            variables.iter().for_each(|&j| active[j] = 0.0);
+            let inverses = svd.values.mapv(|value| value / (value * value + self.penalty));
+            let optimum =
+                svd.right.dot(&((self.b - self.a.dot(&active)).dot(&svd.left) * inverses));
 
-            let slack = ROUNDING * best.dot(&best).sqrt();
-            let blocked = variables.iter().zip(&best).filter_map(|(&j, &best)| {
-                let bound = best.clamp(self.bounds[j].0, self.bounds[j].1);
-                ((best - bound).abs() > slack)
-                    .then(|| ((bound - self.x[j]) / (best - self.x[j]), j, bound))
+            let tolerance = TOLERANCE * optimum.dot(&optimum).sqrt();
+            let blocking = variables.iter().zip(&optimum).filter_map(|(&j, &optimum)| {
+                let bound = optimum.clamp(self.bounds[j].0, self.bounds[j].1);
+                ((optimum - bound).abs() > tolerance)
+                    .then(|| ((bound - self.x[j]) / (optimum - self.x[j]), j, bound))
             });
-            let first = blocked.min_by(|a, b| a.0.total_cmp(&b.0));
-            for (&j, &best) in variables.iter().zip(&best) {
-                let moved =
-                    first.map_or(best, |(share, ..)| self.x[j] + share * (best - self.x[j]));
+            let first = blocking.min_by(|a, b| a.0.total_cmp(&b.0));
+            for (&j, &optimum) in variables.iter().zip(&optimum) {
+                let moved = first
+                    .map_or(optimum, |(fraction, ..)| self.x[j] + fraction * (optimum - self.x[j]));
                 self.x[j] = moved.clamp(self.bounds[j].0, self.bounds[j].1);
             }
             match first {
@@ -136,30 +140,33 @@ impl Search<'_> {
         }
     }
 
-    /// The held variable that gains most by leaving its bound, if any gains.
-    fn worst_bound(&self, Face { variables, svd }: &Face) -> Option<usize> {
-        let steepest = |gradient: Array1<f64>, noise: f64| {
-            let held =
+    /// The active variable whose release lowers the objective fastest. `None` at the optimum.
+    fn variable_to_release(&self, Face { variables, svd }: &Face) -> Option<usize> {
+        let steepest = |gradient: Array1<f64>, tolerance: f64| {
+            let active =
                 (0..self.x.len()).filter(|&j| !self.free[j] && self.bounds[j].0 < self.bounds[j].1);
-            let gains = held.map(|j| {
+            let gains = active.map(|j| {
                 (j, if self.x[j] == self.bounds[j].0 { -gradient[j] } else { gradient[j] })
             });
             gains
-                .filter(|&(_, gain)| gain > noise)
+                .filter(|&(_, gain)| gain > tolerance)
                 .max_by(|a, b| a.1.total_cmp(&b.1))
                 .map(|(j, _)| j)
         };
-        let length = self.x.dot(&self.x).sqrt();
-        let of_error = (self.a.dot(&self.x) - self.b).dot(self.a) + self.penalty * &self.x;
-        let noise = 1e-3 * ROUNDING * self.size * (self.b.dot(self.b).sqrt() + self.size * length);
-        steepest(of_error.clone(), noise).or_else(|| {
-            // The slope of ½‖x‖² where the free variables make up for a held one's move.
-            let prices =
+        let x_norm = self.x.dot(&self.x).sqrt();
+        let error_gradient = (self.a.dot(&self.x) - self.b).dot(self.a) + self.penalty * &self.x;
+        let tolerance =
+            1e-3 * TOLERANCE * self.norm * (self.b.dot(self.b).sqrt() + self.norm * x_norm);
+        steepest(error_gradient.clone(), tolerance).or_else(|| {
+            // The reduced gradient of ½‖x‖², where the free variables compensate for an active
+            // variable's move. It decides only for variables that leave the error unchanged.
+            let multipliers =
                 svd.left.dot(&(self.x.select(Axis(0), variables).dot(&svd.right) / &svd.values));
-            let mut of_length = &self.x - prices.dot(self.a);
-            of_length
-                .zip_mut_with(&of_error, |slope, error| *slope *= f64::from(error.abs() <= noise));
-            steepest(of_length, 1e2 * ROUNDING * length)
+            let mut norm_gradient = &self.x - multipliers.dot(self.a);
+            norm_gradient.zip_mut_with(&error_gradient, |slope, error| {
+                *slope *= f64::from(error.abs() <= tolerance)
+            });
+            steepest(norm_gradient, 1e2 * TOLERANCE * x_norm)
         })
     }
 }

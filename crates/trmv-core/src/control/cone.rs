@@ -1,11 +1,15 @@
-//! The step of some knobs that minimises the largest figure of some pools, on a linear model.
+//! The minimax step of a linear model, as a second-order cone program for Clarabel.
+//!
+//! With `x` the moves so far and `d` the step, the residuals are linear in `d`, and the program is
 //!
 //! ```text
-//! minimise t² + TIE · rms² + penalty ‖x + d‖²   where   t ≥ scale · (±mean + 3σ) for each pool
+//! minimise    t² + TIE_BREAK · mean square residual + penalty ‖x + d‖²
+//! subject to  t ≥ scale · (±mean + 3σ)   for each sample and each term of the loss
 //! ```
 //!
-//! Each `σ` is the norm of something linear in the step `d`, so this is a cone program. Few pools
-//! bind, so it is solved on the worst few, and those that then turn out worse are added.
+//! `mean` and `σ` are those of the term's residuals, so `σ` is the norm of an affine function of
+//! `d`. Few terms are active at the optimum, so constraints are generated as needed: solve with the
+//! largest terms, add those that the solution violates, and repeat.
 
 use std::collections::BTreeSet;
 
@@ -14,115 +18,121 @@ use clarabel::solver::SupportedConeT::{NonnegativeConeT, SecondOrderConeT, ZeroC
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SupportedConeT};
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::objective::{Aim, Pool, SIGMAS};
+use super::objective::{Loss, LossTerm, SIGMAS};
 use crate::tensor::algebra::matrix;
 use crate::tensor::linalg::{Breakdown, multiply, square_root};
 
-/// The worst site leaves most knobs free, such as all of dy while it is a dx. This much of the mean
-/// square error settles them, and raises `t` by under half of it.
-pub(super) const TIE: f64 = 1e-4;
-/// On the scaled step, so that knobs which do the same share it.
+/// The weight of the mean square error in the cost. The largest term leaves most variables
+/// undetermined, such as all those of dy while it is a dx. This weight settles them, and raises `t`
+/// by a share of under `TIE_BREAK / 2`.
+pub(super) const TIE_BREAK: f64 = 1e-4;
+/// A ridge on the scaled step, so that variables with the same effect share the move.
 const RIDGE: f64 = 1e-9;
-/// In scaled units: a bound beyond the first is none, and a step within the second of one is on it.
-const FAR: f64 = 1e6;
-const NEAR: f64 = 1e-6;
-const MOST_ROUNDS: usize = 30;
+/// In scaled units, a bound beyond this counts as infinite.
+const INFINITE_BOUND: f64 = 1e6;
+/// In scaled units, a step within this of a bound is put on the bound.
+const BOUND_TOLERANCE: f64 = 1e-6;
+const MAX_ROUNDS: usize = 30;
 
-/// In the units of the scaled step, so that the cost is about 1 and each slope at most 1.
-pub(super) struct Program<'a> {
-    pub aim: &'a Aim,
+/// The program in scaled units, in which the cost is about 1 and a unit step of one variable
+/// changes the residuals by at most about 1, in root mean square.
+pub(super) struct ConeProgram<'a> {
+    pub loss: &'a Loss,
     /// A row for each sample: its response less the target.
-    pub misses: Array2<f64>,
-    /// Knobs × entries. There is one for all samples, or one for each.
-    pub slopes: Vec<Array2<f64>>,
-    /// The penalty is `Σ stiffness · (offset + d)²`.
-    pub stiffness: Array1<f64>,
+    pub residuals: Array2<f64>,
+    /// Each is variables × entries. All samples share one, unless the model is curved.
+    pub jacobians: Vec<Array2<f64>>,
+    /// The move penalty is `Σ penalties · (offset + d)²`.
+    pub penalties: Array1<f64>,
     pub offset: Array1<f64>,
     pub bounds: Vec<(f64, f64)>,
     /// A row for each weighted sum of the step that must be 0.
-    pub kept: Array2<f64>,
+    pub equalities: Array2<f64>,
 }
 
-/// `b − A v` must lie in the cones, where `v` is the step and then `t`.
+/// Clarabel's form: `b − A v` must lie in the cones, where `v` is the step `d` followed by `t`.
 #[derive(Default)]
 struct Constraints {
-    /// Those of `A`, one after another.
+    /// The elements of `A`, row by row.
     rows: Vec<f64>,
     b: Vec<f64>,
     cones: Vec<SupportedConeT<f64>>,
 }
 
-impl Program<'_> {
-    /// Within the bounds, and equal to one that it lies on.
+impl ConeProgram<'_> {
+    /// The optimal step. It is within the bounds, and exactly equal to any bound that is active.
     pub fn solve(&self) -> Result<Array1<f64>, Breakdown> {
-        let (cost, knobs) = (self.cost(), self.bounds.len());
-        let (mut constraints, mut held) = (self.bounding(), BTreeSet::new());
-        let (mut step, mut t) = (Array1::zeros(knobs), f64::NEG_INFINITY);
-        for _ in 0..MOST_ROUNDS {
-            let mut worse = self.figures(&step);
-            worse.retain(|(pool, figure)| *figure > t + 1e-8 && !held.contains(pool));
-            worse.sort_by(|a, b| b.1.total_cmp(&a.1));
-            if worse.is_empty() {
+        let (cost, variables) = (self.cost(), self.bounds.len());
+        let (mut constraints, mut added) = (self.linear_constraints(), BTreeSet::new());
+        let (mut step, mut t) = (Array1::zeros(variables), f64::NEG_INFINITY);
+        for _ in 0..MAX_ROUNDS {
+            let mut violated = self.term_values(&step);
+            violated.retain(|(term, value)| *value > t + 1e-8 && !added.contains(term));
+            violated.sort_by(|a, b| b.1.total_cmp(&a.1));
+            if violated.is_empty() {
                 break;
             }
-            for &((sample, pool), _) in worse.iter().take(4 * knobs + 16) {
-                let (slopes, miss) = (self.slopes_of(sample), self.misses.row(sample));
-                constraints.hold(&self.aim.pools[pool], slopes, &miss)?;
-                held.insert((sample, pool));
+            for &((sample, term), _) in violated.iter().take(4 * variables + 16) {
+                let (jacobian, residual) = (self.jacobian_of(sample), self.residuals.row(sample));
+                constraints.add_term(&self.loss.terms[term], jacobian, &residual)?;
+                added.insert((sample, term));
             }
             let solved = constraints.minimise(&cost)?;
-            (step, t) = (solved.slice(s![..knobs]).to_owned(), solved[knobs]);
+            (step, t) = (solved.slice(s![..variables]).to_owned(), solved[variables]);
         }
-        let settle = |(&step, &(lower, upper)): (&f64, &(f64, f64))| match step {
-            _ if step <= lower + NEAR => lower,
-            _ if step >= upper - NEAR => upper,
+        let snap_to_bound = |(&step, &(lower, upper)): (&f64, &(f64, f64))| match step {
+            _ if step <= lower + BOUND_TOLERANCE => lower,
+            _ if step >= upper - BOUND_TOLERANCE => upper,
             _ => step,
         };
-        Ok(step.iter().zip(&self.bounds).map(settle).collect())
+        Ok(step.iter().zip(&self.bounds).map(snap_to_bound).collect())
     }
 
-    fn slopes_of(&self, sample: usize) -> &Array2<f64> {
-        &self.slopes[sample % self.slopes.len()]
+    fn jacobian_of(&self, sample: usize) -> &Array2<f64> {
+        &self.jacobians[sample % self.jacobians.len()]
     }
 
-    /// That of each sample's each pool, after a step.
-    fn figures(&self, step: &Array1<f64>) -> Vec<((usize, usize), f64)> {
+    /// The value of each loss term after a step, with the indices of its sample and of the term.
+    fn term_values(&self, step: &Array1<f64>) -> Vec<((usize, usize), f64)> {
         let of_sample = |sample: usize| {
-            let miss = step.dot(self.slopes_of(sample)) + self.misses.row(sample);
-            let pools = self.aim.pools.iter().enumerate();
-            pools.map(move |(at, pool)| ((sample, at), pool.figure(&miss)))
+            let residual = step.dot(self.jacobian_of(sample)) + self.residuals.row(sample);
+            let terms = self.loss.terms.iter().enumerate();
+            terms.map(move |(at, term)| ((sample, at), term.value(&residual)))
         };
-        (0..self.misses.nrows()).flat_map(of_sample).collect()
+        (0..self.residuals.nrows()).flat_map(of_sample).collect()
     }
 
     /// `P` and `q` of `½ vᵀ P v + qᵀ v`, which is half the cost.
     fn cost(&self) -> (CscMatrix<f64>, Vec<f64>) {
-        let knobs = self.bounds.len();
-        let (mut p, mut q) = (Array2::eye(knobs + 1), Array1::zeros(knobs + 1));
-        let mut of_step = Array2::from_diag(&(&self.stiffness + RIDGE));
-        let mut pull = &self.stiffness * &self.offset;
-        for (first, slopes) in self.slopes.iter().enumerate() {
-            let own = self.misses.slice(s![first..;self.slopes.len(), ..]);
-            let weighted = slopes * &self.aim.weights * (TIE / self.slopes.len() as f64);
-            of_step += &multiply(&weighted, &slopes.t());
-            pull += &weighted.dot(&own.mean_axis(Axis(0)).expect("there are samples"));
+        let variables = self.bounds.len();
+        let (mut p, mut q) = (Array2::eye(variables + 1), Array1::zeros(variables + 1));
+        let mut hessian = Array2::from_diag(&(&self.penalties + RIDGE));
+        let mut gradient = &self.penalties * &self.offset;
+        for (first, jacobian) in self.jacobians.iter().enumerate() {
+            let residuals = self.residuals.slice(s![first..;self.jacobians.len(), ..]);
+            let weighted =
+                jacobian * &self.loss.weights * (TIE_BREAK / self.jacobians.len() as f64);
+            hessian += &multiply(&weighted, &jacobian.t());
+            gradient += &weighted.dot(&residuals.mean_axis(Axis(0)).expect("there are samples"));
         }
-        p.slice_mut(s![..knobs, ..knobs]).assign(&of_step);
-        q.slice_mut(s![..knobs]).assign(&pull);
+        p.slice_mut(s![..variables, ..variables]).assign(&hessian);
+        q.slice_mut(s![..variables]).assign(&gradient);
         (sparse(&p).to_triu(), q.to_vec())
     }
 
-    fn bounding(&self) -> Constraints {
-        let (mut constraints, knobs) = (Constraints::default(), self.bounds.len());
-        for (knob, &(lower, upper)) in self.bounds.iter().enumerate() {
-            for (sign, room) in [(-1.0, -lower), (1.0, upper)].into_iter().filter(|own| own.1 < FAR)
+    /// The bounds and the equalities, which every round has.
+    fn linear_constraints(&self) -> Constraints {
+        let (mut constraints, variables) = (Constraints::default(), self.bounds.len());
+        for (variable, &(lower, upper)) in self.bounds.iter().enumerate() {
+            for (sign, limit) in
+                [(-1.0, -lower), (1.0, upper)].into_iter().filter(|side| side.1 < INFINITE_BOUND)
             {
-                constraints.rows.extend((0..=knobs).map(|at| sign * f64::from(at == knob)));
-                constraints.b.push(room);
+                constraints.rows.extend((0..=variables).map(|at| sign * f64::from(at == variable)));
+                constraints.b.push(limit);
                 constraints.cones.push(NonnegativeConeT(1));
             }
         }
-        for row in self.kept.rows() {
+        for row in self.equalities.rows() {
             let length = row.dot(&row).sqrt().max(f64::MIN_POSITIVE);
             constraints.rows.extend(row.iter().map(|weight| weight / length).chain([0.0]));
             constraints.b.push(0.0);
@@ -134,32 +144,33 @@ impl Program<'_> {
 
 impl Constraints {
     /// Requires `t ∓ scale · mean ≥ 3 · scale · σ`.
-    fn hold(
+    fn add_term(
         &mut self,
-        pool: &Pool,
-        slopes: &Array2<f64>,
-        miss: &ArrayRef1<f64>,
+        term: &LossTerm,
+        jacobian: &Array2<f64>,
+        residual: &ArrayRef1<f64>,
     ) -> Result<(), Breakdown> {
-        let (entries, shares): (Vec<usize>, Vec<f64>) = pool.entries.iter().copied().unzip();
-        let (shares, knobs) = (Array1::from(shares), slopes.nrows());
-        // A column for each entry: its miss is that column times `[d, 1]`.
-        let miss = miss.select(Axis(0), &entries).insert_axis(Axis(0));
-        let affine = concatenate![Axis(0), slopes.select(Axis(1), &entries), miss] * pool.scale;
+        let (entries, shares): (Vec<usize>, Vec<f64>) = term.entries.iter().copied().unzip();
+        let (shares, variables) = (Array1::from(shares), jacobian.nrows());
+        // A column for each entry, whose scaled residual is that column times `[d, 1]`.
+        let residual = residual.select(Axis(0), &entries).insert_axis(Axis(0));
+        let affine =
+            concatenate![Axis(0), jacobian.select(Axis(1), &entries), residual] * term.scale;
         let mean = affine.dot(&shares);
-        let mut spread = Array2::zeros((knobs + 1, 0));
-        if pool.unbias() > 0.0 {
+        let mut sigma_root = Array2::zeros((variables + 1, 0));
+        if term.bessel_correction() > 0.0 {
             let centred = affine - mean.view().insert_axis(Axis(1));
-            let variance = multiply(&(&centred * &shares), &centred.t()) * pool.unbias();
-            spread = square_root(&variance)? * SIGMAS;
+            let variance = multiply(&(&centred * &shares), &centred.t()) * term.bessel_correction();
+            sigma_root = square_root(&variance)? * SIGMAS;
         }
         for sign in [1.0, -1.0] {
-            self.rows.extend(mean.iter().take(knobs).map(|slope| sign * slope).chain([-1.0]));
-            self.b.push(-sign * mean[knobs]);
-            for own in spread.columns() {
-                self.rows.extend(own.iter().take(knobs).map(|slope| -slope).chain([0.0]));
-                self.b.push(own[knobs]);
+            self.rows.extend(mean.iter().take(variables).map(|slope| sign * slope).chain([-1.0]));
+            self.b.push(-sign * mean[variables]);
+            for column in sigma_root.columns() {
+                self.rows.extend(column.iter().take(variables).map(|slope| -slope).chain([0.0]));
+                self.b.push(column[variables]);
             }
-            self.cones.push(match spread.ncols() {
+            self.cones.push(match sigma_root.ncols() {
                 0 => NonnegativeConeT(1),
                 more => SecondOrderConeT(1 + more),
             });
@@ -167,7 +178,8 @@ impl Constraints {
         Ok(())
     }
 
-    /// Its last iterate serves even where it stopped short, since the caller judges each step.
+    /// Returns `v`. The solver's last iterate serves even if it has not converged, since the caller
+    /// accepts a step only if it lowers the cost.
     fn minimise(&self, (p, q): &(CscMatrix<f64>, Vec<f64>)) -> Result<Array1<f64>, Breakdown> {
         let failed = Breakdown("cone program");
         let a = sparse(&matrix(&self.rows, self.b.len(), q.len()));

@@ -1,96 +1,105 @@
-//! One set of settings for some samples.
+//! The optimisation problem behind one set of settings, which several samples may share.
 //!
-//! With `x` the moves in training standard deviations, it solves
+//! With `x` the moves of the manipulated variables, in training standard deviations, and `ŷ(x)` the
+//! predicted response, the problem is
 //!
 //! ```text
-//! minimise error(ŷ(x) − target)² + move_penalty · ‖x‖²   subject to the bounds and relations
+//! minimise error(ŷ(x) − target)² + penalty · ‖x‖²
 //! ```
+//!
+//! subject to the variables' bounds, and to the linear relations that they kept in training.
 
 use ndarray::{Array1, Array2};
 
-use super::descent::Descent;
-use super::knob::Knob;
-use super::objective::{Aim, Objective};
-use super::reach::Reach;
+use super::least_squares::LeastSquares;
+use super::objective::{Loss, Objective};
+use super::reduction::ReducedProblem;
 use super::relations::Equalities;
+use super::variable::ManipulatedVariable;
 use crate::model::Model;
 use crate::tensor::linalg::Breakdown;
 
-pub(super) struct Correction<'a> {
+pub(super) struct CorrectionProblem<'a> {
     pub model: &'a Model,
-    pub knobs: &'a [Knob],
-    /// A row for each knob: the change of the scores when it moves by 1.
+    pub variables: &'a [ManipulatedVariable],
+    /// A row for each variable: the change of the input scores for a move of 1.
     pub loadings: &'a Array2<f64>,
-    /// For each knob, that it has no effect to be seen, and so stays as it is if its bounds allow.
-    pub is_idle: &'a [bool],
+    /// Whether each variable has no significant effect, and so stays if its bounds allow.
+    pub is_insignificant: &'a [bool],
     pub relations: &'a Equalities,
-    pub aim: &'a Aim,
+    pub loss: &'a Loss,
     pub penalty: f64,
-    /// A row for each sample, where nothing has moved: its scores, and its response less the target.
+    /// A row for each sample, at `x = 0`: its input scores, and its prediction less the target.
     pub scores: Array2<f64>,
-    pub misses: Array2<f64>,
+    pub residuals: Array2<f64>,
 }
 
-impl Correction<'_> {
-    /// The knobs' best values. One whose best step is within its deadband stays, and the others are
-    /// solved again.
-    pub fn best_values(&self) -> Result<Vec<f64>, Breakdown> {
-        let Reach { learnt, known, wanted } =
-            Reach::new(self.model, self.knobs, &-&self.misses, &self.aim.weights)?;
-        let in_training = |knob: &Knob| {
-            let basis = &self.model.inputs[knob.input];
-            knob.moves_to(basis.low[knob.feature], basis.high[knob.feature])
+impl CorrectionProblem<'_> {
+    /// The optimal value of each variable, in the feature's unit. A variable whose optimal step is
+    /// within its deadband is fixed, and the others are solved again.
+    pub fn solve(&self) -> Result<Vec<f64>, Breakdown> {
+        let ReducedProblem { core_map, stated_effects, targets } =
+            ReducedProblem::new(self.model, self.variables, &-&self.residuals, &self.loss.weights)?;
+        let training_range = |variable: &ManipulatedVariable| {
+            let basis = &self.model.inputs[variable.input];
+            variable.standardise(basis.low[variable.feature], basis.high[variable.feature])
         };
-        let room = |(knob, &is_idle): (&Knob, &bool)| {
-            let (lower, upper) = knob.room();
-            if is_idle { [0f64.clamp(lower, upper); 2].into() } else { (lower, upper) }
+        let bounds_of = |(variable, &is_insignificant): (&ManipulatedVariable, &bool)| {
+            let (lower, upper) = variable.move_bounds();
+            if is_insignificant { [0f64.clamp(lower, upper); 2].into() } else { (lower, upper) }
         };
-        let mut descent = Descent {
+        let mut problem = LeastSquares {
             factors: &self.model.factors,
             scores: &self.scores,
             loadings: self.loadings,
-            wanted,
-            root: learnt,
-            direct: known,
+            targets,
+            core_map,
+            stated_effects,
             penalty: self.penalty,
-            bounds: self.knobs.iter().zip(self.is_idle).map(room).collect(),
+            bounds: self.variables.iter().zip(self.is_insignificant).map(bounds_of).collect(),
             relations: self.relations,
-            known: self.knobs.iter().map(in_training).collect(),
+            training_ranges: self.variables.iter().map(training_range).collect(),
         };
         loop {
-            let mut moves = descent.best_moves()?;
-            if self.aim.objective != Objective::Rms {
-                moves = self.lower_the_worst(moves, &descent.bounds)?;
+            let mut moves = problem.solve()?;
+            if self.loss.objective != Objective::Rms {
+                moves = self.minimax(moves, &problem.bounds)?;
             }
-            if !moves.iter().all(|moved| moved.is_finite()) {
+            if !moves.iter().all(|step| step.is_finite()) {
                 return Err(Breakdown("singular value"));
             }
-            if !self.hold_small_steps(&moves, &mut descent.bounds) {
-                return Ok(self.knobs.iter().zip(moves).map(|(own, by)| own.moved(by)).collect());
+            if !self.apply_deadbands(&moves, &mut problem.bounds) {
+                return Ok(self
+                    .variables
+                    .iter()
+                    .zip(moves)
+                    .map(|(v, x)| v.value_after(x))
+                    .collect());
             }
         }
     }
 
-    /// Says whether there were any. A knob that lies outside its bounds must move, however little,
-    /// and so must one that makes up for another in a relation.
-    fn hold_small_steps(&self, moves: &Array1<f64>, bounds: &mut [(f64, f64)]) -> bool {
-        let mut has_held = false;
-        for (at, (knob, moved)) in self.knobs.iter().zip(moves).enumerate() {
+    /// Narrows the bounds to `(0, 0)` for each variable whose step is within its deadband, and
+    /// returns whether there was any. A variable that lies outside its bounds must move, however
+    /// little, and so must one without which a relation cannot be kept.
+    fn apply_deadbands(&self, moves: &Array1<f64>, bounds: &mut [(f64, f64)]) -> bool {
+        let mut has_fixed = false;
+        for (at, (variable, step)) in self.variables.iter().zip(moves).enumerate() {
             let (lower, upper) = bounds[at];
             let may_stay = lower <= 0.0 && 0.0 <= upper && lower < upper;
-            if may_stay && (moved * knob.scale).abs() < knob.deadband {
+            if may_stay && (step * variable.scale).abs() < variable.deadband {
                 bounds[at] = (0.0, 0.0);
-                match !self.relations.binds(at) || self.relations.can_hold(bounds) {
-                    true => has_held = true,
+                match !self.relations.involves(at) || self.relations.is_feasible(bounds) {
+                    true => has_fixed = true,
                     false => bounds[at] = (lower, upper),
                 }
             }
         }
-        has_held
+        has_fixed
     }
 
-    /// Whether the response is curved in some knob.
-    pub(super) fn bends(&self) -> bool {
+    /// Whether the predicted response may be nonlinear in some variable.
+    pub(super) fn is_nonlinear(&self) -> bool {
         !self.model.factors.kernels.is_empty() && self.loadings.iter().any(|&x| x != 0.0)
     }
 }

@@ -1,12 +1,12 @@
-//! What `recommend` is asked for, and its checks.
+//! The request to `recommend`. It is checked, and turned into manipulated variables and a loss.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use ndarray::{Array1, ArrayD, ArrayRefD, s};
 
-use super::knob::{Knob, Limits};
-use super::objective::{Aim, Objective};
+use super::objective::{Loss, Objective};
+use super::variable::{Limits, ManipulatedVariable};
 use super::{ReasonCode, SpecLimits};
 use crate::data::{Inputs, input_field};
 use crate::model::{InputBasis, Model, rounded};
@@ -15,16 +15,16 @@ use crate::tensor::limits::MAGNITUDE;
 use crate::tensor::{Invalid, Measured};
 
 /// The most features that one request may move.
-const MOST_ADJUSTED: usize = 512;
-/// The same for the objectives that need a cone program, whose cost is their cube.
-const MOST_FOR_CONES: usize = 128;
-/// Of `samples × features × entries`, for those objectives.
-const MOST_SLOPES: usize = 1 << 24;
-/// Of `samples × entries`, with an interval.
-const MOST_DRAWN: usize = 1 << 20;
-const MOST_SAMPLES: usize = 1000;
-/// Of `samples × features²`.
-const MOST_WORK: usize = 1 << 20;
+const MAX_VARIABLES: usize = 512;
+/// The most features for `max` and `m3s`, whose cone program takes time cubic in that number.
+const MAX_CONE_VARIABLES: usize = 128;
+/// The limit on `samples × features × entries`, the size of the Jacobians, for `max` and `m3s`.
+const MAX_JACOBIAN_SIZE: usize = 1 << 24;
+/// The limit on `samples × entries` when an interval is asked for, which needs Monte Carlo draws.
+const MAX_DRAW_SIZE: usize = 1 << 20;
+const MAX_SAMPLES: usize = 1000;
+/// The limit on `samples × features²`, with which the time of least squares grows.
+const MAX_WORK: usize = 1 << 20;
 
 /// What to bring the response close to, and what may move to that end.
 #[derive(Debug, Clone, Default)]
@@ -35,12 +35,12 @@ pub struct Goal {
     /// The response that is wanted, broadcast to its shape. NaN means "any". It may be left out,
     /// and is then 0, only where 0 lies among the training readings.
     pub target: Option<ArrayD<f64>>,
-    /// How much each entry's squared error counts, broadcast likewise. By default all alike, but
-    /// for values in different units, which are weighed by their spread in training.
+    /// The weight of each entry's squared error, broadcast to the response's shape. By default all
+    /// are equal, except that values in different units are weighed by their spread in training.
     pub weights: Option<ArrayD<f64>>,
     /// Each entry's error counts as a share of the width between its limits.
     pub spec_limits: Option<SpecLimits>,
-    /// The error that is to be least.
+    /// The measure of error to minimise.
     pub objective: Objective,
     /// Whether several samples get one set of settings, in place of one each.
     pub shared: bool,
@@ -48,8 +48,8 @@ pub struct Goal {
     pub interval: Option<f64>,
     /// What a feature's move of one training standard deviation costs, in squared error.
     pub move_penalty: f64,
-    /// The inputs and the readings of recent samples. What those readings show beyond their
-    /// predictions is expected to go on.
+    /// The inputs and the readings of recent samples. The offset of those readings from their
+    /// predictions is expected to persist, and is corrected too.
     pub feedback: Option<(Inputs, Measured)>,
     /// The reasons to withhold advice that the caller takes upon itself.
     pub accept: BTreeSet<ReasonCode>,
@@ -61,29 +61,29 @@ pub struct Goal {
 pub struct Bounds {
     /// Each feature's least value, or NaN where it has none. Empty if none has one.
     pub lower: Vec<f64>,
-    /// Each feature's greatest value, likewise.
+    /// Each feature's greatest value, or NaN where it has none. Empty if none has one.
     pub upper: Vec<f64>,
     /// The features that keep their values, whatever their bounds.
     pub fixed: Vec<usize>,
     /// Each feature's largest step from its present value, or NaN. Empty if none has one.
     pub max_move: Vec<f64>,
-    /// The step below which each feature stays as it is, likewise.
+    /// Each feature stays as it is if its best step is smaller than this. NaN or empty for none.
     pub deadband: Vec<f64>,
 }
 
 impl Goal {
-    /// The features that may move for some samples, which are to share their values. The inputs must
-    /// suit the model.
-    pub(super) fn knobs(
+    /// The manipulated variables for `samples`, which share one set of settings. `inputs` must
+    /// already have passed `Model::score`, which checks their names and shapes.
+    pub(super) fn variables(
         &self,
         model: &Model,
         inputs: &Inputs,
         samples: Range<usize>,
-    ) -> Result<Vec<Knob>, Invalid> {
+    ) -> Result<Vec<ManipulatedVariable>, Invalid> {
         if self.adjust.is_empty() {
             return Err(Invalid::new("adjust", "expected at least one input to adjust, got none"));
         }
-        let mut knobs = Vec::new();
+        let mut variables = Vec::new();
         for (name, bounds) in &self.adjust {
             let input = model.adjustable(name)?;
             let (basis, field) = (&model.inputs[input], format!("adjust.{name}"));
@@ -91,95 +91,99 @@ impl Goal {
             let mut fixed = vec![false; basis.size()];
             bounds.fixed.iter().for_each(|&feature| fixed[feature] = true);
             let values = &inputs.get(name).expect("the inputs were scored").values;
-            for (feature, now) in
+            for (feature, column) in
                 values.slice(s![samples.clone(), ..]).columns().into_iter().enumerate()
             {
                 let label = || match inputs.samples() > samples.len() {
                     true => format!("{} of sample {}", basis.feature_label(feature), samples.start),
                     false => basis.feature_label(feature),
                 };
-                if now.iter().any(|now| now.is_nan()) {
+                if column.iter().any(|column| column.is_nan()) {
                     let problem = format!(
                         "expected every value of an input that is adjusted, got a gap at {}",
                         label()
                     );
                     return Err(Invalid::new(input_field(name), problem));
                 }
-                let (least, most) =
-                    now.fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
+                let (min, max) =
+                    column.fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
                 let (lower, upper) =
-                    bounds.range(feature, (!fixed[feature]).then_some((least, most))).map_err(
+                    bounds.range(feature, (!fixed[feature]).then_some((min, max))).map_err(
                         |problem| Invalid::new(&field, format!("{problem} for {}", label())),
                     )?;
-                // No share is negative, whether or not the caller says so.
+                // A share of a total cannot be negative, whether or not the request says so.
                 let is_share = lower < 0.0 && model.is_in_total((input, feature));
                 let lower = if is_share { upper.min(0.0) } else { lower };
-                knobs.extend((!fixed[feature]).then(|| Knob {
+                variables.extend((!fixed[feature]).then(|| ManipulatedVariable {
                     input,
                     feature,
-                    effect: model.effects.row_of(input, feature),
+                    stated_effect: model.effects.row_of(input, feature),
                     scale: basis.scale[feature],
-                    now: least.midpoint(most),
+                    current: min.midpoint(max),
                     lower,
                     upper,
-                    // Samples that differ cannot all stay.
+                    // Samples with different values cannot all stay, so they get no deadband.
                     deadband:
-                        given(&bounds.deadband, feature).filter(|_| least == most).unwrap_or(0.0),
+                        given(&bounds.deadband, feature).filter(|_| min == max).unwrap_or(0.0),
                     limits: bounds.limits(feature),
                 }));
             }
         }
-        Ok(knobs)
+        Ok(variables)
     }
 
-    /// About the bytes that the slopes of a cone program take, for a goal that is not refused.
+    /// An estimate of the bytes that the cone program's Jacobians take, for a goal within the size
+    /// limits. It is 0 for `rms`.
+    #[doc(hidden)]
     pub fn memory(&self, samples: usize, features: usize, entries: usize) -> usize {
-        let together = if self.shared { samples } else { 1 };
-        let slopes = together.saturating_mul(entries).saturating_mul(features + 4).min(MOST_SLOPES);
-        usize::from(self.objective != Objective::Rms) * 3 * size_of::<f64>() * slopes
+        let sharing = if self.shared { samples } else { 1 };
+        let elements =
+            sharing.saturating_mul(entries).saturating_mul(features + 4).min(MAX_JACOBIAN_SIZE);
+        usize::from(self.objective != Objective::Rms) * 3 * size_of::<f64>() * elements
     }
 
-    /// Refuses, before any of it is done, what would keep a thread for more than some seconds.
+    /// Refuses a request that would occupy a thread for more than a few seconds.
     pub(super) fn check_size(
         &self,
         samples: usize,
-        knobs: usize,
+        variables: usize,
         entries: usize,
     ) -> Result<(), Invalid> {
         let (has_cones, values) = (self.objective != Objective::Rms, samples * entries);
         let limits = [
-            (true, "inputs", "samples to advise", MOST_SAMPLES, samples),
-            (true, "adjust", "features that are not fixed", MOST_ADJUSTED, knobs),
+            (true, "inputs", "samples to advise", MAX_SAMPLES, samples),
+            (true, "adjust", "features that are not fixed", MAX_VARIABLES, variables),
             (
                 true,
                 "inputs",
                 "for samples × adjusted features²",
-                MOST_WORK,
-                samples.saturating_mul(knobs.saturating_pow(2)),
+                MAX_WORK,
+                samples.saturating_mul(variables.saturating_pow(2)),
             ),
             (
                 has_cones,
                 "adjust",
                 "features that are not fixed, with this objective",
-                MOST_FOR_CONES,
-                knobs,
+                MAX_CONE_VARIABLES,
+                variables,
             ),
             (
                 has_cones,
                 "objective",
                 "for samples × adjusted features × entries",
-                MOST_SLOPES,
-                values.saturating_mul(knobs.max(1)),
+                MAX_JACOBIAN_SIZE,
+                values.saturating_mul(variables.max(1)),
             ),
-            (self.interval.is_some(), "interval", "for samples × entries", MOST_DRAWN, values),
+            (self.interval.is_some(), "interval", "for samples × entries", MAX_DRAW_SIZE, values),
         ];
-        match limits.into_iter().find(|&(applies, .., most, got)| applies && got > most) {
-            Some((_, field, what, most, got)) => Err(Invalid::too_large(field, what, most, got)),
+        match limits.into_iter().find(|&(applies, .., limit, got)| applies && got > limit) {
+            Some((_, field, what, limit, got)) => Err(Invalid::too_large(field, what, limit, got)),
             None => Ok(()),
         }
     }
 
-    pub(super) fn aim(&self, model: &Model) -> Result<Aim, Invalid> {
+    /// Checks the target, the weights and the move penalty, and builds the loss.
+    pub(super) fn loss(&self, model: &Model) -> Result<Loss, Invalid> {
         let shape = model.response_shape();
         if !(0.0..=MAGNITUDE).contains(&self.move_penalty) {
             let problem =
@@ -211,22 +215,22 @@ impl Goal {
         if self.target.is_none() {
             check_zero_target(model, &weights)?;
         }
-        // Weights are in the response's own units, so those that are given allow for the units already.
+        // Given weights are in the response's units, so they need no conversion of units.
         let factors = match (&self.spec_limits, &self.weights) {
             (Some(limits), _) => limits.factors(model)?,
             (None, None) => model.unit_factors(),
             (None, Some(_)) => Array1::ones(target.len()),
         };
         let components = model.component_names().len();
-        Ok(Aim::new(self.objective, target, (weights / total, factors), components))
+        Ok(Loss::new(self.objective, target, (weights / total, factors), components))
     }
 }
 
-/// A target that is left out is 0, which suits an error such as overlay. For a thickness it would
-/// mean polishing the film away.
+/// Refuses the default target of 0 if it lies outside the training readings of a weighted entry. 0
+/// suits an error such as overlay, but for a thickness it would mean polishing the film away.
 fn check_zero_target(model: &Model, weights: &Array1<f64>) -> Result<(), Invalid> {
-    let counted = (0..weights.len()).filter(|&entry| weights[entry] > 0.0);
-    let mut ranges = counted.filter_map(|entry| model.reading_range(entry));
+    let weighted = (0..weights.len()).filter(|&entry| weights[entry] > 0.0);
+    let mut ranges = weighted.filter_map(|entry| model.reading_range(entry));
     let Some(range) = ranges.find(|&[low, high]| low > 0.0 || high < 0.0) else { return Ok(()) };
     let [low, high] = range.map(|end| rounded(end, 3));
     let problem = format!(
@@ -249,20 +253,21 @@ impl Bounds {
         }
     }
 
-    /// The values that a feature may take, if it moves from between the `present` ones.
-    fn range(&self, feature: usize, present: Option<(f64, f64)>) -> Result<(f64, f64), String> {
+    /// A feature's bounds, narrowed to within `max_move` of every sample's current value. `current`
+    /// holds the least and the greatest of those values, or `None` for a fixed feature.
+    fn range(&self, feature: usize, current: Option<(f64, f64)>) -> Result<(f64, f64), String> {
         let lower = given(&self.lower, feature).unwrap_or(f64::NEG_INFINITY);
         let upper = given(&self.upper, feature).unwrap_or(f64::INFINITY);
         if lower > upper {
             return Err(format!("expected lower to be at most upper, got {lower} above {upper}"));
         }
-        let Some(((least, most), step)) = present.zip(given(&self.max_move, feature)) else {
+        let Some(((min, max), step)) = current.zip(given(&self.max_move, feature)) else {
             return Ok((lower, upper));
         };
-        let (low, high) = (most - step, least + step);
+        let (low, high) = (max - step, min + step);
         if low > high {
             return Err(format!(
-                "expected a max_move that lets the samples share a value, got {step} between {least} and {most}"
+                "expected a max_move that lets the samples share a value, got {step} between {min} and {max}"
             ));
         }
         if lower > high || upper < low {
@@ -313,7 +318,8 @@ impl Bounds {
 }
 
 impl Model {
-    /// The place among the model's inputs of one that `adjust` names.
+    /// The index among the model's inputs of the one that `adjust` calls `name`.
+    #[doc(hidden)]
     pub fn adjustable(&self, name: &str) -> Result<usize, Invalid> {
         let known: Vec<&str> = self.inputs.iter().map(|input| input.name.as_str()).collect();
         let unknown = || {
@@ -326,7 +332,8 @@ impl Model {
     }
 }
 
-/// A value for each entry of the response, by NumPy's rules. A leading axis of one sample may stay.
+/// Broadcasts `given` to the response's `shape` by NumPy's rules, and flattens it. It may have a
+/// leading sample axis of length 1.
 pub(super) fn broadcast(
     field: &str,
     given: Option<&ArrayRefD<f64>>,
@@ -342,12 +349,12 @@ pub(super) fn broadcast(
             format!("expected finite numbers within ±{MAGNITUDE:e}, got {value:e}"),
         ));
     }
-    let misfit = || {
+    let wrong_shape = || {
         let problem = format!(
             "expected a number, or a tensor that broadcasts to {shape:?}, got {:?}",
             given.shape()
         );
         Invalid::new(field, problem)
     };
-    Ok(given.broadcast([&[1], shape].concat()).ok_or_else(misfit)?.iter().copied().collect())
+    Ok(given.broadcast([&[1], shape].concat()).ok_or_else(wrong_shape)?.iter().copied().collect())
 }

@@ -1,24 +1,27 @@
-//! Advice on settings, the guards that withhold it, and plans of where to measure. See
-//! docs/control.md, docs/guards.md and docs/plans.md.
+//! Run-to-run control with a fitted model: advice on settings, the guards that withhold it, and
+//! sampling plans. See docs/control.md, docs/guards.md and docs/plans.md.
+//!
+//! Advice starts in `recommend`. It poses a `correction` problem, which `least_squares` solves for
+//! the mean square error and `minimax` refines for the other objectives.
 
 mod bounded;
 mod cone;
 mod correction;
-mod descent;
 mod goal;
 mod guards;
-mod knob;
+mod least_squares;
+mod minimax;
 mod objective;
-mod outlook;
 mod plan;
-mod reach;
+mod predictive;
 mod recommend;
+mod reduction;
 mod relations;
 mod signature;
 mod spec_limits;
 #[cfg(test)]
 mod tests;
-mod worst;
+mod variable;
 
 pub use self::goal::{Bounds, Goal};
 pub use self::guards::{AdviceError, Reason, ReasonCode};
@@ -27,3 +30,9 @@ pub use self::plan::{Plan, PlanGoal, PlanSize, Plans};
 pub use self::recommend::{Binding, Outcome, Recommendation, Side};
 pub use self::signature::Signature;
 pub use self::spec_limits::SpecLimits;
+use crate::data::Inputs;
+
+/// The words that name a sample in a message. They are empty if the request has only one sample.
+fn in_sample(inputs: &Inputs, sample: usize) -> String {
+    if inputs.samples() > 1 { format!(" in sample {sample}") } else { String::new() }
+}

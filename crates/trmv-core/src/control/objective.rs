@@ -1,9 +1,12 @@
-//! The measures of how far responses lie from their target.
+//! The loss that advice minimises: a measure of the residual `r = response − target`.
+//!
+//! With weights `w` on the entries of the response, `rms` is `√(Σ w r²)`. The other objectives are
+//! the largest of several terms, each `scale · (|mean| + 3σ)` of `r` over some entries.
 
 use ndarray::{Array1, ArrayRef1, ArrayRef2};
 use serde::{Deserialize, Serialize};
 
-/// What a correction minimises. Later releases may add others.
+/// The measure of error that the advice minimises. Later releases may add others.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -20,90 +23,99 @@ pub enum Objective {
 /// The `3` in `|mean| + 3σ`.
 pub(super) const SIGMAS: f64 = 3.0;
 
-/// A target, and how to measure a miss of it.
-pub(super) struct Aim {
+/// A target, and the measure of a response's distance from it.
+pub(super) struct Loss {
     pub objective: Objective,
     pub target: Array1<f64>,
-    /// Each entry's share of the squared error, times the square of its unit's factor.
+    /// `w`: each entry's share of the squared error, times the square of the factor that converts
+    /// the entry to the common unit.
     pub weights: Array1<f64>,
-    /// The error is the largest of these pools' figures. `rms` has none.
-    pub pools: Vec<Pool>,
+    /// For `max` and `m3s`, the error is the largest of these terms. `rms` has none.
+    pub terms: Vec<LossTerm>,
 }
 
-/// Some entries, whose figure is `scale · (|mean| + 3σ)`. For `max`, each entry is a pool.
-pub(super) struct Pool {
-    /// Each with its share of the pool's weight.
+/// `scale · (|mean| + 3σ)` of the residuals of some entries. `m3s` has a term for each component.
+/// `max` has one for each entry, whose `σ` is 0.
+pub(super) struct LossTerm {
+    /// The index and the weight of each entry. The weights add up to 1.
     pub entries: Vec<(usize, f64)>,
     pub scale: f64,
 }
 
-impl Aim {
-    /// The `weights` add up to 1, and each entry's miss is multiplied by its factor. The response's
-    /// last mode has so many `components`, or that is 1.
+impl Loss {
+    /// The `weights` add up to 1, and `factors` convert each entry's residual to the common unit.
+    /// `components` is the size of the response's last mode if that holds components such as dx and
+    /// dy, and otherwise 1.
     pub fn new(
         objective: Objective,
         target: Array1<f64>,
         (weights, factors): (Array1<f64>, Array1<f64>),
         components: usize,
     ) -> Self {
-        let counted = |first: usize, step: usize| {
+        let weighted_entries = |first: usize, step: usize| {
             let all = weights.iter().copied().enumerate().skip(first).step_by(step);
             all.filter(|&(_, weight)| weight > 0.0)
         };
-        let pools = match objective {
+        let terms = match objective {
             Objective::Rms => Vec::new(),
             Objective::Max => {
-                // Weights are those of squared errors.
-                let most = weights.fold(0.0, |most, weight| weight.max(most));
-                let alone = |(entry, weight): (usize, f64)| Pool {
+                // The weights apply to squared errors, so an absolute error takes their root.
+                let largest = weights.fold(0.0, |largest, weight| weight.max(largest));
+                let entry_term = |(entry, weight): (usize, f64)| LossTerm {
                     entries: vec![(entry, 1.0)],
-                    scale: (weight / most).sqrt() * factors[entry],
+                    scale: (weight / largest).sqrt() * factors[entry],
                 };
-                counted(0, 1).map(alone).collect()
+                weighted_entries(0, 1).map(entry_term).collect()
             }
             Objective::M3s => {
-                let pool = |component: usize| {
-                    let total: f64 = counted(component, components).map(|own| own.1).sum();
-                    let entries = counted(component, components).map(|(at, w)| (at, w / total));
+                let component_term = |component: usize| {
+                    let total: f64 = weighted_entries(component, components).map(|(_, w)| w).sum();
+                    let entries =
+                        weighted_entries(component, components).map(|(at, w)| (at, w / total));
                     let entries = Vec::from_iter(entries);
                     let squares = entries.iter().map(|&(at, share)| share * factors[at].powi(2));
-                    (total > 0.0).then_some(Pool { scale: squares.sum::<f64>().sqrt(), entries })
+                    (total > 0.0)
+                        .then_some(LossTerm { scale: squares.sum::<f64>().sqrt(), entries })
                 };
-                (0..components).filter_map(pool).collect()
+                (0..components).filter_map(component_term).collect()
             }
         };
-        Self { objective, target, weights: weights * factors.pow2(), pools }
+        Self { objective, target, weights: weights * factors.pow2(), terms }
     }
 
     /// The error of one sample, from its response less the target.
-    pub fn error(&self, miss: &ArrayRef1<f64>) -> f64 {
+    pub fn error(&self, residual: &ArrayRef1<f64>) -> f64 {
         match self.objective {
-            Objective::Rms => miss.pow2().dot(&self.weights).sqrt(),
-            _ => self.pools.iter().map(|pool| pool.figure(miss)).fold(0.0, f64::max),
+            Objective::Rms => residual.pow2().dot(&self.weights).sqrt(),
+            _ => self.terms.iter().map(|term| term.value(residual)).fold(0.0, f64::max),
         }
     }
 
-    /// That of several together: their root mean square, or the worst.
-    pub fn joint_error(&self, misses: &ArrayRef2<f64>) -> f64 {
-        let errors = misses.rows().into_iter().map(|miss| self.error(&miss));
+    /// The error of several samples, given a row of residuals for each: the root mean square of
+    /// their errors for `rms`, and otherwise the largest.
+    pub fn joint_error(&self, residuals: &ArrayRef2<f64>) -> f64 {
+        let errors = residuals.rows().into_iter().map(|residual| self.error(&residual));
         match self.objective {
-            Objective::Rms => (errors.map(|e| e * e).sum::<f64>() / misses.nrows() as f64).sqrt(),
+            Objective::Rms => {
+                (errors.map(|e| e * e).sum::<f64>() / residuals.nrows() as f64).sqrt()
+            }
             _ => errors.fold(0.0, f64::max),
         }
     }
 }
 
-impl Pool {
-    pub fn figure(&self, miss: &ArrayRef1<f64>) -> f64 {
-        let mean: f64 = self.entries.iter().map(|&(entry, share)| share * miss[entry]).sum();
-        let squares = self.entries.iter().map(|&(at, share)| share * (miss[at] - mean).powi(2));
-        self.scale * (mean.abs() + SIGMAS * (squares.sum::<f64>() * self.unbias()).sqrt())
+impl LossTerm {
+    pub fn value(&self, residual: &ArrayRef1<f64>) -> f64 {
+        let mean: f64 = self.entries.iter().map(|&(entry, share)| share * residual[entry]).sum();
+        let squares = self.entries.iter().map(|&(at, share)| share * (residual[at] - mean).powi(2));
+        self.scale
+            * (mean.abs() + SIGMAS * (squares.sum::<f64>() * self.bessel_correction()).sqrt())
     }
 
-    /// From the weighted mean square about the mean to `σ²`. With equal weights it is `n / (n − 1)`,
-    /// as in `evaluate`. A lone entry has no spread.
-    pub fn unbias(&self) -> f64 {
-        let spare = 1.0 - self.entries.iter().map(|(_, share)| share * share).sum::<f64>();
-        if spare > 1e-12 { spare.recip() } else { 0.0 }
+    /// `1 / (1 − Σ w²)`, which turns the weighted mean square about the mean into an unbiased `σ²`.
+    /// With equal weights it is `n / (n − 1)`, as in `evaluate`. It is 0 for a single entry.
+    pub fn bessel_correction(&self) -> f64 {
+        let denominator = 1.0 - self.entries.iter().map(|(_, share)| share * share).sum::<f64>();
+        if denominator > 1e-12 { denominator.recip() } else { 0.0 }
     }
 }

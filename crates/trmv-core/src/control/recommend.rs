@@ -1,18 +1,22 @@
-//! The settings, within bounds, that bring each sample's response closest to a target.
+//! `Model::recommend`: the settings, within bounds, that bring each sample's predicted response
+//! closest to a target.
+//!
+//! It checks the goal, solves a [`CorrectionProblem`] for each set of settings, runs the guards on
+//! the result, and reports the errors to be expected with the advice.
 
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayD, ArrayRef1, s};
 use serde::Serialize;
 
-use super::correction::Correction;
+use super::correction::CorrectionProblem;
 use super::goal::Goal;
 use super::guards::{AdviceError, Case, Reason};
-use super::knob::Knob;
-use super::outlook::MeanVariances;
+use super::predictive::MeanVariances;
 use super::relations::{
     Equalities, {self},
 };
+use super::variable::ManipulatedVariable;
 use crate::data::{Inputs, input_field};
 use crate::model::readings::{Sample, flyer_warning, overflowed};
 use crate::model::{Interval, MOST_FEATURES, Model, half_width};
@@ -24,19 +28,20 @@ use crate::tensor::{Invalid, Measured};
 pub struct Recommendation {
     /// All inputs, with the adjusted ones at their best values.
     pub inputs: Inputs,
-    /// The response that is expected there, feedback included, samples first.
+    /// The predicted response at those inputs, feedback included, samples first.
     pub prediction: ArrayD<f64>,
     /// Where a new reading would fall, if the goal asks for an interval.
     pub interval: Option<Interval>,
     /// The objective's error at the inputs as they were given. Of several samples it is their root
     /// mean square, or for the other objectives the worst.
     pub error_before: f64,
-    /// The same at the recommended inputs.
+    /// The objective's error at the recommended inputs.
     pub error_after: f64,
-    /// The root mean square error that readings are expected to show there, with all that
-    /// the model does not know. Of several samples it is their root mean square.
+    /// The root mean square by which readings are expected to miss the target at the recommended
+    /// inputs, counting the noise and the model's uncertainty. Of several samples it is their root
+    /// mean square.
     pub expected_rmse: f64,
-    /// Each sample's own errors.
+    /// The errors of each sample.
     pub samples: Vec<Outcome>,
     /// The bounds that the recommended inputs lie on, those of `max_move` included.
     pub binding: Vec<Binding>,
@@ -50,15 +55,15 @@ pub struct Recommendation {
 #[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// The error of its expected response, at the inputs as they were given.
+    /// The objective's error of the sample's predicted response, at the inputs as they were given.
     pub error_before: f64,
-    /// The same at the recommended inputs.
+    /// The objective's error of the sample's predicted response, at the recommended inputs.
     pub error_after: f64,
-    /// The root mean square error that its readings are expected to show there. That counts all
-    /// that the model does not know, and the noise.
+    /// The root mean square by which the sample's readings are expected to miss the target at the
+    /// recommended inputs. It counts the noise and the model's uncertainty.
     pub expected_rmse: f64,
-    /// With an interval, the range of its true error there. That counts all that the model does not
-    /// know, so it usually lies above `error_after`.
+    /// With `interval`, the range that holds the sample's true error at the recommended inputs with
+    /// that probability. It counts the model's uncertainty, so it usually lies above `error_after`.
     #[schema(value_type = Option<Vec<f64>>)]
     pub error_range: Option<[f64; 2]>,
 }
@@ -73,11 +78,11 @@ pub struct Binding {
     pub index: usize,
     /// The feature's name, where it has one.
     pub feature: Option<String>,
-    /// Which of its bounds.
+    /// Whether it is the feature's lower or upper bound.
     pub side: Side,
     /// The bound's value.
     pub value: f64,
-    /// The sample, counted from 0, where several have settings of their own.
+    /// The sample, counted from 0, where several samples each get their own settings.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sample: Option<usize>,
 }
@@ -92,13 +97,13 @@ pub enum Side {
     Upper,
 }
 
-/// Some samples that share their settings. Each list has an element for each knob.
-pub(super) struct Advised {
+/// One set of settings, and the samples that share it. Each list has an element for each variable.
+pub(super) struct Solution {
     pub samples: Range<usize>,
-    pub knobs: Vec<Knob>,
+    pub variables: Vec<ManipulatedVariable>,
     pub relations: Equalities,
-    /// Whether the knob shows no effect, and so is left as it is.
-    pub is_idle: Vec<bool>,
+    /// Whether the variable has no significant effect, and so is left as it is.
+    pub is_insignificant: Vec<bool>,
     pub values: Vec<f64>,
 }
 
@@ -110,79 +115,88 @@ impl Model {
     /// [accepts](Goal::accept) every reason.
     pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, AdviceError> {
         let (scores, count) = (self.score(inputs)?, inputs.samples());
-        let together = if goal.shared { count } else { 1 };
-        goal.check_size(count, goal.knobs(self, inputs, 0..together)?.len(), self.layout.size())?;
-        let (width, aim) = (goal.interval.map(half_width).transpose()?, goal.aim(self)?);
-        let (carried, mut warnings) = match &goal.feedback {
+        let sharing = if goal.shared { count } else { 1 };
+        goal.check_size(
+            count,
+            goal.variables(self, inputs, 0..sharing)?.len(),
+            self.layout.size(),
+        )?;
+        let (width, loss) = (goal.interval.map(half_width).transpose()?, goal.loss(self)?);
+        let (offset, mut warnings) = match &goal.feedback {
             Some((inputs, response)) => self.feedback(inputs, response)?,
             None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
         };
-        let expect = |scores, spread| {
-            let mut forecast = self.forecast(scores, &inputs.covariates, spread)?;
-            forecast.cores += &carried;
+        let predict = |scores, with_variance| {
+            let mut forecast = self.forecast(scores, &inputs.covariates, with_variance)?;
+            forecast.cores += &offset;
             Ok::<_, Invalid>((self.expected(&forecast), forecast))
         };
         let unreachable =
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
 
-        let unmoved = |first: usize| self.unmoved(inputs, goal, first..first + together);
-        let mut advice: Vec<_> =
-            (0..count).step_by(together).map(unmoved).collect::<Result<_, Invalid>>()?;
-        let (before, now) = expect(&scores, false)?;
-        // Samples that are to share their settings start from the same.
-        let common = (together > 1).then(|| self.score(&self.with_values(inputs, &advice)?));
+        let initial_solution =
+            |first: usize| self.initial_solution(inputs, goal, first..first + sharing);
+        let mut solutions: Vec<_> =
+            (0..count).step_by(sharing).map(initial_solution).collect::<Result<_, Invalid>>()?;
+        let (before, given_forecast) = predict(&scores, false)?;
+        // Samples that share their settings must start from the same values: their midrange.
+        let common = (sharing > 1).then(|| self.score(&self.with_values(inputs, &solutions)?));
         let common = common.transpose()?;
         let (start, responses) = match &common {
-            Some(common) => (common, expect(common, false)?.0),
+            Some(common) => (common, predict(common, false)?.0),
             None => (&scores, before.clone()),
         };
-        let loadings = self.loadings(&Vec::from_iter(advice[0].knobs.iter().map(Knob::place)));
-        for advised in &mut advice {
-            let scores = start.values.slice(s![advised.samples.clone(), ..self.scores()]);
-            advised.is_idle = self.idle_knobs(advised, &loadings, &scores.row(0));
-            let correction = Correction {
+        let loadings =
+            self.loadings(&Vec::from_iter(solutions[0].variables.iter().map(|v| v.indices())));
+        for solution in &mut solutions {
+            let scores = start.values.slice(s![solution.samples.clone(), ..self.scores()]);
+            solution.is_insignificant =
+                self.insignificant_variables(solution, &loadings, &scores.row(0));
+            let problem = CorrectionProblem {
                 model: self,
-                knobs: &advised.knobs,
+                variables: &solution.variables,
                 loadings: &loadings,
-                is_idle: &advised.is_idle,
-                relations: &advised.relations,
-                aim: &aim,
+                is_insignificant: &solution.is_insignificant,
+                relations: &solution.relations,
+                loss: &loss,
                 penalty: goal.move_penalty,
                 scores: scores.to_owned(),
-                misses: &responses.slice(s![advised.samples.clone(), ..]) - &aim.target,
+                residuals: &responses.slice(s![solution.samples.clone(), ..]) - &loss.target,
             };
-            advised.values = correction.best_values().map_err(overflowed("target"))?;
+            solution.values = problem.solve().map_err(overflowed("target"))?;
         }
 
-        let advised = self.with_values(inputs, &advice).map_err(unreachable)?;
-        let there = self.score(&advised).map_err(unreachable)?;
-        let (variances, line) = (MeanVariances::new(self, &aim), self.line.as_ref());
+        let advised = self.with_values(inputs, &solutions).map_err(unreachable)?;
+        let advised_scores = self.score(&advised).map_err(unreachable)?;
+        let (variances, line) = (MeanVariances::new(self, &loss), self.line.as_ref());
         let places = line.map(|line| line.places(&inputs.covariates, count)).transpose()?;
         let case = Case {
             model: self,
             goal,
-            given: (inputs, &scores),
-            advised: &there,
-            advice: &advice,
+            inputs,
+            given_scores: &scores,
+            advised_scores: &advised_scores,
+            solutions: &solutions,
             line: line.zip(places),
             variances: &variances,
         };
-        let accepted = case.judge()?;
-        for Advised { samples, knobs, .. } in &advice {
-            relations::check_kept(self, knobs, (&advised, samples.clone()))?;
+        let accepted = case.run_guards()?;
+        for Solution { samples, variables, .. } in &solutions {
+            relations::check_kept(self, variables, (&advised, samples.clone()))?;
         }
 
-        let (after, then) = expect(&there, true)?;
+        let (after, forecast) = predict(&advised_scores, true)?;
         warnings.extend(accepted.iter().map(|reason| format!("accepted {reason}")));
-        warnings.extend(now.warnings);
-        warnings.extend(self.advice_warnings(&advice, &there.warnings, &warnings));
-        let (missed, left) = (before - &aim.target, &after - &aim.target);
+        warnings.extend(given_forecast.warnings);
+        warnings.extend(self.advice_warnings(&solutions, &advised_scores.warnings, &warnings));
+        let (residuals_before, residuals) = (before - &loss.target, &after - &loss.target);
         let outcome = |sample: usize| {
-            let range = |level| self.error_range((&then, sample), &left.row(sample), &aim, level);
+            let range =
+                |level| self.error_range((&forecast, sample), &residuals.row(sample), &loss, level);
             Ok(Outcome {
-                error_before: aim.error(&missed.row(sample)),
-                error_after: aim.error(&left.row(sample)),
-                expected_rmse: variances.expected_rmse((&then, sample), &left.row(sample)),
+                error_before: loss.error(&residuals_before.row(sample)),
+                error_after: loss.error(&residuals.row(sample)),
+                expected_rmse: variances.expected_rmse((&forecast, sample), &residuals.row(sample)),
                 error_range: goal.interval.map(range).transpose().map_err(overflowed("inputs"))?,
             })
         };
@@ -190,56 +204,59 @@ impl Model {
         let squares: f64 = samples.iter().map(|sample| sample.expected_rmse.powi(2)).sum();
         Ok(Recommendation {
             inputs: advised,
-            error_before: aim.joint_error(&missed),
-            error_after: aim.joint_error(&left),
+            error_before: loss.joint_error(&residuals_before),
+            error_after: loss.joint_error(&residuals),
             expected_rmse: (squares / count as f64).sqrt(),
             samples,
             interval: width
-                .map(|width| self.interval(&after, &self.reading_variances(&then), width)),
+                .map(|width| self.interval(&after, &self.reading_variances(&forecast), width)),
             prediction: self.unflatten(after),
-            binding: self.binding(&advice),
+            binding: self.binding(&solutions),
             accepted,
             warnings,
         })
     }
 
-    /// Some samples that are to share their settings, with every knob at its present value.
-    fn unmoved(
+    /// The starting point for samples that share settings: each variable at its current value.
+    fn initial_solution(
         &self,
         inputs: &Inputs,
         goal: &Goal,
         samples: Range<usize>,
-    ) -> Result<Advised, Invalid> {
-        let knobs = goal.knobs(self, inputs, samples.clone())?;
-        let relations = Equalities::new(self, &knobs, (inputs, samples.clone()));
-        Ok(Advised {
+    ) -> Result<Solution, Invalid> {
+        let variables = goal.variables(self, inputs, samples.clone())?;
+        let relations = Equalities::new(self, &variables, (inputs, samples.clone()));
+        Ok(Solution {
             samples,
             relations: relations.map_err(overflowed("inputs"))?,
-            is_idle: vec![false; knobs.len()],
-            values: knobs.iter().map(|knob| knob.now).collect(),
-            knobs,
+            is_insignificant: vec![false; variables.len()],
+            values: variables.iter().map(|variable| variable.current).collect(),
+            variables,
         })
     }
 
-    /// For each knob, that its learnt effect at these scores cannot be told from zero. Such a slope
-    /// is noise, and following it would send the knob far to gain nothing.
-    fn idle_knobs(
+    /// Whether each variable's learnt effect at these scores is not significant. Such a slope is
+    /// noise, and following it would send the variable far to gain nothing.
+    fn insignificant_variables(
         &self,
-        advised: &Advised,
+        solution: &Solution,
         loadings: &Array2<f64>,
         scores: &ArrayRef1<f64>,
     ) -> Vec<bool> {
-        let is_idle = |(at, knob): (usize, &Knob)| {
-            // The features of a relation or of a large input act together, and none shows alone.
-            let acts_alone =
-                !advised.relations.binds(at) && self.inputs[knob.input].size() <= MOST_FEATURES;
-            let sweep = || self.sweep((knob.place(), &loadings.row(at)), (scores, knob.now));
-            knob.effect.is_none() && acts_alone && !self.shows_effect(&sweep())
+        let is_insignificant = |(at, variable): (usize, &ManipulatedVariable)| {
+            // Features in a relation, or of a large input, vary together, so the effect of one
+            // cannot be tested alone.
+            let acts_alone = !solution.relations.involves(at)
+                && self.inputs[variable.input].size() <= MOST_FEATURES;
+            let sweep =
+                || self.sweep((variable.indices(), &loadings.row(at)), (scores, variable.current));
+            variable.stated_effect.is_none() && acts_alone && !self.shows_effect(&sweep())
         };
-        advised.knobs.iter().enumerate().map(is_idle).collect()
+        solution.variables.iter().enumerate().map(is_insignificant).collect()
     }
 
-    /// How the cores of the measured samples differed from their predictions, on average.
+    /// The offset that feedback adds to each predicted core, and any warnings. The offset is the
+    /// mean, over the measured samples, of the posterior mean of the core less its prediction.
     fn feedback(
         &self,
         inputs: &Inputs,
@@ -249,9 +266,9 @@ impl Model {
         let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
         for index in (0..response.samples()).filter(|&index| !response.range(index).is_empty()) {
             let sample = Sample::new(self, &expected, index, response.sample(index));
-            let account = sample.explain().map_err(overflowed("response"))?;
-            sum += &account.effect();
-            (measured, flyers) = (measured + 1, flyers + sample.suspects(&account).len());
+            let posterior = sample.explain().map_err(overflowed("response"))?;
+            sum += &posterior.effect();
+            (measured, flyers) = (measured + 1, flyers + sample.suspects(&posterior).len());
         }
         let unused = (measured == 0)
             .then(|| "response: it has no readings, so there is no feedback".to_owned());
@@ -261,35 +278,36 @@ impl Model {
         ))
     }
 
-    fn with_values(&self, inputs: &Inputs, advice: &[Advised]) -> Result<Inputs, Invalid> {
+    /// A copy of `inputs`, with each manipulated variable at its value in `solutions`.
+    fn with_values(&self, inputs: &Inputs, solutions: &[Solution]) -> Result<Inputs, Invalid> {
         let (mut advised, mut first) = (inputs.clone(), 0);
-        for knobs in advice[0].knobs.chunk_by(|a, b| a.input == b.input) {
-            let basis = &self.inputs[knobs[0].input];
+        for variables in solutions[0].variables.chunk_by(|a, b| a.input == b.input) {
+            let basis = &self.inputs[variables[0].input];
             let mut array = inputs.array(&basis.name).expect("the inputs were scored").to_owned();
             let features = array.as_slice_mut().expect("inputs are row-major");
-            for Advised { samples, values, .. } in advice {
-                for (knob, &value) in knobs.iter().zip(&values[first..]) {
+            for Solution { samples, values, .. } in solutions {
+                for (variable, &value) in variables.iter().zip(&values[first..]) {
                     samples
                         .clone()
-                        .for_each(|at| features[at * basis.size() + knob.feature] = value);
+                        .for_each(|at| features[at * basis.size() + variable.feature] = value);
                 }
             }
-            (advised, first) = (advised.with(&basis.name, array)?, first + knobs.len());
+            (advised, first) = (advised.with(&basis.name, array)?, first + variables.len());
         }
         Ok(advised)
     }
 
-    fn binding(&self, advice: &[Advised]) -> Vec<Binding> {
+    fn binding(&self, solutions: &[Solution]) -> Vec<Binding> {
         let mut binding = Vec::new();
-        for Advised { samples, knobs, values, .. } in advice {
-            for (knob, &value) in knobs.iter().zip(values) {
-                let ends = [(Side::Lower, knob.lower), (Side::Upper, knob.upper)];
+        for Solution { samples, variables, values, .. } in solutions {
+            for (variable, &value) in variables.iter().zip(values) {
+                let ends = [(Side::Lower, variable.lower), (Side::Upper, variable.upper)];
                 let Some((side, _)) = ends.into_iter().find(|&(_, end)| end == value) else {
                     continue;
                 };
-                let (basis, index) = (&self.inputs[knob.input], knob.feature);
+                let (basis, index) = (&self.inputs[variable.input], variable.feature);
                 let feature = basis.features.as_ref().map(|names| names[index].clone());
-                let sample = (advice.len() > 1).then_some(samples.start);
+                let sample = (solutions.len() > 1).then_some(samples.start);
                 binding.push(Binding {
                     input: basis.name.clone(),
                     index,
@@ -303,34 +321,40 @@ impl Model {
         binding
     }
 
-    /// `there` are the warnings about the advised inputs, and `so_far` those that need no repeating.
+    /// Warns of advice outside the training range. Failing that, it passes on the warnings from
+    /// scoring the advised inputs, except those that are `already_given`.
     fn advice_warnings(
         &self,
-        advice: &[Advised],
-        there: &[String],
-        so_far: &[String],
+        solutions: &[Solution],
+        from_scoring: &[String],
+        already_given: &[String],
     ) -> Vec<String> {
-        match advice.iter().find_map(|own| self.extrapolation_warning(&own.knobs, &own.values)) {
+        match solutions.iter().find_map(|s| self.extrapolation_warning(&s.variables, &s.values)) {
             Some(warning) => vec![warning],
             None => {
-                let new = there.iter().filter(|&warning| !so_far.contains(warning));
+                let new = from_scoring.iter().filter(|&warning| !already_given.contains(warning));
                 new.map(|warning| format!("in the advice, {warning}")).collect()
             }
         }
     }
 
-    fn extrapolation_warning(&self, knobs: &[Knob], values: &[f64]) -> Option<String> {
-        const NAMED: usize = 8;
-        let mut outside = knobs.iter().zip(values).filter_map(|(knob, value)| {
-            let basis = &self.inputs[knob.input];
-            let (low, high) = (basis.low[knob.feature], basis.high[knob.feature]);
-            (knob.effect.is_none() && !(low..=high).contains(value)).then(|| {
-                let (field, label) = (input_field(&basis.name), basis.feature_label(knob.feature));
-                let [value, low, high] = basis.beside_range(knob.feature, *value);
+    fn extrapolation_warning(
+        &self,
+        variables: &[ManipulatedVariable],
+        values: &[f64],
+    ) -> Option<String> {
+        const MAX_NAMED: usize = 8;
+        let mut outside = variables.iter().zip(values).filter_map(|(variable, value)| {
+            let basis = &self.inputs[variable.input];
+            let (low, high) = (basis.low[variable.feature], basis.high[variable.feature]);
+            (variable.stated_effect.is_none() && !(low..=high).contains(value)).then(|| {
+                let (field, label) =
+                    (input_field(&basis.name), basis.feature_label(variable.feature));
+                let [value, low, high] = basis.beside_range(variable.feature, *value);
                 format!("{label} of {field} is {value}, where training had {low} to {high}")
             })
         });
-        let mut listed: Vec<String> = outside.by_ref().take(NAMED).collect();
+        let mut listed: Vec<String> = outside.by_ref().take(MAX_NAMED).collect();
         listed.extend(
             Some(outside.count()).filter(|&more| more > 0).map(|more| format!("and {more} more")),
         );

@@ -7,8 +7,8 @@ use crate::model::Model;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::unravel;
 
-/// The largest factor, which keeps the squares of weighted errors finite.
-const MOST_UNLIKE: f64 = 1e30;
+/// The cap on an entry's factor, which keeps the squares of weighted errors finite.
+const MAX_FACTOR: f64 = 1e30;
 
 /// The limits within which a response is good. Each is broadcast to the response's shape, and has
 /// NaN where there is no limit.
@@ -27,8 +27,9 @@ impl SpecLimits {
         Self { lower: Some(lower), upper: Some(upper) }
     }
 
-    /// For each entry, the factor on its error: the greatest width over its own. An entry's width is
-    /// that between its limits, or else in proportion to the spread of its value's training readings.
+    /// For each entry, the factor on its error: the greatest width of any entry, over this entry's
+    /// width. The width is the distance between the limits. For an entry that lacks a limit, it is
+    /// in proportion to the spread of the training readings.
     pub(super) fn factors(&self, model: &Model) -> Result<Array1<f64>, Invalid> {
         let shape = model.response_shape();
         let lower = broadcast("spec_limits.lower", self.lower.as_deref(), f64::NAN, shape)?;
@@ -39,17 +40,19 @@ impl SpecLimits {
                 format!("expected lower below upper, got {lower} and {upper} at {index:?}");
             return Err(Invalid::new("spec_limits", problem));
         }
-        let (mut widths, by_spread) = (upper - lower, model.unit_factors());
-        // Entries with no limits keep their weight beside the least strict of those that have them.
-        let spread =
-            Zip::from(&widths).and(&by_spread).fold(0.0, |most: f64, w, by| most.max(w * by));
-        if spread == 0.0 {
-            return Ok(by_spread);
+        let (mut widths, unit_factors) = (upper - lower, model.unit_factors());
+        // In units of the training spread, an entry that lacks a limit gets the greatest width of
+        // those that have both.
+        let loosest = Zip::from(&widths)
+            .and(&unit_factors)
+            .fold(0.0, |max: f64, w, factor| max.max(w * factor));
+        if loosest == 0.0 {
+            return Ok(unit_factors);
         }
-        widths.zip_mut_with(&by_spread, |width, by| {
-            *width = if width.is_nan() { spread / by } else { *width }
+        widths.zip_mut_with(&unit_factors, |width, factor| {
+            *width = if width.is_nan() { loosest / factor } else { *width }
         });
-        let widest = widths.fold(0.0, |most: f64, &width| most.max(width));
-        Ok(widths.mapv(|width| (widest / width).min(MOST_UNLIKE)))
+        let widest = widths.fold(0.0, |max: f64, &width| max.max(width));
+        Ok(widths.mapv(|width| (widest / width).min(MAX_FACTOR)))
     }
 }

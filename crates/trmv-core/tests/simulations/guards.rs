@@ -1,4 +1,5 @@
-//! Advice is withheld when something is wrong, and never on a healthy line.
+//! The guards of `recommend`, on simulated lines: advice is withheld when something is wrong, and
+//! never on a healthy line.
 
 use std::sync::LazyLock;
 
@@ -21,7 +22,7 @@ fn trained(data: &Dataset) -> Model {
     fit(data, &Options::default()).unwrap()
 }
 
-/// A line after 200 wafers, and its models with the effects learnt and stated.
+/// A furnace after 200 wafers, and two models of it: with the effects learnt, and stated.
 static TRAINED: LazyLock<(Furnace, [Model; 2])> = LazyLock::new(|| {
     let mut line = Furnace::new(0);
     let past = line.experiment(200);
@@ -46,7 +47,7 @@ fn observe(model: &mut Model, wafers: &[Wafer]) {
 }
 
 /// Requests that must be withheld, each with its reason.
-fn mishaps() -> Vec<(Wafer, Goal, trmv_core::control::ReasonCode)> {
+fn faulty_requests() -> Vec<(Wafer, Goal, trmv_core::control::ReasonCode)> {
     let with = |change: fn(&mut Wafer), reason| {
         let mut wafer = next();
         change(&mut wafer);
@@ -67,17 +68,17 @@ fn mishaps() -> Vec<(Wafer, Goal, trmv_core::control::ReasonCode)> {
 }
 
 #[test]
-fn each_mishap_is_withheld_for_its_reason_whether_or_not_effects_are_stated() {
+fn each_fault_is_withheld_for_its_reason_whether_or_not_effects_are_stated() {
     for model in &TRAINED.1 {
         assert_eq!(next().reasons(model, &goal()), []);
-        for (case, (wafer, goal, reason)) in mishaps().into_iter().enumerate() {
+        for (case, (wafer, goal, reason)) in faulty_requests().into_iter().enumerate() {
             assert!(wafer.reasons(model, &goal).contains(&reason), "case {case}");
         }
     }
 }
 
-/// The model as a file of format 2 holds it.
-fn as_stored_earlier(model: &Model) -> Model {
+/// The model as it would be read from a file of format 2, which lacks what the guards now record.
+fn as_format_2(model: &Model) -> Model {
     let mut model = model.clone();
     (model.report.unknown_effects, model.report.poor_contexts) = (None, None);
     model.domain = trmv_core::model::Domain::new(&model.inputs, model.report.samples).into();
@@ -87,17 +88,18 @@ fn as_stored_earlier(model: &Model) -> Model {
 
 #[test]
 fn a_model_from_an_earlier_format_has_the_same_guards() {
-    for model in TRAINED.1.iter().map(as_stored_earlier) {
-        for (case, (wafer, goal, reason)) in mishaps().into_iter().enumerate() {
+    for model in TRAINED.1.iter().map(as_format_2) {
+        for (case, (wafer, goal, reason)) in faulty_requests().into_iter().enumerate() {
             assert!(wafer.reasons(&model, &goal).contains(&reason), "case {case}");
         }
         let no_target = model.recommend(&next().inputs(), &with!(goal(), target = None));
-        assert!(matches!(no_target, Err(AdviceError::Invalid(own)) if own.field == "target"));
+        assert!(matches!(no_target, Err(AdviceError::Invalid(error)) if error.field == "target"));
         assert!(TRAINED.0.clone().run(&mut model.clone(), 100).is_ok());
     }
     let mut line = Furnace::new(0);
-    let hidden = trained(&dataset(&line.history(200, |own, _| (290.0 - own.seed).round() / 2.0)));
-    assert!(line.load().reasons(&as_stored_earlier(&hidden), &goal()).contains(&UnknownEffect));
+    let confounded =
+        trained(&dataset(&line.history(200, |wafer, _| (290.0 - wafer.seed).round() / 2.0)));
+    assert!(line.load().reasons(&as_format_2(&confounded), &goal()).contains(&UnknownEffect));
 }
 
 #[test]
@@ -118,13 +120,14 @@ fn only_the_reasons_that_are_not_accepted_withhold_and_the_reply_repeats_the_oth
     assert_eq!(wafer.reasons(model, &accepting(&[NewLabel, FarAdvice])), [Stale]);
     let advice =
         model.recommend(&wafer.inputs(), &accepting(&[NewLabel, Stale, FarAdvice])).unwrap();
-    assert!(advice.accepted.iter().map(|own| own.code).eq([NewLabel, Stale]));
+    assert!(advice.accepted.iter().map(|reason| reason.code).eq([NewLabel, Stale]));
 }
 
 #[test]
 fn a_far_input_becomes_usual_only_if_the_readings_follow_it() {
     let (mut line, mut model) = (TRAINED.0.clone(), TRAINED.1[1].clone());
-    // A learnt effect's error grows with the distance, so its filter takes the dead sensor for a step.
+    // A learnt effect is very uncertain so far out, so that model's filter takes the dead sensor
+    // for a step. The value must stay unusual all the same.
     for mut model in TRAINED.1.clone() {
         for dead in line.clone().experiment(8) {
             let mut reported = dead.clone();
@@ -188,7 +191,7 @@ fn one_long_shutdown_does_not_excuse_the_drift_of_the_next() {
 #[test]
 fn a_stored_gain_of_minus_one_withholds_the_advice_of_an_earlier_format() {
     let mut line = Furnace::new(0);
-    let mut model = as_stored_earlier(&trained(&stated(&line.experiment(200), [-1.0, 1.0])));
+    let mut model = as_format_2(&trained(&stated(&line.experiment(200), [-1.0, 1.0])));
     assert!(line.load().reasons(&model, &goal()).contains(&UnknownEffect));
     for gain in &mut model.report.effects {
         (gain.gain, gain.lower, gain.upper) = (-119.0, -130.0, -108.0);
@@ -239,7 +242,7 @@ fn one_idle_tube_goes_stale_alone_and_a_weekend_stops_none() {
     line.hours += 60.0;
     line.run(&mut model, 20).unwrap();
     let (idle, busy): (Vec<_>, Vec<_>) =
-        line.experiment(1200).into_iter().partition(|own| own.tube.as_deref() == Some("F0"));
+        line.experiment(1200).into_iter().partition(|wafer| wafer.tube.as_deref() == Some("F0"));
     observe(&mut model, &busy);
     assert_eq!(idle.last().unwrap().reasons(&model, &goal()), [Stale]);
     assert_eq!(busy.last().unwrap().reasons(&model, &goal()), []);
@@ -254,7 +257,7 @@ fn a_thin_layer_that_shares_an_additive_model_with_thick_ones_is_withheld() {
         (&thickness * (&wear * 0.02 + 1.0)).insert_axis(ndarray::Axis(1)) * (noise * 0.002 + 1.0);
     let inputs = |thickness: &Array1<f64>, wear: &Array1<f64>| {
         let inputs = Inputs::new().with("minutes", (thickness / 3.0).into_dyn()).unwrap();
-        let layers = thickness.iter().map(|own| Some(own.to_string()));
+        let layers = thickness.iter().map(|layer| Some(layer.to_string()));
         inputs.with("wear", wear.clone().into_dyn()).unwrap().with_context("layer", layers).unwrap()
     };
     let data =
@@ -264,8 +267,10 @@ fn a_thin_layer_that_shares_an_additive_model_with_thick_ones_is_withheld() {
     );
     let advise =
         |layer| model.recommend(&inputs(&arr1(&[layer]), &arr1(&[1.0])), &aiming_at(layer));
-    assert!(matches!(advise(30.0), Err(AdviceError::Withheld(own)) if own[0].code == PoorModel));
-    // The thick layer is better off with advice, and the reply owns up to what the model misses.
+    assert!(
+        matches!(advise(30.0), Err(AdviceError::Withheld(reasons)) if reasons[0].code == PoorModel)
+    );
+    // The thick layer is better off with advice, and `expected_rmse` shows the model's misfit.
     let thick = advise(900.0).unwrap();
     assert!(thick.error_after < 1.0 && thick.expected_rmse > 4.0, "{thick:?}");
 }

@@ -1,4 +1,5 @@
-//! The error that a sampling plan expects, against that of simulated wafers.
+//! Checks the error that a sampling plan predicts against the error of simulated wafers that are
+//! completed from the plan's sites.
 
 use ndarray::{Array1, ArrayD, Axis};
 use trmv_core::control::{Plan, PlanGoal, PlanSize};
@@ -13,7 +14,7 @@ use trmv_studies::{
 
 const NOISE: f64 = 0.2;
 
-fn of(count: usize) -> PlanGoal {
+fn goal_of(count: usize) -> PlanGoal {
     PlanGoal::new(PlanSize::Count(count))
 }
 
@@ -29,12 +30,13 @@ fn completed_error(
     sites: &[usize],
     draws: &mut Draws,
 ) -> f64 {
-    let mut few = ArrayD::from_elem(truth.shape(), f64::NAN);
+    let mut readings = ArrayD::from_elem(truth.shape(), f64::NAN);
     for &site in sites {
         let noise = draws.normals(truth.len_of(Axis(0)), 2).into_dyn() * NOISE;
-        few.index_axis_mut(Axis(1), site).assign(&(noise + truth.index_axis(Axis(1), site)));
+        readings.index_axis_mut(Axis(1), site).assign(&(noise + truth.index_axis(Axis(1), site)));
     }
-    let completed = model.complete(inputs, &Measured::from_dense(&few).unwrap(), None).unwrap();
+    let completed =
+        model.complete(inputs, &Measured::from_dense(&readings).unwrap(), None).unwrap();
     (completed.values - truth).pow2().mean().unwrap()
 }
 
@@ -43,7 +45,7 @@ fn the_expected_error_is_true_of_simulated_wafers() {
     let sampling = Sampling::new(1).samples(200, 300).missing(0.9).noise(NOISE);
     let study = studies::fab(sampling, &Fab::default().wafer_effect(0.5)).unwrap();
     let (model, mut draws) = (fit(&study.train, &Options::default()).unwrap(), Draws::new(6));
-    let found = plan(&model, &of(8));
+    let found = plan(&model, &goal_of(8));
     for count in [0, 1, 2, 4, 8] {
         let sites = &found.sites[..count];
         let error =
@@ -58,7 +60,7 @@ fn the_expected_error_is_true_on_a_drifting_line_and_grows_for_a_new_product() {
     let mut plant = Line::default().start(2).unwrap();
     let past = plant.history(150, &mut ThreadedEwma::new(0.4));
     let mut model = fit(&plant.dataset(&past).unwrap(), &Options::default()).unwrap();
-    let (mut draws, mut sums, mut goal) = (Draws::new(7), [[0.0; 2]; 3], of(6));
+    let (mut draws, mut sums, mut goal) = (Draws::new(7), [[0.0; 2]; 3], goal_of(6));
     for _ in 0..150 {
         let lot = plant.next_lot(|_| Array1::zeros(10));
         let (run, overlay) = &lot[0];

@@ -18,8 +18,9 @@ use std::fmt::{
 use serde::{Deserialize, Serialize};
 
 use super::goal::Goal;
-use super::outlook::MeanVariances;
-use super::recommend::Advised;
+use super::in_sample;
+use super::predictive::MeanVariances;
+use super::recommend::Solution;
 use crate::data::Inputs;
 use crate::model::line::{Line, Place};
 use crate::model::{Model, Scores};
@@ -61,11 +62,11 @@ pub enum ReasonCode {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct Reason {
-    /// Its kind, by which a request can accept it.
+    /// The kind of reason. List it in a request's `accept` to get the advice all the same.
     pub code: ReasonCode,
     /// What was seen, and what to do about it.
     pub detail: String,
-    /// The field of the request that it is about.
+    /// The field of the request that the reason is about.
     pub field: String,
 }
 
@@ -77,7 +78,7 @@ pub enum AdviceError {
     #[error(transparent)]
     Invalid(#[from] Invalid),
     /// The advice cannot be trusted, for these reasons, of which [`Goal::accept`] lists none.
-    #[error("the advice is withheld{}", .0.iter().map(|own| format!(". {own}")).collect::<String>())]
+    #[error("the advice is withheld{}", .0.iter().map(|reason| format!(". {reason}")).collect::<String>())]
     Withheld(Vec<Reason>),
 }
 
@@ -97,12 +98,13 @@ impl Display for Reason {
 pub(super) struct Case<'a> {
     pub model: &'a Model,
     pub goal: &'a Goal,
-    /// The inputs as they were given, and their scores.
-    pub given: (&'a Inputs, &'a Scores),
-    /// The scores with the advice in them.
-    pub advised: &'a Scores,
-    pub advice: &'a [Advised],
-    /// The model's line with each sample's place on it, if it has one.
+    /// The inputs as the request gave them.
+    pub inputs: &'a Inputs,
+    pub given_scores: &'a Scores,
+    /// The input scores with the manipulated variables at their advised values.
+    pub advised_scores: &'a Scores,
+    pub solutions: &'a [Solution],
+    /// For a model with a time or context: its filter's state, and each sample's time and labels.
     pub line: Option<(&'a Line, Vec<Place<'a>>)>,
     pub variances: &'a MeanVariances<'a>,
 }
@@ -114,38 +116,36 @@ struct Finding {
 }
 
 impl Case<'_> {
-    /// Withholds the advice, or else gives the reasons that apply and that the goal accepts.
-    pub fn judge(&self) -> Result<Vec<Reason>, AdviceError> {
+    /// Runs every guard. If the goal accepts all the reasons that they find, returns those reasons.
+    /// Otherwise the advice is withheld for the reasons that it does not accept.
+    pub fn run_guards(&self) -> Result<Vec<Reason>, AdviceError> {
         let reasons = GUARDS.into_iter().flat_map(|(code, guard)| {
             let findings = guard(self).into_iter();
             findings.map(move |Finding { field, detail }| Reason { code, detail, field })
         });
-        let (accepted, open): (Vec<_>, Vec<_>) =
+        let (accepted, unaccepted): (Vec<_>, Vec<_>) =
             reasons.partition(|reason| self.goal.accept.contains(&reason.code));
-        if open.is_empty() { Ok(accepted) } else { Err(AdviceError::Withheld(open)) }
+        if unaccepted.is_empty() { Ok(accepted) } else { Err(AdviceError::Withheld(unaccepted)) }
     }
 
-    /// Whether not knowing a column's label would add materially to a wafer's error.
+    /// Whether the labels of a context column have effects large enough that not knowing the label
+    /// would add materially to a wafer's error.
     fn matters(&self, line: &Line, column: usize) -> bool {
-        /// An effect of half the usual error adds an eighth to it. Labels that are alike have smaller
-        /// estimated effects than that, by chance alone.
-        const SHARE: f64 = 0.25;
-        /// With this many labels for each sample, a column is a serial number, and every label is new.
-        const SERIAL: f64 = 0.9;
-        if line.labels[column].len() as f64 > SERIAL * line.seen.samples as f64 {
+        /// The least mean square of the effects, as a share of a reading's variance. Effects of
+        /// half the usual error raise it by an eighth. Where labels do not differ, their estimated
+        /// effects stay below that.
+        const MIN_VARIANCE_RATIO: f64 = 0.25;
+        /// A column with more labels per sample than this is a serial number: every label is new.
+        const MAX_LABELS_PER_SAMPLE: f64 = 0.9;
+        if line.labels[column].len() as f64 > MAX_LABELS_PER_SAMPLE * line.seen.samples as f64 {
             return false;
         }
         let mean_square = |component: usize| {
-            let effects = line.weights.coupled.iter().filter(|own| own.key.component == component);
-            let squares = Vec::from_iter(effects.map(|own| self.variances.mean_square(&own.mean)));
+            let effects = line.weights.coupled.iter().filter(|e| e.key.component == component);
+            let squares = Vec::from_iter(effects.map(|e| self.variances.mean_square(&e.mean)));
             squares.iter().sum::<f64>() / squares.len().max(1) as f64
         };
         let effects: f64 = line.dynamics.components_of(column).map(mean_square).sum();
-        effects > SHARE * self.variances.of_reading
-    }
-
-    /// The words that name a sample, where the request has several.
-    fn in_sample(&self, sample: usize) -> String {
-        if self.given.0.samples() > 1 { format!(" in sample {sample}") } else { String::new() }
+        effects > MIN_VARIANCE_RATIO * self.variances.reading_variance
     }
 }

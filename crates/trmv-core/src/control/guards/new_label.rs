@@ -1,24 +1,29 @@
-//! A context column that matters has no label, or one that no reading has come from.
+//! Withholds advice if a context column that matters has no label, or one that was never measured.
+//! The model would take that label's effect to be average.
 
-use super::{Case, Finding};
+use super::{Case, Finding, in_sample};
 use crate::data::context_field;
 use crate::model::some_of;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     let Some((line, places)) = &case.line else { return Vec::new() };
-    let of_column = |(column, name): (usize, &String)| {
+    let check_column = |(column, name): (usize, &String)| {
         let seen = &line.labels[column];
         let labels = places.iter().map(|place| place.labels[column]).enumerate();
         let mut unknown =
-            labels.filter(|(_, label)| label.is_none_or(|own| !seen.contains_key(own)));
-        let (sample, label) = unknown.clone().find(|own| own.1.is_some()).or(unknown.next())?;
-        // One label alone shows nothing of how labels differ.
+            labels.filter(|(_, label)| label.is_none_or(|label| !seen.contains_key(label)));
+        let (sample, label) =
+            unknown.clone().find(|(_, label)| label.is_some()).or(unknown.next())?;
+        // A column that has had one label gives no estimate of how labels differ, so its second
+        // label always counts.
         let is_second = label.is_some() && seen.len() == 1;
         if !(is_second || case.matters(line, column)) {
             return None;
         }
-        let (known, sample) =
-            (some_of(seen.keys().map(|own| format!("{own:?}"))), case.in_sample(sample));
+        let (known, sample) = (
+            some_of(seen.keys().map(|label| format!("{label:?}"))),
+            in_sample(case.inputs, sample),
+        );
         let detail = match label {
             None => format!("there is no label{sample}, and it matters. Give one of {known}"),
             Some(label) => format!(
@@ -28,5 +33,5 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
         };
         Some(Finding { field: context_field(name), detail })
     };
-    line.dynamics.columns.iter().enumerate().filter_map(of_column).collect()
+    line.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
 }

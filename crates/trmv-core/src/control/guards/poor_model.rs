@@ -1,7 +1,8 @@
-//! In the request's context, the model predicted held-out samples clearly worse than the context's
-//! own mean did. Advice from it would then do worse than leaving the settings alone.
+//! Withholds advice if, in the request's context, the model predicted held-out samples clearly
+//! worse than the mean of that context did. Its advice would then be worse than leaving the
+//! settings alone.
 
-use super::{Case, Finding};
+use super::{Case, Finding, in_sample};
 use crate::data::context_field;
 use crate::model::{PoorContext, rounded};
 
@@ -20,17 +21,18 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
              {baseline}. Check the signs and units of any stated effects, or give this context a \
              model of its own",
             poor.name(),
-            case.in_sample(sample),
+            in_sample(case.inputs, sample),
         );
         Some(Finding { field, detail })
     };
-    // A narrow context is poor wherever a wider one is, so one finding says it all.
+    // Poor contexts overlap, as a tool does with each of its chucks, so only the first that matches
+    // is reported.
     poor_contexts.iter().find_map(finding).into_iter().collect()
 }
 
 fn first_sample_in(case: &Case, poor: &PoorContext) -> Option<usize> {
-    let context = &case.given.0.covariates.context;
-    (0..case.given.0.samples()).find(|&sample| {
+    let context = &case.inputs.covariates.context;
+    (0..case.inputs.samples()).find(|&sample| {
         poor.context.iter().all(|(column, label)| {
             context.get(column).is_some_and(|labels| labels[sample].as_ref() == Some(label))
         })

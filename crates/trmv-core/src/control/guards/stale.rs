@@ -1,28 +1,30 @@
-//! The request's time lies far from the last reading of the line, or of a label that matters.
+//! Withholds advice if the request's time lies far from the last reading of the line, or of a label
+//! that matters.
 //!
-//! The silence must be far longer than any gap in the history. That alone would stop a busy line
-//! whose readings take a few hours to come, or one that meets its first weekend. So the silence must
-//! also be too long for the history to vouch for, or let the expected drift swamp the usual error.
+//! The time elapsed must be far longer than any gap between samples in the history. That rule alone
+//! would stop a busy line whose readings take a few hours to come, or one that meets its first
+//! weekend. So the elapsed time must also exceed the lags at which the history shows the drift, or
+//! the expected drift must be far larger than the usual error of a reading.
 
-use super::{Case, Finding};
+use super::{Case, Finding, in_sample};
 use crate::data::{Clock, context_field};
 use crate::model::line::{Line, Seen};
 
-/// A silence of this many times the longest gap is far longer than it.
-const GAPS: f64 = 10.0;
+/// The elapsed time must exceed this many times the longest gap.
+const GAP_FACTOR: f64 = 10.0;
 /// A history shows how a process drifts over lags of up to this share of its length, which is the
 /// usual limit of an empirical variogram.
-const VOUCHED: f64 = 0.5;
-/// Drift swamps the usual error once it is this many times as large.
-const SWAMPED: f64 = 4.0;
+const MAX_LAG_SHARE: f64 = 0.5;
+/// The expected drift is too large beyond this many times the usual error.
+const MAX_DRIFT: f64 = 4.0;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     let Some((line, places)) = &case.line else { return Vec::new() };
     let Some(clock) = line.dynamics.clock else { return Vec::new() };
-    let finding = |field, subject: &str, (sample, silence, gap): (usize, f64, f64)| {
-        let (length, gap) = (duration(clock, silence.abs()), duration(clock, gap));
-        let sample = case.in_sample(sample);
-        let detail = match silence > 0.0 {
+    let finding = |field, subject: &str, (sample, lag, gap): (usize, f64, f64)| {
+        let (length, gap) = (duration(clock, lag.abs()), duration(clock, gap));
+        let sample = in_sample(case.inputs, sample);
+        let detail = match lag > 0.0 {
             true => format!(
                 "{subject} has not been measured for {length}{sample}, and the longest gap so far \
                  was {gap}. Check `time`, and post any readings that are waiting. Otherwise accept \
@@ -38,39 +40,43 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 
     let all = Vec::from_iter(0..line.dynamics.components.len());
     let gap = longest_gap([&line.seen]);
-    let silences = places.iter().map(|place| place.time - line.seen.time);
-    let mut silences = silences.enumerate();
-    if let Some((sample, silence)) = silences.find(|own| is_long(case, line, &all, own.1, gap)) {
-        return vec![finding("time".to_owned(), "the line", (sample, silence, gap))];
+    let lags = places.iter().map(|place| place.time - line.seen.time);
+    let mut lags = lags.enumerate();
+    if let Some((sample, lag)) = lags.find(|&(_, lag)| is_stale(case, line, &all, lag, gap)) {
+        return vec![finding("time".to_owned(), "the line", (sample, lag, gap))];
     }
-    let of_column = |(column, name): (usize, &String)| {
+    let check_column = |(column, name): (usize, &String)| {
         let seen = &line.labels[column];
         let components = Vec::from_iter(line.dynamics.components_of(column));
         let gap = longest_gap(seen.values()).max(gap);
-        let (sample, label, silence) = places.iter().enumerate().find_map(|(sample, place)| {
+        let (sample, label, lag) = places.iter().enumerate().find_map(|(sample, place)| {
             let label = place.labels[column]?;
-            let silence = place.time - seen.get(label)?.time;
-            is_long(case, line, &components, silence, gap).then_some((sample, label, silence))
+            let lag = place.time - seen.get(label)?.time;
+            is_stale(case, line, &components, lag, gap).then_some((sample, label, lag))
         })?;
         let subject = format!("{label:?}");
         case.matters(line, column)
-            .then(|| finding(context_field(name), &subject, (sample, silence, gap)))
+            .then(|| finding(context_field(name), &subject, (sample, lag, gap)))
     };
-    line.dynamics.columns.iter().enumerate().filter_map(of_column).collect()
+    line.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
 }
 
 fn longest_gap<'a>(seen: impl IntoIterator<Item = &'a Seen>) -> f64 {
     seen.into_iter().filter_map(|seen| seen.longest_gap).fold(0.0, f64::max)
 }
 
-/// `components` are those that drift unseen during the silence.
-fn is_long(case: &Case, line: &Line, components: &[usize], silence: f64, gap: f64) -> bool {
-    let drift = |&at: &usize| case.variances.of_patterns(&line.dynamics.innovation(at, silence));
-    let (length, vouched) = (silence.abs(), VOUCHED * line.dynamics.span);
-    let is_swamped =
-        || components.iter().map(drift).sum::<f64>() > SWAMPED.powi(2) * case.variances.of_reading;
-    // One long shutdown must not excuse the drift of every later silence.
-    length > vouched.max(GAPS * gap) || length > GAPS * gap.min(vouched) && is_swamped()
+/// Whether `lag`, the time since the last reading, is too long by the rule above. It may be
+/// negative. `components` are those of the line's state that drift unobserved meanwhile.
+fn is_stale(case: &Case, line: &Line, components: &[usize], lag: f64, gap: f64) -> bool {
+    let drift = |&at: &usize| case.variances.pattern_variance(&line.dynamics.innovation(at, lag));
+    let (length, max_lag) = (lag.abs(), MAX_LAG_SHARE * line.dynamics.span);
+    let is_drift_large = || {
+        components.iter().map(drift).sum::<f64>()
+            > MAX_DRIFT.powi(2) * case.variances.reading_variance
+    };
+    // The drift test caps the gap, so that one long shutdown does not excuse every later pause.
+    length > max_lag.max(GAP_FACTOR * gap)
+        || length > GAP_FACTOR * gap.min(max_lag) && is_drift_large()
 }
 
 /// A length of time, to three digits.

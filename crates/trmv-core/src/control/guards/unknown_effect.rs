@@ -1,6 +1,7 @@
-//! A setting is adjusted whose effect is not stated, and which the training data cannot show.
+//! Withholds advice that adjusts a setting whose effect is neither stated nor identifiable from the
+//! training data.
 //!
-//! The fit has found which settings had variation of their own. This adds what depends on the
+//! The fit has already found which settings were confounded. This guard adds what depends on the
 //! request: which settings move together, and how far.
 
 use std::collections::BTreeMap;
@@ -8,20 +9,20 @@ use std::collections::BTreeMap;
 use ndarray::s;
 
 use super::{Case, Finding};
-use crate::control::knob::Knob;
-use crate::control::recommend::Advised;
+use crate::control::recommend::Solution;
+use crate::control::variable::ManipulatedVariable;
 use crate::model::slopes::is_precise;
 use crate::model::{Confounding, Model, Scores, some_of};
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
-    // For each input and cause, the features.
+    // The features whose effects are unknown, by input and cause.
     let mut unknown = BTreeMap::<(usize, &str), Vec<usize>>::new();
-    for advised in case.advice {
-        let causes = (0..advised.knobs.len()).map(|at| cause(case, advised, at));
-        for (knob, cause) in advised.knobs.iter().zip(causes) {
+    for solution in case.solutions {
+        let causes = (0..solution.variables.len()).map(|at| cause(case, solution, at));
+        for (variable, cause) in solution.variables.iter().zip(causes) {
             let Some(cause) = cause else { continue };
-            let features = unknown.entry((knob.input, cause)).or_default();
-            features.extend((!features.contains(&knob.feature)).then_some(knob.feature));
+            let features = unknown.entry((variable.input, cause)).or_default();
+            features.extend((!features.contains(&variable.feature)).then_some(variable.feature));
         }
     }
     let finding = |((input, cause), features): ((usize, &str), Vec<usize>)| {
@@ -38,67 +39,73 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
     unknown.into_iter().map(finding).chain(contradicted(case.model)).collect()
 }
 
-/// A stated effect that the data contradict is not known either. That of an input which is not
-/// adjusted counts too, since the advice is to cancel it.
+/// A stated effect that the data contradict is not known either. That holds for an input that is
+/// not adjusted too, since the advice must cancel its effect.
 fn contradicted(model: &Model) -> Option<Finding> {
     let (field, detail) = model.contradiction()?;
     Some(Finding { field, detail })
 }
 
-/// Why the effect of one knob is unknown, if it is.
-fn cause(case: &Case, advised: &Advised, at: usize) -> Option<&'static str> {
-    let (model, knob) = (case.model, &advised.knobs[at]);
-    if knob.lower == knob.now && knob.upper == knob.now {
+/// Why the effect of the variable at index `at` is unknown, if it is.
+fn cause(case: &Case, solution: &Solution, at: usize) -> Option<&'static str> {
+    let (model, variable) = (case.model, &solution.variables[at]);
+    if variable.lower == variable.current && variable.upper == variable.current {
         return None;
     }
-    if advised.relations.pins(at) {
+    if solution.relations.determines(at) {
         return Some(
             "in training it kept a linear relation with features that would have to be adjusted too",
         );
     }
-    if knob.effect.is_some() {
+    if variable.stated_effect.is_some() {
         return None;
     }
     // The advice keeps relations, and the effect of a move that keeps them is known.
-    let confounding = model.confounding(knob.place()).filter(|&own| own != Confounding::Relation);
+    let confounding =
+        model.confounding(variable.indices()).filter(|&cause| cause != Confounding::Relation);
     if let Some(confounding) = confounding {
         return Some(confounding.explanation());
     }
-    if advised.is_idle[at] {
-        // The fit has listed a slope that is zero for want of evidence. An older fit could not.
-        return (!model.is_examined(knob.input)).then_some(
+    if solution.is_insignificant[at] {
+        // A slope that is zero for want of evidence was reported as confounded above. That needs
+        // the fit to have examined the input, which fits in older model formats did not.
+        return (!model.is_examined(variable.input)).then_some(
             "no effect shows, and this version does not record whether it varied freely",
         );
     }
-    if !model.is_examined(knob.input) && is_set_apart(case, advised, knob) {
+    if !model.is_examined(variable.input) && is_set_apart(case, solution, variable) {
         return Some("the advice sets apart features that moved together in training");
     }
-    is_extrapolated(case, advised, at)
+    is_extrapolated(case, solution, at)
         .then_some("it varied too little in training to show what so large a move does")
 }
 
-/// Whether the advice takes a knob's input out of the directions in which it varied in training.
-fn is_set_apart(case: &Case, advised: &Advised, knob: &Knob) -> bool {
+/// Whether the advice takes a variable's input out of the subspace in which it varied in training,
+/// though the request's values lay within it.
+fn is_set_apart(case: &Case, solution: &Solution, variable: &ManipulatedVariable) -> bool {
     let is_apart =
-        |scores: &Scores| scores.set_apart.contains(&(knob.input, advised.samples.start));
-    is_apart(case.advised) && !is_apart(case.given.1)
+        |scores: &Scores| scores.set_apart.contains(&(variable.input, solution.samples.start));
+    is_apart(case.advised_scores) && !is_apart(case.given_scores)
 }
 
-/// Whether a knob goes so far beyond its training range that the error of its slope swamps the
-/// usual error, and is a large part of the move's effect.
-fn is_extrapolated(case: &Case, advised: &Advised, at: usize) -> bool {
-    const SWAMPED: f64 = 3.0;
-    let (model, knob, value) = (case.model, &advised.knobs[at], advised.values[at]);
-    let basis = &model.inputs[knob.input];
-    let is_inside = (basis.low[knob.feature]..=basis.high[knob.feature]).contains(&value);
-    if is_inside || advised.relations.binds(at) || !model.is_examined(knob.input) {
+/// Whether a variable goes so far beyond its training range that the standard error of the move's
+/// effect is large, beside both the usual error and the effect itself. The move is counted from the
+/// variable's training centre.
+fn is_extrapolated(case: &Case, solution: &Solution, at: usize) -> bool {
+    const MAX_ERROR_RATIO: f64 = 3.0;
+    let (model, variable, value) = (case.model, &solution.variables[at], solution.values[at]);
+    let basis = &model.inputs[variable.input];
+    let is_inside = (basis.low[variable.feature]..=basis.high[variable.feature]).contains(&value);
+    if is_inside || solution.relations.involves(at) || !model.is_examined(variable.input) {
         return false;
     }
-    let there = case.advised.values.slice(s![advised.samples.start..=advised.samples.start, ..]);
-    let back =
-        model.loadings(&[knob.place()]) * ((basis.centre[knob.feature] - value) / knob.scale);
-    let central = model.factors.regressors(back + there.slice(s![.., ..model.scores()])).values;
-    let (effect, variance) = model.change_squares(&(&there.row(0) - &central.row(0)));
-    let usual = model.variances().fixed.mean().expect("a response has entries");
-    variance > SWAMPED.powi(2) * usual && !is_precise(effect, variance)
+    let regressors =
+        case.advised_scores.values.slice(s![solution.samples.start..=solution.samples.start, ..]);
+    let to_centre = model.loadings(&[variable.indices()])
+        * ((basis.centre[variable.feature] - value) / variable.scale);
+    let central =
+        model.factors.regressors(to_centre + regressors.slice(s![.., ..model.scores()])).values;
+    let (squared_effect, variance) = model.change_squares(&(&regressors.row(0) - &central.row(0)));
+    let usual_variance = model.variances().fixed.mean().expect("a response has entries");
+    variance > MAX_ERROR_RATIO.powi(2) * usual_variance && !is_precise(squared_effect, variance)
 }

@@ -1,24 +1,27 @@
-//! An input that is not adjusted lies far outside all that the model has seen. It is far more often a
-//! dead sensor or a wrong unit than real, so a stated effect is no excuse.
+//! Withholds advice if an input that is not adjusted lies far outside all that the model has seen.
+//! Such a value is far more often a dead sensor or a wrong unit than real, so the guard applies
+//! even if the input's effect is stated. `Model::is_far` defines "far".
 
-use super::{Case, Finding};
+use super::{Case, Finding, in_sample};
 use crate::data::{Input, Inputs, input_field};
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
-    let mut adjusted = Vec::from_iter(case.advice[0].knobs.iter().map(|knob| knob.place()));
+    let mut adjusted =
+        Vec::from_iter(case.solutions[0].variables.iter().map(|variable| variable.indices()));
     adjusted.sort_unstable();
-    let mut findings = far_inputs(case, case.given.0, &adjusted, "");
-    if let Some((earlier, _)) = &case.goal.feedback {
-        // Feedback that has no inputs of its own repeats the request's.
+    let mut findings = far_inputs(case, case.inputs, &adjusted, "");
+    if let Some((feedback_inputs, _)) = &case.goal.feedback {
+        // Feedback without `response_inputs` uses the request's inputs: do not report those twice.
         let is_new =
-            |own: &Finding| !findings.iter().any(|other| own.field.ends_with(&other.field));
-        let of_feedback = far_inputs(case, earlier, &[], "response_");
+            |finding: &Finding| !findings.iter().any(|other| finding.field.ends_with(&other.field));
+        let of_feedback = far_inputs(case, feedback_inputs, &[], "response_");
         findings.extend(Vec::from_iter(of_feedback.into_iter().filter(is_new)));
     }
     findings
 }
 
-/// A finding for the first far value of each input. `prefix` goes before the name of its field.
+/// A finding for the first far value of each input, apart from the sorted `skipped` features.
+/// `prefix` goes before the name of the finding's field.
 fn far_inputs(
     case: &Case,
     inputs: &Inputs,
@@ -26,13 +29,13 @@ fn far_inputs(
     prefix: &str,
 ) -> Vec<Finding> {
     let model = case.model;
-    let first_far = |(place, (name, input)): (usize, (&str, &Input))| {
+    let first_far = |(index, (name, input)): (usize, (&str, &Input))| {
         let ((sample, feature), &value) =
             input.values.indexed_iter().find(|&((_, at), &value)| {
-                model.is_far((place, at), value) && skipped.binary_search(&(place, at)).is_err()
+                model.is_far((index, at), value) && skipped.binary_search(&(index, at)).is_err()
             })?;
-        let [value, low, high] = model.beside_domain((place, feature), value);
-        let (label, sample) = (model.inputs[place].label(feature), case.in_sample(sample));
+        let [value, low, high] = model.beside_domain((index, feature), value);
+        let (label, sample) = (model.inputs[index].label(feature), in_sample(case.inputs, sample));
         Some(Finding {
             field: format!("{prefix}{}", input_field(name)),
             detail: format!(

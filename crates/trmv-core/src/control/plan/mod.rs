@@ -1,4 +1,5 @@
-//! Sampling plans: the sites whose readings would tell most of a sample's whole response.
+//! Sampling plans: the sites whose readings leave the least expected error in a sample's whole
+//! response. `design` computes that error, and `search` minimises it over sets of sites.
 
 mod design;
 mod search;
@@ -14,9 +15,9 @@ use crate::model::readings::overflowed;
 use crate::model::{Forecast, Model};
 use crate::tensor::Invalid;
 
-/// The most sites in all plans of one request, and the most plans.
-const MOST_SITES: usize = 2000;
-const MOST_WAFERS: usize = 100;
+/// The limits on the sites in all plans of one request, and on the number of plans.
+const MAX_SITES: usize = 2000;
+const MAX_WAFERS: usize = 100;
 
 /// What a sampling plan is to do.
 #[derive(Debug, Clone, PartialEq)]
@@ -45,9 +46,9 @@ pub struct PlanGoal {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum PlanSize {
-    /// So many.
+    /// Exactly this many sites.
     Count(usize),
-    /// The fewest that were found to leave this error or less.
+    /// The fewest sites that the search finds to leave this error or less.
     Rmse(f64),
 }
 
@@ -84,8 +85,9 @@ pub struct Plans {
 pub struct Plan {
     /// Indices along the goal's mode, the most useful first.
     pub sites: Vec<usize>,
-    /// The expected error of the completed response after none, one, two… of them, over all entries.
-    /// It is the error from the true response, so it has none of the gauge's noise.
+    /// The expected root mean square error of the completed response, over all entries, once none,
+    /// one, two… of the sites are measured. It is the error from the true response, so it has none
+    /// of the gauge's noise.
     pub rmse: Vec<f64>,
 }
 
@@ -97,22 +99,22 @@ impl Model {
         let forecast = self.typical_forecast(goal)?;
         let design = Design::new(self, &forecast, goal.mode, &goal.spec_limits.factors(self)?)?;
         let steps = design.affordable_steps() / goal.wafers;
-        let most = steps.min(MOST_SITES / goal.wafers);
+        let max_sites = steps.min(MAX_SITES / goal.wafers);
         let available = candidates.len() + required.len();
-        let broken = overflowed("model");
+        let on_breakdown = overflowed("model");
         match goal.size {
-            PlanSize::Count(count) if count > most => {
-                return Err(Invalid::too_large("count", "sites in each plan", most, count));
+            PlanSize::Count(count) if count > max_sites => {
+                return Err(Invalid::too_large("count", "sites in each plan", max_sites, count));
             }
-            PlanSize::Rmse(_) if required.len() > most => {
-                return Err(Invalid::too_large("required", "sites", most, required.len()));
+            PlanSize::Rmse(_) if required.len() > max_sites => {
+                return Err(Invalid::too_large("required", "sites", max_sites, required.len()));
             }
-            PlanSize::Rmse(wanted) => {
+            PlanSize::Rmse(target) => {
                 let all = [&required[..], &candidates].concat();
-                let least = design.rmse(&all).map_err(&broken)?;
-                if least > wanted {
+                let min_rmse = design.rmse(&all).map_err(&on_breakdown)?;
+                if min_rmse > target {
                     let problem = format!(
-                        "expected {least:e} or more, which is left with all {available} sites measured, got {wanted:e}"
+                        "expected {min_rmse:e} or more, which is left with all {available} sites measured, got {target:e}"
                     );
                     return Err(Invalid::new("rmse", problem));
                 }
@@ -123,10 +125,15 @@ impl Model {
         let (mut uses, mut plans) =
             (BTreeMap::from_iter(candidates.iter().map(|&c| (c, 0))), Vec::new());
         for _ in 0..goal.wafers {
-            let search =
-                search::Search { design: &design, required: &required, uses: &uses, most, steps };
-            let plan = search.run(goal.size).map_err(&broken)?.ok_or_else(|| {
-                Invalid::new("rmse", format!("expected one that {most} sites can reach"))
+            let search = search::Search {
+                design: &design,
+                required: &required,
+                uses: &uses,
+                max_sites,
+                steps,
+            };
+            let plan = search.run(goal.size).map_err(&on_breakdown)?.ok_or_else(|| {
+                Invalid::new("rmse", format!("expected one that {max_sites} sites can reach"))
             })?;
             for site in &plan.sites {
                 uses.entry(*site).and_modify(|uses| *uses += 1);
@@ -136,30 +143,33 @@ impl Model {
         Ok(Plans { plans, warnings: forecast.warnings })
     }
 
-    /// That of a sample whose scores each lie one standard deviation from the training mean.
+    /// The forecast for a typical sample at the goal's time and context. Each of its input scores
+    /// lies one standard deviation from the training mean, with alternating signs.
     fn typical_forecast(&self, goal: &PlanGoal) -> Result<Forecast, Invalid> {
-        let mut lone = Inputs::new().with("lone", Array1::zeros(1).into_dyn())?;
-        lone = goal.time.into_iter().try_fold(lone, |lone, time| lone.with_time([time]))?;
+        // `Inputs` needs one input before it takes a time or context. Only those are used.
+        let mut dummy = Inputs::new().with("lone", Array1::zeros(1).into_dyn())?;
+        dummy = goal.time.into_iter().try_fold(dummy, |dummy, time| dummy.with_time([time]))?;
         for (column, label) in &goal.context {
-            lone = lone.with_context(column, [Some(label)])?;
+            dummy = dummy.with_context(column, [Some(label)])?;
         }
         let spreads = self.inputs.iter().flat_map(|input| &input.spread);
         let scores = Array1::from_iter(spreads.zip([1.0, -1.0].iter().cycle()).map(|(a, b)| a * b));
         let scores = self.factors.regressors(scores.insert_axis(Axis(0)));
-        self.forecast(&scores, &lone.covariates, true)
+        self.forecast(&scores, &dummy.covariates, true)
     }
 }
 
 impl PlanGoal {
-    /// The candidates that are not required, and the required, each once and in order.
+    /// Checks the goal against the response's shape. Returns the candidates that are not required,
+    /// and the required sites, each sorted and without repeats.
     fn check(&self, shape: &[usize]) -> Result<(Vec<usize>, Vec<usize>), Invalid> {
         let Some(&sites) = shape.get(self.mode) else {
             let problem =
                 format!("expected a mode of the response {shape:?}, from 0, got {}", self.mode);
             return Err(Invalid::new("mode", problem));
         };
-        if !(1..=MOST_WAFERS).contains(&self.wafers) {
-            let problem = format!("expected 1 to {MOST_WAFERS}, got {}", self.wafers);
+        if !(1..=MAX_WAFERS).contains(&self.wafers) {
+            let problem = format!("expected 1 to {MAX_WAFERS}, got {}", self.wafers);
             return Err(Invalid::new("wafers", problem));
         }
         let distinct = |field, given: &[usize]| match given.iter().find(|&&site| site >= sites) {
@@ -174,11 +184,11 @@ impl PlanGoal {
             None => (0..sites).collect(),
         };
         let candidates = Vec::from_iter(candidates.difference(&required).copied());
-        let (least, most) = (required.len(), required.len() + candidates.len());
+        let (min, max) = (required.len(), required.len() + candidates.len());
         match self.size {
-            PlanSize::Count(count) if !(least..=most).contains(&count) => {
+            PlanSize::Count(count) if !(min..=max).contains(&count) => {
                 let problem = format!(
-                    "expected from the {least} sites that are required to the {most} that may be chosen, got {count}"
+                    "expected from the {min} sites that are required to the {max} that may be chosen, got {count}"
                 );
                 Err(Invalid::new("count", problem))
             }

@@ -1,5 +1,6 @@
-//! Chooses one plan's sites: greedily, and then by exchanging one at a time for a better one.
-//! Where that is cheap it is also tried from random sites, since few sites have many local optima.
+//! Chooses one plan's sites by greedy forward selection, and then by an exchange algorithm, which
+//! swaps one site at a time for a better one. Small plans have many local optima, so the exchange
+//! is also run from random starts where that is cheap.
 
 use std::collections::BTreeMap;
 
@@ -11,57 +12,56 @@ use super::design::Design;
 use super::{Plan, PlanSize};
 use crate::tensor::linalg::Breakdown;
 
-/// Passes over a plan's sites. Later ones seldom gain a thousandth.
-const MOST_PASSES: usize = 3;
+/// The most exchange passes over a plan's sites. Later passes seldom gain a thousandth.
+const MAX_PASSES: usize = 3;
 /// A pass that lowers the error by less than this share is the last.
-const WORTHWHILE: f64 = 1e-3;
+const TOLERANCE: f64 = 1e-3;
 
-/// The most random starts. Each needs this many affordable steps for each site, so that they add
-/// no delay that would be felt.
-const MOST_STARTS: usize = 8;
-const FOR_STARTS: usize = 1024;
+/// The most random starts. Each is made only if `STEPS_PER_START` steps per site remain in the
+/// budget, so that they add no noticeable delay.
+const MAX_STARTS: usize = 8;
+const STEPS_PER_START: usize = 1024;
 
 pub(super) struct Search<'a> {
     pub design: &'a Design,
     pub required: &'a [usize],
-    /// Each other candidate, with the number of earlier plans that have it.
+    /// Each candidate that is not required, with the number of earlier plans that have it.
     pub uses: &'a BTreeMap<usize, usize>,
-    /// The most sites in the plan.
-    pub most: usize,
-    /// How many times it can afford to compare all sites, for each of its stages.
+    pub max_sites: usize,
+    /// The budget of exchange steps. Each step scores every candidate once.
     pub steps: usize,
 }
 
 impl Search<'_> {
-    /// `None` if the most sites do not reach the error that is wanted.
+    /// `None` if `max_sites` sites do not reach the error that is wanted.
     pub fn run(&self, size: PlanSize) -> Result<Option<Plan>, Breakdown> {
-        let (mut sites, mut tries) = (self.required.to_vec(), self.steps);
+        let (mut sites, mut budget) = (self.required.to_vec(), self.steps);
         loop {
-            let known = self.design.after(&sites)?;
+            let posterior = self.design.posterior(&sites)?;
             let is_enough = match size {
                 PlanSize::Count(count) => sites.len() >= count,
-                PlanSize::Rmse(wanted) => known.rmse <= wanted,
+                PlanSize::Rmse(target) => posterior.rmse <= target,
             };
             if is_enough {
                 break;
             }
-            match self.design.best(&known, &self.least_used(&sites)) {
-                Some(site) if sites.len() < self.most => sites.push(site),
+            match self.design.best_site(&posterior, &self.least_used(&sites)) {
+                Some(site) if sites.len() < self.max_sites => sites.push(site),
                 _ => return Ok(None),
             }
         }
-        self.improve(&mut sites, &mut tries)?;
+        self.improve(&mut sites, &mut budget)?;
         // Exchanges may have made the last sites needless.
-        while let PlanSize::Rmse(wanted) = size
+        while let PlanSize::Rmse(target) = size
             && sites.len() > self.required.len()
         {
             let mut fewer = sites[..sites.len() - 1].to_vec();
-            if self.improve(&mut fewer, &mut tries)? > wanted {
+            if self.improve(&mut fewer, &mut budget)? > target {
                 break;
             }
             sites = fewer;
         }
-        self.in_order(sites).map(Some)
+        self.order_by_gain(sites).map(Some)
     }
 
     /// Of the candidates that are not `taken`, those that the fewest earlier plans have.
@@ -73,53 +73,57 @@ impl Search<'_> {
         free().filter(|(_, uses)| Some(*uses) == least).map(|(&site, _)| site).collect()
     }
 
-    /// Finds better sites of the same number, and gives the error that they leave.
-    fn improve(&self, sites: &mut Vec<usize>, tries: &mut usize) -> Result<f64, Breakdown> {
-        let (mut least, mut random) = (self.exchange(sites, tries)?, ChaCha8Rng::seed_from_u64(0));
-        for _ in 0..MOST_STARTS.min(*tries / FOR_STARTS / sites.len().max(1)) {
+    /// Replaces `sites` with the best set of that size that exchange finds, and returns its error.
+    fn improve(&self, sites: &mut Vec<usize>, budget: &mut usize) -> Result<f64, Breakdown> {
+        let (mut best_rmse, mut rng) =
+            (self.exchange(sites, budget)?, ChaCha8Rng::seed_from_u64(0));
+        for _ in 0..MAX_STARTS.min(*budget / STEPS_PER_START / sites.len().max(1)) {
             let mut other = self.required.to_vec();
             while other.len() < sites.len() {
-                other.push(*self.least_used(&other).choose(&mut random).expect("there are enough"));
+                other.push(*self.least_used(&other).choose(&mut rng).expect("there are enough"));
             }
-            let rmse = self.exchange(&mut other, tries)?;
-            if rmse < least {
-                (*sites, least) = (other, rmse);
+            let rmse = self.exchange(&mut other, budget)?;
+            if rmse < best_rmse {
+                (*sites, best_rmse) = (other, rmse);
             }
         }
-        Ok(least)
+        Ok(best_rmse)
     }
 
-    fn exchange(&self, sites: &mut Vec<usize>, tries: &mut usize) -> Result<f64, Breakdown> {
+    /// Tries the best replacement for each site that is not required, and returns the final error.
+    fn exchange(&self, sites: &mut Vec<usize>, budget: &mut usize) -> Result<f64, Breakdown> {
         let mut rmse = self.design.rmse(sites)?;
-        for _ in 0..MOST_PASSES {
+        for _ in 0..MAX_PASSES {
             let before = rmse;
-            for at in (self.required.len()..sites.len()).take(*tries) {
+            for at in (self.required.len()..sites.len()).take(*budget) {
                 let old = sites.remove(at);
-                let best = self.design.best(&self.design.after(sites)?, &self.least_used(sites));
+                let best =
+                    self.design.best_site(&self.design.posterior(sites)?, &self.least_used(sites));
                 sites.insert(at, best.unwrap_or(old));
                 match self.design.rmse(sites)? {
                     lower if lower < rmse => rmse = lower,
                     _ => sites[at] = old,
                 }
-                *tries -= 1;
+                *budget -= 1;
             }
-            if rmse >= (1.0 - WORTHWHILE) * before {
+            if rmse >= (1.0 - TOLERANCE) * before {
                 break;
             }
         }
         Ok(rmse)
     }
 
-    /// Each next site is the one that adds most to those before it.
-    fn in_order(&self, mut left: Vec<usize>) -> Result<Plan, Breakdown> {
+    /// Orders the sites greedily: each next one lowers the error most, given those before it.
+    fn order_by_gain(&self, mut remaining: Vec<usize>) -> Result<Plan, Breakdown> {
         let mut plan = Plan { sites: Vec::new(), rmse: Vec::new() };
-        left.sort_unstable();
+        remaining.sort_unstable();
         loop {
-            let known = self.design.after(&plan.sites)?;
+            let posterior = self.design.posterior(&plan.sites)?;
             // Rounding must not make a further site seem to do harm.
-            plan.rmse.push(plan.rmse.last().map_or(known.rmse, |last| known.rmse.min(*last)));
-            let Some(site) = self.design.best(&known, &left) else { return Ok(plan) };
-            left.retain(|&other| other != site);
+            plan.rmse
+                .push(plan.rmse.last().map_or(posterior.rmse, |last| posterior.rmse.min(*last)));
+            let Some(site) = self.design.best_site(&posterior, &remaining) else { return Ok(plan) };
+            remaining.retain(|&other| other != site);
             plan.sites.push(site);
         }
     }

@@ -7,7 +7,8 @@ use crate::control::bounded::{solve, truncated_svd};
 use crate::control::{AdviceError, Bounds, Goal, Recommendation, Side};
 use crate::tensor::algebra::expand;
 
-/// Tries every way to put each variable at a bound or to leave it free.
+/// The oracle for bounded least squares: tries every way to put each variable at a bound or to
+/// leave it free, and takes the minimum-norm solution among the best.
 fn brute_force(a: &Array2<f64>, b: &Array1<f64>, bounds: &[(f64, f64)]) -> Array1<f64> {
     let solve_face = |face: usize| {
         let choice = |j: usize| face / 3usize.pow(j as u32) % 3;
@@ -62,7 +63,7 @@ pub(super) fn adjusting(bounds: Bounds) -> Goal {
     Goal { adjust: [("settings".to_owned(), bounds)].into(), ..Goal::default() }
 }
 
-/// Bounds that lie these many standard deviations from the training mean.
+/// Bounds at `lower` and `upper` standard deviations from the training mean.
 pub(super) fn within(lower: f64, upper: f64) -> Bounds {
     let ends = |end: f64| UNITS.map(|unit| (3.0 + end) * unit).to_vec();
     Bounds { lower: ends(lower), upper: ends(upper), ..Bounds::default() }
@@ -74,7 +75,7 @@ pub(super) fn advice(model: &Model, goal: &Goal) -> Array1<f64> {
     &advice.inputs.get("settings").unwrap().values.row(0) / &arr1(&UNITS) - 3.0
 }
 
-pub(super) fn field_at_fault(advice: Result<Recommendation, AdviceError>) -> String {
+pub(super) fn invalid_field(advice: Result<Recommendation, AdviceError>) -> String {
     match advice {
         Err(AdviceError::Invalid(invalid)) => invalid.field,
         other => panic!("{other:?}"),
@@ -103,18 +104,15 @@ fn weights_a_penalty_and_bounds_give_the_optimum_of_the_dense_problem() {
     (target[7], weights[7]) = (0.0, 0.0);
     let roots = (&weights / weights.sum()).sqrt();
     let effects = expand(&model.factors.core, &model.factors.bases) * &roots;
-    let wanted = (target - &model.factors.mean) * roots;
+    let rhs = (target - &model.factors.mean) * roots;
     let a = ndarray::concatenate![Axis(0), effects.t(), Array2::eye(4) * f64::sqrt(0.05)];
-    let oracle = brute_force(
-        &a,
-        &ndarray::concatenate![Axis(0), wanted, Array1::zeros(4)],
-        &[(-1.0, 1.0); 4],
-    );
+    let oracle =
+        brute_force(&a, &ndarray::concatenate![Axis(0), rhs, Array1::zeros(4)], &[(-1.0, 1.0); 4]);
     assert!(distance(&advice(&model, &goal), &oracle) < 1e-9);
 
     let found = model.recommend(&settings(&Array2::zeros((1, 4))), &goal).unwrap();
-    assert!((found.error_before - wanted.dot(&wanted).sqrt()).abs() < 1e-9);
-    assert!((found.error_after - (oracle.dot(&effects) - wanted).pow2().sum().sqrt()).abs() < 1e-9);
+    assert!((found.error_before - rhs.dot(&rhs).sqrt()).abs() < 1e-9);
+    assert!((found.error_after - (oracle.dot(&effects) - rhs).pow2().sum().sqrt()).abs() < 1e-9);
     let binding: Vec<_> = found
         .binding
         .iter()
@@ -192,11 +190,8 @@ fn a_goal_that_makes_no_sense_names_its_field() {
         (Goal { weights: all(0.0), ..free() }, "weights"),
         (Goal { move_penalty: f64::NAN, ..free() }, "move_penalty"),
     ] {
-        assert_eq!(
-            field_at_fault(model.recommend(&settings(&Array2::zeros((1, 4))), &goal)),
-            field
-        );
+        assert_eq!(invalid_field(model.recommend(&settings(&Array2::zeros((1, 4))), &goal)), field);
     }
     let many = settings(&Array2::zeros((1001, 4)));
-    assert_eq!(field_at_fault(model.recommend(&many, &free())), "inputs");
+    assert_eq!(invalid_field(model.recommend(&many, &free())), "inputs");
 }

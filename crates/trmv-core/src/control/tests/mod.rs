@@ -1,4 +1,5 @@
-//! Advice and plans on a model whose Gaussian is known exactly, with dense algebra as the oracle.
+//! Tests of advice and plans, mostly on a model whose posterior is known exactly, with dense linear
+//! algebra as the oracle.
 
 mod correction;
 mod objectives;

@@ -1,4 +1,4 @@
-//! Corrections for the worst entry, within steps and deadbands, and for several samples.
+//! The objectives `max` and `m3s`, limits on steps, deadbands, and advice for several samples.
 
 use ndarray::{ArrayD, ArrayRef, Axis, arr1, arr2};
 use proptest::prelude::*;
@@ -10,19 +10,19 @@ use crate::tensor::algebra::expand;
 
 const OBJECTIVES: [Objective; 3] = [Objective::Rms, Objective::Max, Objective::M3s];
 
-/// Each objective as its definition has it, for a map of sites × 2.
+/// An objective computed straight from its definition, for a map of sites × 2.
 fn measure(objective: Objective, map: &ArrayRef<f64, ndarray::IxDyn>) -> f64 {
     let of_component =
-        |own: ndarray::ArrayViewD<f64>| own.mean().unwrap().abs() + 3.0 * own.std(1.0);
+        |values: ndarray::ArrayViewD<f64>| values.mean().unwrap().abs() + 3.0 * values.std(1.0);
     match objective {
         Objective::Rms => map.pow2().mean().unwrap().sqrt(),
-        Objective::Max => map.abs().fold(0.0, |most, &own| own.max(most)),
+        Objective::Max => map.abs().fold(0.0, |max, &x| x.max(max)),
         Objective::M3s => map.axis_iter(Axis(1)).map(of_component).fold(0.0, f64::max),
     }
 }
 
-/// The least of a convex function on an interval, by golden sections.
-fn least(function: &dyn Fn(f64) -> f64, mut low: f64, mut high: f64) -> f64 {
+/// The minimum of a convex function on an interval, by golden-section search.
+fn golden_section(function: &dyn Fn(f64) -> f64, mut low: f64, mut high: f64) -> f64 {
     for _ in 0..32 {
         let cut = 0.381_966 * (high - low);
         match function(low + cut) < function(high - cut) {
@@ -38,11 +38,11 @@ fn each_objective_is_as_low_as_a_nested_line_search_finds() {
     let (model, mut draws) = (model(0.0).0, Draws::new(2));
     for case in 0..18 {
         let (objective, penalty) = (OBJECTIVES[case % 3], [0.0, 0.0, 0.05][case / 3 % 3]);
-        let (reach, wafers) = ([0.1, 3.0][case / 9], 1 + case % 2);
-        let mut now = draws.normals(wafers, 4);
-        now.slice_mut(s![.., ..2]).fill(0.0);
+        let (limit, wafers) = ([0.1, 3.0][case / 9], 1 + case % 2);
+        let mut current = draws.normals(wafers, 4);
+        current.slice_mut(s![.., ..2]).fill(0.0);
         let target = ArrayD::from_elem(vec![], 0.3);
-        let bounds = Bounds { fixed: vec![2, 3], ..within(-reach, reach) };
+        let bounds = Bounds { fixed: vec![2, 3], ..within(-limit, limit) };
         let goal = Goal {
             objective,
             move_penalty: penalty,
@@ -50,7 +50,7 @@ fn each_objective_is_as_low_as_a_nested_line_search_finds() {
             target: Some(target),
             ..adjusting(bounds)
         };
-        let base = model.predict(&settings(&now)).unwrap().values - 0.3;
+        let base = model.predict(&settings(&current)).unwrap().values - 0.3;
         let slopes = model.unflatten(expand(&model.factors.core, &model.factors.bases));
         let cost = |a: f64, b: f64| {
             let maps =
@@ -59,23 +59,24 @@ fn each_objective_is_as_low_as_a_nested_line_search_finds() {
                 Array1::from_iter(maps.outer_iter().map(|map| measure(objective, &map).powi(2)));
             let joint = match objective {
                 Objective::Rms => squares.mean().unwrap(),
-                _ => squares.fold(0.0, |most, &own| own.max(most)),
+                _ => squares.fold(0.0, |max, &x| x.max(max)),
             };
             (joint, joint + penalty * (a * a + b * b))
         };
-        let oracle = least(&|a| least(&|b| cost(a, b).1, -reach, reach), -reach, reach);
-        let found = model.recommend(&settings(&now), &goal).unwrap();
+        let oracle =
+            golden_section(&|a| golden_section(&|b| cost(a, b).1, -limit, limit), -limit, limit);
+        let found = model.recommend(&settings(&current), &goal).unwrap();
         let moves = &found.inputs.get("settings").unwrap().values / &arr1(&UNITS) - 3.0;
-        let (error, ours) = cost(moves[(0, 0)], moves[(0, 1)]);
-        assert!((ours / oracle - 1.0).abs() < 1e-4, "case {case}: {ours} is not {oracle}");
+        let (error, achieved) = cost(moves[(0, 0)], moves[(0, 1)]);
+        assert!((achieved / oracle - 1.0).abs() < 1e-4, "case {case}: {achieved} is not {oracle}");
         assert!((found.error_after - error.sqrt()).abs() < 1e-9, "case {case}");
         assert_eq!(moves.slice(s![0, ..2]), moves.slice(s![-1, ..2]));
-        assert!(distance(&moves.slice(s![.., 2..]), &now.slice(s![.., 2..])) < 1e-9);
+        assert!(distance(&moves.slice(s![.., 2..]), &current.slice(s![.., 2..])) < 1e-9);
     }
 }
 
 #[test]
-fn knobs_that_the_worst_entry_leaves_free_still_correct_the_rest() {
+fn settings_that_the_worst_entry_leaves_free_still_correct_the_rest() {
     let mut model = model(0.0).0;
     // The first setting moves dx alone, and the second dy, whose error is far the smaller.
     model.factors.core =
@@ -118,7 +119,7 @@ fn a_step_within_its_deadband_stays_and_the_others_make_up_for_it() {
             held[2].abs() < 1e-12 && distance(&held.slice(s![..2]), &free.slice(s![..2])) > 1e-4
         );
         assert_eq!(with(Bounds { deadband: deadband(0.99), ..Bounds::default() }), free);
-        // Bounds go before a deadband.
+        // Bounds take precedence over a deadband.
         let pushed = with(Bounds { deadband: vec![1e9; 4], ..within(1e-3, 9.0) });
         assert!(pushed.iter().all(|&moved| moved > 0.999e-3), "{pushed}");
     }
@@ -126,17 +127,18 @@ fn a_step_within_its_deadband_stays_and_the_others_make_up_for_it() {
 
 #[test]
 fn several_samples_get_what_each_would_get_alone() {
-    let (model, now) = (model(0.0).0, Draws::new(3).normals(3, 4));
+    let (model, current) = (model(0.0).0, Draws::new(3).normals(3, 4));
     for objective in OBJECTIVES {
         let bounds =
             Bounds { max_move: UNITS.map(|unit| 0.4 * unit).to_vec(), ..Bounds::default() };
         let goal = Goal { objective, ..adjusting(bounds) };
-        let all = model.recommend(&settings(&now), &goal).unwrap();
+        let all = model.recommend(&settings(&current), &goal).unwrap();
         for sample in 0..3 {
-            let alone = model.recommend(&settings(&now.select(Axis(0), &[sample])), &goal).unwrap();
+            let alone =
+                model.recommend(&settings(&current.select(Axis(0), &[sample])), &goal).unwrap();
             assert!((alone.error_after - all.samples[sample].error_after).abs() < 1e-7);
-            let binding = all.binding.iter().filter(|own| own.sample == Some(sample));
-            assert!(binding.map(|own| own.value).eq(alone.binding.iter().map(|own| own.value)));
+            let binding = all.binding.iter().filter(|b| b.sample == Some(sample));
+            assert!(binding.map(|b| b.value).eq(alone.binding.iter().map(|b| b.value)));
         }
         assert!(!all.binding.is_empty());
     }
@@ -144,7 +146,7 @@ fn several_samples_get_what_each_would_get_alone() {
 
 #[test]
 fn steps_that_contradict_the_bounds_are_refused_by_feature() {
-    let (model, now) = (model(0.0).0, settings(&arr2(&[[0.0; 4], [0.0, 2.0, 0.0, 0.0]])));
+    let (model, current) = (model(0.0).0, settings(&arr2(&[[0.0; 4], [0.0, 2.0, 0.0, 0.0]])));
     let steps = |step: f64| vec![f64::NAN, step, f64::NAN, f64::NAN];
     for (bounds, shared, words) in [
         (Bounds { max_move: steps(0.5), ..within(-1.0, 1.0) }, false, "\"b\" of sample 1"),
@@ -152,7 +154,7 @@ fn steps_that_contradict_the_bounds_are_refused_by_feature() {
         (Bounds { max_move: steps(-1.0), ..Bounds::default() }, false, "got -1 for \"b\""),
         (Bounds { deadband: vec![1.0], ..Bounds::default() }, false, "deadband: expected 4"),
     ] {
-        let refusal = model.recommend(&now, &Goal { shared, ..adjusting(bounds) }).unwrap_err();
+        let refusal = model.recommend(&current, &Goal { shared, ..adjusting(bounds) }).unwrap_err();
         assert!(refusal.to_string().contains(words), "{refusal}");
     }
 }
@@ -164,8 +166,8 @@ fn the_range_of_the_error_holds_its_share_of_true_wafers() {
         let goal = Goal { objective, interval: Some(0.8), ..adjusting(Bounds::default()) };
         let found = model.recommend(&settings(&Array2::zeros((1, 4))), &goal).unwrap();
         let [low, high] = found.samples[0].error_range.unwrap();
-        let own = expand(&draws.normals(2000, 3).dot(&root), &model.factors.bases);
-        let wafers = model.unflatten(own) + &found.prediction;
+        let deviations = expand(&draws.normals(2000, 3).dot(&root), &model.factors.bases);
+        let wafers = model.unflatten(deviations) + &found.prediction;
         let held = wafers.outer_iter().filter(|map| (low..high).contains(&measure(objective, map)));
         let share = held.count() as f64 / 2000.0;
         assert!((share - 0.8).abs() < 0.05, "{objective:?}: {share}");
@@ -195,15 +197,15 @@ proptest! {
             model.factors.core.row_mut(1).assign(&first);
             model.factors.core.row_mut(2).fill(0.0);
         }
-        let now = settings(&draws.normals(1, 4).broadcast((wafers, 4)).unwrap().to_owned());
-        let from = now.get("settings").unwrap().values.row(0).to_owned();
+        let current = settings(&draws.normals(1, 4).broadcast((wafers, 4)).unwrap().to_owned());
+        let from = current.get("settings").unwrap().values.row(0).to_owned();
         let (lower, upper) = ((&from - arr1(&below)).to_vec(), (&from + arr1(&above)).to_vec());
         let bounds = Bounds { lower, upper, max_move, deadband, fixed: Vec::new() };
         let target = Some(draws.normals(SITES, 2).into_dyn() * 10f64.powf(target));
         let (objective, move_penalty) = (OBJECTIVES[objective], 10f64.powf(penalty));
         let accept = [crate::control::ReasonCode::FarAdvice].into();
         let goal = Goal { objective, shared, target, move_penalty, accept, ..adjusting(bounds.clone()) };
-        let found = match model.recommend(&now, &goal) {
+        let found = match model.recommend(&current, &goal) {
             Ok(found) => found,
             Err(refusal) => {
                 prop_assert!(refusal.to_string().contains("usable size"), "{}", refusal);

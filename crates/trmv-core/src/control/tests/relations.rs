@@ -1,4 +1,4 @@
-//! Advice keeps the relations that features kept, and weighs values in different units alike.
+//! Advice keeps the linear relations of training, and makes values in different units comparable.
 
 use ndarray::{Axis, arr1, arr2};
 
@@ -9,7 +9,7 @@ use crate::control::{
 use crate::data::Dataset;
 use crate::fit::{Options, fit};
 
-/// Three gases whose shares add up to 100, and the map of each.
+/// Three gases whose shares add up to 100, and the effect of each on the response.
 struct Mixture {
     shares: Array2<f64>,
     maps: Array2<f64>,
@@ -48,10 +48,10 @@ fn shares_keep_their_total_with_every_objective_and_kind_of_model() {
     let mixture = Mixture::new();
     let data = mixture.data(&mixture.shares);
     let stated = data.clone().with_effects("gas", &mixture.maps.view().into_dyn()).unwrap();
-    let mut bent = data.clone();
+    let mut nonlinear = data.clone();
     let squares = mixture.shares.column(0).mapv(|share| (share - 33.0).powi(2) / 10.0);
     let response = mixture.shares.dot(&mixture.maps) + squares.insert_axis(Axis(1));
-    bent.response = Measured::from_dense(&response.into_dyn()).unwrap();
+    nonlinear.response = Measured::from_dense(&response.into_dyn()).unwrap();
     let rounded = mixture.data(&mixture.shares.mapv(|share| (10.0 * share).round() / 10.0));
     let (plain, curved) = (Options::default(), Options { curvature: true, ..Options::default() });
     let mut inferred = fit(&data, &plain).unwrap();
@@ -59,7 +59,7 @@ fn shares_keep_their_total_with_every_objective_and_kind_of_model() {
     for (case, (model, tolerance)) in [
         (fit(&data, &plain).unwrap(), 1e-6),
         (fit(&stated, &plain).unwrap(), 1e-6),
-        (fit(&bent, &curved).unwrap(), 1e-6),
+        (fit(&nonlinear, &curved).unwrap(), 1e-6),
         (fit(&data, &Options::new(Method::TrmvAdmm)).unwrap(), 1e-6),
         (inferred, 1e-6),
         (fit(&rounded, &plain).unwrap(), 0.05),
@@ -69,9 +69,9 @@ fn shares_keep_their_total_with_every_objective_and_kind_of_model() {
     {
         for objective in [Objective::Rms, Objective::Max, Objective::M3s] {
             let fixed = Bounds { fixed: vec![2], ..Bounds::default() };
-            let sluggish = Bounds { deadband: vec![0.0, 50.0, 50.0], ..capped() };
+            let wide_deadband = Bounds { deadband: vec![0.0, 50.0, 50.0], ..capped() };
             for (present, bounds) in
-                [(34.0, capped()), (10.0, capped()), (34.0, fixed), (34.0, sluggish)]
+                [(34.0, capped()), (10.0, capped()), (34.0, fixed), (34.0, wide_deadband)]
             {
                 let goal = Goal { objective, ..mixture.goal(bounds) };
                 let advice = model.recommend(&gas(&arr2(&[[33.0, present, 33.0]])), &goal).unwrap();
@@ -92,8 +92,9 @@ fn the_advice_is_the_best_that_keeps_the_total() {
         let (first, second) = (36.0 - (at / 400) as f64 / 10.0, 15.0 + (at % 400) as f64 / 10.0);
         [first, second, 100.0 - first - second][which]
     });
-    let misses = model.predict(&gas(&grid)).unwrap().values - goal.target.as_ref().unwrap();
-    let least = misses.pow2().mean_axis(Axis(1)).unwrap().sqrt().fold(f64::MAX, |a, &b| a.min(b));
+    let residuals = model.predict(&gas(&grid)).unwrap().values - goal.target.as_ref().unwrap();
+    let least =
+        residuals.pow2().mean_axis(Axis(1)).unwrap().sqrt().fold(f64::MAX, |a, &b| a.min(b));
     assert!(advice.error_after <= least + 1e-9 && advice.error_after > 0.99 * least);
 }
 
@@ -104,10 +105,10 @@ fn limits_that_break_a_total_are_refused_and_a_lone_share_is_withheld() {
     let advise =
         |bounds| model.recommend(&gas(&arr2(&[[33.0, 34.0, 33.0]])), &mixture.goal(bounds));
     let low = advise(Bounds { upper: vec![30.0; 3], ..Bounds::default() }).unwrap_err();
-    assert!(matches!(&low, AdviceError::Invalid(own) if own.problem.contains(" = 100")), "{low}");
+    assert!(matches!(&low, AdviceError::Invalid(e) if e.problem.contains(" = 100")), "{low}");
     let lone = advise(Bounds { fixed: vec![1, 2], ..Bounds::default() }).unwrap_err();
     assert!(
-        matches!(&lone, AdviceError::Withheld(own) if own[0].code == ReasonCode::UnknownEffect)
+        matches!(&lone, AdviceError::Withheld(reasons) if reasons[0].code == ReasonCode::UnknownEffect)
     );
 }
 
@@ -121,8 +122,8 @@ fn shares_in_whole_percents_or_in_inputs_of_their_own_are_a_total_too() {
     assert!((advice.unwrap().inputs.array("gas").unwrap().sum() - 100.0).abs() < 1e-6);
 
     let mut data = mixture.data(&mixture.shares);
-    let add = |inputs: Inputs, (name, own): (&str, ndarray::ArrayView1<f64>)| {
-        inputs.with(name, own.to_owned().into_dyn()).unwrap()
+    let add = |inputs: Inputs, (name, column): (&str, ndarray::ArrayView1<f64>)| {
+        inputs.with(name, column.to_owned().into_dyn()).unwrap()
     };
     data.inputs =
         ["a", "b", "c"].into_iter().zip(mixture.shares.columns()).fold(Inputs::new(), add);
@@ -144,17 +145,19 @@ fn no_share_goes_negative_and_shared_settings_keep_the_total_of_every_sample() {
     assert!(refusal.unwrap_err().to_string().contains("= 100 in sample 0"));
 }
 
-/// A thickness and an index at 12 sites, each times its `unit`. One flow moves both, and the index
-/// alone has a pattern of its own, at the last site.
+/// A model of a thickness and a refractive index at 12 sites, each times its unit. One flow moves
+/// both. Each also varies at random at one site: the thickness a little at the first, and the index
+/// much more at the last.
 fn film(units: [f64; 2]) -> Model {
     let mut draws = Draws::new(7);
-    let (flow, own, noise) = (draws.normals(100, 1), draws.normals(100, 2), draws.normals(100, 24));
+    let (flow, latent, noise) =
+        (draws.normals(100, 1), draws.normals(100, 2), draws.normals(100, 24));
     let response = ndarray::ArrayD::from_shape_fn(vec![100, 12, 2], |at| {
         let (wafer, site, value) = (at[0], at[1], at[2]);
         let pattern = [0.3 * f64::from(site == 0), 3.0 * f64::from(site == 11)][value];
         (50.0
             + flow[(wafer, 0)]
-            + pattern * own[(wafer, value)]
+            + pattern * latent[(wafer, value)]
             + 0.05 * noise[(wafer, 2 * site + value)])
             * units[value]
     });
@@ -166,7 +169,7 @@ fn film(units: [f64; 2]) -> Model {
     .unwrap()
 }
 
-/// The flow where the thickness wants −1 and the index +1.
+/// The advised flow when the thickness's target needs a flow of −1 and the index's needs +1.
 fn compromise(model: &Model, units: [f64; 2], change: impl Fn(Goal) -> Goal) -> f64 {
     let target = Some((arr1(&[49.0, 51.0]) * arr1(&units)).into_dyn());
     let goal =

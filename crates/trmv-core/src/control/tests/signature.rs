@@ -1,4 +1,4 @@
-//! The overlay signature against polynomials that are written out by hand.
+//! The overlay signature, against polynomials with known coefficients.
 
 use ndarray::{Array2, Array3, Axis};
 
