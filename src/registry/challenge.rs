@@ -1,6 +1,8 @@
-//! Decides whether a new version of a running model may serve.
+//! Decides whether a new version of a running model (the challenger) may replace the one that
+//! serves (the champion). Both replay the whole log, and are then compared on its latest
+//! observations.
 //!
-//! It needs no [`Registry`](super::Registry), since a worker has none.
+//! This uses the store directly, since a worker has no [`Registry`](super::Registry).
 
 use std::sync::Arc;
 
@@ -15,10 +17,10 @@ use trmv_formats::observation_file::{
 use trmv_formats::spelt_as;
 
 use super::Version;
-use super::trail::{Source, Trail, Verdicts};
+use super::history::{CheckpointHistory, Diagnostics, ReplaySource};
 use crate::store::{Entry, EntryFilter, Kind, Position, Store, StoreError};
 
-/// What speaks against serving a new version of `name`. Nothing does until that model has observations.
+/// The objections to serving a new version of `name`. None until the model has observations.
 pub(crate) async fn objections(
     store: &Store,
     name: &str,
@@ -30,7 +32,7 @@ pub(crate) async fn objections(
     match challenge(store, name, challenger).await {
         // The model has just been deleted, so the new version is its first.
         Err(StoreError::NoModel(_)) => Ok(Vec::new()),
-        judged => judged,
+        result => result,
     }
 }
 
@@ -45,17 +47,17 @@ async fn challenge(
         Err(StoreError::Damaged(_)) => return Ok(Vec::new()),
         read => read?.0,
     };
-    // No version has the number 0, so the challenger finds no checkpoint.
+    // No stored version has the number 0, so the challenger cannot load the champion's checkpoints.
     let challenger = Version { number: 0, model: challenger, ..champion.clone() };
     let [champion, challenger] = [champion, challenger].map(|version| {
         let (store, naming) = (store.clone(), Naming::of(&version.model));
         let cores = Arc::new(Semaphore::new(1));
-        Arc::new(Source { store, trained: Arc::new(version), naming, memory: 0, cores })
+        Arc::new(ReplaySource { store, trained: Arc::new(version), naming, memory: 0, cores })
     });
     let models = [caught_up(&champion).await?, caught_up(&challenger).await?];
     let (entries, sources) =
         (latest_observations(&champion).await?, [champion.clone(), challenger]);
-    let judge = move || {
+    let compare = move || {
         let read = |entry: &Entry, at: usize| {
             let context = spelt_as(&models[at], &entry.context);
             observation_file::read(&entry.body, entry.time, &context, &sources[at].naming)
@@ -64,18 +66,18 @@ async fn challenge(
             |entry| Some(Trial { champion: read(entry, 0).ok()?, challenger: read(entry, 1) });
         challenge::objections(&models[0], &models[1], entries.iter().filter_map(trial).collect())
     };
-    champion.compute(true, judge).await
+    champion.compute(true, compare).await
 }
 
-/// A version once it has learnt the whole log.
-async fn caught_up(source: &Arc<Source>) -> Result<Arc<Model>, StoreError> {
-    let (mut trail, end) = (Trail::new(&source.trained), Position::end());
-    while !trail.advance(source, &end, &Verdicts::default()).await? {}
-    Ok(trail.tip().model.clone())
+/// A version's model once it has learnt the whole log.
+async fn caught_up(source: &Arc<ReplaySource>) -> Result<Arc<Model>, StoreError> {
+    let (mut history, end) = (CheckpointHistory::new(&source.trained), Position::end());
+    while !history.advance(source, &end, &Diagnostics::default()).await? {}
+    Ok(history.latest().model.clone())
 }
 
-/// As many as may be held at once, newest first.
-async fn latest_observations(source: &Source) -> Result<Vec<Entry>, StoreError> {
+/// One page of the log's latest observations, newest first.
+async fn latest_observations(source: &ReplaySource) -> Result<Vec<Entry>, StoreError> {
     let (store, name) = (&source.store, &source.trained.name);
     let mut entries = Vec::new();
     for listed in store.entries(name, &all_observations(), source.page_length()).await?.0 {

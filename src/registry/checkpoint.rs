@@ -1,4 +1,5 @@
-//! A version that has learnt a log up to some position, and how it learns the next entry.
+//! A checkpoint: a version's state once it has learnt the log up to some position. This file also
+//! applies one log entry to that state, and converts the state to and from its stored form.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -13,30 +14,33 @@ use trmv_formats::spelt_as;
 
 use crate::store::{Entry, Kind, Position, StoredCheckpoint};
 
-/// The weight of the newest sample in the one-step error, which so spans some 20 samples.
+/// The weight of the newest sample in the moving averages of the one-step error, which therefore
+/// span about 20 samples.
 const SMOOTHING: f64 = 0.05;
 
 /// Clones share the model until one of them learns.
 #[derive(Clone)]
 pub(super) struct Checkpoint {
-    /// That of the last entry.
+    /// The position of the last entry that was replayed.
     pub position: Position,
-    /// How many entries lie up to there, whether or not they were of use.
+    /// How many entries were replayed, including those that were skipped or did not fit.
     pub entries: usize,
     pub model: Arc<Model>,
-    pub tally: Tally,
+    pub stats: ReplayStats,
 }
 
-/// What has been noticed on the way. Like the model, it depends only on the entries.
+/// Counts and averages over the replayed entries, for metrics and warnings. Like the model, they
+/// depend only on the entries. They are stored as JSON, so the fields' names are a stored format.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Tally {
-    /// The entries that do not fit the version, and why the last does not.
+pub(crate) struct ReplayStats {
+    /// How many entries could not be learnt, such as those whose inputs do not fit this version.
     pub misfits: usize,
+    /// The id of the last such entry, and what was wrong with it.
     last_misfit: Option<String>,
     pub wild_samples: usize,
     pub steps: usize,
     pub stuck_gauges: usize,
-    /// Moving averages of the squared one-step error, and of what it was expected to be.
+    /// Exponential moving averages of the squared one-step error, and of its expected value.
     pub squared_errors: Option<[f64; 2]>,
 }
 
@@ -50,10 +54,11 @@ pub(crate) fn is_trained_on(model: &Model, kind: Kind, id: &str) -> bool {
 
 impl Checkpoint {
     pub fn start(model: Arc<Model>) -> Self {
-        Self { position: Position::START, entries: 0, model, tally: Tally::default() }
+        Self { position: Position::START, entries: 0, model, stats: ReplayStats::default() }
     }
 
-    /// Returns how an observation was judged, unless it was of no use to this version.
+    /// Applies one entry. Returns an observation's diagnostics, or `None` for an event, for an
+    /// entry that the version was trained on, and for one that does not fit it.
     pub fn learn(
         &mut self,
         entry: &Entry,
@@ -66,7 +71,8 @@ impl Checkpoint {
         }
         let model = Arc::make_mut(&mut self.model);
         let learn = || {
-            // The log has the spelling of whichever version and replica took the entry.
+            // The log spells the context as did the version that accepted the entry. Convert it to
+            // this version's spelling.
             let context = spelt_as(model, &entry.context);
             if let Some(mut event) = entry.to_event() {
                 event.context = context;
@@ -76,13 +82,14 @@ impl Checkpoint {
                 observation_file::read(&entry.body, entry.time, &context, naming)?;
             Ok(model.observe_with(&inputs, &response, scrutiny)?.samples.pop())
         };
-        // Every replay would meet the same panic, and the version would never serve again.
+        // Count a panic as a misfit. Otherwise every replay would panic at this entry, and the
+        // version would never serve again.
         let learnt = catch_unwind(AssertUnwindSafe(learn));
         match learnt.unwrap_or_else(|_| Err(Invalid::new("response", "the filter failed on it"))) {
-            Ok(verdict) => verdict.inspect(|verdict| self.tally.add(verdict)),
+            Ok(diagnostic) => diagnostic.inspect(|diagnostic| self.stats.add(diagnostic)),
             Err(problem) => {
-                self.tally.misfits += 1;
-                self.tally.last_misfit = Some(format!("{:?}: {problem}", entry.id));
+                self.stats.misfits += 1;
+                self.stats.last_misfit = Some(format!("{:?}: {problem}", entry.id));
                 None
             }
         }
@@ -92,12 +99,12 @@ impl Checkpoint {
         StoredCheckpoint {
             position: self.position.clone(),
             entries: self.entries,
-            tally: serde_json::to_string(&self.tally).expect("its keys are text"),
+            tally: serde_json::to_string(&self.stats).expect("its keys are text"),
             file: model_file::write(&self.model),
         }
     }
 
-    /// `None` for one that is damaged. The log can make up for it.
+    /// `None` if the stored checkpoint is damaged. The caller then replays the log instead.
     pub fn from_stored(stored: StoredCheckpoint) -> Option<Self> {
         let model = model_file::read(&stored.file)
             .inspect_err(|error| tracing::warn!(%error, "could not read a checkpoint"));
@@ -105,27 +112,27 @@ impl Checkpoint {
             position: stored.position,
             entries: stored.entries,
             model: Arc::new(model.ok()?),
-            tally: serde_json::from_str(&stored.tally).ok()?,
+            stats: serde_json::from_str(&stored.tally).ok()?,
         })
     }
 }
 
-impl Tally {
-    fn add(&mut self, verdict: &Observation) {
-        match verdict.alarm {
+impl ReplayStats {
+    fn add(&mut self, diagnostic: &Observation) {
+        match diagnostic.alarm {
             Some(Alarm::WildSample) => self.wild_samples += 1,
             Some(Alarm::Step) => self.steps += 1,
             Some(Alarm::StuckGauge) => self.stuck_gauges += 1,
             _ => {}
         }
-        if let Some((rmse, expected)) = verdict.rmse.zip(verdict.expected_rmse) {
+        if let Some((rmse, expected)) = diagnostic.rmse.zip(diagnostic.expected_rmse) {
             let new = [rmse * rmse, expected * expected];
             let old = self.squared_errors.unwrap_or(new);
             self.squared_errors = Some([0, 1].map(|i| old[i] + SMOOTHING * (new[i] - old[i])));
         }
     }
 
-    /// For every reply of the version.
+    /// The warning for every reply of a version that could not learn some entries.
     pub fn warning(&self) -> Option<String> {
         let (count, last) = (self.misfits, self.last_misfit.as_ref()?);
         Some(format!(

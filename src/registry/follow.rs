@@ -1,24 +1,25 @@
-//! Follows the changes that this server, workers and other replicas make.
+//! Keeps the registry current with changes to the catalog and to the models' logs, whether this
+//! server, a worker or another replica made them.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::Cache;
-use super::{Catalog, Key, Learner, POLL, Registry};
+use super::{Catalog, Key, Learner, POLL_INTERVAL, Registry};
 use crate::store::{Changes, Event, Head, StoreError};
 
 impl Registry {
-    /// Runs for ever.
+    /// Follows the store's notifications, and polls in case one is lost. It never returns.
     pub async fn follow(&self) {
-        // The store's own upkeep logs an outage, once.
+        // Failures are logged at debug level, since the store itself reports an outage, once.
         let catalog = async {
             let mut events = self.store.events();
             loop {
                 if let Err(error) = self.refresh().await {
                     tracing::debug!(%error, "could not look for new versions");
                 }
-                events.wait_at_most(POLL, &Event::Catalog).await;
+                events.wait_at_most(POLL_INTERVAL, &Event::Catalog).await;
             }
         };
         let logs = async {
@@ -28,9 +29,9 @@ impl Registry {
                     Ok(heads) => self.follow_logs(heads),
                     Err(error) => tracing::debug!(%error, "could not look for new observations"),
                 }
-                self.cache.reweigh(|learner| learner.trail.load().bytes());
-                events.wait_at_most(POLL, &Event::Log).await;
-                // One look serves for all the changes so far.
+                self.cache.reweigh(|learner| learner.history.load().bytes());
+                events.wait_at_most(POLL_INTERVAL, &Event::Log).await;
+                // Subscribe afresh to drop queued notifications: the next read covers them all.
                 events = self.store.events();
             }
         };
@@ -38,22 +39,27 @@ impl Registry {
     }
 
     fn follow_logs(&self, heads: HashMap<String, Head>) {
-        let unchanged = Head::default();
+        let empty_log = Head::default();
         let is_behind = |learner: &Arc<Learner>| {
-            let head = heads.get(&learner.source.trained.name).unwrap_or(&unchanged);
+            let head = heads.get(&learner.source.trained.name).unwrap_or(&empty_log);
             let is_behind = learner.status.borrow().head.as_ref() != Some(head);
-            // With no log, there is nothing to save by letting it wait.
-            if is_behind && *head == unchanged {
-                learner.nudge();
+            // With an empty log there is nothing to replay, so even a version that is not in use
+            // catches up now.
+            if is_behind && *head == empty_log {
+                learner.spawn_replay();
             }
             is_behind || learner.is_stale.load(Relaxed)
         };
-        self.affected(is_behind).iter().for_each(Learner::nudge);
+        self.due_for_replay(is_behind).iter().for_each(Learner::spawn_replay);
         self.heads.store(Arc::new(heads));
     }
 
-    /// Of the loaded versions that are behind, those in use. The others catch up when next asked for.
-    pub(super) fn affected(&self, is_behind: impl Fn(&Arc<Learner>) -> bool) -> Vec<Arc<Learner>> {
+    /// Returns the loaded versions that are behind and in use: the default, aliased or recently
+    /// requested ones. Marks the others that are behind as stale, to catch up when next requested.
+    pub(super) fn due_for_replay(
+        &self,
+        is_behind: impl Fn(&Arc<Learner>) -> bool,
+    ) -> Vec<Arc<Learner>> {
         let catalog = self.catalog.load();
         let is_in_use = |learner: &Arc<Learner>| {
             let (name, number) = learner.source.key();
@@ -61,7 +67,7 @@ impl Registry {
                 routes.serving == Some(number)
                     || routes.aliases.values().any(|&aliased| aliased == number)
             });
-            is_routed || learner.is_of_interest()
+            is_routed || learner.is_recently_requested()
         };
         let behind = self.cache.values().into_iter().filter(is_behind);
         let (in_use, idle): (Vec<_>, Vec<_>) = behind.partition(is_in_use);
@@ -76,7 +82,8 @@ impl Registry {
         Ok(())
     }
 
-    /// Makes sure that a version which is known to be published is not overlooked.
+    /// As [`Self::settle`], but refreshes only if the catalog lacks version `number`, which the
+    /// caller knows to be published.
     pub async fn catch_up_with(&self, name: &str, number: i64) -> Result<(), StoreError> {
         let latest = self.catalog.load().routes.get(name).and_then(|routes| routes.latest);
         if latest < Some(number) {
@@ -86,7 +93,7 @@ impl Registry {
         Ok(())
     }
 
-    /// If it takes too long, the version before serves in the meantime.
+    /// If this times out, the previous default serves until the new one has caught up.
     async fn wait_for_default(&self, name: &str) {
         if let Some(learner) = self.loaded_default(name) {
             learner.wake().await.ok();
@@ -107,14 +114,15 @@ impl Registry {
         };
         let mut catalog = Catalog::clone(&self.catalog.load());
         if is_fresh_start {
-            catalog = Catalog { era: catalog.era + 1, ..Catalog::default() };
+            catalog = Catalog { generation: catalog.generation + 1, ..Catalog::default() };
         }
-        let era = catalog.era;
-        // The old version serves until the new one is in memory, and has caught up.
-        for routes in &changes[changes.len().saturating_sub(Cache::UNUSED)..] {
+        let generation = catalog.generation;
+        // Load the new defaults before swapping the catalog, so that each old default serves until
+        // its successor is in memory and has caught up.
+        for routes in &changes[changes.len().saturating_sub(Cache::MAX_UNUSED)..] {
             let Some(number) = routes.serving else { continue };
             let old = self.loaded_default(&routes.model).filter(|_| !is_fresh_start);
-            match self.load(&routes.model, Key { era, epoch: routes.epoch, number }).await {
+            match self.load(&routes.model, Key { generation, epoch: routes.epoch, number }).await {
                 Err(error) if error.may_pass() => return Err(error),
                 Err(error) => {
                     tracing::warn!(model = routes.model, %error, "could not load a model")
@@ -133,12 +141,13 @@ impl Registry {
             let Some(old) = old else { continue };
             past_epochs.extend((old.epoch != epoch).then_some(old.epoch));
             if let Some(number) = old.serving.filter(|&number| Some(number) != default) {
-                self.cache.retire(Key { era, epoch: old.epoch, number });
+                self.cache.mark_unused(Key { generation, epoch: old.epoch, number });
             }
         }
         self.catalog.store(Arc::new(catalog));
         if is_fresh_start || !past_epochs.is_empty() {
-            self.cache.retain(|key| key.era == era && !past_epochs.contains(&key.epoch));
+            self.cache
+                .retain(|key| key.generation == generation && !past_epochs.contains(&key.epoch));
         }
         *revision = newest;
         Ok(())
@@ -146,21 +155,24 @@ impl Registry {
 }
 
 impl Learner {
+    /// Starts catching up if need be, with the `old` default serving meanwhile.
     fn take_over_from(self: &Arc<Self>, old: Option<Arc<Learner>>) {
-        let old = old.map(Learner::or_stand_in);
+        let old = old.map(Learner::or_fallback);
         let old = old.filter(|old| !old.is_stale.load(Relaxed) && !Arc::ptr_eq(old, self));
-        // It may not have heard yet of a change that the old one has learnt.
+        // The old default may have learnt a change that this version has not seen yet. Serving this
+        // one now would take clients back to an earlier revision.
         if old.as_ref().is_some_and(|old| old.present().revision > self.present().revision) {
             self.is_stale.store(true, Relaxed);
         }
         if self.is_stale.load(Relaxed) {
-            self.stand_in.store(old);
-            self.nudge();
+            self.fallback.store(old);
+            self.spawn_replay();
         }
     }
 
-    pub(super) fn or_stand_in(self: Arc<Self>) -> Arc<Self> {
-        let stand_in = self.is_stale.load(Relaxed).then(|| self.stand_in.load_full()).flatten();
-        stand_in.inspect(|stand_in| stand_in.note_interest()).unwrap_or(self)
+    /// This learner, or the previous default while this one is catching up.
+    pub(super) fn or_fallback(self: Arc<Self>) -> Arc<Self> {
+        let fallback = self.is_stale.load(Relaxed).then(|| self.fallback.load_full()).flatten();
+        fallback.inspect(|fallback| fallback.mark_requested()).unwrap_or(self)
     }
 }

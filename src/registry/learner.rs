@@ -1,7 +1,7 @@
-//! One version, kept up with its model's log.
+//! A loaded version that is kept current by replaying its model's log.
 //!
-//! One task at a time has the turn to replay. What it arrives at is swapped in whole, so a
-//! prediction sees one revision or the next, and takes no lock.
+//! One task at a time holds the replay lock. The state that it reaches is swapped in atomically, so
+//! a prediction sees one revision or the next, and takes no lock.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -13,61 +13,65 @@ use tokio::sync::{Mutex, OwnedMutexGuard, watch};
 use tokio::time::timeout;
 use trmv_formats::observation_file::Naming;
 
-use super::trail::{STORED_EVERY, Source, Trail, Verdicts};
-use super::{POLL, Version};
+use super::history::{CheckpointHistory, Diagnostics, ReplaySource, STORE_INTERVAL};
+use super::{POLL_INTERVAL, Version};
 use crate::store::{Head, Position, StoreError};
 
 /// The longest that a request waits for a replay that it needs.
-pub(super) const PATIENCE: Duration = Duration::from_secs(30);
-/// A replay of more entries than this, or one that has taken longer, holds up no other writer.
+pub(super) const REPLAY_TIMEOUT: Duration = Duration::from_secs(30);
+/// A replay is *long* once it has rewound by more entries than this, or has run for longer than
+/// this. Writers do not wait for a long replay.
 const LONG_REPLAY: (usize, Duration) = (256, Duration::from_secs(1));
-/// A version that has no alias is kept up with the log for this long after a request names it.
-const INTEREST: Duration = Duration::from_mins(10);
-/// A stored checkpoint stays this many entries behind, where few late ones will undo it.
-const MARGIN: usize = 64;
+/// A version that has no alias is kept current for this long after a request names it.
+const KEEP_CURRENT_FOR: Duration = Duration::from_mins(10);
+/// A checkpoint is normally stored once it is this many entries behind the end of the log, where
+/// few late observations will invalidate it.
+const STORE_LAG: usize = 64;
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 
-/// The right to replay. It holds the entries of the last checkpoint that was stored.
-pub(super) type Turn = OwnedMutexGuard<usize>;
+/// The guard of the replay lock. The value is the number of entries in the last stored checkpoint.
+pub(super) type ReplayGuard = OwnedMutexGuard<usize>;
 
 pub(crate) struct Learner {
-    pub(super) source: Arc<Source>,
-    pub(super) present: ArcSwap<Version>,
-    pub(super) trail: ArcSwap<Trail>,
+    pub(super) source: Arc<ReplaySource>,
+    /// The state that requests are served from.
+    pub(super) current: ArcSwap<Version>,
+    pub(super) history: ArcSwap<CheckpointHistory>,
     pub(super) status: watch::Sender<Status>,
-    /// The version that this one replaces as the default, which serves until this one has caught up.
-    pub(super) stand_in: ArcSwapOption<Learner>,
-    /// Whether it must catch up before it serves.
+    /// The previous default version, which serves until this one has caught up.
+    pub(super) fallback: ArcSwapOption<Learner>,
+    /// Whether this version must catch up before it serves.
     pub(super) is_stale: AtomicBool,
-    /// Held while entries are learnt out of turn.
-    pub(super) out_of_turn: Mutex<()>,
-    turn: Arc<Mutex<usize>>,
-    storing: Arc<Mutex<()>>,
-    /// The second until which it is of interest, counted from `START`.
-    wanted_until: AtomicU64,
+    /// Held while entries are learnt provisionally, ahead of a long replay.
+    pub(super) provisional_lock: Mutex<()>,
+    replay_lock: Arc<Mutex<usize>>,
+    /// Held while a checkpoint is being written to the store.
+    store_lock: Arc<Mutex<()>>,
+    /// Until when the version counts as recently requested, in seconds from `START`.
+    requested_until: AtomicU64,
 }
 
 #[derive(Default)]
 pub(super) struct Status {
-    /// What `present` is true to. `None` until it has first caught up.
+    /// The head of the log that `current` reflects. `None` until the learner has first caught up.
     pub head: Option<Head>,
     pub is_in_long_replay: bool,
 }
 
 impl Learner {
-    pub(super) fn new(source: Source) -> Self {
+    pub(super) fn new(source: ReplaySource) -> Self {
         Self {
-            present: ArcSwap::new(source.trained.clone()),
-            trail: ArcSwap::from_pointee(Trail::new(&source.trained)),
+            current: ArcSwap::new(source.trained.clone()),
+            history: ArcSwap::from_pointee(CheckpointHistory::new(&source.trained)),
             source: Arc::new(source),
             status: watch::Sender::default(),
-            stand_in: ArcSwapOption::empty(),
+            fallback: ArcSwapOption::empty(),
             is_stale: true.into(),
-            out_of_turn: Mutex::default(),
-            turn: Arc::default(),
-            storing: Arc::default(),
-            wanted_until: 0.into(),
+            provisional_lock: Mutex::default(),
+            replay_lock: Arc::default(),
+            store_lock: Arc::default(),
+            requested_until: 0.into(),
         }
     }
 
@@ -76,72 +80,76 @@ impl Learner {
     }
 
     pub fn present(&self) -> Arc<Version> {
-        self.present.load_full()
+        self.current.load_full()
     }
 
     pub fn naming(&self) -> &Naming {
         &self.source.naming
     }
 
-    /// How many of its log's entries may be read at once.
+    /// How many log entries may be read at once.
     pub fn page_length(&self) -> usize {
         self.source.page_length()
     }
 
-    pub(super) fn note_interest(&self) {
-        let until = (START.elapsed() + INTEREST).as_secs();
-        if self.wanted_until.load(Relaxed) != until {
-            self.wanted_until.store(until, Relaxed);
+    pub(super) fn mark_requested(&self) {
+        let until = (START.elapsed() + KEEP_CURRENT_FOR).as_secs();
+        if self.requested_until.load(Relaxed) != until {
+            self.requested_until.store(until, Relaxed);
         }
     }
 
-    pub(super) fn is_of_interest(&self) -> bool {
-        START.elapsed().as_secs() < self.wanted_until.load(Relaxed)
+    pub(super) fn is_recently_requested(&self) -> bool {
+        START.elapsed().as_secs() < self.requested_until.load(Relaxed)
     }
 
-    /// Waits for the turn, but not behind a long replay, or behind writers that a database holds up.
-    pub(super) async fn short_wait_for_turn(&self) -> Option<Turn> {
+    /// Waits for the replay lock. Gives up if a long replay holds it, or after a few seconds, as
+    /// when the database is stalling other writers.
+    pub(super) async fn wait_for_lock(&self) -> Option<ReplayGuard> {
         let mut status = self.status.subscribe();
         tokio::select! {
             biased;
-            turn = timeout(5 * LONG_REPLAY.1, self.turn.clone().lock_owned()) => turn.ok(),
+            guard = timeout(5 * LONG_REPLAY.1, self.replay_lock.clone().lock_owned()) => guard.ok(),
             _ = status.wait_for(|status| status.is_in_long_replay) => None,
         }
     }
 
-    /// Begins to catch up, unless somebody has the turn.
-    pub(super) fn nudge(self: &Arc<Self>) {
-        if let Ok(turn) = self.turn.clone().try_lock_owned() {
-            tokio::spawn(self.clone().replay(turn, Verdicts::default()));
+    /// Starts a replay in the background, unless another task holds the replay lock.
+    pub(super) fn spawn_replay(self: &Arc<Self>) {
+        if let Ok(guard) = self.replay_lock.clone().try_lock_owned() {
+            tokio::spawn(self.clone().replay(guard, Diagnostics::default()));
         }
     }
 
-    /// Catches up if it is stale. In an outage, what it had learnt before must do.
+    /// Catches up if the version is stale. During an outage of the database, a version that has
+    /// caught up before serves what it had learnt by then.
     pub async fn wake(self: &Arc<Self>) -> Result<(), StoreError> {
         let can_serve = self.status.borrow().head.is_some();
         let is_down = !self.source.store.takes_writes();
-        let woken = self.catch_up_if(|| self.is_stale.load(Relaxed));
-        match timeout(if can_serve && is_down { POLL } else { PATIENCE }, woken).await {
+        let replay = self.catch_up_if(|| self.is_stale.load(Relaxed));
+        match timeout(if can_serve && is_down { POLL_INTERVAL } else { REPLAY_TIMEOUT }, replay)
+            .await
+        {
             Ok(Err(error)) if can_serve && error.may_pass() => Ok(()),
             Err(_) if can_serve && is_down => Ok(()),
             ended => ended.map_err(|_| self.still_catching_up())?,
         }
     }
 
-    /// The version with all that was committed before this call, and nothing learnt out of turn.
+    /// The version with every entry that was committed before this call, and nothing provisional.
     pub(super) async fn newest(self: &Arc<Self>) -> Result<Arc<Version>, StoreError> {
         let newest = async {
-            let turn = self.turn.clone().lock_owned().await;
-            self.catch_up(turn, Verdicts::default()).await
+            let guard = self.replay_lock.clone().lock_owned().await;
+            self.catch_up(guard, Diagnostics::default()).await
         };
-        timeout(PATIENCE, newest).await.map_err(|_| self.still_catching_up())?
+        timeout(REPLAY_TIMEOUT, newest).await.map_err(|_| self.still_catching_up())?
     }
 
     async fn catch_up_if(self: &Arc<Self>, is_needed: impl Fn() -> bool) -> Result<(), StoreError> {
         if is_needed() {
-            let turn = self.turn.clone().lock_owned().await;
+            let guard = self.replay_lock.clone().lock_owned().await;
             if is_needed() {
-                self.catch_up(turn, Verdicts::default()).await?;
+                self.catch_up(guard, Diagnostics::default()).await?;
             }
         }
         Ok(())
@@ -152,33 +160,35 @@ impl Learner {
         StoreError::CatchingUp { model: model.to_owned(), number }
     }
 
-    /// The replay goes on if this future is dropped, as when a client hangs up.
+    /// Replays to the end of the log. The replay is a task of its own, so it goes on if this future
+    /// is dropped, as when a client hangs up.
     pub(super) async fn catch_up(
         self: &Arc<Self>,
-        turn: Turn,
-        verdicts: Verdicts,
+        guard: ReplayGuard,
+        diagnostics: Diagnostics,
     ) -> Result<Arc<Version>, StoreError> {
-        let replayed = tokio::spawn(self.clone().replay(turn, verdicts)).await;
+        let replayed = tokio::spawn(self.clone().replay(guard, diagnostics)).await;
         replayed.map_err(|panic| StoreError::Damaged(panic.to_string()))?
     }
 
     async fn replay(
         self: Arc<Self>,
-        mut turn: Turn,
-        verdicts: Verdicts,
+        mut guard: ReplayGuard,
+        diagnostics: Diagnostics,
     ) -> Result<Arc<Version>, StoreError> {
-        let (mut trail, start) = (Trail::clone(&self.trail.load()), Instant::now());
-        let reached = trail.tip().entries;
+        let (mut history, start) = (CheckpointHistory::clone(&self.history.load()), Instant::now());
+        let initial = history.latest().entries;
         let replayed = loop {
-            let advanced = trail.advance(&self.source, &Position::end(), &verdicts).await;
-            self.trail.store(Arc::new(trail.clone()));
-            self.store_checkpoint(&trail, &mut turn);
+            let advanced = history.advance(&self.source, &Position::end(), &diagnostics).await;
+            self.history.store(Arc::new(history.clone()));
+            self.store_checkpoint(&history, &mut guard);
             match advanced {
                 Ok(false) => {}
-                Ok(true) => break Ok(self.publish(&trail)),
+                Ok(true) => break Ok(self.publish(&history)),
                 Err(error) => break Err(error),
             }
-            if reached > trail.tip().entries + LONG_REPLAY.0 || start.elapsed() > LONG_REPLAY.1 {
+            if initial > history.latest().entries + LONG_REPLAY.0 || start.elapsed() > LONG_REPLAY.1
+            {
                 self.status.send_modify(|status| status.is_in_long_replay = true);
             }
         };
@@ -186,40 +196,42 @@ impl Learner {
         replayed
     }
 
-    fn publish(&self, trail: &Trail) -> Arc<Version> {
-        let (tip, revision) = (trail.tip(), trail.head.revision);
-        let (model, tally) = (tip.model.clone(), tip.tally.clone());
+    fn publish(&self, history: &CheckpointHistory) -> Arc<Version> {
+        let (latest, revision) = (history.latest(), history.head.revision);
+        let (model, stats) = (latest.model.clone(), latest.stats.clone());
         let version =
-            Arc::new(Version { model, tally, revision, ..Version::clone(&self.trained()) });
-        self.present.store(version.clone());
+            Arc::new(Version { model, stats, revision, ..Version::clone(&self.trained()) });
+        self.current.store(version.clone());
         self.is_stale.store(false, Relaxed);
-        self.stand_in.store(None);
-        self.status.send_modify(|status| status.head = Some(trail.head.clone()));
+        self.fallback.store(None);
+        self.status.send_modify(|status| status.head = Some(history.head.clone()));
         version
     }
 
-    /// In the background, so that no reply waits for it.
-    fn store_checkpoint(&self, trail: &Trail, stored: &mut usize) {
-        let end = trail.tip().entries;
+    /// Stores a checkpoint if one is due, in the background so that no reply waits for it. `stored`
+    /// is the number of entries in the last stored checkpoint.
+    fn store_checkpoint(&self, history: &CheckpointHistory, stored: &mut usize) {
+        let end = history.latest().entries;
+        // After a rewind, the store has dropped the checkpoints that lay beyond it.
         while *stored > end {
-            *stored = stored.saturating_sub(STORED_EVERY);
+            *stored = stored.saturating_sub(STORE_INTERVAL);
         }
-        let due = trail.checkpoints.iter().rfind(|own| own.entries + MARGIN <= end);
-        // With little memory, there may be none but the last.
-        let due = if end >= *stored + 2 * STORED_EVERY { Some(trail.tip()) } else { due };
-        let Some(due) = due.filter(|due| due.entries >= *stored + STORED_EVERY) else { return };
-        let Ok(alone) = self.storing.clone().try_lock_owned() else { return };
+        let due = history.checkpoints.iter().rfind(|c| c.entries + STORE_LAG <= end);
+        // With little memory, the history may hold no checkpoint but the latest.
+        let due = if end >= *stored + 2 * STORE_INTERVAL { Some(history.latest()) } else { due };
+        let Some(due) = due.filter(|due| due.entries >= *stored + STORE_INTERVAL) else { return };
+        let Ok(store_guard) = self.store_lock.clone().try_lock_owned() else { return };
         *stored = due.entries;
-        let (source, head, due) = (self.source.clone(), trail.head.clone(), due.clone());
+        let (source, head, due) = (self.source.clone(), history.head.clone(), due.clone());
         tokio::spawn(async move {
-            let keep = async {
+            let write = async {
                 let new = source.compute(false, move || due.to_stored()).await?;
                 source.store.keep_checkpoint(source.key(), &head, &new).await
             };
-            if let Err(error) = keep.await {
+            if let Err(error) = write.await {
                 tracing::debug!(model = source.trained.name, %error, "could not store a checkpoint");
             }
-            drop(alone);
+            drop(store_guard);
         });
     }
 }

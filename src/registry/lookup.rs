@@ -1,4 +1,5 @@
-//! Gives a version in the state that a request needs.
+//! Looks up a version for a request: current with its log, at a given revision or later, or as
+//! trained.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,15 +7,15 @@ use std::time::{Duration, Instant};
 
 use tokio::time::timeout;
 
-use super::{Learner, POLL, Registry, Version};
+use super::{Learner, POLL_INTERVAL, Registry, Version};
 use crate::store::{Head, Kind, PRODUCTION, StoreError};
 
 /// How long a request waits for the revision that it asks for.
-const REVISION_PATIENCE: Duration = Duration::from_secs(3);
+const REVISION_TIMEOUT: Duration = Duration::from_secs(3);
 
 impl Registry {
-    /// The version that a number, `latest` or an alias stands for; with none, the default one. It has
-    /// learnt the model's log.
+    /// The version that a number, `latest` or an alias stands for; with none, the default one. A
+    /// stale version catches up with the model's log first.
     pub async fn get(
         &self,
         name: &str,
@@ -27,14 +28,14 @@ impl Registry {
         Ok(learner.present())
     }
 
-    /// The same, once it has learnt a revision of the log.
+    /// As [`Self::get`], but waits until the version has learnt revision `wanted` of the log.
     pub async fn get_at_least(
         &self,
         name: &str,
         reference: Option<&str>,
         wanted: i64,
     ) -> Result<Arc<Version>, StoreError> {
-        let deadline = Instant::now() + REVISION_PATIENCE;
+        let deadline = Instant::now() + REVISION_TIMEOUT;
         loop {
             let learner = self.learner(name, reference).await?;
             let mut status = learner.status.subscribe();
@@ -43,21 +44,21 @@ impl Registry {
                 return Ok(version);
             }
             if Instant::now() >= deadline {
-                let latest = timeout(POLL, self.store.log_head(name)).await;
+                let latest = timeout(POLL_INTERVAL, self.store.log_head(name)).await;
                 return Err(match latest.map_err(|_| StoreError::Unreachable)??.revision {
                     latest if latest < wanted => StoreError::NoRevision { wanted, latest },
                     _ => learner.still_catching_up(),
                 });
             }
-            learner.nudge();
+            learner.spawn_replay();
             let is_reached =
                 |head: &Head| head.revision >= wanted && head.revision > version.revision;
             let reached = status.wait_for(|status| status.head.as_ref().is_some_and(is_reached));
-            timeout(POLL, reached).await.ok();
+            timeout(POLL_INTERVAL, reached).await.ok();
         }
     }
 
-    /// The same as it was trained.
+    /// The version as it was trained, with nothing learnt from the log.
     pub async fn trained(
         &self,
         name: &str,
@@ -66,7 +67,8 @@ impl Registry {
         Ok(self.find(name, reference).await?.trained())
     }
 
-    /// The one that serves a reference, whether or not it has caught up.
+    /// The learner that serves a reference, without waiting for it to catch up. While a new default
+    /// version is catching up, this is the previous default.
     pub async fn learner(
         &self,
         name: &str,
@@ -74,25 +76,25 @@ impl Registry {
     ) -> Result<Arc<Learner>, StoreError> {
         let learner = self.find(name, reference).await?;
         if matches!(reference, None | Some(PRODUCTION)) {
-            return Ok(learner.or_stand_in());
+            return Ok(learner.or_fallback());
         }
-        learner.note_interest();
+        learner.mark_requested();
         Ok(learner)
     }
 
-    /// Has a version catch up before an alias comes to it, and gives its warnings.
+    /// Catches a version up with the log before an alias is moved to it, and returns its warnings.
     pub async fn prepare(&self, name: &str, number: i64) -> Vec<String> {
-        // The store has the last word on what exists.
+        // If the version does not exist, the store reports that when the alias is set.
         let Ok(learner) = self.find(name, Some(&number.to_string())).await else {
             return Vec::new();
         };
-        // If it takes too long, the version before serves in the meantime.
+        // If this times out, the previous default serves until the version has caught up.
         learner.wake().await.ok();
         learner.present().warnings().collect()
     }
 
-    /// A version in its newest state, which knows the ids that it has learnt, so that an import of it
-    /// learns none of them again.
+    /// A version in its newest state, with the ids of the log entries that it has learnt, so that
+    /// after an import it learns none of them twice.
     pub async fn for_export(&self, version: &Version) -> Result<Arc<Version>, StoreError> {
         let name = &version.name;
         let newest = self.find(name, Some(&version.number.to_string())).await?.newest().await?;

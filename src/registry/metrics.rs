@@ -1,13 +1,15 @@
-//! How each model's default version is learning, for Prometheus.
+//! Prometheus gauges of how each model's default version is learning from its log.
 //!
-//! They are written afresh at each scrape, since a recorder would keep a deleted model's for good.
+//! The text is written afresh at each scrape, since the `metrics` recorder would keep the gauges of
+//! a deleted model for ever.
 
 use std::fmt::Write;
 
 use super::Registry;
 
-/// The most models that get a label. They are the first by name of those that have a log.
-const MOST_MODELS: usize = 500;
+/// The most models that are reported, to bound the labels' cardinality. They are the first by name
+/// of those that have a log and a loaded default version.
+const MAX_MODELS: usize = 500;
 
 impl Registry {
     pub fn metrics(&self) -> String {
@@ -25,10 +27,10 @@ impl Registry {
             ("alarms", "The observations that stand and raised an alarm, by kind."),
         ]
         .map(|(name, help)| (name, help, String::new()));
-        for learner in loaded.take(MOST_MODELS) {
+        for learner in loaded.take(MAX_MODELS) {
             let version = learner.present();
-            let (model, tally) = (&version.name, &version.tally);
-            let [error, expected] = [0, 1].map(|i| tally.squared_errors.map(|all| all[i].sqrt()));
+            let (model, stats) = (&version.name, &version.stats);
+            let [error, expected] = [0, 1].map(|i| stats.squared_errors.map(|all| all[i].sqrt()));
             let lag = heads.get(model).map(|head| (head.revision - version.revision).max(0) as f64);
             let values = [
                 Some(version.revision as f64),
@@ -36,18 +38,18 @@ impl Registry {
                 error,
                 expected,
                 Some(version.model.interval_scale()),
-                Some(tally.misfits as f64),
+                Some(stats.misfits as f64),
             ];
             let [singles @ .., (_, _, alarms)] = &mut families;
-            // A model's name needs no escaping.
+            // A model's name has no character that needs escaping in a label.
             for ((name, _, lines), value) in singles.iter_mut().zip(values) {
                 let Some(value) = value.filter(|value| value.is_finite()) else { continue };
                 writeln!(lines, "trmv_model_{name}{{model=\"{model}\"}} {value}").ok();
             }
             for (kind, count) in [
-                ("wild_sample", tally.wild_samples),
-                ("step", tally.steps),
-                ("stuck_gauge", tally.stuck_gauges),
+                ("wild_sample", stats.wild_samples),
+                ("step", stats.steps),
+                ("stuck_gauge", stats.stuck_gauges),
             ] {
                 writeln!(alarms, "trmv_model_alarms{{model=\"{model}\",kind=\"{kind}\"}} {count}")
                     .ok();

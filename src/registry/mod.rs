@@ -1,22 +1,22 @@
-//! The models that are ready to predict, and the names that lead to them.
+//! The model versions that are loaded in memory, and the names and aliases that lead to them.
 //!
-//! A lookup reads two immutable maps. Whoever changes one builds a new map and swaps it in, so a
-//! prediction waits for no writer and no database. Each loaded version is a [`Learner`], which
-//! keeps up with the observations and events in its model's log.
+//! A lookup reads two immutable maps: the catalog and the cache. A writer builds a new map and
+//! swaps it in, so a prediction waits for no writer and no database. Each loaded version is a
+//! [`Learner`], which replays the observations and events in its model's log to stay current.
 
 mod cache;
 mod challenge;
 mod checkpoint;
+mod cursor;
 mod follow;
+mod history;
 mod learner;
 mod lookup;
 mod metrics;
 pub(crate) mod names;
 mod record;
-mod review;
 #[cfg(test)]
 mod tests;
-mod trail;
 mod version;
 
 use std::collections::HashMap;
@@ -32,39 +32,41 @@ use trmv_formats::observation_file::Naming;
 use self::cache::Cache;
 pub(crate) use self::challenge::objections;
 pub(crate) use self::checkpoint::is_trained_on;
+use self::history::ReplaySource;
 pub(crate) use self::learner::Learner;
 pub(crate) use self::record::Receipt;
-use self::trail::Source;
 pub(crate) use self::version::Version;
 use crate::store::{Head, Revision, Routes, Store, StoreError};
 
-/// How often to look for changes whose event was lost.
-const POLL: Duration = Duration::from_millis(250);
+/// How often to poll the store for changes, in case a notification was lost.
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(crate) struct Registry {
     store: Store,
     catalog: ArcSwap<Catalog>,
     cache: Cache,
-    /// The revision that `catalog` reflects.
+    /// The revision of the store's catalog that `catalog` reflects. The lock orders refreshes.
     revision: Mutex<Revision>,
     /// Versions load one at a time, so a burst of requests for one reads it once.
     loading: Mutex<()>,
-    /// The head of each log, when it was last looked at.
+    /// The head of each model's log at the last poll, for the metric of lag.
     heads: ArcSwap<HashMap<String, Head>>,
     /// The bytes that one version's checkpoints may hold.
     checkpoint_memory: usize,
+    /// Limits how many long replays run at once.
     replay_cores: Arc<Semaphore>,
 }
 
 #[derive(Clone, Default)]
 struct Catalog {
-    /// It rises when the database goes back in time, and so may use a version's number again.
-    era: u64,
+    /// Rises when the database goes back in time, as after a restore. Version numbers may then be
+    /// used again, so all cached versions become invalid.
+    generation: u64,
     routes: HashMap<Arc<str>, Arc<Routes>>,
 }
 
 impl Registry {
-    /// Loads the catalog, and keeps models of about `memory` bytes in all.
+    /// Loads the catalog. `memory` is the cache's budget in bytes.
     pub async fn open(store: Store, memory: usize) -> Result<Self, StoreError> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let registry = Self {
@@ -81,12 +83,13 @@ impl Registry {
         Ok(registry)
     }
 
+    /// The learner of the version that `reference` names, loaded if need be. It may lag its log.
     async fn find(&self, name: &str, reference: Option<&str>) -> Result<Arc<Learner>, StoreError> {
         let key = match self.resolve(name, reference) {
             Ok(key) => key,
-            // Another replica may have made it a moment ago.
+            // Another replica may have just created the version or alias, so refresh and try again.
             Err(_) => {
-                match timeout(POLL, self.refresh()).await {
+                match timeout(POLL_INTERVAL, self.refresh()).await {
                     Ok(refreshed) => refreshed?,
                     Err(_) if self.store.takes_writes() => {}
                     Err(_) => return Err(StoreError::Unreachable),
@@ -101,7 +104,8 @@ impl Registry {
         Ok(self.cache.get(key).unwrap_or(learner))
     }
 
-    /// A warning for a new version, if the clients of the one that is served could misread it.
+    /// A warning if a new version's interface differs from that of the default version, whose
+    /// clients could then misread it.
     pub async fn change_warning(&self, name: &str, new: &Interface<'_>) -> Option<String> {
         let served = self.load(name, self.resolve(name, None).ok()?).await.ok()?.trained();
         let change = new.change_from(&Interface::of(&served.model))?;
@@ -114,10 +118,10 @@ impl Registry {
     /// The numbers of a model's versions, in rising order.
     pub async fn version_numbers(&self, name: &str) -> Result<Vec<i64>, StoreError> {
         names::existing_model(name)?;
-        Ok(self.store.versions(name).await?.iter().rev().map(|brief| brief.version).collect())
+        Ok(self.store.versions(name).await?.iter().rev().map(|summary| summary.version).collect())
     }
 
-    /// A version as it is stored.
+    /// A version's model file, as it is stored.
     pub async fn file(&self, version: &Version) -> Result<Vec<u8>, StoreError> {
         Ok(self.store.version(&version.name, version.number).await?.1)
     }
@@ -137,20 +141,21 @@ impl Registry {
         let alias = || reference.unwrap_or_default().to_owned();
         let number =
             number.ok_or_else(|| StoreError::NoAlias { model: model(), alias: alias() })?;
-        Ok(Key { era: catalog.era, epoch: routes.epoch, number })
+        Ok(Key { generation: catalog.generation, epoch: routes.epoch, number })
     }
 
-    /// It does not count as a use.
+    /// Returns the cached learner, or reads the version from the store. Neither counts as a use in
+    /// the cache's order of eviction.
     async fn load(&self, name: &str, key: Key) -> Result<Arc<Learner>, StoreError> {
         if let Some(learner) = self.cache.peek(key) {
             return Ok(learner);
         }
-        let _alone = self.loading.lock().await;
+        let _guard = self.loading.lock().await;
         if let Some(learner) = self.cache.peek(key) {
             return Ok(learner);
         }
         let (trained, naming, size) = read_version(&self.store, name, key.number).await?;
-        let learner = Arc::new(Learner::new(Source {
+        let learner = Arc::new(Learner::new(ReplaySource {
             store: self.store.clone(),
             trained: Arc::new(trained),
             naming,
@@ -162,21 +167,23 @@ impl Registry {
     }
 }
 
-/// Names a loaded version. A deletion begins a new epoch, so no key outlives its version.
+/// The cache key of a version. A model's `epoch` is unique to it, and changes when one of its
+/// versions is deleted, so a key never refers to a deleted version.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 struct Key {
-    era: u64,
+    generation: u64,
     epoch: i64,
     number: i64,
 }
 
-/// A version as it was trained, its naming, and the size of its file.
+/// Reads a version from the store. Returns it as trained, with the `Naming` by which it reads
+/// logged observations, and the size of its file.
 async fn read_version(
     store: &Store,
     name: &str,
     number: i64,
 ) -> Result<(Version, Naming, usize), StoreError> {
-    let (brief, file) = store.version(name, number).await?;
+    let (summary, file) = store.version(name, number).await?;
     let size = file.len();
     let damaged = |cause: &dyn std::fmt::Display| {
         StoreError::Damaged(format!("version {number} of {name:?}: {cause}"))
@@ -184,5 +191,5 @@ async fn read_version(
     let read = move || model_file::read(&file).map(|model| (Naming::of(&model), model));
     let read = tokio::task::spawn_blocking(read).await.map_err(|panic| damaged(&panic))?;
     let (naming, model) = read.map_err(|invalid| damaged(&invalid))?;
-    Ok((Version::new(name, brief, model), naming, size))
+    Ok((Version::new(name, summary, model), naming, size))
 }

@@ -1,4 +1,5 @@
-//! Changes a model's log, and has this server's versions learn the change before it is answered.
+//! Writes to a model's log: posts and retractions. This server's versions learn the change before
+//! the request is answered, unless a long replay is in the way.
 
 use std::sync::Arc;
 
@@ -7,53 +8,57 @@ use tokio::time::{Instant, timeout_at};
 use trmv_core::model::{Observation, Scrutiny};
 
 use super::checkpoint::{Checkpoint, is_trained_on};
-use super::learner::{PATIENCE, Turn};
-use super::trail::Verdicts;
+use super::history::Diagnostics;
+use super::learner::{REPLAY_TIMEOUT, ReplayGuard};
 use super::{Learner, Registry, Version};
 use crate::store::{Entry, Kind, Outcome, StoreError, Written};
 
-/// The most entries of one request that are learnt out of turn.
-const MOST_OUT_OF_TURN: usize = 256;
+/// The most entries of one request that are learnt provisionally, while a long replay runs.
+const MAX_PROVISIONAL: usize = 256;
 
-/// What came of a change, which is durable whatever this says.
+/// The result of a write to the log. The write is durable, whatever the warnings say.
 pub(crate) struct Receipt {
     pub revision: i64,
-    /// For each entry that was posted, what that did and how the version judged it.
+    /// For each posted entry, what it did to the log, and its diagnostics if it is an observation
+    /// that the version learnt.
     pub entries: Vec<(Outcome, Option<Observation>)>,
     pub warnings: Vec<String>,
 }
 
 impl Registry {
-    /// Adds or replaces entries of one kind with distinct ids. `learner` judges the observations.
+    /// Adds or replaces entries, which must be of one kind and have distinct ids. The observations'
+    /// diagnostics come from `learner`.
     pub async fn post(
         &self,
         learner: &Arc<Learner>,
         entries: Vec<Entry>,
     ) -> Result<Receipt, StoreError> {
         let trained = learner.trained();
-        let is_judged = |entry: &&Entry| {
+        let needs_diagnostics = |entry: &&Entry| {
             entry.kind == Kind::Observation && !is_trained_on(&trained.model, entry.kind, &entry.id)
         };
-        let wanted = entries.iter().filter(is_judged).map(|entry| (entry.position(), None));
-        let verdicts = Verdicts::new(std::sync::Mutex::new(wanted.collect()));
+        let wanted = entries.iter().filter(needs_diagnostics).map(|entry| (entry.position(), None));
+        let diagnostics = Diagnostics::new(std::sync::Mutex::new(wanted.collect()));
         let positions = Vec::from_iter(entries.iter().map(Entry::position));
 
-        // The turn comes first, or else another task might learn the entries and keep no verdicts.
-        let turn = learner.short_wait_for_turn().await;
+        // Take the replay lock before writing. Otherwise another task might learn the entries
+        // first, and it would not keep their diagnostics.
+        let guard = learner.wait_for_lock().await;
         let Written { revision, outcomes } = self.store.append(&trained.name, &entries).await?;
-        let deadline = Instant::now() + PATIENCE;
-        let had_turn = self.apply(learner, turn, &verdicts, deadline).await;
+        let deadline = Instant::now() + REPLAY_TIMEOUT;
+        let had_lock = self.apply(learner, guard, &diagnostics, deadline).await;
         if learner.present().revision >= revision {
-            // Those that were there before. The change stands even if they cannot be judged.
-            timeout_at(deadline, learner.judge(&verdicts)).await.ok();
-        } else if !had_turn {
-            let added = entries.into_iter().zip(&outcomes).filter(|(_, it)| **it == Outcome::Added);
-            let added = added.map(|(entry, _)| entry).take(MOST_OUT_OF_TURN).collect();
-            learner.learn_out_of_turn(added, revision, verdicts.clone()).await;
+            // Entries that were already in the log were not replayed, so compute their diagnostics
+            // now. The write stands even if that fails.
+            timeout_at(deadline, learner.fill_diagnostics(&diagnostics)).await.ok();
+        } else if !had_lock {
+            let added = entries.into_iter().zip(&outcomes).filter(|(_, o)| **o == Outcome::Added);
+            let added = added.map(|(entry, _)| entry).take(MAX_PROVISIONAL).collect();
+            learner.learn_provisionally(added, revision, diagnostics.clone()).await;
         }
-        let mut verdicts = verdicts.lock().expect("nothing panics with it");
-        let verdicts = positions.iter().map(|position| verdicts.remove(position).flatten());
-        Ok(Receipt::new(learner, revision, outcomes.into_iter().zip(verdicts).collect()))
+        let mut diagnostics = diagnostics.lock().expect("nothing panics with it");
+        let diagnostics = positions.iter().map(|position| diagnostics.remove(position).flatten());
+        Ok(Receipt::new(learner, revision, outcomes.into_iter().zip(diagnostics).collect()))
     }
 
     pub async fn retract(
@@ -64,46 +69,53 @@ impl Registry {
     ) -> Result<Receipt, StoreError> {
         let trained = learner.trained();
         let is_trained_on = is_trained_on(&trained.model, kind, id);
-        let turn = learner.short_wait_for_turn().await;
+        let guard = learner.wait_for_lock().await;
         let revision = self.store.retract(&trained.name, kind, id, is_trained_on).await?;
-        self.apply(learner, turn, &Verdicts::default(), Instant::now() + PATIENCE).await;
+        self.apply(learner, guard, &Diagnostics::default(), Instant::now() + REPLAY_TIMEOUT).await;
         Ok(Receipt::new(learner, revision, Vec::new()))
     }
 
-    /// Has every version of the model that is in use catch up. Returns whether `learner` had its turn.
+    /// Catches up every version of the model that is in use. Returns whether `learner` got its
+    /// replay lock.
     async fn apply(
         &self,
         learner: &Arc<Learner>,
-        turn: Option<Turn>,
-        verdicts: &Verdicts,
+        guard: Option<ReplayGuard>,
+        diagnostics: &Diagnostics,
         deadline: Instant,
     ) -> bool {
-        // A failure is only a delay: `follow` tries again.
+        // A failed replay is only a delay, since `Registry::follow` tries again.
         async fn catch_up(
-            it: &Arc<Learner>,
-            turn: Option<Turn>,
-            into: Verdicts,
-            by: Instant,
+            learner: &Arc<Learner>,
+            guard: Option<ReplayGuard>,
+            diagnostics: Diagnostics,
+            deadline: Instant,
         ) -> bool {
-            let turn = if turn.is_some() { turn } else { it.short_wait_for_turn().await };
-            let Some(turn) = turn else { return false };
-            timeout_at(by, it.catch_up(turn, into)).await.ok();
+            let guard = if guard.is_some() { guard } else { learner.wait_for_lock().await };
+            let Some(guard) = guard else { return false };
+            timeout_at(deadline, learner.catch_up(guard, diagnostics)).await.ok();
             true
         }
         let name = &learner.source.trained.name;
+        let others = self.due_for_replay(|other| {
+            other.source.trained.name == *name && !Arc::ptr_eq(other, learner)
+        });
         let others =
-            self.affected(|it| it.source.trained.name == *name && !Arc::ptr_eq(it, learner));
-        let others =
-            others.iter().map(|other| catch_up(other, None, Verdicts::default(), deadline));
-        tokio::join!(catch_up(learner, turn, verdicts.clone(), deadline), join_all(others)).0
+            others.iter().map(|other| catch_up(other, None, Diagnostics::default(), deadline));
+        tokio::join!(catch_up(learner, guard, diagnostics.clone(), deadline), join_all(others)).0
     }
 }
 
 impl Learner {
-    /// While a long replay has the turn, the state that serves goes on learning what is new. The
-    /// replay then replaces it.
-    async fn learn_out_of_turn(&self, mut entries: Vec<Entry>, revision: i64, verdicts: Verdicts) {
-        let _alone = self.out_of_turn.lock().await;
+    /// Learns new entries on top of the state that is being served, while a long replay holds the
+    /// lock. That replay later replaces the provisional state.
+    async fn learn_provisionally(
+        &self,
+        mut entries: Vec<Entry>,
+        revision: i64,
+        diagnostics: Diagnostics,
+    ) {
+        let _guard = self.provisional_lock.lock().await;
         let (old, source) = (self.present(), self.source.clone());
         if entries.is_empty() || old.revision >= revision {
             return;
@@ -112,14 +124,17 @@ impl Learner {
         let learn = move || {
             entries.sort_by_cached_key(Entry::position);
             for entry in &entries {
-                let verdict = state.learn(entry, &source.naming, Scrutiny::Full);
-                verdicts.lock().expect("nothing panics with it").insert(entry.position(), verdict);
+                let diagnostic = state.learn(entry, &source.naming, Scrutiny::Full);
+                diagnostics
+                    .lock()
+                    .expect("nothing panics with it")
+                    .insert(entry.position(), diagnostic);
             }
             state.model
         };
         if let Ok(model) = self.source.compute(false, learn).await {
             let new = Version { model, is_provisional: true, ..Version::clone(&old) };
-            self.present.compare_and_swap(&old, Arc::new(new));
+            self.current.compare_and_swap(&old, Arc::new(new));
         }
     }
 }
@@ -127,7 +142,7 @@ impl Learner {
 impl Receipt {
     fn new(learner: &Learner, revision: i64, entries: Vec<(Outcome, Option<Observation>)>) -> Self {
         let present = learner.present();
-        let mut warnings = Vec::from_iter(present.tally.warning());
+        let mut warnings = Vec::from_iter(present.stats.warning());
         warnings.extend((present.revision < revision).then(|| {
             format!(
                 "the change is stored, but this server is still replaying the log, so any figures here are provisional; `min_revision={revision}` waits for it"

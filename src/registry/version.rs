@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use trmv_core::model::Model;
 
-use super::checkpoint::Tally;
+use super::checkpoint::ReplayStats;
 use crate::store::{Timestamp, VersionSummary};
 
 #[derive(Clone)]
@@ -14,31 +14,32 @@ pub(crate) struct Version {
     pub model: Arc<Model>,
     pub job: Option<String>,
     pub created_at: Timestamp,
-    /// It has learnt every change to the log up to this one. At 0, it is as it was trained.
+    /// The model has learnt every change to the log up to this revision. At 0, it is as trained.
     pub revision: i64,
-    pub(super) tally: Tally,
-    /// Whether it has learnt some later entries too, out of turn.
+    pub(super) stats: ReplayStats,
+    /// Whether the model has also learnt some newer entries, ahead of a running replay.
     pub(super) is_provisional: bool,
 }
 
 impl Version {
-    pub(super) fn new(name: &str, brief: VersionSummary, model: Model) -> Self {
+    pub(super) fn new(name: &str, summary: VersionSummary, model: Model) -> Self {
         Self {
             name: name.to_owned(),
-            number: brief.version,
+            number: summary.version,
             model: Arc::new(model),
-            job: brief.job,
-            created_at: brief.created_at,
+            job: summary.job,
+            created_at: summary.created_at,
             revision: 0,
-            tally: Tally::default(),
+            stats: ReplayStats::default(),
             is_provisional: false,
         }
     }
 
-    /// What every reply must say about how it stands with the log.
+    /// The warnings that every reply from this version carries: of log entries that do not fit it,
+    /// and of a provisional state.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         const PROVISIONAL: &str = "this server is replaying the model's log after an old change; \
             until it is done, replies use the newest observations but not that change";
-        self.tally.warning().into_iter().chain(self.is_provisional.then(|| PROVISIONAL.to_owned()))
+        self.stats.warning().into_iter().chain(self.is_provisional.then(|| PROVISIONAL.to_owned()))
     }
 }

@@ -4,10 +4,10 @@ use super::super::cache::*;
 use crate::registry::Key;
 
 fn key(number: i64) -> Key {
-    Key { era: 1, epoch: 1, number }
+    Key { generation: 1, epoch: 1, number }
 }
 
-fn held(cache: &Cache<()>) -> Vec<i64> {
+fn cached(cache: &Cache<()>) -> Vec<i64> {
     (0..1000).filter(|&number| cache.peek(key(number)).is_some()).collect()
 }
 
@@ -20,24 +20,24 @@ fn the_least_recently_used_makes_room() {
     }
     cache.get(key(1));
     cache.insert(key(4), Arc::new(()), 10);
-    assert_eq!(held(&cache), [1, 3, 4]);
+    assert_eq!(cached(&cache), [1, 3, 4]);
     cache.insert(key(5), Arc::new(()), 31);
-    assert_eq!(held(&cache), [5]);
+    assert_eq!(cached(&cache), [5]);
 }
 
 #[test]
-fn what_versions_come_to_hold_counts_too() {
+fn growth_after_loading_counts_towards_the_budget() {
     let cache = Cache::new(30);
     for number in 1..=3 {
         cache.insert(key(number), Arc::new(()), 5);
         cache.get(key(number));
     }
     cache.reweigh(|()| 5);
-    assert_eq!(held(&cache), [1, 2, 3]);
+    assert_eq!(cached(&cache), [1, 2, 3]);
     cache.reweigh(|()| 10);
-    assert_eq!(held(&cache), [2, 3]);
+    assert_eq!(cached(&cache), [2, 3]);
     cache.reweigh(|()| 100);
-    assert_eq!(held(&cache), [3]);
+    assert_eq!(cached(&cache), [3]);
 }
 
 #[test]
@@ -49,8 +49,8 @@ fn versions_that_nobody_uses_do_not_pile_up() {
         cache.insert(key(number), Arc::new(()), 1);
         if number % 2 == 0 {
             cache.get(key(number));
-            cache.retire(key(number));
+            cache.mark_unused(key(number));
         }
     }
-    assert_eq!(held(&cache), [0].into_iter().chain(137..=200).collect::<Vec<_>>());
+    assert_eq!(cached(&cache), [0].into_iter().chain(137..=200).collect::<Vec<_>>());
 }

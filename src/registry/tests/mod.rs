@@ -1,7 +1,8 @@
-//! These run on PostgreSQL when `TRMV_TEST_POSTGRES` names a server.
+//! Fixtures and the oracle for the registry's tests. They run on SQLite, or on PostgreSQL when
+//! `TRMV_TEST_POSTGRES` names a server.
 
 mod cache;
-mod history;
+mod rebuild;
 mod replays;
 
 use std::sync::LazyLock;
@@ -17,7 +18,8 @@ use crate::store::{Entry, Kind, NewVersion, PRODUCTION};
 
 const TOOLS: [&str; 3] = ["A", "B", "C"];
 
-/// A wafer of a drifting line with three tools. Some are wild, and so make the filter depend on order.
+/// The input, the tool and the readings of a wafer from a drifting line with three tools. Some
+/// wafers are outliers, which make the filter's state depend on the order of the wafers.
 fn wafer(time: f64, seed: u32) -> (f64, &'static str, [f64; 4]) {
     let noise = |n: u32| (f64::from(seed * 7 + n).powi(2) * 0.37).sin();
     let (x, tool) = (noise(0), seed as usize % 3);
@@ -30,8 +32,8 @@ fn samples(wafers: &[(f64, u32)]) -> (Inputs, Measured) {
     let x = ArrayD::from_shape_fn(vec![made.len(), 1], |at| made[at[0]].0);
     let inputs = Inputs::new().with("x", x).unwrap();
     let inputs = inputs.with_time(wafers.iter().map(|&(time, _)| time)).unwrap();
-    let inputs = inputs.with_context("tool", made.iter().map(|it| Some(it.1))).unwrap();
-    let readings = arr2(&Vec::from_iter(made.iter().map(|it| it.2)));
+    let inputs = inputs.with_context("tool", made.iter().map(|wafer| Some(wafer.1))).unwrap();
+    let readings = arr2(&Vec::from_iter(made.iter().map(|wafer| wafer.2)));
     (inputs, Measured::from_dense(&readings.into_dyn()).unwrap())
 }
 
@@ -73,14 +75,14 @@ async fn post(registry: &Registry, entries: Vec<Entry>) -> Receipt {
     registry.post(&registry.learner("m", None).await.unwrap(), entries).await.unwrap()
 }
 
-/// The oracle: a version that learns all that stands from nothing, with no store and no checkpoint.
-/// Also gives its verdict on each id.
+/// The oracle: a version that learns the log's current entries from scratch, with no store and no
+/// checkpoint. Also returns the diagnostics of each observation, by id.
 fn rebuild<'a>(
     number: i64,
     standing: impl IntoIterator<Item = &'a Entry>,
 ) -> (Model, HashMap<String, Observation>) {
     let mut model = model_file::read(&model_file::write(&VERSIONS[number as usize - 1])).unwrap();
-    let (mut entries, mut verdicts) = (Vec::from_iter(standing), HashMap::new());
+    let (mut entries, mut diagnostics) = (Vec::from_iter(standing), HashMap::new());
     let order = |entry: &Entry| {
         let id: u32 = entry.id.parse().unwrap();
         (entry.time.unwrap().value(), entry.kind == Kind::Observation, id)
@@ -93,14 +95,14 @@ fn rebuild<'a>(
             let Entry { body, time, context, .. } = entry;
             let (inputs, response) =
                 observation_file::read(body, *time, context, &Naming::default()).unwrap();
-            let verdict = model.observe(&inputs, &response).unwrap().samples.remove(0);
-            verdicts.insert(entry.id.clone(), verdict);
+            let diagnostic = model.observe(&inputs, &response).unwrap().samples.remove(0);
+            diagnostics.insert(entry.id.clone(), diagnostic);
         }
     }
-    (model, verdicts)
+    (model, diagnostics)
 }
 
-/// The file holds the whole state, so models with equal files give equal replies for ever.
+/// A model's file holds its whole state, so models with equal files always give equal replies.
 fn are_equal(a: &Model, b: &Model) -> bool {
     model_file::write(a) == model_file::write(b)
 }

@@ -1,4 +1,5 @@
-//! What a replay costs, and whom it holds up. Work is counted, or held back, and never timed.
+//! How much a replay has to redo, and which requests it delays. The tests count entries or withhold
+//! the replay's permits, and never measure time.
 
 use super::*;
 use crate::store::Position;
@@ -23,12 +24,12 @@ async fn a_late_observation_replays_little_more_than_what_follows_it() {
     for entry in run(1000..1050) {
         post(&registry, vec![entry]).await;
     }
-    let trail = registry.learner("m", None).await.unwrap().trail.load_full();
-    assert!(trail.checkpoints.len() <= 33);
+    let history = registry.learner("m", None).await.unwrap().history.load_full();
+    assert!(history.checkpoints.len() <= 33);
     for late in [0, 5, 30, 200] {
-        let mut rewound = trail::Trail::clone(&trail);
+        let mut rewound = history::CheckpointHistory::clone(&history);
         rewound.rewind(&Position::after(f64::from(1049 - late).into()));
-        assert!(950 - rewound.tip().entries <= (late + late / 2 + 2) as usize, "{late}");
+        assert!(950 - rewound.latest().entries <= (late + late / 2 + 2) as usize, "{late}");
     }
 }
 
@@ -38,16 +39,16 @@ async fn a_restart_goes_on_from_a_stored_checkpoint() {
     let store = with_versions(&database).await;
     post(&Registry::open(store.clone(), MEMORY).await.unwrap(), run(100..500)).await;
     let stored = stored_checkpoint(&store).await;
-    // Were they replayed, they would not fit.
-    let spoil = "UPDATE log_entries SET body = digest WHERE position <= (SELECT position FROM checkpoints LIMIT 1)";
-    database.run(spoil);
+    // Corrupt the entries up to the checkpoint, so that replaying them would raise a warning.
+    let corrupt = "UPDATE log_entries SET body = digest WHERE position <= (SELECT position FROM checkpoints LIMIT 1)";
+    database.run(corrupt);
     let served = Registry::open(store, MEMORY).await.unwrap().get("m", None).await.unwrap();
     assert!(stored >= 256 && served.warnings().next().is_none());
     assert!(are_equal(&served.model, &rebuild(2, &run(100..500)).0));
 }
 
 #[tokio::test]
-async fn a_damaged_checkpoint_is_made_up_for_by_the_log() {
+async fn a_damaged_checkpoint_is_rebuilt_from_the_log() {
     let database = Database::fresh();
     let store = with_versions(&database).await;
     post(&Registry::open(store.clone(), MEMORY).await.unwrap(), run(100..500)).await;
@@ -70,8 +71,8 @@ async fn a_very_old_observation_holds_up_neither_predictions_nor_later_ones() {
         learner.status.subscribe().wait_for(|status| status.is_in_long_replay).await.unwrap();
         assert_eq!(registry.get("m", None).await.unwrap().revision, 1);
         let receipt = post(&registry, run(500..501)).await;
-        let (without_old, verdicts) = rebuild(2, &run(100..501));
-        assert_eq!((receipt.revision, receipt.entries[0].1.as_ref()), (3, verdicts.get("500")));
+        let (without_old, diagnostics) = rebuild(2, &run(100..501));
+        assert_eq!((receipt.revision, receipt.entries[0].1.as_ref()), (3, diagnostics.get("500")));
         assert!(receipt.warnings[0].contains("min_revision=3"));
         let served = registry.get("m", None).await.unwrap();
         assert!(are_equal(&served.model, &without_old) && served.warnings().count() == 1);
@@ -101,7 +102,7 @@ async fn the_old_version_serves_until_the_promoted_one_has_caught_up() {
 }
 
 #[tokio::test]
-async fn a_look_back_gives_what_was_known_at_the_time() {
+async fn a_cursor_gives_what_was_known_at_the_time() {
     let database = Database::fresh();
     let store = with_versions(&database).await;
     let entries = run(100..800);
@@ -112,11 +113,11 @@ async fn a_look_back_gives_what_was_known_at_the_time() {
     learner.wake().await.unwrap();
     let (expected, mut review) = (rebuild(2, &entries).1, learner.review());
     let chosen = [0, 1, 300, 555, 699].map(|at| &entries[at]);
-    let verdicts = learner.verdicts(chosen.map(Entry::position).into()).await.unwrap();
+    let diagnostics = learner.verdicts(chosen.map(Entry::position).into()).await.unwrap();
     for entry in chosen {
-        assert_eq!(verdicts[&entry.position()].as_ref(), expected.get(&entry.id));
+        assert_eq!(diagnostics[&entry.position()].as_ref(), expected.get(&entry.id));
         let then = review.model_at(&Position::after(entry.time.unwrap())).await.unwrap();
-        let known = entries.iter().take_while(|it| it.position() <= entry.position());
+        let known = entries.iter().take_while(|earlier| earlier.position() <= entry.position());
         assert!(are_equal(&then, &rebuild(2, known).0));
     }
 }

@@ -1,4 +1,5 @@
-//! Whatever has happened, a version is what a plain rebuild from the standing entries gives.
+//! After any sequence of posts, retractions, promotions and restarts, a version equals a rebuild
+//! from scratch on the log's current entries.
 
 use std::collections::BTreeMap;
 
@@ -8,9 +9,10 @@ use super::*;
 
 #[derive(Debug, Clone)]
 enum Step {
-    /// Ids, times and seeds. Ids and times often collide, so that many replace or tie.
+    /// A time and a seed for each id. Ids and times often collide, so many entries replace others
+    /// or tie with them.
     Post(BTreeMap<u32, (u32, u32)>),
-    /// Enough to leave stored checkpoints.
+    /// Posts enough entries for checkpoints to be stored.
     PostMany,
     Retract(prop::sample::Index),
     Event {
@@ -42,7 +44,7 @@ async fn check(steps: Vec<Step>, memory: usize) {
     let database = Database::fresh();
     let store = with_versions(&database).await;
     let start = async || Registry::open(store.clone(), memory).await.unwrap();
-    let (mut ours, mut other) = (start().await, start().await);
+    let (mut active, mut other) = (start().await, start().await);
     let mut standing: BTreeMap<(bool, String), Entry> = BTreeMap::new();
     let (mut number, mut revision) = (2, 0);
     for step in steps {
@@ -55,44 +57,44 @@ async fn check(steps: Vec<Step>, memory: usize) {
             Step::Event { id, time, tool } => {
                 let event = trmv_core::Event::new(id.to_string(), f64::from(time));
                 posted.push(
-                    TOOLS.get(tool).iter().fold(event, |it, tool| it.on("tool", **tool)).into(),
+                    TOOLS.get(tool).iter().fold(event, |e, tool| e.on("tool", **tool)).into(),
                 );
             }
             Step::Retract(_) if standing.is_empty() => {}
             Step::Retract(index) => {
                 let key = standing.keys().nth(index.index(standing.len())).unwrap().clone();
                 let (Entry { kind, id, .. }, learner) =
-                    (standing.remove(&key).unwrap(), ours.learner("m", None).await.unwrap());
-                ours.retract(&learner, kind, &id).await.unwrap();
+                    (standing.remove(&key).unwrap(), active.learner("m", None).await.unwrap());
+                active.retract(&learner, kind, &id).await.unwrap();
                 revision += 1;
             }
             Step::Promote(promoted) => {
                 number = promoted;
                 store.set_alias("m", PRODUCTION, number).await.unwrap();
-                ours.settle("m").await.unwrap();
+                active.settle("m").await.unwrap();
             }
-            Step::Restart => ours = start().await,
+            Step::Restart => active = start().await,
             Step::Switch => {
-                std::mem::swap(&mut ours, &mut other);
-                ours.settle("m").await.unwrap();
-                ours.get_at_least("m", None, revision).await.unwrap();
+                std::mem::swap(&mut active, &mut other);
+                active.settle("m").await.unwrap();
+                active.get_at_least("m", None, revision).await.unwrap();
             }
         }
         let before = standing.clone();
-        standing
-            .extend(posted.iter().map(|it| ((it.kind == Kind::Event, it.id.clone()), it.clone())));
+        standing.extend(posted.iter().map(|e| ((e.kind == Kind::Event, e.id.clone()), e.clone())));
         revision += i64::from(standing != before);
-        let (expected, verdicts) = rebuild(number, standing.values());
+        let (expected, diagnostics) = rebuild(number, standing.values());
         if !posted.is_empty() {
-            // A replay that has just begun must not make the verdicts provisional.
-            ours.get("m", None).await.unwrap();
-            let receipt = post(&ours, posted.clone()).await;
-            for (entry, (_, verdict)) in posted.iter().zip(receipt.entries) {
-                let expected = verdicts.get(&entry.id).filter(|_| entry.kind == Kind::Observation);
-                assert_eq!(verdict.as_ref(), expected, "{}", entry.id);
+            // Wait out a replay that has just begun, which would make the diagnostics provisional.
+            active.get("m", None).await.unwrap();
+            let receipt = post(&active, posted.clone()).await;
+            for (entry, (_, diagnostic)) in posted.iter().zip(receipt.entries) {
+                let expected =
+                    diagnostics.get(&entry.id).filter(|_| entry.kind == Kind::Observation);
+                assert_eq!(diagnostic.as_ref(), expected, "{}", entry.id);
             }
         }
-        let served = ours.get("m", None).await.unwrap();
+        let served = active.get("m", None).await.unwrap();
         assert_eq!((served.number, served.revision), (number, revision));
         assert!(are_equal(&served.model, &expected));
     }
@@ -109,7 +111,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 24, max_shrink_iters: 60, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_version_depends_only_on_what_stands(
+    fn a_version_depends_only_on_the_current_entries(
         steps in prop::collection::vec(step(), 1..24),
         memory in prop_oneof![Just(1), Just(1 << 30)],
     ) {
