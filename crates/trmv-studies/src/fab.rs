@@ -1,4 +1,8 @@
-//! Overlay as a fab has it: real units, a standing fingerprint, sampling plans, flyers and lots.
+//! An overlay study with what a real fab adds to the paper's: physical units, a constant
+//! fingerprint, sampling plans, flyers (outliers) and lots.
+//!
+//! A wafer's overlay is a cubic in the site's position for each of dx and dy. Its 20 coefficients,
+//! k1 to k20, are the wafer's *signature*.
 
 use std::f64::consts::PI;
 
@@ -35,7 +39,7 @@ pub struct Fab {
     wafer_effect: f64,
     /// The wafers in a lot, and the size of the lot effect.
     lots: Option<(usize, f64)>,
-    /// The points of the traces `lens_heat` and `humidity`. With none, `humidity` is left out.
+    /// The lengths of the traces `lens_heat` and `humidity`. With 0, `humidity` is left out.
     traces: (usize, usize),
 }
 
@@ -127,9 +131,9 @@ pub fn fab(sampling: Sampling, fab: &Fab) -> Result<Study, Invalid> {
         Some(later) => sampling.train.div_ceil(lot_size) + later / lot_size,
     };
     let lots: Vec<usize> = (0..wafers).map(lot).collect();
-    // Four fifths of the variance of a trace is its lot's.
-    let by_lot = |shared: Array2<f64>, own: Array2<f64>| {
-        (2.0 * shared.select(Axis(0), &lots) + own) / 5f64.sqrt()
+    // Four fifths of a trace's variance is shared by the wafers of its lot.
+    let by_lot = |shared: Array2<f64>, individual: Array2<f64>| {
+        (2.0 * shared.select(Axis(0), &lots) + individual) / 5f64.sqrt()
     };
 
     let moves = draws.normals(wafers, fab.settings);
@@ -143,7 +147,7 @@ pub fn fab(sampling: Sampling, fab: &Fab) -> Result<Study, Invalid> {
     let strength = (0.5 / causes.ncols() as f64).sqrt();
     add_product(&mut higher, strength, &causes, &draws.normals(causes.ncols(), 14));
 
-    let (names, settings) = in_own_units(moves);
+    let (names, settings) = in_physical_units(moves);
     let time = Array1::linspace(1.0 / fab.traces.0 as f64, 1.0, fab.traces.0);
     let warming = ndarray::stack![
         Axis(0),
@@ -175,7 +179,7 @@ pub fn fab(sampling: Sampling, fab: &Fab) -> Result<Study, Invalid> {
 }
 
 /// The settings' names, and their values for moves that are given in nm at the wafer's edge.
-fn in_own_units(mut moves: Array2<f64>) -> (Vec<String>, Array2<f64>) {
+fn in_physical_units(mut moves: Array2<f64>) -> (Vec<String>, Array2<f64>) {
     let mut names = Vec::new();
     for (index, mut setting) in moves.columns_mut().into_iter().enumerate() {
         match SETTINGS.get(index) {
@@ -212,9 +216,9 @@ pub(super) fn marks(count: usize) -> Array2<f64> {
     const USED_RADIUS: f64 = RADIUS - 5.0;
     /// An exposure field is 26 mm wide and 33 mm high.
     const ASPECT: f64 = 33.0 / 26.0;
-    let reach = (count as f64).sqrt() as i32 + 2;
-    let mut cells: Vec<(i32, i32)> = (-reach..=reach)
-        .flat_map(|row| (-reach..=reach).map(move |column| (row, column)))
+    let half_width = (count as f64).sqrt() as i32 + 2;
+    let mut cells: Vec<(i32, i32)> = (-half_width..=half_width)
+        .flat_map(|row| (-half_width..=half_width).map(move |column| (row, column)))
         .collect();
     let distance = |&(row, column): &(i32, i32)| f64::from(column).hypot(ASPECT * f64::from(row));
     cells.sort_by(|a, b| distance(a).total_cmp(&distance(b)));

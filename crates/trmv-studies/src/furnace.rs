@@ -1,9 +1,13 @@
-//! Three furnace tubes that grow a film, for the tests of advice. A wafer runs every hour, and is
-//! measured at seven sites.
+//! A simulated furnace for the tests of advice: three tubes that grow a film. A wafer runs every
+//! hour, and its film is measured at seven sites.
 //!
 //! ```text
-//! film = seed + 2 · minutes + 3 · (damp − 40) · profile + tube + product + drift
+//! film = seed + 2 · minutes + 3 · (damp − 40) · profile + tube + product + wafer
 //! ```
+//!
+//! `minutes` is the setting. `seed` (the thickness of the seed layer) and `damp` (the humidity) are
+//! measured disturbances. `profile` rises from 0.5 to 1.5 across the sites. `tube` is a random
+//! walk, `product` a constant, and `wafer` independent noise.
 
 use ndarray::{Array1, Array2, ArrayD, arr0};
 use trmv_core::control::{AdviceError, Bounds, Goal, ReasonCode};
@@ -13,34 +17,47 @@ use trmv_core::tensor::Measured;
 
 use super::sampling::Draws;
 
+/// The film thickness that is wanted.
 pub const TARGET: f64 = 300.0;
+/// The growth of the film in a minute.
 pub const RATE: f64 = 2.0;
 const SITES: usize = 7;
 const TUBES: usize = 3;
 
+/// The state of the simulation.
 #[derive(Clone)]
 pub struct Furnace {
+    /// The source of all its random numbers.
     pub draws: Draws,
-    /// How far a tube wanders with each of its wafers.
+    /// The standard deviation of a tube's random-walk step, which it takes with each of its wafers.
     pub drift: f64,
+    /// The time of the last wafer. Raise it to simulate a shutdown.
     pub hours: f64,
     levels: [f64; TUBES],
 }
 
+/// One wafer: what is known before it runs, and what its readings will show.
 #[derive(Clone)]
 pub struct Wafer {
+    /// When it runs, in hours.
     pub time: f64,
+    /// `F0`, `F1` or `F2`. `None` simulates a missing label.
     pub tube: Option<String>,
+    /// `P0` or `P1`.
     pub product: String,
+    /// The thickness of the seed layer, about 150.
     pub seed: f64,
+    /// The humidity, about 40.
     pub damp: f64,
+    /// The setting: how long the film grows.
     pub minutes: f64,
-    /// What nothing but the readings shows.
-    hidden: f64,
+    /// `tube + product + wafer`: the offset that only the readings show.
+    offset: f64,
     noise: Array1<f64>,
 }
 
 impl Furnace {
+    /// A furnace at hour 0. This `seed` is that of the random numbers.
     pub fn new(seed: u64) -> Self {
         Self { draws: Draws::new(seed), drift: 0.3, hours: 0.0, levels: [-12.0, 0.0, 15.0] }
     }
@@ -57,12 +74,12 @@ impl Furnace {
             seed: 150.0 + 10.0 * self.draws.normal(),
             damp: 40.0 + self.draws.normal(),
             minutes: 70.0 + 6.0 * self.draws.normal(),
-            hidden: self.levels[tube] + 20.0 * product as f64 + 0.8 * self.draws.normal(),
+            offset: self.levels[tube] + 20.0 * product as f64 + 0.8 * self.draws.normal(),
             noise: self.draws.normals(1, SITES).row(0).to_owned() * 0.3,
         }
     }
 
-    /// So many wafers, each run for the minutes that `set` gives it.
+    /// The next `count` wafers, each run for the minutes that `set` gives it.
     pub fn history(
         &mut self,
         count: usize,
@@ -80,8 +97,9 @@ impl Furnace {
         self.history(count, |wafer, _| wafer.minutes)
     }
 
-    /// Wafers under feed-forward from the seed layer, and an EWMA of this weight for each tube and
-    /// product, whose readings come `delay` wafers late. The minutes have a dither of their own.
+    /// Wafers under a conventional controller: feed-forward from the seed layer, and an EWMA of
+    /// this `weight` for each tube and product, whose readings come `delay` wafers late. `dither`
+    /// is the standard deviation of independent noise that is added to the minutes.
     pub fn controlled(
         &mut self,
         count: usize,
@@ -92,19 +110,20 @@ impl Furnace {
         let mut waiting = std::collections::VecDeque::new();
         self.history(count, |wafer, draws| {
             let thread = (wafer.tube.clone(), wafer.product.clone());
-            let level = *levels.entry(thread.clone()).or_insert(wafer.hidden);
+            let level = *levels.entry(thread.clone()).or_insert(wafer.offset);
             let minutes = (TARGET - wafer.seed - level) / RATE + dither * draws.normal();
-            let seen = Wafer { minutes, ..wafer.clone() }.readings().sum() / SITES as f64;
-            waiting.push_back((thread, seen - wafer.seed - RATE * minutes));
+            let measured = Wafer { minutes, ..wafer.clone() }.readings().sum() / SITES as f64;
+            waiting.push_back((thread, measured - wafer.seed - RATE * minutes));
             if waiting.len() > delay {
-                let (thread, seen) = waiting.pop_front().expect("some are waiting");
-                levels.entry(thread).and_modify(|level| *level += weight * (seen - *level));
+                let (thread, measured) = waiting.pop_front().expect("some are waiting");
+                levels.entry(thread).and_modify(|level| *level += weight * (measured - *level));
             }
             minutes
         })
     }
 
-    /// Advises, runs and learns each of so many wafers, and gives them.
+    /// Closes the loop for `count` wafers: each runs with the model's advice, and the model then
+    /// observes its readings.
     pub fn run(&mut self, model: &mut Model, count: usize) -> Result<Vec<Wafer>, AdviceError> {
         let run = |_| {
             let wafer = self.load().advised(model, &goal())?;
@@ -117,8 +136,9 @@ impl Furnace {
 }
 
 impl Wafer {
+    /// The true thickness at each site, without the gauge's noise.
     pub fn film(&self) -> Array1<f64> {
-        let level = self.seed + RATE * self.minutes + self.hidden;
+        let level = self.seed + RATE * self.minutes + self.offset;
         Array1::linspace(0.5, 1.5, SITES) * 3.0 * (self.damp - 40.0) + level
     }
 
@@ -126,6 +146,7 @@ impl Wafer {
         self.film() + &self.noise
     }
 
+    /// The wafer's inputs, time and context, as a request of one sample.
     pub fn inputs(&self) -> Inputs {
         inputs(std::slice::from_ref(self))
     }
@@ -140,7 +161,9 @@ impl Wafer {
     pub fn reasons(&self, model: &Model, goal: &Goal) -> Vec<ReasonCode> {
         match model.recommend(&self.inputs(), goal) {
             Ok(_) => Vec::new(),
-            Err(AdviceError::Withheld(reasons)) => reasons.iter().map(|own| own.code).collect(),
+            Err(AdviceError::Withheld(reasons)) => {
+                reasons.iter().map(|reason| reason.code).collect()
+            }
             Err(error) => panic!("{error}"),
         }
     }
@@ -152,11 +175,16 @@ fn inputs(wafers: &[Wafer]) -> Inputs {
         .and_then(|inputs| inputs.with("damp", column(|wafer| wafer.damp)))
         .and_then(|inputs| inputs.with("minutes", column(|wafer| wafer.minutes)))
         .and_then(|inputs| inputs.with_time(wafers.iter().map(|wafer| wafer.time)))
-        .and_then(|inputs| inputs.with_context("tube", wafers.iter().map(|own| own.tube.as_ref())))
-        .and_then(|all| all.with_context("product", wafers.iter().map(|own| Some(&own.product))))
+        .and_then(|inputs| {
+            inputs.with_context("tube", wafers.iter().map(|wafer| wafer.tube.as_ref()))
+        })
+        .and_then(|all| {
+            all.with_context("product", wafers.iter().map(|wafer| Some(&wafer.product)))
+        })
         .expect("each has a value for each wafer")
 }
 
+/// The wafers and their noisy readings as training data.
 pub fn dataset(wafers: &[Wafer]) -> Dataset {
     let readings = wafers.iter().flat_map(Wafer::readings).collect();
     let readings = Array2::from_shape_vec((wafers.len(), SITES), readings).expect("each has a row");
@@ -164,7 +192,8 @@ pub fn dataset(wafers: &[Wafer]) -> Dataset {
     Dataset::new(inputs(wafers), response).expect("there are wafers")
 }
 
-/// The data with the effects of the minutes and of the seed layer stated, each times its gain.
+/// Training data that state the effects of the minutes and of the seed layer. Each stated effect is
+/// the true one times its factor, so `[1.0, 1.0]` is correct.
 pub fn stated(wafers: &[Wafer], [minutes, seed]: [f64; 2]) -> Dataset {
     let flat = |change: f64| Effect::Map(ArrayD::from_elem(vec![SITES], change));
     (dataset(wafers).with_effect("minutes", 0, flat(RATE * minutes)))
@@ -172,7 +201,7 @@ pub fn stated(wafers: &[Wafer], [minutes, seed]: [f64; 2]) -> Dataset {
         .expect("they are inputs")
 }
 
-/// To bring the film to its target by the minutes alone, with no limits.
+/// The goal of bringing the film to its target by the minutes alone, with no limits.
 pub fn goal() -> Goal {
     let mut goal = Goal::default();
     goal.adjust.insert("minutes".to_owned(), Bounds::default());

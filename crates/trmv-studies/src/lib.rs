@@ -1,4 +1,5 @@
-//! Seeded simulations: the three studies of the TRMV paper, overlay as a fab has it, and a whole [`Line`].
+//! Seeded simulations: the three studies of the TRMV paper, a more realistic overlay study
+//! ([`fab()`]), and a whole lithography [`Line`] under run-to-run control.
 //!
 //! ```
 //! use trmv_studies::{self as studies, Sampling};
@@ -14,9 +15,11 @@
 #![warn(missing_docs)]
 
 mod fab;
+#[doc(hidden)]
 pub mod furnace;
 mod line;
 mod paper;
+#[doc(hidden)]
 pub mod sampling;
 #[cfg(test)]
 mod tests;
@@ -25,8 +28,11 @@ use ndarray::{ArrayD, ArrayRefD};
 use trmv_core::data::{Dataset, Inputs};
 
 pub use self::fab::{Fab, demo, fab};
-pub use self::line::{DemoLine, Line, Plant, Run, ThreadedEwma, Wafer, demo_line};
+#[doc(hidden)]
+pub use self::line::{DemoLine, demo_line};
+pub use self::line::{Line, Plant, Run, ThreadedEwma, Wafer};
 pub use self::paper::{Surfaces, curves, overlay, surfaces};
+#[doc(inline)]
 pub use self::sampling::Sampling;
 
 /// Training data with gaps, and test samples that are known in full.
@@ -35,13 +41,13 @@ pub use self::sampling::Sampling;
 pub struct Study {
     /// What a model may learn from.
     pub train: Dataset,
-    /// The sample and the row-major entry of each training reading that was made wild.
+    /// The sample and the row-major entry of each training reading that was made an outlier.
     pub flyers: Vec<(usize, usize)>,
     /// The inputs of the test samples.
     pub test_inputs: Inputs,
-    /// Their responses as a gauge would report them, with noise.
+    /// The test samples' responses as a gauge would report them, with noise.
     pub test_noisy: ArrayD<f64>,
-    /// Their responses without noise.
+    /// The test samples' responses without noise.
     pub test_clean: ArrayD<f64>,
 }
 
@@ -49,10 +55,10 @@ pub struct Study {
 /// Entries where `truth` is NaN do not count.
 pub fn spe(truth: &ArrayRefD<f64>, estimate: &ArrayRefD<f64>) -> f64 {
     let known = truth.iter().zip(estimate).filter(|(truth, _)| !truth.is_nan());
-    let (error, size) = known.fold((0.0, 0.0), |(error, size), (truth, estimate)| {
-        (error + (truth - estimate).powi(2), size + truth * truth)
+    let (error, total) = known.fold((0.0, 0.0), |(error, total), (truth, estimate)| {
+        (error + (truth - estimate).powi(2), total + truth * truth)
     });
-    f64::sqrt(error / size)
+    f64::sqrt(error / total)
 }
 
 /// The paper's transformed error, `−1 / log₁₀ SPE`. It is infinite from an SPE of 1 upwards.

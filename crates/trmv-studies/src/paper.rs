@@ -1,4 +1,5 @@
-//! The paper's procedures A and B, and the overlay of its appendix D.
+//! The simulation studies of the TRMV paper: its procedures A (curve on curves) and B (tensor on
+//! tensors), and the overlay of its appendix D.
 
 use std::f64::consts::TAU;
 
@@ -12,9 +13,12 @@ use super::fab::{marks, polynomials};
 use super::sampling::Process;
 use super::{Sampling, Study};
 
-/// Procedure A: two smooth curves, `x1` and `x2`, give a curve of rank 6. Each has 100 points.
+/// Procedure A: two smooth input curves, `x1` and `x2`, with this `correlation`, give a response
+/// curve of rank 6. Each curve has 100 points.
 ///
-/// `y(t) = Σ_j ∫ B_j(s, t) x_j(s) ds`, where `B_j = ¼ Σ_k ψ_kj(s) γ_kj(t)` has three terms.
+/// `y(t) = Σ_j ∫ B_j(s, t) x_j(s) ds`, where `B_j = ¼ Σ_k ψ_kj(s) γ_kj(t)` has three terms. The
+/// inputs are Gaussian processes with a squared-exponential kernel, and `ψ` and `γ` with a Matérn
+/// one.
 pub fn curves(sampling: Sampling, correlation: f64) -> Result<Study, Invalid> {
     const POINTS: usize = 100;
     const TERMS: usize = 3;
@@ -24,14 +28,15 @@ pub fn curves(sampling: Sampling, correlation: f64) -> Result<Study, Invalid> {
     }
     let (samples, mut draws) = sampling.begin()?;
     let (s, t) = (Array1::linspace(0.0, 2.0, POINTS), Array1::linspace(0.0, 1.0, POINTS));
-    let smooth = |distance: f64| (-2.0 * distance * distance).exp();
+    let squared_exponential = |distance: f64| (-2.0 * distance * distance).exp();
     let matern = |distance: f64| {
         let r = 20.0 * distance;
         (1.0 + r + r * r / 3.0) * (-r).exp()
     };
-    let first = draws.paths(samples, &s, smooth);
-    let own = draws.paths(samples, &s, smooth) * (1.0 - correlation * correlation).sqrt();
-    let second = own + correlation * &first;
+    let first = draws.paths(samples, &s, squared_exponential);
+    let independent =
+        draws.paths(samples, &s, squared_exponential) * (1.0 - correlation * correlation).sqrt();
+    let second = independent + correlation * &first;
     let step = s[1] - s[0];
     let integrals = [&first, &second]
         .map(|curve| multiply(curve, &draws.paths(TERMS, &s, matern).t()) * (step / 4.0));
@@ -90,20 +95,21 @@ impl Surfaces {
     }
 }
 
-/// Procedure B: inputs `x1`, `x2`, … and a response, each made of waves in every mode.
+/// Procedure B: inputs `x1`, `x2`, … and a response, each a Tucker tensor whose bases are
+/// sinusoids. The response's core is a random linear function of the inputs' cores.
 pub fn surfaces(sampling: Sampling, sizes: &Surfaces) -> Result<Study, Invalid> {
-    /// The paper does not scale its response, but the noisy rows of its Table III imply this.
+    /// The paper states no scale for the response, but the noisy rows of its Table III imply this.
     const ROOT_MEAN_SQUARE: f64 = 1.13;
     let (samples, mut draws) = sampling.begin()?;
     let core_size = |bases: &[Array2<f64>]| bases.iter().map(|basis| basis.ncols()).product();
-    let bases = waves("response", &sizes.response, sizes.rank)?;
+    let bases = fourier_bases("response", &sizes.response, sizes.rank)?;
     let (mut inputs, mut cores) = (Vec::new(), Array2::zeros((samples, core_size(&bases))));
     for (number, shape) in (1..).zip(&sizes.inputs) {
-        let own_bases = waves("inputs", shape, sizes.input_rank)?;
-        let scores = draws.normals(samples, core_size(&own_bases));
+        let input_bases = fourier_bases("inputs", shape, sizes.input_rank)?;
+        let scores = draws.normals(samples, core_size(&input_bases));
         add_product(&mut cores, 1.0, &scores, &draws.normals(scores.ncols(), core_size(&bases)));
         let values =
-            expand(&scores, &own_bases).into_shape_clone([&[samples], &shape[..]].concat());
+            expand(&scores, &input_bases).into_shape_clone([&[samples], &shape[..]].concat());
         inputs.push((format!("x{number}"), values.expect("a row is one sample")));
     }
     let grams: Vec<_> = bases.iter().map(|basis| gram(basis)).collect();
@@ -114,7 +120,7 @@ pub fn surfaces(sampling: Sampling, sizes: &Surfaces) -> Result<Study, Invalid> 
 }
 
 /// For each mode, the columns `cos 2πx`, `sin 4πx`, `cos 6πx`, … on a grid over (0, 1].
-fn waves(field: &str, shape: &[usize], rank: usize) -> Result<Vec<Array2<f64>>, Invalid> {
+fn fourier_bases(field: &str, shape: &[usize], rank: usize) -> Result<Vec<Array2<f64>>, Invalid> {
     check_shape(field, &[&[1], shape].concat())?;
     if rank == 0 || shape.iter().any(|&size| rank > size) {
         let problem = format!("expected a rank from 1 to the least size of {shape:?}, got {rank}");

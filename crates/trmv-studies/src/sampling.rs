@@ -45,7 +45,8 @@ impl Sampling {
         Self { noise, ..self }
     }
 
-    /// Checks the settings, and gives the number of all samples and the study's random numbers.
+    /// Checks the settings. Returns the number of training and test samples together, and the
+    /// study's random numbers.
     pub(super) fn begin(&self) -> Result<(usize, Draws), Invalid> {
         check_shape("samples", &[self.train])?;
         check_shape("samples", &[self.test])?;
@@ -54,7 +55,7 @@ impl Sampling {
         Ok((self.train + self.test, Draws::new(self.seed)))
     }
 
-    /// `count` less the missing share of it, but at least one.
+    /// How many of `count` entries are measured: all but the missing share, and at least one.
     pub(super) fn measured(&self, count: usize) -> usize {
         (((1.0 - self.missing) * count as f64).round() as usize).max(1)
     }
@@ -74,29 +75,33 @@ pub(super) fn check_size(field: &str, size: f64) -> Result<(), Invalid> {
     Ok(())
 }
 
-/// A study's random numbers.
+/// A seeded random number generator, with the distributions that the studies need.
 #[derive(Debug, Clone)]
 pub struct Draws(ChaCha8Rng);
 
 impl Draws {
+    /// The same seed gives the same numbers.
     pub fn new(seed: u64) -> Self {
         Self(ChaCha8Rng::seed_from_u64(seed))
     }
 
+    /// A Bernoulli draw. A chance of 0 uses up no random number.
     pub fn happens(&mut self, chance: f64) -> bool {
         chance > 0.0 && self.0.random_bool(chance)
     }
 
-    /// A number below `count`, with a chance in proportion to its positive weight.
+    /// A categorical draw: an index below `count`, with probability in proportion to its `weight`.
     pub fn choose(&mut self, count: usize, weight: impl Fn(usize) -> f64) -> usize {
         let chances = WeightedIndex::new((0..count).map(weight));
         self.0.sample(chances.expect("the weights are positive"))
     }
 
+    /// A standard normal draw.
     pub fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }
 
+    /// A matrix of independent standard normal draws.
     pub fn normals(&mut self, rows: usize, columns: usize) -> Array2<f64> {
         Array2::from_shape_simple_fn((rows, columns), || self.normal())
     }
@@ -108,7 +113,8 @@ impl Draws {
         chosen
     }
 
-    /// A row for each path of a Gaussian process whose covariance depends on distance alone.
+    /// `count` paths of a stationary Gaussian process on `grid`, one in each row. `kernel` gives
+    /// the covariance at a distance.
     pub fn paths(
         &mut self,
         count: usize,
@@ -119,7 +125,8 @@ impl Draws {
         let covariance =
             Array2::from_shape_fn((size, size), |(i, j)| kernel((grid[i] - grid[j]).abs()));
         let mut root = square_root(&covariance).expect("a kernel matrix is finite and symmetric");
-        // Directions that hold only rounding would give smooth paths a rough, full-rank tail.
+        // Drop eigenvectors whose eigenvalue is only rounding error. They would make smooth paths
+        // rough, and of full rank.
         let rounding = 1e-13 * root.column(0).dot(&root.column(0));
         for mut direction in root.columns_mut().into_iter().filter(|d| d.dot(d) < rounding) {
             direction.fill(0.0);
@@ -127,7 +134,7 @@ impl Draws {
         multiply(&self.normals(count, size), &root.t())
     }
 
-    /// With the probability `share`, an error of 10 to 50 either way.
+    /// With the probability `share`, the error of a flyer (an outlier): 10 to 50, of either sign.
     pub fn flyer(&mut self, share: f64) -> Option<f64> {
         self.happens(share).then(|| self.0.random_range(10.0..50.0) * self.normal().signum())
     }
@@ -153,26 +160,26 @@ impl Process {
         self.measure(sampling, &positions, 0.0, draws)
     }
 
-    /// Measures the training response at the given row-major positions, which are in order.
-    /// It is made one sample at a time, so that a large one is never held in full.
+    /// Measures the training response at the given row-major positions, which must be sorted. The
+    /// response is expanded one sample at a time, so that a large one is never held in full.
     pub fn measure(
         self,
         sampling: Sampling,
         positions: &[usize],
-        wild_share: f64,
+        flyer_share: f64,
         draws: &mut Draws,
     ) -> Result<Study, Invalid> {
         let sizes = self.bases.iter().map(|basis| basis.nrows());
         let shape = |samples| [samples].into_iter().chain(sizes.clone()).collect::<Vec<_>>();
         let size: usize = sizes.clone().product();
         let (mut readings, mut flyers) = (Vec::with_capacity(positions.len()), Vec::new());
-        for own in positions.chunk_by(|a, b| a / size == b / size) {
-            let sample = own[0] / size;
+        for sample_positions in positions.chunk_by(|a, b| a / size == b / size) {
+            let sample = sample_positions[0] / size;
             let clean = expand(&self.cores.slice(s![sample..=sample, ..]), &self.bases);
-            for &position in own {
-                let (entry, wild) = (position % size, draws.flyer(wild_share));
-                flyers.extend(wild.map(|_| (sample, entry)));
-                let error = sampling.noise * draws.normal() + wild.unwrap_or(0.0);
+            for &position in sample_positions {
+                let (entry, flyer) = (position % size, draws.flyer(flyer_share));
+                flyers.extend(flyer.map(|_| (sample, entry)));
+                let error = sampling.noise * draws.normal() + flyer.unwrap_or(0.0);
                 readings.push((position, clean[(0, entry)] + error));
             }
         }

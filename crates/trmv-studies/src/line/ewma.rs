@@ -1,4 +1,7 @@
-//! The controller that fabs use today.
+//! Threaded EWMA, the run-to-run controller that fabs commonly use, as a baseline.
+//!
+//! After each measured wafer, `average += weight · (needed − average)`. `needed` is the settings
+//! that would have cancelled the wafer's correctable error, by least squares on its readings.
 
 use std::collections::BTreeMap;
 
@@ -7,8 +10,8 @@ use ndarray::Array1;
 use super::marks::SETTINGS;
 use super::{Plant, Run, Wafer};
 
-/// A reading this far from the fitted terms is a flyer.
-const FLYER: f64 = 5.0;
+/// A reading whose residual from the least-squares fit exceeds this, in nm, is a flyer.
+const FLYER_THRESHOLD: f64 = 5.0;
 
 /// A moving average of the best settings for each *thread*: each tool, chuck and product together.
 /// A new thread begins at the mean of the others on its tool and chuck.
@@ -20,7 +23,7 @@ pub struct ThreadedEwma {
 }
 
 impl ThreadedEwma {
-    /// `weight` is that of the newest wafer. At 0 the settings stay at zero.
+    /// `weight` is the weight of the newest wafer in the average. At 0 the settings stay at zero.
     pub fn new(weight: f64) -> Self {
         Self { weight, threads: BTreeMap::new() }
     }
@@ -35,7 +38,8 @@ impl ThreadedEwma {
         let (stage, product) = thread(wafer);
         let zeros = Array1::zeros(SETTINGS);
         let Some(products) = self.threads.get(&stage) else { return zeros };
-        let mean = || products.values().fold(zeros, |sum, own| sum + own) / products.len() as f64;
+        let mean =
+            || products.values().fold(zeros, |sum, average| sum + average) / products.len() as f64;
         products.get(&product).cloned().unwrap_or_else(mean)
     }
 
@@ -57,17 +61,18 @@ fn thread(wafer: &Wafer) -> ([String; 2], String) {
     (["tool", "chuck"].map(label), label("product"))
 }
 
-/// The terms that fit some readings, once the flyers have been taken out one by one.
+/// The settings whose effects best fit the readings. The worst flyer is dropped and the fit
+/// repeated, until no flyer is left.
 fn correctable(plant: &Plant, mut readings: Vec<(usize, f64)>) -> Array1<f64> {
     loop {
         let terms = plant.marks.fit(&readings);
-        let fitted = plant.marks.moved_by(terms.iter().copied());
-        let misfit = |at: usize| {
+        let fitted = plant.marks.effect_of(terms.iter().copied());
+        let residual = |at: usize| {
             let (entry, value) = readings[at];
             (value - fitted[(entry / 2, entry % 2)]).abs()
         };
-        let worst = (0..readings.len()).max_by(|&a, &b| misfit(a).total_cmp(&misfit(b)));
-        match worst.filter(|&at| misfit(at) > FLYER) {
+        let worst = (0..readings.len()).max_by(|&a, &b| residual(a).total_cmp(&residual(b)));
+        match worst.filter(|&at| residual(at) > FLYER_THRESHOLD) {
             Some(at) => readings.remove(at),
             None => return terms,
         };

@@ -22,12 +22,12 @@ use super::sampling::{check_share, check_size};
 /// are measured at 30 of their 240 marks. A lot starts about once an hour, and overlay is in nm.
 ///
 /// ```
-/// use trmv::studies::{Line, ThreadedEwma};
+/// use trmv_studies::{Line, ThreadedEwma};
 ///
 /// let mut plant = Line::default().start(7)?;
 /// let past = plant.history(20, &mut ThreadedEwma::new(0.4));
 /// assert_eq!(plant.dataset(&past)?.response().samples(), 40);
-/// # Ok::<(), trmv::Invalid>(())
+/// # Ok::<(), trmv_core::Invalid>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Line {
@@ -35,7 +35,7 @@ pub struct Line {
     products: usize,
     fields: usize,
     measured: usize,
-    /// Those of a tool, a chuck and a product.
+    /// The size of the constant error of a tool, of a chuck and of a product.
     spreads: [f64; 3],
     drift: f64,
     maintenance: f64,
@@ -73,12 +73,12 @@ impl Line {
         Self { fields, measured, ..self }
     }
 
-    /// The size of the standing error of a tool, of each of its chucks, and of a product.
+    /// The size of the constant error of a tool, of each of its chucks, and of a product.
     pub fn spreads(self, tool: f64, chuck: f64, product: f64) -> Self {
         Self { spreads: [tool, chuck, product], ..self }
     }
 
-    /// How far a tool's error wanders in an hour.
+    /// The size of the random walk of a tool's error over one hour.
     pub fn drift(self, drift: f64) -> Self {
         Self { drift, ..self }
     }
@@ -95,7 +95,7 @@ impl Line {
 
     /// Builds the line. The same seed gives the same wafers, whatever controls them.
     pub fn start(&self, seed: u64) -> Result<Plant, Invalid> {
-        let sites = self.fields.saturating_mul(marks::IN_A_FIELD);
+        let sites = self.fields.saturating_mul(marks::MARKS_PER_FIELD);
         check_shape("sites", &[1, sites, 2])?;
         check_shape("tools", &[self.tools, sites, 2])?;
         check_shape("products", &[self.products, sites, 2])?;

@@ -1,4 +1,8 @@
-//! Makes the lots of a line, one after another.
+//! Simulates the lots of a lithography line, one after another.
+//!
+//! A wafer's overlay is the sum of the errors of its tool, chuck, product and lot, linear terms of
+//! its own, and the effects of its settings. A tool's error is a random walk that jumps at
+//! maintenance.
 
 use std::collections::BTreeMap;
 
@@ -9,8 +13,8 @@ use super::marks::{Marks, WAFER_SETTINGS};
 use super::{Line, Run, ThreadedEwma};
 use crate::sampling::Draws;
 
-const LOT: usize = 4;
-/// The sizes of what is particular to a lot and to a wafer, and of the noise in alignment and gauge.
+const LOT_SIZE: usize = 4;
+/// The sizes of a lot's and a wafer's random errors, and of the alignment's and the gauge's noise.
 const LOT_SPREAD: f64 = 0.15;
 const WAFER_SPREAD: f64 = 0.3;
 const ALIGNMENT_NOISE: f64 = 0.15;
@@ -42,11 +46,11 @@ struct Tool {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Wafer {
-    /// A text that no other wafer has.
+    /// A unique id.
     pub id: String,
     /// The name of its lot.
     pub lot: String,
-    /// In hours.
+    /// When it is exposed, in hours.
     pub time: f64,
     /// Its `tool`, `chuck` and `product`.
     pub context: BTreeMap<String, String>,
@@ -57,17 +61,17 @@ pub struct Wafer {
 impl Plant {
     pub(super) fn new(line: Line, seed: u64) -> Self {
         let (marks, mut draws) = (Marks::new(line.fields), Draws::new(seed));
-        let [of_tool, of_chuck, of_product] = line.spreads;
+        let [tool_spread, chuck_spread, product_spread] = line.spreads;
         let tool = |_| Tool {
-            error: (marks.correctable(&mut draws) + 0.15 * marks.ripple(&mut draws)) * of_tool,
+            error: (marks.correctable(&mut draws) + 0.15 * marks.ripple(&mut draws)) * tool_spread,
             chucks: [(); 2]
-                .map(|()| (marks.correctable(&mut draws) + marks.bumps(&mut draws)) * of_chuck),
+                .map(|()| (marks.correctable(&mut draws) + marks.bumps(&mut draws)) * chuck_spread),
             ripple: marks.ripple(&mut draws),
         };
         let tools = (0..line.tools).map(tool).collect();
         let product = |_| {
             let error = marks.correctable(&mut draws) + 0.4 * marks.edge_and_reticle(&mut draws);
-            (error * of_product, draws.subset(marks.sites.nrows(), line.measured))
+            (error * product_spread, draws.subset(marks.sites.nrows(), line.measured))
         };
         let products = (0..line.products).map(product).collect();
         Self { line, marks, draws, tools, products, time: 0.0, lots: 0, events: Vec::new() }
@@ -107,8 +111,8 @@ impl Plant {
             + &self.tools[tool].error
             + &self.products[product].0;
         let expose = |slot: usize| {
-            let own = self.draws.normals(2, WAFER_SETTINGS);
-            let bend = &own.row(0) * WAFER_SPREAD;
+            let normals = self.draws.normals(2, WAFER_SETTINGS);
+            let distortion = &normals.row(0) * WAFER_SPREAD;
             let labels = [("tool", "T", tool), ("chuck", "C", slot % 2), ("product", "P", product)];
             let label = |(column, letter, nth): (&str, &str, usize)| {
                 (column.to_owned(), format!("{letter}{}", nth + 1))
@@ -118,18 +122,18 @@ impl Plant {
                 lot: format!("L{}", self.lots),
                 time: self.time + slot as f64 / 100.0,
                 context: labels.into_iter().map(label).collect(),
-                alignment: &bend + &own.row(1) * ALIGNMENT_NOISE,
+                alignment: &distortion + &normals.row(1) * ALIGNMENT_NOISE,
             };
             let settings = advise(&wafer);
-            let overlay = self.marks.moved_by(bend)
+            let overlay = self.marks.effect_of(distortion)
                 + &common
                 + &self.tools[tool].chucks[slot % 2]
-                + self.marks.moved_by(settings.iter().copied());
-            let plan = if slot < LOT / 2 { &self.products[product].1[..] } else { &[] };
+                + self.marks.effect_of(settings.iter().copied());
+            let plan = if slot < LOT_SIZE / 2 { &self.products[product].1[..] } else { &[] };
             let readings = measure(&overlay, plan, self.line.flyers, &mut self.draws);
             (Run { wafer, settings, readings }, overlay)
         };
-        (0..LOT).map(expose).collect()
+        (0..LOT_SIZE).map(expose).collect()
     }
 
     /// The measured runs of the next lots, under a controller that learns from each lot at once.
@@ -165,6 +169,7 @@ impl Plant {
     }
 }
 
+/// Noisy readings of dx and dy at the sites of `plan`, each with its row-major entry.
 fn measure(
     overlay: &Array2<f64>,
     plan: &[usize],

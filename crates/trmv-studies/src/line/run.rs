@@ -14,7 +14,8 @@ pub struct Run {
     pub wafer: Wafer,
     /// The settings that were applied.
     pub settings: Array1<f64>,
-    /// Each reading after its row-major entry in sites × 2, in order. None if it was not measured.
+    /// The readings in order, each as its row-major entry in sites × 2 and its value. Empty if the
+    /// wafer was not measured.
     pub readings: Vec<(usize, f64)>,
 }
 
@@ -43,7 +44,7 @@ impl Plant {
     }
 }
 
-/// Takes at least one wafer.
+/// The inputs of some wafers with their settings. `runs` must not be empty.
 fn inputs(runs: &[(&Wafer, &Array1<f64>)]) -> Result<Inputs, Invalid> {
     let stack = |name: &str, rows: Vec<&Array1<f64>>| {
         let values = rows.iter().flat_map(|row| row.iter().copied()).collect();
@@ -54,7 +55,7 @@ fn inputs(runs: &[(&Wafer, &Array1<f64>)]) -> Result<Inputs, Invalid> {
     let wafers = || runs.iter().map(|run| run.0);
     let inputs = Inputs::new()
         .with("settings", stack("settings", runs.iter().map(|run| run.1).collect())?)?
-        .with("alignment", stack("alignment", wafers().map(|own| &own.alignment).collect())?)?
+        .with("alignment", stack("alignment", wafers().map(|wafer| &wafer.alignment).collect())?)?
         .with_time(wafers().map(|wafer| wafer.time))?
         .with_groups(wafers().map(|wafer| wafer.lot.clone()).collect())?;
     runs[0].0.context.keys().try_fold(inputs, |inputs, column| {
