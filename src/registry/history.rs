@@ -60,14 +60,14 @@ impl ReplaySource {
         (PAGE_BYTES / (12 * values)).clamp(1, PAGE)
     }
 
-    /// Runs `work` on the blocking pool, giving way to predictions. Long work needs a permit.
+    /// Runs `work` on the blocking pool. Long work needs a permit.
     pub async fn compute<T: Send + 'static>(
         &self,
         is_long: bool,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, StoreError> {
         let permit = if is_long { self.cores.clone().acquire_owned().await.ok() } else { None };
-        let done = tokio::task::spawn_blocking(move || (yielding::briefly(work), permit).0).await;
+        let done = tokio::task::spawn_blocking(move || (work(), permit).0).await;
         done.map_err(|panic| StoreError::Damaged(format!("the log of {:?}: {panic}", self.key())))
     }
 }

@@ -13,9 +13,7 @@ use super::correction::CorrectionProblem;
 use super::goal::Goal;
 use super::guards::{AdviceError, Case, Reason};
 use super::predictive::MeanVariances;
-use super::relations::{
-    Equalities, {self},
-};
+use super::relations::{self, Equalities};
 use super::variable::ManipulatedVariable;
 use crate::data::{Inputs, input_field};
 use crate::model::readings::{Sample, flyer_warning, overflowed};

@@ -8,9 +8,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::bounded::{
-    truncated_svd, {self},
-};
+use super::bounded::{self, truncated_svd};
 use super::in_sample;
 use super::variable::ManipulatedVariable;
 use crate::data::Inputs;
