@@ -1,7 +1,6 @@
-//! Reading, predicting, advising and writing, without the network. `benches/compare` measures with it.
+//! Reading, predicting and advising, without the network. `benches/compare` measures with it.
 
 use std::fmt::Write;
-use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use serde_json::json;
@@ -9,7 +8,7 @@ use trmv::ndarray::{Array, ArrayD, Dimension};
 use trmv::studies::{self, Line, Sampling, ThreadedEwma};
 use trmv::{Dataset, Goal, Inputs, Objective, Options, PlanGoal, PlanSize};
 use trmv_core::archive::{ArchiveWriter, Budget};
-use trmv_formats::json::{Nested, write_value};
+use trmv_formats::json::Nested;
 use trmv_formats::{Part, Submission};
 
 /// Numbers with all of their digits.
@@ -30,14 +29,8 @@ fn read_parts(parts: &[(&str, &[u8])]) -> Dataset {
         .data
 }
 
-fn write_json(tensor: &Nested) -> Vec<u8> {
-    let mut text = Vec::new();
-    write_value(&mut text, tensor);
-    text
-}
-
 fn text(array: &ArrayD<f64>) -> String {
-    String::from_utf8(write_json(&Nested(array.clone()))).expect("JSON is text")
+    serde_json::to_string(&Nested(array.clone())).expect("it is a tensor")
 }
 
 /// The same 100 wafers × 307 sites × 2 in each format.
@@ -77,18 +70,6 @@ fn reading(c: &mut Criterion) {
     let plain = text(&y);
     group.bench_function("serde_json into vectors, to compare", |b| {
         b.iter(|| serde_json::from_str::<Vec<Vec<Vec<f64>>>>(&plain).expect("it is a tensor"));
-    });
-}
-
-fn writing(c: &mut Criterion) {
-    let wafer = numbers(&[307, 2]);
-    let rows: Vec<Vec<f64>> = wafer.rows().into_iter().map(|row| row.to_vec()).collect();
-    let mut group = c.benchmark_group("write");
-    group.throughput(Throughput::Elements(wafer.len() as u64));
-    let wafer = Nested(wafer);
-    group.bench_function("614 values as JSON", |b| b.iter(|| write_json(black_box(&wafer))));
-    group.bench_function("serde_json, to compare", |b| {
-        b.iter(|| serde_json::to_vec(black_box(&rows)))
     });
 }
 

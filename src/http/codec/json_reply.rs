@@ -10,7 +10,7 @@ use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
 use trmv_core::model::{Interval, Model};
 use trmv_core::tensor::Invalid;
-use trmv_formats::json::{LONGEST_NUMBER, Nested, write_value};
+use trmv_formats::json::{LONGEST_NUMBER, Nested};
 use utoipa::ToSchema;
 
 use crate::registry::Version;
@@ -121,14 +121,19 @@ impl ReplyWriter {
         const OTHER_FIELDS: usize = 1024;
         let bytes = self.values.get() * LONGEST_NUMBER + OTHER_FIELDS;
         budget.hold("inputs", bytes)?;
-        Ok(json_reply(reply, bytes))
+        Ok(json_reply(json_text(reply, bytes)))
     }
 }
 
-/// Unlike `axum::Json`, this can write [`Nested`] tensors. `capacity` is a guess at the text's size.
-pub(in crate::http) fn json_reply(reply: &impl Serialize, capacity: usize) -> Response {
+/// `capacity` is a guess at the text's size. `axum::Json` starts small, and would move a long text often.
+pub(in crate::http) fn json_text(reply: &impl Serialize, capacity: usize) -> Vec<u8> {
     let mut text = Vec::with_capacity(capacity);
-    write_value(&mut text, reply);
+    serde_json::to_writer(&mut text, reply).expect("our types have text for keys");
+    text
+}
+
+/// A reply of JSON that is already written.
+pub(in crate::http) fn json_reply(text: Vec<u8>) -> Response {
     let media_type = [(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))];
     (media_type, text).into_response()
 }

@@ -21,7 +21,7 @@ pub(super) use self::extract::{ModelPath, Path, Query, VersionQuery};
 pub(super) use self::file_reply::{FileFormat, table_reply, wants_table};
 pub(super) use self::form::Upload;
 pub(super) use self::json_reply::{
-    Envelope, IntervalEnds, ReplyWriter, SampleNames, SignatureTerms, json_reply,
+    Envelope, IntervalEnds, ReplyWriter, SampleNames, SignatureTerms, json_reply, json_text,
 };
 pub(super) use self::model_request::ModelRequest;
 pub(super) use self::payload::Payload;

@@ -3,23 +3,23 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use ndarray::{ArrayRefD, Axis};
 use serde::{Deserialize, Serialize};
 use trmv_core::data::{Covariates, Dataset, Inputs};
 use trmv_core::model::Model;
 use trmv_core::tensor::Invalid;
-use trmv_formats::json::{LONGEST_NUMBER, Nested};
+use trmv_formats::json::Nested;
 use trmv_formats::{JsonTime, job_file};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::jobs::JobPath;
-use crate::http::codec::{Path, Query, json_reply};
+use crate::http::codec::{Path, Query};
 use crate::http::{ApiError, AppState, Lease};
 use crate::registry::Version;
 use crate::store::StoreError;
@@ -58,10 +58,9 @@ async fn get_completed(
         lease.reserve(32 * data.response.samples() * data.response.size())?;
         let filled = model.complete(&usable(&data.inputs, model)?, &data.response, None)?;
         let (completed, warnings) = (Nested(filled.values), model.report().warnings.clone());
-        let bytes = completed.0.len() * LONGEST_NUMBER;
         let ids = (0..data.response.samples()).map(|sample| data.id(sample)).collect();
         let reply = CompletedTraining { model: name, version: *number, ids, completed, warnings };
-        Ok(json_reply(&reply, bytes))
+        Ok(Json(reply).into_response())
     };
     state.offload(complete).await
 }
@@ -145,7 +144,7 @@ async fn get_sample(
             completed: alone(&completed.values),
             warnings: completed.warnings,
         };
-        Ok(json_reply(&reply, 0))
+        Ok(Json(reply).into_response())
     };
     state.offload(describe).await
 }

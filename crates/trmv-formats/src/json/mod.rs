@@ -3,7 +3,6 @@
 //! serde_json reads the document and checks its syntax. Tensors, which are nearly all of the bytes,
 //! are handed to a scanner of their own.
 
-mod decimal;
 mod fields;
 mod objects;
 mod scan;
@@ -18,7 +17,7 @@ use trmv_core::text::{quote, shorten};
 
 pub use self::fields::{Fields, JsonTensor};
 pub(super) use self::objects::columns;
-pub use self::write::{LONGEST_NUMBER, Nested, write_value};
+pub use self::write::{LONGEST_NUMBER, Nested};
 use super::text::{self, NotUnicode};
 
 /// The most fields of an object whose names the user chooses.

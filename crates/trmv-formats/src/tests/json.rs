@@ -1,7 +1,5 @@
 use ndarray::{ArrayD, Dimension};
 use proptest::prelude::*;
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use trmv_core::archive::Budget;
@@ -9,7 +7,7 @@ use trmv_core::tensor::{Invalid, Measured};
 
 use super::{assert_says, damage, damaged, from_json, seeded, utf16};
 use crate::Submission;
-use crate::json::{JsonTensor, Nested, read, write_value};
+use crate::json::{JsonTensor, Nested, read};
 
 fn parse(tensor: &str) -> Result<ArrayD<f64>, Invalid> {
     #[derive(Deserialize)]
@@ -28,9 +26,7 @@ fn arrays(values: impl Strategy<Value = f64> + Clone) -> impl Strategy<Value = A
 }
 
 fn written(array: &ArrayD<f64>) -> String {
-    let mut text = Vec::new();
-    write_value(&mut text, &Nested(array.clone()));
-    String::from_utf8(text).unwrap()
+    serde_json::to_string(&Nested(array.clone())).unwrap()
 }
 
 fn leaves(value: &Value) -> Vec<f64> {
@@ -44,50 +40,15 @@ fn job(response: &str, rest: &str) -> String {
     format!(r#"{{"model": "m", "inputs": {{"x": [1, 2]}}, "response": {response}{rest}}}"#)
 }
 
-/// Numbers with all their digits and with few, in every binade around the plain ones, and at each edge.
-fn awkward_numbers() -> ArrayD<f64> {
-    let mut random = ChaCha8Rng::seed_from_u64(1);
-    let beside = |x: f64| [x.next_down().next_down(), x.next_down(), x, x.next_up(), -x];
-    let mut values = vec![0.0, -0.0, f64::MAX, -f64::MIN_POSITIVE, 5e-324, f64::NAN, f64::INFINITY];
-    values.extend((-8..20).flat_map(|power| beside(format!("1e{power}").parse().unwrap())));
-    for power in -20..56 {
-        values.extend(beside(2_f64.powi(power)));
-        for cleared in (0..52).cycle().take(1040) {
-            let significand = random.random_range(1.0..2.0_f64).to_bits() >> cleared << cleared;
-            values.push(f64::from_bits(significand) * 2_f64.powi(power));
-        }
-    }
-    for _ in 0..20_000 {
-        let (digits, places) = (random.random_range(1..17), random.random_range(0..22));
-        let whole = random.random_range(0..10_u64.pow(digits));
-        values.extend(beside(format!("{whole}e-{places}").parse().unwrap()));
-    }
-    ndarray::Array1::from(values).into_dyn()
-}
-
 #[test]
-fn numbers_are_printed_as_serde_json_prints_them() {
-    let values = awkward_numbers();
-    let expected = serde_json::to_string(values.as_slice().unwrap()).unwrap();
-    let text = written(&values);
-    text.split(',').zip(expected.split(',')).for_each(|(got, wanted)| assert_eq!(got, wanted));
-    assert_eq!(text.len(), expected.len());
-}
-
-#[test]
-fn arrays_nest_at_any_depth_even_when_empty_or_of_the_longest_numbers() {
+fn arrays_nest_at_any_depth_even_when_empty() {
     fn nested(shape: &[usize], value: f64) -> Value {
         shape
             .split_first()
             .map_or(value.into(), |(&count, inner)| vec![nested(inner, value); count].into())
     }
-    let deep = [2, 1, 2, 1, 1, 3, 1, 2, 1];
-    let shapes: [&[usize]; _] =
-        [&[], &[0], &[2, 0, 3], &[65], &[33, 2], &[200, 1, 1, 1, 1, 1, 1], &deep];
-    for (shape, value) in
-        shapes.into_iter().flat_map(|own| [(own, 0.25), (own, -f64::MIN_POSITIVE)])
-    {
-        assert_eq!(written(&ArrayD::from_elem(shape, value)), nested(shape, value).to_string());
+    for shape in [&[][..], &[0], &[2, 0, 3], &[5], &[3, 2], &[2, 1, 2, 3, 1]] {
+        assert_eq!(written(&ArrayD::from_elem(shape, 0.25)), nested(shape, 0.25).to_string());
     }
 }
 
@@ -266,11 +227,4 @@ fn samples_as_objects_give_what_arrays_with_feature_names_do() {
         with(json!([{"a": 1, "b": 2}, {"a": 3}])),
         r#"expected the feature "b", got "a" in sample 1"#,
     );
-}
-
-#[test]
-fn a_tensor_that_is_printed_in_pieces_is_one_array() {
-    let rows: Vec<[f64; 3]> = (0..5000).map(|row| [f64::from(row), 0.1, f64::NAN]).collect();
-    let array = ndarray::Array2::from(rows.clone()).into_dyn();
-    assert_eq!(written(&array), serde_json::to_string(&rows).unwrap());
 }

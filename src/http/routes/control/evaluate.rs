@@ -1,7 +1,8 @@
 //! `POST /api/v1/models/{name}/evaluate`
 
+use axum::Json;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
 use trmv_core::model::Evaluation;
@@ -12,7 +13,6 @@ use utoipa::ToSchema;
 use super::WEIGHING;
 use crate::http::codec::{
     Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, SampleNames,
-    json_reply,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -84,7 +84,7 @@ pub(super) async fn evaluate(
         warnings.append(&mut evaluation.warnings);
         let (envelope, names) =
             (Envelope::new(version, warnings), SampleNames { ids: batch.ids, keys });
-        Ok(json_reply(&EvaluateReply { envelope, evaluation, names }, 0))
+        Ok(Json(EvaluateReply { envelope, evaluation, names }).into_response())
     };
     call.respond(inputs, covariates, WEIGHING, respond).await
 }

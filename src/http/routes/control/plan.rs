@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use axum::Json;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
@@ -17,8 +18,7 @@ use utoipa::ToSchema;
 
 use super::spec_limits::GivenLimits;
 use crate::http::codec::{
-    Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, json_reply, table_reply,
-    wants_table,
+    Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, table_reply, wants_table,
 };
 use crate::http::{ApiError, AppState};
 
@@ -122,7 +122,7 @@ pub(super) async fn plan(
             plans: is_rotating.then(|| plans.iter().map(|plan| plan.sites.clone()).collect()),
             plan_details: is_rotating.then(|| plans.iter().map(details).collect()),
         };
-        Ok(json_reply(&reply, 0))
+        Ok(Json(reply).into_response())
     };
     call.payload.work(&call.state, true, work).await
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use axum::Extension;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
 use trmv_core::model::Model;
@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 use super::EntryPath;
 use super::listing::LogEntry;
 use super::observations::Verdict;
-use crate::http::codec::{Path, Query, VersionQuery, json_reply};
+use crate::http::codec::{Path, Query, VersionQuery};
 use crate::http::{ApiError, AppState, Lease};
 use crate::registry::is_trained_on;
 use crate::store::Kind;
@@ -92,7 +92,7 @@ pub(super) async fn get_observation(
             warnings: completed.warnings,
             entry: LogEntry::of(listed, &version.model),
         };
-        Ok(json_reply(&reply, 0))
+        Ok(Json(reply).into_response())
     };
     state.offload(describe).await
 }

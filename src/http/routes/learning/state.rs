@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use axum::Extension;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use ndarray::Axis;
 use serde::{Deserialize, Serialize};
 use trmv_core::data::{Time, context_field};
@@ -16,7 +16,7 @@ use trmv_formats::json::Nested;
 use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::http::codec::{Choice, ModelPath, Path, Query, json_reply};
+use crate::http::codec::{Choice, ModelPath, Path, Query};
 use crate::http::{ApiError, AppState, Lease};
 use crate::store::Position;
 
@@ -175,7 +175,7 @@ pub(super) async fn get_state(
                 .extend(effect.map(|effect| (label, effect))),
         }
     }
-    state.offload(move || Ok(json_reply(&reply, 0))).await
+    state.offload(move || Ok(Json(reply).into_response())).await
 }
 
 fn subjects(model: &Model, context: Option<&str>) -> Result<Vec<Subject>, Invalid> {

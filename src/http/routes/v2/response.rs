@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
 use trmv_core::model::Prediction;
 use trmv_core::tensor::Invalid;
-use trmv_formats::json::{LONGEST_NUMBER, Nested, write_value};
+use trmv_formats::json::{LONGEST_NUMBER, Nested};
 use utoipa::ToSchema;
 
 use super::JSON_LENGTH;
-use crate::http::codec::{Pieces, json_reply, little_endian};
+use crate::http::codec::{Pieces, json_reply, json_text, little_endian};
 use crate::registry::Version;
 
 /// What a request asks of its response.
@@ -125,11 +125,10 @@ pub(super) fn write(
         },
         outputs,
     };
+    let json = json_text(&reply, text_bytes);
     if pieces.is_empty() {
-        return Ok(json_reply(&reply, text_bytes));
+        return Ok(json_reply(json));
     }
-    let mut json = Vec::with_capacity(text_bytes);
-    write_value(&mut json, &reply);
     let json_length = json.len();
     pieces.push_front(json.into());
     let mut response = Response::new(Body::new(Pieces(pieces)));
