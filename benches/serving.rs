@@ -162,5 +162,5 @@ fn reshaping(c: &mut Criterion) {
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-criterion_group!(benches, reading, reshaping, writing, predicting, advising);
+criterion_group!(benches, reading, reshaping, predicting, advising);
 criterion_main!(benches);
