@@ -2,8 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 
-use super::leap::Trail;
-use super::pairs::{Pairs, congruent, squares};
+use super::packing::{Packing, congruent, outer_products};
 use super::regression::{Block, Likelihood, Regression, Role, SWEEP_EFFORT};
 use super::smooth::Expansion;
 use crate::fit::{FitError, Monitor};
@@ -17,7 +16,7 @@ use crate::tensor::linalg::{multiply, sum_of_squares};
 pub struct Basis {
     /// `E[V]`: a row for each index.
     pub mean: Array2<f64>,
-    /// `E[v vᵀ]` for each row `v`, as [`Pairs`].
+    /// `E[v vᵀ]` for each row `v`, as [`Packing`].
     pub moments: Array2<f64>,
     pub loadings: Array2<f64>,
     /// That of `X`. Its prior variances add up to about 1.
@@ -26,7 +25,25 @@ pub struct Basis {
     pub precision: Array2<f64>,
     /// Each index's share of that sum's trace.
     pub shares: Array1<f64>,
-    pub trail: Trail,
+    pub recent_updates: RecentUpdates,
+}
+
+/// The last two updates of `E[V]`, the later first, for Anderson acceleration.
+#[derive(Clone, Default)]
+pub struct RecentUpdates(pub Vec<Update>);
+
+#[derive(Clone)]
+pub struct Update {
+    pub result: Array2<f64>,
+    /// `result` less the mean before the update.
+    pub change: Array2<f64>,
+}
+
+impl RecentUpdates {
+    pub fn push(&mut self, before: &Array2<f64>, result: &Array2<f64>) {
+        self.0.truncate(1);
+        self.0.insert(0, Update { change: result - before, result: result.clone() });
+    }
 }
 
 impl Basis {
@@ -49,7 +66,7 @@ impl Basis {
             precision: Array2::zeros((0, 0)),
             shares: Array1::zeros(size),
             regression,
-            trail: Trail::default(),
+            recent_updates: RecentUpdates::default(),
         };
         basis.normalise_prior();
         basis
@@ -64,32 +81,32 @@ impl Basis {
     }
 
     /// Appends orthonormal `directions` as columns of the given strength, certain until the next update.
-    pub fn extend(&mut self, directions: &Array2<f64>, strength: f64) {
-        let (old, pairs) = (self.rank(), self.moments.ncols());
-        let columns = directions * (strength * (self.size() as f64).sqrt());
+    pub fn extend(&mut self, directions: &Array2<f64>, scale: f64) {
+        let (old, old_width) = (self.rank(), self.moments.ncols());
+        let columns = directions * (scale * (self.size() as f64).sqrt());
         self.mean = concatenate![Axis(1), self.mean, columns].as_standard_layout().into_owned();
-        let mut moments = squares(&self.mean);
-        moments.slice_mut(s![.., ..pairs]).assign(&self.moments);
-        (self.moments, self.trail) = (moments, Trail::default());
-        let mut loadings = Array2::eye(self.rank()) * strength;
+        let mut moments = outer_products(&self.mean);
+        moments.slice_mut(s![.., ..old_width]).assign(&self.moments);
+        (self.moments, self.recent_updates) = (moments, RecentUpdates::default());
+        let mut loadings = Array2::eye(self.rank()) * scale;
         loadings.slice_mut(s![..old, ..old]).assign(&self.loadings);
         self.loadings = loadings;
         let padding = Array2::eye(self.rank()).slice_move(s![..old, ..]);
         let pad = |rows: &Array2<f64>| multiply(rows, &padding);
-        self.regression.remix(pad, pad);
+        self.regression.transform_patterns(pad, pad);
     }
 
     /// Finds the posterior of `V` given `Σ weight · E[a aᵀ]` and `Σ weight · y E[a]` at each index.
-    /// The first is folded into [`Pairs`].
+    /// The first is folded into [`Packing`].
     pub fn update(
         &mut self,
         folded: &Array2<f64>,
         shift: &Array2<f64>,
         monitor: &dyn Monitor,
     ) -> Result<(), FitError> {
-        let pairs = Pairs::new(&[self.rank()]);
-        let packed = folded / &pairs.multiplicity();
-        self.precision = pairs.sum(&packed);
+        let packing = Packing::new(&[self.rank()]);
+        let packed = folded / &packing.multiplicity();
+        self.precision = packing.sum(&packed);
         let diagonal = (0..self.rank()).map(|r| r * (r + 3) / 2).collect::<Vec<_>>();
         let traces = packed.select(Axis(1), &diagonal).sum_axis(Axis(1));
         self.shares = &traces / traces.sum().max(f64::MIN_POSITIVE);
@@ -98,14 +115,14 @@ impl Basis {
         }
         let to_prior = self.loadings.t().to_owned();
         let (packed, shift) = (congruent(&packed, &to_prior), multiply(shift, &to_prior));
-        let own = self.regression.prior.own.by_pattern();
-        let likelihood = Likelihood::new(&pairs, &packed, &shift, &own, monitor)?;
+        let nugget = self.regression.prior.random_effect.by_pattern();
+        let likelihood = Likelihood::new(&packing, &packed, &shift, &nugget, monitor)?;
         let (posterior, _) = self.regression.update(&likelihood, SWEEP_EFFORT, monitor)?;
         let mean = multiply(&posterior.means, &self.loadings);
-        self.trail.push(&self.mean, &mean);
+        self.recent_updates.push(&self.mean, &mean);
         self.mean = mean;
         self.moments =
-            congruent(&(posterior.moments(&pairs) / pairs.multiplicity()), &self.loadings);
+            congruent(&(posterior.moments(&packing) / packing.multiplicity()), &self.loadings);
         Ok(())
     }
 
@@ -120,9 +137,9 @@ impl Basis {
     }
 
     /// Moves the prior's variances up the objective's slope.
-    pub fn step(&mut self, stride: f64, by_pattern: bool) {
+    pub fn step(&mut self, step_size: f64, by_pattern: bool) {
         let before = self.regression.prior.clone();
-        self.regression.prior_mut().step(stride, by_pattern);
+        self.regression.prior_mut().step(step_size, by_pattern);
         // A basis with every variance off could never come back.
         if self.prior_variance() == 0.0 {
             *self.regression.prior_mut() = before;
@@ -134,17 +151,19 @@ impl Basis {
     pub fn mix(&mut self, mixing: &Array2<f64>) {
         self.moments = congruent(&self.moments, mixing);
         self.mean = multiply(&self.mean, mixing);
-        self.trail.mix(mixing);
+        for Update { result, change } in &mut self.recent_updates.0 {
+            (*result, *change) = (multiply(result, mixing), multiply(change, mixing));
+        }
     }
 
     /// Takes another mean, and keeps the covariances.
-    pub fn move_to(&mut self, mean: Array2<f64>) {
-        self.moments += &(squares(&mean) - squares(&self.mean));
+    pub fn set_mean(&mut self, mean: Array2<f64>) {
+        self.moments += &(outer_products(&mean) - outer_products(&self.mean));
         self.mean = mean;
     }
 
     /// The prior variance of an entry of `V ⋅ core`, for a core of unit variance.
-    pub fn power(&self) -> f64 {
+    pub fn total_variance(&self) -> f64 {
         sum_of_squares(&self.loadings)
     }
 
@@ -153,15 +172,15 @@ impl Basis {
         let prior = &self.regression.prior;
         let bands =
             prior.blocks.iter().map(|band| band.variance.shared * band.features.len() as f64);
-        bands.sum::<f64>() + prior.own.shared
+        bands.sum::<f64>() + prior.random_effect.shared
     }
 
     /// Moves the prior's scale into the loadings, which changes nothing.
     fn normalise_prior(&mut self) {
         let variance = self.prior_variance();
-        self.regression.prior.variances_mut().for_each(|own| own.shared /= variance);
+        self.regression.prior.variances_mut().for_each(|term| term.shared /= variance);
         self.regression.weights /= variance.sqrt();
-        self.regression.effects /= variance.sqrt();
+        self.regression.random_effects /= variance.sqrt();
         self.loadings *= variance.sqrt();
     }
 }

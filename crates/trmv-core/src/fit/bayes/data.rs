@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::fibres::Fibres;
 use super::regression::Chain;
 use super::smooth::Expansions;
-use super::terms::{LineTerm, Motion, Samples};
+use super::terms::{Evolution, LineTerm, Samples};
 use super::units::Units;
 use crate::fit::Problem;
 use crate::model::line::Scope;
@@ -18,7 +18,7 @@ use crate::tensor::Measured;
 
 /// The variance that rounding leaves in any reading, relative to the response's. Below it, sums of
 /// squares lose all their digits.
-pub const ARITHMETIC: f64 = 1e-13;
+pub const ROUND_OFF_VARIANCE: f64 = 1e-13;
 
 pub struct Data<'a> {
     pub problem: &'a Problem<'a>,
@@ -29,9 +29,9 @@ pub struct Data<'a> {
     pub fibres: Fibres,
     pub expansions: Arc<Expansions>,
     /// For each entry, that it is no padding. Padding is fitted, but says nothing of the noise's level.
-    pub is_live: Vec<bool>,
+    pub is_varying: Vec<bool>,
     /// The number of readings at such entries.
-    pub live_count: f64,
+    pub varying_count: f64,
     /// A reading stands for any value that rounds to it, so its square error has this much added
     /// (Theis, van den Oord and Bethge, *A Note on the Evaluation of Generative Models*, 2016, 3.1).
     pub rounding: f64,
@@ -56,33 +56,38 @@ impl<'a> Data<'a> {
         let units = Units::new(problem, &shape);
         let readings: Vec<f64> =
             response.all().iter().map(|(entry, y)| units.standardise(entry, y)).collect();
-        let is_live: Vec<bool> = response.padding().into_iter().map(|padding| !padding).collect();
+        let is_varying: Vec<bool> =
+            response.padding().into_iter().map(|padding| !padding).collect();
         let entries = response.all().entries;
         let samples = Samples::new(problem);
         let line_terms = samples.terms();
         let is_context =
-            |term: &&LineTerm| term.motion == Motion::Standing && term.scope != Scope::Group;
-        let starts_smooth =
-            line_terms.iter().filter(is_context).any(|term| has_own_entries(response, &term.chain));
+            |term: &&LineTerm| term.evolution == Evolution::Static && term.scope != Scope::Group;
+        let starts_smooth = line_terms
+            .iter()
+            .filter(is_context)
+            .any(|term| labels_measure_different_entries(response, &term.chain));
         Self {
             expansions,
             line_terms,
             starts_smooth,
             order: samples.order,
             fibres: Fibres::new(response, &shape),
-            live_count: entries.iter().filter(|&&entry| is_live[entry as usize]).count() as f64,
-            rounding: coarse_step(entries, &readings, &is_live).powi(2) / 12.0 + ARITHMETIC,
+            varying_count: entries.iter().filter(|&&entry| is_varying[entry as usize]).count()
+                as f64,
+            rounding: gauge_resolution(entries, &readings, &is_varying).powi(2) / 12.0
+                + ROUND_OFF_VARIANCE,
             problem,
             shape,
             units,
             readings,
-            is_live,
+            is_varying,
         }
     }
 
     /// The number of entries of a sample.
     pub fn size(&self) -> usize {
-        self.is_live.len()
+        self.is_varying.len()
     }
 
     /// The entry of each reading.
@@ -92,34 +97,34 @@ impl<'a> Data<'a> {
 }
 
 /// Whether two readings of one entry share a label clearly more often than any two readings do.
-fn has_own_entries(response: &Measured, standing: &Chain) -> bool {
+fn labels_measure_different_entries(response: &Measured, chain: &Chain) -> bool {
     /// The share of the way from chance to always.
-    const CLEARLY: f64 = 0.1;
+    const MARGIN: f64 = 0.1;
     // Neighbours in a history share labels, whatever they measure.
     let mut samples = Vec::from_iter(0..response.samples());
     samples.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
     let (mut last, mut counts) =
-        (vec![None; response.size()], Array1::<f64>::zeros(standing.nodes.len()));
-    let (mut pairs, mut alike) = (0.0, 0.0);
+        (vec![None; response.size()], Array1::<f64>::zeros(chain.nodes.len()));
+    let (mut pairs, mut concordant) = (0.0, 0.0);
     for sample in samples {
-        let label = standing.node_of[sample];
+        let label = chain.node_of[sample];
         for &entry in response.sample(sample).entries {
             counts[label] += 1.0;
             if let Some(before) = last[entry as usize].replace(label) {
-                (pairs, alike) = (pairs + 1.0, alike + f64::from(before == label));
+                (pairs, concordant) = (pairs + 1.0, concordant + f64::from(before == label));
             }
         }
     }
     let chance = counts.pow2().sum() / counts.sum().powi(2);
-    alike > pairs * (chance + CLEARLY * (1.0 - chance))
+    concordant > pairs * (chance + MARGIN * (1.0 - chance))
 }
 
 /// The least step between readings of one entry, if a third of them repeat the one before. Else 0.
-fn coarse_step(entries: &[u32], readings: &[f64], is_live: &[bool]) -> f64 {
-    let mut last = vec![f64::NAN; is_live.len()];
+fn gauge_resolution(entries: &[u32], readings: &[f64], is_varying: &[bool]) -> f64 {
+    let mut last = vec![f64::NAN; is_varying.len()];
     let (mut ties, mut steps, mut least) = (0, 0, f64::INFINITY);
     for (&entry, &reading) in
-        entries.iter().zip(readings).filter(|(entry, _)| is_live[**entry as usize])
+        entries.iter().zip(readings).filter(|(entry, _)| is_varying[**entry as usize])
     {
         let step = (reading - std::mem::replace(&mut last[entry as usize], reading)).abs();
         if step > 0.0 {

@@ -4,19 +4,19 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
-use super::export::Fit;
+use super::augmentation::Span;
 use super::regression::{Regression, Variance};
-use super::reserve::Span;
-use super::terms::{LineTerm, Motion};
+use super::solution::Fit;
+use super::terms::{Evolution, LineTerm};
 use crate::model::line::{Component, Dynamics, Line, Scope, Weights};
 use crate::model::{Factors, TermKind, TermShare};
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
 /// The prior variance of the line's level, over that of a sample: so wide that it says nothing.
-const VAGUE: f64 = 10.0;
+const DIFFUSE_PRIOR: f64 = 10.0;
 /// A walk that gains this many times the variance of a level's estimate, over a whole history, is
 /// seldom told from no walk. With none at all, the filter's gain would fall to zero for good.
-const UNSEEN_DRIFT: f64 = 10.0;
+const UNDETECTABLE_DRIFT: f64 = 10.0;
 
 impl Fit<'_> {
     /// The features whose slopes go on being learnt: the best informed, but for the intercept, which
@@ -25,16 +25,13 @@ impl Fit<'_> {
         let (cores, covariance) = (&self.state.cores, &self.cores.covariance);
         let blocks = cores.prior.blocks.iter().filter(|block| !cores.is_constant(block));
         let signals =
-            blocks.flat_map(|block| block.features.clone().zip(covariance.signals(block)));
+            blocks.flat_map(|block| block.features.clone().zip(covariance.signal_to_noise(block)));
         let mut signals = Vec::from_iter(signals.filter(|&(_, signal)| signal > 0.0));
         signals.sort_by(|a, b| b.1.total_cmp(&a.1));
         signals.truncate(Weights::most_slopes(cores.patterns()));
-        signals
-            .into_iter()
-            .map(|(feature, _)| feature)
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect()
+        let mut features = Vec::from_iter(signals.into_iter().map(|(feature, _)| feature));
+        features.sort_unstable();
+        features
     }
 
     /// `directions` map the model's regressors to the `learnt` features. The covariances
@@ -48,8 +45,8 @@ impl Fit<'_> {
         mean_variances: Array1<f64>,
     ) -> Line {
         let (data, fitted) = (self.state.data, &self.cores.likelihood.diagonals);
-        let precisions = concatenate![Axis(0), *fitted, self.reserve_precisions(span)];
-        let patterns = concatenate![Axis(0), span.fitted, span.reserved];
+        let precisions = concatenate![Axis(0), *fitted, self.added_precisions(span)];
+        let patterns = concatenate![Axis(0), span.fitted, span.added];
         let (problem, history) = (data.problem, &data.problem.history);
         let (origin, length) = history.extent().unwrap_or((history.times(1)[0], 1.0));
         let dynamics = Dynamics {
@@ -62,15 +59,16 @@ impl Fit<'_> {
             directions,
             components: self.components(cores, &precisions),
         };
-        let prior = |(r, at): (usize, usize)| {
+        let prior_variance = |(r, at): (usize, usize)| {
             let block =
                 cores.prior.blocks.iter().find(|block| block.features.contains(&learnt[at]));
             block.map_or(0.0, |block| {
-                block.variance.relative.get(r).map_or(0.0, |own| own * block.variance.shared)
+                block.variance.relative.get(r).map_or(0.0, |rho| rho * block.variance.shared)
             })
         };
-        let slopes = Array2::from_shape_fn((patterns.nrows(), learnt.len()), prior);
-        let mut line = Line::new(dynamics, &slopes, mean_variances);
+        let slope_variances =
+            Array2::from_shape_fn((patterns.nrows(), learnt.len()), prior_variance);
+        let mut line = Line::new(dynamics, &slope_variances, mean_variances);
 
         let places = line.places(&history.covariates, problem.scores.nrows());
         let places = places.expect("the line has the samples' clock");
@@ -101,10 +99,10 @@ impl Fit<'_> {
 
     /// Each sample's core from the chosen terms.
     fn values(&self, cores: &Regression, is_chosen: impl Fn(&LineTerm) -> bool) -> Array2<f64> {
-        let mut values = Array2::zeros(cores.effects.dim());
-        for (term, own) in self.state.data.line_terms.iter().zip(&cores.innovations) {
-            if is_chosen(term) && !own.is_empty() {
-                term.chain.add_values(own, &mut values);
+        let mut values = Array2::zeros(cores.random_effects.dim());
+        for (term, innovations) in self.state.data.line_terms.iter().zip(&cores.innovations) {
+            if is_chosen(term) && !innovations.is_empty() {
+                term.chain.add_values(innovations, &mut values);
             }
         }
         values
@@ -119,70 +117,80 @@ impl Fit<'_> {
             concatenate![Axis(0), variance.by_pattern(), Array1::zeros(patterns - cores.patterns())]
         };
         let terms = || data.line_terms.iter().zip(&cores.prior.processes);
-        let on = || terms().filter(|(_, own)| own.variance.is_on());
+        let on = || terms().filter(|(_, process)| process.variance.is_on());
         let columns = data.problem.history.covariates.context.len();
         let fixed = [Vec::new()].into_iter().chain((0..columns).map(|column| vec![column]));
-        let needed = terms()
-            .filter(|(term, own)| own.variance.is_on() || matches!(term.motion, Motion::Steps(_)));
+        let needed = terms().filter(|(term, process)| {
+            process.variance.is_on() || matches!(term.evolution, Evolution::Steps(_))
+        });
         let scopes: BTreeSet<Scope> =
             fixed.map(Scope::Context).chain(needed.map(|(term, _)| term.scope.clone())).collect();
 
         // The variance with which a typical sample shows each pattern, and all that cores vary.
         let precisions = precisions.mean_axis(Axis(1)).expect("there are samples");
-        let blur = precisions.mapv(|precision| precision.recip().min(cores.power().max(1.0)));
-        let whole = on().fold(blur.clone(), |sum, (_, own)| {
-            sum + by_pattern(&own.variance) * own.chain.power()
+        let sampling_variance =
+            precisions.mapv(|precision| precision.recip().min(cores.total_variance().max(1.0)));
+        let total_variance = on().fold(sampling_variance.clone(), |sum, (_, process)| {
+            sum + by_pattern(&process.variance) * process.chain.mean_variance()
         });
         let level = |scope: Scope| {
-            let own = || terms().filter(|(term, _)| term.scope == scope);
-            let sum = |is_chosen: &dyn Fn(Motion) -> bool| {
-                let chosen = own().filter(|(term, _)| is_chosen(term.motion));
-                chosen
-                    .fold(Array1::zeros(patterns), |sum, (_, own)| sum + by_pattern(&own.variance))
+            let in_scope = || terms().filter(|(term, _)| term.scope == scope);
+            let sum = |is_chosen: &dyn Fn(Evolution) -> bool| {
+                let chosen = in_scope().filter(|(term, _)| is_chosen(term.evolution));
+                chosen.fold(Array1::zeros(patterns), |sum, (_, process)| {
+                    sum + by_pattern(&process.variance)
+                })
             };
-            let mut spread = sum(&|motion| motion == Motion::Standing);
-            let mut step = sum(&|motion| !matches!(motion, Motion::Steps(_))) + &blur;
-            let standing = own().find(|(term, _)| term.motion == Motion::Standing);
-            match (&scope, standing) {
+            let mut spread = sum(&|evolution| evolution == Evolution::Static);
+            let mut step =
+                sum(&|evolution| !matches!(evolution, Evolution::Steps(_))) + &sampling_variance;
+            let static_term = in_scope().find(|(term, _)| term.evolution == Evolution::Static);
+            match (&scope, static_term) {
                 (Scope::Context(columns), _) if columns.is_empty() => {
                     let has_level = data.problem.options.has_intercept();
-                    spread = (&whole + cores.power()) * (VAGUE * f64::from(has_level));
-                    step = whole.clone();
+                    spread = (&total_variance + cores.total_variance())
+                        * (DIFFUSE_PRIOR * f64::from(has_level));
+                    step = total_variance.clone();
                 }
                 // Nothing showed how its labels differ, so they may differ as samples do.
                 (Scope::Context(columns), None) if columns.len() == 1 => {
-                    (spread, step) = (whole.clone(), whole.clone());
+                    (spread, step) = (total_variance.clone(), total_variance.clone());
                 }
                 // Labels that seemed alike may differ by as much as the samples could have missed.
                 (Scope::Context(columns), Some((term, _))) if columns.len() == 1 => {
-                    let missed = &blur * (term.chain.labels() as f64 / data.order.len() as f64);
-                    spread.zip_mut_with(&missed, |spread, missed| *spread = spread.max(*missed));
+                    let floor =
+                        &sampling_variance * (term.chain.labels() as f64 / data.order.len() as f64);
+                    spread.zip_mut_with(&floor, |spread, floor| *spread = spread.max(*floor));
                 }
                 _ => {}
             }
             // The size of past events, with the spread between labels counted as one more.
-            for (term, own) in own() {
-                if let Motion::Steps(seen) = term.motion {
-                    step = (by_pattern(&own.variance) * seen as f64 + &step) / (seen + 1) as f64;
+            for (term, process) in in_scope() {
+                if let Evolution::Steps(seen) = term.evolution {
+                    step =
+                        (by_pattern(&process.variance) * seen as f64 + &step) / (seen + 1) as f64;
                 }
             }
-            let mut diffusion = sum(&|motion| motion == Motion::Walk);
+            let mut diffusion = sum(&|evolution| evolution == Evolution::RandomWalk);
             // A line that seemed steady may drift by as much as the samples could have missed.
-            if let Some((term, _)) = own().find(|(term, _)| term.motion == Motion::Walk) {
-                let each = data.order.len() as f64 / term.chain.labels() as f64;
-                let missed = (&blur + &by_pattern(&cores.prior.own)) * (UNSEEN_DRIFT / each);
+            if let Some((term, _)) =
+                in_scope().find(|(term, _)| term.evolution == Evolution::RandomWalk)
+            {
+                let samples_per_label = data.order.len() as f64 / term.chain.labels() as f64;
+                let floor = (&sampling_variance + &by_pattern(&cores.prior.random_effect))
+                    * (UNDETECTABLE_DRIFT / samples_per_label);
                 diffusion
-                    .zip_mut_with(&missed, |diffusion, missed| *diffusion = diffusion.max(*missed));
+                    .zip_mut_with(&floor, |diffusion, floor| *diffusion = diffusion.max(*floor));
             }
             Component { scope: scope.clone(), memory: None, spread, diffusion, step }
         };
-        let fading = on().filter_map(|(term, own)| {
-            let Motion::Fading(memory) = term.motion else { return None };
-            let (spread, none) = (by_pattern(&own.variance), Array1::zeros(patterns));
+        let stationary = on().filter_map(|(term, process)| {
+            let Evolution::Stationary(memory) = term.evolution else { return None };
+            let (spread, none) = (by_pattern(&process.variance), Array1::zeros(patterns));
             let (scope, memory) = (term.scope.clone(), Some(memory));
             Some(Component { scope, memory, spread, diffusion: none.clone(), step: none })
         });
-        scopes.into_iter().map(level).chain(fading).collect()
+        scopes.into_iter().map(level).chain(stationary).collect()
     }
 
     /// The variance over the samples that each kind of term on each scope gives a typical entry.
@@ -196,7 +204,8 @@ impl Fit<'_> {
         let mut variations: Vec<(&Scope, TermShare)> = Vec::new();
         for term in &data.line_terms {
             let (Scope::Context(columns), kind) = (&term.scope, kind_of(term)) else { continue };
-            if variations.iter().any(|(scope, own)| **scope == term.scope && own.kind == kind) {
+            if variations.iter().any(|(scope, listed)| **scope == term.scope && listed.kind == kind)
+            {
                 continue;
             }
             let mut values =
@@ -216,15 +225,16 @@ impl Fit<'_> {
 }
 
 fn kind_of(term: &LineTerm) -> TermKind {
-    match term.motion {
-        Motion::Standing => TermKind::Context,
-        Motion::Walk | Motion::Fading(_) => TermKind::Drift,
-        Motion::Steps(_) => TermKind::Events,
+    match term.evolution {
+        Evolution::Static => TermKind::Context,
+        Evolution::RandomWalk | Evolution::Stationary(_) => TermKind::Drift,
+        Evolution::Steps(_) => TermKind::Events,
     }
 }
 
 /// A level holds a scope's standing effect, walk and steps, since only their sum is ever asked for.
 fn is_part_of(term: &LineTerm, component: &Component) -> bool {
-    let memory = if let Motion::Fading(memory) = term.motion { Some(memory) } else { None };
+    let memory =
+        if let Evolution::Stationary(memory) = term.evolution { Some(memory) } else { None };
     term.scope == component.scope && memory == component.memory
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::data::Data;
-use super::pairs::{Pairs, squares};
+use super::packing::{Packing, outer_products};
 use super::regression::{Block, FULL_EFFORT, Level, Likelihood, Regression, Role};
 use super::smooth::Expansion;
 use crate::fit::FitError;
@@ -27,7 +27,7 @@ pub struct Mean {
 }
 
 /// The cores' level, which can stand in for part of the mean map.
-pub struct Rival<'a> {
+pub struct CoreLevel<'a> {
     pub level: &'a Level,
     /// The sum of the cores' precisions.
     pub precision: &'a Array2<f64>,
@@ -45,21 +45,21 @@ impl Mean {
         });
         if data.problem.options.has_intercept() {
             regression.append(&offsets, [Block::new(0..channels, spread * spread, Role::Fixed)]);
-            let knobs = knobs(data);
-            if knobs.ncols() > 0 {
-                let variance = spread * spread / knobs.ncols() as f64;
-                regression.append(&knobs, [Block::new(0..knobs.ncols(), variance, Role::Learnt)]);
+            let maps = known_effects(data);
+            if maps.ncols() > 0 {
+                let variance = spread * spread / maps.ncols() as f64;
+                regression.append(&maps, [Block::new(0..maps.ncols(), variance, Role::Learnt)]);
             }
             let Expansion { functions, bands, .. } = Expansion::product(expansions);
             regression.append(
                 &functions,
                 bands.into_iter().map(|band| Block::new(band, 0.0, Role::Learnt)),
             );
-            let defects = defects(data, spread);
-            let marker =
-                |(entry, at): (usize, usize)| f64::from(entry == defects[at].0) * defects[at].1;
-            let markers = Array2::from_shape_fn((data.size(), defects.len()), marker);
-            regression.append(&markers, [Block::new(0..defects.len(), 1.0, Role::Fixed)]);
+            let outlying = outlying_entries(data, spread);
+            let indicator =
+                |(entry, at): (usize, usize)| f64::from(entry == outlying[at].0) * outlying[at].1;
+            let indicators = Array2::from_shape_fn((data.size(), outlying.len()), indicator);
+            regression.append(&indicators, [Block::new(0..outlying.len(), 1.0, Role::Fixed)]);
         }
         let zeros = Arc::new(Array1::zeros(data.size()));
         Self { values: zeros.clone(), variances: zeros, regression }
@@ -70,7 +70,7 @@ impl Mean {
         let prior = self.regression.prior_mut();
         let learnt = prior.blocks.iter_mut().filter(|block| matches!(block.role, Role::Learnt));
         learnt.skip(1).for_each(|block| block.variance.switch_off());
-        prior.own.switch_off();
+        prior.random_effect.switch_off();
     }
 
     /// Finds its posterior, given each reading's weight and what the low-rank part leaves of it.
@@ -82,21 +82,21 @@ impl Mean {
         data: &Data,
         weights: &[f64],
         targets: impl Iterator<Item = f64>,
-        rival: Option<Rival>,
+        core_level: Option<CoreLevel>,
     ) -> Result<Option<Array1<f64>>, FitError> {
         let [mut precision, mut shift] = [(); 2].map(|()| Array2::zeros((data.size(), 1)));
         for ((&entry, weight), target) in data.entries().iter().zip(weights).zip(targets) {
             precision[(entry as usize, 0)] += weight;
             shift[(entry as usize, 0)] += weight * target;
         }
-        let (pairs, monitor) = (Pairs::new(&[1]), data.problem.monitor);
-        let own = self.regression.prior.own.by_pattern();
-        let mut likelihood = Likelihood::new(&pairs, &precision, &shift, &own, monitor)?;
+        let (packing, monitor) = (Packing::new(&[1]), data.problem.monitor);
+        let nugget = self.regression.prior.random_effect.by_pattern();
+        let mut likelihood = Likelihood::new(&packing, &precision, &shift, &nugget, monitor)?;
         let covariance = self.regression.covariance(&likelihood, monitor)?;
         self.regression.solve(&likelihood, &covariance, FULL_EFFORT);
-        let moved = rival.and_then(|rival| {
+        let moved = core_level.and_then(|core_level| {
             let root = covariance.root(0).ok()?;
-            self.make_way(&rival, &mut likelihood, root, &precision.reversed_axes())
+            self.joint_newton_step(&core_level, &mut likelihood, root, &precision.reversed_axes())
         });
         let posterior = self.regression.posterior(&likelihood, &covariance, monitor)?;
         self.variances = Arc::new(posterior.variances(0));
@@ -109,16 +109,18 @@ impl Mean {
     /// With `Φ` the map from a core to the entries, `W` their weights, and `W̃` those with the nugget
     /// integrated out, the curvature in `b` is the rival's own, less `Φᵀ (W − W̃) Φ` for the nugget
     /// and `Φᵀ W̃ Ψ Cov(w) Ψᵀ W̃ Φ` for the functions `Ψ`.
-    fn make_way(
+    fn joint_newton_step(
         &mut self,
-        Rival { level, precision, bases }: &Rival,
+        CoreLevel { level, precision, bases }: &CoreLevel,
         likelihood: &mut Likelihood,
         (coupled, root): (Vec<usize>, Array2<f64>),
         weights: &Array2<f64>,
     ) -> Option<Array1<f64>> {
-        let (explained, nugget) =
-            (self.regression.explained(), self.regression.prior.own.by_pattern()[0]);
-        let values = (likelihood.gradient(&explained) * nugget + explained).remove_axis(Axis(1));
+        let (predictor, nugget) = (
+            self.regression.linear_predictor(),
+            self.regression.prior.random_effect.by_pattern()[0],
+        );
+        let values = (likelihood.gradient(&predictor) * nugget + predictor).remove_axis(Axis(1));
         let gradient =
             &level.gradient - &project(&(weights * &(values - &*self.values)), bases).row(0);
 
@@ -127,22 +129,21 @@ impl Mean {
         let mut curvature = *precision - gram(&overlap);
         if nugget > 0.0 {
             let ranks: Vec<usize> = bases.iter().map(|basis| basis.ncols()).collect();
-            let tables: Vec<_> = bases.iter().map(squares).collect();
+            let tables: Vec<_> = bases.iter().map(outer_products).collect();
             curvature -=
-                &Pairs::new(&ranks).sum(&project(&(weights - &likelihood.diagonals), &tables));
+                &Packing::new(&ranks).sum(&project(&(weights - &likelihood.diagonals), &tables));
         }
         // The difference above keeps about twelve digits.
         curvature.diag_mut().scaled_add(1e-12, &precision.diag());
-        let deviations = level.variances.sqrt().insert_axis(Axis(1));
-        let whitened =
-            curvature * &deviations * deviations.t() + Array2::<f64>::eye(deviations.len());
-        let by = solve_positive(&whitened, &(gradient.insert_axis(Axis(1)) * &deviations)).ok()?
-            * deviations;
+        let std_devs = level.variances.sqrt().insert_axis(Axis(1));
+        let whitened = curvature * &std_devs * std_devs.t() + Array2::<f64>::eye(std_devs.len());
+        let step = solve_positive(&whitened, &(gradient.insert_axis(Axis(1)) * &std_devs)).ok()?
+            * std_devs;
 
-        let follows = multiply(&root.t(), &multiply(&overlap, &by));
-        coupled.iter().zip(follows).for_each(|(&f, by)| self.regression.weights[(f, 0)] -= by);
-        likelihood.shift -= &(expand(&by.t(), bases) * &likelihood.diagonals).t();
-        Some(by.remove_axis(Axis(1)))
+        let moves = multiply(&root.t(), &multiply(&overlap, &step));
+        coupled.iter().zip(moves).for_each(|(&f, step)| self.regression.weights[(f, 0)] -= step);
+        likelihood.shift -= &(expand(&step.t(), bases) * &likelihood.diagonals).t();
+        Some(step.remove_axis(Axis(1)))
     }
 }
 
@@ -150,9 +151,9 @@ impl Mean {
 ///
 /// A Gaussian nugget would leave those to be rejected as flyers, one reading at a time. So each gets
 /// a weight of its own, unless there are so many that the nugget can hold them.
-fn defects(data: &Data, spread: f64) -> Vec<(usize, f64)> {
-    const FEWEST_WITNESSES: f64 = 3.0;
-    const MOST: usize = 32;
+fn outlying_entries(data: &Data, spread: f64) -> Vec<(usize, f64)> {
+    const MIN_READINGS: f64 = 3.0;
+    const MAX_ENTRIES: usize = 32;
     // For each entry: its readings, those far above less those far below, and their sum.
     let mut tallies = vec![[0.0; 3]; data.size()];
     for (&entry, reading) in data.entries().iter().zip(&data.readings) {
@@ -160,21 +161,21 @@ fn defects(data: &Data, spread: f64) -> Vec<(usize, f64)> {
         (*count, *sum) = (*count + 1.0, *sum + reading);
         *far += if reading.abs() > KNEE * spread { reading.signum() } else { 0.0 };
     }
-    let defect = |(entry, [count, far, sum]): (usize, [f64; 3])| {
-        (far.abs() >= FEWEST_WITNESSES.max(0.75 * count)).then(|| (entry, sum / count))
+    let outlying = |(entry, [count, far, sum]): (usize, [f64; 3])| {
+        (far.abs() >= MIN_READINGS.max(0.75 * count)).then(|| (entry, sum / count))
     };
-    let defects: Vec<_> = tallies.into_iter().enumerate().filter_map(defect).collect();
-    if defects.len() <= MOST { defects } else { Vec::new() }
+    let entries: Vec<_> = tallies.into_iter().enumerate().filter_map(outlying).collect();
+    if entries.len() <= MAX_ENTRIES { entries } else { Vec::new() }
 }
 
 /// A column for each of the first known effects, in standardised units and with a mean square of 1.
-fn knobs(data: &Data) -> Array2<f64> {
-    const MOST: usize = 48;
+fn known_effects(data: &Data) -> Array2<f64> {
+    const MAX_EFFECTS: usize = 48;
     let maps = &*data.problem.history.effects;
     if maps.is_empty() {
         return Array2::zeros((data.size(), 0));
     }
-    let maps = &maps.slice(s![..maps.nrows().min(MOST), ..]) / &data.units.scales();
+    let maps = &maps.slice(s![..maps.nrows().min(MAX_EFFECTS), ..]) / &data.units.scales();
     let sizes =
         row_products(&maps, &maps).mapv(|sum| (sum / data.size() as f64).sqrt().max(1e-300));
     (maps / sizes.insert_axis(Axis(1))).t().as_standard_layout().into_owned()

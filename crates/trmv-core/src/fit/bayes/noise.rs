@@ -10,7 +10,7 @@ use std::sync::Arc;
 use ndarray::Array1;
 
 use super::data::Data;
-use super::profile::Profile;
+use super::relative_precision::RelativePrecisions;
 use crate::model::noise::{KNEE, deviance, is_flyer, normaliser, weight};
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
@@ -23,13 +23,13 @@ const LEVEL_PRIOR: f64 = 0.5;
 #[derive(Clone)]
 pub struct Noise {
     pub level: f64,
-    profiles: Vec<Profile>,
+    by_mode: Vec<RelativePrecisions>,
     /// `Π_k E λ_k` at each entry.
     precisions: Arc<Array1<f64>>,
     /// Each reading less the mean of its fit.
     pub residuals: Arc<Vec<f64>>,
     /// The variance of each reading's fit.
-    pub variances: Arc<Vec<f64>>,
+    pub fit_variances: Arc<Vec<f64>>,
     /// Each reading's precision in the Gaussian bound.
     pub weights: Vec<f64>,
     /// `Σ weight · variance`: the effective degrees of freedom of the whole fit.
@@ -66,10 +66,10 @@ impl Noise {
     pub fn new(data: &Data, level: f64) -> Self {
         let mut noise = Self {
             level,
-            profiles: data.shape.iter().map(|&size| Profile::even(size)).collect(),
+            by_mode: data.shape.iter().map(|&size| RelativePrecisions::equal(size)).collect(),
             precisions: Arc::new(Array1::ones(data.size())),
             residuals: Arc::default(),
-            variances: Arc::default(),
+            fit_variances: Arc::default(),
             weights: vec![0.0; data.readings.len()],
             degrees_of_freedom: 0.0,
             bound: Bound::Loose,
@@ -90,35 +90,35 @@ impl Noise {
     }
 
     /// Takes a new fit's residuals and variances, and finds the weights that suit them.
-    pub fn update(&mut self, data: &Data, residuals: Vec<f64>, variances: Vec<f64>) {
-        (self.residuals, self.variances) = (Arc::new(residuals), Arc::new(variances));
+    pub fn update(&mut self, data: &Data, residuals: Vec<f64>, fit_variances: Vec<f64>) {
+        (self.residuals, self.fit_variances) = (Arc::new(residuals), Arc::new(fit_variances));
         let (precisions, mut total) = (&*self.precisions / self.level, 0.0);
         self.degrees_of_freedom = 0.0;
-        let fits = self.residuals.iter().zip(&*self.variances);
-        for ((&entry, (residual, variance)), own) in
+        let fits = self.residuals.iter().zip(&*self.fit_variances);
+        for ((&entry, (residual, variance)), stored_weight) in
             data.entries().iter().zip(fits).zip(&mut self.weights)
         {
             let precision = precisions[entry as usize];
             let square = (residual * residual + variance + data.rounding) * precision;
-            self.degrees_of_freedom += *own * variance;
+            self.degrees_of_freedom += *stored_weight * variance;
             let (deviance, weight) = self.bound.at(square);
-            (*own, total) = (weight * precision, total + deviance);
+            (*stored_weight, total) = (weight * precision, total + deviance);
         }
-        let profiles = self.profiles.iter().map(Profile::log_evidence).sum::<f64>();
-        self.log_likelihood = profiles
-            - (total + (data.live_count - LEVEL_PRIOR) * self.level.ln()) / 2.0
+        let of_precisions = self.by_mode.iter().map(RelativePrecisions::log_evidence).sum::<f64>();
+        self.log_likelihood = of_precisions
+            - (total + (data.varying_count - LEVEL_PRIOR) * self.level.ln()) / 2.0
             - data.readings.len() as f64 * normaliser().ln();
     }
 
-    /// Goes the share `stride` of the way to MacKay's fixed point: the level is the residuals' sum of
+    /// Goes the share `step_size` of the way to MacKay's fixed point: the level is the residuals' sum of
     /// squares over the degrees of freedom that the fit has left them.
-    pub fn step(&mut self, data: &Data, stride: f64) {
+    pub fn step(&mut self, data: &Data, step_size: f64) {
         let squares = self.residuals.iter().zip(&self.weights);
         let sum: f64 = squares.map(|(r, weight)| weight * (r * r + data.rounding)).sum();
-        let left = data.live_count - LEVEL_PRIOR - self.degrees_of_freedom;
+        let residual_dof = data.varying_count - LEVEL_PRIOR - self.degrees_of_freedom;
         // Far from the fixed point the count is rough, and may even pass the readings.
-        let ratio = sum / left.max(0.1 * data.live_count);
-        self.set_level(self.level * ratio.powf(stride));
+        let ratio = sum / residual_dof.max(0.1 * data.varying_count);
+        self.set_level(self.level * ratio.powf(step_size));
     }
 
     /// Readings keep their standing as flyers until the next update.
@@ -131,7 +131,7 @@ impl Noise {
     pub fn tighten(&mut self, data: &Data) -> bool {
         let before = self.log_likelihood;
         self.bound = Bound::Tight;
-        self.update(data, self.residuals.to_vec(), self.variances.to_vec());
+        self.update(data, self.residuals.to_vec(), self.fit_variances.to_vec());
         self.log_likelihood > before + 1.0
     }
 
@@ -145,42 +145,47 @@ impl Noise {
     /// The level at which the median residual is a Gaussian's.
     pub fn robust_level(&self, data: &Data) -> f64 {
         /// The median of a Gaussian's square.
-        const MEDIAN: f64 = 0.455;
-        let live =
-            data.entries().iter().zip(&*self.residuals).filter(|(e, _)| data.is_live[**e as usize]);
-        let mut squares: Vec<f64> = live.map(|(_, r)| r * r).collect();
-        quantile(&mut squares, 0.5) / MEDIAN + data.rounding
+        const CHI_SQUARED_MEDIAN: f64 = 0.455;
+        let varying = data
+            .entries()
+            .iter()
+            .zip(&*self.residuals)
+            .filter(|(e, _)| data.is_varying[**e as usize]);
+        let mut squares: Vec<f64> = varying.map(|(_, r)| r * r).collect();
+        quantile(&mut squares, 0.5) / CHI_SQUARED_MEDIAN + data.rounding
     }
 
     /// Learns which indices of each mode are noisier than others.
-    pub fn update_profiles(&mut self, data: &Data) {
+    pub fn update_relative_precisions(&mut self, data: &Data) {
         let [mut sums, mut counts] = [(); 2].map(|()| Array1::<f64>::zeros(data.size()));
-        let fits = self.residuals.iter().zip(&*self.variances).zip(&self.weights);
+        let fits = self.residuals.iter().zip(&*self.fit_variances).zip(&self.weights);
         for (&entry, ((residual, variance), weight)) in data.entries().iter().zip(fits) {
             sums[entry as usize] += weight * (residual * residual + variance + data.rounding);
-            counts[entry as usize] += f64::from(data.is_live[entry as usize]);
+            counts[entry as usize] += f64::from(data.is_varying[entry as usize]);
         }
         // The level takes its own step.
         sums *= counts.sum() / sums.sum();
         let mut change = Array1::<f64>::ones(data.size());
-        for (mode, profile) in self.profiles.iter_mut().enumerate() {
+        for (mode, of_mode) in self.by_mode.iter_mut().enumerate() {
             let (_, size, after) = split_at_mode(&data.shape, mode);
-            let [mut own_sums, mut own_counts] = [(); 2].map(|()| Array1::<f64>::zeros(size));
+            let [mut index_sums, mut index_counts] = [(); 2].map(|()| Array1::<f64>::zeros(size));
             for (entry, sum) in sums.iter().enumerate() {
-                own_sums[entry / after % size] += sum * change[entry];
-                own_counts[entry / after % size] += counts[entry];
+                index_sums[entry / after % size] += sum * change[entry];
+                index_counts[entry / after % size] += counts[entry];
             }
-            let before = profile.means.clone();
-            *profile = Profile::learn(&(own_sums / &before), &own_counts);
-            let ratios = &profile.means / before;
-            change.indexed_iter_mut().for_each(|(entry, by)| *by *= ratios[entry / after % size]);
+            let before = of_mode.means.clone();
+            *of_mode = RelativePrecisions::learn(&(index_sums / &before), &index_counts);
+            let ratios = &of_mode.means / before;
+            change
+                .indexed_iter_mut()
+                .for_each(|(entry, factor)| *factor *= ratios[entry / after % size]);
         }
         self.precisions = Arc::new(&*self.precisions * &change);
         self.weights.iter_mut().zip(data.entries()).for_each(|(w, &e)| *w *= change[e as usize]);
     }
 
     /// Each residual in standard deviations.
-    pub fn deviations<'a>(&'a self, data: &'a Data) -> impl Iterator<Item = f64> {
+    pub fn standardised_residuals<'a>(&'a self, data: &'a Data) -> impl Iterator<Item = f64> {
         let scales = (&*self.precisions / self.level).sqrt();
         data.entries().iter().zip(&*self.residuals).map(move |(&e, r)| r * scales[e as usize])
     }

@@ -13,13 +13,13 @@ use crate::tensor::linalg::multiply_into;
 use crate::tensor::tasks::map_tasks;
 
 /// The most blocks in one loop.
-const MOST_BLOCKS: usize = 16;
+const MAX_BLOCKS: usize = 16;
 /// The fewest multiplications that are worth handing to another thread.
-const LEAST_WORK: usize = 1_000_000;
+const MIN_WORK: usize = 1_000_000;
 
 /// The length of the blocks of a loop over `count` items that takes `work` multiplications in all.
 fn block_length(count: usize, work: usize) -> usize {
-    count.div_ceil((work / LEAST_WORK).clamp(1, MOST_BLOCKS)).max(1)
+    count.div_ceil((work / MIN_WORK).clamp(1, MAX_BLOCKS)).max(1)
 }
 
 /// The result of `run` for each block of `0..count`, in order.
@@ -78,8 +78,8 @@ pub fn build(
 /// `a b`
 pub fn multiply(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
     /// Each block packs all of `b` anew, so there are few.
-    const MOST_BLOCKS: usize = 4;
-    let work = (a.len() * (b.ncols() + LANES) / 2).min(MOST_BLOCKS * LEAST_WORK);
+    const MAX_BLOCKS: usize = 4;
+    let work = (a.len() * (b.ncols() + LANES) / 2).min(MAX_BLOCKS * MIN_WORK);
     build((a.nrows(), b.ncols()), work, |rows, mut out| {
         multiply_into(&mut out, &a.slice(s![rows, ..]), b)
     })

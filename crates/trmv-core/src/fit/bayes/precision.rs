@@ -2,8 +2,8 @@
 
 use ndarray::{Array1, Array2};
 
-use super::export::Fit;
 use super::regression::{FULL_EFFORT, Regression};
+use super::solution::Fit;
 use crate::tensor::algebra::{expand, project};
 use crate::tensor::iterative::Effort;
 use crate::tensor::linalg::row_products;
@@ -16,7 +16,7 @@ impl Fit<'_> {
     /// saves a quarter of a long line's fit.
     pub fn precision_times(&self, values: &[f64]) -> Vec<f64> {
         let mut regression = self.state.cores.clone();
-        regression.forget_weights();
+        regression.reset_weights();
         self.solve_values(values, regression, Effort::new(FULL_EFFORT.steps, 0.01))
     }
 
@@ -27,17 +27,17 @@ impl Fit<'_> {
         let scale = |reading: usize| scales[data.entries()[reading] as usize];
         let weighted =
             Vec::from_iter((0..values.len()).map(|at| weights[at] * values[at] / scale(at)));
-        let (raw, own) = (
+        let (raw_shift, s) = (
             data.fibres.sum_by_sample(&state.means(), &weighted),
-            state.cores.prior.own.by_pattern(),
+            state.cores.prior.random_effect.by_pattern(),
         );
-        let mut taken = Array2::zeros(raw.dim());
-        likelihood.times(&(&raw * &own), &mut taken);
-        let shift = raw - &taken;
+        let mut product = Array2::zeros(raw_shift.dim());
+        likelihood.times(&(&raw_shift * &s), &mut product);
+        let shift = raw_shift - &product;
         regression.solve_for(&shift, likelihood, &self.cores.covariance, effort);
-        let explained = regression.explained();
-        likelihood.times(&explained, &mut taken);
-        let fitted = data.fibres.evaluate(&state.means(), &((shift - taken) * own + explained));
+        let predictor = regression.linear_predictor();
+        likelihood.times(&predictor, &mut product);
+        let fitted = data.fibres.evaluate(&state.means(), &((shift - product) * s + predictor));
         (0..values.len()).map(|at| (weighted[at] - weights[at] * fitted[at]) / scale(at)).collect()
     }
 
@@ -54,13 +54,13 @@ impl Fit<'_> {
     /// Replaces each map that lies nearly within the bases' span by its part there. The rest is then
     /// the bases' own error, which [`Self::precision_times`] would take for a sharp signal.
     pub fn snap_to_bases(&self, maps: &Array2<f64>) -> Array2<f64> {
-        const NEARLY: f64 = 0.9;
+        const MIN_SHARE_IN_SPAN: f64 = 0.9;
         let bases = self.orthonormal_bases().0;
         let mut snapped = expand(&project(maps, &bases), &bases);
         let shares: Array1<f64> = row_products(&snapped, &snapped) / row_products(maps, maps);
-        for ((mut own, map), share) in snapped.rows_mut().into_iter().zip(maps.rows()).zip(shares) {
-            if share.is_nan() || share < NEARLY {
-                own.assign(&map);
+        for ((mut row, map), share) in snapped.rows_mut().into_iter().zip(maps.rows()).zip(shares) {
+            if share.is_nan() || share < MIN_SHARE_IN_SPAN {
+                row.assign(&map);
             }
         }
         snapped

@@ -8,53 +8,52 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::pairs::Pairs;
+use super::data::ROUND_OFF_VARIANCE;
+use super::packing::Packing;
 use super::state::State;
+use super::tuning::TUNING;
 use crate::tensor::algebra::{leading_columns, mode_product, unfold};
-use crate::tensor::linalg::{
-    Breakdown, gram, multiply, sandwich, {self},
-};
-
-/// A component is dead once it adds less to the sum of squares than this many readings' noise.
-const DEAD: f64 = 3.0;
+use crate::tensor::linalg::{self, Breakdown, gram, multiply, sandwich};
 
 impl State<'_> {
-    /// Goes the share `stride` of the way to the best mixing of one mode, and drops dead components.
-    pub fn rebalance(&mut self, mode: usize, stride: f64) -> Result<(), Breakdown> {
+    /// Goes the share `step_size` of the way to the best mixing of one mode, and drops dead components.
+    pub fn rotate(&mut self, mode: usize, step_size: f64) -> Result<(), Breakdown> {
         let (ranks, basis) = (self.ranks(), &self.bases[mode]);
         if basis.is_scalar() {
             return Ok(());
         }
         // The basis moves cautiously, as in EM: what the data leave open votes for the present prior.
         let counts = &basis.regression.degrees_of_freedom;
-        let inertia = counts.fold(0.0, |most: f64, &count| most.max(count)) + 1.0 - counts;
-        let left = Roots::new(&gram(&basis.regression.whitened()), counts, &inertia, stride)?;
+        let pseudo_counts = counts.fold(0.0, |most: f64, &count| most.max(count)) + 1.0 - counts;
+        let left =
+            Root::new(&gram(&basis.regression.whitened()), counts, &pseudo_counts, step_size)?;
         // The core moves boldly, as in MacKay's fixed point: its inertia only keeps it invertible.
         let counts = self.cores.degrees_of_freedom.view().insert_axis(Axis(0));
         let counts = unfold(&counts, &ranks, mode).sum_axis(Axis(1));
-        let energy = gram(&unfold(&self.cores.whitened(), &ranks, mode).t());
-        let right = Roots::new(&energy, &counts, &((&counts + 1.0) * 1e-3), stride)?;
+        let scatter = gram(&unfold(&self.cores.whitened(), &ranks, mode).t());
+        let right = Root::new(&scatter, &counts, &((&counts + 1.0) * 1e-3), step_size)?;
         let mixing = Mixing { left, right };
-        let (turn, energies) = self.principal_components(mode, &mixing.right)?;
-        let last_alive =
-            energies.iter().rposition(|&energy| energy > DEAD + self.rounding_energy());
+        let (rotation, explained) = self.principal_components(mode, &mixing.right)?;
+        let last_kept = explained
+            .iter()
+            .rposition(|&sum| sum > TUNING.negligible_component + self.round_off_sum_of_squares());
         let rank = match self.data.problem.options.ranks {
             Some(_) => ranks[mode],
-            None => last_alive.map_or(1, |last| last + 1),
+            None => last_kept.map_or(1, |last| last + 1),
         };
-        self.transform(mode, &mixing, &leading_columns(&turn, rank))
+        self.transform(mode, &mixing, &leading_columns(&rotation, rank))
     }
 
     /// What the weakest component of a mode adds to the weighted sum of squares, and a fit without it.
-    pub fn without_weakest(&self, mode: usize) -> Result<(f64, Self), Breakdown> {
+    pub fn without_weakest_component(&self, mode: usize) -> Result<(f64, Self), Breakdown> {
         let rank = self.bases[mode].rank();
-        let mixing = Mixing { left: Roots::identity(rank), right: Roots::identity(rank) };
-        let (turn, energies) = self.principal_components(mode, &mixing.right)?;
-        let weakest = (0..rank).min_by(|&a, &b| energies[a].total_cmp(&energies[b])).unwrap_or(0);
+        let mixing = Mixing { left: Root::identity(rank), right: Root::identity(rank) };
+        let (rotation, explained) = self.principal_components(mode, &mixing.right)?;
+        let weakest = (0..rank).min_by(|&a, &b| explained[a].total_cmp(&explained[b])).unwrap_or(0);
         let others: Vec<usize> = (0..rank).filter(|&r| r != weakest).collect();
         let mut smaller = self.clone();
-        smaller.transform(mode, &mixing, &turn.select(Axis(1), &others))?;
-        Ok((energies[weakest], smaller))
+        smaller.transform(mode, &mixing, &rotation.select(Axis(1), &others))?;
+        Ok((explained[weakest], smaller))
     }
 
     /// The rotation that makes the mixed `V`'s columns orthogonal where it was measured, strongest
@@ -62,36 +61,39 @@ impl State<'_> {
     fn principal_components(
         &self,
         mode: usize,
-        core: &Roots,
+        core: &Root,
     ) -> Result<(Array2<f64>, Array1<f64>), Breakdown> {
         let basis = &self.bases[mode];
         let shares = basis.shares.view().insert_axis(Axis(1));
-        let moments = Pairs::new(&[basis.rank()]).sum(&multiply(&shares.t(), &basis.moments));
-        let turn = linalg::eigen(&sandwich(&core.root, &moments))?.vectors;
-        let sizes = basis.shares.dot(&multiply(&basis.mean, &multiply(&core.root, &turn)).pow2());
-        let precision = sandwich(&multiply(&turn.t(), &core.inverse), &basis.precision);
-        Ok((turn, sizes * precision.diag()))
+        let moments = Packing::new(&[basis.rank()]).sum(&multiply(&shares.t(), &basis.moments));
+        let rotation = linalg::eigen(&sandwich(&core.root, &moments))?.vectors;
+        let sizes =
+            basis.shares.dot(&multiply(&basis.mean, &multiply(&core.root, &rotation)).pow2());
+        let precision = sandwich(&multiply(&rotation.t(), &core.inverse), &basis.precision);
+        Ok((rotation, sizes * precision.diag()))
     }
 
-    /// Mixes both sides, and keeps the components that `turn` picks.
+    /// Mixes both sides, and keeps the components that `rotation` picks.
     fn transform(
         &mut self,
         mode: usize,
         Mixing { left, right }: &Mixing,
-        turn: &Array2<f64>,
+        rotation: &Array2<f64>,
     ) -> Result<(), Breakdown> {
         let (ranks, basis) = (self.ranks(), &mut self.bases[mode]);
         let (of_basis, of_core) =
-            (multiply(&right.root, turn), multiply(&turn.t(), &right.inverse));
+            (multiply(&right.root, rotation), multiply(&rotation.t(), &right.inverse));
         let loadings = multiply(&multiply(&left.root, &basis.loadings), &of_basis);
         basis.precision = sandwich(&of_core, &basis.precision);
         let axes = linalg::svd(&multiply(&loadings, &linalg::square_root(&basis.precision)?))?.left;
         basis.loadings = multiply(&axes.t(), &loadings);
         basis.mix(&of_basis);
         let (mix, shares) = (multiply(&left.inverse, &axes), axes.pow2());
-        basis.regression.remix(|rows| multiply(rows, &mix), |rows| multiply(rows, &shares));
-        let shares = turn.pow2();
-        self.cores.remix(
+        basis
+            .regression
+            .transform_patterns(|rows| multiply(rows, &mix), |rows| multiply(rows, &shares));
+        let shares = rotation.pow2();
+        self.cores.transform_patterns(
             |rows| mode_product(rows, &ranks, mode, &of_core),
             |rows| mode_product(rows, &ranks, mode, &shares.t()),
         );
@@ -99,41 +101,42 @@ impl State<'_> {
     }
 
     /// The weighted sum of squares that rounding alone could give.
-    fn rounding_energy(&self) -> f64 {
-        super::data::ARITHMETIC * self.noise.weights.iter().sum::<f64>()
+    fn round_off_sum_of_squares(&self) -> f64 {
+        ROUND_OFF_VARIANCE * self.noise.weights.iter().sum::<f64>()
     }
 }
 
 /// `X ← X · left⁻¹`, `loadings ← left · loadings · right` and `core ← right⁻¹ · core`.
 struct Mixing {
-    left: Roots,
-    right: Roots,
+    left: Root,
+    right: Root,
 }
 
 /// A symmetric matrix and its inverse.
-struct Roots {
+struct Root {
     root: Array2<f64>,
     inverse: Array2<f64>,
 }
 
-impl Roots {
+impl Root {
     fn identity(size: usize) -> Self {
         Self { root: Array2::eye(size), inverse: Array2::eye(size) }
     }
 
     /// The power `stride / 2` of the covariance that some whitened components appear to have: their
-    /// `energy` over their degrees of freedom, with `inertia` more values that agree with the prior.
+    /// `scatter` over their degrees of freedom, with `pseudo_counts` more values that agree with the prior.
     fn new(
-        energy: &Array2<f64>,
+        scatter: &Array2<f64>,
         counts: &Array1<f64>,
-        inertia: &Array1<f64>,
-        stride: f64,
+        pseudo_counts: &Array1<f64>,
+        step_size: f64,
     ) -> Result<Self, Breakdown> {
-        let counts = (counts.mapv(|count| count.max(0.0)) + inertia).sqrt();
-        let covariance =
-            (energy + &Array2::from_diag(inertia)) / &counts / counts.view().insert_axis(Axis(1));
+        let counts = (counts.mapv(|count| count.max(0.0)) + pseudo_counts).sqrt();
+        let covariance = (scatter + &Array2::from_diag(pseudo_counts))
+            / &counts
+            / counts.view().insert_axis(Axis(1));
         let linalg::Eigen { values, vectors } = linalg::eigen(&covariance)?;
-        let powers = values.mapv(|value| value.max(1e-12).powf(stride / 2.0));
+        let powers = values.mapv(|value| value.max(1e-12).powf(step_size / 2.0));
         Ok(Self {
             root: multiply(&(&vectors * &powers), &vectors.t()),
             inverse: multiply(&(&vectors / &powers), &vectors.t()),

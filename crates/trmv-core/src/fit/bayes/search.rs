@@ -5,30 +5,17 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::ascent::{Ascent, Summit};
+use super::ascent::{Ascent, Convergence};
 use super::regression::SWEEP_EFFORT;
 use super::state::State;
+use super::tuning::TUNING;
 use crate::fit::FitError;
-
-/// The share of the variation that the first sweep takes for noise. If it took it all, the weaker
-/// components would die before they had been tried. A fit with context does take it all: it has so
-/// many terms that at a lower noise, the wrong ones would get a share and keep it.
-const FIRST_NOISE: f64 = 0.3;
-/// The sweeps that something new gets to prove itself.
-const TO_ADD: usize = 6;
-/// Curved terms get more, as `u` has to give way to them.
-const TO_BEND: usize = 12;
-/// The sweeps that the rest gets to make up for something dropped.
-const TO_DROP: usize = 3;
-
-/// A search that found nothing is worth repeating once the noise has fallen to this share.
-const UNCOVERED: f64 = 0.7;
 
 pub struct Search<'a> {
     pub ascent: Ascent<'a>,
     random: ChaCha8Rng,
     /// The noise when the residuals last showed no new component.
-    barren_at: f64,
+    noise_at_last_failure: f64,
 }
 
 impl<'a> Search<'a> {
@@ -36,52 +23,53 @@ impl<'a> Search<'a> {
         let mut random = ChaCha8Rng::seed_from_u64(state.data.problem.options.seed);
         state.grow(&mut random)?;
         if state.data.problem.history.covariates.context.is_empty() {
-            state.noise.set_level(FIRST_NOISE * state.noise.level);
+            state.noise.set_level(TUNING.initial_noise_share * state.noise.level);
         }
-        Ok(Self { ascent: Ascent::new(state)?, random, barren_at: f64::INFINITY })
+        Ok(Self { ascent: Ascent::new(state)?, random, noise_at_last_failure: f64::INFINITY })
     }
 
     /// Says whether it converged.
     pub fn run(&mut self) -> Result<bool, FitError> {
-        self.grow(Summit::Near)?;
-        self.grow(Summit::Reached)?;
+        self.grow(Convergence::Approximate)?;
+        self.grow(Convergence::Full)?;
         while self.drop_component()? {
-            self.ascent.climb(Summit::Reached)?;
+            self.ascent.iterate_to(Convergence::Full)?;
         }
-        self.ascent.refine();
-        self.ascent.climb(Summit::Near)?;
-        self.wake_chains()?;
+        self.ascent.separate_variances();
+        self.ascent.iterate_to(Convergence::Approximate)?;
+        self.activate_chains()?;
         if self.ascent.state.data.problem.options.curvature && !self.ascent.state.is_exact() {
-            self.bend()?;
+            self.add_curvature()?;
         }
         if self.ascent.tighten() {
-            self.barren_at = f64::INFINITY;
+            self.noise_at_last_failure = f64::INFINITY;
         }
-        self.grow(Summit::Reached)?;
-        if self.lower_noise()? {
-            self.grow(Summit::Reached)?;
+        self.grow(Convergence::Full)?;
+        if self.try_robust_noise_level()? {
+            self.grow(Convergence::Full)?;
         }
         while self.drop_terms()? || self.drop_pieces()? {
-            self.ascent.climb(Summit::Reached)?;
+            self.ascent.iterate_to(Convergence::Full)?;
         }
-        self.ascent.climb(Summit::Reached)
+        self.ascent.iterate_to(Convergence::Full)
     }
 
     /// Climbs, and adds what the residuals call for, until they call for nothing that lasts.
-    fn grow(&mut self, summit: Summit) -> Result<(), FitError> {
-        while self.ascent.climb(summit)?
+    fn grow(&mut self, convergence: Convergence) -> Result<(), FitError> {
+        while self.ascent.iterate_to(convergence)?
             && !self.ascent.state.is_exact()
-            && self.ascent.state.noise.level < UNCOVERED * self.barren_at
+            && self.ascent.state.noise.level < TUNING.retry_noise_ratio * self.noise_at_last_failure
         {
             let mut larger = self.ascent.state.clone();
             let (patterns, noise) = (larger.cores.patterns(), larger.noise.level);
-            let idle = self.ascent.objective_after_idling(TO_ADD);
-            if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TO_ADD)? {
-                self.ascent.climb(summit)?;
+            let baseline = self.ascent.objective_after_negligible_gains(TUNING.sweeps_to_add);
+            if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TUNING.sweeps_to_add)? {
+                self.ascent.iterate_to(convergence)?;
             }
             // Otherwise each round's extra sweeps could pay for one more useless component.
-            if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < idle {
-                self.barren_at = noise;
+            if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < baseline
+            {
+                self.noise_at_last_failure = noise;
             }
         }
         Ok(())
@@ -89,33 +77,39 @@ impl<'a> Search<'a> {
 
     /// Tries the chains that are off, and that the residuals now call for. The sweeps leave them out
     /// of the filters, and so cannot tell.
-    fn wake_chains(&mut self) -> Result<(), FitError> {
+    fn activate_chains(&mut self) -> Result<(), FitError> {
         let state = &self.ascent.state;
-        if state.is_exact() || state.cores.prior.processes.iter().all(|own| own.variance.is_on()) {
+        if state.is_exact()
+            || state.cores.prior.processes.iter().all(|process| process.variance.is_on())
+        {
             return Ok(());
         }
-        let mut rival = state.clone();
-        rival.cores.is_probing = true;
+        let mut proposal = state.clone();
+        proposal.cores.scores_inactive_chains = true;
         // What a rougher solve left would pass for a chain.
-        rival.update_cores_with(SWEEP_EFFORT)?;
-        rival.cores.is_probing = false;
-        if rival.cores.prior_mut().wake_processes() && self.ascent.adopt(rival, TO_ADD)? {
-            self.ascent.climb(Summit::Near)?;
+        proposal.update_cores_with(SWEEP_EFFORT)?;
+        proposal.cores.scores_inactive_chains = false;
+        if proposal.cores.prior_mut().activate_processes()
+            && self.ascent.adopt(proposal, TUNING.sweeps_to_add)?
+        {
+            self.ascent.iterate_to(Convergence::Approximate)?;
         }
         Ok(())
     }
 
-    fn bend(&mut self) -> Result<(), FitError> {
+    fn add_curvature(&mut self) -> Result<(), FitError> {
         let mut curved = self.ascent.state.clone();
-        if curved.add_main_effects()? && self.ascent.adopt(curved, TO_BEND)? {
-            self.ascent.climb(Summit::Reached)?;
+        if curved.add_main_effects()?
+            && self.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?
+        {
+            self.ascent.iterate_to(Convergence::Full)?;
         }
         let mut curved = self.ascent.state.clone();
         let cores = curved.update_cores()?;
         if curved.add_interactions(&cores)? {
-            self.ascent.adopt(curved, TO_BEND)?;
+            self.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?;
         }
-        self.ascent.climb(Summit::Near).map(drop)
+        self.ascent.iterate_to(Convergence::Approximate).map(drop)
     }
 
     /// Tries each mode without its weakest component, unless that explains far more than one costs.
@@ -123,9 +117,12 @@ impl<'a> Search<'a> {
         let state = self.ascent.state.clone();
         for (mode, basis) in state.bases.iter().enumerate() {
             if basis.rank() > 1 && state.data.problem.options.ranks.is_none() {
-                let (energy, smaller) = state.without_weakest(mode)?;
-                let cost = (basis.complexity() + state.cores.complexity()) / basis.rank() as f64;
-                if energy / 2.0 < 2.0 * cost && self.ascent.adopt(smaller, TO_DROP)? {
+                let (sum_of_squares, smaller) = state.without_weakest_component(mode)?;
+                let complexity =
+                    (basis.complexity() + state.cores.complexity()) / basis.rank() as f64;
+                if sum_of_squares / 2.0 < TUNING.safe_component_ratio * complexity
+                    && self.ascent.adopt(smaller, TUNING.sweeps_to_drop)?
+                {
                     return Ok(true);
                 }
             }
@@ -137,35 +134,30 @@ impl<'a> Search<'a> {
     fn drop_terms(&mut self) -> Result<bool, FitError> {
         let cores = &self.ascent.state.cores;
         let mut candidates = Vec::new();
-        for (at, ((variance, role), power)) in cores.prior.terms().zip(cores.powers()).enumerate() {
-            if variance.is_on() && role.cost() > 0.0 {
-                // A term of about as many weights as `u` has does what `u` could do as well.
-                let is_wide = 2.0 * variance.score().weights() > cores.prior.own.score().weights();
-                let (surplus, to_own) = (variance.gain() - role.cost(), power);
-                candidates.extend(
-                    (surplus < 0.0 || is_wide)
-                        .then_some(((at, f64::from(is_wide) * to_own), surplus)),
-                );
+        let terms = cores.prior.terms().zip(cores.term_variances());
+        for (at, ((variance, role), term_variance)) in terms.enumerate() {
+            if variance.is_on() && role.penalty() > 0.0 {
+                // A term with over half as many effective weights as the random effects have may do
+                // only what those could do. If it is dropped, they take over its variance.
+                let is_wide = 2.0 * variance.score().effective_count()
+                    > cores.prior.random_effect.score().effective_count();
+                let net_gain = variance.log_bayes_factor() - role.penalty();
+                let candidate = ((at, f64::from(is_wide) * term_variance), net_gain);
+                candidates.extend((net_gain < 0.0 || is_wide).then_some(candidate));
             }
         }
-        self.drop_any(candidates, |state, (at, to_own)| {
+        self.drop_any(candidates, |state, (at, transferred)| {
             let prior = state.cores.prior_mut();
             prior.variances_mut().nth(at).expect("it is a term's").switch_off();
-            prior.own.shared += to_own;
+            prior.random_effect.shared += transferred;
         })
     }
 
     /// The same for the pieces of terms.
     fn drop_pieces(&mut self) -> Result<bool, FitError> {
         let state = self.ascent.state.clone();
-        let on = || {
-            state
-                .terms
-                .iter()
-                .zip(&state.cores.prior.blocks)
-                .enumerate()
-                .filter(|(_, (_, block))| block.variance.is_on())
-        };
+        let terms = || state.terms.iter().zip(&state.cores.prior.blocks).enumerate();
+        let on = || terms().filter(|(_, (_, block))| block.variance.is_on());
         if on().all(|(_, (term, _))| term.pieces.is_empty()) {
             return Ok(false);
         }
@@ -176,8 +168,9 @@ impl<'a> Search<'a> {
             for piece in &term.pieces {
                 let features = block.features.start + piece.features.start
                     ..block.features.start + piece.features.end;
-                let surplus = covariance.gain_of(&solved.cores.weights, features) - piece.cost;
-                weak.extend((surplus < 0.0).then_some(((at, piece), surplus)));
+                let net_gain =
+                    covariance.log_bayes_factor(&solved.cores.weights, features) - piece.penalty;
+                weak.extend((net_gain < 0.0).then_some(((at, piece), net_gain)));
             }
         }
         self.drop_any(weak, |state, (term, piece)| state.drop_piece(term, piece))
@@ -187,15 +180,15 @@ impl<'a> Search<'a> {
     /// first: two that say the same each look useless.
     fn drop_any<T: Copy>(
         &mut self,
-        mut things: Vec<(T, f64)>,
+        mut candidates: Vec<(T, f64)>,
         drop: impl Fn(&mut State, T),
     ) -> Result<bool, FitError> {
-        things.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let weak = &things[..things.partition_point(|&(_, surplus)| surplus < 0.0)];
-        for some in (weak.len() > 1).then_some(weak).into_iter().chain(things.chunks(1)) {
+        candidates.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let weak = &candidates[..candidates.partition_point(|&(_, net_gain)| net_gain < 0.0)];
+        for subset in (weak.len() > 1).then_some(weak).into_iter().chain(candidates.chunks(1)) {
             let mut smaller = self.ascent.state.clone();
-            some.iter().for_each(|&(thing, _)| drop(&mut smaller, thing));
-            if self.ascent.adopt(smaller, TO_DROP)? {
+            subset.iter().for_each(|&(candidate, _)| drop(&mut smaller, candidate));
+            if self.ascent.adopt(smaller, TUNING.sweeps_to_drop)? {
                 return Ok(true);
             }
         }
@@ -203,14 +196,14 @@ impl<'a> Search<'a> {
     }
 
     /// Where flyers abound, they raise the noise until they pass for it. Tries the median's level.
-    fn lower_noise(&mut self) -> Result<bool, FitError> {
+    fn try_robust_noise_level(&mut self) -> Result<bool, FitError> {
         let state = &self.ascent.state;
         let level = state.noise.robust_level(state.data);
-        if level > state.noise.typical_variance(state.data) / 4.0 {
+        if level > state.noise.typical_variance(state.data) / TUNING.noise_inflation {
             return Ok(false);
         }
-        let mut rival = state.clone();
-        rival.noise.restart_at(state.data, level);
-        self.ascent.adopt(rival, TO_ADD)
+        let mut proposal = state.clone();
+        proposal.noise.restart_at(state.data, level);
+        self.ascent.adopt(proposal, TUNING.sweeps_to_add)
     }
 }

@@ -13,9 +13,7 @@ use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 use crate::data::Layout;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{leading_columns, row, split_at_mode};
-use crate::tensor::linalg::{
-    Breakdown, add_product, multiply, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
 
 const DEGREE: usize = 3;
 /// Each band after the polynomials has this many functions for each one before it.
@@ -25,7 +23,7 @@ const BAND_GROWTH: f64 = 0.5;
 const FUNCTIONS: Range<usize> = 100..400;
 
 /// The most functions for a mode of this size, which keeps their table to 128 MiB.
-pub fn most_functions(size: usize) -> usize {
+pub fn max_functions(size: usize) -> usize {
     FUNCTIONS.end.min(size).min((1 << 24) / size)
 }
 
@@ -79,7 +77,7 @@ impl Expansion {
     /// More `readings` can resolve finer detail and pay for it, so they get more functions.
     pub fn new(positions: &Array2<f64>, readings: usize) -> Result<Self, Breakdown> {
         let count =
-            (readings.isqrt() / 2).max(FUNCTIONS.start).min(most_functions(positions.nrows()));
+            (readings.isqrt() / 2).max(FUNCTIONS.start).min(max_functions(positions.nrows()));
         let positions = normalised(positions);
         let (mut functions, mut bands) = polynomials(&positions)?;
         let landmarks = farthest_points(&positions, count);
@@ -105,9 +103,9 @@ impl Expansion {
     /// after the one of the same order across the wafer.
     fn with_repeated(self, within: &Self) -> Self {
         /// The cubics, and three bands of splines.
-        const MOST_BANDS: usize = 7;
+        const MAX_BANDS: usize = 7;
         let mut bands = Vec::from_iter(self.bands().enumerate());
-        bands.extend(within.bands().enumerate().take(MOST_BANDS).skip(1));
+        bands.extend(within.bands().enumerate().take(MAX_BANDS).skip(1));
         bands.sort_by_key(|&(order, _)| order);
         Self::of_bands(&Vec::from_iter(bands.into_iter().map(|(_, band)| band)))
     }
@@ -140,9 +138,9 @@ impl Expansion {
     /// Functions on all entries: products of one from each mode, in bands by the sum of their own
     /// bands' numbers, without the constants. A mode with none lends a marker for each index.
     pub fn product(modes: &[Self]) -> Self {
-        const MOST_FUNCTIONS: usize = 160;
+        const MAX_FUNCTIONS: usize = 160;
         /// The most values that the table of functions may hold.
-        const MOST_VALUES: usize = 1 << 22;
+        const MAX_VALUES: usize = 1 << 22;
         let shape: Vec<usize> = modes.iter().map(|mode| mode.functions.nrows()).collect();
         let size: usize = shape.iter().product();
         let mut products: Vec<(usize, Vec<usize>)> = vec![(0, Vec::new())];
@@ -160,7 +158,7 @@ impl Expansion {
                 .collect();
             longer.sort_by_key(|&(order, ..)| order);
             // Bands are kept whole, so that no channel or direction is favoured.
-            let first_out = longer.get(MOST_FUNCTIONS.min(MOST_VALUES / size));
+            let first_out = longer.get(MAX_FUNCTIONS.min(MAX_VALUES / size));
             let limit = first_out.map_or(usize::MAX, |&(order, ..)| order);
             let kept = longer.into_iter().take_while(|&(order, ..)| order < limit);
             products =
@@ -230,19 +228,19 @@ fn splines(
     landmarks: &[usize],
     polynomials: &Array2<f64>,
 ) -> Result<Array2<f64>, Breakdown> {
-    let places = places(positions);
+    let points = points(positions);
     let kernel = Array2::from_shape_fn((positions.nrows(), landmarks.len()), |(i, j)| {
-        let square = squared_distance(places[i], places[landmarks[j]]);
+        let square = squared_distance(points[i], points[landmarks[j]]);
         -square * square * square.sqrt()
     });
     // The kernel is positive definite only on weights that annihilate the polynomials.
     let excluded = linalg::orthonormal(&polynomials.select(Axis(0), landmarks));
-    let mut among = kernel.select(Axis(0), landmarks);
+    let mut landmark_kernel = kernel.select(Axis(0), landmarks);
     for _ in 0..2 {
-        remove_span(&mut among, &excluded);
-        among = among.reversed_axes();
+        remove_span(&mut landmark_kernel, &excluded);
+        landmark_kernel = landmark_kernel.reversed_axes();
     }
-    let spectrum = linalg::eigen(&among)?;
+    let spectrum = linalg::eigen(&landmark_kernel)?;
     let usable = spectrum.values.iter().take_while(|&&value| value > 1e-11).count();
     let mut weights =
         leading_columns(&spectrum.vectors, usable.min(landmarks.len() - excluded.ncols()));
@@ -252,12 +250,12 @@ fn splines(
 
 /// Up to `count` distinct positions, each as far as it can be from those before it.
 fn farthest_points(positions: &Array2<f64>, count: usize) -> Vec<usize> {
-    let (places, mut distances) = (places(positions), vec![f64::MAX; positions.nrows()]);
+    let (points, mut distances) = (points(positions), vec![f64::MAX; positions.nrows()]);
     let (mut chosen, mut next) = (Vec::new(), 0);
     while chosen.len() < count && distances[next] > 1e-12 {
         chosen.push(next);
-        for (distance, place) in distances.iter_mut().zip(&places) {
-            *distance = distance.min(squared_distance(place, places[next]));
+        for (distance, point) in distances.iter_mut().zip(&points) {
+            *distance = distance.min(squared_distance(point, points[next]));
         }
         // Ties on a regular grid go to the first position, whatever rounding says.
         next = (0..distances.len()).fold(0, |best, i| {
@@ -267,7 +265,7 @@ fn farthest_points(positions: &Array2<f64>, count: usize) -> Vec<usize> {
     chosen
 }
 
-fn places(positions: &Array2<f64>) -> Vec<&[f64]> {
+fn points(positions: &Array2<f64>) -> Vec<&[f64]> {
     (0..positions.nrows()).map(|index| row(positions, index)).collect()
 }
 

@@ -5,17 +5,14 @@ use std::sync::Arc;
 use ndarray::{Array2, Axis};
 
 use super::basis::Basis;
-use super::data::{ARITHMETIC, Data};
-use super::growth::{
-    knob_span, {self},
-};
+use super::candidates::{self, known_effect_span};
+use super::data::{Data, ROUND_OFF_VARIANCE};
 use super::mean::Mean;
 use super::noise::Noise;
 use super::regression::{Block, Regression};
 use super::smooth::Expansion;
-use super::terms::{
-    Piece, Term, {self},
-};
+use super::terms::{self, Piece, Term};
+use super::tuning::TUNING;
 use crate::data::FEW_VALUES;
 use crate::fit::FitError;
 use crate::model::Kernel;
@@ -32,7 +29,7 @@ pub struct State<'a> {
     /// Where the curved terms' features come from.
     pub kernels: Vec<Arc<Kernel>>,
     /// For each mode, the directions in which the known effects lie.
-    pub offered: Arc<Vec<Array2<f64>>>,
+    pub known_effect_spans: Arc<Vec<Array2<f64>>>,
     /// Weights for the samples, under which the search for ranks sums the residuals.
     pub search_regressors: Arc<Array2<f64>>,
     pub bases: Vec<Basis>,
@@ -40,22 +37,22 @@ pub struct State<'a> {
     pub noise: Noise,
     /// Whether each pattern has variances of its own, and each index a noise of its own. Until the
     /// ranks have settled, the residuals show what the fit lacks and not those.
-    pub is_refined: bool,
+    pub has_separate_variances: bool,
     /// That of which pieces the terms have kept.
-    log_prior: f64,
+    pieces_log_prior: f64,
 }
 
 impl<'a> State<'a> {
     /// A fit of the mean map alone. Its bases have no columns yet.
     pub fn new(data: &'a Data) -> Result<Self, FitError> {
         let problem = data.problem;
-        let offered = Vec::from_iter((0..data.shape.len()).map(|mode| knob_span(data, mode)));
-        let offered = offered.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let spans = Vec::from_iter((0..data.shape.len()).map(|mode| known_effect_span(data, mode)));
+        let spans = spans.into_iter().collect::<Result<Vec<_>, _>>()?;
         let expansion = |(mode, &size): (usize, &usize)| {
             let is_list = size <= FEW_VALUES || data.units.mode == Some(mode);
             Ok(match is_list && !problem.layout.coordinates.contains_key(&mode) {
                 true => Expansion::none(size),
-                false => data.expansions.along(mode, problem.layout)?.with_span(&offered[mode]),
+                false => data.expansions.along(mode, problem.layout)?.with_span(&spans[mode]),
             })
         };
         let expansions: Vec<_> =
@@ -66,13 +63,13 @@ impl<'a> State<'a> {
             cores: Regression::new(problem.scores.nrows(), 0, 0.0),
             terms: Vec::new(),
             kernels: Vec::new(),
-            offered: Arc::new(offered),
-            search_regressors: Arc::new(growth::regressors(data)?),
-            bases: expansions.iter().map(|own| Basis::new(own, data.starts_smooth)).collect(),
+            known_effect_spans: Arc::new(spans),
+            search_regressors: Arc::new(candidates::regressors(data)?),
+            bases: expansions.iter().map(|mode| Basis::new(mode, data.starts_smooth)).collect(),
             mean: Mean::new(data, &expansions, spread),
             noise: Noise::new(data, spread * spread),
-            is_refined: false,
-            log_prior: 0.0,
+            has_separate_variances: false,
+            pieces_log_prior: 0.0,
         };
         state.add_terms(terms::initial(problem));
         let chains =
@@ -85,14 +82,11 @@ impl<'a> State<'a> {
     /// Takes all else for noise. That starts at the readings' whole spread, so that the map's steep
     /// parts are fitted before they can be taken for flyers.
     fn fit_mean_alone(&mut self, spread: f64) -> Result<(), FitError> {
-        const MOST_ROUNDS: usize = 40;
-        /// Below this spread, the map is well under the variation, and the sweeps can find it.
-        const LARGE: f64 = 1.2;
         let (data, zeros) = (self.data, vec![0.0; self.data.readings.len()]);
-        if spread < LARGE {
+        if spread < TUNING.large_mean_map {
             return Ok(());
         }
-        for round in 0..MOST_ROUNDS {
+        for round in 0..TUNING.max_mean_rounds {
             self.mean.update(data, &self.noise.weights, data.readings.iter().copied(), None)?;
             self.update_noise(&zeros, &zeros);
             self.step_mean(1.0);
@@ -101,7 +95,7 @@ impl<'a> State<'a> {
             if round > 0 {
                 self.noise.step(data, 1.0);
             }
-            if round > 2 && self.noise.level > 0.9 * before {
+            if round > 2 && self.noise.level > TUNING.mean_stall_ratio * before {
                 break;
             }
         }
@@ -122,10 +116,10 @@ impl<'a> State<'a> {
             Some(Block::new(start..*end, term.variance, term.role))
         });
         self.cores.append(&features, blocks);
-        self.log_prior -= terms
+        self.pieces_log_prior -= terms
             .iter()
             .flat_map(|term| &term.pieces)
-            .map(|piece| piece.cost.max(0.0))
+            .map(|piece| piece.penalty.max(0.0))
             .sum::<f64>();
         self.terms.extend(terms.into_iter().map(Arc::new));
     }
@@ -133,26 +127,32 @@ impl<'a> State<'a> {
     /// Takes one of its pieces out of a term.
     pub fn drop_piece(&mut self, term: usize, piece: &Piece) {
         let start = self.cores.prior.blocks[term].features.start;
-        self.cores.blank(start + piece.features.start..start + piece.features.end);
+        self.cores.zero_features(start + piece.features.start..start + piece.features.end);
         let term = Arc::make_mut(&mut self.terms[term]);
         term.pieces.retain(|other| other.features != piece.features);
         term.source.loadings.slice_axis_mut(Axis(1), piece.features.clone().into()).fill(0.0);
-        self.log_prior += piece.cost;
+        self.pieces_log_prior += piece.penalty;
     }
 
     /// The evidence lower bound, as of the last sweep, on the standardised readings:
     /// `E ln p(readings | all) − KL(q ‖ prior) + ln p(variances)`.
     pub fn objective(&self) -> f64 {
         let bases: f64 = self.bases.iter().map(Basis::complexity).sum();
-        self.noise.log_likelihood + self.log_prior
+        self.noise.log_likelihood + self.pieces_log_prior
             - self.cores.complexity()
             - bases
             - self.mean.regression.complexity()
     }
 
+    /// The effective degrees of freedom of the whole fit, or 1 if that is more.
+    pub fn degrees_of_freedom(&self) -> f64 {
+        self.noise.degrees_of_freedom.max(1.0)
+    }
+
     /// Whether the residuals are down to what arithmetic can resolve, so that nothing is left to find.
     pub fn is_exact(&self) -> bool {
-        sum_of_squares(&*self.noise.residuals) < 0.01 * ARITHMETIC * self.data.readings.len() as f64
+        sum_of_squares(&*self.noise.residuals)
+            < 0.01 * ROUND_OFF_VARIANCE * self.data.readings.len() as f64
     }
 
     /// The norm of the residuals, relative to that of the standardised readings.

@@ -3,53 +3,54 @@
 
 use ndarray::Array2;
 
-use super::ascent::negligible_gain;
-use super::mean::Rival;
-use super::pairs::Pairs;
+use super::anderson;
+use super::mean::CoreLevel;
+use super::packing::Packing;
 use super::regression::{Covariance, Likelihood, Posterior, SWEEP_EFFORT};
 use super::state::State;
+use super::tuning::TUNING;
 use crate::fit::FitError;
 use crate::tensor::iterative::Effort;
 
 /// The samples' cores, given the other factors.
-pub struct Cores {
+pub struct CoreUpdate {
     pub likelihood: Likelihood,
     pub covariance: Covariance,
     pub posterior: Posterior,
     /// The sum of their precisions, before `u` was integrated out.
     pub precision: Array2<f64>,
     /// How their symmetric matrices are stored.
-    pub pairs: Pairs,
+    pub packing: Packing,
 }
 
-impl Cores {
+impl CoreUpdate {
     /// The variance over samples of what the terms leave of one pattern's cores, as its readings show
     /// it. A hundredth of the cores' own is added, for the terms may be fitting what they should not.
-    pub fn unexplained(&self, pattern: usize) -> f64 {
+    pub fn residual_variance(&self, pattern: usize) -> f64 {
         let (gradients, precisions) =
             (self.posterior.gradients.column(pattern), self.likelihood.diagonals.row(pattern));
-        let left = gradients.pow2().sum() / precisions.pow2().sum().max(f64::MIN_POSITIVE);
-        left + self.posterior.means.column(pattern).var(0.0) * 0.01
+        let residual = gradients.pow2().sum() / precisions.pow2().sum().max(f64::MIN_POSITIVE);
+        residual + self.posterior.means.column(pattern).var(0.0) * 0.01
     }
 
     /// The few patterns in which the terms leave the most.
     pub fn leading_patterns(&self) -> Vec<usize> {
-        const MOST: usize = 5;
+        const MAX_PATTERNS: usize = 5;
         let strengths = Vec::from_iter(
-            (0..self.precision.nrows()).map(|r| self.unexplained(r) * self.precision[(r, r)]),
+            (0..self.precision.nrows()).map(|r| self.residual_variance(r) * self.precision[(r, r)]),
         );
         let mut order = Vec::from_iter((0..strengths.len()).filter(|&r| strengths[r].is_normal()));
         order.sort_by(|&a, &b| strengths[b].total_cmp(&strengths[a]));
-        order.truncate(MOST);
+        order.truncate(MAX_PATTERNS);
         order
     }
 }
 
 impl State<'_> {
     pub fn sweep(&mut self) -> Result<(), FitError> {
-        let Cores { mut posterior, precision, pairs, .. } = self.update_cores()?;
+        let CoreUpdate { mut posterior, precision, packing, .. } = self.update_cores()?;
         self.update_mean(&mut posterior, &precision)?;
-        let moments = posterior.moments(&pairs);
+        let moments = posterior.moments(&packing);
         for mode in 0..self.bases.len() {
             self.update_basis(mode, &posterior.means, &moments)?;
         }
@@ -57,55 +58,57 @@ impl State<'_> {
         Ok(())
     }
 
-    /// Proposes new variances, the share `stride` of the way to their fixed points. Unlike the
+    /// Proposes new variances, the share `step_size` of the way to their fixed points. Unlike the
     /// updates, this can overshoot. The objective is stale until a sweep has followed.
-    pub fn step(&mut self, stride: f64) -> Result<(), FitError> {
-        /// While the noise falls below this share in a step, the bases hold the fit back. Later the
-        /// variances do, and leaps gain nothing.
-        const STEEP: f64 = 0.7;
-        let (by_pattern, before) = (self.is_refined, self.noise.level);
-        self.noise.step(self.data, stride);
-        if stride == 1.0 && self.noise.level < STEEP * before {
-            self.leap();
+    pub fn step(&mut self, step_size: f64) -> Result<(), FitError> {
+        let (by_pattern, before) = (self.has_separate_variances, self.noise.level);
+        self.noise.step(self.data, step_size);
+        if step_size == 1.0 && self.noise.level < TUNING.anderson_noise_ratio * before {
+            anderson::step(&mut self.bases);
         }
         if by_pattern {
-            self.noise.update_profiles(self.data);
+            self.noise.update_relative_precisions(self.data);
         }
-        self.cores.prior_mut().step(stride, by_pattern);
-        self.step_mean(stride);
+        self.cores.prior_mut().step(step_size, by_pattern);
+        self.step_mean(step_size);
         for mode in 0..self.bases.len() {
-            self.bases[mode].step(stride, by_pattern);
+            self.bases[mode].step(step_size, by_pattern);
             if !by_pattern {
-                self.rebalance(mode, stride)?;
+                self.rotate(mode, step_size)?;
             }
         }
         Ok(())
     }
 
-    pub fn step_mean(&mut self, stride: f64) {
+    pub fn step_mean(&mut self, step_size: f64) {
         if self.data.problem.options.has_intercept() {
-            self.mean.regression.prior_mut().step(stride, false);
-            if self.data.starts_smooth && !self.is_refined {
+            self.mean.regression.prior_mut().step(step_size, false);
+            if self.data.starts_smooth && !self.has_separate_variances {
                 self.mean.keep_smooth();
             }
         }
     }
 
     /// Solves for their weights only as far as could matter to the ascent.
-    pub fn update_cores(&mut self) -> Result<Cores, FitError> {
-        self.update_cores_with(Effort { negligible: negligible_gain(self), ..SWEEP_EFFORT })
+    pub fn update_cores(&mut self) -> Result<CoreUpdate, FitError> {
+        let negligible = match self.data.problem.options.tolerance {
+            Some(_) => 0.0,
+            None => TUNING.unsolved_share * TUNING.converged_gain * self.degrees_of_freedom(),
+        };
+        self.update_cores_with(Effort { negligible, ..SWEEP_EFFORT })
     }
 
-    pub fn update_cores_with(&mut self, effort: Effort) -> Result<Cores, FitError> {
-        let pairs = Pairs::new(&self.ranks());
+    pub fn update_cores_with(&mut self, effort: Effort) -> Result<CoreUpdate, FitError> {
+        let packing = Packing::new(&self.ranks());
         let (monitor, fibres) = (self.data.problem.monitor, &self.data.fibres);
         let packed = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
         let shift = fibres.sum_by_sample(&self.means(), &self.weighted_targets());
-        let (own, precision) = (self.cores.prior.own.by_pattern(), pairs.sum(&packed));
-        let likelihood = Likelihood::new(&pairs, &packed, &shift, &own, monitor)?;
+        let (effect_variances, precision) =
+            (self.cores.prior.random_effect.by_pattern(), packing.sum(&packed));
+        let likelihood = Likelihood::new(&packing, &packed, &shift, &effect_variances, monitor)?;
         drop(packed);
         let (posterior, covariance) = self.cores.update(&likelihood, effort, monitor)?;
-        Ok(Cores { likelihood, covariance, posterior, precision, pairs })
+        Ok(CoreUpdate { likelihood, covariance, posterior, precision, packing })
     }
 
     /// It must follow the cores' update, whose level it moves too.
@@ -122,9 +125,11 @@ impl State<'_> {
         let targets = data.readings.iter().zip(&fitted).map(|(reading, fitted)| reading - fitted);
         let (level, bases) =
             (self.cores.level(cores), Vec::from_iter(self.means().into_iter().cloned()));
-        let rival = Rival { level: &level, precision, bases: &bases };
-        if let Some(by) = self.mean.update(data, &self.noise.weights, targets, Some(rival))? {
-            self.cores.move_level(cores, &level, &by);
+        let core_level = CoreLevel { level: &level, precision, bases: &bases };
+        if let Some(step) =
+            self.mean.update(data, &self.noise.weights, targets, Some(core_level))?
+        {
+            self.cores.move_level(cores, &level, &step);
         }
         Ok(())
     }

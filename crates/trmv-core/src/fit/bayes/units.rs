@@ -10,10 +10,10 @@ use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
 
 /// Four fifths of a Gaussian lie within this many standard deviations.
-const FOUR_FIFTHS: f64 = 1.28;
+const NORMAL_QUANTILE_90: f64 = 1.28;
 
 /// Fewer readings say too little of their spread.
-const FEWEST_READINGS: usize = 5;
+const MIN_READINGS: usize = 5;
 
 /// `reading = centre + scale · standardised`, for each *channel*: a quantity such as dx or dy.
 pub struct Units {
@@ -42,19 +42,23 @@ impl Units {
         });
         let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW_VALUES));
         let channel_of = indices_along(shape, mode);
-        let units = |(readings, mut changes): (Vec<f64>, Vec<f64>)| {
+        let units = |(readings, mut differences): (Vec<f64>, Vec<f64>)| {
             let readings =
                 if readings.is_empty() { problem.response.all().values.to_vec() } else { readings };
             let (centre, spread) = centre_and_spread(readings, problem.options.has_intercept());
-            let whole = spread.unwrap_or(if centre.abs() > TINY { centre.abs() } else { 1.0 });
-            changes.retain(|&change| change > 1e-14 * (centre.abs() + whole) + TINY);
-            let variation = (changes.len() >= FEWEST_READINGS && problem.options.has_intercept())
-                .then(|| quantile(&mut changes, 0.8) / FOUR_FIFTHS / SQRT_2);
-            Channel { centre, scale: variation.unwrap_or(whole) }
+            let overall = spread.unwrap_or(if centre.abs() > TINY { centre.abs() } else { 1.0 });
+            differences.retain(|&difference| difference > 1e-14 * (centre.abs() + overall) + TINY);
+            let variation = (differences.len() >= MIN_READINGS && problem.options.has_intercept())
+                .then(|| quantile(&mut differences, 0.8) / NORMAL_QUANTILE_90 / SQRT_2);
+            Channel { centre, scale: variation.unwrap_or(overall) }
         };
         let readings = readings_by_channel(problem, &channel_of);
-        let changes = changes_by_channel(problem, &channel_of);
-        Self { mode, channels: readings.into_iter().zip(changes).map(units).collect(), channel_of }
+        let differences = differences_by_channel(problem, &channel_of);
+        Self {
+            mode,
+            channels: readings.into_iter().zip(differences).map(units).collect(),
+            channel_of,
+        }
     }
 
     pub fn channels(&self) -> usize {
@@ -87,7 +91,7 @@ impl Units {
 
 fn has_mixed_units(by_index: Vec<Vec<f64>>) -> bool {
     let size = by_index.len();
-    let judged = by_index.into_iter().filter(|readings| readings.len() >= FEWEST_READINGS);
+    let judged = by_index.into_iter().filter(|readings| readings.len() >= MIN_READINGS);
     spreads_differ_in_unit(judged.filter_map(|readings| centre_and_spread(readings, true).1), size)
 }
 
@@ -111,7 +115,7 @@ fn readings_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
 }
 
 /// How far each reading lies from one of the same entry far off in the data, and so of another lot.
-fn changes_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
+fn differences_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
     let counts = problem.response.counts();
     let mut starts =
         Vec::from_iter(counts.iter().scan(0, |end, n| Some(std::mem::replace(end, *end + n))));
@@ -122,8 +126,8 @@ fn changes_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
     }
     let mut channels = vec![Vec::new(); channel_of.last().map_or(0, |&last| usize::from(last) + 1)];
     for ((end, count), &channel) in starts.into_iter().zip(counts).zip(channel_of) {
-        let own = &by_entry[end - count..end];
-        let pairs = own.iter().zip(&own[count.div_ceil(2)..]);
+        let readings = &by_entry[end - count..end];
+        let pairs = readings.iter().zip(&readings[count.div_ceil(2)..]);
         channels[usize::from(channel)].extend(pairs.map(|(a, b)| (a - b).abs()));
     }
     channels
@@ -133,6 +137,7 @@ fn changes_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
 fn centre_and_spread(mut readings: Vec<f64>, centred: bool) -> (f64, Option<f64>) {
     let centre = if centred { quantile(&mut readings, 0.5) } else { 0.0 };
     readings.iter_mut().for_each(|reading| *reading = (*reading - centre).abs());
-    let spreads = [0.8, 1.0].into_iter().map(|share| quantile(&mut readings, share) / FOUR_FIFTHS);
+    let spreads =
+        [0.8, 1.0].into_iter().map(|share| quantile(&mut readings, share) / NORMAL_QUANTILE_90);
     (centre, spreads.into_iter().find(|&spread| spread > 1e-14 * centre.abs() + TINY))
 }

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use self::product::{Product, Rest, Room, spread_out};
+use self::product::{Product, RemainingModes, Workspace, scatter};
 use super::parallel;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{flat_mut, row, split_at_mode};
@@ -29,7 +29,7 @@ pub struct Fibres {
     /// One for each reading.
     members: Vec<Member>,
     /// The most fibres in one sample.
-    most: usize,
+    max_fibres: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -62,8 +62,8 @@ impl Fibres {
             }
             starts.push((positions.len(), members.len()));
         }
-        let most = starts.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap_or(0);
-        Self { mode, starts, positions, members, most }
+        let max_fibres = starts.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap_or(0);
+        Self { mode, starts, positions, members, max_fibres }
     }
 
     /// For each sample, `Σ weight · φ` over its readings.
@@ -71,14 +71,14 @@ impl Fibres {
         let product = Product::new(tables, self.mode);
         let shape = (self.starts.len() - 1, product.places.len());
         parallel::build(shape, self.work(&product), |samples, mut sums| {
-            let mut room = Room::new(&product, self.most);
+            let mut workspace = Workspace::new(&product, self.max_fibres);
             let sums = flat_mut(&mut sums).chunks_exact_mut(product.places.len());
             for (sample, sum) in samples.zip(sums) {
                 vectorised(
                     #[inline(always)]
                     || {
-                        self.sum_along(sample, &product, weights, &mut room.along);
-                        room.join(&product, self.positions_of(sample), sum);
+                        self.sum_along(sample, &product, weights, &mut workspace.along);
+                        workspace.join(&product, self.positions_of(sample), sum);
                     },
                 );
             }
@@ -110,15 +110,16 @@ impl Fibres {
     pub fn evaluate(&self, tables: &[&Array2<f64>], cores: &Array2<f64>) -> Vec<f64> {
         let product = Product::new(tables, self.mode);
         let parts = parallel::map(cores.nrows(), self.work(&product), |samples| {
-            let (mut room, first) = (Room::new(&product, self.most), self.starts[samples.start].1);
+            let (mut workspace, first) =
+                (Workspace::new(&product, self.max_fibres), self.starts[samples.start].1);
             let mut values = vec![0.0; self.starts[samples.end].1 - first];
             for sample in samples {
                 let values = &mut values[self.starts[sample].1 - first..];
                 vectorised(
                     #[inline(always)]
                     || {
-                        room.contract(&product, self.positions_of(sample), row(cores, sample));
-                        room.along.dot_rows(
+                        workspace.contract(&product, self.positions_of(sample), row(cores, sample));
+                        workspace.along.dot_rows(
                             &product.table,
                             values.iter_mut().zip(self.members_of(sample)),
                         );
@@ -139,17 +140,17 @@ impl Fibres {
         cores: &Array2<f64>,
         sums: &mut Panel,
     ) {
-        let mut room = Room::new(product, self.most);
+        let mut workspace = Workspace::new(product, self.max_fibres);
         for sample in samples {
             vectorised(
                 #[inline(always)]
                 || {
-                    room.contract(product, self.positions_of(sample), row(cores, sample));
+                    workspace.contract(product, self.positions_of(sample), row(cores, sample));
                     let readings =
                         weights[self.readings_of(sample)].iter().zip(self.members_of(sample));
                     sums.add_rows(
-                        &room.along,
-                        readings.map(|(&by, (fibre, index))| (index, by, fibre)),
+                        &workspace.along,
+                        readings.map(|(&weight, (fibre, index))| (index, weight, fibre)),
                     );
                 },
             );
@@ -166,18 +167,18 @@ impl Fibres {
         cores: &Array2<f64>,
         sums: &mut Panel,
     ) {
-        let own = mode - usize::from(mode > self.mode);
-        let mut along = Panel::zeros(self.most, product.along);
+        let mode_among_others = mode - usize::from(mode > self.mode);
+        let mut along = Panel::zeros(self.max_fibres, product.along);
         let (mut core, mut across) =
             (Panel::zeros(product.along, product.across), Panel::zeros(TILE, product.across));
         let places = product.places(|a, b| a * LANES * core.width() + b);
-        let mut rest = Rest::new(&product.others, own);
+        let mut rest = RemainingModes::new(&product.others, mode_among_others);
         for sample in samples {
             vectorised(
                 #[inline(always)]
                 || {
                     self.sum_along(sample, product, weights, &mut along);
-                    spread_out(row(cores, sample), &places, &mut core);
+                    scatter(row(cores, sample), &places, &mut core);
                     let positions = self.positions_of(sample).chunks(TILE);
                     for (first, positions) in (0..).step_by(TILE).zip(positions) {
                         for column in 0..core.width() {
@@ -198,7 +199,10 @@ impl Fibres {
     fn sum_along(&self, sample: usize, product: &Product, weights: &[f64], along: &mut Panel) {
         along.clear(self.positions_of(sample).len());
         let readings = weights[self.readings_of(sample)].iter().zip(self.members_of(sample));
-        along.add_rows(&product.table, readings.map(|(&by, (fibre, index))| (fibre, by, index)));
+        along.add_rows(
+            &product.table,
+            readings.map(|(&weight, (fibre, index))| (fibre, weight, index)),
+        );
     }
 
     /// The fibre and the index of each of a sample's readings.
@@ -206,7 +210,7 @@ impl Fibres {
     fn members_of(&self, sample: usize) -> impl Iterator<Item = (usize, usize)> {
         self.members[self.readings_of(sample)]
             .iter()
-            .map(|own| (own.fibre as usize, own.index as usize))
+            .map(|member| (member.fibre as usize, member.index as usize))
     }
 
     #[inline(always)]

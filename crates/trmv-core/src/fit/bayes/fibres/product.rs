@@ -75,13 +75,13 @@ fn copy(from: &[Lanes], to: &mut [Lanes]) {
 }
 
 #[inline(always)]
-pub fn spread_out(core: &[f64], places: &[u32], panel: &mut Panel) {
+pub fn scatter(core: &[f64], places: &[u32], panel: &mut Panel) {
     let panel = panel.flat_mut();
     core.iter().zip(places).for_each(|(&value, &place)| panel[place as usize] = value);
 }
 
 /// Working space for one sample.
-pub struct Room {
+pub struct Workspace {
     /// A row for each fibre.
     pub along: Panel,
     /// A row for each fibre of a batch.
@@ -90,7 +90,7 @@ pub struct Room {
     core: Panel,
 }
 
-impl Room {
+impl Workspace {
     pub fn new(product: &Product, fibres: usize) -> Self {
         Self {
             along: Panel::zeros(fibres, product.along),
@@ -122,7 +122,7 @@ impl Room {
     /// `along = ⟨core, across⟩` for each fibre.
     #[inline(always)]
     pub fn contract(&mut self, product: &Product, positions: &[u32], core: &[f64]) {
-        spread_out(core, &product.places, &mut self.core);
+        scatter(core, &product.places, &mut self.core);
         for (first, positions) in (0..).step_by(BATCH).zip(positions.chunks(BATCH)) {
             product.fill_across(positions, &mut self.across);
             for row in (0..positions.len()).step_by(TILE) {
@@ -136,7 +136,7 @@ impl Room {
 }
 
 /// The modes across the fibres, but for one of them.
-pub struct Rest<'a> {
+pub struct RemainingModes<'a> {
     tables: Vec<&'a Array2<f64>>,
     /// The size of the one, and the number of positions in the modes after it.
     size: usize,
@@ -148,13 +148,14 @@ pub struct Rest<'a> {
     factors: Vec<f64>,
 }
 
-impl<'a> Rest<'a> {
-    pub fn new(across: &[&'a Array2<f64>], own: usize) -> Self {
-        let (tables, later) = ([&across[..own], &across[own + 1..]].concat(), &across[own + 1..]);
+impl<'a> RemainingModes<'a> {
+    pub fn new(across: &[&'a Array2<f64>], target: usize) -> Self {
+        let (tables, later) =
+            ([&across[..target], &across[target + 1..]].concat(), &across[target + 1..]);
         Self {
-            size: across[own].nrows(),
+            size: across[target].nrows(),
             stride: later.iter().map(|table| table.nrows()).product(),
-            width: across[own].ncols(),
+            width: across[target].ncols(),
             after: later.iter().map(|table| table.ncols()).product(),
             factors: vec![0.0; tables.iter().map(|table| table.ncols()).product()],
             tables,
@@ -174,8 +175,8 @@ impl<'a> Rest<'a> {
             (sums.values_mut(outer % self.size), bytemuck::cast_slice(across));
         let slabs = across.chunks_exact(self.width * self.after);
         for (factors, slab) in self.factors.chunks_exact(self.after).zip(slabs) {
-            for (sum, own) in sums.iter_mut().zip(slab.chunks_exact(self.after)) {
-                *sum += dot(own, factors);
+            for (sum, values) in sums.iter_mut().zip(slab.chunks_exact(self.after)) {
+                *sum += dot(values, factors);
             }
         }
     }

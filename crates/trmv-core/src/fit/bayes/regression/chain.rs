@@ -28,7 +28,7 @@ pub struct Node {
     pub label: usize,
     /// It is 0 at a label's first node.
     pub persistence: f64,
-    pub deviation: f64,
+    pub std_dev: f64,
 }
 
 impl Chain {
@@ -37,8 +37,8 @@ impl Chain {
     }
 
     /// Whether each label has one effect, of the prior's variance, for all time.
-    pub fn is_standing(&self) -> bool {
-        self.labels() == self.nodes.len() && self.nodes.iter().all(|node| node.deviation == 1.0)
+    pub fn is_static(&self) -> bool {
+        self.labels() == self.nodes.len() && self.nodes.iter().all(|node| node.std_dev == 1.0)
     }
 
     /// `out += Φ w`, with a row of `innovations` for each node and a row of `out` for each unit.
@@ -54,9 +54,9 @@ impl Chain {
         vectorised(
             #[inline(always)]
             || {
-                for (node, own) in self.nodes.iter().zip(flat(innovations).chunks(scales.len())) {
-                    for ((value, own), scale) in value.iter_mut().zip(own).zip(scales) {
-                        *value = node.persistence * *value + node.deviation * (scale * own);
+                for (node, row) in self.nodes.iter().zip(flat(innovations).chunks(scales.len())) {
+                    for ((value, innovation), scale) in value.iter_mut().zip(row).zip(scales) {
+                        *value = node.persistence * *value + node.std_dev * (scale * innovation);
                     }
                     values.extend_from_slice(&value);
                 }
@@ -92,10 +92,10 @@ impl Chain {
                 for (unit, &k) in flat(x).chunks_exact(width).zip(&self.node_of) {
                     add_scaled(&mut values[k * width..][..width], 1.0, unit);
                 }
-                for (node, own) in self.nodes.iter().zip(values.chunks_exact_mut(width)).rev() {
-                    for (own, carried) in own.iter_mut().zip(&mut carried) {
-                        let sum = *own + *carried;
-                        (*own, *carried) = (node.deviation * sum, node.persistence * sum);
+                for (node, row) in self.nodes.iter().zip(values.chunks_exact_mut(width)).rev() {
+                    for (value, carried) in row.iter_mut().zip(&mut carried) {
+                        let sum = *value + *carried;
+                        (*value, *carried) = (node.std_dev * sum, node.persistence * sum);
                     }
                 }
             },
@@ -104,9 +104,9 @@ impl Chain {
     }
 
     /// The variance of a typical unit's value, for innovations of variance 1.
-    pub fn power(&self) -> f64 {
+    pub fn mean_variance(&self) -> f64 {
         let variances = self.nodes.iter().scan(0.0, |variance, node| {
-            *variance = *variance * node.persistence.powi(2) + node.deviation.powi(2);
+            *variance = *variance * node.persistence.powi(2) + node.std_dev.powi(2);
             Some(*variance)
         });
         let variances: Vec<f64> = variances.collect();
@@ -114,7 +114,7 @@ impl Chain {
     }
 
     /// About how many independent values the prior has: one for each label, and for each memory.
-    pub fn stretches(&self) -> f64 {
-        self.nodes.iter().map(|node| node.deviation.powi(2)).sum()
+    pub fn effective_size(&self) -> f64 {
+        self.nodes.iter().map(|node| node.std_dev.powi(2)).sum()
     }
 }

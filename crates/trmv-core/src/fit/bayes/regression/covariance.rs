@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
-use super::chained::{Chained, noise_of, variance_of_fit};
-use super::features::{Coupling, Features, Weights};
-use super::{Block, Likelihood, Regression};
-use crate::fit::bayes::parallel::{
-    multiply, {self},
-};
+use super::chain_covariance::{ChainFilters, clamped_noise_variances, variance_of_fit};
+use super::likelihood::Likelihood;
+use super::mixed_model::Regression;
+use super::prior::Block;
+use super::weight_covariance::{Coupling, Features, WeightCovariance};
+use crate::fit::bayes::parallel::{self, multiply};
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::{flat_mut, row};
 use crate::tensor::kernels::row_squares;
@@ -22,14 +22,14 @@ use crate::tensor::panel::Panel;
 
 /// The most information, over the prior's, that a pattern's independent features may hold together.
 /// Their independence costs the objective at most half of it.
-const SLIGHT: f64 = 0.5;
+const NEGLIGIBLE_SIGNAL: f64 = 0.5;
 
 /// Unless it says otherwise, a matrix here has a row for each pattern and a column for each active feature.
 pub struct Covariance {
     /// The features that are switched on.
     pub active: Vec<usize>,
     /// `√a`
-    pub deviations: Array2<f64>,
+    pub std_devs: Array2<f64>,
     /// The posterior variance over `a`.
     pub(super) variances: Array2<f64>,
     /// `Σ_i G_i[r, r] φ_i²`, for every feature.
@@ -37,12 +37,12 @@ pub struct Covariance {
     /// For each pattern, its coupled features among the active.
     coupled: Arc<Vec<Vec<usize>>>,
     /// For each pattern, their covariance.
-    weights: Vec<Weights>,
+    weights: Vec<WeightCovariance>,
     /// For each pattern and unit, the variance of `φ_i W`.
     pub by_unit: Array2<f64>,
-    pub(super) log_volume: f64,
+    pub(super) log_det_ratio: f64,
     /// The chains' filters, if any chain is on, and for each pattern the traces of each chain.
-    pub(super) chained: Option<Chained>,
+    pub(super) kalman: Option<ChainFilters>,
     pub(super) traces: Vec<Vec<[f64; 2]>>,
 }
 
@@ -61,60 +61,61 @@ impl Regression {
         let information = multiply(&likelihood.diagonals, &self.design.squares.t());
         let signal = &prior * &information.select(Axis(1), &active);
         let is_orthogonal = self.is_orthogonal;
-        let needed = |r: usize| match is_orthogonal && are_even(&likelihood.diagonals.row(r)) {
-            true => Vec::new(),
-            false => informed(&signal.row(r)),
-        };
+        let needed =
+            |r: usize| match is_orthogonal && are_nearly_equal(&likelihood.diagonals.row(r)) {
+                true => Vec::new(),
+                false => features_to_couple(&signal.row(r)),
+            };
         let choose = || Arc::new((0..signal.nrows()).map(needed).collect());
         let coupled = self.coupled.get_or_insert_with(choose).clone();
 
-        let (deviations, mut variances) =
-            (prior.sqrt(), signal.mapv(|signal| 1.0 / (1.0 + signal)));
+        let (std_devs, mut variances) = (prior.sqrt(), signal.mapv(|signal| 1.0 / (1.0 + signal)));
         let mut independent = &prior * &variances;
         for (r, coupled) in coupled.iter().enumerate() {
             coupled.iter().for_each(|&at| (independent[(r, at)], variances[(r, at)]) = (0.0, 1.0));
         }
-        let mut log_volume = -variances.ln().sum();
+        let mut log_det_ratio = -variances.ln().sum();
         let mut by_unit = multiply(&independent, &self.design.squares.select(Axis(0), &active));
 
-        let couple = |(r, own): (usize, &Vec<usize>)| Coupling {
-            features: own.iter().map(|&at| active[at]).collect(),
-            deviations: own.iter().map(|&at| deviations[(r, at)]).collect(),
-            signal: own.iter().map(|&at| signal[(r, at)]).sum(),
+        let couple = |(r, positions): (usize, &Vec<usize>)| Coupling {
+            features: positions.iter().map(|&at| active[at]).collect(),
+            std_devs: positions.iter().map(|&at| std_devs[(r, at)]).collect(),
+            signal: positions.iter().map(|&at| signal[(r, at)]).sum(),
         };
         let coupling = Vec::from_iter(coupled.iter().enumerate().map(couple));
-        let (mut chained, mut traces, mut factors) = (None, Vec::new(), Vec::new());
-        match Chained::new(self, likelihood, &coupling, self.is_probing, monitor)? {
+        let (mut kalman, mut traces, mut factors) = (None, Vec::new(), Vec::new());
+        match ChainFilters::new(self, likelihood, &coupling, self.scores_inactive_chains, monitor)?
+        {
             None => {
                 factors = self.factorise_features(likelihood, &coupling, &mut by_unit, monitor)?
             }
             Some((filters, patterns)) => {
-                chained = Some(filters);
+                kalman = Some(filters);
                 for (pattern, mut by_unit) in patterns.into_iter().zip(by_unit.rows_mut()) {
                     by_unit += &pattern.by_unit;
                     traces.push(pattern.traces);
-                    factors.push((pattern.weights, pattern.log_volume));
+                    factors.push((pattern.weights, pattern.log_det_ratio));
                 }
             }
         }
         let mut weights = Vec::with_capacity(coupled.len());
-        for (r, (own, log_det)) in factors.into_iter().enumerate() {
-            for (&at, variance) in coupled[r].iter().zip(own.variances()) {
+        for (r, (covariance, log_det)) in factors.into_iter().enumerate() {
+            for (&at, variance) in coupled[r].iter().zip(covariance.variances()) {
                 variances[(r, at)] = variance;
             }
-            log_volume += log_det;
-            weights.push(own);
+            log_det_ratio += log_det;
+            weights.push(covariance);
         }
         Ok(Covariance {
             active,
-            deviations,
+            std_devs,
             variances,
             information,
             coupled,
             weights,
             by_unit,
-            log_volume,
-            chained,
+            log_det_ratio,
+            kalman,
             traces,
         })
     }
@@ -126,9 +127,9 @@ impl Regression {
         coupling: &[Coupling],
         by_unit: &mut Array2<f64>,
         monitor: &dyn Monitor,
-    ) -> Result<Vec<(Weights, f64)>, FitError> {
+    ) -> Result<Vec<(WeightCovariance, f64)>, FitError> {
         let units = by_unit.ncols();
-        let work = coupling.iter().map(|own| own.work(units)).sum();
+        let work = coupling.iter().map(|pattern| pattern.work(units)).sum();
         let parts = parallel::map_rows(by_unit, work, |patterns, mut by_unit| {
             let (mut features, mut factors) = (Features::default(), Vec::new());
             for (r, by_unit) in patterns.zip(flat_mut(&mut by_unit).chunks_exact_mut(units)) {
@@ -139,11 +140,11 @@ impl Regression {
                 factors.push(match coupling.is_cheaper_by_units(units) {
                     true => self.factorise_by_units(coupling, precisions, by_unit)?,
                     false => {
-                        features.take(&self.design, coupling);
-                        let mut solved = features.values.clone();
-                        solved.scale_rows(precisions);
+                        features.load(&self.design, coupling);
+                        let mut weighted = features.values.clone();
+                        weighted.scale_rows(precisions);
                         let (weights, root) =
-                            coupling.by_features((&features.values, &solved), units)?;
+                            coupling.by_features((&features.values, &weighted), units)?;
                         root.add_squares(&features.values, by_unit);
                         (weights, root.log_det)
                     }
@@ -159,8 +160,8 @@ impl Regression {
         coupling: &Coupling,
         precisions: &[f64],
         by_unit: &mut [f64],
-    ) -> Result<(Weights, f64), Breakdown> {
-        let (noise, units) = (noise_of(precisions, 0.0), precisions.len());
+    ) -> Result<(WeightCovariance, f64), Breakdown> {
+        let (noise, units) = (clamped_noise_variances(precisions, 0.0), precisions.len());
         let (weights, root) = coupling.by_units(&self.design, Panel::diagonal(&noise))?;
         let inverses = row_squares(&root.upper.view(units));
         for ((variance, &noise), inverse) in by_unit.iter_mut().zip(&noise).zip(inverses) {
@@ -174,20 +175,21 @@ impl Regression {
 ///
 /// If those differ from their mean by the shares `δ`, the squares of the weights' correlations add
 /// up to about `Σ δ²` at most, and independence costs the objective a quarter of that.
-fn are_even(precisions: &ArrayRef1<f64>) -> bool {
+fn are_nearly_equal(precisions: &ArrayRef1<f64>) -> bool {
     let mean = precisions.sum() / precisions.len() as f64;
-    precisions.iter().map(|own| (own / mean - 1.0).powi(2)).sum::<f64>() <= SLIGHT / 2.0
+    precisions.iter().map(|precision| (precision / mean - 1.0).powi(2)).sum::<f64>()
+        <= NEGLIGIBLE_SIGNAL / 2.0
 }
 
 /// The features that are left, in order, once the least informed have been set aside.
-fn informed(signal: &ArrayRef1<f64>) -> Vec<usize> {
-    let (mut slight, mut kept): (Vec<_>, Vec<_>) =
-        (0..signal.len()).partition(|&at| signal[at] <= SLIGHT);
-    slight.sort_by(|&a, &b| signal[a].total_cmp(&signal[b]));
-    let mut aside = 0.0;
-    kept.extend(slight.into_iter().filter(|&at| {
-        aside += signal[at];
-        aside > SLIGHT
+fn features_to_couple(signal: &ArrayRef1<f64>) -> Vec<usize> {
+    let (mut weak, mut kept): (Vec<_>, Vec<_>) =
+        (0..signal.len()).partition(|&at| signal[at] <= NEGLIGIBLE_SIGNAL);
+    weak.sort_by(|&a, &b| signal[a].total_cmp(&signal[b]));
+    let mut total = 0.0;
+    kept.extend(weak.into_iter().filter(|&at| {
+        total += signal[at];
+        total > NEGLIGIBLE_SIGNAL
     }));
     kept.sort_unstable();
     kept
@@ -200,7 +202,7 @@ impl Covariance {
         let (coupled, weights) = (&self.coupled[patterns.clone()], &self.weights[patterns.clone()]);
         let variances = self.variances.slice(s![patterns, ..]);
         ndarray::Zip::from(&mut *out).and(rows).and(variances).for_each(|o, x, v| *o = x * v);
-        let work = weights.iter().map(Weights::work).sum();
+        let work = weights.iter().map(WeightCovariance::work).sum();
         let found = parallel::map(weights.len(), work, |patterns| {
             let given = |r: usize| Vec::from_iter(coupled[r].iter().map(|&at| rows[(r, at)]));
             Vec::from_iter(patterns.map(|r| weights[r].times(&given(r))))
@@ -211,16 +213,16 @@ impl Covariance {
     }
 
     /// `√a` where a feature is coupled, and else 0: a row for each active feature.
-    pub(super) fn coupled_deviations(&self) -> Array2<f64> {
-        let mut deviations = Array2::zeros(self.deviations.t().dim());
+    pub(super) fn coupled_std_devs(&self) -> Array2<f64> {
+        let mut std_devs = Array2::zeros(self.std_devs.t().dim());
         for (r, coupled) in self.coupled.iter().enumerate() {
-            coupled.iter().for_each(|&at| deviations[(at, r)] = self.deviations[(r, at)]);
+            coupled.iter().for_each(|&at| std_devs[(at, r)] = self.std_devs[(r, at)]);
         }
-        deviations
+        std_devs
     }
 
     /// For each feature of a block, the data's information over the prior's, summed over the patterns.
-    pub fn signals(&self, block: &Block) -> Array1<f64> {
+    pub fn signal_to_noise(&self, block: &Block) -> Array1<f64> {
         block
             .variance
             .by_pattern()
@@ -228,7 +230,7 @@ impl Covariance {
     }
 
     /// The most information, over the prior's, that the data hold on any one weight of a block.
-    pub fn largest_signal(&self, block: &Block) -> f64 {
+    pub fn max_signal_to_noise(&self, block: &Block) -> f64 {
         let information = self.information.slice_axis(Axis(1), block.features.clone().into());
         (&information.t() * &block.variance.by_pattern())
             .fold(0.0, |most, &signal| signal.max(most))
@@ -236,12 +238,12 @@ impl Covariance {
 
     /// About how much lower the objective would be without some features, by the ratio of their
     /// weights' prior and posterior densities at zero (Dickey, 1971).
-    pub fn gain_of(&self, weights: &Array2<f64>, features: std::ops::Range<usize>) -> f64 {
+    pub fn log_bayes_factor(&self, weights: &Array2<f64>, features: std::ops::Range<usize>) -> f64 {
         let places = features.filter_map(|f| Some((f, self.active.binary_search(&f).ok()?)));
         let gains = places.flat_map(|(f, at)| {
             (0..weights.ncols()).map(move |r| {
                 let variance = self.variances[(r, at)];
-                (weights[(f, r)] / self.deviations[(r, at)]).powi(2) / variance + variance.ln()
+                (weights[(f, r)] / self.std_devs[(r, at)]).powi(2) / variance + variance.ln()
             })
         });
         gains.sum::<f64>() / 2.0
@@ -250,24 +252,24 @@ impl Covariance {
     /// One pattern's coupled features, and a matrix `T` such that `Tᵀ T` is their weights' covariance.
     pub fn root(&self, pattern: usize) -> Result<(Vec<usize>, Array2<f64>), Breakdown> {
         let coupled = &self.coupled[pattern];
-        let deviations = self.deviations.row(pattern).select(Axis(0), coupled);
+        let std_devs = self.std_devs.row(pattern).select(Axis(0), coupled);
         let features = coupled.iter().map(|&at| self.active[at]).collect();
-        Ok((features, self.weights[pattern].root()? * &deviations))
+        Ok((features, self.weights[pattern].root()? * &std_devs))
     }
 
     /// `Σ_r shares[r] · Cov W[·, r]`, among so many `features`.
     pub fn average(&self, shares: &Array1<f64>, features: usize) -> Array2<f64> {
         let mut sum = Array2::zeros((features, features));
         for (r, &share) in shares.iter().enumerate() {
-            let feature = |&at: &usize| (self.active[at], self.deviations[(r, at)]);
+            let feature = |&at: &usize| (self.active[at], self.std_devs[(r, at)]);
             let coupled = Vec::from_iter(self.coupled[r].iter().map(feature));
-            for (own, &(f, a)) in self.weights[r].covariance().rows().into_iter().zip(&coupled) {
-                for (covariance, &(g, b)) in own.iter().zip(&coupled) {
+            for (row, &(f, a)) in self.weights[r].covariance().rows().into_iter().zip(&coupled) {
+                for (covariance, &(g, b)) in row.iter().zip(&coupled) {
                     sum[(f, g)] += if f == g { 0.0 } else { share * a * b * covariance };
                 }
             }
             for (at, &f) in self.active.iter().enumerate() {
-                sum[(f, f)] += share * self.variances[(r, at)] * self.deviations[(r, at)].powi(2);
+                sum[(f, f)] += share * self.variances[(r, at)] * self.std_devs[(r, at)].powi(2);
             }
         }
         sum

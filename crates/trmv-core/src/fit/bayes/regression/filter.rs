@@ -4,11 +4,10 @@
 //! that is linear in the units (Durbin and Koopman, *Time Series Analysis by State Space Methods*,
 //! 2012, 4.3 and 4.5).
 
-use super::pattern_filter::PatternFilter;
-use super::pulls::Pulls;
+use super::cumulant::CumulantVariance;
 use super::schedule::Schedule;
 use crate::tensor::kernels;
-use crate::tensor::lanes::{LANES, Lanes, add_scaled, dot};
+use crate::tensor::lanes::{Lanes, add_scaled, dot};
 use crate::tensor::processor::{prefetch, vectorised};
 use crate::tensor::triangle::Triangle;
 
@@ -17,11 +16,11 @@ const AHEAD: usize = 4;
 
 pub struct Filter {
     /// For each step, the gain of each live slot.
-    gains: Vec<Lanes>,
+    pub(super) gains: Vec<Lanes>,
     /// For each step, the inverse of its innovation's variance.
-    precisions: Vec<Lanes>,
+    pub(super) precisions: Vec<Lanes>,
     /// `ln det (V D)`
-    pub log_volume: Lanes,
+    pub log_det_ratio: Lanes,
 }
 
 /// The diagonals of `V⁻¹`, by unit, and of `Φ_tᵀ V⁻¹ Φ_t`, by chain and node.
@@ -42,16 +41,16 @@ impl<T: Clone + Default> Diagonals<T> {
 
 impl Diagonals<Lanes> {
     pub fn lane(&self, lane: usize) -> Diagonals<f64> {
-        let own = |all: &Vec<Lanes>| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
-        Diagonals { units: own(&self.units), nodes: self.nodes.iter().map(own).collect() }
+        let of_lane = |all: &Vec<Lanes>| Vec::from_iter(all.iter().map(|lanes| lanes.0[lane]));
+        Diagonals { units: of_lane(&self.units), nodes: self.nodes.iter().map(of_lane).collect() }
     }
 }
 
 impl Diagonals<f64> {
     pub fn subtract(&mut self, other: &Self) {
         kernels::add_scaled(&mut self.units, -1.0, &other.units);
-        for (own, other) in self.nodes.iter_mut().zip(&other.nodes) {
-            kernels::add_scaled(own, -1.0, other);
+        for (nodes, other) in self.nodes.iter_mut().zip(&other.nodes) {
+            kernels::add_scaled(nodes, -1.0, other);
         }
     }
 }
@@ -59,45 +58,48 @@ impl Diagonals<f64> {
 impl Filter {
     /// `variances` has `a` for each of the schedule's chains, and `noise` has `D⁻¹` for each unit.
     pub fn new(schedule: &Schedule, variances: &[Lanes], noise: &[Lanes]) -> Self {
-        let width = schedule.live;
+        let width = schedule.active;
         let (mut covariance, mut cross) = (Triangle::new(width), vec![Lanes::default(); width]);
         let mut gains = Vec::with_capacity(noise.len() * width);
-        let (mut precisions, mut log_volume) = (Vec::with_capacity(noise.len()), Lanes::default());
+        let (mut precisions, mut log_det_ratio) =
+            (Vec::with_capacity(noise.len()), Lanes::default());
         for (step, &unit) in schedule.order.iter().enumerate() {
-            let touches = || schedule.live_touches(step).iter();
+            let transitions = || schedule.active_transitions(step).iter();
             vectorised(
                 #[inline(always)]
                 || {
-                    for (touch, &variance) in touches().zip(variances).filter(|(t, _)| t.is_new) {
-                        covariance.scale(touch.slot as usize, touch.persistence);
-                        *covariance.at(touch.slot as usize, touch.slot as usize) +=
-                            variance * Lanes::all(touch.deviation * touch.deviation);
+                    for (transition, &variance) in
+                        transitions().zip(variances).filter(|(t, _)| t.is_new)
+                    {
+                        covariance.scale(transition.slot as usize, transition.persistence);
+                        *covariance.at(transition.slot as usize, transition.slot as usize) +=
+                            variance * Lanes::all(transition.std_dev * transition.std_dev);
                     }
                     cross.fill(Lanes::default());
-                    for touch in touches() {
-                        covariance.add_row_to(touch.slot as usize, &mut cross);
+                    for transition in transitions() {
+                        covariance.add_row_to(transition.slot as usize, &mut cross);
                     }
                     let mut variance = noise[unit];
-                    for touch in touches() {
-                        variance += cross[touch.slot as usize];
+                    for transition in transitions() {
+                        variance += cross[transition.slot as usize];
                     }
                     let precision = variance.recip();
                     for &cross in &cross {
                         gains.push(cross * precision);
                     }
                     covariance.subtract_product(&gains[step * width..], &cross);
-                    log_volume += Lanes((variance * noise[unit].recip()).0.map(f64::ln));
+                    log_det_ratio += Lanes((variance * noise[unit].recip()).0.map(f64::ln));
                     precisions.push(precision);
                 },
             );
         }
-        Self { gains, precisions, log_volume }
+        Self { gains, precisions, log_det_ratio }
     }
 
     /// `x ← V⁻¹ (x + Σ_t Φ_t w_t)` and then `w_t ← Φ_tᵀ x`, where `x` has each pattern's value at each
     /// unit, and `w_t` at each node of the schedule's live chain `t`.
     pub fn solve(&self, schedule: &Schedule, x: &mut [Lanes], w: &mut [Vec<Lanes>]) {
-        let (width, mut state) = (schedule.live, vec![Lanes::default(); schedule.live]);
+        let (width, mut state) = (schedule.active, vec![Lanes::default(); schedule.active]);
         let gains_at = |step: usize| &self.gains[step * width..][..width];
         let fetch = |x: &[Lanes], step: usize| {
             if let Some(&unit) = schedule.order.get(step) {
@@ -112,11 +114,11 @@ impl Filter {
                 for (step, &unit) in schedule.order.iter().enumerate() {
                     fetch(x, step + AHEAD);
                     let mut innovation = x[unit];
-                    for (touch, w) in schedule.live_touches(step).iter().zip(&*w) {
-                        let mean = &mut state[touch.slot as usize];
-                        if touch.is_new {
-                            *mean *= Lanes::all(touch.persistence);
-                            *mean -= Lanes::all(touch.deviation) * w[touch.node as usize];
+                    for (transition, w) in schedule.active_transitions(step).iter().zip(&*w) {
+                        let mean = &mut state[transition.slot as usize];
+                        if transition.is_new {
+                            *mean *= Lanes::all(transition.persistence);
+                            *mean -= Lanes::all(transition.std_dev) * w[transition.node as usize];
                         }
                         innovation -= *mean;
                     }
@@ -128,12 +130,13 @@ impl Filter {
                 for (step, &unit) in schedule.order.iter().enumerate().rev() {
                     fetch(x, step.wrapping_sub(AHEAD));
                     let smoothed = x[unit] - dot(gains_at(step), &state);
-                    for (touch, w) in schedule.live_touches(step).iter().zip(&mut *w) {
-                        let pull = &mut state[touch.slot as usize];
-                        *pull += smoothed;
-                        if touch.is_new {
-                            w[touch.node as usize] = Lanes::all(touch.deviation) * *pull;
-                            *pull *= Lanes::all(touch.persistence);
+                    for (transition, w) in schedule.active_transitions(step).iter().zip(&mut *w) {
+                        let cumulant = &mut state[transition.slot as usize];
+                        *cumulant += smoothed;
+                        if transition.is_new {
+                            w[transition.node as usize] =
+                                Lanes::all(transition.std_dev) * *cumulant;
+                            *cumulant *= Lanes::all(transition.persistence);
                         }
                     }
                     x[unit] = smoothed;
@@ -142,44 +145,28 @@ impl Filter {
         );
     }
 
-    /// The filter of each lane. One pass parts them all, since any one lane is spread over all the gains.
-    pub fn by_pattern(&self) -> Vec<PatternFilter> {
-        /// So many values stay in the cache from one lane to the next.
-        const BATCH: usize = 128;
-        let part = |all: &[Lanes]| {
-            let mut parts: [_; LANES] = std::array::from_fn(|_| Vec::with_capacity(all.len()));
-            for batch in all.chunks(BATCH) {
-                for (lane, part) in parts.iter_mut().enumerate() {
-                    part.extend(batch.iter().map(|lanes| lanes.0[lane]));
-                }
-            }
-            parts
-        };
-        let each = part(&self.gains).into_iter().zip(part(&self.precisions));
-        each.map(|(gains, precisions)| PatternFilter { gains, precisions }).collect()
-    }
-
     pub fn diagonals(&self, schedule: &Schedule) -> Diagonals<Lanes> {
-        let width = schedule.live;
-        let (mut found, mut pulls) = (Diagonals::zeros(schedule), Pulls::new(schedule));
+        let width = schedule.active;
+        let (mut diagonals, mut n) = (Diagonals::zeros(schedule), CumulantVariance::new(schedule));
         for (step, &unit) in schedule.order.iter().enumerate().rev() {
-            let (touches, gain) = (schedule.touches(step), &self.gains[step * width..][..width]);
+            let (transitions, gain) =
+                (schedule.transitions(step), &self.gains[step * width..][..width]);
             vectorised(
                 #[inline(always)]
                 || {
                     (step * width..)
                         .take(width)
                         .for_each(|at| prefetch(&self.gains, at.wrapping_sub(width)));
-                    let split = touches.split_at(schedule.live_chains);
-                    found.units[unit] = pulls.step_back(split, gain, self.precisions[step]);
-                    let chains = touches.iter().zip(&mut found.nodes);
-                    for (touch, nodes) in chains.filter(|(touch, _)| touch.is_new) {
-                        nodes[touch.node as usize] =
-                            pulls.leave_node(touch) * Lanes::all(touch.deviation * touch.deviation);
+                    let split = transitions.split_at(schedule.active_chains);
+                    diagonals.units[unit] = n.step_back(split, gain, self.precisions[step]);
+                    let chains = transitions.iter().zip(&mut diagonals.nodes);
+                    for (transition, nodes) in chains.filter(|(transition, _)| transition.is_new) {
+                        nodes[transition.node as usize] = n.leave_node(transition)
+                            * Lanes::all(transition.std_dev * transition.std_dev);
                     }
                 },
             );
         }
-        found
+        diagonals
     }
 }

@@ -5,7 +5,9 @@
 
 use ndarray::{Array1, Axis};
 
-use super::{Block, Posterior, Regression};
+use super::mixed_model::Regression;
+use super::posterior::Posterior;
+use super::prior::Block;
 
 pub struct Level {
     /// Its prior variance in each pattern.
@@ -16,38 +18,40 @@ pub struct Level {
 
 impl Regression {
     pub fn level(&self, posterior: &Posterior) -> Level {
-        let mut value = self.effects.mean_axis(Axis(0)).expect("there are units");
-        let mut variances = self.prior.own.by_pattern() / self.effects.nrows() as f64;
+        let mut value = self.random_effects.mean_axis(Axis(0)).expect("there are units");
+        let mut variances =
+            self.prior.random_effect.by_pattern() / self.random_effects.nrows() as f64;
         for block in self.prior.blocks.iter().filter(|block| self.is_constant(block)) {
             value += &self.weights.row(block.features.start);
             variances += &block.variance.by_pattern();
         }
-        for (own, labels) in self.prior.processes.iter().zip(&self.innovations) {
-            if let Some(mean) = labels.mean_axis(Axis(0)).filter(|_| own.chain.is_standing()) {
+        for (process, labels) in self.prior.processes.iter().zip(&self.innovations) {
+            if let Some(mean) = labels.mean_axis(Axis(0)).filter(|_| process.chain.is_static()) {
                 value += &mean;
-                variances += &(own.variance.by_pattern() / labels.nrows() as f64);
+                variances += &(process.variance.by_pattern() / labels.nrows() as f64);
             }
         }
-        let pull = value / variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));
-        Level { gradient: posterior.gradients.sum_axis(Axis(0)) - pull, variances }
+        let penalty_gradient = value / variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));
+        Level { gradient: posterior.gradients.sum_axis(Axis(0)) - penalty_gradient, variances }
     }
 
     /// Adds `by` to each unit's mean.
-    pub fn move_level(&mut self, posterior: &mut Posterior, level: &Level, by: &Array1<f64>) {
-        posterior.means += by;
-        let per_variance = by / level.variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));
-        if self.prior.own.is_on() {
-            let own = self.prior.own.by_pattern();
-            self.effects += &(&per_variance * &own / self.effects.nrows() as f64);
-            let observed = self.effects.pow2().sum_axis(Axis(0)) / own.pow2();
-            self.prior.own.scores.iter_mut().zip(observed).for_each(|(s, o)| s.observed = o);
+    pub fn move_level(&mut self, posterior: &mut Posterior, level: &Level, step: &Array1<f64>) {
+        posterior.means += step;
+        let per_variance = step / level.variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));
+        if self.prior.random_effect.is_on() {
+            let a = self.prior.random_effect.by_pattern();
+            self.random_effects += &(&per_variance * &a / self.random_effects.nrows() as f64);
+            let observed = self.random_effects.pow2().sum_axis(Axis(0)) / a.pow2();
+            let scores = self.prior.random_effect.scores.iter_mut();
+            scores.zip(observed).for_each(|(s, o)| s.observed = o);
         }
-        for (own, labels) in self.prior.processes.iter_mut().zip(&mut self.innovations) {
-            if own.chain.is_standing() && !labels.is_empty() {
-                let a = own.variance.by_pattern();
+        for (process, labels) in self.prior.processes.iter_mut().zip(&mut self.innovations) {
+            if process.chain.is_static() && !labels.is_empty() {
+                let a = process.variance.by_pattern();
                 *labels += &(&per_variance * &a / labels.nrows() as f64);
                 let observed = labels.pow2().sum_axis(Axis(0)) / a.pow2();
-                own.variance.scores.iter_mut().zip(observed).for_each(|(s, o)| s.observed = o);
+                process.variance.scores.iter_mut().zip(observed).for_each(|(s, o)| s.observed = o);
             }
         }
         for at in 0..self.prior.blocks.len() {

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2};
 
-use crate::fit::bayes::pairs::Pairs;
+use crate::fit::bayes::packing::Packing;
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::{flat, flat_mut};
@@ -20,27 +20,28 @@ pub struct Likelihood {
     /// A row for each pattern `r`, of each unit's `G_i[r, r]`.
     pub diagonals: Array2<f64>,
     /// `ln det` of the precision of `u` given `m`, over its prior's.
-    pub(super) log_volume: f64,
+    pub(super) log_det_ratio: f64,
 }
 
 impl Likelihood {
-    /// `packed` and `shift` are each unit's precision and shift about `x_i`, the first as `pairs`.
+    /// `packed` and `shift` are each unit's precision and shift about `x_i`, the first as `packing`.
     /// `own` is the variance of `u` in each pattern, all zero or all positive.
     pub fn new(
-        pairs: &Pairs,
+        packing: &Packing,
         packed: &Array2<f64>,
         shift: &Array2<f64>,
-        own: &Array1<f64>,
+        effect_variances: &Array1<f64>,
         monitor: &dyn Monitor,
     ) -> Result<Self, FitError> {
         let (count, width) = shift.dim();
-        let deviations =
-            (own[0] > 0.0).then(|| Vec::from_iter(own.iter().map(|own| Lanes::all(own.sqrt()))));
-        let work = count * if own[0] > 0.0 { (width + 2).pow(3) } else { 4 * width * width };
+        let std_devs = (effect_variances[0] > 0.0)
+            .then(|| Vec::from_iter(effect_variances.iter().map(|a| Lanes::all(a.sqrt()))));
+        let work =
+            count * if effect_variances[0] > 0.0 { (width + 2).pow(3) } else { 4 * width * width };
         let mut shift = shift.clone();
         let parts = parallel::map_lanes(&mut shift, work, |units, mut shifts| {
-            let [mut stored, mut g] = [pairs.width(), width].map(|n| vec![Lanes::default(); n]);
-            let (mut precisions, mut log_volume) = (Vec::new(), 0.0);
+            let [mut stored, mut g] = [packing.width(), width].map(|n| vec![Lanes::default(); n]);
+            let (mut precisions, mut log_det_ratio) = (Vec::new(), 0.0);
             let packed = flat(packed)[units.start * stored.len()..].chunks(LANES * stored.len());
             for (shifts, packed) in flat_mut(&mut shifts).chunks_mut(LANES * width).zip(packed) {
                 if monitor.cancelled() {
@@ -50,24 +51,24 @@ impl Likelihood {
                     #[inline(always)]
                     || {
                         interleave(packed, &mut stored);
-                        let mut precision = pairs.unpack(&stored);
-                        if let Some(deviations) = &deviations {
+                        let mut precision = packing.unpack(&stored);
+                        if let Some(std_devs) = &std_devs {
                             interleave(shifts, &mut g);
-                            let log_det = integrate_out(&mut precision, &mut g, deviations)?;
-                            log_volume += log_det.0[..shifts.len() / width].iter().sum::<f64>();
+                            let log_det = integrate_out(&mut precision, &mut g, std_devs)?;
+                            log_det_ratio += log_det.0[..shifts.len() / width].iter().sum::<f64>();
                             separate(&g, shifts);
                         }
                         Ok::<_, Breakdown>(precision)
                     },
                 )?);
             }
-            Ok((precisions, log_volume))
+            Ok((precisions, log_det_ratio))
         });
-        let (mut precisions, mut log_volume) = (Vec::new(), 0.0);
+        let (mut precisions, mut log_det_ratio) = (Vec::new(), 0.0);
         for part in parts {
             let part = part?;
             precisions.extend(part.0);
-            log_volume += part.1;
+            log_det_ratio += part.1;
         }
         let mut diagonals = Array2::zeros((width, count));
         for (r, diagonals) in flat_mut(&mut diagonals).chunks_exact_mut(count).enumerate() {
@@ -75,23 +76,23 @@ impl Likelihood {
                 diagonals.iter_mut().zip(precision.row(r)[r].0).for_each(|(d, g)| *d = g.max(0.0));
             }
         }
-        Ok(Self { precisions, shift, diagonals, log_volume })
+        Ok(Self { precisions, shift, diagonals, log_det_ratio })
     }
 
     /// `out_i = G_i m_i`
     pub fn times(&self, m: &ArrayRef2<f64>, out: &mut Array2<f64>) {
         let width = self.shift.ncols();
         parallel::map_lanes(out, 2 * m.len() * width, |units, mut out| {
-            let [mut given, mut found] = [(); 2].map(|()| vec![Lanes::default(); width]);
+            let [mut input, mut output] = [(); 2].map(|()| vec![Lanes::default(); width]);
             let runs = flat(m)[units.start * width..].chunks(LANES * width);
             let runs = runs.zip(flat_mut(&mut out).chunks_mut(LANES * width));
             vectorised(
                 #[inline(always)]
                 || {
                     for ((m, out), precision) in runs.zip(&self.precisions[units.start / LANES..]) {
-                        interleave(m, &mut given);
-                        precision.times_from_memory(&given, &mut found);
-                        separate(&found, out);
+                        interleave(m, &mut input);
+                        precision.times_from_memory(&input, &mut output);
+                        separate(&output, out);
                     }
                 },
             );
@@ -112,25 +113,25 @@ impl Likelihood {
 fn integrate_out(
     g: &mut Triangle,
     shift: &mut [Lanes],
-    deviations: &[Lanes],
+    std_devs: &[Lanes],
 ) -> Result<Lanes, Breakdown> {
     // Rounding must not make a singular `G` indefinite. This is as if `G` and `g` were over `one`.
-    let mut one = Lanes::all(1.0);
-    for (r, &a) in deviations.iter().enumerate() {
-        g.row_mut(r).iter_mut().zip(deviations).for_each(|(g, &b)| *g *= a * b);
-        one += Lanes::all(1e-15) * *g.at(r, r);
+    let mut divisor = Lanes::all(1.0);
+    for (r, &a) in std_devs.iter().enumerate() {
+        g.row_mut(r).iter_mut().zip(std_devs).for_each(|(g, &b)| *g *= a * b);
+        divisor += Lanes::all(1e-15) * *g.at(r, r);
     }
-    let share = one.recip();
-    for (r, &a) in deviations.iter().enumerate() {
+    let share = divisor.recip();
+    for (r, &a) in std_devs.iter().enumerate() {
         scale(g.row_mut(r), share);
         *g.at(r, r) += Lanes::all(1.0);
         shift[r] *= a * share;
     }
     // With `H = √S G √S`, `H (I + H)⁻¹ = I − (I + H)⁻¹`.
     let log_det = g.solve_and_invert(shift)?;
-    for (r, &a) in deviations.iter().enumerate() {
+    for (r, &a) in std_devs.iter().enumerate() {
         *g.at(r, r) -= Lanes::all(1.0);
-        g.row_mut(r).iter_mut().zip(deviations).for_each(|(g, &b)| *g /= Lanes::all(-1.0) * a * b);
+        g.row_mut(r).iter_mut().zip(std_devs).for_each(|(g, &b)| *g /= Lanes::all(-1.0) * a * b);
         shift[r] /= a;
     }
     Ok(log_det)

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::filter::Diagonals;
+use super::filter::{Diagonals, Filter};
 use super::schedule::Schedule;
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::Panel;
@@ -14,8 +14,27 @@ use crate::tensor::processor::vectorised;
 
 /// One lane of a [`super::filter::Filter`].
 pub struct PatternFilter {
-    pub(super) gains: Vec<f64>,
-    pub(super) precisions: Vec<f64>,
+    gains: Vec<f64>,
+    precisions: Vec<f64>,
+}
+
+impl Filter {
+    /// The filter of each lane. One pass parts them all, since any one lane is spread over all the gains.
+    pub fn by_pattern(&self) -> Vec<PatternFilter> {
+        /// So many values stay in the cache from one lane to the next.
+        const BATCH: usize = 128;
+        let part = |all: &[Lanes]| {
+            let mut parts: [_; LANES] = std::array::from_fn(|_| Vec::with_capacity(all.len()));
+            for batch in all.chunks(BATCH) {
+                for (lane, part) in parts.iter_mut().enumerate() {
+                    part.extend(batch.iter().map(|lanes| lanes.0[lane]));
+                }
+            }
+            parts
+        };
+        let each = part(&self.gains).into_iter().zip(part(&self.precisions));
+        each.map(|(gains, precisions)| PatternFilter { gains, precisions }).collect()
+    }
 }
 
 impl PatternFilter {
@@ -28,15 +47,15 @@ impl PatternFilter {
             columns,
             #[inline(always)]
             |step, row| {
-                let (gains, scale) = self.at(step, schedule.live);
+                let (gains, scale) = self.at(step, schedule.active);
                 let given = z.row(schedule.order[step]);
                 for ((out, &given), means) in
                     row.iter_mut().zip(given).zip(means.chunks_exact_mut(width))
                 {
                     let mut innovation = given;
-                    for touch in schedule.live_touches(step) {
-                        let mean = &mut means[touch.slot as usize];
-                        *mean *= Lanes::all(if touch.is_new { touch.persistence } else { 1.0 });
+                    for t in schedule.active_transitions(step) {
+                        let mean = &mut means[t.slot as usize];
+                        *mean *= Lanes::all(if t.is_new { t.persistence } else { 1.0 });
                         innovation -= *mean;
                     }
                     for (mean, &gain) in means.iter_mut().zip(gains) {
@@ -58,8 +77,8 @@ impl PatternFilter {
     ) -> Diagonals<f64> {
         const BATCH: usize = 64;
         let (width, steps) = (slots(schedule), schedule.order.len());
-        let mut pulls = vec![Lanes::default(); columns.div_ceil(LANES) * width];
-        let (mut found, mut of_nodes) =
+        let mut cumulants = vec![Lanes::default(); columns.div_ceil(LANES) * width];
+        let (mut diagonals, mut of_nodes) =
             (Diagonals::zeros(schedule), vec![Lanes::default(); schedule.chains.len()]);
         for batch in (0..steps).step_by(BATCH).rev().map(|first| first..steps.min(first + BATCH)) {
             let x = rows(batch.clone());
@@ -67,33 +86,36 @@ impl PatternFilter {
                 #[inline(always)]
                 || {
                     for (at, step) in batch.enumerate().rev() {
-                        let ((gains, scale), touches) =
-                            (self.at(step, schedule.live), schedule.touches(step));
+                        let ((gains, scale), transitions) =
+                            (self.at(step, schedule.active), schedule.transitions(step));
                         let mut of_unit = Lanes::default();
-                        for (&given, pulls) in x.row(at).iter().zip(pulls.chunks_exact_mut(width)) {
+                        for (&given, cumulants) in
+                            x.row(at).iter().zip(cumulants.chunks_exact_mut(width))
+                        {
                             let smoothed =
-                                given * scale - weighted_sum(gains, &pulls[..gains.len()]);
+                                given * scale - weighted_sum(gains, &cumulants[..gains.len()]);
                             of_unit += smoothed * smoothed;
-                            for (touch, square) in touches.iter().zip(&mut of_nodes) {
-                                let pull = &mut pulls[touch.slot as usize];
-                                *pull += smoothed;
-                                if touch.is_new {
-                                    *square += *pull * *pull;
-                                    *pull *= Lanes::all(touch.persistence);
+                            for (transition, square) in transitions.iter().zip(&mut of_nodes) {
+                                let cumulant = &mut cumulants[transition.slot as usize];
+                                *cumulant += smoothed;
+                                if transition.is_new {
+                                    *square += *cumulant * *cumulant;
+                                    *cumulant *= Lanes::all(transition.persistence);
                                 }
                             }
                         }
-                        found.units[schedule.order[step]] = of_unit.sum();
-                        let chains = touches.iter().zip(&mut of_nodes).zip(&mut found.nodes);
-                        for ((touch, square), nodes) in chains.filter(|((t, _), _)| t.is_new) {
-                            nodes[touch.node as usize] =
-                                touch.deviation.powi(2) * std::mem::take(square).sum();
+                        diagonals.units[schedule.order[step]] = of_unit.sum();
+                        let chains =
+                            transitions.iter().zip(&mut of_nodes).zip(&mut diagonals.nodes);
+                        for ((transition, square), nodes) in chains.filter(|((t, _), _)| t.is_new) {
+                            nodes[transition.node as usize] =
+                                transition.std_dev.powi(2) * std::mem::take(square).sum();
                         }
                     }
                 },
             );
         }
-        found
+        diagonals
     }
 
     /// A step's gains, and the inverse of its innovation's standard deviation.

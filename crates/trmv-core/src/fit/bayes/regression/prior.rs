@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Chain;
+use super::chain::Chain;
 use super::variance::Variance;
 
 #[derive(Clone)]
@@ -11,7 +11,7 @@ pub struct Prior {
     pub blocks: Vec<Block>,
     pub processes: Vec<Process>,
     /// That of `u`.
-    pub own: Variance,
+    pub random_effect: Variance,
 }
 
 /// Features whose weights share a variance.
@@ -48,9 +48,9 @@ impl Block {
 
 impl Role {
     /// What having it on costs the objective.
-    pub fn cost(self) -> f64 {
+    pub fn penalty(self) -> f64 {
         match self {
-            Self::Optional(cost) => cost,
+            Self::Optional(penalty) => penalty,
             Self::Fixed | Self::Learnt => 0.0,
         }
     }
@@ -60,37 +60,40 @@ impl Prior {
     /// The blocks, and then the processes.
     pub fn terms(&self) -> impl Iterator<Item = (&Variance, Role)> {
         let blocks = self.blocks.iter().map(|block| (&block.variance, block.role));
-        blocks.chain(self.processes.iter().map(|own| (&own.variance, own.role)))
+        blocks.chain(self.processes.iter().map(|process| (&process.variance, process.role)))
     }
 
     /// The log prior of the variances themselves, which is at most 0.
     pub fn log_density(&self) -> f64 {
         let on = self.terms().filter(|(variance, _)| variance.is_on());
-        on.map(|(variance, role)| variance.log_density() - role.cost()).sum::<f64>()
-            + self.own.log_density()
+        on.map(|(variance, role)| variance.log_density() - role.penalty()).sum::<f64>()
+            + self.random_effect.log_density()
     }
 
     /// Moves each variance up the objective's slope. See [`Variance::step`].
-    pub fn step(&mut self, stride: f64, by_pattern: bool) {
+    pub fn step(&mut self, step_size: f64, by_pattern: bool) {
         let roles = Vec::from_iter(self.terms().map(|(_, role)| role).chain([Role::Learnt]));
-        for (variance, role) in self.variances_mut().zip(roles).filter(|own| own.1 != Role::Fixed) {
-            variance.step(stride, by_pattern, role.cost());
+        for (variance, role) in
+            self.variances_mut().zip(roles).filter(|(_, role)| *role != Role::Fixed)
+        {
+            variance.step(step_size, by_pattern, role.penalty());
         }
     }
 
     /// Switches on the processes whose scores promise enough, and says whether there were any.
-    pub fn wake_processes(&mut self) -> bool {
-        let mut has_woken = false;
-        for own in self.processes.iter_mut().filter(|own| !own.variance.is_on()) {
-            own.variance.step(1.0, false, own.role.cost());
-            has_woken |= own.variance.is_on();
+    pub fn activate_processes(&mut self) -> bool {
+        let mut any_activated = false;
+        for process in self.processes.iter_mut().filter(|process| !process.variance.is_on()) {
+            process.variance.step(1.0, false, process.role.penalty());
+            any_activated |= process.variance.is_on();
         }
-        has_woken
+        any_activated
     }
 
     /// Those of the terms in order, and then that of `u`.
     pub fn variances_mut(&mut self) -> impl Iterator<Item = &mut Variance> {
         let blocks = self.blocks.iter_mut().map(|block| &mut block.variance);
-        blocks.chain(self.processes.iter_mut().map(|own| &mut own.variance)).chain([&mut self.own])
+        let processes = self.processes.iter_mut().map(|process| &mut process.variance);
+        blocks.chain(processes).chain([&mut self.random_effect])
     }
 }

@@ -5,7 +5,7 @@
 //! make a filter too wide get another, in an order that suits them, and the posterior then takes the
 //! two filters' weights to be independent.
 
-use super::Chain;
+use super::chain::{Chain, Node};
 
 /// One filter's pass.
 #[derive(Default)]
@@ -16,40 +16,40 @@ pub struct Schedule {
     /// How many nodes each of them has.
     pub nodes: Vec<usize>,
     /// What each unit in turn does with each of them.
-    touches: Vec<Touch>,
+    transitions: Vec<Transition>,
     /// The slots of its state.
     pub width: usize,
     /// The leading slots, which have a variance. The rest are of chains that are off, and have no gains.
-    pub live: usize,
-    pub live_chains: usize,
+    pub active: usize,
+    pub active_chains: usize,
 }
 
 #[derive(Clone, Copy)]
-pub struct Touch {
+pub struct Transition {
     pub slot: u32,
     pub node: u32,
     /// Whether this unit is the first to have its node, so that the slot moves on to that.
     pub is_new: bool,
     pub persistence: f64,
-    pub deviation: f64,
+    pub std_dev: f64,
 }
 
 /// The first follows `order`, and takes the narrowest chains. Those that are not `needed` come last.
 pub fn arrange(
     chains: &[(usize, &Chain, bool)],
     order: &[usize],
-    most_slots: usize,
+    max_slots: usize,
 ) -> Vec<Schedule> {
     let mut chains = chains.to_vec();
-    chains.sort_by_cached_key(|&(_, chain, needed)| {
-        (!needed, touches(chain, order, 0).map_or(usize::MAX, |(_, width)| width))
+    chains.sort_by_cached_key(|&(_, chain, is_active)| {
+        (!is_active, transitions(chain, order, 0).map_or(usize::MAX, |(_, width)| width))
     });
     let mut drafts = vec![Draft::new(order)];
-    for own @ (_, chain, _) in chains {
-        if !drafts.iter_mut().any(|draft| draft.take(own, most_slots)) {
+    for entry @ (_, chain, _) in chains {
+        if !drafts.iter_mut().any(|draft| draft.try_add(entry, max_slots)) {
             let mut alone = Draft::new(order);
             alone.schedule.order.sort_by_key(|&unit| chain.node_of[unit]);
-            assert!(alone.take(own, most_slots), "label by label, a chain needs one slot");
+            assert!(alone.try_add(entry, max_slots), "label by label, a chain needs one slot");
             drafts.push(alone);
         }
     }
@@ -59,69 +59,71 @@ pub fn arrange(
 impl Schedule {
     /// One for each chain.
     #[inline(always)]
-    pub fn touches(&self, step: usize) -> &[Touch] {
-        &self.touches[step * self.chains.len()..][..self.chains.len()]
+    pub fn transitions(&self, step: usize) -> &[Transition] {
+        &self.transitions[step * self.chains.len()..][..self.chains.len()]
     }
 
     /// The first of those, which are of the chains that are on.
     #[inline(always)]
-    pub fn live_touches(&self, step: usize) -> &[Touch] {
-        &self.touches(step)[..self.live_chains]
+    pub fn active_transitions(&self, step: usize) -> &[Transition] {
+        &self.transitions(step)[..self.active_chains]
     }
 }
 
 /// A schedule that is still taking chains, and keeps their touches chain by chain.
 struct Draft {
     schedule: Schedule,
-    touches: Vec<Vec<Touch>>,
+    transitions: Vec<Vec<Transition>>,
 }
 
 impl Draft {
     fn new(order: &[usize]) -> Self {
         let schedule = Schedule { order: order.to_vec(), ..Schedule::default() };
-        Self { schedule, touches: Vec::new() }
+        Self { schedule, transitions: Vec::new() }
     }
 
     /// Adds the chain if it fits, and says whether it did.
-    fn take(
+    fn try_add(
         &mut self,
-        (index, chain, is_needed): (usize, &Chain, bool),
-        most_slots: usize,
+        (index, chain, is_active): (usize, &Chain, bool),
+        max_slots: usize,
     ) -> bool {
-        let own = &mut self.schedule;
-        let found = touches(chain, &own.order, own.width);
-        let Some((touches, width)) = found.filter(|(_, width)| own.width + width <= most_slots)
+        let schedule = &mut self.schedule;
+        let found = transitions(chain, &schedule.order, schedule.width);
+        let Some((transitions, width)) =
+            found.filter(|(_, width)| schedule.width + width <= max_slots)
         else {
             return false;
         };
-        self.touches.push(touches);
-        own.chains.push(index);
-        own.nodes.push(chain.nodes.len());
-        own.width += width;
-        if is_needed {
-            (own.live, own.live_chains) = (own.width, own.chains.len());
+        self.transitions.push(transitions);
+        schedule.chains.push(index);
+        schedule.nodes.push(chain.nodes.len());
+        schedule.width += width;
+        if is_active {
+            (schedule.active, schedule.active_chains) = (schedule.width, schedule.chains.len());
         }
         true
     }
 
     fn finish(self) -> Schedule {
         let steps = self.schedule.order.len();
-        let mut touches = Vec::with_capacity(steps * self.touches.len());
-        (0..steps).for_each(|step| touches.extend(self.touches.iter().map(|own| own[step])));
-        Schedule { touches, ..self.schedule }
+        let mut transitions = Vec::with_capacity(steps * self.transitions.len());
+        (0..steps)
+            .for_each(|step| transitions.extend(self.transitions.iter().map(|chain| chain[step])));
+        Schedule { transitions, ..self.schedule }
     }
 }
 
 /// With the number of slots that they use, from `first` on. `None` if the order goes back in time.
-fn touches(chain: &Chain, order: &[usize], first: usize) -> Option<(Vec<Touch>, usize)> {
-    let mut left = vec![0; chain.labels()];
-    chain.node_of.iter().for_each(|&node| left[chain.nodes[node].label] += 1);
+fn transitions(chain: &Chain, order: &[usize], first: usize) -> Option<(Vec<Transition>, usize)> {
+    let mut remaining = vec![0; chain.labels()];
+    chain.node_of.iter().for_each(|&node| remaining[chain.nodes[node].label] += 1);
     // For each label that has begun, its slot and its last node.
     let mut open: Vec<Option<(usize, usize)>> = vec![None; chain.labels()];
-    let (mut free, mut width, mut touches) = (Vec::new(), 0, Vec::with_capacity(order.len()));
+    let (mut free, mut width, mut transitions) = (Vec::new(), 0, Vec::with_capacity(order.len()));
     for &unit in order {
         let node = chain.node_of[unit];
-        let super::Node { label, persistence, deviation } = chain.nodes[node];
+        let Node { label, persistence, std_dev } = chain.nodes[node];
         let (slot, is_new) = match open[label] {
             Some((slot, last)) if node == last || node == last + 1 => (slot, node != last),
             None if node == 0 || chain.nodes[node - 1].label != label => {
@@ -131,10 +133,10 @@ fn touches(chain: &Chain, order: &[usize], first: usize) -> Option<(Vec<Touch>, 
             }
             _ => return None,
         };
-        (open[label], left[label]) = (Some((slot, node)), left[label] - 1);
-        free.extend((left[label] == 0).then_some(slot));
+        (open[label], remaining[label]) = (Some((slot, node)), remaining[label] - 1);
+        free.extend((remaining[label] == 0).then_some(slot));
         let (slot, node) = ((first + slot) as u32, node as u32);
-        touches.push(Touch { slot, node, is_new, persistence, deviation });
+        transitions.push(Transition { slot, node, is_new, persistence, std_dev });
     }
-    Some((touches, width))
+    Some((transitions, width))
 }

@@ -7,11 +7,10 @@ use std::iter::Sum;
 
 use ndarray::Array1;
 
+use crate::fit::bayes::tuning::TUNING;
+
 /// `ν`
 const SHRINKAGE: f64 = 2.0;
-/// What a variance must promise, beyond its cost, to be switched on. Chance promises that to one
-/// in a hundred.
-const WAKING_GAIN: f64 = 3.0;
 
 #[derive(Clone)]
 pub struct Variance {
@@ -66,16 +65,20 @@ impl Variance {
     }
 
     /// About how much lower the objective would be with it off, and all else as it is.
-    pub fn gain(&self) -> f64 {
-        let gains = self.scores.iter().zip(self.by_pattern()).map(|(score, a)| score.gain_at(a));
+    pub fn log_bayes_factor(&self) -> f64 {
+        let gains = self
+            .scores
+            .iter()
+            .zip(self.by_pattern())
+            .map(|(score, a)| score.log_bayes_factor_at(a));
         gains.sum::<f64>() + self.log_density()
     }
 
-    /// Goes the share `stride` of the way to the fixed point of MacKay (*Bayesian Interpolation*,
+    /// Goes the share `step_size` of the way to the fixed point of MacKay (*Bayesian Interpolation*,
     /// 1992): a variance is its weights' sum of squares over their degrees of freedom.
-    pub fn step(&mut self, stride: f64, by_pattern: bool, cost: f64) {
+    pub fn step(&mut self, step_size: f64, by_pattern: bool, penalty: f64) {
         let before = self.by_pattern();
-        let shared = self.score().next_variance(self.shared, stride, cost);
+        let shared = self.score().next_variance(self.shared, step_size, penalty);
         if shared == 0.0 || !self.is_on() {
             self.switch_off();
             self.shared = shared;
@@ -83,11 +86,11 @@ impl Variance {
         }
         self.shared = shared;
         if by_pattern {
-            let pseudo = 2.0 * SHRINKAGE;
+            let pseudo_count = 2.0 * SHRINKAGE;
             for ((rho, score), a) in self.relative.iter_mut().zip(&self.scores).zip(before) {
-                let best =
-                    (a * a * score.observed / shared + pseudo) / (a * score.expected + pseudo);
-                *rho *= (best / *rho).powf(stride);
+                let best = (a * a * score.observed / shared + pseudo_count)
+                    / (a * score.expected + pseudo_count);
+                *rho *= (best / *rho).powf(step_size);
             }
             // The same variances, split between `shared` and `relative` as the log prior likes best.
             let excess = self.relative.recip().mean().expect("there are patterns");
@@ -101,40 +104,40 @@ impl Score {
     /// MacKay's step never reaches zero and never leaves it. Fisher's scoring step does both, so it
     /// decides when to switch off and on (Tipping and Faul, *Fast Marginal Likelihood
     /// Maximisation for Sparse Bayesian Models*, 2003).
-    pub fn next_variance(self, variance: f64, stride: f64, cost: f64) -> f64 {
+    pub fn next_variance(self, variance: f64, step_size: f64, penalty: f64) -> f64 {
         if !(self.information > 0.0 && self.expected > 0.0) {
             return variance;
         }
         let ratio = self.observed / self.expected;
-        let scored = variance + (self.observed - self.expected) / self.information;
+        let fisher_estimate = variance + (self.observed - self.expected) / self.information;
         if variance == 0.0 {
-            let promise = self.weights() * (ratio - 1.0 - ratio.ln()) / 2.0;
-            return if scored > 0.0 && promise > WAKING_GAIN + cost {
-                stride * scored
+            let predicted_gain = self.effective_count() * (ratio - 1.0 - ratio.ln()) / 2.0;
+            return if fisher_estimate > 0.0 && predicted_gain > TUNING.activation_gain + penalty {
+                step_size * fisher_estimate
             } else {
                 0.0
             };
         }
         let determined = variance * self.information / self.expected;
-        if scored <= 0.0 && determined < 0.5 && stride == 1.0 {
+        if fisher_estimate <= 0.0 && determined < 0.5 && step_size == 1.0 {
             return 0.0;
         }
         // MacKay's step falls short by the factor `determined`, so weak variances take a longer one.
         let ratio = ratio.clamp(1e-4, 1e4);
         let further = ratio.powf((0.7 / determined).clamp(1.0, 4.0) - 1.0).clamp(0.5, 2.0);
-        variance * (ratio * further).powf(stride)
+        variance * (ratio * further).powf(step_size)
     }
 
     /// The number of equally well determined weights that would give this score.
-    pub fn weights(self) -> f64 {
+    pub fn effective_count(self) -> f64 {
         self.expected.powi(2) / self.information
     }
 
     /// The log evidence at `variance` less that at zero, for equally well determined weights.
-    fn gain_at(self, variance: f64) -> f64 {
+    fn log_bayes_factor_at(self, variance: f64) -> f64 {
         let determined = (variance * self.information / self.expected).min(1.0 - 1e-12);
         let gain = variance * self.observed / (1.0 - determined)
-            + self.weights() * (1.0 - determined).ln();
+            + self.effective_count() * (1.0 - determined).ln();
         if gain.is_nan() { 0.0 } else { gain / 2.0 }
     }
 }

@@ -2,8 +2,9 @@
 
 use ndarray::Array2;
 
-use super::{Role, Source, Term};
+use super::term::{Source, Term};
 use crate::fit::Problem;
+use crate::fit::bayes::regression::Role;
 
 pub fn term(problem: &Problem) -> Option<Term> {
     // Were it to switch off, the effects of a few groups would hold the mean, which a new group needs.

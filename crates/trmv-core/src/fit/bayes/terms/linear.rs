@@ -2,8 +2,9 @@
 
 use ndarray::{Array2, Axis, s};
 
-use super::{Piece, QUIET_COST, Role, Source, TERM_COST, Term};
+use super::term::{NEAR_CONSTANT_PENALTY, Piece, Source, TERM_PENALTY, Term};
 use crate::fit::Problem;
+use crate::fit::bayes::regression::Role;
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
 /// At first, every input is expected to matter alike.
@@ -15,18 +16,21 @@ pub fn terms<'a>(problem: &'a Problem) -> impl Iterator<Item = Term> + 'a {
             let start = loadings.ncols();
             loadings.append(Axis(1), part.loadings.view()).expect("they act on the same scores");
             // That any one of the other parts is idle is the exception, so dropping it is what costs.
-            let cost =
-                if part.is_quiet { QUIET_COST } else { -TERM_COST - (parts.len() as f64).ln() };
+            let penalty = if part.is_quiet {
+                NEAR_CONSTANT_PENALTY
+            } else {
+                -TERM_PENALTY - (parts.len() as f64).ln()
+            };
             pieces.extend(
-                (parts.len() > 1).then_some(Piece { features: start..loadings.ncols(), cost }),
+                (parts.len() > 1).then_some(Piece { features: start..loadings.ncols(), penalty }),
             );
         }
         let features = multiply(&problem.scores.slice(s![.., range.clone()]), &loadings);
-        let energy = sum_of_squares(&features);
-        (energy > 0.0).then(|| Term {
-            variance: features.nrows() as f64 / energy,
+        let total_squares = sum_of_squares(&features);
+        (total_squares > 0.0).then(|| Term {
+            variance: features.nrows() as f64 / total_squares,
             features,
-            role: Role::Optional(TERM_COST),
+            role: Role::Optional(TERM_PENALTY),
             source: Source { first: 1 + range.start, loadings },
             pieces,
         })

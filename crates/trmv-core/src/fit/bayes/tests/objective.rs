@@ -11,10 +11,11 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{assert_close, random};
 use crate::data::{Event, Inputs, Layout};
-use crate::fit::bayes::pairs::Pairs;
+use crate::fit::bayes::anderson;
+use crate::fit::bayes::packing::Packing;
 use crate::fit::bayes::regression::{Block, Chain, Regression, Role};
 use crate::fit::bayes::state::State;
-use crate::fit::bayes::sweep::Cores;
+use crate::fit::bayes::sweep::CoreUpdate;
 use crate::fit::bayes::{Data, solve};
 use crate::fit::{History, Options, Part, Problem};
 use crate::model::noise;
@@ -70,7 +71,7 @@ fn with_problem(
 }
 
 /// A fit of rank 2 after one sweep, in which every variance is on and differs between patterns.
-fn begun<'a>(data: &'a Data, seed: u64) -> State<'a> {
+fn after_one_sweep<'a>(data: &'a Data, seed: u64) -> State<'a> {
     let (mut state, draws) = (State::new(data).unwrap(), &mut ChaCha8Rng::seed_from_u64(seed));
     state.grow(draws).unwrap();
     state.noise.set_level(0.05);
@@ -86,45 +87,48 @@ fn begun<'a>(data: &'a Data, seed: u64) -> State<'a> {
 }
 
 #[test]
-fn a_leap_lands_where_shrinking_moves_would_end_and_growing_ones_make_none() {
+fn an_anderson_step_finds_the_limit_of_a_geometric_series_and_skips_a_diverging_one() {
     with_problem(2, 20, &[5, 4], &Options::default(), |data| {
-        for (rate, left) in [(0.6, 0.0), (1.5, 2.25)] {
-            let (mut state, draws) = (begun(data, 2), &mut ChaCha8Rng::seed_from_u64(3));
+        for (rate, remaining) in [(0.6, 0.0), (1.5, 2.25)] {
+            let (mut state, draws) = (after_one_sweep(data, 2), &mut ChaCha8Rng::seed_from_u64(3));
             let mut expected = Vec::new();
             for basis in &mut state.bases {
-                let (end, gap) = (basis.mean.clone(), random(draws, basis.size(), basis.rank()));
-                let [first, second, third] = [1.0, rate, rate * rate].map(|own| &end + own * &gap);
-                basis.trail.push(&first, &second);
-                basis.trail.push(&second, &third);
-                basis.move_to(third);
-                expected.push(end + left * gap);
+                let (limit, gap) = (basis.mean.clone(), random(draws, basis.size(), basis.rank()));
+                let [first, second, third] =
+                    [1.0, rate, rate * rate].map(|factor| &limit + factor * &gap);
+                basis.recent_updates.push(&first, &second);
+                basis.recent_updates.push(&second, &third);
+                basis.set_mean(third);
+                expected.push(limit + remaining * gap);
             }
-            state.leap();
+            anderson::step(&mut state.bases);
             state
                 .bases
                 .iter()
                 .zip(&expected)
-                .for_each(|(basis, end)| assert_close(&basis.mean, end));
+                .for_each(|(basis, limit)| assert_close(&basis.mean, limit));
         }
     });
 }
 
 #[test]
-fn a_chain_that_is_probed_scores_as_it_would_with_next_to_no_variance() {
+fn an_inactive_chain_scores_as_it_would_with_next_to_no_variance() {
     with_problem(1, 30, &[6, 5], &Options::default(), |data| {
-        let [probed, slight] = [0.0, 1e-12].map(|variance| {
-            let mut state = begun(data, 1);
+        let [inactive, tiny] = [0.0, 1e-12].map(|variance| {
+            let mut state = after_one_sweep(data, 1);
             let processes = state.cores.prior_mut().processes.iter_mut();
-            processes.skip(1).step_by(2).for_each(|own| own.variance.shared = variance);
-            state.cores.is_probing = true;
+            processes.skip(1).step_by(2).for_each(|process| process.variance.shared = variance);
+            state.cores.scores_inactive_chains = true;
             state.update_cores_with(Effort::new(100, 1e-12)).unwrap();
             let processes = state.cores.prior.processes.iter();
-            let scores = processes.flat_map(|own| &own.variance.scores);
-            Vec::from_iter(scores.flat_map(|own| [own.observed, own.expected, own.information]))
+            let scores = processes.flat_map(|process| &process.variance.scores);
+            Vec::from_iter(
+                scores.flat_map(|score| [score.observed, score.expected, score.information]),
+            )
         });
-        assert!(data.line_terms.len() > 4 && slight.iter().all(|&own| own > 0.0));
-        for (probed, slight) in probed.iter().zip(slight) {
-            assert!((probed / slight - 1.0).abs() < 1e-4, "{probed} is not {slight}");
+        assert!(data.line_terms.len() > 4 && tiny.iter().all(|&score| score > 0.0));
+        for (inactive, tiny) in inactive.iter().zip(tiny) {
+            assert!((inactive / tiny - 1.0).abs() < 1e-4, "{inactive} is not {tiny}");
         }
     });
 }
@@ -139,11 +143,12 @@ type Moments = Vec<(Array1<f64>, Array2<f64>)>;
 /// A row for each node: what is left at each unit of one innovation there.
 fn chain_features(chain: &Chain) -> Array2<f64> {
     Array2::from_shape_fn((chain.nodes.len(), chain.node_of.len()), |(node, unit)| {
-        let Some(later) = chain.nodes.get(node..=chain.node_of[unit]).filter(|own| !own.is_empty())
+        let Some(later) =
+            chain.nodes.get(node..=chain.node_of[unit]).filter(|nodes| !nodes.is_empty())
         else {
             return 0.0;
         };
-        later[0].deviation * later[1..].iter().map(|node| node.persistence).product::<f64>()
+        later[0].std_dev * later[1..].iter().map(|node| node.persistence).product::<f64>()
     })
 }
 
@@ -152,22 +157,24 @@ fn chain_features(chain: &Chain) -> Array2<f64> {
 fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) {
     let ((count, width), processes) = (regression.weights.dim(), &regression.prior.processes);
     let mut features = regression.design.features.clone();
-    for own in processes {
-        features.append(Axis(0), chain_features(&own.chain).view()).unwrap();
+    for process in processes {
+        features.append(Axis(0), chain_features(&process.chain).view()).unwrap();
     }
     let (weights, all) = (features.nrows() * width, (features.nrows() + precisions.len()) * width);
-    let own = regression.prior.own.by_pattern();
+    let effect_variances = regression.prior.random_effect.by_pattern();
     let blocks = regression.prior.blocks.iter();
     let prior =
         blocks.flat_map(|block| block.features.clone().flat_map(|_| block.variance.by_pattern()));
     let of_nodes = processes
         .iter()
-        .flat_map(|own| own.chain.nodes.iter().flat_map(|_| own.variance.by_pattern()));
-    let prior =
-        Array1::from_iter(prior.chain(of_nodes).chain(precisions.iter().flat_map(|_| own.clone())));
+        .flat_map(|process| process.chain.nodes.iter().flat_map(|_| process.variance.by_pattern()));
+    let prior = Array1::from_iter(
+        prior.chain(of_nodes).chain(precisions.iter().flat_map(|_| effect_variances.clone())),
+    );
     let design = |i: usize| kron(&features.slice(s![.., i..=i]).t(), &Array2::eye(width));
-    let given_weights =
-        |g: &Array2<f64>| invert_positive(&(g + Array2::from_diag(&own.recip()))).unwrap();
+    let given_weights = |g: &Array2<f64>| {
+        invert_positive(&(g + Array2::from_diag(&effect_variances.recip()))).unwrap()
+    };
 
     let mut precision = Array2::from_diag(&prior.slice(s![..weights]).recip());
     for (i, g) in precisions.iter().enumerate() {
@@ -179,16 +186,16 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
         *entry *= f64::from(a == b || (a % width == b % width && is_kept(a) && is_kept(b)));
     }
     // All values are `spread · (W, e)`, where each `e_i` is what `W` leaves open of `u_i`.
-    let (mut spread, mut sources) = (Array2::eye(all), Array2::zeros((all, all)));
+    let (mut transform, mut sources) = (Array2::eye(all), Array2::zeros((all, all)));
     sources.slice_mut(s![..weights, ..weights]).assign(&invert_positive(&precision).unwrap());
     for (i, g) in precisions.iter().enumerate() {
         let rows = weights + i * width..weights + (i + 1) * width;
         sources.slice_mut(s![rows.clone(), rows.clone()]).assign(&given_weights(g));
-        spread.slice_mut(s![rows, ..weights]).assign(&-given_weights(g).dot(g).dot(&design(i)));
+        transform.slice_mut(s![rows, ..weights]).assign(&-given_weights(g).dot(g).dot(&design(i)));
     }
-    let covariance = spread.dot(&sources).dot(&spread.t());
+    let covariance = transform.dot(&sources).dot(&transform.t());
     let means = regression.weights.iter().chain(regression.innovations.iter().flatten());
-    let mean = Array1::from_iter(means.chain(&regression.effects).copied());
+    let mean = Array1::from_iter(means.chain(&regression.random_effects).copied());
     let divergence = ((mean.pow2() + covariance.diag()) / &prior).sum() - all as f64
         + prior.ln().sum()
         - log_det(&covariance);
@@ -204,9 +211,9 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
 }
 
 fn moments_of(state: &State, mode: usize) -> Moments {
-    let (basis, pairs) = (&state.bases[mode], Pairs::new(&[2]));
+    let (basis, packing) = (&state.bases[mode], Packing::new(&[2]));
     let row = |q: usize| {
-        (basis.mean.row(q).to_owned(), pairs.sum(&basis.moments.slice(s![q..=q, ..]).to_owned()))
+        (basis.mean.row(q).to_owned(), packing.sum(&basis.moments.slice(s![q..=q, ..]).to_owned()))
     };
     (0..basis.size()).map(row).collect()
 }
@@ -233,10 +240,10 @@ fn more_features_than_samples_leave_the_objective_as_it_should_be() {
 fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
     let (shape, options) = ([6, 5], Options { ranks: Some(vec![2, 2]), ..Options::default() });
     with_problem(seed, 9, &shape, &options, |data| {
-        let mut before = begun(data, 1);
+        let mut before = after_one_sweep(data, 1);
         for regression in [&mut before.cores, &mut before.bases[0].regression] {
             let draws = &mut ChaCha8Rng::seed_from_u64(seed);
-            let features = random(draws, regression.effects.nrows(), extra) * 30.0;
+            let features = random(draws, regression.random_effects.nrows(), extra) * 30.0;
             regression.append(&features, [Block::new(0..extra, 0.5, Role::Learnt)]);
         }
         before.noise.tighten(data);
@@ -272,15 +279,15 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
             }
             let precisions =
                 Vec::from_iter(precisions.iter().map(|g| loadings.dot(g).dot(&loadings.t())));
-            let (own, rows) = dense(&after.bases[mode].regression, &precisions);
-            divergence += own;
+            let (of_basis, rows) = dense(&after.bases[mode].regression, &precisions);
+            divergence += of_basis;
             bases[mode] = rows
                 .iter()
                 .map(|(x, xx)| (x.dot(loadings), loadings.t().dot(xx).dot(loadings)))
                 .collect();
         }
 
-        let (mut likelihood, mut flyers, level) = (0.0, 0, after.noise.level);
+        let (mut likelihood, mut outliers, level) = (0.0, 0, after.noise.level);
         for ((i, entry, at), y) in readings.iter().zip(&data.readings) {
             let ((a, aa), (b, bb), (m, mm)) = (&bases[0][at[0]], &bases[1][at[1]], &mean[*entry]);
             let fit = a.dot(&cores[*i].0.to_shape((2, 2)).unwrap()).dot(b);
@@ -290,7 +297,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
                 + (kron(aa, bb) * &cores[*i].1).sum();
             likelihood -=
                 (noise::deviance(square / level) + level.ln()) / 2.0 + noise::normaliser().ln();
-            flyers += usize::from(noise::is_flyer(square / level));
+            outliers += usize::from(noise::is_flyer(square / level));
         }
         let regressions = [
             &after.cores,
@@ -299,7 +306,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
             &after.bases[1].regression,
         ];
         let variances = regressions.iter().flat_map(|all| {
-            all.prior.terms().map(|(variance, _)| variance).chain([&all.prior.own])
+            all.prior.terms().map(|(variance, _)| variance).chain([&all.prior.random_effect])
         });
         let relative: f64 = variances
             .flat_map(|variance| &variance.relative)
@@ -311,7 +318,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
         assert!((0..extra).all(|at| after.cores.is_coupled(0, 5 + at)));
         let expected = likelihood - divergence + log_prior;
         assert!(
-            flyers > 0 && !after.cores.is_coupled(3, 4),
+            outliers > 0 && !after.cores.is_coupled(3, 4),
             "both kinds of reading and of feature are tried"
         );
         assert!(
@@ -324,17 +331,17 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
 
 /// The objective, but for a constant, with the readings' weights held as they are.
 fn bound(state: &State, cores: &Array2<f64>, moments: &Array2<f64>) -> f64 {
-    let mut judged = state.clone();
-    judged.update_weights(cores, moments);
-    let squares = judged
+    let mut updated = state.clone();
+    updated.update_weights(cores, moments);
+    let squares = updated
         .noise
         .residuals
         .iter()
-        .zip(&*judged.noise.variances)
+        .zip(&*updated.noise.fit_variances)
         .map(|(r, variance)| r * r + variance);
     let misfit: f64 =
         squares.zip(&state.noise.weights).map(|(square, weight)| square * weight).sum();
-    judged.objective() - judged.noise.log_likelihood - misfit / 2.0
+    updated.objective() - updated.noise.log_likelihood - misfit / 2.0
 }
 
 proptest! {
@@ -350,9 +357,9 @@ proptest! {
     ) {
         let options = Options { intercept: Some(intercept), ..Options::default() };
         with_problem(seed, samples, &shape, &options, |data| {
-            let mut state = begun(data, seed);
+            let mut state = after_one_sweep(data, seed);
             for step in 0..steps {
-                state.is_refined = step > 0;
+                state.has_separate_variances = step > 0;
                 state.step(1.0).unwrap();
                 state.sweep().unwrap();
             }
@@ -360,16 +367,16 @@ proptest! {
             if state.noise.level < 1e-6 {
                 return;
             }
-            let pairs = Pairs::new(&state.ranks());
-            let squares = state.noise.residuals.iter().zip(&*state.noise.variances).map(|(r, variance)| r * r + variance);
+            let packing = Packing::new(&state.ranks());
+            let squares = state.noise.residuals.iter().zip(&*state.noise.fit_variances).map(|(r, variance)| r * r + variance);
             let misfit: f64 = squares.zip(&state.noise.weights).map(|(square, weight)| square * weight).sum();
             let start = state.objective();
             let mut bounds = vec![start - state.noise.log_likelihood - misfit / 2.0];
 
-            let Cores { mut posterior, precision, .. } = state.update_cores().unwrap();
-            bounds.push(bound(&state, &posterior.means, &posterior.moments(&pairs)));
+            let CoreUpdate { mut posterior, precision, .. } = state.update_cores().unwrap();
+            bounds.push(bound(&state, &posterior.means, &posterior.moments(&packing)));
             state.update_mean(&mut posterior, &precision).unwrap();
-            let moments = posterior.moments(&pairs);
+            let moments = posterior.moments(&packing);
             bounds.push(bound(&state, &posterior.means, &moments));
             for mode in 0..state.bases.len() {
                 state.update_basis(mode, &posterior.means, &moments).unwrap();

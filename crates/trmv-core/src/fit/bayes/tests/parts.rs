@@ -8,9 +8,9 @@ use statrs::function::gamma::{digamma, ln_gamma};
 
 use super::{assert_close, random};
 use crate::fit::bayes::fibres::Fibres;
-use crate::fit::bayes::pairs::{Pairs, congruent, squares};
-use crate::fit::bayes::profile::Profile;
+use crate::fit::bayes::packing::{Packing, congruent, outer_products};
 use crate::fit::bayes::regression::{Block, Likelihood, Regression, Role, Score};
+use crate::fit::bayes::relative_precision::RelativePrecisions;
 use crate::fit::bayes::smooth::Expansion;
 use crate::tensor::Measured;
 use crate::tensor::algebra::design;
@@ -67,9 +67,9 @@ fn sums_over_fibres_equal_sums_over_explicit_design_rows() {
 fn packed_products_unpack_to_kronecker_products() {
     let mut draws = ChaCha8Rng::seed_from_u64(2);
     let (a, b, t) = (random(&mut draws, 1, 3), random(&mut draws, 1, 4), random(&mut draws, 4, 2));
-    let full = Pairs::new(&[3, 4]).sum(&kron(&squares(&a), &squares(&b)));
+    let full = Packing::new(&[3, 4]).sum(&kron(&outer_products(&a), &outer_products(&b)));
     assert_close(&full, &kron(&gram(&a), &gram(&b)));
-    assert_close(&congruent(&squares(&b), &t), &squares(&b.dot(&t)));
+    assert_close(&congruent(&outer_products(&b), &t), &outer_products(&b.dot(&t)));
 }
 
 #[test]
@@ -78,16 +78,21 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
     // With one number for each unit, the covariance is exact too.
     for width in [1, 3] {
         let (z, shift) = (random(&mut draws, 9, 5) * 4.0, random(&mut draws, 9, width));
-        let (mut regression, pairs) = (Regression::new(9, width, 0.7), Pairs::new(&[width]));
+        let (mut regression, packing) = (Regression::new(9, width, 0.7), Packing::new(&[width]));
         let blocks = [(0..2, 3.0), (2..3, 0.0), (3..5, 0.4)];
         regression.append(
             &z,
             blocks.map(|(features, variance)| Block::new(features, variance, Role::Learnt)),
         );
         let rows = random(&mut draws, 9, width) * 6.0;
-        let likelihood =
-            Likelihood::new(&pairs, &squares(&rows), &shift, &Array1::from_elem(width, 0.7), &())
-                .unwrap();
+        let likelihood = Likelihood::new(
+            &packing,
+            &outer_products(&rows),
+            &shift,
+            &Array1::from_elem(width, 0.7),
+            &(),
+        )
+        .unwrap();
         let effort = Effort::new(100, 1e-12);
         let (posterior, _) = regression.update(&likelihood, effort, &()).unwrap();
 
@@ -110,35 +115,35 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
 fn orthogonal_features_are_left_independent_only_where_that_costs_next_to_nothing() {
     let mut draws = ChaCha8Rng::seed_from_u64(5);
     let Expansion { functions, .. } = Expansion::new(&random(&mut draws, 60, 1), 0).unwrap();
-    let (wobble, shift) = (random(&mut draws, 60, 1), random(&mut draws, 60, 1));
-    let wobble = &wobble / wobble.pow2().sum().sqrt();
+    let (perturbation, shift) = (random(&mut draws, 60, 1), random(&mut draws, 60, 1));
+    let perturbation = &perturbation / perturbation.pow2().sum().sqrt();
     for (unevenness, is_independent) in [(0.45, true), (0.9, false)] {
-        let precisions = (&wobble * unevenness + 1.0) * 50.0;
+        let precisions = (&perturbation * unevenness + 1.0) * 50.0;
         let likelihood =
-            Likelihood::new(&Pairs::new(&[1]), &precisions, &shift, &arr1(&[0.0]), &()).unwrap();
-        let [exact, told] = [false, true].map(|is_orthogonal| {
+            Likelihood::new(&Packing::new(&[1]), &precisions, &shift, &arr1(&[0.0]), &()).unwrap();
+        let [exact, approximate] = [false, true].map(|is_orthogonal| {
             let mut regression = Regression::new(60, 1, 0.0);
             regression.append(&functions, [Block::new(0..functions.ncols(), 1.0, Role::Learnt)]);
             regression.is_orthogonal = is_orthogonal;
             regression.update(&likelihood, Effort::new(100, 1e-12), &()).unwrap();
             regression
         });
-        assert_eq!(told.is_coupled(0, 0), !is_independent);
-        assert_close(&told.weights, &exact.weights);
-        assert!((-1e-9..0.1).contains(&(told.complexity() - exact.complexity())));
+        assert_eq!(approximate.is_coupled(0, 0), !is_independent);
+        assert_close(&approximate.weights, &exact.weights);
+        assert!((-1e-9..0.1).contains(&(approximate.complexity() - exact.complexity())));
     }
 }
 
 #[test]
-fn a_noise_profile_has_the_bound_of_its_gamma_posterior() {
+fn relative_precisions_have_the_bound_of_their_gamma_posterior() {
     let counts = arr1(&[30.0_f64, 8.0, 50.0, 0.0]);
     assert_eq!(
-        Profile::learn(&arr1(&[33.0, 6.0, 49.0, 0.0]), &counts).means,
+        RelativePrecisions::learn(&arr1(&[33.0, 6.0, 49.0, 0.0]), &counts).means,
         Array1::<f64>::ones(4)
     );
     let sums = arr1(&[5.0, 40.0, 43.0, 0.0]);
-    let profile = Profile::learn(&sums, &counts);
-    let prior = (counts[0] - profile.means[0] * sums[0]) / 2.0 / (profile.means[0] - 1.0);
+    let precisions = RelativePrecisions::learn(&sums, &counts);
+    let prior = (counts[0] - precisions.means[0] * sums[0]) / 2.0 / (precisions.means[0] - 1.0);
     let part = |(n, sum): (&f64, &f64)| -> f64 {
         let (shape, rate) = (prior + n / 2.0, prior + sum / 2.0);
         let divergence = (shape - prior) * digamma(shape) - ln_gamma(shape)
@@ -147,7 +152,7 @@ fn a_noise_profile_has_the_bound_of_its_gamma_posterior() {
             + shape * (prior - rate) / rate;
         n / 2.0 * (digamma(shape) - rate.ln()) - divergence
     };
-    assert_close([&profile.log_evidence()], [&counts.iter().zip(&sums).map(part).sum::<f64>()]);
+    assert_close([&precisions.log_evidence()], [&counts.iter().zip(&sums).map(part).sum::<f64>()]);
 }
 
 #[test]
@@ -155,11 +160,11 @@ fn a_variance_settles_where_the_closed_form_puts_it() {
     // 400 coefficients, each measured once with unit noise: the best variance is mean(y²) − 1.
     let settle = |mean_square: f64, start: f64| {
         (0..60).fold(start, |v: f64, _| {
-            let left = 1.0 / (1.0 + v);
+            let marginal_precision = 1.0 / (1.0 + v);
             Score {
-                observed: 400.0 * mean_square * left * left,
-                expected: 400.0 * left,
-                information: 400.0 * left * left,
+                observed: 400.0 * mean_square * marginal_precision * marginal_precision,
+                expected: 400.0 * marginal_precision,
+                information: 400.0 * marginal_precision * marginal_precision,
             }
             .next_variance(v, 1.0, 0.0)
         })

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{LineTerm, Motion, Role, Samples, Scope};
+use super::samples::{Evolution, LineTerm, Samples};
+use crate::fit::bayes::regression::Role;
+use crate::model::line::Scope;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
     let history = &samples.problem.history;
@@ -10,7 +12,8 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
     let mut scopes: BTreeMap<Vec<usize>, HashMap<Vec<&str>, Vec<f64>>> = BTreeMap::new();
     for event in history.events.iter() {
         let names = history.covariates.context.keys().enumerate();
-        let columns = names.filter(|(_, name)| event.context.contains_key(*name)).map(|own| own.0);
+        let columns =
+            names.filter(|(_, name)| event.context.contains_key(*name)).map(|(column, _)| column);
         let labels = event.context.values().map(String::as_str).collect();
         scopes
             .entry(columns.collect())
@@ -24,14 +27,15 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
             let times = history.labels(&columns, sample).and_then(|labels| events.get(&labels));
             times.map_or(0, |times| times.partition_point(|&time| time <= samples.times[sample]))
         };
-        let chain = samples.chain(&samples.threads(&columns), |last, sample| {
+        let chain = samples.chain(&samples.by_label(&columns), |last, sample| {
             let steps = so_far(sample) - last.map_or(0, so_far);
             (last.is_none() || steps > 0).then_some((1.0, steps as f64))
         });
         // Only a step between two samples shows how large steps are.
         let seen = chain.nodes.len() - chain.labels();
-        let (scope, motion) = (Scope::Context(columns.clone()), Motion::Steps(seen));
-        (seen > 0).then_some(LineTerm { scope, motion, chain, variance: 0.3, role: Role::Learnt })
+        let (scope, evolution) = (Scope::Context(columns.clone()), Evolution::Steps(seen));
+        let role = Role::Learnt;
+        (seen > 0).then_some(LineTerm { scope, evolution, chain, variance: 0.3, role })
     };
     scopes.into_iter().filter_map(term).collect()
 }

@@ -6,11 +6,12 @@
 
 use ndarray::{Array1, Array2, aview1};
 
-use super::features::{Coupling, Features, Weights};
 use super::filter::{Diagonals, Filter};
+use super::likelihood::Likelihood;
+use super::mixed_model::Regression;
 use super::pattern_filter::PatternFilter;
 use super::schedule::{Schedule, arrange};
-use super::{Likelihood, Regression};
+use super::weight_covariance::{Coupling, Features, WeightCovariance};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::algebra::row;
@@ -20,56 +21,56 @@ use crate::tensor::panel::Panel;
 
 /// The most slots of one filter, and the most values in all its gains.
 const SLOTS: std::ops::RangeInclusive<usize> = 16..=96;
-pub const GAIN_VALUES: usize = 1 << 25;
+pub const MAX_GAIN_VALUES: usize = 1 << 25;
 /// The filter keeps its digits while no unit's precision passes the chains' by more than this, or
 /// falls short of the best unit's by more. Past that, the posterior is taken a little too wide,
 /// which leaves the objective a bound.
-const RANGE: f64 = 1e8;
+const MAX_PRECISION_RATIO: f64 = 1e8;
 
-pub struct Chained {
+pub struct ChainFilters {
     pub schedules: Vec<Schedule>,
     /// For each run of patterns, a filter for each schedule.
     pub filters: Vec<Vec<Filter>>,
 }
 
 /// What one pattern's posterior comes to.
-pub struct Pattern {
-    pub weights: Weights,
-    pub log_volume: f64,
+pub struct PatternPosterior {
+    pub weights: WeightCovariance,
+    pub log_det_ratio: f64,
     /// For each unit, the variance of what those features and the chains give it.
     pub by_unit: Array1<f64>,
     /// For each chain, the sum of the diagonal of `Φᵀ V⁻¹ Φ`, and of its squares.
     pub traces: Vec<[f64; 2]>,
 }
 
-impl Chained {
+impl ChainFilters {
     /// `None` if no chain is on. `probing` takes in those that are off too, to score them.
     pub fn new(
         regression: &Regression,
         likelihood: &Likelihood,
         coupling: &[Coupling],
-        probing: bool,
+        include_inactive: bool,
         monitor: &dyn Monitor,
-    ) -> Result<Option<(Self, Vec<Pattern>)>, FitError> {
+    ) -> Result<Option<(Self, Vec<PatternPosterior>)>, FitError> {
         let processes = regression.prior.processes.iter().enumerate();
-        let chains = processes.map(|(at, own)| (at, &*own.chain, own.variance.is_on()));
-        let chains = Vec::from_iter(chains.filter(|&(.., is_on)| is_on || probing));
+        let chains = processes.map(|(at, process)| (at, &*process.chain, process.variance.is_on()));
+        let chains = Vec::from_iter(chains.filter(|&(.., is_on)| is_on || include_inactive));
         if chains.is_empty() {
             return Ok(None);
         }
         let (patterns, units) = likelihood.diagonals.dim();
-        let most = (GAIN_VALUES / (units * patterns)).clamp(*SLOTS.start(), *SLOTS.end());
-        let schedules = arrange(&chains, &regression.order, most);
-        let cost: usize = schedules.iter().map(|own| own.width.pow(2)).sum();
-        let work = patterns * units * (cost + coupling[0].features.len().pow(2));
+        let max_slots = (MAX_GAIN_VALUES / (units * patterns)).clamp(*SLOTS.start(), *SLOTS.end());
+        let schedules = arrange(&chains, &regression.order, max_slots);
+        let filter_work: usize = schedules.iter().map(|schedule| schedule.width.pow(2)).sum();
+        let work = patterns * units * (filter_work + coupling[0].features.len().pow(2));
         let pass = Pass { regression, likelihood, coupling, schedules: &schedules, monitor };
         let runs = parallel::map(patterns.div_ceil(LANES), work, |runs| {
             runs.map(|run| pass.run(run * LANES)).collect::<Vec<_>>()
         });
         let (mut filters, mut found) = (Vec::new(), Vec::new());
         for run in runs.into_iter().flatten() {
-            let (own, patterns) = run?;
-            filters.push(own);
+            let (of_run, patterns) = run?;
+            filters.push(of_run);
             found.extend(patterns);
         }
         Ok(Some((Self { schedules, filters }, found)))
@@ -93,32 +94,34 @@ struct Filtered<'a> {
 
 impl Pass<'_> {
     /// The filters of one run of patterns, from `first` on, and what each of those comes to.
-    fn run(&self, first: usize) -> Result<(Vec<Filter>, Vec<Pattern>), FitError> {
+    fn run(&self, first: usize) -> Result<(Vec<Filter>, Vec<PatternPosterior>), FitError> {
         let (count, units) = self.likelihood.diagonals.dim();
         let patterns = first..count.min(first + LANES);
-        let filtered = Vec::from_iter(self.schedules.iter().map(|own| self.filter(own, first)));
-        let work = self.coupling[patterns.clone()].iter().map(|own| own.work(units)).sum();
+        let filtered =
+            Vec::from_iter(self.schedules.iter().map(|schedule| self.filter(schedule, first)));
+        let work =
+            self.coupling[patterns.clone()].iter().map(|coupling| coupling.work(units)).sum();
         let is_by_units = |r: usize| self.coupling[r].is_cheaper_by_units(units);
         let filters = (!patterns.clone().all(is_by_units)).then(|| filtered[0].filter.by_pattern());
         let parts = parallel::map(patterns.len(), work, |lanes| {
             let mut features = Features::default();
-            let own = |lane: usize| {
+            let of_lane = |lane: usize| {
                 let filter = filters.as_ref().filter(|_| !is_by_units(first + lane));
                 self.pattern(first + lane, &filtered, filter.map(|all| &all[lane]), &mut features)
             };
-            Vec::from_iter(lanes.map(own))
+            Vec::from_iter(lanes.map(of_lane))
         });
         let found = parts.into_iter().flatten().collect::<Result<_, _>>()?;
-        Ok((filtered.into_iter().map(|own| own.filter).collect(), found))
+        Ok((filtered.into_iter().map(|result| result.filter).collect(), found))
     }
 
     fn filter<'a>(&self, schedule: &'a Schedule, first: usize) -> Filtered<'a> {
         let (count, units) = self.likelihood.diagonals.dim();
-        let own = schedule.chains.iter().map(|&at| &self.regression.prior.processes[at]);
-        let variances = own.map(|own| own.variance.by_pattern());
+        let processes = schedule.chains.iter().map(|&at| &self.regression.prior.processes[at]);
+        let variances = processes.map(|process| process.variance.by_pattern());
         let variances = Vec::from_iter(variances.map(|a| Lanes::of(first, count, |r| a[r])));
-        let each = Vec::from_iter((first..count).take(LANES).map(|r| self.noise(schedule, r)));
-        let noise = (0..units).map(|unit| Lanes::of(0, each.len(), |lane| each[lane][unit]));
+        let by_lane = Vec::from_iter((first..count).take(LANES).map(|r| self.noise(schedule, r)));
+        let noise = (0..units).map(|unit| Lanes::of(0, by_lane.len(), |lane| by_lane[lane][unit]));
         let filter = Filter::new(schedule, &variances, &Vec::from_iter(noise));
         let diagonals = filter.diagonals(schedule);
         Filtered { schedule, filter, diagonals }
@@ -127,7 +130,10 @@ impl Pass<'_> {
     /// `D⁻¹` at each unit, for one pattern.
     fn noise(&self, schedule: &Schedule, r: usize) -> Vec<f64> {
         let variance = |&at: &usize| self.variance(at, r);
-        noise_of(row(&self.likelihood.diagonals, r), schedule.chains.iter().map(variance).sum())
+        clamped_noise_variances(
+            row(&self.likelihood.diagonals, r),
+            schedule.chains.iter().map(variance).sum(),
+        )
     }
 
     fn variance(&self, process: usize, r: usize) -> f64 {
@@ -142,7 +148,7 @@ impl Pass<'_> {
         filtered: &[Filtered],
         filter: Option<&PatternFilter>,
         features: &mut Features,
-    ) -> Result<Pattern, FitError> {
+    ) -> Result<PatternPosterior, FitError> {
         if self.monitor.cancelled() {
             return Err(FitError::Cancelled);
         }
@@ -151,21 +157,21 @@ impl Pass<'_> {
             Some(filter) => self.by_features(r, &filtered[0], filter, features)?,
             None => self.by_units(r, filtered[0].schedule)?,
         };
-        let mut pattern = Pattern {
+        let mut pattern = PatternPosterior {
             weights,
-            log_volume: 0.0,
+            log_det_ratio: 0.0,
             by_unit: Array1::zeros(units),
             traces: vec![[0.0; 2]; self.regression.prior.processes.len()],
         };
-        let rest = filtered[1..].iter().map(|own| own.inverse(lane));
+        let rest = filtered[1..].iter().map(|further| further.inverse(lane));
         for (inverse, Filtered { schedule, .. }) in [first].into_iter().chain(rest).zip(filtered) {
-            pattern.log_volume += inverse.log_volume;
+            pattern.log_det_ratio += inverse.log_det_ratio;
             let each = self.noise(schedule, r).into_iter().zip(inverse.diagonals.units);
             for (variance, (noise, inverse)) in pattern.by_unit.iter_mut().zip(each) {
                 *variance += variance_of_fit(noise, inverse);
             }
             for (&at, nodes) in schedule.chains.iter().zip(inverse.diagonals.nodes) {
-                let each = nodes.into_iter().map(|own| own.max(0.0));
+                let each = nodes.into_iter().map(|entry| entry.max(0.0));
                 pattern.traces[at] =
                     each.fold([0.0; 2], |[sum, squares], e| [sum + e, squares + e * e]);
             }
@@ -180,38 +186,42 @@ impl Pass<'_> {
         filtered: &Filtered,
         filter: &PatternFilter,
         features: &mut Features,
-    ) -> Result<(Weights, Inverse), FitError> {
+    ) -> Result<(WeightCovariance, Inverse), FitError> {
         let (schedule, coupling) = (filtered.schedule, &self.coupling[r]);
-        features.take(&self.regression.design, coupling);
+        features.load(&self.regression.design, coupling);
         let count = coupling.features.len();
         let innovations = filter.innovations(schedule, &features.values, count);
         let (weights, root) =
             coupling.by_features((&innovations, &innovations), schedule.order.len())?;
-        let spread = |steps| root.spread(&innovations, steps);
-        let taken = filter.smoothed_squares(schedule, count, spread);
+        let whitened_rows = |steps| root.spread(&innovations, steps);
+        let correction = filter.smoothed_squares(schedule, count, whitened_rows);
         let mut inverse = filtered.inverse(r % LANES);
-        inverse.log_volume += root.log_det;
-        inverse.diagonals.subtract(&taken);
+        inverse.log_det_ratio += root.log_det;
+        inverse.diagonals.subtract(&correction);
         Ok((weights, inverse))
     }
 
     /// Writes out `V`, and inverts the units' whole covariance.
-    fn by_units(&self, r: usize, schedule: &Schedule) -> Result<(Weights, Inverse), FitError> {
+    fn by_units(
+        &self,
+        r: usize,
+        schedule: &Schedule,
+    ) -> Result<(WeightCovariance, Inverse), FitError> {
         let noise = self.noise(schedule, r);
-        let mut among = Array2::from_diag(&aview1(&noise));
+        let mut unit_covariance = Array2::from_diag(&aview1(&noise));
         for &at in &schedule.chains {
             let chain = &self.regression.prior.processes[at].chain;
             let weighted = chain.gather(&Array2::eye(noise.len())) * self.variance(at, r);
-            chain.add_values(&weighted, &mut among);
+            chain.add_values(&weighted, &mut unit_covariance);
         }
         let (weights, root) =
-            self.coupling[r].by_units(&self.regression.design, Panel::of(&among))?;
-        let log_volume = root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>();
+            self.coupling[r].by_units(&self.regression.design, Panel::of(&unit_covariance))?;
+        let log_det_ratio = root.log_det - noise.iter().map(|noise| noise.ln()).sum::<f64>();
         let (root, processes) = (root.upper.view(noise.len()), &self.regression.prior.processes);
         let nodes =
             schedule.chains.iter().map(|&at| row_squares(&processes[at].chain.gather(&root)));
         let diagonals = Diagonals { units: row_squares(&root), nodes: nodes.collect() };
-        Ok((weights, Inverse { diagonals, log_volume }))
+        Ok((weights, Inverse { diagonals, log_det_ratio }))
     }
 }
 
@@ -219,19 +229,26 @@ impl Pass<'_> {
 struct Inverse {
     diagonals: Diagonals<f64>,
     /// `ln det (K D)`
-    log_volume: f64,
+    log_det_ratio: f64,
 }
 
 impl Filtered<'_> {
     fn inverse(&self, lane: usize) -> Inverse {
-        Inverse { diagonals: self.diagonals.lane(lane), log_volume: self.filter.log_volume.0[lane] }
+        Inverse {
+            diagonals: self.diagonals.lane(lane),
+            log_det_ratio: self.filter.log_det_ratio.0[lane],
+        }
     }
 }
 
-/// The inverses of the units' `precisions`, kept within [`RANGE`] of the best and of the `chains`' variance.
-pub fn noise_of(precisions: &[f64], chains: f64) -> Vec<f64> {
-    let least = precisions.iter().fold(1e-30, |most, &own| own.max(most)) / RANGE;
-    precisions.iter().map(|own| own.max(least).recip().max(chains / RANGE)).collect()
+/// The inverses of the units' `precisions`, kept within [`MAX_PRECISION_RATIO`] of the best and of the `chains`' variance.
+pub fn clamped_noise_variances(precisions: &[f64], chain_variance: f64) -> Vec<f64> {
+    let least =
+        precisions.iter().fold(1e-30, |most, &precision| precision.max(most)) / MAX_PRECISION_RATIO;
+    precisions
+        .iter()
+        .map(|precision| precision.max(least).recip().max(chain_variance / MAX_PRECISION_RATIO))
+        .collect()
 }
 
 /// The variance of a unit's fit, from its noise and its entry on the diagonal of `K⁻¹`.

@@ -13,6 +13,7 @@ use super::data::Data;
 use super::regression::{Chain, Regression};
 use super::smooth::remove_span;
 use super::terms::LineTerm;
+use super::tuning::TUNING;
 use crate::data::FEW_VALUES;
 use crate::model::line::Scope;
 use crate::tensor::Measured;
@@ -21,28 +22,21 @@ use crate::tensor::algebra::{
     unfold,
 };
 use crate::tensor::kernels::add_scaled;
-use crate::tensor::linalg::{
-    Breakdown, Eigen, add_product, multiply, row_products, {self},
-};
+use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
 use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
 
-const MOST_REGRESSORS: usize = 32;
-const FREE_PATTERNS: usize = 4;
-/// How many axes of a large matrix are found.
-const MOST_AXES: usize = 24;
-
 /// Where a missing component would show.
 #[derive(Clone, Copy, PartialEq)]
-pub enum View {
+pub enum Projection {
     /// In residuals that follow the inputs or the context.
     Inputs,
     /// In residuals that vary from sample to sample in any way.
     Samples,
 }
 
-pub struct Search<'a> {
+pub struct SignFlipTest<'a> {
     /// The residuals, each in units of its noise.
     pub residuals: &'a Measured,
     pub bases: &'a [Basis],
@@ -52,19 +46,24 @@ pub struct Search<'a> {
 
 /// Directions along one mode, best first.
 pub struct Candidates {
-    pub view: View,
+    pub projection: Projection,
     pub mode: usize,
     pub directions: Array2<f64>,
     pub significant: usize,
 }
 
-impl Search<'_> {
+impl SignFlipTest<'_> {
     /// The directions that a view suggests, for each mode that has room for more.
-    pub fn look(&self, view: View, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, Breakdown> {
-        let scramble = |&value: &f64| if random.random() { value } else { -value };
-        let scrambled =
-            self.residuals.with_values(self.residuals.all().values.iter().map(scramble).collect());
-        let (sums, scrambled) = (self.sums(view, self.residuals), self.sums(view, &scrambled));
+    pub fn candidates(
+        &self,
+        projection: Projection,
+        random: &mut ChaCha8Rng,
+    ) -> Result<Vec<Candidates>, Breakdown> {
+        let flip = |&value: &f64| if random.random() { value } else { -value };
+        let flipped =
+            self.residuals.with_values(self.residuals.all().values.iter().map(flip).collect());
+        let (sums, flipped) =
+            (self.sums(projection, self.residuals), self.sums(projection, &flipped));
         let mut found = Vec::new();
         for (mode, basis) in self
             .bases
@@ -81,21 +80,24 @@ impl Search<'_> {
                 .into_iter()
                 .filter(|&within| !within || self.bases.iter().enumerate().any(partial))
             {
-                let novel = |sums: &Array2<f64>| novel(basis, self.unfolding(sums, mode, within));
-                let axes = leading_axes(&novel(&sums))?;
-                let chance = threshold(view, &leading_energies(&novel(&scrambled))?);
-                let significant = axes.values.iter().take_while(|&&energy| energy > chance).count();
-                found.push(Candidates { view, mode, directions: axes.vectors, significant });
+                let prepare = |sums: &Array2<f64>| {
+                    filter_outside_basis(basis, self.unfolding(sums, mode, within))
+                };
+                let axes = leading_axes(&prepare(&sums))?;
+                let critical = threshold(projection, &leading_eigenvalues(&prepare(&flipped))?);
+                let significant =
+                    axes.values.iter().take_while(|&&eigenvalue| eigenvalue > critical).count();
+                found.push(Candidates { projection, mode, directions: axes.vectors, significant });
             }
         }
         Ok(found)
     }
 
     /// A row for each set of sample weights: the weighted sum of the residuals at each entry.
-    fn sums(&self, view: View, residuals: &Measured) -> Array2<f64> {
-        let weights = match view {
-            View::Inputs => self.regressors,
-            View::Samples => &free_patterns(residuals),
+    fn sums(&self, projection: Projection, residuals: &Measured) -> Array2<f64> {
+        let weights = match projection {
+            Projection::Inputs => self.regressors,
+            Projection::Samples => &residual_directions(residuals),
         };
         let sums = sum_over_samples(residuals, weights);
         Array2::from_shape_fn((weights.ncols(), residuals.size()), |(at, entry)| {
@@ -120,10 +122,13 @@ impl Search<'_> {
 ///
 /// The largest of `m` comparable energies varies by about `m^(−2/3)` of itself (Tracy and Widom).
 /// Weights that were themselves fitted to the residuals make it vary more.
-fn threshold(view: View, scrambled: &Array1<f64>) -> f64 {
-    let comparable = scrambled.sum().powi(2) / scrambled.dot(scrambled);
-    let allowance = if view == View::Samples { 3.0 } else { 2.0 };
-    scrambled[0] * (1.0 + allowance * comparable.max(4.0).powf(-2.0 / 3.0))
+fn threshold(projection: Projection, flipped: &Array1<f64>) -> f64 {
+    let comparable = flipped.sum().powi(2) / flipped.dot(flipped);
+    let margin = match projection {
+        Projection::Inputs => TUNING.eigenvalue_margin,
+        Projection::Samples => TUNING.fitted_eigenvalue_margin,
+    };
+    flipped[0] * (1.0 + margin * comparable.max(4.0).powf(-2.0 / 3.0))
 }
 
 /// The leading directions among the samples of the inputs and the context's labels. Each input and
@@ -131,10 +136,10 @@ fn threshold(view: View, scrambled: &Array1<f64>) -> f64 {
 pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
     let (problem, samples) = (data.problem, data.problem.response.samples());
     let inputs = problem.inputs.iter().map(|range| problem.scores.slice(s![.., range.clone()]));
-    let is_context = |term: &&LineTerm| term.scope != Scope::Group && term.chain.is_standing();
-    let context = data.line_terms.iter().filter(is_context).map(|term| markers(&term.chain));
+    let is_context = |term: &&LineTerm| term.scope != Scope::Group && term.chain.is_static();
+    let context = data.line_terms.iter().filter(is_context).map(|term| indicators(&term.chain));
     let context = Vec::from_iter(context);
-    let blocks = inputs.chain(context.iter().map(|own| own.view()));
+    let blocks = inputs.chain(context.iter().map(|indicators| indicators.view()));
     let mut all = Array2::zeros((samples, 0));
     for block in blocks {
         let centred = &block - &block.mean_axis(Axis(0)).expect("there are samples");
@@ -145,7 +150,7 @@ pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
                 Axis(1),
                 all,
                 centred
-                    .slice(s![.., ..block.ncols().min(4 * MOST_REGRESSORS)])
+                    .slice(s![.., ..block.ncols().min(4 * TUNING.max_regressors)])
                     .mapv(|x| x / largest.sqrt())
             ];
         }
@@ -156,57 +161,60 @@ pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
     let Eigen { values, vectors } = principal_axes(&all)?;
     Ok(leading_columns(
         &vectors,
-        rank_for_share(&values.to_vec(), 0.97).min(MOST_REGRESSORS).min(samples.div_ceil(3)),
+        rank_for_share(&values.to_vec(), TUNING.regressor_share)
+            .min(TUNING.max_regressors)
+            .min(samples.div_ceil(3)),
     ))
 }
 
 /// Orthonormal directions along a mode that hold the known effects. Errors tend to lie where a machine
 /// has knobs, so they are offered as patterns.
-pub fn knob_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
-    const MOST: usize = 24;
+pub fn known_effect_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
+    const MAX_DIRECTIONS: usize = 24;
     let maps = &*data.problem.history.effects;
     if maps.iter().all(|&value| value == 0.0) || data.shape[mode] <= FEW_VALUES {
         return Ok(Array2::zeros((data.shape[mode], 0)));
     }
     let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));
     let axes = leading_axes(&unfold(&(maps / lengths.insert_axis(Axis(1))), &data.shape, mode))?;
-    let count = axes.values.iter().take_while(|&&energy| energy > 1e-8 * axes.values[0]).count();
-    Ok(leading_columns(&axes.vectors, count.min(MOST)))
+    let count =
+        axes.values.iter().take_while(|&&eigenvalue| eigenvalue > 1e-8 * axes.values[0]).count();
+    Ok(leading_columns(&axes.vectors, count.min(MAX_DIRECTIONS)))
 }
 
 /// A column for each of the commonest labels of a standing chain, which marks that label's samples.
-fn markers(chain: &Chain) -> Array2<f64> {
+fn indicators(chain: &Chain) -> Array2<f64> {
     let mut counts = vec![0; chain.nodes.len()];
     chain.node_of.iter().for_each(|&node| counts[node] += 1);
     let mut labels = Vec::from_iter(0..counts.len());
     labels.sort_by_key(|&label| std::cmp::Reverse(counts[label]));
-    labels.truncate(MOST_REGRESSORS);
-    let marker = |(sample, at): (usize, usize)| f64::from(chain.node_of[sample] == labels[at]);
-    Array2::from_shape_fn((chain.node_of.len(), labels.len()), marker)
+    labels.truncate(TUNING.max_regressors);
+    let indicator = |(sample, at): (usize, usize)| f64::from(chain.node_of[sample] == labels[at]);
+    Array2::from_shape_fn((chain.node_of.len(), labels.len()), indicator)
 }
 
 /// Weights for the samples along which the residuals vary most, by subspace iteration.
-fn free_patterns(residuals: &Measured) -> Array2<f64> {
-    let (samples, count) = (residuals.samples(), FREE_PATTERNS.min(residuals.samples()));
-    let mut patterns = scattered(samples, count);
+fn residual_directions(residuals: &Measured) -> Array2<f64> {
+    let (samples, count) =
+        (residuals.samples(), TUNING.residual_directions.min(residuals.samples()));
+    let mut directions = starting_vectors(samples, count);
     for _ in 0..4 {
-        let sums = sum_over_samples(residuals, &patterns);
-        for (sample, pattern) in flat_mut(&mut patterns).chunks_exact_mut(count).enumerate() {
-            let (mut found, mut own) = ([0.0; FREE_PATTERNS], 0.0);
+        let sums = sum_over_samples(residuals, &directions);
+        for (sample, row) in flat_mut(&mut directions).chunks_exact_mut(count).enumerate() {
+            let (mut product, mut diagonal) = ([0.0; TUNING.residual_directions], 0.0);
             for (entry, residual) in residuals.sample(sample).iter() {
-                add_scaled(&mut found, residual, &sums.row(entry)[0].0);
-                own += residual * residual;
+                add_scaled(&mut product, residual, &sums.row(entry)[0].0);
+                diagonal += residual * residual;
             }
             // A reading's product with itself says nothing of a pattern, and is left out.
-            pattern
-                .iter_mut()
-                .zip(found)
-                .for_each(|(weight, found)| *weight = found - own * *weight);
+            row.iter_mut()
+                .zip(product)
+                .for_each(|(weight, product)| *weight = product - diagonal * *weight);
         }
-        patterns -= &patterns.mean_axis(Axis(0)).expect("there are samples");
-        patterns = linalg::orthonormal(&patterns);
+        directions -= &directions.mean_axis(Axis(0)).expect("there are samples");
+        directions = linalg::orthonormal(&directions);
     }
-    patterns
+    directions
 }
 
 /// `Eᵀ weights`, where `E` has a row of residuals for each sample.
@@ -228,17 +236,17 @@ fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Panel {
 }
 
 /// The part of an unfolding outside the basis, favouring what its prior expects.
-fn novel(basis: &Basis, unfolding: Array2<f64>) -> Array2<f64> {
+fn filter_outside_basis(basis: &Basis, unfolding: Array2<f64>) -> Array2<f64> {
     let (size, Regression { design, prior, .. }) = (basis.size() as f64, &basis.regression);
     let gain = |variance: f64| (variance / (variance + 1.0)).sqrt();
-    let rough = prior.own.shared.max(0.1);
+    let nugget = prior.random_effect.shared.max(0.1);
     let extra = prior.blocks.iter().flat_map(|band| {
-        let extra = (gain(size * band.variance.shared + rough) - gain(rough)) / size;
+        let extra = (gain(size * band.variance.shared + nugget) - gain(nugget)) / size;
         band.features.clone().map(move |_| extra)
     });
     let smooth =
         multiply(&design.features, &unfolding) * Array1::from_iter(extra).insert_axis(Axis(1));
-    let mut filtered = unfolding * gain(rough);
+    let mut filtered = unfolding * gain(nugget);
     add_product(&mut filtered, 1.0, &design.features.t(), &smooth);
     if basis.rank() > 0 {
         remove_span(&mut filtered, &linalg::orthonormal(&basis.mean));
@@ -252,12 +260,12 @@ fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
     if is_small(matrix) {
         return principal_axes(matrix);
     }
-    let found = Subspace::of(matrix, MOST_AXES, 3, &|| Ok::<_, Breakdown>(()))?;
+    let found = Subspace::of(matrix, TUNING.max_axes, 3, &|| Ok::<_, Breakdown>(()))?;
     Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
 }
 
 /// Their energies alone.
-fn leading_energies(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
+fn leading_eigenvalues(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
     match is_small(matrix) {
         true => principal_energies(matrix),
         false => leading_axes(matrix).map(|axes| axes.values),
@@ -265,10 +273,10 @@ fn leading_energies(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
 }
 
 fn is_small(matrix: &Array2<f64>) -> bool {
-    matrix.nrows().min(matrix.ncols()) <= 4 * MOST_AXES
+    matrix.nrows().min(matrix.ncols()) <= 4 * TUNING.max_axes
 }
 
 /// Columns with no pattern, from which to start a subspace iteration.
-fn scattered(rows: usize, columns: usize) -> Array2<f64> {
+fn starting_vectors(rows: usize, columns: usize) -> Array2<f64> {
     Array2::from_shape_fn((rows, columns), |(i, j)| ((1 + i * i * (j + 1) + j) as f64).sin())
 }

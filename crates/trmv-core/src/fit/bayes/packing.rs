@@ -11,13 +11,13 @@ use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
 
 /// For each entry of a full matrix over the core, where it is stored.
-pub struct Pairs {
+pub struct Packing {
     places: Vec<u32>,
     side: usize,
     width: usize,
 }
 
-impl Pairs {
+impl Packing {
     pub fn new(ranks: &[usize]) -> Self {
         let (mut places, mut side, mut width) = (vec![0], 1, 1);
         for &rank in ranks {
@@ -105,37 +105,36 @@ impl Pairs {
 }
 
 /// `v vᵀ` for each row `v`, as its lower triangle.
-pub fn squares(rows: &Array2<f64>) -> Array2<f64> {
+pub fn outer_products(rows: &Array2<f64>) -> Array2<f64> {
     let rank = rows.ncols();
-    let mut squares = Vec::with_capacity(rows.nrows() * rank * (rank + 1) / 2);
+    let mut products = Vec::with_capacity(rows.nrows() * rank * (rank + 1) / 2);
     for v in flat(rows).chunks_exact(rank) {
-        (0..rank).for_each(|a| squares.extend(v[..=a].iter().map(|b| v[a] * b)));
+        (0..rank).for_each(|a| products.extend(v[..=a].iter().map(|b| v[a] * b)));
     }
-    Array2::from_shape_vec((rows.nrows(), rank * (rank + 1) / 2), squares)
+    Array2::from_shape_vec((rows.nrows(), rank * (rank + 1) / 2), products)
         .expect("a row was made for each")
 }
 
 /// `Tᵀ S T` for each row `S`, all as lower triangles.
 pub fn congruent(packed: &Array2<f64>, t: &Array2<f64>) -> Array2<f64> {
     let (old, new) = t.dim();
-    let (mut given, mut found) = (Triangle::new(old), Triangle::new(new));
-    let mut result = Array2::zeros((packed.nrows(), found.values().len()));
+    let (mut input, mut out) = (Triangle::new(old), Triangle::new(new));
+    let mut result = Array2::zeros((packed.nrows(), out.values().len()));
     let columns = Vec::from_iter(t.t().iter().map(|&value| Lanes::all(value)));
     let mut half = vec![Lanes::default(); old];
-    let results = flat_mut(&mut result).chunks_mut(LANES * found.values().len());
-    for (packed, result) in flat(packed).chunks(LANES * given.values().len()).zip(results) {
+    let results = flat_mut(&mut result).chunks_mut(LANES * out.values().len());
+    for (packed, result) in flat(packed).chunks(LANES * input.values().len()).zip(results) {
         vectorised(
             #[inline(always)]
             || {
-                interleave(packed, given.values_mut());
+                interleave(packed, input.values_mut());
                 for (b, column) in columns.chunks_exact(old).enumerate() {
-                    given.times(column, &mut half);
-                    for (value, other) in found.row_mut(b).iter_mut().zip(columns.chunks_exact(old))
-                    {
+                    input.times(column, &mut half);
+                    for (value, other) in out.row_mut(b).iter_mut().zip(columns.chunks_exact(old)) {
                         *value = dot(&half, other);
                     }
                 }
-                separate(found.values(), result);
+                separate(out.values(), result);
             },
         );
     }

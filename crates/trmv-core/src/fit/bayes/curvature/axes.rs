@@ -8,9 +8,9 @@ use crate::fit::Problem;
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
 /// The most principal components of one part.
-const MOST_COMPONENTS: usize = 16;
+const MAX_COMPONENTS: usize = 16;
 /// With more parts than this in all, each input counts as one.
-pub const MOST_PARTS: usize = 48;
+pub const MAX_PARTS: usize = 48;
 
 pub struct Axes {
     /// A column for each direction.
@@ -18,14 +18,14 @@ pub struct Axes {
     /// The columns of each part of the inputs, strongest first. Their variances add up to 1.
     pub parts: Vec<Range<usize>>,
     /// For each part, whether it hardly varied.
-    pub are_quiet: Vec<bool>,
+    pub are_near_constant: Vec<bool>,
 }
 
 impl Axes {
     pub fn new(problem: &Problem) -> Self {
         let axes = Array2::zeros((problem.scores.ncols(), 0));
-        let mut all = Self { axes, parts: Vec::new(), are_quiet: Vec::new() };
-        if problem.parts.len() <= MOST_PARTS {
+        let mut all = Self { axes, parts: Vec::new(), are_near_constant: Vec::new() };
+        if problem.parts.len() <= MAX_PARTS {
             for part in problem.parts {
                 all.add(problem, part.input, part.loadings.view(), part.is_quiet);
             }
@@ -37,26 +37,33 @@ impl Axes {
         all
     }
 
-    fn add(&mut self, problem: &Problem, input: usize, loadings: ArrayView2<f64>, is_quiet: bool) {
-        let count = loadings.ncols().min(MOST_COMPONENTS);
-        let mut own = Array2::zeros((self.axes.nrows(), count));
-        own.slice_mut(s![problem.inputs[input].clone(), ..])
+    fn add(
+        &mut self,
+        problem: &Problem,
+        input: usize,
+        loadings: ArrayView2<f64>,
+        is_near_constant: bool,
+    ) {
+        let count = loadings.ncols().min(MAX_COMPONENTS);
+        let mut directions = Array2::zeros((self.axes.nrows(), count));
+        directions
+            .slice_mut(s![problem.inputs[input].clone(), ..])
             .assign(&loadings.slice(s![.., ..count]));
-        let energy =
-            sum_of_squares(&multiply(&problem.scores, &own)) / problem.scores.nrows() as f64;
+        let variance =
+            sum_of_squares(&multiply(&problem.scores, &directions)) / problem.scores.nrows() as f64;
         // Standardised features have a variance of 1, so this little is a constant's rounding.
-        if energy > 1e-12 {
+        if variance > 1e-12 {
             self.parts.push(self.axes.ncols()..self.axes.ncols() + count);
-            self.are_quiet.push(is_quiet);
+            self.are_near_constant.push(is_near_constant);
             self.axes
-                .append(Axis(1), (own / energy.sqrt()).view())
+                .append(Axis(1), (directions / variance.sqrt()).view())
                 .expect("they act on the same scores");
         }
     }
 }
 
 /// At most `count` of the samples that have readings, evenly spaced.
-pub fn some_samples(problem: &Problem, count: usize) -> Vec<usize> {
+pub fn evenly_spaced_samples(problem: &Problem, count: usize) -> Vec<usize> {
     let response = &problem.response;
     let samples =
         Vec::from_iter((0..response.samples()).filter(|&i| !response.range(i).is_empty()));

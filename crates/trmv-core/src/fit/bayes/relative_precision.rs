@@ -7,15 +7,15 @@ use ndarray::{Array1, Zip};
 use statrs::function::gamma::ln_gamma;
 
 #[derive(Clone)]
-pub struct Profile {
+pub struct RelativePrecisions {
     /// `E λ`
     pub means: Array1<f64>,
     log_evidence: f64,
 }
 
-impl Profile {
+impl RelativePrecisions {
     /// The limit of a large `ν`.
-    pub fn even(size: usize) -> Self {
+    pub fn equal(size: usize) -> Self {
         Self { means: Array1::ones(size), log_evidence: 0.0 }
     }
 
@@ -33,7 +33,7 @@ impl Profile {
         let (shape, evidence) =
             shapes.map(at).max_by(|a, b| a.1.total_cmp(&b.1)).expect("there are some");
         if evidence <= -sums.sum() / 2.0 {
-            return Self::even(sums.len());
+            return Self::equal(sums.len());
         }
         let means = (counts / 2.0 + shape) / (sums / 2.0 + shape);
         Self { log_evidence: evidence + means.dot(sums) / 2.0, means }

@@ -7,47 +7,48 @@
 use ndarray::{Array1, Array2, Axis, s};
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::axes::{Axes, some_samples};
+use super::axes::{Axes, evenly_spaced_samples};
 use crate::fit::bayes::state::State;
-use crate::fit::bayes::sweep::Cores;
+use crate::fit::bayes::sweep::CoreUpdate;
 use crate::tensor::linalg::{multiply, orthonormal, sum_of_squares};
 
-const MOST_SAMPLES: usize = 1000;
-const MOST_AXES: usize = 24;
+const MAX_SAMPLES: usize = 1000;
+const MAX_AXES: usize = 24;
 /// Products are tried among this many of them.
-const MOST_CROSSED: usize = 8;
-const FALSE_ALARMS: f64 = 1e-3;
+const MAX_CROSSED: usize = 8;
+const SIGNIFICANCE_LEVEL: f64 = 1e-3;
 /// A smaller share of the squared error is not worth a warning.
-const WORTHWHILE: f64 = 0.1;
+const MIN_SHARE: f64 = 0.1;
 
 /// About what share of a prediction's squared error curvature would remove, if that is clear and worth it.
-pub fn curvature_share(state: &State, cores: &Cores) -> Option<f64> {
-    let samples = some_samples(state.data.problem, MOST_SAMPLES);
+pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
+    let samples = evenly_spaced_samples(state.data.problem, MAX_SAMPLES);
     let (regressors, linear) = regressors(state, &samples);
-    let (added, left) =
+    let (added, residual_dof) =
         (regressors.ncols() - linear, samples.len().checked_sub(regressors.ncols())?);
-    let ratio = FisherSnedecor::new(added as f64, left as f64).ok()?;
+    let f_distribution = FisherSnedecor::new(added as f64, residual_dof as f64).ok()?;
     let (patterns, mut removed) = (cores.leading_patterns(), 0.0);
     for &r in &patterns {
         let roots = cores.likelihood.diagonals.row(r).select(Axis(0), &samples).sqrt();
         let residuals = cores.posterior.gradients.column(r).select(Axis(0), &samples)
             / roots.mapv(|root| root.max(f64::MIN_POSITIVE));
-        let along =
+        let coefficients =
             residuals.dot(&orthonormal(&(&regressors * &roots.view().insert_axis(Axis(1)))));
-        let explained = sum_of_squares(along.slice(s![linear..]));
-        let noise = (sum_of_squares(&residuals) - sum_of_squares(&along)).max(f64::MIN_POSITIVE)
-            / left as f64;
-        if ratio.sf((explained / added as f64 / noise).min(1e100))
-            < FALSE_ALARMS / patterns.len() as f64
+        let explained = sum_of_squares(coefficients.slice(s![linear..]));
+        let noise = (sum_of_squares(&residuals) - sum_of_squares(&coefficients))
+            .max(f64::MIN_POSITIVE)
+            / residual_dof as f64;
+        if f_distribution.sf((explained / added as f64 / noise).min(1e100))
+            < SIGNIFICANCE_LEVEL / patterns.len() as f64
         {
             removed += (explained - added as f64 * noise) / sum_of_squares(&roots)
                 * cores.precision[(r, r)];
         }
     }
     // Both are sums of weighted squares over the readings.
-    let error =
-        state.data.live_count + state.cores.prior.own.by_pattern().dot(&cores.precision.diag());
-    Some((removed / error).min(1.0)).filter(|&share| share > WORTHWHILE)
+    let error = state.data.varying_count
+        + state.cores.prior.random_effect.by_pattern().dot(&cores.precision.diag());
+    Some((removed / error).min(1.0)).filter(|&share| share > MIN_SHARE)
 }
 
 /// A one and the axes, which are `linear` columns; then their powers, while the samples can spare them.
@@ -55,12 +56,12 @@ fn regressors(state: &State, samples: &[usize]) -> (Array2<f64>, usize) {
     let Axes { axes, parts, .. } = Axes::new(state.data.problem);
     let by_strength =
         (0..3).flat_map(|nth| parts.iter().filter_map(move |part| part.clone().nth(nth)));
-    let chosen: Vec<usize> = by_strength.take(MOST_AXES.min(samples.len() / 5)).collect();
+    let chosen: Vec<usize> = by_strength.take(MAX_AXES.min(samples.len() / 5)).collect();
     let x = multiply(
         &state.data.problem.scores.select(Axis(0), samples),
         &axes.select(Axis(1), &chosen),
     );
-    let crossed = chosen.len().min(MOST_CROSSED);
+    let crossed = chosen.len().min(MAX_CROSSED);
     let powers = (0..4).flat_map(|power| match power {
         0 => vec![Array1::ones(samples.len())],
         1 | 2 => x.columns().into_iter().map(|x| x.powi(power)).collect(),

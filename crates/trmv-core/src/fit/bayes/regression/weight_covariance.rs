@@ -6,7 +6,7 @@
 
 use ndarray::{Array1, Array2};
 
-use super::Design;
+use super::mixed_model::Design;
 use crate::tensor::algebra::{flat, row};
 use crate::tensor::kernels::{add_scaled, dot, row_squares};
 use crate::tensor::lanes::{LANES, Lanes};
@@ -17,17 +17,17 @@ use crate::tensor::root::InverseRoot;
 
 /// The second form is a difference. It keeps half its digits while the data's information on all
 /// the weights is at most this many times the prior's.
-const MOST_SIGNAL: f64 = 1e8;
+const MAX_SIGNAL_TO_NOISE: f64 = 1e8;
 
 /// One pattern's coupled features, each with its weight's prior deviation.
 pub struct Coupling {
     pub features: Vec<usize>,
-    pub deviations: Vec<f64>,
+    pub std_devs: Vec<f64>,
     /// The data's information on their weights over the prior's, summed.
     pub signal: f64,
 }
 
-pub enum Weights {
+pub enum WeightCovariance {
     /// That of their precision.
     Root(InverseRoot),
     /// A row of `C` for each feature, where the covariance is `I − C Cᵀ`.
@@ -36,7 +36,7 @@ pub enum Weights {
 
 impl Coupling {
     pub fn is_cheaper_by_units(&self, units: usize) -> bool {
-        self.features.len() > units && self.signal < MOST_SIGNAL
+        self.features.len() > units && self.signal < MAX_SIGNAL_TO_NOISE
     }
 
     /// About how many multiplications either form takes.
@@ -51,21 +51,21 @@ impl Coupling {
         &self,
         (a, b): (&Panel, &Panel),
         rows: usize,
-    ) -> Result<(Weights, InverseRoot), Breakdown> {
-        let (size, deviations) = (self.features.len(), &self.deviations);
+    ) -> Result<(WeightCovariance, InverseRoot), Breakdown> {
+        let (size, std_devs) = (self.features.len(), &self.std_devs);
         let mut precision = Panel::zeros(size, size);
         precision.add_upper_product(size, (a, b), rows);
         // Rounding must not make a singular matrix indefinite.
         let rounding = 1e-15 * (size + 10) as f64;
-        for (at, a) in deviations.iter().enumerate() {
+        for (at, a) in std_devs.iter().enumerate() {
             let row = &mut precision.values_mut(at)[at..];
             row[0] += rounding * row[0];
-            row.iter_mut().zip(&deviations[at..]).for_each(|(value, b)| *value *= a * b);
+            row.iter_mut().zip(&std_devs[at..]).for_each(|(value, b)| *value *= a * b);
             row[0] += 1.0;
         }
         let mut root = InverseRoot::of(precision, size)?;
-        let weights = Weights::Root(root.clone());
-        root.upper.scale_rows(deviations);
+        let weights = WeightCovariance::Root(root.clone());
+        root.upper.scale_rows(std_devs);
         Ok((weights, root))
     }
 
@@ -73,16 +73,19 @@ impl Coupling {
     pub fn by_units(
         &self,
         design: &Design,
-        mut among: Panel,
-    ) -> Result<(Weights, InverseRoot), Breakdown> {
+        mut unit_covariance: Panel,
+    ) -> Result<(WeightCovariance, InverseRoot), Breakdown> {
         let (count, units) = (self.features.len(), design.features.ncols());
         let mut scaled = Panel::zeros(count, units);
-        for (at, (&feature, &deviation)) in self.features.iter().zip(&self.deviations).enumerate() {
-            add_scaled(scaled.values_mut(at), deviation, row(&design.features, feature));
+        for (at, (&feature, &std_dev)) in self.features.iter().zip(&self.std_devs).enumerate() {
+            add_scaled(scaled.values_mut(at), std_dev, row(&design.features, feature));
         }
-        among.add_upper_product(units, (&scaled, &scaled), count);
-        let root = InverseRoot::of(among, units)?;
-        Ok((Weights::Complement(root.spread(&scaled, 0..count).to_array((count, units))), root))
+        unit_covariance.add_upper_product(units, (&scaled, &scaled), count);
+        let root = InverseRoot::of(unit_covariance, units)?;
+        Ok((
+            WeightCovariance::Complement(root.spread(&scaled, 0..count).to_array((count, units))),
+            root,
+        ))
     }
 }
 
@@ -95,7 +98,7 @@ pub struct Features {
 
 impl Features {
     /// Takes those that a pattern couples. Often they are those of the pattern before.
-    pub fn take(&mut self, design: &Design, coupling: &Coupling) {
+    pub fn load(&mut self, design: &Design, coupling: &Coupling) {
         if self.places == coupling.features {
             return;
         }
@@ -118,7 +121,7 @@ impl Features {
     }
 }
 
-impl Weights {
+impl WeightCovariance {
     pub fn variances(&self) -> Array1<f64> {
         match self {
             Self::Root(root) => row_squares(&root.upper.view(root.size())).into(),

@@ -5,18 +5,22 @@
 //! go from smooth to rough. They are cut into bands with a term each, so that each pattern can have
 //! the length scale that suits it.
 
+mod axes;
+mod lack_of_fit;
+mod relevance;
+
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::axes::{Axes, MOST_PARTS, some_samples};
-use super::{QUIET_COST, Role, Source, TERM_COST, Term, relevance};
-use crate::fit::bayes::state::State;
-use crate::fit::bayes::sweep::Cores;
+use self::axes::{Axes, MAX_PARTS, evenly_spaced_samples};
+pub use self::lack_of_fit::curvature_share;
+use super::regression::Role;
+use super::state::State;
+use super::sweep::CoreUpdate;
+use super::terms::{NEAR_CONSTANT_PENALTY, Source, TERM_PENALTY, Term};
 use crate::fit::{FitError, Options};
 use crate::model::{Kernel, similarities};
 use crate::tensor::algebra::leading_columns;
-use crate::tensor::linalg::{
-    Eigen, multiply, {self},
-};
+use crate::tensor::linalg::{self, Eigen, multiply};
 
 /// How finely a kernel is resolved.
 struct Resolution {
@@ -29,30 +33,30 @@ const MAIN_EFFECT: Resolution = Resolution { landmarks: 100, bands: &[4, 12] };
 const INTERACTION: Resolution = Resolution { landmarks: 400, bands: &[12, 48, 160] };
 
 /// About the most features that curvature adds to a fit with these options.
-pub fn most_curved(options: &Options) -> usize {
-    usize::from(options.curvature) * (MOST_PARTS * MAIN_EFFECT.bands[1] + INTERACTION.bands[2])
+pub fn max_curved_features(options: &Options) -> usize {
+    usize::from(options.curvature) * (MAX_PARTS * MAIN_EFFECT.bands[1] + INTERACTION.bands[2])
 }
 
 impl State<'_> {
     /// Adds a curve in the leading component of each part of the inputs. Says whether any varies.
     pub fn add_main_effects(&mut self) -> Result<bool, FitError> {
-        let Axes { axes, parts, are_quiet } = Axes::new(self.data.problem);
+        let Axes { axes, parts, are_near_constant } = Axes::new(self.data.problem);
         // To begin with, they are expected to add a third to what the cores vary.
-        let variance = self.cores.power().max(1e-3) / 3.0 / parts.len() as f64;
-        for (part, is_quiet) in parts.iter().zip(are_quiet) {
+        let variance = self.cores.total_variance().max(1e-3) / 3.0 / parts.len() as f64;
+        for (part, is_near_constant) in parts.iter().zip(are_near_constant) {
             // The length scale is the part's standard deviation.
             let metric =
                 axes.slice(s![.., part.start..=part.start]).as_standard_layout().into_owned();
-            let cost = if is_quiet { QUIET_COST } else { TERM_COST };
-            self.add_kernel(metric, variance, &MAIN_EFFECT, cost)?;
+            let penalty = if is_near_constant { NEAR_CONSTANT_PENALTY } else { TERM_PENALTY };
+            self.add_kernel(metric, variance, &MAIN_EFFECT, penalty)?;
         }
         Ok(!parts.is_empty())
     }
 
     /// Adds a surface in all parts together. Says whether there was anything to learn it from.
-    pub fn add_interactions(&mut self, cores: &Cores) -> Result<bool, FitError> {
+    pub fn add_interactions(&mut self, cores: &CoreUpdate) -> Result<bool, FitError> {
         let Some((metric, variance)) = relevance::learn(self, cores)? else { return Ok(false) };
-        self.add_kernel(metric, variance, &INTERACTION, TERM_COST)?;
+        self.add_kernel(metric, variance, &INTERACTION, TERM_PENALTY)?;
         Ok(true)
     }
 
@@ -61,10 +65,10 @@ impl State<'_> {
         metric: Array2<f64>,
         variance: f64,
         resolution: &Resolution,
-        cost: f64,
+        penalty: f64,
     ) -> Result<(), FitError> {
         let problem = self.data.problem;
-        let samples = some_samples(problem, resolution.landmarks);
+        let samples = evenly_spaced_samples(problem, resolution.landmarks);
         let landmarks = multiply(&problem.scores.select(Axis(0), &samples), &metric);
         let Eigen { values, vectors } = linalg::eigen(&similarities(&landmarks, &landmarks))?;
         let resolved = values.iter().take_while(|&&value| value > 1e-8 * values[0]).count();
@@ -86,7 +90,7 @@ impl State<'_> {
         let term = |edges: &[usize]| Term {
             features: features.slice(s![.., edges[0]..edges[1]]).to_owned(),
             variance,
-            role: Role::Optional(cost),
+            role: Role::Optional(penalty),
             source: Source { first: first + edges[0], loadings: Array2::eye(edges[1] - edges[0]) },
             pieces: Vec::new(),
         };

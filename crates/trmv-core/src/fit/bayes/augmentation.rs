@@ -7,64 +7,66 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
-use super::export::Fit;
+use super::solution::Fit;
 use crate::tensor::algebra::{expand, leading_columns, principal_axes, project, unfold};
 use crate::tensor::limits;
 use crate::tensor::linalg::{Breakdown, multiply, row_products, sum_of_squares};
 
 /// A direction is missing if this share of its energy lies outside the bases. Less than that is the
 /// noise in a basis that has it.
-const OUTSIDE: f64 = 0.1;
+const MIN_SHARE_OUTSIDE: f64 = 0.1;
 /// The most patterns in reserve. Each makes every observation dearer.
-const MOST: usize = 48;
+const MAX_ADDED: usize = 48;
 
 /// The model's bases and patterns: the fit's own, and then any in reserve.
 pub(super) struct Span {
     pub bases: Vec<Array2<f64>>,
     /// A row for each pattern, which is its flattened core.
     pub fitted: Array2<f64>,
-    pub reserved: Array2<f64>,
+    pub added: Array2<f64>,
 }
 
 impl Fit<'_> {
     pub(super) fn span(&self) -> Result<Span, Breakdown> {
         let (bases, fitted) = self.orthonormal_bases();
-        let (problem, reserved) = (self.state.data.problem, Array2::zeros((0, fitted.ncols())));
-        let span = Span { bases, fitted, reserved };
+        let (problem, added) = (self.state.data.problem, Array2::zeros((0, fitted.ncols())));
+        let span = Span { bases, fitted, added };
         let maps = &*problem.history.effects;
         let is_free = problem.history.is_of_a_line() && problem.options.ranks.is_none();
         if !is_free || maps.iter().all(|&value| value == 0.0) {
             return Ok(span);
         }
         let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));
-        let knobs = principal_axes(&(maps / lengths.insert_axis(Axis(1))).t())?.vectors;
-        Ok(span.widened(&leading_columns(&knobs, MOST).reversed_axes())?.unwrap_or(span))
+        let axes = principal_axes(&(maps / lengths.insert_axis(Axis(1))).t())?.vectors;
+        Ok(span.augmented(&leading_columns(&axes, MAX_ADDED).reversed_axes())?.unwrap_or(span))
     }
 
     /// The precision with which each sample's readings show each reserved pattern, as patterns × samples.
-    pub(super) fn reserve_precisions(&self, span: &Span) -> Array2<f64> {
+    pub(super) fn added_precisions(&self, span: &Span) -> Array2<f64> {
         let (data, weights) = (self.state.data, &self.state.noise.weights);
         let response = &data.problem.response;
-        if span.reserved.is_empty() {
+        if span.added.is_empty() {
             return Array2::zeros((0, response.samples()));
         }
-        let squares = (expand(&span.reserved, &span.bases) / data.units.scales()).pow2();
+        let squares = (expand(&span.added, &span.bases) / data.units.scales()).pow2();
         Array2::from_shape_fn((squares.nrows(), response.samples()), |(pattern, sample)| {
-            let own = response.sample(sample).entries.iter().zip(&weights[response.range(sample)]);
-            own.map(|(&entry, weight)| weight * squares[(pattern, entry as usize)]).sum()
+            let readings =
+                response.sample(sample).entries.iter().zip(&weights[response.range(sample)]);
+            readings.map(|(&entry, weight)| weight * squares[(pattern, entry as usize)]).sum()
         })
     }
 }
 
 impl Span {
     /// With room for orthonormal `maps`. `None` if none is missing, or the core would be too large.
-    fn widened(&self, maps: &Array2<f64>) -> Result<Option<Self>, Breakdown> {
+    fn augmented(&self, maps: &Array2<f64>) -> Result<Option<Self>, Breakdown> {
         let shape = Vec::from_iter(self.bases.iter().map(|basis| basis.nrows()));
         let mut bases = Vec::new();
         for (mode, basis) in self.bases.iter().enumerate() {
-            let axes = leading_columns(&principal_axes(&unfold(maps, &shape, mode))?.vectors, MOST);
+            let axes =
+                leading_columns(&principal_axes(&unfold(maps, &shape, mode))?.vectors, MAX_ADDED);
             let outside = &axes - &multiply(basis, &multiply(&basis.t(), &axes));
-            let wider = concatenate![Axis(1), *basis, missing(&outside)?];
+            let wider = concatenate![Axis(1), *basis, missing_directions(&outside)?];
             bases.push(wider.as_standard_layout().into_owned());
         }
         let core: usize = bases.iter().map(|basis| basis.ncols()).product();
@@ -79,15 +81,15 @@ impl Span {
         let outside = project(maps, &bases) * (1.0 - is_old);
         // Variances are kept by pattern, so these get the size of a typical fitted one.
         let size = (sum_of_squares(&self.fitted) / self.fitted.nrows() as f64).sqrt();
-        let reserved = missing(&outside.reversed_axes())?.reversed_axes() * size;
+        let added = missing_directions(&outside.reversed_axes())?.reversed_axes() * size;
         let fitted = expand(&self.fitted, &paddings);
-        Ok((size > 0.0 && !reserved.is_empty()).then_some(Self { bases, fitted, reserved }))
+        Ok((size > 0.0 && !added.is_empty()).then_some(Self { bases, fitted, added }))
     }
 }
 
 /// Orthonormal columns for what is missing, from the parts of orthonormal columns that lie `outside`.
-fn missing(outside: &Array2<f64>) -> Result<Array2<f64>, Breakdown> {
+fn missing_directions(outside: &Array2<f64>) -> Result<Array2<f64>, Breakdown> {
     let axes = principal_axes(outside)?;
-    let count = axes.values.iter().take_while(|&&share| share > OUTSIDE).count();
+    let count = axes.values.iter().take_while(|&&share| share > MIN_SHARE_OUTSIDE).count();
     Ok(leading_columns(&axes.vectors, count))
 }

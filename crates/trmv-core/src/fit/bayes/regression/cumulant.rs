@@ -1,0 +1,79 @@
+//! `N`, the covariance of the smoother's pull on a filter's state. At the slots of chains that are
+//! off, it says what each would gain.
+
+use super::schedule::{Schedule, Transition};
+use crate::tensor::lanes::{Lanes, add_scaled, dot, scale};
+use crate::tensor::triangle::Triangle;
+
+pub struct CumulantVariance {
+    active: Triangle,
+    inactive: Vec<InactiveSlot>,
+    /// Room for the live part of `v`.
+    v: Vec<Lanes>,
+}
+
+/// With no gains, those slots never act on one another. So each needs only its diagonal and its live columns.
+#[derive(Clone)]
+struct InactiveSlot {
+    variance: Lanes,
+    row: Vec<Lanes>,
+}
+
+impl CumulantVariance {
+    pub fn new(schedule: &Schedule) -> Self {
+        let zeros = vec![Lanes::default(); schedule.active];
+        let inactive_slot = InactiveSlot { variance: Lanes::default(), row: zeros.clone() };
+        let inactive = vec![inactive_slot; schedule.width - schedule.active];
+        Self { active: Triangle::new(schedule.active), inactive, v: zeros }
+    }
+
+    /// Takes in one unit, and returns its entry `d` on the diagonal of `V⁻¹`.
+    ///
+    /// `N ← N − h vᵀ − v hᵀ`, where `h` marks the slots that it touches, and `v = N · gain − h d / 2`.
+    #[inline(always)]
+    pub fn step_back(
+        &mut self,
+        (active, inactive_transitions): (&[Transition], &[Transition]),
+        gain: &[Lanes],
+        precision: Lanes,
+    ) -> Lanes {
+        self.active.times(gain, &mut self.v);
+        let diagonal = precision + dot(gain, &self.v);
+        let half = diagonal * Lanes::all(0.5);
+        for transition in active {
+            self.v[transition.slot as usize] -= half;
+        }
+        for transition in active {
+            self.active.subtract_from_row_and_column(transition.slot as usize, &self.v);
+        }
+        for (slot, InactiveSlot { variance, row }) in (gain.len()..).zip(&mut self.inactive) {
+            let mut v = dot(row, gain);
+            if inactive_transitions.iter().any(|transition| transition.slot as usize == slot) {
+                v -= half;
+                *variance -= v + v;
+                add_scaled(row, Lanes::all(-1.0), &self.v);
+            }
+            for transition in active {
+                row[transition.slot as usize] -= v;
+            }
+        }
+        diagonal
+    }
+
+    /// Takes a slot back to its previous node, and returns the variance that it had.
+    #[inline(always)]
+    pub fn leave_node(&mut self, transition: &Transition) -> Lanes {
+        let (slot, persistence) = (transition.slot as usize, Lanes::all(transition.persistence));
+        if let Some(at) = slot.checked_sub(self.v.len()) {
+            let InactiveSlot { variance, row } = &mut self.inactive[at];
+            scale(row, persistence);
+            return std::mem::replace(variance, *variance * (persistence * persistence));
+        }
+        let variance = *self.active.at(slot, slot);
+        self.active.scale(slot, transition.persistence);
+        for inactive_slot in &mut self.inactive {
+            inactive_slot.row[slot] *= persistence;
+        }
+        variance
+    }
+}

@@ -1,0 +1,66 @@
+//! A finished fit: the variational posterior at which the search ended, with the weights of the
+//! samples' cores solved to full precision.
+
+use ndarray::{Array2, Axis};
+
+use super::curvature::curvature_share;
+use super::regression::FULL_EFFORT;
+use super::state::State;
+use super::sweep::CoreUpdate;
+use crate::fit::FitError;
+use crate::model::Step;
+use crate::tensor::algebra::expand;
+use crate::tensor::linalg::{self, multiply, row_products};
+
+pub struct Fit<'a> {
+    pub(super) state: State<'a>,
+    pub(super) cores: CoreUpdate,
+    pub(super) history: Vec<Step>,
+    pub(super) converged: bool,
+}
+
+impl<'a> Fit<'a> {
+    /// Solves for the cores in full, where the sweeps did so roughly.
+    pub fn new(
+        mut state: State<'a>,
+        history: Vec<Step>,
+        converged: bool,
+    ) -> Result<Self, FitError> {
+        let cores = state.update_cores_with(FULL_EFFORT)?;
+        Ok(Self { state, cores, history, converged })
+    }
+
+    /// What the fit shows about its own form.
+    pub fn warnings(&self) -> Option<String> {
+        let should_test = !(self.state.data.problem.options.curvature || self.state.is_exact());
+        let share = should_test.then(|| curvature_share(&self.state, &self.cores))??;
+        Some(format!(
+            "the response bends with the inputs: options.curvature would remove about {:.0}% of the squared error",
+            100.0 * share
+        ))
+    }
+
+    /// `V_k = Q_k R_k` in the readings' units: each `Q_k`, and `R_1 ⊗ … ⊗ R_d` to apply to a core.
+    pub(super) fn orthonormal_bases(&self) -> (Vec<Array2<f64>>, Array2<f64>) {
+        let (state, units) = (&self.state, &self.state.data.units);
+        let mut scaled: Vec<Array2<f64>> = state.means().into_iter().cloned().collect();
+        scaled[units.mode.unwrap_or(0)] *=
+            &Array2::from_shape_fn((units.channels(), 1), |(channel, _)| units.scale(channel));
+        let modes = state.data.problem.response.shape().len();
+        let bases: Vec<Array2<f64>> = scaled[..modes].iter().map(row_sorted_orthonormal).collect();
+        bases.iter().zip(&mut scaled).for_each(|(q, v)| *v = multiply(&q.t(), v));
+        (bases, expand(&Array2::eye(state.cores.patterns()), &scaled))
+    }
+}
+
+/// Orthonormal columns with the same span. Rows in far smaller units keep their digits only if they
+/// come last (Cox and Higham, *Stability of Householder QR Factorization for Weighted Least Squares
+/// Problems*, 1998).
+fn row_sorted_orthonormal(basis: &Array2<f64>) -> Array2<f64> {
+    let (sizes, mut order) = (row_products(basis, basis), Vec::from_iter(0..basis.nrows()));
+    order.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
+    let (sorted, mut unsorted) =
+        (linalg::orthonormal(&basis.select(Axis(0), &order)), Array2::zeros(basis.dim()));
+    order.iter().zip(sorted.rows()).for_each(|(&index, row)| unsorted.row_mut(index).assign(&row));
+    unsorted
+}

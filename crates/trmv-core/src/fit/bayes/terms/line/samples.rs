@@ -1,0 +1,110 @@
+//! Builds Markov chains of random effects from the samples' labels and times.
+//!
+//! A term's *scope* is the group, or a set of context columns such as the tool and the chuck.
+//! Samples that agree on the scope have the same *label*, and follow the same chain.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::fit::Problem;
+use crate::fit::bayes::regression::{Chain, Node, Role};
+use crate::model::line::Scope;
+
+pub struct LineTerm {
+    pub scope: Scope,
+    pub evolution: Evolution,
+    pub chain: Arc<Chain>,
+    /// The prior variance of its innovations, to begin with. At 0 it waits for evidence.
+    pub variance: f64,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Evolution {
+    Static,
+    /// A random walk, whose variance is what it gains over the span of the history.
+    RandomWalk,
+    /// An Ornstein–Uhlenbeck process with this memory.
+    Stationary(f64),
+    /// A step at each of so many events.
+    Steps(usize),
+}
+
+/// The samples of a line, as its terms see them.
+pub struct Samples<'a> {
+    pub(super) problem: &'a Problem<'a>,
+    /// By time, and then by group.
+    pub order: Vec<usize>,
+    pub(super) times: Vec<f64>,
+}
+
+/// The samples of each label of a scope, in order of time.
+pub(super) type SamplesByLabel = Vec<Vec<usize>>;
+
+impl<'a> Samples<'a> {
+    pub fn new(problem: &'a Problem) -> Self {
+        let times = problem.history.times(problem.scores.nrows());
+        let group = |sample: usize| problem.groups.as_ref().map(|groups| groups[sample]);
+        let mut order = Vec::from_iter(0..times.len());
+        order.sort_by(|&a, &b| times[a].total_cmp(&times[b]).then(group(a).cmp(&group(b))));
+        Self { problem, order, times }
+    }
+
+    pub(super) fn columns(&self) -> usize {
+        self.problem.history.covariates.context.len()
+    }
+
+    /// A sample whose label is unknown shares it with no other.
+    pub(super) fn by_label(&self, columns: &[usize]) -> SamplesByLabel {
+        let history = &self.problem.history;
+        let (mut numbers, mut by_label) = (HashMap::new(), SamplesByLabel::new());
+        for &sample in &self.order {
+            let labels = history.labels(columns, sample);
+            let next = by_label.len();
+            let number = labels.map_or(next, |labels| *numbers.entry(labels).or_insert(next));
+            if number == next {
+                by_label.push(Vec::new());
+            }
+            by_label[number].push(sample);
+        }
+        by_label
+    }
+
+    /// `step(last, sample)` gives the persistence and the variance with which a sample begins a new
+    /// node, or `None` if it shares the node that `last` began. A thread's first has no `last`.
+    pub(super) fn chain(
+        &self,
+        by_label: &SamplesByLabel,
+        step: impl Fn(Option<usize>, usize) -> Option<(f64, f64)>,
+    ) -> Arc<Chain> {
+        let mut chain = Chain { nodes: Vec::new(), node_of: vec![0; self.times.len()] };
+        for (label, series) in by_label.iter().enumerate() {
+            let mut last = None;
+            for &sample in series {
+                if let Some((persistence, variance)) = step(last, sample) {
+                    let persistence = if last.is_some() { persistence } else { 0.0 };
+                    chain.nodes.push(Node { label, persistence, std_dev: variance.sqrt() });
+                    last = Some(sample);
+                }
+                chain.node_of[sample] = chain.nodes.len() - 1;
+            }
+        }
+        Arc::new(chain)
+    }
+
+    pub(super) fn intercepts(
+        &self,
+        scope: Scope,
+        by_label: &SamplesByLabel,
+        variance: f64,
+        role: Role,
+    ) -> LineTerm {
+        let chain = self.chain(by_label, |last, _| last.is_none().then_some((0.0, 1.0)));
+        LineTerm { scope, evolution: Evolution::Static, chain, variance, role }
+    }
+
+    /// Whether enough samples share labels for the labels' effects to differ from `u`.
+    pub(super) fn are_shared(&self, by_label: &SamplesByLabel) -> bool {
+        by_label.len() > 1 && 4 * by_label.len() <= 3 * self.times.len()
+    }
+}
