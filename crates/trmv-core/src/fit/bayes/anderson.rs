@@ -1,8 +1,9 @@
-//! Leaps towards where the sweeps are taking the bases.
+//! Anderson acceleration of the bases' posterior means, with a memory of one step.
 //!
-//! Updating the cores and the bases in turn closes only a share of what is left in each sweep. The
-//! blend of the last two sweeps that would have moved the least lies closer to the end (Walker and
-//! Ni, *Anderson Acceleration for Fixed-Point Iterations*, 2011).
+//! Updating the cores and the bases in turn converges only linearly. If the last two updates gave
+//! `V₁` and, before it, `V₀`, by the changes `Δ₁` and `Δ₀`, then `(1 − θ) V₁ + θ V₀` lies closer to
+//! the fixed point, where `θ` minimises `‖(1 − θ) Δ₁ + θ Δ₀‖` (Walker and Ni, *Anderson
+//! Acceleration for Fixed-Point Iterations*, 2011).
 
 use ndarray::{Array2, Axis};
 
@@ -32,7 +33,7 @@ pub fn step(bases: &mut [Basis]) {
     }
 }
 
-/// A move counts by what it does to the fit at the readings.
+/// Applies the norm's metric, in which a change counts by its effect on the fitted readings.
 fn times_precision(basis: &Basis, change: &Array2<f64>) -> Array2<f64> {
     multiply(change, &basis.precision) * basis.shares.view().insert_axis(Axis(1))
 }

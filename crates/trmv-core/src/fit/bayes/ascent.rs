@@ -1,31 +1,33 @@
-//! Climbs the objective. Whatever is not sure to raise it is tried on a copy, and kept if it did
-//! (Salakhutdinov and Roweis, *Adaptive Overrelaxed Bound Optimization Methods*, 2003).
+//! Maximises the objective, the evidence lower bound, by sweeps of coordinate ascent, and tests for
+//! convergence. A change that is not sure to raise the objective is tried on a copy, and kept if it
+//! did (Salakhutdinov and Roweis, *Adaptive Overrelaxed Bound Optimization Methods*, 2003).
 
 use super::state::State;
 use super::tuning::TUNING;
 use crate::fit::FitError;
 use crate::model::Step;
 
+/// A variational posterior with its objective, which only ever rises.
 pub struct Ascent<'a> {
     pub state: State<'a>,
     objective: f64,
-    /// A step for each sweep that was kept.
+    /// One record for each sweep that was kept.
     pub history: Vec<Step>,
-    /// The last summit that the present state has arrived at.
+    /// The level of convergence that the present state has reached, if any.
     convergence: Option<Convergence>,
 }
 
-/// When a climb has arrived.
+/// Levels of convergence, from the weaker to the stronger.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Convergence {
-    /// When the residuals have all but stopped shrinking.
+    /// The residuals have all but stopped shrinking.
     Approximate,
-    /// When a sweep moves the fit by a small part of its own standard error.
+    /// A sweep moves the fitted values by a small part of their standard error.
     Full,
 }
 
 impl<'a> Ascent<'a> {
-    /// Begins with a sweep.
+    /// Runs a first sweep, without which a state has no objective.
     pub fn new(mut state: State<'a>) -> Result<Self, FitError> {
         state.sweep()?;
         let mut ascent =
@@ -38,7 +40,7 @@ impl<'a> Ascent<'a> {
         self.objective
     }
 
-    /// How high so many sweeps could take it, with each gaining too little to count.
+    /// The objective that so many more sweeps could reach if each gained too little to count.
     pub fn objective_after_negligible_gains(&self, sweeps: usize) -> f64 {
         self.objective + sweeps as f64 * TUNING.converged_gain * self.state.degrees_of_freedom()
     }
@@ -48,7 +50,7 @@ impl<'a> Ascent<'a> {
             < self.state.data.problem.options.max_iterations.unwrap_or(TUNING.max_sweeps)
     }
 
-    /// Sweeps until the summit, and says whether there were enough sweeps left for that.
+    /// Sweeps until the `target` level of convergence. Returns `false` if the sweeps ran out first.
     pub fn iterate_to(&mut self, target: Convergence) -> Result<bool, FitError> {
         while self.convergence < Some(target) && self.has_sweeps_left() {
             let Some((next, objective)) = advance(&self.state, self.objective)? else {
@@ -62,14 +64,16 @@ impl<'a> Ascent<'a> {
         Ok(self.convergence >= Some(target))
     }
 
-    /// Frees each pattern's variances and each index's noise. An exact fit has no use for that.
+    /// From now on, learns separate prior variances for each pattern and a noise precision for each
+    /// index of each mode. An exact fit has no use for them.
     pub fn separate_variances(&mut self) {
         if !self.state.is_exact() {
             (self.state.has_separate_variances, self.convergence) = (true, None);
         }
     }
 
-    /// Tightens the bound on the noise's tails, and says whether there are flyers for that to change.
+    /// Switches to the tight bound on the noise's tails, and says whether that raised the objective
+    /// noticeably, as it does only where there are outliers.
     pub fn tighten(&mut self) -> bool {
         let has_changed = self.state.noise.tighten(self.state.data);
         self.objective = self.state.objective();
@@ -77,7 +81,8 @@ impl<'a> Ascent<'a> {
         has_changed
     }
 
-    /// Adopts a fit of another structure, if its objective passes ours within so many `sweeps`.
+    /// Replaces the state by a `proposal`, such as one of another rank, if its objective passes the
+    /// present one within so many `sweeps`. Gives up once gains like its last would fall short.
     pub fn adopt(&mut self, mut proposal: State<'a>, sweeps: usize) -> Result<bool, FitError> {
         if !self.has_sweeps_left() {
             return Ok(false);
@@ -111,7 +116,8 @@ impl<'a> Ascent<'a> {
     }
 }
 
-/// The next state and its objective. `None` if only rounding is left to change it.
+/// A step of the variances and then a sweep, at the longest step size that raises the objective.
+/// `None` if not even a plain sweep does, so that only rounding error is left to change.
 fn advance<'a>(state: &State<'a>, objective: f64) -> Result<Option<(State<'a>, f64)>, FitError> {
     for size in TUNING.step_sizes {
         state.data.problem.check_cancelled()?;
@@ -126,7 +132,7 @@ fn advance<'a>(state: &State<'a>, objective: f64) -> Result<Option<(State<'a>, f
     Ok(None)
 }
 
-/// The objective of a state that was tried. One whose arithmetic failed has none, and is passed over.
+/// The objective of a trial state. `None` after a numerical failure, which only rejects the trial.
 fn trial_objective(outcome: Result<(), FitError>, state: &State) -> Result<Option<f64>, FitError> {
     match outcome {
         Ok(()) => Ok(Some(state.objective()).filter(|objective| objective.is_finite())),
@@ -136,7 +142,7 @@ fn trial_objective(outcome: Result<(), FitError>, state: &State) -> Result<Optio
 }
 
 impl Convergence {
-    /// Where a sweep that gained so much shows the climb to be.
+    /// The level of convergence shown by a sweep from `before` to `after` with this `gain`.
     fn after(before: &State, after: &State, gain: f64) -> Option<Self> {
         let (readings, noise) = (after.data.readings.len() as f64, &after.noise);
         let squared_moves =

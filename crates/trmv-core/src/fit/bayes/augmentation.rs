@@ -1,9 +1,10 @@
-//! Keeps room in a line's model for every error that its settings could correct.
+//! Augments the bases of a production line's model to span the known effects of its settings.
 //!
-//! A short or calm history moves in few patterns, and the fit keeps only those. A new product or a
-//! repair may move in others, and a controller that could not see them would never correct them. So
-//! the known effects that lie outside the bases become patterns in *reserve*. They add nothing to a
-//! prediction until observations call for them.
+//! A *pattern* is a direction in the space of responses. A short or calm history varies in few
+//! patterns, and the fit keeps only those. A new product or a repair may move in others, and a
+//! controller that could not see them would never correct them. So the parts of the known effects
+//! that lie outside the fitted bases are *added* as patterns. Their coefficients have a mean of
+//! zero, so they change no predicted value until observations call for them.
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
@@ -12,17 +13,18 @@ use crate::tensor::algebra::{expand, leading_columns, principal_axes, project, u
 use crate::tensor::limits;
 use crate::tensor::linalg::{Breakdown, multiply, row_products, sum_of_squares};
 
-/// A direction is missing if this share of its energy lies outside the bases. Less than that is the
-/// noise in a basis that has it.
+/// A direction is added if more than this share of its sum of squares lies outside the bases. A
+/// smaller share is taken for the estimation error of a basis that has the direction.
 const MIN_SHARE_OUTSIDE: f64 = 0.1;
-/// The most patterns in reserve. Each makes every observation dearer.
+/// The most patterns that are added. Each makes every observation slower to filter.
 const MAX_ADDED: usize = 48;
 
-/// The model's bases and patterns: the fit's own, and then any in reserve.
+/// The model's orthonormal bases, and its patterns in their coordinates.
 pub(super) struct Span {
     pub bases: Vec<Array2<f64>>,
-    /// A row for each pattern, which is its flattened core.
+    /// A row for each fitted pattern, as a flattened core.
     pub fitted: Array2<f64>,
+    /// A row for each added pattern, likewise.
     pub added: Array2<f64>,
 }
 
@@ -41,7 +43,7 @@ impl Fit<'_> {
         Ok(span.augmented(&leading_columns(&axes, MAX_ADDED).reversed_axes())?.unwrap_or(span))
     }
 
-    /// The precision with which each sample's readings show each reserved pattern, as patterns × samples.
+    /// The likelihood precision of each added pattern in each sample, as patterns × samples.
     pub(super) fn added_precisions(&self, span: &Span) -> Array2<f64> {
         let (data, weights) = (self.state.data, &self.state.noise.weights);
         let response = &data.problem.response;
@@ -58,7 +60,8 @@ impl Fit<'_> {
 }
 
 impl Span {
-    /// With room for orthonormal `maps`. `None` if none is missing, or the core would be too large.
+    /// This span augmented to hold the orthonormal rows of `maps`. `None` if it holds them already,
+    /// or if the core would be too large.
     fn augmented(&self, maps: &Array2<f64>) -> Result<Option<Self>, Breakdown> {
         let shape = Vec::from_iter(self.bases.iter().map(|basis| basis.nrows()));
         let mut bases = Vec::new();
@@ -79,7 +82,7 @@ impl Span {
         let paddings = Vec::from_iter(self.bases.iter().zip(&bases).map(padding));
         let is_old = expand(&Array1::ones(self.fitted.ncols()).insert_axis(Axis(0)), &paddings);
         let outside = project(maps, &bases) * (1.0 - is_old);
-        // Variances are kept by pattern, so these get the size of a typical fitted one.
+        // Variances are per pattern, so give the added patterns the norm of a typical fitted one.
         let size = (sum_of_squares(&self.fitted) / self.fitted.nrows() as f64).sqrt();
         let added = missing_directions(&outside.reversed_axes())?.reversed_axes() * size;
         let fitted = expand(&self.fitted, &paddings);
@@ -87,7 +90,8 @@ impl Span {
     }
 }
 
-/// Orthonormal columns for what is missing, from the parts of orthonormal columns that lie `outside`.
+/// Orthonormal columns for the directions to add, given the parts of some orthonormal columns that
+/// lie `outside` the bases.
 fn missing_directions(outside: &Array2<f64>) -> Result<Array2<f64>, Breakdown> {
     let axes = principal_axes(outside)?;
     let count = axes.values.iter().take_while(|&&share| share > MIN_SHARE_OUTSIDE).count();

@@ -1,4 +1,9 @@
-//! One response mode's basis `V`, with its Gaussian-process prior.
+//! The variational posterior of one response mode's basis `V`, which has a row for each index of
+//! the mode and a column for each component.
+//!
+//! `V = X · loadings`. Each column of `X` has a Gaussian-process prior over the indices: a sum of
+//! smooth functions plus white noise, the nugget. Given the other factors, the low-rank part of a
+//! reading is `a · v` for its row `v` of `V`, so updating `X` is a linear [`Regression`].
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 
@@ -8,22 +13,20 @@ use super::smooth::Expansion;
 use crate::fit::{FitError, Monitor};
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
-/// `V = X · loadings`, where each column of `X` is a smooth function plus a nugget.
-///
-/// The loadings hold the components' strengths, so that the priors of `X` and of the cores can each
-/// treat all components alike, and each be turned to the axes that suit its own posterior.
+/// The loadings hold the components' scales. So the priors of `X` and of the samples' cores can
+/// each treat all components alike, and each be rotated to the axes that suit its posterior.
 #[derive(Clone)]
 pub struct Basis {
     /// `E[V]`: a row for each index.
     pub mean: Array2<f64>,
-    /// `E[v vᵀ]` for each row `v`, as [`Packing`].
+    /// `E[v vᵀ]` for each row `v`, as a packed lower triangle.
     pub moments: Array2<f64>,
     pub loadings: Array2<f64>,
-    /// That of `X`. Its prior variances add up to about 1.
+    /// The prior and posterior of `X`. The prior variance of an entry of `X` is about 1.
     pub regression: Regression,
-    /// `Σ weight · E[a aᵀ]` over the readings at the last update, where a reading is `a · v`.
+    /// `Σ weight · E[a aᵀ]` over all readings, at the last update.
     pub precision: Array2<f64>,
-    /// Each index's share of that sum's trace.
+    /// Each index's share of the trace of `precision`.
     pub shares: Array1<f64>,
     pub recent_updates: RecentUpdates,
 }
@@ -47,7 +50,7 @@ impl RecentUpdates {
 }
 
 impl Basis {
-    /// A basis with no columns yet, whose prior is partly smooth and partly nugget.
+    /// A basis with no columns yet. Rougher bands start with lower prior variances.
     pub fn new(
         Expansion { functions, bands, is_orthogonal }: &Expansion,
         starts_smooth: bool,
@@ -80,7 +83,8 @@ impl Basis {
         self.mean.ncols()
     }
 
-    /// Appends orthonormal `directions` as columns of the given strength, certain until the next update.
+    /// Appends orthonormal `directions` as columns with the root mean square `scale`. They have no
+    /// posterior variance until the next update.
     pub fn extend(&mut self, directions: &Array2<f64>, scale: f64) {
         let (old, old_width) = (self.rank(), self.moments.ncols());
         let columns = directions * (scale * (self.size() as f64).sqrt());
@@ -96,8 +100,8 @@ impl Basis {
         self.regression.transform_patterns(pad, pad);
     }
 
-    /// Finds the posterior of `V` given `Σ weight · E[a aᵀ]` and `Σ weight · y E[a]` at each index.
-    /// The first is folded into [`Packing`].
+    /// Updates `q(V)`, given `Σ weight · E[a aᵀ]` in `folded` and `Σ weight · y E[a]` in `shift`,
+    /// each summed over the readings `y` at each index. See [`Packing::fold_into`] for the folding.
     pub fn update(
         &mut self,
         folded: &Array2<f64>,
@@ -131,12 +135,12 @@ impl Basis {
         self.size() == 1
     }
 
-    /// Its cost in the objective.
+    /// `KL(q ‖ prior)` less the log prior of the variances, which the objective subtracts.
     pub fn complexity(&self) -> f64 {
         if self.is_scalar() { 0.0 } else { self.regression.complexity() }
     }
 
-    /// Moves the prior's variances up the objective's slope.
+    /// Moves the prior variances the share `step_size` of the way to their fixed points.
     pub fn step(&mut self, step_size: f64, by_pattern: bool) {
         let before = self.regression.prior.clone();
         self.regression.prior_mut().step(step_size, by_pattern);
@@ -156,7 +160,7 @@ impl Basis {
         }
     }
 
-    /// Takes another mean, and keeps the covariances.
+    /// Replaces `E[V]`, and keeps the covariance of each row.
     pub fn set_mean(&mut self, mean: Array2<f64>) {
         self.moments += &(outer_products(&mean) - outer_products(&self.mean));
         self.mean = mean;
@@ -167,7 +171,7 @@ impl Basis {
         sum_of_squares(&self.loadings)
     }
 
-    /// Each smooth function has a mean square of 1.
+    /// The mean prior variance of an entry of `X`, given that each function has a mean square of 1.
     fn prior_variance(&self) -> f64 {
         let prior = &self.regression.prior;
         let bands =
@@ -175,7 +179,7 @@ impl Basis {
         bands.sum::<f64>() + prior.random_effect.shared
     }
 
-    /// Moves the prior's scale into the loadings, which changes nothing.
+    /// Rescales `X` to a prior variance of 1. The loadings take up the factor, so `V` is unchanged.
     fn normalise_prior(&mut self) {
         let variance = self.prior_variance();
         self.regression.prior.variances_mut().for_each(|term| term.shared /= variance);

@@ -1,8 +1,10 @@
-//! Looks in the residuals for components that the bases lack.
+//! Finds candidates for new columns of the bases, by sign-flip parallel analysis of the residuals.
 //!
-//! The residuals are summed over samples with several sets of weights. A direction along a mode is
-//! proposed if it holds more of those sums than any direction does once the residuals' signs have
-//! been scrambled, which keeps their sizes and their gaps but destroys their pattern.
+//! The residuals, a matrix `E` of samples × entries with zeros at the gaps, are projected on a few
+//! directions among the samples. The result is unfolded along a mode, and the span of that mode's
+//! basis is removed. A principal axis of the rest is significant if its eigenvalue clearly exceeds
+//! the largest that the same steps give after the residuals' signs are flipped at random. Flipping
+//! keeps the residuals' sizes and gaps, but destroys their correlations.
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 use rand::RngExt;
@@ -27,33 +29,34 @@ use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
 
-/// Where a missing component would show.
+/// The directions among the samples on which the residuals are projected.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Projection {
-    /// In residuals that follow the inputs or the context.
+    /// The directions of the inputs and the context, which reveal components that those explain.
     Inputs,
-    /// In residuals that vary from sample to sample in any way.
+    /// The residuals' leading principal directions, which reveal any variation between samples.
     Samples,
 }
 
 pub struct SignFlipTest<'a> {
-    /// The residuals, each in units of its noise.
+    /// The residuals, each over the standard deviation of its noise.
     pub residuals: &'a Measured,
     pub bases: &'a [Basis],
     /// Orthonormal, centred columns with a row for each sample, from [`regressors`].
     pub regressors: &'a Array2<f64>,
 }
 
-/// Directions along one mode, best first.
+/// Candidate columns for one mode's basis, by decreasing eigenvalue.
 pub struct Candidates {
     pub projection: Projection,
     pub mode: usize,
     pub directions: Array2<f64>,
+    /// How many of the leading directions pass the test.
     pub significant: usize,
 }
 
 impl SignFlipTest<'_> {
-    /// The directions that a view suggests, for each mode that has room for more.
+    /// The candidates that one projection gives for each mode whose basis is not yet of full rank.
     pub fn candidates(
         &self,
         projection: Projection,
@@ -71,7 +74,7 @@ impl SignFlipTest<'_> {
             .enumerate()
             .filter(|(_, basis)| basis.rank() < basis.size() && !sums.is_empty())
         {
-            // A component that pairs with the other modes' present ones stands out far better
+            // A component that pairs with the other modes' present components stands out far better
             // within their span. One that is new in every mode shows only outside it.
             let partial = |(k, other): (usize, &Basis)| {
                 k != mode && (1..other.size()).contains(&other.rank())
@@ -93,7 +96,7 @@ impl SignFlipTest<'_> {
         Ok(found)
     }
 
-    /// A row for each set of sample weights: the weighted sum of the residuals at each entry.
+    /// The projected residuals, with a row for each direction and a column for each entry.
     fn sums(&self, projection: Projection, residuals: &Measured) -> Array2<f64> {
         let weights = match projection {
             Projection::Inputs => self.regressors,
@@ -105,6 +108,7 @@ impl SignFlipTest<'_> {
         })
     }
 
+    /// Unfolds `sums` along a mode. If `within`, first projects each other mode on its basis.
     fn unfolding(&self, sums: &Array2<f64>, mode: usize, within: bool) -> Array2<f64> {
         let mut shape: Vec<usize> = self.bases.iter().map(Basis::size).collect();
         let mut sums = sums.clone();
@@ -118,10 +122,10 @@ impl SignFlipTest<'_> {
     }
 }
 
-/// The energy that a direction must exceed, given the energies of scrambled residuals.
+/// The eigenvalue that a candidate must exceed, given those of the sign-flipped residuals.
 ///
-/// The largest of `m` comparable energies varies by about `m^(−2/3)` of itself (Tracy and Widom).
-/// Weights that were themselves fitted to the residuals make it vary more.
+/// The largest of `m` comparable eigenvalues fluctuates by about `m^(−2/3)` of itself, which is the
+/// Tracy–Widom scale. Here `m` is the effective number `(Σ λ)² / Σ λ²`.
 fn threshold(projection: Projection, flipped: &Array1<f64>) -> f64 {
     let comparable = flipped.sum().powi(2) / flipped.dot(flipped);
     let margin = match projection {
@@ -131,8 +135,8 @@ fn threshold(projection: Projection, flipped: &Array1<f64>) -> f64 {
     flipped[0] * (1.0 + margin * comparable.max(4.0).powf(-2.0 / 3.0))
 }
 
-/// The leading directions among the samples of the inputs and the context's labels. Each input and
-/// each column counts alike.
+/// The leading principal directions, among the samples, of the inputs' scores and the indicators of
+/// the context's labels. Each input and each context term is scaled to count alike.
 pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
     let (problem, samples) = (data.problem, data.problem.response.samples());
     let inputs = problem.inputs.iter().map(|range| problem.scores.slice(s![.., range.clone()]));
@@ -167,8 +171,8 @@ pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
     ))
 }
 
-/// Orthonormal directions along a mode that hold the known effects. Errors tend to lie where a machine
-/// has knobs, so they are offered as patterns.
+/// Orthonormal directions along a mode that span the known effects of the settings. Errors tend to
+/// lie where a machine has settings to correct them, so a basis starts with these directions.
 pub fn known_effect_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakdown> {
     const MAX_DIRECTIONS: usize = 24;
     let maps = &*data.problem.history.effects;
@@ -182,7 +186,7 @@ pub fn known_effect_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakd
     Ok(leading_columns(&axes.vectors, count.min(MAX_DIRECTIONS)))
 }
 
-/// A column for each of the commonest labels of a standing chain, which marks that label's samples.
+/// An indicator column over the samples for each of the commonest labels of a static chain.
 fn indicators(chain: &Chain) -> Array2<f64> {
     let mut counts = vec![0; chain.nodes.len()];
     chain.node_of.iter().for_each(|&node| counts[node] += 1);
@@ -193,7 +197,7 @@ fn indicators(chain: &Chain) -> Array2<f64> {
     Array2::from_shape_fn((chain.node_of.len(), labels.len()), indicator)
 }
 
-/// Weights for the samples along which the residuals vary most, by subspace iteration.
+/// The leading eigenvectors of `E Eᵀ` without its diagonal, centred, by subspace iteration.
 fn residual_directions(residuals: &Measured) -> Array2<f64> {
     let (samples, count) =
         (residuals.samples(), TUNING.residual_directions.min(residuals.samples()));
@@ -206,7 +210,7 @@ fn residual_directions(residuals: &Measured) -> Array2<f64> {
                 add_scaled(&mut product, residual, &sums.row(entry)[0].0);
                 diagonal += residual * residual;
             }
-            // A reading's product with itself says nothing of a pattern, and is left out.
+            // The diagonal of `E Eᵀ` is mostly noise, and says nothing of a shared pattern.
             row.iter_mut()
                 .zip(product)
                 .for_each(|(weight, product)| *weight = product - diagonal * *weight);
@@ -235,7 +239,8 @@ fn sum_over_samples(residuals: &Measured, weights: &Array2<f64>) -> Panel {
     sums
 }
 
-/// The part of an unfolding outside the basis, favouring what its prior expects.
+/// Shrinks an unfolding in the directions where the basis's prior expects little, which are mostly
+/// the rough ones, and then removes the span of the basis.
 fn filter_outside_basis(basis: &Basis, unfolding: Array2<f64>) -> Array2<f64> {
     let (size, Regression { design, prior, .. }) = (basis.size() as f64, &basis.regression);
     let gain = |variance: f64| (variance / (variance + 1.0)).sqrt();
@@ -254,8 +259,7 @@ fn filter_outside_basis(basis: &Basis, unfolding: Array2<f64>) -> Array2<f64> {
     filtered
 }
 
-/// The principal axes. Of a large matrix, only the first few, roughly, by subspace iteration:
-/// finding them all would cost the square of the number of entries.
+/// The principal axes of a matrix, or of a large one the first few, by subspace iteration.
 fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
     if is_small(matrix) {
         return principal_axes(matrix);
@@ -264,7 +268,7 @@ fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
     Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
 }
 
-/// Their energies alone.
+/// The eigenvalues of [`leading_axes`], without the vectors.
 fn leading_eigenvalues(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
     match is_small(matrix) {
         true => principal_energies(matrix),
@@ -276,7 +280,7 @@ fn is_small(matrix: &Array2<f64>) -> bool {
     matrix.nrows().min(matrix.ncols()) <= 4 * TUNING.max_axes
 }
 
-/// Columns with no pattern, from which to start a subspace iteration.
+/// Deterministic columns that look random, from which to start a subspace iteration.
 fn starting_vectors(rows: usize, columns: usize) -> Array2<f64> {
     Array2::from_shape_fn((rows, columns), |(i, j)| ((1 + i * i * (j + 1) + j) as f64).sin())
 }

@@ -1,4 +1,8 @@
-//! The readings, standardised and sorted for the sweeps. Nothing here changes during a fit.
+//! The data of one fit: the standardised readings, indexed for the sweeps, and the terms that
+//! labels and times give. Nothing here changes during a fit.
+//!
+//! A *sample*, such as a wafer, has a response tensor. An *entry* is a position in that tensor, and
+//! a *reading* is the value measured at one entry of one sample.
 
 use std::sync::Arc;
 
@@ -16,31 +20,34 @@ use crate::fit::Problem;
 use crate::model::line::Scope;
 use crate::tensor::Measured;
 
-/// The variance that rounding leaves in any reading, relative to the response's. Below it, sums of
-/// squares lose all their digits.
+/// The variance that floating-point error leaves in any reading, relative to the response's
+/// variance. Below it, sums of squares lose all their digits.
 pub const ROUND_OFF_VARIANCE: f64 = 1e-13;
 
 pub struct Data<'a> {
     pub problem: &'a Problem<'a>,
-    /// That of a sample's response. A scalar has one mode of one index.
+    /// The shape of one sample's response. A scalar has one mode of one index.
     pub shape: Vec<usize>,
     pub units: Units,
     pub readings: Vec<f64>,
     pub fibres: Fibres,
     pub expansions: Arc<Expansions>,
-    /// For each entry, that it is no padding. Padding is fitted, but says nothing of the noise's level.
+    /// For each entry, `false` if it is padding, which never varies. Padding is fitted, but says
+    /// nothing about the noise variance.
     pub is_varying: Vec<bool>,
-    /// The number of readings at such entries.
+    /// The number of readings at entries that vary.
     pub varying_count: f64,
-    /// A reading stands for any value that rounds to it, so its square error has this much added
-    /// (Theis, van den Oord and Bethge, *A Note on the Evaluation of Generative Models*, 2016, 3.1).
+    /// The variance of rounding, which is added to each squared residual: a reading stands for any
+    /// value that rounds to it (Theis, van den Oord and Bethge, *A Note on the Evaluation of
+    /// Generative Models*, 2016, 3.1).
     pub rounding: f64,
     pub line_terms: Vec<LineTerm>,
-    /// The samples by time, and then by group.
+    /// The samples, sorted by time and then by group.
     pub order: Vec<usize>,
-    /// Whether labels measure entries of their own, as products do. A rough mean map can then fit
-    /// their effects at those entries, and be far off at all others. Coordinate ascent takes hundreds
-    /// of sweeps to undo that, so such a fit keeps its mean smooth until the ranks have settled.
+    /// Whether the labels of a context column, such as products, measure different entries. A rough
+    /// mean map can then fit each label's effect at that label's entries, and be far off at all
+    /// others. Coordinate ascent takes hundreds of sweeps to undo that, so such a fit keeps its
+    /// mean map smooth until the ranks have settled.
     pub starts_smooth: bool,
 }
 
@@ -49,7 +56,7 @@ impl<'a> Data<'a> {
         Self::sharing(problem, Arc::new(Expansions::new(&problem.response)))
     }
 
-    /// For a trial on some of the samples that the `expansions` were made for.
+    /// Reuses the `expansions` of the whole data set, for a validation fit on some of its samples.
     pub fn sharing(problem: &'a Problem, expansions: Arc<Expansions>) -> Self {
         let response = &*problem.response;
         let shape = if response.shape().is_empty() { vec![1] } else { response.shape().to_vec() };
@@ -98,9 +105,9 @@ impl<'a> Data<'a> {
 
 /// Whether two readings of one entry share a label clearly more often than any two readings do.
 fn labels_measure_different_entries(response: &Measured, chain: &Chain) -> bool {
-    /// The share of the way from chance to always.
+    /// How far the share of pairs with one label must lie on the way from chance to 1.
     const MARGIN: f64 = 0.1;
-    // Neighbours in a history share labels, whatever they measure.
+    // Shuffle, since neighbours in time tend to share labels whatever they measure.
     let mut samples = Vec::from_iter(0..response.samples());
     samples.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
     let (mut last, mut counts) =
@@ -119,7 +126,8 @@ fn labels_measure_different_entries(response: &Measured, chain: &Chain) -> bool 
     concordant > pairs * (chance + MARGIN * (1.0 - chance))
 }
 
-/// The least step between readings of one entry, if a third of them repeat the one before. Else 0.
+/// The resolution of a coarse gauge: the smallest nonzero difference between successive readings of
+/// one entry. It is 0 unless over a third of those differences are ties.
 fn gauge_resolution(entries: &[u32], readings: &[f64], is_varying: &[bool]) -> f64 {
     let mut last = vec![f64::NAN; is_varying.len()];
     let (mut ties, mut steps, mut least) = (0, 0, f64::INFINITY);

@@ -1,4 +1,9 @@
-//! From the posterior, in standardised units, to the model's factors and uncertainty.
+//! Turns the variational posterior into a model's point estimates and predictive variances.
+//!
+//! A sample's core is `φ W + u`, with the features `φ` of its inputs, their weights `W`, and a
+//! random effect `u`. A *pattern* is one element of the core. The model's *regressors* are a one,
+//! the inputs' scores and the kernels' features, and `φ` is a linear map of them. Validation may
+//! shrink the slopes, so one fit gives a family of [`Models`].
 
 use std::ops::Range;
 
@@ -15,7 +20,7 @@ use crate::tensor::algebra::{expand, transform};
 use crate::tensor::linalg::{gram, multiply, row_products, sandwich};
 
 impl Fit<'_> {
-    /// Works out what all its models have in common.
+    /// Computes the parts of a model that do not depend on how far its slopes are shrunk.
     pub fn models(&self) -> Result<Models<'_>, FitError> {
         let (state, data, span) = (&self.state, self.state.data, self.span()?);
         let (size, to_model) = (data.size(), &span.fitted);
@@ -31,7 +36,8 @@ impl Fit<'_> {
         let (mut weight_covariance, mut learnt) =
             (self.cores.covariance.average(&mean_squares, loadings.ncols()), Vec::new());
         if data.problem.history.is_of_a_line() {
-            // The line holds the doubt in the groups, in the level, and in the slopes that it learns.
+            // The line's Kalman filter holds the posterior variance of the groups, of the level and
+            // of the slopes that it goes on learning. Do not count those twice.
             learnt = self.learnt_features();
             let constant =
                 state.cores.prior.blocks.iter().filter(|block| state.cores.is_constant(block));
@@ -53,14 +59,15 @@ impl Fit<'_> {
         Ok(Models { fit: self, span, mean_squares, loadings, kernels, learnt, uncertainty })
     }
 
-    /// The terms with dense features, each with its first regressor and its loadings.
+    /// The terms with dense features: each one's block of the prior, the index of its first
+    /// regressor, and the map from its regressors to its features.
     fn dense_terms(&self) -> impl Iterator<Item = (&Block, usize, &Array2<f64>)> {
         let terms = self.state.cores.prior.blocks.iter().zip(&self.state.terms);
         terms.map(|(block, term)| (block, term.source.first, &term.source.loadings))
     }
 
-    /// The map from the model's regressors to the features, and its kernels. They keep only the
-    /// curved features that some term uses.
+    /// The map from the model's regressors to the features, and the model's kernels. Both keep only
+    /// the kernel features that some active term uses.
     fn loadings(&self, mean_squares: &Array1<f64>) -> (Array2<f64>, Vec<Kernel>) {
         let mut all = Array2::zeros((self.state.regressors(), self.state.cores.weights.nrows()));
         for (block, first, loadings) in
@@ -76,7 +83,8 @@ impl Fit<'_> {
             let used: Vec<usize> = (0..kernel.count()).filter(is_used).collect();
             if let Some(last) = used.last() {
                 regressors.extend(used.iter().map(|feature| first + feature));
-                // Bands that are off were judged to be nothing, so they leave nothing unknown.
+                // If a band was switched off below one that is on, the evidence is against what the
+                // kernel's features leave out, so that adds no variance far from the data.
                 let has_no_gaps = used.len() == last + 1;
                 let novelty = f64::from(has_no_gaps)
                     * self.mean_prior_variance(first..first + kernel.count(), mean_squares);
@@ -87,7 +95,7 @@ impl Fit<'_> {
         (all.select(Axis(0), &regressors), kernels)
     }
 
-    /// The prior variance of a typical weight on some regressors, as it shows in a typical entry.
+    /// The prior variance that an average weight on these regressors gives a typical entry.
     fn mean_prior_variance(&self, regressors: Range<usize>, mean_squares: &Array1<f64>) -> f64 {
         let (mut sum, mut count) = (0.0, 0.0);
         for (block, ..) in self.dense_terms().filter(|(_, first, _)| regressors.contains(first)) {
@@ -97,8 +105,8 @@ impl Fit<'_> {
         sum / f64::max(count, 1.0)
     }
 
-    /// The factor on the terms' prior variances. At the most cautious, the prior outweighs the data
-    /// tenfold in even the best informed weight.
+    /// The factor on the slopes' prior variances. It is 1 at a `shrinkage` of 0. At a `shrinkage`
+    /// of 1, the prior outweighs the data at least tenfold in even the best determined weight.
     fn slope_scale(&self, shrinkage: f64) -> f64 {
         let cores = &self.state.cores;
         let varying = cores.prior.blocks.iter().filter(|block| !cores.is_constant(block));
@@ -108,7 +116,8 @@ impl Fit<'_> {
         (10.0 * signal).max(1.0).powf(-shrinkage)
     }
 
-    /// The cores' regression, solved again under that prior.
+    /// The cores' regression, solved again with the prior variances of the slopes and of the group
+    /// effects multiplied by `slope_scale`.
     fn shrunk(&self, slope_scale: f64) -> Result<Regression, FitError> {
         let mut shrunk = self.state.cores.clone();
         if slope_scale < 1.0 {
@@ -134,10 +143,11 @@ impl Fit<'_> {
         Ok(shrunk)
     }
 
-    /// The covariance of what the inputs leave of a new sample's core: within its group, and between.
+    /// The covariance of the part of a new sample's core that the inputs do not explain: the matrix
+    /// within groups, which includes what `shrunk` has lost, and the variances between them.
     ///
-    /// The sweeps keep the patterns of `u` independent. One EM step gives them their correlations,
-    /// held back as if there were one more sample, agreeing with the prior, for each pattern.
+    /// The sweeps keep the patterns of `u` independent. One EM step estimates their correlations,
+    /// shrunk towards zero as if by one more sample for each pattern.
     fn unexplained(&self, shrunk: &Regression) -> (Array2<f64>, Array1<f64>) {
         let Regression { prior, random_effects, weights, design, .. } = &self.state.cores;
         let (variances, (samples, patterns)) =
@@ -151,7 +161,7 @@ impl Fit<'_> {
         let (mut between, lost) = (Array1::zeros(patterns), weights - &shrunk.weights);
         for (process, term) in prior.processes.iter().zip(&self.state.data.line_terms) {
             if term.scope == Scope::Group {
-                // A new group differs from the mean of those seen, which is itself unsure.
+                // A new group differs from the mean of those seen, which is itself estimated.
                 between.scaled_add(
                     1.0 + 1.0 / process.chain.labels() as f64,
                     &process.variance.by_pattern(),
@@ -161,7 +171,7 @@ impl Fit<'_> {
         (within + gram(&multiply(&design.features.t(), &lost)) / samples as f64, between)
     }
 
-    /// For each entry, the variance that a typical sample's fit owes to not knowing the bases.
+    /// For each entry, the posterior variance of a typical sample's fit that is due to the bases.
     fn basis_variances(&self) -> Array1<f64> {
         let moments = self.cores.posterior.moments(&self.cores.packing);
         let typical = moments.mean_axis(Axis(0)).expect("there are samples").insert_axis(Axis(0));
@@ -174,22 +184,24 @@ impl Fit<'_> {
     }
 }
 
-/// A fit's models, which differ in how far they trust its slopes.
+/// The models of one fit, which differ in how far their slopes are shrunk.
 pub struct Models<'a> {
     fit: &'a Fit<'a>,
     span: Span,
-    /// The variance that a unit variance of each pattern gives a typical entry.
+    /// Each pattern's mean square over the entries: the variance that it gives a typical entry when
+    /// its element of the core has a variance of 1.
     mean_squares: Array1<f64>,
     loadings: Array2<f64>,
     kernels: Vec<Kernel>,
     /// The features whose slopes a line goes on learning.
     learnt: Vec<usize>,
-    /// All but a sample's own.
+    /// Complete but for the covariance `sample`, which depends on the shrinkage.
     uncertainty: Uncertainty,
 }
 
 impl Models<'_> {
-    /// At a `shrinkage` of 0 it is the evidence's own, and at 1 little but the mean map.
+    /// The model at a `shrinkage` from 0, which keeps the slopes that maximise the evidence, to 1,
+    /// which leaves little but the mean map.
     pub fn estimate(&self, shrinkage: f64) -> Result<Estimate, FitError> {
         let Self { fit, span, mean_squares, loadings, learnt, .. } = self;
         let (state, data, to_model) = (&fit.state, fit.state.data, &span.fitted);

@@ -1,4 +1,10 @@
-//! From a fit's chains to the model's line: its dynamics, and its state after the last sample.
+//! Turns the fitted terms of context, drift and events into the state-space model of a production
+//! line, with its filtered state after the last training sample.
+//!
+//! Each term is a Markov chain of effects on the samples' cores, with a variance for each
+//! *pattern*, or element of the core. Its *scope* says which samples share an effect. In the line's
+//! model, the static effect, the random walk and the steps of one scope add up to one *level*. Each
+//! Ornstein–Uhlenbeck process is a component of its own.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,15 +18,17 @@ use crate::model::line::{Component, Dynamics, Line, Scope, Weights};
 use crate::model::{Factors, TermKind, TermShare};
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
-/// The prior variance of the line's level, over that of a sample: so wide that it says nothing.
+/// The prior variance of the whole line's level, over the variance of a sample's core. It is wide
+/// enough to be uninformative.
 const DIFFUSE_PRIOR: f64 = 10.0;
-/// A walk that gains this many times the variance of a level's estimate, over a whole history, is
-/// seldom told from no walk. With none at all, the filter's gain would fall to zero for good.
+/// The least variance that a level's random walk adds over the whole history, as a multiple of the
+/// variance of the level's estimate. A test seldom tells so slow a walk from none, and with none
+/// the Kalman gain would fall to zero for good.
 const UNDETECTABLE_DRIFT: f64 = 10.0;
 
 impl Fit<'_> {
-    /// The features whose slopes go on being learnt: the best informed, but for the intercept, which
-    /// is the line's level.
+    /// The features whose slopes the line's filter goes on learning: those with the highest
+    /// signal-to-noise ratios. The intercept is left out, as it is the line's level.
     pub(super) fn learnt_features(&self) -> Vec<usize> {
         let (cores, covariance) = (&self.state.cores, &self.cores.covariance);
         let blocks = cores.prior.blocks.iter().filter(|block| !cores.is_constant(block));
@@ -34,8 +42,9 @@ impl Fit<'_> {
         features
     }
 
-    /// `directions` map the model's regressors to the `learnt` features. The covariances
-    /// come from running the filter over the samples.
+    /// The line's model. `directions` map the model's regressors to the `learnt` features. The
+    /// state's covariances come from running the Kalman filter over the samples, and the means of
+    /// its components from the fitted chains.
     pub(super) fn line(
         &self,
         cores: &Regression,
@@ -97,7 +106,7 @@ impl Fit<'_> {
         line
     }
 
-    /// Each sample's core from the chosen terms.
+    /// The sum of the chosen terms' effects on each sample's core.
     fn values(&self, cores: &Regression, is_chosen: impl Fn(&LineTerm) -> bool) -> Array2<f64> {
         let mut values = Array2::zeros(cores.random_effects.dim());
         for (term, innovations) in self.state.data.line_terms.iter().zip(&cores.innovations) {
@@ -108,11 +117,12 @@ impl Fit<'_> {
         values
     }
 
-    /// A level for the whole line, for each column, and for each other scope that has a term; and each
-    /// process that fades.
+    /// The components of the state, with their variances: a level for the whole line, for each
+    /// context column and for each other scope that needs one, and then each active
+    /// Ornstein–Uhlenbeck process.
     fn components(&self, cores: &Regression, precisions: &Array2<f64>) -> Vec<Component> {
         let (data, patterns) = (self.state.data, precisions.nrows());
-        // No term moved the patterns in reserve.
+        // The patterns that were added for known effects have no fitted variance.
         let by_pattern = |variance: &Variance| {
             concatenate![Axis(0), variance.by_pattern(), Array1::zeros(patterns - cores.patterns())]
         };
@@ -126,7 +136,8 @@ impl Fit<'_> {
         let scopes: BTreeSet<Scope> =
             fixed.map(Scope::Context).chain(needed.map(|(term, _)| term.scope.clone())).collect();
 
-        // The variance with which a typical sample shows each pattern, and all that cores vary.
+        // For each pattern: the variance with which a typical sample's readings estimate it, and
+        // the sum of that and the variances of all active chains.
         let precisions = precisions.mean_axis(Axis(1)).expect("there are samples");
         let sampling_variance =
             precisions.mapv(|precision| precision.recip().min(cores.total_variance().max(1.0)));
@@ -152,11 +163,11 @@ impl Fit<'_> {
                         * (DIFFUSE_PRIOR * f64::from(has_level));
                     step = total_variance.clone();
                 }
-                // Nothing showed how its labels differ, so they may differ as samples do.
+                // No term estimates how this column's labels differ. Let them differ as samples do.
                 (Scope::Context(columns), None) if columns.len() == 1 => {
                     (spread, step) = (total_variance.clone(), total_variance.clone());
                 }
-                // Labels that seemed alike may differ by as much as the samples could have missed.
+                // Labels that seemed alike may differ by the sampling variance of a label's mean.
                 (Scope::Context(columns), Some((term, _))) if columns.len() == 1 => {
                     let floor =
                         &sampling_variance * (term.chain.labels() as f64 / data.order.len() as f64);
@@ -164,7 +175,7 @@ impl Fit<'_> {
                 }
                 _ => {}
             }
-            // The size of past events, with the spread between labels counted as one more.
+            // A step's variance is that of past events, with the default above counted as one more.
             for (term, process) in in_scope() {
                 if let Evolution::Steps(seen) = term.evolution {
                     step =
@@ -172,7 +183,7 @@ impl Fit<'_> {
                 }
             }
             let mut diffusion = sum(&|evolution| evolution == Evolution::RandomWalk);
-            // A line that seemed steady may drift by as much as the samples could have missed.
+            // A line that seemed steady may drift by as much as the history could not detect.
             if let Some((term, _)) =
                 in_scope().find(|(term, _)| term.evolution == Evolution::RandomWalk)
             {
@@ -193,7 +204,7 @@ impl Fit<'_> {
         scopes.into_iter().map(level).chain(stationary).collect()
     }
 
-    /// The variance over the samples that each kind of term on each scope gives a typical entry.
+    /// The variance over the samples that each scope and kind of term gives a typical entry.
     pub(super) fn line_variations(
         &self,
         cores: &Regression,
@@ -232,7 +243,8 @@ fn kind_of(term: &LineTerm) -> TermKind {
     }
 }
 
-/// A level holds a scope's standing effect, walk and steps, since only their sum is ever asked for.
+/// Whether a term belongs to a component of the state. A level holds its scope's static effect,
+/// random walk and steps together, since only their sum is ever needed.
 fn is_part_of(term: &LineTerm, component: &Component) -> bool {
     let memory =
         if let Evolution::Stationary(memory) = term.evolution { Some(memory) } else { None };

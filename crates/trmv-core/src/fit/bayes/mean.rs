@@ -1,8 +1,10 @@
-//! The mean map: what every sample shows at an entry, whatever its inputs.
+//! The variational posterior of the mean map: the part of the response at each entry that all
+//! samples share, whatever their inputs.
 //!
-//! It is often far larger than the variation around it, and of quite another shape. So it is a
-//! Gaussian process of its own, on products of the modes' smooth functions, with a nugget. The
-//! cores' intercept can hold what lies in the span of the bases, and the evidence divides it.
+//! The map is often far larger than the variation around it, and of quite another shape. So it has
+//! a Gaussian-process prior of its own: products of the modes' smooth functions, plus white noise,
+//! the nugget. What lies in the span of the bases can also be held by the common level of the
+//! samples' cores, and the prior variances decide how the two divide it.
 
 use std::sync::Arc;
 
@@ -26,17 +28,17 @@ pub struct Mean {
     pub regression: Regression,
 }
 
-/// The cores' level, which can stand in for part of the mean map.
+/// The common level of the samples' cores, which is confounded with part of the mean map.
 pub struct CoreLevel<'a> {
     pub level: &'a Level,
-    /// The sum of the cores' precisions.
+    /// The sum over the samples of their cores' likelihood precisions.
     pub precision: &'a Array2<f64>,
     pub bases: &'a [Array2<f64>],
 }
 
 impl Mean {
-    /// Each channel's offset is free to be of the size `spread²`, and so is what the settings can
-    /// correct. All else waits for evidence.
+    /// Each channel's offset has the prior variance `spread²`, and the settings' known effects
+    /// together start with as much. The smooth bands and the nugget start switched off.
     pub fn new(data: &Data, expansions: &[Expansion], spread: f64) -> Self {
         let mut regression = Regression::new(data.size(), 1, 0.0);
         let channels = data.units.channels();
@@ -65,7 +67,8 @@ impl Mean {
         Self { values: zeros.clone(), variances: zeros, regression }
     }
 
-    /// Switches off all that is learnt but the first band: the known effects, or else the smoothest.
+    /// Switches off the nugget and every learnt band but the first, which holds the known effects
+    /// or else the smoothest functions.
     pub fn keep_smooth(&mut self) {
         let prior = self.regression.prior_mut();
         let learnt = prior.blocks.iter_mut().filter(|block| matches!(block.role, Role::Learnt));
@@ -73,10 +76,11 @@ impl Mean {
         prior.random_effect.switch_off();
     }
 
-    /// Finds its posterior, given each reading's weight and what the low-rank part leaves of it.
+    /// Updates the posterior. The `targets` are the readings less the low-rank fit.
     ///
-    /// Updates in turn would take hundreds of sweeps to divide what the `rival` could hold as well.
-    /// So that moves in the same Newton step, by the amount returned.
+    /// Alternating updates would take hundreds of sweeps to divide what the map and the
+    /// `core_level` can both hold. So one Newton step moves both, and the level's move is returned
+    /// for the caller to apply.
     pub fn update(
         &mut self,
         data: &Data,
@@ -104,11 +108,13 @@ impl Mean {
         Ok(moved)
     }
 
-    /// The best move `b` of the rival if the coupled weights and the nugget follow it, which they do.
+    /// The Newton step `b` of the cores' level, with the map's coupled weights `w` and its nugget
+    /// profiled out. Moves `w` and the likelihood's shift to match.
     ///
-    /// With `Φ` the map from a core to the entries, `W` their weights, and `W̃` those with the nugget
-    /// integrated out, the curvature in `b` is the rival's own, less `Φᵀ (W − W̃) Φ` for the nugget
-    /// and `Φᵀ W̃ Ψ Cov(w) Ψᵀ W̃ Φ` for the functions `Ψ`.
+    /// Let `Φ` map a core to the entries, `Ψ` hold the map's functions, `W` be the entries'
+    /// precisions, and `W̃` those with the nugget integrated out. The curvature in `b` is
+    /// `precision`, less `Φᵀ (W − W̃) Φ` for the nugget and `Φᵀ W̃ Ψ Cov(w) Ψᵀ W̃ Φ` for the
+    /// functions.
     fn joint_newton_step(
         &mut self,
         CoreLevel { level, precision, bases }: &CoreLevel,
@@ -133,7 +139,7 @@ impl Mean {
             curvature -=
                 &Packing::new(&ranks).sum(&project(&(weights - &likelihood.diagonals), &tables));
         }
-        // The difference above keeps about twelve digits.
+        // The subtractions above keep about twelve digits, so add a ridge of that size.
         curvature.diag_mut().scaled_add(1e-12, &precision.diag());
         let std_devs = level.variances.sqrt().insert_axis(Axis(1));
         let whitened = curvature * &std_devs * std_devs.t() + Array2::<f64>::eye(std_devs.len());
@@ -147,14 +153,15 @@ impl Mean {
     }
 }
 
-/// The entries where most readings lie far beyond all others on one side, each with their mean.
+/// The entries where most readings lie far out on one side, as at a standing defect, each with the
+/// mean of its readings.
 ///
-/// A Gaussian nugget would leave those to be rejected as flyers, one reading at a time. So each gets
-/// a weight of its own, unless there are so many that the nugget can hold them.
+/// Under a Gaussian nugget those readings would be rejected as outliers, one at a time. So each
+/// such entry gets an indicator feature, unless there are so many that the nugget can hold them.
 fn outlying_entries(data: &Data, spread: f64) -> Vec<(usize, f64)> {
     const MIN_READINGS: f64 = 3.0;
     const MAX_ENTRIES: usize = 32;
-    // For each entry: its readings, those far above less those far below, and their sum.
+    // For each entry: its count of readings, the count far above less that far below, and the sum.
     let mut tallies = vec![[0.0; 3]; data.size()];
     for (&entry, reading) in data.entries().iter().zip(&data.readings) {
         let [count, far, sum] = &mut tallies[entry as usize];

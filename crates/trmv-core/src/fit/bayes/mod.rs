@@ -1,19 +1,35 @@
-//! `trmv-bayes`: a sum of terms, fitted by variational Bayes on the measured entries alone.
+//! `trmv-bayes`: Tucker regression, fitted by variational Bayes on the measured entries alone.
 //!
 //! ```text
 //! Y_i = mean + (Σ_t φ_t(i) C_t + u_i) ×_1 V_1 … ×_d V_d + ε_i
 //! ```
 //!
+//! `Y_i` is the response tensor of sample `i`, and the bracket is its *core*, of which each element
+//! is a *pattern*. Term `t` has the features `φ_t` and the weights `C_t`. `u_i` is the sample's
+//! random effect, and `V_k` the basis of mode `k`.
+//!
 //! | Part | Prior | Where |
 //! |---|---|---|
-//! | `C_t`, `u_i` | Gaussian, with a variance for each term and pattern | [`terms`], [`regression`] |
-//! | Columns of `V_k` | A Gaussian process plus a nugget | [`basis`], [`smooth`] |
-//! | `mean` | The same, over all modes | [`mean`] |
-//! | `ε` | Gaussian with Cauchy tails, at a level that may differ along each mode | [`noise`] |
+//! | `C_t`, `u_i` | Gaussian, with a variance for each term and pattern | [`terms`], [`curvature`], [`regression`] |
+//! | Columns of `V_k` | A Gaussian process plus white noise, the nugget | [`basis`], [`smooth`] |
+//! | `mean` | A Gaussian process over all modes, plus a nugget | [`mean`] |
+//! | `ε` | Gaussian with Cauchy tails, with a variance that may differ along each mode | [`noise`] |
 //!
 //! There is one objective, the evidence lower bound of [`State::objective`]. A [`sweep`] updates
-//! each factor of the posterior, and cannot lower it. The variances, the [`rotation`] and the
-//! structure that the [`search`] proposes change only where the [`ascent`] finds that it rose.
+//! each factor of the posterior, and cannot lower it. Changes of the variances, of the [`rotation`]
+//! and of the structure that the [`search`] proposes are kept by the [`ascent`] only if it rose.
+//!
+//! Imports point down this table, or rightwards within a row, and never back. No module imports
+//! from the `mod.rs` of a folder that it is in.
+//!
+//! | Layer | Modules |
+//! |---|---|
+//! | The model | `export`, `line`, `augmentation`, `precision`, `solution` |
+//! | The search | `search`, `ascent`, `rank`, `curvature` |
+//! | The updates | `sweep`, `rotation`, `state`, `anderson`, `candidates` |
+//! | The factors | `basis`, `mean`, `noise`, `relative_precision` |
+//! | The data | `data`, `terms`, `fibres`, `smooth`, `units` |
+//! | The algebra | `regression`, `packing`, `parallel`, `tuning` |
 
 mod anderson;
 mod ascent;
@@ -52,7 +68,7 @@ use self::state::State;
 use super::{FitError, Options};
 use crate::data::Dataset;
 
-/// The bytes that one fit needs at most, roughly.
+/// A rough upper bound on the bytes that one fit needs.
 pub(super) fn memory(data: &Dataset, scores: usize, options: &Options) -> usize {
     let (response, covariates) = (&data.response, &data.inputs.covariates);
     let (ranks, features) =
@@ -67,7 +83,8 @@ pub(super) fn memory(data: &Dataset, scores: usize, options: &Options) -> usize 
     });
     let covariances =
         ((core / samples).isqrt() * features * features).min(rank::MAX_COVARIANCE_VALUES);
-    // Each chain has a few vectors of about a row for every fourth sample, and the filters have gains.
+    // Each chain has a few vectors with about a row for every fourth sample, and the filters store
+    // their Kalman gains.
     let columns = covariates.context.len();
     let chains =
         usize::from(covariates.time.is_some()) * (4 + 3 * columns) + columns * (columns + 1) / 2;

@@ -1,9 +1,11 @@
-//! The likelihood of the readings: the noise's level, its profiles, and each reading's weight.
+//! The likelihood of the readings: the noise variance at each entry, and each reading's weight.
 //!
-//! A reading at `(q_1, …, q_d)` has the noise of [`crate::model::noise`], with the variance
-//! `level / Π_k λ_k[q_k]`. The tangent of its deviance at the expected squared residual bounds its
-//! log density by a Gaussian's, which is what the regressions fit (Palmer, Wipf, Kreutz-Delgado and
-//! Rao, *Variational EM Algorithms for Non-Gaussian Latent Variable Models*, 2006).
+//! The noise is Gaussian with Cauchy tails, as in [`crate::model::noise`]. At the entry
+//! `(q_1, …, q_d)` its variance is `level / Π_k λ_k[q_k]`, where `λ_k` holds a relative precision
+//! for each index of mode `k`. The deviance is concave in the squared residual, so its tangent at
+//! the expected square bounds the log density from below by a Gaussian's. The regressions fit that
+//! Gaussian, as in iteratively reweighted least squares (Palmer, Wipf, Kreutz-Delgado and Rao,
+//! *Variational EM Algorithms for Non-Gaussian Latent Variable Models*, 2006).
 
 use std::sync::Arc;
 
@@ -15,42 +17,47 @@ use crate::model::noise::{KNEE, deviance, is_flyer, normaliser, weight};
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
 
-/// The log prior of the level is this many halves of its logarithm. It keeps a fit that could pass
-/// through every reading from claiming to be exact (Chung, Rabe-Hesketh, Dorie, Gelman and Liu,
-/// *A Nondegenerate Penalized Likelihood Estimator for Variance Parameters*, 2013).
+/// The log prior of the noise level is `LEVEL_PRIOR / 2 · ln level`. It keeps a fit that could pass
+/// through every reading from claiming to be exact (Chung, Rabe-Hesketh, Dorie, Gelman and Liu, *A
+/// Nondegenerate Penalized Likelihood Estimator for Variance Parameters*, 2013).
 const LEVEL_PRIOR: f64 = 0.5;
 
 #[derive(Clone)]
 pub struct Noise {
+    /// The noise variance at an entry whose relative precisions are all 1.
     pub level: f64,
+    /// `λ_k` for each mode.
     by_mode: Vec<RelativePrecisions>,
     /// `Π_k E λ_k` at each entry.
     precisions: Arc<Array1<f64>>,
-    /// Each reading less the mean of its fit.
+    /// Each reading less the posterior mean of its fitted value.
     pub residuals: Arc<Vec<f64>>,
-    /// The variance of each reading's fit.
+    /// The posterior variance of each reading's fitted value.
     pub fit_variances: Arc<Vec<f64>>,
     /// Each reading's precision in the Gaussian bound.
     pub weights: Vec<f64>,
-    /// `Σ weight · variance`: the effective degrees of freedom of the whole fit.
+    /// `Σ weight · fit variance`: the effective degrees of freedom of the whole fit.
     pub degrees_of_freedom: f64,
     pub bound: Bound,
-    /// This part of the objective.
+    /// The noise's part of the objective: the bound on the expected log likelihood, plus the terms
+    /// of the priors of `level` and `λ`.
     pub log_likelihood: f64,
 }
 
-/// How closely the objective follows the noise's tails. Tightening it can only raise the objective.
+/// Which lower bound on the noise's log density the objective uses. Going from the loose one to the
+/// tight one can only raise the objective.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Bound {
-    /// A flyer's weight falls gently from the knee. While patterns are still missing, their readings
-    /// look like flyers, and must keep enough pull to be fitted (Blake and Zisserman, *Visual
-    /// Reconstruction*, 1987, on graduated non-convexity).
+    /// An outlier's weight falls gently beyond the knee. While components are still missing, their
+    /// readings look like outliers, and must keep enough weight to be fitted (Blake and Zisserman,
+    /// *Visual Reconstruction*, 1987, on graduated non-convexity).
     Loose,
+    /// The noise's true deviance, under which an outlier loses nearly all its weight.
     Tight,
 }
 
 impl Bound {
-    /// A deviance that is at least the noise's own, and its slope.
+    /// An upper bound on the deviance of a squared standardised residual, and its derivative.
     #[inline]
     fn at(self, square: f64) -> (f64, f64) {
         let knee = KNEE * KNEE;
@@ -62,7 +69,7 @@ impl Bound {
 }
 
 impl Noise {
-    /// The noise of a fit that is zero.
+    /// The noise before anything is fitted, when the residuals are the readings.
     pub fn new(data: &Data, level: f64) -> Self {
         let mut noise = Self {
             level,
@@ -83,13 +90,13 @@ impl Noise {
         self.level / self.precisions[entry]
     }
 
-    /// The mean over the readings.
+    /// The mean noise variance over the readings.
     pub fn typical_variance(&self, data: &Data) -> f64 {
         let variances = data.entries().iter().map(|&entry| self.variance_at(entry as usize));
         variances.sum::<f64>() / data.readings.len() as f64
     }
 
-    /// Takes a new fit's residuals and variances, and finds the weights that suit them.
+    /// Stores a new fit's residuals and variances, and updates the weights and the log likelihood.
     pub fn update(&mut self, data: &Data, residuals: Vec<f64>, fit_variances: Vec<f64>) {
         (self.residuals, self.fit_variances) = (Arc::new(residuals), Arc::new(fit_variances));
         let (precisions, mut total) = (&*self.precisions / self.level, 0.0);
@@ -110,24 +117,25 @@ impl Noise {
             - data.readings.len() as f64 * normaliser().ln();
     }
 
-    /// Goes the share `step_size` of the way to MacKay's fixed point: the level is the residuals' sum of
-    /// squares over the degrees of freedom that the fit has left them.
+    /// Moves `ln level` the share `step_size` of the way to MacKay's fixed point, at which the
+    /// level is the residual sum of squares over the residual degrees of freedom.
     pub fn step(&mut self, data: &Data, step_size: f64) {
         let squares = self.residuals.iter().zip(&self.weights);
         let sum: f64 = squares.map(|(r, weight)| weight * (r * r + data.rounding)).sum();
         let residual_dof = data.varying_count - LEVEL_PRIOR - self.degrees_of_freedom;
-        // Far from the fixed point the count is rough, and may even pass the readings.
+        // Far from the fixed point the degrees of freedom are rough, and may exceed the readings.
         let ratio = sum / residual_dof.max(0.1 * data.varying_count);
         self.set_level(self.level * ratio.powf(step_size));
     }
 
-    /// Readings keep their standing as flyers until the next update.
+    /// Rescales all weights alike, so the same readings count as outliers until the next update.
     pub fn set_level(&mut self, level: f64) {
         self.weights.iter_mut().for_each(|weight| *weight *= self.level / level);
         self.level = level;
     }
 
-    /// Says whether there are any flyers, without which this changes nothing.
+    /// Switches to the tight bound. Returns whether the log likelihood rose by more than 1, as it
+    /// does only where there are outliers.
     pub fn tighten(&mut self, data: &Data) -> bool {
         let before = self.log_likelihood;
         self.bound = Bound::Tight;
@@ -135,16 +143,16 @@ impl Noise {
         self.log_likelihood > before + 1.0
     }
 
-    /// Sets one level for all entries, and judges each reading by its residual alone.
+    /// Sets one noise variance for all entries, and reweights each reading by its residual alone.
     pub fn restart_at(&mut self, data: &Data, level: f64) {
         *self =
             Self { bound: self.bound, residuals: self.residuals.clone(), ..Self::new(data, level) };
         self.update(data, self.residuals.to_vec(), vec![0.0; self.residuals.len()]);
     }
 
-    /// The level at which the median residual is a Gaussian's.
+    /// A robust estimate of the noise variance, from the median squared residual.
     pub fn robust_level(&self, data: &Data) -> f64 {
-        /// The median of a Gaussian's square.
+        /// The median of the χ² distribution with one degree of freedom.
         const CHI_SQUARED_MEDIAN: f64 = 0.455;
         let varying = data
             .entries()
@@ -155,7 +163,7 @@ impl Noise {
         quantile(&mut squares, 0.5) / CHI_SQUARED_MEDIAN + data.rounding
     }
 
-    /// Learns which indices of each mode are noisier than others.
+    /// Updates the relative precisions `λ_k` of each mode in turn, given those of the others.
     pub fn update_relative_precisions(&mut self, data: &Data) {
         let [mut sums, mut counts] = [(); 2].map(|()| Array1::<f64>::zeros(data.size()));
         let fits = self.residuals.iter().zip(&*self.fit_variances).zip(&self.weights);
@@ -163,7 +171,7 @@ impl Noise {
             sums[entry as usize] += weight * (residual * residual + variance + data.rounding);
             counts[entry as usize] += f64::from(data.is_varying[entry as usize]);
         }
-        // The level takes its own step.
+        // Normalise, so that `λ` does not take up an error in `level`, which has its own update.
         sums *= counts.sum() / sums.sum();
         let mut change = Array1::<f64>::ones(data.size());
         for (mode, of_mode) in self.by_mode.iter_mut().enumerate() {
@@ -184,7 +192,7 @@ impl Noise {
         self.weights.iter_mut().zip(data.entries()).for_each(|(w, &e)| *w *= change[e as usize]);
     }
 
-    /// Each residual in standard deviations.
+    /// Each residual over the standard deviation of its noise.
     pub fn standardised_residuals<'a>(&'a self, data: &'a Data) -> impl Iterator<Item = f64> {
         let scales = (&*self.precisions / self.level).sqrt();
         data.entries().iter().zip(&*self.residuals).map(move |(&e, r)| r * scales[e as usize])

@@ -1,7 +1,8 @@
-//! Symmetric matrices, stored as their lower triangles.
+//! Packed storage of symmetric matrices, and of sums of their Kronecker products.
 //!
-//! A sum of Kronecker products `S_1 ⊗ … ⊗ S_d` of symmetric matrices needs one number for each
-//! choice of a pair `a ≥ b` in every mode: about `2⁻ᵈ` of its entries.
+//! One symmetric matrix is stored as its lower triangle, row by row. A sum of products
+//! `S_1 ⊗ … ⊗ S_d` of symmetric matrices needs one number for each choice of a pair `a ≥ b` in
+//! every mode, which is about `2⁻ᵈ` of its entries.
 
 use ndarray::{Array2, Axis};
 
@@ -10,7 +11,7 @@ use crate::tensor::lanes::{LANES, Lanes, dot, interleave, separate};
 use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
 
-/// For each entry of a full matrix over the core, where it is stored.
+/// The map from the entries of a full `side × side` matrix to their places in packed storage.
 pub struct Packing {
     places: Vec<u32>,
     side: usize,
@@ -58,7 +59,8 @@ impl Packing {
         full
     }
 
-    /// Adds up the entries that share a place, so that `⟨fold(M), S⟩ = ⟨M, unpack(S)⟩`.
+    /// Adds `fold(full)` to `packed`. Folding sums the entries that share a place, so that
+    /// `⟨fold(M), S⟩ = ⟨M, unpack(S)⟩`.
     #[inline(always)]
     pub fn fold_into(&self, full: &Triangle, packed: &mut [Lanes]) {
         for (r, places) in self.rows().enumerate() {
@@ -90,7 +92,7 @@ impl Packing {
         }
     }
 
-    /// The full matrix of the sum of some stored ones.
+    /// The sum of the packed matrices in the rows of `packed`, as a full matrix.
     pub fn sum(&self, packed: &Array2<f64>) -> Array2<f64> {
         let (sum, side) = (packed.sum_axis(Axis(0)), self.side);
         Array2::from_shape_fn((side, side), |(a, b)| sum[self.places[a * side + b] as usize])
@@ -115,7 +117,7 @@ pub fn outer_products(rows: &Array2<f64>) -> Array2<f64> {
         .expect("a row was made for each")
 }
 
-/// `Tᵀ S T` for each row `S`, all as lower triangles.
+/// The congruence transform `Tᵀ S T` of each row `S`, all as lower triangles.
 pub fn congruent(packed: &Array2<f64>, t: &Array2<f64>) -> Array2<f64> {
     let (old, new) = t.dim();
     let (mut input, mut out) = (Triangle::new(old), Triangle::new(new));

@@ -56,9 +56,10 @@ pub fn map_lanes<T: Send>(
     map_blocks(block_length(rows.nrows(), work).next_multiple_of(LANES), rows, run)
 }
 
-/// A matrix of zeros, as `run` has changed each block of its rows, which begins a run of [`LANES`].
+/// Builds a matrix from zeros, with `run` changing each block of rows. Each block starts at a
+/// multiple of [`LANES`].
 ///
-/// Each thread clears its own blocks. For a large matrix that is a pass through memory.
+/// Each thread zeroes its own blocks, since for a large matrix that is a pass through memory.
 pub fn build(
     (count, width): (usize, usize),
     work: usize,
@@ -68,14 +69,16 @@ pub fn build(
         (block_length(count, work).next_multiple_of(LANES), Array2::uninit((count, width)));
     map_blocks(length, &mut rows, |range, mut rows| {
         rows.fill(MaybeUninit::new(0.0));
-        // SAFETY: it has just been filled.
+        // SAFETY: `fill` on the line above has initialised every element of this view.
         run(range, unsafe { rows.assume_init() });
     });
-    // SAFETY: so has every block.
+    // SAFETY: the blocks of `map_blocks` cover all rows, and it returns only after the closure has
+    // run on each; a panic unwinds past this line. The closure initialises its whole block, and
+    // `run` sees the block as `f64`s, so it cannot make an element uninitialised again.
     unsafe { rows.assume_init() }
 }
 
-/// `a b`
+/// The matrix product `a b`, with the rows of `a` shared among threads.
 pub fn multiply(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
     /// Each block packs all of `b` anew, so there are few.
     const MAX_BLOCKS: usize = 4;

@@ -1,4 +1,9 @@
-//! The inverse of the readings' covariance under a finished fit, for generalised least squares.
+//! Products with `K⁻¹`, the inverse of the readings' marginal covariance under a finished fit, for
+//! generalised least squares.
+//!
+//! With the bases, the mean map and all variances held fixed, `K` is the covariance of the noise
+//! plus that of the terms and of the samples' random effects `u`. If `W` is the diagonal of the
+//! readings' weights and `ŷ` the posterior mean of the fit to `y`, then `K⁻¹ y = W (y − ŷ)`.
 
 use ndarray::{Array1, Array2};
 
@@ -9,18 +14,17 @@ use crate::tensor::iterative::Effort;
 use crate::tensor::linalg::row_products;
 
 impl Fit<'_> {
-    /// `K⁻¹ y`, for other values `y` in place of the readings: their weights times what the fit's
-    /// terms and `u` would leave of them.
+    /// `K⁻¹ y`, for any `values` `y` in place of the readings, in the readings' units.
     ///
-    /// It is solved to a hundredth. That leaves the widths of intervals right to a few per cent, and
-    /// saves a quarter of a long line's fit.
+    /// The solve stops at a relative residual of a hundredth. That leaves the widths of intervals
+    /// right to a few per cent, and saves a quarter of the time to fit a long line.
     pub fn precision_times(&self, values: &[f64]) -> Vec<f64> {
         let mut regression = self.state.cores.clone();
         regression.reset_weights();
         self.solve_values(values, regression, Effort::new(FULL_EFFORT.steps, 0.01))
     }
 
-    /// The solve begins at the weights of `regression`.
+    /// `K⁻¹ values`, by conjugate gradients that start at the weights of `regression`.
     fn solve_values(&self, values: &[f64], mut regression: Regression, effort: Effort) -> Vec<f64> {
         let (state, likelihood) = (&self.state, &self.cores.likelihood);
         let (data, scales, weights) = (state.data, state.data.units.scales(), &state.noise.weights);
@@ -41,7 +45,7 @@ impl Fit<'_> {
         (0..values.len()).map(|at| (weighted[at] - weights[at] * fitted[at]) / scale(at)).collect()
     }
 
-    /// The same, solved in full, for the readings themselves less the mean map and `known`.
+    /// `K⁻¹ (readings − mean map − known)`, solved in full.
     pub fn weighted_residuals(&self, known: &[f64]) -> Vec<f64> {
         let (state, data) = (&self.state, self.state.data);
         let (scales, entries) = (data.units.scales(), data.entries().iter());
@@ -51,8 +55,9 @@ impl Fit<'_> {
         self.solve_values(&Vec::from_iter(centred), state.cores.clone(), FULL_EFFORT)
     }
 
-    /// Replaces each map that lies nearly within the bases' span by its part there. The rest is then
-    /// the bases' own error, which [`Self::precision_times`] would take for a sharp signal.
+    /// Replaces each map that lies nearly within the span of the bases by its projection on them.
+    /// The rest is then only the bases' estimation error, which [`Self::precision_times`] would
+    /// take for a well measured signal.
     pub fn snap_to_bases(&self, maps: &Array2<f64>) -> Array2<f64> {
         const MIN_SHARE_IN_SPAN: f64 = 0.9;
         let bases = self.orthonormal_bases().0;

@@ -1,4 +1,8 @@
-//! Grows the ranks from below. The objective judges what is added.
+//! Proposes larger Tucker ranks, by appending to each mode's basis the directions that are
+//! significant in the residuals, as far as memory allows. The caller keeps a proposal only if it
+//! raises the evidence lower bound.
+//!
+//! The product of the ranks is the number of *patterns*, the elements of a sample's core.
 
 use ndarray::{Array2, Axis, concatenate, s};
 use rand_chacha::ChaCha8Rng;
@@ -19,13 +23,13 @@ const MAX_MATRIX_VALUES: usize = 1 << 25;
 /// The most values that the covariances of all patterns' weights may take.
 pub const MAX_COVARIANCE_VALUES: usize = 1 << 27;
 
-/// The largest core, or rank, that can be afforded with `count` samples, or indices.
+/// The largest core for `count` samples, or rank for `count` indices, that memory allows.
 pub fn max_rank(count: usize) -> usize {
     limits::CORE.min((MAX_MATRIX_VALUES / count).isqrt())
 }
 
 impl State<'_> {
-    /// Adds the components that the residuals call for, and says whether there were any.
+    /// Appends the components that are significant in the residuals, and says if any rank grew.
     pub fn grow(&mut self, random: &mut ChaCha8Rng) -> Result<bool, FitError> {
         if self.data.problem.options.ranks.is_some() && self.cores.patterns() > 0 {
             return Ok(false);
@@ -47,7 +51,7 @@ impl State<'_> {
         if ranks == self.ranks() {
             return Ok(false);
         }
-        // A component that no input explains can live only if `u` is there to carry it.
+        // A component that no input explains survives only if the samples' random effects are on.
         let unexplained = found
             .first()
             .is_some_and(|best| best.projection == Projection::Samples && best.significant > 0);
@@ -62,15 +66,15 @@ impl State<'_> {
         Ok(true)
     }
 
-    /// The span of the known effects, which a basis begins with unless its rank is fixed.
+    /// The span of the known effects, with which an empty basis begins unless its rank is fixed.
     fn initial_directions(&self, mode: usize) -> Option<&Array2<f64>> {
         let is_free = self.bases[mode].rank() == 0 && self.data.problem.options.ranks.is_none();
         is_free.then(|| &self.known_effect_spans[mode])
     }
 
-    /// What each view of the residuals suggests, the most fruitful first.
+    /// The candidates from each projection, sorted by falling number of significant directions.
     fn find_candidates(&self, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, FitError> {
-        // Clipped, so that flyers do not hide a pattern, and a pattern does not pass for flyers.
+        // Winsorise, so that outliers do not hide a component, nor a component pass for outliers.
         let clipped = self.noise.standardised_residuals(self.data).map(|z| z.clamp(-KNEE, KNEE));
         let residuals = self.data.problem.response.with_values(clipped.collect());
         let regressors = &self.search_regressors;
@@ -84,7 +88,7 @@ impl State<'_> {
         Ok(found)
     }
 
-    /// A mode's rank, once the components that are `significant` have been added as far as they fit.
+    /// A mode's new rank, after adding as many of the `significant` components as the limits allow.
     fn next_rank(&self, mode: usize, ranks: &[usize], significant: usize) -> usize {
         if let Some(fixed) = &self.data.problem.options.ranks {
             return fixed.get(mode).copied().unwrap_or(1);
@@ -109,7 +113,7 @@ impl State<'_> {
         wanted.min(size).min(affordable).max(rank).max(1)
     }
 
-    /// Appends columns, strong enough to explain all that now passes for noise.
+    /// Appends columns to each basis, scaled so that they could explain all the present noise.
     fn extend(&mut self, additions: &[Array2<f64>]) {
         let old = self.ranks();
         let variances: Vec<f64> = self
@@ -135,7 +139,7 @@ impl State<'_> {
     }
 }
 
-/// `count` orthonormal directions outside the basis, from the first views that have any.
+/// `count` orthonormal directions orthogonal to the basis, taken from the `sources` in order.
 fn new_directions<'a>(
     basis: &Basis,
     sources: impl Iterator<Item = &'a Array2<f64>>,

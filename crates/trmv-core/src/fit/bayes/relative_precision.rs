@@ -1,7 +1,8 @@
-//! How the noise differs between the indices of one mode.
+//! Heteroscedastic noise: a relative precision for each index of one mode.
 //!
-//! Each index has a relative precision `λ ~ Gamma(ν, ν)`. Given its `n` readings, with a sum of
-//! squares `S` in units of the other factors, the best posterior is `Gamma(ν + n/2, ν + S/2)`.
+//! Each index has `λ ~ Gamma(ν, ν)`, by shape and rate. Given its `n` readings, whose squared
+//! residuals add up to `S` when scaled by all other factors of the precision, the optimal
+//! variational posterior is `Gamma(ν + n/2, ν + S/2)`. `ν` is chosen by marginal likelihood.
 
 use ndarray::{Array1, Zip};
 use statrs::function::gamma::ln_gamma;
@@ -14,12 +15,13 @@ pub struct RelativePrecisions {
 }
 
 impl RelativePrecisions {
-    /// The limit of a large `ν`.
+    /// Equal noise at every index, which is the limit of a large `ν`.
     pub fn equal(size: usize) -> Self {
         Self { means: Array1::ones(size), log_evidence: 0.0 }
     }
 
-    /// The best posterior, at the best of some `ν`. Differences that chance could explain get none.
+    /// The posterior for each index's `S` in `sums` and `n` in `counts`, at the best `ν` on a grid.
+    /// The precisions stay equal if that has the higher marginal likelihood.
     pub fn learn(sums: &Array1<f64>, counts: &Array1<f64>) -> Self {
         let at = |shape: f64| {
             let constant = shape * shape.ln() - ln_gamma(shape);
@@ -39,7 +41,8 @@ impl RelativePrecisions {
         Self { log_evidence: evidence + means.dot(sums) / 2.0, means }
     }
 
-    /// `Σ n/2 · E ln λ − KL(q ‖ prior)`: its part of the objective, beside that through `E λ`.
+    /// `Σ n/2 · E ln λ − KL(q ‖ prior)`: the part of the objective that is due to `λ`, apart from
+    /// the squared residuals that `E λ` weights.
     pub fn log_evidence(&self) -> f64 {
         self.log_evidence
     }

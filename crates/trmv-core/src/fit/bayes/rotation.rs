@@ -1,10 +1,12 @@
-//! Chooses, among the many factorisations of one fit, one that the objective likes better.
+//! Rotates and rescales one mode's components to speed up convergence, and prunes negligible ones.
 //!
-//! `X · loadings · core` keeps its value when either side is mixed and the loadings make up for it.
-//! Mixing each side until it looks like a draw from its prior gathers the signal into the fewest
-//! components (Luttinen and Ilin, *Transformations in Variational Bayesian Factor Analysis to Speed
-//! Up Learning*, 2010). Turning each side until its precision is diagonal then makes the patterns
-//! nearly independent, as their posterior takes them to be.
+//! The mode's basis is `V = X · loadings`, where `X` has the Gaussian-process prior. The fit
+//! `X · loadings · core` keeps its value when `X` or the core is multiplied by an invertible matrix
+//! and the loadings make up for it, but the evidence lower bound changes. Transforming each side
+//! until it looks like a draw from its prior gathers the signal into the fewest components
+//! (Luttinen and Ilin, *Transformations in Variational Bayesian Factor Analysis to Speed Up
+//! Learning*, 2010). Rotating each side until its precision is diagonal then makes the components
+//! nearly independent, as the variational posterior takes them to be.
 
 use ndarray::{Array1, Array2, Axis};
 
@@ -16,18 +18,21 @@ use crate::tensor::algebra::{leading_columns, mode_product, unfold};
 use crate::tensor::linalg::{self, Breakdown, gram, multiply, sandwich};
 
 impl State<'_> {
-    /// Goes the share `step_size` of the way to the best mixing of one mode, and drops dead components.
+    /// Goes the share `step_size` of the way to the best transformation of one mode, and prunes its
+    /// negligible components.
     pub fn rotate(&mut self, mode: usize, step_size: f64) -> Result<(), Breakdown> {
         let (ranks, basis) = (self.ranks(), &self.bases[mode]);
         if basis.is_scalar() {
             return Ok(());
         }
-        // The basis moves cautiously, as in EM: what the data leave open votes for the present prior.
+        // `X` takes a short step, as in EM: what the data leave undetermined counts as
+        // pseudo-observations that agree with the present prior.
         let counts = &basis.regression.degrees_of_freedom;
         let pseudo_counts = counts.fold(0.0, |most: f64, &count| most.max(count)) + 1.0 - counts;
         let left =
             Root::new(&gram(&basis.regression.whitened()), counts, &pseudo_counts, step_size)?;
-        // The core moves boldly, as in MacKay's fixed point: its inertia only keeps it invertible.
+        // The core takes a long step, as in MacKay's fixed point: its pseudo-counts only keep the
+        // matrix invertible.
         let counts = self.cores.degrees_of_freedom.view().insert_axis(Axis(0));
         let counts = unfold(&counts, &ranks, mode).sum_axis(Axis(1));
         let scatter = gram(&unfold(&self.cores.whitened(), &ranks, mode).t());
@@ -44,7 +49,7 @@ impl State<'_> {
         self.transform(mode, &mixing, &leading_columns(&rotation, rank))
     }
 
-    /// What the weakest component of a mode adds to the weighted sum of squares, and a fit without it.
+    /// What a mode's weakest component adds to the weighted sum of squares, and a state without it.
     pub fn without_weakest_component(&self, mode: usize) -> Result<(f64, Self), Breakdown> {
         let rank = self.bases[mode].rank();
         let mixing = Mixing { left: Root::identity(rank), right: Root::identity(rank) };
@@ -56,8 +61,8 @@ impl State<'_> {
         Ok((explained[weakest], smaller))
     }
 
-    /// The rotation that makes the mixed `V`'s columns orthogonal where it was measured, strongest
-    /// first, and what each of them adds to the weighted sum of squares.
+    /// The rotation that makes the columns of `V · core.root` orthogonal where they were measured,
+    /// largest first, and what each rotated column adds to the weighted sum of squares.
     fn principal_components(
         &self,
         mode: usize,
@@ -73,7 +78,8 @@ impl State<'_> {
         Ok((rotation, sizes * precision.diag()))
     }
 
-    /// Mixes both sides, and keeps the components that `rotation` picks.
+    /// Applies the mixing to `X`, the loadings and the cores, and keeps the components that are the
+    /// columns of `rotation`.
     fn transform(
         &mut self,
         mode: usize,
@@ -100,7 +106,7 @@ impl State<'_> {
         Ok(())
     }
 
-    /// The weighted sum of squares that rounding alone could give.
+    /// The weighted sum of squares that floating-point error alone could give.
     fn round_off_sum_of_squares(&self) -> f64 {
         ROUND_OFF_VARIANCE * self.noise.weights.iter().sum::<f64>()
     }
@@ -112,7 +118,7 @@ struct Mixing {
     right: Root,
 }
 
-/// A symmetric matrix and its inverse.
+/// A symmetric root of a covariance matrix, and the inverse of that root.
 struct Root {
     root: Array2<f64>,
     inverse: Array2<f64>,
@@ -123,8 +129,9 @@ impl Root {
         Self { root: Array2::eye(size), inverse: Array2::eye(size) }
     }
 
-    /// The power `stride / 2` of the covariance that some whitened components appear to have: their
-    /// `scatter` over their degrees of freedom, with `pseudo_counts` more values that agree with the prior.
+    /// The power `step_size / 2` of the estimated covariance of some whitened components: their
+    /// `scatter` matrix over their degrees of freedom `counts`, with `pseudo_counts` more
+    /// observations of unit variance.
     fn new(
         scatter: &Array2<f64>,
         counts: &Array1<f64>,

@@ -1,6 +1,8 @@
-//! Searches for the model's structure: its ranks and its terms.
+//! Model selection: a greedy search over the ranks and the terms, by the evidence lower bound.
 //!
-//! Each function here only proposes. [`Ascent::adopt`] keeps a proposal if it raises the objective.
+//! Each step proposes a larger or smaller model, and [`Ascent::adopt`] keeps it if it raises the
+//! bound. A *chain* is a term with a random effect for each label, which may move with time. A
+//! *piece* is the features of one part of an input, within that input's term.
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -14,7 +16,7 @@ use crate::fit::FitError;
 pub struct Search<'a> {
     pub ascent: Ascent<'a>,
     random: ChaCha8Rng,
-    /// The noise when the residuals last showed no new component.
+    /// The noise level when a search of the residuals last found no useful component.
     noise_at_last_failure: f64,
 }
 
@@ -28,7 +30,7 @@ impl<'a> Search<'a> {
         Ok(Self { ascent: Ascent::new(state)?, random, noise_at_last_failure: f64::INFINITY })
     }
 
-    /// Says whether it converged.
+    /// Runs all stages of the search, and says whether the final fit converged.
     pub fn run(&mut self) -> Result<bool, FitError> {
         self.grow(Convergence::Approximate)?;
         self.grow(Convergence::Full)?;
@@ -54,7 +56,7 @@ impl<'a> Search<'a> {
         self.ascent.iterate_to(Convergence::Full)
     }
 
-    /// Climbs, and adds what the residuals call for, until they call for nothing that lasts.
+    /// Alternates between converging and raising the ranks, until a round brings no lasting gain.
     fn grow(&mut self, convergence: Convergence) -> Result<(), FitError> {
         while self.ascent.iterate_to(convergence)?
             && !self.ascent.state.is_exact()
@@ -66,7 +68,8 @@ impl<'a> Search<'a> {
             if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TUNING.sweeps_to_add)? {
                 self.ascent.iterate_to(convergence)?;
             }
-            // Otherwise each round's extra sweeps could pay for one more useless component.
+            // A round must gain more than its extra sweeps alone might have. Otherwise those could
+            // pay for one more useless component in every round.
             if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < baseline
             {
                 self.noise_at_last_failure = noise;
@@ -75,8 +78,8 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Tries the chains that are off, and that the residuals now call for. The sweeps leave them out
-    /// of the filters, and so cannot tell.
+    /// Proposes to switch on the inactive chains whose scores call for it. The sweeps leave such
+    /// chains out of the Kalman filters, and so never score them.
     fn activate_chains(&mut self) -> Result<(), FitError> {
         let state = &self.ascent.state;
         if state.is_exact()
@@ -86,7 +89,7 @@ impl<'a> Search<'a> {
         }
         let mut proposal = state.clone();
         proposal.cores.scores_inactive_chains = true;
-        // What a rougher solve left would pass for a chain.
+        // Solve without the sweeps' early stop: leftover solver error would look like drift.
         proposal.update_cores_with(SWEEP_EFFORT)?;
         proposal.cores.scores_inactive_chains = false;
         if proposal.cores.prior_mut().activate_processes()
@@ -97,6 +100,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
+    /// Proposes a curve in each part of the inputs, and then a surface in all parts together.
     fn add_curvature(&mut self) -> Result<(), FitError> {
         let mut curved = self.ascent.state.clone();
         if curved.add_main_effects()?
@@ -112,7 +116,7 @@ impl<'a> Search<'a> {
         self.ascent.iterate_to(Convergence::Approximate).map(drop)
     }
 
-    /// Tries each mode without its weakest component, unless that explains far more than one costs.
+    /// Tries each mode without its weakest component, unless that explains far more than it costs.
     fn drop_component(&mut self) -> Result<bool, FitError> {
         let state = self.ascent.state.clone();
         for (mode, basis) in state.bases.iter().enumerate() {
@@ -130,7 +134,8 @@ impl<'a> Search<'a> {
         Ok(false)
     }
 
-    /// Tries the fit without the terms that may not earn their cost.
+    /// Tries the fit without each optional term whose log Bayes factor is below its prior penalty,
+    /// or which the samples' random effects could replace.
     fn drop_terms(&mut self) -> Result<bool, FitError> {
         let cores = &self.ascent.state.cores;
         let mut candidates = Vec::new();
@@ -153,7 +158,7 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// The same for the pieces of terms.
+    /// Tries the fit without each piece whose log Bayes factor is below its prior penalty.
     fn drop_pieces(&mut self) -> Result<bool, FitError> {
         let state = self.ascent.state.clone();
         let terms = || state.terms.iter().zip(&state.cores.prior.blocks).enumerate();
@@ -176,8 +181,8 @@ impl<'a> Search<'a> {
         self.drop_any(weak, |state, (term, piece)| state.drop_piece(term, piece))
     }
 
-    /// Tries dropping all things whose surplus is negative, and then each thing alone, the weakest
-    /// first: two that say the same each look useless.
+    /// Tries dropping all candidates with a negative net gain at once, and then each candidate
+    /// alone, the weakest first. Two collinear candidates each look useless, though one is needed.
     fn drop_any<T: Copy>(
         &mut self,
         mut candidates: Vec<(T, f64)>,
@@ -195,7 +200,8 @@ impl<'a> Search<'a> {
         Ok(false)
     }
 
-    /// Where flyers abound, they raise the noise until they pass for it. Tries the median's level.
+    /// Many outliers can inflate the noise variance until they pass for noise. Proposes the
+    /// estimate from the median residual instead.
     fn try_robust_noise_level(&mut self) -> Result<bool, FitError> {
         let state = &self.ascent.state;
         let level = state.noise.robust_level(state.data);

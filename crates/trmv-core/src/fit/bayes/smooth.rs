@@ -1,9 +1,10 @@
-//! Functions on a mode's positions, from the smoothest to the roughest.
+//! Basis functions for the Gaussian-process priors over a mode's positions, from smooth to rough.
 //!
 //! Polynomials up to cubics come first, since standing fingerprints and overlay are mostly made of
-//! them. After them come the eigenfunctions of the polyharmonic kernel `−r⁵`, which is the Matérn 5/2
-//! kernel without its length scale. A Gaussian process is then a variance for each band of these
-//! functions, and those variances are learnt.
+//! them. After them come the eigenfunctions of the polyharmonic kernel `−r⁵`, where `r` is the
+//! distance between positions. That is the limit of the Matérn 5/2 kernel at long length scales.
+//! The functions are cut into *bands* of similar roughness. A Gaussian process is then a prior
+//! variance for each band's weights, and those variances are learnt.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -16,10 +17,10 @@ use crate::tensor::algebra::{leading_columns, row, split_at_mode};
 use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
 
 const DEGREE: usize = 3;
-/// Each band after the polynomials has this many functions for each one before it.
+/// The size of each band after the polynomials, as a share of all functions before it.
 const BAND_GROWTH: f64 = 0.5;
 
-/// How many functions a long mode gets.
+/// The range of the number of functions for a long mode.
 const FUNCTIONS: Range<usize> = 100..400;
 
 /// The most functions for a mode of this size, which keeps their table to 128 MiB.
@@ -39,6 +40,7 @@ impl Expansions {
         Self { readings: response.count(), modes: modes.collect() }
     }
 
+    /// The functions of a mode: on its coordinates if it has any, and otherwise on its indices.
     pub fn along(&self, mode: usize, layout: &Layout) -> Result<Expansion, Breakdown> {
         let expand = || {
             let smooth = match layout.coordinates.get(&mode) {
@@ -59,7 +61,7 @@ pub struct Expansion {
     /// A row for each index. Each column has a mean square of 1, and a band's are orthogonal.
     pub functions: Array2<f64>,
     pub bands: Vec<Range<usize>>,
-    /// Whether those of different bands are known to be orthogonal too.
+    /// Whether functions of different bands are known to be orthogonal too.
     pub is_orthogonal: bool,
 }
 
@@ -74,7 +76,8 @@ impl Expansion {
         Self::new(&Array2::from_shape_fn((size, 1), |(index, _)| index as f64), 0)
     }
 
-    /// More `readings` can resolve finer detail and pay for it, so they get more functions.
+    /// The functions on these `positions`, a row each. A data set with more `readings` can resolve
+    /// finer detail, so it gets more functions.
     pub fn new(positions: &Array2<f64>, readings: usize) -> Result<Self, Breakdown> {
         let count =
             (readings.isqrt() / 2).max(FUNCTIONS.start).min(max_functions(positions.nrows()));
@@ -99,8 +102,8 @@ impl Expansion {
         })
     }
 
-    /// Adds functions of the position within a field, which repeat in each. Each of their bands comes
-    /// after the one of the same order across the wafer.
+    /// Adds the functions of the position `within` an exposure field, which repeat in every field.
+    /// Each of their bands comes after the band of the same order across the wafer.
     fn with_repeated(self, within: &Self) -> Self {
         /// The cubics, and three bands of splines.
         const MAX_BANDS: usize = 7;
@@ -110,8 +113,8 @@ impl Expansion {
         Self::of_bands(&Vec::from_iter(bands.into_iter().map(|(_, band)| band)))
     }
 
-    /// Adds the orthonormal `span` as a band of its own, next to the constant. Other bands may hold
-    /// the same functions, but share their variances with functions that need not be as large.
+    /// Adds the orthonormal columns of `span` as a separate band, after the constant. Other bands
+    /// may span the same functions, but there they share a variance with smaller ones.
     pub fn with_span(self, span: &Array2<f64>) -> Self {
         if span.ncols() == 0 {
             return self;
@@ -135,8 +138,8 @@ impl Expansion {
         Self { functions, bands: ranges.collect(), is_orthogonal: false }
     }
 
-    /// Functions on all entries: products of one from each mode, in bands by the sum of their own
-    /// bands' numbers, without the constants. A mode with none lends a marker for each index.
+    /// The tensor-product functions on all entries, without the constants. A product's band is the
+    /// sum of its factors' band numbers. A mode with no functions gives an indicator of each index.
     pub fn product(modes: &[Self]) -> Self {
         const MAX_FUNCTIONS: usize = 160;
         /// The most values that the table of functions may hold.
@@ -189,7 +192,7 @@ impl Expansion {
     }
 }
 
-/// Each dimension that varies, moved into −1..1, so that units do not matter.
+/// Rescales each coordinate to −1..1, so that units do not matter. A constant one becomes 0.
 fn normalised(positions: &Array2<f64>) -> Array2<f64> {
     let mut positions = positions.as_standard_layout().into_owned();
     for mut axis in positions.columns_mut() {
@@ -200,7 +203,7 @@ fn normalised(positions: &Array2<f64>) -> Array2<f64> {
     positions
 }
 
-/// Orthonormal polynomials, and the columns of each degree.
+/// Orthonormal polynomials on the positions, and the range of columns of each degree.
 fn polynomials(positions: &Array2<f64>) -> Result<(Array2<f64>, Vec<Range<usize>>), Breakdown> {
     let (size, dimensions) = positions.dim();
     let mut functions = Array2::from_elem((size, 1), (size as f64).sqrt().recip());
@@ -248,7 +251,7 @@ fn splines(
     Ok(multiply(&kernel, &weights))
 }
 
-/// Up to `count` distinct positions, each as far as it can be from those before it.
+/// Farthest-point sampling: up to `count` distinct positions, each farthest from those before it.
 fn farthest_points(positions: &Array2<f64>, count: usize) -> Vec<usize> {
     let (points, mut distances) = (points(positions), vec![f64::MAX; positions.nrows()]);
     let (mut chosen, mut next) = (Vec::new(), 0);

@@ -20,7 +20,7 @@ pub struct Fit<'a> {
 }
 
 impl<'a> Fit<'a> {
-    /// Solves for the cores in full, where the sweeps did so roughly.
+    /// Solves for the cores' weights in full, where the sweeps did so roughly.
     pub fn new(
         mut state: State<'a>,
         history: Vec<Step>,
@@ -30,7 +30,7 @@ impl<'a> Fit<'a> {
         Ok(Self { state, cores, history, converged })
     }
 
-    /// What the fit shows about its own form.
+    /// A warning if a linear fit fails the lack-of-fit test for curvature.
     pub fn warnings(&self) -> Option<String> {
         let should_test = !(self.state.data.problem.options.curvature || self.state.is_exact());
         let share = should_test.then(|| curvature_share(&self.state, &self.cores))??;
@@ -40,7 +40,8 @@ impl<'a> Fit<'a> {
         ))
     }
 
-    /// `V_k = Q_k R_k` in the readings' units: each `Q_k`, and `R_1 ⊗ … ⊗ R_d` to apply to a core.
+    /// The QR factors `V_k = Q_k R_k` of each mode's mean basis, in the readings' units. Returns
+    /// each `Q_k`, and `R_1 ⊗ … ⊗ R_d`, which maps a core to coordinates in the `Q_k`.
     pub(super) fn orthonormal_bases(&self) -> (Vec<Array2<f64>>, Array2<f64>) {
         let (state, units) = (&self.state, &self.state.data.units);
         let mut scaled: Vec<Array2<f64>> = state.means().into_iter().cloned().collect();
@@ -53,9 +54,9 @@ impl<'a> Fit<'a> {
     }
 }
 
-/// Orthonormal columns with the same span. Rows in far smaller units keep their digits only if they
-/// come last (Cox and Higham, *Stability of Householder QR Factorization for Weighted Least Squares
-/// Problems*, 1998).
+/// Orthonormal columns with the span of `basis`, by Householder QR with the rows sorted by
+/// decreasing norm. Rows in far smaller units lose their digits if they come first. The sorting is
+/// a heuristic: a bound on each row's error would also need column pivoting, which is not done.
 fn row_sorted_orthonormal(basis: &Array2<f64>) -> Array2<f64> {
     let (sizes, mut order) = (row_products(basis, basis), Vec::from_iter(0..basis.nrows()));
     order.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));

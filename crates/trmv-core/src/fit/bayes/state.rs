@@ -1,4 +1,8 @@
-//! The variational posterior, and the objective that it is to raise.
+//! The variational posterior `q` and its objective, the evidence lower bound.
+//!
+//! The response of sample `i` is `mean + (φ_i C + u_i) ×_1 V_1 … ×_d V_d + noise`. The bracket is
+//! the sample's *core*, with features `φ_i`, weights `C` and a random effect `u_i`, and each of its
+//! elements is a *pattern*. `V_k` is mode `k`'s basis, and `λ` the noise's relative precisions.
 
 use std::sync::Arc;
 
@@ -24,21 +28,21 @@ pub struct State<'a> {
     pub data: &'a Data<'a>,
     /// The regression of the samples' cores on the terms.
     pub cores: Regression,
-    /// One for each of its blocks.
+    /// The term behind each block of the cores' prior.
     pub terms: Vec<Arc<Term>>,
-    /// Where the curved terms' features come from.
+    /// The kernels whose eigenfunctions are the curved terms' features.
     pub kernels: Vec<Arc<Kernel>>,
     /// For each mode, the directions in which the known effects lie.
     pub known_effect_spans: Arc<Vec<Array2<f64>>>,
-    /// Weights for the samples, under which the search for ranks sums the residuals.
+    /// Directions among the samples, on which the search for new components projects the residuals.
     pub search_regressors: Arc<Array2<f64>>,
     pub bases: Vec<Basis>,
     pub mean: Mean,
     pub noise: Noise,
-    /// Whether each pattern has variances of its own, and each index a noise of its own. Until the
-    /// ranks have settled, the residuals show what the fit lacks and not those.
+    /// Whether each pattern has separate prior variances, and each index of each mode a separate
+    /// noise precision. Until the ranks have settled, those would only fit what the model lacks.
     pub has_separate_variances: bool,
-    /// That of which pieces the terms have kept.
+    /// The log prior probability of the set of pieces that the terms have kept, up to a constant.
     pieces_log_prior: f64,
 }
 
@@ -79,8 +83,8 @@ impl<'a> State<'a> {
         Ok(state)
     }
 
-    /// Takes all else for noise. That starts at the readings' whole spread, so that the map's steep
-    /// parts are fitted before they can be taken for flyers.
+    /// Fits the mean map with all else taken for noise. The noise starts at the readings' root mean
+    /// square, `spread`, so that the map's steep parts are fitted before they pass for outliers.
     fn fit_mean_alone(&mut self, spread: f64) -> Result<(), FitError> {
         let (data, zeros) = (self.data, vec![0.0; self.data.readings.len()]);
         if spread < TUNING.large_mean_map {
@@ -102,7 +106,7 @@ impl<'a> State<'a> {
         Ok(())
     }
 
-    /// How many a model has: a one, the scores, and the curved features.
+    /// The number of the model's regressors: a one, the inputs' scores, and the kernels' features.
     pub fn regressors(&self) -> usize {
         1 + self.data.problem.scores.ncols()
             + self.kernels.iter().map(|kernel| kernel.count()).sum::<usize>()
@@ -124,7 +128,7 @@ impl<'a> State<'a> {
         self.terms.extend(terms.into_iter().map(Arc::new));
     }
 
-    /// Takes one of its pieces out of a term.
+    /// Removes a piece, the features of one part of an input, from its term.
     pub fn drop_piece(&mut self, term: usize, piece: &Piece) {
         let start = self.cores.prior.blocks[term].features.start;
         self.cores.zero_features(start + piece.features.start..start + piece.features.end);
@@ -149,7 +153,7 @@ impl<'a> State<'a> {
         self.noise.degrees_of_freedom.max(1.0)
     }
 
-    /// Whether the residuals are down to what arithmetic can resolve, so that nothing is left to find.
+    /// Whether the residuals are down to floating-point error, so that nothing is left to find.
     pub fn is_exact(&self) -> bool {
         sum_of_squares(&*self.noise.residuals)
             < 0.01 * ROUND_OFF_VARIANCE * self.data.readings.len() as f64
@@ -165,10 +169,12 @@ impl<'a> State<'a> {
         self.bases.iter().map(Basis::rank).collect()
     }
 
+    /// `E[V_k]` for each mode.
     pub fn means(&self) -> Vec<&Array2<f64>> {
         self.bases.iter().map(|basis| &basis.mean).collect()
     }
 
+    /// For each mode, `E[v vᵀ]` of each row `v` of its basis, packed.
     pub fn moments(&self) -> Vec<&Array2<f64>> {
         self.bases.iter().map(|basis| &basis.moments).collect()
     }

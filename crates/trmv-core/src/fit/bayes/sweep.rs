@@ -1,5 +1,9 @@
-//! One round of coordinate ascent. Each update is the best for its factor given the others, so
-//! none lowers the objective (Bishop, *Variational Principal Components*, 1999).
+//! A sweep of coordinate-ascent variational inference, and the variances' step between sweeps.
+//!
+//! A sweep updates the samples' cores, the mean map, each mode's basis, and then the readings'
+//! weights. Each update raises the evidence lower bound with the other factors held fixed (Bishop,
+//! *Variational Principal Components*, 1999). A core is the sum of some regression terms and of the
+//! sample's random effect `u`, and each of its elements is a *pattern*.
 
 use ndarray::Array2;
 
@@ -12,20 +16,21 @@ use super::tuning::TUNING;
 use crate::fit::FitError;
 use crate::tensor::iterative::Effort;
 
-/// The samples' cores, given the other factors.
+/// The result of updating the samples' cores, given the other factors.
 pub struct CoreUpdate {
     pub likelihood: Likelihood,
     pub covariance: Covariance,
     pub posterior: Posterior,
-    /// The sum of their precisions, before `u` was integrated out.
+    /// The sum over the samples of the cores' likelihood precisions, before `u` was integrated out.
     pub precision: Array2<f64>,
-    /// How their symmetric matrices are stored.
+    /// How the cores' symmetric matrices are packed.
     pub packing: Packing,
 }
 
 impl CoreUpdate {
-    /// The variance over samples of what the terms leave of one pattern's cores, as its readings show
-    /// it. A hundredth of the cores' own is added, for the terms may be fitting what they should not.
+    /// The variance over the samples of one pattern's residual from the terms, weighted by squared
+    /// precision. A hundredth of the pattern's whole variance is added, since the terms may be
+    /// fitting what they should not.
     pub fn residual_variance(&self, pattern: usize) -> f64 {
         let (gradients, precisions) =
             (self.posterior.gradients.column(pattern), self.likelihood.diagonals.row(pattern));
@@ -33,7 +38,7 @@ impl CoreUpdate {
         residual + self.posterior.means.column(pattern).var(0.0) * 0.01
     }
 
-    /// The few patterns in which the terms leave the most.
+    /// The few patterns with the largest residual variances, relative to their noise.
     pub fn leading_patterns(&self) -> Vec<usize> {
         const MAX_PATTERNS: usize = 5;
         let strengths = Vec::from_iter(
@@ -58,8 +63,8 @@ impl State<'_> {
         Ok(())
     }
 
-    /// Proposes new variances, the share `step_size` of the way to their fixed points. Unlike the
-    /// updates, this can overshoot. The objective is stale until a sweep has followed.
+    /// Moves all variances the share `step_size` of the way to their fixed points. Unlike a sweep,
+    /// this can lower the objective, which is stale until a sweep has followed.
     pub fn step(&mut self, step_size: f64) -> Result<(), FitError> {
         let (by_pattern, before) = (self.has_separate_variances, self.noise.level);
         self.noise.step(self.data, step_size);
@@ -80,6 +85,7 @@ impl State<'_> {
         Ok(())
     }
 
+    /// [`Self::step`] for the prior variances of the mean map.
     pub fn step_mean(&mut self, step_size: f64) {
         if self.data.problem.options.has_intercept() {
             self.mean.regression.prior_mut().step(step_size, false);
@@ -89,7 +95,8 @@ impl State<'_> {
         }
     }
 
-    /// Solves for their weights only as far as could matter to the ascent.
+    /// Updates the cores, solving for their weights only as far as could matter to the test of
+    /// convergence. The option `tolerance` tests no gain, so then none is negligible.
     pub fn update_cores(&mut self) -> Result<CoreUpdate, FitError> {
         let negligible = match self.data.problem.options.tolerance {
             Some(_) => 0.0,
@@ -111,7 +118,8 @@ impl State<'_> {
         Ok(CoreUpdate { likelihood, covariance, posterior, precision, packing })
     }
 
-    /// It must follow the cores' update, whose level it moves too.
+    /// Updates the mean map together with the cores' common level. It must directly follow the
+    /// update that gave `cores` and `precision`.
     pub fn update_mean(
         &mut self,
         cores: &mut Posterior,
@@ -134,7 +142,7 @@ impl State<'_> {
         Ok(())
     }
 
-    /// Takes the first and second moments of the samples' cores.
+    /// Updates one mode's basis, given the first and second moments of the samples' cores.
     pub fn update_basis(
         &mut self,
         mode: usize,
@@ -147,13 +155,14 @@ impl State<'_> {
         self.bases[mode].update(&precision, &shift, self.data.problem.monitor)
     }
 
+    /// Updates the readings' weights, given the first and second moments of the samples' cores.
     pub fn update_weights(&mut self, cores: &Array2<f64>, moments: &Array2<f64>) {
         let fitted = self.data.fibres.evaluate(&self.means(), cores);
         let squares = self.data.fibres.evaluate(&self.moments(), moments);
         self.update_noise(&fitted, &squares);
     }
 
-    /// Takes `E[f]` and `E[f²]` at each reading, for the low-rank part `f`.
+    /// Updates the noise, given `E[f]` and `E[f²]` of the low-rank part `f` at each reading.
     pub fn update_noise(&mut self, fitted: &[f64], squares: &[f64]) {
         let (data, mean) = (self.data, &self.mean);
         let residuals = (data.entries().iter().zip(&data.readings).zip(fitted))
@@ -165,7 +174,7 @@ impl State<'_> {
         self.noise.update(data, residuals.collect(), variances.collect());
     }
 
-    /// What the low-rank part is to fit, times its weight.
+    /// `weight · (reading − mean map)` for each reading.
     fn weighted_targets(&self) -> Vec<f64> {
         let readings = self.data.entries().iter().zip(&self.data.readings).zip(&self.noise.weights);
         readings

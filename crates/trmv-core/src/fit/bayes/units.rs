@@ -1,4 +1,5 @@
-//! Standardises the response, so that its units and offsets make no difference to the fit.
+//! Standardises the response by robust estimates of location and scale, so that its units and
+//! offsets make no difference to the fit.
 
 use std::f64::consts::SQRT_2;
 
@@ -12,7 +13,7 @@ use crate::tensor::quantile;
 /// Four fifths of a Gaussian lie within this many standard deviations.
 const NORMAL_QUANTILE_90: f64 = 1.28;
 
-/// Fewer readings say too little of their spread.
+/// Fewer readings than this give no useful estimate of a scale.
 const MIN_READINGS: usize = 5;
 
 /// `reading = centre + scale · standardised`, for each *channel*: a quantity such as dx or dy.
@@ -27,7 +28,8 @@ pub struct Units {
 #[derive(Clone, Copy)]
 struct Channel {
     centre: f64,
-    /// The spread of an entry from sample to sample. A large mean map has no say in it.
+    /// The standard deviation of an entry from sample to sample, which a large mean map does not
+    /// inflate. With no intercept or too few repeats, it is the spread of the channel's readings.
     scale: f64,
 }
 
@@ -114,7 +116,8 @@ fn readings_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
     channels
 }
 
-/// How far each reading lies from one of the same entry far off in the data, and so of another lot.
+/// Absolute differences between pairs of readings of one entry. The two of a pair lie half of that
+/// entry's readings apart, so they are likely to be of different lots.
 fn differences_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>> {
     let counts = problem.response.counts();
     let mut starts =
@@ -133,7 +136,8 @@ fn differences_by_channel(problem: &Problem, channel_of: &[u8]) -> Vec<Vec<f64>>
     channels
 }
 
-/// From quantiles, so that wild readings have no say. A constant has no spread.
+/// The median, or 0 if not `centred`, and a standard deviation from a quantile of the distances to
+/// it, so that outliers have little influence. Constant readings give `None`.
 fn centre_and_spread(mut readings: Vec<f64>, centred: bool) -> (f64, Option<f64>) {
     let centre = if centred { quantile(&mut readings, 0.5) } else { 0.0 };
     readings.iter_mut().for_each(|reading| *reading = (*reading - centre).abs());

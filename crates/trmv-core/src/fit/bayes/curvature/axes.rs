@@ -1,4 +1,5 @@
-//! The directions among the scores in which curvature is looked for.
+//! The directions in which curvature is looked for: the leading principal components of each *part*
+//! of the inputs, such as one setting or one sensor's trace, as linear maps of the inputs' scores.
 
 use std::ops::Range;
 
@@ -13,11 +14,11 @@ const MAX_COMPONENTS: usize = 16;
 pub const MAX_PARTS: usize = 48;
 
 pub struct Axes {
-    /// A column for each direction.
+    /// A row for each score, and a column for each direction.
     pub axes: Array2<f64>,
-    /// The columns of each part of the inputs, strongest first. Their variances add up to 1.
+    /// The columns of each part, by decreasing variance. A part's variances add up to 1.
     pub parts: Vec<Range<usize>>,
-    /// For each part, whether it hardly varied.
+    /// For each part, whether it hardly varied in the training data.
     pub are_near_constant: Vec<bool>,
 }
 
@@ -51,7 +52,7 @@ impl Axes {
             .assign(&loadings.slice(s![.., ..count]));
         let variance =
             sum_of_squares(&multiply(&problem.scores, &directions)) / problem.scores.nrows() as f64;
-        // Standardised features have a variance of 1, so this little is a constant's rounding.
+        // Standardised features have a variance of 1, so less than this is a constant's rounding.
         if variance > 1e-12 {
             self.parts.push(self.axes.ncols()..self.axes.ncols() + count);
             self.are_near_constant.push(is_near_constant);

@@ -1,8 +1,9 @@
-//! Tells from a linear fit's residuals whether curvature would help.
+//! An F test of a linear fit for lack of fit, which tells whether curvature would help.
 //!
-//! What the fit leaves of each leading pattern is regressed on squares, products and cubes of the
-//! inputs, as in Ramsey's test (*Tests for Specification Errors in Classical Linear Least-Squares
-//! Regression Analysis*, 1969).
+//! The residuals of the leading patterns, which are elements of the samples' cores, are regressed
+//! by weighted least squares on squares, products and cubes of the inputs' principal components.
+//! This is a variant of Ramsey's RESET (*Tests for Specification Errors in Classical Linear
+//! Least-Squares Regression Analysis*, 1969).
 
 use ndarray::{Array1, Array2, Axis, s};
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
@@ -14,13 +15,15 @@ use crate::tensor::linalg::{multiply, orthonormal, sum_of_squares};
 
 const MAX_SAMPLES: usize = 1000;
 const MAX_AXES: usize = 24;
-/// Products are tried among this many of them.
+/// Products and cubes are formed only of this many leading axes.
 const MAX_CROSSED: usize = 8;
+/// For all patterns together, by Bonferroni's correction.
 const SIGNIFICANCE_LEVEL: f64 = 1e-3;
 /// A smaller share of the squared error is not worth a warning.
 const MIN_SHARE: f64 = 0.1;
 
-/// About what share of a prediction's squared error curvature would remove, if that is clear and worth it.
+/// The estimated share of a prediction's squared error that curvature would remove. `None` unless
+/// it is both significant and large enough to report.
 pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
     let samples = evenly_spaced_samples(state.data.problem, MAX_SAMPLES);
     let (regressors, linear) = regressors(state, &samples);
@@ -45,13 +48,15 @@ pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
                 * cores.precision[(r, r)];
         }
     }
-    // Both are sums of weighted squares over the readings.
+    // Like `removed`, this is a weighted sum of squares over the readings: of the noise, and of the
+    // samples' random effects.
     let error = state.data.varying_count
         + state.cores.prior.random_effect.by_pattern().dot(&cores.precision.diag());
     Some((removed / error).min(1.0)).filter(|&share| share > MIN_SHARE)
 }
 
-/// A one and the axes, which are `linear` columns; then their powers, while the samples can spare them.
+/// The test's design matrix, and the number of its leading columns that make the null model: a one
+/// and the axes. Squares, products and cubes follow, up to half as many columns as samples.
 fn regressors(state: &State, samples: &[usize]) -> (Array2<f64>, usize) {
     let Axes { axes, parts, .. } = Axes::new(state.data.problem);
     let by_strength =

@@ -1,9 +1,10 @@
-//! Bowls, saturation and interactions: Gaussian processes on the inputs, each by its leading
-//! eigenfunctions (Williams and Seeger, *Using the Nyström Method to Speed Up Kernel Machines*, 2001).
+//! Nonlinear terms for bowls, saturation and interactions: Gaussian processes on the inputs with
+//! squared-exponential kernels, each approximated by its leading eigenfunctions on some landmark
+//! samples (Williams and Seeger, *Using the Nyström Method to Speed Up Kernel Machines*, 2001).
 //!
-//! There is a kernel on each part of the inputs alone, and one on all together. The eigenfunctions
-//! go from smooth to rough. They are cut into bands with a term each, so that each pattern can have
-//! the length scale that suits it.
+//! There is a kernel on each part of the inputs alone, such as one setting, and one on all parts
+//! together. The eigenfunctions go from smooth to rough. They are cut into bands with a prior
+//! variance each, so that each element of the samples' cores can have its own length scale.
 
 mod axes;
 mod lack_of_fit;
@@ -22,7 +23,7 @@ use crate::model::{Kernel, similarities};
 use crate::tensor::algebra::leading_columns;
 use crate::tensor::linalg::{self, Eigen, multiply};
 
-/// How finely a kernel is resolved.
+/// The size of a kernel's Nyström approximation.
 struct Resolution {
     landmarks: usize,
     /// Where each band of eigenfunctions ends.
@@ -38,10 +39,10 @@ pub fn max_curved_features(options: &Options) -> usize {
 }
 
 impl State<'_> {
-    /// Adds a curve in the leading component of each part of the inputs. Says whether any varies.
+    /// Adds a curve in the leading component of each part of the inputs. Says if any part varies.
     pub fn add_main_effects(&mut self) -> Result<bool, FitError> {
         let Axes { axes, parts, are_near_constant } = Axes::new(self.data.problem);
-        // To begin with, they are expected to add a third to what the cores vary.
+        // Together the curves start with a third of the cores' prior variance.
         let variance = self.cores.total_variance().max(1e-3) / 3.0 / parts.len() as f64;
         for (part, is_near_constant) in parts.iter().zip(are_near_constant) {
             // The length scale is the part's standard deviation.
@@ -60,6 +61,8 @@ impl State<'_> {
         Ok(true)
     }
 
+    /// Adds a term for each band of a kernel's eigenfunctions. `metric` maps the scores to the
+    /// space in which the length scale is 1.
     fn add_kernel(
         &mut self,
         metric: Array2<f64>,

@@ -1,9 +1,10 @@
-//! Learns how much each part of the inputs counts in the curved terms' kernel.
+//! Automatic relevance determination for the kernel on all inputs: learns an inverse squared length
+//! scale, the *relevance*, for each part of the inputs.
 //!
-//! A bowl has no slope, so the linear terms cannot tell. With the other patterns held still, one
-//! pattern's cores are a Gaussian process observed with known noise. Their log evidence is climbed
-//! for the leading patterns together, on a bounded number of samples (Rasmussen and Williams,
-//! *Gaussian Processes for Machine Learning*, 5.1 and equation 5.9).
+//! A bowl has no slope, so the linear terms cannot tell which parts matter. With the others held
+//! fixed, one pattern (one element of the samples' cores) is a Gaussian process observed with known
+//! noise. The leading patterns' joint marginal likelihood is maximised on a subset of the samples
+//! (Rasmussen and Williams, *Gaussian Processes for Machine Learning*, 5.1 and equation 5.9).
 
 use ndarray::{Array1, Array2, Axis, s};
 
@@ -24,7 +25,8 @@ const MAX_SAMPLES: usize = 256;
 const STEPS: usize = 25;
 /// The prior standard deviation of a relevance's logarithm.
 const PRIOR_STD_DEV: f64 = 2.0;
-/// A part whose log relevance is below this is left out. A quiet part's prior is centred beneath it.
+/// A part whose log relevance ends below this is left out. The prior of a part that hardly varied
+/// is centred lower still.
 const IRRELEVANT: f64 = -7.0;
 
 /// The kernel's metric, and a prior variance for its features. `None` if there is nothing to learn from.
@@ -68,7 +70,7 @@ pub fn learn(state: &State, cores: &CoreUpdate) -> Result<Option<(Array2<f64>, f
             .expect("there are patterns")
             * kernel_matrix;
         let kernel_gradient = (&upper + &upper.t()) / 2.0;
-        // −½ Σ_ij slope_ij (x_i − x_j)², for each axis.
+        // The gradient in each axis's log relevance: `−½ Σ_ij kernel_gradient_ij (x_i − x_j)²`.
         let by_axis = ((multiply(&kernel_gradient, &points)
             - &points * &kernel_gradient.sum_axis(Axis(1)).insert_axis(Axis(1)))
             * &points)
@@ -92,7 +94,7 @@ pub fn learn(state: &State, cores: &CoreUpdate) -> Result<Option<(Array2<f64>, f
     Ok((!kept.is_empty()).then(|| (metric.as_standard_layout().into_owned(), variance)))
 }
 
-/// For each chain that is on, its place and its covariance among some samples, at a variance of 1.
+/// For each active chain, its index and its covariance among the `samples` at a variance of 1.
 fn chain_kernels(state: &State, samples: &[usize]) -> Vec<(usize, Array2<f64>)> {
     let indicator = |(sample, at): (usize, usize)| f64::from(samples[at] == sample);
     let indicators = || Array2::from_shape_fn((state.data.order.len(), samples.len()), indicator);
@@ -101,20 +103,23 @@ fn chain_kernels(state: &State, samples: &[usize]) -> Vec<(usize, Array2<f64>)> 
     on.map(|(at, process)| (at, gram(&process.chain.gather(&indicators())))).collect()
 }
 
-/// One pattern's cores, as if each sample had measured its own directly.
+/// One pattern as a Gaussian-process regression: a pseudo-observation of it for each sample, with
+/// the variance of that observation's noise.
 struct PatternData {
     targets: Array1<f64>,
     noise: Array1<f64>,
-    /// The variance that is left to explain.
+    /// The variance that the present terms leave unexplained.
     residual_variance: f64,
-    /// The covariance that the present terms give: those that a new sample has, and the others.
+    /// The prior covariance among the samples from the present terms: from all but the group
+    /// effects, and from the group effects, which a sample of a new group does not share.
     terms: [Array2<f64>; 2],
 }
 
 impl PatternData {
-    /// The logarithms of: the factors on the two kinds of terms, the kernel's variance, `u`'s,
-    /// and the factor on the noise, which may be hiding curvature too.
+    /// The number of log hyperparameters. They scale, in order, the two matrices of `terms`, the
+    /// kernel, the samples' random effects, and the noise, which may be hiding curvature too.
     const SCALES: usize = 5;
+    /// The position of the kernel's scale among the hyperparameters.
     const CURVED: usize = 2;
 
     fn new(
@@ -154,8 +159,8 @@ impl PatternData {
         }
     }
 
-    /// Moves its own scales uphill, and returns the log evidence's gradient in the upper
-    /// triangle of the kernel's values.
+    /// Takes one step of the pattern's log hyperparameters `scales`, and returns the gradient of
+    /// the log marginal likelihood in the upper triangle of `kernel_matrix`.
     fn step(
         &self,
         kernel_matrix: &Array2<f64>,
@@ -197,6 +202,7 @@ impl PatternData {
             }
             upper[0] /= 2.0;
             let [of_kernel, shared, group] = kernels(at).map(|kernel| dot(upper, kernel));
+            // Each element is right only up to a positive factor, which Rprop ignores.
             add_scaled(
                 &mut gradient,
                 1.0,
@@ -208,8 +214,8 @@ impl PatternData {
     }
 }
 
-/// Climbs by the signs of a gradient alone, so no scale needs setting (Riedmiller and Braun, *A
-/// Direct Adaptive Method for Faster Backpropagation Learning*, 1993).
+/// Rprop: gradient ascent by the gradient's signs alone, so that no step size needs setting
+/// (Riedmiller and Braun, *A Direct Adaptive Method for Faster Backpropagation Learning*, 1993).
 #[derive(Clone)]
 struct Rprop {
     values: Vec<f64>,

@@ -1,9 +1,10 @@
-//! Sums over the readings of products that take one factor from each mode.
+//! Sums over the measured entries of Kronecker products with one factor from each mode. They give
+//! the sufficient statistics of the samples' cores and of the bases, and the fitted values.
 //!
-//! Each mode has a *table* with a row for each index: the rows of its basis, or their second
-//! moments. A reading at `(q_1, …, q_d)` stands for the row `φ = T_1[q_1] ⊗ … ⊗ T_d[q_d]`. Readings
-//! that differ only along one mode form a *fibre* and share all other factors, so `φ` is never
-//! formed, and the cost grows with the number of readings and not with the number of entries.
+//! Each mode `k` has a *table* `T_k` with a row for each index: the rows of its basis, or their
+//! second moments. A reading at `(q_1, …, q_d)` has the design row `φ = T_1[q_1] ⊗ … ⊗ T_d[q_d]`.
+//! Readings of one sample that differ only along one mode form a *fibre* and share all other
+//! factors. So `φ` is never formed, and the cost grows with the readings, not the entries.
 
 mod product;
 
@@ -19,14 +20,14 @@ use crate::tensor::lanes::LANES;
 use crate::tensor::panel::{Panel, TILE};
 use crate::tensor::processor::vectorised;
 
-/// The readings of each sample, in fibres along the longest mode, of which there are the fewest.
+/// The readings of each sample, grouped in fibres along the longest mode, which gives the fewest.
 pub struct Fibres {
     mode: usize,
     /// Where each sample's fibres and readings begin, and where the last one's end.
     starts: Vec<(usize, usize)>,
     /// Each fibre's row-major position among the other modes.
     positions: Vec<u32>,
-    /// One for each reading.
+    /// The place of each reading in its fibre.
     members: Vec<Member>,
     /// The most fibres in one sample.
     max_fibres: usize,
@@ -34,9 +35,9 @@ pub struct Fibres {
 
 #[derive(Clone, Copy)]
 struct Member {
-    /// Its fibre, among those of its sample.
+    /// The reading's fibre, numbered within its sample.
     fibre: u32,
-    /// Its index along that.
+    /// The reading's index along the fibre.
     index: u32,
 }
 
@@ -46,7 +47,7 @@ impl Fibres {
         let (before, size, after) = split_at_mode(shape, mode);
         let (mut starts, mut positions, mut members) =
             (vec![(0, 0)], Vec::new(), Vec::with_capacity(response.count()));
-        // The last fibre at each position.
+        // For each position among the other modes, the latest fibre that was begun there.
         let (mut last, size, after) = (vec![None; before * after], size as u32, after as u32);
         for sample in 0..response.samples() {
             let first = positions.len();
@@ -131,7 +132,7 @@ impl Fibres {
         parts.concat()
     }
 
-    /// [`Self::sum_by_index`] for the fibres' own mode.
+    /// [`Self::sum_by_index`] for the mode along which the fibres run.
     fn add_along(
         &self,
         product: &Product,
@@ -157,7 +158,7 @@ impl Fibres {
         }
     }
 
-    /// The same for another mode, whose index a whole fibre shares.
+    /// [`Self::sum_by_index`] for any other mode, in which all readings of a fibre share one index.
     fn add_across(
         &self,
         product: &Product,
@@ -223,6 +224,7 @@ impl Fibres {
         self.starts[sample].1..self.starts[sample + 1].1
     }
 
+    /// The cost of a pass, in multiplications, for dividing it among threads.
     fn work(&self, product: &Product) -> usize {
         // A reading is fetched on its own, which costs several times what a matrix product does.
         4 * self.members.len() * (product.along + LANES)

@@ -1,4 +1,10 @@
-//! The products between one sample's core and the factors of its fibres.
+//! Products between one sample's core and the Kronecker factors of its fibres.
+//!
+//! A *fibre* is a sample's readings that differ only in their index along one mode. Each mode has a
+//! *table* with a row for each index. A reading's design row is the Kronecker product of a factor
+//! *along* the fibre, which is a row of that mode's table, and a factor *across*, which is the
+//! product of the other tables' rows and is shared by the whole fibre. The core is handled as a
+//! matrix between the two.
 
 use ndarray::Array2;
 
@@ -10,17 +16,18 @@ use crate::tensor::panel::{Panel, TILE};
 /// The most fibres whose factors across are held at once.
 const BATCH: usize = 64;
 
-/// The tables, split into the one along the fibres and those across them.
+/// The modes' tables, split into the one along the fibres and the `others`.
 pub struct Product<'a> {
     pub table: Panel,
     pub others: Vec<&'a Array2<f64>>,
     /// The only other table, if there is just one.
     only: Option<Panel>,
-    /// The width of the table along, of those after it together, and of all others together.
+    /// The number of columns of the table along the fibres; the product of those numbers over the
+    /// later modes; and their product over all other modes.
     pub along: usize,
     after: usize,
     pub across: usize,
-    /// For each entry of a core, its place in a panel with a row for each factor across.
+    /// For each element of a core, its offset in a panel with a row for each column across.
     pub places: Vec<u32>,
 }
 
@@ -38,7 +45,7 @@ impl<'a> Product<'a> {
         product
     }
 
-    /// For each entry of a core, the `place` of its factor along and its factor across.
+    /// For each element of a core, `place(column along, column across)`.
     pub fn places(&self, place: impl Fn(usize, usize) -> usize) -> Vec<u32> {
         let mut places = Vec::with_capacity(self.along * self.across);
         for first in (0..self.across).step_by(self.after.max(1)) {
@@ -49,7 +56,7 @@ impl<'a> Product<'a> {
         places
     }
 
-    /// A row for each of the `positions`, of the factors across.
+    /// Writes the factor across for the fibre at each of the `positions`, a row each.
     #[inline(always)]
     fn fill_across(&self, positions: &[u32], across: &mut Panel) {
         for (at, &position) in positions.iter().enumerate() {
@@ -86,7 +93,7 @@ pub struct Workspace {
     pub along: Panel,
     /// A row for each fibre of a batch.
     across: Panel,
-    /// A row for each factor across.
+    /// The core, with a row for each column across and a column for each column along.
     core: Panel,
 }
 
@@ -135,16 +142,16 @@ impl Workspace {
     }
 }
 
-/// The modes across the fibres, but for one of them.
+/// The modes across the fibres, without the *target* mode, for whose indices sums are wanted.
 pub struct RemainingModes<'a> {
     tables: Vec<&'a Array2<f64>>,
-    /// The size of the one, and the number of positions in the modes after it.
+    /// The size of the target mode, and the number of positions in the modes after it.
     size: usize,
     stride: usize,
-    /// The width of its table, and of those after it together.
+    /// The number of columns of the target mode's table, and their product over the later tables.
     width: usize,
     after: usize,
-    /// Room for the product of the tables' rows.
+    /// Working space for the Kronecker product of the tables' rows.
     factors: Vec<f64>,
 }
 
@@ -162,7 +169,8 @@ impl<'a> RemainingModes<'a> {
         }
     }
 
-    /// Contracts a fibre's `across` with its rows of the tables, and adds that to its index's sums.
+    /// Contracts a fibre's vector `across` with the fibre's rows of the remaining tables, and adds
+    /// the result to the row of `sums` for the fibre's index in the target mode.
     #[inline(always)]
     pub fn add_contracted(&mut self, position: usize, across: &[Lanes], sums: &mut Panel) {
         if self.tables.is_empty() {

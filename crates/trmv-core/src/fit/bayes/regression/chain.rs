@@ -1,13 +1,15 @@
-//! Features that are too many to write down: an effect for each label, which may move with time.
+//! Random effects as sparse features: an effect for each label, which may move with time.
 //!
-//! Each label has a Markov chain of *nodes*, and each unit has the value of one node:
+//! Each label has a Gauss–Markov chain of *nodes*. Each unit of the regression, such as a sample,
+//! takes the value of one node:
 //!
 //! ```text
-//! value_k = persistence_k · value_{k−1} + deviation_k · w_k
+//! value_k = persistence_k · value_{k−1} + std_dev_k · w_k
 //! ```
 //!
-//! The innovations `w` are weights like any others, with one prior variance. A standing effect is one
-//! node for each label, and a random walk has a persistence of 1.
+//! The innovations `w` are regression weights with one prior variance, and `Φ` is the linear map
+//! from them to the units' values. A static effect has one node for each label, and a random walk
+//! has a persistence of 1.
 
 use ndarray::{Array2, ArrayRef2};
 
@@ -16,7 +18,7 @@ use crate::tensor::kernels::add_scaled;
 use crate::tensor::processor::vectorised;
 
 pub struct Chain {
-    /// Label by label, and in order of time within each.
+    /// Sorted by label, and by time within each label.
     pub nodes: Vec<Node>,
     /// Each unit's node.
     pub node_of: Vec<usize>,
@@ -24,9 +26,9 @@ pub struct Chain {
 
 #[derive(Clone, Copy)]
 pub struct Node {
-    /// Counted from 0.
+    /// The label's number, counted from 0.
     pub label: usize,
-    /// It is 0 at a label's first node.
+    /// The autoregressive coefficient. It is 0 at a label's first node.
     pub persistence: f64,
     pub std_dev: f64,
 }
@@ -47,7 +49,7 @@ impl Chain {
         self.add_to_units(&values, 0, out);
     }
 
-    /// Each node's value, for `innovations` that are in units of each column's `scales`.
+    /// Each node's value, for the innovations `innovations[k, r] · scales[r]`.
     pub fn accumulate(&self, innovations: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
         let mut values = Vec::with_capacity(innovations.len());
         let mut value = vec![0.0; scales.len()];
@@ -65,7 +67,7 @@ impl Chain {
         Array2::from_shape_vec(innovations.dim(), values).expect("each node has an innovation")
     }
 
-    /// Adds its node's row of `values` to each row of `out`, which has the units from `first` on.
+    /// Adds to each unit's row of `out` the `values` of its node. `out` starts at unit `first`.
     pub fn add_to_units(&self, values: &Array2<f64>, first: usize, out: &mut ArrayRef2<f64>) {
         let (width, values) = (out.ncols(), flat(values));
         let units = flat_mut(out).chunks_exact_mut(width).zip(&self.node_of[first..]);
@@ -103,7 +105,7 @@ impl Chain {
         sums
     }
 
-    /// The variance of a typical unit's value, for innovations of variance 1.
+    /// The mean prior variance of the units' values, for innovations of variance 1.
     pub fn mean_variance(&self) -> f64 {
         let variances = self.nodes.iter().scan(0.0, |variance, node| {
             *variance = *variance * node.persistence.powi(2) + node.std_dev.powi(2);
@@ -113,7 +115,8 @@ impl Chain {
         self.node_of.iter().map(|&k| variances[k]).sum::<f64>() / self.node_of.len() as f64
     }
 
-    /// About how many independent values the prior has: one for each label, and for each memory.
+    /// `Σ std_dev²`, which is roughly the number of independent values under the prior: one for
+    /// each label, and more for each correlation time that the label lasts.
     pub fn effective_size(&self) -> f64 {
         self.nodes.iter().map(|node| node.std_dev.powi(2)).sum()
     }

@@ -1,8 +1,13 @@
-//! The posterior covariance of the chains' innovations, and of the features' weights with them.
+//! The posterior covariance of a regression that has Markov chains of random effects beside its
+//! dense features, for one pattern (one output of the regression) at a time.
 //!
-//! The first filter's chains are integrated out exactly. For one pattern's whitened features `Z`,
-//! that leaves their weights the precision `A = I + Zᵀ V⁻¹ Z`, and the units the inverse covariance
-//! `V⁻¹ − V⁻¹ Z A⁻¹ Zᵀ V⁻¹`, from whose diagonals all else follows.
+//! Let `D` be the diagonal of the units' precisions, and `Φ_t` the map from the innovations of
+//! chain `t`, of variance `a_t`, to the units. The first Kalman filter integrates its chains out
+//! exactly, which gives the units the covariance `V = D⁻¹ + Σ_t a_t Φ_t Φ_tᵀ`. With `Z` the dense
+//! features times their weights' prior standard deviations, those weights have the precision
+//! `A = I + Zᵀ V⁻¹ Z`. The units' marginal covariance `K` has the inverse `V⁻¹ − V⁻¹ Z A⁻¹ Zᵀ V⁻¹`,
+//! and all results follow from the diagonals of `K⁻¹` and `Φ_tᵀ K⁻¹ Φ_t`. The chains of any further
+//! filter are independent of all else in the posterior, so for them `K` is that filter's `V`.
 
 use ndarray::{Array1, Array2, aview1};
 
@@ -19,32 +24,36 @@ use crate::tensor::kernels::row_squares;
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::Panel;
 
-/// The most slots of one filter, and the most values in all its gains.
+/// The range of the limit on one filter's state dimension. Within it, the limit is as high as
+/// [`MAX_GAIN_VALUES`] allows.
 const SLOTS: std::ops::RangeInclusive<usize> = 16..=96;
+/// The number of Kalman gains, over all units and patterns, that one filter should not exceed.
 pub const MAX_GAIN_VALUES: usize = 1 << 25;
-/// The filter keeps its digits while no unit's precision passes the chains' by more than this, or
-/// falls short of the best unit's by more. Past that, the posterior is taken a little too wide,
-/// which leaves the objective a bound.
+/// The filter keeps its digits while no unit's precision exceeds the chains' prior precision, or
+/// falls short of the best unit's, by more than this factor. Precisions are clamped to that range,
+/// which makes the posterior suboptimal but leaves the objective a lower bound.
 const MAX_PRECISION_RATIO: f64 = 1e8;
 
 pub struct ChainFilters {
     pub schedules: Vec<Schedule>,
-    /// For each run of patterns, a filter for each schedule.
+    /// For each run of [`LANES`] patterns, a filter for each schedule.
     pub filters: Vec<Vec<Filter>>,
 }
 
-/// What one pattern's posterior comes to.
+/// The summaries of one pattern's posterior covariance.
 pub struct PatternPosterior {
     pub weights: WeightCovariance,
+    /// `ln det` of the posterior precision of the coupled weights and the chains, over the prior's.
     pub log_det_ratio: f64,
-    /// For each unit, the variance of what those features and the chains give it.
+    /// For each unit, the posterior variance of its fit by the coupled features and the chains.
     pub by_unit: Array1<f64>,
-    /// For each chain, the sum of the diagonal of `Φᵀ V⁻¹ Φ`, and of its squares.
+    /// For each chain, the sum of the diagonal of `Φᵀ K⁻¹ Φ`, and of that diagonal's squares.
     pub traces: Vec<[f64; 2]>,
 }
 
 impl ChainFilters {
-    /// `None` if no chain is on. `probing` takes in those that are off too, to score them.
+    /// Runs the filters for all patterns. `None` if there is no chain to filter. With
+    /// `include_inactive`, the chains that are switched off are followed too, to get their scores.
     pub fn new(
         regression: &Regression,
         likelihood: &Likelihood,
@@ -93,7 +102,7 @@ struct Filtered<'a> {
 }
 
 impl Pass<'_> {
-    /// The filters of one run of patterns, from `first` on, and what each of those comes to.
+    /// The filters and the posteriors of one run of patterns, from `first` on.
     fn run(&self, first: usize) -> Result<(Vec<Filter>, Vec<PatternPosterior>), FitError> {
         let (count, units) = self.likelihood.diagonals.dim();
         let patterns = first..count.min(first + LANES);
@@ -127,7 +136,7 @@ impl Pass<'_> {
         Filtered { schedule, filter, diagonals }
     }
 
-    /// `D⁻¹` at each unit, for one pattern.
+    /// The diagonal of `D⁻¹` for pattern `r`.
     fn noise(&self, schedule: &Schedule, r: usize) -> Vec<f64> {
         let variance = |&at: &usize| self.variance(at, r);
         clamped_noise_variances(
@@ -141,7 +150,7 @@ impl Pass<'_> {
         variance.shared * variance.relative[r]
     }
 
-    /// By its features if it is given its filter, and otherwise by its units.
+    /// The posterior of pattern `r`. Factors `A` if its `filter` is given, and otherwise `K`.
     fn pattern(
         &self,
         r: usize,
@@ -179,7 +188,7 @@ impl Pass<'_> {
         Ok(pattern)
     }
 
-    /// Factors `A`, and takes the features' part off the filter's `V⁻¹`.
+    /// Factors `A`, and subtracts the features' part from the filter's `V⁻¹` to get `K⁻¹`.
     fn by_features(
         &self,
         r: usize,
@@ -201,7 +210,7 @@ impl Pass<'_> {
         Ok((weights, inverse))
     }
 
-    /// Writes out `V`, and inverts the units' whole covariance.
+    /// Writes out `V` as a dense matrix, and factors `K = V + Z Zᵀ`.
     fn by_units(
         &self,
         r: usize,
@@ -225,7 +234,7 @@ impl Pass<'_> {
     }
 }
 
-/// One pattern's inverse covariance `K⁻¹` of the units.
+/// What is needed of one pattern's `K⁻¹`.
 struct Inverse {
     diagonals: Diagonals<f64>,
     /// `ln det (K D)`
@@ -241,7 +250,8 @@ impl Filtered<'_> {
     }
 }
 
-/// The inverses of the units' `precisions`, kept within [`MAX_PRECISION_RATIO`] of the best and of the `chains`' variance.
+/// The inverses of the units' `precisions`, clamped as [`MAX_PRECISION_RATIO`] says.
+/// `chain_variance` is the sum of the chains' prior variances.
 pub fn clamped_noise_variances(precisions: &[f64], chain_variance: f64) -> Vec<f64> {
     let least =
         precisions.iter().fold(1e-30, |most, &precision| precision.max(most)) / MAX_PRECISION_RATIO;
@@ -251,7 +261,7 @@ pub fn clamped_noise_variances(precisions: &[f64], chain_variance: f64) -> Vec<f
         .collect()
 }
 
-/// The variance of a unit's fit, from its noise and its entry on the diagonal of `K⁻¹`.
+/// The posterior variance of a unit's fit, from its noise variance and its diagonal entry of `K⁻¹`.
 pub fn variance_of_fit(noise: f64, inverse: f64) -> f64 {
     (noise * (1.0 - noise * inverse)).max(0.0)
 }

@@ -1,8 +1,12 @@
-//! The posterior covariance of the weights, pattern by pattern.
+//! The posterior covariance of a regression's weights `W`, for each pattern (column of `W`).
 //!
-//! For weights over their prior deviations, the best covariance of pattern `r` is the inverse of
-//! `I + Σ_i G_i[r, r] φ̃_i φ̃_iᵀ`, where `φ̃ = √a φ` (Bishop, *Pattern Recognition and Machine
-//! Learning*, 10.1.2). Features that the data hardly inform, or hardly confound, are kept independent.
+//! Unit `i` has the features `φ_i` and the likelihood precision `G_i`, and a weight has the prior
+//! variance `a`. For the whitened weights `W / √a`, the optimal mean-field covariance of pattern
+//! `r` is the inverse of `I + Σ_i G_i[r, r] φ̃_i φ̃_iᵀ`, where `φ̃ = √a φ` (Bishop, *Pattern
+//! Recognition and Machine Learning*, 10.1.2). Only the *coupled* features get a full covariance.
+//! Those that the data hardly inform, or hardly confound, are kept independent.
+//!
+//! A weight's *signal-to-noise ratio* is the data's precision over the prior's: `a Σ G[r, r] φ²`.
 
 use std::sync::Arc;
 
@@ -20,29 +24,31 @@ use crate::tensor::kernels::row_squares;
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::panel::Panel;
 
-/// The most information, over the prior's, that a pattern's independent features may hold together.
-/// Their independence costs the objective at most half of it.
+/// The largest sum of signal-to-noise ratios that a pattern's independent features may have. Their
+/// independence costs the objective at most half of this.
 const NEGLIGIBLE_SIGNAL: f64 = 0.5;
 
 /// Unless it says otherwise, a matrix here has a row for each pattern and a column for each active feature.
 pub struct Covariance {
     /// The features that are switched on.
     pub active: Vec<usize>,
-    /// `√a`
+    /// The prior standard deviations `√a`.
     pub std_devs: Array2<f64>,
-    /// The posterior variance over `a`.
+    /// The posterior variances over the prior variances.
     pub(super) variances: Array2<f64>,
     /// `Σ_i G_i[r, r] φ_i²`, for every feature.
     pub(super) information: Array2<f64>,
-    /// For each pattern, its coupled features among the active.
+    /// For each pattern, the positions in `active` of its coupled features.
     coupled: Arc<Vec<Vec<usize>>>,
-    /// For each pattern, their covariance.
+    /// For each pattern, the covariance of its coupled, whitened weights.
     weights: Vec<WeightCovariance>,
-    /// For each pattern and unit, the variance of `φ_i W`.
+    /// For each pattern and unit, the posterior variance of `φ_i W`, chains included.
     pub by_unit: Array2<f64>,
+    /// `ln det` of the weights' posterior precision over their prior precision, for all patterns.
     pub(super) log_det_ratio: f64,
-    /// The chains' filters, if any chain is on, and for each pattern the traces of each chain.
+    /// The chains' Kalman filters, if any chain was filtered.
     pub(super) kalman: Option<ChainFilters>,
+    /// For each pattern and chain, the traces that score the chain's variance.
     pub(super) traces: Vec<Vec<[f64; 2]>>,
 }
 
@@ -120,7 +126,8 @@ impl Regression {
         })
     }
 
-    /// Each pattern's weights and their precision's `ln det`, where there are no chains. Adds to `by_unit`.
+    /// For a regression with no chains: each pattern's covariance of the coupled weights, with the
+    /// `ln det` of their precision. Adds the variances of the units' fits to `by_unit`.
     fn factorise_features(
         &self,
         likelihood: &Likelihood,
@@ -173,15 +180,15 @@ impl Regression {
 
 /// Whether orthogonal features stay all but orthogonal when the units are weighted by `precisions`.
 ///
-/// If those differ from their mean by the shares `δ`, the squares of the weights' correlations add
-/// up to about `Σ δ²` at most, and independence costs the objective a quarter of that.
+/// If the precisions differ from their mean by the shares `δ`, the weights' squared correlations
+/// add up to about `Σ δ²` at most, and independence costs the objective a quarter of that.
 fn are_nearly_equal(precisions: &ArrayRef1<f64>) -> bool {
     let mean = precisions.sum() / precisions.len() as f64;
     precisions.iter().map(|precision| (precision / mean - 1.0).powi(2)).sum::<f64>()
         <= NEGLIGIBLE_SIGNAL / 2.0
 }
 
-/// The features that are left, in order, once the least informed have been set aside.
+/// All features in order, except the weakest, whose signal-to-noise ratios are negligible together.
 fn features_to_couple(signal: &ArrayRef1<f64>) -> Vec<usize> {
     let (mut weak, mut kept): (Vec<_>, Vec<_>) =
         (0..signal.len()).partition(|&at| signal[at] <= NEGLIGIBLE_SIGNAL);
@@ -196,7 +203,8 @@ fn features_to_couple(signal: &ArrayRef1<f64>) -> Vec<usize> {
 }
 
 impl Covariance {
-    /// Multiplies the `rows` of the patterns from `first` on by their covariances, in units of the prior's.
+    /// Multiplies each of the `rows` by its pattern's covariance of the whitened weights. The rows
+    /// belong to the patterns from `first` on.
     pub(super) fn times(&self, first: usize, rows: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
         let patterns = first..first + rows.nrows();
         let (coupled, weights) = (&self.coupled[patterns.clone()], &self.weights[patterns.clone()]);
@@ -221,7 +229,7 @@ impl Covariance {
         std_devs
     }
 
-    /// For each feature of a block, the data's information over the prior's, summed over the patterns.
+    /// For each feature of a block, its signal-to-noise ratio summed over the patterns.
     pub fn signal_to_noise(&self, block: &Block) -> Array1<f64> {
         block
             .variance
@@ -229,15 +237,15 @@ impl Covariance {
             .dot(&self.information.slice_axis(Axis(1), block.features.clone().into()))
     }
 
-    /// The most information, over the prior's, that the data hold on any one weight of a block.
+    /// The largest signal-to-noise ratio of any one weight of a block.
     pub fn max_signal_to_noise(&self, block: &Block) -> f64 {
         let information = self.information.slice_axis(Axis(1), block.features.clone().into());
         (&information.t() * &block.variance.by_pattern())
             .fold(0.0, |most, &signal| signal.max(most))
     }
 
-    /// About how much lower the objective would be without some features, by the ratio of their
-    /// weights' prior and posterior densities at zero (Dickey, 1971).
+    /// The log Bayes factor for keeping some features, by the Savage–Dickey ratio of their weights'
+    /// prior and posterior densities at zero (Dickey, 1971), ignoring posterior correlations.
     pub fn log_bayes_factor(&self, weights: &Array2<f64>, features: std::ops::Range<usize>) -> f64 {
         let places = features.filter_map(|f| Some((f, self.active.binary_search(&f).ok()?)));
         let gains = places.flat_map(|(f, at)| {
@@ -257,7 +265,7 @@ impl Covariance {
         Ok((features, self.weights[pattern].root()? * &std_devs))
     }
 
-    /// `Σ_r shares[r] · Cov W[·, r]`, among so many `features`.
+    /// `Σ_r shares[r] · Cov W[·, r]`, as a square matrix over all `features`, active or not.
     pub fn average(&self, shares: &Array1<f64>, features: usize) -> Array2<f64> {
         let mut sum = Array2::zeros((features, features));
         for (r, &share) in shares.iter().enumerate() {

@@ -1,18 +1,24 @@
-//! `N`, the covariance of the smoother's pull on a filter's state. At the slots of chains that are
-//! off, it says what each would gain.
+//! The backward recursion for `N`, the variance of the Kalman smoother's cumulant `r` (Durbin and
+//! Koopman, *Time Series Analysis by State Space Methods*, 2012, 4.4).
+//!
+//! `r` is the gradient of the later units' log likelihood in the filter's state, and each element
+//! of the state is a *slot*. `N` gives the diagonal of `V⁻¹`, the inverse of the units' covariance,
+//! and the score of each chain's variance, even that of an *inactive* chain, which is zero.
 
 use super::schedule::{Schedule, Transition};
 use crate::tensor::lanes::{Lanes, add_scaled, dot, scale};
 use crate::tensor::triangle::Triangle;
 
 pub struct CumulantVariance {
+    /// `N` among the active slots.
     active: Triangle,
     inactive: Vec<InactiveSlot>,
-    /// Room for the live part of `v`.
+    /// Working space for the active part of the vector `v` of [`Self::step_back`].
     v: Vec<Lanes>,
 }
 
-/// With no gains, those slots never act on one another. So each needs only its diagonal and its live columns.
+/// An inactive slot's diagonal entry of `N`, and its entries in the active columns. Inactive slots
+/// have no Kalman gains, so they never act on one another, and no more is needed.
 #[derive(Clone)]
 struct InactiveSlot {
     variance: Lanes,
@@ -27,9 +33,9 @@ impl CumulantVariance {
         Self { active: Triangle::new(schedule.active), inactive, v: zeros }
     }
 
-    /// Takes in one unit, and returns its entry `d` on the diagonal of `V⁻¹`.
+    /// Steps back over one unit, and returns that unit's entry `d` on the diagonal of `V⁻¹`.
     ///
-    /// `N ← N − h vᵀ − v hᵀ`, where `h` marks the slots that it touches, and `v = N · gain − h d / 2`.
+    /// `N ← N − h vᵀ − v hᵀ`, where `h` marks the unit's slots, and `v = N · gain − h d / 2`.
     #[inline(always)]
     pub fn step_back(
         &mut self,
@@ -60,7 +66,7 @@ impl CumulantVariance {
         diagonal
     }
 
-    /// Takes a slot back to its previous node, and returns the variance that it had.
+    /// Steps a slot back to its previous node, and returns its former diagonal entry of `N`.
     #[inline(always)]
     pub fn leave_node(&mut self, transition: &Transition) -> Lanes {
         let (slot, persistence) = (transition.slot as usize, Lanes::all(transition.persistence));

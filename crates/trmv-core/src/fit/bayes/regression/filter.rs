@@ -1,8 +1,11 @@
-//! The Kalman filter and smoother of some chains, for several patterns at once.
+//! The Kalman filter and disturbance smoother for Markov chains of random effects. Each vector lane
+//! holds one pattern, which is one output of the regression.
 //!
-//! It factors `V = D⁻¹ + Σ_t a_t Φ_t Φ_tᵀ`, where the diagonal `D` has each unit's precision, in time
-//! that is linear in the units (Durbin and Koopman, *Time Series Analysis by State Space Methods*,
-//! 2012, 4.3 and 4.5).
+//! The units have the covariance `V = D⁻¹ + Σ_t a_t Φ_t Φ_tᵀ`. The diagonal `D` has their
+//! precisions, and `Φ_t` maps the innovations of chain `t`, of variance `a_t`, to the units. The
+//! filter factors `V` in time that is linear in the units (Durbin and Koopman, *Time Series
+//! Analysis by State Space Methods*, 2012, 4.3 and 4.5). Each step takes one unit, and each *slot*
+//! of the state holds the present value of one label of one chain.
 
 use super::cumulant::CumulantVariance;
 use super::schedule::Schedule;
@@ -11,13 +14,13 @@ use crate::tensor::lanes::{Lanes, add_scaled, dot};
 use crate::tensor::processor::{prefetch, vectorised};
 use crate::tensor::triangle::Triangle;
 
-/// A long line's gains outgrow the cache, so a pass asks for its data this many steps ahead.
+/// A long line's Kalman gains outgrow the cache, so a pass prefetches this many steps ahead.
 const AHEAD: usize = 4;
 
 pub struct Filter {
-    /// For each step, the gain of each live slot.
+    /// For each step, the Kalman gain of each active slot.
     pub(super) gains: Vec<Lanes>,
-    /// For each step, the inverse of its innovation's variance.
+    /// For each step, the inverse of the variance of the one-step prediction error.
     pub(super) precisions: Vec<Lanes>,
     /// `ln det (V D)`
     pub log_det_ratio: Lanes,
@@ -96,8 +99,8 @@ impl Filter {
         Self { gains, precisions, log_det_ratio }
     }
 
-    /// `x ← V⁻¹ (x + Σ_t Φ_t w_t)` and then `w_t ← Φ_tᵀ x`, where `x` has each pattern's value at each
-    /// unit, and `w_t` at each node of the schedule's live chain `t`.
+    /// `x ← V⁻¹ (x + Σ_t Φ_t w_t)` and then `w_t ← Φ_tᵀ x`. `x` has a value for each unit, and
+    /// `w_t` for each node of the schedule's active chain `t`.
     pub fn solve(&self, schedule: &Schedule, x: &mut [Lanes], w: &mut [Vec<Lanes>]) {
         let (width, mut state) = (schedule.active, vec![Lanes::default(); schedule.active]);
         let gains_at = |step: usize| &self.gains[step * width..][..width];
@@ -110,7 +113,7 @@ impl Filter {
         vectorised(
             #[inline(always)]
             || {
-                // The state is the filtered mean of each slot, less what `w` gives it.
+                // Forward pass: `state` is each slot's filtered mean, less what `w` gives it.
                 for (step, &unit) in schedule.order.iter().enumerate() {
                     fetch(x, step + AHEAD);
                     let mut innovation = x[unit];
@@ -125,7 +128,8 @@ impl Filter {
                     add_scaled(&mut state, innovation, gains_at(step));
                     x[unit] = innovation * self.precisions[step];
                 }
-                // Then it is the pull of the later units on each slot.
+                // Backward pass: `state` is the smoothing cumulant `r`, a weighted sum of the later
+                // units' prediction errors.
                 state.fill(Lanes::default());
                 for (step, &unit) in schedule.order.iter().enumerate().rev() {
                     fetch(x, step.wrapping_sub(AHEAD));
@@ -145,6 +149,7 @@ impl Filter {
         );
     }
 
+    /// The diagonals of `V⁻¹` and of each `Φ_tᵀ V⁻¹ Φ_t`, by the smoother's backward recursion.
     pub fn diagonals(&self, schedule: &Schedule) -> Diagonals<Lanes> {
         let width = schedule.active;
         let (mut diagonals, mut n) = (Diagonals::zeros(schedule), CumulantVariance::new(schedule));

@@ -1,7 +1,8 @@
-//! The level of a regression: what all its units have in common.
+//! The level of a regression: the part of the fitted vector that all units have in common.
 //!
-//! Constant features, the mean of `u` and the mean of a standing chain's labels can all carry it.
-//! A move of the level is shared among them as their prior variances are, which costs the least.
+//! An intercept, the mean of the units' random effects `u`, and the mean over the labels of a
+//! static chain are confounded, and the level is their sum. A move of the level is divided among
+//! them in proportion to their prior variances, which raises the prior's penalty the least.
 
 use ndarray::{Array1, Axis};
 
@@ -10,9 +11,9 @@ use super::posterior::Posterior;
 use super::prior::Block;
 
 pub struct Level {
-    /// Its prior variance in each pattern.
+    /// The level's prior variance in each pattern, which is one output of the regression.
     pub variances: Array1<f64>,
-    /// The objective's gradient in it.
+    /// The gradient of the objective with respect to the level.
     pub gradient: Array1<f64>,
 }
 
@@ -35,7 +36,7 @@ impl Regression {
         Level { gradient: posterior.gradients.sum_axis(Axis(0)) - penalty_gradient, variances }
     }
 
-    /// Adds `by` to each unit's mean.
+    /// Adds `step` to each unit's mean, and updates the scores of the variances that this affects.
     pub fn move_level(&mut self, posterior: &mut Posterior, level: &Level, step: &Array1<f64>) {
         posterior.means += step;
         let per_variance = step / level.variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));

@@ -1,4 +1,8 @@
-//! What the readings say about one small vector `x_i` for each of many units.
+//! The Gaussian likelihood of a small vector `x_i` for each unit `i` of a regression, in canonical
+//! form, with the unit's random effect `u_i` integrated out.
+//!
+//! The canonical form of a log likelihood is `g · x − ½ xᵀ G x`, with the *precision* `G` and the
+//! *shift* `g`. Each element of `x_i` is a *pattern*. A *run* is [`LANES`] units.
 
 use ndarray::{Array1, Array2, ArrayRef2};
 
@@ -19,13 +23,13 @@ pub struct Likelihood {
     pub shift: Array2<f64>,
     /// A row for each pattern `r`, of each unit's `G_i[r, r]`.
     pub diagonals: Array2<f64>,
-    /// `ln det` of the precision of `u` given `m`, over its prior's.
+    /// `Σ_i ln det` of the posterior precision of `u_i` given `m_i`, over its prior precision.
     pub(super) log_det_ratio: f64,
 }
 
 impl Likelihood {
-    /// `packed` and `shift` are each unit's precision and shift about `x_i`, the first as `packing`.
-    /// `own` is the variance of `u` in each pattern, all zero or all positive.
+    /// `packed` and `shift` have a row for each unit, with the precision and the shift of `x_i`.
+    /// `effect_variances` has the prior variance of `u` in each pattern: all zero or all positive.
     pub fn new(
         packing: &Packing,
         packed: &Array2<f64>,
@@ -108,14 +112,16 @@ impl Likelihood {
     }
 }
 
-/// Divides `G` and `g` by `I + G S`, where `S = diag(deviations²)`, and returns that matrix's `ln det`.
+/// Multiplies `G` and `g` by `(I + G S)⁻¹`, where `S = diag(std_devs²)` is the covariance of `u`,
+/// and returns `ln det (I + G S)`.
 #[inline(always)]
 fn integrate_out(
     g: &mut Triangle,
     shift: &mut [Lanes],
     std_devs: &[Lanes],
 ) -> Result<Lanes, Breakdown> {
-    // Rounding must not make a singular `G` indefinite. This is as if `G` and `g` were over `one`.
+    // Rounding must not make a singular `G` indefinite, so divide `G` and `g` by a number just over
+    // 1, which keeps the identity from being lost beside a huge `G`.
     let mut divisor = Lanes::all(1.0);
     for (r, &a) in std_devs.iter().enumerate() {
         g.row_mut(r).iter_mut().zip(std_devs).for_each(|(g, &b)| *g *= a * b);

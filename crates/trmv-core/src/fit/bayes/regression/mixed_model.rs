@@ -20,11 +20,11 @@ pub struct Regression {
     pub prior: Prior,
     /// `E[W]`: a row for each feature.
     pub weights: Array2<f64>,
-    /// For each of the prior's processes, a row for each node, or no rows if all are zero.
+    /// For each process, its mean innovations: a row for each node, or no rows if all are zero.
     pub innovations: Vec<Array2<f64>>,
-    /// The order of the units in which the chains are cheapest to follow together.
+    /// The order of the units in which a Kalman filter follows the chains with a small state.
     pub(super) order: Arc<[usize]>,
-    /// Whether updates score the processes that are off.
+    /// Whether updates also compute the scores of the processes that are switched off.
     pub scores_inactive_chains: bool,
     /// Whether the features are known to be orthogonal over the units.
     pub is_orthogonal: bool,
@@ -32,9 +32,9 @@ pub struct Regression {
     pub random_effects: Array2<f64>,
     /// For each pattern, its effective degrees of freedom: how many weights and effects the data determine.
     pub degrees_of_freedom: Array1<f64>,
-    /// `ln det` of the posterior precision over the prior's.
+    /// `ln det` of the posterior precision of all weights and random effects, over the prior's.
     pub(super) log_det_ratio: f64,
-    /// For each pattern, the features whose covariance is kept. It is chosen anew for a new prior.
+    /// For each pattern, the features whose covariances are kept. A new prior clears the choice.
     pub(super) coupled: Option<Arc<Vec<Vec<usize>>>>,
 }
 
@@ -55,7 +55,7 @@ impl Design {
 }
 
 impl Regression {
-    /// A regression with no blocks yet, and with the variance `own` for `u`.
+    /// A regression with no features yet. `effect_variance` is the prior variance of `u`.
     pub fn new(units: usize, patterns: usize, effect_variance: f64) -> Self {
         Self {
             design: Design::new(Array2::zeros((0, units))),
@@ -95,7 +95,7 @@ impl Regression {
         self.coupled = None;
     }
 
-    /// Takes each chain with its first variance and its role.
+    /// Sets the processes: each one's chain, starting variance and role.
     pub fn set_chains(
         &mut self,
         chains: impl Iterator<Item = (Arc<Chain>, f64, Role)>,
@@ -136,7 +136,7 @@ impl Regression {
         self.weights.ncols()
     }
 
-    /// `φ_i E[W]` for each unit.
+    /// `φ_i E[W]` for each unit, chains included.
     pub fn linear_predictor(&self) -> Array2<f64> {
         let mut predictor = multiply(&self.design.features.t(), &self.weights);
         for (process, innovations) in self.prior.processes.iter().zip(&self.innovations) {
@@ -147,17 +147,17 @@ impl Regression {
         predictor
     }
 
-    /// This factor's cost in the objective: `KL(q ‖ prior)`, less the log prior of its variances.
+    /// `KL(q ‖ prior)` less the log prior of the variances, which the objective subtracts.
     ///
-    /// With `Σ` the posterior covariance, `KL = ½ (Σ mean²/a − dof + ln det (a Σ⁻¹))`, since the
-    /// degrees of freedom are `Σ (1 − variance/a)`.
+    /// `KL = ½ (Σ mean²/a − dof + ln det (a C⁻¹))` for the prior variances `a` and the posterior
+    /// covariance `C`, since the degrees of freedom are `Σ (1 − variance/a)`.
     pub fn complexity(&self) -> f64 {
         let sum_of_squares = self.whitened().pow2().sum();
         (sum_of_squares - self.degrees_of_freedom.sum() + self.log_det_ratio) / 2.0
             - self.prior.log_density()
     }
 
-    /// All weights and effects that are switched on, each over its prior standard deviation.
+    /// The means of all active weights and random effects, each over its prior standard deviation.
     pub fn whitened(&self) -> Array2<f64> {
         let mut rows = Vec::new();
         let blocks = self.prior.blocks.iter().map(|block| {
@@ -185,8 +185,9 @@ impl Regression {
         &mut self.prior
     }
 
-    /// Takes new patterns. `mix` maps rows of weights to them, and `average` maps rows of amounts
-    /// that belong to patterns, such as variances. The posterior is stale until the next update.
+    /// Changes to a new set of patterns. `mix` maps rows of weights to the new patterns, and
+    /// `average` maps rows of per-pattern amounts, such as log variances. The posterior is stale
+    /// until the next update.
     pub fn transform_patterns(
         &mut self,
         mix: impl Fn(&Array2<f64>) -> Array2<f64>,
@@ -217,7 +218,7 @@ impl Regression {
         self.term_variances().sum::<f64>() + self.prior.random_effect.shared
     }
 
-    /// The share of it that each of the prior's terms has.
+    /// The part of [`Self::total_variance`] that is due to each block, and then to each process.
     pub fn term_variances(&self) -> impl Iterator<Item = f64> {
         let of_block = |block: &Block| {
             let squares = self.design.squares.slice_axis(Axis(0), block.features.clone().into());

@@ -1,8 +1,10 @@
-//! One pattern's Kalman filter and smoother, applied to many features at once.
+//! The Kalman filter and smoother of one pattern (one output of the regression), applied to many
+//! features at once.
 //!
-//! With `V⁻¹ = Lᵀ L`, the filter is `L` and the smoother is `Lᵀ`. So the features' information `Zᵀ V⁻¹ Z`
-//! is the Gram matrix of their innovations `L Z`, which rounding cannot make indefinite (de Jong, *The
-//! Diffuse Kalman Filter*, 1991).
+//! Write the inverse of the units' covariance as `V⁻¹ = Lᵀ L`. The filter applies `L`, and the
+//! smoother `Lᵀ`. So the information `Zᵀ V⁻¹ Z` of the features `Z` is the Gram matrix of their
+//! standardised prediction errors `L Z`, which rounding cannot make indefinite (de Jong, *The
+//! Diffuse Kalman Filter*, 1991). `Φ_t` maps the innovations of chain `t` to the units.
 
 use std::ops::Range;
 
@@ -12,14 +14,15 @@ use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 
-/// One lane of a [`super::filter::Filter`].
+/// One lane of a [`Filter`].
 pub struct PatternFilter {
     gains: Vec<f64>,
     precisions: Vec<f64>,
 }
 
 impl Filter {
-    /// The filter of each lane. One pass parts them all, since any one lane is spread over all the gains.
+    /// Splits the filter into one for each lane. One pass does all lanes, since any one lane is
+    /// spread over all the gains.
     pub fn by_pattern(&self) -> Vec<PatternFilter> {
         /// So many values stay in the cache from one lane to the next.
         const BATCH: usize = 128;
@@ -67,8 +70,8 @@ impl PatternFilter {
         )
     }
 
-    /// The sums of squares of the rows of `Lᵀ X` and of each `Φ_tᵀ Lᵀ X`. None of them is written down:
-    /// `rows` gives those of `X` for a few steps at a time, each with so many `columns`.
+    /// The sums of squares of the rows of `Lᵀ X` and of each `Φ_tᵀ Lᵀ X`, neither of which is
+    /// stored. `rows` gives the rows of `X` for a few steps at a time, each with so many `columns`.
     pub fn smoothed_squares(
         &self,
         schedule: &Schedule,
@@ -125,14 +128,15 @@ impl PatternFilter {
     }
 }
 
-/// Those of each column. The first schedule has none if every chain was too wide for it.
+/// The size of each column's state, at least 1. The first schedule has no slots if every chain was
+/// too wide for it.
 fn slots(schedule: &Schedule) -> usize {
     schedule.width.max(1)
 }
 
 #[inline(always)]
 fn weighted_sum(weights: &[f64], values: &[Lanes]) -> Lanes {
-    // One sum would wait for each addition.
+    // Two partial sums, so that an addition need not wait for the one before.
     let ((pairs, last), mut sums) = (values.as_chunks(), [Lanes::default(); 2]);
     for (&[a, b], &[x, y]) in weights.as_chunks().0.iter().zip(pairs) {
         sums = [sums[0] + Lanes::all(a) * x, sums[1] + Lanes::all(b) * y];

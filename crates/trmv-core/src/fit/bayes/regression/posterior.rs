@@ -1,4 +1,7 @@
-//! What a solved regression says about each unit, and about its own prior.
+//! The posterior of each unit's `x_i = φ_i W + u_i` in a regression, and the variances' scores.
+//!
+//! `φ_i` are the unit's features, `W` the weights and `u_i` its random effect. `G_i` is the
+//! precision of its likelihood with `u_i` integrated out. Each element of `x_i` is a *pattern*.
 
 use ndarray::{Array1, Array2, Axis};
 
@@ -18,7 +21,7 @@ use crate::tensor::triangle::Triangle;
 pub struct Posterior {
     /// `E[x_i]`
     pub means: Array2<f64>,
-    /// `Cov x_i`, for each run of units.
+    /// `Cov x_i`, for each run of [`LANES`] units.
     covariances: Vec<Covariances>,
     /// The gradient of each unit's log likelihood at its mean.
     pub gradients: Array2<f64>,
@@ -31,7 +34,7 @@ enum Covariances {
 }
 
 impl Regression {
-    /// Replaces the whole posterior by the best one for this likelihood.
+    /// Replaces the whole posterior by the optimal one for this likelihood, to within `effort`.
     pub fn update(
         &mut self,
         likelihood: &Likelihood,
@@ -43,7 +46,7 @@ impl Regression {
         Ok((self.posterior(likelihood, &covariance, monitor)?, covariance))
     }
 
-    /// Sets `q(u | W)` and scores the prior, once the weights have been solved for.
+    /// Sets `q(u | W)` and the scores of the variances, once the weights have been solved for.
     pub fn posterior(
         &mut self,
         likelihood: &Likelihood,
@@ -60,7 +63,7 @@ impl Regression {
 
         let observed = gradients.pow2().sum_axis(Axis(0));
         for (r, score) in self.prior.random_effect.scores.iter_mut().enumerate() {
-            // What `u` can still explain, once `W` has taken its part.
+            // The precision that is left for `u`, once the weights have absorbed their part.
             let available = likelihood.diagonals.row(r).sum();
             let expected = available - absorbed[r];
             let information = squares[r] * (expected / available).max(0.0);
@@ -76,8 +79,10 @@ impl Regression {
         Ok(Posterior { means: linear_predictor + &self.random_effects, covariances, gradients })
     }
 
-    /// A chain's innovations are far from independent, so the diagonal of their information says too
-    /// little. That of a walk is at least half its expectation over the variance, once data abound.
+    /// Scores the variance of each chain. Its innovations are strongly correlated in the posterior,
+    /// so the diagonal of `Φᵀ K⁻¹ Φ` understates the information. That is therefore raised to at
+    /// least `expected² / (2 · variance · expected + effective size)`, which tends to the value for
+    /// a well observed random walk, `expected / (2 · variance)`.
     fn score_processes(&mut self, covariance: &Covariance, gradients: &Array2<f64>) {
         for (at, process) in self.prior.processes.iter_mut().enumerate() {
             let (variances, effective_size) =
@@ -98,6 +103,8 @@ impl Regression {
         }
     }
 
+    /// Scores the variance of each block, as if its weights were independent. At the optimum, the
+    /// log likelihood's gradient in an active weight is that weight over its prior variance.
     fn score_blocks(&mut self, covariance: &Covariance, gradients: &Array2<f64>) {
         let weight_gradients = multiply(&self.design.features, gradients);
         for block in &mut self.prior.blocks {
@@ -119,8 +126,8 @@ impl Regression {
     }
 }
 
-/// `Cov x_i = P D Pᵀ + P S`, where `S = diag(own)`, `P = I − S G_i`, and the diagonal `D` is the
-/// covariance of `φ_i W`. Also returns the diagonals of `Σ G_i D G_i` and of `Σ G_i²`.
+/// `Cov x_i = P D Pᵀ + P S`, where `S = diag(effect_variances)`, `P = I − S G_i`, and the diagonal
+/// `D` is the covariance of `φ_i W`. Also returns the diagonals of `Σ G_i D G_i` and of `Σ G_i²`.
 fn unit_covariances(
     likelihood: &Likelihood,
     covariance: &Covariance,
@@ -166,7 +173,7 @@ fn unit_covariances(
     Ok((covariances, sums))
 }
 
-/// Adds the diagonals of `G D G` and of `G²`, in the lanes that count.
+/// Adds the diagonals of `G D G` and of `G²` to `sums`, in the lanes where `counts` is 1.
 #[inline(always)]
 fn add_squares(g: &Triangle, variances: &[Lanes], counts: Lanes, sums: &mut [[Lanes; 2]]) {
     for (r, &variance) in variances.iter().enumerate() {
@@ -182,7 +189,7 @@ fn add_squares(g: &Triangle, variances: &[Lanes], counts: Lanes, sums: &mut [[La
     }
 }
 
-/// `P D Pᵀ + P S`. `kept` is room for `P`.
+/// `P D Pᵀ + P S`, as in [`unit_covariances`]. `p` is working space for `P`.
 #[inline(always)]
 fn with_effects(
     g: &Triangle,
@@ -208,7 +215,7 @@ fn with_effects(
 }
 
 impl Posterior {
-    /// `E[x_i x_iᵀ]`, folded into `packing`.
+    /// `E[x_i x_iᵀ]` for each unit, folded as by [`Packing::fold_into`].
     pub fn moments(&self, packing: &Packing) -> Array2<f64> {
         let (count, width) = self.means.dim();
         let work = 2 * count * width * width;

@@ -1,4 +1,6 @@
-//! The prior of a regression: a variance for each block of features and each pattern.
+//! The Gaussian prior of a regression's weights and random effects. Each block of features, and
+//! each Markov chain, has a variance for each pattern (each output of the regression). A variance
+//! of zero switches its term off, as in automatic relevance determination.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,7 +12,7 @@ use super::variance::Variance;
 pub struct Prior {
     pub blocks: Vec<Block>,
     pub processes: Vec<Process>,
-    /// That of `u`.
+    /// The variance of each unit's random effect `u`.
     pub random_effect: Variance,
 }
 
@@ -30,13 +32,14 @@ pub struct Process {
     pub role: Role,
 }
 
+/// How a term's variance is treated.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
-    /// Its variance stays as it was set.
+    /// The variance stays as it was set.
     Fixed,
-    /// Its variance is learnt.
+    /// The variance is learnt.
     Learnt,
-    /// Likewise, and it is on only with these prior odds against it, as a logarithm.
+    /// The variance is learnt, with these log prior odds against its being other than zero.
     Optional(f64),
 }
 
@@ -47,7 +50,7 @@ impl Block {
 }
 
 impl Role {
-    /// What having it on costs the objective.
+    /// What the objective loses by having the term on: the log prior odds against it.
     pub fn penalty(self) -> f64 {
         match self {
             Self::Optional(penalty) => penalty,
@@ -57,7 +60,7 @@ impl Role {
 }
 
 impl Prior {
-    /// The blocks, and then the processes.
+    /// The variance and the role of each block, and then of each process.
     pub fn terms(&self) -> impl Iterator<Item = (&Variance, Role)> {
         let blocks = self.blocks.iter().map(|block| (&block.variance, block.role));
         blocks.chain(self.processes.iter().map(|process| (&process.variance, process.role)))
@@ -70,7 +73,7 @@ impl Prior {
             + self.random_effect.log_density()
     }
 
-    /// Moves each variance up the objective's slope. See [`Variance::step`].
+    /// Takes a [`Variance::step`] for each variance that is not fixed.
     pub fn step(&mut self, step_size: f64, by_pattern: bool) {
         let roles = Vec::from_iter(self.terms().map(|(_, role)| role).chain([Role::Learnt]));
         for (variance, role) in
@@ -90,7 +93,7 @@ impl Prior {
         any_activated
     }
 
-    /// Those of the terms in order, and then that of `u`.
+    /// The variances in the order of [`Self::terms`], and then that of the random effect.
     pub fn variances_mut(&mut self) -> impl Iterator<Item = &mut Variance> {
         let blocks = self.blocks.iter_mut().map(|block| &mut block.variance);
         let processes = self.processes.iter_mut().map(|process| &mut process.variance);

@@ -1,40 +1,44 @@
-//! Arranges chains into Kalman filters.
+//! Assigns Markov chains of random effects to Kalman filters, and lays out each filter's state.
 //!
-//! A filter passes over the units in some order. It needs a slot of its state for a label only from
-//! that label's first unit to its last, so a thousand lots in turn take one slot. Chains that would
-//! make a filter too wide get another, in an order that suits them, and the posterior then takes the
-//! two filters' weights to be independent.
+//! A filter passes over the units in some order. It needs an element of its state, a *slot*, for a
+//! label only from that label's first unit to its last, so a thousand lots in turn take one slot.
+//! Chains that would make the state too large go to another filter, in an order that suits them.
+//! The posterior then takes the two filters' innovations to be independent.
 
 use super::chain::{Chain, Node};
 
-/// One filter's pass.
+/// The plan of one filter's pass over the units.
 #[derive(Default)]
 pub struct Schedule {
+    /// The unit at each step.
     pub order: Vec<usize>,
-    /// The place of each of its chains among all.
+    /// The index of each of the filter's chains among the prior's processes.
     pub chains: Vec<usize>,
-    /// How many nodes each of them has.
+    /// The number of nodes of each of the filter's chains.
     pub nodes: Vec<usize>,
-    /// What each unit in turn does with each of them.
+    /// For each step, a transition for each chain.
     transitions: Vec<Transition>,
-    /// The slots of its state.
+    /// The number of slots in the state.
     pub width: usize,
-    /// The leading slots, which have a variance. The rest are of chains that are off, and have no gains.
+    /// The number of leading slots that belong to active chains. The other chains have a variance
+    /// of zero, and so no Kalman gains.
     pub active: usize,
     pub active_chains: usize,
 }
 
+/// The slot and the node of one chain that a unit observes.
 #[derive(Clone, Copy)]
 pub struct Transition {
     pub slot: u32,
     pub node: u32,
-    /// Whether this unit is the first to have its node, so that the slot moves on to that.
+    /// Whether this unit is the first to observe its node, so that the slot moves on to that node.
     pub is_new: bool,
     pub persistence: f64,
     pub std_dev: f64,
 }
 
-/// The first follows `order`, and takes the narrowest chains. Those that are not `needed` come last.
+/// Schedules the `chains`, each given with its index and whether it is active. The first schedule
+/// follows `order`. Active chains are placed first, by rising number of slots.
 pub fn arrange(
     chains: &[(usize, &Chain, bool)],
     order: &[usize],
@@ -57,20 +61,20 @@ pub fn arrange(
 }
 
 impl Schedule {
-    /// One for each chain.
+    /// The transition of each chain at a step.
     #[inline(always)]
     pub fn transitions(&self, step: usize) -> &[Transition] {
         &self.transitions[step * self.chains.len()..][..self.chains.len()]
     }
 
-    /// The first of those, which are of the chains that are on.
+    /// The transitions of the active chains at a step.
     #[inline(always)]
     pub fn active_transitions(&self, step: usize) -> &[Transition] {
         &self.transitions(step)[..self.active_chains]
     }
 }
 
-/// A schedule that is still taking chains, and keeps their touches chain by chain.
+/// A schedule under construction, which stores its transitions by chain and not yet by step.
 struct Draft {
     schedule: Schedule,
     transitions: Vec<Vec<Transition>>,
@@ -114,7 +118,8 @@ impl Draft {
     }
 }
 
-/// With the number of slots that they use, from `first` on. `None` if the order goes back in time.
+/// A chain's transition at each step, and the number of slots that it uses, which are numbered from
+/// `first`. `None` if `order` does not visit each label's nodes in sequence.
 fn transitions(chain: &Chain, order: &[usize], first: usize) -> Option<(Vec<Transition>, usize)> {
     let mut remaining = vec![0; chain.labels()];
     chain.node_of.iter().for_each(|&node| remaining[chain.nodes[node].label] += 1);

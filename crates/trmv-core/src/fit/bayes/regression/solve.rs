@@ -1,4 +1,9 @@
-//! The posterior mean of the weights, for all patterns together.
+//! The posterior mean of a regression's weights `W`, for all patterns (columns of `W`) together, by
+//! preconditioned conjugate gradients.
+//!
+//! The whitened weights `w = W / √a`, for prior variances `a`, solve
+//! `(I + √a Φᵀ G Φ √a) w = √a Φᵀ g`. `Φ` holds the features and the chains, and `G` and `g` are the
+//! precision and the shift of the units' likelihood.
 
 use ndarray::{Array2, Axis, s};
 
@@ -15,13 +20,13 @@ pub const SWEEP_EFFORT: Effort = Effort::new(40, 0.03);
 pub const FULL_EFFORT: Effort = Effort { negligible: 0.005, ..Effort::new(100, 1e-4) };
 
 impl Regression {
-    /// Moves `E[W]` towards its optimum, by conjugate gradients. Each of their steps raises the
-    /// objective, and the covariance is their preconditioner.
+    /// Moves `E[W]` towards its optimum. Each step raises the objective, and the pattern-by-pattern
+    /// posterior `covariance` is the preconditioner.
     pub fn solve(&mut self, likelihood: &Likelihood, covariance: &Covariance, effort: Effort) {
         self.solve_for(&likelihood.shift, likelihood, covariance, effort);
     }
 
-    /// The same for other readings at the same entries, which give this `shift`.
+    /// [`Self::solve`] for other readings at the same entries, which give this `shift`.
     pub fn solve_for(
         &mut self,
         shift: &Array2<f64>,

@@ -1,7 +1,8 @@
-//! A prior variance for each pattern, and how it is learnt.
+//! A prior variance for each pattern (each output of a regression), learnt by empirical Bayes.
 //!
-//! It is `shared · relative[r]`. Each `ρ = relative[r]` has the log prior `−ν (ln ρ + 1/ρ − 1)`: an
-//! inverse gamma on the log scale, which shrinks it towards 1 as `2ν` further weights would.
+//! Pattern `r` has the variance `shared · relative[r]`. Each `ρ = relative[r]` has the log prior
+//! `−ν (ln ρ + 1/ρ − 1)`: an inverse gamma on the log scale, which shrinks `ρ` towards 1 as `2ν`
+//! further weights would.
 
 use std::iter::Sum;
 
@@ -9,24 +10,24 @@ use ndarray::Array1;
 
 use crate::fit::bayes::tuning::TUNING;
 
-/// `ν`
+/// `ν` in the log prior of `ρ`.
 const SHRINKAGE: f64 = 2.0;
 
 #[derive(Clone)]
 pub struct Variance {
-    /// At 0 it is switched off.
+    /// At 0 the term is switched off.
     pub shared: f64,
     pub relative: Array1<f64>,
-    /// What the last update said of each pattern's variance.
+    /// The score of each pattern's variance, as of the last update of the posterior.
     pub scores: Vec<Score>,
 }
 
-/// The objective's slope in one variance, `(observed − expected) / 2`, and its curvature.
+/// The log evidence's derivative in a variance, `(observed − expected) / 2`, and its curvature.
 #[derive(Clone, Copy, Default)]
 pub struct Score {
-    /// The squared gradient of the log likelihood in the weights.
+    /// The squared norm of the log likelihood's gradient in the weights.
     pub observed: f64,
-    /// Its expectation. Times the variance, it is the effective degrees of freedom.
+    /// The expectation of `observed`. Times the variance, it is the effective degrees of freedom.
     pub expected: f64,
     /// Twice the Fisher information.
     pub information: f64,
@@ -64,7 +65,8 @@ impl Variance {
         scaled.sum()
     }
 
-    /// About how much lower the objective would be with it off, and all else as it is.
+    /// The approximate log Bayes factor for the term: how much lower the objective would be with
+    /// the term off and all else unchanged, before its prior penalty.
     pub fn log_bayes_factor(&self) -> f64 {
         let gains = self
             .scores
@@ -74,8 +76,9 @@ impl Variance {
         gains.sum::<f64>() + self.log_density()
     }
 
-    /// Goes the share `step_size` of the way to the fixed point of MacKay (*Bayesian Interpolation*,
-    /// 1992): a variance is its weights' sum of squares over their degrees of freedom.
+    /// Goes the share `step_size` of the way, on the log scale, to the fixed point of MacKay
+    /// (*Bayesian Interpolation*, 1992): a variance is its weights' sum of squares over their
+    /// degrees of freedom. `relative` changes only if `by_pattern`.
     pub fn step(&mut self, step_size: f64, by_pattern: bool, penalty: f64) {
         let before = self.by_pattern();
         let shared = self.score().next_variance(self.shared, step_size, penalty);
@@ -92,7 +95,7 @@ impl Variance {
                     / (a * score.expected + pseudo_count);
                 *rho *= (best / *rho).powf(step_size);
             }
-            // The same variances, split between `shared` and `relative` as the log prior likes best.
+            // Split the same variances between `shared` and `relative` to maximise the log prior.
             let excess = self.relative.recip().mean().expect("there are patterns");
             self.relative *= excess;
             self.shared /= excess;
@@ -101,9 +104,9 @@ impl Variance {
 }
 
 impl Score {
-    /// MacKay's step never reaches zero and never leaves it. Fisher's scoring step does both, so it
-    /// decides when to switch off and on (Tipping and Faul, *Fast Marginal Likelihood
-    /// Maximisation for Sparse Bayesian Models*, 2003).
+    /// The variance after one step. MacKay's step never reaches zero and never leaves it. Fisher's
+    /// scoring step does both, so it decides when to switch off and on (Tipping and Faul, *Fast
+    /// Marginal Likelihood Maximisation for Sparse Bayesian Models*, 2003).
     pub fn next_variance(self, variance: f64, step_size: f64, penalty: f64) -> f64 {
         if !(self.information > 0.0 && self.expected > 0.0) {
             return variance;
@@ -118,6 +121,7 @@ impl Score {
                 0.0
             };
         }
+        // The share of a typical weight that the data determine, between 0 and 1.
         let determined = variance * self.information / self.expected;
         if fisher_estimate <= 0.0 && determined < 0.5 && step_size == 1.0 {
             return 0.0;

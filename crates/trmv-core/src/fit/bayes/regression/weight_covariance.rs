@@ -1,7 +1,9 @@
-//! The covariance of one pattern's coupled weights, over their prior deviations.
+//! The posterior covariance of the whitened weights of one pattern's *coupled* features, which are
+//! those whose correlations the posterior keeps. A pattern is one output of the regression.
 //!
-//! With `Z` their features times those deviations, and `V` the units' covariance without them, it is
-//! `(I + Zᵀ V⁻¹ Z)⁻¹`. By Woodbury's identity that is also `I − Zᵀ (V + Z Zᵀ)⁻¹ Z`, which is the
+//! Let `Z` be those features times their weights' prior standard deviations, with a row for each
+//! unit, and `V` the units' covariance without them. The form *by features* is `(I + Zᵀ V⁻¹ Z)⁻¹`.
+//! By Woodbury's identity it equals the form *by units*, `I − Zᵀ (V + Z Zᵀ)⁻¹ Z`, which is the
 //! cheaper where there are more features than units.
 
 use ndarray::{Array1, Array2};
@@ -15,20 +17,20 @@ use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 use crate::tensor::root::InverseRoot;
 
-/// The second form is a difference. It keeps half its digits while the data's information on all
-/// the weights is at most this many times the prior's.
+/// The form by units is a difference. It keeps half its digits while the weights' signal-to-noise
+/// ratios add up to less than this.
 const MAX_SIGNAL_TO_NOISE: f64 = 1e8;
 
-/// One pattern's coupled features, each with its weight's prior deviation.
+/// One pattern's coupled features, each with its weight's prior standard deviation.
 pub struct Coupling {
     pub features: Vec<usize>,
     pub std_devs: Vec<f64>,
-    /// The data's information on their weights over the prior's, summed.
+    /// The sum of the weights' signal-to-noise ratios: the data's precision over the prior's.
     pub signal: f64,
 }
 
 pub enum WeightCovariance {
-    /// That of their precision.
+    /// The inverse Cholesky factor of the precision `I + Zᵀ V⁻¹ Z`.
     Root(InverseRoot),
     /// A row of `C` for each feature, where the covariance is `I − C Cᵀ`.
     Complement(Array2<f64>),
@@ -44,9 +46,9 @@ impl Coupling {
         (self.features.len().min(units) + 4).pow(2) * (self.features.len() + units)
     }
 
-    /// The first form, given two panels of so many `rows` whose product `aᵀ b` is that of the features
-    /// under `V⁻¹`. Also returns the inverse root of the precision of the weights themselves, with the
-    /// `ln det` of that over their deviations.
+    /// The form by features, given two panels of so many `rows` with `aᵀ b = Fᵀ V⁻¹ F`, for the
+    /// unscaled features `F`. Also returns a root of the covariance of the unwhitened weights,
+    /// whose `log_det` is still that of the whitened precision.
     pub fn by_features(
         &self,
         (a, b): (&Panel, &Panel),
@@ -69,7 +71,7 @@ impl Coupling {
         Ok((weights, root))
     }
 
-    /// The second form, given `V`. Also returns the inverse root of `V + Z Zᵀ`.
+    /// The form by units, given `V`. Also returns the inverse Cholesky factor of `V + Z Zᵀ`.
     pub fn by_units(
         &self,
         design: &Design,
@@ -89,7 +91,7 @@ impl Coupling {
     }
 }
 
-/// Some features, with a row for each unit.
+/// The unscaled coupled features of one pattern, with a row for each unit.
 #[derive(Default)]
 pub struct Features {
     pub values: Panel,
@@ -97,7 +99,7 @@ pub struct Features {
 }
 
 impl Features {
-    /// Takes those that a pattern couples. Often they are those of the pattern before.
+    /// Loads the features that a pattern couples, unless they are those of the pattern before.
     pub fn load(&mut self, design: &Design, coupling: &Coupling) {
         if self.places == coupling.features {
             return;
@@ -144,7 +146,7 @@ impl WeightCovariance {
         }
     }
 
-    /// The multiplications of [`Self::times`].
+    /// The number of multiplications in [`Self::times`].
     pub fn work(&self) -> usize {
         match self {
             Self::Root(root) => 2 * root.size().pow(2),

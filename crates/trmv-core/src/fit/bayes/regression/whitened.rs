@@ -1,6 +1,8 @@
-//! The linear maps on the unknown of a solve.
+//! The linear maps and preconditioner for the conjugate-gradient solve of a regression's weights.
 //!
-//! That is `W / √a`: a row for each active feature, then for each node of each active chain.
+//! The unknown is the whitened weights `w = W / √a`, where `a` is their prior variance. It has a
+//! row for each active feature, then for each node of each active chain, and a column for each
+//! pattern (each output of the regression). `Φ` maps weights to the units' values.
 
 use std::ops::Range;
 
@@ -21,14 +23,14 @@ pub struct Whitened<'a> {
     features: Array2<f64>,
     /// `√a` for each active feature and pattern.
     pub std_devs: Array2<f64>,
-    /// The same where a feature is coupled, and else 0.
+    /// `√a` where a feature is coupled, which means that its covariances are kept, and else 0.
     coupled: Array2<f64>,
     pub chains: Vec<ActiveChain<'a>>,
     pub rows: usize,
 }
 
 pub struct ActiveChain<'a> {
-    /// Its place among the prior's processes.
+    /// The chain's index among the prior's processes.
     pub index: usize,
     chain: &'a Chain,
     pub rows: Range<usize>,
@@ -68,7 +70,7 @@ impl<'a> Whitened<'a> {
         }
     }
 
-    /// `Φ √a w`: what the unknown gives each unit.
+    /// `Φ √a w`: each unit's value under the `whitened` weights.
     pub fn values(&self, whitened: &ArrayRef2<f64>) -> Array2<f64> {
         let weights = &whitened.slice(s![..self.features.nrows(), ..]) * &self.std_devs;
         let mut values = multiply(&self.features.t(), &weights);
@@ -98,12 +100,12 @@ impl<'a> Whitened<'a> {
         }
     }
 
-    /// What a pass over the chains costs, in multiplications. It waits for memory more than it computes.
+    /// The cost of a pass over the chains, in multiplications. Most of it is waiting for memory.
     fn work(&self, values: usize) -> usize {
         16 * self.chains.len() * values
     }
 
-    /// Multiplies by the covariance.
+    /// `out` = the pattern-by-pattern posterior covariance of the whitened weights, times `x`.
     pub fn precondition(&self, x: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
         let Some(kalman) = &self.covariance.kalman else {
             return self.covariance.times(0, &x.t(), &mut out.view_mut().reversed_axes());
@@ -119,10 +121,12 @@ impl<'a> Whitened<'a> {
         }
     }
 
-    /// The same for one run of patterns, whose filters stay in the cache from first to last.
+    /// [`Self::precondition`] for one run of patterns, whose filters stay in the cache throughout.
     ///
-    /// By the inverse of a partitioned matrix, the features get `y = A⁻¹ (x − Zᵀ V⁻¹ Φ x')` and the chains
-    /// `y' = x' − Φᵀ V⁻¹ (Φ x' + Z y)`.
+    /// Let `Z` and `Φ` be the whitened features and chains, `x` and `x'` their rows of the
+    /// argument, `V` the units' covariance under the chains and the noise, and `A = I + Zᵀ V⁻¹ Z`.
+    /// By the inverse of a partitioned matrix, the features get `y = A⁻¹ (x − Zᵀ V⁻¹ Φ x')` and the
+    /// chains `y' = x' − Φᵀ V⁻¹ (Φ x' + Z y)`.
     fn precondition_run(
         &self,
         kalman: &ChainFilters,
@@ -169,7 +173,7 @@ impl<'a> Whitened<'a> {
     }
 }
 
-/// So many leading lanes, as the columns of a matrix.
+/// The first `count` lanes of the `rows`, as the columns of a matrix.
 fn columns(rows: &mut [Lanes], count: usize) -> ArrayViewMut2<'_, f64> {
     let all = ArrayViewMut2::from_shape((rows.len(), LANES), cast_slice_mut(rows));
     all.expect("each row has all lanes").slice_move(s![.., ..count])

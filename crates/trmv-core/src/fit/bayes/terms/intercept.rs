@@ -1,4 +1,4 @@
-//! The part of the mean map that lies in the span of the bases.
+//! The intercept of the samples' cores: the part of the mean response in the span of the bases.
 
 use ndarray::Array2;
 
@@ -7,8 +7,8 @@ use crate::fit::Problem;
 use crate::fit::bayes::regression::Role;
 
 pub fn term(problem: &Problem) -> Option<Term> {
-    // Were it to switch off, the effects of a few groups would hold the mean, which a new group needs.
-    // A line has a level for that.
+    // If the intercept could switch off, the effects of a few groups would hold the mean, and a new
+    // group would lack it. A production line's model has a level of its own for that.
     let has_groups = problem.groups.is_some() && !problem.history.is_of_a_line();
     problem.options.has_intercept().then(|| Term {
         features: Array2::ones((problem.scores.nrows(), 1)),

@@ -1,4 +1,5 @@
-//! The paper's model: a term for each input, on the principal components of its parts.
+//! The linear terms of the regression of the samples' cores: one for each input, whose features are
+//! the principal components of that input's parts.
 
 use ndarray::{Array2, Axis, s};
 
@@ -7,7 +8,7 @@ use crate::fit::Problem;
 use crate::fit::bayes::regression::Role;
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
-/// At first, every input is expected to matter alike.
+/// Each term starts with the prior variance that gives an element of the core a variance of 1.
 pub fn terms<'a>(problem: &'a Problem) -> impl Iterator<Item = Term> + 'a {
     problem.parts.chunk_by(|a, b| a.input == b.input).filter_map(|parts| {
         let range = &problem.inputs[parts[0].input];
@@ -15,7 +16,7 @@ pub fn terms<'a>(problem: &'a Problem) -> impl Iterator<Item = Term> + 'a {
         for part in parts {
             let start = loadings.ncols();
             loadings.append(Axis(1), part.loadings.view()).expect("they act on the same scores");
-            // That any one of the other parts is idle is the exception, so dropping it is what costs.
+            // A part that varied is expected to matter, so its penalty is negative.
             let penalty = if part.is_quiet {
                 NEAR_CONSTANT_PENALTY
             } else {

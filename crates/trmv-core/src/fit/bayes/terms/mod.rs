@@ -1,7 +1,9 @@
-//! The terms of the samples' cores. Each is a block of features with a prior, and a file here.
+//! The terms of the regression of the samples' cores on their inputs, labels and times. Each is a
+//! block of features with a Gaussian prior on its weights.
 //!
-//! The sweeps see only the features and the prior. A model sees a term only through its [`Source`].
-//! The features of the terms in [`line`] are sparse, and are given as chains.
+//! The updates see only a term's features and prior, and a fitted model only its [`Source`]. The
+//! terms in [`mod@line`] have sparse features, which are given as Markov chains. Nonlinear terms
+//! need a fit to start from, and are in [`super::curvature`].
 
 mod intercept;
 mod line;

@@ -6,33 +6,34 @@ use ndarray::Array2;
 
 use crate::fit::bayes::regression::Role;
 
-/// The log prior odds against a term that may well be useless. One such in forty earns as much.
+/// The log prior odds against an optional term. One useless term in forty gains that by chance.
 pub const TERM_PENALTY: f64 = 2.0;
-/// Those against an effect of a part that hardly varied. Chance seldom earns so much, and an effect
-/// that is due to chance does great harm there.
+/// The log prior odds against an effect of a part of an input that hardly varied. They are higher,
+/// since a slope that is due to chance wrecks a prediction once that part moves.
 pub const NEAR_CONSTANT_PENALTY: f64 = 4.0;
 
 #[derive(Clone)]
 pub struct Term {
     /// A row for each sample.
     pub features: Array2<f64>,
-    /// The prior variance of its weights, to begin with.
+    /// The starting value of the prior variance of the term's weights.
     pub variance: f64,
     pub role: Role,
     pub source: Source,
-    /// Features that may be dropped while the rest stay.
+    /// Subsets of the features that may be dropped while the rest stay.
     pub pieces: Vec<Piece>,
 }
 
+/// The features of one part of an input, within that input's term.
 #[derive(Clone)]
 pub struct Piece {
     pub features: Range<usize>,
-    /// The log prior odds against keeping it.
+    /// The log prior odds against keeping the piece.
     pub penalty: f64,
 }
 
-/// A new sample gets a term's features as `regressors[first..] · loadings`, where the regressors are a
-/// one, the scores, and the curved features.
+/// A new sample gets a term's features as `regressors[first..] · loadings`, where the regressors
+/// are a one, the inputs' scores, and the kernels' features.
 #[derive(Clone)]
 pub struct Source {
     pub first: usize,

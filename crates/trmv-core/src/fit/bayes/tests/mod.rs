@@ -1,4 +1,4 @@
-//! The solver, against dense algebra and closed forms.
+//! Tests of the solver against dense algebra and closed forms.
 
 mod objective;
 mod parts;

@@ -1,4 +1,4 @@
-//! The objective equals the textbook's, and no update lowers it.
+//! The objective equals the evidence lower bound from dense matrices, and no update lowers it.
 
 use std::borrow::Cow;
 
@@ -33,8 +33,8 @@ fn line(samples: usize) -> History {
     History { covariates: inputs.unwrap().covariates, events, ..History::default() }
 }
 
-/// Runs `check` on noisy, gapped readings of two inputs, with a mean map, lots and a flyer. An odd
-/// seed puts them on a line.
+/// Runs `check` on noisy readings with gaps, from two inputs, with a mean map, lots and one
+/// outlier. An odd seed adds the times, tools and event of [`line`].
 fn with_problem(
     seed: u64,
     samples: usize,
@@ -70,7 +70,7 @@ fn with_problem(
     check(&Data::new(&problem));
 }
 
-/// A fit of rank 2 after one sweep, in which every variance is on and differs between patterns.
+/// A fit after one sweep, in which every variance is on and differs between patterns.
 fn after_one_sweep<'a>(data: &'a Data, seed: u64) -> State<'a> {
     let (mut state, draws) = (State::new(data).unwrap(), &mut ChaCha8Rng::seed_from_u64(seed));
     state.grow(draws).unwrap();
@@ -140,7 +140,7 @@ fn log_det(matrix: &Array2<f64>) -> f64 {
 /// `E[x]` and `E[x xᵀ]` of each unit.
 type Moments = Vec<(Array1<f64>, Array2<f64>)>;
 
-/// A row for each node: what is left at each unit of one innovation there.
+/// The dense features of a chain, a row for each node: the units' response to an innovation there.
 fn chain_features(chain: &Chain) -> Array2<f64> {
     Array2::from_shape_fn((chain.nodes.len(), chain.node_of.len()), |(node, unit)| {
         let Some(later) =
@@ -185,7 +185,7 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
             |at: usize| at / width >= count || regression.is_coupled(at % width, at / width);
         *entry *= f64::from(a == b || (a % width == b % width && is_kept(a) && is_kept(b)));
     }
-    // All values are `spread · (W, e)`, where each `e_i` is what `W` leaves open of `u_i`.
+    // All unknowns are `transform · (W, e)`, where each `e_i` is `u_i` less its mean given `W`.
     let (mut transform, mut sources) = (Array2::eye(all), Array2::zeros((all, all)));
     sources.slice_mut(s![..weights, ..weights]).assign(&invert_positive(&precision).unwrap());
     for (i, g) in precisions.iter().enumerate() {
@@ -225,7 +225,7 @@ fn the_objective_equals_the_dense_evidence_lower_bound() {
 
 #[test]
 fn the_objective_of_a_line_equals_the_dense_evidence_lower_bound() {
-    // The tools' standing effects, and the walks of the line and of the tools.
+    // The tools' static effects, and the random walks of the line and of the tools.
     compare_with_dense(1, 3, 0);
 }
 
@@ -235,8 +235,8 @@ fn more_features_than_samples_leave_the_objective_as_it_should_be() {
     compare_with_dense(1, 3, 14);
 }
 
-/// `optional` is the number of the line's terms that have a cost. The cores and the first basis get
-/// so many `extra` features.
+/// `optional` is the number of the line's terms that have a prior penalty. The cores and the first
+/// basis get so many `extra` features.
 fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
     let (shape, options) = ([6, 5], Options { ranks: Some(vec![2, 2]), ..Options::default() });
     with_problem(seed, 9, &shape, &options, |data| {
@@ -312,7 +312,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
             .flat_map(|variance| &variance.relative)
             .map(|rho| rho.ln() + 1.0 / rho - 1.0)
             .sum();
-        // Those terms and two inputs are on, at odds of e² against each.
+        // The line's optional terms and the two inputs are on, at prior odds of e² against each.
         let log_prior = level.ln() / 4.0 - 2.0 * relative - 2.0 * f64::from(2 + optional);
 
         assert!((0..extra).all(|at| after.cores.is_coupled(0, 5 + at)));
@@ -329,7 +329,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
     });
 }
 
-/// The objective, but for a constant, with the readings' weights held as they are.
+/// The objective, up to a constant, with the readings' weights held fixed.
 fn bound(state: &State, cores: &Array2<f64>, moments: &Array2<f64>) -> f64 {
     let mut updated = state.clone();
     updated.update_weights(cores, moments);

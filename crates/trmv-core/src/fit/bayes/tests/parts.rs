@@ -1,4 +1,4 @@
-//! The solver's parts, one at a time.
+//! Tests of the solver's parts, one at a time, against dense algebra and closed forms.
 
 use ndarray::linalg::kron;
 use ndarray::{Array1, Array2, Axis, arr1};

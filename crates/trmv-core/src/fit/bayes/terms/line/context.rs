@@ -1,5 +1,5 @@
-//! A standing effect for each label of a context column, and of each pair of columns: chuck 1 of one
-//! tool is not chuck 1 of another. The labels share a variance, so rare ones shrink towards zero.
+//! A random intercept for each label of a context column, and of each pair of columns: chuck 1 of
+//! one tool is not chuck 1 of another. The labels share a variance, so rare ones shrink most.
 
 use super::samples::{LineTerm, Samples};
 use crate::fit::bayes::regression::Role;
@@ -18,7 +18,7 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
         }
         for (b, others) in singles[..a].iter().enumerate() {
             let both = samples.by_label(&[b, a]);
-            // Where one column's label implies the other's, the pair says nothing more.
+            // Where one column is nested in the other, their interaction adds nothing.
             if samples.are_shared(&both) && both.len() > by_label.len().max(others.len()) {
                 let variance = 0.3 / count.pow(2) as f64;
                 terms.push(samples.intercepts(Scope::Context(vec![b, a]), &both, variance, role));

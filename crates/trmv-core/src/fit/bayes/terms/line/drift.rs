@@ -1,20 +1,22 @@
-//! Drift of the whole line, and of each label of each column.
+//! Drift of the whole production line, and of each label of each context column.
 //!
-//! Each has a random walk, and Ornstein–Uhlenbeck processes with a ladder of memories. Every rung has
-//! its own variance for each pattern, and that is how time scales are learnt.
+//! Each has a random walk, and Ornstein–Uhlenbeck processes with a geometric series of *memories*,
+//! or correlation times. Time scales are learnt through each process's variances.
 
 use super::samples::{Evolution, LineTerm, Samples, SamplesByLabel};
 use crate::fit::bayes::regression::Role;
 use crate::fit::bayes::terms::term::TERM_PENALTY;
 use crate::model::line::Scope;
 
-/// The shortest memory, in gaps between a label's visits. A shorter one could not be told from `u`.
+/// The shortest memory, in gaps between a label's visits. A process with a shorter one could not be
+/// told from the samples' independent random effects.
 const MIN_MEMORY: f64 = 2.0;
-/// The longest, as a share of the history. A longer one could not be told from the walk.
+/// The longest memory, as a share of the history. A longer one would be like the random walk.
 const MAX_MEMORY: f64 = 0.2;
-/// Rungs are at least this factor apart.
+/// Successive memories are at least this factor apart.
 const MIN_MEMORY_RATIO: f64 = 5.0;
-/// Samples share a node if they are closer than this share of a gap, or of a memory.
+/// Samples share one value of a process if they are closer in time than this share of its memory,
+/// or for a random walk of the usual gap.
 const RESOLUTION: f64 = 0.1;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
@@ -47,15 +49,15 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
                 let persistence = if elapsed > 30.0 { 0.0 } else { (-elapsed).exp() };
                 (elapsed > RESOLUTION).then_some((persistence, 1.0 - persistence.powi(2)))
             });
-            // Those of each label would widen the filter much, so they wait for evidence.
+            // A process for each label would enlarge the filter's state much, so it starts off.
             add(Evolution::Stationary(memory), if is_whole_line { 0.1 } else { 0.0 }, stationary);
         }
     }
     terms
 }
 
-/// The usual time between one label's visits, where a group's samples are one visit. A long halt of
-/// the line has no say in it.
+/// The usual time between one label's visits, where a group's samples are one visit. It is a
+/// quantile, so a long halt of the line does not affect it.
 fn gap(samples: &Samples, by_label: &SamplesByLabel) -> Option<f64> {
     let (times, groups) = (&samples.times, samples.problem.groups.as_ref());
     let pairs = || by_label.iter().flat_map(|series| series.windows(2));
@@ -64,14 +66,14 @@ fn gap(samples: &Samples, by_label: &SamplesByLabel) -> Option<f64> {
             .filter(|pair| !across_groups || groups.is_none_or(|g| g[pair[0]] != g[pair[1]]));
         Vec::from_iter(counted.map(|pair| times[pair[1]] - times[pair[0]]).filter(|&gap| gap > 0.0))
     };
-    // A few long groups are no visits: the drift happens within them.
+    // A few long groups do not count as visits, since the drift happens within them.
     let mut gaps = Some(gaps(true))
         .filter(|gaps| 30 * gaps.len() >= times.len())
         .unwrap_or_else(|| gaps(false));
     (!gaps.is_empty()).then(|| crate::tensor::quantile(&mut gaps, 0.6))
 }
 
-/// At most so many, evenly spaced on a log scale.
+/// At most `max_count` memories from `shortest` up, evenly spaced on a log scale.
 fn memories(shortest: f64, longest: f64, max_count: usize) -> Vec<f64> {
     let range = (longest / shortest).ln();
     if !(0.0..100.0).contains(&range) {

@@ -1,4 +1,5 @@
-//! A step at each event, for the samples in its context. Events on the same columns share a variance.
+//! A random step at each event, such as a repair, for the later samples in the event's context.
+//! Events on the same context columns share a variance.
 
 use std::collections::{BTreeMap, HashMap};
 

@@ -1,4 +1,4 @@
-//! What the samples of a group, such as the wafers of a lot, have in common.
+//! A random intercept for each group of samples, such as the wafers of a lot.
 
 use super::samples::{LineTerm, Samples};
 use crate::fit::bayes::regression::Role;

@@ -1,6 +1,5 @@
-//! The terms of a line: what samples share because of where and when they were made.
-//!
-//! Each is a [`Chain`] for each label of a scope. They differ only in how the chains move.
+//! The terms of a production line: random effects that samples share because of where and when they
+//! were made. Each is a Markov chain for each label, and they differ only in how the chains evolve.
 
 mod context;
 mod drift;

@@ -14,26 +14,27 @@ pub struct LineTerm {
     pub scope: Scope,
     pub evolution: Evolution,
     pub chain: Arc<Chain>,
-    /// The prior variance of its innovations, to begin with. At 0 it waits for evidence.
+    /// The initial prior variance of the chain's innovations. At 0 the term starts switched off.
     pub variance: f64,
     pub role: Role,
 }
 
+/// How a label's effect changes with time.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Evolution {
     Static,
     /// A random walk, whose variance is what it gains over the span of the history.
     RandomWalk,
-    /// An Ornstein–Uhlenbeck process with this memory.
+    /// An Ornstein–Uhlenbeck process with this correlation time.
     Stationary(f64),
-    /// A step at each of so many events.
+    /// A step at each event. Holds the number of steps that lie between two samples of one label.
     Steps(usize),
 }
 
-/// The samples of a line, as its terms see them.
+/// The samples of a production line, with their labels and times.
 pub struct Samples<'a> {
     pub(super) problem: &'a Problem<'a>,
-    /// By time, and then by group.
+    /// The samples, sorted by time and then by group.
     pub order: Vec<usize>,
     pub(super) times: Vec<f64>,
 }
@@ -54,7 +55,8 @@ impl<'a> Samples<'a> {
         self.problem.history.covariates.context.len()
     }
 
-    /// A sample whose label is unknown shares it with no other.
+    /// Groups the samples by their labels in these `columns`. A sample whose label is unknown
+    /// shares it with no other.
     pub(super) fn by_label(&self, columns: &[usize]) -> SamplesByLabel {
         let history = &self.problem.history;
         let (mut numbers, mut by_label) = (HashMap::new(), SamplesByLabel::new());
@@ -70,8 +72,9 @@ impl<'a> Samples<'a> {
         by_label
     }
 
-    /// `step(last, sample)` gives the persistence and the variance with which a sample begins a new
-    /// node, or `None` if it shares the node that `last` began. A thread's first has no `last`.
+    /// Builds a chain. `step(last, sample)` gives the persistence and the innovation variance with
+    /// which a sample begins a new node, or `None` if it shares the node that the sample `last`
+    /// began. A label's first sample has no `last`.
     pub(super) fn chain(
         &self,
         by_label: &SamplesByLabel,
@@ -103,7 +106,8 @@ impl<'a> Samples<'a> {
         LineTerm { scope, evolution: Evolution::Static, chain, variance, role }
     }
 
-    /// Whether enough samples share labels for the labels' effects to differ from `u`.
+    /// Whether there are several labels, and enough samples share them for their effects to be told
+    /// from the samples' own random effects.
     pub(super) fn are_shared(&self, by_label: &SamplesByLabel) -> bool {
         by_label.len() > 1 && 4 * by_label.len() <= 3 * self.times.len()
     }
