@@ -1,15 +1,17 @@
-//! The mean map: what every sample shows at an entry, whatever its inputs.
+//! The variational posterior of the mean map: the part of the response at each entry that all
+//! samples share, whatever their inputs.
 //!
-//! It is often far larger than the variation around it, and of quite another shape. So it is a
-//! Gaussian process of its own, on products of the modes' smooth functions, with a nugget. The
-//! cores' intercept can hold what lies in the span of the bases, and the evidence divides it.
+//! The map is often far larger than the variation around it, and of quite another shape. So it has
+//! a Gaussian-process prior of its own: products of the modes' smooth functions, plus white noise,
+//! the nugget. What lies in the span of the bases can also be held by the common level of the
+//! samples' cores, and the prior variances decide how the two divide it.
 
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::data::Data;
-use super::pairs::{Pairs, squares};
+use super::packing::{Packing, outer_products};
 use super::regression::{Block, FULL_EFFORT, Level, Likelihood, Regression, Role};
 use super::smooth::Expansion;
 use crate::fit::FitError;
@@ -26,17 +28,17 @@ pub struct Mean {
     pub regression: Regression,
 }
 
-/// The cores' level, which can stand in for part of the mean map.
-pub struct Rival<'a> {
+/// The common level of the samples' cores, which is confounded with part of the mean map.
+pub struct CoreLevel<'a> {
     pub level: &'a Level,
-    /// The sum of the cores' precisions.
+    /// The sum over the samples of their cores' likelihood precisions.
     pub precision: &'a Array2<f64>,
     pub bases: &'a [Array2<f64>],
 }
 
 impl Mean {
-    /// Each channel's offset is free to be of the size `spread²`, and so is what the settings can
-    /// correct. All else waits for evidence.
+    /// Each channel's offset has the prior variance `spread²`, and the settings' known effects
+    /// together start with as much. The smooth bands and the nugget start switched off.
     pub fn new(data: &Data, expansions: &[Expansion], spread: f64) -> Self {
         let mut regression = Regression::new(data.size(), 1, 0.0);
         let channels = data.units.channels();
@@ -45,58 +47,60 @@ impl Mean {
         });
         if data.problem.options.has_intercept() {
             regression.append(&offsets, [Block::new(0..channels, spread * spread, Role::Fixed)]);
-            let knobs = knobs(data);
-            if knobs.ncols() > 0 {
-                let variance = spread * spread / knobs.ncols() as f64;
-                regression.append(&knobs, [Block::new(0..knobs.ncols(), variance, Role::Learnt)]);
+            let maps = known_effects(data);
+            if maps.ncols() > 0 {
+                let variance = spread * spread / maps.ncols() as f64;
+                regression.append(&maps, [Block::new(0..maps.ncols(), variance, Role::Learnt)]);
             }
             let Expansion { functions, bands, .. } = Expansion::product(expansions);
             regression.append(
                 &functions,
                 bands.into_iter().map(|band| Block::new(band, 0.0, Role::Learnt)),
             );
-            let defects = defects(data, spread);
-            let marker =
-                |(entry, at): (usize, usize)| f64::from(entry == defects[at].0) * defects[at].1;
-            let markers = Array2::from_shape_fn((data.size(), defects.len()), marker);
-            regression.append(&markers, [Block::new(0..defects.len(), 1.0, Role::Fixed)]);
+            let outlying = outlying_entries(data, spread);
+            let indicator =
+                |(entry, at): (usize, usize)| f64::from(entry == outlying[at].0) * outlying[at].1;
+            let indicators = Array2::from_shape_fn((data.size(), outlying.len()), indicator);
+            regression.append(&indicators, [Block::new(0..outlying.len(), 1.0, Role::Fixed)]);
         }
         let zeros = Arc::new(Array1::zeros(data.size()));
         Self { values: zeros.clone(), variances: zeros, regression }
     }
 
-    /// Switches off all that is learnt but the first band: the known effects, or else the smoothest.
+    /// Switches off the nugget and every learnt band but the first, which holds the known effects
+    /// or else the smoothest functions.
     pub fn keep_smooth(&mut self) {
         let prior = self.regression.prior_mut();
         let learnt = prior.blocks.iter_mut().filter(|block| matches!(block.role, Role::Learnt));
         learnt.skip(1).for_each(|block| block.variance.switch_off());
-        prior.own.switch_off();
+        prior.random_effect.switch_off();
     }
 
-    /// Finds its posterior, given each reading's weight and what the low-rank part leaves of it.
+    /// Updates the posterior. The `targets` are the readings less the low-rank fit.
     ///
-    /// Updates in turn would take hundreds of sweeps to divide what the `rival` could hold as well.
-    /// So that moves in the same Newton step, by the amount returned.
+    /// Alternating updates would take hundreds of sweeps to divide what the map and the
+    /// `core_level` can both hold. So one Newton step moves both, and the level's move is returned
+    /// for the caller to apply.
     pub fn update(
         &mut self,
         data: &Data,
         weights: &[f64],
         targets: impl Iterator<Item = f64>,
-        rival: Option<Rival>,
+        core_level: Option<CoreLevel>,
     ) -> Result<Option<Array1<f64>>, FitError> {
         let [mut precision, mut shift] = [(); 2].map(|()| Array2::zeros((data.size(), 1)));
         for ((&entry, weight), target) in data.entries().iter().zip(weights).zip(targets) {
             precision[(entry as usize, 0)] += weight;
             shift[(entry as usize, 0)] += weight * target;
         }
-        let (pairs, monitor) = (Pairs::new(&[1]), data.problem.monitor);
-        let own = self.regression.prior.own.by_pattern();
-        let mut likelihood = Likelihood::new(&pairs, &precision, &shift, &own, monitor)?;
+        let (packing, monitor) = (Packing::new(&[1]), data.problem.monitor);
+        let nugget = self.regression.prior.random_effect.by_pattern();
+        let mut likelihood = Likelihood::new(&packing, &precision, &shift, &nugget, monitor)?;
         let covariance = self.regression.covariance(&likelihood, monitor)?;
         self.regression.solve(&likelihood, &covariance, FULL_EFFORT);
-        let moved = rival.and_then(|rival| {
+        let moved = core_level.and_then(|core_level| {
             let root = covariance.root(0).ok()?;
-            self.make_way(&rival, &mut likelihood, root, &precision.reversed_axes())
+            self.joint_newton_step(&core_level, &mut likelihood, root, &precision.reversed_axes())
         });
         let posterior = self.regression.posterior(&likelihood, &covariance, monitor)?;
         self.variances = Arc::new(posterior.variances(0));
@@ -104,21 +108,25 @@ impl Mean {
         Ok(moved)
     }
 
-    /// The best move `b` of the rival if the coupled weights and the nugget follow it, which they do.
+    /// The Newton step `b` of the cores' level, with the map's coupled weights `w` and its nugget
+    /// profiled out. Moves `w` and the likelihood's shift to match.
     ///
-    /// With `Φ` the map from a core to the entries, `W` their weights, and `W̃` those with the nugget
-    /// integrated out, the curvature in `b` is the rival's own, less `Φᵀ (W − W̃) Φ` for the nugget
-    /// and `Φᵀ W̃ Ψ Cov(w) Ψᵀ W̃ Φ` for the functions `Ψ`.
-    fn make_way(
+    /// Let `Φ` map a core to the entries, `Ψ` hold the map's functions, `W` be the entries'
+    /// precisions, and `W̃` those with the nugget integrated out. The curvature in `b` is
+    /// `precision`, less `Φᵀ (W − W̃) Φ` for the nugget and `Φᵀ W̃ Ψ Cov(w) Ψᵀ W̃ Φ` for the
+    /// functions.
+    fn joint_newton_step(
         &mut self,
-        Rival { level, precision, bases }: &Rival,
+        CoreLevel { level, precision, bases }: &CoreLevel,
         likelihood: &mut Likelihood,
         (coupled, root): (Vec<usize>, Array2<f64>),
         weights: &Array2<f64>,
     ) -> Option<Array1<f64>> {
-        let (explained, nugget) =
-            (self.regression.explained(), self.regression.prior.own.by_pattern()[0]);
-        let values = (likelihood.gradient(&explained) * nugget + explained).remove_axis(Axis(1));
+        let (predictor, nugget) = (
+            self.regression.linear_predictor(),
+            self.regression.prior.random_effect.by_pattern()[0],
+        );
+        let values = (likelihood.gradient(&predictor) * nugget + predictor).remove_axis(Axis(1));
         let gradient =
             &level.gradient - &project(&(weights * &(values - &*self.values)), bases).row(0);
 
@@ -127,54 +135,54 @@ impl Mean {
         let mut curvature = *precision - gram(&overlap);
         if nugget > 0.0 {
             let ranks: Vec<usize> = bases.iter().map(|basis| basis.ncols()).collect();
-            let tables: Vec<_> = bases.iter().map(squares).collect();
+            let tables: Vec<_> = bases.iter().map(outer_products).collect();
             curvature -=
-                &Pairs::new(&ranks).sum(&project(&(weights - &likelihood.diagonals), &tables));
+                &Packing::new(&ranks).sum(&project(&(weights - &likelihood.diagonals), &tables));
         }
-        // The difference above keeps about twelve digits.
+        // The subtractions above keep about twelve digits, so add a ridge of that size.
         curvature.diag_mut().scaled_add(1e-12, &precision.diag());
-        let deviations = level.variances.sqrt().insert_axis(Axis(1));
-        let whitened =
-            curvature * &deviations * deviations.t() + Array2::<f64>::eye(deviations.len());
-        let by = solve_positive(&whitened, &(gradient.insert_axis(Axis(1)) * &deviations)).ok()?
-            * deviations;
+        let std_devs = level.variances.sqrt().insert_axis(Axis(1));
+        let whitened = curvature * &std_devs * std_devs.t() + Array2::<f64>::eye(std_devs.len());
+        let step = solve_positive(&whitened, &(gradient.insert_axis(Axis(1)) * &std_devs)).ok()?
+            * std_devs;
 
-        let follows = multiply(&root.t(), &multiply(&overlap, &by));
-        coupled.iter().zip(follows).for_each(|(&f, by)| self.regression.weights[(f, 0)] -= by);
-        likelihood.shift -= &(expand(&by.t(), bases) * &likelihood.diagonals).t();
-        Some(by.remove_axis(Axis(1)))
+        let moves = multiply(&root.t(), &multiply(&overlap, &step));
+        coupled.iter().zip(moves).for_each(|(&f, step)| self.regression.weights[(f, 0)] -= step);
+        likelihood.shift -= &(expand(&step.t(), bases) * &likelihood.diagonals).t();
+        Some(step.remove_axis(Axis(1)))
     }
 }
 
-/// The entries where most readings lie far beyond all others on one side, each with their mean.
+/// The entries where most readings lie far out on one side, as at a standing defect, each with the
+/// mean of its readings.
 ///
-/// A Gaussian nugget would leave those to be rejected as flyers, one reading at a time. So each gets
-/// a weight of its own, unless there are so many that the nugget can hold them.
-fn defects(data: &Data, spread: f64) -> Vec<(usize, f64)> {
-    const FEWEST_WITNESSES: f64 = 3.0;
-    const MOST: usize = 32;
-    // For each entry: its readings, those far above less those far below, and their sum.
+/// Under a Gaussian nugget those readings would be rejected as outliers, one at a time. So each
+/// such entry gets an indicator feature, unless there are so many that the nugget can hold them.
+fn outlying_entries(data: &Data, spread: f64) -> Vec<(usize, f64)> {
+    const MIN_READINGS: f64 = 3.0;
+    const MAX_ENTRIES: usize = 32;
+    // For each entry: its count of readings, the count far above less that far below, and the sum.
     let mut tallies = vec![[0.0; 3]; data.size()];
     for (&entry, reading) in data.entries().iter().zip(&data.readings) {
         let [count, far, sum] = &mut tallies[entry as usize];
         (*count, *sum) = (*count + 1.0, *sum + reading);
         *far += if reading.abs() > KNEE * spread { reading.signum() } else { 0.0 };
     }
-    let defect = |(entry, [count, far, sum]): (usize, [f64; 3])| {
-        (far.abs() >= FEWEST_WITNESSES.max(0.75 * count)).then(|| (entry, sum / count))
+    let outlying = |(entry, [count, far, sum]): (usize, [f64; 3])| {
+        (far.abs() >= MIN_READINGS.max(0.75 * count)).then(|| (entry, sum / count))
     };
-    let defects: Vec<_> = tallies.into_iter().enumerate().filter_map(defect).collect();
-    if defects.len() <= MOST { defects } else { Vec::new() }
+    let entries: Vec<_> = tallies.into_iter().enumerate().filter_map(outlying).collect();
+    if entries.len() <= MAX_ENTRIES { entries } else { Vec::new() }
 }
 
 /// A column for each of the first known effects, in standardised units and with a mean square of 1.
-fn knobs(data: &Data) -> Array2<f64> {
-    const MOST: usize = 48;
+fn known_effects(data: &Data) -> Array2<f64> {
+    const MAX_EFFECTS: usize = 48;
     let maps = &*data.problem.history.effects;
     if maps.is_empty() {
         return Array2::zeros((data.size(), 0));
     }
-    let maps = &maps.slice(s![..maps.nrows().min(MOST), ..]) / &data.units.scales();
+    let maps = &maps.slice(s![..maps.nrows().min(MAX_EFFECTS), ..]) / &data.units.scales();
     let sizes =
         row_products(&maps, &maps).mapv(|sum| (sum / data.size() as f64).sqrt().max(1e-300));
     (maps / sizes.insert_axis(Axis(1))).t().as_standard_layout().into_owned()

@@ -1,34 +1,23 @@
-//! Searches for the model's structure: its ranks and its terms.
+//! Model selection: a greedy search over the ranks and the terms, by the evidence lower bound.
 //!
-//! Each function here only proposes. [`Ascent::adopt`] keeps a proposal if it raises the objective.
+//! Each step proposes a larger or smaller model, and [`Ascent::adopt`] keeps it if it raises the
+//! bound. A *chain* is a term with a random effect for each label, which may move with time. A
+//! *piece* is the features of one part of an input, within that input's term.
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::ascent::{Ascent, Summit};
+use super::ascent::{Ascent, Convergence};
 use super::regression::SWEEP_EFFORT;
 use super::state::State;
+use super::tuning::TUNING;
 use crate::fit::FitError;
-
-/// The share of the variation that the first sweep takes for noise. If it took it all, the weaker
-/// components would die before they had been tried. A fit with context does take it all: it has so
-/// many terms that at a lower noise, the wrong ones would get a share and keep it.
-const FIRST_NOISE: f64 = 0.3;
-/// The sweeps that something new gets to prove itself.
-const TO_ADD: usize = 6;
-/// Curved terms get more, as `u` has to give way to them.
-const TO_BEND: usize = 12;
-/// The sweeps that the rest gets to make up for something dropped.
-const TO_DROP: usize = 3;
-
-/// A search that found nothing is worth repeating once the noise has fallen to this share.
-const UNCOVERED: f64 = 0.7;
 
 pub struct Search<'a> {
     pub ascent: Ascent<'a>,
     random: ChaCha8Rng,
-    /// The noise when the residuals last showed no new component.
-    barren_at: f64,
+    /// The noise level when a search of the residuals last found no useful component.
+    noise_at_last_failure: f64,
 }
 
 impl<'a> Search<'a> {
@@ -36,96 +25,108 @@ impl<'a> Search<'a> {
         let mut random = ChaCha8Rng::seed_from_u64(state.data.problem.options.seed);
         state.grow(&mut random)?;
         if state.data.problem.history.covariates.context.is_empty() {
-            state.noise.set_level(FIRST_NOISE * state.noise.level);
+            state.noise.set_level(TUNING.initial_noise_share * state.noise.level);
         }
-        Ok(Self { ascent: Ascent::new(state)?, random, barren_at: f64::INFINITY })
+        Ok(Self { ascent: Ascent::new(state)?, random, noise_at_last_failure: f64::INFINITY })
     }
 
-    /// Says whether it converged.
+    /// Runs all stages of the search, and says whether the final fit converged.
     pub fn run(&mut self) -> Result<bool, FitError> {
-        self.grow(Summit::Near)?;
-        self.grow(Summit::Reached)?;
+        self.grow(Convergence::Approximate)?;
+        self.grow(Convergence::Full)?;
         while self.drop_component()? {
-            self.ascent.climb(Summit::Reached)?;
+            self.ascent.iterate_to(Convergence::Full)?;
         }
-        self.ascent.refine();
-        self.ascent.climb(Summit::Near)?;
-        self.wake_chains()?;
+        self.ascent.separate_variances();
+        self.ascent.iterate_to(Convergence::Approximate)?;
+        self.activate_chains()?;
         if self.ascent.state.data.problem.options.curvature && !self.ascent.state.is_exact() {
-            self.bend()?;
+            self.add_curvature()?;
         }
         if self.ascent.tighten() {
-            self.barren_at = f64::INFINITY;
+            self.noise_at_last_failure = f64::INFINITY;
         }
-        self.grow(Summit::Reached)?;
-        if self.lower_noise()? {
-            self.grow(Summit::Reached)?;
+        self.grow(Convergence::Full)?;
+        if self.try_robust_noise_level()? {
+            self.grow(Convergence::Full)?;
         }
         while self.drop_terms()? || self.drop_pieces()? {
-            self.ascent.climb(Summit::Reached)?;
+            self.ascent.iterate_to(Convergence::Full)?;
         }
-        self.ascent.climb(Summit::Reached)
+        self.ascent.iterate_to(Convergence::Full)
     }
 
-    /// Climbs, and adds what the residuals call for, until they call for nothing that lasts.
-    fn grow(&mut self, summit: Summit) -> Result<(), FitError> {
-        while self.ascent.climb(summit)?
+    /// Alternates between converging and raising the ranks, until a round brings no lasting gain.
+    fn grow(&mut self, convergence: Convergence) -> Result<(), FitError> {
+        while self.ascent.iterate_to(convergence)?
             && !self.ascent.state.is_exact()
-            && self.ascent.state.noise.level < UNCOVERED * self.barren_at
+            && self.ascent.state.noise.level < TUNING.retry_noise_ratio * self.noise_at_last_failure
         {
             let mut larger = self.ascent.state.clone();
             let (patterns, noise) = (larger.cores.patterns(), larger.noise.level);
-            let idle = self.ascent.objective_after_idling(TO_ADD);
-            if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TO_ADD)? {
-                self.ascent.climb(summit)?;
+            let baseline = self.ascent.objective_after_negligible_gains(TUNING.sweeps_to_add);
+            if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TUNING.sweeps_to_add)? {
+                self.ascent.iterate_to(convergence)?;
             }
-            // Otherwise each round's extra sweeps could pay for one more useless component.
-            if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < idle {
-                self.barren_at = noise;
+            // A round must gain more than its extra sweeps alone might have. Otherwise those could
+            // pay for one more useless component in every round.
+            if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < baseline
+            {
+                self.noise_at_last_failure = noise;
             }
         }
         Ok(())
     }
 
-    /// Tries the chains that are off, and that the residuals now call for. The sweeps leave them out
-    /// of the filters, and so cannot tell.
-    fn wake_chains(&mut self) -> Result<(), FitError> {
+    /// Proposes to switch on the inactive chains whose scores call for it. The sweeps leave such
+    /// chains out of the Kalman filters, and so never score them.
+    fn activate_chains(&mut self) -> Result<(), FitError> {
         let state = &self.ascent.state;
-        if state.is_exact() || state.cores.prior.processes.iter().all(|own| own.variance.is_on()) {
+        if state.is_exact()
+            || state.cores.prior.processes.iter().all(|process| process.variance.is_on())
+        {
             return Ok(());
         }
-        let mut rival = state.clone();
-        rival.cores.is_probing = true;
-        // What a rougher solve left would pass for a chain.
-        rival.update_cores_with(SWEEP_EFFORT)?;
-        rival.cores.is_probing = false;
-        if rival.cores.prior_mut().wake_processes() && self.ascent.adopt(rival, TO_ADD)? {
-            self.ascent.climb(Summit::Near)?;
+        let mut proposal = state.clone();
+        proposal.cores.scores_inactive_chains = true;
+        // Solve without the sweeps' early stop: leftover solver error would look like drift.
+        proposal.update_cores_with(SWEEP_EFFORT)?;
+        proposal.cores.scores_inactive_chains = false;
+        if proposal.cores.prior_mut().activate_processes()
+            && self.ascent.adopt(proposal, TUNING.sweeps_to_add)?
+        {
+            self.ascent.iterate_to(Convergence::Approximate)?;
         }
         Ok(())
     }
 
-    fn bend(&mut self) -> Result<(), FitError> {
+    /// Proposes a curve in each part of the inputs, and then a surface in all parts together.
+    fn add_curvature(&mut self) -> Result<(), FitError> {
         let mut curved = self.ascent.state.clone();
-        if curved.add_main_effects()? && self.ascent.adopt(curved, TO_BEND)? {
-            self.ascent.climb(Summit::Reached)?;
+        if curved.add_main_effects()?
+            && self.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?
+        {
+            self.ascent.iterate_to(Convergence::Full)?;
         }
         let mut curved = self.ascent.state.clone();
         let cores = curved.update_cores()?;
         if curved.add_interactions(&cores)? {
-            self.ascent.adopt(curved, TO_BEND)?;
+            self.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?;
         }
-        self.ascent.climb(Summit::Near).map(drop)
+        self.ascent.iterate_to(Convergence::Approximate).map(drop)
     }
 
-    /// Tries each mode without its weakest component, unless that explains far more than one costs.
+    /// Tries each mode without its weakest component, unless that explains far more than it costs.
     fn drop_component(&mut self) -> Result<bool, FitError> {
         let state = self.ascent.state.clone();
         for (mode, basis) in state.bases.iter().enumerate() {
             if basis.rank() > 1 && state.data.problem.options.ranks.is_none() {
-                let (energy, smaller) = state.without_weakest(mode)?;
-                let cost = (basis.complexity() + state.cores.complexity()) / basis.rank() as f64;
-                if energy / 2.0 < 2.0 * cost && self.ascent.adopt(smaller, TO_DROP)? {
+                let (sum_of_squares, smaller) = state.without_weakest_component(mode)?;
+                let complexity =
+                    (basis.complexity() + state.cores.complexity()) / basis.rank() as f64;
+                if sum_of_squares / 2.0 < TUNING.safe_component_ratio * complexity
+                    && self.ascent.adopt(smaller, TUNING.sweeps_to_drop)?
+                {
                     return Ok(true);
                 }
             }
@@ -133,39 +134,35 @@ impl<'a> Search<'a> {
         Ok(false)
     }
 
-    /// Tries the fit without the terms that may not earn their cost.
+    /// Tries the fit without each optional term whose log Bayes factor is below its prior penalty,
+    /// or which the samples' random effects could replace.
     fn drop_terms(&mut self) -> Result<bool, FitError> {
         let cores = &self.ascent.state.cores;
         let mut candidates = Vec::new();
-        for (at, ((variance, role), power)) in cores.prior.terms().zip(cores.powers()).enumerate() {
-            if variance.is_on() && role.cost() > 0.0 {
-                // A term of about as many weights as `u` has does what `u` could do as well.
-                let is_wide = 2.0 * variance.score().weights() > cores.prior.own.score().weights();
-                let (surplus, to_own) = (variance.gain() - role.cost(), power);
-                candidates.extend(
-                    (surplus < 0.0 || is_wide)
-                        .then_some(((at, f64::from(is_wide) * to_own), surplus)),
-                );
+        let terms = cores.prior.terms().zip(cores.term_variances());
+        for (at, ((variance, role), term_variance)) in terms.enumerate() {
+            if variance.is_on() && role.penalty() > 0.0 {
+                // A term with over half as many effective weights as the random effects have may do
+                // only what those could do. If it is dropped, they take over its variance.
+                let is_wide = 2.0 * variance.score().effective_count()
+                    > cores.prior.random_effect.score().effective_count();
+                let net_gain = variance.log_bayes_factor() - role.penalty();
+                let candidate = ((at, f64::from(is_wide) * term_variance), net_gain);
+                candidates.extend((net_gain < 0.0 || is_wide).then_some(candidate));
             }
         }
-        self.drop_any(candidates, |state, (at, to_own)| {
+        self.drop_any(candidates, |state, (at, transferred)| {
             let prior = state.cores.prior_mut();
             prior.variances_mut().nth(at).expect("it is a term's").switch_off();
-            prior.own.shared += to_own;
+            prior.random_effect.shared += transferred;
         })
     }
 
-    /// The same for the pieces of terms.
+    /// Tries the fit without each piece whose log Bayes factor is below its prior penalty.
     fn drop_pieces(&mut self) -> Result<bool, FitError> {
         let state = self.ascent.state.clone();
-        let on = || {
-            state
-                .terms
-                .iter()
-                .zip(&state.cores.prior.blocks)
-                .enumerate()
-                .filter(|(_, (_, block))| block.variance.is_on())
-        };
+        let terms = || state.terms.iter().zip(&state.cores.prior.blocks).enumerate();
+        let on = || terms().filter(|(_, (_, block))| block.variance.is_on());
         if on().all(|(_, (term, _))| term.pieces.is_empty()) {
             return Ok(false);
         }
@@ -176,41 +173,43 @@ impl<'a> Search<'a> {
             for piece in &term.pieces {
                 let features = block.features.start + piece.features.start
                     ..block.features.start + piece.features.end;
-                let surplus = covariance.gain_of(&solved.cores.weights, features) - piece.cost;
-                weak.extend((surplus < 0.0).then_some(((at, piece), surplus)));
+                let net_gain =
+                    covariance.log_bayes_factor(&solved.cores.weights, features) - piece.penalty;
+                weak.extend((net_gain < 0.0).then_some(((at, piece), net_gain)));
             }
         }
         self.drop_any(weak, |state, (term, piece)| state.drop_piece(term, piece))
     }
 
-    /// Tries dropping all things whose surplus is negative, and then each thing alone, the weakest
-    /// first: two that say the same each look useless.
+    /// Tries dropping all candidates with a negative net gain at once, and then each candidate
+    /// alone, the weakest first. Two collinear candidates each look useless, though one is needed.
     fn drop_any<T: Copy>(
         &mut self,
-        mut things: Vec<(T, f64)>,
+        mut candidates: Vec<(T, f64)>,
         drop: impl Fn(&mut State, T),
     ) -> Result<bool, FitError> {
-        things.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let weak = &things[..things.partition_point(|&(_, surplus)| surplus < 0.0)];
-        for some in (weak.len() > 1).then_some(weak).into_iter().chain(things.chunks(1)) {
+        candidates.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let weak = &candidates[..candidates.partition_point(|&(_, net_gain)| net_gain < 0.0)];
+        for subset in (weak.len() > 1).then_some(weak).into_iter().chain(candidates.chunks(1)) {
             let mut smaller = self.ascent.state.clone();
-            some.iter().for_each(|&(thing, _)| drop(&mut smaller, thing));
-            if self.ascent.adopt(smaller, TO_DROP)? {
+            subset.iter().for_each(|&(candidate, _)| drop(&mut smaller, candidate));
+            if self.ascent.adopt(smaller, TUNING.sweeps_to_drop)? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Where flyers abound, they raise the noise until they pass for it. Tries the median's level.
-    fn lower_noise(&mut self) -> Result<bool, FitError> {
+    /// Many outliers can inflate the noise variance until they pass for noise. Proposes the
+    /// estimate from the median residual instead.
+    fn try_robust_noise_level(&mut self) -> Result<bool, FitError> {
         let state = &self.ascent.state;
         let level = state.noise.robust_level(state.data);
-        if level > state.noise.typical_variance(state.data) / 4.0 {
+        if level > state.noise.typical_variance(state.data) / TUNING.noise_inflation {
             return Ok(false);
         }
-        let mut rival = state.clone();
-        rival.noise.restart_at(state.data, level);
-        self.ascent.adopt(rival, TO_ADD)
+        let mut proposal = state.clone();
+        proposal.noise.restart_at(state.data, level);
+        self.ascent.adopt(proposal, TUNING.sweeps_to_add)
     }
 }

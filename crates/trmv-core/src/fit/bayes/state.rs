@@ -1,17 +1,22 @@
-//! The variational posterior, and the objective that it is to raise.
+//! The variational posterior `q` and its objective, the evidence lower bound.
+//!
+//! The response of sample `i` is `mean + (φ_i C + u_i) ×_1 V_1 … ×_d V_d + noise`. The bracket is
+//! the sample's *core*, with features `φ_i`, weights `C` and a random effect `u_i`, and each of its
+//! elements is a *pattern*. `V_k` is mode `k`'s basis, and `λ` the noise's relative precisions.
 
 use std::sync::Arc;
 
 use ndarray::{Array2, Axis};
 
 use super::basis::Basis;
-use super::data::{ARITHMETIC, Data};
-use super::growth::{self, knob_span};
+use super::candidates::{self, known_effect_span};
+use super::data::{Data, ROUND_OFF_VARIANCE};
 use super::mean::Mean;
 use super::noise::Noise;
 use super::regression::{Block, Regression};
 use super::smooth::Expansion;
 use super::terms::{self, Piece, Term};
+use super::tuning::TUNING;
 use crate::data::FEW_VALUES;
 use crate::fit::FitError;
 use crate::model::Kernel;
@@ -23,35 +28,35 @@ pub struct State<'a> {
     pub data: &'a Data<'a>,
     /// The regression of the samples' cores on the terms.
     pub cores: Regression,
-    /// One for each of its blocks.
+    /// The term behind each block of the cores' prior.
     pub terms: Vec<Arc<Term>>,
-    /// Where the curved terms' features come from.
+    /// The kernels whose eigenfunctions are the curved terms' features.
     pub kernels: Vec<Arc<Kernel>>,
     /// For each mode, the directions in which the known effects lie.
-    pub offered: Arc<Vec<Array2<f64>>>,
-    /// Weights for the samples, under which the search for ranks sums the residuals.
+    pub known_effect_spans: Arc<Vec<Array2<f64>>>,
+    /// Directions among the samples, on which the search for new components projects the residuals.
     pub search_regressors: Arc<Array2<f64>>,
     pub bases: Vec<Basis>,
     pub mean: Mean,
     pub noise: Noise,
-    /// Whether each pattern has variances of its own, and each index a noise of its own. Until the
-    /// ranks have settled, the residuals show what the fit lacks and not those.
-    pub is_refined: bool,
-    /// That of which pieces the terms have kept.
-    log_prior: f64,
+    /// Whether each pattern has separate prior variances, and each index of each mode a separate
+    /// noise precision. Until the ranks have settled, those would only fit what the model lacks.
+    pub has_separate_variances: bool,
+    /// The log prior probability of the set of pieces that the terms have kept, up to a constant.
+    pieces_log_prior: f64,
 }
 
 impl<'a> State<'a> {
     /// A fit of the mean map alone. Its bases have no columns yet.
     pub fn new(data: &'a Data) -> Result<Self, FitError> {
         let problem = data.problem;
-        let offered = Vec::from_iter((0..data.shape.len()).map(|mode| knob_span(data, mode)));
-        let offered = offered.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let spans = Vec::from_iter((0..data.shape.len()).map(|mode| known_effect_span(data, mode)));
+        let spans = spans.into_iter().collect::<Result<Vec<_>, _>>()?;
         let expansion = |(mode, &size): (usize, &usize)| {
             let is_list = size <= FEW_VALUES || data.units.mode == Some(mode);
             Ok(match is_list && !problem.layout.coordinates.contains_key(&mode) {
                 true => Expansion::none(size),
-                false => data.expansions.along(mode, problem.layout)?.with_span(&offered[mode]),
+                false => data.expansions.along(mode, problem.layout)?.with_span(&spans[mode]),
             })
         };
         let expansions: Vec<_> =
@@ -62,13 +67,13 @@ impl<'a> State<'a> {
             cores: Regression::new(problem.scores.nrows(), 0, 0.0),
             terms: Vec::new(),
             kernels: Vec::new(),
-            offered: Arc::new(offered),
-            search_regressors: Arc::new(growth::regressors(data)?),
-            bases: expansions.iter().map(|own| Basis::new(own, data.starts_smooth)).collect(),
+            known_effect_spans: Arc::new(spans),
+            search_regressors: Arc::new(candidates::regressors(data)?),
+            bases: expansions.iter().map(|mode| Basis::new(mode, data.starts_smooth)).collect(),
             mean: Mean::new(data, &expansions, spread),
             noise: Noise::new(data, spread * spread),
-            is_refined: false,
-            log_prior: 0.0,
+            has_separate_variances: false,
+            pieces_log_prior: 0.0,
         };
         state.add_terms(terms::initial(problem));
         let chains =
@@ -78,17 +83,14 @@ impl<'a> State<'a> {
         Ok(state)
     }
 
-    /// Takes all else for noise. That starts at the readings' whole spread, so that the map's steep
-    /// parts are fitted before they can be taken for flyers.
+    /// Fits the mean map with all else taken for noise. The noise starts at the readings' root mean
+    /// square, `spread`, so that the map's steep parts are fitted before they pass for outliers.
     fn fit_mean_alone(&mut self, spread: f64) -> Result<(), FitError> {
-        const MOST_ROUNDS: usize = 40;
-        /// Below this spread, the map is well under the variation, and the sweeps can find it.
-        const LARGE: f64 = 1.2;
         let (data, zeros) = (self.data, vec![0.0; self.data.readings.len()]);
-        if spread < LARGE {
+        if spread < TUNING.large_mean_map {
             return Ok(());
         }
-        for round in 0..MOST_ROUNDS {
+        for round in 0..TUNING.max_mean_rounds {
             self.mean.update(data, &self.noise.weights, data.readings.iter().copied(), None)?;
             self.update_noise(&zeros, &zeros);
             self.step_mean(1.0);
@@ -97,14 +99,14 @@ impl<'a> State<'a> {
             if round > 0 {
                 self.noise.step(data, 1.0);
             }
-            if round > 2 && self.noise.level > 0.9 * before {
+            if round > 2 && self.noise.level > TUNING.mean_stall_ratio * before {
                 break;
             }
         }
         Ok(())
     }
 
-    /// How many a model has: a one, the scores, and the curved features.
+    /// The number of the model's regressors: a one, the inputs' scores, and the kernels' features.
     pub fn regressors(&self) -> usize {
         1 + self.data.problem.scores.ncols()
             + self.kernels.iter().map(|kernel| kernel.count()).sum::<usize>()
@@ -118,37 +120,43 @@ impl<'a> State<'a> {
             Some(Block::new(start..*end, term.variance, term.role))
         });
         self.cores.append(&features, blocks);
-        self.log_prior -= terms
+        self.pieces_log_prior -= terms
             .iter()
             .flat_map(|term| &term.pieces)
-            .map(|piece| piece.cost.max(0.0))
+            .map(|piece| piece.penalty.max(0.0))
             .sum::<f64>();
         self.terms.extend(terms.into_iter().map(Arc::new));
     }
 
-    /// Takes one of its pieces out of a term.
+    /// Removes a piece, the features of one part of an input, from its term.
     pub fn drop_piece(&mut self, term: usize, piece: &Piece) {
         let start = self.cores.prior.blocks[term].features.start;
-        self.cores.blank(start + piece.features.start..start + piece.features.end);
+        self.cores.zero_features(start + piece.features.start..start + piece.features.end);
         let term = Arc::make_mut(&mut self.terms[term]);
         term.pieces.retain(|other| other.features != piece.features);
         term.source.loadings.slice_axis_mut(Axis(1), piece.features.clone().into()).fill(0.0);
-        self.log_prior += piece.cost;
+        self.pieces_log_prior += piece.penalty;
     }
 
     /// The evidence lower bound, as of the last sweep, on the standardised readings:
     /// `E ln p(readings | all) − KL(q ‖ prior) + ln p(variances)`.
     pub fn objective(&self) -> f64 {
         let bases: f64 = self.bases.iter().map(Basis::complexity).sum();
-        self.noise.log_likelihood + self.log_prior
+        self.noise.log_likelihood + self.pieces_log_prior
             - self.cores.complexity()
             - bases
             - self.mean.regression.complexity()
     }
 
-    /// Whether the residuals are down to what arithmetic can resolve, so that nothing is left to find.
+    /// The effective degrees of freedom of the whole fit, or 1 if that is more.
+    pub fn degrees_of_freedom(&self) -> f64 {
+        self.noise.degrees_of_freedom.max(1.0)
+    }
+
+    /// Whether the residuals are down to floating-point error, so that nothing is left to find.
     pub fn is_exact(&self) -> bool {
-        sum_of_squares(&*self.noise.residuals) < 0.01 * ARITHMETIC * self.data.readings.len() as f64
+        sum_of_squares(&*self.noise.residuals)
+            < 0.01 * ROUND_OFF_VARIANCE * self.data.readings.len() as f64
     }
 
     /// The norm of the residuals, relative to that of the standardised readings.
@@ -161,10 +169,12 @@ impl<'a> State<'a> {
         self.bases.iter().map(Basis::rank).collect()
     }
 
+    /// `E[V_k]` for each mode.
     pub fn means(&self) -> Vec<&Array2<f64>> {
         self.bases.iter().map(|basis| &basis.mean).collect()
     }
 
+    /// For each mode, `E[v vᵀ]` of each row `v` of its basis, packed.
     pub fn moments(&self) -> Vec<&Array2<f64>> {
         self.bases.iter().map(|basis| &basis.moments).collect()
     }

@@ -1,9 +1,10 @@
-//! Sums over the readings of products that take one factor from each mode.
+//! Sums over the measured entries of Kronecker products with one factor from each mode. They give
+//! the sufficient statistics of the samples' cores and of the bases, and the fitted values.
 //!
-//! Each mode has a *table* with a row for each index: the rows of its basis, or their second
-//! moments. A reading at `(q_1, …, q_d)` stands for the row `φ = T_1[q_1] ⊗ … ⊗ T_d[q_d]`. Readings
-//! that differ only along one mode form a *fibre* and share all other factors, so `φ` is never
-//! formed, and the cost grows with the number of readings and not with the number of entries.
+//! Each mode `k` has a *table* `T_k` with a row for each index: the rows of its basis, or their
+//! second moments. A reading at `(q_1, …, q_d)` has the design row `φ = T_1[q_1] ⊗ … ⊗ T_d[q_d]`.
+//! Readings of one sample that differ only along one mode form a *fibre* and share all other
+//! factors. So `φ` is never formed, and the cost grows with the readings, not the entries.
 
 mod product;
 
@@ -11,7 +12,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use self::product::{Product, Rest, Room, spread_out};
+use self::product::{Product, RemainingModes, Workspace, scatter};
 use super::parallel;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{flat_mut, row, split_at_mode};
@@ -19,24 +20,24 @@ use crate::tensor::lanes::LANES;
 use crate::tensor::panel::{Panel, TILE};
 use crate::tensor::processor::vectorised;
 
-/// The readings of each sample, in fibres along the longest mode, of which there are the fewest.
+/// The readings of each sample, grouped in fibres along the longest mode, which gives the fewest.
 pub struct Fibres {
     mode: usize,
     /// Where each sample's fibres and readings begin, and where the last one's end.
     starts: Vec<(usize, usize)>,
     /// Each fibre's row-major position among the other modes.
     positions: Vec<u32>,
-    /// One for each reading.
+    /// The place of each reading in its fibre.
     members: Vec<Member>,
     /// The most fibres in one sample.
-    most: usize,
+    max_fibres: usize,
 }
 
 #[derive(Clone, Copy)]
 struct Member {
-    /// Its fibre, among those of its sample.
+    /// The reading's fibre, numbered within its sample.
     fibre: u32,
-    /// Its index along that.
+    /// The reading's index along the fibre.
     index: u32,
 }
 
@@ -46,7 +47,7 @@ impl Fibres {
         let (before, size, after) = split_at_mode(shape, mode);
         let (mut starts, mut positions, mut members) =
             (vec![(0, 0)], Vec::new(), Vec::with_capacity(response.count()));
-        // The last fibre at each position.
+        // For each position among the other modes, the latest fibre that was begun there.
         let (mut last, size, after) = (vec![None; before * after], size as u32, after as u32);
         for sample in 0..response.samples() {
             let first = positions.len();
@@ -62,8 +63,8 @@ impl Fibres {
             }
             starts.push((positions.len(), members.len()));
         }
-        let most = starts.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap_or(0);
-        Self { mode, starts, positions, members, most }
+        let max_fibres = starts.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap_or(0);
+        Self { mode, starts, positions, members, max_fibres }
     }
 
     /// For each sample, `Σ weight · φ` over its readings.
@@ -71,14 +72,14 @@ impl Fibres {
         let product = Product::new(tables, self.mode);
         let shape = (self.starts.len() - 1, product.places.len());
         parallel::build(shape, self.work(&product), |samples, mut sums| {
-            let mut room = Room::new(&product, self.most);
+            let mut workspace = Workspace::new(&product, self.max_fibres);
             let sums = flat_mut(&mut sums).chunks_exact_mut(product.places.len());
             for (sample, sum) in samples.zip(sums) {
                 vectorised(
                     #[inline(always)]
                     || {
-                        self.sum_along(sample, &product, weights, &mut room.along);
-                        room.join(&product, self.positions_of(sample), sum);
+                        self.sum_along(sample, &product, weights, &mut workspace.along);
+                        workspace.join(&product, self.positions_of(sample), sum);
                     },
                 );
             }
@@ -110,15 +111,16 @@ impl Fibres {
     pub fn evaluate(&self, tables: &[&Array2<f64>], cores: &Array2<f64>) -> Vec<f64> {
         let product = Product::new(tables, self.mode);
         let parts = parallel::map(cores.nrows(), self.work(&product), |samples| {
-            let (mut room, first) = (Room::new(&product, self.most), self.starts[samples.start].1);
+            let (mut workspace, first) =
+                (Workspace::new(&product, self.max_fibres), self.starts[samples.start].1);
             let mut values = vec![0.0; self.starts[samples.end].1 - first];
             for sample in samples {
                 let values = &mut values[self.starts[sample].1 - first..];
                 vectorised(
                     #[inline(always)]
                     || {
-                        room.contract(&product, self.positions_of(sample), row(cores, sample));
-                        room.along.dot_rows(
+                        workspace.contract(&product, self.positions_of(sample), row(cores, sample));
+                        workspace.along.dot_rows(
                             &product.table,
                             values.iter_mut().zip(self.members_of(sample)),
                         );
@@ -130,7 +132,7 @@ impl Fibres {
         parts.concat()
     }
 
-    /// [`Self::sum_by_index`] for the fibres' own mode.
+    /// [`Self::sum_by_index`] for the mode along which the fibres run.
     fn add_along(
         &self,
         product: &Product,
@@ -139,24 +141,24 @@ impl Fibres {
         cores: &Array2<f64>,
         sums: &mut Panel,
     ) {
-        let mut room = Room::new(product, self.most);
+        let mut workspace = Workspace::new(product, self.max_fibres);
         for sample in samples {
             vectorised(
                 #[inline(always)]
                 || {
-                    room.contract(product, self.positions_of(sample), row(cores, sample));
+                    workspace.contract(product, self.positions_of(sample), row(cores, sample));
                     let readings =
                         weights[self.readings_of(sample)].iter().zip(self.members_of(sample));
                     sums.add_rows(
-                        &room.along,
-                        readings.map(|(&by, (fibre, index))| (index, by, fibre)),
+                        &workspace.along,
+                        readings.map(|(&weight, (fibre, index))| (index, weight, fibre)),
                     );
                 },
             );
         }
     }
 
-    /// The same for another mode, whose index a whole fibre shares.
+    /// [`Self::sum_by_index`] for any other mode, in which all readings of a fibre share one index.
     fn add_across(
         &self,
         product: &Product,
@@ -166,18 +168,18 @@ impl Fibres {
         cores: &Array2<f64>,
         sums: &mut Panel,
     ) {
-        let own = mode - usize::from(mode > self.mode);
-        let mut along = Panel::zeros(self.most, product.along);
+        let mode_among_others = mode - usize::from(mode > self.mode);
+        let mut along = Panel::zeros(self.max_fibres, product.along);
         let (mut core, mut across) =
             (Panel::zeros(product.along, product.across), Panel::zeros(TILE, product.across));
         let places = product.places(|a, b| a * LANES * core.width() + b);
-        let mut rest = Rest::new(&product.others, own);
+        let mut rest = RemainingModes::new(&product.others, mode_among_others);
         for sample in samples {
             vectorised(
                 #[inline(always)]
                 || {
                     self.sum_along(sample, product, weights, &mut along);
-                    spread_out(row(cores, sample), &places, &mut core);
+                    scatter(row(cores, sample), &places, &mut core);
                     let positions = self.positions_of(sample).chunks(TILE);
                     for (first, positions) in (0..).step_by(TILE).zip(positions) {
                         for column in 0..core.width() {
@@ -198,7 +200,10 @@ impl Fibres {
     fn sum_along(&self, sample: usize, product: &Product, weights: &[f64], along: &mut Panel) {
         along.clear(self.positions_of(sample).len());
         let readings = weights[self.readings_of(sample)].iter().zip(self.members_of(sample));
-        along.add_rows(&product.table, readings.map(|(&by, (fibre, index))| (fibre, by, index)));
+        along.add_rows(
+            &product.table,
+            readings.map(|(&weight, (fibre, index))| (fibre, weight, index)),
+        );
     }
 
     /// The fibre and the index of each of a sample's readings.
@@ -206,7 +211,7 @@ impl Fibres {
     fn members_of(&self, sample: usize) -> impl Iterator<Item = (usize, usize)> {
         self.members[self.readings_of(sample)]
             .iter()
-            .map(|own| (own.fibre as usize, own.index as usize))
+            .map(|member| (member.fibre as usize, member.index as usize))
     }
 
     #[inline(always)]
@@ -219,6 +224,7 @@ impl Fibres {
         self.starts[sample].1..self.starts[sample + 1].1
     }
 
+    /// The cost of a pass, in multiplications, for dividing it among threads.
     fn work(&self, product: &Product) -> usize {
         // A reading is fetched on its own, which costs several times what a matrix product does.
         4 * self.members.len() * (product.along + LANES)

@@ -1,4 +1,10 @@
-//! The products between one sample's core and the factors of its fibres.
+//! Products between one sample's core and the Kronecker factors of its fibres.
+//!
+//! A *fibre* is a sample's readings that differ only in their index along one mode. Each mode has a
+//! *table* with a row for each index. A reading's design row is the Kronecker product of a factor
+//! *along* the fibre, which is a row of that mode's table, and a factor *across*, which is the
+//! product of the other tables' rows and is shared by the whole fibre. The core is handled as a
+//! matrix between the two.
 
 use ndarray::Array2;
 
@@ -10,17 +16,18 @@ use crate::tensor::panel::{Panel, TILE};
 /// The most fibres whose factors across are held at once.
 const BATCH: usize = 64;
 
-/// The tables, split into the one along the fibres and those across them.
+/// The modes' tables, split into the one along the fibres and the `others`.
 pub struct Product<'a> {
     pub table: Panel,
     pub others: Vec<&'a Array2<f64>>,
     /// The only other table, if there is just one.
     only: Option<Panel>,
-    /// The width of the table along, of those after it together, and of all others together.
+    /// The number of columns of the table along the fibres; the product of those numbers over the
+    /// later modes; and their product over all other modes.
     pub along: usize,
     after: usize,
     pub across: usize,
-    /// For each entry of a core, its place in a panel with a row for each factor across.
+    /// For each element of a core, its offset in a panel with a row for each column across.
     pub places: Vec<u32>,
 }
 
@@ -38,7 +45,7 @@ impl<'a> Product<'a> {
         product
     }
 
-    /// For each entry of a core, the `place` of its factor along and its factor across.
+    /// For each element of a core, `place(column along, column across)`.
     pub fn places(&self, place: impl Fn(usize, usize) -> usize) -> Vec<u32> {
         let mut places = Vec::with_capacity(self.along * self.across);
         for first in (0..self.across).step_by(self.after.max(1)) {
@@ -49,7 +56,7 @@ impl<'a> Product<'a> {
         places
     }
 
-    /// A row for each of the `positions`, of the factors across.
+    /// Writes the factor across for the fibre at each of the `positions`, a row each.
     #[inline(always)]
     fn fill_across(&self, positions: &[u32], across: &mut Panel) {
         for (at, &position) in positions.iter().enumerate() {
@@ -75,22 +82,22 @@ fn copy(from: &[Lanes], to: &mut [Lanes]) {
 }
 
 #[inline(always)]
-pub fn spread_out(core: &[f64], places: &[u32], panel: &mut Panel) {
+pub fn scatter(core: &[f64], places: &[u32], panel: &mut Panel) {
     let panel = panel.flat_mut();
     core.iter().zip(places).for_each(|(&value, &place)| panel[place as usize] = value);
 }
 
 /// Working space for one sample.
-pub struct Room {
+pub struct Workspace {
     /// A row for each fibre.
     pub along: Panel,
     /// A row for each fibre of a batch.
     across: Panel,
-    /// A row for each factor across.
+    /// The core, with a row for each column across and a column for each column along.
     core: Panel,
 }
 
-impl Room {
+impl Workspace {
     pub fn new(product: &Product, fibres: usize) -> Self {
         Self {
             along: Panel::zeros(fibres, product.along),
@@ -122,7 +129,7 @@ impl Room {
     /// `along = ⟨core, across⟩` for each fibre.
     #[inline(always)]
     pub fn contract(&mut self, product: &Product, positions: &[u32], core: &[f64]) {
-        spread_out(core, &product.places, &mut self.core);
+        scatter(core, &product.places, &mut self.core);
         for (first, positions) in (0..).step_by(BATCH).zip(positions.chunks(BATCH)) {
             product.fill_across(positions, &mut self.across);
             for row in (0..positions.len()).step_by(TILE) {
@@ -135,33 +142,35 @@ impl Room {
     }
 }
 
-/// The modes across the fibres, but for one of them.
-pub struct Rest<'a> {
+/// The modes across the fibres, without the *target* mode, for whose indices sums are wanted.
+pub struct RemainingModes<'a> {
     tables: Vec<&'a Array2<f64>>,
-    /// The size of the one, and the number of positions in the modes after it.
+    /// The size of the target mode, and the number of positions in the modes after it.
     size: usize,
     stride: usize,
-    /// The width of its table, and of those after it together.
+    /// The number of columns of the target mode's table, and their product over the later tables.
     width: usize,
     after: usize,
-    /// Room for the product of the tables' rows.
+    /// Working space for the Kronecker product of the tables' rows.
     factors: Vec<f64>,
 }
 
-impl<'a> Rest<'a> {
-    pub fn new(across: &[&'a Array2<f64>], own: usize) -> Self {
-        let (tables, later) = ([&across[..own], &across[own + 1..]].concat(), &across[own + 1..]);
+impl<'a> RemainingModes<'a> {
+    pub fn new(across: &[&'a Array2<f64>], target: usize) -> Self {
+        let (tables, later) =
+            ([&across[..target], &across[target + 1..]].concat(), &across[target + 1..]);
         Self {
-            size: across[own].nrows(),
+            size: across[target].nrows(),
             stride: later.iter().map(|table| table.nrows()).product(),
-            width: across[own].ncols(),
+            width: across[target].ncols(),
             after: later.iter().map(|table| table.ncols()).product(),
             factors: vec![0.0; tables.iter().map(|table| table.ncols()).product()],
             tables,
         }
     }
 
-    /// Contracts a fibre's `across` with its rows of the tables, and adds that to its index's sums.
+    /// Contracts a fibre's vector `across` with the fibre's rows of the remaining tables, and adds
+    /// the result to the row of `sums` for the fibre's index in the target mode.
     #[inline(always)]
     pub fn add_contracted(&mut self, position: usize, across: &[Lanes], sums: &mut Panel) {
         if self.tables.is_empty() {
@@ -174,8 +183,8 @@ impl<'a> Rest<'a> {
             (sums.values_mut(outer % self.size), bytemuck::cast_slice(across));
         let slabs = across.chunks_exact(self.width * self.after);
         for (factors, slab) in self.factors.chunks_exact(self.after).zip(slabs) {
-            for (sum, own) in sums.iter_mut().zip(slab.chunks_exact(self.after)) {
-                *sum += dot(own, factors);
+            for (sum, values) in sums.iter_mut().zip(slab.chunks_exact(self.after)) {
+                *sum += dot(values, factors);
             }
         }
     }

@@ -1,13 +1,15 @@
-//! Features that are too many to write down: an effect for each label, which may move with time.
+//! Random effects as sparse features: an effect for each label, which may move with time.
 //!
-//! Each label has a Markov chain of *nodes*, and each unit has the value of one node:
+//! Each label has a Gauss–Markov chain of *nodes*. Each unit of the regression, such as a sample,
+//! takes the value of one node:
 //!
 //! ```text
-//! value_k = persistence_k · value_{k−1} + deviation_k · w_k
+//! value_k = persistence_k · value_{k−1} + std_dev_k · w_k
 //! ```
 //!
-//! The innovations `w` are weights like any others, with one prior variance. A standing effect is one
-//! node for each label, and a random walk has a persistence of 1.
+//! The innovations `w` are regression weights with one prior variance, and `Φ` is the linear map
+//! from them to the units' values. A static effect has one node for each label, and a random walk
+//! has a persistence of 1.
 
 use ndarray::{Array2, ArrayRef2};
 
@@ -16,7 +18,7 @@ use crate::tensor::kernels::add_scaled;
 use crate::tensor::processor::vectorised;
 
 pub struct Chain {
-    /// Label by label, and in order of time within each.
+    /// Sorted by label, and by time within each label.
     pub nodes: Vec<Node>,
     /// Each unit's node.
     pub node_of: Vec<usize>,
@@ -24,11 +26,11 @@ pub struct Chain {
 
 #[derive(Clone, Copy)]
 pub struct Node {
-    /// Counted from 0.
+    /// The label's number, counted from 0.
     pub label: usize,
-    /// It is 0 at a label's first node.
+    /// The autoregressive coefficient. It is 0 at a label's first node.
     pub persistence: f64,
-    pub deviation: f64,
+    pub std_dev: f64,
 }
 
 impl Chain {
@@ -37,8 +39,8 @@ impl Chain {
     }
 
     /// Whether each label has one effect, of the prior's variance, for all time.
-    pub fn is_standing(&self) -> bool {
-        self.labels() == self.nodes.len() && self.nodes.iter().all(|node| node.deviation == 1.0)
+    pub fn is_static(&self) -> bool {
+        self.labels() == self.nodes.len() && self.nodes.iter().all(|node| node.std_dev == 1.0)
     }
 
     /// `out += Φ w`, with a row of `innovations` for each node and a row of `out` for each unit.
@@ -47,16 +49,16 @@ impl Chain {
         self.add_to_units(&values, 0, out);
     }
 
-    /// Each node's value, for `innovations` that are in units of each column's `scales`.
+    /// Each node's value, for the innovations `innovations[k, r] · scales[r]`.
     pub fn accumulate(&self, innovations: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
         let mut values = Vec::with_capacity(innovations.len());
         let mut value = vec![0.0; scales.len()];
         vectorised(
             #[inline(always)]
             || {
-                for (node, own) in self.nodes.iter().zip(flat(innovations).chunks(scales.len())) {
-                    for ((value, own), scale) in value.iter_mut().zip(own).zip(scales) {
-                        *value = node.persistence * *value + node.deviation * (scale * own);
+                for (node, row) in self.nodes.iter().zip(flat(innovations).chunks(scales.len())) {
+                    for ((value, innovation), scale) in value.iter_mut().zip(row).zip(scales) {
+                        *value = node.persistence * *value + node.std_dev * (scale * innovation);
                     }
                     values.extend_from_slice(&value);
                 }
@@ -65,7 +67,7 @@ impl Chain {
         Array2::from_shape_vec(innovations.dim(), values).expect("each node has an innovation")
     }
 
-    /// Adds its node's row of `values` to each row of `out`, which has the units from `first` on.
+    /// Adds to each unit's row of `out` the `values` of its node. `out` starts at unit `first`.
     pub fn add_to_units(&self, values: &Array2<f64>, first: usize, out: &mut ArrayRef2<f64>) {
         let (width, values) = (out.ncols(), flat(values));
         let units = flat_mut(out).chunks_exact_mut(width).zip(&self.node_of[first..]);
@@ -92,10 +94,10 @@ impl Chain {
                 for (unit, &k) in flat(x).chunks_exact(width).zip(&self.node_of) {
                     add_scaled(&mut values[k * width..][..width], 1.0, unit);
                 }
-                for (node, own) in self.nodes.iter().zip(values.chunks_exact_mut(width)).rev() {
-                    for (own, carried) in own.iter_mut().zip(&mut carried) {
-                        let sum = *own + *carried;
-                        (*own, *carried) = (node.deviation * sum, node.persistence * sum);
+                for (node, row) in self.nodes.iter().zip(values.chunks_exact_mut(width)).rev() {
+                    for (value, carried) in row.iter_mut().zip(&mut carried) {
+                        let sum = *value + *carried;
+                        (*value, *carried) = (node.std_dev * sum, node.persistence * sum);
                     }
                 }
             },
@@ -103,18 +105,19 @@ impl Chain {
         sums
     }
 
-    /// The variance of a typical unit's value, for innovations of variance 1.
-    pub fn power(&self) -> f64 {
+    /// The mean prior variance of the units' values, for innovations of variance 1.
+    pub fn mean_variance(&self) -> f64 {
         let variances = self.nodes.iter().scan(0.0, |variance, node| {
-            *variance = *variance * node.persistence.powi(2) + node.deviation.powi(2);
+            *variance = *variance * node.persistence.powi(2) + node.std_dev.powi(2);
             Some(*variance)
         });
         let variances: Vec<f64> = variances.collect();
         self.node_of.iter().map(|&k| variances[k]).sum::<f64>() / self.node_of.len() as f64
     }
 
-    /// About how many independent values the prior has: one for each label, and for each memory.
-    pub fn stretches(&self) -> f64 {
-        self.nodes.iter().map(|node| node.deviation.powi(2)).sum()
+    /// `Σ std_dev²`, which is roughly the number of independent values under the prior: one for
+    /// each label, and more for each correlation time that the label lasts.
+    pub fn effective_size(&self) -> f64 {
+        self.nodes.iter().map(|node| node.std_dev.powi(2)).sum()
     }
 }

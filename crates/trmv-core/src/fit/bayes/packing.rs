@@ -1,7 +1,8 @@
-//! Symmetric matrices, stored as their lower triangles.
+//! Packed storage of symmetric matrices, and of sums of their Kronecker products.
 //!
-//! A sum of Kronecker products `S_1 ⊗ … ⊗ S_d` of symmetric matrices needs one number for each
-//! choice of a pair `a ≥ b` in every mode: about `2⁻ᵈ` of its entries.
+//! One symmetric matrix is stored as its lower triangle, row by row. A sum of products
+//! `S_1 ⊗ … ⊗ S_d` of symmetric matrices needs one number for each choice of a pair `a ≥ b` in
+//! every mode, which is about `2⁻ᵈ` of its entries.
 
 use ndarray::{Array2, Axis};
 
@@ -10,14 +11,14 @@ use crate::tensor::lanes::{LANES, Lanes, dot, interleave, separate};
 use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
 
-/// For each entry of a full matrix over the core, where it is stored.
-pub struct Pairs {
+/// The map from the entries of a full `side × side` matrix to their places in packed storage.
+pub struct Packing {
     places: Vec<u32>,
     side: usize,
     width: usize,
 }
 
-impl Pairs {
+impl Packing {
     pub fn new(ranks: &[usize]) -> Self {
         let (mut places, mut side, mut width) = (vec![0], 1, 1);
         for &rank in ranks {
@@ -58,7 +59,8 @@ impl Pairs {
         full
     }
 
-    /// Adds up the entries that share a place, so that `⟨fold(M), S⟩ = ⟨M, unpack(S)⟩`.
+    /// Adds `fold(full)` to `packed`. Folding sums the entries that share a place, so that
+    /// `⟨fold(M), S⟩ = ⟨M, unpack(S)⟩`.
     #[inline(always)]
     pub fn fold_into(&self, full: &Triangle, packed: &mut [Lanes]) {
         for (r, places) in self.rows().enumerate() {
@@ -90,7 +92,7 @@ impl Pairs {
         }
     }
 
-    /// The full matrix of the sum of some stored ones.
+    /// The sum of the packed matrices in the rows of `packed`, as a full matrix.
     pub fn sum(&self, packed: &Array2<f64>) -> Array2<f64> {
         let (sum, side) = (packed.sum_axis(Axis(0)), self.side);
         Array2::from_shape_fn((side, side), |(a, b)| sum[self.places[a * side + b] as usize])
@@ -105,37 +107,36 @@ impl Pairs {
 }
 
 /// `v vᵀ` for each row `v`, as its lower triangle.
-pub fn squares(rows: &Array2<f64>) -> Array2<f64> {
+pub fn outer_products(rows: &Array2<f64>) -> Array2<f64> {
     let rank = rows.ncols();
-    let mut squares = Vec::with_capacity(rows.nrows() * rank * (rank + 1) / 2);
+    let mut products = Vec::with_capacity(rows.nrows() * rank * (rank + 1) / 2);
     for v in flat(rows).chunks_exact(rank) {
-        (0..rank).for_each(|a| squares.extend(v[..=a].iter().map(|b| v[a] * b)));
+        (0..rank).for_each(|a| products.extend(v[..=a].iter().map(|b| v[a] * b)));
     }
-    Array2::from_shape_vec((rows.nrows(), rank * (rank + 1) / 2), squares)
+    Array2::from_shape_vec((rows.nrows(), rank * (rank + 1) / 2), products)
         .expect("a row was made for each")
 }
 
-/// `Tᵀ S T` for each row `S`, all as lower triangles.
+/// The congruence transform `Tᵀ S T` of each row `S`, all as lower triangles.
 pub fn congruent(packed: &Array2<f64>, t: &Array2<f64>) -> Array2<f64> {
     let (old, new) = t.dim();
-    let (mut given, mut found) = (Triangle::new(old), Triangle::new(new));
-    let mut result = Array2::zeros((packed.nrows(), found.values().len()));
+    let (mut input, mut out) = (Triangle::new(old), Triangle::new(new));
+    let mut result = Array2::zeros((packed.nrows(), out.values().len()));
     let columns = Vec::from_iter(t.t().iter().map(|&value| Lanes::all(value)));
     let mut half = vec![Lanes::default(); old];
-    let results = flat_mut(&mut result).chunks_mut(LANES * found.values().len());
-    for (packed, result) in flat(packed).chunks(LANES * given.values().len()).zip(results) {
+    let results = flat_mut(&mut result).chunks_mut(LANES * out.values().len());
+    for (packed, result) in flat(packed).chunks(LANES * input.values().len()).zip(results) {
         vectorised(
             #[inline(always)]
             || {
-                interleave(packed, given.values_mut());
+                interleave(packed, input.values_mut());
                 for (b, column) in columns.chunks_exact(old).enumerate() {
-                    given.times(column, &mut half);
-                    for (value, other) in found.row_mut(b).iter_mut().zip(columns.chunks_exact(old))
-                    {
+                    input.times(column, &mut half);
+                    for (value, other) in out.row_mut(b).iter_mut().zip(columns.chunks_exact(old)) {
                         *value = dot(&half, other);
                     }
                 }
-                separate(found.values(), result);
+                separate(out.values(), result);
             },
         );
     }

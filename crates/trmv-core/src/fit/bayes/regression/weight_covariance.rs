@@ -1,12 +1,14 @@
-//! The covariance of one pattern's coupled weights, over their prior deviations.
+//! The posterior covariance of the whitened weights of one pattern's *coupled* features, which are
+//! those whose correlations the posterior keeps. A pattern is one output of the regression.
 //!
-//! With `Z` their features times those deviations, and `V` the units' covariance without them, it is
-//! `(I + Zᵀ V⁻¹ Z)⁻¹`. By Woodbury's identity that is also `I − Zᵀ (V + Z Zᵀ)⁻¹ Z`, which is the
+//! Let `Z` be those features times their weights' prior standard deviations, with a row for each
+//! unit, and `V` the units' covariance without them. The form *by features* is `(I + Zᵀ V⁻¹ Z)⁻¹`.
+//! By Woodbury's identity it equals the form *by units*, `I − Zᵀ (V + Z Zᵀ)⁻¹ Z`, which is the
 //! cheaper where there are more features than units.
 
 use ndarray::{Array1, Array2};
 
-use super::Design;
+use super::mixed_model::Design;
 use crate::tensor::algebra::{flat, row};
 use crate::tensor::kernels::{add_scaled, dot, row_squares};
 use crate::tensor::lanes::{LANES, Lanes};
@@ -15,20 +17,20 @@ use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 use crate::tensor::root::InverseRoot;
 
-/// The second form is a difference. It keeps half its digits while the data's information on all
-/// the weights is at most this many times the prior's.
-const MOST_SIGNAL: f64 = 1e8;
+/// The form by units is a difference. It keeps half its digits while the weights' signal-to-noise
+/// ratios add up to less than this.
+const MAX_SIGNAL_TO_NOISE: f64 = 1e8;
 
-/// One pattern's coupled features, each with its weight's prior deviation.
+/// One pattern's coupled features, each with its weight's prior standard deviation.
 pub struct Coupling {
     pub features: Vec<usize>,
-    pub deviations: Vec<f64>,
-    /// The data's information on their weights over the prior's, summed.
+    pub std_devs: Vec<f64>,
+    /// The sum of the weights' signal-to-noise ratios: the data's precision over the prior's.
     pub signal: f64,
 }
 
-pub enum Weights {
-    /// That of their precision.
+pub enum WeightCovariance {
+    /// The inverse Cholesky factor of the precision `I + Zᵀ V⁻¹ Z`.
     Root(InverseRoot),
     /// A row of `C` for each feature, where the covariance is `I − C Cᵀ`.
     Complement(Array2<f64>),
@@ -36,7 +38,7 @@ pub enum Weights {
 
 impl Coupling {
     pub fn is_cheaper_by_units(&self, units: usize) -> bool {
-        self.features.len() > units && self.signal < MOST_SIGNAL
+        self.features.len() > units && self.signal < MAX_SIGNAL_TO_NOISE
     }
 
     /// About how many multiplications either form takes.
@@ -44,49 +46,52 @@ impl Coupling {
         (self.features.len().min(units) + 4).pow(2) * (self.features.len() + units)
     }
 
-    /// The first form, given two panels of so many `rows` whose product `aᵀ b` is that of the features
-    /// under `V⁻¹`. Also returns the inverse root of the precision of the weights themselves, with the
-    /// `ln det` of that over their deviations.
+    /// The form by features, given two panels of so many `rows` with `aᵀ b = Fᵀ V⁻¹ F`, for the
+    /// unscaled features `F`. Also returns a root of the covariance of the unwhitened weights,
+    /// whose `log_det` is still that of the whitened precision.
     pub fn by_features(
         &self,
         (a, b): (&Panel, &Panel),
         rows: usize,
-    ) -> Result<(Weights, InverseRoot), Breakdown> {
-        let (size, deviations) = (self.features.len(), &self.deviations);
+    ) -> Result<(WeightCovariance, InverseRoot), Breakdown> {
+        let (size, std_devs) = (self.features.len(), &self.std_devs);
         let mut precision = Panel::zeros(size, size);
         precision.add_upper_product(size, (a, b), rows);
         // Rounding must not make a singular matrix indefinite.
         let rounding = 1e-15 * (size + 10) as f64;
-        for (at, a) in deviations.iter().enumerate() {
+        for (at, a) in std_devs.iter().enumerate() {
             let row = &mut precision.values_mut(at)[at..];
             row[0] += rounding * row[0];
-            row.iter_mut().zip(&deviations[at..]).for_each(|(value, b)| *value *= a * b);
+            row.iter_mut().zip(&std_devs[at..]).for_each(|(value, b)| *value *= a * b);
             row[0] += 1.0;
         }
         let mut root = InverseRoot::of(precision, size)?;
-        let weights = Weights::Root(root.clone());
-        root.upper.scale_rows(deviations);
+        let weights = WeightCovariance::Root(root.clone());
+        root.upper.scale_rows(std_devs);
         Ok((weights, root))
     }
 
-    /// The second form, given `V`. Also returns the inverse root of `V + Z Zᵀ`.
+    /// The form by units, given `V`. Also returns the inverse Cholesky factor of `V + Z Zᵀ`.
     pub fn by_units(
         &self,
         design: &Design,
-        mut among: Panel,
-    ) -> Result<(Weights, InverseRoot), Breakdown> {
+        mut unit_covariance: Panel,
+    ) -> Result<(WeightCovariance, InverseRoot), Breakdown> {
         let (count, units) = (self.features.len(), design.features.ncols());
         let mut scaled = Panel::zeros(count, units);
-        for (at, (&feature, &deviation)) in self.features.iter().zip(&self.deviations).enumerate() {
-            add_scaled(scaled.values_mut(at), deviation, row(&design.features, feature));
+        for (at, (&feature, &std_dev)) in self.features.iter().zip(&self.std_devs).enumerate() {
+            add_scaled(scaled.values_mut(at), std_dev, row(&design.features, feature));
         }
-        among.add_upper_product(units, (&scaled, &scaled), count);
-        let root = InverseRoot::of(among, units)?;
-        Ok((Weights::Complement(root.spread(&scaled, 0..count).to_array((count, units))), root))
+        unit_covariance.add_upper_product(units, (&scaled, &scaled), count);
+        let root = InverseRoot::of(unit_covariance, units)?;
+        Ok((
+            WeightCovariance::Complement(root.spread(&scaled, 0..count).to_array((count, units))),
+            root,
+        ))
     }
 }
 
-/// Some features, with a row for each unit.
+/// The unscaled coupled features of one pattern, with a row for each unit.
 #[derive(Default)]
 pub struct Features {
     pub values: Panel,
@@ -94,8 +99,8 @@ pub struct Features {
 }
 
 impl Features {
-    /// Takes those that a pattern couples. Often they are those of the pattern before.
-    pub fn take(&mut self, design: &Design, coupling: &Coupling) {
+    /// Loads the features that a pattern couples, unless they are those of the pattern before.
+    pub fn load(&mut self, design: &Design, coupling: &Coupling) {
         if self.places == coupling.features {
             return;
         }
@@ -118,7 +123,7 @@ impl Features {
     }
 }
 
-impl Weights {
+impl WeightCovariance {
     pub fn variances(&self) -> Array1<f64> {
         match self {
             Self::Root(root) => row_squares(&root.upper.view(root.size())).into(),
@@ -141,7 +146,7 @@ impl Weights {
         }
     }
 
-    /// The multiplications of [`Self::times`].
+    /// The number of multiplications in [`Self::times`].
     pub fn work(&self) -> usize {
         match self {
             Self::Root(root) => 2 * root.size().pow(2),
