@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use trmv_core::data::{Dataset, Event, Observed, Window};
 use trmv_core::fit;
 use trmv_core::model::Model;
-use trmv_core::model::line::Learnt;
+use trmv_core::model::line::LearntIds;
 use trmv_core::tensor::Invalid;
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::{Spellings, job_file};
@@ -103,7 +103,7 @@ impl Retraining {
         }));
 
         // What is too old for the window must not come back from the log.
-        let mut passed_over = Learnt::clone(&version.model.learnt);
+        let mut passed_over = LearntIds::clone(&version.model.learnt);
         passed_over.samples.extend(outside);
         let kept: HashSet<&String> = data.ids.iter().flatten().collect();
         let retracted = &self.retracted_observations;
@@ -147,7 +147,7 @@ impl Retraining {
         old: &Dataset,
         new: &Dataset,
         has_window: bool,
-        passed_over: &mut Learnt,
+        passed_over: &mut LearntIds,
     ) -> Vec<Event> {
         let times = new.inputs.covariates.time.as_deref().unwrap_or_default();
         let Some((first, last)) = times.first().zip(times.last()) else { return Vec::new() };
@@ -158,7 +158,7 @@ impl Retraining {
         passed_over.events.retain(|id| !self.retracted_events.contains(id));
         let logged = self.events.values().filter(|event| {
             let is_new = !passed_over.events.contains(&event.id);
-            is_new && new.can_have(event) && event.time.value() <= last.value()
+            is_new && new.accepts_event(event) && event.time.value() <= last.value()
         });
         let all = old.events.iter().filter(stands).chain(logged).cloned();
         let (early, kept): (Vec<_>, _) =

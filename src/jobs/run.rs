@@ -81,7 +81,7 @@ impl Worker {
             drop(file);
             let model = fit(&data, &options, monitor);
             let model = model.map_err(|error| Failure::Data(error.to_string()))?;
-            let model = model.remembering(passed_over.samples, passed_over.events);
+            let model = model.with_learnt_ids(passed_over.samples, passed_over.events);
             let version = NewVersion::of(&model);
             Ok((model, version))
         })

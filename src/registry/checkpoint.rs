@@ -97,7 +97,7 @@ impl Checkpoint {
         StoredCheckpoint {
             position: self.position.clone(),
             entries: self.entries,
-            tally: serde_json::to_string(&self.stats).expect("its keys are text"),
+            stats: serde_json::to_string(&self.stats).expect("its keys are text"),
             file: model_file::write(&self.model),
         }
     }
@@ -110,7 +110,7 @@ impl Checkpoint {
             position: stored.position,
             entries: stored.entries,
             model: Arc::new(model.ok()?),
-            stats: serde_json::from_str(&stored.tally).ok()?,
+            stats: serde_json::from_str(&stored.stats).ok()?,
         })
     }
 }

@@ -22,7 +22,7 @@ pub(crate) struct LogCursor {
 }
 
 impl Learner {
-    pub fn review(&self) -> LogCursor {
+    pub fn cursor(&self) -> LogCursor {
         let snapshot = self.history.load_full();
         let history = CheckpointHistory {
             head: snapshot.head.clone(),
@@ -32,7 +32,7 @@ impl Learner {
     }
 
     /// The diagnostics of the observations at these positions, as when each was learnt.
-    pub async fn verdicts(
+    pub async fn diagnostics(
         &self,
         positions: Vec<Position>,
     ) -> Result<BTreeMap<Position, Option<Observation>>, StoreError> {
@@ -52,7 +52,7 @@ impl Learner {
             diagnostics.iter().filter(|(_, d)| d.is_none()).map(|(at, _)| at.clone()).collect()
         };
         let Some(last) = missing.last() else { return Ok(()) };
-        let mut cursor = self.review();
+        let mut cursor = self.cursor();
         for position in &missing {
             if cursor.history.latest().position < *position {
                 cursor.seek(position).await?;

@@ -76,7 +76,7 @@ impl Registry {
     }
 
     /// [`Self::refresh`], and then waits for the model's default version to catch up with its log.
-    pub async fn settle(&self, name: &str) -> Result<(), StoreError> {
+    pub async fn refresh_and_wait(&self, name: &str) -> Result<(), StoreError> {
         self.refresh().await?;
         self.wait_for_default(name).await;
         Ok(())
@@ -96,7 +96,7 @@ impl Registry {
     /// If this times out, the previous default serves until the new one has caught up.
     async fn wait_for_default(&self, name: &str) {
         if let Some(learner) = self.loaded_default(name) {
-            learner.wake().await.ok();
+            learner.catch_up_if_stale().await.ok();
         }
     }
 
@@ -161,7 +161,7 @@ impl Learner {
         let old = old.filter(|old| !old.is_stale.load(Relaxed) && !Arc::ptr_eq(old, self));
         // The old default may have learnt a change that this version has not seen yet. Serving this
         // one now would take clients back to an earlier revision.
-        if old.as_ref().is_some_and(|old| old.present().revision > self.present().revision) {
+        if old.as_ref().is_some_and(|old| old.current().revision > self.current().revision) {
             self.is_stale.store(true, Relaxed);
         }
         if self.is_stale.load(Relaxed) {

@@ -79,7 +79,7 @@ impl Learner {
         self.source.trained.clone()
     }
 
-    pub fn present(&self) -> Arc<Version> {
+    pub fn current(&self) -> Arc<Version> {
         self.current.load_full()
     }
 
@@ -123,7 +123,7 @@ impl Learner {
 
     /// Catches up if the version is stale. During an outage of the database, a version that has
     /// caught up before serves what it had learnt by then.
-    pub async fn wake(self: &Arc<Self>) -> Result<(), StoreError> {
+    pub async fn catch_up_if_stale(self: &Arc<Self>) -> Result<(), StoreError> {
         let can_serve = self.status.borrow().head.is_some();
         let is_down = !self.source.store.takes_writes();
         let replay = self.catch_up_if(|| self.is_stale.load(Relaxed));

@@ -23,9 +23,9 @@ impl Registry {
     ) -> Result<Arc<Version>, StoreError> {
         let learner = self.learner(name, reference).await?;
         if learner.is_stale.load(Relaxed) {
-            Box::pin(learner.wake()).await?;
+            Box::pin(learner.catch_up_if_stale()).await?;
         }
-        Ok(learner.present())
+        Ok(learner.current())
     }
 
     /// As [`Self::get`], but waits until the version has learnt revision `wanted` of the log.
@@ -39,7 +39,7 @@ impl Registry {
         loop {
             let learner = self.learner(name, reference).await?;
             let mut status = learner.status.subscribe();
-            let version = learner.present();
+            let version = learner.current();
             if version.revision >= wanted && !learner.is_stale.load(Relaxed) {
                 return Ok(version);
             }
@@ -89,8 +89,8 @@ impl Registry {
             return Vec::new();
         };
         // If this times out, the previous default serves until the version has caught up.
-        learner.wake().await.ok();
-        learner.present().warnings().collect()
+        learner.catch_up_if_stale().await.ok();
+        learner.current().warnings().collect()
     }
 
     /// A version in its newest state, with the ids of the log entries that it has learnt, so that
@@ -100,7 +100,7 @@ impl Registry {
         let newest = self.find(name, Some(&version.number.to_string())).await?.newest().await?;
         let ids = |kind| self.store.standing_ids(name, kind, newest.revision);
         let model =
-            newest.model.remembering(ids(Kind::Observation).await?, ids(Kind::Event).await?);
+            newest.model.with_learnt_ids(ids(Kind::Observation).await?, ids(Kind::Event).await?);
         Ok(Arc::new(Version { model: Arc::new(model), ..Version::clone(&newest) }))
     }
 }

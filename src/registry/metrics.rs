@@ -28,7 +28,7 @@ impl Registry {
         ]
         .map(|(name, help)| (name, help, String::new()));
         for learner in loaded.take(MAX_MODELS) {
-            let version = learner.present();
+            let version = learner.current();
             let (model, stats) = (&version.name, &version.stats);
             let [error, expected] = [0, 1].map(|i| stats.squared_errors.map(|all| all[i].sqrt()));
             let lag = heads.get(model).map(|head| (head.revision - version.revision).max(0) as f64);

@@ -47,7 +47,7 @@ impl Registry {
         let Written { revision, outcomes } = self.store.append(&trained.name, &entries).await?;
         let deadline = Instant::now() + REPLAY_TIMEOUT;
         let had_lock = self.apply(learner, guard, &diagnostics, deadline).await;
-        if learner.present().revision >= revision {
+        if learner.current().revision >= revision {
             // Entries that were already in the log were not replayed, so compute their diagnostics
             // now. The write stands even if that fails.
             timeout_at(deadline, learner.fill_diagnostics(&diagnostics)).await.ok();
@@ -116,7 +116,7 @@ impl Learner {
         diagnostics: Diagnostics,
     ) {
         let _guard = self.provisional_lock.lock().await;
-        let (old, source) = (self.present(), self.source.clone());
+        let (old, source) = (self.current(), self.source.clone());
         if entries.is_empty() || old.revision >= revision {
             return;
         }
@@ -141,7 +141,7 @@ impl Learner {
 
 impl Receipt {
     fn new(learner: &Learner, revision: i64, entries: Vec<(Outcome, Option<Observation>)>) -> Self {
-        let present = learner.present();
+        let present = learner.current();
         let mut warnings = Vec::from_iter(present.stats.warning());
         warnings.extend((present.revision < revision).then(|| {
             format!(

@@ -11,7 +11,7 @@ use trmv_core::archive::Budget;
 use trmv_core::archive::stored::{ANY, Format, Stored};
 use trmv_core::data::{Clock, Dataset, Effect, Event, Inputs, KnownEffects, Labels};
 use trmv_core::fit::Options;
-use trmv_core::model::line::Learnt;
+use trmv_core::model::line::LearntIds;
 use trmv_core::tensor::{Invalid, Measured};
 
 use super::names::folded_key;
@@ -50,11 +50,11 @@ struct LineMeta<'a> {
     parent_effects: Vec<(String, usize)>,
     free_in_parent: BTreeSet<(String, usize)>,
     /// What the model is to count as learnt, though it is not among the data.
-    passed_over: Cow<'a, Learnt>,
+    passed_over: Cow<'a, LearntIds>,
 }
 
 impl<'a> LineMeta<'a> {
-    fn of(data: &'a Dataset, passed_over: &'a Learnt) -> Self {
+    fn of(data: &'a Dataset, passed_over: &'a LearntIds) -> Self {
         let covariates = &data.inputs.covariates;
         let features = |effects: &KnownEffects| {
             let each = effects.iter();
@@ -97,11 +97,11 @@ impl<'a> LineMeta<'a> {
 }
 
 pub fn write(data: &Dataset, options: &Options) -> Vec<u8> {
-    write_with(data, options, &Learnt::default())
+    write_with(data, options, &LearntIds::default())
 }
 
 /// `passed_over` has the ids that a retraining leaves out, and that must not be learnt later.
-pub fn write_with(data: &Dataset, options: &Options, passed_over: &Learnt) -> Vec<u8> {
+pub fn write_with(data: &Dataset, options: &Options, passed_over: &LearntIds) -> Vec<u8> {
     let inputs = || data.inputs.iter();
     let meta = Meta {
         options: Cow::Borrowed(options),
@@ -143,7 +143,7 @@ pub fn read(bytes: &[u8]) -> Result<(Dataset, Options), Invalid> {
     read_whole(bytes).map(|(data, options, _)| (data, options))
 }
 
-pub fn read_whole(bytes: &[u8]) -> Result<(Dataset, Options, Learnt), Invalid> {
+pub fn read_whole(bytes: &[u8]) -> Result<(Dataset, Options, LearntIds), Invalid> {
     let budget = Budget::unlimited();
     let (mut meta, mut file): (Meta, _) = FORMAT.open(bytes, &budget)?;
     let layout = file.layout(&meta.response_shape, meta.labels.into_owned())?;

@@ -63,7 +63,7 @@ async fn put_alias(
     let AliasTarget { version } = state.offload(move || Ok(json::read(&payload.bytes)?)).await?;
     let warnings = state.registry.prepare(&name, version).await;
     state.store.set_alias(&name, &alias, version).await?;
-    state.registry.settle(&name).await?;
+    state.registry.refresh_and_wait(&name).await?;
     Ok(Json(Alias { model: name, alias, version, warnings }))
 }
 
@@ -77,6 +77,6 @@ async fn delete_alias(
     names::existing_model(&name)?;
     names::check_alias(&alias)?;
     state.store.delete_alias(&name, &alias).await?;
-    state.registry.settle(&name).await?;
+    state.registry.refresh_and_wait(&name).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -76,6 +76,6 @@ async fn delete_model(
 ) -> Result<StatusCode, ApiError> {
     names::existing_model(&name)?;
     state.store.delete_versions(&name, None).await?;
-    state.registry.settle(&name).await?;
+    state.registry.refresh_and_wait(&name).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -116,7 +116,7 @@ async fn delete_version(
     let problem = || format!("expected the number of the version to delete, got {version:?}");
     let number = version.parse().map_err(|_| Invalid::new("version", problem()))?;
     state.store.delete_versions(&name, Some(number)).await?;
-    state.registry.settle(&name).await?;
+    state.registry.refresh_and_wait(&name).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -133,7 +133,7 @@ pub(super) async fn publish(
     let mut new = state.offload(move || Ok(NewVersion::of(&model))).await?;
     new.objections = objections;
     let number = state.store.publish(name, &new).await?.to_string();
-    state.registry.settle(name).await?;
+    state.registry.refresh_and_wait(name).await?;
     let detail =
         describe(state, state.registry.trained(name, Some(&number)).await?, change).await?;
     let location = [(header::LOCATION, format!("/api/v1/models/{name}/versions/{number}"))];
@@ -172,7 +172,7 @@ impl<'a> VersionDetail<'a> {
             coordinates: points(&model.layout.coordinates),
             fields: points(&model.layout.fields),
             clock: model.clock(),
-            local_time: model.line.as_ref().is_some_and(|line| line.dynamics.is_local_time),
+            local_time: model.filter.as_ref().is_some_and(|line| line.dynamics.is_local_time),
             context: context.collect(),
             labels: &model.layout.labels,
             report: model.report(),

@@ -71,12 +71,12 @@ async fn check(steps: Vec<Step>, memory: usize) {
             Step::Promote(promoted) => {
                 number = promoted;
                 store.set_alias("m", PRODUCTION, number).await.unwrap();
-                active.settle("m").await.unwrap();
+                active.refresh_and_wait("m").await.unwrap();
             }
             Step::Restart => active = start().await,
             Step::Switch => {
                 std::mem::swap(&mut active, &mut other);
-                active.settle("m").await.unwrap();
+                active.refresh_and_wait("m").await.unwrap();
                 active.get_at_least("m", None, revision).await.unwrap();
             }
         }

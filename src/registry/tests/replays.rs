@@ -96,7 +96,7 @@ async fn the_old_version_serves_until_the_promoted_one_has_caught_up() {
     registry.refresh().await.unwrap();
     assert_eq!(registry.get("m", None).await.unwrap().number, 2);
     drop(all_cores);
-    registry.settle("m").await.unwrap();
+    registry.refresh_and_wait("m").await.unwrap();
     let served = registry.get("m", None).await.unwrap();
     assert!(served.number == 1 && are_equal(&served.model, &rebuild(1, &run(100..200)).0));
 }
@@ -110,10 +110,10 @@ async fn a_cursor_gives_what_was_known_at_the_time() {
     stored_checkpoint(&store).await;
     let registry = Registry::open(store, MEMORY).await.unwrap();
     let learner = registry.learner("m", None).await.unwrap();
-    learner.wake().await.unwrap();
-    let (expected, mut review) = (rebuild(2, &entries).1, learner.review());
+    learner.catch_up_if_stale().await.unwrap();
+    let (expected, mut review) = (rebuild(2, &entries).1, learner.cursor());
     let chosen = [0, 1, 300, 555, 699].map(|at| &entries[at]);
-    let diagnostics = learner.verdicts(chosen.map(Entry::position).into()).await.unwrap();
+    let diagnostics = learner.diagnostics(chosen.map(Entry::position).into()).await.unwrap();
     for entry in chosen {
         assert_eq!(diagnostics[&entry.position()].as_ref(), expected.get(&entry.id));
         let then = review.model_at(&Position::after(entry.time.unwrap())).await.unwrap();

@@ -18,7 +18,7 @@ pub(crate) struct StoredCheckpoint {
     /// How many entries lie up to there.
     pub entries: usize,
     /// What its maker counted on the way, as JSON.
-    pub tally: String,
+    pub stats: String,
     pub file: Vec<u8>,
 }
 
@@ -49,7 +49,7 @@ impl Store {
                     WHERE model = $2 AND number = $3 AND made_by = $6 AND ABS(entries - $5) < $8)";
             let position = new.position.value();
             let values =
-                values![&file, model, number, position, entries, RELEASE, &new.tally, NEAREST];
+                values![&file, model, number, position, entries, RELEASE, &new.stats, NEAREST];
             if session.execute(insert, values).await? == 0 {
                 return Ok(());
             }
@@ -80,7 +80,7 @@ impl Store {
         Ok(Some(StoredCheckpoint {
             position,
             entries: entries as usize,
-            tally: row.get("tally")?,
+            stats: row.get("tally")?,
             file,
         }))
     }

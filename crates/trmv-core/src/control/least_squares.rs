@@ -166,7 +166,7 @@ impl LeastSquares<'_> {
 
     fn sample_jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let core_jacobian =
-            self.factors.curved_slopes(scores) + self.factors.core.slice(s![..scores.len(), ..]);
+            self.factors.curved_jacobian(scores) + self.factors.core.slice(s![..scores.len(), ..]);
         (multiply(&multiply(self.loadings, &core_jacobian), &self.core_map) + &self.stated_effects)
             .reversed_axes()
     }

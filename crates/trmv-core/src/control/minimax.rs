@@ -145,7 +145,7 @@ impl CorrectionProblem<'_> {
     fn jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let factors = &self.model.factors;
         let core_jacobian =
-            factors.curved_slopes(scores) + factors.core.slice(s![..scores.len(), ..]);
+            factors.curved_jacobian(scores) + factors.core.slice(s![..scores.len(), ..]);
         let mut jacobian = expand(&multiply(self.loadings, &core_jacobian), &factors.bases);
         for (variable, mut row) in jacobian.rows_mut().into_iter().enumerate() {
             if let Some((map, scale)) = self.stated_effect(variable) {

@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::objective::Loss;
-use crate::model::readings::principal;
+use crate::model::readings::principal_components;
 use crate::model::{Forecast, Model};
 use crate::tensor::algebra::expand;
 use crate::tensor::linalg::{Breakdown, multiply, row_products};
@@ -37,7 +37,7 @@ pub(super) struct MeanVariances<'a> {
 impl<'a> MeanVariances<'a> {
     pub fn new(model: &'a Model, Loss { weights, .. }: &'a Loss) -> Self {
         let by_entry = model.variances();
-        let patterns = model.line.as_ref().map(|line| &line.dynamics.patterns);
+        let patterns = model.filter.as_ref().map(|line| &line.dynamics.patterns);
         Self {
             model,
             weights,
@@ -65,7 +65,7 @@ impl<'a> MeanVariances<'a> {
         (forecast, sample): (&Forecast, usize),
         residual: &ArrayRef1<f64>,
     ) -> f64 {
-        let tracked = self.model.line.as_ref().map(|_| forecast.tracked.row(sample));
+        let tracked = self.model.filter.as_ref().map(|_| forecast.state_variances.row(sample));
         let estimation = forecast.leverage[sample] * self.per_leverage
             + tracked.map_or(0.0, |tracked| self.pattern_variance(&tracked));
         let variance = (self.reading_variance + estimation) * self.model.interval_scale().powi(2);
@@ -106,7 +106,8 @@ impl Model {
         loss: &Loss,
         level: f64,
     ) -> Result<[f64; 2], Breakdown> {
-        let (axes, axis_deviations) = principal(&self.core_covariance(forecast, sample))?;
+        let (axes, axis_deviations) =
+            principal_components(&self.core_covariance(forecast, sample))?;
         let root = (axes * axis_deviations * self.interval_scale()).reversed_axes();
         let deviations = self.true_entry_variances().sqrt();
         // A fixed seed gives the same request the same answer.

@@ -16,7 +16,7 @@ use super::predictive::MeanVariances;
 use super::relations::{self, Equalities};
 use super::variable::ManipulatedVariable;
 use crate::data::{Inputs, input_field};
-use crate::model::readings::{Sample, flyer_warning, overflowed};
+use crate::model::readings::{SampleResiduals, flyer_warning, overflow_error};
 use crate::model::{Interval, MOST_FEATURES, Model, half_width};
 use crate::tensor::{Invalid, Measured};
 
@@ -127,7 +127,7 @@ impl Model {
         let predict = |scores, with_variance| {
             let mut forecast = self.forecast(scores, &inputs.covariates, with_variance)?;
             forecast.cores += &offset;
-            Ok::<_, Invalid>((self.expected(&forecast), forecast))
+            Ok::<_, Invalid>((self.expected_responses(&forecast), forecast))
         };
         let unreachable =
             |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
@@ -147,7 +147,7 @@ impl Model {
         let loadings =
             self.loadings(&Vec::from_iter(solutions[0].variables.iter().map(|v| v.indices())));
         for solution in &mut solutions {
-            let scores = start.values.slice(s![solution.samples.clone(), ..self.scores()]);
+            let scores = start.values.slice(s![solution.samples.clone(), ..self.score_count()]);
             solution.is_insignificant =
                 self.insignificant_variables(solution, &loadings, &scores.row(0));
             let problem = CorrectionProblem {
@@ -161,13 +161,14 @@ impl Model {
                 scores: scores.to_owned(),
                 residuals: &responses.slice(s![solution.samples.clone(), ..]) - &loss.target,
             };
-            solution.values = problem.solve().map_err(overflowed("target"))?;
+            solution.values = problem.solve().map_err(overflow_error("target"))?;
         }
 
         let advised = self.with_values(inputs, &solutions).map_err(unreachable)?;
         let advised_scores = self.score(&advised).map_err(unreachable)?;
-        let (variances, line) = (MeanVariances::new(self, &loss), self.line.as_ref());
-        let places = line.map(|line| line.places(&inputs.covariates, count)).transpose()?;
+        let (variances, line) = (MeanVariances::new(self, &loss), self.filter.as_ref());
+        let places =
+            line.map(|line| line.sample_covariates(&inputs.covariates, count)).transpose()?;
         let case = Case {
             model: self,
             goal,
@@ -195,7 +196,11 @@ impl Model {
                 error_before: loss.error(&residuals_before.row(sample)),
                 error_after: loss.error(&residuals.row(sample)),
                 expected_rmse: variances.expected_rmse((&forecast, sample), &residuals.row(sample)),
-                error_range: goal.interval.map(range).transpose().map_err(overflowed("inputs"))?,
+                error_range: goal
+                    .interval
+                    .map(range)
+                    .transpose()
+                    .map_err(overflow_error("inputs"))?,
             })
         };
         let samples: Vec<Outcome> = (0..count).map(outcome).collect::<Result<_, Invalid>>()?;
@@ -226,7 +231,7 @@ impl Model {
         let relations = Equalities::new(self, &variables, (inputs, samples.clone()));
         Ok(Solution {
             samples,
-            relations: relations.map_err(overflowed("inputs"))?,
+            relations: relations.map_err(overflow_error("inputs"))?,
             is_insignificant: vec![false; variables.len()],
             values: variables.iter().map(|variable| variable.current).collect(),
             variables,
@@ -248,7 +253,7 @@ impl Model {
                 && self.inputs[variable.input].size() <= MOST_FEATURES;
             let sweep =
                 || self.sweep((variable.indices(), &loadings.row(at)), (scores, variable.current));
-            variable.stated_effect.is_none() && acts_alone && !self.shows_effect(&sweep())
+            variable.stated_effect.is_none() && acts_alone && !self.has_significant_effect(&sweep())
         };
         solution.variables.iter().enumerate().map(is_insignificant).collect()
     }
@@ -260,11 +265,11 @@ impl Model {
         inputs: &Inputs,
         response: &Measured,
     ) -> Result<(Array1<f64>, Vec<String>), Invalid> {
-        let expected = self.expect(inputs, response)?;
+        let expected = self.forecast_measured(inputs, response)?;
         let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
         for index in (0..response.samples()).filter(|&index| !response.range(index).is_empty()) {
-            let sample = Sample::new(self, &expected, index, response.sample(index));
-            let posterior = sample.explain().map_err(overflowed("response"))?;
+            let sample = SampleResiduals::new(self, &expected, index, response.sample(index));
+            let posterior = sample.posterior().map_err(overflow_error("response"))?;
             sum += &posterior.effect();
             (measured, flyers) = (measured + 1, flyers + sample.suspects(&posterior).len());
         }
@@ -348,7 +353,7 @@ impl Model {
             (variable.stated_effect.is_none() && !(low..=high).contains(value)).then(|| {
                 let (field, label) =
                     (input_field(&basis.name), basis.feature_label(variable.feature));
-                let [value, low, high] = basis.beside_range(variable.feature, *value);
+                let [value, low, high] = basis.rounded_with_range(variable.feature, *value);
                 format!("{label} of {field} is {value}, where training had {low} to {high}")
             })
         });

@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
 use super::variable::ManipulatedVariable;
 use crate::model::Model;
-use crate::model::readings::principal;
+use crate::model::readings::principal_components;
 use crate::tensor::algebra::{design, project};
 use crate::tensor::linalg::{Breakdown, add_product, multiply, row_products};
 
@@ -53,7 +53,7 @@ impl ReducedProblem {
             gram = concatenate![Axis(0), upper, lower];
             rhs = concatenate![Axis(1), rhs, project(&weighted_changes, bases)];
         }
-        let (axes, sigmas) = principal(&gram)?;
+        let (axes, sigmas) = principal_components(&gram)?;
         let (targets, root) = (multiply(&rhs, &axes) / &sigmas, axes * sigmas);
         let mut stated_effects = Array2::zeros((variables.len(), root.ncols()));
         let stated = stated_effects

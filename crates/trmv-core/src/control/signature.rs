@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, Array3, ArrayRef2, ArrayRefD, Axis, arr2, concaten
 use super::bounded::truncated_svd;
 use crate::data::cubic_terms;
 use crate::model::Model;
-use crate::model::readings::overflowed;
+use crate::model::readings::overflow_error;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::mode_product;
 use crate::tensor::linalg::{Breakdown, multiply, orthonormal};
@@ -60,7 +60,8 @@ impl Model {
             (basis, units) =
                 (concatenate![Axis(1), basis, extra], concatenate![Axis(0), units, extra_units]);
         }
-        let (pseudo_inverse, aliased) = least_squares(&basis).map_err(overflowed("signature"))?;
+        let (pseudo_inverse, aliased) =
+            least_squares(&basis).map_err(overflow_error("signature"))?;
 
         let samples = responses.len_of(Axis(0));
         let overlay =

@@ -90,7 +90,7 @@ impl Dataset {
 
     /// Whether the data have the event's clock and columns, as [`Self::with_events`] requires.
     #[doc(hidden)]
-    pub fn can_have(&self, event: &Event) -> bool {
+    pub fn accepts_event(&self, event: &Event) -> bool {
         let covariates = &self.inputs.covariates;
         covariates.time.as_ref().is_some_and(|times| times[0].clock() == event.time.clock())
             && event.context.keys().all(|column| covariates.context.contains_key(column))

@@ -18,7 +18,7 @@ pub(super) struct History {
 
 impl History {
     /// Whether the samples have a time or a context, so that the model gets a state-space part.
-    pub fn is_of_a_line(&self) -> bool {
+    pub fn has_time_or_context(&self) -> bool {
         self.covariates.time.is_some() || !self.covariates.context.is_empty()
     }
 
@@ -36,7 +36,7 @@ impl History {
     }
 
     /// The earliest time and the duration of the history. `None` unless the samples' times differ.
-    pub fn extent(&self) -> Option<(f64, f64)> {
+    pub fn start_and_duration(&self) -> Option<(f64, f64)> {
         /// A variance per unit of time could overflow over a shorter duration.
         const MIN_DURATION: f64 = 1e-100;
         let times = self.covariates.time.as_ref()?.iter().map(|time| time.value());

@@ -27,7 +27,7 @@ fn with_identification(model: &Model, trained_on: &Dataset) -> Option<Model> {
     let mut model = model.clone();
     if model.report.unknown_effects.is_none() {
         let scores = model.score(&trained_on.inputs).ok()?;
-        let scores = scores.values.slice(s![.., ..model.scores()]).to_owned();
+        let scores = scores.values.slice(s![.., ..model.score_count()]).to_owned();
         identification::examine((trained_on, &scores), &model, &()).ok()?.record(&mut model);
     }
     Some(model)
@@ -60,11 +60,11 @@ fn effect(model: &Model, place: FeatureId) -> Option<Array1<f64>> {
         return None;
     }
     let sweep = model.central_sweep(place);
-    if !is_share && !model.shows_effect(&sweep) {
+    if !is_share && !model.has_significant_effect(&sweep) {
         return Some(Array1::zeros(model.layout.size()));
     }
     // A known effect is linear, so a curved one cannot be passed on.
-    model.is_straight(place).then(|| model.slope(&sweep))
+    model.is_nearly_linear(place).then(|| model.slope(&sweep))
 }
 
 /// A copy of the data that states each parent's effect which the `first` fit could not identify,

@@ -47,9 +47,9 @@ pub(super) fn encode(
     let mut standardised = basis.standardise(&input.values);
     impute(&mut basis, &mut standardised, monitor)?;
     if tucker {
-        let rank = |mode: usize, energies: &[f64]| {
+        let rank = |mode: usize, eigenvalues: &[f64]| {
             ranks.map_or_else(
-                || rank_for_share(energies, 1.0 - NEGLIGIBLE_SHARE),
+                || rank_for_share(eigenvalues, 1.0 - NEGLIGIBLE_SHARE),
                 |ranks| ranks[mode],
             )
         };
@@ -61,7 +61,7 @@ pub(super) fn encode(
         return Ok(Encoded { scores: score(&mut basis, &standardised), basis, parts });
     }
     basis.rotation = principal_directions(&standardised, MAX_SCORES)?;
-    let parts = vec![(Array2::eye(basis.scores()), false)];
+    let parts = vec![(Array2::eye(basis.score_count()), false)];
     Ok(Encoded { scores: score(&mut basis, &standardised), basis, parts })
 }
 
@@ -121,7 +121,7 @@ fn standardising_basis(
         high,
         bases: Vec::new(),
         rotation: Array2::zeros((size, 0)),
-        spread: Array1::zeros(0),
+        score_rms: Array1::zeros(0),
         novelty: 0.0,
     };
     (basis, parts)
@@ -190,7 +190,7 @@ fn impute(
     while ridge > InputBasis::GAP_RIDGE {
         basis.rotation = principal_directions(standardised, MAX_SCORES)?;
         score(basis, standardised);
-        let filler = basis.gap_filler(ridge);
+        let filler = basis.imputer(ridge);
         for (mut sample, gaps) in
             standardised.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
         {
@@ -207,7 +207,7 @@ fn impute(
 /// Returns the samples' scores, and records the root mean square of each score in the basis.
 fn score(basis: &mut InputBasis, samples: &ArrayRef2<f64>) -> Array2<f64> {
     let scores = multiply(samples, &basis.rotation);
-    basis.spread =
+    basis.score_rms =
         scores.map_axis(Axis(0), |score| (score.dot(&score) / score.len() as f64).sqrt());
     scores
 }
@@ -254,12 +254,13 @@ fn principal_directions(samples: &ArrayRef2<f64>, most: usize) -> Result<Array2<
     while width < max_rank {
         let found = Subspace::of(&samples.t(), width.min(most), 1, &|| Ok::<_, Breakdown>(()))?;
         if width >= most
-            || found.energies.iter().sum::<f64>() >= (1.0 - 10.0 * NEGLIGIBLE_SHARE) * total_squares
+            || found.eigenvalues.iter().sum::<f64>()
+                >= (1.0 - 10.0 * NEGLIGIBLE_SHARE) * total_squares
         {
             let varying = found
-                .energies
+                .eigenvalues
                 .iter()
-                .filter(|&&squares| squares > NEGLIGIBLE_SHARE * found.energies[0]);
+                .filter(|&&squares| squares > NEGLIGIBLE_SHARE * found.eigenvalues[0]);
             return Ok(leading_columns(&found.directions().t(), varying.count()));
         }
         width *= 5;

@@ -108,7 +108,7 @@ fn fit_once(
         parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
             input: bases.len(),
             loadings,
-            is_quiet,
+            is_near_constant: is_quiet,
         }));
         outliers_by_input.push(outliers);
         bases.push(encoded.basis);
@@ -130,7 +130,7 @@ fn fit_once(
         },
         options,
         monitor,
-        is_trial: false,
+        is_auxiliary: false,
     };
     if data.groups().is_some() && problem.groups.is_none() {
         warnings.push(
@@ -167,7 +167,7 @@ fn fit_once(
     gains::record(gains, &identification, &mut model);
     report::add_warnings(&mut model);
     let ids = (0..data.response.samples()).filter_map(|sample| data.id(sample));
-    Ok(model.remembering(ids, data.events.iter().map(|event| event.id.clone())))
+    Ok(model.with_learnt_ids(ids, data.events.iter().map(|event| event.id.clone())))
 }
 
 /// Refuses, quickly, a fit whose options do not suit its data or that would need too much memory.

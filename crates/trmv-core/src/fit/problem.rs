@@ -8,7 +8,7 @@ use ndarray::{Array2, Axis};
 use super::history::History;
 use super::{FitError, Options};
 use crate::data::Layout;
-use crate::model::line::Line;
+use crate::model::line::KalmanFilter;
 use crate::model::{Factors, InputBasis, Model, Report, Step, TermShare, Uncertainty};
 use crate::tensor::Measured;
 
@@ -44,7 +44,7 @@ pub(super) struct Problem<'a> {
     pub options: &'a Options,
     pub monitor: &'a dyn Monitor,
     /// Whether this is an auxiliary fit, such as a fold's, whose steps the monitor is not shown.
-    pub is_trial: bool,
+    pub is_auxiliary: bool,
 }
 
 /// Features of one input that belong together, such as a sensor's trace or one setting.
@@ -54,7 +54,7 @@ pub(super) struct Part {
     /// Maps that input's scores to the part's principal components, in order of falling variance.
     pub loadings: Array2<f64>,
     /// Whether the part had near-zero variance in training, compared with the input's other parts.
-    pub is_quiet: bool,
+    pub is_near_constant: bool,
 }
 
 /// The parameters that a method estimated, with their uncertainty and the fit's diagnostics.
@@ -63,14 +63,14 @@ pub(super) struct Estimate {
     pub factors: Factors,
     pub uncertainty: Uncertainty,
     /// The state-space model of context, drift and events, if the data have a time or a context.
-    pub line: Option<Line>,
+    pub line: Option<KalmanFilter>,
     /// The terms of `line`. Each `share` holds the term's variance per entry, not yet normalised.
-    pub line_variations: Vec<TermShare>,
+    pub line_variances: Vec<TermShare>,
     /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
     pub novelty: Vec<f64>,
     /// The between-group variance, averaged over entries. Without a `line`, `uncertainty.sample`
     /// includes it.
-    pub between_groups: f64,
+    pub between_group_variance: f64,
     /// The factor by which the terms' prior variances were multiplied. See [`super::slope_scale`].
     pub slope_scale: f64,
     /// Each reading minus its fitted value, which includes its sample's random effect `u`.
@@ -91,7 +91,7 @@ impl Problem<'_> {
                 .as_ref()
                 .and_then(|groups| number_groups(samples.iter().map(|&i| groups[i]))),
             history: self.history.select(samples),
-            is_trial: true,
+            is_auxiliary: true,
             ..*self
         }
     }
@@ -109,7 +109,7 @@ impl Problem<'_> {
         objective: Option<f64>,
     ) -> Result<(), FitError> {
         let step = Step { iteration: history.len() + 1, error, ranks, objective };
-        if !self.is_trial {
+        if !self.is_auxiliary {
             self.monitor.step(&step);
         }
         history.push(step);
@@ -135,7 +135,7 @@ impl Estimate {
     pub fn into_model(self, problem: &Problem, inputs: Vec<InputBasis>, report: Report) -> Model {
         let (method, layout) = (problem.options.method, problem.layout.clone());
         let mut model = Model::new(method, inputs, layout, self.factors, self.uncertainty, report);
-        model.line = self.line;
+        model.filter = self.line;
         model
     }
 
@@ -168,8 +168,8 @@ impl Estimate {
             matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
         let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
         let tracked = self.line.iter().flat_map(|line| {
-            let means = line.weights.coupled.iter().flat_map(|weights| &weights.mean);
-            line.weights.covariance.iter().chain(means)
+            let means = line.state.active.iter().flat_map(|weights| &weights.mean);
+            line.state.covariance.iter().chain(means)
         });
         numbers.chain(steps).chain(tracked).all(|number| number.is_finite())
     }

@@ -17,8 +17,9 @@ pub(super) fn candidates(problem: &Problem) -> Vec<f64> {
     /// With a time or a context, each candidate costs a pass of the Kalman filter. With more groups
     /// than this, the search is not needed and is skipped.
     const MANY_GROUPS: usize = 50;
-    let needs_search =
-        |groups: &Vec<usize>| !(problem.history.is_of_a_line() && groups.contains(&MANY_GROUPS));
+    let needs_search = |groups: &Vec<usize>| {
+        !(problem.history.has_time_or_context() && groups.contains(&MANY_GROUPS))
+    };
     let last = if problem.groups.as_ref().is_some_and(needs_search) { STEPS } else { 0 };
     (0..=last).map(|step| f64::from(step) / f64::from(STEPS)).collect()
 }

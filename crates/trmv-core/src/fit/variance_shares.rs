@@ -41,7 +41,7 @@ impl<'a> VarianceDecomposition<'a> {
         if !factors.kernels.is_empty() {
             for point in problem.scores.slice(s![..;samples.div_ceil(GRADIENT_SAMPLES), ..]).rows()
             {
-                let slopes = factors.curved_slopes(&point);
+                let slopes = factors.curved_jacobian(&point);
                 add_product(&mut gradient_moments, 1.0, &slopes, &slopes.t());
             }
         }
@@ -58,8 +58,14 @@ impl<'a> VarianceDecomposition<'a> {
 
     /// Each term's share of the total variance. `noise` is the mean noise variance of a reading.
     pub fn by_term(&self, noise: f64) -> Vec<TermShare> {
-        let Estimate { factors, uncertainty, between_groups, line, line_variations, .. } =
-            self.estimate;
+        let Estimate {
+            factors,
+            uncertainty,
+            between_group_variance: between_groups,
+            line,
+            line_variances: line_variations,
+            ..
+        } = self.estimate;
         let unexplained = uncertainty.sample.diag().sum() / self.problem.response.size() as f64;
         let linear = self
             .inputs
@@ -95,7 +101,7 @@ impl<'a> VarianceDecomposition<'a> {
             / self.problem.response.size() as f64;
         let factors = &self.estimate.factors;
         let score_sds =
-            Array1::from_iter(self.inputs.iter().flat_map(|input| input.spread.iter().copied()));
+            Array1::from_iter(self.inputs.iter().flat_map(|input| input.score_rms.iter().copied()));
         let curved = normalised(score_sds.pow2() * self.gradient_moments.diag()) * self.curved;
         let total =
             (self.linear.iter().sum::<f64>() + curved.sum() + known.sum()).max(f64::MIN_POSITIVE);

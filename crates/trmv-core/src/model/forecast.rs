@@ -6,7 +6,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
-use super::{Model, Scores};
+use super::{Model, Regressors};
 use crate::data::Covariates;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::design;
@@ -22,7 +22,7 @@ pub struct Forecast {
     pub leverage: Array1<f64>,
     /// The variance that the filter's state gives each pattern. Empty unless variances were asked
     /// for and the model has a filter.
-    pub tracked: Array2<f64>,
+    pub state_variances: Array2<f64>,
     pub warnings: Vec<String>,
 }
 
@@ -31,7 +31,7 @@ impl Model {
     #[doc(hidden)]
     pub fn forecast(
         &self,
-        scores: &Scores,
+        scores: &Regressors,
         covariates: &Covariates,
         with_variances: bool,
     ) -> Result<Forecast, Invalid> {
@@ -41,29 +41,30 @@ impl Model {
             cores: multiply(&scores.values, &self.factors.core),
             settings: scores.settings.clone(),
             leverage,
-            tracked: Array2::zeros((0, 0)),
+            state_variances: Array2::zeros((0, 0)),
             warnings: scores.warnings.iter().cloned().chain(self.unused(covariates)).collect(),
         };
-        let Some(line) = &self.line else { return Ok(forecast) };
-        let places = line.places(covariates, forecast.cores.nrows())?;
+        let Some(line) = &self.filter else { return Ok(forecast) };
+        let places = line.sample_covariates(covariates, forecast.cores.nrows())?;
         forecast.warnings.extend(line.label_warnings(&places));
         if with_variances {
-            forecast.tracked = Array2::zeros((places.len(), line.dynamics.patterns.nrows()));
+            forecast.state_variances =
+                Array2::zeros((places.len(), line.dynamics.patterns.nrows()));
         }
         for (sample, place) in places.iter().enumerate() {
             let located = line.locate(place);
-            line.weights.add_means(&located, &mut forecast.cores.row_mut(sample));
+            line.state.add_means(&located, &mut forecast.cores.row_mut(sample));
             if with_variances {
                 let features = line.dynamics.features(&scores.values.row(sample));
                 let variances = line.variances(place, &located, &features);
-                forecast.tracked.row_mut(sample).assign(&variances);
+                forecast.state_variances.row_mut(sample).assign(&variances);
             }
         }
         Ok(forecast)
     }
 
     /// The expected response of each sample, flattened.
-    pub(crate) fn expected(&self, forecast: &Forecast) -> Array2<f64> {
+    pub(crate) fn expected_responses(&self, forecast: &Forecast) -> Array2<f64> {
         let mut responses = self.factors.respond(&forecast.cores);
         self.effects.add_to(&mut responses, &forecast.settings);
         responses
@@ -73,8 +74,8 @@ impl Model {
     pub(crate) fn core_covariance(&self, forecast: &Forecast, sample: usize) -> Array2<f64> {
         let covariance =
             &self.uncertainty.coefficient * forecast.leverage[sample] + &self.uncertainty.sample;
-        let Some(line) = &self.line else { return covariance };
-        let deviations = forecast.tracked.row(sample).sqrt().insert_axis(Axis(1));
+        let Some(line) = &self.filter else { return covariance };
+        let deviations = forecast.state_variances.row(sample).sqrt().insert_axis(Axis(1));
         covariance + gram(&(&line.dynamics.patterns * &deviations))
     }
 
@@ -84,16 +85,16 @@ impl Model {
         let mut variances = Array2::from_shape_fn((forecast.cores.nrows(), size), |(i, entry)| {
             by_entry.fixed[entry] + forecast.leverage[i] * by_entry.per_leverage[entry]
         });
-        let Some(line) = &self.line else { return variances };
+        let Some(line) = &self.filter else { return variances };
         for entries in Vec::from_iter(0..size as u32).chunks(256) {
             let rows = design(&self.factors.bases, entries);
             let mut block = variances.slice_mut(s![.., entries[0] as usize..]);
             block.slice_mut(s![.., ..entries.len()]).scaled_add(
                 1.0,
-                &state_entry_variances(&forecast.tracked, &line.dynamics.patterns, &rows),
+                &state_entry_variances(&forecast.state_variances, &line.dynamics.patterns, &rows),
             );
         }
-        variances * line.watch.calibration
+        variances * line.monitor.calibration
     }
 
     /// The variance of a new reading at some `entries` of one sample, without the filter's
@@ -106,8 +107,8 @@ impl Model {
         entries: &[u32],
         rows: &ArrayRef2<f64>,
     ) -> Vec<[f64; 2]> {
-        let tracked = self.line.as_ref().map(|line| {
-            let state_variances = forecast.tracked.slice(s![sample..=sample, ..]);
+        let tracked = self.filter.as_ref().map(|line| {
+            let state_variances = forecast.state_variances.slice(s![sample..=sample, ..]);
             state_entry_variances(&state_variances, &line.dynamics.patterns, rows)
         });
         let by_entry = self.variances();

@@ -37,7 +37,7 @@ pub struct InputBasis {
     /// Orthonormal columns, one for each score. An input that never varied has none.
     pub rotation: Array2<f64>,
     /// The root mean square of each score in training.
-    pub spread: Array1<f64>,
+    pub score_rms: Array1<f64>,
     /// The variance that a response entry gains for each unit of squared distance between a
     /// standardised sample and the span of the scores.
     pub novelty: f64,
@@ -49,7 +49,7 @@ impl InputBasis {
     pub const GAP_RIDGE: f64 = 1e-3;
 
     /// The number of scores.
-    pub fn scores(&self) -> usize {
+    pub fn score_count(&self) -> usize {
         self.rotation.ncols()
     }
 
@@ -86,8 +86,8 @@ impl InputBasis {
 
     /// An imputer that takes the standardised features for Gaussian, with the covariance of the
     /// scores in training plus `ridge · I`.
-    pub fn gap_filler(&self, ridge: f64) -> Imputer {
-        let shrinkage = self.spread.mapv(|spread| spread / (spread * spread + ridge).sqrt());
+    pub fn imputer(&self, ridge: f64) -> Imputer {
+        let shrinkage = self.score_rms.mapv(|spread| spread / (spread * spread + ridge).sqrt());
         Imputer { smoother: self.loadings() * shrinkage.insert_axis(ndarray::Axis(1)), ridge }
     }
 }

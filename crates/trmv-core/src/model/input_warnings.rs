@@ -81,7 +81,7 @@ impl InputBasis {
             0 => String::new(),
             count => format!(", as are values of {count} more samples"),
         };
-        let [value, low, high] = self.beside_range(feature, values[(sample, feature)]);
+        let [value, low, high] = self.rounded_with_range(feature, values[(sample, feature)]);
         Some(format!(
             "{}: {} of sample {sample} is {value}, outside the training range {low} to {high}{others}",
             input_field(&self.name),
@@ -90,7 +90,7 @@ impl InputBasis {
     }
 
     /// A value and its feature's training range, for a message.
-    pub fn beside_range(&self, feature: usize, value: f64) -> [f64; 3] {
+    pub fn rounded_with_range(&self, feature: usize, value: f64) -> [f64; 3] {
         told_apart([value, self.low[feature], self.high[feature]])
     }
 
@@ -118,7 +118,7 @@ impl InputBasis {
         };
         let is_apart = |&sample: &usize| {
             outside.is_some_and(|outside| outside[sample] > TOLERANCE * TOLERANCE)
-                || scores.row(sample).iter().zip(&self.spread).any(is_far)
+                || scores.row(sample).iter().zip(&self.score_rms).any(is_far)
         };
         (0..scores.nrows()).filter(is_apart).collect()
     }

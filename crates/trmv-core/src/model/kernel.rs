@@ -10,7 +10,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::{Factors, Scores};
+use super::{Factors, Regressors};
 use crate::tensor::algebra::flat_mut;
 use crate::tensor::kernels::decay;
 use crate::tensor::linalg::{add_product, multiply, row_products};
@@ -51,7 +51,7 @@ impl Kernel {
             .axis_chunks_iter(Axis(0), BATCH)
             .zip(features.axis_chunks_iter_mut(Axis(0), BATCH))
         {
-            let kernel_values = similarities(&multiply(&scores, &self.metric), &self.landmarks);
+            let kernel_values = kernel_matrix(&multiply(&scores, &self.metric), &self.landmarks);
             features.assign(&multiply(&kernel_values, &self.weights));
         }
         let uncaptured =
@@ -62,7 +62,7 @@ impl Kernel {
 
 impl Factors {
     /// The inputs' scores, followed by their curved features.
-    pub fn regressors(&self, scores: Array2<f64>) -> Scores {
+    pub fn regressors(&self, scores: Array2<f64>) -> Regressors {
         let mut extra_variance = Array1::zeros(scores.nrows());
         let mut curved = Vec::with_capacity(self.kernels.len());
         for kernel in &self.kernels {
@@ -79,16 +79,22 @@ impl Factors {
             }
         };
         let settings = Array2::zeros((values.nrows(), 0));
-        Scores { values, settings, extra_variance, set_apart: Vec::new(), warnings: Vec::new() }
+        Regressors {
+            values,
+            settings,
+            extra_variance,
+            collinearity_breaks: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     /// The Jacobian of the curved terms' core at one sample, with a row for each score.
-    pub fn curved_slopes(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
+    pub fn curved_jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let (mut slopes, mut first) =
             (Array2::zeros((scores.len(), self.core.ncols())), scores.len());
         for Kernel { metric, landmarks, weights, .. } in &self.kernels {
             let point = scores.dot(metric).insert_axis(Axis(0));
-            let gradients = (landmarks - &point).reversed_axes() * similarities(&point, landmarks);
+            let gradients = (landmarks - &point).reversed_axes() * kernel_matrix(&point, landmarks);
             let core = self.core.slice(s![first..first + weights.ncols(), ..]);
             add_product(&mut slopes, 1.0, metric, &multiply(&multiply(&gradients, weights), &core));
             first += weights.ncols();
@@ -114,7 +120,7 @@ impl Factors {
 }
 
 /// `exp(−½ ‖a_i − b_j‖²)` for the rows of `a` and of `b`.
-pub(crate) fn similarities(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
+pub(crate) fn kernel_matrix(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
     let (mut values, lengths) = (multiply(a, &b.t()), row_products(b, b).to_vec());
     let rows = flat_mut(&mut values).chunks_exact_mut(lengths.len().max(1));
     for (values, a) in rows.zip(row_products(a, a)) {

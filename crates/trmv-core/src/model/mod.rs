@@ -47,9 +47,9 @@ pub(crate) use self::forecast::Forecast;
 pub use self::input::InputBasis;
 pub(crate) use self::input_warnings::followed_warning;
 pub use self::interface::Interface;
-pub(crate) use self::kernel::{Kernel, similarities};
+pub(crate) use self::kernel::{Kernel, kernel_matrix};
 pub use self::line::{Alarm, LabelState, Observation, Observations, Scrutiny};
-use self::line::{Learnt, Line};
+use self::line::{KalmanFilter, LearntIds};
 pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};
 pub use self::readings::{Component, Evaluation, SampleEvaluation, Suspect};
@@ -57,7 +57,7 @@ pub use self::report::{
     EffectGain, Feature, FeatureShare, InputShare, Outlier, PoorContext, Report, Step, TermKind,
     TermShare, Validation, ValidationKind,
 };
-pub(crate) use self::scores::Scores;
+pub(crate) use self::scores::Regressors;
 pub(crate) use self::shared::Shared;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
 use crate::data::Layout;
@@ -106,9 +106,9 @@ pub struct Model {
     /// The Kalman filter of the line. A model that was fitted without one starts one at its first
     /// observation or event.
     #[doc(hidden)]
-    pub line: Option<Line>,
+    pub filter: Option<KalmanFilter>,
     #[doc(hidden)]
-    pub learnt: Shared<Learnt>,
+    pub learnt: Shared<LearntIds>,
     #[doc(hidden)]
     pub domain: Shared<Domain>,
     #[doc(hidden)]
@@ -148,7 +148,7 @@ impl Model {
             factors: factors.into(),
             uncertainty: uncertainty.into(),
             effects: Shared::default(),
-            line: None,
+            filter: None,
             learnt: Shared::default(),
             report: report.into(),
             variances: Arc::default(),
@@ -176,8 +176,8 @@ impl Model {
     }
 
     /// The number of scores of all inputs.
-    pub(crate) fn scores(&self) -> usize {
-        self.inputs.iter().map(InputBasis::scores).sum()
+    pub(crate) fn score_count(&self) -> usize {
+        self.inputs.iter().map(InputBasis::score_count).sum()
     }
 
     /// The parts of each entry's predictive variance, which are computed on first use.
@@ -197,7 +197,7 @@ impl Factors {
 /// Where each input's scores lie in `z`, and so among the rows of the core.
 pub(crate) fn score_ranges(inputs: &[InputBasis]) -> impl Iterator<Item = Range<usize>> {
     inputs.iter().scan(0, |end, input| {
-        let start = std::mem::replace(end, *end + input.scores());
+        let start = std::mem::replace(end, *end + input.score_count());
         Some(start..*end)
     })
 }

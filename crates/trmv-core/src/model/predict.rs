@@ -52,7 +52,7 @@ impl Model {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
         let forecast = self.forecast(&self.score(inputs)?, &inputs.covariates, level.is_some())?;
-        let values = self.expected(&forecast);
+        let values = self.expected_responses(&forecast);
         let interval =
             width.map(|width| self.interval(&values, &self.reading_variances(&forecast), width));
         Ok(Prediction { values: self.unflatten(values), interval, warnings: forecast.warnings })

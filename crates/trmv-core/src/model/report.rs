@@ -83,7 +83,8 @@ impl Report {
         let whole_line = self.validation.iter().filter_map(|held_out| {
             let (rmse, baseline_rmse) = (held_out.rmse, held_out.baseline_rmse);
             let units = held_out.groups.unwrap_or(held_out.samples);
-            let is_poor = PoorContext::is_clear(held_out.relative_error, [units, self.samples]);
+            let is_poor =
+                PoorContext::is_significant(held_out.relative_error, [units, self.samples]);
             is_poor.then(|| PoorContext { context: BTreeMap::new(), rmse, baseline_rmse })
         });
         whole_line.collect()
@@ -105,7 +106,7 @@ pub struct PoorContext {
 impl PoorContext {
     /// Whether a ratio of two root mean square errors is both large enough to matter and
     /// significant, by the F test of two variances with the degrees of freedom `df`.
-    pub(crate) fn is_clear(ratio: f64, df: [usize; 2]) -> bool {
+    pub(crate) fn is_significant(ratio: f64, df: [usize; 2]) -> bool {
         const MATERIAL: f64 = 1.5;
         const SIGNIFICANCE: f64 = 1e-3;
         let null = || FisherSnedecor::new(df[0] as f64, df[1] as f64);

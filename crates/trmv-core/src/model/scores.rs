@@ -12,7 +12,7 @@ use crate::tensor::Invalid;
 use crate::tensor::linalg::{multiply, row_products};
 
 /// The regressors of a batch of samples.
-pub struct Scores {
+pub struct Regressors {
     /// A row for each sample: the scores of all inputs, followed by any curved features.
     pub values: Array2<f64>,
     /// Each sample's features whose effects are known.
@@ -21,18 +21,18 @@ pub struct Scores {
     /// gaps, or varied in ways that they never did in training.
     pub extra_variance: Array1<f64>,
     /// (input, sample) for each sample whose input breaks a collinearity of the training data.
-    pub set_apart: Vec<(usize, usize)>,
+    pub collinearity_breaks: Vec<(usize, usize)>,
     pub warnings: Vec<String>,
 }
 
-impl Scores {
+impl Regressors {
     /// The regressors of one sample, without the warnings.
     pub fn select(&self, sample: usize) -> Self {
         Self {
             values: self.values.select(Axis(0), &[sample]),
             settings: self.settings.select(Axis(0), &[sample]),
             extra_variance: self.extra_variance.select(Axis(0), &[sample]),
-            set_apart: Vec::new(),
+            collinearity_breaks: Vec::new(),
             warnings: Vec::new(),
         }
     }
@@ -41,7 +41,7 @@ impl Scores {
 impl Model {
     /// Checks the inputs against the model, fills their gaps and scores them.
     #[doc(hidden)]
-    pub fn score(&self, inputs: &Inputs) -> Result<Scores, Invalid> {
+    pub fn score(&self, inputs: &Inputs) -> Result<Regressors, Invalid> {
         let names = || self.inputs.iter().map(|input| input.name.as_str());
         if let Some(unknown) = inputs.names().find(|&name| !names().any(|known| known == name)) {
             let known: Vec<&str> = names().collect();
@@ -52,11 +52,11 @@ impl Model {
         }
         let given = self.inputs.iter().map(|basis| basis.find(inputs));
         let (given, samples) = (given.collect::<Result<Vec<_>, _>>()?, inputs.samples());
-        let mut scores = Scores {
-            values: Array2::zeros((samples, self.scores())),
+        let mut scores = Regressors {
+            values: Array2::zeros((samples, self.score_count())),
             settings: self.known_settings(inputs)?,
             extra_variance: Array1::zeros(samples),
-            set_apart: Vec::new(),
+            collinearity_breaks: Vec::new(),
             warnings: Vec::new(),
         };
         // The scores of the imputed values' standard deviations: how far gaps may have moved each
@@ -80,7 +80,7 @@ impl Model {
                 scores.warnings.extend(basis.gap_warning(values));
             }
             let z = basis.score(&standard);
-            let outside = (basis.scores() < basis.size()).then(|| {
+            let outside = (basis.score_count() < basis.size()).then(|| {
                 (row_products(&standard, &standard) - row_products(&z, &z)).mapv(|x| x.max(0.0))
             });
             if let Some(outside) = &outside {
@@ -89,7 +89,7 @@ impl Model {
             let apart = basis.samples_set_apart(&z, outside.as_ref(), self.report.samples);
             let combination = || apart.first().map(|&sample| basis.combination_warning(sample));
             scores.warnings.extend(basis.range_warning(values).or_else(combination));
-            scores.set_apart.extend(apart.into_iter().map(|sample| (at, sample)));
+            scores.collinearity_breaks.extend(apart.into_iter().map(|sample| (at, sample)));
             scores.values.slice_mut(s![.., range]).assign(&z);
         }
         if let Some(sample) = scores
@@ -106,8 +106,8 @@ impl Model {
         if let Some(gap_sds) = gap_sds {
             scores.extra_variance += &self.factors.curved_variance(&scores.values, &gap_sds);
         }
-        let Scores { values, extra_variance, .. } = self.factors.regressors(scores.values);
-        Ok(Scores { values, extra_variance: extra_variance + scores.extra_variance, ..scores })
+        let Regressors { values, extra_variance, .. } = self.factors.regressors(scores.values);
+        Ok(Regressors { values, extra_variance: extra_variance + scores.extra_variance, ..scores })
     }
 
     /// Imputes the gaps of one standardised input, and adds the variance that this gives the linear
@@ -117,10 +117,10 @@ impl Model {
         basis: &InputBasis,
         core: &ArrayRef2<f64>,
         standard: &mut Array2<f64>,
-        scores: &mut Scores,
+        scores: &mut Regressors,
     ) -> Result<Array2<f64>, Invalid> {
         let mut deviations = Array2::zeros(standard.dim());
-        let imputer = basis.gap_filler(InputBasis::GAP_RIDGE);
+        let imputer = basis.imputer(InputBasis::GAP_RIDGE);
         let slopes = multiply(&basis.loadings().t(), core);
         let sensitivity = row_products(&slopes, &slopes) / self.layout.size() as f64;
         for (sample, mut row) in standard.rows_mut().into_iter().enumerate() {

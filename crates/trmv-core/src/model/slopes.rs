@@ -8,7 +8,7 @@
 use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::readings::principal;
+use super::readings::principal_components;
 use super::{Model, score_ranges};
 use crate::tensor::algebra::expand;
 use crate::tensor::linalg::{gram, row_products, sum_of_squares};
@@ -38,7 +38,7 @@ impl Model {
     /// when the standardised feature moves by 1. A feature with a stated effect has zeros.
     pub(crate) fn loadings(&self, features: &[(usize, usize)]) -> Array2<f64> {
         let ranges: Vec<_> = score_ranges(&self.inputs).collect();
-        let mut all = Array2::zeros((features.len(), self.scores()));
+        let mut all = Array2::zeros((features.len(), self.score_count()));
         let mut rows = all.rows_mut().into_iter();
         for of_input in features.chunk_by(|a, b| a.0 == b.0) {
             let loadings = self.inputs[of_input[0].0].loadings();
@@ -67,21 +67,22 @@ impl Model {
 
     /// The sweep of a feature while all others are at their centres.
     pub(crate) fn central_sweep(&self, (input, feature): (usize, usize)) -> Sweep {
-        let (loadings, scores) = (self.loadings(&[(input, feature)]), Array1::zeros(self.scores()));
+        let (loadings, scores) =
+            (self.loadings(&[(input, feature)]), Array1::zeros(self.score_count()));
         let centre = self.inputs[input].centre[feature];
         self.sweep(((input, feature), &loadings.row(0)), (&scores, centre))
     }
 
     /// Whether any contrast of the sweep is significant.
-    pub(crate) fn shows_effect(&self, sweep: &Sweep) -> bool {
+    pub(crate) fn has_significant_effect(&self, sweep: &Sweep) -> bool {
         self.contrasts(sweep).any(|contrast| self.is_significant(&contrast))
     }
 
     /// Whether any contrast of the sweep [`is_precise`], even with its variance multiplied by
     /// `inflation`.
-    pub(crate) fn shows_plain_effect(&self, sweep: &Sweep, inflation: f64) -> bool {
+    pub(crate) fn has_precise_effect(&self, sweep: &Sweep, inflation: f64) -> bool {
         self.contrasts(sweep).any(|contrast| {
-            let (square, variance) = self.change_squares(&contrast);
+            let (square, variance) = self.contrast_square_and_variance(&contrast);
             is_precise(square, inflation * variance)
         })
     }
@@ -110,24 +111,24 @@ impl Model {
 
     /// Whether one slope can stand for a feature's estimated effect: its quadratic contrast must be
     /// small beside its linear one.
-    pub(crate) fn is_straight(&self, feature: (usize, usize)) -> bool {
+    pub(crate) fn is_nearly_linear(&self, feature: (usize, usize)) -> bool {
         const MOST_CURVATURE: f64 = 0.1;
         let sweep = self.central_sweep(feature);
         let [quadratic, linear] = [sweep.quadratic_contrast(), sweep.linear_contrast()]
-            .map(|contrast| self.change_squares(&contrast).0);
+            .map(|contrast| self.contrast_square_and_variance(&contrast).0);
         (quadratic / linear).sqrt() <= MOST_CURVATURE
     }
 
     /// For a contrast of the regressors, the mean over the entries of the response's squared
     /// change, and of the variance of that change.
-    pub(crate) fn change_squares(&self, contrast: &ArrayRef1<f64>) -> (f64, f64) {
+    pub(crate) fn contrast_square_and_variance(&self, contrast: &ArrayRef1<f64>) -> (f64, f64) {
         let (core, entries) = (contrast.dot(&self.factors.core), self.layout.size() as f64);
         // A feature that the fit dropped keeps a slope of rounding errors, which has no variance.
         if core.dot(&core) <= NO_EFFECT.powi(2) * sum_of_squares(&self.factors.core) {
             return (0.0, 0.0);
         }
         let (leverage, state_variances) = self.contrast_variances(contrast);
-        let of_line = self.line.as_ref().map_or(0.0, |line| {
+        let of_line = self.filter.as_ref().map_or(0.0, |line| {
             state_variances.dot(&row_products(&line.dynamics.patterns, &line.dynamics.patterns))
         });
         (core.dot(&core) / entries, leverage + of_line / entries)
@@ -137,9 +138,9 @@ impl Model {
     /// filter's state.
     fn contrast_variances(&self, contrast: &ArrayRef1<f64>) -> (f64, Array1<f64>) {
         let leverage = self.uncertainty.leverage.slice(s![1.., 1..]).dot(contrast).dot(contrast);
-        let state_variances = self.line.as_ref().map(|line| {
+        let state_variances = self.filter.as_ref().map(|line| {
             let features = contrast.dot(&line.dynamics.directions.slice(s![1.., ..]));
-            line.weights.variances(&line.dynamics, &[], &features)
+            line.state.variances(&line.dynamics, &[], &features)
         });
         (leverage.max(0.0), state_variances.unwrap_or_default())
     }
@@ -148,17 +149,17 @@ impl Model {
         /// Past this ratio of a squared change to its variance, the contrast counts as significant
         /// untested.
         const CONCLUSIVE: f64 = 25.0;
-        let (square, variance) = self.change_squares(contrast);
+        let (square, variance) = self.contrast_square_and_variance(contrast);
         if square == 0.0 || square > CONCLUSIVE * variance {
             return square > 0.0;
         }
         let (leverage, state_variances) = self.contrast_variances(contrast);
         let mut covariance = &self.uncertainty.coefficient * leverage;
-        if let Some(line) = &self.line {
+        if let Some(line) = &self.filter {
             covariance +=
                 &gram(&(&line.dynamics.patterns * &state_variances.sqrt().insert_axis(Axis(1))));
         }
-        let Ok((axes, deviations)) = principal(&covariance) else { return false };
+        let Ok((axes, deviations)) = principal_components(&covariance) else { return false };
         let squares = (contrast.dot(&self.factors.core).dot(&axes) / deviations).pow2();
         let p_value = |square: f64, df: usize| {
             ChiSquared::new(df as f64).map_or(1.0, |null| null.sf(square.clamp(0.0, 1e100)))

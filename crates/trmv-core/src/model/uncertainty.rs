@@ -4,7 +4,7 @@
 use ndarray::{Array1, Array2, ArrayRef2, s};
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::Scores;
+use super::Regressors;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::design;
 use crate::tensor::linalg::{multiply, row_products};
@@ -39,7 +39,7 @@ pub struct Variances {
 
 impl Uncertainty {
     /// Each sample's leverage, plus the extra variance from gaps and novelty in its inputs.
-    pub fn leverage_of(&self, scores: &Scores) -> Array1<f64> {
+    pub fn leverage_of(&self, scores: &Regressors) -> Array1<f64> {
         let (p, z) = (&self.leverage, &scores.values);
         let z_times_p = multiply(z, &p.slice(s![1.., 1..])) + 2.0 * &p.slice(s![0, 1..]);
         (row_products(&z_times_p, z) + p[(0, 0)]).mapv(|leverage| leverage.max(0.0))

@@ -163,8 +163,8 @@ pub fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     })
 }
 
-/// The energies along those axes, which cost far less than the axes do.
-pub(crate) fn principal_energies(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
+/// The eigenvalues along those axes, which cost far less than the axes do.
+pub(crate) fn principal_eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
     linalg::eigenvalues(&short_gram(a))
 }
 
@@ -173,14 +173,14 @@ fn short_gram(a: &ArrayRef2<f64>) -> Array2<f64> {
 }
 
 /// The fewest leading components that hold `share` of the energy.
-pub(crate) fn rank_for_share(energies: &[f64], share: f64) -> usize {
-    let wanted = share * energies.iter().sum::<f64>();
+pub(crate) fn rank_for_share(eigenvalues: &[f64], share: f64) -> usize {
+    let wanted = share * eigenvalues.iter().sum::<f64>();
     let mut held = 0.0;
-    let enough = energies.iter().position(|energy| {
+    let enough = eigenvalues.iter().position(|energy| {
         held += energy;
         held >= wanted
     });
-    enough.map_or(energies.len(), |last| last + 1)
+    enough.map_or(eigenvalues.len(), |last| last + 1)
 }
 
 /// The first `count` columns, or all of them if there are fewer.
@@ -188,7 +188,7 @@ pub(crate) fn leading_columns(a: &ArrayRef2<f64>, count: usize) -> Array2<f64> {
     a.slice(s![.., ..count.min(a.ncols())]).as_standard_layout().into_owned()
 }
 
-/// The bases of a truncated HOSVD. `rank(mode, energies)` says how many components to keep.
+/// The bases of a truncated HOSVD. `rank(mode, eigenvalues)` says how many components to keep.
 pub(crate) fn hosvd(
     batch: &ArrayRef2<f64>,
     shape: &[usize],

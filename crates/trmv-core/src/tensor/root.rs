@@ -103,7 +103,7 @@ impl InverseRoot {
     }
 
     /// Some `rows` of `X U`, from the start of a tile on.
-    pub fn spread(&self, x: &Panel, rows: Range<usize>) -> Panel {
+    pub fn times_root(&self, x: &Panel, rows: Range<usize>) -> Panel {
         let (first, mut spread) = (rows.start, Panel::zeros(rows.len(), self.size));
         self.for_tiles(
             x,

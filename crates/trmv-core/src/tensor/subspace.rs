@@ -93,7 +93,7 @@ pub(crate) struct Subspace {
     image: Array2<f64>,
     gram: Array2<f64>,
     /// The squared singular values, largest first.
-    pub energies: Vec<f64>,
+    pub eigenvalues: Vec<f64>,
     /// A row for each singular vector, in that basis.
     axes: Array2<f64>,
     scratch: MemBuffer,
@@ -121,7 +121,7 @@ impl Subspace {
             basis,
             image: Array2::zeros((width, columns)),
             gram: Array2::zeros((width, width)),
-            energies: vec![0.0; width],
+            eigenvalues: vec![0.0; width],
             axes: Array2::eye(width),
             scratch: MemBuffer::new(needed),
         }
@@ -150,7 +150,7 @@ impl Subspace {
     }
 
     pub fn width(&self) -> usize {
-        self.energies.len()
+        self.eigenvalues.len()
     }
 
     pub fn set_width(&mut self, width: usize) {
@@ -182,15 +182,15 @@ impl Subspace {
         multiply_into(&mut self.gram, &self.image, &self.image.t());
         evd::self_adjoint_evd(
             view(&self.gram),
-            ColMut::from_slice_mut(&mut self.energies).as_diagonal_mut(),
+            ColMut::from_slice_mut(&mut self.eigenvalues).as_diagonal_mut(),
             Some(view_mut(&mut self.axes).transpose_mut()),
             Par::Seq,
             MemStack::new(&mut self.scratch),
             Default::default(),
         )
         .map_err(|_| Breakdown("eigenvalue"))?;
-        self.energies.reverse();
-        self.energies.iter_mut().for_each(|energy| *energy = energy.max(0.0));
+        self.eigenvalues.reverse();
+        self.eigenvalues.iter_mut().for_each(|energy| *energy = energy.max(0.0));
         self.gram.assign(&self.axes.slice(s![..;-1, ..]));
         std::mem::swap(&mut self.gram, &mut self.axes);
         checkpoint()
@@ -212,13 +212,13 @@ impl Subspace {
         let rest = match matrix.nrows().min(matrix.ncols()).saturating_sub(self.width()) {
             0 => 0.0,
             count => {
-                let energy = inner(matrix, matrix) - self.energies.iter().sum::<f64>();
+                let energy = inner(matrix, matrix) - self.eigenvalues.iter().sum::<f64>();
                 kept_share(energy.max(0.0) / count as f64)
             }
         };
         // `matrix ← rest · matrix + Σ_i (kept_i − rest) u_i u_iᵀ matrix`
         self.gram.fill(0.0);
-        for (axis, &energy) in self.axes.axis_chunks_iter(Axis(0), 1).zip(&self.energies) {
+        for (axis, &energy) in self.axes.axis_chunks_iter(Axis(0), 1).zip(&self.eigenvalues) {
             add_product(&mut self.gram, kept_share(energy) - rest, &axis.t(), &axis);
         }
         multiply_into(&mut self.basis.spanning, &self.gram, &self.basis.rows);

@@ -34,7 +34,7 @@ pub(super) async fn post_event(
     payload: Payload,
 ) -> Result<Json<EventReply>, ApiError> {
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
-    let call = ModelRequest { state: state.clone(), version: learner.present(), payload };
+    let call = ModelRequest { state: state.clone(), version: learner.current(), payload };
     let (request, model) = (call.read::<EventRequest>().await?, call.version.model.clone());
     let check = move || {
         let event = request.for_model("", &model)?;

@@ -114,7 +114,7 @@ pub(super) async fn list_observations(
     let (positions, mut verdicts) =
         (Vec::from_iter(judged.map(|it| it.entry.position())), BTreeMap::new());
     for some in positions.chunks(LARGEST_PAGES[0]) {
-        let mut batch = learner.verdicts(some.to_vec()).await?;
+        let mut batch = learner.diagnostics(some.to_vec()).await?;
         batch
             .values_mut()
             .flatten()
@@ -162,8 +162,8 @@ async fn list(
         let problem = format!("expected 1 to {largest}, got {limit}");
         return Err(Invalid::new("limit", problem).into());
     }
-    learner.wake().await?;
-    let version = learner.present();
+    learner.catch_up_if_stale().await?;
+    let version = learner.current();
     let filter = query.filter(kind, &version.model)?;
     let revision = state.store.log_head(name).await?.revision;
     let (listed, next) = state.store.entries(name, &filter, limit).await?;

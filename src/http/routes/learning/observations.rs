@@ -97,7 +97,7 @@ pub(super) async fn post_observations(
     payload: Payload,
 ) -> Result<Response, ApiError> {
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
-    let call = ModelRequest { state: state.clone(), version: learner.present(), payload };
+    let call = ModelRequest { state: state.clone(), version: learner.current(), payload };
     let mut given = match call.payload.is_file()? {
         true => call.read_files(query.dialect(), GivenObservations::from_parts).await?,
         false => GivenObservations::from_json(call.read().await?)?,

@@ -56,11 +56,11 @@ pub(super) async fn get_observation(
     Extension(lease): Extension<Lease>,
 ) -> Result<Response, ApiError> {
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
-    learner.wake().await?;
+    learner.catch_up_if_stale().await?;
     let listed = state.store.observation(&name, &id).await?;
     let (version, position) = (learner.trained(), listed.entry.position());
     lease.reserve(4 * listed.entry.body.len() + 128 * version.model.layout.size())?;
-    let model = learner.review().model_at(&position.just_before()).await?;
+    let model = learner.cursor().model_at(&position.just_before()).await?;
     let describe = move || {
         let (entry, context) = (&listed.entry, spelt_as(&model, &listed.entry.context));
         let (inputs, response) =

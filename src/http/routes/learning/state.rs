@@ -140,7 +140,7 @@ pub(super) async fn get_state(
                 )
             })?;
         let count = (MOST_POINTS / subjects.len()).clamp(2, MOST_TIMES);
-        let mut review = learner.review();
+        let mut review = learner.cursor();
         tracked.iter_mut().flatten().for_each(|effect| effect.history = Some(Vec::new()));
         for time in evenly(since.value().max(start.value()), end, count) {
             let then = match version.revision {

@@ -26,7 +26,7 @@ async fn page(store: &Store, known: &Head) -> LogPage {
 
 fn checkpoint(entries: u32) -> StoredCheckpoint {
     let position = numbered(entries).last().unwrap().position();
-    StoredCheckpoint { position, entries: entries as usize, tally: "{}".to_owned(), file: vec![1] }
+    StoredCheckpoint { position, entries: entries as usize, stats: "{}".to_owned(), file: vec![1] }
 }
 
 async fn last_checkpoint(store: &Store) -> Option<usize> {

@@ -16,7 +16,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
             if findings.iter().any(|earlier| earlier.field == field) {
                 continue;
             }
-            let [value, low, high] = model.beside_domain(variable.indices(), value);
+            let [value, low, high] = model.rounded_with_domain(variable.indices(), value);
             let (label, sample) =
                 (basis.label(variable.feature), in_sample(case.inputs, solution.samples.start));
             let detail = format!(

@@ -20,8 +20,8 @@ use super::in_sample;
 use super::predictive::MeanVariances;
 use super::recommend::Solution;
 use crate::data::Inputs;
-use crate::model::line::{Line, Place};
-use crate::model::{Model, Scores};
+use crate::model::line::{KalmanFilter, SampleCovariates};
+use crate::model::{Model, Regressors};
 use crate::tensor::Invalid;
 
 type Guard = fn(&Case) -> Vec<Finding>;
@@ -98,12 +98,12 @@ pub(super) struct Case<'a> {
     pub goal: &'a Goal,
     /// The inputs as the request gave them.
     pub inputs: &'a Inputs,
-    pub given_scores: &'a Scores,
+    pub given_scores: &'a Regressors,
     /// The input scores with the manipulated variables at their advised values.
-    pub advised_scores: &'a Scores,
+    pub advised_scores: &'a Regressors,
     pub solutions: &'a [Solution],
     /// For a model with a time or context: its filter's state, and each sample's time and labels.
-    pub line: Option<(&'a Line, Vec<Place<'a>>)>,
+    pub line: Option<(&'a KalmanFilter, Vec<SampleCovariates<'a>>)>,
     pub variances: &'a MeanVariances<'a>,
 }
 
@@ -128,18 +128,20 @@ impl Case<'_> {
 
     /// Whether the labels of a context column have effects large enough that not knowing the label
     /// would add materially to a wafer's error.
-    fn matters(&self, line: &Line, column: usize) -> bool {
+    fn matters(&self, line: &KalmanFilter, column: usize) -> bool {
         /// The least mean square of the effects, as a share of a reading's variance. Effects of
         /// half the usual error raise it by an eighth. Where labels do not differ, their estimated
         /// effects stay below that.
         const MIN_VARIANCE_RATIO: f64 = 0.25;
         /// A column with more labels per sample than this is a serial number: every label is new.
         const MAX_LABELS_PER_SAMPLE: f64 = 0.9;
-        if line.labels[column].len() as f64 > MAX_LABELS_PER_SAMPLE * line.seen.samples as f64 {
+        if line.label_histories[column].len() as f64
+            > MAX_LABELS_PER_SAMPLE * line.history.samples as f64
+        {
             return false;
         }
         let mean_square = |component: usize| {
-            let effects = line.weights.coupled.iter().filter(|e| e.key.component == component);
+            let effects = line.state.active.iter().filter(|e| e.key.component == component);
             let squares = Vec::from_iter(effects.map(|e| self.variances.mean_square(&e.mean)));
             squares.iter().sum::<f64>() / squares.len().max(1) as f64
         };

@@ -8,7 +8,7 @@ use crate::model::some_of;
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     let Some((line, places)) = &case.line else { return Vec::new() };
     let check_column = |(column, name): (usize, &String)| {
-        let seen = &line.labels[column];
+        let seen = &line.label_histories[column];
         let labels = places.iter().map(|place| place.labels[column]).enumerate();
         let mut unknown =
             labels.filter(|(_, label)| label.is_none_or(|label| !seen.contains_key(label)));

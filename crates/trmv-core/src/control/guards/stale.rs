@@ -8,7 +8,7 @@
 
 use super::{Case, Finding, in_sample};
 use crate::data::{Clock, context_field};
-use crate::model::line::{Line, Seen};
+use crate::model::line::{KalmanFilter, SampleHistory};
 
 /// The elapsed time must exceed this many times the longest gap.
 const GAP_FACTOR: f64 = 10.0;
@@ -39,14 +39,14 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
     };
 
     let all = Vec::from_iter(0..line.dynamics.components.len());
-    let gap = longest_gap([&line.seen]);
-    let lags = places.iter().map(|place| place.time - line.seen.time);
+    let gap = longest_gap([&line.history]);
+    let lags = places.iter().map(|place| place.time - line.history.time);
     let mut lags = lags.enumerate();
     if let Some((sample, lag)) = lags.find(|&(_, lag)| is_stale(case, line, &all, lag, gap)) {
         return vec![finding("time".to_owned(), "the line", (sample, lag, gap))];
     }
     let check_column = |(column, name): (usize, &String)| {
-        let seen = &line.labels[column];
+        let seen = &line.label_histories[column];
         let components = Vec::from_iter(line.dynamics.components_of(column));
         let gap = longest_gap(seen.values()).max(gap);
         let (sample, label, lag) = places.iter().enumerate().find_map(|(sample, place)| {
@@ -61,14 +61,15 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
     line.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
 }
 
-fn longest_gap<'a>(seen: impl IntoIterator<Item = &'a Seen>) -> f64 {
+fn longest_gap<'a>(seen: impl IntoIterator<Item = &'a SampleHistory>) -> f64 {
     seen.into_iter().filter_map(|seen| seen.longest_gap).fold(0.0, f64::max)
 }
 
 /// Whether `lag`, the time since the last reading, is too long by the rule above. It may be
 /// negative. `components` are those of the line's state that drift unobserved meanwhile.
-fn is_stale(case: &Case, line: &Line, components: &[usize], lag: f64, gap: f64) -> bool {
-    let drift = |&at: &usize| case.variances.pattern_variance(&line.dynamics.innovation(at, lag));
+fn is_stale(case: &Case, line: &KalmanFilter, components: &[usize], lag: f64, gap: f64) -> bool {
+    let drift =
+        |&at: &usize| case.variances.pattern_variance(&line.dynamics.process_variance(at, lag));
     let (length, max_lag) = (lag.abs(), MAX_LAG_SHARE * line.dynamics.span);
     let is_drift_large = || {
         components.iter().map(drift).sum::<f64>()

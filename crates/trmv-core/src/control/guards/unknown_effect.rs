@@ -12,7 +12,7 @@ use super::{Case, Finding};
 use crate::control::recommend::Solution;
 use crate::control::variable::ManipulatedVariable;
 use crate::model::slopes::is_precise;
-use crate::model::{Confounding, Model, Scores, some_of};
+use crate::model::{Confounding, Model, Regressors, some_of};
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     // The features whose effects are unknown, by input and cause.
@@ -83,8 +83,9 @@ fn cause(case: &Case, solution: &Solution, at: usize) -> Option<&'static str> {
 /// Whether the advice takes a variable's input out of the subspace in which it varied in training,
 /// though the request's values lay within it.
 fn is_set_apart(case: &Case, solution: &Solution, variable: &ManipulatedVariable) -> bool {
-    let is_apart =
-        |scores: &Scores| scores.set_apart.contains(&(variable.input, solution.samples.start));
+    let is_apart = |scores: &Regressors| {
+        scores.collinearity_breaks.contains(&(variable.input, solution.samples.start))
+    };
     is_apart(case.advised_scores) && !is_apart(case.given_scores)
 }
 
@@ -103,9 +104,12 @@ fn is_extrapolated(case: &Case, solution: &Solution, at: usize) -> bool {
         case.advised_scores.values.slice(s![solution.samples.start..=solution.samples.start, ..]);
     let to_centre = model.loadings(&[variable.indices()])
         * ((basis.centre[variable.feature] - value) / variable.scale);
-    let central =
-        model.factors.regressors(to_centre + regressors.slice(s![.., ..model.scores()])).values;
-    let (squared_effect, variance) = model.change_squares(&(&regressors.row(0) - &central.row(0)));
+    let central = model
+        .factors
+        .regressors(to_centre + regressors.slice(s![.., ..model.score_count()]))
+        .values;
+    let (squared_effect, variance) =
+        model.contrast_square_and_variance(&(&regressors.row(0) - &central.row(0)));
     let usual_variance = model.variances().fixed.mean().expect("a response has entries");
     variance > MAX_ERROR_RATIO.powi(2) * usual_variance && !is_precise(squared_effect, variance)
 }

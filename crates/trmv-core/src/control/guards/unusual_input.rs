@@ -34,7 +34,7 @@ fn far_inputs(
             input.values.indexed_iter().find(|&((_, at), &value)| {
                 model.is_far((index, at), value) && skipped.binary_search(&(index, at)).is_err()
             })?;
-        let [value, low, high] = model.beside_domain((index, feature), value);
+        let [value, low, high] = model.rounded_with_domain((index, feature), value);
         let (label, sample) = (model.inputs[index].label(feature), in_sample(case.inputs, sample));
         Some(Finding {
             field: format!("{prefix}{}", input_field(name)),

@@ -16,7 +16,7 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use crate::model::readings::{overflowed, principal};
+use crate::model::readings::{overflow_error, principal_components};
 use crate::model::{Forecast, Model};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::{expand, flat, flat_mut, split_at_mode};
@@ -76,9 +76,9 @@ impl Design {
         factors: &Array1<f64>,
     ) -> Result<Self, Invalid> {
         let (entries, scale, on_breakdown) =
-            (model.layout.size(), model.interval_scale(), overflowed("model"));
+            (model.layout.size(), model.interval_scale(), overflow_error("model"));
         let (axes, deviations) =
-            principal(&model.core_covariance(forecast, 0)).map_err(&on_breakdown)?;
+            principal_components(&model.core_covariance(forecast, 0)).map_err(&on_breakdown)?;
         let (deviations, kept) =
             (deviations * scale, axes.ncols().min(MAX_PATTERNS).min(MAX_VALUES / entries));
         let patterns = (axes * &deviations).slice_move(s![.., ..kept]).reversed_axes();

@@ -11,7 +11,7 @@ use ndarray::{Array1, Axis};
 use self::design::Design;
 use super::SpecLimits;
 use crate::data::{Inputs, Time};
-use crate::model::readings::overflowed;
+use crate::model::readings::overflow_error;
 use crate::model::{Forecast, Model};
 use crate::tensor::Invalid;
 
@@ -101,7 +101,7 @@ impl Model {
         let steps = design.affordable_steps() / goal.wafers;
         let max_sites = steps.min(MAX_SITES / goal.wafers);
         let available = candidates.len() + required.len();
-        let on_breakdown = overflowed("model");
+        let on_breakdown = overflow_error("model");
         match goal.size {
             PlanSize::Count(count) if count > max_sites => {
                 return Err(Invalid::too_large("count", "sites in each plan", max_sites, count));
@@ -152,7 +152,7 @@ impl Model {
         for (column, label) in &goal.context {
             dummy = dummy.with_context(column, [Some(label)])?;
         }
-        let spreads = self.inputs.iter().flat_map(|input| &input.spread);
+        let spreads = self.inputs.iter().flat_map(|input| &input.score_rms);
         let scores = Array1::from_iter(spreads.zip([1.0, -1.0].iter().cycle()).map(|(a, b)| a * b));
         let scores = self.factors.regressors(scores.insert_axis(Axis(0)));
         self.forecast(&scores, &dummy.covariates, true)

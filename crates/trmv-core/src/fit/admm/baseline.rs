@@ -73,7 +73,7 @@ fn complete(
         for mode in &mut completion.modes {
             let threshold = mode.alpha / rho;
             let rank =
-                mode.subspace.energies.iter().filter(|energy| energy.sqrt() > threshold).count();
+                mode.subspace.eigenvalues.iter().filter(|energy| energy.sqrt() > threshold).count();
             mode.subspace
                 .set_width(mode.subspace.width().max(rank + OVERSAMPLING).min(MAX_SUBSPACE_WIDTH));
             mode.dual.iter_mut().for_each(|dual| *dual /= RHO_GROWTH);

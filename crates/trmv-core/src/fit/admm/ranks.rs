@@ -65,9 +65,11 @@ pub(super) fn hosvd(
             }
             Truncation::Share(share) => {
                 let subspace = Subspace::of(&matrix, MAX_RANK, super::POWER_STEPS, checkpoint)?;
-                let mut energies = subspace.energies.clone();
-                energies.push((inner(&matrix, &matrix) - energies.iter().sum::<f64>()).max(0.0));
-                let rank = rank_for_share(&energies, share.min(1.0 - 1e-13)).min(subspace.width());
+                let mut eigenvalues = subspace.eigenvalues.clone();
+                eigenvalues
+                    .push((inner(&matrix, &matrix) - eigenvalues.iter().sum::<f64>()).max(0.0));
+                let rank =
+                    rank_for_share(&eigenvalues, share.min(1.0 - 1e-13)).min(subspace.width());
                 (subspace, rank)
             }
         };
@@ -162,9 +164,9 @@ fn extend(
         };
         // The largest singular value of noise varies less in a larger matrix, so the margin falls.
         let longer_side = sizes[mode].max(signal.len() / sizes[mode]) as f64;
-        let edge = outside(&noise)?.energies[0] * (1.0 + 4.0 / longer_side.sqrt());
+        let edge = outside(&noise)?.eigenvalues[0] * (1.0 + 4.0 / longer_side.sqrt());
         let candidates = outside(&signal)?;
-        let new = candidates.energies.iter().take_while(|&&energy| energy > edge).count();
+        let new = candidates.eigenvalues.iter().take_while(|&&energy| energy > edge).count();
         ranks.push((basis.nrows() + new).clamp(1, sizes[mode]));
         directions.push(concatenate![Axis(0), basis.view(), candidates.directions()]);
     }

@@ -132,8 +132,8 @@ impl Response {
         let (uncertainty, residuals) = analysis.in_units_of(self.scale);
         Ok(Estimate {
             line: None,
-            line_variations: Vec::new(),
-            between_groups: 0.0,
+            line_variances: Vec::new(),
+            between_group_variance: 0.0,
             slope_scale: 1.0,
             factors,
             uncertainty,

@@ -34,7 +34,7 @@ impl Fit<'_> {
         let (problem, added) = (self.state.data.problem, Array2::zeros((0, fitted.ncols())));
         let span = Span { bases, fitted, added };
         let maps = &*problem.history.effects;
-        let is_free = problem.history.is_of_a_line() && problem.options.ranks.is_none();
+        let is_free = problem.history.has_time_or_context() && problem.options.ranks.is_none();
         if !is_free || maps.iter().all(|&value| value == 0.0) {
             return Ok(span);
         }

@@ -20,7 +20,7 @@ use crate::data::FEW_VALUES;
 use crate::model::line::Scope;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
-    flat_mut, leading_columns, mode_product, principal_axes, principal_energies, rank_for_share,
+    flat_mut, leading_columns, mode_product, principal_axes, principal_eigenvalues, rank_for_share,
     unfold,
 };
 use crate::tensor::kernels::add_scaled;
@@ -265,13 +265,13 @@ fn leading_axes(matrix: &Array2<f64>) -> Result<Eigen, Breakdown> {
         return principal_axes(matrix);
     }
     let found = Subspace::of(matrix, TUNING.max_axes, 3, &|| Ok::<_, Breakdown>(()))?;
-    Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.energies.into() })
+    Ok(Eigen { vectors: found.directions().reversed_axes(), values: found.eigenvalues.into() })
 }
 
 /// The eigenvalues of [`leading_axes`], without the vectors.
 fn leading_eigenvalues(matrix: &Array2<f64>) -> Result<Array1<f64>, Breakdown> {
     match is_small(matrix) {
-        true => principal_energies(matrix),
+        true => principal_eigenvalues(matrix),
         false => leading_axes(matrix).map(|axes| axes.values),
     }
 }

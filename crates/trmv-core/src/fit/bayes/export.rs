@@ -35,7 +35,7 @@ impl Fit<'_> {
         } * size as f64;
         let (mut weight_covariance, mut learnt) =
             (self.cores.covariance.average(&mean_squares, loadings.ncols()), Vec::new());
-        if data.problem.history.is_of_a_line() {
+        if data.problem.history.has_time_or_context() {
             // The line's Kalman filter holds the posterior variance of the groups, of the level and
             // of the slopes that it goes on learning. Do not count those twice.
             learnt = self.learnt_features();
@@ -216,7 +216,7 @@ impl Models<'_> {
             kernels: self.kernels.clone(),
         };
         let ((mut sample, between), mut line) = (fit.unexplained(&shrunk), None);
-        if data.problem.history.is_of_a_line() {
+        if data.problem.history.has_time_or_context() {
             let directions = loadings.select(Axis(1), learnt).as_standard_layout().into_owned();
             let entry = self.uncertainty.entry.clone();
             line = Some(fit.line(&shrunk, &factors, (learnt, directions), span, entry));
@@ -231,11 +231,11 @@ impl Models<'_> {
         Ok(Estimate {
             factors,
             line,
-            line_variations: fit.line_variations(&shrunk, to_model),
+            line_variances: fit.line_variations(&shrunk, to_model),
             uncertainty: Uncertainty { sample, ..self.uncertainty.clone() },
             novelty: data.problem.inputs.iter().map(novelty).collect(),
             slope_scale,
-            between_groups: between.dot(mean_squares),
+            between_group_variance: between.dot(mean_squares),
             residuals: residuals.map(|(&entry, r)| r * scales[entry as usize]).collect(),
             history: fit.history.clone(),
             converged: fit.converged,

@@ -14,7 +14,7 @@ use super::augmentation::Span;
 use super::regression::{Regression, Variance};
 use super::solution::Fit;
 use super::terms::{Evolution, LineTerm};
-use crate::model::line::{Component, Dynamics, Line, Scope, Weights};
+use crate::model::line::{Dynamics, FilterState, KalmanFilter, Scope, VarianceComponent};
 use crate::model::{Factors, TermKind, TermShare};
 use crate::tensor::linalg::{multiply, sum_of_squares};
 
@@ -36,7 +36,7 @@ impl Fit<'_> {
             blocks.flat_map(|block| block.features.clone().zip(covariance.signal_to_noise(block)));
         let mut signals = Vec::from_iter(signals.filter(|&(_, signal)| signal > 0.0));
         signals.sort_by(|a, b| b.1.total_cmp(&a.1));
-        signals.truncate(Weights::most_slopes(cores.patterns()));
+        signals.truncate(FilterState::max_slopes(cores.patterns()));
         let mut features = Vec::from_iter(signals.into_iter().map(|(feature, _)| feature));
         features.sort_unstable();
         features
@@ -52,12 +52,12 @@ impl Fit<'_> {
         (learnt, directions): (&[usize], Array2<f64>),
         span: &Span,
         mean_variances: Array1<f64>,
-    ) -> Line {
+    ) -> KalmanFilter {
         let (data, fitted) = (self.state.data, &self.cores.likelihood.diagonals);
         let precisions = concatenate![Axis(0), *fitted, self.added_precisions(span)];
         let patterns = concatenate![Axis(0), span.fitted, span.added];
         let (problem, history) = (data.problem, &data.problem.history);
-        let (origin, length) = history.extent().unwrap_or((history.times(1)[0], 1.0));
+        let (origin, length) = history.start_and_duration().unwrap_or((history.times(1)[0], 1.0));
         let dynamics = Dynamics {
             clock: history.covariates.time.as_ref().map(|times| times[0].clock()),
             is_local_time: history.covariates.is_local_time,
@@ -77,9 +77,9 @@ impl Fit<'_> {
         };
         let slope_variances =
             Array2::from_shape_fn((patterns.nrows(), learnt.len()), prior_variance);
-        let mut line = Line::new(dynamics, &slope_variances, mean_variances);
+        let mut line = KalmanFilter::new(dynamics, &slope_variances, mean_variances);
 
-        let places = line.places(&history.covariates, problem.scores.nrows());
+        let places = line.sample_covariates(&history.covariates, problem.scores.nrows());
         let places = places.expect("the line has the samples' clock");
         let regressors = factors.regressors(problem.scores.clone()).values;
         let measured = || data.order.iter().filter(|&&i| !problem.response.range(i).is_empty());
@@ -90,7 +90,7 @@ impl Fit<'_> {
                 {
                     line.announce(event);
                 }
-                line.assume(&places[i], &regressors.row(i), &precisions.column(i));
+                line.update_covariances(&places[i], &regressors.row(i), &precisions.column(i));
             }
             events.for_each(|event| line.announce(event));
         });
@@ -100,7 +100,7 @@ impl Fit<'_> {
             let values = self.values(cores, |term| is_part_of(term, component));
             let keys = measured().filter_map(|&i| Some((places[i].key(&dynamics, at)?, i)));
             for (key, last) in keys.collect::<BTreeMap<_, _>>() {
-                line.weights.set_mean(&key, values.row(last).dot(&span.fitted));
+                line.state.set_mean(&key, values.row(last).dot(&span.fitted));
             }
         }
         line
@@ -120,7 +120,7 @@ impl Fit<'_> {
     /// The components of the state, with their variances: a level for the whole line, for each
     /// context column and for each other scope that needs one, and then each active
     /// Ornstein–Uhlenbeck process.
-    fn components(&self, cores: &Regression, precisions: &Array2<f64>) -> Vec<Component> {
+    fn components(&self, cores: &Regression, precisions: &Array2<f64>) -> Vec<VarianceComponent> {
         let (data, patterns) = (self.state.data, precisions.nrows());
         // The patterns that were added for known effects have no fitted variance.
         let by_pattern = |variance: &Variance| {
@@ -193,13 +193,25 @@ impl Fit<'_> {
                 diffusion
                     .zip_mut_with(&floor, |diffusion, floor| *diffusion = diffusion.max(*floor));
             }
-            Component { scope: scope.clone(), memory: None, spread, diffusion, step }
+            VarianceComponent {
+                scope: scope.clone(),
+                time_constant: None,
+                prior_variance: spread,
+                diffusion,
+                event_variance: step,
+            }
         };
         let stationary = on().filter_map(|(term, process)| {
             let Evolution::Stationary(memory) = term.evolution else { return None };
             let (spread, none) = (by_pattern(&process.variance), Array1::zeros(patterns));
             let (scope, memory) = (term.scope.clone(), Some(memory));
-            Some(Component { scope, memory, spread, diffusion: none.clone(), step: none })
+            Some(VarianceComponent {
+                scope,
+                time_constant: memory,
+                prior_variance: spread,
+                diffusion: none.clone(),
+                event_variance: none,
+            })
         });
         scopes.into_iter().map(level).chain(stationary).collect()
     }
@@ -245,8 +257,8 @@ fn kind_of(term: &LineTerm) -> TermKind {
 
 /// Whether a term belongs to a component of the state. A level holds its scope's static effect,
 /// random walk and steps together, since only their sum is ever needed.
-fn is_part_of(term: &LineTerm, component: &Component) -> bool {
+fn is_part_of(term: &LineTerm, component: &VarianceComponent) -> bool {
     let memory =
         if let Evolution::Stationary(memory) = term.evolution { Some(memory) } else { None };
-    term.scope == component.scope && memory == component.memory
+    term.scope == component.scope && memory == component.time_constant
 }

@@ -138,8 +138,8 @@ fn lack_of_evidence(
         (true, None) => Some(variance_inflation()).filter(|&factor| factor > DRIFT_INFLATION),
     };
     let shows = match drift {
-        Some(variance_inflation) => model.shows_plain_effect(&sweep, variance_inflation),
-        None => model.shows_effect(&sweep),
+        Some(variance_inflation) => model.has_precise_effect(&sweep, variance_inflation),
+        None => model.has_significant_effect(&sweep),
     };
     (!shows && !model.effects.is_stated(place)).then_some(Confounded {
         cause,

@@ -119,7 +119,7 @@ impl<'a> ContextTest<'a> {
         let (rmse, baseline) =
             (model_mse.mean().sqrt(), baseline_mse.mean().max(baseline_mse_all.mean()).sqrt());
         let is_poor = rmse > 1e-6 * mean_square.mean().sqrt()
-            && PoorContext::is_clear(rmse / baseline, [scored, groups.len() - 1]);
+            && PoorContext::is_significant(rmse / baseline, [scored, groups.len() - 1]);
         is_poor.then_some([rmse, baseline])
     }
 

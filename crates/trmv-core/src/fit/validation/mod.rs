@@ -172,7 +172,7 @@ fn variance_factor(
 fn scale_intervals(estimate: &mut Estimate, factor: f64) {
     // A state-space model goes on adjusting the factor as it learns, so it is stored separately.
     if let Some(line) = &mut estimate.line {
-        line.watch.calibration = factor;
+        line.monitor.calibration = factor;
         return;
     }
     let uncertainty = &mut estimate.uncertainty;
@@ -181,5 +181,5 @@ fn scale_intervals(estimate: &mut Estimate, factor: f64) {
     uncertainty.entry = &uncertainty.entry * factor + &uncertainty.noise * (factor - 1.0).max(0.0);
     let curved = estimate.factors.kernels.iter_mut().map(|kernel| &mut kernel.novelty);
     estimate.novelty.iter_mut().chain(curved).for_each(|novelty| *novelty *= factor);
-    estimate.between_groups *= factor;
+    estimate.between_group_variance *= factor;
 }

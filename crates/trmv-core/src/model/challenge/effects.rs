@@ -51,7 +51,7 @@ pub(super) fn changed(
         let [old, new] = [champion, challenger].map(|model| model.effect_map(index) * &factors);
         // A bowl is level from end to end, so its slope says nothing.
         let is_straight =
-            |model: &Model| model.effects.is_stated(index) || model.is_straight(index);
+            |model: &Model| model.effects.is_stated(index) || model.is_nearly_linear(index);
         (is_straight(champion) && is_straight(challenger))
             .then(|| (index, new.dot(&old) / old.dot(&old)))
     };
@@ -85,7 +85,7 @@ fn common_settings<'a>(
 fn is_clear(model: &Model, index: FeatureIndex) -> bool {
     match model.effects.is_stated(index) {
         true => model.effect_map(index).iter().any(|&change| change != 0.0),
-        false => model.shows_plain_effect(&model.central_sweep(index), 1.0),
+        false => model.has_precise_effect(&model.central_sweep(index), 1.0),
     }
 }
 
@@ -107,6 +107,6 @@ fn why_lost(champion: &Model, challenger: &Model, index: FeatureIndex) -> Option
     }
     let is_gone = !challenger.effects.is_stated(index)
         && !is_share(challenger)
-        && !challenger.shows_effect(&challenger.central_sweep(index));
+        && !challenger.has_significant_effect(&challenger.central_sweep(index));
     (was_clear && is_gone).then_some("no effect shows in its training data")
 }

@@ -161,7 +161,11 @@ impl Model {
     }
 
     /// A value and the ends of its feature's range in the domain, rounded for a message.
-    pub(crate) fn beside_domain(&self, (input, feature): (usize, usize), value: f64) -> [f64; 3] {
+    pub(crate) fn rounded_with_domain(
+        &self,
+        (input, feature): (usize, usize),
+        value: f64,
+    ) -> [f64; 3] {
         let Ranges { low, high } = &self.domain.ranges[input];
         super::input_warnings::told_apart([value, low[feature], high[feature]])
     }

@@ -52,12 +52,13 @@ impl ReadingRanges {
         }
         let forecast = model.forecast(&model.score(&inputs)?, &inputs.covariates, true)?;
         let deviations =
-            Array1::from_iter(model.inputs.iter().flat_map(|basis| basis.spread.to_vec()));
+            Array1::from_iter(model.inputs.iter().flat_map(|basis| basis.score_rms.to_vec()));
         let slopes = model.factors.core.slice_axis(Axis(0), (..deviations.len()).into());
         let explained = gram(&(&slopes * &deviations.insert_axis(Axis(1))));
         let variances = entry_variances(&explained, &model.factors.bases)
             + model.reading_variances(&forecast).row(0);
-        let entries = model.expected(&forecast).into_iter().zip(variances.sqrt()).enumerate();
+        let entries =
+            model.expected_responses(&forecast).into_iter().zip(variances.sqrt()).enumerate();
         let ends = entries.flat_map(|(entry, (mean, sd))| [(entry, mean - sd), (entry, mean + sd)]);
         Ok(Self::of_readings(&model.layout, &Vec::from_iter(ends)))
     }

@@ -81,7 +81,7 @@ impl Moments {
         if basis.size() > MOST_FEATURES || !basis.bases.is_empty() {
             return None;
         }
-        let root = basis.loadings() * basis.spread.view().insert_axis(Axis(1));
+        let root = basis.loadings() * basis.score_rms.view().insert_axis(Axis(1));
         let varied = (0..basis.size()).filter(|&at| root.column(at).pow2().sum() > EXACT);
         let varied = Vec::from_iter(varied.filter(|&at| is_centred(at)));
         let covariance = gram(&(root * &basis.scale).select(Axis(1), &varied));

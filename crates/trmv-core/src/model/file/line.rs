@@ -11,8 +11,8 @@ use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::{Clock, Time};
 use crate::model::line::{
-    ActiveEffect, AnnouncedEvent, Component, Dynamics, EffectKey, InactiveEffect,
-    InnovationMonitor, Line, Scope, Seen, StuckGaugeDetector, Weights,
+    ActiveEffect, AnnouncedEvent, Dynamics, EffectKey, FilterState, InactiveEffect,
+    InnovationMonitor, KalmanFilter, SampleHistory, Scope, StuckGaugeDetector, VarianceComponent,
 };
 use crate::tensor::{Invalid, limits};
 
@@ -31,8 +31,8 @@ pub(super) struct LineMeta {
     /// One for each row of `effect_cores`, the active effects first.
     effects: Vec<EffectMeta>,
     announced: Vec<AnnouncedEvent>,
-    seen: Seen,
-    labels: Vec<BTreeMap<String, Seen>>,
+    seen: SampleHistory,
+    labels: Vec<BTreeMap<String, SampleHistory>>,
     #[serde(rename = "watch")]
     monitor: InnovationMonitor,
     repeats: f64,
@@ -51,8 +51,8 @@ struct EffectMeta {
     last_use: Option<u64>,
 }
 
-pub(super) fn meta(line: &Line) -> LineMeta {
-    let (dynamics, weights) = (&*line.dynamics, &line.weights);
+pub(super) fn meta(line: &KalmanFilter) -> LineMeta {
+    let (dynamics, weights) = (&*line.dynamics, &line.state);
     let describe = |key: &EffectKey, time, last_use| {
         let (component, labels) = (&dynamics.components[key.component], key.labels.iter().cloned());
         let (context, group) = match &component.scope {
@@ -61,11 +61,11 @@ pub(super) fn meta(line: &Line) -> LineMeta {
             }
             Scope::Group => (BTreeMap::new(), key.labels.first().cloned()),
         };
-        let rate = component.memory.map_or(0.0, f64::recip);
+        let rate = component.time_constant.map_or(0.0, f64::recip);
         EffectMeta { component: key.component, context, group, time, rate, last_use }
     };
     let active = weights
-        .coupled
+        .active
         .iter()
         .map(|effect| describe(&effect.key, effect.time, Some(effect.last_use)));
     let inactive = weights.inactive.iter().map(|(key, effect)| describe(key, effect.time, None));
@@ -75,24 +75,31 @@ pub(super) fn meta(line: &Line) -> LineMeta {
         columns: dynamics.columns.clone(),
         origin: dynamics.origin,
         span: dynamics.span,
-        components: dynamics.components.iter().map(|c| (c.scope.clone(), c.memory)).collect(),
+        components: dynamics
+            .components
+            .iter()
+            .map(|c| (c.scope.clone(), c.time_constant))
+            .collect(),
         effects: active.chain(inactive).collect(),
         announced: line.announced.clone(),
-        seen: line.seen,
-        labels: line.labels.iter().map(|labels| BTreeMap::clone(labels)).collect(),
-        monitor: line.watch.clone(),
+        seen: line.history,
+        labels: line.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
+        monitor: line.monitor.clone(),
         repeats: line.gauge.repeats,
     }
 }
 
-pub(super) fn write(file: &mut ArchiveWriter, line: &Line) {
-    let (dynamics, weights) = (&*line.dynamics, &line.weights);
+pub(super) fn write(file: &mut ArchiveWriter, line: &KalmanFilter) {
+    let (dynamics, weights) = (&*line.dynamics, &line.state);
     let patterns = dynamics.patterns.nrows();
     file.floats("line_patterns", &dynamics.patterns);
     file.floats("line_directions", &dynamics.directions);
-    let variances = dynamics.components.iter().flat_map(|c| [&c.spread, &c.diffusion, &c.step]);
+    let variances = dynamics
+        .components
+        .iter()
+        .flat_map(|c| [&c.prior_variance, &c.diffusion, &c.event_variance]);
     file.floats("line_variances", &rows(variances, patterns));
-    let (active, inactive) = (weights.coupled.iter(), || weights.inactive.values());
+    let (active, inactive) = (weights.active.iter(), || weights.inactive.values());
     let means = active.map(|effect| &effect.mean).chain(inactive().map(|effect| &effect.mean));
     file.floats("effect_cores", &rows(means, weights.core));
     file.floats("line_covariance", &weights.symmetric_covariance());
@@ -108,7 +115,11 @@ fn rows<'a>(rows: impl Iterator<Item = &'a Array1<f64>>, width: usize) -> Array2
 }
 
 /// `sizes` are those of the model's regressors, its core and its response.
-pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Result<Line, Invalid> {
+pub(super) fn read(
+    file: &mut Stored,
+    meta: LineMeta,
+    sizes: [usize; 3],
+) -> Result<KalmanFilter, Invalid> {
     let [regressors, core, entries] = sizes;
     meta.check(core)?;
     let patterns: Array2<f64> = file.within("line_patterns", &[ANY, core], PATTERN)?;
@@ -122,7 +133,13 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         file.within("line_variances", &[3 * meta.components.len(), count], MODERATE_SIZE)?;
     let component = |((scope, memory), rows): ((Scope, _), ndarray::ArrayView2<f64>)| {
         let [spread, diffusion, step] = [0, 1, 2].map(|row| rows.row(row).to_owned());
-        Component { scope, memory, spread, diffusion, step }
+        VarianceComponent {
+            scope,
+            time_constant: memory,
+            prior_variance: spread,
+            diffusion,
+            event_variance: step,
+        }
     };
     let components = meta.components.into_iter().zip(variances.axis_chunks_iter(Axis(0), 3));
 
@@ -155,7 +172,7 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
         let count = seen.samples.max(1) as f64;
         seen.longest_gap.get_or_insert((seen.time - origin).abs() / count * count.ln_1p());
     }
-    Ok(Line {
+    Ok(KalmanFilter {
         dynamics: Dynamics {
             clock,
             is_local_time,
@@ -167,17 +184,17 @@ pub(super) fn read(file: &mut Stored, meta: LineMeta, sizes: [usize; 3]) -> Resu
             components,
         }
         .into(),
-        weights: Weights {
-            coupled,
+        state: FilterState {
+            active: coupled,
             deferred: None,
             covariance: covariance.as_standard_layout().into_owned().into(),
             inactive: inactive.into(),
             core,
         },
         announced: meta.announced,
-        seen,
-        labels: labels.into_iter().map(Into::into).collect(),
-        watch: meta.monitor,
+        history: seen,
+        label_histories: labels.into_iter().map(Into::into).collect(),
+        monitor: meta.monitor,
         gauge: StuckGaugeDetector {
             last: file.within("last_readings", &[entries], VALUE)?,
             runs: file.within("last_reading_runs", &[entries], MODERATE_SIZE)?,
@@ -222,8 +239,9 @@ impl LineMeta {
             is_time(event.time)
                 && matches!(component, Some((Scope::Context(scope_columns), _)) if scope_columns.len() == event.key.labels.len())
         };
-        let is_seen =
-            |seen: &Seen| is_time(seen.time) && seen.longest_gap.is_none_or(|gap| gap >= 0.0);
+        let is_seen = |seen: &SampleHistory| {
+            is_time(seen.time) && seen.longest_gap.is_none_or(|gap| gap >= 0.0)
+        };
         let (monitor, labels) = (&self.monitor, self.labels.iter().flat_map(BTreeMap::values));
         let parts = [
             (

@@ -9,7 +9,7 @@ use super::kernels::KernelMeta;
 use super::line::LineMeta;
 use crate::archive::stored::Format;
 use crate::data::Labels;
-use crate::model::line::Learnt;
+use crate::model::line::LearntIds;
 use crate::model::{Method, Report};
 
 pub(super) const FORMAT: Format = Format { name: "trmv-model", version: 3 };
@@ -26,7 +26,7 @@ pub(super) struct Meta<'a> {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub line: Option<LineMeta>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub learnt: Option<Cow<'a, Learnt>>,
+    pub learnt: Option<Cow<'a, LearntIds>>,
     /// Files before format 3 have no domain.
     #[serde(default)]
     pub domain: Option<DomainMeta<'a>>,

@@ -63,7 +63,7 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
     if core > limits::CORE {
         return Err(Invalid::too_large("file.core", "columns", limits::CORE, core));
     }
-    let scores = inputs.iter().map(InputBasis::scores).sum();
+    let scores = inputs.iter().map(InputBasis::score_count).sum();
     let read_kernel = |(index, meta)| kernels::read(&mut file, index, meta, scores);
     let kernels: Vec<Kernel> =
         meta.kernels.iter().enumerate().map(read_kernel).collect::<Result<_, _>>()?;
@@ -89,7 +89,7 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
     file.0.finish("the arrays of a model")?;
     let mut model =
         Model::new(meta.method, inputs, layout, factors, uncertainty, meta.report.into_owned());
-    (model.effects, model.line) = (effects.into(), line);
+    (model.effects, model.filter) = (effects.into(), line);
     model.learnt = meta.learnt.unwrap_or_default().into_owned().into();
     match domain {
         Some(domain) => model.domain = domain.into(),
@@ -154,7 +154,7 @@ fn read_input(file: &mut Stored, index: usize, meta: InputMeta) -> Result<InputB
         scale: file.within(&part("scale"), &[size], SCALE)?,
         low: file.within(&part("low"), &[size], VALUE)?,
         high: file.within(&part("high"), &[size], VALUE)?,
-        spread: file.within(&part("spread"), &[rotation.ncols()], SIZE)?,
+        score_rms: file.within(&part("spread"), &[rotation.ncols()], SIZE)?,
         bases,
         rotation,
         novelty,

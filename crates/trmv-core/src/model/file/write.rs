@@ -6,7 +6,7 @@ use super::kernels::{self, KernelMeta};
 use super::meta::{FORMAT, InputMeta, Meta};
 use super::{domain, line};
 use crate::model::Model;
-use crate::model::line::Learnt;
+use crate::model::line::LearntIds;
 
 /// The bytes of the model's file, in the newest format.
 pub fn write(model: &Model) -> Vec<u8> {
@@ -27,8 +27,8 @@ pub fn write(model: &Model) -> Vec<u8> {
             .map(|kernel| KernelMeta { novelty: kernel.novelty })
             .collect(),
         known: model.effects.features.clone(),
-        line: model.line.as_ref().map(line::meta),
-        learnt: (*model.learnt != Learnt::default()).then(|| Cow::Borrowed(&*model.learnt)),
+        line: model.filter.as_ref().map(line::meta),
+        learnt: (*model.learnt != LearntIds::default()).then(|| Cow::Borrowed(&*model.learnt)),
         domain: Some(domain::meta(&model.domain)),
         response_shape: model.layout.shape.clone(),
         labels: Cow::Borrowed(&model.layout.labels),
@@ -45,7 +45,7 @@ pub fn write(model: &Model) -> Vec<u8> {
             file.floats(&name(&format!("basis_{mode}")), basis);
         }
         file.floats(&name("rotation"), &input.rotation);
-        file.floats(&name("spread"), &input.spread);
+        file.floats(&name("spread"), &input.score_rms);
     }
     for (index, kernel) in model.factors.kernels.iter().enumerate() {
         kernels::write(&mut file, index, kernel);
@@ -53,7 +53,7 @@ pub fn write(model: &Model) -> Vec<u8> {
     if !meta.known.is_empty() {
         file.floats("known_effects", &model.effects.maps);
     }
-    if let Some(filter) = &model.line {
+    if let Some(filter) = &model.filter {
         line::write(&mut file, filter);
     }
     domain::write(&mut file, model);

@@ -36,22 +36,22 @@ pub struct Dynamics {
     /// From `[1, regressors]` to the features whose slopes go on being learnt.
     pub directions: Array2<f64>,
     /// The first component is the level of the whole line.
-    pub components: Vec<Component>,
+    pub components: Vec<VarianceComponent>,
 }
 
 /// A variance component: an effect for each label of a scope. Each array has a variance for each
 /// pattern.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Component {
+pub struct VarianceComponent {
     pub scope: Scope,
     /// The time constant `τ` of an Ornstein–Uhlenbeck process. `None` for a level.
-    pub memory: Option<f64>,
+    pub time_constant: Option<f64>,
     /// The prior variance of an effect: a level's at the origin, or the stationary `σ²`.
-    pub spread: Array1<f64>,
+    pub prior_variance: Array1<f64>,
     /// The variance that a level's random walk gains in one span.
     pub diffusion: Array1<f64>,
     /// The variance of a level's step at an event.
-    pub step: Array1<f64>,
+    pub event_variance: Array1<f64>,
 }
 
 /// Which samples share an effect.
@@ -71,13 +71,16 @@ impl Dynamics {
     }
 
     /// The transition coefficient `a`, which is the same forwards and backwards in time.
-    pub fn persistence(&self, component: usize, elapsed: f64) -> f64 {
-        self.components[component].memory.map_or(1.0, |memory| (-elapsed.abs() / memory).exp())
+    pub fn transition(&self, component: usize, elapsed: f64) -> f64 {
+        self.components[component]
+            .time_constant
+            .map_or(1.0, |memory| (-elapsed.abs() / memory).exp())
     }
 
     /// The process variance `q`, for each pattern.
-    pub fn innovation(&self, component: usize, elapsed: f64) -> Array1<f64> {
-        let Component { memory, spread, diffusion, .. } = &self.components[component];
+    pub fn process_variance(&self, component: usize, elapsed: f64) -> Array1<f64> {
+        let VarianceComponent { time_constant: memory, prior_variance: spread, diffusion, .. } =
+            &self.components[component];
         match memory {
             Some(memory) => spread * -(-2.0 * elapsed.abs() / memory).exp_m1(),
             None => diffusion * (elapsed.abs() / self.span).min(MOST_SPANS),
@@ -86,10 +89,11 @@ impl Dynamics {
 
     /// The prior variance at a given time of an effect that no sample has measured.
     pub fn prior(&self, component: usize, time: f64) -> Array1<f64> {
-        let Component { memory, spread, .. } = &self.components[component];
+        let VarianceComponent { time_constant: memory, prior_variance: spread, .. } =
+            &self.components[component];
         match memory {
             Some(_) => spread.clone(),
-            None => self.innovation(component, time - self.origin) + spread,
+            None => self.process_variance(component, time - self.origin) + spread,
         }
     }
 
@@ -103,7 +107,7 @@ impl Dynamics {
     /// The index of the component that is the level of exactly these columns.
     pub fn level_of(&self, columns: &[usize]) -> Option<usize> {
         self.components.iter().position(|component| {
-            component.memory.is_none()
+            component.time_constant.is_none()
                 && matches!(&component.scope, Scope::Context(scope) if scope == columns)
         })
     }

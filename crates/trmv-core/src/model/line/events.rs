@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{EffectKey, Line};
+use super::{EffectKey, KalmanFilter};
 use crate::data::Event;
 use crate::model::Model;
 use crate::tensor::Invalid;
@@ -36,7 +36,7 @@ impl Model {
     }
 }
 
-impl Line {
+impl KalmanFilter {
     /// Queues an event until a sample reaches its time. The event's columns must be among the filter's.
     pub fn announce(&mut self, event: &Event) {
         let index_of = |name| self.dynamics.columns.iter().position(|column| column == name);
@@ -65,8 +65,8 @@ impl Line {
     pub(super) fn apply_events_until(&mut self, time: f64) {
         let due = self.announced.partition_point(|event| event.time <= time);
         for AnnouncedEvent { key, time } in self.announced.drain(..due) {
-            let step = &self.dynamics.components[key.component].step;
-            self.weights.add_variance(&self.dynamics, key, time, step);
+            let step = &self.dynamics.components[key.component].event_variance;
+            self.state.add_variance(&self.dynamics, key, time, step);
         }
     }
 }

@@ -13,11 +13,11 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::Serialize;
 
 use super::monitor::{LEVEL, StepCandidate};
-use super::{EffectKey, Line, Place, Scope};
+use super::{EffectKey, KalmanFilter, SampleCovariates, Scope};
 use crate::data::{Covariates, Inputs};
 use crate::model::noise::KNEE;
-use crate::model::readings::{Sample, SamplePosterior, overflowed};
-use crate::model::{Model, Scores, Suspect, half_width};
+use crate::model::readings::{SamplePosterior, SampleResiduals, overflow_error};
+use crate::model::{Model, Regressors, Suspect, half_width};
 use crate::tensor::algebra::{design, expand};
 use crate::tensor::linalg::{self, Breakdown, multiply, row_products, sum_of_squares};
 use crate::tensor::{Invalid, Measured, Readings, quantile};
@@ -139,7 +139,7 @@ impl Model {
     /// Judges one sample, and then learns from it.
     pub(crate) fn learn(
         &mut self,
-        scores: &Scores,
+        scores: &Regressors,
         covariates: &Covariates,
         readings: Readings,
         scrutiny: Scrutiny,
@@ -148,10 +148,10 @@ impl Model {
             return Ok(Observation::default());
         }
         self.ensure_line()?;
-        let overflow = overflowed("response");
+        let overflow = overflow_error("response");
         let forecast = self.forecast(scores, covariates, true)?;
-        let sample = Sample::new(self, &forecast, 0, readings);
-        let posterior = sample.explain().map_err(&overflow)?;
+        let sample = SampleResiduals::new(self, &forecast, 0, readings);
+        let posterior = sample.posterior().map_err(&overflow)?;
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
         let variances = Array1::from_iter(parts.iter().map(|[fixed, varying]| fixed + varying));
         let (mut observation, miscoverage) = self.summarise(&sample, &posterior, &variances);
@@ -169,18 +169,18 @@ impl Model {
             Vec::from_iter(posterior.kept.iter().zip(&stuck).map(|(kept, stuck)| kept & !stuck));
         let is_stuck = stuck.contains(&true);
         let usual = sample.posterior_given(1.0, posterior.noise_scale, kept).map_err(&overflow)?;
-        let place = &self.line().places(covariates, 1)?[0];
+        let place = &self.line().sample_covariates(covariates, 1)?[0];
         let update = self.classify(&sample, usual, place).map_err(&overflow)?;
 
         let line = self.ensure_line()?;
-        (line.gauge, line.watch) = (gauge, update.monitor);
+        (line.gauge, line.monitor) = (gauge, update.monitor);
         if update.posterior.kept.contains(&true) {
             line.time_update(place);
             let mut posterior = update.posterior;
             if let Some((labels, shift)) = &update.step {
                 line.inflate_for_step(place, labels, shift).map_err(&overflow)?;
                 let forecast = self.forecast(scores, covariates, true)?;
-                let sample = Sample::new(self, &forecast, 0, readings);
+                let sample = SampleResiduals::new(self, &forecast, 0, readings);
                 posterior = sample
                     .posterior_given(1.0, posterior.noise_scale, posterior.kept)
                     .map_err(&overflow)?;
@@ -188,7 +188,7 @@ impl Model {
             self.measurement_update(place, &scores.values.row(0), readings, &posterior);
         }
         if !is_stuck {
-            self.ensure_line()?.watch.calibrate(miscoverage);
+            self.ensure_line()?.monitor.calibrate(miscoverage);
         }
         let is_noisy = posterior.noise_scale > KNEE * KNEE;
         observation.alarm = (is_stuck.then_some(Alarm::StuckGauge).or(update.alarm))
@@ -200,7 +200,7 @@ impl Model {
     /// intervals. Flyers are left out of both, unless all the readings are flyers.
     fn summarise(
         &self,
-        sample: &Sample,
+        sample: &SampleResiduals,
         posterior: &SamplePosterior,
         variances: &Array1<f64>,
     ) -> (Observation, f64) {
@@ -209,7 +209,7 @@ impl Model {
             kept.extend(0..variances.len());
         }
         let residuals = sample.residuals.select(Axis(0), &kept);
-        let variances = variances.select(Axis(0), &kept) * self.line().watch.calibration;
+        let variances = variances.select(Axis(0), &kept) * self.line().monitor.calibration;
         let (count, width) = (kept.len() as f64, half_width(LEVEL).expect("it is a probability"));
         let outside = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
         let measured = Array1::from_iter(kept.iter().map(|&at| sample.readings.values[at]));
@@ -232,11 +232,11 @@ impl Model {
     /// the sample's posterior with no inflation of its covariance.
     fn classify(
         &self,
-        sample: &Sample,
+        sample: &SampleResiduals,
         usual: SamplePosterior,
-        place: &Place,
+        place: &SampleCovariates,
     ) -> Result<Update, Breakdown> {
-        let mut monitor = self.line().watch.clone();
+        let mut monitor = self.line().monitor.clone();
         if !usual.kept.contains(&true) {
             return Ok(Update { posterior: usual, monitor, step: None, alarm: None });
         }
@@ -277,7 +277,7 @@ impl Model {
     /// The Kalman measurement update of the effects, the slopes and each entry's mean.
     fn measurement_update(
         &mut self,
-        place: &Place,
+        place: &SampleCovariates,
         regressors: &ArrayRef1<f64>,
         readings: Readings,
         posterior: &SamplePosterior,
@@ -285,7 +285,7 @@ impl Model {
         // The sample's posterior was computed with variances times `scale`. Undo that before
         // updating the state.
         let scale = self.variance_scale();
-        let (line, factors) = (self.line.as_mut().expect("it is running"), &mut *self.factors);
+        let (line, factors) = (self.filter.as_mut().expect("it is running"), &mut *self.factors);
         let (dynamics, located) = (line.dynamics.clone(), line.locate(place));
         let features = dynamics.features(regressors);
         let rows = design(&factors.bases, readings.entries);
@@ -293,13 +293,13 @@ impl Model {
             posterior.score_and_information(&multiply(&rows, &dynamics.patterns.t()));
         let mut information = information * scale;
         let (loading, extra) = (
-            line.weights.loading(&located, &features),
-            line.weights.extra_variances(&dynamics, &located),
+            line.state.loading(&located, &features),
+            line.state.extra_variances(&dynamics, &located),
         );
-        let cross = line.weights.update((&loading, &extra), &mut information);
+        let cross = line.state.update((&loading, &extra), &mut information);
         let corrections = multiply(&(cross.reversed_axes() * (&score * scale)), &dynamics.patterns);
         let (slopes, effects) = corrections.view().split_at(Axis(0), features.len());
-        for (effect, correction) in line.weights.coupled.iter_mut().zip(effects.rows()) {
+        for (effect, correction) in line.state.active.iter_mut().zip(effects.rows()) {
             effect.mean += &correction;
         }
         line.inflate_for_lag(place.time, &score, &information);
@@ -327,7 +327,7 @@ struct Update {
     alarm: Option<Alarm>,
 }
 
-impl Line {
+impl KalmanFilter {
     /// Adds process variance to the whole line's level in the patterns where the filter lags. In the
     /// steady state, a random walk has the gain `k` if its process variance is `k²` times the
     /// innovation variance. That innovation variance is capped here at the variance of an event's step.
@@ -337,12 +337,14 @@ impl Line {
         scores: &ArrayRef1<f64>,
         information: &ArrayRef1<f64>,
     ) {
-        let gains = self.watch.extra_gains(scores);
+        let gains = self.monitor.extra_gains(scores);
         if gains.iter().any(|&gain| gain > 0.0) {
             let mut variances = information.recip();
-            variances.zip_mut_with(&self.dynamics.components[0].step, |v, cap| *v = v.min(*cap));
+            variances.zip_mut_with(&self.dynamics.components[0].event_variance, |v, cap| {
+                *v = v.min(*cap)
+            });
             let level = EffectKey { component: 0, labels: Vec::new() };
-            self.weights.add_variance(&self.dynamics, level, time, &(variances * gains.pow2()));
+            self.state.add_variance(&self.dynamics, level, time, &(variances * gains.pow2()));
         }
     }
 
@@ -353,7 +355,7 @@ impl Line {
     /// settle which level stepped.
     fn inflate_for_step(
         &mut self,
-        place: &Place,
+        place: &SampleCovariates,
         first: &[Option<String>],
         shifts: &Array2<f64>,
     ) -> Result<(), Breakdown> {
@@ -372,7 +374,7 @@ impl Line {
         };
         let squared_norms = row_products(&dynamics.patterns, &dynamics.patterns);
         let shared = dynamics.components.iter().enumerate().filter(|(_, component)| {
-            component.memory.is_none()
+            component.time_constant.is_none()
                 && matches!(&component.scope, Scope::Context(c) if c.iter().all(agrees))
         });
         let drifts =
@@ -382,7 +384,7 @@ impl Line {
         for (component, drift) in drifts {
             let share = if total > 0.0 { (1.0 - EVEN) * drift / total + EVEN * even } else { even };
             let key = place.key(&dynamics, component).expect("its labels are known");
-            self.weights.add_variance(&dynamics, key, place.time, &(&squares * share));
+            self.state.add_variance(&dynamics, key, place.time, &(&squares * share));
         }
         Ok(())
     }

@@ -31,32 +31,34 @@ use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 use self::batch::CovarianceUpdate;
-pub(crate) use self::dynamics::{Component, Dynamics, Scope};
+pub(crate) use self::dynamics::{Dynamics, Scope, VarianceComponent};
 pub(crate) use self::events::AnnouncedEvent;
 pub(crate) use self::gauge::StuckGaugeDetector;
 pub use self::learn::{Alarm, Observation, Observations, Scrutiny};
 pub(crate) use self::monitor::InnovationMonitor;
-pub(crate) use self::place::Place;
-pub use self::state::{LabelState, Learnt};
-pub(crate) use self::weights::{ActiveEffect, EffectKey, InactiveEffect, LocatedEffect, Weights};
+pub(crate) use self::place::SampleCovariates;
+pub use self::state::{LabelState, LearntIds};
+pub(crate) use self::weights::{
+    ActiveEffect, EffectKey, FilterState, InactiveEffect, LocatedEffect,
+};
 use super::Shared;
 use crate::tensor::limits;
 
 /// A model's Kalman filter: its parameters, its state, and the monitors of its errors.
 #[derive(Debug, Clone)]
-pub struct Line {
+pub struct KalmanFilter {
     /// The parameters of the state-space model.
     pub dynamics: Shared<Dynamics>,
     /// The effects' means, and the covariances of the effects and the slopes.
-    pub weights: Weights,
+    pub state: FilterState,
     /// Events that no sample has come after yet, in order of time.
     pub announced: Vec<AnnouncedEvent>,
     /// The samples with readings so far, on the whole line.
-    pub seen: Seen,
+    pub history: SampleHistory,
     /// For each context column, the samples with readings so far of each label.
-    pub labels: Vec<Shared<BTreeMap<String, Seen>>>,
+    pub label_histories: Vec<Shared<BTreeMap<String, SampleHistory>>>,
     /// Running statistics of the one-step errors.
-    pub watch: InnovationMonitor,
+    pub monitor: InnovationMonitor,
     /// The runs of repeated readings.
     pub gauge: StuckGaugeDetector,
     /// For each entry, the variance of its mean outside the patterns.
@@ -65,7 +67,7 @@ pub struct Line {
 
 /// How many samples with readings there have been, and when.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Seen {
+pub struct SampleHistory {
     /// The number of samples.
     pub samples: usize,
     /// The time of the latest sample.
@@ -75,7 +77,7 @@ pub struct Seen {
     pub longest_gap: Option<f64>,
 }
 
-impl Seen {
+impl SampleHistory {
     fn add(&mut self, time: f64) {
         if self.samples == 0 {
             (self.time, self.longest_gap) = (time, Some(0.0));
@@ -85,7 +87,7 @@ impl Seen {
     }
 }
 
-impl Line {
+impl KalmanFilter {
     /// The filter at its prior. `slope_variances` has a row for each pattern, with the prior
     /// variance of the slope along each of the dynamics' `directions`.
     pub fn new(
@@ -94,11 +96,11 @@ impl Line {
         mean_variances: Array1<f64>,
     ) -> Self {
         Self {
-            weights: Weights::new(slope_variances, dynamics.patterns.ncols()),
+            state: FilterState::new(slope_variances, dynamics.patterns.ncols()),
             announced: Vec::new(),
-            seen: Seen { time: dynamics.origin, ..Seen::default() },
-            labels: vec![Shared::default(); dynamics.columns.len()],
-            watch: InnovationMonitor::default(),
+            history: SampleHistory { time: dynamics.origin, ..SampleHistory::default() },
+            label_histories: vec![Shared::default(); dynamics.columns.len()],
+            monitor: InnovationMonitor::default(),
             gauge: StuckGaugeDetector::new(mean_variances.len()),
             dynamics: dynamics.into(),
             mean_variances,
@@ -106,8 +108,8 @@ impl Line {
     }
 
     /// For each component, where the state holds the effect that applies to a sample.
-    pub fn locate(&self, place: &Place) -> Vec<LocatedEffect<'_>> {
-        let find = |component| self.weights.find(&self.dynamics, component, place);
+    pub fn locate(&self, place: &SampleCovariates) -> Vec<LocatedEffect<'_>> {
+        let find = |component| self.state.find(&self.dynamics, component, place);
         (0..self.dynamics.components.len()).map(find).collect()
     }
 
@@ -115,17 +117,17 @@ impl Line {
     /// `features`. Announced events count once their time has come.
     pub fn variances(
         &self,
-        place: &Place,
+        place: &SampleCovariates,
         located: &[LocatedEffect],
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
-        let mut variances = self.weights.variances(&self.dynamics, located, features);
+        let mut variances = self.state.variances(&self.dynamics, located, features);
         for event in self.announced.iter().take_while(|event| event.time <= place.time) {
             let component = event.key.component;
             if located.iter().any(|located| located.component == component)
                 && place.key(&self.dynamics, component).as_ref() == Some(&event.key)
             {
-                variances += &self.dynamics.components[component].step;
+                variances += &self.dynamics.components[component].event_variance;
             }
         }
         variances
@@ -133,11 +135,11 @@ impl Line {
 
     /// The time update for a sample: applies the events that are due, brings the sample's effects
     /// to its time, and counts the sample.
-    fn time_update(&mut self, place: &Place) {
+    fn time_update(&mut self, place: &SampleCovariates) {
         self.apply_events_until(place.time);
-        self.weights.time_update(&self.dynamics, place);
-        self.seen.add(place.time);
-        for (labels, &label) in self.labels.iter_mut().zip(&place.labels) {
+        self.state.time_update(&self.dynamics, place);
+        self.history.add(place.time);
+        for (labels, &label) in self.label_histories.iter_mut().zip(&place.labels) {
             let Some(label) = label else { continue };
             if labels.len() < limits::LABELS || labels.contains_key(label) {
                 labels.entry(label.to_owned()).or_default().add(place.time);
@@ -148,27 +150,27 @@ impl Line {
     /// Runs `replay`, which may call [`Self::assume`] and [`Self::announce`] but must not read the
     /// covariances. Their updates are deferred and made in batches, which is far quicker.
     pub fn replay(&mut self, replay: impl FnOnce(&mut Self)) {
-        self.weights.deferred = Some(Vec::new());
+        self.state.deferred = Some(Vec::new());
         replay(self);
-        self.weights.flush();
-        self.weights.deferred = None;
+        self.state.flush();
+        self.state.deferred = None;
     }
 
     /// The time and measurement updates of the covariances alone, for a training sample that measured
     /// each pattern with the given precision. The fit has better estimates of the means, and sets them.
-    pub fn assume(
+    pub fn update_covariances(
         &mut self,
-        place: &Place,
+        place: &SampleCovariates,
         regressors: &ArrayRef1<f64>,
         precisions: &ArrayRef1<f64>,
     ) {
         self.time_update(place);
         let (located, features) = (self.locate(place), self.dynamics.features(regressors));
         let (loading, extra_variances) = (
-            self.weights.loading(&located, &features),
-            self.weights.extra_variances(&self.dynamics, &located),
+            self.state.loading(&located, &features),
+            self.state.extra_variances(&self.dynamics, &located),
         );
-        self.weights.apply_or_defer(CovarianceUpdate::Measurement {
+        self.state.apply_or_defer(CovarianceUpdate::Measurement {
             loading,
             extra_variances,
             precisions: precisions.to_owned(),
@@ -177,7 +179,7 @@ impl Line {
 
     /// The approximate size in bytes of the parts that observations change.
     pub fn bytes(&self) -> usize {
-        let labels: usize = self.labels.iter().map(|labels| 96 * labels.len()).sum();
-        self.weights.bytes() + labels + 3 * size_of::<f64>() * self.mean_variances.len()
+        let labels: usize = self.label_histories.iter().map(|labels| 96 * labels.len()).sum();
+        self.state.bytes() + labels + 3 * size_of::<f64>() * self.mean_variances.len()
     }
 }

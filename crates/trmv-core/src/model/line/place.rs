@@ -3,19 +3,19 @@
 
 use std::collections::BTreeSet;
 
-use super::{Dynamics, EffectKey, Line, Scope};
+use super::{Dynamics, EffectKey, KalmanFilter, Scope};
 use crate::data::{Clock, Covariates, Time, context_field};
 use crate::tensor::Invalid;
 
 /// The covariates of one sample, in the filter's order of columns.
-pub struct Place<'a> {
+pub struct SampleCovariates<'a> {
     pub time: f64,
     /// A label for each of the filter's context columns, or `None` where the request gave none.
     pub labels: Vec<Option<&'a str>>,
     pub group: Option<&'a str>,
 }
 
-impl Place<'_> {
+impl SampleCovariates<'_> {
     /// The key of the component's effect that applies to this sample. `None` if the sample lacks a
     /// label or a group that the component needs.
     pub fn key(&self, dynamics: &Dynamics, component: usize) -> Option<EffectKey> {
@@ -30,31 +30,31 @@ impl Place<'_> {
     }
 }
 
-impl Line {
+impl KalmanFilter {
     /// The time of a request that names none: now, if the line's clock can be compared with this
     /// machine's, and otherwise that of the latest sample.
-    pub fn present(&self) -> f64 {
+    pub fn default_time(&self) -> f64 {
         match self.dynamics.clock {
             Some(Clock::Calendar) if !self.dynamics.is_local_time => Time::now().value(),
-            _ => self.seen.time,
+            _ => self.history.time,
         }
     }
 
     /// Each sample's covariates. It is an error if the times are dates and the model's are numbers,
     /// or the reverse.
-    pub fn places<'a>(
+    pub fn sample_covariates<'a>(
         &self,
         covariates: &'a Covariates,
         samples: usize,
-    ) -> Result<Vec<Place<'a>>, Invalid> {
+    ) -> Result<Vec<SampleCovariates<'a>>, Invalid> {
         let times = covariates.time.as_ref().zip(self.dynamics.clock);
         if let Some((times, clock)) = times {
             times[0].check("time", clock, || "sample 0, unlike the training data".to_owned())?;
         }
-        let present = self.present();
+        let present = self.default_time();
         let columns = self.dynamics.columns.iter().map(|column| covariates.context.get(column));
         let columns: Vec<_> = columns.collect();
-        let place = |sample: usize| Place {
+        let place = |sample: usize| SampleCovariates {
             time: times.map_or(present, |(times, _)| times[sample].value()),
             labels: columns.iter().map(|&labels| labels?[sample].as_deref()).collect(),
             group: covariates.groups.as_ref().map(|groups| groups[sample].as_str()),
@@ -63,11 +63,13 @@ impl Line {
     }
 
     /// Warnings that name the labels which were left out, and those that no reading has come from.
-    pub fn label_warnings(&self, places: &[Place]) -> Vec<String> {
+    pub fn label_warnings(&self, places: &[SampleCovariates]) -> Vec<String> {
         const NAMED: usize = 8;
         const OUTCOME: &str = "so it adds nothing to the prediction, and widens the interval";
         let mut warnings = Vec::new();
-        for (column, (name, seen)) in self.dynamics.columns.iter().zip(&self.labels).enumerate() {
+        for (column, (name, seen)) in
+            self.dynamics.columns.iter().zip(&self.label_histories).enumerate()
+        {
             let labels = || places.iter().map(|place| place.labels[column]);
             if let Some(sample) = labels().position(|label| label.is_none()) {
                 let field = context_field(name);

@@ -4,8 +4,8 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
-use super::{Component, Dynamics, Line, Scope, Weights};
-use crate::model::readings::{overflowed, principal};
+use super::{Dynamics, FilterState, KalmanFilter, Scope, VarianceComponent};
+use crate::model::readings::{overflow_error, principal_components};
 use crate::model::{Model, TermKind};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::leading_columns;
@@ -13,15 +13,15 @@ use crate::tensor::linalg::{self, Breakdown, add_product, multiply, sandwich};
 
 impl Model {
     /// The model's filter, which is started if there is none yet.
-    pub(super) fn ensure_line(&mut self) -> Result<&mut Line, Invalid> {
-        if self.line.is_none() {
-            self.start_line().map_err(overflowed("model"))?;
+    pub(super) fn ensure_line(&mut self) -> Result<&mut KalmanFilter, Invalid> {
+        if self.filter.is_none() {
+            self.start_line().map_err(overflow_error("model"))?;
         }
-        Ok(self.line.as_mut().expect("it has just been made"))
+        Ok(self.filter.as_mut().expect("it has just been made"))
     }
 
-    pub(super) fn line(&self) -> &Line {
-        self.line.as_ref().expect("a model that learns has a line")
+    pub(super) fn line(&self) -> &KalmanFilter {
+        self.filter.as_ref().expect("a model that learns has a line")
     }
 
     /// Moves the posterior covariance of the mean and the slopes, and the variance between groups,
@@ -43,15 +43,15 @@ impl Model {
 
         let count = patterns.nrows();
         let directions =
-            leading_columns(&roots(&uncertainty.leverage)?.0, Weights::most_slopes(count));
+            leading_columns(&roots(&uncertainty.leverage)?.0, FilterState::max_slopes(count));
         let slope_variances =
             Array2::from_shape_fn((count, directions.ncols()), |(r, _)| shares[r]);
-        let level = |scope, prior_variance, step| Component {
+        let level = |scope, prior_variance, step| VarianceComponent {
             scope,
-            memory: None,
-            spread: prior_variance,
+            time_constant: None,
+            prior_variance: prior_variance,
             diffusion: Array1::zeros(count),
-            step,
+            event_variance: step,
         };
         let mut components =
             vec![level(Scope::Context(Vec::new()), Array1::zeros(count), Array1::ones(count))];
@@ -75,7 +75,8 @@ impl Model {
             directions: directions / typical_variance.sqrt(),
             components,
         };
-        self.line = Some(Line::new(dynamics, &slope_variances, uncertainty.entry.clone()));
+        self.filter =
+            Some(KalmanFilter::new(dynamics, &slope_variances, uncertainty.entry.clone()));
         self.variances = Default::default();
         Ok(())
     }
@@ -97,6 +98,6 @@ impl Model {
 fn roots(covariance: &ArrayRef2<f64>) -> Result<(Array2<f64>, Array2<f64>), Breakdown> {
     let scales =
         covariance.diag().mapv(|v| if v > 0.0 { v.sqrt() } else { 1.0 }).insert_axis(Axis(1));
-    let (axes, deviations) = principal(&(&covariance.view() / &scales / scales.t()))?;
+    let (axes, deviations) = principal_components(&(&covariance.view() / &scales / scales.t()))?;
     Ok((&axes * &deviations * &scales, axes / deviations / scales))
 }

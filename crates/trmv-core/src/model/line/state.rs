@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use ndarray::{Array1, Array2, ArrayD, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::{Place, Scope};
+use super::{SampleCovariates, Scope};
 use crate::data::{Clock, Time};
 use crate::model::Model;
 use crate::tensor::Invalid;
@@ -31,7 +31,7 @@ pub struct LabelState {
 
 /// The ids of what a model has been trained on, or had learnt when it was exported.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Learnt {
+pub struct LearntIds {
     /// The samples' ids.
     pub samples: BTreeSet<String>,
     /// The events' ids.
@@ -41,13 +41,13 @@ pub struct Learnt {
 impl Model {
     /// The context columns that the model was trained with, in order of name.
     pub fn context_columns(&self) -> &[String] {
-        self.line.as_ref().map_or(&[], |line| &line.dynamics.columns)
+        self.filter.as_ref().map_or(&[], |line| &line.dynamics.columns)
     }
 
     /// The labels of a column that readings have come from, in order.
     pub fn context_labels(&self, column: &str) -> impl Iterator<Item = &str> {
         let at = self.context_columns().iter().position(|name| name == column);
-        let labels = self.line.as_ref().zip(at).map(|(line, at)| line.labels[at].keys());
+        let labels = self.filter.as_ref().zip(at).map(|(line, at)| line.label_histories[at].keys());
         labels.into_iter().flatten().map(String::as_str)
     }
 
@@ -59,33 +59,36 @@ impl Model {
         column_and_label: Option<(&str, &str)>,
         time: Option<Time>,
     ) -> Result<Option<LabelState>, Invalid> {
-        let Some(line) = &self.line else { return Ok(None) };
+        let Some(line) = &self.filter else { return Ok(None) };
         let dynamics = &*line.dynamics;
-        let mut place =
-            Place { time: line.present(), labels: vec![None; dynamics.columns.len()], group: None };
+        let mut place = SampleCovariates {
+            time: line.default_time(),
+            labels: vec![None; dynamics.columns.len()],
+            group: None,
+        };
         if let Some((time, clock)) = time.zip(dynamics.clock) {
             time.check("time", clock, || "the state".to_owned())?;
             place.time = time.value();
         }
-        let (mut columns, mut seen) = (Vec::new(), line.seen);
+        let (mut columns, mut seen) = (Vec::new(), line.history);
         if let Some((column, label)) = column_and_label {
             let Some(at) = dynamics.columns.iter().position(|name| name == column) else {
                 return Ok(None);
             };
-            let Some(label_seen) = line.labels[at].get(label) else { return Ok(None) };
+            let Some(label_seen) = line.label_histories[at].get(label) else { return Ok(None) };
             (columns, seen, place.labels[at]) = (vec![at], *label_seen, Some(label));
         }
         let (scope, mut located) = (Scope::Context(columns), line.locate(&place));
         located.retain(|located| dynamics.components[located.component].scope == scope);
         let mut core = Array2::zeros((1, dynamics.patterns.ncols()));
-        line.weights.add_means(&located, &mut core.row_mut(0));
+        line.state.add_means(&located, &mut core.row_mut(0));
         let variances = line.variances(&place, &located, &Array1::zeros(0));
         let squared_norms = row_products(&dynamics.patterns, &dynamics.patterns);
         let entries = self.layout.size() as f64;
         Ok(Some(LabelState {
             effect: self.unflatten(expand(&core, &self.factors.bases)).remove_axis(Axis(0)),
             rms: (sum_of_squares(&core) / entries).sqrt(),
-            deviation: (variances.dot(&squared_norms) * line.watch.calibration / entries).sqrt(),
+            deviation: (variances.dot(&squared_norms) * line.monitor.calibration / entries).sqrt(),
             last_reading: dynamics.clock.map(|clock| clock.at(seen.time)),
             samples: seen.samples,
         }))
@@ -94,19 +97,19 @@ impl Model {
     /// Whether the model's times are dates or numbers. `None` if it was trained with no time.
     #[doc(hidden)]
     pub fn clock(&self) -> Option<Clock> {
-        self.line.as_ref()?.dynamics.clock
+        self.filter.as_ref()?.dynamics.clock
     }
 
     /// The time of the latest sample, for a model with a time.
     #[doc(hidden)]
     pub fn latest_time(&self) -> Option<Time> {
-        Some(self.clock()?.at(self.line.as_ref()?.seen.time))
+        Some(self.clock()?.at(self.filter.as_ref()?.history.time))
     }
 
     /// The factor that the recent one-step errors have put on the width of the intervals.
     #[doc(hidden)]
     pub fn interval_scale(&self) -> f64 {
-        self.line.as_ref().map_or(1.0, |line| line.watch.calibration.sqrt())
+        self.filter.as_ref().map_or(1.0, |line| line.monitor.calibration.sqrt())
     }
 
     /// The factor on all variances when readings are tested: the intervals' calibration, but at
@@ -123,7 +126,7 @@ impl Model {
             factors.kernels.iter().map(|kernel| kernel.landmarks.len() + kernel.weights.len());
         let values = kernels.chain(factors.bases.iter().map(|basis| basis.len())).sum::<usize>();
         size_of::<f64>() * (values + factors.mean.len() + factors.core.len())
-            + self.line.as_ref().map_or(0, super::Line::bytes)
+            + self.filter.as_ref().map_or(0, super::KalmanFilter::bytes)
     }
 
     /// Whether the sample with this id is already part of the model.
@@ -140,7 +143,7 @@ impl Model {
 
     /// A clone that also lists these ids as learnt. Its estimates are unchanged.
     #[doc(hidden)]
-    pub fn remembering(
+    pub fn with_learnt_ids(
         &self,
         samples: impl IntoIterator<Item = String>,
         events: impl IntoIterator<Item = String>,

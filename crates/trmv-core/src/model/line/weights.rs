@@ -12,7 +12,7 @@ use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, s};
 use serde::{Deserialize, Serialize};
 
 use super::batch::CovarianceUpdate::{self, AddVariance, Scale};
-use super::{Dynamics, Place, Scope, covariance};
+use super::{Dynamics, SampleCovariates, Scope, covariance};
 use crate::model::Shared;
 use crate::tensor::algebra::{flat, flat_mut};
 
@@ -35,9 +35,9 @@ pub struct EffectKey {
 }
 
 #[derive(Debug, Clone)]
-pub struct Weights {
+pub struct FilterState {
     /// The active effects, in their order in `covariance`.
-    pub coupled: Vec<ActiveEffect>,
+    pub active: Vec<ActiveEffect>,
     /// For each pattern, the covariance of the slopes followed by the active effects. Only its
     /// lower triangle is kept up to date.
     pub covariance: Shared<Array3<f64>>,
@@ -81,13 +81,13 @@ enum Slot<'a> {
     Unknown,
 }
 
-impl Weights {
+impl FilterState {
     pub fn new(slope_variances: &ArrayRef2<f64>, core: usize) -> Self {
         let (patterns, count) = slope_variances.dim();
         let diagonal = |(r, a, b)| if a == b { slope_variances[(r, a)] } else { 0.0 };
         let covariance = Array3::from_shape_fn((patterns, count, count), diagonal).into();
         Self {
-            coupled: Vec::new(),
+            active: Vec::new(),
             covariance,
             inactive: BTreeMap::new().into(),
             core,
@@ -96,12 +96,12 @@ impl Weights {
     }
 
     /// The most slopes that can go on being learnt with so many patterns.
-    pub fn most_slopes(patterns: usize) -> usize {
+    pub fn max_slopes(patterns: usize) -> usize {
         (COVARIANCE_VALUES / patterns.max(1)).isqrt().min(2 * MOST_ACTIVE)
     }
 
     pub fn slopes(&self) -> usize {
-        self.covariance.dim().1 - self.coupled.len()
+        self.covariance.dim().1 - self.active.len()
     }
 
     /// The covariances with both of their triangles.
@@ -111,31 +111,36 @@ impl Weights {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<f64>() * (self.covariance.len() + self.coupled.len() * self.core)
+        size_of::<f64>() * (self.covariance.len() + self.active.len() * self.core)
             + 96 * self.inactive.len()
     }
 
-    pub fn find(&self, dynamics: &Dynamics, component: usize, place: &Place) -> LocatedEffect<'_> {
+    pub fn find(
+        &self,
+        dynamics: &Dynamics,
+        component: usize,
+        place: &SampleCovariates,
+    ) -> LocatedEffect<'_> {
         let key = place.key(dynamics, component);
         let coupled = key.as_ref().and_then(|key| self.position(key));
         let (slot, since) = match (coupled, key.and_then(|key| self.inactive.get(&key))) {
-            (Some(at), _) => (Slot::Active(at), self.coupled[at].time),
+            (Some(at), _) => (Slot::Active(at), self.active[at].time),
             (None, Some(inactive)) => (Slot::Inactive(inactive), inactive.time),
             (None, None) => (Slot::Unknown, 0.0),
         };
         let elapsed = place.time - since;
-        let persistence = dynamics.persistence(component, elapsed);
+        let persistence = dynamics.transition(component, elapsed);
         LocatedEffect { component, slot, elapsed, persistence }
     }
 
     fn position(&self, key: &EffectKey) -> Option<usize> {
-        self.coupled.iter().position(|coupled| coupled.key == *key)
+        self.active.iter().position(|coupled| coupled.key == *key)
     }
 
     pub fn add_means(&self, located: &[LocatedEffect], core: &mut ArrayRef1<f64>) {
         for effect in located {
             match effect.slot {
-                Slot::Active(at) => core.scaled_add(effect.persistence, &self.coupled[at].mean),
+                Slot::Active(at) => core.scaled_add(effect.persistence, &self.active[at].mean),
                 Slot::Inactive(inactive) => core.scaled_add(effect.persistence, &inactive.mean),
                 Slot::Unknown => {}
             }
@@ -144,7 +149,7 @@ impl Weights {
 
     pub fn set_mean(&mut self, key: &EffectKey, mean: Array1<f64>) {
         if let Some(at) = self.position(key) {
-            self.coupled[at].mean = mean;
+            self.active[at].mean = mean;
         } else if let Some(inactive) = self.inactive.get_mut(key) {
             inactive.mean = mean;
         }
@@ -184,9 +189,9 @@ impl Weights {
         let mut variances = Array1::zeros(self.covariance.dim().0);
         for LocatedEffect { component, slot, elapsed, persistence } in located {
             variances += &match slot {
-                Slot::Active(_) => dynamics.innovation(*component, *elapsed),
+                Slot::Active(_) => dynamics.process_variance(*component, *elapsed),
                 Slot::Inactive(inactive) => {
-                    dynamics.innovation(*component, *elapsed)
+                    dynamics.process_variance(*component, *elapsed)
                         + &inactive.variances * persistence.powi(2)
                 }
                 Slot::Unknown => dynamics.prior(*component, *elapsed),
@@ -196,26 +201,26 @@ impl Weights {
     }
 
     /// The time update: activates a sample's effects, and brings those that are older to its time.
-    pub fn time_update(&mut self, dynamics: &Dynamics, place: &Place) {
+    pub fn time_update(&mut self, dynamics: &Dynamics, place: &SampleCovariates) {
         for component in 0..dynamics.components.len() {
             let Some(key) = place.key(dynamics, component) else { continue };
             let prior = &dynamics.components[component];
-            let is_idle = prior.spread.iter().chain(&prior.diffusion).all(|&v| v == 0.0);
+            let is_idle = prior.prior_variance.iter().chain(&prior.diffusion).all(|&v| v == 0.0);
             if is_idle && self.position(&key).is_none() && !self.inactive.contains_key(&key) {
                 continue;
             }
             let at = self.activate(dynamics, key, place.time);
-            let (elapsed, index) = (place.time - self.coupled[at].time, self.slopes() + at);
+            let (elapsed, index) = (place.time - self.active[at].time, self.slopes() + at);
             if elapsed <= 0.0 {
                 continue;
             }
-            let persistence = dynamics.persistence(component, elapsed);
+            let persistence = dynamics.transition(component, elapsed);
             if persistence < 1.0 {
-                self.coupled[at].mean *= persistence;
+                self.active[at].mean *= persistence;
                 self.apply_or_defer(Scale(index, persistence));
             }
-            self.coupled[at].time = place.time;
-            self.apply_or_defer(AddVariance(index, dynamics.innovation(component, elapsed)));
+            self.active[at].time = place.time;
+            self.apply_or_defer(AddVariance(index, dynamics.process_variance(component, elapsed)));
         }
     }
 
@@ -251,9 +256,9 @@ impl Weights {
     /// limit, it replaces the least recently used.
     fn activate(&mut self, dynamics: &Dynamics, key: EffectKey, time: f64) -> usize {
         let last_use =
-            self.coupled.iter().map(|effect| effect.last_use).max().unwrap_or(0).saturating_add(1);
+            self.active.iter().map(|effect| effect.last_use).max().unwrap_or(0).saturating_add(1);
         if let Some(at) = self.position(&key) {
-            self.coupled[at].last_use = last_use;
+            self.active[at].last_use = last_use;
             return at;
         }
         let stored = self.inactive.contains_key(&key).then(|| self.inactive.remove(&key)).flatten();
@@ -266,19 +271,19 @@ impl Weights {
         let most = match is_group(&key) {
             true => MOST_GROUPS,
             false => {
-                let affordable = Self::most_slopes(variances.len()).min(MOST_ACTIVE);
+                let affordable = Self::max_slopes(variances.len()).min(MOST_ACTIVE);
                 affordable.max(2 * dynamics.components.len())
             }
         };
         let peers =
-            (0..self.coupled.len()).filter(|&at| is_group(&self.coupled[at].key) == is_group(&key));
+            (0..self.active.len()).filter(|&at| is_group(&self.active[at].key) == is_group(&key));
         let peers: Vec<usize> = peers.collect();
-        let oldest = peers.iter().copied().min_by_key(|&at| self.coupled[at].last_use);
+        let oldest = peers.iter().copied().min_by_key(|&at| self.active[at].last_use);
         let (slopes, new) = (self.slopes(), ActiveEffect { key, mean, time, last_use });
         let at = match oldest.filter(|_| peers.len() >= most) {
             Some(at) => {
                 let ActiveEffect { key, mean, time, .. } =
-                    std::mem::replace(&mut self.coupled[at], new);
+                    std::mem::replace(&mut self.active[at], new);
                 if !is_group(&key) && self.inactive.len() < MOST_INACTIVE {
                     self.flush();
                     let diagonal = self.covariance.slice(s![.., slopes + at, slopes + at]);
@@ -294,8 +299,8 @@ impl Weights {
                 let mut larger = Array3::zeros((patterns, size + 1, size + 1));
                 larger.slice_mut(s![.., ..size, ..size]).assign(&self.covariance);
                 self.covariance = larger.into();
-                self.coupled.push(new);
-                self.coupled.len() - 1
+                self.active.push(new);
+                self.active.len() - 1
             }
         };
         self.apply_or_defer(AddVariance(slopes + at, variances));

@@ -3,8 +3,8 @@
 
 use ndarray::Array2;
 
-use super::overflowed;
-use super::sample_posterior::{Sample, Suspect};
+use super::overflow_error;
+use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
 use crate::model::{Model, Prediction, entry_variances, half_width};
 use crate::tensor::{Invalid, Measured};
@@ -34,12 +34,12 @@ impl Model {
     ) -> Result<(Prediction, Vec<Vec<Suspect>>), Invalid> {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
-        let mut forecast = self.expect(inputs, response)?;
+        let mut forecast = self.forecast_measured(inputs, response)?;
         let mut variances = width.map(|_| Array2::zeros((response.samples(), response.size())));
         let mut suspects = Vec::with_capacity(response.samples());
         for index in 0..response.samples() {
-            let sample = Sample::new(self, &forecast, index, response.sample(index));
-            let posterior = sample.explain().map_err(overflowed("response"))?;
+            let sample = SampleResiduals::new(self, &forecast, index, response.sample(index));
+            let posterior = sample.posterior().map_err(overflow_error("response"))?;
             forecast.cores.row_mut(index).scaled_add(1.0, &posterior.effect());
             suspects.push(sample.suspects(&posterior));
             if let Some(variances) = &mut variances {
@@ -51,7 +51,7 @@ impl Model {
                 variances.row_mut(index).assign(&total);
             }
         }
-        let mut values = self.expected(&forecast);
+        let mut values = self.expected_responses(&forecast);
         for (index, mut row) in values.rows_mut().into_iter().enumerate() {
             response.sample(index).iter().for_each(|(entry, value)| row[entry] = value);
         }

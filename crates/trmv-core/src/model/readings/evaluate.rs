@@ -5,9 +5,9 @@ use ndarray::Array1;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::overflowed;
-use super::regression::principal;
-use super::sample_posterior::{Sample, Suspect};
+use super::overflow_error;
+use super::regression::principal_components;
+use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
 use crate::model::Model;
 use crate::tensor::linalg::{Breakdown, gram, sum_of_squares};
@@ -67,27 +67,27 @@ pub struct Component {
 impl Model {
     /// Compares each sample's readings with what its inputs predict.
     pub fn evaluate(&self, inputs: &Inputs, response: &Measured) -> Result<Evaluation, Invalid> {
-        let forecast = self.expect(inputs, response)?;
+        let forecast = self.forecast_measured(inputs, response)?;
         if response.count() == 0 {
             return Err(Invalid::new("response", "expected at least one reading, got only gaps"));
         }
         let (names, mut samples, mut residuals) = (self.component_names(), Vec::new(), Vec::new());
         for index in 0..response.samples() {
-            let sample = Sample::new(self, &forecast, index, response.sample(index));
+            let sample = SampleResiduals::new(self, &forecast, index, response.sample(index));
             let (readings, sample_residuals) = (sample.readings, sample.residuals.to_vec());
             let measured = !sample_residuals.is_empty();
             let p_value = measured.then(|| self.p_value(&sample)).transpose();
             samples.push(SampleEvaluation {
                 readings: sample_residuals.len(),
                 rmse: measured.then(|| root_mean_square(&sample_residuals)),
-                p_value: p_value.map_err(overflowed("response"))?,
+                p_value: p_value.map_err(overflow_error("response"))?,
                 components: match names.len() < response.size() {
                     true => {
                         components(&names, readings.entries, readings.values, &sample_residuals)
                     }
                     false => Vec::new(),
                 },
-                suspects: sample.suspects(&sample.explain().map_err(overflowed("response"))?),
+                suspects: sample.suspects(&sample.posterior().map_err(overflow_error("response"))?),
             });
             residuals.extend(sample_residuals);
         }
@@ -116,13 +116,13 @@ impl Model {
     /// Combines three tests by a weighted Šidák correction, since each alone would miss what the
     /// others see: Hotelling's T² in the patterns in which samples differ, the residual sum of
     /// squares outside those patterns, and the largest studentised leave-one-out residual.
-    pub(crate) fn p_value(&self, sample: &Sample) -> Result<f64, Breakdown> {
+    pub(crate) fn p_value(&self, sample: &SampleResiduals) -> Result<f64, Breakdown> {
         /// The share of the significance level that goes to the test of the largest residual.
         const OUTLIER_SHARE: f64 = 0.1;
         let (regression, count) = (sample.regression(1.0, 1.0)?, sample.residuals.len());
         let fit = regression.condition(&vec![true; count])?;
         // A pattern is a principal direction in which the core's variance exceeds the readings' noise.
-        let (axes, singular_values) = principal(&gram(&regression.design))?;
+        let (axes, singular_values) = principal_components(&gram(&regression.design))?;
         let projections =
             regression.residuals.dot(&regression.design).dot(&axes) / &singular_values;
         let strong = projections.iter().zip(&singular_values).filter(|&(_, &size)| size > 1.0);

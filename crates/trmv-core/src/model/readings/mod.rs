@@ -8,15 +8,15 @@ mod sample_posterior;
 
 pub(crate) use self::complete::flyer_warning;
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
-pub(crate) use self::regression::principal;
+pub(crate) use self::regression::principal_components;
 pub use self::sample_posterior::Suspect;
-pub(crate) use self::sample_posterior::{Sample, SamplePosterior};
+pub(crate) use self::sample_posterior::{SamplePosterior, SampleResiduals};
 use crate::tensor::Invalid;
 use crate::tensor::linalg::Breakdown;
 
 /// Turns a failed matrix decomposition into an error about the request's `field`. A decomposition
 /// fails only on numbers that have overflowed, and those came with the request.
-pub(crate) fn overflowed(field: &'static str) -> impl Fn(Breakdown) -> Invalid {
+pub(crate) fn overflow_error(field: &'static str) -> impl Fn(Breakdown) -> Invalid {
     move |breakdown| {
         Invalid::new(
             field,

@@ -64,10 +64,10 @@ impl PriorRoot {
         // `w` needs no more elements than there are readings, or entries of the core.
         let to_core = if rows.nrows() < rows.ncols() {
             let cross = multiply(rows, covariance);
-            let (axes, deviations) = principal(&multiply(&cross, &rows.t()))?;
+            let (axes, deviations) = principal_components(&multiply(&cross, &rows.t()))?;
             multiply(&(axes / deviations).t(), &cross)
         } else {
-            let (axes, deviations) = principal(covariance)?;
+            let (axes, deviations) = principal_components(covariance)?;
             (axes * deviations).reversed_axes()
         };
         Ok(Self { design: multiply(rows, &to_core.t()), to_core })
@@ -181,7 +181,7 @@ impl Regression {
 
 /// The principal axes of a covariance, as columns, and the standard deviation along each, largest
 /// first. Axes whose variance is mere rounding are left out.
-pub(crate) fn principal(
+pub(crate) fn principal_components(
     covariance: &ArrayRef2<f64>,
 ) -> Result<(Array2<f64>, Array1<f64>), Breakdown> {
     if covariance.is_empty() {

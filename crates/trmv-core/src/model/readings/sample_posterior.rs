@@ -39,7 +39,7 @@ pub struct Suspect {
 }
 
 /// One sample's readings, with their predictive distribution.
-pub(crate) struct Sample<'a> {
+pub(crate) struct SampleResiduals<'a> {
     model: &'a Model,
     pub readings: Readings<'a>,
     /// `X`: a row for each reading, which maps a core to that reading.
@@ -70,7 +70,11 @@ pub(crate) struct SamplePosterior {
 
 impl Model {
     /// Checks the readings against the model and the inputs, and forecasts the samples with variances.
-    pub(crate) fn expect(&self, inputs: &Inputs, response: &Measured) -> Result<Forecast, Invalid> {
+    pub(crate) fn forecast_measured(
+        &self,
+        inputs: &Inputs,
+        response: &Measured,
+    ) -> Result<Forecast, Invalid> {
         let scores = self.score(inputs)?;
         self.check_readings(inputs, response)?;
         self.forecast(&scores, &inputs.covariates, true)
@@ -111,13 +115,15 @@ impl Model {
     /// twentieth is spread evenly over the core.
     fn shift_covariance(&self) -> Array2<f64> {
         let sds =
-            Array1::from_iter(self.inputs.iter().flat_map(|input| input.spread.iter().copied()));
+            Array1::from_iter(self.inputs.iter().flat_map(|input| input.score_rms.iter().copied()));
         let mut covariance =
             gram(&(&self.factors.core.slice(s![..sds.len(), ..]) * &sds.insert_axis(Axis(1))));
-        if let Some(line) = &self.line {
+        if let Some(line) = &self.filter {
             for component in &line.dynamics.components {
-                covariance +=
-                    &gram(&(&line.dynamics.patterns * &component.step.sqrt().insert_axis(Axis(1))));
+                covariance += &gram(
+                    &(&line.dynamics.patterns
+                        * &component.event_variance.sqrt().insert_axis(Axis(1))),
+                );
             }
         }
         let (total, isotropic) =
@@ -128,7 +134,7 @@ impl Model {
     }
 }
 
-impl<'a> Sample<'a> {
+impl<'a> SampleResiduals<'a> {
     pub fn new(
         model: &'a Model,
         forecast: &Forecast,
@@ -182,7 +188,7 @@ impl<'a> Sample<'a> {
     }
 
     /// The posterior under the most probable of the three hypotheses.
-    pub fn explain(&self) -> Result<SamplePosterior, Breakdown> {
+    pub fn posterior(&self) -> Result<SamplePosterior, Breakdown> {
         let usual = self.robust_posterior(None, 1.0, 0.0)?;
         let count = self.residuals.len() as f64;
         let plausible = usual.fit.chi_square < count + 3.0 * (2.0 * count).sqrt();

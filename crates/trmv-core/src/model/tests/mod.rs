@@ -45,7 +45,7 @@ pub(crate) fn model(effect: f64) -> (Model, Array2<f64>) {
         scale: units,
         bases: Vec::new(),
         rotation: Array2::eye(4),
-        spread: Array1::ones(4),
+        score_rms: Array1::ones(4),
         novelty: 0.0,
     };
     let factors = Factors {

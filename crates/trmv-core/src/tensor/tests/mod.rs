@@ -137,7 +137,7 @@ proptest! {
         let mut draws = Draws::new(seed);
         let truth: Vec<_> = draws.factors(&shape).iter().map(|a| linalg::orthonormal(a)).collect();
         let batch = expand(&draws.matrix(8, kronecker(&truth).ncols()), &truth);
-        let rank = |_, energies: &[f64]| rank_for_share(energies, 1.0 - 1e-12);
+        let rank = |_, eigenvalues: &[f64]| rank_for_share(eigenvalues, 1.0 - 1e-12);
         let bases = hosvd(&batch, &shape, rank).unwrap();
         for (found, truth) in bases.iter().zip(&truth) {
             prop_assert_eq!(found.dim(), truth.dim());
@@ -148,11 +148,11 @@ proptest! {
 
     #[test]
     fn rank_for_share_is_the_least_that_holds_it(
-        energies in prop::collection::vec(0.01..1.0f64, 1..9),
+        eigenvalues in prop::collection::vec(0.01..1.0f64, 1..9),
         share in 0.01..0.999f64,
     ) {
-        let held = |rank: usize| energies[..rank].iter().sum::<f64>() / energies.iter().sum::<f64>();
-        let rank = rank_for_share(&energies, share);
+        let held = |rank: usize| eigenvalues[..rank].iter().sum::<f64>() / eigenvalues.iter().sum::<f64>();
+        let rank = rank_for_share(&eigenvalues, share);
         prop_assert!(held(rank) >= share && held(rank - 1) < share);
     }
 
@@ -272,7 +272,7 @@ fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile_on_every_processor(
         assert_close(&aview1(&root.solve(&x.row(0).to_vec())), &inverse.dot(&x.row(0)));
 
         let (spread, mut squares) = (x.dot(&root.lower().t()), vec![0.0; 70]);
-        assert_close(&root.spread(&Panel::of(&x), 0..70).to_array(x.dim()), &spread);
+        assert_close(&root.times_root(&Panel::of(&x), 0..70).to_array(x.dim()), &spread);
         root.add_squares(&Panel::of(&x), &mut squares);
         assert_close(&aview1(&squares), &linalg::row_products(&spread, &spread));
         assert!(InverseRoot::of(Panel::of(&-&a), size).is_err());

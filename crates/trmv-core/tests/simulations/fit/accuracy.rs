@@ -136,8 +136,8 @@ fn unusual_inputs_widen_the_interval_and_are_warned_of() {
 fn a_range_is_printed_with_enough_digits_to_set_the_value_apart() {
     let mut basis = trained(&wafers(9, Fab::default()).train).inputs[0].clone();
     (basis.low[0], basis.high[0]) = (-1.234_567_89, 2.345_678_91);
-    assert_eq!(basis.beside_range(0, 7.654_321), [7.654, -1.235, 2.346]);
-    assert_eq!(basis.beside_range(0, 2.345_7), [2.345_7, -1.234_567_9, 2.345_678_91]);
+    assert_eq!(basis.rounded_with_range(0, 7.654_321), [7.654, -1.235, 2.346]);
+    assert_eq!(basis.rounded_with_range(0, 2.345_7), [2.345_7, -1.234_567_9, 2.345_678_91]);
 }
 
 #[test]

@@ -51,7 +51,7 @@ fn response() -> Response {
         history: Default::default(),
         options: &Options::default(),
         monitor: &(),
-        is_trial: false,
+        is_auxiliary: false,
     })
 }
 

@@ -28,7 +28,7 @@ impl Axes {
         let mut all = Self { axes, parts: Vec::new(), are_near_constant: Vec::new() };
         if problem.parts.len() <= MAX_PARTS {
             for part in problem.parts {
-                all.add(problem, part.input, part.loadings.view(), part.is_quiet);
+                all.add(problem, part.input, part.loadings.view(), part.is_near_constant);
             }
         } else {
             for (input, scores) in problem.inputs.iter().enumerate() {

@@ -19,7 +19,7 @@ use super::state::State;
 use super::sweep::CoreUpdate;
 use super::terms::{NEAR_CONSTANT_PENALTY, Source, TERM_PENALTY, Term};
 use crate::fit::{FitError, Options};
-use crate::model::{Kernel, similarities};
+use crate::model::{Kernel, kernel_matrix};
 use crate::tensor::algebra::leading_columns;
 use crate::tensor::linalg::{self, Eigen, multiply};
 
@@ -73,7 +73,7 @@ impl State<'_> {
         let problem = self.data.problem;
         let samples = evenly_spaced_samples(problem, resolution.landmarks);
         let landmarks = multiply(&problem.scores.select(Axis(0), &samples), &metric);
-        let Eigen { values, vectors } = linalg::eigen(&similarities(&landmarks, &landmarks))?;
+        let Eigen { values, vectors } = linalg::eigen(&kernel_matrix(&landmarks, &landmarks))?;
         let resolved = values.iter().take_while(|&&value| value > 1e-8 * values[0]).count();
         let mut edges =
             Vec::from_iter([0].iter().chain(resolution.bands).map(|&end| end.min(resolved)));

@@ -12,8 +12,8 @@ use super::axes::{Axes, evenly_spaced_samples};
 use crate::fit::FitError;
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::CoreUpdate;
+use crate::model::kernel_matrix;
 use crate::model::line::Scope;
-use crate::model::similarities;
 use crate::tensor::algebra::{flat_mut, row};
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::{Breakdown, add_product, gram, multiply};
@@ -59,7 +59,7 @@ pub fn learn(state: &State, cores: &CoreUpdate) -> Result<Option<(Array2<f64>, f
     for _ in 0..STEPS {
         problem.check_cancelled()?;
         let points = weigh(&points, &relevances.values);
-        let kernel_matrix = similarities(&points, &points);
+        let kernel_matrix = kernel_matrix(&points, &points);
         let steps = map_tasks(patterns.iter().zip(&mut scales), |(pattern, scales)| {
             pattern.step(&kernel_matrix, scales)
         });

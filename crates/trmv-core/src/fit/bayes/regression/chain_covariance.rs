@@ -202,7 +202,7 @@ impl Pass<'_> {
         let innovations = filter.innovations(schedule, &features.values, count);
         let (weights, root) =
             coupling.by_features((&innovations, &innovations), schedule.order.len())?;
-        let whitened_rows = |steps| root.spread(&innovations, steps);
+        let whitened_rows = |steps| root.times_root(&innovations, steps);
         let correction = filter.smoothed_squares(schedule, count, whitened_rows);
         let mut inverse = filtered.inverse(r % LANES);
         inverse.log_det_ratio += root.log_det;

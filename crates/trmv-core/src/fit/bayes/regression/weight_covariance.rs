@@ -85,7 +85,9 @@ impl Coupling {
         unit_covariance.add_upper_product(units, (&scaled, &scaled), count);
         let root = InverseRoot::of(unit_covariance, units)?;
         Ok((
-            WeightCovariance::Complement(root.spread(&scaled, 0..count).to_array((count, units))),
+            WeightCovariance::Complement(
+                root.times_root(&scaled, 0..count).to_array((count, units)),
+            ),
             root,
         ))
     }

@@ -9,7 +9,7 @@ use crate::fit::bayes::regression::Role;
 pub fn term(problem: &Problem) -> Option<Term> {
     // If the intercept could switch off, the effects of a few groups would hold the mean, and a new
     // group would lack it. A production line's model has a level of its own for that.
-    let has_groups = problem.groups.is_some() && !problem.history.is_of_a_line();
+    let has_groups = problem.groups.is_some() && !problem.history.has_time_or_context();
     problem.options.has_intercept().then(|| Term {
         features: Array2::ones((problem.scores.nrows(), 1)),
         variance: 1.0,

@@ -17,7 +17,7 @@ pub fn terms<'a>(problem: &'a Problem) -> impl Iterator<Item = Term> + 'a {
             let start = loadings.ncols();
             loadings.append(Axis(1), part.loadings.view()).expect("they act on the same scores");
             // A part that varied is expected to matter, so its penalty is negative.
-            let penalty = if part.is_quiet {
+            let penalty = if part.is_near_constant {
                 NEAR_CONSTANT_PENALTY
             } else {
                 -TERM_PENALTY - (parts.len() as f64).ln()

@@ -54,7 +54,7 @@ fn with_problem(
     dense.mapv_inplace(|y| if draws.random_bool(0.3) { f64::NAN } else { y });
     dense[(0, 0)] = 9.0;
     let dense = dense.into_shape_with_order([&[samples], shape].concat()).unwrap();
-    let part = |input| Part { input, loadings: Array2::eye(2), is_quiet: false };
+    let part = |input| Part { input, loadings: Array2::eye(2), is_near_constant: false };
     let problem = Problem {
         scores,
         inputs: &[0..2, 2..4],
@@ -65,7 +65,7 @@ fn with_problem(
         history: if seed % 2 == 1 { line(samples) } else { History::default() },
         options,
         monitor: &(),
-        is_trial: false,
+        is_auxiliary: false,
     };
     check(&Data::new(&problem));
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Axis, arr1, arr2};
 
 use crate::data::{Clock, Event};
-use crate::model::line::{Component, Dynamics, Line, Place, Scope};
+use crate::model::line::{Dynamics, KalmanFilter, SampleCovariates, Scope, VarianceComponent};
 use crate::tensor::linalg::{eigen, invert_positive};
 
 const SPAN: f64 = 20.0;
@@ -11,10 +11,16 @@ const MEMORY: f64 = 3.0;
 
 /// A filter of one pattern, with a slope, a random walk, an Ornstein–Uhlenbeck process, a level for
 /// each tool and one for each lot.
-fn line() -> Line {
+fn line() -> KalmanFilter {
     let component = |scope, memory, [spread, diffusion, step]: [f64; 3]| {
         let (spread, diffusion, step) = (arr1(&[spread]), arr1(&[diffusion]), arr1(&[step]));
-        Component { scope, memory, spread, diffusion, step }
+        VarianceComponent {
+            scope,
+            time_constant: memory,
+            prior_variance: spread,
+            diffusion,
+            event_variance: step,
+        }
     };
     let dynamics = Dynamics {
         is_local_time: false,
@@ -31,10 +37,10 @@ fn line() -> Line {
             component(Scope::Context(vec![]), Some(MEMORY), [0.7, 0.0, 0.0]),
         ],
     };
-    Line::new(dynamics, &arr2(&[[0.9]]), Array1::zeros(1))
+    KalmanFilter::new(dynamics, &arr2(&[[0.9]]), Array1::zeros(1))
 }
 
-fn variance(line: &Line, place: &Place, x: f64) -> f64 {
+fn variance(line: &KalmanFilter, place: &SampleCovariates, x: f64) -> f64 {
     line.variances(place, &line.locate(place), &arr1(&[x]))[0]
 }
 
@@ -63,32 +69,35 @@ fn variances_equal_those_of_the_gaussian_process() {
         let explained =
             if next > 0 { invert_positive(&past).unwrap().dot(&cross).dot(&cross) } else { 0.0 };
         let group = lot(next);
-        let place = Place { time: time(next), labels: vec![Some(tool(next))], group: Some(&group) };
+        let place = SampleCovariates {
+            time: time(next),
+            labels: vec![Some(tool(next))],
+            group: Some(&group),
+        };
         let (found, expected) =
             (variance(&line, &place, x(next)), kernel((next, next)) - explained);
         assert!((found - expected).abs() < 1e-6, "sample {next}: {found} is not {expected}");
-        line.assume(&place, &arr1(&[x(next)]), &arr1(&[noise(next).recip()]));
+        line.update_covariances(&place, &arr1(&[x(next)]), &arr1(&[noise(next).recip()]));
     }
 }
 
 #[test]
 fn batched_updates_give_the_same_covariance_as_sequential_ones() {
     // Tools' effects become inactive and return, and new lots replace old ones.
-    let run = |line: &mut Line| {
+    let run = |line: &mut KalmanFilter| {
         line.announce(&Event::new("service", 1.0).on("tool", "1"));
         for i in 0..1_500_usize {
             let (tool, lot) = (if i % 4 == 0 { i * i % 331 } else { i % 3 }, (i / 2).to_string());
             let (tool, time) = (tool.to_string(), i as f64 / 1e2);
-            let place = Place { time, labels: vec![Some(&tool)], group: Some(&lot) };
-            line.assume(&place, &arr1(&[(i as f64).cos()]), &arr1(&[(i % 7) as f64]));
+            let place = SampleCovariates { time, labels: vec![Some(&tool)], group: Some(&lot) };
+            line.update_covariances(&place, &arr1(&[(i as f64).cos()]), &arr1(&[(i % 7) as f64]));
         }
     };
     let (mut singly, mut replayed) = (line(), line());
     run(&mut singly);
     replayed.replay(run);
-    let difference =
-        singly.weights.symmetric_covariance() - replayed.weights.symmetric_covariance();
-    assert!(difference.iter().all(|x| x.abs() < 1e-10) && !singly.weights.inactive.is_empty());
+    let difference = singly.state.symmetric_covariance() - replayed.state.symmetric_covariance();
+    assert!(difference.iter().all(|x| x.abs() < 1e-10) && !singly.state.inactive.is_empty());
 }
 
 #[test]
@@ -96,12 +105,13 @@ fn many_labels_and_exact_readings_leave_the_covariance_small_and_semidefinite() 
     let mut line = line();
     for i in 0..4_000_usize {
         let (tool, lot) = ((i * i % 997).to_string(), (i / 2).to_string());
-        let place = Place { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
-        line.assume(&place, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
+        let place =
+            SampleCovariates { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
+        line.update_covariances(&place, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
     }
-    let covariance = line.weights.symmetric_covariance().index_axis(Axis(0), 0).to_owned();
-    assert!(covariance.nrows() < 150 && line.weights.inactive.len() > 300);
+    let covariance = line.state.symmetric_covariance().index_axis(Axis(0), 0).to_owned();
+    assert!(covariance.nrows() < 150 && line.state.inactive.len() > 300);
     assert!(eigen(&covariance).unwrap().values.iter().all(|&value| value > -1e-12));
-    let at = |tool| Place { time: 4.0, labels: vec![Some(tool)], group: None };
+    let at = |tool| SampleCovariates { time: 4.0, labels: vec![Some(tool)], group: None };
     assert!(variance(&line, &at("4"), 0.0) < 0.5 * variance(&line, &at("new"), 0.0));
 }

@@ -20,7 +20,9 @@ const MIN_MEMORY_RATIO: f64 = 5.0;
 const RESOLUTION: f64 = 0.1;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
-    let Some((origin, span)) = samples.problem.history.extent() else { return Vec::new() };
+    let Some((origin, span)) = samples.problem.history.start_and_duration() else {
+        return Vec::new();
+    };
     let (times, mut terms) = (&samples.times, Vec::new());
     for columns in [Vec::new()].into_iter().chain((0..samples.columns()).map(|column| vec![column]))
     {
