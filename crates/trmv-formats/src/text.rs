@@ -1,45 +1,39 @@
-//! From bytes to text, in whichever Unicode encoding they are.
+//! From bytes to text. encoding_rs does the decoding.
 
 use std::borrow::Cow;
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8};
 
-/// Why bytes are not Unicode text.
-pub(super) enum NotUnicode {
-    /// They are not UTF-8 from this line on, and so perhaps in a legacy code page.
-    Legacy { line: usize },
-    /// They begin as the named encoding, and then break its rules.
-    Broken(&'static str),
-}
-
-/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
-pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, NotUnicode> {
-    let utf16 = |encoding: &'static encoding_rs::Encoding, bytes| {
-        let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
-        text.ok_or(NotUnicode::Broken("UTF-16"))
+/// Decodes by the byte-order mark, or else as `encoding`. Valid UTF-8 is not copied.
+/// An error says what was found in place of text, and what to do about it.
+pub(super) fn decode<'a>(
+    bytes: &'a [u8],
+    encoding: &'static Encoding,
+) -> Result<Cow<'a, str>, String> {
+    let (text, encoding, is_malformed) = encoding.decode(bytes);
+    let got = if starts_with_nuls(text.as_bytes()) {
+        "NUL characters, as in UTF-32 or in UTF-16 with no byte-order mark".to_owned()
+    } else if !is_malformed {
+        return Ok(text);
+    } else if encoding == UTF_8 {
+        format!("another encoding at line {}", first_line_not_utf8(bytes).unwrap_or(1))
+    } else {
+        format!("bytes that are not {}", encoding.name())
     };
-    match bytes {
-        [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
-        [0xff, 0xfe, rest @ ..] => utf16(UTF_16LE, rest),
-        [0xfe, 0xff, rest @ ..] => utf16(UTF_16BE, rest),
-        // With no mark, the zero byte of a first character in ASCII gives the order away.
-        [1..=0x7f, 0, ..] => utf16(UTF_16LE, bytes),
-        [0, 1..=0x7f, ..] => utf16(UTF_16BE, bytes),
-        _ => match std::str::from_utf8(bytes) {
-            Ok(text) => Ok(Cow::Borrowed(text.trim_start_matches('\u{feff}'))),
-            Err(error) => {
-                let ends = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n');
-                Err(NotUnicode::Legacy { line: ends.count() + 1 })
-            }
-        },
-    }
+    Err(format!("{got}; save the file as UTF-8"))
 }
 
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<Cow<'_, str>, NotUnicode> {
-    let (units, rest) = bytes.as_chunks();
-    let text: Option<String> = units.iter().map(|&bytes| char::from_u32(unit(bytes))).collect();
-    text.filter(|_| rest.is_empty()).map(Cow::Owned).ok_or(NotUnicode::Broken("UTF-32"))
+/// Whether the first line or its line end has a NUL. Later NULs may be an instrument's padding.
+pub(super) fn starts_with_nuls(bytes: &[u8]) -> bool {
+    let start = &bytes[..bytes.len().min(1 << 10)];
+    let end = start.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(start.len());
+    start.iter().take(end + 2).any(|&byte| byte == 0)
+}
+
+/// Counted from 1, and `None` for valid UTF-8.
+pub(super) fn first_line_not_utf8(bytes: &[u8]) -> Option<usize> {
+    let valid = Encoding::utf8_valid_up_to(bytes);
+    (valid < bytes.len()).then(|| count(&bytes[..valid], b'\n') + 1)
 }
 
 /// How often a byte occurs. Counts that fit a byte let the compiler use its widest instructions.

@@ -19,9 +19,7 @@ use trmv_core::text::{quote, shorten};
 pub use self::fields::{Fields, JsonTensor};
 pub(super) use self::objects::columns;
 pub use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
-use super::text::{
-    NotUnicode, {self},
-};
+use super::text;
 
 /// The most fields of an object whose names the user chooses.
 const MOST_FIELDS: usize = 100_000;
@@ -44,11 +42,7 @@ pub fn read<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Invalid> {
 
 /// [`read`] for a document that messages call `part`.
 pub fn read_part<T: DeserializeOwned>(part: &str, bytes: &[u8]) -> Result<T, Invalid> {
-    let text = text::decode(bytes).map_err(|cause| {
-        let got = match cause {
-            NotUnicode::Legacy { line } => format!("another encoding at line {line}"),
-            NotUnicode::Broken(encoding) => format!("broken {encoding}"),
-        };
+    let text = text::decode(bytes, encoding_rs::UTF_8).map_err(|got| {
         Invalid::new(part, format!("expected JSON in UTF-8 or UTF-16, got {got}"))
     })?;
     // serde would take an array's items for a struct's fields.

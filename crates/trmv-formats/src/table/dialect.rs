@@ -3,17 +3,12 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{
-    BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
-};
+use encoding_rs::{BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_8, WINDOWS_1252};
 use serde::{Deserialize, Serialize};
 use trmv_core::text::quote;
 use utoipa::{IntoParams, ToSchema};
 
-use super::roles::Trained;
-use crate::text::{
-    NotUnicode, {self},
-};
+use crate::text;
 
 /// How to read CSV files. Whatever is left out is found from each file.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema, IntoParams)]
@@ -72,52 +67,50 @@ pub enum Decimal {
     Comma,
 }
 
-pub(super) struct Decoded<'a> {
-    pub text: Cow<'a, str>,
-    pub encoding: &'static str,
-    /// The first line that is not UTF-8, where the code page had to be guessed.
+/// The legacy encoding that a file was read in.
+#[derive(Clone, Copy)]
+pub(super) struct CodePage {
+    pub encoding: &'static Encoding,
+    /// The first line that is not UTF-8, if the request did not state the encoding.
     pub guessed_at: Option<usize>,
 }
 
-impl Dialect {
-    /// `wanted` are names that the file should hold.
-    pub(super) fn decode<'a>(
-        &self,
-        bytes: &'a [u8],
-        wanted: &[String],
-        trained: Option<&Trained>,
-    ) -> Result<Decoded<'a>, String> {
-        let stated = self.encoding.as_deref().map(|label| {
-            code_page(label).ok_or_else(|| {
-                format!(
-                    "expected an `encoding` such as \"windows-1252\" or \"shift_jis\", got {}",
-                    quote(label)
-                )
-            })
-        });
-        match (text::decode(bytes), stated.transpose()?) {
-            (Ok(text), _) => Ok(Decoded { text, encoding: "Unicode", guessed_at: None }),
-            (Err(NotUnicode::Broken(encoding)), _) => {
-                Err(format!("expected text, got broken {encoding}"))
-            }
-            (Err(NotUnicode::Legacy { line }), stated) => {
-                let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-                if let Some(text) = stated.map_or_else(|| mend_stray_bytes(bytes), |_| None) {
-                    let encoding = "UTF-8 with stray bytes of windows-1252";
-                    return Ok(Decoded { text: text.into(), encoding, guessed_at: Some(line) });
-                }
-                let encoding = stated.unwrap_or_else(|| guess(bytes, wanted, trained));
-                let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
-                let name = encoding.name();
-                let text =
-                    text.ok_or_else(|| format!("expected {name} text, got bytes that it lacks"))?;
-                Ok(Decoded { text, encoding: name, guessed_at: stated.is_none().then_some(line) })
-            }
-        }
+impl CodePage {
+    /// An ending for the error that a column is missing, since a wrong guess garbles names.
+    pub fn advice(self) -> Option<String> {
+        let name = self.guessed_at.map(|_| self.encoding.name())?;
+        Some(format!(
+            "; the text was guessed to be {name}, so if names look wrong, state the `encoding`"
+        ))
     }
 }
 
-pub(super) fn code_page(label: &str) -> Option<&'static Encoding> {
+impl Dialect {
+    /// A file's text, and its code page unless it is Unicode. `trained` is a model's code page.
+    pub(super) fn decode<'a>(
+        &self,
+        bytes: &'a [u8],
+        trained: Option<&str>,
+    ) -> Result<(Cow<'a, str>, Option<CodePage>), String> {
+        let expected = "expected an `encoding` such as \"windows-1252\" or \"shift_jis\"";
+        let known =
+            |label| code_page(label).ok_or_else(|| format!("{expected}, got {}", quote(label)));
+        let stated = self.encoding.as_deref().map(known).transpose()?;
+        let has_mark = Encoding::for_bom(bytes).is_some();
+        let page = match (text::first_line_not_utf8(bytes), stated) {
+            _ if has_mark => None,
+            // ASCII in UTF-16 is also valid UTF-8, so only its NULs show that `encoding` applies.
+            (None, _) if !text::starts_with_nuls(bytes) => None,
+            (_, Some(encoding)) => Some(CodePage { encoding, guessed_at: None }),
+            (guessed_at, None) => Some(CodePage { encoding: guess(bytes, trained), guessed_at }),
+        };
+        let remedy = if has_mark { "" } else { ", or state its true `encoding`" };
+        let text = text::decode(bytes, page.map_or(UTF_8, |page| page.encoding));
+        Ok((text.map_err(|got| format!("expected text, got {got}{remedy}"))?, page))
+    }
+}
+
+fn code_page(label: &str) -> Option<&'static Encoding> {
     // Windows' and Python's names for the East Asian code pages are not web labels.
     match label.to_ascii_lowercase().as_str() {
         "cp932" => Some(SHIFT_JIS),
@@ -128,49 +121,19 @@ pub(super) fn code_page(label: &str) -> Option<&'static Encoding> {
     }
 }
 
-/// UTF-8 into which a few letters of a code page were pasted. A whole file in a code page has far
-/// more bytes that break the rules of UTF-8 than letters that keep them by chance.
-fn mend_stray_bytes(bytes: &[u8]) -> Option<String> {
-    let chunks = || bytes.utf8_chunks();
-    let letters: usize =
-        chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
-    let strays: usize = chunks().map(|chunk| chunk.invalid().len()).sum();
-    let pieces = chunks().flat_map(|chunk| {
-        [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
-    });
-    (letters > 2 * strays).then(|| pieces.collect())
-}
-
-/// The code page in which the file holds most of the wanted names and of a model's labels. Among
-/// equals it is that of the training files, then the one that the text reads best in.
-/// Digits and separators are the same in all of them, so a wrong guess can only garble text.
-fn guess(bytes: &[u8], wanted: &[String], trained: Option<&Trained>) -> &'static Encoding {
-    let first = bytes.iter().position(|byte| !byte.is_ascii()).unwrap_or(0);
-    let start = &bytes[first.saturating_sub(1 << 10)..bytes.len().min(first + (1 << 16))];
-    let known = wanted.iter().chain(trained.iter().flat_map(|trained| &trained.labels));
-    let telling = known.filter(|name| !name.is_ascii()).take(64).map(|name| name.to_lowercase());
-    let telling = Vec::from_iter(telling);
-    let missing = |encoding: &&'static Encoding| {
-        let text = encoding.decode_without_bom_handling(start).0.to_lowercase();
-        telling.iter().filter(|&name| !text.contains(name)).count()
-    };
-    let habit = trained.and_then(|trained| code_page(trained.encoding.as_deref()?));
-    let usual = [WINDOWS_1252, SHIFT_JIS, GBK, BIG5, EUC_KR, WINDOWS_1251, WINDOWS_1250];
-    let is_sound = |own: &&'static Encoding| {
-        own.decode_without_bom_handling_and_without_replacement(bytes).is_some()
-    };
-    let likely = habit
-        .into_iter()
-        .chain(by_letters(start))
-        .filter(|own| own.is_ascii_compatible() && is_sound(own));
-    likely.chain(usual).min_by_key(missing).unwrap_or(WINDOWS_1252)
-}
-
-/// The code page of words in another script. A stray `µ` or `é` is too little to go by.
-fn by_letters(bytes: &[u8]) -> Option<&'static Encoding> {
-    let is_word = |run: &[u8]| run.iter().filter(|byte| !byte.is_ascii()).count() >= 3;
-    bytes.windows(5).find(|run| is_word(run))?;
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(bytes, false);
-    Some(detector.guess(None, Utf8Detection::Deny))
+/// The code page of a model's training tables if the bytes are valid in it, or else chardetng's guess.
+fn guess(bytes: &[u8], trained: Option<&str>) -> &'static Encoding {
+    let fits = |page: &&'static Encoding| page.is_ascii_compatible() && !page.decode(bytes).2;
+    trained.and_then(code_page).filter(fits).unwrap_or_else(|| {
+        // The detector is slow, and learns nothing from ASCII.
+        let first = Encoding::ascii_valid_up_to(bytes);
+        let sample = &bytes[first.saturating_sub(1 << 10)..bytes.len().min(first + (1 << 16))];
+        // The detector needs words: it takes a lone `µ`, `°` or `Å` for a letter of another script.
+        if !sample.windows(5).any(|run| run.iter().filter(|byte| !byte.is_ascii()).count() >= 3) {
+            return WINDOWS_1252;
+        }
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(sample, false);
+        detector.guess(None, Utf8Detection::Deny)
+    })
 }

@@ -38,6 +38,7 @@ use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
 
 pub(crate) use self::columns::Columns;
+use self::dialect::CodePage;
 pub use self::dialect::{Decimal, Delimiter, Dialect};
 use self::grid::{BLANK, CellId, Grid};
 pub use self::preview::Preview;
@@ -67,7 +68,7 @@ struct Table<'a> {
     key_count: usize,
     /// Whether one of those is a column that had no name.
     has_unnamed_key: bool,
-    encoding: &'static str,
+    code_page: Option<CodePage>,
     /// A workbook and a Parquet file have none.
     delimiter: Option<Delimiter>,
     /// The decimal mark, where it is known.
@@ -124,7 +125,7 @@ impl Table<'_> {
     /// The columns with these names, all of which must be there.
     fn require(&self, names: &[String]) -> Result<Vec<usize>, Invalid> {
         let found = Names::new(self.header()).find_all("column", names);
-        found.map_err(|problem| self.at_header(problem))
+        found.map_err(|problem| self.no_column(problem))
     }
 
     /// For each name, its column if there is one.
@@ -179,6 +180,11 @@ impl Table<'_> {
 
     fn at_header(&self, problem: impl Display) -> Invalid {
         self.at(self.body.header_cell, "", problem)
+    }
+
+    /// The error for a column that is not found, which a wrongly guessed encoding may explain.
+    fn no_column(&self, problem: String) -> Invalid {
+        self.at_header(problem + &self.code_page.and_then(CodePage::advice).unwrap_or_default())
     }
 
     fn at_row(&self, row: usize, problem: impl Display) -> Invalid {

@@ -37,8 +37,6 @@ pub(super) struct Trained {
     /// Site columns whose cells are names, whatever they look like.
     pub named_sites: Vec<String>,
     pub encoding: Option<String>,
-    /// Labels that are not ASCII, and so can tell a code page.
-    pub labels: Vec<String>,
 }
 
 impl Roles<'_> {
@@ -183,7 +181,7 @@ impl Table<'_> {
             }
             if columns.is_empty() {
                 let (name, got) = (quote(name), list(self.header()));
-                return Err(self.at_header(format!("expected a column like {name}, got {got}")));
+                return Err(self.no_column(format!("expected a column like {name}, got {got}")));
             }
             columns.retain(|&column| std::mem::take(&mut is_free[column]));
             expanded.extend(self.names(&columns));

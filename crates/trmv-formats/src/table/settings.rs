@@ -3,7 +3,6 @@
 use trmv_core::data::{PartSettings, TableSettings};
 use trmv_core::model::Model;
 
-use super::dialect::code_page;
 use super::roles::{Trained, locate};
 use super::sites::named_columns;
 use super::{Columns, Dialect, Table};
@@ -44,9 +43,9 @@ impl Habits {
             self.0.parts.insert(table.field.clone(), own);
         }
         // The Western code page is the last resort anyway, and is often a guess.
-        let page = code_page(table.encoding).filter(|page| page.is_ascii_compatible());
-        if page.is_some_and(|page| page != encoding_rs::WINDOWS_1252) {
-            self.0.encoding.get_or_insert_with(|| table.encoding.to_owned());
+        let page = table.code_page.map(|page| page.encoding);
+        if let Some(page) = page.filter(|&page| page != encoding_rs::WINDOWS_1252) {
+            self.0.encoding.get_or_insert_with(|| page.name().to_owned());
         }
     }
 
@@ -67,7 +66,7 @@ pub(super) fn recall(model: &Model, part: &str) -> (PartSettings, Trained) {
         Some((name.clone(), tables.parts.values().find_map(|other| other.units.get(name))?.clone()))
     };
     own.units.extend(labels.time_column.as_ref().and_then(time_unit));
-    let context = model.context_columns().iter().flat_map(|column| model.context_labels(column));
+
     let trained = Trained {
         units: own.units.clone(),
         named_sites: labels
@@ -77,7 +76,6 @@ pub(super) fn recall(model: &Model, part: &str) -> (PartSettings, Trained) {
             .map(named_columns)
             .unwrap_or_default(),
         encoding: tables.encoding.clone(),
-        labels: context.filter(|label| !label.is_ascii()).take(32).map(str::to_owned).collect(),
     };
     (own, trained)
 }

@@ -15,7 +15,7 @@ use super::pairing::{Pairing, Used};
 use super::roles::{Kind, Roles};
 use super::settings::Habits;
 use super::sites::Sites;
-use super::{Columns, Dialect, Table};
+use super::{CodePage, Columns, Dialect, Table};
 use crate::{GivenCovariates, Part, Tensor};
 
 const NAME_THE_KEYS: &str = "name the `sample` columns to join on them, or `ignore` these";
@@ -40,6 +40,8 @@ pub(crate) struct TrainingTables<'a> {
     /// For each name in `columns.ignore`, whether some table had it.
     ignored: Vec<bool>,
     habits: Habits,
+    /// What to add to the error for a missing column, if some table's encoding was guessed.
+    encoding_advice: String,
     warnings: Vec<String>,
 }
 
@@ -72,6 +74,7 @@ impl<'a> TrainingTables<'a> {
             covariates: CovariateColumns::new(columns),
             ignored: vec![false; columns.ignore.len()],
             habits: Habits::new(dialect),
+            encoding_advice: String::new(),
             warnings: Vec::new(),
         }
     }
@@ -250,7 +253,7 @@ impl<'a> TrainingTables<'a> {
         let unused = unused.into_iter().find_map(|(field, name)| Some((field, name?)));
         if let Some((field, name)) = unused.or(self.covariates.lacking()) {
             let problem = format!("expected a column {} in some table, got none", quote(name));
-            return Err(Invalid::new(format!("columns.{field}"), problem));
+            return Err(Invalid::new(format!("columns.{field}"), problem + &self.encoding_advice));
         }
         if let Some(part) = self.layouts.keys().next() {
             let problem = "expected `response` or the name of an input, and a table in that part";
@@ -294,6 +297,9 @@ impl<'a> TrainingTables<'a> {
     /// A table's time, context and group, and the columns that have no role.
     fn sort_out(&mut self, table: &Table, taken: &[usize]) -> Result<(Found, Vec<usize>), Invalid> {
         let found = self.covariates.find(table)?;
+        if let Some(advice) = table.code_page.and_then(CodePage::advice) {
+            self.encoding_advice = advice;
+        }
         let ignored = table.matching(&self.columns.ignore)?;
         self.ignored.iter_mut().zip(&ignored).for_each(|(found, here)| *found |= !here.is_empty());
         let taken = taken.iter().copied().chain(found.columns());

@@ -233,7 +233,7 @@ fn a_listed_response_takes_no_memory_for_its_gaps() {
 }
 
 #[test]
-fn every_unicode_encoding_reads_as_utf8_does() {
+fn json_is_utf8_or_utf16_with_a_mark() {
     let text = job("[1, NaN]", r#", "groups": ["NaN µ \" Infinity", 7.0]"#);
     let expected = from_json(&text).unwrap();
     assert_eq!(expected.data.groups().unwrap(), ["NaN µ \" Infinity", "7"]);
@@ -242,10 +242,12 @@ fn every_unicode_encoding_reads_as_utf8_does() {
         marked.clone().into_bytes(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(&text, u16::to_le_bytes),
-        marked.chars().flat_map(|letter| u32::from(letter).to_le_bytes()).collect(),
     ] {
         assert_eq!(Submission::from_json(&bytes, &Budget::unlimited()).unwrap(), expected);
+    }
+    let utf32 = marked.chars().flat_map(|letter| u32::from(letter).to_le_bytes()).collect();
+    for bytes in [utf16(&text, u16::to_le_bytes), utf32] {
+        assert_says(Submission::from_json(&bytes, &Budget::unlimited()), "got NUL characters");
     }
     let legacy = encoding_rs::WINDOWS_1252.encode(&text).0;
     assert_says(Submission::from_json(&legacy, &Budget::unlimited()), "another encoding at line 1");

@@ -230,21 +230,37 @@ fn repeats_are_averaged_and_spare_settings_left_out_with_a_warning_each() {
 }
 
 #[test]
-fn a_code_page_is_told_by_the_names_that_are_asked_for() {
-    for (encoding, name) in [(SHIFT_JIS, "厚さ"), (WINDOWS_1251, "Сдвиг")] {
-        let columns = json!({"sample": ["lot", "wafer"], "site": ["X"], "values": [name]});
-        let data = read(columns, encoding.encode(&LONG.replace("dx", name)).0, SHEET).unwrap();
-        assert!(data.warnings[0].contains(encoding.name()));
+fn a_code_page_is_guessed_and_a_wrong_guess_is_named() {
+    let columns = |name| json!({"sample": ["lot", "wafer"], "site": ["X"], "values": [name]});
+    let western = ["d (µm)", "T (°C)", "d (Å)"].map(|name| (WINDOWS_1252, name));
+    for (encoding, name) in
+        [(SHIFT_JIS, "膜の厚さ"), (WINDOWS_1251, "Сдвиг")].into_iter().chain(western)
+    {
+        let data = read(columns(name), encoding.encode(&LONG.replace("dx", name)).0, SHEET);
+        assert!(data.unwrap().warnings[0].contains(encoding.name()), "{name}");
     }
+    let wrong = read(columns("厚"), SHIFT_JIS.encode(&LONG.replace("dx", "厚")).0, SHEET);
+    assert_says(wrong, "guessed to be windows-1252, so if names look wrong, state the `encoding`");
+}
+
+#[test]
+fn utf32_is_refused_and_so_is_utf16_with_no_mark_unless_it_is_stated() {
+    let utf32 =
+        |unit: fn(u32) -> [u8; 4]| "\u{feff}lot".chars().flat_map(|it| unit(it.into())).collect();
+    let (little, big) = (utf16(LONG, u16::to_le_bytes), utf16(LONG, u16::to_be_bytes));
+    let spec = json!({"model": "m", "columns": long(), "csv": {"encoding": "utf-16le"}});
+    from_parts(&spec, &[("response", &little), ("inputs.x", SHEET.as_bytes())]).unwrap();
+    for bytes in [little, big, utf32(u32::to_le_bytes), utf32(u32::to_be_bytes)] {
+        assert_says(read(long(), bytes, SHEET), "no byte-order mark; save the file as UTF-8");
+    }
+    read(long(), format!("{LONG}\0\0"), SHEET).unwrap();
 }
 
 #[test]
 fn a_key_joins_however_its_accents_are_stored() {
-    let mut y = LONG.replace('A', "é").replace('B', "ü").into_bytes();
-    y.extend(b"\xfc,1,10,4.5\n");
+    let y = LONG.replace('A', "é").replace('B', "ü");
     let data = read(long(), y, SHEET.replace('A', "E\u{301}").replace('B', "Ü")).unwrap();
     assert_eq!(data.groups().unwrap(), ["é", "é", "ü"]);
-    assert!(data.warnings[0].contains("line 6: is not UTF-8"));
 }
 
 #[test]

@@ -106,7 +106,7 @@ impl Look {
             rows: (0..table.len().min(Self::ROWS)).map(|row| table.cells(row, &all)).collect(),
             header_line: table.grid.origin(table.body.header_cell).line,
             delimiter: table.delimiter,
-            encoding: if table.encoding.is_empty() { "Unicode" } else { table.encoding },
+            encoding: table.code_page.map_or("Unicode", |page| page.encoding.name()),
             sheets: sheets.clone(),
             warnings: table.warnings.clone(),
         }

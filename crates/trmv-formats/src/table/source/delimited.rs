@@ -10,7 +10,7 @@ use super::header::{
 };
 use super::spaced;
 use crate::table::roles::Roles;
-use crate::table::{Delimiter, Table};
+use crate::table::{CodePage, Delimiter, Table};
 use crate::text::count;
 
 /// The header must be within this many first bytes.
@@ -70,21 +70,20 @@ pub(super) fn clean(cell: &str) -> &str {
 impl Table<'_> {
     pub(super) fn read_text(&mut self, bytes: &[u8], roles: &Roles) -> Result<Head, Invalid> {
         let wanted = roles.wanted();
-        let decoded = roles.dialect.decode(bytes, &wanted.names, roles.trained);
-        let decoded = decoded.map_err(|problem| self.invalid(problem))?;
-        if self.encoding.is_empty() || decoded.encoding != "Unicode" {
-            self.encoding = decoded.encoding;
-        }
-        if let Some(line) = decoded.guessed_at {
+        let trained = roles.trained.and_then(|trained| trained.encoding.as_deref());
+        let (text, page) =
+            roles.dialect.decode(bytes, trained).map_err(|problem| self.invalid(problem))?;
+        self.code_page = page.or(self.code_page);
+        if let Some(CodePage { encoding, guessed_at: Some(line) }) = page {
+            let name = encoding.name();
             let note = format!(
-                "is not UTF-8, so text was read as {}; if names look wrong, state the `encoding`",
-                decoded.encoding
+                "is not UTF-8, so text was read as {name}; if names look wrong, state the `encoding`"
             );
             if !self.has_remarked(&note) {
                 self.warn(self.at_line(line, note));
             }
         }
-        let text = &*decoded.text;
+        let text = &*text;
         let Some(head) = header::find(readings(text, roles), roles, &wanted) else {
             return Err(self.invalid("expected a table, got an empty file"));
         };

@@ -118,7 +118,7 @@ impl Table<'_> {
             }
             let (names, setting, got) = (list(own), self.setting("sample"), list(self.header()));
             return Err(
-                self.at_header(format!("expected the columns {names} of {setting}, got {got}"))
+                self.no_column(format!("expected the columns {names} of {setting}, got {got}"))
             );
         };
         // A key may also be the group or a context, under its own name.

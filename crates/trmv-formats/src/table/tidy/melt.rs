@@ -20,7 +20,7 @@ impl Table<'_> {
         let setting = self.setting("transposed");
         let [label] = lacking[..] else {
             let (names, got) = (list(&places), list(self.header()));
-            return Err(self.at_header(format!(
+            return Err(self.no_column(format!(
                 "expected all but one of the columns {names}, as {setting} is set, got {got}"
             )));
         };

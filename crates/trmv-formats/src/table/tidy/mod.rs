@@ -94,7 +94,7 @@ impl<'a> Table<'a> {
             is_turned: false,
             key_count: roles.columns.sample.len(),
             has_unnamed_key: false,
-            encoding: "",
+            code_page: None,
             delimiter: None,
             decimal: roles.dialect.decimal,
             missing: roles.dialect.missing,

@@ -146,6 +146,13 @@ fn a_lone_fill_value_is_judged_by_what_the_model_saw() {
 }
 
 #[test]
+fn a_later_file_is_read_in_the_code_page_of_training() {
+    let model = train(json!({"csv": {"encoding": "cp932"}}), &[]);
+    let file = x(SHIFT_JIS.encode("wafer,dose,focus\n九,30,1\n").0);
+    assert_eq!(alone(&model, file).unwrap().keys.unwrap().rows, [["九"]]);
+}
+
+#[test]
 fn a_reply_keeps_whatever_identifies_the_rows() {
     let model = train(json!({}), &[]);
     let keys = |text: &[u8]| alone(&model, x(text)).unwrap().keys.unwrap().rows.remove(0);
