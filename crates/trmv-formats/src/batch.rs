@@ -203,18 +203,19 @@ fn feature_names<'a>(input: &'a InputBasis, tensor: &Tensor) -> Result<&'a [Stri
 fn check_units(model: &Model, input: &InputBasis, tensor: &Tensor) -> Result<(), Invalid> {
     let stated = tensor.names.iter().flatten().filter_map(|name| Some((name, split_unit(name).1?)));
     let stated = Vec::from_iter(stated);
-    let habits = (!stated.is_empty())
+    let settings = (!stated.is_empty())
         .then(|| model.layout.labels.tables.parts.get(&input_field(&input.name)));
-    let Some((habits, features)) = habits.flatten().zip(input.features.as_ref()) else {
+    let Some((settings, features)) = settings.flatten().zip(input.features.as_ref()) else {
         return Ok(());
     };
     let names = Names::new(features);
     for (name, unit) in stated {
-        let own = names.find(name).ok().flatten().and_then(|at| habits.units.get(&features[at]));
-        if let Some(own) = own.filter(|own| relate(unit, own) != Relation::Same) {
+        let learnt =
+            names.find(name).ok().flatten().and_then(|at| settings.units.get(&features[at]));
+        if let Some(learnt) = learnt.filter(|learnt| relate(unit, learnt) != Relation::Same) {
             return Err(tensor.invalid(format!(
                 "expected the unit {} of the model, got {}",
-                quote(own),
+                quote(learnt),
                 quote(name)
             )));
         }

@@ -27,7 +27,7 @@ impl<'a> FeatureTensors<'a> {
 
     /// The input and the feature that `FEATURE` or `INPUT.FEATURE` names, if any.
     pub fn find(&self, name: &str) -> Result<Option<(&'a str, String)>, Invalid> {
-        let own = |(input, features): &(&'a str, Names)| {
+        let feature_of = |(input, features): &(&'a str, Names)| {
             let has = |feature: &&str| features.find(feature) != Ok(None);
             let qualified = name.strip_prefix(input).and_then(|rest| rest.strip_prefix('.'));
             qualified
@@ -36,7 +36,7 @@ impl<'a> FeatureTensors<'a> {
                 .find(has)
                 .map(|feature| (*input, feature.to_owned()))
         };
-        let mut found = self.inputs.iter().filter_map(own);
+        let mut found = self.inputs.iter().filter_map(feature_of);
         match (found.next(), found.next()) {
             (Some((input, feature)), Some(_)) => {
                 let problem = format!(

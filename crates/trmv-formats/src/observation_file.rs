@@ -45,10 +45,10 @@ impl Naming {
         self.0.extend(json.map(|json| (field, short_digest(&json, 6))));
     }
 
-    /// What only one of the two states is no difference.
+    /// Compares only the fields that both this version and the posted observations state.
     fn check(&self, posted: &Self) -> Result<(), Invalid> {
         let differs =
-            |(field, own): &(&String, _)| posted.0.get(*field).is_some_and(|it| it != *own);
+            |(field, ours): &(&String, _)| posted.0.get(*field).is_some_and(|it| it != *ours);
         self.0.iter().find(differs).map_or(Ok(()), |(field, _)| {
             Err(Invalid::new(field, "expected this version's, got those of another version"))
         })

@@ -9,12 +9,8 @@ use trmv_core::model::Model;
 use trmv_core::tensor::Invalid;
 use utoipa::ToSchema;
 
-use super::json::{
-    Fields, JsonTensor, {self},
-};
-use super::observation_file::{
-    Naming, short_digest, {self},
-};
+use super::json::{self, Fields, JsonTensor};
+use super::observation_file::{self, Naming, short_digest};
 use super::part::take;
 use super::table::Dialect;
 use super::{Batch, GivenCovariates, GivenResponse, Part, PerSample, Settings};

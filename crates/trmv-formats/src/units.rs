@@ -65,14 +65,14 @@ impl Unit {
     pub fn named(name: &str) -> Option<Self> {
         let name = respell(name);
         let find = |matches: fn(&str, &str) -> bool| {
-            UNITS.iter().position(|(names, ..)| names.iter().any(|own| matches(own, &name)))
+            UNITS.iter().position(|(names, ..)| names.iter().any(|known| matches(known, &name)))
         };
         // Tools write in capitals, but an energy that begins with `M` may be mega or milli.
         let in_any_case = || {
             let is_clear = |&at: &usize| !(UNITS[at].1 == Energy && name.starts_with('M'));
             find(str::eq_ignore_ascii_case).filter(is_clear)
         };
-        find(|own, name| own == name).or_else(in_any_case).map(|at| Self(at as u8))
+        find(|known, name| known == name).or_else(in_any_case).map(|at| Self(at as u8))
     }
 
     pub fn quantity(self) -> Quantity {

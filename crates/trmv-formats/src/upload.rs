@@ -11,9 +11,7 @@ use utoipa::ToSchema;
 
 use super::description::Description;
 use super::effects::JsonEffects;
-use super::json::{
-    Fields, JsonTensor, {self},
-};
+use super::json::{self, Fields, JsonTensor};
 use super::part::{by_name, take, take_files};
 use super::submission::training_inputs;
 use super::table::{Columns, Described, Dialect, TrainingTables};

@@ -9,9 +9,7 @@ use trmv_core::text::shorten;
 
 use super::labels::spelt_as;
 use super::{Cell, check_columns, time};
-use crate::json::{
-    Fields, {self},
-};
+use crate::json::{self, Fields};
 
 /// A time by the model's clock, if it has one.
 pub fn read_time(field: &str, text: &str, model: &Model) -> Result<Time, Invalid> {

@@ -86,10 +86,10 @@ pub fn spelt_as(model: &Model, context: &Context) -> Context {
 /// Whether a context has all the `wanted` labels, in any spelling.
 pub fn has_labels(context: &Context, wanted: &Context) -> bool {
     wanted.iter().all(|(column, label)| {
-        let own = context.get(column).or_else(|| {
-            context.iter().find_map(|(own, label)| (fold(own) == fold(column)).then_some(label))
+        let found = context.get(column).or_else(|| {
+            context.iter().find_map(|(name, label)| (fold(name) == fold(column)).then_some(label))
         });
-        own.is_some_and(|own| own == label || folded_key(own) == folded_key(label))
+        found.is_some_and(|found| found == label || folded_key(found) == folded_key(label))
     })
 }
 

@@ -106,8 +106,8 @@ impl GivenCovariates {
         Ok(())
     }
 
-    /// The inputs with their covariates, and the ids. Columns and labels are spelt as the `model`
-    /// has them, if there is one.
+    /// Attaches the covariates to the inputs, and gives the ids. Names of columns and labels take
+    /// the spelling of the `model`, if there is one.
     pub fn apply(
         self,
         mut inputs: Inputs,

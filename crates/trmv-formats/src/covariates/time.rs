@@ -4,9 +4,7 @@
 //! the user is asked.
 
 use jiff::Timestamp;
-use jiff::civil::{
-    Date, DateTime, {self},
-};
+use jiff::civil::{self, Date, DateTime};
 use jiff::tz::Offset;
 use serde::{Serialize, Serializer};
 use trmv_core::data::{Clock, Time};

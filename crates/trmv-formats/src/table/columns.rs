@@ -32,7 +32,7 @@ pub(crate) struct Columns {
 impl Columns {
     pub(super) const MOST_PATTERNS: usize = 64;
 
-    /// The columns that trained a model. One that was given its times in another way has `time`.
+    /// The columns that trained a model. If its times came from no table, their column is `time`.
     pub(super) fn of(model: &Model) -> Self {
         let Labels { sample_columns, sites, values, time_column, group_column, .. } =
             &model.layout.labels;
@@ -60,12 +60,8 @@ impl Columns {
         let patterns =
             self.values.iter().chain(&self.ignore).filter(|name| name.contains('*')).count();
         if patterns > Self::MOST_PATTERNS {
-            return Err(Invalid::too_large(
-                "columns",
-                "names with a `*`",
-                Self::MOST_PATTERNS,
-                patterns,
-            ));
+            let most = Self::MOST_PATTERNS;
+            return Err(Invalid::too_large("columns", "names with a `*`", most, patterns));
         }
         Ok(())
     }
@@ -77,61 +73,35 @@ impl Columns {
         is_response: bool,
         layout: &TableLayout,
     ) -> Result<(), Invalid> {
-        let TableLayout {
-            name,
-            value,
-            step,
-            sample,
-            sample_from,
-            polar,
-            site_tolerance,
-            repeats,
-            ..
-        } = layout;
+        let TableLayout { name, value, step, sample, sample_from, site_tolerance, .. } = layout;
         let (is_long, keys) = (is_response && !self.site.is_empty(), self.sample.len());
-        let faults = [
-            ("value", name.is_some() && value.is_none(), "the column of numbers, as `name` is set"),
-            ("name", name.is_none() && value.is_some(), "the column of labels, as `value` is set"),
-            (
-                "step",
-                step.is_some() && is_response,
-                "it for an input; a response has `columns.site`",
-            ),
-            ("step", step.is_some() && keys == 0, "`columns.sample` too, to tell the traces apart"),
-            ("sample", sample.len() > keys, "no more names than `columns.sample` has"),
-            (
-                "sample",
-                is_response && (1..keys).contains(&sample.len()),
-                "a name for each of `columns.sample`",
-            ),
-            (
-                "sample_from",
-                sample_from.is_some() && keys == 0,
-                "`columns.sample` too, to name the keys",
-            ),
-            (
-                "polar",
-                *polar && !(is_long && self.site.len() == 2),
-                "it for a response with two `site` columns",
-            ),
-            (
-                "site_tolerance",
-                site_tolerance.is_some() && !is_long,
-                "it for a response with `site` columns",
-            ),
-            (
-                "site_tolerance",
-                site_tolerance.is_some_and(|it| !(0.0..=limits::MAGNITUDE).contains(&it)),
-                "a distance of 0 or more",
-            ),
-            ("repeats", repeats.is_some() && !is_response, "it for the response"),
-        ];
-        match faults.into_iter().find(|fault| fault.1) {
-            Some((setting, _, expected)) => Err(Invalid::new(
-                format!("layout.{part}.{setting}"),
-                format!("expected {expected}"),
-            )),
-            None => Ok(()),
+        let refuse = |setting: &str, expected: &str| {
+            Err(Invalid::new(format!("layout.{part}.{setting}"), format!("expected {expected}")))
+        };
+        if name.is_some() && value.is_none() {
+            refuse("value", "the column of numbers, as `name` is set")
+        } else if name.is_none() && value.is_some() {
+            refuse("name", "the column of labels, as `value` is set")
+        } else if step.is_some() && is_response {
+            refuse("step", "it for an input; a response has `columns.site`")
+        } else if step.is_some() && keys == 0 {
+            refuse("step", "`columns.sample` too, to tell the traces apart")
+        } else if sample.len() > keys {
+            refuse("sample", "no more names than `columns.sample` has")
+        } else if is_response && (1..keys).contains(&sample.len()) {
+            refuse("sample", "a name for each of `columns.sample`")
+        } else if sample_from.is_some() && keys == 0 {
+            refuse("sample_from", "`columns.sample` too, to name the keys")
+        } else if layout.polar && !(is_long && self.site.len() == 2) {
+            refuse("polar", "it for a response with two `site` columns")
+        } else if site_tolerance.is_some() && !is_long {
+            refuse("site_tolerance", "it for a response with `site` columns")
+        } else if site_tolerance.is_some_and(|it| !(0.0..=limits::MAGNITUDE).contains(&it)) {
+            refuse("site_tolerance", "a distance of 0 or more")
+        } else if layout.repeats.is_some() && !is_response {
+            refuse("repeats", "it for the response")
+        } else {
+            Ok(())
         }
     }
 }

@@ -1,14 +1,14 @@
 //! Each sample's time, context and group, from whichever tables have those columns.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use trmv_core::archive::Budget;
 use trmv_core::data::without_point;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::quote;
 
 use super::keys::Index;
-use super::number::is_unknown;
+
 use super::times::Times;
 use super::{Columns, Table};
 use crate::names::folded_key;
@@ -25,7 +25,7 @@ pub(super) struct CovariateColumns {
     groups: Option<Vec<Option<String>>>,
 }
 
-/// Where one table has those columns.
+/// The positions of the time, context and group columns in one table.
 pub(super) struct Found {
     time: Option<usize>,
     context: Vec<Option<usize>>,
@@ -38,7 +38,7 @@ impl Found {
     }
 }
 
-/// The rows that belong to a sample, each with that sample; and the number of samples.
+/// Pairs of a row and a sample that the row describes, and the number of samples.
 pub(super) struct Owners {
     pub of_rows: Vec<(usize, usize)>,
     pub samples: usize,
@@ -61,29 +61,28 @@ impl CovariateColumns {
         table: &mut Table,
         found: &Found,
         owners: impl FnOnce(&Table) -> Result<Owners, Invalid>,
-        budget: &Budget,
     ) -> Result<(), Invalid> {
         if found.columns().next().is_none() {
             return Ok(());
         }
         let owners = owners(table)?;
-        budget
-            .hold(&table.field, 16 * table.len() + 64 * owners.samples * found.columns().count())?;
+        table.grid.hold(16 * table.len() + 64 * owners.samples * found.columns().count())?;
         if let Some(column) = found.time {
             self.times.get_or_insert_default().read(table, column, &owners)?;
         }
         for (name, column) in self.context.iter().zip(&found.context) {
             let Some(column) = *column else { continue };
             let labels = self.labels.entry(name.clone()).or_default();
-            let label = |row| Some(table.cell(row, column)).filter(|cell| !is_unknown(cell));
+            let label =
+                |row| (!table.cell(row, column).is_unknown()).then(|| table.text(row, column));
             agree(labels, table, column, &owners, label)?;
         }
         if let Some(column) = found.group {
-            // One spelling stands for all of a group's.
+            // `L7` and `l7` are one group, which takes its first spelling.
             let index = Index::new(table, &[column])?;
-            let group = |row: usize| {
-                Some(without_point(table.cell(index.first_rows[index.of_row[row]], column)))
-            };
+            let spelling = |&row: &usize| without_point(&table.text(row, column)).to_owned();
+            let spellings = Vec::from_iter(index.first_rows.iter().map(spelling));
+            let group = |row: usize| Some(Cow::from(&spellings[index.of_row[row]]));
             agree(self.groups.get_or_insert_default(), table, column, &owners, group)?;
         }
         Ok(())
@@ -102,9 +101,8 @@ impl CovariateColumns {
 
     pub fn finish(self) -> Result<GivenCovariates, Invalid> {
         let texts = |texts: Vec<Option<String>>| {
-            PerSample::Each(
-                texts.into_iter().map(|text| text.map_or(Cell::Null, Cell::text)).collect(),
-            )
+            let cells = texts.into_iter().map(|text| text.map_or(Cell::Null, Cell::text));
+            PerSample::Each(cells.collect())
         };
         Ok(GivenCovariates {
             ids: None,
@@ -115,30 +113,31 @@ impl CovariateColumns {
     }
 }
 
-/// Gives each sample the label of its rows, which must agree with all that came before.
+/// Gives each sample the label in its rows, which must agree with earlier rows and tables.
 fn agree<'a>(
     labels: &mut Vec<Option<String>>,
     table: &Table,
     column: usize,
     owners: &Owners,
-    label_of: impl Fn(usize) -> Option<&'a str>,
+    label_of: impl Fn(usize) -> Option<Cow<'a, str>>,
 ) -> Result<(), Invalid> {
     labels.resize(owners.samples, None);
     for &(row, sample) in &owners.of_rows {
         let Some(label) = label_of(row) else { continue };
+        let label = &*label;
         let known = labels[sample].get_or_insert_with(|| label.to_owned());
         let problem = if label.len() > limits::LABEL_BYTES {
             format!("expected at most {} bytes, got {}", limits::LABEL_BYTES, label.len())
         } else if known != label && folded_key(known) != folded_key(label) {
-            format!(
-                "expected {}, as in this sample's other rows, got {}",
-                quote(known),
-                quote(label)
-            )
+            disagreement(known, label)
         } else {
             continue;
         };
         return Err(table.at_cell(row, column, problem));
     }
     Ok(())
+}
+
+pub(super) fn disagreement(known: &str, got: &str) -> String {
+    format!("expected {}, as in this sample's other rows, got {}", quote(known), quote(got))
 }

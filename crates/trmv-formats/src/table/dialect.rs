@@ -75,13 +75,27 @@ pub(super) struct CodePage {
     pub guessed_at: Option<usize>,
 }
 
-impl CodePage {
+/// How the files of one table turned out to be written: the stated [`Dialect`], and what was found.
+#[derive(Default)]
+pub(super) struct FileDialect {
+    /// `None` for Unicode.
+    pub code_page: Option<CodePage>,
+    /// `None` for a workbook or a Parquet file.
+    pub delimiter: Option<Delimiter>,
+    /// `None` where the numbers themselves must show the decimal mark.
+    pub decimal: Option<Decimal>,
+    /// The number that stands for a gap, if the user stated one.
+    pub missing: Option<f64>,
+    /// The columns whose dates are in UTC by the file's schema, though their cells do not say so.
+    pub utc_columns: Vec<String>,
+}
+
+impl FileDialect {
     /// An ending for the error that a column is missing, since a wrong guess garbles names.
-    pub fn advice(self) -> Option<String> {
-        let name = self.guessed_at.map(|_| self.encoding.name())?;
-        Some(format!(
-            "; the text was guessed to be {name}, so if names look wrong, state the `encoding`"
-        ))
+    pub fn encoding_advice(&self) -> Option<String> {
+        let name = self.code_page.filter(|page| page.guessed_at.is_some())?.encoding.name();
+        let remedy = "so if names look wrong, state the `encoding`";
+        Some(format!("; the text was guessed to be {name}, {remedy}"))
     }
 }
 

@@ -7,10 +7,12 @@ use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::Table;
+use super::features::numeric_columns;
 use super::roles::locate;
+use super::tidy::adopt;
 use crate::names::split_unit;
 
-/// An input of one number needs no feature name: its own name serves.
+/// The names of an input's columns. An input of one unnamed feature goes by the input's name.
 pub(super) fn column_names(input: &InputBasis) -> Option<&[String]> {
     input
         .features
@@ -36,7 +38,7 @@ pub(super) fn find_columns(
             Vec::from_iter(locate(table.header(), &qualified).into_iter().enumerate().map(choose));
         let units =
             names.iter().map(|name| split_unit(name).1.or(units.get(name).map(String::as_str)));
-        table.adopt(&chosen, &Vec::from_iter(units))?;
+        adopt(table, &chosen, &Vec::from_iter(units))?;
         return table.require(&chosen);
     }
     let (name, size) = (quote(&input.name), input.size());
@@ -45,18 +47,13 @@ pub(super) fn find_columns(
             "the features of {name} have no names, so it needs a file of its own"
         )));
     }
-    let columns = table.numeric_columns(&table.other_columns(taken.iter().copied()), true)?;
+    let columns = numeric_columns(table, &table.other_columns(taken.iter().copied()), true)?;
     if columns.len() != size {
         let got = list(table.names(&columns));
-        return Err(
-            table.at_header(format!("expected {size} columns of numbers for {name}, got {got}"))
-        );
+        let problem = format!("expected {size} columns of numbers for {name}, got {got}");
+        return Err(table.at_header(problem));
     }
     let taken = list(table.names(&columns));
-    table.warn(
-        table.invalid(format!(
-            "the features of {name} have no names, so {taken} were taken in order"
-        )),
-    );
+    table.note(format!("the features of {name} have no names, so {taken} were taken in order"));
     Ok(columns)
 }

@@ -7,8 +7,8 @@ use trmv_core::text::quote;
 
 use super::Table;
 use super::covariates::Owners;
-use super::keys::Index;
-use crate::names::{fold_key, folded_key};
+use super::keys::{Index, push_key};
+use crate::names::folded_key;
 
 /// The samples as the first table has them. Other tables are joined to it.
 pub(super) struct Samples {
@@ -17,7 +17,7 @@ pub(super) struct Samples {
     pub keys: Vec<Vec<String>>,
     lines: Vec<usize>,
     source: String,
-    /// That table's names, and the setting that would make samples of them.
+    /// The first table's header and the name of its `transposed` setting, for advice in errors.
     header: Vec<String>,
     transposed: String,
 }
@@ -53,30 +53,23 @@ impl Join {
         self.key_of_sample.len()
     }
 
-    /// In the file's order. A sample that the table lacks has none.
+    /// A sample's rows in the file's order, or none if the table lacks the sample.
     pub fn rows(&self, sample: usize) -> &[usize] {
         self.key_of_sample[sample]
             .map_or(&[], |key| &self.rows[self.starts[key]..self.starts[key + 1]])
     }
 
-    /// Claims memory for work on every row of every sample, of which shared keys can make very many.
+    /// Claims memory for each pair of a sample and a row. Shared keys can make very many pairs.
     pub fn claim(&self, table: &Table, for_a_row: usize) -> Result<(), Invalid> {
         let count: usize = (0..self.samples()).map(|sample| self.rows(sample).len()).sum();
-        if count > limits::READINGS {
-            return Err(Invalid::too_large(
-                &table.field,
-                "rows, over all samples",
-                limits::READINGS,
-                count,
-            ));
-        }
-        table.grid.budget.hold(&table.field, count * for_a_row)
+        table.grid.limit("rows, over all samples", limits::READINGS, count)?;
+        table.grid.hold(count * for_a_row)
     }
 
     pub fn owners(&self, table: &Table) -> Result<Owners, Invalid> {
         self.claim(table, size_of::<(usize, usize)>())?;
-        let own = |sample| self.rows(sample).iter().map(move |&row| (row, sample));
-        let mut of_rows = Vec::from_iter((0..self.samples()).flat_map(own));
+        let rows = |sample| self.rows(sample).iter().map(move |&row| (row, sample));
+        let mut of_rows = Vec::from_iter((0..self.samples()).flat_map(rows));
         of_rows.sort_unstable();
         Ok(Owners { of_rows, samples: self.samples() })
     }
@@ -85,24 +78,24 @@ impl Join {
 impl Samples {
     pub fn new(table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
         let index = Index::new(table, columns)?;
-        let line = |&row: &usize| table.grid.origin(table.body.anchors[row]).line;
+        let line = |&row: &usize| table.grid.position(table.body.anchors[row]).line;
         Ok(Self {
-            keys: index.first_rows.iter().map(|&row| table.cells(row, columns)).collect(),
+            keys: index.first_rows.iter().map(|&row| table.texts(row, columns)).collect(),
             lines: index.first_rows.iter().map(line).collect(),
-            source: table.name().to_owned(),
+            source: table.origin.name().to_owned(),
             header: table.header().to_vec(),
             transposed: table.setting("transposed"),
             index,
         })
     }
 
-    /// The rows of the table that the samples came from.
-    pub fn own_rows(&self) -> Owners {
+    /// The sample of each row of the first table.
+    pub fn owners(&self) -> Owners {
         let of_rows = self.index.of_row.iter().copied().enumerate().collect();
         Owners { of_rows, samples: self.keys.len() }
     }
 
-    /// `columns` are the table's keys, which may stand for only the first of the samples' own.
+    /// Finds each sample's rows in `table`, whose key `columns` may be only the first few keys.
     /// Training goes on without a few samples that the table lacks.
     pub fn join(&self, table: &mut Table, columns: &[usize]) -> Result<Join, Invalid> {
         if columns.is_empty() {
@@ -110,20 +103,15 @@ impl Samples {
             let problem = format!(
                 "expected {expected} rows, as in {source}, got {got}; name the `sample` columns to join on them"
             );
-            return if expected == got {
-                Ok(Join::of_rows(got))
-            } else {
-                Err(table.invalid(problem))
-            };
+            return (expected == got)
+                .then(|| Join::of_rows(got))
+                .ok_or_else(|| table.invalid(problem));
         }
         let columns = &columns[..columns.len().min(self.keys[0].len())];
         let (index, mut key) = (Index::unbounded(table, columns)?, String::new());
         let find = |cells: &Vec<String>| {
             key.clear();
-            for cell in &cells[..columns.len()] {
-                fold_key(cell, &mut key);
-                key.push('\0');
-            }
+            cells[..columns.len()].iter().for_each(|cell| push_key(cell, &mut key));
             index.by_key.get(&key).copied()
         };
         let join = Join::new(&index, self.keys.iter().map(find).collect());
@@ -155,19 +143,21 @@ impl Samples {
         let (sample, line, source) =
             (describe(table, columns, &self.keys[first]), self.lines[first], &self.source);
         let fact = format!("has no row for {sample}, which is on line {line} of {source}{others}");
-        if !table.is_later && 2 * (more + 1) <= join.samples() {
-            table.warn(table.invalid(format!("{fact}; such samples were left out")));
+        if !table.origin.is_later && 2 * (more + 1) <= join.samples() {
+            table.note(format!("{fact}; such samples were left out"));
             return Ok(());
         }
-        let lie_along = |header: &[String], keys: &mut dyn Iterator<Item = &str>| {
+        let lie_along = |header: &[String], keys: &mut dyn Iterator<Item = String>| {
             let names: HashSet<String> = header.iter().map(|name| folded_key(name)).collect();
-            let found = Vec::from_iter(keys.take(100).map(|key| names.contains(&folded_key(key))));
+            let found = Vec::from_iter(keys.take(100).map(|key| names.contains(&key)));
             2 * found.iter().filter(|&&is_found| is_found).count() > found.len()
         };
         let last = columns.len() - 1;
-        let advice = if lie_along(table.header(), &mut self.keys.iter().map(|key| &*key[last])) {
+        let mut our_keys = self.keys.iter().map(|key| folded_key(&key[last]));
+        let mut their_keys = table.column_texts(columns[last]).map(|key| folded_key(&key));
+        let advice = if lie_along(table.header(), &mut our_keys) {
             format!("; its header has their keys, so set {}", table.setting("transposed"))
-        } else if lie_along(&self.header, &mut table.column(columns[last])) {
+        } else if lie_along(&self.header, &mut their_keys) {
             format!("; the header of {source} has its keys, so set {}", self.transposed)
         } else if self.keys[first].iter().any(|cell| !cell.is_ascii()) {
             "; if that key is garbled, state the `encoding`".to_owned()
@@ -178,7 +168,7 @@ impl Samples {
     }
 }
 
-/// Such as `lot "7", wafer "12"`.
+/// A sample's key for a message, such as `lot "7", wafer "12"`.
 pub(super) fn describe(table: &Table, columns: &[usize], key: &[String]) -> String {
     let name =
         |(&column, cell): (&usize, &String)| format!("{} {}", table.header()[column], quote(cell));

@@ -1,5 +1,6 @@
 //! The cells that say which sample or site a row belongs to.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use trmv_core::tensor::{Invalid, limits};
@@ -25,7 +26,8 @@ impl Index {
         Self::of_at_most(limits::SAMPLES, table, columns)
     }
 
-    /// For keys that are not yet samples, such as those of every reading.
+    /// With no limit on the number of keys, for keys that are not samples, such as those of
+    /// readings.
     pub fn unbounded(table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
         Self::of_at_most(usize::MAX, table, columns)
     }
@@ -33,14 +35,14 @@ impl Index {
     fn of_at_most(most: usize, table: &Table, columns: &[usize]) -> Result<Self, Invalid> {
         let (mut index, mut key) = (Self::default(), String::new());
         for row in 0..table.len() {
-            table.key(row, columns, &mut key)?;
+            write_key(table, row, columns, &mut key)?;
             let found = index.by_key.get(&key).copied().unwrap_or_else(|| {
                 index.by_key.insert(key.clone(), index.len());
                 index.first_rows.push(row);
                 index.len() - 1
             });
             if index.len() > most {
-                return Err(Invalid::too_large(&table.field, "distinct keys", most, "more"));
+                return Err(Invalid::too_large(&table.origin.field, "distinct keys", most, "more"));
             }
             index.of_row.push(found);
         }
@@ -52,37 +54,40 @@ impl Index {
     }
 }
 
-impl Table<'_> {
-    /// Writes a row's key, none of whose cells may be blank.
-    fn key(&self, row: usize, columns: &[usize], key: &mut String) -> Result<(), Invalid> {
-        key.clear();
-        if columns.is_empty() {
-            key.push_str(&row.to_string());
-        }
-        for &column in columns {
-            fold_key(self.key_cell(row, column)?, key);
-            key.push('\0');
-        }
-        Ok(())
+/// Writes a row's key, none of whose cells may be blank.
+fn write_key(
+    table: &Table,
+    row: usize,
+    columns: &[usize],
+    key: &mut String,
+) -> Result<(), Invalid> {
+    key.clear();
+    if columns.is_empty() {
+        key.push_str(&row.to_string());
     }
+    for &column in columns {
+        push_key(&key_cell(table, row, column)?, key);
+    }
+    Ok(())
+}
 
-    pub(super) fn key_cell(&self, row: usize, column: usize) -> Result<&str, Invalid> {
-        let cell = self.cell(row, column);
-        if is_gap(cell) { Err(self.no_key(row, column)) } else { Ok(cell) }
-    }
+/// Appends one cell to a key of several, in the spelling by which keys are compared.
+pub(super) fn push_key(cell: &str, key: &mut String) {
+    fold_key(cell, key);
+    key.push('\0');
+}
 
-    pub(super) fn no_key(&self, row: usize, column: usize) -> Invalid {
-        let got = Some(self.cell(row, column))
-            .filter(|cell| !cell.is_empty())
-            .map_or("a blank".to_owned(), quote);
-        self.at_cell(
-            row,
-            column,
-            format!("expected a key, got {got}; fill it in, or remove the row"),
-        )
-    }
+pub(super) fn key_cell<'t>(
+    table: &'t Table,
+    row: usize,
+    column: usize,
+) -> Result<Cow<'t, str>, Invalid> {
+    let cell = table.text(row, column);
+    if is_gap(&cell) { Err(no_key(table, row, column)) } else { Ok(cell) }
+}
 
-    pub(super) fn cells(&self, row: usize, columns: &[usize]) -> Vec<String> {
-        columns.iter().map(|&column| self.cell(row, column).to_owned()).collect()
-    }
+pub(super) fn no_key(table: &Table, row: usize, column: usize) -> Invalid {
+    let cell = table.text(row, column);
+    let got = if cell.is_empty() { "a blank".to_owned() } else { quote(&cell) };
+    table.at_cell(row, column, format!("expected a key, got {got}; fill it in, or remove the row"))
 }

@@ -15,6 +15,7 @@ mod input_columns;
 mod join;
 mod keys;
 mod number;
+mod origin;
 mod pairing;
 mod preview;
 mod repeats;
@@ -28,9 +29,11 @@ mod tidy;
 mod times;
 mod trace;
 mod training;
+mod value;
 mod words;
 pub mod write;
 
+use std::borrow::Cow;
 use std::fmt::Display;
 
 use trmv_core::data::TableLayout;
@@ -38,58 +41,44 @@ use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
 
 pub(crate) use self::columns::Columns;
-use self::dialect::CodePage;
+use self::dialect::{CodePage, FileDialect};
 pub use self::dialect::{Decimal, Delimiter, Dialect};
 use self::grid::{BLANK, CellId, Grid};
+use self::origin::Origin;
 pub use self::preview::Preview;
 pub(super) use self::request::RequestTables;
 pub use self::source::is_hidden;
 pub(super) use self::training::{Described, TrainingTables};
-use super::names::Names;
+use self::value::Value;
 
-/// The rows under a header. Cells are trimmed, and empty rows are gone.
+/// One part's rows under its header. Cells are trimmed, and empty rows are gone.
 struct Table<'a> {
     grid: Grid<'a>,
     body: Body,
-    /// The part of the request that it came in.
-    field: String,
-    /// What `layout` calls that part.
-    part: String,
-    /// The file's own name, where there is one file and it has one.
-    file: Option<String>,
-    sheet: Option<String>,
-    /// As it was stated, with what has been found since.
+    origin: Origin,
+    dialect: FileDialect,
+    /// The stated layout, with the date order and the site tolerance once those are found.
     layout: TableLayout,
-    /// Whether it was sent to a trained model.
-    is_later: bool,
-    /// Whether its rows are the file's columns.
-    is_turned: bool,
-    /// How many of the `sample` columns it should have.
-    key_count: usize,
-    /// Whether one of those is a column that had no name.
-    has_unnamed_key: bool,
-    code_page: Option<CodePage>,
-    /// A workbook and a Parquet file have none.
-    delimiter: Option<Delimiter>,
-    /// The decimal mark, where it is known.
-    decimal: Option<Decimal>,
-    /// The number that stands for a gap, where the user stated one.
-    missing: Option<f64>,
-    /// The columns whose dates are in UTC by the file's schema, though their cells do not say so.
-    utc_columns: Vec<String>,
-    /// What the user should hear about how it was read.
-    warnings: Vec<String>,
+    keys: KeyColumns,
 }
 
-/// An arrangement of a grid's cells. Reshaping makes another, and copies no text.
+/// Which of the request's `sample` columns a table has.
+struct KeyColumns {
+    /// A table with a row for each lot has only the first few.
+    count: usize,
+    /// Whether one of the keys is a column that had no name in the file.
+    has_unnamed: bool,
+}
+
+/// An arrangement of a grid's cells. Reshaping makes a new arrangement, and copies no text.
 #[derive(Default)]
 struct Body {
     header: Vec<String>,
-    /// A cell of the header, by which messages place it.
+    /// One cell of the header, which gives messages the header's file and line.
     header_cell: CellId,
-    /// Row by row, with one for each name.
+    /// Row by row, with one cell for each name in the header.
     cells: Vec<CellId>,
-    /// A cell of each row, likewise.
+    /// One cell of each row, which gives messages the row's file and line.
     anchors: Vec<CellId>,
 }
 
@@ -114,115 +103,96 @@ impl Table<'_> {
         self.body.cells[row * self.width() + column]
     }
 
-    fn cell(&self, row: usize, column: usize) -> &str {
-        self.grid.text(self.id(row, column))
+    fn cell(&self, row: usize, column: usize) -> Value<'_> {
+        self.grid.value(self.id(row, column))
     }
 
-    fn column(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
+    fn column(&self, column: usize) -> impl Iterator<Item = Value<'_>> + Clone {
         (0..self.len()).map(move |row| self.cell(row, column))
     }
 
-    /// The columns with these names, all of which must be there.
-    fn require(&self, names: &[String]) -> Result<Vec<usize>, Invalid> {
-        let found = Names::new(self.header()).find_all("column", names);
-        found.map_err(|problem| self.no_column(problem))
+    /// A cell as a key, a label or part of a message. A stored number is printed for this.
+    fn text(&self, row: usize, column: usize) -> Cow<'_, str> {
+        self.grid.text(self.id(row, column))
     }
 
-    /// For each name, its column if there is one.
-    fn look_for(&self, names: &[String]) -> Result<Vec<Option<usize>>, Invalid> {
-        let header = Names::new(self.header());
-        let found: Result<_, String> = names.iter().map(|name| header.find(name)).collect();
-        found.map_err(|problem| self.at_header(problem))
+    fn texts(&self, row: usize, columns: &[usize]) -> Vec<String> {
+        columns.iter().map(|&column| self.text(row, column).into_owned()).collect()
     }
 
-    /// The columns other than those that already have a meaning.
-    fn other_columns(&self, taken: impl IntoIterator<Item = usize>) -> Vec<usize> {
-        let mut free = vec![true; self.width()];
-        taken.into_iter().for_each(|column| free[column] = false);
-        (0..free.len()).filter(|&column| free[column]).collect()
+    fn column_texts(&self, column: usize) -> impl Iterator<Item = Cow<'_, str>> {
+        (0..self.len()).map(move |row| self.text(row, column))
     }
 
     fn names(&self, columns: &[usize]) -> Vec<String> {
         columns.iter().map(|&column| self.header()[column].clone()).collect()
     }
 
-    /// What messages about other tables call this one.
-    fn name(&self) -> &str {
-        self.file.as_deref().unwrap_or(&self.field)
+    /// A column's name, quoted for a message.
+    fn quoted(&self, column: usize) -> String {
+        quote(&self.header()[column])
     }
 
-    /// One of this table's settings, in full.
     fn setting(&self, name: &str) -> String {
-        format!("`layout.{}.{name}`", self.part)
+        self.origin.setting(name)
     }
 
     /// Where a row is, for a message about another row.
     fn place(&self, row: usize) -> String {
-        let origin = self.grid.origin(self.body.anchors[row]);
-        let file = origin.file.filter(|&file| Some(file) != self.file.as_deref());
+        let position = self.grid.position(self.body.anchors[row]);
+        let file = position.file.filter(|&file| Some(file) != self.origin.file.as_deref());
         let file = file.map_or(String::new(), |file| format!(" of {file}"));
-        match self.is_turned {
-            true => format!("column {}{file}", origin.column),
-            false => format!("line {}{file}", origin.line),
+        match self.origin.is_turned {
+            true => format!("column {}{file}", position.column),
+            false => format!("line {}{file}", position.line),
         }
     }
 
     fn invalid(&self, problem: impl Display) -> Invalid {
-        let file = self.file.as_ref().map_or(String::new(), |file| format!("{file}: "));
-        Invalid::new(&self.field, format!("{file}{problem}"))
+        self.origin.invalid(problem)
     }
 
-    /// At a line of the file that is being read.
-    fn at_line(&self, line: usize, problem: impl Display) -> Invalid {
-        let file = self.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
-        Invalid::new(&self.field, format!("{file}line {line}: {problem}"))
+    /// An error at the line that holds a cell.
+    fn at(&self, cell: CellId, problem: impl Display) -> Invalid {
+        self.origin.at(self.grid.position(cell), "", problem)
     }
 
     fn at_header(&self, problem: impl Display) -> Invalid {
-        self.at(self.body.header_cell, "", problem)
+        self.at(self.body.header_cell, problem)
     }
 
     /// The error for a column that is not found, which a wrongly guessed encoding may explain.
     fn no_column(&self, problem: String) -> Invalid {
-        self.at_header(problem + &self.code_page.and_then(CodePage::advice).unwrap_or_default())
+        self.at_header(problem + &self.dialect.encoding_advice().unwrap_or_default())
     }
 
     fn at_row(&self, row: usize, problem: impl Display) -> Invalid {
-        let anchor = self.body.anchors[row];
-        let column =
-            self.is_turned.then(|| format!(", column {}", self.grid.origin(anchor).column));
-        self.at(anchor, &column.unwrap_or_default(), problem)
+        let position = self.grid.position(self.body.anchors[row]);
+        let column = self.origin.is_turned.then(|| format!(", column {}", position.column));
+        self.origin.at(position, &column.unwrap_or_default(), problem)
     }
 
     fn at_cell(&self, row: usize, column: usize, problem: impl Display) -> Invalid {
-        let own = Some(self.id(row, column)).filter(|&cell| cell != BLANK);
-        let (anchor, name) = (self.body.anchors[row], quote(&self.header()[column]));
-        let column = match self.is_turned {
-            true => format!(", column {} ({name})", self.grid.origin(anchor).column),
+        let (anchor, name) = (self.body.anchors[row], self.quoted(column));
+        let cell = Some(self.id(row, column)).filter(|&cell| cell != BLANK).unwrap_or(anchor);
+        let column = match self.origin.is_turned {
+            true => format!(", column {} ({name})", self.grid.position(anchor).column),
             false => format!(", column {name}"),
         };
-        self.at(own.unwrap_or(anchor), &column, problem)
+        self.origin.at(self.grid.position(cell), &column, problem)
     }
 
-    fn at(&self, cell: CellId, column: &str, problem: impl Display) -> Invalid {
-        let origin = self.grid.origin(cell);
-        let file = origin.file.map_or(String::new(), |file| format!("{file}, "));
-        Invalid::new(&self.field, format!("{file}line {}{column}: {problem}", origin.line))
-    }
-
-    /// Warnings are worded and placed as errors are.
     fn warn(&mut self, warning: Invalid) {
-        self.warnings.push(warning.to_string());
+        self.origin.warnings.push(warning.to_string());
+    }
+
+    /// A warning about the table as a whole.
+    fn note(&mut self, note: impl Display) {
+        self.warn(self.invalid(note));
     }
 
     /// A warning about a cell's line, which is given once however many files and blocks earn it.
     fn remark(&mut self, cell: CellId, note: &str) {
-        if !self.has_remarked(note) {
-            self.warn(self.at(cell, "", note));
-        }
-    }
-
-    fn has_remarked(&self, note: &str) -> bool {
-        self.warnings.iter().any(|warning| warning.ends_with(note))
+        self.origin.remark(self.grid.position(cell), note);
     }
 }

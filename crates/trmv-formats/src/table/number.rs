@@ -8,13 +8,13 @@ use trmv_core::tensor::limits::MAGNITUDE;
 use trmv_core::text::quote;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Decimal, Delimiter, Table};
+use super::{Decimal, Delimiter, Table, Value};
 use crate::names::split_unit;
 use crate::units::{Unit, is_unit};
 
 /// What one cell says, taken by itself.
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Cell {
+enum Parsed {
     Gap,
     Text,
     /// `mark` is the decimal mark that it proves, and `grouped` whether it separates thousands.
@@ -23,7 +23,7 @@ enum Cell {
         mark: Option<Decimal>,
         grouped: bool,
     },
-    /// It is `small` if `mark` is the decimal mark, and else `large`.
+    /// A cell such as `1,234`: `small` if `mark` is the decimal mark, and otherwise `large`.
     Either {
         mark: Decimal,
         small: f64,
@@ -39,7 +39,7 @@ pub(super) fn is_gap(cell: &str) -> bool {
     GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(cell))
 }
 
-/// What gauges and statistics programs print for a gap. As a key, it is a name like any other.
+/// Whether a cell is a mark such as `---`, which gauges print for a gap. In a key it is a name.
 pub(super) fn is_gap_mark(cell: &str) -> bool {
     !cell.is_empty() && cell.chars().all(|letter| "*-.–—".contains(letter))
 }
@@ -49,11 +49,7 @@ pub(super) fn is_unknown(cell: &str) -> bool {
 }
 
 pub(super) fn is_number(cell: &str) -> bool {
-    !matches!(read(cell), Cell::Gap | Cell::Text)
-}
-
-pub(super) fn has_unit(cell: &str) -> bool {
-    split_quantity(cell).is_some()
+    !matches!(read(cell), Parsed::Gap | Parsed::Text)
 }
 
 /// The number and the unit of `31.5 mJ`, `30mJ` or `5%`. `7A` is more likely a name.
@@ -74,29 +70,36 @@ pub(super) fn split_quantity(cell: &str) -> Option<(&str, &str)> {
     (may_be_unit && is_number(number.trim_end())).then(|| (number.trim_end(), unit))
 }
 
-fn read(cell: &str) -> Cell {
-    let plain = |value| Cell::Number { value, mark: None, grouped: false };
+fn parse(cell: Value) -> Parsed {
+    match cell {
+        Value::Text(text) => read(text),
+        Value::Number(value) => Parsed::Number { value, mark: None, grouped: false },
+    }
+}
+
+fn read(cell: &str) -> Parsed {
+    let plain = |value| Parsed::Number { value, mark: None, grouped: false };
     match fast_float2::parse::<f64, _>(cell) {
-        Ok(value) if value.is_nan() => Cell::Gap,
+        Ok(value) if value.is_nan() => Parsed::Gap,
         Ok(value) => match cell.bytes().rposition(|byte| byte == b'.') {
             None => plain(value),
             Some(point) if cell.len() - point != 4 => {
-                Cell::Number { value, mark: Some(Decimal::Point), grouped: false }
+                Parsed::Number { value, mark: Some(Decimal::Point), grouped: false }
             }
-            Some(_) => read_marks(cell).unwrap_or(Cell::Text),
+            Some(_) => read_marks(cell).unwrap_or(Parsed::Text),
         },
-        Err(_) if is_unknown(cell) => Cell::Gap,
+        Err(_) if is_unknown(cell) => Parsed::Gap,
         Err(_) if cell.eq_ignore_ascii_case("true") => plain(1.0),
         Err(_) if cell.eq_ignore_ascii_case("false") => plain(0.0),
         Err(_) if cell.contains(|letter| ('０'..='９').contains(&letter)) => {
             read(&String::from_iter(cell.nfkc()))
         }
-        Err(_) => read_marks(cell).unwrap_or(Cell::Text),
+        Err(_) => read_marks(cell).unwrap_or(Parsed::Text),
     }
 }
 
 /// A number with a decimal comma, separators between thousands, or a typographic minus.
-fn read_marks(cell: &str) -> Option<Cell> {
+fn read_marks(cell: &str) -> Option<Parsed> {
     const SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
     let (sign, body) = match cell.strip_prefix(['-', '−']) {
         Some(body) => (-1.0, body),
@@ -121,177 +124,169 @@ fn read_marks(cell: &str) -> Option<Cell> {
         plain.extend([".", fraction, exponent]);
         fast_float2::parse::<f64, _>(plain).ok().map(|size| sign * size)
     };
-    let number = |value, mark, grouped| Cell::Number { value, mark, grouped };
+    let number = |value, mark, grouped| Parsed::Number { value, mark, grouped };
     let (has_point, has_comma) = (digits.contains('.'), digits.contains(','));
     Some(match (with('.', ','), with(',', '.')) {
         (Some(value), _) if !has_point && !has_comma => number(value, None, false),
         (Some(small), Some(large)) if has_point => {
-            Cell::Either { mark: Decimal::Point, small, large }
+            Parsed::Either { mark: Decimal::Point, small, large }
         }
-        (Some(large), Some(small)) => Cell::Either { mark: Decimal::Comma, small, large },
+        (Some(large), Some(small)) => Parsed::Either { mark: Decimal::Comma, small, large },
         (Some(value), None) => number(value, Some(Decimal::Point), has_comma),
         (None, Some(value)) => number(value, Some(Decimal::Comma), has_point),
         (None, None) => return None,
     })
 }
 
-impl Table<'_> {
-    /// How many of a column's cells are numbers, and how many are text.
-    pub(super) fn census(&self, column: usize) -> (usize, usize) {
-        self.column(column).fold((0, 0), |(numbers, texts), cell| match read(cell) {
-            Cell::Gap => (numbers, texts),
-            Cell::Text => (numbers, texts + 1),
-            _ => (numbers + 1, texts),
-        })
-    }
+/// How many of a column's cells are numbers, and how many are text.
+pub(super) fn census(table: &Table, column: usize) -> (usize, usize) {
+    table.column(column).fold((0, 0), |(numbers, texts), cell| match parse(cell) {
+        Parsed::Gap => (numbers, texts),
+        Parsed::Text => (numbers, texts + 1),
+        _ => (numbers + 1, texts),
+    })
+}
 
-    /// The numbers in some columns, row by row, with NaN for a gap.
-    pub(super) fn numbers(&mut self, columns: &[usize]) -> Result<Vec<f64>, Invalid> {
-        let mut numbers = self.written_numbers(columns)?;
-        self.convert(columns, &mut numbers)?;
-        Ok(numbers)
-    }
+/// Whether a column has more numbers than texts.
+pub(super) fn is_numeric(table: &Table, column: usize) -> bool {
+    let (numbers, texts) = census(table, column);
+    numbers > texts
+}
 
-    /// Puts written numbers in their columns' units, and checks their size.
-    pub(super) fn convert(&self, columns: &[usize], numbers: &mut [f64]) -> Result<(), Invalid> {
-        if self.grid.has_units() {
-            let unit = |&column: &usize| Unit::named(split_unit(&self.header()[column]).1?);
-            let units = Vec::from_iter(columns.iter().map(unit));
-            for ((number, (row, column)), to) in
-                numbers.iter_mut().zip(self.cells_of(columns)).zip(units.iter().cycle())
-            {
-                if let Some((from, to)) = self.grid.unit(self.id(row, column)).zip(*to) {
-                    *number = from.convert(*number, to);
-                }
+/// The numbers in some columns, row by row, with NaN for a gap.
+pub(super) fn read_numbers(table: &mut Table, columns: &[usize]) -> Result<Vec<f64>, Invalid> {
+    let mut numbers = written_numbers(table, columns)?;
+    convert(table, columns, &mut numbers)?;
+    Ok(numbers)
+}
+
+/// Puts written numbers in their columns' units, and checks their size.
+pub(super) fn convert(
+    table: &Table,
+    columns: &[usize],
+    numbers: &mut [f64],
+) -> Result<(), Invalid> {
+    if table.grid.has_units() {
+        let unit = |&column: &usize| Unit::named(split_unit(&table.header()[column]).1?);
+        let units = Vec::from_iter(columns.iter().map(unit));
+        let cells = numbers.iter_mut().zip(cells_of(table, columns));
+        for ((number, (row, column)), to) in cells.zip(units.iter().cycle()) {
+            if let Some((from, to)) = table.grid.unit(table.id(row, column)).zip(*to) {
+                *number = from.convert(*number, to);
             }
         }
-        match numbers
-            .iter()
-            .zip(self.cells_of(columns))
-            .find(|(number, _)| number.abs() > MAGNITUDE)
-        {
-            Some((_, (row, column))) => {
-                let got = quote(self.cell(row, column));
-                Err(self.at_cell(
-                    row,
-                    column,
-                    format!("expected a finite number within ±{MAGNITUDE:e}, got {got}"),
-                ))
+    }
+    let Some(at) = numbers.iter().position(|it| it.abs() > MAGNITUDE) else { return Ok(()) };
+    let (row, column) = (at / columns.len(), columns[at % columns.len()]);
+    let got = quote(&table.text(row, column));
+    let problem = format!("expected a finite number within ±{MAGNITUDE:e}, got {got}");
+    Err(table.at_cell(row, column, problem))
+}
+
+/// The numbers in some columns, row by row, before any conversion of units.
+pub(super) fn written_numbers(table: &mut Table, columns: &[usize]) -> Result<Vec<f64>, Invalid> {
+    let mut values = Vec::with_capacity(table.len() * columns.len());
+    let (mut decimal, mut proof) = (table.dialect.decimal, None);
+    let (mut has_thousands, mut is_ambiguous) = (table.dialect.decimal.is_some(), false);
+    for (row, column) in cells_of(table, columns) {
+        let cell = table.cell(row, column);
+        let refuse = |expected: &str| {
+            let got = quote(&table.text(row, column));
+            Err(table.at_cell(row, column, format!("expected {expected}, got {got}")))
+        };
+        values.push(match parse(cell) {
+            Parsed::Gap => f64::NAN,
+            Parsed::Text if cell.has_unit() => {
+                return refuse(
+                    "units that convert to one another, and one in each cell or in the header",
+                );
             }
-            None => Ok(()),
-        }
-    }
-
-    /// The same as they are written, in whichever unit.
-    pub(super) fn written_numbers(&mut self, columns: &[usize]) -> Result<Vec<f64>, Invalid> {
-        let mut values = Vec::with_capacity(self.len() * columns.len());
-        let (mut decimal, mut proof) = (self.decimal, None);
-        let (mut has_thousands, mut has_doubts) = (self.decimal.is_some(), false);
-        for (row, column) in self.cells_of(columns) {
-            let cell = self.cell(row, column);
-            let refuse = |expected: String| {
-                Err(self.at_cell(row, column, format!("expected {expected}, got {}", quote(cell))))
-            };
-            values.push(match read(cell) {
-                Cell::Gap => f64::NAN,
-                Cell::Text if has_unit(cell) => {
-                    return refuse(
-                        "units that convert to one another, and one in each cell or in the header"
-                            .to_owned(),
-                    );
+            Parsed::Text => return refuse("a number, a blank or N/A"),
+            Parsed::Number { value, .. } if value.is_infinite() => {
+                return refuse("a finite number");
+            }
+            Parsed::Number { value, mark: None, .. } => value,
+            Parsed::Number { value, mark: Some(mark), grouped } => {
+                if *decimal.get_or_insert(mark) != mark {
+                    return refuse(&match proof {
+                        Some((row, column)) => {
+                            let other = quote(&table.text(row, column));
+                            format!("the decimal mark of {other} on {}", table.place(row))
+                        }
+                        None if table.dialect.delimiter.is_none() => {
+                            "the decimal mark that `decimal` states, or else a point".to_owned()
+                        }
+                        None => "the decimal mark that `decimal` states".to_owned(),
+                    });
                 }
-                Cell::Text => return refuse("a number, a blank or N/A".to_owned()),
-                Cell::Number { value, .. } if value.is_infinite() => {
-                    return refuse("a finite number".to_owned());
-                }
-                Cell::Number { value, mark: None, .. } => value,
-                Cell::Number { value, mark: Some(mark), grouped } => {
-                    if *decimal.get_or_insert(mark) != mark {
-                        return refuse(match proof {
-                            Some((row, other)) => {
-                                format!(
-                                    "the decimal mark of {} on {}",
-                                    quote(other),
-                                    self.place(row)
-                                )
-                            }
-                            None if self.delimiter.is_none() => {
-                                "the decimal mark that `decimal` states, or else a point".to_owned()
-                            }
-                            None => "the decimal mark that `decimal` states".to_owned(),
-                        });
-                    }
-                    proof = proof.or(self.decimal.is_none().then_some((row, cell)));
-                    has_thousands |= grouped;
-                    value
-                }
-                Cell::Either { .. } => {
-                    has_doubts = true;
-                    f64::INFINITY
-                }
-            });
-        }
-        if has_doubts {
-            let decimal = decimal.or_else(|| self.only_decimal_mark());
-            self.settle(columns, &mut values, decimal, has_thousands)?;
-        }
-        Ok(values)
-    }
-
-    fn cells_of<'a>(&self, columns: &'a [usize]) -> impl Iterator<Item = (usize, usize)> + use<'a> {
-        (0..self.len()).flat_map(move |row| columns.iter().map(move |&column| (row, column)))
-    }
-
-    /// The decimal mark that all of the table's numbers agree on.
-    fn only_decimal_mark(&self) -> Option<Decimal> {
-        let cells = (0..self.width()).flat_map(|column| self.column(column));
-        let mut marks = cells.filter_map(|cell| match read(cell) {
-            Cell::Number { mark, .. } => mark,
-            _ => None,
+                proof = proof.or(table.dialect.decimal.is_none().then_some((row, column)));
+                has_thousands |= grouped;
+                value
+            }
+            Parsed::Either { .. } => {
+                is_ambiguous = true;
+                f64::INFINITY
+            }
         });
-        marks.next().filter(|&first| marks.all(|mark| mark == first))
     }
+    if is_ambiguous {
+        let decimal = decimal.or_else(|| only_decimal_mark(table));
+        settle_ambiguous(table, columns, &mut values, decimal, has_thousands)?;
+    }
+    Ok(values)
+}
 
-    /// Fills in the doubtful cells, which hold infinity so far.
-    fn settle(
-        &mut self,
-        columns: &[usize],
-        values: &mut [f64],
-        decimal: Option<Decimal>,
-        has_thousands: bool,
-    ) -> Result<(), Invalid> {
-        const ADVICE: &str = "set `decimal` to \".\" or \",\" to say which is the decimal mark";
-        let mut assumed = None;
-        for (value, (row, column)) in values.iter_mut().zip(self.cells_of(columns)) {
-            let cell = self.cell(row, column);
-            let Some(Cell::Either { mark, small, large }) = value.is_infinite().then(|| read(cell))
-            else {
-                continue;
-            };
-            *value = match decimal {
-                Some(decimal) if decimal == mark => small,
-                Some(_) if has_thousands => large,
-                None if mark == Decimal::Point => {
-                    let note =
-                        || format!("{} was read as {small}, not {large}; {ADVICE}", quote(cell));
-                    assumed.get_or_insert_with(|| self.at_cell(row, column, note()));
-                    small
-                }
-                _ => {
-                    let problem = format!(
-                        "{} is ambiguous: it may be {small} or {large}; {ADVICE}",
-                        quote(cell)
-                    );
-                    return Err(self.at_cell(row, column, problem));
-                }
-            };
-        }
-        // Those who put points between thousands do not put commas between cells.
-        if let Some(note) = assumed.filter(|_| {
-            self.delimiter.is_some_and(|own| own != Delimiter::Comma && own != Delimiter::Space)
-        }) {
-            self.warn(note);
-        }
-        Ok(())
+fn cells_of<'a>(
+    table: &Table,
+    columns: &'a [usize],
+) -> impl Iterator<Item = (usize, usize)> + use<'a> {
+    (0..table.len()).flat_map(move |row| columns.iter().map(move |&column| (row, column)))
+}
+
+/// The decimal mark that all of the table's numbers agree on.
+fn only_decimal_mark(table: &Table) -> Option<Decimal> {
+    let cells = (0..table.width()).flat_map(|column| table.column(column));
+    let mut marks = cells.filter_map(|cell| match parse(cell) {
+        Parsed::Number { mark, .. } => mark,
+        _ => None,
+    });
+    marks.next().filter(|&first| marks.all(|mark| mark == first))
+}
+
+/// Decides the ambiguous cells such as `1,234`, whose `values` hold infinity so far.
+fn settle_ambiguous(
+    table: &mut Table,
+    columns: &[usize],
+    values: &mut [f64],
+    decimal: Option<Decimal>,
+    has_thousands: bool,
+) -> Result<(), Invalid> {
+    const ADVICE: &str = "set `decimal` to \".\" or \",\" to say which is the decimal mark";
+    let mut assumed = None;
+    for (value, (row, column)) in values.iter_mut().zip(cells_of(table, columns)) {
+        let parsed = value.is_infinite().then(|| parse(table.cell(row, column)));
+        let Some(Parsed::Either { mark, small, large }) = parsed else { continue };
+        let cell = || quote(&table.text(row, column));
+        *value = match decimal {
+            Some(decimal) if decimal == mark => small,
+            Some(_) if has_thousands => large,
+            None if mark == Decimal::Point => {
+                let note = || format!("{} was read as {small}, not {large}; {ADVICE}", cell());
+                assumed.get_or_insert_with(|| table.at_cell(row, column, note()));
+                small
+            }
+            _ => {
+                let problem =
+                    format!("{} is ambiguous: it may be {small} or {large}; {ADVICE}", cell());
+                return Err(table.at_cell(row, column, problem));
+            }
+        };
     }
+    // Locales that put points between thousands do not put commas or spaces between cells.
+    let may_group =
+        !matches!(table.dialect.delimiter, None | Some(Delimiter::Comma | Delimiter::Space));
+    if let Some(note) = assumed.filter(|_| may_group) {
+        table.warn(note);
+    }
+    Ok(())
 }

@@ -57,22 +57,22 @@ impl Pairing {
         self.0.extend(new);
         if is_mistake && Index::new(table, &keys).is_ok_and(|index| index.len() == table.len()) {
             let names = list(table.names(&keys));
-            return Err(
-                table.invalid(format!("has the same {names} as an earlier table; {advice}"))
-            );
+            let problem = format!("has the same {names} as an earlier table; {advice}");
+            return Err(table.invalid(problem));
         }
         Ok(())
     }
 }
 
 impl Column {
-    /// `None` if it never varies, and so identifies nothing.
+    /// `None` if the column never varies, and so identifies nothing.
     fn of(table: &Table, column: usize, is_reading: bool) -> Option<Self> {
-        table.column(column).find(|&cell| cell != table.cell(0, column))?;
+        let first = table.text(0, column);
+        table.column_texts(column).find(|cell| *cell != first)?;
         let (mut in_order, mut in_any_order, mut key) = (DefaultHasher::new(), 0u64, String::new());
-        for cell in table.column(column) {
+        for cell in table.column_texts(column) {
             key.clear();
-            names::fold_key(cell, &mut key);
+            names::fold_key(&cell, &mut key);
             let mut alone = DefaultHasher::new();
             key.hash(&mut alone);
             key.hash(&mut in_order);

@@ -9,14 +9,17 @@ use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{list, quote};
 
 use super::covariates::CovariateColumns;
+use super::features::read_features;
 use super::gaps::Sizes;
 use super::input_columns::{column_names, find_columns};
 use super::join::{Join, Samples};
 use super::pairing::{Pairing, Used};
+use super::response::read_response;
 use super::roles::{Kind, Roles};
 use super::settings::recall;
 use super::sites::Sites;
-use super::{Columns, Dialect, Table};
+use super::trace::read_trace;
+use super::{Columns, Dialect, Table, tidy};
 use crate::{Cell, Given, Part, PerSample, Settings, Tensor};
 
 /// Reads a request's tables one by one. The first sets the samples and their order.
@@ -25,14 +28,14 @@ pub(crate) struct RequestTables<'a> {
     columns: Columns,
     dialect: Dialect,
     budget: &'a Budget<'a>,
-    /// Present where there are several tables to join.
+    /// The first table's samples, if other tables must be joined to them.
     samples: Option<Samples>,
     is_only_table: bool,
-    /// Where there are several tables, and no keys to join them on.
+    /// Present if there are several tables, and no keys to join them on.
     pairing: Option<Pairing>,
     /// The cells that a reply repeats for each sample.
     keys: Option<Keys>,
-    /// Where readings came with keys, which then tell the samples apart.
+    /// The samples' ids, if the readings came with keys.
     ids: Option<PerSample>,
     covariates: CovariateColumns,
     warnings: Vec<String>,
@@ -41,12 +44,10 @@ pub(crate) struct RequestTables<'a> {
 impl<'a> RequestTables<'a> {
     pub fn new(model: &'a Model, tables: usize, dialect: &Dialect, budget: &'a Budget<'a>) -> Self {
         let (is_only_table, columns) = (tables == 1, Columns::of(model));
+        let missing = dialect.missing.or(model.layout.labels.tables.missing);
         Self {
             model,
-            dialect: Dialect {
-                missing: dialect.missing.or(model.layout.labels.tables.missing),
-                ..dialect.clone()
-            },
+            dialect: Dialect { missing, ..dialect.clone() },
             budget,
             samples: None,
             is_only_table,
@@ -61,31 +62,25 @@ impl<'a> RequestTables<'a> {
 
     /// Whether a part had a row for each lot in training, and so should be read after the others.
     pub fn has_fewer_keys(&self, part: &str) -> bool {
-        let habits = self.model.layout.labels.tables.parts.get(part);
-        habits.is_some_and(|habits| {
-            (1..self.columns.sample.len()).contains(&habits.layout.sample.len())
+        let settings = self.model.layout.labels.tables.parts.get(part);
+        settings.is_some_and(|settings| {
+            (1..self.columns.sample.len()).contains(&settings.layout.sample.len())
         })
     }
 
     /// Readings, from a table with the columns of the one that trained the model. It must come first.
     pub fn response(&mut self, parts: &[Part]) -> Result<Measured, Invalid> {
-        let (columns, (habits, trained)) = (&self.columns.clone(), recall(self.model, "response"));
+        let (columns, (settings, trained)) =
+            (&self.columns.clone(), recall(self.model, "response"));
         let Columns { sample, site, values, .. } = columns;
         if values.is_empty() {
             let problem = "expected a .npy file, since the model was not trained on a table";
             return Err(Invalid::new(&parts[0].name, problem));
         }
-        let (layout, dialect, trained) = (&habits.layout, &self.dialect, Some(&trained));
-        let roles = Roles {
-            part: "response",
-            kind: Kind::Response,
-            columns,
-            features: &[],
-            layout,
-            dialect,
-            trained,
-        };
-        let mut table = Table::read(parts, &roles, self.budget)?;
+        let roles =
+            Roles::new("response", Kind::Response, columns, &settings.layout, &self.dialect);
+        let roles = Roles { trained: Some(&trained), ..roles };
+        let mut table = tidy::read(parts, &roles, self.budget)?;
         let named = table.require(&[&sample[..], site, values].concat())?;
         let (keys, rest) = named.split_at(sample.len());
         let (site_columns, value_columns) = rest.split_at(site.len());
@@ -94,22 +89,23 @@ impl<'a> RequestTables<'a> {
         let known = self.model.layout.labels.sites.as_ref();
         let sites = known.map(|known| Sites::among(known, &mut table, site_columns)).transpose()?;
         let unread = table.other_columns(named.iter().copied());
-        let readings = table.readings(value_columns, &samples.index, sites.as_ref(), &unread)?;
+        let readings =
+            read_response(&mut table, value_columns, &samples.index, sites.as_ref(), &unread)?;
         let found = self.covariates.find(&table)?;
-        self.covariates.read(&mut table, &found, |_| Ok(samples.own_rows()), self.budget)?;
+        self.covariates.read(&mut table, &found, |_| Ok(samples.owners()))?;
         let ids = samples.keys.iter().map(|key| Cell::text(id_of(key)));
         self.ids = (!keys.is_empty()).then(|| PerSample::Each(ids.collect()));
         self.keys = (!keys.is_empty())
             .then(|| Keys { columns: sample.clone(), rows: samples.keys.clone() });
         self.samples = Some(samples);
-        self.warnings.append(&mut table.warnings);
+        self.warnings.append(&mut table.origin.warnings);
         Ok(readings)
     }
 
     /// Some of the model's inputs, from one table.
     pub fn read(&mut self, parts: &[Part], inputs: &[InputBasis]) -> Result<Given, Invalid> {
-        let (mut table, habits) = self.read_table(parts, inputs)?;
-        let sample = self.columns.sample[..table.key_count].to_vec();
+        let (mut table, settings) = self.read_table(parts, inputs)?;
+        let sample = self.columns.sample[..table.keys.count].to_vec();
         // A lone table needs no keys, and may try several settings for one sample.
         let is_lone = self.is_only_table && table.layout.step.is_none();
         let keys = if is_lone {
@@ -118,52 +114,52 @@ impl<'a> RequestTables<'a> {
             table.require(&sample)?
         };
         self.check_pairing(&table)?;
-        let own_samples = Samples::new(&table, &keys)?;
+        let samples_here = Samples::new(&table, &keys)?;
         let join = match is_lone {
             true => Join::of_rows(table.len()),
-            false => self.samples.get_or_insert(own_samples).join(&mut table, &keys)?,
+            false => self.samples.get_or_insert(samples_here).join(&mut table, &keys)?,
         };
 
         let found = self.covariates.find(&table)?;
         let taken: Vec<usize> = keys.iter().copied().chain(found.columns()).collect();
         let (mut given, mut owners) = (Vec::new(), HashMap::new());
-        for (input, habits) in inputs.iter().zip(&habits) {
+        for (input, settings) in inputs.iter().zip(&settings) {
             let step = table.require(table.layout.step.as_slice())?.pop();
             let columns = match step {
-                Some(_) => table.require(&habits.channels)?,
-                None => find_columns(&mut table, input, &habits.units, &taken, inputs.len() == 1)?,
+                Some(_) => table.require(&settings.channels)?,
+                None => {
+                    find_columns(&mut table, input, &settings.units, &taken, inputs.len() == 1)?
+                }
             };
             for &column in columns.iter().chain(&step) {
                 if let Some(other) = owners.insert(column, &input.name) {
                     return Err(shared_feature(&table, column, [other, &input.name]));
                 }
             }
-            given.push((
-                input.name.clone(),
-                self.tensor(&mut table, input, (step, &columns), &join)?,
-            ));
+            let tensor = self.tensor(&mut table, input, (step, &columns), &join)?;
+            given.push((input.name.clone(), tensor));
         }
-        self.covariates.read(&mut table, &found, |table| join.owners(table), self.budget)?;
+        self.covariates.read(&mut table, &found, |table| join.owners(table))?;
 
         let mut others = table.other_columns(owners.into_keys());
         others.retain(|&column| !table.header()[column].is_empty());
-        // Where it lacks a key, whatever else its rows say may identify them.
-        let lacks_keys = keys.len() < sample.len().max(1) || table.has_unnamed_key;
+        // If the table lacks a key, the reply repeats its other columns to identify the rows.
+        let lacks_keys = keys.len() < sample.len().max(1) || table.keys.has_unnamed;
         let repeats_all = self.keys.is_none() && lacks_keys;
         let unused =
             Vec::from_iter(others.iter().copied().filter(|column| !taken.contains(column)));
         if !repeats_all && !unused.is_empty() {
             let note =
                 format!("left out {}: the model has no such features", list(table.names(&unused)));
-            table.warn(table.invalid(note));
+            table.note(note);
         }
         let (names, keys) =
             if repeats_all { (table.names(&others), others) } else { (sample, keys) };
         if self.keys.is_none() && !keys.is_empty() {
-            let rows = (0..join.samples()).map(|sample| table.cells(join.rows(sample)[0], &keys));
+            let rows = (0..join.samples()).map(|sample| table.texts(join.rows(sample)[0], &keys));
             self.keys = Some(Keys { columns: names, rows: rows.collect() });
         }
-        self.warnings.append(&mut table.warnings);
+        self.warnings.append(&mut table.origin.warnings);
         Ok(given)
     }
 
@@ -174,32 +170,32 @@ impl<'a> RequestTables<'a> {
         Ok(Settings { inputs, covariates, keys: self.keys, warnings: self.warnings })
     }
 
-    /// A table of several inputs has their layout only if they all had the same.
+    /// A table of several inputs is read by their training layout only if all had the same one.
     fn read_table(
         &self,
         parts: &[Part],
         inputs: &[InputBasis],
     ) -> Result<(Table<'a>, Vec<PartSettings>), Invalid> {
-        let (habits, trained): (Vec<_>, Vec<_>) =
+        let (settings, trained): (Vec<_>, Vec<_>) =
             inputs.iter().map(|input| recall(self.model, &input_field(&input.name))).unzip();
-        let first = &habits[0].layout;
+        let first = &settings[0].layout;
         let plain = TableLayout { day_first: first.day_first, ..TableLayout::default() };
-        let is_shared = habits.iter().all(|own| own.layout == *first)
+        let is_shared = settings.iter().all(|it| it.layout == *first)
             && (inputs.len() == 1 || first.step.is_none());
-        let names = |(input, habits): (&InputBasis, &PartSettings)| match habits.layout.step {
-            Some(_) => habits.channels.clone(),
+        let names = |(input, settings): (&InputBasis, &PartSettings)| match settings.layout.step {
+            Some(_) => settings.channels.clone(),
             None => column_names(input).unwrap_or_default().to_vec(),
         };
         let roles = Roles {
             part: &inputs[0].name,
             kind: Kind::Both,
             columns: &self.columns,
-            features: &Vec::from_iter(inputs.iter().zip(&habits).flat_map(names)),
+            features: &Vec::from_iter(inputs.iter().zip(&settings).flat_map(names)),
             layout: if is_shared { first } else { &plain },
             dialect: &self.dialect,
             trained: trained.first(),
         };
-        Ok((Table::read(parts, &roles, self.budget)?, habits))
+        Ok((tidy::read(parts, &roles, self.budget)?, settings))
     }
 
     fn tensor(
@@ -211,18 +207,20 @@ impl<'a> RequestTables<'a> {
     ) -> Result<Tensor, Invalid> {
         let mut largest = vec![0.0; columns.len().max(1)];
         for (feature, (low, high)) in input.low.iter().zip(&input.high).enumerate() {
-            let own = &mut largest[feature % columns.len().max(1)];
-            *own = low.abs().max(high.abs()).max(*own);
+            let size = &mut largest[feature % columns.len().max(1)];
+            *size = low.abs().max(high.abs()).max(*size);
         }
         let tensor = match (step, &input.shape[..]) {
             (Some(step), &[steps, channels]) if channels == columns.len() => {
-                table.trace((step, columns), join, Some(steps), Sizes::Trained(&largest))?
+                read_trace(table, (step, columns), join, Some(steps), Sizes::Trained(&largest))?
             }
             (Some(_), _) => {
                 return Err(table
                     .invalid("expected an array, as the model's channels do not fit its input"));
             }
-            (None, _) => table.features(columns, join, Sizes::Trained(&largest), &self.columns)?,
+            (None, _) => {
+                read_features(table, columns, join, Sizes::Trained(&largest), &self.columns)?
+            }
         };
         Ok(Tensor { shape: [&[join.samples()], &input.shape[..]].concat(), names: None, ..tensor })
     }

@@ -39,7 +39,18 @@ pub(super) struct Trained {
     pub encoding: Option<String>,
 }
 
-impl Roles<'_> {
+impl<'a> Roles<'a> {
+    /// For a table that is sent to no model, and whose features are not known in advance.
+    pub fn new(
+        part: &'a str,
+        kind: Kind,
+        columns: &'a Columns,
+        layout: &'a TableLayout,
+        dialect: &'a Dialect,
+    ) -> Self {
+        Self { part, kind, columns, features: &[], layout, dialect, trained: None }
+    }
+
     pub fn site(&self) -> &[String] {
         if self.kind == Kind::Input { &[] } else { &self.columns.site }
     }
@@ -53,7 +64,7 @@ impl Roles<'_> {
         if self.kind == Kind::Response { &self.columns.values } else { self.features }
     }
 
-    /// Those, with what places a row within its sample.
+    /// The measures, with the site or step columns that place a row within its sample.
     pub fn content(&self) -> Vec<String> {
         let site = if self.is_long() { self.site() } else { &[] };
         [site, self.layout.step.as_slice(), self.measures()].concat()
@@ -67,15 +78,15 @@ impl Roles<'_> {
 
     /// The names that tell a header from a title.
     pub fn wanted(&self) -> Wanted {
-        let TableLayout { sample: own_keys, name, value, sample_from, .. } = self.layout;
+        let TableLayout { sample: renamed_keys, name, value, sample_from, .. } = self.layout;
         let mut names = [&self.content(), name.as_slice(), value.as_slice()].concat();
         if *sample_from != Some(SampleFrom::Title) {
-            names.extend(self.columns.sample.iter().chain(own_keys).cloned());
+            names.extend(self.columns.sample.iter().chain(renamed_keys).cloned());
         }
         Wanted::new(&names)
     }
 
-    /// Whether a later file has the model's own columns under this header, whatever training had.
+    /// Whether a file sent to a model already has the model's columns, and so needs no reshaping.
     pub fn is_plain(&self, header: &[String]) -> bool {
         let content = self.content();
         // A transposed table's row has a name too, and then its values.
@@ -91,7 +102,7 @@ impl Roles<'_> {
 pub(super) struct Wanted {
     stems: std::collections::HashSet<String>,
     patterns: Vec<Pattern>,
-    /// As they were given.
+    /// The names and patterns as the request spelt them.
     pub names: Vec<String>,
 }
 
@@ -142,8 +153,29 @@ pub(super) fn locate(header: &[String], names: &[String]) -> Vec<Option<usize>> 
     names.iter().map(|name| find(name).or_else(|| find(split_unit(name).0))).collect()
 }
 
+/// Finding columns by name.
 impl Table<'_> {
-    /// The columns of those `names` that it has.
+    /// The columns with these names, all of which must be there.
+    pub(super) fn require(&self, names: &[String]) -> Result<Vec<usize>, Invalid> {
+        let found = Names::new(self.header()).find_all("column", names);
+        found.map_err(|problem| self.no_column(problem))
+    }
+
+    /// For each name, its column if there is one.
+    pub(super) fn look_for(&self, names: &[String]) -> Result<Vec<Option<usize>>, Invalid> {
+        let header = Names::new(self.header());
+        let found: Result<_, String> = names.iter().map(|name| header.find(name)).collect();
+        found.map_err(|problem| self.at_header(problem))
+    }
+
+    /// The columns other than those that already have a meaning.
+    pub(super) fn other_columns(&self, taken: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        let mut free = vec![true; self.width()];
+        taken.into_iter().for_each(|column| free[column] = false);
+        (0..free.len()).filter(|&column| free[column]).collect()
+    }
+
+    /// The columns of those `names` that the table has, in whichever unit.
     pub(super) fn present(&self, names: &[String]) -> Vec<usize> {
         locate(self.header(), names).into_iter().flatten().collect()
     }
@@ -158,9 +190,8 @@ impl Table<'_> {
         let columns = |(name, found): (&String, Option<usize>)| match found {
             None if name.contains('*') => {
                 let pattern = Pattern::new(name);
-                (0..self.width())
-                    .filter(|&column| pattern.matches(&self.header()[column]))
-                    .collect()
+                let matches = |&column: &usize| pattern.matches(&self.header()[column]);
+                (0..self.width()).filter(matches).collect()
             }
             found => Vec::from_iter(found),
         };

@@ -4,18 +4,16 @@ use trmv_core::data::Time;
 use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
 
-use super::Table;
 use super::covariates::Owners;
-use super::number::{is_number, is_unknown};
-use crate::covariates::time::{
-    DateOrder, {self},
-};
+use super::number::read_numbers;
+use super::{Table, Value};
+use crate::covariates::time::{self, DateOrder};
 use crate::{Cell, PerSample};
 
 #[derive(Default)]
 pub(super) struct Times {
     of_samples: Vec<Option<Time>>,
-    /// Where a sample has no time, unless a later table gives it one.
+    /// The error for the first sample with no time, which a later table may still give it.
     first_blank: Option<Invalid>,
     /// Whether some date has no offset from UTC.
     is_local: bool,
@@ -30,29 +28,31 @@ impl Times {
         owners: &Owners,
     ) -> Result<(), Invalid> {
         // Numbers follow the file's decimal mark.
-        let is_numeric = table.column(column).all(|cell| is_unknown(cell) || is_number(cell));
-        let numbers = is_numeric.then(|| table.numbers(&[column])).transpose()?;
-        let (times, order) = (&mut self.of_samples, table.date_order(column));
-        table.remember_date_order(order);
+        let is_numeric = table.column(column).all(|cell| cell.is_unknown() || cell.is_number());
+        let numbers = is_numeric.then(|| read_numbers(table, &[column])).transpose()?;
+        let (times, order) = (&mut self.of_samples, date_order(table, column));
+        remember_date_order(table, order);
         times.resize(owners.samples, None);
         let mut clock = times.iter().flatten().next().map(|time| time.clock());
         let (mut last, mut differing) = (None, None);
-        let is_in_utc = table.utc_columns.contains(&table.header()[column]);
+        let is_in_utc = table.dialect.utc_columns.contains(&table.header()[column]);
         for &(row, sample) in &owners.of_rows {
             let cell = table.cell(row, column);
             let time = match (&numbers, last) {
-                _ if is_unknown(cell) => continue,
+                _ if cell.is_unknown() => continue,
                 (Some(numbers), _) => Time::Number(numbers[row]),
-                (None, Some((text, time))) if text == cell => time,
+                (None, Some((text, time))) if Some(text) == cell.as_text() => time,
                 (None, _) => {
-                    self.is_local = self.is_local || !is_in_utc && time::is_local(cell);
-                    table.time_at(row, column, order)?
+                    let is_local = || !is_in_utc && time::is_local(&table.text(row, column));
+                    self.is_local = self.is_local || is_local();
+                    time_at(table, row, column, order)?
                 }
             };
-            last = Some((cell, time));
+            last = cell.as_text().map(|text| (text, time));
             let clock = *clock.get_or_insert(time.clock());
             if clock != time.clock() {
-                let problem = format!("expected {clock}, as in other rows, got {}", quote(cell));
+                let got = quote(&table.text(row, column));
+                let problem = format!("expected {clock}, as in other rows, got {got}");
                 return Err(table.at_cell(row, column, problem));
             }
             let known = times[sample].get_or_insert(time);
@@ -83,38 +83,32 @@ impl Times {
     }
 }
 
-impl Table<'_> {
-    /// What is stated goes before what the dates prove, and that before what a model remembers.
-    pub(super) fn date_order(&self, column: usize) -> Option<DateOrder> {
-        let known = self
-            .layout
-            .day_first
-            .map(|it| if it { DateOrder::DayFirst } else { DateOrder::MonthFirst });
-        let stated = known.filter(|_| !self.is_later);
-        stated.or_else(|| DateOrder::proved_by(self.column(column))).or(known)
-    }
+/// The stated order of day and month; or else the one that the dates prove; or else the model's.
+pub(super) fn date_order(table: &Table, column: usize) -> Option<DateOrder> {
+    let order = |day_first| if day_first { DateOrder::DayFirst } else { DateOrder::MonthFirst };
+    let known = table.layout.day_first.map(order);
+    let stated = known.filter(|_| !table.origin.is_later);
+    stated
+        .or_else(|| DateOrder::proved_by(table.column(column).filter_map(Value::as_text)))
+        .or(known)
+}
 
-    pub(super) fn remember_date_order(&mut self, order: Option<DateOrder>) {
-        self.layout.day_first = order.map(|order| order == DateOrder::DayFirst);
-    }
+pub(super) fn remember_date_order(table: &mut Table, order: Option<DateOrder>) {
+    table.layout.day_first = order.map(|order| order == DateOrder::DayFirst);
+}
 
-    pub(super) fn time_at(
-        &self,
-        row: usize,
-        column: usize,
-        order: Option<DateOrder>,
-    ) -> Result<Time, Invalid> {
-        let cell = self.cell(row, column);
-        time::parse(cell, order).map_err(|problem| {
-            let is_order = !self.is_later
-                && order.is_none()
-                && time::parse(cell, Some(DateOrder::DayFirst)).is_ok();
-            let advice = if is_order {
-                format!("; or set {}", self.setting("day_first"))
-            } else {
-                String::new()
-            };
-            self.at_cell(row, column, problem + &advice)
-        })
-    }
+pub(super) fn time_at(
+    table: &Table,
+    row: usize,
+    column: usize,
+    order: Option<DateOrder>,
+) -> Result<Time, Invalid> {
+    let cell = &*table.text(row, column);
+    time::parse(cell, order).map_err(|problem| {
+        let is_order = !table.origin.is_later
+            && order.is_none()
+            && time::parse(cell, Some(DateOrder::DayFirst)).is_ok();
+        let advice = is_order.then(|| format!("; or set {}", table.setting("day_first")));
+        table.at_cell(row, column, problem + &advice.unwrap_or_default())
+    })
 }

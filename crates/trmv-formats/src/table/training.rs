@@ -3,19 +3,23 @@
 use std::collections::BTreeMap;
 
 use trmv_core::archive::Budget;
-use trmv_core::data::{Dataset, Labels, TableLayout};
+use trmv_core::data::{Dataset, Labels, TableLayout, TableSettings};
 use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{quote, shorten};
 
 use super::covariates::{CovariateColumns, Found};
+use super::features::{numeric_columns, read_features};
 use super::gaps::Sizes;
 use super::join::Samples;
-use super::number::is_unknown;
+use super::response::{read_response, warn_of_odd_values};
+use super::tidy::{self, require_or_advise};
+use super::trace::read_trace;
+
 use super::pairing::{Pairing, Used};
 use super::roles::{Kind, Roles};
-use super::settings::Habits;
+
 use super::sites::Sites;
-use super::{CodePage, Columns, Dialect, Table};
+use super::{Columns, Dialect, Table, Value, settings};
 use crate::{GivenCovariates, Part, Tensor};
 
 const NAME_THE_KEYS: &str = "name the `sample` columns to join on them, or `ignore` these";
@@ -23,23 +27,23 @@ const NAME_THE_KEYS: &str = "name the `sample` columns to join on them, or `igno
 /// Reads a request's tables one by one. The first sets the samples and their order.
 pub(crate) struct TrainingTables<'a> {
     columns: &'a Columns,
-    /// Of the tables that are still to come.
+    /// The layouts of the tables that have not been read yet.
     layouts: BTreeMap<String, TableLayout>,
     dialect: &'a Dialect,
     budget: &'a Budget<'a>,
     samples: Option<Samples>,
     /// For each sample, whether some input has no row for it.
     absent: Vec<bool>,
-    /// Where no `sample` columns are named.
+    /// Present if no `sample` columns are named, so that rows are paired in order.
     pairing: Option<Pairing>,
     sites: Option<Sites>,
     values: Vec<String>,
-    /// The response's sheet, and its columns that are no features in the same table.
+    /// The response's sheet and columns, which are no features if an input is the same table.
     response: (Option<String>, Vec<String>),
     covariates: CovariateColumns,
     /// For each name in `columns.ignore`, whether some table had it.
     ignored: Vec<bool>,
-    habits: Habits,
+    settings: TableSettings,
     /// What to add to the error for a missing column, if some table's encoding was guessed.
     encoding_advice: String,
     warnings: Vec<String>,
@@ -49,7 +53,7 @@ pub(crate) struct TrainingTables<'a> {
 pub(crate) struct Described {
     pub data: Dataset,
     pub covariates: GivenCovariates,
-    /// Where some samples lack an input, the others.
+    /// The samples to keep, if some lack an input.
     pub kept: Option<Vec<usize>>,
 }
 
@@ -60,6 +64,7 @@ impl<'a> TrainingTables<'a> {
         dialect: &'a Dialect,
         budget: &'a Budget<'a>,
     ) -> Self {
+        let (missing, encoding) = (dialect.missing, dialect.encoding.clone());
         Self {
             columns,
             layouts,
@@ -73,7 +78,7 @@ impl<'a> TrainingTables<'a> {
             response: Default::default(),
             covariates: CovariateColumns::new(columns),
             ignored: vec![false; columns.ignore.len()],
-            habits: Habits::new(dialect),
+            settings: TableSettings { missing, encoding, ..TableSettings::default() },
             encoding_advice: String::new(),
             warnings: Vec::new(),
         }
@@ -96,16 +101,16 @@ impl<'a> TrainingTables<'a> {
             }
         }
         let layout = self.take_layout("response", true)?;
-        let roles = self.roles("response", Kind::Response, &[], &layout);
-        let mut table = Table::read(parts, &roles, self.budget)?;
+        let roles = Roles::new("response", Kind::Response, self.columns, &layout, self.dialect);
+        let mut table = tidy::read(parts, &roles, self.budget)?;
         let places = table.present(&[&sample[..], site, field].concat());
         let (found, others) = self.sort_out(&table, &places)?;
         self.values = table.expand(values, &others)?;
-        let named = table.require_or_advise(&[&sample[..], site, &self.values].concat(), &roles)?;
+        let named = require_or_advise(&table, &[&sample[..], site, &self.values].concat(), &roles)?;
         let (keys, rest) = named.split_at(sample.len());
         let (site_columns, value_columns) = rest.split_at(site.len());
         let samples = Samples::new(&table, keys)?;
-        self.covariates.read(&mut table, &found, |_| Ok(samples.own_rows()), self.budget)?;
+        self.covariates.read(&mut table, &found, |_| Ok(samples.owners()))?;
         if !site.is_empty() {
             let sites =
                 self.sites.insert(Sites::new(&mut table, site_columns, site, &samples.index)?);
@@ -113,32 +118,40 @@ impl<'a> TrainingTables<'a> {
                 sites.find_fields(&table, &table.require(field)?)?;
             }
         }
-        let value_columns =
-            if values.is_empty() { &table.numeric_columns(&others, true)? } else { value_columns };
+        let value_columns = if values.is_empty() {
+            &numeric_columns(&mut table, &others, true)?
+        } else {
+            value_columns
+        };
         if values.is_empty() {
             self.values = table.names(value_columns);
-            table.doubt_values(value_columns);
+            warn_of_odd_values(&mut table, value_columns);
         }
         let unread = table.other_columns(named.iter().chain(value_columns).copied());
         let readings =
-            table.readings(value_columns, &samples.index, self.sites.as_ref(), &unread)?;
-        let is_blank = |column: &&usize| !site.is_empty() && table.column(**column).all(is_unknown);
+            read_response(&mut table, value_columns, &samples.index, self.sites.as_ref(), &unread)?;
+        let is_blank =
+            |column: &&usize| !site.is_empty() && table.column(**column).all(Value::is_unknown);
         if let Some(&blank) = value_columns.iter().find(is_blank) {
-            let note = format!(
-                "{} has no readings, so its predictions mean nothing",
-                quote(&table.header()[blank])
-            );
-            table.warn(table.invalid(note));
+            let name = table.quoted(blank);
+            table.note(format!("{name} has no readings, so its predictions mean nothing"));
         }
         if let Some(pairing) = &mut self.pairing {
             pairing.check(&table, &others, Used::Readings(value_columns), NAME_THE_KEYS)?;
         }
-        let own = [&site[..], field, &self.values, layout.name.as_slice(), layout.value.as_slice()]
-            .concat();
-        self.response = (table.sheet.clone(), own);
-        self.habits.note(&table, &[&site[..], &self.values].concat(), self.columns, Vec::new());
+        let read =
+            [&site[..], field, &self.values, layout.name.as_slice(), layout.value.as_slice()]
+                .concat();
+        self.response = (table.origin.sheet.clone(), read);
+        settings::record(
+            &mut self.settings,
+            &table,
+            &[&site[..], &self.values].concat(),
+            self.columns,
+            Vec::new(),
+        );
         self.samples = Some(samples);
-        self.warnings.append(&mut table.warnings);
+        self.warnings.append(&mut table.origin.warnings);
         Ok(readings)
     }
 
@@ -152,55 +165,53 @@ impl<'a> TrainingTables<'a> {
     ) -> Result<Tensor, Invalid> {
         let name = parts[0].input().unwrap_or_default();
         let layout = self.take_layout(name, false)?;
+        let kind = if is_response { Kind::Both } else { Kind::Input };
         let roles =
-            self.roles(name, if is_response { Kind::Both } else { Kind::Input }, features, &layout);
-        let mut table = Table::read(parts, &roles, self.budget)?;
-        let sample = &self.columns.sample[..table.key_count];
-        let named = table.require_or_advise(&[sample, layout.step.as_slice()].concat(), &roles)?;
+            Roles { features, ..Roles::new(name, kind, self.columns, &layout, self.dialect) };
+        let mut table = tidy::read(parts, &roles, self.budget)?;
+        let sample = &self.columns.sample[..table.keys.count];
+        let named = require_or_advise(&table, &[sample, layout.step.as_slice()].concat(), &roles)?;
         let (keys, step) = named.split_at(sample.len());
         let mut taken = [&named[..], &table.present(&self.columns.sample)].concat();
-        if is_response && table.sheet == self.response.0 {
+        if is_response && table.origin.sheet == self.response.0 {
             let shared = table.present(&self.response.1);
             let note =
                 "is the response's table too, so its `site` and `values` columns are no features";
-            table.warnings.extend(
-                (features.is_empty() && !shared.is_empty())
-                    .then(|| table.invalid(note).to_string()),
-            );
+            if features.is_empty() && !shared.is_empty() {
+                table.note(note);
+            }
             taken.extend(shared);
         }
         let (found, others) = self.sort_out(&table, &taken)?;
         let columns = match features {
-            [] => table.numeric_columns(&others, false)?,
-            _ => table.require_or_advise(features, &roles)?,
+            [] => numeric_columns(&mut table, &others, false)?,
+            _ => require_or_advise(&table, features, &roles)?,
         };
         let samples = match self.samples.take() {
             Some(samples) => samples,
             None if keys.len() < self.columns.sample.len() => {
-                return Err(
-                    table.at_header("expected every `sample` column, as no other table has them")
-                );
+                let problem = "expected every `sample` column, as no other table has them";
+                return Err(table.at_header(problem));
             }
             None => Samples::new(&table, keys)?,
         };
         let join = samples.join(&mut table, keys)?;
         let tensor = match *step {
-            [step] => table.trace((step, &columns), &join, None, Sizes::Unknown)?,
-            _ => table.features(&columns, &join, Sizes::Unknown, self.columns)?,
+            [step] => read_trace(&mut table, (step, &columns), &join, None, Sizes::Unknown)?,
+            _ => read_features(&mut table, &columns, &join, Sizes::Unknown, self.columns)?,
         };
         if let Some(pairing) = &mut self.pairing {
             pairing.check(&table, &others, Used::Features(&columns), NAME_THE_KEYS)?;
         }
-        self.covariates.read(&mut table, &found, |table| join.owners(table), self.budget)?;
+        self.covariates.read(&mut table, &found, |table| join.owners(table))?;
         self.absent.resize(join.samples(), false);
-        self.absent
-            .iter_mut()
-            .enumerate()
-            .for_each(|(sample, absent)| *absent |= join.rows(sample).is_empty());
+        for (sample, absent) in self.absent.iter_mut().enumerate() {
+            *absent |= join.rows(sample).is_empty();
+        }
         let channels = if step.is_empty() { Vec::new() } else { table.names(&columns) };
-        self.habits.note(&table, features, self.columns, channels);
+        settings::record(&mut self.settings, &table, features, self.columns, channels);
         self.samples = Some(samples);
-        self.warnings.append(&mut table.warnings);
+        self.warnings.append(&mut table.origin.warnings);
         Ok(tensor)
     }
 
@@ -223,23 +234,19 @@ impl<'a> TrainingTables<'a> {
             values: self.values,
             time_column: time.clone(),
             group_column: group.clone(),
-            tables: self.habits.finish(),
+            tables: self.settings,
         };
         let kept = Vec::from_iter((0..self.absent.len()).filter(|&sample| !self.absent[sample]));
         if 2 * kept.len() < self.absent.len() {
+            let (got, all) = (kept.len(), self.absent.len());
             let problem = format!(
-                "expected a row in every table for half the samples or more, got {} of {}",
-                kept.len(),
-                self.absent.len()
+                "expected a row in every table for half the samples or more, got {got} of {all}"
             );
             return Err(Invalid::new("inputs", problem));
         }
         let kept = self.absent.contains(&true).then_some(kept);
-        Ok(Described {
-            data: data.with_labels(labels, keys)?,
-            covariates: self.covariates.finish()?,
-            kept,
-        })
+        let data = data.with_labels(labels, keys)?;
+        Ok(Described { data, covariates: self.covariates.finish()?, kept })
     }
 
     fn check_all_was_used(&self) -> Result<(), Invalid> {
@@ -260,10 +267,8 @@ impl<'a> TrainingTables<'a> {
             return Err(Invalid::new(format!("layout.{}", shorten(part, 200)), problem));
         }
         if self.dialect.missing.is_some() && self.samples.is_none() {
-            return Err(Invalid::new(
-                "csv.missing",
-                "expected a table for it to apply to; in an array, a gap is NaN",
-            ));
+            let problem = "expected a table for it to apply to; in an array, a gap is NaN";
+            return Err(Invalid::new("csv.missing", problem));
         }
         Ok(())
     }
@@ -273,31 +278,10 @@ impl<'a> TrainingTables<'a> {
         self.columns.check_layout(part, is_response, &layout).map(|()| layout)
     }
 
-    fn roles<'r>(
-        &self,
-        part: &'r str,
-        kind: Kind,
-        features: &'r [String],
-        layout: &'r TableLayout,
-    ) -> Roles<'r>
-    where
-        'a: 'r,
-    {
-        Roles {
-            part,
-            kind,
-            columns: self.columns,
-            features,
-            layout,
-            dialect: self.dialect,
-            trained: None,
-        }
-    }
-
     /// A table's time, context and group, and the columns that have no role.
     fn sort_out(&mut self, table: &Table, taken: &[usize]) -> Result<(Found, Vec<usize>), Invalid> {
         let found = self.covariates.find(table)?;
-        if let Some(advice) = table.code_page.and_then(CodePage::advice) {
+        if let Some(advice) = table.dialect.encoding_advice() {
             self.encoding_advice = advice;
         }
         let ignored = table.matching(&self.columns.ignore)?;

@@ -23,32 +23,16 @@ pub(super) fn has_word(name: &str, wanted: &[&str]) -> bool {
     words(name).iter().any(|word| wanted.contains(&word.as_str()))
 }
 
-/// Whether it is the label of a statistic.
+/// Whether a label names a statistic, such as `Mean` or `Std. Dev.`.
 pub(super) fn is_summary(label: &str) -> bool {
-    const LABELS: [&str; 19] = [
-        "mean",
-        "average",
-        "avg",
-        "median",
-        "min",
-        "max",
-        "minimum",
-        "maximum",
-        "range",
-        "sigma",
-        "3sigma",
-        "3σ",
-        "std",
-        "stdev",
-        "stddev",
-        "count",
-        "sum",
-        "total",
-        "grandtotal",
-    ];
+    const LABELS: &str = "mean average avg median min max minimum maximum range sigma 3sigma 3σ std \
+        stdev stddev count sum total grandtotal";
     let may_be =
         (3..=32).contains(&label.len()) && !label.ends_with(|last: char| last.is_numeric());
-    may_be && LABELS.contains(&fold(split_unit(label).0).replace(['.', ':', '-'], "").as_str())
+    may_be && {
+        let label = fold(split_unit(label).0).replace(['.', ':', '-'], "");
+        LABELS.split(' ').any(|known| known == label)
+    }
 }
 
 pub(super) fn is_radius(name: &str) -> bool {
@@ -81,16 +65,14 @@ pub(super) fn axis(name: &str) -> Option<(usize, String)> {
     Some((axis, words.join(" ")))
 }
 
-/// Whether it names an exposure field, and not a place within one.
+/// Whether a column's name suggests an exposure field, and not a place within one.
 pub(super) fn is_shot(name: &str) -> bool {
     has_word(name, &["shot", "field", "exposure", "reticle", "flash"]) && !is_within_shot(name)
 }
 
 pub(super) fn is_within_shot(name: &str) -> bool {
-    has_word(
-        name,
-        &["die", "chip", "intra", "intrafield", "in", "within", "local", "offset", "mark"],
-    )
+    let hints = ["die", "chip", "intra", "intrafield", "in", "within", "local", "offset", "mark"];
+    has_word(name, &hints)
 }
 
 /// A text with each run of letters as `a` and of digits as `9`, so that `W07` is like `W123`.

@@ -85,7 +85,7 @@ fn arrays_nest_at_any_depth_even_when_empty_or_of_the_longest_numbers() {
     let shapes: [&[usize]; _] =
         [&[], &[0], &[2, 0, 3], &[65], &[33, 2], &[200, 1, 1, 1, 1, 1, 1], &deep];
     for (shape, value) in
-        shapes.into_iter().flat_map(|own| [(own, 0.25), (own, -f64::MIN_POSITIVE)])
+        shapes.into_iter().flat_map(|shape| [(shape, 0.25), (shape, -f64::MIN_POSITIVE)])
     {
         assert_eq!(written(&ArrayD::from_elem(shape, value)), nested(shape, value).to_string());
     }

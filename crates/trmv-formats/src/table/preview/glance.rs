@@ -12,16 +12,14 @@ use crate::Part;
 use crate::names::folded_key;
 use crate::table::roles::{Kind, Roles};
 use crate::table::source::header::Head;
-use crate::table::source::{
-    File, {self},
-};
-use crate::table::tidy::{is_data, title_pairs};
+use crate::table::source::{self, File};
+use crate::table::tidy::{self, is_data, title_pairs};
 use crate::table::{Columns, Dialect, Table};
 
 pub(super) struct Glance<'a> {
     pub table: Table<'a>,
     pub is_response: bool,
-    /// The key columns that titles or file names gave it.
+    /// The key columns that came from titles or file names.
     pub added_keys: Vec<String>,
     pub sheets: Vec<String>,
     pub reasons: Vec<String>,
@@ -37,8 +35,8 @@ struct Guess<'p> {
 }
 
 impl<'a> Glance<'a> {
-    /// In the order of `parts`, which have any response first. A `stated` sheet, and an input's
-    /// `transposed`, go before any guess.
+    /// Reads all `parts`, of which any response is the first. A `stated` sheet, or an input's
+    /// `transposed`, overrides the guess.
     pub fn at_all(
         parts: &[Vec<Part>],
         stated: &BTreeMap<String, TableLayout>,
@@ -51,25 +49,21 @@ impl<'a> Glance<'a> {
             let mut guess =
                 Guess { parts, files: source::files(parts, budget)?, layout, columns, reasons };
             let sheets = guess.choose_sheet(&guesses, budget)?;
-            if let Some(own) = stated.get(parts[0].input().unwrap_or("response")) {
+            if let Some(layout) = stated.get(parts[0].input().unwrap_or("response")) {
                 guess.reasons.clear();
-                guess.layout.sheet = own.sheet.clone().or(guess.layout.sheet);
-                guess.layout.transposed = own.transposed && parts[0].input().is_some();
+                guess.layout.sheet = layout.sheet.clone().or(guess.layout.sheet);
+                guess.layout.transposed = layout.transposed && parts[0].input().is_some();
             }
             guess.find_blocks(dialect, budget)?;
             glances.push(Self { sheets, ..guess.read(dialect, budget)? });
             guesses.push(guess);
         }
         // The other tables show what a file's name stands for, and which samples to look for.
-        let keys = glances
-            .iter()
-            .filter(|it| it.table.layout.sample_from != Some(SampleFrom::File))
-            .map(Self::keys)
-            .max_by_key(Vec::len);
-        let samples = glances[0]
-            .is_response
-            .then(|| glances[0].keys().pop().map(|key| glances[0].cells_of(&key)))
-            .flatten();
+        let keyed =
+            glances.iter().filter(|it| it.table.layout.sample_from != Some(SampleFrom::File));
+        let keys = keyed.map(Self::keys).max_by_key(Vec::len);
+        let response = Some(&glances[0]).filter(|first| first.is_response);
+        let samples = response.and_then(|it| Some(it.cells_of(&it.keys().pop()?)));
         for (guess, glance) in guesses.iter_mut().zip(&mut glances) {
             let name_parts = guess.files[0].name.as_deref().map_or(0, |name| {
                 name.rsplit('/').take(1).flat_map(|name| name.split('_')).count()
@@ -79,7 +73,7 @@ impl<'a> Glance<'a> {
             }) {
                 guess.columns.sample =
                     keys[if name_parts == keys.len() { 0 } else { keys.len() - 1 }..].to_vec();
-            } else if !(glance.is_response || stated.contains_key(&glance.table.part))
+            } else if !(glance.is_response || stated.contains_key(&glance.table.origin.part))
                 && samples.as_ref().is_some_and(|samples| covers(glance.table.header(), samples))
             {
                 guess.layout.transposed = true;
@@ -95,17 +89,15 @@ impl<'a> Glance<'a> {
 
     /// The columns that seem to identify a sample.
     pub fn keys(&self) -> Vec<String> {
-        let is_own = |name: &&String| is_key(name) || self.added_keys.contains(name);
-        self.table.header().iter().filter(is_own).take(4).cloned().collect()
+        let is_a_key = |name: &&String| is_key(name) || self.added_keys.contains(name);
+        self.table.header().iter().filter(is_a_key).take(4).cloned().collect()
     }
 
     /// A column's first distinct keys.
     pub fn cells_of(&self, name: &String) -> HashSet<String> {
         let column = self.table.present(std::slice::from_ref(name));
-        column
-            .into_iter()
-            .flat_map(|column| self.table.column(column).take(10_000).map(folded_key))
-            .collect()
+        let cells = column.into_iter().flat_map(|at| self.table.column_texts(at).take(10_000));
+        cells.map(|cell| folded_key(&cell)).collect()
     }
 }
 
@@ -114,11 +106,8 @@ pub(super) fn covers(
     cells: impl IntoIterator<Item = impl AsRef<str>>,
     keys: &HashSet<String>,
 ) -> bool {
-    let found: HashSet<String> = cells
-        .into_iter()
-        .map(|cell| folded_key(cell.as_ref()))
-        .filter(|cell| keys.contains(cell))
-        .collect();
+    let folded = cells.into_iter().map(|cell| folded_key(cell.as_ref()));
+    let found: HashSet<String> = folded.filter(|cell| keys.contains(cell)).collect();
     found.len() > 1 && 2 * found.len() > keys.len()
 }
 
@@ -126,21 +115,13 @@ impl Guess<'_> {
     fn roles<'r>(&'r self, dialect: &'r Dialect) -> Roles<'r> {
         let (part, kind) =
             self.parts[0].input().map_or(("response", Kind::Response), |name| (name, Kind::Input));
-        Roles {
-            part,
-            kind,
-            columns: &self.columns,
-            features: &[],
-            layout: &self.layout,
-            dialect,
-            trained: None,
-        }
+        Roles::new(part, kind, &self.columns, &self.layout, dialect)
     }
 
     fn read<'a>(&self, dialect: &Dialect, budget: &'a Budget<'a>) -> Result<Glance<'a>, Invalid> {
         let roles = self.roles(dialect);
         Ok(Glance {
-            table: Table::of_files(&self.parts[0].name, &self.files, &roles, budget)?,
+            table: tidy::read_files(&self.parts[0].name, &self.files, &roles, budget)?,
             is_response: roles.kind == Kind::Response,
             added_keys: self.columns.sample.clone(),
             sheets: Vec::new(),
@@ -148,7 +129,8 @@ impl Guess<'_> {
         })
     }
 
-    /// The one with most rows of numbers, unless an earlier part took it from the same workbook.
+    /// Picks the sheet with most rows of numbers that no earlier part took, and gives all the
+    /// names.
     fn choose_sheet(&mut self, earlier: &[Self], budget: &Budget) -> Result<Vec<String>, Invalid> {
         let sheets = source::sheets(&self.files[0], &self.parts[0].name, budget)
             .map_err(|error| self.parts[0].blame(error))?;
@@ -164,28 +146,26 @@ impl Guess<'_> {
         };
         let names = Vec::from_iter(sheets.iter().map(|(name, _)| name.clone()));
         if let Some((best, _)) = sheets.iter().rev().max_by_key(rank).filter(|_| sheets.len() > 1) {
-            self.reasons.push(format!(
+            let note = format!(
                 "has the sheets {}, and {} seems to be its table",
                 list(&names),
                 quote(best)
-            ));
+            );
+            self.reasons.push(note);
             self.layout.sheet = Some(best.clone());
         }
         Ok(names)
     }
 
-    /// A header that is missing, or that comes again under a title; and a file for each sample.
+    /// Guesses whether the header is missing or repeats under titles, and whether files are
+    /// samples.
     fn find_blocks(&mut self, dialect: &Dialect, budget: &Budget) -> Result<(), Invalid> {
         let roles = self.roles(dialect);
-        let (_, head) =
-            Table::empty(&self.parts[0].name, &roles, budget).read_file(&self.files[0], &roles)?;
-        let names_in = |at: usize| {
-            Vec::from_iter(
-                title_pairs(head.rows[at].cells.iter().map(String::as_str))
-                    .into_iter()
-                    .map(|pair| pair.0),
-            )
-        };
+        let mut table = tidy::empty(&self.parts[0].name, &roles, budget);
+        let Table { grid, origin, dialect, .. } = &mut table;
+        let (_, head) = source::read(&self.files[0], &roles, grid, origin, dialect)?;
+        let names_in =
+            |at: usize| title_pairs(head.rows[at].cells.iter()).into_iter().map(|it| it.0);
         let titles = Vec::from_iter((0..head.header).flat_map(names_in));
         let again = (head.header + 2..head.rows.len())
             .find(|&at| head.rows[at].cells == head.names().cells);
@@ -198,17 +178,15 @@ impl Guess<'_> {
             self.reasons.push(format!("repeats its header under lines that give {}", list(&keys)));
             (self.layout.sample_from, self.columns.sample) = (Some(SampleFrom::Title), keys);
         } else if self.files.len() > 1 {
-            self.reasons.push(format!(
-                "has {} files, which seem to be named for their samples",
-                self.files.len()
-            ));
+            let note =
+                format!("has {} files, which seem to be named for their samples", self.files.len());
+            self.reasons.push(note);
             (self.layout.sample_from, self.columns.sample) =
                 (Some(SampleFrom::File), vec!["wafer".to_owned()]);
         }
         if is_data(&head, false) {
-            self.reasons.push(
-                "begins with data, so it needs a `header`; put your own names in it".to_owned(),
-            );
+            let note = "begins with data, so it needs a `header`; put your own names in it";
+            self.reasons.push(note.to_owned());
             self.layout.header =
                 (1..=head.usual_width()).map(|nth| format!("column {nth}")).collect();
         }

@@ -14,11 +14,10 @@ use utoipa::ToSchema;
 
 use self::glance::Glance;
 use self::proposal::Proposal;
+use super::number::census;
 use super::{Delimiter, Dialect, Table};
 use crate::Part;
-use crate::json::{
-    Fields, {self},
-};
+use crate::json::{self, Fields};
 use crate::part::{by_name, take};
 
 /// What the first table holds, which is the response if there is one.
@@ -86,7 +85,7 @@ impl Preview {
         parts.sort_by_key(|files| files[0].input().is_some());
         let glances = Glance::at_all(&parts, &stated, dialect, budget)?;
         let others =
-            glances[1..].iter().map(|glance| (glance.table.part.clone(), Look::of(glance)));
+            glances[1..].iter().map(|glance| (glance.table.origin.part.clone(), Look::of(glance)));
         Ok(Self {
             first: Look::of(&glances[0]),
             others: others.collect(),
@@ -103,18 +102,18 @@ impl Look {
         Self {
             columns: all.iter().map(|&column| describe(table, column)).collect(),
             row_count: table.len(),
-            rows: (0..table.len().min(Self::ROWS)).map(|row| table.cells(row, &all)).collect(),
-            header_line: table.grid.origin(table.body.header_cell).line,
-            delimiter: table.delimiter,
-            encoding: table.code_page.map_or("Unicode", |page| page.encoding.name()),
+            rows: (0..table.len().min(Self::ROWS)).map(|row| table.texts(row, &all)).collect(),
+            header_line: table.grid.position(table.body.header_cell).line,
+            delimiter: table.dialect.delimiter,
+            encoding: table.dialect.code_page.map_or("Unicode", |page| page.encoding.name()),
             sheets: sheets.clone(),
-            warnings: table.warnings.clone(),
+            warnings: table.origin.warnings.clone(),
         }
     }
 }
 
 fn describe(table: &Table, column: usize) -> Column {
-    let (numbers, texts) = table.census(column);
+    let (numbers, texts) = census(table, column);
     let name = table.header()[column].clone();
     Column { name, numeric: numbers > texts, gaps: table.len() - numbers - texts }
 }

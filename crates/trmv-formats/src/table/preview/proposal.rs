@@ -12,11 +12,10 @@ use super::glance::{Glance, covers};
 use super::vocabulary::{
     is_context, is_coordinate, is_field, is_group, is_key, is_serial, is_site, is_step,
 };
-use crate::covariates::time::{
-    DateOrder, {self},
-};
+use crate::covariates::time::{self, DateOrder};
 use crate::names::folded_key;
-use crate::table::number::is_unknown;
+use crate::table::number::{is_numeric, is_unknown};
+use crate::table::times::date_order;
 use crate::table::words::{is_angle, is_radius, is_summary};
 use crate::table::{Columns, Table};
 
@@ -38,7 +37,7 @@ impl Proposal {
     pub fn new(glances: &[Glance]) -> Self {
         let mut proposal = Self::default();
         for Glance { table, reasons, .. } in glances {
-            proposal.layout.insert(table.part.clone(), table.layout.clone());
+            proposal.layout.insert(table.origin.part.clone(), table.layout.clone());
             reasons.iter().for_each(|reason| proposal.explain(table, reason));
         }
         let inputs = &glances[usize::from(glances[0].is_response)..];
@@ -53,18 +52,21 @@ impl Proposal {
     }
 
     fn explain(&mut self, table: &Table, reason: impl std::fmt::Display) {
-        self.reasons.push(format!("{} {reason}.", table.name()));
+        self.reasons.push(format!("{} {reason}.", table.origin.name()));
     }
 
     fn layout_of(&mut self, table: &Table) -> &mut TableLayout {
-        self.layout.entry(table.part.clone()).or_default()
+        self.layout.entry(table.origin.part.clone()).or_default()
     }
 
     /// A table's key columns, by whichever names it has for them.
     fn keys_of(&self, table: &Table) -> Vec<usize> {
-        let own =
-            self.layout.get(&table.part).map(|layout| &layout.sample).filter(|own| !own.is_empty());
-        table.present(own.unwrap_or(&self.columns.sample))
+        let stated = self
+            .layout
+            .get(&table.origin.part)
+            .map(|layout| &layout.sample)
+            .filter(|stated| !stated.is_empty());
+        table.present(stated.unwrap_or(&self.columns.sample))
     }
 
     /// The named columns that have no role yet.
@@ -94,22 +96,16 @@ impl Proposal {
         {
             keys.push(table.header()[0].clone());
         }
-        let own_name = |input: &Glance, key: &String| {
-            let (cells, own) = (first.cells_of(key), &input.table);
-            let may_be_key =
-                |&column: &usize| is_key(&own.header()[column]) || !is_numeric(own, column);
-            let by_cells = || {
-                (0..own.width().min(MOST_COLUMNS))
-                    .filter(may_be_key)
-                    .find(|&column| covers(own.column(column), &cells))
-            };
-            let is_unnamed = |&column: &usize| own.header()[column].is_empty();
-            let by_name = own.present(std::slice::from_ref(key)).pop().map(|_| key.clone());
-            by_name.or_else(|| {
-                by_cells().map(|column| {
-                    if is_unnamed(&column) { key } else { &own.header()[column] }.clone()
-                })
-            })
+        let name_in = |input: &Glance, key: &String| {
+            let (cells, other) = (first.cells_of(key), &input.table);
+            if !other.present(std::slice::from_ref(key)).is_empty() {
+                return Some(key.clone());
+            }
+            let may_be_key = |&at: &usize| is_key(&other.header()[at]) || !is_numeric(other, at);
+            let mut columns = (0..other.width().min(MOST_COLUMNS)).filter(may_be_key);
+            let name =
+                &other.header()[columns.find(|&at| covers(other.column_texts(at), &cells))?];
+            Some(if name.is_empty() { key } else { name }.clone())
         };
         // A key that no input has is needed only if the others cannot tell the samples apart.
         for key in keys.clone() {
@@ -118,25 +114,20 @@ impl Proposal {
                 distinct(table, &table.present(&others)) == distinct(table, &table.present(&keys));
             if is_needless
                 && !others.is_empty()
-                && inputs.iter().any(|input| own_name(input, &key).is_none())
+                && inputs.iter().any(|input| name_in(input, &key).is_none())
             {
                 keys = others;
             }
         }
         for input in inputs.iter().filter(|_| !keys.is_empty()) {
-            let own = Vec::from_iter(keys.iter().map_while(|key| own_name(input, key)));
-            if own.is_empty() {
-                self.explain(
-                    &input.table,
-                    format!(
-                        "has nothing like {}, so name its keys in {}",
-                        quote(&keys[0]),
-                        input.table.setting("sample")
-                    ),
-                );
-            } else if own != keys {
-                self.explain(&input.table, format!("has {} for its keys", list(&own)));
-                self.layout_of(&input.table).sample = own;
+            let names = Vec::from_iter(keys.iter().map_while(|key| name_in(input, key)));
+            if names.is_empty() {
+                let (key, setting) = (quote(&keys[0]), input.table.setting("sample"));
+                let reason = format!("has nothing like {key}, so name its keys in {setting}");
+                self.explain(&input.table, reason);
+            } else if names != keys {
+                self.explain(&input.table, format!("has {} for its keys", list(&names)));
+                self.layout_of(&input.table).sample = names;
             }
         }
         match keys.is_empty() {
@@ -151,11 +142,8 @@ impl Proposal {
 
     fn find_covariates(&mut self, Glance { table, is_response, .. }: &Glance) {
         let keys = self.keys_of(table);
-        let samples = if keys.is_empty() {
-            distinct(table, &table.other_columns([]))
-        } else {
-            distinct(table, &keys)
-        };
+        let all = table.other_columns([]);
+        let samples = distinct(table, if keys.is_empty() { &all } else { &keys });
         let is_steady = |column: usize| {
             keys.is_empty() || distinct(table, &[&keys[..], &[column]].concat()) == samples
         };
@@ -165,54 +153,40 @@ impl Proposal {
             self.columns.group.is_none() && (2..samples).contains(&distinct(table, &[column]))
         }) {
             self.columns.group = Some(table.header()[column].clone());
-            self.explain(
-                table,
-                format!(
-                    "has several samples in each {}, so that is their group",
-                    quote(&table.header()[column])
-                ),
-            );
+            let name = table.quoted(column);
+            let note = format!("has several samples in each {name}, so that is their group");
+            self.explain(table, note);
         }
         for column in self.free(table).into_iter().take(MOST_COLUMNS) {
-            let (name, first) =
-                (&table.header()[column], table.column(column).find(|cell| !is_unknown(cell)));
+            let (name, quoted) = (&table.header()[column], table.quoted(column));
+            let first = table.column_texts(column).find(|cell| !is_unknown(cell));
             let is_date = |order| {
-                first
-                    .and_then(|cell| time::parse(cell, Some(order)).ok())
-                    .is_some_and(|time| time.clock() == Clock::Calendar)
+                let time = first.as_ref().and_then(|cell| time::parse(cell, Some(order)).ok());
+                time.is_some_and(|time| time.clock() == Clock::Calendar)
             };
             if self.columns.time.is_none()
                 && (is_date(DateOrder::DayFirst) || is_date(DateOrder::MonthFirst))
                 && (*is_response || is_steady(column))
             {
-                let is_unclear = table.date_order(column).is_none()
-                    && table
-                        .column(column)
-                        .any(|cell| time::parse(cell, None).is_err() && !is_unknown(cell));
-                let doubt = if is_unclear {
-                    format!("; they fit both orders, so set {}", table.setting("day_first"))
-                } else {
-                    String::new()
-                };
-                self.explain(
-                    table,
-                    format!("has dates in {}, from which drift can be learnt{doubt}", quote(name)),
-                );
+                let is_unread = |cell: &str| time::parse(cell, None).is_err() && !is_unknown(cell);
+                let mut reason = format!("has dates in {quoted}, from which drift can be learnt");
+                if date_order(table, column).is_none()
+                    && table.column_texts(column).any(|cell| is_unread(&cell))
+                {
+                    reason +=
+                        &format!("; they fit both orders, so set {}", table.setting("day_first"));
+                }
+                self.explain(table, reason);
                 self.columns.time = Some(name.clone());
             } else if is_context(name)
                 && is_steady(column)
                 && self.columns.context.len() < limits::CONTEXT_COLUMNS
             {
-                self.explain(
-                    table,
-                    format!("has {}, which seems to be a category and no quantity", quote(name)),
-                );
+                let note = format!("has {quoted}, which seems to be a category and no quantity");
+                self.explain(table, note);
                 self.columns.context.push(name.clone());
             } else if (is_serial(name) || is_key(name)) && is_numeric(table, column) {
-                self.explain(
-                    table,
-                    format!("has {}, which seems only to number its rows", quote(name)),
-                );
+                self.explain(table, format!("has {quoted}, which seems only to number its rows"));
                 self.columns.ignore.push(name.clone());
             }
         }
@@ -241,20 +215,13 @@ impl Proposal {
         }
         self.columns.site = table.names(&sites);
         self.layout_of(table).polar = is_polar;
-        self.explain(
-            table,
-            format!(
-                "has a row for each site, which {} seem to place{}",
-                list(&self.columns.site),
-                if is_polar { " by radius and angle" } else { "" }
-            ),
-        );
+        let (names, how) =
+            (list(&self.columns.site), if is_polar { " by radius and angle" } else { "" });
+        self.explain(table, format!("has a row for each site, which {names} seem to place{how}"));
         if !fields.is_empty() && sites.iter().all(|&column| is_numeric(table, column)) {
             self.columns.field = table.names(&fields);
-            self.explain(
-                table,
-                format!("has each site's exposure field in {}", list(&self.columns.field)),
-            );
+            let names = list(&self.columns.field);
+            self.explain(table, format!("has each site's exposure field in {names}"));
         }
         if is_transposed {
             self.columns.values = vec!["value".to_owned()];
@@ -273,42 +240,30 @@ impl Proposal {
         let values = Vec::from_iter(
             free.iter().copied().enumerate().filter(is_reading).map(|(_, column)| column),
         );
-        self.columns.values = match self.spread(table, &places, &free, &values) {
-            Some(labels) => labels,
-            None => table.names(&values),
-        };
-        self.explain(
-            table,
-            format!(
-                "has readings in {}, which vary from site to site and from sample to sample",
-                list(&self.columns.values)
-            ),
-        );
+        let labels = self.spread(table, &places, &free, &values);
+        self.columns.values = labels.unwrap_or_else(|| table.names(&values));
+        let names = list(&self.columns.values);
+        let how = "which vary from site to site and from sample to sample";
+        self.explain(table, format!("has readings in {names}, {how}"));
     }
 
     fn find_wide_readings(&mut self, table: &Table) {
         let (odd, values): (Vec<usize>, Vec<usize>) =
             self.free(table).into_iter().partition(|&column| is_summary(&table.header()[column]));
-        self.explain(
-            table,
-            format!(
-                "has a row for each sample, with readings in {} columns",
-                values.iter().filter(|&&column| is_numeric(table, column)).count()
-            ),
-        );
+        let count = values.iter().filter(|&&column| is_numeric(table, column)).count();
+        self.explain(table, format!("has a row for each sample, with readings in {count} columns"));
         if !odd.is_empty() && !values.is_empty() {
             self.columns.ignore.extend(table.names(&odd));
-            self.explain(
-                table,
-                format!("has statistics in {}, which are no readings", list(table.names(&odd))),
-            );
+            let names = list(table.names(&odd));
+            self.explain(table, format!("has statistics in {names}, which are no readings"));
         }
     }
 
     /// An input with several rows for a sample lists its parameters, is a trace, or is the response too.
     fn find_rows(&mut self, table: &Table, first: &Table) {
         let (keys, free) = (self.keys_of(table), self.free(table));
-        let is_response = table.part != first.part && table.header() == first.header();
+        let is_response =
+            table.origin.part != first.origin.part && table.header() == first.header();
         let samples = distinct(table, &keys);
         if keys.is_empty() || samples == table.len().min(MOST_ROWS) {
             return;
@@ -322,36 +277,28 @@ impl Proposal {
                 .filter(|column| !values.contains(column) && is_numeric(table, *column));
             let others = table.names(&Vec::from_iter(others.take(MOST_COLUMNS).filter(varies)));
             if !others.is_empty() {
-                self.explain(
-                    table,
-                    format!(
-                        "has {}, which vary within a sample and so are no settings",
-                        list(&others)
-                    ),
-                );
+                let names = list(&others);
+                let reason =
+                    format!("has {names}, which vary within a sample and so are no settings");
+                self.explain(table, reason);
             }
             return self.columns.ignore.extend(others);
         }
         let step = free.iter().copied().find(|&column| is_step(&table.header()[column]));
         if let Some(step) = step {
             self.layout_of(table).step = Some(table.header()[step].clone());
-            self.explain(
-                table,
-                format!(
-                    "has many rows for a sample, and seems to be a trace along {}",
-                    quote(&table.header()[step])
-                ),
-            );
+            let name = table.quoted(step);
+            let reason =
+                format!("has many rows for a sample, and seems to be a trace along {name}");
+            self.explain(table, reason);
         }
-        let numbers = Vec::from_iter(
-            free.iter()
-                .copied()
-                .filter(|&column| Some(column) != step && is_numeric(table, column)),
-        );
+        let is_number = |&column: &usize| Some(column) != step && is_numeric(table, column);
+        let numbers = Vec::from_iter(free.iter().copied().filter(is_number));
         self.spread(table, &[&keys[..], step.as_slice()].concat(), &free, &numbers);
     }
 
-    /// Where one column of text tells apart the rows of each place, and one has numbers, its labels.
+    /// Proposes `name` and `value` if a column of text tells apart the rows of each place, and just
+    /// one column has numbers. Gives the labels in the column of text.
     fn spread(
         &mut self,
         table: &Table,
@@ -365,41 +312,21 @@ impl Proposal {
                 && distinct(table, &[places, &[column]].concat()) == rows
                 && 2 * distinct(table, &[column]) <= rows
         };
-        let name = *free
-            .iter()
-            .take(MOST_COLUMNS)
-            .find(tells_apart)
-            .filter(|_| 3 * distinct(table, places) <= 2 * rows)?;
+        let name = free.iter().take(MOST_COLUMNS).find(tells_apart);
+        let name = *name.filter(|_| 3 * distinct(table, places) <= 2 * rows)?;
         let layout = self.layout_of(table);
         (layout.name, layout.value) =
             (Some(table.header()[name].clone()), Some(table.header()[value].clone()));
-        self.explain(
-            table,
-            format!(
-                "says in {} what each row's {} is",
-                quote(&table.header()[name]),
-                quote(&table.header()[value])
-            ),
-        );
-        let mut seen = HashSet::new();
-        Some(
-            table
-                .column(name)
-                .take(rows)
-                .filter(|label| seen.insert(folded_key(label)))
-                .map(str::to_owned)
-                .collect(),
-        )
+        let reason =
+            format!("says in {} what each row's {} is", table.quoted(name), table.quoted(value));
+        self.explain(table, reason);
+        let (mut seen, labels) = (HashSet::new(), table.column_texts(name).take(rows));
+        Some(labels.filter(|label| seen.insert(folded_key(label))).map(String::from).collect())
     }
-}
-
-fn is_numeric(table: &Table, column: usize) -> bool {
-    let (numbers, texts) = table.census(column);
-    numbers > texts
 }
 
 /// How many different rows the columns have.
 fn distinct(table: &Table, columns: &[usize]) -> usize {
-    let row = |row| Vec::from_iter(columns.iter().map(|&column| table.cell(row, column)));
+    let row = |row| Vec::from_iter(columns.iter().map(|&column| table.text(row, column)));
     (0..table.len().min(MOST_ROWS)).map(row).collect::<HashSet<_>>().len()
 }

@@ -20,7 +20,7 @@ impl Sites {
         for (row, &site) in self.of_row.iter().enumerate() {
             let first = *first_rows[site].get_or_insert(row);
             if fields.of_row[first] != fields.of_row[row] {
-                let [expected, got] = [first, row].map(|row| list(table.cells(row, columns)));
+                let [expected, got] = [first, row].map(|row| list(table.texts(row, columns)));
                 let problem = format!(
                     "expected the field {expected}, as this site has on {}, got {got}",
                     table.place(first)

@@ -1,6 +1,5 @@
 //! The sites of a long table, and their coordinates.
 
-mod doubts;
 mod fields;
 mod known;
 mod merge;
@@ -9,6 +8,7 @@ mod points;
 mod shots;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use ndarray::{Array2, Axis, s};
 use trmv_core::data::Keys;
@@ -18,16 +18,17 @@ pub(super) use self::known::named_columns;
 use self::merge::{Places, ranks};
 use self::nearest::squared_distance;
 pub(super) use self::points::angle_of;
-use self::points::{Polar, points};
+use self::points::{Polar, points, site_numbers};
 use super::Table;
 use super::keys::Index;
+use super::number::is_numeric;
 use crate::names::folded_key;
 
 /// The distinct sites of a long table, sorted by their columns.
 pub(super) struct Sites {
     pub labels: Keys,
     pub of_row: Vec<usize>,
-    /// Where the numeric columns tell all sites apart.
+    /// Each site's position, if the numeric columns tell all sites apart.
     pub coordinates: Option<Array2<f64>>,
     /// For each site, the centre of its exposure field.
     pub field_centres: Option<Array2<f64>>,
@@ -41,52 +42,45 @@ impl Sites {
         names: &[String],
         samples: &Index,
     ) -> Result<Self, Invalid> {
-        let is_numeric = |column: &usize| {
-            let (numbers, texts) = table.census(*column);
-            numbers > texts
-        };
         let (numeric, text): (Vec<usize>, Vec<usize>) =
-            columns.iter().copied().partition(is_numeric);
+            columns.iter().partition(|&&column| is_numeric(table, column));
         let polar = Polar::of(table, columns, &numeric)?;
-        let numbers = table.site_numbers(&numeric)?;
+        let numbers = site_numbers(table, &numeric)?;
         let name_of_row =
             if text.is_empty() { vec![0; table.len()] } else { Index::new(table, &text)?.of_row };
         let points = points(&numbers, polar, &name_of_row);
-        let (places, tolerance) = table.places(&points, samples)?;
+        let (places, tolerance) = find_places(table, &points, samples)?;
 
         let mut rows = vec![0; places.len()];
         places.of_row.iter().enumerate().rev().for_each(|(row, &site)| rows[site] = row);
         let positions = places.points.slice(s![.., ..numeric.len()]).to_owned();
         // What each site's cells would be at its mean position.
         let mut numbers = numbers.select(Axis(0), &rows);
-        for (site, mut own) in numbers.rows_mut().into_iter().enumerate() {
+        for (site, mut cells) in numbers.rows_mut().into_iter().enumerate() {
             let (mean, first) = (places.points.row(site).to_vec(), points.row(rows[site]).to_vec());
             if squared_distance(&mean, &first).sqrt() > 1e-6 * tolerance {
                 let mean = polar.map_or(mean.clone(), |polar| polar.of_plane(&mean).to_vec());
-                own.iter_mut()
+                cells
+                    .iter_mut()
                     .zip(mean)
-                    .for_each(|(number, mean)| *number = rounded(mean, tolerance / 1e3));
+                    .for_each(|(x, mean)| *x = rounded(mean, tolerance / 1e3));
             }
         }
         let (mut cells, mut sort_keys) =
             (vec![Vec::new(); rows.len()], vec![Vec::new(); rows.len()]);
         for column in columns {
-            let (labels, ranks): (Vec<String>, _) =
-                match numeric.iter().position(|own| own == column) {
-                    Some(at) => {
-                        let own = numbers.column(at).to_vec();
-                        (
-                            own.iter().map(f64::to_string).collect(),
-                            ranks(&own, if polar.is_some() { 0.0 } else { tolerance }),
-                        )
-                    }
-                    None => {
-                        let own = Vec::from_iter(
-                            rows.iter().map(|&row| table.cell(row, *column).to_owned()),
-                        );
-                        (own.clone(), alphabetical_ranks(&own))
-                    }
-                };
+            let (labels, ranks) = match numeric.iter().position(|it| it == column) {
+                Some(at) => {
+                    let along = numbers.column(at).to_vec();
+                    let ranks = ranks(&along, if polar.is_some() { 0.0 } else { tolerance });
+                    (Vec::from_iter(along.iter().map(f64::to_string)), ranks)
+                }
+                None => {
+                    let text = |&row: &usize| table.text(row, *column).into_owned();
+                    let labels = Vec::from_iter(rows.iter().map(text));
+                    (labels.clone(), alphabetical_ranks(&labels))
+                }
+            };
             cells.iter_mut().zip(labels).for_each(|(cells, label)| cells.push(label));
             sort_keys.iter_mut().zip(ranks).for_each(|(key, rank)| key.push(rank));
         }
@@ -107,46 +101,45 @@ impl Sites {
             field_centres: None,
         };
         sites.place_within_shots(table, &numeric);
-        sites.doubt(table, columns, &numeric, samples);
+        sites.warn(table, columns, &numeric, samples);
         Ok(sites)
     }
 }
 
-impl Table<'_> {
-    /// The sites that the rows' `points` stand for, and the tolerance within which any were joined.
-    fn places(&mut self, points: &Array2<f64>, samples: &Index) -> Result<(Places, f64), Invalid> {
-        const FOR_A_SITE: usize = 96;
-        let (exact, setting) = (Places::distinct(points), self.setting("site_tolerance"));
-        let tolerance =
-            self.layout.site_tolerance.unwrap_or_else(|| exact.tolerance(&samples.of_row));
-        let (places, tolerance) = match (tolerance > 0.0).then(|| exact.merged(tolerance)) {
-            Some(Ok(merged)) if merged.len() < exact.len() => {
-                let (before, after) = (exact.len(), merged.len());
-                let note = format!(
-                    "has {before} positions, which were taken for {after} sites, as they are within {tolerance:.3e}; {setting} sets that"
-                );
-                self.warn(self.invalid(note));
-                self.layout.site_tolerance = Some(tolerance);
-                (merged, tolerance)
-            }
-            Some(Err(row)) if self.layout.site_tolerance.is_some() => {
-                let problem = format!(
-                    "is joined by a chain of positions to a site that is further than {setting} away; lower that"
-                );
-                return Err(self.at_row(row, problem));
-            }
-            // By default, positions that run into one another are a continuum, and no jitter.
-            _ => (exact, 0.0),
-        };
-        if places.len() > limits::SAMPLES {
-            return Err(Invalid::too_large(&self.field, "sites", limits::SAMPLES, places.len()));
+/// The sites that the rows' `points` stand for, and the tolerance within which any were joined.
+fn find_places(
+    table: &mut Table,
+    points: &Array2<f64>,
+    samples: &Index,
+) -> Result<(Places, f64), Invalid> {
+    const FOR_A_SITE: usize = 96;
+    let (exact, setting) = (Places::distinct(points), table.setting("site_tolerance"));
+    let tolerance = table.layout.site_tolerance.unwrap_or_else(|| exact.tolerance(&samples.of_row));
+    let (places, tolerance) = match (tolerance > 0.0).then(|| exact.merged(tolerance)) {
+        Some(Ok(merged)) if merged.len() < exact.len() => {
+            let (before, after) = (exact.len(), merged.len());
+            let note = format!(
+                "has {before} positions, which were taken for {after} sites, as they are within {tolerance:.3e}; {setting} sets that"
+            );
+            table.note(note);
+            table.layout.site_tolerance = Some(tolerance);
+            (merged, tolerance)
         }
-        self.grid.budget.hold(&self.field, FOR_A_SITE * points.ncols() * places.len())?;
-        Ok((places, tolerance))
-    }
+        Some(Err(row)) if table.layout.site_tolerance.is_some() => {
+            let problem = format!(
+                "is joined by a chain of positions to a site that is further than {setting} away; lower that"
+            );
+            return Err(table.at_row(row, problem));
+        }
+        // By default, positions that run into one another are a continuum, and no jitter.
+        _ => (exact, 0.0),
+    };
+    table.grid.limit("sites", limits::SAMPLES, places.len())?;
+    table.grid.hold(FOR_A_SITE * points.ncols() * places.len())?;
+    Ok((places, tolerance))
 }
 
-/// With no more decimals than `precision` needs.
+/// Rounds a number to the decimals that `precision` needs.
 fn rounded(number: f64, precision: f64) -> f64 {
     let decimals = (-precision.log10()).ceil().clamp(0.0, 300.0) as usize;
     format!("{number:.decimals$}").parse().unwrap_or(number) + 0.0

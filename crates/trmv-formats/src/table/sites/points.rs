@@ -6,10 +6,12 @@ use trmv_core::text::quote;
 
 use crate::names::split_unit;
 use crate::table::Table;
+use crate::table::keys::no_key;
+use crate::table::number::read_numbers;
 use crate::table::words::{is_angle, is_radius};
 use crate::units::{Quantity, Unit};
 
-/// Each name lies this far from the next along a last axis, which is further than any two numbers.
+/// Sites of different names lie this far apart along a last axis, so that no tolerance joins them.
 pub(super) const APART: f64 = 1e100;
 const MOST_NUMBERS: usize = 8;
 
@@ -38,21 +40,16 @@ impl Polar {
         }
         let setting = table.setting("polar");
         if (columns.len(), numeric.len()) != (2, 2) {
-            return Err(table.at_header(format!(
-                "expected numbers in two `site` columns, as {setting} is set"
-            )));
+            let problem = format!("expected numbers in two `site` columns, as {setting} is set");
+            return Err(table.at_header(problem));
         }
         let angle = angle_of(&table.names(columns));
         let name = &table.header()[columns[angle]];
         let unit = Unit::named(split_unit(name).1.unwrap_or("deg"))
             .filter(|unit| unit.quantity() == Quantity::Angle);
         let turn = unit.zip(Unit::named("deg")).map(|(unit, degree)| degree.convert(360.0, unit));
-        let problem = || {
-            format!(
-                "expected an angle in degrees or radians, as {setting} is set, got {}",
-                quote(name)
-            )
-        };
+        let (expected, got) = ("an angle in degrees or radians", quote(name));
+        let problem = || format!("expected {expected}, as {setting} is set, got {got}");
         Ok(Some(Self { angle, turn: turn.ok_or_else(|| table.at_header(problem()))? }))
     }
 
@@ -71,30 +68,24 @@ impl Polar {
     }
 }
 
-impl Table<'_> {
-    /// The numbers of some site columns, of which no cell may be blank.
-    pub(super) fn site_numbers(&mut self, columns: &[usize]) -> Result<Array2<f64>, Invalid> {
-        if columns.len() > MOST_NUMBERS {
-            return Err(Invalid::too_large(
-                "columns.site",
-                "columns of numbers",
-                MOST_NUMBERS,
-                columns.len(),
-            ));
-        }
-        // The points, their order and their sites.
-        self.grid.budget.hold(&self.field, self.len() * (32 + 16 * columns.len()))?;
-        let numbers = self.numbers(columns)?;
-        if let Some(gap) = numbers.iter().position(|number| number.is_nan()) {
-            return Err(self.no_key(gap / columns.len(), columns[gap % columns.len()]));
-        }
-        Ok(Array2::from_shape_vec((self.len(), columns.len()), numbers)
-            .expect("each row has each column")
-            + 0.0)
+/// The numbers of some site columns, of which no cell may be blank.
+pub(super) fn site_numbers(table: &mut Table, columns: &[usize]) -> Result<Array2<f64>, Invalid> {
+    if columns.len() > MOST_NUMBERS {
+        let got = columns.len();
+        return Err(Invalid::too_large("columns.site", "columns of numbers", MOST_NUMBERS, got));
     }
+    // Room for the points, their order and their sites.
+    table.grid.hold(table.len() * (32 + 16 * columns.len()))?;
+    let numbers = read_numbers(table, columns)?;
+    if let Some(gap) = numbers.iter().position(|number| number.is_nan()) {
+        return Err(no_key(table, gap / columns.len(), columns[gap % columns.len()]));
+    }
+    Ok(Array2::from_shape_vec((table.len(), columns.len()), numbers)
+        .expect("each row has each column")
+        + 0.0)
 }
 
-/// `names` numbers each row's cells of text.
+/// Each row's point. `names` has an index for each row that identifies its site's cells of text.
 pub(super) fn points(numbers: &Array2<f64>, polar: Option<Polar>, names: &[usize]) -> Array2<f64> {
     let names = Array2::from_shape_fn((numbers.nrows(), 1), |(row, _)| names[row] as f64 * APART);
     let mut points = concatenate![Axis(1), *numbers, names].as_standard_layout().into_owned();

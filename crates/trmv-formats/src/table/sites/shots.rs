@@ -30,11 +30,8 @@ impl Sites {
                 let shots = Places::distinct(&pair(outer));
                 let centres =
                     (whole == inner).then(|| super::fields::centres(&pair(whole), &shots.of_row));
-                (
-                    pair(whole),
-                    centres,
-                    format!("{} were taken for each site's position", names_of(whole)),
-                )
+                let note = format!("{} were taken for each site's position", names_of(whole));
+                (pair(whole), centres, note)
             }
             None => {
                 let [x, y] = [0, 1].map(|at| {
@@ -51,7 +48,7 @@ impl Sites {
                 (stack![Axis(1), x.0, y.0], Some(stack![Axis(1), x.1, y.1]), note)
             }
         };
-        table.warn(table.invalid(note));
+        table.note(note);
         let standard = |points: Array2<f64>| points.as_standard_layout().into_owned();
         (self.coordinates, self.field_centres) = (Some(standard(positions)), centres.map(standard));
     }
@@ -97,7 +94,7 @@ fn along(shots: ArrayView1<f64>, within: Array1<f64>) -> (Array1<f64>, Array1<f6
     (&origins + &within, origins + (low + high) / 2.0, pitch.is_some())
 }
 
-/// Between distinct values, where jitter is no step.
+/// The least step between distinct values, ignoring steps as small as jitter.
 fn least_step(values: ArrayView1<f64>) -> Option<f64> {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);

@@ -1,8 +1,6 @@
 //! Zip files: a folder of tables, or a workbook.
 
-use std::io::{
-    Cursor, Read, Write, {self},
-};
+use std::io::{self, Cursor, Read, Write};
 
 use trmv_core::archive::Budget;
 use trmv_core::tensor::{Invalid, limits};
@@ -35,10 +33,8 @@ impl<'a> Zip<'a> {
         let archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
         let member = |(index, name): (usize, Result<_, _>)| {
             let size = archive.by_index_data(index)?.size();
-            Ok((
-                String::from(name?).replace('\\', "/"),
-                usize::try_from(size).unwrap_or(usize::MAX),
-            ))
+            let size = usize::try_from(size).unwrap_or(usize::MAX);
+            Ok((String::from(name?).replace('\\', "/"), size))
         };
         let members: zip::result::ZipResult<_> =
             archive.file_names().enumerate().map(member).collect();
@@ -48,9 +44,8 @@ impl<'a> Zip<'a> {
 
     pub fn is_workbook(&self) -> bool {
         let marks = ["[Content_Types].xml", "mimetype"];
-        self.members
-            .iter()
-            .any(|(name, _)| marks.iter().any(|mark| name.eq_ignore_ascii_case(mark)))
+        let is_mark = |name: &str| marks.iter().any(|mark| name.eq_ignore_ascii_case(mark));
+        self.members.iter().any(|(name, _)| is_mark(name))
     }
 
     /// Counts every member against the cap, before any is inflated.
@@ -76,7 +71,7 @@ fn damaged(field: &str, cause: impl std::fmt::Display) -> Invalid {
     Invalid::new(field, format!("expected a whole zip file or workbook: {cause}"))
 }
 
-/// The files in a part that is a zip, and no workbook.
+/// The files in a zip, or `None` if the part is a workbook or no zip at all.
 pub(super) fn members(part: &Part, budget: &Budget) -> Result<Option<Vec<File<'static>>>, Invalid> {
     if !is_zip(&part.bytes) {
         return Ok(None);
@@ -96,10 +91,8 @@ pub(super) fn members(part: &Part, budget: &Budget) -> Result<Option<Vec<File<'s
             continue;
         }
         if name.ends_with(".npy") {
-            return Err(Invalid::new(
-                field,
-                "expected a table or a .npy file; a .npz is the part `arrays`",
-            ));
+            let problem = "expected a table or a .npy file; a .npz is the part `arrays`";
+            return Err(Invalid::new(field, problem));
         }
         budget.hold(field, size)?;
         let mut bytes = Vec::with_capacity(size);
@@ -116,14 +109,13 @@ pub(super) fn members(part: &Part, budget: &Budget) -> Result<Option<Vec<File<'s
     Ok(Some(files))
 }
 
-/// Folders, and what macOS, Windows and Excel leave in them.
+/// Whether a path is a folder, or a file that macOS, Windows or Excel leaves in folders.
 pub fn is_hidden(path: &str) -> bool {
+    const LITTER: [&str; 3] = ["__MACOSX", "Thumbs.db", "desktop.ini"];
     let hides = |name: &str| {
         (name.starts_with('.') && !matches!(name, "." | ".."))
             || name.starts_with("~$")
-            || ["__MACOSX", "Thumbs.db", "desktop.ini"]
-                .iter()
-                .any(|own| own.eq_ignore_ascii_case(name))
+            || LITTER.iter().any(|hidden| hidden.eq_ignore_ascii_case(name))
     };
     path.ends_with('/') || path.split('/').any(hides)
 }

@@ -5,18 +5,18 @@ use std::io::{Chain, Read};
 use csv::{Reader, ReaderBuilder, StringRecord};
 use trmv_core::tensor::{Invalid, limits};
 
-use super::header::{
-    Head, {self},
-};
+use super::header::{self, Head};
 use super::spaced;
+use crate::table::grid::Position;
 use crate::table::roles::Roles;
-use crate::table::{CodePage, Delimiter, Table};
+use crate::table::{CodePage, Delimiter, Grid, Origin, Value};
 use crate::text::count;
 
 /// The header must be within this many first bytes.
 const HEAD_BYTES: usize = 2 << 20;
 
-/// The CSV reader lets a quote stay open to the end of a file. This last line then joins that cell.
+/// The CSV reader accepts a quote that never closes. This line is appended to reveal one: it then
+/// ends up inside the open cell.
 const LAST_LINE: &str = "\n\u{10ffff}";
 
 /// The records of a text, each with the line on which it starts.
@@ -67,107 +67,58 @@ pub(super) fn clean(cell: &str) -> &str {
     quoted.and_then(|rest| rest.strip_suffix('"')).map_or(cell, str::trim)
 }
 
-impl Table<'_> {
-    pub(super) fn read_text(&mut self, bytes: &[u8], roles: &Roles) -> Result<Head, Invalid> {
-        let wanted = roles.wanted();
-        let trained = roles.trained.and_then(|trained| trained.encoding.as_deref());
-        let (text, page) =
-            roles.dialect.decode(bytes, trained).map_err(|problem| self.invalid(problem))?;
-        self.code_page = page.or(self.code_page);
-        if let Some(CodePage { encoding, guessed_at: Some(line) }) = page {
-            let name = encoding.name();
-            let note = format!(
-                "is not UTF-8, so text was read as {name}; if names look wrong, state the `encoding`"
-            );
-            if !self.has_remarked(&note) {
-                self.warn(self.at_line(line, note));
-            }
-        }
-        let text = &*text;
-        let Some(head) = header::find(readings(text, roles), roles, &wanted) else {
-            return Err(self.invalid("expected a table, got an empty file"));
-        };
-        let delimiter = head.delimiter.unwrap_or(Delimiter::Comma);
-        self.delimiter = Some(delimiter);
-        self.claim_memory(text, delimiter)?;
-        self.grid.begin_file(self.file.clone());
-        match delimiter {
-            Delimiter::Space => self.read_spaced(text, head.usual_width())?,
-            _ => self.read_records(text, delimiter, &head)?,
-        }
-        Ok(head)
+/// Appends a text file's cells to the grid. Gives its first rows, and its code page if it has one.
+pub(super) fn read(
+    bytes: &[u8],
+    roles: &Roles,
+    grid: &mut Grid,
+    origin: &mut Origin,
+) -> Result<(Head, Option<CodePage>), Invalid> {
+    let trained = roles.trained.and_then(|trained| trained.encoding.as_deref());
+    let (text, page) = roles.dialect.decode(bytes, trained).map_err(|it| origin.invalid(it))?;
+    let file = origin.file.clone();
+    if let Some(CodePage { encoding, guessed_at: Some(line) }) = page {
+        let (name, remedy) = (encoding.name(), "if names look wrong, state the `encoding`");
+        let note = format!("is not UTF-8, so text was read as {name}; {remedy}");
+        origin.remark(Position { file: file.as_deref(), line, column: 1 }, &note);
     }
+    let head = header::find(readings(&text, roles), roles, &roles.wanted());
+    let head = head.ok_or_else(|| origin.invalid("expected a table, got an empty file"))?;
+    let delimiter = head.delimiter.unwrap_or(Delimiter::Comma);
+    claim_memory(grid, &text, delimiter)?;
+    grid.begin_file(file);
+    if delimiter == Delimiter::Space {
+        let width = Some(head.usual_width());
+        for (line, text) in spaced::lines(&text) {
+            grid.limit("bytes in a line", HEAD_BYTES, text.len())?;
+            grid.add_line(line, spaced::cells(text, width).into_iter().map(Value::Text))?;
+        }
+        return Ok((head, page));
+    }
+    let (mut records, header) = (Records::new(&text, delimiter), head.names());
+    while let Some((line, record)) = records.next() {
+        let is_open = || record.as_slice().ends_with(LAST_LINE);
+        if line > header.line && (is_open() || swallows_rows(record, delimiter, header.filled())) {
+            let problem = "expected the quote that opens a cell to close it too";
+            return Err(origin.at_line(line, problem));
+        }
+        grid.add_line(line, record.iter().map(clean).map(Value::Text))?;
+    }
+    Ok((head, page))
+}
 
-    fn claim_memory(&mut self, text: &str, delimiter: Delimiter) -> Result<(), Invalid> {
-        let bytes = text.as_bytes();
-        let lines = count(bytes, b'\n').max(count(bytes, b'\r')) + 1;
-        let begins_cell =
-            |pair: &&[u8]| pair[0].is_ascii_whitespace() && !pair[1].is_ascii_whitespace();
-        let separators = match delimiter {
-            Delimiter::Space => bytes.windows(2).filter(begins_cell).count(),
-            _ => count(bytes, delimiter.byte()),
-        };
-        self.grid.expect(text.len(), separators + lines, lines)?;
-        // The text as it was decoded.
-        self.grid.budget.hold(&self.field, text.len())
-    }
-
-    fn read_records(
-        &mut self,
-        text: &str,
-        delimiter: Delimiter,
-        head: &Head,
-    ) -> Result<(), Invalid> {
-        let (mut records, header) = (Records::new(text, delimiter), head.names());
-        while let Some((line, record)) = records.next() {
-            let is_open = || record.as_slice().ends_with(LAST_LINE);
-            if line > header.line
-                && (is_open() || swallows_rows(record, delimiter, header.filled()))
-            {
-                return Err(
-                    self.at_line(line, "expected the quote that opens a cell to close it too")
-                );
-            }
-            self.add_line(line, record.iter().map(clean))?;
-        }
-        Ok(())
-    }
-
-    fn read_spaced(&mut self, text: &str, width: usize) -> Result<(), Invalid> {
-        for (line, text) in spaced::lines(text) {
-            if text.len() > HEAD_BYTES {
-                return Err(Invalid::too_large(
-                    &self.field,
-                    "bytes in a line",
-                    HEAD_BYTES,
-                    text.len(),
-                ));
-            }
-            self.add_line(line, spaced::cells(text, Some(width)).into_iter())?;
-        }
-        Ok(())
-    }
-
-    /// An empty line is left out.
-    pub(super) fn add_line<'c>(
-        &mut self,
-        line: usize,
-        cells: impl Iterator<Item = &'c str>,
-    ) -> Result<(), Invalid> {
-        let (mut blanks, mut has_begun) = (0, false);
-        for cell in cells {
-            if !has_begun && cell.is_empty() {
-                blanks += 1;
-                continue;
-            }
-            if !std::mem::replace(&mut has_begun, true) {
-                self.grid.begin_line(line)?;
-                (0..blanks).try_for_each(|_| self.grid.push("").map(drop))?;
-            }
-            self.grid.push(cell)?;
-        }
-        Ok(())
-    }
+/// Claims room for the grid's cells, and for the decoded text beside them.
+fn claim_memory(grid: &mut Grid, text: &str, delimiter: Delimiter) -> Result<(), Invalid> {
+    let bytes = text.as_bytes();
+    let lines = count(bytes, b'\n').max(count(bytes, b'\r')) + 1;
+    let begins_cell =
+        |pair: &&[u8]| pair[0].is_ascii_whitespace() && !pair[1].is_ascii_whitespace();
+    let separators = match delimiter {
+        Delimiter::Space => bytes.windows(2).filter(begins_cell).count(),
+        _ => count(bytes, delimiter.byte()),
+    };
+    grid.expect(text.len(), separators + lines, lines)?;
+    grid.hold(text.len())
 }
 
 /// The first rows by each separator that the text may have, the likeliest first.
@@ -176,11 +127,10 @@ fn readings(text: &str, roles: &Roles) -> Vec<Head> {
     if let Some(stated) = roles.dialect.delimiter {
         return vec![first_rows(text, stated)];
     }
-    let occurs =
-        |own: &Delimiter| *own == Delimiter::Comma || text.as_bytes().contains(&own.byte());
+    let occurs = |it: &Delimiter| *it == Delimiter::Comma || text.as_bytes().contains(&it.byte());
     let delimiters = Delimiter::ALL.into_iter().filter(occurs);
     let mut readings = Vec::from_iter(delimiters.map(|delimiter| first_rows(text, delimiter)));
-    // Commas may be decimal marks between spaces. The other separators leave no doubt.
+    // Commas may be decimal marks between spaces. Tabs, semicolons and bars are unambiguous.
     let is_plain = |head: &Head| head.is_split() && head.delimiter < Some(Delimiter::Comma);
     let is_clear = readings.iter().any(is_plain);
     readings.retain(|head| {

@@ -22,14 +22,14 @@ pub(in crate::table) struct Candidate {
 pub(in crate::table) struct Head {
     pub delimiter: Option<Delimiter>,
     pub rows: Vec<Candidate>,
-    /// Which of them is the header, and how many of the wanted names it has.
+    /// The index of the header in `rows`, and how many of the wanted names the header has.
     pub header: usize,
     pub matches: usize,
     cells: usize,
 }
 
 impl Candidate {
-    /// The cells that hold something. The first one counts, as pandas and R leave its name blank.
+    /// The number of filled cells. The first always counts, as pandas and R leave its name blank.
     pub fn filled(&self) -> usize {
         1 + self.cells[1..].iter().filter(|cell| !cell.is_empty()).count()
     }
@@ -44,11 +44,11 @@ impl Head {
         Self { delimiter: Some(delimiter), ..Self::default() }
     }
 
-    /// Says whether more rows are wanted. Very wide ones are the table itself, not its title.
-    pub fn add<'a>(&mut self, line: usize, cells: impl IntoIterator<Item = &'a str>) -> bool {
+    /// Adds a row, and says whether more are wanted. Very wide rows are no title, so a few suffice.
+    pub fn add(&mut self, line: usize, cells: impl IntoIterator<Item = impl AsRef<str>>) -> bool {
         const LONGEST: usize = 4096;
         let start = |cell: &str| cell[..cell.floor_char_boundary(LONGEST)].to_owned();
-        let cells = Vec::from_iter(cells.into_iter().map(start));
+        let cells = Vec::from_iter(cells.into_iter().map(|cell| start(cell.as_ref())));
         if cells.iter().any(|cell| !cell.is_empty()) {
             self.cells += cells.len();
             self.rows.push(Candidate { line, cells });
@@ -102,8 +102,8 @@ impl Head {
     }
 }
 
-/// The reading and the row with most of the wanted names. Where no row has any, the shape of the
-/// first reading decides.
+/// Of the ways to split a file, and of their rows, picks the header with most wanted names. If no
+/// row has any, the shape of the first way decides.
 pub(super) fn find(mut readings: Vec<Head>, roles: &Roles, wanted: &Wanted) -> Option<Head> {
     let is_title = |row: &Candidate| is_key_title(&row.cells, roles);
     let mut best = None;

@@ -17,7 +17,7 @@ use trmv_core::tensor::{Invalid, limits};
 pub use self::archive::is_hidden;
 use self::header::Head;
 use super::roles::Roles;
-use super::{Decimal, Table};
+use super::{Decimal, FileDialect, Grid, Origin, Value};
 use crate::Part;
 
 pub(super) struct File<'a> {
@@ -53,54 +53,82 @@ pub(super) fn sheets(
     }
 }
 
-impl Table<'_> {
-    /// Adds a file's cells to the grid. Gives their lines, and the first of them as text.
-    pub(super) fn read_file(
-        &mut self,
-        file: &File,
-        roles: &Roles,
-    ) -> Result<(Range<usize>, Head), Invalid> {
-        (self.file, self.sheet) = (file.name.clone(), None);
-        let (first, bytes) = (self.grid.line_count(), &*file.bytes);
-        let head = match bytes {
-            _ if archive::is_zip(bytes) => self.read_workbook(bytes, roles)?,
-            _ if roles.layout.sheet.is_some() && !self.is_later => {
-                return Err(self
-                    .invalid(format!("expected a workbook, as {} is set", self.setting("sheet"))));
-            }
-            _ if parquet::is_parquet(bytes) => self.read_parquet(bytes, roles)?,
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                let problem = "expected CSV, .xlsx or Parquet, got an .xls or a locked workbook: save it as .xlsx";
-                return Err(self.invalid(problem));
-            }
-            _ => self.read_text(bytes, roles)?,
-        };
-        Ok((first..self.grid.line_count(), head))
-    }
+/// Appends a file's cells to the grid. Gives their lines, and the first rows as text.
+pub(super) fn read(
+    file: &File,
+    roles: &Roles,
+    grid: &mut Grid,
+    origin: &mut Origin,
+    dialect: &mut FileDialect,
+) -> Result<(Range<usize>, Head), Invalid> {
+    (origin.file, origin.sheet) = (file.name.clone(), None);
+    let (first, bytes) = (grid.line_count(), &*file.bytes);
+    let head = match bytes {
+        _ if archive::is_zip(bytes) => {
+            guarded(origin, workbook::WHAT, |origin| workbook::read(bytes, roles, grid, origin))?
+        }
+        _ if roles.layout.sheet.is_some() && !origin.is_later => {
+            let setting = origin.setting("sheet");
+            return Err(origin.invalid(format!("expected a workbook, as {setting} is set")));
+        }
+        _ if parquet::is_parquet(bytes) => {
+            let read = |origin: &mut Origin| parquet::read(bytes, roles, grid, origin);
+            let (head, utc_columns) = guarded(origin, parquet::WHAT, read)?;
+            dialect.utc_columns.extend(utc_columns);
+            head
+        }
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            let problem = "expected CSV, .xlsx or Parquet, got an .xls or a locked workbook: save it as .xlsx";
+            return Err(origin.invalid(problem));
+        }
+        _ => {
+            let (head, page) = delimited::read(bytes, roles, grid, origin)?;
+            (dialect.delimiter, dialect.code_page) = (head.delimiter, page.or(dialect.code_page));
+            head
+        }
+    };
+    // Text beside stored numbers has a decimal point, unless the request states a comma.
+    dialect.decimal = dialect.decimal.or(head.delimiter.is_none().then_some(Decimal::Point));
+    Ok((first..grid.line_count(), head))
+}
 
-    /// A stored number is written as its neighbours in text would be, and is never in doubt.
-    fn stored_mark(&mut self) -> Decimal {
-        *self.decimal.get_or_insert(Decimal::Point)
+/// A cell of a workbook or of a Parquet file, on its way to the grid.
+#[derive(Clone)]
+enum Stored<T> {
+    Text(T),
+    Number(f64),
+}
+
+impl<T: From<String>> Stored<T> {
+    /// A whole number that a float would round stays text, since it may be a key.
+    fn integer(number: i128) -> Self {
+        let is_exact = number.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS;
+        if is_exact { Self::Number(number as f64) } else { Self::Text(number.to_string().into()) }
     }
 }
 
-/// The shortest text that reads back as the same number.
-fn spell<T: std::fmt::Display + std::fmt::LowerExp + Into<f64> + Copy>(
-    number: T,
-    mark: Decimal,
-) -> String {
-    let size = number.into().abs();
-    let is_extreme = size != 0.0 && !(1e-7..1e21).contains(&size);
-    let text = if is_extreme { format!("{number:e}") } else { number.to_string() };
-    if mark == Decimal::Comma { text.replace('.', ",") } else { text }
+impl Stored<Cow<'_, str>> {
+    fn value(&self) -> Value<'_> {
+        match *self {
+            Self::Text(ref text) => Value::Text(delimited::clean(text)),
+            Self::Number(number) if number.is_finite() => Value::Number(number),
+            Self::Number(number) if number.is_nan() => Value::Text("NaN"),
+            Self::Number(number) => Value::Text(if number > 0.0 { "inf" } else { "-inf" }),
+        }
+    }
 }
 
-/// Runs another crate's parser, for which a damaged file may be a panic.
+/// Runs another crate's parser, which may panic on a damaged file. Errors gain the file's name.
 fn guarded<T>(
-    field: &str,
+    origin: &mut Origin,
     what: &str,
-    parse: impl FnOnce() -> Result<T, Invalid>,
+    parse: impl FnOnce(&mut Origin) -> Result<T, Invalid>,
 ) -> Result<T, Invalid> {
-    let damaged = |_| Err(Invalid::new(field, format!("expected {what}, got a damaged one")));
-    catch_unwind(AssertUnwindSafe(parse)).unwrap_or_else(damaged)
+    match catch_unwind(AssertUnwindSafe(|| parse(origin))) {
+        Ok(read) => read.map_err(|error| {
+            let located = origin.invalid(&error.problem).problem;
+            error.with_field(&origin.field).with_problem(located)
+        }),
+        Err(_) => Err(origin.invalid(format!("expected {what}, got a damaged one"))),
+    }
 }

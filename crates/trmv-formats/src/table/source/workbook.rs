@@ -2,9 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::{
-    Cursor, {self},
-};
+use std::io::{self, Cursor};
 
 use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use trmv_core::archive::Budget;
@@ -12,22 +10,20 @@ use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote, shorten};
 
 use super::archive::Zip;
-use super::delimited::clean;
-use super::header::{
-    Head, {self},
-};
-use super::{guarded, spell};
+
+use super::header::{self, Head};
+use super::{Stored, guarded};
 use crate::names::Names;
 use crate::table::roles::Roles;
-use crate::table::{Decimal, Table};
+use crate::table::{Decimal, Grid, Origin, Value};
 
-const WHAT: &str = "an .xlsx workbook";
+pub(super) const WHAT: &str = "an .xlsx workbook";
 const MOST_SHEETS: usize = 256;
 /// Excel's own limit.
 const MOST_COLUMNS: u32 = 1 << 14;
 
 /// The cells of a row by their columns.
-type Row<'a> = BTreeMap<u32, Cow<'a, str>>;
+type Row<'a> = BTreeMap<u32, Stored<Cow<'a, str>>>;
 
 struct Workbook<'a> {
     field: &'a str,
@@ -37,13 +33,14 @@ struct Workbook<'a> {
     written: usize,
 }
 
-/// The visible sheets that have rows.
+/// The name and the first rows of each visible sheet that has rows.
 pub(super) fn heads(
     field: &str,
     bytes: &[u8],
     budget: &Budget,
 ) -> Result<Vec<(String, Head)>, Invalid> {
-    guarded(field, WHAT, || Workbook::open(field, bytes, budget)?.heads(None))
+    let mut origin = Origin { field: field.to_owned(), ..Origin::default() };
+    guarded(&mut origin, WHAT, |_| Workbook::open(field, bytes, budget)?.heads(None))
 }
 
 impl<'a> Workbook<'a> {
@@ -54,18 +51,14 @@ impl<'a> Workbook<'a> {
             // calamine keeps all strings and styles, which take so much more room than their XML.
             let name = name.to_lowercase();
             let growth = [("styles.xml", 64), ("sharedstrings.xml", 4), (".xml", 1), (".rels", 4)];
-            let growth = growth.iter().find(|(end, _)| name.ends_with(end)).map_or(1, |own| own.1);
+            let growth = growth.iter().find(|(end, _)| name.ends_with(end)).map_or(1, |it| it.1);
             budget.hold(field, size.saturating_mul(growth))?;
         }
         (0..zip.members.len()).try_for_each(|index| zip.inflate(index, &mut io::sink()))?;
         let book = Xlsx::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
-        if book.sheets_metadata().len() > MOST_SHEETS {
-            return Err(Invalid::too_large(
-                field,
-                "sheets",
-                MOST_SHEETS,
-                book.sheets_metadata().len(),
-            ));
+        let sheets = book.sheets_metadata().len();
+        if sheets > MOST_SHEETS {
+            return Err(Invalid::too_large(field, "sheets", MOST_SHEETS, sheets));
         }
         Ok(Self { field, book, budget, written: 0 })
     }
@@ -78,8 +71,8 @@ impl<'a> Workbook<'a> {
                 only.map_or(sheet.visible == SheetVisible::Visible, |name| name == sheet.name);
             let mut head = Head::default();
             if is_shown && sheet.typ == SheetType::WorkSheet {
-                self.rows(&sheet.name, Decimal::Point, |line, row| {
-                    Ok(head.add(line as usize + 1, cells(row)))
+                self.rows(&sheet.name, |line, row| {
+                    Ok(head.add(line as usize + 1, cells(row).map(|it| it.text(Decimal::Point))))
                 })?;
             }
             heads.extend((!head.rows.is_empty()).then_some((sheet.name, head)));
@@ -91,7 +84,6 @@ impl<'a> Workbook<'a> {
     fn rows(
         &mut self,
         sheet: &str,
-        mark: Decimal,
         mut take: impl FnMut(u32, &mut Row) -> Result<bool, Invalid>,
     ) -> Result<(), Invalid> {
         let field = self.field;
@@ -100,9 +92,11 @@ impl<'a> Workbook<'a> {
         let (mut row, mut line) = (Row::new(), 0);
         self.written = 0;
         while let Some(cell) = reader.next_cell().map_err(|error| damaged(field, error))? {
-            let ((at, column), text) = (cell.get_position(), text_of(cell.get_value(), mark));
-            if text.is_empty() {
-                continue;
+            let ((at, column), value) = (cell.get_position(), stored(cell.get_value()));
+            match &value {
+                Stored::Text(text) if text.is_empty() => continue,
+                Stored::Text(text) => self.written += text.len(),
+                Stored::Number(_) => {}
             }
             if at < line || column >= MOST_COLUMNS {
                 return Err(damaged(field, "a cell is out of its place"));
@@ -110,10 +104,9 @@ impl<'a> Workbook<'a> {
             if at > line && !row.is_empty() && !take(line, &mut std::mem::take(&mut row))? {
                 return Ok(());
             }
-            self.written += text.len();
             self.budget.check_size(field, self.written)?;
             line = at;
-            row.insert(column, text);
+            row.insert(column, value);
         }
         if row.is_empty() { Ok(()) } else { take(line, &mut row).map(drop) }
     }
@@ -123,37 +116,32 @@ fn damaged(field: &str, cause: impl ToString) -> Invalid {
     Invalid::new(field, format!("expected {WHAT}: {}", shorten(&cause.to_string(), 200)))
 }
 
-fn cells<'a>(row: &'a Row) -> impl Iterator<Item = &'a str> {
+fn cells<'a>(row: &'a Row) -> impl Iterator<Item = Value<'a>> {
     let width = row.last_key_value().map_or(0, |(last, _)| last + 1);
-    (0..width).map(|column| row.get(&column).map_or("", |cell| clean(cell)))
+    (0..width).map(|column| row.get(&column).map_or(Value::Text(""), Stored::value))
 }
 
-fn text_of<'a>(value: &DataRef<'a>, mark: Decimal) -> Cow<'a, str> {
-    match value {
+fn stored<'a>(value: &DataRef<'a>) -> Stored<Cow<'a, str>> {
+    Stored::Text(match value {
         DataRef::Empty => "".into(),
         DataRef::SharedString(text) => (*text).into(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
             text.clone().into()
         }
-        DataRef::Int(number) => number.to_string().into(),
-        DataRef::Float(number) => spell(*number, mark).into(),
+        DataRef::Int(number) => return Stored::integer((*number).into()),
+        DataRef::Float(number) => return Stored::Number(*number),
         DataRef::Bool(flag) => flag.to_string().into(),
         DataRef::DateTime(time) => time_text(time).into(),
         DataRef::Error(error) => error.to_string().into(),
-    }
+    })
 }
 
 fn time_text(time: &ExcelDateTime) -> String {
     if time.is_duration() || time.as_f64() < 1.0 {
         let millis = (time.as_f64().abs() * 86_400_000.0).round() as u64;
         let (sign, seconds) = (if time.as_f64() < 0.0 { "-" } else { "" }, millis / 1000);
-        return format!(
-            "{sign}{:02}:{:02}:{:02}.{:03}",
-            seconds / 3600,
-            seconds / 60 % 60,
-            seconds % 60,
-            millis % 1000
-        );
+        let (hours, minutes) = (seconds / 3600, seconds / 60 % 60);
+        return format!("{sign}{hours:02}:{minutes:02}:{:02}.{:03}", seconds % 60, millis % 1000);
     }
     // A date that is a key must be spelt as a CSV file would have it.
     match time.to_ymd_hms_milli() {
@@ -167,10 +155,10 @@ fn time_text(time: &ExcelDateTime) -> String {
 
 /// Cells that are merged down a column. Only the top one holds the value.
 struct Merges {
-    /// The last to begin comes first.
+    /// The merges that have not begun, in reverse order so that the next one can be popped.
     ahead: Vec<Dimensions>,
-    /// For some columns, the last row and the value.
-    open: BTreeMap<u32, (u32, String)>,
+    /// For each column that is within a merge, the merge's last row and its value.
+    open: BTreeMap<u32, (u32, Stored<Cow<'static, str>>)>,
 }
 
 impl Merges {
@@ -180,88 +168,87 @@ impl Merges {
         Self { ahead, open: BTreeMap::new() }
     }
 
-    /// Says whether any cell was filled.
+    /// Fills a row's merged cells from above, and says whether it has any.
     fn fill(&mut self, line: u32, row: &mut Row) -> bool {
         self.open.retain(|_, (last, _)| *last >= line);
         let has_filled = !self.open.is_empty();
         for (&column, (_, value)) in &self.open {
-            row.entry(column).or_insert_with(|| value.clone().into());
+            row.entry(column).or_insert_with(|| value.clone());
         }
         while let Some(Dimensions { start, end }) =
             self.ahead.pop_if(|region| region.start.0 <= line)
         {
-            let value = row.get(&start.1).filter(|_| start.0 == line);
-            self.open.extend(value.map(|value| (start.1, (end.0, value.to_string()))));
+            let value = row.get(&start.1).filter(|_| start.0 == line).map(|value| match value {
+                Stored::Text(text) => Stored::Text(text.to_string().into()),
+                Stored::Number(number) => Stored::Number(*number),
+            });
+            self.open.extend(value.map(|value| (start.1, (end.0, value))));
         }
         has_filled
     }
 }
 
-impl Table<'_> {
-    pub(super) fn read_workbook(&mut self, bytes: &[u8], roles: &Roles) -> Result<Head, Invalid> {
-        let (field, budget, mark) = (self.field.clone(), self.grid.budget, self.stored_mark());
-        let read = guarded(&field, WHAT, || {
-            let mut book = Workbook::open(&field, bytes, budget)?;
-            let (sheet, head) = self.choose_sheet(&mut book, roles)?;
-            let regions = book.book.merge_cells_by_sheet_name(&sheet);
-            let (mut merges, mut first_merged) =
-                (Merges::new(regions.map_err(|error| damaged(&field, error))?), None);
-            let file = self.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
-            self.grid.begin_file(Some(format!("{file}sheet {}", quote(&sheet))));
-            book.rows(&sheet, mark, |line, row| {
-                if merges.fill(line, row) {
-                    first_merged.get_or_insert(self.grid.line_count());
-                }
-                self.add_line(line as usize + 1, cells(row)).map(|()| true)
-            })?;
-            if let Some(line) = first_merged.filter(|&line| line < self.grid.line_count()) {
-                self.remark(
-                    self.grid.line(line).start,
-                    "has merged cells, which were filled from above",
-                );
-            }
-            self.sheet = Some(sheet);
-            Ok(head)
-        });
-        read.map_err(|error| {
-            let mut located = self.invalid(error.problem);
-            located.over_limit = error.over_limit;
-            located
-        })
+/// Appends the cells of the right sheet to the grid, and gives its first rows.
+pub(super) fn read(
+    bytes: &[u8],
+    roles: &Roles,
+    grid: &mut Grid,
+    origin: &mut Origin,
+) -> Result<Head, Invalid> {
+    let field = origin.field.clone();
+    let mut book = Workbook::open(&field, bytes, grid.budget)?;
+    let (sheet, head) = choose_sheet(&mut book, roles, origin)?;
+    let regions = book.book.merge_cells_by_sheet_name(&sheet);
+    let mut merges = Merges::new(regions.map_err(|error| damaged(&field, error))?);
+    let file = origin.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
+    grid.begin_file(Some(format!("{file}sheet {}", quote(&sheet))));
+    let mut first_merged = None;
+    book.rows(&sheet, |line, row| {
+        if merges.fill(line, row) {
+            first_merged.get_or_insert(grid.line_count());
+        }
+        grid.add_line(line as usize + 1, cells(row)).map(|()| true)
+    })?;
+    if let Some(line) = first_merged.filter(|&line| line < grid.line_count()) {
+        let note = "has merged cells, which were filled from above";
+        origin.remark(grid.position(grid.line(line).start), note);
     }
+    origin.sheet = Some(sheet);
+    Ok(head)
+}
 
-    /// The one that is named, or else the only one that has the wanted columns.
-    fn choose_sheet(&self, book: &mut Workbook, roles: &Roles) -> Result<(String, Head), Invalid> {
-        let (names, wanted, setting) =
-            (book.book.sheet_names(), roles.wanted(), self.setting("sheet"));
-        let refuse = |problem: String| Err(Invalid::new(&self.field, problem));
-        let named = roles.layout.sheet.as_ref().map(|name| (name, Names::new(&names).find(name)));
-        let only = match named {
-            Some((_, Ok(Some(at)))) => Some(names[at].as_str()),
-            // A later workbook may call its sheets after another week.
-            Some((name, _)) if !self.is_later => {
-                return refuse(format!(
-                    "expected the sheet {} of {setting}, got {}",
-                    quote(name),
-                    list(&names)
-                ));
-            }
-            _ => None,
-        };
-        let with_header = |(name, head)| Some((name, header::find(vec![head], roles, &wanted)?));
-        let mut sheets: Vec<(String, Head)> =
-            book.heads(only)?.into_iter().filter_map(with_header).collect();
-        let fit =
-            |head: &Head| (head.matches, head.rows.len() > head.header + 1, head.usual_width() > 1);
-        let best = sheets.iter().map(|(_, head)| fit(head)).max();
-        sheets.retain(|(_, head)| Some(fit(head)) == best);
-        match sheets.len() {
-            0 => refuse("expected a table, got an empty sheet".to_owned()),
-            1 => Ok(sheets.remove(0)),
-            _ => {
-                let names = list(sheets.iter().map(|(name, _)| name));
-                refuse(format!("expected one sheet that fits, got {names}; name it in {setting}"))
-            }
+/// The sheet that the layout names, or else the only one that has the wanted columns.
+fn choose_sheet(
+    book: &mut Workbook,
+    roles: &Roles,
+    origin: &Origin,
+) -> Result<(String, Head), Invalid> {
+    let (names, wanted, setting) =
+        (book.book.sheet_names(), roles.wanted(), origin.setting("sheet"));
+    let refuse = |problem: String| Err(Invalid::new(&origin.field, problem));
+    let named = roles.layout.sheet.as_ref().map(|name| (name, Names::new(&names).find(name)));
+    let only = match named {
+        Some((_, Ok(Some(at)))) => Some(names[at].as_str()),
+        // A later workbook may call its sheets after another week.
+        Some((name, _)) if !origin.is_later => {
+            let (name, got) = (quote(name), list(&names));
+            return refuse(format!("expected the sheet {name} of {setting}, got {got}"));
+        }
+        _ => None,
+    };
+    let with_header = |(name, head)| Some((name, header::find(vec![head], roles, &wanted)?));
+    let mut sheets: Vec<(String, Head)> =
+        book.heads(only)?.into_iter().filter_map(with_header).collect();
+    let fit =
+        |head: &Head| (head.matches, head.rows.len() > head.header + 1, head.usual_width() > 1);
+    let best = sheets.iter().map(|(_, head)| fit(head)).max();
+    sheets.retain(|(_, head)| Some(fit(head)) == best);
+    match sheets.len() {
+        0 => refuse("expected a table, got an empty sheet".to_owned()),
+        1 => Ok(sheets.remove(0)),
+        _ => {
+            let names = list(sheets.iter().map(|(name, _)| name));
+            refuse(format!("expected one sheet that fits, got {names}; name it in {setting}"))
         }
     }
 }

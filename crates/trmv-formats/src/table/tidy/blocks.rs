@@ -1,5 +1,6 @@
 //! Where the tables in a file begin and end.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use trmv_core::data::SampleFrom;
@@ -10,118 +11,103 @@ use crate::table::number::is_number;
 use crate::table::roles::Roles;
 use crate::table::source::header::{Candidate, Head};
 use crate::table::words::pattern_of;
-use crate::table::{CellId, Table};
+use crate::table::{CellId, Grid, Table};
 
-/// Lines of the grid.
+/// One header with its title and its rows. The ranges are lines of the grid.
 pub(super) struct Block {
     pub title: Range<usize>,
     pub names: Vec<String>,
     pub header_cell: CellId,
     pub rows: Range<usize>,
-    /// Whether its rows are to become columns. It then has no names yet.
+    /// Whether the block's rows are to become columns, in which case `names` is empty.
     pub is_turned: bool,
 }
 
-impl Table<'_> {
-    pub(super) fn blocks(
-        &mut self,
-        lines: Range<usize>,
-        head: &Head,
-        roles: &Roles,
-    ) -> Result<Vec<Block>, Invalid> {
-        let (layout, found) = (roles.layout, &head.names().cells);
-        let is_plain = roles.is_plain(found);
-        let is_turned = layout.transposed && !roles.is_long() && !is_plain;
-        let is_bare = !layout.header.is_empty() && !is_plain && *found != layout.header;
-        let pivot = (!is_bare && !is_turned).then(|| pivot_at(head)).flatten();
-        let first = match (is_bare, is_turned) {
-            (true, _) => first_bare_row(head, layout.header.len()),
-            (_, true) => first_turned_row(head, roles),
-            _ => pivot.unwrap_or(head.header),
-        };
-        let number = head.rows[first].line;
-        let start = self.grid.find_line(lines.clone(), number).min(lines.end - 1);
-        let header_cell = self.grid.line(start).start;
-        if let Some(line) = head.data_above(number).filter(|_| layout.sample_from.is_none()) {
-            self.warn(self.at_line(
-                line,
-                format!("has numbers, but was left out, as the header is on line {number}"),
-            ));
-        }
-        let block = |names, skipped: usize| {
-            let rows = (start + skipped).min(lines.end)..lines.end;
-            Block { title: lines.start..start, names, header_cell, rows, is_turned }
-        };
-        if is_bare {
-            return Ok(vec![block(layout.header.clone(), 0)]);
-        }
-        if pivot.is_some() && start + 3 <= lines.end {
-            self.remark(
-                header_cell,
-                "begins the two rows of names of a pivot table, which were joined",
-            );
-            return Ok(vec![block(self.pivot_names(start), 3)]);
-        }
-        if !is_turned && head.matches == 0 && is_data(head, !roles.wanted().names.is_empty()) {
-            let setting = self.setting("header");
-            let problem = format!(
-                "expected a header that names the columns, got numbers; give the names in {setting}"
-            );
-            return Err(self.at(header_cell, "", problem));
-        }
-        let starts = match layout.sample_from {
-            Some(SampleFrom::Title) => {
-                Vec::from_iter((start..lines.end).filter(|&line| self.is_header_like(line, start)))
-            }
-            _ => vec![start],
-        };
-        let (mut blocks, mut end) = (Vec::new(), lines.end);
-        for (nth, &own) in starts.iter().enumerate().rev() {
-            let title = match nth.checked_sub(1) {
-                Some(before) => titles::above(&self.grid, starts[before]..own, roles),
-                None => lines.start..own,
-            };
-            let names = if is_turned {
-                Vec::new()
-            } else {
-                self.grid.texts(own).map(str::to_owned).collect()
-            };
-            let rows = own + usize::from(!is_turned)..std::mem::replace(&mut end, title.start);
-            blocks.push(Block {
-                title,
-                names,
-                header_cell: self.grid.line(own).start,
-                rows,
-                is_turned,
-            });
-        }
-        blocks.reverse();
-        Ok(blocks)
+pub(super) fn find_blocks(
+    table: &mut Table,
+    lines: Range<usize>,
+    head: &Head,
+    roles: &Roles,
+) -> Result<Vec<Block>, Invalid> {
+    let (layout, found) = (roles.layout, &head.names().cells);
+    let is_plain = roles.is_plain(found);
+    let is_turned = layout.transposed && !roles.is_long() && !is_plain;
+    let is_bare = !layout.header.is_empty() && !is_plain && *found != layout.header;
+    let pivot = (!is_bare && !is_turned).then(|| pivot_at(head)).flatten();
+    let first = match (is_bare, is_turned) {
+        (true, _) => first_bare_row(head, layout.header.len()),
+        (_, true) => first_turned_row(head, roles),
+        _ => pivot.unwrap_or(head.header),
+    };
+    let number = head.rows[first].line;
+    let start = table.grid.find_line(lines.clone(), number).min(lines.end - 1);
+    let header_cell = table.grid.line(start).start;
+    if let Some(line) = head.data_above(number).filter(|_| layout.sample_from.is_none()) {
+        let note = format!("has numbers, but was left out, as the header is on line {number}");
+        table.warn(table.origin.at_line(line, note));
     }
-
-    /// Grids of dies may differ in their columns, so a later header need only begin as the first does.
-    fn is_header_like(&self, line: usize, first: usize) -> bool {
-        let start =
-            |line| self.grid.texts(line).enumerate().take(4).find(|(_, cell)| !cell.is_empty());
-        let is_alike = start(line).zip(start(first)).is_some_and(|(own, first)| {
-            own.0 == first.0 && own.1.eq_ignore_ascii_case(first.1) && !is_number(own.1)
-        });
-        line == first || is_alike
+    let block = |names, skipped: usize| {
+        let rows = (start + skipped).min(lines.end)..lines.end;
+        Block { title: lines.start..start, names, header_cell, rows, is_turned }
+    };
+    if is_bare {
+        return Ok(vec![block(layout.header.clone(), 0)]);
     }
-
-    fn pivot_names(&self, top: usize) -> Vec<String> {
-        let mut names = Vec::from_iter(
-            self.grid.texts(top + 2).take_while(|cell| !cell.is_empty()).map(str::to_owned),
+    if pivot.is_some() && start + 3 <= lines.end {
+        let note = "begins the two rows of names of a pivot table, which were joined";
+        table.remark(header_cell, note);
+        return Ok(vec![block(pivot_names(&table.grid, start), 3)]);
+    }
+    if !is_turned && head.matches == 0 && is_data(head, !roles.wanted().names.is_empty()) {
+        let setting = table.setting("header");
+        let problem = format!(
+            "expected a header that names the columns, got numbers; give the names in {setting}"
         );
-        let (mut uppers, mut upper) = (self.grid.texts(top).skip(names.len()), "");
-        for lower in self.grid.texts(top + 1).skip(names.len()).take_while(|cell| !cell.is_empty())
-        {
-            // A workbook merges the cells of the upper row.
-            upper = uppers.next().filter(|cell| !cell.is_empty()).unwrap_or(upper);
-            names.push(format!("{} {lower}", &upper[..upper.floor_char_boundary(200)]));
-        }
-        names
+        return Err(table.at(header_cell, problem));
     }
+    let starts = match layout.sample_from {
+        Some(SampleFrom::Title) => Vec::from_iter(
+            (start..lines.end).filter(|&line| is_header_like(&table.grid, line, start)),
+        ),
+        _ => vec![start],
+    };
+    let (mut blocks, mut end) = (Vec::new(), lines.end);
+    for (nth, &header) in starts.iter().enumerate().rev() {
+        let title = match nth.checked_sub(1) {
+            Some(before) => titles::above(&table.grid, starts[before]..header, roles),
+            None => lines.start..header,
+        };
+        let names = table.grid.texts(header).take_while(|_| !is_turned).map(String::from).collect();
+        let rows = header + usize::from(!is_turned)..std::mem::replace(&mut end, title.start);
+        let header_cell = table.grid.line(header).start;
+        blocks.push(Block { title, names, header_cell, rows, is_turned });
+    }
+    blocks.reverse();
+    Ok(blocks)
+}
+
+/// Grids of dies may differ in their columns, so a later header need only begin as the first does.
+fn is_header_like(grid: &Grid, line: usize, first: usize) -> bool {
+    let start = |line| {
+        let (at, cell) = grid.values(line).enumerate().take(4).find(|(_, it)| !it.is_blank())?;
+        Some((at, cell.as_text()?))
+    };
+    let is_alike = start(line).zip(start(first)).is_some_and(|(later, first)| {
+        later.0 == first.0 && later.1.eq_ignore_ascii_case(first.1) && !is_number(later.1)
+    });
+    line == first || is_alike
+}
+
+fn pivot_names(grid: &Grid, top: usize) -> Vec<String> {
+    let keys = grid.texts(top + 2).take_while(|cell| !cell.is_empty());
+    let mut names = Vec::from_iter(keys.map(String::from));
+    let (mut uppers, mut upper) = (grid.texts(top).skip(names.len()), Cow::from(""));
+    for lower in grid.texts(top + 1).skip(names.len()).take_while(|cell| !cell.is_empty()) {
+        // A workbook merges the cells of the upper row.
+        upper = uppers.next().filter(|cell| !cell.is_empty()).unwrap_or(upper);
+        names.push(format!("{} {lower}", &upper[..upper.floor_char_boundary(200)]));
+    }
+    names
 }
 
 /// The first of pandas' three rows: upper names that repeat, lower names, and the keys' names alone.

@@ -25,132 +25,99 @@ mod titles;
 mod turn;
 mod units;
 
-use std::ops::Range;
-
 use trmv_core::archive::Budget;
 use trmv_core::tensor::{Invalid, limits};
 
+pub(super) use self::advice::{advice_on_rows, require_or_advise};
 pub(super) use self::blocks::is_data;
 pub(super) use self::titles::{is_key_title, pairs as title_pairs};
+pub(super) use self::units::adopt;
 use super::roles::Roles;
-use super::source::header::Head;
-use super::source::{
-    File, {self},
-};
-use super::{Body, CellId, Grid, Table};
+
+use super::source::{self, File};
+use super::{Body, CellId, Decimal, FileDialect, Grid, KeyColumns, Origin, Table};
 use crate::Part;
 
-impl<'a> Table<'a> {
-    /// `parts` all have one name.
-    pub(super) fn read(
-        parts: &[Part],
-        roles: &Roles,
-        budget: &'a Budget<'a>,
-    ) -> Result<Self, Invalid> {
-        Self::of_files(&parts[0].name, &source::files(parts, budget)?, roles, budget)
-    }
+/// The table in some `parts`, which all have one name.
+pub(super) fn read<'a>(
+    parts: &[Part],
+    roles: &Roles,
+    budget: &'a Budget<'a>,
+) -> Result<Table<'a>, Invalid> {
+    read_files(&parts[0].name, &source::files(parts, budget)?, roles, budget)
+}
 
-    pub(super) fn of_files(
-        field: &str,
-        files: &[File],
-        roles: &Roles,
-        budget: &'a Budget<'a>,
-    ) -> Result<Self, Invalid> {
-        let mut table = Self::empty(field, roles, budget);
-        if files.len() > 1 && roles.layout.sample_from.is_none() {
-            let (count, setting) = (files.len(), table.setting("sample_from"));
-            return Err(table.invalid(format!(
-                "expected one file, got {count}; if each holds a sample, train with {setting} set to \"file\""
-            )));
-        }
-        let mut blocks = Vec::new();
-        for file in files {
-            let (lines, head) = table.read_file(file, roles)?;
-            table.cut_blocks(lines, &head, roles, &mut blocks)?;
-        }
-        table.file = table.file.take().filter(|_| files.len() == 1);
-        table.stack(blocks, roles)?;
-        table.drop_summaries(roles);
-        table.fill_merged(roles);
-        if table.melt(roles)? {
-            table.drop_summaries(roles);
-        }
-        table.spread(roles)?;
-        table.lift_units_from_cells(roles)?;
-        table.adopt_units(roles)?;
-        Ok(table)
+pub(super) fn read_files<'a>(
+    field: &str,
+    files: &[File],
+    roles: &Roles,
+    budget: &'a Budget<'a>,
+) -> Result<Table<'a>, Invalid> {
+    let mut table = empty(field, roles, budget);
+    if files.len() > 1 && roles.layout.sample_from.is_none() {
+        let (count, setting) = (files.len(), table.setting("sample_from"));
+        return Err(table.invalid(format!(
+            "expected one file, got {count}; if each holds a sample, train with {setting} set to \"file\""
+        )));
     }
-
-    pub(super) fn empty(field: &str, roles: &Roles, budget: &'a Budget<'a>) -> Self {
-        Self {
-            grid: Grid::new(field, budget),
-            body: Body::default(),
-            field: field.to_owned(),
-            part: roles.part.to_owned(),
-            file: None,
-            sheet: None,
-            layout: roles.layout.clone(),
-            is_later: roles.trained.is_some(),
-            is_turned: false,
-            key_count: roles.columns.sample.len(),
-            has_unnamed_key: false,
-            code_page: None,
-            delimiter: None,
-            decimal: roles.dialect.decimal,
-            missing: roles.dialect.missing,
-            utc_columns: Vec::new(),
-            warnings: Vec::new(),
-        }
-    }
-
-    fn cut_blocks(
-        &mut self,
-        lines: Range<usize>,
-        head: &Head,
-        roles: &Roles,
-        blocks: &mut Vec<Body>,
-    ) -> Result<(), Invalid> {
-        for block in self.blocks(lines, head, roles)? {
-            self.cut(&block, roles)?;
+    let mut bodies = Vec::new();
+    for file in files {
+        let Table { grid, origin, dialect, .. } = &mut table;
+        let (lines, head) = source::read(file, roles, grid, origin, dialect)?;
+        for block in blocks::find_blocks(&mut table, lines, &head, roles)? {
+            cut::cut(&mut table, &block, roles)?;
             if block.is_turned {
-                self.turn()?;
+                turn::turn(&mut table)?;
             }
-            self.lift_row_of_units(roles)?;
-            self.find_keys(&block, roles)?;
-            blocks.push(std::mem::take(&mut self.body));
+            units::lift_row_of_units(&mut table, roles)?;
+            key_columns::find_keys(&mut table, &block, roles)?;
+            bodies.push(std::mem::take(&mut table.body));
         }
-        Ok(())
     }
+    table.origin.file.take_if(|_| files.len() > 1);
+    stack::stack(&mut table, bodies, roles)?;
+    summaries::drop_summaries(&mut table, roles);
+    merged::fill_merged(&mut table, roles);
+    if melt::melt(&mut table, roles)? {
+        summaries::drop_summaries(&mut table, roles);
+    }
+    spread::spread(&mut table, roles)?;
+    units::lift_units_from_cells(&mut table, roles)?;
+    units::adopt_units(&mut table, roles)?;
+    Ok(table)
+}
 
-    /// Room for a table's cells. Reshaping can make many more than the files had.
-    fn room_for(&self, rows: usize, columns: usize) -> Result<Vec<CellId>, Invalid> {
-        const FOR_A_CELL: usize = size_of::<CellId>() + size_of::<f64>();
-        if columns > limits::COLUMNS {
-            return Err(Invalid::too_large(&self.field, "columns", limits::COLUMNS, columns));
-        }
-        let cells = rows.saturating_mul(columns);
-        if cells > limits::READINGS {
-            return Err(Invalid::too_large(&self.field, "cells", limits::READINGS, cells));
-        }
-        self.grid.budget.hold(&self.field, FOR_A_CELL * cells)?;
-        Ok(Vec::with_capacity(cells))
+pub(super) fn empty<'a>(field: &str, roles: &Roles, budget: &'a Budget<'a>) -> Table<'a> {
+    let (decimal, missing) = (roles.dialect.decimal, roles.dialect.missing);
+    Table {
+        grid: Grid::new(field, decimal.unwrap_or(Decimal::Point), budget),
+        body: Body::default(),
+        origin: Origin::new(field, roles),
+        dialect: FileDialect { decimal, missing, ..FileDialect::default() },
+        layout: roles.layout.clone(),
+        keys: KeyColumns { count: roles.columns.sample.len(), has_unnamed: false },
     }
+}
 
-    /// A cell that many rows share is read for each, so it may be no longer than a label.
-    fn check_shared(&self, cell: CellId) -> Result<CellId, Invalid> {
-        match self.grid.text(cell).len() {
-            ..=limits::LABEL_BYTES => Ok(cell),
-            got => Err(self.at(
-                cell,
-                "",
-                format!("expected a key of at most {} bytes, got {got}", limits::LABEL_BYTES),
-            )),
-        }
-    }
+/// Room for a table's cells. Reshaping can make many more than the files had.
+fn room_for(table: &Table, rows: usize, columns: usize) -> Result<Vec<CellId>, Invalid> {
+    const FOR_A_CELL: usize = size_of::<CellId>() + size_of::<f64>();
+    table.grid.limit("columns", limits::COLUMNS, columns)?;
+    let cells = rows.saturating_mul(columns);
+    table.grid.limit("cells", limits::READINGS, cells)?;
+    table.grid.hold(FOR_A_CELL * cells)?;
+    Ok(Vec::with_capacity(cells))
+}
 
-    fn retain_rows(&mut self, keep: &[bool]) {
-        let (width, mut cells, mut rows) = (self.width(), 0.., keep.iter());
-        self.body.cells.retain(|_| cells.next().is_some_and(|cell: usize| keep[cell / width]));
-        self.body.anchors.retain(|_| rows.next() == Some(&true));
-    }
+/// Refuses a long cell that many rows will share, since its text is copied for each row.
+fn check_shared(table: &Table, cell: CellId) -> Result<CellId, Invalid> {
+    let (most, got) = (limits::LABEL_BYTES, table.grid.value(cell).as_text().map_or(0, str::len));
+    let refuse = || table.at(cell, format!("expected a key of at most {most} bytes, got {got}"));
+    if got > most { Err(refuse()) } else { Ok(cell) }
+}
+
+fn retain_rows(table: &mut Table, keep: &[bool]) {
+    let (width, mut cells, mut rows) = (table.width(), 0.., keep.iter());
+    table.body.cells.retain(|_| cells.next().is_some_and(|cell: usize| keep[cell / width]));
+    table.body.anchors.retain(|_| rows.next() == Some(&true));
 }

@@ -2,28 +2,25 @@
 
 use trmv_core::tensor::Invalid;
 
-use crate::table::{BLANK, Body, Table};
+use super::room_for;
+use crate::table::{Body, Table};
 
-impl Table<'_> {
-    /// The first column becomes the header, and each other one that holds something a row.
-    pub(super) fn turn(&mut self) -> Result<(), Invalid> {
-        if self.width() == 0 {
-            return Ok(());
-        }
-        let header = self.column(0).map(str::to_owned).collect();
-        let cells = self.room_for(self.width() - 1, self.len())?;
-        let mut turned =
-            Body { header, header_cell: self.body.header_cell, cells, anchors: Vec::new() };
-        for column in 1..self.width() {
-            let cells = (0..self.len()).map(|row| self.id(row, column));
-            if let Some(anchor) =
-                cells.clone().find(|&cell| cell != BLANK && !self.grid.text(cell).is_empty())
-            {
-                turned.cells.extend(cells);
-                turned.anchors.push(anchor);
-            }
-        }
-        (self.body, self.is_turned) = (turned, true);
-        Ok(())
+/// The first column becomes the header, and every other column that is not blank becomes a row.
+pub(super) fn turn(table: &mut Table) -> Result<(), Invalid> {
+    if table.width() == 0 {
+        return Ok(());
     }
+    let header = table.column_texts(0).map(String::from).collect();
+    let cells = room_for(table, table.width() - 1, table.len())?;
+    let mut turned =
+        Body { header, header_cell: table.body.header_cell, cells, anchors: Vec::new() };
+    for column in 1..table.width() {
+        let cells = (0..table.len()).map(|row| table.id(row, column));
+        if let Some(anchor) = cells.clone().find(|&cell| !table.grid.value(cell).is_blank()) {
+            turned.cells.extend(cells);
+            turned.anchors.push(anchor);
+        }
+    }
+    (table.body, table.origin.is_turned) = (turned, true);
+    Ok(())
 }

@@ -1,13 +1,14 @@
-//! Units, wherever a file has them. They end in the header, and a cell in any other is marked, to be
-//! converted when its number is read.
+//! Moves units to the header from wherever a file has them. A cell in another unit than its
+//! header's is marked, and converted when its number is read.
 
 use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote};
 
+use super::retain_rows;
 use crate::names::{BRACKETS, split_unit};
-use crate::table::Table;
-use crate::table::number::{is_number, is_unknown, split_quantity};
+use crate::table::number::is_unknown;
 use crate::table::roles::{Kind, Roles, locate};
+use crate::table::{Columns, Table, Value};
 use crate::units::{Quantity, Relation, Unit, is_unit, relate};
 
 pub(super) fn with_unit(name: &str, unit: &str) -> String {
@@ -19,193 +20,177 @@ fn without_brackets(cell: &str) -> &str {
     BRACKETS.into_iter().find_map(inside).unwrap_or(cell).trim()
 }
 
-impl Table<'_> {
-    /// A first row with no numbers and no keys, and with short texts above numbers.
-    pub(super) fn lift_row_of_units(&mut self, roles: &Roles) -> Result<(), Invalid> {
-        if self.len() < 2 || self.row(0).iter().any(|&cell| is_number(self.grid.text(cell))) {
-            return Ok(());
+/// Moves a row of units to the header: a first row with no keys, and short texts above numbers.
+pub(super) fn lift_row_of_units(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
+    if table.len() < 2 || table.row(0).iter().any(|&cell| table.grid.value(cell).is_number()) {
+        return Ok(());
+    }
+    let keys = table.present(&[&roles.columns.sample[..], &roles.layout.sample].concat());
+    let top = |column| without_brackets(table.cell(0, column).as_text().unwrap_or_default());
+    let is_keyless = |&column: &usize| {
+        let cell = top(column);
+        is_unknown(cell)
+            || cell == table.header()[column]
+            || ["unit", "units"].contains(&&*cell.to_lowercase())
+    };
+    let holds_numbers = |column| {
+        table.column(column).skip(1).find(|cell| !cell.is_unknown()).is_some_and(Value::is_number)
+    };
+    let mut units = Vec::new();
+    for column in table.other_columns(keys.iter().copied()) {
+        if !is_keyless(&column) && holds_numbers(column) {
+            units.push((column, top(column).to_owned()));
         }
-        let keys = self.present(&[&roles.columns.sample[..], &roles.layout.sample].concat());
-        let is_keyless = |&column: &usize| {
-            let cell = without_brackets(self.cell(0, column));
-            is_unknown(cell)
-                || cell == self.header()[column]
-                || ["unit", "units"].contains(&&*cell.to_lowercase())
+    }
+    let is_sure = units.iter().any(|(_, unit)| is_unit(unit));
+    // A rule of dashes under the header says that no column has a unit.
+    let is_rule = (0..table.width()).all(|column| is_keyless(&column));
+    let is_short = is_rule || (!units.is_empty() && units.iter().all(|(_, unit)| unit.len() <= 24));
+    if !(is_short && keys.iter().all(is_keyless) && (is_sure || !keys.is_empty())) {
+        return Ok(());
+    }
+    for (column, unit) in units {
+        let name = &table.header()[column];
+        match split_unit(name).1 {
+            Some(stated) if is_unit(stated) && relate(stated, &unit) != Relation::Same => {
+                let problem =
+                    format!("expected the unit that the header has, got {}", quote(&unit));
+                return Err(table.at_cell(0, column, problem));
+            }
+            Some(_) => {}
+            None => table.body.header[column] = with_unit(name, &unit),
+        }
+    }
+    table.remark(table.body.anchors[0], "was taken for the units of its columns");
+    let texts = |row| table.row(row).iter().map(|&cell| table.grid.value(cell).as_text());
+    let keep = Vec::from_iter((0..table.len()).map(|row| texts(row).ne(texts(0))));
+    retain_rows(table, &keep);
+    Ok(())
+}
+
+/// Moves units from cells to the header. A column of unrelated units stays, and is refused if read.
+pub(super) fn lift_units_from_cells(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
+    let columns = roles.columns;
+    let named_sites = roles.trained.map_or(&[][..], |trained| &trained.named_sites);
+    let Columns { sample, context, group, field, .. } = columns;
+    let labels = [&sample[..], context, group.as_slice(), field, named_sites].concat();
+    let (sites, mut lifted) = (table.present(roles.site()), Vec::new());
+    let ignored = table.matching(&columns.ignore)?.concat();
+    let mut free = table.other_columns([table.present(&labels), ignored].concat());
+    if roles.kind == Kind::Response && !columns.values.is_empty() {
+        let stems = Vec::from_iter(columns.values.iter().map(|name| split_unit(name).0.to_owned()));
+        let values = table.matching(&stems).unwrap_or_default().concat();
+        let named = table.present(&[roles.content(), roles.covariates()].concat());
+        let unread = table.other_columns([values, named].concat());
+        free.retain(|column| unread.binary_search(column).is_err());
+    }
+    for column in free {
+        let Some(unit) = unit_of_cells(table, column) else { continue };
+        let is_position =
+            Unit::named(&unit).is_some_and(|unit| unit.quantity() != Quantity::Temperature);
+        if sites.contains(&column) && !is_position {
+            continue;
+        }
+        for row in 0..table.len() {
+            let Some((number, written)) = table.cell(row, column).quantity() else { continue };
+            let (number, relation, at) =
+                (number.to_owned(), relate(written, &unit), row * table.width() + column);
+            table.body.cells[at] = table.grid.derive(&number, table.body.cells[at])?;
+            if let Relation::Convertible(written) = relation {
+                table.grid.set_unit(table.body.cells[at], written);
+            }
+        }
+        if split_unit(&table.header()[column]).1.is_none() {
+            table.body.header[column] = with_unit(&table.header()[column], &unit);
+        }
+        lifted.push(column);
+    }
+    if !lifted.is_empty() {
+        table.note(format!(
+            "has units in its cells, which were read as {}",
+            list(table.names(&lifted))
+        ));
+    }
+    Ok(())
+}
+
+/// The unit that all of a column's cells convert to, if some of them have one.
+fn unit_of_cells(table: &Table, column: usize) -> Option<String> {
+    let mut units = table.column(column).filter_map(Value::quantity).map(|(_, unit)| unit);
+    let (first, stated) =
+        (units.next()?, split_unit(&table.header()[column]).1.filter(|unit| is_unit(unit)));
+    let (unit, mut last) = (stated.unwrap_or(first), None);
+    let all_fit = table.column(column).all(|cell| match cell.quantity() {
+        Some((_, written)) => {
+            last.replace(written) == Some(written) || relate(written, unit) != Relation::Unrelated
+        }
+        None => cell.is_unknown() || (stated.is_some() && cell.is_number()),
+    });
+    all_fit.then(|| unit.to_owned())
+}
+
+/// Converts the columns whose unit is not the one that their name, or the model, asks for.
+pub(super) fn adopt_units(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
+    let mut names = [&roles.content()[..], roles.columns.time.as_slice()].concat();
+    // A table for a model may hold several inputs, so `find_columns` converts each input's
+    // features.
+    if table.origin.is_later && roles.kind != Kind::Response && roles.layout.step.is_none() {
+        names.drain(..roles.features.len());
+    }
+    let kept = |name: &String| roles.trained?.units.get(name).map(String::as_str);
+    let units = Vec::from_iter(names.iter().map(|name| split_unit(name).1.or(kept(name))));
+    adopt(table, &names, &units)
+}
+
+pub(in crate::table) fn adopt(
+    table: &mut Table,
+    names: &[String],
+    units: &[Option<&str>],
+) -> Result<(), Invalid> {
+    if units.iter().all(Option::is_none) {
+        return Ok(());
+    }
+    let (columns, mut converted) = (locate(table.header(), names), Vec::new());
+    // `temp (top)` is not `temp (base)` in another unit, if that is wanted too.
+    let claimed: std::collections::HashSet<usize> =
+        table.look_for(names)?.into_iter().flatten().collect();
+    for ((column, exact), unit) in columns.into_iter().zip(table.look_for(names)?).zip(units) {
+        let Some((column, unit)) = column.zip(*unit) else { continue };
+        let (name, written) =
+            (table.header()[column].clone(), split_unit(&table.header()[column]).1);
+        let Some(written) = written
+            .filter(|&written| written != unit && (exact.is_some() || !claimed.contains(&column)))
+        else {
+            continue;
         };
-        let holds_numbers = |column| {
-            self.column(column).skip(1).find(|cell| !is_unknown(cell)).is_some_and(is_number)
-        };
-        let mut units = Vec::new();
-        for column in self.other_columns(keys.iter().copied()) {
-            if !is_keyless(&column) && holds_numbers(column) {
-                units.push((column, without_brackets(self.cell(0, column)).to_owned()));
-            }
+        if relate(written, unit) != Relation::Same {
+            convert_column(table, column, unit)?;
+            converted.push(format!("{} to {unit}", quote(&name)));
         }
-        let is_sure = units.iter().any(|(_, unit)| is_unit(unit));
-        // A rule of dashes under the header says that no column has a unit.
-        let is_rule = (0..self.width()).all(|column| is_keyless(&column));
-        let is_short =
-            is_rule || (!units.is_empty() && units.iter().all(|(_, unit)| unit.len() <= 24));
-        if !(is_short && keys.iter().all(is_keyless) && (is_sure || !keys.is_empty())) {
-            return Ok(());
-        }
-        for (column, unit) in units {
-            let name = &self.header()[column];
-            match split_unit(name).1 {
-                Some(own) if is_unit(own) && relate(own, &unit) != Relation::Same => {
-                    return Err(self.at_cell(
-                        0,
-                        column,
-                        format!("expected the unit that the header has, got {}", quote(&unit)),
-                    ));
-                }
-                Some(_) => {}
-                None => self.body.header[column] = with_unit(name, &unit),
-            }
-        }
-        self.remark(self.body.anchors[0], "was taken for the units of its columns");
-        let texts = |row| self.row(row).iter().map(|&cell| self.grid.text(cell));
-        self.retain_rows(&Vec::from_iter((0..self.len()).map(|row| texts(row).ne(texts(0)))));
-        Ok(())
+        table.body.header[column] = with_unit(&name, unit);
     }
+    if let Some(first) = converted.first() {
+        let more = converted.len() - 1;
+        let more = if more > 0 { format!(", and {more} more columns") } else { String::new() };
+        table.note(format!("converted {first}{more}"));
+    }
+    Ok(())
+}
 
-    /// A column that cannot be given one unit is left as it is, and refused if it is read.
-    pub(super) fn lift_units_from_cells(&mut self, roles: &Roles) -> Result<(), Invalid> {
-        let columns = roles.columns;
-        let named_sites = roles.trained.map_or(&[][..], |trained| &trained.named_sites);
-        let labels = [
-            &columns.sample[..],
-            &columns.context,
-            columns.group.as_slice(),
-            &columns.field,
-            named_sites,
-        ]
-        .concat();
-        let (sites, mut lifted) = (self.present(roles.site()), Vec::new());
-        let mut free = self.other_columns(
-            [self.present(&labels), self.matching(&columns.ignore)?.concat()].concat(),
-        );
-        if roles.kind == Kind::Response && !columns.values.is_empty() {
-            let stems =
-                Vec::from_iter(columns.values.iter().map(|name| split_unit(name).0.to_owned()));
-            let read = [
-                self.matching(&stems).unwrap_or_default().concat(),
-                self.present(&[roles.content(), roles.covariates()].concat()),
-            ]
-            .concat();
-            let unread = self.other_columns(read);
-            free.retain(|column| unread.binary_search(column).is_err());
+/// Marks a column's cells as being in its header's unit, before they are given another header.
+pub(super) fn convert_column(table: &mut Table, column: usize, unit: &str) -> Result<(), Invalid> {
+    let (stem, Some(written)) = split_unit(&table.header()[column]) else { return Ok(()) };
+    match relate(written, unit) {
+        Relation::Same => {}
+        Relation::Convertible(written) => {
+            (0..table.len()).for_each(|row| table.grid.set_unit(table.id(row, column), written))
         }
-        for column in free {
-            let Some(unit) = self.unit_of_cells(column) else { continue };
-            let is_position =
-                Unit::named(&unit).is_some_and(|unit| unit.quantity() != Quantity::Temperature);
-            if sites.contains(&column) && !is_position {
-                continue;
-            }
-            for row in 0..self.len() {
-                let Some((number, own)) = split_quantity(self.cell(row, column)) else { continue };
-                let (number, relation, at) =
-                    (number.to_owned(), relate(own, &unit), row * self.width() + column);
-                self.body.cells[at] = self.grid.derive(&number, self.body.cells[at])?;
-                if let Relation::Convertible(own) = relation {
-                    self.grid.set_unit(self.body.cells[at], own);
-                }
-            }
-            if split_unit(&self.header()[column]).1.is_none() {
-                self.body.header[column] = with_unit(&self.header()[column], &unit);
-            }
-            lifted.push(column);
+        Relation::Unrelated => {
+            let [stem, unit, got] = [stem.trim(), unit, written].map(quote);
+            let problem =
+                format!("expected {stem} in {unit} or a unit that converts to it, got {got}");
+            return Err(table.at_header(problem));
         }
-        if !lifted.is_empty() {
-            self.warn(self.invalid(format!(
-                "has units in its cells, which were read as {}",
-                list(self.names(&lifted))
-            )));
-        }
-        Ok(())
     }
-
-    /// The unit that all of a column's cells convert to, if some of them have one.
-    fn unit_of_cells(&self, column: usize) -> Option<String> {
-        let mut units = self.column(column).filter_map(split_quantity).map(|(_, unit)| unit);
-        let (first, stated) =
-            (units.next()?, split_unit(&self.header()[column]).1.filter(|unit| is_unit(unit)));
-        let (unit, mut last) = (stated.unwrap_or(first), None);
-        let fits = |cell| match split_quantity(cell) {
-            Some((_, own)) => {
-                last.replace(own) == Some(own) || relate(own, unit) != Relation::Unrelated
-            }
-            None => is_unknown(cell) || (stated.is_some() && is_number(cell)),
-        };
-        self.column(column).all(fits).then(|| unit.to_owned())
-    }
-
-    /// Converts the columns whose unit is not the one that their name, or the model, asks for.
-    pub(super) fn adopt_units(&mut self, roles: &Roles) -> Result<(), Invalid> {
-        let mut names = [&roles.content()[..], roles.columns.time.as_slice()].concat();
-        // A table for a model may hold several inputs, which each ask for their own.
-        if self.is_later && roles.kind != Kind::Response && roles.layout.step.is_none() {
-            names.drain(..roles.features.len());
-        }
-        let kept = |name: &String| roles.trained?.units.get(name).map(String::as_str);
-        let units = Vec::from_iter(names.iter().map(|name| split_unit(name).1.or(kept(name))));
-        self.adopt(&names, &units)
-    }
-
-    pub(in crate::table) fn adopt(
-        &mut self,
-        names: &[String],
-        units: &[Option<&str>],
-    ) -> Result<(), Invalid> {
-        if units.iter().all(Option::is_none) {
-            return Ok(());
-        }
-        let (columns, mut converted) = (locate(self.header(), names), Vec::new());
-        // `temp (top)` is not `temp (base)` in another unit, if that is wanted too.
-        let claimed: std::collections::HashSet<usize> =
-            self.look_for(names)?.into_iter().flatten().collect();
-        for ((column, exact), unit) in columns.into_iter().zip(self.look_for(names)?).zip(units) {
-            let Some((column, unit)) = column.zip(*unit) else { continue };
-            let (name, own) = (self.header()[column].clone(), split_unit(&self.header()[column]).1);
-            let Some(own) =
-                own.filter(|&own| own != unit && (exact.is_some() || !claimed.contains(&column)))
-            else {
-                continue;
-            };
-            if relate(own, unit) != Relation::Same {
-                self.convert_column(column, unit)?;
-                converted.push(format!("{} to {unit}", quote(&name)));
-            }
-            self.body.header[column] = with_unit(&name, unit);
-        }
-        if let Some(first) = converted.first() {
-            let more = Some(converted.len() - 1)
-                .filter(|&more| more > 0)
-                .map(|more| format!(", and {more} more columns"));
-            self.warn(self.invalid(format!("converted {first}{}", more.unwrap_or_default())));
-        }
-        Ok(())
-    }
-
-    /// Marks a column's cells as being in its header's unit, before they are given another header.
-    pub(super) fn convert_column(&mut self, column: usize, unit: &str) -> Result<(), Invalid> {
-        let (stem, Some(own)) = split_unit(&self.header()[column]) else { return Ok(()) };
-        match relate(own, unit) {
-            Relation::Same => {}
-            Relation::Convertible(own) => {
-                (0..self.len()).for_each(|row| self.grid.set_unit(self.id(row, column), own))
-            }
-            Relation::Unrelated => {
-                let problem = format!(
-                    "expected {} in {} or a unit that converts to it, got {}",
-                    quote(stem.trim()),
-                    quote(unit),
-                    quote(own)
-                );
-                return Err(self.at_header(problem));
-            }
-        }
-        Ok(())
-    }
+    Ok(())
 }

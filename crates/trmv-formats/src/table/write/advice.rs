@@ -26,7 +26,7 @@ pub fn advice(
     let numbered = || numbered("sample".to_owned(), advice.samples.len());
     let keys = keys.map_or_else(|| Cow::Owned(numbered()), Cow::Borrowed);
     let inputs =
-        Vec::from_iter(model.inputs.iter().filter(|own| goal.adjust.contains_key(&own.name)));
+        Vec::from_iter(model.inputs.iter().filter(|it| goal.adjust.contains_key(&it.name)));
     let errors = [&ERRORS[..if goal.interval.is_some() { 4 } else { 2 }], &[EXPECTED]].concat();
     let features = feature_columns(&inputs, &keys.columns);
     budget.hold("inputs", 25 * (features.len() + errors.len()) * keys.rows.len())?;
@@ -36,8 +36,8 @@ pub fn advice(
     end_row(&mut out);
     for (sample, (key, outcome)) in keys.rows.iter().zip(&advice.samples).enumerate() {
         out.extend(encode(key));
-        let own = inputs.iter().filter_map(|input| advice.inputs.get(&input.name));
-        let values = own.flat_map(|input| input.values.row(sample)).copied();
+        let advised = inputs.iter().filter_map(|input| advice.inputs.get(&input.name));
+        let values = advised.flat_map(|input| input.values.row(sample)).copied();
         let errors = [outcome.error_before, outcome.error_after].into_iter();
         let errors = errors.chain(outcome.error_range.into_iter().flatten());
         for number in values.chain(errors).chain([outcome.expected_rmse]) {

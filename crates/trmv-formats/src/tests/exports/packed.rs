@@ -5,6 +5,7 @@ use std::cell::Cell;
 use std::io::{Cursor, Write};
 use std::sync::Arc;
 
+use parquet::column::writer::ColumnWriter;
 use parquet::data_type::{ByteArrayType, DoubleType};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
@@ -43,7 +44,7 @@ pub(super) fn sheet(csv: &str) -> String {
 pub(super) fn workbook(sheets: &[(&str, &str, &str)], shared: &str) -> Vec<u8> {
     const KIND: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let each = |text: &dyn Fn(usize, &str) -> String| {
-        sheets.iter().enumerate().map(|(n, own)| text(n, own.0)).collect::<String>()
+        sheets.iter().enumerate().map(|(n, sheet)| text(n, sheet.0)).collect::<String>()
     };
     let links = each(&|n, _| {
         format!(r#"<Relationship Id="r{n}" Type="{KIND}/worksheet" Target="worksheets/{n}.xml"/>"#)
@@ -162,6 +163,30 @@ fn a_stored_number_is_never_in_doubt() {
         .unwrap();
         assert_eq!(data.inputs.array("x").unwrap()[[0, 0]], 1.234);
     }
+}
+
+#[test]
+fn stored_numbers_keep_their_decimals_and_whole_keys_all_their_digits() {
+    let schema = "message m { required int64 wafer; required float dose; required int32 focus (DECIMAL(9,2)); }";
+    let schema = Arc::new(parse_message_type(schema).unwrap());
+    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    // The keys lie on both sides of 2^53, past which a float skips odd numbers.
+    let keys = Vec::from_iter((-2..4).map(|offset| (1i64 << 53) + offset));
+    while let Some(mut column) = group.next_column().unwrap() {
+        match column.untyped() {
+            ColumnWriter::Int64ColumnWriter(it) => it.write_batch(&keys, None, None),
+            ColumnWriter::FloatColumnWriter(it) => it.write_batch(&[0.1; WAFERS], None, None),
+            ColumnWriter::Int32ColumnWriter(it) => it.write_batch(&[-115; WAFERS], None, None),
+            _ => unreachable!(),
+        }
+        .unwrap();
+        column.close().unwrap();
+    }
+    group.close().unwrap();
+    let rows = each_reading(|w, s, at| format!("{},{at},{}\n", keys[w - 1], cd(w, s)));
+    let data = read(json!({}), &[y(HEADER.to_owned() + &rows), x(file.into_inner().unwrap())]);
+    assert!(data.unwrap().inputs.array("x").unwrap().iter().eq(&[0.1, -1.15].repeat(WAFERS)));
 }
 
 #[test]

@@ -31,7 +31,7 @@ fn assert_placed(data: &Dataset) {
     assert_eq!(found.nrows(), SITES.len());
     for (site, [x, y]) in SITES.into_iter().enumerate() {
         let at =
-            found.rows().into_iter().position(|own| (own[0] - x).hypot(own[1] - y) < 1e-9).unwrap();
+            found.rows().into_iter().position(|at| (at[0] - x).hypot(at[1] - y) < 1e-9).unwrap();
         assert_eq!(dense[(2, at)], cd(3, site));
     }
 }

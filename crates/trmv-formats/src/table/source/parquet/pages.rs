@@ -36,13 +36,11 @@ pub(super) fn read(
     for page in reader.map_err(damaged)? {
         let mut page = page.map_err(damaged)?;
         budget.hold(field, FOR_A_PAGE)?;
-        // These state a length that the crate allocates on trust. Few programs write them by default.
+        // Delta pages state a length that the crate allocates unchecked. Few programs write them.
         if matches!(page.encoding(), Encoding::DELTA_LENGTH_BYTE_ARRAY | Encoding::DELTA_BYTE_ARRAY)
         {
-            let problem = format!(
-                "expected text in a plain or a dictionary encoding, got {}",
-                page.encoding()
-            );
+            let got = page.encoding();
+            let problem = format!("expected text in a plain or a dictionary encoding, got {got}");
             return Err(Invalid::new(field, problem));
         }
         match &mut page {

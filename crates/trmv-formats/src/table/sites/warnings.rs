@@ -1,4 +1,4 @@
-//! Sites that can be read, but perhaps not as their author meant.
+//! Warnings about sites that can be read, but perhaps not as their author meant.
 
 use ndarray::{Array2, Axis};
 use trmv_core::text::{list, quote};
@@ -7,13 +7,13 @@ use super::Sites;
 use super::merge::{JITTER, Places};
 use super::nearest::Tree;
 use super::points::APART;
-use crate::table::Table;
 use crate::table::keys::Index;
-use crate::table::number::has_unit;
+use crate::table::{Table, Value};
+
 use crate::table::words::{is_angle, is_radius};
 
 impl Sites {
-    pub(super) fn doubt(
+    pub(super) fn warn(
         &self,
         table: &mut Table,
         columns: &[usize],
@@ -21,18 +21,20 @@ impl Sites {
         samples: &Index,
     ) {
         let placed = self.coordinates.as_ref();
-        let doubts = [
-            self.doubt_columns(table, columns, numeric),
-            placed.and_then(|positions| doubt_jitter(table, numeric, positions)),
-            placed.and_then(|positions| self.doubt_origin(table, positions, samples)),
+        let warnings = [
+            self.odd_columns(table, columns, numeric),
+            placed.and_then(|positions| jitter(table, numeric, positions)),
+            placed.and_then(|positions| self.moved_origin(table, positions, samples)),
         ];
-        doubts.into_iter().flatten().for_each(|doubt| table.warn(table.invalid(doubt)));
+        warnings.into_iter().flatten().for_each(|warning| table.note(warning));
     }
 
-    fn doubt_columns(&self, table: &Table, columns: &[usize], numeric: &[usize]) -> Option<String> {
+    fn odd_columns(&self, table: &Table, columns: &[usize], numeric: &[usize]) -> Option<String> {
         let names = table.names(numeric);
-        if let Some(&column) = columns.iter().find(|&&column| table.column(column).all(has_unit)) {
-            let (name, cell) = (quote(&table.header()[column]), quote(table.cell(0, column)));
+        if let Some(&column) =
+            columns.iter().find(|&&column| table.column(column).all(Value::has_unit))
+        {
+            let (name, cell) = (table.quoted(column), quote(&table.text(0, column)));
             return Some(format!(
                 "{name} has cells such as {cell}, so it names sites and is no coordinate; put the unit in the header"
             ));
@@ -42,14 +44,11 @@ impl Sites {
                 format!("several sites have the same {}, so they have no coordinates; give each quantity a column of its own in `values`", list(&names))
             });
         };
-        if !table.layout.polar
-            && names.iter().any(|name| is_radius(name))
-            && names.iter().any(|name| is_angle(name))
-        {
-            let setting = table.setting("polar");
+        let has = |test: fn(&str) -> bool| names.iter().any(|name| test(name));
+        if !table.layout.polar && has(is_radius) && has(is_angle) {
+            let (names, setting) = (list(&names), table.setting("polar"));
             return Some(format!(
-                "{} were taken for x and y; if they are `polar`, set {setting}",
-                list(&names)
+                "{names} were taken for x and y; if they are `polar`, set {setting}"
             ));
         }
         let is_serial = |&at: &usize| {
@@ -64,9 +63,9 @@ impl Sites {
         ))
     }
 
-    /// Two sets of samples that share no site, and lie apart or are shifted copies. Sampling plans
-    /// that take turns share no site either, but are neither.
-    fn doubt_origin(
+    /// Warns of two sets of samples that share no site, and lie apart or are shifted copies.
+    /// Alternating sampling plans share no site either, but overlap and differ in shape.
+    fn moved_origin(
         &self,
         table: &Table,
         positions: &Array2<f64>,
@@ -98,11 +97,8 @@ impl Sites {
             tree.nearest(&(&positions.row(site) + &shift).to_vec(), tolerance, None).is_some()
         };
         let is_copy = 10 * other.iter().filter(lands).count() >= 9 * other.len();
-        let row = self
-            .of_row
-            .iter()
-            .position(|&site| set_of_site[site] == sets[1])
-            .filter(|_| is_apart || is_copy)?;
+        let row = self.of_row.iter().position(|&site| set_of_site[site] == sets[1]);
+        let row = row.filter(|_| is_apart || is_copy)?;
         Some(format!(
             "has samples, such as that of {}, that share no site with the others, and whose sites are displaced; \
              if the origin moved, give the `site` columns one origin",
@@ -110,7 +106,7 @@ impl Sites {
         ))
     }
 
-    /// For each site, one that stands for all those that samples link it to.
+    /// Union-find: each site's representative, where two sites are linked if one sample has both.
     fn linked_sites(&self, sites: usize, samples: &Index) -> Vec<usize> {
         let mut parents = Vec::from_iter(0..sites);
         let root = |parents: &mut [usize], mut site: usize| {
@@ -121,18 +117,16 @@ impl Sites {
             site
         };
         for (&site, &sample) in self.of_row.iter().zip(&samples.of_row) {
-            let (own, first) = (
-                root(&mut parents, site),
-                root(&mut parents, self.of_row[samples.first_rows[sample]]),
-            );
-            parents[own.max(first)] = own.min(first);
+            let site = root(&mut parents, site);
+            let first = root(&mut parents, self.of_row[samples.first_rows[sample]]);
+            parents[site.max(first)] = site.min(first);
         }
         (0..sites).map(|site| root(&mut parents, site)).collect()
     }
 }
 
-/// Most rows have a site of their own, and yet those fall in far fewer cells of a coarse grid.
-fn doubt_jitter(table: &Table, numeric: &[usize], positions: &Array2<f64>) -> Option<String> {
+/// Warns if most rows have distinct positions, which yet fall in few cells of a coarse grid.
+fn jitter(table: &Table, numeric: &[usize], positions: &Array2<f64>) -> Option<String> {
     let sites = Some(positions.nrows()).filter(|sites| 2 * sites > table.len())?;
     let extent = |column: ndarray::ArrayView1<f64>| {
         column.fold(f64::MIN, |a, &b| a.max(b)) - column.fold(f64::MAX, |a, &b| a.min(b))
