@@ -142,7 +142,7 @@ fn guess(bytes: &[u8], trained: Option<&str>) -> &'static Encoding {
         // The detector is slow, and learns nothing from ASCII.
         let first = Encoding::ascii_valid_up_to(bytes);
         let sample = &bytes[first.saturating_sub(1 << 10)..bytes.len().min(first + (1 << 16))];
-        // The detector needs words: it takes a lone `µ`, `°` or `Å` for a letter of another script.
+        // The detector needs words: it takes a lone `µm` of windows-1252 for a Big5 character.
         if !sample.windows(5).any(|run| run.iter().filter(|byte| !byte.is_ascii()).count() >= 3) {
             return WINDOWS_1252;
         }
