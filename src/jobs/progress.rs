@@ -7,7 +7,7 @@ use trmv_core::fit::Monitor;
 use trmv_core::model::Step;
 
 /// The most steps that a job shows. Its version's report has them all.
-const MOST_STEPS: usize = 512;
+const MAX_STEPS: usize = 512;
 
 #[derive(Default)]
 pub(super) struct Progress {
@@ -36,8 +36,8 @@ impl Monitor for Progress {
             return;
         }
         let mut steps = self.steps();
-        if steps.len() == MOST_STEPS {
-            let stride = (4 * step.iteration / MOST_STEPS).next_power_of_two();
+        if steps.len() == MAX_STEPS {
+            let stride = (4 * step.iteration / MAX_STEPS).next_power_of_two();
             let thinned = steps.iter().filter(|step| (step.iteration - 1).is_multiple_of(stride));
             *steps = thinned.cloned().collect();
         }

@@ -17,7 +17,7 @@ use crate::store::{Claim, Event, Events, Failure, NewVersion, StoreError, sleep_
 /// time from predictions. A cancellation whose event was lost is noticed at the next.
 const REPORT_INTERVALS: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(800)];
 /// An error that comes this often on end, from a database that is otherwise well, will not pass.
-const MOST_REPEATS: usize = 10;
+const MAX_REPEATS: usize = 10;
 
 enum Outcome {
     Fitted(NewVersion),
@@ -179,7 +179,7 @@ impl Worker {
             match request().await {
                 Err(error)
                     if error.may_pass()
-                        && repeats < MOST_REPEATS
+                        && repeats < MAX_REPEATS
                         && !self.shutdown.is_cancelled() =>
                 {
                     tracing::warn!(%error, "the database failed a job, which will try again");

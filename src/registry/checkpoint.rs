@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use trmv_core::model::{Alarm, Model, Observation, Scrutiny, file as model_file};
+use trmv_core::model::{Alarm, Model, Observation, PValues, file as model_file};
 use trmv_core::tensor::Invalid;
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;
@@ -61,7 +61,7 @@ impl Checkpoint {
         &mut self,
         entry: &Entry,
         naming: &Naming,
-        scrutiny: Scrutiny,
+        p_values: PValues,
     ) -> Option<Observation> {
         (self.position, self.entries) = (entry.position(), self.entries + 1);
         if is_trained_on(&self.model, entry.kind, &entry.id) {
@@ -78,7 +78,7 @@ impl Checkpoint {
             }
             let (inputs, response) =
                 observation_file::read(&entry.body, entry.time, &context, naming)?;
-            Ok(model.observe_with(&inputs, &response, scrutiny)?.samples.pop())
+            Ok(model.observe_with(&inputs, &response, p_values)?.samples.pop())
         };
         // Count a panic as a misfit. Otherwise every replay would panic at this entry, and the
         // version would never serve again.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::Semaphore;
-use trmv_core::model::{Observation, Scrutiny};
+use trmv_core::model::{Observation, PValues};
 use trmv_formats::observation_file::Naming;
 
 use super::Version;
@@ -155,8 +155,8 @@ impl CheckpointHistory {
         let diagnostics = || diagnostics.lock().expect("nothing panics with it");
         for (index, entry) in entries.iter().enumerate() {
             let is_wanted = diagnostics().contains_key(&entry.position());
-            let scrutiny = if is_wanted { Scrutiny::Full } else { Scrutiny::NoPValue };
-            let diagnostic = next.learn(entry, &source.naming, scrutiny);
+            let p_values = if is_wanted { PValues::Compute } else { PValues::Skip };
+            let diagnostic = next.learn(entry, &source.naming, p_values);
             diagnostics().entry(entry.position()).and_modify(|slot| *slot = diagnostic);
             // Keep a checkpoint at each posted observation too: the other wafers of its lot often
             // follow, and the replay then rewinds to about here.

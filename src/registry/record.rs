@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use tokio::time::{Instant, timeout_at};
-use trmv_core::model::{Observation, Scrutiny};
+use trmv_core::model::{Observation, PValues};
 
 use super::checkpoint::{Checkpoint, is_trained_on};
 use super::history::Diagnostics;
@@ -124,7 +124,7 @@ impl Learner {
         let learn = move || {
             entries.sort_by_cached_key(Entry::position);
             for entry in &entries {
-                let diagnostic = state.learn(entry, &source.naming, Scrutiny::Full);
+                let diagnostic = state.learn(entry, &source.naming, PValues::Compute);
                 diagnostics
                     .lock()
                     .expect("nothing panics with it")

@@ -13,7 +13,7 @@ pub struct Names<'a> {
 
 impl<'a> Names<'a> {
     /// More names than this with one stem are searched no further than for the very same spelling.
-    const MOST_ALIKE: usize = 64;
+    const MAX_ALIKE: usize = 64;
 
     pub fn new(names: &'a [String]) -> Self {
         let mut by_stem: HashMap<String, Vec<usize>> = HashMap::new();
@@ -30,7 +30,7 @@ impl<'a> Names<'a> {
         let (stem, unit) = split_unit(wanted);
         let Some(alike) = self.by_stem.get(&fold(stem)) else { return Ok(None) };
         let mut alike = &alike[..];
-        if alike.len() > Self::MOST_ALIKE {
+        if alike.len() > Self::MAX_ALIKE {
             alike = &alike[alike.partition_point(|&index| self.names[index].as_str() < wanted)..];
             alike = &alike[..alike.partition_point(|&index| self.names[index] == wanted)];
         }

@@ -16,7 +16,7 @@ use super::table::Dialect;
 use super::{Batch, GivenCovariates, GivenResponse, Part, PerSample, Settings};
 
 /// One transaction stores them all, and holds up the model's other writers meanwhile.
-const MOST_SAMPLES: usize = 10_000;
+const MAX_SAMPLES: usize = 10_000;
 
 /// Samples as they were really run and measured.
 #[derive(Deserialize, ToSchema)]
@@ -104,8 +104,8 @@ impl GivenObservations {
     ) -> Result<CheckedObservations, Invalid> {
         let Settings { inputs, covariates, keys, mut warnings } = self.settings;
         let claimed = Batch::claimed_samples(model, &inputs);
-        if claimed > MOST_SAMPLES {
-            return Err(Invalid::too_large("inputs", "samples", MOST_SAMPLES, claimed));
+        if claimed > MAX_SAMPLES {
+            return Err(Invalid::too_large("inputs", "samples", MAX_SAMPLES, claimed));
         }
         let batch = Batch::new(model, inputs, budget)?.with(model, covariates, budget)?;
         let response = batch.response(model, self.response)?;

@@ -6,7 +6,7 @@ use trmv_core::archive::{Budget, is_archive, npy};
 use trmv_core::tensor::{Invalid, limits};
 
 /// Every input, and the few parts beside them.
-const MOST_NAMES: usize = limits::INPUTS + 4;
+const MAX_NAMES: usize = limits::INPUTS + 4;
 
 /// A part of a form, or a whole body. What it holds is told from its bytes, not from its name.
 pub struct Part<'a> {
@@ -81,8 +81,8 @@ pub(super) fn by_name(parts: Vec<Part>) -> Result<Vec<Vec<Part>>, Invalid> {
             Some(_) => {
                 return Err(Invalid::new(part.name, "expected this part once, got it again"));
             }
-            None if groups.len() == MOST_NAMES => {
-                return Err(Invalid::too_large("body", "parts", MOST_NAMES, "more"));
+            None if groups.len() == MAX_NAMES => {
+                return Err(Invalid::too_large("body", "parts", MAX_NAMES, "more"));
             }
             None => groups.push(vec![part]),
         }

@@ -23,6 +23,11 @@ pub(super) fn decode<'a>(
     Err(format!("{got}; save the file as UTF-8"))
 }
 
+/// The most memory that [`decode`] can take. A byte of a code page may become three of UTF-8.
+pub(super) fn decoded_size(bytes: &[u8]) -> usize {
+    if Encoding::utf8_valid_up_to(bytes) == bytes.len() { 0 } else { 3 * bytes.len() }
+}
+
 /// Whether the first line or its line end has a NUL. Later NULs may be an instrument's padding.
 pub(super) fn starts_with_nuls(bytes: &[u8]) -> bool {
     let start = &bytes[..bytes.len().min(1 << 10)];

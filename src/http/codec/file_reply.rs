@@ -131,7 +131,7 @@ fn file_reply(
 
 /// A JSON array in printable ASCII, short enough for any proxy.
 fn warnings_header(warnings: &[String]) -> HeaderValue {
-    const MOST_BYTES: usize = 3000;
+    const MAX_BYTES: usize = 3000;
     let escape = |warning: &str| {
         let escape = |unit: u16| match u8::try_from(unit) {
             Ok(byte @ (b'"' | b'\\')) => format!("\\{}", char::from(byte)),
@@ -140,7 +140,7 @@ fn warnings_header(warnings: &[String]) -> HeaderValue {
         };
         format!("\"{}\"", shorten(warning, 400).encode_utf16().map(escape).collect::<String>())
     };
-    let (mut items, mut room) = (Vec::new(), MOST_BYTES);
+    let (mut items, mut room) = (Vec::new(), MAX_BYTES);
     for item in warnings.iter().map(|warning| escape(warning)) {
         let Some(left) = room.checked_sub(item.len() + 1) else {
             items.push(escape(&format!(

@@ -13,7 +13,7 @@ use super::Payload;
 
 pub(super) const FORM: &str = "multipart/form-data";
 
-const MOST_PARTS: usize = limits::FILES;
+const MAX_PARTS: usize = limits::FILES;
 
 /// A body that is a form, or one file.
 pub(in crate::http) struct Upload {
@@ -52,8 +52,8 @@ impl Upload {
                 fields.map_err(|error| Invalid::new("body", format!("expected a form: {error}")))?
             }
         };
-        if fields.len() > MOST_PARTS {
-            return Err(Invalid::too_large("body", "parts", MOST_PARTS, "more"));
+        if fields.len() > MAX_PARTS {
+            return Err(Invalid::too_large("body", "parts", MAX_PARTS, "more"));
         }
         let parts = fields
             .iter()
@@ -78,7 +78,7 @@ async fn split(body: Bytes, form_type: &str) -> Result<Vec<Field>, multer::Error
     let body = stream::iter([Ok::<_, multer::Error>(body)]);
     let (mut form, mut fields) =
         (Multipart::new(body, multer::parse_boundary(form_type)?), Vec::new());
-    while fields.len() <= MOST_PARTS
+    while fields.len() <= MAX_PARTS
         && let Some(mut field) = form.next_field().await?
     {
         let name = shorten(field.name().unwrap_or("body"), 200).into_owned();

@@ -8,7 +8,7 @@ use crate::store::{Result, Store, new_id};
 const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), ", format 3");
 /// The most checkpoints of one version, and about the most bytes.
 const MOST: usize = 24;
-const MOST_BYTES: usize = 256 << 20;
+const MAX_BYTES: usize = 256 << 20;
 /// Replicas each offer their own, and one in this many entries is enough.
 const NEAREST: i64 = 128;
 
@@ -54,7 +54,7 @@ impl Store {
                 return Ok(());
             }
             session.keep_file(&file, &new.file).await?;
-            let most = (MOST_BYTES / new.file.len().max(1)).clamp(4, MOST);
+            let most = (MAX_BYTES / new.file.len().max(1)).clamp(4, MOST);
             session.thin_checkpoints(model, number, most).await?;
             session.commit().await
         };

@@ -10,7 +10,7 @@ use crate::store::{Result, Store, StoreError, Timestamp};
 
 /// The rows that one statement reads, and that one page looks through for those that match.
 const STRIDE: usize = 1_000;
-const MOST_SEARCHED: usize = 100_000;
+const MAX_SEARCHED: usize = 100_000;
 
 pub(crate) struct EntryFilter {
     pub kind: Kind,
@@ -79,7 +79,7 @@ impl Store {
         };
         let stride = if filter.context.is_empty() { limit + 1 } else { STRIDE };
         let (mut found, mut before) = (Vec::new(), filter.before.clone());
-        for _ in 0..MOST_SEARCHED / STRIDE {
+        for _ in 0..MAX_SEARCHED / STRIDE {
             let values = values![model, filter.after.value(), before.value(), stride as i64];
             let rows = self.read().await?.rows(select, values).await?;
             for row in &rows {

@@ -27,7 +27,7 @@ pub struct Archive<'a> {
 
 impl<'a> Archive<'a> {
     /// A model with the most inputs, each of the highest order, has fewer.
-    const MOST_ARRAYS: usize = 2048;
+    const MAX_ARRAYS: usize = 2048;
 
     /// Refuses an archive that would inflate past the budget, before any of it is inflated.
     pub fn open(field: &'a str, bytes: &'a [u8], budget: &'a Budget<'a>) -> Result<Self, Invalid> {
@@ -38,8 +38,8 @@ impl<'a> Archive<'a> {
                 "expected a .npz file, got one that is cut short, damaged or of another kind",
             )
         })?;
-        if zip.len() > Self::MOST_ARRAYS {
-            return Err(Invalid::too_large(field, "arrays", Self::MOST_ARRAYS, zip.len()));
+        if zip.len() > Self::MAX_ARRAYS {
+            return Err(Invalid::too_large(field, "arrays", Self::MAX_ARRAYS, zip.len()));
         }
         let mut members = BTreeMap::new();
         for (index, name) in zip.file_names().enumerate() {

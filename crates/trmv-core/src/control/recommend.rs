@@ -17,7 +17,7 @@ use super::relations::{self, Equalities};
 use super::variable::ManipulatedVariable;
 use crate::data::{Inputs, input_field};
 use crate::model::readings::{SampleResiduals, flyer_warning, overflow_error};
-use crate::model::{Interval, MOST_FEATURES, Model, half_width};
+use crate::model::{Interval, MAX_FEATURES, Model, half_width};
 use crate::tensor::{Invalid, Measured};
 
 /// The best settings for some samples.
@@ -250,7 +250,7 @@ impl Model {
             // Features in a relation, or of a large input, vary together, so the effect of one
             // cannot be tested alone.
             let acts_alone = !solution.relations.involves(at)
-                && self.inputs[variable.input].size() <= MOST_FEATURES;
+                && self.inputs[variable.input].size() <= MAX_FEATURES;
             let sweep =
                 || self.sweep((variable.indices(), &loadings.row(at)), (scores, variable.current));
             variable.stated_effect.is_none() && acts_alone && !self.has_significant_effect(&sweep())

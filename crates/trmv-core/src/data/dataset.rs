@@ -208,12 +208,12 @@ pub fn check_ids(ids: &[String]) -> Result<(), Invalid> {
 }
 
 /// Joins a table's key cells into one id, such as `A17/3`. Keys give the same id only if they are
-/// equal after [`without_point`].
+/// equal after [`strip_point_zero`].
 pub fn id_of(cells: &[String]) -> String {
     match cells {
-        [only] => without_point(only).to_owned(),
+        [only] => strip_point_zero(only).to_owned(),
         _ => {
-            let cells = cells.iter().map(|cell| without_point(cell));
+            let cells = cells.iter().map(|cell| strip_point_zero(cell));
             let escaped = cells.map(|cell| cell.replace('\\', "\\\\").replace('/', "\\/"));
             escaped.collect::<Vec<_>>().join("/")
         }
@@ -222,7 +222,7 @@ pub fn id_of(cells: &[String]) -> String {
 
 /// Strips the `.0` that pandas adds to a column of whole numbers once it has a missing value. A
 /// later export must not rename the same samples, or they would be learnt twice.
-pub fn without_point(key: &str) -> &str {
+pub fn strip_point_zero(key: &str) -> &str {
     let is_whole =
         |digits: &&str| !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
     key.strip_suffix(".0").filter(is_whole).unwrap_or(key)

@@ -19,7 +19,7 @@ mod values;
 
 pub use amend::{Observed, Window};
 pub use covariates::{Covariates, check_label, context_field};
-pub use dataset::{Dataset, check_ids, id_of, without_point};
+pub use dataset::{Dataset, check_ids, id_of, strip_point_zero};
 pub use effects::{Effect, KnownEffects};
 pub use event::Event;
 pub(crate) use inputs::Input;
@@ -28,4 +28,4 @@ pub use layout::{Keys, Labels, Layout};
 pub use overlay::cubic_terms;
 pub use table_settings::{PartSettings, Repeats, SampleFrom, TableLayout, TableSettings};
 pub use time::{Clock, Time};
-pub(crate) use values::{FEW_VALUES, MOST_VALUES, spreads_differ_in_unit};
+pub(crate) use values::{FEW_VALUES, MAX_VALUES, spreads_differ_in_unit};

@@ -9,7 +9,7 @@ use crate::tensor::quantile;
 /// A mode of up to this many indices, with no coordinates, is taken to hold separate quantities.
 pub(crate) const FEW_VALUES: usize = 4;
 /// A mode of up to this many indices holds separate quantities if [`spreads_differ_in_unit`].
-pub(crate) const MOST_VALUES: usize = 64;
+pub(crate) const MAX_VALUES: usize = 64;
 
 /// Whether the spreads along a mode suggest different units. Both of these must hold:
 ///

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{EffectGain, MOST_FEATURES, Model, rounded};
+use super::{EffectGain, MAX_FEATURES, Model, rounded};
 use crate::data::input_field;
 
 /// A feature whose effect is not stated, and which the training data cannot show.
@@ -65,7 +65,7 @@ impl Confounding {
 impl Model {
     /// Whether the fit checked the features of the input with this index for confounding.
     pub(crate) fn is_examined(&self, input: usize) -> bool {
-        self.report.unknown_effects.is_some() && self.inputs[input].size() <= MOST_FEATURES
+        self.report.unknown_effects.is_some() && self.inputs[input].size() <= MAX_FEATURES
     }
 
     /// What is known to confound a feature's effect. A stated effect is never confounded.
@@ -123,7 +123,7 @@ impl Model {
     /// The features of every input that is small enough to hold settings.
     pub(crate) fn possible_settings(&self) -> impl Iterator<Item = (usize, usize)> + use<'_> {
         let small =
-            self.inputs.iter().enumerate().filter(|(_, basis)| basis.size() <= MOST_FEATURES);
+            self.inputs.iter().enumerate().filter(|(_, basis)| basis.size() <= MAX_FEATURES);
         small.flat_map(|(input, basis)| (0..basis.size()).map(move |feature| (input, feature)))
     }
 }

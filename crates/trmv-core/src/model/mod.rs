@@ -41,14 +41,14 @@ use serde::{Deserialize, Serialize};
 
 pub use self::confounding::{Confounding, UnknownEffect};
 pub use self::domain::Domain;
-pub(crate) use self::domain::{MOST_FEATURES, Moments, Ranges, ReadingRanges, Relation};
+pub(crate) use self::domain::{MAX_FEATURES, Moments, Ranges, ReadingRanges, Relation};
 pub(crate) use self::effects::Effects;
 pub(crate) use self::forecast::Forecast;
 pub use self::input::InputBasis;
 pub(crate) use self::input_warnings::followed_warning;
 pub use self::interface::Interface;
 pub(crate) use self::kernel::{Kernel, kernel_matrix};
-pub use self::line::{Alarm, LabelState, Observation, Observations, Scrutiny};
+pub use self::line::{Alarm, LabelState, Observation, Observations, PValues};
 use self::line::{KalmanFilter, LearntIds};
 pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};

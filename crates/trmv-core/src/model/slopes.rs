@@ -112,11 +112,11 @@ impl Model {
     /// Whether one slope can stand for a feature's estimated effect: its quadratic contrast must be
     /// small beside its linear one.
     pub(crate) fn is_nearly_linear(&self, feature: (usize, usize)) -> bool {
-        const MOST_CURVATURE: f64 = 0.1;
+        const MAX_CURVATURE: f64 = 0.1;
         let sweep = self.central_sweep(feature);
         let [quadratic, linear] = [sweep.quadratic_contrast(), sweep.linear_contrast()]
             .map(|contrast| self.contrast_square_and_variance(&contrast).0);
-        (quadratic / linear).sqrt() <= MOST_CURVATURE
+        (quadratic / linear).sqrt() <= MAX_CURVATURE
     }
 
     /// For a contrast of the regressors, the mean over the entries of the response's squared

@@ -164,14 +164,13 @@ impl Measured {
     /// For each entry, whether it has one value in many samples while other entries vary, as the
     /// cells off a wafer's edge do. It then says nothing of the noise.
     pub(crate) fn padding(&self) -> Vec<bool> {
-        const FEWEST_READINGS: usize = 5;
+        const MIN_READINGS: usize = 5;
         let mut ranges = vec![(f64::MAX, f64::MIN); self.size()];
         for (entry, value) in self.all().iter() {
             ranges[entry] = (ranges[entry].0.min(value), ranges[entry].1.max(value));
         }
         let some_vary = ranges.iter().any(|(low, high)| low < high);
-        let is_padding =
-            |((low, high), count)| some_vary && low == high && count >= FEWEST_READINGS;
+        let is_padding = |((low, high), count)| some_vary && low == high && count >= MIN_READINGS;
         ranges.into_iter().zip(self.counts()).map(is_padding).collect()
     }
 

@@ -11,7 +11,7 @@ use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaT
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
-use super::{MOST_FIELDS, scan};
+use super::{MAX_FIELDS, scan};
 use crate::Tensor;
 
 /// A tensor in any of its spellings. Its faults wait for [`Self::check`], which knows its name.
@@ -108,8 +108,8 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Fields<T> {
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
                 let mut fields = BTreeMap::new();
                 while let Some(name) = map.next_key::<String>()? {
-                    if fields.len() == MOST_FIELDS {
-                        return Err(Error::custom(format!("expected at most {MOST_FIELDS} names")));
+                    if fields.len() == MAX_FIELDS {
+                        return Err(Error::custom(format!("expected at most {MAX_FIELDS} names")));
                     }
                     if fields.contains_key(&name) {
                         let name = quote(&name);

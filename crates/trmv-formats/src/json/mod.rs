@@ -17,11 +17,11 @@ use trmv_core::text::{quote, shorten};
 
 pub use self::fields::{Fields, JsonTensor};
 pub(super) use self::objects::columns;
-pub use self::write::{LONGEST_NUMBER, write_flat, write_tensor, write_value};
+pub use self::write::{LONGEST_NUMBER, Nested};
 use super::text;
 
 /// The most fields of an object whose names the user chooses.
-const MOST_FIELDS: usize = 100_000;
+const MAX_FIELDS: usize = 100_000;
 
 /// [`read_part`], once the memory for its values and for their checked form has been claimed.
 pub fn read_within<T: DeserializeOwned>(
@@ -30,7 +30,7 @@ pub fn read_within<T: DeserializeOwned>(
     budget: &Budget,
 ) -> Result<T, Invalid> {
     const FOR_A_VALUE: usize = 24;
-    budget.hold(part, FOR_A_VALUE * text::count(bytes, b','))?;
+    budget.hold(part, FOR_A_VALUE * text::count(bytes, b',') + text::decoded_size(bytes))?;
     read_part(part, bytes)
 }
 

@@ -3,7 +3,7 @@
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::quote;
 
-use super::MOST_FIELDS;
+use super::MAX_FIELDS;
 use super::objects::{features, numbers, object};
 use crate::Tensor;
 
@@ -141,8 +141,8 @@ impl Scanner<'_> {
         let mut fields = Vec::new();
         self.eat(b'{');
         while !self.eat(b'}') {
-            if fields.len() == MOST_FIELDS {
-                return Err(Invalid::too_large("", "fields", MOST_FIELDS, "more"));
+            if fields.len() == MAX_FIELDS {
+                return Err(Invalid::too_large("", "fields", MAX_FIELDS, "more"));
             }
             let name = self.string();
             let value = self.nested().map_err(|error| {

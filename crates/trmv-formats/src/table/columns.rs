@@ -30,7 +30,7 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    pub(super) const MOST_PATTERNS: usize = 64;
+    pub(super) const MAX_PATTERNS: usize = 64;
 
     /// The columns that trained a model. If its times came from no table, their column is `time`.
     pub(super) fn of(model: &Model) -> Self {
@@ -59,8 +59,8 @@ impl Columns {
         }
         let patterns =
             self.values.iter().chain(&self.ignore).filter(|name| name.contains('*')).count();
-        if patterns > Self::MOST_PATTERNS {
-            let most = Self::MOST_PATTERNS;
+        if patterns > Self::MAX_PATTERNS {
+            let most = Self::MAX_PATTERNS;
             return Err(Invalid::too_large("columns", "names with a `*`", most, patterns));
         }
         Ok(())

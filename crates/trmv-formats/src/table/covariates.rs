@@ -3,12 +3,11 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use trmv_core::data::without_point;
+use trmv_core::data::strip_point_zero;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::quote;
 
 use super::keys::Index;
-
 use super::times::Times;
 use super::{Columns, Table};
 use crate::names::folded_key;
@@ -80,7 +79,7 @@ impl CovariateColumns {
         if let Some(column) = found.group {
             // `L7` and `l7` are one group, which takes its first spelling.
             let index = Index::new(table, &[column])?;
-            let spelling = |&row: &usize| without_point(&table.text(row, column)).to_owned();
+            let spelling = |&row: &usize| strip_point_zero(&table.text(row, column)).to_owned();
             let spellings = Vec::from_iter(index.first_rows.iter().map(spelling));
             let group = |row: usize| Some(Cow::from(&spellings[index.of_row[row]]));
             agree(self.groups.get_or_insert_default(), table, column, &owners, group)?;

@@ -60,7 +60,7 @@ pub(super) fn check_repeats(
     readings: (&[f64], usize),
     other: &[usize],
 ) -> Result<(), Invalid> {
-    const LEAST_FREEDOM: usize = 3;
+    const MIN_FREEDOM: usize = 3;
     let ((numbers, width), places) = (readings, || rows.chunk_by(|a, b| a.0 == b.0));
     let differs_more = |column: usize| {
         let (mut within, mut firsts) = (Pooled::default(), HashMap::<usize, Vec<f64>>::new());
@@ -72,7 +72,7 @@ pub(super) fn check_repeats(
         }
         let mut between = Pooled::default();
         firsts.values().for_each(|site| between.add(site));
-        between.freedom >= LEAST_FREEDOM && within.variance() > between.variance()
+        between.freedom >= MIN_FREEDOM && within.variance() > between.variance()
     };
     let most = places().map(<[_]>::len).max().unwrap_or(0);
     // A serial number or a time also tells repeats apart, but has a value for every row.

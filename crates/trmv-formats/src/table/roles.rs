@@ -111,7 +111,7 @@ impl Wanted {
         // A pattern of stars alone would make a header of any row.
         let is_pattern =
             |name: &&String| name.contains('*') && name.contains(char::is_alphanumeric);
-        let patterns = names.iter().filter(is_pattern).take(Columns::MOST_PATTERNS);
+        let patterns = names.iter().filter(is_pattern).take(Columns::MAX_PATTERNS);
         Self {
             stems: names.iter().map(|name| fold(split_unit(name).0)).collect(),
             patterns: patterns.map(|name| Pattern::new(name)).collect(),

@@ -11,14 +11,12 @@ use super::covariates::{CovariateColumns, Found};
 use super::features::{numeric_columns, read_features};
 use super::gaps::Sizes;
 use super::join::Samples;
+use super::pairing::{Pairing, Used};
 use super::response::{read_response, warn_of_odd_values};
+use super::roles::{Kind, Roles};
+use super::sites::Sites;
 use super::tidy::{self, require_or_advise};
 use super::trace::read_trace;
-
-use super::pairing::{Pairing, Used};
-use super::roles::{Kind, Roles};
-
-use super::sites::Sites;
 use super::{Columns, Dialect, Table, Value, settings};
 use crate::{GivenCovariates, Part, Tensor};
 

@@ -230,3 +230,12 @@ fn samples_as_objects_give_what_arrays_with_feature_names_do() {
         r#"expected the feature "b", got "a" in sample 1"#,
     );
 }
+
+#[test]
+fn memory_is_claimed_for_text_that_must_be_decoded() {
+    let body = job("[1, 2]", &" ".repeat(100_000));
+    let budget = Budget::new(usize::MAX, &|bytes| bytes < 100_000);
+    assert!(Submission::from_json(body.as_bytes(), &budget).is_ok());
+    let wide = utf16(&format!("\u{feff}{body}"), u16::to_le_bytes);
+    assert_says(Submission::from_json(&wide, &budget), "bytes of memory");
+}

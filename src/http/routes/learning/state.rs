@@ -21,8 +21,8 @@ use crate::http::{ApiError, AppState, Lease};
 use crate::store::Position;
 
 /// The most times in a history, and the most figures of labels at times.
-const MOST_TIMES: usize = 50;
-const MOST_POINTS: usize = 5_000;
+const MAX_TIMES: usize = 50;
+const MAX_POINTS: usize = 5_000;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -139,7 +139,7 @@ pub(super) async fn get_state(
                     "expected a version that was trained with a `time`, got one without",
                 )
             })?;
-        let count = (MOST_POINTS / subjects.len()).clamp(2, MOST_TIMES);
+        let count = (MAX_POINTS / subjects.len()).clamp(2, MAX_TIMES);
         let mut review = learner.cursor();
         tracked.iter_mut().flatten().for_each(|effect| effect.history = Some(Vec::new()));
         for time in evenly(since.value().max(start.value()), end, count) {

@@ -16,7 +16,7 @@ use super::response::{Datatype, Output, OutputName, Wishes};
 /// The level of `lower` and `upper` where a request names them and gives no `interval`.
 const USUAL_INTERVAL: f64 = 0.95;
 /// Every input and context column, the time and the groups. Features come on top.
-const MOST_TENSORS: usize = limits::INPUTS + limits::CONTEXT_COLUMNS + 2;
+const MAX_TENSORS: usize = limits::INPUTS + limits::CONTEXT_COLUMNS + 2;
 
 #[derive(Deserialize, ToSchema)]
 pub(super) struct InferenceRequest {
@@ -70,7 +70,7 @@ pub(super) fn read(
         true => raw_request(model, binary.len())?,
         false => json::read_within("body", json, budget)?,
     };
-    let most = MOST_TENSORS
+    let most = MAX_TENSORS
         + model.inputs.iter().flat_map(|input| &input.features).map(Vec::len).sum::<usize>();
     if request.inputs.len() > most {
         return Err(Invalid::too_large("inputs", "tensors", most, request.inputs.len()));

@@ -5,7 +5,7 @@ use std::f64::consts::SQRT_2;
 
 use ndarray::Array1;
 
-use crate::data::{FEW_VALUES, MOST_VALUES, spreads_differ_in_unit};
+use crate::data::{FEW_VALUES, MAX_VALUES, spreads_differ_in_unit};
 use crate::fit::Problem;
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::quantile;
@@ -39,7 +39,7 @@ impl Units {
             (0..shape.len())
                 .filter(|mode| shape[*mode] > 1 && !problem.layout.coordinates.contains_key(mode))
         };
-        let mixed = candidates().filter(|&mode| shape[mode] <= MOST_VALUES).find(|&mode| {
+        let mixed = candidates().filter(|&mode| shape[mode] <= MAX_VALUES).find(|&mode| {
             has_mixed_units(readings_by_channel(problem, &indices_along(shape, Some(mode))))
         });
         let mode = mixed.or_else(|| candidates().rfind(|&mode| shape[mode] <= FEW_VALUES));

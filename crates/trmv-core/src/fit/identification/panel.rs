@@ -16,7 +16,7 @@ use ndarray::{Array1, Array2, ArrayRef1};
 
 use super::FeatureId;
 use crate::data::Dataset;
-use crate::model::MOST_FEATURES;
+use crate::model::MAX_FEATURES;
 use crate::tensor::linalg::sum_of_squares;
 
 /// Only this many of the latest samples are used, which bounds the memory that their lags take.
@@ -93,7 +93,7 @@ impl<'a> Panel<'a> {
                 |a: usize, b: usize| values.row(self.order[a]) == values.row(self.order[b]);
             cells.runs(is_same)
         };
-        let held = inputs.filter(|values| values.ncols() <= MOST_FEATURES).map(of_input);
+        let held = inputs.filter(|values| values.ncols() <= MAX_FEATURES).map(of_input);
         // A random indicator changes at every second row, so the limit is just under half the rows.
         let held = held.filter(|runs| (MIN_RUNS..=self.len() * 9 / 20).contains(&runs.count));
         held.max_by_key(|runs| runs.count).unwrap_or_else(|| Factor::new(0..self.len()))

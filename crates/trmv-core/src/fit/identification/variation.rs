@@ -12,7 +12,7 @@ use ndarray::{Array1, Array2, ArrayView1, Axis};
 use super::FeatureId;
 use super::panel::Panel;
 use super::stepwise::{Candidates, Stepwise};
-use crate::model::{Confounding, MOST_FEATURES, Model, score_ranges};
+use crate::model::{Confounding, MAX_FEATURES, Model, score_ranges};
 use crate::tensor::algebra::{design_row, leading_columns, principal_axes};
 use crate::tensor::kernels::add_scaled;
 use crate::tensor::linalg::{multiply, sum_of_squares};
@@ -67,7 +67,7 @@ impl Controls {
             sources.extend([(Some(place), model.effects.is_stated(place)); 2]);
         }
         let all = model.inputs.iter().zip(score_ranges(&model.inputs)).enumerate();
-        for (at, (basis, range)) in all.filter(|(_, (basis, _))| basis.size() > MOST_FEATURES) {
+        for (at, (basis, range)) in all.filter(|(_, (basis, _))| basis.size() > MAX_FEATURES) {
             for score in range.take(COMPONENTS) {
                 inputs.push(demeaned(panel, scores.column(score).select(Axis(0), &panel.order)));
                 sources.push((None, false));

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use super::folds::{Fold, unit_of};
 use crate::data::Covariates;
 use crate::fit::{Estimate, FitError, Problem};
-use crate::model::{Model, Report, Scrutiny};
+use crate::model::{Model, PValues, Report};
 use crate::tensor::Measured;
 use crate::tensor::algebra::design;
 
@@ -98,7 +98,7 @@ impl Scorer<'_> {
                 let scores = model.factors.regressors(problem.scores.select(Axis(0), &[sample]));
                 let covariates = history.covariates.select(&[sample]);
                 let readings = problem.response.sample(sample);
-                model.learn(&scores, &covariates, readings, Scrutiny::NoPValue)?;
+                model.learn(&scores, &covariates, readings, PValues::Skip)?;
             }
         }
         errors

@@ -12,7 +12,7 @@ mod effects;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Observation, PoorContext, Scrutiny, rounded, some_of};
+use super::{Model, Observation, PValues, PoorContext, rounded, some_of};
 use crate::data::{Inputs, Time, context_field};
 use crate::tensor::algebra::unravel;
 use crate::tensor::{Invalid, Measured};
@@ -215,8 +215,7 @@ impl Reversed {
             let age = *self.newest.get_or_insert(times[0].value()) - times[0].value();
             times[0] = times[0].clock().at(latest.value() + age);
         }
-        let mut observations =
-            self.model.observe_with(&inputs, readings, Scrutiny::NoPValue)?.samples;
+        let mut observations = self.model.observe_with(&inputs, readings, PValues::Skip)?.samples;
         Ok(observations.remove(0))
     }
 }

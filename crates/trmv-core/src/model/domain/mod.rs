@@ -12,7 +12,7 @@ use ndarray::{Array1, Zip};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 pub(crate) use self::readings::ReadingRanges;
-pub(crate) use self::relations::{MOST_FEATURES, Moments, Relation};
+pub(crate) use self::relations::{MAX_FEATURES, Moments, Relation};
 use super::{InputBasis, Model};
 use crate::data::Inputs;
 use crate::tensor::Invalid;

@@ -6,7 +6,7 @@
 use ndarray::{Array1, Axis};
 use serde::{Deserialize, Serialize};
 
-use crate::data::{FEW_VALUES, Inputs, Layout, MOST_VALUES, spreads_differ_in_unit};
+use crate::data::{FEW_VALUES, Inputs, Layout, MAX_VALUES, spreads_differ_in_unit};
 use crate::model::{Model, entry_variances};
 use crate::tensor::algebra::split_at_mode;
 use crate::tensor::linalg::gram;
@@ -16,7 +16,7 @@ use crate::tensor::{Invalid, Measured, quantile};
 /// do not affect it.
 const TAIL: f64 = 0.05;
 /// Larger data sets are thinned to about this many readings.
-const MOST_READINGS: usize = 1 << 12;
+const MAX_READINGS: usize = 1 << 12;
 /// A few values with no stated units count as in different units if their ranges' widths differ by
 /// this factor.
 const UNIT_RATIO: f64 = 10.0;
@@ -31,7 +31,7 @@ pub struct ReadingRanges {
 
 impl ReadingRanges {
     pub fn of(layout: &Layout, response: &Measured) -> Self {
-        let (padding, step) = (response.padding(), response.count().div_ceil(MOST_READINGS));
+        let (padding, step) = (response.padding(), response.count().div_ceil(MAX_READINGS));
         // Samples are left out whole, so that each value keeps its share of the readings.
         let measured = (0..response.samples()).filter(|&sample| !response.range(sample).is_empty());
         let readings = measured.step_by(step).flat_map(|sample| response.sample(sample).iter());
@@ -74,7 +74,7 @@ impl ReadingRanges {
             Self { mode, ranges: by_index.into_iter().map(range).collect() }
         };
         let may_hold_values = |mode: &usize| {
-            (2..=MOST_VALUES).contains(&layout.shape[*mode])
+            (2..=MAX_VALUES).contains(&layout.shape[*mode])
                 && !layout.coordinates.contains_key(mode)
                 && !(*mode == 0 && layout.labels.sites.is_some())
         };

@@ -11,7 +11,7 @@ use crate::model::InputBasis;
 use crate::tensor::linalg::{gram, invert_positive};
 
 /// An input with more features is a trace or an image, which no controller sets one by one.
-pub(crate) const MOST_FEATURES: usize = 64;
+pub(crate) const MAX_FEATURES: usize = 64;
 /// A feature is dependent if its residual standard deviation is at most this share of its standard
 /// deviation within a context. That allows for shares that were rounded before they were recorded.
 const ROUNDED: f64 = 0.02;
@@ -78,7 +78,7 @@ impl Moments {
     pub fn of_basis(input: usize, basis: &InputBasis, samples: usize) -> Option<Self> {
         // Tucker bases may be truncated, and with no intercept the moments are about 0.
         let is_centred = |at: usize| (basis.low[at]..=basis.high[at]).contains(&basis.centre[at]);
-        if basis.size() > MOST_FEATURES || !basis.bases.is_empty() {
+        if basis.size() > MAX_FEATURES || !basis.bases.is_empty() {
             return None;
         }
         let root = basis.loadings() * basis.score_rms.view().insert_axis(Axis(1));

@@ -16,7 +16,7 @@ use crate::model::line::{
 };
 use crate::tensor::{Invalid, limits};
 
-const MOST_COMPONENTS: usize = 1024;
+const MAX_COMPONENTS: usize = 1024;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct LineMeta {
@@ -252,7 +252,7 @@ impl LineMeta {
             (
                 "components",
                 self.components.first() == Some(&(Scope::Context(Vec::new()), None))
-                    && self.components.len() <= MOST_COMPONENTS
+                    && self.components.len() <= MAX_COMPONENTS
                     && self.components.iter().all(is_component),
             ),
             ("effects", self.effects.iter().all(is_effect)),

@@ -28,8 +28,8 @@ impl Model {
     /// [`Invalid`](crate::Invalid).
     pub fn load(path: impl AsRef<Path>) -> io::Result<Self> {
         // No fit gives a larger model, and a small compressed file could ask for any amount.
-        const MOST_INFLATED: usize = (u32::MAX as usize).saturating_mul(2);
-        import(&std::fs::read(path)?, &Budget::new(MOST_INFLATED, &|_| true))
+        const MAX_INFLATED: usize = (u32::MAX as usize).saturating_mul(2);
+        import(&std::fs::read(path)?, &Budget::new(MAX_INFLATED, &|_| true))
             .map_err(|invalid| io::Error::new(io::ErrorKind::InvalidData, invalid))
     }
 }

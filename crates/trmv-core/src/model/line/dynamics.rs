@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::Clock;
 
 /// A random walk's variance grows for at most this many spans, which keeps it finite.
-const MOST_SPANS: f64 = 1e9;
+const MAX_SPANS: f64 = 1e9;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Dynamics {
@@ -83,7 +83,7 @@ impl Dynamics {
             &self.components[component];
         match memory {
             Some(memory) => spread * -(-2.0 * elapsed.abs() / memory).exp_m1(),
-            None => diffusion * (elapsed.abs() / self.span).min(MOST_SPANS),
+            None => diffusion * (elapsed.abs() / self.span).min(MAX_SPANS),
         }
     }
 

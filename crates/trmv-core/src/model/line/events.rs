@@ -9,7 +9,7 @@ use crate::model::Model;
 use crate::tensor::Invalid;
 
 /// With more events than this ahead of the last sample, the earliest takes effect at once.
-const MOST_ANNOUNCED: usize = 1024;
+const MAX_ANNOUNCED: usize = 1024;
 
 /// A future step of one level. An event on several columns may cause more than one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -57,7 +57,7 @@ impl KalmanFilter {
             let after = self.announced.partition_point(|other| other.time <= time);
             self.announced.insert(after, AnnouncedEvent { key, time });
         }
-        if self.announced.len() > MOST_ANNOUNCED {
+        if self.announced.len() > MAX_ANNOUNCED {
             self.apply_events_until(self.announced[0].time);
         }
     }

@@ -81,9 +81,9 @@ pub enum Alarm {
     StuckGauge,
 }
 
-/// How closely a sample is judged. What is learnt from it is the same either way.
+/// Whether learning a sample also gives its p-value. What is learnt is the same either way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scrutiny {
+pub enum PValues {
     Full,
     /// For a verdict that nobody reads. The p-value is a sixth of the work.
     NoPValue,
@@ -97,7 +97,7 @@ impl Model {
         inputs: &Inputs,
         response: &Measured,
     ) -> Result<Observations, Invalid> {
-        self.observe_with(inputs, response, Scrutiny::Full)
+        self.observe_with(inputs, response, PValues::Compute)
     }
 
     /// [`Self::observe`], with a choice of whether to compute p-values.
@@ -106,7 +106,7 @@ impl Model {
         &mut self,
         inputs: &Inputs,
         response: &Measured,
-        scrutiny: Scrutiny,
+        p_values: PValues,
     ) -> Result<Observations, Invalid> {
         let scores = self.score(inputs)?;
         self.check_readings(inputs, response)?;
@@ -118,7 +118,7 @@ impl Model {
         let mut model = self.clone();
         let learn = |sample: usize| {
             let (scores, covariates) = (scores.select(sample), covariates.select(&[sample]));
-            let result = model.learn(&scores, &covariates, response.sample(sample), scrutiny)?;
+            let result = model.learn(&scores, &covariates, response.sample(sample), p_values)?;
             if result.readings > 0 {
                 model.widen_domain(inputs, sample, result.is_sound());
             }
@@ -142,7 +142,7 @@ impl Model {
         scores: &Regressors,
         covariates: &Covariates,
         readings: Readings,
-        scrutiny: Scrutiny,
+        p_values: PValues,
     ) -> Result<Observation, Invalid> {
         if readings.values.is_empty() {
             return Ok(Observation::default());
@@ -155,7 +155,7 @@ impl Model {
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
         let variances = Array1::from_iter(parts.iter().map(|[fixed, varying]| fixed + varying));
         let (mut observation, miscoverage) = self.summarise(&sample, &posterior, &variances);
-        if scrutiny == Scrutiny::Full {
+        if p_values == PValues::Compute {
             // Ignore a failure: the state must not depend on whether a p-value was asked for.
             observation.p_value = self.p_value(&sample).ok();
         }

@@ -34,7 +34,7 @@ use self::batch::CovarianceUpdate;
 pub(crate) use self::dynamics::{Dynamics, Scope, VarianceComponent};
 pub(crate) use self::events::AnnouncedEvent;
 pub(crate) use self::gauge::StuckGaugeDetector;
-pub use self::learn::{Alarm, Observation, Observations, Scrutiny};
+pub use self::learn::{Alarm, Observation, Observations, PValues};
 pub(crate) use self::monitor::InnovationMonitor;
 pub(crate) use self::place::SampleCovariates;
 pub use self::state::{LabelState, LearntIds};

@@ -17,7 +17,7 @@ const CALIBRATION_RANGE: (f64, f64) = (0.1, 1e6);
 const NIS_WINDOW: f64 = 30.0;
 /// The 99.9% quantile of the standard normal distribution.
 const Z_999: f64 = 3.09;
-const MOST_STEP_CANDIDATES: usize = 16;
+const MAX_STEP_CANDIDATES: usize = 16;
 /// The autocorrelation of the innovations' signs is averaged over about this many samples.
 const SIGN_WINDOW: f64 = 12.0;
 /// Between these two autocorrelations, the extra gain rises from 0 to 1. Independent innovations
@@ -112,7 +112,7 @@ impl InnovationMonitor {
     }
 
     pub(super) fn add_step_candidate(&mut self, candidate: StepCandidate) {
-        if self.step_candidates.len() >= MOST_STEP_CANDIDATES {
+        if self.step_candidates.len() >= MAX_STEP_CANDIDATES {
             self.step_candidates.remove(0);
         }
         self.step_candidates.push(candidate);

@@ -17,15 +17,15 @@ use crate::model::Shared;
 use crate::tensor::algebra::{flat, flat_mut};
 
 /// The most active effects of context labels, unless one sample's components need more.
-const MOST_ACTIVE: usize = 128;
+const MAX_ACTIVE: usize = 128;
 /// The most active effects of groups.
-const MOST_GROUPS: usize = 16;
+const MAX_GROUPS: usize = 16;
 /// The most inactive effects. Beyond these, an effect that stops being active is forgotten.
-const MOST_INACTIVE: usize = 100_000;
+const MAX_INACTIVE: usize = 100_000;
 /// The most values in the slopes' block, or the effects' block, of all patterns' covariances.
 const COVARIANCE_VALUES: usize = 1 << 22;
 /// The most covariance updates that are deferred at once.
-const MOST_DEFERRED: usize = 2048;
+const MAX_DEFERRED: usize = 2048;
 
 /// Identifies one effect: the index of its component, and its labels or its group.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -97,7 +97,7 @@ impl FilterState {
 
     /// The most slopes that can go on being learnt with so many patterns.
     pub fn max_slopes(patterns: usize) -> usize {
-        (COVARIANCE_VALUES / patterns.max(1)).isqrt().min(2 * MOST_ACTIVE)
+        (COVARIANCE_VALUES / patterns.max(1)).isqrt().min(2 * MAX_ACTIVE)
     }
 
     pub fn slopes(&self) -> usize {
@@ -239,7 +239,7 @@ impl FilterState {
     pub fn apply_or_defer(&mut self, update: CovarianceUpdate) {
         let Some(deferred) = &mut self.deferred else { return update.apply(&mut self.covariance) };
         deferred.push(update);
-        if deferred.len() == MOST_DEFERRED {
+        if deferred.len() == MAX_DEFERRED {
             self.flush();
         }
     }
@@ -269,9 +269,9 @@ impl FilterState {
             });
         let is_group = |key: &EffectKey| dynamics.components[key.component].scope == Scope::Group;
         let most = match is_group(&key) {
-            true => MOST_GROUPS,
+            true => MAX_GROUPS,
             false => {
-                let affordable = Self::max_slopes(variances.len()).min(MOST_ACTIVE);
+                let affordable = Self::max_slopes(variances.len()).min(MAX_ACTIVE);
                 affordable.max(2 * dynamics.components.len())
             }
         };
@@ -284,7 +284,7 @@ impl FilterState {
             Some(at) => {
                 let ActiveEffect { key, mean, time, .. } =
                     std::mem::replace(&mut self.active[at], new);
-                if !is_group(&key) && self.inactive.len() < MOST_INACTIVE {
+                if !is_group(&key) && self.inactive.len() < MAX_INACTIVE {
                     self.flush();
                     let diagonal = self.covariance.slice(s![.., slopes + at, slopes + at]);
                     let variances = diagonal.mapv(|variance| variance.max(0.0));

@@ -14,7 +14,7 @@ use crate::tensor::linalg::{Breakdown, gram, sum_of_squares};
 use crate::tensor::{Invalid, Measured};
 
 /// A last mode up to this size holds components, such as dx and dy, even if they have no names.
-const MOST_COMPONENTS: usize = 8;
+const MAX_COMPONENTS: usize = 8;
 
 /// How well a model predicts some readings from their samples' inputs alone.
 #[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
@@ -106,7 +106,7 @@ impl Model {
     pub(crate) fn component_names(&self) -> Vec<String> {
         match self.response_shape() {
             _ if !self.layout.labels.values.is_empty() => self.layout.labels.values.clone(),
-            &[_, .., last] if last <= MOST_COMPONENTS => {
+            &[_, .., last] if last <= MAX_COMPONENTS => {
                 (0..last).map(|index| index.to_string()).collect()
             }
             _ => vec!["all".to_owned()],

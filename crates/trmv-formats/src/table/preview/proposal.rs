@@ -20,8 +20,8 @@ use crate::table::words::{is_angle, is_radius, is_summary};
 use crate::table::{Columns, Table};
 
 /// Rows and columns beyond these are not looked at to find how a table repeats.
-const MOST_ROWS: usize = 20_000;
-const MOST_COLUMNS: usize = 64;
+const MAX_ROWS: usize = 20_000;
+const MAX_COLUMNS: usize = 64;
 
 /// A guess, to check and then to put in a job's `spec`. Training never applies it by itself.
 #[derive(Default, Serialize, ToSchema)]
@@ -102,7 +102,7 @@ impl Proposal {
                 return Some(key.clone());
             }
             let may_be_key = |&at: &usize| is_key(&other.header()[at]) || !is_numeric(other, at);
-            let mut columns = (0..other.width().min(MOST_COLUMNS)).filter(may_be_key);
+            let mut columns = (0..other.width().min(MAX_COLUMNS)).filter(may_be_key);
             let name =
                 &other.header()[columns.find(|&at| covers(other.column_texts(at), &cells))?];
             Some(if name.is_empty() { key } else { name }.clone())
@@ -157,7 +157,7 @@ impl Proposal {
             let note = format!("has several samples in each {name}, so that is their group");
             self.explain(table, note);
         }
-        for column in self.free(table).into_iter().take(MOST_COLUMNS) {
+        for column in self.free(table).into_iter().take(MAX_COLUMNS) {
             let (name, quoted) = (&table.header()[column], table.quoted(column));
             let first = table.column_texts(column).find(|cell| !is_unknown(cell));
             let is_date = |order| {
@@ -209,7 +209,7 @@ impl Proposal {
             sites.extend(labels.first());
         }
         let is_long = is_transposed
-            || (!keys.is_empty() && distinct(table, &keys) < table.len().min(MOST_ROWS));
+            || (!keys.is_empty() && distinct(table, &keys) < table.len().min(MAX_ROWS));
         if !is_long || sites.is_empty() {
             return self.find_wide_readings(table);
         }
@@ -235,7 +235,7 @@ impl Proposal {
         free.retain(|column| !labels.contains(column));
         let is_reading = |(nth, column): &(usize, usize)| {
             is_numeric(table, *column)
-                && (*nth >= MOST_COLUMNS || (varies(*column, &keys) && varies(*column, &sites)))
+                && (*nth >= MAX_COLUMNS || (varies(*column, &keys) && varies(*column, &sites)))
         };
         let values = Vec::from_iter(
             free.iter().copied().enumerate().filter(is_reading).map(|(_, column)| column),
@@ -265,7 +265,7 @@ impl Proposal {
         let is_response =
             table.origin.part != first.origin.part && table.header() == first.header();
         let samples = distinct(table, &keys);
-        if keys.is_empty() || samples == table.len().min(MOST_ROWS) {
+        if keys.is_empty() || samples == table.len().min(MAX_ROWS) {
             return;
         }
         if is_response {
@@ -275,7 +275,7 @@ impl Proposal {
             let others = free
                 .into_iter()
                 .filter(|column| !values.contains(column) && is_numeric(table, *column));
-            let others = table.names(&Vec::from_iter(others.take(MOST_COLUMNS).filter(varies)));
+            let others = table.names(&Vec::from_iter(others.take(MAX_COLUMNS).filter(varies)));
             if !others.is_empty() {
                 let names = list(&others);
                 let reason =
@@ -306,13 +306,13 @@ impl Proposal {
         free: &[usize],
         numbers: &[usize],
     ) -> Option<Vec<String>> {
-        let (&[value], rows) = (numbers, table.len().min(MOST_ROWS)) else { return None };
+        let (&[value], rows) = (numbers, table.len().min(MAX_ROWS)) else { return None };
         let tells_apart = |&&column: &&usize| {
             !is_numeric(table, column)
                 && distinct(table, &[places, &[column]].concat()) == rows
                 && 2 * distinct(table, &[column]) <= rows
         };
-        let name = free.iter().take(MOST_COLUMNS).find(tells_apart);
+        let name = free.iter().take(MAX_COLUMNS).find(tells_apart);
         let name = *name.filter(|_| 3 * distinct(table, places) <= 2 * rows)?;
         let layout = self.layout_of(table);
         (layout.name, layout.value) =
@@ -328,5 +328,5 @@ impl Proposal {
 /// How many different rows the columns have.
 fn distinct(table: &Table, columns: &[usize]) -> usize {
     let row = |row| Vec::from_iter(columns.iter().map(|&column| table.text(row, column)));
-    (0..table.len().min(MOST_ROWS)).map(row).collect::<HashSet<_>>().len()
+    (0..table.len().min(MAX_ROWS)).map(row).collect::<HashSet<_>>().len()
 }

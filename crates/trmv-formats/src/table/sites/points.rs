@@ -13,7 +13,7 @@ use crate::units::{Quantity, Unit};
 
 /// Sites of different names lie this far apart along a last axis, so that no tolerance joins them.
 pub(super) const APART: f64 = 1e100;
-const MOST_NUMBERS: usize = 8;
+const MAX_NUMBERS: usize = 8;
 
 /// A radius and an angle, anticlockwise from x.
 #[derive(Clone, Copy)]
@@ -70,9 +70,9 @@ impl Polar {
 
 /// The numbers of some site columns, of which no cell may be blank.
 pub(super) fn site_numbers(table: &mut Table, columns: &[usize]) -> Result<Array2<f64>, Invalid> {
-    if columns.len() > MOST_NUMBERS {
+    if columns.len() > MAX_NUMBERS {
         let got = columns.len();
-        return Err(Invalid::too_large("columns.site", "columns of numbers", MOST_NUMBERS, got));
+        return Err(Invalid::too_large("columns.site", "columns of numbers", MAX_NUMBERS, got));
     }
     // Room for the points, their order and their sites.
     table.grid.hold(table.len() * (32 + 16 * columns.len()))?;

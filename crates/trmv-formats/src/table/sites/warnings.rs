@@ -8,9 +8,8 @@ use super::merge::{JITTER, Places};
 use super::nearest::Tree;
 use super::points::APART;
 use crate::table::keys::Index;
-use crate::table::{Table, Value};
-
 use crate::table::words::{is_angle, is_radius};
+use crate::table::{Table, Value};
 
 impl Sites {
     pub(super) fn warn(

@@ -10,7 +10,7 @@ use super::spaced;
 use crate::table::grid::Position;
 use crate::table::roles::Roles;
 use crate::table::{CodePage, Delimiter, Grid, Origin, Value};
-use crate::text::count;
+use crate::text::{count, decoded_size};
 
 /// The header must be within this many first bytes.
 const HEAD_BYTES: usize = 2 << 20;
@@ -75,6 +75,7 @@ pub(super) fn read(
     origin: &mut Origin,
 ) -> Result<(Head, Option<CodePage>), Invalid> {
     let trained = roles.trained.and_then(|trained| trained.encoding.as_deref());
+    grid.hold(decoded_size(bytes))?;
     let (text, page) = roles.dialect.decode(bytes, trained).map_err(|it| origin.invalid(it))?;
     let file = origin.file.clone();
     if let Some(CodePage { encoding, guessed_at: Some(line) }) = page {
@@ -107,7 +108,7 @@ pub(super) fn read(
     Ok((head, page))
 }
 
-/// Claims room for the grid's cells, and for the decoded text beside them.
+/// Claims room for the grid's cells.
 fn claim_memory(grid: &mut Grid, text: &str, delimiter: Delimiter) -> Result<(), Invalid> {
     let bytes = text.as_bytes();
     let lines = count(bytes, b'\n').max(count(bytes, b'\r')) + 1;
@@ -117,8 +118,7 @@ fn claim_memory(grid: &mut Grid, text: &str, delimiter: Delimiter) -> Result<(),
         Delimiter::Space => bytes.windows(2).filter(begins_cell).count(),
         _ => count(bytes, delimiter.byte()),
     };
-    grid.expect(text.len(), separators + lines, lines)?;
-    grid.hold(text.len())
+    grid.expect(text.len(), separators + lines, lines)
 }
 
 /// The first rows by each separator that the text may have, the likeliest first.

@@ -8,7 +8,7 @@ use crate::table::roles::{Roles, Wanted};
 use crate::table::tidy::is_key_title;
 
 /// The header must be among this many first rows.
-const MOST_ROWS: usize = 200;
+const MAX_ROWS: usize = 200;
 
 /// A row that may be the header.
 #[derive(Clone)]
@@ -53,7 +53,7 @@ impl Head {
             self.cells += cells.len();
             self.rows.push(Candidate { line, cells });
         }
-        self.rows.len() < 3 || (self.rows.len() < MOST_ROWS && self.cells <= 100 * MOST_ROWS)
+        self.rows.len() < 3 || (self.rows.len() < MAX_ROWS && self.cells <= 100 * MAX_ROWS)
     }
 
     pub fn names(&self) -> &Candidate {

@@ -10,7 +10,6 @@ use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote, shorten};
 
 use super::archive::Zip;
-
 use super::header::{self, Head};
 use super::{Stored, guarded};
 use crate::names::Names;
@@ -18,9 +17,9 @@ use crate::table::roles::Roles;
 use crate::table::{Decimal, Grid, Origin, Value};
 
 pub(super) const WHAT: &str = "an .xlsx workbook";
-const MOST_SHEETS: usize = 256;
+const MAX_SHEETS: usize = 256;
 /// Excel's own limit.
-const MOST_COLUMNS: u32 = 1 << 14;
+const MAX_COLUMNS: u32 = 1 << 14;
 
 /// The cells of a row by their columns.
 type Row<'a> = BTreeMap<u32, Stored<Cow<'a, str>>>;
@@ -57,8 +56,8 @@ impl<'a> Workbook<'a> {
         (0..zip.members.len()).try_for_each(|index| zip.inflate(index, &mut io::sink()))?;
         let book = Xlsx::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
         let sheets = book.sheets_metadata().len();
-        if sheets > MOST_SHEETS {
-            return Err(Invalid::too_large(field, "sheets", MOST_SHEETS, sheets));
+        if sheets > MAX_SHEETS {
+            return Err(Invalid::too_large(field, "sheets", MAX_SHEETS, sheets));
         }
         Ok(Self { field, book, budget, written: 0 })
     }
@@ -98,7 +97,7 @@ impl<'a> Workbook<'a> {
                 Stored::Text(text) => self.written += text.len(),
                 Stored::Number(_) => {}
             }
-            if at < line || column >= MOST_COLUMNS {
+            if at < line || column >= MAX_COLUMNS {
                 return Err(damaged(field, "a cell is out of its place"));
             }
             if at > line && !row.is_empty() && !take(line, &mut std::mem::take(&mut row))? {

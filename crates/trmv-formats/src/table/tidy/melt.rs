@@ -6,7 +6,6 @@ use trmv_core::text::{list, quote};
 use super::units::{convert_column, with_unit};
 use super::{check_shared, room_for};
 use crate::names::split_unit;
-
 use crate::table::roles::Roles;
 use crate::table::{Body, Table};
 

@@ -33,7 +33,6 @@ pub(super) use self::blocks::is_data;
 pub(super) use self::titles::{is_key_title, pairs as title_pairs};
 pub(super) use self::units::adopt;
 use super::roles::Roles;
-
 use super::source::{self, File};
 use super::{Body, CellId, Decimal, FileDialect, Grid, KeyColumns, Origin, Table};
 use crate::Part;

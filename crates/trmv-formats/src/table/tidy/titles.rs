@@ -5,9 +5,8 @@ use std::ops::Range;
 use trmv_core::data::SampleFrom;
 
 use crate::names::{fold, split_unit};
-use crate::table::{Grid, Value};
-
 use crate::table::roles::Roles;
+use crate::table::{Grid, Value};
 
 /// The most cells of a title that are looked at.
 const WIDEST: usize = 32;

@@ -11,12 +11,11 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{assert_close, random};
 use crate::data::{Event, Inputs, Layout};
-use crate::fit::bayes::anderson;
 use crate::fit::bayes::packing::Packing;
 use crate::fit::bayes::regression::{Block, Chain, Regression, Role};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::CoreUpdate;
-use crate::fit::bayes::{Data, solve};
+use crate::fit::bayes::{Data, anderson, solve};
 use crate::fit::{History, Options, Part, Problem};
 use crate::model::noise;
 use crate::tensor::Measured;

@@ -8,7 +8,7 @@ use trmv_core::tensor::Invalid;
 use super::damaged;
 
 /// Columns that hold other columns. They bound the schema's depth.
-const MOST_GROUPS: usize = 64;
+const MAX_GROUPS: usize = 64;
 /// How much larger than its bytes a footer may be once it is read.
 const GROWTH: usize = 128;
 
@@ -25,8 +25,8 @@ pub(super) fn read(field: &str, file: &[u8], budget: &Budget) -> Result<ParquetM
     budget.hold(field, GROWTH * footer.len())?;
     let mut walk = Walk(footer);
     let groups = walk.schema().ok_or_else(|| damaged(field, "its schema cannot be read"))?;
-    if groups > MOST_GROUPS {
-        return Err(Invalid::too_large(field, "nested columns", MOST_GROUPS, groups));
+    if groups > MAX_GROUPS {
+        return Err(Invalid::too_large(field, "nested columns", MAX_GROUPS, groups));
     }
     let schema = ParquetMetaDataReader::decode_schema(&footer[..footer.len() - walk.0.len()]);
     let options =
