@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use trmv_core::data::Dataset;
 use trmv_core::fit::{Options, fit};
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Dataset, Invalid, Measured};
 use trmv_formats::Submission;
 use trmv_formats::observation_file::{self, Naming};
 use trmv_studies::{

@@ -5,8 +5,7 @@ use std::fmt::Display;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
-use trmv_core::control::{AdviceError, Reason};
-use trmv_core::tensor::Invalid;
+use trmv_core::{AdviceError, Invalid, Reason};
 
 use crate::store::{Kind, StoreError};
 

@@ -2,8 +2,8 @@
 
 use ndarray::{ArrayRef, Dimension};
 use sha2::{Digest, Sha256};
+use trmv_core::Options;
 use trmv_core::data::{Dataset, Labels, Layout};
-use trmv_core::fit::Options;
 use trmv_formats::job_file;
 
 use crate::store::{Job, NewJob, Store, StoreError};

@@ -12,9 +12,8 @@ mod worker;
 use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
-use trmv_core::data::Dataset;
 use trmv_core::fit::{self, Options};
-use trmv_core::tensor::Invalid;
+use trmv_core::{Dataset, Invalid};
 use trmv_formats::{Submission, job_file};
 
 pub(crate) use self::idempotency::submit;

@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use trmv_core::fit::Monitor;
-use trmv_core::model::Step;
+use trmv_core::{Monitor, Step};
 
 /// The most steps that a job shows. Its version's report has them all.
 const MAX_STEPS: usize = 512;

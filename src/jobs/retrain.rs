@@ -4,10 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 
 use sha2::{Digest, Sha256};
 use trmv_core::data::{Dataset, Event, Observed, Window};
-use trmv_core::fit;
-use trmv_core::model::Model;
 use trmv_core::model::line::LearntIds;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Invalid, Model, fit};
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::{Spellings, job_file};
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
-use trmv_core::model::{Model, Step};
+use trmv_core::{Model, Step};
 use trmv_formats::job_file;
 
 use super::progress::Progress;

@@ -8,8 +8,7 @@ use std::sync::{Arc, Once, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use tokio::sync::oneshot;
-use trmv_core::fit::Monitor;
-use trmv_core::model::Step;
+use trmv_core::{Monitor, Step};
 
 use super::progress::Progress;
 use super::{FitSettings, Priority};

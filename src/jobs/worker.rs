@@ -6,9 +6,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
-use trmv_core::data::Dataset;
 use trmv_core::fit::{FitError, Monitor, Options, fit_monitored};
-use trmv_core::model::Model;
+use trmv_core::{Dataset, Model};
 
 use super::FitSettings;
 use super::threads::Threads;

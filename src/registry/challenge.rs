@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
-use trmv_core::model::Model;
+use trmv_core::Model;
 use trmv_core::model::challenge::{self, Objection, Trial};
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;

@@ -5,8 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use trmv_core::Invalid;
 use trmv_core::model::{Alarm, Model, Observation, PValues, file as model_file};
-use trmv_core::tensor::Invalid;
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;
 

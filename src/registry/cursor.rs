@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use trmv_core::model::{Model, Observation};
+use trmv_core::{Model, Observation};
 
 use super::Learner;
 use super::history::{CheckpointHistory, Diagnostics, ReplaySource, STORE_INTERVAL};

@@ -1,6 +1,6 @@
 //! What models and aliases may be called. Such names are safe in paths, headers and file names.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 
 use crate::store::StoreError;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use trmv_core::model::Model;
+use trmv_core::Model;
 
 use super::checkpoint::ReplayStats;
 use crate::store::{Timestamp, VersionSummary};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use trmv_core::model::challenge::Objection;
-use trmv_core::model::{Method, Step};
+use trmv_core::{Method, Step};
 use utoipa::ToSchema;
 
 use super::session::{Row, Session, Value, values};

@@ -4,7 +4,7 @@
 //! each write names its runner, and has no effect (it returns `false`) unless that runner was the
 //! last to claim the job. That is why a job publishes exactly one version.
 
-use trmv_core::model::Step;
+use trmv_core::Step;
 
 use super::session::{Session, values};
 use super::{

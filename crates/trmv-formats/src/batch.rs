@@ -5,8 +5,8 @@ use trmv_core::archive::Budget;
 use trmv_core::data::{Inputs, check_ids, input_field};
 use trmv_core::model::{InputBasis, Model};
 use trmv_core::tensor::check::{check_shape, check_value, entries};
-use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{list, quote, shorten};
+use trmv_core::{Invalid, Measured};
 
 use super::json::{Fields, JsonTensor};
 use super::names::{Names, split_unit};

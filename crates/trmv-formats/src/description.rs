@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, Axis, Ix2};
 use trmv_core::archive::Budget;
-use trmv_core::data::Dataset;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
+use trmv_core::{Dataset, Invalid};
 
 use super::covariates::add_events;
 use super::effects::JsonEffects;

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use trmv_core::data::input_field;
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
+use trmv_core::{Invalid, Model};
 
 use super::names::Names;
 use super::{Given, Tensor, json};

@@ -10,9 +10,8 @@ use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
 use trmv_core::archive::stored::{ANY, Format, Stored};
 use trmv_core::data::{Clock, Dataset, Effect, Event, Inputs, KnownEffects, Labels};
-use trmv_core::fit::Options;
 use trmv_core::model::line::LearntIds;
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Invalid, Measured, Options};
 
 use super::names::folded_key;
 

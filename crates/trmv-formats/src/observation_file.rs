@@ -9,8 +9,7 @@ use ndarray::ArrayD;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use trmv_core::data::{Inputs, Time, input_field};
-use trmv_core::model::Model;
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Invalid, Measured, Model};
 
 #[derive(Serialize, Deserialize)]
 struct Header {

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Keys, Time};
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Invalid, Model};
 use utoipa::ToSchema;
 
 use super::json::{self, Fields, JsonTensor};

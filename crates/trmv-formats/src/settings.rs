@@ -2,9 +2,8 @@
 
 use trmv_core::archive::{Archive, Budget};
 use trmv_core::data::Keys;
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::list;
+use trmv_core::{Invalid, Model};
 
 use super::json::{Fields, JsonTensor};
 use super::part::{by_name, take, take_files};

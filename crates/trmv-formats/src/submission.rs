@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Dataset, Inputs, input_field};
-use trmv_core::fit::Options;
-use trmv_core::tensor::Invalid;
 use trmv_core::tensor::check::check_shape;
+use trmv_core::{Invalid, Options};
 use utoipa::ToSchema;
 
 use super::description::Description;

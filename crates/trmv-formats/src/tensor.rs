@@ -5,8 +5,8 @@ use trmv_core::archive::Budget;
 use trmv_core::archive::npy::Numbers;
 use trmv_core::tensor::algebra::unravel;
 use trmv_core::tensor::check::{check_shape, dense_entries, entries};
-use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{list, quote};
+use trmv_core::{Invalid, Measured};
 
 use super::names::Names;
 

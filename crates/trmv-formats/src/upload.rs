@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use trmv_core::archive::{Archive, Budget, npy};
 use trmv_core::data::{Dataset, TableLayout};
-use trmv_core::fit::Options;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Invalid, Options};
 use utoipa::ToSchema;
 
 use super::description::Description;

@@ -7,8 +7,8 @@
 use std::f64::consts::PI;
 
 use ndarray::{Array1, Array2, Axis, arr1, concatenate, s};
+use trmv_core::Invalid;
 use trmv_core::data::{Dataset, Labels};
-use trmv_core::tensor::Invalid;
 use trmv_core::tensor::check::check_shape;
 use trmv_core::tensor::linalg::{add_product, multiply};
 

@@ -10,10 +10,7 @@
 //! walk, `product` a constant, and `wafer` independent noise.
 
 use ndarray::{Array1, Array2, ArrayD, arr0};
-use trmv_core::control::{AdviceError, Bounds, Goal, ReasonCode};
-use trmv_core::data::{Dataset, Effect, Inputs};
-use trmv_core::model::Model;
-use trmv_core::tensor::Measured;
+use trmv_core::{AdviceError, Bounds, Dataset, Effect, Goal, Inputs, Measured, Model, ReasonCode};
 
 use super::sampling::Draws;
 

@@ -25,7 +25,7 @@ pub mod sampling;
 mod tests;
 
 use ndarray::{ArrayD, ArrayRefD};
-use trmv_core::data::{Dataset, Inputs};
+use trmv_core::{Dataset, Inputs};
 
 pub use self::fab::{Fab, demo, fab};
 #[doc(hidden)]

@@ -4,7 +4,7 @@
 use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::tensor::algebra::expand;
 use trmv_core::tensor::check::check_shape;
 use trmv_core::tensor::linalg::{add_product, gram, multiply};

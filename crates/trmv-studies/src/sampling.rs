@@ -6,11 +6,10 @@ use rand::seq::index;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
-use trmv_core::data::{Dataset, Inputs};
 use trmv_core::tensor::algebra::expand;
 use trmv_core::tensor::check::check_shape;
 use trmv_core::tensor::linalg::{multiply, square_root};
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Dataset, Inputs, Invalid, Measured};
 
 use super::Study;
 

@@ -6,7 +6,7 @@ use reqwest::Method;
 use reqwest::blocking::RequestBuilder;
 use serde::Deserialize;
 use serde_json::Value;
-use trmv_core::model::Step;
+use trmv_core::Step;
 
 use super::service::Service;
 use super::{list_reasons, printable, report, warn};

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde::Deserialize;
 use trmv_core::data::Labels;
-use trmv_core::model::{
+use trmv_core::{
     Confounding, EffectGain, Outlier, Report, UnknownEffect, Validation, ValidationKind,
 };
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde::Deserialize;
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use utoipa::IntoParams;
 
 use crate::http::{ApiError, AppState};

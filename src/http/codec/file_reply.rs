@@ -6,9 +6,8 @@ use axum::response::Response;
 use ndarray::{ArrayD, Axis};
 use trmv_core::archive::{ArchiveWriter, Budget, npy};
 use trmv_core::data::Keys;
-use trmv_core::model::Prediction;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::shorten;
+use trmv_core::{Invalid, Prediction};
 use trmv_formats::{Batch, table};
 
 use super::{Pieces, little_endian, negotiate};

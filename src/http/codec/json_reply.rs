@@ -8,8 +8,7 @@ use ndarray::{Array, ArrayRefD, Axis, Dimension};
 use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
-use trmv_core::model::{Interval, Model};
-use trmv_core::tensor::Invalid;
+use trmv_core::{Interval, Invalid, Model};
 use trmv_formats::json::{LONGEST_NUMBER, Nested};
 use utoipa::ToSchema;
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use axum::response::Response;
 use serde::de::DeserializeOwned;
+use trmv_core::Model;
 use trmv_core::archive::{Budget, is_archive, npy};
-use trmv_core::model::Model;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_formats::table::Dialect;
 use trmv_formats::{Batch, Given, GivenCovariates, Part, json};

@@ -9,7 +9,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use http_body_util::BodyExt;
 use tokio::time::{Instant, timeout_at};
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 
 use crate::http::{ApiError, AppState, Lease, Limits};
 

@@ -3,8 +3,7 @@
 //! Macros declare what they share, since serde cannot both flatten a struct and refuse unknown fields.
 
 use serde::Deserialize;
-use trmv_core::control::Objective;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Invalid, Objective};
 use trmv_formats::table::{Decimal, Delimiter, Dialect};
 use trmv_formats::{Cell, GivenCovariates, PerSample, json};
 use utoipa::IntoParams;

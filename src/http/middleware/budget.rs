@@ -8,7 +8,7 @@ use axum::body::{Body, Bytes, HttpBody};
 use axum::http::StatusCode;
 use axum::response::Response;
 use http_body_util::BodyExt;
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 
 use crate::http::ApiError;
 

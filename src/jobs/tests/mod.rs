@@ -1,5 +1,5 @@
+use trmv_core::Step;
 use trmv_core::fit::{Monitor, Options, fit_monitored};
-use trmv_core::model::Step;
 
 use super::progress::Progress;
 use super::*;

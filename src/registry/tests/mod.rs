@@ -8,8 +8,7 @@ mod replays;
 use std::sync::LazyLock;
 
 use ndarray::{ArrayD, arr2};
-use trmv_core::model::Observation;
-use trmv_core::{Dataset, Inputs, Measured, Model, Options};
+use trmv_core::{Dataset, Inputs, Measured, Model, Observation, Options};
 use trmv_formats::observation_file;
 
 use super::*;

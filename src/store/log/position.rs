@@ -1,6 +1,6 @@
 //! The order of a log, as bytes that both databases sort alike.
 
-use trmv_core::data::Time;
+use trmv_core::Time;
 
 use super::Kind;
 use crate::store::session::Value;

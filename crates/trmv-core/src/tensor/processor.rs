@@ -35,17 +35,3 @@ thread_local! {
     /// Lets a test take the paths of a processor with narrower registers.
     pub(crate) static TEST_WIDTH: std::cell::Cell<usize> = const { std::cell::Cell::new(usize::MAX) };
 }
-
-/// Starts to fetch `values[at]`, if there is one, from memory. The Kalman gains of a long line outgrow
-/// the cache, and are read in an order that the processor does not foresee.
-#[inline(always)]
-pub(crate) fn prefetch<T>(values: &[T], at: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing and cannot fault, so it may name any address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(at).cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (values, at);
-}

@@ -7,7 +7,6 @@ use ndarray::Array2;
 
 use super::lanes::{LANES, Lanes, add_scaled, dot};
 use super::linalg::{self, Breakdown};
-use super::processor::prefetch;
 
 /// Eight matrices of more rows than this outgrow the cache. They go to the matrix library one by
 /// one for whatever costs the cube of their size.
@@ -129,27 +128,10 @@ impl Triangle {
     /// `out = A x`, where `A` is as many leading rows and columns as `x` has.
     #[inline(always)]
     pub fn times(&self, x: &[Lanes], out: &mut [Lanes]) {
-        self.product::<false>(x, out);
-    }
-
-    /// The same, for one of so many matrices that it is not in the cache.
-    #[inline(always)]
-    pub fn times_from_memory(&self, x: &[Lanes], out: &mut [Lanes]) {
-        self.product::<true>(x, out);
-    }
-
-    #[inline(always)]
-    fn product<const FETCH: bool>(&self, x: &[Lanes], out: &mut [Lanes]) {
-        const AHEAD: usize = 64;
         for (row, &x_row) in x.iter().enumerate() {
             let values = self.row(row);
             let mut sum = values[row] * x_row;
-            for (at, ((out, &value), &other)) in
-                out[..row].iter_mut().zip(values).zip(x).enumerate()
-            {
-                if FETCH {
-                    prefetch(values, at + AHEAD);
-                }
+            for ((out, &value), &other) in out[..row].iter_mut().zip(values).zip(x) {
                 *out += value * x_row;
                 sum += value * other;
             }

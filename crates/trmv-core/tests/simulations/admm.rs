@@ -3,10 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ndarray::{Array2, ArrayD, Zip, arr1, s};
-use trmv_core::data::{Dataset, Inputs};
 use trmv_core::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
-use trmv_core::model::{Method, Model};
-use trmv_core::tensor::Measured;
+use trmv_core::{Dataset, Inputs, Measured, Method, Model};
 use trmv_studies::{
     Fab, Sampling, Study, Surfaces, spe, {self as studies},
 };

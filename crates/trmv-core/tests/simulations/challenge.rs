@@ -1,9 +1,8 @@
 //! The comparison of a new version with the serving one, on the simulated furnace.
 
-use trmv_core::data::Dataset;
 use trmv_core::fit::{Options, fit};
-use trmv_core::model::Model;
 use trmv_core::model::challenge::*;
+use trmv_core::{Dataset, Model};
 use trmv_studies::furnace::{Furnace, Wafer, dataset, stated};
 
 fn codes(champion: &Model, challenger: &Model, observed: &[Wafer]) -> Vec<ObjectionCode> {

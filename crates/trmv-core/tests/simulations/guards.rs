@@ -7,11 +7,9 @@ use ndarray::{Array1, Array2, arr0, arr1};
 use trmv_core::control::ReasonCode::{
     FarAdvice, NewLabel, PoorModel, Stale, UnknownEffect, UnusualInput,
 };
-use trmv_core::control::{AdviceError, Bounds, Goal};
-use trmv_core::data::{Dataset, Event, Time};
 use trmv_core::fit::{Options, fit};
 use trmv_core::model::file as model_file;
-use trmv_core::{Inputs, Measured, Model};
+use trmv_core::{AdviceError, Bounds, Dataset, Event, Goal, Inputs, Measured, Model, Time};
 use trmv_studies::furnace::{self, Furnace, TARGET, Wafer, dataset, goal, stated};
 use trmv_studies::sampling::Draws;
 use trmv_studies::{Line, ThreadedEwma};

@@ -4,11 +4,9 @@
 use std::sync::LazyLock;
 
 use ndarray::{Array1, Array2, ArrayD, Axis};
-use trmv_core::control::Goal;
-use trmv_core::data::{Event, Inputs};
 use trmv_core::fit::{Options, fit};
 use trmv_core::model::{Alarm, Model, Observation, file as model_file};
-use trmv_core::tensor::Measured;
+use trmv_core::{Event, Goal, Inputs, Measured};
 use trmv_studies::{
     Fab, Line, Plant, Run, Sampling, ThreadedEwma, Wafer, spe, {self as studies},
 };

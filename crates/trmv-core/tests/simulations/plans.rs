@@ -2,11 +2,8 @@
 //! completed from the plan's sites.
 
 use ndarray::{Array1, ArrayD, Axis};
-use trmv_core::control::{Plan, PlanGoal, PlanSize};
-use trmv_core::data::Inputs;
 use trmv_core::fit::{Options, fit};
-use trmv_core::model::Model;
-use trmv_core::tensor::Measured;
+use trmv_core::{Inputs, Measured, Model, Plan, PlanGoal, PlanSize};
 use trmv_studies::sampling::Draws;
 use trmv_studies::{
     Fab, Line, Sampling, ThreadedEwma, {self as studies},

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use trmv_core::archive::Budget;
-use trmv_core::data::{Dataset, Event};
-use trmv_core::model::Model;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::shorten;
+use trmv_core::{Dataset, Event, Model};
 use utoipa::ToSchema;
 
 use super::Cell;

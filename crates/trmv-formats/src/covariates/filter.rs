@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use trmv_core::data::{Time, context_field};
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::shorten;
+use trmv_core::{Invalid, Model};
 
 use super::labels::spelt_as;
 use super::{Cell, check_columns, time};

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use trmv_core::model::Model;
+use trmv_core::Model;
 use trmv_core::tensor::limits;
 
 use super::Cell;

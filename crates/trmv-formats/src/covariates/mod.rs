@@ -9,9 +9,9 @@ pub(super) mod time;
 
 use std::collections::BTreeMap;
 
+use trmv_core::Model;
 use trmv_core::archive::{Archive, Budget};
 use trmv_core::data::{Inputs, Time, check_label, context_field};
-use trmv_core::model::Model;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::shorten;
 

@@ -11,8 +11,8 @@ mod write;
 use serde::de::DeserializeOwned;
 use serde_json::error::Category;
 use serde_json::value::RawValue;
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::{quote, shorten};
 
 pub use self::fields::{Fields, JsonTensor};

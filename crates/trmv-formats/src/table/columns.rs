@@ -1,8 +1,8 @@
 //! The roles that a training request gives to the columns of its tables.
 
 use serde::{Deserialize, Serialize};
+use trmv_core::Model;
 use trmv_core::data::{Labels, TableLayout};
-use trmv_core::model::Model;
 use trmv_core::tensor::{Invalid, limits};
 use utoipa::ToSchema;
 

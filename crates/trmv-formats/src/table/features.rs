@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::tensor::check::dense_entries;
 use trmv_core::text::{list, quote};
 

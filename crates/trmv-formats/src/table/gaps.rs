@@ -1,6 +1,6 @@
 //! Marks and numbers that stand for a gap, such as `---`, 9.91e37 and −9999.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::quote;
 
 use super::Table;

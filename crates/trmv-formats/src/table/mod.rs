@@ -36,8 +36,8 @@ pub mod write;
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use trmv_core::Invalid;
 use trmv_core::data::TableLayout;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
 
 pub(crate) use self::columns::Columns;

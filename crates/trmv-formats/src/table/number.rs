@@ -3,7 +3,7 @@
 //! `1,234` may be a little over one or over a thousand. The other numbers of the file decide, and
 //! where they cannot, the user is asked.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::tensor::limits::MAGNITUDE;
 use trmv_core::text::quote;
 use unicode_normalization::UnicodeNormalization;

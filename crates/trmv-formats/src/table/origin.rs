@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 
 use super::grid::Position;
 use super::roles::Roles;

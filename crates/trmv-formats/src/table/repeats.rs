@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use trmv_core::Invalid;
 use trmv_core::data::Repeats;
-use trmv_core::tensor::Invalid;
 
 use super::Table;
 use crate::names::folded_key;

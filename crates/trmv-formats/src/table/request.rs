@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Keys, PartSettings, TableLayout, id_of, input_field};
 use trmv_core::model::{InputBasis, Model};
-use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{list, quote};
+use trmv_core::{Invalid, Measured};
 
 use super::covariates::CovariateColumns;
 use super::features::read_features;

@@ -2,8 +2,8 @@
 
 use trmv_core::data::Repeats;
 use trmv_core::tensor::check::check_shape;
-use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::list;
+use trmv_core::{Invalid, Measured};
 
 use super::gaps::{Sizes, read_values};
 use super::keys::Index;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use trmv_core::Invalid;
 use trmv_core::data::{SampleFrom, TableLayout};
-use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::{Columns, Dialect, Table};

@@ -1,7 +1,7 @@
 //! What a model keeps of how its tables were written, and what it then expects of later ones.
 
+use trmv_core::Model;
 use trmv_core::data::{PartSettings, TableSettings};
-use trmv_core::model::Model;
 
 use super::roles::{Trained, locate};
 use super::sites::named_columns;

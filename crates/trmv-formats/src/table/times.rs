@@ -1,8 +1,7 @@
 //! Each sample's time, from the rows of one table or several.
 
-use trmv_core::data::Time;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
+use trmv_core::{Invalid, Time};
 
 use super::covariates::Owners;
 use super::number::read_numbers;

@@ -1,6 +1,6 @@
 //! An input from a table with a row for each step of a trace, and a column for each channel.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::tensor::check::dense_entries;
 use trmv_core::text::list;
 

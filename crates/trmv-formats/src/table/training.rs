@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use trmv_core::archive::Budget;
 use trmv_core::data::{Dataset, Labels, TableLayout, TableSettings};
-use trmv_core::tensor::{Invalid, Measured};
 use trmv_core::text::{quote, shorten};
+use trmv_core::{Invalid, Measured};
 
 use super::covariates::{CovariateColumns, Found};
 use super::features::{numeric_columns, read_features};

@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use trmv_core::archive::Budget;
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Invalid, Measured};
 
 use super::{assert_says, damage, damaged, from_json, seeded, utf16};
 use crate::Submission;

@@ -4,8 +4,7 @@ use std::io::{Cursor, Write};
 
 use serde_json::{Value, json};
 use trmv_core::archive::{Budget, npy};
-use trmv_core::tensor::Invalid;
-use trmv_core::{Event, Time};
+use trmv_core::{Event, Invalid, Time};
 
 use super::{assert_says, from_json, from_parts};
 use crate::{Submission, job_file};

@@ -17,8 +17,8 @@ mod units;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
-use trmv_core::tensor::Invalid;
 
 use super::{Part, Submission};
 

@@ -3,8 +3,8 @@ use std::io::Write;
 use ndarray::{ArrayD, arr1};
 use ndarray_npy::{ReadNpyExt, WritableElement, WriteNpyExt};
 use proptest::prelude::*;
+use trmv_core::Invalid;
 use trmv_core::archive::{Archive, ArchiveWriter, Budget, Element, Order, npy};
-use trmv_core::tensor::Invalid;
 
 use super::{assert_says, damage, damaged, seeded};
 use crate::Tensor;

@@ -1,8 +1,7 @@
 use ndarray::arr1;
 use serde_json::json;
 use trmv_core::archive::{ArchiveWriter, Budget};
-use trmv_core::tensor::Invalid;
-use trmv_core::{Measured, Model};
+use trmv_core::{Invalid, Measured, Model};
 
 use super::{assert_says, from_json};
 use crate::table::Dialect;

@@ -3,8 +3,7 @@
 use encoding_rs::{SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
 use proptest::prelude::*;
 use serde_json::{Value, json};
-use trmv_core::data::Dataset;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Dataset, Invalid};
 
 use super::{assert_says, damage, damaged, from_json, from_parts, seeded, utf16};
 

@@ -2,8 +2,7 @@
 
 use ndarray::arr2;
 use serde_json::{Value, json};
-use trmv_core::tensor::Invalid;
-use trmv_core::{Dataset, Options, Time};
+use trmv_core::{Dataset, Invalid, Options, Time};
 
 use super::{assert_says, from_parts};
 use crate::job_file;

@@ -1,7 +1,7 @@
 //! The simulated line that `trmv serve --demo` trains on and then observes.
 
+use trmv_core::Invalid;
 use trmv_core::data::{Dataset, Event, Labels};
-use trmv_core::tensor::Invalid;
 
 use super::{Line, Run, ThreadedEwma};
 

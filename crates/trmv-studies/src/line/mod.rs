@@ -9,7 +9,7 @@ mod marks;
 mod plant;
 mod run;
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::tensor::check::check_shape;
 
 pub use self::demo::{DemoLine, demo_line};

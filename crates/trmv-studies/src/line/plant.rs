@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use ndarray::{Array1, Array2, Array3};
-use trmv_core::data::Event;
+use trmv_core::Event;
 
 use super::marks::{Marks, WAFER_SETTINGS};
 use super::{Line, Run, ThreadedEwma};

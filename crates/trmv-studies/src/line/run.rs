@@ -1,8 +1,7 @@
 //! What a fab records of a wafer, and the data set that such records make.
 
 use ndarray::{Array1, Array2};
-use trmv_core::data::{Dataset, Inputs};
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Dataset, Inputs, Invalid, Measured};
 
 use super::{Plant, Wafer};
 

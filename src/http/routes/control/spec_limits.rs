@@ -2,9 +2,7 @@
 
 use ndarray::Axis;
 use serde::Deserialize;
-use trmv_core::control::SpecLimits;
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Invalid, Model, SpecLimits};
 use trmv_formats::json::JsonTensor;
 use utoipa::ToSchema;
 

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::extract::State;
 use serde::Serialize;
-use trmv_core::model::Model;
+use trmv_core::Model;
 use trmv_formats::EventRequest;
 use utoipa::ToSchema;
 

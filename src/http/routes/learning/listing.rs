@@ -7,9 +7,8 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
+use trmv_core::{Invalid, Model};
 use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 

@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
-use trmv_core::model::{Alarm, Observation, Suspect};
+use trmv_core::{Alarm, Observation, Suspect};
 use trmv_formats::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
 use utoipa::ToSchema;
 

@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
-use trmv_core::model::Model;
+use trmv_core::Model;
 use trmv_formats::json::Nested;
 use trmv_formats::{observation_file, spelt_as};
 use utoipa::ToSchema;

@@ -3,8 +3,8 @@
 use axum::extract::State;
 use axum::response::IntoResponse;
 use serde::Deserialize;
+use trmv_core::Invalid;
 use trmv_core::data::{Clock, Window};
-use trmv_core::tensor::Invalid;
 use trmv_core::text::quote;
 use trmv_formats::{Cell, duration};
 use utoipa::ToSchema;

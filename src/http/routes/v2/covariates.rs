@@ -3,9 +3,8 @@
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 use trmv_core::archive::Budget;
-use trmv_core::model::Model;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::shorten;
+use trmv_core::{Invalid, Model};
 use trmv_formats::json::{self, Fields, JsonTensor};
 use trmv_formats::{Cell, GivenCovariates, PerSample};
 

@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Serialize;
 use trmv_core::data::Clock;
-use trmv_core::model::{Model, TermKind};
+use trmv_core::{Model, TermKind};
 use utoipa::ToSchema;
 
 use super::Chosen;

@@ -3,8 +3,8 @@
 use axum::http::HeaderValue;
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use trmv_core::Model;
 use trmv_core::archive::Budget;
-use trmv_core::model::Model;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_formats::{FeatureTensors, Given, GivenCovariates, json};
 use utoipa::ToSchema;

@@ -8,8 +8,7 @@ use axum::response::Response;
 use ndarray::ArrayD;
 use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
-use trmv_core::model::Prediction;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Invalid, Prediction};
 use trmv_formats::json::{LONGEST_NUMBER, Nested};
 use utoipa::ToSchema;
 

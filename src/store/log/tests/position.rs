@@ -1,4 +1,4 @@
-use trmv_core::data::Time;
+use trmv_core::Time;
 
 use super::super::position::*;
 use crate::store::log::Kind;

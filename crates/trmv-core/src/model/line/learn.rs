@@ -84,9 +84,10 @@ pub enum Alarm {
 /// Whether learning a sample also gives its p-value. What is learnt is the same either way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PValues {
-    Full,
-    /// For a verdict that nobody reads. The p-value is a sixth of the work.
-    NoPValue,
+    /// For a sample whose diagnostics are reported.
+    Compute,
+    /// For a replay, which is a fifth quicker without them.
+    Skip,
 }
 
 impl Model {

@@ -4,8 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, arr1, arr2, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
-use trmv_core::control::{Bounds, Goal, Objective};
-use trmv_core::model::{Method, TermKind};
+use trmv_core::{Bounds, Goal, Method, Objective, TermKind};
 
 use super::*;
 

@@ -2,8 +2,7 @@
 //! confounding. The oracle is the rule by which each history set the furnace's minutes.
 
 use ndarray::Array1;
-use trmv_core::control::ReasonCode;
-use trmv_core::model::Confounding;
+use trmv_core::{Confounding, ReasonCode};
 use trmv_studies::furnace::{self, Furnace, RATE, TARGET, Wafer, dataset, goal, stated};
 use trmv_studies::sampling::Draws;
 

@@ -2,9 +2,7 @@
 //! stated), and detect settings that were under feedback control.
 
 use ndarray::{Array1, Axis};
-use trmv_core::control::Goal;
-use trmv_core::data::Effect;
-use trmv_core::model::Method;
+use trmv_core::{Effect, Goal, Method};
 
 use super::line::{controlled, small};
 use super::*;

@@ -1,8 +1,7 @@
 //! Context effects, drift and events on a simulated lithography line, against its true overlay.
 
 use ndarray::{Array1, Array2, Axis, arr1};
-use trmv_core::data::Event;
-use trmv_core::model::{Method, TermKind, ValidationKind};
+use trmv_core::{Event, Method, TermKind, ValidationKind};
 use trmv_studies::{Line, Plant, Run, ThreadedEwma};
 
 use super::*;

@@ -10,10 +10,8 @@ mod regimes;
 mod report;
 
 use ndarray::ArrayD;
-use trmv_core::data::{Dataset, Inputs};
 use trmv_core::fit::{Options, fit};
-use trmv_core::model::Model;
-use trmv_core::tensor::Measured;
+use trmv_core::{Dataset, Inputs, Measured, Model};
 use trmv_studies::{
     Fab, Sampling, Study, spe, {self as studies},
 };

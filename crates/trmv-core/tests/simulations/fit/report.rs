@@ -4,8 +4,8 @@
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use trmv_core::Step;
 use trmv_core::fit::{FitError, Monitor, fit_monitored};
-use trmv_core::model::Step;
 
 use super::*;
 

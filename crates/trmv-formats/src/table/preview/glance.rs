@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
 use trmv_core::data::{SampleFrom, TableLayout};
-use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::vocabulary::is_key;

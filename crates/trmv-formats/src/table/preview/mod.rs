@@ -7,9 +7,9 @@ mod vocabulary;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
 use trmv_core::data::TableLayout;
-use trmv_core::tensor::Invalid;
 use utoipa::ToSchema;
 
 use self::glance::Glance;

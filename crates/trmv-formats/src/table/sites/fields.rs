@@ -1,7 +1,7 @@
 //! The exposure fields of a long table's sites.
 
 use ndarray::{Array2, ArrayRef2, Axis, Zip};
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::list;
 
 use super::Sites;

@@ -4,8 +4,8 @@ use std::cell::LazyCell;
 use std::collections::HashMap;
 
 use ndarray::Array2;
+use trmv_core::Invalid;
 use trmv_core::data::Keys;
-use trmv_core::tensor::Invalid;
 use trmv_core::tensor::limits::MAGNITUDE;
 use trmv_core::text::list;
 

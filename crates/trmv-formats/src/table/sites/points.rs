@@ -1,7 +1,7 @@
 //! Each row's site as a point, whether its columns hold positions, names or both.
 
 use ndarray::{Array2, Axis, concatenate};
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::quote;
 
 use crate::names::split_unit;

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Cursor};
 
 use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote, shorten};
 
 use super::archive::Zip;

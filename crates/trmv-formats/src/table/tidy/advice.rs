@@ -1,6 +1,6 @@
 //! Which setting would make sense of a table that lacks its columns.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::quote;
 
 use crate::names::fold;

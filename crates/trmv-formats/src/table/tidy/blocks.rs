@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use trmv_core::Invalid;
 use trmv_core::data::SampleFrom;
-use trmv_core::tensor::Invalid;
 
 use super::titles;
 use crate::table::number::is_number;

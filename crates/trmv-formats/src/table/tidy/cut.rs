@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::quote;
 
 use super::blocks::Block;

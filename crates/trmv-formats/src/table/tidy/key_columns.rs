@@ -1,8 +1,8 @@
 //! Gives a block the `sample` columns: from columns of other names or of none, from its title, or
 //! from its file's name.
 
+use trmv_core::Invalid;
 use trmv_core::data::SampleFrom;
-use trmv_core::tensor::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::blocks::Block;

@@ -1,6 +1,6 @@
 //! A response with a column for each wafer, or a grid of dies: its header holds samples or sites.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::units::{convert_column, with_unit};

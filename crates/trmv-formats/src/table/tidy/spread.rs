@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 
 use super::{advice_on_rows, room_for};
 use crate::covariates::time::{self, DateOrder};

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::room_for;

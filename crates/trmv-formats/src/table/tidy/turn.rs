@@ -1,6 +1,6 @@
 //! A table whose samples are its columns.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 
 use super::room_for;
 use crate::table::{Body, Table};

@@ -1,7 +1,7 @@
 //! Moves units to the header from wherever a file has them. A cell in another unit than its
 //! header's is marked, and converted when its number is read.
 
-use trmv_core::tensor::Invalid;
+use trmv_core::Invalid;
 use trmv_core::text::{list, quote};
 
 use super::retain_rows;

@@ -4,10 +4,9 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use trmv_core::archive::Budget;
-use trmv_core::control::{Goal, Plan, Recommendation};
 use trmv_core::data::{Keys, Layout};
 use trmv_core::model::{InputBasis, Model};
-use trmv_core::tensor::Invalid;
+use trmv_core::{Goal, Invalid, Plan, Recommendation};
 
 use super::{encode, end_row, finish, mode_labels, numbered, push_number};
 use crate::table::input_columns::column_names;

@@ -6,9 +6,8 @@ use std::borrow::Cow;
 
 use trmv_core::archive::Budget;
 use trmv_core::data::{Keys, Layout};
-use trmv_core::model::Prediction;
-use trmv_core::tensor::Invalid;
 use trmv_core::tensor::algebra::unravel;
+use trmv_core::{Invalid, Prediction};
 
 pub use self::advice::{advice, plans};
 

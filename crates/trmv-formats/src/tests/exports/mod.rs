@@ -10,8 +10,7 @@ mod sites;
 
 use serde_json::{Value, json};
 use trmv_core::archive::Budget;
-use trmv_core::data::Dataset;
-use trmv_core::tensor::Invalid;
+use trmv_core::{Dataset, Invalid};
 
 use crate::{Part, Submission};
 

@@ -1,9 +1,7 @@
 //! Earlier readings that a recommendation is to allow for.
 
 use trmv_core::archive::Budget;
-use trmv_core::data::Inputs;
-use trmv_core::model::Model;
-use trmv_core::tensor::{Invalid, Measured};
+use trmv_core::{Inputs, Invalid, Measured, Model};
 use trmv_formats::json::{Fields, JsonTensor};
 use trmv_formats::{Batch, Cell, GivenCovariates, GivenResponse, PerSample, check_inputs};
 

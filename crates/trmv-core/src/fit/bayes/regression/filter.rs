@@ -11,11 +11,8 @@ use super::cumulant::CumulantVariance;
 use super::schedule::Schedule;
 use crate::tensor::kernels;
 use crate::tensor::lanes::{Lanes, add_scaled, dot};
-use crate::tensor::processor::{prefetch, vectorised};
+use crate::tensor::processor::vectorised;
 use crate::tensor::triangle::Triangle;
-
-/// A long line's Kalman gains outgrow the cache, so a pass prefetches this many steps ahead.
-const AHEAD: usize = 4;
 
 pub struct Filter {
     /// For each step, the Kalman gain of each active slot.
@@ -104,18 +101,11 @@ impl Filter {
     pub fn solve(&self, schedule: &Schedule, x: &mut [Lanes], w: &mut [Vec<Lanes>]) {
         let (width, mut state) = (schedule.active, vec![Lanes::default(); schedule.active]);
         let gains_at = |step: usize| &self.gains[step * width..][..width];
-        let fetch = |x: &[Lanes], step: usize| {
-            if let Some(&unit) = schedule.order.get(step) {
-                prefetch(x, unit);
-                (0..width).for_each(|slot| prefetch(&self.gains, step * width + slot));
-            }
-        };
         vectorised(
             #[inline(always)]
             || {
                 // Forward pass: `state` is each slot's filtered mean, less what `w` gives it.
                 for (step, &unit) in schedule.order.iter().enumerate() {
-                    fetch(x, step + AHEAD);
                     let mut innovation = x[unit];
                     for (transition, w) in schedule.active_transitions(step).iter().zip(&*w) {
                         let mean = &mut state[transition.slot as usize];
@@ -132,7 +122,6 @@ impl Filter {
                 // units' prediction errors.
                 state.fill(Lanes::default());
                 for (step, &unit) in schedule.order.iter().enumerate().rev() {
-                    fetch(x, step.wrapping_sub(AHEAD));
                     let smoothed = x[unit] - dot(gains_at(step), &state);
                     for (transition, w) in schedule.active_transitions(step).iter().zip(&mut *w) {
                         let cumulant = &mut state[transition.slot as usize];
@@ -159,9 +148,6 @@ impl Filter {
             vectorised(
                 #[inline(always)]
                 || {
-                    (step * width..)
-                        .take(width)
-                        .for_each(|at| prefetch(&self.gains, at.wrapping_sub(width)));
                     let split = transitions.split_at(schedule.active_chains);
                     diagonals.units[unit] = n.step_back(split, gain, self.precisions[step]);
                     let chains = transitions.iter().zip(&mut diagonals.nodes);

@@ -95,7 +95,7 @@ impl Likelihood {
                 || {
                     for ((m, out), precision) in runs.zip(&self.precisions[units.start / LANES..]) {
                         interleave(m, &mut input);
-                        precision.times_from_memory(&input, &mut output);
+                        precision.times(&input, &mut output);
                         separate(&output, out);
                     }
                 },

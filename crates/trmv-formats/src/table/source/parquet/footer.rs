@@ -2,8 +2,8 @@
 //! schema is walked here first. It is in Thrift's compact protocol.
 
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader};
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
-use trmv_core::tensor::Invalid;
 
 use super::damaged;
 

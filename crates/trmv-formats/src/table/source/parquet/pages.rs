@@ -11,8 +11,8 @@ use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 use ruzstd::decoding::StreamingDecoder;
+use trmv_core::Invalid;
 use trmv_core::archive::Budget;
-use trmv_core::tensor::Invalid;
 
 use super::{WHAT, damaged};
 
