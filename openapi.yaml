@@ -908,7 +908,7 @@ paths:
       - learning
       summary: Post an event
       description: |-
-        Announces maintenance: from its time on, what was known of that context is in doubt, so intervals
+        Announces maintenance: from its time on, the effect of that context is less certain, so intervals
         widen and the next readings count for more. The same id again replaces the first.
       operationId: post_event
       parameters:
@@ -1647,7 +1647,7 @@ paths:
         required: false
         schema:
           type: string
-          description: What a correction minimises. Later releases may add others.
+          description: The measure of error that the advice minimises. Later releases may add others.
           enum:
           - rms
           - max
@@ -1838,7 +1838,7 @@ paths:
       - learning
       summary: Get the state
       description: |-
-        For the whole line and for each context label: its present effect, with its doubt, its overlay
+        For the whole line and for each context label: its present effect, with its uncertainty, its overlay
         signature and its last reading.
       operationId: get_state
       parameters:
@@ -2774,11 +2774,11 @@ components:
           type:
           - integer
           - 'null'
-          description: The sample, counted from 0, where several have settings of their own.
+          description: The sample, counted from 0, where several samples each get their own settings.
           minimum: 0
         side:
           $ref: '#/components/schemas/Side'
-          description: Which of its bounds.
+          description: Whether it is the feature's lower or upper bound.
         value:
           type: number
           format: double
@@ -2841,46 +2841,17 @@ components:
     CompleteReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
+      - $ref: '#/components/schemas/IntervalEnds'
+      - $ref: '#/components/schemas/SignatureTerms'
+      - $ref: '#/components/schemas/SampleNames'
       - type: object
         required:
         - completed
         - suspects
         properties:
           completed:
-            $ref: '#/components/schemas/Tensor'
+            $ref: '#/components/schemas/NestedArrays'
             description: The readings as they were given, and the expected value of every other entry.
-          field_signature:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: For a model with fields, the same terms in a site's position within its field.
-            - type: 'null'
-          ids:
-            type:
-            - array
-            - 'null'
-            items:
-              type: string
-            description: Each sample's id, where the request has ids, or readings in a table with keys.
-          keys:
-            oneOf:
-            - $ref: '#/components/schemas/Keys'
-              description: For a request that was a table, the cells that identify each sample.
-            - type: 'null'
-          lower:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The lower ends of the intervals. A reading is its own interval.
-            - type: 'null'
-          signature:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The overlay terms k1 to k20, with the expected value in the place of each flyer.
-            - type: 'null'
-          signature_residual:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: What those terms leave of that same map.
-            - type: 'null'
           suspects:
             type: array
             items:
@@ -2888,11 +2859,6 @@ components:
               items:
                 $ref: '#/components/schemas/Suspect'
             description: For each sample, even a lone one, the flyers that had no effect on other entries.
-          upper:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The upper ends of the intervals.
-            - type: 'null'
       description: Tensors have samples first, unless the request was one sample without that axis.
     CompleteRequest:
       type: object
@@ -2985,7 +2951,7 @@ components:
             type: string
     Component:
       type: object
-      description: '`|mean| + 3σ` of one component, such as dx. It is null for fewer than two readings.'
+      description: '`|mean| + 3σ` of one component, such as dx. The figures are null for fewer than two readings.'
       required:
       - name
       properties:
@@ -2997,16 +2963,19 @@ components:
           - number
           - 'null'
           format: double
-          description: That of the readings.
+          description: '`|mean| + 3σ` of the readings.'
         residuals_m3s:
           type:
           - number
           - 'null'
           format: double
-          description: That of the residuals.
+          description: '`|mean| + 3σ` of the residuals.'
     Confounding:
       type: string
-      description: What hides a feature's effect, the gravest cause last. Later releases may add other causes.
+      description: |-
+        What hides a feature's effect, the gravest cause last. Later releases may add other causes.
+        Why the data cannot show a feature's effect, the gravest cause last. Later releases may add
+        other causes.
       enum:
       - relation
       - scant
@@ -3086,11 +3055,11 @@ components:
         lower:
           type: number
           format: double
-          description: The lower end of its 95% interval.
+          description: The lower end of the gain's 95% interval.
         upper:
           type: number
           format: double
-          description: The upper end.
+          description: The upper end of the gain's 95% interval.
     EffectSummary:
       type: object
       required:
@@ -3175,20 +3144,7 @@ components:
       allOf:
       - $ref: '#/components/schemas/Envelope'
       - $ref: '#/components/schemas/Evaluation'
-      - type: object
-        properties:
-          ids:
-            type:
-            - array
-            - 'null'
-            items:
-              type: string
-            description: Each sample's id, where the request has ids, or readings in a table with keys.
-          keys:
-            oneOf:
-            - $ref: '#/components/schemas/Keys'
-              description: For a request that was a table, the cells that identify each sample.
-            - type: 'null'
+      - $ref: '#/components/schemas/SampleNames'
     EvaluateRequest:
       type: object
       required:
@@ -3548,7 +3504,7 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/FeatureShare'
-          description: Where its features are named, their shares, which add up to its own.
+          description: Where the input's features are named, their shares, which add up to the input's share.
         input:
           type: string
           description: The input's name.
@@ -3556,6 +3512,20 @@ components:
           type: number
           format: double
           description: Its share of the explained variation, from 0 to 1.
+    IntervalEnds:
+      type: object
+      description: With `interval`, where a new reading of each entry would fall. A given reading is its own interval.
+      properties:
+        lower:
+          oneOf:
+          - $ref: '#/components/schemas/NestedArrays'
+            description: The lower ends of the intervals.
+          - type: 'null'
+        upper:
+          oneOf:
+          - $ref: '#/components/schemas/NestedArrays'
+            description: The upper ends of the intervals.
+          - type: 'null'
     Job:
       type: object
       description: A request to train a model, and what has become of it.
@@ -3920,12 +3890,14 @@ components:
           type: array
           items:
             type: string
+          description: The names of the key columns.
         rows:
           type: array
           items:
             type: array
             items:
               type: string
+          description: For each row, its cell in each key column.
     Labels:
       type: object
       description: The names that a table gave to a response, so that replies can be tables like it.
@@ -4210,7 +4182,7 @@ components:
           format: int64
           description: How many versions it has.
     NestedArrays:
-      description: A tensor as nested arrays.
+      description: A tensor as nested arrays, with `null` for a value that is not finite.
     Objection:
       type: object
       description: Why a new version does not serve.
@@ -4221,12 +4193,13 @@ components:
       properties:
         code:
           $ref: '#/components/schemas/ObjectionCode'
+          description: The kind of reason.
         detail:
           type: string
           description: What was seen, and what to do about it.
         field:
           type: string
-          description: What it is about.
+          description: The field of a request that the reason concerns, such as `response` or an input.
     ObjectionCode:
       type: string
       description: A kind of reason for which a new version does not serve. Later releases may add others.
@@ -4239,7 +4212,7 @@ components:
       - production_alias
     Objective:
       type: string
-      description: What a correction minimises. Later releases may add others.
+      description: The measure of error that the advice minimises. Later releases may add others.
       enum:
       - rms
       - max
@@ -4474,11 +4447,11 @@ components:
         error_after:
           type: number
           format: double
-          description: The same at the recommended inputs.
+          description: The objective's error of the sample's predicted response, at the recommended inputs.
         error_before:
           type: number
           format: double
-          description: The error of its expected response, at the inputs as they were given.
+          description: The objective's error of the sample's predicted response, at the inputs as they were given.
         error_range:
           type:
           - array
@@ -4487,14 +4460,14 @@ components:
             type: number
             format: double
           description: |-
-            With an interval, the range of its true error there. That counts all that the model does not
-            know, so it usually lies above `error_after`.
+            With `interval`, the range that holds the sample's true error at the recommended inputs with
+            that probability. It counts the model's uncertainty, so it usually lies above `error_after`.
         expected_rmse:
           type: number
           format: double
           description: |-
-            The root mean square error that its readings are expected to show there. That counts all
-            that the model does not know, and the noise.
+            The root mean square by which the sample's readings are expected to miss the target at the
+            recommended inputs. It counts the noise and the model's uncertainty.
     Outlier:
       type: object
       description: A training reading too far from the fit to be noise.
@@ -4509,7 +4482,7 @@ components:
         deviations:
           type: number
           format: double
-          description: Their difference, in standard deviations of the noise.
+          description: '`value − expected`, in standard deviations of the noise.'
         entry:
           type: array
           items:
@@ -4560,7 +4533,7 @@ components:
           minimum: 0
     PartHabits:
       type: object
-      description: The same for one table.
+      description: The settings of one training table, which later tables for the same part are taken to share.
       properties:
         channels:
           type: array
@@ -4570,6 +4543,7 @@ components:
           default: []
         layout:
           $ref: '#/components/schemas/TableLayout'
+          description: How the table is laid out.
           default: {}
         units:
           type: object
@@ -4738,10 +4712,10 @@ components:
         baseline_rmse:
           type: number
           format: double
-          description: The error of the mean of its other samples.
+          description: The error on the same samples of the mean of the context's other samples.
         context:
           type: object
-          description: Its label in each of some columns. With none, it is the whole line.
+          description: The context's label in each of some columns. With no columns, the context is the whole line.
           additionalProperties:
             type: string
           propertyNames:
@@ -4749,7 +4723,7 @@ components:
         rmse:
           type: number
           format: double
-          description: The model's error on its held-out samples.
+          description: The model's root mean square error on the context's held-out samples.
     PostedObservation:
       allOf:
       - $ref: '#/components/schemas/Verdict'
@@ -4765,50 +4739,16 @@ components:
     PredictReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
+      - $ref: '#/components/schemas/IntervalEnds'
+      - $ref: '#/components/schemas/SignatureTerms'
+      - $ref: '#/components/schemas/SampleNames'
       - type: object
         required:
         - prediction
         properties:
-          field_signature:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: For a model with fields, the same terms in a site's position within its field.
-            - type: 'null'
-          ids:
-            type:
-            - array
-            - 'null'
-            items:
-              type: string
-            description: Each sample's id, where the request has ids, or readings in a table with keys.
-          keys:
-            oneOf:
-            - $ref: '#/components/schemas/Keys'
-              description: For a request that was a table, the cells that identify each sample.
-            - type: 'null'
-          lower:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The lower ends of the intervals.
-            - type: 'null'
           prediction:
-            $ref: '#/components/schemas/Tensor'
+            $ref: '#/components/schemas/NestedArrays'
             description: The expected value of every entry of the response.
-          signature:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The overlay terms k1 to k20.
-            - type: 'null'
-          signature_residual:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: What those terms leave of the prediction.
-            - type: 'null'
-          upper:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The upper ends of the intervals.
-            - type: 'null'
       description: Tensors have samples first, unless the request was one sample without that axis.
     PredictRequest:
       type: object
@@ -4916,13 +4856,13 @@ components:
       properties:
         code:
           $ref: '#/components/schemas/ReasonCode'
-          description: Its kind, by which a request can accept it.
+          description: The kind of reason. List it in a request's `accept` to get the advice all the same.
         detail:
           type: string
           description: What was seen, and what to do about it.
         field:
           type: string
-          description: The field of the request that it is about.
+          description: The field of the request that the reason is about.
     ReasonCode:
       type: string
       description: A kind of reason for which advice is withheld. Later releases may add others.
@@ -4936,6 +4876,8 @@ components:
     RecommendReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
+      - $ref: '#/components/schemas/IntervalEnds'
+      - $ref: '#/components/schemas/SampleNames'
       - type: object
         required:
         - inputs
@@ -4983,43 +4925,21 @@ components:
             description: |-
               The root mean square error that readings are expected to show there, with all that the
               model does not know. Of several samples it is their root mean square.
-          ids:
-            type:
-            - array
-            - 'null'
-            items:
-              type: string
-            description: Each sample's id, where the request has ids.
           inputs:
             type: object
             description: All inputs, with the adjusted ones at their best values.
             additionalProperties:
-              $ref: '#/components/schemas/Tensor'
+              $ref: '#/components/schemas/NestedArrays'
             propertyNames:
               type: string
-          keys:
-            oneOf:
-            - $ref: '#/components/schemas/Keys'
-              description: For a request that was a table, the cells that identify each sample.
-            - type: 'null'
-          lower:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: With `interval`, the lower ends of where a new reading would fall.
-            - type: 'null'
           prediction:
-            $ref: '#/components/schemas/Tensor'
+            $ref: '#/components/schemas/NestedArrays'
             description: The response that is expected there, feedback included.
           samples:
             type: array
             items:
               $ref: '#/components/schemas/Outcome'
             description: For each sample, even a lone one, its own errors.
-          upper:
-            oneOf:
-            - $ref: '#/components/schemas/Tensor'
-              description: The upper ends.
-            - type: 'null'
       description: Tensors have samples first, unless the request was one sample without that axis.
     RecommendRequest:
       type: object
@@ -5251,7 +5171,7 @@ components:
           description: The rank of each response mode.
         readings:
           type: integer
-          description: The number of readings that they had.
+          description: The number of readings in the training samples.
           minimum: 0
         samples:
           type: integer
@@ -5383,6 +5303,22 @@ components:
           items:
             $ref: '#/components/schemas/Suspect'
           description: Its flyers, wildest first.
+    SampleNames:
+      type: object
+      description: What the request called its samples.
+      properties:
+        ids:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: Each sample's id, where the request has ids, or readings in a table with keys.
+        keys:
+          oneOf:
+          - $ref: '#/components/schemas/Keys'
+            description: For a request that was a table, the cells that identify each sample.
+          - type: 'null'
     ServerHealth:
       type: object
       required:
@@ -5416,6 +5352,25 @@ components:
       enum:
       - lower
       - upper
+    SignatureTerms:
+      type: object
+      description: With `signature`, the overlay terms of each sample's map. A flyer counts as its expected value.
+      properties:
+        field_signature:
+          oneOf:
+          - $ref: '#/components/schemas/NestedArrays'
+            description: For a model with fields, the same terms in a site's position within its field.
+          - type: 'null'
+        signature:
+          oneOf:
+          - $ref: '#/components/schemas/NestedArrays'
+            description: The overlay terms k1 to k20.
+          - type: 'null'
+        signature_residual:
+          oneOf:
+          - $ref: '#/components/schemas/NestedArrays'
+            description: What those terms leave of the map.
+          - type: 'null'
     SiteRef:
       oneOf:
       - type: integer
@@ -5529,7 +5484,7 @@ components:
         deviations:
           type: number
           format: double
-          description: Their difference, in standard deviations.
+          description: '`value − expected`, in standard deviations.'
         entry:
           type: array
           items:
@@ -5621,6 +5576,7 @@ components:
             - first
             - last
           - type: 'null'
+          description: How several readings of one site are combined. By default, by their mean.
           default: null
         sample:
           type: array
@@ -5636,6 +5592,7 @@ components:
             - file
             - title
           - type: 'null'
+          description: Where the samples' keys are, if no column holds them.
           default: null
         sheet:
           type:
@@ -5882,7 +5839,7 @@ components:
       properties:
         kind:
           $ref: '#/components/schemas/TermKind'
-          description: What it is.
+          description: The kind of term.
         name:
           type: string
           description: |-
@@ -6020,7 +5977,7 @@ components:
       properties:
         cause:
           $ref: '#/components/schemas/Confounding'
-          description: What hides its effect.
+          description: Why the data cannot show the feature's effect.
         index:
           type: integer
           description: The feature's row-major index.
@@ -6041,7 +5998,7 @@ components:
         baseline_rmse:
           type: number
           format: double
-          description: The same for the plain site mean, which ignores the inputs.
+          description: The root mean square error of the plain site mean, which ignores the inputs.
         groups:
           type:
           - integer
