@@ -12,6 +12,48 @@ use super::effects::JsonEffects;
 use super::json::{Fields, JsonTensor};
 use super::{EventRequest, GivenCovariates};
 
+/// Declares a request to train a model, with the fields that its JSON and its form have in common.
+///
+/// A shared struct would need serde's `flatten`, which cannot hold a [`JsonTensor`].
+macro_rules! training_request {
+    ($(#[$about:meta])* pub struct $name:ident { $($fields:tt)* } features_doc = $features:tt) => {
+        #[derive(serde::Deserialize, utoipa::ToSchema)]
+        #[serde(deny_unknown_fields)]
+        $(#[$about])*
+        pub struct $name {
+            /// The model's name.
+            model: String,
+            $($fields)*
+            /// For some response modes, counted from 0, a number or a point for each index.
+            #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+            coordinates: Option<Fields<JsonTensor>>,
+            /// For some of those modes, the centre of each index's exposure field.
+            #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+            fields: Option<Fields<JsonTensor>>,
+            /// For each sample, a name that no other has. Reports and replies call it by that.
+            ids: Option<PerSample>,
+            /// For each sample, when it was made: an RFC 3339 time, or a number in any unit.
+            time: Option<PerSample>,
+            /// For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
+            #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+            context: Option<Fields<PerSample>>,
+            /// Maintenance and the like, which may have shifted the process. It needs `time`.
+            events: Option<Vec<EventRequest>>,
+            /// For some inputs, what their features are known to do. The others' effects are learnt.
+            #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
+            effects: Option<Fields<JsonEffects>>,
+            /// For each sample, the lot or other group that it belongs to.
+            groups: Option<PerSample>,
+            #[doc = $features]
+            #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
+            features: Option<Fields<Vec<String>>>,
+            options: Option<Options>,
+        }
+    };
+}
+
+pub(super) use training_request;
+
 pub(super) struct Description {
     pub covariates: GivenCovariates,
     pub features: BTreeMap<String, Vec<String>>,

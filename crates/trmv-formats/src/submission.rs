@@ -2,14 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Dataset, Inputs, input_field};
 use trmv_core::tensor::check::check_shape;
 use trmv_core::{Invalid, Options};
-use utoipa::ToSchema;
 
-use super::description::Description;
+use super::description::{Description, training_request};
 use super::effects::JsonEffects;
 use super::json::{self, Fields, JsonTensor};
 use super::{EventRequest, GivenCovariates, PerSample, Tensor};
@@ -22,49 +20,24 @@ pub struct Submission {
     pub options: Options,
 }
 
-/// Inputs and a response with gaps, from which to train a new version of a model.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(example = json!({
-    "model": "etch",
-    "inputs": {"settings": [[1.0, 0.5], [2.0, 0.1], [3.0, 0.9], [4.0, 0.3]]},
-    "response": [[1.5, null, 2.0], [null, 4.1, 2.2], [3.9, 6.9, null], [4.3, null, 4.6]],
-    "features": {"settings": ["power", "pressure"]}
-}))]
-pub struct JobRequest {
-    /// The model's name.
-    model: String,
-    /// Each input by name, samples first.
-    #[schema(value_type = BTreeMap<String, JsonTensor>)]
-    inputs: Fields<JsonTensor>,
-    /// The response, samples first.
-    response: JsonTensor,
-    /// The response's shape, with `false` or 0 where an entry was not measured.
-    mask: Option<JsonTensor>,
-    /// For some response modes, counted from 0, a number or a point for each index.
-    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
-    coordinates: Option<Fields<JsonTensor>>,
-    /// For some of those modes, the centre of each index's exposure field.
-    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
-    fields: Option<Fields<JsonTensor>>,
-    /// For each sample, a name that no other has. Reports and replies call it by that.
-    ids: Option<PerSample>,
-    /// For each sample, when it was made: an RFC 3339 time, or a number in any unit.
-    time: Option<PerSample>,
-    /// For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
-    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
-    context: Option<Fields<PerSample>>,
-    /// Maintenance and the like, which may have shifted the process. It needs `time`.
-    events: Option<Vec<EventRequest>>,
-    /// For some inputs, what their features are known to do. The others' effects are learnt.
-    #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
-    effects: Option<Fields<JsonEffects>>,
-    /// For each sample, the lot or other group that it belongs to.
-    groups: Option<PerSample>,
-    /// For some inputs, a name for each feature.
-    #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
-    features: Option<Fields<Vec<String>>>,
-    options: Option<Options>,
+training_request! {
+    /// Inputs and a response with gaps, from which to train a new version of a model.
+    #[schema(example = json!({
+        "model": "etch",
+        "inputs": {"settings": [[1.0, 0.5], [2.0, 0.1], [3.0, 0.9], [4.0, 0.3]]},
+        "response": [[1.5, null, 2.0], [null, 4.1, 2.2], [3.9, 6.9, null], [4.3, null, 4.6]],
+        "features": {"settings": ["power", "pressure"]}
+    }))]
+    pub struct JobRequest {
+        /// Each input by name, samples first.
+        #[schema(value_type = BTreeMap<String, JsonTensor>)]
+        inputs: Fields<JsonTensor>,
+        /// The response, samples first.
+        response: JsonTensor,
+        /// The response's shape, with `false` or 0 where an entry was not measured.
+        mask: Option<JsonTensor>,
+    }
+    features_doc = "For some inputs, a name for each feature."
 }
 
 impl Submission {

@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
 use trmv_core::archive::{Archive, Budget, npy};
 use trmv_core::data::{Dataset, TableLayout};
 use trmv_core::{Invalid, Options};
-use utoipa::ToSchema;
 
-use super::description::Description;
+use super::description::{Description, training_request};
 use super::effects::JsonEffects;
 use super::json::{self, Fields, JsonTensor};
 use super::part::{by_name, take, take_files};
@@ -18,41 +16,16 @@ use super::{EventRequest, GivenCovariates, Part, PerSample, Submission, Tensor};
 
 type Features = BTreeMap<String, Vec<String>>;
 
-/// A training request without its tensors, which come as files.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct JobSpec {
-    /// The model's name.
-    model: String,
-    columns: Option<Columns>,
-    csv: Option<Dialect>,
-    /// For `response` and for inputs by name, how the table is laid out.
-    #[schema(value_type = Option<BTreeMap<String, TableLayout>>)]
-    layout: Option<Fields<TableLayout>>,
-    /// For some response modes, counted from 0, a number or a point for each index.
-    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
-    coordinates: Option<Fields<JsonTensor>>,
-    /// For some of those modes, the centre of each index's exposure field.
-    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
-    fields: Option<Fields<JsonTensor>>,
-    /// For each sample, a name that no other has. Reports and replies call it by that.
-    ids: Option<PerSample>,
-    /// For each sample, when it was made: an RFC 3339 time, or a number in any unit.
-    time: Option<PerSample>,
-    /// For columns such as the tool and the chuck, each sample's label, or `null` if it is unknown.
-    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
-    context: Option<Fields<PerSample>>,
-    /// Maintenance and the like, which may have shifted the process. It needs `time`.
-    events: Option<Vec<EventRequest>>,
-    /// For some inputs, what their features are known to do. The others' effects are learnt.
-    #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
-    effects: Option<Fields<JsonEffects>>,
-    /// For each sample, the lot or other group that it belongs to.
-    groups: Option<PerSample>,
-    /// For some inputs, a name for each feature. For a table, the columns to use.
-    #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
-    features: Option<Fields<Vec<String>>>,
-    options: Option<Options>,
+training_request! {
+    /// A training request without its tensors, which come as files.
+    pub struct JobSpec {
+        columns: Option<Columns>,
+        csv: Option<Dialect>,
+        /// For `response` and for inputs by name, how the table is laid out.
+        #[schema(value_type = Option<BTreeMap<String, TableLayout>>)]
+        layout: Option<Fields<TableLayout>>,
+    }
+    features_doc = "For some inputs, a name for each feature. For a table, the columns to use."
 }
 
 impl Submission {

@@ -10,6 +10,7 @@ mod json_reply;
 mod model_request;
 mod payload;
 mod query;
+mod samples;
 mod submission;
 #[cfg(test)]
 mod tests;
@@ -26,6 +27,7 @@ pub(super) use self::json_reply::{
 pub(super) use self::model_request::ModelRequest;
 pub(super) use self::payload::Payload;
 pub(super) use self::query::{EvaluateQuery, ObserveQuery, PredictQuery, RecommendQuery};
+pub(super) use self::samples::sample_request;
 pub(super) use self::submission::JobUpload;
 
 /// Any file's bytes.

@@ -3,46 +3,35 @@
 use axum::extract::State;
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use trmv_core::Suspect;
 use trmv_core::archive::Budget;
 use trmv_formats::json::{Fields, JsonTensor, Nested};
-use trmv_formats::{Batch, GivenCovariates, GivenResponse, PerSample, Settings};
+use trmv_formats::{Batch, GivenResponse, PerSample, Settings};
 use utoipa::ToSchema;
 
 use super::WEIGHING;
 use crate::http::codec::{
     Envelope, File, FileFormat, IntervalEnds, ModelPath, ModelRequest, Path, Payload, PredictQuery,
-    Query, ReplyWriter, SampleNames, SignatureTerms,
+    Query, ReplyWriter, SampleNames, SignatureTerms, sample_request,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct CompleteRequest {
-    /// Each of the model's inputs by name: samples first, or one sample without that axis.
-    #[schema(value_type = BTreeMap<String, JsonTensor>)]
-    inputs: Fields<JsonTensor>,
-    /// A name for each sample, which the reply repeats.
-    ids: Option<PerSample>,
-    /// When each sample is made. By default that of the model's latest sample, or now if the
-    /// model's dates have an offset from UTC.
-    time: Option<PerSample>,
-    /// Each sample's label in the model's context columns, such as its tool.
-    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
-    context: Option<Fields<PerSample>>,
-    /// The lot or other group of each sample.
-    groups: Option<PerSample>,
-    /// The same samples' readings, with gaps.
-    response: JsonTensor,
-    /// False or 0 where `response` holds no reading.
-    mask: Option<JsonTensor>,
-    /// Asks for `lower` and `upper`, which hold a new reading with this probability.
-    #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
-    interval: Option<f64>,
-    /// Asks for the overlay signature, where the response is sites × (dx, dy).
-    signature: Option<bool>,
+sample_request! {
+    struct CompleteRequest {
+        /// Each of the model's inputs by name: samples first, or one sample without that axis.
+        inputs: Fields<JsonTensor>,
+        /// The same samples' readings, with gaps.
+        response: JsonTensor,
+        /// False or 0 where `response` holds no reading.
+        mask: Option<JsonTensor>,
+        /// Asks for `lower` and `upper`, which hold a new reading with this probability.
+        #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
+        interval: Option<f64>,
+        /// Asks for the overlay signature, where the response is sites × (dx, dy).
+        signature: Option<bool>,
+    }
 }
 
 /// Tensors have samples first, unless the request was one sample without that axis.
@@ -91,14 +80,9 @@ pub(super) async fn complete(
     let (settings, response) = if call.payload.is_file()? {
         call.read_files(query.dialect(), Settings::read_with_response).await?
     } else {
-        let request: CompleteRequest = call.read().await?;
+        let mut request: CompleteRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
-        let covariates =
-            GivenCovariates::from_json(request.ids, request.time, request.context, request.groups);
-        (
-            Settings::from_json(request.inputs, covariates)?,
-            GivenResponse::from_json(request.response, request.mask)?,
-        )
+        (request.take_settings()?, GivenResponse::from_json(request.response, request.mask)?)
     };
     let signature = signature == Some(true);
     let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;

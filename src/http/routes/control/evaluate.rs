@@ -3,40 +3,30 @@
 use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use trmv_core::Evaluation;
 use trmv_core::archive::Budget;
 use trmv_formats::json::{Fields, JsonTensor};
-use trmv_formats::{Batch, GivenCovariates, GivenResponse, PerSample, Settings};
+use trmv_formats::{Batch, GivenResponse, PerSample, Settings};
 use utoipa::ToSchema;
 
 use super::WEIGHING;
 use crate::http::codec::{
     Envelope, EvaluateQuery, File, ModelPath, ModelRequest, Path, Payload, Query, SampleNames,
+    sample_request,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct EvaluateRequest {
-    /// Each of the model's inputs by name: samples first, or one sample without that axis.
-    #[schema(value_type = BTreeMap<String, JsonTensor>)]
-    inputs: Fields<JsonTensor>,
-    /// A name for each sample, which the reply repeats.
-    ids: Option<PerSample>,
-    /// When each sample is made. By default that of the model's latest sample, or now if the
-    /// model's dates have an offset from UTC.
-    time: Option<PerSample>,
-    /// Each sample's label in the model's context columns, such as its tool.
-    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
-    context: Option<Fields<PerSample>>,
-    /// The lot or other group of each sample.
-    groups: Option<PerSample>,
-    /// The same samples' readings, with gaps.
-    response: JsonTensor,
-    /// False or 0 where `response` holds no reading.
-    mask: Option<JsonTensor>,
+sample_request! {
+    struct EvaluateRequest {
+        /// Each of the model's inputs by name: samples first, or one sample without that axis.
+        inputs: Fields<JsonTensor>,
+        /// The same samples' readings, with gaps.
+        response: JsonTensor,
+        /// False or 0 where `response` holds no reading.
+        mask: Option<JsonTensor>,
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -72,10 +62,8 @@ pub(super) async fn evaluate(
         if call.payload.is_file()? {
             call.read_files(query.dialect(), Settings::read_with_response).await?
         } else {
-            let EvaluateRequest { inputs, ids, time, context, groups, response, mask } =
-                call.read().await?;
-            let covariates = GivenCovariates::from_json(ids, time, context, groups);
-            (Settings::from_json(inputs, covariates)?, GivenResponse::from_json(response, mask)?)
+            let mut request: EvaluateRequest = call.read().await?;
+            (request.take_settings()?, GivenResponse::from_json(request.response, request.mask)?)
         };
     covariates.merge(query.covariates()?)?;
     let respond = move |version: &Version, batch: Batch, _: &Budget| {

@@ -91,7 +91,11 @@ pub(super) async fn recommend(
     let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
     let (mut request, settings) = match call.payload.is_file()? {
         true => call.read_files(query.dialect(), RecommendRequest::from_parts).await?,
-        false => call.read::<RecommendRequest>().await?.with_own_samples()?,
+        false => {
+            let mut request: RecommendRequest = call.read().await?;
+            let settings = request.take_settings()?;
+            (request, settings)
+        }
     };
     request.merge(&query)?;
     let Settings { inputs, mut covariates, keys, mut warnings } = settings;

@@ -13,67 +13,57 @@ use trmv_formats::{Batch, GivenCovariates, Names, Part, PerSample, Settings, tak
 use utoipa::ToSchema;
 
 use super::feedback::Feedback;
-use crate::http::codec::RecommendQuery;
+use crate::http::codec::{RecommendQuery, sample_request};
 use crate::http::routes::control::spec_limits::GivenLimits;
 
-/// As the part `spec` of a form, it has no `inputs`.
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct RecommendRequest {
-    /// Each of the model's inputs by name: samples first, or one sample without that axis. Moves are
-    /// counted from these values.
-    #[serde(default)]
-    #[schema(value_type = BTreeMap<String, JsonTensor>)]
-    inputs: Fields<JsonTensor>,
-    /// A name for each sample, which the reply repeats.
-    ids: Option<PerSample>,
-    /// When each sample is made. By default that of the model's latest sample, or now if the
-    /// model's dates have an offset from UTC.
-    time: Option<PerSample>,
-    /// Each sample's label in the model's context columns, such as its tool.
-    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
-    context: Option<Fields<PerSample>>,
-    /// The lot or other group of each sample.
-    groups: Option<PerSample>,
-    /// The inputs that may move, by name.
-    #[serde(default)]
-    #[schema(value_type = BTreeMap<String, Adjustment>)]
-    pub adjust: Fields<Adjustment>,
-    /// The error that is to be least. By default `rms`.
-    pub objective: Option<Objective>,
-    /// Whether several samples get one set of settings, in place of one each.
-    shared: Option<bool>,
-    /// Asks for `lower`, `upper` and `error_range`, which hold with this probability.
-    #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
-    pub interval: Option<f64>,
-    /// The response that is wanted: a number, or one response with `null` where any value will do.
-    /// It may be left out, and is then 0, only where 0 lies among the training readings.
-    target: Option<JsonTensor>,
-    /// How much each entry's squared error counts: one response of numbers from 0. By default alike,
-    /// but for values in different units, which are weighed by their spread in training.
-    weights: Option<JsonTensor>,
-    /// Each entry's error counts as a share of the width between its limits.
-    spec_limits: Option<GivenLimits>,
-    /// The reasons to withhold advice that the caller takes upon itself.
-    accept: Option<Vec<ReasonCode>>,
-    /// What a feature's move of one training standard deviation costs, in squared error.
-    #[schema(minimum = 0)]
-    move_penalty: Option<f64>,
-    /// Feedback: the last sample's readings. What they show beyond its prediction is corrected too.
-    response: Option<JsonTensor>,
-    /// False or 0 where `response` holds no reading.
-    mask: Option<JsonTensor>,
-    /// The inputs that `response` was made with, where they are not `inputs`. With these, it may
-    /// hold several samples, whose effects are averaged.
-    #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
-    pub response_inputs: Option<Fields<JsonTensor>>,
-    /// When the samples in `response` were made. By default `time`, or with `response_inputs` the first.
-    response_time: Option<PerSample>,
-    /// Their labels, in the columns where they are not those of `context`.
-    #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
-    response_context: Option<Fields<PerSample>>,
-    /// Their groups. By default `groups`.
-    response_groups: Option<PerSample>,
+sample_request! {
+    /// As the part `spec` of a form, it has no `inputs`.
+    #[derive(Default)]
+    pub(super) struct RecommendRequest {
+        /// Each of the model's inputs by name: samples first, or one sample without that axis. Moves are
+        /// counted from these values.
+        #[serde(default)]
+        inputs: Fields<JsonTensor>,
+        /// The inputs that may move, by name.
+        #[serde(default)]
+        #[schema(value_type = BTreeMap<String, Adjustment>)]
+        pub adjust: Fields<Adjustment>,
+        /// The error that is to be least. By default `rms`.
+        pub objective: Option<Objective>,
+        /// Whether several samples get one set of settings, in place of one each.
+        shared: Option<bool>,
+        /// Asks for `lower`, `upper` and `error_range`, which hold with this probability.
+        #[schema(exclusive_minimum = 0, exclusive_maximum = 1)]
+        pub interval: Option<f64>,
+        /// The response that is wanted: a number, or one response with `null` where any value will do.
+        /// It may be left out, and is then 0, only where 0 lies among the training readings.
+        target: Option<JsonTensor>,
+        /// How much each entry's squared error counts: one response of numbers from 0. By default alike,
+        /// but for values in different units, which are weighed by their spread in training.
+        weights: Option<JsonTensor>,
+        /// Each entry's error counts as a share of the width between its limits.
+        spec_limits: Option<GivenLimits>,
+        /// The reasons to withhold advice that the caller takes upon itself.
+        accept: Option<Vec<ReasonCode>>,
+        /// What a feature's move of one training standard deviation costs, in squared error.
+        #[schema(minimum = 0)]
+        move_penalty: Option<f64>,
+        /// Feedback: the last sample's readings. What they show beyond its prediction is corrected too.
+        response: Option<JsonTensor>,
+        /// False or 0 where `response` holds no reading.
+        mask: Option<JsonTensor>,
+        /// The inputs that `response` was made with, where they are not `inputs`. With these, it may
+        /// hold several samples, whose effects are averaged.
+        #[schema(value_type = Option<BTreeMap<String, JsonTensor>>)]
+        pub response_inputs: Option<Fields<JsonTensor>>,
+        /// When the samples in `response` were made. By default `time`, or with `response_inputs` the first.
+        response_time: Option<PerSample>,
+        /// Their labels, in the columns where they are not those of `context`.
+        #[schema(value_type = Option<BTreeMap<String, PerSample>>)]
+        response_context: Option<Fields<PerSample>>,
+        /// Their groups. By default `groups`.
+        response_groups: Option<PerSample>,
+    }
 }
 
 /// How one input may move. A bound or a step is one number for all features, an array with `null` where there
@@ -103,13 +93,6 @@ enum FeatureRef {
 }
 
 impl RecommendRequest {
-    /// For a body that is JSON.
-    pub fn with_own_samples(mut self) -> Result<(Self, Settings), Invalid> {
-        let settings =
-            Settings::from_json(std::mem::take(&mut self.inputs), self.take_covariates())?;
-        Ok((self, settings))
-    }
-
     /// For files of inputs, with or without the part `spec`.
     pub fn from_parts(
         model: &Model,
@@ -129,11 +112,6 @@ impl RecommendRequest {
         let mut settings = Settings::read(model, parts, dialect, budget)?;
         settings.covariates.merge(request.take_covariates())?;
         Ok((request, settings))
-    }
-
-    fn take_covariates(&mut self) -> GivenCovariates {
-        let (ids, time, groups) = (self.ids.take(), self.time.take(), self.groups.take());
-        GivenCovariates::from_json(ids, time, self.context.take(), groups)
     }
 
     /// Takes from the query what the body does not say.
