@@ -1,6 +1,6 @@
 //! The samples of a request to a model, checked against that model.
 
-use ndarray::Array1;
+use ndarray::{Array1, ArrayD, Axis};
 use trmv_core::archive::Budget;
 use trmv_core::data::{Inputs, check_ids, input_field};
 use trmv_core::model::{InputBasis, Model};
@@ -121,9 +121,8 @@ impl Batch {
 }
 
 impl JsonTensor {
-    /// A value for each entry of one response, flattened. One number stands for every entry, and a
-    /// gap is NaN.
-    pub fn like_response(self, field: &str, model: &Model) -> Result<Array1<f64>, Invalid> {
+    /// One response, with the samples' axis. One number stands for every entry, and a gap is NaN.
+    pub fn like_response(self, field: &str, model: &Model) -> Result<ArrayD<f64>, Invalid> {
         Self::spread_over_response(self.check(field)?, field, model)
     }
 
@@ -132,27 +131,28 @@ impl JsonTensor {
         self,
         field: &str,
         model: &Model,
-    ) -> Result<Array1<f64>, Invalid> {
+    ) -> Result<ArrayD<f64>, Invalid> {
         let (tensor, shape) = (self.check(field)?, model.response_shape());
         if shape.len() < 2 || tensor.shape != shape[shape.len() - 1..] {
             return Self::spread_over_response(tensor, field, model);
         }
         let values = tensor.spread_over(&shape[shape.len() - 1..])?;
-        Ok(values.iter().copied().cycle().take(model.layout.size()).collect())
+        let values = Array1::from_iter(values.iter().copied().cycle().take(model.layout.size()));
+        Ok(model.unflatten(values.insert_axis(Axis(0))))
     }
 
     fn spread_over_response(
         tensor: Tensor,
         field: &str,
         model: &Model,
-    ) -> Result<Array1<f64>, Invalid> {
+    ) -> Result<ArrayD<f64>, Invalid> {
         let shape = model.response_shape();
         let values = tensor.spread_over(shape)?;
         values
             .iter()
             .enumerate()
             .try_for_each(|(at, &value)| check_value(field, value, at, shape))?;
-        Ok(values)
+        Ok(model.unflatten(values.insert_axis(Axis(0))))
     }
 
     /// A value for each feature of one sample of an input, flattened. One number stands for every

@@ -33,7 +33,7 @@ pub use covariates::{
 pub use feature_tensors::FeatureTensors;
 pub use names::Names;
 pub use observations::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
-pub use part::{Part, take as take_part};
+pub use part::{Part, take_spec};
 pub use settings::Settings;
 pub use submission::{JobRequest, Submission};
 pub use tensor::Tensor;

@@ -8,9 +8,9 @@ use trmv_core::data::{Keys, Time};
 use trmv_core::{Invalid, Model};
 use utoipa::ToSchema;
 
-use super::json::{self, Fields, JsonTensor};
+use super::json::{Fields, JsonTensor};
 use super::observation_file::{self, Naming, short_digest};
-use super::part::take;
+use super::part::take_spec;
 use super::table::Dialect;
 use super::{Batch, GivenCovariates, GivenResponse, Part, PerSample, Settings};
 
@@ -40,7 +40,7 @@ pub struct ObservationRequest {
 }
 
 /// What counts of a form's part `spec`. A job's has more, and may be sent as it is.
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 struct Spec {
     csv: Option<Dialect>,
     ids: Option<PerSample>,
@@ -84,9 +84,8 @@ impl GivenObservations {
         dialect: &Dialect,
         budget: &Budget,
     ) -> Result<Self, Invalid> {
-        let spec = take(&mut parts, "spec")?;
-        let spec = spec.as_ref().map_or(&b"{}"[..], |spec| &spec.bytes);
-        let Spec { csv, ids, time, context, groups } = json::read_within("spec", spec, budget)?;
+        let Spec { csv, ids, time, context, groups } =
+            take_spec(&mut parts, budget)?.unwrap_or_default();
         let dialect = csv.as_ref().unwrap_or(dialect);
         let (mut settings, response) = Settings::read_with_response(model, parts, dialect, budget)?;
         // As in training, ids that are given go before a table's keys.

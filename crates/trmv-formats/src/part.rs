@@ -2,8 +2,11 @@
 
 use std::borrow::Cow;
 
+use serde::de::DeserializeOwned;
 use trmv_core::archive::{Budget, is_archive, npy};
 use trmv_core::tensor::{Invalid, limits};
+
+use crate::json;
 
 /// Every input, and the few parts beside them.
 const MAX_NAMES: usize = limits::INPUTS + 4;
@@ -46,6 +49,10 @@ impl<'a> Part<'a> {
         is_archive(&self.bytes) && first_member().is_none_or(is_array)
     }
 
+    pub(super) fn is_table(&self) -> bool {
+        !self.is_array() && !self.is_archive()
+    }
+
     /// The input that a part named `inputs.NAME` holds.
     pub(super) fn input(&self) -> Option<&str> {
         self.name.strip_prefix("inputs.")
@@ -63,7 +70,7 @@ impl<'a> Part<'a> {
 }
 
 /// Takes the part of that name, which may come only once.
-pub fn take<'a>(parts: &mut Vec<Part<'a>>, name: &str) -> Result<Option<Part<'a>>, Invalid> {
+pub(super) fn take<'a>(parts: &mut Vec<Part<'a>>, name: &str) -> Result<Option<Part<'a>>, Invalid> {
     let mut found = parts.extract_if(.., |part| part.name == name);
     match (found.next(), found.next()) {
         (first, None) => Ok(first),
@@ -71,13 +78,20 @@ pub fn take<'a>(parts: &mut Vec<Part<'a>>, name: &str) -> Result<Option<Part<'a>
     }
 }
 
+/// Takes the part `spec`, and reads it as JSON.
+pub fn take_spec<T: DeserializeOwned>(
+    parts: &mut Vec<Part>,
+    budget: &Budget,
+) -> Result<Option<T>, Invalid> {
+    take(parts, "spec")?.map(|spec| json::read_within("spec", &spec.bytes, budget)).transpose()
+}
+
 /// The parts by name, in order of first appearance. Only tables may share one.
 pub(super) fn by_name(parts: Vec<Part>) -> Result<Vec<Vec<Part>>, Invalid> {
     let mut groups: Vec<Vec<Part>> = Vec::new();
     for part in parts {
-        let is_table = |part: &Part| !part.is_array() && !part.is_archive();
         match groups.iter().position(|group| group[0].name == part.name) {
-            Some(at) if is_table(&groups[at][0]) && is_table(&part) => groups[at].push(part),
+            Some(at) if groups[at][0].is_table() && part.is_table() => groups[at].push(part),
             Some(_) => {
                 return Err(Invalid::new(part.name, "expected this part once, got it again"));
             }

@@ -137,7 +137,7 @@ impl Settings {
 }
 
 fn count_tables(parts: &[Vec<Part>]) -> usize {
-    parts.iter().filter(|files| !files[0].is_array() && !files[0].is_archive()).count()
+    parts.iter().filter(|files| files[0].is_table()).count()
 }
 
 /// An input is `x_NAME`, as in training, or plain `NAME`. A training file can be sent as it is.

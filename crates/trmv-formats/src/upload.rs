@@ -8,8 +8,8 @@ use trmv_core::{Invalid, Options};
 
 use super::description::{Description, training_request};
 use super::effects::JsonEffects;
-use super::json::{self, Fields, JsonTensor};
-use super::part::{by_name, take, take_files};
+use super::json::{Fields, JsonTensor};
+use super::part::{by_name, take, take_files, take_spec};
 use super::submission::training_inputs;
 use super::table::{Columns, Described, Dialect, TrainingTables};
 use super::{EventRequest, GivenCovariates, Part, PerSample, Submission, Tensor};
@@ -30,11 +30,9 @@ training_request! {
 
 impl Submission {
     pub fn from_parts(mut parts: Vec<Part>, budget: &Budget) -> Result<Self, Invalid> {
-        let spec = take(&mut parts, "spec")?;
-        let spec = spec.ok_or_else(|| {
+        let spec: JobSpec = take_spec(&mut parts, budget)?.ok_or_else(|| {
             Invalid::new("spec", "expected this part, with JSON that names the model")
         })?;
-        let spec: JobSpec = json::read_within("spec", &spec.bytes, budget)?;
         let (columns, dialect) = (spec.columns.unwrap_or_default(), spec.csv.unwrap_or_default());
         columns.check()?;
         let mut tables =

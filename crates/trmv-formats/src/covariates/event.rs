@@ -48,8 +48,8 @@ impl EventRequest {
     }
 
     /// With the model's spelling of its columns and labels. Its clock is not compared with the model's.
-    pub fn for_model(self, prefix: &str, model: &Model) -> Result<Event, Invalid> {
-        let mut event = self.read(prefix)?;
+    pub fn for_model(self, model: &Model) -> Result<Event, Invalid> {
+        let mut event = self.read("")?;
         event.context = spelt_as(model, &event.context);
         Ok(event)
     }

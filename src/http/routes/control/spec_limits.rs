@@ -1,6 +1,5 @@
 //! The field `spec_limits` of a request.
 
-use ndarray::Axis;
 use serde::Deserialize;
 use trmv_core::{Invalid, Model, SpecLimits};
 use trmv_formats::json::JsonTensor;
@@ -21,9 +20,7 @@ pub(super) struct GivenLimits {
 impl GivenLimits {
     pub fn read(self, model: &Model) -> Result<SpecLimits, Invalid> {
         let read = |field, limits: Option<JsonTensor>| {
-            let flat =
-                limits.map(|limits| limits.like_response_or_values(field, model)).transpose()?;
-            Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
+            limits.map(|limits| limits.like_response_or_values(field, model)).transpose()
         };
         let mut limits = SpecLimits::default();
         limits.lower = read("spec_limits.lower", self.lower)?;

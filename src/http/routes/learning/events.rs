@@ -37,7 +37,7 @@ pub(super) async fn post_event(
     let call = ModelRequest { state: state.clone(), version: learner.current(), payload };
     let (request, model) = (call.read::<EventRequest>().await?, call.version.model.clone());
     let check = move || {
-        let event = request.for_model("", &model)?;
+        let event = request.for_model(&model)?;
         // On a copy, to hear what the version makes of it.
         Ok((Model::clone(&model).announce(&event)?, event))
     };

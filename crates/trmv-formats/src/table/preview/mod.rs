@@ -17,8 +17,8 @@ use self::proposal::Proposal;
 use super::number::census;
 use super::{Delimiter, Dialect, Table};
 use crate::Part;
-use crate::json::{self, Fields};
-use crate::part::{by_name, take};
+use crate::json::Fields;
+use crate::part::{by_name, take_spec};
 
 /// What the first table holds, which is the response if there is one.
 #[derive(Serialize, ToSchema)]
@@ -69,9 +69,8 @@ struct Column {
 impl Preview {
     /// A part named `inputs.NAME` is an input, and one of any other name the response.
     pub fn new(mut parts: Vec<Part>, dialect: &Dialect, budget: &Budget) -> Result<Self, Invalid> {
-        let spec = if parts.len() > 1 { take(&mut parts, "spec")? } else { None };
         let spec: Option<Spec> =
-            spec.map(|spec| json::read_within("spec", &spec.bytes, budget)).transpose()?;
+            if parts.len() > 1 { take_spec(&mut parts, budget)? } else { None };
         let stated = spec.unwrap_or_default().layout.unwrap_or_default().0;
         let mut parts = by_name(parts)?;
         let count = parts.len();

@@ -53,7 +53,7 @@ impl Polar {
         Ok(Some(Self { angle, turn: turn.ok_or_else(|| table.at_header(problem()))? }))
     }
 
-    pub fn to_plane(self, numbers: &[f64]) -> [f64; 2] {
+    fn to_plane(self, numbers: &[f64]) -> [f64; 2] {
         let turns = (numbers[self.angle] / self.turn).rem_euclid(1.0);
         let (sin, cos) = (turns * std::f64::consts::TAU).sin_cos();
         // So that a quarter turn is on its axis exactly.

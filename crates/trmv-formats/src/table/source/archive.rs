@@ -42,7 +42,7 @@ impl<'a> Zip<'a> {
         Ok(Self { field, archive, members })
     }
 
-    pub fn is_workbook(&self) -> bool {
+    fn is_workbook(&self) -> bool {
         let marks = ["[Content_Types].xml", "mimetype"];
         let is_mark = |name: &str| marks.iter().any(|mark| name.eq_ignore_ascii_case(mark));
         self.members.iter().any(|(name, _)| is_mark(name))

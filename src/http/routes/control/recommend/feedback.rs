@@ -65,10 +65,7 @@ impl Feedback {
         let mut inherited = batch.inputs.covariates.select(&like);
         let stated = &earlier.inputs.covariates;
         inherited.context.retain(|column, _| !stated.context.contains_key(column));
-        let spread = |mut cells: Vec<Cell>| match cells.len() {
-            1 => PerSample::Same(cells.remove(0)),
-            _ => PerSample::Each(cells),
-        };
+        let spread = |cells: Vec<Cell>| PerSample::Each(cells).spread();
         let label = |label: Option<String>| label.map_or(Cell::Null, Cell::text);
         let inherited = GivenCovariates {
             ids: None,

@@ -1,6 +1,5 @@
 //! What a request to `recommend` says, and the goal that it comes to.
 
-use ndarray::Axis;
 use serde::Deserialize;
 use serde::de::value::{Error, StrDeserializer};
 use trmv_core::archive::Budget;
@@ -9,7 +8,7 @@ use trmv_core::text::{list, quote};
 use trmv_core::{Bounds, Goal, Inputs, Invalid, Measured, Objective, ReasonCode};
 use trmv_formats::json::{self, Fields, JsonTensor};
 use trmv_formats::table::Dialect;
-use trmv_formats::{Batch, GivenCovariates, Names, Part, PerSample, Settings, take_part};
+use trmv_formats::{Batch, GivenCovariates, Names, Part, PerSample, Settings, take_spec};
 use utoipa::ToSchema;
 
 use super::feedback::Feedback;
@@ -100,9 +99,7 @@ impl RecommendRequest {
         dialect: &Dialect,
         budget: &Budget,
     ) -> Result<(Self, Settings), Invalid> {
-        let spec = take_part(&mut parts, "spec")?;
-        let spec = spec.map(|spec| json::read_within::<Self>("spec", &spec.bytes, budget));
-        let mut request = spec.transpose()?.unwrap_or_default();
+        let mut request: Self = take_spec(&mut parts, budget)?.unwrap_or_default();
         if !request.inputs.0.is_empty() {
             return Err(Invalid::new(
                 "spec",
@@ -153,8 +150,7 @@ impl RecommendRequest {
             Ok((name, bounds))
         });
         let like_response = |field, tensor: Option<JsonTensor>| {
-            let flat = tensor.map(|tensor| tensor.like_response(field, model)).transpose()?;
-            Ok::<_, Invalid>(flat.map(|flat| model.unflatten(flat.insert_axis(Axis(0)))))
+            tensor.map(|tensor| tensor.like_response(field, model)).transpose()
         };
         let mut goal = Goal::default();
         goal.adjust = adjust.collect::<Result<_, Invalid>>()?;
