@@ -11,7 +11,6 @@ mod state;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::DefaultBodyLimit;
 use axum::http::{Method, StatusCode, Uri};
 use axum::middleware::from_fn_with_state;
 
@@ -44,7 +43,6 @@ where
         .method_not_allowed_fallback(wrong_method)
         .layer(from_fn_with_state(Arc::new(access), middleware::guard))
         .merge(open)
-        .layer(DefaultBodyLimit::disable())
         .layer(from_fn_with_state(budget, middleware::observe));
     match cors {
         Some(cors) => router.layer(cors),

@@ -65,10 +65,6 @@ impl AppState {
     ) -> Result<T, ApiError> {
         if heavy { self.offload(work).await } else { work() }
     }
-
-    pub async fn is_ready(&self) -> bool {
-        self.health.check().await.is_ok()
-    }
 }
 
 impl std::ops::Deref for AppState {

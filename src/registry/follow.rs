@@ -82,7 +82,7 @@ impl Registry {
         Ok(())
     }
 
-    /// As [`Self::settle`], but refreshes only if the catalog lacks version `number`, which the
+    /// As [`Self::refresh_and_wait`], but refreshes only if the catalog lacks version `number`, which the
     /// caller knows to be published.
     pub async fn catch_up_with(&self, name: &str, number: i64) -> Result<(), StoreError> {
         let latest = self.catalog.load().routes.get(name).and_then(|routes| routes.latest);

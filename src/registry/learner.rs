@@ -126,7 +126,15 @@ impl Learner {
     pub async fn catch_up_if_stale(self: &Arc<Self>) -> Result<(), StoreError> {
         let can_serve = self.status.borrow().head.is_some();
         let is_down = !self.source.store.takes_writes();
-        let replay = self.catch_up_if(|| self.is_stale.load(Relaxed));
+        let replay = async {
+            if self.is_stale.load(Relaxed) {
+                let guard = self.replay_lock.clone().lock_owned().await;
+                if self.is_stale.load(Relaxed) {
+                    self.catch_up(guard, Diagnostics::default()).await?;
+                }
+            }
+            Ok::<_, StoreError>(())
+        };
         match timeout(if can_serve && is_down { POLL_INTERVAL } else { REPLAY_TIMEOUT }, replay)
             .await
         {
@@ -143,16 +151,6 @@ impl Learner {
             self.catch_up(guard, Diagnostics::default()).await
         };
         timeout(REPLAY_TIMEOUT, newest).await.map_err(|_| self.still_catching_up())?
-    }
-
-    async fn catch_up_if(self: &Arc<Self>, is_needed: impl Fn() -> bool) -> Result<(), StoreError> {
-        if is_needed() {
-            let guard = self.replay_lock.clone().lock_owned().await;
-            if is_needed() {
-                self.catch_up(guard, Diagnostics::default()).await?;
-            }
-        }
-        Ok(())
     }
 
     pub(super) fn still_catching_up(&self) -> StoreError {

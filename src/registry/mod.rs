@@ -115,17 +115,6 @@ impl Registry {
         ))
     }
 
-    /// The numbers of a model's versions, in rising order.
-    pub async fn version_numbers(&self, name: &str) -> Result<Vec<i64>, StoreError> {
-        names::existing_model(name)?;
-        Ok(self.store.versions(name).await?.iter().rev().map(|summary| summary.version).collect())
-    }
-
-    /// A version's model file, as it is stored.
-    pub async fn file(&self, version: &Version) -> Result<Vec<u8>, StoreError> {
-        Ok(self.store.version(&version.name, version.number).await?.1)
-    }
-
     fn resolve(&self, name: &str, reference: Option<&str>) -> Result<Key, StoreError> {
         let (catalog, model) = (self.catalog.load(), || name.to_owned());
         let routes = catalog.routes.get(name).ok_or_else(|| StoreError::NoModel(model()))?;

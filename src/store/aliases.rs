@@ -8,7 +8,7 @@ use super::session::{Session, values};
 use super::{Event, PRODUCTION, Result, Store, StoreError};
 
 impl Store {
-    pub async fn aliases(&self, model: &str) -> Result<BTreeMap<String, i64>> {
+    pub(super) async fn aliases(&self, model: &str) -> Result<BTreeMap<String, i64>> {
         let select = "SELECT alias, number FROM model_aliases WHERE model = $1";
         let rows = self.read().await?.rows(select, values![model]).await?;
         rows.iter().map(|row| Ok((row.get("alias")?, row.get("number")?))).collect()

@@ -4,7 +4,7 @@ use futures_util::TryStreamExt;
 use sha2::{Digest, Sha256};
 use sqlx::AssertSqlSafe;
 
-use super::session::{Connection, Row, Session, Value, values};
+use super::session::{Connection, Row, Session, Value, places, values};
 use super::{Result, Store, StoreError};
 
 /// Each comes after those that it refers to. Their columns are looked up.
@@ -121,13 +121,13 @@ impl Table {
     }
 
     async fn copy(&self, from: &mut Session, to: &mut Session) -> Result<Checksum> {
-        let places: Vec<_> = (1..=self.columns.len()).map(|place| format!("${place}")).collect();
-        let with_own_numbers = match to.connection() {
+        let overriding = match to.connection() {
             Connection::Postgres(_) => "OVERRIDING SYSTEM VALUE",
             Connection::Sqlite(_) => "",
         };
-        let (name, columns, places) = (self.name, self.column_list(), places.join(", "));
-        let insert = format!("INSERT INTO {name} ({columns}) {with_own_numbers} VALUES ({places})");
+        let (name, columns, places) =
+            (self.name, self.column_list(), places(1, self.columns.len()));
+        let insert = format!("INSERT INTO {name} ({columns}) {overriding} VALUES ({places})");
         let (mut rows, mut checksum) = (from.stream(self.select(), &[]), Checksum::default());
         while let Some(row) = rows.try_next().await? {
             let values = self.values(&row)?;

@@ -43,7 +43,7 @@ pub(crate) use self::presence::{Predecessor, WorkerState};
 pub(crate) use self::runs::{Claim, Failure};
 pub(crate) use self::sqlite::back_up;
 pub(crate) use self::upkeep::Retention;
-pub(crate) use self::versions::{NewVersion, VersionSummary};
+pub(crate) use self::versions::{NewVersion, VersionSummary, Versions};
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 

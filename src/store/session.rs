@@ -185,6 +185,11 @@ impl Row {
     }
 }
 
+/// Such as `$3, $4, $5`.
+pub(super) fn places(first: usize, count: usize) -> String {
+    Vec::from_iter((first..first + count).map(|place| format!("${place}"))).join(", ")
+}
+
 fn damaged(column: &str, error: serde_json::Error) -> StoreError {
     StoreError::Damaged(format!("{column}: {error}"))
 }

@@ -1,5 +1,7 @@
 //! The immutable versions of a model.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use trmv_core::model::challenge::Objection;
 use trmv_core::model::{Method, Model, Validation, file as model_file};
@@ -33,6 +35,15 @@ pub(crate) struct VersionSummary {
     /// Why it waits to be promoted, if it does.
     pub reasons: Vec<Objection>,
     pub created_at: Timestamp,
+}
+
+/// A model's versions, and which of them requests reach.
+pub(crate) struct Versions {
+    /// Newest first.
+    pub versions: Vec<VersionSummary>,
+    /// The version that serves a request which names none.
+    pub serving: i64,
+    pub aliases: BTreeMap<String, i64>,
 }
 
 impl NewVersion {
@@ -77,8 +88,7 @@ impl Store {
         self.with_file(&file, &new.file, Box::pin(transaction)).await
     }
 
-    /// Newest first.
-    pub async fn versions(&self, model: &str) -> Result<Vec<VersionSummary>> {
+    pub async fn versions(&self, model: &str) -> Result<Versions> {
         let select = "SELECT * FROM model_versions WHERE model = $1 ORDER BY number DESC";
         let rows = self.read().await?.rows(select, values![model]).await?;
         if rows.is_empty() {
@@ -86,7 +96,8 @@ impl Store {
         }
         // The alias can move at any time, so that reason is not stored with a version.
         let serving = self.serving_version(model).await?;
-        let is_pinned = self.aliases(model).await?.contains_key(PRODUCTION);
+        let aliases = self.aliases(model).await?;
+        let is_pinned = aliases.contains_key(PRODUCTION);
         let read = |row: &Row| {
             let mut version = VersionSummary::read(row)?;
             if version.version == serving {
@@ -96,14 +107,7 @@ impl Store {
             }
             Ok(version)
         };
-        rows.iter().map(read).collect()
-    }
-
-    /// Why a version waits to be promoted, if it does.
-    pub async fn objections(&self, model: &str, number: i64) -> Result<Vec<Objection>> {
-        let version =
-            self.versions(model).await?.into_iter().find(|listed| listed.version == number);
-        Ok(version.ok_or_else(|| no_version(model, number))?.reasons)
+        Ok(Versions { versions: rows.iter().map(read).collect::<Result<_>>()?, serving, aliases })
     }
 
     /// A version, with its model file.

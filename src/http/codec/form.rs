@@ -32,7 +32,7 @@ impl Upload {
     pub fn of(payload: &Payload) -> Self {
         let content_type =
             payload.headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
-        let form_type = content_type.filter(|_| payload.media_type() == FORM).map(str::to_owned);
+        let form_type = content_type.filter(|_| payload.media_type == FORM).map(str::to_owned);
         Self { bytes: payload.bytes.clone(), form_type }
     }
 

@@ -111,7 +111,7 @@ impl Payload {
             "application/octet-stream",
             FORM,
         ];
-        if TYPES.contains(&self.media_type())
+        if TYPES.contains(&self.media_type.as_str())
             || npy::is_array(&self.bytes)
             || is_archive(&self.bytes)
             || self.bytes.starts_with(b"PAR1")
@@ -124,7 +124,7 @@ impl Payload {
 
     /// curl calls any body a form, and a browser calls it text, unless they are told otherwise.
     pub(super) fn expect_json(&self, accepted: &str) -> Result<(), ApiError> {
-        match self.media_type() {
+        match self.media_type.as_str() {
             "application/json" | "" | "application/x-www-form-urlencoded" | "text/plain" => Ok(()),
             other if other.ends_with("+json") => Ok(()),
             other => Err(ApiError::unsupported_media(accepted, other)),

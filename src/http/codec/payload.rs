@@ -23,20 +23,14 @@ pub(in crate::http) struct Payload {
     pub headers: HeaderMap,
     /// The request's share of the memory budget, which already covers `bytes`.
     pub lease: Lease,
-    media_type: String,
+    /// The `Content-Type` in lower case, without its parameters. Empty if there is none.
+    pub media_type: String,
 }
 
 #[derive(Clone, Copy)]
 enum Encoding {
     Gzip,
     Deflate,
-}
-
-impl Payload {
-    /// The `Content-Type` in lower case, without its parameters. Empty if there is none.
-    pub fn media_type(&self) -> &str {
-        &self.media_type
-    }
 }
 
 impl FromRequest<AppState> for Payload {

@@ -16,7 +16,7 @@ impl FromRequest<AppState> for Submission {
 
     async fn from_request(request: Request, state: &AppState) -> Result<Self, ApiError> {
         let payload = Payload::from_request(request, state).await?;
-        let (is_form, upload) = (payload.media_type() == FORM, Upload::of(&payload));
+        let (is_form, upload) = (payload.media_type == FORM, Upload::of(&payload));
         if !is_form {
             payload.expect_json("application/json or multipart/form-data")?;
         }

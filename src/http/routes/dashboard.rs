@@ -33,7 +33,6 @@ async fn get_file(uri: Uri, headers: HeaderMap) -> Response {
         // The browser asks each time, so that it never mixes the scripts of two releases.
         (header::CACHE_CONTROL, "no-cache"),
         (header::CONTENT_SECURITY_POLICY, POLICY),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     ];
     let known = headers.get(header::IF_NONE_MATCH).and_then(|tags| tags.to_str().ok());
     if known.is_some_and(|tags| tags.contains(&etag)) {

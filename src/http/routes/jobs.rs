@@ -176,12 +176,15 @@ async fn list_jobs(
         model,
         cursor: cursor.map(read_cursor).transpose()?,
     };
-    let limit = query.limit.unwrap_or(50);
-    if !(1..=LARGEST_PAGE).contains(&limit) {
-        let problem = format!("expected 1 to {LARGEST_PAGE}, got {limit}");
-        return Err(Invalid::new("limit", problem).into());
-    }
+    let limit = read_limit(query.limit, LARGEST_PAGE)?;
     Ok(Json(state.store.jobs(&filter, limit).await?))
+}
+
+pub(super) fn read_limit(limit: Option<usize>, largest: usize) -> Result<usize, Invalid> {
+    match limit.unwrap_or(50) {
+        limit if (1..=largest).contains(&limit) => Ok(limit),
+        other => Err(Invalid::new("limit", format!("expected 1 to {largest}, got {other}"))),
+    }
 }
 
 /// Cancel a job

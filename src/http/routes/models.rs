@@ -13,7 +13,7 @@ use utoipa_axum::routes;
 use crate::http::codec::{ModelPath, Path};
 use crate::http::{ApiError, AppState};
 use crate::registry::names;
-use crate::store::{ModelSummary, VersionSummary};
+use crate::store::{ModelSummary, VersionSummary, Versions};
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new().routes(routes!(list_models)).routes(routes!(get_model, delete_model))
@@ -56,10 +56,8 @@ async fn get_model(
     Path(ModelPath { name }): Path<ModelPath>,
 ) -> Result<Json<ModelDetail>, ApiError> {
     names::existing_model(&name)?;
-    let aliases = state.store.aliases(&name).await?;
-    let versions = state.store.versions(&name).await?;
+    let Versions { versions, serving, aliases } = state.store.versions(&name).await?;
     let latest = versions.first().map_or(0, |newest| newest.version);
-    let serving = state.store.serving_version(&name).await?;
     let revision = state.store.log_head(&name).await?.revision;
     Ok(Json(ModelDetail { name, latest, serving, revision, aliases, versions }))
 }

@@ -7,7 +7,6 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use ndarray::{ArrayRefD, Axis};
 use serde::{Deserialize, Serialize};
 use trmv_core::data::{Covariates, Dataset, Inputs};
 use trmv_core::{Invalid, Model};
@@ -123,9 +122,10 @@ async fn get_sample(
         let (given, response) = (data.inputs.select(&[index]), data.response.select(&[index]));
         let inputs = usable(&given, model)?;
         let completed = model.complete(&inputs, &response, None)?;
-        let alone = |batch: &ArrayRefD<f64>| Nested(batch.index_axis(Axis(0), 0).to_owned());
-        let each_input =
-            data.inputs.names().filter_map(|name| Some((name, alone(&given.array(name)?))));
+        let each_input = data
+            .inputs
+            .names()
+            .filter_map(|name| Some((name, Nested::first_of(&given.array(name)?))));
         let Covariates { time, context, .. } = &given.covariates;
         let reply = TrainingSample {
             model: name,
@@ -138,9 +138,9 @@ async fn get_sample(
             key: data.keys.as_ref().map(|keys| keys[index].as_slice()),
             group: data.groups().map(|groups| groups[index].as_str()),
             inputs: each_input.collect(),
-            measured: alone(&model.unflatten(response.to_dense(f64::NAN))),
-            prediction: alone(&model.predict(&inputs)?.values),
-            completed: alone(&completed.values),
+            measured: Nested::first_of(&model.unflatten(response.to_dense(f64::NAN))),
+            prediction: Nested::first_of(&model.predict(&inputs)?.values),
+            completed: Nested::first_of(&completed.values),
             warnings: completed.warnings,
         };
         Ok(Json(reply).into_response())

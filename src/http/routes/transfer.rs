@@ -46,7 +46,7 @@ async fn export_version(
         (HeaderName::from_static("trmv-revision"), version.revision.to_string()),
     ];
     let file = match version.revision {
-        0 => state.registry.file(&version).await?,
+        0 => state.store.version(&version.name, version.number).await?.1,
         _ => state.offload(move || Ok(model_file::write(&version.model))).await?,
     };
     Ok((headers, file))

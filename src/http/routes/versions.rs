@@ -19,7 +19,7 @@ use utoipa_axum::routes;
 use crate::http::codec::Path;
 use crate::http::{ApiError, AppState};
 use crate::registry::{self, Version, names};
-use crate::store::{NewVersion, Timestamp};
+use crate::store::{NewVersion, StoreError, Timestamp, Versions};
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new().routes(routes!(get_version, delete_version))
@@ -126,7 +126,6 @@ pub(super) async fn publish(
     name: &str,
     model: Model,
 ) -> Result<Response, ApiError> {
-    names::check_model(name)?;
     let change = state.registry.change_warning(name, &Interface::of(&model)).await;
     let model = Arc::new(model);
     let objections = registry::objections(&state.store, name, model.clone()).await?;
@@ -145,11 +144,12 @@ async fn describe(
     version: Arc<Version>,
     warning: Option<String>,
 ) -> Result<Response, ApiError> {
-    let (name, store) = (&version.name, &state.store);
-    let serving = store.serving_version(name).await? == version.number;
-    let reasons = store.objections(name, version.number).await?;
+    let Versions { versions, serving, .. } = state.store.versions(&version.name).await?;
+    let (model, number) = (version.name.clone(), version.number);
+    let listed = versions.into_iter().find(|listed| listed.version == number);
+    let reasons = listed.ok_or(StoreError::NoVersion { model, number })?.reasons;
     let write = move || {
-        let mut detail = VersionDetail::of(&version, serving, reasons);
+        let mut detail = VersionDetail::of(&version, serving == number, reasons);
         detail.warnings.extend(warning);
         Ok(axum::Json(detail).into_response())
     };

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use sqlx::AssertSqlSafe;
 
 use super::{Entry, Head, Kind, Position};
-use crate::store::session::{Session, Value, values};
+use crate::store::session::{Session, Value, places, values};
 use crate::store::{Event, Result, Store, StoreError, new_id, now, to_json};
 
 /// The most entries in one statement, and about the most bytes.
@@ -197,9 +197,4 @@ impl Session {
         }
         self.execute(AssertSqlSafe(upsert), &values).await.map(drop)
     }
-}
-
-/// Such as `$3, $4, $5`.
-fn places(first: usize, count: usize) -> String {
-    Vec::from_iter((first..first + count).map(|place| format!("${place}"))).join(", ")
 }

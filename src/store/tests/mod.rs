@@ -99,7 +99,7 @@ async fn simultaneous_jobs_take_different_numbers() {
     let claims = join_all((0..8).map(|_| claimed(&store))).await;
     let published = join_all(claims.iter().map(|claim| store.succeed(claim, &[], &VERSION))).await;
     assert!(published.into_iter().all(|published| published.unwrap()));
-    let versions = store.versions("m").await.unwrap();
+    let versions = store.versions("m").await.unwrap().versions;
     assert_eq!(
         versions.iter().map(|brief| brief.version).collect::<Vec<_>>(),
         [8, 7, 6, 5, 4, 3, 2, 1]
@@ -119,7 +119,7 @@ async fn a_worker_that_was_taken_for_dead_can_change_nothing() {
     assert!(store.succeed(&fresh, &[], &VERSION).await.unwrap());
     assert!(!store.succeed(&fresh, &[], &VERSION).await.unwrap());
     assert!(store.claim(&fresh.job, "third", None).await.unwrap().is_none());
-    assert_eq!((fresh.attempt, store.versions("m").await.unwrap().len()), (2, 1));
+    assert_eq!((fresh.attempt, store.versions("m").await.unwrap().versions.len()), (2, 1));
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! Tensors as JSON. serde_json prints the fewest digits that read back to the same bits.
 
-use ndarray::ArrayD;
+use ndarray::{ArrayD, ArrayRefD, Axis};
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
@@ -11,6 +11,13 @@ pub const LONGEST_NUMBER: usize = 25;
 #[derive(ToSchema)]
 #[schema(value_type = Value, as = NestedArrays)]
 pub struct Nested(pub ArrayD<f64>);
+
+impl Nested {
+    /// The first sample of a batch, without the samples' axis.
+    pub fn first_of(batch: &ArrayRefD<f64>) -> Self {
+        Self(batch.index_axis(Axis(0), 0).to_owned())
+    }
+}
 
 impl Serialize for Nested {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

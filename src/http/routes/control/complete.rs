@@ -119,7 +119,11 @@ pub(super) async fn complete(
     call.respond(inputs, covariates, weight, respond).await
 }
 
-fn without_flyers(mut completed: ArrayD<f64>, suspects: &[Vec<Suspect>]) -> ArrayD<f64> {
+/// Completed responses in which each flyer has its expected value.
+pub(in crate::http) fn without_flyers(
+    mut completed: ArrayD<f64>,
+    suspects: &[Vec<Suspect>],
+) -> ArrayD<f64> {
     for (mut sample, suspects) in completed.axis_iter_mut(Axis(0)).zip(suspects) {
         suspects.iter().for_each(|suspect| sample[&suspect.entry[..]] = suspect.expected);
     }

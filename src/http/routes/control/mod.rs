@@ -10,6 +10,7 @@ mod spec_limits;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+pub(super) use self::complete::without_flyers;
 use crate::http::AppState;
 
 /// About how many predictions' work it is to weigh one sample's readings.

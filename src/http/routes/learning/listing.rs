@@ -14,6 +14,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::observations::Verdict;
 use crate::http::codec::{ModelPath, Path, Query};
+use crate::http::routes::jobs::read_limit;
 use crate::http::{ApiError, AppState, Lease};
 use crate::registry::{Learner, is_trained_on};
 use crate::store::{EntryFilter, Kind, Listed, Position, Timestamp};
@@ -155,12 +156,8 @@ async fn list(
     query: ListQuery,
 ) -> Result<(Arc<Learner>, Page, Vec<Listed>), ApiError> {
     let learner = state.registry.learner(name, query.version.as_deref()).await?;
-    let limit = query.limit.unwrap_or(50);
     let largest = LARGEST_PAGES[usize::from(query.residuals == Some(false))];
-    if !(1..=largest).contains(&limit) {
-        let problem = format!("expected 1 to {largest}, got {limit}");
-        return Err(Invalid::new("limit", problem).into());
-    }
+    let limit = read_limit(query.limit, largest)?;
     learner.catch_up_if_stale().await?;
     let version = learner.current();
     let filter = query.filter(kind, &version.model)?;

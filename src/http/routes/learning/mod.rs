@@ -8,7 +8,9 @@ mod retrain;
 mod state;
 
 use axum::Json;
+use ndarray::ArrayRefD;
 use serde::{Deserialize, Serialize};
+use trmv_core::Model;
 use trmv_core::text::list;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
@@ -84,4 +86,14 @@ fn trained_on_warning<'a>(
             list(ids)
         )
     })
+}
+
+/// The overlay terms of a batch's first response, over the wafer and within a field. Only a
+/// response of sites × (dx, dy) has any.
+fn overlay_terms(model: &Model, batch: &ArrayRefD<f64>) -> (Option<Vec<f64>>, Option<Vec<f64>>) {
+    let Ok(signature) = model.signature(batch) else { return (None, None) };
+    (
+        Some(signature.terms.row(0).to_vec()),
+        signature.field_terms.map(|terms| terms.row(0).to_vec()),
+    )
 }

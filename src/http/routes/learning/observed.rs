@@ -5,17 +5,17 @@ use std::collections::BTreeMap;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use ndarray::{ArrayRefD, Axis};
 use serde::Serialize;
 use trmv_core::Model;
 use trmv_formats::json::Nested;
 use trmv_formats::{observation_file, spelt_as};
 use utoipa::ToSchema;
 
-use super::EntryPath;
 use super::listing::LogEntry;
 use super::observations::Verdict;
+use super::{EntryPath, overlay_terms};
 use crate::http::codec::{Path, Query, VersionQuery};
+use crate::http::routes::control::without_flyers;
 use crate::http::{ApiError, AppState, Lease};
 use crate::registry::is_trained_on;
 use crate::store::Kind;
@@ -66,29 +66,26 @@ pub(super) async fn get_observation(
         let (inputs, response) =
             observation_file::read(&entry.body, entry.time, &context, learner.naming())?;
         let (mut completed, suspects) = model.complete_and_screen(&inputs, &response, None)?;
-        for suspect in suspects.iter().flatten() {
-            completed.values[&[&[0], &suspect.entry[..]].concat()[..]] = suspect.expected;
-        }
+        completed.values = without_flyers(completed.values, &suspects);
         let is_new = !is_trained_on(&version.model, Kind::Observation, &id);
         let judged =
             is_new.then(|| Model::clone(&model).observe(&inputs, &response)).transpose()?;
-        let terms = model.signature(&completed.values).ok();
-        let alone = |batch: &ArrayRefD<f64>| Nested(batch.index_axis(Axis(0), 0).to_owned());
+        let (signature, field_signature) = overlay_terms(&model, &completed.values);
         let reply = ObservedSample {
             model: name,
             version: version.number,
             verdict: judged.and_then(|mut all| all.samples.pop()).into(),
             inputs: inputs
                 .names()
-                .filter_map(|input| Some((input.to_owned(), alone(&inputs.array(input)?))))
+                .filter_map(|input| {
+                    Some((input.to_owned(), Nested::first_of(&inputs.array(input)?)))
+                })
                 .collect(),
-            measured: alone(&model.unflatten(response.to_dense(f64::NAN))),
-            prediction: alone(&model.predict(&inputs)?.values),
-            completed: alone(&completed.values),
-            field_signature: terms
-                .as_ref()
-                .and_then(|it| Some(it.field_terms.as_ref()?.row(0).to_vec())),
-            signature: terms.map(|it| it.terms.row(0).to_vec()),
+            measured: Nested::first_of(&model.unflatten(response.to_dense(f64::NAN))),
+            prediction: Nested::first_of(&model.predict(&inputs)?.values),
+            completed: Nested::first_of(&completed.values),
+            signature,
+            field_signature,
             warnings: completed.warnings,
             entry: LogEntry::of(listed, &version.model),
         };

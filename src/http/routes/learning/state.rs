@@ -15,6 +15,7 @@ use trmv_formats::json::Nested;
 use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 
+use super::overlay_terms;
 use crate::http::codec::{Choice, ModelPath, Path, Query};
 use crate::http::{ApiError, AppState, Lease};
 use crate::store::Position;
@@ -203,16 +204,15 @@ fn track(
     let track = |subject: &Subject| {
         let subject = subject.as_ref().map(|(column, label)| (column.as_str(), label.as_str()));
         Ok(model.label_state(subject, time)?.map(|state| {
-            // Only an overlay has one.
-            let terms = model.signature(&state.effect.view().insert_axis(Axis(0))).ok();
-            let field_terms = terms.as_ref().and_then(|it| it.field_terms.as_ref());
+            let (signature, field_signature) =
+                overlay_terms(model, &state.effect.view().insert_axis(Axis(0)));
             Tracked {
                 effect: has_maps.then(|| Nested(state.effect)),
                 summary: Summary {
                     rms: state.rms,
                     deviation: state.deviation,
-                    field_signature: field_terms.map(|terms| terms.row(0).to_vec()),
-                    signature: terms.map(|it| it.terms.row(0).to_vec()),
+                    signature,
+                    field_signature,
                 },
                 last_reading: state.last_reading.map(JsonTime),
                 samples: state.samples,

@@ -79,7 +79,7 @@ pub(super) async fn get_live() -> Json<ServerHealth> {
         (status = OK, description = "It is.", body = ServerHealth),
         (status = SERVICE_UNAVAILABLE, description = "It is not.", body = ServerHealth)))]
 pub(super) async fn get_ready(State(state): State<AppState>) -> (StatusCode, Json<ServerHealth>) {
-    let ready = state.is_ready().await;
+    let ready = state.health.check().await.is_ok();
     let status = if ready { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
     (status, Json(ServerHealth { live: true, ready: Some(ready) }))
 }
@@ -96,10 +96,10 @@ pub(super) async fn get_model_metadata(
         datatype: "FP64",
         shape: [-1].into_iter().chain(sample.iter().map(|&size| size as i64)).collect(),
     };
-    let numbers = state.registry.version_numbers(&version.name).await?;
+    let listed = state.store.versions(&version.name).await?.versions;
     Ok(Json(ModelMetadata {
         name: version.name.clone(),
-        versions: numbers.iter().map(i64::to_string).collect(),
+        versions: listed.iter().rev().map(|summary| summary.version.to_string()).collect(),
         platform: "trmv_npz",
         inputs: version
             .model

@@ -2,17 +2,13 @@
 
 use std::io::{self, Cursor, Read, Write};
 
-use trmv_core::archive::Budget;
+use trmv_core::archive::{Budget, is_archive};
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::{quote, shorten};
 use zip::ZipArchive;
 
 use super::File;
 use crate::Part;
-
-pub(super) fn is_zip(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
-}
 
 pub(super) struct Zip<'a> {
     field: &'a str,
@@ -73,7 +69,7 @@ fn damaged(field: &str, cause: impl std::fmt::Display) -> Invalid {
 
 /// The files in a zip, or `None` if the part is a workbook or no zip at all.
 pub(super) fn members(part: &Part, budget: &Budget) -> Result<Option<Vec<File<'static>>>, Invalid> {
-    if !is_zip(&part.bytes) {
+    if !is_archive(&part.bytes) {
         return Ok(None);
     }
     let field = &part.name;

@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use trmv_core::archive::Budget;
+use trmv_core::archive::{Budget, is_archive};
 use trmv_core::tensor::{Invalid, limits};
 
 pub use self::archive::is_hidden;
@@ -47,7 +47,7 @@ pub(super) fn sheets(
     field: &str,
     budget: &Budget,
 ) -> Result<Vec<(String, Head)>, Invalid> {
-    match archive::is_zip(&file.bytes) {
+    match is_archive(&file.bytes) {
         true => workbook::heads(field, &file.bytes, budget),
         false => Ok(Vec::new()),
     }
@@ -64,7 +64,7 @@ pub(super) fn read(
     (origin.file, origin.sheet) = (file.name.clone(), None);
     let (first, bytes) = (grid.line_count(), &*file.bytes);
     let head = match bytes {
-        _ if archive::is_zip(bytes) => {
+        _ if is_archive(bytes) => {
             guarded(origin, workbook::WHAT, |origin| workbook::read(bytes, roles, grid, origin))?
         }
         _ if roles.layout.sheet.is_some() && !origin.is_later => {
