@@ -2,6 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
+use super::recommend::finite;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "The columns of tables (lists are quoted as CSV is)")]
 pub(super) struct ColumnArgs {
@@ -64,9 +66,7 @@ fn setting(text: &str) -> Result<Setting, String> {
         "transposed" | "polar" | "day_first" => {
             json!(value.to_lowercase().parse::<bool>().map_err(|_| "expected true or false")?)
         }
-        "site_tolerance" => {
-            json!(value.parse::<f64>().ok().filter(|it| it.is_finite()).ok_or("expected a number")?)
-        }
+        "site_tolerance" => json!(finite(value)?),
         _ => json!(value),
     };
     Ok(Setting { part: part.to_owned(), name: name.to_owned(), value })

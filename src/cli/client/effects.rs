@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
-use trmv_formats::json;
 
 use super::files;
 use crate::cli::Failure;
@@ -44,10 +43,8 @@ fn named_term(text: &str) -> Result<NamedTerm, &'static str> {
 impl EffectArgs {
     /// Each input's effects, by its name.
     pub fn fields(&self) -> Result<Map<String, Value>, Failure> {
-        let mut effects: Map<String, Value> = match &self.effects {
-            Some(path) => json::read_part(&path.to_string_lossy(), &files::read(path)?)?,
-            None => Map::new(),
-        };
+        let mut effects =
+            self.effects.as_deref().map(files::read_object).transpose()?.unwrap_or_default();
         for NamedTerm { input, feature, effect } in &self.terms {
             let features = effects.entry(input).or_insert_with(|| json!({})).as_object_mut();
             features

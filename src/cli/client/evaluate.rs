@@ -7,22 +7,9 @@ use serde::de::IgnoredAny;
 use trmv_core::data::Keys;
 
 use super::report::figure;
-use super::samples::{ResponseArgs, SampleArgs};
-use super::service::Service;
+use super::samples::MeasuredArgs;
 use super::{printable, warn};
 use crate::cli::Failure;
-
-#[derive(clap::Args)]
-#[command(after_help = "Example:\n  trmv evaluate overlay settings.csv --response overlay.csv")]
-pub(in crate::cli) struct EvaluateArgs {
-    #[command(flatten)]
-    readings: ResponseArgs,
-    /// Print the service's whole reply, in place of the table.
-    #[arg(long)]
-    json: bool,
-    #[command(flatten)]
-    samples: SampleArgs,
-}
 
 #[derive(Deserialize)]
 struct Evaluation {
@@ -43,18 +30,10 @@ struct Sample {
     suspects: Vec<IgnoredAny>,
 }
 
-pub(super) fn evaluate(args: &EvaluateArgs) -> Result<(), Failure> {
-    let service = Service::new(&args.samples.service)?;
-    let reply = service.send(args.samples.request(
-        &service,
-        "evaluate",
-        args.readings.response.as_deref(),
-    )?)?;
+pub(super) fn evaluate(args: &MeasuredArgs) -> Result<(), Failure> {
+    let Some(reply) = args.send("evaluate")? else { return Ok(()) };
+    let Evaluation { model, version, rmse, samples, ids, keys, warnings } = reply;
     let mut out = std::io::stdout().lock();
-    if args.json {
-        return Ok(writeln!(out, "{}", reply.text()?)?);
-    }
-    let Evaluation { model, version, rmse, samples, ids, keys, warnings } = reply.json()?;
     warn(&warnings);
     writeln!(
         out,

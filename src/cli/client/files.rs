@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use reqwest::blocking::multipart::{Form, Part};
 use serde_json::{Map, Value};
+use trmv_formats::json;
 use trmv_formats::table::is_hidden;
 
 use crate::cli::Failure;
@@ -31,7 +32,7 @@ impl FromStr for InputFile {
 
 impl InputFile {
     /// The part for this input, which by default has the file's name up to its first dot.
-    pub fn part_name(&self) -> String {
+    fn part_name(&self) -> String {
         let stem = || self.path.file_prefix().unwrap_or_default().to_string_lossy().into_owned();
         format!("inputs.{}", self.name.clone().unwrap_or_else(stem))
     }
@@ -77,6 +78,19 @@ pub(super) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
         false => std::fs::read(path),
     };
     read.map_err(|error| format!("cannot read {}: {error}", path.display()).into())
+}
+
+pub(super) fn read_object(path: &Path) -> Result<Map<String, Value>, Failure> {
+    Ok(json::read_part(&path.to_string_lossy(), &read(path)?)?)
+}
+
+/// An empty form. Its parts' names are sent as they are, since they hold the names of inputs.
+pub(super) fn form() -> Form {
+    Form::new().percent_encode_noop()
+}
+
+pub(super) fn add_inputs(form: Form, inputs: &[InputFile]) -> Result<Form, Failure> {
+    inputs.iter().try_fold(form, |form, input| add(form, &input.part_name(), &input.path))
 }
 
 /// Adds a file to a form, or each file of a folder that is not hidden.

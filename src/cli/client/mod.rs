@@ -32,13 +32,15 @@ pub(super) enum Command {
     /// Fill in whole responses, from their settings and a few readings of each.
     Complete(Box<predict::CompleteArgs>),
     /// Say how likely it is that each sample's readings came from the modelled process.
-    Evaluate(Box<evaluate::EvaluateArgs>),
+    #[command(after_help = "Example:\n  trmv evaluate overlay settings.csv --response overlay.csv")]
+    Evaluate(Box<samples::MeasuredArgs>),
     /// Advise the settings that bring each sample closest to its target.
     Recommend(Box<recommend::RecommendArgs>),
     /// Choose the sites to measure.
     Plan(Box<plan::PlanArgs>),
     /// Have a model learn from measured samples, in files such as those that trained it.
-    Observe(Box<observe::ObserveArgs>),
+    #[command(after_help = "Example:\n  trmv observe overlay settings.csv --response overlay.csv")]
+    Observe(Box<samples::MeasuredArgs>),
     /// Fit a new version on a version's training data and the observations since.
     Retrain(Box<retrain::RetrainArgs>),
 }

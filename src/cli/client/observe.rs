@@ -6,22 +6,9 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::report::figure;
-use super::samples::{ResponseArgs, SampleArgs};
-use super::service::Service;
+use super::samples::MeasuredArgs;
 use super::{printable, warn};
 use crate::cli::Failure;
-
-#[derive(clap::Args)]
-#[command(after_help = "Example:\n  trmv observe overlay settings.csv --response overlay.csv")]
-pub(in crate::cli) struct ObserveArgs {
-    #[command(flatten)]
-    readings: ResponseArgs,
-    /// Print the service's whole reply, in place of the table.
-    #[arg(long)]
-    json: bool,
-    #[command(flatten)]
-    samples: SampleArgs,
-}
 
 #[derive(Deserialize)]
 struct Reply {
@@ -42,15 +29,10 @@ struct Sample {
     alarm: Option<String>,
 }
 
-pub(super) fn observe(args: &ObserveArgs) -> Result<(), Failure> {
-    let (service, response) = (Service::new(&args.samples.service)?, &args.readings.response);
-    let reply =
-        service.send(args.samples.request(&service, "observations", response.as_deref())?)?;
+pub(super) fn observe(args: &MeasuredArgs) -> Result<(), Failure> {
+    let Some(reply) = args.send("observations")? else { return Ok(()) };
+    let Reply { model, version, revision, samples, warnings } = reply;
     let mut out = std::io::stdout().lock();
-    if args.json {
-        return Ok(writeln!(out, "{}", reply.text()?)?);
-    }
-    let Reply { model, version, revision, samples, warnings } = reply.json()?;
     warn(&warnings);
     writeln!(out, "{}, version {version}, is at revision {revision}\n", printable(&model))?;
     writeln!(out, "outcome         error     p-value  suspects  alarm        id")?;

@@ -72,7 +72,7 @@ pub(super) fn plan(args: &PlanArgs) -> Result<(), Failure> {
         "required": args.required,
         "wafers": args.wafers,
         "time": args.time,
-        "context": serde_json::Map::from_iter(args.context.iter().map(|(column, label)| (column.clone(), json!(label)))),
+        "context": Value::from_iter(args.context.iter().cloned()),
     });
     let service = Service::new(&args.service)?;
     let request = service.request(Method::POST, &["models", &args.model, "plan"]);

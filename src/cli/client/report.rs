@@ -82,15 +82,10 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
         lines.push(format!("  {:5.1}%  {}{note}", 100.0 * input.share, input.input));
         let mut features: Vec<_> = input.features.iter().collect();
         features.sort_by(|a, b| b.share.total_cmp(&a.share));
-        lines.extend(
-            features
-                .iter()
-                .take(MOST)
-                .map(|feature| format!("    {:5.1}%  {}", 100.0 * feature.share, feature.name)),
-        );
-        lines.extend(
-            (features.len() > MOST).then(|| format!("    and {} more", features.len() - MOST)),
-        );
+        for feature in features.iter().take(MOST) {
+            lines.push(format!("    {:5.1}%  {}", 100.0 * feature.share, feature.name));
+        }
+        lines.extend(and_more("    ", features.len()));
     }
     if !report.effects.is_empty() {
         lines
@@ -104,16 +99,18 @@ pub(super) fn write(out: &mut impl Write, version: &Version) -> io::Result<()> {
             let (value, expected) = (figure(outlier.value), figure(outlier.expected));
             format!("  {}: {value}, where {expected} was expected", place(outlier, labels))
         }));
-        lines.extend(
-            (report.outlier_count > MOST)
-                .then(|| format!("  and {} more", report.outlier_count - MOST)),
-        );
+        lines.extend(and_more("  ", report.outlier_count));
     }
     if !report.warnings.is_empty() {
         lines.extend([String::new(), "Warnings".to_owned()]);
         lines.extend(report.warnings.iter().map(|warning| format!("  - {warning}")));
     }
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))
+}
+
+/// The line that ends a list of `count` items, if only the first [`MOST`] were shown.
+fn and_more(indent: &str, count: usize) -> Option<String> {
+    (count > MOST).then(|| format!("{indent}and {} more", count - MOST))
 }
 
 /// The features that cannot be adjusted, under a heading, if there are any.
@@ -130,7 +127,7 @@ fn unknown_effects(version: &Version) -> Vec<String> {
         format!("  {input}, {name}: {}", cause.explanation())
     };
     let heading = [String::new(), "Unknown effects, for which advice is withheld".to_owned()];
-    let more = (unknown.len() > MOST).then(|| format!("  and {} more", unknown.len() - MOST));
+    let more = and_more("  ", unknown.len());
     heading.into_iter().chain(unknown.into_iter().take(MOST).map(line)).chain(more).collect()
 }
 
@@ -145,7 +142,7 @@ fn gains(effects: &[EffectGain]) -> Vec<String> {
         let [gain, lower, upper] = [*gain, *lower, *upper].map(figure);
         format!("  {gain:>6}  {input}, {feature} (95%: {lower} to {upper})")
     };
-    let more = (effects.len() > MOST).then(|| format!("  and {} more", effects.len() - MOST));
+    let more = and_more("  ", effects.len());
     effects.into_iter().take(MOST).map(line).chain(more).collect()
 }
 

@@ -1,12 +1,13 @@
 //! The arguments of every command that sends samples to a model.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use reqwest::blocking::RequestBuilder;
 use reqwest::blocking::multipart::Form;
 use reqwest::{Method, header};
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use trmv_formats::json;
 
 use super::files::{self, CsvArgs, InputFile, has_extension};
 use super::service::{Service, ServiceArgs};
@@ -68,6 +69,32 @@ pub(super) struct ResponseArgs {
     pub response: Option<PathBuf>,
 }
 
+// The arguments of `evaluate` and `observe`. clap would show a doc comment as their help.
+#[derive(clap::Args)]
+pub(in crate::cli) struct MeasuredArgs {
+    #[command(flatten)]
+    readings: ResponseArgs,
+    /// Print the service's whole reply, in place of the table.
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    samples: SampleArgs,
+}
+
+impl MeasuredArgs {
+    /// The reply of one of the model's routes, or `None` if `--json` has had it printed.
+    pub(super) fn send<T: DeserializeOwned>(&self, route: &str) -> Result<Option<T>, Failure> {
+        let service = Service::new(&self.samples.service)?;
+        let request = self.samples.request(&service, route, self.readings.response.as_deref())?;
+        let reply = service.send(request)?;
+        if self.json {
+            writeln!(std::io::stdout(), "{}", reply.text()?)?;
+            return Ok(None);
+        }
+        Ok(Some(reply.json()?))
+    }
+}
+
 impl SampleArgs {
     /// A request to one of the model's routes, with the files as its body.
     pub fn request(
@@ -76,7 +103,7 @@ impl SampleArgs {
         route: &str,
         response: Option<&Path>,
     ) -> Result<RequestBuilder, Failure> {
-        let (request, form) = (self.begin(service, route), Form::new().percent_encode_noop());
+        let (request, form) = (self.begin(service, route), files::form());
         match (self.json_file(), response) {
             (Some(_), Some(_)) => {
                 Err("--response: expected none beside a .json file, which is the whole request"
@@ -101,12 +128,11 @@ impl SampleArgs {
     ) -> Result<RequestBuilder, Failure> {
         let request = self.begin(service, route);
         if let Some(path) = self.json_file() {
-            let mut body: Map<String, Value> =
-                json::read_part(&path.to_string_lossy(), &files::read(path)?)?;
+            let mut body = files::read_object(path)?;
             body.extend(spec);
             return Ok(request.json(&body));
         }
-        let form = Form::new().percent_encode_noop().text("spec", Value::from(spec).to_string());
+        let form = files::form().text("spec", Value::from(spec).to_string());
         Ok(request.multipart(self.add_inputs(form)?))
     }
 
@@ -129,9 +155,7 @@ impl SampleArgs {
     fn add_inputs(&self, form: Form) -> Result<Form, Failure> {
         match &self.inputs[..] {
             [InputFile { name: None, path }] => files::add(form, "inputs", path),
-            inputs => inputs
-                .iter()
-                .try_fold(form, |form, input| files::add(form, &input.part_name(), &input.path)),
+            inputs => files::add_inputs(form, inputs),
         }
     }
 }

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use reqwest::Method;
 use reqwest::blocking::multipart::Form;
-use serde_json::{Map, Value, json};
-use trmv_formats::json;
+use serde_json::{Value, json};
 
 use super::columns::ColumnArgs;
 use super::effects::EffectArgs;
@@ -69,20 +68,20 @@ fn option(text: &str) -> Result<(String, Value), &'static str> {
 
 pub(super) fn train(args: &TrainArgs) -> Result<(), Failure> {
     let service = Service::new(&args.service)?;
-    let (spec, form) = (args.spec()?, || Form::new().percent_encode_noop());
+    let spec = args.spec()?;
     if spec.get("columns").is_none() && args.may_be_previewed() {
         let request =
             service.request(Method::POST, &["tables", "preview"]).query(&args.csv.fields());
         // Whatever keeps the tables from being previewed, training will report it.
         let preview = service
-            .send(request.multipart(args.add_files(form())?))
+            .send(request.multipart(args.add_files(files::form())?))
             .ok()
             .and_then(|reply| reply.json::<Value>().ok());
         preview
             .and_then(|preview| proposal::describe(&preview["proposal"]))
             .inspect(|text| eprintln!("{text}"));
     }
-    let form = args.add_files(form().text("spec", spec.to_string()))?;
+    let form = args.add_files(files::form().text("spec", spec.to_string()))?;
     let request = service.request(Method::POST, &["jobs"]).multipart(form);
     args.job.run(&service, &args.model, request)
 }
@@ -101,16 +100,12 @@ impl TrainArgs {
         {
             form = path.iter().try_fold(form, |form, path| files::add(form, name, path))?;
         }
-        self.inputs
-            .iter()
-            .try_fold(form, |form, input| files::add(form, &input.part_name(), &input.path))
+        files::add_inputs(form, &self.inputs)
     }
 
     fn spec(&self) -> Result<Value, Failure> {
-        let mut spec: Map<String, Value> = match &self.spec {
-            Some(path) => json::read_part(&path.to_string_lossy(), &files::read(path)?)?,
-            None => Map::new(),
-        };
+        let mut spec =
+            self.spec.as_deref().map(files::read_object).transpose()?.unwrap_or_default();
         spec.insert("model".to_owned(), json!(self.model));
         let method = self.method.as_ref().map(|method| ("method".to_owned(), json!(method)));
         let curvature = self.curvature.then(|| ("curvature".to_owned(), json!(true)));
