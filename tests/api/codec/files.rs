@@ -10,7 +10,7 @@ const PREDICT: &str = "/api/v1/models/overlay/predict";
 pub fn submit(app: &TestApp, files: &[(&str, &str)]) -> Reply {
     let columns = json!({"sample": ["lot", "wafer"], "site": ["X", "Y"], "values": ["dx", "dy"]});
     let spec = json!({"model": "overlay", "columns": columns}).to_string();
-    Reply::of(app.request(Method::POST, "/api/v1/jobs").multipart(form(files).text("spec", spec)))
+    app.post_form("/api/v1/jobs", form(files).text("spec", spec))
 }
 
 /// A table with only these of its columns, in this order.
@@ -72,7 +72,7 @@ fn a_table_of_settings_gets_a_long_table_with_the_numbers_of_the_json_reply() {
     let mut lens: Vec<&str> = lens.lines().collect();
     lens[1..].reverse();
     let files = form(&[("inputs.stage", &stage), ("inputs.lens", &lens.join("\n"))]);
-    let joined = Reply::of(app.request(Method::POST, PREDICT).multipart(files)).ok();
+    let joined = app.post_form(PREDICT, files).ok();
     assert_eq!(joined["prediction"], expected["prediction"]);
     assert_eq!(joined["keys"]["rows"][5], json!(["L113", "6"]));
 }

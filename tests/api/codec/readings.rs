@@ -77,10 +77,9 @@ fn tables_with_no_keys_to_join_on_must_be_in_the_same_order() {
     let (rows, reversed) = (Vec::from_iter(0..9), Vec::from_iter((0..9).rev()));
     let (y, x) = (table("y", &rows, 3), table("x", &rows, 1));
     let job = form(&[("spec", r#"{"model": "overlay"}"#), ("response", &y), ("inputs.x", &x)]);
-    app.finish(&Reply::of(app.request(Method::POST, "/api/v1/jobs").multipart(job)).ok());
+    app.finish(&app.post_form("/api/v1/jobs", job).ok());
     let evaluate = |x: &str| {
-        let request = app.request(Method::POST, "/api/v1/models/overlay/evaluate");
-        Reply::of(request.multipart(form(&[("response", &y), ("inputs", x)])))
+        app.post_form("/api/v1/models/overlay/evaluate", form(&[("response", &y), ("inputs", x)]))
     };
     assert!(evaluate(&x).ok()["rmse"].as_f64().unwrap() < 1e-3);
     assert!(evaluate(&table("x", &reversed, 1)).problem(422).contains("in the same order"));

@@ -1,8 +1,6 @@
 use serde_json::json;
 
-use crate::support::{TestApp, predict, shifted_job, small_job};
-
-const MODEL: &str = "/api/v1/models/m";
+use crate::support::{MODEL, TestApp, predict, promote, shifted_job, small_job};
 
 fn with_versions(count: u8, flags: &[&str]) -> TestApp {
     let app = TestApp::with(flags);
@@ -24,7 +22,7 @@ fn served(app: &TestApp, query: &str) -> i64 {
 fn requests_go_to_production_or_else_to_the_latest() {
     let app = with_versions(3, &[]);
     assert_eq!(served(&app, ""), 3);
-    app.put(&format!("{MODEL}/aliases/production"), &json!({"version": 1})).ok();
+    promote(&app, 1);
     app.put(&format!("{MODEL}/aliases/canary"), &json!({"version": 2})).ok();
     let queries = ["", "?version=canary", "?version=latest", "?version=2"];
     assert_eq!(queries.map(|query| served(&app, query)), [1, 2, 3, 2]);

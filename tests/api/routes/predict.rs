@@ -1,7 +1,6 @@
-use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{Reply, assert_close, numbers, post_file, small_truth, with_small_model};
+use crate::support::{assert_close, numbers, post_file, small_truth, with_small_model};
 
 const PREDICT: &str = "/api/v1/models/m/predict";
 
@@ -81,16 +80,4 @@ fn a_gap_is_filled_with_a_warning() {
     .ok();
     assert_eq!(numbers(&reply["prediction"]).len(), 12);
     assert!(reply["warnings"][0].as_str().unwrap().starts_with("inputs.x: 1 missing"));
-}
-
-#[test]
-fn accept_may_have_a_capital_q_or_a_whole_family_of_types() {
-    let app = with_small_model();
-    for (accept, expected) in
-        [("text/*", "text/csv"), ("text/csv;Q=0.1, */*;q=0.5", "application/json")]
-    {
-        let request = app.request(Method::POST, PREDICT).header("accept", accept);
-        let reply = Reply::of(request.json(&json!({"inputs": {"x": [0.3, -0.2]}})));
-        assert!(reply.header("content-type").starts_with(expected), "{accept}");
-    }
 }

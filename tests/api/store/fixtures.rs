@@ -6,7 +6,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha384};
 
-use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers, trmv};
+use crate::support::{Database, JOBS, Reply, TestApp, job_path, numbers, post_file, trmv};
 
 /// A folder for each release, made by `scripts/make-fixture`.
 fn fixtures() -> Vec<PathBuf> {
@@ -32,10 +32,14 @@ fn copy_of(fixture: &Path) -> Database {
     database
 }
 
+/// A request to a model, and the reply that the fixture's release gave.
+fn recorded(fixture: &Path, model: &str) -> Value {
+    serde_json::from_slice(&std::fs::read(fixture.join(format!("{model}.json"))).unwrap()).unwrap()
+}
+
 /// Not to the bit, since another CPU may sum in another order.
 fn assert_predicts_as_recorded(app: &TestApp, fixture: &Path, model: &str) {
-    let record = std::fs::read(fixture.join(format!("{model}.json"))).unwrap();
-    let record: Value = serde_json::from_slice(&record).unwrap();
+    let record = recorded(fixture, model);
     let reply = app.post(&format!("/api/v1/models/{model}/predict"), &record["request"]).ok();
     assert_eq!(reply["version"], record["reply"]["version"]);
     for field in ["prediction", "lower", "upper"] {
@@ -66,8 +70,7 @@ fn a_stored_model_learns_from_observations_and_is_retrained() {
         let app = TestApp::on(&copy_of(&fixture).into(), "serve", &[]);
         app.get(JOBS).ok()["jobs"].as_array().unwrap().iter().for_each(|job| drop(app.finish(job)));
         for model in models(&fixture) {
-            let record = std::fs::read(fixture.join(format!("{model}.json"))).unwrap();
-            let record: Value = serde_json::from_slice(&record).unwrap();
+            let record = recorded(&fixture, &model);
             let post = |route, body: &Value| {
                 app.post(&format!("/api/v1/models/{model}/{route}"), body).ok()
             };
@@ -114,8 +117,8 @@ fn an_exported_model_imports_and_predicts_the_same() {
         let app = TestApp::start();
         for model in &models(&fixture) {
             let file = std::fs::read(fixture.join(format!("{model}.npz"))).unwrap();
-            let import = app.request(Method::POST, &format!("/api/v1/models/{model}/import"));
-            Reply::of(import.header("Content-Type", "application/octet-stream").body(file)).ok();
+            let path = format!("/api/v1/models/{model}/import");
+            post_file(&app, &path, "application/octet-stream", file).ok();
             assert_predicts_as_recorded(&app, &fixture, model);
         }
     }

@@ -1,9 +1,7 @@
 //! Several processes on one database.
 
-use serde_json::json;
-
 use crate::support::{
-    TestApp, cancel, eventually, predict, shifted_job, small_job, start_endless_job,
+    TestApp, cancel, eventually, predict, promote, shifted_job, small_job, start_endless_job,
 };
 
 #[test]
@@ -32,7 +30,7 @@ fn versions_aliases_and_deletions_reach_every_replica() {
     await_version(1);
     first.train(&shifted_job("m", 1.0));
     await_version(2);
-    first.put("/api/v1/models/m/aliases/production", &json!({"version": 1})).ok();
+    promote(&first, 1);
     await_version(1);
     first.delete("/api/v1/models/m/versions/2").ok();
     eventually("the deletion", || {

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::Method;
+use reqwest::blocking::multipart::Form;
 use reqwest::blocking::{Client, RequestBuilder};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
-use super::{Database, Reply, eventually};
+use super::{Database, JOBS, Reply, eventually, job_path};
 
 const BINARY: &str = env!("CARGO_BIN_EXE_trmv");
 
@@ -37,6 +38,13 @@ pub struct TestApp {
 impl TestApp {
     pub fn start() -> Self {
         Self::with(&[])
+    }
+
+    /// A service on which this job has succeeded.
+    pub fn trained_on(job: &Value) -> Self {
+        let app = Self::start();
+        app.train(job);
+        app
     }
 
     /// `trmv serve` with these flags, on a fresh database.
@@ -79,6 +87,11 @@ impl TestApp {
     }
 
     #[track_caller]
+    pub fn post_form(&self, path: &str, form: Form) -> Reply {
+        Reply::of(self.request(Method::POST, path).multipart(form))
+    }
+
+    #[track_caller]
     pub fn put(&self, path: &str, body: &Value) -> Reply {
         Reply::of(self.request(Method::PUT, path).json(body))
     }
@@ -91,13 +104,13 @@ impl TestApp {
     /// Submits a job, and gives it once it has succeeded.
     #[track_caller]
     pub fn train(&self, body: &Value) -> Value {
-        self.finish(&self.post("/api/v1/jobs", body).ok())
+        self.finish(&self.post(JOBS, body).ok())
     }
 
     /// Gives a job once it has succeeded.
     #[track_caller]
     pub fn finish(&self, job: &Value) -> Value {
-        let job = self.get(&format!("/api/v1/jobs/{}?wait=150", job["id"].as_str().unwrap())).ok();
+        let job = self.get(&format!("{}?wait=150", job_path(job))).ok();
         assert_eq!(job["status"], "succeeded", "{job}");
         job
     }

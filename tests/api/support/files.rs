@@ -12,10 +12,9 @@ pub const NEXT_LOT: &str = include_str!("../../../examples/next_lot.csv");
 
 /// A service with the model `m`, whose input `x` has the features `dose` and `focus`.
 pub fn with_small_model() -> TestApp {
-    let (app, mut job) = (TestApp::start(), small_job("m"));
+    let mut job = small_job("m");
     job["features"] = json!({"x": ["dose", "focus"]});
-    app.train(&job);
-    app
+    TestApp::trained_on(&job)
 }
 
 pub fn form(files: &[(&str, &str)]) -> Form {

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::{Reply, TestApp, eventually, small_job};
 
 pub const JOBS: &str = "/api/v1/jobs";
+pub const MODEL: &str = "/api/v1/models/m";
 
 pub fn job_path(job: &Value) -> String {
     format!("{JOBS}/{}", job["id"].as_str().unwrap())
@@ -19,6 +20,12 @@ pub fn cancel(app: &TestApp, job: &Value) -> Reply {
 
 pub fn retry(app: &TestApp, job: &Value) -> Reply {
     app.post(&format!("{}/retry", job_path(job)), &Value::Null)
+}
+
+/// Points the alias `production` of the model `m` at a version.
+#[track_caller]
+pub fn promote(app: &TestApp, version: i64) -> Value {
+    app.put(&format!("{MODEL}/aliases/production"), &json!({"version": version})).ok()
 }
 
 /// A job on noise, with a tolerance that it cannot meet. It runs for minutes.

@@ -47,8 +47,8 @@ fn a_table_gets_the_advice_that_json_does_and_its_text_stays_text() {
     let (app, adjust) = (trained("trmv-admm"), json!({"settings": {"max_move": {"shift": 800}}}));
     let spec = json!({"adjust": adjust, "objective": "m3s"});
     let expected = numbers(&ask(&app, "recommend", lot(spec.clone())).ok()["inputs"]["settings"]);
-    let parts = || form(&[("inputs", LOT), ("spec", &spec.to_string())]);
-    let reply = Reply::of(app.request(Method::POST, ROUTE).multipart(parts())).ok();
+    let parts = form(&[("inputs", LOT), ("spec", &spec.to_string())]);
+    let reply = app.post_form(ROUTE, parts).ok();
     assert_eq!(
         (numbers(&reply["inputs"]["settings"]), &reply["keys"]["rows"][1][0]),
         (expected.clone(), &json!("B"))

@@ -45,16 +45,14 @@ fn trained(method: &str) -> TestApp {
         }
         values
     };
-    let app = TestApp::start();
-    app.train(&json!({
+    TestApp::trained_on(&json!({
         "model": "m",
         "inputs": {"settings": settings},
         "features": {"settings": ["shift", "scale"]},
         "response": (0..80).map(wafer).collect::<Vec<_>>(),
         "coordinates": {"0": sites()},
         "options": {"method": method},
-    }));
-    app
+    }))
 }
 
 fn ask(app: &TestApp, route: &str, body: Value) -> Reply {

@@ -12,16 +12,14 @@ fn trained(offset: &str) -> TestApp {
     let each = |value: &dyn Fn(f64) -> Value| Value::from_iter((0..24).map(f64::from).map(value));
     let power = |n: f64| 50.0 + 5.0 * (2.3 * n).sin();
     let depth = |n: f64, site: f64| 2.0 * power(n) + 10.0 * (n % 2.0) + 0.1 * (n * n * site).sin();
-    let app = TestApp::start();
-    app.train(&json!({
+    TestApp::trained_on(&json!({
         "model": "etch",
         "inputs": {"power": each(&|n| json!([power(n)]))},
         "features": {"power": ["watts"]},
         "response": each(&|n| json!([depth(n, 1.0), depth(n, 2.0)])),
         "context": {"tool": each(&|n| json!(if n % 2.0 == 0.0 { "A" } else { "B" }))},
         "time": each(&|n| json!(format!("2020-01-01T{n:02}:00:00{offset}"))),
-    }));
-    app
+    }))
 }
 
 fn request(tool: &str) -> Value {

@@ -13,9 +13,8 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use crate::support::{Reply, TestApp, numbers};
+use crate::support::{MODEL, Reply, TestApp, numbers, promote};
 
-const MODEL: &str = "/api/v1/models/m";
 const OBSERVATIONS: &str = "/api/v1/models/m/observations";
 
 /// Wafer `n` has the id `wN` and the time `n`. It runs on one of two tools of a drifting line, and
@@ -52,9 +51,7 @@ fn job(model: &str) -> Value {
 
 /// A service whose model `m` was trained on the wafers 0 to 23.
 fn trained() -> TestApp {
-    let app = TestApp::start();
-    app.train(&job("m"));
-    app
+    TestApp::trained_on(&job("m"))
 }
 
 fn ask_model(app: &TestApp, model: &str, query: &str) -> Reply {

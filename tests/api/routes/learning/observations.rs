@@ -1,5 +1,3 @@
-use reqwest::Method;
-
 use super::*;
 use crate::support::{form, small_job};
 
@@ -116,7 +114,7 @@ fn the_form_that_trained_a_model_can_be_posted() {
             table("a,b", &|n| format!("{},{}", n.sin(), 2.0 * n.sin() + (n * n).sin() / 9.0));
         let settings = table("dose,at", &|n| format!("{},2026-03-{:02}", n.sin(), n + 1.0));
         let parts = form(&[("spec", spec), ("response", &readings), ("inputs.x", &settings)]);
-        Reply::of(app.request(Method::POST, path).multipart(parts)).ok()
+        app.post_form(path, parts).ok()
     };
     app.finish(&send("/api/v1/jobs", 0..14));
     let reply = send(OBSERVATIONS, 0..16);

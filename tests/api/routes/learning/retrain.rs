@@ -9,7 +9,7 @@ const RETRAIN: &str = "/api/v1/models/m/retrain";
 fn retrain(app: &TestApp, body: &Value) -> Value {
     let job = app.finish(&app.post(RETRAIN, body).ok());
     // A short window may well be worse, and would then wait.
-    app.put(&format!("{MODEL}/aliases/production"), &json!({"version": job["version"]})).ok();
+    promote(app, job["version"].as_i64().unwrap());
     app.get(&format!("{}/samples/0", job_path(&job))).ok()["samples"].clone()
 }
 

@@ -40,9 +40,8 @@ fn a_worse_version_waits_across_restarts_until_it_is_promoted() {
     );
     assert_eq!(ask(&app, "?version=latest")["version"], 2);
 
-    let alias = format!("{MODEL}/aliases/production");
-    app.put(&alias, &json!({"version": 2})).ok();
-    app.delete(&alias).ok();
+    promote(&app, 2);
+    app.delete(&format!("{MODEL}/aliases/production")).ok();
     assert_eq!(ask(&app, "")["version"], 2);
 }
 
@@ -72,7 +71,7 @@ fn a_version_waits_if_it_has_lost_an_effect_or_takes_other_arrays_or_an_alias_ho
     let unvaried = with(wafers(20..60, 0.0), "inputs", json!({"x": vec![[0.0]; 40]}));
     assert!(codes(&app.train(&job_on(unvaried))).to_string().contains("unknown_effect"));
     assert_eq!(codes(&app.train(&small_job("m"))), json!(["other_layout"]));
-    app.put(&format!("{MODEL}/aliases/production"), &json!({"version": 1})).ok();
+    promote(&app, 1);
     assert_eq!(codes(&app.train(&job("m"))), json!(["production_alias"]));
     assert_eq!(codes(&app.get(&format!("{MODEL}/versions/4")).ok()), json!(["production_alias"]));
     assert_eq!(ask(&app, "")["version"], 1);

@@ -3,10 +3,6 @@
 use super::*;
 use crate::support::{assert_close, post_file, small_job};
 
-fn promote(app: &TestApp, version: i64) -> Value {
-    app.put(&format!("{MODEL}/aliases/production"), &json!({"version": version})).ok()
-}
-
 #[test]
 fn a_version_has_caught_up_when_it_serves() {
     let app = trained();

@@ -71,7 +71,7 @@ fn next_wafer() -> Value {
 }
 
 fn submit(app: &TestApp, form: Form) {
-    app.finish(&Reply::of(app.request(Method::POST, JOBS).multipart(form)).ok());
+    app.finish(&app.post_form(JOBS, form).ok());
 }
 
 #[test]

@@ -6,9 +6,7 @@ mod methods;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{JOBS, Reply, TestApp, assert_close, job_path, numbers, post_file};
-
-const MODEL: &str = "/api/v1/models/m";
+use crate::support::{JOBS, MODEL, Reply, TestApp, assert_close, job_path, numbers, post_file};
 
 /// 40 hourly samples of 12 sites in three fields. `shift` moves dx, and the tool S2 adds 3 to dy.
 fn line_job() -> Value {
@@ -35,9 +33,7 @@ fn line_job() -> Value {
 }
 
 fn trained() -> TestApp {
-    let app = TestApp::start();
-    app.train(&line_job());
-    app
+    TestApp::trained_on(&line_job())
 }
 
 const NOON: &str = "2026-03-03T12:00:00Z";
