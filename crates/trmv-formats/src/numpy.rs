@@ -7,10 +7,9 @@ use trmv_core::archive::npy::Array;
 use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::quote;
 
-use crate::covariates::time::seconds;
+use crate::covariates::time::{SECOND, seconds};
 use crate::{Cell, PerSample};
 
-const SECOND: i128 = 1_000_000_000;
 /// The units of a datetime64 that have a fixed length, in nanoseconds.
 const UNITS: [(&str, i128); 8] = [
     ("W", 604_800 * SECOND),

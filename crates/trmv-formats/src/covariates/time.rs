@@ -18,6 +18,8 @@ use super::Cell;
 const EXPECTED: &str = "expected a number, or a time such as 2026-03-01T14:05:00Z";
 /// No time is longer, so a longer text is not looked at.
 const LONGEST: usize = 80;
+/// In nanoseconds.
+pub(crate) const SECOND: i128 = 1_000_000_000;
 
 /// Which comes first in a date that ends with its year.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,7 +94,6 @@ pub(crate) fn parse(text: &str, order: Option<DateOrder>) -> Result<Time, String
 
 /// Every format goes through this, so that one instant is always the same float.
 pub(crate) fn seconds(nanoseconds: i128) -> f64 {
-    const SECOND: i128 = 1_000_000_000;
     nanoseconds.div_euclid(SECOND) as f64 + nanoseconds.rem_euclid(SECOND) as f64 / 1e9
 }
 

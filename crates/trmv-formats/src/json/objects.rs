@@ -13,8 +13,7 @@ use crate::tensor::Values;
 /// A tensor with a declared shape, one sample with named features, or a column for each feature.
 pub(super) fn object(mut fields: Vec<(String, Tensor)>) -> Result<Tensor, Invalid> {
     if fields.iter().all(|(_, value)| value.shape.is_empty()) {
-        let (names, values) = features(fields)?;
-        return Ok(Tensor { names: Some(names), ..Tensor::dense("", vec![values.len()], values) });
+        return named_sample(fields);
     }
     if !fields.iter().any(|(name, _)| name == "shape") {
         return columns(fields);
@@ -72,8 +71,8 @@ pub(super) fn numbers(tensor: Tensor) -> Vec<f64> {
     }
 }
 
-/// The names and values of one sample's features.
-pub(super) fn features(fields: Vec<(String, Tensor)>) -> Result<(Vec<String>, Vec<f64>), Invalid> {
+/// One sample with a number for each named feature.
+pub(super) fn named_sample(fields: Vec<(String, Tensor)>) -> Result<Tensor, Invalid> {
     let mut seen = HashSet::new();
     for (name, value) in &fields {
         if !value.shape.is_empty() || !seen.insert(name) {
@@ -83,7 +82,9 @@ pub(super) fn features(fields: Vec<(String, Tensor)>) -> Result<(Vec<String>, Ve
     if fields.is_empty() {
         return Err(invalid("expected a tensor, got an empty object".to_owned()));
     }
-    Ok(fields.into_iter().map(|(name, value)| (name, numbers(value)[0])).unzip())
+    let (names, values): (Vec<_>, Vec<_>) =
+        fields.into_iter().map(|(name, value)| (name, numbers(value)[0])).unzip();
+    Ok(Tensor { names: Some(names), ..Tensor::dense("", vec![values.len()], values) })
 }
 
 fn sizes(shape: Tensor) -> Result<Vec<usize>, Invalid> {

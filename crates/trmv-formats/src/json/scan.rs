@@ -4,7 +4,7 @@ use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::quote;
 
 use super::MAX_FIELDS;
-use super::objects::{features, numbers, object};
+use super::objects::{named_sample, numbers, object};
 use crate::Tensor;
 
 /// The tensor and its errors have no field name yet.
@@ -157,17 +157,15 @@ impl Scanner<'_> {
     /// An array of objects that all name the same features, in any order.
     fn named_samples(&mut self) -> Result<Tensor, Invalid> {
         self.eat(b'[');
-        let (names, mut values) = features(self.fields()?)?;
-        let mut samples = 1;
+        let mut first = named_sample(self.fields()?)?;
+        let names = first.names.take().unwrap_or_default();
+        let (mut values, mut samples) = (numbers(first), 1);
         while !self.eat(b']') {
             let place = || format!(" in sample {samples}");
             if self.peek() != b'{' {
                 return Err(self.unexpected("an object", &place()));
             }
-            let row = self.fields().and_then(features).and_then(|(given, row)| {
-                Tensor { names: Some(given), ..Tensor::dense("", vec![row.len()], row) }
-                    .arrange(&names)
-            });
+            let row = self.fields().and_then(named_sample).and_then(|row| row.arrange(&names));
             let row = row.map_err(|error| invalid(error.problem + &place()))?;
             values.extend(numbers(row));
             samples += 1;

@@ -9,6 +9,7 @@ use trmv_core::model::{InputBasis, Model};
 use trmv_core::{Goal, Invalid, Plan, Recommendation};
 
 use super::{encode, end_row, finish, mode_labels, numbered, push_number};
+use crate::json::LONGEST_NUMBER;
 use crate::table::input_columns::column_names;
 
 const ERRORS: [&str; 4] = ["error_before", "error_after", "error_lower", "error_upper"];
@@ -28,7 +29,7 @@ pub fn advice(
         Vec::from_iter(model.inputs.iter().filter(|it| goal.adjust.contains_key(&it.name)));
     let errors = [&ERRORS[..if goal.interval.is_some() { 4 } else { 2 }], &[EXPECTED]].concat();
     let features = feature_columns(&inputs, &keys.columns);
-    budget.hold("inputs", 25 * (features.len() + errors.len()) * keys.rows.len())?;
+    budget.hold("inputs", LONGEST_NUMBER * (features.len() + errors.len()) * keys.rows.len())?;
 
     let header = keys.columns.iter().cloned().chain(features);
     let mut out = encode(&Vec::from_iter(header.chain(errors.iter().map(|&name| name.to_owned()))));

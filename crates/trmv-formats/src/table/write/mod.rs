@@ -10,6 +10,7 @@ use trmv_core::tensor::algebra::unravel;
 use trmv_core::{Invalid, Prediction};
 
 pub use self::advice::{advice, plans};
+use crate::json::LONGEST_NUMBER;
 
 /// A row for each sample and site: the sample's keys, the site, and the values there.
 ///
@@ -53,7 +54,7 @@ pub fn prediction(
     let sites: usize = site_shape.iter().product();
     let row_size = longest(&samples)
         + modes.iter().map(longest).sum::<usize>()
-        + 25 * tensors.len() * values.len();
+        + LONGEST_NUMBER * tensors.len() * values.len();
     budget.hold("inputs", row_size.saturating_mul(samples.len() * sites))?;
 
     let indices: Vec<Vec<usize>> = (0..sites).map(|site| unravel(site, site_shape)).collect();
