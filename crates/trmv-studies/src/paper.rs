@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 use trmv_core::Invalid;
-use trmv_core::tensor::algebra::expand;
+use trmv_core::tensor::algebra::{core_size, expand};
 use trmv_core::tensor::check::check_shape;
 use trmv_core::tensor::linalg::{add_product, gram, multiply};
 
@@ -101,7 +101,7 @@ pub fn surfaces(sampling: Sampling, sizes: &Surfaces) -> Result<Study, Invalid> 
     /// The paper states no scale for the response, but the noisy rows of its Table III imply this.
     const ROOT_MEAN_SQUARE: f64 = 1.13;
     let (samples, mut draws) = sampling.begin()?;
-    let core_size = |bases: &[Array2<f64>]| bases.iter().map(|basis| basis.ncols()).product();
+
     let bases = fourier_bases("response", &sizes.response, sizes.rank)?;
     let (mut inputs, mut cores) = (Vec::new(), Array2::zeros((samples, core_size(&bases))));
     for (number, shape) in (1..).zip(&sizes.inputs) {

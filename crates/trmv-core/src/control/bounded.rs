@@ -5,30 +5,12 @@
 //! squares, carried out in that limit. The free variables get their minimum-norm solution. A
 //! variable leaves its bound if that lowers the residual, or else `‖x‖` at the same residual.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
 
-use crate::tensor::linalg::{self, Breakdown, Svd};
+use crate::tensor::linalg::{self, Breakdown, Svd, truncated_svd};
 
 /// A quantity counts as 0 if it is below this share of the size of its terms.
 const TOLERANCE: f64 = 1e-11;
-
-/// The SVD of `a`, without singular values up to `floor`.
-pub(super) fn truncated_svd(a: &ArrayRef2<f64>, floor: f64) -> Result<Svd, Breakdown> {
-    let Svd { left, values, right } = match a.dim() {
-        (rows @ 0, columns) | (rows, columns @ 0) => Svd {
-            left: Array2::zeros((rows, 0)),
-            values: Array1::zeros(0),
-            right: Array2::zeros((columns, 0)),
-        },
-        _ => linalg::svd(a)?,
-    };
-    let rank = values.iter().take_while(|&&value| value > floor).count();
-    Ok(Svd {
-        left: left.slice_move(s![.., ..rank]),
-        values: values.slice_move(s![..rank]),
-        right: right.slice_move(s![.., ..rank]),
-    })
-}
 
 /// The minimum-norm `x` that minimises `‖a x − b‖² + penalty ‖x‖²` within `bounds`, which may be
 /// infinite. A variable at a bound equals that bound exactly.

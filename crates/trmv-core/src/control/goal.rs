@@ -12,7 +12,7 @@ use crate::data::{Inputs, input_field};
 use crate::model::{InputBasis, Model, rounded};
 use crate::tensor::algebra::unravel;
 use crate::tensor::limits::MAGNITUDE;
-use crate::tensor::{Invalid, Measured};
+use crate::tensor::{Invalid, Measured, min_and_max};
 
 /// The most features that one request may move.
 const MAX_VARIABLES: usize = 512;
@@ -105,8 +105,7 @@ impl Goal {
                     );
                     return Err(Invalid::new(input_field(name), problem));
                 }
-                let (min, max) =
-                    column.fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
+                let (min, max) = min_and_max(column.iter().copied());
                 let (lower, upper) =
                     bounds.range(feature, (!fixed[feature]).then_some((min, max))).map_err(
                         |problem| Invalid::new(&field, format!("{problem} for {}", label())),
@@ -117,7 +116,7 @@ impl Goal {
                 variables.extend((!fixed[feature]).then(|| ManipulatedVariable {
                     input,
                     feature,
-                    stated_effect: model.effects.row_of(input, feature),
+                    stated_effect: model.effects.row_of((input, feature)),
                     scale: basis.scale[feature],
                     current: min.midpoint(max),
                     lower,

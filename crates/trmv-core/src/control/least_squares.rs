@@ -5,15 +5,15 @@
 //! local Jacobian, with Levenberg–Marquardt damping. It may have several local minima, so the
 //! iteration runs from several starts.
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
+use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::bounded::{self, truncated_svd};
+use super::bounded;
 use super::relations::Equalities;
 use crate::model::Factors;
 use crate::model::slopes::NO_EFFECT;
-use crate::tensor::linalg::{Breakdown, multiply, sum_of_squares};
+use crate::tensor::linalg::{Breakdown, multiply, sum_of_squares, truncated_svd};
 
 /// The cost is evaluated at this many candidate points, and the best `STARTS` of them become
 /// starts, beside the point of no move.
@@ -165,8 +165,7 @@ impl LeastSquares<'_> {
     }
 
     fn sample_jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
-        let core_jacobian =
-            self.factors.curved_jacobian(scores) + self.factors.core.slice(s![..scores.len(), ..]);
+        let core_jacobian = self.factors.jacobian(scores);
         (multiply(&multiply(self.loadings, &core_jacobian), &self.core_map) + &self.stated_effects)
             .reversed_axes()
     }

@@ -4,7 +4,7 @@
 //! [cone program](super::cone). A curved model repeats that on the local Jacobian within a trust
 //! region, and so finds a local minimum near its start.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayView1, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayView1, Axis};
 
 use super::cone::{ConeProgram, TIE_BREAK};
 use super::correction::CorrectionProblem;
@@ -144,8 +144,7 @@ impl CorrectionProblem<'_> {
     /// for a move of 1.
     fn jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let factors = &self.model.factors;
-        let core_jacobian =
-            factors.curved_jacobian(scores) + factors.core.slice(s![..scores.len(), ..]);
+        let core_jacobian = factors.jacobian(scores);
         let mut jacobian = expand(&multiply(self.loadings, &core_jacobian), &factors.bases);
         for (variable, mut row) in jacobian.rows_mut().into_iter().enumerate() {
             if let Some((map, scale)) = self.stated_effect(variable) {

@@ -267,7 +267,7 @@ impl Model {
     ) -> Result<(Array1<f64>, Vec<String>), Invalid> {
         let expected = self.forecast_measured(inputs, response)?;
         let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
-        for index in (0..response.samples()).filter(|&index| !response.range(index).is_empty()) {
+        for index in response.measured_samples() {
             let sample = SampleResiduals::new(self, &expected, index, response.sample(index));
             let posterior = sample.posterior().map_err(overflow_error("response"))?;
             sum += &posterior.effect();

@@ -12,7 +12,7 @@ use super::variable::ManipulatedVariable;
 use crate::model::Model;
 use crate::model::readings::principal_components;
 use crate::tensor::algebra::{design, project};
-use crate::tensor::linalg::{Breakdown, add_product, multiply, row_products};
+use crate::tensor::linalg::{Breakdown, add_product, multiply, row_norms};
 
 /// Each matrix has a column for each column of `R`.
 pub(super) struct ReducedProblem {
@@ -39,8 +39,8 @@ impl ReducedProblem {
         });
         // Normalise the stated effects, as the bases are. Otherwise the rank cut-off below could
         // drop directions merely because of their units.
-        let norms = row_products(&maps, &maps).sqrt().mapv(|norm| norm.max(1e-300));
-        maps /= &norms.view().insert_axis(Axis(1));
+        let norms = row_norms(&maps);
+        maps /= &norms;
         let (weighted, weighted_changes) =
             (&maps * &weights.view(), &changes.view() * &weights.view());
         let (mut gram, mut rhs) =
@@ -62,7 +62,7 @@ impl ReducedProblem {
             .zip(variables)
             .filter(|(_, v)| v.stated_effect.is_some());
         for (at, (mut row, variable)) in stated.enumerate() {
-            row.scaled_add(norms[at] * variable.scale, &root.row(at));
+            row.scaled_add(norms[(at, 0)] * variable.scale, &root.row(at));
         }
         let core_map = match has_learnt {
             true => root.slice_move(s![rows.len().., ..]),

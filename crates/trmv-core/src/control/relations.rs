@@ -8,13 +8,13 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::bounded::{self, truncated_svd};
+use super::bounded;
 use super::in_sample;
 use super::variable::ManipulatedVariable;
 use crate::data::Inputs;
-use crate::model::{Model, Relation, rounded};
+use crate::model::{FeatureId, Model, Relation, rounded};
 use crate::tensor::Invalid;
-use crate::tensor::linalg::{Breakdown, Svd, sum_of_squares};
+use crate::tensor::linalg::{Breakdown, Svd, sum_of_squares, truncated_svd};
 
 /// A standardised coefficient or move, both of order 1, counts as 0 below this.
 const TOLERANCE: f64 = 1e-7;
@@ -145,7 +145,7 @@ pub(super) fn check_kept(
 
 /// A relation as text, such as `a + 2 × b = 100`.
 fn equation(model: &Model, relation: &Relation) -> String {
-    let term = |&((input, feature), coefficient): &((usize, usize), f64)| {
+    let term = |&((input, feature), coefficient): &(FeatureId, f64)| {
         let (sign, label) =
             (if coefficient < 0.0 { '−' } else { '+' }, model.inputs[input].label(feature));
         match rounded(coefficient.abs(), 3) {
@@ -180,7 +180,7 @@ fn enforced_relations<'a>(
 /// manipulated variable's current value is. NaN if a feature has only gaps.
 fn violation(relation: &Relation, inputs: &Inputs, samples: Range<usize>) -> f64 {
     let tensors = Vec::from_iter(inputs.iter().map(|(_, input)| &input.values));
-    let term = |&((input, feature), coefficient): &((usize, usize), f64)| {
+    let term = |&((input, feature), coefficient): &(FeatureId, f64)| {
         let values = tensors[input].slice(s![samples.clone(), feature]);
         let (min, max) = values.fold((values[0], values[0]), |(a, b), &x| (a.min(x), b.max(x)));
         coefficient * min.midpoint(max)

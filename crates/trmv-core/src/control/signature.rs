@@ -3,13 +3,12 @@
 
 use ndarray::{Array1, Array2, Array3, ArrayRef2, ArrayRefD, Axis, arr2, concatenate, s};
 
-use super::bounded::truncated_svd;
 use crate::data::cubic_terms;
 use crate::model::Model;
 use crate::model::readings::overflow_error;
-use crate::tensor::Invalid;
 use crate::tensor::algebra::mode_product;
-use crate::tensor::linalg::{Breakdown, multiply, orthonormal};
+use crate::tensor::linalg::{Breakdown, multiply, orthonormal, truncated_svd};
+use crate::tensor::{Invalid, max_abs};
 
 /// The number of terms of a cubic in two variables.
 const TERMS: usize = 10;
@@ -88,7 +87,7 @@ impl Model {
 /// The design matrix of the cubic, with positions divided by the largest coordinate so that the fit
 /// is well conditioned. Also the factor by which that divides each column.
 fn scaled_terms(positions: &Array2<f64>) -> (Array2<f64>, Array1<f64>) {
-    let radius = positions.fold(1e-60, |max: f64, position| max.max(position.abs()));
+    let radius = max_abs(positions).max(1e-60);
     let units = cubic_terms(&arr2(&[[radius, radius]])).remove_axis(Axis(0));
     (cubic_terms(&(positions / radius)), units)
 }

@@ -2,6 +2,8 @@
 //!
 //! The solvers work on standardised *moves*, `(value − current) / scale`.
 
+use crate::model::FeatureId;
+
 pub(super) struct ManipulatedVariable {
     /// The index of the variable's input among the model's inputs.
     pub input: usize,
@@ -29,8 +31,7 @@ pub(super) struct Limits {
 }
 
 impl ManipulatedVariable {
-    /// The index of the input, and the index of the feature within that input.
-    pub fn indices(&self) -> (usize, usize) {
+    pub fn indices(&self) -> FeatureId {
         (self.input, self.feature)
     }
 

@@ -169,6 +169,15 @@ impl Dataset {
         &self.response
     }
 
+    /// The samples that have readings, in order of time, or without a time in the order given.
+    pub(crate) fn measured_in_time_order(&self) -> Vec<usize> {
+        let mut order = self.response.measured_samples();
+        if let Some(times) = &self.inputs.covariates.time {
+            order.sort_by(|&a, &b| times[a].value().total_cmp(&times[b].value()));
+        }
+        order
+    }
+
     /// Each sample's group, if groups were given.
     #[doc(hidden)]
     pub fn groups(&self) -> Option<&[String]> {

@@ -10,9 +10,9 @@
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
 
 use super::bayes::Fit;
-use super::identification::{Confounded, FeatureId, Identification};
+use super::identification::{Confounded, Identification};
 use crate::data::Dataset;
-use crate::model::{Confounding, EffectGain, Effects, InputBasis, Model, some_of};
+use crate::model::{Confounding, EffectGain, Effects, FeatureId, InputBasis, Model, some_of};
 use crate::tensor::algebra::row;
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::invert_positive;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::data::{Covariates, Event};
+use crate::tensor::min_and_max;
 
 #[derive(Clone, Default)]
 pub(super) struct History {
@@ -40,7 +41,7 @@ impl History {
         /// A variance per unit of time could overflow over a shorter duration.
         const MIN_DURATION: f64 = 1e-100;
         let times = self.covariates.time.as_ref()?.iter().map(|time| time.value());
-        let (first, last) = times.fold((f64::MAX, f64::MIN), |(a, b), t| (a.min(t), b.max(t)));
+        let (first, last) = min_and_max(times);
         (last - first > MIN_DURATION).then_some((first, last - first))
     }
 

@@ -6,9 +6,9 @@
 
 use ndarray::{Array1, s};
 
-use super::identification::{self, FeatureId};
+use super::identification;
 use crate::data::{Dataset, Effect, KnownEffects};
-use crate::model::{Feature, Model};
+use crate::model::{Feature, FeatureId, Model};
 use crate::tensor::limits;
 
 /// Adds to the `data` of a retraining the effects that `parent` has learnt, and the features that

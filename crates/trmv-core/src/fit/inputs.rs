@@ -102,13 +102,8 @@ fn standardising_basis(
         parts = parts::find(&input.values, &input.shape, &centre, &mut variance);
     }
     let scale = Zip::from(&variance).and(&centre).map_collect(|&variance, centre| match variance {
-        0.0 => {
-            if centre.abs() > 1e-100 {
-                centre.abs()
-            } else {
-                1.0
-            }
-        }
+        0.0 if centre.abs() > 1e-100 => centre.abs(),
+        0.0 => 1.0,
         _ => variance.sqrt(),
     });
     let basis = InputBasis {

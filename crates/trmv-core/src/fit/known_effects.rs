@@ -14,7 +14,7 @@ use crate::data::{Dataset, Input};
 use crate::model::Effects;
 use crate::tensor::limits::MAGNITUDE;
 use crate::tensor::linalg::sum_of_squares;
-use crate::tensor::{Invalid, Measured};
+use crate::tensor::{Invalid, Measured, max_abs, min_and_max};
 
 /// Collects the data's stated effects into one matrix, with a row for each known feature.
 pub(super) fn effects(data: &Dataset) -> Effects {
@@ -32,11 +32,9 @@ pub(super) fn effects(data: &Dataset) -> Effects {
 
 /// Refuses a stated effect whose offset `x_f E_f` would exceed the largest magnitude allowed.
 pub(super) fn check(data: &Dataset) -> Result<(), Invalid> {
-    let largest =
-        |values: &mut dyn Iterator<Item = &f64>| values.fold(0.0, |most, x| x.abs().max(most));
     for (name, input) in data.inputs.iter() {
         for (&feature, map) in data.effects.get(name).into_iter().flatten() {
-            let size = largest(&mut input.values.column(feature).iter()) * largest(&mut map.iter());
+            let size = max_abs(input.values.column(feature)) * max_abs(map);
             if size > MAGNITUDE {
                 let problem = format!(
                     "expected changes within ±{MAGNITUDE:e} at the values in training, got {size:e} for feature {feature}"
@@ -83,8 +81,7 @@ pub(super) fn encode(
     for (&(_, feature), map) in known {
         let (values, basis) = (input.values.column(feature), &mut encoded.basis);
         basis.centre[feature] = values.mean().expect("there are samples");
-        basis.low[feature] = values.fold(f64::INFINITY, |low, &x| low.min(x));
-        basis.high[feature] = values.fold(f64::NEG_INFINITY, |high, &x| high.max(x));
+        (basis.low[feature], basis.high[feature]) = min_and_max(values.iter().copied());
         // A feature that never varied is scaled by the move that changes the response by 1 in root
         // mean square.
         let unit = (map.len() as f64 / sum_of_squares(map)).sqrt();

@@ -259,10 +259,6 @@ fn solve_by_bayes(
 }
 
 fn require_finite(estimate: Result<Estimate, FitError>) -> Result<Estimate, FitError> {
-    let is_finite = estimate.as_ref().map_or(true, Estimate::is_finite);
-    if is_finite {
-        estimate
-    } else {
-        Err(FitError::Numerical("its result is not finite".to_owned()))
-    }
+    let not_finite = || FitError::Numerical("its result is not finite".to_owned());
+    Some(estimate?).filter(Estimate::is_finite).ok_or_else(not_finite)
 }

@@ -10,7 +10,7 @@ use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::line::KalmanFilter;
 use crate::model::{Factors, InputBasis, Model, Report, Step, TermShare, Uncertainty};
-use crate::tensor::Measured;
+use crate::tensor::{Measured, number_labels};
 
 /// Watches a fit from another thread.
 pub trait Monitor: Sync {
@@ -122,13 +122,8 @@ impl Problem<'_> {
 pub(super) fn number_groups<T: Eq + std::hash::Hash>(
     labels: impl IntoIterator<Item = T>,
 ) -> Option<Vec<usize>> {
-    let mut numbers = std::collections::HashMap::new();
-    let number = |label| {
-        let next = numbers.len();
-        *numbers.entry(label).or_insert(next)
-    };
-    let groups: Vec<usize> = labels.into_iter().map(number).collect();
-    groups.contains(&1).then_some(groups)
+    let (groups, count) = number_labels(labels);
+    (count > 1).then_some(groups)
 }
 
 impl Estimate {

@@ -141,25 +141,19 @@ fn find_outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
         for ((entry, value), reading) in response.sample(sample).iter().zip(response.range(sample))
         {
             if let Some(deviations) = estimate.outlier_z_score(reading, entry) {
-                outliers.push((
-                    deviations,
-                    sample,
-                    entry,
-                    value,
-                    value - estimate.residuals[reading],
-                ));
+                outliers.push((deviations, sample, entry, value, reading));
             }
         }
     }
     outliers.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
     let describe =
-        |&(deviations, sample, entry, value, expected): &(f64, usize, usize, f64, f64)| Outlier {
+        |&(deviations, sample, entry, value, reading): &(f64, usize, usize, f64, usize)| Outlier {
             sample,
             id: data.id(sample),
             key: data.keys.as_ref().map(|keys| keys[sample].clone()).unwrap_or_default(),
             entry: unravel(entry, response.shape()),
             value,
-            expected,
+            expected: value - estimate.residuals[reading],
             deviations,
         };
     (outliers.len(), outliers.iter().take(LISTED_OUTLIERS).map(describe).collect())

@@ -8,7 +8,7 @@
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::{Estimate, Problem};
-use crate::model::{Effects, FeatureShare, InputBasis, InputShare, TermKind, TermShare};
+use crate::model::{Effects, FeatureShare, InputBasis, InputShare, TermKind, TermShare, score_rms};
 use crate::tensor::linalg::{add_product, multiply, row_products, sum_of_squares};
 
 pub(super) struct VarianceDecomposition<'a> {
@@ -58,14 +58,8 @@ impl<'a> VarianceDecomposition<'a> {
 
     /// Each term's share of the total variance. `noise` is the mean noise variance of a reading.
     pub fn by_term(&self, noise: f64) -> Vec<TermShare> {
-        let Estimate {
-            factors,
-            uncertainty,
-            between_group_variance: between_groups,
-            line,
-            line_variances: line_variations,
-            ..
-        } = self.estimate;
+        let Estimate { factors, uncertainty, line, line_variances, .. } = self.estimate;
+        let between_groups = self.estimate.between_group_variance;
         let unexplained = uncertainty.sample.diag().sum() / self.problem.response.size() as f64;
         let linear = self
             .inputs
@@ -73,11 +67,11 @@ impl<'a> VarianceDecomposition<'a> {
             .zip(&self.linear)
             .map(|(input, &variance)| (&*input.name, TermKind::Linear, variance));
         let within = if line.is_some() { unexplained } else { unexplained - between_groups };
-        let of_line = line_variations.iter().map(|term| (&*term.name, term.kind, term.share));
+        let of_line = line_variances.iter().map(|term| (&*term.name, term.kind, term.share));
         let curved =
             (!factors.kernels.is_empty()).then_some(("curved", TermKind::Curved, self.curved));
         let others = [
-            (*between_groups > 0.0).then_some(("group", TermKind::Group, *between_groups)),
+            (between_groups > 0.0).then_some(("group", TermKind::Group, between_groups)),
             Some(("sample", TermKind::Sample, within.max(0.0))),
             Some(("noise", TermKind::Noise, noise)),
         ];
@@ -100,14 +94,14 @@ impl<'a> VarianceDecomposition<'a> {
         let known = settings.var_axis(Axis(0), 0.0) * row_products(&effects.maps, &effects.maps)
             / self.problem.response.size() as f64;
         let factors = &self.estimate.factors;
-        let score_sds =
-            Array1::from_iter(self.inputs.iter().flat_map(|input| input.score_rms.iter().copied()));
-        let curved = normalised(score_sds.pow2() * self.gradient_moments.diag()) * self.curved;
+
+        let curved =
+            normalised(score_rms(self.inputs).pow2() * self.gradient_moments.diag()) * self.curved;
         let total =
             (self.linear.iter().sum::<f64>() + curved.sum() + known.sum()).max(f64::MIN_POSITIVE);
         let describe = |(at, input): (usize, &InputBasis)| {
             let (scores, linear) = (&self.problem.inputs[at], &self.linear[at]);
-            let stated = |feature| effects.row_of(at, feature).map_or(0.0, |row| known[row]);
+            let stated = |feature| effects.row_of((at, feature)).map_or(0.0, |row| known[row]);
             let (core, curved) = (
                 factors.core.slice(s![scores.clone(), ..]),
                 curved.slice(s![scores.clone()]).sum(),

@@ -1,9 +1,9 @@
 //! Which input features have an effect that the training data identify, and what confounds the
-//! others. A feature is given as (index of its input, index within that input).
+//! others.
 
 use serde::{Deserialize, Serialize};
 
-use super::{EffectGain, MAX_FEATURES, Model, rounded};
+use super::{EffectGain, FeatureId, MAX_FEATURES, Model, rounded};
 use crate::data::input_field;
 
 /// A feature whose effect is not stated, and which the training data cannot show.
@@ -70,7 +70,7 @@ impl Model {
 
     /// What is known to confound a feature's effect. A stated effect is never confounded.
     #[doc(hidden)]
-    pub fn confounding(&self, (input, feature): (usize, usize)) -> Option<Confounding> {
+    pub fn confounding(&self, (input, feature): FeatureId) -> Option<Confounding> {
         let (basis, report) = (&self.inputs[input], &self.report);
         if self.effects.is_stated((input, feature)) {
             return None;
@@ -110,18 +110,18 @@ impl Model {
 
     /// Whether a feature is a share of a fixed total, as in a mixture, and nothing else confounds
     /// its effect.
-    pub(crate) fn is_share(&self, feature: (usize, usize)) -> bool {
+    pub(crate) fn is_share(&self, feature: FeatureId) -> bool {
         self.confounding(feature).is_none_or(|cause| cause == Confounding::Relation)
             && self.is_in_total(feature)
     }
 
-    pub(crate) fn is_in_total(&self, feature: (usize, usize)) -> bool {
+    pub(crate) fn is_in_total(&self, feature: FeatureId) -> bool {
         let mut relations = self.domain.relations.iter().filter(|relation| relation.has(feature));
         relations.any(|relation| relation.is_total(&self.inputs))
     }
 
     /// The features of every input that is small enough to hold settings.
-    pub(crate) fn possible_settings(&self) -> impl Iterator<Item = (usize, usize)> + use<'_> {
+    pub(crate) fn possible_settings(&self) -> impl Iterator<Item = FeatureId> + use<'_> {
         let small =
             self.inputs.iter().enumerate().filter(|(_, basis)| basis.size() <= MAX_FEATURES);
         small.flat_map(|(input, basis)| (0..basis.size()).map(move |feature| (input, feature)))

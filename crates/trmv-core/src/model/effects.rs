@@ -4,15 +4,15 @@
 
 use ndarray::{Array2, ArrayRef1, ArrayRef2};
 
-use super::Model;
+use super::{FeatureId, Model};
 use crate::data::{Inputs, input_field};
 use crate::tensor::Invalid;
 use crate::tensor::linalg::add_product;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Effects {
-    /// Each known feature as (index of its input, index within that input), in sorted order.
-    pub features: Vec<(usize, usize)>,
+    /// The known features, in sorted order.
+    pub features: Vec<FeatureId>,
     /// A row for each known feature: the flattened change of the response for one unit of the feature.
     pub maps: Array2<f64>,
 }
@@ -24,12 +24,12 @@ impl Effects {
     }
 
     /// A feature's row of `maps`, if it is known.
-    pub fn row_of(&self, input: usize, feature: usize) -> Option<usize> {
-        self.features.binary_search(&(input, feature)).ok()
+    pub fn row_of(&self, feature: FeatureId) -> Option<usize> {
+        self.features.binary_search(&feature).ok()
     }
 
-    pub fn is_stated(&self, (input, feature): (usize, usize)) -> bool {
-        self.row_of(input, feature).is_some()
+    pub fn is_stated(&self, feature: FeatureId) -> bool {
+        self.row_of(feature).is_some()
     }
 
     /// Each sample's known features, from inputs that have the model's names and shapes.

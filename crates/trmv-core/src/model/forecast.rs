@@ -4,13 +4,13 @@
 //! the coefficients `C`, plus the Kalman filter's effects for its context and time. Its covariance adds
 //! up the sample's random effect, the coefficients' posterior and the filter's state variance.
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, s};
 
 use super::{Model, Regressors};
 use crate::data::Covariates;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::design;
-use crate::tensor::linalg::{gram, multiply};
+use crate::tensor::linalg::multiply;
 
 /// The means of some samples' cores, and what their variances depend on. Each matrix has a row for
 /// each sample.
@@ -75,8 +75,7 @@ impl Model {
         let covariance =
             &self.uncertainty.coefficient * forecast.leverage[sample] + &self.uncertainty.sample;
         let Some(line) = &self.filter else { return covariance };
-        let deviations = forecast.state_variances.row(sample).sqrt().insert_axis(Axis(1));
-        covariance + gram(&(&line.dynamics.patterns * &deviations))
+        covariance + line.dynamics.core_covariance(&forecast.state_variances.row(sample))
     }
 
     /// For each sample, the variance of a new reading of each entry.

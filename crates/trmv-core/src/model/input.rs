@@ -13,6 +13,9 @@ use crate::tensor::algebra::{expand, project};
 use crate::tensor::iterative::{Effort, conjugate_gradients};
 use crate::tensor::linalg::{multiply, multiply_into};
 
+/// The index of a feature's input, and the feature's row-major index within that input.
+pub(crate) type FeatureId = (usize, usize);
+
 /// The standardisation and the projection of one input, as they were fitted in training.
 ///
 /// Vectors with an element for each feature are flattened samples. Matrices are row-major.

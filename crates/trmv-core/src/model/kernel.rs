@@ -88,6 +88,11 @@ impl Factors {
         }
     }
 
+    /// The Jacobian of the whole core at one sample, with a row for each score.
+    pub(crate) fn jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
+        self.curved_jacobian(scores) + self.core.slice(s![..scores.len(), ..])
+    }
+
     /// The Jacobian of the curved terms' core at one sample, with a row for each score.
     pub fn curved_jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let (mut slopes, mut first) =

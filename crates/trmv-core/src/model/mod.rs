@@ -36,7 +36,7 @@ mod uncertainty;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 pub use self::confounding::{Confounding, UnknownEffect};
@@ -44,6 +44,7 @@ pub use self::domain::Domain;
 pub(crate) use self::domain::{MAX_FEATURES, Moments, Ranges, ReadingRanges, Relation};
 pub(crate) use self::effects::Effects;
 pub(crate) use self::forecast::Forecast;
+pub(crate) use self::input::FeatureId;
 pub use self::input::InputBasis;
 pub(crate) use self::input_warnings::followed_warning;
 pub use self::interface::Interface;
@@ -61,6 +62,7 @@ pub(crate) use self::scores::Regressors;
 pub(crate) use self::shared::Shared;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
 use crate::data::Layout;
+use crate::tensor::linalg::gram;
 
 /// How a model is fitted.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -180,6 +182,12 @@ impl Model {
         self.inputs.iter().map(InputBasis::score_count).sum()
     }
 
+    /// The covariance of the linear terms' part of the core, over the training inputs.
+    fn linear_covariance(&self) -> Array2<f64> {
+        let sds = score_rms(&self.inputs).insert_axis(Axis(1));
+        gram(&(&self.factors.core.slice(s![..sds.len(), ..]) * &sds))
+    }
+
     /// The parts of each entry's predictive variance, which are computed on first use.
     #[doc(hidden)]
     pub fn variances(&self) -> &Variances {
@@ -200,4 +208,9 @@ pub(crate) fn score_ranges(inputs: &[InputBasis]) -> impl Iterator<Item = Range<
         let start = std::mem::replace(end, *end + input.score_count());
         Some(start..*end)
     })
+}
+
+/// The root mean square in training of each score of all inputs.
+pub(crate) fn score_rms(inputs: &[InputBasis]) -> Array1<f64> {
+    inputs.iter().flat_map(|input| &input.score_rms).copied().collect()
 }

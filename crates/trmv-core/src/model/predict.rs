@@ -100,7 +100,7 @@ impl Factors {
         // Blocks of about this many values stay in the cache, so the result is written only once.
         const BLOCK: usize = 1 << 14;
         const SMALL_CORE: usize = 32;
-        let ((samples, core), mean) = (cores.dim(), self.mean.as_slice().expect("it is our own"));
+        let ((samples, core), mean) = (cores.dim(), flat(&self.mean));
         // With a small core, one product with `V_1 ⊗ … ⊗ V_d` beats a tiny one for each sample.
         let is_small = core <= SMALL_CORE && mean.len() <= BLOCK && samples > 4 * core;
         let product = is_small.then(|| expand(&Array2::eye(core), &self.bases));

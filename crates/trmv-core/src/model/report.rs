@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::UnknownEffect;
+use crate::tensor::f_tail;
 
 /// How a fit went, and how well its model predicts.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -109,9 +109,8 @@ impl PoorContext {
     pub(crate) fn is_significant(ratio: f64, df: [usize; 2]) -> bool {
         const MATERIAL: f64 = 1.5;
         const SIGNIFICANCE: f64 = 1e-3;
-        let null = || FisherSnedecor::new(df[0] as f64, df[1] as f64);
-        ratio > MATERIAL
-            && null().is_ok_and(|null| null.sf(ratio.powi(2).min(1e100)) < SIGNIFICANCE)
+        let p_value = || f_tail(ratio.powi(2), df.map(|df| df as f64));
+        ratio > MATERIAL && p_value().is_some_and(|p| p < SIGNIFICANCE)
     }
 
     /// The context's name in messages.

@@ -9,9 +9,9 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::readings::principal_components;
-use super::{Model, score_ranges};
+use super::{FeatureId, Model, score_ranges};
 use crate::tensor::algebra::expand;
-use crate::tensor::linalg::{gram, row_products, sum_of_squares};
+use crate::tensor::linalg::sum_of_squares;
 
 /// An effect smaller than this share of the norm of `C` is within a fit's rounding, and counts as none.
 pub(crate) const NO_EFFECT: f64 = 1e-7;
@@ -36,7 +36,7 @@ pub(crate) struct Sweep {
 impl Model {
     /// A row for each of the `features`, which must be in order of input: the change of the scores
     /// when the standardised feature moves by 1. A feature with a stated effect has zeros.
-    pub(crate) fn loadings(&self, features: &[(usize, usize)]) -> Array2<f64> {
+    pub(crate) fn loadings(&self, features: &[FeatureId]) -> Array2<f64> {
         let ranges: Vec<_> = score_ranges(&self.inputs).collect();
         let mut all = Array2::zeros((features.len(), self.score_count()));
         let mut rows = all.rows_mut().into_iter();
@@ -54,7 +54,7 @@ impl Model {
     /// The sweep of a feature with this `loading`, for a sample with these `scores` and that `value`.
     pub(crate) fn sweep(
         &self,
-        ((input, feature), loading): ((usize, usize), &ArrayRef1<f64>),
+        ((input, feature), loading): (FeatureId, &ArrayRef1<f64>),
         (scores, value): (&ArrayRef1<f64>, f64),
     ) -> Sweep {
         let basis = &self.inputs[input];
@@ -66,7 +66,7 @@ impl Model {
     }
 
     /// The sweep of a feature while all others are at their centres.
-    pub(crate) fn central_sweep(&self, (input, feature): (usize, usize)) -> Sweep {
+    pub(crate) fn central_sweep(&self, (input, feature): FeatureId) -> Sweep {
         let (loadings, scores) =
             (self.loadings(&[(input, feature)]), Array1::zeros(self.score_count()));
         let centre = self.inputs[input].centre[feature];
@@ -102,16 +102,16 @@ impl Model {
     }
 
     /// The change of the response for one unit of a feature, whether stated or estimated.
-    pub(crate) fn effect_map(&self, (input, feature): (usize, usize)) -> Array1<f64> {
-        match self.effects.row_of(input, feature) {
+    pub(crate) fn effect_map(&self, feature: FeatureId) -> Array1<f64> {
+        match self.effects.row_of(feature) {
             Some(row) => self.effects.maps.row(row).to_owned(),
-            None => self.slope(&self.central_sweep((input, feature))),
+            None => self.slope(&self.central_sweep(feature)),
         }
     }
 
     /// Whether one slope can stand for a feature's estimated effect: its quadratic contrast must be
     /// small beside its linear one.
-    pub(crate) fn is_nearly_linear(&self, feature: (usize, usize)) -> bool {
+    pub(crate) fn is_nearly_linear(&self, feature: FeatureId) -> bool {
         const MAX_CURVATURE: f64 = 0.1;
         let sweep = self.central_sweep(feature);
         let [quadratic, linear] = [sweep.quadratic_contrast(), sweep.linear_contrast()]
@@ -128,9 +128,8 @@ impl Model {
             return (0.0, 0.0);
         }
         let (leverage, state_variances) = self.contrast_variances(contrast);
-        let of_line = self.filter.as_ref().map_or(0.0, |line| {
-            state_variances.dot(&row_products(&line.dynamics.patterns, &line.dynamics.patterns))
-        });
+        let of_line =
+            self.filter.as_ref().map_or(0.0, |line| line.dynamics.total_variance(&state_variances));
         (core.dot(&core) / entries, leverage + of_line / entries)
     }
 
@@ -156,8 +155,7 @@ impl Model {
         let (leverage, state_variances) = self.contrast_variances(contrast);
         let mut covariance = &self.uncertainty.coefficient * leverage;
         if let Some(line) = &self.filter {
-            covariance +=
-                &gram(&(&line.dynamics.patterns * &state_variances.sqrt().insert_axis(Axis(1))));
+            covariance += &line.dynamics.core_covariance(&state_variances);
         }
         let Ok((axes, deviations)) = principal_components(&covariance) else { return false };
         let squares = (contrast.dot(&self.factors.core).dot(&axes) / deviations).pow2();

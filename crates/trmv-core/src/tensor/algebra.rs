@@ -2,7 +2,7 @@
 //!
 //! A *batch* is a matrix with one flattened tensor in each row.
 
-use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, s};
+use ndarray::{Array1, Array2, ArrayRef, ArrayRef2, ArrayView2, ArrayViewMut2, Dimension, s};
 
 use super::linalg::{self, Breakdown, Eigen};
 
@@ -29,12 +29,12 @@ pub(crate) fn matrix_mut(data: &mut [f64], rows: usize, columns: usize) -> Array
     ArrayViewMut2::from_shape((rows, columns), data).expect("the slice fills the shape")
 }
 
-/// The entries of a matrix that this crate allocated, and so laid out row by row.
-pub(crate) fn flat(a: &ArrayRef2<f64>) -> &[f64] {
+/// The entries of an array that this crate allocated, and so laid out in row-major order.
+pub(crate) fn flat<D: Dimension>(a: &ArrayRef<f64, D>) -> &[f64] {
     a.as_slice().expect("the matrix is row-major")
 }
 
-pub(crate) fn flat_mut(a: &mut ArrayRef2<f64>) -> &mut [f64] {
+pub(crate) fn flat_mut<D: Dimension>(a: &mut ArrayRef<f64, D>) -> &mut [f64] {
     a.as_slice_mut().expect("the matrix is row-major")
 }
 
@@ -96,6 +96,11 @@ pub(crate) fn transform<'a>(
     result.unwrap_or_else(|| batch.as_standard_layout().into_owned())
 }
 
+/// The number of elements of a core: the product of the bases' ranks.
+pub fn core_size(bases: &[Array2<f64>]) -> usize {
+    bases.iter().map(|basis| basis.ncols()).product()
+}
+
 /// From cores to full tensors: `×_k V_k` in every mode.
 pub fn expand(cores: &ArrayRef2<f64>, bases: &[Array2<f64>]) -> Array2<f64> {
     transform(cores, bases.iter().map(|basis| basis.view()))
@@ -136,7 +141,7 @@ pub(crate) fn design_row<'a>(
 
 /// [`design_row`] for several entries.
 pub(crate) fn design(bases: &[Array2<f64>], entries: &[u32]) -> Array2<f64> {
-    let width = bases.iter().map(|basis| basis.ncols()).product();
+    let width = core_size(bases);
     let mut rows = Array2::zeros((entries.len(), width));
     for (row, &entry) in flat_mut(&mut rows).chunks_exact_mut(width).zip(entries) {
         design_row(bases, entry as usize, row);

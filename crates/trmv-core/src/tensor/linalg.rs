@@ -4,7 +4,7 @@
 
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Accum, MatMut, MatRef, Par, Side};
-use ndarray::{Array1, Array2, ArrayRef2, Axis};
+use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
 /// A decomposition met a matrix that rounding or overflow had ruined.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -124,6 +124,30 @@ pub(crate) fn svd(a: &ArrayRef2<f64>) -> Result<Svd, Breakdown> {
     })
 }
 
+/// The SVD of `a`, without singular values up to `floor`.
+pub(crate) fn truncated_svd(a: &ArrayRef2<f64>, floor: f64) -> Result<Svd, Breakdown> {
+    let Svd { left, values, right } = match a.dim() {
+        (rows @ 0, columns) | (rows, columns @ 0) => Svd {
+            left: Array2::zeros((rows, 0)),
+            values: Array1::zeros(0),
+            right: Array2::zeros((columns, 0)),
+        },
+        _ => svd(a)?,
+    };
+    let rank = values.iter().take_while(|&&value| value > floor).count();
+    Ok(Svd {
+        left: left.slice_move(s![.., ..rank]),
+        values: values.slice_move(s![..rank]),
+        right: right.slice_move(s![.., ..rank]),
+    })
+}
+
+/// Leaves the part of each column that is orthogonal to the orthonormal columns of `span`.
+pub(crate) fn remove_span(columns: &mut ArrayRef2<f64>, span: &ArrayRef2<f64>) {
+    let overlap = multiply(&span.t(), columns);
+    add_product(columns, -1.0, span, &overlap);
+}
+
 /// Orthonormal columns whose span holds the columns of `a`.
 pub(crate) fn orthonormal(a: &ArrayRef2<f64>) -> Array2<f64> {
     owned(view(a).qr().compute_thin_Q().as_ref())
@@ -157,6 +181,11 @@ pub(crate) fn solve_and_invert(
 /// The diagonal of `a bᵀ`, without the rest of it.
 pub(crate) fn row_products(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array1<f64> {
     a.axis_iter(Axis(0)).zip(b.axis_iter(Axis(0))).map(|(a, b)| a.dot(&b)).collect()
+}
+
+/// The norm of each row, as a column by which `a` can be divided: a row of zeros gets a tiny norm.
+pub(crate) fn row_norms(a: &ArrayRef2<f64>) -> Array2<f64> {
+    row_products(a, a).sqrt().mapv(|norm| norm.max(1e-300)).insert_axis(Axis(1))
 }
 
 pub(crate) fn sum_of_squares<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {

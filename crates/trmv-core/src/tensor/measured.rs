@@ -114,6 +114,11 @@ impl Measured {
         }
     }
 
+    /// The samples that have at least one reading.
+    pub(crate) fn measured_samples(&self) -> Vec<usize> {
+        (0..self.samples()).filter(|&sample| !self.range(sample).is_empty()).collect()
+    }
+
     /// The readings of all samples, one sample after another.
     pub fn all(&self) -> Readings<'_> {
         Readings { entries: &self.entries, values: &self.values }

@@ -17,10 +17,12 @@ mod statistics;
 pub(crate) mod subspace;
 pub(crate) mod tasks;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub(crate) mod triangle;
 
 pub use check::Invalid;
 pub use measured::Measured;
 pub(crate) use measured::Readings;
-pub(crate) use statistics::quantile;
+pub(crate) use statistics::{
+    f_tail, group_by_label, max_abs, min_and_max, number_labels, quantile, root_mean_square,
+};

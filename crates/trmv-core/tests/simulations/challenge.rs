@@ -1,9 +1,10 @@
 //! The comparison of a new version with the serving one, on the simulated furnace.
 
-use trmv_core::fit::{Options, fit};
 use trmv_core::model::challenge::*;
 use trmv_core::{Dataset, Model};
 use trmv_studies::furnace::{Furnace, Wafer, dataset, stated};
+
+use crate::fit::trained;
 
 fn codes(champion: &Model, challenger: &Model, observed: &[Wafer]) -> Vec<ObjectionCode> {
     let trial = |wafer: &Wafer| {
@@ -12,10 +13,6 @@ fn codes(champion: &Model, challenger: &Model, observed: &[Wafer]) -> Vec<Object
     };
     let trials = observed.iter().rev().take(64).map(trial).collect();
     objections(champion, challenger, trials).iter().map(|objection| objection.code).collect()
-}
-
-fn trained(data: &Dataset) -> Model {
-    fit(data, &Options::default()).unwrap()
 }
 
 #[test]

@@ -12,7 +12,7 @@ use super::{Case, Finding};
 use crate::control::recommend::Solution;
 use crate::control::variable::ManipulatedVariable;
 use crate::model::slopes::is_precise;
-use crate::model::{Confounding, Model, Regressors, some_of};
+use crate::model::{Confounding, Regressors, some_of};
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     // The features whose effects are unknown, by input and cause.
@@ -36,14 +36,10 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
             ),
         }
     };
-    unknown.into_iter().map(finding).chain(contradicted(case.model)).collect()
-}
-
-/// A stated effect that the data contradict is not known either. That holds for an input that is
-/// not adjusted too, since the advice must cancel its effect.
-fn contradicted(model: &Model) -> Option<Finding> {
-    let (field, detail) = model.contradiction()?;
-    Some(Finding { field, detail })
+    // A stated effect that the data contradict is not known either. That holds for an input that is
+    // not adjusted too, since the advice must cancel its effect.
+    let contradicted = case.model.contradiction().map(|(field, detail)| Finding { field, detail });
+    unknown.into_iter().map(finding).chain(contradicted).collect()
 }
 
 /// Why the effect of the variable at index `at` is unknown, if it is.

@@ -4,6 +4,7 @@
 
 use super::{Case, Finding, in_sample};
 use crate::data::{Input, Inputs, input_field};
+use crate::model::FeatureId;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     let mut adjusted =
@@ -22,12 +23,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 
 /// A finding for the first far value of each input, apart from the sorted `skipped` features.
 /// `prefix` goes before the name of the finding's field.
-fn far_inputs(
-    case: &Case,
-    inputs: &Inputs,
-    skipped: &[(usize, usize)],
-    prefix: &str,
-) -> Vec<Finding> {
+fn far_inputs(case: &Case, inputs: &Inputs, skipped: &[FeatureId], prefix: &str) -> Vec<Finding> {
     let model = case.model;
     let first_far = |(index, (name, input)): (usize, (&str, &Input))| {
         let ((sample, feature), &value) =

@@ -180,7 +180,7 @@ impl Design {
     /// `crosses`.
     fn gain(&self, rows: &[f64], crosses: &mut [f64]) -> f64 {
         let (width, mut gain) = (self.eigenvalues.len(), 0.0);
-        let variances = self.eigenvalues.as_slice().expect("it is our own");
+        let variances = flat(&self.eigenvalues);
         for at in 0..self.site_rows {
             let (cross, later) = crosses[at * width..].split_at_mut(width);
             let variance = 1.0 + dot(&rows[at * width..][..width], cross).max(0.0);

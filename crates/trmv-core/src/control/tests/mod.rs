@@ -10,7 +10,8 @@ mod signature;
 use ndarray::{Array1, Array2, s};
 
 use crate::data::{Inputs, Layout, cubic_terms};
-use crate::model::tests::{Draws, NOISE, SITES, UNITS, distance, first_entries, model, settings};
+use crate::model::tests::{NOISE, SITES, UNITS, distance, first_entries, model, settings};
 use crate::model::{Method, Model};
 use crate::tensor::Measured;
 use crate::tensor::linalg::gram;
+use crate::tensor::tests::Draws;

@@ -8,7 +8,7 @@ use ndarray::{Array2, Axis, aview1};
 
 use super::Checkpoint;
 use crate::fit::FitError;
-use crate::tensor::algebra::{design, design_row};
+use crate::tensor::algebra::{core_size, design, design_row};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{
     self, Breakdown, add_product, gram, multiply, multiply_into, sandwich,
@@ -54,8 +54,7 @@ impl RandomEffects {
         let stride = residuals.samples().div_ceil(MAX_SAMPLES);
         let chosen: Vec<Readings> =
             (0..residuals.samples()).step_by(stride).map(|i| residuals.sample(i)).collect();
-        let mut cores =
-            Array2::zeros((bases.iter().map(|basis| basis.ncols()).product(), chosen.len()));
+        let mut cores = Array2::zeros((core_size(bases), chosen.len()));
         let mut row = vec![0.0; cores.nrows()];
         for (mut core, readings) in cores.columns_mut().into_iter().zip(&chosen) {
             checkpoint()?;

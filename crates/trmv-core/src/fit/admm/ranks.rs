@@ -18,7 +18,7 @@ use crate::fit::FitError;
 use crate::tensor::algebra::{flat, flat_mut, rank_for_share, split_at_mode};
 use crate::tensor::iterative::inner;
 use crate::tensor::limits;
-use crate::tensor::linalg::{self, add_product, multiply};
+use crate::tensor::linalg::{self, multiply, remove_span};
 use crate::tensor::subspace::{Basis, Subspace};
 
 /// The unfolding, along one mode, of a tensor of the given sizes.
@@ -158,8 +158,7 @@ fn extend(
     for (mode, basis) in bases.iter().map(|basis| &basis.rows).enumerate() {
         let outside = |tensor: &ArrayRef2<f64>| {
             let mut matrix = unfolding(flat(tensor), &sizes, mode);
-            let within = multiply(basis, &matrix);
-            add_product(&mut matrix, -1.0, &basis.t(), &within);
+            remove_span(&mut matrix, &basis.t());
             Subspace::of(&matrix, MAX_NEW_COMPONENTS, super::POWER_STEPS, checkpoint)
         };
         // The largest singular value of noise varies less in a larger matrix, so the margin falls.

@@ -27,8 +27,7 @@ pub(super) struct Response {
 impl Response {
     pub fn new(problem: &Problem) -> Self {
         let (all, values) = (&problem.response, problem.response.all().values);
-        let samples: Vec<usize> =
-            (0..all.samples()).filter(|&i| !all.range(i).is_empty()).collect();
+        let samples = all.measured_samples();
         let count = values.len() as f64;
         let mean = values[0] + values.iter().map(|value| value - values[0]).sum::<f64>() / count;
         let centre = if problem.options.has_intercept() { mean } else { 0.0 };
@@ -117,9 +116,9 @@ impl Response {
 
         let residuals = self.residuals(&regression.fitted, regression.offset);
         let residuals = self.measured.with_values(residuals.collect());
-        let analysis = uncertainty::estimate(&residuals, &factors.bases, ridge, &|| {
-            problem.check_cancelled()
-        })?;
+        let checkpoint = || problem.check_cancelled();
+        let (uncertainty, residuals) =
+            uncertainty::estimate(&residuals, &factors.bases, ridge, self.scale, &checkpoint)?;
         // A direction in which an input never varied is assumed to have the mean squared slope of
         // the input's other directions.
         let novelty = problem.inputs.iter().map(|columns| {
@@ -129,7 +128,7 @@ impl Response {
             sum_of_squares(&effect) / sum_of_squares(scores).max(1.0) / self.measured.size() as f64
         });
         let novelty = novelty.collect();
-        let (uncertainty, residuals) = analysis.in_units_of(self.scale);
+
         Ok(Estimate {
             line: None,
             line_variances: Vec::new(),

@@ -6,7 +6,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
-use crate::tensor::linalg::{self, Breakdown, Svd, multiply, sum_of_squares};
+use crate::tensor::linalg::{Breakdown, Svd, multiply, sum_of_squares, truncated_svd};
 
 /// The hat matrix `U diag(shrinkage) Uᵀ`, where `U diag(s) Wᵀ` is the SVD of the scores, centred if
 /// there is an intercept.
@@ -26,18 +26,14 @@ impl Ridge {
     pub fn new(scores: &ArrayRef2<f64>, has_intercept: bool) -> Result<Self, Breakdown> {
         let ((samples, count), first) = (scores.dim(), usize::from(has_intercept));
         let mean = scores.sum_axis(Axis(0)) * (first as f64 / samples as f64);
-        let Svd { left, values, right } = match count {
-            0 => Svd { left: scores.to_owned(), values: Array1::zeros(0), right: Array2::eye(0) },
-            _ => linalg::svd(&(&scores.view() - &mean))?,
-        };
         let rounding = 1e-9 * sum_of_squares(scores.iter()).sqrt();
-        let rank = values.iter().take_while(|&&value| value > rounding).count();
-        let values = values.slice(s![..rank]);
+        let Svd { left, values, right } = truncated_svd(&(&scores.view() - &mean), rounding)?;
+        let rank = values.len();
 
         let level = (samples as f64).sqrt().recip();
         let mut directions = Array2::from_elem((samples, first + rank), level);
-        directions.slice_mut(s![.., first..]).assign(&left.slice(s![.., ..rank]));
-        let slopes = &right.slice(s![.., ..rank]) / &values;
+        directions.slice_mut(s![.., first..]).assign(&left);
+        let slopes = &right / &values;
         let mut to_coefficients = Array2::zeros((1 + count, first + rank));
         to_coefficients.slice_mut(s![0, ..first]).fill(level);
         to_coefficients.slice_mut(s![0, first..]).assign(&-slopes.t().dot(&mean));

@@ -11,36 +11,21 @@ use super::random_effects::{MIN_NOISE_VARIANCE, RandomEffects};
 use super::ridge::Ridge;
 use crate::fit::FitError;
 use crate::model::Uncertainty;
-use crate::tensor::algebra::split_at_mode;
+use crate::tensor::algebra::{core_size, split_at_mode};
 use crate::tensor::{Measured, quantile};
 
 /// Residuals beyond this many robust standard deviations are outliers, and enter no variance.
 const OUTLIER_THRESHOLD: f64 = 6.0;
 
-/// The variances and residuals, for a response scaled to a root mean square of 1.
-pub(super) struct ResidualAnalysis {
-    uncertainty: Uncertainty,
-    /// Each residual minus its sample's estimated random effect.
-    residuals: Vec<f64>,
-}
-
-impl ResidualAnalysis {
-    pub fn in_units_of(self, scale: f64) -> (Uncertainty, Vec<f64>) {
-        let Self { mut uncertainty, residuals } = self;
-        uncertainty.sample *= scale * scale;
-        uncertainty.leverage *= scale * scale;
-        uncertainty.entry *= scale * scale;
-        uncertainty.noise *= scale * scale;
-        (uncertainty, residuals.iter().map(|residual| residual * scale).collect())
-    }
-}
-
+/// The variances, and each residual minus its sample's estimated random effect. The given
+/// `residuals` are in units of `scale`, and the results are in the response's units.
 pub(super) fn estimate(
     residuals: &Measured,
     bases: &[Array2<f64>],
     ridge: &Ridge,
+    scale: f64,
     checkpoint: Checkpoint,
-) -> Result<ResidualAnalysis, FitError> {
+) -> Result<(Uncertainty, Vec<f64>), FitError> {
     let (samples, size, count) = (residuals.samples(), residuals.size(), residuals.count() as f64);
     let effects = RandomEffects::learn(
         residuals,
@@ -56,7 +41,7 @@ pub(super) fn estimate(
         let (effect, df) = effects.fitted_effect(bases, residuals.sample(sample))?;
         effects_df += df;
         for (residual, effect) in residuals.sample(sample).values.iter().zip(effect) {
-            conditional_residuals.push(residual - effect);
+            conditional_residuals.push((residual - effect) * scale);
             if residual.abs() <= effects.outlier_limit {
                 (squares, inliers) = (squares + (residual - effect).powi(2), inliers + 1.0);
             }
@@ -64,7 +49,7 @@ pub(super) fn estimate(
     }
 
     // Residuals understate new errors, so correct each variance for the fit's degrees of freedom.
-    let core: usize = bases.iter().map(|basis| basis.ncols()).product();
+    let core = core_size(bases);
     let bases_df: usize =
         bases.iter().map(|basis| (basis.nrows() - basis.ncols()) * basis.ncols()).sum();
     let residual_df_share = (1.0 - ridge.df() / samples as f64).max(0.1);
@@ -76,14 +61,15 @@ pub(super) fn estimate(
     let share = count / (samples * size) as f64;
     let core_covariance = &sample + Array2::<f64>::eye(core) * (noise / share);
     let typical_entry = core_covariance.diag().sum() / size as f64;
+    let squared_scale = scale * scale;
     let uncertainty = Uncertainty {
-        sample,
+        sample: sample * squared_scale,
         coefficient: core_covariance / typical_entry,
-        leverage: ridge.covariance() * typical_entry,
-        entry: basis_variances(residuals, bases, noise),
-        noise: Array1::from_elem(size, noise),
+        leverage: ridge.covariance() * typical_entry * squared_scale,
+        entry: basis_variances(residuals, bases, noise) * squared_scale,
+        noise: Array1::from_elem(size, noise * squared_scale),
     };
-    Ok(ResidualAnalysis { uncertainty, residuals: conditional_residuals })
+    Ok((uncertainty, conditional_residuals))
 }
 
 /// An estimate of the residuals' standard deviation that a few outliers do not affect.

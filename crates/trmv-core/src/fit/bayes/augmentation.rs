@@ -9,9 +9,9 @@
 use ndarray::{Array1, Array2, Axis, concatenate};
 
 use super::solution::Fit;
-use crate::tensor::algebra::{expand, leading_columns, principal_axes, project, unfold};
+use crate::tensor::algebra::{core_size, expand, leading_columns, principal_axes, project, unfold};
 use crate::tensor::limits;
-use crate::tensor::linalg::{Breakdown, multiply, row_products, sum_of_squares};
+use crate::tensor::linalg::{Breakdown, remove_span, row_norms, sum_of_squares};
 
 /// A direction is added if more than this share of its sum of squares lies outside the bases. A
 /// smaller share is taken for the estimation error of a basis that has the direction.
@@ -38,8 +38,8 @@ impl Fit<'_> {
         if !is_free || maps.iter().all(|&value| value == 0.0) {
             return Ok(span);
         }
-        let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));
-        let axes = principal_axes(&(maps / lengths.insert_axis(Axis(1))).t())?.vectors;
+
+        let axes = principal_axes(&(maps / row_norms(maps)).t())?.vectors;
         Ok(span.augmented(&leading_columns(&axes, MAX_ADDED).reversed_axes())?.unwrap_or(span))
     }
 
@@ -66,13 +66,13 @@ impl Span {
         let shape = Vec::from_iter(self.bases.iter().map(|basis| basis.nrows()));
         let mut bases = Vec::new();
         for (mode, basis) in self.bases.iter().enumerate() {
-            let axes =
+            let mut outside =
                 leading_columns(&principal_axes(&unfold(maps, &shape, mode))?.vectors, MAX_ADDED);
-            let outside = &axes - &multiply(basis, &multiply(&basis.t(), &axes));
+            remove_span(&mut outside, basis);
             let wider = concatenate![Axis(1), *basis, missing_directions(&outside)?];
             bases.push(wider.as_standard_layout().into_owned());
         }
-        let core: usize = bases.iter().map(|basis| basis.ncols()).product();
+        let core = core_size(&bases);
         if core == self.fitted.ncols() || core > limits::CORE {
             return Ok(None);
         }

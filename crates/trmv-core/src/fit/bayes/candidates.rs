@@ -13,7 +13,6 @@ use rand_chacha::ChaCha8Rng;
 use super::basis::Basis;
 use super::data::Data;
 use super::regression::{Chain, Regression};
-use super::smooth::remove_span;
 use super::terms::LineTerm;
 use super::tuning::TUNING;
 use crate::data::FEW_VALUES;
@@ -24,7 +23,9 @@ use crate::tensor::algebra::{
     unfold,
 };
 use crate::tensor::kernels::add_scaled;
-use crate::tensor::linalg::{self, Breakdown, Eigen, add_product, multiply, row_products};
+use crate::tensor::linalg::{
+    self, Breakdown, Eigen, add_product, multiply, remove_span, row_norms,
+};
 use crate::tensor::panel::Panel;
 use crate::tensor::processor::vectorised;
 use crate::tensor::subspace::Subspace;
@@ -179,8 +180,8 @@ pub fn known_effect_span(data: &Data, mode: usize) -> Result<Array2<f64>, Breakd
     if maps.iter().all(|&value| value == 0.0) || data.shape[mode] <= FEW_VALUES {
         return Ok(Array2::zeros((data.shape[mode], 0)));
     }
-    let lengths = row_products(maps, maps).sqrt().mapv(|length| length.max(1e-300));
-    let axes = leading_axes(&unfold(&(maps / lengths.insert_axis(Axis(1))), &data.shape, mode))?;
+
+    let axes = leading_axes(&unfold(&(maps / row_norms(maps)), &data.shape, mode))?;
     let count =
         axes.values.iter().take_while(|&&eigenvalue| eigenvalue > 1e-8 * axes.values[0]).count();
     Ok(leading_columns(&axes.vectors, count.min(MAX_DIRECTIONS)))

@@ -231,7 +231,7 @@ impl Models<'_> {
         Ok(Estimate {
             factors,
             line,
-            line_variances: fit.line_variations(&shrunk, to_model),
+            line_variances: fit.line_variances(&shrunk, to_model),
             uncertainty: Uncertainty { sample, ..self.uncertainty.clone() },
             novelty: data.problem.inputs.iter().map(novelty).collect(),
             slope_scale,

@@ -217,7 +217,7 @@ impl Fit<'_> {
     }
 
     /// The variance over the samples that each scope and kind of term gives a typical entry.
-    pub(super) fn line_variations(
+    pub(super) fn line_variances(
         &self,
         cores: &Regression,
         patterns: &Array2<f64>,

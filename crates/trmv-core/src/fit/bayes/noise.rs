@@ -111,7 +111,7 @@ impl Noise {
             let (deviance, weight) = self.bound.at(square);
             (*stored_weight, total) = (weight * precision, total + deviance);
         }
-        let of_precisions = self.by_mode.iter().map(RelativePrecisions::log_evidence).sum::<f64>();
+        let of_precisions = self.by_mode.iter().map(|mode| mode.log_evidence).sum::<f64>();
         self.log_likelihood = of_precisions
             - (total + (data.varying_count - LEVEL_PRIOR) * self.level.ln()) / 2.0
             - data.readings.len() as f64 * normaliser().ln();

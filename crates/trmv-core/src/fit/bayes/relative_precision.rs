@@ -11,7 +11,9 @@ use statrs::function::gamma::ln_gamma;
 pub struct RelativePrecisions {
     /// `E λ`
     pub means: Array1<f64>,
-    log_evidence: f64,
+    /// `Σ n/2 · E ln λ − KL(q ‖ prior)`: the part of the objective that is due to `λ`, apart from
+    /// the squared residuals that `E λ` weights.
+    pub log_evidence: f64,
 }
 
 impl RelativePrecisions {
@@ -39,11 +41,5 @@ impl RelativePrecisions {
         }
         let means = (counts / 2.0 + shape) / (sums / 2.0 + shape);
         Self { log_evidence: evidence + means.dot(sums) / 2.0, means }
-    }
-
-    /// `Σ n/2 · E ln λ − KL(q ‖ prior)`: the part of the objective that is due to `λ`, apart from
-    /// the squared residuals that `E λ` weights.
-    pub fn log_evidence(&self) -> f64 {
-        self.log_evidence
     }
 }

@@ -12,9 +12,9 @@ use std::sync::OnceLock;
 use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 
 use crate::data::Layout;
-use crate::tensor::Measured;
 use crate::tensor::algebra::{leading_columns, row, split_at_mode};
-use crate::tensor::linalg::{self, Breakdown, add_product, multiply};
+use crate::tensor::linalg::{self, Breakdown, multiply, remove_span};
+use crate::tensor::{Measured, min_and_max};
 
 const DEGREE: usize = 3;
 /// The size of each band after the polynomials, as a share of all functions before it.
@@ -196,8 +196,7 @@ impl Expansion {
 fn normalised(positions: &Array2<f64>) -> Array2<f64> {
     let mut positions = positions.as_standard_layout().into_owned();
     for mut axis in positions.columns_mut() {
-        let (low, high) =
-            axis.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
+        let (low, high) = min_and_max(axis.iter().copied());
         axis.mapv_inplace(|x| if high > low { (2.0 * x - low - high) / (high - low) } else { 0.0 });
     }
     positions
@@ -214,13 +213,12 @@ fn polynomials(positions: &Array2<f64>) -> Result<(Array2<f64>, Vec<Range<usize>
             last[(i, j / dimensions)] * positions[(i, j % dimensions)]
         });
         remove_span(&mut raised, &functions);
-        let found = linalg::svd(&raised)?;
-        let independent = found.values.iter().filter(|&&value| value > 1e-6).count();
-        if independent == 0 {
+        let independent = linalg::truncated_svd(&raised, 1e-6)?.left;
+        if independent.is_empty() {
             break;
         }
-        degrees.push(functions.ncols()..functions.ncols() + independent);
-        functions = concatenate![Axis(1), functions, leading_columns(&found.left, independent)];
+        degrees.push(functions.ncols()..functions.ncols() + independent.ncols());
+        functions = concatenate![Axis(1), functions, independent];
     }
     Ok((functions, degrees))
 }
@@ -274,10 +272,4 @@ fn points(positions: &Array2<f64>) -> Vec<&[f64]> {
 
 fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum()
-}
-
-/// Leaves the part of each column that is orthogonal to the orthonormal `span`.
-pub fn remove_span(columns: &mut Array2<f64>, span: &Array2<f64>) {
-    let overlap = multiply(&span.t(), columns);
-    add_product(columns, -1.0, span, &overlap);
 }

@@ -21,6 +21,7 @@ use crate::data::FEW_VALUES;
 use crate::fit::FitError;
 use crate::model::Kernel;
 use crate::tensor::linalg::sum_of_squares;
+use crate::tensor::root_mean_square;
 
 /// `q(C, u) · Π_k q(V_k) · q(mean) · q(λ)`, with the variances of their priors.
 #[derive(Clone)]
@@ -61,7 +62,7 @@ impl<'a> State<'a> {
         };
         let expansions: Vec<_> =
             data.shape.iter().enumerate().map(expansion).collect::<Result<_, FitError>>()?;
-        let spread = (sum_of_squares(&data.readings) / data.readings.len() as f64).sqrt().max(1.0);
+        let spread = root_mean_square(&data.readings).max(1.0);
         let mut state = Self {
             data,
             cores: Regression::new(problem.scores.nrows(), 0, 0.0),

@@ -9,11 +9,10 @@
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::FeatureId;
 use super::panel::Panel;
 use super::stepwise::Candidates;
 use super::variation::{Controls, Variation, winsorising_limit};
-use crate::model::Model;
+use crate::model::{FeatureId, Model};
 use crate::tensor::algebra::design;
 use crate::tensor::linalg::multiply;
 

@@ -30,11 +30,8 @@ use self::panel::Panel;
 use self::variation::{Controls, Variation};
 use super::{FitError, Monitor};
 use crate::data::Dataset;
-use crate::model::{Confounding, Feature, Model, Relation, UnknownEffect};
+use crate::model::{Confounding, Feature, FeatureId, Model, Relation, UnknownEffect};
 use crate::tensor::tasks::try_map_tasks;
-
-/// The index of a feature's input, and the feature's row-major index within that input.
-pub(super) type FeatureId = (usize, usize);
 
 /// How the features varied in training, as far as that bears on identifying their effects.
 pub(super) struct Identification {

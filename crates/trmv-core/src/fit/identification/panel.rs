@@ -8,16 +8,15 @@
 //! | thread | The runs for which a run-to-run controller keeps one state, such as those of one tool |
 //! | scope | One way to divide all rows into threads |
 
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1};
 
-use super::FeatureId;
 use crate::data::Dataset;
-use crate::model::MAX_FEATURES;
+use crate::model::{FeatureId, MAX_FEATURES};
 use crate::tensor::linalg::sum_of_squares;
+use crate::tensor::number_labels;
 
 /// Only this many of the latest samples are used, which bounds the memory that their lags take.
 const MAX_SAMPLES: usize = 8192;
@@ -47,12 +46,7 @@ struct Factor {
 
 impl<'a> Panel<'a> {
     pub fn new(data: &'a Dataset) -> Self {
-        let (response, covariates) = (&data.response, &data.inputs.covariates);
-        let measured = (0..response.samples()).filter(|&sample| !response.range(sample).is_empty());
-        let mut order = Vec::from_iter(measured);
-        if let Some(times) = &covariates.time {
-            order.sort_by(|&a, &b| times[a].value().total_cmp(&times[b].value()));
-        }
+        let (covariates, mut order) = (&data.inputs.covariates, data.measured_in_time_order());
         order.drain(..order.len().saturating_sub(MAX_SAMPLES));
 
         // A factor with more levels than half the rows would explain almost anything.
@@ -180,12 +174,8 @@ impl<'a> Panel<'a> {
 
 impl Factor {
     fn new<T: Eq + Hash>(labels: impl Iterator<Item = T>) -> Self {
-        let mut numbers = HashMap::new();
-        let number = |label| {
-            let next = numbers.len();
-            *numbers.entry(label).or_insert(next)
-        };
-        Self { levels: labels.map(number).collect(), count: numbers.len() }
+        let (levels, count) = number_labels(labels);
+        Self { levels, count }
     }
 
     /// The rows of each level, in order.

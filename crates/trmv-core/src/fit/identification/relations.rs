@@ -6,10 +6,10 @@ use std::collections::HashSet;
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::FeatureId;
 use super::panel::Panel;
-use crate::model::{Model, Moments, Relation};
-use crate::tensor::linalg::{gram, sum_of_squares};
+use crate::model::{FeatureId, Model, Moments, Relation};
+use crate::tensor::linalg::gram;
+use crate::tensor::root_mean_square;
 
 /// The most features among which relations between inputs are looked for. The cost is their cube.
 const MAX_JOINT_FEATURES: usize = 256;
@@ -40,7 +40,7 @@ fn among(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<(Relation,
     for (at, &place) in features.iter().enumerate() {
         let column = panel.values(place);
         values.column_mut(at).assign(&column);
-        within_context[at] = (sum_of_squares(&panel.within(column)) / panel.len() as f64).sqrt();
+        within_context[at] = root_mean_square(&panel.within(column));
     }
     let is_complete = |&row: &usize| values.row(row).iter().all(|value| !value.is_nan());
     let values = values.select(Axis(0), &Vec::from_iter((0..panel.len()).filter(is_complete)));

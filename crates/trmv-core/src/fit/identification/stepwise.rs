@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayView1};
-use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use crate::tensor::algebra::row;
+use crate::tensor::algebra::{flat, row};
+use crate::tensor::f_tail;
 use crate::tensor::kernels::dot;
 use crate::tensor::processor::vectorised;
 
@@ -77,7 +77,7 @@ impl Candidates {
 
     /// The inner product of each candidate with `values`.
     fn products(&self, values: &ArrayRef1<f64>) -> Array1<f64> {
-        let values = values.as_slice().expect("it is our own");
+        let values = flat(values);
         vectorised(
             #[inline(always)]
             || Array1::from_shape_fn(self.rows.nrows(), |at| dot(row(&self.rows, at), values)),
@@ -193,8 +193,8 @@ impl Stepwise {
 /// The F-test of a partial `R²`, with Bonferroni's correction for so many `tests`.
 fn passes_f_test(r_squared: f64, [regressors, residual_df]: [f64; 2], tests: usize) -> bool {
     let f_statistic = (r_squared / regressors) / ((1.0 - r_squared).max(1e-100) / residual_df);
-    let null = FisherSnedecor::new(regressors, residual_df);
-    f_statistic > 1.0 && null.is_ok_and(|null| null.sf(f_statistic) * (tests as f64) < SIGNIFICANCE)
+    let p_value = || f_tail(f_statistic, [regressors, residual_df]);
+    f_statistic > 1.0 && p_value().is_some_and(|p| p * (tests as f64) < SIGNIFICANCE)
 }
 
 /// Subtracts from `values` their projection on an `axis` of length 1.

@@ -9,10 +9,9 @@
 
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
-use super::FeatureId;
 use super::panel::Panel;
 use super::stepwise::{Candidates, Stepwise};
-use crate::model::{Confounding, MAX_FEATURES, Model, score_ranges};
+use crate::model::{Confounding, FeatureId, MAX_FEATURES, Model, score_ranges};
 use crate::tensor::algebra::{design_row, leading_columns, principal_axes};
 use crate::tensor::kernels::add_scaled;
 use crate::tensor::linalg::{multiply, sum_of_squares};

@@ -12,6 +12,7 @@ use ndarray::ArrayRef1;
 use super::scoring::HeldOutError;
 use crate::data::Dataset;
 use crate::model::PoorContext;
+use crate::tensor::group_by_label;
 
 #[derive(Clone, Copy, Default)]
 struct RunningMean {
@@ -55,11 +56,7 @@ pub(in crate::fit) fn poor_contexts(
     let totals = vec![RunningMean::default(); response.size()];
     let mut test = ContextTest { data, errors, is_outlier, unit_factors, totals };
 
-    let mut order =
-        Vec::from_iter((0..response.samples()).filter(|&i| !response.range(i).is_empty()));
-    if let Some(times) = &data.inputs.covariates.time {
-        order.sort_by(|&a, &b| times[a].value().total_cmp(&times[b].value()));
-    }
+    let order = data.measured_in_time_order();
     let singles = context.keys().map(|column| vec![column]);
     let all = (context.len() > 1).then(|| context.keys().collect());
     let mut poor = Vec::new();
@@ -125,16 +122,10 @@ impl<'a> ContextTest<'a> {
 
     /// The samples of each group, by first appearance. Without groups, each sample is a group.
     fn groups(&self, samples: &[usize]) -> Vec<Vec<usize>> {
-        let Some(names) = self.data.groups() else {
-            return samples.iter().map(|&sample| vec![sample]).collect();
-        };
-        let (mut indices, mut groups) = (BTreeMap::new(), Vec::<Vec<usize>>::new());
-        for &sample in samples {
-            let index = *indices.entry(&names[sample]).or_insert(groups.len());
-            groups.resize(groups.len().max(index + 1), Vec::new());
-            groups[index].push(sample);
+        match self.data.groups() {
+            Some(names) => group_by_label(samples, |sample| &names[sample]),
+            None => samples.iter().map(|&sample| vec![sample]).collect(),
         }
-        groups
     }
 
     /// The index, the entry and the value of each reading of these samples, outliers excluded.

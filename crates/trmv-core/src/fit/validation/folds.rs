@@ -41,7 +41,7 @@ pub(super) fn choose(problem: &Problem) -> (ValidationKind, Vec<Fold>) {
 
 /// Splits the samples that have readings into as many as `count` folds of whole groups.
 pub(in crate::fit) fn folds(problem: &Problem, count: usize) -> Vec<Fold> {
-    let samples = measured_samples(problem);
+    let samples = problem.response.measured_samples();
     let unit = |sample: usize| unit_of(problem, sample);
     let mut units: Vec<usize> = samples.iter().map(|&sample| unit(sample)).collect();
     units.sort_unstable();
@@ -69,7 +69,7 @@ pub(in crate::fit) fn folds(problem: &Problem, count: usize) -> Vec<Fold> {
 fn forward(problem: &Problem) -> Option<Fold> {
     problem.history.covariates.time.as_ref()?;
     let (times, mut samples) =
-        (problem.history.times(problem.response.samples()), measured_samples(problem));
+        (problem.history.times(problem.response.samples()), problem.response.measured_samples());
     samples.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
     let count = samples.len();
     let test_size = (count / FOLDS).max(ENOUGH_UNITS.min(count / 3)).clamp(1, MAX_FORWARD_SAMPLES);
@@ -100,10 +100,6 @@ fn recent(problem: &Problem, mut samples: Vec<usize>) -> Vec<usize> {
     });
     samples.reverse();
     samples
-}
-
-fn measured_samples(problem: &Problem) -> Vec<usize> {
-    (0..problem.response.samples()).filter(|&i| !problem.response.range(i).is_empty()).collect()
 }
 
 pub(super) fn unit_of(problem: &Problem, sample: usize) -> usize {

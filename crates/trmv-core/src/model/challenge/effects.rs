@@ -4,10 +4,7 @@
 
 use super::{Objection, ObjectionCode};
 use crate::data::input_field;
-use crate::model::{Model, rounded, some_of};
-
-/// The index of a feature's input, and the feature's index within that input.
-type FeatureIndex = (usize, usize);
+use crate::model::{FeatureId, Model, rounded, some_of};
 
 /// An EWMA controller is stable at any weight while the true effect is between 0 and this many times
 /// its model's (Ingolfsson and Sachs, *Stability and Sensitivity of an EWMA Controller*, 1993).
@@ -17,7 +14,7 @@ const STABLE_GAIN: f64 = 2.0;
 pub(super) fn lost(champion: &Model, challenger: &Model) -> Vec<Objection> {
     let lost = common_settings(champion, challenger)
         .filter_map(|index| Some((index, why_lost(champion, challenger, index)?)));
-    let describe = |lost: &[(FeatureIndex, &str)]| {
+    let describe = |lost: &[(FeatureId, &str)]| {
         let ((input, _), cause) = lost[0];
         let basis = &champion.inputs[input];
         let named = some_of(lost.iter().map(|&((_, feature), _)| basis.label(feature)));
@@ -42,12 +39,12 @@ pub(super) fn changed(
     predicts_better: bool,
 ) -> Option<Objection> {
     let factors = champion.unit_factors();
-    let is_comparable = |&index: &FeatureIndex| {
+    let is_comparable = |&index: &FeatureId| {
         let is_known = |model: &Model| model.confounding(index).is_none() && is_clear(model, index);
         let is_believed = predicts_better && !challenger.effects.is_stated(index);
         is_known(champion) && is_known(challenger) && !is_believed
     };
-    let gain_of = |index: FeatureIndex| {
+    let gain_of = |index: FeatureId| {
         let [old, new] = [champion, challenger].map(|model| model.effect_map(index) * &factors);
         // A bowl is level from end to end, so its slope says nothing.
         let is_straight =
@@ -72,7 +69,7 @@ pub(super) fn changed(
 fn common_settings<'a>(
     champion: &'a Model,
     challenger: &'a Model,
-) -> impl Iterator<Item = FeatureIndex> {
+) -> impl Iterator<Item = FeatureId> {
     champion.possible_settings().filter(|&(input, _)| {
         let (old, new) = (&champion.inputs[input], challenger.inputs.get(input));
         champion.response_shape() == challenger.response_shape()
@@ -82,7 +79,7 @@ fn common_settings<'a>(
 
 /// Whether an effect is stated and not zero, or estimated precisely. A weak effect may vanish from
 /// another fit by chance, but such an effect does not.
-fn is_clear(model: &Model, index: FeatureIndex) -> bool {
+fn is_clear(model: &Model, index: FeatureId) -> bool {
     match model.effects.is_stated(index) {
         true => model.effect_map(index).iter().any(|&change| change != 0.0),
         false => model.has_precise_effect(&model.central_sweep(index), 1.0),
@@ -90,7 +87,7 @@ fn is_clear(model: &Model, index: FeatureIndex) -> bool {
 }
 
 /// Why the challenger does not know an effect that the champion does, if that is so.
-fn why_lost(champion: &Model, challenger: &Model, index: FeatureIndex) -> Option<&'static str> {
+fn why_lost(champion: &Model, challenger: &Model, index: FeatureId) -> Option<&'static str> {
     // The effect of a move that keeps a total is known, which is all that is ever known of a share.
     let is_share = |model: &Model| champion.is_share(index) && model.is_share(index);
     let confounding_in = |model: &Model| model.confounding(index).filter(|_| !is_share(model));

@@ -13,9 +13,9 @@ use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 pub(crate) use self::readings::ReadingRanges;
 pub(crate) use self::relations::{MAX_FEATURES, Moments, Relation};
-use super::{InputBasis, Model};
+use super::{FeatureId, InputBasis, Model};
 use crate::data::Inputs;
-use crate::tensor::Invalid;
+use crate::tensor::{Invalid, max_abs};
 
 /// The region of the inputs and readings that training and later observations have covered.
 #[derive(Debug, Clone, PartialEq)]
@@ -121,7 +121,7 @@ impl Model {
     }
 
     /// Whether a value lies far outside all that the model has seen of a feature. A gap does not.
-    pub(crate) fn is_far(&self, (input, feature): (usize, usize), value: f64) -> bool {
+    pub(crate) fn is_far(&self, (input, feature): FeatureId, value: f64) -> bool {
         /// A feature that hardly varied may still change by this share of its size, as the last digit
         /// of a sensor does.
         const RESOLUTION: f64 = 0.01;
@@ -142,12 +142,12 @@ impl Model {
         if value.is_nan() || beyond <= width.max(RESOLUTION * size) {
             return false;
         }
-        let least_width = match self.effects.row_of(input, feature) {
+        let least_width = match self.effects.row_of((input, feature)) {
             // A stated effect holds at any value, so the feature may always move enough to cancel
             // errors like those in training, even if it never moved.
             Some(row) => {
                 let map = &self.effects.maps.row(row) * &self.unit_factors();
-                self.domain.readings.widest() / map.fold(0.0, |most: f64, x| most.max(x.abs()))
+                self.domain.readings.widest() / max_abs(&map)
             }
             // The points of a trace share a unit and so a scale. One that was always flat may meet
             // an edge that comes a little early, so each has the width of the widest.
@@ -161,11 +161,7 @@ impl Model {
     }
 
     /// A value and the ends of its feature's range in the domain, rounded for a message.
-    pub(crate) fn rounded_with_domain(
-        &self,
-        (input, feature): (usize, usize),
-        value: f64,
-    ) -> [f64; 3] {
+    pub(crate) fn rounded_with_domain(&self, (input, feature): FeatureId, value: f64) -> [f64; 3] {
         let Ranges { low, high } = &self.domain.ranges[input];
         super::input_warnings::told_apart([value, low[feature], high[feature]])
     }

@@ -3,13 +3,12 @@
 //! One mode of the response may index separate quantities (*values*) in different units, such as a
 //! thickness and a refractive index. Each value then has a separate range.
 
-use ndarray::{Array1, Axis};
+use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
 use crate::data::{FEW_VALUES, Inputs, Layout, MAX_VALUES, spreads_differ_in_unit};
 use crate::model::{Model, entry_variances};
 use crate::tensor::algebra::split_at_mode;
-use crate::tensor::linalg::gram;
 use crate::tensor::{Invalid, Measured, quantile};
 
 /// The share of the readings at either end that a range leaves out, so that flyers and dead sites
@@ -33,7 +32,7 @@ impl ReadingRanges {
     pub fn of(layout: &Layout, response: &Measured) -> Self {
         let (padding, step) = (response.padding(), response.count().div_ceil(MAX_READINGS));
         // Samples are left out whole, so that each value keeps its share of the readings.
-        let measured = (0..response.samples()).filter(|&sample| !response.range(sample).is_empty());
+        let measured = response.measured_samples().into_iter();
         let readings = measured.step_by(step).flat_map(|sample| response.sample(sample).iter());
         Self::of_readings(layout, &Vec::from_iter(readings.filter(|&(entry, _)| !padding[entry])))
     }
@@ -51,11 +50,8 @@ impl ReadingRanges {
             inputs = inputs.with_time([latest])?;
         }
         let forecast = model.forecast(&model.score(&inputs)?, &inputs.covariates, true)?;
-        let deviations =
-            Array1::from_iter(model.inputs.iter().flat_map(|basis| basis.score_rms.to_vec()));
-        let slopes = model.factors.core.slice_axis(Axis(0), (..deviations.len()).into());
-        let explained = gram(&(&slopes * &deviations.insert_axis(Axis(1))));
-        let variances = entry_variances(&explained, &model.factors.bases)
+
+        let variances = entry_variances(&model.linear_covariance(), &model.factors.bases)
             + model.reading_variances(&forecast).row(0);
         let entries =
             model.expected_responses(&forecast).into_iter().zip(variances.sqrt()).enumerate();

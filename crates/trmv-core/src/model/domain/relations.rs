@@ -7,7 +7,7 @@
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
-use crate::model::InputBasis;
+use crate::model::{FeatureId, InputBasis};
 use crate::tensor::linalg::{gram, invert_positive};
 
 /// An input with more features is a trace or an image, which no controller sets one by one.
@@ -25,8 +25,8 @@ const DEVIATIONS: f64 = 4.0;
 /// `Σ coefficient · feature = value`, in the features' own units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Relation {
-    /// For each feature, (index of its input, index within that input) and its coefficient.
-    pub terms: Vec<((usize, usize), f64)>,
+    /// Each feature, with its coefficient.
+    pub terms: Vec<(FeatureId, f64)>,
     pub value: f64,
     /// How far from `value` the sum may be, by the rounding seen in training.
     pub tolerance: f64,
@@ -34,7 +34,7 @@ pub struct Relation {
 
 /// The first two moments of some features that varied.
 pub(crate) struct Moments {
-    pub features: Vec<(usize, usize)>,
+    pub features: Vec<FeatureId>,
     pub means: Array1<f64>,
     pub covariance: Array2<f64>,
     /// Each feature's standard deviation among samples of one context. Settings that differ widely
@@ -44,11 +44,11 @@ pub(crate) struct Moments {
 }
 
 impl Relation {
-    pub fn features(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+    pub fn features(&self) -> impl Iterator<Item = FeatureId> + Clone {
         self.terms.iter().map(|&(feature, _)| feature)
     }
 
-    pub fn has(&self, feature: (usize, usize)) -> bool {
+    pub fn has(&self, feature: FeatureId) -> bool {
         self.features().any(|other| other == feature)
     }
 

@@ -10,7 +10,7 @@ use super::ranges::VALUE;
 use crate::archive::ArchiveWriter;
 use crate::archive::stored::Stored;
 use crate::data::Layout;
-use crate::model::{Domain, InputBasis, Model, Ranges, ReadingRanges, Relation};
+use crate::model::{Domain, FeatureId, InputBasis, Model, Ranges, ReadingRanges, Relation};
 use crate::tensor::Invalid;
 
 /// No fit finds more relations, or more terms in one. It bounds the cost of a request.
@@ -75,7 +75,7 @@ impl DomainMeta<'_> {
             Some(mode) => layout.shape.get(*mode) == Some(&ranges.len()),
             None => ranges.len() <= 1,
         };
-        let is_term = |&((input, feature), coefficient): &((usize, usize), f64)| {
+        let is_term = |&((input, feature), coefficient): &(FeatureId, f64)| {
             inputs.get(input).is_some_and(|basis| feature < basis.size())
                 && coefficient.is_normal()
                 && (-1e200..=1e200).contains(&coefficient)

@@ -10,7 +10,7 @@ use super::line::LineMeta;
 use crate::archive::stored::Format;
 use crate::data::Labels;
 use crate::model::line::LearntIds;
-use crate::model::{Method, Report};
+use crate::model::{FeatureId, Method, Report};
 
 pub(super) const FORMAT: Format = Format { name: "trmv-model", version: 3 };
 
@@ -20,9 +20,9 @@ pub(super) struct Meta<'a> {
     pub inputs: Vec<InputMeta>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub kernels: Vec<KernelMeta>,
-    /// Each feature with a known effect, as (index of its input, index within that input).
+    /// The features with known effects.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub known: Vec<(usize, usize)>,
+    pub known: Vec<FeatureId>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub line: Option<LineMeta>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

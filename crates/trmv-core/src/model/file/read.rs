@@ -10,9 +10,10 @@ use super::{domain, kernels, line};
 use crate::archive::Budget;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::Inputs;
-use crate::model::{Effects, Factors, InputBasis, Kernel, Model, Uncertainty};
+use crate::model::{Effects, Factors, FeatureId, InputBasis, Kernel, Model, Uncertainty};
+use crate::tensor::algebra::core_size;
 use crate::tensor::check::check_shape;
-use crate::tensor::{Invalid, limits};
+use crate::tensor::{Invalid, limits, max_abs};
 
 /// Reads a file from the store.
 pub fn read(bytes: &[u8]) -> Result<Model, Invalid> {
@@ -100,11 +101,11 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
 
 fn read_effects(
     file: &mut Stored,
-    features: Vec<(usize, usize)>,
+    features: Vec<FeatureId>,
     inputs: &[InputBasis],
     entries: usize,
 ) -> Result<Effects, Invalid> {
-    let exists = |&(input, feature): &(usize, usize)| {
+    let exists = |&(input, feature): &FeatureId| {
         inputs.get(input).is_some_and(|basis| feature < basis.size())
     };
     if features.is_empty() {
@@ -173,10 +174,6 @@ fn read_bases(file: &mut Stored, name: &str, shape: &[usize]) -> Result<Vec<Arra
     shape.iter().enumerate().map(read).collect()
 }
 
-fn core_size(bases: &[Array2<f64>]) -> usize {
-    bases.iter().map(|basis| basis.ncols()).product()
-}
-
 /// Tests `UᵀU v = v` for one irregular `v`, which costs no more than reading `U` did.
 fn check_orthonormal(name: &str, basis: &ArrayRef2<f64>) -> Result<(), Invalid> {
     const TOLERANCE: f64 = 1e-3;
@@ -190,7 +187,7 @@ fn check_orthonormal(name: &str, basis: &ArrayRef2<f64>) -> Result<(), Invalid> 
 }
 
 fn check_covariance(name: &str, matrix: &ArrayRef2<f64>) -> Result<(), Invalid> {
-    let rounding = 1e-6 * matrix.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    let rounding = 1e-6 * max_abs(matrix.iter());
     let symmetric = matrix.iter().zip(&matrix.t()).all(|(a, b)| (a - b).abs() <= rounding);
     if !(symmetric && matrix.diag().iter().all(|&variance| variance >= -rounding)) {
         let problem = "expected a symmetric matrix with no negative variance";

@@ -9,6 +9,7 @@
 use ndarray::{Array1, Array3};
 
 use super::covariance::{self, floored};
+use crate::tensor::algebra::flat_mut;
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::lanes::{LANES, Lanes};
 use crate::tensor::panel::{Panel, TILE};
@@ -53,10 +54,6 @@ impl CovarianceUpdate {
             batches.iter().for_each(|batch| apply_batch(batch, pattern, matrix, size));
         });
     }
-}
-
-fn flat_mut(covariances: &mut Array3<f64>) -> &mut [f64] {
-    covariances.as_slice_mut().expect("it is row-major")
 }
 
 /// Applies a batch of updates, at most [`LANES`] of them measurements, to one pattern's covariance.

@@ -10,10 +10,11 @@
 //! Ornstein–Uhlenbeck:  a = exp(−|Δ| / τ), q = σ² (1 − a²)
 //! ```
 
-use ndarray::{Array1, Array2, ArrayRef1, s};
+use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use crate::data::Clock;
+use crate::tensor::linalg::{gram, row_products};
 
 /// A random walk's variance grows for at most this many spans, which keeps it finite.
 const MAX_SPANS: f64 = 1e9;
@@ -68,6 +69,16 @@ impl Dynamics {
     /// A sample's features whose slopes are in the state.
     pub fn features(&self, regressors: &ArrayRef1<f64>) -> Array1<f64> {
         regressors.dot(&self.directions.slice(s![1.., ..])) + self.directions.row(0)
+    }
+
+    /// The covariance of a core whose coefficients on the patterns have these `variances`.
+    pub fn core_covariance(&self, variances: &ArrayRef1<f64>) -> Array2<f64> {
+        gram(&(&self.patterns * &variances.sqrt().insert_axis(Axis(1))))
+    }
+
+    /// The trace of [`Self::core_covariance`], which is the sum of the variances of all entries.
+    pub fn total_variance(&self, variances: &ArrayRef1<f64>) -> f64 {
+        variances.dot(&row_products(&self.patterns, &self.patterns))
     }
 
     /// The transition coefficient `a`, which is the same forwards and backwards in time.

@@ -19,8 +19,8 @@ use crate::model::noise::KNEE;
 use crate::model::readings::{SamplePosterior, SampleResiduals, overflow_error};
 use crate::model::{Model, Regressors, Suspect, half_width};
 use crate::tensor::algebra::{design, expand};
-use crate::tensor::linalg::{self, Breakdown, multiply, row_products, sum_of_squares};
-use crate::tensor::{Invalid, Measured, Readings, quantile};
+use crate::tensor::linalg::{self, Breakdown, multiply};
+use crate::tensor::{Invalid, Measured, Readings, quantile, root_mean_square};
 
 /// `2 ln` of the likelihood ratio at which a sample confirms a suspected step: a thousand to one.
 const STEP_THRESHOLD: f64 = 13.8;
@@ -215,16 +215,15 @@ impl Model {
         let outside = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
         let measured = Array1::from_iter(kept.iter().map(|&at| sample.readings.values[at]));
         let observation = Observation {
-            measured_rms: Some((sum_of_squares(&measured) / count).sqrt()),
-            predicted_rms: Some((sum_of_squares(&(&measured - &residuals)) / count).sqrt()),
+            measured_rms: Some(root_mean_square(&measured)),
+            predicted_rms: Some(root_mean_square(&(&measured - &residuals))),
             readings: sample.residuals.len(),
-            p_value: None,
             suspects: sample.suspects(posterior),
-            rmse: Some((sum_of_squares(&residuals) / count).sqrt()),
+            rmse: Some(root_mean_square(&residuals)),
             expected_rmse: Some((variances.sum() / count).sqrt()),
             mean_residual: residuals.mean(),
             residuals: sample.residuals.to_vec(),
-            alarm: None,
+            ..Observation::default()
         };
         (observation, outside.count() as f64 / count)
     }
@@ -373,13 +372,14 @@ impl KalmanFilter {
         let agrees = |&column: &usize| {
             place.labels[column].is_some() && place.labels[column] == first[column].as_deref()
         };
-        let squared_norms = row_products(&dynamics.patterns, &dynamics.patterns);
+
         let shared = dynamics.components.iter().enumerate().filter(|(_, component)| {
             component.time_constant.is_none()
                 && matches!(&component.scope, Scope::Context(c) if c.iter().all(agrees))
         });
-        let drifts =
-            Vec::from_iter(shared.map(|(at, level)| (at, level.diffusion.dot(&squared_norms))));
+        let drifts = Vec::from_iter(
+            shared.map(|(at, level)| (at, dynamics.total_variance(&level.diffusion))),
+        );
         let (total, even) =
             (drifts.iter().map(|&(_, drift)| drift).sum::<f64>(), 1.0 / drifts.len() as f64);
         for (component, drift) in drifts {

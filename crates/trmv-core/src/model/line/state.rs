@@ -11,7 +11,7 @@ use crate::data::{Clock, Time};
 use crate::model::Model;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::expand;
-use crate::tensor::linalg::{row_products, sum_of_squares};
+use crate::tensor::linalg::sum_of_squares;
 
 /// The present effect of one context label, or of the whole line.
 #[derive(Debug, Clone, PartialEq)]
@@ -83,12 +83,12 @@ impl Model {
         let mut core = Array2::zeros((1, dynamics.patterns.ncols()));
         line.state.add_means(&located, &mut core.row_mut(0));
         let variances = line.variances(&place, &located, &Array1::zeros(0));
-        let squared_norms = row_products(&dynamics.patterns, &dynamics.patterns);
+        let variance = dynamics.total_variance(&variances) * line.monitor.calibration;
         let entries = self.layout.size() as f64;
         Ok(Some(LabelState {
             effect: self.unflatten(expand(&core, &self.factors.bases)).remove_axis(Axis(0)),
             rms: (sum_of_squares(&core) / entries).sqrt(),
-            deviation: (variances.dot(&squared_norms) * line.monitor.calibration / entries).sqrt(),
+            deviation: (variance / entries).sqrt(),
             last_reading: dynamics.clock.map(|clock| clock.at(seen.time)),
             samples: seen.samples,
         }))

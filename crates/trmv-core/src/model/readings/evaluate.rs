@@ -3,15 +3,14 @@
 
 use ndarray::Array1;
 use serde::Serialize;
-use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::overflow_error;
 use super::regression::principal_components;
 use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
 use crate::model::Model;
-use crate::tensor::linalg::{Breakdown, gram, sum_of_squares};
-use crate::tensor::{Invalid, Measured};
+use crate::tensor::linalg::{Breakdown, gram};
+use crate::tensor::{Invalid, Measured, f_tail, root_mean_square};
 
 /// A last mode up to this size holds components, such as dx and dy, even if they have no names.
 const MAX_COMPONENTS: usize = 8;
@@ -149,18 +148,12 @@ impl Model {
 /// The p-value of a sum of `terms` squares, each divided by a variance that was estimated with
 /// `degrees_of_freedom`. `None` if there are no terms.
 fn f_test(squares: f64, terms: usize, degrees_of_freedom: usize) -> Option<f64> {
-    let ratio =
-        FisherSnedecor::new(terms as f64, degrees_of_freedom.clamp(5, 100_000) as f64).ok()?;
-    Some(ratio.sf((squares / terms as f64).clamp(0.0, 1e100)))
+    f_tail(squares / terms as f64, [terms as f64, degrees_of_freedom.clamp(5, 100_000) as f64])
 }
 
 /// Šidák's correction for `n` tests, `1 − (1 − p)ⁿ`.
 fn sidak(p: f64, n: f64) -> f64 {
     -(n * (-p.clamp(0.0, 1.0)).ln_1p()).exp_m1()
-}
-
-fn root_mean_square(values: &[f64]) -> f64 {
-    (sum_of_squares(values) / values.len() as f64).sqrt()
 }
 
 fn components(

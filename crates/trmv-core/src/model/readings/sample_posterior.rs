@@ -8,7 +8,7 @@
 
 use std::cell::OnceCell;
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
 use serde::Serialize;
 
 use super::regression::{PriorRoot, Regression, RegressionFit};
@@ -16,7 +16,7 @@ use crate::data::Inputs;
 use crate::model::{Forecast, Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
-use crate::tensor::linalg::{Breakdown, gram, multiply};
+use crate::tensor::linalg::{Breakdown, multiply};
 use crate::tensor::{Invalid, Measured, Readings, limits, quantile};
 
 /// `−2 ln` of the prior odds of a shifted process, and likewise of a noisy gauge: about 1 to 90.
@@ -114,16 +114,10 @@ impl Model {
     /// lies along the effects of the inputs and of events, as when a setting drifts unseen, and a
     /// twentieth is spread evenly over the core.
     fn shift_covariance(&self) -> Array2<f64> {
-        let sds =
-            Array1::from_iter(self.inputs.iter().flat_map(|input| input.score_rms.iter().copied()));
-        let mut covariance =
-            gram(&(&self.factors.core.slice(s![..sds.len(), ..]) * &sds.insert_axis(Axis(1))));
+        let mut covariance = self.linear_covariance();
         if let Some(line) = &self.filter {
             for component in &line.dynamics.components {
-                covariance += &gram(
-                    &(&line.dynamics.patterns
-                        * &component.event_variance.sqrt().insert_axis(Axis(1))),
-                );
+                covariance += &line.dynamics.core_covariance(&component.event_variance);
             }
         }
         let (total, isotropic) =

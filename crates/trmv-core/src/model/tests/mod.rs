@@ -4,31 +4,17 @@ mod noise;
 mod readings;
 
 use ndarray::{Array1, Array2, ArrayRef, Dimension, s};
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 
 use crate::data::{Inputs, Layout, cubic_terms};
 use crate::model::{Factors, InputBasis, Method, Model, Report, Uncertainty};
 use crate::tensor::Measured;
 use crate::tensor::linalg::{gram, orthonormal};
+use crate::tensor::tests::Draws;
 
 pub(crate) const SITES: usize = 40;
 pub(crate) const NOISE: f64 = 0.2;
 /// The training standard deviations of the four settings. Each training mean is three times as large.
 pub(crate) const UNITS: [f64; 4] = [1e3, 1.0, 1e-3, 1.0];
-
-pub(crate) struct Draws(pub ChaCha8Rng);
-
-impl Draws {
-    pub(crate) fn new(seed: u64) -> Self {
-        Self(ChaCha8Rng::seed_from_u64(seed))
-    }
-
-    pub(crate) fn normals(&mut self, rows: usize, columns: usize) -> Array2<f64> {
-        Array2::from_shape_simple_fn((rows, columns), || self.0.sample(StandardNormal))
-    }
-}
 
 /// A model of 40 sites × 2 with a core of 6 × 2, and a square root of the covariance of its
 /// samples' random effects. Those lie in three directions, with the scale `effect`.

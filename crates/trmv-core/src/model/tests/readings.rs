@@ -6,6 +6,7 @@ use super::*;
 use crate::model::half_width;
 use crate::tensor::algebra::expand;
 use crate::tensor::linalg::invert_positive;
+use crate::tensor::max_abs;
 
 /// Samples of the modelled process: their inputs, their true responses, and readings of those.
 fn simulate(
@@ -110,10 +111,7 @@ fn a_drift_that_training_never_saw_is_followed_and_is_not_taken_for_flyers() {
         model.complete_and_screen(&inputs, &first_entries(&model, &readings, 40), None).unwrap();
     assert_eq!(suspects[0].iter().map(|suspect| &suspect.entry[..]).collect::<Vec<_>>(), [[1, 1]]);
     let gaps = Array1::from_iter(completed.values).slice_move(s![40..]);
-    assert!(
-        distance(&gaps, &(truth + &drift).slice(s![0, 40..]))
-            < 0.1 * distance(&drift, &(&drift * 0.0))
-    );
+    assert!(distance(&gaps, &(truth + &drift).slice(s![0, 40..])) < 0.1 * max_abs(&drift));
 }
 
 #[test]

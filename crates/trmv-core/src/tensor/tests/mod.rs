@@ -30,11 +30,16 @@ fn config() -> ProptestConfig {
     }
 }
 
-struct Draws(ChaCha8Rng);
+/// Seeded random matrices, for the tests of all modules.
+pub(crate) struct Draws(pub ChaCha8Rng);
 
 impl Draws {
-    fn new(seed: u64) -> Self {
+    pub(crate) fn new(seed: u64) -> Self {
         Self(ChaCha8Rng::seed_from_u64(seed))
+    }
+
+    pub(crate) fn normals(&mut self, rows: usize, columns: usize) -> Array2<f64> {
+        Array2::from_shape_simple_fn((rows, columns), || self.0.sample(rand_distr::StandardNormal))
     }
 
     /// A random matrix that is laid out by rows, by columns, or with steps and backwards.

@@ -21,7 +21,7 @@ fn wafers(seed: u64, fab: Fab) -> Study {
     studies::fab(Sampling::new(seed).missing(0.9).noise(0.2), &fab).unwrap()
 }
 
-fn trained(data: &Dataset) -> Model {
+pub(crate) fn trained(data: &Dataset) -> Model {
     fit(data, &Options::default()).unwrap()
 }
 

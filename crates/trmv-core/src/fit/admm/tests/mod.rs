@@ -13,11 +13,11 @@ use crate::fit::admm::regression::Regression;
 use crate::fit::admm::response::Response;
 use crate::fit::admm::ridge::Ridge;
 use crate::fit::{FitError, Options, Problem};
-use crate::tensor::Measured;
 use crate::tensor::algebra::{flat, matrix};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{orthonormal, svd};
 use crate::tensor::subspace::Subspace;
+use crate::tensor::{Measured, max_abs};
 
 const SAMPLES: usize = 12;
 const SHAPE: [usize; 3] = [5, 4, 3];
@@ -30,10 +30,6 @@ fn no_cancel() -> Result<(), FitError> {
 fn random(seed: u64, rows: usize, columns: usize) -> Array2<f64> {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     Array2::from_shape_simple_fn((rows, columns), || random.random_range(-1.0..1.0))
-}
-
-fn max_abs(values: &ArrayRef2<f64>) -> f64 {
-    values.fold(0.0, |most, value| most.max(value.abs()))
 }
 
 /// Random readings of about half of the entries, and three random scores.

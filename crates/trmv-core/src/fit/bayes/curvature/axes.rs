@@ -65,9 +65,7 @@ impl Axes {
 
 /// At most `count` of the samples that have readings, evenly spaced.
 pub fn evenly_spaced_samples(problem: &Problem, count: usize) -> Vec<usize> {
-    let response = &problem.response;
-    let samples =
-        Vec::from_iter((0..response.samples()).filter(|&i| !response.range(i).is_empty()));
+    let samples = problem.response.measured_samples();
     let count = count.min(samples.len());
     (0..count).map(|at| samples[at * samples.len() / count]).collect()
 }

@@ -6,11 +6,11 @@
 //! Least-Squares Regression Analysis*, 1969).
 
 use ndarray::{Array1, Array2, Axis, s};
-use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use super::axes::{Axes, evenly_spaced_samples};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::CoreUpdate;
+use crate::tensor::f_tail;
 use crate::tensor::linalg::{multiply, orthonormal, sum_of_squares};
 
 const MAX_SAMPLES: usize = 1000;
@@ -29,7 +29,7 @@ pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
     let (regressors, linear) = regressors(state, &samples);
     let (added, residual_dof) =
         (regressors.ncols() - linear, samples.len().checked_sub(regressors.ncols())?);
-    let f_distribution = FisherSnedecor::new(added as f64, residual_dof as f64).ok()?;
+    let df = [added as f64, residual_dof as f64];
     let (patterns, mut removed) = (cores.leading_patterns(), 0.0);
     for &r in &patterns {
         let roots = cores.likelihood.diagonals.row(r).select(Axis(0), &samples).sqrt();
@@ -41,7 +41,7 @@ pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
         let noise = (sum_of_squares(&residuals) - sum_of_squares(&coefficients))
             .max(f64::MIN_POSITIVE)
             / residual_dof as f64;
-        if f_distribution.sf((explained / added as f64 / noise).min(1e100))
+        if f_tail(explained / added as f64 / noise, df)?
             < SIGNIFICANCE_LEVEL / patterns.len() as f64
         {
             removed += (explained - added as f64 * noise) / sum_of_squares(&roots)

@@ -152,7 +152,7 @@ fn relative_precisions_have_the_bound_of_their_gamma_posterior() {
             + shape * (prior - rate) / rate;
         n / 2.0 * (digamma(shape) - rate.ln()) - divergence
     };
-    assert_close([&precisions.log_evidence()], [&counts.iter().zip(&sums).map(part).sum::<f64>()]);
+    assert_close([&precisions.log_evidence], [&counts.iter().zip(&sums).map(part).sum::<f64>()]);
 }
 
 #[test]

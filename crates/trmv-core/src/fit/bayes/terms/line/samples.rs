@@ -3,12 +3,12 @@
 //! A term's *scope* is the group, or a set of context columns such as the tool and the chuck.
 //! Samples that agree on the scope have the same *label*, and follow the same chain.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::fit::Problem;
 use crate::fit::bayes::regression::{Chain, Node, Role};
 use crate::model::line::Scope;
+use crate::tensor::group_by_label;
 
 pub struct LineTerm {
     pub scope: Scope,
@@ -58,18 +58,9 @@ impl<'a> Samples<'a> {
     /// Groups the samples by their labels in these `columns`. A sample whose label is unknown
     /// shares it with no other.
     pub(super) fn by_label(&self, columns: &[usize]) -> SamplesByLabel {
-        let history = &self.problem.history;
-        let (mut numbers, mut by_label) = (HashMap::new(), SamplesByLabel::new());
-        for &sample in &self.order {
-            let labels = history.labels(columns, sample);
-            let next = by_label.len();
-            let number = labels.map_or(next, |labels| *numbers.entry(labels).or_insert(next));
-            if number == next {
-                by_label.push(Vec::new());
-            }
-            by_label[number].push(sample);
-        }
-        by_label
+        group_by_label(&self.order, |sample| {
+            self.problem.history.labels(columns, sample).ok_or(sample)
+        })
     }
 
     /// Builds a chain. `step(last, sample)` gives the persistence and the innovation variance with
