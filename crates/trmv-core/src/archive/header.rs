@@ -2,9 +2,7 @@
 
 use std::io::Read;
 
-use ndarray_npy::npy::header::{
-    Layout, {self as library},
-};
+use ndarray_npy::npy::header::{self as library, Layout};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 

@@ -98,7 +98,7 @@ impl Goal {
                     true => format!("{} of sample {}", basis.feature_label(feature), samples.start),
                     false => basis.feature_label(feature),
                 };
-                if column.iter().any(|column| column.is_nan()) {
+                if column.iter().any(|value| value.is_nan()) {
                     let problem = format!(
                         "expected every value of an input that is adjusted, got a gap at {}",
                         label()

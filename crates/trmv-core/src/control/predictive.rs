@@ -37,7 +37,7 @@ pub(super) struct MeanVariances<'a> {
 impl<'a> MeanVariances<'a> {
     pub fn new(model: &'a Model, Loss { weights, .. }: &'a Loss) -> Self {
         let by_entry = model.variances();
-        let patterns = model.filter.as_ref().map(|line| &line.dynamics.patterns);
+        let patterns = model.filter.as_ref().map(|filter| &filter.dynamics.patterns);
         Self {
             model,
             weights,

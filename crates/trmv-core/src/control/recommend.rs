@@ -112,7 +112,7 @@ impl Model {
     /// Advice that cannot be trusted is [withheld](AdviceError::Withheld), unless the goal
     /// [accepts](Goal::accept) every reason.
     pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, AdviceError> {
-        let (scores, count) = (self.score(inputs)?, inputs.samples());
+        let (given_regressors, count) = (self.score(inputs)?, inputs.samples());
         let sharing = if goal.shared { count } else { 1 };
         goal.check_size(
             count,
@@ -124,8 +124,8 @@ impl Model {
             Some((inputs, response)) => self.feedback(inputs, response)?,
             None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
         };
-        let predict = |scores, with_variance| {
-            let mut forecast = self.forecast(scores, &inputs.covariates, with_variance)?;
+        let predict = |regressors, with_variance| {
+            let mut forecast = self.forecast(regressors, &inputs.covariates, with_variance)?;
             forecast.cores += &offset;
             Ok::<_, Invalid>((self.expected_responses(&forecast), forecast))
         };
@@ -136,13 +136,13 @@ impl Model {
             |first: usize| self.initial_solution(inputs, goal, first..first + sharing);
         let mut solutions: Vec<_> =
             (0..count).step_by(sharing).map(initial_solution).collect::<Result<_, Invalid>>()?;
-        let (before, given_forecast) = predict(&scores, false)?;
+        let (before, given_forecast) = predict(&given_regressors, false)?;
         // Samples that share their settings must start from the same values: their midrange.
         let common = (sharing > 1).then(|| self.score(&self.with_values(inputs, &solutions)?));
         let common = common.transpose()?;
         let (start, responses) = match &common {
             Some(common) => (common, predict(common, false)?.0),
-            None => (&scores, before.clone()),
+            None => (&given_regressors, before.clone()),
         };
         let loadings =
             self.loadings(&Vec::from_iter(solutions[0].variables.iter().map(|v| v.indices())));
@@ -165,18 +165,18 @@ impl Model {
         }
 
         let advised = self.with_values(inputs, &solutions).map_err(unreachable)?;
-        let advised_scores = self.score(&advised).map_err(unreachable)?;
-        let (variances, line) = (MeanVariances::new(self, &loss), self.filter.as_ref());
-        let places =
-            line.map(|line| line.sample_covariates(&inputs.covariates, count)).transpose()?;
+        let advised_regressors = self.score(&advised).map_err(unreachable)?;
+        let (variances, filter) = (MeanVariances::new(self, &loss), self.filter.as_ref());
+        let by_sample =
+            filter.map(|filter| filter.sample_covariates(&inputs.covariates, count)).transpose()?;
         let case = Case {
             model: self,
             goal,
             inputs,
-            given_scores: &scores,
-            advised_scores: &advised_scores,
+            given_regressors: &given_regressors,
+            advised_regressors: &advised_regressors,
             solutions: &solutions,
-            line: line.zip(places),
+            filter: filter.zip(by_sample),
             variances: &variances,
         };
         let accepted = case.run_guards()?;
@@ -184,10 +184,10 @@ impl Model {
             relations::check_kept(self, variables, (&advised, samples.clone()))?;
         }
 
-        let (after, forecast) = predict(&advised_scores, true)?;
+        let (after, forecast) = predict(&advised_regressors, true)?;
         warnings.extend(accepted.iter().map(|reason| format!("accepted {reason}")));
         warnings.extend(given_forecast.warnings);
-        warnings.extend(self.advice_warnings(&solutions, &advised_scores.warnings, &warnings));
+        warnings.extend(self.advice_warnings(&solutions, &advised_regressors.warnings, &warnings));
         let (residuals_before, residuals) = (before - &loss.target, &after - &loss.target);
         let outcome = |sample: usize| {
             let range =

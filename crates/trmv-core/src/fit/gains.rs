@@ -213,7 +213,7 @@ fn confounding(
     }
     // A large input was not examined, so any confounded feature may have followed it.
     let may_concern = |&(other, _): &FeatureId| other == input || !model.is_examined(input);
-    let all = identification.confounded.iter().filter(|(place, _)| may_concern(place));
+    let all = identification.confounded.iter().filter(|(feature, _)| may_concern(feature));
     let moved = all.map(|(_, found)| found).filter(|found| found.cause != Confounding::Constant);
     moved.max_by_key(|found| found.is_fed_forward).map(|found| Confounded { gain: None, ..*found })
 }

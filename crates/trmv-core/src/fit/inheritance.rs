@@ -16,7 +16,8 @@ use crate::tensor::limits;
 pub fn inherit(data: &mut Dataset, parent: &Model, trained_on: &Dataset) {
     let Some(parent) = with_identification(parent, trained_on) else { return };
     data.parent_effects = learnt_effects(&parent, trained_on);
-    let is_free = |&place: &_| parent.domain.relations.iter().all(|relation| !relation.has(place));
+    let is_free =
+        |&feature: &_| parent.domain.relations.iter().all(|relation| !relation.has(feature));
     let named = |(input, feature): FeatureId| (parent.inputs[input].name.clone(), feature);
     data.free_in_parent = parent.possible_settings().filter(is_free).map(named).collect();
 }
@@ -39,8 +40,8 @@ fn learnt_effects(model: &Model, trained_on: &Dataset) -> KnownEffects {
         let stated = trained_on.effects.get(&model.inputs[input].name);
         stated.is_some_and(|maps| maps.contains_key(&feature))
     };
-    let learnt = model.possible_settings().filter(|place| !was_stated(place));
-    let known = learnt.filter_map(|place| Some((place, effect(model, place)?)));
+    let learnt = model.possible_settings().filter(|feature| !was_stated(feature));
+    let known = learnt.filter_map(|feature| Some((feature, effect(model, feature)?)));
     let mut effects = KnownEffects::new();
     for ((input, feature), map) in known.take(limits::EFFECT_VALUES / model.layout.size()) {
         effects.entry(model.inputs[input].name.clone()).or_default().insert(feature, map);
@@ -49,22 +50,22 @@ fn learnt_effects(model: &Model, trained_on: &Dataset) -> KnownEffects {
 }
 
 /// The change of the response for one unit of a feature, if the model knows it.
-fn effect(model: &Model, place: FeatureId) -> Option<Array1<f64>> {
-    if model.effects.is_stated(place) {
-        return Some(model.effect_map(place));
+fn effect(model: &Model, feature: FeatureId) -> Option<Array1<f64>> {
+    if model.effects.is_stated(feature) {
+        return Some(model.effect_map(feature));
     }
     // The components of a mixture keep a fixed total. Their slopes are identified for every move
     // that keeps the total, and advice makes no other move.
-    let is_share = model.is_share(place);
-    if model.confounding(place).is_some() && !is_share {
+    let is_share = model.is_share(feature);
+    if model.confounding(feature).is_some() && !is_share {
         return None;
     }
-    let sweep = model.central_sweep(place);
+    let sweep = model.central_sweep(feature);
     if !is_share && !model.has_significant_effect(&sweep) {
         return Some(Array1::zeros(model.layout.size()));
     }
     // A known effect is linear, so a curved one cannot be passed on.
-    model.is_nearly_linear(place).then(|| model.slope(&sweep))
+    model.is_nearly_linear(feature).then(|| model.slope(&sweep))
 }
 
 /// A copy of the data that states each parent's effect which the `first` fit could not identify,

@@ -185,14 +185,14 @@ fn impute(
     while ridge > InputBasis::GAP_RIDGE {
         basis.rotation = principal_directions(standardised, MAX_SCORES)?;
         score(basis, standardised);
-        let filler = basis.imputer(ridge);
+        let imputer = basis.imputer(ridge);
         for (mut sample, gaps) in
             standardised.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
         {
             if monitor.cancelled() {
                 return Err(FitError::Cancelled);
             }
-            filler.fill(&mut sample, gaps);
+            imputer.fill(&mut sample, gaps);
         }
         ridge *= 0.6;
     }
@@ -233,7 +233,7 @@ fn rotate_by_parts(
     let eigenvectors = linalg::eigen(&gram(&multiply(samples, &span)))?.vectors;
     basis.rotation = multiply(&span, &eigenvectors);
     let loadings = ranges.into_iter().map(|range| eigenvectors.slice(s![range, ..]).t().to_owned());
-    Ok(loadings.zip(parts.iter().map(|part| part.is_quiet)).collect())
+    Ok(loadings.zip(parts.iter().map(|part| part.is_near_constant)).collect())
 }
 
 /// The principal axes along which the samples vary, up to `most` of them.

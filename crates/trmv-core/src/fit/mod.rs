@@ -105,10 +105,10 @@ fn fit_once(
     let mut outliers_by_input = Vec::new();
     for (encoded, concerns, outliers) in try_map_tasks(data.inputs.iter().enumerate(), encode)? {
         warnings.extend(concerns.into_iter().flatten());
-        parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
+        parts.extend(encoded.parts.into_iter().map(|(loadings, is_near_constant)| Part {
             input: bases.len(),
             loadings,
-            is_near_constant: is_quiet,
+            is_near_constant,
         }));
         outliers_by_input.push(outliers);
         bases.push(encoded.basis);

@@ -24,7 +24,7 @@ pub(super) struct Part {
     pub features: Vec<usize>,
     /// Whether the part had near-zero variance beside the input's other parts. Standardising
     /// amplifies such a part, so a spurious slope would wreck a prediction once the part moved.
-    pub is_quiet: bool,
+    pub is_near_constant: bool,
 }
 
 /// Finds the parts: each spans all indices of the trace modes, at one index of every other mode.
@@ -54,17 +54,20 @@ pub(super) fn find(
         let mean = part.iter().map(|&f| variance[f]).sum::<f64>() / part.len() as f64;
         part.iter().for_each(|&f| variance[f] = mean);
     }
-    let quiet = have_near_zero_variance(&parts, centre, variance);
-    let parts =
-        parts.into_iter().zip(quiet).map(|(features, is_quiet)| Part { features, is_quiet });
+    let near_constant = have_near_zero_variance(&parts, centre, variance);
+    let parts = parts
+        .into_iter()
+        .zip(near_constant)
+        .map(|(features, is_near_constant)| Part { features, is_near_constant });
     if parts.len() <= MAX_PARTS {
         return parts.collect();
     }
-    let (mut kept, mut rest): (Vec<Part>, Vec<Part>) = parts.partition(|part| part.is_quiet);
+    let (mut kept, mut rest): (Vec<Part>, Vec<Part>) =
+        parts.partition(|part| part.is_near_constant);
     rest.extend(kept.drain(kept.len().min(MAX_PARTS - 1)..));
     kept.push(Part {
         features: rest.into_iter().flat_map(|part| part.features).collect(),
-        is_quiet: false,
+        is_near_constant: false,
     });
     kept
 }
@@ -123,6 +126,6 @@ fn have_near_zero_variance(
     }
     let (min_sd, min_cv) =
         (quantile(&mut sds, 0.5) / 100.0, (quantile(&mut cvs, 0.5) / 10.0).min(0.01));
-    let is_quiet = |(sd, cv)| sd > 0.0 && (sd < min_sd || cv < min_cv);
-    dispersions.into_iter().map(is_quiet).collect()
+    let is_near_constant = |(sd, cv)| sd > 0.0 && (sd < min_sd || cv < min_cv);
+    dispersions.into_iter().map(is_near_constant).collect()
 }

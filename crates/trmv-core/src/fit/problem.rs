@@ -63,12 +63,12 @@ pub(super) struct Estimate {
     pub factors: Factors,
     pub uncertainty: Uncertainty,
     /// The state-space model of context, drift and events, if the data have a time or a context.
-    pub line: Option<KalmanFilter>,
-    /// The terms of `line`. Each `share` holds the term's variance per entry, not yet normalised.
+    pub filter: Option<KalmanFilter>,
+    /// The terms of `filter`. Each `share` holds the term's variance per entry, not yet normalised.
     pub line_variances: Vec<TermShare>,
     /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
     pub novelty: Vec<f64>,
-    /// The between-group variance, averaged over entries. Without a `line`, `uncertainty.sample`
+    /// The between-group variance, averaged over entries. Without a `filter`, `uncertainty.sample`
     /// includes it.
     pub between_group_variance: f64,
     /// The factor by which the terms' prior variances were multiplied. See [`super::slope_scale`].
@@ -130,7 +130,7 @@ impl Estimate {
     pub fn into_model(self, problem: &Problem, inputs: Vec<InputBasis>, report: Report) -> Model {
         let (method, layout) = (problem.options.method, problem.layout.clone());
         let mut model = Model::new(method, inputs, layout, self.factors, self.uncertainty, report);
-        model.filter = self.line;
+        model.filter = self.filter;
         model
     }
 
@@ -162,9 +162,9 @@ impl Estimate {
         let numbers =
             matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
         let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
-        let tracked = self.line.iter().flat_map(|line| {
-            let means = line.state.active.iter().flat_map(|weights| &weights.mean);
-            line.state.covariance.iter().chain(means)
+        let tracked = self.filter.iter().flat_map(|filter| {
+            let means = filter.state.active.iter().flat_map(|effect| &effect.mean);
+            filter.state.covariance.iter().chain(means)
         });
         numbers.chain(steps).chain(tracked).all(|number| number.is_finite())
     }

@@ -58,7 +58,7 @@ impl<'a> VarianceDecomposition<'a> {
 
     /// Each term's share of the total variance. `noise` is the mean noise variance of a reading.
     pub fn by_term(&self, noise: f64) -> Vec<TermShare> {
-        let Estimate { factors, uncertainty, line, line_variances, .. } = self.estimate;
+        let Estimate { factors, uncertainty, filter, line_variances, .. } = self.estimate;
         let between_groups = self.estimate.between_group_variance;
         let unexplained = uncertainty.sample.diag().sum() / self.problem.response.size() as f64;
         let linear = self
@@ -66,7 +66,7 @@ impl<'a> VarianceDecomposition<'a> {
             .iter()
             .zip(&self.linear)
             .map(|(input, &variance)| (&*input.name, TermKind::Linear, variance));
-        let within = if line.is_some() { unexplained } else { unexplained - between_groups };
+        let within = if filter.is_some() { unexplained } else { unexplained - between_groups };
         let of_line = line_variances.iter().map(|term| (&*term.name, term.kind, term.share));
         let curved =
             (!factors.kernels.is_empty()).then_some(("curved", TermKind::Curved, self.curved));

@@ -31,32 +31,35 @@ impl Model {
     #[doc(hidden)]
     pub fn forecast(
         &self,
-        scores: &Regressors,
+        regressors: &Regressors,
         covariates: &Covariates,
         with_variances: bool,
     ) -> Result<Forecast, Invalid> {
-        let leverage =
-            if with_variances { self.uncertainty.leverage_of(scores) } else { Array1::zeros(0) };
+        let leverage = if with_variances {
+            self.uncertainty.leverage_of(regressors)
+        } else {
+            Array1::zeros(0)
+        };
         let mut forecast = Forecast {
-            cores: multiply(&scores.values, &self.factors.core),
-            settings: scores.settings.clone(),
+            cores: multiply(&regressors.values, &self.factors.core),
+            settings: regressors.settings.clone(),
             leverage,
             state_variances: Array2::zeros((0, 0)),
-            warnings: scores.warnings.iter().cloned().chain(self.unused(covariates)).collect(),
+            warnings: regressors.warnings.iter().cloned().chain(self.unused(covariates)).collect(),
         };
-        let Some(line) = &self.filter else { return Ok(forecast) };
-        let places = line.sample_covariates(covariates, forecast.cores.nrows())?;
-        forecast.warnings.extend(line.label_warnings(&places));
+        let Some(filter) = &self.filter else { return Ok(forecast) };
+        let by_sample = filter.sample_covariates(covariates, forecast.cores.nrows())?;
+        forecast.warnings.extend(filter.label_warnings(&by_sample));
         if with_variances {
             forecast.state_variances =
-                Array2::zeros((places.len(), line.dynamics.patterns.nrows()));
+                Array2::zeros((by_sample.len(), filter.dynamics.patterns.nrows()));
         }
-        for (sample, place) in places.iter().enumerate() {
-            let located = line.locate(place);
-            line.state.add_means(&located, &mut forecast.cores.row_mut(sample));
+        for (sample, covariates) in by_sample.iter().enumerate() {
+            let located = filter.locate(covariates);
+            filter.state.add_means(&located, &mut forecast.cores.row_mut(sample));
             if with_variances {
-                let features = line.dynamics.features(&scores.values.row(sample));
-                let variances = line.variances(place, &located, &features);
+                let features = filter.dynamics.features(&regressors.values.row(sample));
+                let variances = filter.variances(covariates, &located, &features);
                 forecast.state_variances.row_mut(sample).assign(&variances);
             }
         }
@@ -74,8 +77,8 @@ impl Model {
     pub(crate) fn core_covariance(&self, forecast: &Forecast, sample: usize) -> Array2<f64> {
         let covariance =
             &self.uncertainty.coefficient * forecast.leverage[sample] + &self.uncertainty.sample;
-        let Some(line) = &self.filter else { return covariance };
-        covariance + line.dynamics.core_covariance(&forecast.state_variances.row(sample))
+        let Some(filter) = &self.filter else { return covariance };
+        covariance + filter.dynamics.core_covariance(&forecast.state_variances.row(sample))
     }
 
     /// For each sample, the variance of a new reading of each entry.
@@ -84,16 +87,16 @@ impl Model {
         let mut variances = Array2::from_shape_fn((forecast.cores.nrows(), size), |(i, entry)| {
             by_entry.fixed[entry] + forecast.leverage[i] * by_entry.per_leverage[entry]
         });
-        let Some(line) = &self.filter else { return variances };
+        let Some(filter) = &self.filter else { return variances };
         for entries in Vec::from_iter(0..size as u32).chunks(256) {
             let rows = design(&self.factors.bases, entries);
             let mut block = variances.slice_mut(s![.., entries[0] as usize..]);
             block.slice_mut(s![.., ..entries.len()]).scaled_add(
                 1.0,
-                &state_entry_variances(&forecast.state_variances, &line.dynamics.patterns, &rows),
+                &state_entry_variances(&forecast.state_variances, &filter.dynamics.patterns, &rows),
             );
         }
-        variances * line.monitor.calibration
+        variances * filter.monitor.calibration
     }
 
     /// The variance of a new reading at some `entries` of one sample, without the filter's
@@ -106,9 +109,9 @@ impl Model {
         entries: &[u32],
         rows: &ArrayRef2<f64>,
     ) -> Vec<[f64; 2]> {
-        let tracked = self.filter.as_ref().map(|line| {
+        let tracked = self.filter.as_ref().map(|filter| {
             let state_variances = forecast.state_variances.slice(s![sample..=sample, ..]);
-            state_entry_variances(&state_variances, &line.dynamics.patterns, rows)
+            state_entry_variances(&state_variances, &filter.dynamics.patterns, rows)
         });
         let by_entry = self.variances();
         let of_reading = |(at, &entry): (usize, &u32)| {

@@ -90,7 +90,7 @@ impl InputBasis {
     /// An imputer that takes the standardised features for Gaussian, with the covariance of the
     /// scores in training plus `ridge · I`.
     pub fn imputer(&self, ridge: f64) -> Imputer {
-        let shrinkage = self.score_rms.mapv(|spread| spread / (spread * spread + ridge).sqrt());
+        let shrinkage = self.score_rms.mapv(|rms| rms / (rms * rms + ridge).sqrt());
         Imputer { smoother: self.loadings() * shrinkage.insert_axis(ndarray::Axis(1)), ridge }
     }
 }

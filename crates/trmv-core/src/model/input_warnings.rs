@@ -113,8 +113,8 @@ impl InputBasis {
         if 2 * self.size() > training_samples || !self.bases.is_empty() {
             return Vec::new();
         }
-        let is_far = |(score, &spread): (&f64, &f64)| {
-            spread < TOLERANCE && score.abs() > TOLERANCE + DEVIATIONS * spread
+        let is_far = |(score, &rms): (&f64, &f64)| {
+            rms < TOLERANCE && score.abs() > TOLERANCE + DEVIATIONS * rms
         };
         let is_apart = |&sample: &usize| {
             outside.is_some_and(|outside| outside[sample] > TOLERANCE * TOLERANCE)

@@ -25,8 +25,8 @@ mod messages;
 pub(crate) mod noise;
 mod predict;
 pub(crate) mod readings;
+mod regressors;
 mod report;
-mod scores;
 mod shared;
 pub(crate) mod slopes;
 #[cfg(test)]
@@ -54,11 +54,11 @@ use self::line::{KalmanFilter, LearntIds};
 pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};
 pub use self::readings::{Component, Evaluation, SampleEvaluation, Suspect};
+pub(crate) use self::regressors::Regressors;
 pub use self::report::{
     EffectGain, Feature, FeatureShare, InputShare, Outlier, PoorContext, Report, Step, TermKind,
     TermShare, Validation, ValidationKind,
 };
-pub(crate) use self::scores::Regressors;
 pub(crate) use self::shared::Shared;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
 use crate::data::Layout;

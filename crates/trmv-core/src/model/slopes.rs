@@ -128,8 +128,10 @@ impl Model {
             return (0.0, 0.0);
         }
         let (leverage, state_variances) = self.contrast_variances(contrast);
-        let of_line =
-            self.filter.as_ref().map_or(0.0, |line| line.dynamics.total_variance(&state_variances));
+        let of_line = self
+            .filter
+            .as_ref()
+            .map_or(0.0, |filter| filter.dynamics.total_variance(&state_variances));
         (core.dot(&core) / entries, leverage + of_line / entries)
     }
 
@@ -137,9 +139,9 @@ impl Model {
     /// filter's state.
     fn contrast_variances(&self, contrast: &ArrayRef1<f64>) -> (f64, Array1<f64>) {
         let leverage = self.uncertainty.leverage.slice(s![1.., 1..]).dot(contrast).dot(contrast);
-        let state_variances = self.filter.as_ref().map(|line| {
-            let features = contrast.dot(&line.dynamics.directions.slice(s![1.., ..]));
-            line.state.variances(&line.dynamics, &[], &features)
+        let state_variances = self.filter.as_ref().map(|filter| {
+            let features = contrast.dot(&filter.dynamics.directions.slice(s![1.., ..]));
+            filter.state.variances(&filter.dynamics, &[], &features)
         });
         (leverage.max(0.0), state_variances.unwrap_or_default())
     }
@@ -154,8 +156,8 @@ impl Model {
         }
         let (leverage, state_variances) = self.contrast_variances(contrast);
         let mut covariance = &self.uncertainty.coefficient * leverage;
-        if let Some(line) = &self.filter {
-            covariance += &line.dynamics.core_covariance(&state_variances);
+        if let Some(filter) = &self.filter {
+            covariance += &filter.dynamics.core_covariance(&state_variances);
         }
         let Ok((axes, deviations)) = principal_components(&covariance) else { return false };
         let squares = (contrast.dot(&self.factors.core).dot(&axes) / deviations).pow2();

@@ -39,11 +39,11 @@ pub struct Variances {
 
 impl Uncertainty {
     /// Each sample's leverage, plus the extra variance from gaps and novelty in its inputs.
-    pub fn leverage_of(&self, scores: &Regressors) -> Array1<f64> {
-        let (p, z) = (&self.leverage, &scores.values);
+    pub fn leverage_of(&self, regressors: &Regressors) -> Array1<f64> {
+        let (p, z) = (&self.leverage, &regressors.values);
         let z_times_p = multiply(z, &p.slice(s![1.., 1..])) + 2.0 * &p.slice(s![0, 1..]);
         (row_products(&z_times_p, z) + p[(0, 0)]).mapv(|leverage| leverage.max(0.0))
-            + &scores.extra_variance
+            + &regressors.extra_variance
     }
 
     pub fn by_entry(&self, bases: &[Array2<f64>]) -> Variances {

@@ -181,8 +181,8 @@ fn short_gram(a: &ArrayRef2<f64>) -> Array2<f64> {
 pub(crate) fn rank_for_share(eigenvalues: &[f64], share: f64) -> usize {
     let wanted = share * eigenvalues.iter().sum::<f64>();
     let mut held = 0.0;
-    let enough = eigenvalues.iter().position(|energy| {
-        held += energy;
+    let enough = eigenvalues.iter().position(|eigenvalue| {
+        held += eigenvalue;
         held >= wanted
     });
     enough.map_or(eigenvalues.len(), |last| last + 1)

@@ -190,7 +190,7 @@ impl Subspace {
         )
         .map_err(|_| Breakdown("eigenvalue"))?;
         self.eigenvalues.reverse();
-        self.eigenvalues.iter_mut().for_each(|energy| *energy = energy.max(0.0));
+        self.eigenvalues.iter_mut().for_each(|eigenvalue| *eigenvalue = eigenvalue.max(0.0));
         self.gram.assign(&self.axes.slice(s![..;-1, ..]));
         std::mem::swap(&mut self.gram, &mut self.axes);
         checkpoint()
@@ -208,18 +208,18 @@ impl Subspace {
     ) -> Result<(), E> {
         self.follow(matrix, checkpoint)?;
         let kept_share =
-            |energy: f64| if energy > by * by { 1.0 - by / energy.sqrt() } else { 0.0 };
+            |eigenvalue: f64| if eigenvalue > by * by { 1.0 - by / eigenvalue.sqrt() } else { 0.0 };
         let rest = match matrix.nrows().min(matrix.ncols()).saturating_sub(self.width()) {
             0 => 0.0,
             count => {
-                let energy = inner(matrix, matrix) - self.eigenvalues.iter().sum::<f64>();
-                kept_share(energy.max(0.0) / count as f64)
+                let squares = inner(matrix, matrix) - self.eigenvalues.iter().sum::<f64>();
+                kept_share(squares.max(0.0) / count as f64)
             }
         };
         // `matrix ← rest · matrix + Σ_i (kept_i − rest) u_i u_iᵀ matrix`
         self.gram.fill(0.0);
-        for (axis, &energy) in self.axes.axis_chunks_iter(Axis(0), 1).zip(&self.eigenvalues) {
-            add_product(&mut self.gram, kept_share(energy) - rest, &axis.t(), &axis);
+        for (axis, &eigenvalue) in self.axes.axis_chunks_iter(Axis(0), 1).zip(&self.eigenvalues) {
+            add_product(&mut self.gram, kept_share(eigenvalue) - rest, &axis.t(), &axis);
         }
         multiply_into(&mut self.basis.spanning, &self.gram, &self.basis.rows);
         *matrix *= rest;

@@ -155,11 +155,11 @@ impl Triangle {
         for k in (0..self.size).rev() {
             let pivot = *self.at(k, k);
             let inverse = pivot.recip();
-            for ((value, multipliers), other) in
+            for ((value, multiplier), other) in
                 self.row_mut(k).iter_mut().zip(&mut *multipliers).zip(&mut *other)
             {
-                (*other, *multipliers) = (*value, *value * inverse);
-                *value = *multipliers;
+                (*other, *multiplier) = (*value, *value * inverse);
+                *value = *multiplier;
             }
             self.subtract_product(&multipliers[..k], other);
             let carried = zero - b[k];

@@ -5,9 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use ndarray::{Array2, ArrayD, Zip, arr1, s};
 use trmv_core::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 use trmv_core::{Dataset, Inputs, Measured, Method, Model};
-use trmv_studies::{
-    Fab, Sampling, Study, Surfaces, spe, {self as studies},
-};
+use trmv_studies::{self as studies, Fab, Sampling, Study, Surfaces, spe};
 
 const BOTH: [Method; 2] = [Method::TrmvAdmm, Method::TcMtot];
 

@@ -7,9 +7,7 @@ use ndarray::{Array1, Array2, ArrayD, Axis};
 use trmv_core::fit::{Options, fit};
 use trmv_core::model::{Alarm, Model, Observation, file as model_file};
 use trmv_core::{Event, Goal, Inputs, Measured};
-use trmv_studies::{
-    Fab, Line, Plant, Run, Sampling, ThreadedEwma, Wafer, spe, {self as studies},
-};
+use trmv_studies::{self as studies, Fab, Line, Plant, Run, Sampling, ThreadedEwma, Wafer, spe};
 
 #[derive(Clone)]
 struct Loop {

@@ -5,9 +5,7 @@ use ndarray::{Array1, ArrayD, Axis};
 use trmv_core::fit::{Options, fit};
 use trmv_core::{Inputs, Measured, Model, Plan, PlanGoal, PlanSize};
 use trmv_studies::sampling::Draws;
-use trmv_studies::{
-    Fab, Line, Sampling, ThreadedEwma, {self as studies},
-};
+use trmv_studies::{self as studies, Fab, Line, Sampling, ThreadedEwma};
 
 const NOISE: f64 = 0.2;
 

@@ -98,12 +98,12 @@ pub(super) struct Case<'a> {
     pub goal: &'a Goal,
     /// The inputs as the request gave them.
     pub inputs: &'a Inputs,
-    pub given_scores: &'a Regressors,
-    /// The input scores with the manipulated variables at their advised values.
-    pub advised_scores: &'a Regressors,
+    pub given_regressors: &'a Regressors,
+    /// The regressors with the manipulated variables at their advised values.
+    pub advised_regressors: &'a Regressors,
     pub solutions: &'a [Solution],
     /// For a model with a time or context: its filter's state, and each sample's time and labels.
-    pub line: Option<(&'a KalmanFilter, Vec<SampleCovariates<'a>>)>,
+    pub filter: Option<(&'a KalmanFilter, Vec<SampleCovariates<'a>>)>,
     pub variances: &'a MeanVariances<'a>,
 }
 
@@ -128,24 +128,24 @@ impl Case<'_> {
 
     /// Whether the labels of a context column have effects large enough that not knowing the label
     /// would add materially to a wafer's error.
-    fn matters(&self, line: &KalmanFilter, column: usize) -> bool {
+    fn matters(&self, filter: &KalmanFilter, column: usize) -> bool {
         /// The least mean square of the effects, as a share of a reading's variance. Effects of
         /// half the usual error raise it by an eighth. Where labels do not differ, their estimated
         /// effects stay below that.
         const MIN_VARIANCE_RATIO: f64 = 0.25;
         /// A column with more labels per sample than this is a serial number: every label is new.
         const MAX_LABELS_PER_SAMPLE: f64 = 0.9;
-        if line.label_histories[column].len() as f64
-            > MAX_LABELS_PER_SAMPLE * line.history.samples as f64
+        if filter.label_histories[column].len() as f64
+            > MAX_LABELS_PER_SAMPLE * filter.history.samples as f64
         {
             return false;
         }
         let mean_square = |component: usize| {
-            let effects = line.state.active.iter().filter(|e| e.key.component == component);
+            let effects = filter.state.active.iter().filter(|e| e.key.component == component);
             let squares = Vec::from_iter(effects.map(|e| self.variances.mean_square(&e.mean)));
             squares.iter().sum::<f64>() / squares.len().max(1) as f64
         };
-        let effects: f64 = line.dynamics.components_of(column).map(mean_square).sum();
+        let effects: f64 = filter.dynamics.components_of(column).map(mean_square).sum();
         effects > MIN_VARIANCE_RATIO * self.variances.reading_variance
     }
 }

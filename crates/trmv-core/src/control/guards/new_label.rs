@@ -6,22 +6,22 @@ use crate::data::context_field;
 use crate::model::some_of;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
-    let Some((line, places)) = &case.line else { return Vec::new() };
+    let Some((filter, by_sample)) = &case.filter else { return Vec::new() };
     let check_column = |(column, name): (usize, &String)| {
-        let seen = &line.label_histories[column];
-        let labels = places.iter().map(|place| place.labels[column]).enumerate();
+        let histories = &filter.label_histories[column];
+        let labels = by_sample.iter().map(|covariates| covariates.labels[column]).enumerate();
         let mut unknown =
-            labels.filter(|(_, label)| label.is_none_or(|label| !seen.contains_key(label)));
+            labels.filter(|(_, label)| label.is_none_or(|label| !histories.contains_key(label)));
         let (sample, label) =
             unknown.clone().find(|(_, label)| label.is_some()).or(unknown.next())?;
         // A column that has had one label gives no estimate of how labels differ, so its second
         // label always counts.
-        let is_second = label.is_some() && seen.len() == 1;
-        if !(is_second || case.matters(line, column)) {
+        let is_second = label.is_some() && histories.len() == 1;
+        if !(is_second || case.matters(filter, column)) {
             return None;
         }
         let (known, sample) = (
-            some_of(seen.keys().map(|label| format!("{label:?}"))),
+            some_of(histories.keys().map(|label| format!("{label:?}"))),
             in_sample(case.inputs, sample),
         );
         let detail = match label {
@@ -33,5 +33,5 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
         };
         Some(Finding { field: context_field(name), detail })
     };
-    line.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
+    filter.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
 }

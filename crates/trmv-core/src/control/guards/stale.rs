@@ -19,8 +19,8 @@ const MAX_LAG_SHARE: f64 = 0.5;
 const MAX_DRIFT: f64 = 4.0;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
-    let Some((line, places)) = &case.line else { return Vec::new() };
-    let Some(clock) = line.dynamics.clock else { return Vec::new() };
+    let Some((filter, by_sample)) = &case.filter else { return Vec::new() };
+    let Some(clock) = filter.dynamics.clock else { return Vec::new() };
     let finding = |field, subject: &str, (sample, lag, gap): (usize, f64, f64)| {
         let (length, gap) = (duration(clock, lag.abs()), duration(clock, gap));
         let sample = in_sample(case.inputs, sample);
@@ -38,39 +38,40 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
         Finding { field, detail }
     };
 
-    let all = Vec::from_iter(0..line.dynamics.components.len());
-    let gap = longest_gap([&line.history]);
-    let lags = places.iter().map(|place| place.time - line.history.time);
+    let all = Vec::from_iter(0..filter.dynamics.components.len());
+    let gap = longest_gap([&filter.history]);
+    let lags = by_sample.iter().map(|covariates| covariates.time - filter.history.time);
     let mut lags = lags.enumerate();
-    if let Some((sample, lag)) = lags.find(|&(_, lag)| is_stale(case, line, &all, lag, gap)) {
+    if let Some((sample, lag)) = lags.find(|&(_, lag)| is_stale(case, filter, &all, lag, gap)) {
         return vec![finding("time".to_owned(), "the line", (sample, lag, gap))];
     }
     let check_column = |(column, name): (usize, &String)| {
-        let seen = &line.label_histories[column];
-        let components = Vec::from_iter(line.dynamics.components_of(column));
-        let gap = longest_gap(seen.values()).max(gap);
-        let (sample, label, lag) = places.iter().enumerate().find_map(|(sample, place)| {
-            let label = place.labels[column]?;
-            let lag = place.time - seen.get(label)?.time;
-            is_stale(case, line, &components, lag, gap).then_some((sample, label, lag))
-        })?;
+        let histories = &filter.label_histories[column];
+        let components = Vec::from_iter(filter.dynamics.components_of(column));
+        let gap = longest_gap(histories.values()).max(gap);
+        let (sample, label, lag) =
+            by_sample.iter().enumerate().find_map(|(sample, covariates)| {
+                let label = covariates.labels[column]?;
+                let lag = covariates.time - histories.get(label)?.time;
+                is_stale(case, filter, &components, lag, gap).then_some((sample, label, lag))
+            })?;
         let subject = format!("{label:?}");
-        case.matters(line, column)
+        case.matters(filter, column)
             .then(|| finding(context_field(name), &subject, (sample, lag, gap)))
     };
-    line.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
+    filter.dynamics.columns.iter().enumerate().filter_map(check_column).collect()
 }
 
-fn longest_gap<'a>(seen: impl IntoIterator<Item = &'a SampleHistory>) -> f64 {
-    seen.into_iter().filter_map(|seen| seen.longest_gap).fold(0.0, f64::max)
+fn longest_gap<'a>(histories: impl IntoIterator<Item = &'a SampleHistory>) -> f64 {
+    histories.into_iter().filter_map(|history| history.longest_gap).fold(0.0, f64::max)
 }
 
 /// Whether `lag`, the time since the last reading, is too long by the rule above. It may be
 /// negative. `components` are those of the line's state that drift unobserved meanwhile.
-fn is_stale(case: &Case, line: &KalmanFilter, components: &[usize], lag: f64, gap: f64) -> bool {
+fn is_stale(case: &Case, filter: &KalmanFilter, components: &[usize], lag: f64, gap: f64) -> bool {
     let drift =
-        |&at: &usize| case.variances.pattern_variance(&line.dynamics.process_variance(at, lag));
-    let (length, max_lag) = (lag.abs(), MAX_LAG_SHARE * line.dynamics.span);
+        |&at: &usize| case.variances.pattern_variance(&filter.dynamics.process_variance(at, lag));
+    let (length, max_lag) = (lag.abs(), MAX_LAG_SHARE * filter.dynamics.span);
     let is_drift_large = || {
         components.iter().map(drift).sum::<f64>()
             > MAX_DRIFT.powi(2) * case.variances.reading_variance

@@ -79,10 +79,10 @@ fn cause(case: &Case, solution: &Solution, at: usize) -> Option<&'static str> {
 /// Whether the advice takes a variable's input out of the subspace in which it varied in training,
 /// though the request's values lay within it.
 fn is_set_apart(case: &Case, solution: &Solution, variable: &ManipulatedVariable) -> bool {
-    let is_apart = |scores: &Regressors| {
-        scores.collinearity_breaks.contains(&(variable.input, solution.samples.start))
+    let is_apart = |regressors: &Regressors| {
+        regressors.collinearity_breaks.contains(&(variable.input, solution.samples.start))
     };
-    is_apart(case.advised_scores) && !is_apart(case.given_scores)
+    is_apart(case.advised_regressors) && !is_apart(case.given_regressors)
 }
 
 /// Whether a variable goes so far beyond its training range that the standard error of the move's
@@ -96,8 +96,8 @@ fn is_extrapolated(case: &Case, solution: &Solution, at: usize) -> bool {
     if is_inside || solution.relations.involves(at) || !model.is_examined(variable.input) {
         return false;
     }
-    let regressors =
-        case.advised_scores.values.slice(s![solution.samples.start..=solution.samples.start, ..]);
+    let sample = solution.samples.start;
+    let regressors = case.advised_regressors.values.slice(s![sample..=sample, ..]);
     let to_centre = model.loadings(&[variable.indices()])
         * ((basis.centre[variable.feature] - value) / variable.scale);
     let central = model

@@ -130,7 +130,7 @@ impl Response {
         let novelty = novelty.collect();
 
         Ok(Estimate {
-            line: None,
+            filter: None,
             line_variances: Vec::new(),
             between_group_variance: 0.0,
             slope_scale: 1.0,

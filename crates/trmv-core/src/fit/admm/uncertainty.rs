@@ -88,11 +88,11 @@ fn basis_variances(residuals: &Measured, bases: &[Array2<f64>], noise: f64) -> A
             (split_at_mode(residuals.shape(), mode), basis.ncols() as f64);
         let mut readings = vec![0.0; size];
         (0..counts.len()).for_each(|entry| readings[entry / after % size] += counts[entry] as f64);
-        for (entry, variances) in variances.iter_mut().enumerate() {
+        for (entry, variance) in variances.iter_mut().enumerate() {
             let readings = readings[entry / after % size];
-            *variances +=
+            *variance +=
                 (1.0 - readings / rank).max(0.0) + noise * rank / (readings - rank).max(1.0);
         }
     }
-    variances.mapv(|variances| variances.min(1.0))
+    variances.mapv(|variance| variance.min(1.0))
 }

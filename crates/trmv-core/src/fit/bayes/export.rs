@@ -215,11 +215,11 @@ impl Models<'_> {
             bases: span.bases.clone(),
             kernels: self.kernels.clone(),
         };
-        let ((mut sample, between), mut line) = (fit.unexplained(&shrunk), None);
+        let ((mut sample, between), mut filter) = (fit.unexplained(&shrunk), None);
         if data.problem.history.has_time_or_context() {
             let directions = loadings.select(Axis(1), learnt).as_standard_layout().into_owned();
             let entry = self.uncertainty.entry.clone();
-            line = Some(fit.line(&shrunk, &factors, (learnt, directions), span, entry));
+            filter = Some(fit.filter(&shrunk, &factors, (learnt, directions), span, entry));
         } else {
             sample.diag_mut().scaled_add(1.0, &between);
         }
@@ -230,7 +230,7 @@ impl Models<'_> {
         let residuals = data.entries().iter().zip(&*state.noise.residuals);
         Ok(Estimate {
             factors,
-            line,
+            filter,
             line_variances: fit.line_variances(&shrunk, to_model),
             uncertainty: Uncertainty { sample, ..self.uncertainty.clone() },
             novelty: data.problem.inputs.iter().map(novelty).collect(),

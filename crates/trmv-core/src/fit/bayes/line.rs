@@ -42,10 +42,10 @@ impl Fit<'_> {
         features
     }
 
-    /// The line's model. `directions` map the model's regressors to the `learnt` features. The
+    /// The line's Kalman filter. `directions` map the model's regressors to the `learnt` features. The
     /// state's covariances come from running the Kalman filter over the samples, and the means of
     /// its components from the fitted chains.
-    pub(super) fn line(
+    pub(super) fn filter(
         &self,
         cores: &Regression,
         factors: &Factors,
@@ -77,33 +77,34 @@ impl Fit<'_> {
         };
         let slope_variances =
             Array2::from_shape_fn((patterns.nrows(), learnt.len()), prior_variance);
-        let mut line = KalmanFilter::new(dynamics, &slope_variances, mean_variances);
+        let mut filter = KalmanFilter::new(dynamics, &slope_variances, mean_variances);
 
-        let places = line.sample_covariates(&history.covariates, problem.scores.nrows());
-        let places = places.expect("the line has the samples' clock");
+        let by_sample = filter.sample_covariates(&history.covariates, problem.scores.nrows());
+        let by_sample = by_sample.expect("the line has the samples' clock");
         let regressors = factors.regressors(problem.scores.clone()).values;
         let measured = || data.order.iter().filter(|&&i| !problem.response.range(i).is_empty());
         let mut events = history.events.iter().peekable();
-        line.replay(|line| {
+        filter.replay(|filter| {
             for &i in measured() {
-                while let Some(event) = events.next_if(|event| event.time.value() <= places[i].time)
+                while let Some(event) =
+                    events.next_if(|event| event.time.value() <= by_sample[i].time)
                 {
-                    line.announce(event);
+                    filter.announce(event);
                 }
-                line.update_covariances(&places[i], &regressors.row(i), &precisions.column(i));
+                filter.update_covariances(&by_sample[i], &regressors.row(i), &precisions.column(i));
             }
-            events.for_each(|event| line.announce(event));
+            events.for_each(|event| filter.announce(event));
         });
 
-        let dynamics = line.dynamics.clone();
+        let dynamics = filter.dynamics.clone();
         for (at, component) in dynamics.components.iter().enumerate() {
             let values = self.values(cores, |term| is_part_of(term, component));
-            let keys = measured().filter_map(|&i| Some((places[i].key(&dynamics, at)?, i)));
+            let keys = measured().filter_map(|&i| Some((by_sample[i].key(&dynamics, at)?, i)));
             for (key, last) in keys.collect::<BTreeMap<_, _>>() {
-                line.state.set_mean(&key, values.row(last).dot(&span.fitted));
+                filter.state.set_mean(&key, values.row(last).dot(&span.fitted));
             }
         }
-        line
+        filter
     }
 
     /// The sum of the chosen terms' effects on each sample's core.
@@ -152,34 +153,35 @@ impl Fit<'_> {
                     sum + by_pattern(&process.variance)
                 })
             };
-            let mut spread = sum(&|evolution| evolution == Evolution::Static);
-            let mut step =
+            let mut prior_variance = sum(&|evolution| evolution == Evolution::Static);
+            let mut event_variance =
                 sum(&|evolution| !matches!(evolution, Evolution::Steps(_))) + &sampling_variance;
             let static_term = in_scope().find(|(term, _)| term.evolution == Evolution::Static);
             match (&scope, static_term) {
                 (Scope::Context(columns), _) if columns.is_empty() => {
                     let has_level = data.problem.options.has_intercept();
-                    spread = (&total_variance + cores.total_variance())
+                    prior_variance = (&total_variance + cores.total_variance())
                         * (DIFFUSE_PRIOR * f64::from(has_level));
-                    step = total_variance.clone();
+                    event_variance = total_variance.clone();
                 }
                 // No term estimates how this column's labels differ. Let them differ as samples do.
                 (Scope::Context(columns), None) if columns.len() == 1 => {
-                    (spread, step) = (total_variance.clone(), total_variance.clone());
+                    (prior_variance, event_variance) =
+                        (total_variance.clone(), total_variance.clone());
                 }
                 // Labels that seemed alike may differ by the sampling variance of a label's mean.
                 (Scope::Context(columns), Some((term, _))) if columns.len() == 1 => {
                     let floor =
                         &sampling_variance * (term.chain.labels() as f64 / data.order.len() as f64);
-                    spread.zip_mut_with(&floor, |spread, floor| *spread = spread.max(*floor));
+                    prior_variance.zip_mut_with(&floor, |v, floor| *v = v.max(*floor));
                 }
                 _ => {}
             }
             // A step's variance is that of past events, with the default above counted as one more.
             for (term, process) in in_scope() {
-                if let Evolution::Steps(seen) = term.evolution {
-                    step =
-                        (by_pattern(&process.variance) * seen as f64 + &step) / (seen + 1) as f64;
+                if let Evolution::Steps(steps) = term.evolution {
+                    let total = by_pattern(&process.variance) * steps as f64 + &event_variance;
+                    event_variance = total / (steps + 1) as f64;
                 }
             }
             let mut diffusion = sum(&|evolution| evolution == Evolution::RandomWalk);
@@ -196,21 +198,19 @@ impl Fit<'_> {
             VarianceComponent {
                 scope: scope.clone(),
                 time_constant: None,
-                prior_variance: spread,
+                prior_variance,
                 diffusion,
-                event_variance: step,
+                event_variance,
             }
         };
         let stationary = on().filter_map(|(term, process)| {
-            let Evolution::Stationary(memory) = term.evolution else { return None };
-            let (spread, none) = (by_pattern(&process.variance), Array1::zeros(patterns));
-            let (scope, memory) = (term.scope.clone(), Some(memory));
+            let Evolution::Stationary(time_constant) = term.evolution else { return None };
             Some(VarianceComponent {
-                scope,
-                time_constant: memory,
-                prior_variance: spread,
-                diffusion: none.clone(),
-                event_variance: none,
+                scope: term.scope.clone(),
+                time_constant: Some(time_constant),
+                prior_variance: by_pattern(&process.variance),
+                diffusion: Array1::zeros(patterns),
+                event_variance: Array1::zeros(patterns),
             })
         });
         scopes.into_iter().map(level).chain(stationary).collect()
@@ -258,7 +258,9 @@ fn kind_of(term: &LineTerm) -> TermKind {
 /// Whether a term belongs to a component of the state. A level holds its scope's static effect,
 /// random walk and steps together, since only their sum is ever needed.
 fn is_part_of(term: &LineTerm, component: &VarianceComponent) -> bool {
-    let memory =
-        if let Evolution::Stationary(memory) = term.evolution { Some(memory) } else { None };
-    term.scope == component.scope && memory == component.time_constant
+    let time_constant = match term.evolution {
+        Evolution::Stationary(time_constant) => Some(time_constant),
+        _ => None,
+    };
+    term.scope == component.scope && time_constant == component.time_constant
 }

@@ -67,17 +67,18 @@ impl Residuals {
         Self(residuals)
     }
 
-    /// The gain of the feature at `place`, if its exogenous variation estimates the gain precisely.
+    /// The gain of the feature at `feature`, if its exogenous variation estimates the gain precisely.
     pub fn gain(
         &self,
         (panel, controls): (&Panel, &Controls),
         model: &Model,
-        place: FeatureId,
+        feature: FeatureId,
         variation: &Variation,
     ) -> Option<Gain> {
-        let projection = self.project(panel, &(model.effect_map(place) * model.unit_factors()))?;
+        let projection =
+            self.project(panel, &(model.effect_map(feature) * model.unit_factors()))?;
         let mut outcome = variation.exogenous.with_values(&projection);
-        outcome.select(&controls.inputs, controls.may_hide(model, place));
+        outcome.select(&controls.inputs, controls.may_hide(model, feature));
         outcome.select(&Candidates::lags(panel.lags(&projection, |_| 0.0), panel.len()), |_| true);
 
         let treatment = outcome.residualise(&variation.exogenous.residuals);
@@ -97,14 +98,14 @@ impl Residuals {
     /// lag-one autocorrelations of the feature and of the residuals have the product `r`, it is
     /// `(1 + r) / (1 − r)` (Bartlett, *Some Aspects of the Time-Correlation Problem in Regard to
     /// Tests of Significance*, 1935).
-    pub fn variance_inflation(&self, panel: &Panel, model: &Model, place: FeatureId) -> f64 {
-        let map = model.effect_map(place) * model.unit_factors();
+    pub fn variance_inflation(&self, panel: &Panel, model: &Model, feature: FeatureId) -> f64 {
+        let map = model.effect_map(feature) * model.unit_factors();
         let Some(projection) = self.project(panel, &map) else { return 1.0 };
         let autocorrelation = |series: &Array1<f64>| {
             1.0 - panel.squared_differences(series) / (2.0 * series.dot(series))
         };
-        let feature = panel.within(panel.values(place));
-        let product = (autocorrelation(&feature) * autocorrelation(&projection)).max(0.0);
+        let values = panel.within(panel.values(feature));
+        let product = (autocorrelation(&values) * autocorrelation(&projection)).max(0.0);
         (1.0 + product) / (1.0 - product)
     }
 

@@ -61,42 +61,45 @@ pub(super) fn examine(
     let (constant, varied): (Vec<_>, Vec<_>) = model.possible_settings().partition(is_constant);
     let never_varied =
         Confounded { cause: Confounding::Constant, is_fed_forward: false, gain: None };
-    let confounded = constant.into_iter().map(|place| (place, never_varied)).collect();
+    let confounded = constant.into_iter().map(|feature| (feature, never_varied)).collect();
     let mut found = Identification { relations: Vec::new(), confounded };
     if varied.is_empty() {
         return Ok(found);
     }
     let panel = Panel::new(data);
     let dependences = relations::find(&panel, model, &varied);
-    let is_free =
-        |place: &FeatureId| dependences.iter().all(|(relation, _)| relation.terms[0].0 != *place);
+    let is_free = |feature: &FeatureId| {
+        dependences.iter().all(|(relation, _)| relation.terms[0].0 != *feature)
+    };
     let independent = Vec::from_iter(varied.into_iter().filter(is_free));
 
     let controls = Controls::new(&panel, model, scores, &independent);
     let residuals = OnceLock::new();
-    let diagnose = |&place: &FeatureId| {
+    let diagnose = |&feature: &FeatureId| {
         if monitor.cancelled() {
             return Err(FitError::Cancelled);
         }
-        let variation = Variation::new(&panel, &controls, model, place);
+        let variation = Variation::new(&panel, &controls, model, feature);
         let residuals = || residuals.get_or_init(|| Residuals::new(&panel, model, scores));
         let Some(cause) = variation.followed else {
-            let variance_inflation = || residuals().variance_inflation(&panel, model, place);
-            return Ok(lack_of_evidence(model, place, &variation, variance_inflation));
+            let variance_inflation = || residuals().variance_inflation(&panel, model, feature);
+            return Ok(lack_of_evidence(model, feature, &variation, variance_inflation));
         };
-        let gain = residuals().gain((&panel, &controls), model, place, &variation);
+        let gain = residuals().gain((&panel, &controls), model, feature, &variation);
         Ok(Some(Confounded { cause, is_fed_forward: variation.is_fed_forward, gain }))
     };
     let diagnoses = independent.iter().zip(try_map_tasks(&independent, diagnose)?);
-    found.confounded.extend(diagnoses.filter_map(|(&place, diagnosis)| Some((place, diagnosis?))));
+    found
+        .confounded
+        .extend(diagnoses.filter_map(|(&feature, diagnosis)| Some((feature, diagnosis?))));
 
     for (relation, is_credible) in dependences {
         found.add_dependence(model, &relation, is_credible);
         // Minimum-norm advice moves settings in proportion. A retraining on such data must not
         // record that collinearity as a constraint of the process.
-        let is_known_alone = |place: FeatureId| {
-            model.effects.is_stated(place)
-                && data.was_free_in_parent(&model.inputs[place.0].name, place.1)
+        let is_known_alone = |feature: FeatureId| {
+            model.effects.is_stated(feature)
+                && data.was_free_in_parent(&model.inputs[feature.0].name, feature.1)
         };
         let is_kept = is_credible && !relation.features().all(is_known_alone);
         found.relations.extend(is_kept.then_some(relation));
@@ -108,7 +111,7 @@ pub(super) fn examine(
 /// had too little power to show one: the feature moved as slowly as drift, or hardly moved.
 fn lack_of_evidence(
     model: &Model,
-    place: FeatureId,
+    feature: FeatureId,
     variation: &Variation,
     variance_inflation: impl Fn() -> f64,
 ) -> Option<Confounded> {
@@ -119,14 +122,14 @@ fn lack_of_evidence(
     /// An effect is ruled out if it must be under this share of the readings' standard deviation.
     const NEGLIGIBLE: f64 = 0.25;
     let is_slow = variation.is_slow;
-    let (report, basis) = (&model.report, &model.inputs[place.0]);
+    let (report, basis) = (&model.report, &model.inputs[feature.0]);
     // With `n` degrees of freedom, two standard errors are `2 / √n` residual standard deviations.
     let unexplained =
         report.validation.as_ref().map_or(1.0, |validation| validation.relative_error.min(1.0));
-    let is_scant = basis.scale[place.1] < JITTER * basis.centre[place.1].abs()
+    let is_scant = basis.scale[feature.1] < JITTER * basis.centre[feature.1].abs()
         || 2.0 * unexplained / variation.exogenous.df.max(1.0).sqrt() > NEGLIGIBLE;
     let cause = is_slow.then_some(Confounding::Drift).or(is_scant.then_some(Confounding::Scant))?;
-    let sweep = model.central_sweep(place);
+    let sweep = model.central_sweep(feature);
     // Drift is confounded with a slowly moving feature. A model with a time allows for drift in its
     // posterior variances. A model without leaves it in the residuals, as serial correlation.
     let drift = match (is_slow, model.clock()) {
@@ -138,7 +141,7 @@ fn lack_of_evidence(
         Some(variance_inflation) => model.has_precise_effect(&sweep, variance_inflation),
         None => model.has_significant_effect(&sweep),
     };
-    (!shows && !model.effects.is_stated(place)).then_some(Confounded {
+    (!shows && !model.effects.is_stated(feature)).then_some(Confounded {
         cause,
         is_fed_forward: false,
         gain: None,
@@ -147,32 +150,32 @@ fn lack_of_evidence(
 
 impl Identification {
     /// Marks a feature of a relation as confounded by `cause`, unless it has a more serious cause.
-    fn confound(&mut self, place: FeatureId, cause: Confounding) {
-        let earlier = self.confounded.get(&place).filter(|confounded| confounded.is_unknown());
+    fn confound(&mut self, feature: FeatureId, cause: Confounding) {
+        let earlier = self.confounded.get(&feature).filter(|confounded| confounded.is_unknown());
         let cause = earlier.map_or(cause, |confounded| confounded.cause.max(cause));
-        self.confounded.insert(place, Confounded { cause, is_fed_forward: true, gain: None });
+        self.confounded.insert(feature, Confounded { cause, is_fed_forward: true, gain: None });
     }
 
     /// Marks the features of an exact linear relation, whose effects are not identified separately.
     /// The dependent feature, which is the first, also inherits the most serious cause of the
     /// others. A stated effect is subtracted from the readings, so it confounds no learnt one.
     fn add_dependence(&mut self, model: &Model, relation: &Relation, is_credible: bool) {
-        let has_stated = relation.features().any(|place| model.effects.is_stated(place));
+        let has_stated = relation.features().any(|feature| model.effects.is_stated(feature));
         let hidden =
-            relation.features().filter(|&place| !has_stated || model.effects.is_stated(place));
+            relation.features().filter(|&feature| !has_stated || model.effects.is_stated(feature));
         let unknown =
-            |place| self.confounded.get(&place).filter(|confounded| confounded.is_unknown());
+            |feature| self.confounded.get(&feature).filter(|confounded| confounded.is_unknown());
         let most_serious =
             relation.features().filter_map(unknown).map(|confounded| confounded.cause).max();
         let cause = if is_credible { Confounding::Relation } else { Confounding::Inputs };
-        hidden.for_each(|place| self.confound(place, cause));
+        hidden.for_each(|feature| self.confound(feature, cause));
         self.confound(relation.terms[0].0, most_serious.unwrap_or(cause));
     }
 
     /// Writes the unidentified effects and the relations into the model, for its guards on advice.
     pub fn record(&self, model: &mut Model) {
-        let is_hidden = |(place, confounded): &(&FeatureId, &Confounded)| {
-            confounded.is_unknown() && !model.effects.is_stated(**place)
+        let is_hidden = |(feature, confounded): &(&FeatureId, &Confounded)| {
+            confounded.is_unknown() && !model.effects.is_stated(**feature)
         };
         let describe = |(&(input, index), confounded): (&FeatureId, &Confounded)| UnknownEffect {
             input: model.inputs[input].name.clone(),

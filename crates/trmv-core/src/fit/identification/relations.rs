@@ -21,7 +21,7 @@ pub(super) fn find(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<
     let mut found =
         Vec::from_iter(by_input.clone().flat_map(|of_input| among(panel, model, of_input)));
     let is_free =
-        |place: &FeatureId| found.iter().all(|(relation, _)| relation.terms[0].0 != *place);
+        |feature: &FeatureId| found.iter().all(|(relation, _)| relation.terms[0].0 != *feature);
     let free = Vec::from_iter(features.iter().copied().filter(is_free));
     // With about as many features as samples, any feature is a linear function of the others.
     if by_input.count() > 1 && free.len() <= MAX_JOINT_FEATURES.min(panel.len() / 2) {
@@ -34,11 +34,11 @@ pub(super) fn find(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<
 fn among(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<(Relation, bool)> {
     // Features with learnt effects come first, so that a relation among those alone is found.
     let mut features = features.to_vec();
-    features.sort_by_key(|&place| model.effects.is_stated(place));
+    features.sort_by_key(|&feature| model.effects.is_stated(feature));
     let mut values = Array2::zeros((panel.len(), features.len()));
     let mut within_context = Array1::zeros(features.len());
-    for (at, &place) in features.iter().enumerate() {
-        let column = panel.values(place);
+    for (at, &feature) in features.iter().enumerate() {
+        let column = panel.values(feature);
         values.column_mut(at).assign(&column);
         within_context[at] = root_mean_square(&panel.within(column));
     }
@@ -52,7 +52,7 @@ fn among(panel: &Panel, model: &Model, features: &[FeatureId]) -> Vec<(Relation,
     let (samples, covariance) = (values.nrows(), gram(&(&values - &means)) / values.nrows() as f64);
     let moments = Moments { features, means, covariance, within_context, samples };
     let with_credibility = |relation: Relation| {
-        let column_of = |place| moments.features.iter().position(|&feature| feature == place);
+        let column_of = |feature| moments.features.iter().position(|&other| other == feature);
         let columns = Vec::from_iter(relation.features().filter_map(column_of));
         let mut distinct = HashSet::new();
         let is_credible = values.rows().into_iter().any(|row| {

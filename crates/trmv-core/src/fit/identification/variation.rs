@@ -58,12 +58,13 @@ pub(super) struct Variation {
 impl Controls {
     pub fn new(panel: &Panel, model: &Model, scores: &Array2<f64>, features: &[FeatureId]) -> Self {
         let (mut inputs, mut sources) = (Vec::new(), Vec::new());
-        for &place in features {
-            let basis = &model.inputs[place.0];
-            let standard = (panel.values(place) - basis.centre[place.1]) / basis.scale[place.1];
+        for &feature in features {
+            let basis = &model.inputs[feature.0];
+            let standard =
+                (panel.values(feature) - basis.centre[feature.1]) / basis.scale[feature.1];
             // The square approximates a nonlinear feed-forward law.
             inputs.extend([standard.pow2(), standard].map(|values| demeaned(panel, values)));
-            sources.extend([(Some(place), model.effects.is_stated(place)); 2]);
+            sources.extend([(Some(feature), model.effects.is_stated(feature)); 2]);
         }
         let all = model.inputs.iter().zip(score_ranges(&model.inputs)).enumerate();
         for (at, (basis, range)) in all.filter(|(_, (basis, _))| basis.size() > MAX_FEATURES) {
@@ -90,13 +91,13 @@ impl Controls {
     }
 
     /// A test of whether the candidate at an index of `inputs` could confound the feature at
-    /// `place`. Stated effects are subtracted from the readings, so a feature with one confounds no
+    /// `feature`. Stated effects are subtracted from the readings, so a feature with one confounds no
     /// learnt effect. It does confound the gain of another stated effect.
-    pub fn may_hide(&self, model: &Model, place: FeatureId) -> impl Fn(usize) -> bool {
-        let is_learnt = !model.effects.is_stated(place);
+    pub fn may_hide(&self, model: &Model, feature: FeatureId) -> impl Fn(usize) -> bool {
+        let is_learnt = !model.effects.is_stated(feature);
         move |at| {
             let (source, is_stated) = self.sources[at];
-            source != Some(place) && !(is_learnt && is_stated)
+            source != Some(feature) && !(is_learnt && is_stated)
         }
     }
 }
@@ -146,13 +147,13 @@ pub(super) fn winsorising_limit(errors: impl Iterator<Item = f64>) -> f64 {
 }
 
 impl Variation {
-    pub fn new(panel: &Panel, controls: &Controls, model: &Model, place: FeatureId) -> Self {
-        let values = panel.values(place);
+    pub fn new(panel: &Panel, controls: &Controls, model: &Model, feature: FeatureId) -> Self {
+        let values = panel.values(feature);
         let present = Array1::from_iter(values.iter().copied().filter(|value| !value.is_nan()));
         let total_squares = present.mean().map_or(0.0, |mean| sum_of_squares(&(&present - mean)));
         let df = panel.effective_df(&values);
         let within = Stepwise::new(demeaned(panel, values), df);
-        let (mut exogenous, may_hide) = (within.clone(), controls.may_hide(model, place));
+        let (mut exogenous, may_hide) = (within.clone(), controls.may_hide(model, feature));
         let selected = exogenous.select(&controls.inputs, &may_hide);
         let followed_inputs = exogenous.rss() < UNEXPLAINED_BY_INPUTS * within.rss();
         let [differences, residual_differences] =
@@ -163,7 +164,7 @@ impl Variation {
         // Variation that followed an input with a stated effect counts as exogenous. Partial it out
         // for the test of feedback only, which it would swamp.
         let mut rest = exogenous.clone();
-        let is_stated = |at: usize| controls.sources[at].0 != Some(place) && !may_hide(at);
+        let is_stated = |at: usize| controls.sources[at].0 != Some(feature) && !may_hide(at);
         let inputs_selected = selected.len() + rest.select(&controls.inputs, is_stated).len();
         // If a setting's past determines it exactly, only rounding is left for errors to explain.
         let granger_test = |start: Stepwise| {

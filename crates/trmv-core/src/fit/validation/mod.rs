@@ -171,8 +171,8 @@ fn variance_factor(
 /// the other components, so a factor below 1 is not applied to it.
 fn scale_intervals(estimate: &mut Estimate, factor: f64) {
     // A state-space model goes on adjusting the factor as it learns, so it is stored separately.
-    if let Some(line) = &mut estimate.line {
-        line.monitor.calibration = factor;
+    if let Some(filter) = &mut estimate.filter {
+        filter.monitor.calibration = factor;
         return;
     }
     let uncertainty = &mut estimate.uncertainty;

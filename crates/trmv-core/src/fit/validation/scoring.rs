@@ -95,10 +95,11 @@ impl Scorer<'_> {
             problem.check_cancelled()?;
             errors.extend(self.prediction_errors(&model, samples, &mut random)?);
             for &sample in samples {
-                let scores = model.factors.regressors(problem.scores.select(Axis(0), &[sample]));
+                let regressors =
+                    model.factors.regressors(problem.scores.select(Axis(0), &[sample]));
                 let covariates = history.covariates.select(&[sample]);
                 let readings = problem.response.sample(sample);
-                model.learn(&scores, &covariates, readings, PValues::Skip)?;
+                model.learn(&regressors, &covariates, readings, PValues::Skip)?;
             }
         }
         errors
@@ -115,10 +116,10 @@ impl Scorer<'_> {
         random: &mut ChaCha8Rng,
     ) -> Result<Vec<HeldOutError>, FitError> {
         let (problem, factors) = (self.problem, &model.factors);
-        let scores = factors.regressors(problem.scores.select(Axis(0), samples));
+        let regressors = factors.regressors(problem.scores.select(Axis(0), samples));
         // Drop the group labels, so that each sample is predicted as a member of a new group.
         let covariates = Covariates { groups: None, ..problem.history.covariates.select(samples) };
-        let (forecast, mut errors) = (model.forecast(&scores, &covariates, true)?, Vec::new());
+        let (forecast, mut errors) = (model.forecast(&regressors, &covariates, true)?, Vec::new());
         let all = problem.response.all();
         for (at, &sample) in samples.iter().enumerate() {
             let chosen = problem

@@ -203,7 +203,7 @@ impl Reversed {
     fn new(model: &Model) -> Self {
         let mut model = model.clone();
         // Events that lie ahead in true time would be met by the reversed samples.
-        model.filter.iter_mut().for_each(|line| line.announced.clear());
+        model.filter.iter_mut().for_each(|filter| filter.announced.clear());
         Self { latest: model.latest_time(), model, newest: None }
     }
 

@@ -36,10 +36,11 @@ pub(super) fn meta(domain: &Domain) -> DomainMeta<'_> {
 
 /// An input's ranges are written only where they differ from those of its basis.
 pub(super) fn write(file: &mut ArchiveWriter, model: &Model) {
-    for (index, (seen, input)) in model.domain.ranges.iter().zip(model.inputs.iter()).enumerate() {
-        if seen.low != input.low || seen.high != input.high {
-            file.floats(&name(index, "low"), &seen.low);
-            file.floats(&name(index, "high"), &seen.high);
+    for (index, (ranges, input)) in model.domain.ranges.iter().zip(model.inputs.iter()).enumerate()
+    {
+        if ranges.low != input.low || ranges.high != input.high {
+            file.floats(&name(index, "low"), &ranges.low);
+            file.floats(&name(index, "high"), &ranges.high);
         }
     }
 }
@@ -54,10 +55,10 @@ pub(super) fn read(
     let mut domain = Domain::new(inputs, meta.independent_samples);
     domain.suspect_inputs = meta.suspect_inputs;
     (domain.readings, domain.relations) = (meta.readings.into_owned(), meta.relations.into_owned());
-    for (index, (seen, input)) in domain.ranges.iter_mut().zip(inputs).enumerate() {
+    for (index, (ranges, input)) in domain.ranges.iter_mut().zip(inputs).enumerate() {
         if file.0.has(&name(index, "low")) {
             let low = file.within(&name(index, "low"), &[input.size()], VALUE)?;
-            *seen =
+            *ranges =
                 Ranges { low, high: file.within(&name(index, "high"), &[input.size()], VALUE)? };
         }
     }

@@ -51,8 +51,8 @@ struct EffectMeta {
     last_use: Option<u64>,
 }
 
-pub(super) fn meta(line: &KalmanFilter) -> LineMeta {
-    let (dynamics, weights) = (&*line.dynamics, &line.state);
+pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
+    let (dynamics, state) = (&*filter.dynamics, &filter.state);
     let describe = |key: &EffectKey, time, last_use| {
         let (component, labels) = (&dynamics.components[key.component], key.labels.iter().cloned());
         let (context, group) = match &component.scope {
@@ -64,11 +64,9 @@ pub(super) fn meta(line: &KalmanFilter) -> LineMeta {
         let rate = component.time_constant.map_or(0.0, f64::recip);
         EffectMeta { component: key.component, context, group, time, rate, last_use }
     };
-    let active = weights
-        .active
-        .iter()
-        .map(|effect| describe(&effect.key, effect.time, Some(effect.last_use)));
-    let inactive = weights.inactive.iter().map(|(key, effect)| describe(key, effect.time, None));
+    let active =
+        state.active.iter().map(|effect| describe(&effect.key, effect.time, Some(effect.last_use)));
+    let inactive = state.inactive.iter().map(|(key, effect)| describe(key, effect.time, None));
     LineMeta {
         clock: dynamics.clock,
         is_local_time: dynamics.is_local_time,
@@ -81,16 +79,16 @@ pub(super) fn meta(line: &KalmanFilter) -> LineMeta {
             .map(|c| (c.scope.clone(), c.time_constant))
             .collect(),
         effects: active.chain(inactive).collect(),
-        announced: line.announced.clone(),
-        seen: line.history,
-        labels: line.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
-        monitor: line.monitor.clone(),
-        repeats: line.gauge.repeats,
+        announced: filter.announced.clone(),
+        seen: filter.history,
+        labels: filter.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
+        monitor: filter.monitor.clone(),
+        repeats: filter.gauge.repeats,
     }
 }
 
-pub(super) fn write(file: &mut ArchiveWriter, line: &KalmanFilter) {
-    let (dynamics, weights) = (&*line.dynamics, &line.state);
+pub(super) fn write(file: &mut ArchiveWriter, filter: &KalmanFilter) {
+    let (dynamics, state) = (&*filter.dynamics, &filter.state);
     let patterns = dynamics.patterns.nrows();
     file.floats("line_patterns", &dynamics.patterns);
     file.floats("line_directions", &dynamics.directions);
@@ -99,14 +97,14 @@ pub(super) fn write(file: &mut ArchiveWriter, line: &KalmanFilter) {
         .iter()
         .flat_map(|c| [&c.prior_variance, &c.diffusion, &c.event_variance]);
     file.floats("line_variances", &rows(variances, patterns));
-    let (active, inactive) = (weights.active.iter(), || weights.inactive.values());
+    let (active, inactive) = (state.active.iter(), || state.inactive.values());
     let means = active.map(|effect| &effect.mean).chain(inactive().map(|effect| &effect.mean));
-    file.floats("effect_cores", &rows(means, weights.core));
-    file.floats("line_covariance", &weights.symmetric_covariance());
+    file.floats("effect_cores", &rows(means, state.core));
+    file.floats("line_covariance", &state.symmetric_covariance());
     file.floats("resting_variances", &rows(inactive().map(|effect| &effect.variances), patterns));
-    file.floats("mean_variance", &line.mean_variances);
-    file.floats("last_readings", &line.gauge.last);
-    file.floats("last_reading_runs", &line.gauge.runs);
+    file.floats("mean_variance", &filter.mean_variances);
+    file.floats("last_readings", &filter.gauge.last);
+    file.floats("last_reading_runs", &filter.gauge.runs);
 }
 
 fn rows<'a>(rows: impl Iterator<Item = &'a Array1<f64>>, width: usize) -> Array2<f64> {
@@ -131,24 +129,22 @@ pub(super) fn read(
         file.within("line_directions", &[1 + regressors, ANY], MODERATE)?;
     let variances: Array2<f64> =
         file.within("line_variances", &[3 * meta.components.len(), count], MODERATE_SIZE)?;
-    let component = |((scope, memory), rows): ((Scope, _), ndarray::ArrayView2<f64>)| {
-        let [spread, diffusion, step] = [0, 1, 2].map(|row| rows.row(row).to_owned());
-        VarianceComponent {
-            scope,
-            time_constant: memory,
-            prior_variance: spread,
-            diffusion,
-            event_variance: step,
-        }
+    let component = |((scope, time_constant), rows): ((Scope, _), ndarray::ArrayView2<f64>)| {
+        let [prior_variance, diffusion, event_variance] =
+            [0, 1, 2].map(|row| rows.row(row).to_owned());
+        VarianceComponent { scope, time_constant, prior_variance, diffusion, event_variance }
     };
     let components = meta.components.into_iter().zip(variances.axis_chunks_iter(Axis(0), 3));
 
-    let active = meta.effects.iter().take_while(|effect| effect.last_use.is_some()).count();
-    let size = directions.ncols() + active;
+    let active_count = meta.effects.iter().take_while(|effect| effect.last_use.is_some()).count();
+    let size = directions.ncols() + active_count;
     let covariance: Array3<f64> = file.within("line_covariance", &[count, size, size], MODERATE)?;
     let means: Array2<f64> = file.within("effect_cores", &[meta.effects.len(), core], VALUE)?;
-    let inactive_variances: Array2<f64> =
-        file.within("resting_variances", &[meta.effects.len() - active, count], MODERATE_SIZE)?;
+    let inactive_variances: Array2<f64> = file.within(
+        "resting_variances",
+        &[meta.effects.len() - active_count, count],
+        MODERATE_SIZE,
+    )?;
     let effect = |(effect, mean): (EffectMeta, ArrayView1<f64>)| ActiveEffect {
         key: EffectKey {
             component: effect.component,
@@ -158,19 +154,21 @@ pub(super) fn read(
         time: effect.time,
         last_use: effect.last_use.unwrap_or(0),
     };
-    let mut coupled = Vec::from_iter(meta.effects.into_iter().zip(means.rows()).map(effect));
+    let mut active = Vec::from_iter(meta.effects.into_iter().zip(means.rows()).map(effect));
     let deactivate =
         |(ActiveEffect { key, mean, time, .. }, variances): (ActiveEffect, ArrayView1<f64>)| {
             (key, InactiveEffect { mean, time, variances: variances.to_owned() }.into())
         };
     let inactive: BTreeMap<_, _> =
-        coupled.drain(active..).zip(inactive_variances.rows()).map(deactivate).collect();
-    let LineMeta { clock, is_local_time, columns, origin, span, mut seen, mut labels, .. } = meta;
+        active.drain(active_count..).zip(inactive_variances.rows()).map(deactivate).collect();
+    let LineMeta {
+        clock, is_local_time, columns, origin, span, seen: mut history, mut labels, ..
+    } = meta;
     let components = components.map(component).collect();
-    for seen in labels.iter_mut().flat_map(BTreeMap::values_mut).chain([&mut seen]) {
+    for history in labels.iter_mut().flat_map(BTreeMap::values_mut).chain([&mut history]) {
         // The longest of n gaps between arrivals at random is about ln n times their mean.
-        let count = seen.samples.max(1) as f64;
-        seen.longest_gap.get_or_insert((seen.time - origin).abs() / count * count.ln_1p());
+        let count = history.samples.max(1) as f64;
+        history.longest_gap.get_or_insert((history.time - origin).abs() / count * count.ln_1p());
     }
     Ok(KalmanFilter {
         dynamics: Dynamics {
@@ -185,14 +183,14 @@ pub(super) fn read(
         }
         .into(),
         state: FilterState {
-            active: coupled,
+            active,
             deferred: None,
             covariance: covariance.as_standard_layout().into_owned().into(),
             inactive: inactive.into(),
             core,
         },
         announced: meta.announced,
-        history: seen,
+        history,
         label_histories: labels.into_iter().map(Into::into).collect(),
         monitor: meta.monitor,
         gauge: StuckGaugeDetector {
@@ -210,8 +208,8 @@ impl LineMeta {
         let is_time = |time: f64| Time::Number(time).check("", Clock::Number, String::new).is_ok();
         let is_length = |length: f64| (1e-200..=1e40).contains(&length);
         let columns = self.columns.len();
-        let is_component = |(scope, memory): &(Scope, Option<f64>)| {
-            memory.is_none_or(is_length)
+        let is_component = |(scope, time_constant): &(Scope, Option<f64>)| {
+            time_constant.is_none_or(is_length)
                 && match scope {
                     Scope::Context(scope_columns) => {
                         scope_columns.is_sorted_by(|a, b| a < b)
@@ -239,8 +237,8 @@ impl LineMeta {
             is_time(event.time)
                 && matches!(component, Some((Scope::Context(scope_columns), _)) if scope_columns.len() == event.key.labels.len())
         };
-        let is_seen = |seen: &SampleHistory| {
-            is_time(seen.time) && seen.longest_gap.is_none_or(|gap| gap >= 0.0)
+        let is_history = |history: &SampleHistory| {
+            is_time(history.time) && history.longest_gap.is_none_or(|gap| gap >= 0.0)
         };
         let (monitor, labels) = (&self.monitor, self.labels.iter().flat_map(BTreeMap::values));
         let parts = [
@@ -257,7 +255,7 @@ impl LineMeta {
             ),
             ("effects", self.effects.iter().all(is_effect)),
             ("announced", self.announced.iter().all(is_event)),
-            ("labels", self.labels.len() == columns && labels.chain([&self.seen]).all(is_seen)),
+            ("labels", self.labels.len() == columns && labels.chain([&self.seen]).all(is_history)),
             (
                 "watch",
                 (1e-6..=1e6).contains(&monitor.calibration)

@@ -83,14 +83,14 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
         noise: file.within("noise_variance", &[size], NOISE)?,
     };
     let effects = read_effects(&mut file, meta.known, &inputs, size)?;
-    let line =
+    let filter =
         meta.line.map(|meta| line::read(&mut file, meta, [regressors, core, size])).transpose()?;
     let domain = meta.domain.map(|meta| domain::read(&mut file, meta, &inputs, &layout));
     let domain = domain.transpose()?;
     file.0.finish("the arrays of a model")?;
     let mut model =
         Model::new(meta.method, inputs, layout, factors, uncertainty, meta.report.into_owned());
-    (model.effects, model.filter) = (effects.into(), line);
+    (model.effects, model.filter) = (effects.into(), filter);
     model.learnt = meta.learnt.unwrap_or_default().into_owned().into();
     match domain {
         Some(domain) => model.domain = domain.into(),

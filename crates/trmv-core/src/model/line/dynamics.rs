@@ -85,26 +85,27 @@ impl Dynamics {
     pub fn transition(&self, component: usize, elapsed: f64) -> f64 {
         self.components[component]
             .time_constant
-            .map_or(1.0, |memory| (-elapsed.abs() / memory).exp())
+            .map_or(1.0, |time_constant| (-elapsed.abs() / time_constant).exp())
     }
 
     /// The process variance `q`, for each pattern.
     pub fn process_variance(&self, component: usize, elapsed: f64) -> Array1<f64> {
-        let VarianceComponent { time_constant: memory, prior_variance: spread, diffusion, .. } =
+        let VarianceComponent { time_constant, prior_variance, diffusion, .. } =
             &self.components[component];
-        match memory {
-            Some(memory) => spread * -(-2.0 * elapsed.abs() / memory).exp_m1(),
+        match time_constant {
+            Some(time_constant) => {
+                prior_variance * -(-2.0 * elapsed.abs() / time_constant).exp_m1()
+            }
             None => diffusion * (elapsed.abs() / self.span).min(MAX_SPANS),
         }
     }
 
     /// The prior variance at a given time of an effect that no sample has measured.
     pub fn prior(&self, component: usize, time: f64) -> Array1<f64> {
-        let VarianceComponent { time_constant: memory, prior_variance: spread, .. } =
-            &self.components[component];
-        match memory {
-            Some(_) => spread.clone(),
-            None => self.process_variance(component, time - self.origin) + spread,
+        let VarianceComponent { time_constant, prior_variance, .. } = &self.components[component];
+        match time_constant {
+            Some(_) => prior_variance.clone(),
+            None => self.process_variance(component, time - self.origin) + prior_variance,
         }
     }
 

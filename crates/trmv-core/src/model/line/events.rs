@@ -31,7 +31,7 @@ impl Model {
                 event.id
             )]);
         }
-        self.ensure_line()?.announce(event);
+        self.ensure_filter()?.announce(event);
         Ok(Vec::new())
     }
 }

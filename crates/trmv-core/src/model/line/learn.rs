@@ -109,17 +109,19 @@ impl Model {
         response: &Measured,
         p_values: PValues,
     ) -> Result<Observations, Invalid> {
-        let scores = self.score(inputs)?;
+        let regressors = self.score(inputs)?;
         self.check_readings(inputs, response)?;
         let mut covariates = inputs.covariates.clone();
         // Default to the latest sample's time: the state must not depend on the wall clock.
         let latest = || self.latest_time().map(|latest| vec![latest; inputs.samples()]);
         covariates.time = covariates.time.or_else(latest);
-        let warnings = self.forecast(&scores, &covariates, false)?.warnings;
+        let warnings = self.forecast(&regressors, &covariates, false)?.warnings;
         let mut model = self.clone();
         let learn = |sample: usize| {
-            let (scores, covariates) = (scores.select(sample), covariates.select(&[sample]));
-            let result = model.learn(&scores, &covariates, response.sample(sample), p_values)?;
+            let (regressors, covariates) =
+                (regressors.select(sample), covariates.select(&[sample]));
+            let result =
+                model.learn(&regressors, &covariates, response.sample(sample), p_values)?;
             if result.readings > 0 {
                 model.widen_domain(inputs, sample, result.is_sound());
             }
@@ -140,17 +142,17 @@ impl Model {
     /// Judges one sample, and then learns from it.
     pub(crate) fn learn(
         &mut self,
-        scores: &Regressors,
-        covariates: &Covariates,
+        regressors: &Regressors,
+        given_covariates: &Covariates,
         readings: Readings,
         p_values: PValues,
     ) -> Result<Observation, Invalid> {
         if readings.values.is_empty() {
             return Ok(Observation::default());
         }
-        self.ensure_line()?;
+        self.ensure_filter()?;
         let overflow = overflow_error("response");
-        let forecast = self.forecast(scores, covariates, true)?;
+        let forecast = self.forecast(regressors, given_covariates, true)?;
         let sample = SampleResiduals::new(self, &forecast, 0, readings);
         let posterior = sample.posterior().map_err(&overflow)?;
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
@@ -164,32 +166,32 @@ impl Model {
         // An entry with a tiny variance beside the others is padding, which may repeat.
         let fixed = &self.variances().fixed;
         let floor = quantile(&mut Vec::from_iter(parts.iter().map(|part| part[0])), 0.9) / 100.0;
-        let mut gauge = self.line().gauge.clone();
+        let mut gauge = self.running_filter().gauge.clone();
         let stuck = gauge.screen(readings, |entry| fixed[entry] > floor);
         let kept =
             Vec::from_iter(posterior.kept.iter().zip(&stuck).map(|(kept, stuck)| kept & !stuck));
         let is_stuck = stuck.contains(&true);
         let usual = sample.posterior_given(1.0, posterior.noise_scale, kept).map_err(&overflow)?;
-        let place = &self.line().sample_covariates(covariates, 1)?[0];
-        let update = self.classify(&sample, usual, place).map_err(&overflow)?;
+        let covariates = &self.running_filter().sample_covariates(given_covariates, 1)?[0];
+        let update = self.classify(&sample, usual, covariates).map_err(&overflow)?;
 
-        let line = self.ensure_line()?;
-        (line.gauge, line.monitor) = (gauge, update.monitor);
+        let filter = self.ensure_filter()?;
+        (filter.gauge, filter.monitor) = (gauge, update.monitor);
         if update.posterior.kept.contains(&true) {
-            line.time_update(place);
+            filter.time_update(covariates);
             let mut posterior = update.posterior;
             if let Some((labels, shift)) = &update.step {
-                line.inflate_for_step(place, labels, shift).map_err(&overflow)?;
-                let forecast = self.forecast(scores, covariates, true)?;
+                filter.inflate_for_step(covariates, labels, shift).map_err(&overflow)?;
+                let forecast = self.forecast(regressors, given_covariates, true)?;
                 let sample = SampleResiduals::new(self, &forecast, 0, readings);
                 posterior = sample
                     .posterior_given(1.0, posterior.noise_scale, posterior.kept)
                     .map_err(&overflow)?;
             }
-            self.measurement_update(place, &scores.values.row(0), readings, &posterior);
+            self.measurement_update(covariates, &regressors.values.row(0), readings, &posterior);
         }
         if !is_stuck {
-            self.ensure_line()?.monitor.calibrate(miscoverage);
+            self.ensure_filter()?.monitor.calibrate(miscoverage);
         }
         let is_noisy = posterior.noise_scale > KNEE * KNEE;
         observation.alarm = (is_stuck.then_some(Alarm::StuckGauge).or(update.alarm))
@@ -210,7 +212,8 @@ impl Model {
             kept.extend(0..variances.len());
         }
         let residuals = sample.residuals.select(Axis(0), &kept);
-        let variances = variances.select(Axis(0), &kept) * self.line().monitor.calibration;
+        let variances =
+            variances.select(Axis(0), &kept) * self.running_filter().monitor.calibration;
         let (count, width) = (kept.len() as f64, half_width(LEVEL).expect("it is a probability"));
         let outside = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
         let measured = Array1::from_iter(kept.iter().map(|&at| sample.readings.values[at]));
@@ -234,9 +237,9 @@ impl Model {
         &self,
         sample: &SampleResiduals,
         usual: SamplePosterior,
-        place: &SampleCovariates,
+        covariates: &SampleCovariates,
     ) -> Result<Update, Breakdown> {
-        let mut monitor = self.line().monitor.clone();
+        let mut monitor = self.running_filter().monitor.clone();
         if !usual.kept.contains(&true) {
             return Ok(Update { posterior: usual, monitor, step: None, alarm: None });
         }
@@ -254,7 +257,7 @@ impl Model {
                 confirmed = Some(candidate.clone());
             }
             let has_same_labels =
-                candidate.labels.iter().map(Option::as_deref).eq(place.labels.iter().copied());
+                candidate.labels.iter().map(Option::as_deref).eq(covariates.labels.iter().copied());
             log_ratio <= STEP_THRESHOLD && !(has_same_labels && log_ratio < 0.0)
         });
         if inflation.is_none() && confirmed.is_none() {
@@ -267,7 +270,7 @@ impl Model {
             (first.labels, ndarray::stack![Axis(0), Array1::from(first.shift), shift])
         });
         if step.is_none() {
-            let labels = place.labels.iter().map(|label| label.map(str::to_owned)).collect();
+            let labels = covariates.labels.iter().map(|label| label.map(str::to_owned)).collect();
             monitor.add_step_candidate(StepCandidate { labels, shift: shift.to_vec() });
         }
         let alarm = Some(if step.is_some() { Alarm::Step } else { Alarm::WildSample });
@@ -277,7 +280,7 @@ impl Model {
     /// The Kalman measurement update of the effects, the slopes and each entry's mean.
     fn measurement_update(
         &mut self,
-        place: &SampleCovariates,
+        covariates: &SampleCovariates,
         regressors: &ArrayRef1<f64>,
         readings: Readings,
         posterior: &SamplePosterior,
@@ -285,31 +288,31 @@ impl Model {
         // The sample's posterior was computed with variances times `scale`. Undo that before
         // updating the state.
         let scale = self.variance_scale();
-        let (line, factors) = (self.filter.as_mut().expect("it is running"), &mut *self.factors);
-        let (dynamics, located) = (line.dynamics.clone(), line.locate(place));
+        let (filter, factors) = (self.filter.as_mut().expect("it is running"), &mut *self.factors);
+        let (dynamics, located) = (filter.dynamics.clone(), filter.locate(covariates));
         let features = dynamics.features(regressors);
         let rows = design(&factors.bases, readings.entries);
         let (score, information) =
             posterior.score_and_information(&multiply(&rows, &dynamics.patterns.t()));
         let mut information = information * scale;
         let (loading, extra) = (
-            line.state.loading(&located, &features),
-            line.state.extra_variances(&dynamics, &located),
+            filter.state.loading(&located, &features),
+            filter.state.extra_variances(&dynamics, &located),
         );
-        let cross = line.state.update((&loading, &extra), &mut information);
+        let cross = filter.state.update((&loading, &extra), &mut information);
         let corrections = multiply(&(cross.reversed_axes() * (&score * scale)), &dynamics.patterns);
         let (slopes, effects) = corrections.view().split_at(Axis(0), features.len());
-        for (effect, correction) in line.state.active.iter_mut().zip(effects.rows()) {
+        for (effect, correction) in filter.state.active.iter_mut().zip(effects.rows()) {
             effect.mean += &correction;
         }
-        line.inflate_for_lag(place.time, &score, &information);
+        filter.inflate_for_lag(covariates.time, &score, &information);
         let cores = multiply(&dynamics.directions, &slopes);
         factors.core += &cores.slice(s![1.., ..]);
         factors.mean += &expand(&cores.slice(s![..1, ..]), &factors.bases).row(0);
 
         // Each leave-one-out residual updates its entry's mean, by a scalar Kalman step.
         for (at, (entry, _)) in readings.iter().enumerate().filter(|&(at, _)| posterior.kept[at]) {
-            let (fit, variance) = (&posterior.fit, &mut line.mean_variances[entry]);
+            let (fit, variance) = (&posterior.fit, &mut filter.mean_variances[entry]);
             let gain = (*variance * scale / fit.loo_variances[at]).min(1.0);
             factors.mean[entry] += gain * fit.loo_residuals[at];
             *variance *= 1.0 - gain;
@@ -334,10 +337,10 @@ impl KalmanFilter {
     fn inflate_for_lag(
         &mut self,
         time: f64,
-        scores: &ArrayRef1<f64>,
+        innovations: &ArrayRef1<f64>,
         information: &ArrayRef1<f64>,
     ) {
-        let gains = self.monitor.extra_gains(scores);
+        let gains = self.monitor.extra_gains(innovations);
         if gains.iter().any(|&gain| gain > 0.0) {
             let mut variances = information.recip();
             variances.zip_mut_with(&self.dynamics.components[0].event_variance, |v, cap| {
@@ -355,7 +358,7 @@ impl KalmanFilter {
     /// settle which level stepped.
     fn inflate_for_step(
         &mut self,
-        place: &SampleCovariates,
+        covariates: &SampleCovariates,
         first: &[Option<String>],
         shifts: &Array2<f64>,
     ) -> Result<(), Breakdown> {
@@ -370,7 +373,8 @@ impl KalmanFilter {
         let squares = (&shifts.row(0) * &shifts.row(1)).mapv(|square| square.clamp(0.0, CAP));
 
         let agrees = |&column: &usize| {
-            place.labels[column].is_some() && place.labels[column] == first[column].as_deref()
+            covariates.labels[column].is_some()
+                && covariates.labels[column] == first[column].as_deref()
         };
 
         let shared = dynamics.components.iter().enumerate().filter(|(_, component)| {
@@ -384,8 +388,8 @@ impl KalmanFilter {
             (drifts.iter().map(|&(_, drift)| drift).sum::<f64>(), 1.0 / drifts.len() as f64);
         for (component, drift) in drifts {
             let share = if total > 0.0 { (1.0 - EVEN) * drift / total + EVEN * even } else { even };
-            let key = place.key(&dynamics, component).expect("its labels are known");
-            self.state.add_variance(&dynamics, key, place.time, &(&squares * share));
+            let key = covariates.key(&dynamics, component).expect("its labels are known");
+            self.state.add_variance(&dynamics, key, covariates.time, &(&squares * share));
         }
         Ok(())
     }

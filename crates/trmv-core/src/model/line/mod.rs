@@ -13,17 +13,17 @@
 
 mod batch;
 mod covariance;
+mod covariates;
 mod dynamics;
 mod events;
+mod filter_state;
 mod gauge;
 mod learn;
 mod monitor;
-mod place;
 mod start;
 mod state;
 #[cfg(test)]
 mod tests;
-mod weights;
 
 use std::collections::BTreeMap;
 
@@ -31,16 +31,16 @@ use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 use self::batch::CovarianceUpdate;
+pub(crate) use self::covariates::SampleCovariates;
 pub(crate) use self::dynamics::{Dynamics, Scope, VarianceComponent};
 pub(crate) use self::events::AnnouncedEvent;
+pub(crate) use self::filter_state::{
+    ActiveEffect, EffectKey, FilterState, InactiveEffect, LocatedEffect,
+};
 pub(crate) use self::gauge::StuckGaugeDetector;
 pub use self::learn::{Alarm, Observation, Observations, PValues};
 pub(crate) use self::monitor::InnovationMonitor;
-pub(crate) use self::place::SampleCovariates;
 pub use self::state::{LabelState, LearntIds};
-pub(crate) use self::weights::{
-    ActiveEffect, EffectKey, FilterState, InactiveEffect, LocatedEffect,
-};
 use super::Shared;
 use crate::tensor::limits;
 
@@ -108,8 +108,8 @@ impl KalmanFilter {
     }
 
     /// For each component, where the state holds the effect that applies to a sample.
-    pub fn locate(&self, place: &SampleCovariates) -> Vec<LocatedEffect<'_>> {
-        let find = |component| self.state.find(&self.dynamics, component, place);
+    pub fn locate(&self, covariates: &SampleCovariates) -> Vec<LocatedEffect<'_>> {
+        let find = |component| self.state.find(&self.dynamics, component, covariates);
         (0..self.dynamics.components.len()).map(find).collect()
     }
 
@@ -117,15 +117,15 @@ impl KalmanFilter {
     /// `features`. Announced events count once their time has come.
     pub fn variances(
         &self,
-        place: &SampleCovariates,
+        covariates: &SampleCovariates,
         located: &[LocatedEffect],
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
         let mut variances = self.state.variances(&self.dynamics, located, features);
-        for event in self.announced.iter().take_while(|event| event.time <= place.time) {
+        for event in self.announced.iter().take_while(|event| event.time <= covariates.time) {
             let component = event.key.component;
             if located.iter().any(|located| located.component == component)
-                && place.key(&self.dynamics, component).as_ref() == Some(&event.key)
+                && covariates.key(&self.dynamics, component).as_ref() == Some(&event.key)
             {
                 variances += &self.dynamics.components[component].event_variance;
             }
@@ -135,20 +135,20 @@ impl KalmanFilter {
 
     /// The time update for a sample: applies the events that are due, brings the sample's effects
     /// to its time, and counts the sample.
-    fn time_update(&mut self, place: &SampleCovariates) {
-        self.apply_events_until(place.time);
-        self.state.time_update(&self.dynamics, place);
-        self.history.add(place.time);
-        for (labels, &label) in self.label_histories.iter_mut().zip(&place.labels) {
+    fn time_update(&mut self, covariates: &SampleCovariates) {
+        self.apply_events_until(covariates.time);
+        self.state.time_update(&self.dynamics, covariates);
+        self.history.add(covariates.time);
+        for (labels, &label) in self.label_histories.iter_mut().zip(&covariates.labels) {
             let Some(label) = label else { continue };
             if labels.len() < limits::LABELS || labels.contains_key(label) {
-                labels.entry(label.to_owned()).or_default().add(place.time);
+                labels.entry(label.to_owned()).or_default().add(covariates.time);
             }
         }
     }
 
-    /// Runs `replay`, which may call [`Self::assume`] and [`Self::announce`] but must not read the
-    /// covariances. Their updates are deferred and made in batches, which is far quicker.
+    /// Runs `replay`, which may call [`Self::update_covariances`] and [`Self::announce`] but must not
+    /// read the covariances. Their updates are deferred and made in batches, which is far quicker.
     pub fn replay(&mut self, replay: impl FnOnce(&mut Self)) {
         self.state.deferred = Some(Vec::new());
         replay(self);
@@ -160,12 +160,12 @@ impl KalmanFilter {
     /// each pattern with the given precision. The fit has better estimates of the means, and sets them.
     pub fn update_covariances(
         &mut self,
-        place: &SampleCovariates,
+        covariates: &SampleCovariates,
         regressors: &ArrayRef1<f64>,
         precisions: &ArrayRef1<f64>,
     ) {
-        self.time_update(place);
-        let (located, features) = (self.locate(place), self.dynamics.features(regressors));
+        self.time_update(covariates);
+        let (located, features) = (self.locate(covariates), self.dynamics.features(regressors));
         let (loading, extra_variances) = (
             self.state.loading(&located, &features),
             self.state.extra_variances(&self.dynamics, &located),

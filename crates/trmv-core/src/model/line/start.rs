@@ -13,20 +13,20 @@ use crate::tensor::linalg::{self, Breakdown, add_product, multiply, sandwich};
 
 impl Model {
     /// The model's filter, which is started if there is none yet.
-    pub(super) fn ensure_line(&mut self) -> Result<&mut KalmanFilter, Invalid> {
+    pub(super) fn ensure_filter(&mut self) -> Result<&mut KalmanFilter, Invalid> {
         if self.filter.is_none() {
-            self.start_line().map_err(overflow_error("model"))?;
+            self.start_filter().map_err(overflow_error("model"))?;
         }
         Ok(self.filter.as_mut().expect("it has just been made"))
     }
 
-    pub(super) fn line(&self) -> &KalmanFilter {
+    pub(super) fn running_filter(&self) -> &KalmanFilter {
         self.filter.as_ref().expect("a model that learns has a line")
     }
 
     /// Moves the posterior covariance of the mean and the slopes, and the variance between groups,
     /// from `uncertainty` into a new filter. Predictions and their variances stay the same.
-    fn start_line(&mut self) -> Result<(), Breakdown> {
+    fn start_filter(&mut self) -> Result<(), Breakdown> {
         let (uncertainty, entries) = (&self.uncertainty, self.layout.size() as f64);
         let typical_variance =
             (uncertainty.sample.diag().sum() / entries).max(uncertainty.noise.sum() / entries);
@@ -46,12 +46,12 @@ impl Model {
             leading_columns(&roots(&uncertainty.leverage)?.0, FilterState::max_slopes(count));
         let slope_variances =
             Array2::from_shape_fn((count, directions.ncols()), |(r, _)| shares[r]);
-        let level = |scope, prior_variance, step| VarianceComponent {
+        let level = |scope, prior_variance, event_variance| VarianceComponent {
             scope,
             time_constant: None,
-            prior_variance: prior_variance,
+            prior_variance,
             diffusion: Array1::zeros(count),
-            event_variance: step,
+            event_variance,
         };
         let mut components =
             vec![level(Scope::Context(Vec::new()), Array1::zeros(count), Array1::ones(count))];

@@ -41,13 +41,14 @@ pub struct LearntIds {
 impl Model {
     /// The context columns that the model was trained with, in order of name.
     pub fn context_columns(&self) -> &[String] {
-        self.filter.as_ref().map_or(&[], |line| &line.dynamics.columns)
+        self.filter.as_ref().map_or(&[], |filter| &filter.dynamics.columns)
     }
 
     /// The labels of a column that readings have come from, in order.
     pub fn context_labels(&self, column: &str) -> impl Iterator<Item = &str> {
         let at = self.context_columns().iter().position(|name| name == column);
-        let labels = self.filter.as_ref().zip(at).map(|(line, at)| line.label_histories[at].keys());
+        let labels =
+            self.filter.as_ref().zip(at).map(|(filter, at)| filter.label_histories[at].keys());
         labels.into_iter().flatten().map(String::as_str)
     }
 
@@ -59,38 +60,40 @@ impl Model {
         column_and_label: Option<(&str, &str)>,
         time: Option<Time>,
     ) -> Result<Option<LabelState>, Invalid> {
-        let Some(line) = &self.filter else { return Ok(None) };
-        let dynamics = &*line.dynamics;
-        let mut place = SampleCovariates {
-            time: line.default_time(),
+        let Some(filter) = &self.filter else { return Ok(None) };
+        let dynamics = &*filter.dynamics;
+        let mut covariates = SampleCovariates {
+            time: filter.default_time(),
             labels: vec![None; dynamics.columns.len()],
             group: None,
         };
         if let Some((time, clock)) = time.zip(dynamics.clock) {
             time.check("time", clock, || "the state".to_owned())?;
-            place.time = time.value();
+            covariates.time = time.value();
         }
-        let (mut columns, mut seen) = (Vec::new(), line.history);
+        let (mut columns, mut history) = (Vec::new(), filter.history);
         if let Some((column, label)) = column_and_label {
             let Some(at) = dynamics.columns.iter().position(|name| name == column) else {
                 return Ok(None);
             };
-            let Some(label_seen) = line.label_histories[at].get(label) else { return Ok(None) };
-            (columns, seen, place.labels[at]) = (vec![at], *label_seen, Some(label));
+            let Some(label_history) = filter.label_histories[at].get(label) else {
+                return Ok(None);
+            };
+            (columns, history, covariates.labels[at]) = (vec![at], *label_history, Some(label));
         }
-        let (scope, mut located) = (Scope::Context(columns), line.locate(&place));
+        let (scope, mut located) = (Scope::Context(columns), filter.locate(&covariates));
         located.retain(|located| dynamics.components[located.component].scope == scope);
         let mut core = Array2::zeros((1, dynamics.patterns.ncols()));
-        line.state.add_means(&located, &mut core.row_mut(0));
-        let variances = line.variances(&place, &located, &Array1::zeros(0));
-        let variance = dynamics.total_variance(&variances) * line.monitor.calibration;
+        filter.state.add_means(&located, &mut core.row_mut(0));
+        let variances = filter.variances(&covariates, &located, &Array1::zeros(0));
+        let variance = dynamics.total_variance(&variances) * filter.monitor.calibration;
         let entries = self.layout.size() as f64;
         Ok(Some(LabelState {
             effect: self.unflatten(expand(&core, &self.factors.bases)).remove_axis(Axis(0)),
             rms: (sum_of_squares(&core) / entries).sqrt(),
             deviation: (variance / entries).sqrt(),
-            last_reading: dynamics.clock.map(|clock| clock.at(seen.time)),
-            samples: seen.samples,
+            last_reading: dynamics.clock.map(|clock| clock.at(history.time)),
+            samples: history.samples,
         }))
     }
 
@@ -109,7 +112,7 @@ impl Model {
     /// The factor that the recent one-step errors have put on the width of the intervals.
     #[doc(hidden)]
     pub fn interval_scale(&self) -> f64 {
-        self.filter.as_ref().map_or(1.0, |line| line.monitor.calibration.sqrt())
+        self.filter.as_ref().map_or(1.0, |filter| filter.monitor.calibration.sqrt())
     }
 
     /// The factor on all variances when readings are tested: the intervals' calibration, but at

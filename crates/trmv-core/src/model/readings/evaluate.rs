@@ -126,7 +126,7 @@ impl Model {
             regression.residuals.dot(&regression.design).dot(&axes) / &singular_values;
         let strong = projections.iter().zip(&singular_values).filter(|&(_, &size)| size > 1.0);
         let patterns: Array1<f64> =
-            strong.map(|(projections, size)| projections / size.hypot(1.0)).collect();
+            strong.map(|(projection, size)| projection / size.hypot(1.0)).collect();
         let t_squared = patterns.dot(&patterns);
         let largest_square = fit.studentised.fold(0.0, |most: f64, z| most.max(z * z));
 

@@ -64,7 +64,7 @@ pub(crate) struct SamplePosterior {
     /// For each reading, whether the posterior is conditioned on it. A flyer is not kept.
     pub kept: Vec<bool>,
     /// `−2 ln` of the hypothesis's posterior probability, up to a constant.
-    /// [`Sample::posterior_given`] compares no hypotheses, and leaves it 0.
+    /// [`SampleResiduals::posterior_given`] compares no hypotheses, and leaves it 0.
     deviance: f64,
 }
 
@@ -75,9 +75,9 @@ impl Model {
         inputs: &Inputs,
         response: &Measured,
     ) -> Result<Forecast, Invalid> {
-        let scores = self.score(inputs)?;
+        let regressors = self.score(inputs)?;
         self.check_readings(inputs, response)?;
-        self.forecast(&scores, &inputs.covariates, true)
+        self.forecast(&regressors, &inputs.covariates, true)
     }
 
     pub(crate) fn check_readings(
@@ -115,9 +115,9 @@ impl Model {
     /// twentieth is spread evenly over the core.
     fn shift_covariance(&self) -> Array2<f64> {
         let mut covariance = self.linear_covariance();
-        if let Some(line) = &self.filter {
-            for component in &line.dynamics.components {
-                covariance += &line.dynamics.core_covariance(&component.event_variance);
+        if let Some(filter) = &self.filter {
+            for component in &filter.dynamics.components {
+                covariance += &filter.dynamics.core_covariance(&component.event_variance);
             }
         }
         let (total, isotropic) =

@@ -12,9 +12,7 @@ mod report;
 use ndarray::ArrayD;
 use trmv_core::fit::{Options, fit};
 use trmv_core::{Dataset, Inputs, Measured, Model};
-use trmv_studies::{
-    Fab, Sampling, Study, spe, {self as studies},
-};
+use trmv_studies::{self as studies, Fab, Sampling, Study, spe};
 
 /// A simulated overlay study with 90% of the entries missing and a noise standard deviation of 0.2.
 fn wafers(seed: u64, fab: Fab) -> Study {

@@ -7,20 +7,15 @@ use crate::model::line::{Dynamics, KalmanFilter, SampleCovariates, Scope, Varian
 use crate::tensor::linalg::{eigen, invert_positive};
 
 const SPAN: f64 = 20.0;
-const MEMORY: f64 = 3.0;
+const TIME_CONSTANT: f64 = 3.0;
 
 /// A filter of one pattern, with a slope, a random walk, an Ornstein–Uhlenbeck process, a level for
 /// each tool and one for each lot.
-fn line() -> KalmanFilter {
-    let component = |scope, memory, [spread, diffusion, step]: [f64; 3]| {
-        let (spread, diffusion, step) = (arr1(&[spread]), arr1(&[diffusion]), arr1(&[step]));
-        VarianceComponent {
-            scope,
-            time_constant: memory,
-            prior_variance: spread,
-            diffusion,
-            event_variance: step,
-        }
+fn prior_filter() -> KalmanFilter {
+    let component = |scope, time_constant, variances: [f64; 3]| {
+        let [prior_variance, diffusion, event_variance] =
+            variances.map(|variance| arr1(&[variance]));
+        VarianceComponent { scope, time_constant, prior_variance, diffusion, event_variance }
     };
     let dynamics = Dynamics {
         is_local_time: false,
@@ -34,14 +29,14 @@ fn line() -> KalmanFilter {
             component(Scope::Context(vec![]), None, [4.0, 0.5, 0.0]),
             component(Scope::Context(vec![0]), None, [2.0, 0.3, 1.5]),
             component(Scope::Group, None, [0.2, 0.0, 0.0]),
-            component(Scope::Context(vec![]), Some(MEMORY), [0.7, 0.0, 0.0]),
+            component(Scope::Context(vec![]), Some(TIME_CONSTANT), [0.7, 0.0, 0.0]),
         ],
     };
     KalmanFilter::new(dynamics, &arr2(&[[0.9]]), Array1::zeros(1))
 }
 
-fn variance(line: &KalmanFilter, place: &SampleCovariates, x: f64) -> f64 {
-    line.variances(place, &line.locate(place), &arr1(&[x]))[0]
+fn variance(filter: &KalmanFilter, covariates: &SampleCovariates, x: f64) -> f64 {
+    filter.variances(covariates, &filter.locate(covariates), &arr1(&[x]))[0]
 }
 
 #[test]
@@ -56,12 +51,12 @@ fn variances_equal_those_of_the_gaussian_process() {
             2.0 + 0.3 * first / SPAN + 1.5 * f64::from(tool(i) == "A" && first >= SERVICE);
         4.0 + 0.5 * first / SPAN
             + 0.9 * x(i) * x(j)
-            + 0.7 * (-(time(i) - time(j)).abs() / MEMORY).exp()
+            + 0.7 * (-(time(i) - time(j)).abs() / TIME_CONSTANT).exp()
             + 0.2 * f64::from(lot(i) == lot(j))
             + of_tool * f64::from(tool(i) == tool(j))
     };
-    let mut line = line();
-    line.announce(&Event::new("service", SERVICE).on("tool", "A"));
+    let mut filter = prior_filter();
+    filter.announce(&Event::new("service", SERVICE).on("tool", "A"));
     for next in 0..24 {
         let past = Array2::from_shape_fn((next, next), kernel)
             + Array2::from_diag(&Array1::from_shape_fn(next, noise));
@@ -69,31 +64,36 @@ fn variances_equal_those_of_the_gaussian_process() {
         let explained =
             if next > 0 { invert_positive(&past).unwrap().dot(&cross).dot(&cross) } else { 0.0 };
         let group = lot(next);
-        let place = SampleCovariates {
+        let covariates = SampleCovariates {
             time: time(next),
             labels: vec![Some(tool(next))],
             group: Some(&group),
         };
         let (found, expected) =
-            (variance(&line, &place, x(next)), kernel((next, next)) - explained);
+            (variance(&filter, &covariates, x(next)), kernel((next, next)) - explained);
         assert!((found - expected).abs() < 1e-6, "sample {next}: {found} is not {expected}");
-        line.update_covariances(&place, &arr1(&[x(next)]), &arr1(&[noise(next).recip()]));
+        filter.update_covariances(&covariates, &arr1(&[x(next)]), &arr1(&[noise(next).recip()]));
     }
 }
 
 #[test]
 fn batched_updates_give_the_same_covariance_as_sequential_ones() {
     // Tools' effects become inactive and return, and new lots replace old ones.
-    let run = |line: &mut KalmanFilter| {
-        line.announce(&Event::new("service", 1.0).on("tool", "1"));
+    let run = |filter: &mut KalmanFilter| {
+        filter.announce(&Event::new("service", 1.0).on("tool", "1"));
         for i in 0..1_500_usize {
             let (tool, lot) = (if i % 4 == 0 { i * i % 331 } else { i % 3 }, (i / 2).to_string());
             let (tool, time) = (tool.to_string(), i as f64 / 1e2);
-            let place = SampleCovariates { time, labels: vec![Some(&tool)], group: Some(&lot) };
-            line.update_covariances(&place, &arr1(&[(i as f64).cos()]), &arr1(&[(i % 7) as f64]));
+            let covariates =
+                SampleCovariates { time, labels: vec![Some(&tool)], group: Some(&lot) };
+            filter.update_covariances(
+                &covariates,
+                &arr1(&[(i as f64).cos()]),
+                &arr1(&[(i % 7) as f64]),
+            );
         }
     };
-    let (mut singly, mut replayed) = (line(), line());
+    let (mut singly, mut replayed) = (prior_filter(), prior_filter());
     run(&mut singly);
     replayed.replay(run);
     let difference = singly.state.symmetric_covariance() - replayed.state.symmetric_covariance();
@@ -102,16 +102,16 @@ fn batched_updates_give_the_same_covariance_as_sequential_ones() {
 
 #[test]
 fn many_labels_and_exact_readings_leave_the_covariance_small_and_semidefinite() {
-    let mut line = line();
+    let mut filter = prior_filter();
     for i in 0..4_000_usize {
         let (tool, lot) = ((i * i % 997).to_string(), (i / 2).to_string());
-        let place =
+        let covariates =
             SampleCovariates { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
-        line.update_covariances(&place, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
+        filter.update_covariances(&covariates, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
     }
-    let covariance = line.state.symmetric_covariance().index_axis(Axis(0), 0).to_owned();
-    assert!(covariance.nrows() < 150 && line.state.inactive.len() > 300);
+    let covariance = filter.state.symmetric_covariance().index_axis(Axis(0), 0).to_owned();
+    assert!(covariance.nrows() < 150 && filter.state.inactive.len() > 300);
     assert!(eigen(&covariance).unwrap().values.iter().all(|&value| value > -1e-12));
     let at = |tool| SampleCovariates { time: 4.0, labels: vec![Some(tool)], group: None };
-    assert!(variance(&line, &at("4"), 0.0) < 0.5 * variance(&line, &at("new"), 0.0));
+    assert!(variance(&filter, &at("4"), 0.0) < 0.5 * variance(&filter, &at("new"), 0.0));
 }

@@ -33,10 +33,10 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
             (last.is_none() || steps > 0).then_some((1.0, steps as f64))
         });
         // Only a step between two samples shows how large steps are.
-        let seen = chain.nodes.len() - chain.labels();
-        let (scope, evolution) = (Scope::Context(columns.clone()), Evolution::Steps(seen));
+        let step_count = chain.nodes.len() - chain.labels();
+        let (scope, evolution) = (Scope::Context(columns.clone()), Evolution::Steps(step_count));
         let role = Role::Learnt;
-        (seen > 0).then_some(LineTerm { scope, evolution, chain, variance: 0.3, role })
+        (step_count > 0).then_some(LineTerm { scope, evolution, chain, variance: 0.3, role })
     };
     scopes.into_iter().filter_map(term).collect()
 }

@@ -119,22 +119,22 @@ impl FilterState {
         &self,
         dynamics: &Dynamics,
         component: usize,
-        place: &SampleCovariates,
+        covariates: &SampleCovariates,
     ) -> LocatedEffect<'_> {
-        let key = place.key(dynamics, component);
-        let coupled = key.as_ref().and_then(|key| self.position(key));
-        let (slot, since) = match (coupled, key.and_then(|key| self.inactive.get(&key))) {
+        let key = covariates.key(dynamics, component);
+        let active = key.as_ref().and_then(|key| self.position(key));
+        let (slot, since) = match (active, key.and_then(|key| self.inactive.get(&key))) {
             (Some(at), _) => (Slot::Active(at), self.active[at].time),
             (None, Some(inactive)) => (Slot::Inactive(inactive), inactive.time),
             (None, None) => (Slot::Unknown, 0.0),
         };
-        let elapsed = place.time - since;
+        let elapsed = covariates.time - since;
         let persistence = dynamics.transition(component, elapsed);
         LocatedEffect { component, slot, elapsed, persistence }
     }
 
     fn position(&self, key: &EffectKey) -> Option<usize> {
-        self.active.iter().position(|coupled| coupled.key == *key)
+        self.active.iter().position(|effect| effect.key == *key)
     }
 
     pub fn add_means(&self, located: &[LocatedEffect], core: &mut ArrayRef1<f64>) {
@@ -201,16 +201,16 @@ impl FilterState {
     }
 
     /// The time update: activates a sample's effects, and brings those that are older to its time.
-    pub fn time_update(&mut self, dynamics: &Dynamics, place: &SampleCovariates) {
+    pub fn time_update(&mut self, dynamics: &Dynamics, covariates: &SampleCovariates) {
         for component in 0..dynamics.components.len() {
-            let Some(key) = place.key(dynamics, component) else { continue };
+            let Some(key) = covariates.key(dynamics, component) else { continue };
             let prior = &dynamics.components[component];
             let is_idle = prior.prior_variance.iter().chain(&prior.diffusion).all(|&v| v == 0.0);
             if is_idle && self.position(&key).is_none() && !self.inactive.contains_key(&key) {
                 continue;
             }
-            let at = self.activate(dynamics, key, place.time);
-            let (elapsed, index) = (place.time - self.active[at].time, self.slopes() + at);
+            let at = self.activate(dynamics, key, covariates.time);
+            let (elapsed, index) = (covariates.time - self.active[at].time, self.slopes() + at);
             if elapsed <= 0.0 {
                 continue;
             }
@@ -219,7 +219,7 @@ impl FilterState {
                 self.active[at].mean *= persistence;
                 self.apply_or_defer(Scale(index, persistence));
             }
-            self.active[at].time = place.time;
+            self.active[at].time = covariates.time;
             self.apply_or_defer(AddVariance(index, dynamics.process_variance(component, elapsed)));
         }
     }

@@ -52,7 +52,7 @@ impl Model {
         }
         let given = self.inputs.iter().map(|basis| basis.find(inputs));
         let (given, samples) = (given.collect::<Result<Vec<_>, _>>()?, inputs.samples());
-        let mut scores = Regressors {
+        let mut regressors = Regressors {
             values: Array2::zeros((samples, self.score_count())),
             settings: self.known_settings(inputs)?,
             extra_variance: Array1::zeros(samples),
@@ -72,31 +72,30 @@ impl Model {
             let mut standard = basis.standardise(values);
             if standard.iter().any(|x| x.is_nan()) {
                 let core = self.factors.core.slice(s![range.clone(), ..]);
-                let deviations = self.fill_gaps(basis, &core, &mut standard, &mut scores)?;
+                let deviations = self.fill_gaps(basis, &core, &mut standard, &mut regressors)?;
                 if !self.factors.kernels.is_empty() {
-                    let gap_sds = gap_sds.get_or_insert_with(|| Array2::zeros(scores.values.dim()));
+                    let gap_sds =
+                        gap_sds.get_or_insert_with(|| Array2::zeros(regressors.values.dim()));
                     gap_sds.slice_mut(s![.., range.clone()]).assign(&basis.score(&deviations));
                 }
-                scores.warnings.extend(basis.gap_warning(values));
+                regressors.warnings.extend(basis.gap_warning(values));
             }
             let z = basis.score(&standard);
             let outside = (basis.score_count() < basis.size()).then(|| {
                 (row_products(&standard, &standard) - row_products(&z, &z)).mapv(|x| x.max(0.0))
             });
             if let Some(outside) = &outside {
-                scores.extra_variance.scaled_add(basis.novelty, outside);
+                regressors.extra_variance.scaled_add(basis.novelty, outside);
             }
             let apart = basis.samples_set_apart(&z, outside.as_ref(), self.report.samples);
             let combination = || apart.first().map(|&sample| basis.combination_warning(sample));
-            scores.warnings.extend(basis.range_warning(values).or_else(combination));
-            scores.collinearity_breaks.extend(apart.into_iter().map(|sample| (at, sample)));
-            scores.values.slice_mut(s![.., range]).assign(&z);
+            regressors.warnings.extend(basis.range_warning(values).or_else(combination));
+            regressors.collinearity_breaks.extend(apart.into_iter().map(|sample| (at, sample)));
+            regressors.values.slice_mut(s![.., range]).assign(&z);
         }
-        if let Some(sample) = scores
-            .values
-            .rows()
-            .into_iter()
-            .position(|z| z.iter().any(|z| z.is_nan() || z.abs() > LARGEST_SCORE))
+        let is_too_large = |z: &f64| z.is_nan() || z.abs() > LARGEST_SCORE;
+        if let Some(sample) =
+            regressors.values.outer_iter().position(|z| z.iter().any(is_too_large))
         {
             let problem = format!(
                 "expected values within {LARGEST_SCORE:e} standard deviations of the training data; sample {sample} is farther"
@@ -104,20 +103,23 @@ impl Model {
             return Err(Invalid::new("inputs", problem));
         }
         if let Some(gap_sds) = gap_sds {
-            scores.extra_variance += &self.factors.curved_variance(&scores.values, &gap_sds);
+            regressors.extra_variance +=
+                &self.factors.curved_variance(&regressors.values, &gap_sds);
         }
-        let Regressors { values, extra_variance, .. } = self.factors.regressors(scores.values);
-        Ok(Regressors { values, extra_variance: extra_variance + scores.extra_variance, ..scores })
+        let Regressors { values, mut extra_variance, .. } =
+            self.factors.regressors(regressors.values);
+        extra_variance += &regressors.extra_variance;
+        Ok(Regressors { values, extra_variance, ..regressors })
     }
 
     /// Imputes the gaps of one standardised input, and adds the variance that this gives the linear
-    /// terms to `scores`. Returns the standard deviation of each imputed value, and 0 for the others.
+    /// terms to `regressors`. Returns the standard deviation of each imputed value, and 0 for the others.
     fn fill_gaps(
         &self,
         basis: &InputBasis,
         core: &ArrayRef2<f64>,
         standard: &mut Array2<f64>,
-        scores: &mut Regressors,
+        regressors: &mut Regressors,
     ) -> Result<Array2<f64>, Invalid> {
         let mut deviations = Array2::zeros(standard.dim());
         let imputer = basis.imputer(InputBasis::GAP_RIDGE);
@@ -136,7 +138,7 @@ impl Model {
                 row.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
                 imputer.fill(&mut row, &gaps);
                 for &gap in &gaps {
-                    scores.extra_variance[sample] += imputer.variance(gap) * sensitivity[gap];
+                    regressors.extra_variance[sample] += imputer.variance(gap) * sensitivity[gap];
                     deviations[(sample, gap)] = imputer.variance(gap).sqrt();
                 }
             }

@@ -54,29 +54,29 @@ impl KalmanFilter {
         let present = self.default_time();
         let columns = self.dynamics.columns.iter().map(|column| covariates.context.get(column));
         let columns: Vec<_> = columns.collect();
-        let place = |sample: usize| SampleCovariates {
+        let of_sample = |sample: usize| SampleCovariates {
             time: times.map_or(present, |(times, _)| times[sample].value()),
             labels: columns.iter().map(|&labels| labels?[sample].as_deref()).collect(),
             group: covariates.groups.as_ref().map(|groups| groups[sample].as_str()),
         };
-        Ok((0..samples).map(place).collect())
+        Ok((0..samples).map(of_sample).collect())
     }
 
     /// Warnings that name the labels which were left out, and those that no reading has come from.
-    pub fn label_warnings(&self, places: &[SampleCovariates]) -> Vec<String> {
+    pub fn label_warnings(&self, by_sample: &[SampleCovariates]) -> Vec<String> {
         const NAMED: usize = 8;
         const OUTCOME: &str = "so it adds nothing to the prediction, and widens the interval";
         let mut warnings = Vec::new();
-        for (column, (name, seen)) in
+        for (column, (name, histories)) in
             self.dynamics.columns.iter().zip(&self.label_histories).enumerate()
         {
-            let labels = || places.iter().map(|place| place.labels[column]);
+            let labels = || by_sample.iter().map(|covariates| covariates.labels[column]);
             if let Some(sample) = labels().position(|label| label.is_none()) {
                 let field = context_field(name);
                 warnings.push(format!("{field}: sample {sample} has no label, {OUTCOME}"));
             }
             let new: BTreeSet<&str> =
-                labels().flatten().filter(|&label| !seen.contains_key(label)).collect();
+                labels().flatten().filter(|&label| !histories.contains_key(label)).collect();
             if !new.is_empty() {
                 let mut named =
                     Vec::from_iter(new.iter().take(NAMED).map(|new| format!("{new:?}")));
