@@ -8,7 +8,8 @@ use flate2::read::MultiGzDecoder;
 
 use crate::tensor::Invalid;
 
-/// What one request may inflate to, and a way to claim memory that all requests share.
+/// A cap on the bytes that one request may decompress to, and a way to claim some of the memory
+/// that all requests share.
 pub struct Budget<'a> {
     cap: usize,
     inflated: Cell<usize>,
@@ -21,7 +22,7 @@ impl<'a> Budget<'a> {
         Self { cap, inflated: Cell::new(0), reserve }
     }
 
-    /// For what the service wrote itself.
+    /// A budget with no limit, for files that the service wrote itself.
     pub fn unlimited() -> Self {
         Self::new(usize::MAX, &|_| true)
     }
@@ -41,7 +42,8 @@ impl<'a> Budget<'a> {
         self.check_size(field, self.inflated.get())
     }
 
-    /// Holds another form of the same data, such as a workbook's cells, to the cap.
+    /// Checks the size of another form of the same data, such as a workbook's cells, against the
+    /// cap.
     pub fn check_size(&self, field: &str, bytes: usize) -> Result<(), Invalid> {
         if bytes > self.cap {
             return Err(Invalid::too_large(field, "bytes once inflated", self.cap, "more"));
@@ -57,7 +59,8 @@ impl<'a> Budget<'a> {
         self.unpack(field, "a whole gzip file", || Ok(MultiGzDecoder::new(bytes))).map(Cow::Owned)
     }
 
-    /// All of a stream that does not state its size. `what` is what it should be.
+    /// Reads the whole of a stream that does not state its size. `what` names the expected kind of
+    /// stream, for an error message.
     pub fn unpack<R: Read>(
         &self,
         field: &str,
@@ -65,7 +68,7 @@ impl<'a> Budget<'a> {
         open: impl Fn() -> io::Result<R>,
     ) -> Result<Vec<u8>, Invalid> {
         let damaged = |error| Invalid::new(field, format!("expected {what}: {error}"));
-        // A first pass keeps nothing, so a stream past the cap costs no memory.
+        // The first pass only counts the bytes, so a stream that exceeds the cap costs no memory.
         let most = (self.cap.saturating_sub(self.inflated.get()) as u64).saturating_add(1);
         let size = open().and_then(|stream| io::copy(&mut stream.take(most), &mut io::sink()));
         let size = size.map_err(damaged)? as usize;

@@ -1,6 +1,5 @@
 //! The types of number that a binary tensor may hold.
 
-/// A type of number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Element {
     Bool,

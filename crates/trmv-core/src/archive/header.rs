@@ -13,7 +13,8 @@ pub(super) struct Header {
     pub shape: Vec<usize>,
 }
 
-/// The header of a row-major array with a NumPy type such as `<f8`. The data comes next.
+/// The header of a row-major array with a NumPy type such as `<f8`. In a file, the array's data
+/// follows it.
 pub fn header(dtype: &str, shape: &[usize]) -> Vec<u8> {
     let type_descriptor = format!("'{dtype}'").parse().expect("a type is a Python string");
     let header =
@@ -22,7 +23,7 @@ pub fn header(dtype: &str, shape: &[usize]) -> Vec<u8> {
 }
 
 impl Header {
-    /// Also returns how many bytes it took.
+    /// Reads the header, and returns it with its length in bytes.
     pub fn read(file: &mut impl Read) -> Result<(Self, usize), String> {
         let bytes = header_bytes(file)?;
         let header =
@@ -35,7 +36,8 @@ impl Header {
     }
 }
 
-/// The header, if it is plain enough to be given to a parser of Python literals.
+/// The header's bytes, if the header is short and flat enough to be given to a parser of Python
+/// literals.
 fn header_bytes(file: &mut impl Read) -> Result<Vec<u8>, String> {
     const LONGEST: usize = 4096;
     let mut bytes = vec![0; 12];

@@ -38,7 +38,7 @@ pub fn read(field: &str, bytes: &[u8], budget: &Budget) -> Result<Numbers, Inval
 pub struct Array<'a, R> {
     pub field: &'a str,
     data: R,
-    /// The bytes that the file has for its data.
+    /// The length in bytes of the file's data, which follows the header.
     length: usize,
     order: Order,
     /// The type without its byte order, such as `f8`.
@@ -48,7 +48,7 @@ pub struct Array<'a, R> {
 }
 
 impl<'a, R: Read> Array<'a, R> {
-    /// The file is `length` bytes long.
+    /// Reads the header of a file that is `length` bytes long.
     pub fn open(field: &'a str, mut file: R, length: usize) -> Result<Self, Invalid> {
         let invalid =
             |cause: String| Invalid::new(field, format!("expected a .npy array: {cause}"));
@@ -79,7 +79,7 @@ impl<'a, R: Read> Array<'a, R> {
         Ok(Numbers { field: self.field.to_owned(), shape: self.shape, values })
     }
 
-    /// A list of text or of numbers, as text.
+    /// Reads a list of strings or of numbers, and converts each item to text.
     pub fn labels(mut self, budget: &Budget) -> Result<Vec<String>, Invalid> {
         if self.shape.len() > 1 {
             let problem = format!("expected a list of labels, got the shape {:?}", self.shape);
@@ -131,7 +131,8 @@ impl<'a, R: Read> Array<'a, R> {
         })
     }
 
-    /// The number of items, which at `size` bytes each must be all that the file holds.
+    /// The number of items in the shape. At `size` bytes each, they must fill the file's data
+    /// exactly.
     fn count(&self, size: usize) -> Result<usize, Invalid> {
         let is_empty = self.shape.contains(&0);
         let count = if is_empty { 0 } else { dense_entries(self.field, &self.shape)? };
@@ -146,7 +147,7 @@ impl<'a, R: Read> Array<'a, R> {
         Ok(count)
     }
 
-    /// Passes on the data in pieces that hold whole numbers.
+    /// Calls `take` with successive pieces of the data. No number is split between two pieces.
     fn read_data(&mut self, mut take: impl FnMut(&[u8])) -> Result<(), Invalid> {
         const PIECE: usize = 1 << 16;
         let damaged = |error| Invalid::new(self.field, format!("the file is damaged: {error}"));
@@ -157,7 +158,7 @@ impl<'a, R: Read> Array<'a, R> {
             take(piece);
             left -= piece.len();
         }
-        // An archive compares its checksum when it is read to the end.
+        // The zip reader verifies a member's checksum only once it has been read to the end.
         match self.data.read(&mut [0]).map_err(damaged)? {
             0 => Ok(()),
             _ => Err(Invalid::new(self.field, "the file is damaged: it is longer than it says")),

@@ -20,13 +20,13 @@ pub fn is_archive(bytes: &[u8]) -> bool {
 pub struct Archive<'a> {
     field: &'a str,
     zip: ZipArchive<Cursor<&'a [u8]>>,
-    /// The arrays that are still there, by name.
+    /// The index in the zip of each array that has not been taken, by name.
     members: BTreeMap<String, usize>,
     budget: &'a Budget<'a>,
 }
 
 impl<'a> Archive<'a> {
-    /// A model with the most inputs, each of the highest order, has fewer.
+    /// A model with the most inputs, each of the highest order, has fewer arrays than this.
     const MAX_ARRAYS: usize = 2048;
 
     /// Refuses an archive that would inflate past the budget, before any of it is inflated.
@@ -67,12 +67,13 @@ impl<'a> Archive<'a> {
         self.take(name, |array, budget| array.numbers(budget))
     }
 
-    /// A list of text or of numbers, as text.
+    /// Takes a list of strings or of numbers, and converts each item to text.
     pub fn labels(&mut self, name: &str) -> Result<Vec<String>, Invalid> {
         self.take(name, |array, budget| array.labels(budget))
     }
 
-    /// Refuses any array that was not taken. `expected` says which ones have a meaning.
+    /// Refuses the archive if any array was not taken. `expected` names the arrays that are
+    /// allowed, for the error message.
     pub fn finish(self, expected: &str) -> Result<(), Invalid> {
         if self.members.is_empty() {
             return Ok(());
@@ -81,7 +82,7 @@ impl<'a> Archive<'a> {
         Err(Invalid::new(self.field, format!("expected only {expected}, got also {got}")))
     }
 
-    /// Opens an array, and has `read` read it.
+    /// Removes the named array from the archive, and returns what `read` makes of it.
     pub fn take<T>(
         &mut self,
         name: &str,
@@ -128,7 +129,7 @@ impl ArchiveWriter {
         self.write(name, "<u4", &[counts.len()], counts, u32::to_le_bytes);
     }
 
-    /// An array of one byte string.
+    /// Writes a scalar array that holds one byte string.
     pub fn text(&mut self, name: &str, text: &[u8]) {
         self.write(name, &format!("|S{}", text.len()), &[], text, |byte| [byte]);
     }

@@ -13,7 +13,7 @@ use crate::tensor::algebra::unravel;
 use crate::tensor::check::check_shape;
 use crate::text::{quote, shorten};
 
-/// A kind of file, and the newest version of it.
+/// The name of a file format, and its newest version.
 pub struct Format {
     pub name: &'static str,
     pub version: u32,
@@ -26,7 +26,8 @@ struct Stamp {
 }
 
 impl Format {
-    /// Begins a file with its stamp, `meta` and the layout's coordinates and fields.
+    /// Begins a file with the format's name and version, `meta`, and the layout's coordinates and
+    /// fields.
     pub fn create(&self, meta: &impl Serialize, layout: &Layout, capacity: usize) -> ArchiveWriter {
         #[derive(Serialize)]
         struct Stamped<T> {
@@ -48,7 +49,7 @@ impl Format {
         file
     }
 
-    /// Checks a file's stamp, and reads the rest of `meta`.
+    /// Checks a file's format name and version, and reads the rest of `meta`.
     pub fn open<'a, T: DeserializeOwned>(
         &self,
         bytes: &'a [u8],
@@ -69,7 +70,7 @@ impl Format {
             );
             return Err(Invalid::new("file.meta", problem));
         }
-        // Each value in a list may become a `String`, even if it is empty.
+        // Each item of a JSON list may take the memory of a `String`, even if the item is empty.
         budget.hold("file.meta", size_of::<String>() * text.matches(',').count())?;
         Ok((read_meta(&text)?, Stored(archive)))
     }
@@ -84,14 +85,14 @@ fn read_meta<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
     Ok(meta)
 }
 
-/// The arrays of a file that has the right stamp.
+/// The arrays of a file whose format name and version have been checked.
 pub struct Stored<'a>(pub Archive<'a>);
 
 /// In an expected shape, an axis of any size.
 pub const ANY: usize = usize::MAX;
 
 impl Stored<'_> {
-    /// An array of the given shape, whose values are not looked at.
+    /// Takes an array of the given shape, without checking its values.
     pub fn shaped<D: Dimension>(
         &mut self,
         name: &str,
@@ -110,7 +111,7 @@ impl Stored<'_> {
         })
     }
 
-    /// An array of the given shape, whose values all lie in `range`.
+    /// Takes an array of the given shape, whose values must all lie in `range`.
     pub fn within<D: Dimension>(
         &mut self,
         name: &str,

@@ -18,7 +18,6 @@ pub struct UnknownEffect {
     pub cause: Confounding,
 }
 
-/// What hides a feature's effect, the gravest cause last. Later releases may add other causes.
 #[derive(
     Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema,
 )]

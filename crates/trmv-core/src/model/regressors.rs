@@ -39,7 +39,7 @@ impl Regressors {
 }
 
 impl Model {
-    /// Checks the inputs against the model, fills their gaps and scores them.
+    /// The regressors of a request's inputs, which are first checked against the model.
     #[doc(hidden)]
     pub fn score(&self, inputs: &Inputs) -> Result<Regressors, Invalid> {
         let names = || self.inputs.iter().map(|input| input.name.as_str());

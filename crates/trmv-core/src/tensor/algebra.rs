@@ -6,7 +6,8 @@ use ndarray::{Array1, Array2, ArrayRef, ArrayRef2, ArrayView2, ArrayViewMut2, Di
 
 use super::linalg::{self, Breakdown, Eigen};
 
-/// The sizes before, at and after `mode`, which make any tensor one of three modes.
+/// The product of the sizes before `mode`, its size, and the product of those after it. Any tensor
+/// can be read as a three-way tensor of that shape.
 pub(crate) fn split_at_mode(shape: &[usize], mode: usize) -> (usize, usize, usize) {
     (shape[..mode].iter().product(), shape[mode], shape[mode + 1..].iter().product())
 }
@@ -151,8 +152,8 @@ pub(crate) fn design(bases: &[Array2<f64>], entries: &[u32]) -> Array2<f64> {
 
 /// The squared singular values and the left singular vectors of a matrix.
 ///
-/// They come from the Gram matrix of its short side, which is quick and costs half the digits.
-/// Directions whose energy is lost in rounding are left out, but one is always kept.
+/// Both come from the smaller of the two Gram matrices, which is quicker than an SVD but loses half
+/// the digits. Axes whose eigenvalue is only rounding error are left out, but one is always kept.
 pub fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     const ROUNDING: f64 = 1e-13;
     let Eigen { values, vectors } = linalg::eigen(&short_gram(a))?;
@@ -168,7 +169,7 @@ pub fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     })
 }
 
-/// The eigenvalues along those axes, which cost far less than the axes do.
+/// The eigenvalues of [`principal_axes`], with none left out. They cost far less than the axes do.
 pub(crate) fn principal_eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
     linalg::eigenvalues(&short_gram(a))
 }
@@ -177,7 +178,7 @@ fn short_gram(a: &ArrayRef2<f64>) -> Array2<f64> {
     if a.nrows() <= a.ncols() { linalg::gram(&a.t()) } else { linalg::gram(a) }
 }
 
-/// The fewest leading components that hold `share` of the energy.
+/// The fewest leading `eigenvalues` that hold `share` of the sum of all.
 pub(crate) fn rank_for_share(eigenvalues: &[f64], share: f64) -> usize {
     let wanted = share * eigenvalues.iter().sum::<f64>();
     let mut held = 0.0;

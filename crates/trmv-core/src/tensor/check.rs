@@ -29,7 +29,7 @@ impl Invalid {
         Self { field: field.into(), ..self }
     }
 
-    /// The same error, told in other words.
+    /// The same error, with another description of the problem.
     pub fn with_problem(self, problem: impl Into<String>) -> Self {
         Self { problem: problem.into(), ..self }
     }

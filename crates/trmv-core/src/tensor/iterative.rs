@@ -8,7 +8,7 @@ pub(crate) struct Effort {
     pub steps: usize,
     /// The factor by which the preconditioned residual must fall.
     pub reduction: f64,
-    /// It also stops once about this much is left to gain in `b·x − ½ x·A x`.
+    /// The solver also stops once about this much is left to gain in `b·x − ½ x·A x`.
     pub negligible: f64,
 }
 
@@ -55,7 +55,7 @@ pub(crate) fn conjugate_gradients(
     }
 }
 
-/// `Σ a ∘ b`
+/// The Frobenius inner product `Σ a_ij b_ij`.
 pub(crate) fn inner(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> f64 {
     match (a.as_slice(), b.as_slice()) {
         (Some(a), Some(b)) => ndarray::aview1(a).dot(&ndarray::aview1(b)),

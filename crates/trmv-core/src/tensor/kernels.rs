@@ -40,13 +40,14 @@ pub(crate) fn row_squares(rows: &ArrayRef2<f64>) -> Vec<f64> {
 
 /// `eˣ` for `x ≤ 0`, to within a few units of the last place, and 0 where it is below 10⁻⁴³.
 ///
-/// Unlike a call into the C library it has no branch, so a loop over it can be [`vectorised`]. It
-/// is `2ᵏ eʳ` with `|r| ≤ ½ ln 2` (Cody and Waite, *Software Manual for the Elementary Functions*, 1980).
+/// Unlike the C library's `exp`, this has no branch, so a loop over it can be [`vectorised`]. It
+/// computes `2ᵏ eʳ` with `|r| ≤ ½ ln 2` (Cody and Waite, *Software Manual for the Elementary
+/// Functions*, 1980).
 #[inline(always)]
 pub(crate) fn decay(x: f64) -> f64 {
-    /// Adding this rounds to a whole number, which then stands in the low bits.
+    /// Adding this constant rounds a number to an integer, which the low bits of the sum then hold.
     const SHIFT: f64 = 1.5 * (1_u64 << 52) as f64;
-    /// `ln 2` in two parts. The first is so short that its multiples are exact.
+    /// `ln 2` as a sum of two parts. The first has so few bits that its multiples are exact.
     const LN_2: [f64; 2] = [0.693_359_375, -2.121_944_400_546_905_8e-4];
     let shifted = x * std::f64::consts::LOG2_E + SHIFT;
     let r = (x - (shifted - SHIFT) * LN_2[0]) - (shifted - SHIFT) * LN_2[1];

@@ -1,7 +1,7 @@
-//! Eight numbers that are computed on together, so that one pass serves them all with vector instructions.
+//! A vector of eight `f64`s, called *lanes*, whose arithmetic compiles to vector instructions.
 //!
-//! They are eight units, eight patterns or eight columns. A lane's result never depends on its
-//! neighbours.
+//! The lanes may hold eight samples, eight elements of a core or eight columns of a matrix. One
+//! lane's result never depends on another lane.
 
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Sub, SubAssign};
 
@@ -14,13 +14,14 @@ pub(crate) const LANES: usize = 8;
 pub(crate) struct Lanes(pub [f64; LANES]);
 
 impl Lanes {
-    /// The values from `first` on. Past the last of `count`, that one is repeated.
+    /// `value(first)`, `value(first + 1)` and so on. Indices from `count` on repeat
+    /// `value(count − 1)`.
     #[inline(always)]
     pub fn of(first: usize, count: usize, value: impl Fn(usize) -> f64) -> Self {
         Self(std::array::from_fn(|lane| value((first + lane).min(count - 1))))
     }
 
-    /// [`Self::of`] for values that lie side by side.
+    /// [`Self::of`] for the elements of a slice.
     #[inline(always)]
     pub fn load(values: &[f64], first: usize) -> Self {
         match values[first..].first_chunk() {
@@ -47,13 +48,15 @@ impl Lanes {
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        // If the compiler saw the sum, it would narrow the vectors of the loop before it to suit.
+        // Hide the sum from the optimiser, which would otherwise narrow the vectors of the loop
+        // that computed the lanes.
         let a = std::hint::black_box(self).0;
         ((a[0] + a[4]) + (a[2] + a[6])) + ((a[1] + a[5]) + (a[3] + a[7]))
     }
 }
 
-/// Gives each of up to eight `rows`, laid end to end, a lane. Spare lanes repeat the last row.
+/// Transposes up to eight `rows`, laid end to end, so that each row fills one lane. Spare lanes
+/// repeat the last row.
 #[inline(always)]
 pub(crate) fn interleave(rows: &[f64], lanes: &mut [Lanes]) {
     let width = lanes.len();
@@ -72,7 +75,7 @@ pub(crate) fn separate(lanes: &[Lanes], rows: &mut [f64]) {
     }
 }
 
-/// The reverse of [`Lanes::load`], for each run of `values` in turn.
+/// The reverse of [`Lanes::load`]: writes each of the `runs` to the next eight `values`.
 #[inline(always)]
 pub(crate) fn join(mut runs: impl Iterator<Item = Lanes>, values: &mut [f64]) {
     let (whole, rest) = values.as_chunks_mut();
@@ -107,8 +110,9 @@ pub(crate) fn scale(values: &mut [Lanes], by: Lanes) {
     }
 }
 
-/// Emits no instruction, but stops the compiler from vectorising across the turns of the loop around
-/// it. With AVX-512 it would gather each lane from eight turns, which is four times slower.
+/// Emits no instruction, but stops the compiler from vectorising across the iterations of the
+/// enclosing loop. With AVX-512 the compiler would gather each lane from eight iterations, which is
+/// four times slower.
 #[inline(always)]
 fn keep_lanes_together() {
     #[cfg(target_arch = "x86_64")]
@@ -118,7 +122,8 @@ fn keep_lanes_together() {
     }
 }
 
-/// The lanes are spelt out, so that no build leaves a loop over them.
+/// Implements an operator lane by lane. The lanes are written out, so that no build profile leaves
+/// a loop over them.
 macro_rules! operator {
     ($operator:ident $method:ident, $assigning:ident $assign:ident, $sign:tt) => {
         impl $operator for Lanes {

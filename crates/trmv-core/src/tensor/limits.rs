@@ -16,7 +16,7 @@ pub const FILES: usize = 50_000;
 pub const COLUMNS: usize = 100_000;
 /// Entries of a response's core: the product of its ranks.
 pub(crate) const CORE: usize = 1024;
-/// The size of a value. Sums of fourth powers of such values are still finite.
+/// The absolute value of a number. Sums of fourth powers of such numbers are still finite.
 pub const MAGNITUDE: f64 = 1e60;
 /// Bytes that one fit may need.
 pub(crate) const FIT_MEMORY: usize = 8 << 30;

@@ -102,7 +102,7 @@ pub(crate) fn eigen(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     })
 }
 
-/// Its values alone, largest first.
+/// The eigenvalues of a symmetric matrix, largest first.
 pub(crate) fn eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
     let values =
         view(a).self_adjoint_eigenvalues(Side::Lower).map_err(|_| Breakdown("eigenvalue"))?;

@@ -8,7 +8,7 @@ use super::limits;
 
 /// A response with gaps, stored as its readings alone.
 ///
-/// Readings are kept in row-major order, so every spelling of the same data is the same value.
+/// Readings are kept in row-major order, so the same data compare equal however they were given.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Measured {
     shape: Vec<usize>,
@@ -74,7 +74,7 @@ impl Measured {
                 starts.push(values.len());
             }
             entries.push((position - (starts.len() - 1) * size) as u32);
-            // Adding zero turns −0 into 0, which not every spelling can tell apart.
+            // Adding zero turns −0 into 0, since some input formats cannot tell the two apart.
             values.push(value + 0.0);
             next = position + 1;
         }
@@ -135,7 +135,7 @@ impl Measured {
         Self { shape: self.shape.clone(), starts, entries, values }
     }
 
-    /// The same pattern of readings, with `values` in their place.
+    /// A copy with the same entries measured, and with `values` as the readings.
     pub fn with_values(&self, values: Vec<f64>) -> Self {
         assert_eq!(values.len(), self.count());
         Self {
@@ -166,8 +166,8 @@ impl Measured {
         counts
     }
 
-    /// For each entry, whether it has one value in many samples while other entries vary, as the
-    /// cells off a wafer's edge do. It then says nothing of the noise.
+    /// For each entry, whether it is padding: it has one value in many samples while other entries
+    /// vary, as the cells off a wafer's edge do. Padding says nothing of the noise.
     pub(crate) fn padding(&self) -> Vec<bool> {
         const MIN_READINGS: usize = 5;
         let mut ranges = vec![(f64::MAX, f64::MIN); self.size()];

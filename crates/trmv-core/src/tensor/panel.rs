@@ -10,11 +10,11 @@ use super::algebra::matrix;
 use super::lanes::{LANES, Lanes, add_scaled, dot, scale};
 use super::processor::{register_width, vectorised};
 
-/// The rows of a tile. Its columns are one [`Lanes`].
+/// The number of rows in a tile. A tile is one [`Lanes`] wide.
 pub(crate) const TILE: usize = 4;
 pub(crate) type Tile = [Lanes; TILE];
 
-/// Rows and columns beyond those that were asked for fill up the last tiles.
+/// A row-major matrix, padded with extra rows and columns so that it holds whole tiles.
 #[derive(Clone, Default)]
 pub(crate) struct Panel {
     lanes: Vec<Lanes>,
@@ -28,7 +28,8 @@ impl Panel {
         Self { lanes: vec![Lanes::default(); rows.next_multiple_of(TILE) * width], width }
     }
 
-    /// Has `fill` change each row of zeros in turn, so that a large panel is written once.
+    /// Calls `fill` with each row's index and that row, which starts as zeros. Rows are zeroed in
+    /// small batches, so that a large panel passes through the cache only once.
     #[inline(always)]
     pub fn from_rows(
         rows: usize,
@@ -97,7 +98,7 @@ impl Panel {
         cast_slice_mut(self.row_mut(row))
     }
 
-    /// So many rows, with their padding.
+    /// The first `rows` rows, with their padding.
     pub fn view(&self, rows: usize) -> ArrayView2<'_, f64> {
         matrix(cast_slice(&self.lanes[..rows * self.width]), rows, self.width * LANES)
     }
@@ -108,13 +109,13 @@ impl Panel {
         cast_slice_mut(&mut self.lanes)
     }
 
-    /// Sets some leading rows to zero.
+    /// Sets the first `rows` rows to zero.
     #[inline(always)]
     pub fn clear(&mut self, rows: usize) {
         self.lanes[..rows * self.width].fill(Lanes::default());
     }
 
-    /// Copies some rows over the leading ones.
+    /// Copies these `rows` over the first rows of the panel.
     pub fn move_up(&mut self, rows: Range<usize>) {
         self.lanes.copy_within(rows.start * self.width..rows.end * self.width, 0);
     }
@@ -126,7 +127,7 @@ impl Panel {
         other.sum_outer(column, (self, row * stride, [stride, 1]), inner)
     }
 
-    /// The same of `selfᵀ · other`.
+    /// [`Self::times`] for `selfᵀ · other`.
     #[inline(always)]
     pub fn transposed_times(
         &self,
@@ -160,7 +161,8 @@ impl Panel {
         };
         let register = register_width();
         if register == LANES {
-            // Four sums would each wait for their last addition, so the odd turns get four more.
+            // Each of the four sums would wait on its previous addition, so every second `k` goes
+            // to four more sums.
             let (mut odd, mut k) = (Tile::default(), inner.start);
             while k < last {
                 (sums, odd) = (add_fused(sums, factors(k)), add_fused(odd, factors(k + 1)));
@@ -207,7 +209,7 @@ impl Panel {
         add_scaled(to, Lanes::all(by), from);
     }
 
-    /// `self[to] += by · other[from]` for each `(to, by, from)`. The two have one width.
+    /// `self[to] += by · other[from]` for each `(to, by, from)`. The panels must be equally wide.
     #[inline(always)]
     pub fn add_rows(&mut self, other: &Self, terms: impl Iterator<Item = (usize, f64, usize)>) {
         // Most rows are too short to pay for a loop.
@@ -228,7 +230,8 @@ impl Panel {
         }
     }
 
-    /// `product = self[a] · other[b]` for each `(product, (a, b))`. The two have one width.
+    /// `product = self[a] · other[b]` for each `(product, (a, b))`. The panels must be equally
+    /// wide.
     #[inline(always)]
     pub fn dot_rows<'a>(
         &self,
@@ -259,9 +262,10 @@ impl Panel {
         );
     }
 
-    /// Adds `aᵀ b` to the upper triangle of so many rows. `a` and `b` have `depth` rows.
+    /// Adds `aᵀ b` to the upper triangle of the first `rows` rows. `a` and `b` have `depth` rows.
     pub fn add_upper_product(&mut self, rows: usize, (a, b): (&Self, &Self), depth: usize) {
-        /// So many of their rows are summed over at once, while they are in the cache.
+        /// The number of rows of `a` and `b` that are summed over at once, while they are in the
+        /// cache.
         const BATCH: usize = 128;
         for inner in (0..depth).step_by(BATCH).map(|first| first..depth.min(first + BATCH)) {
             for column in 0..self.width {
@@ -281,7 +285,8 @@ impl Panel {
 
 fn width_for(columns: usize) -> usize {
     let width = columns.div_ceil(LANES);
-    // At such a stride, a column would crowd into a few of the cache's sets.
+    // If a long row's stride were a multiple of 4, a column would crowd into a few of the cache's
+    // sets.
     width + usize::from(width >= 12 && width.is_multiple_of(4))
 }
 

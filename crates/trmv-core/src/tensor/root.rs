@@ -9,7 +9,7 @@ use super::linalg::Breakdown;
 use super::panel::{Panel, TILE, Tile};
 use super::processor::vectorised;
 
-/// The upper triangle `U` with `U Uᵀ = A⁻¹`.
+/// The upper triangular `U` with `U Uᵀ = A⁻¹`, for a positive definite `A`.
 #[derive(Clone)]
 pub(crate) struct InverseRoot {
     pub upper: Panel,
@@ -63,7 +63,7 @@ impl InverseRoot {
         self.size
     }
 
-    /// `A⁻¹`, of which only the upper triangle is whole.
+    /// `A⁻¹`. Only its upper triangle is complete.
     pub fn inverse(&self) -> Panel {
         let (lower, mut inverse) = (self.transposed(), Panel::zeros(self.size, self.size));
         for column in 0..self.size.div_ceil(LANES) {
@@ -102,7 +102,7 @@ impl InverseRoot {
         solved
     }
 
-    /// Some `rows` of `X U`, from the start of a tile on.
+    /// These `rows` of `X U`. The first must be a multiple of [`TILE`].
     pub fn times_root(&self, x: &Panel, rows: Range<usize>) -> Panel {
         let (first, mut spread) = (rows.start, Panel::zeros(rows.len(), self.size));
         self.for_tiles(
@@ -114,7 +114,7 @@ impl InverseRoot {
         spread
     }
 
-    /// Adds the square of each row of `X U` to its sum.
+    /// Adds the squared norm of each row of `X U` to its element of `sums`, where `X` is `rows`.
     pub fn add_squares(&self, rows: &Panel, sums: &mut [f64]) {
         let mut squares = vec![Tile::default(); sums.len().div_ceil(TILE)];
         self.for_tiles(
@@ -138,7 +138,7 @@ impl InverseRoot {
         rows: Range<usize>,
         mut visit: impl FnMut((usize, usize), Tile),
     ) {
-        /// So many rows share a column of `U` while it is in the cache.
+        /// The number of rows that use a column of `U` while that column is in the cache.
         const BATCH: usize = 64;
         for first in rows.clone().step_by(BATCH) {
             for column in 0..self.size.div_ceil(LANES) {

@@ -33,7 +33,8 @@ impl Basis {
         basis
     }
 
-    /// The same, with only the rows of `spanning` set.
+    /// [`Self::spanning`] before it orthonormalises: the field `spanning` is set, and `rows` is
+    /// zero.
     fn unfinished(leading: &ArrayRef2<f64>, rank: usize) -> Self {
         let (size, mut random) = (leading.ncols(), ChaCha8Rng::seed_from_u64(rank as u64));
         let given = |at| leading.get(at).copied();
@@ -86,15 +87,16 @@ impl Basis {
 
 /// The leading left singular vectors of a matrix that changes little from one call to the next.
 ///
-/// One step of subspace iteration a round keeps up with it, at a cost in proportion to its size.
+/// One step of subspace iteration in each call tracks them, at a cost in proportion to the matrix's
+/// size.
 pub(crate) struct Subspace {
     basis: Basis,
-    /// The matrix in that basis.
+    /// The matrix, projected on `basis`.
     image: Array2<f64>,
     gram: Array2<f64>,
     /// The squared singular values, largest first.
     pub eigenvalues: Vec<f64>,
-    /// A row for each singular vector, in that basis.
+    /// A row for each singular vector, in the coordinates of `basis`.
     axes: Array2<f64>,
     scratch: MemBuffer,
 }
@@ -127,8 +129,8 @@ impl Subspace {
         }
     }
 
-    /// The leading subspace of a matrix that is seen only once, by so many power `steps` (Halko,
-    /// Martinsson and Tropp, *Finding Structure with Randomness*, 2011, algorithm 4.4).
+    /// The leading subspace of a fixed matrix, by `steps` power iterations from a random start
+    /// (Halko, Martinsson and Tropp, *Finding Structure with Randomness*, 2011, algorithm 4.4).
     pub fn of<E: From<Breakdown>>(
         matrix: &ArrayRef2<f64>,
         width: usize,
@@ -139,7 +141,8 @@ impl Subspace {
         let mut basis = Basis::unfinished(&Array2::zeros((0, rows)), width.min(rows));
         match basis.is_full() {
             true => basis.orthonormalise(),
-            // The first power step needs only their span, and leaves them orthonormal.
+            // The first power step needs only the span of the random rows, and orthonormalises
+            // them.
             false => basis.rows.assign(&basis.spanning),
         }
         let mut subspace = Self::with_basis(basis, columns);
@@ -196,10 +199,12 @@ impl Subspace {
         checkpoint()
     }
 
-    /// Proposition 1: lowers each singular value by `by`, to no less than 0.
+    /// Singular value thresholding, the TRMV paper's Proposition 1: lowers each singular value of
+    /// `matrix` by `by`, to no less than 0.
     ///
-    /// Those beyond the subspace are lowered as if they were all equal. That is exact when they
-    /// all vanish, when they are equal, as those of noise nearly are, and as `by` goes to 0.
+    /// The singular values outside the subspace are lowered as if they were all equal. That is
+    /// exact when they all vanish, when they are equal, as those of noise nearly are, and as `by`
+    /// goes to 0.
     pub fn shrink<E: From<Breakdown>>(
         &mut self,
         matrix: &mut ArrayRef2<f64>,

@@ -1,6 +1,7 @@
 //! Runs a few large tasks on the threads of the current rayon pool.
 //!
-//! A parallel iterator compiles rayon's scheduler anew for each closure. Here it is compiled once.
+//! A parallel iterator compiles rayon's scheduler anew for each closure. These functions pass trait
+//! objects, so the scheduler is compiled once.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,8 +19,8 @@ pub(crate) fn map_tasks<I: Send, T: Send>(
     slots.into_iter().map(|(_, result)| result.expect("every job has run")).collect()
 }
 
-/// [`map_tasks`] for tasks that may fail. Once one has, those after it that have not begun never do.
-/// So the error is always that of the first to fail in order, on any number of threads.
+/// [`map_tasks`] for tasks that may fail. Once a task has failed, no later task begins. So the
+/// error is always that of the earliest task that fails, on any number of threads.
 pub(crate) fn try_map_tasks<I: Send, T: Send, E: Send>(
     tasks: impl IntoIterator<Item = I>,
     run: impl Fn(I) -> Result<T, E> + Sync,

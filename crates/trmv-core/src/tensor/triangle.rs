@@ -1,18 +1,18 @@
 //! Eight symmetric matrices of one size, one in each lane.
 //!
-//! A matrix library spends longer on entering a small matrix than on its arithmetic. Here the
-//! textbook loops run on eight at once, and so on full vectors whatever the size.
+//! For a small matrix, a call into a matrix library costs more than the arithmetic. Here the
+//! textbook loops run on eight matrices at once, and so on full vectors whatever the size.
 
 use ndarray::Array2;
 
 use super::lanes::{LANES, Lanes, add_scaled, dot};
 use super::linalg::{self, Breakdown};
 
-/// Eight matrices of more rows than this outgrow the cache. They go to the matrix library one by
-/// one for whatever costs the cube of their size.
+/// Eight matrices of more rows than this outgrow the cache. For operations of cubic cost, such
+/// matrices go to the matrix library one by one.
 const LARGE: usize = 96;
 
-/// The lower triangle, row by row.
+/// The lower triangles of the eight matrices, row by row.
 pub(crate) struct Triangle {
     values: Vec<Lanes>,
     size: usize,
@@ -42,7 +42,7 @@ impl Triangle {
             return result;
         }
         let row = |at: usize| &p[at.min(size - 1) * size..][..size];
-        // Two rows by two, which halves what is fetched.
+        // Compute blocks of 2 × 2, which halves the loads from memory.
         for (a, b) in (0..size).step_by(2).flat_map(|a| (0..=a).step_by(2).map(move |b| (a, b))) {
             let (left, right) = ([row(a), row(a + 1)], [row(b), row(b + 1)]);
             let mut sums = [[Lanes::default(); 2]; 2];
@@ -95,7 +95,7 @@ impl Triangle {
         }
     }
 
-    /// Multiplies a row and its column.
+    /// Multiplies the row and the column at `index` by `by`.
     #[inline(always)]
     pub fn scale(&mut self, index: usize, by: f64) {
         if by != 1.0 {
@@ -142,9 +142,9 @@ impl Triangle {
     /// `b ← A⁻¹ b` and `A ← A⁻¹` for a positive definite `A`, and returns `ln det A`. Solving keeps
     /// digits that multiplying by the inverse would lose.
     ///
-    /// It eliminates from the last row up, which gives `A = Lᵀ D L`. The inverse then grows from the
-    /// first row down (Erisman and Tinney, *On Computing Certain Elements of the Inverse of a Sparse
-    /// Matrix*, 1975).
+    /// Elimination runs from the last row up, which gives `A = Lᵀ D L`. The inverse then grows from
+    /// the first row down (Erisman and Tinney, *On Computing Certain Elements of the Inverse of a
+    /// Sparse Matrix*, 1975).
     #[inline(always)]
     pub fn solve_and_invert(&mut self, b: &mut [Lanes]) -> Result<Lanes, Breakdown> {
         if self.size > LARGE {

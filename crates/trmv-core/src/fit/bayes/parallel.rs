@@ -59,7 +59,8 @@ pub fn map_lanes<T: Send>(
 /// Builds a matrix from zeros, with `run` changing each block of rows. Each block starts at a
 /// multiple of [`LANES`].
 ///
-/// Each thread zeroes its own blocks, since for a large matrix that is a pass through memory.
+/// Each block is zeroed on the thread that fills it, since for a large matrix zeroing is a pass
+/// through memory.
 pub fn build(
     (count, width): (usize, usize),
     work: usize,

@@ -4,7 +4,6 @@
 //! decide what is tried and when to stop, and so which local optimum is found and how soon. A
 //! *sweep* is one round of coordinate ascent, and a *gain* is a rise of the ELBO, in nats.
 
-/// The fields are documented with their reasons, and [`TUNING`] gives their values.
 pub struct Tuning {
     /// The mean map is first fitted alone only if the standardised readings have at least this root
     /// mean square. A smaller map is well under the variation, and the sweeps can find it.

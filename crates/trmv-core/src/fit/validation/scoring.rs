@@ -39,7 +39,6 @@ pub(in crate::fit) struct HeldOutError {
     pub(super) variances: [f64; 2],
 }
 
-/// Scores one candidate model.
 struct Scorer<'a> {
     problem: &'a Problem<'a>,
     baseline: &'a [f64],

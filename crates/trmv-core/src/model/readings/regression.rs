@@ -24,7 +24,6 @@ pub(super) struct PriorRoot {
     design: Array2<f64>,
 }
 
-/// The regression `r = F w + e` of one sample's residuals.
 pub(super) struct Regression {
     /// `F`: a row for each reading.
     pub design: Array2<f64>,

@@ -287,7 +287,7 @@ fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile_on_every_processor(
 #[test]
 fn each_lane_of_a_triangle_is_solved_and_inverted_on_its_own() {
     let mut draws = Draws::new(2);
-    // The last goes to the matrix library.
+    // The last size is large enough to go to the matrix library.
     for size in [1, 2, 5, 12, 97] {
         let (all, x) =
             ([(); LANES].map(|()| draws.positive_definite(size)), draws.matrix(size, LANES));
