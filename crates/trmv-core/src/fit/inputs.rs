@@ -189,9 +189,7 @@ fn impute(
         for (mut sample, gaps) in
             standardised.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
         {
-            if monitor.cancelled() {
-                return Err(FitError::Cancelled);
-            }
+            monitor.check_cancelled()?;
             imputer.fill(&mut sample, gaps);
         }
         ridge *= 0.6;

@@ -27,6 +27,12 @@ pub trait Monitor: Sync {
 /// A monitor that ignores the fit.
 impl Monitor for () {}
 
+impl dyn Monitor + '_ {
+    pub(super) fn check_cancelled(&self) -> Result<(), FitError> {
+        if self.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
+    }
+}
+
 /// A regression of a response with missing entries on the inputs' principal component scores.
 pub(super) struct Problem<'a> {
     /// The design matrix `Z`, samples × scores. It has no column of ones, and may have no columns.
@@ -97,7 +103,7 @@ impl Problem<'_> {
     }
 
     pub fn check_cancelled(&self) -> Result<(), FitError> {
-        if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
+        self.monitor.check_cancelled()
     }
 
     /// Appends an iteration to `history` and tells the monitor. Fails if the fit was cancelled.

@@ -113,7 +113,7 @@ impl Model {
     }
 
     /// Imputes the gaps of one standardised input, and adds the variance that this gives the linear
-    /// terms to `regressors`. Returns the standard deviation of each imputed value, and 0 for the others.
+    /// terms to `regressors`. Returns each imputed value's standard deviation, and 0 for the others.
     fn fill_gaps(
         &self,
         basis: &InputBasis,

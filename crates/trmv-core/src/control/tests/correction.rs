@@ -3,9 +3,10 @@
 use ndarray::{Array1, Array2, ArrayD, Axis, arr1, arr2};
 
 use super::*;
-use crate::control::bounded::{solve, truncated_svd};
+use crate::control::bounded::solve;
 use crate::control::{AdviceError, Bounds, Goal, Recommendation, Side};
 use crate::tensor::algebra::expand;
+use crate::tensor::linalg::truncated_svd;
 
 /// The oracle for bounded least squares: tries every way to put each variable at a bound or to
 /// leave it free, and takes the minimum-norm solution among the best.

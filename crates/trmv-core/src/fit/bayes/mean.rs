@@ -122,10 +122,8 @@ impl Mean {
         (coupled, root): (Vec<usize>, Array2<f64>),
         weights: &Array2<f64>,
     ) -> Option<Array1<f64>> {
-        let (predictor, nugget) = (
-            self.regression.linear_predictor(),
-            self.regression.prior.random_effect.by_pattern()[0],
-        );
+        let (predictor, nugget) =
+            (self.regression.linear_predictor(), self.regression.prior.random_effect.of_pattern(0));
         let values = (likelihood.gradient(&predictor) * nugget + predictor).remove_axis(Axis(1));
         let gradient =
             &level.gradient - &project(&(weights * &(values - &*self.values)), bases).row(0);

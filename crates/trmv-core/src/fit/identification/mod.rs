@@ -76,9 +76,7 @@ pub(super) fn examine(
     let controls = Controls::new(&panel, model, scores, &independent);
     let residuals = OnceLock::new();
     let diagnose = |&feature: &FeatureId| {
-        if monitor.cancelled() {
-            return Err(FitError::Cancelled);
-        }
+        monitor.check_cancelled()?;
         let variation = Variation::new(&panel, &controls, model, feature);
         let residuals = || residuals.get_or_init(|| Residuals::new(&panel, model, scores));
         let Some(cause) = variation.followed else {
@@ -86,7 +84,11 @@ pub(super) fn examine(
             return Ok(lack_of_evidence(model, feature, &variation, variance_inflation));
         };
         let gain = residuals().gain((&panel, &controls), model, feature, &variation);
-        Ok(Some(Confounded { cause, is_fed_forward: variation.is_fed_forward, gain }))
+        Ok::<_, FitError>(Some(Confounded {
+            cause,
+            is_fed_forward: variation.is_fed_forward,
+            gain,
+        }))
     };
     let diagnoses = independent.iter().zip(try_map_tasks(&independent, diagnose)?);
     found

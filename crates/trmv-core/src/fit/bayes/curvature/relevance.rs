@@ -135,11 +135,11 @@ impl PatternData {
         let mut terms = [(); 2].map(|()| Array2::zeros((samples.len(), samples.len())));
         for block in &regression.prior.blocks {
             let rows = features.slice(s![block.features.clone(), ..]);
-            add_product(&mut terms[0], block.variance.by_pattern()[r], &rows.t(), &rows);
+            add_product(&mut terms[0], block.variance.of_pattern(r), &rows.t(), &rows);
         }
         for (at, kernel) in kernels {
             let sum = &mut terms[usize::from(state.data.line_terms[*at].scope == Scope::Group)];
-            sum.scaled_add(regression.prior.processes[*at].variance.by_pattern()[r], kernel);
+            sum.scaled_add(regression.prior.processes[*at].variance.of_pattern(r), kernel);
         }
         let variances = likelihood
             .diagonals
@@ -147,7 +147,7 @@ impl PatternData {
             .select(Axis(0), samples)
             .mapv(|precision| precision.recip().min(1e6 * residual_variance));
         let (gradients, effect_variance) =
-            (posterior.gradients.column(r), regression.prior.random_effect.by_pattern()[r]);
+            (posterior.gradients.column(r), regression.prior.random_effect.of_pattern(r));
         Self {
             targets: (&posterior.means.column(r) - &regression.random_effects.column(r))
                 .select(Axis(0), samples)

@@ -146,8 +146,7 @@ impl Pass<'_> {
     }
 
     fn variance(&self, process: usize, r: usize) -> f64 {
-        let variance = &self.regression.prior.processes[process].variance;
-        variance.shared * variance.relative[r]
+        self.regression.prior.processes[process].variance.of_pattern(r)
     }
 
     /// The posterior of pattern `r`. Factors `A` if its `filter` is given, and otherwise `K`.
@@ -158,9 +157,7 @@ impl Pass<'_> {
         filter: Option<&PatternFilter>,
         features: &mut Features,
     ) -> Result<PatternPosterior, FitError> {
-        if self.monitor.cancelled() {
-            return Err(FitError::Cancelled);
-        }
+        self.monitor.check_cancelled()?;
         let (units, lane) = (self.likelihood.diagonals.ncols(), r % LANES);
         let (weights, first) = match filter {
             Some(filter) => self.by_features(r, &filtered[0], filter, features)?,

@@ -62,7 +62,7 @@ impl Regression {
         let (active, priors): (Vec<usize>, Vec<_>) =
             on.flat_map(|block| block.features.clone().map(|f| (f, &block.variance))).unzip();
         let prior = Array2::from_shape_fn((self.patterns(), active.len()), |(r, at)| {
-            priors[at].shared * priors[at].relative[r]
+            priors[at].of_pattern(r)
         });
         let information = multiply(&likelihood.diagonals, &self.design.squares.t());
         let signal = &prior * &information.select(Axis(1), &active);
@@ -140,9 +140,7 @@ impl Regression {
         let parts = parallel::map_rows(by_unit, work, |patterns, mut by_unit| {
             let (mut features, mut factors) = (Features::default(), Vec::new());
             for (r, by_unit) in patterns.zip(flat_mut(&mut by_unit).chunks_exact_mut(units)) {
-                if monitor.cancelled() {
-                    return Err(FitError::Cancelled);
-                }
+                monitor.check_cancelled()?;
                 let (coupling, precisions) = (&coupling[r], row(&likelihood.diagonals, r));
                 factors.push(match coupling.is_cheaper_by_units(units) {
                     true => self.factorise_by_units(coupling, precisions, by_unit)?,
@@ -157,7 +155,7 @@ impl Regression {
                     }
                 });
             }
-            Ok(factors)
+            Ok::<_, FitError>(factors)
         });
         Ok(parts.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
     }

@@ -48,9 +48,7 @@ impl Likelihood {
             let (mut precisions, mut log_det_ratio) = (Vec::new(), 0.0);
             let packed = flat(packed)[units.start * stored.len()..].chunks(LANES * stored.len());
             for (shifts, packed) in flat_mut(&mut shifts).chunks_mut(LANES * width).zip(packed) {
-                if monitor.cancelled() {
-                    return Err(FitError::Cancelled);
-                }
+                monitor.check_cancelled()?;
                 precisions.push(vectorised(
                     #[inline(always)]
                     || {
@@ -66,7 +64,7 @@ impl Likelihood {
                     },
                 )?);
             }
-            Ok((precisions, log_det_ratio))
+            Ok::<_, FitError>((precisions, log_det_ratio))
         });
         let (mut precisions, mut log_det_ratio) = (Vec::new(), 0.0);
         for part in parts {

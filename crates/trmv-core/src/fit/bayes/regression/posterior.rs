@@ -142,9 +142,7 @@ fn unit_covariances(
         let (mut covariances, mut sums) = (Vec::new(), vec![[Lanes::default(); 2]; width]);
         let mut p = vec![Lanes::default(); usize::from(has_effects) * width * width];
         for run in runs {
-            if monitor.cancelled() {
-                return Err(FitError::Cancelled);
-            }
+            monitor.check_cancelled()?;
             let (g, first) = (&likelihood.precisions[run], run * LANES);
             let variances = |r: usize| Lanes::of(first, count, |unit| by_unit[r * count + unit]);
             let variances = Vec::from_iter((0..width).map(variances));
@@ -160,7 +158,7 @@ fn unit_covariances(
                 },
             ));
         }
-        Ok((covariances, sums))
+        Ok::<_, FitError>((covariances, sums))
     });
     let (mut covariances, mut sums) = (Vec::new(), [(); 2].map(|()| Array1::zeros(width)));
     for part in parts {

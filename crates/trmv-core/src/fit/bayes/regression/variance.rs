@@ -51,6 +51,10 @@ impl Variance {
         &self.relative * self.shared
     }
 
+    pub fn of_pattern(&self, pattern: usize) -> f64 {
+        self.shared * self.relative[pattern]
+    }
+
     pub fn log_density(&self) -> f64 {
         -SHRINKAGE * self.relative.iter().map(|rho| rho.ln() + rho.recip() - 1.0).sum::<f64>()
     }
