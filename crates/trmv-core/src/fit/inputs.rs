@@ -102,13 +102,8 @@ fn standardising_basis(
         parts = parts::find(&input.values, &input.shape, &centre, &mut variance);
     }
     let scale = Zip::from(&variance).and(&centre).map_collect(|&variance, centre| match variance {
-        0.0 => {
-            if centre.abs() > 1e-100 {
-                centre.abs()
-            } else {
-                1.0
-            }
-        }
+        0.0 if centre.abs() > 1e-100 => centre.abs(),
+        0.0 => 1.0,
         _ => variance.sqrt(),
     });
     let basis = InputBasis {
@@ -190,14 +185,12 @@ fn impute(
     while ridge > InputBasis::GAP_RIDGE {
         basis.rotation = principal_directions(standardised, MAX_SCORES)?;
         score(basis, standardised);
-        let filler = basis.imputer(ridge);
+        let imputer = basis.imputer(ridge);
         for (mut sample, gaps) in
             standardised.rows_mut().into_iter().zip(&gaps).filter(|(_, gaps)| !gaps.is_empty())
         {
-            if monitor.cancelled() {
-                return Err(FitError::Cancelled);
-            }
-            filler.fill(&mut sample, gaps);
+            monitor.check_cancelled()?;
+            imputer.fill(&mut sample, gaps);
         }
         ridge *= 0.6;
     }
@@ -238,7 +231,7 @@ fn rotate_by_parts(
     let eigenvectors = linalg::eigen(&gram(&multiply(samples, &span)))?.vectors;
     basis.rotation = multiply(&span, &eigenvectors);
     let loadings = ranges.into_iter().map(|range| eigenvectors.slice(s![range, ..]).t().to_owned());
-    Ok(loadings.zip(parts.iter().map(|part| part.is_quiet)).collect())
+    Ok(loadings.zip(parts.iter().map(|part| part.is_near_constant)).collect())
 }
 
 /// The principal axes along which the samples vary, up to `most` of them.

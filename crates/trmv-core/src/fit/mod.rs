@@ -105,10 +105,10 @@ fn fit_once(
     let mut outliers_by_input = Vec::new();
     for (encoded, concerns, outliers) in try_map_tasks(data.inputs.iter().enumerate(), encode)? {
         warnings.extend(concerns.into_iter().flatten());
-        parts.extend(encoded.parts.into_iter().map(|(loadings, is_quiet)| Part {
+        parts.extend(encoded.parts.into_iter().map(|(loadings, is_near_constant)| Part {
             input: bases.len(),
             loadings,
-            is_near_constant: is_quiet,
+            is_near_constant,
         }));
         outliers_by_input.push(outliers);
         bases.push(encoded.basis);
@@ -259,10 +259,6 @@ fn solve_by_bayes(
 }
 
 fn require_finite(estimate: Result<Estimate, FitError>) -> Result<Estimate, FitError> {
-    let is_finite = estimate.as_ref().map_or(true, Estimate::is_finite);
-    if is_finite {
-        estimate
-    } else {
-        Err(FitError::Numerical("its result is not finite".to_owned()))
-    }
+    let not_finite = || FitError::Numerical("its result is not finite".to_owned());
+    Some(estimate?).filter(Estimate::is_finite).ok_or_else(not_finite)
 }

@@ -10,7 +10,7 @@ use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::line::KalmanFilter;
 use crate::model::{Factors, InputBasis, Model, Report, Step, TermShare, Uncertainty};
-use crate::tensor::Measured;
+use crate::tensor::{Measured, number_labels};
 
 /// Watches a fit from another thread.
 pub trait Monitor: Sync {
@@ -26,6 +26,12 @@ pub trait Monitor: Sync {
 
 /// A monitor that ignores the fit.
 impl Monitor for () {}
+
+impl dyn Monitor + '_ {
+    pub(super) fn check_cancelled(&self) -> Result<(), FitError> {
+        if self.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
+    }
+}
 
 /// A regression of a response with missing entries on the inputs' principal component scores.
 pub(super) struct Problem<'a> {
@@ -63,12 +69,12 @@ pub(super) struct Estimate {
     pub factors: Factors,
     pub uncertainty: Uncertainty,
     /// The state-space model of context, drift and events, if the data have a time or a context.
-    pub line: Option<KalmanFilter>,
-    /// The terms of `line`. Each `share` holds the term's variance per entry, not yet normalised.
+    pub filter: Option<KalmanFilter>,
+    /// The terms of `filter`. Each `share` holds the term's variance per entry, not yet normalised.
     pub line_variances: Vec<TermShare>,
     /// For each input, its [`novelty`](crate::model::InputBasis::novelty).
     pub novelty: Vec<f64>,
-    /// The between-group variance, averaged over entries. Without a `line`, `uncertainty.sample`
+    /// The between-group variance, averaged over entries. Without a `filter`, `uncertainty.sample`
     /// includes it.
     pub between_group_variance: f64,
     /// The factor by which the terms' prior variances were multiplied. See [`super::slope_scale`].
@@ -97,7 +103,7 @@ impl Problem<'_> {
     }
 
     pub fn check_cancelled(&self) -> Result<(), FitError> {
-        if self.monitor.cancelled() { Err(FitError::Cancelled) } else { Ok(()) }
+        self.monitor.check_cancelled()
     }
 
     /// Appends an iteration to `history` and tells the monitor. Fails if the fit was cancelled.
@@ -122,20 +128,15 @@ impl Problem<'_> {
 pub(super) fn number_groups<T: Eq + std::hash::Hash>(
     labels: impl IntoIterator<Item = T>,
 ) -> Option<Vec<usize>> {
-    let mut numbers = std::collections::HashMap::new();
-    let number = |label| {
-        let next = numbers.len();
-        *numbers.entry(label).or_insert(next)
-    };
-    let groups: Vec<usize> = labels.into_iter().map(number).collect();
-    groups.contains(&1).then_some(groups)
+    let (groups, count) = number_labels(labels);
+    (count > 1).then_some(groups)
 }
 
 impl Estimate {
     pub fn into_model(self, problem: &Problem, inputs: Vec<InputBasis>, report: Report) -> Model {
         let (method, layout) = (problem.options.method, problem.layout.clone());
         let mut model = Model::new(method, inputs, layout, self.factors, self.uncertainty, report);
-        model.filter = self.line;
+        model.filter = self.filter;
         model
     }
 
@@ -167,9 +168,9 @@ impl Estimate {
         let numbers =
             matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
         let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
-        let tracked = self.line.iter().flat_map(|line| {
-            let means = line.state.active.iter().flat_map(|weights| &weights.mean);
-            line.state.covariance.iter().chain(means)
+        let tracked = self.filter.iter().flat_map(|filter| {
+            let means = filter.state.active.iter().flat_map(|effect| &effect.mean);
+            filter.state.covariance.iter().chain(means)
         });
         numbers.chain(steps).chain(tracked).all(|number| number.is_finite())
     }

@@ -13,6 +13,9 @@ use crate::tensor::algebra::{expand, project};
 use crate::tensor::iterative::{Effort, conjugate_gradients};
 use crate::tensor::linalg::{multiply, multiply_into};
 
+/// The index of a feature's input, and the feature's row-major index within that input.
+pub(crate) type FeatureId = (usize, usize);
+
 /// The standardisation and the projection of one input, as they were fitted in training.
 ///
 /// Vectors with an element for each feature are flattened samples. Matrices are row-major.
@@ -87,7 +90,7 @@ impl InputBasis {
     /// An imputer that takes the standardised features for Gaussian, with the covariance of the
     /// scores in training plus `ridge · I`.
     pub fn imputer(&self, ridge: f64) -> Imputer {
-        let shrinkage = self.score_rms.mapv(|spread| spread / (spread * spread + ridge).sqrt());
+        let shrinkage = self.score_rms.mapv(|rms| rms / (rms * rms + ridge).sqrt());
         Imputer { smoother: self.loadings() * shrinkage.insert_axis(ndarray::Axis(1)), ridge }
     }
 }

@@ -2,11 +2,12 @@
 //!
 //! A *batch* is a matrix with one flattened tensor in each row.
 
-use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, s};
+use ndarray::{Array1, Array2, ArrayRef, ArrayRef2, ArrayView2, ArrayViewMut2, Dimension, s};
 
 use super::linalg::{self, Breakdown, Eigen};
 
-/// The sizes before, at and after `mode`, which make any tensor one of three modes.
+/// The product of the sizes before `mode`, its size, and the product of those after it. Any tensor
+/// can be read as a three-way tensor of that shape.
 pub(crate) fn split_at_mode(shape: &[usize], mode: usize) -> (usize, usize, usize) {
     (shape[..mode].iter().product(), shape[mode], shape[mode + 1..].iter().product())
 }
@@ -29,12 +30,12 @@ pub(crate) fn matrix_mut(data: &mut [f64], rows: usize, columns: usize) -> Array
     ArrayViewMut2::from_shape((rows, columns), data).expect("the slice fills the shape")
 }
 
-/// The entries of a matrix that this crate allocated, and so laid out row by row.
-pub(crate) fn flat(a: &ArrayRef2<f64>) -> &[f64] {
+/// The entries of an array that this crate allocated, and so laid out in row-major order.
+pub(crate) fn flat<D: Dimension>(a: &ArrayRef<f64, D>) -> &[f64] {
     a.as_slice().expect("the matrix is row-major")
 }
 
-pub(crate) fn flat_mut(a: &mut ArrayRef2<f64>) -> &mut [f64] {
+pub(crate) fn flat_mut<D: Dimension>(a: &mut ArrayRef<f64, D>) -> &mut [f64] {
     a.as_slice_mut().expect("the matrix is row-major")
 }
 
@@ -96,6 +97,11 @@ pub(crate) fn transform<'a>(
     result.unwrap_or_else(|| batch.as_standard_layout().into_owned())
 }
 
+/// The number of elements of a core: the product of the bases' ranks.
+pub fn core_size(bases: &[Array2<f64>]) -> usize {
+    bases.iter().map(|basis| basis.ncols()).product()
+}
+
 /// From cores to full tensors: `×_k V_k` in every mode.
 pub fn expand(cores: &ArrayRef2<f64>, bases: &[Array2<f64>]) -> Array2<f64> {
     transform(cores, bases.iter().map(|basis| basis.view()))
@@ -136,7 +142,7 @@ pub(crate) fn design_row<'a>(
 
 /// [`design_row`] for several entries.
 pub(crate) fn design(bases: &[Array2<f64>], entries: &[u32]) -> Array2<f64> {
-    let width = bases.iter().map(|basis| basis.ncols()).product();
+    let width = core_size(bases);
     let mut rows = Array2::zeros((entries.len(), width));
     for (row, &entry) in flat_mut(&mut rows).chunks_exact_mut(width).zip(entries) {
         design_row(bases, entry as usize, row);
@@ -146,8 +152,8 @@ pub(crate) fn design(bases: &[Array2<f64>], entries: &[u32]) -> Array2<f64> {
 
 /// The squared singular values and the left singular vectors of a matrix.
 ///
-/// They come from the Gram matrix of its short side, which is quick and costs half the digits.
-/// Directions whose energy is lost in rounding are left out, but one is always kept.
+/// Both come from the smaller of the two Gram matrices, which is quicker than an SVD but loses half
+/// the digits. Axes whose eigenvalue is only rounding error are left out, but one is always kept.
 pub fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     const ROUNDING: f64 = 1e-13;
     let Eigen { values, vectors } = linalg::eigen(&short_gram(a))?;
@@ -163,7 +169,7 @@ pub fn principal_axes(a: &ArrayRef2<f64>) -> Result<Eigen, Breakdown> {
     })
 }
 
-/// The eigenvalues along those axes, which cost far less than the axes do.
+/// The eigenvalues of [`principal_axes`], with none left out. They cost far less than the axes do.
 pub(crate) fn principal_eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<f64>, Breakdown> {
     linalg::eigenvalues(&short_gram(a))
 }
@@ -172,12 +178,12 @@ fn short_gram(a: &ArrayRef2<f64>) -> Array2<f64> {
     if a.nrows() <= a.ncols() { linalg::gram(&a.t()) } else { linalg::gram(a) }
 }
 
-/// The fewest leading components that hold `share` of the energy.
+/// The fewest leading `eigenvalues` that hold `share` of the sum of all.
 pub(crate) fn rank_for_share(eigenvalues: &[f64], share: f64) -> usize {
     let wanted = share * eigenvalues.iter().sum::<f64>();
     let mut held = 0.0;
-    let enough = eigenvalues.iter().position(|energy| {
-        held += energy;
+    let enough = eigenvalues.iter().position(|eigenvalue| {
+        held += eigenvalue;
         held >= wanted
     });
     enough.map_or(eigenvalues.len(), |last| last + 1)

@@ -12,7 +12,7 @@ use super::{Case, Finding};
 use crate::control::recommend::Solution;
 use crate::control::variable::ManipulatedVariable;
 use crate::model::slopes::is_precise;
-use crate::model::{Confounding, Model, Regressors, some_of};
+use crate::model::{Confounding, Regressors, some_of};
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     // The features whose effects are unknown, by input and cause.
@@ -36,14 +36,10 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
             ),
         }
     };
-    unknown.into_iter().map(finding).chain(contradicted(case.model)).collect()
-}
-
-/// A stated effect that the data contradict is not known either. That holds for an input that is
-/// not adjusted too, since the advice must cancel its effect.
-fn contradicted(model: &Model) -> Option<Finding> {
-    let (field, detail) = model.contradiction()?;
-    Some(Finding { field, detail })
+    // A stated effect that the data contradict is not known either. That holds for an input that is
+    // not adjusted too, since the advice must cancel its effect.
+    let contradicted = case.model.contradiction().map(|(field, detail)| Finding { field, detail });
+    unknown.into_iter().map(finding).chain(contradicted).collect()
 }
 
 /// Why the effect of the variable at index `at` is unknown, if it is.
@@ -83,10 +79,10 @@ fn cause(case: &Case, solution: &Solution, at: usize) -> Option<&'static str> {
 /// Whether the advice takes a variable's input out of the subspace in which it varied in training,
 /// though the request's values lay within it.
 fn is_set_apart(case: &Case, solution: &Solution, variable: &ManipulatedVariable) -> bool {
-    let is_apart = |scores: &Regressors| {
-        scores.collinearity_breaks.contains(&(variable.input, solution.samples.start))
+    let is_apart = |regressors: &Regressors| {
+        regressors.collinearity_breaks.contains(&(variable.input, solution.samples.start))
     };
-    is_apart(case.advised_scores) && !is_apart(case.given_scores)
+    is_apart(case.advised_regressors) && !is_apart(case.given_regressors)
 }
 
 /// Whether a variable goes so far beyond its training range that the standard error of the move's
@@ -100,8 +96,8 @@ fn is_extrapolated(case: &Case, solution: &Solution, at: usize) -> bool {
     if is_inside || solution.relations.involves(at) || !model.is_examined(variable.input) {
         return false;
     }
-    let regressors =
-        case.advised_scores.values.slice(s![solution.samples.start..=solution.samples.start, ..]);
+    let sample = solution.samples.start;
+    let regressors = case.advised_regressors.values.slice(s![sample..=sample, ..]);
     let to_centre = model.loadings(&[variable.indices()])
         * ((basis.centre[variable.feature] - value) / variable.scale);
     let central = model

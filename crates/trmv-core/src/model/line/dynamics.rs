@@ -10,10 +10,11 @@
 //! Ornstein–Uhlenbeck:  a = exp(−|Δ| / τ), q = σ² (1 − a²)
 //! ```
 
-use ndarray::{Array1, Array2, ArrayRef1, s};
+use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use crate::data::Clock;
+use crate::tensor::linalg::{gram, row_products};
 
 /// A random walk's variance grows for at most this many spans, which keeps it finite.
 const MAX_SPANS: f64 = 1e9;
@@ -70,30 +71,41 @@ impl Dynamics {
         regressors.dot(&self.directions.slice(s![1.., ..])) + self.directions.row(0)
     }
 
+    /// The covariance of a core whose coefficients on the patterns have these `variances`.
+    pub fn core_covariance(&self, variances: &ArrayRef1<f64>) -> Array2<f64> {
+        gram(&(&self.patterns * &variances.sqrt().insert_axis(Axis(1))))
+    }
+
+    /// The trace of [`Self::core_covariance`], which is the sum of the variances of all entries.
+    pub fn total_variance(&self, variances: &ArrayRef1<f64>) -> f64 {
+        variances.dot(&row_products(&self.patterns, &self.patterns))
+    }
+
     /// The transition coefficient `a`, which is the same forwards and backwards in time.
     pub fn transition(&self, component: usize, elapsed: f64) -> f64 {
         self.components[component]
             .time_constant
-            .map_or(1.0, |memory| (-elapsed.abs() / memory).exp())
+            .map_or(1.0, |time_constant| (-elapsed.abs() / time_constant).exp())
     }
 
     /// The process variance `q`, for each pattern.
     pub fn process_variance(&self, component: usize, elapsed: f64) -> Array1<f64> {
-        let VarianceComponent { time_constant: memory, prior_variance: spread, diffusion, .. } =
+        let VarianceComponent { time_constant, prior_variance, diffusion, .. } =
             &self.components[component];
-        match memory {
-            Some(memory) => spread * -(-2.0 * elapsed.abs() / memory).exp_m1(),
+        match time_constant {
+            Some(time_constant) => {
+                prior_variance * -(-2.0 * elapsed.abs() / time_constant).exp_m1()
+            }
             None => diffusion * (elapsed.abs() / self.span).min(MAX_SPANS),
         }
     }
 
     /// The prior variance at a given time of an effect that no sample has measured.
     pub fn prior(&self, component: usize, time: f64) -> Array1<f64> {
-        let VarianceComponent { time_constant: memory, prior_variance: spread, .. } =
-            &self.components[component];
-        match memory {
-            Some(_) => spread.clone(),
-            None => self.process_variance(component, time - self.origin) + spread,
+        let VarianceComponent { time_constant, prior_variance, .. } = &self.components[component];
+        match time_constant {
+            Some(_) => prior_variance.clone(),
+            None => self.process_variance(component, time - self.origin) + prior_variance,
         }
     }
 

@@ -30,11 +30,16 @@ fn config() -> ProptestConfig {
     }
 }
 
-struct Draws(ChaCha8Rng);
+/// Seeded random matrices, for the tests of all modules.
+pub(crate) struct Draws(pub ChaCha8Rng);
 
 impl Draws {
-    fn new(seed: u64) -> Self {
+    pub(crate) fn new(seed: u64) -> Self {
         Self(ChaCha8Rng::seed_from_u64(seed))
+    }
+
+    pub(crate) fn normals(&mut self, rows: usize, columns: usize) -> Array2<f64> {
+        Array2::from_shape_simple_fn((rows, columns), || self.0.sample(rand_distr::StandardNormal))
     }
 
     /// A random matrix that is laid out by rows, by columns, or with steps and backwards.
@@ -282,7 +287,7 @@ fn an_inverse_root_undoes_its_matrix_at_every_fill_of_a_tile_on_every_processor(
 #[test]
 fn each_lane_of_a_triangle_is_solved_and_inverted_on_its_own() {
     let mut draws = Draws::new(2);
-    // The last goes to the matrix library.
+    // The last size is large enough to go to the matrix library.
     for size in [1, 2, 5, 12, 97] {
         let (all, x) =
             ([(); LANES].map(|()| draws.positive_definite(size)), draws.matrix(size, LANES));

@@ -12,16 +12,14 @@ mod report;
 use ndarray::ArrayD;
 use trmv_core::fit::{Options, fit};
 use trmv_core::{Dataset, Inputs, Measured, Model};
-use trmv_studies::{
-    Fab, Sampling, Study, spe, {self as studies},
-};
+use trmv_studies::{self as studies, Fab, Sampling, Study, spe};
 
 /// A simulated overlay study with 90% of the entries missing and a noise standard deviation of 0.2.
 fn wafers(seed: u64, fab: Fab) -> Study {
     studies::fab(Sampling::new(seed).missing(0.9).noise(0.2), &fab).unwrap()
 }
 
-fn trained(data: &Dataset) -> Model {
+pub(crate) fn trained(data: &Dataset) -> Model {
     fit(data, &Options::default()).unwrap()
 }
 
