@@ -8,9 +8,8 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
-use super::bounded;
-use super::in_sample;
 use super::variable::ManipulatedVariable;
+use super::{bounded, in_sample};
 use crate::data::Inputs;
 use crate::model::{FeatureId, Model, Relation, rounded};
 use crate::tensor::Invalid;
