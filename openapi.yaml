@@ -2973,7 +2973,6 @@ components:
     Confounding:
       type: string
       description: |-
-        What hides a feature's effect, the gravest cause last. Later releases may add other causes.
         Why the data cannot show a feature's effect, the gravest cause last. Later releases may add
         other causes.
       enum:

@@ -1,6 +1,6 @@
 //! Tensor regression with missing values: the numerics behind the `trmv` service.
 //!
-//! From several tensor inputs, [`fit`] learns a tensor response of which most entries were never
+//! From several tensor inputs, [`fit()`] learns a tensor response of which most entries were never
 //! measured. Samples come first in every array, and NaN marks a gap.
 //!
 //! ```

@@ -28,11 +28,10 @@ pub(super) fn decoded_size(bytes: &[u8]) -> usize {
     if Encoding::utf8_valid_up_to(bytes) == bytes.len() { 0 } else { 3 * bytes.len() }
 }
 
-/// Whether the first line or its line end has a NUL. Later NULs may be an instrument's padding.
+/// Whether there is a NUL in the first four bytes, as in UTF-32, or in UTF-16 that begins with ASCII.
+/// Later NULs may be an instrument's padding.
 pub(super) fn starts_with_nuls(bytes: &[u8]) -> bool {
-    let start = &bytes[..bytes.len().min(1 << 10)];
-    let end = start.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(start.len());
-    start.iter().take(end + 2).any(|&byte| byte == 0)
+    bytes.iter().take(4).any(|&byte| byte == 0)
 }
 
 /// Counted from 1, and `None` for valid UTF-8.

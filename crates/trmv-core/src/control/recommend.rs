@@ -251,9 +251,12 @@ impl Model {
             // cannot be tested alone.
             let acts_alone = !solution.relations.involves(at)
                 && self.inputs[variable.input].size() <= MAX_FEATURES;
-            let sweep =
-                || self.sweep((variable.indices(), &loadings.row(at)), (scores, variable.current));
-            variable.stated_effect.is_none() && acts_alone && !self.has_significant_effect(&sweep())
+            let profile = || {
+                self.profile((variable.indices(), &loadings.row(at)), (scores, variable.current))
+            };
+            variable.stated_effect.is_none()
+                && acts_alone
+                && !self.has_significant_effect(&profile())
         };
         solution.variables.iter().enumerate().map(is_insignificant).collect()
     }

@@ -60,12 +60,12 @@ fn effect(model: &Model, feature: FeatureId) -> Option<Array1<f64>> {
     if model.confounding(feature).is_some() && !is_share {
         return None;
     }
-    let sweep = model.central_sweep(feature);
-    if !is_share && !model.has_significant_effect(&sweep) {
+    let profile = model.central_profile(feature);
+    if !is_share && !model.has_significant_effect(&profile) {
         return Some(Array1::zeros(model.layout.size()));
     }
     // A known effect is linear, so a curved one cannot be passed on.
-    model.is_nearly_linear(feature).then(|| model.slope(&sweep))
+    model.is_nearly_linear(feature).then(|| model.slope(&profile))
 }
 
 /// A copy of the data that states each parent's effect which the `first` fit could not identify,

@@ -18,11 +18,11 @@ pub struct UnknownEffect {
     pub cause: Confounding,
 }
 
+/// Why the data cannot show a feature's effect, the gravest cause last. Later releases may add
+/// other causes.
 #[derive(
     Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema,
 )]
-/// Why the data cannot show a feature's effect, the gravest cause last. Later releases may add
-/// other causes.
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Confounding {

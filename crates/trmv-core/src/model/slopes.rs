@@ -26,7 +26,7 @@ pub(crate) fn is_precise(square: f64, variance: f64) -> bool {
 }
 
 /// The regressors of one sample as one feature passes through its training range.
-pub(crate) struct Sweep {
+pub(crate) struct Profile {
     /// A row each for the low end, the middle and the high end.
     regressors: Array2<f64>,
     /// The width of the range, in the feature's own unit.
@@ -51,37 +51,37 @@ impl Model {
         all
     }
 
-    /// The sweep of a feature with this `loading`, for a sample with these `scores` and that `value`.
-    pub(crate) fn sweep(
+    /// The profile of a feature with this `loading`, for a sample with these `scores` and that `value`.
+    pub(crate) fn profile(
         &self,
         ((input, feature), loading): (FeatureId, &ArrayRef1<f64>),
         (scores, value): (&ArrayRef1<f64>, f64),
-    ) -> Sweep {
+    ) -> Profile {
         let basis = &self.inputs[input];
         let (low, high) = (basis.low[feature], basis.high[feature]);
         let moves =
             (ndarray::arr1(&[low, low.midpoint(high), high]) - value) / basis.scale[feature];
         let scores = moves.insert_axis(Axis(1)) * loading.view() + scores.view();
-        Sweep { regressors: self.factors.regressors(scores).values, width: high - low }
+        Profile { regressors: self.factors.regressors(scores).values, width: high - low }
     }
 
-    /// The sweep of a feature while all others are at their centres.
-    pub(crate) fn central_sweep(&self, (input, feature): FeatureId) -> Sweep {
+    /// The profile of a feature while all others are at their centres.
+    pub(crate) fn central_profile(&self, (input, feature): FeatureId) -> Profile {
         let (loadings, scores) =
             (self.loadings(&[(input, feature)]), Array1::zeros(self.score_count()));
         let centre = self.inputs[input].centre[feature];
-        self.sweep(((input, feature), &loadings.row(0)), (&scores, centre))
+        self.profile(((input, feature), &loadings.row(0)), (&scores, centre))
     }
 
-    /// Whether any contrast of the sweep is significant.
-    pub(crate) fn has_significant_effect(&self, sweep: &Sweep) -> bool {
-        self.contrasts(sweep).any(|contrast| self.is_significant(&contrast))
+    /// Whether any contrast of the profile is significant.
+    pub(crate) fn has_significant_effect(&self, profile: &Profile) -> bool {
+        self.contrasts(profile).any(|contrast| self.is_significant(&contrast))
     }
 
-    /// Whether any contrast of the sweep [`is_precise`], even with its variance multiplied by
+    /// Whether any contrast of the profile [`is_precise`], even with its variance multiplied by
     /// `inflation`.
-    pub(crate) fn has_precise_effect(&self, sweep: &Sweep, inflation: f64) -> bool {
-        self.contrasts(sweep).any(|contrast| {
+    pub(crate) fn has_precise_effect(&self, profile: &Profile, inflation: f64) -> bool {
+        self.contrasts(profile).any(|contrast| {
             let (square, variance) = self.contrast_square_and_variance(&contrast);
             is_precise(square, inflation * variance)
         })
@@ -89,15 +89,18 @@ impl Model {
 
     /// The contrasts to test. A curved model needs the quadratic one, since a bowl is level from
     /// end to end.
-    fn contrasts(&self, sweep: &Sweep) -> impl Iterator<Item = Array1<f64>> {
+    fn contrasts(&self, profile: &Profile) -> impl Iterator<Item = Array1<f64>> {
         let is_curved = !self.factors.kernels.is_empty();
-        [sweep.linear_contrast()].into_iter().chain(is_curved.then(|| sweep.quadratic_contrast()))
+        [profile.linear_contrast()]
+            .into_iter()
+            .chain(is_curved.then(|| profile.quadratic_contrast()))
     }
 
-    /// The change of the response for one unit of the feature, from one end of a sweep to the other.
-    pub(crate) fn slope(&self, sweep: &Sweep) -> Array1<f64> {
-        let core =
-            (sweep.linear_contrast() / sweep.width).dot(&self.factors.core).insert_axis(Axis(0));
+    /// The change of the response for one unit of the feature, from one end of a profile to the other.
+    pub(crate) fn slope(&self, profile: &Profile) -> Array1<f64> {
+        let core = (profile.linear_contrast() / profile.width)
+            .dot(&self.factors.core)
+            .insert_axis(Axis(0));
         expand(&core, &self.factors.bases).remove_axis(Axis(0))
     }
 
@@ -105,7 +108,7 @@ impl Model {
     pub(crate) fn effect_map(&self, feature: FeatureId) -> Array1<f64> {
         match self.effects.row_of(feature) {
             Some(row) => self.effects.maps.row(row).to_owned(),
-            None => self.slope(&self.central_sweep(feature)),
+            None => self.slope(&self.central_profile(feature)),
         }
     }
 
@@ -113,8 +116,8 @@ impl Model {
     /// small beside its linear one.
     pub(crate) fn is_nearly_linear(&self, feature: FeatureId) -> bool {
         const MAX_CURVATURE: f64 = 0.1;
-        let sweep = self.central_sweep(feature);
-        let [quadratic, linear] = [sweep.quadratic_contrast(), sweep.linear_contrast()]
+        let profile = self.central_profile(feature);
+        let [quadratic, linear] = [profile.quadratic_contrast(), profile.linear_contrast()]
             .map(|contrast| self.contrast_square_and_variance(&contrast).0);
         (quadratic / linear).sqrt() <= MAX_CURVATURE
     }
@@ -171,7 +174,7 @@ impl Model {
     }
 }
 
-impl Sweep {
+impl Profile {
     fn linear_contrast(&self) -> Array1<f64> {
         &self.regressors.row(2) - &self.regressors.row(0)
     }

@@ -69,7 +69,7 @@ pub enum Decimal {
 
 /// The legacy encoding that a file was read in.
 #[derive(Clone, Copy)]
-pub(super) struct CodePage {
+pub(crate) struct CodePage {
     pub encoding: &'static Encoding,
     /// The first line that is not UTF-8, if the request did not state the encoding.
     pub guessed_at: Option<usize>,
@@ -91,17 +91,24 @@ pub(super) struct FileDialect {
 }
 
 impl FileDialect {
-    /// An ending for the error that a column is missing, since a wrong guess garbles names.
+    /// An ending for an error about the header, which a wrong code page would have garbled.
     pub fn encoding_advice(&self) -> Option<String> {
-        let name = self.code_page.filter(|page| page.guessed_at.is_some())?.encoding.name();
-        let remedy = "so if names look wrong, state the `encoding`";
-        Some(format!("; the text was guessed to be {name}, {remedy}"))
+        let CodePage { encoding, guessed_at } = self.code_page?;
+        let name = encoding.name();
+        Some(match guessed_at {
+            Some(_) => format!(
+                "; the text was guessed to be {name}, so if names look wrong, state the `encoding`"
+            ),
+            None => format!(
+                "; the text was read as {name}, so if names look wrong, check the `encoding`"
+            ),
+        })
     }
 }
 
 impl Dialect {
     /// A file's text, and its code page unless it is Unicode. `trained` is a model's code page.
-    pub(super) fn decode<'a>(
+    pub(crate) fn decode<'a>(
         &self,
         bytes: &'a [u8],
         trained: Option<&str>,
@@ -137,7 +144,10 @@ fn code_page(label: &str) -> Option<&'static Encoding> {
 
 /// The code page of a model's training tables if the bytes are valid in it, or else chardetng's guess.
 fn guess(bytes: &[u8], trained: Option<&str>) -> &'static Encoding {
-    let fits = |page: &&'static Encoding| page.is_ascii_compatible() && !page.decode(bytes).2;
+    // Almost any bytes are valid UTF-16, so only a file with its NULs is taken for it.
+    let is_wide = text::starts_with_nuls(bytes);
+    let fits =
+        |page: &&'static Encoding| page.is_ascii_compatible() != is_wide && !page.decode(bytes).2;
     trained.and_then(code_page).filter(fits).unwrap_or_else(|| {
         // The detector is slow, and learns nothing from ASCII.
         let first = Encoding::ascii_valid_up_to(bytes);

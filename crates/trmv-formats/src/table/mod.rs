@@ -1,7 +1,7 @@
 //! Tables, as people and tools save them.
 //!
-//! Every table goes one way. [`source`] turns the bytes of CSV, workbook and Parquet files into a
-//! [`Grid`] of cells. The steps in [`tidy`] reshape those into one [`Table`], with a header and a row
+//! Every table goes one way. `source` turns the bytes of CSV, workbook and Parquet files into a
+//! `Grid` of cells. The steps in `tidy` reshape those into one `Table`, with a header and a row
 //! for each reading or sample. The other modules give its columns a meaning. A cell keeps its place
 //! through all of this, so every message names the file, the line and the column.
 
@@ -161,8 +161,8 @@ impl Table<'_> {
         self.at(self.body.header_cell, problem)
     }
 
-    /// The error for a column that is not found, which a wrongly guessed encoding may explain.
-    fn no_column(&self, problem: String) -> Invalid {
+    /// The error for a name or a unit that the header lacks, which a wrong encoding may explain.
+    fn header_error(&self, problem: String) -> Invalid {
         self.at_header(problem + &self.dialect.encoding_advice().unwrap_or_default())
     }
 

@@ -158,7 +158,7 @@ impl Table<'_> {
     /// The columns with these names, all of which must be there.
     pub(super) fn require(&self, names: &[String]) -> Result<Vec<usize>, Invalid> {
         let found = Names::new(self.header()).find_all("column", names);
-        found.map_err(|problem| self.no_column(problem))
+        found.map_err(|problem| self.header_error(problem))
     }
 
     /// For each name, its column if there is one.
@@ -212,7 +212,7 @@ impl Table<'_> {
             }
             if columns.is_empty() {
                 let (name, got) = (quote(name), list(self.header()));
-                return Err(self.no_column(format!("expected a column like {name}, got {got}")));
+                return Err(self.header_error(format!("expected a column like {name}, got {got}")));
             }
             columns.retain(|&column| std::mem::take(&mut is_free[column]));
             expanded.extend(self.names(&columns));

@@ -249,10 +249,21 @@ fn utf32_is_refused_and_so_is_utf16_with_no_mark_unless_it_is_stated() {
     let (little, big) = (utf16(LONG, u16::to_le_bytes), utf16(LONG, u16::to_be_bytes));
     let spec = json!({"model": "m", "columns": long(), "csv": {"encoding": "utf-16le"}});
     from_parts(&spec, &[("response", &little), ("inputs.x", SHEET.as_bytes())]).unwrap();
+    let swapped = from_parts(&spec, &[("response", &big), ("inputs.x", SHEET.as_bytes())]);
+    assert_says(swapped, "the text was read as UTF-16LE");
+    let (again, _) = crate::table::Dialect::default().decode(&little, Some("UTF-16LE")).unwrap();
+    assert_eq!(again, LONG, "a model reads the encoding that it was trained on");
     for bytes in [little, big, utf32(u32::to_le_bytes), utf32(u32::to_be_bytes)] {
         assert_says(read(long(), bytes, SHEET), "no byte-order mark; save the file as UTF-8");
     }
-    read(long(), format!("{LONG}\0\0"), SHEET).unwrap();
+    read(long(), LONG.replace('\n', "\0\0\n"), SHEET).unwrap();
+}
+
+#[test]
+fn a_unit_that_a_wrong_guess_garbles_is_refused_with_the_guess() {
+    let table = encoding_rs::SHIFT_JIS.encode("lot,wafer,site,cd (μm)\nA,1,1,2\n").0;
+    let columns = json!({"sample": ["lot", "wafer"], "site": ["site"], "values": ["cd (μm)"]});
+    assert_says(read(columns, table, SHEET), "guessed to be windows-1252");
 }
 
 #[test]

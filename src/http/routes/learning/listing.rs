@@ -12,7 +12,7 @@ use trmv_core::{Invalid, Model};
 use trmv_formats::{JsonTime, read_labels, read_time};
 use utoipa::{IntoParams, ToSchema};
 
-use super::observations::Verdict;
+use super::observations::Diagnostics;
 use crate::http::codec::{ModelPath, Path, Query};
 use crate::http::routes::jobs::read_limit;
 use crate::http::{ApiError, AppState, Lease};
@@ -73,7 +73,7 @@ struct ListedObservation {
     #[serde(flatten)]
     entry: LogEntry,
     #[serde(flatten)]
-    verdict: Verdict,
+    diagnostics: Diagnostics,
     /// Each reading less its prediction, in row-major order.
     residuals: Vec<f64>,
 }
@@ -111,7 +111,7 @@ pub(super) async fn list_observations(
     let at_a_time = listed.len().min(LARGEST_PAGES[0]);
     lease.reserve(32 * at_a_time * model.layout.size() + 1024 * listed.len())?;
     let judged = listed.iter().filter(|it| !is_trained_on(&model, it.entry.kind, &it.entry.id));
-    let (positions, mut verdicts) =
+    let (positions, mut by_position) =
         (Vec::from_iter(judged.map(|it| it.entry.position())), BTreeMap::new());
     for some in positions.chunks(LARGEST_PAGES[0]) {
         let mut batch = learner.diagnostics(some.to_vec()).await?;
@@ -120,13 +120,13 @@ pub(super) async fn list_observations(
             .flatten()
             .filter(|_| !has_residuals)
             .for_each(|it| it.residuals = Vec::new());
-        verdicts.append(&mut batch);
+        by_position.append(&mut batch);
     }
     let describe = |listed: Listed| {
-        let mut judged = verdicts.remove(&listed.entry.position()).flatten();
+        let mut judged = by_position.remove(&listed.entry.position()).flatten();
         let residuals = judged.as_mut().map(|it| std::mem::take(&mut it.residuals));
-        let (entry, verdict) = (LogEntry::of(listed, &model), judged.into());
-        ListedObservation { entry, verdict, residuals: residuals.unwrap_or_default() }
+        let (entry, diagnostics) = (LogEntry::of(listed, &model), judged.into());
+        ListedObservation { entry, diagnostics, residuals: residuals.unwrap_or_default() }
     };
     let reply = ObservationPage { page, observations: listed.into_iter().map(describe).collect() };
     state.offload(move || Ok(Json(reply).into_response())).await

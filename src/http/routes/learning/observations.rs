@@ -33,13 +33,14 @@ struct PostedObservation {
     id: String,
     outcome: Outcome,
     #[serde(flatten)]
-    verdict: Verdict,
+    diagnostics: Diagnostics,
 }
 
 /// A sample beside its prediction, just before it was learnt. Its figures are null if it has no
 /// readings, does not fit the version, or was among what the version was trained on.
 #[derive(Serialize, ToSchema)]
-pub(super) struct Verdict {
+#[schema(as = Verdict)]
+pub(super) struct Diagnostics {
     /// The number of its readings.
     readings: Option<usize>,
     /// The probability that the modelled process gives readings as unusual as these.
@@ -59,7 +60,7 @@ pub(super) struct Verdict {
     alarm: Option<Alarm>,
 }
 
-impl From<Option<Observation>> for Verdict {
+impl From<Option<Observation>> for Diagnostics {
     fn from(judged: Option<Observation>) -> Self {
         let readings = judged.as_ref().map(|judged| judged.readings);
         let observation = judged.unwrap_or_default();
@@ -125,7 +126,7 @@ pub(super) async fn post_observations(
     let samples = samples.map(|(id, (outcome, judged))| PostedObservation {
         id,
         outcome,
-        verdict: judged.into(),
+        diagnostics: judged.into(),
     });
     let reply = ObservationsReply { change, samples: samples.collect(), keys };
     state.offload_if(is_heavy, move || Ok(Json(reply).into_response())).await

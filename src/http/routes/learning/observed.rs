@@ -12,7 +12,7 @@ use trmv_formats::{observation_file, spelt_as};
 use utoipa::ToSchema;
 
 use super::listing::LogEntry;
-use super::observations::Verdict;
+use super::observations::Diagnostics;
 use super::{EntryPath, overlay_terms};
 use crate::http::codec::{Path, Query, VersionQuery};
 use crate::http::routes::control::without_flyers;
@@ -27,7 +27,7 @@ struct ObservedSample {
     #[serde(flatten)]
     entry: LogEntry,
     #[serde(flatten)]
-    verdict: Verdict,
+    diagnostics: Diagnostics,
     /// By name, as they were posted.
     inputs: BTreeMap<String, Nested>,
     /// Its readings, with null in the gaps.
@@ -74,7 +74,7 @@ pub(super) async fn get_observation(
         let reply = ObservedSample {
             model: name,
             version: version.number,
-            verdict: judged.and_then(|mut all| all.samples.pop()).into(),
+            diagnostics: judged.and_then(|mut all| all.samples.pop()).into(),
             inputs: inputs
                 .names()
                 .filter_map(|input| {

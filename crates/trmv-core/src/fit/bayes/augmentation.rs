@@ -1,7 +1,7 @@
 //! Augments the bases of a production line's model to span the known effects of its settings.
 //!
-//! A *pattern* is a direction in the space of responses. A short or calm history varies in few
-//! patterns, and the fit keeps only those. A new product or a repair may move in others, and a
+//! A *pattern* is one element of the core, and so a direction in the space of responses. A short or
+//! calm history varies in few patterns, and the fit keeps only those. A new product or a repair may move in others, and a
 //! controller that could not see them would never correct them. So the parts of the known effects
 //! that lie outside the fitted bases are *added* as patterns. Their coefficients have a mean of
 //! zero, so they change no predicted value until observations call for them.

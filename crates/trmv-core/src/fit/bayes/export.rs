@@ -86,6 +86,7 @@ impl Fit<'_> {
                 // If a band was switched off below one that is on, the evidence is against what the
                 // kernel's features leave out, so that adds no variance far from the data.
                 let has_no_gaps = used.len() == last + 1;
+                // The variance that an entry gains far from the training inputs.
                 let novelty = f64::from(has_no_gaps)
                     * self.mean_prior_variance(first..first + kernel.count(), mean_squares);
                 kernels.push(Kernel { novelty, ..kernel.select(&used) });
@@ -224,6 +225,7 @@ impl Models<'_> {
             sample.diag_mut().scaled_add(1.0, &between);
         }
         let sample = sandwich(&to_model.t(), &sample);
+        // The variance that an entry gains as an input leaves the span of its training scores.
         let novelty = |scores: &Range<usize>| {
             fit.mean_prior_variance(scores.start + 1..scores.end + 1, mean_squares)
         };

@@ -48,7 +48,7 @@ pub struct Noise {
 /// tight one can only raise the objective.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Bound {
-    /// An outlier's weight falls gently beyond the knee. While components are still missing, their
+    /// An outlier's weight falls gently where the Cauchy tail begins. While components are still missing, their
     /// readings look like outliers, and must keep enough weight to be fitted (Blake and Zisserman,
     /// *Visual Reconstruction*, 1987, on graduated non-convexity).
     Loose,

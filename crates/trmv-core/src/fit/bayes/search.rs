@@ -89,7 +89,8 @@ impl<'a> Search<'a> {
         }
         let mut proposal = state.clone();
         proposal.cores.scores_inactive_chains = true;
-        // Solve without the sweeps' early stop: leftover solver error would look like drift.
+        // Unlike a sweep's solve, this one goes on after its gain in the objective has become
+        // negligible, because leftover solver error would look like drift.
         proposal.update_cores_with(SWEEP_EFFORT)?;
         proposal.cores.scores_inactive_chains = false;
         if proposal.cores.prior_mut().activate_processes()

@@ -3,6 +3,9 @@
 //! None of them is part of the model or of its objective, the evidence lower bound (ELBO). They
 //! decide what is tried and when to stop, and so which local optimum is found and how soon. A
 //! *sweep* is one round of coordinate ascent, and a *gain* is a rise of the ELBO, in nats.
+//!
+//! The model is a Tucker decomposition around a *mean map*, the response that all samples share. A
+//! *component* is one column of a mode's basis, and a sample's *core* holds its coefficients.
 
 pub struct Tuning {
     /// The mean map is first fitted alone only if the standardised readings have at least this root

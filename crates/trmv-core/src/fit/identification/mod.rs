@@ -131,7 +131,7 @@ fn lack_of_evidence(
     let is_scant = basis.scale[feature.1] < JITTER * basis.centre[feature.1].abs()
         || 2.0 * unexplained / variation.exogenous.df.max(1.0).sqrt() > NEGLIGIBLE;
     let cause = is_slow.then_some(Confounding::Drift).or(is_scant.then_some(Confounding::Scant))?;
-    let sweep = model.central_sweep(feature);
+    let profile = model.central_profile(feature);
     // Drift is confounded with a slowly moving feature. A model with a time allows for drift in its
     // posterior variances. A model without leaves it in the residuals, as serial correlation.
     let drift = match (is_slow, model.clock()) {
@@ -140,8 +140,8 @@ fn lack_of_evidence(
         (true, None) => Some(variance_inflation()).filter(|&factor| factor > DRIFT_INFLATION),
     };
     let shows = match drift {
-        Some(variance_inflation) => model.has_precise_effect(&sweep, variance_inflation),
-        None => model.has_significant_effect(&sweep),
+        Some(variance_inflation) => model.has_precise_effect(&profile, variance_inflation),
+        None => model.has_significant_effect(&profile),
     };
     (!shows && !model.effects.is_stated(feature)).then_some(Confounded {
         cause,

@@ -23,7 +23,7 @@ use crate::tensor::quantile;
 use crate::tensor::tasks::try_map_tasks;
 
 /// The nominal coverage of the prediction interval that is calibrated on the held-out readings.
-const LEVEL: f64 = 0.95;
+const COVERAGE: f64 = 0.95;
 
 /// The prediction errors on the held-out samples of all folds.
 pub(super) struct HeldOut {
@@ -140,7 +140,7 @@ impl HeldOut {
     }
 }
 
-/// The factor on the predictive variances that gives the held-out readings the coverage `LEVEL`. It
+/// The factor on the predictive variances that gives the held-out readings the coverage `COVERAGE`. It
 /// is 1 unless the variances proved too small, or more than twice too large.
 fn variance_factor(
     problem: &Problem,
@@ -153,8 +153,9 @@ fn variance_factor(
         let informative = errors.iter().filter(|case| !padding[entry(case)]);
         let mut squares =
             Vec::from_iter(informative.map(|case| case.error.powi(2) / variance(case)));
-        let observed = if squares.is_empty() { None } else { Some(quantile(&mut squares, LEVEL)) };
-        half_width(LEVEL).map(|width| observed.map_or(1.0, |observed| observed / width.powi(2)))
+        let observed =
+            if squares.is_empty() { None } else { Some(quantile(&mut squares, COVERAGE)) };
+        half_width(COVERAGE).map(|width| observed.map_or(1.0, |observed| observed / width.powi(2)))
     };
     let factor = factor_for(&|case| case.variances[0] + case.variances[1])?;
     if factor >= 0.5 {

@@ -82,7 +82,7 @@ fn common_settings<'a>(
 fn is_clear(model: &Model, index: FeatureId) -> bool {
     match model.effects.is_stated(index) {
         true => model.effect_map(index).iter().any(|&change| change != 0.0),
-        false => model.has_precise_effect(&model.central_sweep(index), 1.0),
+        false => model.has_precise_effect(&model.central_profile(index), 1.0),
     }
 }
 
@@ -104,6 +104,6 @@ fn why_lost(champion: &Model, challenger: &Model, index: FeatureId) -> Option<&'
     }
     let is_gone = !challenger.effects.is_stated(index)
         && !is_share(challenger)
-        && !challenger.has_significant_effect(&challenger.central_sweep(index));
+        && !challenger.has_significant_effect(&challenger.central_profile(index));
     (was_clear && is_gone).then_some("no effect shows in its training data")
 }

@@ -14,13 +14,13 @@ use crate::tensor::linalg::{gram, invert_positive};
 pub(crate) const MAX_FEATURES: usize = 64;
 /// A feature is dependent if its residual standard deviation is at most this share of its standard
 /// deviation within a context. That allows for shares that were rounded before they were recorded.
-const ROUNDED: f64 = 0.02;
+const MAX_RESIDUAL_SHARE: f64 = 0.02;
 /// A share of a feature's variance that is this small is rounding error.
-const EXACT: f64 = 1e-12;
+const ROUNDING_VARIANCE_SHARE: f64 = 1e-12;
 /// A coefficient or a sum that is this close to a round one, relatively, is taken for it.
-const ALIKE: f64 = 0.01;
+const ROUND_NUMBER_TOLERANCE: f64 = 0.01;
 /// A relation's tolerance, in standard deviations of its residual.
-const DEVIATIONS: f64 = 4.0;
+const TOLERANCE_IN_STD_DEVS: f64 = 4.0;
 
 /// `Σ coefficient · feature = value`, in the features' own units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -59,7 +59,7 @@ impl Relation {
         let (((first, _), _), is_whole) = (self.terms[0], whole_near(self.value).is_some());
         self.terms.iter().all(|&((input, feature), coefficient)| {
             (input == first || is_whole)
-                && (coefficient - 1.0).abs() < ALIKE
+                && (coefficient - 1.0).abs() < ROUND_NUMBER_TOLERANCE
                 && inputs[input].low[feature] >= 0.0
         })
     }
@@ -82,7 +82,8 @@ impl Moments {
             return None;
         }
         let root = basis.loadings() * basis.score_rms.view().insert_axis(Axis(1));
-        let varied = (0..basis.size()).filter(|&at| root.column(at).pow2().sum() > EXACT);
+        let varied =
+            (0..basis.size()).filter(|&at| root.column(at).pow2().sum() > ROUNDING_VARIANCE_SHARE);
         let varied = Vec::from_iter(varied.filter(|&at| is_centred(at)));
         let covariance = gram(&(root * &basis.scale).select(Axis(1), &varied));
         Some(Self {
@@ -105,13 +106,13 @@ impl Moments {
             let earlier = root.slice(s![..independent.len(), ..]);
             let residual = &correlations.row(at) - &earlier.column(at).dot(&earlier);
             let df = self.samples.saturating_sub(1 + independent.len()).max(1) as f64;
-            let allowed = (ROUNDED * self.within_context[at] / deviations[at]).powi(2);
-            if residual[at] > EXACT.max(allowed * df / self.samples as f64) {
+            let allowed = (MAX_RESIDUAL_SHARE * self.within_context[at] / deviations[at]).powi(2);
+            if residual[at] > ROUNDING_VARIANCE_SHARE.max(allowed * df / self.samples as f64) {
                 root.row_mut(independent.len()).assign(&(&residual / residual[at].sqrt()));
                 independent.push(at);
             } else {
                 // A term is kept at a t statistic of 4, which chance gives once in 16,000 times.
-                let least_gain = EXACT.max(16.0 * residual[at] / df);
+                let least_gain = ROUNDING_VARIANCE_SHARE.max(16.0 * residual[at] / df);
                 let support = support(&correlations, at, &independent, least_gain);
                 found.extend(support.and_then(|on| self.regress(&correlations, at, &on)));
             }
@@ -125,13 +126,13 @@ impl Moments {
     fn rounded_total(&self) -> Option<Relation> {
         const OF_INDEPENDENT: f64 = 0.1;
         let (value, variance) = (whole_near(self.means.sum())?, self.covariance.sum().max(0.0));
-        let is_total = variance.sqrt() < ALIKE * value
+        let is_total = variance.sqrt() < ROUND_NUMBER_TOLERANCE * value
             && variance < OF_INDEPENDENT * self.within_context.pow2().sum()
             && self.means.iter().all(|&mean| mean > 0.0);
         is_total.then(|| Relation {
             terms: self.features.iter().map(|&feature| (feature, 1.0)).collect(),
             value,
-            tolerance: DEVIATIONS * variance.sqrt(),
+            tolerance: TOLERANCE_IN_STD_DEVS * variance.sqrt(),
         })
     }
 
@@ -143,7 +144,7 @@ impl Moments {
         let terms = Vec::from_iter([(at, 1.0)].into_iter().chain(others));
         Some(Relation {
             value: terms.iter().map(|&(at, b)| b * self.means[at]).sum(),
-            tolerance: DEVIATIONS * residual_share.max(1e-20).sqrt() * deviation(at),
+            tolerance: TOLERANCE_IN_STD_DEVS * residual_share.max(1e-20).sqrt() * deviation(at),
             terms: terms.into_iter().map(|(at, b)| (self.features[at], b)).collect(),
         })
     }
@@ -151,7 +152,7 @@ impl Moments {
 
 /// The total of fractions or of percentages, if a sum is near one.
 fn whole_near(sum: f64) -> Option<f64> {
-    [1.0, 100.0].into_iter().find(|whole| (sum / whole - 1.0).abs() < ALIKE)
+    [1.0, 100.0].into_iter().find(|whole| (sum / whole - 1.0).abs() < ROUND_NUMBER_TOLERANCE)
 }
 
 /// The `candidates` whose removal from the regression of feature `at` would raise its residual

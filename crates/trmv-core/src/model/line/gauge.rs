@@ -9,11 +9,11 @@ use ndarray::Array1;
 use crate::tensor::Readings;
 
 /// The test's significance level: a run is a fault once `pⁿ` is below this.
-const FALSE_ALARMS: f64 = 1e-6;
+const SIGNIFICANCE: f64 = 1e-6;
 /// The floor on `p`. At this floor, five repeats in a row are a fault.
-const MIN_REPEATS: f64 = 0.05;
+const MIN_REPEAT_PROBABILITY: f64 = 0.05;
 /// `p` is averaged over about this many samples.
-const MEMORY: f64 = 50.0;
+const AVERAGING_WINDOW: f64 = 50.0;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct StuckGaugeDetector {
@@ -32,7 +32,8 @@ impl StuckGaugeDetector {
     /// Records one sample's readings, and returns for each whether it is stuck. Only an entry for
     /// which `varies` holds can be stuck.
     pub fn screen(&mut self, readings: Readings, varies: impl Fn(usize) -> bool) -> Vec<bool> {
-        let longest_run = FALSE_ALARMS.ln() / self.repeats.clamp(MIN_REPEATS, 0.999).ln();
+        let longest_run =
+            SIGNIFICANCE.ln() / self.repeats.clamp(MIN_REPEAT_PROBABILITY, 0.999).ln();
         let varying = || readings.iter().filter(|&(entry, _)| varies(entry));
         let first = varying().next().map(|(_, value)| value);
         let is_flat = varying().count() as f64 - 1.0 > longest_run
@@ -50,7 +51,7 @@ impl StuckGaugeDetector {
         };
         let stuck = readings.iter().map(is_stuck).collect();
         if sound > 0.0 {
-            self.repeats += (repeats / sound - self.repeats) / MEMORY;
+            self.repeats += (repeats / sound - self.repeats) / AVERAGING_WINDOW;
         }
         stuck
     }

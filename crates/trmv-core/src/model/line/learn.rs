@@ -5,14 +5,14 @@
 //! covariances between patterns are dropped. This is assumed-density filtering (Maybeck,
 //! *Stochastic Models, Estimation and Control*, volume 2, 12.7).
 //!
-//! Flyers and stuck readings are left out, and an outlying sample is downweighted. If a later
-//! sample shows the same shift, the two are taken for a step, and the levels' variances are raised
-//! to follow it.
+//! Flyers (single outlying readings) and stuck readings are left out, and an outlying sample is
+//! downweighted. If a later sample shows the same shift, the two are taken for a step, and the
+//! levels' variances are raised to follow it.
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::Serialize;
 
-use super::monitor::{LEVEL, StepCandidate};
+use super::monitor::{COVERAGE, StepCandidate};
 use super::{EffectKey, KalmanFilter, SampleCovariates, Scope};
 use crate::data::{Covariates, Inputs};
 use crate::model::noise::KNEE;
@@ -62,7 +62,7 @@ pub struct Observation {
 }
 
 impl Observation {
-    /// Whether the sample raised no alarm, and most of its readings were as its inputs imply.
+    /// Whether the sample raised no alarm, and fewer than half of its readings were flyers.
     pub(crate) fn is_sound(&self) -> bool {
         self.alarm.is_none() && 2 * self.suspects.len() < self.readings
     }
@@ -214,7 +214,8 @@ impl Model {
         let residuals = sample.residuals.select(Axis(0), &kept);
         let variances =
             variances.select(Axis(0), &kept) * self.running_filter().monitor.calibration;
-        let (count, width) = (kept.len() as f64, half_width(LEVEL).expect("it is a probability"));
+        let (count, width) =
+            (kept.len() as f64, half_width(COVERAGE).expect("it is a probability"));
         let outside = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
         let measured = Array1::from_iter(kept.iter().map(|&at| sample.readings.values[at]));
         let observation = Observation {

@@ -8,7 +8,7 @@ use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 /// The nominal coverage of the intervals that are calibrated.
-pub(super) const LEVEL: f64 = 0.95;
+pub(super) const COVERAGE: f64 = 0.95;
 /// The step in the log of the variance factor, for each unit of miscoverage above the nominal.
 const CALIBRATION_RATE: f64 = 0.3;
 /// The least and the greatest variance factor. The greatest also caps the mean NIS.
@@ -73,7 +73,7 @@ impl InnovationMonitor {
     /// a sample's readings that lay outside their intervals. The factor is clamped, so the coverage
     /// is not guaranteed: it stays off if the process needs a factor beyond [`CALIBRATION_RANGE`].
     pub(super) fn calibrate(&mut self, miscoverage: f64) {
-        let factor = (CALIBRATION_RATE * (miscoverage - (1.0 - LEVEL))).exp();
+        let factor = (CALIBRATION_RATE * (miscoverage - (1.0 - COVERAGE))).exp();
         self.calibration =
             (self.calibration * factor).clamp(CALIBRATION_RANGE.0, CALIBRATION_RANGE.1);
     }

@@ -111,7 +111,7 @@ fn rename_keys(table: &mut Table, names: &[String], roles: &Roles) -> Result<(),
         }
         let (names, setting, got) = (list(names), table.setting("sample"), list(table.header()));
         let problem = format!("expected the columns {names} of {setting}, got {got}");
-        return Err(table.no_column(problem));
+        return Err(table.header_error(problem));
     };
     // A key that is also the group or a context must stay under its first name as well.
     let (displaced, still_named) = (table.present(sample), table.present(&roles.covariates()));

@@ -20,7 +20,7 @@ pub(super) fn melt(table: &mut Table, roles: &Roles) -> Result<bool, Invalid> {
     let setting = table.setting("transposed");
     let [label] = lacking[..] else {
         let (names, got) = (list(&places), list(table.header()));
-        return Err(table.no_column(format!(
+        return Err(table.header_error(format!(
             "expected all but one of the columns {names}, as {setting} is set, got {got}"
         )));
     };

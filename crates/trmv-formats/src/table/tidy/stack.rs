@@ -23,7 +23,9 @@ pub(super) fn stack(
     }
     match blocks.len() {
         0 => {
-            return Err(table.at(first_header, "expected rows under this header, got none"));
+            let advice = table.dialect.encoding_advice().unwrap_or_default();
+            return Err(table
+                .at(first_header, format!("expected rows under this header, got none{advice}")));
         }
         1 => {
             table.body = blocks.remove(0);

@@ -189,7 +189,7 @@ pub(super) fn convert_column(table: &mut Table, column: usize, unit: &str) -> Re
             let [stem, unit, got] = [stem.trim(), unit, written].map(quote);
             let problem =
                 format!("expected {stem} in {unit} or a unit that converts to it, got {got}");
-            return Err(table.at_header(problem));
+            return Err(table.header_error(problem));
         }
     }
     Ok(())

@@ -1,9 +1,11 @@
 //! The backward recursion for `N`, the variance of the Kalman smoother's cumulant `r` (Durbin and
 //! Koopman, *Time Series Analysis by State Space Methods*, 2012, 4.4).
 //!
-//! `r` is the gradient of the later units' log likelihood in the filter's state, and each element
-//! of the state is a *slot*. `N` gives the diagonal of `V⁻¹`, the inverse of the units' covariance,
-//! and the score of each chain's variance, even that of an *inactive* chain, which is zero.
+//! The filter passes over a regression's observations, or *units*. Each random effect is a Markov
+//! *chain* whose successive values are its *nodes*, and the present node takes one *slot* of the
+//! state. `r` is the gradient of the later units' log likelihood in that state. `N` gives the
+//! diagonal of `V⁻¹`, the inverse of the units' covariance, and the score of each chain's variance,
+//! even where that variance is zero and the chain is *inactive*.
 
 use super::schedule::{Schedule, Transition};
 use crate::tensor::lanes::{Lanes, add_scaled, dot, scale};

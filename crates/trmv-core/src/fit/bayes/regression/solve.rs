@@ -3,7 +3,7 @@
 //!
 //! The whitened weights `w = W / √a`, for prior variances `a`, solve
 //! `(I + √a Φᵀ G Φ √a) w = √a Φᵀ g`. `Φ` holds the features and the chains, and `G` and `g` are the
-//! precision and the shift of the units' likelihood.
+//! precision and the information vector of the units' likelihood.
 
 use ndarray::{Array2, Axis, s};
 

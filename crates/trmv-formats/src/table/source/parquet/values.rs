@@ -56,7 +56,7 @@ fn read<T: DataType>(
 /// A float32 stands for its shortest decimal: 0.1 must match the 0.1 of a CSV file, where a cast
 /// would give 0.10000000149.
 fn single(number: f32) -> Cell {
-    Cell::Number(format!("{number:e}").parse().unwrap_or(f64::NAN))
+    Cell::Number(zmij::Buffer::new().format(number).parse().unwrap_or(f64::NAN))
 }
 
 fn integer(schema: &ColumnDescPtr, number: i128, bits: u32) -> Cell {

@@ -1,23 +1,30 @@
 //! Drift of the whole production line, and of each label of each context column.
 //!
-//! Each has a random walk, and Ornstein–Uhlenbeck processes with a geometric series of *memories*,
-//! or correlation times. Time scales are learnt through each process's variances.
+//! Each has a random walk, and Ornstein–Uhlenbeck processes with a geometric series of time
+//! constants. Time scales are learnt through each process's variances.
 
 use super::samples::{Evolution, LineTerm, Samples, SamplesByLabel};
 use crate::fit::bayes::regression::Role;
 use crate::fit::bayes::terms::term::TERM_PENALTY;
 use crate::model::line::Scope;
 
-/// The shortest memory, in gaps between a label's visits. A process with a shorter one could not be
+/// The shortest time constant, in gaps between a label's visits. A process with a shorter one could not be
 /// told from the samples' independent random effects.
-const MIN_MEMORY: f64 = 2.0;
-/// The longest memory, as a share of the history. A longer one would be like the random walk.
-const MAX_MEMORY: f64 = 0.2;
-/// Successive memories are at least this factor apart.
-const MIN_MEMORY_RATIO: f64 = 5.0;
-/// Samples share one value of a process if they are closer in time than this share of its memory,
+const MIN_TIME_CONSTANT: f64 = 2.0;
+/// The longest time constant, as a share of the history. A longer one would be like the random walk.
+const MAX_TIME_CONSTANT: f64 = 0.2;
+/// Successive time constants are at least this factor apart.
+const MIN_TIME_CONSTANT_RATIO: f64 = 5.0;
+/// Samples share one value of a process if they are closer in time than this share of its time constant,
 /// or for a random walk of the usual gap.
 const RESOLUTION: f64 = 0.1;
+/// The starting variances of a random walk over the whole history, and of each stationary process
+/// of the whole line. The sweeps learn them, so they only need to be well above zero.
+const INITIAL_WALK_VARIANCE: f64 = 0.3;
+const INITIAL_STATIONARY_VARIANCE: f64 = 0.1;
+/// Groups count as visits only if they have at most this many samples on average. In longer ones,
+/// the drift happens within a group.
+const MAX_SAMPLES_IN_VISIT: usize = 30;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
     let Some((origin, span)) = samples.problem.history.start_and_duration() else {
@@ -40,26 +47,32 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
             let elapsed = times[sample] - last.map_or(origin, |last| times[last]);
             (last.is_none() || elapsed > RESOLUTION * gap).then_some((1.0, elapsed / span))
         });
-        add(Evolution::RandomWalk, 0.3, walk);
-        for memory in
-            memories(MIN_MEMORY * gap, MAX_MEMORY * span, if is_whole_line { 3 } else { 2 })
-        {
+        add(Evolution::RandomWalk, INITIAL_WALK_VARIANCE, walk);
+        for time_constant in time_constants(
+            MIN_TIME_CONSTANT * gap,
+            MAX_TIME_CONSTANT * span,
+            if is_whole_line { 3 } else { 2 },
+        ) {
             let stationary = samples.chain(&by_label, |last, sample| {
                 let elapsed =
-                    last.map_or(f64::INFINITY, |last| times[sample] - times[last]) / memory;
-                // Past 30 memories nothing is left, and smaller numbers would only slow the filter.
+                    last.map_or(f64::INFINITY, |last| times[sample] - times[last]) / time_constant;
+                // After 30 time constants nothing is left, and tiny numbers would slow the filter.
                 let persistence = if elapsed > 30.0 { 0.0 } else { (-elapsed).exp() };
                 (elapsed > RESOLUTION).then_some((persistence, 1.0 - persistence.powi(2)))
             });
             // A process for each label would enlarge the filter's state much, so it starts off.
-            add(Evolution::Stationary(memory), if is_whole_line { 0.1 } else { 0.0 }, stationary);
+            add(
+                Evolution::Stationary(time_constant),
+                if is_whole_line { INITIAL_STATIONARY_VARIANCE } else { 0.0 },
+                stationary,
+            );
         }
     }
     terms
 }
 
-/// The usual time between one label's visits, where a group's samples are one visit. It is a
-/// quantile, so a long halt of the line does not affect it.
+/// The usual time between one label's visits, where a group's samples are one visit. It is the
+/// 60% quantile, so a long halt of the line does not affect it.
 fn gap(samples: &Samples, by_label: &SamplesByLabel) -> Option<f64> {
     let (times, groups) = (&samples.times, samples.problem.groups.as_ref());
     let pairs = || by_label.iter().flat_map(|series| series.windows(2));
@@ -68,20 +81,19 @@ fn gap(samples: &Samples, by_label: &SamplesByLabel) -> Option<f64> {
             .filter(|pair| !across_groups || groups.is_none_or(|g| g[pair[0]] != g[pair[1]]));
         Vec::from_iter(counted.map(|pair| times[pair[1]] - times[pair[0]]).filter(|&gap| gap > 0.0))
     };
-    // A few long groups do not count as visits, since the drift happens within them.
     let mut gaps = Some(gaps(true))
-        .filter(|gaps| 30 * gaps.len() >= times.len())
+        .filter(|gaps| MAX_SAMPLES_IN_VISIT * gaps.len() >= times.len())
         .unwrap_or_else(|| gaps(false));
     (!gaps.is_empty()).then(|| crate::tensor::quantile(&mut gaps, 0.6))
 }
 
-/// At most `max_count` memories from `shortest` up, evenly spaced on a log scale.
-fn memories(shortest: f64, longest: f64, max_count: usize) -> Vec<f64> {
+/// At most `max_count` time constants from `shortest` up, evenly spaced on a log scale.
+fn time_constants(shortest: f64, longest: f64, max_count: usize) -> Vec<f64> {
     let range = (longest / shortest).ln();
     if !(0.0..100.0).contains(&range) {
         return Vec::new();
     }
-    let count = max_count.min(1 + (range / MIN_MEMORY_RATIO.ln()) as usize);
-    let step = (range / count as f64).max(MIN_MEMORY_RATIO.ln());
+    let count = max_count.min(1 + (range / MIN_TIME_CONSTANT_RATIO.ln()) as usize);
+    let step = (range / count as f64).max(MIN_TIME_CONSTANT_RATIO.ln());
     (0..count).map(|k| shortest * (step * k as f64).exp()).collect()
 }
