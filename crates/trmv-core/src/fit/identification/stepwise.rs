@@ -11,6 +11,7 @@ use crate::tensor::algebra::{flat, row};
 use crate::tensor::f_tail;
 use crate::tensor::kernels::dot;
 use crate::tensor::processor::vectorised;
+use crate::tensor::tasks::map_tasks;
 
 /// The family-wise probability that a step selects a regressor which is only noise.
 const SIGNIFICANCE: f64 = 1e-3;
@@ -77,11 +78,21 @@ impl Candidates {
 
     /// The inner product of each candidate with `values`.
     fn products(&self, values: &ArrayRef1<f64>) -> Array1<f64> {
-        let values = flat(values);
-        vectorised(
-            #[inline(always)]
-            || Array1::from_shape_fn(self.rows.nrows(), |at| dot(row(&self.rows, at), values)),
-        )
+        /// About so many values make one task, which is enough to pay for handing it to a thread.
+        const TASK_VALUES: usize = 1 << 16;
+        let (values, mut products) = (flat(values), vec![0.0; self.rows.nrows()]);
+        let step = TASK_VALUES.div_ceil(values.len().max(1));
+        map_tasks(products.chunks_mut(step).zip((0..).step_by(step)), |(products, first)| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (product, at) in products.iter_mut().zip(first..) {
+                        *product = dot(row(&self.rows, at), values);
+                    }
+                },
+            )
+        });
+        products.into()
     }
 }
 
