@@ -95,7 +95,7 @@ impl From<AdviceError> for ApiError {
             AdviceError::Withheld(reasons) => {
                 Self { reasons, ..Self::new(StatusCode::CONFLICT, "advice_withheld", detail) }
             }
-            _ => Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", detail),
+            other => Self::internal(other),
         }
     }
 }

@@ -18,34 +18,35 @@ pub(super) fn fingerprint(model: &str, data: &Dataset, options: &Options) -> Vec
     let Layout { shape, coordinates, fields, labels } = &data.layout;
     let Labels { sample_columns, sites, values, time_column, .. } = labels;
     let covariates = &data.inputs.covariates;
-    let described = serde_json::json!([
-        [model],
+    let described = serde_json::to_vec(&(
+        model,
         options,
         shape,
         sample_columns,
         sites,
         values,
         time_column,
-        data.features,
-        data.ids,
-        data.keys,
-        data.events,
-        covariates.time,
-        covariates.context,
-        covariates.groups,
-    ]);
-    let mut hash = Sha256::new().chain_update(described.to_string());
+        &data.features,
+        &data.ids,
+        &data.keys,
+        &data.events,
+        &covariates.time,
+        &covariates.context,
+        &covariates.groups,
+    ));
+    let mut hash = Sha256::new().chain_update(described.expect("all keys are text"));
     for (name, input) in data.inputs.iter() {
         add_array(&mut hash, &format!("input {name:?} {:?}", input.shape), &input.values);
     }
     for (kind, arrays) in [("coordinates", coordinates), ("fields", fields)] {
-        arrays
-            .iter()
-            .for_each(|(mode, array)| add_array(&mut hash, &format!("{kind} {mode}"), array));
+        for (mode, array) in arrays {
+            add_array(&mut hash, &format!("{kind} {mode}"), array);
+        }
     }
     for (input, maps) in &data.effects {
-        maps.iter()
-            .for_each(|(at, map)| add_array(&mut hash, &format!("effect {input:?} {at}"), map));
+        for (feature, map) in maps {
+            add_array(&mut hash, &format!("effect {input:?} {feature}"), map);
+        }
     }
     for sample in 0..data.response.samples() {
         let readings = data.response.sample(sample);

@@ -11,7 +11,7 @@ pub mod limits;
 pub mod linalg;
 mod measured;
 pub(crate) mod panel;
-pub mod processor;
+pub(crate) mod processor;
 pub(crate) mod root;
 mod statistics;
 pub(crate) mod subspace;

@@ -6,14 +6,14 @@ use pulp::{Arch, Simd, WithSimd};
 
 /// Runs `work` with the widest vectors that are available. Only what is inlined into `work` benefits.
 #[inline(always)]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(work)
 }
 
 /// How many `f64` one register holds under [`vectorised`]: 8 with AVX-512, 4 with AVX2, 2 with NEON
 /// and otherwise 1. From 2 on, the processor also multiplies and adds in one instruction.
 #[inline(always)]
-pub fn register_width() -> usize {
+pub(crate) fn register_width() -> usize {
     struct Width;
     impl WithSimd for Width {
         type Output = usize;

@@ -140,12 +140,12 @@ pub(super) async fn get_state(
                 )
             })?;
         let count = (MAX_POINTS / subjects.len()).clamp(2, MAX_TIMES);
-        let mut review = learner.cursor();
+        let mut cursor = learner.cursor();
         tracked.iter_mut().flatten().for_each(|effect| effect.history = Some(Vec::new()));
         for time in evenly(since.value().max(start.value()), end, count) {
             let then = match version.revision {
                 0 => model.clone(),
-                _ => review.model_at(&Position::after(time)).await?,
+                _ => cursor.model_at(&Position::after(time)).await?,
             };
             for (effect, past) in tracked.iter_mut().zip(describe(then, Some(time), false).await?) {
                 let history = effect.iter_mut().flat_map(|tracked| &mut tracked.history).zip(past);
