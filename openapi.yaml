@@ -3310,6 +3310,25 @@ components:
       type: string
       format: binary
       description: Any file's bytes.
+    GaugeLimit:
+      type: object
+      description: An extreme value at which the training readings pile up, as where a gauge's range ends.
+      required:
+      - value
+      - side
+      - readings
+      properties:
+        readings:
+          type: integer
+          description: The number of training readings that have the value.
+          minimum: 0
+        side:
+          $ref: '#/components/schemas/Side'
+          description: Which end of the gauge's range the value is.
+        value:
+          type: number
+          format: double
+          description: The value.
     InferenceError:
       type: object
       description: Why a request under `/v2` failed.
@@ -4359,11 +4378,14 @@ components:
           description: '`trmv-admm` and `tc-mtot`: the weight of each response mode in the nuclear norm.'
           default: null
         curvature:
-          type: boolean
+          type:
+          - boolean
+          - 'null'
           description: |-
             `trmv-bayes`: whether the response may be a nonlinear function of the inputs, where the
-            evidence supports one.
-          default: false
+            evidence and the held-out samples support one. By default, that is tried where a test of the
+            linear fit's residuals calls for it.
+          default: null
         explained_variance:
           type:
           - number
@@ -5113,6 +5135,11 @@ components:
           description: |-
             The features with no stated effect that followed earlier errors, as under a controller. Their
             slopes cannot be trusted.
+        gauge_limits:
+          type: array
+          items:
+            $ref: '#/components/schemas/GaugeLimit'
+          description: The extreme values at which readings pile up. Those readings are taken as censored.
         history:
           type: array
           items:
@@ -5144,6 +5171,18 @@ components:
           type: number
           format: double
           description: The standard deviation of a reading's noise, in the response's units.
+        noise_factors:
+          type: object
+          description: For each context column whose labels differ in their noise, each label's factor on `noise`.
+          additionalProperties:
+            type: object
+            additionalProperties:
+              type: number
+              format: double
+            propertyNames:
+              type: string
+          propertyNames:
+            type: string
         outlier_count:
           type: integer
           description: The number of wild readings.
@@ -5220,6 +5259,16 @@ components:
           items:
             type: string
           description: Reasons for care, in plain words.
+        wild_inputs:
+          type: array
+          items:
+            $ref: '#/components/schemas/WildInput'
+          description: The values of the inputs that were taken for gaps, up to 1,000.
+        wild_samples:
+          type: array
+          items:
+            $ref: '#/components/schemas/WildSample'
+          description: The samples that lie far from the fit as a whole, and so had almost no weight in it.
     RequestedOutput:
       type: object
       required:
@@ -5997,7 +6046,7 @@ components:
         baseline_rmse:
           type: number
           format: double
-          description: The root mean square error of the plain site mean, which ignores the inputs.
+          description: The root mean square error of the plain site mean, which ignores the inputs and any stated effects.
         groups:
           type:
           - integer
@@ -6245,6 +6294,55 @@ components:
         version:
           type: integer
           format: int64
+    WildInput:
+      type: object
+      description: A value of an input that lies far from all others in training, and that the readings do not follow.
+      required:
+      - sample
+      - input
+      - index
+      - value
+      properties:
+        feature:
+          type:
+          - string
+          - 'null'
+          description: The feature's name, where it has one.
+        id:
+          type:
+          - string
+          - 'null'
+          description: The sample's id, where it has one.
+        index:
+          type: integer
+          description: The feature's row-major index.
+          minimum: 0
+        input:
+          type: string
+          description: The input's name.
+        sample:
+          type: integer
+          description: The sample, counted from 0.
+          minimum: 0
+        value:
+          type: number
+          format: double
+          description: The value as it was given.
+    WildSample:
+      type: object
+      description: A training sample that lies far from the fit as a whole, as one in another unit does.
+      required:
+      - sample
+      properties:
+        id:
+          type:
+          - string
+          - 'null'
+          description: The sample's id, where it has one.
+        sample:
+          type: integer
+          description: The sample, counted from 0.
+          minimum: 0
   securitySchemes:
     key:
       type: http

@@ -10,7 +10,7 @@ use crate::store::{Job, NewJob, Store, StoreError};
 
 /// Ends every fingerprint of a training request. It must change whenever [`fingerprint`] would give
 /// a stored request another digest. The fingerprints of the first releases end with nothing.
-const SCHEME: &[u8] = b"scheme 2";
+const SCHEME: &[u8] = b"scheme 3";
 
 /// A digest of what a request asks for. How its files were spelt, and what was noticed in them, do
 /// not count.
@@ -78,14 +78,19 @@ pub(crate) async fn submit(
         Ok(file) => {
             let model = first.model.clone();
             let digest = move || {
-                job_file::read(&file).map(|(data, options)| fingerprint(&model, &data, &options))
+                job_file::read(&file).map(|(data, stored)| {
+                    // Those schemes stored `false` where a request left `curvature` out.
+                    let mut left_out = stored.clone();
+                    left_out.curvature.take_if(|&mut is_wanted| !is_wanted);
+                    [stored, left_out].map(|options| fingerprint(&model, &data, &options))
+                })
             };
             let damaged = |cause: String| StoreError::Damaged(format!("job {id}: {cause}"));
             let stored = tokio::task::spawn_blocking(digest)
                 .await
                 .map_err(|panic| damaged(panic.to_string()))?;
             let stored = stored.map_err(|invalid| damaged(invalid.to_string()))?;
-            new.idempotency.as_ref().is_some_and(|sent| sent.fingerprint == stored)
+            new.idempotency.as_ref().is_some_and(|sent| stored.contains(&sent.fingerprint))
         }
         // The job's row has nothing more to compare.
         Err(StoreError::DataGone(_)) => (&first.model, first.method) == (&new.model, new.method),

@@ -167,6 +167,14 @@ class Exported(Case):
             for inputs in (X, ONE, gappy):
                 assert_allclose(exported(model).predict(inputs), model.predict(inputs), atol=1e-5)
 
+    def test_a_dead_sensor_is_a_gap_as_it_is_for_the_service(self):
+        dead = {**X, "knobs": X["knobs"].copy()}
+        dead["knobs"][[3, 20], 1] = -9999
+        model = client().train("dead", response=Y, inputs=dead)
+        found = exported(model).predict(dead)
+        assert_allclose(found, model.predict(dead), atol=1e-5)
+        self.assertLess(np.abs(found).max(), 2 * np.nanmax(np.abs(Y)))
+
     def test_a_line_predicts_as_the_service_does(self):
         days, tools = np.datetime64("2026-03-01") + np.arange(60), np.resize(["S1", "07", "x"], 60)
         drifting = (

@@ -23,14 +23,14 @@ pub use ndarray;
 
 pub use self::control::{
     AdviceError, Binding, Bounds, Goal, Objective, Outcome, Plan, PlanGoal, PlanSize, Plans,
-    Reason, ReasonCode, Recommendation, Side, Signature, SpecLimits,
+    Reason, ReasonCode, Recommendation, Signature, SpecLimits,
 };
 pub use self::data::{Dataset, Effect, Event, Inputs, Time};
 pub use self::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 pub use self::model::{
-    Alarm, Component, Confounding, EffectGain, Evaluation, Feature, FeatureShare, InputShare,
-    Interval, LabelState, Method, Model, Observation, Observations, Outlier, PoorContext,
-    Prediction, Report, SampleEvaluation, Step, Suspect, TermKind, TermShare, UnknownEffect,
-    Validation, ValidationKind,
+    Alarm, Component, Confounding, EffectGain, Evaluation, Feature, FeatureShare, GaugeLimit,
+    InputShare, Interval, LabelState, Method, Model, Observation, Observations, Outlier,
+    PoorContext, Prediction, Report, SampleEvaluation, Side, Step, Suspect, TermKind, TermShare,
+    UnknownEffect, Validation, ValidationKind, WildInput, WildSample,
 };
 pub use self::tensor::{Invalid, Measured};

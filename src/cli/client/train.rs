@@ -38,7 +38,7 @@ pub(in crate::cli) struct TrainArgs {
     /// trmv-bayes (the default), trmv-admm or tc-mtot.
     #[arg(long)]
     method: Option<String>,
-    /// Let the response bend with the inputs, where the evidence supports that.
+    /// Try curves even where no test calls for them. For a linear fit, give --option curvature=false.
     #[arg(long)]
     curvature: bool,
     /// Any other option of the fit, such as ranks=[3,2] or lambda=cv. Repeat it for each.

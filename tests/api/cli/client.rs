@@ -50,6 +50,20 @@ fn the_example_export_trains_and_predicts() {
     assert_eq!(table.lines().filter(|line| line.contains("  L1")).count(), 72);
 }
 
+/// In examples/simulate_export.py the noise is 0.2, and the chucks twist a wafer in opposite ways.
+#[test]
+fn the_readmes_example_finds_the_chucks_twist_and_the_true_noise() {
+    let app = TestApp::start();
+    let line = "--values dx,dy --group lot --time time --context tool,chuck";
+    let (succeeded, _, errors) = run(&app.url, &format!("{TRAIN} {line}"));
+    assert!(succeeded, "{errors}");
+    let report = &app.get("/api/v1/models/overlay/versions/1").ok()["report"];
+    let chuck = report["terms"].as_array().unwrap().iter().find(|term| term["name"] == "chuck");
+    assert!(chuck.unwrap()["share"].as_f64().unwrap() > 0.01, "{report}");
+    assert!((0.19..0.21).contains(&report["noise"].as_f64().unwrap()), "{report}");
+    assert!(report["validation"]["rmse"].as_f64().unwrap() < 0.35, "{report}");
+}
+
 #[test]
 fn the_example_export_trains_with_its_time_context_and_effects() {
     let app = TestApp::start();

@@ -105,6 +105,11 @@ class ExportedModel:
         standard[:, [feature for at, feature in self._meta.get("known", []) if at == index]] = 0
         if np.isnan(standard).all(axis=1).any():
             raise ValueError(f"inputs.{about['name']}: expected some values for each sample, got only gaps")
+        for feature, (low, high) in about.get("gap_limits", {}).items():
+            is_wild = (rows[:, int(feature)] < low) | (rows[:, int(feature)] > high)
+            if is_wild.any():
+                warn([f"inputs.{about['name']}: feature {feature} is wild as in training, and was taken for a gap"])
+                standard[is_wild, int(feature)] = np.nan
         if np.isnan(standard).any():
             warn([f"inputs.{about['name']}: gaps were filled in from each sample's other values"])
             transposed = [basis.T for basis in bases]

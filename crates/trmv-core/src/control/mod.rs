@@ -27,10 +27,11 @@ pub use self::goal::{Bounds, Goal};
 pub use self::guards::{AdviceError, Reason, ReasonCode};
 pub use self::objective::Objective;
 pub use self::plan::{Plan, PlanGoal, PlanSize, Plans};
-pub use self::recommend::{Binding, Outcome, Recommendation, Side};
+pub use self::recommend::{Binding, Outcome, Recommendation};
 pub use self::signature::Signature;
 pub use self::spec_limits::SpecLimits;
 use crate::data::Inputs;
+pub use crate::model::Side;
 
 /// The words that name a sample in a message. They are empty if the request has only one sample.
 fn in_sample(inputs: &Inputs, sample: usize) -> String {

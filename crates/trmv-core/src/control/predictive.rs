@@ -27,6 +27,8 @@ pub(super) struct MeanVariances<'a> {
     /// The variance of a reading if the coefficients and the line's state were known. The guards
     /// call its root the *usual error*.
     pub reading_variance: f64,
+    /// The noise's part of `reading_variance`.
+    noise_variance: f64,
     /// The variance that a leverage of 1 adds, since the coefficients are uncertain.
     per_leverage: f64,
     /// For each response pattern that the line's filter tracks, the variance that is added by a
@@ -42,6 +44,7 @@ impl<'a> MeanVariances<'a> {
             model,
             weights,
             reading_variance: by_entry.fixed.dot(weights),
+            noise_variance: model.uncertainty.noise.dot(weights),
             per_leverage: by_entry.per_leverage.dot(weights),
             per_pattern: patterns.map(|p| mean_squares(model, p, weights)).unwrap_or_default(),
         }
@@ -68,7 +71,9 @@ impl<'a> MeanVariances<'a> {
         let tracked = self.model.filter.as_ref().map(|_| forecast.state_variances.row(sample));
         let estimation = forecast.leverage[sample] * self.per_leverage
             + tracked.map_or(0.0, |tracked| self.pattern_variance(&tracked));
-        let variance = (self.reading_variance + estimation) * self.model.interval_scale().powi(2);
+        let of_labels = self.noise_variance * (forecast.noise_scales[sample] - 1.0);
+        let variance = (self.reading_variance + of_labels + estimation).max(0.0)
+            * self.model.interval_scale().powi(2);
         (residual.pow2().dot(self.weights) + variance).sqrt()
     }
 }

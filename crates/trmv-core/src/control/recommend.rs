@@ -16,6 +16,7 @@ use super::predictive::MeanVariances;
 use super::relations::{self, Equalities};
 use super::variable::ManipulatedVariable;
 use crate::data::{Inputs, input_field};
+use crate::model::Side;
 use crate::model::readings::{SampleResiduals, flyer_warning, overflow_error};
 use crate::model::{Interval, MAX_FEATURES, Model, half_width};
 use crate::tensor::{Invalid, Measured};
@@ -83,16 +84,6 @@ pub struct Binding {
     /// The sample, counted from 0, where several samples each get their own settings.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sample: Option<usize>,
-}
-
-/// One end of a range.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, utoipa::ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Side {
-    /// The least value.
-    Lower,
-    /// The greatest value.
-    Upper,
 }
 
 /// One set of settings, and the samples that share it. Each list has an element for each variable.

@@ -104,6 +104,11 @@ impl Inputs {
         self.tensors.iter().map(|(name, input)| (name.as_str(), input))
     }
 
+    /// The values of the input with this index in order of name, to be changed.
+    pub(crate) fn values_mut(&mut self, input: usize) -> &mut Array2<f64> {
+        &mut self.tensors.values_mut().nth(input).expect("it is an input's index").values
+    }
+
     /// The given samples, in the given order.
     #[doc(hidden)]
     pub fn select(&self, samples: &[usize]) -> Self {

@@ -118,6 +118,7 @@ fn standardising_basis(
         rotation: Array2::zeros((size, 0)),
         score_rms: Array1::zeros(0),
         novelty: 0.0,
+        gap_limits: Default::default(),
     };
     (basis, parts)
 }

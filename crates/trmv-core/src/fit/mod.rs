@@ -2,18 +2,22 @@
 //!
 //! Each method ([`Method`]) solves the same `Problem`. The steps around the solver are shared:
 //!
-//! 1. Reduce each input to its principal component scores (`inputs`).
-//! 2. Subtract the effects that the user stated from the readings (`known_effects`).
-//! 3. Solve on all samples, and in parallel on the training part of each fold (`validation`).
-//! 4. Check which effects the data identify (`identification`, `gains`), and write the `report`.
+//! 1. Leave out exact copies of samples (`copies`), and take wild inputs for gaps (`wild_inputs`).
+//! 2. Reduce each input to its principal component scores (`inputs`).
+//! 3. Subtract the effects that the user stated from the readings (`known_effects`), and mark the
+//!    readings that are censored (`gauge_limits`).
+//! 4. Solve on all samples and on each validation fold, and choose by the held-out errors (`solvers`).
+//! 5. Check which effects the data identify (`identification`, `gains`), and write the `report`.
 
 mod admm;
 mod bayes;
+mod copies;
+mod diagnostics;
 mod gains;
+mod gauge_limits;
 mod history;
 mod identification;
 mod inheritance;
-mod input_outliers;
 mod inputs;
 mod known_effects;
 mod options;
@@ -21,21 +25,27 @@ mod parts;
 mod problem;
 mod report;
 mod slope_scale;
+mod solvers;
 mod validation;
 mod variance_shares;
+mod wild_inputs;
 
 use std::sync::Arc;
 
 use ndarray::Axis;
 
+use self::diagnostics::Diagnostics;
 use self::history::History;
 pub use self::inheritance::inherit;
+use self::inputs::Encoded;
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
 use self::problem::{Estimate, Part, Problem};
-use self::validation::{OnCandidate, Validated};
+use self::solvers::Solved;
+use self::validation::Validated;
+use self::wild_inputs::WildInputs;
 use crate::data::{Dataset, Input};
-use crate::model::{EffectGain, Effects, Feature, Method, Model, ReadingRanges, score_ranges};
+use crate::model::{Feature, Method, Model, ReadingRanges, score_ranges};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::tasks::try_map_tasks;
 use crate::tensor::{Invalid, limits};
@@ -74,46 +84,87 @@ pub fn fit_monitored(
     options: &Options,
     monitor: &dyn Monitor,
 ) -> Result<Model, FitError> {
-    let model = fit_once(data, &[], options, monitor)?;
+    check(data, options)?;
+    let data = &*copies::counted_once(data);
+    let model = fit_screened(data, &[], options, monitor)?;
     // A retraining is fitted again if its data cannot identify effects that its parent knew.
     match inheritance::with_inherited_effects(data, &model) {
-        Some((data, inherited)) => fit_once(&data, &inherited, options, monitor),
+        Some((data, inherited)) => {
+            check(&data, options)?;
+            fit_screened(&data, &inherited, options, monitor)
+        }
         None => Ok(model),
     }
 }
 
-/// Fits with the known effects that `data` states. `inherited` lists the features among those whose
-/// effects came from a parent version, and not from the user.
-fn fit_once(
+/// Fits with gaps in place of any wild inputs. If the readings may have followed some of those, it
+/// fits again with them, and keeps the fit with the higher objective.
+fn fit_screened(
     data: &Dataset,
     inherited: &[Feature],
     options: &Options,
     monitor: &dyn Monitor,
 ) -> Result<Model, FitError> {
-    check(data, options)?;
-    let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
-    let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+    let encoded = encode(data, options, monitor)?;
+    let wild = WildInputs::find(data, encoded.iter().map(|encoded| &encoded.basis));
+    if wild.is_empty() {
+        return fit_once((data, data), encoded, inherited, options, monitor);
+    }
+    let fit_without = |wild: &WildInputs| {
+        let blanked = wild.blank(data);
+        let encoded = encode(&blanked, options, monitor)?;
+        let mut model = fit_once((data, &blanked), encoded, inherited, options, monitor)?;
+        let unfollowed = wild.unfollowed((data, &blanked), &model)?;
+        wild.record(data, &mut model);
+        Ok::<_, FitError>((model, unfollowed))
+    };
+    let (first, unfollowed) = fit_without(&wild)?;
+    let Some(unfollowed) = unfollowed else { return Ok(first) };
+    let (second, _) = fit_without(&unfollowed)?;
+    let objective = |model: &Model| model.report.history.last().and_then(|step| step.objective);
+    Ok(if objective(&first) > objective(&second) { first } else { second })
+}
+
+fn encode(
+    data: &Dataset,
+    options: &Options,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Encoded>, FitError> {
     let effects = known_effects::effects(data);
-    let encode = |(at, (name, input)): (usize, (&str, &Input))| {
+    try_map_tasks(data.inputs.iter().enumerate(), |(at, (name, input)): (usize, (&str, &Input))| {
         let mut encoded = known_effects::encode((at, name, input), &effects, options, monitor)?;
         encoded.basis.features = data.features.get(name).cloned();
-        let gaps = encoded.basis.gap_warning(&input.values);
-        let outliers = input_outliers::find(input, &encoded.basis);
-        let concerns = [gaps, input_outliers::warning(data, input, &encoded.basis, &outliers)];
-        Ok::<_, FitError>((encoded, concerns, outliers))
-    };
-    let mut outliers_by_input = Vec::new();
-    for (encoded, concerns, outliers) in try_map_tasks(data.inputs.iter().enumerate(), encode)? {
-        warnings.extend(concerns.into_iter().flatten());
+        Ok(encoded)
+    })
+}
+
+/// Fits `data`, which is the `given` data with gaps in place of its wild inputs. `inherited` lists
+/// the features whose known effects came from a parent version, and not from the user.
+fn fit_once(
+    (given, data): (&Dataset, &Dataset),
+    encoded: Vec<Encoded>,
+    inherited: &[Feature],
+    options: &Options,
+    monitor: &dyn Monitor,
+) -> Result<Model, FitError> {
+    let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
+    let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+    for (encoded, (_, input)) in encoded.into_iter().zip(given.inputs.iter()) {
+        warnings.extend(encoded.basis.gap_warning(&input.values));
         parts.extend(encoded.parts.into_iter().map(|(loadings, is_near_constant)| Part {
             input: bases.len(),
             loadings,
             is_near_constant,
         }));
-        outliers_by_input.push(outliers);
         bases.push(encoded.basis);
         scores.push(encoded.scores);
     }
+    let (effects, options) = (known_effects::effects(data), &affordable(data, options));
+    let (gauge_limits, censoring) = match options.method {
+        Method::TrmvBayes => gauge_limits::find(&data.response),
+        Method::TrmvAdmm | Method::TcMtot => (Vec::new(), vec![None; data.response.count()]),
+    };
+    let groups = data.groups().and_then(problem::number_groups);
     let scores: Vec<_> = scores.iter().map(|scores| scores.view()).collect();
     let scores = ndarray::concatenate(Axis(1), &scores).expect("inputs have the same samples");
     let problem = Problem {
@@ -121,8 +172,10 @@ fn fit_once(
         inputs: &score_ranges(&bases).collect::<Vec<_>>(),
         parts: &parts,
         response: known_effects::uncontrolled(data, &effects),
+        censoring,
         layout: &data.layout,
-        groups: data.groups().and_then(problem::number_groups),
+        units: groups.clone().unwrap_or_else(|| copies::repeats(data)),
+        groups,
         history: History {
             covariates: data.inputs.covariates.clone(),
             events: Arc::new(data.events.clone()),
@@ -137,35 +190,29 @@ fn fit_once(
             "groups: all samples are in one, so nothing shows the error on a new group".to_owned(),
         );
     }
-    let Solved { mut estimate, validated, gains } = match options.method {
-        Method::TrmvBayes => solve_by_bayes(data, &problem, &effects)?,
-        Method::TrmvAdmm => solve_as_published(data, &problem, &effects, admm::trmv)?,
-        Method::TcMtot => solve_as_published(data, &problem, &effects, admm::tc_mtot)?,
-    };
+    let Solved { mut estimate, validated, gains } = solvers::solve(data, &problem, &effects)?;
     warnings.append(&mut estimate.warnings);
     let mut report =
         report::write(data, &problem, (&bases, &effects), &estimate, validated.as_ref());
     (report.warnings, report.inherited_effects) = (warnings, inherited.to_vec());
-    let is_outlier = estimate.outlier_mask(&problem.response);
+    report.gauge_limits = gauge_limits;
+    let is_wild = estimate.diagnostics.wild_mask(&problem.response);
     for (basis, &novelty) in bases.iter_mut().zip(&estimate.novelty) {
         basis.novelty = novelty;
     }
     let mut model = estimate.into_model(&problem, bases, report);
     model.effects = effects.into();
     model.domain.readings = ReadingRanges::of(&data.layout, &data.response);
-    for (outliers, ranges) in outliers_by_input.iter().zip(&mut model.domain.ranges) {
-        input_outliers::exclude(outliers, ranges);
-    }
     if let Some(last) = problem.groups.iter().flatten().max() {
         model.domain.independent_samples = last + 1;
     }
     let identification = identification::examine((data, &problem.scores), &model, monitor)?;
     identification.record(&mut model);
     let errors = validated.map(|validated| validated.errors).unwrap_or_default();
-    let poor = validation::poor_contexts(data, &errors, &is_outlier, &model.unit_factors());
+    let poor = validation::poor_contexts(data, &errors, &is_wild, &model.unit_factors());
     model.report.poor_contexts = Some(poor);
     gains::record(gains, &identification, &mut model);
-    report::add_warnings(&mut model);
+    report::add_warnings(data, &mut model);
     let ids = (0..data.response.samples()).filter_map(|sample| data.id(sample));
     Ok(model.with_learnt_ids(ids, data.events.iter().map(|event| event.id.clone())))
 }
@@ -174,15 +221,27 @@ fn fit_once(
 pub fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     options.check(data)?;
     known_effects::check(data)?;
-    let inputs: usize =
-        data.inputs.iter().map(|(_, input)| 3 * size_of::<f64>() * input.values.len()).sum();
-    // A validation fold may be fitted at the same time as all samples, which doubles the memory.
-    let needed = solver_memory(data, options).saturating_mul(2).saturating_add(inputs);
+    let needed = memory(data, options);
     if needed > limits::FIT_MEMORY {
         let what = format!("MiB of memory for a fit by {}", options.method);
         return Err(Invalid::too_large("response", &what, limits::FIT_MEMORY >> 20, needed >> 20));
     }
     Ok(())
+}
+
+/// The options, with curves ruled out if they were left to the fit and it lacks the memory for them.
+fn affordable(data: &Dataset, options: &Options) -> Options {
+    let with_curves = Options { curvature: Some(true), ..options.clone() };
+    let ruled_out = (memory(data, &with_curves) > limits::FIT_MEMORY).then_some(false);
+    Options { curvature: options.curvature.or(ruled_out), ..with_curves }
+}
+
+/// The bytes that a fit needs, roughly.
+fn memory(data: &Dataset, options: &Options) -> usize {
+    let inputs: usize =
+        data.inputs.iter().map(|(_, input)| 3 * size_of::<f64>() * input.values.len()).sum();
+    // A validation fold may be fitted at the same time as all samples, which doubles the memory.
+    solver_memory(data, options).saturating_mul(2).saturating_add(inputs)
 }
 
 /// The bytes that one run of the solver needs, roughly. With known effects, a published method also
@@ -195,70 +254,4 @@ fn solver_memory(data: &Dataset, options: &Options) -> usize {
         _ if data.effects.is_empty() => admm::memory(&data.response),
         _ => admm::memory(&data.response).max(bayes),
     }
-}
-
-struct Solved {
-    estimate: Estimate,
-    validated: Option<Validated>,
-    gains: Vec<EffectGain>,
-}
-
-/// Runs a `published` method on all samples, and in parallel on the validation folds.
-fn solve_as_published(
-    data: &Dataset,
-    problem: &Problem,
-    effects: &Effects,
-    published: fn(&Problem) -> Result<Estimate, FitError>,
-) -> Result<Solved, FitError> {
-    let fit_fold =
-        |fold: &Problem, on_candidate: OnCandidate| on_candidate(require_finite(published(fold))?);
-    let (estimate, held_out) =
-        rayon::join(|| published(problem), || validation::hold_out(problem, 1, fit_fold));
-    let (estimate, validated) =
-        held_out?.calibrate(problem, &[0.0], |_| require_finite(estimate.clone()))?;
-    let mut gains = Vec::new();
-    if !effects.features.is_empty() {
-        // A gain's interval needs the readings' covariance, which only `trmv-bayes` models.
-        let options = Options { intercept: problem.options.intercept, ..Options::default() };
-        let all = problem.subset(&Vec::from_iter(0..problem.response.samples()));
-        let all = Problem { options: &options, ..all };
-        gains = gains::estimate(&bayes::solve(&bayes::Data::new(&all))?, data, effects);
-    }
-    Ok(Solved { estimate, validated, gains })
-}
-
-/// Runs `trmv-bayes` on all samples, and in parallel on the validation folds. Each fit yields a
-/// candidate model for each degree of shrinkage, and the held-out errors choose among them.
-fn solve_by_bayes(
-    data: &Dataset,
-    problem: &Problem,
-    effects: &Effects,
-) -> Result<Solved, FitError> {
-    let (prepared, shrinkages) = (bayes::Data::new(problem), slope_scale::candidates(problem));
-    let fit_fold = |fold: &Problem, on_candidate: OnCandidate| {
-        let prepared = bayes::Data::sharing(fold, prepared.expansions.clone());
-        let fit = bayes::solve(&prepared)?;
-        let models = fit.models()?;
-        shrinkages
-            .iter()
-            .try_for_each(|&shrinkage| on_candidate(require_finite(models.estimate(shrinkage))?))
-    };
-    let hold_out = || validation::hold_out(problem, shrinkages.len(), fit_fold);
-    let (held_out, fit) = rayon::join(hold_out, || bayes::solve(&prepared));
-    let (fit, held_out) = (fit?, held_out?);
-    let finish = || {
-        let models = fit.models()?;
-        held_out
-            .calibrate(problem, &shrinkages, |shrinkage| require_finite(models.estimate(shrinkage)))
-    };
-    let (calibrated, (gains, warning)) =
-        rayon::join(finish, || (gains::estimate(&fit, data, effects), fit.warnings()));
-    let (mut estimate, validated) = calibrated?;
-    estimate.warnings.extend(warning);
-    Ok(Solved { estimate, validated, gains })
-}
-
-fn require_finite(estimate: Result<Estimate, FitError>) -> Result<Estimate, FitError> {
-    let not_finite = || FitError::Numerical("its result is not finite".to_owned());
-    Some(estimate?).filter(Estimate::is_finite).ok_or_else(not_finite)
 }

@@ -34,8 +34,9 @@ pub struct Options {
     /// Whether the response may be other than zero where all inputs are zero. True by default.
     pub intercept: Option<bool>,
     /// `trmv-bayes`: whether the response may be a nonlinear function of the inputs, where the
-    /// evidence supports one.
-    pub curvature: bool,
+    /// evidence and the held-out samples support one. By default, that is tried where a test of the
+    /// linear fit's residuals calls for it.
+    pub curvature: Option<bool>,
     /// Chooses the held-out samples and any random start.
     pub seed: u64,
 }
@@ -74,7 +75,7 @@ impl Options {
 
     /// Checks each option against its range and against the data.
     pub(super) fn check(&self, data: &Dataset) -> Result<(), Invalid> {
-        if self.curvature && self.method != Method::TrmvBayes {
+        if self.curvature == Some(true) && self.method != Method::TrmvBayes {
             let problem =
                 format!("expected the method trmv-bayes, got {}, which is linear", self.method);
             return Err(Invalid::new("options.curvature", problem));

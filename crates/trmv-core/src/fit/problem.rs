@@ -2,14 +2,18 @@
 //! given, and the [`Estimate`] that it returns.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::{Array2, Axis};
 
+use super::diagnostics::Diagnostics;
 use super::history::History;
 use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::line::KalmanFilter;
-use crate::model::{Factors, InputBasis, Model, Report, Step, TermShare, Uncertainty};
+use crate::model::{
+    Factors, InputBasis, Model, NoiseFactors, Report, Side, Step, TermShare, Uncertainty,
+};
 use crate::tensor::{Measured, number_labels};
 
 /// Watches a fit from another thread.
@@ -43,9 +47,15 @@ pub(super) struct Problem<'a> {
     pub parts: &'a [Part],
     /// The readings minus the known effects. There is at least one reading.
     pub response: std::borrow::Cow<'a, Measured>,
+    /// For each reading, the side of its gauge's range on which it is censored, if it is. The
+    /// published methods ignore it.
+    pub censoring: Vec<Option<Side>>,
     pub layout: &'a Layout,
     /// Each sample's group, numbered from 0, where there are at least two groups.
     pub groups: Option<Vec<usize>>,
+    /// For each sample, a number below the count of samples that it shares with those that must be
+    /// held out with it: its group, or without groups its repeats.
+    pub units: Vec<usize>,
     pub history: History,
     pub options: &'a Options,
     pub monitor: &'a dyn Monitor,
@@ -79,8 +89,8 @@ pub(super) struct Estimate {
     pub between_group_variance: f64,
     /// The factor by which the terms' prior variances were multiplied. See [`super::slope_scale`].
     pub slope_scale: f64,
-    /// Each reading minus its fitted value, which includes its sample's random effect `u`.
-    pub residuals: Vec<f64>,
+    pub noise_factors: NoiseFactors,
+    pub diagnostics: Arc<Diagnostics>,
     pub history: Vec<Step>,
     pub converged: bool,
     pub warnings: Vec<String>,
@@ -92,6 +102,12 @@ impl Problem<'_> {
         Self {
             scores: self.scores.select(Axis(0), samples).as_standard_layout().into_owned(),
             response: std::borrow::Cow::Owned(self.response.select(samples)),
+            censoring: samples
+                .iter()
+                .flat_map(|&i| &self.censoring[self.response.range(i)])
+                .copied()
+                .collect(),
+            units: number_labels(samples.iter().map(|&i| self.units[i])).0,
             groups: self
                 .groups
                 .as_ref()
@@ -133,27 +149,17 @@ pub(super) fn number_groups<T: Eq + std::hash::Hash>(
 }
 
 impl Estimate {
-    pub fn into_model(self, problem: &Problem, inputs: Vec<InputBasis>, report: Report) -> Model {
+    pub fn into_model(
+        self,
+        problem: &Problem,
+        inputs: Vec<InputBasis>,
+        mut report: Report,
+    ) -> Model {
+        report.noise_factors = self.noise_factors;
         let (method, layout) = (problem.options.method, problem.layout.clone());
         let mut model = Model::new(method, inputs, layout, self.factors, self.uncertainty, report);
         model.filter = self.filter;
         model
-    }
-
-    /// A reading's residual in standard deviations of its entry's noise, if it is an outlier.
-    pub fn outlier_z_score(&self, reading: usize, entry: usize) -> Option<f64> {
-        /// Gaussian noise puts one reading in 1.7 million beyond this many standard deviations.
-        const THRESHOLD: f64 = 5.0;
-        Some(self.residuals[reading] / self.uncertainty.noise[entry].sqrt())
-            .filter(|z_score| z_score.abs() > THRESHOLD)
-    }
-
-    /// For each reading, whether it is an outlier.
-    pub fn outlier_mask(&self, response: &Measured) -> Vec<bool> {
-        let entries = response.all().entries.iter().enumerate();
-        entries
-            .map(|(reading, &entry)| self.outlier_z_score(reading, entry as usize).is_some())
-            .collect()
     }
 
     pub fn is_finite(&self) -> bool {
@@ -165,8 +171,11 @@ impl Estimate {
             &uncertainty.leverage,
         ]);
         let vectors = [mean, &uncertainty.entry, &uncertainty.noise].into_iter();
-        let numbers =
-            matrices.flatten().chain(vectors.flatten()).chain(&self.novelty).chain(&self.residuals);
+        let numbers = matrices
+            .flatten()
+            .chain(vectors.flatten())
+            .chain(&self.novelty)
+            .chain(&self.diagnostics.residuals);
         let steps = self.history.iter().flat_map(|step| step.objective.iter().chain([&step.error]));
         let tracked = self.filter.iter().flat_map(|filter| {
             let means = filter.state.active.iter().flat_map(|effect| &effect.mean);

@@ -5,7 +5,8 @@ use super::variance_shares::VarianceDecomposition;
 use super::{Estimate, Problem, Validated};
 use crate::data::Dataset;
 use crate::model::{
-    Effects, InputBasis, Model, Outlier, PoorContext, Report, TermKind, followed_warning, some_of,
+    Effects, InputBasis, Model, Outlier, PoorContext, Report, Side, TermKind, WildSample,
+    followed_warning, some_of,
 };
 use crate::tensor::algebra::unravel;
 
@@ -57,12 +58,19 @@ pub(super) fn write(
         importance: decomposition.by_input(effects, &effects.settings(&data.inputs)),
         outlier_count,
         outliers,
+        wild_samples: Vec::from_iter(
+            estimate
+                .diagnostics
+                .wild_samples
+                .iter()
+                .map(|&sample| WildSample { sample, id: data.id(sample) }),
+        ),
         ..Report::default()
     }
 }
 
 /// Adds the warnings that follow from a finished report.
-pub(super) fn add_warnings(model: &mut Model) {
+pub(super) fn add_warnings(data: &Dataset, model: &mut Model) {
     let report = &*model.report;
     let mut warnings =
         Vec::from_iter(followed_warning(&model.inputs, report.followed_errors.iter()));
@@ -72,6 +80,22 @@ pub(super) fn add_warnings(model: &mut Model) {
             "the model predicts held-out samples clearly worse than their own mean does, so advice is withheld, for {poor}"
         ));
     }
+    if !report.wild_samples.is_empty() {
+        warnings.push(format!(
+            "{} of {} samples are wild as a whole, as in another unit or with the wrong sign, and had almost no weight: {}",
+            report.wild_samples.len(),
+            report.samples,
+            some_of(report.wild_samples.iter().map(|wild| data.sample_label(wild.sample))),
+        ));
+    }
+    warnings.extend(report.gauge_limits.iter().map(|limit| {
+        let beyond = if limit.side == Side::Upper { "more" } else { "less" };
+        format!(
+            "{} readings pile up at {value}, as at the end of a gauge's range, and were taken to mean {value} or {beyond}",
+            limit.readings,
+            value = limit.value,
+        )
+    }));
     warnings.extend(fit_warnings(report, model.layout.size()));
     model.report.warnings.extend(warnings);
 }
@@ -136,12 +160,12 @@ fn fit_warnings(report: &Report, entries: usize) -> Vec<String> {
 /// The number of outlying readings, and the most extreme of them, largest first.
 fn find_outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
     let response = &data.response;
-    let mut outliers = Vec::new();
+    let (diagnostics, mut outliers) = (&estimate.diagnostics, Vec::new());
     for sample in 0..response.samples() {
         for ((entry, value), reading) in response.sample(sample).iter().zip(response.range(sample))
         {
-            if let Some(deviations) = estimate.outlier_z_score(reading, entry) {
-                outliers.push((deviations, sample, entry, value, reading));
+            if diagnostics.is_outlier(reading) {
+                outliers.push((diagnostics.z_scores[reading], sample, entry, value, reading));
             }
         }
     }
@@ -153,7 +177,7 @@ fn find_outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
             key: data.keys.as_ref().map(|keys| keys[sample].clone()).unwrap_or_default(),
             entry: unravel(entry, response.shape()),
             value,
-            expected: value - estimate.residuals[reading],
+            expected: value - diagnostics.residuals[reading],
             deviations,
         };
     (outliers.len(), outliers.iter().take(LISTED_OUTLIERS).map(describe).collect())

@@ -6,7 +6,7 @@
 //! So the prior variances of the terms are multiplied by a *slope scale* of at most 1, chosen on
 //! held-out groups.
 
-use ndarray::Array1;
+use ndarray::ArrayRef1;
 
 use super::Problem;
 
@@ -24,20 +24,38 @@ pub(super) fn candidates(problem: &Problem) -> Vec<f64> {
     (0..=last).map(|step| f64::from(step) / f64::from(STEPS)).collect()
 }
 
-/// The index of the chosen candidate, from each one's held-out sum of squares over `groups` groups.
+/// How the candidates are judged by their held-out sums of squares.
 ///
-/// A few groups tell candidates apart only roughly, so this takes the posterior median on the grid,
-/// not the minimum. The likelihood `loss^(−groups / 2)` counts a group as one observation.
-pub(super) fn choose(losses: &Array1<f64>, groups: usize) -> usize {
-    let min_loss = losses.fold(f64::INFINITY, |min_loss, &loss| min_loss.min(loss));
-    if min_loss <= 0.0 {
-        return losses.iter().position(|&loss| loss == min_loss).unwrap_or(0);
+/// A few groups tell candidates apart only roughly, so the choice is the posterior median on the grid.
+/// But half of the grid shrinks, whatever the data say, and merely naming the groups must not harm a
+/// model. So the choice never shrinks more than the minimum does, unless the data has so few groups
+/// that a fold is trained on two at most.
+#[derive(Clone, Copy)]
+pub(super) struct Rule {
+    pub trusts_minimum: bool,
+}
+
+impl Rule {
+    pub fn new(problem: &Problem) -> Self {
+        const FEW_GROUPS: usize = 3;
+        Self { trusts_minimum: problem.groups.as_ref().is_none_or(|all| all.contains(&FEW_GROUPS)) }
     }
-    let likelihoods = losses.mapv(|loss| (min_loss / loss).powf(groups as f64 / 2.0));
-    let mut remaining = likelihoods.sum() / 2.0;
-    let passes_half = |likelihood: &f64| {
-        remaining -= likelihood;
-        remaining <= 0.0
-    };
-    likelihoods.iter().position(passes_half).unwrap_or(0)
+
+    /// The index of the chosen candidate, from each one's sum of squares over so many held-out
+    /// `groups`. The likelihood `loss^(−groups / 2)` counts a group as one observation.
+    pub fn choose(self, losses: &ArrayRef1<f64>, groups: usize) -> usize {
+        let min_loss = losses.fold(f64::INFINITY, |min_loss, &loss| min_loss.min(loss));
+        let minimum = losses.iter().position(|&loss| loss == min_loss).unwrap_or(0);
+        if min_loss <= 0.0 {
+            return minimum;
+        }
+        let likelihoods = losses.mapv(|loss| (min_loss / loss).powf(groups as f64 / 2.0));
+        let mut remaining = likelihoods.sum() / 2.0;
+        let passes_half = |likelihood: &f64| {
+            remaining -= likelihood;
+            remaining <= 0.0
+        };
+        let median = likelihoods.iter().position(passes_half).unwrap_or(0);
+        if self.trusts_minimum { median.min(minimum) } else { median }
+    }
 }

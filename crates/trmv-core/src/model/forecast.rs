@@ -20,6 +20,9 @@ pub struct Forecast {
     pub settings: Array2<f64>,
     /// Each sample's leverage. Empty unless variances were asked for.
     pub leverage: Array1<f64>,
+    /// The factor that each sample's labels put on the noise variance. Empty unless variances were
+    /// asked for.
+    pub noise_scales: Array1<f64>,
     /// The variance that the filter's state gives each pattern. Empty unless variances were asked
     /// for and the model has a filter.
     pub state_variances: Array2<f64>,
@@ -35,15 +38,16 @@ impl Model {
         covariates: &Covariates,
         with_variances: bool,
     ) -> Result<Forecast, Invalid> {
-        let leverage = if with_variances {
-            self.uncertainty.leverage_of(regressors)
-        } else {
-            Array1::zeros(0)
-        };
+        let (mut leverage, mut noise_scales) = Default::default();
+        if with_variances {
+            leverage = self.uncertainty.leverage_of(regressors);
+            noise_scales = self.noise_scales(covariates, regressors.values.nrows());
+        }
         let mut forecast = Forecast {
             cores: multiply(&regressors.values, &self.factors.core),
             settings: regressors.settings.clone(),
             leverage,
+            noise_scales,
             state_variances: Array2::zeros((0, 0)),
             warnings: regressors.warnings.iter().cloned().chain(self.unused(covariates)).collect(),
         };
@@ -85,7 +89,8 @@ impl Model {
     pub(crate) fn reading_variances(&self, forecast: &Forecast) -> Array2<f64> {
         let (by_entry, size) = (self.variances(), self.layout.size());
         let mut variances = Array2::from_shape_fn((forecast.cores.nrows(), size), |(i, entry)| {
-            by_entry.fixed[entry] + forecast.leverage[i] * by_entry.per_leverage[entry]
+            self.fixed_variance(forecast, i, entry)
+                + forecast.leverage[i] * by_entry.per_leverage[entry]
         });
         let Some(filter) = &self.filter else { return variances };
         for entries in Vec::from_iter(0..size as u32).chunks(256) {
@@ -100,7 +105,7 @@ impl Model {
     }
 
     /// The variance of a new reading at some `entries` of one sample, without the filter's
-    /// calibration factor. It comes in two parts: that which all samples share, and that which
+    /// calibration factor. It comes in two parts: that which all samples with its labels share, and that which
     /// depends on this sample's inputs, context and time. `rows` map a core to those entries.
     pub(crate) fn variances_at(
         &self,
@@ -117,9 +122,28 @@ impl Model {
         let of_reading = |(at, &entry): (usize, &u32)| {
             let of_leverage = forecast.leverage[sample] * by_entry.per_leverage[entry as usize];
             let of_state = tracked.as_ref().map_or(0.0, |all| all[(0, at)]);
-            [by_entry.fixed[entry as usize], of_leverage + of_state]
+            [self.fixed_variance(forecast, sample, entry as usize), of_leverage + of_state]
         };
         entries.iter().enumerate().map(of_reading).collect()
+    }
+
+    /// The part of a reading's variance that depends on neither its sample's inputs nor its time.
+    pub(crate) fn fixed_variance(&self, forecast: &Forecast, sample: usize, entry: usize) -> f64 {
+        let of_labels = self.uncertainty.noise[entry] * (forecast.noise_scales[sample] - 1.0);
+        self.variances().fixed[entry] + of_labels
+    }
+
+    /// The factor on the noise variance of each of so many `samples`. A label that is new or
+    /// missing has the usual noise.
+    fn noise_scales(&self, covariates: &Covariates, samples: usize) -> Array1<f64> {
+        let mut scales = Array1::ones(samples);
+        for (column, factors) in &self.report.noise_factors {
+            let labels = covariates.context.get(column).into_iter().flatten();
+            for (scale, label) in scales.iter_mut().zip(labels) {
+                *scale *= label.as_ref().and_then(|it| factors.get(it)).map_or(1.0, |it| it * it);
+            }
+        }
+        scales
     }
 
     /// A warning for any time or context column that the request gives and the model was trained

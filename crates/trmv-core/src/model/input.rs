@@ -7,6 +7,8 @@
 //! `x` is one sample of the input, whose elements are called *features*, and `U_k` is a Tucker basis of
 //! its mode `k`. A missing value (a *gap*) gets its conditional mean under probabilistic PCA.
 
+use std::collections::BTreeMap;
+
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Zip};
 
 use crate::tensor::algebra::{expand, project};
@@ -44,6 +46,9 @@ pub struct InputBasis {
     /// The variance that a response entry gains for each unit of squared distance between a
     /// standardised sample and the span of the scores.
     pub novelty: f64,
+    /// For the features that had wild values in training, the range outside which a value is taken
+    /// for a gap, as those were.
+    pub gap_limits: BTreeMap<usize, [f64; 2]>,
 }
 
 impl InputBasis {

@@ -51,6 +51,20 @@ impl InputBasis {
         ))
     }
 
+    /// The warning that the value of a `sample`'s `feature` was taken for a gap.
+    pub fn wild_warning(
+        &self,
+        values: &ArrayRef2<f64>,
+        (sample, feature): (usize, usize),
+    ) -> String {
+        format!(
+            "{}: {} of sample {sample} is {}, which is wild as some values in training were, and was taken for a gap",
+            input_field(&self.name),
+            self.feature_label(feature),
+            values[(sample, feature)],
+        )
+    }
+
     /// A feature's name, or else its index.
     pub fn feature_label(&self, feature: usize) -> String {
         match &self.features {

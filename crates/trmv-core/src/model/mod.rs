@@ -10,6 +10,7 @@
 //! that the user stated, `line` is the effect of the sample's context at its time, `u` is a random
 //! effect of the sample alone, and `ε` is the noise of its readings.
 
+mod censoring;
 pub mod challenge;
 mod confounding;
 mod domain;
@@ -39,6 +40,7 @@ use std::sync::{Arc, OnceLock};
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
+pub use self::censoring::{GaugeLimit, Side};
 pub use self::confounding::{Confounding, UnknownEffect};
 pub use self::domain::Domain;
 pub(crate) use self::domain::{MAX_FEATURES, Moments, Ranges, ReadingRanges, Relation};
@@ -55,9 +57,10 @@ pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};
 pub use self::readings::{Component, Evaluation, SampleEvaluation, Suspect};
 pub(crate) use self::regressors::Regressors;
+pub(crate) use self::report::NoiseFactors;
 pub use self::report::{
     EffectGain, Feature, FeatureShare, InputShare, Outlier, PoorContext, Report, Step, TermKind,
-    TermShare, Validation, ValidationKind,
+    TermShare, Validation, ValidationKind, WildInput, WildSample,
 };
 pub(crate) use self::shared::Shared;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};

@@ -9,6 +9,12 @@
 pub(crate) const KNEE: f64 = 4.0;
 const KNEE_SQUARED: f64 = KNEE * KNEE;
 
+/// `−2 ln` of the prior odds, about 1 to 90, that a whole sample has shifted. The odds that its
+/// gauge is noisy are the same.
+pub(crate) const ALTERNATIVE_PENALTY: f64 = 9.0;
+/// With fewer readings than this, a shifted sample or a noisy gauge cannot be told from flyers.
+pub(crate) const FEW_READINGS: usize = 4;
+
 pub(crate) fn is_flyer(square: f64) -> bool {
     square > KNEE_SQUARED
 }

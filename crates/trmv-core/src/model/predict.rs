@@ -51,7 +51,8 @@ impl Model {
     pub fn predict_at(&self, inputs: &Inputs, level: Option<f64>) -> Result<Prediction, Invalid> {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
-        let forecast = self.forecast(&self.score(inputs)?, &inputs.covariates, level.is_some())?;
+        let forecast =
+            self.forecast(&self.score_screened(inputs)?, &inputs.covariates, level.is_some())?;
         let values = self.expected_responses(&forecast);
         let interval =
             width.map(|width| self.interval(&values, &self.reading_variances(&forecast), width));

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, Axis, s};
 
 use super::{InputBasis, Model, score_ranges};
 use crate::data::{Input, Inputs, input_field};
@@ -42,6 +42,35 @@ impl Model {
     /// The regressors of a request's inputs, which are first checked against the model.
     #[doc(hidden)]
     pub fn score(&self, inputs: &Inputs) -> Result<Regressors, Invalid> {
+        self.check_inputs(inputs)?;
+        self.score_with_gaps(inputs)
+    }
+
+    /// [`Self::score`], with a gap in place of each value that is wild as some were in training.
+    ///
+    /// Advice does not use this, since it must know the value of each setting that it moves.
+    pub(crate) fn score_screened(&self, inputs: &Inputs) -> Result<Regressors, Invalid> {
+        self.check_inputs(inputs)?;
+        let (mut screened, mut warnings) = (Cow::Borrowed(inputs), Vec::new());
+        for (at, (basis, (_, input))) in self.inputs.iter().zip(inputs.iter()).enumerate() {
+            let wild = Vec::from_iter(basis.wild_values(&input.values));
+            warnings.extend(wild.first().map(|&first| basis.wild_warning(&input.values, first)));
+            wild.into_iter().for_each(|place| screened.to_mut().values_mut(at)[place] = f64::NAN);
+        }
+        let mut regressors = self.score_with_gaps(&screened)?;
+        regressors.warnings.splice(..0, warnings);
+        Ok(regressors)
+    }
+
+    /// Whether [`Self::score_screened`] takes any of a sample's inputs for a gap.
+    pub(crate) fn has_wild_input(&self, inputs: &Inputs, sample: usize) -> bool {
+        self.inputs.iter().zip(inputs.iter()).any(|(basis, (_, input))| {
+            basis.wild_values(&input.values.slice(s![sample..=sample, ..])).next().is_some()
+        })
+    }
+
+    /// Refuses inputs that differ from the model's in name or shape, or that a sample lacks.
+    fn check_inputs(&self, inputs: &Inputs) -> Result<(), Invalid> {
         let names = || self.inputs.iter().map(|input| input.name.as_str());
         if let Some(unknown) = inputs.names().find(|&name| !names().any(|known| known == name)) {
             let known: Vec<&str> = names().collect();
@@ -50,8 +79,19 @@ impl Model {
                 format!("expected one of the model's inputs {known:?}"),
             ));
         }
-        let given = self.inputs.iter().map(|basis| basis.find(inputs));
-        let (given, samples) = (given.collect::<Result<Vec<_>, _>>()?, inputs.samples());
+        for basis in self.inputs.iter() {
+            let is_missing = |values: ArrayView1<f64>| values.iter().all(|x| x.is_nan());
+            if let Some(sample) = basis.find(inputs)?.values.outer_iter().position(is_missing) {
+                let problem = format!("expected some values for sample {sample}, got only gaps");
+                return Err(Invalid::new(input_field(&basis.name), problem));
+            }
+        }
+        Ok(())
+    }
+
+    /// The regressors of inputs that have the model's names and shapes, and any gaps.
+    pub(crate) fn score_with_gaps(&self, inputs: &Inputs) -> Result<Regressors, Invalid> {
+        let (given, samples) = (Vec::from_iter(inputs.iter().map(|it| it.1)), inputs.samples());
         let mut regressors = Regressors {
             values: Array2::zeros((samples, self.score_count())),
             settings: self.known_settings(inputs)?,
@@ -72,7 +112,7 @@ impl Model {
             let mut standard = basis.standardise(values);
             if standard.iter().any(|x| x.is_nan()) {
                 let core = self.factors.core.slice(s![range.clone(), ..]);
-                let deviations = self.fill_gaps(basis, &core, &mut standard, &mut regressors)?;
+                let deviations = self.fill_gaps(basis, &core, &mut standard, &mut regressors);
                 if !self.factors.kernels.is_empty() {
                     let gap_sds =
                         gap_sds.get_or_insert_with(|| Array2::zeros(regressors.values.dim()));
@@ -120,7 +160,7 @@ impl Model {
         core: &ArrayRef2<f64>,
         standard: &mut Array2<f64>,
         regressors: &mut Regressors,
-    ) -> Result<Array2<f64>, Invalid> {
+    ) -> Array2<f64> {
         let mut deviations = Array2::zeros(standard.dim());
         let imputer = basis.imputer(InputBasis::GAP_RIDGE);
         let slopes = multiply(&basis.loadings().t(), core);
@@ -128,12 +168,6 @@ impl Model {
         for (sample, mut row) in standard.rows_mut().into_iter().enumerate() {
             let gaps: Vec<usize> =
                 (0..row.len()).filter(|&feature| row[feature].is_nan()).collect();
-            if gaps.len() == row.len() {
-                return Err(Invalid::new(
-                    input_field(&basis.name),
-                    format!("expected some values for sample {sample}, got only gaps"),
-                ));
-            }
             if !gaps.is_empty() {
                 row.mapv_inplace(|x| if x.is_nan() { 0.0 } else { x });
                 imputer.fill(&mut row, &gaps);
@@ -143,7 +177,7 @@ impl Model {
                 }
             }
         }
-        Ok(deviations)
+        deviations
     }
 }
 
@@ -151,6 +185,14 @@ impl Model {
 const LARGEST_SCORE: f64 = 1e30;
 
 impl InputBasis {
+    /// The sample and the feature of each value beyond its feature's `gap_limits`.
+    fn wild_values(&self, values: &ArrayRef2<f64>) -> impl Iterator<Item = (usize, usize)> {
+        self.gap_limits.iter().flat_map(move |(&feature, &[low, high])| {
+            let places = (0..values.nrows()).map(move |sample| (sample, feature));
+            places.filter(move |&place| values[place] < low || values[place] > high)
+        })
+    }
+
     fn find<'a>(&self, inputs: &'a Inputs) -> Result<&'a Input, Invalid> {
         let got = match inputs.get(&self.name) {
             Some(input) if input.shape == self.shape => return Ok(input),

@@ -6,8 +6,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::UnknownEffect;
+use super::{GaugeLimit, UnknownEffect};
 use crate::tensor::f_tail;
+
+/// For some context columns, each label's factor on the standard deviation of the noise.
+pub(crate) type NoiseFactors = BTreeMap<String, BTreeMap<String, f64>>;
 
 /// How a fit went, and how well its model predicts.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -27,6 +30,13 @@ pub struct Report {
     pub validation: Option<Validation>,
     /// The standard deviation of a reading's noise, in the response's units.
     pub noise: f64,
+    /// For each context column whose labels differ in their noise, each label's factor on `noise`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = BTreeMap<String, BTreeMap<String, f64>>)]
+    pub noise_factors: NoiseFactors,
+    /// The extreme values at which readings pile up. Those readings are taken as censored.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gauge_limits: Vec<GaugeLimit>,
     /// The rank of each response mode.
     pub ranks: Vec<usize>,
     /// Whether the fit settled before its last allowed iteration.
@@ -69,6 +79,12 @@ pub struct Report {
     pub outlier_count: usize,
     /// The wild readings, wildest first, up to 1,000.
     pub outliers: Vec<Outlier>,
+    /// The samples that lie far from the fit as a whole, and so had almost no weight in it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wild_samples: Vec<WildSample>,
+    /// The values of the inputs that were taken for gaps, up to 1,000.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wild_inputs: Vec<WildInput>,
     /// Reasons for care, in plain words.
     pub warnings: Vec<String>,
 }
@@ -137,7 +153,7 @@ pub struct Validation {
     pub groups: Option<usize>,
     /// The root mean square error of the model.
     pub rmse: f64,
-    /// The root mean square error of the plain site mean, which ignores the inputs.
+    /// The root mean square error of the plain site mean, which ignores the inputs and any stated effects.
     pub baseline_rmse: f64,
     /// `rmse / baseline_rmse`. At 1 or more, the inputs do not help.
     pub relative_error: f64,
@@ -317,4 +333,34 @@ pub struct Outlier {
     pub expected: f64,
     /// `value − expected`, in standard deviations of the noise.
     pub deviations: f64,
+}
+
+/// A training sample that lies far from the fit as a whole, as one in another unit does.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[non_exhaustive]
+pub struct WildSample {
+    /// The sample, counted from 0.
+    pub sample: usize,
+    /// The sample's id, where it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+}
+
+/// A value of an input that lies far from all others in training, and that the readings do not follow.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[non_exhaustive]
+pub struct WildInput {
+    /// The sample, counted from 0.
+    pub sample: usize,
+    /// The sample's id, where it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// The input's name.
+    pub input: String,
+    /// The feature's row-major index.
+    pub index: usize,
+    /// The feature's name, where it has one.
+    pub feature: Option<String>,
+    /// The value as it was given.
+    pub value: f64,
 }

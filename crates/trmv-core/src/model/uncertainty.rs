@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, ArrayRef2, s};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Regressors;
+use super::readings::{EmpiricalNull, TESTS};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::design;
 use crate::tensor::linalg::{multiply, row_products};
@@ -28,6 +29,8 @@ pub struct Uncertainty {
     pub entry: Array1<f64>,
     /// For each entry, the variance of a reading's noise. Positive.
     pub noise: Array1<f64>,
+    /// For each test behind a p-value, its null distribution if that is not the model's own.
+    pub nulls: [Option<EmpiricalNull>; TESTS],
 }
 
 /// For each entry, the variance of a new reading is `fixed + leverage · per_leverage`.

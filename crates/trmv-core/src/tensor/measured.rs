@@ -135,6 +135,19 @@ impl Measured {
         Self { shape: self.shape.clone(), starts, entries, values }
     }
 
+    /// A copy with a gap in place of each reading that `is_left_out`.
+    pub(crate) fn without(&self, is_left_out: &[bool]) -> Self {
+        let (mut starts, mut entries, mut values) = (vec![0], Vec::new(), Vec::new());
+        for sample in 0..self.samples() {
+            for reading in self.range(sample).filter(|&reading| !is_left_out[reading]) {
+                entries.push(self.entries[reading]);
+                values.push(self.values[reading]);
+            }
+            starts.push(values.len());
+        }
+        Self { shape: self.shape.clone(), starts, entries, values }
+    }
+
     /// A copy with the same entries measured, and with `values` as the readings.
     pub fn with_values(&self, values: Vec<f64>) -> Self {
         assert_eq!(values.len(), self.count());

@@ -32,9 +32,11 @@ fn a_sound_retraining_passes_and_one_that_is_biased_blind_or_contradicted_does_n
         let readings = biased.response.all().values.iter().map(|reading| reading + 15.0);
         biased.response = biased.response.with_values(readings.collect());
         assert_eq!(judge(biased), [ObjectionCode::WorsePredictions], "seed {seed}");
-        for data in [dataset(&observed), stated(&all, [-1.0, 1.0])] {
-            assert!(judge(data).contains(&ObjectionCode::UnknownEffect), "seed {seed}");
-        }
+        assert!(judge(dataset(&observed)).contains(&ObjectionCode::UnknownEffect), "seed {seed}");
+        // Its own data may refute the wrong sign, and otherwise the serving version does.
+        let found = judge(stated(&all, [-1.0, 1.0]));
+        let refutations = [ObjectionCode::UnknownEffect, ObjectionCode::OtherEffect];
+        assert!(refutations.iter().any(|code| found.contains(code)), "seed {seed}: {found:?}");
     }
 }
 

@@ -87,6 +87,27 @@ fn an_import_must_be_a_model_that_a_fit_could_give() {
     );
     assert_says(spoilt(|model| model.layout.labels.values = vec![String::new(); 9]), "labels");
     assert_says(spoilt(|model| model.report.unmeasured_entries.push(vec![9999, 0])), "report");
+    assert_says(
+        spoilt(|model| model.inputs[0].gap_limits = [(0, [1.0, 0.0])].into()),
+        "gap_limits",
+    );
+    assert_says(
+        spoilt(|model| model.inputs[0].gap_limits = [(99, [0.0, 1.0])].into()),
+        "gap_limits",
+    );
+    assert_says(
+        spoilt(|model| {
+            model.uncertainty.nulls =
+                serde_json::from_value(json!([{"scale": 0, "df": 3}, null, null])).unwrap()
+        }),
+        "nulls: expected",
+    );
+    assert_says(
+        spoilt(|model| {
+            model.report.noise_factors = [("gauge".into(), [("A".into(), -1.0)].into())].into()
+        }),
+        "report.noise_factors: expected",
+    );
 }
 
 proptest! {

@@ -74,6 +74,6 @@ export function trainingOptions(onDialect) {
     bends,
     "Learn curvature, where the data show it",
   );
-  const fit = () => ({ method: methods.value, curvature: bends.checked && !bends.disabled });
+  const fit = () => ({ method: methods.value, ...(bends.checked ? {} : { curvature: false }) });
   return { element, curvature, dialect, fit };
 }

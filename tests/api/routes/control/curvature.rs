@@ -19,10 +19,14 @@ fn train(app: &TestApp, options: Value) -> Value {
 }
 
 #[test]
-fn a_linear_fit_asks_for_curvature_and_every_route_then_bends() {
+fn a_linear_fit_asks_for_curvature_and_after_the_default_fit_every_route_bends() {
     let app = TestApp::start();
-    assert!(train(&app, json!({}))["warnings"].to_string().contains("options.curvature"));
-    let report = train(&app, json!({"curvature": true}));
+    assert!(
+        train(&app, json!({"curvature": false}))["warnings"]
+            .to_string()
+            .contains("options.curvature")
+    );
+    let report = train(&app, json!({}));
     let curved = report["terms"].as_array().unwrap().iter().find(|term| term["kind"] == "curved");
     assert!(curved.unwrap()["share"].as_f64().unwrap() > 0.1 && report["interval_scale"].is_f64());
     let objective = |step: &Value| step["objective"].as_f64().unwrap();

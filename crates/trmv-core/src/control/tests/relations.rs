@@ -53,7 +53,8 @@ fn shares_keep_their_total_with_every_objective_and_kind_of_model() {
     let response = mixture.shares.dot(&mixture.maps) + squares.insert_axis(Axis(1));
     nonlinear.response = Measured::from_dense(&response.into_dyn()).unwrap();
     let rounded = mixture.data(&mixture.shares.mapv(|share| (10.0 * share).round() / 10.0));
-    let (plain, curved) = (Options::default(), Options { curvature: true, ..Options::default() });
+    let (plain, curved) =
+        (Options::default(), Options { curvature: Some(true), ..Options::default() });
     let mut inferred = fit(&data, &plain).unwrap();
     inferred.infer_domain().unwrap();
     for (case, (model, tolerance)) in [

@@ -29,6 +29,7 @@ mod uncertainty;
 
 pub(super) use self::baseline::tc_mtot;
 use super::{Estimate, FitError, Lambda, Problem, validation};
+use crate::model::PValues;
 use crate::tensor::Measured;
 
 /// Returns an error once the fit is cancelled. It is called between passes over the response.
@@ -74,10 +75,10 @@ impl LambdaSchedule {
         let held_out_loss = |&last: &f64| {
             let (schedule, mut loss) = (Self { first: Self::DEFAULT, last }, 0.0);
             for fold in &folds {
-                let errors = fold.score(problem, 1, |trial, on_candidate| {
-                    on_candidate(alternation::solve(trial, schedule)?)
+                let scores = fold.score(problem, 1, |trial, on_candidate| {
+                    on_candidate(alternation::solve(trial, schedule)?, PValues::Skip)
                 })?;
-                loss += errors[0].iter().map(|held_out| held_out.error.powi(2)).sum::<f64>();
+                loss += scores[0].errors.iter().map(|held_out| held_out.error.powi(2)).sum::<f64>();
             }
             Ok((loss, schedule))
         };

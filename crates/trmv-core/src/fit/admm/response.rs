@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::regression::Regression;
 use super::{Checkpoint, uncertainty, zeros};
+use crate::fit::Diagnostics;
 use crate::fit::{Estimate, FitError, Problem};
 use crate::model::{Factors, Step};
 use crate::tensor::Measured;
@@ -128,6 +129,7 @@ impl Response {
             sum_of_squares(&effect) / sum_of_squares(scores).max(1.0) / self.measured.size() as f64
         });
         let novelty = novelty.collect();
+        let z_scores = residuals.iter().map(|r| r / uncertainty.noise[0].sqrt()).collect();
 
         Ok(Estimate {
             filter: None,
@@ -137,7 +139,8 @@ impl Response {
             factors,
             uncertainty,
             novelty,
-            residuals,
+            noise_factors: Default::default(),
+            diagnostics: Diagnostics { residuals, z_scores, wild_samples: Vec::new() }.into(),
             history,
             converged,
             warnings: Vec::new(),

@@ -68,6 +68,7 @@ pub(super) fn estimate(
         leverage: ridge.covariance() * typical_entry * squared_scale,
         entry: basis_variances(residuals, bases, noise) * squared_scale,
         noise: Array1::from_elem(size, noise * squared_scale),
+        nulls: Default::default(),
     };
     Ok((uncertainty, conditional_residuals))
 }

@@ -8,6 +8,7 @@ use crate::fit::FitError;
 use crate::model::Step;
 
 /// A variational posterior with its objective, which only ever rises.
+#[derive(Clone)]
 pub struct Ascent<'a> {
     pub state: State<'a>,
     objective: f64,
@@ -15,6 +16,8 @@ pub struct Ascent<'a> {
     pub history: Vec<Step>,
     /// The level of convergence that the present state has reached, if any.
     convergence: Option<Convergence>,
+    /// Whether the monitor is shown the steps.
+    pub is_watched: bool,
 }
 
 /// Levels of convergence, from the weaker to the stronger.
@@ -30,8 +33,13 @@ impl<'a> Ascent<'a> {
     /// Runs a first sweep, without which a state has no objective.
     pub fn new(mut state: State<'a>) -> Result<Self, FitError> {
         state.sweep()?;
-        let mut ascent =
-            Self { objective: state.objective(), state, history: Vec::new(), convergence: None };
+        let mut ascent = Self {
+            objective: state.objective(),
+            state,
+            history: Vec::new(),
+            convergence: None,
+            is_watched: true,
+        };
         ascent.record()?;
         Ok(ascent)
     }
@@ -72,13 +80,12 @@ impl<'a> Ascent<'a> {
         }
     }
 
-    /// Switches to the tight bound on the noise's tails, and says whether that raised the objective
-    /// noticeably, as it does only where there are outliers.
-    pub fn tighten(&mut self) -> bool {
+    /// Switches to the tight bound on the noise's tails. Only where there are outliers does that raise
+    /// the objective so much that the sweeps must converge again.
+    pub fn tighten(&mut self) {
         let has_changed = self.state.noise.tighten(self.state.data);
         self.objective = self.state.objective();
         self.convergence = self.convergence.filter(|_| !has_changed);
-        has_changed
     }
 
     /// Replaces the state by a `proposal`, such as one of another rank, if its objective passes the
@@ -112,7 +119,12 @@ impl<'a> Ascent<'a> {
     fn record(&mut self) -> Result<(), FitError> {
         let (data, mut ranks) = (self.state.data, self.state.ranks());
         ranks.truncate(data.problem.response.shape().len());
-        data.problem.record(&mut self.history, self.state.error(), ranks, Some(self.objective))
+        let (error, objective) = (self.state.error(), Some(self.objective));
+        if self.is_watched {
+            return data.problem.record(&mut self.history, error, ranks, objective);
+        }
+        self.history.push(Step { iteration: self.history.len() + 1, error, ranks, objective });
+        data.problem.check_cancelled()
     }
 }
 

@@ -98,6 +98,21 @@ impl Basis {
         let padding = Array2::eye(self.rank()).slice_move(s![..old, ..]);
         let pad = |rows: &Array2<f64>| multiply(rows, &padding);
         self.regression.transform_patterns(pad, pad);
+        if old > 0 {
+            self.admit(directions);
+        }
+    }
+
+    /// Raises each band's prior variance to at least what the new `directions` alone would give it.
+    /// A band that the old columns had no use for is off, and would erase the new ones.
+    fn admit(&mut self, directions: &Array2<f64>) {
+        let weights = multiply(&self.regression.design.features, directions);
+        let count = (self.size() * self.rank()) as f64;
+        for band in &mut self.regression.prior_mut().blocks {
+            let squares = sum_of_squares(weights.slice(s![band.features.clone(), ..]));
+            let variance = squares / count / band.features.len() as f64;
+            band.variance.shared = band.variance.shared.max(variance);
+        }
     }
 
     /// Updates `q(V)`, given `Σ weight · E[a aᵀ]` in `folded` and `Σ weight · y E[a]` in `shift`,
@@ -119,7 +134,7 @@ impl Basis {
         }
         let to_prior = self.loadings.t().to_owned();
         let (packed, shift) = (congruent(&packed, &to_prior), multiply(shift, &to_prior));
-        let nugget = self.regression.prior.random_effect.by_pattern();
+        let nugget = self.regression.effect_variances();
         let likelihood = Likelihood::new(&packing, &packed, &shift, &nugget, monitor)?;
         let (posterior, _) = self.regression.update(&likelihood, SWEEP_EFFORT, monitor)?;
         let mean = multiply(&posterior.means, &self.loadings);

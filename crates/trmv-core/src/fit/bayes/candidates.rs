@@ -126,7 +126,8 @@ impl SignFlipTest<'_> {
 /// The eigenvalue that a candidate must exceed, given those of the sign-flipped residuals.
 ///
 /// The largest of `m` comparable eigenvalues fluctuates by about `m^(−2/3)` of itself, which is the
-/// Tracy–Widom scale. Here `m` is the effective number `(Σ λ)² / Σ λ²`.
+/// Tracy–Widom scale. Here `m` is the effective number `(Σ λ)² / Σ λ²`. The margin is only a few
+/// such fluctuations: a false candidate costs a few sweeps, and a missed one is lost.
 fn threshold(projection: Projection, flipped: &Array1<f64>) -> f64 {
     let comparable = flipped.sum().powi(2) / flipped.dot(flipped);
     let margin = match projection {
@@ -137,11 +138,13 @@ fn threshold(projection: Projection, flipped: &Array1<f64>) -> f64 {
 }
 
 /// The leading principal directions, among the samples, of the inputs' scores and the indicators of
-/// the context's labels. Each input and each context term is scaled to count alike.
+/// the context's labels. Each input and each context column is scaled to count alike.
 pub fn regressors(data: &Data) -> Result<Array2<f64>, Breakdown> {
     let (problem, samples) = (data.problem, data.problem.response.samples());
     let inputs = problem.inputs.iter().map(|range| problem.scores.slice(s![.., range.clone()]));
-    let is_context = |term: &&LineTerm| term.scope != Scope::Group && term.chain.is_static();
+    let is_context = |term: &&LineTerm| {
+        matches!(&term.scope, Scope::Context(c) if c.len() == 1) && term.chain.is_static()
+    };
     let context = data.line_terms.iter().filter(is_context).map(|term| indicators(&term.chain));
     let context = Vec::from_iter(context);
     let blocks = inputs.chain(context.iter().map(|indicators| indicators.view()));

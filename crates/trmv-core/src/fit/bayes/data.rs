@@ -17,8 +17,9 @@ use super::smooth::Expansions;
 use super::terms::{Evolution, LineTerm, Samples};
 use super::units::Units;
 use crate::fit::Problem;
+use crate::model::Side;
 use crate::model::line::Scope;
-use crate::tensor::Measured;
+use crate::tensor::{Measured, number_labels};
 
 /// The variance that floating-point error leaves in any reading, relative to the response's
 /// variance. Below it, sums of squares lose all their digits.
@@ -35,7 +36,11 @@ pub struct Data<'a> {
     /// For each entry, `false` if it is padding, which never varies. Padding is fitted, but says
     /// nothing about the noise variance.
     pub is_varying: Vec<bool>,
-    /// The number of readings at entries that vary.
+    /// The censored readings, each with the side of the gauge's range on which it lies.
+    pub censored: Vec<(usize, Side)>,
+    /// For each context column, the number of each sample's label. Missing labels share one.
+    pub labels: Vec<Vec<usize>>,
+    /// The number of readings that show the noise. See [`Self::shows_noise`].
     pub varying_count: f64,
     /// The variance of rounding, which is added to each squared residual: a reading stands for any
     /// value that rounds to it (Theis, van den Oord and Bethge, *A Note on the Evaluation of
@@ -65,7 +70,6 @@ impl<'a> Data<'a> {
             response.all().iter().map(|(entry, y)| units.standardise(entry, y)).collect();
         let is_varying: Vec<bool> =
             response.padding().into_iter().map(|padding| !padding).collect();
-        let entries = response.all().entries;
         let samples = Samples::new(problem);
         let line_terms = samples.terms();
         let is_context =
@@ -74,22 +78,34 @@ impl<'a> Data<'a> {
             .iter()
             .filter(is_context)
             .any(|term| labels_measure_different_entries(response, &term.chain));
-        Self {
+        let censored = problem.censoring.iter().enumerate();
+        let context = problem.history.covariates.context.values();
+        let mut data = Self {
+            censored: censored.filter_map(|(at, &side)| Some((at, side?))).collect(),
+            labels: context.map(|labels| number_labels(labels).0).collect(),
             expansions,
             line_terms,
             starts_smooth,
             order: samples.order,
             fibres: Fibres::new(response, &shape),
-            varying_count: entries.iter().filter(|&&entry| is_varying[entry as usize]).count()
-                as f64,
-            rounding: gauge_resolution(entries, &readings, &is_varying).powi(2) / 12.0
-                + ROUND_OFF_VARIANCE,
+            varying_count: 0.0,
+            rounding: ROUND_OFF_VARIANCE,
             problem,
             shape,
             units,
             readings,
             is_varying,
-        }
+        };
+        data.varying_count =
+            (0..response.count()).filter(|&at| data.shows_noise(at)).count() as f64;
+        data.rounding += gauge_resolution(&data).powi(2) / 12.0;
+        data
+    }
+
+    /// Whether a reading's residual is a draw of the noise: it is neither padding nor censored.
+    pub fn shows_noise(&self, reading: usize) -> bool {
+        self.is_varying[self.entries()[reading] as usize]
+            && self.problem.censoring[reading].is_none()
     }
 
     /// The number of entries of a sample.
@@ -128,12 +144,11 @@ fn labels_measure_different_entries(response: &Measured, chain: &Chain) -> bool 
 
 /// The resolution of a coarse gauge: the smallest nonzero difference between successive readings of
 /// one entry. It is 0 unless over a third of those differences are ties.
-fn gauge_resolution(entries: &[u32], readings: &[f64], is_varying: &[bool]) -> f64 {
-    let mut last = vec![f64::NAN; is_varying.len()];
+fn gauge_resolution(data: &Data) -> f64 {
+    let mut last = vec![f64::NAN; data.size()];
     let (mut ties, mut steps, mut least) = (0, 0, f64::INFINITY);
-    for (&entry, &reading) in
-        entries.iter().zip(readings).filter(|(entry, _)| is_varying[**entry as usize])
-    {
+    for at in (0..data.readings.len()).filter(|&at| data.shows_noise(at)) {
+        let (entry, reading) = (data.entries()[at], data.readings[at]);
         let step = (reading - std::mem::replace(&mut last[entry as usize], reading)).abs();
         if step > 0.0 {
             (steps, least) = (steps + 1, least.min(step));

@@ -6,6 +6,7 @@
 //! shrink the slopes, so one fit gives a family of [`Models`].
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, s};
 
@@ -13,9 +14,9 @@ use super::augmentation::Span;
 use super::packing::outer_products;
 use super::regression::{Block, FULL_EFFORT, Regression};
 use super::solution::Fit;
-use crate::fit::{Estimate, FitError};
+use crate::fit::{Diagnostics, Estimate, FitError};
 use crate::model::line::Scope;
-use crate::model::{Factors, Kernel, Uncertainty};
+use crate::model::{Factors, Kernel, NoiseFactors, Uncertainty};
 use crate::tensor::algebra::{expand, transform};
 use crate::tensor::linalg::{gram, multiply, row_products, sandwich};
 
@@ -48,15 +49,55 @@ impl Fit<'_> {
             }
         }
         let squared_scales = data.units.scales().pow2();
+        let (mean_noise_scale, noise_factors) = self.noise_factors();
         let uncertainty = Uncertainty {
             sample: Array2::zeros(coefficient.dim()),
             coefficient,
             leverage: sandwich(&loadings, &weight_covariance),
             entry: (self.basis_variances() + &*state.mean.variances) * &squared_scales,
             noise: Array1::from_shape_fn(size, |entry| state.noise.variance_at(entry))
-                * squared_scales,
+                * (squared_scales * mean_noise_scale),
+            nulls: Default::default(),
         };
-        Ok(Models { fit: self, span, mean_squares, loadings, kernels, learnt, uncertainty })
+        let diagnostics = Arc::new(self.diagnostics());
+        Ok(Models {
+            fit: self,
+            span,
+            mean_squares,
+            loadings,
+            kernels,
+            learnt,
+            uncertainty,
+            noise_factors,
+            diagnostics,
+        })
+    }
+
+    /// The mean factor that the labels put on the noise variance, and for each column whose labels
+    /// differ, each label's standard deviation over the root mean square of the column's.
+    fn noise_factors(&self) -> (f64, NoiseFactors) {
+        let (data, mut mean_scale, mut factors) = (self.state.data, 1.0, NoiseFactors::new());
+        let columns = data.problem.history.covariates.context.iter().zip(&data.labels);
+        for (((column, labels), numbers), precisions) in
+            columns.zip(&self.state.noise.by_label.each)
+        {
+            if precisions.means.iter().any(|&precision| precision != 1.0) {
+                let scales = precisions.means.select(Axis(0), numbers).recip();
+                let mean = scales.mean().expect("there are samples");
+                let named = labels.iter().zip(&scales);
+                let named = named
+                    .filter_map(|(label, scale)| Some((label.clone()?, (scale / mean).sqrt())));
+                factors.insert(column.clone(), named.collect());
+                mean_scale *= mean;
+            }
+        }
+        (mean_scale, factors)
+    }
+
+    /// The samples that are not wild.
+    fn sound_samples(&self) -> Vec<usize> {
+        let wild = self.state.wild_samples();
+        (0..self.state.data.order.len()).filter(|i| wild.binary_search(i).is_err()).collect()
     }
 
     /// The terms with dense features: each one's block of the prior, the index of its first
@@ -153,7 +194,8 @@ impl Fit<'_> {
         let Regression { prior, random_effects, weights, design, .. } = &self.state.cores;
         let (variances, (samples, patterns)) =
             (prior.random_effect.by_pattern(), random_effects.dim());
-        let mut within = gram(random_effects) / (samples + patterns) as f64;
+        let sound = random_effects.select(Axis(0), &self.sound_samples());
+        let mut within = gram(&sound) / (sound.nrows() + patterns) as f64;
         let scale = (&variances / &within.diag().mapv(|variance| variance.max(f64::MIN_POSITIVE)))
             .mapv(|ratio| ratio.min(1.0).sqrt());
         within = within * &scale * scale.view().insert_axis(Axis(1));
@@ -174,7 +216,11 @@ impl Fit<'_> {
 
     /// For each entry, the posterior variance of a typical sample's fit that is due to the bases.
     fn basis_variances(&self) -> Array1<f64> {
-        let moments = self.cores.posterior.moments(&self.cores.packing);
+        let moments = self
+            .cores
+            .posterior
+            .moments(&self.cores.packing)
+            .select(Axis(0), &self.sound_samples());
         let typical = moments.mean_axis(Axis(0)).expect("there are samples").insert_axis(Axis(0));
         let mean_products: Vec<Array2<f64>> =
             self.state.means().into_iter().map(outer_products).collect();
@@ -198,6 +244,8 @@ pub struct Models<'a> {
     learnt: Vec<usize>,
     /// Complete but for the covariance `sample`, which depends on the shrinkage.
     uncertainty: Uncertainty,
+    noise_factors: NoiseFactors,
+    diagnostics: Arc<Diagnostics>,
 }
 
 impl Models<'_> {
@@ -229,7 +277,6 @@ impl Models<'_> {
         let novelty = |scores: &Range<usize>| {
             fit.mean_prior_variance(scores.start + 1..scores.end + 1, mean_squares)
         };
-        let residuals = data.entries().iter().zip(&*state.noise.residuals);
         Ok(Estimate {
             factors,
             filter,
@@ -238,7 +285,8 @@ impl Models<'_> {
             novelty: data.problem.inputs.iter().map(novelty).collect(),
             slope_scale,
             between_group_variance: between.dot(mean_squares),
-            residuals: residuals.map(|(&entry, r)| r * scales[entry as usize]).collect(),
+            noise_factors: self.noise_factors.clone(),
+            diagnostics: self.diagnostics.clone(),
             history: fit.history.clone(),
             converged: fit.converged,
             warnings: Vec::new(),

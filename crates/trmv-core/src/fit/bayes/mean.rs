@@ -94,7 +94,7 @@ impl Mean {
             shift[(entry as usize, 0)] += weight * target;
         }
         let (packing, monitor) = (Packing::new(&[1]), data.problem.monitor);
-        let nugget = self.regression.prior.random_effect.by_pattern();
+        let nugget = self.regression.effect_variances();
         let mut likelihood = Likelihood::new(&packing, &precision, &shift, &nugget, monitor)?;
         let covariance = self.regression.covariance(&likelihood, monitor)?;
         self.regression.solve(&likelihood, &covariance, FULL_EFFORT);

@@ -6,14 +6,15 @@
 //!
 //! `Y_i` is the response tensor of sample `i`, and the bracket is its *core*, of which each element
 //! is a *pattern*. Term `t` has the features `φ_t` and the weights `C_t`. `u_i` is the sample's
-//! random effect, and `V_k` the basis of mode `k`.
+//! random effect, and `V_k` the basis of mode `k`. A *wild* sample has a further variance in `u_i`,
+//! or in `ε_i` ([`wild_samples`]).
 //!
 //! | Part | Prior | Where |
 //! |---|---|---|
 //! | `C_t`, `u_i` | Gaussian, with a variance for each term and pattern | [`terms`], [`curvature`], [`regression`] |
 //! | Columns of `V_k` | A Gaussian process plus white noise, the nugget | [`basis`], [`smooth`] |
 //! | `mean` | A Gaussian process over all modes, plus a nugget | [`mean`] |
-//! | `ε` | Gaussian with Cauchy tails, with a variance that may differ along each mode | [`noise`] |
+//! | `ε` | Gaussian with Cauchy tails, with a variance that may differ along each mode and by label | [`noise`], [`censoring`] |
 //!
 //! There is one objective, the evidence lower bound of [`State::objective`]. A [`sweep`] updates
 //! each factor of the posterior, and cannot lower it. Changes of the variances, of the [`rotation`]
@@ -25,9 +26,9 @@
 //! | Layer | Modules |
 //! |---|---|
 //! | The model | `export`, `line`, `augmentation`, `precision`, `solution` |
-//! | The search | `search`, `ascent`, `rank`, `curvature` |
+//! | The search | `search`, `ascent`, `rank`, `wild_samples`, `curvature` |
 //! | The updates | `sweep`, `rotation`, `state`, `anderson`, `candidates` |
-//! | The factors | `basis`, `mean`, `noise`, `relative_precision` |
+//! | The factors | `basis`, `mean`, `noise`, `censoring`, `relative_precision` |
 //! | The data | `data`, `terms`, `fibres`, `smooth`, `units` |
 //! | The algebra | `regression`, `packing`, `parallel`, `tuning` |
 
@@ -36,6 +37,7 @@ mod ascent;
 mod augmentation;
 mod basis;
 mod candidates;
+mod censoring;
 mod curvature;
 mod data;
 mod export;
@@ -60,6 +62,7 @@ mod terms;
 mod tests;
 mod tuning;
 mod units;
+mod wild_samples;
 
 pub(super) use self::data::Data;
 use self::search::Search;
@@ -71,8 +74,10 @@ use crate::data::Dataset;
 /// A rough upper bound on the bytes that one fit needs.
 pub(super) fn memory(data: &Dataset, scores: usize, options: &Options) -> usize {
     let (response, covariates) = (&data.response, &data.inputs.covariates);
-    let (ranks, features) =
-        (options.ranks.as_deref(), scores + curvature::max_curved_features(options));
+    let (ranks, features) = (
+        options.ranks.as_deref(),
+        scores + usize::from(options.curvature == Some(true)) * curvature::MAX_CURVED_FEATURES,
+    );
     let (shape, samples) = (response.shape(), response.samples());
     let matrices = |count: usize, fixed: Option<usize>, size: usize| {
         count * fixed.unwrap_or(size.min(rank::max_rank(count))).pow(2)
@@ -82,7 +87,7 @@ pub(super) fn memory(data: &Dataset, scores: usize, options: &Options) -> usize 
         matrices(size, ranks.map(|ranks| ranks[mode]), size) + size * smooth::max_functions(size)
     });
     let covariances =
-        ((core / samples).isqrt() * features * features).min(rank::MAX_COVARIANCE_VALUES);
+        ((core / samples).isqrt() * features * features).min(regression::MAX_COVARIANCE_VALUES);
     // Each chain has a few vectors with about a row for every fourth sample, and the filters store
     // their Kalman gains.
     let columns = covariates.context.len();
@@ -99,8 +104,30 @@ pub(super) fn memory(data: &Dataset, scores: usize, options: &Options) -> usize 
     values * size_of::<f64>()
 }
 
-pub(super) fn solve<'a>(data: &'a Data) -> Result<Fit<'a>, FitError> {
+/// The fit with the highest objective, and if that has curves, the means to do without them.
+pub(super) struct Solution<'a> {
+    pub fit: Fit<'a>,
+    /// The search as it stood before it added curves, if it did.
+    before_curves: Option<Search<'a>>,
+}
+
+impl<'a> Solution<'a> {
+    pub fn is_curved(&self) -> bool {
+        self.before_curves.is_some()
+    }
+
+    /// The fit without curves.
+    pub fn linear(self) -> Result<Fit<'a>, FitError> {
+        self.before_curves.map_or(Ok(self.fit), Search::finish)
+    }
+}
+
+pub(super) fn solve<'a>(data: &'a Data) -> Result<Solution<'a>, FitError> {
     let mut search = Search::begin(State::new(data)?)?;
-    let converged = search.run()?;
-    Fit::new(search.ascent.state, search.ascent.history, converged)
+    search.find_structure()?;
+    let Some(curved) = search.with_curves()? else {
+        return Ok(Solution { fit: search.finish()?, before_curves: None });
+    };
+    search.ascent.is_watched = false;
+    Ok(Solution { fit: curved.finish()?, before_curves: Some(search) })
 }

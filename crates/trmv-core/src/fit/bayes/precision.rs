@@ -31,10 +31,8 @@ impl Fit<'_> {
         let scale = |reading: usize| scales[data.entries()[reading] as usize];
         let weighted =
             Vec::from_iter((0..values.len()).map(|at| weights[at] * values[at] / scale(at)));
-        let (raw_shift, s) = (
-            data.fibres.sum_by_sample(&state.means(), &weighted),
-            state.cores.prior.random_effect.by_pattern(),
-        );
+        let (raw_shift, s) =
+            (data.fibres.sum_by_sample(&state.means(), &weighted), state.cores.effect_variances());
         let mut product = Array2::zeros(raw_shift.dim());
         likelihood.times(&(&raw_shift * &s), &mut product);
         let shift = raw_shift - &product;
@@ -49,9 +47,10 @@ impl Fit<'_> {
     pub fn weighted_residuals(&self, known: &[f64]) -> Vec<f64> {
         let (state, data) = (&self.state, self.state.data);
         let (scales, entries) = (data.units.scales(), data.entries().iter());
-        let centred = entries.zip(&data.readings).zip(known).map(|((&entry, reading), known)| {
-            (reading - state.mean.values[entry as usize]) * scales[entry as usize] - known
-        });
+        let centred =
+            entries.zip(state.noise.targets(data)).zip(known).map(|((&entry, reading), known)| {
+                (reading - state.mean.values[entry as usize]) * scales[entry as usize] - known
+            });
         self.solve_values(&Vec::from_iter(centred), state.cores.clone(), FULL_EFFORT)
     }
 

@@ -9,7 +9,8 @@ use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
 use super::candidates::{Candidates, Projection, SignFlipTest};
-use super::curvature::max_curved_features;
+use super::curvature::MAX_CURVED_FEATURES;
+use super::regression::MAX_COVARIANCE_VALUES;
 use super::state::State;
 use super::tuning::TUNING;
 use crate::data::FEW_VALUES;
@@ -20,8 +21,6 @@ use crate::tensor::{limits, linalg};
 
 /// The most values that one square matrix for each sample, or for each index of a mode, may take.
 const MAX_MATRIX_VALUES: usize = 1 << 25;
-/// The most values that the covariances of all patterns' weights may take.
-pub const MAX_COVARIANCE_VALUES: usize = 1 << 27;
 
 /// The largest core for `count` samples, or rank for `count` indices, that memory allows.
 pub fn max_rank(count: usize) -> usize {
@@ -75,7 +74,8 @@ impl State<'_> {
     /// The candidates from each projection, sorted by falling number of significant directions.
     fn find_candidates(&self, random: &mut ChaCha8Rng) -> Result<Vec<Candidates>, FitError> {
         // Winsorise, so that outliers do not hide a component, nor a component pass for outliers.
-        let clipped = self.noise.standardised_residuals(self.data).map(|z| z.clamp(-KNEE, KNEE));
+        let clipped =
+            self.noise.standardised_residuals(self.data).into_iter().map(|z| z.clamp(-KNEE, KNEE));
         let residuals = self.data.problem.response.with_values(clipped.collect());
         let regressors = &self.search_regressors;
         let test = SignFlipTest { residuals: &residuals, bases: &self.bases, regressors };
@@ -106,7 +106,8 @@ impl State<'_> {
             .product();
         let problem = self.data.problem;
         let features = self.cores.weights.nrows()
-            + if self.kernels.is_empty() { max_curved_features(problem.options) } else { 0 };
+            + usize::from(self.kernels.is_empty() && problem.options.curvature == Some(true))
+                * MAX_CURVED_FEATURES;
         let patterns = max_rank(problem.response.samples())
             .min(MAX_COVARIANCE_VALUES / features.max(1).pow(2));
         let affordable = max_rank(size).min(patterns / others);

@@ -8,11 +8,12 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::ascent::{Ascent, Convergence};
-use super::regression::SWEEP_EFFORT;
+use super::solution::Fit;
 use super::state::State;
 use super::tuning::TUNING;
 use crate::fit::FitError;
 
+#[derive(Clone)]
 pub struct Search<'a> {
     pub ascent: Ascent<'a>,
     random: ChaCha8Rng,
@@ -24,14 +25,12 @@ impl<'a> Search<'a> {
     pub fn begin(mut state: State<'a>) -> Result<Self, FitError> {
         let mut random = ChaCha8Rng::seed_from_u64(state.data.problem.options.seed);
         state.grow(&mut random)?;
-        if state.data.problem.history.covariates.context.is_empty() {
-            state.noise.set_level(TUNING.initial_noise_share * state.noise.level);
-        }
+        state.noise.set_level(TUNING.initial_noise_share * state.noise.level);
         Ok(Self { ascent: Ascent::new(state)?, random, noise_at_last_failure: f64::INFINITY })
     }
 
-    /// Runs all stages of the search, and says whether the final fit converged.
-    pub fn run(&mut self) -> Result<bool, FitError> {
+    /// Finds the ranks, the linear terms and the wild samples.
+    pub fn find_structure(&mut self) -> Result<(), FitError> {
         self.grow(Convergence::Approximate)?;
         self.grow(Convergence::Full)?;
         while self.drop_component()? {
@@ -39,82 +38,135 @@ impl<'a> Search<'a> {
         }
         self.ascent.separate_variances();
         self.ascent.iterate_to(Convergence::Approximate)?;
-        self.activate_chains()?;
-        if self.ascent.state.data.problem.options.curvature && !self.ascent.state.is_exact() {
-            self.add_curvature()?;
+        while self.coarsen_chains()? || self.activate_terms()? {}
+        Ok(())
+    }
+
+    /// A copy of this search that has gone on to add curves, if the options allow them, the
+    /// residuals call for them and they raise the bound.
+    pub fn with_curves(&self) -> Result<Option<Self>, FitError> {
+        let state = &self.ascent.state;
+        let is_wanted = match state.data.problem.options.curvature {
+            _ if state.explains_all() => false,
+            Some(is_wanted) => is_wanted,
+            None => state.has_room_for_curves() && state.calls_for_curves()?,
+        };
+        if !is_wanted {
+            return Ok(None);
         }
-        if self.ascent.tighten() {
-            self.noise_at_last_failure = f64::INFINITY;
+        let mut search = self.clone();
+        let mut curved = search.ascent.state.clone();
+        if curved.add_main_effects()?
+            && search.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?
+        {
+            search.ascent.iterate_to(Convergence::Full)?;
         }
+        let mut curved = search.ascent.state.clone();
+        let cores = curved.update_cores()?;
+        if curved.add_interactions(&cores)? {
+            search.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?;
+        }
+        Ok((!search.ascent.state.kernels.is_empty()).then_some(search))
+    }
+
+    /// Lets the flyers lose their weight, looks once more for components, and drops what is idle.
+    pub fn finish(mut self) -> Result<Fit<'a>, FitError> {
+        self.ascent.iterate_to(Convergence::Approximate)?;
+        self.ascent.tighten();
+        self.noise_at_last_failure = f64::INFINITY;
         self.grow(Convergence::Full)?;
         if self.try_robust_noise_level()? {
             self.grow(Convergence::Full)?;
         }
-        while self.drop_terms()? || self.drop_pieces()? {
+        while self.drop_component()? || self.drop_terms()? || self.drop_pieces()? {
             self.ascent.iterate_to(Convergence::Full)?;
         }
-        self.ascent.iterate_to(Convergence::Full)
+        let converged = self.ascent.iterate_to(Convergence::Full)?;
+        Fit::new(self.ascent.state, self.ascent.history, converged)
+    }
+
+    /// Sweeps to the level of `convergence`, and on the way takes samples for wild while that
+    /// raises the bound. Returns `false` if the sweeps ran out first.
+    fn converge(&mut self, convergence: Convergence) -> Result<bool, FitError> {
+        self.ascent.iterate_to(Convergence::Approximate)?;
+        while let Some(proposal) = self.ascent.state.with_wild_samples()
+            && self.adopt_for_good(proposal, Convergence::Approximate)?
+        {
+            self.noise_at_last_failure = f64::INFINITY;
+        }
+        self.ascent.iterate_to(convergence)
+    }
+
+    /// Adopts a `proposal` if it raises the bound, and then sweeps to the level of `convergence`.
+    /// Says whether that gained more than the sweeps alone might have. Otherwise those could pay
+    /// for one useless proposal after another.
+    fn adopt_for_good(
+        &mut self,
+        proposal: State<'a>,
+        convergence: Convergence,
+    ) -> Result<bool, FitError> {
+        let baseline = self.ascent.objective_after_negligible_gains(TUNING.sweeps_to_add);
+        if !self.ascent.adopt(proposal, TUNING.sweeps_to_add)? {
+            return Ok(false);
+        }
+        self.ascent.iterate_to(convergence)?;
+        Ok(self.ascent.objective() > baseline)
     }
 
     /// Alternates between converging and raising the ranks, until a round brings no lasting gain.
     fn grow(&mut self, convergence: Convergence) -> Result<(), FitError> {
-        while self.ascent.iterate_to(convergence)?
+        while self.converge(convergence)?
             && !self.ascent.state.is_exact()
             && self.ascent.state.noise.level < TUNING.retry_noise_ratio * self.noise_at_last_failure
         {
             let mut larger = self.ascent.state.clone();
             let (patterns, noise) = (larger.cores.patterns(), larger.noise.level);
-            let baseline = self.ascent.objective_after_negligible_gains(TUNING.sweeps_to_add);
-            if larger.grow(&mut self.random)? && self.ascent.adopt(larger, TUNING.sweeps_to_add)? {
-                self.ascent.iterate_to(convergence)?;
+            let mut has_grown = larger.grow(&mut self.random)?;
+            if has_grown {
+                // A term that acts only in the new components had nothing to explain, and is off.
+                larger.activate_terms()?;
+                has_grown = self.adopt_for_good(larger, convergence)?;
             }
-            // A round must gain more than its extra sweeps alone might have. Otherwise those could
-            // pay for one more useless component in every round.
-            if self.ascent.state.cores.patterns() <= patterns || self.ascent.objective() < baseline
-            {
+            if !has_grown || self.ascent.state.cores.patterns() <= patterns {
                 self.noise_at_last_failure = noise;
             }
         }
         Ok(())
     }
 
-    /// Proposes to switch on the inactive chains whose scores call for it. The sweeps leave such
-    /// chains out of the Kalman filters, and so never score them.
-    fn activate_chains(&mut self) -> Result<(), FitError> {
-        let state = &self.ascent.state;
-        if state.is_exact()
-            || state.cores.prior.processes.iter().all(|process| process.variance.is_on())
-        {
-            return Ok(());
-        }
-        let mut proposal = state.clone();
-        proposal.cores.scores_inactive_chains = true;
-        // Unlike a sweep's solve, this one goes on after its gain in the objective has become
-        // negligible, because leftover solver error would look like drift.
-        proposal.update_cores_with(SWEEP_EFFORT)?;
-        proposal.cores.scores_inactive_chains = false;
-        if proposal.cores.prior_mut().activate_processes()
-            && self.ascent.adopt(proposal, TUNING.sweeps_to_add)?
-        {
-            self.ascent.iterate_to(Convergence::Approximate)?;
-        }
-        Ok(())
+    /// Proposes to switch on the terms that are off, where their scores call for it.
+    fn activate_terms(&mut self) -> Result<bool, FitError> {
+        let mut proposal = self.ascent.state.clone();
+        Ok(!proposal.explains_all()
+            && proposal.activate_terms()?
+            && self.adopt_for_good(proposal, Convergence::Approximate)?)
     }
 
-    /// Proposes a curve in each part of the inputs, and then a surface in all parts together.
-    fn add_curvature(&mut self) -> Result<(), FitError> {
-        let mut curved = self.ascent.state.clone();
-        if curved.add_main_effects()?
-            && self.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?
-        {
-            self.ascent.iterate_to(Convergence::Full)?;
+    /// Tries to hand each chain's variance to the static chains that it refines and that are off. A
+    /// pair of columns, or the lots, may hold what belongs to one column, whose scores then show
+    /// nothing.
+    fn coarsen_chains(&mut self) -> Result<bool, FitError> {
+        /// The shares of its variance that the finer chain may keep: none, or enough to live on.
+        const KEPT_SHARES: [f64; 2] = [0.0, 0.03];
+        let processes = self.ascent.state.cores.prior.processes.clone();
+        for (at, finer) in processes.iter().enumerate().filter(|(_, it)| it.variance.is_on()) {
+            let coarser = Vec::from_iter((0..processes.len()).filter(|&other| {
+                !processes[other].variance.is_on()
+                    && finer.chain.refines(&processes[other].chain)
+                    && processes[other].chain.flexibility() < finer.chain.flexibility()
+            }));
+            for share in KEPT_SHARES.into_iter().filter(|_| !coarser.is_empty()) {
+                let mut proposal = self.ascent.state.clone();
+                let changed = &mut proposal.cores.prior_mut().processes;
+                coarser.iter().for_each(|&other| changed[other].variance = finer.variance.clone());
+                changed[at].variance.switch_off();
+                changed[at].variance.shared = share * finer.variance.shared;
+                if self.adopt_for_good(proposal, Convergence::Approximate)? {
+                    return Ok(true);
+                }
+            }
         }
-        let mut curved = self.ascent.state.clone();
-        let cores = curved.update_cores()?;
-        if curved.add_interactions(&cores)? {
-            self.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?;
-        }
-        self.ascent.iterate_to(Convergence::Approximate).map(drop)
+        Ok(false)
     }
 
     /// Tries each mode without its weakest component, unless that explains far more than it costs.
@@ -205,8 +257,8 @@ impl<'a> Search<'a> {
     /// estimate from the median residual instead.
     fn try_robust_noise_level(&mut self) -> Result<bool, FitError> {
         let state = &self.ascent.state;
-        let level = state.noise.robust_level(state.data);
-        if level > state.noise.typical_variance(state.data) / TUNING.noise_inflation {
+        let [level, typical] = state.noise.robust_and_typical_variances(state.data);
+        if level > typical / TUNING.noise_inflation {
             return Ok(false);
         }
         let mut proposal = state.clone();

@@ -3,11 +3,11 @@
 
 use ndarray::{Array2, Axis};
 
-use super::curvature::curvature_share;
+use super::curvature::{Threshold, curvature_share};
 use super::regression::FULL_EFFORT;
 use super::state::State;
 use super::sweep::CoreUpdate;
-use crate::fit::FitError;
+use crate::fit::{Diagnostics, FitError};
 use crate::model::Step;
 use crate::tensor::algebra::expand;
 use crate::tensor::linalg::{self, multiply, row_products};
@@ -30,10 +30,29 @@ impl<'a> Fit<'a> {
         Ok(Self { state, cores, history, converged })
     }
 
-    /// A warning if a linear fit fails the lack-of-fit test for curvature.
+    /// Whether the fit passes through every reading.
+    pub fn is_exact(&self) -> bool {
+        self.state.is_exact()
+    }
+
+    pub fn diagnostics(&self) -> Diagnostics {
+        let (data, noise) = (self.state.data, &self.state.noise);
+        let (misfits, scales) = (noise.misfits(data), data.units.scales());
+        let residuals = misfits.iter().zip(data.entries()).map(|(r, &e)| r * scales[e as usize]);
+        let z_scores = misfits.iter().zip(noise.precisions(data)).map(|(r, p)| r * p.sqrt());
+        Diagnostics {
+            residuals: residuals.collect(),
+            z_scores: z_scores.collect(),
+            wild_samples: self.state.wild_samples(),
+        }
+    }
+
+    /// A warning if the user asked for a linear fit, and it fails the lack-of-fit test.
     pub fn warnings(&self) -> Option<String> {
-        let should_test = !(self.state.data.problem.options.curvature || self.state.is_exact());
-        let share = should_test.then(|| curvature_share(&self.state, &self.cores))??;
+        let should_test =
+            self.state.data.problem.options.curvature == Some(false) && !self.state.explains_all();
+        let share = should_test
+            .then(|| curvature_share(&self.state, &self.cores, Threshold::TO_WARN))??;
         Some(format!(
             "the response bends with the inputs: options.curvature would remove about {:.0}% of the squared error",
             100.0 * share

@@ -40,11 +40,23 @@ pub struct State<'a> {
     pub bases: Vec<Basis>,
     pub mean: Mean,
     pub noise: Noise,
+    /// As of the last sweep.
+    pub core_residuals: Arc<CoreResiduals>,
     /// Whether each pattern has separate prior variances, and each index of each mode a separate
     /// noise precision. Until the ranks have settled, those would only fit what the model lacks.
     pub has_separate_variances: bool,
     /// The log prior probability of the set of pieces that the terms have kept, up to a constant.
     pieces_log_prior: f64,
+}
+
+/// How far each sample's core lies from the terms' fit: a row for each sample, and a column for
+/// each pattern.
+#[derive(Default)]
+pub struct CoreResiduals {
+    /// The gradients of the log likelihood, with the samples' random effects integrated out.
+    pub gradients: Array2<f64>,
+    /// The variances that the model gives those gradients, roughly.
+    pub variances: Array2<f64>,
 }
 
 impl<'a> State<'a> {
@@ -73,6 +85,7 @@ impl<'a> State<'a> {
             bases: expansions.iter().map(|mode| Basis::new(mode, data.starts_smooth)).collect(),
             mean: Mean::new(data, &expansions, spread),
             noise: Noise::new(data, spread * spread),
+            core_residuals: Arc::default(),
             has_separate_variances: false,
             pieces_log_prior: 0.0,
         };
@@ -92,7 +105,12 @@ impl<'a> State<'a> {
             return Ok(());
         }
         for round in 0..TUNING.max_mean_rounds {
-            self.mean.update(data, &self.noise.weights, data.readings.iter().copied(), None)?;
+            self.mean.update(
+                data,
+                &self.noise.weights,
+                self.noise.targets(data).iter().copied(),
+                None,
+            )?;
             self.update_noise(&zeros, &zeros);
             self.step_mean(1.0);
             // The first round only shows which of the map's variances to switch on.
@@ -156,14 +174,24 @@ impl<'a> State<'a> {
 
     /// Whether the residuals are down to floating-point error, so that nothing is left to find.
     pub fn is_exact(&self) -> bool {
-        sum_of_squares(&*self.noise.residuals)
+        sum_of_squares(&*self.noise.misfits(self.data))
             < 0.01 * ROUND_OFF_VARIANCE * self.data.readings.len() as f64
+    }
+
+    /// Whether the terms explain the readings exactly. The samples' random effects can make a fit
+    /// exact without that, where the readings have no noise.
+    pub fn explains_all(&self) -> bool {
+        /// The largest share of the cores' variance that is left to the random effects.
+        const NEGLIGIBLE: f64 = 1e-9;
+        self.is_exact()
+            && self.cores.prior.random_effect.shared <= NEGLIGIBLE * self.cores.total_variance()
     }
 
     /// The norm of the residuals, relative to that of the standardised readings.
     pub fn error(&self) -> f64 {
-        (sum_of_squares(&*self.noise.residuals) / sum_of_squares(&self.data.readings).max(1e-20))
-            .sqrt()
+        (sum_of_squares(&*self.noise.misfits(self.data))
+            / sum_of_squares(&self.data.readings).max(1e-20))
+        .sqrt()
     }
 
     pub fn ranks(&self) -> Vec<usize> {

@@ -11,7 +11,7 @@ use super::anderson;
 use super::mean::CoreLevel;
 use super::packing::Packing;
 use super::regression::{Covariance, Likelihood, Posterior, SWEEP_EFFORT};
-use super::state::State;
+use super::state::{CoreResiduals, State};
 use super::tuning::TUNING;
 use crate::fit::FitError;
 use crate::tensor::iterative::Effort;
@@ -28,6 +28,15 @@ pub struct CoreUpdate {
 }
 
 impl CoreUpdate {
+    fn residuals(&self) -> CoreResiduals {
+        let precisions = &self.likelihood.diagonals;
+        let variances = precisions * (1.0 - precisions * &self.covariance.by_unit);
+        CoreResiduals {
+            gradients: self.posterior.gradients.clone(),
+            variances: variances.mapv(|variance| variance.max(0.0)).reversed_axes(),
+        }
+    }
+
     /// The variance over the samples of one pattern's residual from the terms, weighted by squared
     /// precision. A hundredth of the pattern's whole variance is added, since the terms may be
     /// fitting what they should not.
@@ -53,7 +62,9 @@ impl CoreUpdate {
 
 impl State<'_> {
     pub fn sweep(&mut self) -> Result<(), FitError> {
-        let CoreUpdate { mut posterior, precision, packing, .. } = self.update_cores()?;
+        let cores = self.update_cores()?;
+        self.core_residuals = cores.residuals().into();
+        let CoreUpdate { mut posterior, precision, packing, .. } = cores;
         self.update_mean(&mut posterior, &precision)?;
         let moments = posterior.moments(&packing);
         for mode in 0..self.bases.len() {
@@ -110,12 +121,29 @@ impl State<'_> {
         let (monitor, fibres) = (self.data.problem.monitor, &self.data.fibres);
         let packed = fibres.sum_by_sample(&self.moments(), &self.noise.weights);
         let shift = fibres.sum_by_sample(&self.means(), &self.weighted_targets());
-        let (effect_variances, precision) =
-            (self.cores.prior.random_effect.by_pattern(), packing.sum(&packed));
+        let (effect_variances, precision) = (self.cores.effect_variances(), packing.sum(&packed));
         let likelihood = Likelihood::new(&packing, &packed, &shift, &effect_variances, monitor)?;
         drop(packed);
         let (posterior, covariance) = self.cores.update(&likelihood, effort, monitor)?;
         Ok(CoreUpdate { likelihood, covariance, posterior, precision, packing })
+    }
+
+    /// Switches on the terms whose scores call for it, and says whether there were any. A sweep
+    /// leaves the chains that are off out of the Kalman filters, and so never scores them.
+    pub fn activate_terms(&mut self) -> Result<bool, FitError> {
+        let mut any_activated = false;
+        while self.cores.prior.terms().any(|(variance, _)| !variance.is_on()) {
+            self.cores.scores_inactive_chains = true;
+            // Unlike a sweep's solve, this one goes on after its gain in the objective has become
+            // negligible, because leftover solver error would look like drift.
+            self.update_cores_with(SWEEP_EFFORT)?;
+            self.cores.scores_inactive_chains = false;
+            if !self.cores.prior_mut().activate_simplest_term() {
+                break;
+            }
+            any_activated = true;
+        }
+        Ok(any_activated)
     }
 
     /// Updates the mean map together with the cores' common level. It must directly follow the
@@ -130,7 +158,7 @@ impl State<'_> {
             return Ok(());
         }
         let fitted = data.fibres.evaluate(&self.means(), &cores.means);
-        let targets = data.readings.iter().zip(&fitted).map(|(reading, fitted)| reading - fitted);
+        let targets = self.noise.targets(data).iter().zip(&fitted).map(|(y, fitted)| y - fitted);
         let (level, bases) =
             (self.cores.level(cores), Vec::from_iter(self.means().into_iter().cloned()));
         let core_level = CoreLevel { level: &level, precision, bases: &bases };
@@ -176,7 +204,8 @@ impl State<'_> {
 
     /// `weight · (reading − mean map)` for each reading.
     fn weighted_targets(&self) -> Vec<f64> {
-        let readings = self.data.entries().iter().zip(&self.data.readings).zip(&self.noise.weights);
+        let readings =
+            self.data.entries().iter().zip(self.noise.targets(self.data)).zip(&self.noise.weights);
         readings
             .map(|((&entry, y), weight)| weight * (y - self.mean.values[entry as usize]))
             .collect()

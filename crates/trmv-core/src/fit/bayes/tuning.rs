@@ -17,8 +17,7 @@ pub struct Tuning {
     /// variance.
     pub mean_stall_ratio: f64,
     /// The share of the variation that the first sweep takes for noise. If it took all, the weaker
-    /// components would be pruned before they had been tried. A fit with context does take all: it
-    /// has so many terms that at a lower noise, the wrong ones would get a share and keep it.
+    /// components would be pruned before they had been tried.
     pub initial_noise_share: f64,
 
     /// The default of the option `max_iterations`.
@@ -119,6 +118,6 @@ pub const TUNING: Tuning = Tuning {
     regressor_share: 0.97,
     residual_directions: 4,
     max_axes: 24,
-    eigenvalue_margin: 2.0,
-    fitted_eigenvalue_margin: 3.0,
+    eigenvalue_margin: 1.0,
+    fitted_eigenvalue_margin: 2.0,
 };

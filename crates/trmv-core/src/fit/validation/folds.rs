@@ -1,6 +1,6 @@
 //! Splits the samples for validation. With a time, the latest samples are held out (forward
 //! validation). Otherwise the split is that of k-fold cross-validation over *units*: whole groups,
-//! or without groups single samples.
+//! or without groups single samples, each with its repeats.
 
 use std::collections::{HashMap, HashSet};
 
@@ -42,7 +42,7 @@ pub(super) fn choose(problem: &Problem) -> (ValidationKind, Vec<Fold>) {
 /// Splits the samples that have readings into as many as `count` folds of whole groups.
 pub(in crate::fit) fn folds(problem: &Problem, count: usize) -> Vec<Fold> {
     let samples = problem.response.measured_samples();
-    let unit = |sample: usize| unit_of(problem, sample);
+    let unit = |sample: usize| problem.units[sample];
     let mut units: Vec<usize> = samples.iter().map(|&sample| unit(sample)).collect();
     units.sort_unstable();
     units.dedup();
@@ -75,7 +75,7 @@ fn forward(problem: &Problem) -> Option<Fold> {
     let test_size = (count / FOLDS).max(ENOUGH_UNITS.min(count / 3)).clamp(1, MAX_FORWARD_SAMPLES);
     let cuts = (1..count).filter(|&at| times[samples[at - 1]] < times[samples[at]]);
     let cut = cuts.min_by_key(|&at| {
-        let splits_a_group = unit_of(problem, samples[at - 1]) == unit_of(problem, samples[at]);
+        let splits_a_group = problem.units[samples[at - 1]] == problem.units[samples[at]];
         at.abs_diff(count - test_size) + usize::from(splits_a_group) * test_size / 2
     })?;
     Some(Fold { test: samples.split_off(cut), train: recent(problem, samples), is_forward: true })
@@ -102,10 +102,6 @@ fn recent(problem: &Problem, mut samples: Vec<usize>) -> Vec<usize> {
     samples
 }
 
-pub(super) fn unit_of(problem: &Problem, sample: usize) -> usize {
-    problem.groups.as_ref().map_or(sample, |groups| groups[sample])
-}
-
 pub(super) fn count_units(problem: &Problem, samples: &[usize]) -> usize {
-    samples.iter().map(|&i| unit_of(problem, i)).collect::<HashSet<_>>().len()
+    samples.iter().map(|&i| problem.units[i]).collect::<HashSet<_>>().len()
 }

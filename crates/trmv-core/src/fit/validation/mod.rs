@@ -1,26 +1,26 @@
 //! Estimates a method's prediction error on held-out samples, and tunes the final model by it.
 //!
 //! [`mod@folds`] splits the samples, and [`scoring`] fits and predicts each fold. The held-out errors
-//! then choose the slopes' shrinkage ([`slope_scale`]), give the report's RMSE, and calibrate the
-//! width of the prediction intervals. A *unit* is what is held out whole: a group, or without
-//! groups a sample.
+//! then choose among the candidate models ([`selection`]), give the report's RMSE, and calibrate the
+//! width of the prediction intervals and the p-values ([`nulls`]). A *unit* is what is held out
+//! whole: a group, or without groups a sample and its repeats.
 
 mod contexts;
 mod folds;
+mod nulls;
 mod scoring;
-
-use std::collections::BTreeMap;
-
-use ndarray::Array1;
+mod selection;
 
 pub(super) use self::contexts::poor_contexts;
+use self::folds::Fold;
 pub(super) use self::folds::folds;
-use self::scoring::HeldOutError;
 pub(super) use self::scoring::OnCandidate;
-use super::{Estimate, FitError, Problem, slope_scale};
+use self::scoring::{HeldOutError, Scores};
+use super::{Diagnostics, Estimate, FitError, Problem, slope_scale};
+use crate::model::readings::{Statistic, TESTS};
 use crate::model::{Validation, ValidationKind, half_width};
-use crate::tensor::quantile;
 use crate::tensor::tasks::try_map_tasks;
+use crate::tensor::{Measured, quantile};
 
 /// The nominal coverage of the prediction interval that is calibrated on the held-out readings.
 const COVERAGE: f64 = 0.95;
@@ -28,10 +28,10 @@ const COVERAGE: f64 = 0.95;
 /// The prediction errors on the held-out samples of all folds.
 pub(super) struct HeldOut {
     kind: ValidationKind,
-    /// A list for each candidate model. All lists hold the same readings in the same order.
-    errors: Vec<Vec<HeldOutError>>,
-    samples: usize,
-    units: usize,
+    folds: Vec<Fold>,
+    /// A table of the candidate models, as in [`selection::Candidate`]. All hold the same readings
+    /// in the same order.
+    scores: Vec<Vec<Scores>>,
 }
 
 /// The summary of the held-out errors, and the two scales that they set in the final model.
@@ -44,99 +44,145 @@ pub(super) struct Validated {
     pub errors: Vec<HeldOutError>,
 }
 
-/// Runs `solve` on the training part of each fold, and predicts the held-out part by each of the
-/// `candidates` models that it yields.
+/// Runs `solve` on the training part of each fold, and predicts the held-out part by each model
+/// that it yields: one for each of so many `shrinkages`, and if those have curves, as many without.
 pub(super) fn hold_out(
     problem: &Problem,
-    candidates: usize,
+    shrinkages: usize,
     solve: impl Fn(&Problem, OnCandidate) -> Result<(), FitError> + Sync,
 ) -> Result<HeldOut, FitError> {
     let (kind, folds) = folds::choose(problem);
-    let scored = try_map_tasks(&folds, |fold| fold.score(problem, candidates, &solve))?;
-    let errors = scored.into_iter().reduce(|mut all, fold| {
-        all.iter_mut().zip(fold).for_each(|(all, fold)| all.extend(fold));
-        all
-    });
-    Ok(HeldOut {
-        kind,
-        errors: errors.unwrap_or_default(),
-        samples: folds.iter().map(|fold| fold.test.len()).sum(),
-        units: folds.iter().map(|fold| folds::count_units(problem, &fold.test)).sum(),
-    })
+    let scored = try_map_tasks(&folds, |fold| fold.score(problem, shrinkages, &solve))?;
+    let mut scores =
+        vec![Scores::default(); scored.iter().map(Vec::len).fold(shrinkages, usize::max)];
+    for of_fold in scored {
+        // A fold that found no curves has the same models with them as without.
+        for (all, Scores { errors, statistics }) in scores.iter_mut().zip(of_fold.iter().cycle()) {
+            all.errors.extend(errors);
+            all.statistics.extend(statistics);
+        }
+    }
+    Ok(HeldOut { kind, folds, scores: scores.chunks(shrinkages).map(<[_]>::to_vec).collect() })
 }
 
 impl HeldOut {
-    /// Chooses among the `shrinkages`, summarises the held-out errors, and calibrates the intervals
-    /// of the chosen estimate, which `estimate_at` makes from the fit on all samples. Outliers are
-    /// left out, since nothing could predict them.
+    /// Forgets the candidates with curves, since the fit on all samples has none.
+    pub fn forget_curves(&mut self) {
+        self.scores.drain(..self.scores.len() - 1);
+    }
+
+    /// Chooses a candidate. What the `diagnostics` of the fit on all samples call wild is left out,
+    /// since nothing could predict it.
+    pub fn choose(self, problem: &Problem, diagnostics: &Diagnostics) -> Choice {
+        let is_wild = diagnostics.wild_mask(&problem.response);
+        let sound = |scores: &Scores| {
+            Vec::from_iter(scores.errors.iter().filter(|case| !is_wild[case.reading]).copied())
+        };
+        let errors = self.scores.iter().map(|row| row.iter().map(sound).collect());
+        let ((row, shrinkage), errors) =
+            selection::choose(&Vec::from_iter(errors), slope_scale::Rule::new(problem));
+        let is_sound = |sample: &usize| diagnostics.wild_samples.binary_search(sample).is_err();
+        let statistics = self.scores[row][0].statistics.iter().filter(|it| is_sound(&it.0));
+        // Wild samples are part of the process if they are more than an interval may miss.
+        let measured = problem.response.measured_samples().len() as f64;
+        let are_common = diagnostics.wild_samples.len() as f64 > (1.0 - COVERAGE) * measured;
+        let of_wild_samples = self.scores[row][shrinkage].errors.iter().filter(|case| {
+            are_common && is_wild[case.reading] && !diagnostics.is_outlier(case.reading)
+        });
+        Choice {
+            drops_curves: row > 0,
+            shrinkage,
+            to_cover: errors.iter().chain(of_wild_samples).copied().collect(),
+            statistics: statistics.map(|it| it.1).collect(),
+            errors,
+            is_wild,
+            held_out: self,
+        }
+    }
+}
+
+/// The candidate model that validation chose, with its held-out errors.
+pub(super) struct Choice {
+    /// Whether the fit without curves predicted better than that with them.
+    pub drops_curves: bool,
+    /// The index of the shrinkage.
+    pub shrinkage: usize,
+    held_out: HeldOut,
+    /// For each reading, whether it is wild.
+    is_wild: Vec<bool>,
+    /// The errors at the readings that are not wild.
+    errors: Vec<HeldOutError>,
+    /// The errors by which the intervals are calibrated.
+    to_cover: Vec<HeldOutError>,
+    statistics: Vec<[Option<Statistic>; TESTS]>,
+}
+
+impl Choice {
+    /// Calibrates the intervals and the p-values of the chosen `estimate` from all samples, and
+    /// summarises the held-out errors. `measured` holds the readings before any stated effects
+    /// were taken off them.
     pub fn calibrate(
-        mut self,
-        problem: &Problem,
-        shrinkages: &[f64],
-        estimate_at: impl Fn(f64) -> Result<Estimate, FitError>,
-    ) -> Result<(Estimate, Option<Validated>), FitError> {
-        let (readings, mut estimate) = (problem.response.all(), estimate_at(shrinkages[0])?);
-        for errors in &mut self.errors {
-            errors.retain(|case| {
-                estimate
-                    .outlier_z_score(case.reading, readings.entries[case.reading] as usize)
-                    .is_none()
-            });
+        self,
+        (problem, measured): (&Problem, &Measured),
+        estimate: &mut Estimate,
+    ) -> Result<Option<Validated>, FitError> {
+        let (HeldOut { kind, folds, scores }, errors) = (&self.held_out, &self.errors);
+        if errors.is_empty() {
+            return Ok(None);
         }
-        if self.errors.first().is_none_or(Vec::is_empty) {
-            return Ok((estimate, None));
-        }
-        let (chosen, errors) = self.choose();
-        if chosen > 0 {
-            estimate = estimate_at(shrinkages[chosen])?;
-        }
+        let factor = variance_factor(problem, &self.to_cover, estimate)?;
+        scale_intervals(estimate, factor);
+        self.fit_nulls(estimate, factor);
 
         let rms = |part: &dyn Fn(&HeldOutError) -> f64| {
             (errors.iter().map(|case| part(case).powi(2)).sum::<f64>() / errors.len() as f64).sqrt()
         };
-        let (rmse, baseline_rmse) = (rms(&|case| case.error), rms(&|case| case.baseline_error));
-        let size = rms(&|case| readings.values[case.reading]);
-        let factor = variance_factor(problem, &errors, &estimate)?;
-        scale_intervals(&mut estimate, factor);
+        let (readings, site_means) = (measured.all().values, self.site_means(measured));
+        let (rmse, size) = (rms(&|case| case.error), rms(&|case| readings[case.reading]));
+        let baseline_rmse = rms(&|case| readings[case.reading] - site_means[case.reading]);
+        let units = folds.iter().map(|fold| folds::count_units(problem, &fold.test)).sum();
         let validation = Validation {
-            kind: Some(self.kind),
-            rmse_without_observations: (self.kind == ValidationKind::Forward)
+            kind: Some(*kind),
+            rmse_without_observations: (*kind == ValidationKind::Forward)
                 .then(|| rms(&|case| case.error_without_updates)),
-            samples: self.samples,
-            groups: problem.groups.is_some().then_some(self.units),
+            samples: folds.iter().map(|fold| fold.test.len()).sum(),
+            groups: problem.groups.is_some().then_some(units),
             rmse,
             baseline_rmse,
             relative_error: if baseline_rmse > 1e-14 * size { rmse / baseline_rmse } else { 1.0 },
             spe: if size > 0.0 { rmse / size } else { 0.0 },
         };
-        let slope_scale = (shrinkages.len() > 1).then_some(estimate.slope_scale);
-        Ok((
-            estimate,
-            Some(Validated { validation, interval_scale: factor.sqrt(), slope_scale, errors }),
-        ))
+        let slope_scale = (scores[0].len() > 1).then_some(estimate.slope_scale);
+        let interval_scale = factor.sqrt();
+        Ok(Some(Validated { validation, interval_scale, slope_scale, errors: self.errors }))
     }
 
-    /// The index of the best candidate, and errors without selection bias: each unit's errors are
-    /// those of the candidate that the other units would choose.
-    fn choose(&self) -> (usize, Vec<HeldOutError>) {
-        let zeros = Array1::<f64>::zeros(self.errors.len());
-        let mut losses = BTreeMap::new();
-        for (candidate, errors) in self.errors.iter().enumerate() {
-            for of_unit in errors.chunk_by(|a, b| a.unit == b.unit) {
-                let loss: f64 = of_unit.iter().map(|case| case.error.powi(2)).sum();
-                losses.entry(of_unit[0].unit).or_insert_with(|| zeros.clone())[candidate] += loss;
-            }
+    /// Fits each test's null to its statistics, as they will be once the variances have their
+    /// `factor`. A factor below 1 narrows the cores' covariance alone, which the first test sees,
+    /// and the tests of a state-space model ignore it.
+    fn fit_nulls(&self, estimate: &mut Estimate, factor: f64) {
+        for (test, null) in estimate.uncertainty.nulls.iter_mut().enumerate() {
+            let sees_narrowing = test == 0 && estimate.filter.is_none();
+            let factor = if sees_narrowing { factor } else { factor.max(1.0) };
+            let statistics = self.statistics.iter().filter_map(|of_sample| of_sample[test]);
+            let scaled = statistics.map(|it| Statistic { value: it.value / factor, ..it });
+            *null = nulls::fit(&Vec::from_iter(scaled));
         }
-        let total = losses.values().fold(zeros, |total, of_unit| total + of_unit);
-        let by_others = |(&unit, of_unit): (&usize, &Array1<f64>)| {
-            (unit, slope_scale::choose(&(&total - of_unit), losses.len() - 1))
-        };
-        let choices: BTreeMap<usize, usize> = losses.iter().map(by_others).collect();
-        let errors = self.errors[0]
-            .iter()
-            .enumerate()
-            .map(|(at, case)| self.errors[choices[&case.unit]][at]);
-        (slope_scale::choose(&total, losses.len()), errors.collect())
+    }
+
+    /// For each held-out reading, its entry's mean over the training part of its fold. Wild
+    /// readings are left out, or a single one would spoil that baseline and so flatter the model.
+    fn site_means(&self, measured: &Measured) -> Vec<f64> {
+        let (all, mut means) = (measured.all(), vec![0.0; measured.count()]);
+        for fold in &self.held_out.folds {
+            let mut is_left_out = vec![true; measured.count()];
+            let trained_on = fold.train.iter().flat_map(|&sample| measured.range(sample));
+            trained_on.for_each(|reading| is_left_out[reading] = self.is_wild[reading]);
+            let by_entry = measured.without(&is_left_out).entry_means();
+            let tested = fold.test.iter().flat_map(|&sample| measured.range(sample));
+            tested.for_each(|reading| means[reading] = by_entry[all.entries[reading] as usize]);
+        }
+        means
     }
 }
 

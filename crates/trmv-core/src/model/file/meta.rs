@@ -1,6 +1,7 @@
 //! The format's name and version, and the JSON that a model file holds beside its arrays.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +11,7 @@ use super::line::LineMeta;
 use crate::archive::stored::Format;
 use crate::data::Labels;
 use crate::model::line::LearntIds;
+use crate::model::readings::{EmpiricalNull, TESTS};
 use crate::model::{FeatureId, Method, Report};
 
 pub(super) const FORMAT: Format = Format { name: "trmv-model", version: 3 };
@@ -30,6 +32,8 @@ pub(super) struct Meta<'a> {
     /// Files before format 3 have no domain.
     #[serde(default)]
     pub domain: Option<DomainMeta<'a>>,
+    #[serde(default)]
+    pub nulls: [Option<EmpiricalNull>; TESTS],
     pub response_shape: Vec<usize>,
     pub labels: Cow<'a, Labels>,
     pub report: Cow<'a, Report>,
@@ -44,4 +48,6 @@ pub(super) struct InputMeta {
     /// The number of bases: one for each mode, or none.
     pub bases: usize,
     pub novelty: f64,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub gap_limits: BTreeMap<usize, [f64; 2]>,
 }

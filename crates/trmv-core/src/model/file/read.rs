@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
 use super::meta::{FORMAT, InputMeta, Meta};
-use super::ranges::{COVARIANCE, NOISE, SCALE, SHARE, SIZE, VALUE, VARIANCE};
+use super::ranges::{COVARIANCE, FACTOR, NOISE, SCALE, SHARE, SIZE, VALUE, VARIANCE};
 use super::{domain, kernels, line};
 use crate::archive::Budget;
 use crate::archive::stored::{ANY, Stored};
@@ -54,6 +54,9 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
     let (meta, mut file): (Meta, _) = FORMAT.open(bytes, budget)?;
     let layout = file.layout(&meta.response_shape, meta.labels.into_owned())?;
     check_names(&meta.inputs)?;
+    check_factors("nulls", meta.nulls.iter().flatten().flat_map(|null| [&null.scale, &null.df]))?;
+    let noise_factors = meta.report.noise_factors.values().flat_map(|labels| labels.values());
+    check_factors("report.noise_factors", noise_factors)?;
     let inputs = meta.inputs.into_iter().enumerate();
     let inputs: Vec<InputBasis> = inputs
         .map(|(index, input)| read_input(&mut file, index, input))
@@ -81,6 +84,7 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
         leverage: file.within("leverage", &[regressors + 1, regressors + 1], COVARIANCE)?,
         entry: file.within("entry_variance", &[size], VARIANCE)?,
         noise: file.within("noise_variance", &[size], NOISE)?,
+        nulls: meta.nulls,
     };
     let effects = read_effects(&mut file, meta.known, &inputs, size)?;
     let filter =
@@ -97,6 +101,16 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
         None => model.infer_domain()?,
     }
     Ok(model)
+}
+
+fn check_factors<'a>(
+    field: &str,
+    mut factors: impl Iterator<Item = &'a f64>,
+) -> Result<(), Invalid> {
+    match factors.find(|factor| !FACTOR.contains(factor)) {
+        Some(factor) => Err(Invalid::new(field, format!("expected {FACTOR:?}, got {factor}"))),
+        None => Ok(()),
+    }
 }
 
 fn read_effects(
@@ -130,7 +144,7 @@ fn check_names(inputs: &[InputMeta]) -> Result<(), Invalid> {
 }
 
 fn read_input(file: &mut Stored, index: usize, meta: InputMeta) -> Result<InputBasis, Invalid> {
-    let InputMeta { name, shape, features, bases, novelty } = meta;
+    let InputMeta { name, shape, features, bases, novelty, gap_limits } = meta;
     let field = format!("inputs[{index}]");
     let (_, size) = check_shape(&field, &[&[1], &shape[..]].concat())?;
     let names_fit = features.as_ref().is_none_or(|names| {
@@ -142,6 +156,10 @@ fn read_input(file: &mut Stored, index: usize, meta: InputMeta) -> Result<InputB
             shape.len()
         );
         return Err(Invalid::new(field, problem));
+    }
+    if gap_limits.iter().any(|(&feature, [low, high])| feature >= size || low >= high) {
+        let problem = format!("expected ranges for features below {size}");
+        return Err(Invalid::new(format!("{field}.gap_limits"), problem));
     }
     let part = |part: &str| format!("input_{index}_{part}");
     let bases = read_bases(file, &part("basis"), &shape[..bases])?;
@@ -159,6 +177,7 @@ fn read_input(file: &mut Stored, index: usize, meta: InputMeta) -> Result<InputB
         bases,
         rotation,
         novelty,
+        gap_limits,
     })
 }
 

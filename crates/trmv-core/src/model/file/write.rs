@@ -16,6 +16,7 @@ pub fn write(model: &Model) -> Vec<u8> {
         features: input.features.clone(),
         bases: input.bases.len(),
         novelty: input.novelty,
+        gap_limits: input.gap_limits.clone(),
     });
     let meta = Meta {
         method: model.method,
@@ -30,6 +31,7 @@ pub fn write(model: &Model) -> Vec<u8> {
         line: model.filter.as_ref().map(line::meta),
         learnt: (*model.learnt != LearntIds::default()).then(|| Cow::Borrowed(&*model.learnt)),
         domain: Some(domain::meta(&model.domain)),
+        nulls: model.uncertainty.nulls,
         response_shape: model.layout.shape.clone(),
         labels: Cow::Borrowed(&model.layout.labels),
         report: Cow::Borrowed(&*model.report),

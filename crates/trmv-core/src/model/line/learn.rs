@@ -109,7 +109,7 @@ impl Model {
         response: &Measured,
         p_values: PValues,
     ) -> Result<Observations, Invalid> {
-        let regressors = self.score(inputs)?;
+        let regressors = self.score_screened(inputs)?;
         self.check_readings(inputs, response)?;
         let mut covariates = inputs.covariates.clone();
         // Default to the latest sample's time: the state must not depend on the wall clock.
@@ -123,7 +123,8 @@ impl Model {
             let result =
                 model.learn(&regressors, &covariates, response.sample(sample), p_values)?;
             if result.readings > 0 {
-                model.widen_domain(inputs, sample, result.is_sound());
+                let is_sound = result.is_sound() && !model.has_wild_input(inputs, sample);
+                model.widen_domain(inputs, sample, is_sound);
             }
             Ok(result)
         };
@@ -135,7 +136,7 @@ impl Model {
     /// Whether [`Self::observe`] would take these samples.
     #[doc(hidden)]
     pub fn check_observations(&self, inputs: &Inputs, response: &Measured) -> Result<(), Invalid> {
-        self.forecast(&self.score(inputs)?, &inputs.covariates, false)?;
+        self.forecast(&self.score_screened(inputs)?, &inputs.covariates, false)?;
         self.check_readings(inputs, response)
     }
 
@@ -160,7 +161,7 @@ impl Model {
         let (mut observation, miscoverage) = self.summarise(&sample, &posterior, &variances);
         if p_values == PValues::Compute {
             // Ignore a failure: the state must not depend on whether a p-value was asked for.
-            observation.p_value = self.p_value(&sample).ok();
+            observation.p_value = self.p_value(&sample, &posterior.kept).ok();
         }
 
         // An entry with a tiny variance beside the others is padding, which may repeat.

@@ -43,7 +43,8 @@ impl Model {
             forecast.cores.row_mut(index).scaled_add(1.0, &posterior.effect());
             suspects.push(sample.suspects(&posterior));
             if let Some(variances) = &mut variances {
-                let independent = (&self.uncertainty.entry + &self.uncertainty.noise)
+                let independent = (&self.uncertainty.noise * forecast.noise_scales[index]
+                    + &self.uncertainty.entry)
                     * (posterior.noise_scale * self.variance_scale());
                 let mut total =
                     independent + entry_variances(&posterior.covariance(), &self.factors.bases);

@@ -5,12 +5,10 @@ use ndarray::Array1;
 use serde::Serialize;
 
 use super::overflow_error;
-use super::regression::principal_components;
 use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
 use crate::model::Model;
-use crate::tensor::linalg::{Breakdown, gram};
-use crate::tensor::{Invalid, Measured, f_tail, root_mean_square};
+use crate::tensor::{Invalid, Measured, root_mean_square};
 
 /// A last mode up to this size holds components, such as dx and dy, even if they have no names.
 const MAX_COMPONENTS: usize = 8;
@@ -75,7 +73,8 @@ impl Model {
             let sample = SampleResiduals::new(self, &forecast, index, response.sample(index));
             let (readings, sample_residuals) = (sample.readings, sample.residuals.to_vec());
             let measured = !sample_residuals.is_empty();
-            let p_value = measured.then(|| self.p_value(&sample)).transpose();
+            let posterior = sample.posterior().map_err(overflow_error("response"))?;
+            let p_value = measured.then(|| self.p_value(&sample, &posterior.kept)).transpose();
             samples.push(SampleEvaluation {
                 readings: sample_residuals.len(),
                 rmse: measured.then(|| root_mean_square(&sample_residuals)),
@@ -86,7 +85,7 @@ impl Model {
                     }
                     false => Vec::new(),
                 },
-                suspects: sample.suspects(&sample.posterior().map_err(overflow_error("response"))?),
+                suspects: sample.suspects(&posterior),
             });
             residuals.extend(sample_residuals);
         }
@@ -111,49 +110,6 @@ impl Model {
             _ => vec!["all".to_owned()],
         }
     }
-
-    /// Combines three tests by a weighted Šidák correction, since each alone would miss what the
-    /// others see: Hotelling's T² in the patterns in which samples differ, the residual sum of
-    /// squares outside those patterns, and the largest studentised leave-one-out residual.
-    pub(crate) fn p_value(&self, sample: &SampleResiduals) -> Result<f64, Breakdown> {
-        /// The share of the significance level that goes to the test of the largest residual.
-        const OUTLIER_SHARE: f64 = 0.1;
-        let (regression, count) = (sample.regression(1.0, 1.0)?, sample.residuals.len());
-        let fit = regression.condition(&vec![true; count])?;
-        // A pattern is a principal direction in which the core's variance exceeds the readings' noise.
-        let (axes, singular_values) = principal_components(&gram(&regression.design))?;
-        let projections =
-            regression.residuals.dot(&regression.design).dot(&axes) / &singular_values;
-        let strong = projections.iter().zip(&singular_values).filter(|&(_, &size)| size > 1.0);
-        let patterns: Array1<f64> =
-            strong.map(|(projection, size)| projection / size.hypot(1.0)).collect();
-        let t_squared = patterns.dot(&patterns);
-        let largest_square = fit.studentised.fold(0.0, |most: f64, z| most.max(z * z));
-
-        // The variances were estimated in training, so each statistic is referred to an F distribution.
-        let sample_df = self.report.samples.saturating_sub(patterns.len());
-        let reading_df = self.report.readings / 2;
-        let p_values = [
-            f_test(t_squared, patterns.len(), sample_df),
-            f_test(fit.chi_square - t_squared, count.saturating_sub(patterns.len()), reading_df),
-        ];
-        let tests = p_values.iter().flatten().count() as f64;
-        let adjusted = p_values.iter().flatten().map(|&p| sidak(p, tests / (1.0 - OUTLIER_SHARE)));
-        let outlier_p =
-            f_test(largest_square, 1, reading_df).map(|p| sidak(p, count as f64 / OUTLIER_SHARE));
-        Ok(adjusted.chain(outlier_p).fold(1.0, f64::min))
-    }
-}
-
-/// The p-value of a sum of `terms` squares, each divided by a variance that was estimated with
-/// `degrees_of_freedom`. `None` if there are no terms.
-fn f_test(squares: f64, terms: usize, degrees_of_freedom: usize) -> Option<f64> {
-    f_tail(squares / terms as f64, [terms as f64, degrees_of_freedom.clamp(5, 100_000) as f64])
-}
-
-/// Šidák's correction for `n` tests, `1 − (1 − p)ⁿ`.
-fn sidak(p: f64, n: f64) -> f64 {
-    -(n * (-p.clamp(0.0, 1.0)).ln_1p()).exp_m1()
 }
 
 fn components(

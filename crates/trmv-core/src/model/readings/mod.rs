@@ -3,11 +3,13 @@
 
 mod complete;
 mod evaluate;
+mod p_value;
 mod regression;
 mod sample_posterior;
 
 pub(crate) use self::complete::flyer_warning;
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
+pub(crate) use self::p_value::{EmpiricalNull, Statistic, TESTS};
 pub(crate) use self::regression::principal_components;
 pub use self::sample_posterior::Suspect;
 pub(crate) use self::sample_posterior::{SamplePosterior, SampleResiduals};

@@ -13,16 +13,15 @@ use serde::Serialize;
 
 use super::regression::{PriorRoot, Regression, RegressionFit};
 use crate::data::Inputs;
+use crate::model::noise::{ALTERNATIVE_PENALTY, FEW_READINGS};
 use crate::model::{Forecast, Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{Breakdown, multiply};
 use crate::tensor::{Invalid, Measured, Readings, limits, quantile};
 
-/// `−2 ln` of the prior odds of a shifted process, and likewise of a noisy gauge: about 1 to 90.
-const ALTERNATIVE_PENALTY: f64 = 9.0;
-/// With fewer readings than this, a shifted process or a noisy gauge cannot be told from flyers.
-const FEW_READINGS: usize = 4;
+/// This factor on a reading's variance leaves it no influence.
+const UNINFORMATIVE: f64 = 1e12;
 
 /// A reading too far from what the inputs and the sample's other readings imply.
 #[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
@@ -46,6 +45,8 @@ pub(crate) struct SampleResiduals<'a> {
     pub rows: Array2<f64>,
     /// Each reading less its prediction.
     pub residuals: Array1<f64>,
+    /// For each reading, whether a gauge's limit hides its residual, which is then given as 0.
+    pub is_hidden: Vec<bool>,
     /// The prior covariance of `δ`.
     covariance: Array2<f64>,
     /// A square root of `covariance`, computed once for all hypotheses that only rescale it.
@@ -75,7 +76,7 @@ impl Model {
         inputs: &Inputs,
         response: &Measured,
     ) -> Result<Forecast, Invalid> {
-        let regressors = self.score(inputs)?;
+        let regressors = self.score_screened(inputs)?;
         self.check_readings(inputs, response)?;
         self.forecast(&regressors, &inputs.covariates, true)
     }
@@ -142,17 +143,27 @@ impl<'a> SampleResiduals<'a> {
                 - model.factors.mean[entry]
                 - model.effects.at(&forecast.settings.row(sample), entry)
         });
+        let mut residuals = Array1::from_iter(centred) - rows.dot(&forecast.cores.row(sample));
+        let noise_scale = forecast.noise_scales[sample];
+        let mut variances = Array1::from_iter(readings.iter().map(|(entry, _)| {
+            (uncertainty.entry[entry] + uncertainty.noise[entry] * noise_scale) * scale
+        }));
+        let mut is_hidden = vec![false; residuals.len()];
+        for (at, &value) in readings.values.iter().enumerate() {
+            if model.report.gauge_limits.iter().any(|limit| limit.hides(value, residuals[at])) {
+                (is_hidden[at], residuals[at]) = (true, 0.0);
+                variances[at] *= UNINFORMATIVE;
+            }
+        }
         Self {
             model,
             readings,
-            residuals: Array1::from_iter(centred) - rows.dot(&forecast.cores.row(sample)),
+            residuals,
+            is_hidden,
             rows,
             covariance: model.core_covariance(forecast, sample) * scale,
             prior_root: OnceCell::new(),
-            variances: readings
-                .iter()
-                .map(|(entry, _)| (uncertainty.entry[entry] + uncertainty.noise[entry]) * scale)
-                .collect(),
+            variances,
         }
     }
 

@@ -22,6 +22,7 @@ pub(crate) fn model(effect: f64) -> (Model, Array2<f64>) {
     let mut draws = Draws::new(0);
     let (sites, units) = (draws.normals(SITES, 2) * 60.0, Array1::from_iter(UNITS));
     let settings = InputBasis {
+        gap_limits: Default::default(),
         name: "settings".to_owned(),
         shape: vec![4],
         features: Some(["a", "b", "c", "d"].map(String::from).to_vec()),
@@ -42,6 +43,7 @@ pub(crate) fn model(effect: f64) -> (Model, Array2<f64>) {
     };
     let root = draws.normals(3, 12) * effect;
     let uncertainty = Uncertainty {
+        nulls: Default::default(),
         sample: gram(&root),
         coefficient: Array2::eye(12) * (2.0 * SITES as f64 / 12.0),
         leverage: Array2::zeros((5, 5)),

@@ -62,7 +62,7 @@ fn awkward(seed: u64, samples: usize, shape: &[usize], input: &[usize]) -> (Data
         intercept = Some(draws.random_bool(0.8)),
         max_iterations = Some(30)
     );
-    options.curvature = options.method == Method::TrmvBayes && draws.random();
+    options.curvature = (options.method == Method::TrmvBayes && draws.random()).then_some(true);
     (data, options)
 }
 

@@ -102,7 +102,7 @@ fn the_report_credits_an_input_that_acts_through_curvature_alone() {
 }
 
 #[test]
-fn a_linear_fit_names_curvature_just_where_it_would_help() {
+fn a_linear_fit_names_curvature_just_where_it_would_help_and_the_default_fit_learns_it() {
     let only = |core: fn(&[f64]) -> f64, sites: usize| {
         move |x: &ArrayRef2<f64>| {
             Array2::from_shape_fn((x.nrows(), sites), |(i, at)| {
@@ -112,11 +112,17 @@ fn a_linear_fit_names_curvature_just_where_it_would_help() {
     };
     for sites in [1, SITES] {
         let warns = |core| {
-            trained(&process(3, only(core, sites)).0)
+            let data = process(3, only(core, sites)).0;
+            let warns = fit(&data, &linear())
+                .unwrap()
                 .report
                 .warnings
                 .concat()
-                .contains("options.curvature")
+                .contains("options.curvature");
+            let by_default = trained(&data);
+            assert!(!warns || !by_default.factors.kernels.is_empty());
+            assert!(!by_default.report.warnings.concat().contains("curvature"));
+            warns
         };
         assert!(
             warns(|x| x[0] * x[0])
@@ -125,6 +131,17 @@ fn a_linear_fit_names_curvature_just_where_it_would_help() {
         );
         assert!(!warns(|x| x[0] - x[1]) && !warns(|x| x[0] + (1e4 * x[1]).sin()));
     }
+}
+
+#[test]
+fn a_response_without_noise_gets_its_curves() {
+    let x = Array2::from_shape_fn((80, 1), |(i, _)| ((i * i) as f64).sin());
+    let y = ndarray::concatenate![Axis(1), x.pow2(), &x + x.pow2(), x.mapv(f64::cos)];
+    let inputs = |x: Array2<f64>| Inputs::new().with("x", x.into_dyn()).unwrap();
+    let data = Dataset::new(inputs(x), Measured::from_dense(&y.into_dyn()).unwrap()).unwrap();
+    let found = predicted(&trained(&data), &inputs(arr2(&[[0.5]])));
+    let errors = found - arr2(&[[0.25, 0.75, 0.5f64.cos()]]);
+    assert!(errors.iter().all(|error| error.abs() < 0.01), "{errors}");
 }
 
 #[test]

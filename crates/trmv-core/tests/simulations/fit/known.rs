@@ -52,7 +52,7 @@ fn a_wrong_sign_or_unit_is_named_and_not_overridden() {
 
 #[test]
 fn gain_intervals_cover_the_truth_under_a_controller() {
-    let (plant, past) = controlled(small(), 1, 100);
+    let (plant, past) = controlled(small(), 1, 200);
     let data = plant.dataset(&past).unwrap();
     let report = trained(&data).report.clone();
     let covered =

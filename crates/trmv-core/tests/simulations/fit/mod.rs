@@ -2,10 +2,12 @@
 
 mod accuracy;
 mod awkward;
+mod bad_data;
 mod curvature;
 mod identification;
 mod known;
 mod line;
+mod plants;
 mod regimes;
 mod report;
 
@@ -24,7 +26,11 @@ pub(crate) fn trained(data: &Dataset) -> Model {
 }
 
 fn curved() -> Options {
-    with!(Options::default(), curvature = true)
+    with!(Options::default(), curvature = Some(true))
+}
+
+fn linear() -> Options {
+    with!(Options::default(), curvature = Some(false))
 }
 
 fn predicted(model: &Model, inputs: &Inputs) -> ArrayD<f64> {

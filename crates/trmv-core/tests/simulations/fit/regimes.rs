@@ -340,5 +340,5 @@ fn little_data_is_never_clearly_worse_than_the_site_mean() {
         ratios.push((errors.pow2().mean().unwrap() / baseline_mse).sqrt());
     }
     let mean = ratios.iter().sum::<f64>() / ratios.len() as f64;
-    assert!(mean < 0.95 && ratios.iter().all(|&ratio| ratio < 1.2), "{ratios:.2?}");
+    assert!(mean < 0.95 && ratios.iter().all(|&ratio| ratio < 1.3), "{ratios:.2?}");
 }

@@ -141,21 +141,6 @@ fn a_flyer_does_not_spoil_the_baseline_and_so_flatter_the_model() {
 }
 
 #[test]
-fn an_outlier_in_a_setting_is_named() {
-    let mut data = wafers(8, Fab::default()).train;
-    assert!(!warns(&trained(&data), "bends the fit"));
-    let width = data.inputs.get("settings").unwrap().values.ncols();
-    data.inputs =
-        with_input(
-            &data.inputs,
-            "settings",
-            |at, x| if at == 17 * width + 1 { -9999.0 } else { x },
-        );
-    let model = trained(&data);
-    assert!(warns(&model, "of sample 17 is -9999"), "{:?}", model.report().warnings);
-}
-
-#[test]
 fn one_group_alone_is_warned_of() {
     let data = wafers(9, Fab::default().sites(40)).train;
     let lot = vec!["A".to_owned(); data.response.samples()];

@@ -17,14 +17,26 @@ const MAX_SAMPLES: usize = 1000;
 const MAX_AXES: usize = 24;
 /// Products and cubes are formed only of this many leading axes.
 const MAX_CROSSED: usize = 8;
-/// For all patterns together, by Bonferroni's correction.
-const SIGNIFICANCE_LEVEL: f64 = 1e-3;
-/// A smaller share of the squared error is not worth a warning.
-const MIN_SHARE: f64 = 0.1;
+
+/// What the residuals must show for the linear fit to fail the test.
+#[derive(Clone, Copy)]
+pub struct Threshold {
+    /// For all patterns together, by Bonferroni's correction.
+    significance_level: f64,
+    min_share: f64,
+}
+
+impl Threshold {
+    /// This test only saves time, since the bound and the held-out samples then judge the curves. A
+    /// false alarm costs little and a miss costs accuracy, so it is lenient.
+    pub const TO_TRY_CURVES: Self = Self { significance_level: 0.25, min_share: 0.02 };
+    /// A warning should seldom be false, and be worth acting on.
+    pub const TO_WARN: Self = Self { significance_level: 1e-3, min_share: 0.1 };
+}
 
 /// The estimated share of a prediction's squared error that curvature would remove. `None` unless
-/// it is both significant and large enough to report.
-pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
+/// it passes the `threshold`.
+pub fn curvature_share(state: &State, cores: &CoreUpdate, threshold: Threshold) -> Option<f64> {
     let samples = evenly_spaced_samples(state.data.problem, MAX_SAMPLES);
     let (regressors, linear) = regressors(state, &samples);
     let (added, residual_dof) =
@@ -42,7 +54,7 @@ pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
             .max(f64::MIN_POSITIVE)
             / residual_dof as f64;
         if f_tail(explained / added as f64 / noise, df)?
-            < SIGNIFICANCE_LEVEL / patterns.len() as f64
+            < threshold.significance_level / patterns.len() as f64
         {
             removed += (explained - added as f64 * noise) / sum_of_squares(&roots)
                 * cores.precision[(r, r)];
@@ -52,7 +64,7 @@ pub fn curvature_share(state: &State, cores: &CoreUpdate) -> Option<f64> {
     // samples' random effects.
     let error = state.data.varying_count
         + state.cores.prior.random_effect.by_pattern().dot(&cores.precision.diag());
-    Some((removed / error).min(1.0)).filter(|&share| share > MIN_SHARE)
+    Some((removed / error).min(1.0)).filter(|&share| share > threshold.min_share)
 }
 
 /// The test's design matrix, and the number of its leading columns that make the null model: a one

@@ -13,12 +13,12 @@ mod relevance;
 use ndarray::{Array1, Array2, Axis, s};
 
 use self::axes::{Axes, MAX_PARTS, evenly_spaced_samples};
-pub use self::lack_of_fit::curvature_share;
-use super::regression::Role;
+pub use self::lack_of_fit::{Threshold, curvature_share};
+use super::regression::{MAX_COVARIANCE_VALUES, Role};
 use super::state::State;
 use super::sweep::CoreUpdate;
 use super::terms::{NEAR_CONSTANT_PENALTY, Source, TERM_PENALTY, Term};
-use crate::fit::{FitError, Options};
+use crate::fit::FitError;
 use crate::model::{Kernel, kernel_matrix};
 use crate::tensor::algebra::leading_columns;
 use crate::tensor::linalg::{self, Eigen, multiply};
@@ -33,12 +33,23 @@ struct Resolution {
 const MAIN_EFFECT: Resolution = Resolution { landmarks: 100, bands: &[4, 12] };
 const INTERACTION: Resolution = Resolution { landmarks: 400, bands: &[12, 48, 160] };
 
-/// About the most features that curvature adds to a fit with these options.
-pub fn max_curved_features(options: &Options) -> usize {
-    usize::from(options.curvature) * (MAX_PARTS * MAIN_EFFECT.bands[1] + INTERACTION.bands[2])
-}
+/// About the most features that curvature adds to a fit.
+pub const MAX_CURVED_FEATURES: usize = MAX_PARTS * MAIN_EFFECT.bands[1] + INTERACTION.bands[2];
 
 impl State<'_> {
+    /// Whether the weights' covariances would still fit in memory with curves.
+    pub fn has_room_for_curves(&self) -> bool {
+        let features = self.cores.weights.nrows() + MAX_CURVED_FEATURES;
+        self.cores.patterns() * features * features <= MAX_COVARIANCE_VALUES
+    }
+
+    /// Whether the residuals fail the test of a linear fit.
+    pub fn calls_for_curves(&self) -> Result<bool, FitError> {
+        let mut solved = self.clone();
+        let cores = solved.update_cores()?;
+        Ok(curvature_share(&solved, &cores, Threshold::TO_TRY_CURVES).is_some())
+    }
+
     /// Adds a curve in the leading component of each part of the inputs. Says if any part varies.
     pub fn add_main_effects(&mut self) -> Result<bool, FitError> {
         let Axes { axes, parts, are_near_constant } = Axes::new(self.data.problem);

@@ -43,6 +43,23 @@ impl Chain {
         self.labels() == self.nodes.len() && self.nodes.iter().all(|node| node.std_dev == 1.0)
     }
 
+    /// Orders chains from the simple to the flexible: static ones by their number of labels, and
+    /// those that move with time by [`Self::effective_size`], as if each label had one more value.
+    pub fn flexibility(&self) -> f64 {
+        self.effective_size() + if self.is_static() { 0.0 } else { self.labels() as f64 }
+    }
+
+    /// Whether this chain could stand in for a `coarser` one that is static, as lots can for their
+    /// tools: all units of one of its labels share a node of the other.
+    pub fn refines(&self, coarser: &Self) -> bool {
+        let mut coarser_node = vec![None; self.labels()];
+        let mut pairs = self.node_of.iter().zip(&coarser.node_of);
+        coarser.is_static()
+            && pairs.all(|(&node, other)| {
+                coarser_node[self.nodes[node].label].get_or_insert(other) == &other
+            })
+    }
+
     /// `out += Φ w`, with a row of `innovations` for each node and a row of `out` for each unit.
     pub fn add_values(&self, innovations: &ArrayRef2<f64>, out: &mut ArrayRef2<f64>) {
         let values = self.accumulate(innovations, &vec![1.0; out.ncols()]);

@@ -24,6 +24,8 @@ use crate::tensor::kernels::row_squares;
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::panel::Panel;
 
+/// The most values that the covariances of all patterns' weights may take.
+pub const MAX_COVARIANCE_VALUES: usize = 1 << 27;
 /// The largest sum of signal-to-noise ratios that a pattern's independent features may have. Their
 /// independence costs the objective at most half of this.
 const NEGLIGIBLE_SIGNAL: f64 = 0.5;

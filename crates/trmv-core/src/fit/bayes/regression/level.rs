@@ -19,9 +19,11 @@ pub struct Level {
 
 impl Regression {
     pub fn level(&self, posterior: &Posterior) -> Level {
-        let mut value = self.random_effects.mean_axis(Axis(0)).expect("there are units");
-        let mut variances =
-            self.prior.random_effect.by_pattern() / self.random_effects.nrows() as f64;
+        let mut variances = self.variances_of_mean_effect();
+        let mut value = match self.prior.random_effect.is_on() {
+            true => (&self.random_effects / self.effect_variances()).sum_axis(Axis(0)) * &variances,
+            false => Array1::zeros(self.patterns()),
+        };
         for block in self.prior.blocks.iter().filter(|block| self.is_constant(block)) {
             value += &self.weights.row(block.features.start);
             variances += &block.variance.by_pattern();
@@ -41,9 +43,9 @@ impl Regression {
         posterior.means += step;
         let per_variance = step / level.variances.mapv(|variance| variance.max(f64::MIN_POSITIVE));
         if self.prior.random_effect.is_on() {
-            let a = self.prior.random_effect.by_pattern();
-            self.random_effects += &(&per_variance * &a / self.random_effects.nrows() as f64);
-            let observed = self.random_effects.pow2().sum_axis(Axis(0)) / a.pow2();
+            self.random_effects += &(&per_variance * self.variances_of_mean_effect());
+            let observed =
+                (&self.random_effects / self.effect_variances()).pow2().sum_axis(Axis(0));
             let scores = self.prior.random_effect.scores.iter_mut();
             scores.zip(observed).for_each(|(s, o)| s.observed = o);
         }
@@ -64,6 +66,11 @@ impl Regression {
                 variance.scores.iter_mut().zip(&weights / &a).for_each(|(s, w)| s.observed = w * w);
             }
         }
+    }
+
+    /// The prior variance of the mean of the random effects, which is weighted by their precisions.
+    fn variances_of_mean_effect(&self) -> Array1<f64> {
+        self.effect_variances().recip().sum_axis(Axis(0)).recip()
     }
 
     /// Whether a block is one feature that is 1 for every unit.

@@ -4,7 +4,7 @@
 //! The canonical form of a log likelihood is `g · x − ½ xᵀ G x`, with the *precision* `G` and the
 //! *shift* `g`. Each element of `x_i` is a *pattern*. A *run* is [`LANES`] units.
 
-use ndarray::{Array1, Array2, ArrayRef2};
+use ndarray::{Array2, ArrayRef2};
 
 use crate::fit::bayes::packing::Packing;
 use crate::fit::bayes::parallel;
@@ -29,34 +29,36 @@ pub struct Likelihood {
 
 impl Likelihood {
     /// `packed` and `shift` have a row for each unit, with the precision and the shift of `x_i`.
-    /// `effect_variances` has the prior variance of `u` in each pattern: all zero or all positive.
+    /// So has `effect_variances`, with the prior variances of `u_i`: all zero or all positive.
     pub fn new(
         packing: &Packing,
         packed: &Array2<f64>,
         shift: &Array2<f64>,
-        effect_variances: &Array1<f64>,
+        effect_variances: &Array2<f64>,
         monitor: &dyn Monitor,
     ) -> Result<Self, FitError> {
         let (count, width) = shift.dim();
-        let std_devs = (effect_variances[0] > 0.0)
-            .then(|| Vec::from_iter(effect_variances.iter().map(|a| Lanes::all(a.sqrt()))));
-        let work =
-            count * if effect_variances[0] > 0.0 { (width + 2).pow(3) } else { 4 * width * width };
+        let has_effects = effect_variances[(0, 0)] > 0.0;
+        let work = count * if has_effects { (width + 2).pow(3) } else { 4 * width * width };
         let mut shift = shift.clone();
         let parts = parallel::map_lanes(&mut shift, work, |units, mut shifts| {
-            let [mut stored, mut g] = [packing.width(), width].map(|n| vec![Lanes::default(); n]);
+            let [mut stored, mut g, mut variances] =
+                [packing.width(), width, width].map(|n| vec![Lanes::default(); n]);
             let (mut precisions, mut log_det_ratio) = (Vec::new(), 0.0);
             let packed = flat(packed)[units.start * stored.len()..].chunks(LANES * stored.len());
-            for (shifts, packed) in flat_mut(&mut shifts).chunks_mut(LANES * width).zip(packed) {
+            let effects = flat(effect_variances)[units.start * width..].chunks(LANES * width);
+            let runs = flat_mut(&mut shifts).chunks_mut(LANES * width).zip(packed.zip(effects));
+            for (shifts, (packed, effects)) in runs {
                 monitor.check_cancelled()?;
                 precisions.push(vectorised(
                     #[inline(always)]
                     || {
                         interleave(packed, &mut stored);
                         let mut precision = packing.unpack(&stored);
-                        if let Some(std_devs) = &std_devs {
+                        if effects.iter().step_by(width).any(|&variance| variance > 0.0) {
+                            interleave(effects, &mut variances);
                             interleave(shifts, &mut g);
-                            let log_det = integrate_out(&mut precision, &mut g, std_devs)?;
+                            let log_det = integrate_out(&mut precision, &mut g, &mut variances)?;
                             log_det_ratio += log_det.0[..shifts.len() / width].iter().sum::<f64>();
                             separate(&g, shifts);
                         }
@@ -79,6 +81,12 @@ impl Likelihood {
             }
         }
         Ok(Self { precisions, shift, diagonals, log_det_ratio })
+    }
+
+    /// `G_i` of one unit.
+    pub fn precision(&self, unit: usize) -> Array2<f64> {
+        let (run, width) = (&self.precisions[unit / LANES], self.shift.ncols());
+        Array2::from_shape_fn((width, width), |(r, s)| run.row(r.max(s))[r.min(s)].0[unit % LANES])
     }
 
     /// `out_i = G_i m_i`
@@ -110,10 +118,28 @@ impl Likelihood {
     }
 }
 
-/// Multiplies `G` and `g` by `(I + G S)⁻¹`, where `S = diag(std_devs²)` is the covariance of `u`,
-/// and returns `ln det (I + G S)`.
+/// Multiplies `G` and `g` by `(I + G S)⁻¹`, where `S = diag(variances)` is the covariance of `u`,
+/// and returns `ln det (I + G S)`. The `variances` are overwritten by their roots.
 #[inline(always)]
 fn integrate_out(
+    g: &mut Triangle,
+    shift: &mut [Lanes],
+    variances: &mut [Lanes],
+) -> Result<Lanes, Breakdown> {
+    let has_effect = variances[0].0.map(|variance| variance > 0.0);
+    variances.iter_mut().for_each(|variance| variance.0 = variance.0.map(f64::sqrt));
+    // A unit with no `u` would come out as 0 / 0, so it keeps what it had.
+    let before = has_effect.contains(&false).then(|| [g.values(), shift].concat());
+    let log_det = integrate_out_positive(g, shift, variances)?;
+    for (after, before) in g.values_mut().iter_mut().chain(shift).zip(before.iter().flatten()) {
+        after.0 = std::array::from_fn(|at| if has_effect[at] { after.0[at] } else { before.0[at] });
+    }
+    Ok(log_det)
+}
+
+/// [`integrate_out`] for the positive standard deviations of `u`.
+#[inline(always)]
+fn integrate_out_positive(
     g: &mut Triangle,
     shift: &mut [Lanes],
     std_devs: &[Lanes],

@@ -63,6 +63,7 @@ impl Regression {
                 blocks: Vec::new(),
                 processes: Vec::new(),
                 random_effect: Variance::new(effect_variance, patterns),
+                shifts: Default::default(),
             },
             weights: Array2::zeros((0, patterns)),
             innovations: Vec::new(),
@@ -136,6 +137,11 @@ impl Regression {
         self.weights.ncols()
     }
 
+    /// The prior variance of each unit's random effect, in each pattern.
+    pub fn effect_variances(&self) -> Array2<f64> {
+        self.prior.effect_variances(self.random_effects.nrows())
+    }
+
     /// `φ_i E[W]` for each unit, chains included.
     pub fn linear_predictor(&self) -> Array2<f64> {
         let mut predictor = multiply(&self.design.features.t(), &self.weights);
@@ -165,14 +171,18 @@ impl Regression {
         });
         let variances = self.prior.processes.iter().map(|process| &process.variance);
         let chains = variances.zip(self.innovations.iter().map(|w| w.view()));
-        for (variance, values) in
-            blocks.chain(chains).chain([(&self.prior.random_effect, self.random_effects.view())])
-        {
+        for (variance, values) in blocks.chain(chains) {
             if variance.is_on() {
                 let scale = variance.by_pattern().sqrt().recip();
                 for row in values.rows() {
                     rows.extend(row.iter().zip(&scale).map(|(value, scale)| value * scale));
                 }
+            }
+        }
+        let effect_variances = self.effect_variances();
+        for (effects, variances) in self.random_effects.outer_iter().zip(effect_variances.rows()) {
+            if variances[0] != 0.0 {
+                rows.extend(effects.iter().zip(variances).map(|(u, variance)| u / variance.sqrt()));
             }
         }
         Array2::from_shape_vec((rows.len() / self.patterns(), self.patterns()), rows)

@@ -32,12 +32,13 @@ mod prior;
 mod schedule;
 mod solve;
 mod variance;
+mod variance_shift;
 mod weight_covariance;
 mod whitened;
 
 pub use self::chain::{Chain, Node};
 pub use self::chain_covariance::MAX_GAIN_VALUES;
-pub use self::covariance::Covariance;
+pub use self::covariance::{Covariance, MAX_COVARIANCE_VALUES};
 pub use self::level::Level;
 pub use self::likelihood::Likelihood;
 pub use self::mixed_model::Regression;
@@ -47,3 +48,4 @@ pub use self::solve::{FULL_EFFORT, SWEEP_EFFORT};
 #[cfg(test)]
 pub use self::variance::Score;
 pub use self::variance::Variance;
+pub use self::variance_shift::{VarianceShift, WILD_PENALTY};

@@ -54,7 +54,7 @@ impl Regression {
         monitor: &dyn Monitor,
     ) -> Result<Posterior, FitError> {
         let (linear_predictor, effect_variances) =
-            (self.linear_predictor(), self.prior.random_effect.by_pattern());
+            (self.linear_predictor(), self.effect_variances());
         let gradients = likelihood.gradient(&linear_predictor);
         self.random_effects = &gradients * &effect_variances;
         let (covariances, [absorbed, squares]) =
@@ -75,6 +75,9 @@ impl Regression {
         for variance in self.prior.variances_mut() {
             let expected = Array1::from_iter(variance.scores.iter().map(|score| score.expected));
             self.degrees_of_freedom += &(expected * variance.by_pattern());
+        }
+        for (&unit, shift) in &mut self.prior.shifts {
+            self.degrees_of_freedom += &shift.rescore(unit, likelihood, covariance, &gradients);
         }
         Ok(Posterior { means: linear_predictor + &self.random_effects, covariances, gradients })
     }
@@ -126,35 +129,36 @@ impl Regression {
     }
 }
 
-/// `Cov x_i = P D Pᵀ + P S`, where `S = diag(effect_variances)`, `P = I − S G_i`, and the diagonal
+/// `Cov x_i = P D Pᵀ + P S`, where `S` is the unit's `effect_variances`, `P = I − S G_i`, and the diagonal
 /// `D` is the covariance of `φ_i W`. Also returns the diagonals of `Σ G_i D G_i` and of `Σ G_i²`.
 fn unit_covariances(
     likelihood: &Likelihood,
     covariance: &Covariance,
-    s: &Array1<f64>,
+    effect_variances: &Array2<f64>,
     monitor: &dyn Monitor,
 ) -> Result<(Vec<Covariances>, [Array1<f64>; 2]), FitError> {
     let (count, width) = likelihood.shift.dim();
-    let (by_unit, has_effects) = (flat(&covariance.by_unit), s[0] > 0.0);
-    let s = Vec::from_iter(s.iter().map(|&value| Lanes::all(value)));
+    let (by_unit, has_effects) = (flat(&covariance.by_unit), effect_variances[(0, 0)] > 0.0);
     let work = count * width * width * if has_effects { width + 2 } else { 2 };
     let parts = parallel::map(likelihood.precisions.len(), work, |runs| {
         let (mut covariances, mut sums) = (Vec::new(), vec![[Lanes::default(); 2]; width]);
-        let mut p = vec![Lanes::default(); usize::from(has_effects) * width * width];
+        let [mut p, mut s] = [width * width, width].map(|n| vec![Lanes::default(); n]);
         for run in runs {
             monitor.check_cancelled()?;
             let (g, first) = (&likelihood.precisions[run], run * LANES);
             let variances = |r: usize| Lanes::of(first, count, |unit| by_unit[r * count + unit]);
             let variances = Vec::from_iter((0..width).map(variances));
+            let effects = &flat(effect_variances)[first * width..count.min(first + LANES) * width];
             let is_unit = Lanes(std::array::from_fn(|lane| f64::from(first + lane < count)));
             covariances.push(vectorised(
                 #[inline(always)]
                 || {
                     add_squares(g, &variances, is_unit, &mut sums);
-                    match has_effects {
-                        true => Covariances::Full(with_effects(g, &variances, &s, &mut p)),
-                        false => Covariances::Diagonal(variances),
+                    if effects.iter().step_by(width).all(|&variance| variance == 0.0) {
+                        return Covariances::Diagonal(variances);
                     }
+                    interleave(effects, &mut s);
+                    Covariances::Full(with_effects(g, &variances, &s, &mut p))
                 },
             ));
         }

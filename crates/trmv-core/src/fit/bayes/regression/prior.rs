@@ -2,11 +2,15 @@
 //! each Markov chain, has a variance for each pattern (each output of the regression). A variance
 //! of zero switches its term off, as in automatic relevance determination.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use ndarray::Array2;
+
 use super::chain::Chain;
 use super::variance::Variance;
+use super::variance_shift::{VarianceShift, WILD_PENALTY};
 
 #[derive(Clone)]
 pub struct Prior {
@@ -14,6 +18,8 @@ pub struct Prior {
     pub processes: Vec<Process>,
     /// The variance of each unit's random effect `u`.
     pub random_effect: Variance,
+    /// The wild units, whose random effects have a further variance.
+    pub shifts: BTreeMap<usize, VarianceShift>,
 }
 
 /// Features whose weights share a variance.
@@ -71,6 +77,18 @@ impl Prior {
         let on = self.terms().filter(|(variance, _)| variance.is_on());
         on.map(|(variance, role)| variance.log_density() - role.penalty()).sum::<f64>()
             + self.random_effect.log_density()
+            - WILD_PENALTY * self.shifts.len() as f64
+    }
+
+    /// The variance of the random effect of each of so many `units`, in each pattern.
+    pub fn effect_variances(&self, units: usize) -> Array2<f64> {
+        let by_pattern = self.random_effect.by_pattern();
+        let mut variances =
+            Array2::from_shape_fn((units, by_pattern.len()), |(_, r)| by_pattern[r]);
+        for (&unit, shift) in &self.shifts {
+            variances.row_mut(unit).mapv_inplace(|variance| variance + shift.variance);
+        }
+        variances
     }
 
     /// Takes a [`Variance::step`] for each variance that is not fixed.
@@ -81,16 +99,24 @@ impl Prior {
         {
             variance.step(step_size, by_pattern, role.penalty());
         }
+        self.shifts.retain(|_, shift| shift.step(step_size));
     }
 
-    /// Switches on the processes whose scores promise enough, and says whether there were any.
-    pub fn activate_processes(&mut self) -> bool {
-        let mut any_activated = false;
-        for process in self.processes.iter_mut().filter(|process| !process.variance.is_on()) {
-            process.variance.step(1.0, false, process.role.penalty());
-            any_activated |= process.variance.is_on();
-        }
-        any_activated
+    /// Switches on the simplest term whose scores call for it, and says whether there was one.
+    /// Terms overlap, as lots do with their tools, and the more flexible one would keep whatever it
+    /// was given first.
+    pub fn activate_simplest_term(&mut self) -> bool {
+        let sizes = self.blocks.iter().map(|_| 0.0);
+        let sizes = sizes.chain(self.processes.iter().map(|process| process.chain.flexibility()));
+        let off = self.terms().zip(sizes).enumerate().filter(|(_, ((term, _), _))| !term.is_on());
+        let called_for = off.filter_map(|(at, ((variance, role), size))| {
+            Some((at, variance.activation(role.penalty())?, size))
+        });
+        let Some((at, variance, _)) = called_for.min_by(|a, b| a.2.total_cmp(&b.2)) else {
+            return false;
+        };
+        self.variances_mut().nth(at).expect("it is a term's").shared = variance;
+        true
     }
 
     /// The variances in the order of [`Self::terms`], and then that of the random effect.

@@ -80,6 +80,17 @@ impl Variance {
         gains.sum::<f64>() + self.log_density()
     }
 
+    /// The variance at which to switch the term on, if that promises more than its prior `penalty`
+    /// in all patterns together or in any one alone. The shared score is dominated by the strong
+    /// patterns, and so misses a term that acts only in a weak one.
+    pub fn activation(&self, penalty: f64) -> Option<f64> {
+        // Bonferroni's correction for trying each pattern.
+        let of_one = penalty + (self.scores.len() as f64).ln();
+        let each = self.scores.iter().map(|score| score.next_variance(0.0, 1.0, of_one));
+        let largest = each.fold(self.score().next_variance(0.0, 1.0, penalty), f64::max);
+        (largest > 0.0).then_some(largest)
+    }
+
     /// Goes the share `step_size` of the way, on the log scale, to the fixed point of MacKay
     /// (*Bayesian Interpolation*, 1992): a variance is its weights' sum of squares over their
     /// degrees of freedom. `relative` changes only if `by_pattern`.
@@ -142,7 +153,7 @@ impl Score {
     }
 
     /// The log evidence at `variance` less that at zero, for equally well determined weights.
-    fn log_bayes_factor_at(self, variance: f64) -> f64 {
+    pub(super) fn log_bayes_factor_at(self, variance: f64) -> f64 {
         let determined = (variance * self.information / self.expected).min(1.0 - 1e-12);
         let gain = variance * self.observed / (1.0 - determined)
             + self.effective_count() * (1.0 - determined).ln();

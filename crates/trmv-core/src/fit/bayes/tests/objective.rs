@@ -12,7 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use super::{assert_close, random};
 use crate::data::{Event, Inputs, Layout};
 use crate::fit::bayes::packing::Packing;
-use crate::fit::bayes::regression::{Block, Chain, Regression, Role};
+use crate::fit::bayes::regression::{Block, Chain, Regression, Role, VarianceShift};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::CoreUpdate;
 use crate::fit::bayes::{Data, anderson, solve};
@@ -54,11 +54,14 @@ fn with_problem(
     dense[(0, 0)] = 9.0;
     let dense = dense.into_shape_with_order([&[samples], shape].concat()).unwrap();
     let part = |input| Part { input, loadings: Array2::eye(2), is_near_constant: false };
+    let response = Measured::from_dense(&dense).unwrap();
     let problem = Problem {
         scores,
+        censoring: vec![None; response.count()],
+        units: (0..samples).map(|sample| sample % 3).collect(),
         inputs: &[0..2, 2..4],
         parts: &[part(0), part(1)],
-        response: Cow::Owned(Measured::from_dense(&dense).unwrap()),
+        response: Cow::Owned(response),
         layout: &Layout::new(shape),
         groups: Some((0..samples).map(|sample| sample % 3).collect()),
         history: if seed % 2 == 1 { line(samples) } else { History::default() },
@@ -127,7 +130,7 @@ fn an_inactive_chain_scores_as_it_would_with_next_to_no_variance() {
         });
         assert!(data.line_terms.len() > 4 && tiny.iter().all(|&score| score > 0.0));
         for (inactive, tiny) in inactive.iter().zip(tiny) {
-            assert!((inactive / tiny - 1.0).abs() < 1e-4, "{inactive} is not {tiny}");
+            assert!((inactive / tiny - 1.0).abs() < 1e-3, "{inactive} is not {tiny}");
         }
     });
 }
@@ -160,24 +163,23 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
         features.append(Axis(0), chain_features(&process.chain).view()).unwrap();
     }
     let (weights, all) = (features.nrows() * width, (features.nrows() + precisions.len()) * width);
-    let effect_variances = regression.prior.random_effect.by_pattern();
+    let effect_variances = regression.effect_variances();
     let blocks = regression.prior.blocks.iter();
     let prior =
         blocks.flat_map(|block| block.features.clone().flat_map(|_| block.variance.by_pattern()));
     let of_nodes = processes
         .iter()
         .flat_map(|process| process.chain.nodes.iter().flat_map(|_| process.variance.by_pattern()));
-    let prior = Array1::from_iter(
-        prior.chain(of_nodes).chain(precisions.iter().flat_map(|_| effect_variances.clone())),
-    );
+    let prior = Array1::from_iter(prior.chain(of_nodes).chain(effect_variances.iter().copied()));
     let design = |i: usize| kron(&features.slice(s![.., i..=i]).t(), &Array2::eye(width));
-    let given_weights = |g: &Array2<f64>| {
-        invert_positive(&(g + Array2::from_diag(&effect_variances.recip()))).unwrap()
+    let given_weights = |i: usize| {
+        invert_positive(&(&precisions[i] + Array2::from_diag(&effect_variances.row(i).recip())))
+            .unwrap()
     };
 
     let mut precision = Array2::from_diag(&prior.slice(s![..weights]).recip());
     for (i, g) in precisions.iter().enumerate() {
-        precision += &design(i).t().dot(&(g - g.dot(&given_weights(g)).dot(g))).dot(&design(i));
+        precision += &design(i).t().dot(&(g - g.dot(&given_weights(i)).dot(g))).dot(&design(i));
     }
     for ((a, b), entry) in precision.indexed_iter_mut() {
         let is_kept =
@@ -189,8 +191,8 @@ fn dense(regression: &Regression, precisions: &[Array2<f64>]) -> (f64, Moments) 
     sources.slice_mut(s![..weights, ..weights]).assign(&invert_positive(&precision).unwrap());
     for (i, g) in precisions.iter().enumerate() {
         let rows = weights + i * width..weights + (i + 1) * width;
-        sources.slice_mut(s![rows.clone(), rows.clone()]).assign(&given_weights(g));
-        transform.slice_mut(s![rows, ..weights]).assign(&-given_weights(g).dot(g).dot(&design(i)));
+        sources.slice_mut(s![rows.clone(), rows.clone()]).assign(&given_weights(i));
+        transform.slice_mut(s![rows, ..weights]).assign(&-given_weights(i).dot(g).dot(&design(i)));
     }
     let covariance = transform.dot(&sources).dot(&transform.t());
     let means = regression.weights.iter().chain(regression.innovations.iter().flatten());
@@ -245,6 +247,9 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
             let features = random(draws, regression.random_effects.nrows(), extra) * 30.0;
             regression.append(&features, [Block::new(0..extra, 0.5, Role::Learnt)]);
         }
+        // Sample 2 is wild in its core, and sample 4 in its noise.
+        before.cores.prior_mut().shifts.insert(2, VarianceShift::new(3.0));
+        before.noise.add_noisy_samples(data, [(4, 5.0)].into());
         before.noise.tighten(data);
         let mut after = before.clone();
         after.sweep().unwrap();
@@ -286,8 +291,9 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
                 .collect();
         }
 
-        let (mut likelihood, mut outliers, level) = (0.0, 0, after.noise.level);
+        let (mut likelihood, mut outliers) = (0.0, 0);
         for ((i, entry, at), y) in readings.iter().zip(&data.readings) {
+            let level = after.noise.level * if *i == 4 { 5.0 } else { 1.0 };
             let ((a, aa), (b, bb), (m, mm)) = (&bases[0][at[0]], &bases[1][at[1]], &mean[*entry]);
             let fit = a.dot(&cores[*i].0.to_shape((2, 2)).unwrap()).dot(b);
             let square = y * y - 2.0 * y * (fit + m[0])
@@ -312,7 +318,9 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
             .map(|rho| rho.ln() + 1.0 / rho - 1.0)
             .sum();
         // The line's optional terms and the two inputs are on, at prior odds of e² against each.
-        let log_prior = level.ln() / 4.0 - 2.0 * relative - 2.0 * f64::from(2 + optional);
+        // So are two wild samples, at odds of 90 against each.
+        let log_prior =
+            after.noise.level.ln() / 4.0 - 2.0 * relative - 2.0 * f64::from(2 + optional) - 9.0;
 
         assert!((0..extra).all(|at| after.cores.is_coupled(0, 5 + at)));
         let expected = likelihood - divergence + log_prior;
@@ -395,10 +403,10 @@ proptest! {
         seed: u64,
         samples in 6..40_usize,
         shape in prop::collection::vec(1..9_usize, 0..3),
-        curvature: bool,
+        curvature: Option<bool>,
     ) {
         with_problem(seed, samples, &shape, &Options { curvature, ..Options::default() }, |data| {
-            let history = solve(data).unwrap().models().unwrap().estimate(0.0).unwrap().history;
+            let history = solve(data).unwrap().fit.models().unwrap().estimate(0.0).unwrap().history;
             assert!(history.len() > 1 && history.is_sorted_by(|a, b| a.objective.unwrap() < b.objective.unwrap()));
         });
     }

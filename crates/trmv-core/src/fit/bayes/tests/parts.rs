@@ -89,7 +89,7 @@ fn the_regression_finds_the_mean_of_the_dense_posterior() {
             &packing,
             &outer_products(&rows),
             &shift,
-            &Array1::from_elem(width, 0.7),
+            &Array2::from_elem(shift.dim(), 0.7),
             &(),
         )
         .unwrap();
@@ -119,8 +119,14 @@ fn orthogonal_features_are_left_independent_only_where_that_costs_next_to_nothin
     let perturbation = &perturbation / perturbation.pow2().sum().sqrt();
     for (unevenness, is_independent) in [(0.45, true), (0.9, false)] {
         let precisions = (&perturbation * unevenness + 1.0) * 50.0;
-        let likelihood =
-            Likelihood::new(&Packing::new(&[1]), &precisions, &shift, &arr1(&[0.0]), &()).unwrap();
+        let likelihood = Likelihood::new(
+            &Packing::new(&[1]),
+            &precisions,
+            &shift,
+            &Array2::zeros(shift.dim()),
+            &(),
+        )
+        .unwrap();
         let [exact, approximate] = [false, true].map(|is_orthogonal| {
             let mut regression = Regression::new(60, 1, 0.0);
             regression.append(&functions, [Block::new(0..functions.ncols(), 1.0, Role::Learnt)]);
@@ -138,11 +144,11 @@ fn orthogonal_features_are_left_independent_only_where_that_costs_next_to_nothin
 fn relative_precisions_have_the_bound_of_their_gamma_posterior() {
     let counts = arr1(&[30.0_f64, 8.0, 50.0, 0.0]);
     assert_eq!(
-        RelativePrecisions::learn(&arr1(&[33.0, 6.0, 49.0, 0.0]), &counts).means,
+        RelativePrecisions::learn(&arr1(&[33.0, 6.0, 49.0, 0.0]), &counts, 0.0).means,
         Array1::<f64>::ones(4)
     );
     let sums = arr1(&[5.0, 40.0, 43.0, 0.0]);
-    let precisions = RelativePrecisions::learn(&sums, &counts);
+    let precisions = RelativePrecisions::learn(&sums, &counts, 0.0);
     let prior = (counts[0] - precisions.means[0] * sums[0]) / 2.0 / (precisions.means[0] - 1.0);
     let part = |(n, sum): (&f64, &f64)| -> f64 {
         let (shape, rate) = (prior + n / 2.0, prior + sum / 2.0);

@@ -20,8 +20,8 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
             let both = samples.by_label(&[b, a]);
             // Where one column is nested in the other, their interaction adds nothing.
             if samples.are_shared(&both) && both.len() > by_label.len().max(others.len()) {
-                let variance = 0.3 / count.pow(2) as f64;
-                terms.push(samples.intercepts(Scope::Context(vec![b, a]), &both, variance, role));
+                // It starts switched off, or it would hold what belongs to a single column.
+                terms.push(samples.intercepts(Scope::Context(vec![b, a]), &both, 0.0, role));
             }
         }
     }
