@@ -11,6 +11,8 @@ use crate::data::Dataset;
 
 /// Two samples whose readings agree in this many distinct values do not agree by chance.
 const MIN_DISTINCT_READINGS: usize = 3;
+/// Nor do samples with fewer readings, if over this share of all repeats agree exactly.
+const MIN_AGREEMENT: f64 = 0.8;
 /// Fewer distinct inputs than this are the levels of an experiment. To hold out a whole level would
 /// test an extrapolation that the model does not have to make.
 const MIN_DISTINCT_INPUTS: usize = 10;
@@ -20,22 +22,28 @@ const MAX_REPEATS: usize = 4;
 /// The data without the readings of copies, and with a warning if it had any.
 pub(super) fn counted_once(data: &Dataset) -> Cow<'_, Dataset> {
     let (response, time) = (&data.response, &data.inputs.covariates.time);
+    let by_inputs = first_equal(response.samples(), |a, b| compare_inputs(data, a, b));
+    let repeats = count_repeats(&by_inputs);
+    let are_levels = by_inputs.len() - repeats < MIN_DISTINCT_INPUTS;
     let compare = |a: usize, b: usize| {
         let [first, second] = [a, b].map(|sample| response.sample(sample));
-        let [time_a, time_b] =
-            [a, b].map(|sample| time.as_ref().map_or(0.0, |t| t[sample].value()));
-        (compare_inputs(data, a, b).then_with(|| compare_labels(data, a, b)))
+        // The levels of an experiment come again, so there a copy must have the same time too.
+        let time = time.as_ref().filter(|_| are_levels);
+        let [time_a, time_b] = [a, b].map(|sample| time.map_or(0.0, |t| t[sample].value()));
+        (by_inputs[a].cmp(&by_inputs[b]).then_with(|| compare_labels(data, a, b)))
             .then(time_a.total_cmp(&time_b))
             .then_with(|| first.entries.cmp(second.entries))
             .then_with(|| compare_values(first.values, second.values))
     };
+    let firsts = first_equal(response.samples(), compare);
+    let agree_always =
+        !are_levels && count_repeats(&firsts) as f64 > MIN_AGREEMENT * repeats as f64;
     let is_distinctive = |sample: usize| {
         let mut values = response.sample(sample).values.to_vec();
         values.sort_by(f64::total_cmp);
         values.dedup();
-        values.len() >= MIN_DISTINCT_READINGS
+        values.len() >= if agree_always { 1 } else { MIN_DISTINCT_READINGS }
     };
-    let firsts = first_equal(response.samples(), compare);
     let is_copy = Vec::from_iter((0..firsts.len()).map(|i| firsts[i] != i && is_distinctive(i)));
     let Some(copy) = is_copy.iter().position(|&is_copy| is_copy) else {
         return Cow::Borrowed(data);
@@ -57,13 +65,18 @@ pub(super) fn counted_once(data: &Dataset) -> Cow<'_, Dataset> {
 pub(super) fn repeats(data: &Dataset) -> Vec<usize> {
     let samples = data.response.samples();
     let by_inputs = first_equal(samples, |a, b| compare_inputs(data, a, b));
-    let distinct = (0..samples).filter(|&sample| by_inputs[sample] == sample).count();
+    let distinct = samples - count_repeats(&by_inputs);
     if distinct < MIN_DISTINCT_INPUTS.max(samples.div_ceil(MAX_REPEATS)) {
         return (0..samples).collect();
     }
     first_equal(samples, |a, b| {
         by_inputs[a].cmp(&by_inputs[b]).then_with(|| compare_labels(data, a, b))
     })
+}
+
+/// The number of items that are not the first of their kind, given [`first_equal`].
+fn count_repeats(firsts: &[usize]) -> usize {
+    firsts.iter().enumerate().filter(|&(item, &first)| first != item).count()
 }
 
 /// For each of `count` items, the first that equals it.

@@ -2,7 +2,8 @@
 //!
 //! Entries may be measured by different gauges, so a limit is sought among the entries that share
 //! one extreme value. A pile-up at exactly 0 is no limit of a gauge, but of a quantity that cannot
-//! change its sign, such as a count.
+//! change its sign, such as a count. Nor is one at 1 or 100, where all readings lie between that and 0,
+//! as a yield's do.
 
 use std::collections::BTreeMap;
 
@@ -18,19 +19,23 @@ const NEIGHBOURS: usize = 5;
 const MIN_RATIO: usize = 3;
 
 /// The limits of a response, and for each reading the side on which it is censored, if it is.
-pub(super) fn find(response: &Measured) -> (Vec<GaugeLimit>, Vec<Option<Side>>) {
+/// The limits are sought among the `sound` readings, since a wild one beyond a limit would hide it.
+pub(super) fn find(response: &Measured, sound: &Measured) -> (Vec<GaugeLimit>, Vec<Option<Side>>) {
     let (mut limits, mut censored) = (Vec::new(), vec![None; response.count()]);
-    let readings = response.all();
+    let readings = sound.all();
     for side in [Side::Lower, Side::Upper] {
         let mut extremes = vec![Extreme::default(); response.size()];
         readings.iter().for_each(|(entry, value)| extremes[entry].add(side.sign() * value));
         for (limit, repeats) in repeated_extremes(&extremes) {
             let has_limit = |entry: usize| extremes[entry].value == limit;
             let of_gauge = readings.iter().filter(|&(entry, _)| has_limit(entry));
+            let is_share = side == Side::Upper
+                && [1.0, 100.0].contains(&limit)
+                && readings.iter().all(|(entry, value)| !has_limit(entry) || value >= 0.0);
             let depths = of_gauge.map(|(_, value)| limit - side.sign() * value);
-            if is_pile_up(repeats, depths.filter(|&depth| depth > 0.0).collect()) {
+            if !is_share && is_pile_up(repeats, depths.filter(|&depth| depth > 0.0).collect()) {
                 let mut found = GaugeLimit { value: side.sign() * limit, side, readings: 0 };
-                for ((entry, value), censored) in readings.iter().zip(&mut censored) {
+                for ((entry, value), censored) in response.all().iter().zip(&mut censored) {
                     if has_limit(entry) && value == found.value {
                         (*censored, found.readings) = (Some(side), found.readings + 1);
                     }

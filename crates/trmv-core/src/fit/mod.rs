@@ -45,10 +45,10 @@ use self::solvers::Solved;
 use self::validation::Validated;
 use self::wild_inputs::WildInputs;
 use crate::data::{Dataset, Input};
-use crate::model::{Feature, Method, Model, ReadingRanges, score_ranges};
+use crate::model::{Feature, GaugeLimit, Method, Model, ReadingRanges, score_ranges};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::tasks::try_map_tasks;
-use crate::tensor::{Invalid, limits};
+use crate::tensor::{Invalid, Measured, limits};
 
 /// Why a fit gave no model.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -160,14 +160,15 @@ fn fit_once(
         scores.push(encoded.scores);
     }
     let (effects, options) = (known_effects::effects(data), &affordable(data, options));
-    let (gauge_limits, censoring) = match options.method {
-        Method::TrmvBayes => gauge_limits::find(&data.response),
+    let find_limits = |sound: &Measured| match options.method {
+        Method::TrmvBayes => gauge_limits::find(&data.response, sound),
         Method::TrmvAdmm | Method::TcMtot => (Vec::new(), vec![None; data.response.count()]),
     };
+    let (mut gauge_limits, censoring) = find_limits(&data.response);
     let groups = data.groups().and_then(problem::number_groups);
     let scores: Vec<_> = scores.iter().map(|scores| scores.view()).collect();
     let scores = ndarray::concatenate(Axis(1), &scores).expect("inputs have the same samples");
-    let problem = Problem {
+    let mut problem = Problem {
         scores: scores.as_standard_layout().into_owned(),
         inputs: &score_ranges(&bases).collect::<Vec<_>>(),
         parts: &parts,
@@ -190,7 +191,18 @@ fn fit_once(
             "groups: all samples are in one, so nothing shows the error on a new group".to_owned(),
         );
     }
-    let Solved { mut estimate, validated, gains } = solvers::solve(data, &problem, &effects)?;
+    let mut solved = solvers::solve(data, &problem, &effects)?;
+    let is_wild = solved.estimate.diagnostics.wild_mask(&problem.response);
+    if is_wild.contains(&true) {
+        let (limits, censoring) = find_limits(&data.response.without(&is_wild));
+        let count =
+            |limits: &[GaugeLimit]| limits.iter().map(|limit| limit.readings).sum::<usize>();
+        if count(&limits) > count(&gauge_limits) {
+            (gauge_limits, problem.censoring) = (limits, censoring);
+            solved = solvers::solve(data, &problem, &effects)?;
+        }
+    }
+    let Solved { mut estimate, validated, gains } = solved;
     warnings.append(&mut estimate.warnings);
     let mut report =
         report::write(data, &problem, (&bases, &effects), &estimate, validated.as_ref());

@@ -38,7 +38,8 @@ pub(super) struct Rule {
 impl Rule {
     pub fn new(problem: &Problem) -> Self {
         const FEW_GROUPS: usize = 3;
-        Self { trusts_minimum: problem.groups.as_ref().is_none_or(|all| all.contains(&FEW_GROUPS)) }
+        let count = problem.groups.iter().flatten().max().map(|last| last + 1);
+        Self { trusts_minimum: count.is_none_or(|count| count > FEW_GROUPS) }
     }
 
     /// The index of the chosen candidate, from each one's sum of squares over so many held-out

@@ -67,17 +67,21 @@ fn by_bayes(data: &Dataset, problem: &Problem, effects: &Effects) -> Result<Solv
         let prepared = bayes::Data::sharing(fold, prepared.expansions.clone());
         let solution = bayes::solve(&prepared)?;
         offer(&solution.fit)?;
-        if solution.is_curved() { offer(&solution.linear()?) } else { Ok(()) }
+        if solution.is_curved() { offer(&solution.without_curves()?.fit) } else { Ok(()) }
     };
     let hold_out = || validation::hold_out(problem, shrinkages.len(), fit_fold);
     let (held_out, solution) = rayon::join(hold_out, || bayes::solve(&prepared));
-    let (solution, mut held_out) = (solution?, held_out?);
+    let (mut solution, mut held_out) = (solution?, held_out?);
+    // Nothing tests curves that no fold found, so they stay only if the user asked for curves.
+    if held_out.found_no_curves() && problem.options.curvature.is_none() {
+        solution = solution.without_curves()?;
+    }
     if !solution.is_curved() {
         held_out.forget_curves();
     }
     let choice = held_out.choose(problem, &solution.fit.diagnostics());
     let (shrinkage, drops_curves) = (shrinkages[choice.shrinkage], choice.drops_curves);
-    let fit = if drops_curves { solution.linear()? } else { solution.fit };
+    let fit = if drops_curves { solution.without_curves()?.fit } else { solution.fit };
     let (estimate, (gains, warning)) = rayon::join(
         || require_finite(fit.models()?.estimate(shrinkage)),
         || (gains::estimate(&fit, data, effects), fit.warnings()),

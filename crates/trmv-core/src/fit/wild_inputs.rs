@@ -5,9 +5,11 @@
 //! the values beyond the fences hold most of a feature's sum of squares about its median. A wild
 //! value may yet be real, as in an experiment on a few wafers, and then the readings follow it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use ndarray::ArrayRef1;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::data::{Dataset, input_field};
 use crate::model::{FeatureId, InputBasis, Model, WildInput};
@@ -21,9 +23,15 @@ const FENCE: f64 = 3.4;
 /// Even where wild values are the share `TAIL` of all, they lie this many of the feature's standard
 /// deviations from its mean. That is far quicker to test than the fences are.
 const MIN_Z_SCORE: f64 = 2.8;
+/// A code may fill more than the share `TAIL`, and up to half. It must then lie this many widths out,
+/// since a common value that is nearer may be a real state, such as "off".
+const FENCE_FOR_CODES: f64 = 100.0;
 const MIN_SAMPLES: usize = 12;
-/// Readings with a smaller p-value than this are not explained by a gap in the inputs.
-const SIGNIFICANCE: f64 = 1e-3;
+/// The level at which readings count as not explained by a gap in their inputs. It is lenient, since
+/// the objective has the last word.
+const SIGNIFICANCE: f64 = 0.05;
+/// A value up to this many times as far out as one that the readings followed may be real too.
+const ALIKE: f64 = 3.0;
 const MAX_LISTED: usize = 1_000;
 
 /// For each feature that has wild values, the range of its other values.
@@ -37,8 +45,11 @@ impl WildInputs {
         for (at, ((_, input), basis)) in data.inputs.iter().zip(bases).enumerate() {
             for (feature, values) in input.values.columns().into_iter().enumerate() {
                 let centre = basis.centre[feature];
-                let reach = (basis.high[feature] - centre).max(centre - basis.low[feature]);
-                if reach > MIN_Z_SCORE * basis.scale[feature] {
+                let (above, below) = (basis.high[feature] - centre, centre - basis.low[feature]);
+                // The variance reaches `above · below` only if all values lie at the two ends (the
+                // Bhatia–Davis inequality), as they nearly do beside a common code.
+                let has_two_ends = basis.scale[feature].powi(2) > 0.9 * above * below;
+                if has_two_ends || above.max(below) > MIN_Z_SCORE * basis.scale[feature] {
                     found.extend(sound_range(&values).map(|range| ((at, feature), range)));
                 }
             }
@@ -75,29 +86,36 @@ impl WildInputs {
         blanked
     }
 
-    /// These wild values without those that the readings may have followed, if there are any: those
-    /// of the samples whose readings the `model`, which was fitted to `blanked`, cannot explain.
+    /// These wild values without those that the readings may have followed, if there are any. The
+    /// `model` was fitted to `blanked`. For each feature, Fisher's method combines the p-values that
+    /// it gives the samples with wild values.
     pub fn unfollowed(
         &self,
         (data, blanked): (&Dataset, &Dataset),
         model: &Model,
     ) -> Result<Option<Self>, Invalid> {
-        let values = self.values(data);
-        let samples = BTreeSet::from_iter(values.iter().map(|&(_, sample, _)| sample));
-        let mut unexplained = BTreeSet::new();
-        for sample in samples {
-            let inputs = blanked.inputs.select(&[sample]);
-            if model.p_value_of(&inputs, blanked.response.sample(sample))? < SIGNIFICANCE {
-                unexplained.insert(sample);
+        let (values, mut p_values) = (self.values(data), BTreeMap::new());
+        for &(_, sample, _) in &values {
+            if let Entry::Vacant(place) = p_values.entry(sample) {
+                let inputs = blanked.inputs.select(&[sample]);
+                place.insert(model.p_value_of(&inputs, blanked.response.sample(sample))?);
             }
         }
         let mut rest = self.clone();
-        for &(feature, _, x) in values.iter().filter(|wild| unexplained.contains(&wild.1)) {
-            rest.0
-                .entry(feature)
-                .and_modify(|[low, high]| (*low, *high) = (low.min(x), high.max(x)));
+        for of_feature in values.chunk_by(|a, b| a.0 == b.0) {
+            let combined: f64 =
+                of_feature.iter().map(|it| -2.0 * p_values[&it.1].max(1e-300).ln()).sum();
+            let null = ChiSquared::new(2.0 * of_feature.len() as f64).expect("there are values");
+            if null.sf(combined) > SIGNIFICANCE {
+                continue;
+            }
+            let (feature, range) = (of_feature[0].0, self.0[&of_feature[0].0]);
+            let unexplained = of_feature.iter().filter(|it| p_values[&it.1] < SIGNIFICANCE);
+            let reach = ALIKE * unexplained.map(|it| distance(it.2, range)).fold(0.0, f64::max);
+            let real = of_feature.iter().map(|it| it.2).filter(|&x| distance(x, range) <= reach);
+            rest.0.insert(feature, min_and_max(real.chain(range)).into());
         }
-        Ok((!unexplained.is_empty()).then_some(rest))
+        Ok((rest.0 != self.0).then_some(rest))
     }
 
     /// Lists the wild values in the model's report, and makes its predictions take such values for
@@ -163,18 +181,31 @@ fn distance(x: f64, [low, high]: [f64; 2]) -> f64 {
 
 /// The range of a feature's values that are not wild. `None` unless some are.
 fn sound_range(values: &ArrayRef1<f64>) -> Option<[f64; 2]> {
-    let mut present: Vec<f64> = values.iter().copied().filter(|x| !x.is_nan()).collect();
+    let present: Vec<f64> = values.iter().copied().filter(|x| !x.is_nan()).collect();
     if present.len() < MIN_SAMPLES {
         return None;
     }
-    let central = [TAIL, 1.0 - TAIL].map(|share| quantile(&mut present, share));
+    let (low, high) = min_and_max(present.iter().copied());
+    let inner = Vec::from_iter(present.iter().copied().filter(|&x| low < x && x < high));
+    let beside_code = (2 * inner.len() > present.len())
+        .then(|| within_fences(&present, central_range(inner), FENCE_FOR_CODES));
+    within_fences(&present, central_range(present.clone()), FENCE).or(beside_code.flatten())
+}
+
+fn central_range(mut values: Vec<f64>) -> [f64; 2] {
+    [TAIL, 1.0 - TAIL].map(|share| quantile(&mut values, share))
+}
+
+/// The range of the values within a `fence` of the `central` range, if the others hold most of the
+/// sum of squares.
+fn within_fences(values: &[f64], central: [f64; 2], fence: f64) -> Option<[f64; 2]> {
     // An indicator that is seldom set has a central range of width zero, and no wild values.
-    if central[0] == central[1] || present.iter().all(|&x| distance(x, central) <= FENCE) {
+    if central[0] == central[1] || values.iter().all(|&x| distance(x, central) <= fence) {
         return None;
     }
-    let median = quantile(&mut present, 0.5);
+    let median = quantile(&mut values.to_vec(), 0.5);
     let (wild, sound): (Vec<f64>, Vec<f64>) =
-        present.iter().partition(|&&x| distance(x, central) > FENCE);
+        values.iter().partition(|&&x| distance(x, central) > fence);
     let squares = |values: &[f64]| values.iter().map(|x| (x - median).powi(2)).sum::<f64>();
     (squares(&wild) > squares(&sound)).then(|| min_and_max(sound).into())
 }

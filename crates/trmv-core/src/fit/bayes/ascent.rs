@@ -31,14 +31,14 @@ pub enum Convergence {
 
 impl<'a> Ascent<'a> {
     /// Runs a first sweep, without which a state has no objective.
-    pub fn new(mut state: State<'a>) -> Result<Self, FitError> {
+    pub fn new(mut state: State<'a>, is_watched: bool) -> Result<Self, FitError> {
         state.sweep()?;
         let mut ascent = Self {
             objective: state.objective(),
             state,
             history: Vec::new(),
             convergence: None,
-            is_watched: true,
+            is_watched,
         };
         ascent.record()?;
         Ok(ascent)

@@ -116,9 +116,9 @@ impl<'a> Solution<'a> {
         self.before_curves.is_some()
     }
 
-    /// The fit without curves.
-    pub fn linear(self) -> Result<Fit<'a>, FitError> {
-        self.before_curves.map_or(Ok(self.fit), Search::finish)
+    pub fn without_curves(self) -> Result<Self, FitError> {
+        let fit = self.before_curves.map_or(Ok(self.fit), Search::finish)?;
+        Ok(Self { fit, before_curves: None })
     }
 }
 

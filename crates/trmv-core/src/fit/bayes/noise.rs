@@ -235,6 +235,11 @@ impl Noise {
         self.update(data, self.residuals.to_vec(), self.fit_variances.to_vec());
     }
 
+    pub fn clear_noisy_samples(&mut self, data: &Data) {
+        self.noisy_samples.clear();
+        self.update(data, self.residuals.to_vec(), self.fit_variances.to_vec());
+    }
+
     /// Rescales all weights alike, so the same readings count as outliers until the next update.
     pub fn set_level(&mut self, level: f64) {
         self.weights.iter_mut().for_each(|weight| *weight *= self.level / level);

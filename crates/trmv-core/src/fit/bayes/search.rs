@@ -26,7 +26,7 @@ impl<'a> Search<'a> {
         let mut random = ChaCha8Rng::seed_from_u64(state.data.problem.options.seed);
         state.grow(&mut random)?;
         state.noise.set_level(TUNING.initial_noise_share * state.noise.level);
-        Ok(Self { ascent: Ascent::new(state)?, random, noise_at_last_failure: f64::INFINITY })
+        Ok(Self { ascent: Ascent::new(state, true)?, random, noise_at_last_failure: f64::INFINITY })
     }
 
     /// Finds the ranks, the linear terms and the wild samples.
@@ -66,7 +66,23 @@ impl<'a> Search<'a> {
         if curved.add_interactions(&cores)? {
             search.ascent.adopt(curved, TUNING.sweeps_to_add_curvature)?;
         }
-        Ok((!search.ascent.state.kernels.is_empty()).then_some(search))
+        if search.ascent.state.kernels.is_empty() {
+            return Ok(None);
+        }
+        search.reconsider_wild_samples()?;
+        Ok(Some(search))
+    }
+
+    /// To a linear fit the samples at the far end of a bend look wild, and then have too little
+    /// weight to bend the curves. So proposes a fit that begins by taking all samples for sound.
+    fn reconsider_wild_samples(&mut self) -> Result<(), FitError> {
+        if let Some(state) = self.ascent.state.without_wild_samples() {
+            let mut trial = Self { ascent: Ascent::new(state, false)?, ..self.clone() };
+            trial.ascent.iterate_to(Convergence::Full)?;
+            trial.converge(Convergence::Approximate)?;
+            self.ascent.adopt(trial.ascent.state, TUNING.sweeps_to_add)?;
+        }
+        Ok(())
     }
 
     /// Lets the flyers lose their weight, looks once more for components, and drops what is idle.

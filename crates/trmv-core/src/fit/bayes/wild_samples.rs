@@ -65,6 +65,15 @@ impl State<'_> {
         Some(proposal)
     }
 
+    /// This state with all samples taken for sound. `None` if they are so already.
+    pub fn without_wild_samples(&self) -> Option<Self> {
+        self.wild_samples().first()?;
+        let mut state = self.clone();
+        state.cores.prior_mut().shifts.clear();
+        state.noise.clear_noisy_samples(self.data);
+        Some(state)
+    }
+
     /// The samples that are wild, in their core or in their noise, in order.
     pub fn wild_samples(&self) -> Vec<usize> {
         let shifted = self.cores.prior.shifts.keys();

@@ -11,6 +11,8 @@ mod nulls;
 mod scoring;
 mod selection;
 
+use ndarray::Array1;
+
 pub(super) use self::contexts::poor_contexts;
 use self::folds::Fold;
 pub(super) use self::folds::folds;
@@ -18,12 +20,14 @@ pub(super) use self::scoring::OnCandidate;
 use self::scoring::{HeldOutError, Scores};
 use super::{Diagnostics, Estimate, FitError, Problem, slope_scale};
 use crate::model::readings::{Statistic, TESTS};
-use crate::model::{Validation, ValidationKind, half_width};
+use crate::model::{Validation, ValidationKind, half_width, rounded};
 use crate::tensor::tasks::try_map_tasks;
-use crate::tensor::{Measured, quantile};
+use crate::tensor::{Measured, quantile, root_mean_square};
 
 /// The nominal coverage of the prediction interval that is calibrated on the held-out readings.
 const COVERAGE: f64 = 0.95;
+/// The intervals are never widened for an error of a wild sample beyond so many standard deviations.
+const MAX_TAIL: f64 = 10.0;
 
 /// The prediction errors on the held-out samples of all folds.
 pub(super) struct HeldOut {
@@ -66,6 +70,11 @@ pub(super) fn hold_out(
 }
 
 impl HeldOut {
+    /// Whether there were folds, and none of them found curves.
+    pub fn found_no_curves(&self) -> bool {
+        !self.folds.is_empty() && self.scores.len() == 1
+    }
+
     /// Forgets the candidates with curves, since the fit on all samples has none.
     pub fn forget_curves(&mut self) {
         self.scores.drain(..self.scores.len() - 1);
@@ -83,16 +92,23 @@ impl HeldOut {
             selection::choose(&Vec::from_iter(errors), slope_scale::Rule::new(problem));
         let is_sound = |sample: &usize| diagnostics.wild_samples.binary_search(sample).is_err();
         let statistics = self.scores[row][0].statistics.iter().filter(|it| is_sound(&it.0));
-        // Wild samples are part of the process if they are more than an interval may miss.
+        let is_of_wild_sample =
+            |case: &&HeldOutError| is_wild[case.reading] && !diagnostics.is_outlier(case.reading);
+        let of_wild_samples = self.scores[row][shrinkage].errors.iter().filter(is_of_wild_sample);
+        let of_wild_samples = Vec::from_iter(of_wild_samples.copied());
+        // Wild samples are the process's heavy tail if they are more than an interval may miss. Those
+        // that lie very far out are mistakes, however many they are.
         let measured = problem.response.measured_samples().len() as f64;
         let are_common = diagnostics.wild_samples.len() as f64 > (1.0 - COVERAGE) * measured;
-        let of_wild_samples = self.scores[row][shrinkage].errors.iter().filter(|case| {
-            are_common && is_wild[case.reading] && !diagnostics.is_outlier(case.reading)
+        let tail = of_wild_samples.iter().filter(|case| {
+            are_common
+                && case.error.abs() < MAX_TAIL * (case.variances[0] + case.variances[1]).sqrt()
         });
         Choice {
             drops_curves: row > 0,
             shrinkage,
-            to_cover: errors.iter().chain(of_wild_samples).copied().collect(),
+            to_cover: errors.iter().chain(tail).copied().collect(),
+            of_wild_samples,
             statistics: statistics.map(|it| it.1).collect(),
             errors,
             is_wild,
@@ -112,6 +128,7 @@ pub(super) struct Choice {
     is_wild: Vec<bool>,
     /// The errors at the readings that are not wild.
     errors: Vec<HeldOutError>,
+    of_wild_samples: Vec<HeldOutError>,
     /// The errors by which the intervals are calibrated.
     to_cover: Vec<HeldOutError>,
     statistics: Vec<[Option<Statistic>; TESTS]>,
@@ -152,6 +169,14 @@ impl Choice {
             relative_error: if baseline_rmse > 1e-14 * size { rmse / baseline_rmse } else { 1.0 },
             spe: if size > 0.0 { rmse / size } else { 0.0 },
         };
+        if !self.of_wild_samples.is_empty() {
+            let all = errors.iter().chain(&self.of_wild_samples).map(|case| case.error);
+            let [without, with] =
+                [rmse, root_mean_square(&Array1::from_iter(all))].map(|it| rounded(it, 3));
+            estimate.warnings.push(format!(
+                "the held-out error of {without} leaves out the wild samples; if they are sound, it is {with}"
+            ));
+        }
         let slope_scale = (scores[0].len() > 1).then_some(estimate.slope_scale);
         let interval_scale = factor.sqrt();
         Ok(Some(Validated { validation, interval_scale, slope_scale, errors: self.errors }))

@@ -201,14 +201,15 @@ fn readings_at_the_end_of_a_gauges_range_are_censored() {
 }
 
 #[test]
-fn zeros_failure_codes_and_coarse_steps_are_no_limits_of_a_gauge() {
+fn zeros_full_yields_failure_codes_and_coarse_steps_are_no_limits_of_a_gauge() {
     let draws = &mut Draws::new(5);
     let dose = draws.normals(200, 1).remove_axis(Axis(1));
     let readings = widths(&dose, draws);
     let counts = readings.mapv(|y| (y - 185.0).max(0.0).round());
     let codes = readings.mapv(|y| if draws.happens(0.03) { 9999.0 } else { y });
     let coarse = readings.mapv(|y| 30.0 * (y / 30.0).round());
-    for readings in [counts, codes, coarse, readings.round()] {
+    let yields = readings.mapv(|y| (y - 95.0).min(100.0));
+    for readings in [counts, yields, codes, coarse, readings.round()] {
         assert_eq!(trained(&dataset(doses(&dose), &readings)).report().gauge_limits, []);
     }
 }
@@ -285,4 +286,46 @@ fn the_plain_site_mean_does_not_depend_on_what_is_stated() {
         assert_eq!(stated.baseline_rmse, plain.baseline_rmse);
         assert!((stated.rmse / stated.spe / (plain.rmse / plain.spe) - 1.0).abs() < 1e-12);
     }
+}
+
+#[test]
+fn an_experiment_that_no_single_wafer_proves_is_kept() {
+    let draws = &mut Draws::new(7);
+    let mut dose = 2e-3 * draws.normals(100, 1).remove_axis(Axis(1));
+    (0..12).step_by(2).for_each(|i| dose[7 * i] = if i % 4 == 0 { 0.12 } else { -0.12 });
+    let readings = widths(&dose, draws).slice_move(ndarray::s![.., 4..5]);
+    let model = trained(&dataset(doses(&dose), &readings));
+    let found = predicted(&model, &doses(&arr1(&[-0.1, 0.1])));
+    assert!((found[[1, 0]] - found[[0, 0]] - 2.0).abs() < 0.8, "{found}");
+}
+
+#[test]
+fn a_sensor_that_is_dead_for_a_third_of_the_wafers_is_still_found() {
+    let draws = &mut Draws::new(8);
+    let mut x = draws.normals(90, 2);
+    let readings = widths(&(&x.column(0) + 0.1 * &x.column(1)), draws);
+    x.slice_mut(ndarray::s![..30, 1]).fill(-9999.0);
+    let model = trained(&dataset(Inputs::new().with("x", x.into_dyn()).unwrap(), &readings));
+    assert_eq!(model.report().wild_inputs.len(), 30);
+}
+
+#[test]
+fn wrong_wafers_neither_hide_a_gauges_limit_nor_widen_the_intervals() {
+    let draws = &mut Draws::new(9);
+    let dose = draws.normals(100, 1).remove_axis(Axis(1));
+    let mut readings = widths(&dose, draws).mapv(|y| y.min(198.0));
+    readings.slice_mut(ndarray::s![..;12, ..]).mapv_inplace(|y| 1e3 * y);
+    let model = trained(&dataset(doses(&dose), &readings));
+    assert!((middle_width(&model, 1.5) - 205.0).abs() < 0.5, "{}", middle_width(&model, 1.5));
+    assert!(model.report().interval_scale.unwrap() < 1.3 && warns(&model, "if they are sound"));
+}
+
+#[test]
+fn copies_of_a_single_reading_count_once_whatever_their_times() {
+    let draws = &mut Draws::new(10);
+    let (dose, again) = (draws.normals(30, 1), Vec::from_iter((0..150).map(|i| i % 30)));
+    let readings = (&dose + draws.normals(30, 1)).select(Axis(0), &again);
+    let inputs =
+        doses(&dose.remove_axis(Axis(1))).select(&again).with_time((0..150).map(f64::from));
+    assert_eq!(trained(&dataset(inputs.unwrap(), &readings)).report().readings, 30);
 }
