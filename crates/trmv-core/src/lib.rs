@@ -4,7 +4,7 @@
 //! crate has no async runtime and no database driver. Its modules are public for the other crates
 //! of the workspace, and what they hold beyond those names may change in any release.
 //!
-//! Imports point down this list: [`mod@fit`], [`control`], [`model`], [`archive`], [`data`], [`tensor`].
+//! Imports point down this list: [`mod@fit`], [`control`], [`model`], `state_space`, [`archive`], [`data`], [`tensor`].
 
 #![warn(missing_docs)]
 
@@ -14,6 +14,7 @@ pub mod control;
 pub mod data;
 pub mod fit;
 pub mod model;
+mod state_space;
 #[doc(hidden)]
 pub mod tensor;
 #[doc(hidden)]

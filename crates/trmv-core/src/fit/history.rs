@@ -45,6 +45,11 @@ impl History {
         (last - first > MIN_DURATION).then_some((first, last - first))
     }
 
+    /// The time from which the effects evolve, and the length by which drift is measured.
+    pub fn origin_and_span(&self) -> (f64, f64) {
+        self.start_and_duration().unwrap_or_else(|| (self.times(1)[0], 1.0))
+    }
+
     /// A sample's labels in the context columns with these indices, in the columns' order. `None`
     /// if one of the labels is missing.
     pub fn labels(&self, columns: &[usize], sample: usize) -> Option<Vec<&str>> {

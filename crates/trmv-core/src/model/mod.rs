@@ -28,7 +28,6 @@ mod predict;
 pub(crate) mod readings;
 mod regressors;
 mod report;
-mod shared;
 pub(crate) mod slopes;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -62,9 +61,9 @@ pub use self::report::{
     EffectGain, Feature, FeatureShare, InputShare, Outlier, PoorContext, Report, Step, TermKind,
     TermShare, Validation, ValidationKind, WildInput, WildSample,
 };
-pub(crate) use self::shared::Shared;
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
 use crate::data::Layout;
+use crate::tensor::Shared;
 use crate::tensor::linalg::gram;
 
 /// How a model is fitted.

@@ -13,6 +13,7 @@ mod measured;
 pub(crate) mod panel;
 pub(crate) mod processor;
 pub(crate) mod root;
+mod shared;
 mod statistics;
 pub(crate) mod subspace;
 pub(crate) mod tasks;
@@ -23,6 +24,7 @@ pub(crate) mod triangle;
 pub use check::Invalid;
 pub use measured::Measured;
 pub(crate) use measured::Readings;
+pub(crate) use shared::Shared;
 pub(crate) use statistics::{
     f_tail, group_by_label, max_abs, min_and_max, number_labels, quantile, root_mean_square,
 };

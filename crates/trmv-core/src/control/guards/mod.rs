@@ -20,8 +20,9 @@ use super::in_sample;
 use super::predictive::MeanVariances;
 use super::recommend::Solution;
 use crate::data::Inputs;
-use crate::model::line::{KalmanFilter, SampleCovariates};
+use crate::model::line::KalmanFilter;
 use crate::model::{Model, Regressors};
+use crate::state_space::SampleCovariates;
 use crate::tensor::Invalid;
 
 type Guard = fn(&Case) -> Vec<Finding>;

@@ -12,11 +12,12 @@ use rand_chacha::ChaCha8Rng;
 
 use super::basis::Basis;
 use super::data::Data;
-use super::regression::{Chain, Regression};
+use super::regression::Regression;
 use super::terms::LineTerm;
 use super::tuning::TUNING;
 use crate::data::FEW_VALUES;
-use crate::model::line::Scope;
+use crate::state_space::Scope;
+use crate::state_space::smoother::Chain;
 use crate::tensor::Measured;
 use crate::tensor::algebra::{
     flat_mut, leading_columns, mode_product, principal_axes, principal_eigenvalues, rank_for_share,

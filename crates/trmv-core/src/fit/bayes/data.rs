@@ -12,13 +12,13 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::fibres::Fibres;
-use super::regression::Chain;
 use super::smooth::Expansions;
-use super::terms::{Evolution, LineTerm, Samples};
+use super::terms::{LineTerm, Samples};
 use super::units::Units;
 use crate::fit::Problem;
 use crate::model::Side;
-use crate::model::line::Scope;
+use crate::state_space::smoother::Chain;
+use crate::state_space::{Evolution, Scope};
 use crate::tensor::{Measured, number_labels};
 
 /// The variance that floating-point error leaves in any reading, relative to the response's

@@ -15,8 +15,8 @@ use super::packing::outer_products;
 use super::regression::{Block, FULL_EFFORT, Regression};
 use super::solution::Fit;
 use crate::fit::{Diagnostics, Estimate, FitError};
-use crate::model::line::Scope;
 use crate::model::{Factors, Kernel, NoiseFactors, Uncertainty};
+use crate::state_space::Scope;
 use crate::tensor::algebra::{expand, transform};
 use crate::tensor::linalg::{gram, multiply, row_products, sandwich};
 

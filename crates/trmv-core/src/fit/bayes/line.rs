@@ -1,30 +1,20 @@
-//! Turns the fitted terms of context, drift and events into the state-space model of a production
-//! line, with its filtered state after the last training sample.
-//!
-//! Each term is a Markov chain of effects on the samples' cores, with a variance for each
-//! *pattern*, or element of the core. Its *scope* says which samples share an effect. In the line's
-//! model, the static effect, the random walk and the steps of one scope add up to one *level*. Each
-//! Ornstein–Uhlenbeck process is a component of its own.
+//! Starts a model's Kalman filter at the end of the training history, from the fitted terms of context,
+//! drift and events. [`super::line_prior`] gives its variances.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
 use super::augmentation::Span;
-use super::regression::{Regression, Variance};
+use super::line_prior;
+use super::regression::Regression;
 use super::solution::Fit;
-use super::terms::{Evolution, LineTerm};
-use crate::model::line::{Dynamics, FilterState, KalmanFilter, Scope, VarianceComponent};
+use super::terms::LineTerm;
+use crate::model::line::KalmanFilter;
 use crate::model::{Factors, TermKind, TermShare};
+use crate::state_space::filter::FilterState;
+use crate::state_space::{Dynamics, Evolution, Scope, VarianceComponent};
 use crate::tensor::linalg::{multiply, sum_of_squares};
-
-/// The prior variance of the whole line's level, over the variance of a sample's core. It is wide
-/// enough to be uninformative.
-const DIFFUSE_PRIOR: f64 = 10.0;
-/// The least variance that a level's random walk adds over the whole history, as a multiple of the
-/// variance of the level's estimate. A test seldom tells so slow a walk from none, and with none
-/// the Kalman gain would fall to zero for good.
-const UNDETECTABLE_DRIFT: f64 = 10.0;
 
 impl Fit<'_> {
     /// The features whose slopes the line's filter goes on learning: those with the highest
@@ -57,7 +47,7 @@ impl Fit<'_> {
         let precisions = concatenate![Axis(0), *fitted, self.added_precisions(span)];
         let patterns = concatenate![Axis(0), span.fitted, span.added];
         let (problem, history) = (data.problem, &data.problem.history);
-        let (origin, length) = history.start_and_duration().unwrap_or((history.times(1)[0], 1.0));
+        let (origin, length) = history.origin_and_span();
         let dynamics = Dynamics {
             clock: history.covariates.time.as_ref().map(|times| times[0].clock()),
             is_local_time: history.covariates.is_local_time,
@@ -66,7 +56,7 @@ impl Fit<'_> {
             span: length,
             patterns: patterns.as_standard_layout().into_owned(),
             directions,
-            components: self.components(cores, &precisions),
+            components: line_prior::components(data, cores, &precisions),
         };
         let prior_variance = |(r, at): (usize, usize)| {
             let block =
@@ -118,104 +108,6 @@ impl Fit<'_> {
         values
     }
 
-    /// The components of the state, with their variances: a level for the whole line, for each
-    /// context column and for each other scope that needs one, and then each active
-    /// Ornstein–Uhlenbeck process.
-    fn components(&self, cores: &Regression, precisions: &Array2<f64>) -> Vec<VarianceComponent> {
-        let (data, patterns) = (self.state.data, precisions.nrows());
-        // The patterns that were added for known effects have no fitted variance.
-        let by_pattern = |variance: &Variance| {
-            concatenate![Axis(0), variance.by_pattern(), Array1::zeros(patterns - cores.patterns())]
-        };
-        let terms = || data.line_terms.iter().zip(&cores.prior.processes);
-        let on = || terms().filter(|(_, process)| process.variance.is_on());
-        let columns = data.problem.history.covariates.context.len();
-        let fixed = [Vec::new()].into_iter().chain((0..columns).map(|column| vec![column]));
-        let needed = terms().filter(|(term, process)| {
-            process.variance.is_on() || matches!(term.evolution, Evolution::Steps(_))
-        });
-        let scopes: BTreeSet<Scope> =
-            fixed.map(Scope::Context).chain(needed.map(|(term, _)| term.scope.clone())).collect();
-
-        // For each pattern: the variance with which a typical sample's readings estimate it, and
-        // the sum of that and the variances of all active chains.
-        let precisions = precisions.mean_axis(Axis(1)).expect("there are samples");
-        let sampling_variance =
-            precisions.mapv(|precision| precision.recip().min(cores.total_variance().max(1.0)));
-        let total_variance = on().fold(sampling_variance.clone(), |sum, (_, process)| {
-            sum + by_pattern(&process.variance) * process.chain.mean_variance()
-        });
-        let level = |scope: Scope| {
-            let in_scope = || terms().filter(|(term, _)| term.scope == scope);
-            let sum = |is_chosen: &dyn Fn(Evolution) -> bool| {
-                let chosen = in_scope().filter(|(term, _)| is_chosen(term.evolution));
-                chosen.fold(Array1::zeros(patterns), |sum, (_, process)| {
-                    sum + by_pattern(&process.variance)
-                })
-            };
-            let mut prior_variance = sum(&|evolution| evolution == Evolution::Static);
-            let mut event_variance =
-                sum(&|evolution| !matches!(evolution, Evolution::Steps(_))) + &sampling_variance;
-            let static_term = in_scope().find(|(term, _)| term.evolution == Evolution::Static);
-            match (&scope, static_term) {
-                (Scope::Context(columns), _) if columns.is_empty() => {
-                    let has_level = data.problem.options.has_intercept();
-                    prior_variance = (&total_variance + cores.total_variance())
-                        * (DIFFUSE_PRIOR * f64::from(has_level));
-                    event_variance = total_variance.clone();
-                }
-                // No term estimates how this column's labels differ. Let them differ as samples do.
-                (Scope::Context(columns), None) if columns.len() == 1 => {
-                    (prior_variance, event_variance) =
-                        (total_variance.clone(), total_variance.clone());
-                }
-                // Labels that seemed alike may differ by the sampling variance of a label's mean.
-                (Scope::Context(columns), Some((term, _))) if columns.len() == 1 => {
-                    let floor =
-                        &sampling_variance * (term.chain.labels() as f64 / data.order.len() as f64);
-                    prior_variance.zip_mut_with(&floor, |v, floor| *v = v.max(*floor));
-                }
-                _ => {}
-            }
-            // A step's variance is that of past events, with the default above counted as one more.
-            for (term, process) in in_scope() {
-                if let Evolution::Steps(steps) = term.evolution {
-                    let total = by_pattern(&process.variance) * steps as f64 + &event_variance;
-                    event_variance = total / (steps + 1) as f64;
-                }
-            }
-            let mut diffusion = sum(&|evolution| evolution == Evolution::RandomWalk);
-            // A line that seemed steady may drift by as much as the history could not detect.
-            if let Some((term, _)) =
-                in_scope().find(|(term, _)| term.evolution == Evolution::RandomWalk)
-            {
-                let samples_per_label = data.order.len() as f64 / term.chain.labels() as f64;
-                let floor = (&sampling_variance + &by_pattern(&cores.prior.random_effect))
-                    * (UNDETECTABLE_DRIFT / samples_per_label);
-                diffusion
-                    .zip_mut_with(&floor, |diffusion, floor| *diffusion = diffusion.max(*floor));
-            }
-            VarianceComponent {
-                scope: scope.clone(),
-                time_constant: None,
-                prior_variance,
-                diffusion,
-                event_variance,
-            }
-        };
-        let stationary = on().filter_map(|(term, process)| {
-            let Evolution::Stationary(time_constant) = term.evolution else { return None };
-            Some(VarianceComponent {
-                scope: term.scope.clone(),
-                time_constant: Some(time_constant),
-                prior_variance: by_pattern(&process.variance),
-                diffusion: Array1::zeros(patterns),
-                event_variance: Array1::zeros(patterns),
-            })
-        });
-        scopes.into_iter().map(level).chain(stationary).collect()
-    }
-
     /// The variance over the samples that each scope and kind of term gives a typical entry.
     pub(super) fn line_variances(
         &self,
@@ -251,7 +143,7 @@ fn kind_of(term: &LineTerm) -> TermKind {
     match term.evolution {
         Evolution::Static => TermKind::Context,
         Evolution::RandomWalk | Evolution::Stationary(_) => TermKind::Drift,
-        Evolution::Steps(_) => TermKind::Events,
+        Evolution::Steps => TermKind::Events,
     }
 }
 

@@ -25,7 +25,7 @@
 //!
 //! | Layer | Modules |
 //! |---|---|
-//! | The model | `export`, `line`, `augmentation`, `precision`, `solution` |
+//! | The model | `export`, `line`, `line_prior`, `augmentation`, `precision`, `solution` |
 //! | The search | `search`, `ascent`, `rank`, `wild_samples`, `curvature` |
 //! | The updates | `sweep`, `rotation`, `state`, `anderson`, `candidates` |
 //! | The factors | `basis`, `mean`, `noise`, `censoring`, `relative_precision` |
@@ -43,6 +43,7 @@ mod data;
 mod export;
 mod fibres;
 mod line;
+mod line_prior;
 mod mean;
 mod noise;
 mod packing;

@@ -11,9 +11,10 @@ use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::{Clock, Time};
 use crate::model::line::{
-    ActiveEffect, AnnouncedEvent, Dynamics, EffectKey, FilterState, InactiveEffect,
-    InnovationMonitor, KalmanFilter, SampleHistory, Scope, StuckGaugeDetector, VarianceComponent,
+    AnnouncedEvent, InnovationMonitor, KalmanFilter, SampleHistory, StuckGaugeDetector,
 };
+use crate::state_space::filter::{ActiveEffect, FilterState, InactiveEffect};
+use crate::state_space::{Dynamics, EffectKey, Scope, VarianceComponent};
 use crate::tensor::{Invalid, limits};
 
 const MAX_COMPONENTS: usize = 1024;

@@ -3,32 +3,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{Dynamics, EffectKey, KalmanFilter, Scope};
+use super::KalmanFilter;
 use crate::data::{Clock, Covariates, Time, context_field};
+use crate::state_space::SampleCovariates;
 use crate::tensor::Invalid;
-
-/// The covariates of one sample, in the filter's order of columns.
-pub struct SampleCovariates<'a> {
-    pub time: f64,
-    /// A label for each of the filter's context columns, or `None` where the request gave none.
-    pub labels: Vec<Option<&'a str>>,
-    pub group: Option<&'a str>,
-}
-
-impl SampleCovariates<'_> {
-    /// The key of the component's effect that applies to this sample. `None` if the sample lacks a
-    /// label or a group that the component needs.
-    pub fn key(&self, dynamics: &Dynamics, component: usize) -> Option<EffectKey> {
-        let labels = match &dynamics.components[component].scope {
-            Scope::Context(columns) => {
-                let labels = columns.iter().map(|&column| self.labels[column].map(str::to_owned));
-                labels.collect::<Option<_>>()?
-            }
-            Scope::Group => vec![self.group?.to_owned()],
-        };
-        Some(EffectKey { component, labels })
-    }
-}
 
 impl KalmanFilter {
     /// The time of a request that names none: now, if the line's clock can be compared with this
@@ -54,10 +32,12 @@ impl KalmanFilter {
         let present = self.default_time();
         let columns = self.dynamics.columns.iter().map(|column| covariates.context.get(column));
         let columns: Vec<_> = columns.collect();
-        let of_sample = |sample: usize| SampleCovariates {
-            time: times.map_or(present, |(times, _)| times[sample].value()),
-            labels: columns.iter().map(|&labels| labels?[sample].as_deref()).collect(),
-            group: covariates.groups.as_ref().map(|groups| groups[sample].as_str()),
+        let of_sample = |sample: usize| {
+            SampleCovariates::new(
+                times.map_or(present, |(times, _)| times[sample].value()),
+                columns.iter().map(|&labels| labels?[sample].as_deref()).collect(),
+                covariates.groups.as_ref().map(|groups| groups[sample].as_str()),
+            )
         };
         Ok((0..samples).map(of_sample).collect())
     }

@@ -3,9 +3,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{EffectKey, KalmanFilter};
+use super::KalmanFilter;
 use crate::data::Event;
 use crate::model::Model;
+use crate::state_space::EffectKey;
 use crate::tensor::Invalid;
 
 /// With more events than this ahead of the last sample, the earliest takes effect at once.

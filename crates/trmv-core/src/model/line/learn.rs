@@ -12,12 +12,13 @@
 use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::Serialize;
 
+use super::KalmanFilter;
 use super::monitor::{COVERAGE, StepCandidate};
-use super::{EffectKey, KalmanFilter, SampleCovariates, Scope};
 use crate::data::{Covariates, Inputs};
 use crate::model::noise::KNEE;
 use crate::model::readings::{SamplePosterior, SampleResiduals, overflow_error};
 use crate::model::{Model, Regressors, Suspect, half_width};
+use crate::state_space::{EffectKey, SampleCovariates, Scope};
 use crate::tensor::algebra::{design, expand};
 use crate::tensor::linalg::{self, Breakdown, multiply};
 use crate::tensor::{Invalid, Measured, Readings, quantile, root_mean_square};

@@ -11,12 +11,8 @@
 //! trained, the effects and the slopes are the state of a Kalman filter. Its covariance is kept
 //! apart for each *pattern*: a direction of the core, independent of the others in the prior.
 
-mod batch;
-mod covariance;
 mod covariates;
-mod dynamics;
 mod events;
-mod filter_state;
 mod gauge;
 mod learn;
 mod monitor;
@@ -30,19 +26,14 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
-use self::batch::CovarianceUpdate;
-pub(crate) use self::covariates::SampleCovariates;
-pub(crate) use self::dynamics::{Dynamics, Scope, VarianceComponent};
 pub(crate) use self::events::AnnouncedEvent;
-pub(crate) use self::filter_state::{
-    ActiveEffect, EffectKey, FilterState, InactiveEffect, LocatedEffect,
-};
 pub(crate) use self::gauge::StuckGaugeDetector;
 pub use self::learn::{Alarm, Observation, Observations, PValues};
 pub(crate) use self::monitor::InnovationMonitor;
 pub use self::state::{LabelState, LearntIds};
-use super::Shared;
-use crate::tensor::limits;
+use crate::state_space::filter::{CovarianceUpdate, FilterState, LocatedEffect};
+use crate::state_space::{Dynamics, SampleCovariates};
+use crate::tensor::{Shared, limits};
 
 /// A model's Kalman filter: its parameters, its state, and the monitors of its errors.
 #[derive(Debug, Clone)]
@@ -109,8 +100,7 @@ impl KalmanFilter {
 
     /// For each component, where the state holds the effect that applies to a sample.
     pub fn locate(&self, covariates: &SampleCovariates) -> Vec<LocatedEffect<'_>> {
-        let find = |component| self.state.find(&self.dynamics, component, covariates);
-        (0..self.dynamics.components.len()).map(find).collect()
+        self.state.locate(&self.dynamics, covariates)
     }
 
     /// For each pattern, the variance of the sum of the `located` effects and of the slopes times

@@ -4,9 +4,11 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
-use super::{Dynamics, FilterState, KalmanFilter, Scope, VarianceComponent};
+use super::KalmanFilter;
 use crate::model::readings::{overflow_error, principal_components};
 use crate::model::{Model, TermKind};
+use crate::state_space::filter::FilterState;
+use crate::state_space::{Dynamics, Scope, VarianceComponent};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::leading_columns;
 use crate::tensor::linalg::{self, Breakdown, add_product, multiply, sandwich};

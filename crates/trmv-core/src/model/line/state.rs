@@ -6,9 +6,9 @@ use std::collections::BTreeSet;
 use ndarray::{Array1, Array2, ArrayD, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::{SampleCovariates, Scope};
 use crate::data::{Clock, Time};
 use crate::model::Model;
+use crate::state_space::{SampleCovariates, Scope};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::expand;
 use crate::tensor::linalg::sum_of_squares;
@@ -62,11 +62,8 @@ impl Model {
     ) -> Result<Option<LabelState>, Invalid> {
         let Some(filter) = &self.filter else { return Ok(None) };
         let dynamics = &*filter.dynamics;
-        let mut covariates = SampleCovariates {
-            time: filter.default_time(),
-            labels: vec![None; dynamics.columns.len()],
-            group: None,
-        };
+        let mut covariates =
+            SampleCovariates::new(filter.default_time(), vec![None; dynamics.columns.len()], None);
         if let Some((time, clock)) = time.zip(dynamics.clock) {
             time.check("time", clock, || "the state".to_owned())?;
             covariates.time = time.value();

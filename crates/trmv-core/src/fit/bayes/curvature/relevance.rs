@@ -13,7 +13,7 @@ use crate::fit::FitError;
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::CoreUpdate;
 use crate::model::kernel_matrix;
-use crate::model::line::Scope;
+use crate::state_space::Scope;
 use crate::tensor::algebra::{flat_mut, row};
 use crate::tensor::kernels::{add_scaled, dot};
 use crate::tensor::linalg::{Breakdown, add_product, gram, multiply};

@@ -11,14 +11,12 @@
 
 use ndarray::{Array1, Array2, aview1};
 
-use super::filter::{Diagonals, Filter};
 use super::likelihood::Likelihood;
 use super::mixed_model::Regression;
-use super::pattern_filter::PatternFilter;
-use super::schedule::{Schedule, arrange};
 use super::weight_covariance::{Coupling, Features, WeightCovariance};
 use crate::fit::bayes::parallel;
 use crate::fit::{FitError, Monitor};
+use crate::state_space::smoother::{Diagonals, Filter, PatternFilter, Schedule, arrange};
 use crate::tensor::algebra::row;
 use crate::tensor::kernels::row_squares;
 use crate::tensor::lanes::{LANES, Lanes};

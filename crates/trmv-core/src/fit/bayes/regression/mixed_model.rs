@@ -9,10 +9,10 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
-use super::chain::Chain;
 use super::prior::{Block, Prior, Process, Role};
 use super::variance::Variance;
 use crate::fit::bayes::parallel::multiply;
+use crate::state_space::smoother::Chain;
 
 #[derive(Clone)]
 pub struct Regression {

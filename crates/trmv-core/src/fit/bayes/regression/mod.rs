@@ -16,27 +16,21 @@
 //!
 //! The variational posterior is `Π_r q(W[·, r]) · Π_i q(u_i | W)`. The last factors are exact, the
 //! mean of `W` is found for all patterns together, and only its covariance is kept pattern by
-//! pattern. The cores also have sparse features, in [`Chain`]s, whose weights are *innovations*.
+//! pattern. The cores also have sparse features, in [`Chain`](crate::state_space::smoother::Chain)s, whose weights are *innovations*.
 
-mod chain;
 mod chain_covariance;
 mod covariance;
-mod cumulant;
-mod filter;
 mod level;
 mod likelihood;
 mod mixed_model;
-mod pattern_filter;
 mod posterior;
 mod prior;
-mod schedule;
 mod solve;
 mod variance;
 mod variance_shift;
 mod weight_covariance;
 mod whitened;
 
-pub use self::chain::{Chain, Node};
 pub use self::chain_covariance::MAX_GAIN_VALUES;
 pub use self::covariance::{Covariance, MAX_COVARIANCE_VALUES};
 pub use self::level::Level;

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::chain::Chain;
 use super::variance::Variance;
 use super::variance_shift::{VarianceShift, WILD_PENALTY};
+use crate::state_space::smoother::Chain;
 
 #[derive(Clone)]
 pub struct Prior {

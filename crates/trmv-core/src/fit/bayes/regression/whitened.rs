@@ -9,11 +9,11 @@ use std::ops::Range;
 use bytemuck::cast_slice_mut;
 use ndarray::{Array1, Array2, ArrayRef2, ArrayViewMut2, Axis, s};
 
-use super::chain::Chain;
 use super::chain_covariance::ChainFilters;
 use super::covariance::Covariance;
 use super::prior::Prior;
 use crate::fit::bayes::parallel::{self, multiply};
+use crate::state_space::smoother::Chain;
 use crate::tensor::algebra::{flat, flat_mut};
 use crate::tensor::lanes::{self, LANES, Lanes};
 use crate::tensor::linalg;

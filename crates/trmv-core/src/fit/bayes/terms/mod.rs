@@ -10,7 +10,7 @@ mod line;
 mod linear;
 mod term;
 
-pub use self::line::{Evolution, LineTerm, Samples};
+pub use self::line::{LineTerm, Samples};
 pub use self::term::{NEAR_CONSTANT_PENALTY, Piece, Source, TERM_PENALTY, Term};
 use crate::fit::Problem;
 

@@ -3,7 +3,8 @@
 use ndarray::{Array1, Array2, Axis, arr1, arr2};
 
 use crate::data::{Clock, Event};
-use crate::model::line::{Dynamics, KalmanFilter, SampleCovariates, Scope, VarianceComponent};
+use crate::model::line::KalmanFilter;
+use crate::state_space::{Dynamics, SampleCovariates, Scope, VarianceComponent};
 use crate::tensor::linalg::{eigen, invert_positive};
 
 const SPAN: f64 = 20.0;
@@ -64,11 +65,7 @@ fn variances_equal_those_of_the_gaussian_process() {
         let explained =
             if next > 0 { invert_positive(&past).unwrap().dot(&cross).dot(&cross) } else { 0.0 };
         let group = lot(next);
-        let covariates = SampleCovariates {
-            time: time(next),
-            labels: vec![Some(tool(next))],
-            group: Some(&group),
-        };
+        let covariates = SampleCovariates::new(time(next), vec![Some(tool(next))], Some(&group));
         let (found, expected) =
             (variance(&filter, &covariates, x(next)), kernel((next, next)) - explained);
         assert!((found - expected).abs() < 1e-6, "sample {next}: {found} is not {expected}");
@@ -84,8 +81,7 @@ fn batched_updates_give_the_same_covariance_as_sequential_ones() {
         for i in 0..1_500_usize {
             let (tool, lot) = (if i % 4 == 0 { i * i % 331 } else { i % 3 }, (i / 2).to_string());
             let (tool, time) = (tool.to_string(), i as f64 / 1e2);
-            let covariates =
-                SampleCovariates { time, labels: vec![Some(&tool)], group: Some(&lot) };
+            let covariates = SampleCovariates::new(time, vec![Some(&tool)], Some(&lot));
             filter.update_covariances(
                 &covariates,
                 &arr1(&[(i as f64).cos()]),
@@ -105,13 +101,12 @@ fn many_labels_and_exact_readings_leave_the_covariance_small_and_semidefinite() 
     let mut filter = prior_filter();
     for i in 0..4_000_usize {
         let (tool, lot) = ((i * i % 997).to_string(), (i / 2).to_string());
-        let covariates =
-            SampleCovariates { time: i as f64 / 1e3, labels: vec![Some(&tool)], group: Some(&lot) };
+        let covariates = SampleCovariates::new(i as f64 / 1e3, vec![Some(&tool)], Some(&lot));
         filter.update_covariances(&covariates, &arr1(&[(i as f64).cos()]), &arr1(&[1e18]));
     }
     let covariance = filter.state.symmetric_covariance().index_axis(Axis(0), 0).to_owned();
     assert!(covariance.nrows() < 150 && filter.state.inactive.len() > 300);
     assert!(eigen(&covariance).unwrap().values.iter().all(|&value| value > -1e-12));
-    let at = |tool| SampleCovariates { time: 4.0, labels: vec![Some(tool)], group: None };
+    let at = |tool| SampleCovariates::new(4.0, vec![Some(tool)], None);
     assert!(variance(&filter, &at("4"), 0.0) < 0.5 * variance(&filter, &at("new"), 0.0));
 }

@@ -4,7 +4,7 @@
 use super::samples::{LineTerm, Samples};
 use crate::fit::bayes::regression::Role;
 use crate::fit::bayes::terms::term::TERM_PENALTY;
-use crate::model::line::Scope;
+use crate::state_space::Scope;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
     let count = samples.columns();

@@ -3,10 +3,10 @@
 //! Each has a random walk, and Ornstein–Uhlenbeck processes with a geometric series of time
 //! constants. Time scales are learnt through each process's variances.
 
-use super::samples::{Evolution, LineTerm, Samples, SamplesByLabel};
+use super::samples::{LineTerm, Samples, SamplesByLabel};
 use crate::fit::bayes::regression::Role;
 use crate::fit::bayes::terms::term::TERM_PENALTY;
-use crate::model::line::Scope;
+use crate::state_space::{Evolution, Scope};
 
 /// The shortest time constant, in gaps between a label's visits. A process with a shorter one could not be
 /// told from the samples' independent random effects.
@@ -27,10 +27,10 @@ const INITIAL_STATIONARY_VARIANCE: f64 = 0.1;
 const MAX_SAMPLES_IN_VISIT: usize = 30;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
-    let Some((origin, span)) = samples.problem.history.start_and_duration() else {
+    let Some((_, span)) = samples.problem.history.start_and_duration() else {
         return Vec::new();
     };
-    let (times, mut terms) = (&samples.times, Vec::new());
+    let mut terms = Vec::new();
     for columns in [Vec::new()].into_iter().chain((0..samples.columns()).map(|column| vec![column]))
     {
         let (by_label, is_whole_line) = (samples.by_label(&columns), columns.is_empty());
@@ -39,32 +39,22 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
         else {
             continue;
         };
-        let mut add = |evolution, variance, chain| {
+        let mut add = |evolution, variance, time_scale: f64| {
+            let chain = samples.chain(evolution, &by_label, RESOLUTION * time_scale, |_| 0);
             let (scope, role) = (Scope::Context(columns.clone()), Role::Optional(TERM_PENALTY));
             terms.push(LineTerm { scope, evolution, chain, variance, role });
         };
-        let walk = samples.chain(&by_label, |last, sample| {
-            let elapsed = times[sample] - last.map_or(origin, |last| times[last]);
-            (last.is_none() || elapsed > RESOLUTION * gap).then_some((1.0, elapsed / span))
-        });
-        add(Evolution::RandomWalk, INITIAL_WALK_VARIANCE, walk);
+        add(Evolution::RandomWalk, INITIAL_WALK_VARIANCE, gap);
         for time_constant in time_constants(
             MIN_TIME_CONSTANT * gap,
             MAX_TIME_CONSTANT * span,
             if is_whole_line { 3 } else { 2 },
         ) {
-            let stationary = samples.chain(&by_label, |last, sample| {
-                let elapsed =
-                    last.map_or(f64::INFINITY, |last| times[sample] - times[last]) / time_constant;
-                // After 30 time constants nothing is left, and tiny numbers would slow the filter.
-                let persistence = if elapsed > 30.0 { 0.0 } else { (-elapsed).exp() };
-                (elapsed > RESOLUTION).then_some((persistence, 1.0 - persistence.powi(2)))
-            });
             // A process for each label would enlarge the filter's state much, so it starts off.
             add(
                 Evolution::Stationary(time_constant),
                 if is_whole_line { INITIAL_STATIONARY_VARIANCE } else { 0.0 },
-                stationary,
+                time_constant,
             );
         }
     }

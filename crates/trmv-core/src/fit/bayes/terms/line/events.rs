@@ -3,9 +3,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::samples::{Evolution, LineTerm, Samples};
+use super::samples::{LineTerm, Samples};
 use crate::fit::bayes::regression::Role;
-use crate::model::line::Scope;
+use crate::state_space::{Evolution, Scope};
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
     let history = &samples.problem.history;
@@ -28,15 +28,17 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
             let times = history.labels(&columns, sample).and_then(|labels| events.get(&labels));
             times.map_or(0, |times| times.partition_point(|&time| time <= samples.times[sample]))
         };
-        let chain = samples.chain(&samples.by_label(&columns), |last, sample| {
-            let steps = so_far(sample) - last.map_or(0, so_far);
-            (last.is_none() || steps > 0).then_some((1.0, steps as f64))
-        });
+        let (evolution, role) = (Evolution::Steps, Role::Learnt);
+        let chain = samples.chain(evolution, &samples.by_label(&columns), 0.0, so_far);
+        let scope = Scope::Context(columns.clone());
         // Only a step between two samples shows how large steps are.
-        let step_count = chain.nodes.len() - chain.labels();
-        let (scope, evolution) = (Scope::Context(columns.clone()), Evolution::Steps(step_count));
-        let role = Role::Learnt;
-        (step_count > 0).then_some(LineTerm { scope, evolution, chain, variance: 0.3, role })
+        (chain.transitions() > 0).then_some(LineTerm {
+            scope,
+            evolution,
+            chain,
+            variance: 0.3,
+            role,
+        })
     };
     scopes.into_iter().filter_map(term).collect()
 }

@@ -2,7 +2,7 @@
 
 use super::samples::{LineTerm, Samples};
 use crate::fit::bayes::regression::Role;
-use crate::model::line::Scope;
+use crate::state_space::Scope;
 
 pub fn term(samples: &Samples) -> Option<LineTerm> {
     let groups = samples.problem.groups.as_ref()?;

@@ -7,7 +7,7 @@ mod events;
 mod group;
 mod samples;
 
-pub use self::samples::{Evolution, LineTerm, Samples};
+pub use self::samples::{LineTerm, Samples};
 
 impl Samples<'_> {
     pub fn terms(&self) -> Vec<LineTerm> {

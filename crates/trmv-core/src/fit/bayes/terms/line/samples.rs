@@ -6,8 +6,9 @@
 use std::sync::Arc;
 
 use crate::fit::Problem;
-use crate::fit::bayes::regression::{Chain, Node, Role};
-use crate::model::line::Scope;
+use crate::fit::bayes::regression::Role;
+use crate::state_space::smoother::Chain;
+use crate::state_space::{Evolution, Lapse, Scope};
 use crate::tensor::group_by_label;
 
 pub struct LineTerm {
@@ -17,18 +18,6 @@ pub struct LineTerm {
     /// The initial prior variance of the chain's innovations. At 0 the term starts switched off.
     pub variance: f64,
     pub role: Role,
-}
-
-/// How a label's effect changes with time.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Evolution {
-    Static,
-    /// A random walk, whose variance is what it gains over the span of the history.
-    RandomWalk,
-    /// An Ornstein–Uhlenbeck process with this correlation time.
-    Stationary(f64),
-    /// A step at each event. Holds the number of steps that lie between two samples of one label.
-    Steps(usize),
 }
 
 /// The samples of a production line, with their labels and times.
@@ -63,27 +52,21 @@ impl<'a> Samples<'a> {
         })
     }
 
-    /// Builds a chain. `step(last, sample)` gives the persistence and the innovation variance with
-    /// which a sample begins a new node, or `None` if it shares the node that the sample `last`
-    /// began. A label's first sample has no `last`.
+    /// [`Chain::new`] on the samples' times. `events` counts those that a sample has come after.
     pub(super) fn chain(
         &self,
+        evolution: Evolution,
         by_label: &SamplesByLabel,
-        step: impl Fn(Option<usize>, usize) -> Option<(f64, f64)>,
+        resolution: f64,
+        events: impl Fn(usize) -> usize,
     ) -> Arc<Chain> {
-        let mut chain = Chain { nodes: Vec::new(), node_of: vec![0; self.times.len()] };
-        for (label, series) in by_label.iter().enumerate() {
-            let mut last = None;
-            for &sample in series {
-                if let Some((persistence, variance)) = step(last, sample) {
-                    let persistence = if last.is_some() { persistence } else { 0.0 };
-                    chain.nodes.push(Node { label, persistence, std_dev: variance.sqrt() });
-                    last = Some(sample);
-                }
-                chain.node_of[sample] = chain.nodes.len() - 1;
-            }
-        }
-        Arc::new(chain)
+        let (origin, span) = self.problem.history.origin_and_span();
+        let lapse = |last: Option<usize>, sample: usize| Lapse {
+            time: self.times[sample] - last.map_or(origin, |last| self.times[last]),
+            span,
+            events: events(sample) - last.map_or(0, &events),
+        };
+        Arc::new(Chain::new(evolution, by_label, lapse, resolution))
     }
 
     pub(super) fn intercepts(
@@ -93,7 +76,7 @@ impl<'a> Samples<'a> {
         variance: f64,
         role: Role,
     ) -> LineTerm {
-        let chain = self.chain(by_label, |last, _| last.is_none().then_some((0.0, 1.0)));
+        let chain = self.chain(Evolution::Static, by_label, 0.0, |_| 0);
         LineTerm { scope, evolution: Evolution::Static, chain, variance, role }
     }
 

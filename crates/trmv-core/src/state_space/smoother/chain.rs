@@ -13,6 +13,7 @@
 
 use ndarray::{Array2, ArrayRef2};
 
+use crate::state_space::evolution::{Evolution, Lapse};
 use crate::tensor::algebra::{flat, flat_mut};
 use crate::tensor::kernels::add_scaled;
 use crate::tensor::processor::vectorised;
@@ -34,8 +35,42 @@ pub struct Node {
 }
 
 impl Chain {
+    /// A process for each label, whose units `by_label` lists in order of time. `lapse` gives what
+    /// lies between two units, or before a label's first. A unit shares the node of an earlier one
+    /// if the process cannot have changed between them, or they are within the time `resolution`.
+    pub fn new(
+        evolution: Evolution,
+        by_label: &[Vec<usize>],
+        lapse: impl Fn(Option<usize>, usize) -> Lapse,
+        resolution: f64,
+    ) -> Self {
+        let mut chain =
+            Self { nodes: Vec::new(), node_of: vec![0; by_label.iter().map(Vec::len).sum()] };
+        for (label, units) in by_label.iter().enumerate() {
+            let mut last = None;
+            for &unit in units {
+                let lapse = lapse(last, unit);
+                let (persistence, variance) = match last {
+                    None => (0.0, evolution.prior_variance(lapse)),
+                    Some(_) => (evolution.persistence(lapse), evolution.innovation_variance(lapse)),
+                };
+                if last.is_none() || (variance > 0.0 && lapse.time > resolution) {
+                    chain.nodes.push(Node { label, persistence, std_dev: variance.sqrt() });
+                    last = Some(unit);
+                }
+                chain.node_of[unit] = chain.nodes.len() - 1;
+            }
+        }
+        chain
+    }
+
     pub fn labels(&self) -> usize {
         self.nodes.last().map_or(0, |node| node.label + 1)
+    }
+
+    /// The number of times that a label's effect changes.
+    pub fn transitions(&self) -> usize {
+        self.nodes.len() - self.labels()
     }
 
     /// Whether each label has one effect, of the prior's variance, for all time.

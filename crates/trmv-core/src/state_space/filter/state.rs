@@ -9,11 +9,11 @@
 use std::collections::BTreeMap;
 
 use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, s};
-use serde::{Deserialize, Serialize};
 
 use super::batch::CovarianceUpdate::{self, AddVariance, Scale};
-use super::{Dynamics, SampleCovariates, Scope, covariance};
-use crate::model::Shared;
+use super::covariance;
+use crate::state_space::{Dynamics, EffectKey, SampleCovariates, Scope};
+use crate::tensor::Shared;
 use crate::tensor::algebra::{flat, flat_mut};
 
 /// The most active effects of context labels, unless one sample's components need more.
@@ -26,13 +26,6 @@ const MAX_INACTIVE: usize = 100_000;
 const COVARIANCE_VALUES: usize = 1 << 22;
 /// The most covariance updates that are deferred at once.
 const MAX_DEFERRED: usize = 2048;
-
-/// Identifies one effect: the index of its component, and its labels or its group.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct EffectKey {
-    pub component: usize,
-    pub labels: Vec<String>,
-}
 
 #[derive(Debug, Clone)]
 pub struct FilterState {
@@ -115,7 +108,16 @@ impl FilterState {
             + 96 * self.inactive.len()
     }
 
-    pub fn find(
+    /// For each component, where the state holds the effect that applies to a sample.
+    pub fn locate(
+        &self,
+        dynamics: &Dynamics,
+        covariates: &SampleCovariates,
+    ) -> Vec<LocatedEffect<'_>> {
+        (0..dynamics.components.len()).map(|at| self.find(dynamics, at, covariates)).collect()
+    }
+
+    fn find(
         &self,
         dynamics: &Dynamics,
         component: usize,

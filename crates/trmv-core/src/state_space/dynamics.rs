@@ -1,23 +1,15 @@
 //! The parameters of the state-space model: the prior and the transition of each effect. A fit
 //! estimates them, and observations leave them unchanged.
 //!
-//! An effect `x` is a *level*, which is a random walk with steps at events, or a stationary
-//! Ornstein–Uhlenbeck process with the time constant `τ` and the variance `σ²`. Over a time `Δ`,
-//!
-//! ```text
-//! x(t + Δ) = a x(t) + N(0, q)
-//! level:               a = 1,             q = diffusion · |Δ| / span
-//! Ornstein–Uhlenbeck:  a = exp(−|Δ| / τ), q = σ² (1 − a²)
-//! ```
+//! A *level* is the sum of a static effect, a random walk and steps at events, which the filter need
+//! not tell apart. An Ornstein–Uhlenbeck process is a component of its own.
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 use serde::{Deserialize, Serialize};
 
+use super::evolution::{Evolution, Lapse};
 use crate::data::Clock;
 use crate::tensor::linalg::{gram, row_products};
-
-/// A random walk's variance grows for at most this many spans, which keeps it finite.
-const MAX_SPANS: f64 = 1e9;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Dynamics {
@@ -65,6 +57,56 @@ pub enum Scope {
     Group,
 }
 
+/// Identifies one effect: the index of its component, and its labels or its group.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct EffectKey {
+    pub component: usize,
+    pub labels: Vec<String>,
+}
+
+/// What selects the effects that apply to one sample.
+pub struct SampleCovariates<'a> {
+    pub time: f64,
+    /// A label for each context column, or `None` where the request gave none.
+    pub labels: Vec<Option<&'a str>>,
+    pub group: Option<&'a str>,
+}
+
+impl<'a> SampleCovariates<'a> {
+    pub fn new(time: f64, labels: Vec<Option<&'a str>>, group: Option<&'a str>) -> Self {
+        Self { time, labels, group }
+    }
+
+    /// The key of the component's effect that applies to this sample. `None` if the sample lacks a
+    /// label or a group that the component needs.
+    pub fn key(&self, dynamics: &Dynamics, component: usize) -> Option<EffectKey> {
+        let labels = match &dynamics.components[component].scope {
+            Scope::Context(columns) => {
+                let labels = columns.iter().map(|&column| self.labels[column].map(str::to_owned));
+                labels.collect::<Option<_>>()?
+            }
+            Scope::Group => vec![self.group?.to_owned()],
+        };
+        Some(EffectKey { component, labels })
+    }
+}
+
+impl VarianceComponent {
+    /// A level with no variance in any of so many `patterns`.
+    pub fn idle(scope: Scope, patterns: usize) -> Self {
+        let [prior_variance, diffusion, event_variance] = [(); 3].map(|()| Array1::zeros(patterns));
+        Self { scope, time_constant: None, prior_variance, diffusion, event_variance }
+    }
+
+    /// The process that moves the component's effects between events, and its variance.
+    fn drift(&self) -> (Evolution, &Array1<f64>) {
+        match self.time_constant {
+            Some(time_constant) => (Evolution::Stationary(time_constant), &self.prior_variance),
+            None => (Evolution::RandomWalk, &self.diffusion),
+        }
+    }
+}
+
 impl Dynamics {
     /// A sample's features whose slopes are in the state.
     pub fn features(&self, regressors: &ArrayRef1<f64>) -> Array1<f64> {
@@ -81,31 +123,31 @@ impl Dynamics {
         variances.dot(&row_products(&self.patterns, &self.patterns))
     }
 
-    /// The transition coefficient `a`, which is the same forwards and backwards in time.
-    pub fn transition(&self, component: usize, elapsed: f64) -> f64 {
-        self.components[component]
-            .time_constant
-            .map_or(1.0, |time_constant| (-elapsed.abs() / time_constant).exp())
+    /// So much time with no event. The filter meets the events one by one.
+    fn lapse(&self, time: f64) -> Lapse {
+        Lapse { time, span: self.span, events: 0 }
     }
 
-    /// The process variance `q`, for each pattern.
+    /// The share of a component's effect that is left after some time.
+    pub fn transition(&self, component: usize, elapsed: f64) -> f64 {
+        self.components[component].drift().0.persistence(self.lapse(elapsed))
+    }
+
+    /// The variance that a component's effect gains in some time, for each pattern.
     pub fn process_variance(&self, component: usize, elapsed: f64) -> Array1<f64> {
-        let VarianceComponent { time_constant, prior_variance, diffusion, .. } =
-            &self.components[component];
-        match time_constant {
-            Some(time_constant) => {
-                prior_variance * -(-2.0 * elapsed.abs() / time_constant).exp_m1()
-            }
-            None => diffusion * (elapsed.abs() / self.span).min(MAX_SPANS),
-        }
+        let (evolution, variance) = self.components[component].drift();
+        variance * evolution.innovation_variance(self.lapse(elapsed))
     }
 
     /// The prior variance at a given time of an effect that no sample has measured.
     pub fn prior(&self, component: usize, time: f64) -> Array1<f64> {
-        let VarianceComponent { time_constant, prior_variance, .. } = &self.components[component];
-        match time_constant {
-            Some(_) => prior_variance.clone(),
-            None => self.process_variance(component, time - self.origin) + prior_variance,
+        let component = &self.components[component];
+        let (evolution, variance) = component.drift();
+        let of_drift = variance * evolution.prior_variance(self.lapse(time - self.origin));
+        if component.time_constant.is_none() {
+            of_drift + &component.prior_variance
+        } else {
+            of_drift
         }
     }
 
