@@ -2716,6 +2716,7 @@ components:
       - wild_sample
       - step
       - stuck_gauge
+      - wild_input
     Alias:
       type: object
       description: A name for one version of a model.
@@ -4226,6 +4227,7 @@ components:
       - unknown_effect
       - other_effect
       - poor_model
+      - open_alarm
       - other_layout
       - production_alias
     Objective:
@@ -4893,6 +4895,7 @@ components:
       - far_advice
       - new_label
       - stale
+      - open_alarm
       - poor_model
     RecommendReply:
       allOf:

@@ -47,6 +47,7 @@ fn observation(
         time: Some(wafer.time.into()),
         context: wafer.context.clone(),
         body: observation_file::write(&wafer.inputs(settings)?, &response, 0, &Naming::default()),
+        is_postdated: false,
     })
 }
 

@@ -2,6 +2,7 @@
 //! them with the help of `codec`.
 
 mod codec;
+mod cores;
 mod error;
 mod middleware;
 mod routes;
@@ -14,6 +15,7 @@ use axum::Router;
 use axum::http::{Method, StatusCode, Uri};
 use axum::middleware::from_fn_with_state;
 
+use self::cores::{Client, Cost};
 use self::error::ApiError;
 pub(crate) use self::middleware::{Access, Budget, Key, Lease, Origin};
 pub(crate) use self::routes::health::Health;

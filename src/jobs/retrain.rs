@@ -10,7 +10,7 @@ use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::{Spellings, job_file};
 
 use super::new_job;
-use crate::registry::Version;
+use crate::registry::{self, Version};
 use crate::store::{Entry, Head, Idempotency, Kind, NewJob, Position, Store, StoreError};
 
 /// All that is stored of what a version is to be retrained on.
@@ -67,18 +67,20 @@ impl Retraining {
     /// `present` is the version once it has learnt the log.
     pub fn into_job(
         mut self,
-        (version, present): (&Version, &Model),
+        (version, present): (&Version, &Version),
         window: Option<Window>,
         held_out: usize,
         key: Option<String>,
     ) -> Result<NewJob, Invalid> {
         let (old, options) = job_file::read(&self.job_file)?;
+        let set_aside = self.set_aside(version, present);
+        self.observations.retain(|entry| !set_aside.contains(&entry.id));
         let mut spellings = Spellings::default();
         let observed = self.observations.iter_mut().map(|entry| &mut entry.context);
         for context in observed.chain(self.events.values_mut().map(|event| &mut event.context)) {
             spellings.unify(&version.model, context);
         }
-        let (mut added, misfits) = self.usable(&old, &version.model);
+        let (mut added, misfits) = self.usable(&old, &present.model);
         // What this version was trained on stays in the fit, in its latest form.
         let new = added
             .iter()
@@ -95,7 +97,10 @@ impl Retraining {
         let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
         let (mut data, outside) =
             old.amended((&added, &self.retracted_observations), window, unnamed)?;
-        fit::inherit(&mut data, present, &old);
+        fit::inherit(&mut data, &present.model, &old);
+        data.warnings.extend((!set_aside.is_empty()).then(|| {
+            format!("{} observations were left out, since they had a wild input or lay far beyond the history", set_aside.len())
+        }));
         data.warnings.extend((misfits > 0).then(|| {
             format!("{misfits} observations were left out, since they do not fit this version")
         }));
@@ -116,6 +121,17 @@ impl Retraining {
         new_job(version.name.clone(), (data, options), file, idempotency)
     }
 
+    /// The observations that the version set aside. Only a replay tells which they are.
+    fn set_aside(&self, version: &Version, present: &Version) -> HashSet<String> {
+        if present.stats.set_aside == 0 {
+            return HashSet::new();
+        }
+        let events = Vec::from_iter(self.events.values().cloned().map(Entry::from));
+        let mut entries = Vec::from_iter(self.observations.iter().chain(&events));
+        entries.sort_by_cached_key(|entry| entry.position());
+        registry::set_aside(version.model.clone(), entries.into_iter())
+    }
+
     /// The observations to add, and the number of those that do not fit.
     fn usable(&self, old: &Dataset, model: &Model) -> (Vec<Observed>, usize) {
         let trained_on: HashSet<String> =
@@ -123,13 +139,15 @@ impl Retraining {
         let (naming, mut seen) = (Naming::of(model), HashSet::new());
         let (mut added, mut misfits) = (Vec::new(), 0);
         // One that was moved while the log was read may have been read twice.
-        for Entry { id, time, context, body, .. } in self.observations.iter().rev() {
+        for Entry { id, time, context, body, is_postdated, .. } in self.observations.iter().rev() {
             let was_passed_over = model.has_learnt(id) && !trained_on.contains(id);
             if was_passed_over || self.retracted_observations.contains(id) || !seen.insert(id) {
                 continue;
             }
             match observation_file::read(body, *time, context, &naming) {
-                Ok((inputs, response)) if model.check_observations(&inputs, &response).is_ok() => {
+                Ok((inputs, response))
+                    if !is_postdated && model.check_observations(&inputs, &response).is_ok() =>
+                {
                     added.push(Observed { id: id.clone(), inputs, response })
                 }
                 _ => misfits += 1,

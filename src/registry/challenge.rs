@@ -79,7 +79,7 @@ async fn latest_observations(source: &ReplaySource) -> Result<Vec<Entry>, StoreE
     for listed in store.entries(name, &all_observations(), source.page_length()).await?.0 {
         match store.observation(name, &listed.entry.id).await {
             Err(StoreError::NoEntry { .. }) => {}
-            read => entries.push(read?.entry),
+            read => entries.extend(Some(read?.entry).filter(|entry| !entry.is_postdated)),
         }
     }
     Ok(entries)

@@ -1,6 +1,7 @@
 //! A checkpoint: a version's state once it has learnt the log up to some position. This file also
 //! applies one log entry to that state, and converts the state to and from its stored form.
 
+use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -38,6 +39,9 @@ pub(crate) struct ReplayStats {
     pub wild_samples: usize,
     pub steps: usize,
     pub stuck_gauges: usize,
+    pub wild_inputs: usize,
+    /// How many observations a retraining should leave out.
+    pub set_aside: usize,
     /// Exponential moving averages of the squared one-step error, and of its expected value.
     pub squared_errors: Option<[f64; 2]>,
 }
@@ -48,6 +52,19 @@ pub(crate) fn is_trained_on(model: &Model, kind: Kind, id: &str) -> bool {
         Kind::Event => model.has_learnt_event(id),
         Kind::Observation => model.has_learnt(id),
     }
+}
+
+/// The ids of the observations that a retraining should leave out, as `trained` finds when it learns
+/// the whole log, which is `entries`.
+pub(crate) fn set_aside<'a>(
+    trained: Arc<Model>,
+    entries: impl Iterator<Item = &'a Entry>,
+) -> HashSet<String> {
+    let (naming, mut state) = (Naming::of(&trained), Checkpoint::start(trained));
+    let left_out = entries.filter(|entry| {
+        state.learn(entry, &naming, PValues::Skip).is_some_and(|it| it.is_set_aside)
+    });
+    left_out.map(|entry| entry.id.clone()).collect()
 }
 
 impl Checkpoint {
@@ -75,6 +92,12 @@ impl Checkpoint {
             if let Some(mut event) = entry.to_event() {
                 event.context = context;
                 return model.announce(&event).map(|_| None);
+            }
+            if let Some(time) = entry.time.filter(|_| entry.is_postdated) {
+                return Err(Invalid::new(
+                    "time",
+                    format!("{time} lay in the future when it was posted"),
+                ));
             }
             let (inputs, response) =
                 observation_file::read(&entry.body, entry.time, &context, naming)?;
@@ -121,8 +144,10 @@ impl ReplayStats {
             Some(Alarm::WildSample) => self.wild_samples += 1,
             Some(Alarm::Step) => self.steps += 1,
             Some(Alarm::StuckGauge) => self.stuck_gauges += 1,
+            Some(Alarm::WildInput) => self.wild_inputs += 1,
             _ => {}
         }
+        self.set_aside += usize::from(diagnostic.is_set_aside);
         if let Some((rmse, expected)) = diagnostic.rmse.zip(diagnostic.expected_rmse) {
             let new = [rmse * rmse, expected * expected];
             let old = self.squared_errors.unwrap_or(new);

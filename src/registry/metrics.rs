@@ -50,6 +50,7 @@ impl Registry {
                 ("wild_sample", stats.wild_samples),
                 ("step", stats.steps),
                 ("stuck_gauge", stats.stuck_gauges),
+                ("wild_input", stats.wild_inputs),
             ] {
                 writeln!(alarms, "trmv_model_alarms{{model=\"{model}\",kind=\"{kind}\"}} {count}")
                     .ok();

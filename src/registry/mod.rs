@@ -31,7 +31,7 @@ use trmv_formats::observation_file::Naming;
 
 use self::cache::Cache;
 pub(crate) use self::challenge::objections;
-pub(crate) use self::checkpoint::is_trained_on;
+pub(crate) use self::checkpoint::{is_trained_on, set_aside};
 use self::history::ReplaySource;
 pub(crate) use self::learner::Learner;
 pub(crate) use self::record::Receipt;

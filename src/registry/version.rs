@@ -16,7 +16,7 @@ pub(crate) struct Version {
     pub created_at: Timestamp,
     /// The model has learnt every change to the log up to this revision. At 0, it is as trained.
     pub revision: i64,
-    pub(super) stats: ReplayStats,
+    pub stats: ReplayStats,
     /// Whether the model has also learnt some newer entries, ahead of a running replay.
     pub(super) is_provisional: bool,
 }

@@ -113,9 +113,8 @@ impl GivenObservations {
             let problem = format!("expected {clock} for each sample, as in training, got none");
             return Err(Invalid::new("time", problem));
         }
-        model.check_observations(&inputs, &response)?;
-        warnings
-            .extend(model.forecast(&model.score(&inputs)?, &inputs.covariates, false)?.warnings);
+        model.check_arrivals(&inputs.covariates)?;
+        warnings.extend(model.check_observations(&inputs, &response)?);
         warnings.extend(future_warning(inputs.covariates.time.as_deref().unwrap_or_default()));
         let values: usize = inputs.iter().map(|(_, input)| input.values.len()).sum();
         budget.hold("inputs", 8 * values + 20 * response.count() + 2048 * inputs.samples())?;
@@ -151,7 +150,7 @@ impl GivenObservations {
     }
 }
 
-/// A date ahead of the present is a slip, or a local time, and every sample until then is a late one.
+/// A date a few hours ahead is a slip, or a local time, and every sample until then is a late one.
 fn future_warning(times: &[Time]) -> Option<String> {
     /// In hours. Clocks differ by less, and time zones by more.
     const TOLERATED: f64 = 0.5;

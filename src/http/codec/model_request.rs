@@ -13,13 +13,17 @@ use trmv_formats::{Batch, Given, GivenCovariates, Part, json};
 
 use super::form::{FORM, Upload};
 use super::{Choice, Payload};
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Client, Cost};
 use crate::registry::Version;
 
 /// Bytes to read, and values to work out, that take about half a millisecond. Less than that is
 /// done on the async thread, since a change of thread would be a large part of its time.
 const LIGHT_BODY: usize = 64 << 10;
 const LIGHT_WORK: usize = 16_000;
+/// The same that take some tens of milliseconds, and so count as small. So does any work on a few samples.
+const SMALL_BODY: usize = 4 << 20;
+const SMALL_WORK: usize = 2_000_000;
+const FEW_SAMPLES: usize = 4;
 
 /// The version that a request chose, and its body.
 pub(in crate::http) struct ModelRequest {
@@ -49,8 +53,12 @@ impl ModelRequest {
             upload.read(budget, |parts| read(&version.model, parts, &dialect, budget))
         };
         // Any other file may be compressed, and then its size says nothing.
-        let is_heavy = self.payload.is_large() || !npy::is_array(&self.payload.bytes);
-        self.payload.work(&self.state, is_heavy, read).await
+        let cost = if npy::is_array(&self.payload.bytes) {
+            self.payload.cost()
+        } else {
+            self.payload.cost_if_packed()
+        };
+        self.payload.work(&self.state, cost, read).await
     }
 
     /// Reads the body as JSON.
@@ -58,7 +66,7 @@ impl ModelRequest {
         self.payload.expect_json("application/json")?;
         let bytes = self.payload.bytes.clone();
         let read = move |budget: &Budget| json::read_within("body", &bytes, budget);
-        self.payload.work(&self.state, self.payload.is_large(), read).await
+        self.payload.work(&self.state, self.payload.cost(), read).await
     }
 
     /// Answers in any format, once the inputs have been checked against the model.
@@ -77,20 +85,39 @@ impl ModelRequest {
         let values = samples.min(limits::SAMPLES) * (model.layout.size() + features);
         // The covariances' share, which is all of the work where the core is large.
         let fixed = model.uncertainty.sample.len() / 4;
-        let is_heavy = payload.is_large() || (values + fixed).saturating_mul(weight) > LIGHT_WORK;
+        let cost = payload.cost().max(match (values + fixed).saturating_mul(weight) {
+            ..=LIGHT_WORK => Cost::Trivial,
+            work if work <= SMALL_WORK || samples <= FEW_SAMPLES => Cost::Small,
+            _ => Cost::Large,
+        });
         let work = move |budget: &Budget| {
             let batch = Batch::new(&version.model, inputs, budget)?;
             version.model.check_reply_size(batch.samples())?;
             budget.hold("inputs", values * weight.min(4) * size_of::<f64>())?;
             respond(&version, batch.with(&version.model, covariates, budget)?, budget)
         };
-        payload.work(&state, is_heavy, work).await
+        payload.work(&state, cost, work).await
     }
 }
 
+/// The cost of reading bytes that may unpack to many times their size.
+pub(super) fn cost_of_packed(bytes: &[u8]) -> Cost {
+    if bytes.len() <= LIGHT_BODY { Cost::Small } else { Cost::Large }
+}
+
 impl Payload {
-    pub(in crate::http) fn is_large(&self) -> bool {
-        self.bytes.len() > LIGHT_BODY
+    /// The cost of reading the body.
+    pub(in crate::http) fn cost(&self) -> Cost {
+        match self.bytes.len() {
+            ..=LIGHT_BODY => Cost::Trivial,
+            bytes if bytes <= SMALL_BODY => Cost::Small,
+            _ => Cost::Large,
+        }
+    }
+
+    /// The same for a file that may be compressed.
+    pub(in crate::http) fn cost_if_packed(&self) -> Cost {
+        cost_of_packed(&self.bytes)
     }
 
     /// Whether the body is a file or a form. Otherwise it must be JSON.
@@ -131,22 +158,25 @@ impl Payload {
         }
     }
 
-    /// Runs `work` within this request's share of memory, off the async threads if it is heavy.
+    /// Runs `work` within this request's share of memory, on the thread that its `cost` calls for.
+    /// Once the client has left, the budget refuses all, which ends the work.
     pub(in crate::http) async fn work<T: Send + 'static>(
         &self,
         state: &AppState,
-        is_heavy: bool,
+        cost: Cost,
         work: impl FnOnce(&Budget) -> Result<T, Invalid> + Send + 'static,
     ) -> Result<T, ApiError> {
         let (lease, cap) = (self.lease.clone(), state.limits.body);
-        let budgeted = move || {
+        let budgeted = move |client: &Client| {
             // The lease knows whether to say "too large" or "try again", and the formats do not.
             let refusal = Cell::new(None);
-            let reserve =
-                |bytes| lease.reserve(bytes).map_err(|error| refusal.set(Some(error))).is_ok();
+            let reserve = |bytes| {
+                !client.has_left()
+                    && lease.reserve(bytes).map_err(|error| refusal.set(Some(error))).is_ok()
+            };
             work(&Budget::new(cap, &reserve))
                 .map_err(|invalid| refusal.take().unwrap_or_else(|| invalid.into()))
         };
-        state.offload_if(is_heavy, budgeted).await
+        state.cores.run(cost, budgeted).await
     }
 }

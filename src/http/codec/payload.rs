@@ -44,7 +44,12 @@ impl FromRequest<AppState> for Payload {
         let mut bytes = read(body, &state.limits, &lease).await?;
         if let Some(encoding) = encoding {
             let (limit, lease) = (state.limits.body, lease.clone());
-            bytes = state.offload(move || encoding.inflate(&bytes, limit, &lease)).await?.into();
+            let cost = super::model_request::cost_of_packed(&bytes);
+            bytes = state
+                .cores
+                .run(cost, move |_| encoding.inflate(&bytes, limit, &lease))
+                .await?
+                .into();
         }
         let content_type = parts.headers.get(header::CONTENT_TYPE);
         let media_type = content_type.and_then(|value| value.to_str().ok()?.split(';').next());

@@ -9,7 +9,7 @@ use utoipa::{PartialSchema, ToSchema};
 
 use super::form::{FORM, Upload};
 use super::{File, Payload};
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Cost};
 
 impl FromRequest<AppState> for Submission {
     type Rejection = ApiError;
@@ -24,7 +24,7 @@ impl FromRequest<AppState> for Submission {
             true => upload.read(budget, |parts| Self::from_parts(parts, budget)),
             false => upload.read_one(budget, |body| Self::from_json(&body.bytes, budget)),
         };
-        payload.work(state, true, read).await
+        payload.work(state, Cost::Large, read).await
     }
 }
 

@@ -60,7 +60,8 @@ async fn put_alias(
 ) -> Result<Json<Alias>, ApiError> {
     names::existing_model(&name)?;
     names::check_alias(&alias)?;
-    let AliasTarget { version } = state.offload(move || Ok(json::read(&payload.bytes)?)).await?;
+    let AliasTarget { version } =
+        state.cores.run(payload.cost(), move |_| Ok(json::read(&payload.bytes)?)).await?;
     let warnings = state.registry.prepare(&name, version).await;
     state.store.set_alias(&name, &alias, version).await?;
     state.registry.refresh_and_wait(&name).await?;

@@ -8,7 +8,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::http::codec::{File, Payload, Query, Upload};
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Cost};
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new().routes(routes!(preview_table))
@@ -31,5 +31,5 @@ async fn preview_table(
     let upload = Upload::of(&payload);
     let read =
         move |budget: &Budget| upload.read(budget, |parts| Preview::new(parts, &dialect, budget));
-    payload.work(&state, true, read).await.map(Json)
+    payload.work(&state, Cost::Large, read).await.map(Json)
 }

@@ -10,7 +10,7 @@ use utoipa_axum::routes;
 
 use super::versions::{self, VersionDetail, VersionPath};
 use crate::http::codec::{File, ModelPath, Path, Payload, Query, RevisionQuery, Upload, negotiate};
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Cost};
 use crate::registry::names;
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
@@ -72,6 +72,6 @@ async fn import_version(
             model_file::import(&part.bytes, budget).map_err(|error| part.blame(error))
         })
     };
-    let model = payload.work(&state, true, read).await?;
+    let model = payload.work(&state, Cost::Large, read).await?;
     versions::publish(&state, &name, model).await
 }

@@ -18,12 +18,17 @@ use crate::store::{Entry, Kind, NewVersion, PRODUCTION};
 const TOOLS: [&str; 3] = ["A", "B", "C"];
 
 /// The input, the tool and the readings of a wafer from a drifting line with three tools. Some
-/// wafers are outliers, which make the filter's state depend on the order of the wafers.
+/// wafers are wild, far beyond the history, or have a dead sensor or a site that has moved. Each of those
+/// makes the filter's state depend on the order of the wafers.
 fn wafer(time: f64, seed: u32) -> (f64, &'static str, [f64; 4]) {
     let noise = |n: u32| (f64::from(seed * 7 + n).powi(2) * 0.37).sin();
     let (x, tool) = (noise(0), seed as usize % 3);
     let level = x + tool as f64 + (time / 9.0).sin() + if seed % 23 == 22 { 9.0 } else { 0.0 };
-    (x, TOOLS[tool], [1, 2, 3, 4].map(|site| level * f64::from(site) + 0.1 * noise(site)))
+    let level = level + if (50..60).contains(&(seed % 70)) { 500.0 } else { 0.0 };
+    let moved = |site: u32| 2.0 * f64::from(site == 2 && time > 200.0);
+    let readings =
+        [1, 2, 3, 4].map(|site| level * f64::from(site) + moved(site) + 0.1 * noise(site));
+    (if (40..45).contains(&(seed % 70)) { 9999.0 } else { x }, TOOLS[tool], readings)
 }
 
 fn samples(wafers: &[(f64, u32)]) -> (Inputs, Measured) {
@@ -54,6 +59,7 @@ fn observation(id: u32, time: f64, seed: u32) -> Entry {
         time: Some(time.into()),
         context: [("tool".to_owned(), wafer(time, seed).1.to_owned())].into(),
         body: observation_file::write(&inputs, &response, 0, &Naming::default()),
+        is_postdated: false,
     }
 }
 
@@ -94,8 +100,9 @@ fn rebuild<'a>(
             let Entry { body, time, context, .. } = entry;
             let (inputs, response) =
                 observation_file::read(body, *time, context, &Naming::default()).unwrap();
-            let diagnostic = model.observe(&inputs, &response).unwrap().samples.remove(0);
-            diagnostics.insert(entry.id.clone(), diagnostic);
+            // A time that cannot be true is set aside.
+            let observed = model.observe(&inputs, &response).into_iter().flat_map(|it| it.samples);
+            diagnostics.extend(observed.map(|diagnostic| (entry.id.clone(), diagnostic)));
         }
     }
     (model, diagnostics)

@@ -27,7 +27,8 @@ enum Step {
 }
 
 fn step() -> impl Strategy<Value = Step> {
-    let time = || prop_oneof![3 => 15..45_u32, 1 => 45..500_u32];
+    let time =
+        || prop_oneof![12 => 15..45_u32, 4 => 45..500_u32, 3 => 0..15_u32, 1 => Just(9_000_000)];
     let batch = prop::collection::btree_map(15..50_u32, (time(), 0..70_u32), 1..5);
     prop_oneof![
         10 => batch.prop_map(Step::Post),

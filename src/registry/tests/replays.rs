@@ -121,3 +121,20 @@ async fn a_cursor_gives_what_was_known_at_the_time() {
         assert!(are_equal(&then, &rebuild(2, known).0));
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn stored_entries_with_impossible_times_are_set_aside_with_a_warning() {
+    let postdated = Entry { time: Some(trmv_core::Time::Unix(3.3e10)), ..observation(91, 25.0, 1) };
+    for (entry, words) in
+        [(observation(90, 25e6, 1), "Check its unit"), (postdated, "lay in the future")]
+    {
+        let database = Database::fresh();
+        let store = with_versions(&database).await;
+        store.append("m", &[run(22..30), vec![entry]].concat()).await.unwrap();
+        let served =
+            Registry::open(store.clone(), 1 << 30).await.unwrap().get("m", None).await.unwrap();
+        assert!(are_equal(&served.model, &rebuild(2, &run(22..30)).0));
+        assert!(served.stats.warning().unwrap().contains(words), "{:?}", served.stats);
+        store.close().await;
+    }
+}

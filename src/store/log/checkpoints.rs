@@ -4,8 +4,11 @@ use super::{Head, Position};
 use crate::store::session::{Row, Session, values};
 use crate::store::{Result, Store, new_id};
 
-/// Who made a checkpoint. One from another release, or in another model format, is never used.
-const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), ", format 3");
+/// The format of a checkpoint. One in any other format is never used, and the log is replayed instead.
+///
+/// A checkpoint must equal what a replay would give. So raise the number with each change to what the
+/// filter learns, to the model's file, or to the replay's statistics. The release is a second guard.
+const FORMAT: &str = concat!("checkpoint 4 of ", env!("CARGO_PKG_VERSION"));
 /// The most checkpoints of one version, and about the most bytes.
 const MOST: usize = 24;
 const MAX_BYTES: usize = 256 << 20;
@@ -49,7 +52,7 @@ impl Store {
                     WHERE model = $2 AND number = $3 AND made_by = $6 AND ABS(entries - $5) < $8)";
             let position = new.position.value();
             let values =
-                values![&file, model, number, position, entries, RELEASE, &new.stats, NEAREST];
+                values![&file, model, number, position, entries, FORMAT, &new.stats, NEAREST];
             if session.execute(insert, values).await? == 0 {
                 return Ok(());
             }
@@ -73,7 +76,7 @@ impl Store {
             WHERE model = $1 AND number = $2 AND made_by = $3 AND position < $4 AND entries > $5
             ORDER BY position DESC LIMIT 1";
         let mut session = self.read().await?;
-        let values = values![model, number, RELEASE, before.value(), more_than as i64];
+        let values = values![model, number, FORMAT, before.value(), more_than as i64];
         let Some(row) = session.find(select, values).await? else { return Ok(None) };
         let Some(file) = session.read_file(row.get("file")?).await? else { return Ok(None) };
         let (position, entries) = (Position(row.get("position")?), row.get::<i64>("entries")?);
@@ -112,7 +115,7 @@ impl Session {
             SELECT entries FROM checkpoints WHERE model = $1 AND number = $2 AND made_by = $3
             ORDER BY entries";
         let mut kept = vec![0];
-        for row in self.rows(select, values![model, number, RELEASE]).await? {
+        for row in self.rows(select, values![model, number, FORMAT]).await? {
             kept.push(row.get::<i64>("entries")? as usize);
         }
         let expendable = most_expendable(&kept).filter(|_| kept.len() > most + 1);
@@ -120,7 +123,7 @@ impl Session {
         let delete = "
             DELETE FROM checkpoints
             WHERE model = $1 AND number = $2 AND (made_by <> $3 OR entries = $4) RETURNING file";
-        let deleted = self.rows(delete, values![model, number, RELEASE, expendable]).await?;
+        let deleted = self.rows(delete, values![model, number, FORMAT, expendable]).await?;
         self.discard_files_of(deleted).await
     }
 

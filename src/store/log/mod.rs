@@ -43,6 +43,9 @@ pub(crate) struct Entry {
     pub context: BTreeMap<String, String>,
     /// An observation's tensors and group. An event has none.
     pub body: Vec<u8>,
+    /// Whether it is an observation that was dated more than a day after it was received. Releases up
+    /// to 0.2.0 stored those.
+    pub is_postdated: bool,
 }
 
 /// A point in a log's history. The default is that of a log which has never changed.
@@ -74,19 +77,31 @@ impl Entry {
     }
 
     fn read(row: &Row) -> Result<Self> {
+        let (kind, time) = (row.variant("kind")?, Position(row.get("position")?).time());
+        let received = Time::Unix(row.get::<i64>("received_at")? as f64 / 1e3);
+        let is_ahead =
+            time.is_some_and(|time| time.check_not_ahead(received, String::new).is_err());
         Ok(Self {
-            kind: row.variant("kind")?,
+            kind,
             id: read_id(row)?,
-            time: Position(row.get("position")?).time(),
+            time,
             context: row.json("context")?,
             body: row.get::<Option<_>>("body")?.unwrap_or_default(),
+            is_postdated: kind == Kind::Observation && is_ahead,
         })
     }
 }
 
 impl From<data::Event> for Entry {
     fn from(data::Event { id, time, context, .. }: data::Event) -> Self {
-        Self { kind: Kind::Event, id, time: Some(time), context, body: Vec::new() }
+        Self {
+            kind: Kind::Event,
+            id,
+            time: Some(time),
+            context,
+            body: Vec::new(),
+            is_postdated: false,
+        }
     }
 }
 

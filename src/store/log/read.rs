@@ -46,7 +46,7 @@ impl Store {
                 FROM models WHERE name = $1
             )
             SELECT * FROM head LEFT JOIN (
-                SELECT kind, id, position, context, body FROM log_entries
+                SELECT kind, id, position, context, received_at, body FROM log_entries
                 WHERE log = (SELECT log FROM models WHERE name = $1)
                     AND position > $3 AND position <= $4
                 ORDER BY position LIMIT $5

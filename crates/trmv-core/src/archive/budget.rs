@@ -36,6 +36,11 @@ impl<'a> Budget<'a> {
         Err(Invalid { over_limit: true, ..Invalid::new(field, problem) })
     }
 
+    /// Fails if the budget has been withdrawn, as when nobody waits for the result any more.
+    pub fn check(&self) -> Result<(), Invalid> {
+        self.hold("body", 0)
+    }
+
     /// Counts bytes that are about to be unpacked against the cap.
     pub fn inflate(&self, field: &str, bytes: usize) -> Result<(), Invalid> {
         self.inflated.set(self.inflated.get().saturating_add(bytes));

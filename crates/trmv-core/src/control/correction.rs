@@ -16,10 +16,12 @@ use super::objective::{Loss, Objective};
 use super::reduction::ReducedProblem;
 use super::relations::Equalities;
 use super::variable::ManipulatedVariable;
-use crate::model::Model;
+use crate::model::{GoOn, Model};
 use crate::tensor::linalg::Breakdown;
 
 pub(super) struct CorrectionProblem<'a> {
+    /// If this fails, the search stops short, and the caller must not use its result.
+    pub go_on: GoOn<'a>,
     pub model: &'a Model,
     pub variables: &'a [ManipulatedVariable],
     /// A row for each variable: the change of the input scores for a move of 1.

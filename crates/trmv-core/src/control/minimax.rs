@@ -28,7 +28,7 @@ impl CorrectionProblem<'_> {
     ) -> Result<Array1<f64>, Breakdown> {
         let (mut cost, mut radius) = (self.cost(&moves), 1.0);
         for _ in 0..MAX_ITERATIONS {
-            if !cost.is_normal() || radius < MIN_RADIUS {
+            if !cost.is_normal() || radius < MIN_RADIUS || (self.go_on)().is_err() {
                 break;
             }
             let trusted =

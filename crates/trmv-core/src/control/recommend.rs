@@ -18,7 +18,7 @@ use super::variable::ManipulatedVariable;
 use crate::data::{Inputs, input_field};
 use crate::model::Side;
 use crate::model::readings::{SampleResiduals, flyer_warning, overflow_error};
-use crate::model::{Interval, MAX_FEATURES, Model, half_width};
+use crate::model::{GoOn, Interval, MAX_FEATURES, Model, half_width};
 use crate::tensor::{Invalid, Measured};
 
 /// The best settings for some samples.
@@ -103,6 +103,17 @@ impl Model {
     /// Advice that cannot be trusted is [withheld](AdviceError::Withheld), unless the goal
     /// [accepts](Goal::accept) every reason.
     pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, AdviceError> {
+        self.recommend_while(inputs, goal, &|| Ok(()))
+    }
+
+    /// [`Self::recommend`], which asks at each sample whether to `go_on`.
+    #[doc(hidden)]
+    pub fn recommend_while(
+        &self,
+        inputs: &Inputs,
+        goal: &Goal,
+        go_on: GoOn,
+    ) -> Result<Recommendation, AdviceError> {
         let (given_regressors, count) = (self.score(inputs)?, inputs.samples());
         let sharing = if goal.shared { count } else { 1 };
         goal.check_size(
@@ -142,6 +153,7 @@ impl Model {
             solution.is_insignificant =
                 self.insignificant_variables(solution, &loadings, &scores.row(0));
             let problem = CorrectionProblem {
+                go_on,
                 model: self,
                 variables: &solution.variables,
                 loadings: &loadings,
@@ -153,6 +165,7 @@ impl Model {
                 residuals: &responses.slice(s![solution.samples.clone(), ..]) - &loss.target,
             };
             solution.values = problem.solve().map_err(overflow_error("target"))?;
+            go_on()?;
         }
 
         let advised = self.with_values(inputs, &solutions).map_err(unreachable)?;
@@ -181,6 +194,7 @@ impl Model {
         warnings.extend(self.advice_warnings(&solutions, &advised_regressors.warnings, &warnings));
         let (residuals_before, residuals) = (before - &loss.target, &after - &loss.target);
         let outcome = |sample: usize| {
+            go_on()?;
             let range =
                 |level| self.error_range((&forecast, sample), &residuals.row(sample), &loss, level);
             Ok(Outcome {
@@ -263,7 +277,7 @@ impl Model {
         let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
         for index in response.measured_samples() {
             let sample = SampleResiduals::new(self, &expected, index, response.sample(index));
-            let posterior = sample.posterior().map_err(overflow_error("response"))?;
+            let posterior = sample.posterior(self).map_err(overflow_error("response"))?;
             sum += &posterior.effect();
             (measured, flyers) = (measured + 1, flyers + sample.suspects(&posterior).len());
         }

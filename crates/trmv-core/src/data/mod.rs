@@ -27,5 +27,6 @@ pub use inputs::{Inputs, input_field};
 pub use layout::{Keys, Labels, Layout};
 pub use overlay::cubic_terms;
 pub use table_settings::{PartSettings, Repeats, SampleFrom, TableLayout, TableSettings};
+pub(crate) use time::check_history;
 pub use time::{Clock, Time};
 pub(crate) use values::{FEW_VALUES, MAX_VALUES, spreads_differ_in_unit};

@@ -44,7 +44,7 @@ use self::problem::{Estimate, Part, Problem};
 use self::solvers::Solved;
 use self::validation::Validated;
 use self::wild_inputs::WildInputs;
-use crate::data::{Dataset, Input};
+use crate::data::{Dataset, Input, check_history};
 use crate::model::{Feature, GaugeLimit, Method, Model, ReadingRanges, score_ranges};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::tasks::try_map_tasks;
@@ -233,6 +233,7 @@ fn fit_once(
 pub fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     options.check(data)?;
     known_effects::check(data)?;
+    data.inputs.covariates.time.as_deref().map_or(Ok(()), check_history)?;
     let needed = memory(data, options);
     if needed > limits::FIT_MEMORY {
         let what = format!("MiB of memory for a fit by {}", options.method);

@@ -29,6 +29,13 @@ pub struct Forecast {
     pub warnings: Vec<String>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Means,
+    Variances,
+    Learning,
+}
+
 impl Model {
     /// Forecasts scored samples. Unless `with_variances` is set, the result holds the means alone.
     #[doc(hidden)]
@@ -38,6 +45,30 @@ impl Model {
         covariates: &Covariates,
         with_variances: bool,
     ) -> Result<Forecast, Invalid> {
+        self.forecast_for(
+            if with_variances { Purpose::Variances } else { Purpose::Means },
+            regressors,
+            covariates,
+        )
+    }
+
+    /// Forecasts a sample that is about to be learnt. If it is older than the state, the forecast
+    /// includes what other old samples have shown of its time.
+    pub(super) fn forecast_to_learn(
+        &self,
+        regressors: &Regressors,
+        covariates: &Covariates,
+    ) -> Result<Forecast, Invalid> {
+        self.forecast_for(Purpose::Learning, regressors, covariates)
+    }
+
+    fn forecast_for(
+        &self,
+        purpose: Purpose,
+        regressors: &Regressors,
+        covariates: &Covariates,
+    ) -> Result<Forecast, Invalid> {
+        let with_variances = purpose != Purpose::Means;
         let (mut leverage, mut noise_scales) = Default::default();
         if with_variances {
             leverage = self.uncertainty.leverage_of(regressors);
@@ -52,7 +83,8 @@ impl Model {
             warnings: regressors.warnings.iter().cloned().chain(self.unused(covariates)).collect(),
         };
         let Some(filter) = &self.filter else { return Ok(forecast) };
-        let by_sample = filter.sample_covariates(covariates, forecast.cores.nrows())?;
+        let mut by_sample = filter.sample_covariates(covariates, forecast.cores.nrows())?;
+        by_sample.iter_mut().for_each(|sample| sample.is_measured = purpose == Purpose::Learning);
         forecast.warnings.extend(filter.label_warnings(&by_sample));
         if with_variances {
             forecast.state_variances =

@@ -35,6 +35,13 @@ impl Kernel {
         self.weights.ncols()
     }
 
+    /// Each feature's mean square over the landmarks, which are some of the training samples.
+    pub fn mean_squares(&self) -> Array1<f64> {
+        let features = multiply(&kernel_matrix(&self.landmarks, &self.landmarks), &self.weights)
+            - &self.centre;
+        features.pow2().mean_axis(Axis(0)).expect("there are landmarks")
+    }
+
     /// The kernel with only the given features.
     pub fn select(&self, features: &[usize]) -> Self {
         let weights = self.weights.select(Axis(1), features).as_standard_layout().into_owned();

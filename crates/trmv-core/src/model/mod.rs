@@ -66,6 +66,10 @@ use crate::data::Layout;
 use crate::tensor::Shared;
 use crate::tensor::linalg::gram;
 
+/// What a long computation calls between its steps. An error ends the computation.
+#[doc(hidden)]
+pub type GoOn<'a> = &'a dyn Fn() -> Result<(), crate::tensor::Invalid>;
+
 /// How a model is fitted.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "kebab-case")]

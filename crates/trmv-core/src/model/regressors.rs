@@ -62,15 +62,8 @@ impl Model {
         Ok(regressors)
     }
 
-    /// Whether [`Self::score_screened`] takes any of a sample's inputs for a gap.
-    pub(crate) fn has_wild_input(&self, inputs: &Inputs, sample: usize) -> bool {
-        self.inputs.iter().zip(inputs.iter()).any(|(basis, (_, input))| {
-            basis.wild_values(&input.values.slice(s![sample..=sample, ..])).next().is_some()
-        })
-    }
-
     /// Refuses inputs that differ from the model's in name or shape, or that a sample lacks.
-    fn check_inputs(&self, inputs: &Inputs) -> Result<(), Invalid> {
+    pub(super) fn check_inputs(&self, inputs: &Inputs) -> Result<(), Invalid> {
         let names = || self.inputs.iter().map(|input| input.name.as_str());
         if let Some(unknown) = inputs.names().find(|&name| !names().any(|known| known == name)) {
             let known: Vec<&str> = names().collect();

@@ -4,12 +4,12 @@
 //! A *level* is the sum of a static effect, a random walk and steps at events, which the filter need
 //! not tell apart. An Ornstein–Uhlenbeck process is a component of its own.
 
-use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::evolution::{Evolution, Lapse};
 use crate::data::Clock;
-use crate::tensor::linalg::{gram, row_products};
+use crate::tensor::linalg::{Breakdown, gram, multiply, row_products, svd};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Dynamics {
@@ -62,6 +62,23 @@ pub enum Scope {
 pub struct EffectKey {
     pub component: usize,
     pub labels: Vec<String>,
+    /// Whether this is not that effect itself, but how it differed from the present at an earlier time.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_past: bool,
+}
+
+impl EffectKey {
+    /// The level of the whole line.
+    pub const LINE: Self = Self::new(0, Vec::new());
+
+    pub const fn new(component: usize, labels: Vec<String>) -> Self {
+        Self { component, labels, is_past: false }
+    }
+
+    /// The key of this effect's difference from the present.
+    pub fn past(&self) -> Self {
+        Self { is_past: true, ..self.clone() }
+    }
 }
 
 /// What selects the effects that apply to one sample.
@@ -70,11 +87,22 @@ pub struct SampleCovariates<'a> {
     /// A label for each context column, or `None` where the request gave none.
     pub labels: Vec<Option<&'a str>>,
     pub group: Option<&'a str>,
+    /// Whether the sample is being learnt from, and not just predicted.
+    pub is_measured: bool,
 }
 
 impl<'a> SampleCovariates<'a> {
     pub fn new(time: f64, labels: Vec<Option<&'a str>>, group: Option<&'a str>) -> Self {
-        Self { time, labels, group }
+        Self { time, labels, group, is_measured: false }
+    }
+
+    pub fn owned_labels(&self) -> Vec<Option<String>> {
+        self.labels.iter().map(|label| label.map(str::to_owned)).collect()
+    }
+
+    /// Whether an effect applies to this sample.
+    pub fn has(&self, dynamics: &Dynamics, key: &EffectKey) -> bool {
+        self.key(dynamics, key.component).as_ref() == Some(key)
     }
 
     /// The key of the component's effect that applies to this sample. `None` if the sample lacks a
@@ -87,7 +115,7 @@ impl<'a> SampleCovariates<'a> {
             }
             Scope::Group => vec![self.group?.to_owned()],
         };
-        Some(EffectKey { component, labels })
+        Some(EffectKey::new(component, labels))
     }
 }
 
@@ -96,6 +124,11 @@ impl VarianceComponent {
     pub fn idle(scope: Scope, patterns: usize) -> Self {
         let [prior_variance, diffusion, event_variance] = [(); 3].map(|()| Array1::zeros(patterns));
         Self { scope, time_constant: None, prior_variance, diffusion, event_variance }
+    }
+
+    /// Whether an event would move it. A level that was added for one step has no variance for that.
+    pub fn can_step(&self) -> bool {
+        self.event_variance.iter().any(|&variance| variance > 0.0)
     }
 
     /// The process that moves the component's effects between events, and its variance.
@@ -121,6 +154,22 @@ impl Dynamics {
     /// The trace of [`Self::core_covariance`], which is the sum of the variances of all entries.
     pub fn total_variance(&self, variances: &ArrayRef1<f64>) -> f64 {
         variances.dot(&row_products(&self.patterns, &self.patterns))
+    }
+
+    /// The least squares coefficients on the patterns of each row of `cores`.
+    pub fn in_patterns(&self, cores: &ArrayRef2<f64>) -> Result<Array2<f64>, Breakdown> {
+        let svd = svd(&self.patterns)?;
+        let inverse = svd.values.mapv(|s| if s > 1e-14 * svd.values[0] { s.recip() } else { 0.0 });
+        Ok(multiply(&(multiply(cores, &svd.right) * inverse), &svd.left.t()))
+    }
+
+    /// For each pattern, how far the levels varied in the history: the largest variance of a step.
+    pub fn spread(&self) -> Array1<f64> {
+        let mut spread = Array1::<f64>::zeros(self.patterns.nrows());
+        for component in &self.components {
+            spread.zip_mut_with(&component.event_variance, |spread, &v| *spread = spread.max(v));
+        }
+        spread
     }
 
     /// So much time with no event. The filter meets the events one by one.
@@ -149,6 +198,20 @@ impl Dynamics {
         } else {
             of_drift
         }
+    }
+
+    /// The variance of an effect's difference from what it was so long ago. The model does not keep the
+    /// history's events, so it takes there to have been one in each span.
+    pub fn past_variance(&self, component: usize, age: f64) -> Array1<f64> {
+        let events = Evolution::RandomWalk.innovation_variance(self.lapse(age));
+        self.process_variance(component, age) + &self.components[component].event_variance * events
+    }
+
+    /// Adds an idle level for some columns together, and returns its index.
+    pub fn add_level(&mut self, columns: &[usize]) -> usize {
+        self.components
+            .push(VarianceComponent::idle(Scope::Context(columns.to_vec()), self.patterns.nrows()));
+        self.components.len() - 1
     }
 
     /// The components whose effects depend on a column's label.

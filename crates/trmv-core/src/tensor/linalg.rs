@@ -191,3 +191,18 @@ pub(crate) fn row_norms(a: &ArrayRef2<f64>) -> Array2<f64> {
 pub(crate) fn sum_of_squares<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
     values.into_iter().map(|value| value * value).sum()
 }
+
+/// A row-major copy of an array, with a slice of zeros before `index` along an `axis`.
+pub(crate) fn insert_zeros<D: ndarray::RemoveAxis>(
+    array: &ndarray::ArrayRef<f64, D>,
+    axis: ndarray::Axis,
+    index: usize,
+) -> ndarray::Array<f64, D> {
+    let mut shape = array.raw_dim();
+    shape[axis.index()] += 1;
+    let (mut larger, (before, after)) =
+        (ndarray::Array::zeros(shape), array.view().split_at(axis, index));
+    larger.slice_axis_mut(axis, (..index).into()).assign(&before);
+    larger.slice_axis_mut(axis, (index + 1..).into()).assign(&after);
+    larger
+}

@@ -16,3 +16,4 @@ mod fit;
 mod guards;
 mod line;
 mod plans;
+mod upsets;

@@ -9,6 +9,7 @@ const TITLES = new Map([
   ["far_advice", "Far from past settings"],
   ["new_label", "New or missing label"],
   ["stale", "Far from the last reading"],
+  ["open_alarm", "Open step alarm"],
   ["poor_model", "Poor predictions"],
 ]);
 

@@ -93,7 +93,7 @@ pub(super) async fn complete(
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, readings) = (&version.model, batch.response(&version.model, response)?);
         let (mut completed, suspects) =
-            model.complete_and_screen(&batch.inputs, &readings, interval)?;
+            model.complete_and_screen(&batch.inputs, &readings, interval, &|| budget.check())?;
         warnings.append(&mut completed.warnings);
         if let Some(format) = format {
             completed.warnings = warnings;

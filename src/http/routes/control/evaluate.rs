@@ -66,9 +66,12 @@ pub(super) async fn evaluate(
             (request.take_settings()?, GivenResponse::from_json(request.response, request.mask)?)
         };
     covariates.merge(query.covariates()?)?;
-    let respond = move |version: &Version, batch: Batch, _: &Budget| {
+    let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let model = &version.model;
-        let mut evaluation = model.evaluate(&batch.inputs, &batch.response(model, response)?)?;
+        let mut evaluation =
+            model.evaluate_while(&batch.inputs, &batch.response(model, response)?, &|| {
+                budget.check()
+            })?;
         warnings.append(&mut evaluation.warnings);
         let (envelope, names) =
             (Envelope::new(version, warnings), SampleNames { ids: batch.ids, keys });

@@ -18,7 +18,7 @@ use super::spec_limits::GivenLimits;
 use crate::http::codec::{
     Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, table_reply, wants_table,
 };
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Cost};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -108,7 +108,7 @@ pub(super) async fn plan(
         let (model, is_rotating) = (&version.model, request.wafers.is_some());
         let goal = request.goal(model, budget)?;
         budget.hold("body", model.plan_memory())?;
-        let Plans { plans, warnings, .. } = model.plan(&goal)?;
+        let Plans { plans, warnings, .. } = model.plan_while(&goal, &|| budget.check())?;
         if is_table {
             let table = table::write::plans(&model.layout, goal.mode, &plans, is_rotating);
             return Ok(table_reply(&version, table, warnings));
@@ -122,7 +122,7 @@ pub(super) async fn plan(
         };
         Ok(Json(reply).into_response())
     };
-    call.payload.work(&call.state, true, work).await
+    call.payload.work(&call.state, Cost::Large, work).await
 }
 
 impl PlanRequest {

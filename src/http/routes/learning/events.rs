@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::{EntryPath, LogChange, retract, trained_on_warning};
 use crate::http::codec::{ModelPath, ModelRequest, Path, Payload, Query, VersionQuery};
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Cost};
 use crate::store::{Kind, Outcome};
 
 #[derive(Serialize, ToSchema)]
@@ -36,12 +36,12 @@ pub(super) async fn post_event(
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
     let call = ModelRequest { state: state.clone(), version: learner.current(), payload };
     let (request, model) = (call.read::<EventRequest>().await?, call.version.model.clone());
-    let check = move || {
+    let check = move |_: &_| {
         let event = request.for_model(&model)?;
         // On a copy, to hear what the version makes of it.
         Ok((Model::clone(&model).announce(&event)?, event))
     };
-    let (mut warnings, event) = state.offload(check).await?;
+    let (mut warnings, event) = state.cores.run(Cost::Small, check).await?;
     let id = event.id.clone();
     let receipt = state.registry.post(&learner, vec![event.into()]).await?;
     warnings.extend(trained_on_warning(&call.version, Kind::Event, [id.as_str()]));

@@ -14,7 +14,7 @@ use super::{EntryPath, LogChange, retract, trained_on_warning};
 use crate::http::codec::{
     File, ModelPath, ModelRequest, ObserveQuery, Path, Payload, Query, VersionQuery,
 };
-use crate::http::{ApiError, AppState};
+use crate::http::{ApiError, AppState, Cost};
 use crate::store::{Entry, Kind, Outcome};
 
 #[derive(Serialize, ToSchema)]
@@ -99,7 +99,10 @@ pub(super) async fn post_observations(
 ) -> Result<Response, ApiError> {
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
     let call = ModelRequest { state: state.clone(), version: learner.current(), payload };
-    let mut given = match call.payload.is_file()? {
+    let is_file = call.payload.is_file()?;
+    let cost =
+        if is_file { call.payload.cost_if_packed() } else { call.payload.cost().max(Cost::Small) };
+    let mut given = match is_file {
         true => call.read_files(query.dialect(), GivenObservations::from_parts).await?,
         false => GivenObservations::from_json(call.read().await?)?,
     };
@@ -107,7 +110,7 @@ pub(super) async fn post_observations(
     let (version, checker) = (call.version.clone(), learner.clone());
     let check = move |budget: &Budget| given.check(&version.model, checker.naming(), budget);
     let CheckedObservations { samples, keys, mut warnings } =
-        call.payload.work(&state, true, check).await?;
+        call.payload.work(&state, cost, check).await?;
 
     let ids = Vec::from_iter(samples.iter().map(|sample| sample.id.clone()));
     let entries = samples.into_iter().map(|CheckedSample { id, time, context, file }| Entry {
@@ -116,12 +119,13 @@ pub(super) async fn post_observations(
         time,
         context,
         body: file,
+        is_postdated: false,
     });
     let receipt = state.registry.post(&learner, entries.collect()).await?;
     let version = &call.version;
     warnings.extend(trained_on_warning(version, Kind::Observation, ids.iter().map(String::as_str)));
     let change = LogChange::new(version, &receipt, warnings);
-    let is_heavy = ids.len() > 100;
+    let cost = if ids.len() > 100 { cost } else { Cost::Trivial };
     let samples = ids.into_iter().zip(receipt.entries);
     let samples = samples.map(|(id, (outcome, judged))| PostedObservation {
         id,
@@ -129,7 +133,7 @@ pub(super) async fn post_observations(
         diagnostics: judged.into(),
     });
     let reply = ObservationsReply { change, samples: samples.collect(), keys };
-    state.offload_if(is_heavy, move || Ok(Json(reply).into_response())).await
+    state.cores.run(cost, move |_| Ok(Json(reply).into_response())).await
 }
 
 /// Retract an observation

@@ -7,6 +7,7 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::Serialize;
 use trmv_core::Model;
+use trmv_core::model::PValues;
 use trmv_formats::json::Nested;
 use trmv_formats::{observation_file, spelt_as};
 use utoipa::ToSchema;
@@ -65,11 +66,13 @@ pub(super) async fn get_observation(
         let (entry, context) = (&listed.entry, spelt_as(&model, &listed.entry.context));
         let (inputs, response) =
             observation_file::read(&entry.body, entry.time, &context, learner.naming())?;
-        let (mut completed, suspects) = model.complete_and_screen(&inputs, &response, None)?;
+        let (mut completed, suspects) =
+            model.complete_and_screen(&inputs, &response, None, &|| Ok(()))?;
         completed.values = without_flyers(completed.values, &suspects);
-        let is_new = !is_trained_on(&version.model, Kind::Observation, &id);
-        let judged =
-            is_new.then(|| Model::clone(&model).observe(&inputs, &response)).transpose()?;
+        let is_new = !is_trained_on(&version.model, Kind::Observation, &id) && !entry.is_postdated;
+        let judged = is_new
+            .then(|| Model::clone(&model).observe_with(&inputs, &response, PValues::Compute).ok())
+            .flatten();
         let (signature, field_signature) = overlay_terms(&model, &completed.values);
         let reply = ObservedSample {
             model: name,

@@ -67,7 +67,7 @@ pub(super) async fn retrain(
     let reserve = |bytes| lease.reserve(bytes);
     let stored = Retraining::read(&state.store, &version, learner.page_length(), reserve).await?;
     let present = state.registry.get(&name, Some(&version.number.to_string())).await?;
-    let prepare = move || Ok(stored.into_job((&version, &present.model), window, held_out, key)?);
+    let prepare = move || Ok(stored.into_job((&version, &present), window, held_out, key)?);
     let new = state.offload(prepare).await?;
     let job = state.store.submit(&new, state.limits.queue).await?;
     drop(new);

@@ -56,7 +56,7 @@ async fn answer(call: ModelRequest) -> Result<Response, ApiError> {
     let read =
         move |budget: &Budget| request::read(&version.model, &body, json_length.as_ref(), budget);
     let (inputs, covariates, wishes) =
-        call.payload.work(&call.state, call.payload.is_large(), read).await?;
+        call.payload.work(&call.state, call.payload.cost(), read).await?;
     let weight = if wishes.interval.is_some() { 3 } else { 1 };
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let prediction = version.model.predict_at(&batch.inputs, wishes.interval)?;

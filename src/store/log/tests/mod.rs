@@ -13,7 +13,7 @@ async fn with_model(database: &Database) -> Store {
 fn entry(id: &str, time: f64, body: &[u8]) -> Entry {
     let context = BTreeMap::from([("tool".to_owned(), format!("\0{}", time % 2.0))]);
     let (kind, time) = (Kind::Observation, Some(time.into()));
-    Entry { kind, id: id.to_owned(), time, context, body: body.to_vec() }
+    Entry { kind, id: id.to_owned(), time, context, body: body.to_vec(), is_postdated: false }
 }
 
 fn numbered(count: u32) -> Vec<Entry> {

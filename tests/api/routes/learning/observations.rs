@@ -128,10 +128,12 @@ fn the_form_that_trained_a_model_can_be_posted() {
 }
 
 #[test]
-fn a_date_in_the_future_gets_a_warning() {
+fn a_date_some_hours_ahead_gets_a_warning_and_one_further_ahead_is_refused() {
     let app = TestApp::start();
     app.train(&without(job("m"), "time"));
     let post = |time: &str| app.post(OBSERVATIONS, &with(wafers(24..25, 0.0), "time", json!(time)));
-    assert!(warns(&post("2620-03-01").ok(), "in the future"));
+    let soon = jiff::Timestamp::now() + std::time::Duration::from_hours(5);
+    assert!(warns(&post(&soon.to_string()).ok(), "in the future"));
+    assert!(post("2620-03-01").problem(422).contains("2620-03-01T00:00:00Z for sample 0"));
     assert!(!warns(&post("2020-03-01").ok(), "in the future"));
 }

@@ -6,6 +6,7 @@
 
 mod far_advice;
 mod new_label;
+mod open_alarm;
 mod poor_model;
 mod stale;
 mod unknown_effect;
@@ -27,12 +28,13 @@ use crate::tensor::Invalid;
 
 type Guard = fn(&Case) -> Vec<Finding>;
 
-const GUARDS: [(ReasonCode, Guard); 6] = [
+const GUARDS: [(ReasonCode, Guard); 7] = [
     (ReasonCode::UnknownEffect, unknown_effect::check),
     (ReasonCode::UnusualInput, unusual_input::check),
     (ReasonCode::FarAdvice, far_advice::check),
     (ReasonCode::NewLabel, new_label::check),
     (ReasonCode::Stale, stale::check),
+    (ReasonCode::OpenAlarm, open_alarm::check),
     (ReasonCode::PoorModel, poor_model::check),
 ];
 
@@ -53,6 +55,8 @@ pub enum ReasonCode {
     NewLabel,
     /// The request's time lies far from the last reading of its context.
     Stale,
+    /// The context has an open `step` alarm: its latest readings lie far beyond anything in the history.
+    OpenAlarm,
     /// In this context, the model predicted held-out samples clearly worse than their mean did.
     PoorModel,
 }

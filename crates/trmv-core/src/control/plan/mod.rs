@@ -12,7 +12,7 @@ use self::design::Design;
 use super::SpecLimits;
 use crate::data::{Inputs, Time};
 use crate::model::readings::overflow_error;
-use crate::model::{Forecast, Model};
+use crate::model::{Forecast, GoOn, Model};
 use crate::tensor::Invalid;
 
 /// The limits on the sites in all plans of one request, and on the number of plans.
@@ -95,6 +95,12 @@ impl Model {
     /// Chooses the sites that leave the least expected error in a [completed](Self::complete)
     /// response, for a sample of a new group whose inputs are as unusual as a typical one's.
     pub fn plan(&self, goal: &PlanGoal) -> Result<Plans, Invalid> {
+        self.plan_while(goal, &|| Ok(()))
+    }
+
+    /// [`Self::plan`], which asks before each wafer whether to `go_on`.
+    #[doc(hidden)]
+    pub fn plan_while(&self, goal: &PlanGoal, go_on: GoOn) -> Result<Plans, Invalid> {
         let (candidates, required) = goal.check(self.response_shape())?;
         let forecast = self.typical_forecast(goal)?;
         let design = Design::new(self, &forecast, goal.mode, &goal.spec_limits.factors(self)?)?;
@@ -125,6 +131,7 @@ impl Model {
         let (mut uses, mut plans) =
             (BTreeMap::from_iter(candidates.iter().map(|&c| (c, 0))), Vec::new());
         for _ in 0..goal.wafers {
+            go_on()?;
             let search = search::Search {
                 design: &design,
                 required: &required,

@@ -11,6 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use super::folds::Fold;
 use crate::data::Covariates;
 use crate::fit::{Estimate, FitError, Problem};
+use crate::model::line::Measurement;
 use crate::model::readings::{SampleResiduals, Statistic, TESTS};
 use crate::model::{Forecast, Model, PValues, Report};
 use crate::tensor::Readings;
@@ -111,7 +112,8 @@ impl Scorer<'_> {
                 let covariates = history.covariates.select(&[sample]);
                 let (entries, values) = self.uncensored_readings(sample);
                 let readings = Readings { entries: &entries, values: &values };
-                model.learn(&regressors, &covariates, readings, PValues::Skip)?;
+                model
+                    .learn(&Measurement::new(&regressors, &covariates, readings), PValues::Skip)?;
             }
         }
         for (held_out, fixed) in scores.errors.iter_mut().zip(without_updates) {
@@ -189,7 +191,7 @@ impl Scorer<'_> {
             let residuals =
                 SampleResiduals::new(model, forecast, at, readings.filter(|_| !values.is_empty())?);
             let mut statistics =
-                model.statistics(&residuals, &residuals.posterior().ok()?.kept).ok()?;
+                model.statistics(&residuals, &residuals.posterior(model).ok()?.kept).ok()?;
             statistics.iter_mut().flatten().for_each(|it| it.value *= model.variance_scale());
             Some((sample, statistics))
         };

@@ -41,6 +41,8 @@ pub enum ObjectionCode {
     OtherEffect,
     /// The new version is poor in a context in which the serving version is not.
     PoorModel,
+    /// The serving version has an open step alarm, and the new version would give advice in its context.
+    OpenAlarm,
     /// The latest observations do not fit the new version, so the line's requests would not either.
     OtherLayout,
     /// The alias `production` holds another version.
@@ -57,7 +59,8 @@ pub struct Trial {
 
 /// The reasons why the challenger should not serve. The `trials` are the latest observations,
 /// newest first.
-pub fn objections(champion: &Model, challenger: &Model, trials: Vec<Trial>) -> Vec<Objection> {
+pub fn objections(champion: &Model, challenger: &Model, mut trials: Vec<Trial>) -> Vec<Objection> {
+    trials.retain(|trial| champion.check_times(&trial.champion.0.covariates).is_ok());
     let errors = check_context(champion, challenger, &trials);
     let errors = match errors.and_then(|()| mean_squares(champion, challenger, trials)) {
         Ok(errors) => errors,
@@ -74,6 +77,7 @@ pub fn objections(champion: &Model, challenger: &Model, trials: Vec<Trial>) -> V
     let predicts_better = errors.is_some_and(|errors| errors.is_clearly_better());
     objections.extend(effects::changed(champion, challenger, predicts_better));
     objections.extend(newly_withheld(champion, challenger));
+    objections.extend(lost_alarm(champion, challenger));
     objections
 }
 
@@ -113,6 +117,23 @@ fn newly_withheld(champion: &Model, challenger: &Model) -> impl Iterator<Item = 
         field: "context".to_owned(),
     });
     contradiction.into_iter().chain(poor)
+}
+
+/// An open alarm of the champion that the challenger lacks, as when it was trained on those wafers.
+fn lost_alarm(champion: &Model, challenger: &Model) -> Option<Objection> {
+    let contexts = |model: &Model| {
+        let filter = model.filter.iter();
+        Vec::from_iter(
+            filter.flat_map(|filter| filter.open_alarms().map(|alarm| filter.context_of(alarm))),
+        )
+    };
+    let kept = contexts(challenger);
+    let lost = contexts(champion).into_iter().find(|context| !kept.contains(context))?;
+    let detail = format!(
+        "it would give advice for {lost}, where the serving version has an open step alarm. Settle that \
+         alarm and train again, or promote this version if it is right about that step"
+    );
+    Some(Objection { code: ObjectionCode::OpenAlarm, detail, field: "context".to_owned() })
 }
 
 /// Sums, over some samples, of each sample's mean squared error.

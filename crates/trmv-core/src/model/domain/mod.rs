@@ -6,8 +6,6 @@
 mod readings;
 mod relations;
 
-use std::collections::BTreeSet;
-
 use ndarray::{Array1, Zip};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
@@ -17,15 +15,16 @@ use super::{FeatureId, InputBasis, Model};
 use crate::data::Inputs;
 use crate::tensor::{Invalid, max_abs};
 
+/// A feature that hardly varied may still change by this share of its size, as the last digit of a
+/// sensor does.
+pub(super) const RESOLUTION: f64 = 0.01;
+
 /// The region of the inputs and readings that training and later observations have covered.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Domain {
     /// For each input, the range of each feature in training, less any wild values, and in the sound
     /// observations since.
     pub ranges: Vec<Ranges>,
-    /// The indices of the inputs whose latest values are far, since a far value in a sample that
-    /// was not sound.
-    pub suspect_inputs: BTreeSet<usize>,
     /// The number of groups in training, or of samples where there were no groups.
     pub independent_samples: usize,
     /// The ranges of the training readings.
@@ -47,7 +46,6 @@ impl Domain {
             |basis: &InputBasis| Ranges { low: basis.low.clone(), high: basis.high.clone() };
         Self {
             ranges: inputs.iter().map(ranges).collect(),
-            suspect_inputs: BTreeSet::new(),
             independent_samples,
             readings: ReadingRanges::default(),
             relations: Vec::new(),
@@ -91,28 +89,12 @@ impl Model {
         Ok(())
     }
 
-    /// Extends the ranges to a measured sample's inputs, if the sample `is_sound`.
-    ///
-    /// A sensor that stays dead soon passes for a step of the line, and its samples then look
-    /// sound. So once an unsound sample has had a far value, that input is suspect, and its ranges
-    /// stay as they are until it has usual values again.
-    pub(super) fn widen_domain(&mut self, inputs: &Inputs, sample: usize, is_sound: bool) {
+    /// Extends the ranges to the inputs of one sound sample.
+    pub(super) fn widen_domain(&mut self, inputs: &Inputs) {
         for (index, (_, input)) in inputs.iter().enumerate() {
-            let (values, Ranges { low, high }) =
-                (input.values.row(sample), &self.domain.ranges[index]);
-            let is_outside =
-                Zip::from(values).and(low).and(high).any(|x, low, high| x < low || x > high);
-            let is_far =
-                is_outside && values.indexed_iter().any(|(at, &x)| self.is_far((index, at), x));
-            let was_suspect = self.domain.suspect_inputs.contains(&index);
-            let is_suspect = is_far && (was_suspect || !is_sound);
+            let (values, Ranges { low, high }) = (input.values.row(0), &self.domain.ranges[index]);
             // The domain is shared between states, and is copied only if it changes.
-            match (was_suspect, is_suspect) {
-                (false, true) => _ = self.domain.suspect_inputs.insert(index),
-                (true, false) => _ = self.domain.suspect_inputs.remove(&index),
-                _ => {}
-            }
-            if is_outside && is_sound && !is_suspect {
+            if Zip::from(values).and(low).and(high).any(|x, low, high| x < low || x > high) {
                 let Ranges { low, high } = &mut self.domain.ranges[index];
                 low.zip_mut_with(&values, |low, &x| *low = low.min(x));
                 high.zip_mut_with(&values, |high, &x| *high = high.max(x));
@@ -122,9 +104,6 @@ impl Model {
 
     /// Whether a value lies far outside all that the model has seen of a feature. A gap does not.
     pub(crate) fn is_far(&self, (input, feature): FeatureId, value: f64) -> bool {
-        /// A feature that hardly varied may still change by this share of its size, as the last digit
-        /// of a sensor does.
-        const RESOLUTION: f64 = 0.01;
         /// A dead sensor reads 0, and no thickness or duration is negative, yet 0 may lie within the
         /// margin of a wide range. So 0 is far if the range kept clear of it by this share of the
         /// margin. For a Gaussian of 100 samples, 0 then lies nearly four standard deviations out.

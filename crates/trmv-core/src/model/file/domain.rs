@@ -2,7 +2,6 @@
 //! ranges and linear relations with which requests for advice are compared.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
@@ -19,8 +18,6 @@ const MOST: usize = 4096;
 #[derive(Serialize, Deserialize)]
 pub(super) struct DomainMeta<'a> {
     independent_samples: usize,
-    #[serde(rename = "doubted")]
-    suspect_inputs: BTreeSet<usize>,
     readings: Cow<'a, ReadingRanges>,
     relations: Cow<'a, [Relation]>,
 }
@@ -28,7 +25,6 @@ pub(super) struct DomainMeta<'a> {
 pub(super) fn meta(domain: &Domain) -> DomainMeta<'_> {
     DomainMeta {
         independent_samples: domain.independent_samples,
-        suspect_inputs: domain.suspect_inputs.clone(),
         readings: Cow::Borrowed(&domain.readings),
         relations: Cow::Borrowed(&domain.relations),
     }
@@ -53,7 +49,6 @@ pub(super) fn read(
 ) -> Result<Domain, Invalid> {
     meta.check(inputs, layout)?;
     let mut domain = Domain::new(inputs, meta.independent_samples);
-    domain.suspect_inputs = meta.suspect_inputs;
     (domain.readings, domain.relations) = (meta.readings.into_owned(), meta.relations.into_owned());
     for (index, (ranges, input)) in domain.ranges.iter_mut().zip(inputs).enumerate() {
         if file.0.has(&name(index, "low")) {

@@ -1,17 +1,18 @@
 //! Writes, reads and checks the part of a model file that holds the line's Kalman filter: its
 //! parameters, and its state to the last bit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::ranges::{MODERATE, MODERATE_SIZE, PATTERN, VALUE, VARIANCE};
+use super::ranges::{COVARIANCE, MODERATE, MODERATE_SIZE, PATTERN, VALUE, VARIANCE};
 use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::{Clock, Time};
 use crate::model::line::{
-    AnnouncedEvent, InnovationMonitor, KalmanFilter, SampleHistory, StuckGaugeDetector,
+    AnnouncedEvent, Excursion, InnovationMonitor, KalmanFilter, MAX_EXCURSIONS, SampleHistory,
+    SlopeMonitor, StuckGaugeDetector,
 };
 use crate::state_space::filter::{ActiveEffect, FilterState, InactiveEffect};
 use crate::state_space::{Dynamics, EffectKey, Scope, VarianceComponent};
@@ -32,6 +33,12 @@ pub(super) struct LineMeta {
     /// One for each row of `effect_cores`, the active effects first.
     effects: Vec<EffectMeta>,
     announced: Vec<AnnouncedEvent>,
+    #[serde(default)]
+    after_events: BTreeSet<EffectKey>,
+    #[serde(default)]
+    excursions: Vec<Excursion>,
+    #[serde(default)]
+    unprecedented: usize,
     seen: SampleHistory,
     labels: Vec<BTreeMap<String, SampleHistory>>,
     #[serde(rename = "watch")]
@@ -48,6 +55,9 @@ struct EffectMeta {
     time: f64,
     /// The effect's mean decays as `exp(−rate · |elapsed|)`.
     rate: f64,
+    /// Whether it is only the effect's difference from the present, as old samples showed it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    past: bool,
     /// Null for an inactive effect.
     last_use: Option<u64>,
 }
@@ -63,7 +73,15 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
             Scope::Group => (BTreeMap::new(), key.labels.first().cloned()),
         };
         let rate = component.time_constant.map_or(0.0, f64::recip);
-        EffectMeta { component: key.component, context, group, time, rate, last_use }
+        EffectMeta {
+            component: key.component,
+            context,
+            group,
+            time,
+            rate,
+            past: key.is_past,
+            last_use,
+        }
     };
     let active =
         state.active.iter().map(|effect| describe(&effect.key, effect.time, Some(effect.last_use)));
@@ -81,6 +99,9 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
             .collect(),
         effects: active.chain(inactive).collect(),
         announced: filter.announced.clone(),
+        after_events: filter.after_events.clone(),
+        excursions: filter.excursions.clone(),
+        unprecedented: filter.unprecedented,
         seen: filter.history,
         labels: filter.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
         monitor: filter.monitor.clone(),
@@ -106,6 +127,9 @@ pub(super) fn write(file: &mut ArchiveWriter, filter: &KalmanFilter) {
     file.floats("mean_variance", &filter.mean_variances);
     file.floats("last_readings", &filter.gauge.last);
     file.floats("last_reading_runs", &filter.gauge.runs);
+    file.floats("last_residuals", &filter.last_residuals);
+    file.floats("slope_test_means", &filter.slopes.means);
+    file.floats("slope_test_sums", &filter.slopes.sums);
 }
 
 fn rows<'a>(rows: impl Iterator<Item = &'a Array1<f64>>, width: usize) -> Array2<f64> {
@@ -150,6 +174,7 @@ pub(super) fn read(
         key: EffectKey {
             component: effect.component,
             labels: effect.context.into_values().chain(effect.group).collect(),
+            is_past: effect.past,
         },
         mean: mean.to_owned(),
         time: effect.time,
@@ -171,6 +196,7 @@ pub(super) fn read(
         let count = history.samples.max(1) as f64;
         history.longest_gap.get_or_insert((history.time - origin).abs() / count * count.ln_1p());
     }
+    let (last_residuals, slopes) = read_tests(file, entries)?;
     Ok(KalmanFilter {
         dynamics: Dynamics {
             clock,
@@ -191,6 +217,11 @@ pub(super) fn read(
             core,
         },
         announced: meta.announced,
+        after_events: meta.after_events,
+        excursions: meta.excursions,
+        last_residuals,
+        unprecedented: meta.unprecedented,
+        slopes,
         history,
         label_histories: labels.into_iter().map(Into::into).collect(),
         monitor: meta.monitor,
@@ -201,6 +232,17 @@ pub(super) fn read(
         },
         mean_variances: file.within("mean_variance", &[entries], VARIANCE)?,
     })
+}
+
+/// The tests for sites and slopes that have changed. Files before format 3 have none under way.
+fn read_tests(file: &mut Stored, entries: usize) -> Result<(Array1<f64>, SlopeMonitor), Invalid> {
+    if !file.0.has("last_residuals") {
+        return Ok((Array1::zeros(entries), SlopeMonitor::default()));
+    }
+    let last_residuals = file.within("last_residuals", &[entries], VALUE)?;
+    let means: Array1<f64> = file.within("slope_test_means", &[ANY], VALUE)?;
+    let sums: Array3<f64> = file.within("slope_test_sums", &[means.len(), ANY, ANY], COVARIANCE)?;
+    Ok((last_residuals, SlopeMonitor { means, sums: sums.as_standard_layout().into_owned() }))
 }
 
 impl LineMeta {
@@ -233,10 +275,18 @@ impl LineMeta {
                     None => false,
                 }
         };
-        let is_event = |event: &AnnouncedEvent| {
-            let component = self.components.get(event.key.component);
-            is_time(event.time)
-                && matches!(component, Some((Scope::Context(scope_columns), _)) if scope_columns.len() == event.key.labels.len())
+        let is_level = |key: &EffectKey| {
+            let component = self.components.get(key.component);
+            matches!(component, Some((Scope::Context(scope_columns), _)) if scope_columns.len() == key.labels.len())
+        };
+        let is_shift =
+            |shift: &[f64]| shift.len() == core && shift.iter().all(|x| VALUE.contains(x));
+        let is_excursion = |excursion: &Excursion| {
+            let event = excursion.event.clone().unwrap_or_default();
+            excursion.labels.len() == columns
+                && is_time(excursion.since)
+                && is_shift(&excursion.shift)
+                && is_component(&(Scope::Context(event), None))
         };
         let is_history = |history: &SampleHistory| {
             is_time(history.time) && history.longest_gap.is_none_or(|gap| gap >= 0.0)
@@ -255,7 +305,15 @@ impl LineMeta {
                     && self.components.iter().all(is_component),
             ),
             ("effects", self.effects.iter().all(is_effect)),
-            ("announced", self.announced.iter().all(is_event)),
+            (
+                "announced",
+                self.announced.iter().all(|event| is_time(event.time) && is_level(&event.key)),
+            ),
+            ("after_events", self.after_events.iter().all(is_level)),
+            (
+                "excursions",
+                self.excursions.len() <= MAX_EXCURSIONS && self.excursions.iter().all(is_excursion),
+            ),
             ("labels", self.labels.len() == columns && labels.chain([&self.seen]).all(is_history)),
             (
                 "watch",
@@ -267,8 +325,8 @@ impl LineMeta {
                         .all(|signs| signs.sign.abs().max(signs.correlation.abs()) <= 1.0)
                     && monitor.step_candidates.iter().all(|candidate| {
                         candidate.labels.len() == columns
-                            && candidate.shift.len() == core
-                            && candidate.shift.iter().all(|value| VALUE.contains(value))
+                            && is_shift(&candidate.shift)
+                            && candidate.evidence.iter().flatten().all(|&evidence| evidence < 1e3)
                     }),
             ),
             ("repeats", (0.0..=1.0).contains(&self.repeats)),

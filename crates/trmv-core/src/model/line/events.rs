@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::KalmanFilter;
 use crate::data::Event;
 use crate::model::Model;
-use crate::state_space::EffectKey;
+use crate::state_space::{EffectKey, SampleCovariates};
 use crate::tensor::Invalid;
 
 /// With more events than this ahead of the last sample, the earliest takes effect at once.
@@ -44,7 +44,11 @@ impl KalmanFilter {
         let columns: Vec<usize> = event.context.keys().filter_map(index_of).collect();
         let labels: Vec<String> = event.context.values().cloned().collect();
         let key = |columns: &[usize], labels: &[String]| {
-            Some(EffectKey { component: self.dynamics.level_of(columns)?, labels: labels.to_vec() })
+            let level = self
+                .dynamics
+                .level_of(columns)
+                .filter(|&at| self.dynamics.components[at].can_step());
+            Some(EffectKey::new(level?, labels.to_vec()))
         };
         // If the labels have no joint level, it is safer to let each label's level step than none.
         let keys: Vec<EffectKey> = match key(&columns, &labels) {
@@ -55,6 +59,14 @@ impl KalmanFilter {
         };
         let time = if self.dynamics.clock.is_some() { event.time.value() } else { 0.0 };
         for key in keys {
+            // An event from before the level's last sample is part of its past, which old samples measure.
+            if self.state.time_of(&key).is_some_and(|present| time < present) {
+                let step = &self.dynamics.components[key.component].event_variance;
+                if self.state.time_of(&key.past()).is_some() {
+                    self.state.add_variance(&self.dynamics, key.past(), time, step);
+                }
+                continue;
+            }
             let after = self.announced.partition_point(|other| other.time <= time);
             self.announced.insert(after, AnnouncedEvent { key, time });
         }
@@ -67,7 +79,15 @@ impl KalmanFilter {
         let due = self.announced.partition_point(|event| event.time <= time);
         for AnnouncedEvent { key, time } in self.announced.drain(..due) {
             let step = &self.dynamics.components[key.component].event_variance;
-            self.state.add_variance(&self.dynamics, key, time, step);
+            self.state.add_variance(&self.dynamics, key.clone(), time, step);
+            self.after_events.insert(key);
         }
+    }
+
+    /// The narrowest of a sample's levels that has had an event since its last sample.
+    pub(super) fn event_before(&self, covariates: &SampleCovariates) -> Option<&EffectKey> {
+        let due = self.announced.iter().take_while(|event| event.time <= covariates.time);
+        let keys = self.after_events.iter().chain(due.map(|event| &event.key));
+        keys.filter(|key| covariates.has(&self.dynamics, key)).max_by_key(|key| key.labels.len())
     }
 }

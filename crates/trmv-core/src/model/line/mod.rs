@@ -16,23 +16,34 @@ mod events;
 mod gauge;
 mod learn;
 mod monitor;
+mod new_slopes;
+mod observation;
+mod observe;
+mod site_moves;
+mod slope_changes;
 mod start;
 mod state;
+mod step_alarms;
+mod steps;
 #[cfg(test)]
 mod tests;
+mod wild_input;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::events::AnnouncedEvent;
 pub(crate) use self::gauge::StuckGaugeDetector;
-pub use self::learn::{Alarm, Observation, Observations, PValues};
+pub(crate) use self::learn::Measurement;
 pub(crate) use self::monitor::InnovationMonitor;
+pub use self::observation::{Alarm, Observation, Observations, PValues};
+pub(crate) use self::slope_changes::SlopeMonitor;
 pub use self::state::{LabelState, LearntIds};
+pub(crate) use self::step_alarms::{Excursion, MAX_EXCURSIONS};
 use crate::state_space::filter::{CovarianceUpdate, FilterState, LocatedEffect};
-use crate::state_space::{Dynamics, SampleCovariates};
+use crate::state_space::{Dynamics, EffectKey, SampleCovariates};
 use crate::tensor::{Shared, limits};
 
 /// A model's Kalman filter: its parameters, its state, and the monitors of its errors.
@@ -44,6 +55,8 @@ pub struct KalmanFilter {
     pub state: FilterState,
     /// Events that no sample has come after yet, in order of time.
     pub announced: Vec<AnnouncedEvent>,
+    /// The levels that have had an event since their last sample.
+    pub after_events: BTreeSet<EffectKey>,
     /// The samples with readings so far, on the whole line.
     pub history: SampleHistory,
     /// For each context column, the samples with readings so far of each label.
@@ -52,6 +65,14 @@ pub struct KalmanFilter {
     pub monitor: InnovationMonitor,
     /// The runs of repeated readings.
     pub gauge: StuckGaugeDetector,
+    /// For each entry, the leave-one-out residual of its last reading.
+    pub last_residuals: Array1<f64>,
+    /// For so many more samples any shift is plausible, since an input that never varied has moved.
+    pub unprecedented: usize,
+    /// The tests of whether a slope has changed.
+    pub slopes: SlopeMonitor,
+    /// The recent samples that were too far out to learn from, oldest first.
+    pub excursions: Vec<Excursion>,
     /// For each entry, the variance of its mean outside the patterns.
     pub mean_variances: Array1<f64>,
 }
@@ -89,10 +110,15 @@ impl KalmanFilter {
         Self {
             state: FilterState::new(slope_variances, dynamics.patterns.ncols()),
             announced: Vec::new(),
+            after_events: BTreeSet::new(),
             history: SampleHistory { time: dynamics.origin, ..SampleHistory::default() },
             label_histories: vec![Shared::default(); dynamics.columns.len()],
             monitor: InnovationMonitor::default(),
             gauge: StuckGaugeDetector::new(mean_variances.len()),
+            last_residuals: Array1::zeros(mean_variances.len()),
+            unprecedented: 0,
+            slopes: SlopeMonitor::default(),
+            excursions: Vec::new(),
             dynamics: dynamics.into(),
             mean_variances,
         }
@@ -115,7 +141,7 @@ impl KalmanFilter {
         for event in self.announced.iter().take_while(|event| event.time <= covariates.time) {
             let component = event.key.component;
             if located.iter().any(|located| located.component == component)
-                && covariates.key(&self.dynamics, component).as_ref() == Some(&event.key)
+                && covariates.has(&self.dynamics, &event.key)
             {
                 variances += &self.dynamics.components[component].event_variance;
             }
@@ -127,8 +153,10 @@ impl KalmanFilter {
     /// to its time, and counts the sample.
     fn time_update(&mut self, covariates: &SampleCovariates) {
         self.apply_events_until(covariates.time);
+        self.after_events.retain(|key| !covariates.has(&self.dynamics, key));
         self.state.time_update(&self.dynamics, covariates);
         self.history.add(covariates.time);
+        self.unprecedented = self.unprecedented.saturating_sub(1);
         for (labels, &label) in self.label_histories.iter_mut().zip(&covariates.labels) {
             let Some(label) = label else { continue };
             if labels.len() < limits::LABELS || labels.contains_key(label) {
@@ -170,6 +198,9 @@ impl KalmanFilter {
     /// The approximate size in bytes of the parts that observations change.
     pub fn bytes(&self) -> usize {
         let labels: usize = self.label_histories.iter().map(|labels| 96 * labels.len()).sum();
-        self.state.bytes() + labels + 3 * size_of::<f64>() * self.mean_variances.len()
+        let values = 4 * self.mean_variances.len()
+            + self.slopes.sums.len()
+            + self.excursions.len() * self.state.core;
+        self.state.bytes() + labels + size_of::<f64>() * values
     }
 }

@@ -7,6 +7,9 @@
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
+use super::steps::StepCandidate;
+use crate::model::readings::RegressionFit;
+
 /// The nominal coverage of the intervals that are calibrated.
 pub(super) const COVERAGE: f64 = 0.95;
 /// The step in the log of the variance factor, for each unit of miscoverage above the nominal.
@@ -17,7 +20,6 @@ const CALIBRATION_RANGE: (f64, f64) = (0.1, 1e6);
 const NIS_WINDOW: f64 = 30.0;
 /// The 99.9% quantile of the standard normal distribution.
 const Z_999: f64 = 3.09;
-const MAX_STEP_CANDIDATES: usize = 16;
 /// The autocorrelation of the innovations' signs is averaged over about this many samples.
 const SIGN_WINDOW: f64 = 12.0;
 /// Between these two autocorrelations, the extra gain rises from 0 to 1. Independent innovations
@@ -49,14 +51,6 @@ pub struct SignCorrelation {
     pub correlation: f64,
 }
 
-/// An outlying sample that a later sample may confirm as the start of a step.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StepCandidate {
-    pub labels: Vec<Option<String>>,
-    /// How the sample's core differed from the forecast.
-    pub shift: Vec<f64>,
-}
-
 impl Default for InnovationMonitor {
     fn default() -> Self {
         Self {
@@ -78,20 +72,31 @@ impl InnovationMonitor {
             (self.calibration * factor).clamp(CALIBRATION_RANGE.0, CALIBRATION_RANGE.1);
     }
 
-    /// Tests a sample's NIS, `squared_norm / df`, and adds it to the moving average.
-    /// For an outlier, returns the factor by which to inflate the covariance of the sample's core.
+    /// A sample's NIS over its recent average, and the critical value of that ratio.
+    fn test(&self, fit: &RegressionFit) -> (f64, f64) {
+        let df = fit.degrees_of_freedom.max(1.0);
+        // The Wilson–Hilferty approximation to the quantile of χ² over its degrees of freedom.
+        let variance = 2.0 / (9.0 * df);
+        (
+            fit.squared_norm / df / self.mean_nis.max(1.0),
+            (1.0 - variance + Z_999 * variance.sqrt()).powi(3),
+        )
+    }
+
+    /// If a sample is wild, the factor by which to inflate the covariance of its core.
     ///
     /// A Student's t likelihood would inflate it in proportion to the NIS. This factor grows as the
     /// square, so the sample's influence redescends: the further out, the less it moves the state.
-    pub(super) fn outlier_inflation(&mut self, squared_norm: f64, df: f64) -> Option<f64> {
-        let (df, baseline) = (df.max(1.0), self.mean_nis.max(1.0));
-        // The Wilson–Hilferty approximation to the quantile of χ² over its degrees of freedom.
-        let variance = 2.0 / (9.0 * df);
-        let critical = (1.0 - variance + Z_999 * variance.sqrt()).powi(3);
-        let ratio = squared_norm / df / baseline;
-        let next = self.mean_nis + (ratio.min(critical) * baseline - self.mean_nis) / NIS_WINDOW;
-        self.mean_nis = next.min(CALIBRATION_RANGE.1);
+    pub(super) fn outlier_inflation(&self, fit: &RegressionFit) -> Option<f64> {
+        let (ratio, critical) = self.test(fit);
         (ratio > critical).then(|| (ratio * ratio / critical).min(1e12))
+    }
+
+    /// Adds a sample's NIS to the moving average, up to the critical value.
+    pub(super) fn add_nis(&mut self, fit: &RegressionFit) {
+        let (ratio, critical) = self.test(fit);
+        let change = (ratio.min(critical) * self.mean_nis.max(1.0) - self.mean_nis) / NIS_WINDOW;
+        self.mean_nis = (self.mean_nis + change).min(CALIBRATION_RANGE.1);
     }
 
     /// Records the sign of each pattern's innovation, and returns the extra Kalman gain that the
@@ -109,12 +114,5 @@ impl InnovationMonitor {
             ((signs.correlation - low) / (high - low)).clamp(0.0, 1.0)
         };
         self.sign_correlations.iter_mut().zip(innovations).map(update).collect()
-    }
-
-    pub(super) fn add_step_candidate(&mut self, candidate: StepCandidate) {
-        if self.step_candidates.len() >= MAX_STEP_CANDIDATES {
-            self.step_candidates.remove(0);
-        }
-        self.step_candidates.push(candidate);
     }
 }

@@ -26,6 +26,10 @@ impl Model {
         self.filter.as_ref().expect("a model that learns has a line")
     }
 
+    pub(super) fn running_filter_mut(&mut self) -> &mut KalmanFilter {
+        self.filter.as_mut().expect("a model that learns has a line")
+    }
+
     /// Moves the posterior covariance of the mean and the slopes, and the variance between groups,
     /// from `uncertainty` into a new filter. Predictions and their variances stay the same.
     fn start_filter(&mut self) -> Result<(), Breakdown> {

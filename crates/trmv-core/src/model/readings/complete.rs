@@ -6,7 +6,7 @@ use ndarray::Array2;
 use super::overflow_error;
 use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
-use crate::model::{Model, Prediction, entry_variances, half_width};
+use crate::model::{GoOn, Model, Prediction, entry_variances, half_width};
 use crate::tensor::{Invalid, Measured};
 
 impl Model {
@@ -21,16 +21,17 @@ impl Model {
         response: &Measured,
         level: Option<f64>,
     ) -> Result<Prediction, Invalid> {
-        Ok(self.complete_and_screen(inputs, response, level)?.0)
+        Ok(self.complete_and_screen(inputs, response, level, &|| Ok(()))?.0)
     }
 
-    /// [`Self::complete`], and each sample's flyers.
+    /// [`Self::complete`], and each sample's flyers. It asks at each sample whether to `go_on`.
     #[doc(hidden)]
     pub fn complete_and_screen(
         &self,
         inputs: &Inputs,
         response: &Measured,
         level: Option<f64>,
+        go_on: GoOn,
     ) -> Result<(Prediction, Vec<Vec<Suspect>>), Invalid> {
         let width = level.map(half_width).transpose()?;
         self.check_reply_size(inputs.samples())?;
@@ -38,8 +39,9 @@ impl Model {
         let mut variances = width.map(|_| Array2::zeros((response.samples(), response.size())));
         let mut suspects = Vec::with_capacity(response.samples());
         for index in 0..response.samples() {
+            go_on()?;
             let sample = SampleResiduals::new(self, &forecast, index, response.sample(index));
-            let posterior = sample.posterior().map_err(overflow_error("response"))?;
+            let posterior = sample.posterior(self).map_err(overflow_error("response"))?;
             forecast.cores.row_mut(index).scaled_add(1.0, &posterior.effect());
             suspects.push(sample.suspects(&posterior));
             if let Some(variances) = &mut variances {

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::overflow_error;
 use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
-use crate::model::Model;
+use crate::model::{GoOn, Model};
 use crate::tensor::{Invalid, Measured, root_mean_square};
 
 /// A last mode up to this size holds components, such as dx and dy, even if they have no names.
@@ -64,16 +64,28 @@ pub struct Component {
 impl Model {
     /// Compares each sample's readings with what its inputs predict.
     pub fn evaluate(&self, inputs: &Inputs, response: &Measured) -> Result<Evaluation, Invalid> {
+        self.evaluate_while(inputs, response, &|| Ok(()))
+    }
+
+    /// [`Self::evaluate`], which asks at each sample whether to `go_on`.
+    #[doc(hidden)]
+    pub fn evaluate_while(
+        &self,
+        inputs: &Inputs,
+        response: &Measured,
+        go_on: GoOn,
+    ) -> Result<Evaluation, Invalid> {
         let forecast = self.forecast_measured(inputs, response)?;
         if response.count() == 0 {
             return Err(Invalid::new("response", "expected at least one reading, got only gaps"));
         }
         let (names, mut samples, mut residuals) = (self.component_names(), Vec::new(), Vec::new());
         for index in 0..response.samples() {
+            go_on()?;
             let sample = SampleResiduals::new(self, &forecast, index, response.sample(index));
             let (readings, sample_residuals) = (sample.readings, sample.residuals.to_vec());
             let measured = !sample_residuals.is_empty();
-            let posterior = sample.posterior().map_err(overflow_error("response"))?;
+            let posterior = sample.posterior(self).map_err(overflow_error("response"))?;
             let p_value = measured.then(|| self.p_value(&sample, &posterior.kept)).transpose();
             samples.push(SampleEvaluation {
                 readings: sample_residuals.len(),

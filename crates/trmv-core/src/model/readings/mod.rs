@@ -10,7 +10,7 @@ mod sample_posterior;
 pub(crate) use self::complete::flyer_warning;
 pub use self::evaluate::{Component, Evaluation, SampleEvaluation};
 pub(crate) use self::p_value::{EmpiricalNull, Statistic, TESTS};
-pub(crate) use self::regression::principal_components;
+pub(crate) use self::regression::{RegressionFit, principal_components};
 pub use self::sample_posterior::Suspect;
 pub(crate) use self::sample_posterior::{SamplePosterior, SampleResiduals};
 use crate::tensor::Invalid;

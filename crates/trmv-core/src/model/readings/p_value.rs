@@ -115,7 +115,7 @@ impl Model {
         let forecast = self.forecast(&self.score_with_gaps(inputs)?, &inputs.covariates, true)?;
         let sample = SampleResiduals::new(self, &forecast, 0, readings);
         let p_value =
-            sample.posterior().and_then(|posterior| self.p_value(&sample, &posterior.kept));
+            sample.posterior(self).and_then(|posterior| self.p_value(&sample, &posterior.kept));
         p_value.map_err(overflow_error("response"))
     }
 }

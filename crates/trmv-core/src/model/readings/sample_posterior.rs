@@ -12,13 +12,13 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
 use serde::Serialize;
 
 use super::regression::{PriorRoot, Regression, RegressionFit};
-use crate::data::Inputs;
+use crate::data::{Inputs, Layout};
 use crate::model::noise::{ALTERNATIVE_PENALTY, FEW_READINGS};
 use crate::model::{Forecast, Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
 use crate::tensor::linalg::{Breakdown, multiply};
-use crate::tensor::{Invalid, Measured, Readings, limits, quantile};
+use crate::tensor::{Invalid, Measured, Readings, Shared, limits, quantile};
 
 /// This factor on a reading's variance leaves it no influence.
 const UNINFORMATIVE: f64 = 1e12;
@@ -39,7 +39,7 @@ pub struct Suspect {
 
 /// One sample's readings, with their predictive distribution.
 pub(crate) struct SampleResiduals<'a> {
-    model: &'a Model,
+    layout: Shared<Layout>,
     pub readings: Readings<'a>,
     /// `X`: a row for each reading, which maps a core to that reading.
     pub rows: Array2<f64>,
@@ -64,9 +64,11 @@ pub(crate) struct SamplePosterior {
     pub fit: RegressionFit,
     /// For each reading, whether the posterior is conditioned on it. A flyer is not kept.
     pub kept: Vec<bool>,
+    /// Whether the hypothesis is that the process has shifted, or that the gauge is noisy.
+    is_alternative: bool,
     /// `−2 ln` of the hypothesis's posterior probability, up to a constant.
     /// [`SampleResiduals::posterior_given`] compares no hypotheses, and leaves it 0.
-    deviance: f64,
+    pub deviance: f64,
 }
 
 impl Model {
@@ -130,12 +132,7 @@ impl Model {
 }
 
 impl<'a> SampleResiduals<'a> {
-    pub fn new(
-        model: &'a Model,
-        forecast: &Forecast,
-        sample: usize,
-        readings: Readings<'a>,
-    ) -> Self {
+    pub fn new(model: &Model, forecast: &Forecast, sample: usize, readings: Readings<'a>) -> Self {
         let (uncertainty, scale) = (&model.uncertainty, model.variance_scale());
         let rows = design(&model.factors.bases, readings.entries);
         let centred = readings.iter().map(|(entry, value)| {
@@ -146,7 +143,9 @@ impl<'a> SampleResiduals<'a> {
         let mut residuals = Array1::from_iter(centred) - rows.dot(&forecast.cores.row(sample));
         let noise_scale = forecast.noise_scales[sample];
         let mut variances = Array1::from_iter(readings.iter().map(|(entry, _)| {
-            (uncertainty.entry[entry] + uncertainty.noise[entry] * noise_scale) * scale
+            // The filter raises the variance of a mean that seems to have moved.
+            let of_mean = model.filter.as_ref().map_or(0.0, |filter| filter.mean_variances[entry]);
+            (uncertainty.entry[entry].max(of_mean) + uncertainty.noise[entry] * noise_scale) * scale
         }));
         let mut is_hidden = vec![false; residuals.len()];
         for (at, &value) in readings.values.iter().enumerate() {
@@ -156,7 +155,7 @@ impl<'a> SampleResiduals<'a> {
             }
         }
         Self {
-            model,
+            layout: model.layout.clone(),
             readings,
             residuals,
             is_hidden,
@@ -165,6 +164,28 @@ impl<'a> SampleResiduals<'a> {
             prior_root: OnceCell::new(),
             variances,
         }
+    }
+
+    /// The entry that was measured, if it is the only one of several.
+    pub fn lone_entry(&self) -> Option<u32> {
+        match *self.readings.entries {
+            [entry] if self.layout.size() > 1 => Some(entry),
+            _ => None,
+        }
+    }
+
+    /// The same residuals, with a further covariance of the core.
+    pub fn widened(self, covariance: &Array2<f64>) -> Self {
+        Self { covariance: self.covariance + covariance, prior_root: OnceCell::new(), ..self }
+    }
+
+    /// The `usual` posterior again, with the core's prior covariance times `inflation`.
+    pub fn inflated(
+        &self,
+        usual: &SamplePosterior,
+        inflation: f64,
+    ) -> Result<SamplePosterior, Breakdown> {
+        self.posterior_given(inflation, usual.noise_scale, usual.kept.clone())
     }
 
     /// The posterior given the `kept` readings, with the core's prior covariance times `inflation`
@@ -178,7 +199,15 @@ impl<'a> SampleResiduals<'a> {
         let (prior_covariance, regression) =
             (&self.covariance * inflation, self.regression(inflation, noise_scale)?);
         let fit = regression.condition(&kept)?;
-        Ok(SamplePosterior { prior_covariance, noise_scale, regression, fit, kept, deviance: 0.0 })
+        Ok(SamplePosterior {
+            prior_covariance,
+            noise_scale,
+            regression,
+            fit,
+            kept,
+            deviance: 0.0,
+            is_alternative: false,
+        })
     }
 
     /// The regression of the residuals, with the same two factors as in [`Self::posterior_given`].
@@ -193,16 +222,13 @@ impl<'a> SampleResiduals<'a> {
     }
 
     /// The posterior under the most probable of the three hypotheses.
-    pub fn posterior(&self) -> Result<SamplePosterior, Breakdown> {
+    pub fn posterior(&self, model: &Model) -> Result<SamplePosterior, Breakdown> {
         let usual = self.robust_posterior(None, 1.0, 0.0)?;
         let count = self.residuals.len() as f64;
-        let plausible = usual.fit.chi_square < count + 3.0 * (2.0 * count).sqrt();
-        if self.residuals.len() < FEW_READINGS
-            || (plausible && usual.kept.iter().filter(|&&kept| !kept).count() < 2)
-        {
+        if self.residuals.len() < FEW_READINGS || usual.is_usual() {
             return Ok(usual);
         }
-        let shift = self.model.shift_covariance();
+        let shift = model.shift_covariance();
         let unit_variance = inner(&multiply(&self.rows, &shift), &self.rows) / count;
         let scale = if unit_variance > 0.0 {
             robust_variance(&self.residuals, 0.75) / unit_variance
@@ -277,14 +303,22 @@ impl<'a> SampleResiduals<'a> {
             + fit.chi_square
             + fit.log_determinant
             + (0..count).map(reading_deviance).sum::<f64>();
-        Ok(SamplePosterior { prior_covariance, noise_scale, regression, fit, kept, deviance })
+        Ok(SamplePosterior {
+            prior_covariance,
+            noise_scale,
+            regression,
+            fit,
+            kept,
+            deviance,
+            is_alternative: penalty > 0.0,
+        })
     }
 
     /// The readings that the posterior leaves out as flyers, most outlying first.
     pub fn suspects(&self, posterior: &SamplePosterior) -> Vec<Suspect> {
         let flyers = self.readings.iter().enumerate().filter(|&(at, _)| !posterior.kept[at]);
         let describe = |(at, (entry, value)): (usize, (usize, f64))| Suspect {
-            entry: unravel(entry, self.model.response_shape()),
+            entry: unravel(entry, &self.layout.shape),
             value,
             expected: value - posterior.fit.loo_residuals[at],
             deviations: posterior.fit.studentised[at],
@@ -296,6 +330,21 @@ impl<'a> SampleResiduals<'a> {
 }
 
 impl SamplePosterior {
+    /// The readings that are kept. If all are flyers, they are what there is to go by.
+    pub fn kept_or_all(&self) -> Vec<bool> {
+        let has_any = self.kept.contains(&true);
+        self.kept.iter().map(|&is_kept| is_kept || !has_any).collect()
+    }
+
+    /// Whether the sample is a usual one, with one flyer at most among other readings.
+    pub fn is_usual(&self) -> bool {
+        let (count, flyers) =
+            (self.kept.len() as f64, self.kept.iter().filter(|&&kept| !kept).count());
+        !self.is_alternative
+            && self.fit.chi_square < count + 3.0 * (2.0 * count).sqrt()
+            && flyers < self.kept.len().min(2)
+    }
+
     /// The posterior mean of `δ`: how the sample's core differs from the predicted one.
     pub fn effect(&self) -> Array1<f64> {
         self.regression.core_shift(&self.fit)

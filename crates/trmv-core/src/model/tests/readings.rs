@@ -83,8 +83,9 @@ fn flyers_are_kept_and_listed_and_count_as_if_they_were_gaps() {
         for &entry in flyers {
             (wild[(0, entry)], gapped[(0, entry)]) = (wild[(0, entry)] + size, f64::NAN);
         }
-        let (completed, suspects) =
-            model.complete_and_screen(&inputs, &first_entries(&model, &wild, count), None).unwrap();
+        let (completed, suspects) = model
+            .complete_and_screen(&inputs, &first_entries(&model, &wild, count), None, &|| Ok(()))
+            .unwrap();
         let mut oracle =
             model.complete(&inputs, &first_entries(&model, &gapped, count), None).unwrap().values;
         assert_eq!(suspects[0].len(), flyers.len(), "{suspects:?}");
@@ -107,8 +108,9 @@ fn a_drift_that_training_never_saw_is_followed_and_is_not_taken_for_flyers() {
     let drift = expand(&(&model.factors.core.slice(s![..1, ..]) * 5.0), &model.factors.bases);
     let mut readings = readings + &drift;
     readings[(0, 3)] += 60.0;
-    let (completed, suspects) =
-        model.complete_and_screen(&inputs, &first_entries(&model, &readings, 40), None).unwrap();
+    let (completed, suspects) = model
+        .complete_and_screen(&inputs, &first_entries(&model, &readings, 40), None, &|| Ok(()))
+        .unwrap();
     assert_eq!(suspects[0].iter().map(|suspect| &suspect.entry[..]).collect::<Vec<_>>(), [[1, 1]]);
     let gaps = Array1::from_iter(completed.values).slice_move(s![40..]);
     assert!(distance(&gaps, &(truth + &drift).slice(s![0, 40..])) < 0.1 * max_abs(&drift));

@@ -5,16 +5,21 @@
 //! To bound the cost of a sample, only the effects in recent use are *active*, with all their
 //! covariances. The least recently used becomes *inactive*: it keeps its mean and its variance, and
 //! is taken as independent of the rest until it returns. A group's effect is forgotten instead.
+//!
+//! A sample that is older than an effect measures the present effect plus its *past difference*. Old
+//! samples share that difference, which drifts from one to the next as the effect did. So however many
+//! they are, they teach the slopes, and say no more of the present than one sample would.
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, s};
+use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, Axis, s};
 
 use super::batch::CovarianceUpdate::{self, AddVariance, Scale};
 use super::covariance;
 use crate::state_space::{Dynamics, EffectKey, SampleCovariates, Scope};
 use crate::tensor::Shared;
 use crate::tensor::algebra::{flat, flat_mut};
+use crate::tensor::linalg::insert_zeros;
 
 /// The most active effects of context labels, unless one sample's components need more.
 const MAX_ACTIVE: usize = 128;
@@ -72,6 +77,17 @@ enum Slot<'a> {
     Active(usize),
     Inactive(&'a InactiveEffect),
     Unknown,
+    /// A past difference that no earlier sample says anything of.
+    NewDifference,
+}
+
+impl LocatedEffect<'_> {
+    /// Whether the state holds the effect as of a later time, and it may have changed in between.
+    fn is_later(&self, dynamics: &Dynamics) -> bool {
+        self.elapsed < 0.0
+            && !matches!(self.slot, Slot::Unknown)
+            && dynamics.past_variance(self.component, self.elapsed).sum() > 0.0
+    }
 }
 
 impl FilterState {
@@ -114,25 +130,65 @@ impl FilterState {
         dynamics: &Dynamics,
         covariates: &SampleCovariates,
     ) -> Vec<LocatedEffect<'_>> {
-        (0..dynamics.components.len()).map(|at| self.find(dynamics, at, covariates)).collect()
+        let mut located = Vec::with_capacity(dynamics.components.len());
+        for component in 0..dynamics.components.len() {
+            let key = covariates.key(dynamics, component);
+            let effect = self.find(dynamics, component, key.as_ref(), covariates.time);
+            match key.filter(|_| covariates.is_measured && effect.is_later(dynamics)) {
+                Some(key) => {
+                    let difference =
+                        self.find_difference(dynamics, &key, covariates.time, -effect.elapsed);
+                    located.extend([LocatedEffect { elapsed: 0.0, ..effect }, difference]);
+                }
+                None => located.push(effect),
+            }
+        }
+        located
     }
 
     fn find(
         &self,
         dynamics: &Dynamics,
         component: usize,
-        covariates: &SampleCovariates,
+        key: Option<&EffectKey>,
+        time: f64,
     ) -> LocatedEffect<'_> {
-        let key = covariates.key(dynamics, component);
-        let active = key.as_ref().and_then(|key| self.position(key));
-        let (slot, since) = match (active, key.and_then(|key| self.inactive.get(&key))) {
+        let active = key.and_then(|key| self.position(key));
+        let (slot, since) = match (active, key.and_then(|key| self.inactive.get(key))) {
             (Some(at), _) => (Slot::Active(at), self.active[at].time),
             (None, Some(inactive)) => (Slot::Inactive(inactive), inactive.time),
             (None, None) => (Slot::Unknown, 0.0),
         };
-        let elapsed = covariates.time - since;
-        let persistence = dynamics.transition(component, elapsed);
-        LocatedEffect { component, slot, elapsed, persistence }
+        let elapsed = time - since;
+        LocatedEffect {
+            component,
+            slot,
+            elapsed,
+            persistence: dynamics.transition(component, elapsed),
+        }
+    }
+
+    /// The past difference of an effect, for a sample that is `age` older than it. That goes on from
+    /// the last old sample, unless the present is nearer.
+    fn find_difference(
+        &self,
+        dynamics: &Dynamics,
+        key: &EffectKey,
+        time: f64,
+        age: f64,
+    ) -> LocatedEffect<'_> {
+        let last = self.find(dynamics, key.component, Some(&key.past()), time);
+        match !matches!(last.slot, Slot::Unknown) && (0.0..=age).contains(&last.elapsed) {
+            true => last,
+            false => LocatedEffect { slot: Slot::NewDifference, elapsed: age, ..last },
+        }
+    }
+
+    /// The time to which an effect has been brought, if the state holds it.
+    pub fn time_of(&self, key: &EffectKey) -> Option<f64> {
+        self.position(key)
+            .map(|at| self.active[at].time)
+            .or_else(|| Some(self.inactive.get(key)?.time))
     }
 
     fn position(&self, key: &EffectKey) -> Option<usize> {
@@ -144,7 +200,7 @@ impl FilterState {
             match effect.slot {
                 Slot::Active(at) => core.scaled_add(effect.persistence, &self.active[at].mean),
                 Slot::Inactive(inactive) => core.scaled_add(effect.persistence, &inactive.mean),
-                Slot::Unknown => {}
+                Slot::Unknown | Slot::NewDifference => {}
             }
         }
     }
@@ -197,6 +253,7 @@ impl FilterState {
                         + &inactive.variances * persistence.powi(2)
                 }
                 Slot::Unknown => dynamics.prior(*component, *elapsed),
+                Slot::NewDifference => dynamics.past_variance(*component, *elapsed),
             };
         }
         variances
@@ -208,22 +265,77 @@ impl FilterState {
             let Some(key) = covariates.key(dynamics, component) else { continue };
             let prior = &dynamics.components[component];
             let is_idle = prior.prior_variance.iter().chain(&prior.diffusion).all(|&v| v == 0.0);
-            if is_idle && self.position(&key).is_none() && !self.inactive.contains_key(&key) {
+            if is_idle && self.time_of(&key).is_none() {
                 continue;
             }
-            let at = self.activate(dynamics, key, covariates.time);
-            let (elapsed, index) = (covariates.time - self.active[at].time, self.slopes() + at);
-            if elapsed <= 0.0 {
-                continue;
+            let (time, effect) =
+                (covariates.time, self.find(dynamics, component, Some(&key), covariates.time));
+            if effect.is_later(dynamics) {
+                let age = -effect.elapsed;
+                let is_new = matches!(
+                    self.find_difference(dynamics, &key, time, age).slot,
+                    Slot::NewDifference
+                );
+                let at = self.activate(dynamics, key.past(), time);
+                match is_new {
+                    true => self.evolve(at, time, 0.0, dynamics.past_variance(component, age)),
+                    false => self.advance(dynamics, at, time),
+                }
             }
-            let persistence = dynamics.transition(component, elapsed);
-            if persistence < 1.0 {
-                self.active[at].mean *= persistence;
-                self.apply_or_defer(Scale(index, persistence));
-            }
-            self.active[at].time = covariates.time;
-            self.apply_or_defer(AddVariance(index, dynamics.process_variance(component, elapsed)));
+            let at = self.activate(dynamics, key, time);
+            self.advance(dynamics, at, time);
         }
+    }
+
+    /// Brings an active effect forward to a time, unless it is there already.
+    fn advance(&mut self, dynamics: &Dynamics, at: usize, time: f64) {
+        let (component, elapsed) = (self.active[at].key.component, time - self.active[at].time);
+        if elapsed > 0.0 {
+            self.evolve(
+                at,
+                time,
+                dynamics.transition(component, elapsed),
+                dynamics.process_variance(component, elapsed),
+            );
+        }
+    }
+
+    /// `x ← persistence · x + N(0, variances)` for an active effect, which is then as of `time`.
+    fn evolve(&mut self, at: usize, time: f64, persistence: f64, variances: Array1<f64>) {
+        let index = self.slopes() + at;
+        if persistence < 1.0 {
+            self.active[at].mean *= persistence;
+            self.apply_or_defer(Scale(index, persistence));
+        }
+        self.active[at].time = time;
+        self.apply_or_defer(AddVariance(index, variances));
+    }
+
+    /// Activates an effect, and returns its index in the covariances.
+    pub fn index_of(&mut self, dynamics: &Dynamics, key: EffectKey, time: f64) -> usize {
+        self.activate(dynamics, key, time) + self.slopes()
+    }
+
+    /// `P ← P + variance · d dᵀ` in each pattern, where `d` has these weights at these indices.
+    pub fn add_variance_along(&mut self, direction: &[(usize, f64)], variances: &ArrayRef1<f64>) {
+        self.flush();
+        for &(a, weight_a) in direction {
+            for &(b, weight_b) in direction.iter().filter(|&&(b, _)| b <= a) {
+                self.covariance.slice_mut(s![.., a, b]).scaled_add(weight_a * weight_b, variances);
+            }
+        }
+    }
+
+    /// Adds a slope with no variance, after the others.
+    pub fn add_slope(&mut self) {
+        self.grow_at(self.slopes());
+    }
+
+    /// Inserts an element with no variance into the covariances.
+    fn grow_at(&mut self, index: usize) {
+        self.flush();
+        self.covariance =
+            insert_zeros(&insert_zeros(&self.covariance, Axis(1), index), Axis(2), index).into();
     }
 
     /// Activates one effect, and adds to its variance in each pattern.
@@ -234,8 +346,8 @@ impl FilterState {
         time: f64,
         variances: &ArrayRef1<f64>,
     ) {
-        let at = self.activate(dynamics, key, time);
-        self.apply_or_defer(AddVariance(self.slopes() + at, variances.to_owned()));
+        let index = self.index_of(dynamics, key, time);
+        self.apply_or_defer(AddVariance(index, variances.to_owned()));
     }
 
     pub fn apply_or_defer(&mut self, update: CovarianceUpdate) {
@@ -274,7 +386,7 @@ impl FilterState {
             true => MAX_GROUPS,
             false => {
                 let affordable = Self::max_slopes(variances.len()).min(MAX_ACTIVE);
-                affordable.max(2 * dynamics.components.len())
+                affordable.max(2 * dynamics.components.len() + 2)
             }
         };
         let peers =
@@ -296,11 +408,7 @@ impl FilterState {
                 at
             }
             None => {
-                self.flush();
-                let (patterns, size, _) = self.covariance.dim();
-                let mut larger = Array3::zeros((patterns, size + 1, size + 1));
-                larger.slice_mut(s![.., ..size, ..size]).assign(&self.covariance);
-                self.covariance = larger.into();
+                self.grow_at(self.covariance.dim().1);
                 self.active.push(new);
                 self.active.len() - 1
             }

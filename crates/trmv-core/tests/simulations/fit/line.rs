@@ -202,7 +202,7 @@ fn more_labels_at_once_than_one_filter_holds_are_all_learnt() {
 fn awkward_times_and_labels_give_finite_models() {
     let data = levels(12, |i| i as f64);
     let times: [fn(usize) -> f64; 4] =
-        [|_| 5.0, |i| f64::from(i > 10), |i| 1e-200 * i as f64, |i| 10f64.powi(i as i32)];
+        [|_| 5.0, |i| f64::from(i > 10), |i| 1e-200 * i as f64, |i| 5f64.powi(i as i32)];
     let labels: [fn(usize) -> Option<String>; 3] =
         [|_| None, |i| Some(i.to_string()), |_| Some("one".to_owned())];
     for (time, label) in times.into_iter().flat_map(|time| labels.map(|label| (time, label))) {

@@ -13,7 +13,12 @@ import { attempt, coalesced } from "../../../ui/tasks.js";
 /** @import { View } from "../../../pictures/view.js" */
 
 /** @type {Record<string, string | undefined>} */
-export const ALARMS = { wild_sample: "Wild wafer", step: "Step", stuck_gauge: "Stuck gauge" };
+export const ALARMS = {
+  wild_sample: "Wild wafer",
+  step: "Step",
+  stuck_gauge: "Stuck gauge",
+  wild_input: "Wild input",
+};
 
 /**
  * @param {Api.Version} version

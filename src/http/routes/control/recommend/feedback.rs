@@ -5,8 +5,8 @@ use trmv_core::{Inputs, Invalid, Measured, Model};
 use trmv_formats::json::{Fields, JsonTensor};
 use trmv_formats::{Batch, Cell, GivenCovariates, GivenResponse, PerSample, check_inputs};
 
-use crate::http::ApiError;
 use crate::http::codec::ModelRequest;
+use crate::http::{ApiError, Cost};
 
 /// The fields of a request that begin with `response`, and its `mask`.
 pub(super) struct Feedback {
@@ -27,9 +27,10 @@ pub(super) async fn read_earlier(
     inputs: Fields<JsonTensor>,
 ) -> Result<Batch, ApiError> {
     let (version, inputs) = (call.version.clone(), check_inputs(inputs).map_err(rename)?);
-    let is_heavy = Batch::claimed_samples(&version.model, &inputs) > 1 || call.payload.is_large();
+    let is_single = Batch::claimed_samples(&version.model, &inputs) <= 1;
+    let cost = call.payload.cost().max(if is_single { Cost::Trivial } else { Cost::Small });
     let read = move |budget: &Budget| Batch::new(&version.model, inputs, budget).map_err(rename);
-    call.payload.work(&call.state, is_heavy, read).await
+    call.payload.work(&call.state, cost, read).await
 }
 
 impl Feedback {

@@ -117,7 +117,7 @@ pub(super) async fn recommend(
         let model = &version.model;
         let goal = request.goal(model, feedback.read(model, &batch, budget)?)?;
         budget.hold("objective", goal.memory(batch.samples(), features, model.layout.size()))?;
-        let mut advice = match model.recommend(&batch.inputs, &goal) {
+        let mut advice = match model.recommend_while(&batch.inputs, &goal, &|| budget.check()) {
             Ok(advice) => advice,
             Err(AdviceError::Invalid(invalid)) => return Err(invalid),
             Err(withheld) => return Ok(refuse(withheld)),

@@ -1,5 +1,7 @@
 //! The Kalman filter's variances equal those of the equivalent Gaussian process, computed densely.
 
+mod live;
+
 use ndarray::{Array1, Array2, Axis, arr1, arr2};
 
 use crate::data::{Clock, Event};

@@ -1,0 +1,129 @@
+//! Gives the Kalman filter a slope for a feature that had no effect in training, or never varied there.
+
+use ndarray::{Array1, Array2, Axis, concatenate, s};
+
+use super::KalmanFilter;
+use crate::data::Inputs;
+use crate::model::domain::RESOLUTION;
+use crate::model::readings::overflow_error;
+use crate::model::{FeatureId, InputBasis, MAX_FEATURES, Model, score_ranges, score_rms};
+use crate::state_space::filter::FilterState;
+use crate::tensor::Invalid;
+use crate::tensor::linalg::{Breakdown, insert_zeros};
+
+/// The number of samples in which the effect of an unprecedented move is learnt, however great it is.
+const TRIAL: usize = 50;
+
+/// Whether an input is a few settings or sensors, which may each have an effect of their own. One
+/// point of a trace or an image does not.
+fn has_separate_features(basis: &InputBasis) -> bool {
+    basis.size() <= MAX_FEATURES && basis.bases.is_empty()
+}
+
+impl Model {
+    /// The index and the root mean square of each score of such an input that has no slope in the filter.
+    pub(super) fn scores_without_slopes(&self) -> Vec<(usize, f64)> {
+        let directions = &self.running_filter().dynamics.directions;
+        let inputs = self
+            .inputs
+            .iter()
+            .zip(score_ranges(&self.inputs))
+            .filter(|(basis, _)| has_separate_features(basis));
+        let scores = inputs.flat_map(|(basis, scores)| scores.zip(basis.score_rms.iter().copied()));
+        scores
+            .filter(|&(at, rms)| rms > 0.0 && directions.row(1 + at).iter().all(|&x| x == 0.0))
+            .collect()
+    }
+
+    /// Prepares to learn from the features that never varied in training, and have a new value in the
+    /// one sample of `inputs`. Says whether that added any scores.
+    ///
+    /// The history cannot say what shift of the readings is plausible then, so for a while any is. At
+    /// its first move, a feature gets a score with that move for its unit, and a slope that is expected
+    /// to be as large as all that has varied in the history.
+    pub(super) fn allow_for_new_variation(&mut self, inputs: &Inputs) -> Result<bool, Invalid> {
+        let (mut moves, mut is_unprecedented) = (Vec::new(), false);
+        for (at, (basis, (_, input))) in self.inputs.iter().zip(inputs.iter()).enumerate() {
+            let stood_still = |&feature: &usize| {
+                has_separate_features(basis)
+                    && basis.is_constant(feature)
+                    && !self.effects.is_stated((at, feature))
+            };
+            for feature in (0..basis.size()).filter(stood_still) {
+                let (value, centre, seen) =
+                    (input.values[(0, feature)], basis.centre[feature], &self.domain.ranges[at]);
+                let has_moved = (value - centre).abs() > RESOLUTION * centre.abs();
+                is_unprecedented |=
+                    has_moved && !(seen.low[feature]..=seen.high[feature]).contains(&value);
+                let has_score = basis.rotation.row(feature).iter().any(|x| x.abs() > 1e-12);
+                moves.extend(
+                    (has_moved && !has_score).then_some(((at, feature), (value - centre).abs())),
+                );
+            }
+        }
+        if is_unprecedented {
+            self.running_filter_mut().unprecedented = TRIAL;
+        }
+        moves.truncate(self.running_filter().room_for_slopes());
+        if moves.is_empty() {
+            return Ok(false);
+        }
+        let variances = self.history_variances().map_err(overflow_error("model"))?;
+        for (feature, unit) in moves {
+            let score = self.add_score(feature, unit);
+            let filter = self.running_filter_mut();
+            let slope = filter.add_slope((score, 1.0)).expect("there is room");
+            filter.state.add_variance_along(&[(slope, 1.0)], &variances);
+            filter.slopes = Default::default();
+        }
+        Ok(true)
+    }
+
+    /// For each pattern, the variance of all that has varied in the history: the inputs' effects, the
+    /// labels, the drift and the events.
+    pub(super) fn history_variances(&self) -> Result<Array1<f64>, Breakdown> {
+        let (dynamics, sds) =
+            (&self.running_filter().dynamics, score_rms(&self.inputs).insert_axis(Axis(1)));
+        let effects =
+            dynamics.in_patterns(&(&self.factors.core.slice(s![..sds.len(), ..]) * &sds))?;
+        Ok(effects.pow2().sum_axis(Axis(0)) + dynamics.spread())
+    }
+
+    /// Makes a feature, in this `unit`, the last score of its input, with no effect. Returns its index
+    /// among the regressors.
+    fn add_score(&mut self, (input, feature): FeatureId, unit: f64) -> usize {
+        let at = score_ranges(&self.inputs).nth(input).expect("it is an input").end;
+        let basis = &mut self.inputs[input];
+        basis.scale[feature] = unit;
+        basis.rotation = insert_zeros(&basis.rotation, Axis(1), basis.score_count());
+        let last = basis.score_count() - 1;
+        basis.rotation[(feature, last)] = 1.0;
+        basis.score_rms = concatenate![Axis(0), basis.score_rms, Array1::ones(1)];
+        let factors = &mut *self.factors;
+        let metrics = factors.kernels.iter_mut().map(|kernel| &mut kernel.metric);
+        metrics.chain([&mut factors.core]).for_each(|rows| *rows = insert_zeros(rows, Axis(0), at));
+        // The leverage and the filter's directions have a row for the intercept first.
+        let leverage = &mut self.uncertainty.leverage;
+        *leverage = insert_zeros(&insert_zeros(leverage, Axis(0), 1 + at), Axis(1), 1 + at);
+        let directions: &mut Array2<f64> = &mut self.running_filter_mut().dynamics.directions;
+        *directions = insert_zeros(directions, Axis(0), 1 + at);
+        at
+    }
+}
+
+impl KalmanFilter {
+    fn room_for_slopes(&self) -> usize {
+        FilterState::max_slopes(self.dynamics.patterns.nrows()).saturating_sub(self.state.slopes())
+    }
+
+    /// Adds a slope with no variance for the score at this index, over its root mean square. Returns
+    /// the slope's index in the state, or `None` if the state has no room.
+    pub(super) fn add_slope(&mut self, (score, rms): (usize, f64)) -> Option<usize> {
+        let slope = Some(self.state.slopes()).filter(|_| self.room_for_slopes() > 0)?;
+        let directions = &mut self.dynamics.directions;
+        *directions = insert_zeros(directions, Axis(1), slope);
+        directions[(1 + score, slope)] = rms.recip();
+        self.state.add_slope();
+        Some(slope)
+    }
+}
