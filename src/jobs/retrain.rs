@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use sha2::{Digest, Sha256};
-use trmv_core::data::{Dataset, Event, Observed, Window};
+use trmv_core::data::{Dataset, Event, Observed, Time, Window};
 use trmv_core::model::line::LearntIds;
 use trmv_core::{Invalid, Model, fit};
 use trmv_formats::observation_file::{self, Naming};
@@ -94,6 +94,14 @@ impl Retraining {
             return Err(Invalid::new("hold_out", problem));
         }
         added.truncate(added.len() - held_out);
+        // A sample that is dated some hours ahead stays in the log. In the fit it would make the
+        // wafers of those hours old ones.
+        let now = Time::now();
+        let is_ahead = |time: &Time| time.clock() == now.clock() && time.value() > now.value();
+        added.retain(|new| {
+            version.model.has_learnt(&new.id)
+                || !new.inputs.covariates.time.iter().flatten().any(is_ahead)
+        });
         let unnamed = |sample: usize| format!("v{}#{sample}", version.number);
         let (mut data, outside) =
             old.amended((&added, &self.retracted_observations), window, unnamed)?;

@@ -351,3 +351,37 @@ fn readings_of_one_site_alone_move_that_site_and_no_other() {
     let bias = line.bias(&wafer);
     assert!((bias[2] - 15.0).abs() < 4.0 && bias[5].abs() < 4.0, "{bias:.1}");
 }
+
+#[test]
+fn a_sound_tube_narrows_the_alarm_of_two_others() {
+    let mut line = Line::new(13);
+    for (tube, product) in [("F0", "P0"), ("F1", "P1")] {
+        line.observe_next(tube, product, |y| y + 400.0);
+    }
+    assert!(line.is_held("F2", "P0"));
+    line.observe_next("F2", "P0", |y| y);
+    assert!(line.is_held("F0", "P0") && line.is_held("F1", "P1") && !line.is_held("F2", "P1"));
+}
+
+#[test]
+fn neither_an_event_nor_a_dead_sensor_nor_a_wafer_dated_ahead_hides_wrong_readings() {
+    let sound = Line::new(14);
+    for (case, factor) in [0.0, 0.1, 0.0, 0.0].into_iter().enumerate() {
+        let mut line = sound.clone();
+        if case < 2 {
+            line.model.announce(&Event::new("service", line.furnace.hours + 0.5)).unwrap();
+        }
+        for _ in 0..2 {
+            let mut wafer = line.next("F0", "P0");
+            let readings = dataset(std::slice::from_ref(&wafer)).response;
+            wafer.damp = if case == 2 { 9999.0 } else { wafer.damp };
+            line.observe(&wafer, |site, _| factor * readings.all().values[site]);
+        }
+        if case == 3 {
+            let mut ahead = line.next("F0", "P0");
+            ahead.time += 100.0;
+            line.observe(&ahead, |_, y| y);
+        }
+        assert!(line.is_held("F0", "P0") && line.mean_bias("F1", "P0").abs() < 4.0, "{case}");
+    }
+}

@@ -123,9 +123,9 @@ fn newly_withheld(champion: &Model, challenger: &Model) -> impl Iterator<Item = 
 fn lost_alarm(champion: &Model, challenger: &Model) -> Option<Objection> {
     let contexts = |model: &Model| {
         let filter = model.filter.iter();
-        Vec::from_iter(
-            filter.flat_map(|filter| filter.open_alarms().map(|alarm| filter.context_of(alarm))),
-        )
+        Vec::from_iter(filter.flat_map(|filter| {
+            filter.alarms_at(f64::INFINITY).map(|alarm| filter.context_of(alarm))
+        }))
     };
     let kept = contexts(challenger);
     let lost = contexts(champion).into_iter().find(|context| !kept.contains(context))?;

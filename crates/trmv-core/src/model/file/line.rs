@@ -38,7 +38,7 @@ pub(super) struct LineMeta {
     #[serde(default)]
     excursions: Vec<Excursion>,
     #[serde(default)]
-    unprecedented: usize,
+    trial: usize,
     seen: SampleHistory,
     labels: Vec<BTreeMap<String, SampleHistory>>,
     #[serde(rename = "watch")]
@@ -101,7 +101,7 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
         announced: filter.announced.clone(),
         after_events: filter.after_events.clone(),
         excursions: filter.excursions.clone(),
-        unprecedented: filter.unprecedented,
+        trial: filter.trial,
         seen: filter.history,
         labels: filter.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
         monitor: filter.monitor.clone(),
@@ -220,7 +220,7 @@ pub(super) fn read(
         after_events: meta.after_events,
         excursions: meta.excursions,
         last_residuals,
-        unprecedented: meta.unprecedented,
+        trial: meta.trial,
         slopes,
         history,
         label_histories: labels.into_iter().map(Into::into).collect(),
@@ -284,6 +284,7 @@ impl LineMeta {
         let is_excursion = |excursion: &Excursion| {
             let event = excursion.event.clone().unwrap_or_default();
             excursion.labels.len() == columns
+                && excursion.contexts.iter().all(|context| context.0.len() == columns)
                 && is_time(excursion.since)
                 && is_shift(&excursion.shift)
                 && is_component(&(Scope::Context(event), None))

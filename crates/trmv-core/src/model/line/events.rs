@@ -25,6 +25,11 @@ impl Model {
     /// any warnings.
     pub fn announce(&mut self, event: &Event) -> Result<Vec<String>, Invalid> {
         event.check("", self.clock().unwrap_or(event.time.clock()))?;
+        if let Some(filter) = self.filter.as_ref().filter(|_| self.clock().is_some()) {
+            event.time.check_near([filter.dynamics.origin, filter.history.time], || {
+                format!("the event {:?}", event.id)
+            })?;
+        }
         let known = self.context_columns();
         if let Some(column) = event.context.keys().find(|column| !known.contains(column)) {
             return Ok(vec![format!(

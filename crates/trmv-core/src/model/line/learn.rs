@@ -39,6 +39,8 @@ pub(crate) struct Measurement<'a> {
     pub(super) readings: Readings<'a>,
     /// If it had wild inputs, the covariance that their gaps add to its core.
     pub(super) gap_covariance: Option<&'a Array2<f64>>,
+    /// Whether an input has just moved as it never did before, so that any shift is plausible.
+    pub(super) is_unprecedented: bool,
 }
 
 impl<'a> Measurement<'a> {
@@ -47,7 +49,7 @@ impl<'a> Measurement<'a> {
         covariates: &'a Covariates,
         readings: Readings<'a>,
     ) -> Self {
-        Self { regressors, covariates, readings, gap_covariance: None }
+        Self { regressors, covariates, readings, gap_covariance: None, is_unprecedented: false }
     }
 
     /// The sample's forecast by a model as it stands, and its residuals from that.
@@ -95,33 +97,31 @@ impl Model {
         let mut covariates =
             self.running_filter().sample_covariates(measurement.covariates, 1)?.remove(0);
         covariates.is_measured = true;
-        // The monitors follow the present, of which an old sample or one with gaps says too little.
-        let is_monitored = measurement.gap_covariance.is_none()
-            && covariates.time >= self.running_filter().history.time;
-        let (limits, kept) = (self.plausible_squares(&sample, &parts), robust.kept_or_all());
+        // The monitors follow the present, of which an old sample says nothing.
+        let (is_present, has_gaps) =
+            (!self.running_filter().is_past(&covariates), measurement.gap_covariance.is_some());
+        let (limits, kept) =
+            (self.plausible_squares(measurement, &sample, &parts), robust.kept_or_all());
         let mut is_stuck = vec![false; kept.len()];
         let update = if super::step_alarms::is_implausible(&sample.residuals, &limits, &kept) {
             let posterior =
                 sample.posterior_given(1.0, robust.noise_scale, kept).map_err(&overflow)?;
-            let filter = self.running_filter_mut();
-            let inflation = filter.monitor.outlier_inflation(&posterior.fit);
-            let wild = sample.inflated(&posterior, inflation.unwrap_or(1.0)).map_err(&overflow)?;
-            match measurement
-                .gap_covariance
-                .is_none()
-                .then(|| filter.hold(&covariates, wild.effect()))
-            {
-                Some(Verdict::Confirmed(step)) => {
+            let inflation = self.running_filter().monitor.outlier_inflation(&posterior.fit);
+            let shift =
+                sample.inflated(&posterior, inflation.unwrap_or(1.0)).map_err(&overflow)?.effect();
+            let could_be_real = !has_gaps && self.could_be_real(&sample);
+            let set_aside = |alarm| {
+                Ok(Observation { alarm: Some(alarm), is_set_aside: true, ..observation.clone() })
+            };
+            match self.running_filter_mut().hold(&covariates, shift, could_be_real) {
+                Verdict::Alone => return set_aside(Alarm::WildSample),
+                Verdict::Alarm => return set_aside(Alarm::Step),
+                Verdict::Confirmed(step) => {
                     Update { posterior, step: Some(step), alarm: Some(Alarm::Step) }
-                }
-                held => {
-                    let is_step = matches!(held, Some(Verdict::Alarm));
-                    let alarm = Some(if is_step { Alarm::Step } else { Alarm::WildSample });
-                    return Ok(Observation { alarm, is_set_aside: true, ..observation });
                 }
             }
         } else {
-            if is_monitored {
+            if is_present {
                 is_stuck = self.screen_gauge(readings, &parts);
             }
             let kept =
@@ -131,7 +131,7 @@ impl Model {
             }
             let usual = sample.posterior_given(1.0, robust.noise_scale, kept).map_err(&overflow)?;
             self.running_filter_mut()
-                .classify(&sample, usual, &covariates, is_monitored)
+                .classify(&sample, usual, &covariates, is_present)
                 .map_err(&overflow)?
         };
 
@@ -147,7 +147,10 @@ impl Model {
         let regressors = measurement.regressors.values.row(0);
         let (score, information) =
             self.measurement_update(&covariates, &regressors, &sample, &posterior);
-        if is_monitored {
+        if is_present {
+            self.running_filter_mut().close_alarms(&covariates);
+        }
+        if is_present && !has_gaps {
             self.watch_slopes(&regressors, &score, &information, covariates.time)
                 .map_err(&overflow)?;
             let is_usable = |at: usize| !is_stuck[at] && !sample.is_hidden[at];
@@ -157,7 +160,6 @@ impl Model {
             let information = information * self.variance_scale();
             let filter = self.running_filter_mut();
             filter.inflate_for_lag(covariates.time, &score, &information);
-            filter.close_alarms(&covariates);
             if !is_stuck.contains(&true) {
                 filter.monitor.calibrate(miscoverage);
             }
@@ -235,11 +237,11 @@ impl KalmanFilter {
         sample: &SampleResiduals,
         usual: SamplePosterior,
         covariates: &SampleCovariates,
-        is_monitored: bool,
+        is_present: bool,
     ) -> Result<Update, Breakdown> {
         let inflation = self.monitor.outlier_inflation(&usual.fit);
-        let confirmed = is_monitored.then(|| self.test_steps(sample, &usual, covariates)).flatten();
-        if is_monitored {
+        let confirmed = is_present.then(|| self.test_steps(sample, &usual, covariates)).flatten();
+        if is_present {
             self.monitor.add_nis(&usual.fit);
         }
         if inflation.is_none() && confirmed.is_none() {
@@ -248,7 +250,7 @@ impl KalmanFilter {
         let posterior = sample.inflated(&usual, inflation.unwrap_or(1.0))?;
         let step =
             confirmed.map(|first| self.attribute_step(&first, posterior.effect(), covariates));
-        if is_monitored && step.is_none() {
+        if is_present && step.is_none() {
             self.suspect_step(sample, covariates, &posterior.effect());
         }
         let alarm = Some(if step.is_some() { Alarm::Step } else { Alarm::WildSample });

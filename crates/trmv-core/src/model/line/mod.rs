@@ -67,8 +67,8 @@ pub struct KalmanFilter {
     pub gauge: StuckGaugeDetector,
     /// For each entry, the leave-one-out residual of its last reading.
     pub last_residuals: Array1<f64>,
-    /// For so many more samples any shift is plausible, since an input that never varied has moved.
-    pub unprecedented: usize,
+    /// The samples that are left in the trial of an input that never varied before.
+    pub trial: usize,
     /// The tests of whether a slope has changed.
     pub slopes: SlopeMonitor,
     /// The recent samples that were too far out to learn from, oldest first.
@@ -116,7 +116,7 @@ impl KalmanFilter {
             monitor: InnovationMonitor::default(),
             gauge: StuckGaugeDetector::new(mean_variances.len()),
             last_residuals: Array1::zeros(mean_variances.len()),
-            unprecedented: 0,
+            trial: 0,
             slopes: SlopeMonitor::default(),
             excursions: Vec::new(),
             dynamics: dynamics.into(),
@@ -156,7 +156,7 @@ impl KalmanFilter {
         self.after_events.retain(|key| !covariates.has(&self.dynamics, key));
         self.state.time_update(&self.dynamics, covariates);
         self.history.add(covariates.time);
-        self.unprecedented = self.unprecedented.saturating_sub(1);
+        self.trial = self.trial.saturating_sub(1);
         for (labels, &label) in self.label_histories.iter_mut().zip(&covariates.labels) {
             let Some(label) = label else { continue };
             if labels.len() < limits::LABELS || labels.contains_key(label) {

@@ -11,8 +11,11 @@ use crate::state_space::filter::FilterState;
 use crate::tensor::Invalid;
 use crate::tensor::linalg::{Breakdown, insert_zeros};
 
-/// The number of samples in which the effect of an unprecedented move is learnt, however great it is.
+/// The number of samples in which the effect of an unprecedented move is learnt.
 const TRIAL: usize = 50;
+/// A feature is moving while it is this far from its recent mean, in units of its first move. That lasts
+/// about a dozen samples after a step.
+const MOVING: f64 = 0.02;
 
 /// Whether an input is a few settings or sensors, which may each have an effect of their own. One
 /// point of a trace or an image does not.
@@ -35,14 +38,14 @@ impl Model {
             .collect()
     }
 
-    /// Prepares to learn from the features that never varied in training, and have a new value in the
-    /// one sample of `inputs`. Says whether that added any scores.
+    /// Prepares to learn from the features that never varied in training, and have another value in the
+    /// one sample of `inputs`. Says whether one of them is moving during a *trial*, which begins whenever
+    /// such a feature takes a value that it never had. The history cannot say what that does.
     ///
-    /// The history cannot say what shift of the readings is plausible then, so for a while any is. At
-    /// its first move, a feature gets a score with that move for its unit, and a slope that is expected
+    /// At its first move a feature gets a score, with that move for its unit, and a slope that is expected
     /// to be as large as all that has varied in the history.
     pub(super) fn allow_for_new_variation(&mut self, inputs: &Inputs) -> Result<bool, Invalid> {
-        let (mut moves, mut is_unprecedented) = (Vec::new(), false);
+        let (mut first_moves, mut begins_trial, mut is_moving) = (Vec::new(), false, false);
         for (at, (basis, (_, input))) in self.inputs.iter().zip(inputs.iter()).enumerate() {
             let stood_still = |&feature: &usize| {
                 has_separate_features(basis)
@@ -50,33 +53,42 @@ impl Model {
                     && !self.effects.is_stated((at, feature))
             };
             for feature in (0..basis.size()).filter(stood_still) {
-                let (value, centre, seen) =
-                    (input.values[(0, feature)], basis.centre[feature], &self.domain.ranges[at]);
-                let has_moved = (value - centre).abs() > RESOLUTION * centre.abs();
-                is_unprecedented |=
+                let (value, seen) = (input.values[(0, feature)], &self.domain.ranges[at]);
+                let change = value - basis.centre[feature];
+                let has_moved = change.abs() > RESOLUTION * basis.centre[feature].abs();
+                begins_trial |=
                     has_moved && !(seen.low[feature]..=seen.high[feature]).contains(&value);
-                let has_score = basis.rotation.row(feature).iter().any(|x| x.abs() > 1e-12);
-                moves.extend(
-                    (has_moved && !has_score).then_some(((at, feature), (value - centre).abs())),
-                );
+                match self.recent_mean((at, feature)) {
+                    Some(mean) => {
+                        is_moving |= (change / basis.scale[feature] - mean).abs() > MOVING
+                    }
+                    None => first_moves.extend(has_moved.then_some(((at, feature), change.abs()))),
+                }
             }
         }
-        if is_unprecedented {
-            self.running_filter_mut().unprecedented = TRIAL;
-        }
-        moves.truncate(self.running_filter().room_for_slopes());
-        if moves.is_empty() {
-            return Ok(false);
-        }
-        let variances = self.history_variances().map_err(overflow_error("model"))?;
-        for (feature, unit) in moves {
+        is_moving |= !first_moves.is_empty();
+        first_moves.truncate(self.running_filter().room_for_slopes());
+        for (feature, unit) in first_moves {
+            let variances = self.history_variances().map_err(overflow_error("model"))?;
             let score = self.add_score(feature, unit);
             let filter = self.running_filter_mut();
             let slope = filter.add_slope((score, 1.0)).expect("there is room");
             filter.state.add_variance_along(&[(slope, 1.0)], &variances);
             filter.slopes = Default::default();
         }
-        Ok(true)
+        let trial = &mut self.running_filter_mut().trial;
+        *trial = if begins_trial { TRIAL } else { *trial };
+        Ok(is_moving && *trial > 0)
+    }
+
+    /// The recent mean of a feature that stood still in training, if it has been given a score since.
+    fn recent_mean(&self, (input, feature): FeatureId) -> Option<f64> {
+        let score =
+            self.inputs[input].rotation.row(feature).iter().position(|x| x.abs() > 1e-12)?;
+        let (filter, first) = (self.running_filter(), score_ranges(&self.inputs).nth(input)?.start);
+        let slope =
+            filter.dynamics.directions.row(1 + first + score).iter().position(|&x| x != 0.0);
+        Some(slope.and_then(|slope| filter.slopes.means.get(slope).copied()).unwrap_or(0.0))
     }
 
     /// For each pattern, the variance of all that has varied in the history: the inputs' effects, the

@@ -125,8 +125,16 @@ impl Model {
         if let Some(gaps) = self.wild_input(inputs, &far, readings)? {
             let measurement = gaps.measurement(covariates, readings);
             let observation = match far.iter().any(|&feature| self.effects.is_stated(feature)) {
-                // A stated effect may lie outside the patterns, where no variance could stand in for it.
-                true => self.clone().learn(&measurement, p_values)?,
+                // A stated effect may lie outside the patterns, where no variance could stand in for
+                // it. So the sample may open or close an alarm, and teaches nothing else.
+                true => {
+                    let mut copy = self.clone();
+                    let observation = copy.learn(&measurement, p_values)?;
+                    self.running_filter_mut()
+                        .excursions
+                        .clone_from(&copy.running_filter().excursions);
+                    observation
+                }
                 false => self.learn(&measurement, p_values)?,
             };
             return Ok(Observation {
@@ -135,13 +143,16 @@ impl Model {
                 ..observation
             });
         }
-        let has_new_scores = self.allow_for_new_variation(inputs)?;
-        let regressors = match regressors.filter(|_| far.is_empty() && !has_new_scores) {
+        let scores = self.score_count();
+        let is_unprecedented = self.allow_for_new_variation(inputs)?;
+        let regressors = match regressors.filter(|_| far.is_empty() && self.score_count() == scores)
+        {
             Some(regressors) => regressors,
             None => self.score(inputs)?,
         };
-        let observation =
-            self.learn(&Measurement::new(&regressors, covariates, readings), p_values)?;
+        let measurement =
+            Measurement { is_unprecedented, ..Measurement::new(&regressors, covariates, readings) };
+        let observation = self.learn(&measurement, p_values)?;
         if observation.is_sound() {
             self.widen_domain(inputs);
         }

@@ -56,7 +56,8 @@ impl SlopeMonitor {
     ) -> Vec<Change> {
         let (shape, decay) = ((features.len(), score.len()), 1.0 - WINDOW.recip());
         if self.sums.dim() != (shape.0, shape.1, 3) {
-            *self = Self { means: features.to_owned(), sums: Array3::zeros((shape.0, shape.1, 3)) };
+            *self =
+                Self { means: Array1::zeros(shape.0), sums: Array3::zeros((shape.0, shape.1, 3)) };
         }
         let (centred, mut changes) = (&features.view() - &self.means, Vec::new());
         self.means.scaled_add(WEIGHT, &centred);

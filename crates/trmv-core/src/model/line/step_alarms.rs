@@ -7,10 +7,11 @@
 
 use std::collections::BTreeSet;
 
-use ndarray::{Array1, ArrayRef1};
+use ndarray::{Array1, Array2, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 use super::KalmanFilter;
+use super::learn::Measurement;
 use super::steps::Step;
 use crate::model::Model;
 use crate::model::readings::SampleResiduals;
@@ -22,18 +23,36 @@ use crate::tensor::linalg::{multiply, row_products};
 const MAX_OF_HISTORY: f64 = 3.0;
 /// Even on a line where nothing has varied, it is plausible up to this many times the usual error.
 const MAX_OF_ERROR: f64 = 20.0;
-/// With more excursions than this, the oldest that has raised no alarm is forgotten, or else the two
+/// Where readings keep clear of zero, as thicknesses do, the history makes no step plausible that is
+/// over this share of the prediction, however much the products differ.
+const MAX_OF_PREDICTION: f64 = 0.5;
+/// Nor does an event confirm a change of such readings by this factor, which is a slip of their unit.
+const MAX_FACTOR: f64 = 5.0;
+/// With more excursions than this, the oldest that raises no alarm is forgotten, or else the two
 /// oldest become one.
 pub(crate) const MAX_EXCURSIONS: usize = 256;
+/// The most contexts that an excursion tells apart, and the most closed alarms that are kept.
+const MAX_CONTEXTS: usize = 64;
+const MAX_CLOSED: usize = 8;
+
+/// A label, or none, for each context column.
+type Labels = Vec<Option<String>>;
 
 /// Implausible samples that have one cause, as far as their labels and their shifts show.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Excursion {
-    /// For each context column, the label that all the samples have, if they agree.
-    pub labels: Vec<Option<String>>,
+    /// The labels that all the samples share.
+    pub labels: Labels,
+    /// The samples' own labels, each with the number of samples that had them.
+    pub contexts: Vec<(Labels, u32)>,
+    /// Whether advice is withheld for it: from its second sample on, or if it is what is left of the
+    /// whole line's alarm.
+    pub is_alarm: bool,
     /// The time of the first.
     pub since: f64,
-    pub samples: usize,
+    /// The time of the sample that closed its alarm. A request for an earlier time is still withheld,
+    /// or one sample that is dated a few hours ahead would close every alarm until then.
+    pub until: Option<f64>,
     /// How the core of the last differed from its forecast.
     pub shift: Vec<f64>,
     /// The columns of an event that came just before one of them.
@@ -63,8 +82,8 @@ pub(super) fn is_implausible(
 }
 
 impl Excursion {
-    pub fn is_alarm(&self) -> bool {
-        self.samples > 1
+    pub fn samples(&self) -> u64 {
+        self.contexts.iter().map(|&(_, samples)| u64::from(samples)).sum()
     }
 
     /// Whether a sample with these `labels` is in its context, or for want of a label may be.
@@ -97,16 +116,26 @@ impl Excursion {
     fn explains(&self, later: &Self) -> bool {
         let shared = self.shared(&later.labels);
         let is_cleared = self.sound.iter().any(|sound| shared.iter().all(|at| sound.contains(at)));
-        self.covers(&later.labels) || (!is_cleared && self.agrees_with(later))
+        self.until.is_none()
+            && (self.covers(&later.labels) || (!is_cleared && self.agrees_with(later)))
     }
 
-    fn merge(self, later: Self) -> Self {
+    fn merge(mut self, later: Self) -> Self {
+        for (labels, samples) in later.contexts {
+            let known = self.contexts.iter().position(|context| context.0 == labels);
+            match known.or((self.contexts.len() >= MAX_CONTEXTS).then_some(0)) {
+                Some(at) => self.contexts[at].1 = self.contexts[at].1.saturating_add(samples),
+                None => self.contexts.push((labels, samples)),
+            }
+        }
         let shared = self.shared(&later.labels);
         let keep = |(at, label): (usize, Option<String>)| label.filter(|_| shared.contains(&at));
         Self {
             labels: self.labels.into_iter().enumerate().map(keep).collect(),
             since: self.since.min(later.since),
-            samples: self.samples.saturating_add(later.samples),
+            contexts: self.contexts,
+            is_alarm: true,
+            until: None,
             event: later.event.or(self.event),
             sound: self.sound.into_iter().chain(later.sound).collect(),
             shift: later.shift,
@@ -119,16 +148,23 @@ impl Model {
     /// `parts` are its predictive variances, from [`Self::variances_at`].
     pub(super) fn plausible_squares(
         &self,
+        measurement: &Measurement,
         sample: &SampleResiduals,
         parts: &[[f64; 2]],
     ) -> Array1<f64> {
-        if self.running_filter().unprecedented > 0 {
+        if measurement.is_unprecedented {
             return Array1::from_elem(parts.len(), f64::INFINITY);
         }
         let limit = |[fixed, varying]: &[f64; 2]| {
             MAX_OF_ERROR.powi(2) * fixed + MAX_OF_HISTORY.powi(2) * varying
         };
-        let limits = Array1::from_iter(parts.iter().map(limit)) * self.variance_scale();
+        let allowed = |covariance: &Array2<f64>| {
+            row_products(&multiply(&sample.rows, covariance), &sample.rows) * MAX_OF_HISTORY.powi(2)
+        };
+        let mut limits = Array1::from_iter(parts.iter().map(limit)) * self.variance_scale();
+        if let Some(covariance) = measurement.gap_covariance {
+            limits += &allowed(covariance);
+        }
         // The history only adds to the limits, and is costly, so it is left out where they already hold.
         if sample
             .residuals
@@ -139,15 +175,40 @@ impl Model {
             return limits;
         }
         let dynamics = &self.running_filter().dynamics;
-        let history = self.linear_covariance() + dynamics.core_covariance(&dynamics.spread());
-        limits
-            + row_products(&multiply(&sample.rows, &history), &sample.rows) * MAX_OF_HISTORY.powi(2)
+        let mut of_history =
+            allowed(&(self.linear_covariance() + dynamics.core_covariance(&dynamics.spread())));
+        for (at, _, prediction) in self.clear_of_zero(sample) {
+            of_history[at] = of_history[at].min((MAX_OF_PREDICTION * prediction).powi(2));
+        }
+        limits + of_history
+    }
+
+    /// The index, the value and the prediction of each reading whose kind kept clear of zero in training.
+    fn clear_of_zero(&self, sample: &SampleResiduals) -> impl Iterator<Item = (usize, f64, f64)> {
+        let is_clear =
+            |entry: usize| self.reading_range(entry).is_some_and(|[low, high]| low * high > 0.0);
+        let readings =
+            sample.readings.iter().enumerate().filter(move |&(_, (entry, _))| is_clear(entry));
+        readings.map(|(at, (_, value))| (at, value, value - sample.residuals[at]))
+    }
+
+    /// Whether an event could have changed most of a sample's readings to what they are.
+    pub(super) fn could_be_real(&self, sample: &SampleResiduals) -> bool {
+        let factors = self.clear_of_zero(sample).map(|(_, value, prediction)| value / prediction);
+        2 * factors.filter(|factor| !(MAX_FACTOR.recip()..MAX_FACTOR).contains(factor)).count()
+            < sample.residuals.len()
     }
 }
 
 impl KalmanFilter {
-    /// Records an implausible sample, whose core differed from its forecast by `shift`.
-    pub(super) fn hold(&mut self, covariates: &SampleCovariates, shift: Array1<f64>) -> Verdict {
+    /// Records an implausible sample, whose core differed from its forecast by `shift`. An event
+    /// confirms its step only if it `could_be_real`.
+    pub(super) fn hold(
+        &mut self,
+        covariates: &SampleCovariates,
+        shift: Array1<f64>,
+        could_be_real: bool,
+    ) -> Verdict {
         if self.is_past(covariates) {
             return Verdict::Alone;
         }
@@ -157,62 +218,111 @@ impl KalmanFilter {
                 Scope::Group => Vec::new(),
             }
         });
-        let (labels, since) = (covariates.owned_labels(), covariates.time);
-        let mut new = Excursion {
-            labels,
-            since,
-            samples: 1,
+        let (excursion, first) = self.join(Excursion {
+            labels: covariates.owned_labels(),
+            contexts: vec![(covariates.owned_labels(), 1)],
+            is_alarm: false,
+            since: covariates.time,
+            until: None,
             shift: shift.to_vec(),
             event,
             sound: BTreeSet::new(),
-        };
-        let mut first = None;
-        while let Some(at) = self.excursions.iter().rposition(|earlier| earlier.explains(&new)) {
-            let earlier = self.excursions.remove(at);
-            first = first
-                .or_else(|| earlier.agrees_with(&new).then(|| Array1::from(earlier.shift.clone())));
-            new = earlier.merge(new);
-        }
+        });
         // An event on one tool says nothing of a step that other tools show too.
-        let columns =
-            new.event.clone().filter(|columns| columns.iter().all(|&at| new.labels[at].is_some()));
-        if let Some((columns, first)) = columns.zip(first) {
-            return Verdict::Confirmed(Step {
-                columns,
-                rivals: Vec::new(),
-                shifts: [first, shift],
-            });
+        let shared = excursion.shared(&excursion.labels);
+        let event = excursion
+            .event
+            .clone()
+            .filter(|columns| could_be_real && columns.iter().all(|at| shared.contains(at)));
+        if let Some((columns, first)) = event.zip(first) {
+            // Even after an event on the whole line, other contexts wait for samples of their own.
+            let is_narrowed = columns.is_empty() && !shared.is_empty();
+            let (columns, rivals) =
+                if is_narrowed { (shared, vec![(columns, 1.0)]) } else { (columns, Vec::new()) };
+            return Verdict::Confirmed(Step { columns, rivals, shifts: [first, shift] });
         }
-        let verdict = if new.is_alarm() { Verdict::Alarm } else { Verdict::Alone };
-        if self.excursions.len() >= MAX_EXCURSIONS {
-            let single = self.excursions.iter().position(|excursion| !excursion.is_alarm());
-            let oldest = self.excursions.remove(single.unwrap_or(0));
-            if oldest.is_alarm() {
-                self.excursions[0] = oldest.merge(self.excursions[0].clone());
-            }
-        }
-        self.excursions.push(new);
+        let verdict = if excursion.is_alarm { Verdict::Alarm } else { Verdict::Alone };
+        self.keep(excursion);
         verdict
     }
 
+    /// Takes out the excursions that have the cause of a `new` one, and merges them with it. Also gives
+    /// the shift of the latest that agrees with its own.
+    fn join(&mut self, mut new: Excursion) -> (Excursion, Option<Array1<f64>>) {
+        let mut agreeing = None;
+        while let Some(at) = self.excursions.iter().rposition(|earlier| earlier.explains(&new)) {
+            let earlier = self.excursions.remove(at);
+            agreeing = agreeing
+                .or_else(|| earlier.agrees_with(&new).then(|| Array1::from(earlier.shift.clone())));
+            new = earlier.merge(new);
+        }
+        (new, agreeing)
+    }
+
+    fn keep(&mut self, excursion: Excursion) {
+        if self.excursions.len() >= MAX_EXCURSIONS {
+            let idle = self.excursions.iter().position(|it| !it.is_alarm || it.until.is_some());
+            let oldest = self.excursions.remove(idle.unwrap_or(0));
+            if idle.is_none() {
+                self.excursions[0] = oldest.merge(self.excursions[0].clone());
+            }
+        }
+        self.excursions.push(excursion);
+    }
+
     /// Whether the line, and each of a sample's known labels, has been measured since that sample.
-    fn is_past(&self, covariates: &SampleCovariates) -> bool {
+    pub(super) fn is_past(&self, covariates: &SampleCovariates) -> bool {
         let labels = self.label_histories.iter().zip(&covariates.labels);
         let histories = labels.filter_map(|(histories, &label)| histories.get(label?));
         histories.chain([&self.history]).all(|history| covariates.time < history.time)
     }
 
     /// Ends the excursions in whose context a plausible sample has come.
+    ///
+    /// That shows that a tool has recovered only if the sample's own context had been off. Otherwise,
+    /// or if the excursion was the whole line's, its other contexts go on as narrower excursions.
     pub(super) fn close_alarms(&mut self, covariates: &SampleCovariates) {
-        self.excursions.retain(|excursion| !excursion.covers(&covariates.labels));
+        let (labels, is_ended) = (covariates.owned_labels(), |it: &mut Excursion| {
+            it.until.is_none() && it.covers(&covariates.labels)
+        });
+        let ended = Vec::from_iter(self.excursions.extract_if(.., is_ended));
         for excursion in &mut self.excursions {
-            excursion.sound.insert(excursion.shared(&covariates.labels));
+            excursion.sound.insert(excursion.shared(&labels));
         }
+        for excursion in ended {
+            let is_whole_line = excursion.labels.iter().all(Option::is_none);
+            let has_recovered =
+                !is_whole_line && excursion.contexts.iter().any(|context| context.0 == labels);
+            for context in excursion.contexts.iter().filter(|_| !has_recovered) {
+                let mut part = Excursion {
+                    labels: context.0.clone(),
+                    contexts: vec![context.clone()],
+                    is_alarm: context.1 > 1 || (is_whole_line && excursion.is_alarm),
+                    ..excursion.clone()
+                };
+                part.sound = BTreeSet::from([part.shared(&labels)]);
+                if !part.covers(&labels) {
+                    let (part, _) = self.join(part);
+                    self.keep(part);
+                }
+            }
+            if excursion.is_alarm {
+                self.keep(Excursion { until: Some(covariates.time), ..excursion });
+            }
+        }
+        let mut closed = self.excursions.iter().filter(|it| it.until.is_some()).count();
+        self.excursions.retain(|it| {
+            let is_surplus = it.until.is_some() && closed > MAX_CLOSED;
+            closed -= usize::from(is_surplus);
+            !is_surplus
+        });
     }
 
-    /// The excursions for which advice is withheld.
-    pub fn open_alarms(&self) -> impl Iterator<Item = &Excursion> {
-        self.excursions.iter().filter(|excursion| excursion.is_alarm())
+    /// The excursions for which advice is withheld at a `time`.
+    pub fn alarms_at(&self, time: f64) -> impl Iterator<Item = &Excursion> {
+        let is_open =
+            move |it: &&Excursion| it.is_alarm && it.until.is_none_or(|until| time < until);
+        self.excursions.iter().filter(is_open)
     }
 
     /// The context of an alarm, for a message.

@@ -164,7 +164,13 @@ impl KalmanFilter {
             Some((columns, _)) => columns.clone(),
             None => BTreeSet::from_iter(narrow().flat_map(|it| it.0.clone())).into_iter().collect(),
         };
-        rivals.retain(|it| it.0 != columns);
+        // Later samples move the rivals, so those must not reach contexts that have shown nothing. The
+        // whole line would. So would a scope that is neither wider nor narrower: if the wafers were
+        // only a bad lot, it would take the step over once a sound wafer had cleared their level.
+        let is_within = |a: &[usize], b: &[usize]| a.iter().all(|column| b.contains(column));
+        rivals.retain(|it| {
+            !it.0.is_empty() && is_within(&it.0, &columns) != is_within(&columns, &it.0)
+        });
         Step { columns, rivals, shifts: [Array1::from(first.shift.clone()), shift] }
     }
 
