@@ -385,3 +385,17 @@ fn neither_an_event_nor_a_dead_sensor_nor_a_wafer_dated_ahead_hides_wrong_readin
         assert!(line.is_held("F0", "P0") && line.mean_bias("F1", "P0").abs() < 4.0, "{case}");
     }
 }
+
+#[test]
+fn products_that_differ_widely_do_not_make_zero_plausible() {
+    let mut furnace = Furnace::new(15);
+    let thicker = |wafer: &Wafer| 300.0 * f64::from(wafer.product == "P1");
+    let wafers = furnace.experiment(200);
+    let mut data = stated(&wafers, [1.0, 1.0]);
+    let readings = data.response.to_dense(f64::NAN)
+        + Array1::from_iter(wafers.iter().map(thicker)).insert_axis(Axis(1));
+    data.response = Measured::from_dense(&readings.into_dyn()).unwrap();
+    let mut line = Line { model: trained(&data), furnace };
+    (0..2).for_each(|_| _ = line.observe_next("F0", "P0", |y| 0.1 * y));
+    assert!(line.is_held("F0", "P0"));
+}

@@ -71,3 +71,17 @@ fn without_its_training_data_a_version_says_to_train_again() {
     eventually("expiry", || (app.get(&path).ok()["has_data"] == false).then_some(()));
     assert!(app.post(RETRAIN, &json!({})).problem(410).contains("train again"));
 }
+
+#[test]
+fn a_retraining_leaves_out_wild_inputs_and_implausible_wafers_and_keeps_their_alarm() {
+    let app = trained();
+    app.post(OBSERVATIONS, &wafers(24..40, 0.0)).ok();
+    let dead = app.post(OBSERVATIONS, &with(wafers(40..41, 0.0), "inputs", json!({"x": [[9999]]})));
+    assert_eq!(dead.ok()["samples"][0]["alarm"], "wild_input");
+    app.post(OBSERVATIONS, &wafers(41..47, 900.0)).ok();
+    let job = app.finish(&app.post(&format!("{MODEL}/retrain"), &json!({})).ok());
+    assert!(job["serving"] == true && warns(&job, "7 observations were left out"), "{job}");
+    let request = json!({"time": 47, "context": {"tool": "A"}, "inputs": {"x": [0]}, "adjust": {"x": {}}, "target": 1});
+    let reply = app.post(&format!("{MODEL}/recommend"), &request);
+    assert!(reply.problem(409).contains("open_alarm"), "{}", reply.text());
+}

@@ -20,6 +20,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, s};
 
+use super::plausibility::is_implausible;
 use super::step_alarms::Verdict;
 use super::steps::Step;
 use super::{Alarm, KalmanFilter, Observation, PValues};
@@ -103,7 +104,7 @@ impl Model {
         let (limits, kept) =
             (self.plausible_squares(measurement, &sample, &parts), robust.kept_or_all());
         let mut is_stuck = vec![false; kept.len()];
-        let update = if super::step_alarms::is_implausible(&sample.residuals, &limits, &kept) {
+        let update = if is_implausible(&sample.residuals, &limits, &kept) {
             let posterior =
                 sample.posterior_given(1.0, robust.noise_scale, kept).map_err(&overflow)?;
             let inflation = self.running_filter().monitor.outlier_inflation(&posterior.fit);
@@ -213,8 +214,8 @@ impl Model {
         factors.core += &cores.slice(s![1.., ..]);
         factors.mean += &expand(&cores.slice(s![..1, ..]), &factors.bases).row(0);
 
-        // Each leave-one-out residual updates its entry's mean, by a scalar Kalman step. A reading
-        // beyond the knee counts among those of a sample that was all flyers, and is left out here.
+        // Each leave-one-out residual updates its entry's mean, by a scalar Kalman step. A sample that
+        // is all flyers keeps its readings, and those must not move their means.
         for (at, (entry, _)) in
             sample.readings.iter().enumerate().filter(|&(at, _)| posterior.kept[at])
         {

@@ -19,6 +19,7 @@ mod monitor;
 mod new_slopes;
 mod observation;
 mod observe;
+mod plausibility;
 mod site_moves;
 mod slope_changes;
 mod start;

@@ -1,4 +1,4 @@
-//! Holds back the samples that lie far beyond anything in the history, and opens an alarm if they recur.
+//! Holds back the samples that are [implausible](super::plausibility), and opens an alarm if they recur.
 //!
 //! Wafers that read zero, or a lot in another unit, look just like a great step of the process. No
 //! readings can tell which they are, and to follow the wrong one would scrap wafers. So nothing is
@@ -7,27 +7,13 @@
 
 use std::collections::BTreeSet;
 
-use ndarray::{Array1, Array2, ArrayRef1};
+use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
 use super::KalmanFilter;
-use super::learn::Measurement;
 use super::steps::Step;
-use crate::model::Model;
-use crate::model::readings::SampleResiduals;
 use crate::state_space::{SampleCovariates, Scope};
-use crate::tensor::linalg::{multiply, row_products};
 
-/// A step is plausible up to this many standard deviations of all that has varied in the history: the
-/// inputs' effects, the labels, the drift and the events.
-const MAX_OF_HISTORY: f64 = 3.0;
-/// Even on a line where nothing has varied, it is plausible up to this many times the usual error.
-const MAX_OF_ERROR: f64 = 20.0;
-/// Where readings keep clear of zero, as thicknesses do, the history makes no step plausible that is
-/// over this share of the prediction, however much the products differ.
-const MAX_OF_PREDICTION: f64 = 0.5;
-/// Nor does an event confirm a change of such readings by this factor, which is a slip of their unit.
-const MAX_FACTOR: f64 = 5.0;
 /// With more excursions than this, the oldest that raises no alarm is forgotten, or else the two
 /// oldest become one.
 pub(crate) const MAX_EXCURSIONS: usize = 256;
@@ -38,7 +24,7 @@ const MAX_CLOSED: usize = 8;
 /// A label, or none, for each context column.
 type Labels = Vec<Option<String>>;
 
-/// Implausible samples that have one cause, as far as their labels and their shifts show.
+/// A run of implausible samples that have one cause, as far as their labels and their shifts show.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Excursion {
     /// The labels that all the samples share.
@@ -69,16 +55,6 @@ pub(super) enum Verdict {
     Alarm,
     /// It is the second of a step that an event announced, and is to be learnt.
     Confirmed(Step),
-}
-
-/// Whether the `kept` residuals exceed their plausible squares, on average.
-pub(super) fn is_implausible(
-    residuals: &ArrayRef1<f64>,
-    limits: &ArrayRef1<f64>,
-    kept: &[bool],
-) -> bool {
-    let ratios = residuals.iter().zip(limits).zip(kept).filter(|&(_, &is_kept)| is_kept);
-    ratios.map(|((residual, limit), _)| residual * residual / limit - 1.0).sum::<f64>() > 0.0
 }
 
 impl Excursion {
@@ -140,63 +116,6 @@ impl Excursion {
             sound: self.sound.into_iter().chain(later.sound).collect(),
             shift: later.shift,
         }
-    }
-}
-
-impl Model {
-    /// For each of a sample's readings, the largest squared residual that the history makes plausible.
-    /// `parts` are its predictive variances, from [`Self::variances_at`].
-    pub(super) fn plausible_squares(
-        &self,
-        measurement: &Measurement,
-        sample: &SampleResiduals,
-        parts: &[[f64; 2]],
-    ) -> Array1<f64> {
-        if measurement.is_unprecedented {
-            return Array1::from_elem(parts.len(), f64::INFINITY);
-        }
-        let limit = |[fixed, varying]: &[f64; 2]| {
-            MAX_OF_ERROR.powi(2) * fixed + MAX_OF_HISTORY.powi(2) * varying
-        };
-        let allowed = |covariance: &Array2<f64>| {
-            row_products(&multiply(&sample.rows, covariance), &sample.rows) * MAX_OF_HISTORY.powi(2)
-        };
-        let mut limits = Array1::from_iter(parts.iter().map(limit)) * self.variance_scale();
-        if let Some(covariance) = measurement.gap_covariance {
-            limits += &allowed(covariance);
-        }
-        // The history only adds to the limits, and is costly, so it is left out where they already hold.
-        if sample
-            .residuals
-            .iter()
-            .zip(&limits)
-            .all(|(residual, &limit)| residual * residual <= limit)
-        {
-            return limits;
-        }
-        let dynamics = &self.running_filter().dynamics;
-        let mut of_history =
-            allowed(&(self.linear_covariance() + dynamics.core_covariance(&dynamics.spread())));
-        for (at, _, prediction) in self.clear_of_zero(sample) {
-            of_history[at] = of_history[at].min((MAX_OF_PREDICTION * prediction).powi(2));
-        }
-        limits + of_history
-    }
-
-    /// The index, the value and the prediction of each reading whose kind kept clear of zero in training.
-    fn clear_of_zero(&self, sample: &SampleResiduals) -> impl Iterator<Item = (usize, f64, f64)> {
-        let is_clear =
-            |entry: usize| self.reading_range(entry).is_some_and(|[low, high]| low * high > 0.0);
-        let readings =
-            sample.readings.iter().enumerate().filter(move |&(_, (entry, _))| is_clear(entry));
-        readings.map(|(at, (_, value))| (at, value, value - sample.residuals[at]))
-    }
-
-    /// Whether an event could have changed most of a sample's readings to what they are.
-    pub(super) fn could_be_real(&self, sample: &SampleResiduals) -> bool {
-        let factors = self.clear_of_zero(sample).map(|(_, value, prediction)| value / prediction);
-        2 * factors.filter(|factor| !(MAX_FACTOR.recip()..MAX_FACTOR).contains(factor)).count()
-            < sample.residuals.len()
     }
 }
 
