@@ -94,13 +94,13 @@ fn rebuild<'a>(
     };
     entries.sort_by(|a, b| order(a).partial_cmp(&order(b)).unwrap());
     for entry in entries {
+        // An entry whose time cannot be true is set aside.
         if let Some(event) = entry.to_event() {
-            model.announce(&event).unwrap();
+            model.announce(&event).ok();
         } else if !model.has_learnt(&entry.id) {
             let Entry { body, time, context, .. } = entry;
             let (inputs, response) =
                 observation_file::read(body, *time, context, &Naming::default()).unwrap();
-            // A time that cannot be true is set aside.
             let observed = model.observe(&inputs, &response).into_iter().flat_map(|it| it.samples);
             diagnostics.extend(observed.map(|diagnostic| (entry.id.clone(), diagnostic)));
         }
