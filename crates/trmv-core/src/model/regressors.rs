@@ -178,11 +178,16 @@ impl Model {
 const LARGEST_SCORE: f64 = 1e30;
 
 impl InputBasis {
-    /// The sample and the feature of each value beyond its feature's `gap_limits`.
+    /// Whether a value lies beyond its feature's `gap_limits`, and so is as wild as some were in training.
+    pub(super) fn is_known_wild(&self, feature: usize, value: f64) -> bool {
+        self.gap_limits.get(&feature).is_some_and(|&[low, high]| value < low || value > high)
+    }
+
+    /// The sample and the feature of each value that is known to be wild.
     fn wild_values(&self, values: &ArrayRef2<f64>) -> impl Iterator<Item = (usize, usize)> {
-        self.gap_limits.iter().flat_map(move |(&feature, &[low, high])| {
+        self.gap_limits.keys().flat_map(move |&feature| {
             let places = (0..values.nrows()).map(move |sample| (sample, feature));
-            places.filter(move |&place| values[place] < low || values[place] > high)
+            places.filter(move |&place| self.is_known_wild(feature, values[place]))
         })
     }
 

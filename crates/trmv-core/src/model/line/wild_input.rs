@@ -49,17 +49,9 @@ impl Model {
             values.map(move |(feature, &value)| ((at, feature), value))
         });
         let far = of_inputs.filter(|&(feature, value)| {
-            self.is_far(feature, value) || self.is_known_wild(feature, value)
+            self.is_far(feature, value) || self.inputs[feature.0].is_known_wild(feature.1, value)
         });
         far.map(|(feature, _)| feature).collect()
-    }
-
-    /// Whether a value is as wild as some were in training.
-    fn is_known_wild(&self, (input, feature): FeatureId, value: f64) -> bool {
-        self.inputs[input]
-            .gap_limits
-            .get(&feature)
-            .is_some_and(|&[low, high]| value < low || value > high)
     }
 
     /// The regressors with a gap for each far value. A feature whose effect is stated can have no gap,
@@ -98,8 +90,10 @@ impl Model {
         let any = |test: &dyn Fn(FeatureId, f64) -> bool| {
             far.iter().any(|&at| test(at, values[at.0][at.1]))
         };
-        let given =
-            self.score(inputs).ok().filter(|_| !any(&|at, value| self.is_known_wild(at, value)));
+        let is_known_wild = |(input, feature): FeatureId, value: f64| {
+            self.inputs[input].is_known_wild(feature, value)
+        };
+        let given = self.score(inputs).ok().filter(|_| !any(&is_known_wild));
         let Some(given) = given else { return Ok(Some(gaps)) };
 
         let (forecast, without) = gaps.measurement(&inputs.covariates, readings).residuals(self)?;
