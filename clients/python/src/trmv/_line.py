@@ -29,6 +29,8 @@ def effect_cores(line: Any, cores: Array, count: int, time: Any, context: Mappin
     warn(f"the model has no context {name!r}, and ignores it" for name in given)
     weights = np.zeros((count, len(cores)))
     for at, effect in enumerate(line["effects"]):
+        if effect.get("past"):
+            continue
         holds = np.full(count, True) if effect["group"] is None else groups == effect["group"]
         for column, label in effect["context"].items():
             holds &= labels[column] == folded(label)

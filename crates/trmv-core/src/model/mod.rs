@@ -188,10 +188,15 @@ impl Model {
         self.inputs.iter().map(InputBasis::score_count).sum()
     }
 
+    /// A row for each of the inputs' scores: the change of the core for one standard deviation of it.
+    fn linear_effects(&self) -> Array2<f64> {
+        let sds = score_rms(&self.inputs).insert_axis(Axis(1));
+        &self.factors.core.slice(s![..sds.len(), ..]) * &sds
+    }
+
     /// The covariance of the linear terms' part of the core, over the training inputs.
     fn linear_covariance(&self) -> Array2<f64> {
-        let sds = score_rms(&self.inputs).insert_axis(Axis(1));
-        gram(&(&self.factors.core.slice(s![..sds.len(), ..]) * &sds))
+        gram(&self.linear_effects())
     }
 
     /// The parts of each entry's predictive variance, which are computed on first use.

@@ -302,6 +302,26 @@ fn slopes_that_change_or_first_show_after_training_are_learnt_within_a_hundred_w
 }
 
 #[test]
+fn a_first_move_may_shift_one_site_alone() {
+    let mut furnace = Furnace::new(9);
+    let mut data = |count: usize, valve: f64| {
+        let mut data = stated(&furnace.experiment(count), [1.0, 1.0]);
+        let shifted = data.response.all().iter().map(|(at, y)| y + valve * f64::from(at == 2));
+        data.response = data.response.with_values(shifted.collect());
+        let valves = Array1::from_elem(count, 12.0 + valve).into_dyn();
+        data.inputs = data.inputs.with("valve", valves).unwrap();
+        data
+    };
+    let (before, later) = (trained(&data(200, 0.0)), data(1, 8.0));
+    let mut after = before.clone();
+    after.observe(&later.inputs, &later.response).unwrap();
+    let [before, after] = [before, after].map(|it| it.predict(&later.inputs).unwrap().values);
+    let change = Array1::from_iter(after - before);
+    let moved = change[2] - change[1].midpoint(change[3]);
+    assert!((moved - 8.0).abs() < 1.0, "{change:.1}");
+}
+
+#[test]
 fn a_time_that_cannot_be_true_is_refused_by_name() {
     let mut line = Line::new(10);
     let data = dataset(&line.furnace.experiment(12));

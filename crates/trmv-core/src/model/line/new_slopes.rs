@@ -1,12 +1,12 @@
 //! Gives the Kalman filter a slope for a feature that had no effect in training, or never varied there.
 
-use ndarray::{Array1, Array2, Axis, concatenate, s};
+use ndarray::{Array1, Array2, Axis, concatenate};
 
 use super::KalmanFilter;
 use crate::data::Inputs;
 use crate::model::domain::RESOLUTION;
 use crate::model::readings::overflow_error;
-use crate::model::{FeatureId, InputBasis, MAX_FEATURES, Model, score_ranges, score_rms};
+use crate::model::{FeatureId, InputBasis, MAX_FEATURES, Model, entry_variances, score_ranges};
 use crate::state_space::filter::FilterState;
 use crate::tensor::Invalid;
 use crate::tensor::linalg::{Breakdown, insert_zeros};
@@ -16,6 +16,11 @@ const TRIAL: usize = 50;
 /// A feature is moving while it is this far from its recent mean, in units of its first move. That lasts
 /// about a dozen samples after a step.
 const MOVING: f64 = 0.02;
+/// The variance of such a move's effect on each entry alone, as a share of the variance of its effect
+/// through the patterns.
+const OUTSIDE_PATTERNS: f64 = 0.25;
+/// A longer move adds no more, since the next reading of each entry already sets its mean.
+const MAX_SQUARED_MOVE: f64 = 100.0;
 
 /// Whether an input is a few settings or sensors, which may each have an effect of their own. One
 /// point of a trace or an image does not.
@@ -43,9 +48,11 @@ impl Model {
     /// such a feature takes a value that it never had. The history cannot say what that does.
     ///
     /// At its first move a feature gets a score, with that move for its unit, and a slope that is expected
-    /// to be as large as all that has varied in the history.
+    /// to be as large as all that has varied in the history. The patterns were found while the feature
+    /// stood still, and may not hold its effect. So while it is moving, each entry's mean gains variance
+    /// too. Otherwise the patterns would be forced to fit one entry, and would spoil all the others.
     pub(super) fn allow_for_new_variation(&mut self, inputs: &Inputs) -> Result<bool, Invalid> {
-        let (mut first_moves, mut begins_trial, mut is_moving) = (Vec::new(), false, false);
+        let (mut first_moves, mut begins_trial, mut squared_move) = (Vec::new(), false, 0.0);
         for (at, (basis, (_, input))) in self.inputs.iter().zip(inputs.iter()).enumerate() {
             let stood_still = |&feature: &usize| {
                 has_separate_features(basis)
@@ -59,14 +66,12 @@ impl Model {
                 begins_trial |=
                     has_moved && !(seen.low[feature]..=seen.high[feature]).contains(&value);
                 match self.recent_mean((at, feature)) {
-                    Some(mean) => {
-                        is_moving |= (change / basis.scale[feature] - mean).abs() > MOVING
-                    }
+                    Some(mean) => squared_move += (change / basis.scale[feature] - mean).powi(2),
                     None => first_moves.extend(has_moved.then_some(((at, feature), change.abs()))),
                 }
             }
         }
-        is_moving |= !first_moves.is_empty();
+        squared_move += first_moves.len() as f64;
         first_moves.truncate(self.running_filter().room_for_slopes());
         for (feature, unit) in first_moves {
             let variances = self.history_variances().map_err(overflow_error("model"))?;
@@ -78,7 +83,21 @@ impl Model {
         }
         let trial = &mut self.running_filter_mut().trial;
         *trial = if begins_trial { TRIAL } else { *trial };
-        Ok(is_moving && *trial > 0)
+        let is_moving = *trial > 0 && squared_move > MOVING * MOVING;
+        if is_moving {
+            let variances = self.entry_history_variances().map_err(overflow_error("model"))?;
+            let share = OUTSIDE_PATTERNS * squared_move.min(MAX_SQUARED_MOVE);
+            self.running_filter_mut().mean_variances.scaled_add(share, &variances);
+        }
+        Ok(is_moving)
+    }
+
+    /// The mean over the entries of the variance of all that has varied, in each entry's unit.
+    fn entry_history_variances(&self) -> Result<Array1<f64>, Breakdown> {
+        let covariance = self.running_filter().dynamics.core_covariance(&self.history_variances()?);
+        let weights = self.unit_factors().pow2();
+        let total = entry_variances(&covariance, &self.factors.bases).dot(&weights);
+        Ok(total / weights.len() as f64 / weights)
     }
 
     /// The recent mean of a feature that stood still in training, if it has been given a score since.
@@ -94,10 +113,8 @@ impl Model {
     /// For each pattern, the variance of all that has varied in the history: the inputs' effects, the
     /// labels, the drift and the events.
     pub(super) fn history_variances(&self) -> Result<Array1<f64>, Breakdown> {
-        let (dynamics, sds) =
-            (&self.running_filter().dynamics, score_rms(&self.inputs).insert_axis(Axis(1)));
-        let effects =
-            dynamics.in_patterns(&(&self.factors.core.slice(s![..sds.len(), ..]) * &sds))?;
+        let dynamics = &self.running_filter().dynamics;
+        let effects = dynamics.in_patterns(&self.linear_effects())?;
         Ok(effects.pow2().sum_axis(Axis(0)) + dynamics.spread())
     }
 
