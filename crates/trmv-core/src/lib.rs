@@ -23,10 +23,11 @@ pub mod text;
 pub use ndarray;
 
 pub use self::control::{
-    AdviceError, Binding, Bounds, Goal, Objective, Outcome, Plan, PlanGoal, PlanSize, Plans,
-    Reason, ReasonCode, Recommendation, Signature, SpecLimits,
+    AdviceError, Binding, Bounds, Constraint, Goal, Objective, Outcome, PartialGoal, Plan,
+    PlanGoal, PlanSize, Plans, Policy, Reason, ReasonCode, Recommendation, Rule, Signature,
+    SpecLimits, SpecScope,
 };
-pub use self::data::{Dataset, Effect, Event, Inputs, Time};
+pub use self::data::{Dataset, Effect, Event, Inputs, Process, ProcessKind, Time, ValueName};
 pub use self::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 pub use self::model::{
     Alarm, Component, Confounding, EffectGain, Evaluation, Feature, FeatureShare, GaugeLimit,

@@ -4,7 +4,7 @@
 //!
 //! ```text
 //! minimise    t² + TIE_BREAK · mean square residual + penalty ‖x + d‖²
-//! subject to  t ≥ scale · (±mean + 3σ)   for each sample and each term of the loss
+//! subject to  t ≥ scale · (±mean + 3σ), or t ≥ a site's length,   for each sample and each term of the loss
 //! ```
 //!
 //! `mean` and `σ` are those of the term's residuals, so `σ` is the norm of an affine function of
@@ -48,6 +48,9 @@ pub(super) struct ConeProgram<'a> {
     pub bounds: Vec<(f64, f64)>,
     /// A row for each weighted sum of the step that must be 0.
     pub equalities: Array2<f64>,
+    /// A row for each weighted sum of the step that must lie in its range, which holds 0.
+    pub inequalities: Array2<f64>,
+    pub ranges: Vec<(f64, f64)>,
 }
 
 /// Clarabel's form: `b − A v` must lie in the cones, where `v` is the step `d` followed by `t`.
@@ -120,15 +123,20 @@ impl ConeProgram<'_> {
         (sparse(&p).to_triu(), q.to_vec())
     }
 
-    /// The bounds and the equalities, which every round has.
+    /// The bounds, the inequalities and the equalities, which every round has.
     fn linear_constraints(&self) -> Constraints {
         let (mut constraints, variables) = (Constraints::default(), self.bounds.len());
-        for (variable, &(lower, upper)) in self.bounds.iter().enumerate() {
-            for (sign, limit) in
-                [(-1.0, -lower), (1.0, upper)].into_iter().filter(|side| side.1 < INFINITE_BOUND)
-            {
-                constraints.rows.extend((0..=variables).map(|at| sign * f64::from(at == variable)));
-                constraints.b.push(limit);
+        let rows = concatenate![Axis(0), Array2::eye(variables), self.inequalities];
+        for (row, &(lower, upper)) in
+            rows.rows().into_iter().zip(self.bounds.iter().chain(&self.ranges))
+        {
+            let length = row.dot(&row).sqrt();
+            let sides = [(-1.0, -lower / length), (1.0, upper / length)].into_iter();
+            for (sign, limit) in sides.filter(|side| length > 0.0 && side.1 < INFINITE_BOUND) {
+                constraints
+                    .rows
+                    .extend(row.iter().map(|weight| sign * weight / length).chain([0.0]));
+                constraints.b.push(limit.max(0.0));
                 constraints.cones.push(NonnegativeConeT(1));
             }
         }
@@ -143,7 +151,7 @@ impl ConeProgram<'_> {
 }
 
 impl Constraints {
-    /// Requires `t ∓ scale · mean ≥ 3 · scale · σ`.
+    /// Requires `t ∓ scale · mean ≥ 3 · scale · σ`, or that `t` is at least a site's length.
     fn add_term(
         &mut self,
         term: &LossTerm,
@@ -156,6 +164,10 @@ impl Constraints {
         let residual = residual.select(Axis(0), &entries).insert_axis(Axis(0));
         let affine =
             concatenate![Axis(0), jacobian.select(Axis(1), &entries), residual] * term.scale;
+        if term.is_length {
+            self.add_cone(&Array1::zeros(variables + 1), &(affine * shares.sqrt()));
+            return Ok(());
+        }
         let mean = affine.dot(&shares);
         let mut sigma_root = Array2::zeros((variables + 1, 0));
         if term.bessel_correction() > 0.0 {
@@ -163,19 +175,24 @@ impl Constraints {
             let variance = multiply(&(&centred * &shares), &centred.t()) * term.bessel_correction();
             sigma_root = square_root(&variance)? * SIGMAS;
         }
-        for sign in [1.0, -1.0] {
-            self.rows.extend(mean.iter().take(variables).map(|slope| sign * slope).chain([-1.0]));
-            self.b.push(-sign * mean[variables]);
-            for column in sigma_root.columns() {
-                self.rows.extend(column.iter().take(variables).map(|slope| -slope).chain([0.0]));
-                self.b.push(column[variables]);
-            }
-            self.cones.push(match sigma_root.ncols() {
-                0 => NonnegativeConeT(1),
-                more => SecondOrderConeT(1 + more),
-            });
-        }
+        self.add_cone(&mean, &sigma_root);
+        self.add_cone(&-mean, &sigma_root);
         Ok(())
+    }
+
+    /// Requires `t ≥ centre · u + ‖rootᵀ u‖`, where `u` is `[d, 1]`.
+    fn add_cone(&mut self, centre: &Array1<f64>, root: &Array2<f64>) {
+        let variables = centre.len() - 1;
+        self.rows.extend(centre.iter().take(variables).copied().chain([-1.0]));
+        self.b.push(-centre[variables]);
+        for column in root.columns() {
+            self.rows.extend(column.iter().take(variables).map(|slope| -slope).chain([0.0]));
+            self.b.push(column[variables]);
+        }
+        self.cones.push(match root.ncols() {
+            0 => NonnegativeConeT(1),
+            more => SecondOrderConeT(1 + more),
+        });
     }
 
     /// Returns `v`. The solver's last iterate serves even if it has not converged, since the caller

@@ -7,15 +7,17 @@
 //! minimise error(ŷ(x) − target)² + penalty · ‖x‖²
 //! ```
 //!
-//! subject to the variables' bounds, and to the linear relations that they kept in training.
+//! subject to the variables' bounds and steps, and to linear constraints.
 
 use ndarray::{Array1, Array2};
 
+use super::cone::TIE_BREAK;
+use super::constraints::MoveConstraints;
 use super::least_squares::LeastSquares;
 use super::objective::{Loss, Objective};
-use super::reduction::ReducedProblem;
-use super::relations::Equalities;
+use super::steps::StepSearch;
 use super::variable::ManipulatedVariable;
+use crate::model::process::Links;
 use crate::model::{GoOn, Model};
 use crate::tensor::linalg::Breakdown;
 
@@ -25,83 +27,104 @@ pub(super) struct CorrectionProblem<'a> {
     pub model: &'a Model,
     pub variables: &'a [ManipulatedVariable],
     /// A row for each variable: the change of the input scores for a move of 1.
-    pub loadings: &'a Array2<f64>,
-    /// Whether each variable has no significant effect, and so stays if its bounds allow.
+    pub loadings: Array2<f64>,
+    /// Whether each variable has no significant effect, and so stays unless its limits make it move.
     pub is_insignificant: &'a [bool],
-    pub relations: &'a Equalities,
+    pub constraints: &'a MoveConstraints,
     pub loss: &'a Loss,
     pub penalty: f64,
-    /// A row for each sample, at `x = 0`: its input scores, and its prediction less the target.
+    /// A difference in cost that is too small to search for.
+    pub negligible_cost: f64,
+    /// A row for each sample, at `x = 0`: its scores, its latent prediction, and its target.
     pub scores: Array2<f64>,
-    pub residuals: Array2<f64>,
+    pub latent: Array2<f64>,
+    pub targets: Array2<f64>,
+    /// The samples' links at `x = 0`.
+    pub links: Links,
 }
 
 impl CorrectionProblem<'_> {
-    /// The optimal value of each variable, in the feature's unit. A variable whose optimal step is
-    /// within its deadband is fixed, and the others are solved again.
-    pub fn solve(&self) -> Result<Vec<f64>, Breakdown> {
-        let ReducedProblem { core_map, stated_effects, targets } =
-            ReducedProblem::new(self.model, self.variables, &-&self.residuals, &self.loss.weights)?;
-        let training_range = |variable: &ManipulatedVariable| {
-            let basis = &self.model.inputs[variable.input];
-            variable.standardise(basis.low[variable.feature], basis.high[variable.feature])
-        };
-        let bounds_of = |(variable, &is_insignificant): (&ManipulatedVariable, &bool)| {
+    /// The optimal value of each variable, in the feature's unit, and whether the values are on their
+    /// steps. A variable whose optimal move is within its deadband is fixed, and the others are solved again.
+    pub fn solve(&self) -> Result<(Vec<f64>, bool), Breakdown> {
+        let bounds_of = |(at, variable): (usize, &ManipulatedVariable)| {
             let (lower, upper) = variable.move_bounds();
-            if is_insignificant { [0f64.clamp(lower, upper); 2].into() } else { (lower, upper) }
+            match self.is_insignificant[at] && !self.constraints.involves(at) {
+                true => [variable.move_to_step(0f64.clamp(lower, upper), 0.0); 2].into(),
+                false => (lower, upper),
+            }
         };
-        let mut problem = LeastSquares {
-            factors: &self.model.factors,
-            scores: &self.scores,
-            loadings: self.loadings,
-            targets,
-            core_map,
-            stated_effects,
-            penalty: self.penalty,
-            bounds: self.variables.iter().zip(self.is_insignificant).map(bounds_of).collect(),
-            relations: self.relations,
-            training_ranges: self.variables.iter().map(training_range).collect(),
+        let mut bounds = Vec::from_iter(self.variables.iter().enumerate().map(bounds_of));
+        let (least_squares, mut best) = (LeastSquares::new(self)?, None);
+        let values = |moves: &Array1<f64>| {
+            Vec::from_iter(self.variables.iter().zip(moves).map(|(v, &x)| v.value_after(x)))
         };
         loop {
-            let mut moves = problem.solve()?;
-            if self.loss.objective != Objective::Rms {
-                moves = self.minimax(moves, &problem.bounds)?;
-            }
-            if !moves.iter().all(|step| step.is_finite()) {
+            let continuous = self.continuous(&least_squares, &bounds, None)?;
+            if !continuous.iter().all(|moved| moved.is_finite()) {
                 return Err(Breakdown("singular value"));
             }
-            if !self.apply_deadbands(&moves, &mut problem.bounds) {
-                return Ok(self
-                    .variables
-                    .iter()
-                    .zip(moves)
-                    .map(|(v, x)| v.value_after(x))
-                    .collect());
+            // A deadband gives way if no multiples of the steps are left that keep the constraints.
+            let Some(moves) = StepSearch::run(&least_squares, continuous.clone(), &bounds)? else {
+                return Ok(best.map_or((values(&continuous), false), |best| (best, true)));
+            };
+            let exact = self
+                .variables
+                .iter()
+                .zip(values(&moves))
+                .map(|(v, value)| v.nearest_multiple(value, 0.0));
+            let exact = best.insert(exact.collect());
+            if !self.apply_deadbands(&moves, &mut bounds) {
+                return Ok((std::mem::take(exact), true));
             }
         }
     }
 
-    /// Narrows the bounds to `(0, 0)` for each variable whose step is within its deadband, and
-    /// returns whether there was any. A variable that lies outside its bounds must move, however
-    /// little, and so must one without which a relation cannot be kept.
+    /// The optimal moves within `bounds`, whatever the steps. With a `start`, the optimum near it.
+    pub(super) fn continuous(
+        &self,
+        least_squares: &LeastSquares,
+        bounds: &[(f64, f64)],
+        start: Option<Array1<f64>>,
+    ) -> Result<Array1<f64>, Breakdown> {
+        let moves = least_squares.solve(bounds, start)?;
+        if self.loss.objective == Objective::Rms || !self.constraints.is_kept(&moves) {
+            return Ok(moves);
+        }
+        // An interior-point solver keeps the constraints only to within its tolerance.
+        self.constraints.nearest(&self.minimax(moves, bounds)?, bounds)
+    }
+
+    /// What is minimised. The cone objectives add a little of the mean square error, to break ties.
+    pub(super) fn cost(&self, moves: &Array1<f64>) -> f64 {
+        let residuals = self.residuals_at(moves);
+        let squares = residuals.pow2().dot(&self.loss.weights).mean().expect("there are samples");
+        let worst =
+            || residuals.rows().into_iter().map(|it| self.loss.error(&it)).fold(0.0, f64::max);
+        let error = if self.loss.objective == Objective::Rms {
+            squares
+        } else {
+            worst().powi(2) + TIE_BREAK * squares
+        };
+        error + self.penalty * moves.dot(moves)
+    }
+
+    /// Narrows the bounds to `(0, 0)` for each variable whose move is within its deadband, and
+    /// returns whether there was any. A variable that lies outside its bounds or off its
+    /// step must move, however little, and so must one without which a constraint cannot be kept.
     fn apply_deadbands(&self, moves: &Array1<f64>, bounds: &mut [(f64, f64)]) -> bool {
         let mut has_fixed = false;
-        for (at, (variable, step)) in self.variables.iter().zip(moves).enumerate() {
+        for (at, (variable, moved)) in self.variables.iter().zip(moves).enumerate() {
             let (lower, upper) = bounds[at];
-            let may_stay = lower <= 0.0 && 0.0 <= upper && lower < upper;
-            if may_stay && (step * variable.scale).abs() < variable.deadband {
+            let may_stay = lower <= 0.0 && 0.0 <= upper && lower < upper && variable.is_on_step();
+            if may_stay && (moved * variable.scale).abs() < variable.deadband {
                 bounds[at] = (0.0, 0.0);
-                match !self.relations.involves(at) || self.relations.is_feasible(bounds) {
+                match !self.constraints.involves(at) || self.constraints.is_feasible(bounds) {
                     true => has_fixed = true,
                     false => bounds[at] = (lower, upper),
                 }
             }
         }
         has_fixed
-    }
-
-    /// Whether the predicted response may be nonlinear in some variable.
-    pub(super) fn is_nonlinear(&self) -> bool {
-        !self.model.factors.kernels.is_empty() && self.loadings.iter().any(|&x| x != 0.0)
     }
 }

@@ -3,22 +3,24 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use ndarray::{Array1, ArrayD, ArrayRefD, s};
+use ndarray::{Array1, ArrayD, s};
 
+use super::bounds::given;
 use super::objective::{Loss, Objective};
-use super::variable::{Limits, ManipulatedVariable};
-use super::{ReasonCode, SpecLimits};
+use super::target::{broadcast, check_zero_target, targets};
+use super::variable::ManipulatedVariable;
+use super::{Bounds, Constraint, ReasonCode, SpecLimits};
 use crate::data::{Inputs, input_field};
-use crate::model::{InputBasis, Model, rounded};
+use crate::model::{Model, half_width};
 use crate::tensor::algebra::unravel;
 use crate::tensor::limits::MAGNITUDE;
 use crate::tensor::{Invalid, Measured, min_and_max};
 
 /// The most features that one request may move.
 const MAX_VARIABLES: usize = 512;
-/// The most features for `max` and `m3s`, whose cone program takes time cubic in that number.
+/// The most features for an objective other than `rms`, whose cone program takes time cubic in that number.
 const MAX_CONE_VARIABLES: usize = 128;
-/// The limit on `samples × features × entries`, the size of the Jacobians, for `max` and `m3s`.
+/// The limit on `samples × features × entries`, the size of the Jacobians, where those are formed.
 const MAX_JACOBIAN_SIZE: usize = 1 << 24;
 /// The limit on `samples × entries` when an interval is asked for, which needs Monte Carlo draws.
 const MAX_DRAW_SIZE: usize = 1 << 20;
@@ -32,8 +34,10 @@ const MAX_WORK: usize = 1 << 20;
 pub struct Goal {
     /// The inputs that may move, by name.
     pub adjust: BTreeMap<String, Bounds>,
-    /// The response that is wanted, broadcast to its shape. NaN means "any". It may be left out,
-    /// and is then 0, only where 0 lies among the training readings.
+    /// Weighted sums of features that the advice must keep.
+    pub constraints: Vec<Constraint>,
+    /// The response that is wanted, broadcast to its shape, or with one more axis in front, one for each
+    /// sample. NaN means "any". It may be left out, and is then 0, only where 0 lies among the training readings.
     pub target: Option<ArrayD<f64>>,
     /// The weight of each entry's squared error, broadcast to the response's shape. By default all
     /// are equal, except that values in different units are weighed by their spread in training.
@@ -55,22 +59,6 @@ pub struct Goal {
     pub accept: BTreeSet<ReasonCode>,
 }
 
-/// The limits of one input's features, in row-major order and in their own units.
-#[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Bounds {
-    /// Each feature's least value, or NaN where it has none. Empty if none has one.
-    pub lower: Vec<f64>,
-    /// Each feature's greatest value, or NaN where it has none. Empty if none has one.
-    pub upper: Vec<f64>,
-    /// The features that keep their values, whatever their bounds.
-    pub fixed: Vec<usize>,
-    /// Each feature's largest step from its present value, or NaN. Empty if none has one.
-    pub max_move: Vec<f64>,
-    /// Each feature stays as it is if its best step is smaller than this. NaN or empty for none.
-    pub deadband: Vec<f64>,
-}
-
 impl Goal {
     /// The manipulated variables for `samples`, which share one set of settings. `inputs` must
     /// already have passed `Model::score`, which checks their names and shapes.
@@ -87,7 +75,7 @@ impl Goal {
         for (name, bounds) in &self.adjust {
             let input = model.adjustable(name)?;
             let (basis, field) = (&model.inputs[input], format!("adjust.{name}"));
-            bounds.check(&field, basis)?;
+            bounds.check(basis)?;
             let mut fixed = vec![false; basis.size()];
             bounds.fixed.iter().for_each(|&feature| fixed[feature] = true);
             let values = &inputs.get(name).expect("the inputs were scored").values;
@@ -106,14 +94,25 @@ impl Goal {
                     return Err(Invalid::new(input_field(name), problem));
                 }
                 let (min, max) = min_and_max(column.iter().copied());
-                let (lower, upper) =
-                    bounds.range(feature, (!fixed[feature]).then_some((min, max))).map_err(
-                        |problem| Invalid::new(&field, format!("{problem} for {}", label())),
-                    )?;
-                // A share of a total cannot be negative, whether or not the request says so.
-                let is_share = lower < 0.0 && model.is_in_total((input, feature));
-                let lower = if is_share { upper.min(0.0) } else { lower };
-                variables.extend((!fixed[feature]).then(|| ManipulatedVariable {
+                let conflict = |problem| Invalid::new(&field, format!("{problem} for {}", label()));
+                let (mut lower, upper) = bounds
+                    .range(feature, (!fixed[feature]).then_some((min, max)))
+                    .map_err(conflict)?;
+                if fixed[feature] {
+                    continue;
+                }
+                // Neither a duration nor a share of a total can be negative, whatever the request says.
+                let is_duration = model.duration() == Some((input, feature));
+                if is_duration && upper < 0.0 {
+                    return Err(conflict(format!(
+                        "expected room for a duration of 0 or more, got up to {upper}"
+                    )));
+                }
+                if lower < 0.0 && (is_duration || model.is_in_total((input, feature))) {
+                    lower = upper.min(0.0);
+                }
+                let (lower, upper) = bounds.on_steps(feature, (lower, upper)).map_err(conflict)?;
+                variables.push(ManipulatedVariable {
                     input,
                     feature,
                     stated_effect: model.effects.row_of((input, feature)),
@@ -122,23 +121,36 @@ impl Goal {
                     lower,
                     upper,
                     // Samples with different values cannot all stay, so they get no deadband.
-                    deadband:
-                        given(&bounds.deadband, feature).filter(|_| min == max).unwrap_or(0.0),
+                    deadband: given(&bounds.deadband, feature)
+                        .filter(|_| min == max)
+                        .unwrap_or(0.0),
+                    step: given(&bounds.step, feature),
                     limits: bounds.limits(feature),
-                }));
+                });
             }
         }
         Ok(variables)
     }
 
-    /// An estimate of the bytes that the cone program's Jacobians take, for a goal within the size
-    /// limits. It is 0 for `rms`.
-    #[doc(hidden)]
-    pub fn memory(&self, samples: usize, features: usize, entries: usize) -> usize {
-        let sharing = if self.shared { samples } else { 1 };
-        let elements =
-            sharing.saturating_mul(entries).saturating_mul(features + 4).min(MAX_JACOBIAN_SIZE);
-        usize::from(self.objective != Objective::Rms) * 3 * size_of::<f64>() * elements
+    /// Checks all that does not depend on a request's inputs. The goal may lack what a request could add.
+    pub(super) fn check(&self, model: &Model) -> Result<(), Invalid> {
+        for (name, bounds) in &self.adjust {
+            let basis = &model.inputs[model.adjustable(name)?];
+            for feature in 0..basis.size() {
+                bounds
+                    .range(feature, None)
+                    .and_then(|range| bounds.on_steps(feature, range))
+                    .map_err(|problem| {
+                        Invalid::new(
+                            format!("adjust.{name}"),
+                            format!("{problem} for {}", basis.feature_label(feature)),
+                        )
+                    })?;
+            }
+        }
+        self.interval.map(half_width).transpose()?;
+        let target = self.target.clone().or_else(|| Some(ArrayD::zeros(Vec::new())));
+        Self { target, ..self.clone() }.loss(model, 1).map(drop)
     }
 
     /// Refuses a request that would occupy a thread for more than a few seconds.
@@ -146,9 +158,9 @@ impl Goal {
         &self,
         samples: usize,
         variables: usize,
-        entries: usize,
+        model: &Model,
     ) -> Result<(), Invalid> {
-        let (has_cones, values) = (self.objective != Objective::Rms, samples * entries);
+        let (has_cones, values) = (self.objective != Objective::Rms, samples * model.layout.size());
         let limits = [
             (true, "inputs", "samples to advise", MAX_SAMPLES, samples),
             (true, "adjust", "features that are not fixed", MAX_VARIABLES, variables),
@@ -167,7 +179,7 @@ impl Goal {
                 variables,
             ),
             (
-                has_cones,
+                has_cones || model.duration().is_some(),
                 "objective",
                 "for samples × adjusted features × entries",
                 MAX_JACOBIAN_SIZE,
@@ -181,15 +193,15 @@ impl Goal {
         }
     }
 
-    /// Checks the target, the weights and the move penalty, and builds the loss.
-    pub(super) fn loss(&self, model: &Model) -> Result<Loss, Invalid> {
+    /// Checks the target, the weights and the move penalty, and builds the loss of so many `samples`.
+    pub(super) fn loss(&self, model: &Model, samples: usize) -> Result<Loss, Invalid> {
         let shape = model.response_shape();
         if !(0.0..=MAGNITUDE).contains(&self.move_penalty) {
             let problem =
                 format!("expected a number from 0 to {MAGNITUDE:e}, got {:e}", self.move_penalty);
             return Err(Invalid::new("move_penalty", problem));
         }
-        let mut target = broadcast("target", self.target.as_deref(), 0.0, shape)?;
+        let mut targets = targets(self.target.as_deref(), model, samples)?;
         let mut weights = broadcast("weights", self.weights.as_deref(), 1.0, shape)?;
         if let Some((entry, weight)) = weights.indexed_iter().find(|(_, weight)| **weight < 0.0) {
             let problem = format!(
@@ -198,9 +210,10 @@ impl Goal {
             );
             return Err(Invalid::new("weights", problem));
         }
-        for (target, weight) in target.iter_mut().zip(&mut weights) {
-            if target.is_nan() || weight.is_nan() {
-                (*target, *weight) = (0.0, 0.0);
+        for (mut target, weight) in targets.columns_mut().into_iter().zip(&mut weights) {
+            if target[0].is_nan() || weight.is_nan() {
+                target.fill(0.0);
+                *weight = 0.0;
             }
         }
         let total = weights.sum();
@@ -218,102 +231,24 @@ impl Goal {
         let factors = match (&self.spec_limits, &self.weights) {
             (Some(limits), _) => limits.factors(model)?,
             (None, None) => model.unit_factors(),
-            (None, Some(_)) => Array1::ones(target.len()),
+            (None, Some(_)) => Array1::ones(weights.len()),
         };
+        if self.objective == Objective::Longest && !matches!(shape, [_, .., 2]) {
+            let problem =
+                format!("expected a response of sites × (dx, dy) for `longest`, got {shape:?}");
+            return Err(Invalid::new("objective", problem));
+        }
         let components = model.component_names().len();
-        Ok(Loss::new(self.objective, target, (weights / total, factors), components))
+        Ok(Loss::new(self.objective, targets, (weights / total, factors), components))
     }
 }
 
-/// Refuses the default target of 0 if it lies outside the training readings of a weighted entry. 0
-/// suits an error such as overlay, but for a thickness it would mean polishing the film away.
-fn check_zero_target(model: &Model, weights: &Array1<f64>) -> Result<(), Invalid> {
-    let weighted = (0..weights.len()).filter(|&entry| weights[entry] > 0.0);
-    let mut ranges = weighted.filter_map(|entry| model.reading_range(entry));
-    let Some(range) = ranges.find(|&[low, high]| low > 0.0 || high < 0.0) else { return Ok(()) };
-    let [low, high] = range.map(|end| rounded(end, 3));
-    let problem = format!(
-        "expected one, since training readings lay from {low} to {high}, and the default of 0 is not among them"
-    );
-    Err(Invalid::new("target", problem))
-}
-
-fn given(values: &[f64], feature: usize) -> Option<f64> {
-    values.get(feature).copied().filter(|value| !value.is_nan())
-}
-
-impl Bounds {
-    fn limits(&self, feature: usize) -> Limits {
-        let has = |values: &[f64]| given(values, feature).is_some_and(f64::is_finite);
-        Limits {
-            has_lower: has(&self.lower),
-            has_upper: has(&self.upper),
-            has_max_move: has(&self.max_move),
-        }
-    }
-
-    /// A feature's bounds, narrowed to within `max_move` of every sample's current value. `current`
-    /// holds the least and the greatest of those values, or `None` for a fixed feature.
-    fn range(&self, feature: usize, current: Option<(f64, f64)>) -> Result<(f64, f64), String> {
-        let lower = given(&self.lower, feature).unwrap_or(f64::NEG_INFINITY);
-        let upper = given(&self.upper, feature).unwrap_or(f64::INFINITY);
-        if lower > upper {
-            return Err(format!("expected lower to be at most upper, got {lower} above {upper}"));
-        }
-        let Some(((min, max), step)) = current.zip(given(&self.max_move, feature)) else {
-            return Ok((lower, upper));
-        };
-        let (low, high) = (max - step, min + step);
-        if low > high {
-            return Err(format!(
-                "expected a max_move that lets the samples share a value, got {step} between {min} and {max}"
-            ));
-        }
-        if lower > high || upper < low {
-            return Err(format!(
-                "expected a max_move that reaches the bounds {lower} to {upper}, got {step}, which allows {low} to {high}"
-            ));
-        }
-        Ok((lower.max(low), upper.min(high)))
-    }
-
-    fn check(&self, field: &str, basis: &InputBasis) -> Result<(), Invalid> {
-        let size = basis.size();
-        for (side, ends, sign) in [("lower", &self.lower, 1.0), ("upper", &self.upper, -1.0)] {
-            let invalid = |problem| Err(Invalid::new(format!("{field}.{side}"), problem));
-            if !ends.is_empty() && ends.len() != size {
-                return invalid(format!(
-                    "expected {size} bounds, one for each feature, got {}",
-                    ends.len()
-                ));
-            }
-            if let Some(end) = ends.iter().find(|&end| sign * end > MAGNITUDE) {
-                return invalid(format!(
-                    "expected bounds that leave values within ±{MAGNITUDE:e}, got {end:e}"
-                ));
-            }
-        }
-        for (part, steps) in [("max_move", &self.max_move), ("deadband", &self.deadband)] {
-            let invalid = |problem| Err(Invalid::new(format!("{field}.{part}"), problem));
-            if !steps.is_empty() && steps.len() != size {
-                return invalid(format!(
-                    "expected {size} steps, one for each feature, got {}",
-                    steps.len()
-                ));
-            }
-            if let Some(feature) = steps.iter().position(|&step| step < 0.0) {
-                let (step, label) = (steps[feature], basis.feature_label(feature));
-                return invalid(format!("expected 0 or more, got {step} for {label}"));
-            }
-        }
-        match self.fixed.iter().find(|&&feature| feature >= size) {
-            Some(feature) => Err(Invalid::new(
-                format!("{field}.fixed"),
-                format!("expected indices below {size}, got {feature}"),
-            )),
-            None => Ok(()),
-        }
-    }
+/// An estimate of the bytes that the cone program's Jacobians take, for so many samples that share their
+/// settings and a goal within the size limits.
+pub fn cone_memory(samples: usize, features: usize, entries: usize) -> usize {
+    let elements =
+        samples.saturating_mul(entries).saturating_mul(features + 4).min(MAX_JACOBIAN_SIZE);
+    3 * size_of::<f64>() * elements
 }
 
 impl Model {
@@ -327,33 +262,12 @@ impl Model {
                 format!("expected one of the model's inputs {known:?}"),
             )
         };
-        known.iter().position(|&known| known == name).ok_or_else(unknown)
+        match known.iter().position(|&known| known == name).ok_or_else(unknown)? {
+            input if self.is_incoming(input) => Err(Invalid::new(
+                format!("adjust.{name}"),
+                "expected an input that can be set, got the process's incoming map",
+            )),
+            input => Ok(input),
+        }
     }
-}
-
-/// Broadcasts `given` to the response's `shape` by NumPy's rules, and flattens it. It may have a
-/// leading sample axis of length 1.
-pub(super) fn broadcast(
-    field: &str,
-    given: Option<&ArrayRefD<f64>>,
-    default: f64,
-    shape: &[usize],
-) -> Result<Array1<f64>, Invalid> {
-    let Some(given) = given else {
-        return Ok(Array1::from_elem(shape.iter().product::<usize>(), default));
-    };
-    if let Some(value) = given.iter().find(|value| value.abs() > MAGNITUDE) {
-        return Err(Invalid::new(
-            field,
-            format!("expected finite numbers within ±{MAGNITUDE:e}, got {value:e}"),
-        ));
-    }
-    let wrong_shape = || {
-        let problem = format!(
-            "expected a number, or a tensor that broadcasts to {shape:?}, got {:?}",
-            given.shape()
-        );
-        Invalid::new(field, problem)
-    };
-    Ok(given.broadcast([&[1], shape].concat()).ok_or_else(wrong_shape)?.iter().copied().collect())
 }

@@ -1,17 +1,16 @@
-//! Minimises the objectives `max` and `m3s`, starting from the least-squares moves `x`.
+//! Minimises the objectives other than `rms`, starting from the least-squares moves `x`.
 //!
 //! The cost is `error² + TIE_BREAK · mean square error + penalty ‖x‖²`. A linear model needs one
-//! [cone program](super::cone). A curved model repeats that on the local Jacobian within a trust
+//! [cone program](super::cone). Any other repeats that on the local Jacobian within a trust
 //! region, and so finds a local minimum near its start.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayView1, Axis};
+use ndarray::{Array1, Axis};
 
-use super::cone::{ConeProgram, TIE_BREAK};
+use super::cone::ConeProgram;
 use super::correction::CorrectionProblem;
 use super::variable::ManipulatedVariable;
 use crate::model::slopes::NO_EFFECT;
-use crate::tensor::algebra::expand;
-use crate::tensor::linalg::{Breakdown, multiply, sum_of_squares};
+use crate::tensor::linalg::{Breakdown, sum_of_squares};
 
 const MAX_ITERATIONS: usize = 30;
 /// The iteration ends once a step changes the cost by less than this share.
@@ -20,7 +19,7 @@ const TOLERANCE: f64 = 1e-6;
 const MIN_RADIUS: f64 = 1e-4;
 
 impl CorrectionProblem<'_> {
-    /// Improves on `moves`, which must keep the bounds and relations. The result never costs more.
+    /// Improves on `moves`, which must keep the bounds and constraints. The result never costs more.
     pub(super) fn minimax(
         &self,
         mut moves: Array1<f64>,
@@ -33,11 +32,12 @@ impl CorrectionProblem<'_> {
             }
             let trusted =
                 |((&(lower, upper), &at), v): ((&(f64, f64), &f64), &ManipulatedVariable)| {
-                    let limit = if self.is_nonlinear() && v.stated_effect.is_none() {
-                        radius
-                    } else {
-                        f64::INFINITY
-                    };
+                    let limit =
+                        if !self.is_additive() || (self.is_curved() && v.stated_effect.is_none()) {
+                            radius
+                        } else {
+                            f64::INFINITY
+                        };
                     (lower.max(at - limit), upper.min(at + limit))
                 };
             let region = Vec::from_iter(bounds.iter().zip(&moves).zip(self.variables).map(trusted));
@@ -48,19 +48,11 @@ impl CorrectionProblem<'_> {
             } else {
                 radius /= 4.0;
             }
-            if !self.is_nonlinear() || decrease.abs() < TOLERANCE * cost {
+            if self.is_linear() || decrease.abs() < TOLERANCE * cost {
                 break;
             }
         }
         Ok(moves)
-    }
-
-    fn cost(&self, moves: &Array1<f64>) -> f64 {
-        let residuals = self.residuals_at(moves);
-        let squares = residuals.pow2().dot(&self.loss.weights).mean().expect("there are samples");
-        self.loss.joint_error(&residuals).powi(2)
-            + TIE_BREAK * squares
-            + self.penalty * moves.dot(moves)
     }
 
     /// The best moves within `region`, for the model linearised at `moves`. `scale` is the
@@ -71,19 +63,16 @@ impl CorrectionProblem<'_> {
         region: &[(f64, f64)],
         scale: f64,
     ) -> Result<Array1<f64>, Breakdown> {
-        let scores = &self.scores + &moves.dot(self.loadings);
-        let distinct = if self.is_nonlinear() { scores.nrows() } else { 1 };
-        let jacobians =
-            Vec::from_iter(scores.outer_iter().take(distinct).map(|at| self.jacobian(&at)));
+        let jacobians = self.jacobians_at(moves);
         let squares = jacobians.iter().fold(Array1::<f64>::zeros(moves.len()), |sum, rows| {
-            sum + rows.pow2().dot(&self.loss.weights) / distinct as f64
+            sum + rows.pow2().dot(&self.loss.weights) / jacobians.len() as f64
         });
         let core_mean_square =
             sum_of_squares(&self.model.factors.core) / self.loss.weights.len() as f64;
         let floor = NO_EFFECT.powi(2) * (core_mean_square + 1e-6 * squares.sum());
-        // A variable in a relation stays free to compensate for others, even if it has no effect.
+        // A variable in a constraint stays free to compensate for others, even if it has no effect.
         let typical = squares.mean().unwrap_or(0.0);
-        let squares = Array1::from_shape_fn(moves.len(), |j| match self.relations.involves(j) {
+        let squares = Array1::from_shape_fn(moves.len(), |j| match self.constraints.involves(j) {
             true => squares[j].max(typical),
             false => squares[j],
         });
@@ -109,7 +98,9 @@ impl CorrectionProblem<'_> {
                 .collect(),
             penalties: (&units / scale).pow2() * self.penalty,
             offset: &from / &units,
-            equalities: self.relations.rows.select(Axis(1), &free) * &units,
+            equalities: self.constraints.equalities.select(Axis(1), &free) * &units,
+            inequalities: self.constraints.inequalities.select(Axis(1), &free) * &units,
+            ranges: self.constraints.shifted(moves).ranges,
             bounds: free.iter().enumerate().map(scaled_bounds).collect(),
         };
         let (step, mut next) = (program.solve()?, moves.clone());
@@ -122,41 +113,5 @@ impl CorrectionProblem<'_> {
             };
         }
         Ok(next)
-    }
-
-    /// Each sample's response less the target, after some moves.
-    fn residuals_at(&self, moves: &Array1<f64>) -> Array2<f64> {
-        let factors = &self.model.factors;
-        let regressors = |scores: Array2<f64>| factors.regressors(scores).values;
-        let change =
-            regressors(&self.scores + &moves.dot(self.loadings)) - regressors(self.scores.clone());
-        let mut residuals =
-            expand(&multiply(&change, &factors.core), &factors.bases) + &self.residuals;
-        for (variable, moved) in moves.iter().enumerate() {
-            if let Some((map, scale)) = self.stated_effect(variable) {
-                residuals.scaled_add(moved * scale, &map);
-            }
-        }
-        residuals
-    }
-
-    /// The transposed Jacobian at these scores. Each variable's row is the change of the response
-    /// for a move of 1.
-    fn jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
-        let factors = &self.model.factors;
-        let core_jacobian = factors.jacobian(scores);
-        let mut jacobian = expand(&multiply(self.loadings, &core_jacobian), &factors.bases);
-        for (variable, mut row) in jacobian.rows_mut().into_iter().enumerate() {
-            if let Some((map, scale)) = self.stated_effect(variable) {
-                row.scaled_add(scale, &map);
-            }
-        }
-        jacobian
-    }
-
-    /// A variable's stated effect for one unit of the feature, and its training standard deviation.
-    fn stated_effect(&self, variable: usize) -> Option<(ArrayView1<'_, f64>, f64)> {
-        let variable = &self.variables[variable];
-        Some((self.model.effects.maps.row(variable.stated_effect?), variable.scale))
     }
 }

@@ -20,15 +20,14 @@ use crate::tensor::quantile;
 const DRAWS: usize = 400;
 const BATCH_SIZE: usize = 20;
 
-/// The parts of a model's predictive variance, averaged over the entries by a [`Loss`]'s weights.
+/// The parts of a model's predictive variance, summed over the entries with weights: those of a
+/// [`Loss`], times the squared change of each entry for one latent unit.
 pub(super) struct MeanVariances<'a> {
     model: &'a Model,
-    weights: &'a Array1<f64>,
+    weights: Array1<f64>,
     /// The variance of a reading if the coefficients and the line's state were known. The guards
     /// call its root the *usual error*.
     pub reading_variance: f64,
-    /// The noise's part of `reading_variance`.
-    noise_variance: f64,
     /// The variance that a leverage of 1 adds, since the coefficients are uncertain.
     per_leverage: f64,
     /// For each response pattern that the line's filter tracks, the variance that is added by a
@@ -37,22 +36,21 @@ pub(super) struct MeanVariances<'a> {
 }
 
 impl<'a> MeanVariances<'a> {
-    pub fn new(model: &'a Model, Loss { weights, .. }: &'a Loss) -> Self {
+    pub fn new(model: &'a Model, weights: Array1<f64>) -> Self {
         let by_entry = model.variances();
         let patterns = model.filter.as_ref().map(|filter| &filter.dynamics.patterns);
         Self {
             model,
+            reading_variance: by_entry.fixed.dot(&weights),
+            per_leverage: by_entry.per_leverage.dot(&weights),
+            per_pattern: patterns.map(|p| mean_squares(model, p, &weights)).unwrap_or_default(),
             weights,
-            reading_variance: by_entry.fixed.dot(weights),
-            noise_variance: model.uncertainty.noise.dot(weights),
-            per_leverage: by_entry.per_leverage.dot(weights),
-            per_pattern: patterns.map(|p| mean_squares(model, p, weights)).unwrap_or_default(),
         }
     }
 
     /// The weighted mean square of the response that a core gives.
     pub fn mean_square(&self, core: &ArrayRef1<f64>) -> f64 {
-        mean_squares(self.model, &core.view().insert_axis(Axis(0)), self.weights)[0]
+        mean_squares(self.model, &core.view().insert_axis(Axis(0)), &self.weights)[0]
     }
 
     /// The variance that is added by these `variances` of the coefficients of the line's patterns.
@@ -60,21 +58,18 @@ impl<'a> MeanVariances<'a> {
         variances.dot(&self.per_pattern)
     }
 
-    /// `√(Σ w (r² + v))` for one sample, where `r` is its `residual`.
+    /// `Σ w v` for one sample.
     ///
     /// It counts the noise, since no fit can tell the gauge's share of it from the wafer's.
-    pub fn expected_rmse(
-        &self,
-        (forecast, sample): (&Forecast, usize),
-        residual: &ArrayRef1<f64>,
-    ) -> f64 {
+    pub fn predictive_variance(&self, forecast: &Forecast, sample: usize) -> f64 {
         let tracked = self.model.filter.as_ref().map(|_| forecast.state_variances.row(sample));
         let estimation = forecast.leverage[sample] * self.per_leverage
             + tracked.map_or(0.0, |tracked| self.pattern_variance(&tracked));
-        let of_labels = self.noise_variance * (forecast.noise_scales[sample] - 1.0);
-        let variance = (self.reading_variance + of_labels + estimation).max(0.0)
-            * self.model.interval_scale().powi(2);
-        (residual.pow2().dot(self.weights) + variance).sqrt()
+        let noise = self.model.uncertainty.noise.iter().zip(&self.weights).enumerate();
+        let more_noise = noise
+            .map(|(entry, (noise, w))| w * noise * (forecast.noise_scale(sample, entry) - 1.0));
+        (self.reading_variance + more_noise.sum::<f64>() + estimation).max(0.0)
+            * self.model.interval_scale().powi(2)
     }
 }
 
@@ -103,11 +98,11 @@ impl Model {
     }
 
     /// The central interval, of probability `level`, for the error of a sample's true response,
-    /// which has none of the gauge's noise. `residual` is the predicted response less the target.
+    /// which has none of the gauge's noise. `latent` is its latent prediction.
     pub(super) fn error_range(
         &self,
         (forecast, sample): (&Forecast, usize),
-        residual: &ArrayRef1<f64>,
+        latent: &ArrayRef1<f64>,
         loss: &Loss,
         level: f64,
     ) -> Result<[f64; 2], Breakdown> {
@@ -122,10 +117,12 @@ impl Model {
                 rng.sample(StandardNormal)
             })
         };
-        let mut errors = Vec::with_capacity(DRAWS);
+        let (links, mut errors) =
+            (forecast.links.select(&[sample; BATCH_SIZE]), Vec::with_capacity(DRAWS));
         while errors.len() < DRAWS {
             let patterns = expand(&multiply(&normals(root.nrows()), &root), &self.factors.bases);
-            let residuals = normals(residual.len()) * &deviations + patterns + residual.view();
+            let draws = normals(latent.len()) * &deviations + patterns + latent.view();
+            let residuals = links.responses(draws) - loss.target(sample);
             errors.extend(residuals.rows().into_iter().map(|residual| loss.error(&residual)));
         }
         Ok([-level, level].map(|side| quantile(&mut errors, (1.0 + side) / 2.0)))

@@ -4,266 +4,282 @@
 //! It checks the goal, solves a [`CorrectionProblem`] for each set of settings, runs the guards on
 //! the result, and reports the errors to be expected with the advice.
 
-use std::ops::Range;
+use std::collections::BTreeSet;
 
-use ndarray::{Array1, Array2, ArrayD, ArrayRef1, s};
-use serde::Serialize;
+use ndarray::{Array1, Array2, Axis, s};
 
 use super::correction::CorrectionProblem;
 use super::goal::Goal;
-use super::guards::{AdviceError, Case, Reason};
+use super::guards::{self, AdviceError, Case};
+use super::objective::{Loss, Objective};
 use super::predictive::MeanVariances;
-use super::relations::{self, Equalities};
-use super::variable::ManipulatedVariable;
-use crate::data::{Inputs, input_field};
-use crate::model::Side;
+use super::recommendation::{Outcome, Recommendation};
+use super::solution::{Solution, with_values};
+use super::sums;
+use crate::data::Inputs;
+use crate::model::line::KalmanFilter;
 use crate::model::readings::{SampleResiduals, flyer_warning, overflow_error};
-use crate::model::{GoOn, Interval, MAX_FEATURES, Model, half_width};
-use crate::tensor::{Invalid, Measured};
+use crate::model::{Forecast, GoOn, Model, Regressors, half_width};
+use crate::tensor::{Invalid, Measured, root_mean_square};
 
-/// The best settings for some samples.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Recommendation {
-    /// All inputs, with the adjusted ones at their best values.
-    pub inputs: Inputs,
-    /// The predicted response at those inputs, feedback included, samples first.
-    pub prediction: ArrayD<f64>,
-    /// Where a new reading would fall, if the goal asks for an interval.
-    pub interval: Option<Interval>,
-    /// The objective's error at the inputs as they were given. Of several samples it is their root
-    /// mean square, or for the other objectives the worst.
-    pub error_before: f64,
-    /// The objective's error at the recommended inputs.
-    pub error_after: f64,
-    /// The root mean square by which readings are expected to miss the target at the recommended
-    /// inputs, counting the noise and the model's uncertainty. Of several samples it is their root
-    /// mean square.
-    pub expected_rmse: f64,
-    /// The errors of each sample.
-    pub samples: Vec<Outcome>,
-    /// The bounds that the recommended inputs lie on, those of `max_move` included.
-    pub binding: Vec<Binding>,
-    /// The reasons to withhold this advice, all of which the goal accepted.
-    pub accepted: Vec<Reason>,
-    /// Advice that leaves the range of the training data, and other reasons for care.
-    pub warnings: Vec<String>,
+/// The search among multiples of the steps ignores a gain of less than this share of a reading's
+/// variance. No wafer would show it, and to chase it could send the settings far.
+const NEGLIGIBLE_GAIN: f64 = 1e-2;
+
+/// The samples of a request that have one goal, in order.
+pub(super) struct Batch<'a> {
+    pub goal: &'a Goal,
+    pub samples: Vec<usize>,
 }
 
-/// What the advice is expected to do for one sample.
-#[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// The objective's error of the sample's predicted response, at the inputs as they were given.
-    pub error_before: f64,
-    /// The objective's error of the sample's predicted response, at the recommended inputs.
-    pub error_after: f64,
-    /// The root mean square by which the sample's readings are expected to miss the target at the
-    /// recommended inputs. It counts the noise and the model's uncertainty.
-    pub expected_rmse: f64,
-    /// With `interval`, the range that holds the sample's true error at the recommended inputs with
-    /// that probability. It counts the model's uncertainty, so it usually lies above `error_after`.
-    #[schema(value_type = Option<Vec<f64>>)]
-    pub error_range: Option<[f64; 2]>,
+/// A batch whose goal has been checked, with its advice.
+struct Task<'a> {
+    batch: &'a Batch<'a>,
+    loss: Loss,
+    variances: MeanVariances<'a>,
+    solutions: Vec<Solution>,
 }
 
-/// A bound that a recommended feature lies on.
-#[derive(Debug, Clone, PartialEq, Serialize, utoipa::ToSchema)]
-#[non_exhaustive]
-pub struct Binding {
-    /// The input's name.
-    pub input: String,
-    /// The feature's row-major index.
-    pub index: usize,
-    /// The feature's name, where it has one.
-    pub feature: Option<String>,
-    /// Whether it is the feature's lower or upper bound.
-    pub side: Side,
-    /// The bound's value.
-    pub value: f64,
-    /// The sample, counted from 0, where several samples each get their own settings.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub sample: Option<usize>,
+/// The model's view of some inputs, feedback included. Each matrix has a row for each sample.
+struct Predicted {
+    regressors: Regressors,
+    forecast: Forecast,
+    latent: Array2<f64>,
 }
 
-/// One set of settings, and the samples that share it. Each list has an element for each variable.
-pub(super) struct Solution {
-    pub samples: Range<usize>,
-    pub variables: Vec<ManipulatedVariable>,
-    pub relations: Equalities,
-    /// Whether the variable has no significant effect, and so is left as it is.
-    pub is_insignificant: Vec<bool>,
-    pub values: Vec<f64>,
+impl Predicted {
+    fn responses(&self) -> Array2<f64> {
+        self.forecast.links.responses(self.latent.clone())
+    }
 }
 
 impl Model {
     /// Finds the best values of the adjusted inputs for each sample, or one set for all. Where several
     /// do equally well, it takes those that move least, in training standard deviations.
     ///
-    /// Advice that cannot be trusted is [withheld](AdviceError::Withheld), unless the goal
+    /// The advice keeps its bounds, steps and constraints, or is an error that names the conflict. Advice
+    /// that cannot be trusted is [withheld](AdviceError::Withheld), unless the goal
     /// [accepts](Goal::accept) every reason.
     pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, AdviceError> {
-        self.recommend_while(inputs, goal, &|| Ok(()))
+        let all = Batch { goal, samples: (0..inputs.samples()).collect() };
+        self.advise(inputs, &[all], goal.feedback.as_ref(), &|| Ok(()))
     }
 
-    /// [`Self::recommend`], which asks at each sample whether to `go_on`.
-    #[doc(hidden)]
-    pub fn recommend_while(
+    /// Advises `batches` that together hold each sample once, and that agree on `interval`.
+    pub(super) fn advise(
         &self,
         inputs: &Inputs,
-        goal: &Goal,
+        batches: &[Batch],
+        feedback: Option<&(Inputs, Measured)>,
         go_on: GoOn,
     ) -> Result<Recommendation, AdviceError> {
-        let (given_regressors, count) = (self.score(inputs)?, inputs.samples());
-        let sharing = if goal.shared { count } else { 1 };
-        goal.check_size(
-            count,
-            goal.variables(self, inputs, 0..sharing)?.len(),
-            self.layout.size(),
-        )?;
-        let (width, loss) = (goal.interval.map(half_width).transpose()?, goal.loss(self)?);
-        let (offset, mut warnings) = match &goal.feedback {
+        let regressors = self.score(inputs)?;
+        let mut tasks: Vec<Task> =
+            batches.iter().map(|it| self.task(inputs, it)).collect::<Result<_, _>>()?;
+        let level = batches[0].goal.interval;
+        let width = level.map(half_width).transpose()?;
+        let (offset, mut warnings) = match feedback {
             Some((inputs, response)) => self.feedback(inputs, response)?,
             None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
         };
-        let predict = |regressors, with_variance| {
-            let mut forecast = self.forecast(regressors, &inputs.covariates, with_variance)?;
+        let predict = |regressors: Regressors, with_variances| {
+            let mut forecast = self.forecast(&regressors, &inputs.covariates, with_variances)?;
             forecast.cores += &offset;
-            Ok::<_, Invalid>((self.expected_responses(&forecast), forecast))
-        };
-        let unreachable =
-            |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
-
-        let initial_solution =
-            |first: usize| self.initial_solution(inputs, goal, first..first + sharing);
-        let mut solutions: Vec<_> =
-            (0..count).step_by(sharing).map(initial_solution).collect::<Result<_, Invalid>>()?;
-        let (before, given_forecast) = predict(&given_regressors, false)?;
-        // Samples that share their settings must start from the same values: their midrange.
-        let common = (sharing > 1).then(|| self.score(&self.with_values(inputs, &solutions)?));
-        let common = common.transpose()?;
-        let (start, responses) = match &common {
-            Some(common) => (common, predict(common, false)?.0),
-            None => (&given_regressors, before.clone()),
-        };
-        let loadings =
-            self.loadings(&Vec::from_iter(solutions[0].variables.iter().map(|v| v.indices())));
-        for solution in &mut solutions {
-            let scores = start.values.slice(s![solution.samples.clone(), ..self.score_count()]);
-            solution.is_insignificant =
-                self.insignificant_variables(solution, &loadings, &scores.row(0));
-            let problem = CorrectionProblem {
-                go_on,
-                model: self,
-                variables: &solution.variables,
-                loadings: &loadings,
-                is_insignificant: &solution.is_insignificant,
-                relations: &solution.relations,
-                loss: &loss,
-                penalty: goal.move_penalty,
-                scores: scores.to_owned(),
-                residuals: &responses.slice(s![solution.samples.clone(), ..]) - &loss.target,
-            };
-            solution.values = problem.solve().map_err(overflow_error("target"))?;
-            go_on()?;
-        }
-
-        let advised = self.with_values(inputs, &solutions).map_err(unreachable)?;
-        let advised_regressors = self.score(&advised).map_err(unreachable)?;
-        let (variances, filter) = (MeanVariances::new(self, &loss), self.filter.as_ref());
-        let by_sample =
-            filter.map(|filter| filter.sample_covariates(&inputs.covariates, count)).transpose()?;
-        let case = Case {
-            model: self,
-            goal,
-            inputs,
-            given_regressors: &given_regressors,
-            advised_regressors: &advised_regressors,
-            solutions: &solutions,
-            filter: filter.zip(by_sample),
-            variances: &variances,
-        };
-        let accepted = case.run_guards()?;
-        for Solution { samples, variables, .. } in &solutions {
-            relations::check_kept(self, variables, (&advised, samples.clone()))?;
-        }
-
-        let (after, forecast) = predict(&advised_regressors, true)?;
-        warnings.extend(accepted.iter().map(|reason| format!("accepted {reason}")));
-        warnings.extend(given_forecast.warnings);
-        warnings.extend(self.advice_warnings(&solutions, &advised_regressors.warnings, &warnings));
-        let (residuals_before, residuals) = (before - &loss.target, &after - &loss.target);
-        let outcome = |sample: usize| {
-            go_on()?;
-            let range =
-                |level| self.error_range((&forecast, sample), &residuals.row(sample), &loss, level);
-            Ok(Outcome {
-                error_before: loss.error(&residuals_before.row(sample)),
-                error_after: loss.error(&residuals.row(sample)),
-                expected_rmse: variances.expected_rmse((&forecast, sample), &residuals.row(sample)),
-                error_range: goal
-                    .interval
-                    .map(range)
-                    .transpose()
-                    .map_err(overflow_error("inputs"))?,
+            Ok::<_, Invalid>(Predicted {
+                regressors,
+                latent: self.latent_responses(&forecast),
+                forecast,
             })
         };
-        let samples: Vec<Outcome> = (0..count).map(outcome).collect::<Result<_, Invalid>>()?;
-        let squares: f64 = samples.iter().map(|sample| sample.expected_rmse.powi(2)).sum();
+        let given = predict(regressors, false)?;
+        // Samples that share their settings must start from the same values: their midrange.
+        let is_shared = tasks[0].solutions[0].samples.len() > 1;
+        let common = is_shared
+            .then(|| predict(self.score(&with_values(inputs, &tasks[0].solutions)?)?, false));
+        let common = common.transpose()?;
+        for task in &mut tasks {
+            self.solve(task, inputs, common.as_ref().unwrap_or(&given), go_on)?;
+        }
+
+        let mut solutions = Vec::from_iter(tasks.iter().flat_map(|task| &task.solutions));
+        solutions.sort_by_key(|solution| solution.samples.start);
+        let unreachable =
+            |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
+        let advised = with_values(inputs, solutions.iter().copied()).map_err(unreachable)?;
+        solutions.iter().try_for_each(|solution| solution.check_kept(self, &advised))?;
+        let after = predict(self.score(&advised).map_err(unreachable)?, true)?;
+        let case =
+            |task| self.case(task, (inputs, feedback), [&given.regressors, &after.regressors]);
+        let accepted = guards::run(&tasks.iter().map(case).collect::<Result<Vec<_>, _>>()?)?;
+        for Solution { learnt, samples, .. } in &solutions {
+            sums::check_kept(self, learnt, (&advised, samples.clone()))?;
+        }
+
+        warnings.extend(accepted.iter().map(|reason| format!("accepted {reason}")));
+        warnings.extend(given.forecast.warnings.iter().cloned());
+        warnings.extend(self.advice_warnings(&solutions, &after.regressors.warnings, &warnings));
+        let samples = self.outcomes(&tasks, (&given, &after), level, go_on)?;
+        let is_rms = batches.iter().all(|batch| batch.goal.objective == Objective::Rms);
+        let joint = |error: fn(&Outcome) -> f64, is_rms: bool| {
+            let errors = Array1::from_iter(samples.iter().map(error));
+            if is_rms {
+                root_mean_square(&errors)
+            } else {
+                errors.fold(0.0, |most, &it| it.max(most))
+            }
+        };
+        let adjusted =
+            BTreeSet::from_iter(batches.iter().flat_map(|batch| batch.goal.adjust.keys().cloned()));
+        let interval = |width| {
+            self.interval(
+                (&after.forecast.links, &after.latent),
+                &self.reading_variances(&after.forecast),
+                width,
+            )
+        };
         Ok(Recommendation {
             inputs: advised,
-            error_before: loss.joint_error(&residuals_before),
-            error_after: loss.joint_error(&residuals),
-            expected_rmse: (squares / count as f64).sqrt(),
+            adjusted: adjusted.into_iter().collect(),
+            error_before: joint(|it| it.error_before, is_rms),
+            error_after: joint(|it| it.error_after, is_rms),
+            expected_rmse: joint(|it| it.expected_rmse, true),
             samples,
-            interval: width
-                .map(|width| self.interval(&after, &self.reading_variances(&forecast), width)),
-            prediction: self.unflatten(after),
+            interval: width.map(interval),
+            prediction: self.unflatten(after.responses()),
             binding: self.binding(&solutions),
             accepted,
             warnings,
         })
     }
 
-    /// The starting point for samples that share settings: each variable at its current value.
-    fn initial_solution(
+    /// Checks a batch's goal, and starts each of its sets of settings at their current values.
+    fn task<'a>(&'a self, inputs: &Inputs, batch: &'a Batch) -> Result<Task<'a>, Invalid> {
+        let (goal, count) = (batch.goal, inputs.samples());
+        let (sharing, first) = (if goal.shared { count } else { 1 }, batch.samples[0]);
+        let variables = goal.variables(self, inputs, first..first + sharing)?;
+        goal.check_size(count, variables.len(), self)?;
+        let (loss, stated) = (goal.loss(self, count)?, sums::stated(&goal.constraints, self)?);
+        let solution =
+            |&first: &usize| Solution::new(self, goal, &stated, (inputs, first..first + sharing));
+        let solutions =
+            batch.samples.iter().step_by(sharing).map(solution).collect::<Result<_, _>>()?;
+        let variances = MeanVariances::new(self, &loss.weights * &self.usual_slopes().pow2());
+        Ok(Task { batch, loss, variances, solutions })
+    }
+
+    /// Finds the best values of each of a task's sets of settings, which are predicted as at the `start`.
+    fn solve(
         &self,
+        task: &mut Task,
         inputs: &Inputs,
-        goal: &Goal,
-        samples: Range<usize>,
-    ) -> Result<Solution, Invalid> {
-        let variables = goal.variables(self, inputs, samples.clone())?;
-        let relations = Equalities::new(self, &variables, (inputs, samples.clone()));
-        Ok(Solution {
+        start: &Predicted,
+        go_on: GoOn,
+    ) -> Result<(), Invalid> {
+        let loadings =
+            self.loadings(&Vec::from_iter(task.solutions[0].variables.iter().map(|v| v.indices())));
+        for solution in &mut task.solutions {
+            let samples = Vec::from_iter(solution.samples.clone());
+            let scores =
+                start.regressors.values.slice(s![solution.samples.clone(), ..self.score_count()]);
+            solution.test_effects(self, &loadings, &scores.row(0));
+            let mut loadings = loadings.clone();
+            for (mut row, _) in
+                loadings.rows_mut().into_iter().zip(&solution.is_insignificant).filter(|it| *it.1)
+            {
+                row.fill(0.0);
+            }
+            let problem = CorrectionProblem {
+                go_on,
+                model: self,
+                variables: &solution.variables,
+                loadings,
+                is_insignificant: &solution.is_insignificant,
+                constraints: &solution
+                    .constraints(inputs)
+                    .map_err(overflow_error("constraints"))?,
+                loss: &task.loss,
+                penalty: task.batch.goal.move_penalty,
+                negligible_cost: NEGLIGIBLE_GAIN * task.variances.reading_variance,
+                scores: scores.to_owned(),
+                latent: start.latent.select(Axis(0), &samples),
+                links: start.forecast.links.select(&samples),
+                targets: task.loss.targets_of(&samples),
+            };
+            (solution.values, solution.is_on_steps) =
+                problem.solve().map_err(overflow_error("target"))?;
+            go_on()?;
+        }
+        Ok(())
+    }
+
+    fn case<'a>(
+        &'a self,
+        task: &'a Task,
+        (inputs, feedback): (&'a Inputs, Option<&'a (Inputs, Measured)>),
+        [given_regressors, advised_regressors]: [&'a Regressors; 2],
+    ) -> Result<Case<'a>, Invalid> {
+        let samples = &task.batch.samples[..];
+        let with_covariates = |filter: &'a KalmanFilter| {
+            let all = filter
+                .sample_covariates(&inputs.covariates, inputs.samples())?
+                .into_iter()
+                .enumerate();
+            Ok::<_, Invalid>((
+                filter,
+                all.filter(|(at, _)| samples.binary_search(at).is_ok()).collect(),
+            ))
+        };
+        Ok(Case {
+            model: self,
+            accept: &task.batch.goal.accept,
+            inputs,
             samples,
-            relations: relations.map_err(overflow_error("inputs"))?,
-            is_insignificant: vec![false; variables.len()],
-            values: variables.iter().map(|variable| variable.current).collect(),
-            variables,
+            feedback_inputs: feedback.map(|(inputs, _)| inputs),
+            given_regressors,
+            advised_regressors,
+            solutions: &task.solutions,
+            filter: self.filter.as_ref().map(with_covariates).transpose()?,
+            variances: &task.variances,
         })
     }
 
-    /// Whether each variable's learnt effect at these scores is not significant. Such a slope is
-    /// noise, and following it would send the variable far to gain nothing.
-    fn insignificant_variables(
+    /// Each sample's errors, as it was `given` and `after` the advice. With a `level`, also their range.
+    fn outcomes(
         &self,
-        solution: &Solution,
-        loadings: &Array2<f64>,
-        scores: &ArrayRef1<f64>,
-    ) -> Vec<bool> {
-        let is_insignificant = |(at, variable): (usize, &ManipulatedVariable)| {
-            // Features in a relation, or of a large input, vary together, so the effect of one
-            // cannot be tested alone.
-            let acts_alone = !solution.relations.involves(at)
-                && self.inputs[variable.input].size() <= MAX_FEATURES;
-            let profile = || {
-                self.profile((variable.indices(), &loadings.row(at)), (scores, variable.current))
-            };
-            variable.stated_effect.is_none()
-                && acts_alone
-                && !self.has_significant_effect(&profile())
-        };
-        solution.variables.iter().enumerate().map(is_insignificant).collect()
+        tasks: &[Task],
+        (given, after): (&Predicted, &Predicted),
+        level: Option<f64>,
+        go_on: GoOn,
+    ) -> Result<Vec<Outcome>, Invalid> {
+        let (responses, mut outcomes) = ([given, after].map(Predicted::responses), Vec::new());
+        for Task { batch, loss, variances, .. } in tasks {
+            for &sample in &batch.samples {
+                go_on()?;
+                let [before, residual] =
+                    responses.each_ref().map(|all| &all.row(sample) - &loss.target(sample));
+                let (forecast, latent) = (&after.forecast, after.latent.row(sample));
+                // A rate's errors are in proportion to this sample's own amounts.
+                let of_amounts = self.duration().map(|_| {
+                    MeanVariances::new(
+                        self,
+                        forecast.links.slopes(sample, &latent).pow2() * &loss.weights,
+                    )
+                });
+                let variance =
+                    of_amounts.as_ref().unwrap_or(variances).predictive_variance(forecast, sample);
+                let range =
+                    level.map(|level| self.error_range((forecast, sample), &latent, loss, level));
+                let outcome = Outcome {
+                    error_before: loss.error(&before),
+                    error_after: loss.error(&residual),
+                    expected_rmse: (residual.pow2().dot(&loss.weights) + variance).sqrt(),
+                    error_range: range.transpose().map_err(overflow_error("inputs"))?,
+                };
+                outcomes.push((sample, outcome));
+            }
+        }
+        outcomes.sort_by_key(|&(sample, _)| sample);
+        Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
     }
 
     /// The offset that feedback adds to each predicted core, and any warnings. The offset is the
@@ -287,90 +303,5 @@ impl Model {
             sum / f64::from(measured.max(1)),
             unused.into_iter().chain(flyer_warning(flyers)).collect(),
         ))
-    }
-
-    /// A copy of `inputs`, with each manipulated variable at its value in `solutions`.
-    fn with_values(&self, inputs: &Inputs, solutions: &[Solution]) -> Result<Inputs, Invalid> {
-        let (mut advised, mut first) = (inputs.clone(), 0);
-        for variables in solutions[0].variables.chunk_by(|a, b| a.input == b.input) {
-            let basis = &self.inputs[variables[0].input];
-            let mut array = inputs.array(&basis.name).expect("the inputs were scored").to_owned();
-            let features = array.as_slice_mut().expect("inputs are row-major");
-            for Solution { samples, values, .. } in solutions {
-                for (variable, &value) in variables.iter().zip(&values[first..]) {
-                    samples
-                        .clone()
-                        .for_each(|at| features[at * basis.size() + variable.feature] = value);
-                }
-            }
-            (advised, first) = (advised.with(&basis.name, array)?, first + variables.len());
-        }
-        Ok(advised)
-    }
-
-    fn binding(&self, solutions: &[Solution]) -> Vec<Binding> {
-        let mut binding = Vec::new();
-        for Solution { samples, variables, values, .. } in solutions {
-            for (variable, &value) in variables.iter().zip(values) {
-                let ends = [(Side::Lower, variable.lower), (Side::Upper, variable.upper)];
-                let Some((side, _)) = ends.into_iter().find(|&(_, end)| end == value) else {
-                    continue;
-                };
-                let (basis, index) = (&self.inputs[variable.input], variable.feature);
-                let feature = basis.features.as_ref().map(|names| names[index].clone());
-                let sample = (solutions.len() > 1).then_some(samples.start);
-                binding.push(Binding {
-                    input: basis.name.clone(),
-                    index,
-                    feature,
-                    side,
-                    value,
-                    sample,
-                });
-            }
-        }
-        binding
-    }
-
-    /// Warns of advice outside the training range. Failing that, it passes on the warnings from
-    /// scoring the advised inputs, except those that are `already_given`.
-    fn advice_warnings(
-        &self,
-        solutions: &[Solution],
-        from_scoring: &[String],
-        already_given: &[String],
-    ) -> Vec<String> {
-        match solutions.iter().find_map(|s| self.extrapolation_warning(&s.variables, &s.values)) {
-            Some(warning) => vec![warning],
-            None => {
-                let new = from_scoring.iter().filter(|&warning| !already_given.contains(warning));
-                new.map(|warning| format!("in the advice, {warning}")).collect()
-            }
-        }
-    }
-
-    fn extrapolation_warning(
-        &self,
-        variables: &[ManipulatedVariable],
-        values: &[f64],
-    ) -> Option<String> {
-        const MAX_NAMED: usize = 8;
-        let mut outside = variables.iter().zip(values).filter_map(|(variable, value)| {
-            let basis = &self.inputs[variable.input];
-            let (low, high) = (basis.low[variable.feature], basis.high[variable.feature]);
-            (variable.stated_effect.is_none() && !(low..=high).contains(value)).then(|| {
-                let (field, label) =
-                    (input_field(&basis.name), basis.feature_label(variable.feature));
-                let [value, low, high] = basis.rounded_with_range(variable.feature, *value);
-                format!("{label} of {field} is {value}, where training had {low} to {high}")
-            })
-        });
-        let mut listed: Vec<String> = outside.by_ref().take(MAX_NAMED).collect();
-        listed.extend(
-            Some(outside.count()).filter(|&more| more > 0).map(|more| format!("and {more} more")),
-        );
-        (!listed.is_empty()).then(|| {
-            format!("the advice is outside the range of the training data: {}", listed.join("; "))
-        })
     }
 }

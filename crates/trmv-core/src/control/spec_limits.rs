@@ -1,8 +1,9 @@
 //! Specification limits, and the weights that make errors in different units comparable.
 
 use ndarray::{Array1, ArrayD, Zip};
+use serde::{Deserialize, Serialize};
 
-use super::goal::broadcast;
+use super::target::broadcast;
 use crate::model::Model;
 use crate::tensor::Invalid;
 use crate::tensor::algebra::unravel;
@@ -19,12 +20,26 @@ pub struct SpecLimits {
     pub lower: Option<ArrayD<f64>>,
     /// The greatest values.
     pub upper: Option<ArrayD<f64>>,
+    /// What must lie within the limits. Advice and plans use only their widths.
+    pub of: SpecScope,
+}
+
+/// What specification limits apply to. Later releases may add others.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum SpecScope {
+    /// Each entry.
+    #[default]
+    Each,
+    /// The mean of each value over the sites.
+    Mean,
 }
 
 impl SpecLimits {
     /// Limits on both sides.
     pub fn new(lower: ArrayD<f64>, upper: ArrayD<f64>) -> Self {
-        Self { lower: Some(lower), upper: Some(upper) }
+        Self { lower: Some(lower), upper: Some(upper), of: SpecScope::Each }
     }
 
     /// For each entry, the factor on its error: the greatest width of any entry, over this entry's

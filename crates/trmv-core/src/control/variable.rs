@@ -2,6 +2,7 @@
 //!
 //! The solvers work on standardised *moves*, `(value − current) / scale`.
 
+use super::bounds::{STEP_TOLERANCE, multiple};
 use crate::model::FeatureId;
 
 pub(super) struct ManipulatedVariable {
@@ -14,11 +15,13 @@ pub(super) struct ManipulatedVariable {
     pub scale: f64,
     /// The value in the request. For samples that share settings, the midrange of their values.
     pub current: f64,
-    /// The bounds on the value, narrowed to what `max_move` allows.
+    /// The bounds on the value, narrowed to what `max_move` and `step` allow.
     pub lower: f64,
     pub upper: f64,
-    /// A step smaller than this, in the feature's unit, is not made.
+    /// A move smaller than this, in the feature's unit, is not made.
     pub deadband: f64,
+    /// The value must be a multiple of this.
+    pub step: Option<f64>,
     pub limits: Limits,
 }
 
@@ -44,12 +47,37 @@ impl ManipulatedVariable {
         self.standardise(self.lower, self.upper)
     }
 
+    /// The multiple of the step that lies so many `steps` above the one nearest to a `value`, within the
+    /// bounds. Without a step, that value.
+    pub fn nearest_multiple(&self, value: f64, steps: f64) -> f64 {
+        let on_step = |step: f64| {
+            multiple((value / step).round() + steps, step).clamp(self.lower, self.upper)
+        };
+        self.step.map_or(value, on_step)
+    }
+
+    /// [`Self::nearest_multiple`] for a move.
+    pub fn move_to_step(&self, from: f64, steps: f64) -> f64 {
+        match self.step {
+            Some(_) => {
+                (self.nearest_multiple(self.value_after(from), steps) - self.current) / self.scale
+            }
+            None => from,
+        }
+    }
+
+    /// Whether the current value is a multiple of the step, if there is one.
+    pub fn is_on_step(&self) -> bool {
+        let distance = (self.nearest_multiple(self.current, 0.0) - self.current).abs();
+        self.step.is_none_or(|step| distance <= STEP_TOLERANCE * step)
+    }
+
     /// The variable's value after a move. A move to a bound gives that bound exactly.
-    pub fn value_after(&self, step: f64) -> f64 {
+    pub fn value_after(&self, moved: f64) -> f64 {
         match self.move_bounds() {
-            (to_lower, _) if step <= to_lower => self.lower,
-            (_, to_upper) if step >= to_upper => self.upper,
-            _ => (self.current + step * self.scale).clamp(self.lower, self.upper),
+            (to_lower, _) if moved <= to_lower => self.lower,
+            (_, to_upper) if moved >= to_upper => self.upper,
+            _ => (self.current + moved * self.scale).clamp(self.lower, self.upper),
         }
     }
 }

@@ -133,6 +133,7 @@ impl Dataset {
             layout: self.layout.clone(),
             features: self.features.clone(),
             effects: self.effects.clone(),
+            process: self.process.clone(),
             ..Self::new(inputs, response)?
         };
         data.with_ids(rows.iter().map(|row| row.id.clone()).collect())

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use ndarray::Array2;
 
-use super::{Event, Inputs, KnownEffects, Labels, Layout, check_label, input_field};
+use super::{Event, Inputs, KnownEffects, Labels, Layout, Process, check_label, input_field};
 use crate::tensor::{Invalid, Measured};
 
 /// Inputs and a response with gaps, checked against each other.
@@ -22,6 +22,8 @@ pub struct Dataset {
     pub features: BTreeMap<String, Vec<String>>,
     #[doc(hidden)]
     pub effects: KnownEffects,
+    #[doc(hidden)]
+    pub process: Option<Process>,
     /// In a retraining, the effects that the parent version had learnt. The fit takes as known
     /// those that these data do not identify.
     #[doc(hidden)]
@@ -69,6 +71,7 @@ impl Dataset {
             layout,
             features: BTreeMap::new(),
             effects: KnownEffects::new(),
+            process: None,
             parent_effects: KnownEffects::new(),
             free_in_parent: BTreeSet::new(),
             events: Vec::new(),

@@ -104,7 +104,12 @@ impl Inputs {
         self.tensors.iter().map(|(name, input)| (name.as_str(), input))
     }
 
-    /// The values of the input with this index in order of name, to be changed.
+    /// The values of the input with this index in order of name.
+    pub(crate) fn values(&self, input: usize) -> &Array2<f64> {
+        &self.tensors.values().nth(input).expect("it is an input's index").values
+    }
+
+    /// [`Self::values`], to be changed.
     pub(crate) fn values_mut(&mut self, input: usize) -> &mut Array2<f64> {
         &mut self.tensors.values_mut().nth(input).expect("it is an input's index").values
     }

@@ -99,7 +99,7 @@ pub struct PartSettings {
     pub layout: TableLayout,
     /// The unit of each column whose name in the model lacks it.
     pub units: BTreeMap<String, String>,
-    /// The columns of a trace.
+    /// The columns of a trace, or of an incoming map.
     pub channels: Vec<String>,
 }
 

@@ -41,7 +41,8 @@ pub(super) fn estimate(fit: &Fit, data: &Dataset, effects: &Effects) -> Vec<Effe
     let (count, response) = (effects.features.len(), &data.response);
     let has_moved =
         |&known: &usize| settings.column(known).iter().any(|&x| x != settings[(0, known)]);
-    let moved = Vec::from_iter((0..count).filter(has_moved));
+    let has_effect = |&known: &usize| effects.maps.row(known).iter().any(|&change| change != 0.0);
+    let moved = Vec::from_iter((0..count).filter(has_moved).filter(has_effect));
     let share_a_gain = |&a: &usize, &b: &usize| {
         count > MAX_SEPARATE_GAINS && effects.features[a].0 == effects.features[b].0
     };
@@ -159,6 +160,7 @@ fn checked_features(model: &Model, input: usize) -> Vec<Option<usize>> {
     let (basis, inherited) = (&model.inputs[input], &model.report.inherited_effects);
     let is_checked = |&index: &usize| {
         !basis.is_constant(index)
+            && model.duration() != Some((input, index))
             && !inherited
                 .iter()
                 .any(|feature| feature.input == basis.name && feature.index == index)

@@ -65,6 +65,12 @@ pub(super) fn encode(
     Ok(Encoded { scores: score(&mut basis, &standardised), basis, parts })
 }
 
+/// The ranges of an input that enters no term.
+pub(super) fn without_scores(name: &str, input: &Input) -> Encoded {
+    let (basis, _) = standardising_basis(name, input, &Options::default(), false);
+    Encoded { basis, scores: Array2::zeros((input.values.nrows(), 0)), parts: Vec::new() }
+}
+
 /// A basis with each feature's centre, scale and range, but no directions yet. For `trmv-bayes`
 /// without Tucker bases, also the input's parts.
 fn standardising_basis(

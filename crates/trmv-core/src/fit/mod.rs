@@ -3,15 +3,16 @@
 //! Each method ([`Method`]) solves the same `Problem`. The steps around the solver are shared:
 //!
 //! 1. Leave out exact copies of samples (`copies`), and take wild inputs for gaps (`wild_inputs`).
-//! 2. Reduce each input to its principal component scores (`inputs`).
-//! 3. Subtract the effects that the user stated from the readings (`known_effects`), and mark the
-//!    readings that are censored (`gauge_limits`).
+//! 2. Reduce each input to its principal component scores (`inputs`), and add those of any `wear`.
+//! 3. Turn the readings of a `process` into latent values, subtract the effects that the user stated
+//!    (`known_effects`), and mark the readings that are censored (`gauge_limits`).
 //! 4. Solve on all samples and on each validation fold, and choose by the held-out errors (`solvers`).
 //! 5. Check which effects the data identify (`identification`, `gains`), and write the `report`.
 
 mod admm;
 mod bayes;
 mod copies;
+mod design;
 mod diagnostics;
 mod gains;
 mod gauge_limits;
@@ -23,29 +24,32 @@ mod known_effects;
 mod options;
 mod parts;
 mod problem;
+mod process;
 mod report;
 mod slope_scale;
 mod solvers;
 mod validation;
 mod variance_shares;
+mod wear;
 mod wild_inputs;
 
 use std::sync::Arc;
 
-use ndarray::Axis;
-
+use self::design::Design;
 use self::diagnostics::Diagnostics;
 use self::history::History;
 pub use self::inheritance::inherit;
 use self::inputs::Encoded;
 pub use self::options::{Lambda, LambdaSearch, Options};
 pub use self::problem::Monitor;
-use self::problem::{Estimate, Part, Problem};
+use self::problem::{Estimate, Problem};
+use self::process::Transformed;
 use self::solvers::Solved;
 use self::validation::Validated;
 use self::wild_inputs::WildInputs;
 use crate::data::{Dataset, Input, check_history};
-use crate::model::{Feature, GaugeLimit, Method, Model, ReadingRanges, score_ranges};
+use crate::model::process::Link;
+use crate::model::{Feature, GaugeLimit, InputBasis, Method, Model, ReadingRanges, Side};
 use crate::tensor::linalg::Breakdown;
 use crate::tensor::tasks::try_map_tasks;
 use crate::tensor::{Invalid, Measured, limits};
@@ -85,7 +89,8 @@ pub fn fit_monitored(
     monitor: &dyn Monitor,
 ) -> Result<Model, FitError> {
     check(data, options)?;
-    let data = &*copies::counted_once(data);
+    let data = copies::counted_once(data);
+    let data = &*process::without_duration_in_terms(&data)?;
     let model = fit_screened(data, &[], options, monitor)?;
     // A retraining is fitted again if its data cannot identify effects that its parent knew.
     match inheritance::with_inherited_effects(data, &model) {
@@ -131,8 +136,12 @@ fn encode(
     monitor: &dyn Monitor,
 ) -> Result<Vec<Encoded>, FitError> {
     let effects = known_effects::effects(data);
+    let incoming = data.process_roles()?.and_then(|roles| roles.incoming);
     try_map_tasks(data.inputs.iter().enumerate(), |(at, (name, input)): (usize, (&str, &Input))| {
-        let mut encoded = known_effects::encode((at, name, input), &effects, options, monitor)?;
+        let mut encoded = match incoming == Some(at) {
+            true => inputs::without_scores(name, input),
+            false => known_effects::encode((at, name, input), &effects, options, monitor)?,
+        };
         encoded.basis.features = data.features.get(name).cloned();
         Ok(encoded)
     })
@@ -148,31 +157,25 @@ fn fit_once(
     monitor: &dyn Monitor,
 ) -> Result<Model, FitError> {
     let mut warnings: Vec<String> = data.warnings.iter().cloned().chain(options.unused()).collect();
-    let (mut bases, mut scores, mut parts) = (Vec::new(), Vec::new(), Vec::new());
-    for (encoded, (_, input)) in encoded.into_iter().zip(given.inputs.iter()) {
-        warnings.extend(encoded.basis.gap_warning(&input.values));
-        parts.extend(encoded.parts.into_iter().map(|(loadings, is_near_constant)| Part {
-            input: bases.len(),
-            loadings,
-            is_near_constant,
-        }));
-        bases.push(encoded.basis);
-        scores.push(encoded.scores);
-    }
+    let Design { mut bases, wear, scores, ranges, parts } = Design::new(data, encoded);
+    let mut transformed = process::transform(data, &mut bases, options, monitor)?;
+    warnings.extend(gap_warnings(given, &bases, &transformed));
+    let latent = transformed.latent(data);
     let (effects, options) = (known_effects::effects(data), &affordable(data, options));
+    let links = std::mem::take(&mut transformed.links);
     let find_limits = |sound: &Measured| match options.method {
-        Method::TrmvBayes => gauge_limits::find(&data.response, sound),
+        Method::TrmvBayes => latent_sides(gauge_limits::find(&data.response, sound), &links),
         Method::TrmvAdmm | Method::TcMtot => (Vec::new(), vec![None; data.response.count()]),
     };
     let (mut gauge_limits, censoring) = find_limits(&data.response);
     let groups = data.groups().and_then(problem::number_groups);
-    let scores: Vec<_> = scores.iter().map(|scores| scores.view()).collect();
-    let scores = ndarray::concatenate(Axis(1), &scores).expect("inputs have the same samples");
     let mut problem = Problem {
-        scores: scores.as_standard_layout().into_owned(),
-        inputs: &score_ranges(&bases).collect::<Vec<_>>(),
+        scores,
+        inputs: &ranges,
         parts: &parts,
-        response: known_effects::uncontrolled(data, &effects),
+        response: known_effects::uncontrolled(&latent, &effects),
+        links: &links,
+        noise_covariate: std::mem::take(&mut transformed.noise_covariate),
         censoring,
         layout: &data.layout,
         units: groups.clone().unwrap_or_else(|| copies::repeats(data)),
@@ -205,34 +208,57 @@ fn fit_once(
     let Solved { mut estimate, validated, gains } = solved;
     warnings.append(&mut estimate.warnings);
     let mut report =
-        report::write(data, &problem, (&bases, &effects), &estimate, validated.as_ref());
+        report::write(data, &problem, (&bases, &wear, &effects), &estimate, validated.as_ref());
     (report.warnings, report.inherited_effects) = (warnings, inherited.to_vec());
     report.gauge_limits = gauge_limits;
     let is_wild = estimate.diagnostics.wild_mask(&problem.response);
     for (basis, &novelty) in bases.iter_mut().zip(&estimate.novelty) {
         basis.novelty = novelty;
     }
+    let noise_power = estimate.noise_power;
     let mut model = estimate.into_model(&problem, bases, report);
-    model.effects = effects.into();
+    (model.effects, model.wear) = (effects.into(), wear.into());
+    transformed.attach(&mut model, noise_power);
     model.domain.readings = ReadingRanges::of(&data.layout, &data.response);
     if let Some(last) = problem.groups.iter().flatten().max() {
         model.domain.independent_samples = last + 1;
     }
-    let identification = identification::examine((data, &problem.scores), &model, monitor)?;
+    let identification = identification::examine((&latent, &problem.scores), &model, monitor)?;
     identification.record(&mut model);
     let errors = validated.map(|validated| validated.errors).unwrap_or_default();
     let poor = validation::poor_contexts(data, &errors, &is_wild, &model.unit_factors());
     model.report.poor_contexts = Some(poor);
     gains::record(gains, &identification, &mut model);
-    report::add_warnings(data, &mut model);
+    report::add_warnings(data, &errors, &mut model);
+    model.drop_unused_wear();
     let ids = (0..data.response.samples()).filter_map(|sample| data.id(sample));
     Ok(model.with_learnt_ids(ids, data.events.iter().map(|event| event.id.clone())))
+}
+
+/// The warnings about the inputs' gaps. Those of an incoming map are expected, but its flyers are not.
+fn gap_warnings(given: &Dataset, bases: &[InputBasis], transformed: &Transformed) -> Vec<String> {
+    let incoming = transformed.process.as_ref().and_then(|process| process.roles.incoming);
+    let scored = bases.iter().enumerate().filter(|&(at, _)| Some(at) != incoming);
+    let gaps = scored.filter_map(|(at, basis)| basis.gap_warning(given.inputs.values(at)));
+    gaps.chain(transformed.warning.clone()).collect()
+}
+
+/// Turns each censored reading's side into that of its latent value, which a falling link reverses.
+fn latent_sides(
+    (limits, mut sides): (Vec<GaugeLimit>, Vec<Option<Side>>),
+    links: &[Link],
+) -> (Vec<GaugeLimit>, Vec<Option<Side>>) {
+    for (side, _) in sides.iter_mut().zip(links).filter(|(_, link)| link.sign() < 0.0) {
+        *side = side.map(Side::opposite);
+    }
+    (limits, sides)
 }
 
 /// Refuses, quickly, a fit whose options do not suit its data or that would need too much memory.
 pub fn check(data: &Dataset, options: &Options) -> Result<(), Invalid> {
     options.check(data)?;
     known_effects::check(data)?;
+    data.check_process()?;
     data.inputs.covariates.time.as_deref().map_or(Ok(()), check_history)?;
     let needed = memory(data, options);
     if needed > limits::FIT_MEMORY {

@@ -85,6 +85,7 @@ impl Options {
             ("events", !data.events.is_empty()),
             ("time", covariates.time.is_some()),
             ("context", !covariates.context.is_empty()),
+            ("process", data.process.is_some()),
             ("fields", !data.layout.fields.is_empty()),
         ];
         let unusable = only_for_bayes

@@ -11,6 +11,7 @@ use super::history::History;
 use super::{FitError, Options};
 use crate::data::Layout;
 use crate::model::line::KalmanFilter;
+use crate::model::process::Link;
 use crate::model::{
     Factors, InputBasis, Model, NoiseFactors, Report, Side, Step, TermShare, Uncertainty,
 };
@@ -41,12 +42,18 @@ impl dyn Monitor + '_ {
 pub(super) struct Problem<'a> {
     /// The design matrix `Z`, samples × scores. It has no column of ones, and may have no columns.
     pub scores: Array2<f64>,
-    /// The columns of `scores` that belong to each input.
+    /// The columns of `scores` that belong to each input, and then to each wear.
     pub inputs: &'a [Range<usize>],
     /// The parts of all inputs. The published methods ignore them.
     pub parts: &'a [Part],
-    /// The readings minus the known effects. There is at least one reading.
+    /// The latent values of the readings, minus the known effects. There is at least one reading.
     pub response: std::borrow::Cow<'a, Measured>,
+    /// For each reading, the link to the user's units, in which errors are reported. Empty if those
+    /// are the latent units, and in an auxiliary fit.
+    pub links: &'a [Link],
+    /// For each reading, a known `x` such that its noise variance is in proportion to `exp(θ x)`, where
+    /// the solver finds `θ` from 0 to 1. Empty if there is none.
+    pub noise_covariate: Vec<f64>,
     /// For each reading, the side of its gauge's range on which it is censored, if it is. The
     /// published methods ignore it.
     pub censoring: Vec<Option<Side>>,
@@ -90,6 +97,8 @@ pub(super) struct Estimate {
     /// The factor by which the terms' prior variances were multiplied. See [`super::slope_scale`].
     pub slope_scale: f64,
     pub noise_factors: NoiseFactors,
+    /// `θ` of [`Problem::noise_covariate`].
+    pub noise_power: f64,
     pub diagnostics: Arc<Diagnostics>,
     pub history: Vec<Step>,
     pub converged: bool,
@@ -102,11 +111,9 @@ impl Problem<'_> {
         Self {
             scores: self.scores.select(Axis(0), samples).as_standard_layout().into_owned(),
             response: std::borrow::Cow::Owned(self.response.select(samples)),
-            censoring: samples
-                .iter()
-                .flat_map(|&i| &self.censoring[self.response.range(i)])
-                .copied()
-                .collect(),
+            links: &[],
+            noise_covariate: self.of_samples(&self.noise_covariate, samples),
+            censoring: self.of_samples(&self.censoring, samples),
             units: number_labels(samples.iter().map(|&i| self.units[i])).0,
             groups: self
                 .groups
@@ -116,6 +123,20 @@ impl Problem<'_> {
             is_auxiliary: true,
             ..*self
         }
+    }
+
+    /// The elements for these `samples` of a list that has one for each reading, or is empty.
+    fn of_samples<T: Copy>(&self, all: &[T], samples: &[usize]) -> Vec<T> {
+        samples.iter().filter_map(|&i| all.get(self.response.range(i))).flatten().copied().collect()
+    }
+
+    pub fn link(&self, reading: usize) -> Link {
+        self.links.get(reading).copied().unwrap_or(Link::IDENTITY)
+    }
+
+    /// The factor on a reading's noise variance, at this power `θ` of its covariate.
+    pub fn noise_factor(&self, reading: usize, power: f64) -> f64 {
+        self.noise_covariate.get(reading).map_or(1.0, |x| (power * x).exp())
     }
 
     pub fn check_cancelled(&self) -> Result<(), FitError> {

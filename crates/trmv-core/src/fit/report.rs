@@ -1,11 +1,14 @@
 //! Assembles a fit's [`Report`]: the counts, the noise level, the validation, the variance
 //! decomposition and the outliers, and the warnings that follow from those.
 
+use ndarray::Array1;
+
+use super::validation::{HeldOutError, proportional_errors};
 use super::variance_shares::VarianceDecomposition;
 use super::{Estimate, Problem, Validated};
 use crate::data::Dataset;
 use crate::model::{
-    Effects, InputBasis, Model, Outlier, PoorContext, Report, Side, TermKind, WildSample,
+    Effects, InputBasis, Model, Outlier, PoorContext, Report, Side, TermKind, Wear, WildSample,
     followed_warning, some_of,
 };
 use crate::tensor::algebra::unravel;
@@ -23,7 +26,7 @@ const MAX_DRIFT_RATIO: f64 = 1.5;
 pub(super) fn write(
     data: &Dataset,
     problem: &Problem,
-    (inputs, effects): (&[InputBasis], &Effects),
+    (inputs, wear, effects): (&[InputBasis], &[Wear], &Effects),
     estimate: &Estimate,
     validated: Option<&Validated>,
 ) -> Report {
@@ -37,7 +40,7 @@ pub(super) fn write(
         .sum::<f64>()
         / response.count() as f64;
     let decomposition = VarianceDecomposition::new(problem, inputs, estimate);
-    let (outlier_count, outliers) = find_outliers(data, estimate);
+    let (outlier_count, outliers) = find_outliers(data, problem, estimate);
     Report {
         samples: response.samples(),
         readings: response.count(),
@@ -50,8 +53,8 @@ pub(super) fn write(
         interval_scale: Some(validated.map_or(1.0, |validated| validated.interval_scale)),
         slope_scale: validated.and_then(|validated| validated.slope_scale),
         validation: validated.map(|validated| validated.validation.clone()),
-        terms: decomposition.by_term(noise),
-        noise: noise.sqrt(),
+        terms: decomposition.by_term(wear, noise),
+        noise: noise_in_units(data, problem, estimate).unwrap_or(noise).sqrt(),
         ranks: estimate.factors.ranks(),
         converged: estimate.converged,
         history: estimate.history.clone(),
@@ -69,8 +72,20 @@ pub(super) fn write(
     }
 }
 
-/// Adds the warnings that follow from a finished report.
-pub(super) fn add_warnings(data: &Dataset, model: &mut Model) {
+/// The mean noise variance of the sound readings in the user's units, if those are not the latent ones.
+fn noise_in_units(data: &Dataset, problem: &Problem, estimate: &Estimate) -> Option<f64> {
+    let (diagnostics, noise) = (&estimate.diagnostics, &estimate.uncertainty.noise);
+    let is_wild = diagnostics.wild_mask(&data.response);
+    let readings = data.response.all().iter().zip(problem.links).enumerate();
+    let variances = readings.filter(|&(at, _)| !is_wild[at]).map(|(at, ((entry, value), link))| {
+        let slope = link.slope_at_prediction(value, diagnostics.residuals[at]);
+        slope * slope * noise[entry] * problem.noise_factor(at, estimate.noise_power)
+    });
+    Array1::from_iter(variances).mean()
+}
+
+/// Adds the warnings that follow from a finished report, and from the held-out `errors`.
+pub(super) fn add_warnings(data: &Dataset, errors: &[HeldOutError], model: &mut Model) {
     let report = &*model.report;
     let mut warnings =
         Vec::from_iter(followed_warning(&model.inputs, report.followed_errors.iter()));
@@ -97,6 +112,9 @@ pub(super) fn add_warnings(data: &Dataset, model: &mut Model) {
         )
     }));
     warnings.extend(fit_warnings(report, model.layout.size()));
+    if data.process.is_none() {
+        warnings.extend(proportional_errors(&data.response, errors, model));
+    }
     model.report.warnings.extend(warnings);
 }
 
@@ -121,7 +139,7 @@ fn fit_warnings(report: &Report, entries: usize) -> Vec<String> {
         ));
     }
     if report.importance.iter().all(|input| input.dropped) {
-        let of_the_line = [TermKind::Context, TermKind::Drift, TermKind::Events];
+        let of_the_line = [TermKind::Context, TermKind::Drift, TermKind::Events, TermKind::Wear];
         let varies =
             report.terms.iter().any(|term| of_the_line.contains(&term.kind) && term.share > 0.0);
         let outcome = if varies {
@@ -158,7 +176,7 @@ fn fit_warnings(report: &Report, entries: usize) -> Vec<String> {
 }
 
 /// The number of outlying readings, and the most extreme of them, largest first.
-fn find_outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
+fn find_outliers(data: &Dataset, problem: &Problem, estimate: &Estimate) -> (usize, Vec<Outlier>) {
     let response = &data.response;
     let (diagnostics, mut outliers) = (&estimate.diagnostics, Vec::new());
     for sample in 0..response.samples() {
@@ -177,8 +195,8 @@ fn find_outliers(data: &Dataset, estimate: &Estimate) -> (usize, Vec<Outlier>) {
             key: data.keys.as_ref().map(|keys| keys[sample].clone()).unwrap_or_default(),
             entry: unravel(entry, response.shape()),
             value,
-            expected: value - diagnostics.residuals[reading],
-            deviations,
+            expected: value - problem.link(reading).residual(value, diagnostics.residuals[reading]),
+            deviations: problem.link(reading).sign() * deviations,
         };
     (outliers.len(), outliers.iter().take(LISTED_OUTLIERS).map(describe).collect())
 }

@@ -8,14 +8,16 @@
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::{Estimate, Problem};
-use crate::model::{Effects, FeatureShare, InputBasis, InputShare, TermKind, TermShare, score_rms};
+use crate::model::{
+    Effects, FeatureShare, InputBasis, InputShare, TermKind, TermShare, Wear, score_rms,
+};
 use crate::tensor::linalg::{add_product, multiply, row_products, sum_of_squares};
 
 pub(super) struct VarianceDecomposition<'a> {
     problem: &'a Problem<'a>,
     inputs: &'a [InputBasis],
     estimate: &'a Estimate,
-    /// The variance of each input's linear term.
+    /// The variance of each input's linear term, and then of each wear's.
     linear: Vec<f64>,
     /// The variance of all nonlinear terms together.
     curved: f64,
@@ -57,7 +59,7 @@ impl<'a> VarianceDecomposition<'a> {
     }
 
     /// Each term's share of the total variance. `noise` is the mean noise variance of a reading.
-    pub fn by_term(&self, noise: f64) -> Vec<TermShare> {
+    pub fn by_term(&self, wear: &[Wear], noise: f64) -> Vec<TermShare> {
         let Estimate { factors, uncertainty, filter, line_variances, .. } = self.estimate;
         let between_groups = self.estimate.between_group_variance;
         let unexplained = uncertainty.sample.diag().sum() / self.problem.response.size() as f64;
@@ -66,6 +68,12 @@ impl<'a> VarianceDecomposition<'a> {
             .iter()
             .zip(&self.linear)
             .map(|(input, &variance)| (&*input.name, TermKind::Linear, variance));
+        let names = Vec::from_iter(wear.iter().map(|wear| match wear.columns.is_empty() {
+            true => "wear".to_owned(),
+            false => wear.columns.join(" × "),
+        }));
+        let of_wear = names.iter().zip(&self.linear[self.inputs.len()..]).filter(|it| *it.1 > 0.0);
+        let of_wear = of_wear.map(|(name, &variance)| (&**name, TermKind::Wear, variance));
         let within = if filter.is_some() { unexplained } else { unexplained - between_groups };
         let of_line = line_variances.iter().map(|term| (&*term.name, term.kind, term.share));
         let curved =
@@ -75,8 +83,12 @@ impl<'a> VarianceDecomposition<'a> {
             Some(("sample", TermKind::Sample, within.max(0.0))),
             Some(("noise", TermKind::Noise, noise)),
         ];
-        let terms: Vec<_> =
-            linear.chain(curved).chain(of_line).chain(others.into_iter().flatten()).collect();
+        let terms: Vec<_> = linear
+            .chain(curved)
+            .chain(of_line)
+            .chain(of_wear)
+            .chain(others.into_iter().flatten())
+            .collect();
         let shares = normalised(terms.iter().map(|term| term.2).collect());
         let describe = |(&(name, kind, _), share): (&(&str, _, _), f64)| TermShare {
             name: name.to_owned(),
@@ -95,10 +107,12 @@ impl<'a> VarianceDecomposition<'a> {
             / self.problem.response.size() as f64;
         let factors = &self.estimate.factors;
 
-        let curved =
-            normalised(score_rms(self.inputs).pow2() * self.gradient_moments.diag()) * self.curved;
+        let sizes = score_rms(self.inputs, self.problem.scores.ncols());
+        let curved = normalised(sizes.pow2() * self.gradient_moments.diag()) * self.curved;
+        let scores = self.inputs.iter().map(InputBasis::score_count).sum::<usize>();
+        let linear: f64 = self.linear[..self.inputs.len()].iter().sum();
         let total =
-            (self.linear.iter().sum::<f64>() + curved.sum() + known.sum()).max(f64::MIN_POSITIVE);
+            (linear + curved.slice(s![..scores]).sum() + known.sum()).max(f64::MIN_POSITIVE);
         let describe = |(at, input): (usize, &InputBasis)| {
             let (scores, linear) = (&self.problem.inputs[at], &self.linear[at]);
             let stated = |feature| effects.row_of((at, feature)).map_or(0.0, |row| known[row]);

@@ -14,6 +14,13 @@ pub enum Side {
 }
 
 impl Side {
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Lower => Self::Upper,
+            Self::Upper => Self::Lower,
+        }
+    }
+
     /// The direction that leads out of the range: −1 or 1.
     pub(crate) fn sign(self) -> f64 {
         match self {

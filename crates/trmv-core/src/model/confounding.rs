@@ -119,10 +119,13 @@ impl Model {
         relations.any(|relation| relation.is_total(&self.inputs))
     }
 
-    /// The features of every input that is small enough to hold settings.
+    /// The features of every input that is small enough to hold settings, but for a process's
+    /// duration and incoming map, which enter no term.
     pub(crate) fn possible_settings(&self) -> impl Iterator<Item = FeatureId> + use<'_> {
         let small =
             self.inputs.iter().enumerate().filter(|(_, basis)| basis.size() <= MAX_FEATURES);
-        small.flat_map(|(input, basis)| (0..basis.size()).map(move |feature| (input, feature)))
+        let all =
+            small.flat_map(|(input, basis)| (0..basis.size()).map(move |feature| (input, feature)));
+        all.filter(|&feature| !self.is_incoming(feature.0) && self.duration() != Some(feature))
     }
 }

@@ -1,6 +1,7 @@
 //! Known effects: the linear effects of input features that the user stated, so that the fit did
 //! not estimate them. They are an offset in the regression, `settings · maps`, where `settings`
-//! holds each sample's values of those features.
+//! holds each sample's values of those features. A process's duration is among them with a map of
+//! zeros, since it too must be given and enters no other term.
 
 use ndarray::{Array2, ArrayRef1, ArrayRef2};
 
@@ -58,7 +59,9 @@ impl Model {
     #[doc(hidden)]
     pub fn known_features(&self, input: &str) -> Vec<usize> {
         let index = self.inputs.iter().position(|basis| basis.name == input);
-        index.map(|index| self.effects.of_input(index).collect()).unwrap_or_default()
+        let features =
+            index.into_iter().flat_map(|at| self.effects.of_input(at).map(move |it| (at, it)));
+        features.filter(|&feature| self.duration() != Some(feature)).map(|it| it.1).collect()
     }
 
     /// Each sample's known features. A gap is an error: a known feature has no part in the scores,

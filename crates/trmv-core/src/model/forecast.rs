@@ -6,6 +6,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, s};
 
+use super::process::Links;
 use super::{Model, Regressors};
 use crate::data::Covariates;
 use crate::tensor::Invalid;
@@ -18,6 +19,8 @@ pub struct Forecast {
     pub cores: Array2<f64>,
     /// The features whose effects are known.
     pub settings: Array2<f64>,
+    /// What turns each sample's latent values into its response.
+    pub links: Links,
     /// Each sample's leverage. Empty unless variances were asked for.
     pub leverage: Array1<f64>,
     /// The factor that each sample's labels put on the noise variance. Empty unless variances were
@@ -27,6 +30,13 @@ pub struct Forecast {
     /// for and the model has a filter.
     pub state_variances: Array2<f64>,
     pub warnings: Vec<String>,
+}
+
+impl Forecast {
+    /// The factor on an entry's noise variance in one sample.
+    pub(crate) fn noise_scale(&self, sample: usize, entry: usize) -> f64 {
+        self.noise_scales[sample] * self.links.noise_factor(sample, entry)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -77,6 +87,7 @@ impl Model {
         let mut forecast = Forecast {
             cores: multiply(&regressors.values, &self.factors.core),
             settings: regressors.settings.clone(),
+            links: regressors.links.clone(),
             leverage,
             noise_scales,
             state_variances: Array2::zeros((0, 0)),
@@ -102,8 +113,13 @@ impl Model {
         Ok(forecast)
     }
 
-    /// The expected response of each sample, flattened.
+    /// The expected response of each sample, flattened. For an amount with a rate, it is the median.
     pub(crate) fn expected_responses(&self, forecast: &Forecast) -> Array2<f64> {
+        forecast.links.responses(self.latent_responses(forecast))
+    }
+
+    /// The expected latent value of each entry of each sample.
+    pub(crate) fn latent_responses(&self, forecast: &Forecast) -> Array2<f64> {
         let mut responses = self.factors.respond(&forecast.cores);
         self.effects.add_to(&mut responses, &forecast.settings);
         responses
@@ -117,7 +133,7 @@ impl Model {
         covariance + filter.dynamics.core_covariance(&forecast.state_variances.row(sample))
     }
 
-    /// For each sample, the variance of a new reading of each entry.
+    /// For each sample, the latent variance of a new reading of each entry.
     pub(crate) fn reading_variances(&self, forecast: &Forecast) -> Array2<f64> {
         let (by_entry, size) = (self.variances(), self.layout.size());
         let mut variances = Array2::from_shape_fn((forecast.cores.nrows(), size), |(i, entry)| {
@@ -161,7 +177,7 @@ impl Model {
 
     /// The part of a reading's variance that depends on neither its sample's inputs nor its time.
     pub(crate) fn fixed_variance(&self, forecast: &Forecast, sample: usize, entry: usize) -> f64 {
-        let of_labels = self.uncertainty.noise[entry] * (forecast.noise_scales[sample] - 1.0);
+        let of_labels = self.uncertainty.noise[entry] * (forecast.noise_scale(sample, entry) - 1.0);
         self.variances().fixed[entry] + of_labels
     }
 

@@ -2,40 +2,35 @@
 //! one model could use the other unchanged.
 
 use super::Model;
-use crate::data::{Dataset, Layout, input_field};
+use crate::data::{Dataset, InputNames, Layout, input_field};
 
 /// The names, shapes and order that a client relies on when it sends arrays to a model, and reads
 /// arrays back.
 pub struct Interface<'a> {
-    inputs: Vec<InputInterface<'a>>,
+    inputs: Vec<InputNames<'a>>,
     layout: &'a Layout,
 }
 
-struct InputInterface<'a> {
-    name: &'a str,
-    shape: &'a [usize],
-    features: Option<&'a Vec<String>>,
+impl Model {
+    pub(crate) fn input_names(&self) -> Vec<InputNames<'_>> {
+        let inputs = self.inputs.iter().map(|input| InputNames {
+            name: &input.name,
+            shape: &input.shape,
+            features: input.features.as_ref(),
+        });
+        inputs.collect()
+    }
 }
 
 impl<'a> Interface<'a> {
     /// The interface of a fitted model.
     pub fn of(model: &'a Model) -> Self {
-        let inputs = model.inputs.iter().map(|input| InputInterface {
-            name: &input.name,
-            shape: &input.shape,
-            features: input.features.as_ref(),
-        });
-        Self { inputs: inputs.collect(), layout: &model.layout }
+        Self { inputs: model.input_names(), layout: &model.layout }
     }
 
     /// The interface of the model that this data set will train.
     pub fn of_data(data: &'a Dataset) -> Self {
-        let inputs = data.inputs.iter().map(|(name, input)| InputInterface {
-            name,
-            shape: &input.shape,
-            features: data.features.get(name),
-        });
-        Self { inputs: inputs.collect(), layout: &data.layout }
+        Self { inputs: data.input_names(), layout: &data.layout }
     }
 
     /// What has changed, if an array that suits `old` would be refused here, or mean something else.

@@ -89,6 +89,7 @@ impl Factors {
         Regressors {
             values,
             settings,
+            links: Default::default(),
             extra_variance,
             collinearity_breaks: Vec::new(),
             warnings: Vec::new(),

@@ -8,7 +8,8 @@
 //! sample's *core*. The regressors `z` are the inputs' principal component scores, followed by any
 //! nonlinear (*curved*) features of them, and `C` holds their coefficients. `known` is the effects
 //! that the user stated, `line` is the effect of the sample's context at its time, `u` is a random
-//! effect of the sample alone, and `ε` is the noise of its readings.
+//! effect of the sample alone, and `ε` is the noise of its readings. For a model with a `process`, `Y`
+//! is the response's latent value, such as the logarithm of a rate.
 
 mod censoring;
 pub mod challenge;
@@ -25,6 +26,7 @@ pub mod line;
 mod messages;
 pub(crate) mod noise;
 mod predict;
+pub(crate) mod process;
 pub(crate) mod readings;
 mod regressors;
 mod report;
@@ -32,6 +34,7 @@ pub(crate) mod slopes;
 #[cfg(test)]
 pub(crate) mod tests;
 mod uncertainty;
+mod wear;
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -54,6 +57,7 @@ pub use self::line::{Alarm, LabelState, Observation, Observations, PValues};
 use self::line::{KalmanFilter, LearntIds};
 pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};
+use self::process::ProcessModel;
 pub use self::readings::{Component, Evaluation, SampleEvaluation, Suspect};
 pub(crate) use self::regressors::Regressors;
 pub(crate) use self::report::NoiseFactors;
@@ -62,6 +66,7 @@ pub use self::report::{
     TermShare, Validation, ValidationKind, WildInput, WildSample,
 };
 pub(crate) use self::uncertainty::{Uncertainty, Variances, entry_variances, half_width};
+pub(crate) use self::wear::Wear;
 use crate::data::Layout;
 use crate::tensor::Shared;
 use crate::tensor::linalg::gram;
@@ -111,6 +116,9 @@ pub struct Model {
     pub uncertainty: Shared<Uncertainty>,
     #[doc(hidden)]
     pub effects: Shared<Effects>,
+    pub(crate) process: Option<Shared<ProcessModel>>,
+    /// Each wear has one score, after those of the inputs.
+    pub(crate) wear: Shared<Vec<Wear>>,
     /// The Kalman filter of the line. A model that was fitted without one starts one at its first
     /// observation or event.
     #[doc(hidden)]
@@ -156,6 +164,8 @@ impl Model {
             factors: factors.into(),
             uncertainty: uncertainty.into(),
             effects: Shared::default(),
+            process: None,
+            wear: Shared::default(),
             filter: None,
             learnt: Shared::default(),
             report: report.into(),
@@ -183,14 +193,14 @@ impl Model {
         &self.report
     }
 
-    /// The number of scores of all inputs.
+    /// The number of scores of all inputs and of the wear.
     pub(crate) fn score_count(&self) -> usize {
-        self.inputs.iter().map(InputBasis::score_count).sum()
+        self.inputs.iter().map(InputBasis::score_count).sum::<usize>() + self.wear.len()
     }
 
-    /// A row for each of the inputs' scores: the change of the core for one standard deviation of it.
+    /// A row for each score: the change of the core for one standard deviation of it.
     fn linear_effects(&self) -> Array2<f64> {
-        let sds = score_rms(&self.inputs).insert_axis(Axis(1));
+        let sds = score_rms(&self.inputs, self.score_count()).insert_axis(Axis(1));
         &self.factors.core.slice(s![..sds.len(), ..]) * &sds
     }
 
@@ -221,7 +231,8 @@ pub(crate) fn score_ranges(inputs: &[InputBasis]) -> impl Iterator<Item = Range<
     })
 }
 
-/// The root mean square in training of each score of all inputs.
-pub(crate) fn score_rms(inputs: &[InputBasis]) -> Array1<f64> {
-    inputs.iter().flat_map(|input| &input.score_rms).copied().collect()
+/// The root mean square in training of each of so many `scores`. Those after the inputs' are of unit size.
+pub(crate) fn score_rms(inputs: &[InputBasis], scores: usize) -> Array1<f64> {
+    let of_inputs = inputs.iter().flat_map(|input| &input.score_rms).copied();
+    of_inputs.chain(std::iter::repeat(1.0)).take(scores).collect()
 }

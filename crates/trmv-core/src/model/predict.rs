@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, ArrayD, ArrayRef2, Axis, Zip};
 
+use super::process::Links;
 use super::uncertainty::half_width;
 use super::{Factors, Model};
 use crate::data::Inputs;
@@ -53,9 +54,11 @@ impl Model {
         self.check_reply_size(inputs.samples())?;
         let forecast =
             self.forecast(&self.score_screened(inputs)?, &inputs.covariates, level.is_some())?;
-        let values = self.expected_responses(&forecast);
-        let interval =
-            width.map(|width| self.interval(&values, &self.reading_variances(&forecast), width));
+        let latent = self.latent_responses(&forecast);
+        let interval = width.map(|width| {
+            self.interval((&forecast.links, &latent), &self.reading_variances(&forecast), width)
+        });
+        let values = forecast.links.responses(latent);
         Ok(Prediction { values: self.unflatten(values), interval, warnings: forecast.warnings })
     }
 
@@ -74,17 +77,21 @@ impl Model {
         Ok(())
     }
 
-    /// `values ± width · √variances`
+    /// The responses at `latent ± width · √variances`.
     pub(crate) fn interval(
         &self,
-        values: &ArrayRef2<f64>,
+        (links, latent): (&Links, &ArrayRef2<f64>),
         variances: &ArrayRef2<f64>,
         width: f64,
     ) -> Interval {
         let end = |width: f64| {
-            Zip::from(values).and(variances).map_collect(|y, variance| y + width * variance.sqrt())
+            let ends = Zip::indexed(latent).and(variances).map_collect(|(sample, entry), m, v| {
+                let link = links.at(sample, entry);
+                link.response(m + link.sign() * width * v.sqrt())
+            });
+            self.unflatten(ends)
         };
-        Interval { lower: self.unflatten(end(-width)), upper: self.unflatten(end(width)) }
+        Interval { lower: end(-width), upper: end(width) }
     }
 
     /// Reshapes a row for each sample to the response's shape, samples first.

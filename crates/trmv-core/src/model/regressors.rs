@@ -6,6 +6,7 @@ use std::borrow::Cow;
 
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, Axis, s};
 
+use super::process::Links;
 use super::{InputBasis, Model, score_ranges};
 use crate::data::{Input, Inputs, input_field};
 use crate::tensor::Invalid;
@@ -13,10 +14,12 @@ use crate::tensor::linalg::{multiply, row_products};
 
 /// The regressors of a batch of samples.
 pub struct Regressors {
-    /// A row for each sample: the scores of all inputs, followed by any curved features.
+    /// A row for each sample: the scores of all inputs and of the wear, followed by any curved features.
     pub values: Array2<f64>,
     /// Each sample's features whose effects are known.
     pub settings: Array2<f64>,
+    /// What turns each sample's latent values into its response.
+    pub links: Links,
     /// For each sample, the variance that a typical response entry gains because its inputs had
     /// gaps, or varied in ways that they never did in training.
     pub extra_variance: Array1<f64>,
@@ -31,6 +34,7 @@ impl Regressors {
         Self {
             values: self.values.select(Axis(0), &[sample]),
             settings: self.settings.select(Axis(0), &[sample]),
+            links: self.links.select(&[sample]),
             extra_variance: self.extra_variance.select(Axis(0), &[sample]),
             collinearity_breaks: Vec::new(),
             warnings: Vec::new(),
@@ -85,17 +89,25 @@ impl Model {
     /// The regressors of inputs that have the model's names and shapes, and any gaps.
     pub(crate) fn score_with_gaps(&self, inputs: &Inputs) -> Result<Regressors, Invalid> {
         let (given, samples) = (Vec::from_iter(inputs.iter().map(|it| it.1)), inputs.samples());
+        let (links, warning) = self.links(inputs)?;
         let mut regressors = Regressors {
             values: Array2::zeros((samples, self.score_count())),
             settings: self.known_settings(inputs)?,
+            links,
             extra_variance: Array1::zeros(samples),
             collinearity_breaks: Vec::new(),
-            warnings: Vec::new(),
+            warnings: Vec::from_iter(warning),
         };
+        let wear = self.wear_scores(&inputs.covariates, samples)?;
+        regressors.values.slice_mut(s![.., self.score_count() - wear.ncols()..]).assign(&wear);
         // The scores of the imputed values' standard deviations: how far gaps may have moved each
         // sample.
         let mut gap_sds = None;
         for (at, (basis, range)) in self.inputs.iter().zip(score_ranges(&self.inputs)).enumerate() {
+            if self.is_incoming(at) {
+                regressors.warnings.extend(basis.range_warning(&given[at].values));
+                continue;
+            }
             // Known features enter no other term, and their effects hold at any value.
             let mut values = Cow::Borrowed(&given[at].values);
             for feature in self.effects.of_input(at) {

@@ -238,7 +238,7 @@ pub struct Step {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct TermShare {
-    /// The input's name for a linear term. For context, drift and events, the columns, such as
+    /// The input's name for a linear term. For context, drift, events and wear, the columns, such as
     /// `tool` or `chuck × tool`. For a term of the whole line, the name of its kind.
     pub name: String,
     /// The kind of term.
@@ -262,6 +262,8 @@ pub enum TermKind {
     Drift,
     /// Steps at the times of events.
     Events,
+    /// A trend that starts again at each event.
+    Wear,
     /// What the samples of a group share, and no input explains.
     Group,
     /// What is particular to a sample, in the usual patterns.
@@ -283,6 +285,8 @@ impl TermShare {
             TermKind::Events if name == "events" => "the whole line's events".to_owned(),
             TermKind::Drift => format!("{name}, drift"),
             TermKind::Events => format!("{name}, events"),
+            TermKind::Wear if name == "wear" => "the whole line's wear".to_owned(),
+            TermKind::Wear => format!("{name}, wear"),
             TermKind::Group => "each group's own".to_owned(),
             TermKind::Sample => "each sample's own".to_owned(),
             TermKind::Noise => "noise".to_owned(),

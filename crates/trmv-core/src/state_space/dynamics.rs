@@ -2,7 +2,7 @@
 //! estimates them, and observations leave them unchanged.
 //!
 //! A *level* is the sum of a static effect, a random walk and steps at events, which the filter need
-//! not tell apart. An Ornstein–Uhlenbeck process is a component of its own.
+//! not tell apart. An Ornstein–Uhlenbeck process is a component of its own, and so are renewals.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 use serde::{Deserialize, Serialize};
@@ -39,11 +39,13 @@ pub struct VarianceComponent {
     pub scope: Scope,
     /// The time constant `τ` of an Ornstein–Uhlenbeck process. `None` for a level.
     pub time_constant: Option<f64>,
+    /// Whether each event replaces the effect by a new one, of the prior variance.
+    pub is_renewed: bool,
     /// The prior variance of an effect: a level's at the origin, or the stationary `σ²`.
     pub prior_variance: Array1<f64>,
     /// The variance that a level's random walk gains in one span.
     pub diffusion: Array1<f64>,
-    /// The variance of a level's step at an event.
+    /// The variance of an effect's change at an event.
     pub event_variance: Array1<f64>,
 }
 
@@ -123,7 +125,18 @@ impl VarianceComponent {
     /// A level with no variance in any of so many `patterns`.
     pub fn idle(scope: Scope, patterns: usize) -> Self {
         let [prior_variance, diffusion, event_variance] = [(); 3].map(|()| Array1::zeros(patterns));
-        Self { scope, time_constant: None, prior_variance, diffusion, event_variance }
+        Self {
+            scope,
+            time_constant: None,
+            is_renewed: false,
+            prior_variance,
+            diffusion,
+            event_variance,
+        }
+    }
+
+    pub fn is_level(&self) -> bool {
+        self.time_constant.is_none() && !self.is_renewed
     }
 
     /// Whether an event would move it. A level that was added for one step has no variance for that.
@@ -223,8 +236,21 @@ impl Dynamics {
 
     /// The index of the component that is the level of exactly these columns.
     pub fn level_of(&self, columns: &[usize]) -> Option<usize> {
+        self.position(columns, VarianceComponent::is_level)
+    }
+
+    /// The index of the component that an event on exactly these columns renews.
+    pub fn renewed_by(&self, columns: &[usize]) -> Option<usize> {
+        self.position(columns, |component| component.is_renewed)
+    }
+
+    fn position(
+        &self,
+        columns: &[usize],
+        is_of_kind: fn(&VarianceComponent) -> bool,
+    ) -> Option<usize> {
         self.components.iter().position(|component| {
-            component.time_constant.is_none()
+            is_of_kind(component)
                 && matches!(&component.scope, Scope::Context(scope) if scope == columns)
         })
     }

@@ -9,6 +9,7 @@
 //! | Static | 1 | 0 | `σ²` |
 //! | Random walk | 1 | `Δ / span` | 0 |
 //! | Steps | 1 | The number of events within `Δ` | 0 |
+//! | Renewals | 0 after an event, and otherwise 1 | `1 − a` | `σ²` |
 //! | Ornstein–Uhlenbeck | `exp(−Δ / τ)` | `1 − a²` | `σ²` |
 //!
 //! Each looks the same backwards in time, so only the size of `Δ` counts.
@@ -26,6 +27,8 @@ pub enum Evolution {
     RandomWalk,
     /// `σ²` is that of the step at one event.
     Steps,
+    /// A new value of variance `σ²` after each event, as when a part is replaced.
+    Renewals,
     /// An Ornstein–Uhlenbeck process with the time constant `τ`.
     Stationary(f64),
 }
@@ -46,6 +49,7 @@ impl Evolution {
         match self {
             Self::Stationary(tau) if lapse.time.abs() > MAX_TIME_CONSTANTS * tau => 0.0,
             Self::Stationary(tau) => (-lapse.time.abs() / tau).exp(),
+            Self::Renewals if lapse.events > 0 => 0.0,
             _ => 1.0,
         }
     }
@@ -56,6 +60,7 @@ impl Evolution {
             Self::Static => 0.0,
             Self::RandomWalk => (lapse.time.abs() / lapse.span).min(MAX_SPANS),
             Self::Steps => lapse.events as f64,
+            Self::Renewals => f64::from(lapse.events > 0),
             Self::Stationary(tau) => -(-2.0 * lapse.time.abs() / tau).exp_m1(),
         }
     }
@@ -63,7 +68,7 @@ impl Evolution {
     /// The variance over `σ²` of a process that nothing has measured, so long after the origin.
     pub fn prior_variance(self, since_origin: Lapse) -> f64 {
         match self {
-            Self::Static | Self::Stationary(_) => 1.0,
+            Self::Static | Self::Renewals | Self::Stationary(_) => 1.0,
             Self::RandomWalk | Self::Steps => self.innovation_variance(since_origin),
         }
     }

@@ -13,10 +13,11 @@ const SPAN: f64 = 30.0;
 const TAU: f64 = 4.0;
 const EVENT: f64 = 9.5;
 const NOISE: f64 = 0.2;
-const PROCESSES: [(Evolution, f64); 4] = [
+const PROCESSES: [(Evolution, f64); 5] = [
     (Evolution::Static, 2.0),
     (Evolution::RandomWalk, 0.5),
     (Evolution::Steps, 1.5),
+    (Evolution::Renewals, 0.9),
     (Evolution::Stationary(TAU), 0.7),
 ];
 
@@ -30,7 +31,8 @@ fn covariance() -> Array2<f64> {
         let (first, apart) = (time(i).min(time(j)), (time(i) - time(j)).abs());
         let of_tool =
             2.0 + 0.5 * first / SPAN + 1.5 * f64::from(first > EVENT) + 0.7 * (-apart / TAU).exp();
-        of_tool * f64::from(i % 2 == j % 2) + NOISE * f64::from(i == j)
+        let of_part = 0.9 * f64::from((time(i) > EVENT) == (time(j) > EVENT));
+        (of_tool + of_part) * f64::from(i % 2 == j % 2) + NOISE * f64::from(i == j)
     })
 }
 
@@ -43,7 +45,7 @@ fn the_smoother_has_the_precision_of_the_gaussian_process() {
     };
     let chains = PROCESSES.map(|(evolution, _)| Chain::new(evolution, &by_tool, lapse, 0.0));
     let listed = Vec::from_iter(chains.iter().enumerate().map(|(at, chain)| (at, chain, true)));
-    let schedule = arrange(&listed, &Vec::from_iter(0..SAMPLES), 8).remove(0);
+    let schedule = arrange(&listed, &Vec::from_iter(0..SAMPLES), 2 * PROCESSES.len()).remove(0);
     let variances = Vec::from_iter(schedule.chains.iter().map(|&at| Lanes::all(PROCESSES[at].1)));
     let filter = Filter::new(&schedule, &variances, &[Lanes::all(NOISE); SAMPLES]);
     let found = Array1::from(filter.diagonals(&schedule).lane(0).units);
@@ -57,6 +59,7 @@ fn the_filter_has_the_likelihood_of_the_gaussian_process() {
         |time_constant, [prior_variance, diffusion, event_variance]: [f64; 3]| VarianceComponent {
             scope: Scope::Context(vec![0]),
             time_constant,
+            is_renewed: false,
             prior_variance: arr1(&[prior_variance]),
             diffusion: arr1(&[diffusion]),
             event_variance: arr1(&[event_variance]),
@@ -69,7 +72,11 @@ fn the_filter_has_the_likelihood_of_the_gaussian_process() {
         span: SPAN,
         patterns: Array2::eye(1),
         directions: Array2::zeros((1, 0)),
-        components: vec![component(None, [2.0, 0.5, 1.5]), component(Some(TAU), [0.7, 0.0, 0.0])],
+        components: vec![
+            component(None, [2.0, 0.5, 1.5]),
+            component(Some(TAU), [0.7, 0.0, 0.0]),
+            VarianceComponent { is_renewed: true, ..component(None, [0.9, 0.0, 1.8]) },
+        ],
     };
     let (mut state, mut log_determinant) = (FilterState::new(&Array2::zeros((1, 0)), 1), 0.0);
     for i in 0..SAMPLES {
@@ -77,6 +84,7 @@ fn the_filter_has_the_likelihood_of_the_gaussian_process() {
         if i > 1 && time(i - 2) < EVENT && EVENT < time(i) {
             let key = sample.key(&dynamics, 0).unwrap();
             state.add_variance(&dynamics, key, EVENT, &dynamics.components[0].event_variance);
+            state.renew(&dynamics, sample.key(&dynamics, 2).unwrap(), EVENT);
         }
         state.time_update(&dynamics, &sample);
         let (located, features) = (state.locate(&dynamics, &sample), Array1::zeros(0));

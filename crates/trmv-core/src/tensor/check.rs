@@ -29,6 +29,11 @@ impl Invalid {
         Self { field: field.into(), ..self }
     }
 
+    /// The same error, for a field that lies within another, as in `rules[2].target`.
+    pub fn within(self, parent: impl Display) -> Self {
+        Self { field: format!("{parent}.{}", self.field), ..self }
+    }
+
     /// The same error, with another description of the problem.
     pub fn with_problem(self, problem: impl Into<String>) -> Self {
         Self { problem: problem.into(), ..self }

@@ -14,6 +14,7 @@ pub(crate) mod panel;
 pub(crate) mod processor;
 pub(crate) mod root;
 mod shared;
+pub(crate) mod spline;
 mod statistics;
 pub(crate) mod subspace;
 pub(crate) mod tasks;

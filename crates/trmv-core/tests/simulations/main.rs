@@ -16,4 +16,5 @@ mod fit;
 mod guards;
 mod line;
 mod plans;
+mod process;
 mod upsets;

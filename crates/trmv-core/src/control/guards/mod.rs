@@ -12,14 +12,14 @@ mod stale;
 mod unknown_effect;
 mod unusual_input;
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 
 use serde::{Deserialize, Serialize};
 
-use super::goal::Goal;
 use super::in_sample;
 use super::predictive::MeanVariances;
-use super::recommend::Solution;
+use super::solution::Solution;
 use crate::data::Inputs;
 use crate::model::line::KalmanFilter;
 use crate::model::{Model, Regressors};
@@ -80,7 +80,7 @@ pub enum AdviceError {
     /// The request cannot be used.
     #[error(transparent)]
     Invalid(#[from] Invalid),
-    /// The advice cannot be trusted, for these reasons, of which [`Goal::accept`] lists none.
+    /// The advice cannot be trusted, for these reasons, of which [`Goal::accept`](crate::Goal::accept) lists none.
     #[error("the advice is withheld{}", .0.iter().map(|reason| format!(". {reason}")).collect::<String>())]
     Withheld(Vec<Reason>),
 }
@@ -97,18 +97,21 @@ impl Display for Reason {
     }
 }
 
-/// A request, and the advice that has been worked out for it.
+/// The samples of a request that have one goal, and the advice that has been worked out for them.
 pub(super) struct Case<'a> {
     pub model: &'a Model,
-    pub goal: &'a Goal,
-    /// The inputs as the request gave them.
+    pub accept: &'a BTreeSet<ReasonCode>,
+    /// The inputs of all the request's samples, as it gave them.
     pub inputs: &'a Inputs,
+    /// The indices of this case's samples.
+    pub samples: &'a [usize],
+    pub feedback_inputs: Option<&'a Inputs>,
     pub given_regressors: &'a Regressors,
     /// The regressors with the manipulated variables at their advised values.
     pub advised_regressors: &'a Regressors,
     pub solutions: &'a [Solution],
-    /// For a model with a time or context: its filter's state, and each sample's time and labels.
-    pub filter: Option<(&'a KalmanFilter, Vec<SampleCovariates<'a>>)>,
+    /// For a model with a time or context: its filter's state, and each sample's index, time and labels.
+    pub filter: Option<(&'a KalmanFilter, Vec<(usize, SampleCovariates<'a>)>)>,
     pub variances: &'a MeanVariances<'a>,
 }
 
@@ -118,19 +121,23 @@ struct Finding {
     detail: String,
 }
 
-impl Case<'_> {
-    /// Runs every guard. If the goal accepts all the reasons that they find, returns those reasons.
-    /// Otherwise the advice is withheld for the reasons that it does not accept.
-    pub fn run_guards(&self) -> Result<Vec<Reason>, AdviceError> {
-        let reasons = GUARDS.into_iter().flat_map(|(code, guard)| {
-            let findings = guard(self).into_iter();
-            findings.map(move |Finding { field, detail }| Reason { code, detail, field })
-        });
-        let (accepted, unaccepted): (Vec<_>, Vec<_>) =
-            reasons.partition(|reason| self.goal.accept.contains(&reason.code));
-        if unaccepted.is_empty() { Ok(accepted) } else { Err(AdviceError::Withheld(unaccepted)) }
+/// Runs every guard. If each case accepts all the reasons that they find in it, returns those reasons.
+/// Otherwise the advice is withheld for the reasons that are not accepted.
+pub(super) fn run(cases: &[Case]) -> Result<Vec<Reason>, AdviceError> {
+    let (mut accepted, mut unaccepted) = (Vec::new(), Vec::new());
+    for (code, guard) in GUARDS {
+        for case in cases {
+            let reasons = if case.accept.contains(&code) { &mut accepted } else { &mut unaccepted };
+            for Finding { field, detail } in guard(case) {
+                let reason = Reason { code, detail, field };
+                reasons.extend((!reasons.contains(&reason)).then_some(reason));
+            }
+        }
     }
+    if unaccepted.is_empty() { Ok(accepted) } else { Err(AdviceError::Withheld(unaccepted)) }
+}
 
+impl Case<'_> {
     /// Whether the labels of a context column have effects large enough that not knowing the label
     /// would add materially to a wafer's error.
     fn matters(&self, filter: &KalmanFilter, column: usize) -> bool {

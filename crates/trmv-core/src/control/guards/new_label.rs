@@ -9,7 +9,8 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
     let Some((filter, by_sample)) = &case.filter else { return Vec::new() };
     let check_column = |(column, name): (usize, &String)| {
         let histories = &filter.label_histories[column];
-        let labels = by_sample.iter().map(|covariates| covariates.labels[column]).enumerate();
+        let labels =
+            by_sample.iter().map(|(sample, covariates)| (*sample, covariates.labels[column]));
         let mut unknown =
             labels.filter(|(_, label)| label.is_none_or(|label| !histories.contains_key(label)));
         let (sample, label) =

@@ -8,7 +8,7 @@ use crate::model::line::Excursion;
 
 pub(super) fn check(case: &Case) -> Vec<Finding> {
     let Some((filter, by_sample)) = &case.filter else { return Vec::new() };
-    let alarms = by_sample.iter().enumerate().flat_map(|(sample, covariates)| {
+    let alarms = by_sample.iter().flat_map(|&(sample, ref covariates)| {
         let alarms =
             filter.alarms_at(covariates.time).filter(|alarm| alarm.may_cover(&covariates.labels));
         alarms.map(move |alarm| (filter.context_of(alarm), (sample, alarm)))

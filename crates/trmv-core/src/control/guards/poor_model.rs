@@ -32,7 +32,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 
 fn first_sample_in(case: &Case, poor: &PoorContext) -> Option<usize> {
     let context = &case.inputs.covariates.context;
-    (0..case.inputs.samples()).find(|&sample| {
+    case.samples.iter().copied().find(|&sample| {
         poor.context.iter().all(|(column, label)| {
             context.get(column).is_some_and(|labels| labels[sample].as_ref() == Some(label))
         })

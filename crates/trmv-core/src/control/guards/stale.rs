@@ -40,8 +40,7 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
 
     let all = Vec::from_iter(0..filter.dynamics.components.len());
     let gap = longest_gap([&filter.history]);
-    let lags = by_sample.iter().map(|covariates| covariates.time - filter.history.time);
-    let mut lags = lags.enumerate();
+    let mut lags = by_sample.iter().map(|(sample, it)| (*sample, it.time - filter.history.time));
     if let Some((sample, lag)) = lags.find(|&(_, lag)| is_stale(case, filter, &all, lag, gap)) {
         return vec![finding("time".to_owned(), "the line", (sample, lag, gap))];
     }
@@ -49,12 +48,11 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
         let histories = &filter.label_histories[column];
         let components = Vec::from_iter(filter.dynamics.components_of(column));
         let gap = longest_gap(histories.values()).max(gap);
-        let (sample, label, lag) =
-            by_sample.iter().enumerate().find_map(|(sample, covariates)| {
-                let label = covariates.labels[column]?;
-                let lag = covariates.time - histories.get(label)?.time;
-                is_stale(case, filter, &components, lag, gap).then_some((sample, label, lag))
-            })?;
+        let (sample, label, lag) = by_sample.iter().find_map(|&(sample, ref covariates)| {
+            let label = covariates.labels[column]?;
+            let lag = covariates.time - histories.get(label)?.time;
+            is_stale(case, filter, &components, lag, gap).then_some((sample, label, lag))
+        })?;
         let subject = format!("{label:?}");
         case.matters(filter, column)
             .then(|| finding(context_field(name), &subject, (sample, lag, gap)))

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use ndarray::s;
 
 use super::{Case, Finding};
-use crate::control::recommend::Solution;
+use crate::control::solution::Solution;
 use crate::control::variable::ManipulatedVariable;
 use crate::model::slopes::is_precise;
 use crate::model::{Confounding, Regressors, some_of};

@@ -10,24 +10,33 @@ pub(super) fn check(case: &Case) -> Vec<Finding> {
     let mut adjusted =
         Vec::from_iter(case.solutions[0].variables.iter().map(|variable| variable.indices()));
     adjusted.sort_unstable();
-    let mut findings = far_inputs(case, case.inputs, &adjusted, "");
-    if let Some((feedback_inputs, _)) = &case.goal.feedback {
+    let mut findings = far_inputs(case, (case.inputs, case.samples), &adjusted, "");
+    if let Some(feedback_inputs) = case.feedback_inputs {
         // Feedback without `response_inputs` uses the request's inputs: do not report those twice.
         let is_new =
             |finding: &Finding| !findings.iter().any(|other| finding.field.ends_with(&other.field));
-        let of_feedback = far_inputs(case, feedback_inputs, &[], "response_");
+        let all = Vec::from_iter(0..feedback_inputs.samples());
+        let of_feedback = far_inputs(case, (feedback_inputs, &all), &[], "response_");
         findings.extend(Vec::from_iter(of_feedback.into_iter().filter(is_new)));
     }
     findings
 }
 
-/// A finding for the first far value of each input, apart from the sorted `skipped` features.
+/// A finding for the first far value of each input in some `samples`, apart from the sorted `skipped` features.
 /// `prefix` goes before the name of the finding's field.
-fn far_inputs(case: &Case, inputs: &Inputs, skipped: &[FeatureId], prefix: &str) -> Vec<Finding> {
+fn far_inputs(
+    case: &Case,
+    (inputs, samples): (&Inputs, &[usize]),
+    skipped: &[FeatureId],
+    prefix: &str,
+) -> Vec<Finding> {
     let model = case.model;
     let first_far = |(index, (name, input)): (usize, (&str, &Input))| {
-        let ((sample, feature), &value) =
-            input.values.indexed_iter().find(|&((_, at), &value)| {
+        let of_sample = |&sample: &usize| {
+            input.values.row(sample).into_iter().enumerate().map(move |it| (sample, it))
+        };
+        let (sample, (feature, &value)) =
+            samples.iter().flat_map(of_sample).find(|&(_, (at, &value))| {
                 model.is_far((index, at), value) && skipped.binary_search(&(index, at)).is_err()
             })?;
         let [value, low, high] = model.rounded_with_domain((index, feature), value);

@@ -12,7 +12,7 @@ use self::design::Design;
 use super::SpecLimits;
 use crate::data::{Inputs, Time};
 use crate::model::readings::overflow_error;
-use crate::model::{Forecast, GoOn, Model};
+use crate::model::{Forecast, GoOn, Model, score_rms};
 use crate::tensor::Invalid;
 
 /// The limits on the sites in all plans of one request, and on the number of plans.
@@ -103,7 +103,8 @@ impl Model {
     pub fn plan_while(&self, goal: &PlanGoal, go_on: GoOn) -> Result<Plans, Invalid> {
         let (candidates, required) = goal.check(self.response_shape())?;
         let forecast = self.typical_forecast(goal)?;
-        let design = Design::new(self, &forecast, goal.mode, &goal.spec_limits.factors(self)?)?;
+        let factors = goal.spec_limits.factors(self)? * self.usual_slopes().abs();
+        let design = Design::new(self, &forecast, goal.mode, &factors)?;
         let steps = design.affordable_steps() / goal.wafers;
         let max_sites = steps.min(MAX_SITES / goal.wafers);
         let available = candidates.len() + required.len();
@@ -159,7 +160,7 @@ impl Model {
         for (column, label) in &goal.context {
             dummy = dummy.with_context(column, [Some(label)])?;
         }
-        let spreads = self.inputs.iter().flat_map(|input| &input.score_rms);
+        let spreads = score_rms(&self.inputs, self.score_count()).into_iter();
         let scores = Array1::from_iter(spreads.zip([1.0, -1.0].iter().cycle()).map(|(a, b)| a * b));
         let scores = self.factors.regressors(scores.insert_axis(Axis(0)));
         self.forecast(&scores, &dummy.covariates, true)

@@ -6,6 +6,7 @@ mod objectives;
 mod plans;
 mod relations;
 mod signature;
+mod steps;
 
 use ndarray::{Array1, Array2, s};
 

@@ -1,4 +1,4 @@
-//! The objectives `max` and `m3s`, limits on steps, deadbands, and advice for several samples.
+//! The objectives `max`, `m3s` and `longest`, limits on moves, deadbands, and advice for several samples.
 
 use ndarray::{ArrayD, ArrayRef, Axis, arr1, arr2};
 use proptest::prelude::*;
@@ -8,7 +8,8 @@ use super::*;
 use crate::control::{Bounds, Goal, Objective};
 use crate::tensor::algebra::expand;
 
-const OBJECTIVES: [Objective; 3] = [Objective::Rms, Objective::Max, Objective::M3s];
+const OBJECTIVES: [Objective; 4] =
+    [Objective::Rms, Objective::Max, Objective::M3s, Objective::Longest];
 
 /// An objective computed straight from its definition, for a map of sites × 2.
 fn measure(objective: Objective, map: &ArrayRef<f64, ndarray::IxDyn>) -> f64 {
@@ -17,6 +18,7 @@ fn measure(objective: Objective, map: &ArrayRef<f64, ndarray::IxDyn>) -> f64 {
     match objective {
         Objective::Rms => map.pow2().mean().unwrap().sqrt(),
         Objective::Max => map.abs().fold(0.0, |max, &x| x.max(max)),
+        Objective::Longest => map.pow2().sum_axis(Axis(1)).sqrt().fold(0.0, |max, &x| x.max(max)),
         Objective::M3s => map.axis_iter(Axis(1)).map(of_component).fold(0.0, f64::max),
     }
 }
@@ -36,9 +38,9 @@ fn golden_section(function: &dyn Fn(f64) -> f64, mut low: f64, mut high: f64) ->
 #[test]
 fn each_objective_is_as_low_as_a_nested_line_search_finds() {
     let (model, mut draws) = (model(0.0).0, Draws::new(2));
-    for case in 0..18 {
-        let (objective, penalty) = (OBJECTIVES[case % 3], [0.0, 0.0, 0.05][case / 3 % 3]);
-        let (limit, wafers) = ([0.1, 3.0][case / 9], 1 + case % 2);
+    for case in 0..24 {
+        let (objective, penalty) = (OBJECTIVES[case % 4], [0.0, 0.0, 0.05][case / 4 % 3]);
+        let (limit, wafers) = ([0.1, 3.0][case / 12], 1 + case / 4 % 2);
         let mut current = draws.normals(wafers, 4);
         current.slice_mut(s![.., ..2]).fill(0.0);
         let target = ArrayD::from_elem(vec![], 0.3);
@@ -145,13 +147,13 @@ fn several_samples_get_what_each_would_get_alone() {
 }
 
 #[test]
-fn steps_that_contradict_the_bounds_are_refused_by_feature() {
+fn moves_that_contradict_the_bounds_are_refused_by_feature() {
     let (model, current) = (model(0.0).0, settings(&arr2(&[[0.0; 4], [0.0, 2.0, 0.0, 0.0]])));
     let steps = |step: f64| vec![f64::NAN, step, f64::NAN, f64::NAN];
     for (bounds, shared, words) in [
         (Bounds { max_move: steps(0.5), ..within(-1.0, 1.0) }, false, "\"b\" of sample 1"),
         (Bounds { max_move: steps(0.5), ..Bounds::default() }, true, "share a value"),
-        (Bounds { max_move: steps(-1.0), ..Bounds::default() }, false, "got -1 for \"b\""),
+        (Bounds { max_move: steps(-1.0), ..Bounds::default() }, false, "got -1.0 for \"b\""),
         (Bounds { deadband: vec![1.0], ..Bounds::default() }, false, "deadband: expected 4"),
     ] {
         let refusal = model.recommend(&current, &Goal { shared, ..adjusting(bounds) }).unwrap_err();
@@ -200,7 +202,7 @@ proptest! {
         let current = settings(&draws.normals(1, 4).broadcast((wafers, 4)).unwrap().to_owned());
         let from = current.get("settings").unwrap().values.row(0).to_owned();
         let (lower, upper) = ((&from - arr1(&below)).to_vec(), (&from + arr1(&above)).to_vec());
-        let bounds = Bounds { lower, upper, max_move, deadband, fixed: Vec::new() };
+        let bounds = Bounds { lower, upper, max_move, deadband, ..Bounds::default() };
         let target = Some(draws.normals(SITES, 2).into_dyn() * 10f64.powf(target));
         let (objective, move_penalty) = (OBJECTIVES[objective], 10f64.powf(penalty));
         let accept = [crate::control::ReasonCode::FarAdvice].into();

@@ -139,6 +139,7 @@ impl Response {
             factors,
             uncertainty,
             novelty,
+            noise_power: 0.0,
             noise_factors: Default::default(),
             diagnostics: Diagnostics { residuals, z_scores, wild_samples: Vec::new() }.into(),
             history,

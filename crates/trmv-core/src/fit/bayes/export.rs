@@ -286,6 +286,7 @@ impl Models<'_> {
             slope_scale,
             between_group_variance: between.dot(mean_squares),
             noise_factors: self.noise_factors.clone(),
+            noise_power: state.noise.power,
             diagnostics: self.diagnostics.clone(),
             history: fit.history.clone(),
             converged: fit.converged,

@@ -91,7 +91,11 @@ impl Fit<'_> {
             let values = self.values(cores, |term| is_part_of(term, component));
             let keys = measured().filter_map(|&i| Some((by_sample[i].key(&dynamics, at)?, i)));
             for (key, last) in keys.collect::<BTreeMap<_, _>>() {
-                filter.state.set_mean(&key, values.row(last).dot(&span.fitted));
+                let has_ended =
+                    component.is_renewed && filter.state.time_of(&key) > Some(by_sample[last].time);
+                if !has_ended {
+                    filter.state.set_mean(&key, values.row(last).dot(&span.fitted));
+                }
             }
         }
         filter
@@ -143,7 +147,7 @@ fn kind_of(term: &LineTerm) -> TermKind {
     match term.evolution {
         Evolution::Static => TermKind::Context,
         Evolution::RandomWalk | Evolution::Stationary(_) => TermKind::Drift,
-        Evolution::Steps => TermKind::Events,
+        Evolution::Steps | Evolution::Renewals => TermKind::Events,
     }
 }
 
@@ -154,5 +158,7 @@ fn is_part_of(term: &LineTerm, component: &VarianceComponent) -> bool {
         Evolution::Stationary(time_constant) => Some(time_constant),
         _ => None,
     };
-    term.scope == component.scope && time_constant == component.time_constant
+    term.scope == component.scope
+        && time_constant == component.time_constant
+        && (term.evolution == Evolution::Renewals) == component.is_renewed
 }

@@ -1,7 +1,7 @@
 //! The prior of a running line: the processes that were fitted, with their variances.
 //!
 //! The static effect, the random walk and the steps of one scope add up to one *level*. Each
-//! Ornstein–Uhlenbeck process is a component of its own. A fitted variance of zero says only that the
+//! Ornstein–Uhlenbeck process is a component of its own, and so are a scope's renewals. A fitted variance of zero says only that the
 //! history showed none, and a Kalman filter that believed it would never learn. So each variance of a
 //! level is at least what the history could have hidden.
 
@@ -22,7 +22,7 @@ const DIFFUSE_PRIOR: f64 = 10.0;
 const UNDETECTABLE_DRIFT: f64 = 10.0;
 
 /// A level for the whole line, for each context column and for each other scope that needs one, and
-/// then each Ornstein–Uhlenbeck process that is on. `precisions` has a row for each pattern, with the
+/// its renewals if they are on, and then each Ornstein–Uhlenbeck process that is on. `precisions` has a row for each pattern, with the
 /// precision with which each sample measured it.
 pub(super) fn components(
     data: &Data,
@@ -46,7 +46,11 @@ pub(super) fn components(
             ..VarianceComponent::idle(term.scope.clone(), variance.len())
         })
     });
-    scopes.into_iter().map(|scope| fitted.level(scope)).chain(stationary).collect()
+    scopes
+        .into_iter()
+        .flat_map(|scope| fitted.level_and_renewals(scope))
+        .chain(stationary)
+        .collect()
 }
 
 fn is_on(variance: &Array1<f64>) -> bool {
@@ -114,13 +118,12 @@ impl<'a> Fitted<'a> {
         variance
     }
 
-    fn level(&self, scope: Scope) -> VarianceComponent {
+    fn level_and_renewals(&self, scope: Scope) -> Vec<VarianceComponent> {
         let (fitted, static_term) = self.term(&scope, Evolution::Static);
         // An event is expected to change a level by as much as the scope's labels differ and drift.
-        let others = self
-            .terms
-            .iter()
-            .filter(|(term, _)| term.scope == scope && term.evolution != Evolution::Steps);
+        let others = self.terms.iter().filter(|(term, _)| {
+            term.scope == scope && !matches!(term.evolution, Evolution::Steps | Evolution::Renewals)
+        });
         let spread = others.fold(self.of_readings.clone(), |sum, (_, variance)| sum + variance);
         let columns = if let Scope::Context(columns) = &scope { Some(columns.len()) } else { None };
         let (prior_variance, spread) = match (columns, static_term) {
@@ -130,10 +133,22 @@ impl<'a> Fitted<'a> {
             (Some(1), Some(term)) => (self.at_least(fitted, term, &self.of_readings), spread),
             _ => (fitted, spread),
         };
-        // That expectation counts as one more of the history's events.
-        let (fitted, steps) = self.term(&scope, Evolution::Steps);
+        // That expectation counts as one more of the history's events. It is a renewal as far as those were,
+        // with the chance of Laplace's rule of succession left for a lasting step.
+        let ((of_steps, steps), of_renewals) =
+            (self.term(&scope, Evolution::Steps), self.term(&scope, Evolution::Renewals).0);
         let events = steps.map_or(0, |term| term.chain.transitions()) as f64;
-        let event_variance = (fitted * events + spread) / (events + 1.0);
+        let share = &of_renewals / (&of_renewals + &of_steps + f64::MIN_POSITIVE)
+            * ((events + 1.0) / (events + 2.0));
+        let event_variance = (of_steps * events + &spread * (1.0 - &share)) / (events + 1.0);
+        // The change at a renewal is the difference of two effects, and so has twice their variance.
+        let of_renewals = of_renewals + spread * share / (2.0 * (events + 1.0));
+        let renewals = is_on(&of_renewals).then(|| VarianceComponent {
+            is_renewed: true,
+            event_variance: &of_renewals * 2.0,
+            prior_variance: of_renewals,
+            ..VarianceComponent::idle(scope.clone(), self.total.len())
+        });
         let diffusion = match self.term(&scope, Evolution::RandomWalk) {
             (fitted, Some(walk)) => self.at_least(
                 fitted,
@@ -142,6 +157,12 @@ impl<'a> Fitted<'a> {
             ),
             (zeros, None) => zeros,
         };
-        VarianceComponent { scope, time_constant: None, prior_variance, diffusion, event_variance }
+        let level = VarianceComponent {
+            prior_variance,
+            diffusion,
+            event_variance,
+            ..VarianceComponent::idle(scope, self.total.len())
+        };
+        [level].into_iter().chain(renewals).collect()
     }
 }

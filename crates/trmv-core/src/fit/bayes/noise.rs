@@ -3,7 +3,9 @@
 //! The noise is Gaussian with Cauchy tails, as in [`crate::model::noise`]. At the entry
 //! `(q_1, …, q_d)` its variance is `level / Π_k λ_k[q_k]`, where `λ_k` holds a relative precision
 //! for each index of mode `k`. Each label of a context column has a relative precision too, and a
-//! *noisy* sample has a further factor of its own. A censored reading has the likelihood of
+//! *noisy* sample has a further factor of its own. A reading with a known covariate `x` has the factor
+//! `exp(θ x)` on its variance (Harvey, *Estimating Regression Models with Multiplicative
+//! Heteroscedasticity*, 1976). A censored reading has the likelihood of
 //! [`super::censoring`] instead.
 //!
 //! The deviance is concave in the squared residual, so its tangent at the expected square bounds the
@@ -31,6 +33,10 @@ use crate::tensor::quantile;
 /// Nondegenerate Penalized Likelihood Estimator for Variance Parameters*, 2013).
 const LEVEL_PRIOR: f64 = 0.5;
 
+/// The log prior of `θ` is `−POWER_PRIOR / 2 · (θ − 1)²`. Where `x` hardly varied, `θ` so stays near 1,
+/// at which `x` means just what it says.
+const POWER_PRIOR: f64 = 2.0;
+
 /// The median of the χ² distribution with one degree of freedom.
 pub const CHI_SQUARED_MEDIAN: f64 = 0.455;
 
@@ -42,6 +48,8 @@ pub struct Noise {
     by_entry: Factors,
     /// The relative precisions of the samples, with a factor for each context column.
     pub by_label: Factors,
+    /// `θ`. It starts at 0, since the first residuals are mostly signal.
+    pub power: f64,
     /// The samples that are wild in their noise, each with its factor on the variance.
     pub noisy_samples: BTreeMap<usize, f64>,
     /// Each reading less the posterior mean of its fitted value.
@@ -95,6 +103,7 @@ impl Noise {
             level,
             by_entry: Factors::equal(data.size(), data.shape.iter().copied()),
             by_label: Factors::equal(data.order.len(), label_counts),
+            power: 0.0,
             noisy_samples: BTreeMap::new(),
             residuals: Arc::default(),
             fit_variances: Arc::default(),
@@ -132,6 +141,9 @@ impl Noise {
                 |e: usize| if data.is_varying[e] { self.by_entry.product[e] } else { 1.0 };
             precisions.extend(entries.iter().map(|&e| of_entry(e as usize) * of_sample));
         }
+        for (precision, x) in precisions.iter_mut().zip(&data.problem.noise_covariate) {
+            *precision *= (-self.power * x).exp();
+        }
         precisions
     }
 
@@ -160,9 +172,35 @@ impl Noise {
         for (&sample, scale) in &self.noisy_samples {
             total += count_of(data, sample) * scale.ln() + 2.0 * WILD_PENALTY;
         }
+        total += self.power_deviance(data);
         self.log_likelihood = self.by_entry.log_evidence() + self.by_label.log_evidence()
             - (total + (data.varying_count - LEVEL_PRIOR) * self.level.ln()) / 2.0
             - (data.readings.len() - data.censored.len()) as f64 * normaliser().ln();
+    }
+
+    /// What `θ` adds to the deviance: through each reading's log variance, and through its prior.
+    fn power_deviance(&self, data: &Data) -> f64 {
+        let covariate = &data.problem.noise_covariate;
+        let shown = covariate.iter().enumerate().filter(|&(at, _)| data.shows_noise(at));
+        let of_prior = f64::from(!covariate.is_empty()) * POWER_PRIOR * (self.power - 1.0).powi(2);
+        self.power * shown.map(|(_, x)| x).sum::<f64>() + of_prior
+    }
+
+    /// A Newton step for `θ`. With `q` a reading's weighted square, the deviance has the derivatives
+    /// `Σ x (1 − q)` and `Σ x² q`, beside those of the prior.
+    fn update_power(&mut self, data: &Data) {
+        let covariate = &data.problem.noise_covariate;
+        let (mut slope, mut curvature) =
+            (2.0 * POWER_PRIOR * (self.power - 1.0), 2.0 * POWER_PRIOR);
+        for (at, x) in covariate.iter().enumerate().filter(|&(at, _)| data.shows_noise(at)) {
+            let square = self.weighted_square(data, at);
+            (slope, curvature) = (slope + x * (1.0 - square), curvature + x * x * square);
+        }
+        let power = (self.power - slope / curvature).clamp(0.0, 1.0);
+        for (weight, x) in self.weights.iter_mut().zip(covariate) {
+            *weight *= ((self.power - power) * x).exp();
+        }
+        self.power = power;
     }
 
     /// Updates the weights and the working values of the censored readings, and returns their
@@ -274,8 +312,9 @@ impl Noise {
         [robust, variances.sum::<f64>() / data.varying_count]
     }
 
-    /// Updates the relative precisions of each mode, and then of each context column.
+    /// Updates `θ`, then the relative precisions of each mode, and then those of each context column.
     pub fn update_relative_precisions(&mut self, data: &Data) {
+        self.update_power(data);
         let mut totals = [(); 2].map(|()| Array1::<f64>::zeros(data.size()));
         let varying =
             || data.entries().iter().enumerate().filter(|(_, e)| data.is_varying[**e as usize]);

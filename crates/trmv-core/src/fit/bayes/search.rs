@@ -43,13 +43,17 @@ impl<'a> Search<'a> {
     }
 
     /// A copy of this search that has gone on to add curves, if the options allow them, the
-    /// residuals call for them and they raise the bound.
+    /// residuals or events call for them and they raise the bound.
     pub fn with_curves(&self) -> Result<Option<Self>, FitError> {
         let state = &self.ascent.state;
         let is_wanted = match state.data.problem.options.curvature {
             _ if state.explains_all() => false,
             Some(is_wanted) => is_wanted,
-            None => state.has_room_for_curves() && state.calls_for_curves()?,
+            // Wear is seldom linear, and the steps at events absorb the bend that the test looks for.
+            None => {
+                let has_events = !state.data.problem.history.events.is_empty();
+                state.has_room_for_curves() && (has_events || state.calls_for_curves()?)
+            }
         };
         if !is_wanted {
             return Ok(None);

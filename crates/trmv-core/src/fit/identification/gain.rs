@@ -43,7 +43,7 @@ pub(super) struct Residuals(Vec<Array1<f64>>);
 
 impl Residuals {
     pub fn new(panel: &Panel, model: &Model, scores: &Array2<f64>) -> Self {
-        let (data, factors, units) = (panel.data, &model.factors, model.unit_factors());
+        let (data, factors, units) = (panel.data, &model.factors, model.latent_factors());
         let regressors = factors.regressors(scores.select(Axis(0), &panel.order)).values;
         let (cores, settings) =
             (multiply(&regressors, &factors.core), model.effects.settings(&data.inputs));
@@ -76,7 +76,7 @@ impl Residuals {
         variation: &Variation,
     ) -> Option<Gain> {
         let projection =
-            self.project(panel, &(model.effect_map(feature) * model.unit_factors()))?;
+            self.project(panel, &(model.effect_map(feature) * model.latent_factors()))?;
         let mut outcome = variation.exogenous.with_values(&projection);
         outcome.select(&controls.inputs, controls.may_hide(model, feature));
         outcome.select(&Candidates::lags(panel.lags(&projection, |_| 0.0), panel.len()), |_| true);
@@ -99,7 +99,7 @@ impl Residuals {
     /// `(1 + r) / (1 − r)` (Bartlett, *Some Aspects of the Time-Correlation Problem in Regard to
     /// Tests of Significance*, 1935).
     pub fn variance_inflation(&self, panel: &Panel, model: &Model, feature: FeatureId) -> f64 {
-        let map = model.effect_map(feature) * model.unit_factors();
+        let map = model.effect_map(feature) * model.latent_factors();
         let Some(projection) = self.project(panel, &map) else { return 1.0 };
         let autocorrelation = |series: &Array1<f64>| {
             1.0 - panel.squared_differences(series) / (2.0 * series.dot(series))

@@ -99,9 +99,8 @@ impl<'a> Panel<'a> {
 
     /// A feature's value in each row. Missing values stay NaN.
     pub fn values(&self, (input, feature): FeatureId) -> Array1<f64> {
-        let (_, input) =
-            self.data.inputs.iter().nth(input).expect("it is one of the data's inputs");
-        self.order.iter().map(|&sample| input.values[(sample, feature)]).collect()
+        let values = self.data.inputs.values(input);
+        self.order.iter().map(|&sample| values[(sample, feature)]).collect()
     }
 
     /// The effective degrees of freedom of a variable, after the context's fixed effects.

@@ -117,7 +117,7 @@ fn demeaned(panel: &Panel, values: Array1<f64>) -> Array1<f64> {
 /// and projected on the response's bases.
 fn error_components(panel: &Panel, model: &Model) -> Array2<f64> {
     let (response, bases) = (&panel.data.response, &model.factors.bases);
-    let (means, factors) = (response.entry_means(), model.unit_factors());
+    let (means, factors) = (response.entry_means(), model.latent_factors());
     let centred = |sample: usize| {
         response
             .sample(sample)

@@ -8,6 +8,7 @@
 mod contexts;
 mod folds;
 mod nulls;
+mod proportional;
 mod scoring;
 mod selection;
 
@@ -16,8 +17,9 @@ use ndarray::Array1;
 pub(super) use self::contexts::poor_contexts;
 use self::folds::Fold;
 pub(super) use self::folds::folds;
-pub(super) use self::scoring::OnCandidate;
-use self::scoring::{HeldOutError, Scores};
+pub(super) use self::proportional::proportional_errors;
+use self::scoring::Scores;
+pub(super) use self::scoring::{HeldOutError, OnCandidate};
 use super::{Diagnostics, Estimate, FitError, Problem, slope_scale};
 use crate::model::readings::{Statistic, TESTS};
 use crate::model::{Validation, ValidationKind, half_width, rounded};
@@ -136,14 +138,15 @@ pub(super) struct Choice {
 
 impl Choice {
     /// Calibrates the intervals and the p-values of the chosen `estimate` from all samples, and
-    /// summarises the held-out errors. `measured` holds the readings before any stated effects
-    /// were taken off them.
+    /// summarises the held-out errors. `measured` holds the readings as the user gave them.
     pub fn calibrate(
         self,
         (problem, measured): (&Problem, &Measured),
         estimate: &mut Estimate,
     ) -> Result<Option<Validated>, FitError> {
-        let (HeldOut { kind, folds, scores }, errors) = (&self.held_out, &self.errors);
+        let (HeldOut { kind, folds, scores }, readings) = (&self.held_out, measured.all().values);
+        let [errors, of_wild_samples] = [&self.errors, &self.of_wild_samples]
+            .map(|all| Vec::from_iter(all.iter().map(|case| case.in_units(problem, readings))));
         if errors.is_empty() {
             return Ok(None);
         }
@@ -154,7 +157,7 @@ impl Choice {
         let rms = |part: &dyn Fn(&HeldOutError) -> f64| {
             (errors.iter().map(|case| part(case).powi(2)).sum::<f64>() / errors.len() as f64).sqrt()
         };
-        let (readings, site_means) = (measured.all().values, self.site_means(measured));
+        let site_means = self.site_means(measured);
         let (rmse, size) = (rms(&|case| case.error), rms(&|case| readings[case.reading]));
         let baseline_rmse = rms(&|case| readings[case.reading] - site_means[case.reading]);
         let units = folds.iter().map(|fold| folds::count_units(problem, &fold.test)).sum();
@@ -169,8 +172,8 @@ impl Choice {
             relative_error: if baseline_rmse > 1e-14 * size { rmse / baseline_rmse } else { 1.0 },
             spe: if size > 0.0 { rmse / size } else { 0.0 },
         };
-        if !self.of_wild_samples.is_empty() {
-            let all = errors.iter().chain(&self.of_wild_samples).map(|case| case.error);
+        if !of_wild_samples.is_empty() {
+            let all = errors.iter().chain(&of_wild_samples).map(|case| case.error);
             let [without, with] =
                 [rmse, root_mean_square(&Array1::from_iter(all))].map(|it| rounded(it, 3));
             estimate.warnings.push(format!(
@@ -179,7 +182,7 @@ impl Choice {
         }
         let slope_scale = (scores[0].len() > 1).then_some(estimate.slope_scale);
         let interval_scale = factor.sqrt();
-        Ok(Some(Validated { validation, interval_scale, slope_scale, errors: self.errors }))
+        Ok(Some(Validated { validation, interval_scale, slope_scale, errors }))
     }
 
     /// Fits each test's null to its statistics, as they will be once the variances have their

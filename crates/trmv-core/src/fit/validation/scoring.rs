@@ -4,7 +4,7 @@
 //! A forward fold is scored prequentially: each held-out lot is predicted, and then the model is
 //! updated with that lot's readings, as it would be on a running line.
 
-use ndarray::Axis;
+use ndarray::{Array2, Axis};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -13,7 +13,7 @@ use crate::data::Covariates;
 use crate::fit::{Estimate, FitError, Problem};
 use crate::model::line::Measurement;
 use crate::model::readings::{SampleResiduals, Statistic, TESTS};
-use crate::model::{Forecast, Model, PValues, Report};
+use crate::model::{Forecast, Model, PValues, Regressors, Report};
 use crate::tensor::Readings;
 use crate::tensor::algebra::design;
 
@@ -51,12 +51,25 @@ pub(in crate::fit) struct HeldOutError {
     pub(super) variances: [f64; 2],
 }
 
+impl HeldOutError {
+    /// This latent error in the user's units, in which the readings have these values.
+    pub(super) fn in_units(self, problem: &Problem, readings: &[f64]) -> Self {
+        let convert = |error| problem.link(self.reading).residual(readings[self.reading], error);
+        Self {
+            error: convert(self.error),
+            error_without_updates: convert(self.error_without_updates),
+            ..self
+        }
+    }
+}
+
 struct Scorer<'a> {
     problem: &'a Problem<'a>,
     fold: &'a Fold,
     /// The share of the readings that are scored.
     share: f64,
     p_values: PValues,
+    noise_power: f64,
 }
 
 impl Fold {
@@ -74,12 +87,13 @@ impl Fold {
         let mut scores = Vec::new();
         solve(&training, &mut |estimate, p_values| {
             let (samples, readings) = (training.response.samples(), training.response.count());
+            let noise_power = estimate.noise_power;
             let model = estimate.into_model(
                 problem,
                 Vec::new(),
                 Report { samples, readings, ..Report::default() },
             );
-            scores.push(Scorer { problem, fold: self, share, p_values }.score(model)?);
+            scores.push(Scorer { problem, fold: self, share, p_values, noise_power }.score(model)?);
             Ok(())
         })?;
         Ok(scores)
@@ -107,8 +121,7 @@ impl Scorer<'_> {
             scores.errors.extend(self.errors((&model, &forecast), samples, &mut random));
             scores.statistics.extend(self.statistics((&model, &forecast), samples));
             for &sample in samples {
-                let regressors =
-                    model.factors.regressors(problem.scores.select(Axis(0), &[sample]));
+                let regressors = self.regressors(&model, &[sample]);
                 let covariates = history.covariates.select(&[sample]);
                 let (entries, values) = self.uncensored_readings(sample);
                 let readings = Readings { entries: &entries, values: &values };
@@ -122,10 +135,27 @@ impl Scorer<'_> {
         Ok(scores)
     }
 
+    /// The regressors of some samples, with the factors on their readings' noise variances.
+    fn regressors(&self, model: &Model, samples: &[usize]) -> Regressors {
+        let (problem, response) = (self.problem, &self.problem.response);
+        let mut regressors = model.factors.regressors(problem.scores.select(Axis(0), samples));
+        if !problem.noise_covariate.is_empty() {
+            let mut factors = Array2::ones((samples.len(), response.size()));
+            for (mut row, &sample) in factors.rows_mut().into_iter().zip(samples) {
+                for (reading, (entry, _)) in
+                    response.range(sample).zip(response.sample(sample).iter())
+                {
+                    row[entry] = problem.noise_factor(reading, self.noise_power);
+                }
+            }
+            regressors.links.noise_factors = Some(factors);
+        }
+        regressors
+    }
+
     /// Forecasts each of the `samples` as a member of a new group.
     fn forecast(&self, model: &Model, samples: &[usize]) -> Result<Forecast, FitError> {
-        let problem = self.problem;
-        let regressors = model.factors.regressors(problem.scores.select(Axis(0), samples));
+        let (problem, regressors) = (self.problem, self.regressors(model, samples));
         let covariates = Covariates { groups: None, ..problem.history.covariates.select(samples) };
         Ok(model.forecast(&regressors, &covariates, true)?)
     }

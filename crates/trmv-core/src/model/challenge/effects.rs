@@ -45,7 +45,7 @@ pub(super) fn changed(
         is_known(champion) && is_known(challenger) && !is_believed
     };
     let gain_of = |index: FeatureId| {
-        let [old, new] = [champion, challenger].map(|model| model.effect_map(index) * &factors);
+        let [old, new] = [champion, challenger].map(|model| model.usual_effect(index) * &factors);
         // A bowl is level from end to end, so its slope says nothing.
         let is_straight =
             |model: &Model| model.effects.is_stated(index) || model.is_nearly_linear(index);
@@ -70,9 +70,10 @@ fn common_settings<'a>(
     champion: &'a Model,
     challenger: &'a Model,
 ) -> impl Iterator<Item = FeatureId> {
-    champion.possible_settings().filter(|&(input, _)| {
+    champion.possible_settings().chain(champion.duration()).filter(|&(input, _)| {
         let (old, new) = (&champion.inputs[input], challenger.inputs.get(input));
-        champion.response_shape() == challenger.response_shape()
+        !challenger.is_incoming(input)
+            && champion.response_shape() == challenger.response_shape()
             && new.is_some_and(|new| new.name == old.name && new.shape == old.shape)
     })
 }
@@ -81,7 +82,7 @@ fn common_settings<'a>(
 /// another fit by chance, but such an effect does not.
 fn is_clear(model: &Model, index: FeatureId) -> bool {
     match model.effects.is_stated(index) {
-        true => model.effect_map(index).iter().any(|&change| change != 0.0),
+        true => model.usual_effect(index).iter().any(|&change| change != 0.0),
         false => model.has_precise_effect(&model.central_profile(index), 1.0),
     }
 }

@@ -43,7 +43,7 @@ pub enum ObjectionCode {
     PoorModel,
     /// The serving version has an open step alarm, and the new version would give advice in its context.
     OpenAlarm,
-    /// The latest observations do not fit the new version, so the line's requests would not either.
+    /// The latest observations or the policy do not fit the new version, so the line's requests would not either.
     OtherLayout,
     /// The alias `production` holds another version.
     ProductionAlias,
@@ -218,6 +218,9 @@ struct Reversed {
     newest: Option<f64>,
     /// The time of the model's latest sample before the reversal.
     latest: Option<Time>,
+    /// The last sample's reflected time less its true one. The wear's events have been moved as far,
+    /// so that the sample keeps its true age.
+    shift: f64,
 }
 
 impl Reversed {
@@ -225,7 +228,7 @@ impl Reversed {
         let mut model = model.clone();
         // Events that lie ahead in true time would be met by the reversed samples.
         model.filter.iter_mut().for_each(|filter| filter.announced.clear());
-        Self { latest: model.latest_time(), model, newest: None }
+        Self { latest: model.latest_time(), model, newest: None, shift: 0.0 }
     }
 
     fn observe(&mut self, mut inputs: Inputs, readings: &Measured) -> Result<Observation, Invalid> {
@@ -234,6 +237,8 @@ impl Reversed {
         covariates.groups = None;
         if let Some((times, latest)) = covariates.time.as_mut().zip(self.latest) {
             let age = *self.newest.get_or_insert(times[0].value()) - times[0].value();
+            let shift = latest.value() + age - times[0].value();
+            self.model.shift_wear(shift - std::mem::replace(&mut self.shift, shift));
             times[0] = times[0].clock().at(latest.value() + age);
         }
         let mut observations = self.model.observe_with(&inputs, readings, PValues::Skip)?.samples;

@@ -121,16 +121,16 @@ impl Model {
         if value.is_nan() || beyond <= width.max(RESOLUTION * size) {
             return false;
         }
-        let least_width = match self.effects.row_of((input, feature)) {
+        let least_width = match self.effects.is_stated((input, feature)) {
             // A stated effect holds at any value, so the feature may always move enough to cancel
             // errors like those in training, even if it never moved.
-            Some(row) => {
-                let map = &self.effects.maps.row(row) * &self.unit_factors();
+            true => {
+                let map = self.usual_effect((input, feature)) * self.unit_factors();
                 self.domain.readings.widest() / max_abs(&map)
             }
             // The points of a trace share a unit and so a scale. One that was always flat may meet
             // an edge that comes a little early, so each has the width of the widest.
-            None => {
+            false => {
                 let scales = &self.inputs[input].scale;
                 let alike = (0..scales.len()).filter(|&other| scales[other] == scales[feature]);
                 alike.map(|other| high[other] - low[other]).fold(0.0, f64::max)

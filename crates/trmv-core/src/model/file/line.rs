@@ -30,6 +30,9 @@ pub(super) struct LineMeta {
     origin: f64,
     span: f64,
     components: Vec<(Scope, Option<f64>)>,
+    /// The indices of the components that events renew.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    renewed: BTreeSet<usize>,
     /// One for each row of `effect_cores`, the active effects first.
     effects: Vec<EffectMeta>,
     announced: Vec<AnnouncedEvent>,
@@ -58,6 +61,9 @@ struct EffectMeta {
     /// Whether it is only the effect's difference from the present, as old samples showed it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     past: bool,
+    /// The time of an announced event from which the effect no longer holds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    until: Option<f64>,
     /// Null for an inactive effect.
     last_use: Option<u64>,
 }
@@ -80,6 +86,7 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
             time,
             rate,
             past: key.is_past,
+            until: filter.end_of(key),
             last_use,
         }
     };
@@ -96,6 +103,9 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
             .components
             .iter()
             .map(|c| (c.scope.clone(), c.time_constant))
+            .collect(),
+        renewed: (0..dynamics.components.len())
+            .filter(|&at| dynamics.components[at].is_renewed)
             .collect(),
         effects: active.chain(inactive).collect(),
         announced: filter.announced.clone(),
@@ -154,12 +164,22 @@ pub(super) fn read(
         file.within("line_directions", &[1 + regressors, ANY], MODERATE)?;
     let variances: Array2<f64> =
         file.within("line_variances", &[3 * meta.components.len(), count], MODERATE_SIZE)?;
-    let component = |((scope, time_constant), rows): ((Scope, _), ndarray::ArrayView2<f64>)| {
-        let [prior_variance, diffusion, event_variance] =
-            [0, 1, 2].map(|row| rows.row(row).to_owned());
-        VarianceComponent { scope, time_constant, prior_variance, diffusion, event_variance }
-    };
-    let components = meta.components.into_iter().zip(variances.axis_chunks_iter(Axis(0), 3));
+    let component =
+        |((at, (scope, time_constant)), rows): ((usize, (Scope, _)), ndarray::ArrayView2<f64>)| {
+            let [prior_variance, diffusion, event_variance] =
+                [0, 1, 2].map(|row| rows.row(row).to_owned());
+            let is_renewed = meta.renewed.contains(&at);
+            VarianceComponent {
+                scope,
+                time_constant,
+                is_renewed,
+                prior_variance,
+                diffusion,
+                event_variance,
+            }
+        };
+    let components =
+        meta.components.into_iter().enumerate().zip(variances.axis_chunks_iter(Axis(0), 3));
 
     let active_count = meta.effects.iter().take_while(|effect| effect.last_use.is_some()).count();
     let size = directions.ncols() + active_count;
@@ -302,6 +322,7 @@ impl LineMeta {
             (
                 "components",
                 self.components.first() == Some(&(Scope::Context(Vec::new()), None))
+                    && !self.renewed.contains(&0)
                     && self.components.len() <= MAX_COMPONENTS
                     && self.components.iter().all(is_component),
             ),

@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 use super::domain::DomainMeta;
 use super::kernels::KernelMeta;
 use super::line::LineMeta;
+use super::process::ProcessMeta;
 use crate::archive::stored::Format;
 use crate::data::Labels;
 use crate::model::line::LearntIds;
 use crate::model::readings::{EmpiricalNull, TESTS};
-use crate::model::{FeatureId, Method, Report};
+use crate::model::{FeatureId, Method, Report, Wear};
 
 pub(super) const FORMAT: Format = Format { name: "trmv-model", version: 3 };
 
@@ -25,6 +26,10 @@ pub(super) struct Meta<'a> {
     /// The features with known effects.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub known: Vec<FeatureId>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub process: Option<ProcessMeta<'a>>,
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    pub wear: Cow<'a, [Wear]>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub line: Option<LineMeta>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -4,6 +4,7 @@ mod domain;
 mod kernels;
 mod line;
 mod meta;
+mod process;
 mod ranges;
 mod read;
 mod write;

@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
 use super::meta::{FORMAT, InputMeta, Meta};
 use super::ranges::{COVARIANCE, FACTOR, NOISE, SCALE, SHARE, SIZE, VALUE, VARIANCE};
-use super::{domain, kernels, line};
+use super::{domain, kernels, line, process};
 use crate::archive::Budget;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::Inputs;
@@ -67,7 +67,7 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
     if core > limits::CORE {
         return Err(Invalid::too_large("file.core", "columns", limits::CORE, core));
     }
-    let scores = inputs.iter().map(InputBasis::score_count).sum();
+    let scores = inputs.iter().map(InputBasis::score_count).sum::<usize>() + meta.wear.len();
     let read_kernel = |(index, meta)| kernels::read(&mut file, index, meta, scores);
     let kernels: Vec<Kernel> =
         meta.kernels.iter().enumerate().map(read_kernel).collect::<Result<_, _>>()?;
@@ -91,10 +91,16 @@ fn read_within(bytes: &[u8], budget: &Budget) -> Result<Model, Invalid> {
         meta.line.map(|meta| line::read(&mut file, meta, [regressors, core, size])).transpose()?;
     let domain = meta.domain.map(|meta| domain::read(&mut file, meta, &inputs, &layout));
     let domain = domain.transpose()?;
-    file.0.finish("the arrays of a model")?;
     let mut model =
         Model::new(meta.method, inputs, layout, factors, uncertainty, meta.report.into_owned());
     (model.effects, model.filter) = (effects.into(), filter);
+    if !meta.wear.iter().all(|wear| wear.is_sound() && model.clock().is_some()) {
+        return Err(Invalid::new("wear", "expected it as trmv wrote it"));
+    }
+    model.wear = meta.wear.into_owned().into();
+    let process = meta.process.map(|meta| process::read(&mut file, meta, &model));
+    model.process = process.transpose()?.map(Into::into);
+    file.0.finish("the arrays of a model")?;
     model.learnt = meta.learnt.unwrap_or_default().into_owned().into();
     match domain {
         Some(domain) => model.domain = domain.into(),

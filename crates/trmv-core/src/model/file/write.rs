@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::kernels::{self, KernelMeta};
 use super::meta::{FORMAT, InputMeta, Meta};
-use super::{domain, line};
+use super::{domain, line, process};
 use crate::model::Model;
 use crate::model::line::LearntIds;
 
@@ -28,6 +28,8 @@ pub fn write(model: &Model) -> Vec<u8> {
             .map(|kernel| KernelMeta { novelty: kernel.novelty })
             .collect(),
         known: model.effects.features.clone(),
+        process: model.process.as_deref().map(process::meta),
+        wear: Cow::Borrowed(&model.wear),
         line: model.filter.as_ref().map(line::meta),
         learnt: (*model.learnt != LearntIds::default()).then(|| Cow::Borrowed(&*model.learnt)),
         domain: Some(domain::meta(&model.domain)),
@@ -57,6 +59,9 @@ pub fn write(model: &Model) -> Vec<u8> {
     }
     if let Some(filter) = &model.filter {
         line::write(&mut file, filter);
+    }
+    if let Some(of_model) = &model.process {
+        process::write(&mut file, of_model);
     }
     domain::write(&mut file, model);
     file.floats("mean", &model.factors.mean);

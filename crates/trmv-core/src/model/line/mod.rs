@@ -127,7 +127,16 @@ impl KalmanFilter {
 
     /// For each component, where the state holds the effect that applies to a sample.
     pub fn locate(&self, covariates: &SampleCovariates) -> Vec<LocatedEffect<'_>> {
-        self.state.locate(&self.dynamics, covariates)
+        let mut located = self.state.locate(&self.dynamics, covariates);
+        for key in self.due(covariates) {
+            if self.dynamics.components[key.component].is_renewed {
+                located
+                    .iter_mut()
+                    .filter(|it| it.component == key.component)
+                    .for_each(LocatedEffect::renew);
+            }
+        }
+        located
     }
 
     /// For each pattern, the variance of the sum of the `located` effects and of the slopes times
@@ -139,12 +148,10 @@ impl KalmanFilter {
         features: &ArrayRef1<f64>,
     ) -> Array1<f64> {
         let mut variances = self.state.variances(&self.dynamics, located, features);
-        for event in self.announced.iter().take_while(|event| event.time <= covariates.time) {
-            let component = event.key.component;
-            if located.iter().any(|located| located.component == component)
-                && covariates.has(&self.dynamics, &event.key)
-            {
-                variances += &self.dynamics.components[component].event_variance;
+        for key in self.due(covariates) {
+            let component = &self.dynamics.components[key.component];
+            if !component.is_renewed && located.iter().any(|it| it.component == key.component) {
+                variances += &component.event_variance;
             }
         }
         variances

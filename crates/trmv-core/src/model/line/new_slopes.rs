@@ -1,6 +1,6 @@
 //! Gives the Kalman filter a slope for a feature that had no effect in training, or never varied there.
 
-use ndarray::{Array1, Array2, Axis, concatenate};
+use ndarray::{Array1, Axis, concatenate};
 
 use super::KalmanFilter;
 use crate::data::Inputs;
@@ -56,6 +56,7 @@ impl Model {
         for (at, (basis, (_, input))) in self.inputs.iter().zip(inputs.iter()).enumerate() {
             let stood_still = |&feature: &usize| {
                 has_separate_features(basis)
+                    && !self.is_incoming(at)
                     && basis.is_constant(feature)
                     && !self.effects.is_stated((at, feature))
             };
@@ -95,7 +96,7 @@ impl Model {
     /// The mean over the entries of the variance of all that has varied, in each entry's unit.
     fn entry_history_variances(&self) -> Result<Array1<f64>, Breakdown> {
         let covariance = self.running_filter().dynamics.core_covariance(&self.history_variances()?);
-        let weights = self.unit_factors().pow2();
+        let weights = self.latent_factors().pow2();
         let total = entry_variances(&covariance, &self.factors.bases).dot(&weights);
         Ok(total / weights.len() as f64 / weights)
     }
@@ -128,14 +129,7 @@ impl Model {
         let last = basis.score_count() - 1;
         basis.rotation[(feature, last)] = 1.0;
         basis.score_rms = concatenate![Axis(0), basis.score_rms, Array1::ones(1)];
-        let factors = &mut *self.factors;
-        let metrics = factors.kernels.iter_mut().map(|kernel| &mut kernel.metric);
-        metrics.chain([&mut factors.core]).for_each(|rows| *rows = insert_zeros(rows, Axis(0), at));
-        // The leverage and the filter's directions have a row for the intercept first.
-        let leverage = &mut self.uncertainty.leverage;
-        *leverage = insert_zeros(&insert_zeros(leverage, Axis(0), 1 + at), Axis(1), 1 + at);
-        let directions: &mut Array2<f64> = &mut self.running_filter_mut().dynamics.directions;
-        *directions = insert_zeros(directions, Axis(0), 1 + at);
+        self.edit_score_rows(at, |matrix, axis, index| insert_zeros(matrix, axis, index));
         at
     }
 }

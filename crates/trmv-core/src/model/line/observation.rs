@@ -48,7 +48,7 @@ pub struct Observation {
 }
 
 impl Observation {
-    /// Summarises a sample's residuals, which have these predictive `variances`. Also gives the share of
+    /// Summarises a sample's residuals, which have these latent predictive `variances`. Also gives the share of
     /// its readings that lay outside their intervals. Flyers are left out of both, unless all the
     /// readings are flyers.
     pub(super) fn summarise(
@@ -58,8 +58,8 @@ impl Observation {
     ) -> (Self, f64) {
         let kept = posterior.kept_or_all().into_iter().enumerate();
         let kept = Vec::from_iter(kept.filter_map(|(at, is_kept)| is_kept.then_some(at)));
-        let [residuals, variances] =
-            [&sample.residuals, variances].map(|all| all.select(Axis(0), &kept));
+        let (errors, variances) = (sample.errors(), variances * sample.slopes().pow2());
+        let [residuals, variances] = [&errors, &variances].map(|all| all.select(Axis(0), &kept));
         let (count, width) =
             (kept.len() as f64, half_width(COVERAGE).expect("it is a probability"));
         let outside = residuals.iter().zip(&variances).filter(|(r, v)| r.abs() > width * v.sqrt());
@@ -72,7 +72,7 @@ impl Observation {
             rmse: Some(root_mean_square(&residuals)),
             expected_rmse: Some((variances.sum() / count).sqrt()),
             mean_residual: residuals.mean(),
-            residuals: sample.residuals.to_vec(),
+            residuals: errors.to_vec(),
             ..Self::default()
         };
         (observation, outside.count() as f64 / count)

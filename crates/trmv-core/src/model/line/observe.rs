@@ -1,5 +1,6 @@
 //! Takes in measured samples: checks them, screens their inputs, and has the filter learn each in turn.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::learn::Measurement;
@@ -28,13 +29,15 @@ impl Model {
         response: &Measured,
         p_values: PValues,
     ) -> Result<Observations, Invalid> {
-        let (regressors, warnings) = self.score_observations(inputs, response)?;
+        // Default to the latest sample's time: the state must not depend on the wall clock.
+        let mut inputs = Cow::Borrowed(inputs);
+        if let Some(latest) = self.latest_time().filter(|_| inputs.covariates.time.is_none()) {
+            inputs.to_mut().covariates.time = Some(vec![latest; inputs.samples()]);
+        }
+        let (regressors, warnings) = self.score_observations(&inputs, response)?;
         let mut model = self.clone();
         let observe = |sample: usize| {
-            let mut inputs = inputs.select(&[sample]);
-            // Default to the latest sample's time: the state must not depend on the wall clock.
-            let time = &mut inputs.covariates.time;
-            *time = time.take().or_else(|| Some(vec![self.latest_time()?]));
+            let inputs = inputs.select(&[sample]);
             // A score that was added for an earlier sample makes the batch's regressors too short.
             let is_current = model.score_count() == self.score_count();
             let regressors = is_current.then(|| regressors.select(sample));
@@ -81,12 +84,9 @@ impl Model {
     /// Refuses a time that lies absurdly far from those that the model has learnt, and from those of
     /// the samples before it.
     pub(crate) fn check_times(&self, covariates: &Covariates) -> Result<(), Invalid> {
-        let Some(filter) = self.filter.as_ref().filter(|_| self.clock().is_some()) else {
-            return Ok(());
-        };
+        let Some([first, mut last]) = self.time_range() else { return Ok(()) };
         let mut times = Vec::from_iter(covariates.time.iter().flatten().enumerate());
         times.sort_by(|a, b| a.1.value().total_cmp(&b.1.value()));
-        let (first, mut last) = (filter.dynamics.origin, filter.history.time);
         for (sample, time) in times {
             time.check_near([first, last], || format!("sample {sample}"))?;
             last = last.max(time.value());

@@ -63,8 +63,10 @@ impl Model {
         let dynamics = &self.running_filter().dynamics;
         let mut of_history =
             allowed(&(self.linear_covariance() + dynamics.core_covariance(&dynamics.spread())));
+        let slopes = sample.slopes();
         for (at, _, prediction) in self.clear_of_zero(sample) {
-            of_history[at] = of_history[at].min((MAX_OF_PREDICTION * prediction).powi(2));
+            of_history[at] =
+                of_history[at].min((MAX_OF_PREDICTION * prediction / slopes[at]).powi(2));
         }
         limits + of_history
     }
@@ -75,7 +77,8 @@ impl Model {
             |entry: usize| self.reading_range(entry).is_some_and(|[low, high]| low * high > 0.0);
         let readings =
             sample.readings.iter().enumerate().filter(move |&(_, (entry, _))| is_clear(entry));
-        readings.map(|(at, (_, value))| (at, value, value - sample.residuals[at]))
+        let errors = sample.errors();
+        readings.map(move |(at, (_, value))| (at, value, value - errors[at]))
     }
 
     /// Whether an event could have changed most of a sample's readings to what they are.

@@ -140,7 +140,7 @@ impl Model {
         // A model in validation has no inputs, and its scores are of about unit size.
         let scores =
             directions.nrows() - self.factors.kernels.iter().map(Kernel::count).sum::<usize>();
-        let linear = score_rms(&self.inputs).into_iter().chain(std::iter::repeat(1.0)).take(scores);
+        let linear = score_rms(&self.inputs, scores).into_iter();
         Array1::from_iter(linear.map(|rms| rms * rms).chain(curved)).dot(&directions.pow2())
     }
 }

@@ -26,7 +26,7 @@ impl Model {
         self.filter.as_ref().expect("a model that learns has a line")
     }
 
-    pub(super) fn running_filter_mut(&mut self) -> &mut KalmanFilter {
+    pub(in crate::model) fn running_filter_mut(&mut self) -> &mut KalmanFilter {
         self.filter.as_mut().expect("a model that learns has a line")
     }
 
@@ -55,6 +55,7 @@ impl Model {
         let level = |scope, prior_variance, event_variance| VarianceComponent {
             scope,
             time_constant: None,
+            is_renewed: false,
             prior_variance,
             diffusion: Array1::zeros(count),
             event_variance,

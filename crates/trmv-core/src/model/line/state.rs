@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayD, Axis};
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Clock, Time};
-use crate::model::Model;
+use crate::model::{Model, entry_variances};
 use crate::state_space::{SampleCovariates, Scope};
 use crate::tensor::Invalid;
 use crate::tensor::algebra::expand;
@@ -17,7 +17,8 @@ use crate::tensor::linalg::sum_of_squares;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct LabelState {
-    /// What the label adds to the response, drift included. It has the response's shape.
+    /// What the label adds to the response, drift included. It has the response's shape. For a process
+    /// with a rate, it is that of a wafer with the usual amount.
     pub effect: ArrayD<f64>,
     /// The root mean square of `effect`.
     pub rms: f64,
@@ -83,11 +84,17 @@ impl Model {
         let mut core = Array2::zeros((1, dynamics.patterns.ncols()));
         filter.state.add_means(&located, &mut core.row_mut(0));
         let variances = filter.variances(&covariates, &located, &Array1::zeros(0));
-        let variance = dynamics.total_variance(&variances) * filter.monitor.calibration;
-        let entries = self.layout.size() as f64;
+        let (bases, slopes) = (&self.factors.bases, self.usual_slopes());
+        let variance = match self.process {
+            None => dynamics.total_variance(&variances),
+            Some(_) => {
+                entry_variances(&dynamics.core_covariance(&variances), bases).dot(&slopes.pow2())
+            }
+        } * filter.monitor.calibration;
+        let (effect, entries) = (expand(&core, bases) * slopes, self.layout.size() as f64);
         Ok(Some(LabelState {
-            effect: self.unflatten(expand(&core, &self.factors.bases)).remove_axis(Axis(0)),
-            rms: (sum_of_squares(&core) / entries).sqrt(),
+            rms: (sum_of_squares(&effect) / entries).sqrt(),
+            effect: self.unflatten(effect).remove_axis(Axis(0)),
             deviation: (variance / entries).sqrt(),
             last_reading: dynamics.clock.map(|clock| clock.at(history.time)),
             samples: history.samples,
@@ -104,6 +111,12 @@ impl Model {
     #[doc(hidden)]
     pub fn latest_time(&self) -> Option<Time> {
         Some(self.clock()?.at(self.filter.as_ref()?.history.time))
+    }
+
+    /// The times of the first sample and of the latest, for a model with a time.
+    pub(super) fn time_range(&self) -> Option<[f64; 2]> {
+        let filter = self.filter.as_ref().filter(|filter| filter.dynamics.clock.is_some())?;
+        Some([filter.dynamics.origin, filter.history.time])
     }
 
     /// The factor that the recent one-step errors have put on the width of the intervals.

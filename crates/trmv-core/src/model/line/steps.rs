@@ -54,8 +54,7 @@ pub(super) struct Step {
 
 /// The columns of each fitted level, and all columns together.
 fn scopes(dynamics: &Dynamics) -> BTreeSet<Vec<usize>> {
-    let levels =
-        dynamics.components.iter().filter(|it| it.time_constant.is_none() && it.can_step());
+    let levels = dynamics.components.iter().filter(|it| it.is_level() && it.can_step());
     let columns = levels.filter_map(|level| match &level.scope {
         Scope::Context(columns) => Some(columns.clone()),
         Scope::Group => None,

@@ -102,7 +102,12 @@ impl Model {
             Measurement::new(&given, &inputs.covariates, readings).residuals(self)?;
         // The variance of so long an extrapolation may be far too large, and must not count against
         // a prediction that came true. So the prediction is also tried with the variance of the gaps.
-        let forecast = Forecast { cores: of_given.cores, settings: of_given.settings, ..forecast };
+        let forecast = Forecast {
+            cores: of_given.cores,
+            settings: of_given.settings,
+            links: of_given.links,
+            ..forecast
+        };
         let narrowed = SampleResiduals::new(self, &forecast, 0, readings).widened(&gaps.covariance);
         let deviances =
             [with, narrowed].into_iter().filter_map(|it| Some(it.posterior(self).ok()?.deviance));
@@ -120,12 +125,13 @@ impl Model {
             &self.factors.core.slice(s![..self.score_count(), ..]),
         );
         for (&(input, feature), mut slope) in features.iter().zip(slopes.rows_mut()) {
-            match self.effects.row_of((input, feature)) {
-                Some(row) => {
-                    let map = self.effects.maps.select(Axis(0), &[row]);
+            match self.effects.is_stated((input, feature)) {
+                true => {
+                    let map = self.usual_effect((input, feature)) / self.usual_slopes();
+                    let map = map.insert_axis(Axis(0));
                     slope.assign(&project(&map, &self.factors.bases).row(0));
                 }
-                None => slope /= self.inputs[input].scale[feature],
+                false => slope /= self.inputs[input].scale[feature],
             }
             let range = &self.domain.ranges[input];
             slope *= (range.high[feature] - range.low[feature]) / 2.0;

@@ -1,12 +1,13 @@
 //! Virtual metrology: the posterior mean and variance of a sample's whole response, given its
 //! inputs and a few of its readings.
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2, ArrayD};
 
 use super::overflow_error;
 use super::sample_posterior::{SampleResiduals, Suspect};
 use crate::data::Inputs;
-use crate::model::{GoOn, Model, Prediction, entry_variances, half_width};
+use crate::model::{GoOn, Interval, Model, Prediction, entry_variances, half_width};
+use crate::tensor::algebra::flat_mut;
 use crate::tensor::{Invalid, Measured};
 
 impl Model {
@@ -45,25 +46,31 @@ impl Model {
             forecast.cores.row_mut(index).scaled_add(1.0, &posterior.effect());
             suspects.push(sample.suspects(&posterior));
             if let Some(variances) = &mut variances {
-                let independent = (&self.uncertainty.noise * forecast.noise_scales[index]
-                    + &self.uncertainty.entry)
+                let scales =
+                    Array1::from_shape_fn(response.size(), |at| forecast.noise_scale(index, at));
+                let independent = (scales * &self.uncertainty.noise + &self.uncertainty.entry)
                     * (posterior.noise_scale * self.variance_scale());
-                let mut total =
+                let total =
                     independent + entry_variances(&posterior.covariance(), &self.factors.bases);
-                sample.readings.iter().for_each(|(entry, _)| total[entry] = 0.0);
                 variances.row_mut(index).assign(&total);
             }
         }
-        let mut values = self.expected_responses(&forecast);
-        for (index, mut row) in values.rows_mut().into_iter().enumerate() {
-            response.sample(index).iter().for_each(|(entry, value)| row[entry] = value);
-        }
-        let interval = width
-            .zip(variances)
-            .map(|(width, variances)| self.interval(&values, &variances, width));
+        let with_readings = |mut values: ArrayD<f64>| {
+            for (index, row) in flat_mut(&mut values).chunks_mut(response.size()).enumerate() {
+                response.sample(index).iter().for_each(|(entry, value)| row[entry] = value);
+            }
+            values
+        };
+        let latent = self.latent_responses(&forecast);
+        let interval = width.zip(variances).map(|(width, variances)| {
+            let Interval { lower, upper } =
+                self.interval((&forecast.links, &latent), &variances, width);
+            Interval { lower: with_readings(lower), upper: with_readings(upper) }
+        });
+        let values = with_readings(self.unflatten(forecast.links.responses(latent)));
         let mut warnings = forecast.warnings;
         warnings.extend(flyer_warning(suspects.iter().map(Vec::len).sum()));
-        Ok((Prediction { values: self.unflatten(values), interval, warnings }, suspects))
+        Ok((Prediction { values, interval, warnings }, suspects))
     }
 }
 

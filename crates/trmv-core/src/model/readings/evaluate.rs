@@ -83,7 +83,7 @@ impl Model {
         for index in 0..response.samples() {
             go_on()?;
             let sample = SampleResiduals::new(self, &forecast, index, response.sample(index));
-            let (readings, sample_residuals) = (sample.readings, sample.residuals.to_vec());
+            let (readings, sample_residuals) = (sample.readings, sample.errors().to_vec());
             let measured = !sample_residuals.is_empty();
             let posterior = sample.posterior(self).map_err(overflow_error("response"))?;
             let p_value = measured.then(|| self.p_value(&sample, &posterior.kept)).transpose();

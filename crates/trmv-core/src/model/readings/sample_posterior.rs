@@ -14,6 +14,7 @@ use serde::Serialize;
 use super::regression::{PriorRoot, Regression, RegressionFit};
 use crate::data::{Inputs, Layout};
 use crate::model::noise::{ALTERNATIVE_PENALTY, FEW_READINGS};
+use crate::model::process::Link;
 use crate::model::{Forecast, Model, half_width, noise};
 use crate::tensor::algebra::{design, unravel};
 use crate::tensor::iterative::inner;
@@ -43,7 +44,8 @@ pub(crate) struct SampleResiduals<'a> {
     pub readings: Readings<'a>,
     /// `X`: a row for each reading, which maps a core to that reading.
     pub rows: Array2<f64>,
-    /// Each reading less its prediction.
+    links: Vec<Link>,
+    /// Each reading less its prediction, both as latent values.
     pub residuals: Array1<f64>,
     /// For each reading, whether a gauge's limit hides its residual, which is then given as 0.
     pub is_hidden: Vec<bool>,
@@ -135,21 +137,29 @@ impl<'a> SampleResiduals<'a> {
     pub fn new(model: &Model, forecast: &Forecast, sample: usize, readings: Readings<'a>) -> Self {
         let (uncertainty, scale) = (&model.uncertainty, model.variance_scale());
         let rows = design(&model.factors.bases, readings.entries);
-        let centred = readings.iter().map(|(entry, value)| {
-            value
+        let links =
+            Vec::from_iter(readings.iter().map(|(entry, _)| forecast.links.at(sample, entry)));
+        let centred = readings.iter().zip(&links).map(|((entry, value), link)| {
+            link.latent(value)
                 - model.factors.mean[entry]
                 - model.effects.at(&forecast.settings.row(sample), entry)
         });
         let mut residuals = Array1::from_iter(centred) - rows.dot(&forecast.cores.row(sample));
-        let noise_scale = forecast.noise_scales[sample];
         let mut variances = Array1::from_iter(readings.iter().map(|(entry, _)| {
             // The filter raises the variance of a mean that seems to have moved.
             let of_mean = model.filter.as_ref().map_or(0.0, |filter| filter.mean_variances[entry]);
-            (uncertainty.entry[entry].max(of_mean) + uncertainty.noise[entry] * noise_scale) * scale
+            (uncertainty.entry[entry].max(of_mean)
+                + uncertainty.noise[entry] * forecast.noise_scale(sample, entry))
+                * scale
         }));
         let mut is_hidden = vec![false; residuals.len()];
         for (at, &value) in readings.values.iter().enumerate() {
-            if model.report.gauge_limits.iter().any(|limit| limit.hides(value, residuals[at])) {
+            if model
+                .report
+                .gauge_limits
+                .iter()
+                .any(|limit| limit.hides(value, links[at].sign() * residuals[at]))
+            {
                 (is_hidden[at], residuals[at]) = (true, 0.0);
                 variances[at] *= UNINFORMATIVE;
             }
@@ -157,6 +167,7 @@ impl<'a> SampleResiduals<'a> {
         Self {
             layout: model.layout.clone(),
             readings,
+            links,
             residuals,
             is_hidden,
             rows,
@@ -164,6 +175,22 @@ impl<'a> SampleResiduals<'a> {
             prior_root: OnceCell::new(),
             variances,
         }
+    }
+
+    /// Each reading less its prediction, in the user's units.
+    pub fn errors(&self) -> Array1<f64> {
+        self.map_residuals(Link::residual)
+    }
+
+    /// For each reading, the change of its prediction for one latent unit.
+    pub fn slopes(&self) -> Array1<f64> {
+        self.map_residuals(Link::slope_at_prediction)
+    }
+
+    fn map_residuals(&self, map: fn(Link, f64, f64) -> f64) -> Array1<f64> {
+        let of_reading =
+            |at: usize| map(self.links[at], self.readings.values[at], self.residuals[at]);
+        Array1::from_shape_fn(self.links.len(), of_reading)
     }
 
     /// The entry that was measured, if it is the only one of several.
@@ -320,8 +347,8 @@ impl<'a> SampleResiduals<'a> {
         let describe = |(at, (entry, value)): (usize, (usize, f64))| Suspect {
             entry: unravel(entry, &self.layout.shape),
             value,
-            expected: value - posterior.fit.loo_residuals[at],
-            deviations: posterior.fit.studentised[at],
+            expected: value - self.links[at].residual(value, posterior.fit.loo_residuals[at]),
+            deviations: self.links[at].sign() * posterior.fit.studentised[at],
         };
         let mut suspects: Vec<Suspect> = flyers.map(describe).collect();
         suspects.sort_by(|a, b| b.deviations.abs().total_cmp(&a.deviations.abs()));

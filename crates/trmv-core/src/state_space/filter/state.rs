@@ -82,6 +82,11 @@ enum Slot<'a> {
 }
 
 impl LocatedEffect<'_> {
+    /// Takes the effect to be a new one, of which nothing is known.
+    pub fn renew(&mut self) {
+        self.slot = Slot::Unknown;
+    }
+
     /// Whether the state holds the effect as of a later time, and it may have changed in between.
     fn is_later(&self, dynamics: &Dynamics) -> bool {
         self.elapsed < 0.0
@@ -348,6 +353,13 @@ impl FilterState {
     ) {
         let index = self.index_of(dynamics, key, time);
         self.apply_or_defer(AddVariance(index, variances.to_owned()));
+    }
+
+    /// Replaces an effect by a new one from its prior.
+    pub fn renew(&mut self, dynamics: &Dynamics, key: EffectKey, time: f64) {
+        let variances = dynamics.prior(key.component, time);
+        let at = self.activate(dynamics, key, time);
+        self.evolve(at, time, 0.0, variances);
     }
 
     pub fn apply_or_defer(&mut self, update: CovarianceUpdate) {

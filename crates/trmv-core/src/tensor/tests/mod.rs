@@ -366,3 +366,16 @@ fn no_task_begins_after_an_earlier_one_has_failed() {
     assert_eq!(super::tasks::try_map_tasks(0..9, run), Err(2));
     assert_eq!(super::tasks::try_map_tasks(0..2, run), Ok(vec![0, 1]));
 }
+
+#[test]
+fn on_a_line_the_spline_is_the_natural_cubic_one_even_within_a_plane() {
+    // Through (0, 0), (1, 1) and (2, 0), that spline is (3x − x³) / 2 up to x = 1, and then its mirror image.
+    let known = ndarray::arr2(&[[0.0, 7.0], [1.0, 7.0], [2.0, 7.0]]);
+    let weights = super::spline::spline_weights(
+        &known,
+        &ndarray::arr2(&[[0.5, 7.0], [1.0, 7.0], [3.0, 7.0]]),
+    )
+    .unwrap();
+    let misses = weights.dot(&aview1(&[0.0, 1.0, 0.0])) - aview1(&[0.6875, 1.0, -1.5]);
+    assert!(misses.iter().all(|miss| miss.abs() < 1e-9), "{misses}");
+}

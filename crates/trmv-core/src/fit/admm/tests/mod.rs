@@ -38,6 +38,8 @@ fn response() -> Response {
         .mapv(|value| if (value * 1e3).sin() > 0.0 { value } else { f64::NAN });
     let dense = values.into_shape_with_order([&[SAMPLES], &SHAPE[..]].concat()).unwrap();
     Response::new(&Problem {
+        links: &[],
+        noise_covariate: Vec::new(),
         censoring: Vec::new(),
         units: Vec::new(),
         scores: random(2, SAMPLES, 3),

@@ -16,7 +16,8 @@ use crate::fit::bayes::regression::{Block, Regression, Role, VarianceShift};
 use crate::fit::bayes::state::State;
 use crate::fit::bayes::sweep::CoreUpdate;
 use crate::fit::bayes::{Data, anderson, solve};
-use crate::fit::{History, Options, Part, Problem};
+use crate::fit::problem::Part;
+use crate::fit::{History, Options, Problem};
 use crate::model::noise;
 use crate::state_space::smoother::Chain;
 use crate::tensor::Measured;
@@ -58,6 +59,8 @@ fn with_problem(
     let response = Measured::from_dense(&dense).unwrap();
     let problem = Problem {
         scores,
+        links: &[],
+        noise_covariate: Vec::from_iter((0..response.count()).map(|at| (at as f64).sin() / 2.0)),
         censoring: vec![None; response.count()],
         units: (0..samples).map(|sample| sample % 3).collect(),
         inputs: &[0..2, 2..4],

@@ -24,7 +24,14 @@ fn live_updates_give_the_mean_and_the_variance_of_the_gaussian_process() {
     let component = |scope, time_constant, variances: [f64; 3]| {
         let [prior_variance, diffusion, event_variance] =
             variances.map(|it| Array1::from_elem(PATTERNS, it));
-        VarianceComponent { scope, time_constant, prior_variance, diffusion, event_variance }
+        VarianceComponent {
+            scope,
+            time_constant,
+            is_renewed: false,
+            prior_variance,
+            diffusion,
+            event_variance,
+        }
     };
     let dynamics = Dynamics {
         clock: Some(Clock::Number),

@@ -18,7 +18,14 @@ fn prior_filter() -> KalmanFilter {
     let component = |scope, time_constant, variances: [f64; 3]| {
         let [prior_variance, diffusion, event_variance] =
             variances.map(|variance| arr1(&[variance]));
-        VarianceComponent { scope, time_constant, prior_variance, diffusion, event_variance }
+        VarianceComponent {
+            scope,
+            time_constant,
+            is_renewed: false,
+            prior_variance,
+            diffusion,
+            event_variance,
+        }
     };
     let dynamics = Dynamics {
         is_local_time: false,

@@ -1,11 +1,14 @@
-//! A random step at each event, such as a repair, for the later samples in the event's context.
-//! Events on the same context columns share a variance.
+//! What an event does to the later samples in its context. A repair makes a random *step*, which stays.
+//! A new pad or a clean is a *renewal*: it replaces the effect of the last one. Both are fitted, and
+//! events on the same context columns share their variances.
 
 use std::collections::{BTreeMap, HashMap};
 
 use super::samples::{LineTerm, Samples};
 use crate::fit::bayes::regression::Role;
 use crate::state_space::{Evolution, Scope};
+
+const MIN_RENEWALS: usize = 3;
 
 pub fn terms(samples: &Samples) -> Vec<LineTerm> {
     let history = &samples.problem.history;
@@ -28,17 +31,20 @@ pub fn terms(samples: &Samples) -> Vec<LineTerm> {
             let times = history.labels(&columns, sample).and_then(|labels| events.get(&labels));
             times.map_or(0, |times| times.partition_point(|&time| time <= samples.times[sample]))
         };
-        let (evolution, role) = (Evolution::Steps, Role::Learnt);
-        let chain = samples.chain(evolution, &samples.by_label(&columns), 0.0, so_far);
-        let scope = Scope::Context(columns.clone());
-        // Only a step between two samples shows how large steps are.
-        (chain.transitions() > 0).then_some(LineTerm {
-            scope,
-            evolution,
-            chain,
-            variance: 0.3,
-            role,
+        let by_label = samples.by_label(&columns);
+        // Only an event between two samples shows how large its effect is. Steps and renewals differ
+        // only in that successive renewals cancel, which it takes several events to see.
+        [(Evolution::Steps, 1), (Evolution::Renewals, MIN_RENEWALS)].map(|(evolution, least)| {
+            let chain = samples.chain(evolution, &by_label, 0.0, so_far);
+            let (scope, role) = (Scope::Context(columns.clone()), Role::Learnt);
+            (chain.transitions() >= least).then_some(LineTerm {
+                scope,
+                evolution,
+                chain,
+                variance: 0.3,
+                role,
+            })
         })
     };
-    scopes.into_iter().filter_map(term).collect()
+    scopes.into_iter().flat_map(term).flatten().collect()
 }
