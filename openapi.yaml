@@ -1427,6 +1427,131 @@ paths:
       - key:
         - read
       - {}
+  /api/v1/models/{name}/policy:
+    get:
+      tags:
+      - learning
+      summary: Get the policy
+      description: The reply is the document as it was set, so it can be edited and put back.
+      operationId: get_policy
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      responses:
+        '200':
+          description: The policy.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Policy'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+    put:
+      tags:
+      - learning
+      summary: Set the policy
+      description: |-
+        It replaces the whole of any earlier policy, and holds for every version of the model. A request to
+        `recommend` then needs only the wafer's context and inputs.
+      operationId: put_policy
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default the version that serves.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Policy'
+        required: true
+      responses:
+        '200':
+          description: It is stored.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/LogChange'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
+    delete:
+      tags:
+      - learning
+      summary: Delete the policy
+      operationId: delete_policy
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      responses:
+        '200':
+          description: It is deleted.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/LogChange'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - write
+      - {}
   /api/v1/models/{name}/predict:
     post:
       tags:
@@ -1652,6 +1777,7 @@ paths:
           - rms
           - max
           - m3s
+          - longest
       - name: shared
         in: query
         description: As in the JSON body, for a request that is a file.
@@ -2680,13 +2806,13 @@ components:
     Adjustment:
       type: object
       description: |-
-        How one input may move. A bound or a step is one number for all features, an array with `null` where there
+        How one input may move. Each limit is one number for all features, an array with `null` where there
         is none, or an object with some of the features' names.
       properties:
         deadband:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
-            description: A feature whose best step is smaller than this stays, and the others are solved again.
+            description: A feature whose best move is smaller than this stays, and the others are solved again.
           - type: 'null'
         fixed:
           type: array
@@ -2701,7 +2827,12 @@ components:
         max_move:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
-            description: The largest steps from `inputs`.
+            description: The largest moves from `inputs`.
+          - type: 'null'
+        step:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: The tool's resolution. Advice is a multiple of it.
           - type: 'null'
         upper:
           oneOf:
@@ -2984,6 +3115,41 @@ components:
       - inputs
       - errors
       - constant
+    Constraint:
+      type: object
+      description: A weighted sum of features, with the value or the range that advice must give it.
+      required:
+      - sum
+      properties:
+        equals:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The value of the sum.
+        lower:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least value of the sum.
+        sum:
+          type: object
+          description: |-
+            The weight of each feature, which is named as in `recipe.SiH4` or `recipe.1`. An input of one
+            value goes by its own name.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        upper:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The greatest value of the sum.
+      additionalProperties: false
     Decimal:
       type: string
       description: The decimal mark. The other of the two may then separate thousands.
@@ -3729,6 +3895,11 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Options'
           - type: 'null'
+        process:
+          oneOf:
+          - $ref: '#/components/schemas/Process'
+            description: For a response that is an amount added or taken off, or that carries an incoming map.
+          - type: 'null'
         response:
           $ref: '#/components/schemas/Tensor'
           description: The response, samples first.
@@ -3887,6 +4058,11 @@ components:
             options:
               oneOf:
               - $ref: '#/components/schemas/Options'
+              - type: 'null'
+            process:
+              oneOf:
+              - $ref: '#/components/schemas/Process'
+                description: For a response that is an amount added or taken off, or that carries an incoming map.
               - type: 'null'
             time:
               oneOf:
@@ -4237,6 +4413,7 @@ components:
       - rms
       - max
       - m3s
+      - longest
     ObservationPage:
       allOf:
       - $ref: '#/components/schemas/LogPage'
@@ -4562,7 +4739,7 @@ components:
           type: array
           items:
             type: string
-          description: The columns of a trace.
+          description: The columns of a trace, or of an incoming map.
           default: []
         layout:
           $ref: '#/components/schemas/TableLayout'
@@ -4724,6 +4901,106 @@ components:
           maximum: 100
           minimum: 1
       additionalProperties: false
+    Policy:
+      type: object
+      description: |-
+        The fields of `recommend` that do not change between wafers. A request overrides them, except
+        that it can only narrow the bounds.
+      properties:
+        accept:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/ReasonCode'
+          description: The reasons to withhold advice that the caller takes upon itself.
+        adjust:
+          type: object
+          description: The inputs that may move, by name.
+          additionalProperties:
+            $ref: '#/components/schemas/Adjustment'
+          propertyNames:
+            type: string
+        constraints:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Constraint'
+          description: Weighted sums of features that the advice must keep.
+        context:
+          type:
+          - object
+          - 'null'
+          description: Labels for the columns in which a sample has none, such as the reference gauge.
+          additionalProperties:
+            $ref: '#/components/schemas/TextOrNumber'
+          propertyNames:
+            type: string
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Asks for `lower`, `upper` and `error_range`, which hold with this probability.
+          exclusiveMaximum: 1
+          exclusiveMinimum: 0
+        move_penalty:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What a feature's move of one training standard deviation costs, in squared error.
+          minimum: 0
+        objective:
+          oneOf:
+          - $ref: '#/components/schemas/Objective'
+            description: The error that is to be least. By default `rms`.
+          - type: 'null'
+        rules:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Rule'
+          description: What holds for some contexts. A later rule overrides an earlier one.
+        shared:
+          type:
+          - boolean
+          - 'null'
+          description: Whether several samples get one set of settings, in place of one each.
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: Each entry's error counts as a share of the width between its limits.
+          - type: 'null'
+        target:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              The response that is wanted: a number, one for each value of the response's last mode,
+              or one response with `null` where any value will do. A request may also list one of
+              those for each sample. It may be left out, and is then 0, only where 0 lies among the
+              training readings.
+          - type: 'null'
+        weights:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              How much each entry's squared error counts: one response of numbers from 0. By default
+              alike, but for values in different units, which are weighed by their spread in training.
+          - type: 'null'
+      additionalProperties: false
+      example:
+        adjust:
+          recipe:
+            lower: 0
+            step: 0.1
+            upper: 900
+        rules:
+        - target: 120
+          when:
+            layer: cap
     PoorContext:
       type: object
       description: A context in which the model predicts held-out samples clearly worse than their own mean does.
@@ -4869,6 +5146,44 @@ components:
         type:
           type: string
           description: Always `about:blank`.
+    Process:
+      type: object
+      description: A process that has a rate, or that carries an incoming map into the response.
+      required:
+      - kind
+      properties:
+        duration:
+          type:
+          - string
+          - 'null'
+          description: |-
+            The feature that holds the duration, as `recipe.seconds`, or an input of one value. `carry`
+            has none.
+        incoming:
+          type:
+          - string
+          - 'null'
+          description: The input that holds the incoming map. It has the response's shape, and may have gaps.
+        kind:
+          $ref: '#/components/schemas/ProcessKind'
+          description: The kind of process.
+        values:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/ValueName'
+          description: |-
+            The values in the response's last mode that are amounts. The others stay additive. By default,
+            all are amounts.
+      additionalProperties: false
+    ProcessKind:
+      type: string
+      description: How the response follows from an incoming map, a duration and the model.
+      enum:
+      - growth
+      - removal
+      - carry
     Reason:
       type: object
       description: Why advice cannot be trusted.
@@ -4905,6 +5220,7 @@ components:
       - type: object
         required:
         - inputs
+        - adjusted
         - prediction
         - error_before
         - error_after
@@ -4918,6 +5234,11 @@ components:
             items:
               $ref: '#/components/schemas/ReasonCode'
             description: The reasons in the request's `accept` that applied. `warnings` has their details.
+          adjusted:
+            type: array
+            items:
+              type: string
+            description: The names of the inputs that were adjusted, by the request or the policy.
           binding:
             type: array
             items:
@@ -4932,7 +5253,7 @@ components:
             format: double
             description: |-
               The objective's error at the inputs as they were given. Of several samples it is their root
-              mean square, or for `max` and `m3s` the worst.
+              mean square, or for the other objectives the worst.
           error_range:
             type:
             - array
@@ -4967,7 +5288,9 @@ components:
       description: Tensors have samples first, unless the request was one sample without that axis.
     RecommendRequest:
       type: object
-      description: As the part `spec` of a form, it has no `inputs`.
+      description: |-
+        What it leaves out of the goal comes from the model's policy. As the part `spec` of a form, it has
+        no `inputs`.
       properties:
         accept:
           type:
@@ -4983,6 +5306,13 @@ components:
             $ref: '#/components/schemas/Adjustment'
           propertyNames:
             type: string
+        constraints:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Constraint'
+          description: Weighted sums of features that the advice must keep.
         context:
           type:
           - object
@@ -5085,8 +5415,10 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
             description: |-
-              The response that is wanted: a number, or one response with `null` where any value will do.
-              It may be left out, and is then 0, only where 0 lies among the training readings.
+              The response that is wanted: a number, one for each value of the response's last mode,
+              or one response with `null` where any value will do. A request may also list one of
+              those for each sample. It may be left out, and is then 0, only where 0 lies among the
+              training readings.
           - type: 'null'
         time:
           oneOf:
@@ -5099,8 +5431,8 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
             description: |-
-              How much each entry's squared error counts: one response of numbers from 0. By default alike,
-              but for values in different units, which are weighed by their spread in training.
+              How much each entry's squared error counts: one response of numbers from 0. By default
+              alike, but for values in different units, which are weighed by their spread in training.
           - type: 'null'
       additionalProperties: false
     Report:
@@ -5318,6 +5650,96 @@ components:
       additionalProperties: false
       example:
         window: 2000
+    Rule:
+      type: object
+      description: What holds for the samples of one context.
+      required:
+      - when
+      properties:
+        accept:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/ReasonCode'
+          description: The reasons to withhold advice that the caller takes upon itself.
+        adjust:
+          type: object
+          description: The inputs that may move, by name.
+          additionalProperties:
+            $ref: '#/components/schemas/Adjustment'
+          propertyNames:
+            type: string
+        constraints:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Constraint'
+          description: Weighted sums of features that the advice must keep.
+        context:
+          type:
+          - object
+          - 'null'
+          description: Labels for the columns in which a sample has none, such as the reference gauge.
+          additionalProperties:
+            $ref: '#/components/schemas/TextOrNumber'
+          propertyNames:
+            type: string
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Asks for `lower`, `upper` and `error_range`, which hold with this probability.
+          exclusiveMaximum: 1
+          exclusiveMinimum: 0
+        move_penalty:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What a feature's move of one training standard deviation costs, in squared error.
+          minimum: 0
+        objective:
+          oneOf:
+          - $ref: '#/components/schemas/Objective'
+            description: The error that is to be least. By default `rms`.
+          - type: 'null'
+        shared:
+          type:
+          - boolean
+          - 'null'
+          description: Whether several samples get one set of settings, in place of one each.
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: Each entry's error counts as a share of the width between its limits.
+          - type: 'null'
+        target:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              The response that is wanted: a number, one for each value of the response's last mode,
+              or one response with `null` where any value will do. A request may also list one of
+              those for each sample. It may be left out, and is then 0, only where 0 lies among the
+              training readings.
+          - type: 'null'
+        weights:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              How much each entry's squared error counts: one response of numbers from 0. By default
+              alike, but for values in different units, which are weighed by their spread in training.
+          - type: 'null'
+        when:
+          type: object
+          description: The label that a sample must have in each of some columns.
+          additionalProperties:
+            $ref: '#/components/schemas/TextOrNumber'
+          propertyNames:
+            type: string
+      additionalProperties: false
     SampleEvaluation:
       type: object
       description: One sample's readings beside its prediction.
@@ -5442,12 +5864,23 @@ components:
           - $ref: '#/components/schemas/Tensor'
             description: The least values.
           - type: 'null'
+        of:
+          oneOf:
+          - $ref: '#/components/schemas/SpecScope'
+            description: What must lie within the limits. By default `each` entry.
+          - type: 'null'
         upper:
           oneOf:
           - $ref: '#/components/schemas/Tensor'
             description: The greatest values.
           - type: 'null'
       additionalProperties: false
+    SpecScope:
+      type: string
+      description: What specification limits apply to. Later releases may add others.
+      enum:
+      - each
+      - mean
     StateReply:
       type: object
       required:
@@ -5877,6 +6310,7 @@ components:
       - context
       - drift
       - events
+      - wear
       - group
       - sample
       - noise
@@ -5894,7 +6328,7 @@ components:
         name:
           type: string
           description: |-
-            The input's name for a linear term. For context, drift and events, the columns, such as
+            The input's name for a linear term. For context, drift, events and wear, the columns, such as
             `tool` or `chuck × tool`. For a term of the whole line, the name of its kind.
         share:
           type: number
@@ -6090,6 +6524,14 @@ components:
       - samples
       - groups
       - forward
+    ValueName:
+      oneOf:
+      - type: integer
+        description: The index, counted from 0.
+        minimum: 0
+      - type: string
+        description: The name that a table gave it.
+      description: One index of the response's last mode.
     Verdict:
       type: object
       description: |-
@@ -6229,6 +6671,11 @@ components:
           $ref: '#/components/schemas/Method'
         model:
           type: string
+        process:
+          oneOf:
+          - $ref: '#/components/schemas/Process'
+            description: The process that it was trained with, if any.
+          - type: 'null'
         ranks:
           type: array
           items:

@@ -6,9 +6,8 @@ use trmv_core::fit::{Options, fit};
 use trmv_core::{Dataset, Invalid, Measured};
 use trmv_formats::Submission;
 use trmv_formats::observation_file::{self, Naming};
-use trmv_studies::{
-    DemoLine, Run, {self as studies},
-};
+use trmv_studies::polisher::{self, Polisher};
+use trmv_studies::{self as studies, DemoLine, Run};
 
 use super::Failure;
 use crate::http::Health;
@@ -16,12 +15,18 @@ use crate::jobs;
 use crate::store::{Entry, JobFilter, Kind, NewVersion, Status, StoreError};
 
 const LINE: &str = "line";
+const POLISH: &str = "polish";
 /// If the queue holds a demo up for longer, the service starts without it.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Trains both demos before the first request is answered, so that the first request can use them.
+/// Trains the demos before the first request is answered, so that the first request can use them.
 pub(super) async fn prepare(health: &Health, has_workers: bool) -> Result<(), Failure> {
     train("demo", studies::demo(), health, has_workers).await?;
+    let mut tool = Polisher::new(1);
+    let polished = tool.history(240);
+    if train(POLISH, tool.dataset(&polished, true), health, has_workers).await? {
+        health.store.set_policy(POLISH, Some(polisher::POLICY.trim_end())).await?;
+    }
     let DemoLine { history, later, events } = studies::demo_line()?;
     let shape = history.response.shape().to_vec();
     // A user's own model of that name is left alone, and so is what was retracted from the demo.

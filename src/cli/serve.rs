@@ -19,7 +19,7 @@ pub(super) struct ListenArgs {
 pub(super) struct ServeArgs {
     #[command(flatten)]
     address: ListenArgs,
-    /// Add two simulated overlay models, unless there are such: `demo`, and the running `line`.
+    /// Add three simulated models, unless there are such: `demo`, the running `line`, and the polisher `polish`.
     #[arg(long, env = "TRMV_DEMO", value_parser = clap::builder::BoolishValueParser::new())]
     demo: bool,
     /// The largest request body, as sent and once inflated.

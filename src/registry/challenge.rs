@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
-use trmv_core::Model;
-use trmv_core::model::challenge::{self, Objection, Trial};
+use trmv_core::model::challenge::{self, Objection, ObjectionCode, Trial};
+use trmv_core::{Invalid, Model};
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;
 
@@ -16,17 +16,14 @@ use super::Version;
 use super::history::{CheckpointHistory, Diagnostics, ReplaySource};
 use crate::store::{Entry, EntryFilter, Kind, Position, Store, StoreError};
 
-/// The objections to serving a new version of `name`. None until the model has observations.
+/// The objections to serving a new version of `name`. None until the model has observations or a policy.
 pub(crate) async fn objections(
     store: &Store,
     name: &str,
     challenger: Arc<Model>,
 ) -> Result<Vec<Objection>, StoreError> {
-    if store.entries(name, &all_observations(), 1).await?.0.is_empty() {
-        return Ok(Vec::new());
-    }
     match challenge(store, name, challenger).await {
-        // The model has just been deleted, so the new version is its first.
+        // The new version is the model's first.
         Err(StoreError::NoModel(_)) => Ok(Vec::new()),
         result => result,
     }
@@ -37,6 +34,10 @@ async fn challenge(
     name: &str,
     challenger: Arc<Model>,
 ) -> Result<Vec<Objection>, StoreError> {
+    let has_policy = store.policy(name).await?.text.is_some();
+    if !has_policy && store.entries(name, &all_observations(), 1).await?.0.is_empty() {
+        return Ok(Vec::new());
+    }
     let champion = match super::read_version(store, name, store.serving_version(name).await?).await
     {
         // Any version is better than one that cannot be read.
@@ -50,6 +51,11 @@ async fn challenge(
         let cores = Arc::new(Semaphore::new(1));
         Arc::new(ReplaySource { store, trained: Arc::new(version), naming, memory: 0, cores })
     });
+    let unsuited = challenger
+        .policy()
+        .await?
+        .0
+        .and_then(|policy| Some(unsuited(policy.as_ref().as_ref().err()?)));
     let models = [caught_up(&champion).await?, caught_up(&challenger).await?];
     let (entries, sources) =
         (latest_observations(&champion).await?, [champion.clone(), challenger]);
@@ -62,7 +68,17 @@ async fn challenge(
             |entry| Some(Trial { champion: read(entry, 0).ok()?, challenger: read(entry, 1) });
         challenge::objections(&models[0], &models[1], entries.iter().filter_map(trial).collect())
     };
-    champion.compute(true, compare).await
+    Ok(unsuited.into_iter().chain(champion.compute(true, compare).await?).collect())
+}
+
+fn unsuited(invalid: &Invalid) -> Objection {
+    Objection {
+        code: ObjectionCode::OtherLayout,
+        detail: format!(
+            "the model's policy does not suit this version, so change the policy before promoting it: {invalid}"
+        ),
+        field: format!("policy.{}", invalid.field),
+    }
 }
 
 /// A version's model once it has learnt the whole log.

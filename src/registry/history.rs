@@ -8,10 +8,11 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::Semaphore;
 use trmv_core::model::{Observation, PValues};
+use trmv_formats::GivenPolicy;
 use trmv_formats::observation_file::Naming;
 
-use super::Version;
 use super::checkpoint::Checkpoint;
+use super::version::{ReadPolicy, Version};
 use crate::store::{Entry, Head, LogPage, Position, Store, StoreError, most_expendable};
 
 /// A checkpoint is written to the store after about this many entries.
@@ -46,6 +47,8 @@ pub(super) struct CheckpointHistory {
     pub head: Head,
     /// In order of position. The first is the version as it was trained.
     pub checkpoints: Vec<Checkpoint>,
+    /// The policy as of the head, and the revision at which that last changed.
+    pub policy: (Option<ReadPolicy>, i64),
 }
 
 impl ReplaySource {
@@ -58,6 +61,14 @@ impl ReplaySource {
         let values =
             model.layout.size() + model.inputs.iter().map(|input| input.size()).sum::<usize>();
         (PAGE_BYTES / (12 * values)).clamp(1, PAGE)
+    }
+
+    /// The model's policy as this version reads it, and the revision at which that last changed.
+    pub async fn policy(&self) -> Result<(Option<ReadPolicy>, i64), StoreError> {
+        let (stored, model) =
+            (self.store.policy(&self.trained.name).await?, self.trained.model.clone());
+        let read = move || stored.text.map(|text| Arc::new(GivenPolicy::read(&text, &model)));
+        Ok((self.compute(false, read).await?, stored.revision))
     }
 
     /// Runs `work` on the blocking pool. Long work needs a permit.
@@ -74,7 +85,8 @@ impl ReplaySource {
 
 impl CheckpointHistory {
     pub fn new(trained: &Version) -> Self {
-        Self { head: Head::default(), checkpoints: vec![Checkpoint::start(trained.model.clone())] }
+        let checkpoints = vec![Checkpoint::start(trained.model.clone())];
+        Self { head: Head::default(), checkpoints, policy: (None, 0) }
     }
 
     pub fn latest(&self) -> &Checkpoint {
@@ -95,8 +107,17 @@ impl CheckpointHistory {
         diagnostics: &Diagnostics,
     ) -> Result<bool, StoreError> {
         let (length, span) = (source.page_length(), (&self.latest().position, until));
-        let LogPage { head, changed, entries } =
+        let LogPage { head, changed, entries, policy_revision } =
             source.store.log_page(&source.trained.name, &self.head, span, length).await?;
+        // A database that went back in time may use a revision's number again.
+        let may_be_reused = policy_revision > 0 && changed == Some(Position::START);
+        if policy_revision != self.policy.1 || may_be_reused {
+            let policy = source.policy().await?;
+            if policy.1 != policy_revision {
+                return Ok(false);
+            }
+            self.policy = policy;
+        }
         self.head = head;
         if let Some(changed) = changed.filter(|changed| *changed <= self.latest().position) {
             let is_far = self.rewind(&changed).is_none_or(|gap| gap > STORE_INTERVAL);

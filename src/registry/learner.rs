@@ -188,6 +188,9 @@ impl Learner {
             if initial > history.latest().entries + LONG_REPLAY.0 || start.elapsed() > LONG_REPLAY.1
             {
                 self.status.send_modify(|status| status.is_in_long_replay = true);
+                // A narrower bound must not wait for the replay's end.
+                self.current
+                    .rcu(|old| Version { policy: history.policy.0.clone(), ..Version::clone(old) });
             }
         };
         self.status.send_modify(|status| status.is_in_long_replay = false);
@@ -196,9 +199,10 @@ impl Learner {
 
     fn publish(&self, history: &CheckpointHistory) -> Arc<Version> {
         let (latest, revision) = (history.latest(), history.head.revision);
-        let (model, stats) = (latest.model.clone(), latest.stats.clone());
+        let (model, stats, policy) =
+            (latest.model.clone(), latest.stats.clone(), history.policy.0.clone());
         let version =
-            Arc::new(Version { model, stats, revision, ..Version::clone(&self.trained()) });
+            Arc::new(Version { model, stats, revision, policy, ..Version::clone(&self.trained()) });
         self.current.store(version.clone());
         self.is_stale.store(false, Relaxed);
         self.fallback.store(None);

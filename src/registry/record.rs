@@ -1,4 +1,4 @@
-//! Writes to a model's log: posts and retractions. This server's versions learn the change before
+//! Writes to a model's log: posts, retractions and policies. This server's versions learn the change before
 //! the request is answered, unless a long replay is in the way.
 
 use std::sync::Arc;
@@ -71,6 +71,18 @@ impl Registry {
         let is_trained_on = is_trained_on(&trained.model, kind, id);
         let guard = learner.wait_for_lock().await;
         let revision = self.store.retract(&trained.name, kind, id, is_trained_on).await?;
+        self.apply(learner, guard, &Diagnostics::default(), Instant::now() + REPLAY_TIMEOUT).await;
+        Ok(Receipt::new(learner, revision, Vec::new()))
+    }
+
+    /// Replaces the model's policy, or with `None` deletes it.
+    pub async fn set_policy(
+        &self,
+        learner: &Arc<Learner>,
+        text: Option<&str>,
+    ) -> Result<Receipt, StoreError> {
+        let guard = learner.wait_for_lock().await;
+        let revision = self.store.set_policy(&learner.trained().name, text).await?;
         self.apply(learner, guard, &Diagnostics::default(), Instant::now() + REPLAY_TIMEOUT).await;
         Ok(Receipt::new(learner, revision, Vec::new()))
     }

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use trmv_core::Model;
+use trmv_core::{Invalid, Model, Policy};
 
 use super::checkpoint::ReplayStats;
 use crate::store::{Timestamp, VersionSummary};
+
+/// A model's policy as one version reads it, or why it does not suit that version.
+pub(crate) type ReadPolicy = Arc<Result<Policy, Invalid>>;
 
 #[derive(Clone)]
 pub(crate) struct Version {
@@ -17,6 +20,8 @@ pub(crate) struct Version {
     /// The model has learnt every change to the log up to this revision. At 0, it is as trained.
     pub revision: i64,
     pub stats: ReplayStats,
+    /// The policy at that revision, if the model has one.
+    pub policy: Option<ReadPolicy>,
     /// Whether the model has also learnt some newer entries, ahead of a running replay.
     pub(super) is_provisional: bool,
 }
@@ -31,6 +36,7 @@ impl Version {
             created_at: summary.created_at,
             revision: 0,
             stats: ReplayStats::default(),
+            policy: None,
             is_provisional: false,
         }
     }

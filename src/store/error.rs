@@ -15,6 +15,8 @@ pub(crate) enum StoreError {
     NoVersion { model: String, number: i64 },
     #[error("model {model:?} has no alias {alias:?}")]
     NoAlias { model: String, alias: String },
+    #[error("model {0:?} has no policy")]
+    NoPolicy(String),
     #[error("the model has no {} {id:?}", .kind.as_str())]
     NoEntry { kind: Kind, id: String },
     #[error("version {number} of {model:?} is still learning the model's observations")]

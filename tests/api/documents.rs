@@ -106,7 +106,13 @@ fn the_examples_of_the_observations_page_run() {
 
 #[test]
 fn the_examples_of_the_control_pages_run() {
-    let pages = ["docs/control.md", "docs/plans.md", "docs/guards.md", "docs/versions.md"];
+    let pages = [
+        "docs/control.md",
+        "docs/plans.md",
+        "docs/guards.md",
+        "docs/versions.md",
+        "docs/policy.md",
+    ];
     pages.into_iter().for_each(run_examples);
 }
 
@@ -121,7 +127,7 @@ fn no_example_of_advice_on_the_example_export_is_withheld() {
     let lines = || text.lines().map(|line| line.trim().trim_start_matches("$ "));
     let train = lines().find(|line| line.starts_with("trmv train overlay")).unwrap();
     let is_advice = |line: &&str| {
-        line.starts_with("trmv recommend")
+        line.starts_with("trmv recommend overlay")
             || line.starts_with("curl") && line.contains("overlay/recommend")
     };
     let advice = Vec::from_iter(lines().filter(is_advice));

@@ -132,7 +132,49 @@ impl JsonTensor {
         field: &str,
         model: &Model,
     ) -> Result<ArrayD<f64>, Invalid> {
-        let (tensor, shape) = (self.check(field)?, model.response_shape());
+        Self::spread_over_values(self.check(field)?, field, model)
+    }
+
+    /// The same, or for a batch of several `samples`, a list with one of those for each.
+    pub(super) fn like_target(self, model: &Model, samples: usize) -> Result<ArrayD<f64>, Invalid> {
+        let (tensor, shape) = (self.check("target")?, model.response_shape());
+        let (values, ones) = (&shape[shape.len().saturating_sub(1)..], vec![1; shape.len()]);
+        let each = match tensor.shape.split_first() {
+            Some((&count, each))
+                if count == samples && [&[], values, shape, &ones].contains(&each) =>
+            {
+                each.to_vec()
+            }
+            _ => return Self::spread_over_values(tensor, "target", model),
+        };
+        if samples > 1 && (tensor.shape == shape || tensor.shape == values) {
+            let all = tensor.clone().into_array(&Budget::unlimited())?;
+            // A list for each value, as of (dx, dy), goes before one for each sample.
+            if tensor.shape != shape || all.iter().all(|it| Some(it) == all.first()) {
+                return Self::spread_over_values(tensor, "target", model);
+            }
+            return Err(tensor.invalid(format!(
+                "expected a shape that tells one target for all {samples} samples from one for each, got {:?}, \
+                 which could be either. Give {:?} for all, or {:?} or {:?} for each",
+                tensor.shape,
+                [&[1], shape].concat(),
+                [&[samples], &ones[..]].concat(),
+                [&[samples], shape].concat()
+            )));
+        }
+        tensor.refuse_names()?;
+        // The request's size was checked, and has room for a response for each sample.
+        let targets = tensor.into_array(&Budget::unlimited())?;
+        let full = [&[samples], &ones[each.len()..], &each[..]].concat();
+        Ok(targets.into_shape_with_order(full).expect("only axes of length 1 were added"))
+    }
+
+    fn spread_over_values(
+        tensor: Tensor,
+        field: &str,
+        model: &Model,
+    ) -> Result<ArrayD<f64>, Invalid> {
+        let shape = model.response_shape();
         if shape.len() < 2 || tensor.shape != shape[shape.len() - 1..] {
             return Self::spread_over_response(tensor, field, model);
         }

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, Axis, Ix2};
 use trmv_core::archive::Budget;
 use trmv_core::text::quote;
-use trmv_core::{Dataset, Invalid};
+use trmv_core::{Dataset, Invalid, Process, ValueName};
 
 use super::covariates::add_events;
 use super::effects::JsonEffects;
 use super::json::{Fields, JsonTensor};
+use super::names::{Names, spell_feature};
 use super::{EventRequest, GivenCovariates};
 
 /// Declares a request to train a model, with the fields that its JSON and its form have in common.
@@ -42,6 +43,8 @@ macro_rules! training_request {
             /// For some inputs, what their features are known to do. The others' effects are learnt.
             #[schema(value_type = Option<BTreeMap<String, JsonEffects>>)]
             effects: Option<Fields<JsonEffects>>,
+            /// For a response that is an amount added or taken off, or that carries an incoming map.
+            process: Option<Process>,
             /// For each sample, the lot or other group that it belongs to.
             groups: Option<PerSample>,
             #[doc = $features]
@@ -61,10 +64,11 @@ pub(super) struct Description {
     pub fields: Option<Fields<JsonTensor>>,
     pub effects: Option<Fields<JsonEffects>>,
     pub events: Option<Vec<EventRequest>>,
+    pub process: Option<Process>,
 }
 
 impl Description {
-    /// Effects come last, since they may name features, coordinates and fields.
+    /// Effects and the process come last, since they may name features, coordinates and fields.
     pub fn add_to(self, mut data: Dataset, budget: &Budget) -> Result<Dataset, Invalid> {
         for (key, points) in self.coordinates.unwrap_or_default().0 {
             let (mode, positions) = read_points("coordinates", &key, points, budget)?;
@@ -87,9 +91,32 @@ impl Description {
         if let Some(events) = self.events {
             data = add_events(data, events, budget)?;
         }
-        let mut effects = self.effects.unwrap_or_default().0.into_iter();
-        effects.try_fold(data, |data, (input, effects)| effects.add_to(data, &input, budget))
+        for (input, effects) in self.effects.unwrap_or_default().0 {
+            data = effects.add_to(data, &input, budget)?;
+        }
+        self.process
+            .map(|process| respelt(process, &data))
+            .into_iter()
+            .try_fold(data, Dataset::with_process)
     }
+}
+
+/// A process with its duration and its values spelt as the data spell them.
+fn respelt(mut process: Process, data: &Dataset) -> Process {
+    let inputs = Vec::from_iter(
+        data.features.iter().map(|(input, names)| (input.as_str(), Names::new(names))),
+    );
+    process.duration = process.duration.map(|text| spell_feature(&inputs, &text));
+    let values = &data.layout.labels.values;
+    let known = Names::new(values);
+    for value in process.values.iter_mut().flatten() {
+        if let ValueName::Name(name) = value
+            && let Ok(Some(found)) = known.find(name)
+        {
+            name.clone_from(&values[found]);
+        }
+    }
+    process
 }
 
 /// A response mode, and a row for each of its indices.

@@ -11,11 +11,11 @@ use trmv_core::archive::Budget;
 use trmv_core::archive::stored::{ANY, Format, Stored};
 use trmv_core::data::{Clock, Dataset, Effect, Event, Inputs, KnownEffects, Labels};
 use trmv_core::model::line::LearntIds;
-use trmv_core::{Invalid, Measured, Options};
+use trmv_core::{Invalid, Measured, Options, Process};
 
 use super::names::folded_key;
 
-const FORMAT: Format = Format { name: "trmv-job", version: 2 };
+const FORMAT: Format = Format { name: "trmv-job", version: 3 };
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
@@ -43,6 +43,7 @@ struct LineMeta<'a> {
     is_local_time: bool,
     context: Cow<'a, BTreeMap<String, Vec<Option<String>>>>,
     events: Cow<'a, [Event]>,
+    process: Option<Process>,
     /// The input and the feature of each array `effect_N`.
     effects: Vec<(String, usize)>,
     /// The same for each array `parent_effect_N`.
@@ -65,6 +66,7 @@ impl<'a> LineMeta<'a> {
             is_local_time: covariates.is_local_time,
             context: Cow::Borrowed(&covariates.context),
             events: data.events.as_slice().into(),
+            process: data.process.clone(),
             effects: features(&data.effects),
             parent_effects: features(&data.parent_effects),
             free_in_parent: data.free_in_parent.clone(),
@@ -91,6 +93,7 @@ impl<'a> LineMeta<'a> {
             data.parent_effects.entry(input).or_default().insert(feature, map);
         }
         data.free_in_parent = self.free_in_parent;
+        data = self.process.into_iter().try_fold(data, Dataset::with_process)?;
         data.with_events(self.events.into_owned())
     }
 }

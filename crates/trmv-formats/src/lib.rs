@@ -8,6 +8,7 @@ mod description;
 pub mod duration;
 mod effects;
 mod feature_tensors;
+mod goal;
 pub mod job_file;
 pub mod json;
 mod names;
@@ -15,6 +16,7 @@ mod numpy;
 pub mod observation_file;
 mod observations;
 mod part;
+mod policy;
 mod settings;
 mod submission;
 pub mod table;
@@ -31,9 +33,11 @@ pub use covariates::{
     read_time, spelt_as,
 };
 pub use feature_tensors::FeatureTensors;
+pub use goal::{Adjustment, GivenGoal, GivenLimits};
 pub use names::Names;
 pub use observations::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
 pub use part::{Part, take_spec};
+pub use policy::{GivenPolicy, policy_warnings};
 pub use settings::Settings;
 pub use submission::{JobRequest, Submission};
 pub use tensor::Tensor;

@@ -73,6 +73,15 @@ impl<'a> Names<'a> {
     }
 }
 
+/// `INPUT.FEATURE` with the feature spelt as its input spells it. Any other text stays as it is.
+pub(super) fn spell_feature(inputs: &[(&str, Names)], text: &str) -> String {
+    let spell = |(input, features): &(&str, Names)| {
+        let found = features.find(text.strip_prefix(input)?.strip_prefix('.')?).ok()??;
+        Some(format!("{input}.{}", features.names[found]))
+    };
+    inputs.iter().find_map(spell).unwrap_or_else(|| text.to_owned())
+}
+
 /// A name without its letter case, spaces and underscores.
 pub(super) fn fold(name: &str) -> String {
     let mut folded = String::new();

@@ -91,7 +91,7 @@ impl Settings {
     ) -> Result<Self, Invalid> {
         let (mut given, mut from_archives) = (Given::new(), GivenCovariates::default());
         let known = || list(model.inputs.iter().map(|input| &input.name));
-        parts.sort_by_key(|files| tables.has_fewer_keys(&files[0].name));
+        parts.sort_by_key(|files| tables.comes_last(&files[0].name));
         for files in &parts {
             let part = &files[0];
             let named = model.inputs.iter().find(|input| Some(input.name.as_str()) == part.input());

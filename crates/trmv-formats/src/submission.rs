@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Dataset, Inputs, input_field};
 use trmv_core::tensor::check::check_shape;
-use trmv_core::{Invalid, Options};
+use trmv_core::{Invalid, Options, Process};
 
 use super::description::{Description, training_request};
 use super::effects::JsonEffects;
@@ -48,11 +48,21 @@ impl Submission {
         let mut features = request.features.unwrap_or_default().0;
         let inputs =
             training_inputs(super::batch::check_inputs(request.inputs)?, &mut features, budget)?;
-        let JobRequest { ids, time, context, groups, coordinates, fields, effects, events, .. } =
-            request;
+        let JobRequest {
+            ids,
+            time,
+            context,
+            groups,
+            coordinates,
+            fields,
+            effects,
+            events,
+            process,
+            ..
+        } = request;
         let covariates = GivenCovariates::from_json(ids, time, context, groups);
         let description =
-            Description { covariates, features, coordinates, fields, effects, events };
+            Description { covariates, features, coordinates, fields, effects, events, process };
         let data = description.add_to(Dataset::new(inputs, response)?, budget)?;
         Ok(Self { model: request.model, data, options: request.options.unwrap_or_default() })
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use trmv_core::archive::{Archive, Budget, npy};
 use trmv_core::data::{Dataset, TableLayout};
-use trmv_core::{Invalid, Options};
+use trmv_core::{Invalid, Options, Process};
 
 use super::description::{Description, training_request};
 use super::effects::JsonEffects;
@@ -49,11 +49,24 @@ impl Submission {
                 from_archive(&arrays, budget).map_err(|error| arrays.blame(error))?
             }
             (None, _) => {
-                (from_files(parts, &mut tables, &mut features, budget)?, GivenCovariates::default())
+                let incoming = spec.process.as_ref().and_then(|it| it.incoming.as_deref());
+                let data = from_files(parts, &mut tables, (&mut features, incoming), budget)?;
+                (data, GivenCovariates::default())
             }
         };
         let Described { mut data, covariates: from_tables, kept } = tables.describe(data)?;
-        let JobSpec { ids, time, context, groups, coordinates, fields, effects, events, .. } = spec;
+        let JobSpec {
+            ids,
+            time,
+            context,
+            groups,
+            coordinates,
+            fields,
+            effects,
+            events,
+            process,
+            ..
+        } = spec;
         covariates.merge(from_tables)?;
         covariates.merge(GivenCovariates::from_json(ids, time, context, groups))?;
         if let Some(kept) = kept {
@@ -61,7 +74,7 @@ impl Submission {
             data = data.of_samples(&kept)?;
         }
         let description =
-            Description { covariates, features, coordinates, fields, effects, events };
+            Description { covariates, features, coordinates, fields, effects, events, process };
         let data = description.add_to(data, budget)?;
         Ok(Self { model: spec.model, data, options: spec.options.unwrap_or_default() })
     }
@@ -92,10 +105,11 @@ pub(super) fn archive_response(archive: &mut Archive) -> Result<(Tensor, Option<
     ))
 }
 
+/// `incoming` names the input that holds the process's incoming map.
 fn from_files(
     mut parts: Vec<Part>,
     tables: &mut TrainingTables,
-    features: &mut Features,
+    (features, incoming): (&mut Features, Option<&str>),
     budget: &Budget,
 ) -> Result<Dataset, Invalid> {
     let mask = take(&mut parts, "mask")?;
@@ -107,7 +121,7 @@ fn from_files(
     }
     let readings =
         response.ok_or_else(|| Invalid::new("response", "expected this part, or `arrays`"))?;
-    let response = match (readings[0].is_array(), mask) {
+    let mut response = match (readings[0].is_array(), mask) {
         (true, mask) => {
             let mask = mask.map(|mask| read_array(&mask, budget)).transpose()?;
             read_array(&readings[0], budget)?.into_measured(mask)?
@@ -124,11 +138,12 @@ fn from_files(
     parts.sort_by_key(|files| tables.has_fewer_keys(files[0].input().unwrap_or_default()));
     for files in &parts {
         let name = files[0].input().unwrap_or_default();
+        let is_response = files.iter().map(|it| &it.bytes).eq(readings.iter().map(|it| &it.bytes));
         let tensor = if files[0].is_array() {
             read_array(&files[0], budget)?
+        } else if incoming == Some(name) && !readings[0].is_array() {
+            tables.incoming(files, features.remove(name), is_response, &mut response)?
         } else {
-            let is_response =
-                files.iter().map(|it| &it.bytes).eq(readings.iter().map(|it| &it.bytes));
             let tensor =
                 tables.input(files, features.get(name).map_or(&[], Vec::as_slice), is_response)?;
             // What was named for a trace were its channels.

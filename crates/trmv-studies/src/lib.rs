@@ -1,5 +1,5 @@
 //! Seeded simulations: the three studies of the TRMV paper, a more realistic overlay study
-//! ([`fab()`]), and a whole lithography [`Line`] under run-to-run control.
+//! ([`fab()`]), a whole lithography [`Line`] under run-to-run control, and a [`polisher`].
 //!
 //! ```
 //! use trmv_studies::{self as studies, Sampling};
@@ -19,6 +19,7 @@ mod fab;
 pub mod furnace;
 mod line;
 mod paper;
+pub mod polisher;
 #[doc(hidden)]
 pub mod sampling;
 #[cfg(test)]

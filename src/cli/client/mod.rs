@@ -8,7 +8,9 @@ mod job;
 mod observe;
 mod output;
 mod plan;
+mod policy;
 mod predict;
+mod process;
 mod proposal;
 mod recommend;
 mod report;
@@ -36,6 +38,8 @@ pub(super) enum Command {
     Evaluate(Box<samples::MeasuredArgs>),
     /// Advise the settings that bring each sample closest to its target.
     Recommend(Box<recommend::RecommendArgs>),
+    /// Show, set or delete what a model's advice must keep: its bounds, constraints and targets.
+    Policy(Box<policy::PolicyArgs>),
     /// Choose the sites to measure.
     Plan(Box<plan::PlanArgs>),
     /// Have a model learn from measured samples, in files such as those that trained it.
@@ -52,6 +56,7 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
         Command::Complete(args) => predict::complete(&args),
         Command::Evaluate(args) => evaluate::evaluate(&args),
         Command::Recommend(args) => recommend::recommend(&args),
+        Command::Policy(args) => policy::policy(&args),
         Command::Plan(args) => plan::plan(&args),
         Command::Observe(args) => observe::observe(&args),
         Command::Retrain(args) => retrain::retrain(&args),

@@ -19,11 +19,11 @@ A limit is INPUT=NUMBER for all of an input's features, or INPUT.FEATURE=NUMBER 
 
 Advice that cannot be trusted is withheld: the command prints the reasons, writes nothing, and fails.")]
 pub(in crate::cli) struct RecommendArgs {
-    /// The inputs that may move.
+    /// The inputs that may move. By default those of the model's policy.
     #[arg(long, value_name = "INPUT", value_delimiter = ',')]
     adjust: Vec<String>,
-    /// The error to minimise: the root mean square, the worst entry, or |mean| + 3σ.
-    #[arg(long, value_parser = ["rms", "max", "m3s"])]
+    /// The error to minimise: the root mean square, the worst entry, |mean| + 3σ, or the longest (dx, dy).
+    #[arg(long, value_parser = ["rms", "max", "m3s", "longest"])]
     objective: Option<String>,
     /// The value that every entry should have. It may be left out only where 0 lies among the
     /// training readings.
@@ -35,10 +35,13 @@ pub(in crate::cli) struct RecommendArgs {
     /// A greatest value.
     #[arg(long, value_name = "LIMIT", value_parser = limit)]
     upper: Vec<Limit>,
-    /// A largest step from the value in the file.
+    /// A largest move from the value in the file.
     #[arg(long, value_name = "LIMIT", value_parser = limit)]
     max_move: Vec<Limit>,
-    /// A step below which a feature stays as it is.
+    /// The tool's resolution, of which the advice is a multiple.
+    #[arg(long, value_name = "LIMIT", value_parser = limit)]
+    step: Vec<Limit>,
+    /// A move below which a feature stays as it is.
     #[arg(long, value_name = "LIMIT", value_parser = limit)]
     deadband: Vec<Limit>,
     /// A feature that stays as it is. May be repeated.
@@ -53,7 +56,7 @@ pub(in crate::cli) struct RecommendArgs {
     /// Reasons to withhold advice that you take upon yourself, such as new_label.
     #[arg(long, value_name = "REASON", value_delimiter = ',')]
     accept: Vec<String>,
-    /// A JSON file with any other fields of the request, such as weights. Flags go before it.
+    /// A JSON file with any other fields of the request, such as constraints. Flags go before it.
     #[arg(long, value_name = "FILE")]
     spec: Option<PathBuf>,
     /// Write to a .csv or .json file. By default, CSV goes to standard output.
@@ -101,6 +104,7 @@ impl RecommendArgs {
             ("upper", &self.upper),
             ("max_move", &self.max_move),
             ("deadband", &self.deadband),
+            ("step", &self.step),
         ];
         for (part, (name, number)) in
             limits.iter().flat_map(|&(part, all)| all.iter().map(move |limit| (part, limit)))

@@ -10,6 +10,7 @@ use super::columns::ColumnArgs;
 use super::effects::EffectArgs;
 use super::files::{self, CsvArgs, InputFile};
 use super::job::JobArgs;
+use super::process::ProcessArgs;
 use super::proposal;
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;
@@ -53,6 +54,8 @@ pub(in crate::cli) struct TrainArgs {
     columns: ColumnArgs,
     #[command(flatten)]
     effects: EffectArgs,
+    #[command(flatten)]
+    process: ProcessArgs,
     #[command(flatten)]
     csv: CsvArgs,
     #[command(flatten)]
@@ -114,6 +117,7 @@ impl TrainArgs {
             ("columns", self.columns.fields()),
             ("layout", self.columns.layouts(spec.get("layout"))),
             ("effects", self.effects.fields()?),
+            ("process", self.process.fields()),
             ("csv", self.csv.fields()),
             ("options", options.collect()),
         ] {

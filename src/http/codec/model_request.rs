@@ -150,7 +150,7 @@ impl Payload {
     }
 
     /// curl calls any body a form, and a browser calls it text, unless they are told otherwise.
-    pub(super) fn expect_json(&self, accepted: &str) -> Result<(), ApiError> {
+    pub(in crate::http) fn expect_json(&self, accepted: &str) -> Result<(), ApiError> {
         match self.media_type.as_str() {
             "application/json" | "" | "application/x-www-form-urlencoded" | "text/plain" => Ok(()),
             other if other.ends_with("+json") => Ok(()),

@@ -8,10 +8,10 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
-use trmv_core::Invalid;
 use trmv_core::data::{Clock, Labels};
 use trmv_core::model::challenge::Objection;
 use trmv_core::model::{InputBasis, Interface, Method, Model, Report};
+use trmv_core::{Invalid, Process};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -59,6 +59,8 @@ pub(super) struct VersionDetail<'a> {
     local_time: bool,
     /// Each context column, with the labels that training saw.
     context: BTreeMap<&'a str, Vec<&'a str>>,
+    /// The process that it was trained with, if any.
+    process: Option<&'a Process>,
     labels: &'a Labels,
     report: &'a Report,
     /// The report's warnings. The reply to an import may have one more.
@@ -174,6 +176,7 @@ impl<'a> VersionDetail<'a> {
             clock: model.clock(),
             local_time: model.filter.as_ref().is_some_and(|line| line.dynamics.is_local_time),
             context: context.collect(),
+            process: model.process(),
             labels: &model.layout.labels,
             report: model.report(),
             warnings: model.report().warnings.clone(),

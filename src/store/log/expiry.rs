@@ -70,7 +70,9 @@ impl Session {
                 AND NOT EXISTS (SELECT 1 FROM model_versions WHERE model = $1)";
         if self.execute(discard, values![model]).await? == 1 {
             let update =
-                "UPDATE models SET log = NULL, log_revision = 0, log_token = '' WHERE name = $1";
+                "
+                UPDATE models SET log = NULL, log_revision = 0, log_token = '', policy = NULL, policy_revision = 0
+                WHERE name = $1";
             self.execute(update, values![model]).await?;
         }
         Ok(())

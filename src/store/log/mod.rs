@@ -6,6 +6,7 @@
 mod checkpoints;
 mod expiry;
 mod list;
+mod policy;
 mod position;
 mod read;
 #[cfg(test)]

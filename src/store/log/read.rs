@@ -12,6 +12,8 @@ pub(crate) struct LogPage {
     /// The earliest position that has changed. It is the start if the reader's head is unknown.
     pub changed: Option<Position>,
     pub entries: Vec<Entry>,
+    /// The revision at which the policy last changed, or 0 if there has never been one.
+    pub policy_revision: i64,
 }
 
 impl Store {
@@ -39,7 +41,7 @@ impl Store {
         // One statement, so that all of it is of one moment.
         let select = "
             WITH head AS MATERIALIZED (
-                SELECT log_revision, log_token,
+                SELECT log_revision, log_token, policy_revision,
                     (SELECT token FROM log_changes WHERE log = models.log AND revision = $2) AS known,
                     (SELECT earliest FROM log_changes WHERE log = models.log AND revision > $2
                         ORDER BY earliest LIMIT 1) AS changed
@@ -63,7 +65,7 @@ impl Store {
             Some(_) => rows.iter().map(Entry::read).collect::<Result<_>>()?,
             None => Vec::new(),
         };
-        Ok(LogPage { head, changed, entries })
+        Ok(LogPage { head, changed, entries, policy_revision: first.get("policy_revision")? })
     }
 
     /// The ids that stood at a recent revision.

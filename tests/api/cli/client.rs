@@ -3,7 +3,7 @@ use std::path::Path;
 use crate::support::{TestApp, trmv};
 
 /// Runs a command in examples/. Gives whether it succeeded, and its output and errors.
-fn run(url: &str, command: &str) -> (bool, String, String) {
+pub(super) fn run(url: &str, command: &str) -> (bool, String, String) {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
     let done = trmv()
         .args(command.split_whitespace())

@@ -3,3 +3,4 @@
 mod backup;
 mod client;
 mod migrate;
+mod polish;

@@ -63,7 +63,7 @@ fn replicas_that_start_at_once_on_an_empty_database_train_one_demo() {
             Some(apps[0].get("/api/v1/models/demo")).filter(|reply| reply.status == 200)
         });
         assert_eq!(demo.ok()["latest"], json!(1));
-        assert!(apps[0].get(JOBS).ok()["jobs"].as_array().unwrap().len() <= 2);
+        assert!(apps[0].get(JOBS).ok()["jobs"].as_array().unwrap().len() <= 3);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use trmv_core::data::{Time, context_field};
+use trmv_core::data::Time;
 use trmv_core::text::shorten;
 use trmv_core::{Invalid, Model};
 
@@ -19,12 +19,24 @@ pub fn read_time(field: &str, text: &str, model: &Model) -> Result<Time, Invalid
 
 /// A JSON object with a label for each of some columns, spelt as the model has them.
 pub fn read_labels(text: &str, model: &Model) -> Result<BTreeMap<String, String>, Invalid> {
-    let given: Fields<Cell> = json::read_part("context", text.as_bytes())?;
-    check_columns(given.0.len())?;
-    let read = |(column, cell): (String, Cell)| {
-        let label = cell.label().ok().flatten();
-        let field = context_field(&shorten(&column, 200));
-        Ok((column, label.ok_or_else(|| Invalid::new(field, "expected a label"))?))
+    one_label_each("context", json::read_part("context", text.as_bytes())?, model)
+}
+
+/// A label for each of some columns, in the model's spelling. `field` is what messages call them.
+pub(crate) fn one_label_each(
+    field: &str,
+    given: Fields<Cell>,
+    model: &Model,
+) -> Result<BTreeMap<String, String>, Invalid> {
+    let count = given.0.len();
+    check_columns(count)?;
+    let read = |(column, cell): (String, Cell)| match cell.label() {
+        Ok(Some(label)) => Ok((column, label)),
+        _ => Err(Invalid::new(shorten(&column, 200), "expected a label").within(field)),
     };
-    Ok(spelt_as(model, &given.0.into_iter().map(read).collect::<Result<_, Invalid>>()?))
+    let labels = spelt_as(model, &given.0.into_iter().map(read).collect::<Result<_, _>>()?);
+    match labels.len() == count {
+        true => Ok(labels),
+        false => Err(Invalid::new(field, "expected each column once, got one in two spellings")),
+    }
 }

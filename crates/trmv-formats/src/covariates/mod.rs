@@ -18,6 +18,7 @@ use trmv_core::text::shorten;
 pub use self::cell::{Cell, PerSample};
 pub use self::event::EventRequest;
 pub(super) use self::event::add_events;
+pub(crate) use self::filter::one_label_each;
 pub use self::filter::{read_labels, read_time};
 pub use self::labels::{Spellings, has_labels, spelt_as};
 use self::labels::{column_of, respell};

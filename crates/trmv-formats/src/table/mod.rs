@@ -11,6 +11,7 @@ mod dialect;
 mod features;
 mod gaps;
 mod grid;
+mod incoming;
 mod input_columns;
 mod join;
 mod keys;

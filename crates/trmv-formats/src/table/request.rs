@@ -11,6 +11,7 @@ use trmv_core::{Invalid, Measured};
 use super::covariates::CovariateColumns;
 use super::features::read_features;
 use super::gaps::Sizes;
+use super::incoming::read_maps;
 use super::input_columns::{column_names, find_columns};
 use super::join::{Join, Samples};
 use super::pairing::{Pairing, Used};
@@ -60,12 +61,21 @@ impl<'a> RequestTables<'a> {
         }
     }
 
-    /// Whether a part had a row for each lot in training, and so should be read after the others.
-    pub fn has_fewer_keys(&self, part: &str) -> bool {
+    /// Whether a part should not say what the samples are: it had a row for each lot in training, or it
+    /// holds the incoming maps, of which an export may have more than are asked about.
+    pub fn comes_last(&self, part: &str) -> bool {
         let settings = self.model.layout.labels.tables.parts.get(part);
-        settings.is_some_and(|settings| {
+        let has_fewer_keys = settings.is_some_and(|settings| {
             (1..self.columns.sample.len()).contains(&settings.layout.sample.len())
-        })
+        });
+        has_fewer_keys || self.incoming_input().is_some_and(|name| input_field(name) == part)
+    }
+
+    /// The input that holds the process's incoming map, if training read it as a response.
+    fn incoming_input(&self) -> Option<&'a str> {
+        let name = self.model.process()?.incoming.as_deref()?;
+        let settings = self.model.layout.labels.tables.parts.get(&input_field(name))?;
+        (!settings.channels.is_empty() && settings.layout.step.is_none()).then_some(name)
     }
 
     /// Readings, from a table with the columns of the one that trained the model. It must come first.
@@ -104,6 +114,57 @@ impl<'a> RequestTables<'a> {
 
     /// Some of the model's inputs, from one table.
     pub fn read(&mut self, parts: &[Part], inputs: &[InputBasis]) -> Result<Given, Invalid> {
+        let (incoming, others): (Vec<_>, Vec<_>) =
+            inputs.iter().partition(|input| self.incoming_input() == Some(&input.name));
+        let Some(incoming) = incoming.first() else { return self.features(parts, &others, &[]) };
+        let (settings, trained) = recall(self.model, &input_field(&incoming.name));
+        let mut given = Given::new();
+        if !others.is_empty() {
+            // The table has a row for each site, so its rows are not its samples.
+            self.is_only_table = false;
+            given = self.features(
+                parts,
+                &others,
+                &[&self.columns.site[..], &settings.channels].concat(),
+            )?;
+        }
+        let columns = Columns { values: settings.channels, ..self.columns.clone() };
+        let roles =
+            Roles::new(&incoming.name, Kind::Response, &columns, &settings.layout, &self.dialect);
+        let table = tidy::read(parts, &Roles { trained: Some(&trained), ..roles }, self.budget)?;
+        given.push((incoming.name.clone(), self.incoming(table, &columns)?));
+        Ok(given)
+    }
+
+    fn incoming(&mut self, mut table: Table, columns: &Columns) -> Result<Tensor, Invalid> {
+        let (keys, site_columns) = (table.require(&columns.sample)?, table.require(&columns.site)?);
+        self.check_pairing(&table)?;
+        let samples_here = Samples::new(&table, &keys)?;
+        let join = self.samples.get_or_insert(samples_here).join(&mut table, &keys)?;
+        let known = self.model.layout.labels.sites.as_ref();
+        let sites =
+            known.map(|known| Sites::among(known, &mut table, &site_columns)).transpose()?;
+        let maps = read_maps(
+            &mut table,
+            (&keys, &join),
+            (&site_columns, sites.as_ref()),
+            &columns.values,
+        )?;
+        if self.keys.is_none() && !keys.is_empty() {
+            let rows = (0..join.samples()).map(|sample| table.texts(join.rows(sample)[0], &keys));
+            self.keys = Some(Keys { columns: columns.sample.clone(), rows: rows.collect() });
+        }
+        self.warnings.append(&mut table.origin.warnings);
+        Ok(maps)
+    }
+
+    /// Inputs that have a column for each feature or channel. The columns `of_incoming` are read later.
+    fn features(
+        &mut self,
+        parts: &[Part],
+        inputs: &[&InputBasis],
+        of_incoming: &[String],
+    ) -> Result<Given, Invalid> {
         let (mut table, settings) = self.read_table(parts, inputs)?;
         let sample = self.columns.sample[..table.keys.count].to_vec();
         // A lone table needs no keys, and may try several settings for one sample.
@@ -141,7 +202,7 @@ impl<'a> RequestTables<'a> {
         }
         self.covariates.read(&mut table, &found, |table| join.owners(table))?;
 
-        let mut others = table.other_columns(owners.into_keys());
+        let mut others = table.other_columns(owners.into_keys().chain(table.present(of_incoming)));
         others.retain(|&column| !table.header()[column].is_empty());
         // If the table lacks a key, the reply repeats its other columns to identify the rows.
         let lacks_keys = keys.len() < sample.len().max(1) || table.keys.has_unnamed;
@@ -174,7 +235,7 @@ impl<'a> RequestTables<'a> {
     fn read_table(
         &self,
         parts: &[Part],
-        inputs: &[InputBasis],
+        inputs: &[&InputBasis],
     ) -> Result<(Table<'a>, Vec<PartSettings>), Invalid> {
         let (settings, trained): (Vec<_>, Vec<_>) =
             inputs.iter().map(|input| recall(self.model, &input_field(&input.name))).unzip();
@@ -190,7 +251,7 @@ impl<'a> RequestTables<'a> {
             part: &inputs[0].name,
             kind: Kind::Both,
             columns: &self.columns,
-            features: &Vec::from_iter(inputs.iter().zip(&settings).flat_map(names)),
+            features: &Vec::from_iter(inputs.iter().copied().zip(&settings).flat_map(names)),
             layout: if is_shared { first } else { &plain },
             dialect: &self.dialect,
             trained: trained.first(),

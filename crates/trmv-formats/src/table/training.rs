@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use trmv_core::archive::Budget;
 use trmv_core::data::{Dataset, Labels, TableLayout, TableSettings};
-use trmv_core::text::{quote, shorten};
+use trmv_core::text::{list, quote, shorten};
 use trmv_core::{Invalid, Measured};
 
 use super::covariates::{CovariateColumns, Found};
 use super::features::{numeric_columns, read_features};
 use super::gaps::Sizes;
-use super::join::Samples;
+use super::incoming::{at_places, find_names, read_maps, without_unit};
+use super::join::{Join, Samples};
 use super::pairing::{Pairing, Used};
 use super::response::{read_response, warn_of_odd_values};
 use super::roles::{Kind, Roles};
@@ -18,6 +19,8 @@ use super::sites::Sites;
 use super::tidy::{self, require_or_advise};
 use super::trace::read_trace;
 use super::{Columns, Dialect, Table, Value, settings};
+use crate::names::split_unit;
+use crate::units::is_unit;
 use crate::{GivenCovariates, Part, Tensor};
 
 const NAME_THE_KEYS: &str = "name the `sample` columns to join on them, or `ignore` these";
@@ -202,15 +205,88 @@ impl<'a> TrainingTables<'a> {
             pairing.check(&table, &others, Used::Features(&columns), NAME_THE_KEYS)?;
         }
         self.covariates.read(&mut table, &found, |table| join.owners(table))?;
-        self.absent.resize(join.samples(), false);
-        for (sample, absent) in self.absent.iter_mut().enumerate() {
-            *absent |= join.rows(sample).is_empty();
-        }
+        self.note_absent(&join);
         let channels = if step.is_empty() { Vec::new() } else { table.names(&columns) };
         settings::record(&mut self.settings, &table, features, self.columns, channels);
         self.samples = Some(samples);
         self.warnings.append(&mut table.origin.warnings);
         Ok(tensor)
+    }
+
+    /// A process's incoming map, whose sites are added to those of the `response`, which has been read from a
+    /// table. `named` has its column for each value, where the request names them. `is_response` says that
+    /// the files are the response's too.
+    pub fn incoming(
+        &mut self,
+        parts: &[Part],
+        named: Option<Vec<String>>,
+        is_response: bool,
+        response: &mut Measured,
+    ) -> Result<Tensor, Invalid> {
+        let name = parts[0].input().unwrap_or_default();
+        let wanted = Vec::from_iter(
+            named.as_ref().unwrap_or(&self.values).iter().map(|it| without_unit(it)),
+        );
+        let columns = Columns { values: wanted.clone(), ..self.columns.clone() };
+        let layout = self.take_layout(name, true)?;
+        let roles = Roles::new(name, Kind::Response, &columns, &layout, self.dialect);
+        let mut table = tidy::read(parts, &roles, self.budget)?;
+        let is_shared = is_response && table.origin.sheet == self.response.0;
+        if wanted.len() != self.values.len() || (is_shared && named.is_none()) {
+            let problem =
+                format!("expected the incoming map's column for each of {}", list(&self.values));
+            return Err(Invalid::new(format!("features.{name}"), problem));
+        }
+        let Columns { sample, site, .. } = self.columns;
+        let places = require_or_advise(&table, &[&sample[..], site].concat(), &roles)?;
+        let (keys, site_columns) = places.split_at(sample.len());
+        let others = self.sort_out(&table, &places)?.1;
+        let names = match named {
+            Some(_) => table.require(&wanted).map(|_| wanted)?,
+            None => find_names(&mut table, wanted, &others)?,
+        };
+        let units =
+            Vec::from_iter(site.iter().chain(&self.values).map(|name| self.response_unit(name)));
+        let content = [&site[..], &names].concat();
+        tidy::adopt(&mut table, &content, &Vec::from_iter(units.iter().map(Option::as_deref)))?;
+
+        let join =
+            self.samples.as_ref().expect("the response has set them").join(&mut table, keys)?;
+        if let Some(sites) = &mut self.sites {
+            let own = Samples::new(&table, keys)?.index;
+            let places = sites.add(&mut table, site_columns, &own)?;
+            *response = at_places(response, &places, sites.labels.rows.len())?;
+        }
+        let maps =
+            read_maps(&mut table, (keys, &join), (site_columns, self.sites.as_ref()), &names)?;
+        if let Some(pairing) = &mut self.pairing {
+            pairing.check(
+                &table,
+                &others,
+                Used::Readings(&table.present(&names)),
+                NAME_THE_KEYS,
+            )?;
+        }
+        self.note_absent(&join);
+        settings::record(&mut self.settings, &table, &[], &Columns::default(), names);
+        let recorded = self.settings.parts.get_mut(&table.origin.field).expect("it has channels");
+        recorded.units =
+            content.into_iter().zip(units).filter_map(|(name, unit)| Some((name, unit?))).collect();
+        self.warnings.append(&mut table.origin.warnings);
+        Ok(maps)
+    }
+
+    /// The unit of one of the response's columns, if its name or its header stated one.
+    fn response_unit(&self, name: &str) -> Option<String> {
+        let in_header = || self.settings.parts.get("response")?.units.get(name).cloned();
+        split_unit(name).1.filter(|unit| is_unit(unit)).map(str::to_owned).or_else(in_header)
+    }
+
+    fn note_absent(&mut self, join: &Join) {
+        self.absent.resize(join.samples(), false);
+        for (sample, absent) in self.absent.iter_mut().enumerate() {
+            *absent |= join.rows(sample).is_empty();
+        }
     }
 
     /// Adds what the tables said about the response, and gives what they said about the samples.

@@ -5,7 +5,6 @@ mod complete;
 mod evaluate;
 mod plan;
 mod recommend;
-mod spec_limits;
 
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;

@@ -14,11 +14,11 @@ use trmv_formats::json::Fields;
 use trmv_formats::{GivenCovariates, PerSample, table};
 use utoipa::ToSchema;
 
-use super::spec_limits::GivenLimits;
 use crate::http::codec::{
     Choice, Envelope, ModelPath, ModelRequest, Path, Payload, Query, table_reply, wants_table,
 };
 use crate::http::{ApiError, AppState, Cost};
+use trmv_formats::GivenLimits;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

@@ -4,6 +4,7 @@ mod events;
 mod listing;
 mod observations;
 mod observed;
+mod policy;
 mod retrain;
 mod state;
 
@@ -27,6 +28,7 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
         .routes(routes!(observed::get_observation, observations::retract_observation))
         .routes(routes!(events::post_event, listing::list_events))
         .routes(routes!(events::retract_event))
+        .routes(routes!(policy::put_policy, policy::get_policy, policy::delete_policy))
         .routes(routes!(state::get_state))
         .routes(routes!(retrain::retrain))
 }

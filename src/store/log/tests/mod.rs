@@ -47,7 +47,7 @@ async fn the_same_id_replaces_and_the_same_content_changes_nothing() {
     let second = [entry("c", 9.0, b"3"), first[0].clone(), entry("b", 5.0, b"2")];
     let written = store.append("m", &second).await.unwrap();
     assert_eq!(written.outcomes, [Outcome::Added, Outcome::Unchanged, Outcome::Replaced]);
-    let LogPage { head, changed, entries } = page(&store, &known).await;
+    let LogPage { head, changed, entries, .. } = page(&store, &known).await;
     assert_eq!((head.revision, changed), (2, Some(first[1].position())));
     assert_eq!(entries, [1, 2, 0].map(|at| second[at].clone()));
 }

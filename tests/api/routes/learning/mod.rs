@@ -4,6 +4,7 @@ mod durability;
 mod events;
 mod observations;
 mod observed;
+mod policy;
 mod retrain;
 mod serving;
 mod state;

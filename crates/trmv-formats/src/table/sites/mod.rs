@@ -8,6 +8,7 @@ mod points;
 mod shots;
 #[cfg(test)]
 mod tests;
+mod union;
 mod warnings;
 
 use ndarray::{Array2, Axis, s};

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Keys, Layout};
 use trmv_core::model::{InputBasis, Model};
-use trmv_core::{Goal, Invalid, Plan, Recommendation};
+use trmv_core::{Invalid, Plan, Recommendation};
 
 use super::{encode, end_row, finish, mode_labels, numbered, push_number};
 use crate::json::LONGEST_NUMBER;
@@ -18,7 +18,6 @@ const EXPECTED: &str = "expected_rmse";
 /// A row for each sample: its keys, every feature of the adjusted inputs, and its errors.
 pub fn advice(
     model: &Model,
-    goal: &Goal,
     keys: Option<&Keys>,
     advice: &Recommendation,
     budget: &Budget,
@@ -26,8 +25,8 @@ pub fn advice(
     let numbered = || numbered("sample".to_owned(), advice.samples.len());
     let keys = keys.map_or_else(|| Cow::Owned(numbered()), Cow::Borrowed);
     let inputs =
-        Vec::from_iter(model.inputs.iter().filter(|it| goal.adjust.contains_key(&it.name)));
-    let errors = [&ERRORS[..if goal.interval.is_some() { 4 } else { 2 }], &[EXPECTED]].concat();
+        Vec::from_iter(model.inputs.iter().filter(|it| advice.adjusted.contains(&it.name)));
+    let errors = [&ERRORS[..if advice.interval.is_some() { 4 } else { 2 }], &[EXPECTED]].concat();
     let features = feature_columns(&inputs, &keys.columns);
     budget.hold("inputs", LONGEST_NUMBER * (features.len() + errors.len()) * keys.rows.len())?;
 

@@ -24,6 +24,7 @@ const TERMS = {
   curved: () => "Curvature in the inputs",
   context: (name) => `Each ${name}`,
   drift: (name) => (name === "drift" ? "Drift of the line" : `Drift of each ${name}`),
+  wear: (name) => (name === "wear" ? "Wear" : `Wear of each ${name}`),
   events: (name) => (name === "events" ? "Events" : `Events at each ${name}`),
   group: () => "Each lot",
   sample: () => "Each wafer by itself",

@@ -1,5 +1,6 @@
 //! `POST /api/v1/models/{name}/recommend`
 
+mod effort;
 mod feedback;
 mod request;
 
@@ -10,12 +11,12 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
-use trmv_core::model::InputBasis;
-use trmv_core::{AdviceError, Binding, Objective, Outcome, Reason, ReasonCode};
+use trmv_core::{AdviceError, Binding, Invalid, Outcome, Policy, Reason, ReasonCode};
 use trmv_formats::json::Nested;
 use trmv_formats::{Batch, Settings, table};
 use utoipa::ToSchema;
 
+use self::effort::Effort;
 use self::feedback::read_earlier;
 use self::request::RecommendRequest;
 use super::WEIGHING;
@@ -26,9 +27,6 @@ use crate::http::codec::{
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
 
-/// A weight that takes any request off the async threads.
-const HEAVY: usize = 1 << 20;
-
 /// Tensors have samples first, unless the request was one sample without that axis.
 #[derive(Serialize, ToSchema)]
 struct RecommendReply<'a> {
@@ -36,12 +34,14 @@ struct RecommendReply<'a> {
     envelope: Envelope<'a>,
     /// All inputs, with the adjusted ones at their best values.
     inputs: BTreeMap<String, Nested>,
+    /// The names of the inputs that were adjusted, by the request or the policy.
+    adjusted: Vec<String>,
     /// The response that is expected there, feedback included.
     prediction: Nested,
     #[serde(flatten)]
     interval: IntervalEnds,
     /// The objective's error at the inputs as they were given. Of several samples it is their root
-    /// mean square, or for `max` and `m3s` the worst.
+    /// mean square, or for the other objectives the worst.
     error_before: f64,
     /// The same at the recommended inputs.
     error_after: f64,
@@ -105,27 +105,35 @@ pub(super) async fn recommend(
         None => None,
     };
 
-    let adjusted =
-        call.version.model.inputs.iter().filter(|input| request.adjust.0.contains_key(&input.name));
-    let features: usize = adjusted.map(InputBasis::size).sum();
-    let has_cones = request.objective.is_some_and(|objective| objective != Objective::Rms);
-    let weight = WEIGHING * earlier.as_ref().map_or(1, Batch::samples)
-        + features.saturating_pow(2) / 8
-        + HEAVY * usize::from(has_cones || request.interval.is_some());
+    // The policy belongs to the model's name, so its bounds hold for a version as trained too.
+    let policy = match query.choice().revision {
+        Some(_) => {
+            call.state.registry.get(&name, query.choice().version.as_deref()).await?.policy.clone()
+        }
+        None => call.version.policy.clone(),
+    };
+    let goal = request.take_goal();
+    let effort =
+        Effort::of(&goal, policy.as_deref().and_then(|it| it.as_ref().ok()), &call.version.model);
+    let weight = WEIGHING * earlier.as_ref().map_or(1, Batch::samples) + effort.weight();
     let (feedback, is_table) = (request.take_feedback(earlier), wants_table(&call.payload.headers));
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
-        let model = &version.model;
-        let goal = request.goal(model, feedback.read(model, &batch, budget)?)?;
-        budget.hold("objective", goal.memory(batch.samples(), features, model.layout.size()))?;
-        let mut advice = match model.recommend_while(&batch.inputs, &goal, &|| budget.check()) {
-            Ok(advice) => advice,
-            Err(AdviceError::Invalid(invalid)) => return Err(invalid),
-            Err(withheld) => return Ok(refuse(withheld)),
-        };
+        let (model, no_policy) = (&version.model, Ok(Policy::default()));
+        let policy = policy.as_deref().unwrap_or(&no_policy).as_ref().map_err(unsuited)?;
+        let (goal, feedback) =
+            (goal.read(model, batch.samples())?, feedback.read(model, &batch, budget)?);
+        budget.hold("objective", effort.memory(batch.samples(), model))?;
+        let request = (&goal, feedback.as_ref());
+        let mut advice =
+            match model.recommend_under_while(policy, &batch.inputs, request, &|| budget.check()) {
+                Ok(advice) => advice,
+                Err(AdviceError::Invalid(invalid)) => return Err(invalid),
+                Err(withheld) => return Ok(refuse(withheld)),
+            };
         warnings.append(&mut advice.warnings);
         if is_table {
             let keys = keys.or_else(|| batch.ids.map(Keys::of_ids));
-            let table = table::write::advice(model, &goal, keys.as_ref(), &advice, budget)?;
+            let table = table::write::advice(model, keys.as_ref(), &advice, budget)?;
             return Ok(table_reply(version, table, warnings));
         }
         let writer = ReplyWriter::new(batch.single);
@@ -136,6 +144,7 @@ pub(super) async fn recommend(
         let reply = RecommendReply {
             envelope: Envelope::new(version, warnings),
             inputs: advice.inputs.names().filter_map(input).collect(),
+            adjusted: advice.adjusted,
             prediction: writer.tensor(advice.prediction),
             interval: writer.interval(advice.interval),
             error_before: advice.error_before,
@@ -150,6 +159,11 @@ pub(super) async fn recommend(
         writer.write(&reply, budget)
     };
     call.respond(inputs, covariates, weight, respond).await
+}
+
+fn unsuited(invalid: &Invalid) -> Invalid {
+    let problem = format!("{}; the model's policy does not suit this version", invalid.problem);
+    invalid.clone().with_problem(problem).within("policy")
 }
 
 /// Counts each kind of reason once, and answers 409.
