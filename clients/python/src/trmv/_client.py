@@ -53,7 +53,8 @@ class Client:
 
         The response and each input are a frame, an array with samples first, or the path of a file or a folder.
         `group`, `time` and `context` name columns, or give each sample's values. `spec` is any other field of a
-        job, such as `layout`, `effects`, `events` or `coordinates`. By default, progress shows on a terminal.
+        job, such as `layout`, `effects`, `process`, `events` or `coordinates`. By default, progress shows
+        on a terminal.
         """
         if not isinstance(inputs, Mapping):
             raise TypeError('inputs: expected a dict by name, such as {"settings": frame}')

@@ -9,7 +9,8 @@ from typing import IO, Any
 import numpy as np
 
 from ._errors import warn
-from ._line import effect_cores
+from ._line import Covariates
+from ._process import responses
 from ._values import Array, numbers
 
 NEWEST_FORMAT = 3
@@ -60,11 +61,16 @@ class ExportedModel:
         """From an array for each input, with features in the order of `features`: samples first, or one alone."""
         rows, is_single = self._rows(inputs)
         arrays, known = self._arrays, self._meta.get("known", [])
-        scores = np.hstack([self._scores(at, own) for at, own in enumerate(rows)])
+        line, process = self._meta.get("line"), self._meta.get("process")
+        covariates = Covariates(line, len(rows[0]), time, context or {}, group) if line else None
+        incoming = process["incoming"] if process else None
+        of_inputs = [own[:, :0] if at == incoming else self._scores(at, own) for at, own in enumerate(rows)]
+        of_wear = [covariates.wear_scores(wear) for wear in self._meta.get("wear", [])] if covariates else []
+        scores = np.hstack(of_inputs + of_wear)
         curved = [self._curved(f"kernel_{at}_", scores) for at in range(len(self._meta.get("kernels", [])))]
         cores = np.hstack([scores, *curved]) @ arrays["core"]
-        if line := self._meta.get("line"):
-            cores += effect_cores(line, arrays["effect_cores"], len(cores), time, context or {}, group)
+        if line and covariates:
+            cores += covariates.effect_weights(line["effects"]) @ arrays["effect_cores"]
         elif time is not None or context:
             warn(["this model was trained with no time and no context, and ignores them"])
         bases = [arrays[f"basis_{mode}"].T for mode in range(len(self.response_shape))]
@@ -74,6 +80,8 @@ class ExportedModel:
             if np.isnan(settings).any():
                 raise ValueError("inputs: expected a value for each feature whose effect is known, got a gap")
             values += settings @ arrays["known_effects"]
+        if process:
+            values = responses(process, arrays, rows, values)
         return values.reshape(self.response_shape if is_single else (len(values), *self.response_shape))
 
     def _rows(self, inputs: Mapping[str, Any]) -> tuple[list[Array], bool]:

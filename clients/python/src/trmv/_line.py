@@ -1,41 +1,61 @@
-"""What an exported model knows of tools, products, lots and drift."""
+"""What an exported model knows of tools, products, lots, drift and wear."""
 
 import datetime
 import re
 import time as clock
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._errors import warn
 from ._values import Array, is_missing
 
 
-def effect_cores(line: Any, cores: Array, count: int, time: Any, context: Mapping[str, Any], group: Any) -> Array:
-    """For each sample, the sum of the effects that its labels have, each faded to its time."""
-    times = np.array([moment(line, each) for each in each_sample("time", time, count)])
-    groups = np.array(
-        [None if is_unknown(each) else " ".join(as_text(each).split()) for each in each_sample("group", group, count)]
-    )
-    given = {folded(name).replace("_", ""): labels for name, labels in context.items()}
-    labels = {}
-    for column, seen in zip(line["columns"], line["labels"], strict=True):
-        own = each_sample(column, given.pop(folded(column).replace("_", ""), None), count)
-        labels[column] = np.array([None if is_unknown(each) else folded(each) for each in own])
-        if not set(labels[column]) <= set(map(folded, seen)):
-            warn([f"context.{column}: a label that is missing or was never measured adds nothing to the prediction"])
-    warn(f"the model has no context {name!r}, and ignores it" for name in given)
-    weights = np.zeros((count, len(cores)))
-    for at, effect in enumerate(line["effects"]):
-        if effect.get("past"):
-            continue
-        holds = np.full(count, True) if effect["group"] is None else groups == effect["group"]
-        for column, label in effect["context"].items():
-            holds &= labels[column] == folded(label)
-        weights[:, at] = holds * np.exp(-effect["rate"] * np.abs(times - effect["time"]))
-    return weights @ cores
+class Covariates:
+    """Each sample's time, group and labels, in the forms in which a model's `line` matches them."""
+
+    def __init__(self, line: Any, count: int, time: Any, context: Mapping[str, Any], group: Any) -> None:
+        self.times = np.array([moment(line, each) for each in each_sample("time", time, count)])
+        groups = each_sample("group", group, count)
+        self.groups = np.array([None if is_unknown(each) else " ".join(as_text(each).split()) for each in groups])
+        given = {folded(name).replace("_", ""): labels for name, labels in context.items()}
+        self.labels = {}
+        for column, seen in zip(line["columns"], line["labels"], strict=True):
+            own = each_sample(column, given.pop(folded(column).replace("_", ""), None), count)
+            self.labels[column] = np.array([None if is_unknown(each) else folded(each) for each in own])
+            if not set(self.labels[column]) <= set(map(folded, seen)):
+                warn([f"context.{column}: a label that is missing or was never measured adds nothing to the prediction"])
+        warn(f"the model has no context {name!r}, and ignores it" for name in given)
+
+    def are_in(self, context: Iterable[tuple[str, str]]) -> NDArray[np.bool_]:
+        holds = np.full(len(self.times), True)
+        for column, label in context:
+            holds &= self.labels[column] == folded(label)
+        return holds
+
+    def effect_weights(self, effects: Sequence[Any]) -> Array:
+        """For each sample, how much of each effect it has: those of its labels, each faded to its time."""
+        weights = np.zeros((len(self.times), len(effects)))
+        for at, effect in enumerate(effects):
+            if effect.get("past"):
+                continue
+            holds = self.are_in(effect["context"].items()) & (self.times < effect.get("until", np.inf))
+            if effect["group"] is not None:
+                holds &= self.groups == effect["group"]
+            weights[:, at] = holds * np.exp(-effect["rate"] * np.abs(self.times - effect["time"]))
+        return weights
+
+    def wear_scores(self, wear: Any) -> Array:
+        """A column with each sample's standardised time since the last event of its context, or 0 with no event."""
+        ages = np.full(len(self.times), float(wear["mean_age"]))
+        for context in wear["contexts"]:
+            last = np.searchsorted(context["times"], self.times, side="right") - 1
+            holds = self.are_in(zip(wear["columns"], context["labels"], strict=True)) & (last >= 0)
+            ages[holds] = self.times[holds] - np.array(context["times"])[last[holds]]
+        return np.asarray((np.minimum(ages, wear["max_age"]) - wear["mean_age"]) / wear["age_scale"])[:, None]
 
 
 def each_sample(name: str, value: Any, count: int) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 
 from . import _jobs
-from ._errors import Reason, reasons_in, warn
+from ._errors import Problem, Reason, reasons_in, warn
 from ._requests import samples, stated, tables_in
 from ._transport import Body, Json, Transport, path
 from ._values import Array, is_frame
@@ -135,7 +135,7 @@ class Model:
     def recommend(
         self,
         inputs: Any,
-        adjust: str | Sequence[str] | Mapping[str, Mapping[str, Any]],
+        adjust: str | Sequence[str] | Mapping[str, Mapping[str, Any]] = (),
         *,
         time: Any = None,
         context: Context = None,
@@ -145,8 +145,9 @@ class Model:
     ) -> Any:
         """The best values of the inputs in `adjust`, which may map each to its `lower`, `upper`, `max_move` and so on.
 
-        `goal` is any other field, such as `target` or `objective`. A frame gives each sample's settings and errors.
-        Arrays give the reply as a dict, whose `inputs` and `prediction` are arrays.
+        `goal` is any other field, such as `target` or `constraints`. What is left out comes from the model's policy.
+        A frame gives each sample's settings and errors. Arrays give the reply as a dict, whose `inputs` and
+        `prediction` are arrays.
 
         Advice that cannot be trusted raises `AdviceWithheld`, unless `accept` has the code of each reason. The codes
         that applied are then in `accepted`, which a frame has in its `attrs`.
@@ -154,7 +155,7 @@ class Model:
         codes = [accept] if isinstance(accept, str) else list(accept)
         names = [adjust] if isinstance(adjust, str) else list(adjust)
         limits = adjust if isinstance(adjust, Mapping) else {name: {} for name in names}
-        fields = stated(adjust=limits, time=time, context=context, groups=group, accept=codes or None, **goal)
+        fields = stated(adjust=limits or None, time=time, context=context, groups=group, accept=codes or None, **goal)
         reply = self._use("recommend", samples(inputs, None, fields, has_spec=True))
         reply["inputs"] = {name: np.array(values, dtype=float) for name, values in reply["inputs"].items()}
         reply |= {
@@ -164,8 +165,26 @@ class Model:
             return reply
         from . import _frames
 
-        advised = _frames.features(self._details(reply["version"]), {name: reply["inputs"][name] for name in names})
-        return _frames.by_sample(reply, sent, advised)
+        adjusted = {name: reply["inputs"][name] for name in reply["adjusted"]}
+        return _frames.by_sample(reply, sent, _frames.features(self._details(reply["version"]), adjusted))
+
+    def policy(self) -> dict[str, Any] | None:
+        """What advice must keep, for every version of this name: bounds, constraints, and targets by context."""
+        try:
+            return dict(self._transport.get(path("models", self.name, "policy")))
+        except Problem as problem:
+            if problem.code != "no_policy":
+                raise
+            return None
+
+    def set_policy(self, policy: Mapping[str, Any]) -> None:
+        """Replaces the whole policy. It has any field of `recommend` that is not about one wafer, and `rules`."""
+        body = Body(json=dict(policy), query={"version": self.version})
+        reply = self._transport.send("PUT", path("models", self.name, "policy"), body, safe=False)
+        warn(reply.json()["warnings"])
+
+    def delete_policy(self) -> None:
+        warn(self._transport.send("DELETE", path("models", self.name, "policy"), safe=False).json()["warnings"])
 
     def plan(self, count: int | None = None, **goal: Any) -> dict[str, Any]:
         """Which `sites` to measure. `goal` may have `rmse` in place of a count, `context`, `required` and so on."""
