@@ -585,6 +585,18 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: explain
+        in: query
+        description: As in the JSON body of `predict`, for a request that is a file.
+        required: false
+        schema:
+          type: boolean
+      - name: spec_limits
+        in: query
+        description: As in the JSON body, and spelt as JSON, for a request that is a file.
+        required: false
+        schema:
+          type: string
       - name: time
         in: query
         description: The time of all samples, where the body has none.
@@ -1608,6 +1620,18 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: explain
+        in: query
+        description: As in the JSON body of `predict`, for a request that is a file.
+        required: false
+        schema:
+          type: boolean
+      - name: spec_limits
+        in: query
+        description: As in the JSON body, and spelt as JSON, for a request that is a file.
+        required: false
+        schema:
+          type: string
       - name: time
         in: query
         description: The time of all samples, where the body has none.
@@ -2984,6 +3008,13 @@ components:
           completed:
             $ref: '#/components/schemas/NestedArrays'
             description: The readings as they were given, and the expected value of every other entry.
+          p_out_of_spec:
+            oneOf:
+            - $ref: '#/components/schemas/NestedArrays'
+              description: |-
+                With specification limits, the probability that each sample's readings break them. It is null for a
+                sample for which the policy has none.
+            - type: 'null'
           suspects:
             type: array
             items:
@@ -3045,6 +3076,11 @@ components:
           - boolean
           - 'null'
           description: Asks for the overlay signature, where the response is sites × (dx, dy).
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: Asks for `p_out_of_spec`. By default those of the model's policy.
+          - type: 'null'
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
@@ -3439,6 +3475,22 @@ components:
           $ref: '#/components/schemas/TextOrNumber'
           description: When it took place, by the samples' clock.
       additionalProperties: false
+    ExplainedPart:
+      type: object
+      description: One part of a prediction.
+      required:
+      - kind
+      - name
+      - effect
+      properties:
+        effect:
+          $ref: '#/components/schemas/NestedArrays'
+          description: What it adds to each entry.
+        kind:
+          $ref: '#/components/schemas/PartKind'
+        name:
+          type: string
+          description: The input, or the context columns. It is empty for a part that has neither.
     Feature:
       type: object
       description: One feature of one input.
@@ -4668,6 +4720,12 @@ components:
           description: |-
             The root mean square by which the sample's readings are expected to miss the target at the
             recommended inputs. It counts the noise and the model's uncertainty.
+        p_out_of_spec:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: With `spec_limits`, the probability that the sample's readings break them at the recommended inputs.
     Outlier:
       type: object
       description: A training reading too far from the fit to be noise.
@@ -4753,6 +4811,18 @@ components:
             type: string
           propertyNames:
             type: string
+    PartKind:
+      type: string
+      description: What a part of a prediction comes from. Later releases may add others.
+      enum:
+      - mean
+      - input
+      - interaction
+      - wear
+      - context
+      - group
+      - drift
+      - feedback
     PastEffect:
       allOf:
       - $ref: '#/components/schemas/EffectSummary'
@@ -4972,7 +5042,7 @@ components:
         spec_limits:
           oneOf:
           - $ref: '#/components/schemas/SpecLimits'
-            description: Each entry's error counts as a share of the width between its limits.
+            description: Each entry's error counts as a share of the width between its limits. The reply then has `p_out_of_spec`.
           - type: 'null'
         target:
           oneOf:
@@ -5046,6 +5116,20 @@ components:
         required:
         - prediction
         properties:
+          explanation:
+            type:
+            - array
+            - 'null'
+            items:
+              $ref: '#/components/schemas/ExplainedPart'
+            description: With `explain`, the parts that add up to `prediction`.
+          p_out_of_spec:
+            oneOf:
+            - $ref: '#/components/schemas/NestedArrays'
+              description: |-
+                With specification limits, the probability that each sample's readings break them. It is null for a
+                sample for which the policy has none.
+            - type: 'null'
           prediction:
             $ref: '#/components/schemas/NestedArrays'
             description: The expected value of every entry of the response.
@@ -5064,6 +5148,11 @@ components:
             $ref: '#/components/schemas/PerSample'
           propertyNames:
             type: string
+        explain:
+          type:
+          - boolean
+          - 'null'
+          description: 'Asks for `explanation`: what the mean, each input, each label and drift add to the prediction.'
         groups:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
@@ -5094,6 +5183,11 @@ components:
           - boolean
           - 'null'
           description: Asks for the overlay signature, where the response is sites × (dx, dy).
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: Asks for `p_out_of_spec`. By default those of the model's policy.
+          - type: 'null'
         time:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
@@ -5270,6 +5364,13 @@ components:
             description: |-
               The root mean square error that readings are expected to show there, with all that the
               model does not know. Of several samples it is their root mean square.
+          explanation:
+            type:
+            - array
+            - 'null'
+            items:
+              $ref: '#/components/schemas/ExplainedPart'
+            description: With `explain`, the parts that add up to `prediction`.
           inputs:
             type: object
             description: All inputs, with the adjusted ones at their best values.
@@ -5277,6 +5378,13 @@ components:
               $ref: '#/components/schemas/NestedArrays'
             propertyNames:
               type: string
+          p_out_of_spec:
+            oneOf:
+            - $ref: '#/components/schemas/NestedArrays'
+              description: |-
+                With specification limits, the probability that each sample's readings break them. It is null for a
+                sample for which the policy has none.
+            - type: 'null'
           prediction:
             $ref: '#/components/schemas/NestedArrays'
             description: The response that is expected there, feedback included.
@@ -5322,6 +5430,11 @@ components:
             $ref: '#/components/schemas/PerSample'
           propertyNames:
             type: string
+        explain:
+          type:
+          - boolean
+          - 'null'
+          description: 'Asks for `explanation`: what the mean, each input, each label and drift add to the prediction.'
         groups:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
@@ -5409,7 +5522,7 @@ components:
         spec_limits:
           oneOf:
           - $ref: '#/components/schemas/SpecLimits'
-            description: Each entry's error counts as a share of the width between its limits.
+            description: Each entry's error counts as a share of the width between its limits. The reply then has `p_out_of_spec`.
           - type: 'null'
         target:
           oneOf:
@@ -5714,7 +5827,7 @@ components:
         spec_limits:
           oneOf:
           - $ref: '#/components/schemas/SpecLimits'
-            description: Each entry's error counts as a share of the width between its limits.
+            description: Each entry's error counts as a share of the width between its limits. The reply then has `p_out_of_spec`.
           - type: 'null'
         target:
           oneOf:

@@ -44,6 +44,12 @@ class Polisher(Case):
         advice = model.recommend(lot)
         assert_allclose(advice.filter(like="psi").sum(axis=1), [12] * 4)
         assert_allclose(advice.seconds, advice.seconds.round(1))
+        chances = model.p_out_of_spec(lot, spec_limits={"lower": np.full((13, 1), 2000)})
+        self.assertEqual(list(chances.columns), ["lot", "wafer", "p_out_of_spec"])
+        assert_allclose(chances.p_out_of_spec, 1)
+        parts = model.explain(lot)
+        assert_allclose(sum(parts.values()).ravel(), model.predict(lot).thickness, atol=1e-2)
+        self.assertIn("context: product", parts)
         model.delete_policy()
         with self.assertRaisesRegex(trmv.Problem, "adjust"):
             model.recommend(lot)

@@ -31,8 +31,8 @@ pub use self::data::{Dataset, Effect, Event, Inputs, Process, ProcessKind, Time,
 pub use self::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 pub use self::model::{
     Alarm, Component, Confounding, EffectGain, Evaluation, Feature, FeatureShare, GaugeLimit,
-    InputShare, Interval, LabelState, Method, Model, Observation, Observations, Outlier,
-    PoorContext, Prediction, Report, SampleEvaluation, Side, Step, Suspect, TermKind, TermShare,
-    UnknownEffect, Validation, ValidationKind, WildInput, WildSample,
+    InputShare, Interval, LabelState, Method, Model, Observation, Observations, Outlier, Part,
+    PartKind, PoorContext, Prediction, Report, SampleEvaluation, Side, Step, Suspect, TermKind,
+    TermShare, UnknownEffect, Validation, ValidationKind, WildInput, WildSample,
 };
 pub use self::tensor::{Invalid, Measured};

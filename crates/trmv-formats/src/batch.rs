@@ -139,9 +139,12 @@ impl JsonTensor {
     pub(super) fn like_target(self, model: &Model, samples: usize) -> Result<ArrayD<f64>, Invalid> {
         let (tensor, shape) = (self.check("target")?, model.response_shape());
         let (values, ones) = (&shape[shape.len().saturating_sub(1)..], vec![1; shape.len()]);
+        let broadcasts = |each: &[usize]| {
+            each.len() == shape.len() && each.iter().zip(shape).all(|(a, b)| *a == 1 || a == b)
+        };
         let each = match tensor.shape.split_first() {
             Some((&count, each))
-                if count == samples && [&[], values, shape, &ones].contains(&each) =>
+                if count == samples && (each.is_empty() || each == values || broadcasts(each)) =>
             {
                 each.to_vec()
             }

@@ -43,7 +43,7 @@ macro_rules! with_goal {
                 /// How much each entry's squared error counts: one response of numbers from 0. By default
                 /// alike, but for values in different units, which are weighed by their spread in training.
                 weights: Option<JsonTensor>,
-                /// Each entry's error counts as a share of the width between its limits.
+                /// Each entry's error counts as a share of the width between its limits. The reply then has `p_out_of_spec`.
                 spec_limits: Option<GivenLimits>,
                 /// The reasons to withhold advice that the caller takes upon itself.
                 accept: Option<Vec<ReasonCode>>,

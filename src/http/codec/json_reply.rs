@@ -8,7 +8,7 @@ use ndarray::{Array, ArrayRefD, Axis, Dimension};
 use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
-use trmv_core::{Interval, Invalid, Model};
+use trmv_core::{Interval, Invalid, Model, Part, PartKind};
 use trmv_formats::json::{LONGEST_NUMBER, Nested};
 use utoipa::ToSchema;
 
@@ -74,6 +74,16 @@ pub(in crate::http) struct SignatureTerms {
     signature_residual: Option<Nested>,
 }
 
+/// One part of a prediction.
+#[derive(Serialize, ToSchema)]
+pub(in crate::http) struct ExplainedPart {
+    kind: PartKind,
+    /// The input, or the context columns. It is empty for a part that has neither.
+    name: String,
+    /// What it adds to each entry.
+    effect: Nested,
+}
+
 /// Gives a reply's tensors the request's form, and counts their values to claim memory for the text.
 pub(in crate::http) struct ReplyWriter {
     /// Whether the request was one sample without the samples' axis.
@@ -97,6 +107,15 @@ impl ReplyWriter {
         let (lower, upper) =
             interval.map(|ends| (self.tensor(ends.lower), self.tensor(ends.upper))).unzip();
         IntervalEnds { lower, upper }
+    }
+
+    pub fn parts(&self, parts: Vec<Part>) -> Vec<ExplainedPart> {
+        let explained = |part: Part| ExplainedPart {
+            kind: part.kind,
+            name: part.name,
+            effect: self.tensor(part.effect),
+        };
+        parts.into_iter().map(explained).collect()
     }
 
     /// The overlay signature of whole responses. Its warnings are added to `warnings`.

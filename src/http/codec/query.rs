@@ -5,7 +5,7 @@
 use serde::Deserialize;
 use trmv_core::{Invalid, Objective};
 use trmv_formats::table::{Decimal, Delimiter, Dialect};
-use trmv_formats::{Cell, GivenCovariates, PerSample, json};
+use trmv_formats::{Cell, GivenCovariates, GivenLimits, PerSample, json};
 use utoipa::IntoParams;
 
 use super::Choice;
@@ -84,6 +84,19 @@ revision_query! {
         pub interval: Option<f64>,
         /// As in the JSON body, for a request that is a file.
         pub signature: Option<bool>,
+        /// As in the JSON body of `predict`, for a request that is a file.
+        pub explain: Option<bool>,
+        /// As in the JSON body, and spelt as JSON, for a request that is a file.
+        spec_limits: Option<String>,
+    }
+}
+
+impl PredictQuery {
+    pub fn spec_limits(&self) -> Result<Option<GivenLimits>, Invalid> {
+        self.spec_limits
+            .as_ref()
+            .map(|text| json::read_part("spec_limits", text.as_bytes()))
+            .transpose()
     }
 }
 

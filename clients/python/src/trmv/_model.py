@@ -10,7 +10,7 @@ import numpy as np
 from . import _jobs
 from ._errors import Problem, Reason, reasons_in, warn
 from ._requests import samples, stated, tables_in
-from ._transport import Body, Json, Transport, path
+from ._transport import Body, Json, Transport, encode, path
 from ._values import Array, is_frame
 
 if TYPE_CHECKING:
@@ -103,6 +103,43 @@ class Model:
         fields = stated(interval=interval, time=time, context=context, groups=group)
         reply = self._use("complete", samples(inputs, response, fields))
         return self._maps(reply, "completed", frames_in(response, inputs))
+
+    def p_out_of_spec(
+        self,
+        inputs: Any,
+        response: Any = None,
+        *,
+        spec_limits: Mapping[str, Any] | None = None,
+        time: Any = None,
+        context: Context = None,
+        group: Any = None,
+    ) -> Any:
+        """Each sample's probability of breaking the limits, which are by default the policy's.
+
+        With a `response`, its few readings count too. A frame gives a row for each sample, and arrays give an array.
+        """
+        body = samples(inputs, response, stated(time=time, context=context, groups=group))
+        if body.json is None:
+            body.query["spec_limits"] = None if spec_limits is None else encode(spec_limits).decode()
+        else:
+            body.json |= stated(spec_limits=spec_limits)
+        reply = self._use("predict" if response is None else "complete", body)
+        if "p_out_of_spec" not in reply:
+            raise ValueError("spec_limits: expected some, here or in the policy, and few enough samples")
+        chances = np.array(reply["p_out_of_spec"], dtype=float)
+        if not (sent := frames_in(response, inputs)):
+            return chances
+        from . import _frames
+
+        return _frames.keys(reply, len(chances), sent).assign(p_out_of_spec=chances)
+
+    def explain(self, inputs: Any, *, time: Any = None, context: Context = None, group: Any = None) -> dict[str, Array]:
+        """The arrays that add up to the prediction, by names such as `mean`, `input: recipe` and `context: tool`."""
+        reply = self._use("predict", samples(inputs, None, stated(explain=True, time=time, context=context, groups=group)))
+        return {
+            ": ".join(filter(None, [part["kind"], part["name"]])): np.array(part["effect"], dtype=float)
+            for part in reply["explanation"]
+        }
 
     def evaluate(
         self, inputs: Any, response: Any, *, time: Any = None, context: Context = None, group: Any = None

@@ -30,6 +30,8 @@ pub(super) struct CorrectionProblem<'a> {
     pub loadings: Array2<f64>,
     /// Whether each variable has no significant effect, and so stays unless its limits make it move.
     pub is_insignificant: &'a [bool],
+    /// A row for each variable: a part of its latent effect that is noise, and is left out.
+    pub left_out: Option<Array2<f64>>,
     pub constraints: &'a MoveConstraints,
     pub loss: &'a Loss,
     pub penalty: f64,

@@ -145,6 +145,23 @@ impl Policy {
         })
     }
 
+    /// Whether it or any of its rules has specification limits.
+    pub fn has_spec_limits(&self) -> bool {
+        self.goal.spec_limits.is_some()
+            || self.rules.iter().any(|rule| rule.goal.spec_limits.is_some())
+    }
+
+    /// Each sample's specification limits. A sample that lacks a label on which a rule depends has none.
+    pub fn spec_limits(&self, inputs: &Inputs) -> Vec<Option<&SpecLimits>> {
+        let of_sample = |sample| {
+            let rules = self.rules_for(&mut labels_of(inputs, sample)).ok()?;
+            let of_rules =
+                rules.into_iter().rev().find_map(|at| self.rules[at].goal.spec_limits.as_ref());
+            of_rules.or(self.goal.spec_limits.as_ref())
+        };
+        (0..inputs.samples()).map(of_sample).collect()
+    }
+
     /// The indices of the rules that hold for a sample with these `labels`, which gain the defaults.
     ///
     /// It is an error if a rule might hold but for a label that the sample lacks: it would silently
@@ -183,10 +200,7 @@ impl Policy {
     fn apply(&self, model: &Model, inputs: &Inputs) -> Result<(Inputs, SamplesByRules), Invalid> {
         let (mut by_rules, mut context) = (SamplesByRules::new(), BTreeMap::new());
         for sample in 0..inputs.samples() {
-            let columns = inputs.covariates.context.iter();
-            let labels = columns
-                .filter_map(|(column, labels)| Some((column.as_str(), labels[sample].as_deref()?)));
-            let mut labels = labels.collect();
+            let mut labels = labels_of(inputs, sample);
             let rules = self.rules_for(&mut labels).map_err(|column| {
                 let problem = format!(
                     "expected a label for sample {sample}, since a rule of the policy depends on it"
@@ -210,6 +224,13 @@ impl Policy {
         }
         Ok((labelled, by_rules))
     }
+}
+
+fn labels_of(inputs: &Inputs, sample: usize) -> BTreeMap<&str, &str> {
+    let columns = inputs.covariates.context.iter();
+    columns
+        .filter_map(|(column, labels)| Some((column.as_str(), labels[sample].as_deref()?)))
+        .collect()
 }
 
 type SamplesByRules = BTreeMap<Vec<usize>, Vec<usize>>;

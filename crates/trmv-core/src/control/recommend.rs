@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::correction::CorrectionProblem;
+use super::feedback::Feedback;
 use super::goal::Goal;
 use super::guards::{self, AdviceError, Case};
 use super::objective::{Loss, Objective};
@@ -18,7 +19,7 @@ use super::solution::{Solution, with_values};
 use super::sums;
 use crate::data::Inputs;
 use crate::model::line::KalmanFilter;
-use crate::model::readings::{SampleResiduals, flyer_warning, overflow_error};
+use crate::model::readings::overflow_error;
 use crate::model::{Forecast, GoOn, Model, Regressors, half_width};
 use crate::tensor::{Invalid, Measured, root_mean_square};
 
@@ -78,13 +79,12 @@ impl Model {
             batches.iter().map(|it| self.task(inputs, it)).collect::<Result<_, _>>()?;
         let level = batches[0].goal.interval;
         let width = level.map(half_width).transpose()?;
-        let (offset, mut warnings) = match feedback {
-            Some((inputs, response)) => self.feedback(inputs, response)?,
-            None => (Array1::zeros(self.factors.core.ncols()), Vec::new()),
-        };
+        let feedback =
+            feedback.map(|(inputs, response)| Feedback::new(self, inputs, response)).transpose()?;
+        let mut warnings = feedback.as_ref().map_or(Vec::new(), |it| it.warnings.clone());
         let predict = |regressors: Regressors, with_variances| {
             let mut forecast = self.forecast(&regressors, &inputs.covariates, with_variances)?;
-            forecast.cores += &offset;
+            feedback.iter().for_each(|feedback| forecast.cores += &feedback.offset);
             Ok::<_, Invalid>(Predicted {
                 regressors,
                 latent: self.latent_responses(&forecast),
@@ -108,8 +108,9 @@ impl Model {
         let advised = with_values(inputs, solutions.iter().copied()).map_err(unreachable)?;
         solutions.iter().try_for_each(|solution| solution.check_kept(self, &advised))?;
         let after = predict(self.score(&advised).map_err(unreachable)?, true)?;
-        let case =
-            |task| self.case(task, (inputs, feedback), [&given.regressors, &after.regressors]);
+        let case = |task| {
+            self.case(task, (inputs, feedback.as_ref()), [&given.regressors, &after.regressors])
+        };
         let accepted = guards::run(&tasks.iter().map(case).collect::<Result<Vec<_>, _>>()?)?;
         for Solution { learnt, samples, .. } in &solutions {
             sums::check_kept(self, learnt, (&advised, samples.clone()))?;
@@ -188,7 +189,8 @@ impl Model {
             {
                 row.fill(0.0);
             }
-            let problem = CorrectionProblem {
+            let mut problem = CorrectionProblem {
+                left_out: None,
                 go_on,
                 model: self,
                 variables: &solution.variables,
@@ -205,6 +207,8 @@ impl Model {
                 links: start.forecast.links.select(&samples),
                 targets: task.loss.targets_of(&samples),
             };
+            problem.left_out =
+                problem.insignificant_remainders().map_err(overflow_error("inputs"))?;
             (solution.values, solution.is_on_steps) =
                 problem.solve().map_err(overflow_error("target"))?;
             go_on()?;
@@ -215,7 +219,7 @@ impl Model {
     fn case<'a>(
         &'a self,
         task: &'a Task,
-        (inputs, feedback): (&'a Inputs, Option<&'a (Inputs, Measured)>),
+        (inputs, feedback): (&'a Inputs, Option<&'a Feedback<'a>>),
         [given_regressors, advised_regressors]: [&'a Regressors; 2],
     ) -> Result<Case<'a>, Invalid> {
         let samples = &task.batch.samples[..];
@@ -234,7 +238,7 @@ impl Model {
             accept: &task.batch.goal.accept,
             inputs,
             samples,
-            feedback_inputs: feedback.map(|(inputs, _)| inputs),
+            feedback,
             given_regressors,
             advised_regressors,
             solutions: &task.solutions,
@@ -269,7 +273,16 @@ impl Model {
                     of_amounts.as_ref().unwrap_or(variances).predictive_variance(forecast, sample);
                 let range =
                     level.map(|level| self.error_range((forecast, sample), &latent, loss, level));
+                // The limits also weigh the errors, so they must not make a large request fail.
+                let limits = batch
+                    .goal
+                    .spec_limits
+                    .as_ref()
+                    .filter(|_| self.check_spec_size(after.latent.nrows()).is_ok());
                 let outcome = Outcome {
+                    p_out_of_spec: limits
+                        .map(|it| self.p_out_of_spec_at((forecast, sample), &latent, it))
+                        .transpose()?,
                     error_before: loss.error(&before),
                     error_after: loss.error(&residual),
                     expected_rmse: (residual.pow2().dot(&loss.weights) + variance).sqrt(),
@@ -280,28 +293,5 @@ impl Model {
         }
         outcomes.sort_by_key(|&(sample, _)| sample);
         Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
-    }
-
-    /// The offset that feedback adds to each predicted core, and any warnings. The offset is the
-    /// mean, over the measured samples, of the posterior mean of the core less its prediction.
-    fn feedback(
-        &self,
-        inputs: &Inputs,
-        response: &Measured,
-    ) -> Result<(Array1<f64>, Vec<String>), Invalid> {
-        let expected = self.forecast_measured(inputs, response)?;
-        let (mut sum, mut measured, mut flyers) = (Array1::zeros(expected.cores.ncols()), 0, 0);
-        for index in response.measured_samples() {
-            let sample = SampleResiduals::new(self, &expected, index, response.sample(index));
-            let posterior = sample.posterior(self).map_err(overflow_error("response"))?;
-            sum += &posterior.effect();
-            (measured, flyers) = (measured + 1, flyers + sample.suspects(&posterior).len());
-        }
-        let unused = (measured == 0)
-            .then(|| "response: it has no readings, so there is no feedback".to_owned());
-        Ok((
-            sum / f64::from(measured.max(1)),
-            unused.into_iter().chain(flyer_warning(flyers)).collect(),
-        ))
     }
 }

@@ -56,6 +56,9 @@ pub struct Outcome {
     /// that probability. It counts the model's uncertainty, so it usually lies above `error_after`.
     #[schema(value_type = Option<Vec<f64>>)]
     pub error_range: Option<[f64; 2]>,
+    /// With `spec_limits`, the probability that the sample's readings break them at the recommended inputs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p_out_of_spec: Option<f64>,
 }
 
 /// A bound that a recommended feature lies on.

@@ -42,10 +42,8 @@ impl SpecLimits {
         Self { lower: Some(lower), upper: Some(upper), of: SpecScope::Each }
     }
 
-    /// For each entry, the factor on its error: the greatest width of any entry, over this entry's
-    /// width. The width is the distance between the limits. For an entry that lacks a limit, it is
-    /// in proportion to the spread of the training readings.
-    pub(super) fn factors(&self, model: &Model) -> Result<Array1<f64>, Invalid> {
+    /// Each entry's lower and upper limit, or NaN.
+    pub(super) fn ends(&self, model: &Model) -> Result<[Array1<f64>; 2], Invalid> {
         let shape = model.response_shape();
         let lower = broadcast("spec_limits.lower", self.lower.as_deref(), f64::NAN, shape)?;
         let upper = broadcast("spec_limits.upper", self.upper.as_deref(), f64::NAN, shape)?;
@@ -55,6 +53,14 @@ impl SpecLimits {
                 format!("expected lower below upper, got {lower} and {upper} at {index:?}");
             return Err(Invalid::new("spec_limits", problem));
         }
+        Ok([lower, upper])
+    }
+
+    /// For each entry, the factor on its error: the greatest width of any entry, over this entry's
+    /// width. The width is the distance between the limits. For an entry that lacks a limit, it is
+    /// in proportion to the spread of the training readings.
+    pub(super) fn factors(&self, model: &Model) -> Result<Array1<f64>, Invalid> {
+        let [lower, upper] = self.ends(model)?;
         let (mut widths, unit_factors) = (upper - lower, model.unit_factors());
         // In units of the training spread, an entry that lacks a limit gets the greatest width of
         // those that have both.

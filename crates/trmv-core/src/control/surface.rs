@@ -50,7 +50,7 @@ impl CorrectionProblem<'_> {
         jacobians
     }
 
-    fn duration_variable(&self) -> Option<usize> {
+    pub(super) fn duration_variable(&self) -> Option<usize> {
         let duration = self.model.duration()?;
         self.variables.iter().position(|variable| variable.indices() == duration)
     }
@@ -76,10 +76,11 @@ impl CorrectionProblem<'_> {
                 latent.scaled_add(moved * scale, &map);
             }
         }
+        self.left_out.iter().for_each(|left_out| latent -= &moves.dot(left_out));
         latent
     }
 
-    fn latent_jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
+    pub(super) fn latent_jacobian(&self, scores: &ArrayRef1<f64>) -> Array2<f64> {
         let factors = &self.model.factors;
         let mut jacobian =
             expand(&multiply(&self.loadings, &factors.jacobian(scores)), &factors.bases);
@@ -88,6 +89,7 @@ impl CorrectionProblem<'_> {
                 row.scaled_add(scale, &map);
             }
         }
+        self.left_out.iter().for_each(|left_out| jacobian -= left_out);
         jacobian
     }
 

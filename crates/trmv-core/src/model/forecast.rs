@@ -175,6 +175,14 @@ impl Model {
         entries.iter().enumerate().map(of_reading).collect()
     }
 
+    /// For each entry of a sample, the latent variance of a reading apart from the patterns, without the
+    /// filter's calibration factor.
+    pub(crate) fn independent_variances(&self, forecast: &Forecast, sample: usize) -> Array1<f64> {
+        let scales =
+            Array1::from_shape_fn(self.layout.size(), |at| forecast.noise_scale(sample, at));
+        scales * &self.uncertainty.noise + &self.uncertainty.entry
+    }
+
     /// The part of a reading's variance that depends on neither its sample's inputs nor its time.
     pub(crate) fn fixed_variance(&self, forecast: &Forecast, sample: usize, entry: usize) -> f64 {
         let of_labels = self.uncertainty.noise[entry] * (forecast.noise_scale(sample, entry) - 1.0);

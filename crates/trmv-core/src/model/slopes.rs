@@ -149,6 +149,16 @@ impl Model {
         (leverage.max(0.0), state_variances.unwrap_or_default())
     }
 
+    /// The posterior covariance of the change that a contrast of the regressors makes in the core.
+    pub(crate) fn contrast_covariance(&self, contrast: &ArrayRef1<f64>) -> Array2<f64> {
+        let (leverage, state_variances) = self.contrast_variances(contrast);
+        let mut covariance = &self.uncertainty.coefficient * leverage;
+        if let Some(filter) = &self.filter {
+            covariance += &filter.dynamics.core_covariance(&state_variances);
+        }
+        covariance
+    }
+
     fn is_significant(&self, contrast: &ArrayRef1<f64>) -> bool {
         /// Past this ratio of a squared change to its variance, the contrast counts as significant
         /// untested.
@@ -157,12 +167,10 @@ impl Model {
         if square == 0.0 || square > CONCLUSIVE * variance {
             return square > 0.0;
         }
-        let (leverage, state_variances) = self.contrast_variances(contrast);
-        let mut covariance = &self.uncertainty.coefficient * leverage;
-        if let Some(filter) = &self.filter {
-            covariance += &filter.dynamics.core_covariance(&state_variances);
-        }
-        let Ok((axes, deviations)) = principal_components(&covariance) else { return false };
+        let Ok((axes, deviations)) = principal_components(&self.contrast_covariance(contrast))
+        else {
+            return false;
+        };
         let squares = (contrast.dot(&self.factors.core).dot(&axes) / deviations).pow2();
         let p_value = |square: f64, df: usize| {
             ChiSquared::new(df as f64).map_or(1.0, |null| null.sf(square.clamp(0.0, 1e100)))

@@ -4,6 +4,7 @@
 
 pub mod algebra;
 pub mod check;
+pub(crate) mod exceedance;
 pub(crate) mod iterative;
 pub(crate) mod kernels;
 pub(crate) mod lanes;

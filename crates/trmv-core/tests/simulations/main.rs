@@ -15,6 +15,7 @@ mod challenge;
 mod fit;
 mod guards;
 mod line;
+mod out_of_spec;
 mod plans;
 mod process;
 mod upsets;

@@ -1,8 +1,11 @@
 //! Processes that have a rate or an incoming film, and wear.
 
 use trmv_core::model::file;
-use trmv_core::ndarray::{Array1, Array2, ArrayD, Axis, s};
-use trmv_core::{Dataset, Inputs, Measured, Model, Options, Process, TermKind, fit};
+use trmv_core::ndarray::{Array1, Array2, ArrayD, Axis, arr0, arr1, arr2, s};
+use trmv_core::{
+    AdviceError, Bounds, Dataset, Goal, Inputs, Measured, Model, Options, Process, ReasonCode,
+    TermKind, fit,
+};
 use trmv_studies::polisher::{self, Polisher, Wafer};
 use trmv_studies::sampling::Draws;
 
@@ -167,4 +170,106 @@ fn a_process_that_the_data_contradict_names_its_field() {
     ] {
         assert_eq!(deposition().with_process(process).unwrap_err().field, field);
     }
+}
+
+fn advise(model: &Model, wafer: &Wafer, goal: &Goal) -> Result<f64, Vec<(ReasonCode, String)>> {
+    match model.recommend(&polisher::inputs(std::slice::from_ref(wafer), false), goal) {
+        Ok(advice) => Ok(advice.inputs.array("recipe").unwrap()[[0, 0]]),
+        Err(AdviceError::Withheld(reasons)) => {
+            Err(reasons.into_iter().map(|it| (it.code, it.field)).collect())
+        }
+        Err(error) => panic!("{error}"),
+    }
+}
+
+#[test]
+fn skipped_wafers_teach_nothing() {
+    let (mut tool, mut model) = trained(1, false);
+    let mut skipped = tool.history(8);
+    let next = tool.load();
+    let before = advise(&model, &next, &next.goal());
+    for (wafer, seconds) in skipped.iter_mut().zip([0.0, 0.0, 0.0, 0.0, 0.1, 0.1, 0.1, 0.1]) {
+        wafer.recipe[0] = seconds;
+    }
+    let observed =
+        model.observe(&polisher::inputs(&skipped, false), &polisher::response(&skipped)).unwrap();
+    assert!(observed.warnings.iter().any(|warning| warning.contains("too short")));
+    assert_eq!(advise(&model, &next, &next.goal()), before);
+}
+
+#[test]
+fn advice_does_not_rest_on_readings_that_cannot_be_true() {
+    let (mut tool, mut model) = trained(1, false);
+    let (announced, lot) = (tool.events.len(), tool.history(2));
+    tool.events[announced..].iter().for_each(|event| drop(model.announce(event).unwrap()));
+    let (sound, unusual) = (advise(&model, &lot[1], &lot[1].goal()).unwrap(), |field: &str| {
+        Err(vec![(ReasonCode::UnusualInput, field.to_owned())])
+    });
+    let with_feedback = |readings: Array1<f64>| {
+        let readings = Measured::from_dense(&readings.insert_axis(Axis(0)).into_dyn()).unwrap();
+        let feedback = Some((polisher::inputs(&lot[..1], false), readings));
+        advise(&model, &lot[1], &with!(lot[1].goal(), feedback = feedback))
+    };
+    assert!((with_feedback(lot[0].readings()).unwrap() / sound - 1.0).abs() < 0.03);
+    for film in [0.0, lot[0].before[4], 2000.0] {
+        assert_eq!(with_feedback(lot[0].readings() * 0.0 + film), unusual("response"), "{film}");
+    }
+
+    let mut wafer = lot[1].clone();
+    wafer.before[2] = 0.0;
+    assert!((advise(&model, &wafer, &wafer.goal()).unwrap() - sound).abs() < 1.0);
+    wafer.before[2] = lot[1].before[2] - 50.0;
+    wafer.before.slice_mut(s![..2]).fill(f64::NAN);
+    assert_eq!(advise(&model, &wafer, &wafer.goal()), unusual("inputs.before"));
+}
+
+/// Films at nine sites, whose rate two gases change alike everywhere. The seconds vary by this share.
+fn gas_driven(seed: u64, spread: f64) -> Model {
+    let mut draws = Draws::new(seed);
+    let recipes =
+        draws.normals(300, 3) * arr1(&[50.0 * spread, 15.0, 15.0]) + arr1(&[50.0, 300.0, 300.0]);
+    let amounts =
+        (recipes.slice(s![.., 1..]).dot(&arr1(&[2e-3, -1e-3])) - 0.3).exp() * recipes.column(0);
+    let profiles = (draws.normals(300, 3).dot(&draws.normals(3, 9)) * 0.002).exp()
+        * Array1::linspace(3.9, 4.1, 9);
+    let films = profiles * amounts.insert_axis(Axis(1)) + draws.normals(300, 9) * 0.3;
+    let inputs = Inputs::new().with("recipe", recipes.into_dyn()).unwrap();
+    let data = Dataset::new(inputs, Measured::from_dense(&films.into_dyn()).unwrap()).unwrap();
+    fit(&data.with_process(Process::growth("recipe.0")).unwrap(), &Options::default()).unwrap()
+}
+
+fn advised_recipe(model: &Model, bounds: Bounds, target: f64) -> Array1<f64> {
+    let goal = with!(
+        Goal::default(),
+        adjust = [("recipe".to_owned(), bounds)].into(),
+        target = Some(arr0(target).into_dyn())
+    );
+    let inputs = Inputs::new().with("recipe", arr2(&[[50.0, 300.0, 300.0]]).into_dyn()).unwrap();
+    model
+        .recommend(&inputs, &goal)
+        .unwrap()
+        .inputs
+        .array("recipe")
+        .unwrap()
+        .iter()
+        .copied()
+        .collect()
+}
+
+#[test]
+fn gases_that_only_do_what_the_duration_does_stay_near_their_values() {
+    for seed in 0..8 {
+        let recipe = advised_recipe(&gas_driven(seed, 0.2), Bounds::default(), 200.0);
+        assert!(
+            (&recipe - arr1(&[50.0, 300.0, 300.0])).iter().all(|moved| moved.abs() < 1.0),
+            "seed {seed}: {recipe}"
+        );
+    }
+}
+
+#[test]
+fn a_duration_that_never_varied_may_be_corrected() {
+    let recipe =
+        advised_recipe(&gas_driven(0, 0.0), with!(Bounds::default(), fixed = vec![1, 2]), 220.0);
+    assert!((recipe[0] - 55.0).abs() < 0.1, "{recipe}");
 }

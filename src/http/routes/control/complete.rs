@@ -4,16 +4,16 @@ use axum::extract::State;
 use axum::response::Response;
 use ndarray::{ArrayD, Axis};
 use serde::Serialize;
-use trmv_core::Suspect;
 use trmv_core::archive::Budget;
+use trmv_core::{Invalid, Suspect};
 use trmv_formats::json::{Fields, JsonTensor, Nested};
-use trmv_formats::{Batch, GivenResponse, PerSample, Settings};
+use trmv_formats::{Batch, GivenLimits, GivenResponse, PerSample, Settings};
 use utoipa::ToSchema;
 
 use super::WEIGHING;
 use crate::http::codec::{
     Envelope, File, FileFormat, IntervalEnds, ModelPath, ModelRequest, Path, Payload, PredictQuery,
-    Query, ReplyWriter, SampleNames, SignatureTerms, sample_request,
+    Query, ReplyWriter, SampleNames, SignatureTerms, SpecRisk, sample_request,
 };
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -31,6 +31,8 @@ sample_request! {
         interval: Option<f64>,
         /// Asks for the overlay signature, where the response is sites × (dx, dy).
         signature: Option<bool>,
+        /// Asks for `p_out_of_spec`. By default those of the model's policy.
+        spec_limits: Option<GivenLimits>,
     }
 }
 
@@ -47,6 +49,10 @@ struct CompleteReply<'a> {
     suspects: Vec<Vec<Suspect>>,
     #[serde(flatten)]
     signature: SignatureTerms,
+    /// With specification limits, the probability that each sample's readings break them. It is null for a
+    /// sample for which the policy has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    p_out_of_spec: Option<Nested>,
     #[serde(flatten)]
     names: SampleNames,
 }
@@ -77,19 +83,26 @@ pub(super) async fn complete(
 ) -> Result<Response, ApiError> {
     let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
     let (mut interval, mut signature) = (query.interval, query.signature);
+    if query.explain.is_some() {
+        return Err(Invalid::new("explain", "expected it in `predict` or `recommend`").into());
+    }
+    let mut limits = query.spec_limits()?;
     let (settings, response) = if call.payload.is_file()? {
         call.read_files(query.dialect(), Settings::read_with_response).await?
     } else {
         let mut request: CompleteRequest = call.read().await?;
         (interval, signature) = (request.interval.or(interval), request.signature.or(signature));
+        limits = request.spec_limits.take().or(limits);
         (request.take_settings()?, GivenResponse::from_json(request.response, request.mask)?)
     };
     let signature = signature == Some(true);
     let format = FileFormat::asked_for(&call.payload.headers, interval.is_some(), signature)?;
+    let risk = SpecRisk::new(limits, format.is_some())?;
 
     let Settings { inputs, mut covariates, keys, mut warnings } = settings;
     covariates.merge(query.covariates()?)?;
-    let weight = WEIGHING * (1 + usize::from(interval.is_some()) + usize::from(signature));
+    let weight = WEIGHING * (1 + usize::from(interval.is_some()) + usize::from(signature))
+        + risk.weight(&call.version);
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, readings) = (&version.model, batch.response(&version.model, response)?);
         let (mut completed, suspects) =
@@ -106,7 +119,9 @@ pub(super) async fn complete(
         } else {
             SignatureTerms::default()
         };
+        let risks = risk.find(version, (&batch.inputs, Some(&readings)), &mut warnings, budget)?;
         let reply = CompleteReply {
+            p_out_of_spec: risks.map(|risks| writer.tensor(risks)),
             envelope: Envelope::new(version, warnings),
             completed: writer.tensor(completed.values),
             interval: writer.interval(completed.interval),

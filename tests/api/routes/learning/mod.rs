@@ -4,6 +4,7 @@ mod durability;
 mod events;
 mod observations;
 mod observed;
+mod out_of_spec;
 mod policy;
 mod retrain;
 mod serving;

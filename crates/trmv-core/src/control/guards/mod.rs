@@ -17,6 +17,7 @@ use std::fmt::{self, Display};
 
 use serde::{Deserialize, Serialize};
 
+use super::feedback::Feedback;
 use super::in_sample;
 use super::predictive::MeanVariances;
 use super::solution::Solution;
@@ -105,7 +106,7 @@ pub(super) struct Case<'a> {
     pub inputs: &'a Inputs,
     /// The indices of this case's samples.
     pub samples: &'a [usize],
-    pub feedback_inputs: Option<&'a Inputs>,
+    pub feedback: Option<&'a Feedback<'a>>,
     pub given_regressors: &'a Regressors,
     /// The regressors with the manipulated variables at their advised values.
     pub advised_regressors: &'a Regressors,

@@ -2,6 +2,7 @@
 //! algebra as the oracle.
 
 mod correction;
+mod exceedance;
 mod objectives;
 mod plans;
 mod relations;

@@ -108,7 +108,14 @@ impl Model {
         /// margin of a wide range. So 0 is far if the range kept clear of it by this share of the
         /// margin. For a Gaussian of 100 samples, 0 then lies nearly four standard deviations out.
         const CLEARANCE: f64 = 0.25;
+        /// A duration acts in proportion, however little it varied, so it may differ by this factor.
+        const DURATION_FACTOR: f64 = 1.25;
         let Ranges { low, high } = &self.domain.ranges[input];
+        if self.duration() == Some((input, feature))
+            && (low[feature] / DURATION_FACTOR..=high[feature] * DURATION_FACTOR).contains(&value)
+        {
+            return false;
+        }
         let beyond = (low[feature] - value).max(value - high[feature]);
         let (width, size) = (high[feature] - low[feature], low[feature].abs());
         // How far from 0 the range stayed, if the value is at 0 or across it.

@@ -35,7 +35,7 @@ impl Model {
             inputs.to_mut().covariates.time = Some(vec![latest; inputs.samples()]);
         }
         let (regressors, warnings) = self.score_observations(&inputs, response)?;
-        let mut model = self.clone();
+        let (mut model, response) = (self.clone(), self.informative(&inputs, response).0);
         let observe = |sample: usize| {
             let inputs = inputs.select(&[sample]);
             // A score that was added for an earlier sample makes the batch's regressors too short.
@@ -104,7 +104,8 @@ impl Model {
         let regressors =
             self.score_screened(inputs).or_else(|_| self.score_without_far_values(inputs))?;
         self.check_readings(inputs, response)?;
-        let warnings = self.forecast(&regressors, &inputs.covariates, false)?.warnings;
+        let mut warnings = self.forecast(&regressors, &inputs.covariates, false)?.warnings;
+        warnings.extend(self.informative(inputs, response).1);
         self.check_times(&inputs.covariates)?;
         Ok((regressors, warnings))
     }

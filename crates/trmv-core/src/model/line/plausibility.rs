@@ -4,8 +4,8 @@
 use ndarray::{Array1, Array2, ArrayRef1};
 
 use super::learn::Measurement;
-use crate::model::Model;
-use crate::model::readings::SampleResiduals;
+use crate::model::readings::{SamplePosterior, SampleResiduals};
+use crate::model::{Forecast, Model};
 use crate::tensor::linalg::{multiply, row_products};
 
 /// A step is plausible up to this many standard deviations of all that has varied in the history: the
@@ -38,9 +38,34 @@ impl Model {
         sample: &SampleResiduals,
         parts: &[[f64; 2]],
     ) -> Array1<f64> {
-        if measurement.is_unprecedented {
-            return Array1::from_elem(parts.len(), f64::INFINITY);
+        match measurement.is_unprecedented {
+            true => Array1::from_elem(parts.len(), f64::INFINITY),
+            false => self.squares_in_history(sample, parts, measurement.gap_covariance),
         }
+    }
+
+    /// Whether the history makes the readings of a forecast's sample plausible, but for their flyers.
+    pub(crate) fn is_plausible(
+        &self,
+        (forecast, index): (&Forecast, usize),
+        sample: &SampleResiduals,
+        posterior: &SamplePosterior,
+    ) -> bool {
+        let parts = self.variances_at(forecast, index, sample.readings.entries, &sample.rows);
+        !is_implausible(
+            &sample.residuals,
+            &self.squares_in_history(sample, &parts, None),
+            &posterior.kept_or_all(),
+        )
+    }
+
+    /// [`Self::plausible_squares`], where gaps in the inputs may add a covariance to the core.
+    fn squares_in_history(
+        &self,
+        sample: &SampleResiduals,
+        parts: &[[f64; 2]],
+        gap_covariance: Option<&Array2<f64>>,
+    ) -> Array1<f64> {
         let limit = |[fixed, varying]: &[f64; 2]| {
             MAX_OF_ERROR.powi(2) * fixed + MAX_OF_HISTORY.powi(2) * varying
         };
@@ -48,7 +73,7 @@ impl Model {
             row_products(&multiply(&sample.rows, covariance), &sample.rows) * MAX_OF_HISTORY.powi(2)
         };
         let mut limits = Array1::from_iter(parts.iter().map(limit)) * self.variance_scale();
-        if let Some(covariance) = measurement.gap_covariance {
+        if let Some(covariance) = gap_covariance {
             limits += &allowed(covariance);
         }
         // The history only adds to the limits, and is costly, so it is left out where they already hold.
@@ -60,9 +85,11 @@ impl Model {
         {
             return limits;
         }
-        let dynamics = &self.running_filter().dynamics;
-        let mut of_history =
-            allowed(&(self.linear_covariance() + dynamics.core_covariance(&dynamics.spread())));
+        let mut covariance = self.linear_covariance();
+        if let Some(filter) = &self.filter {
+            covariance += &filter.dynamics.core_covariance(&filter.dynamics.spread());
+        }
+        let mut of_history = allowed(&covariance);
         let slopes = sample.slopes();
         for (at, _, prediction) in self.clear_of_zero(sample) {
             of_history[at] =

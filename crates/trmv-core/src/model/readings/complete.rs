@@ -1,7 +1,7 @@
 //! Virtual metrology: the posterior mean and variance of a sample's whole response, given its
 //! inputs and a few of its readings.
 
-use ndarray::{Array1, Array2, ArrayD};
+use ndarray::{Array2, ArrayD};
 
 use super::overflow_error;
 use super::sample_posterior::{SampleResiduals, Suspect};
@@ -46,9 +46,7 @@ impl Model {
             forecast.cores.row_mut(index).scaled_add(1.0, &posterior.effect());
             suspects.push(sample.suspects(&posterior));
             if let Some(variances) = &mut variances {
-                let scales =
-                    Array1::from_shape_fn(response.size(), |at| forecast.noise_scale(index, at));
-                let independent = (scales * &self.uncertainty.noise + &self.uncertainty.entry)
+                let independent = self.independent_variances(&forecast, index)
                     * (posterior.noise_scale * self.variance_scale());
                 let total =
                     independent + entry_variances(&posterior.covariance(), &self.factors.bases);

@@ -14,6 +14,7 @@ use crate::table::input_columns::column_names;
 
 const ERRORS: [&str; 4] = ["error_before", "error_after", "error_lower", "error_upper"];
 const EXPECTED: &str = "expected_rmse";
+const RISK: &str = "p_out_of_spec";
 
 /// A row for each sample: its keys, every feature of the adjusted inputs, and its errors.
 pub fn advice(
@@ -26,7 +27,13 @@ pub fn advice(
     let keys = keys.map_or_else(|| Cow::Owned(numbered()), Cow::Borrowed);
     let inputs =
         Vec::from_iter(model.inputs.iter().filter(|it| advice.adjusted.contains(&it.name)));
-    let errors = [&ERRORS[..if advice.interval.is_some() { 4 } else { 2 }], &[EXPECTED]].concat();
+    let has_risks = advice.samples.iter().any(|sample| sample.p_out_of_spec.is_some());
+    let errors = [
+        &ERRORS[..if advice.interval.is_some() { 4 } else { 2 }],
+        &[EXPECTED],
+        &[RISK][..has_risks.into()],
+    ]
+    .concat();
     let features = feature_columns(&inputs, &keys.columns);
     budget.hold("inputs", LONGEST_NUMBER * (features.len() + errors.len()) * keys.rows.len())?;
 
@@ -39,7 +46,8 @@ pub fn advice(
         let values = advised.flat_map(|input| input.values.row(sample)).copied();
         let errors = [outcome.error_before, outcome.error_after].into_iter();
         let errors = errors.chain(outcome.error_range.into_iter().flatten());
-        for number in values.chain(errors).chain([outcome.expected_rmse]) {
+        let risk = has_risks.then(|| outcome.p_out_of_spec.unwrap_or(f64::NAN));
+        for number in values.chain(errors).chain([outcome.expected_rmse]).chain(risk) {
             push_number(&mut out, number);
         }
         end_row(&mut out);
@@ -52,7 +60,7 @@ pub fn advice(
 fn feature_columns(inputs: &[&InputBasis], keys: &[String]) -> Vec<String> {
     let mut counts = HashMap::<&str, usize>::new();
     let features = inputs.iter().flat_map(|input| column_names(input).unwrap_or_default());
-    for name in features.chain(keys).map(String::as_str).chain(ERRORS).chain([EXPECTED]) {
+    for name in features.chain(keys).map(String::as_str).chain(ERRORS).chain([EXPECTED, RISK]) {
         *counts.entry(name).or_default() += 1;
     }
     let column = |input: &InputBasis, feature: usize| match column_names(input) {

@@ -34,7 +34,9 @@ impl Effort {
             needs_cones(request.objective) || any_part(&|part| needs_cones(part.objective));
         let has_steps = request.adjust.0.values().any(|limits| limits.has_step())
             || any_part(&|part| part.adjust.values().any(|bounds| !bounds.step.is_empty()));
-        let has_draws = request.interval.is_some() || any_part(&|part| part.interval.is_some());
+        let has_draws = request.interval.is_some()
+            || request.spec_limits.is_some()
+            || any_part(&|part| part.interval.is_some() || part.spec_limits.is_some());
         Self {
             features: model
                 .inputs

@@ -8,10 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
+use ndarray::Array1;
 use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
-use trmv_core::{AdviceError, Binding, Invalid, Outcome, Policy, Reason, ReasonCode};
+use trmv_core::{AdviceError, Binding, Invalid, Outcome, Part, Policy, Reason, ReasonCode};
 use trmv_formats::json::Nested;
 use trmv_formats::{Batch, Settings, table};
 use utoipa::ToSchema;
@@ -21,9 +22,10 @@ use self::feedback::read_earlier;
 use self::request::RecommendRequest;
 use super::WEIGHING;
 use crate::http::codec::{
-    Envelope, File, IntervalEnds, ModelPath, ModelRequest, Path, Payload, Query, RecommendQuery,
-    ReplyWriter, SampleNames, table_reply, wants_table,
+    Envelope, ExplainedPart, File, IntervalEnds, ModelPath, ModelRequest, Path, Payload, Query,
+    RecommendQuery, ReplyWriter, SampleNames, table_reply, wants_table,
 };
+use crate::http::routes::predict::explained;
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
 
@@ -59,6 +61,13 @@ struct RecommendReply<'a> {
     binding: Vec<Binding>,
     /// The reasons in the request's `accept` that applied. `warnings` has their details.
     accepted: Vec<ReasonCode>,
+    /// With specification limits, the probability that each sample's readings break them. It is null for a
+    /// sample for which the policy has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    p_out_of_spec: Option<Nested>,
+    /// With `explain`, the parts that add up to `prediction`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    explanation: Option<Vec<ExplainedPart>>,
     #[serde(flatten)]
     names: SampleNames,
 }
@@ -117,6 +126,10 @@ pub(super) async fn recommend(
         Effort::of(&goal, policy.as_deref().and_then(|it| it.as_ref().ok()), &call.version.model);
     let weight = WEIGHING * earlier.as_ref().map_or(1, Batch::samples) + effort.weight();
     let (feedback, is_table) = (request.take_feedback(earlier), wants_table(&call.payload.headers));
+    let explain = request.explain == Some(true);
+    if explain && is_table {
+        return Err(Invalid::new("explain", "expected a request for a reply in JSON").into());
+    }
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, no_policy) = (&version.model, Ok(Policy::default()));
         let policy = policy.as_deref().unwrap_or(&no_policy).as_ref().map_err(unsuited)?;
@@ -141,7 +154,18 @@ pub(super) async fn recommend(
             Some((name.to_owned(), writer.tensor(advice.inputs.array(name)?.to_owned())))
         };
         let ranges = advice.samples.iter().filter_map(|sample| sample.error_range);
+        let risks = advice.samples.iter().map(|sample| sample.p_out_of_spec);
+        let risks = risks
+            .clone()
+            .any(|it| it.is_some())
+            .then(|| Array1::from_iter(risks.map(|it| it.unwrap_or(f64::NAN))));
+        let mut parts = explain.then(|| explained(model, &advice.inputs, budget)).transpose()?;
+        if let Some(parts) = parts.as_mut().filter(|_| feedback.is_some()) {
+            parts.push(Part::of_feedback(parts, &advice.prediction));
+        }
         let reply = RecommendReply {
+            p_out_of_spec: risks.map(|risks| writer.tensor(risks)),
+            explanation: parts.map(|parts| writer.parts(parts)),
             envelope: Envelope::new(version, warnings),
             inputs: advice.inputs.names().filter_map(input).collect(),
             adjusted: advice.adjusted,

@@ -24,6 +24,8 @@ with_goal! {
         /// counted from these values.
         #[serde(default)]
         inputs: Fields<JsonTensor>,
+        /// Asks for `explanation`: what the mean, each input, each label and drift add to the prediction.
+        pub explain: Option<bool>,
         /// Feedback: the last sample's readings. What they show beyond its prediction is corrected too.
         response: Option<JsonTensor>,
         /// False or 0 where `response` holds no reading.
