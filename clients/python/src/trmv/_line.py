@@ -27,7 +27,7 @@ class Covariates:
             own = each_sample(column, given.pop(folded(column).replace("_", ""), None), count)
             self.labels[column] = np.array([None if is_unknown(each) else folded(each) for each in own])
             if not set(self.labels[column]) <= set(map(folded, seen)):
-                warn([f"context.{column}: a label that is missing or was never measured adds nothing to the prediction"])
+                warn([f"context.{column}: a label that is missing or was never measured adds nothing"])
         warn(f"the model has no context {name!r}, and ignores it" for name in given)
 
     def are_in(self, context: Iterable[tuple[str, str]]) -> NDArray[np.bool_]:

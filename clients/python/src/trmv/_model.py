@@ -135,7 +135,8 @@ class Model:
 
     def explain(self, inputs: Any, *, time: Any = None, context: Context = None, group: Any = None) -> dict[str, Array]:
         """The arrays that add up to the prediction, by names such as `mean`, `input: recipe` and `context: tool`."""
-        reply = self._use("predict", samples(inputs, None, stated(explain=True, time=time, context=context, groups=group)))
+        fields = stated(explain=True, time=time, context=context, groups=group)
+        reply = self._use("predict", samples(inputs, None, fields))
         return {
             ": ".join(filter(None, [part["kind"], part["name"]])): np.array(part["effect"], dtype=float)
             for part in reply["explanation"]

@@ -44,6 +44,10 @@ impl CorrectionProblem<'_> {
 
         let (remainders, loadings) =
             (beyond(&weighted.select(Axis(0), &learnt)), self.loadings.select(Axis(0), &learnt));
+        // The patterns have errors of their own, which the slopes' covariance leaves out. They are about
+        // those of a slope that is fitted to each entry alone.
+        let of_patterns = self.model.uncertainty.noise.dot(&roots.pow2())
+            / self.model.domain.independent_samples.max(1) as f64;
         let mut taken = Array2::zeros(weighted.dim());
         for combination in svd(&remainders)?.left.columns() {
             let (remainder, half) =
@@ -57,7 +61,7 @@ impl CorrectionProblem<'_> {
                 square_root(&self.model.contrast_covariance(&(&ends.row(0) - &ends.row(1))))?;
             let variance =
                 sum_of_squares(&beyond(&(expand(&root.t(), &self.model.factors.bases) * &roots)));
-            if remainder.dot(&remainder) < SIGNIFICANT * variance {
+            if remainder.dot(&remainder) < SIGNIFICANT * (variance + of_patterns) {
                 learnt
                     .iter()
                     .zip(combination)

@@ -224,13 +224,15 @@ fn advice_does_not_rest_on_readings_that_cannot_be_true() {
 }
 
 /// Films at nine sites, whose rate two gases change alike everywhere. The seconds vary by this share.
+/// With an odd seed, the films' shapes vary too.
 fn gas_driven(seed: u64, spread: f64) -> Model {
     let mut draws = Draws::new(seed);
     let recipes =
         draws.normals(300, 3) * arr1(&[50.0 * spread, 15.0, 15.0]) + arr1(&[50.0, 300.0, 300.0]);
     let amounts =
         (recipes.slice(s![.., 1..]).dot(&arr1(&[2e-3, -1e-3])) - 0.3).exp() * recipes.column(0);
-    let profiles = (draws.normals(300, 3).dot(&draws.normals(3, 9)) * 0.002).exp()
+    let profiles = (draws.normals(300, 3).dot(&draws.normals(3, 9)) * 0.002 * (seed % 2) as f64)
+        .exp()
         * Array1::linspace(3.9, 4.1, 9);
     let films = profiles * amounts.insert_axis(Axis(1)) + draws.normals(300, 9) * 0.3;
     let inputs = Inputs::new().with("recipe", recipes.into_dyn()).unwrap();
@@ -258,7 +260,7 @@ fn advised_recipe(model: &Model, bounds: Bounds, target: f64) -> Array1<f64> {
 
 #[test]
 fn gases_that_only_do_what_the_duration_does_stay_near_their_values() {
-    for seed in 0..8 {
+    for seed in 0..24 {
         let recipe = advised_recipe(&gas_driven(seed, 0.2), Bounds::default(), 200.0);
         assert!(
             (&recipe - arr1(&[50.0, 300.0, 300.0])).iter().all(|moved| moved.abs() < 1.0),
