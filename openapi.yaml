@@ -439,6 +439,133 @@ paths:
       - key:
         - write
       - {}
+  /api/v1/models/{name}/advice:
+    get:
+      tags:
+      - learning
+      summary: List the advice on record
+      description: Latest time first. `recommend` records the samples that it is given `ids` for.
+      operationId: list_advice
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: 'The version that judges them: a number, `latest` or an alias.'
+        required: false
+        schema:
+          type: string
+      - name: since
+        in: query
+        description: Only those of this time or later.
+        required: false
+        schema:
+          type: string
+      - name: until
+        in: query
+        description: Only those of this time or earlier.
+        required: false
+        schema:
+          type: string
+      - name: context
+        in: query
+        description: 'Only those with these labels, as a JSON object such as `{"tool": "S1"}`.'
+        required: false
+        schema:
+          type: string
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the page before.
+        required: false
+        schema:
+          type: string
+      - name: limit
+        in: query
+        description: 'The most on the page: up to 500, or to 5,000 without residuals.'
+        required: false
+        schema:
+          type: integer
+          default: 50
+          maximum: 5000
+          minimum: 1
+      - name: residuals
+        in: query
+        description: '`false` leaves each observation''s `residuals` empty.'
+        required: false
+        schema:
+          type: boolean
+      responses:
+        '200':
+          description: One page of records.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AdvicePage'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
+  /api/v1/models/{name}/advice/{id}:
+    get:
+      tags:
+      - learning
+      summary: Get the advice for one sample
+      description: The latest request and reply for that id, with the version and the revision that answered.
+      operationId: get_advice
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: id
+        in: path
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        required: true
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The record.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AdviceRecord'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /api/v1/models/{name}/aliases/{alias}:
     put:
       tags:
@@ -1746,6 +1873,8 @@ paths:
 
         Advice that cannot be trusted is withheld: the reply is a 409 with the code `advice_withheld` and
         its `reasons`, and holds no settings.
+
+        With `ids`, the request needs a write key, and is recorded with its reply.
       operationId: recommend
       parameters:
       - name: name
@@ -2864,6 +2993,106 @@ components:
             description: The greatest values.
           - type: 'null'
       additionalProperties: false
+    AdviceDetail:
+      allOf:
+      - oneOf:
+        - $ref: '#/components/schemas/RecordedReply'
+        - type: 'null'
+      - type: object
+        required:
+        - request
+        properties:
+          request:
+            $ref: '#/components/schemas/RecordedRequest'
+      description: The rest of a record.
+    AdvicePage:
+      allOf:
+      - $ref: '#/components/schemas/LogPage'
+      - type: object
+        required:
+        - advice
+        properties:
+          advice:
+            type: array
+            items:
+              $ref: '#/components/schemas/ListedAdvice'
+    AdviceRecord:
+      allOf:
+      - $ref: '#/components/schemas/ListedAdvice'
+      - $ref: '#/components/schemas/AdviceDetail'
+      - type: object
+        required:
+        - model
+        properties:
+          model:
+            type: string
+          observation:
+            oneOf:
+            - $ref: '#/components/schemas/AppliedAdvice'
+              description: What was applied and measured, once this id has been observed.
+            - type: 'null'
+    AdviceSummary:
+      type: object
+      description: What was advised for one sample.
+      required:
+      - id
+      - context
+      - version
+      - revision
+      - reasons
+      - features
+      properties:
+        context:
+          type: object
+          description: The labels that the request gave.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        features:
+          type: object
+          description: The names of the features of those inputs that have any.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+          propertyNames:
+            type: string
+        group:
+          type:
+          - string
+          - 'null'
+        id:
+          type: string
+        inputs:
+          type:
+          - object
+          - 'null'
+          description: All inputs, with the adjusted ones as advised. Null if the advice was withheld.
+          additionalProperties:
+            $ref: '#/components/schemas/NestedArrays'
+          propertyNames:
+            type: string
+        reasons:
+          type: array
+          items:
+            $ref: '#/components/schemas/Reason'
+          description: Why the advice was withheld. It is empty if advice was given.
+        revision:
+          type: integer
+          format: int64
+          description: The revision of the model's log and policy that it had learnt.
+        time:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: |-
+              As in the request. With none there, it is the time of the request if the model's dates have an offset
+              from UTC.
+          - type: 'null'
+        version:
+          type: integer
+          format: int64
+          description: The version that advised.
     Alarm:
       type: string
       description: Why a sample deserves a look. Later releases may add other reasons.
@@ -2905,6 +3134,24 @@ components:
           example: 1
           minimum: 1
       additionalProperties: false
+    AppliedAdvice:
+      allOf:
+      - $ref: '#/components/schemas/LogEntry'
+      - type: object
+        required:
+        - inputs
+        - measured
+        properties:
+          inputs:
+            type: object
+            description: The inputs as they were applied.
+            additionalProperties:
+              $ref: '#/components/schemas/NestedArrays'
+            propertyNames:
+              type: string
+          measured:
+            $ref: '#/components/schemas/NestedArrays'
+            description: The readings, with null in the gaps.
     Binding:
       type: object
       description: A bound that a recommended feature lies on.
@@ -4196,6 +4443,15 @@ components:
       description: A way to search for the weight of the nuclear norm.
       enum:
       - cv
+    ListedAdvice:
+      allOf:
+      - $ref: '#/components/schemas/AdviceSummary'
+      - type: object
+        required:
+        - recorded_at
+        properties:
+          recorded_at:
+            $ref: '#/components/schemas/Timestamp'
     ListedObservation:
       allOf:
       - $ref: '#/components/schemas/LogEntry'
@@ -4482,7 +4738,6 @@ components:
       description: Samples as they were really run and measured.
       required:
       - ids
-      - inputs
       - response
       properties:
         context:
@@ -4504,7 +4759,9 @@ components:
           description: A name for each sample. One that the model has already replaces that observation.
         inputs:
           type: object
-          description: 'Each of the model''s inputs by name, as it was applied: samples first, or one sample without that axis.'
+          description: |-
+            Each of the model's inputs by name, as it was applied: samples first, or one sample without that axis.
+            An input, the time or a context column that is left out is taken from the advice on record for each id.
           additionalProperties:
             $ref: '#/components/schemas/Tensor'
           propertyNames:
@@ -5388,6 +5645,11 @@ components:
           prediction:
             $ref: '#/components/schemas/NestedArrays'
             description: The response that is expected there, feedback included.
+          recorded:
+            type:
+            - boolean
+            - 'null'
+            description: With `ids`, whether the advice is on record. It is false if the database could not be written.
           samples:
             type: array
             items:
@@ -5548,6 +5810,61 @@ components:
               alike, but for values in different units, which are weighed by their spread in training.
           - type: 'null'
       additionalProperties: false
+    RecordedReply:
+      allOf:
+      - $ref: '#/components/schemas/Outcome'
+      - type: object
+        required:
+        - adjusted
+        - prediction
+        - binding
+        - accepted
+        - warnings
+        properties:
+          accepted:
+            type: array
+            items:
+              $ref: '#/components/schemas/ReasonCode'
+          adjusted:
+            type: array
+            items:
+              type: string
+          binding:
+            type: array
+            items:
+              $ref: '#/components/schemas/Binding'
+          lower:
+            oneOf:
+            - $ref: '#/components/schemas/NestedArrays'
+            - type: 'null'
+          prediction:
+            $ref: '#/components/schemas/NestedArrays'
+          upper:
+            oneOf:
+            - $ref: '#/components/schemas/NestedArrays'
+            - type: 'null'
+          warnings:
+            type: array
+            items:
+              type: string
+      description: This sample's part of each field of the reply to `recommend`.
+    RecordedRequest:
+      type: object
+      required:
+      - inputs
+      properties:
+        inputs:
+          type: object
+          description: This sample's inputs, as they were given.
+          additionalProperties:
+            $ref: '#/components/schemas/NestedArrays'
+          propertyNames:
+            type: string
+        query:
+          type:
+          - string
+          - 'null'
+          description: The request's query.
     Report:
       type: object
       description: How a fit went, and how well its model predicts.

@@ -3,6 +3,7 @@
 import time
 from functools import partial
 
+from .advising import Adviser, question
 from .client import NO_ANSWER, Client, Json, eventually, require
 from .crashes import PATIENT, SHORT_QUEUE
 from .jobs import Ledger
@@ -55,7 +56,7 @@ def through_kills(rig: Rig, database: str) -> str:
     kills = 20 if rig.quick else 1000
     server = rig.start("serve", database, *SHORT_QUEUE, *PATIENT)
     models = [f"m{first}" for first in range(0, kills, KILLS_FOR_A_MODEL)]
-    work = []
+    work, adviser = [], Adviser(server, "advised")
     for model in models:
         ledger = Ledger(server.port, line_job(model), pause=0.15)
         server.ready()
@@ -63,7 +64,7 @@ def through_kills(rig: Rig, database: str) -> str:
         server.ready().finish(ledger.accepted[0])
         observer, promoter = Observer([server], model, pause=0.005), Promoter(server, model)
         work.append((ledger, observer, promoter))
-        with repeating(ledger.submit, observer.change, promoter.promote):
+        with repeating(ledger.submit, observer.change, promoter.promote, adviser.advise):
             for _ in range(kills // len(models)):
                 time.sleep(rig.random.uniform(0, 0.3))
                 server.kill_and_restart()
@@ -76,7 +77,7 @@ def through_kills(rig: Rig, database: str) -> str:
     require(retractions and moves, "there was no retraction or no promotion, so this run shows nothing")
     return (
         f"{kills} kills; {len(jobs)} jobs, {moves} promotions, {retractions} retractions and {standing} observations, "
-        "each applied once; the state of a model that was never killed"
+        f"each applied once; the state of a model that was never killed; {adviser.audit(server)} records of advice"
     )
 
 
@@ -108,6 +109,9 @@ def through_outages(rig: Rig) -> str:
             probe = Client(servers[1].port)
             require(probe.send("POST", observer.path, observer.batch(0)).status == 503, "an observation got no 503")
             require(predict(probe, "m")["revision"] > 0, "the state was lost")
+            asked = question("unrecorded") | {"adjust": {"x": {"max_move": 1, "fixed": [1]}}}
+            advice = probe.send("POST", "/api/v1/models/m/recommend", asked)
+            require(advice.status in (200, 409) and advice.json()["recorded"] is False, f"advice got {advice}")
             database.start()
             for server in servers:
                 server.ready()

@@ -52,6 +52,10 @@ pub(super) struct NodeArgs {
     #[arg(long, env = "TRMV_EXPIRE_OBSERVATIONS_AFTER", value_name = "TIME")]
     #[arg(value_parser = units::duration)]
     expire_observations_after: Option<Duration>,
+    /// Delete a record of advice this long after it is made, such as 365d [default: never]
+    #[arg(long, env = "TRMV_EXPIRE_ADVICE_AFTER", value_name = "TIME")]
+    #[arg(value_parser = units::duration)]
+    expire_advice_after: Option<Duration>,
     /// How long a client may stay silent, or leave a reply unread.
     #[arg(long, env = "TRMV_CLIENT_TIMEOUT", value_name = "TIME", default_value = "75s")]
     #[arg(value_parser = units::duration)]
@@ -108,6 +112,7 @@ impl<'a> Node<'a> {
         let keep = Retention {
             data: args.expire_data_after,
             observations: args.expire_observations_after,
+            advice: args.expire_advice_after,
         };
         node.run_in_background(async move { store.keep_up(keep).await });
         let settings = FitSettings {

@@ -62,6 +62,10 @@ pub(super) fn start_metrics() -> Result<PrometheusHandle, Failure> {
         .install_recorder()?;
     describe_counter!("trmv_requests_total", "Requests answered.");
     describe_counter!(
+        "trmv_advice_unrecorded_total",
+        "Requests whose advice could not be recorded."
+    );
+    describe_counter!(
         "trmv_advice_withheld_total",
         "Requests whose advice was withheld, by reason."
     );

@@ -109,6 +109,7 @@ impl From<StoreError> for ApiError {
             StoreError::NoAlias { .. } => (StatusCode::NOT_FOUND, "no_alias"),
             StoreError::NoEntry { kind: Kind::Event, .. } => (StatusCode::NOT_FOUND, "no_event"),
             StoreError::NoEntry { .. } => (StatusCode::NOT_FOUND, "no_observation"),
+            StoreError::NoAdvice(_) => (StatusCode::NOT_FOUND, "no_advice"),
             StoreError::NoPolicy(_) => (StatusCode::NOT_FOUND, "no_policy"),
             StoreError::NoRevision { .. } => (StatusCode::CONFLICT, "no_revision"),
             StoreError::CatchingUp { .. } => (StatusCode::SERVICE_UNAVAILABLE, "catching_up"),

@@ -8,7 +8,7 @@ use super::session::{Connection, Row, Session, Value, places, values};
 use super::{Result, Store, StoreError};
 
 /// Each comes after those that it refers to. Their columns are looked up.
-pub(super) const TABLES: [&str; 13] = [
+pub(super) const TABLES: [&str; 14] = [
     "catalog",
     "revisions",
     "files",
@@ -20,6 +20,7 @@ pub(super) const TABLES: [&str; 13] = [
     "model_aliases",
     "log_entries",
     "log_changes",
+    "advice",
     "checkpoints",
     "discarded_logs",
 ];

@@ -15,6 +15,8 @@ pub(crate) enum StoreError {
     NoVersion { model: String, number: i64 },
     #[error("model {model:?} has no alias {alias:?}")]
     NoAlias { model: String, alias: String },
+    #[error("no advice for {0:?} is on record")]
+    NoAdvice(String),
     #[error("model {0:?} has no policy")]
     NoPolicy(String),
     #[error("the model has no {} {id:?}", .kind.as_str())]

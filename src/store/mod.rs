@@ -34,8 +34,8 @@ pub(crate) use self::events::{Event, Events};
 pub(crate) use self::jobs::{Idempotency, Job, JobFilter, JobPage, NewJob, Status};
 pub(crate) use self::location::Location;
 pub(crate) use self::log::{
-    Entry, EntryFilter, Head, Kind, Listed, LogPage, Outcome, Position, StoredCheckpoint, Written,
-    most_expendable,
+    Entry, EntryFilter, Head, Kind, Listed, LogPage, NewAdvice, Outcome, Position, RecordedAdvice,
+    StoredCheckpoint, Written, most_expendable,
 };
 pub(crate) use self::models::{Changes, ModelSummary, PRODUCTION, Revision, Routes};
 use self::presence::ProcessId;

@@ -20,6 +20,8 @@ pub(crate) struct Retention {
     pub data: Option<Duration>,
     /// An observation, from when it is received.
     pub observations: Option<Duration>,
+    /// A record of advice, from when it is made.
+    pub advice: Option<Duration>,
 }
 
 impl Store {
@@ -63,7 +65,12 @@ impl Store {
                 {
                     tracing::warn!(%error, "could not expire observations");
                 }
-                let periods = [keep.data, keep.observations].into_iter().flatten();
+                if let Some(keep) = keep.advice.and_then(milliseconds)
+                    && let Err(error) = self.expire_advice(keep).await
+                {
+                    tracing::warn!(%error, "could not expire advice");
+                }
+                let periods = [keep.data, keep.observations, keep.advice].into_iter().flatten();
                 tokio::time::sleep(periods.fold(TIDY_INTERVAL, Duration::min).max(TICK)).await;
             }
         };

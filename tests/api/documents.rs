@@ -112,6 +112,7 @@ fn the_examples_of_the_control_pages_run() {
         "docs/guards.md",
         "docs/versions.md",
         "docs/policy.md",
+        "docs/advice.md",
         "docs/out-of-spec.md",
     ];
     pages.into_iter().for_each(run_examples);

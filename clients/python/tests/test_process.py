@@ -50,6 +50,12 @@ class Polisher(Case):
         parts = model.explain(lot)
         assert_allclose(sum(parts.values()).ravel(), model.predict(lot).thickness, atol=1e-2)
         self.assertIn("context: product", parts)
+        model.recommend(lot, ids=["a", "b", "c", "d"])
+        self.assertEqual(len(model.advice(since=162)["advice"]), 2)
+        model.observe({}, np.full((1, 13, 1), 900), ids=["b"])
+        record = model.advice("b")
+        self.assertEqual(record["observation"]["inputs"], record["inputs"])
+        self.assertEqual(record["inputs"]["recipe"][0], advice.seconds[1])
         model.delete_policy()
         with self.assertRaisesRegex(trmv.Problem, "adjust"):
             model.recommend(lot)

@@ -2,6 +2,7 @@
 //!
 //! Each reader gives a [`Tensor`], so masks, limits and shapes are handled once for all of them.
 
+mod advice_record;
 mod batch;
 mod covariates;
 mod description;
@@ -27,6 +28,7 @@ mod text;
 mod units;
 mod upload;
 
+pub use advice_record::{AdviceDetail, AdviceSummary, Advised, goal_fields};
 pub use batch::{Batch, Given, GivenResponse, check_inputs};
 pub use covariates::{
     Cell, EventRequest, GivenCovariates, JsonTime, PerSample, Spellings, has_labels, read_labels,

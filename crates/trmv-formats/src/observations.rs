@@ -24,6 +24,8 @@ pub struct ObservationRequest {
     /// A name for each sample. One that the model has already replaces that observation.
     ids: PerSample,
     /// Each of the model's inputs by name, as it was applied: samples first, or one sample without that axis.
+    /// An input, the time or a context column that is left out is taken from the advice on record for each id.
+    #[serde(default)]
     #[schema(value_type = BTreeMap<String, JsonTensor>)]
     inputs: Fields<JsonTensor>,
     /// The same samples' readings, with gaps.

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use axum::response::Response;
 use serde::de::DeserializeOwned;
 use trmv_core::Model;
 use trmv_core::archive::{Budget, is_archive, npy};
@@ -72,13 +71,13 @@ impl ModelRequest {
     /// Answers in any format, once the inputs have been checked against the model.
     ///
     /// `weight` is roughly how many predictions' work one sample costs.
-    pub async fn respond(
+    pub async fn respond<T: Send + 'static>(
         self,
         inputs: Given,
         covariates: GivenCovariates,
         weight: usize,
-        respond: impl FnOnce(&Version, Batch, &Budget) -> Result<Response, Invalid> + Send + 'static,
-    ) -> Result<Response, ApiError> {
+        respond: impl FnOnce(&Version, Batch, &Budget) -> Result<T, Invalid> + Send + 'static,
+    ) -> Result<T, ApiError> {
         let Self { state, version, payload } = self;
         let (model, samples) = (&version.model, Batch::claimed_samples(&version.model, &inputs));
         let features: usize = model.inputs.iter().map(|input| input.size()).sum();

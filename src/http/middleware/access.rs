@@ -13,7 +13,8 @@ use super::Origin;
 use crate::http::ApiError;
 
 const OPEN_ROUTES: [&str; 4] = ["/healthz", "/readyz", "/v2/health/live", "/v2/health/ready"];
-/// The last segments of routes that take a POST but change nothing.
+/// The last segments of routes that take a POST but change nothing. With `ids`, `recommend` checks
+/// [`MayWrite`] itself.
 const READING_POSTS: [&str; 7] =
     ["predict", "complete", "evaluate", "recommend", "plan", "infer", "preview"];
 
@@ -37,6 +38,10 @@ pub(in crate::http) enum Need {
     Read,
     Write,
 }
+
+/// Whether a request that needed only a read key may write too, as `recommend` does when it records.
+#[derive(Clone, Copy)]
+pub(in crate::http) struct MayWrite(pub bool);
 
 impl Need {
     /// Whatever is not known to be harmless needs a write key.
@@ -91,7 +96,7 @@ impl Access {
 
 pub(in crate::http) async fn guard(
     State(access): State<Arc<Access>>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Result<Response, ApiError> {
     let route = request.extensions().get::<MatchedPath>().map_or("", MatchedPath::as_str);
@@ -99,6 +104,11 @@ pub(in crate::http) async fn guard(
         Need::Nothing => {}
         need if access.has_keys() => access.check_key(request.headers(), need)?,
         _ => access.check_site(request.method(), request.headers())?,
+    }
+    if route.ends_with("/recommend") {
+        let may_write =
+            !access.has_keys() || access.check_key(request.headers(), Need::Write).is_ok();
+        request.extensions_mut().insert(MayWrite(may_write));
     }
     Ok(next.run(request).await)
 }

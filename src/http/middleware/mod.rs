@@ -6,7 +6,7 @@ mod origin;
 mod telemetry;
 
 pub(crate) use self::access::{Access, Key};
-pub(super) use self::access::{Need, guard};
+pub(super) use self::access::{MayWrite, Need, guard};
 pub(crate) use self::budget::{Budget, Lease};
 pub(crate) use self::origin::Origin;
 pub(super) use self::telemetry::observe;

@@ -53,7 +53,11 @@ impl Store {
         let delete = "
             DELETE FROM log_entries WHERE log = $1
             AND (kind, id) IN (SELECT kind, id FROM log_entries WHERE log = $1 LIMIT 1000)";
-        if session.execute(delete, values![log]).await? == 0 {
+        let delete_advice = "DELETE FROM advice WHERE log = $1 AND id IN (SELECT id FROM advice WHERE log = $1 LIMIT 1000)";
+        if session.execute(delete, values![log]).await?
+            + session.execute(delete_advice, values![log]).await?
+            == 0
+        {
             session.execute("DELETE FROM log_changes WHERE log = $1", values![log]).await?;
             session.execute("DELETE FROM discarded_logs WHERE id = $1", values![log]).await?;
         }

@@ -21,6 +21,13 @@ pub(crate) struct EntryFilter {
     pub context: BTreeMap<String, String>,
 }
 
+impl EntryFilter {
+    /// How many rows one statement reads for a page of this length.
+    pub fn rows_at_once(&self, limit: usize) -> usize {
+        if self.context.is_empty() { limit + 1 } else { STRIDE }
+    }
+}
+
 /// An entry as it stands. In a list it has no body.
 pub(crate) struct Listed {
     pub entry: Entry,
@@ -77,18 +84,29 @@ impl Store {
             Kind::Event => select!("'event'"),
             Kind::Observation => select!("'observation'"),
         };
-        let stride = if filter.context.is_empty() { limit + 1 } else { STRIDE };
+        self.page((select, model), filter, limit, |row| Listed::of(Entry::read(row)?, row)).await
+    }
+
+    /// What `read` makes of up to `limit` rows that pass the filter, and where the next page begins. The
+    /// statement takes the model, the two ends and a count, and gives a `position` and a `context`.
+    pub(super) async fn page<T>(
+        &self,
+        (select, model): (&'static str, &str),
+        filter: &EntryFilter,
+        limit: usize,
+        read: fn(&Row) -> Result<T>,
+    ) -> Result<(Vec<T>, Option<Position>)> {
+        let stride = filter.rows_at_once(limit);
         let (mut found, mut before) = (Vec::new(), filter.before.clone());
         for _ in 0..MAX_SEARCHED / STRIDE {
             let values = values![model, filter.after.value(), before.value(), stride as i64];
             let rows = self.read().await?.rows(select, values).await?;
             for row in &rows {
-                let entry = Entry::read(row)?;
-                if has_labels(&entry.context, &filter.context) {
+                if has_labels(&row.json("context")?, &filter.context) {
                     if found.len() == limit {
                         return Ok((found, Some(before)));
                     }
-                    found.push(Listed::of(entry, row)?);
+                    found.push(read(row)?);
                 }
                 before = Position(row.get("position")?);
             }

@@ -3,6 +3,7 @@
 //! Every change raises the log's revision and records the earliest position that it touched. So
 //! whoever has learnt the log as it was at one revision can ask how much of that still holds.
 
+mod advice;
 mod checkpoints;
 mod expiry;
 mod list;
@@ -18,6 +19,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use trmv_core::data::{self, Time};
 
+pub(crate) use self::advice::{NewAdvice, RecordedAdvice};
 pub(crate) use self::checkpoints::{StoredCheckpoint, most_expendable};
 pub(crate) use self::list::{EntryFilter, Listed};
 pub(crate) use self::position::Position;

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import _jobs
 from ._errors import Problem, Reason, reasons_in, warn
-from ._requests import samples, stated, tables_in
+from ._requests import query_value, samples, stated, tables_in
 from ._transport import Body, Json, Transport, encode, path
 from ._values import Array, is_frame
 
@@ -159,7 +159,10 @@ class Model:
         context: Context = None,
         group: Any = None,
     ) -> Any:
-        """Has the model learn measured samples, and returns them as `evaluate` does. Arrays need `ids`."""
+        """Has the model learn measured samples, and returns them as `evaluate` does. Arrays need `ids`.
+
+        What is left out, even all `inputs` as `{}`, is taken from the advice on record for those ids.
+        """
         fields = stated(ids=ids, time=time, context=context, groups=group)
         reply = self._use("observations", samples(inputs, response, fields, has_spec=True), safe=False)
         return by_sample(reply, frames_in(response, inputs))
@@ -205,6 +208,14 @@ class Model:
 
         adjusted = {name: reply["inputs"][name] for name in reply["adjusted"]}
         return _frames.by_sample(reply, sent, _frames.features(self._details(reply["version"]), adjusted))
+
+    def advice(self, id: str | None = None, **query: Any) -> dict[str, Any]:
+        """The record of what `recommend` advised for one of its `ids`.
+
+        With no id, it is a page of records, which `query` may narrow by `since`, `until`, `context` and so on.
+        """
+        route = path("models", self.name, "advice", *([] if id is None else [id]))
+        return dict(self._transport.get(route, **{name: query_value(name, value) for name, value in query.items()}))
 
     def policy(self) -> dict[str, Any] | None:
         """What advice must keep, for every version of this name: bounds, constraints, and targets by context."""

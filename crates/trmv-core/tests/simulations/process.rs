@@ -141,7 +141,7 @@ fn a_carried_map_is_completed_from_its_few_sites() {
     let below = draws.normals(200, 2).dot(&draws.normals(2, 12)) * 10.0;
     let (shift, noise) = (draws.normals(200, 1), draws.normals(200, 24) * 0.1);
     let (mut seen, mut above) =
-        (&below + &noise.slice(s![.., ..12]), &below + &shift + &noise.slice(s![.., 12..]));
+        (&below + &noise.slice(s![.., ..12]), &below + &shift + noise.slice(s![.., 12..]));
     for ((wafer, site), reading) in seen.indexed_iter_mut() {
         *(if draws.happens(0.5) { reading } else { &mut above[(wafer, site)] }) = f64::NAN;
     }

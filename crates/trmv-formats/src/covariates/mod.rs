@@ -46,6 +46,21 @@ impl GivenCovariates {
         Self { ids, time, context: context.unwrap_or_default().0, groups }
     }
 
+    /// The ids as they are spelt, if there are any and each is sound.
+    pub(crate) fn id_texts(&self) -> Option<Vec<String>> {
+        let cells = match self.ids.as_ref()? {
+            PerSample::Same(cell) => std::slice::from_ref(cell),
+            PerSample::Each(cells) => cells,
+        };
+        cells.iter().map(|cell| cell.clone().name().ok()).collect()
+    }
+
+    /// Whether one of a model's context columns is given, in any spelling.
+    pub(crate) fn has_column(&self, model: &Model, column: &str) -> bool {
+        self.context.contains_key(column)
+            || self.context.keys().any(|given| column_of(model, given.clone()) == column)
+    }
+
     /// Takes the arrays `id`, `time`, `context_NAME` and `group`.
     pub(super) fn from_archive(archive: &mut Archive) -> Result<Self, Invalid> {
         let mut given = Self::default();

@@ -1,7 +1,10 @@
 //! Tensors as JSON. serde_json prints the fewest digits that read back to the same bits.
 
+use std::collections::BTreeMap;
+
 use ndarray::{ArrayD, ArrayRefD, Axis};
 use serde::{Serialize, Serializer};
+use trmv_core::Inputs;
 use utoipa::ToSchema;
 
 /// The longest number, with the comma after it.
@@ -16,6 +19,12 @@ impl Nested {
     /// The first sample of a batch, without the samples' axis.
     pub fn first_of(batch: &ArrayRefD<f64>) -> Self {
         Self(batch.index_axis(Axis(0), 0).to_owned())
+    }
+
+    /// The first sample of each input, by name.
+    pub fn of_first_inputs(inputs: &Inputs) -> BTreeMap<String, Self> {
+        let input = |name: &str| Some((name.to_owned(), Self::first_of(&inputs.array(name)?)));
+        inputs.names().filter_map(input).collect()
     }
 }
 

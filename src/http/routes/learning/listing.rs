@@ -16,7 +16,7 @@ use super::observations::Diagnostics;
 use crate::http::codec::{ModelPath, Path, Query};
 use crate::http::routes::jobs::read_limit;
 use crate::http::{ApiError, AppState, Lease};
-use crate::registry::{Learner, is_trained_on};
+use crate::registry::{Learner, Version, is_trained_on};
 use crate::store::{EntryFilter, Kind, Listed, Position, Timestamp};
 
 /// With residuals, and without.
@@ -27,7 +27,7 @@ const LARGEST_PAGES: [usize; 2] = [500, 5_000];
 #[into_params(parameter_in = Query)]
 pub(super) struct ListQuery {
     /// The version that judges them: a number, `latest` or an alias.
-    version: Option<String>,
+    pub version: Option<String>,
     /// Only those of this time or later.
     since: Option<String>,
     /// Only those of this time or earlier.
@@ -38,7 +38,7 @@ pub(super) struct ListQuery {
     cursor: Option<String>,
     /// The most on the page: up to 500, or to 5,000 without residuals.
     #[param(minimum = 1, maximum = 5000, default = 50)]
-    limit: Option<usize>,
+    pub limit: Option<usize>,
     /// `false` leaves each observation's `residuals` empty.
     residuals: Option<bool>,
 }
@@ -46,7 +46,7 @@ pub(super) struct ListQuery {
 /// What every page of a model's log has.
 #[derive(Serialize, ToSchema)]
 #[schema(as = LogPage)]
-struct Page {
+pub(super) struct Page {
     model: String,
     version: i64,
     revision: i64,
@@ -163,19 +163,20 @@ async fn list(
     let filter = query.filter(kind, &version.model)?;
     let revision = state.store.log_head(name).await?.revision;
     let (listed, next) = state.store.entries(name, &filter, limit).await?;
-    let page = Page {
-        model: version.name.clone(),
-        version: version.number,
-        revision,
-        next_cursor: next.as_ref().map(Position::to_cursor),
-        warnings: version.warnings().collect(),
-    };
+    let page = Page::new(&version, revision, next.as_ref().map(Position::to_cursor));
     Ok((learner, page, listed))
+}
+
+impl Page {
+    pub fn new(version: &Version, revision: i64, next_cursor: Option<String>) -> Self {
+        let (model, warnings) = (version.name.clone(), version.warnings().collect());
+        Self { model, version: version.number, revision, next_cursor, warnings }
+    }
 }
 
 impl ListQuery {
     /// One that is left empty is not applied.
-    fn filter(&self, kind: Kind, model: &Model) -> Result<EntryFilter, Invalid> {
+    pub fn filter(&self, kind: Kind, model: &Model) -> Result<EntryFilter, Invalid> {
         let [since, until, context, cursor] =
             [&self.since, &self.until, &self.context, &self.cursor]
                 .map(|text| text.as_deref().filter(|text| !text.is_empty()));

@@ -1,5 +1,6 @@
 //! The routes of a running line: what a model is told after training, and what it makes of that.
 
+mod advice;
 mod events;
 mod listing;
 mod observations;
@@ -29,6 +30,8 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
         .routes(routes!(events::post_event, listing::list_events))
         .routes(routes!(events::retract_event))
         .routes(routes!(policy::put_policy, policy::get_policy, policy::delete_policy))
+        .routes(routes!(advice::list_advice))
+        .routes(routes!(advice::get_advice))
         .routes(routes!(state::get_state))
         .routes(routes!(retrain::retrain))
 }

@@ -1,5 +1,7 @@
 //! `POST` and `DELETE /api/v1/models/{name}/observations`
 
+use std::collections::HashMap;
+
 use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
@@ -7,6 +9,7 @@ use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
 use trmv_core::{Alarm, Observation, Suspect};
+use trmv_formats::json::LONGEST_NUMBER;
 use trmv_formats::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
 use utoipa::ToSchema;
 
@@ -108,7 +111,18 @@ pub(super) async fn post_observations(
     };
     given.settings.covariates.merge(query.covariates()?)?;
     let (version, checker) = (call.version.clone(), learner.clone());
-    let check = move |budget: &Budget| given.check(&version.model, checker.naming(), budget);
+    let (ids, mut advice) = (given.settings.ids_to_look_up(&version.model), HashMap::new());
+    if let Some(ids) = &ids {
+        let features: usize = version.model.inputs.iter().map(|input| input.size()).sum();
+        call.payload.lease.reserve(ids.len() * (features * LONGEST_NUMBER + 512))?;
+        advice = state.store.advice_summaries(&name, ids).await?;
+    }
+    let check = move |budget: &Budget| {
+        if let Some(ids) = ids {
+            given.settings.fill_from(&version.model, &ids, &advice, budget)?;
+        }
+        given.check(&version.model, checker.naming(), budget)
+    };
     let CheckedObservations { samples, keys, mut warnings } =
         call.payload.work(&state, cost, check).await?;
 

@@ -78,12 +78,7 @@ pub(super) async fn get_observation(
             model: name,
             version: version.number,
             diagnostics: judged.and_then(|mut all| all.samples.pop()).into(),
-            inputs: inputs
-                .names()
-                .filter_map(|input| {
-                    Some((input.to_owned(), Nested::first_of(&inputs.array(input)?)))
-                })
-                .collect(),
+            inputs: Nested::of_first_inputs(&inputs),
             measured: Nested::first_of(&model.unflatten(response.to_dense(f64::NAN))),
             prediction: Nested::first_of(&model.predict(&inputs)?.values),
             completed: Nested::first_of(&completed.values),

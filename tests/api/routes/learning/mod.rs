@@ -1,5 +1,6 @@
 //! Learning as wafers arrive.
 
+mod advice;
 mod durability;
 mod events;
 mod observations;

@@ -2,11 +2,15 @@
 
 mod effort;
 mod feedback;
+mod record;
 mod request;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use axum::extract::State;
+use axum::Extension;
+use axum::body::Bytes;
+use axum::extract::{RawQuery, State};
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use ndarray::Array1;
 use serde::Serialize;
@@ -14,7 +18,7 @@ use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
 use trmv_core::{AdviceError, Binding, Invalid, Outcome, Part, Policy, Reason, ReasonCode};
 use trmv_formats::json::Nested;
-use trmv_formats::{Batch, Settings, table};
+use trmv_formats::{Advised, Batch, Settings, goal_fields, table};
 use utoipa::ToSchema;
 
 use self::effort::Effort;
@@ -25,6 +29,7 @@ use crate::http::codec::{
     Envelope, ExplainedPart, File, IntervalEnds, ModelPath, ModelRequest, Path, Payload, Query,
     RecommendQuery, ReplyWriter, SampleNames, table_reply, wants_table,
 };
+use crate::http::middleware::MayWrite;
 use crate::http::routes::predict::explained;
 use crate::http::{ApiError, AppState};
 use crate::registry::Version;
@@ -59,6 +64,9 @@ struct RecommendReply<'a> {
     samples: Vec<Outcome>,
     /// The bounds that the recommended inputs lie on, those of `max_move` included.
     binding: Vec<Binding>,
+    /// With `ids`, whether the advice is on record. It is false if the database could not be written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    recorded: Option<bool>,
     /// The reasons in the request's `accept` that applied. `warnings` has their details.
     accepted: Vec<ReasonCode>,
     /// With specification limits, the probability that each sample's readings break them. It is null for a
@@ -80,6 +88,8 @@ struct RecommendReply<'a> {
 ///
 /// Advice that cannot be trusted is withheld: the reply is a 409 with the code `advice_withheld` and
 /// its `reasons`, and holds no settings.
+///
+/// With `ids`, the request needs a write key, and is recorded with its reply.
 #[utoipa::path(post, path = "/api/v1/models/{name}/recommend", tag = "predictions",
     params(ModelPath, RecommendQuery),
     request_body(content(
@@ -95,6 +105,8 @@ pub(super) async fn recommend(
     State(state): State<AppState>,
     Path(ModelPath { name }): Path<ModelPath>,
     Query(query): Query<RecommendQuery>,
+    RawQuery(query_text): RawQuery,
+    Extension(MayWrite(may_write)): Extension<MayWrite>,
     payload: Payload,
 ) -> Result<Response, ApiError> {
     let call = ModelRequest::new(state, &name, query.choice(), payload).await?;
@@ -109,6 +121,14 @@ pub(super) async fn recommend(
     request.merge(&query)?;
     let Settings { inputs, mut covariates, keys, mut warnings } = settings;
     covariates.merge(query.covariates()?)?;
+    if covariates.ids.is_some() && !may_write {
+        let detail = "Authorization: expected a write key, since a request with `ids` is recorded, got a read key";
+        return Err(ApiError::new(StatusCode::FORBIDDEN, "forbidden", detail));
+    }
+    let text = match call.payload.is_file()? {
+        true => request.spec.take().map_or(Bytes::from_static(b"{}"), Bytes::from),
+        false => call.payload.bytes.clone(),
+    };
     let earlier = match request.response_inputs.take() {
         Some(inputs) => Some(read_earlier(&call, inputs).await?),
         None => None,
@@ -137,17 +157,38 @@ pub(super) async fn recommend(
             (goal.read(model, batch.samples())?, feedback.read(model, &batch, budget)?);
         budget.hold("objective", effort.memory(batch.samples(), model))?;
         let request = (&goal, feedback.as_ref());
-        let mut advice =
-            match model.recommend_under_while(policy, &batch.inputs, request, &|| budget.check()) {
-                Ok(advice) => advice,
-                Err(AdviceError::Invalid(invalid)) => return Err(invalid),
-                Err(withheld) => return Ok(refuse(withheld)),
+        let mut answer =
+            model.recommend_under_while(policy, &batch.inputs, request, &|| budget.check());
+        answer.iter_mut().for_each(|advice| warnings.append(&mut advice.warnings));
+        let recorded = match &answer {
+            Ok(advice) => Ok(advice),
+            Err(AdviceError::Invalid(invalid)) => return Err(invalid.clone()),
+            Err(AdviceError::Withheld(reasons)) => Err(&reasons[..]),
+            Err(other) => return Ok((ApiError::internal(other).into_response(), None)),
+        };
+        let records = |ids: &Vec<String>| {
+            let advised = Advised {
+                model,
+                version: version.number,
+                revision: version.revision,
+                ids,
+                inputs: &batch.inputs,
+                fields: &goal_fields(&text)?,
+                query: query_text.as_deref(),
+                answer: recorded,
+                warnings: &warnings,
             };
-        warnings.append(&mut advice.warnings);
+            record::records(&advised, budget)
+        };
+        let records = batch.ids.as_ref().map(records).transpose()?;
+        let advice = match answer {
+            Ok(advice) => advice,
+            Err(withheld) => return Ok((refuse(withheld), records)),
+        };
         if is_table {
             let keys = keys.or_else(|| batch.ids.map(Keys::of_ids));
             let table = table::write::advice(model, keys.as_ref(), &advice, budget)?;
-            return Ok(table_reply(version, table, warnings));
+            return Ok((table_reply(version, table, warnings), records));
         }
         let writer = ReplyWriter::new(batch.single);
         let input = |name: &str| {
@@ -168,6 +209,8 @@ pub(super) async fn recommend(
             explanation: parts.map(|parts| writer.parts(parts)),
             envelope: Envelope::new(version, warnings),
             inputs: advice.inputs.names().filter_map(input).collect(),
+            // `record::store` adds it.
+            recorded: None,
             adjusted: advice.adjusted,
             prediction: writer.tensor(advice.prediction),
             interval: writer.interval(advice.interval),
@@ -180,9 +223,13 @@ pub(super) async fn recommend(
             accepted: codes(&advice.accepted).into_iter().collect(),
             names: SampleNames { ids: batch.ids, keys },
         };
-        writer.write(&reply, budget)
+        Ok((writer.write(&reply, budget)?, records))
     };
-    call.respond(inputs, covariates, weight, respond).await
+    let state = call.state.clone();
+    match call.respond(inputs, covariates, weight, respond).await? {
+        (reply, Some(records)) => record::store(&state, &name, &records, reply).await,
+        (reply, None) => Ok(reply),
+    }
 }
 
 fn unsuited(invalid: &Invalid) -> Invalid {

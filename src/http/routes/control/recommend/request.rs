@@ -26,6 +26,9 @@ with_goal! {
         inputs: Fields<JsonTensor>,
         /// Asks for `explanation`: what the mean, each input, each label and drift add to the prediction.
         pub explain: Option<bool>,
+        /// The text of a form's part `spec`, for the record.
+        #[serde(skip)]
+        pub spec: Option<Vec<u8>>,
         /// Feedback: the last sample's readings. What they show beyond its prediction is corrected too.
         response: Option<JsonTensor>,
         /// False or 0 where `response` holds no reading.
@@ -52,7 +55,8 @@ impl RecommendRequest {
         dialect: &Dialect,
         budget: &Budget,
     ) -> Result<(Self, Settings), Invalid> {
-        let mut request: Self = take_spec(&mut parts, budget)?.unwrap_or_default();
+        let spec = parts.iter().find(|part| part.name == "spec").map(|part| part.bytes.to_vec());
+        let mut request = Self { spec, ..take_spec(&mut parts, budget)?.unwrap_or_default() };
         if !request.inputs.0.is_empty() {
             return Err(Invalid::new(
                 "spec",
