@@ -254,6 +254,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
         // Sample 2 is wild in its core, and sample 4 in its noise.
         before.cores.prior_mut().shifts.insert(2, VarianceShift::new(3.0));
         before.noise.add_noisy_samples(data, [(4, 5.0)].into());
+        before.noise.power = 0.4;
         before.noise.tighten(data);
         let mut after = before.clone();
         after.sweep().unwrap();
@@ -296,8 +297,9 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
         }
 
         let (mut likelihood, mut outliers) = (0.0, 0);
-        for ((i, entry, at), y) in readings.iter().zip(&data.readings) {
-            let level = after.noise.level * if *i == 4 { 5.0 } else { 1.0 };
+        let (power, covariate) = (after.noise.power, &data.problem.noise_covariate);
+        for (((i, entry, at), y), x) in readings.iter().zip(&data.readings).zip(covariate) {
+            let level = after.noise.level * (power * x).exp() * if *i == 4 { 5.0 } else { 1.0 };
             let ((a, aa), (b, bb), (m, mm)) = (&bases[0][at[0]], &bases[1][at[1]], &mean[*entry]);
             let fit = a.dot(&cores[*i].0.to_shape((2, 2)).unwrap()).dot(b);
             let square = y * y - 2.0 * y * (fit + m[0])
@@ -327,7 +329,7 @@ fn compare_with_dense(seed: u64, optional: u8, extra: usize) {
             after.noise.level.ln() / 4.0 - 2.0 * relative - 2.0 * f64::from(2 + optional) - 9.0;
 
         assert!((0..extra).all(|at| after.cores.is_coupled(0, 5 + at)));
-        let expected = likelihood - divergence + log_prior;
+        let expected = likelihood - divergence + log_prior - (power - 1.0).powi(2);
         assert!(
             outliers > 0 && !after.cores.is_coupled(3, 4),
             "both kinds of reading and of feature are tried"
