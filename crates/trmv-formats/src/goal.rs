@@ -210,6 +210,10 @@ impl GivenLimits {
         limits.lower = read("spec_limits.lower", self.lower)?;
         limits.upper = read("spec_limits.upper", self.upper)?;
         limits.of = self.of.unwrap_or_default();
+        // With no limit at all, every wafer would seem sure to be in spec.
+        if limits.lower.iter().chain(&limits.upper).flatten().all(|end| end.is_nan()) {
+            return Err(Invalid::new("spec_limits", "expected `lower` or `upper`, got no limit"));
+        }
         Ok(limits)
     }
 }

@@ -22,6 +22,10 @@ fn limits_come_from_the_request_or_else_from_each_wafers_rule() {
     assert_eq!(chances("recommend", goal), json!([0.0, 1.0, 0.0]));
     let crossed = ask_route(&app, "predict", json!({"spec_limits": {"lower": 2, "upper": 1}}));
     assert!(crossed.problem(422).starts_with("spec_limits"));
+    for none in [json!({"of": "mean"}), json!({"upper": [null, null, null, null]})] {
+        let reply = ask_route(&app, "predict", json!({"spec_limits": none}));
+        assert!(reply.problem(422).contains("no limit"));
+    }
 }
 
 #[test]
