@@ -3041,10 +3041,11 @@ components:
       - revision
       - reasons
       - features
+      - layouts
       properties:
         context:
           type: object
-          description: The labels that the request gave.
+          description: The labels that the request gave, without the policy's defaults.
           additionalProperties:
             type: string
           propertyNames:
@@ -3071,6 +3072,13 @@ components:
           description: All inputs, with the adjusted ones as advised. Null if the advice was withheld.
           additionalProperties:
             $ref: '#/components/schemas/NestedArrays'
+          propertyNames:
+            type: string
+        layouts:
+          type: object
+          description: For each input, a digest of its units, and of its sites if it is an incoming film.
+          additionalProperties:
+            type: string
           propertyNames:
             type: string
         reasons:

@@ -1,11 +1,10 @@
-//! The record of one sample's advice as JSON, and what a later observation of that sample takes from it.
+//! The record of one sample's advice, as JSON.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::value::RawValue;
-use trmv_core::archive::Budget;
-use trmv_core::data::{Clock, input_field};
+use trmv_core::data::{Clock, Keys, id_of, input_field};
 use trmv_core::model::InputBasis;
 use trmv_core::text::quote;
 use trmv_core::{
@@ -13,8 +12,9 @@ use trmv_core::{
 };
 use utoipa::ToSchema;
 
-use super::json::{self, Fields, JsonTensor, Nested};
-use super::{Cell, JsonTime, PerSample, Settings, Tensor};
+use super::JsonTime;
+use super::json::{self, Fields, Nested};
+use super::observation_file::short_digest;
 
 /// What was advised for one sample.
 #[derive(Serialize, ToSchema)]
@@ -23,7 +23,7 @@ pub struct AdviceSummary<'a> {
     /// As in the request. With none there, it is the time of the request if the model's dates have an offset
     /// from UTC.
     pub time: Option<JsonTime>,
-    /// The labels that the request gave.
+    /// The labels that the request gave, without the policy's defaults.
     pub context: BTreeMap<String, String>,
     group: Option<&'a str>,
     /// The version that advised.
@@ -36,6 +36,8 @@ pub struct AdviceSummary<'a> {
     inputs: Option<BTreeMap<&'a str, Nested>>,
     /// The names of the features of those inputs that have any.
     features: BTreeMap<&'a str, &'a [String]>,
+    /// For each input, a digest of its units, and of its sites if it is an incoming film.
+    layouts: &'a BTreeMap<String, String>,
 }
 
 /// The rest of a record.
@@ -81,6 +83,8 @@ pub struct Advised<'a> {
     pub inputs: &'a Inputs,
     /// From [`goal_fields`].
     pub fields: &'a BTreeMap<String, Box<RawValue>>,
+    /// From [`input_layouts`].
+    pub layouts: &'a BTreeMap<String, String>,
     pub query: Option<&'a str>,
     pub answer: Result<&'a Recommendation, &'a [Reason]>,
     pub warnings: &'a [String],
@@ -92,6 +96,39 @@ pub fn goal_fields(request: &[u8]) -> Result<BTreeMap<String, Box<RawValue>>, In
     fields
         .retain(|name, _| !["inputs", "ids", "time", "context", "groups"].contains(&name.as_str()));
     Ok(fields)
+}
+
+/// For each input, a digest of what its numbers stand for. Two versions may give an input the same shape
+/// and yet other units, or an incoming film other sites.
+pub fn input_layouts(model: &Model) -> BTreeMap<String, String> {
+    let labels = &model.layout.labels;
+    let units = |part: &str| {
+        labels.tables.parts.get(part).map(|part| &part.units).filter(|units| !units.is_empty())
+    };
+    let digest = |(at, input): (usize, &InputBasis)| {
+        let film = model.is_incoming(at).then(|| {
+            let positions = Vec::from_iter(model.layout.coordinates.values().flatten());
+            (&labels.sites, &labels.values, positions, units("response"))
+        });
+        let layout = serde_json::to_vec(&(units(&input_field(&input.name)), film));
+        (input.name.clone(), short_digest(&layout.expect("its keys are text"), 6))
+    };
+    model.inputs.iter().enumerate().map(digest).collect()
+}
+
+/// Refuses `ids` that are a table's `keys` in another order. A table of readings finds its records by its
+/// keys, and would take one wafer's settings for another's.
+pub fn check_ids_follow(ids: &[String], keys: &Keys) -> Result<(), Invalid> {
+    let of_rows = Vec::from_iter(keys.rows.iter().map(|row| id_of(row)));
+    let known = BTreeSet::from_iter(&of_rows);
+    match ids.iter().zip(&of_rows).find(|(id, own)| id != own && known.contains(id)) {
+        Some((id, own)) => {
+            let (id, own) = (quote(id), quote(own));
+            let problem = format!("expected the order of the table's samples, got {id} for {own}");
+            Err(Invalid::new("ids", problem))
+        }
+        None => Ok(()),
+    }
 }
 
 fn of_sample(batch: &ndarray::ArrayRefD<f64>, sample: usize) -> Nested {
@@ -138,6 +175,7 @@ impl<'a> Advised<'a> {
                 .iter()
                 .filter_map(|it| Some((it.name.as_str(), it.features.as_deref()?)))
                 .collect(),
+            layouts: self.layouts,
         }
     }
 
@@ -169,99 +207,16 @@ impl<'a> Advised<'a> {
     }
 }
 
-/// What an observation may take from an [`AdviceSummary`].
-#[derive(Default, Deserialize)]
-struct Applied {
-    time: Option<Cell>,
-    context: BTreeMap<String, String>,
-    group: Option<String>,
-    inputs: Option<Fields<JsonTensor>>,
-    features: BTreeMap<String, Vec<String>>,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl Settings {
-    fn lacks(&self, input: &InputBasis) -> bool {
-        self.inputs.iter().all(|(name, _)| *name != input.name)
+    #[test]
+    fn ids_may_rename_a_tables_samples_but_not_swap_them() {
+        let texts = |texts: [&str; 2]| texts.map(str::to_owned).to_vec();
+        let rows = vec![texts(["L1", "1"]), texts(["L1", "2"])];
+        let keys = Keys { columns: texts(["lot", "slot"]), rows };
+        let is_taken = |ids| check_ids_follow(&texts(ids), &keys).is_ok();
+        assert!(is_taken(["L1/1", "L1/2"]) && is_taken(["b", "a"]) && !is_taken(["L1/2", "L1/1"]));
     }
-
-    /// The samples' ids, if the request lacks something that records of their advice could add.
-    pub fn ids_to_look_up(&self, model: &Model) -> Option<Vec<String>> {
-        // A misspelt input must be refused by its own name, not as the lack of another.
-        let is_known = |name: &str| model.inputs.iter().any(|input| input.name == name);
-        if !self.inputs.iter().all(|(name, _)| is_known(name)) {
-            return None;
-        }
-        let lacks_some = model.inputs.iter().any(|input| self.lacks(input))
-            || (model.clock().is_some() && self.covariates.time.is_none())
-            || model
-                .context_columns()
-                .iter()
-                .any(|column| !self.covariates.has_column(model, column));
-        self.covariates.id_texts().filter(|_| lacks_some)
-    }
-
-    /// Takes what the request lacks from the `summaries` of the samples with these `ids`: their advice was applied.
-    pub fn fill_from(
-        &mut self,
-        model: &Model,
-        ids: &[String],
-        summaries: &HashMap<String, String>,
-        budget: &Budget,
-    ) -> Result<(), Invalid> {
-        let read = |id: &String| {
-            summaries.get(id).map_or(Ok(Applied::default()), |it| {
-                json::read_within("ids", it.as_bytes(), budget)
-            })
-        };
-        let mut records: Vec<Applied> = ids.iter().map(read).collect::<Result<_, _>>()?;
-        for input in model.inputs.iter() {
-            if self.lacks(input) {
-                self.inputs
-                    .push((input.name.clone(), advised_input(input, ids, &mut records, budget)?));
-            }
-        }
-        let covariates = &mut self.covariates;
-        let of_all = |cell: fn(&Applied) -> Option<Cell>| {
-            records.iter().map(cell).collect::<Option<_>>().map(PerSample::Each)
-        };
-        covariates.time = covariates.time.take().or_else(|| of_all(|it| it.time.clone()));
-        covariates.groups =
-            covariates.groups.take().or_else(|| of_all(|it| it.group.as_deref().map(Cell::text)));
-        for column in model.context_columns() {
-            let labels = records
-                .iter()
-                .map(|it| it.context.get(column).map_or(Cell::Null, |it| Cell::text(it.as_str())));
-            if !covariates.has_column(model, column)
-                && labels.clone().any(|label| label != Cell::Null)
-            {
-                covariates.context.insert(column.clone(), PerSample::Each(labels.collect()));
-            }
-        }
-        Ok(())
-    }
-}
-
-/// One input of all the samples, as it was advised. Features go by their names, since a later version
-/// may have them in another order.
-fn advised_input(
-    input: &InputBasis,
-    ids: &[String],
-    records: &mut [Applied],
-    budget: &Budget,
-) -> Result<Tensor, Invalid> {
-    let (field, mut values) = (input_field(&input.name), Vec::new());
-    for (id, record) in ids.iter().zip(records) {
-        let advised = record.inputs.as_mut().and_then(|inputs| inputs.0.remove(&input.name));
-        let mut tensor = advised.map(|it| it.check(&field)).transpose()?.filter(|it| it.shape == input.shape).ok_or_else(|| {
-            let problem = format!("expected samples of shape {:?}, or advice on record that gave them, got neither for {}", input.shape, quote(id));
-            Invalid::new(&field, problem)
-        })?;
-        if let Some((names, features)) =
-            record.features.remove(&input.name).zip(input.features.as_ref())
-        {
-            tensor = Tensor { names: Some(names), ..tensor }.arrange(features)?;
-        }
-        values.extend(tensor.into_array(budget)?);
-    }
-    Ok(Tensor::dense(field, [&[ids.len()], &input.shape[..]].concat(), values))
 }

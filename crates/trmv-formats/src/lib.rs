@@ -9,6 +9,7 @@ mod description;
 pub mod duration;
 mod effects;
 mod feature_tensors;
+mod from_advice;
 mod goal;
 pub mod job_file;
 pub mod json;
@@ -28,13 +29,16 @@ mod text;
 mod units;
 mod upload;
 
-pub use advice_record::{AdviceDetail, AdviceSummary, Advised, goal_fields};
+pub use advice_record::{
+    AdviceDetail, AdviceSummary, Advised, check_ids_follow, goal_fields, input_layouts,
+};
 pub use batch::{Batch, Given, GivenResponse, check_inputs};
 pub use covariates::{
     Cell, EventRequest, GivenCovariates, JsonTime, PerSample, Spellings, has_labels, read_labels,
     read_time, spelt_as,
 };
 pub use feature_tensors::FeatureTensors;
+pub use from_advice::TakenFromAdvice;
 pub use goal::{Adjustment, GivenGoal, GivenLimits};
 pub use names::Names;
 pub use observations::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use sqlx::AssertSqlSafe;
 use trmv_formats::has_labels;
 
 use super::{Entry, Kind, Position};
-use crate::store::session::{Row, Value, values};
+use crate::store::session::{Row, Value, places, values};
 use crate::store::{Result, Store, StoreError, Timestamp};
 
 /// The rows that one statement reads, and that one page looks through for those that match.
@@ -58,6 +59,25 @@ impl Store {
         let row =
             row.ok_or_else(|| StoreError::NoEntry { kind: Kind::Observation, id: id.to_owned() })?;
         Listed::of(Entry::read(&row)?, &row)
+    }
+
+    /// Those that stand of a few `ids`, with their bodies.
+    pub async fn observations(&self, model: &str, ids: &[&String]) -> Result<Vec<Entry>> {
+        let select = format!(
+            "SELECT kind, id, position, context, received_at, body FROM log_entries
+            WHERE log = (SELECT log FROM models WHERE name = $1) AND kind = 'observation'
+                AND id IN ({}) AND position IS NOT NULL",
+            places(2, ids.len())
+        );
+        let mut values = values![model].to_vec();
+        values.extend(ids.iter().map(|id| Value::Bytes(Some(id.as_bytes()))));
+        self.read()
+            .await?
+            .rows(AssertSqlSafe(select), &values)
+            .await?
+            .iter()
+            .map(Entry::read)
+            .collect()
     }
 
     /// Up to `limit` entries, and where the next page begins if there may be one.

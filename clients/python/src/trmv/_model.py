@@ -187,6 +187,7 @@ class Model:
         """The best values of the inputs in `adjust`, which may map each to its `lower`, `upper`, `max_move` and so on.
 
         `goal` is any other field, such as `target` or `constraints`. What is left out comes from the model's policy.
+        With `ids`, the advice is recorded: see `advice`.
         A frame gives each sample's settings and errors. Arrays give the reply as a dict, whose `inputs` and
         `prediction` are arrays.
 

@@ -1,6 +1,7 @@
 //! The routes of a running line: what a model is told after training, and what it makes of that.
 
 mod advice;
+mod by_id;
 mod events;
 mod listing;
 mod observations;

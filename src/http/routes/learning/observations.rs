@@ -1,7 +1,5 @@
 //! `POST` and `DELETE /api/v1/models/{name}/observations`
 
-use std::collections::HashMap;
-
 use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
@@ -9,10 +7,10 @@ use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
 use trmv_core::{Alarm, Observation, Suspect};
-use trmv_formats::json::LONGEST_NUMBER;
 use trmv_formats::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
 use utoipa::ToSchema;
 
+use super::by_id::Records;
 use super::{EntryPath, LogChange, retract, trained_on_warning};
 use crate::http::codec::{
     File, ModelPath, ModelRequest, ObserveQuery, Path, Payload, Query, VersionQuery,
@@ -111,17 +109,9 @@ pub(super) async fn post_observations(
     };
     given.settings.covariates.merge(query.covariates()?)?;
     let (version, checker) = (call.version.clone(), learner.clone());
-    let (ids, mut advice) = (given.settings.ids_to_look_up(&version.model), HashMap::new());
-    if let Some(ids) = &ids {
-        let features: usize = version.model.inputs.iter().map(|input| input.size()).sum();
-        call.payload.lease.reserve(ids.len() * (features * LONGEST_NUMBER + 512))?;
-        advice = state.store.advice_summaries(&name, ids).await?;
-    }
+    let records = Records::look_up(&call, &name, &given).await?;
     let check = move |budget: &Budget| {
-        if let Some(ids) = ids {
-            given.settings.fill_from(&version.model, &ids, &advice, budget)?;
-        }
-        given.check(&version.model, checker.naming(), budget)
+        records.fill_and_check(given, &version.model, checker.naming(), budget)
     };
     let CheckedObservations { samples, keys, mut warnings } =
         call.payload.work(&state, cost, check).await?;

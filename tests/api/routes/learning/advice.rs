@@ -85,7 +85,66 @@ fn an_observation_takes_what_it_lacks_from_the_advice_unless_that_was_withheld()
         (&record["reasons"][0]["code"], &record["inputs"]),
         (&json!("new_label"), &Value::Null)
     );
-    assert!(app.post(OBSERVATIONS, &readings).problem(422).contains("neither for \"b\""));
+    assert!(
+        app.post(OBSERVATIONS, &readings).problem(422).contains("\"b\" had its advice withheld")
+    );
+    let unknown = with(readings, "ids", json!(["c", "a"]));
+    assert!(app.post(OBSERVATIONS, &unknown).problem(422).contains("\"c\" has no advice"));
+}
+
+fn by_id() -> Value {
+    json!({"ids": ["a", "b"], "response": [[0.1, 0.2, 0.3, 0.4], [1, 2, 3, 4]]})
+}
+
+#[test]
+fn a_record_never_changes_what_was_observed_already() {
+    let app = trained();
+    app.post(RECOMMEND, &request(["a", "b"])).ok();
+    let first = app.post(OBSERVATIONS, &by_id()).ok();
+    assert_eq!(app.post(OBSERVATIONS, &by_id()).ok()["revision"], first["revision"]);
+
+    let overridden = with(by_id(), "inputs", json!({"x": [[0.7], [0.8]]}));
+    app.post(OBSERVATIONS, &overridden).ok();
+    assert!(app.post(OBSERVATIONS, &by_id()).problem(422).starts_with("inputs.x"));
+
+    // A rework is advised under the same ids, and then the first run's readings are sent again.
+    for (field, value) in [("time", json!(26)), ("context", json!({"tool": "A"}))] {
+        app.post(RECOMMEND, &with(request(["a", "b"]), field, value));
+        assert!(app.post(OBSERVATIONS, &overridden).problem(422).starts_with(field));
+    }
+}
+
+#[test]
+fn a_batch_in_which_only_some_records_have_a_group_is_refused() {
+    let app = trained();
+    app.post(RECOMMEND, &with(request(["a", "c"]), "groups", json!("L1"))).ok();
+    app.post(RECOMMEND, &request(["d", "b"])).ok();
+    let problem = app.post(OBSERVATIONS, &by_id()).problem(422);
+    assert!(problem.starts_with("groups") && problem.contains("\"b\""), "{problem}");
+    app.post(OBSERVATIONS, &with(by_id(), "groups", json!(["L1", "L2"]))).ok();
+}
+
+#[test]
+fn a_recorded_film_is_not_taken_by_a_version_with_other_sites() {
+    let growth = |last_site: f64| {
+        let process = json!({"kind": "growth", "duration": "recipe.seconds", "incoming": "before"});
+        let mut job = with(job("m"), "process", process);
+        job["features"] = json!({"recipe": ["seconds"]});
+        job["inputs"]["recipe"] = json!(vec![[60]; 24]);
+        let film = |n: u32| [0, 1, 2, 3].map(|site| -20.0 + f64::from(n * n + site).sin() / 10.0);
+        job["inputs"]["before"] = json!(Vec::from_iter((0..24).map(film)));
+        with(job, "coordinates", json!({"0": [[0], [1], [2], [last_site]]}))
+    };
+    let app = TestApp::trained_on(&growth(3.0));
+    let mut asked = request(["a", "b"]);
+    asked["inputs"]["recipe"] = json!([[60], [60]]);
+    asked["inputs"]["before"] = json!([[-20, -20, -20, -20], [-20, -20, -20, -20]]);
+    app.post(RECOMMEND, &with(asked, "accept", json!(["unusual_input", "unknown_effect"]))).ok();
+    app.train(&growth(3.0));
+    app.post(&format!("{OBSERVATIONS}?version=2"), &by_id()).ok();
+    app.train(&growth(-5.0));
+    let problem = app.post(&format!("{OBSERVATIONS}?version=3"), &by_id()).problem(422);
+    assert!(problem.starts_with("inputs.before") && problem.contains("other sites"), "{problem}");
 }
 
 #[test]

@@ -18,7 +18,7 @@ use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
 use trmv_core::{AdviceError, Binding, Invalid, Outcome, Part, Policy, Reason, ReasonCode};
 use trmv_formats::json::Nested;
-use trmv_formats::{Advised, Batch, Settings, goal_fields, table};
+use trmv_formats::{Advised, Batch, Settings, check_ids_follow, goal_fields, input_layouts, table};
 use utoipa::ToSchema;
 
 use self::effort::Effort;
@@ -153,6 +153,9 @@ pub(super) async fn recommend(
     let respond = move |version: &Version, batch: Batch, budget: &Budget| {
         let (model, no_policy) = (&version.model, Ok(Policy::default()));
         let policy = policy.as_deref().unwrap_or(&no_policy).as_ref().map_err(unsuited)?;
+        if let Some((ids, keys)) = batch.ids.as_ref().zip(keys.as_ref()) {
+            check_ids_follow(ids, keys)?;
+        }
         let (goal, feedback) =
             (goal.read(model, batch.samples())?, feedback.read(model, &batch, budget)?);
         budget.hold("objective", effort.memory(batch.samples(), model))?;
@@ -174,6 +177,7 @@ pub(super) async fn recommend(
                 ids,
                 inputs: &batch.inputs,
                 fields: &goal_fields(&text)?,
+                layouts: &input_layouts(model),
                 query: query_text.as_deref(),
                 answer: recorded,
                 warnings: &warnings,

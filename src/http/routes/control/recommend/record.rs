@@ -39,7 +39,12 @@ pub(super) async fn store(
     reply: Response,
 ) -> Result<Response, ApiError> {
     let write = tokio::time::timeout(PATIENCE, state.store.record_advice(model, records));
-    let is_recorded = state.store.takes_writes() && matches!(write.await, Ok(Ok(())));
+    let is_recorded = state.store.takes_writes()
+        && write.await.is_ok_and(|outcome| {
+            outcome
+                .inspect_err(|error| tracing::warn!(model, %error, "advice not recorded"))
+                .is_ok()
+        });
     if !is_recorded {
         metrics::counter!("trmv_advice_unrecorded_total").increment(1);
     }
