@@ -150,7 +150,8 @@ impl PlanRequest {
         goal.wafers = self.wafers.unwrap_or(1);
         goal.time = covariates.time.map(|times| times[0]);
         goal.context = covariates.context.into_iter().filter_map(label).collect();
-        goal.spec_limits = self.spec_limits.unwrap_or_default().read(model)?;
+        let limits = self.spec_limits.map(|limits| limits.read(model)).transpose()?;
+        goal.spec_limits = limits.unwrap_or_default();
         Ok(goal)
     }
 }
