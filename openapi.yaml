@@ -658,6 +658,59 @@ paths:
       - key:
         - write
       - {}
+  /api/v1/models/{name}/backtest:
+    post:
+      tags:
+      - predictions
+      summary: Back-test
+      description: |-
+        Replays the observations that the version was not trained on. Each gets advice from the readings that had arrived
+        by its time, and its own readings are moved by the effect of the difference between that advice and what was applied.
+        It changes nothing. Where the settings' effects are unknown, it is a 409 with the reason `unknown_effect`.
+      operationId: backtest
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default the version that serves.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/BacktestRequest'
+        required: true
+      responses:
+        '200':
+          description: The line as it ran, as advised, and under EWMA.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/BacktestReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /api/v1/models/{name}/complete:
     post:
       tags:
@@ -2195,6 +2248,69 @@ paths:
       - key:
         - read
       - {}
+  /api/v1/models/{name}/status:
+    get:
+      tags:
+      - learning
+      summary: Get the status
+      description: |-
+        Whether any tool is in trouble now: the alarms that stand open, each label's recent error beside its usual one,
+        and whether retraining would help.
+      operationId: get_status
+      parameters:
+      - name: name
+        in: path
+        description: The model's name.
+        required: true
+        schema:
+          type: string
+        example: demo
+      - name: version
+        in: query
+        description: A number, `latest` or an alias. By default the version that serves.
+        required: false
+        schema:
+          type: string
+      - name: revision
+        in: query
+        description: 0 asks the version as it was trained.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 0
+          minimum: 0
+      - name: min_revision
+        in: query
+        description: Waits briefly until this server has learnt that revision of the model's log.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      responses:
+        '200':
+          description: The status.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StatusReply'
+        4XX:
+          description: Refused.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        5XX:
+          description: Failed in the service.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - key:
+        - read
+      - {}
   /api/v1/models/{name}/versions/{version}:
     get:
       tags:
@@ -3109,6 +3225,14 @@ components:
       - step
       - stuck_gauge
       - wild_input
+    AlarmKind:
+      type: string
+      description: A kind of fault that lasts. Later releases may add others.
+      enum:
+      - step
+      - drift
+      - noisy
+      - stuck_gauge
     Alias:
       type: object
       description: A name for one version of a model.
@@ -3160,6 +3284,131 @@ components:
           measured:
             $ref: '#/components/schemas/NestedArrays'
             description: The readings, with null in the gaps.
+    Backtest:
+      type: object
+      description: Three ways to have run the same samples. All figures are of readings, with the gauge's noise and offset.
+      required:
+      - as_run
+      - advised
+      - ewma
+      - ewma_weight
+      - ewma_threads
+      - withheld
+      properties:
+        advised:
+          $ref: '#/components/schemas/Performance'
+          description: The readings under this model's advice. A sample whose advice is withheld counts as it ran.
+        as_run:
+          $ref: '#/components/schemas/Performance'
+          description: The readings as they were measured.
+        ewma:
+          $ref: '#/components/schemas/Performance'
+          description: The readings under threaded EWMA, with its best weight in hindsight.
+        ewma_threads:
+          type: array
+          items:
+            type: string
+          description: The context columns whose labels make a thread.
+        ewma_weight:
+          type: number
+          format: double
+          description: That weight, of the newest sample in a thread's average.
+        withheld:
+          $ref: '#/components/schemas/Withheld'
+          description: The advice that would have been withheld.
+    BacktestReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - $ref: '#/components/schemas/Backtest'
+    BacktestRequest:
+      type: object
+      description: What it leaves out of the goal comes from the model's policy.
+      properties:
+        accept:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/ReasonCode'
+          description: The reasons to withhold advice that the caller takes upon itself.
+        adjust:
+          type: object
+          description: The inputs that may move, by name.
+          additionalProperties:
+            $ref: '#/components/schemas/Adjustment'
+          propertyNames:
+            type: string
+        constraints:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/Constraint'
+          description: Weighted sums of features that the advice must keep.
+        delay:
+          oneOf:
+          - $ref: '#/components/schemas/TextOrNumber'
+            description: |-
+              The time that readings take to arrive: such as `"2h"` where the model's times are dates, a number in their unit
+              where they are numbers, and a number of samples where it has none. Without it, a group's readings arrive
+              before the next group begins.
+          - type: 'null'
+        interval:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Asks for `lower`, `upper` and `error_range`, which hold with this probability.
+          exclusiveMaximum: 1
+          exclusiveMinimum: 0
+        move_penalty:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What a feature's move of one training standard deviation costs, in squared error.
+          minimum: 0
+        objective:
+          oneOf:
+          - $ref: '#/components/schemas/Objective'
+            description: The error that is to be least. By default `rms`.
+          - type: 'null'
+        policy:
+          oneOf:
+          - $ref: '#/components/schemas/Policy'
+            description: A policy to try in place of the model's own. It is not stored.
+          - type: 'null'
+        shared:
+          type:
+          - boolean
+          - 'null'
+          description: Whether several samples get one set of settings, in place of one each.
+        spec_limits:
+          oneOf:
+          - $ref: '#/components/schemas/SpecLimits'
+            description: Each entry's error counts as a share of the width between its limits. The reply then has `p_out_of_spec`.
+          - type: 'null'
+        target:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              The response that is wanted: a number, one for each value of the response's last mode,
+              or one response with `null` where any value will do. A request may also list one of
+              those for each sample. It may be left out, and is then 0, only where 0 lies among the
+              training readings.
+          - type: 'null'
+        weights:
+          oneOf:
+          - $ref: '#/components/schemas/Tensor'
+            description: |-
+              How much each entry's squared error counts: one response of numbers from 0. By default
+              alike, but for values in different units, which are weighed by their spread in training.
+          - type: 'null'
+      additionalProperties: false
+      example:
+        adjust:
+          settings: {}
+        delay: 2h
     Binding:
       type: object
       description: A bound that a recommended feature lies on.
@@ -3393,6 +3642,31 @@ components:
           - 'null'
           format: double
           description: '`|mean| + 3σ` of the residuals.'
+    ComponentFigures:
+      type: object
+      description: The figures of one index of the response's last mode, in its own unit.
+      required:
+      - name
+      - mean_error
+      - rmse
+      properties:
+        cpk:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The distance of the mean from the nearer limit, over three standard deviations. Null without limits or spread.
+        mean_error:
+          type: number
+          format: double
+          description: The mean of the readings less their targets.
+        name:
+          type: string
+          description: Its name, or `all` for a response that has no components.
+        rmse:
+          type: number
+          format: double
+          description: Their root mean square.
     Confounding:
       type: string
       description: |-
@@ -3597,6 +3871,33 @@ components:
           items:
             type: string
           description: Reasons for care, such as gaps in the inputs or inputs unlike the training data.
+    ErrorLevel:
+      type: object
+      description: How well a label, or the whole line, has lately been predicted.
+      required:
+      - samples
+      properties:
+        last_reading:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: The time of the last sample with readings, in training or since.
+          - type: 'null'
+        recent_rmse:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The root mean square one-step error of about the last 30 samples. Null until one has come since training.
+        samples:
+          type: integer
+          description: The number of samples with readings that have been learnt since training.
+          minimum: 0
+        usual_rmse:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What that error would be if the process were as it was in training.
     EvaluateReply:
       allOf:
       - $ref: '#/components/schemas/Envelope'
@@ -3780,6 +4081,45 @@ components:
           type: number
           format: double
           description: Its share of the explained variation, from 0 to 1.
+    Figures:
+      type: object
+      description: How some samples' readings lie against their targets and their specification limits.
+      required:
+      - samples
+      - rmse
+      - components
+      properties:
+        components:
+          type: array
+          items:
+            $ref: '#/components/schemas/ComponentFigures'
+          description: The figures of each component that has readings, such as dx and dy.
+        cpk:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least Cpk of any component.
+        out_of_spec:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the readings that lie outside their limits, or for limits on the mean, of the means.
+        rmse:
+          type: number
+          format: double
+          description: The root mean square of the readings less their targets, weighed as advice weighs them.
+        samples:
+          type: integer
+          description: The number of samples that count.
+          minimum: 0
+        samples_out_of_spec:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the samples that have any such reading or mean.
     File:
       type: string
       format: binary
@@ -4178,6 +4518,15 @@ components:
           - $ref: '#/components/schemas/PerSample'
             description: For each sample, the lot or other group that it belongs to.
           - type: 'null'
+        hold_out:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            So many of the latest samples, or below 1 that share of them, go to the model's log in place of the fit.
+            They are then what `backtest` replays.
+          minimum: 0
         ids:
           oneOf:
           - $ref: '#/components/schemas/PerSample'
@@ -4345,6 +4694,15 @@ components:
               - $ref: '#/components/schemas/PerSample'
                 description: For each sample, the lot or other group that it belongs to.
               - type: 'null'
+            hold_out:
+              type:
+              - number
+              - 'null'
+              format: double
+              description: |-
+                So many of the latest samples, or below 1 that share of them, go to the model's log in place of the fit.
+                They are then what `backtest` replays.
+              minimum: 0
             ids:
               oneOf:
               - $ref: '#/components/schemas/PerSample'
@@ -4860,6 +5218,31 @@ components:
             type: array
             items:
               type: string
+    OpenAlarm:
+      type: object
+      description: A fault that lasts.
+      required:
+      - kind
+      - context
+      - detail
+      properties:
+        context:
+          type: object
+          description: The labels of the narrowest context that explains it. With none, it is the whole line's.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        detail:
+          type: string
+          description: What was seen, and what to do about it.
+        kind:
+          $ref: '#/components/schemas/AlarmKind'
+        since:
+          oneOf:
+          - $ref: '#/components/schemas/Time'
+            description: The time of the first sample that showed it. Null for a version with no time.
+          - type: 'null'
     Options:
       type: object
       description: How to fit. Whatever is left unset is found from the data, or has a default that suits it.
@@ -5111,6 +5494,26 @@ components:
         - number
         - 'null'
         title: One for all samples
+    Performance:
+      allOf:
+      - $ref: '#/components/schemas/Figures'
+        description: The figures of all samples.
+      - type: object
+        required:
+        - context
+        properties:
+          context:
+            type: object
+            description: The same for each context column and label.
+            additionalProperties:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/Figures'
+              propertyNames:
+                type: string
+            propertyNames:
+              type: string
+      description: How one controller did, on all samples and on those of each label.
     PlanDetails:
       type: object
       description: The sites to measure on one sample.
@@ -6088,6 +6491,21 @@ components:
       additionalProperties: false
       example:
         window: 2000
+    Retraining:
+      type: object
+      description: Whether a new version would do better.
+      required:
+      - would_help
+      - reasons
+      properties:
+        reasons:
+          type: array
+          items:
+            type: string
+          description: What has changed.
+        would_help:
+          type: boolean
+          description: Whether the line has changed in a way that only a new fit learns.
     Rule:
       type: object
       description: What holds for the samples of one context.
@@ -6366,6 +6784,38 @@ components:
           type: array
           items:
             type: string
+    StatusReply:
+      allOf:
+      - $ref: '#/components/schemas/Envelope'
+      - type: object
+        required:
+        - alarms
+        - context
+        - retraining
+        properties:
+          alarms:
+            type: array
+            items:
+              $ref: '#/components/schemas/OpenAlarm'
+            description: The alarms that stand open.
+          context:
+            type: object
+            description: The same by column and then label.
+            additionalProperties:
+              type: object
+              additionalProperties:
+                $ref: '#/components/schemas/ErrorLevel'
+              propertyNames:
+                type: string
+            propertyNames:
+              type: string
+          line:
+            oneOf:
+            - $ref: '#/components/schemas/ErrorLevel'
+              description: The errors of the whole line. Null for a version that tracks nothing.
+            - type: 'null'
+          retraining:
+            $ref: '#/components/schemas/Retraining'
     Step:
       type: object
       description: One iteration of a fit.
@@ -7230,6 +7680,34 @@ components:
         sample:
           type: integer
           description: The sample, counted from 0.
+          minimum: 0
+    Withheld:
+      type: object
+      description: How often advice would have been withheld.
+      required:
+      - samples
+      - reasons
+      properties:
+        reasons:
+          type: object
+          description: The number for each reason. A sample may have several.
+          additionalProperties:
+            type: integer
+            minimum: 0
+          propertyNames:
+            type: string
+            description: A kind of reason for which advice is withheld. Later releases may add others.
+            enum:
+            - unknown_effect
+            - unusual_input
+            - far_advice
+            - new_label
+            - stale
+            - open_alarm
+            - poor_model
+        samples:
+          type: integer
+          description: The number of samples.
           minimum: 0
   securitySchemes:
     key:

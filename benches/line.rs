@@ -1,6 +1,6 @@
-//! A line at a fab's size, and a long life of observations. It fails if a target is missed.
+//! A line at a fab's size, a long life of observations, and a long back-test. It fails if a target is missed.
 //!
-//! `cargo bench --bench line` runs both parts, and `-- size` or `-- soak` one. Memory is read as
+//! `cargo bench --bench line` runs all parts, and `-- size`, `-- soak` or `-- backtest` one. Memory is read as
 //! Linux reports it.
 
 use std::error::Error;
@@ -10,7 +10,8 @@ use std::time::Instant;
 use ndarray_npy::ReadNpyExt;
 use trmv::ndarray::{Array1, Array3};
 use trmv::studies::{Line, Plant, ThreadedEwma};
-use trmv::{Measured, Model, Options};
+use trmv::{Bounds, Measured, Model, Options, PartialGoal, Policy};
+use trmv_core::model::PValues;
 
 /// Whether its targets were met.
 type Verdict = Result<bool, Box<dyn Error>>;
@@ -18,7 +19,8 @@ type Verdict = Result<bool, Box<dyn Error>>;
 fn main() -> Result<ExitCode, Box<dyn Error>> {
     let chosen = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
     let mut is_met = true;
-    for (name, part) in [("size", size as fn() -> Verdict), ("soak", soak)] {
+    for (name, part) in [("size", size as fn() -> Verdict), ("soak", soak), ("backtest", backtest)]
+    {
         if chosen.is_empty() || chosen.iter().any(|word| word == name) {
             is_met &= part()?;
         }
@@ -84,6 +86,30 @@ fn soak() -> Verdict {
     let is_steady = at_most("The last stage's cost over the first's", last.0 / first.0, 2.0);
     let worst = stages.iter().map(|(_, ratio)| ratio.max(ratio.recip())).fold(1.0, f64::max);
     Ok(at_most("The factor between error and expected", worst, 1.1) && is_steady && is_sound)
+}
+
+/// A back-test of 20,000 wafers, beside learning them one by one as a server does when it replays its log.
+fn backtest() -> Verdict {
+    let (mut plant, mut ewma) = (Line::default().start(1)?, ThreadedEwma::new(0.4));
+    let past = plant.history(300, &mut ewma);
+    let model = trmv::fit(&plant.dataset(&past)?, &Options::default())?;
+    let later = plant.history(10_000, &mut ewma);
+    let (history, mut learner, start) = (plant.dataset(&later)?, model.clone(), Instant::now());
+    for sample in 0..later.len() {
+        let (inputs, response) =
+            (history.inputs().select(&[sample]), history.response().select(&[sample]));
+        learner.observe_with(&inputs, &response, PValues::Skip)?;
+    }
+    let (replayed, mut goal) = (start.elapsed().as_secs_f64(), PartialGoal::default());
+    goal.adjust.insert("settings".to_owned(), Bounds::default());
+    let start = Instant::now();
+    let test = model.backtest(&history, &Policy::default(), &goal, Some(2.0))?;
+    let tested = start.elapsed().as_secs_f64();
+    println!(
+        "Replayed in {replayed:.1} s and tested in {tested:.1} s, with advice withheld for {}",
+        test.withheld.samples
+    );
+    Ok(at_most("The back-test over the replay", tested / replayed, 3.0))
 }
 
 /// Learns so many more measured wafers. Gives their one-step error, and what the model expected.

@@ -20,6 +20,7 @@ PARTS = {
     "batch": serving.batch,
     "asking": running_line.asking_costs,
     "learning": running_line.learning_costs,
+    "backtest": running_line.backtest_costs,
     "boosting": boosting.compare,
     "scaling": fits.scaling,
     "fab": fits.fab_scale,

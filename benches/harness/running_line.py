@@ -127,3 +127,28 @@ def learning_costs(binary: Path) -> None:
     table("Writes", ["What", "Median time"],
           [[name, f"{1e3 * statistics.median(taken):.2f} ms"] for name, taken in times.items()])
     at_most("An observation, over an empty durable write", statistics.median(observed) / statistics.median(written), 10)
+
+
+def backtest_for_ever(server: Server) -> None:
+    while True:
+        server.call(Request.json("/api/v1/models/line/backtest", {"adjust": {"settings": {}}}))
+
+
+def backtest_costs(binary: Path) -> None:
+    requests = {"prediction": asking("line", "predict"),
+                "recommend": asking("line", "recommend", adjust={"settings": {}}, accept=["stale"])}
+    with serving(binary) as server:
+        server.call(Request.json("/api/v1/models/line/observations", line().measure(slice(TRAINED, TRAINED + 1500))))
+        cases = {name: (server, request) for name, request in requests.items()}
+        idle = in_turns(cases, connections=1)
+        tester = multiprocessing.Process(target=backtest_for_ever, args=(server,), daemon=True)
+        tester.start()
+        busy = in_turns(cases, connections=1)
+        if not tester.is_alive():
+            raise RuntimeError("a back-test failed")
+        tester.terminate()
+    table("Single wafers, on one connection", ["Request", "Beside", *HEADER],
+          [[name, beside, *loads[name].cells()]
+           for name in requests for beside, loads in (("nothing", idle), ("back-tests", busy))])
+    for name in requests:
+        at_most(f"p99 of a {name} beside back-tests, over the idle figure", busy[name].p99 / idle[name].p99, 3)

@@ -79,7 +79,10 @@ async fn train(
         return Ok(true);
     }
     // As a job, so that the dashboard has its history and its training samples to show.
-    let new = jobs::prepare(Submission { model: name.to_owned(), data, options }, Some(key))?;
+    let new = jobs::prepare(
+        Submission { model: name.to_owned(), data, options, hold_out: 0 },
+        Some(key),
+    )?;
     let id = jobs::submit(store, &new, usize::MAX).await?.id;
     loop {
         let job = jobs::wait(store, &id, PATIENCE, shutdown).await?;

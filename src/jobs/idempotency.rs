@@ -14,7 +14,12 @@ const SCHEME: &[u8] = b"scheme 3";
 
 /// A digest of what a request asks for. How its files were spelt, and what was noticed in them, do
 /// not count.
-pub(super) fn fingerprint(model: &str, data: &Dataset, options: &Options) -> Vec<u8> {
+pub(super) fn fingerprint(
+    model: &str,
+    data: &Dataset,
+    options: &Options,
+    hold_out: usize,
+) -> Vec<u8> {
     let Layout { shape, coordinates, fields, labels } = &data.layout;
     let Labels { sample_columns, sites, values, time_column, .. } = labels;
     let covariates = &data.inputs.covariates;
@@ -35,6 +40,10 @@ pub(super) fn fingerprint(model: &str, data: &Dataset, options: &Options) -> Vec
         &covariates.groups,
     ));
     let mut hash = Sha256::new().chain_update(described.expect("all keys are text"));
+    // A request that has neither keeps the digest that it had before there were such fields.
+    if data.process.is_some() || hold_out > 0 {
+        hash.update(serde_json::to_vec(&(&data.process, hold_out)).expect("all keys are text"));
+    }
     for (name, input) in data.inputs.iter() {
         add_array(&mut hash, &format!("input {name:?} {:?}", input.shape), &input.values);
     }
@@ -82,7 +91,7 @@ pub(crate) async fn submit(
                     // Those schemes stored `false` where a request left `curvature` out.
                     let mut left_out = stored.clone();
                     left_out.curvature.take_if(|&mut is_wanted| !is_wanted);
-                    [stored, left_out].map(|options| fingerprint(&model, &data, &options))
+                    [stored, left_out].map(|options| fingerprint(&model, &data, &options, 0))
                 })
             };
             let damaged = |cause: String| StoreError::Damaged(format!("job {id}: {cause}"));

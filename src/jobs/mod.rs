@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
 use trmv_core::fit::{self, Options};
+use trmv_core::model::line::LearntIds;
 use trmv_core::{Dataset, Invalid};
 use trmv_formats::{Submission, job_file};
 
@@ -44,13 +45,14 @@ pub(crate) enum Priority {
 
 /// Checks all that can be checked before a job is queued, and encodes it.
 pub(crate) fn prepare(submission: Submission, key: Option<String>) -> Result<NewJob, Invalid> {
-    let Submission { model, data, options } = submission;
+    let Submission { model, data, options, hold_out } = submission;
     names::check_model(&model)?;
     let idempotency = key.map(|key| Idempotency {
         key,
-        fingerprint: idempotency::fingerprint(&model, &data, &options),
+        fingerprint: idempotency::fingerprint(&model, &data, &options, hold_out),
     });
-    let file = job_file::write(&data, &options);
+    let file = job_file::write_with(&data, &options, &LearntIds::default(), hold_out);
+    let data = if hold_out > 0 { data.hold_out(hold_out)?.0 } else { data };
     new_job(model, (data, options), file, idempotency)
 }
 

@@ -6,12 +6,12 @@ use sha2::{Digest, Sha256};
 use trmv_core::data::{Dataset, Event, Observed, Time, Window};
 use trmv_core::model::line::LearntIds;
 use trmv_core::{Invalid, Model, fit};
-use trmv_formats::observation_file::{self, Naming};
+use trmv_formats::observation_file::Naming;
 use trmv_formats::{Spellings, job_file};
 
 use super::new_job;
 use crate::registry::{self, Version};
-use crate::store::{Entry, Head, Idempotency, Kind, NewJob, Position, Store, StoreError};
+use crate::store::{Entry, Idempotency, Kind, NewJob, Store, StoreError};
 
 /// All that is stored of what a version is to be retrained on.
 pub(crate) struct Retraining {
@@ -41,17 +41,10 @@ impl Retraining {
         }?;
         reserve(COPIES * job_file.len())?;
         let (mut observations, mut events) = (Vec::new(), BTreeMap::new());
-        let (mut after, mut head, end) = (Position::START, Head::default(), Position::end());
-        loop {
-            let page = store.log_page(name, &head, (&after, &end), page_length).await?;
-            let Some(last) = page.entries.last() else { break };
-            (after, head) = (last.position(), page.head);
-            reserve(page.entries.iter().map(|entry| COPIES * entry.body.len() + 2048).sum())?;
-            for entry in page.entries {
-                match entry.to_event() {
-                    Some(event) => drop(events.insert(entry.id, event)),
-                    None => observations.push(entry),
-                }
+        for entry in store.whole_log(name, page_length, |bytes| reserve(COPIES * bytes)).await?.1 {
+            match entry.to_event() {
+                Some(event) => drop(events.insert(entry.id, event)),
+                None => observations.push(entry),
             }
         }
         let retracted = async |kind| store.retracted_ids(name, kind).await.map(HashSet::from_iter);
@@ -125,7 +118,7 @@ impl Retraining {
         let request = format!("{}\0retrain {window:?} {held_out}", version.name);
         let idempotency =
             key.map(|key| Idempotency { key, fingerprint: Sha256::digest(request).to_vec() });
-        let file = job_file::write_with(&data, &options, &passed_over);
+        let file = job_file::write_with(&data, &options, &passed_over, 0);
         new_job(version.name.clone(), (data, options), file, idempotency)
     }
 
@@ -144,24 +137,19 @@ impl Retraining {
     fn usable(&self, old: &Dataset, model: &Model) -> (Vec<Observed>, usize) {
         let trained_on: HashSet<String> =
             (0..old.inputs.samples()).filter_map(|sample| old.id(sample)).collect();
-        let (naming, mut seen) = (Naming::of(model), HashSet::new());
-        let (mut added, mut misfits) = (Vec::new(), 0);
-        // One that was moved while the log was read may have been read twice.
-        for Entry { id, time, context, body, is_postdated, .. } in self.observations.iter().rev() {
+        let (naming, mut added, mut misfits) = (Naming::of(model), Vec::new(), 0);
+        for entry @ Entry { id, context, .. } in &self.observations {
             let was_passed_over = model.has_learnt(id) && !trained_on.contains(id);
-            if was_passed_over || self.retracted_observations.contains(id) || !seen.insert(id) {
+            if was_passed_over || self.retracted_observations.contains(id) {
                 continue;
             }
-            match observation_file::read(body, *time, context, &naming) {
-                Ok((inputs, response))
-                    if !is_postdated && model.check_observations(&inputs, &response).is_ok() =>
-                {
+            match registry::read_observation(entry, context, &naming) {
+                Ok((inputs, response)) if model.check_observations(&inputs, &response).is_ok() => {
                     added.push(Observed { id: id.clone(), inputs, response })
                 }
                 _ => misfits += 1,
             }
         }
-        added.reverse();
         (added, misfits)
     }
 

@@ -5,13 +5,16 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
+use trmv_core::data::HeldOut;
 use trmv_core::{Model, Step};
-use trmv_formats::job_file;
+use trmv_formats::CheckedSample;
+use trmv_formats::job_file::{self, StoredJob};
+use trmv_formats::observation_file::Naming;
 
 use super::progress::Progress;
 use super::worker::{RETRY, Worker};
 use crate::registry;
-use crate::store::{Claim, Event, Events, Failure, NewVersion, StoreError, sleep_awake};
+use crate::store::{Claim, Entry, Event, Events, Failure, NewVersion, StoreError, sleep_awake};
 
 /// The time between reports of progress doubles from the first to the second, since each takes CPU
 /// time from predictions. A cancellation whose event was lost is noticed at the next.
@@ -77,12 +80,13 @@ impl Worker {
         self.threads.run(progress, move |monitor| {
             let job =
                 job_file::read_whole(&file).map_err(|error| Failure::Other(error.to_string()));
-            let (data, options, passed_over) = job?;
+            let StoredJob { data, options, passed_over, held_out } = job?;
             drop(file);
             let model = fit(&data, &options, monitor);
             let model = model.map_err(|error| Failure::Data(error.to_string()))?;
             let model = model.with_learnt_ids(passed_over.samples, passed_over.events);
-            let version = NewVersion::of(&model);
+            let mut version = NewVersion::of(&model);
+            version.held_out = held_out.map_or(Vec::new(), |it| log_entries(it, &model));
             Ok((model, version))
         })
     }
@@ -191,6 +195,17 @@ impl Worker {
             }
         }
     }
+}
+
+fn log_entries(HeldOut { ids, inputs, response, events }: HeldOut, model: &Model) -> Vec<Entry> {
+    let naming = Naming::of(model);
+    let observation =
+        |(sample, id)| CheckedSample::new(id, (&inputs, &response), sample, &naming).into();
+    ids.into_iter()
+        .enumerate()
+        .map(observation)
+        .chain(events.into_iter().map(Entry::from))
+        .collect()
 }
 
 fn observe(claim: &Claim, outcome: &Outcome, elapsed: Duration) {

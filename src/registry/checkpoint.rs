@@ -1,13 +1,13 @@
 //! A checkpoint: a version's state once it has learnt the log up to some position. This file also
 //! applies one log entry to that state, and converts the state to and from its stored form.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use trmv_core::Invalid;
 use trmv_core::model::{Alarm, Model, Observation, PValues, file as model_file};
+use trmv_core::{Inputs, Invalid, Measured};
 use trmv_formats::observation_file::{self, Naming};
 use trmv_formats::spelt_as;
 
@@ -54,6 +54,18 @@ pub(crate) fn is_trained_on(model: &Model, kind: Kind, id: &str) -> bool {
     }
 }
 
+/// An observation with this spelling of its `context`, unless it does not fit the version with this `naming`.
+pub(crate) fn read_observation(
+    entry: &Entry,
+    context: &BTreeMap<String, String>,
+    naming: &Naming,
+) -> Result<(Inputs, Measured), Invalid> {
+    if let Some(time) = entry.time.filter(|_| entry.is_postdated) {
+        return Err(Invalid::new("time", format!("{time} lay in the future when it was posted")));
+    }
+    observation_file::read(&entry.body, entry.time, context, naming)
+}
+
 /// The ids of the observations that a retraining should leave out, as `trained` finds when it learns
 /// the whole log, which is `entries`.
 pub(crate) fn set_aside<'a>(
@@ -93,14 +105,7 @@ impl Checkpoint {
                 event.context = context;
                 return model.announce(&event).map(|_| None);
             }
-            if let Some(time) = entry.time.filter(|_| entry.is_postdated) {
-                return Err(Invalid::new(
-                    "time",
-                    format!("{time} lay in the future when it was posted"),
-                ));
-            }
-            let (inputs, response) =
-                observation_file::read(&entry.body, entry.time, &context, naming)?;
+            let (inputs, response) = read_observation(entry, &context, naming)?;
             Ok(model.observe_with(&inputs, &response, p_values)?.samples.pop())
         };
         // Count a panic as a misfit. Otherwise every replay would panic at this entry, and the

@@ -58,8 +58,7 @@ impl ReplaySource {
 
     pub fn page_length(&self) -> usize {
         let model = &self.trained.model;
-        let values =
-            model.layout.size() + model.inputs.iter().map(|input| input.size()).sum::<usize>();
+        let values = model.layout.size() + model.feature_count();
         (PAGE_BYTES / (12 * values)).clamp(1, PAGE)
     }
 

@@ -203,7 +203,7 @@ impl Learner {
             (latest.model.clone(), latest.stats.clone(), history.policy.0.clone());
         let version =
             Arc::new(Version { model, stats, revision, policy, ..Version::clone(&self.trained()) });
-        self.current.store(version.clone());
+        super::alarms::log_changes(&self.current.swap(version.clone()), &version);
         self.is_stale.store(false, Relaxed);
         self.fallback.store(None);
         self.status.send_modify(|status| status.head = Some(history.head.clone()));

@@ -4,6 +4,7 @@
 //! swaps it in, so a prediction waits for no writer and no database. Each loaded version is a
 //! [`Learner`], which replays the observations and events in its model's log to stay current.
 
+mod alarms;
 mod cache;
 mod challenge;
 mod checkpoint;
@@ -17,6 +18,7 @@ pub(crate) mod names;
 mod record;
 #[cfg(test)]
 mod tests;
+mod unlearnt;
 mod version;
 
 use std::collections::HashMap;
@@ -31,10 +33,11 @@ use trmv_formats::observation_file::Naming;
 
 use self::cache::Cache;
 pub(crate) use self::challenge::objections;
-pub(crate) use self::checkpoint::{is_trained_on, set_aside};
+pub(crate) use self::checkpoint::{is_trained_on, read_observation, set_aside};
 use self::history::ReplaySource;
 pub(crate) use self::learner::Learner;
 pub(crate) use self::record::Receipt;
+pub(crate) use self::unlearnt::unlearnt_history;
 pub(crate) use self::version::Version;
 use crate::store::{Head, Revision, Routes, Store, StoreError};
 

@@ -41,6 +41,11 @@ impl Version {
         }
     }
 
+    /// This version as trained, for a reply that was worked out from the log at a `revision`.
+    pub fn at_revision(&self, revision: i64) -> Self {
+        Self { revision, ..self.clone() }
+    }
+
     /// The warnings that every reply from this version carries: of log entries that do not fit it,
     /// and of a provisional state.
     pub fn warnings(&self) -> impl Iterator<Item = String> {

@@ -109,6 +109,9 @@ impl Store {
         }
         session.dequeue(&claim.job).await?;
         let number = session.add_version(&claim.model, new, file, Some(&claim.job)).await?;
+        if !new.held_out.is_empty() {
+            session.append(&claim.model, &new.held_out).await?;
+        }
         let alias = session.production_objection(&claim.model).await?;
         let reasons = to_json(&Vec::from_iter(new.objections.iter().chain(&alias)));
         let update = "
@@ -121,7 +124,8 @@ impl Store {
         session
             .execute(update, values![&claim.job, status, now(), number, &warnings, &reasons])
             .await?;
-        self.commit_with(session, &[Event::Catalog, Event::Ended(claim.job.clone())]).await?;
+        self.commit_with(session, &[Event::Catalog, Event::Log, Event::Ended(claim.job.clone())])
+            .await?;
         Ok(true)
     }
 

@@ -8,7 +8,7 @@ use trmv_core::model::{Method, Model, Validation, file as model_file};
 
 use super::aliases::held_by_production;
 use super::session::{Row, Session, values};
-use super::{Event, PRODUCTION, Result, Store, StoreError, Timestamp, new_id, now, to_json};
+use super::{Entry, Event, PRODUCTION, Result, Store, StoreError, Timestamp, new_id, now, to_json};
 
 /// A model, ready to be stored.
 pub(crate) struct NewVersion {
@@ -19,6 +19,8 @@ pub(crate) struct NewVersion {
     pub(super) warnings: Vec<String>,
     /// With any, it waits to be promoted.
     pub objections: Vec<Objection>,
+    /// The observations and events that its job held out of the fit. They enter the log with it.
+    pub held_out: Vec<Entry>,
 }
 
 /// One version of a model, in brief.
@@ -55,6 +57,7 @@ impl NewVersion {
             validation: model.report().validation.clone(),
             warnings: model.report().warnings.clone(),
             objections: Vec::new(),
+            held_out: Vec::new(),
         }
     }
 }

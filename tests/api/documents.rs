@@ -114,6 +114,8 @@ fn the_examples_of_the_control_pages_run() {
         "docs/policy.md",
         "docs/advice.md",
         "docs/out-of-spec.md",
+        "docs/backtest.md",
+        "docs/alarms.md",
     ];
     pages.into_iter().for_each(run_examples);
 }

@@ -23,16 +23,17 @@ pub mod text;
 pub use ndarray;
 
 pub use self::control::{
-    AdviceError, Binding, Bounds, Constraint, Goal, Objective, Outcome, PartialGoal, Plan,
-    PlanGoal, PlanSize, Plans, Policy, Reason, ReasonCode, Recommendation, Rule, Signature,
-    SpecLimits, SpecScope,
+    AdviceError, Backtest, Binding, Bounds, ComponentFigures, Constraint, Figures, Goal, Objective,
+    Outcome, PartialGoal, Performance, Plan, PlanGoal, PlanSize, Plans, Policy, Reason, ReasonCode,
+    Recommendation, Rule, Signature, SpecLimits, SpecScope, Withheld,
 };
 pub use self::data::{Dataset, Effect, Event, Inputs, Process, ProcessKind, Time, ValueName};
 pub use self::fit::{FitError, Lambda, LambdaSearch, Monitor, Options, fit, fit_monitored};
 pub use self::model::{
-    Alarm, Component, Confounding, EffectGain, Evaluation, Feature, FeatureShare, GaugeLimit,
-    InputShare, Interval, LabelState, Method, Model, Observation, Observations, Outlier, Part,
-    PartKind, PoorContext, Prediction, Report, SampleEvaluation, Side, Step, Suspect, TermKind,
-    TermShare, UnknownEffect, Validation, ValidationKind, WildInput, WildSample,
+    Alarm, AlarmKind, Component, Confounding, EffectGain, ErrorLevel, Evaluation, Feature,
+    FeatureShare, GaugeLimit, InputShare, Interval, LabelState, Method, Model, Observation,
+    Observations, OpenAlarm, Outlier, Part, PartKind, PoorContext, Prediction, Report, Retraining,
+    SampleEvaluation, Side, Status, Step, Suspect, TermKind, TermShare, UnknownEffect, Validation,
+    ValidationKind, WildInput, WildSample,
 };
 pub use self::tensor::{Invalid, Measured};

@@ -153,7 +153,6 @@ impl<'a> Advised<'a> {
         let (model, covariates) = (self.model, &self.inputs.covariates);
         let is_now = model.clock() == Some(Clock::Calendar)
             && model.filter.iter().all(|it| !it.dynamics.is_local_time);
-        let labels = covariates.context.iter();
         AdviceSummary {
             id: &self.ids[sample],
             time: covariates
@@ -162,9 +161,7 @@ impl<'a> Advised<'a> {
                 .map(|all| all[sample])
                 .or_else(|| is_now.then(Time::now))
                 .map(JsonTime),
-            context: labels
-                .filter_map(|(column, all)| Some((column.clone(), all[sample].clone()?)))
-                .collect(),
+            context: covariates.owned_labels(sample),
             group: covariates.groups.as_ref().map(|all| all[sample].as_str()),
             version: self.version,
             revision: self.revision,

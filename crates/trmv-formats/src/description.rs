@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, Axis, Ix2};
 use trmv_core::archive::Budget;
 use trmv_core::text::quote;
-use trmv_core::{Dataset, Invalid, Process, ValueName};
+use trmv_core::{Dataset, Invalid, Options, Process, ValueName};
 
 use super::covariates::add_events;
 use super::effects::JsonEffects;
 use super::json::{Fields, JsonTensor};
 use super::names::{Names, spell_feature};
-use super::{EventRequest, GivenCovariates};
+use super::{EventRequest, GivenCovariates, Submission};
 
 /// Declares a request to train a model, with the fields that its JSON and its form have in common.
 ///
@@ -51,6 +51,33 @@ macro_rules! training_request {
             #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
             features: Option<Fields<Vec<String>>>,
             options: Option<Options>,
+            /// So many of the latest samples, or below 1 that share of them, go to the model's log in place of the fit.
+            /// They are then what `backtest` replays.
+            #[schema(minimum = 0)]
+            hold_out: Option<f64>,
+        }
+
+        impl $name {
+            /// All that it says but its tensors. `features` stand for its own.
+            fn take_description(&mut self, features: BTreeMap<String, Vec<String>>) -> Description {
+                Description {
+                    model: std::mem::take(&mut self.model),
+                    covariates: GivenCovariates::from_json(
+                        self.ids.take(),
+                        self.time.take(),
+                        self.context.take(),
+                        self.groups.take(),
+                    ),
+                    features,
+                    coordinates: self.coordinates.take(),
+                    fields: self.fields.take(),
+                    effects: self.effects.take(),
+                    events: self.events.take(),
+                    process: self.process.take(),
+                    options: self.options.take().unwrap_or_default(),
+                    hold_out: self.hold_out,
+                }
+            }
         }
     };
 }
@@ -58,6 +85,7 @@ macro_rules! training_request {
 pub(super) use training_request;
 
 pub(super) struct Description {
+    pub model: String,
     pub covariates: GivenCovariates,
     pub features: BTreeMap<String, Vec<String>>,
     pub coordinates: Option<Fields<JsonTensor>>,
@@ -65,11 +93,13 @@ pub(super) struct Description {
     pub effects: Option<Fields<JsonEffects>>,
     pub events: Option<Vec<EventRequest>>,
     pub process: Option<Process>,
+    pub options: Options,
+    pub hold_out: Option<f64>,
 }
 
 impl Description {
     /// Effects and the process come last, since they may name features, coordinates and fields.
-    pub fn add_to(self, mut data: Dataset, budget: &Budget) -> Result<Dataset, Invalid> {
+    pub fn submit(self, mut data: Dataset, budget: &Budget) -> Result<Submission, Invalid> {
         for (key, points) in self.coordinates.unwrap_or_default().0 {
             let (mode, positions) = read_points("coordinates", &key, points, budget)?;
             data = data.with_coordinates(mode, positions)?;
@@ -94,10 +124,10 @@ impl Description {
         for (input, effects) in self.effects.unwrap_or_default().0 {
             data = effects.add_to(data, &input, budget)?;
         }
-        self.process
-            .map(|process| respelt(process, &data))
-            .into_iter()
-            .try_fold(data, Dataset::with_process)
+        let process = self.process.map(|process| respelt(process, &data));
+        data = process.into_iter().try_fold(data, Dataset::with_process)?;
+        let (data, hold_out) = super::hold_out::read(self.hold_out, data)?;
+        Ok(Submission { model: self.model, data, options: self.options, hold_out })
     }
 }
 

@@ -116,7 +116,7 @@ enum FeatureRef {
 
 /// The limits within which a response is good. Each is a number, one for each value of the response's
 /// last mode, or one response, with `null` where there is no limit.
-#[derive(Default, Deserialize, ToSchema)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = SpecLimits)]
 pub struct GivenLimits {

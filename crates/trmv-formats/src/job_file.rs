@@ -9,13 +9,24 @@ use ndarray::{Array1, ArrayD, aview1};
 use serde::{Deserialize, Serialize};
 use trmv_core::archive::Budget;
 use trmv_core::archive::stored::{ANY, Format, Stored};
-use trmv_core::data::{Clock, Dataset, Effect, Event, Inputs, KnownEffects, Labels};
+use trmv_core::data::{Clock, Dataset, Effect, Event, HeldOut, Inputs, KnownEffects, Labels};
 use trmv_core::model::line::LearntIds;
 use trmv_core::{Invalid, Measured, Options, Process};
 
 use super::names::folded_key;
 
 const FORMAT: Format = Format { name: "trmv-job", version: 3 };
+
+/// All that a job's file holds.
+pub struct StoredJob {
+    /// The data that are fitted.
+    pub data: Dataset,
+    pub options: Options,
+    /// What the model is to count as learnt, though it is not among the data.
+    pub passed_over: LearntIds,
+    /// What goes to the model's log.
+    pub held_out: Option<HeldOut>,
+}
 
 #[derive(Serialize, Deserialize)]
 struct Meta<'a> {
@@ -51,10 +62,12 @@ struct LineMeta<'a> {
     free_in_parent: BTreeSet<(String, usize)>,
     /// What the model is to count as learnt, though it is not among the data.
     passed_over: Cow<'a, LearntIds>,
+    /// The number of the latest samples that go to the log in place of the fit.
+    hold_out: usize,
 }
 
 impl<'a> LineMeta<'a> {
-    fn of(data: &'a Dataset, passed_over: &'a LearntIds) -> Self {
+    fn of(data: &'a Dataset, passed_over: &'a LearntIds, hold_out: usize) -> Self {
         let covariates = &data.inputs.covariates;
         let features = |effects: &KnownEffects| {
             let each = effects.iter();
@@ -71,6 +84,7 @@ impl<'a> LineMeta<'a> {
             parent_effects: features(&data.parent_effects),
             free_in_parent: data.free_in_parent.clone(),
             passed_over: Cow::Borrowed(passed_over),
+            hold_out,
         }
     }
 
@@ -99,11 +113,17 @@ impl<'a> LineMeta<'a> {
 }
 
 pub fn write(data: &Dataset, options: &Options) -> Vec<u8> {
-    write_with(data, options, &LearntIds::default())
+    write_with(data, options, &LearntIds::default(), 0)
 }
 
 /// `passed_over` has the ids that a retraining leaves out, and that must not be learnt later.
-pub fn write_with(data: &Dataset, options: &Options, passed_over: &LearntIds) -> Vec<u8> {
+/// The `hold_out` latest samples are to go to the log.
+pub fn write_with(
+    data: &Dataset,
+    options: &Options,
+    passed_over: &LearntIds,
+    hold_out: usize,
+) -> Vec<u8> {
     let inputs = || data.inputs.iter();
     let meta = Meta {
         options: Cow::Borrowed(options),
@@ -114,7 +134,7 @@ pub fn write_with(data: &Dataset, options: &Options, passed_over: &LearntIds) ->
         groups: data.groups().map(Cow::Borrowed),
         keys: data.keys.as_deref().map(Cow::Borrowed),
         warnings: data.warnings.as_slice().into(),
-        line: LineMeta::of(data, passed_over),
+        line: LineMeta::of(data, passed_over, hold_out),
     };
     let response = &data.response;
     let input_values: usize = inputs().map(|(_, input)| input.values.len()).sum();
@@ -141,11 +161,12 @@ pub fn write_with(data: &Dataset, options: &Options, passed_over: &LearntIds) ->
     file.finish()
 }
 
+/// The data that are fitted, and the options.
 pub fn read(bytes: &[u8]) -> Result<(Dataset, Options), Invalid> {
-    read_whole(bytes).map(|(data, options, _)| (data, options))
+    read_whole(bytes).map(|job| (job.data, job.options))
 }
 
-pub fn read_whole(bytes: &[u8]) -> Result<(Dataset, Options, LearntIds), Invalid> {
+pub fn read_whole(bytes: &[u8]) -> Result<StoredJob, Invalid> {
     let budget = Budget::unlimited();
     let (mut meta, mut file): (Meta, _) = FORMAT.open(bytes, &budget)?;
     let layout = file.layout(&meta.response_shape, meta.labels.into_owned())?;
@@ -182,7 +203,11 @@ pub fn read_whole(bytes: &[u8]) -> Result<(Dataset, Options, LearntIds), Invalid
         data.layout.labels.group_column = key_column_with_groups(&data);
     }
     let passed_over = std::mem::take(&mut meta.line.passed_over).into_owned();
-    Ok((meta.line.add_to(data, &mut file)?, meta.options.into_owned(), passed_over))
+    let (data, held_out) = match (meta.line.hold_out, meta.line.add_to(data, &mut file)?) {
+        (0, data) => (data, None),
+        (count, data) => data.hold_out(count).map(|(data, latest)| (data, Some(latest)))?,
+    };
+    Ok(StoredJob { data, options: meta.options.into_owned(), passed_over, held_out })
 }
 
 /// Files of format 1 do not name the group's column. It is nearly always a key, such as the lot.

@@ -11,6 +11,7 @@ mod effects;
 mod feature_tensors;
 mod from_advice;
 mod goal;
+mod hold_out;
 pub mod job_file;
 pub mod json;
 mod names;

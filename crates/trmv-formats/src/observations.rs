@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::{Keys, Time};
-use trmv_core::{Invalid, Model};
+use trmv_core::{Inputs, Invalid, Measured, Model};
 use utoipa::ToSchema;
 
 use super::json::{Fields, JsonTensor};
@@ -110,32 +110,19 @@ impl GivenObservations {
         let batch = Batch::new(model, inputs, budget)?.with(model, covariates, budget)?;
         let response = batch.response(model, self.response)?;
         let Batch { inputs, ids, .. } = batch;
-        // To take the time of arrival would make replies depend on it.
-        if let (Some(clock), None) = (model.clock(), &inputs.covariates.time) {
-            let problem = format!("expected {clock} for each sample, as in training, got none");
-            return Err(Invalid::new("time", problem));
-        }
+        // A time is required, since to take the time of arrival would make replies depend on it.
+        model.check_layout(&inputs, &response)?;
         model.check_arrivals(&inputs.covariates)?;
         warnings.extend(model.check_observations(&inputs, &response)?);
         warnings.extend(future_warning(inputs.covariates.time.as_deref().unwrap_or_default()));
         let values: usize = inputs.iter().map(|(_, input)| input.values.len()).sum();
         budget.hold("inputs", 8 * values + 20 * response.count() + 2048 * inputs.samples())?;
 
-        let covariates = &inputs.covariates;
         let sample = |sample: usize| {
-            let known = covariates.context.iter();
-            let known =
-                known.filter_map(|(column, all)| Some((column.clone(), all[sample].clone()?)));
-            let (time, context) =
-                (covariates.time.as_ref().map(|all| all[sample]), known.collect());
-            let id = ids.as_ref().map(|ids| ids[sample].clone()).unwrap_or_else(|| {
-                let tensors =
-                    observation_file::write(&inputs, &response, sample, &Naming::default());
-                let rest = serde_json::to_vec(&(time, &context)).expect("its keys are text");
-                short_digest(&[tensors, rest].concat(), 16)
-            });
-            let file = observation_file::write(&inputs, &response, sample, naming);
-            CheckedSample { id, time, context, file }
+            let id = ids
+                .as_ref()
+                .map_or_else(|| content_id(&inputs, &response, sample), |ids| ids[sample].clone());
+            CheckedSample::new(id, (&inputs, &response), sample, naming)
         };
         let samples = Vec::from_iter((0..inputs.samples()).map(sample));
         if ids.is_none() {
@@ -150,6 +137,31 @@ impl GivenObservations {
         }
         Ok(CheckedObservations { samples, keys, warnings })
     }
+}
+
+impl CheckedSample {
+    /// One of some samples that are known to fit the version with this `naming`.
+    pub fn new(
+        id: String,
+        (inputs, response): (&Inputs, &Measured),
+        sample: usize,
+        naming: &Naming,
+    ) -> Self {
+        Self {
+            id,
+            time: inputs.covariates.time.as_ref().map(|all| all[sample]),
+            context: inputs.covariates.owned_labels(sample),
+            file: observation_file::write(inputs, response, sample, naming),
+        }
+    }
+}
+
+/// The id of a sample that was given none: a digest of all that is known of it.
+pub(super) fn content_id(inputs: &Inputs, response: &Measured, sample: usize) -> String {
+    let CheckedSample { time, context, file, .. } =
+        CheckedSample::new(String::new(), (inputs, response), sample, &Naming::default());
+    let rest = serde_json::to_vec(&(time, &context)).expect("its keys are text");
+    short_digest(&[file, rest].concat(), 16)
 }
 
 /// A date a few hours ahead is a slip, or a local time, and every sample until then is a late one.

@@ -67,7 +67,7 @@ impl GivenPolicy {
     pub fn read(text: &str, model: &Model) -> Result<Policy, Invalid> {
         let mut given: Self = json::read(text.as_bytes())?;
         let rules = given.rules.take().unwrap_or_default();
-        let features: usize = model.inputs.iter().map(|input| input.size()).sum();
+        let features = model.feature_count();
         let most = (MAX_VALUES / (model.layout.size() + features)).clamp(1, Policy::MAX_RULES);
         if rules.len() > most {
             return Err(Invalid::too_large("rules", "rules for this model", most, rules.len()));

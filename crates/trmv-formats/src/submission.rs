@@ -18,6 +18,8 @@ pub struct Submission {
     pub model: String,
     pub data: Dataset,
     pub options: Options,
+    /// The number of the latest samples that go to the log in place of the fit.
+    pub hold_out: usize,
 }
 
 training_request! {
@@ -42,29 +44,14 @@ training_request! {
 
 impl Submission {
     pub fn from_json(bytes: &[u8], budget: &Budget) -> Result<Self, Invalid> {
-        let request: JobRequest = json::read_within("body", bytes, budget)?;
+        let mut request: JobRequest = json::read_within("body", bytes, budget)?;
+        let features = request.features.take().unwrap_or_default().0;
+        let mut description = request.take_description(features);
         let mask = request.mask.map(|mask| mask.check("mask")).transpose()?;
         let response = request.response.check("response")?.into_measured(mask)?;
-        let mut features = request.features.unwrap_or_default().0;
-        let inputs =
-            training_inputs(super::batch::check_inputs(request.inputs)?, &mut features, budget)?;
-        let JobRequest {
-            ids,
-            time,
-            context,
-            groups,
-            coordinates,
-            fields,
-            effects,
-            events,
-            process,
-            ..
-        } = request;
-        let covariates = GivenCovariates::from_json(ids, time, context, groups);
-        let description =
-            Description { covariates, features, coordinates, fields, effects, events, process };
-        let data = description.add_to(Dataset::new(inputs, response)?, budget)?;
-        Ok(Self { model: request.model, data, options: request.options.unwrap_or_default() })
+        let inputs = super::batch::check_inputs(request.inputs)?;
+        let inputs = training_inputs(inputs, &mut description.features, budget)?;
+        description.submit(Dataset::new(inputs, response)?, budget)
     }
 }
 

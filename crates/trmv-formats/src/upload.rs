@@ -30,14 +30,19 @@ training_request! {
 
 impl Submission {
     pub fn from_parts(mut parts: Vec<Part>, budget: &Budget) -> Result<Self, Invalid> {
-        let spec: JobSpec = take_spec(&mut parts, budget)?.ok_or_else(|| {
+        let mut spec: JobSpec = take_spec(&mut parts, budget)?.ok_or_else(|| {
             Invalid::new("spec", "expected this part, with JSON that names the model")
         })?;
-        let (columns, dialect) = (spec.columns.unwrap_or_default(), spec.csv.unwrap_or_default());
+        let (columns, dialect) =
+            (spec.columns.take().unwrap_or_default(), spec.csv.take().unwrap_or_default());
         columns.check()?;
-        let mut tables =
-            TrainingTables::new(&columns, spec.layout.unwrap_or_default().0, &dialect, budget);
-        let mut features = spec.features.unwrap_or_default().0;
+        let mut tables = TrainingTables::new(
+            &columns,
+            spec.layout.take().unwrap_or_default().0,
+            &dialect,
+            budget,
+        );
+        let mut features = spec.features.take().unwrap_or_default().0;
         let (data, mut covariates) = match (take(&mut parts, "arrays")?, parts.first()) {
             (Some(_), Some(other)) => {
                 return Err(Invalid::new(
@@ -55,28 +60,15 @@ impl Submission {
             }
         };
         let Described { mut data, covariates: from_tables, kept } = tables.describe(data)?;
-        let JobSpec {
-            ids,
-            time,
-            context,
-            groups,
-            coordinates,
-            fields,
-            effects,
-            events,
-            process,
-            ..
-        } = spec;
+        let mut description = spec.take_description(features);
         covariates.merge(from_tables)?;
-        covariates.merge(GivenCovariates::from_json(ids, time, context, groups))?;
+        covariates.merge(description.covariates)?;
         if let Some(kept) = kept {
             covariates.select(&data.inputs, &kept)?;
             data = data.of_samples(&kept)?;
         }
-        let description =
-            Description { covariates, features, coordinates, fields, effects, events, process };
-        let data = description.add_to(data, budget)?;
-        Ok(Self { model: spec.model, data, options: spec.options.unwrap_or_default() })
+        description.covariates = covariates;
+        description.submit(data, budget)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::recommend::finite;
+use super::goal::finite;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The columns of tables (lists are quoted as CSV is)")]

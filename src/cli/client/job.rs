@@ -68,6 +68,13 @@ impl JobArgs {
     }
 }
 
+/// Submits a job and waits for it. It prints the job's warnings, but no report.
+pub(super) fn finish(service: &Service, request: RequestBuilder) -> Result<(), Failure> {
+    let job: Job = service.send(request)?.json()?;
+    warn(&job.warnings);
+    follow(service, job).map(drop)
+}
+
 /// Shows a job's progress until it ends. Gives the version that it published, and why that does
 /// not serve.
 fn follow(service: &Service, mut job: Job) -> Result<(i64, Value), Failure> {

@@ -1,9 +1,11 @@
 //! Commands that send files to a running service.
 
+mod backtest;
 mod columns;
 mod effects;
 mod evaluate;
 mod files;
+mod goal;
 mod job;
 mod observe;
 mod output;
@@ -17,9 +19,11 @@ mod report;
 mod retrain;
 mod samples;
 mod service;
+mod status;
 #[cfg(test)]
 mod tests;
 mod train;
+mod training_data;
 
 use serde_json::Value;
 
@@ -29,6 +33,8 @@ use super::Failure;
 pub(super) enum Command {
     /// Train a model on a running service, from CSV or NumPy files.
     Train(Box<train::TrainArgs>),
+    /// Compare a line as it ran with how this service and EWMA would have run it.
+    Backtest(Box<backtest::BacktestArgs>),
     /// Predict with a model on a running service, from a file of settings.
     Predict(Box<predict::PredictArgs>),
     /// Fill in whole responses, from their settings and a few readings of each.
@@ -45,6 +51,8 @@ pub(super) enum Command {
     /// Have a model learn from measured samples, in files such as those that trained it.
     #[command(after_help = "Example:\n  trmv observe overlay settings.csv --response overlay.csv")]
     Observe(Box<samples::MeasuredArgs>),
+    /// Show the alarms that stand open, and each label's recent error.
+    Status(Box<status::StatusArgs>),
     /// Fit a new version on a version's training data and the observations since.
     Retrain(Box<retrain::RetrainArgs>),
 }
@@ -52,6 +60,7 @@ pub(super) enum Command {
 pub(super) fn run(command: Command) -> Result<(), Failure> {
     let result = match command {
         Command::Train(args) => train::train(&args),
+        Command::Backtest(args) => backtest::backtest(&args),
         Command::Predict(args) => predict::predict(&args),
         Command::Complete(args) => predict::complete(&args),
         Command::Evaluate(args) => evaluate::evaluate(&args),
@@ -59,6 +68,7 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
         Command::Policy(args) => policy::policy(&args),
         Command::Plan(args) => plan::plan(&args),
         Command::Observe(args) => observe::observe(&args),
+        Command::Status(args) => status::status(&args),
         Command::Retrain(args) => retrain::retrain(&args),
     };
     match result {

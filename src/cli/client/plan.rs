@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use reqwest::Method;
 use serde_json::{Value, json};
 
+use super::goal::finite;
 use super::output::Output;
-use super::recommend::finite;
 use super::samples::label;
 use super::service::{Service, ServiceArgs};
 use crate::cli::Failure;

@@ -80,7 +80,7 @@ impl ModelRequest {
     ) -> Result<T, ApiError> {
         let Self { state, version, payload } = self;
         let (model, samples) = (&version.model, Batch::claimed_samples(&version.model, &inputs));
-        let features: usize = model.inputs.iter().map(|input| input.size()).sum();
+        let features = model.feature_count();
         let values = samples.min(limits::SAMPLES) * (model.layout.size() + features);
         // The covariances' share, which is all of the work where the core is large.
         let fixed = model.uncertainty.sample.len() / 4;

@@ -15,8 +15,8 @@ use crate::http::ApiError;
 const OPEN_ROUTES: [&str; 4] = ["/healthz", "/readyz", "/v2/health/live", "/v2/health/ready"];
 /// The last segments of routes that take a POST but change nothing. With `ids`, `recommend` checks
 /// [`MayWrite`] itself.
-const READING_POSTS: [&str; 7] =
-    ["predict", "complete", "evaluate", "recommend", "plan", "infer", "preview"];
+const READING_POSTS: [&str; 8] =
+    ["predict", "complete", "evaluate", "recommend", "backtest", "plan", "infer", "preview"];
 
 /// A key's hash. All have one length, so comparing two takes the same time whatever was sent.
 #[derive(Clone)]

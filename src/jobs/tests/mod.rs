@@ -21,7 +21,10 @@ async fn a_panic_fails_its_own_job_alone() {
     let run = async |seed| {
         let mut options = Options::default();
         options.seed = seed;
-        let new = prepare(Submission { model: "m".to_owned(), data: tiny_data(), options }, None);
+        let new = prepare(
+            Submission { model: "m".to_owned(), data: tiny_data(), options, hold_out: 0 },
+            None,
+        );
         let job = store.submit(&new.unwrap(), 10).await.unwrap();
         wait(&store, &job.id, patience, &shutdown).await.unwrap()
     };

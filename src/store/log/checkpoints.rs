@@ -8,7 +8,7 @@ use crate::store::{Result, Store, new_id};
 ///
 /// A checkpoint must equal what a replay would give. So raise the number with each change to what the
 /// filter learns, to the model's file, or to the replay's statistics. The release is a second guard.
-const FORMAT: &str = concat!("checkpoint 5 of ", env!("CARGO_PKG_VERSION"));
+const FORMAT: &str = concat!("checkpoint 6 of ", env!("CARGO_PKG_VERSION"));
 /// The most checkpoints of one version, and about the most bytes.
 const MOST: usize = 24;
 const MAX_BYTES: usize = 256 << 20;

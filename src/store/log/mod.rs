@@ -18,6 +18,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use trmv_core::data::{self, Time};
+use trmv_formats::CheckedSample;
 
 pub(crate) use self::advice::{NewAdvice, RecordedAdvice};
 pub(crate) use self::checkpoints::{StoredCheckpoint, most_expendable};
@@ -105,6 +106,12 @@ impl From<data::Event> for Entry {
             body: Vec::new(),
             is_postdated: false,
         }
+    }
+}
+
+impl From<CheckedSample> for Entry {
+    fn from(CheckedSample { id, time, context, file }: CheckedSample) -> Self {
+        Self { kind: Kind::Observation, id, time, context, body: file, is_postdated: false }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Reads a log in the order in which it is learnt.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Entry, Head, Kind, Position, read_id};
 use crate::store::session::{Row, Value, values};
@@ -66,6 +66,36 @@ impl Store {
             None => Vec::new(),
         };
         Ok(LogPage { head, changed, entries, policy_revision: first.get("policy_revision")? })
+    }
+
+    /// All of a log's entries in order, each once, and its head when the last were read. `reserve` claims the bytes of
+    /// each page. A change that comes meanwhile may be missed.
+    pub async fn whole_log<E: From<StoreError>>(
+        &self,
+        model: &str,
+        page_length: usize,
+        reserve: impl Fn(usize) -> Result<(), E>,
+    ) -> Result<(Head, Vec<Entry>), E> {
+        /// About the size of an entry's id, labels and bookkeeping.
+        const OVERHEAD: usize = 512;
+        let (mut entries, mut head) = (Vec::<Entry>::new(), Head::default());
+        loop {
+            let (after, end) =
+                (entries.last().map_or(Position::START, Entry::position), Position::end());
+            let page = self.log_page(model, &head, (&after, &end), page_length).await?;
+            head = page.head;
+            if page.entries.is_empty() {
+                break;
+            }
+            reserve(page.entries.iter().map(|entry| entry.body.len() + OVERHEAD).sum())?;
+            entries.extend(page.entries);
+        }
+        // An entry that was moved to a later time meanwhile has been read twice.
+        let mut seen = HashSet::new();
+        entries.reverse();
+        entries.retain(|entry| seen.insert((entry.kind.as_str(), entry.id.clone())));
+        entries.reverse();
+        Ok((head, entries))
     }
 
     /// The ids that stood at a recent revision.

@@ -41,36 +41,14 @@ pub(super) struct Locked<'a> {
 }
 
 impl Store {
-    /// Adds entries of one kind with distinct ids, or replaces those that have their ids.
+    /// Adds entries with distinct ids, or replaces those that have their ids.
     pub async fn append(&self, model: &str, entries: &[Entry]) -> Result<Written> {
         let mut session = self.write().await?;
-        let locked = session.lock_log(model).await?;
-        let (mut outcomes, mut earliest) = (Vec::new(), Position::end());
-        let largest = entries.iter().map(|entry| entry.body.len()).max().unwrap_or(0);
-        for entries in entries.chunks((BYTES / largest.max(1)).clamp(1, ROWS)) {
-            let standing = session.standing(&locked, entries).await?;
-            let mut changed = Vec::new();
-            for new in entries.iter().map(NewRow::of) {
-                let outcome = match standing.get(new.entry.id.as_bytes()) {
-                    None => Outcome::Added,
-                    Some((_, digest)) if *digest == new.digest => Outcome::Unchanged,
-                    Some((position, _)) => {
-                        earliest = earliest.min(position.clone());
-                        Outcome::Replaced
-                    }
-                };
-                if outcome != Outcome::Unchanged {
-                    earliest = earliest.min(new.position.clone());
-                    changed.push(new);
-                }
-                outcomes.push(outcome);
-            }
-            session.put(&locked, &changed).await?;
+        let written = session.append(model, entries).await?;
+        if written.outcomes.iter().any(|&outcome| outcome != Outcome::Unchanged) {
+            self.commit_with(session, &[Event::Log]).await?;
         }
-        if earliest == Position::end() {
-            return Ok(Written { revision: locked.head.revision, outcomes });
-        }
-        Ok(Written { revision: self.commit_change(session, &locked, &earliest).await?, outcomes })
+        Ok(written)
     }
 
     /// Returns the new revision. With `is_trained_on`, the id need not have been posted.
@@ -105,20 +83,10 @@ impl Store {
     pub(super) async fn commit_change(
         &self,
         mut session: Session,
-        Locked { model, log, head }: &Locked<'_>,
+        locked: &Locked<'_>,
         earliest: &Position,
     ) -> Result<i64> {
-        let (revision, token) = (head.revision + 1, new_id());
-        let update =
-            "UPDATE models SET log = $2, log_revision = $3, log_token = $4 WHERE name = $1";
-        session.execute(update, values![*model, log, revision, &token]).await?;
-        let insert = "INSERT INTO log_changes VALUES ($1, $2, $3, $4)";
-        session.execute(insert, values![log, revision, &token, earliest.value()]).await?;
-        if revision % 100 == 0 {
-            let delete = "DELETE FROM log_changes WHERE log = $1 AND revision < $2";
-            session.execute(delete, values![log, revision - KEPT_CHANGES]).await?;
-        }
-        session.discard_checkpoints_from(model, earliest).await?;
+        let revision = session.raise_revision(locked, earliest).await?;
         self.commit_with(session, &[Event::Log]).await?;
         Ok(revision)
     }
@@ -141,6 +109,67 @@ impl<'a> NewRow<'a> {
 }
 
 impl Session {
+    /// [`Store::append`], within this transaction.
+    pub(in crate::store) async fn append(
+        &mut self,
+        model: &str,
+        entries: &[Entry],
+    ) -> Result<Written> {
+        let locked = self.lock_log(model).await?;
+        let (mut outcomes, mut earliest) = (Vec::new(), Position::end());
+        let largest = entries.iter().map(|entry| entry.body.len()).max().unwrap_or(0);
+        let rows = (BYTES / largest.max(1)).clamp(1, ROWS);
+        for entries in entries
+            .chunk_by(|a, b| a.kind == b.kind)
+            .flat_map(|it| it.chunks(rows))
+            .collect::<Vec<_>>()
+        {
+            let standing = self.standing(&locked, entries).await?;
+            let mut changed = Vec::new();
+            for new in entries.iter().map(NewRow::of) {
+                let outcome = match standing.get(new.entry.id.as_bytes()) {
+                    None => Outcome::Added,
+                    Some((_, digest)) if *digest == new.digest => Outcome::Unchanged,
+                    Some((position, _)) => {
+                        earliest = earliest.min(position.clone());
+                        Outcome::Replaced
+                    }
+                };
+                if outcome != Outcome::Unchanged {
+                    earliest = earliest.min(new.position.clone());
+                    changed.push(new);
+                }
+                outcomes.push(outcome);
+            }
+            self.put(&locked, &changed).await?;
+        }
+        let revision = match earliest == Position::end() {
+            true => locked.head.revision,
+            false => self.raise_revision(&locked, &earliest).await?,
+        };
+        Ok(Written { revision, outcomes })
+    }
+
+    /// Records the next revision, which touched nothing before `earliest`, and returns it.
+    async fn raise_revision(
+        &mut self,
+        Locked { model, log, head }: &Locked<'_>,
+        earliest: &Position,
+    ) -> Result<i64> {
+        let (revision, token) = (head.revision + 1, new_id());
+        let update =
+            "UPDATE models SET log = $2, log_revision = $3, log_token = $4 WHERE name = $1";
+        self.execute(update, values![*model, log, revision, &token]).await?;
+        let insert = "INSERT INTO log_changes VALUES ($1, $2, $3, $4)";
+        self.execute(insert, values![log, revision, &token, earliest.value()]).await?;
+        if revision % 100 == 0 {
+            let delete = "DELETE FROM log_changes WHERE log = $1 AND revision < $2";
+            self.execute(delete, values![log, revision - KEPT_CHANGES]).await?;
+        }
+        self.discard_checkpoints_from(model, earliest).await?;
+        Ok(revision)
+    }
+
     /// Deleting the model takes the same lock, so no log outlives its model.
     pub(super) async fn lock_log<'a>(&mut self, model: &'a str) -> Result<Locked<'a>> {
         let lock = "UPDATE models SET log_revision = log_revision WHERE name = $1";

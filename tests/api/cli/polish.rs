@@ -51,6 +51,42 @@ fn a_polisher_goes_from_its_export_to_advice_in_three_commands() {
     succeed("policy polish --delete");
 }
 
+#[test]
+fn the_back_test_of_the_readme_prints_its_table_and_leaves_no_model() {
+    let (app, readme) = (TestApp::start(), include_str!("../../../README.md").replace("\\\n", " "));
+    let mut lines = readme.lines().skip_while(|line| !line.starts_with("$ trmv backtest"));
+    let in_folder = |word: &str| match word.ends_with(".csv") || word.ends_with(".json") {
+        true => format!("polish/{word} "),
+        false => format!("{word} "),
+    };
+    let command =
+        String::from_iter(lines.next().unwrap().split_whitespace().skip(2).map(in_folder));
+    let (succeeded, table, errors) = run(&app.url, &command);
+    assert!(succeeded, "{errors}");
+    let overall = |line: &str| {
+        Some(Vec::from_iter(
+            line.strip_prefix("all ")?.split_whitespace().map(|it| it.parse::<f64>().unwrap()),
+        ))
+    };
+    assert_close(
+        &table.lines().find_map(overall).unwrap(),
+        &lines.find_map(overall).expect(&table),
+        0.1,
+    );
+    assert!(table.contains("product logic"), "{table}");
+    assert!(!app.get("/api/v1/models").text().contains("backtest-"));
+
+    let (succeeded, _, errors) = run(&app.url, &command.replace("--policy polish/policy.json", ""));
+    assert!(!succeeded && errors.contains("adjust"), "{errors}");
+    assert!(!app.get("/api/v1/models").text().contains("backtest-"));
+
+    let (data, goal) = command.strip_prefix("backtest").unwrap().split_once("--policy").unwrap();
+    assert!(run(&app.url, &format!("train polish {data} --hold-out 0.3")).0);
+    assert_eq!(run(&app.url, &format!("backtest polish --policy {goal}")).1, table);
+    let status = run(&app.url, "status polish").1;
+    assert!(status.contains("No alarm is open") && status.contains("platen P1"), "{status}");
+}
+
 /// The same film in ångström and centimetres, under another name, and with its rows reversed.
 fn respelt(film: &str) -> String {
     let row = |line: &str| {

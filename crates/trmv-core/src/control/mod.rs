@@ -1,10 +1,11 @@
-//! Run-to-run control with a fitted model: advice on settings, the guards that withhold it, and
-//! sampling plans. See docs/control.md, docs/guards.md and docs/plans.md.
+//! Run-to-run control with a fitted model: advice on settings, the guards that withhold it, back-tests
+//! and sampling plans. See docs/control.md, docs/guards.md, docs/backtest.md and docs/plans.md.
 //!
 //! Advice starts in `recommend`. It poses a `correction` problem, which `least_squares` solves for
 //! the mean square error and `minimax` refines for the other objectives. `steps` then puts the result on
 //! the tool's resolution. A `policy` supplies the `goal` of each wafer.
 
+mod backtest;
 mod bounded;
 mod bounds;
 mod cone;
@@ -35,6 +36,7 @@ mod target;
 mod tests;
 mod variable;
 
+pub use self::backtest::{Backtest, ComponentFigures, Figures, Performance, Withheld};
 pub use self::bounds::Bounds;
 pub use self::goal::Goal;
 #[doc(hidden)]

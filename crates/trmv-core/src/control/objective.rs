@@ -31,7 +31,9 @@ pub(super) struct Loss {
     pub objective: Objective,
     /// One row for all samples, or a row for each.
     targets: Array2<f64>,
-    /// `w`: each entry's share of the squared error, times the square of the factor that converts
+    /// Each entry's share of the squared error. They add up to 1.
+    pub shares: Array1<f64>,
+    /// `w`: each entry's share, times the square of the factor that converts
     /// the entry to the common unit.
     pub weights: Array1<f64>,
     /// The error is the largest of these terms. `rms` has none.
@@ -104,7 +106,7 @@ impl Loss {
                 (0..components).filter_map(component_term).collect()
             }
         };
-        Self { objective, targets, weights: weights * factors.pow2(), terms }
+        Self { objective, targets, weights: &weights * factors.pow2(), shares: weights, terms }
     }
 
     /// The error of one sample, from its response less the target.

@@ -154,7 +154,7 @@ impl Policy {
     /// Each sample's specification limits. A sample that lacks a label on which a rule depends has none.
     pub fn spec_limits(&self, inputs: &Inputs) -> Vec<Option<&SpecLimits>> {
         let of_sample = |sample| {
-            let rules = self.rules_for(&mut labels_of(inputs, sample)).ok()?;
+            let rules = self.rules_for(&mut inputs.covariates.labels(sample).collect()).ok()?;
             let of_rules =
                 rules.into_iter().rev().find_map(|at| self.rules[at].goal.spec_limits.as_ref());
             of_rules.or(self.goal.spec_limits.as_ref())
@@ -200,13 +200,9 @@ impl Policy {
     fn apply(&self, model: &Model, inputs: &Inputs) -> Result<(Inputs, SamplesByRules), Invalid> {
         let (mut by_rules, mut context) = (SamplesByRules::new(), BTreeMap::new());
         for sample in 0..inputs.samples() {
-            let mut labels = labels_of(inputs, sample);
-            let rules = self.rules_for(&mut labels).map_err(|column| {
-                let problem = format!(
-                    "expected a label for sample {sample}, since a rule of the policy depends on it"
-                );
-                Invalid::new(context_field(column), problem)
-            })?;
+            let mut labels = inputs.covariates.labels(sample).collect();
+            let rules =
+                self.rules_for(&mut labels).map_err(|column| missing_label(column, sample))?;
             by_rules.entry(rules).or_default().push(sample);
             for (column, label) in labels {
                 context.entry(column).or_insert_with(|| vec![None; inputs.samples()])[sample] =
@@ -216,21 +212,81 @@ impl Policy {
         let mut labelled = inputs.clone();
         for (column, labels) in context {
             // A column may serve only to choose a rule, and is then no news to the model.
-            let is_of_rules = || self.rules.iter().any(|rule| rule.when.contains_key(column));
-            match model.context_columns().iter().any(|it| it == column) || !is_of_rules() {
+            match model.context_columns().iter().any(|it| it == column)
+                || !self.chooses_rules(column)
+            {
                 true => labelled = labelled.with_context(column, labels)?,
                 false => _ = labelled.covariates.context.remove(column),
             }
         }
         Ok((labelled, by_rules))
     }
+
+    /// The columns on which its rules depend.
+    #[doc(hidden)]
+    pub fn rule_columns(&self) -> impl Iterator<Item = &String> {
+        self.rules.iter().flat_map(|rule| rule.when.keys())
+    }
+
+    fn chooses_rules(&self, column: &str) -> bool {
+        self.rule_columns().any(|it| it == column)
+    }
+
+    /// The goal of a sample for which these `rules` hold, with what the `request` adds.
+    pub(super) fn goal_under(
+        &self,
+        rules: &[usize],
+        request: &PartialGoal,
+        model: &Model,
+    ) -> Result<Goal, Invalid> {
+        let mut parts =
+            [&self.goal].into_iter().chain(rules.iter().map(|&at| &self.rules[at].goal));
+        request.over_request(
+            parts.try_fold(Goal::default(), |goal, part| part.over_policy(goal, model))?,
+            model,
+        )
+    }
+
+    /// Whether a column has a default label and chooses no rule. Such a label, like the gauge's, is taken to be known
+    /// only once a sample has been measured.
+    pub(super) fn is_unknown_in_advance(&self, column: &str) -> bool {
+        let mut defaults = self.rules.iter().map(|rule| &rule.context).chain([&self.context]);
+        defaults.any(|labels| labels.contains_key(column)) && !self.chooses_rules(column)
+    }
+
+    /// Measured samples as a request for advice would have given them, with the default label in each column that is
+    /// [unknown in advance](Self::is_unknown_in_advance). Also gives the rules that hold for each sample.
+    pub(super) fn before_measuring(
+        &self,
+        model: &Model,
+        measured: &Inputs,
+    ) -> (Inputs, Vec<Result<Vec<usize>, Invalid>>) {
+        let (samples, columns) = (measured.samples(), model.context_columns());
+        let unknown =
+            Vec::from_iter(columns.iter().filter(|column| self.is_unknown_in_advance(column)));
+        let mut asked = measured.clone();
+        asked.covariates.context =
+            columns.iter().map(|it| (it.clone(), vec![None; samples])).collect();
+        let rules_of = |sample: usize| {
+            let given = BTreeMap::from_iter(measured.covariates.labels(sample));
+            let mut labels = given.clone();
+            labels.retain(|column, _| !unknown.iter().any(|it| it == column));
+            let rules = self.rules_for(&mut labels).map_err(|column| missing_label(column, sample));
+            for (column, all) in &mut asked.covariates.context {
+                let label = labels.get(column.as_str()).or(given.get(column.as_str()));
+                all[sample] = label.map(|&label| label.to_owned());
+            }
+            rules
+        };
+        let rules = (0..samples).map(rules_of).collect();
+        (asked, rules)
+    }
 }
 
-fn labels_of(inputs: &Inputs, sample: usize) -> BTreeMap<&str, &str> {
-    let columns = inputs.covariates.context.iter();
-    columns
-        .filter_map(|(column, labels)| Some((column.as_str(), labels[sample].as_deref()?)))
-        .collect()
+fn missing_label(column: &str, sample: usize) -> Invalid {
+    let problem =
+        format!("expected a label for sample {sample}, since a rule of the policy depends on it");
+    Invalid::new(context_field(column), problem)
 }
 
 type SamplesByRules = BTreeMap<Vec<usize>, Vec<usize>>;
@@ -257,14 +313,7 @@ impl Model {
         go_on: GoOn,
     ) -> Result<Recommendation, AdviceError> {
         let (inputs, by_rules) = policy.apply(self, inputs)?;
-        let goal_of = |rules: &Vec<usize>| {
-            let mut parts =
-                [&policy.goal].into_iter().chain(rules.iter().map(|&at| &policy.rules[at].goal));
-            request.over_request(
-                parts.try_fold(Goal::default(), |goal, part| part.over_policy(goal, self))?,
-                self,
-            )
-        };
+        let goal_of = |rules: &Vec<usize>| policy.goal_under(rules, request, self);
         let goals: Vec<Goal> = by_rules.keys().map(goal_of).collect::<Result<_, _>>()?;
         if goals.len() > 1 && goals.iter().any(|goal| goal.shared) {
             let problem = "expected samples that share their settings to fall under the same rules of the policy";

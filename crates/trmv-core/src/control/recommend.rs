@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2, Axis, s};
 use super::correction::CorrectionProblem;
 use super::feedback::Feedback;
 use super::goal::Goal;
-use super::guards::{self, AdviceError, Case};
+use super::guards::{self, AdviceError, Case, Reason};
 use super::objective::{Loss, Objective};
 use super::predictive::MeanVariances;
 use super::recommendation::{Outcome, Recommendation};
@@ -31,6 +31,41 @@ const NEGLIGIBLE_GAIN: f64 = 1e-2;
 pub(super) struct Batch<'a> {
     pub goal: &'a Goal,
     pub samples: Vec<usize>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn of_all(goal: &'a Goal, inputs: &Inputs) -> Self {
+        Self { goal, samples: (0..inputs.samples()).collect() }
+    }
+}
+
+/// What is added to the model's own predictions.
+#[derive(Clone, Copy)]
+enum Correction<'a> {
+    None,
+    Feedback(&'a Feedback<'a>),
+    /// A latent map for each sample.
+    Offsets(&'a Array2<f64>),
+}
+
+/// A request's best settings, before the guards have run.
+struct Solved<'a> {
+    tasks: Vec<Task<'a>>,
+    given: Predicted,
+    advised: Inputs,
+}
+
+impl Solved<'_> {
+    /// In order of their samples.
+    fn solutions(&self) -> Vec<&Solution> {
+        let mut solutions = Vec::from_iter(self.tasks.iter().flat_map(|task| &task.solutions));
+        solutions.sort_by_key(|solution| solution.samples.start);
+        solutions
+    }
+}
+
+fn unreachable_target(_: Invalid) -> Invalid {
+    Invalid::new("target", "expected one that inputs of a usable size can reach")
 }
 
 /// A batch whose goal has been checked, with its advice.
@@ -62,8 +97,7 @@ impl Model {
     /// that cannot be trusted is [withheld](AdviceError::Withheld), unless the goal
     /// [accepts](Goal::accept) every reason.
     pub fn recommend(&self, inputs: &Inputs, goal: &Goal) -> Result<Recommendation, AdviceError> {
-        let all = Batch { goal, samples: (0..inputs.samples()).collect() };
-        self.advise(inputs, &[all], goal.feedback.as_ref(), &|| Ok(()))
+        self.advise(inputs, &[Batch::of_all(goal, inputs)], goal.feedback.as_ref(), &|| Ok(()))
     }
 
     /// Advises `batches` that together hold each sample once, and that agree on `interval`.
@@ -74,52 +108,20 @@ impl Model {
         feedback: Option<&(Inputs, Measured)>,
         go_on: GoOn,
     ) -> Result<Recommendation, AdviceError> {
-        let regressors = self.score(inputs)?;
-        let mut tasks: Vec<Task> =
-            batches.iter().map(|it| self.task(inputs, it)).collect::<Result<_, _>>()?;
         let level = batches[0].goal.interval;
         let width = level.map(half_width).transpose()?;
         let feedback =
             feedback.map(|(inputs, response)| Feedback::new(self, inputs, response)).transpose()?;
+        let correction = feedback.as_ref().map_or(Correction::None, Correction::Feedback);
+        let solved = self.solve_all(inputs, batches, correction, go_on)?;
+        let (after, accepted) = self.guard(inputs, &solved, feedback.as_ref())?;
+        let (solutions, Solved { tasks, given, advised }) = (solved.solutions(), &solved);
+
         let mut warnings = feedback.as_ref().map_or(Vec::new(), |it| it.warnings.clone());
-        let predict = |regressors: Regressors, with_variances| {
-            let mut forecast = self.forecast(&regressors, &inputs.covariates, with_variances)?;
-            feedback.iter().for_each(|feedback| forecast.cores += &feedback.offset);
-            Ok::<_, Invalid>(Predicted {
-                regressors,
-                latent: self.latent_responses(&forecast),
-                forecast,
-            })
-        };
-        let given = predict(regressors, false)?;
-        // Samples that share their settings must start from the same values: their midrange.
-        let is_shared = tasks[0].solutions[0].samples.len() > 1;
-        let common = is_shared
-            .then(|| predict(self.score(&with_values(inputs, &tasks[0].solutions)?)?, false));
-        let common = common.transpose()?;
-        for task in &mut tasks {
-            self.solve(task, inputs, common.as_ref().unwrap_or(&given), go_on)?;
-        }
-
-        let mut solutions = Vec::from_iter(tasks.iter().flat_map(|task| &task.solutions));
-        solutions.sort_by_key(|solution| solution.samples.start);
-        let unreachable =
-            |_| Invalid::new("target", "expected one that inputs of a usable size can reach");
-        let advised = with_values(inputs, solutions.iter().copied()).map_err(unreachable)?;
-        solutions.iter().try_for_each(|solution| solution.check_kept(self, &advised))?;
-        let after = predict(self.score(&advised).map_err(unreachable)?, true)?;
-        let case = |task| {
-            self.case(task, (inputs, feedback.as_ref()), [&given.regressors, &after.regressors])
-        };
-        let accepted = guards::run(&tasks.iter().map(case).collect::<Result<Vec<_>, _>>()?)?;
-        for Solution { learnt, samples, .. } in &solutions {
-            sums::check_kept(self, learnt, (&advised, samples.clone()))?;
-        }
-
         warnings.extend(accepted.iter().map(|reason| format!("accepted {reason}")));
         warnings.extend(given.forecast.warnings.iter().cloned());
         warnings.extend(self.advice_warnings(&solutions, &after.regressors.warnings, &warnings));
-        let samples = self.outcomes(&tasks, (&given, &after), level, go_on)?;
+        let samples = self.outcomes(tasks, (given, &after), level, go_on)?;
         let is_rms = batches.iter().all(|batch| batch.goal.objective == Objective::Rms);
         let joint = |error: fn(&Outcome) -> f64, is_rms: bool| {
             let errors = Array1::from_iter(samples.iter().map(error));
@@ -139,7 +141,7 @@ impl Model {
             )
         };
         Ok(Recommendation {
-            inputs: advised,
+            inputs: advised.clone(),
             adjusted: adjusted.into_iter().collect(),
             error_before: joint(|it| it.error_before, is_rms),
             error_after: joint(|it| it.error_after, is_rms),
@@ -151,6 +153,98 @@ impl Model {
             accepted,
             warnings,
         })
+    }
+
+    /// The advised inputs alone, unless the advice is withheld.
+    pub(super) fn guarded_inputs(
+        &self,
+        inputs: &Inputs,
+        batch: Batch,
+        go_on: GoOn,
+    ) -> Result<Inputs, AdviceError> {
+        let batches = [batch];
+        let solved = self.solve_all(inputs, &batches, Correction::None, go_on)?;
+        self.guard(inputs, &solved, None)?;
+        Ok(solved.advised)
+    }
+
+    /// The best inputs if each sample's latent response is this model's plus its row of `offsets`. No guard runs.
+    pub(super) fn unguarded_inputs(
+        &self,
+        inputs: &Inputs,
+        batch: Batch,
+        offsets: &Array2<f64>,
+        go_on: GoOn,
+    ) -> Result<Inputs, Invalid> {
+        Ok(self.solve_all(inputs, &[batch], Correction::Offsets(offsets), go_on)?.advised)
+    }
+
+    fn predicted(
+        &self,
+        regressors: Regressors,
+        inputs: &Inputs,
+        correction: Correction,
+        with_variances: bool,
+    ) -> Result<Predicted, Invalid> {
+        let mut forecast = self.forecast(&regressors, &inputs.covariates, with_variances)?;
+        if let Correction::Feedback(feedback) = correction {
+            forecast.cores += &feedback.offset;
+        }
+        let mut latent = self.latent_responses(&forecast);
+        if let Correction::Offsets(offsets) = correction {
+            latent += offsets;
+        }
+        Ok(Predicted { regressors, forecast, latent })
+    }
+
+    fn solve_all<'a>(
+        &'a self,
+        inputs: &Inputs,
+        batches: &'a [Batch],
+        correction: Correction,
+        go_on: GoOn,
+    ) -> Result<Solved<'a>, Invalid> {
+        let predict =
+            |inputs: &Inputs| self.predicted(self.score(inputs)?, inputs, correction, false);
+        let given = predict(inputs)?;
+        let mut tasks: Vec<Task> =
+            batches.iter().map(|it| self.task(inputs, it)).collect::<Result<_, _>>()?;
+        // Samples that share their settings must start from the same values: their midrange.
+        let is_shared = tasks[0].solutions[0].samples.len() > 1;
+        let common =
+            is_shared.then(|| predict(&with_values(inputs, &tasks[0].solutions)?)).transpose()?;
+        for task in &mut tasks {
+            self.solve(task, inputs, common.as_ref().unwrap_or(&given), go_on)?;
+        }
+        let solutions = tasks.iter().flat_map(|task| &task.solutions);
+        let advised = with_values(inputs, solutions).map_err(unreachable_target)?;
+        let solved = Solved { tasks, given, advised };
+        solved.solutions().iter().try_for_each(|it| it.check_kept(self, &solved.advised))?;
+        Ok(solved)
+    }
+
+    /// Runs the guards. Gives the prediction at the advised inputs, and the reasons that were accepted.
+    fn guard(
+        &self,
+        inputs: &Inputs,
+        solved: &Solved,
+        feedback: Option<&Feedback>,
+    ) -> Result<(Predicted, Vec<Reason>), AdviceError> {
+        let regressors = self.score(&solved.advised).map_err(unreachable_target)?;
+        let after = self.predicted(
+            regressors,
+            inputs,
+            feedback.map_or(Correction::None, Correction::Feedback),
+            true,
+        )?;
+        let case = |task| {
+            self.case(task, (inputs, feedback), [&solved.given.regressors, &after.regressors])
+        };
+        let accepted = guards::run(&solved.tasks.iter().map(case).collect::<Result<Vec<_>, _>>()?)?;
+        for Solution { learnt, samples, .. } in solved.solutions() {
+            sums::check_kept(self, learnt, (&solved.advised, samples.clone()))?;
+        }
+        Ok((after, accepted))
     }
 
     /// Checks a batch's goal, and starts each of its sets of settings at their current values.

@@ -96,48 +96,68 @@ impl Dataset {
             && event.context.keys().all(|column| covariates.context.contains_key(column))
     }
 
+    /// The `observed` samples as one data set, in the order given and with these context `columns`. They must have the
+    /// same inputs and shapes. The data set has a time if they all have one, and groups if any has one.
+    #[doc(hidden)]
+    pub fn of_observed(observed: &[Observed], columns: &[&String]) -> Result<Self, Invalid> {
+        let rows = Vec::from_iter(observed.iter().map(|Observed { id, inputs, response }| {
+            let time = inputs.covariates.time.as_ref().map(|times| times[0]);
+            Row { id: id.clone(), time, inputs, response, sample: 0 }
+        }));
+        stack(&rows, columns, observed.iter().any(|it| it.inputs.covariates.groups.is_some()))
+    }
+
     fn gather(&self, rows: &[Row]) -> Result<Self, Invalid> {
-        let with_samples = |shape: &[usize]| [&[rows.len()], shape].concat();
-        let mut inputs = Inputs::new();
-        for (name, input) in self.inputs.iter() {
-            let samples =
-                rows.iter().filter_map(|row| Some(row.inputs.get(name)?.values.row(row.sample)));
-            let values = samples.flatten().copied().collect();
-            let values = ArrayD::from_shape_vec(with_samples(&input.shape), values);
-            let values = values.map_err(|error| Invalid::new("inputs", error.to_string()))?;
-            inputs = inputs.with(name, values)?;
-        }
-        if let Some(times) = rows.iter().map(|row| row.time).collect::<Option<Vec<_>>>() {
-            inputs = inputs.with_time(times)?;
-            inputs.covariates.is_local_time = self.inputs.covariates.is_local_time;
-        }
-        for column in self.inputs.covariates.context.keys() {
-            let label = |row: &Row| row.inputs.covariates.context.get(column)?[row.sample].clone();
-            inputs = inputs.with_context(column, rows.iter().map(label))?;
-        }
-        if self.groups().is_some() {
-            // A sample with no group forms a group of one.
-            let group = |row: &Row| {
-                let groups = row.inputs.covariates.groups.as_ref();
-                groups.map_or(&row.id, |groups| &groups[row.sample]).clone()
-            };
-            inputs = inputs.with_groups(rows.iter().map(group).collect())?;
-        }
-        let size = self.response.size();
-        let readings = rows.iter().enumerate().flat_map(|(index, row)| {
-            let of_row = row.response.sample(row.sample).iter();
-            of_row.map(move |(entry, value)| (index * size + entry, value))
-        });
-        let response = Measured::from_sorted(&with_samples(self.response.shape()), readings)?;
-        let data = Self {
+        let covariates = &self.inputs.covariates;
+        let mut data =
+            stack(rows, &Vec::from_iter(covariates.context.keys()), self.groups().is_some())?;
+        data.inputs.covariates.is_local_time = covariates.is_local_time;
+        Ok(Self {
             layout: self.layout.clone(),
             features: self.features.clone(),
             effects: self.effects.clone(),
             process: self.process.clone(),
-            ..Self::new(inputs, response)?
-        };
-        data.with_ids(rows.iter().map(|row| row.id.clone()).collect())
+            ..data
+        })
     }
+}
+
+/// A data set of some `rows`, with their ids.
+fn stack(rows: &[Row], columns: &[&String], has_groups: bool) -> Result<Dataset, Invalid> {
+    let first =
+        rows.first().ok_or_else(|| Invalid::new("observations", "expected some, got none"))?;
+    let with_samples = |shape: &[usize]| [&[rows.len()], shape].concat();
+    let mut inputs = Inputs::new();
+    for (name, input) in first.inputs.iter() {
+        let samples =
+            rows.iter().filter_map(|row| Some(row.inputs.get(name)?.values.row(row.sample)));
+        let values = samples.flatten().copied().collect();
+        let values = ArrayD::from_shape_vec(with_samples(&input.shape), values);
+        let values = values.map_err(|error| Invalid::new("inputs", error.to_string()))?;
+        inputs = inputs.with(name, values)?;
+    }
+    if let Some(times) = rows.iter().map(|row| row.time).collect::<Option<Vec<_>>>() {
+        inputs = inputs.with_time(times)?;
+    }
+    for &column in columns {
+        let label = |row: &Row| row.inputs.covariates.context.get(column)?[row.sample].clone();
+        inputs = inputs.with_context(column, rows.iter().map(label))?;
+    }
+    if has_groups {
+        // A sample with no group forms a group of one.
+        let group = |row: &Row| {
+            let groups = row.inputs.covariates.groups.as_ref();
+            groups.map_or(&row.id, |groups| &groups[row.sample]).clone()
+        };
+        inputs = inputs.with_groups(rows.iter().map(group).collect())?;
+    }
+    let size = first.response.size();
+    let readings = rows.iter().enumerate().flat_map(|(index, row)| {
+        let of_row = row.response.sample(row.sample).iter();
+        of_row.map(move |(entry, value)| (index * size + entry, value))
+    });
+    let response = Measured::from_sorted(&with_samples(first.response.shape()), readings)?;
+    Dataset::new(inputs, response)?.with_ids(rows.iter().map(|row| row.id.clone()).collect())
 }
 
 fn compare_times(a: &Time, b: &Time) -> std::cmp::Ordering {

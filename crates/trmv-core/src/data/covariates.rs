@@ -29,6 +29,18 @@ pub fn context_field(column: &str) -> String {
 }
 
 impl Covariates {
+    /// Each column in which a sample has a label, with that label.
+    pub fn labels(&self, sample: usize) -> impl Iterator<Item = (&str, &str)> {
+        let columns = self.context.iter();
+        columns
+            .filter_map(move |(column, labels)| Some((column.as_str(), labels[sample].as_deref()?)))
+    }
+
+    /// [`Self::labels`] as a map of its own.
+    pub fn owned_labels(&self, sample: usize) -> BTreeMap<String, String> {
+        self.labels(sample).map(|(column, label)| (column.to_owned(), label.to_owned())).collect()
+    }
+
     /// The given samples, in the given order.
     pub fn select(&self, samples: &[usize]) -> Self {
         fn pick<T: Clone>(all: &[T], samples: &[usize]) -> Vec<T> {

@@ -172,12 +172,19 @@ impl Dataset {
         &self.response
     }
 
-    /// The samples that have readings, in order of time, or without a time in the order given.
-    pub(crate) fn measured_in_time_order(&self) -> Vec<usize> {
-        let mut order = self.response.measured_samples();
+    /// The samples in order of time, or without a time in the order given.
+    pub(crate) fn in_time_order(&self) -> Vec<usize> {
+        let mut order = Vec::from_iter(0..self.inputs.samples());
         if let Some(times) = &self.inputs.covariates.time {
             order.sort_by(|&a, &b| times[a].value().total_cmp(&times[b].value()));
         }
+        order
+    }
+
+    /// The same for the samples that have readings.
+    pub(crate) fn measured_in_time_order(&self) -> Vec<usize> {
+        let mut order = self.in_time_order();
+        order.retain(|&sample| !self.response.range(sample).is_empty());
         order
     }
 

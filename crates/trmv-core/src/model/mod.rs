@@ -55,7 +55,10 @@ pub use self::input::InputBasis;
 pub(crate) use self::input_warnings::followed_warning;
 pub use self::interface::Interface;
 pub(crate) use self::kernel::{Kernel, kernel_matrix};
-pub use self::line::{Alarm, LabelState, Observation, Observations, PValues};
+pub use self::line::{
+    Alarm, AlarmKind, ErrorLevel, LabelState, Observation, Observations, OpenAlarm, PValues,
+    Retraining, Status,
+};
 use self::line::{KalmanFilter, LearntIds};
 pub(crate) use self::messages::{rounded, some_of};
 pub use self::predict::{Interval, Prediction};
@@ -183,6 +186,11 @@ impl Model {
     /// The shape of one sample's response.
     pub fn response_shape(&self) -> &[usize] {
         &self.layout.shape
+    }
+
+    /// The number of values in one sample's inputs.
+    pub fn feature_count(&self) -> usize {
+        self.inputs.iter().map(InputBasis::size).sum()
     }
 
     /// The rank of each response mode, not counting a constant offset.

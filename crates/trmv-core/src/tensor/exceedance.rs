@@ -48,7 +48,8 @@ impl Quantities {
         let least = tails.chunk_by(|a, b| a.quantity == b.quantity).map(of_one).fold(0.0, f64::max);
         let most = total.min(1.0);
         if most - least <= TOLERANCE * most + NEGLIGIBLE {
-            return most;
+            // An empty sum is −0.
+            return most.abs();
         }
         let cut = TOLERANCE * least / tails.len() as f64;
         tails.retain(|tail| tail.probability > cut);

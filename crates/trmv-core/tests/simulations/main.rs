@@ -11,6 +11,8 @@ macro_rules! with {
 }
 
 mod admm;
+mod alarms;
+mod backtest;
 mod challenge;
 mod fit;
 mod guards;

@@ -1,6 +1,7 @@
 //! The routes of a control loop: plan where to measure a wafer, complete it, notice a bad one, and
-//! correct the next.
+//! correct the next. A back-test tries all that on a history.
 
+mod backtest;
 mod complete;
 mod evaluate;
 mod plan;
@@ -17,6 +18,7 @@ const WEIGHING: usize = 8;
 
 pub(super) fn router() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
+        .routes(routes!(backtest::backtest))
         .routes(routes!(complete::complete))
         .routes(routes!(evaluate::evaluate))
         .routes(routes!(plan::plan))

@@ -84,7 +84,7 @@ pub(super) async fn list_advice(
     let version = state.registry.get(&name, query.version.as_deref()).await?;
     let (limit, filter) =
         (read_limit(query.limit, LARGEST_PAGE)?, query.filter(Kind::Observation, &version.model)?);
-    let features: usize = version.model.inputs.iter().map(|input| input.size()).sum();
+    let features = version.model.feature_count();
     lease.reserve(3 * filter.rows_at_once(limit) * (features * LONGEST_NUMBER + 512))?;
     let (records, next) = state.store.advice_page(&name, &filter, limit).await?;
     let page = Page::new(&version, version.revision, next.as_ref().map(Position::to_cursor));

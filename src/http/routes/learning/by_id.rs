@@ -32,7 +32,7 @@ impl Records {
         let Some(ids) = given.settings.ids_to_look_up(model) else {
             return Ok(Self::default());
         };
-        let features: usize = model.inputs.iter().map(|input| input.size()).sum();
+        let features = model.feature_count();
         call.payload.lease.reserve(ids.len() * (features * LONGEST_NUMBER + 512))?;
         let advice = store.advice_summaries(name, &ids).await?;
         let mut standing = HashMap::new();

@@ -9,6 +9,7 @@ mod observed;
 mod policy;
 mod retrain;
 mod state;
+mod status;
 
 use axum::Json;
 use ndarray::ArrayRefD;
@@ -34,6 +35,7 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
         .routes(routes!(advice::list_advice))
         .routes(routes!(advice::get_advice))
         .routes(routes!(state::get_state))
+        .routes(routes!(status::get_status))
         .routes(routes!(retrain::retrain))
 }
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 use trmv_core::archive::Budget;
 use trmv_core::data::Keys;
 use trmv_core::{Alarm, Observation, Suspect};
-use trmv_formats::{CheckedObservations, CheckedSample, GivenObservations, ObservationRequest};
+use trmv_formats::{CheckedObservations, GivenObservations, ObservationRequest};
 use utoipa::ToSchema;
 
 use super::by_id::Records;
@@ -117,15 +117,8 @@ pub(super) async fn post_observations(
         call.payload.work(&state, cost, check).await?;
 
     let ids = Vec::from_iter(samples.iter().map(|sample| sample.id.clone()));
-    let entries = samples.into_iter().map(|CheckedSample { id, time, context, file }| Entry {
-        kind: Kind::Observation,
-        id,
-        time,
-        context,
-        body: file,
-        is_postdated: false,
-    });
-    let receipt = state.registry.post(&learner, entries.collect()).await?;
+    let receipt =
+        state.registry.post(&learner, samples.into_iter().map(Entry::from).collect()).await?;
     let version = &call.version;
     warnings.extend(trained_on_warning(version, Kind::Observation, ids.iter().map(String::as_str)));
     let change = LogChange::new(version, &receipt, warnings);

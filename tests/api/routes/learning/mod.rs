@@ -1,6 +1,7 @@
 //! Learning as wafers arrive.
 
 mod advice;
+mod backtest;
 mod durability;
 mod events;
 mod observations;
@@ -10,6 +11,7 @@ mod policy;
 mod retrain;
 mod serving;
 mod state;
+mod status;
 mod versions;
 
 use std::ops::Range;

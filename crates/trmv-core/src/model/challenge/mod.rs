@@ -124,7 +124,7 @@ fn lost_alarm(champion: &Model, challenger: &Model) -> Option<Objection> {
     let contexts = |model: &Model| {
         let filter = model.filter.iter();
         Vec::from_iter(filter.flat_map(|filter| {
-            filter.alarms_at(f64::INFINITY).map(|alarm| filter.context_of(alarm))
+            filter.alarms_at(f64::INFINITY).map(|alarm| filter.name_context(&alarm.labels))
         }))
     };
     let kept = contexts(challenger);

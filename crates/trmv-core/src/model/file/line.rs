@@ -11,8 +11,8 @@ use crate::archive::ArchiveWriter;
 use crate::archive::stored::{ANY, Stored};
 use crate::data::{Clock, Time};
 use crate::model::line::{
-    AnnouncedEvent, Excursion, InnovationMonitor, KalmanFilter, MAX_EXCURSIONS, SampleHistory,
-    SlopeMonitor, StuckGaugeDetector,
+    AnnouncedEvent, ControlCharts, Excursion, InnovationMonitor, KalmanFilter, MAX_EXCURSIONS,
+    SampleHistory, SlopeMonitor, StuckGaugeDetector,
 };
 use crate::state_space::filter::{ActiveEffect, FilterState, InactiveEffect};
 use crate::state_space::{Dynamics, EffectKey, Scope, VarianceComponent};
@@ -42,6 +42,8 @@ pub(super) struct LineMeta {
     excursions: Vec<Excursion>,
     #[serde(default)]
     trial: usize,
+    #[serde(default)]
+    charts: ControlCharts,
     seen: SampleHistory,
     labels: Vec<BTreeMap<String, SampleHistory>>,
     #[serde(rename = "watch")]
@@ -112,6 +114,7 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
         after_events: filter.after_events.clone(),
         excursions: filter.excursions.clone(),
         trial: filter.trial,
+        charts: filter.charts.clone(),
         seen: filter.history,
         labels: filter.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
         monitor: filter.monitor.clone(),
@@ -132,6 +135,12 @@ pub(super) fn write(file: &mut ArchiveWriter, filter: &KalmanFilter) {
     let (active, inactive) = (state.active.iter(), || state.inactive.values());
     let means = active.map(|effect| &effect.mean).chain(inactive().map(|effect| &effect.mean));
     file.floats("effect_cores", &rows(means, state.core));
+    let displacements = state.active.iter().map(|effect| &effect.displacement);
+    let displacements = displacements.chain(inactive().map(|effect| &effect.displacement));
+    file.floats(
+        "displacements",
+        &rows(displacements.chain([&state.displacement_of_mean]), state.core),
+    );
     file.floats("line_covariance", &state.symmetric_covariance());
     file.floats("resting_variances", &rows(inactive().map(|effect| &effect.variances), patterns));
     file.floats("mean_variance", &filter.mean_variances);
@@ -190,21 +199,29 @@ pub(super) fn read(
         &[meta.effects.len() - active_count, count],
         MODERATE_SIZE,
     )?;
-    let effect = |(effect, mean): (EffectMeta, ArrayView1<f64>)| ActiveEffect {
+    // Files before format 3 have no displacements, so their drift counts from the time of the export.
+    let displacements: Array2<f64> = match file.0.has("displacements") {
+        true => file.within("displacements", &[means.nrows() + 1, core], VALUE)?,
+        false => Array2::zeros((means.nrows() + 1, core)),
+    };
+    let effect = |(row, effect): (usize, EffectMeta)| ActiveEffect {
         key: EffectKey {
             component: effect.component,
             labels: effect.context.into_values().chain(effect.group).collect(),
             is_past: effect.past,
         },
-        mean: mean.to_owned(),
+        mean: means.row(row).to_owned(),
+        displacement: displacements.row(row).to_owned(),
         time: effect.time,
         last_use: effect.last_use.unwrap_or(0),
     };
-    let mut active = Vec::from_iter(meta.effects.into_iter().zip(means.rows()).map(effect));
-    let deactivate =
-        |(ActiveEffect { key, mean, time, .. }, variances): (ActiveEffect, ArrayView1<f64>)| {
-            (key, InactiveEffect { mean, time, variances: variances.to_owned() }.into())
-        };
+    let mut active = Vec::from_iter(meta.effects.into_iter().enumerate().map(effect));
+    let deactivate = |(ActiveEffect { key, mean, displacement, time, .. }, variances): (
+        ActiveEffect,
+        ArrayView1<f64>,
+    )| {
+        (key, InactiveEffect { mean, displacement, time, variances: variances.to_owned() }.into())
+    };
     let inactive: BTreeMap<_, _> =
         active.drain(active_count..).zip(inactive_variances.rows()).map(deactivate).collect();
     let LineMeta {
@@ -235,12 +252,14 @@ pub(super) fn read(
             covariance: covariance.as_standard_layout().into_owned().into(),
             inactive: inactive.into(),
             core,
+            displacement_of_mean: displacements.row(means.nrows()).to_owned(),
         },
         announced: meta.announced,
         after_events: meta.after_events,
         excursions: meta.excursions,
         last_residuals,
         trial: meta.trial,
+        charts: meta.charts,
         slopes,
         history,
         label_histories: labels.into_iter().map(Into::into).collect(),
@@ -310,7 +329,9 @@ impl LineMeta {
                 && is_component(&(Scope::Context(event), None))
         };
         let is_history = |history: &SampleHistory| {
-            is_time(history.time) && history.longest_gap.is_none_or(|gap| gap >= 0.0)
+            is_time(history.time)
+                && history.longest_gap.is_none_or(|gap| gap >= 0.0)
+                && history.recent.is_none_or(|it| it.mean_square.min(it.usual_mean_square) >= 0.0)
         };
         let (monitor, labels) = (&self.monitor, self.labels.iter().flat_map(BTreeMap::values));
         let parts = [
@@ -351,6 +372,7 @@ impl LineMeta {
                             && candidate.evidence.iter().flatten().all(|&evidence| evidence < 1e3)
                     }),
             ),
+            ("charts", self.charts.is_sound(columns, is_level)),
             ("repeats", (0.0..=1.0).contains(&self.repeats)),
         ];
         match parts.iter().find(|(_, is_sound)| !is_sound) {

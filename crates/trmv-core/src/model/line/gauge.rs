@@ -6,7 +6,9 @@
 
 use ndarray::Array1;
 
-use crate::tensor::Readings;
+use crate::model::Model;
+use crate::state_space::SampleCovariates;
+use crate::tensor::{Readings, quantile};
 
 /// The test's significance level: a run is a fault once `pⁿ` is below this.
 const SIGNIFICANCE: f64 = 1e-6;
@@ -29,22 +31,37 @@ impl StuckGaugeDetector {
         Self { last: Array1::zeros(entries), runs: Array1::zeros(entries), repeats: 0.0 }
     }
 
-    /// Records one sample's readings, and returns for each whether it is stuck. Only an entry for
-    /// which `varies` holds can be stuck.
-    pub fn screen(&mut self, readings: Readings, varies: impl Fn(usize) -> bool) -> Vec<bool> {
-        let longest_run =
-            SIGNIFICANCE.ln() / self.repeats.clamp(MIN_REPEAT_PROBABILITY, 0.999).ln();
-        let varying = || readings.iter().filter(|&(entry, _)| varies(entry));
+    /// The most repeats in a row that a sound gauge gives.
+    fn longest_run(&self) -> f64 {
+        SIGNIFICANCE.ln() / self.repeats.clamp(MIN_REPEAT_PROBABILITY, 0.999).ln()
+    }
+
+    /// Whether the last reading of some entry was stuck.
+    pub fn has_stuck_site(&self) -> bool {
+        let longest_run = self.longest_run();
+        self.runs.iter().any(|&run| run - 1.0 > longest_run)
+    }
+
+    /// Records one sample's readings, and returns for each whether it is stuck. A reading that `may_repeat`,
+    /// given its entry and its value, is never stuck, and ends any run.
+    pub fn screen(
+        &mut self,
+        readings: Readings,
+        may_repeat: impl Fn(usize, f64) -> bool,
+    ) -> Vec<bool> {
+        let longest_run = self.longest_run();
+        let varying = || readings.iter().filter(|&(entry, value)| !may_repeat(entry, value));
         let first = varying().next().map(|(_, value)| value);
         let is_flat = varying().count() as f64 - 1.0 > longest_run
             && varying().all(|(_, value)| Some(value) == first);
         let (mut sound, mut repeats) = (0.0, 0.0);
         let is_stuck = |(entry, value): (usize, f64)| {
             let (had_any, last) = (self.runs[entry] > 0.0, self.last[entry]);
-            let run_length = if last == value { self.runs[entry] } else { 0.0 };
+            let varies = !may_repeat(entry, value);
+            let run_length = if varies && last == value { self.runs[entry] } else { 0.0 };
             (self.last[entry], self.runs[entry]) = (value, run_length + 1.0);
-            let is_stuck = varies(entry) && (is_flat || run_length > longest_run);
-            if had_any && varies(entry) && !is_stuck {
+            let is_stuck = varies && (is_flat || run_length > longest_run);
+            if had_any && varies && !is_stuck {
                 (sound, repeats) = (sound + 1.0, repeats + f64::from(run_length > 0.0));
             }
             is_stuck
@@ -54,5 +71,36 @@ impl StuckGaugeDetector {
             self.repeats += (repeats / sound - self.repeats) / AVERAGING_WINDOW;
         }
         stuck
+    }
+}
+
+impl Model {
+    /// For each reading, whether the gauge is stuck on it. `parts` are from [`Self::variances_at`].
+    pub(super) fn screen_gauge(
+        &mut self,
+        covariates: &SampleCovariates,
+        readings: Readings,
+        parts: &[[f64; 2]],
+    ) -> Vec<bool> {
+        // An entry with a tiny variance beside the others is padding.
+        let floor = quantile(&mut Vec::from_iter(parts.iter().map(|part| part[0])), 0.9) / 100.0;
+        let (mut gauge, fixed) = (self.running_filter().gauge.clone(), &self.variances().fixed);
+        let is_stuck = gauge.screen(readings, |entry, value| {
+            fixed[entry] <= floor
+                || self.report.gauge_limits.iter().any(|limit| limit.value == value)
+                || (value == 0.0 && self.may_be_a_count(entry))
+        });
+        let filter = self.running_filter_mut();
+        filter.gauge = gauge;
+        filter.chart_gauge(covariates, is_stuck.iter().filter(|&&it| it).count());
+        is_stuck
+    }
+
+    /// Whether the range of an entry's training readings has whole numbers from 0 up at both ends, or starts at 0.
+    /// A count of defects or particles is 0 for as long as the process is clean.
+    fn may_be_a_count(&self, entry: usize) -> bool {
+        self.reading_range(entry).is_some_and(|[low, high]| {
+            low == 0.0 || (low > 0.0 && low.fract() == 0.0 && high.fract() == 0.0)
+        })
     }
 }

@@ -20,6 +20,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, s};
 
+use super::charts::ChartedSample;
 use super::plausibility::is_implausible;
 use super::step_alarms::Verdict;
 use super::steps::Step;
@@ -31,7 +32,7 @@ use crate::model::{Forecast, Model, Regressors};
 use crate::state_space::{EffectKey, SampleCovariates};
 use crate::tensor::algebra::expand;
 use crate::tensor::linalg::{Breakdown, multiply};
-use crate::tensor::{Invalid, Readings, quantile};
+use crate::tensor::{Invalid, Readings};
 
 /// One sample that has readings.
 pub(crate) struct Measurement<'a> {
@@ -87,9 +88,9 @@ impl Model {
         let robust = sample.posterior(self).map_err(&overflow)?;
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
         let calibration = self.running_filter().monitor.calibration;
-        let variances = parts.iter().map(|[fixed, varying]| (fixed + varying) * calibration);
+        let variances = Array1::from_iter(parts.iter().map(|[fixed, varying]| fixed + varying));
         let (mut observation, miscoverage) =
-            Observation::summarise(&sample, &robust, &variances.collect());
+            Observation::summarise(&sample, &robust, &(&variances * calibration));
         if p_values == PValues::Compute {
             // Ignore a failure: the state must not depend on whether a p-value was asked for.
             observation.p_value = self.p_value(&sample, &robust.kept).ok();
@@ -123,7 +124,7 @@ impl Model {
             }
         } else {
             if is_present {
-                is_stuck = self.screen_gauge(readings, &parts);
+                is_stuck = self.screen_gauge(&covariates, readings, &parts);
             }
             let kept =
                 Vec::from_iter(kept.iter().zip(&is_stuck).map(|(kept, stuck)| kept & !stuck));
@@ -137,6 +138,18 @@ impl Model {
         };
 
         let (filter, mut posterior) = (self.running_filter_mut(), update.posterior);
+        let is_usable = |at: usize| !is_stuck[at] && !sample.is_hidden[at];
+        let is_watched = is_present && !has_gaps;
+        if is_watched {
+            let usable = (0..is_stuck.len()).filter(|&at| is_usable(at)).collect();
+            filter.chart(&ChartedSample {
+                covariates: &covariates,
+                residuals: &sample,
+                variances: &variances,
+                usable,
+            });
+        }
+        let unsettled = filter.is_settling(&covariates).then(|| filter.displacement(&covariates));
         filter.time_update(&covariates);
         if let Some(step) = &update.step {
             filter.allow_step(step, &covariates).map_err(&overflow)?;
@@ -148,13 +161,15 @@ impl Model {
         let regressors = measurement.regressors.values.row(0);
         let (score, information) =
             self.measurement_update(&covariates, &regressors, &sample, &posterior);
+        if let Some(displacement) = unsettled {
+            self.running_filter_mut().settle(&covariates, &displacement);
+        }
         if is_present {
             self.running_filter_mut().close_alarms(&covariates);
         }
-        if is_present && !has_gaps {
+        if is_watched {
             self.watch_slopes(&regressors, &score, &information, covariates.time)
                 .map_err(&overflow)?;
-            let is_usable = |at: usize| !is_stuck[at] && !sample.is_hidden[at];
             // A wild sample's core takes up its shift. If it has one reading, that may be the site's.
             let fit = if sample.lone_entry().is_some() { &robust.fit } else { &posterior.fit };
             self.watch_sites(readings, fit, &limits, is_usable);
@@ -162,6 +177,7 @@ impl Model {
             let filter = self.running_filter_mut();
             filter.inflate_for_lag(covariates.time, &score, &information);
             if !is_stuck.contains(&true) {
+                filter.add_recent_error(&covariates, &observation);
                 filter.monitor.calibrate(miscoverage);
             }
         }
@@ -170,16 +186,6 @@ impl Model {
             (is_stuck.contains(&true).then_some(Alarm::StuckGauge).or(update.alarm))
                 .or(is_noisy.then_some(Alarm::WildSample));
         Ok(observation)
-    }
-
-    /// For each reading, whether the gauge is stuck on it. `parts` are from [`Self::variances_at`].
-    fn screen_gauge(&mut self, readings: Readings, parts: &[[f64; 2]]) -> Vec<bool> {
-        // An entry with a tiny variance beside the others is padding, which may repeat.
-        let floor = quantile(&mut Vec::from_iter(parts.iter().map(|part| part[0])), 0.9) / 100.0;
-        let (mut gauge, fixed) = (self.running_filter().gauge.clone(), &self.variances().fixed);
-        let is_stuck = gauge.screen(readings, |entry| fixed[entry] > floor);
-        self.running_filter_mut().gauge = gauge;
-        is_stuck
     }
 
     /// The Kalman measurement update of the effects, the slopes and each entry's mean. Returns the
@@ -209,10 +215,13 @@ impl Model {
         let (slopes, effects) = corrections.view().split_at(ndarray::Axis(0), features.len());
         for (effect, correction) in filter.state.active.iter_mut().zip(effects.rows()) {
             effect.mean += &correction;
+            effect.displacement += &correction;
         }
         let cores = multiply(&dynamics.directions, &slopes);
         factors.core += &cores.slice(s![1.., ..]);
         factors.mean += &expand(&cores.slice(s![..1, ..]), &factors.bases).row(0);
+        let displacement = &mut filter.state.displacement_of_mean;
+        *displacement += &cores.row(0);
 
         // Each leave-one-out residual updates its entry's mean, by a scalar Kalman step. A sample that
         // is all flyers keeps its readings, and those must not move their means.
@@ -223,6 +232,7 @@ impl Model {
             if fit.studentised[at].abs() < KNEE {
                 let gain = (*variance * scale / fit.loo_variances[at]).min(1.0);
                 factors.mean[entry] += gain * fit.loo_residuals[at];
+                displacement.scaled_add(gain * fit.loo_residuals[at], &sample.rows.row(at));
                 *variance *= 1.0 - gain;
             }
         }

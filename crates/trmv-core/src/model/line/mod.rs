@@ -11,6 +11,7 @@
 //! trained, the effects and the slopes are the state of a Kalman filter. Its covariance is kept
 //! apart for each *pattern*: a direction of the core, independent of the others in the prior.
 
+mod charts;
 mod covariates;
 mod events;
 mod gauge;
@@ -35,6 +36,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
+pub use self::charts::{AlarmKind, ErrorLevel, OpenAlarm, Retraining, Status};
+pub(crate) use self::charts::{ControlCharts, RecentErrors};
 pub(crate) use self::events::AnnouncedEvent;
 pub(crate) use self::gauge::StuckGaugeDetector;
 pub(crate) use self::learn::Measurement;
@@ -74,6 +77,8 @@ pub struct KalmanFilter {
     pub slopes: SlopeMonitor,
     /// The recent samples that were too far out to learn from, oldest first.
     pub excursions: Vec<Excursion>,
+    /// The charts behind the alarms for drift, noise and a stuck gauge.
+    pub charts: ControlCharts,
     /// For each entry, the variance of its mean outside the patterns.
     pub mean_variances: Array1<f64>,
 }
@@ -88,6 +93,9 @@ pub struct SampleHistory {
     /// The longest time between one sample and the next. Files before format 3 lack it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub longest_gap: Option<f64>,
+    /// The one-step errors since training, once there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recent: Option<RecentErrors>,
 }
 
 impl SampleHistory {
@@ -120,6 +128,7 @@ impl KalmanFilter {
             trial: 0,
             slopes: SlopeMonitor::default(),
             excursions: Vec::new(),
+            charts: ControlCharts::default(),
             dynamics: dynamics.into(),
             mean_variances,
         }

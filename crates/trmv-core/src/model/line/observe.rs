@@ -58,6 +58,23 @@ impl Model {
         Ok(self.score_observations(inputs, response)?.1)
     }
 
+    /// Refuses samples that lack one of the model's inputs or its time, or whose shapes differ from the model's.
+    #[doc(hidden)]
+    pub fn check_layout(&self, inputs: &Inputs, response: &Measured) -> Result<(), Invalid> {
+        self.check_inputs(inputs)?;
+        self.check_readings(inputs, response)?;
+        match (self.clock(), &inputs.covariates.time) {
+            (None, _) => Ok(()),
+            (Some(clock), Some(times)) => {
+                times[0].check("time", clock, || "sample 0, unlike the training data".to_owned())
+            }
+            (Some(clock), None) => Err(Invalid::new(
+                "time",
+                format!("expected {clock} for each sample, as in training, got none"),
+            )),
+        }
+    }
+
     /// Refuses what must not enter a log: a date that lies ahead, and more labels than a fit takes.
     #[doc(hidden)]
     pub fn check_arrivals(&self, covariates: &Covariates) -> Result<(), Invalid> {

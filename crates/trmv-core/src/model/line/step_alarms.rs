@@ -244,12 +244,30 @@ impl KalmanFilter {
         self.excursions.iter().filter(is_open)
     }
 
-    /// The context of an alarm, for a message.
-    pub fn context_of(&self, alarm: &Excursion) -> String {
-        let labels = self.dynamics.columns.iter().zip(&alarm.labels);
+    /// The context that has these `labels`, for a message.
+    pub fn name_context(&self, labels: &[Option<String>]) -> String {
+        let labels = self.dynamics.columns.iter().zip(labels);
         let named = Vec::from_iter(
             labels.filter_map(|(column, label)| Some(format!("{column} {:?}", label.as_ref()?))),
         );
         if named.is_empty() { "the whole line".to_owned() } else { named.join(" and ") }
+    }
+
+    /// What a step alarm means, and how to close it. `sample` may say which of a request's samples it covers.
+    pub fn describe_step(&self, alarm: &Excursion, sample: &str) -> String {
+        let (since, event) = match self.dynamics.clock {
+            Some(clock) => (format!(" since {}", clock.at(alarm.since)), "with that `time`"),
+            None => (
+                String::new(),
+                "and then a send-ahead wafer, giving it and all that follow a later `time`",
+            ),
+        };
+        format!(
+            "a step alarm is open for {}{sample}: the readings{since} lie far beyond anything in the \
+             history, in {} of its wafers. If their readings are wrong, retract or replace them. If the step is real, post an \
+             event for that context {event}. After a repair, accept `open_alarm` for a send-ahead wafer",
+            self.name_context(&alarm.labels),
+            alarm.samples()
+        )
     }
 }

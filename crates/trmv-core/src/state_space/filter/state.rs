@@ -42,6 +42,8 @@ pub struct FilterState {
     pub inactive: Shared<BTreeMap<EffectKey, Shared<InactiveEffect>>>,
     /// The length of a flattened core.
     pub core: usize,
+    /// The sum of the corrections to the model's mean since training, as a flattened core.
+    pub displacement_of_mean: Array1<f64>,
     /// While a fit replays its samples, the updates that `covariance` does not have yet.
     pub deferred: Option<Vec<CovarianceUpdate>>,
 }
@@ -51,6 +53,8 @@ pub struct ActiveEffect {
     pub key: EffectKey,
     /// The effect as of `time`, as a flattened core.
     pub mean: Array1<f64>,
+    /// The sum of the corrections to `mean` since training.
+    pub displacement: Array1<f64>,
     pub time: f64,
     /// The value at this effect's last use of a counter that rises with each use of any effect.
     pub last_use: u64,
@@ -59,6 +63,7 @@ pub struct ActiveEffect {
 #[derive(Debug, Clone)]
 pub struct InactiveEffect {
     pub mean: Array1<f64>,
+    pub displacement: Array1<f64>,
     pub time: f64,
     pub variances: Array1<f64>,
 }
@@ -105,6 +110,7 @@ impl FilterState {
             covariance,
             inactive: BTreeMap::new().into(),
             core,
+            displacement_of_mean: Array1::zeros(core),
             deferred: None,
         }
     }
@@ -125,7 +131,7 @@ impl FilterState {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<f64>() * (self.covariance.len() + self.active.len() * self.core)
+        size_of::<f64>() * (self.covariance.len() + 2 * self.active.len() * self.core)
             + 96 * self.inactive.len()
     }
 
@@ -207,6 +213,23 @@ impl FilterState {
                 Slot::Inactive(inactive) => core.scaled_add(effect.persistence, &inactive.mean),
                 Slot::Unknown | Slot::NewDifference => {}
             }
+        }
+    }
+
+    pub fn add_displacements(&self, located: &[LocatedEffect], core: &mut ArrayRef1<f64>) {
+        for effect in located {
+            match effect.slot {
+                Slot::Active(at) => core.scaled_add(1.0, &self.active[at].displacement),
+                Slot::Inactive(inactive) => core.scaled_add(1.0, &inactive.displacement),
+                Slot::Unknown | Slot::NewDifference => {}
+            }
+        }
+    }
+
+    /// Adds to the displacement of an effect, if that is active.
+    pub fn displace(&mut self, key: &EffectKey, core: &Array1<f64>) {
+        if let Some(at) = self.position(key) {
+            self.active[at].displacement += core;
         }
     }
 
@@ -388,10 +411,11 @@ impl FilterState {
             return at;
         }
         let stored = self.inactive.contains_key(&key).then(|| self.inactive.remove(&key)).flatten();
-        let InactiveEffect { mean, time, variances } =
+        let InactiveEffect { mean, displacement, time, variances } =
             stored.as_deref().cloned().unwrap_or_else(|| {
                 let variances = dynamics.prior(key.component, time);
-                InactiveEffect { mean: Array1::zeros(self.core), time, variances }
+                let [mean, displacement] = [(); 2].map(|()| Array1::zeros(self.core));
+                InactiveEffect { mean, displacement, time, variances }
             });
         let is_group = |key: &EffectKey| dynamics.components[key.component].scope == Scope::Group;
         let most = match is_group(&key) {
@@ -405,16 +429,18 @@ impl FilterState {
             (0..self.active.len()).filter(|&at| is_group(&self.active[at].key) == is_group(&key));
         let peers: Vec<usize> = peers.collect();
         let oldest = peers.iter().copied().min_by_key(|&at| self.active[at].last_use);
-        let (slopes, new) = (self.slopes(), ActiveEffect { key, mean, time, last_use });
+        let (slopes, new) =
+            (self.slopes(), ActiveEffect { key, mean, displacement, time, last_use });
         let at = match oldest.filter(|_| peers.len() >= most) {
             Some(at) => {
-                let ActiveEffect { key, mean, time, .. } =
+                let ActiveEffect { key, mean, displacement, time, .. } =
                     std::mem::replace(&mut self.active[at], new);
                 if !is_group(&key) && self.inactive.len() < MAX_INACTIVE {
                     self.flush();
                     let diagonal = self.covariance.slice(s![.., slopes + at, slopes + at]);
                     let variances = diagonal.mapv(|variance| variance.max(0.0));
-                    self.inactive.insert(key, InactiveEffect { mean, time, variances }.into());
+                    self.inactive
+                        .insert(key, InactiveEffect { mean, displacement, time, variances }.into());
                 }
                 self.apply_or_defer(Scale(slopes + at, 0.0));
                 at

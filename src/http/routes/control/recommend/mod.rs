@@ -236,7 +236,7 @@ pub(super) async fn recommend(
     }
 }
 
-fn unsuited(invalid: &Invalid) -> Invalid {
+pub(super) fn unsuited(invalid: &Invalid) -> Invalid {
     let problem = format!("{}; the model's policy does not suit this version", invalid.problem);
     invalid.clone().with_problem(problem).within("policy")
 }
