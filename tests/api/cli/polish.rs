@@ -77,7 +77,7 @@ fn the_back_test_of_the_readme_prints_its_table_and_leaves_no_model() {
     assert!(!app.get("/api/v1/models").text().contains("backtest-"));
 
     let (succeeded, _, errors) = run(&app.url, &command.replace("--policy polish/policy.json", ""));
-    assert!(!succeeded && errors.contains("adjust"), "{errors}");
+    assert!(!succeeded && errors.contains("error: target"), "{errors}");
     assert!(!app.get("/api/v1/models").text().contains("backtest-"));
 
     let (data, goal) = command.strip_prefix("backtest").unwrap().split_once("--policy").unwrap();

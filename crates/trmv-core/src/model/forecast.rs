@@ -108,6 +108,16 @@ impl Model {
                 let features = filter.dynamics.features(&regressors.values.row(sample));
                 let variances = filter.variances(covariates, &located, &features);
                 forecast.state_variances.row_mut(sample).assign(&variances);
+                // Learning charts a sample against the variances of health, and then widens them itself.
+                let excess =
+                    if covariates.is_measured { 1.0 } else { filter.excess_noise(covariates) };
+                if excess > 1.0 {
+                    let of_core = self.uncertainty.sample.diag().sum()
+                        + filter.dynamics.total_variance(&variances);
+                    forecast.leverage[sample] +=
+                        (excess - 1.0) * of_core / self.layout.size() as f64;
+                    forecast.noise_scales[sample] *= excess;
+                }
             }
         }
         Ok(forecast)

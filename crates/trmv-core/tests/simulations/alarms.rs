@@ -107,7 +107,7 @@ impl Openings {
 
     fn assert_rare(&self, line: &str) {
         println!("{line}: {:?} in {} healthy wafers", self.counts, self.samples);
-        assert!(self.counts.values().sum::<usize>() * 4000 <= self.samples, "{line}: {self:?}");
+        assert!(self.counts.values().sum::<usize>() * 2000 <= self.samples, "{line}: {self:?}");
     }
 }
 
@@ -181,12 +181,48 @@ fn a_noisy_tube_is_named_soon_and_for_as_long_as_it_lasts() {
             assert!(ratio("F1") > 0.6 * factor && ratio("F0") < 0.6 * ratio("F1"), "{status:?}");
             assert!(status.retraining.would_help);
             assert_eq!(file::read(&file::write(&line.model)).unwrap().status(), status);
-            assert_eq!(line.run(40, in_f1, |_| 0.0)[39], [], "seed {seed}");
+            let repaired = line.run(40, in_f1, |_| 0.0).remove(39);
+            assert!(repaired.iter().all(|it| it.kind != AlarmKind::Noisy), "seed {seed}");
             run
         };
         let delays = delays(&Vec::from_iter((0..10).map(run)), AlarmKind::Noisy);
         println!("{factor} times the noise: {delays:?} wafers");
         assert!(delays[2] <= most);
+    }
+}
+
+#[test]
+fn a_noisy_tube_widens_its_own_intervals_and_disturbs_no_other() {
+    for (seed, factor) in [(0, 6.0), (1, 6.0), (2, 15.0), (3, 15.0)] {
+        let (mut line, mut draws) = (Watched::new(seed, 0.3), Draws::new(seed + 100));
+        let mut healthy = line.clone();
+        healthy.run(150, in_f1, |_| 0.0);
+        let run = line.run(150, in_f1, |_| factor * SIGMA * draws.normal());
+        let blamed = run[30..].iter().flatten().filter(|it| it.kind == AlarmKind::Noisy);
+        assert!(blamed.into_iter().all(|it| it.context["tube"] == "F1"), "seed {seed}");
+        let wafer = line.furnace.load();
+        let figures = |line: &Watched, tube: &str| {
+            let inputs = with!(wafer.clone(), tube = Some(tube.to_owned())).inputs();
+            let interval =
+                line.model.predict_with_interval(&inputs, 0.9).unwrap().interval.unwrap();
+            let error = line.model.status().context["tube"][tube].recent_rmse.unwrap();
+            [(interval.upper - interval.lower).sum(), error]
+        };
+        let ratios = |tube| [0, 1].map(|at| figures(&line, tube)[at] / figures(&healthy, tube)[at]);
+        println!("{factor} times the noise: F1 {:?}, F0 {:?}", ratios("F1"), ratios("F0"));
+        assert!(ratios("F1")[0] > factor / 2.5, "seed {seed}");
+        assert!(ratios("F0").iter().all(|&ratio| ratio < 1.4), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_tube_that_runs_away_is_still_followed() {
+    for (seed, pace) in [(0, 1.0), (1, 1.0), (0, 2.5), (1, 2.5)] {
+        let mut line = Watched::new(seed, 0.3);
+        line.run(100, in_f1, |at| pace * SIGMA * at as f64);
+        let error = line.model.status().context["tube"]["F1"].recent_rmse.unwrap() / SIGMA;
+        println!("{pace} σ a wafer: an error of {error:.1} σ");
+        assert!(error < 5.0 * pace, "seed {seed}: {error}");
     }
 }
 

@@ -26,6 +26,23 @@ pub struct ReadingRanges {
     pub mode: Option<usize>,
     /// The range of each such value, or else one for all readings. `None` where there were none.
     pub ranges: Vec<Option<[f64; 2]>>,
+    /// The indices of the response's last mode whose readings are counts, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub counts: Vec<usize>,
+}
+
+/// The indices of the last mode whose readings are all whole and not negative. The least is at most half of the
+/// greatest, which tells a count from a thickness in whole ångström.
+fn counts(response: &Measured) -> Vec<usize> {
+    let size = response.shape().last().copied().unwrap_or(1);
+    let mut ranges = vec![Some([f64::INFINITY, 0.0_f64]); size];
+    for (entry, y) in response.all().iter() {
+        let range = &mut ranges[entry % size];
+        *range = range
+            .filter(|_| y >= 0.0 && y.fract() == 0.0)
+            .map(|[low, high]| [low.min(y), high.max(y)]);
+    }
+    (0..size).filter(|&at| ranges[at].is_some_and(|[low, high]| 2.0 * low <= high)).collect()
 }
 
 impl ReadingRanges {
@@ -34,7 +51,8 @@ impl ReadingRanges {
         // Samples are left out whole, so that each value keeps its share of the readings.
         let measured = response.measured_samples().into_iter();
         let readings = measured.step_by(step).flat_map(|sample| response.sample(sample).iter());
-        Self::of_readings(layout, &Vec::from_iter(readings.filter(|&(entry, _)| !padding[entry])))
+        let readings = Vec::from_iter(readings.filter(|&(entry, _)| !padding[entry]));
+        Self { counts: counts(response), ..Self::of_readings(layout, &readings) }
     }
 
     /// The ranges that a model implies, for when its training readings are not at hand: each
@@ -67,7 +85,7 @@ impl ReadingRanges {
             let range = |mut values: Vec<f64>| {
                 (!values.is_empty()).then(|| [TAIL, 1.0 - TAIL].map(|at| quantile(&mut values, at)))
             };
-            Self { mode, ranges: by_index.into_iter().map(range).collect() }
+            Self { mode, ranges: by_index.into_iter().map(range).collect(), counts: Vec::new() }
         };
         let may_hold_values = |mode: &usize| {
             (2..=MAX_VALUES).contains(&layout.shape[*mode])
@@ -118,6 +136,13 @@ impl Model {
     pub(crate) fn reading_range(&self, entry: usize) -> Option<[f64; 2]> {
         let readings = &self.domain.readings;
         *readings.ranges.get(readings.value_of(&self.layout.shape, entry))?
+    }
+
+    /// Whether an entry is a count, such as of defects, or another amount that was often 0 in training.
+    pub(crate) fn may_stay_at_zero(&self, entry: usize) -> bool {
+        let index = entry % self.layout.shape.last().unwrap_or(&1);
+        self.domain.readings.counts.binary_search(&index).is_ok()
+            || self.reading_range(entry).is_some_and(|[low, _]| low == 0.0)
     }
 
     /// For each entry, the factor that makes its errors comparable with those of the value that

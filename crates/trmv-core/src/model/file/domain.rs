@@ -66,7 +66,7 @@ fn name(index: usize, end: &str) -> String {
 
 impl DomainMeta<'_> {
     fn check(&self, inputs: &[InputBasis], layout: &Layout) -> Result<(), Invalid> {
-        let ReadingRanges { mode, ranges } = &*self.readings;
+        let ReadingRanges { mode, ranges, .. } = &*self.readings;
         let has_a_range_for_each_value = match mode {
             Some(mode) => layout.shape.get(*mode) == Some(&ranges.len()),
             None => ranges.len() <= 1,

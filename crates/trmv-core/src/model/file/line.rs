@@ -42,8 +42,7 @@ pub(super) struct LineMeta {
     excursions: Vec<Excursion>,
     #[serde(default)]
     trial: usize,
-    #[serde(default)]
-    charts: ControlCharts,
+    charts: Option<ControlCharts>,
     seen: SampleHistory,
     labels: Vec<BTreeMap<String, SampleHistory>>,
     #[serde(rename = "watch")]
@@ -114,7 +113,7 @@ pub(super) fn meta(filter: &KalmanFilter) -> LineMeta {
         after_events: filter.after_events.clone(),
         excursions: filter.excursions.clone(),
         trial: filter.trial,
-        charts: filter.charts.clone(),
+        charts: Some(filter.charts.clone()),
         seen: filter.history,
         labels: filter.label_histories.iter().map(|labels| BTreeMap::clone(labels)).collect(),
         monitor: filter.monitor.clone(),
@@ -199,8 +198,8 @@ pub(super) fn read(
         &[meta.effects.len() - active_count, count],
         MODERATE_SIZE,
     )?;
-    // Files before format 3 have no displacements, so their drift counts from the time of the export.
-    let displacements: Array2<f64> = match file.0.has("displacements") {
+    // An older file has no charts and no displacements, so its drift counts from the time of the export.
+    let displacements: Array2<f64> = match meta.charts.is_some() {
         true => file.within("displacements", &[means.nrows() + 1, core], VALUE)?,
         false => Array2::zeros((means.nrows() + 1, core)),
     };
@@ -259,7 +258,7 @@ pub(super) fn read(
         excursions: meta.excursions,
         last_residuals,
         trial: meta.trial,
-        charts: meta.charts,
+        charts: meta.charts.unwrap_or_default(),
         slopes,
         history,
         label_histories: labels.into_iter().map(Into::into).collect(),
@@ -372,7 +371,7 @@ impl LineMeta {
                             && candidate.evidence.iter().flatten().all(|&evidence| evidence < 1e3)
                     }),
             ),
-            ("charts", self.charts.is_sound(columns, is_level)),
+            ("charts", self.charts.iter().all(|it| it.is_sound(columns, is_level))),
             ("repeats", (0.0..=1.0).contains(&self.repeats)),
         ];
         match parts.iter().find(|(_, is_sound)| !is_sound) {

@@ -88,19 +88,11 @@ impl Model {
         let is_stuck = gauge.screen(readings, |entry, value| {
             fixed[entry] <= floor
                 || self.report.gauge_limits.iter().any(|limit| limit.value == value)
-                || (value == 0.0 && self.may_be_a_count(entry))
+                || (value == 0.0 && self.may_stay_at_zero(entry))
         });
         let filter = self.running_filter_mut();
         filter.gauge = gauge;
         filter.chart_gauge(covariates, is_stuck.iter().filter(|&&it| it).count());
         is_stuck
-    }
-
-    /// Whether the range of an entry's training readings has whole numbers from 0 up at both ends, or starts at 0.
-    /// A count of defects or particles is 0 for as long as the process is clean.
-    fn may_be_a_count(&self, entry: usize) -> bool {
-        self.reading_range(entry).is_some_and(|[low, high]| {
-            low == 0.0 || (low > 0.0 && low.fract() == 0.0 && high.fract() == 0.0)
-        })
     }
 }

@@ -43,6 +43,8 @@ pub(crate) struct Measurement<'a> {
     pub(super) gap_covariance: Option<&'a Array2<f64>>,
     /// Whether an input has just moved as it never did before, so that any shift is plausible.
     pub(super) is_unprecedented: bool,
+    /// Whether it came after training. The control charts compare with training, so validation draws none.
+    pub(super) is_charted: bool,
 }
 
 impl<'a> Measurement<'a> {
@@ -51,7 +53,14 @@ impl<'a> Measurement<'a> {
         covariates: &'a Covariates,
         readings: Readings<'a>,
     ) -> Self {
-        Self { regressors, covariates, readings, gap_covariance: None, is_unprecedented: false }
+        Self {
+            regressors,
+            covariates,
+            readings,
+            gap_covariance: None,
+            is_unprecedented: false,
+            is_charted: false,
+        }
     }
 
     /// The sample's forecast by a model as it stands, and its residuals from that.
@@ -84,21 +93,23 @@ impl Model {
             return Ok(Observation::default());
         }
         self.ensure_filter()?;
+        let mut covariates =
+            self.running_filter().sample_covariates(measurement.covariates, 1)?.remove(0);
+        covariates.is_measured = true;
+        let excess_noise = self.running_filter().excess_noise(&covariates);
         let (forecast, sample) = measurement.residuals(self)?;
+        let sample = sample.scaled(excess_noise);
         let robust = sample.posterior(self).map_err(&overflow)?;
         let parts = self.variances_at(&forecast, 0, readings.entries, &sample.rows);
-        let calibration = self.running_filter().monitor.calibration;
+        let widened = self.running_filter().monitor.calibration * excess_noise;
         let variances = Array1::from_iter(parts.iter().map(|[fixed, varying]| fixed + varying));
         let (mut observation, miscoverage) =
-            Observation::summarise(&sample, &robust, &(&variances * calibration));
+            Observation::summarise(&sample, &robust, &(&variances * widened));
         if p_values == PValues::Compute {
             // Ignore a failure: the state must not depend on whether a p-value was asked for.
             observation.p_value = self.p_value(&sample, &robust.kept).ok();
         }
 
-        let mut covariates =
-            self.running_filter().sample_covariates(measurement.covariates, 1)?.remove(0);
-        covariates.is_measured = true;
         // The monitors follow the present, of which an old sample says nothing.
         let (is_present, has_gaps) =
             (!self.running_filter().is_past(&covariates), measurement.gap_covariance.is_some());
@@ -140,7 +151,7 @@ impl Model {
         let (filter, mut posterior) = (self.running_filter_mut(), update.posterior);
         let is_usable = |at: usize| !is_stuck[at] && !sample.is_hidden[at];
         let is_watched = is_present && !has_gaps;
-        if is_watched {
+        if is_watched && measurement.is_charted {
             let usable = (0..is_stuck.len()).filter(|&at| is_usable(at)).collect();
             filter.chart(&ChartedSample {
                 covariates: &covariates,
@@ -153,7 +164,7 @@ impl Model {
         filter.time_update(&covariates);
         if let Some(step) = &update.step {
             filter.allow_step(step, &covariates).map_err(&overflow)?;
-            let (_, sample) = measurement.residuals(self)?;
+            let sample = measurement.residuals(self)?.1.scaled(excess_noise);
             posterior = sample
                 .posterior_given(1.0, posterior.noise_scale, posterior.kept)
                 .map_err(&overflow)?;
@@ -177,7 +188,9 @@ impl Model {
             let filter = self.running_filter_mut();
             filter.inflate_for_lag(covariates.time, &score, &information);
             if !is_stuck.contains(&true) {
-                filter.add_recent_error(&covariates, &observation);
+                if measurement.is_charted {
+                    filter.add_recent_error(&covariates, &observation, widened);
+                }
                 filter.monitor.calibrate(miscoverage);
             }
         }

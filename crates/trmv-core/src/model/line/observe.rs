@@ -168,8 +168,11 @@ impl Model {
             Some(regressors) => regressors,
             None => self.score(inputs)?,
         };
-        let measurement =
-            Measurement { is_unprecedented, ..Measurement::new(&regressors, covariates, readings) };
+        let measurement = Measurement {
+            is_unprecedented,
+            is_charted: true,
+            ..Measurement::new(&regressors, covariates, readings)
+        };
         let observation = self.learn(&measurement, p_values)?;
         if observation.is_sound() {
             self.widen_domain(inputs);

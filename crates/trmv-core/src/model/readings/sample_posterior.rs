@@ -206,6 +206,12 @@ impl<'a> SampleResiduals<'a> {
         Self { covariance: self.covariance + covariance, prior_root: OnceCell::new(), ..self }
     }
 
+    /// The same residuals, with all variances times a `factor`.
+    pub fn scaled(self, factor: f64) -> Self {
+        let (covariance, variances) = (self.covariance * factor, self.variances * factor);
+        Self { covariance, variances, prior_root: OnceCell::new(), ..self }
+    }
+
     /// The `usual` posterior again, with the core's prior covariance times `inflation`.
     pub fn inflated(
         &self,

@@ -233,6 +233,12 @@ impl FilterState {
         }
     }
 
+    pub fn clear_displacement(&mut self, key: &EffectKey) {
+        if let Some(at) = self.position(key) {
+            self.active[at].displacement.fill(0.0);
+        }
+    }
+
     pub fn set_mean(&mut self, key: &EffectKey, mean: Array1<f64>) {
         if let Some(at) = self.position(key) {
             self.active[at].mean = mean;

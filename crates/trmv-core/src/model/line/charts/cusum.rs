@@ -44,12 +44,15 @@ pub struct Cusum {
     peak: f64,
 }
 
-impl Cusum {
-    fn covers(&self, covariates: &SampleCovariates) -> bool {
-        let mut pairs = self.labels.iter().zip(&covariates.labels);
-        pairs.all(|(ours, &theirs)| ours.is_none() || ours.as_deref() == theirs)
-    }
+/// Whether a sample is in the context that has these [`Cusum::labels`].
+pub(super) fn covers(labels: &[Option<String>], covariates: &SampleCovariates) -> bool {
+    labels
+        .iter()
+        .zip(&covariates.labels)
+        .all(|(ours, &theirs)| ours.is_none() || ours.as_deref() == theirs)
+}
 
+impl Cusum {
     /// Whether a sample could be in both contexts.
     fn overlaps(&self, other: &Self) -> bool {
         self.labels.iter().zip(&other.labels).all(|(a, b)| a.is_none() || b.is_none() || a == b)
@@ -82,7 +85,7 @@ impl CusumChart {
         if evidence > 0.0 {
             self.start_sums(covariates, size);
         }
-        for cusum in self.0.iter_mut().filter(|cusum| cusum.covers(covariates)) {
+        for cusum in self.0.iter_mut().filter(|cusum| covers(&cusum.labels, covariates)) {
             cusum.sum += evidence;
             cusum.peak = cusum.peak.max(cusum.sum);
             cusum.size += SMOOTHING * (size - cusum.size);
@@ -101,7 +104,7 @@ impl CusumChart {
 
     /// Starts a sum for each context of a sample that has none.
     fn start_sums(&mut self, covariates: &SampleCovariates, size: f64) {
-        let running = self.0.iter().filter(|cusum| cusum.covers(covariates));
+        let running = self.0.iter().filter(|cusum| covers(&cusum.labels, covariates));
         let running = Vec::from_iter(running.map(Cusum::columns));
         for columns in 0..1_u32 << covariates.labels.len() {
             if columns.count_ones() as usize > MAX_COLUMNS || running.contains(&columns) {

@@ -5,11 +5,12 @@
 //! were trained. That holds even if the filter has put one tool's drift down to the whole line: another tool's
 //! residuals then cancel the line's displacement.
 //!
-//! A level that is new, or has just had an event, is expected to move. While it *settles*, the filter may bring
-//! its samples back towards training, but a move further away is not counted. So maintenance raises no alarm,
-//! and a repair closes one.
+//! A level that is new, or has just had an event, is expected to move, and takes some samples to *settle*. A new
+//! level's displacement counts from then on. After an event, the filter may bring the samples back towards
+//! training, but a move further away is not counted. So maintenance raises no alarm, and a repair closes one.
 
 use ndarray::{Array1, ArrayRef1};
+use serde::{Deserialize, Serialize};
 
 use super::ChartedSample;
 use crate::model::line::KalmanFilter;
@@ -21,28 +22,33 @@ const SETTLING_SAMPLES: u32 = 10;
 /// With more settling levels than this, the oldest counts as settled.
 const MAX_SETTLING: usize = 256;
 
+/// A level that is new, or has just had an event.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Settling {
+    pub key: EffectKey,
+    is_new: bool,
+    /// The number of samples that it still has to settle.
+    samples: u32,
+    /// For a label's level, the length of its first sample's displacement. Samples of other labels move such a level
+    /// too, through their covariances, and the limit takes that back as well.
+    limit: Option<f64>,
+}
+
 impl KalmanFilter {
-    /// The sample's residuals from the levels as they were trained, along the direction in which the filter
-    /// has moved, in root mean square standard deviations. Those count the readings' own `variances`, and the
+    /// The sample's residuals from the levels as they were trained, along the filter's `moves` of its
+    /// readings, in root mean square standard deviations. Those count the readings' own `variances`, and the
     /// drift that training would lead one to expect since the time `trained`.
     pub(super) fn distance_from_training(
         &self,
         sample: &ChartedSample,
+        moves: &ArrayRef1<f64>,
         variances: &ArrayRef1<f64>,
         trained: f64,
     ) -> f64 {
-        let (rows, residuals) = (&sample.residuals.rows, &sample.residuals.residuals);
-        let moves = rows.dot(&self.displacement(sample.covariates));
+        let rows = &sample.residuals.rows;
         let drift = self.expected_drift(sample.covariates.time - trained);
         let variances = multiply(rows, &self.dynamics.patterns.t()).pow2().dot(&drift) + variances;
-        let mean_product = |other: &dyn Fn(usize) -> f64| {
-            let products = sample.usable.iter().map(|&at| moves[at] * other(at) / variances[at]);
-            products.sum::<f64>() / sample.usable.len() as f64
-        };
-        match mean_product(&|at| moves[at]).sqrt() {
-            length if length > 0.0 => mean_product(&|at| moves[at] + residuals[at]) / length,
-            _ => 0.0,
-        }
+        sample.along(moves, &(moves + &sample.residuals.residuals), &variances)
     }
 
     /// For each pattern, the variance of all that training has shown to change within so much time.
@@ -96,33 +102,43 @@ impl KalmanFilter {
         let after_events = self.after_events.iter().filter(|it| covariates.has(&self.dynamics, it));
         let after_events = after_events.chain(self.due(covariates)).cloned();
         let is_level = |key: &EffectKey| self.dynamics.components[key.component].is_level();
-        for key in Vec::from_iter(new.chain(after_events.filter(is_level))) {
+        let after_events = after_events.filter(is_level).map(|key| (key, false));
+        for (key, is_new) in Vec::from_iter(new.map(|key| (key, true)).chain(after_events)) {
             let settling = &mut self.charts.settling;
-            settling.retain(|(other, _)| *other != key);
+            settling.retain(|other| other.key != key);
             settling.drain(..(settling.len() + 1).saturating_sub(MAX_SETTLING));
-            settling.push((key, SETTLING_SAMPLES));
+            settling.push(Settling { key, is_new, samples: SETTLING_SAMPLES, limit: None });
         }
     }
 
     pub(in crate::model::line) fn is_settling(&self, covariates: &SampleCovariates) -> bool {
-        self.charts.settling.iter().any(|(key, _)| covariates.has(&self.dynamics, key))
+        self.charts.settling.iter().any(|it| covariates.has(&self.dynamics, &it.key))
     }
 
-    /// After the update for a sample that is settling, takes back whatever has made its displacement longer than
-    /// it was `before`.
+    /// After the update for a sample that is settling, takes back the moves of its new levels. After an event, it also
+    /// takes back whatever has made the sample's displacement longer than it was `before`.
     pub(in crate::model::line) fn settle(
         &mut self,
         covariates: &SampleCovariates,
         before: &ArrayRef1<f64>,
     ) {
-        let after = self.displacement(covariates);
-        let [was, is] = [before, &after].map(|core| core.dot(core).sqrt());
-        let settling = self.charts.settling.iter_mut();
-        let mut latest = None;
-        for (key, samples) in settling.filter(|(key, _)| covariates.has(&self.dynamics, key)) {
-            (*samples, latest) = (samples.saturating_sub(1), Some(key.clone()));
+        let length = |core: &ArrayRef1<f64>| core.dot(core).sqrt();
+        let (settling, mut was, mut latest) =
+            (self.charts.settling.iter_mut(), length(before), None);
+        for level in settling.filter(|it| covariates.has(&self.dynamics, &it.key)) {
+            level.samples = level.samples.saturating_sub(1);
+            if level.is_new {
+                self.state.clear_displacement(&level.key);
+                continue;
+            }
+            if !level.key.labels.is_empty() {
+                was = was.min(*level.limit.get_or_insert(was));
+            }
+            latest = Some(level.key.clone());
         }
-        self.charts.settling.retain(|&(_, samples)| samples > 0);
+        self.charts.settling.retain(|level| level.samples > 0);
+        let after = self.displacement(covariates);
+        let is = length(&after);
         if let Some(key) = latest.filter(|_| is > was) {
             self.state.displace(&key, &(after * (was / is - 1.0)));
         }

@@ -1,10 +1,12 @@
 //! Control charts of a running line. They show the faults that the Kalman filter would hide by adapting to
 //! them: it follows a drift, and it widens its intervals for noise. See docs/alarms.md.
 //!
-//! The charts only watch. Nothing that the model learns or advises depends on them.
+//! The charts feed back in one way only: a context that is noisy has its variances widened by
+//! [`KalmanFilter::excess_noise`]. Otherwise its noise would enter the state that it shares with healthy contexts.
 
 mod cusum;
 mod displacement;
+mod excess_noise;
 mod recent;
 mod status;
 
@@ -12,6 +14,8 @@ use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
 
 use self::cusum::{CusumChart, THRESHOLD};
+use self::displacement::Settling;
+use self::excess_noise::ExcessNoise;
 pub(crate) use self::recent::RecentErrors;
 pub use self::status::{AlarmKind, ErrorLevel, OpenAlarm, Retraining, Status};
 use super::{KalmanFilter, Observation};
@@ -24,7 +28,8 @@ const MAX_EVIDENCE: f64 = THRESHOLD / 4.0;
 /// The noise chart is tuned to this factor on the variance. Its evidence is then positive from about 1.7 times
 /// the usual error on.
 const NOISY_VARIANCE: f64 = 16.0;
-/// A reading's error counts as at most this many standard deviations, so that a few flyers are not noise.
+/// A reading's error counts as at most this many of its context's present standard deviations, so that a few
+/// flyers are not noise.
 const MAX_DEVIATIONS: f64 = 6.0;
 /// A displacement is evidence of drift beyond this many standard deviations. A random walk stays beyond any limit
 /// for a long time once it gets there, and its variance is only an estimate. So the usual 3 would not be enough.
@@ -40,9 +45,10 @@ pub struct ControlCharts {
     baseline: Option<Baseline>,
     drift: CusumChart,
     noise: CusumChart,
+    /// One for each `noisy` alarm that names a label.
+    excess_noise: Vec<ExcessNoise>,
     stuck_gauge: CusumChart,
-    /// The levels that are new or have just had an event, each with the samples that it still has to settle.
-    settling: Vec<(EffectKey, u32)>,
+    settling: Vec<Settling>,
 }
 
 /// The filter as training left it.
@@ -64,11 +70,31 @@ pub(super) struct ChartedSample<'a> {
     pub usable: Vec<usize>,
 }
 
+impl ChartedSample<'_> {
+    /// The part of some `errors` of the readings that lies along a `direction`, in root mean square standard deviations.
+    fn along(
+        &self,
+        direction: &ArrayRef1<f64>,
+        errors: &ArrayRef1<f64>,
+        variances: &ArrayRef1<f64>,
+    ) -> f64 {
+        let mean_product = |other: &ArrayRef1<f64>| {
+            let products = self.usable.iter().map(|&at| direction[at] * other[at] / variances[at]);
+            products.sum::<f64>() / self.usable.len() as f64
+        };
+        match mean_product(direction).sqrt() {
+            length if length > 0.0 => mean_product(errors) / length,
+            _ => 0.0,
+        }
+    }
+}
+
 impl ControlCharts {
     /// Whether a file's charts suit a line with so many `columns`, and with these levels.
     pub fn is_sound(&self, columns: usize, is_level: impl Fn(&EffectKey) -> bool) -> bool {
         [&self.drift, &self.noise, &self.stuck_gauge].iter().all(|chart| chart.is_sound(columns))
-            && self.settling.iter().all(|(key, _)| is_level(key))
+            && self.excess_noise.iter().all(|it| it.labels.len() == columns)
+            && self.settling.iter().all(|it| is_level(&it.key))
             && self.baseline.is_none_or(|it| (1.0..=1e6).contains(&it.calibration))
     }
 }
@@ -89,17 +115,23 @@ impl KalmanFilter {
         }
         let (residuals, variances) =
             (&sample.residuals.residuals, sample.variances * baseline.calibration);
-        let square =
-            |&at: &usize| (residuals[at].powi(2) / variances[at]).min(MAX_DEVIATIONS.powi(2));
+        let most = MAX_DEVIATIONS.powi(2) * self.excess_noise(covariates);
+        let square = |&at: &usize| (residuals[at].powi(2) / variances[at]).min(most);
         let scatter = Array1::from_iter(sample.usable.iter().map(square)).mean().unwrap_or(0.0);
         // The likelihood is that of one normal error, since a sample's readings may all err together.
         let of_noise = (scatter * (1.0 - NOISY_VARIANCE.recip()) - NOISY_VARIANCE.ln()) / 2.0;
-        let distance = self.distance_from_training(sample, &variances, baseline.time);
+        let moves = sample.residuals.rows.dot(&self.displacement(covariates));
+        let distance = self.distance_from_training(sample, &moves, &variances, baseline.time);
         let most_of_drift = if self.is_settling(covariates) { 0.0 } else { MAX_EVIDENCE };
         let of_drift = (distance - DRIFT_LIMIT).clamp(-MAX_EVIDENCE, most_of_drift);
         let charts: &mut ControlCharts = &mut self.charts;
-        charts.noise.add(covariates, of_noise.min(MAX_EVIDENCE), scatter.sqrt());
+        charts.noise.add(covariates, of_noise.min(MAX_EVIDENCE), scatter);
         charts.drift.add(covariates, of_drift, distance);
+        charts.estimate_excess_noise(
+            covariates,
+            scatter,
+            sample.along(&moves, residuals, &variances),
+        );
     }
 
     /// Charts a sample of which so many readings were `stuck`, once the gauge's runs have been updated.
@@ -114,10 +146,15 @@ impl KalmanFilter {
     }
 
     /// Adds a sample's one-step error to the recent errors of the line and of its labels. Call it after the
-    /// time update, and before the calibration changes.
-    pub(super) fn add_recent_error(&mut self, covariates: &SampleCovariates, judged: &Observation) {
+    /// time update, with the factor by which its expected variance was `widened`.
+    pub(super) fn add_recent_error(
+        &mut self,
+        covariates: &SampleCovariates,
+        judged: &Observation,
+        widened: f64,
+    ) {
         let Some((rmse, expected)) = judged.rmse.zip(judged.expected_rmse) else { return };
-        let usual = expected * expected / self.monitor.calibration * self.baseline().calibration;
+        let usual = expected * expected / widened * self.baseline().calibration;
         let labels = self.label_histories.iter_mut().zip(&covariates.labels);
         let histories = labels.filter_map(|(all, &label)| all.get_mut(label?));
         for history in histories.chain([&mut self.history]) {

@@ -156,9 +156,9 @@ fn describe_drift(context: &str, alarm: &Cusum) -> String {
 
 fn describe_noise(context: &str, alarm: &Cusum) -> String {
     format!(
-        "the readings of {context} miss their predictions by at least {} times the usual error. Advice goes on. \
+        "the readings of {context} miss their predictions by about {} times the usual error. Advice goes on. \
          Check the tool and the gauge, and do not skip measurements there. If the scatter is to stay, retrain",
-        rounded(alarm.size, 2)
+        rounded(alarm.size.max(1.0).sqrt(), 2)
     )
 }
 
