@@ -38,14 +38,18 @@ impl<'a> Part<'a> {
     }
 
     /// Whether it is a `.npz`. A workbook and a folder of tables are zips too, but their first
-    /// member has a folder or another extension.
+    /// member has a folder or another extension, or is an `.ods`'s `mimetype`, Spark's `_SUCCESS` or
+    /// Hive's `000000_0`.
     pub fn is_archive(&self) -> bool {
         let first_member = || {
             let length = u16::from_le_bytes(*self.bytes.get(26..)?.first_chunk()?);
             self.bytes.get(30..30 + usize::from(length))
         };
-        let is_array =
-            |name: &[u8]| name.ends_with(b".npy") || !name.iter().any(|byte| b"./".contains(byte));
+        let is_array = |name: &[u8]| match name {
+            _ if name.ends_with(b".npy") => true,
+            b"mimetype" | [b'_' | b'0'..=b'9', ..] => false,
+            _ => !name.iter().any(|byte| b"./".contains(byte)),
+        };
         is_archive(&self.bytes) && first_member().is_none_or(is_array)
     }
 

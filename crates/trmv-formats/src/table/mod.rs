@@ -15,6 +15,7 @@ mod incoming;
 mod input_columns;
 mod join;
 mod keys;
+mod learnt;
 mod number;
 mod origin;
 mod pairing;
@@ -48,7 +49,7 @@ use self::grid::{BLANK, CellId, Grid};
 use self::origin::Origin;
 pub use self::preview::Preview;
 pub(super) use self::request::RequestTables;
-pub use self::source::is_hidden;
+pub use self::source::{is_hidden, is_within_table};
 pub(super) use self::training::{Described, TrainingTables};
 use self::value::Value;
 

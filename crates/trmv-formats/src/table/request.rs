@@ -16,7 +16,7 @@ use super::input_columns::{column_names, find_columns};
 use super::join::{Join, Samples};
 use super::pairing::{Pairing, Used};
 use super::response::read_response;
-use super::roles::{Kind, Roles};
+use super::roles::{Kind, Roles, Trained};
 use super::settings::recall;
 use super::sites::Sites;
 use super::trace::read_trace;
@@ -237,8 +237,9 @@ impl<'a> RequestTables<'a> {
         parts: &[Part],
         inputs: &[&InputBasis],
     ) -> Result<(Table<'a>, Vec<PartSettings>), Invalid> {
-        let (settings, trained): (Vec<_>, Vec<_>) =
+        let (settings, mut trained): (Vec<_>, Vec<Trained>) =
             inputs.iter().map(|input| recall(self.model, &input_field(&input.name))).unzip();
+        trained[0].learnt = trained.iter_mut().flat_map(|it| it.learnt.drain(..)).collect();
         let first = &settings[0].layout;
         let plain = TableLayout { day_first: first.day_first, ..TableLayout::default() };
         let is_shared = settings.iter().all(|it| it.layout == *first)
@@ -255,6 +256,7 @@ impl<'a> RequestTables<'a> {
             layout: if is_shared { first } else { &plain },
             dialect: &self.dialect,
             trained: trained.first(),
+            is_preview: false,
         };
         Ok((tidy::read(parts, &roles, self.budget)?, settings))
     }

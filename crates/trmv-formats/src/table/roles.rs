@@ -6,6 +6,7 @@ use trmv_core::Invalid;
 use trmv_core::data::{SampleFrom, TableLayout};
 use trmv_core::text::{list, quote};
 
+use super::learnt::Learnt;
 use super::{Columns, Dialect, Table};
 use crate::names::{Names, fold, split_unit};
 
@@ -20,6 +21,8 @@ pub(super) struct Roles<'a> {
     pub layout: &'a TableLayout,
     pub dialect: &'a Dialect,
     pub trained: Option<&'a Trained>,
+    /// Whether the table is read to show its columns, before any has a role.
+    pub is_preview: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +40,7 @@ pub(super) struct Trained {
     /// Site columns whose cells are names, whatever they look like.
     pub named_sites: Vec<String>,
     pub encoding: Option<String>,
+    pub learnt: Vec<Learnt>,
 }
 
 impl<'a> Roles<'a> {
@@ -48,7 +52,16 @@ impl<'a> Roles<'a> {
         layout: &'a TableLayout,
         dialect: &'a Dialect,
     ) -> Self {
-        Self { part, kind, columns, features: &[], layout, dialect, trained: None }
+        Self {
+            part,
+            kind,
+            columns,
+            features: &[],
+            layout,
+            dialect,
+            trained: None,
+            is_preview: false,
+        }
     }
 
     pub fn site(&self) -> &[String] {
@@ -84,6 +97,11 @@ impl<'a> Roles<'a> {
             names.extend(self.columns.sample.iter().chain(renamed_keys).cloned());
         }
         Wanted::new(&names)
+    }
+
+    /// All the columns that the request gives a meaning.
+    pub fn named(&self) -> Wanted {
+        Wanted::new(&[self.wanted().names, self.covariates(), self.columns.field.clone()].concat())
     }
 
     /// Whether a file sent to a model already has the model's columns, and so needs no reshaping.

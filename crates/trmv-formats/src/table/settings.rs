@@ -3,6 +3,7 @@
 use trmv_core::Model;
 use trmv_core::data::{PartSettings, TableSettings};
 
+use super::learnt::Learnt;
 use super::roles::{Trained, locate};
 use super::sites::named_columns;
 use super::{Columns, Table};
@@ -54,6 +55,7 @@ pub(super) fn recall(model: &Model, part: &str) -> (PartSettings, Trained) {
         units: settings.units.clone(),
         named_sites: sites.map(named_columns).unwrap_or_default(),
         encoding: tables.encoding.clone(),
+        learnt: Learnt::of_part(model, part, &settings),
     };
     (settings, trained)
 }

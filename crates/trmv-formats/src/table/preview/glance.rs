@@ -115,7 +115,7 @@ impl Guess<'_> {
     fn roles<'r>(&'r self, dialect: &'r Dialect) -> Roles<'r> {
         let (part, kind) =
             self.parts[0].input().map_or(("response", Kind::Response), |name| (name, Kind::Input));
-        Roles::new(part, kind, &self.columns, &self.layout, dialect)
+        Roles { is_preview: true, ..Roles::new(part, kind, &self.columns, &self.layout, dialect) }
     }
 
     fn read<'a>(&self, dialect: &Dialect, budget: &'a Budget<'a>) -> Result<Glance<'a>, Invalid> {
@@ -177,7 +177,7 @@ impl Guess<'_> {
         if !keys.is_empty() {
             self.reasons.push(format!("repeats its header under lines that give {}", list(&keys)));
             (self.layout.sample_from, self.columns.sample) = (Some(SampleFrom::Title), keys);
-        } else if self.files.len() > 1 {
+        } else if self.files.len() > 1 && !source::are_parts(&self.files) {
             let note =
                 format!("has {} files, which seem to be named for their samples", self.files.len());
             self.reasons.push(note);

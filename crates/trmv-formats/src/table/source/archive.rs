@@ -8,7 +8,12 @@ use trmv_core::text::{quote, shorten};
 use zip::ZipArchive;
 
 use super::File;
+use super::folder::{self, Place};
 use crate::Part;
+
+const MAX_DEPTH: usize = 64;
+/// Bytes to claim for the column that a folder may give, besides its text.
+const FOR_A_FOLDER: usize = 64;
 
 pub(super) struct Zip<'a> {
     field: &'a str,
@@ -39,7 +44,7 @@ impl<'a> Zip<'a> {
     }
 
     fn is_workbook(&self) -> bool {
-        let marks = ["[Content_Types].xml", "mimetype"];
+        let marks = ["[Content_Types].xml", "mimetype", "Index/Document.iwa"];
         let is_mark = |name: &str| marks.iter().any(|mark| name.eq_ignore_ascii_case(mark));
         self.members.iter().any(|(name, _)| is_mark(name))
     }
@@ -80,24 +85,35 @@ pub(super) fn members(part: &Part, budget: &Budget) -> Result<Option<Vec<File<'s
     if zip.archive.has_duplicate_names() {
         return Err(Invalid::new(field, "expected each file once in the zip, got a repeated name"));
     }
+    let is_marked = folder::is_marked(field, zip.members.iter().map(|(path, _)| &**path))?;
     zip.count_against(budget)?;
     let mut files = Vec::new();
     for (index, (name, size)) in zip.members.clone().into_iter().enumerate() {
-        if is_hidden(&name) {
+        if is_hidden(&name) || folder::is_beside_parts(&name) {
             continue;
         }
         if name.ends_with(".npy") {
             let problem = "expected a table or a .npy file; a .npz is the part `arrays`";
             return Err(Invalid::new(field, problem));
         }
-        budget.hold(field, size)?;
+        // A path may be far longer than the name that is kept, and each of its folders a column.
+        let depth = name.matches('/').count();
+        if depth > MAX_DEPTH {
+            return Err(Invalid::too_large(field, "folders in a path", MAX_DEPTH, depth));
+        }
+        budget.hold(field, size.saturating_add(name.len() + FOR_A_FOLDER * depth))?;
+        let place = Place::of(&name, is_marked);
+        // Spark writes an empty file for a part with no rows.
+        if size == 0 && place.is_part() {
+            continue;
+        }
         let mut bytes = Vec::with_capacity(size);
         zip.inflate(index, &mut bytes)?;
         if let std::borrow::Cow::Owned(unpacked) = budget.gunzip(field, &bytes)? {
             bytes = unpacked;
         }
         let name = shorten(&name, Part::LONGEST_FILE_NAME).into_owned();
-        files.push(File { name: Some(name), bytes: bytes.into() });
+        files.push(File { name: Some(name), bytes: bytes.into(), place });
     }
     if files.is_empty() {
         return Err(Invalid::new(field, "expected a table, got a zip with no files"));

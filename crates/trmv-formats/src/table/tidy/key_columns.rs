@@ -88,7 +88,7 @@ fn add_from_file_name(table: &mut Table, keys: &[&String]) -> Result<(), Invalid
 }
 
 /// Appends columns that each have the same cell in all rows.
-fn add_columns(table: &mut Table, added: Vec<(String, CellId)>) -> Result<(), Invalid> {
+pub(super) fn add_columns(table: &mut Table, added: Vec<(String, CellId)>) -> Result<(), Invalid> {
     if added.is_empty() {
         return Ok(());
     }

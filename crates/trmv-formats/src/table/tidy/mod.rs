@@ -10,14 +10,17 @@
 //! | [`turn`]: rows for columns | [`merged`]: keys in every row |
 //! | [`key_columns`]: its keys, from wherever they are | [`melt`]: a column of readings |
 //! | [`units`]: a row of them | [`spread`]: a column for each label |
+//! | [`folders`]: the columns that they name | [`percentages`]: on the model's scale |
 //! | | [`units`]: none in cells, and the model's in the header |
 
 mod advice;
 mod blocks;
 mod cut;
+mod folders;
 mod key_columns;
 mod melt;
 mod merged;
+mod percentages;
 mod spread;
 mod stack;
 mod summaries;
@@ -43,7 +46,9 @@ pub(super) fn read<'a>(
     roles: &Roles,
     budget: &'a Budget<'a>,
 ) -> Result<Table<'a>, Invalid> {
-    read_files(&parts[0].name, &source::files(parts, budget)?, roles, budget)
+    let (field, files) = (&parts[0].name, source::files(parts, budget)?);
+    folders::check(field, &files, roles)?;
+    read_files(field, &files, roles, budget)
 }
 
 pub(super) fn read_files<'a>(
@@ -53,7 +58,7 @@ pub(super) fn read_files<'a>(
     budget: &'a Budget<'a>,
 ) -> Result<Table<'a>, Invalid> {
     let mut table = empty(field, roles, budget);
-    if files.len() > 1 && roles.layout.sample_from.is_none() {
+    if files.len() > 1 && roles.layout.sample_from.is_none() && !source::are_parts(files) {
         let (count, setting) = (files.len(), table.setting("sample_from"));
         return Err(table.invalid(format!(
             "expected one file, got {count}; if each holds a sample, train with {setting} set to \"file\""
@@ -69,6 +74,7 @@ pub(super) fn read_files<'a>(
                 turn::turn(&mut table)?;
             }
             units::lift_row_of_units(&mut table, roles)?;
+            folders::add_from_folders(&mut table, file, roles)?;
             key_columns::find_keys(&mut table, &block, roles)?;
             bodies.push(std::mem::take(&mut table.body));
         }
@@ -81,6 +87,7 @@ pub(super) fn read_files<'a>(
         summaries::drop_summaries(&mut table, roles);
     }
     spread::spread(&mut table, roles)?;
+    percentages::match_training(&mut table, roles)?;
     units::lift_units_from_cells(&mut table, roles)?;
     units::adopt_units(&mut table, roles)?;
     Ok(table)

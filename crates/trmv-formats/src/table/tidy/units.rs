@@ -44,7 +44,9 @@ pub(super) fn lift_row_of_units(table: &mut Table, roles: &Roles) -> Result<(), 
     }
     let is_sure = units.iter().any(|(_, unit)| is_unit(unit));
     // A rule of dashes under the header says that no column has a unit.
-    let is_rule = (0..table.width()).all(|column| is_keyless(&column));
+    // In Parquet such a row is one of gaps, which must keep its place.
+    let is_parquet = table.dialect.delimiter.is_none() && table.origin.sheet.is_none();
+    let is_rule = !is_parquet && (0..table.width()).all(|column| is_keyless(&column));
     let is_short = is_rule || (!units.is_empty() && units.iter().all(|(_, unit)| unit.len() <= 24));
     if !(is_short && keys.iter().all(is_keyless) && (is_sure || !keys.is_empty())) {
         return Ok(());

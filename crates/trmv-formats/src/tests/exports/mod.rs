@@ -7,6 +7,7 @@ mod packed;
 mod plain;
 mod proposals;
 mod sites;
+mod sources;
 
 use serde_json::{Value, json};
 use trmv_core::archive::Budget;

@@ -3,9 +3,8 @@
 
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader};
 use trmv_core::Invalid;
-use trmv_core::archive::Budget;
 
-use super::damaged;
+use super::{damaged, varint};
 
 /// Columns that hold other columns. They bound the schema's depth.
 const MAX_GROUPS: usize = 64;
@@ -16,13 +15,18 @@ const INTEGER: u8 = 5;
 const BINARY: u8 = 8;
 const STRUCT: u8 = 12;
 
-pub(super) fn read(field: &str, file: &[u8], budget: &Budget) -> Result<ParquetMetaData, Invalid> {
-    let footer = file.strip_suffix(b"PAR1").and_then(|rest| {
-        let (rest, length) = rest.split_last_chunk()?;
-        rest.get(rest.len().checked_sub(u32::from_le_bytes(*length) as usize)?..)
-    });
-    let footer = footer.ok_or_else(|| damaged(field, "it is cut short, or encrypted"))?;
-    budget.hold(field, GROWTH * footer.len())?;
+fn find(file: &[u8]) -> Option<&[u8]> {
+    let (rest, length) = file.strip_suffix(b"PAR1")?.split_last_chunk()?;
+    rest.get(rest.len().checked_sub(u32::from_le_bytes(*length) as usize)?..)
+}
+
+/// The bytes to claim before a file's footer is read. They are 0 for a file of another format.
+pub(in crate::table::source) fn memory_to_read(file: &[u8]) -> usize {
+    find(file).map_or(0, |footer| GROWTH * footer.len())
+}
+
+pub(super) fn read(field: &str, file: &[u8]) -> Result<ParquetMetaData, Invalid> {
+    let footer = find(file).ok_or_else(|| damaged(field, "it is cut short, or encrypted"))?;
     let mut walk = Walk(footer);
     let groups = walk.schema().ok_or_else(|| damaged(field, "its schema cannot be read"))?;
     if groups > MAX_GROUPS {
@@ -96,9 +100,7 @@ impl Walk<'_> {
     }
 
     fn number(&mut self) -> Option<u64> {
-        let length = self.0.iter().take(10).position(|byte| byte & 0x80 == 0)? + 1;
-        let bytes = self.0.split_off(..length)?;
-        Some(bytes.iter().rev().fold(0, |number, byte| number << 7 | u64::from(byte & 0x7f)))
+        varint(&mut self.0)
     }
 
     fn byte(&mut self) -> Option<u8> {

@@ -1,20 +1,17 @@
 //! The pages of one column, inflated within a request's budget.
 
-use std::io;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use flate2::read::MultiGzDecoder;
-use parquet::basic::{Compression, CompressionCodec, Encoding};
+use parquet::basic::Compression;
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
-use ruzstd::decoding::StreamingDecoder;
 use trmv_core::Invalid;
 use trmv_core::archive::Budget;
 
-use super::{WHAT, damaged};
+use super::{codecs, damaged, delta};
 
 pub(super) struct Pages(std::vec::IntoIter<Page>);
 
@@ -31,18 +28,11 @@ pub(super) fn read(
     // Told that nothing is compressed, the crate gives each page as it is stored.
     let stored = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED).build();
     let reader = SerializedPageReader::new(file.clone(), &stored.map_err(damaged)?, rows, None);
-    let inflate = |bytes: &[u8]| inflate(field, chunk.compression_codec(), bytes, budget);
+    let inflate = |bytes: &[u8]| codecs::inflate(field, chunk.compression_codec(), bytes, budget);
     let mut pages = Vec::new();
     for page in reader.map_err(damaged)? {
         let mut page = page.map_err(damaged)?;
         budget.hold(field, FOR_A_PAGE)?;
-        // Delta pages state a length that the crate allocates unchecked. Few programs write them.
-        if matches!(page.encoding(), Encoding::DELTA_LENGTH_BYTE_ARRAY | Encoding::DELTA_BYTE_ARRAY)
-        {
-            let got = page.encoding();
-            let problem = format!("expected text in a plain or a dictionary encoding, got {got}");
-            return Err(Invalid::new(field, problem));
-        }
         match &mut page {
             Page::DataPage { buf, .. } => *buf = inflate(buf)?.into(),
             Page::DictionaryPage { buf, num_values, .. } => {
@@ -58,36 +48,15 @@ pub(super) fn read(
                 *buf = [levels, &inflate(values)?].concat().into();
             }
         }
+        delta::claim(field, &page, chunk.column_descr(), budget)?;
         pages.push(page);
     }
-    Ok(Pages(pages.into_iter()))
+    Ok(pages.into())
 }
 
-fn inflate(
-    field: &str,
-    codec: CompressionCodec,
-    bytes: &[u8],
-    budget: &Budget,
-) -> Result<Vec<u8>, Invalid> {
-    const LARGEST_WINDOW: u64 = 1 << 24;
-    let claim = |size| budget.inflate(field, size).and_then(|()| budget.hold(field, size));
-    match codec {
-        _ if bytes.is_empty() => Ok(Vec::new()),
-        CompressionCodec::UNCOMPRESSED => claim(bytes.len()).map(|()| bytes.to_vec()),
-        CompressionCodec::SNAPPY => {
-            claim(snap::raw::decompress_len(bytes).map_err(|error| damaged(field, error))?)?;
-            snap::raw::Decoder::new().decompress_vec(bytes).map_err(|error| damaged(field, error))
-        }
-        CompressionCodec::GZIP => budget.unpack(field, WHAT, || Ok(MultiGzDecoder::new(bytes))),
-        CompressionCodec::ZSTD => budget.unpack(field, WHAT, || {
-            StreamingDecoder::new_with_max_window_size(bytes, LARGEST_WINDOW)
-                .map_err(io::Error::other)
-        }),
-        other => {
-            let problem =
-                format!("expected Snappy, gzip, Zstandard or no compression, got {other:?}");
-            Err(Invalid::new(field, problem))
-        }
+impl From<Vec<Page>> for Pages {
+    fn from(pages: Vec<Page>) -> Self {
+        Self(pages.into_iter())
     }
 }
 

@@ -1,17 +1,24 @@
 //! A sheet of an `.xlsx` workbook, read as a stream: a range would be as large as its farthest cell.
 
+mod formulas;
+mod percent;
+
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io::{self, Cursor};
 
-use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{
+    DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxCellReader,
+    XlsxError,
+};
 use trmv_core::Invalid;
 use trmv_core::archive::Budget;
 use trmv_core::text::{list, quote, shorten};
 
+use self::formulas::{PLACEHOLDER, Unread};
 use super::archive::Zip;
 use super::header::{self, Head};
-use super::{Stored, guarded};
+use super::{Stored, foreign, guarded};
 use crate::names::Names;
 use crate::table::roles::Roles;
 use crate::table::{Decimal, Grid, Origin, Value};
@@ -21,8 +28,11 @@ const MAX_SHEETS: usize = 256;
 /// Excel's own limit.
 const MAX_COLUMNS: u32 = 1 << 14;
 
+type Cell<'a> = Stored<Cow<'a, str>>;
+/// A cell's row and column, counted from 0.
+type Address = (u32, u32);
 /// The cells of a row by their columns.
-type Row<'a> = BTreeMap<u32, Stored<Cow<'a, str>>>;
+type Row<'a> = BTreeMap<u32, Cell<'a>>;
 
 struct Workbook<'a> {
     field: &'a str,
@@ -30,6 +40,18 @@ struct Workbook<'a> {
     budget: &'a Budget<'a>,
     /// Bytes of text so far. Any number of cells may share one long string.
     written: usize,
+    /// Whether the workbook says that its formulas were calculated when it was saved.
+    was_calculated: bool,
+}
+
+/// What a pass over a sheet looks at besides the values. calamine gives a cell with its formula or
+/// with its style, but not with both.
+#[derive(Clone, Copy)]
+enum Pass<'a> {
+    /// Formulas, so that a row of them counts as a row though none has a result.
+    Head,
+    /// Styles, and the places of the formulas that an earlier pass found to have no result.
+    Body { uncalculated: &'a [Address], mark: Decimal },
 }
 
 /// The name and the first rows of each visible sheet that has rows.
@@ -45,6 +67,9 @@ pub(super) fn heads(
 impl<'a> Workbook<'a> {
     fn open(field: &'a str, bytes: &'a [u8], budget: &'a Budget<'a>) -> Result<Self, Invalid> {
         let mut zip = Zip::open(field, bytes, budget)?;
+        if let Some(problem) = foreign::problem_with_document(&zip.members) {
+            return Err(Invalid::new(field, problem));
+        }
         zip.count_against(budget)?;
         for (name, size) in &zip.members {
             // calamine keeps all strings and styles, which take so much more room than their XML.
@@ -53,13 +78,24 @@ impl<'a> Workbook<'a> {
             let growth = growth.iter().find(|(end, _)| name.ends_with(end)).map_or(1, |it| it.1);
             budget.hold(field, size.saturating_mul(growth))?;
         }
-        (0..zip.members.len()).try_for_each(|index| zip.inflate(index, &mut io::sink()))?;
+        let is_settings =
+            |name: &str| name.to_lowercase().rsplit('/').next() == Some("workbook.xml");
+        let settings_at = zip.members.iter().position(|(name, _)| is_settings(name));
+        let mut settings = Vec::new();
+        for index in 0..zip.members.len() {
+            match Some(index) == settings_at {
+                true => zip.inflate(index, &mut settings)?,
+                false => zip.inflate(index, &mut io::sink())?,
+            }
+        }
+        let was_calculated = formulas::were_calculated(&settings);
+        drop(settings);
         let book = Xlsx::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
         let sheets = book.sheets_metadata().len();
         if sheets > MAX_SHEETS {
             return Err(Invalid::too_large(field, "sheets", MAX_SHEETS, sheets));
         }
-        Ok(Self { field, book, budget, written: 0 })
+        Ok(Self { field, book, budget, written: 0, was_calculated })
     }
 
     /// The first rows of one sheet, or of all that are visible.
@@ -70,7 +106,7 @@ impl<'a> Workbook<'a> {
                 only.map_or(sheet.visible == SheetVisible::Visible, |name| name == sheet.name);
             let mut head = Head::default();
             if is_shown && sheet.typ == SheetType::WorkSheet {
-                self.rows(&sheet.name, |line, row| {
+                self.rows(&sheet.name, Pass::Head, |line, row| {
                     Ok(head.add(line as usize + 1, cells(row).map(|it| it.text(Decimal::Point))))
                 })?;
             }
@@ -79,10 +115,20 @@ impl<'a> Workbook<'a> {
         Ok(heads)
     }
 
+    /// The places of a sheet's formulas that have no result, sorted.
+    fn uncalculated(&mut self, sheet: &str, roles: &Roles) -> Result<Vec<Address>, Invalid> {
+        let is_turned = roles.layout.transposed && !roles.is_long();
+        let reader = self.book.worksheet_cells_reader(sheet);
+        let found =
+            reader.and_then(|it| formulas::uncalculated(it, self.was_calculated, is_turned));
+        found.map_err(|error| damaged(self.field, error))
+    }
+
     /// Gives `take` each row that has cells, counted from 0, for as long as it wants more.
     fn rows(
         &mut self,
         sheet: &str,
+        pass: Pass,
         mut take: impl FnMut(u32, &mut Row) -> Result<bool, Invalid>,
     ) -> Result<(), Invalid> {
         let field = self.field;
@@ -90,8 +136,13 @@ impl<'a> Workbook<'a> {
             self.book.worksheet_cells_reader(sheet).map_err(|error| damaged(field, error))?;
         let (mut row, mut line) = (Row::new(), 0);
         self.written = 0;
-        while let Some(cell) = reader.next_cell().map_err(|error| damaged(field, error))? {
-            let ((at, column), value) = (cell.get_position(), stored(cell.get_value()));
+        let is_percent = match pass {
+            Pass::Head => Vec::new(),
+            Pass::Body { .. } => Vec::from_iter(reader.styles().iter().map(percent::is_percent)),
+        };
+        while let Some(((at, column), value)) =
+            next_cell(&mut reader, pass, &is_percent).map_err(|error| damaged(field, error))?
+        {
             match &value {
                 Stored::Text(text) if text.is_empty() => continue,
                 Stored::Text(text) => self.written += text.len(),
@@ -120,7 +171,32 @@ fn cells<'a>(row: &'a Row) -> impl Iterator<Item = Value<'a>> {
     (0..width).map(|column| row.get(&column).map_or(Value::Text(""), Stored::value))
 }
 
-fn stored<'a>(value: &DataRef<'a>) -> Stored<Cow<'a, str>> {
+/// The next cell's address, and what it holds. `is_percent` has an entry for each style.
+fn next_cell<'a>(
+    reader: &mut XlsxCellReader<'a, Cursor<&[u8]>>,
+    pass: Pass,
+    is_percent: &[bool],
+) -> Result<Option<(Address, Cell<'a>)>, XlsxError> {
+    let placeholder = || Stored::Text(PLACEHOLDER.into());
+    let Pass::Body { uncalculated, mark } = pass else {
+        return Ok(reader.next_cell_with_formula_metadata()?.map(|cell| match cell.value {
+            DataRef::Empty if cell.formula.is_some() => (cell.pos, placeholder()),
+            value => (cell.pos, stored(&value)),
+        }));
+    };
+    Ok(reader.next_cell_with_style_id()?.map(|(cell, style)| {
+        let value = match stored(cell.get_value()) {
+            _ if uncalculated.binary_search(&cell.get_position()).is_ok() => placeholder(),
+            Stored::Number(x) if is_percent.get(style) == Some(&true) && x.is_finite() => {
+                Stored::Text(percent::text(x, mark).into())
+            }
+            value => value,
+        };
+        (cell.get_position(), value)
+    }))
+}
+
+fn stored<'a>(value: &DataRef<'a>) -> Cell<'a> {
     Stored::Text(match value {
         DataRef::Empty => "".into(),
         DataRef::SharedString(text) => (*text).into(),
@@ -157,7 +233,7 @@ struct Merges {
     /// The merges that have not begun, in reverse order so that the next one can be popped.
     ahead: Vec<Dimensions>,
     /// For each column that is within a merge, the merge's last row and its value.
-    open: BTreeMap<u32, (u32, Stored<Cow<'static, str>>)>,
+    open: BTreeMap<u32, (u32, Cell<'static>)>,
 }
 
 impl Merges {
@@ -202,7 +278,13 @@ pub(super) fn read(
     let file = origin.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
     grid.begin_file(Some(format!("{file}sheet {}", quote(&sheet))));
     let mut first_merged = None;
-    book.rows(&sheet, |line, row| {
+    let (uncalculated, unread) =
+        (&book.uncalculated(&sheet, roles)?, Unread::new(head.names(), roles));
+    let mark = roles.dialect.decimal.unwrap_or(Decimal::Point);
+    book.rows(&sheet, Pass::Body { uncalculated, mark }, |line, row| {
+        if let Some(column) = unread.first_needed(uncalculated, line, row) {
+            return Err(Invalid::new(&field, formulas::problem(&sheet, (line, column))));
+        }
         if merges.fill(line, row) {
             first_merged.get_or_insert(grid.line_count());
         }

@@ -1,0 +1,3 @@
+//! What needs this module's private items.
+
+mod codecs;
