@@ -7,8 +7,9 @@ use std::str::FromStr;
 
 use reqwest::blocking::multipart::{Form, Part};
 use serde_json::{Map, Value};
+use trmv_core::tensor::limits;
 use trmv_formats::json;
-use trmv_formats::table::is_hidden;
+use trmv_formats::table::{is_hidden, is_within_table};
 
 use crate::cli::Failure;
 
@@ -93,29 +94,54 @@ pub(super) fn add_inputs(form: Form, inputs: &[InputFile]) -> Result<Form, Failu
     inputs.iter().try_fold(form, |form, input| add(form, &input.part_name(), &input.path))
 }
 
-/// Adds a file to a form, or each file of a folder that is not hidden.
+/// Adds a file to a form, or each file of a folder that is not hidden. The service's messages call a
+/// file by the name that is sent with it.
 pub(super) fn add(form: Form, name: &str, path: &Path) -> Result<Form, Failure> {
-    if !path.is_dir() {
-        return Ok(form.part(name.to_owned(), part(path)?));
-    }
-    let entries = std::fs::read_dir(path)
-        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut paths: Vec<PathBuf> =
-        entries.map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    paths.retain(|path| {
-        path.is_file() && !path.file_name().is_some_and(|name| is_hidden(&name.to_string_lossy()))
-    });
-    paths.sort();
-    if paths.is_empty() {
-        return Err(format!("expected files in {}, got none", path.display()).into());
-    }
-    paths.iter().try_fold(form, |form, path| Ok(form.part(name.to_owned(), part(path)?)))
+    let files = match path.is_dir() {
+        true => files_in(path)?,
+        false => vec![(name_of(path), path.to_owned())],
+    };
+    files.into_iter().try_fold(form, |form, (file_name, path)| {
+        Ok(form.part(name.to_owned(), Part::bytes(read(&path)?).file_name(file_name)))
+    })
 }
 
-/// A file for a form, with the name by which the service's messages will call it.
-fn part(path: &Path) -> Result<Part, Failure> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    Ok(Part::bytes(read(path)?).file_name(name))
+/// A folder's files and those under folders such as `lot=L7`, in order. Each has its path within the
+/// folder, from which the service takes a column.
+fn files_in(top: &Path) -> Result<Vec<(String, PathBuf)>, Failure> {
+    let (mut files, mut folders) = (Vec::new(), vec![(String::new(), top.to_owned())]);
+    // Links may lead in circles, so the folders are counted too.
+    for _ in 0..limits::FILES {
+        let Some((above, folder)) = folders.pop() else { break };
+        let unreadable = |error| format!("cannot read {}: {error}", folder.display());
+        for entry in std::fs::read_dir(&folder).map_err(unreadable)? {
+            let path = entry.map_err(unreadable)?.path();
+            let name = name_of(&path);
+            if path.is_dir() && is_within_table(&name) {
+                folders.push((format!("{above}{name}/"), path));
+            } else if path.is_file() && !is_hidden(&name) {
+                files.push((format!("{above}{name}"), path));
+            }
+        }
+        if files.len() > limits::FILES {
+            break;
+        }
+    }
+    let (place, most) = (top.display(), limits::FILES);
+    if files.len() > most || !folders.is_empty() {
+        return Err(
+            format!("expected at most {most} files and folders in {place}, got more").into()
+        );
+    }
+    if files.is_empty() {
+        return Err(format!("expected files in {place}, got none").into());
+    }
+    files.sort();
+    Ok(files)
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 pub(super) fn has_extension(path: &Path, extension: &str) -> bool {

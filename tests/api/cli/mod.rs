@@ -2,5 +2,6 @@
 
 mod backup;
 mod client;
+mod folders;
 mod migrate;
 mod polish;
