@@ -6,7 +6,7 @@ import unittest
 
 import numpy as np
 import pandas as pd
-from service import call, predict, saved, submit, train
+from service import call, predict, saved, train
 
 COLUMNS = {"sample": ["lot", "wafer"], "site": ["X"], "values": ["cd"], "time": "start", "context": ["tool"]}
 DRAWS = np.random.default_rng(2)
@@ -31,7 +31,7 @@ def from_csv():
 
 class Tables(unittest.TestCase):
     def test_parquet_in_each_codec_and_page_version(self):
-        for codec in (None, "snappy", "gzip", "zstd"):
+        for codec in (None, "snappy", "gzip", "zstd", "lz4", "brotli"):
             for how in ({}, {"data_page_version": "2.0", "row_group_size": 5, "use_dictionary": False}):
                 files = (saved(table.to_parquet, compression=codec, **how) for table in (READINGS, SETTINGS))
                 self.assertEqual(predictions("codec", *files), from_csv(), (codec, how))
@@ -53,10 +53,6 @@ class Tables(unittest.TestCase):
                     predict(name, {"x": np.array([[30.5]])}, context={"tool": "A"}, interval=0.9, **when)["upper"]
                     for when in ({}, {"time": settings["start"].max().isoformat()}))
                 self.assertEqual(now == latest, model == "naive", name)
-
-    def test_another_codec_is_refused_by_name(self):
-        parts = {"response": saved(READINGS.to_parquet, compression="brotli"), "inputs.x": SETTINGS.to_csv()}
-        self.assertIn("got BROTLI", submit("brotli", parts, columns=COLUMNS).json()["detail"])
 
     def test_a_workbook_with_a_merged_index_and_dates(self):
         files = (saved(table.set_index(keys).to_excel, startrow=1, startcol=2)
