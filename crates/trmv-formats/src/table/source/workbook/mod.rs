@@ -2,6 +2,7 @@
 
 mod formulas;
 mod percent;
+mod styles;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -78,18 +79,20 @@ impl<'a> Workbook<'a> {
             let growth = growth.iter().find(|(end, _)| name.ends_with(end)).map_or(1, |it| it.1);
             budget.hold(field, size.saturating_mul(growth))?;
         }
-        let is_settings =
-            |name: &str| name.to_lowercase().rsplit('/').next() == Some("workbook.xml");
-        let settings_at = zip.members.iter().position(|(name, _)| is_settings(name));
-        let mut settings = Vec::new();
+        let mut was_calculated = false;
         for index in 0..zip.members.len() {
-            match Some(index) == settings_at {
-                true => zip.inflate(index, &mut settings)?,
-                false => zip.inflate(index, &mut io::sink())?,
+            let (path, mut xml) = (zip.members[index].0.to_lowercase(), Vec::new());
+            if path.ends_with("styles.xml") {
+                zip.inflate(index, &mut xml)?;
+                let copies = styles::memory_for_copies(&xml);
+                budget.hold(field, copies.map_err(|error| damaged(field, error))?)?;
+            } else if path.rsplit('/').next() == Some("workbook.xml") {
+                zip.inflate(index, &mut xml)?;
+                was_calculated = formulas::were_calculated(&xml);
+            } else {
+                zip.inflate(index, &mut io::sink())?;
             }
         }
-        let was_calculated = formulas::were_calculated(&settings);
-        drop(settings);
         let book = Xlsx::new(Cursor::new(bytes)).map_err(|error| damaged(field, error))?;
         let sheets = book.sheets_metadata().len();
         if sheets > MAX_SHEETS {

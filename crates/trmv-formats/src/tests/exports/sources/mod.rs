@@ -7,6 +7,7 @@ mod parquet_pages;
 mod parquet_types;
 mod workbooks;
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use parquet::column::writer::ColumnWriter;
@@ -92,6 +93,16 @@ fn settings_after(
     columns.push(("double dose", Values::Doubles(of_wafers(dose))));
     columns.push(("double focus", Values::Doubles(of_wafers(focus))));
     parquet_of(&columns, properties)
+}
+
+/// With a cap of 1 MiB on what is inflated, and of 8 MiB on memory.
+fn tightly(file: Vec<u8>) -> Result<Dataset, Invalid> {
+    let held = Cell::new(0usize);
+    let reserve = |bytes: usize| {
+        held.set(held.get().saturating_add(bytes));
+        held.get() < 8 << 20
+    };
+    read_within(json!({}), &[x(file)], &Budget::new(1 << 20, &reserve))
 }
 
 /// What a model takes from one file of settings.

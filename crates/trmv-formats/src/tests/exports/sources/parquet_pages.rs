@@ -1,7 +1,5 @@
 //! Text in the delta encodings, and how far it may inflate.
 
-use std::cell::Cell;
-
 use parquet::basic::Encoding;
 use parquet::file::properties::WriterVersion;
 use proptest::prelude::*;
@@ -15,16 +13,6 @@ fn keys_in(encoding: Encoding) -> WriterPropertiesBuilder {
     WriterProperties::builder()
         .set_dictionary_enabled(false)
         .set_column_encoding("wafer".into(), encoding)
-}
-
-/// With a cap of 1 MiB on what is inflated, and of 8 MiB on memory.
-fn tightly(file: Vec<u8>) -> Result<Dataset, Invalid> {
-    let held = Cell::new(0usize);
-    let reserve = |bytes: usize| {
-        held.set(held.get().saturating_add(bytes));
-        held.get() < 8 << 20
-    };
-    read_within(json!({}), &[x(file)], &Budget::new(1 << 20, &reserve))
 }
 
 #[test]

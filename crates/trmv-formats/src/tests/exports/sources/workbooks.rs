@@ -129,3 +129,15 @@ fn later_readings_in_percent_are_fractions_if_those_of_training_were() {
     let taken = |files: &[File]| super::super::later::taken(&model, files).unwrap();
     assert_eq!(taken(&[in_form(|cd| format!("{cd}%"))]), taken(&fractions));
 }
+
+#[test]
+fn a_long_format_that_many_styles_share_is_refused_before_it_is_copied() {
+    let styles = format!(
+        r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="{}"/></numFmts><cellXfs>{}</cellXfs></styleSheet>"#,
+        "0".repeat(20_000),
+        r#"<xf numFmtId="164"/>"#.repeat(1000)
+    );
+    let file =
+        zipped([("[Content_Types].xml", &b"<Types/>"[..]), ("xl/styles.xml", styles.as_bytes())]);
+    assert!(tightly(file).unwrap_err().over_limit);
+}
