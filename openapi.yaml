@@ -99,7 +99,7 @@ paths:
             Location:
               schema:
                 type: string
-              description: Where to follow it.
+              description: Where to follow it, relative to the request's URL.
           content:
             application/json:
               schema:
@@ -273,7 +273,7 @@ paths:
             Location:
               schema:
                 type: string
-              description: Where to follow it.
+              description: Where to follow it, relative to the request's URL.
           content:
             application/json:
               schema:
@@ -539,8 +539,16 @@ paths:
         example: demo
       - name: id
         in: path
-        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`. A bare slash is read too.
         required: true
+        schema:
+          type: string
+      - name: exact_id
+        in: query
+        description: |-
+          The id, with `-` in its place in the path. Proxies and browsers change a path that has `//`,
+          `.` or `..`, and leave the query as it is.
+        required: false
         schema:
           type: string
       responses:
@@ -1163,13 +1171,21 @@ paths:
         example: demo
       - name: id
         in: path
-        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`. A bare slash is read too.
         required: true
         schema:
           type: string
       - name: version
         in: query
         description: A number, `latest` or an alias. By default the version that serves.
+        required: false
+        schema:
+          type: string
+      - name: exact_id
+        in: query
+        description: |-
+          The id, with `-` in its place in the path. Proxies and browsers change a path that has `//`,
+          `.` or `..`, and leave the query as it is.
         required: false
         schema:
           type: string
@@ -1226,7 +1242,7 @@ paths:
             Location:
               schema:
                 type: string
-              description: Where it is.
+              description: Where it is, relative to the request's URL.
           content:
             application/json:
               schema:
@@ -1463,13 +1479,21 @@ paths:
         example: demo
       - name: id
         in: path
-        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`. A bare slash is read too.
         required: true
         schema:
           type: string
       - name: version
         in: query
         description: A number, `latest` or an alias. By default the version that serves.
+        required: false
+        schema:
+          type: string
+      - name: exact_id
+        in: query
+        description: |-
+          The id, with `-` in its place in the path. Proxies and browsers change a path that has `//`,
+          `.` or `..`, and leave the query as it is.
         required: false
         schema:
           type: string
@@ -1514,13 +1538,21 @@ paths:
         example: demo
       - name: id
         in: path
-        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
+        description: Its id, percent-encoded, so that `A17/3` is `A17%2F3`. A bare slash is read too.
         required: true
         schema:
           type: string
       - name: version
         in: query
         description: A number, `latest` or an alias. By default the version that serves.
+        required: false
+        schema:
+          type: string
+      - name: exact_id
+        in: query
+        description: |-
+          The id, with `-` in its place in the path. Proxies and browsers change a path that has `//`,
+          `.` or `..`, and leave the query as it is.
         required: false
         schema:
           type: string
@@ -2143,7 +2175,7 @@ paths:
             Location:
               schema:
                 type: string
-              description: Where to follow it.
+              description: Where to follow it, relative to the request's URL.
           content:
             application/json:
               schema:

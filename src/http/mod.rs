@@ -5,6 +5,7 @@ mod codec;
 mod cores;
 mod error;
 mod middleware;
+mod proxy;
 mod routes;
 mod server;
 mod state;

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use axum::Router;
 use hyper::server::conn::http1;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
@@ -15,6 +16,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep, timeout};
 use tokio_util::sync::CancellationToken;
+
+use super::proxy;
 
 /// Further clients wait in the listener's backlog.
 const CONNECTIONS: u32 = 4096;
@@ -61,7 +64,9 @@ async fn serve_connection(
         let io = TokioIo::new(WriteTimeout { stream: &mut stream, patience, stalled: None });
         let mut builder = http1::Builder::new();
         builder.timer(TokioTimer::new()).header_read_timeout(patience);
-        let mut connection = pin!(builder.serve_connection(io, TowerToHyperService::new(router)));
+        let router = TowerToHyperService::new(router);
+        let service = service_fn(|request| proxy::route(&router, request));
+        let mut connection = pin!(builder.serve_connection(io, service));
         if shutdown.run_until_cancelled(connection.as_mut()).await.is_none() {
             connection.as_mut().graceful_shutdown();
             connection.await.ok();

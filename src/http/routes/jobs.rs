@@ -72,7 +72,7 @@ pub(super) fn read_wait(wait: Option<f64>) -> Result<Duration, Invalid> {
         description = "A repeat of the request with the same key returns the first job.")),
     request_body(content((JobRequest = "application/json"), (JobUpload = "multipart/form-data"))),
     responses((status = ACCEPTED, description = "The job is stored.", body = Job,
-        headers(("Location" = String, description = "Where to follow it.")))))]
+        headers(("Location" = String, description = "Where to follow it, relative to the request's URL.")))))]
 async fn create_job(
     State(state): State<AppState>,
     Query(query): Query<WaitQuery>,
@@ -205,7 +205,7 @@ async fn cancel_job(
 /// 409, and one whose data is gone is a 410.
 #[utoipa::path(post, path = "/api/v1/jobs/{id}/retry", tag = "jobs", params(JobPath, WaitQuery),
     responses((status = ACCEPTED, description = "The job is queued again.", body = Job,
-        headers(("Location" = String, description = "Where to follow it.")))))]
+        headers(("Location" = String, description = "Where to follow it, relative to the request's URL.")))))]
 async fn retry_job(
     State(state): State<AppState>,
     Path(path): Path<JobPath>,

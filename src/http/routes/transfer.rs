@@ -59,7 +59,7 @@ async fn export_version(
 #[utoipa::path(post, path = "/api/v1/models/{name}/import", tag = "models", params(ModelPath),
     request_body(content = File, content_type = "application/octet-stream"),
     responses((status = CREATED, description = "The new version.", body = VersionDetail,
-        headers(("Location" = String, description = "Where it is.")))))]
+        headers(("Location" = String, description = "Where it is, relative to the request's URL.")))))]
 async fn import_version(
     State(state): State<AppState>,
     Path(ModelPath { name }): Path<ModelPath>,

@@ -10,7 +10,8 @@ use crate::support::{
 fn a_job_publishes_a_model_that_predicts_the_true_response() {
     let app = TestApp::start();
     let accepted = app.post(JOBS, &small_job("m"));
-    assert_eq!((accepted.status, accepted.header("location")), (202, &*job_path(&accepted.json())));
+    let location = format!("../..{}", job_path(&accepted.json()));
+    assert_eq!((accepted.status, accepted.header("location")), (202, &*location));
     let job = app.finish(&accepted.json());
     assert_eq!(
         (&job["version"], &job["attempts"], &job["error"]),
@@ -118,7 +119,8 @@ fn a_job_that_ran_out_of_time_keeps_its_data_and_can_be_retried() {
     assert_eq!(retry(&app, &failed).code(429), "queue_full");
     cancel(&app, &other).ok();
     let accepted = retry(&app, &failed);
-    assert_eq!((accepted.status, accepted.header("location")), (202, &*job_path(&failed)));
+    let location = format!("../../../..{}", job_path(&failed));
+    assert_eq!((accepted.status, accepted.header("location")), (202, &*location));
     let job = accepted.json();
     assert_eq!(
         json!([job["status"], job["error"], job["finished_at"]]),

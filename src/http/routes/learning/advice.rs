@@ -11,8 +11,8 @@ use trmv_formats::json::{LONGEST_NUMBER, Nested};
 use trmv_formats::{AdviceDetail, AdviceSummary, observation_file, spelt_as};
 use utoipa::ToSchema;
 
-use super::EntryPath;
 use super::listing::{ListQuery, LogEntry, Page};
+use super::{EntryPath, IdQuery};
 use crate::http::codec::{ModelPath, Path, Query};
 use crate::http::routes::jobs::read_limit;
 use crate::http::{ApiError, AppState, Lease};
@@ -98,13 +98,15 @@ pub(super) async fn list_advice(
 /// Get the advice for one sample
 ///
 /// The latest request and reply for that id, with the version and the revision that answered.
-#[utoipa::path(get, path = "/api/v1/models/{name}/advice/{id}", tag = "learning", params(EntryPath),
+#[utoipa::path(get, path = "/api/v1/models/{name}/advice/{id}", tag = "learning", params(EntryPath, IdQuery),
     responses((status = OK, description = "The record.", body = AdviceRecord)))]
 pub(super) async fn get_advice(
     State(state): State<AppState>,
-    Path(EntryPath { name, id }): Path<EntryPath>,
+    Path(path): Path<EntryPath>,
+    Query(query): Query<IdQuery>,
     Extension(lease): Extension<Lease>,
 ) -> Result<Response, ApiError> {
+    let (name, id) = path.name_and_id(query.exact_id)?;
     let learner = state.registry.learner(&name, None).await?;
     let record = state.store.advice(&name, &id).await?;
     lease.reserve(4 * record.parts.iter().map(String::len).sum::<usize>())?;

@@ -7,7 +7,7 @@ use trmv_core::Model;
 use trmv_formats::EventRequest;
 use utoipa::ToSchema;
 
-use super::{EntryPath, LogChange, retract, trained_on_warning};
+use super::{EntryPath, EntryQuery, LogChange, retract, trained_on_warning};
 use crate::http::codec::{ModelPath, ModelRequest, Path, Payload, Query, VersionQuery};
 use crate::http::{ApiError, AppState, Cost};
 use crate::store::{Kind, Outcome};
@@ -57,12 +57,12 @@ pub(super) async fn post_event(
 ///
 /// The model is then as if it had never been sent, and `retrain` leaves it out.
 #[utoipa::path(delete, path = "/api/v1/models/{name}/events/{id}", tag = "learning",
-    params(EntryPath, VersionQuery),
+    params(EntryPath, EntryQuery),
     responses((status = OK, description = "It is retracted.", body = LogChange)))]
 pub(super) async fn retract_event(
     State(state): State<AppState>,
     Path(path): Path<EntryPath>,
-    Query(query): Query<VersionQuery>,
+    Query(query): Query<EntryQuery>,
 ) -> Result<Json<LogChange>, ApiError> {
     retract(&state, Kind::Event, path, query).await
 }

@@ -2,6 +2,7 @@
 
 mod advice;
 mod by_id;
+mod entry_id;
 mod events;
 mod listing;
 mod observations;
@@ -13,14 +14,14 @@ mod status;
 
 use axum::Json;
 use ndarray::ArrayRefD;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use trmv_core::Model;
 use trmv_core::text::list;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::http::codec::VersionQuery;
+use self::entry_id::{EntryPath, EntryQuery, IdQuery};
 use crate::http::{ApiError, AppState};
 use crate::registry::{Receipt, Version, is_trained_on};
 use crate::store::Kind;
@@ -37,16 +38,6 @@ pub(super) fn router() -> OpenApiRouter<AppState> {
         .routes(routes!(state::get_state))
         .routes(routes!(status::get_status))
         .routes(routes!(retrain::retrain))
-}
-
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Path)]
-struct EntryPath {
-    /// The model's name.
-    #[param(example = "demo")]
-    name: String,
-    /// Its id, percent-encoded, so that `A17/3` is `A17%2F3`.
-    id: String,
 }
 
 /// A change to a model's log, which is now durable.
@@ -71,9 +62,10 @@ impl LogChange {
 async fn retract(
     state: &AppState,
     kind: Kind,
-    EntryPath { name, id }: EntryPath,
-    query: VersionQuery,
+    path: EntryPath,
+    query: EntryQuery,
 ) -> Result<Json<LogChange>, ApiError> {
+    let (name, id) = path.name_and_id(query.exact_id)?;
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
     let (version, receipt) =
         (learner.trained(), state.registry.retract(&learner, kind, &id).await?);

@@ -11,10 +11,8 @@ use trmv_formats::{CheckedObservations, GivenObservations, ObservationRequest};
 use utoipa::ToSchema;
 
 use super::by_id::Records;
-use super::{EntryPath, LogChange, retract, trained_on_warning};
-use crate::http::codec::{
-    File, ModelPath, ModelRequest, ObserveQuery, Path, Payload, Query, VersionQuery,
-};
+use super::{EntryPath, EntryQuery, LogChange, retract, trained_on_warning};
+use crate::http::codec::{File, ModelPath, ModelRequest, ObserveQuery, Path, Payload, Query};
 use crate::http::{ApiError, AppState, Cost};
 use crate::store::{Entry, Kind, Outcome};
 
@@ -138,12 +136,12 @@ pub(super) async fn post_observations(
 /// The model is then as if it had never been sent, and `retrain` leaves it out. The id may also be
 /// that of a sample which the version was trained on.
 #[utoipa::path(delete, path = "/api/v1/models/{name}/observations/{id}", tag = "learning",
-    params(EntryPath, VersionQuery),
+    params(EntryPath, EntryQuery),
     responses((status = OK, description = "It is retracted.", body = LogChange)))]
 pub(super) async fn retract_observation(
     State(state): State<AppState>,
     Path(path): Path<EntryPath>,
-    Query(query): Query<VersionQuery>,
+    Query(query): Query<EntryQuery>,
 ) -> Result<Json<LogChange>, ApiError> {
     retract(&state, Kind::Observation, path, query).await
 }

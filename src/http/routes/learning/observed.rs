@@ -14,8 +14,8 @@ use utoipa::ToSchema;
 
 use super::listing::LogEntry;
 use super::observations::Diagnostics;
-use super::{EntryPath, overlay_terms};
-use crate::http::codec::{Path, Query, VersionQuery};
+use super::{EntryPath, EntryQuery, overlay_terms};
+use crate::http::codec::{Path, Query};
 use crate::http::routes::control::without_flyers;
 use crate::http::{ApiError, AppState, Lease};
 use crate::registry::is_trained_on;
@@ -48,14 +48,15 @@ struct ObservedSample {
 ///
 /// Its readings, beside what the version expected of it from all that came before.
 #[utoipa::path(get, path = "/api/v1/models/{name}/observations/{id}", tag = "learning",
-    params(EntryPath, VersionQuery),
+    params(EntryPath, EntryQuery),
     responses((status = OK, description = "The observation.", body = ObservedSample)))]
 pub(super) async fn get_observation(
     State(state): State<AppState>,
-    Path(EntryPath { name, id }): Path<EntryPath>,
-    Query(query): Query<VersionQuery>,
+    Path(path): Path<EntryPath>,
+    Query(query): Query<EntryQuery>,
     Extension(lease): Extension<Lease>,
 ) -> Result<Response, ApiError> {
+    let (name, id) = path.name_and_id(query.exact_id)?;
     let learner = state.registry.learner(&name, query.version.as_deref()).await?;
     learner.catch_up_if_stale().await?;
     let listed = state.store.observation(&name, &id).await?;

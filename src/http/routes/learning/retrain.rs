@@ -47,7 +47,7 @@ struct RetrainRequest {
         description = "A repeat of the request with the same key returns the first job.")),
     request_body = RetrainRequest,
     responses((status = ACCEPTED, description = "The job is stored.", body = Job,
-        headers(("Location" = String, description = "Where to follow it.")))))]
+        headers(("Location" = String, description = "Where to follow it, relative to the request's URL.")))))]
 pub(super) async fn retrain(
     State(state): State<AppState>,
     Path(ModelPath { name }): Path<ModelPath>,

@@ -4,6 +4,7 @@ mod advice;
 mod backtest;
 mod durability;
 mod events;
+mod ids;
 mod observations;
 mod observed;
 mod out_of_spec;
