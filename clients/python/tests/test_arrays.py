@@ -11,7 +11,7 @@ import httpx
 import numpy as np
 import trmv
 from numpy.testing import assert_allclose, assert_array_equal
-from support import FOLDER, KEY, ROOT, Case, client, exported, url
+from support import FOLDER, ROOT, Case, client, exported, url
 
 DRAWS = np.random.default_rng(3)
 X = {"knobs": DRAWS.normal(size=(60, 2)), "image": DRAWS.normal(size=(60, 1, 1)) * DRAWS.normal(size=(4, 3))}
@@ -207,12 +207,7 @@ class Exported(Case):
             ("zoned", [f"{day}+09:00" for day in days], False),
         ]:
             model = client().train(name, response=Y + wander[:, None, None], inputs=X, time=times[:60])
-            httpx.post(
-                f"{url()}/api/v1/models/{name}/events",
-                json={"id": "announced", "time": times[69]},
-                headers={"Authorization": f"Bearer {KEY}"},
-                trust_env=False,
-            ).raise_for_status()
+            model.add_event("announced", times[69])
             offline = exported(model)
             assert_allclose(offline.predict(ONE), model.predict(ONE), atol=1e-6, err_msg=name)
             self.assertEqual(np.allclose(offline.predict(ONE), offline.predict(ONE, time=times[59])), is_latest, name)

@@ -2,12 +2,11 @@
 
 import json
 
-import httpx
 import numpy as np
 import pandas as pd
 import trmv
 from numpy.testing import assert_allclose
-from support import KEY, ROOT, Case, client, exported, url
+from support import ROOT, Case, client, exported
 
 EXPORT = ROOT / "examples/polish"
 RECIPE, BEFORE, AFTER = (pd.read_csv(EXPORT / f"{name}.csv") for name in ("recipe", "before", "after"))
@@ -62,12 +61,7 @@ class Polisher(Case):
 
     def test_the_export_predicts_as_the_service_does_with_wear_a_flyer_and_a_new_pad(self):
         model = trained("offline")
-        httpx.post(
-            f"{url()}/api/v1/models/offline/events",
-            json=event("next", 170, "P1"),
-            headers={"Authorization": f"Bearer {KEY}"},
-            trust_env=False,
-        ).raise_for_status()
+        model.add_event(**event("next", 170, "P1"))
         before = np.full((3, 13, 1), np.nan)
         before[:, [0, 4, 5, 6, 7], 0] = [[1190, 1195, 1201, 1203, 1199], [1190, 1195, 9999, 1203, 1199], [900] * 5]
         inputs = {"recipe": [[100, 4, 4, 4], [90, 4.1, 4, 3.9], [0, 4, 4, 4]], "before": before}

@@ -72,7 +72,4 @@ class Retries(Case):
             trmv.Client(url(), KEY, transport=lossy).train(
                 "endless", response=noise, inputs={"x": draws.normal(size=(40, 3))}, options=endless, progress=True
             )
-        jobs = httpx.get(
-            f"{url()}/api/v1/jobs?model=endless", headers={"Authorization": f"Bearer {KEY}"}, trust_env=False
-        )
-        self.assertEqual(jobs.json()["jobs"][0]["status"], "cancelled")
+        self.assertEqual(client().jobs(model="endless")[0]["status"], "cancelled")

@@ -9,8 +9,10 @@ from typing import IO, Any
 import numpy as np
 
 from ._errors import warn
+from ._layout import Layout
 from ._line import Covariates
 from ._process import responses
+from ._samples import Samples, covariates_of, nested, parts_of
 from ._values import Array, numbers
 
 NEWEST_FORMAT = 3
@@ -49,17 +51,19 @@ class ExportedModel:
         self.response_shape: tuple[int, ...] = tuple(meta["response_shape"])
         self.labels: dict[str, Any] = meta["labels"]
         self.report: dict[str, Any] = meta["report"]
+        line = meta.get("line") or {"clock": None, "columns": []}
+        self._layout = Layout(meta, line["clock"], line["columns"])
 
-    def predict(
-        self,
-        inputs: Mapping[str, Any],
-        *,
-        time: Any = None,
-        context: Mapping[str, Any] | None = None,
-        group: Any = None,
-    ) -> Array:
-        """From an array for each input, with features in the order of `features`: samples first, or one alone."""
-        rows, is_single = self._rows(inputs)
+    def predict(self, inputs: Any, *, time: Any = None, context: Any = None, group: Any = None) -> Array:
+        """From a dict with each input's samples, or from one frame or row with them all.
+
+        Whatever has names is read by them, in the model's units. An array has its features in the order of `features`.
+        `time`, `context` and `group` go before a frame's own columns.
+        """
+        samples = Samples(self._layout, parts_of(inputs, None), covariates_of(time, context, group), is_offline=True)
+        rows, is_single = self._rows({field.removeprefix("inputs."): it for field, it in samples.parts.items()})
+        given = nested(samples.covariates)
+        time, context, group = given.get("time"), given.get("context"), given.get("groups")
         arrays, known = self._arrays, self._meta.get("known", [])
         line, process = self._meta.get("line"), self._meta.get("process")
         covariates = Covariates(line, len(rows[0]), time, context or {}, group) if line else None
@@ -86,15 +90,11 @@ class ExportedModel:
 
     def _rows(self, inputs: Mapping[str, Any]) -> tuple[list[Array], bool]:
         """Each input with a row for each sample, and whether they were one sample with no axis for it."""
-        if not isinstance(inputs, Mapping) or set(inputs) != set(self.inputs):
+        if set(inputs) != set(self.inputs):
             raise ValueError(f"inputs: expected a dict with an array for each of {list(self.inputs)}")
         rows, is_single = [], True
         for name, shape in self.inputs.items():
-            given, features = inputs[name], self.features[name]
-            # Columns in another order would otherwise be read by their place.
-            if features and hasattr(given, "columns"):
-                given = given[features]
-            values = numbers(given)
+            values = numbers(inputs[name])
             if values.shape != shape and values.shape[1:] != shape:
                 raise ValueError(f"inputs.{name}: expected samples of shape {shape}, got {values.shape}")
             if np.isinf(values).any():

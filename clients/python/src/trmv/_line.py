@@ -3,7 +3,6 @@
 import datetime
 import re
 import time as clock
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,29 +10,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import warn
-from ._values import Array, is_missing
+from ._names import as_text, folded_key, folded_name
+from ._values import DURATIONS, Array, is_missing
 
 
 class Covariates:
     """Each sample's time, group and labels, in the forms in which a model's `line` matches them."""
 
     def __init__(self, line: Any, count: int, time: Any, context: Mapping[str, Any], group: Any) -> None:
-        self.times = np.array([moment(line, each) for each in each_sample("time", time, count)])
+        times = each_sample("time", time, count)
+        if line["clock"] and isinstance(time, list) and None in times:
+            raise ValueError(f"time: expected one for each sample, got a gap for sample {times.index(None)}")
+        self.times = np.array([moment(line, each) for each in times])
         groups = each_sample("group", group, count)
         self.groups = np.array([None if is_unknown(each) else " ".join(as_text(each).split()) for each in groups])
-        given = {folded(name).replace("_", ""): labels for name, labels in context.items()}
+        given = {folded_name(name): labels for name, labels in context.items()}
         self.labels = {}
         for column, seen in zip(line["columns"], line["labels"], strict=True):
-            own = each_sample(column, given.pop(folded(column).replace("_", ""), None), count)
-            self.labels[column] = np.array([None if is_unknown(each) else folded(each) for each in own])
-            if not set(self.labels[column]) <= set(map(folded, seen)):
+            own = each_sample(column, given.pop(folded_name(column), None), count)
+            self.labels[column] = np.array([None if is_unknown(each) else folded_key(each) for each in own])
+            if not set(self.labels[column]) <= set(map(folded_key, seen)):
                 warn([f"context.{column}: a label that is missing or was never measured adds nothing"])
         warn(f"the model has no context {name!r}, and ignores it" for name in given)
 
     def are_in(self, context: Iterable[tuple[str, str]]) -> NDArray[np.bool_]:
         holds = np.full(len(self.times), True)
         for column, label in context:
-            holds &= self.labels[column] == folded(label)
+            holds &= self.labels[column] == folded_key(label)
         return holds
 
     def effect_weights(self, effects: Sequence[Any]) -> Array:
@@ -71,8 +74,12 @@ def moment(line: Any, time: Any) -> float:
     if time is None or line["clock"] is None:
         return default_time(line)
     if isinstance(time, str) and has_dates:
-        time = datetime.datetime.fromisoformat(time.replace("Z", "+00:00"))
-    if isinstance(time, datetime.date | np.datetime64) != has_dates or is_unknown(time):
+        try:
+            # Python 3.10 reads neither a `Z` nor nanoseconds.
+            time = datetime.datetime.fromisoformat(re.sub(r"(\.\d{6})\d+", r"\1", time.replace("Z", "+00:00")))
+        except ValueError as cause:
+            raise ValueError(f"time: expected a date such as 2026-03-01 14:05:00, got {time!r}") from cause
+    if isinstance(time, datetime.date | np.datetime64) != has_dates or isinstance(time, DURATIONS) or is_unknown(time):
         raise ValueError(f"time: expected {'a date' if has_dates else 'a number'}, as in training, got {time!r}")
     if isinstance(time, datetime.datetime) and time.tzinfo:
         return time.timestamp()
@@ -87,16 +94,4 @@ def default_time(line: Any) -> float:
 
 
 def is_unknown(value: Any) -> bool:
-    return is_missing(value) or bool(value != value) or (isinstance(value, str) and not value.strip())
-
-
-def as_text(label: Any) -> str:
-    return str(int(label)) if isinstance(label, float | np.floating) and label.is_integer() else str(label)
-
-
-def folded(label: Any) -> str:
-    """As the service matches labels: `S1` is `s 1`, and `07` is `7.0`."""
-    text = as_text(label).strip()
-    if whole := re.fullmatch(r"([0-9]+)(?:[.,](?:0{0,2}|0{4,}))?", text):
-        return str(int(whole[1]))
-    return "".join(unicodedata.normalize("NFKC", text).split()).upper().lower()
+    return is_missing(value) or (isinstance(value, str) and not value.strip())

@@ -1,46 +1,23 @@
 """Frames, arrays and files as the body of a request."""
 
 import io
-import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ._layout import RESPONSE
+from ._samples import ALL_INPUTS, is_file
+from ._tables import Table
 from ._transport import Body, Json, Part, encode
-from ._values import is_frame, numbers
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ._values import is_scalar, numbers
 
 
-def is_file(data: object) -> bool:
-    """A path, or a list of them."""
-    paths = data if isinstance(data, list | tuple) and data else [data]
-    return all(isinstance(each, str | os.PathLike) for each in paths)
-
-
-def tables_in(*given: object) -> list[Any]:
-    """The frames and files among some responses and inputs."""
-    each = [data for one in given for data in (one.values() if isinstance(one, Mapping) else [one])]
-    return [data for data in each if is_frame(data) or is_file(data)]
-
-
-def with_index(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """An index with names is columns like any other. One with none only numbers the rows."""
-    names = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(names) if names else frame
-    if frame.columns.nlevels > 1:
-        frame = frame.set_axis([" ".join(map(str, name)).strip() for name in frame.columns], axis="columns")
-    return frame
-
-
-def parts(name: str, data: Any) -> list[Part]:
-    if is_frame(data):
+def files(name: str, data: Any, has_keys: bool) -> list[Part]:
+    if isinstance(data, Table):
         # The name is for the service's messages, whose line 2 is then the frame's first row.
-        text = with_index(data).to_csv(index=False, lineterminator="\r\n")
-        return [(name, (f"{name.removeprefix('inputs.')}.csv", text.encode()))]
+        return [(name, (f"{name.removeprefix('inputs.')}.csv", data.csv(has_keys=has_keys)))]
     if is_file(data):
         paths = [Path(each) for each in (data if isinstance(data, list | tuple) else [data])]
         return [(name, (file.name, file.read_bytes())) for each in paths for file in files_in(each)]
@@ -55,36 +32,37 @@ def files_in(path: Path) -> list[Path]:
     return sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
 
 
-def form(inputs: Any, response: Any = None, spec: Mapping[str, Json] | None = None) -> list[Part]:
-    named = (
-        {f"inputs.{name}": data for name, data in inputs.items()} if isinstance(inputs, Mapping) else {"inputs": inputs}
-    )
-    files = ({} if response is None else {"response": response}) | named
+def form(parts: Mapping[str, Any], spec: Mapping[str, Json] | None = None, *, has_keys: bool) -> list[Part]:
     head: list[Part] = [("spec", (None, encode(spec)))] if spec else []
-    return head + [part for name, data in files.items() for part in parts(name, data)]
+    return head + [file for name, data in parts.items() for file in files(name, data, has_keys)]
 
 
-def dialect(*given: object) -> dict[str, str]:
-    """What pandas wrote need not be guessed."""
-    tables = tables_in(*given)
-    return {"delimiter": ",", "decimal": "."} if tables and all(map(is_frame, tables)) else {}
+def has_tables(parts: Mapping[str, Any]) -> bool:
+    return any(isinstance(data, Table) or is_file(data) for data in parts.values())
+
+
+def dialect(parts: Mapping[str, Any]) -> dict[str, str]:
+    """What this package wrote need not be guessed."""
+    is_own = has_tables(parts) and not any(map(is_file, parts.values()))
+    return {"delimiter": ",", "decimal": "."} if is_own else {}
 
 
 def stated(**fields: Json) -> dict[str, Json]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def samples(inputs: Any, response: Any, fields: Mapping[str, Json], *, has_spec: bool = False) -> Body:
+def samples(parts: Mapping[str, Any], fields: Mapping[str, Json], *, has_spec: bool, has_keys: bool) -> Body:
     """A request to a model. Beside a table, `fields` go in the part `spec` if the route has one, or in the query."""
-    if not tables_in(inputs, response):
-        if not isinstance(inputs, Mapping):
+    if not has_tables(parts):
+        if ALL_INPUTS in parts:
             raise TypeError("expected a frame, a path, or a dict with an array for each input")
-        readings = {} if response is None else {"response": numbers(response)}
-        return Body(json={"inputs": {name: tensor(data) for name, data in inputs.items()}, **readings, **fields})
+        tensors = {name: tensor(data) for name, data in parts.items()}
+        inputs = {name.removeprefix("inputs."): data for name, data in tensors.items() if name != RESPONSE}
+        return Body(json={"inputs": inputs, **stated(response=tensors.get(RESPONSE)), **fields})
     if has_spec:
-        return Body(parts=form(inputs, response, fields), query={**dialect(inputs, response)})
+        return Body(parts=form(parts, fields, has_keys=has_keys), query={**dialect(parts)})
     query = {name: query_value(name, value) for name, value in fields.items()}
-    return Body(parts=form(inputs, response), query=query | dialect(inputs, response))
+    return Body(parts=form(parts, has_keys=has_keys), query=query | dialect(parts))
 
 
 def tensor(data: Any) -> Json:
@@ -95,7 +73,7 @@ def tensor(data: Any) -> Json:
 
 def query_value(name: str, value: Json) -> str:
     each = value.values() if isinstance(value, Mapping) else [value]
-    if any(np.ndim(one) > 0 for one in each):
+    if name != "spec_limits" and not all(map(is_scalar, each)):
         raise ValueError(f"{name}: expected one value for all samples beside a table; put others in its columns")
     text = encode(value).decode()
     return value if isinstance(value, str) else text if isinstance(value, Mapping) else text.strip('"')

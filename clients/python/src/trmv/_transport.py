@@ -10,13 +10,14 @@ from urllib.parse import quote
 
 import httpx
 
-from ._errors import AdviceWithheld, Problem, TrmvError, Unreachable, reasons_in
+from ._errors import AdviceWithheld, Problem, TrmvError, Unreachable, reasons_in, warn
 from ._values import plain
 
 Json = Any
 Part = tuple[str, tuple[str | None, bytes]]
 
 PASSING_STATUSES = {429, 502, 503, 504}
+LARGEST_PAGE = 500
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.25, 10.0
 
 
@@ -39,13 +40,18 @@ def path(*segments: str) -> str:
     return "/".join(quote(segment, safe="").replace(".", "%2E") for segment in segments)
 
 
+def root(route: str) -> str:
+    """A route that is not under `/api/v1`."""
+    return f"/{route}"
+
+
 class Transport:
     def __init__(self, url: str, key: str | None, timeout: float | None, retries: int, **options: Any) -> None:
         url = url if "://" in url else f"http://{url}"
         headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
         # A proxy that the environment names cannot reach this machine's own service.
         options.setdefault("trust_env", httpx.URL(url).host not in ("localhost", "127.0.0.1", "::1"))
-        self.http = httpx.Client(base_url=f"{url.rstrip('/')}/api/v1/", timeout=timeout, **options)
+        self.http = httpx.Client(base_url=url, timeout=timeout, **options)
         self.http.headers.update(headers)
         self.retries = retries
 
@@ -58,6 +64,7 @@ class Transport:
         if content is not None:
             headers["Content-Type"] = "application/json"
         query = {name: value for name, value in body.query.items() if value is not None}
+        route = route if route.startswith("/") else f"/api/v1/{route}"
         attempt = 0
         while True:
             pause = random.uniform(0.5, 1) * FIRST_PAUSE_SECONDS * 2**attempt
@@ -82,11 +89,38 @@ class Transport:
     def get(self, route: str, **query: Json) -> Json:
         return self.send("GET", route, Body(query=query), safe=True).json()
 
+    def pages(self, route: str, name: str, limit: int | None, query: Mapping[str, Json]) -> list[Json]:
+        """The first `limit` entries of a list, or all of them. `name` is the field that has a page's entries."""
+        entries: list[Json] = []
+        query = dict(query)
+        while limit is None or len(entries) < limit:
+            size = LARGEST_PAGE if limit is None else min(LARGEST_PAGE, limit - len(entries))
+            page = self.get(route, **query, limit=size)
+            warn(page.get("warnings", []))
+            entries += page[name]
+            query["cursor"] = page.get("next_cursor")
+            if not query["cursor"]:
+                break
+        return entries
+
+    def holds(self, route: str) -> bool:
+        """A probe is sent once. It fails with no answer, a 404 or a 5xx, and any other refusal is raised."""
+        try:
+            self.send("GET", route, safe=False)
+        except TrmvError as error:
+            if error.status is not None and error.status != 404 and error.status < 500:
+                raise
+            return False
+        return True
+
 
 def problem(reply: httpx.Response) -> Problem:
     """A proxy's own error page is no JSON."""
     try:
         said = reply.json()
+        if isinstance(said, dict) and isinstance(said.get("error"), str):
+            # The inference protocol has no codes.
+            return Problem(said["error"], "http", None, reply.status_code)
         parts = said["detail"], said["code"], said.get("field"), reply.status_code
         return AdviceWithheld(*parts, reasons_in(said)) if said["code"] == "advice_withheld" else Problem(*parts)
     except (ValueError, KeyError, TypeError):
