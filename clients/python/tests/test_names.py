@@ -37,7 +37,9 @@ def model():
 
 
 def close(found, expected):
-    assert_allclose(np.asarray(found, dtype=float), expected, atol=0.05, strict=np.ndim(expected) > 1)
+    assert_allclose(
+        np.asarray(found, dtype=float), np.asarray(expected, dtype=float), atol=0.05, strict=np.ndim(expected) > 1
+    )
 
 
 def both():
@@ -58,7 +60,7 @@ class Inputs(Case):
                 table = model().predict(inputs)
                 self.assertIsInstance(table, kind)
                 close(np.column_stack([table["cd"], table["depth"]]), EXPECTED)
-                close(exported(model()).predict(inputs), EXPECTED * 1.0)
+                close(exported(model()).predict(inputs), EXPECTED)
 
     def test_other_named_columns_give_arrays(self):
         frame = pd.DataFrame(NEXT)
@@ -71,7 +73,7 @@ class Inputs(Case):
             (numeric, {"context": frame[["tool"]]}),
         ]:
             for each in both():
-                close(each.predict({"settings": given}, **where), EXPECTED * 1.0)
+                close(each.predict({"settings": given}, **where), EXPECTED)
 
     def test_a_row_is_one_sample_with_its_own_context(self):
         frame = pd.DataFrame(NEXT)
@@ -90,6 +92,8 @@ class Inputs(Case):
                 each.predict({"settings": pd.Series({FOCUS: 1, "power": 2})})
             with self.assertRaisesRegex(ValueError, "numbers in order"):
                 each.predict({"settings": pd.Series([1, 2], index=[1, 0])})
+            with self.assertRaisesRegex(TypeError, "names would be lost"):
+                each.predict({"settings": [[9, 2], pd.Series({FOCUS: 7, DOSE: 3})]})
 
     def test_every_library_trains_the_same_model(self):
         shuffled = SETTINGS.set_axis(DRAWS.permutation(40))
@@ -97,7 +101,7 @@ class Inputs(Case):
             readings = pl.from_pandas(READINGS)
             other = client().train("libraries", response=readings, inputs={"settings": settings}, context="tool")
             self.assertEqual(other.details()["inputs"][0]["features"], [DOSE, FOCUS])
-            close(other.predict(pd.DataFrame(NEXT))[["cd", "depth"]], EXPECTED * 1.0)
+            close(other.predict(pd.DataFrame(NEXT))[["cd", "depth"]], EXPECTED)
 
     def test_readings_in_a_row_go_by_their_names(self):
         row = pd.DataFrame(NEXT).iloc[0]
@@ -109,16 +113,16 @@ class Inputs(Case):
         settings, readings = pl.DataFrame(NEXT), pl.DataFrame({"depth": EXPECTED[:, 1], "cd": EXPECTED[:, 0] + [0, 9]})
         close(learner.evaluate(settings, readings)["rmse"], [0, 9 / np.sqrt(2)])
         self.assertEqual(list(learner.observe(settings, readings, ids=["a", "b"])["outcome"]), ["added"] * 2)
-        close(model().recommend(settings, "settings", target=truth(5, 5))[DOSE][1:], [5])
+        close(model().recommend(settings, "settings", target=[truth(5, 5)])[DOSE][1:], [5])
         close(model().p_out_of_spec(settings, spec_limits={"upper": 30})["p_out_of_spec"], [1, 0])
 
 
 class Units(Case):
     def test_a_unit_is_converted_offline_as_by_the_service(self):
         frame = pd.DataFrame({"tool": NEXT["tool"], "Focus [µm]": [0.002, 0.007], "DOSE (J)": [0.009, 0.003]})
-        close(model().predict(frame)[["cd", "depth"]], EXPECTED * 1.0)
+        close(model().predict(frame)[["cd", "depth"]], EXPECTED)
         for each, given in [(exported(model()), frame), (exported(model()), frame.to_dict("list"))]:
-            close(each.predict({"settings": given}), EXPECTED * 1.0)
+            close(each.predict({"settings": given}), EXPECTED)
         for each in both():
             close(each.predict(frame.iloc[0]), EXPECTED[0])
             with self.assertRaisesRegex(ValueError, "expected the unit 'nm' or one that converts to it, got 'ms'"):
@@ -216,12 +220,17 @@ class Goals(Case):
         limits = {"upper": pd.Series({"depth": 0, "cd": 30})}
         close(model().p_out_of_spec(self.START, spec_limits=limits, **ON_A), 0)
 
+    def test_targets_and_feedback_may_be_frames(self):
+        frame, readings = pd.DataFrame(NEXT), pd.DataFrame({"depth": EXPECTED[:, 1], "cd": EXPECTED[:, 0]})
+        close(model().recommend(frame, "settings", target=readings + [1, 4])[DOSE], [10, 4])
+        close(self.advised(target=[22, -8], response=readings, response_inputs=frame), [4, 6])
+
     def test_a_policy_and_its_rules_go_by_names(self):
         ruled = client().train("ruled", response=READINGS, inputs={"settings": SETTINGS}, context="tool")
         rule = {"when": pd.Series({"tool": "A"}), "target": pd.Series({"depth": -8, "cd": 40})}
         ruled.set_policy({"adjust": {"settings": {"upper": pd.Series({FOCUS: 9, DOSE: 6})}}, "rules": [rule]})
         self.assertEqual(ruled.policy()["adjust"]["settings"]["upper"], [6, 9])
-        self.assertEqual(ruled.policy()["rules"], [{"when": {"tool": "A"}, "target": [40, -8]}])
+        self.assertEqual(ruled.policy()["rules"], [{"when": {"tool": "A"}, "target": [[40, -8]]}])
 
     def test_a_map_goes_by_its_sites(self):
         x = DRAWS.uniform(-5, 5, (20, 2))

@@ -29,9 +29,9 @@ SETTINGS = WAFERS[::-1].reset_index(drop=True)
 BARE = SETTINGS[[*KEYS, "dose"]]
 
 
-def train(response=LONG, inputs=None, **how):
+def train(response=LONG, inputs=None, name="paired", **how):
     roles = {"site": "site", "values": "cd"} if response is LONG else {}
-    return client().train("paired", response=response, inputs=inputs or {"settings": BARE}, sample=KEYS, **roles, **how)
+    return client().train(name, response=response, inputs=inputs or {"settings": BARE}, sample=KEYS, **roles, **how)
 
 
 def stored(model, field):
@@ -66,6 +66,7 @@ class Training(Case):
             (BARE, {"tool": shuffled.set_index(KEYS).tool}),
             (BARE, {"tool": shuffled.set_index(KEYS[::-1]).tool}),
             (BARE, shuffled.set_index(KEYS)[["tool"]]),
+            (BARE, shuffled.set_index(KEYS).tool),
             (BARE, {"tool": by_id}),
             (shuffled[[*KEYS, "dose"]], {"tool": shuffled.tool}),
             (SETTINGS, {"tool": list(SETTINGS.tool)}),
@@ -120,7 +121,7 @@ class Later(Case):
         table = model().predict(BARE, **where).merge(LONG, on=[*KEYS, "site"])
         assert_allclose(table.cd_x, table.cd_y, atol=0.05)
         self.assertLess(model().evaluate(BARE, LONG, **where).attrs["rmse"], 0.05)
-        learner = train(inputs={"settings": SETTINGS.drop(columns="run")}, context="tool")
+        learner = train(name="observed", inputs={"settings": SETTINGS.drop(columns="run")}, context="tool")
         learner.observe(BARE, LONG, ids=SETTINGS.run + 100, **where)
         found = {each["id"]: each["context"]["tool"] for each in learner.observations()}
         self.assertEqual(found, {str(row.run + 100): row.tool for row in WAFERS.itertuples()})
@@ -132,7 +133,7 @@ class Later(Case):
         assert_allclose(advice.dose, doses, atol=0.02)
 
     def test_a_series_with_the_ids_as_its_index_follows_them(self):
-        learner = train(inputs={"settings": SETTINGS.drop(columns="run")}, context="tool")
+        learner = train(name="by-id", inputs={"settings": SETTINGS.drop(columns="run")}, context="tool")
         where = {"ids": ["p", "q"], "context": {"tool": pd.Series({"q": "B", "p": "A"})}}
         learner.observe({"settings": [[0], [0]]}, [[[0], [0]], [[10], [-10]]], **where)
         self.assertEqual([learner.observation(id)["context"]["tool"] for id in "pq"], ["A", "B"])

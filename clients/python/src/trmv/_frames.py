@@ -11,7 +11,7 @@ from ._tables import Table
 from ._transport import Json
 from ._values import Array, is_instance
 
-# A frame in the making: each column is a list, an array or a narwhals Series.
+# A frame in the making: each column is a list, an array or a Series of the frame's library.
 Columns = dict[str, Any]
 
 
@@ -32,7 +32,9 @@ def keys(reply: Json, count: int, sent: Sequence[Table], repeats: int = 1) -> Co
     columns: Columns = {}
     for name, texts in zip(reply["keys"]["columns"], zip(*reply["keys"]["rows"], strict=True), strict=True):
         typed = as_sent(name, texts, sent)
-        columns[name] = [texts[at] for at in samples] if typed is None else nw.maybe_reset_index(typed[samples])
+        columns[name] = (
+            [texts[at] for at in samples] if typed is None else nw.maybe_reset_index(typed[samples]).to_native()
+        )
     return columns
 
 

@@ -108,6 +108,10 @@ def like_response(field: str, value: Any, layout: Callable[[], Layout], order: O
         if order and field == "target" and not names_values and (table.has_named_rows or len(table) != part.size):
             each = in_order(order, field, table).columns[-1].numbers(field, None)
             return each.reshape(len(each), *[1] * len(part.shape))
+    elif len(table) > 1 and (field == "response" or (order and field == "target")) and part.features:
+        table = in_order(order, field, table) if order and field == "target" else table
+        rows = [some_of(field, part, table.take([row]), about) for row in range(len(table))]
+        return np.stack([np.broadcast_to(row, part.shape) for row in rows])
     row = one_row(field, part, table, about)
     if not isinstance(row, Table):
         return row

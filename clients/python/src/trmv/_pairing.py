@@ -58,11 +58,15 @@ def by_key(field: str, values: Table, reading: Reading) -> dict[Key, int]:
     return rows
 
 
+def lacking(field: str, key: Key) -> ValueError:
+    return ValueError(f"{field}: expected the sample {'/'.join(key)!r} in its index or its keys, got none")
+
+
 def look_up(field: str, values: Table, own: Sequence[Key | None], wanted: Sequence[Key | None]) -> Rows:
     rows = by_key(field, values, zip(own, range(len(own)), strict=True))
     for key in wanted:
         if key is not None and key not in rows:
-            raise ValueError(f"{field}: expected the sample {'/'.join(key)!r} in its index or its keys, got none")
+            raise lacking(field, key)
     return [None if key is None else rows[key] for key in wanted]
 
 
@@ -138,11 +142,13 @@ class InOrder:
 class Joined:
     """The samples of tables that the service joins on their keys."""
 
-    def __init__(self, sample: Sequence[str], tables: Mapping[str, tuple[Table, list[Column]] | None]) -> None:
+    def __init__(
+        self, sample: Sequence[str], tables: Mapping[str, tuple[Table, list[Column]] | None], *, is_training: bool
+    ) -> None:
         """`tables` has each one's key columns, or `None` where only the service can read them. The first leads."""
         self._sample, self._parts = sample, list(tables)
         self._frames = [(each[0], row_keys(each[1])) for each in tables.values() if each]
-        self.first = self._parts[0]
+        self.first, self._is_training = self._parts[0], is_training
         self._samples = list(first_rows(self._frames[0][1])) if tables[self.first] else None
 
     def rows(self, field: str, values: Table) -> Rows | None:
@@ -182,6 +188,9 @@ class Joined:
                 f"{field}: cannot tell which order it is in, since the samples are not in one order in it and in "
                 f"{', '.join(self._parts)}; sort them all alike, or {ADVICE}"
             )
+        # Training leaves out a sample that an input's table lacks, and no other route does.
+        if None in found[0] and not self._is_training:
+            raise lacking(field, (self._samples or [])[found[0].index(None)])
         return found[0]
 
     def _by_names(self, field: str, values: Table, has_keys: bool) -> Reading:
@@ -191,7 +200,7 @@ class Joined:
             own, names = row_keys(columns), [column.name for column in columns]
         else:
             own, names = label_keys(values), values.index_names
-        known, lacking = set(own), None
+        known, absent = set(own), None
         for frame, keys in self._frames:
             if names and frame.find_all(names):
                 spellings = [row_keys(frame.find_all(names))]
@@ -202,8 +211,8 @@ class Joined:
                 if known.issuperset(filter(None, wanted)):
                     rows = look_up(field, values, own, wanted)
                     return [(key, row) for key, row in zip(keys, rows, strict=True) if row is not None]
-                lacking = lacking or next(key for key in wanted if key and key not in known)
-        raise ValueError(f"{field}: expected the sample {'/'.join(lacking or ())!r} in its index, got none; {ADVICE}")
+                absent = absent or next(key for key in wanted if key and key not in known)
+        raise lacking(field, absent or ())
 
     def _by_column(self, field: str, values: Table) -> Iterator[Reading]:
         """Values that are a frame's column of the same name came from that frame."""
@@ -242,7 +251,9 @@ class Joined:
 Order = InOrder | Joined
 
 
-def order_of(sample: Sequence[str], tables: Mapping[str, Table | None], layouts: Mapping[str, Any]) -> Order:
+def order_of(
+    sample: Sequence[str], tables: Mapping[str, Table | None], layouts: Mapping[str, Any], *, is_training: bool = False
+) -> Order:
     """`tables` are by part, with `None` for a file. With no `sample` columns, their rows are paired in order."""
     if not sample or not tables:
         return InOrder(next(iter(tables.values()), None))
@@ -257,4 +268,4 @@ def order_of(sample: Sequence[str], tables: Mapping[str, Table | None], layouts:
     def is_for_lots(part: str) -> bool:
         return 0 < len((layouts.get(part) or {}).get("sample") or ()) < len(sample)
 
-    return Joined(sample, {part: keyed[part] for part in sorted(keyed, key=is_for_lots)})
+    return Joined(sample, {part: keyed[part] for part in sorted(keyed, key=is_for_lots)}, is_training=is_training)

@@ -12,7 +12,7 @@ from ._layout import RESPONSE, Layout
 from ._names import as_text, id_of
 from ._pairing import InOrder, Order, order_of
 from ._tables import Column, Kind, Table, as_series, as_table, cells_of, named_values
-from ._values import DURATIONS, is_instance, is_scalar, label, numbers, refuse_unit
+from ._values import DURATIONS, has_text_index, is_instance, is_scalar, label, numbers, refuse_unit
 
 # The part that holds every input.
 ALL_INPUTS = "inputs"
@@ -51,7 +51,11 @@ def tabled(parts: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def context_columns(context: Any) -> dict[str, Any]:
-    """The labels by column, from a dict, from a frame with a column for each, or from one row of that frame."""
+    """The labels by column, from a dict, from a frame with a column for each, or from a row or a column of that."""
+    if is_instance(context, "pandas", "Series") and (context.index.name or not has_text_index(context)):
+        if context.name is None:
+            raise TypeError('context: expected a dict by column, such as {"tool": tools}, got a Series with no name')
+        return {str(context.name): context}
     if is_instance(context, "pandas", "DataFrame") or is_instance(context, "pandas", "Series"):
         return {str(name): labels for name, labels in context.items()}
     if (values := named_values({} if context is None else context)) is not None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from . import _units
 from ._names import Names, split_unit
-from ._values import DURATIONS, Array, cell, is_instance, is_scalar, numbers, refuse_unit, seconds
+from ._values import DURATIONS, Array, cell, has_text_index, is_instance, is_scalar, numbers, refuse_unit, seconds
 
 
 class Kind(enum.Enum):
@@ -225,8 +225,7 @@ def of_columns(values: Mapping[Any, Any]) -> Table:
 
 def of_rows(rows: Sequence[Any]) -> Table | None:
     """A list of samples that each have names, which may be in any order."""
-    is_series = [is_instance(row, "pandas", "Series") and row.index.inferred_type == "string" for row in rows]
-    named = [dict(row) if has_names else named_values(row) for row, has_names in zip(rows, is_series, strict=True)]
+    named = [dict(row) if has_text_index(row) else named_values(row) for row in rows]
     if all(row is None for row in named):
         if any(as_frame(row) is not None for row in rows[:1]):
             raise TypeError("expected one frame, got a list of them: concatenate them, with a column for the sample")

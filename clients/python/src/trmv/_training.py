@@ -35,7 +35,11 @@ def job(inputs: Any, response: Any, roles: Mapping[str, Any], spec: Mapping[str,
 
     layouts = {name if name == RESPONSE else f"inputs.{name}": it for name, it in spec.get("layout", {}).items()}
     readable = {field: data if isinstance(data, Table) else None for field, data in tables.items()}
-    order = order_of(columns.get("sample", []), readable, layouts) if tables else InOrder(by_ids(covariates, parts))
+    order = (
+        order_of(columns.get("sample", []), readable, layouts, is_training=True)
+        if tables
+        else InOrder(by_ids(covariates, parts))
+    )
     has_keys = not isinstance(order, InOrder)
     for field, data in parts.items():
         is_turned = layouts.get(field, {}).get("transposed")

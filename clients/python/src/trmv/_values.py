@@ -31,6 +31,10 @@ def is_scalar(value: object) -> bool:
     return isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0 or not hasattr(value, "__len__")
 
 
+def has_text_index(value: Any) -> bool:
+    return is_instance(value, "pandas", "Series") and bool(value.index.inferred_type == "string")
+
+
 def refuse_unit(value: object) -> None:
     """NumPy would drop the unit of a quantity of pint or astropy, and keep its number."""
     if hasattr(type(value), "to") and (hasattr(type(value), "units") or hasattr(type(value), "unit")):
@@ -42,6 +46,8 @@ def numbers(values: Any) -> Array:
     refuse_unit(values)
     if isinstance(values, list | tuple) and not set(map(type, values)) <= {int, float}:
         return np.array([numbers(each) for each in values])
+    if hasattr(values, "columns") or has_text_index(values):
+        raise TypeError(f"expected numbers with no names here, got a {type(values).__name__} whose names would be lost")
     if is_missing(values):
         return np.array(np.nan)
     array = np.ma.asarray(values)
@@ -105,7 +111,7 @@ def plain(value: Any) -> Any:
         return np.datetime_as_string(np.asarray(value, "datetime64[ns]")).tolist()
     if isinstance(value, Mapping):
         return dict(value)
-    if is_instance(value, "pandas", "Series") and value.index.inferred_type == "string":
+    if has_text_index(value):
         if not value.index.is_unique:
             raise ValueError(f"expected each name once in a Series, got {list(value.index)}")
         return value.to_dict()

@@ -1,4 +1,4 @@
-//! Ids that a proxy decodes or changes. `tests/proxy` sends them through nginx itself.
+//! Ids that a proxy decodes or changes. `tests/python/test_proxy.py` sends them through nginx itself.
 
 use super::*;
 
