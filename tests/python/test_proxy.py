@@ -88,8 +88,10 @@ class BehindNginx:
         own_page = {"Origin": self.url.removesuffix("/trmv")}
         self.call("PUT", f"{self.train()[1]}/aliases/best", json={"version": 1}, headers=own_page)
 
-    def test_the_command_line_trains_and_predicts(self):
-        environment = os.environ | {"TRMV_URL": self.url, "SSL_CERT_FILE": self.certificate}
+    def test_the_command_line_trains_and_predicts_under_the_prefix(self):
+        # The command line has no TLS.
+        url = nginx.start([*self.changes, (" ssl;", ";")])[0].replace("https:", "http:")
+        environment = os.environ | {"TRMV_URL": url}
         for arguments in [
             "train proxied --response overlay.csv --input settings.csv --sample lot,wafer --site X,Y --values dx,dy",
             "predict proxied next_lot.csv",

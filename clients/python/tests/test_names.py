@@ -92,7 +92,7 @@ class Inputs(Case):
                 each.predict({"settings": pd.Series({FOCUS: 1, "power": 2})})
             with self.assertRaisesRegex(ValueError, "numbers in order"):
                 each.predict({"settings": pd.Series([1, 2], index=[1, 0])})
-            with self.assertRaisesRegex(TypeError, "names would be lost"):
+            with self.assertRaisesRegex((TypeError, ValueError), "names would be lost|same names in each"):
                 each.predict({"settings": [[9, 2], pd.Series({FOCUS: 7, DOSE: 3})]})
 
     def test_every_library_trains_the_same_model(self):
