@@ -48,7 +48,7 @@ impl KalmanFilter {
         let rows = &sample.residuals.rows;
         let drift = self.expected_drift(sample.covariates.time - trained);
         let variances = multiply(rows, &self.dynamics.patterns.t()).pow2().dot(&drift) + variances;
-        sample.along(moves, &(moves + &sample.residuals.residuals), &variances)
+        sample.along(moves, &(sample.residuals.residuals.clone() + moves), &variances)
     }
 
     /// For each pattern, the variance of all that training has shown to change within so much time.
