@@ -68,7 +68,11 @@ declare namespace Api {
     clock: "number" | "calendar" | null;
     local_time: boolean;
     context: Record<string, string[]>;
-    labels: { sites: { columns: string[]; rows: string[][] } | null; values: string[] };
+    labels: {
+      sites: { columns: string[]; rows: string[][] } | null;
+      values: string[];
+      tables?: { parts?: Record<string, { units: Record<string, string> }> };
+    };
     report: Report;
     job: string | null;
     created_at: string;
@@ -248,7 +252,7 @@ declare namespace Api {
     field?: string[];
     context?: string[];
     ignore?: string[];
-    time?: string | null;
+    time?: string | string[] | null;
     group?: string | null;
   }
 
@@ -259,6 +263,8 @@ declare namespace Api {
     step?: string;
     sample?: string[];
     site_tolerance?: number;
+    sites_as_given?: boolean;
+    missing?: number[];
   }
 }
 

@@ -7,7 +7,7 @@ import { padded, ticks } from "../site/charts/scale.js";
 import { columns } from "../site/charts/timeline.js";
 import { appended } from "../site/pages/model/line/log.js";
 import { inputRoles, namesOf, responseRoles } from "../site/pages/train/roles.js";
-import { modesOf } from "../site/pictures/modes.js";
+import { modesOf, unitOf } from "../site/pictures/modes.js";
 import { sitesOf } from "../site/pictures/sites.js";
 import { projectionsOf, viewOf } from "../site/pictures/view.js";
 import { coarse, number, percent } from "../site/ui/format.js";
@@ -21,6 +21,13 @@ const TRIANGLE = {
 };
 const modes = (shape, coordinates = {}, values = []) =>
   modesOf({ response_shape: shape, coordinates, labels: { sites: null, values } });
+
+test("values have the units of their columns, whatever training called them", () => {
+  const tables = { parts: { response: { units: { dx: "nm", X: "mm" } } } };
+  const labels = { sites: null, values: ["dx", "dy (nm)"], tables };
+  const [, values] = modesOf({ response_shape: [3, 2], coordinates: TRIANGLE, labels });
+  assert.deepEqual([values.names, unitOf(labels)], [["dx (nm)", "dy (nm)"], "nm"]);
+});
 
 test("the first picture suits the response", () => {
   const first = (...layout) => projectionsOf(modes(...layout))[0].kind;

@@ -18,9 +18,10 @@ import { number, splitUnit } from "../ui/format.js";
  * @returns {Mode[]}
  */
 export function modesOf({ response_shape: shape, coordinates, fields, labels }) {
+  const headers = headersOf(labels);
   return shape.map((size, mode) => {
     const sites = mode === 0 ? labels.sites : null;
-    const names = mode === shape.length - 1 && labels.values.length > 0 ? labels.values : undefined;
+    const names = mode === shape.length - 1 && headers.length > 0 ? headers : undefined;
     const hasYFirst = coordinates[mode]?.[0].length === 2 && hasYBeforeX(sites?.columns ?? []);
     const [positions, centres] = [coordinates[mode], fields?.[mode]].map((points) =>
       hasYFirst ? points?.map((point) => [...point].reverse()) : points,
@@ -40,6 +41,23 @@ export function modesOf({ response_shape: shape, coordinates, fields, labels }) 
         String(index),
     };
   });
+}
+
+/**
+ * The names of a response's values, each with the unit that its column had, whatever training called it.
+ * @param {Api.Version["labels"]} labels
+ */
+function headersOf({ values, tables }) {
+  const units = new Map(Object.entries(tables?.parts?.response?.units ?? {}));
+  return values.map((name) => (units.has(name) ? `${name} (${units.get(name)})` : name));
+}
+
+/**
+ * The unit of a response, if all its values have the same.
+ * @param {Api.Version["labels"]} labels
+ */
+export function unitOf(labels) {
+  return commonUnit(headersOf(labels));
 }
 
 /**

@@ -19,9 +19,10 @@ pub(super) struct ColumnArgs {
     /// The column that names each sample's lot or other group.
     #[arg(long, value_name = "COLUMN")]
     group: Option<String>,
-    /// The column that says when each sample was made, so that drift is learnt.
-    #[arg(long, value_name = "COLUMN")]
-    time: Option<String>,
+    /// The column that says when each sample was made, so that drift is learnt. Or two, of the date
+    /// and the time of day.
+    #[arg(long, value_name = "COLUMN[,COLUMN]", value_parser = names)]
+    time: Option<Names>,
     /// The columns that name each sample's tool, chuck, product and the like.
     #[arg(long, value_name = "COLUMNS", value_parser = names)]
     context: Vec<Names>,
@@ -32,7 +33,8 @@ pub(super) struct ColumnArgs {
     #[arg(long, value_name = "COLUMNS", value_parser = names)]
     ignore: Vec<Names>,
     /// How one file is laid out, such as response.sheet=Data or settings.transposed=true. PART is
-    /// response or an input's name. Repeat it for each setting.
+    /// response or an input's name. response.missing=0,-1 lists codes for a gap, and
+    /// response.missing= says that there are none. Repeat it for each setting.
     #[arg(long, value_name = "PART.SETTING=VALUE", value_parser = setting)]
     layout: Vec<Setting>,
 }
@@ -63,10 +65,14 @@ fn setting(text: &str) -> Result<Setting, String> {
         split.ok_or("expected PART.SETTING=VALUE, such as response.sheet=Data")?;
     let value = match name {
         "header" | "sample" => json!(names(value).map_err(|error| error.to_string())?.0),
-        "transposed" | "polar" | "day_first" => {
+        "transposed" | "polar" | "sites_as_given" | "day_first" => {
             json!(value.to_lowercase().parse::<bool>().map_err(|_| "expected true or false")?)
         }
         "site_tolerance" => json!(finite(value)?),
+        "missing" => {
+            let codes = value.split(',').map(str::trim).filter(|code| !code.is_empty());
+            json!(codes.map(finite).collect::<Result<Vec<_>, _>>()?)
+        }
         _ => json!(value),
     };
     Ok(Setting { part: part.to_owned(), name: name.to_owned(), value })
@@ -78,6 +84,10 @@ impl ColumnArgs {
         let Self { sample, site, values, group, time, context, field, ignore, .. } = self;
         let all =
             |lists: &[Names]| Value::from_iter(lists.iter().flat_map(|names| names.0.clone()));
+        let time = time.as_ref().map(|Names(names)| match &names[..] {
+            [only] => json!(only),
+            both => json!(both),
+        });
         let all = json!({
             "sample": all(sample), "site": all(site), "values": all(values), "group": group,
             "time": time, "context": all(context), "field": all(field), "ignore": all(ignore),

@@ -9,7 +9,12 @@ pub(super) fn describe(proposal: &Value) -> Option<String> {
     let fields = |object: &Value| object.as_object().cloned().unwrap_or_default();
     let (mut flags, columns) = (Vec::new(), fields(&proposal["columns"]));
     for name in ["sample", "site", "values", "group", "time", "context", "field", "ignore"] {
-        let value = columns.get(name).map(spell).filter(|value| !value.is_empty());
+        // `--time` takes a list, so a lone name is quoted as one in a list is.
+        let listed = |value: &Value| match value {
+            Value::String(_) if name == "time" => spell(&Value::Array(vec![value.clone()])),
+            _ => spell(value),
+        };
+        let value = columns.get(name).map(listed).filter(|value| !value.is_empty());
         flags.extend(value.map(|value| flag(name, &value)));
     }
     for (part, layout) in fields(&proposal["layout"]) {

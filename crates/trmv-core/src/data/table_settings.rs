@@ -25,6 +25,9 @@ pub struct TableLayout {
     /// The column with the values of those labels.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
+    /// The column with the unit of each row's numbers. By default it is found by its cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
     /// In a trace with a row for each step, the column that orders them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<String>,
@@ -41,6 +44,13 @@ pub struct TableLayout {
     /// Positions this close are one site. By default, 1% of the least distance within a sample.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub site_tolerance: Option<f64>,
+    /// Takes every numeric `site` column for a coordinate as it is, though the columns look polar,
+    /// or seem to number the sites or to have two origins.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub sites_as_given: bool,
+    /// The numbers that stand for a gap in this table. An empty list says that none does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missing: Option<Vec<f64>>,
     /// How several readings of one site are combined. By default, by their mean.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(inline)]
@@ -85,6 +95,12 @@ pub struct TableSettings {
     /// The code page of text that is not Unicode.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<String>,
+    /// Whether the training request stated that the decimal mark is a comma.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub decimal_comma: bool,
+    /// The column with the time of day, if the time column has only the date.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_of_day_column: Option<String>,
     /// For `response` and `inputs.NAME`.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub parts: BTreeMap<String, PartSettings>,

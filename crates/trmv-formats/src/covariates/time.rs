@@ -4,7 +4,7 @@
 //! the user is asked.
 
 use jiff::Timestamp;
-use jiff::civil::{self, Date, DateTime};
+use jiff::civil::{self, Date};
 use jiff::tz::Offset;
 use serde::{Serialize, Serializer};
 use trmv_core::data::{Clock, Time};
@@ -63,7 +63,9 @@ impl Cell {
 pub(crate) fn is_local(text: &str) -> bool {
     let text = text.trim();
     let time_of_day = text.split_once(':').map_or("", |(_, rest)| rest);
-    let has_offset = text.ends_with("UTC") || time_of_day.contains(['+', '-', 'Z', 'z']);
+    let has_offset = text.ends_with("UTC")
+        || text.ends_with("GMT")
+        || time_of_day.contains(['+', '-', 'Z', 'z']);
     !has_offset && text.parse::<f64>().is_err() && text.parse::<Timestamp>().is_err()
 }
 
@@ -100,7 +102,7 @@ pub(crate) fn seconds(nanoseconds: i128) -> f64 {
 /// The date and the time of day.
 fn split(text: &str) -> (&str, &str) {
     let follows_digit = |at: &usize| text[..*at].ends_with(|letter: char| letter.is_ascii_digit());
-    let end = text.match_indices([' ', 'T', 't']).map(|(at, _)| at).find(follows_digit);
+    let end = text.match_indices([' ', ',', 'T', 't']).map(|(at, _)| at).find(follows_digit);
     end.map_or((text, ""), |end| (&text[..end], text[end + 1..].trim()))
 }
 
@@ -137,17 +139,91 @@ fn read_date(date: &str, order: Option<DateOrder>) -> Result<Option<Date>, Strin
 }
 
 fn at(date: Date, clock: &str) -> Option<Timestamp> {
+    let (time, offset) = read_clock(clock)?;
+    offset.to_timestamp(date.to_datetime(time)).ok()
+}
+
+/// A time of day on either clock, with any offset after it: `9:05`, `2:05:30 PM +09:00`, `14:05 GMT-5`.
+fn read_clock(clock: &str) -> Option<(civil::Time, Offset)> {
     const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p"];
-    let in_utc = |time: DateTime| Offset::UTC.to_timestamp(time).ok();
-    let clock = clock.strip_suffix("UTC").map_or(clock, str::trim_end);
-    if clock.is_empty() {
-        return in_utc(date.into());
+    let (clock, offset) = clock.split_at(clock.find(['+', '-']).unwrap_or(clock.len()));
+    // Browsers and phones put a narrow space before PM.
+    let clock = clock.replace(['\u{202f}', '\u{a0}'], " ").replace(',', ".");
+    let zones = ["UTC", "GMT", "Z", "z"];
+    let clock =
+        zones.iter().find_map(|zone| clock.trim_end().strip_suffix(zone)).unwrap_or(&clock).trim();
+    let time = match clock {
+        // What follows a date and a sign with no time of day is more likely a time than an offset.
+        "" => offset.is_empty().then_some(civil::Time::midnight()),
+        _ if clock.len() == 6 && !clock.contains(':') => {
+            civil::Time::strptime("%H%M%S", clock).ok()
+        }
+        _ => CLOCKS.iter().find_map(|format| civil::Time::strptime(format, clock).ok()),
+    };
+    Some((time?, if offset.is_empty() { Offset::UTC } else { read_offset(offset)? }))
+}
+
+/// `+09:00`, `+0900`, `+09` or `+9`. Go and others write `UTC` after it.
+fn read_offset(text: &str) -> Option<Offset> {
+    let (sign, digits) = text.strip_suffix("UTC").unwrap_or(text).trim_end().split_at_checked(1)?;
+    let (hours, minutes) = match digits.split_once(':') {
+        Some(parts) => parts,
+        None if digits.len() <= 2 => (digits, "00"),
+        None => digits.split_at_checked(digits.len() - 2)?,
+    };
+    let number = |digits: &str, below: i32| {
+        let is_plain = digits.bytes().all(|byte| byte.is_ascii_digit());
+        digits.parse::<i32>().ok().filter(|&number| is_plain && number < below)
+    };
+    let seconds = 3600 * number(hours, 24)? + 60 * number(minutes, 60)?;
+    Offset::from_seconds(if sign == "-" { -seconds } else { seconds }).ok()
+}
+
+/// The text before a time of day, and the text from its hour on.
+fn split_at_hour(text: &str) -> (&str, &str) {
+    let Some(colon) = text.find(':') else { return (text, "") };
+    let hour = text[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit()).len();
+    (text[..hour].trim_end_matches([' ', ',', 'T', 't']), &text[hour..])
+}
+
+pub(crate) fn has_time_of_day(text: &str) -> bool {
+    text.contains(':')
+}
+
+/// The text of a whole time, from the cells of a date and of a time of day. `None` if they are not those.
+///
+/// Workbooks and frames give a date a time of midnight, and a time of day a date of their epoch or the
+/// form of a share of a day. Databases write `20260301` and `83000`.
+pub(crate) fn on_date(date: &str, clock: &str) -> Option<String> {
+    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+    if date.len() > LONGEST || clock.len() > LONGEST {
+        return None;
     }
-    let plain = CLOCKS.iter().find_map(|format| civil::Time::strptime(format, clock).ok());
-    match plain {
-        Some(time) => in_utc(date.to_datetime(time)),
-        None => format!("{date}T{}", clock.replace(" +", "+").replace(" -", "-")).parse().ok(),
-    }
+    let date = match split_at_hour(date).0 {
+        date if date.len() == 8 && is_digits(date) => {
+            format!("{}-{}-{}", &date[..4], &date[4..6], &date[6..])
+        }
+        date => date.to_owned(),
+    };
+    let clock = match clock.parse::<f64>() {
+        Ok(share) if (0.0..1.0).contains(&share) => {
+            let millisecond = ((share * 86_400e3).round() as u32).min(86_399_999);
+            let second = millisecond / 1000;
+            format!(
+                "{}:{:02}:{:02}.{:03}",
+                second / 3600,
+                second / 60 % 60,
+                second % 60,
+                millisecond % 1000
+            )
+        }
+        // Four digits may be hours and minutes, or minutes and seconds that lost their zeros.
+        Ok(_) if (5..=6).contains(&clock.len()) && is_digits(clock) => format!("{clock:0>6}"),
+        _ => Some(split_at_hour(clock).1).filter(|clock| !clock.is_empty())?.to_owned(),
+    };
+    let joined = format!("{date} {clock}");
+    let reads = |order| matches!(parse(&joined, Some(order)), Ok(Time::Unix(_)));
+    (reads(DateOrder::DayFirst) || reads(DateOrder::MonthFirst)).then_some(joined)
 }
 
 /// A time in a reply: a number, or RFC 3339 in UTC, to the microsecond.

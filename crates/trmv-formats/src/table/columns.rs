@@ -6,6 +6,8 @@ use trmv_core::data::{Labels, TableLayout};
 use trmv_core::tensor::{Invalid, limits};
 use utoipa::ToSchema;
 
+use super::time_columns::TimeColumns;
+
 /// What the columns of the tables mean. Names match whatever their case, spaces and units.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -19,8 +21,10 @@ pub(crate) struct Columns {
     pub values: Vec<String>,
     /// The column, in any table, that says which lot or other group a sample belongs to.
     pub group: Option<String>,
-    /// The column, in any table, that says when a sample was made.
-    pub time: Option<String>,
+    /// The column, in any table, that says when a sample was made. It may be a list of two, for the
+    /// date and the time of day.
+    #[schema(inline)]
+    pub time: TimeColumns,
     /// The columns, in any table, with each sample's tool, chuck, product and the like.
     pub context: Vec<String>,
     /// The response's columns that identify a site's exposure field.
@@ -31,17 +35,21 @@ pub(crate) struct Columns {
 
 impl Columns {
     pub(super) const MAX_PATTERNS: usize = 64;
+    const MAX_CODES: usize = 16;
 
     /// The columns that trained a model. If its times came from no table, their column is `time`.
     pub(super) fn of(model: &Model) -> Self {
-        let Labels { sample_columns, sites, values, time_column, group_column, .. } =
+        let Labels { sample_columns, sites, values, time_column, group_column, tables } =
             &model.layout.labels;
         Self {
             sample: sample_columns.clone(),
             site: sites.as_ref().map(|sites| sites.columns.clone()).unwrap_or_default(),
             values: values.clone(),
             group: group_column.clone(),
-            time: model.clock().map(|_| time_column.as_deref().unwrap_or("time").to_owned()),
+            time: TimeColumns::new(
+                model.clock().map(|_| time_column.as_deref().unwrap_or("time").to_owned()),
+                tables.time_of_day_column.clone(),
+            ),
             context: model.context_columns().to_vec(),
             ..Self::default()
         }
@@ -98,6 +106,10 @@ impl Columns {
             refuse("site_tolerance", "it for a response with `site` columns")
         } else if site_tolerance.is_some_and(|it| !(0.0..=limits::MAGNITUDE).contains(&it)) {
             refuse("site_tolerance", "a distance of 0 or more")
+        } else if layout.sites_as_given && !is_long {
+            refuse("sites_as_given", "it for a response with `site` columns")
+        } else if layout.missing.as_ref().is_some_and(|codes| codes.len() > Self::MAX_CODES) {
+            refuse("missing", &format!("at most {} numbers", Self::MAX_CODES))
         } else if layout.repeats.is_some() && !is_response {
             refuse("repeats", "it for the response")
         } else {

@@ -8,6 +8,7 @@ use trmv_core::tensor::{Invalid, limits};
 use trmv_core::text::quote;
 
 use super::keys::Index;
+use super::time_columns::TimeColumns;
 use super::times::Times;
 use super::{Columns, Table};
 use crate::names::folded_key;
@@ -16,7 +17,7 @@ use crate::{Cell, GivenCovariates, PerSample};
 /// The names of the columns, and what the tables so far have said of each sample.
 #[derive(Default)]
 pub(super) struct CovariateColumns {
-    time: Option<String>,
+    time: TimeColumns,
     context: Vec<String>,
     group: Option<String>,
     times: Option<Times>,
@@ -27,13 +28,20 @@ pub(super) struct CovariateColumns {
 /// The positions of the time, context and group columns in one table.
 pub(super) struct Found {
     time: Option<usize>,
+    /// The date and the time of day, from which `time` was made.
+    time_parts: Vec<usize>,
     context: Vec<Option<usize>>,
     group: Option<usize>,
 }
 
 impl Found {
     pub fn columns(&self) -> impl Iterator<Item = usize> {
-        self.context.iter().chain([&self.time, &self.group]).flatten().copied()
+        self.context
+            .iter()
+            .chain([&self.time, &self.group])
+            .flatten()
+            .chain(&self.time_parts)
+            .copied()
     }
 }
 
@@ -52,7 +60,8 @@ impl CovariateColumns {
     pub fn find(&self, table: &Table) -> Result<Found, Invalid> {
         let one = |name: &Option<String>| Ok(table.look_for(name.as_slice())?.pop().flatten());
         let context = table.look_for(&self.context)?;
-        Ok(Found { time: one(&self.time)?, context, group: one(&self.group)? })
+        let time_parts = table.present(self.time.as_slice());
+        Ok(Found { time: one(&self.time.whole())?, time_parts, context, group: one(&self.group)? })
     }
 
     pub fn read(
@@ -91,7 +100,7 @@ impl CovariateColumns {
     pub fn lacking(&self) -> Option<(&'static str, &String)> {
         let context = self.context.iter().find(|name| !self.labels.contains_key(*name));
         let all = [
-            ("time", self.time.as_ref().filter(|_| self.times.is_none())),
+            ("time", self.time.as_slice().first().filter(|_| self.times.is_none())),
             ("context", context),
             ("group", self.group.as_ref().filter(|_| self.groups.is_none())),
         ];

@@ -84,6 +84,8 @@ pub(super) struct FileDialect {
     pub delimiter: Option<Delimiter>,
     /// `None` where the numbers themselves must show the decimal mark.
     pub decimal: Option<Decimal>,
+    /// Whether the table is for a model whose training request stated a decimal comma.
+    pub was_decimal_comma: bool,
     /// The number that stands for a gap, if the user stated one.
     pub missing: Option<f64>,
     /// The columns whose dates are in UTC by the file's schema, though their cells do not say so.

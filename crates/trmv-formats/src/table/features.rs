@@ -6,7 +6,7 @@ use trmv_core::Invalid;
 use trmv_core::tensor::check::dense_entries;
 use trmv_core::text::{list, quote};
 
-use super::gaps::{Sizes, read_values};
+use super::gaps::{Holds, read_values};
 use super::join::{Join, describe};
 use super::number::census;
 use super::tidy::advice_on_rows;
@@ -68,10 +68,10 @@ pub(super) fn read_features(
     table: &mut Table,
     columns: &[usize],
     join: &Join,
-    sizes: Sizes,
+    trained: &[[f64; 2]],
     roles: &Columns,
 ) -> Result<Tensor, Invalid> {
-    let (numbers, width) = (read_values(table, columns, sizes)?, columns.len());
+    let (numbers, width) = (read_values(table, columns, Holds::Settings, trained)?, columns.len());
     let shape = vec![join.samples(), width];
     let size = dense_entries(&table.origin.field, &shape)?;
     if join.samples() > table.len() {

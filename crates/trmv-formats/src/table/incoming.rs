@@ -63,7 +63,7 @@ pub(super) fn read_maps(
     }
     let own = Samples::new(table, keys)?.index;
     let unread = table.other_columns([keys, site_columns, &columns].concat());
-    let readings: Measured = read_response(table, &columns, &own, sites, &unread)?;
+    let readings: Measured = read_response(table, &columns, &own, sites, &unread, &[])?;
 
     let site_count = sites.map(|sites| sites.labels.rows.len());
     let shape =

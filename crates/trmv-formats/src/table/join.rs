@@ -20,6 +20,7 @@ pub(super) struct Samples {
     /// The first table's header and the name of its `transposed` setting, for advice in errors.
     header: Vec<String>,
     transposed: String,
+    has_row_numbers: bool,
 }
 
 /// A table's rows, grouped by key. Where it has a row for each lot, samples share a key.
@@ -85,6 +86,7 @@ impl Samples {
             source: table.origin.name().to_owned(),
             header: table.header().to_vec(),
             transposed: table.setting("transposed"),
+            has_row_numbers: has_row_numbers(table, columns),
             index,
         })
     }
@@ -143,6 +145,14 @@ impl Samples {
         let (sample, line, source) =
             (describe(table, columns, &self.keys[first]), self.lines[first], &self.source);
         let fact = format!("has no row for {sample}, which is on line {line} of {source}{others}");
+        // Row numbers from 0 would join each wafer, counted from 1, to its neighbour's row.
+        if self.has_row_numbers || has_row_numbers(table, columns) {
+            let setting = table.setting("sample");
+            return Err(table.invalid(format!(
+                "{fact}; the unnamed first column that was taken for the key only counts the rows from 0, \
+                 so add the keys, or name their column in {setting}"
+            )));
+        }
         if !table.origin.is_later && 2 * (more + 1) <= join.samples() {
             table.note(format!("{fact}; such samples were left out"));
             return Ok(());
@@ -166,6 +176,14 @@ impl Samples {
         };
         Err(table.invalid(fact + &advice))
     }
+}
+
+/// Whether a key came from an unnamed column that counts the rows from 0, as pandas writes by default.
+fn has_row_numbers(table: &Table, keys: &[usize]) -> bool {
+    let counts = |&key: &usize| {
+        table.column_texts(key).enumerate().all(|(row, cell)| cell.parse() == Ok(row))
+    };
+    table.keys.has_unnamed && keys.iter().any(counts)
 }
 
 /// A sample's key for a message, such as `lot "7", wafer "12"`.

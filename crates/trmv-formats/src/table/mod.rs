@@ -5,6 +5,7 @@
 //! for each reading or sample. The other modules give its columns a meaning. A cell keeps its place
 //! through all of this, so every message names the file, the line and the column.
 
+mod codes;
 mod columns;
 mod covariates;
 mod dialect;
@@ -27,7 +28,9 @@ mod roles;
 mod settings;
 mod sites;
 mod source;
+mod statistics;
 mod tidy;
+mod time_columns;
 mod times;
 mod trace;
 mod training;

@@ -138,6 +138,16 @@ fn read_marks(cell: &str) -> Option<Parsed> {
     })
 }
 
+/// A cell's number, for comparisons only: `1,234` is taken for a little over one, whatever the file proves.
+pub(super) fn approximate(cell: Value) -> Option<f64> {
+    match parse(cell) {
+        Parsed::Number { value, .. } | Parsed::Either { small: value, .. } => {
+            Some(value).filter(|it| it.is_finite())
+        }
+        Parsed::Gap | Parsed::Text => None,
+    }
+}
+
 /// How many of a column's cells are numbers, and how many are text.
 pub(super) fn census(table: &Table, column: usize) -> (usize, usize) {
     table.column(column).fold((0, 0), |(numbers, texts), cell| match parse(cell) {
@@ -262,6 +272,11 @@ fn settle_ambiguous(
     has_thousands: bool,
 ) -> Result<(), Invalid> {
     const ADVICE: &str = "set `decimal` to \".\" or \",\" to say which is the decimal mark";
+    // Locales that put points between thousands do not put commas or spaces between cells.
+    let may_group =
+        !matches!(table.dialect.delimiter, None | Some(Delimiter::Comma | Delimiter::Space));
+    let is_likely_grouped =
+        may_group && decimal.is_none() && suggests_thousands(table, columns, values);
     let mut assumed = None;
     for (value, (row, column)) in values.iter_mut().zip(cells_of(table, columns)) {
         let parsed = value.is_infinite().then(|| parse(table.cell(row, column)));
@@ -270,7 +285,7 @@ fn settle_ambiguous(
         *value = match decimal {
             Some(decimal) if decimal == mark => small,
             Some(_) if has_thousands => large,
-            None if mark == Decimal::Point => {
+            None if mark == Decimal::Point && !is_likely_grouped => {
                 let note = || format!("{} was read as {small}, not {large}; {ADVICE}", cell());
                 assumed.get_or_insert_with(|| table.at_cell(row, column, note()));
                 small
@@ -282,11 +297,23 @@ fn settle_ambiguous(
             }
         };
     }
-    // Locales that put points between thousands do not put commas or spaces between cells.
-    let may_group =
-        !matches!(table.dialect.delimiter, None | Some(Delimiter::Comma | Delimiter::Space));
     if let Some(note) = assumed.filter(|_| may_group) {
         table.warn(note);
     }
     Ok(())
+}
+
+/// Whether `1.234` is as likely to be over a thousand. The locales that write it so part their cells
+/// with semicolons. A tool that writes three decimals does so for all of a column, so a `987` in
+/// the same column is another sign. `values` has infinity for each ambiguous cell.
+fn suggests_thousands(table: &Table, columns: &[usize], values: &[f64]) -> bool {
+    let has_hundreds = |at: usize| {
+        let numbers = || values[at..].iter().step_by(columns.len());
+        numbers().any(|x| x.is_infinite()) && numbers().any(|x| (100.0..1000.0).contains(&x.abs()))
+    };
+    let by_locale = match table.origin.is_later {
+        true => table.dialect.was_decimal_comma,
+        false => table.dialect.delimiter == Some(Delimiter::Semicolon),
+    };
+    by_locale || (0..columns.len()).any(has_hundreds)
 }

@@ -8,9 +8,9 @@ use trmv_core::model::{InputBasis, Model};
 use trmv_core::text::{list, quote};
 use trmv_core::{Invalid, Measured};
 
+use super::codes::range_of;
 use super::covariates::CovariateColumns;
 use super::features::read_features;
-use super::gaps::Sizes;
 use super::incoming::read_maps;
 use super::input_columns::{column_names, find_columns};
 use super::join::{Join, Samples};
@@ -99,8 +99,15 @@ impl<'a> RequestTables<'a> {
         let known = self.model.layout.labels.sites.as_ref();
         let sites = known.map(|known| Sites::among(known, &mut table, site_columns)).transpose()?;
         let unread = table.other_columns(named.iter().copied());
-        let readings =
-            read_response(&mut table, value_columns, &samples.index, sites.as_ref(), &unread)?;
+        let ranges = self.reading_ranges(values.len());
+        let readings = read_response(
+            &mut table,
+            value_columns,
+            &samples.index,
+            sites.as_ref(),
+            &unread,
+            &ranges,
+        )?;
         let found = self.covariates.find(&table)?;
         self.covariates.read(&mut table, &found, |_| Ok(samples.owners()))?;
         let ids = samples.keys.iter().map(|key| Cell::text(id_of(key)));
@@ -110,6 +117,15 @@ impl<'a> RequestTables<'a> {
         self.samples = Some(samples);
         self.warnings.append(&mut table.origin.warnings);
         Ok(readings)
+    }
+
+    /// The range of the training readings of each of the response's `values`.
+    fn reading_ranges(&self, values: usize) -> Vec<[f64; 2]> {
+        let readings = &self.model.domain.readings;
+        if readings.mode.is_some_and(|mode| mode + 1 == self.model.layout.shape.len()) {
+            return readings.ranges.iter().map(|range| range.unwrap_or([f64::NAN; 2])).collect();
+        }
+        vec![range_of(readings.ranges.iter().flatten().flatten().copied()); values]
     }
 
     /// Some of the model's inputs, from one table.
@@ -185,6 +201,7 @@ impl<'a> RequestTables<'a> {
         let taken: Vec<usize> = keys.iter().copied().chain(found.columns()).collect();
         let (mut given, mut owners) = (Vec::new(), HashMap::new());
         for (input, settings) in inputs.iter().zip(&settings) {
+            table.layout.missing.clone_from(&settings.layout.missing);
             let step = table.require(table.layout.step.as_slice())?.pop();
             let columns = match step {
                 Some(_) => table.require(&settings.channels)?,
@@ -268,22 +285,20 @@ impl<'a> RequestTables<'a> {
         (step, columns): (Option<usize>, &[usize]),
         join: &Join,
     ) -> Result<Tensor, Invalid> {
-        let mut largest = vec![0.0; columns.len().max(1)];
-        for (feature, (low, high)) in input.low.iter().zip(&input.high).enumerate() {
-            let size = &mut largest[feature % columns.len().max(1)];
-            *size = low.abs().max(high.abs()).max(*size);
+        let mut ranges = vec![[f64::NAN; 2]; columns.len().max(1)];
+        for (feature, (&low, &high)) in input.low.iter().zip(&input.high).enumerate() {
+            let range = &mut ranges[feature % columns.len().max(1)];
+            *range = range_of([range[0], range[1], low, high]);
         }
         let tensor = match (step, &input.shape[..]) {
             (Some(step), &[steps, channels]) if channels == columns.len() => {
-                read_trace(table, (step, columns), join, Some(steps), Sizes::Trained(&largest))?
+                read_trace(table, (step, columns), join, Some(steps), &ranges)?
             }
             (Some(_), _) => {
                 return Err(table
                     .invalid("expected an array, as the model's channels do not fit its input"));
             }
-            (None, _) => {
-                read_features(table, columns, join, Sizes::Trained(&largest), &self.columns)?
-            }
+            (None, _) => read_features(table, columns, join, &ranges, &self.columns)?,
         };
         Ok(Tensor { shape: [&[join.samples()], &input.shape[..]].concat(), names: None, ..tensor })
     }

@@ -5,20 +5,20 @@ use trmv_core::tensor::check::check_shape;
 use trmv_core::text::list;
 use trmv_core::{Invalid, Measured};
 
-use super::gaps::{Sizes, read_values};
+use super::gaps::{Holds, read_values};
 use super::keys::Index;
 use super::sites::Sites;
-use super::words::{is_summary, words};
 use super::{Table, repeats};
 
 /// Samples × sites × `columns`, or with no `sites`, samples × `columns`. The `other` columns
-/// have no role.
+/// have no role. `trained` has the range of each column's readings in training, where it is known.
 pub(super) fn read_response(
     table: &mut Table,
     columns: &[usize],
     samples: &Index,
     sites: Option<&Sites>,
     other: &[usize],
+    trained: &[[f64; 2]],
 ) -> Result<Measured, Invalid> {
     let site_count = sites.map(|sites| sites.labels.rows.len());
     let shape: Vec<usize> =
@@ -27,7 +27,8 @@ pub(super) fn read_response(
     let place = |row: usize| {
         samples.of_row[row] * site_count.unwrap_or(1) + sites.map_or(0, |sites| sites.of_row[row])
     };
-    let numbers = read_values(table, columns, Sizes::Alike)?;
+    let holds = if sites.is_some() { Holds::LongReadings } else { Holds::WideReadings };
+    let numbers = read_values(table, columns, holds, trained)?;
     let mut rows: Vec<(usize, usize)> = (0..table.len()).map(|row| (place(row), row)).collect();
     rows.sort_unstable();
 
@@ -66,24 +67,19 @@ pub(super) fn read_response(
     Ok(measured)
 }
 
-/// Warns of columns such as `mean` and `slot` that were taken for readings beside `Site 1`, `Site 2`….
-pub(super) fn warn_of_odd_values(table: &mut Table, columns: &[usize]) {
-    let is_numbered =
-        |name: &String| words(name).last().is_some_and(|last| last.parse::<u32>().is_ok());
-    let is_odd = |word: &String| {
-        is_summary(word)
-            || ["slot", "wafer", "lot", "sd", "cv", "uniformity"].contains(&word.as_str())
-    };
-    let (numbered, others): (Vec<String>, Vec<String>) =
-        table.names(columns).into_iter().partition(is_numbered);
-    let odd = Vec::from_iter(
-        others.iter().filter(|name| is_summary(name) || words(name).iter().any(is_odd)),
-    );
-    if numbered.len() > 1 && !odd.is_empty() {
-        let note = format!(
-            "{} were taken for readings too; if they are not, name the readings in `values`, as in \"Site *\"",
-            list(odd)
-        );
-        table.note(note);
+/// Refuses a column of a long training table that has no readings, since a model would make up its predictions.
+pub(super) fn check_all_were_read(
+    table: &Table,
+    columns: &[usize],
+    readings: &Measured,
+) -> Result<(), Invalid> {
+    let mut is_read = vec![false; columns.len()];
+    for sample in 0..readings.samples() {
+        readings.sample(sample).iter().for_each(|(entry, _)| is_read[entry % columns.len()] = true);
     }
+    let Some(blank) = is_read.iter().position(|&is_read| !is_read) else { return Ok(()) };
+    let name = table.quoted(columns[blank]);
+    Err(table.at_header(format!(
+        "{name} has no readings, so it cannot be predicted; leave it out of `values`"
+    )))
 }

@@ -41,6 +41,7 @@ pub(super) struct Trained {
     pub named_sites: Vec<String>,
     pub encoding: Option<String>,
     pub learnt: Vec<Learnt>,
+    pub decimal_comma: bool,
 }
 
 impl<'a> Roles<'a> {
@@ -86,7 +87,8 @@ impl<'a> Roles<'a> {
     /// The columns that say when and where a sample was made.
     pub fn covariates(&self) -> Vec<String> {
         let Columns { time, context, group, .. } = self.columns;
-        [time.as_slice(), context, group.as_slice()].concat()
+        let whole = time.whole().filter(|_| time.as_slice().len() > 1);
+        [time.as_slice(), whole.as_slice(), context, group.as_slice()].concat()
     }
 
     /// The names that tell a header from a title.

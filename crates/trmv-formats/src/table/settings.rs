@@ -56,6 +56,7 @@ pub(super) fn recall(model: &Model, part: &str) -> (PartSettings, Trained) {
         named_sites: sites.map(named_columns).unwrap_or_default(),
         encoding: tables.encoding.clone(),
         learnt: Learnt::of_part(model, part, &settings),
+        decimal_comma: tables.decimal_comma,
     };
     (settings, trained)
 }

@@ -3,6 +3,7 @@
 use trmv_core::text::quote;
 use trmv_core::{Invalid, Time};
 
+use super::codes::coded_places;
 use super::covariates::Owners;
 use super::number::read_numbers;
 use super::{Table, Value};
@@ -29,6 +30,17 @@ impl Times {
         // Numbers follow the file's decimal mark.
         let is_numeric = table.column(column).all(|cell| cell.is_unknown() || cell.is_number());
         let numbers = is_numeric.then(|| read_numbers(table, &[column])).transpose()?;
+        // Hours and run numbers do reach 999 after a pause, but no time lies that far before all others.
+        let is_code = |numbers: &Vec<f64>| {
+            coded_places(numbers, 1).into_iter().find(|&row| numbers[row] < 0.0)
+        };
+        if let Some(row) = numbers.as_ref().and_then(is_code) {
+            let got = quote(&table.text(row, column));
+            let problem = format!(
+                "expected a time, got {got}, which seems to be a code for a gap; fill it in, or remove the row"
+            );
+            return Err(table.at_cell(row, column, problem));
+        }
         let (times, order) = (&mut self.of_samples, date_order(table, column));
         remember_date_order(table, order);
         times.resize(owners.samples, None);
@@ -63,8 +75,7 @@ impl Times {
         let blank = owners.of_rows.iter().find(|&&(_, sample)| times[sample].is_none());
         let problem = "expected a time, got a blank; fill it in, or remove the row";
         self.first_blank = blank.map(|&(row, _)| table.at_cell(row, column, problem));
-        let is_step = table.present(table.layout.step.as_slice()) == [column];
-        if let Some(row) = differing.filter(|_| !is_step) {
+        if let Some(row) = differing.filter(|_| table.layout.step.is_none()) {
             let note =
                 "differs from the time in this sample's other rows; each sample has its earliest";
             table.warn(table.at_cell(row, column, note));

@@ -4,7 +4,7 @@ use trmv_core::Invalid;
 use trmv_core::tensor::check::dense_entries;
 use trmv_core::text::list;
 
-use super::gaps::{Sizes, read_values};
+use super::gaps::{Holds, read_values};
 use super::join::Join;
 use super::keys::no_key;
 use super::number::read_numbers;
@@ -19,10 +19,11 @@ pub(super) fn read_trace(
     (step, channels): (usize, &[usize]),
     join: &Join,
     steps: Option<usize>,
-    sizes: Sizes,
+    trained: &[[f64; 2]],
 ) -> Result<Tensor, Invalid> {
     join.claim(table, size_of::<usize>() * (1 + channels.len()))?;
-    let (places, values) = (read_steps(table, step, join)?, read_values(table, channels, sizes)?);
+    let (places, values) =
+        (read_steps(table, step, join)?, read_values(table, channels, Holds::Trace, trained)?);
     let in_order = |sample| {
         let mut rows = join.rows(sample).to_vec();
         rows.sort_by(|&a, &b| places[a].total_cmp(&places[b]));

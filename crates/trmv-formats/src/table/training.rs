@@ -9,16 +9,15 @@ use trmv_core::{Invalid, Measured};
 
 use super::covariates::{CovariateColumns, Found};
 use super::features::{numeric_columns, read_features};
-use super::gaps::Sizes;
 use super::incoming::{at_places, find_names, read_maps, without_unit};
 use super::join::{Join, Samples};
 use super::pairing::{Pairing, Used};
-use super::response::{read_response, warn_of_odd_values};
+use super::response::{check_all_were_read, read_response};
 use super::roles::{Kind, Roles};
 use super::sites::Sites;
 use super::tidy::{self, require_or_advise};
 use super::trace::read_trace;
-use super::{Columns, Dialect, Table, Value, settings};
+use super::{Columns, Decimal, Dialect, Table, settings, statistics};
 use crate::names::split_unit;
 use crate::units::is_unit;
 use crate::{GivenCovariates, Part, Tensor};
@@ -66,6 +65,8 @@ impl<'a> TrainingTables<'a> {
         budget: &'a Budget<'a>,
     ) -> Self {
         let (missing, encoding) = (dialect.missing, dialect.encoding.clone());
+        let decimal_comma = dialect.decimal == Some(Decimal::Comma);
+        let time_of_day_column = columns.time.as_slice().get(1).cloned();
         Self {
             columns,
             layouts,
@@ -79,7 +80,13 @@ impl<'a> TrainingTables<'a> {
             response: Default::default(),
             covariates: CovariateColumns::new(columns),
             ignored: vec![false; columns.ignore.len()],
-            settings: TableSettings { missing, encoding, ..TableSettings::default() },
+            settings: TableSettings {
+                missing,
+                encoding,
+                decimal_comma,
+                time_of_day_column,
+                ..TableSettings::default()
+            },
             encoding_advice: String::new(),
             warnings: Vec::new(),
         }
@@ -119,30 +126,47 @@ impl<'a> TrainingTables<'a> {
                 sites.find_fields(&table, &table.require(field)?)?;
             }
         }
-        let value_columns = if values.is_empty() {
-            &numeric_columns(&mut table, &others, true)?
-        } else {
-            value_columns
+        let mut value_columns = match values[..] {
+            [] => numeric_columns(&mut table, &others, true)?,
+            _ => value_columns.to_vec(),
         };
-        if values.is_empty() {
-            self.values = table.names(value_columns);
-            warn_of_odd_values(&mut table, value_columns);
+        let mut names: BTreeMap<usize, String> = match values[..] {
+            [] => value_columns.iter().copied().zip(table.names(&value_columns)).collect(),
+            _ => value_columns.iter().copied().zip(std::mem::take(&mut self.values)).collect(),
+        };
+        let mut derived = Vec::new();
+        if site.is_empty() {
+            let in_full = Vec::from_iter(table.look_for(values)?.into_iter().flatten());
+            let unread =
+                Vec::from_iter(others.iter().copied().filter(|it| !names.contains_key(it)));
+            derived = statistics::set_aside(&mut table, &mut value_columns, &in_full, &unread)?;
         }
+        self.values = value_columns.iter().filter_map(|column| names.remove(column)).collect();
+        let value_columns = &value_columns[..];
         let unread = table.other_columns(named.iter().chain(value_columns).copied());
-        let readings =
-            read_response(&mut table, value_columns, &samples.index, self.sites.as_ref(), &unread)?;
-        let is_blank =
-            |column: &&usize| !site.is_empty() && table.column(**column).all(Value::is_unknown);
-        if let Some(&blank) = value_columns.iter().find(is_blank) {
-            let name = table.quoted(blank);
-            table.note(format!("{name} has no readings, so its predictions mean nothing"));
+        let readings = read_response(
+            &mut table,
+            value_columns,
+            &samples.index,
+            self.sites.as_ref(),
+            &unread,
+            &[],
+        )?;
+        if !site.is_empty() {
+            check_all_were_read(&table, value_columns, &readings)?;
         }
         if let Some(pairing) = &mut self.pairing {
             pairing.check(&table, &others, Used::Readings(value_columns), NAME_THE_KEYS)?;
         }
-        let read =
-            [&site[..], field, &self.values, layout.name.as_slice(), layout.value.as_slice()]
-                .concat();
+        let read = [
+            &site[..],
+            field,
+            &self.values,
+            &table.names(&derived),
+            layout.name.as_slice(),
+            layout.value.as_slice(),
+        ]
+        .concat();
         self.response = (table.origin.sheet.clone(), read);
         settings::record(
             &mut self.settings,
@@ -198,8 +222,8 @@ impl<'a> TrainingTables<'a> {
         };
         let join = samples.join(&mut table, keys)?;
         let tensor = match *step {
-            [step] => read_trace(&mut table, (step, &columns), &join, None, Sizes::Unknown)?,
-            _ => read_features(&mut table, &columns, &join, Sizes::Unknown, self.columns)?,
+            [step] => read_trace(&mut table, (step, &columns), &join, None, &[])?,
+            _ => read_features(&mut table, &columns, &join, &[], self.columns)?,
         };
         if let Some(pairing) = &mut self.pairing {
             pairing.check(&table, &others, Used::Features(&columns), NAME_THE_KEYS)?;
@@ -306,7 +330,7 @@ impl<'a> TrainingTables<'a> {
             sample_columns: sample.clone(),
             sites: site_labels,
             values: self.values,
-            time_column: time.clone(),
+            time_column: time.as_slice().first().cloned(),
             group_column: group.clone(),
             tables: self.settings,
         };

@@ -34,9 +34,9 @@ fn a_key_is_not_both_a_feature_and_a_reading() {
 }
 
 #[test]
-fn a_code_for_a_gap_is_pointed_out_and_can_be_stated() {
+fn a_code_for_a_gap_is_found_and_can_be_stated() {
     let y = LONG.replace("2.5", "-9999");
-    assert_warns(long(), &y, "line 4, column \"dx\": -9999 was read as a number");
+    assert_warns(long(), &y, "line 4, column \"dx\": \"-9999\" was read as a gap");
     let spec = json!({"model": "m", "columns": long(), "csv": {"missing": -9999}});
     let files = [("response", y.as_bytes()), ("inputs.x", SHEET.as_bytes())];
     let data = from_parts(&spec, &files).unwrap().data;
@@ -56,21 +56,23 @@ fn sites_that_lose_or_spoil_their_coordinates_are_pointed_out() {
     let tidy = "lot,wafer,X,what,dx\nA,1,0,dx,1\nA,1,0,dy,2\nA,2,5,dx,3\nB,1,5,dy,4\n";
     assert_warns(with_sites(&["X", "what"]), tidy, "several sites have the same \"X\"");
     let numbered = "lot,wafer,no,X,Y,dx\nA,1,1,0,0,1\nA,2,2,0,5,2\nB,1,3,5,5,3\n";
-    assert_warns(with_sites(&["no", "X", "Y"]), numbered, "\"no\" was taken for a coordinate");
+    let data = read(with_sites(&["no", "X", "Y"]), numbered, SHEET).unwrap();
+    assert_eq!(data.layout.coordinates[&0], ndarray::array![[0.0, 0.0], [0.0, 5.0], [5.0, 5.0]]);
     let row = |n: usize| {
         let x = 100.0 * (n % 2) as f64 + 1e-4 * n as f64;
         format!("{},{x:.4},1\n", ["A,1", "A,2", "B,1"][n % 3])
     };
     let jittered = format!("lot,wafer,X,dx\n{}", (0..12).map(row).collect::<String>());
-    assert_warns(long(), &jittered, "12 sites at about 2 places; if they jitter");
+    assert_says(read(long(), &jittered, SHEET), "12 sites at about 2 places; if they jitter");
+    let groups_of_marks = format!("lot,wafer,X,dx\n{}", (0..24).map(row).collect::<String>());
+    assert_eq!(read(long(), groups_of_marks, SHEET).unwrap().response.shape(), [24, 1]);
 }
 
 #[test]
-fn a_column_with_no_readings_is_named() {
+fn a_column_with_no_readings_is_refused() {
     let columns = json!({"sample": ["lot", "wafer"], "site": ["X"], "values": ["dx", "dy"]});
-    assert_warns(
-        columns,
-        &LONG.replace('\n', ",\n").replace("dx,", "dx,dy"),
+    assert_says(
+        read(columns, LONG.replace('\n', ",\n").replace("dx,", "dx,dy"), SHEET),
         "\"dy\" has no readings",
     );
 }

@@ -1,6 +1,6 @@
 // What a version cannot advise on: settings whose effects are unknown, and contexts it predicts badly.
 
-import { commonUnit } from "../../pictures/modes.js";
+import { unitOf } from "../../pictures/modes.js";
 import { h } from "../../ui/dom.js";
 import { count, number } from "../../ui/format.js";
 import { featureName } from "./inputs.js";
@@ -44,7 +44,7 @@ function unknownEffects({ inputs, report }) {
 function poorContexts({ labels, report }) {
   return (report.poor_contexts ?? []).map(({ context, rmse, baseline_rmse: baseline }) => {
     const name = Object.entries(context).map(([column, label]) => `${column} ${label}`);
-    const errors = `${number(rmse)} against ${number(baseline)} ${commonUnit(labels.values)}`;
+    const errors = `${number(rmse)} against ${number(baseline)} ${unitOf(labels)}`;
     return `${name.join(", ") || "all samples"} (${errors.trim()})`;
   });
 }

@@ -2,7 +2,7 @@
 
 import { plan, planTable } from "../../api/routes.js";
 import { frame, polyline, responsive } from "../../charts/frame.js";
-import { commonUnit, modesOf } from "../../pictures/modes.js";
+import { modesOf, unitOf } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
 import { projectionsOf, viewOf } from "../../pictures/view.js";
 import { fill, h, patch, s } from "../../ui/dom.js";
@@ -20,7 +20,7 @@ export async function planTab(version) {
   const modes = modesOf(version);
   if (modes.length === 0)
     return card(TITLE, note("The response is one value, so it has no sites to choose from."));
-  const [sites, unit] = [modes[0], commonUnit(version.labels.values)];
+  const [sites, unit] = [modes[0], unitOf(version.labels)];
   const most = Math.min(sites.size, MOST_SITES);
   const slider = h("input", {
     type: "range",

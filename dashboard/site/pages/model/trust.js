@@ -1,6 +1,6 @@
 // The answer to "can I trust it?".
 
-import { commonUnit } from "../../pictures/modes.js";
+import { unitOf } from "../../pictures/modes.js";
 import { h } from "../../ui/dom.js";
 import { count, number, percent, times } from "../../ui/format.js";
 import { bars, card, facts, note, warnings } from "../../ui/parts.js";
@@ -52,7 +52,7 @@ function verdict(validation) {
  * @param {Api.Validation} validation
  */
 function errors({ labels, report }, { rmse, baseline_rmse: baseline, samples, groups }) {
-  const unit = commonUnit(labels.values);
+  const unit = unitOf(labels);
   /** @type {(label: string, length: number, tone?: string) => Parameters<typeof bars>[0][0]} */
   const bar = (label, length, tone) => ({ label, length, tone, text: `${number(length)} ${unit}` });
   const whole = groups ? `, as ${count(groups, "whole group")}` : "";

@@ -7,9 +7,10 @@ use trmv_core::archive::Budget;
 use trmv_core::data::{SampleFrom, TableLayout};
 use trmv_core::text::{list, quote};
 
-use super::vocabulary::is_key;
+use super::vocabulary::{is_key, is_site};
 use crate::Part;
 use crate::names::folded_key;
+use crate::table::number::is_numeric;
 use crate::table::roles::{Kind, Roles};
 use crate::table::source::header::Head;
 use crate::table::source::{self, File};
@@ -87,10 +88,16 @@ impl<'a> Glance<'a> {
         Ok(glances)
     }
 
-    /// The columns that seem to identify a sample.
+    /// The columns that seem to identify a sample: those with such names, or else a first column of text.
     pub fn keys(&self) -> Vec<String> {
         let is_a_key = |name: &&String| is_key(name) || self.added_keys.contains(name);
-        self.table.header().iter().filter(is_a_key).take(4).cloned().collect()
+        let (table, header) = (&self.table, self.table.header());
+        let mut keys = Vec::from_iter(header.iter().filter(is_a_key).take(4).cloned());
+        if keys.is_empty() && !header[0].is_empty() && !is_numeric(table, 0) && !is_site(&header[0])
+        {
+            keys.push(header[0].clone());
+        }
+        keys
     }
 
     /// A column's first distinct keys.
@@ -121,7 +128,7 @@ impl Guess<'_> {
     fn read<'a>(&self, dialect: &Dialect, budget: &'a Budget<'a>) -> Result<Glance<'a>, Invalid> {
         let roles = self.roles(dialect);
         Ok(Glance {
-            table: tidy::read_files(&self.parts[0].name, &self.files, &roles, budget)?,
+            table: tidy::read_for_preview(&self.parts[0].name, &self.files, &roles, budget)?,
             is_response: roles.kind == Kind::Response,
             added_keys: self.columns.sample.clone(),
             sheets: Vec::new(),

@@ -1,10 +1,11 @@
 //! A first look at some tables, with a proposal for their columns and layouts.
 
 mod glance;
+mod matching;
 mod proposal;
 mod vocabulary;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use trmv_core::Invalid;
@@ -19,6 +20,10 @@ use super::{Delimiter, Dialect, Table};
 use crate::Part;
 use crate::json::Fields;
 use crate::part::{by_name, take_spec};
+
+/// Rows and columns beyond these are not looked at to find how a table repeats.
+const MAX_ROWS: usize = 20_000;
+const MAX_COLUMNS: usize = 64;
 
 /// What the first table holds, which is the response if there is one.
 #[derive(Serialize, ToSchema)]
@@ -115,4 +120,10 @@ fn describe(table: &Table, column: usize) -> Column {
     let (numbers, texts) = census(table, column);
     let name = table.header()[column].clone();
     Column { name, numeric: numbers > texts, gaps: table.len() - numbers - texts }
+}
+
+/// How many different rows the columns have.
+fn distinct(table: &Table, columns: &[usize]) -> usize {
+    let row = |row| Vec::from_iter(columns.iter().map(|&column| table.text(row, column)));
+    (0..table.len().min(MAX_ROWS)).map(row).collect::<HashSet<_>>().len()
 }

@@ -9,19 +9,18 @@ use trmv_core::text::{list, quote};
 use utoipa::ToSchema;
 
 use super::glance::{Glance, covers};
+use super::matching::KeyCells;
 use super::vocabulary::{
     is_context, is_coordinate, is_field, is_group, is_key, is_serial, is_site, is_step,
 };
+use super::{MAX_COLUMNS, MAX_ROWS, distinct};
 use crate::covariates::time::{self, DateOrder};
 use crate::names::folded_key;
 use crate::table::number::{is_numeric, is_unknown};
+use crate::table::time_columns::TimeColumns;
 use crate::table::times::date_order;
 use crate::table::words::{is_angle, is_radius, is_summary};
 use crate::table::{Columns, Table};
-
-/// Rows and columns beyond these are not looked at to find how a table repeats.
-const MAX_ROWS: usize = 20_000;
-const MAX_COLUMNS: usize = 64;
 
 /// A guess, to check and then to put in a job's `spec`. Training never applies it by itself.
 #[derive(Default, Serialize, ToSchema)]
@@ -89,24 +88,12 @@ impl Proposal {
         if let Some(theirs) = inputs.iter().find_map(along_header).filter(|_| first.is_response) {
             (keys, self.layout_of(table).transposed) = (theirs, true);
             self.explain(table, "has the samples of the inputs along its header");
-        } else if keys.is_empty()
-            && !table.header()[0].is_empty()
-            && !is_numeric(table, 0)
-            && !is_site(&table.header()[0])
-        {
-            keys.push(table.header()[0].clone());
         }
-        let name_in = |input: &Glance, key: &String| {
-            let (cells, other) = (first.cells_of(key), &input.table);
-            if !other.present(std::slice::from_ref(key)).is_empty() {
-                return Some(key.clone());
-            }
-            let may_be_key = |&at: &usize| is_key(&other.header()[at]) || !is_numeric(other, at);
-            let mut columns = (0..other.width().min(MAX_COLUMNS)).filter(may_be_key);
-            let name =
-                &other.header()[columns.find(|&at| covers(other.column_texts(at), &cells))?];
-            Some(if name.is_empty() { key } else { name }.clone())
-        };
+        let (ours, theirs) =
+            (KeyCells::of(table), Vec::from_iter(inputs.iter().map(|it| KeyCells::of(&it.table))));
+        if !self.layout_of(table).transposed {
+            ours.complete(&mut keys, &theirs);
+        }
         // A key that no input has is needed only if the others cannot tell the samples apart.
         for key in keys.clone() {
             let others = Vec::from_iter(keys.iter().filter(|&other| *other != key).cloned());
@@ -114,13 +101,15 @@ impl Proposal {
                 distinct(table, &table.present(&others)) == distinct(table, &table.present(&keys));
             if is_needless
                 && !others.is_empty()
-                && inputs.iter().any(|input| name_in(input, &key).is_none())
+                && theirs
+                    .iter()
+                    .any(|input| ours.names_in(input, std::slice::from_ref(&key)).is_empty())
             {
                 keys = others;
             }
         }
-        for input in inputs.iter().filter(|_| !keys.is_empty()) {
-            let names = Vec::from_iter(keys.iter().map_while(|key| name_in(input, key)));
+        for (input, cells) in inputs.iter().zip(&theirs).filter(|_| !keys.is_empty()) {
+            let names = ours.names_in(cells, &keys);
             if names.is_empty() {
                 let (key, setting) = (quote(&keys[0]), input.table.setting("sample"));
                 let reason = format!("has nothing like {key}, so name its keys in {setting}");
@@ -164,7 +153,7 @@ impl Proposal {
                 let time = first.as_ref().and_then(|cell| time::parse(cell, Some(order)).ok());
                 time.is_some_and(|time| time.clock() == Clock::Calendar)
             };
-            if self.columns.time.is_none()
+            if self.columns.time.as_slice().is_empty()
                 && (is_date(DateOrder::DayFirst) || is_date(DateOrder::MonthFirst))
                 && (*is_response || is_steady(column))
             {
@@ -176,8 +165,26 @@ impl Proposal {
                     reason +=
                         &format!("; they fit both orders, so set {}", table.setting("day_first"));
                 }
+                let is_clock = |&other: &usize| {
+                    let clock = table.column_texts(other).find(|cell| !is_unknown(cell));
+                    first.as_ref().zip(clock).is_some_and(|(date, clock)| {
+                        !time::has_time_of_day(date)
+                            && clock.contains(':')
+                            && time::on_date(date, &clock).is_some()
+                    })
+                };
+                // Only a neighbour is taken, since a duration such as `0:01:30` looks the same.
+                let beside = [column + 1, column.wrapping_sub(1)]
+                    .into_iter()
+                    .filter(|&other| other < table.width());
+                let clock = beside
+                    .into_iter()
+                    .find(|other| is_clock(other) && (*is_response || is_steady(*other)));
                 self.explain(table, reason);
-                self.columns.time = Some(name.clone());
+                self.columns.time = TimeColumns::new(
+                    Some(name.clone()),
+                    clock.map(|at| table.header()[at].clone()),
+                );
             } else if is_context(name)
                 && is_steady(column)
                 && self.columns.context.len() < limits::CONTEXT_COLUMNS
@@ -323,10 +330,4 @@ impl Proposal {
         let (mut seen, labels) = (HashSet::new(), table.column_texts(name).take(rows));
         Some(labels.filter(|label| seen.insert(folded_key(label))).map(String::from).collect())
     }
-}
-
-/// How many different rows the columns have.
-fn distinct(table: &Table, columns: &[usize]) -> usize {
-    let row = |row| Vec::from_iter(columns.iter().map(|&column| table.text(row, column)));
-    (0..table.len().min(MAX_ROWS)).map(row).collect::<HashSet<_>>().len()
 }

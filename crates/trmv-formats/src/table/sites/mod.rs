@@ -1,15 +1,16 @@
 //! The sites of a long table, and their coordinates.
 
+mod checks;
 mod fields;
 mod known;
 mod merge;
 mod nearest;
+mod origin;
 mod points;
 mod shots;
 #[cfg(test)]
 mod tests;
 mod union;
-mod warnings;
 
 use ndarray::{Array2, Axis, s};
 use trmv_core::data::Keys;
@@ -101,8 +102,9 @@ impl Sites {
             coordinates: is_placed.then_some(positions),
             field_centres: None,
         };
+        let numeric = sites.drop_site_number(table, numeric, samples)?;
         sites.place_within_shots(table, &numeric);
-        sites.warn(table, columns, &numeric, samples);
+        sites.check(table, columns, &numeric, samples)?;
         Ok(sites)
     }
 }

@@ -6,6 +6,7 @@ use trmv_core::text::quote;
 
 use crate::names::split_unit;
 use crate::table::Table;
+use crate::table::codes::check_places;
 use crate::table::keys::no_key;
 use crate::table::number::read_numbers;
 use crate::table::words::{is_angle, is_radius};
@@ -80,6 +81,7 @@ pub(super) fn site_numbers(table: &mut Table, columns: &[usize]) -> Result<Array
     if let Some(gap) = numbers.iter().position(|number| number.is_nan()) {
         return Err(no_key(table, gap / columns.len(), columns[gap % columns.len()]));
     }
+    check_places(table, columns, &numbers)?;
     Ok(Array2::from_shape_vec((table.len(), columns.len()), numbers)
         .expect("each row has each column")
         + 0.0)

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use crate::table::Delimiter;
 use crate::table::number::is_number;
 use crate::table::roles::{Roles, Wanted};
-use crate::table::tidy::is_key_title;
+use crate::table::tidy::{is_key_title, with_upper_names};
 
 /// The header must be among this many first rows.
 const MAX_ROWS: usize = 200;
@@ -112,10 +112,14 @@ pub(super) fn find(mut readings: Vec<Head>, roles: &Roles, wanted: &Wanted) -> O
             let is_wanted = |(at, cell): &(usize, &String)| {
                 wanted.has(cell) || (*at == 0 && wanted.has(cell.trim_start_matches('#')))
             };
-            let matches = row.cells.iter().enumerate().filter(is_wanted).count();
+            let count = |cells: &[String]| cells.iter().enumerate().filter(is_wanted).count();
+            let matches = count(&row.cells);
             if matches == 0 {
                 continue;
             }
+            let renamed =
+                with_upper_names(&row.cells, rows[..index].iter().rev().map(|row| &row.cells));
+            let matches = renamed.map_or(matches, |names| count(&names).max(matches));
             // A line such as `Lot, 7` above the table has a wanted name too, but fewer other names.
             let names =
                 row.cells.iter().filter(|cell| !cell.is_empty() && !is_number(cell)).count();

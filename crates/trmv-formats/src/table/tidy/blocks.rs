@@ -6,7 +6,7 @@ use std::ops::Range;
 use trmv_core::Invalid;
 use trmv_core::data::SampleFrom;
 
-use super::titles;
+use super::{titles, with_upper_names};
 use crate::table::number::is_number;
 use crate::table::roles::Roles;
 use crate::table::source::header::{Candidate, Head};
@@ -43,6 +43,12 @@ pub(super) fn find_blocks(
     let start = table.grid.find_line(lines.clone(), number).min(lines.end - 1);
     let header_cell = table.grid.line(start).start;
     if let Some(line) = head.data_above(number).filter(|_| layout.sample_from.is_none()) {
+        if has_rows_above(head, first) {
+            let problem = format!(
+                "is like the rows under the header on line {number}; move the header above all rows, or remove this one"
+            );
+            return Err(table.origin.at_line(line, problem));
+        }
         let note = format!("has numbers, but was left out, as the header is on line {number}");
         table.warn(table.origin.at_line(line, note));
     }
@@ -83,7 +89,41 @@ pub(super) fn find_blocks(
         blocks.push(Block { title, names, header_cell, rows, is_turned });
     }
     blocks.reverse();
+    name_repeated_columns(&table.grid, &mut blocks);
     Ok(blocks)
+}
+
+/// A block whose title has no line of names goes by that of the last block with the same header.
+fn name_repeated_columns(grid: &Grid, blocks: &mut [Block]) {
+    let mut last = None;
+    for block in blocks {
+        let texts =
+            |line| Vec::from_iter(grid.texts(line).take(block.names.len()).map(String::from));
+        if let Some(names) = with_upper_names(&block.names, block.title.clone().rev().map(texts)) {
+            last = Some((block.names.clone(), names));
+        }
+        if let Some((_, names)) = last.as_ref().filter(|(written, _)| *written == block.names) {
+            block.names.clone_from(names);
+        }
+    }
+}
+
+/// Whether data lies above the header, as in a file that was sorted with it. A row of limits or of
+/// wavelengths has numbers too, but no key like those below, and there are few such rows.
+fn has_rows_above(head: &Head, header: usize) -> bool {
+    let Some(below) = head.rows.get(header + 1).filter(|row| row.has_numbers()) else {
+        return false;
+    };
+    let is_like = |(cell, below): (&String, &String)| match is_number(below) {
+        true => is_number(cell),
+        false => cell.len() == below.len() && pattern_of(cell) == pattern_of(below),
+    };
+    let is_row = |row: &&Candidate| {
+        row.cells.len() == below.cells.len() && row.cells.iter().zip(&below.cells).all(is_like)
+    };
+    let has_key =
+        below.cells.iter().any(|cell| !is_number(cell) && cell.contains(char::is_numeric));
+    head.rows[..header].iter().filter(is_row).count() >= if has_key { 1 } else { 4 }
 }
 
 /// Grids of dies may differ in their columns, so a later header need only begin as the first does.

@@ -6,11 +6,17 @@ use trmv_core::data::SampleFrom;
 use trmv_core::text::{list, quote};
 
 use super::blocks::Block;
+use super::titles::{Entry, SharedTitle};
 use super::{check_shared, room_for, titles};
 use crate::table::roles::{Roles, locate};
 use crate::table::{CellId, Table};
 
-pub(super) fn find_keys(table: &mut Table, block: &Block, roles: &Roles) -> Result<(), Invalid> {
+pub(super) fn find_keys(
+    table: &mut Table,
+    block: &Block,
+    shared: &mut SharedTitle,
+    roles: &Roles,
+) -> Result<(), Invalid> {
     let (sample, layout) = (&roles.columns.sample[..], roles.layout);
     let has_them = table.origin.is_later && table.lacking(sample).is_empty();
     let keys = if layout.sample.is_empty() || has_them {
@@ -20,7 +26,7 @@ pub(super) fn find_keys(table: &mut Table, block: &Block, roles: &Roles) -> Resu
     };
     table.keys.count = keys.len();
     if let Some(source) = layout.sample_from {
-        add_from_title(table, block, keys, roles)?;
+        add_from_title(table, block, shared, keys, roles)?;
         let lacking = table.lacking(keys);
         // A model's later table may try settings for no sample in particular.
         let is_optional = table.origin.is_later && !roles.is_long() && table.origin.file.is_none();
@@ -45,10 +51,12 @@ pub(super) fn find_keys(table: &mut Table, block: &Block, roles: &Roles) -> Resu
     if keys == &sample[..keys.len()] { Ok(()) } else { rename_keys(table, keys, roles) }
 }
 
-/// Adds a column for each wanted key, covariate or feature that only the block's title gives.
+/// Adds a column for each wanted key, covariate or feature that only the block's title gives, or the
+/// title that it shares with other blocks.
 fn add_from_title(
     table: &mut Table,
     block: &Block,
+    shared: &mut SharedTitle,
     keys: &[String],
     roles: &Roles,
 ) -> Result<(), Invalid> {
@@ -56,14 +64,21 @@ fn add_from_title(
     let names = [if is_titled { keys } else { &[] }, &roles.covariates(), roles.features].concat();
     let mut lacking = table.lacking(&names);
     lacking.dedup();
-    let mut added: Vec<(String, CellId)> = Vec::new();
-    for line in block.title.clone().rev().take(200) {
-        for (name, value) in titles::pairs(table.grid.texts(line)) {
-            if lacking.extract_if(.., |wanted| titles::is_called(&name, wanted)).count() > 0 {
-                added.push((name, table.grid.derive(&value, table.grid.line(line).start)?));
-            }
+    let mut found = titles::entries(&table.grid, block);
+    shared.update(&found);
+    found.retain(|entry| {
+        lacking.extract_if(.., |wanted| titles::is_called(&entry.name, wanted)).count() > 0
+    });
+    for entry in lacking.into_iter().filter_map(|name| shared.get(name)) {
+        // A key may be the group too, and so be wanted twice.
+        if found.iter().all(|known| known.name != entry.name) {
+            found.push(entry.clone());
         }
     }
+    let add = |Entry { name, value, line }| {
+        Ok((name, table.grid.derive(&value, table.grid.line(line).start)?))
+    };
+    let added = found.into_iter().map(add).collect::<Result<_, Invalid>>()?;
     add_columns(table, added)
 }
 

@@ -7,26 +7,34 @@
 //! |---|---|
 //! | [`blocks`]: where it begins and ends | [`stack`]: all blocks under one header |
 //! | [`cut`]: its header and rows, less any footer | [`summaries`]: no rows of statistics |
-//! | [`turn`]: rows for columns | [`merged`]: keys in every row |
-//! | [`key_columns`]: its keys, from wherever they are | [`melt`]: a column of readings |
-//! | [`units`]: a row of them | [`spread`]: a column for each label |
-//! | [`folders`]: the columns that they name | [`percentages`]: on the model's scale |
+//! | [`short_rows`]: no cells that moved left | [`merged`]: keys in every row |
+//! | [`turn`]: rows for columns | [`melt`]: a column of readings |
+//! | [`units`]: a row of them | [`unplaced`]: no rows with a code for a position |
+//! | [`key_columns`]: its keys, from wherever they are | [`date_and_time`]: one column of times |
+//! | [`folders`]: the columns that they name | [`unit_columns`]: none beside the numbers |
+//! | | [`spread`]: a column for each label |
+//! | | [`percentages`]: on the model's scale |
 //! | | [`units`]: none in cells, and the model's in the header |
 
 mod advice;
 mod blocks;
 mod cut;
+mod date_and_time;
 mod folders;
 mod key_columns;
 mod melt;
 mod merged;
 mod percentages;
+mod short_rows;
 mod spread;
 mod stack;
 mod summaries;
 mod titles;
 mod turn;
+mod unit_columns;
 mod units;
+mod unplaced;
+mod upper_names;
 
 use trmv_core::archive::Budget;
 use trmv_core::tensor::{Invalid, limits};
@@ -35,6 +43,7 @@ pub(super) use self::advice::{advice_on_rows, require_or_advise};
 pub(super) use self::blocks::is_data;
 pub(super) use self::titles::{is_key_title, pairs as title_pairs};
 pub(super) use self::units::adopt;
+pub(super) use self::upper_names::with_upper_names;
 use super::roles::Roles;
 use super::source::{self, File};
 use super::{Body, CellId, Decimal, FileDialect, Grid, KeyColumns, Origin, Table};
@@ -48,10 +57,34 @@ pub(super) fn read<'a>(
 ) -> Result<Table<'a>, Invalid> {
     let (field, files) = (&parts[0].name, source::files(parts, budget)?);
     folders::check(field, &files, roles)?;
-    read_files(field, &files, roles, budget)
+    let mut table = stacked(field, &files, roles, budget)?;
+    if melt::melt(&mut table, roles)? {
+        summaries::drop_summaries(&mut table, roles);
+    }
+    unplaced::drop_unplaced(&mut table, roles)?;
+    date_and_time::join_date_and_time(&mut table, roles)?;
+    unit_columns::lift_unit_columns(&mut table, roles)?;
+    spread::spread(&mut table, roles)?;
+    percentages::match_training(&mut table, roles)?;
+    units::lift_units_from_cells(&mut table, roles)?;
+    units::adopt_units(&mut table, roles)?;
+    Ok(table)
 }
 
-pub(super) fn read_files<'a>(
+/// The table in some `files`, without the steps that need to know what its columns mean.
+pub(super) fn read_for_preview<'a>(
+    field: &str,
+    files: &[File],
+    roles: &Roles,
+    budget: &'a Budget<'a>,
+) -> Result<Table<'a>, Invalid> {
+    let mut table = stacked(field, files, roles, budget)?;
+    units::lift_units_from_cells(&mut table, roles)?;
+    Ok(table)
+}
+
+/// All blocks of all files under one header, with keys in every row.
+fn stacked<'a>(
     field: &str,
     files: &[File],
     roles: &Roles,
@@ -68,14 +101,18 @@ pub(super) fn read_files<'a>(
     for file in files {
         let Table { grid, origin, dialect, .. } = &mut table;
         let (lines, head) = source::read(file, roles, grid, origin, dialect)?;
-        for block in blocks::find_blocks(&mut table, lines, &head, roles)? {
+        let blocks = blocks::find_blocks(&mut table, lines, &head, roles)?;
+        let mut shared = titles::SharedTitle::of(&table.grid, &blocks, roles);
+        for block in blocks {
             cut::cut(&mut table, &block, roles)?;
             if block.is_turned {
                 turn::turn(&mut table)?;
+            } else {
+                short_rows::check_short_rows(&table)?;
             }
             units::lift_row_of_units(&mut table, roles)?;
             folders::add_from_folders(&mut table, file, roles)?;
-            key_columns::find_keys(&mut table, &block, roles)?;
+            key_columns::find_keys(&mut table, &block, &mut shared, roles)?;
             bodies.push(std::mem::take(&mut table.body));
         }
     }
@@ -83,23 +120,17 @@ pub(super) fn read_files<'a>(
     stack::stack(&mut table, bodies, roles)?;
     summaries::drop_summaries(&mut table, roles);
     merged::fill_merged(&mut table, roles);
-    if melt::melt(&mut table, roles)? {
-        summaries::drop_summaries(&mut table, roles);
-    }
-    spread::spread(&mut table, roles)?;
-    percentages::match_training(&mut table, roles)?;
-    units::lift_units_from_cells(&mut table, roles)?;
-    units::adopt_units(&mut table, roles)?;
     Ok(table)
 }
 
 pub(super) fn empty<'a>(field: &str, roles: &Roles, budget: &'a Budget<'a>) -> Table<'a> {
     let (decimal, missing) = (roles.dialect.decimal, roles.dialect.missing);
+    let was_decimal_comma = roles.trained.is_some_and(|trained| trained.decimal_comma);
     Table {
         grid: Grid::new(field, decimal.unwrap_or(Decimal::Point), budget),
         body: Body::default(),
         origin: Origin::new(field, roles),
-        dialect: FileDialect { decimal, missing, ..FileDialect::default() },
+        dialect: FileDialect { decimal, was_decimal_comma, missing, ..FileDialect::default() },
         layout: roles.layout.clone(),
         keys: KeyColumns { count: roles.columns.sample.len(), has_unnamed: false },
     }

@@ -13,6 +13,7 @@ use crate::table::number::is_unknown;
 use crate::table::roles::{Kind, Roles};
 use crate::table::times::date_order;
 use crate::table::{BLANK, Body, CellId, Table};
+use crate::units::Unit;
 
 pub(super) fn spread(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
     let (columns, layout) = (roles.columns, roles.layout);
@@ -36,11 +37,12 @@ pub(super) fn spread(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
     kept.dedup();
     kept.retain(|column| ![name, value].contains(column));
 
-    let (labels, label_of_row) = labels_in(table, name, value)?;
+    let (mut labels, mut label_of_row) = labels_in(table, name, value)?;
     let groups = match keys.is_empty() {
         true => vec![0; table.len()],
         false => Index::unbounded(table, &keys)?.of_row,
     };
+    merge_units(table, (&mut labels, &mut label_of_row), &groups, value);
     let rows = rows_for(table, &groups, &label_of_row, value, roles)?;
     let mut first_rows = Vec::new();
     for (row, &to) in rows.iter().enumerate() {
@@ -49,7 +51,8 @@ pub(super) fn spread(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
     let header = [table.names(&kept), labels].concat();
     let (width, mut cells) = (header.len(), room_for(table, first_rows.len(), header.len())?);
     cells.resize(first_rows.len() * width, BLANK);
-    let time = table.present(columns.time.as_slice()).pop();
+    let time = table.present(columns.time.whole().as_slice()).pop();
+    let time_parts = table.present(columns.time.as_slice());
     let order = time.and_then(|column| date_order(table, column));
     for (row, &to) in rows.iter().enumerate() {
         let (shared, spread) = cells[to * width..][..width].split_at_mut(kept.len());
@@ -58,6 +61,7 @@ pub(super) fn spread(table: &mut Table, roles: &Roles) -> Result<(), Invalid> {
                 new if table.grid.value(*cell).is_unknown() => new,
                 _ if keys.contains(&column) || !named.contains(&column) => continue,
                 new if Some(column) == time => earlier_time(table, *cell, new, order),
+                _ if time_parts.contains(&column) => continue,
                 _ => agreed(table, *cell, row, column)?,
             };
         }
@@ -88,6 +92,44 @@ fn labels_in(
     };
     let of_row = (0..table.len()).map(place).collect::<Result<_, Invalid>>()?;
     Ok((labels, of_row))
+}
+
+/// Makes one label of `focus (nm)` and `focus (um)`, unless some group of rows has both.
+fn merge_units(
+    table: &mut Table,
+    (labels, of_row): (&mut Vec<String>, &mut [usize]),
+    groups: &[usize],
+    value: usize,
+) {
+    let units = Vec::from_iter(labels.iter().map(|label| Unit::named(split_unit(label).1?)));
+    let mut firsts = HashMap::new();
+    let first_alike = |(at, label): (usize, &String)| {
+        let key = |unit: Unit| (fold(split_unit(label).0), unit.quantity() as u8);
+        units[at].map_or(at, |unit| *firsts.entry(key(unit)).or_insert(at))
+    };
+    let first = Vec::from_iter(labels.iter().enumerate().map(first_alike));
+    if first.iter().copied().eq(0..labels.len()) {
+        return;
+    }
+    let (mut seen, mut stays_apart) = (HashMap::new(), vec![false; labels.len()]);
+    for (&group, &label) in groups.iter().zip(&*of_row) {
+        stays_apart[first[label]] |= *seen.entry((group, first[label])).or_insert(label) != label;
+    }
+    let (mut kept, mut places) = (Vec::new(), Vec::new());
+    for (at, label) in labels.drain(..).enumerate() {
+        let is_kept = first[at] == at || stays_apart[first[at]];
+        places.push(if is_kept { kept.len() } else { places[first[at]] });
+        kept.extend(is_kept.then_some(label));
+    }
+    for (row, label) in of_row.iter_mut().enumerate() {
+        if let Some(unit) =
+            units[*label].filter(|_| first[*label] != *label && !stays_apart[first[*label]])
+        {
+            table.grid.set_unit(table.id(row, value), unit);
+        }
+        *label = places[*label];
+    }
+    *labels = kept;
 }
 
 /// Each row's place in the new table. A reading that is repeated gets a further row.

@@ -1,9 +1,11 @@
 //! Lines such as `Wafer: W07` above a block.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use trmv_core::data::SampleFrom;
 
+use super::blocks::Block;
 use crate::names::{fold, split_unit};
 use crate::table::roles::Roles;
 use crate::table::{Grid, Value};
@@ -32,8 +34,67 @@ pub(in crate::table) fn pairs(
     pairs
 }
 
+fn stem(name: &str) -> String {
+    fold(split_unit(name).0)
+}
+
 pub(super) fn is_called(name: &str, wanted: &str) -> bool {
-    fold(split_unit(name).0) == fold(split_unit(wanted).0)
+    stem(name) == stem(wanted)
+}
+
+/// A name and its value, with the line of the grid that gives them.
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub name: String,
+    pub value: String,
+    pub line: usize,
+}
+
+/// The entries of a block's title, from the nearest to its header upwards.
+pub(super) fn entries(grid: &Grid, block: &Block) -> Vec<Entry> {
+    const MAX_LINES: usize = 200;
+    let of_line = |line| {
+        pairs(grid.texts(line)).into_iter().map(move |(name, value)| Entry { name, value, line })
+    };
+    block.title.clone().rev().take(MAX_LINES).flat_map(of_line).collect()
+}
+
+/// What a file says once for many blocks, as a gauge gives the lot and the time above a cassette's wafers.
+#[derive(Default)]
+pub(super) struct SharedTitle(HashMap<String, Entry>);
+
+impl SharedTitle {
+    /// The entries above the first sample's own key. One that most blocks repeat belongs to each
+    /// block alone, so a block that lacks it has no value.
+    pub fn of(grid: &Grid, blocks: &[Block], roles: &Roles) -> Self {
+        let key = roles.layout.sample.last().or(roles.columns.sample.last());
+        let ([first, _, ..], Some(key)) = (blocks, key) else { return Self::default() };
+        let title = entries(grid, first);
+        let key_line =
+            title.iter().find(|entry| is_called(&entry.name, key)).map_or(0, |entry| entry.line);
+        let above = title
+            .into_iter()
+            .rev()
+            .filter(|entry| entry.line < key_line && !is_called(&entry.name, key));
+        let mut shared: HashMap<_, _> =
+            above.map(|entry| (stem(&entry.name), (entry, 0))).collect();
+        for entry in blocks.iter().flat_map(|block| entries(grid, block)) {
+            shared.entry(stem(&entry.name)).and_modify(|(_, count)| *count += 1);
+        }
+        shared.retain(|_, (_, count)| 2 * *count <= blocks.len());
+        Self(shared.into_iter().map(|(name, (entry, _))| (name, entry)).collect())
+    }
+
+    /// Takes up the new values in a block's title, as at the start of the next cassette.
+    pub fn update(&mut self, title: &[Entry]) {
+        for entry in title.iter().rev() {
+            self.0.entry(stem(&entry.name)).and_modify(|known| *known = entry.clone());
+        }
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Entry> {
+        self.0.get(&stem(name))
+    }
 }
 
 /// Whether a row gives a sample's key, where titles do so.

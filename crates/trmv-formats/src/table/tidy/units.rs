@@ -15,7 +15,7 @@ pub(super) fn with_unit(name: &str, unit: &str) -> String {
     format!("{} ({unit})", split_unit(name).0.trim_end())
 }
 
-fn without_brackets(cell: &str) -> &str {
+pub(super) fn without_brackets(cell: &str) -> &str {
     let inside = |(open, close)| cell.strip_prefix(open)?.strip_suffix(close);
     BRACKETS.into_iter().find_map(inside).unwrap_or(cell).trim()
 }

@@ -1,6 +1,8 @@
 //! Tables as fabs export them. Each case rewrites one clean data set, and must read the same.
 
+mod codes;
 mod fuzz;
+mod gauges;
 mod later;
 mod layouts;
 mod packed;

@@ -27,12 +27,6 @@ fn marks_and_overflow_codes_are_gaps() {
 }
 
 #[test]
-fn a_far_zero_is_pointed_out_and_a_near_one_is_not() {
-    assert_warns(&plainly(y(readings().replace(",45.25", ",0"))).unwrap(), "`missing`");
-    assert_warns(&plainly(x(settings().replace(",-3\n", ",0\n"))).unwrap(), "");
-}
-
-#[test]
 fn merged_keys_are_filled_unless_that_repeats_a_reading() {
     let key = |w, s| if s == 0 { format!("W{w}") } else { String::new() };
     let merged =
@@ -196,11 +190,11 @@ fn a_few_samples_with_no_settings_are_left_out_of_everything() {
 }
 
 #[test]
-fn stars_match_columns_and_statistics_beside_sites_are_pointed_out() {
+fn stars_match_columns_and_statistics_beside_sites_are_left_out() {
     let file = [wide(",mean,slot", |w| format!(",46,{w}"))];
     assert_warns(
         &read(json!({"site": [], "values": []}), &file).unwrap(),
-        "\"mean\", \"slot\" were taken for readings",
+        "\"mean\", \"slot\", which seem to be no readings",
     );
     for columns in [
         json!({"site": [], "values": ["site*"]}),

@@ -85,3 +85,52 @@ fn lots_times_and_chucks_are_proposed_and_a_row_number_is_no_feature() {
         json!({"x": {"sample": ["Batch"]}})
     );
 }
+
+#[test]
+fn keys_are_matched_by_their_cells_whatever_they_are_called() {
+    let key = |w: usize| format!("{},{}", 7 + w % 2, w.div_ceil(2));
+    let clean = numbers(&read(json!({}), &[]).unwrap());
+    let long = |keys: &str| {
+        y(format!("{keys},X,Y,cd\n")
+            + &each_reading(|w, s, at| format!("{},{at},{}\n", key(w), cd(w, s))))
+    };
+    let sheet = |keys: &str| {
+        x(format!("{keys},dose,focus\n")
+            + &each_wafer(|w| format!("{},{},{}\n", key(w), dose(w), focus(w))))
+    };
+    for (ours, theirs) in [
+        ("lot,wafer", "lot,Wfr"),
+        ("lot,Wfr", "lot,wafer"),
+        ("lot,Wfr", "lot,Wfr"),
+        ("Los,Scheibe", "ロット,枚"),
+    ] {
+        let files = [long(ours), sheet(theirs)];
+        let mut proposal = propose(&files).unwrap();
+        proposal["columns"]["group"].take();
+        assert_eq!(proposal["columns"]["sample"], json!(Vec::from_iter(ours.split(','))));
+        assert_eq!(
+            read(proposal.clone(), &files).map(|data| numbers(&data)),
+            Ok(clean.clone()),
+            "{proposal}"
+        );
+    }
+    // The power has the wafers' numbers too, but not within each lot.
+    let decoy = "lot,power,Wfr\n".to_owned()
+        + &each_wafer(|w| {
+            format!("{},{},{}\n", 7 + w % 2, [1, 2, 1, 3, 1, 2][w - 1], w.div_ceil(2))
+        });
+    assert_eq!(
+        propose(&[long("lot,wafer"), x(decoy)]).unwrap()["layout"]["x"],
+        json!({"sample": ["lot", "Wfr"]})
+    );
+}
+
+#[test]
+fn a_key_that_no_other_table_has_is_known_by_how_the_sites_repeat() {
+    let both = "lot,Wfr,X,Y,cd,dose\n".to_owned()
+        + &each_reading(|w, s, at| format!("L1,{w},{at},{},{}\n", cd(w, s), dose(w)));
+    assert_eq!(
+        propose(&[y(&*both), x(&*both)]).unwrap()["columns"]["sample"],
+        json!(["lot", "Wfr"])
+    );
+}

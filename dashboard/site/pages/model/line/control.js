@@ -1,7 +1,7 @@
 // Is the line in control? Its wafers over time, as they arrive.
 
 import { timeline } from "../../../charts/timeline.js";
-import { commonUnit } from "../../../pictures/modes.js";
+import { unitOf } from "../../../pictures/modes.js";
 import { h, patch } from "../../../ui/dom.js";
 import { count, date, number } from "../../../ui/format.js";
 import { badge, card, note, table, warnings } from "../../../ui/parts.js";
@@ -20,7 +20,7 @@ const MOST_LISTED = 8;
  * @param {AbortSignal} signal
  */
 export async function controlTab(version, signal) {
-  const [log, unit] = [new Log(version), commonUnit(version.labels.values)];
+  const [log, unit] = [new Log(version), unitOf(version.labels)];
   const [problems, summary, alarms] = [h("div"), h("div", { class: "stack" }), h("div")];
   /** @type {Api.Observation[]} */
   let wafers = [];

@@ -1,7 +1,7 @@
 // Should I retrain? The recent error beside the reported one, and two versions on the same wafers.
 
 import { getModel, retrain, setProduction } from "../../../api/routes.js";
-import { commonUnit } from "../../../pictures/modes.js";
+import { unitOf } from "../../../pictures/modes.js";
 import { ask } from "../../../ui/dialog.js";
 import { h, patch } from "../../../ui/dom.js";
 import { count, number, percent } from "../../../ui/format.js";
@@ -87,7 +87,7 @@ function recentError({ version, report, labels }, wafers) {
   const [recent, reported, unit] = [
     pooled(wafers, "rmse"),
     report.validation?.rmse ?? NaN,
-    commonUnit(labels.values),
+    unitOf(labels),
   ];
   const change = `its recent error is ${percent(Math.abs(recent / reported - 1))} ${recent > reported ? "above" : "below"} the reported one.`;
   const [tone, sentence] = Number.isNaN(reported)
@@ -122,7 +122,7 @@ export async function onLaterWafers(versions) {
     return [title, note("No wafer has been observed that is new to both versions.")];
   const [errors, unit] = [
     [first, second].map((wafers) => pooled(wafers, "rmse")),
-    commonUnit(versions[0].labels.values),
+    unitOf(versions[0].labels),
   ];
   const byId = new Map(first.map(({ id, rmse }) => [id, rmse ?? NaN]));
   const wins = second.filter(({ id, rmse }) => (rmse ?? NaN) < (byId.get(id) ?? NaN)).length;
