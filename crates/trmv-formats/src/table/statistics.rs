@@ -20,6 +20,18 @@ const MIN_ROWS: usize = 4;
 /// The place of the mean among what [`statistics`] gives.
 const MEAN: usize = 0;
 
+/// What [`examine`] finds.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// Those of the `values` that are no readings.
+    pub odd: Vec<usize>,
+    /// The columns whose numbers are a statistic of the readings, whether among the `values` or not.
+    pub derived: HashSet<usize>,
+    /// A column that is the mean of the others. With no name to go by, it may also be the centre of a
+    /// wafer that is merely tilted.
+    pub doubtful: Option<usize>,
+}
+
 /// Takes out of `values` the columns that are no readings, but for those that the request `named` in
 /// full. Returns the statistics of the readings, whether among `values` or the `unread` columns.
 pub(super) fn set_aside(
@@ -28,6 +40,32 @@ pub(super) fn set_aside(
     named: &[usize],
     unread: &[usize],
 ) -> Result<Vec<usize>, Invalid> {
+    let Findings { odd, derived, doubtful } = examine(table, values, named, unread);
+    if let Some(column) = doubtful {
+        let name = table.quoted(column);
+        return Err(table.at_header(format!(
+            "{name} is the mean of the other readings; `ignore` it, or if it was measured, name it in `values`"
+        )));
+    }
+    if !odd.is_empty() {
+        let names = list(table.names(&odd));
+        table.note(format!(
+            "left out {names}, which seem to be no readings; to keep one, name it in `values`"
+        ));
+    }
+    let odd: HashSet<usize> = odd.into_iter().collect();
+    values.retain(|column| !odd.contains(column));
+    Ok(derived.into_iter().collect())
+}
+
+/// Compares a table's columns with its sites: those of the `values` whose names end in a number, or
+/// else all that are not named as statistics are.
+pub(super) fn examine(
+    table: &Table,
+    values: &[usize],
+    named: &[usize],
+    unread: &[usize],
+) -> Findings {
     let name = |column: usize| &table.header()[column];
     let is_numbered =
         |&column: &usize| words(name(column)).last().is_some_and(|it| it.parse::<u32>().is_ok());
@@ -37,7 +75,7 @@ pub(super) fn set_aside(
         sites = values.iter().copied().filter(|&column| !is_label(name(column), &[])).collect();
     }
     if sites.len() < 2 {
-        return Ok(Vec::new());
+        return Findings::default();
     }
     let of_rows =
         Vec::from_iter((0..table.len().min(MAX_ROWS)).map(|row| statistics(table, row, &sites)));
@@ -57,24 +95,13 @@ pub(super) fn set_aside(
             && !named.contains(column)
             && (derived.contains(column) || is_beside_sites())
     };
-    let odd = Vec::from_iter(values.extract_if(.., |column| is_odd(column)));
-    // With no name to go by, a mean may also be the centre of a wafer that is merely tilted.
+    let odd = values.iter().copied().filter(is_odd).collect();
     let is_mean = |&&column: &&usize| {
         !named.contains(&column) && statistic_in(table, column, &of_rows) == Some(MEAN)
     };
-    if let Some(&column) = sites.iter().find(is_mean).filter(|_| !has_numbers && sites.len() > 3) {
-        let name = table.quoted(column);
-        return Err(table.at_header(format!(
-            "{name} is the mean of the other readings; `ignore` it, or if it was measured, name it in `values`"
-        )));
-    }
-    if !odd.is_empty() {
-        let names = list(table.names(&odd));
-        table.note(format!(
-            "left out {names}, which seem to be no readings; to keep one, name it in `values`"
-        ));
-    }
-    Ok(derived.into_iter().collect())
+    let may_hide_mean = !has_numbers && sites.len() > 3;
+    let doubtful = sites.iter().filter(|_| may_hide_mean).find(is_mean).copied();
+    Findings { odd, derived, doubtful }
 }
 
 /// Whether a name is that of a statistic or a key, but for the words of the sites' own `stem`, as in `cd mean`.

@@ -3,7 +3,7 @@
 import { fill, h } from "../../ui/dom.js";
 import { field, select } from "../../ui/parts.js";
 
-/** @typedef {[value: string | boolean, label: string][]} Choices */
+/** @typedef {[value: string | boolean | number[], label: string][]} Choices */
 
 /** @type {Record<string, [label: string, isFor: "response" | "input" | "both", choices: Choices | "column" | "sheet"]>} */
 const SETTINGS = {
@@ -19,8 +19,20 @@ const SETTINGS = {
   ],
   name: ["Column of parameter names", "both", "column"],
   value: ["Column of their values", "both", "column"],
+  unit: ["Column of each row's unit", "both", "column"],
   step: ["Column of a trace's steps", "input", "column"],
   polar: ["Sites are", "response", [[true, "Radius and angle"]]],
+  sites_as_given: ["Positions that look wrong are", "response", [[true, "Taken as they are"]]],
+  missing: [
+    "Far numbers such as 0 and 999",
+    "both",
+    [
+      [[], "Are all true"],
+      ...[0, -1, 999, -99, -9999, -32768].map(
+        (code) => /** @type {Choices[number]} */ ([[code], `${code} is a gap`]),
+      ),
+    ],
+  ],
   repeats: [
     "Of retests, use",
     "response",
@@ -46,6 +58,9 @@ const DEFAULTS = {
   transposed: "Rows",
   sample_from: "A column",
   polar: "As they are",
+  unit: "Find from the file",
+  sites_as_given: "Refused",
+  missing: "Find from the file",
   repeats: "The mean, if they agree",
   day_first: "Find from the file",
   sheet: "The one that fits",

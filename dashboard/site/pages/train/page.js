@@ -28,8 +28,9 @@ export async function trainPage({ query }, signal) {
     // A file may still be being read, or may have failed to.
     await tables.read();
     const { columns, parts, times } = tables.settle();
-    if (times.length > 1) {
-      return fill(problems, failure(`Choose one column of times, not ${times.join(" and ")}.`));
+    if (times.length > 2) {
+      const problem = `Choose one column of times, or a date and a time, not ${times.join(", ")}.`;
+      return fill(problems, failure(problem));
     }
     if (new Set(parts.map((part) => part.field)).size < parts.length) {
       return fill(problems, failure("Two inputs have the same name."));

@@ -179,18 +179,23 @@ export class Tables {
       site.length >= 2 && values.length === 2 ? offered : [],
       fields.length > 0 || site.length === 4,
     );
+    // The proposal has the date before the time of day, whichever comes first in the file.
+    const date = stem([proposed.time ?? ""].flat()[0]);
+    const times = distinct(time).sort(
+      (a, b) => Number(stem(b) === date) - Number(stem(a) === date),
+    );
     const columns = {
       sample,
       site,
       values,
       field: fields,
       ignore,
-      time: time[0],
+      time: times.length > 1 ? times : times[0],
       context: distinct(context),
       group: this.group.value || null,
     };
     fill(this.#plan, response.look && describe(columns));
-    return { columns, parts, times: distinct(time) };
+    return { columns, parts, times };
   }
 
   /** @param {string[]} columns */
@@ -208,7 +213,7 @@ function distinct(names) {
   return [...new Map(names.map((name) => [stem(name), name])).values()];
 }
 
-/** @type {(columns: {sample: string[], site: string[], values: string[], context: string[], time?: string}) => string} */
+/** @type {(columns: {sample: string[], site: string[], values: string[], context: string[], time?: string | string[]}) => string} */
 function describe({ sample, site, values, context, time }) {
   /** @type {(names: string[]) => string} */
   const list = (names) => (names.length > 6 ? `${names.length} columns` : names.join(", "));
@@ -216,7 +221,7 @@ function describe({ sample, site, values, context, time }) {
   const join = sample.length > 0 ? `joined on ${list(sample)}` : "paired row by row";
   const line = [
     context.length > 0 && `a map for each ${list(context)}`,
-    time && `drift over ${time}`,
+    time && `drift over ${list([time].flat())}`,
   ].filter(Boolean);
   const more = line.length > 0 ? ` It will learn ${line.join(", and ")}.` : "";
   return `The model will predict ${list(values) || "nothing"}${where}. The files are ${join}.${more}`;

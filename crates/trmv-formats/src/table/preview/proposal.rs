@@ -17,9 +17,10 @@ use super::{MAX_COLUMNS, MAX_ROWS, distinct};
 use crate::covariates::time::{self, DateOrder};
 use crate::names::folded_key;
 use crate::table::number::{is_numeric, is_unknown};
+use crate::table::statistics::{Findings, examine};
 use crate::table::time_columns::TimeColumns;
 use crate::table::times::date_order;
-use crate::table::words::{is_angle, is_radius, is_summary};
+use crate::table::words::{is_angle, is_radius};
 use crate::table::{Columns, Table};
 
 /// A guess, to check and then to put in a job's `spec`. Training never applies it by itself.
@@ -255,14 +256,19 @@ impl Proposal {
     }
 
     fn find_wide_readings(&mut self, table: &Table) {
-        let (odd, values): (Vec<usize>, Vec<usize>) =
-            self.free(table).into_iter().partition(|&column| is_summary(&table.header()[column]));
-        let count = values.iter().filter(|&&column| is_numeric(table, column)).count();
+        let mut values = self.free(table);
+        values.retain(|&column| is_numeric(table, column));
+        let Findings { mut odd, doubtful, .. } = examine(table, &values, &[], &[]);
+        odd.extend(doubtful);
+        let count = values.len() - odd.len();
         self.explain(table, format!("has a row for each sample, with readings in {count} columns"));
-        if !odd.is_empty() && !values.is_empty() {
+        if !odd.is_empty() {
             self.columns.ignore.extend(table.names(&odd));
             let names = list(table.names(&odd));
-            self.explain(table, format!("has statistics in {names}, which are no readings"));
+            self.explain(
+                table,
+                format!("has statistics or labels in {names}, which are no readings"),
+            );
         }
     }
 

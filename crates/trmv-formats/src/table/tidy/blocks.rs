@@ -89,7 +89,10 @@ pub(super) fn find_blocks(
         blocks.push(Block { title, names, header_cell, rows, is_turned });
     }
     blocks.reverse();
-    name_repeated_columns(&table.grid, &mut blocks);
+    // A header of samples repeats a name where a wafer was measured again.
+    if !layout.transposed {
+        name_repeated_columns(&table.grid, &mut blocks);
+    }
     Ok(blocks)
 }
 

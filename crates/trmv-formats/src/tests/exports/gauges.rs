@@ -37,6 +37,7 @@ fn statistics_beside_the_sites_are_known_by_name_or_by_their_numbers() {
         beside("cd sigma,Slot No", &|w, _| format!("0.{w},{}", 7 * w % 5)),
         beside("Wfr", &|w, _| w.to_string()),
     ] {
+        assert_ne!(propose(std::slice::from_ref(&file)).unwrap()["columns"]["ignore"], json!([]));
         assert_eq!(values_of(json!([]), file).unwrap(), sites);
     }
     assert_eq!(values_of(json!(["cd*"]), beside("cd avg", &mean)).unwrap(), sites);
