@@ -204,3 +204,28 @@ fn train_takes_a_folder_a_layout_and_a_quoted_name() {
     );
     assert!(succeeded && report.contains("4 samples of 2 × 1"), "{errors}");
 }
+
+#[test]
+fn train_takes_codes_for_a_gap_and_a_time_in_two_columns() {
+    let (app, folder) = (TestApp::start(), tempfile::tempdir().unwrap());
+    let [readings, settings] = ["y.csv", "x.csv"].map(|name| folder.path().join(name));
+    let rows = |row: fn(usize) -> String| (1..9).map(row).collect::<String>();
+    let sites = rows(|w| format!("W{w},0,45.{w}\nW{w},9,{}\n", if w == 3 { 0 } else { 46 }));
+    std::fs::write(&readings, format!("wafer,X,cd\n{sites}")).unwrap();
+    let runs = rows(|w| format!("W{w},{w},2026-03-0{w},8:30\n"));
+    std::fs::write(&settings, format!("wafer,dose,day,clock\n{runs}")).unwrap();
+    let (readings, settings) = (readings.display(), settings.display());
+    let train = format!(
+        "train m --response {readings} --input {settings} --sample wafer --site X --values cd --time day,clock"
+    );
+    let (succeeded, _, errors) = run(&app.url, &train);
+    assert!(!succeeded && errors.contains("`layout.response.missing`"), "{errors}");
+    for (codes, kept) in [("0,-1", "[0.0,-1.0]"), ("", "[]")] {
+        let (succeeded, _, errors) =
+            run(&app.url, &format!("{train} --layout response.missing={codes}"));
+        assert!(succeeded, "{errors}");
+        let tables = &app.get("/api/v1/models/m/versions/latest").ok()["labels"]["tables"];
+        assert_eq!(tables["parts"]["response"]["layout"]["missing"].to_string(), kept);
+        assert_eq!(tables["time_of_day_column"], "clock");
+    }
+}
