@@ -100,12 +100,13 @@ impl Proposal {
             let others = Vec::from_iter(keys.iter().filter(|&other| *other != key).cloned());
             let is_needless =
                 distinct(table, &table.present(&others)) == distinct(table, &table.present(&keys));
-            if is_needless
-                && !others.is_empty()
-                && theirs
-                    .iter()
-                    .any(|input| ours.names_in(input, std::slice::from_ref(&key)).is_empty())
-            {
+            // A setting may have the key's few numbers by chance, but not beside the same other keys.
+            let last = [&others[..], std::slice::from_ref(&key)].concat();
+            let lacks_it = |input| {
+                ours.names_in(input, &last[others.len()..]).is_empty()
+                    || ours.names_in(input, &last).len() == others.len()
+            };
+            if is_needless && !others.is_empty() && theirs.iter().any(lacks_it) {
                 keys = others;
             }
         }

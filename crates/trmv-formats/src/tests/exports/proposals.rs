@@ -134,3 +134,16 @@ fn a_key_that_no_other_table_has_is_known_by_how_the_sites_repeat() {
         json!(["lot", "Wfr"])
     );
 }
+
+#[test]
+fn a_setting_with_the_numbers_of_the_lots_is_no_key() {
+    let long = "lot,".to_owned()
+        + HEADER
+        + &each_reading(|w, s, at| format!("{},W{w},{at},{}\n", w.div_ceil(2), cd(w, s)));
+    let sheet = "wafer,passes\n".to_owned() + &each_wafer(|w| format!("W{w},{}\n", 1 + w % 3));
+    let proposal = propose(&[y(long), x(sheet)]).unwrap();
+    assert_eq!(
+        (&proposal["columns"]["sample"], &proposal["layout"]),
+        (&json!(["wafer"]), &json!({}))
+    );
+}
