@@ -202,8 +202,14 @@ impl JsonTensor {
 
     /// A value for each feature of one sample of an input, flattened. One number stands for every
     /// feature. A gap, or a feature that an object leaves out, is NaN. Values may be infinite.
-    pub fn like_input(self, field: &str, input: &InputBasis) -> Result<Array1<f64>, Invalid> {
+    pub fn like_input(
+        self,
+        field: &str,
+        model: &Model,
+        input: &InputBasis,
+    ) -> Result<Array1<f64>, Invalid> {
         let mut tensor = self.check(field)?;
+        check_units(model, input, &tensor)?;
         let Some(names) = tensor.names.take() else { return tensor.spread_over(&input.shape) };
         let features = feature_names(input, &tensor)?;
         let places = Names::new(features).find_all("feature", &names);

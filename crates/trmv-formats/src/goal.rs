@@ -132,7 +132,7 @@ impl GivenGoal {
     /// `samples` is the size of the request's batch, or 1 for a policy.
     pub fn read(self, model: &Model, samples: usize) -> Result<PartialGoal, Invalid> {
         let adjust = self.adjust.0.into_iter().map(|(name, adjustment)| {
-            let bounds = adjustment.bounds(&model.inputs[model.adjustable(&name)?])?;
+            let bounds = adjustment.bounds(model, &model.inputs[model.adjustable(&name)?])?;
             Ok((name, bounds))
         });
         let mut goal = PartialGoal::default();
@@ -171,10 +171,10 @@ impl Adjustment {
         self.step.is_some()
     }
 
-    fn bounds(self, input: &InputBasis) -> Result<Bounds, Invalid> {
+    fn bounds(self, model: &Model, input: &InputBasis) -> Result<Bounds, Invalid> {
         let field = |part| format!("adjust.{}.{part}", input.name);
         let ends = |part, ends: Option<JsonTensor>| match ends {
-            Some(ends) => ends.like_input(&field(part), input).map(|ends| ends.to_vec()),
+            Some(ends) => ends.like_input(&field(part), model, input).map(|ends| ends.to_vec()),
             None => Ok(Vec::new()),
         };
         let names = input.features.as_deref().unwrap_or_default();

@@ -76,12 +76,14 @@ export const listObservations = (version, limit, cursor) =>
 export const listEvents = (version) => read("events", version, { limit: "500" });
 
 /** @type {(version: Api.Version, id: string) => Promise<Api.ObservedSample>} */
-export const getObservation = (version, id) =>
-  read(`observations/${encodeURIComponent(id)}`, version, {});
+export const getObservation = (version, id) => read("observations/-", version, { exact_id: id });
 
 /** @type {(version: Api.Version, id: string) => Promise<unknown>} */
 export const retract = ({ model, version }, id) =>
-  call("DELETE", `${modelPath(model)}/observations/${encodeURIComponent(id)}?version=${version}`);
+  call(
+    "DELETE",
+    `${modelPath(model)}/observations/-?exact_id=${encodeURIComponent(id)}&version=${version}`,
+  );
 
 /** @type {(version: Api.Version, query: Record<string, string>) => Promise<Api.State>} */
 export const getState = (version, query) => read("state", version, query);

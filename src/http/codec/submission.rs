@@ -37,7 +37,8 @@ impl PartialSchema for JobUpload {
             and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; \
             or `response` and `inputs.NAME` for each input, each a \
             `.npy`, CSV, `.xlsx` or Parquet file, and for a `.npy` response perhaps `mask`. \
-            With `sample_from`, a table's part may be repeated, or be a zip. Any file may be gzipped.";
+            With `sample_from`, or for a Spark or Hive folder, a table's part may be repeated, or be a zip. \
+            Any file may be gzipped.";
         let form = ObjectBuilder::new().description(Some(description));
         let form = form.property("spec", JobSpec::schema()).required("spec");
         let form = ["arrays", "response", "mask"]

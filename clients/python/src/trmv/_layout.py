@@ -87,6 +87,7 @@ class Layout:
         self.sample: Sequence[str] = labels["sample_columns"]
         self.sites, self.missing, self.context = labels["sites"], tables.get("missing"), context
         self.time_column: str | None = (labels.get("time_column") or "time") if clock else None
+        self.time_of_day_column: str | None = tables.get("time_of_day_column")
         self.group_column: str | None = labels.get("group_column")
         self.has_dates = clock == "calendar"
 
@@ -158,6 +159,8 @@ class Layout:
             if table.kind is not Kind.SERIES and (column := table.find(name)):
                 is_converted = field == "time" and not self.has_dates
                 cells = column.numbers(field, self._time_unit(name)).tolist() if is_converted else column.cells
+                if field == "time" and self.time_of_day_column and (clock := table.find(self.time_of_day_column)):
+                    cells = [f"{str(day).split(' ')[0]} {time}" for day, time in zip(cells, clock.cells, strict=True)]
                 found[field] = cells[0] if table.kind is Kind.ROW else cells
         return found
 

@@ -1,6 +1,7 @@
 """Frames, arrays and files as the body of a request."""
 
 import io
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,16 +21,22 @@ def files(name: str, data: Any, has_keys: bool) -> list[Part]:
         return [(name, (f"{name.removeprefix('inputs.')}.csv", data.csv(has_keys=has_keys)))]
     if is_file(data):
         paths = [Path(each) for each in (data if isinstance(data, list | tuple) else [data])]
-        return [(name, (file.name, file.read_bytes())) for each in paths for file in files_in(each)]
+        return [(name, (called, file.read_bytes())) for each in paths for called, file in files_in(each)]
     saved = io.BytesIO()
     np.save(saved, numbers(data))
     return [(name, (f"{name}.npy", saved.getvalue()))]
 
 
-def files_in(path: Path) -> list[Path]:
+def files_in(path: Path) -> list[tuple[str, Path]]:
+    """A file, or a folder's files with their paths in it. The service takes a column from a folder such as `lot=L7`."""
     if not path.is_dir():
-        return [path]
-    return sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
+        return [(path.name, path)]
+    found = []
+    for above, folders, names in os.walk(path, followlinks=True):
+        # The service refuses a table that has a log of changes, and so it must see that folder.
+        folders[:] = [name for name in folders if "=" in name or name in ("_delta_log", ".hoodie")]
+        found += [Path(above, name) for name in names if not name.startswith((".", "~$"))]
+    return [(file.relative_to(path).as_posix(), file) for file in sorted(found)]
 
 
 def form(parts: Mapping[str, Any], spec: Mapping[str, Json] | None = None, *, has_keys: bool) -> list[Part]:

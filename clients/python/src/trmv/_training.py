@@ -22,7 +22,7 @@ def job(inputs: Any, response: Any, roles: Mapping[str, Any], spec: Mapping[str,
     context = roles.get("context")
     has_labels = named_values(context) is not None or as_table(context) is not None
     values = {
-        name: None if isinstance(roles.get(name), str) and has_tables(tables) else roles.pop(name, None)
+        name: None if names_columns(roles.get(name)) and has_tables(tables) else roles.pop(name, None)
         for name in ("time", "group")
     }
     covariates = covariates_of(
@@ -50,6 +50,12 @@ def job(inputs: Any, response: Any, roles: Mapping[str, Any], spec: Mapping[str,
     spec |= nested({field: covariate_in_order(order, field, value) for field, value in covariates.items()})
     spec |= stated(events=events(spec.get("events")), columns=columns, csv={**dialect(parts), **spec.get("csv", {})})
     return Body(parts=form(parts, spec, has_keys=has_keys))
+
+
+def names_columns(value: Any) -> bool:
+    """One name, or those of a date and of a time of day. Nobody trains on the values of just two samples."""
+    is_pair = isinstance(value, (list, tuple)) and len(value) == 2 and all(isinstance(name, str) for name in value)
+    return is_pair or isinstance(value, str)
 
 
 def is_sent_as_table(data: Any) -> bool:
