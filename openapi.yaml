@@ -3516,11 +3516,21 @@ components:
           description: The response's columns that identify a site. Without them, that table is wide.
           default: []
         time:
-          type:
-          - string
-          - 'null'
-          description: The column, in any table, that says when a sample was made.
-          default: null
+          allOf:
+          - anyOf:
+            - type:
+              - string
+              - 'null'
+            - type: array
+              title: The date and the time of day
+              items:
+                type: string
+              maxItems: 2
+          - type: object
+            description: |-
+              The column, in any table, that says when a sample was made. It may be a list of two, for the
+              date and the time of day.
+            default: null
         values:
           type: array
           items:
@@ -4637,7 +4647,7 @@ components:
       - cancelled
     JobUpload:
       type: object
-      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; or `response` and `inputs.NAME` for each input, each a `.npy`, CSV, `.xlsx` or Parquet file, and for a `.npy` response perhaps `mask`. With `sample_from`, a table''s part may be repeated, or be a zip. Any file may be gzipped.'
+      description: '`spec`, and then either `arrays`, a `.npz` with `y`, `x_NAME` for each input, and perhaps `mask`, `group`, `id`, `time` and `context_NAME`; or `response` and `inputs.NAME` for each input, each a `.npy`, CSV, `.xlsx` or Parquet file, and for a `.npy` response perhaps `mask`. With `sample_from`, or for a Spark or Hive folder, a table''s part may be repeated, or be a zip. Any file may be gzipped.'
       required:
       - spec
       properties:
@@ -6923,6 +6933,10 @@ components:
       type: object
       description: What later tables are taken to share with those that trained a model.
       properties:
+        decimal_comma:
+          type: boolean
+          description: Whether the training request stated that the decimal mark is a comma.
+          default: false
         encoding:
           type:
           - string
@@ -6944,6 +6958,12 @@ components:
             $ref: '#/components/schemas/PartHabits'
           propertyNames:
             type: string
+        time_of_day_column:
+          type:
+          - string
+          - 'null'
+          description: The column with the time of day, if the time column has only the date.
+          default: null
     TableLayout:
       type: object
       description: How one table is laid out, where that is not a header with rows under it.
@@ -6960,6 +6980,15 @@ components:
             type: string
           description: The columns' names, for a file without them.
           default: []
+        missing:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The numbers that stand for a gap in this table. An empty list says that none does.
+          default: null
         name:
           type:
           - string
@@ -7011,6 +7040,12 @@ components:
           format: double
           description: Positions this close are one site. By default, 1% of the least distance within a sample.
           default: null
+        sites_as_given:
+          type: boolean
+          description: |-
+            Takes every numeric `site` column for a coordinate as it is, though the columns look polar,
+            or seem to number the sites or to have two origins.
+          default: false
         step:
           type:
           - string
@@ -7023,6 +7058,12 @@ components:
             Swaps rows and columns. In a response with `site`, the header's other cells instead fill the
             one `sample` or `site` column that the file lacks.
           default: false
+        unit:
+          type:
+          - string
+          - 'null'
+          description: The column with the unit of each row's numbers. By default it is found by its cells.
+          default: null
         value:
           type:
           - string

@@ -4,6 +4,8 @@ import functools
 import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -48,6 +50,25 @@ class Frames(Case):
         ]:
             other = client().train("typed", response=response, inputs={"settings": settings}, **ROLES)
             pd.testing.assert_frame_equal(other.predict(NEXT), model().predict(NEXT))
+
+    def test_the_date_and_the_time_may_be_two_columns(self):
+        def split(frame):
+            times = pd.to_datetime(frame["time"])
+            return frame.drop(columns="time").assign(day=times.dt.normalize(), clock=times.dt.strftime("%H:%M:%S"))
+
+        roles = {**ROLES, "time": ["day", "clock"]}
+        other = client().train("split", response=READINGS, inputs={"settings": split(SETTINGS)}, **roles)
+        pd.testing.assert_frame_equal(other.predict(split(NEXT)), model().predict(NEXT))
+        offline = exported(other).predict({"settings": split(NEXT)})
+        assert_allclose(offline, exported(model()).predict({"settings": NEXT}), rtol=0, atol=1e-12)
+
+    def test_a_folder_that_is_partitioned_by_lot_is_one_table(self):
+        with tempfile.TemporaryDirectory() as folder:
+            for lot, rows in READINGS.groupby("lot"):
+                Path(folder, f"lot={lot}").mkdir()
+                rows.drop(columns="lot").to_csv(Path(folder, f"lot={lot}", "part-0.csv"), index=False)
+            other = client().train("hive", response=Path(folder), inputs={"settings": SETTINGS}, **ROLES)
+        pd.testing.assert_frame_equal(other.predict(NEXT), model().predict(NEXT))
 
     def test_keys_come_back_as_they_were_sent(self):
         odd = NEXT.assign(lot=["=1+1", "007", 'a,"b"', "é", "two\nlines", "007"], wafer=pd.array(range(6), "Int64"))

@@ -59,6 +59,9 @@ fn other_units_are_converted_or_refused_whatever_the_spec_called_the_columns() {
         Batch::new(&model, inputs, &Budget::unlimited()),
         "expected the unit \"nm\" of the model",
     );
+    let bound: json_text::JsonTensor = json_text::read(br#"{"focus (um)": 1}"#).unwrap();
+    let refusal = bound.like_input("upper", &model, &model.inputs[0]).unwrap_err();
+    assert!(refusal.to_string().contains("expected the unit \"nm\""), "{refusal}");
 }
 
 #[test]
