@@ -274,18 +274,15 @@ fn announced_maintenance_and_a_new_product_are_no_drift() {
             line.clone().run(100, in_f1, |_| 8.0 * SIGMA).iter().all(Vec::is_empty),
             "seed {seed}"
         );
-        let mut new_product = 0;
-        while new_product < 100 {
+        for wafer in 0..400 {
+            let (product, shift) = [("new", 15.0), ("newer", -20.0)][wafer / 200];
             let mut wafer = line.furnace.load();
             let is_new = wafer.product == "P1" && wafer.time % 2.0 == 0.0;
             if is_new {
-                (wafer.product, new_product) = ("new".to_owned(), new_product + 1);
+                wafer.product = product.to_owned();
             }
-            assert_eq!(
-                line.observe(&wafer, |_, y| y + 15.0 * f64::from(is_new)),
-                [],
-                "seed {seed}"
-            );
+            let shift = shift * f64::from(is_new) + 8.0 * SIGMA * f64::from(in_f1(&wafer));
+            assert_eq!(line.observe(&wafer, |_, y| y + shift), [], "seed {seed}");
         }
     }
 }

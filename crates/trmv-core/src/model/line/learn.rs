@@ -158,10 +158,11 @@ impl Model {
                 residuals: &sample,
                 variances: &variances,
                 usable,
+                is_step: update.step.is_some(),
             });
         }
-        let unsettled = filter.is_settling(&covariates).then(|| filter.displacement(&covariates));
         filter.time_update(&covariates);
+        let unsettled = filter.unsettled_displacement(&covariates);
         if let Some(step) = &update.step {
             filter.allow_step(step, &covariates).map_err(&overflow)?;
             let sample = measurement.residuals(self)?.1.scaled(excess_noise);
@@ -191,7 +192,10 @@ impl Model {
                 if measurement.is_charted {
                     filter.add_recent_error(&covariates, &observation, widened);
                 }
-                filter.monitor.calibrate(miscoverage);
+                // A noisy context has its own factor, and must not widen the intervals of the others.
+                if excess_noise == 1.0 {
+                    filter.monitor.calibrate(miscoverage);
+                }
             }
         }
         let is_noisy = robust.noise_scale > KNEE * KNEE;

@@ -233,9 +233,9 @@ impl FilterState {
         }
     }
 
-    pub fn clear_displacement(&mut self, key: &EffectKey) {
+    pub fn set_displacement(&mut self, key: &EffectKey, core: Array1<f64>) {
         if let Some(at) = self.position(key) {
-            self.active[at].displacement.fill(0.0);
+            self.active[at].displacement = core;
         }
     }
 

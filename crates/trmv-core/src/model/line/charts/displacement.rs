@@ -6,8 +6,10 @@
 //! residuals then cancel the line's displacement.
 //!
 //! A level that is new, or has just had an event, is expected to move, and takes some samples to *settle*. A new
-//! level's displacement counts from then on. After an event, the filter may bring the samples back towards
-//! training, but a move further away is not counted. So maintenance raises no alarm, and a repair closes one.
+//! level meanwhile has the mean displacement of its column's other levels. It cannot have none: the filter may move
+//! the whole line one way and all those levels the other, which changes no prediction. After an event, the filter
+//! may bring the samples back towards training, but a move further away is not counted. So maintenance raises no
+//! alarm, and a repair closes one.
 
 use ndarray::{Array1, ArrayRef1};
 use serde::{Deserialize, Serialize};
@@ -73,10 +75,7 @@ impl KalmanFilter {
 
     /// The core by which the filter has moved a sample's context since training. A swing or a renewed effect
     /// has a mean of zero, so it counts whole.
-    pub(in crate::model::line) fn displacement(
-        &self,
-        covariates: &SampleCovariates,
-    ) -> Array1<f64> {
+    pub(super) fn displacement(&self, covariates: &SampleCovariates) -> Array1<f64> {
         let mut core = self.state.displacement_of_mean.clone();
         for effect in self.locate(covariates).chunks(1) {
             match &self.dynamics.components[effect[0].component] {
@@ -111,8 +110,28 @@ impl KalmanFilter {
         }
     }
 
-    pub(in crate::model::line) fn is_settling(&self, covariates: &SampleCovariates) -> bool {
+    pub(super) fn is_settling(&self, covariates: &SampleCovariates) -> bool {
         self.charts.settling.iter().any(|it| covariates.has(&self.dynamics, &it.key))
+    }
+
+    /// The displacement of a sample that is settling, once each of its new levels has been given that of the others.
+    /// Call it after the time update.
+    pub(in crate::model::line) fn unsettled_displacement(
+        &mut self,
+        covariates: &SampleCovariates,
+    ) -> Option<Array1<f64>> {
+        let new =
+            Vec::from_iter(self.charts.settling.iter().filter(|it| it.is_new).map(|it| &it.key));
+        for &key in new.iter().filter(|key| covariates.has(&self.dynamics, key)) {
+            let is_peer = |other: &EffectKey| {
+                other.component == key.component && !other.is_past && !new.contains(&other)
+            };
+            let peers = Vec::from_iter(self.state.active.iter().filter(|it| is_peer(&it.key)));
+            let sum =
+                peers.iter().fold(Array1::zeros(self.state.core), |sum, it| sum + &it.displacement);
+            self.state.set_displacement(key, sum / peers.len().max(1) as f64);
+        }
+        self.is_settling(covariates).then(|| self.displacement(covariates))
     }
 
     /// After the update for a sample that is settling, takes back the moves of its new levels. After an event, it also
@@ -122,13 +141,13 @@ impl KalmanFilter {
         covariates: &SampleCovariates,
         before: &ArrayRef1<f64>,
     ) {
+        let Some(after) = self.unsettled_displacement(covariates) else { return };
         let length = |core: &ArrayRef1<f64>| core.dot(core).sqrt();
         let (settling, mut was, mut latest) =
             (self.charts.settling.iter_mut(), length(before), None);
         for level in settling.filter(|it| covariates.has(&self.dynamics, &it.key)) {
             level.samples = level.samples.saturating_sub(1);
             if level.is_new {
-                self.state.clear_displacement(&level.key);
                 continue;
             }
             if !level.key.labels.is_empty() {
@@ -137,7 +156,6 @@ impl KalmanFilter {
             latest = Some(level.key.clone());
         }
         self.charts.settling.retain(|level| level.samples > 0);
-        let after = self.displacement(covariates);
         let is = length(&after);
         if let Some(key) = latest.filter(|_| is > was) {
             self.state.displace(&key, &(after * (was / is - 1.0)));

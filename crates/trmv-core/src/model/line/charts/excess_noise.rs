@@ -7,8 +7,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ControlCharts;
 use super::cusum::covers;
+use super::{ChartedSample, ControlCharts};
 use crate::model::line::KalmanFilter;
 use crate::state_space::SampleCovariates;
 
@@ -24,38 +24,35 @@ pub(super) struct ExcessNoise {
     pub labels: Vec<Option<String>>,
     /// The factor on the variances that training calibrated.
     factor: f64,
-    /// The last sample's error along the filter's move, in standard deviations.
+    /// The last sample's error along the filter's move, in standard deviations, unless a step has removed it.
     last_lag: f64,
 }
 
 impl ControlCharts {
-    /// Updates the estimates with a sample's mean square standardised error, and the part of that error which is its `lag`.
-    /// An alarm of the whole line needs none, since the calibration follows that.
-    pub(super) fn estimate_excess_noise(
-        &mut self,
-        covariates: &SampleCovariates,
-        scatter: f64,
-        lag: f64,
-    ) {
+    /// The noise in a sample's `scatter`, which is its mean square standardised error. `lag` is the part of that error
+    /// along the filter's move. If the sample's context is noisy, its estimate is updated.
+    pub(super) fn estimate_noise(&mut self, sample: &ChartedSample, scatter: f64, lag: f64) -> f64 {
+        let estimate =
+            self.excess_noise.iter_mut().find(|it| covers(&it.labels, sample.covariates));
+        let Some(estimate) = estimate else { return scatter };
         let lag = lag.clamp(-scatter.sqrt(), scatter.sqrt());
+        let noise = scatter - lag * lag + (lag - estimate.last_lag).powi(2) / 2.0;
+        estimate.factor += SMOOTHING * (noise - estimate.factor);
+        estimate.last_lag = if sample.is_step { 0.0 } else { lag };
+        noise
+    }
+
+    /// Keeps an estimate for each open alarm. One of the whole line needs none, since the calibration follows that.
+    pub(super) fn match_noisy_alarms(&mut self) {
         let alarms =
             self.noise.alarms().into_iter().filter(|it| it.labels.iter().any(Option::is_some));
         let estimates = alarms.map(|alarm| {
-            let Some(mut estimate) =
-                self.excess_noise.iter().find(|it| it.labels == alarm.labels).cloned()
-            else {
-                return ExcessNoise {
-                    labels: alarm.labels.clone(),
-                    factor: alarm.size,
-                    last_lag: lag,
-                };
-            };
-            if covers(&estimate.labels, covariates) {
-                let noise = scatter - lag * lag + (lag - estimate.last_lag).powi(2) / 2.0;
-                estimate.factor += SMOOTHING * (noise - estimate.factor);
-                estimate.last_lag = lag;
-            }
-            estimate
+            let running = self.excess_noise.iter().find(|it| it.labels == alarm.labels).cloned();
+            running.unwrap_or(ExcessNoise {
+                labels: alarm.labels.clone(),
+                factor: alarm.size,
+                last_lag: 0.0,
+            })
         });
         self.excess_noise = estimates.collect();
     }

@@ -68,6 +68,8 @@ pub(super) struct ChartedSample<'a> {
     pub variances: &'a ArrayRef1<f64>,
     /// The indices of the readings that are neither stuck nor hidden by a gauge's limit.
     pub usable: Vec<usize>,
+    /// Whether the filter will follow it as a step, and so lag no longer.
+    pub is_step: bool,
 }
 
 impl ChartedSample<'_> {
@@ -118,20 +120,19 @@ impl KalmanFilter {
         let most = MAX_DEVIATIONS.powi(2) * self.excess_noise(covariates);
         let square = |&at: &usize| (residuals[at].powi(2) / variances[at]).min(most);
         let scatter = Array1::from_iter(sample.usable.iter().map(square)).mean().unwrap_or(0.0);
-        // The likelihood is that of one normal error, since a sample's readings may all err together.
-        let of_noise = (scatter * (1.0 - NOISY_VARIANCE.recip()) - NOISY_VARIANCE.ln()) / 2.0;
         let moves = sample.residuals.rows.dot(&self.displacement(covariates));
         let distance = self.distance_from_training(sample, &moves, &variances, baseline.time);
         let most_of_drift = if self.is_settling(covariates) { 0.0 } else { MAX_EVIDENCE };
         let of_drift = (distance - DRIFT_LIMIT).clamp(-MAX_EVIDENCE, most_of_drift);
         let charts: &mut ControlCharts = &mut self.charts;
-        charts.noise.add(covariates, of_noise.min(MAX_EVIDENCE), scatter);
         charts.drift.add(covariates, of_drift, distance);
-        charts.estimate_excess_noise(
-            covariates,
-            scatter,
-            sample.along(&moves, residuals, &variances),
-        );
+
+        let noise =
+            charts.estimate_noise(sample, scatter, sample.along(&moves, residuals, &variances));
+        // The likelihood is that of one normal error, since a sample's readings may all err together.
+        let of_noise = (noise * (1.0 - NOISY_VARIANCE.recip()) - NOISY_VARIANCE.ln()) / 2.0;
+        charts.noise.add(covariates, of_noise.min(MAX_EVIDENCE), noise);
+        charts.match_noisy_alarms();
     }
 
     /// Charts a sample of which so many readings were `stuck`, once the gauge's runs have been updated.
