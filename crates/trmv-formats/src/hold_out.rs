@@ -22,6 +22,9 @@ pub(super) fn read(given: Option<f64>, mut data: Dataset) -> Result<(Dataset, us
         let mut copies = HashMap::<String, usize>::new();
         let id = |sample| {
             let id = content_id(&data.inputs, &data.response, sample);
+            // With no time, the log is in order of id, and must keep the order of the rows.
+            let id =
+                if data.inputs.covariates.time.is_some() { id } else { format!("{sample}-{id}") };
             match copies.entry(id.clone()).and_modify(|copy| *copy += 1).or_default() {
                 0 => id,
                 copy => format!("{id}-{copy}"),

@@ -30,13 +30,13 @@ With a model's name, it replays the observations that the serving version was no
 pub(in crate::cli) struct BacktestArgs {
     /// A model to test, in place of files.
     #[arg(required_unless_present_any = ["response", "arrays"])]
-    #[arg(conflicts_with_all = ["response", "arrays", "inputs", "hold_out"])]
+    #[arg(conflicts_with = "hold_out", conflicts_with_all = DataArgs::flags())]
     model: Option<String>,
     /// The version to test: a number, latest or an alias.
     #[arg(long, value_name = "REF", requires = "model")]
     version: Option<String>,
     /// How long readings take to arrive: such as 2h for dates, a number for numeric times, and a number of
-    /// samples with no time. By default a lot's readings arrive before the next lot.
+    /// samples with no time. By default a lot's readings arrive as soon as it ends.
     #[arg(long, value_name = "TIME")]
     delay: Option<String>,
     /// How many of the files' latest samples to replay: a count, or a share below 1. By default 0.3.
@@ -96,6 +96,9 @@ struct Withheld {
 
 pub(super) fn backtest(args: &BacktestArgs) -> Result<(), Failure> {
     let (service, body) = (Service::new(&args.service)?, args.body()?);
+    if args.hold_out == Some(0.0) {
+        return Err("--hold-out: expected more than 0, to leave some samples to replay".into());
+    }
     let replay = |model: &str| -> Result<String, Failure> {
         let request = service.request(Method::POST, &["models", model, "backtest"]);
         Ok(service.send(request.query(&[("version", &args.version)]).json(&body))?.text()?)

@@ -60,6 +60,12 @@ fn option(text: &str) -> Result<(String, Value), &'static str> {
 }
 
 impl DataArgs {
+    /// The ids of all its flags.
+    pub fn flags() -> Vec<clap::Id> {
+        let command = <Self as clap::Args>::augment_args(clap::Command::new("data"));
+        command.get_arguments().map(|flag| flag.get_id().clone()).collect()
+    }
+
     /// The request for a job that trains this `model`. If no columns are named, it first prints those that the
     /// service proposes.
     pub fn job(

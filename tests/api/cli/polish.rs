@@ -83,6 +83,9 @@ fn the_back_test_of_the_readme_prints_its_table_and_leaves_no_model() {
     let (data, goal) = command.strip_prefix("backtest").unwrap().split_once("--policy").unwrap();
     assert!(run(&app.url, &format!("train polish {data} --hold-out 0.3")).0);
     assert_eq!(run(&app.url, &format!("backtest polish --policy {goal}")).1, table);
+    let (succeeded, _, errors) =
+        run(&app.url, &format!("backtest polish --time run --policy {goal}"));
+    assert!(!succeeded && errors.contains("--time"), "{errors}");
     let status = run(&app.url, "status polish").1;
     assert!(status.contains("No alarm is open") && status.contains("platen P1"), "{status}");
 }

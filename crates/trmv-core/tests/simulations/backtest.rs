@@ -87,6 +87,31 @@ fn it_foretells_a_furnace_at_each_delay() {
 }
 
 #[test]
+fn it_foretells_a_furnace_whose_stated_effect_is_a_fifth_off() {
+    for factor in [0.8, 1.2] {
+        let mut furnace = with!(Furnace::new(1), drift = 1.0);
+        let past = furnace.controlled(200, (0.3, 0), 0.0);
+        let model = trained(&furnace::stated(&past, [factor, 1.0]));
+        let (mut live, history) = (model.clone(), furnace.controlled(300, (0.3, 0), 0.0));
+        let run = history.iter().map(|wafer| {
+            let wafer =
+                wafer.clone().advised(&live, &furnace::goal()).unwrap_or_else(|_| wafer.clone());
+            let data = furnace::dataset(std::slice::from_ref(&wafer));
+            live.observe(&data.inputs, &data.response).unwrap();
+            wafer
+        });
+        let truth = furnace_error(&Vec::from_iter(run));
+        let test = test_furnace(&model, &furnace::dataset(&history), 1.0);
+        assert_near(
+            &format!("furnace, effect times {factor}"),
+            test.advised.overall.rmse,
+            truth,
+            0.25,
+        );
+    }
+}
+
+#[test]
 fn no_reading_is_used_before_it_arrived() {
     let (model, mut history) = furnace_history(3);
     history.truncate(60);
@@ -226,5 +251,36 @@ fn it_is_withheld_where_the_effects_are_unknown() {
             assert_eq!(reasons[0].code, ReasonCode::UnknownEffect)
         }
         other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn lots_that_run_in_turns_keep_their_readings_and_their_settings_to_themselves() {
+    let (model, history) = furnace_history(1);
+    let mut data = furnace::dataset(&history[..40]);
+    // Two lots alternate, and each wafer has a label of its own, which gives it a row in the figures.
+    let lots = (0..40).map(|at| format!("L{}", at % 2)).collect();
+    let slots = (0..40).map(|at| Some(at.to_string()));
+    data.inputs = data.inputs.with_groups(lots).unwrap().with_context("slot", slots).unwrap();
+    let last_error = |data: &Dataset, shared: bool, delay: Option<f64>| {
+        let goal = with!(
+            partial(furnace::goal()),
+            shared = Some(shared),
+            accept = Some([ReasonCode::Stale].into())
+        );
+        let test = model.backtest(data, &Policy::default(), &goal, delay).unwrap();
+        test.advised.context["slot"]["39"].rmse
+    };
+    let mut shifted = data.clone();
+    let mut values = data.response.all().values.to_vec();
+    values[data.response.range(5).start..data.response.range(38).end]
+        .iter_mut()
+        .for_each(|it| *it += 2.0);
+    shifted.response = data.response.with_values(values);
+    for (shared, delay, is_learnt) in
+        [(false, None, false), (true, Some(1.0), false), (false, Some(1.0), true)]
+    {
+        let is_changed = last_error(&data, shared, delay) != last_error(&shifted, shared, delay);
+        assert_eq!(is_changed, is_learnt, "{shared}, {delay:?}");
     }
 }

@@ -419,3 +419,25 @@ fn products_that_differ_widely_do_not_make_zero_plausible() {
     (0..2).for_each(|_| _ = line.observe_next("F0", "P0", |y| 0.1 * y));
     assert!(line.is_held("F0", "P0"));
 }
+
+#[test]
+fn a_great_step_that_another_controller_cancels_is_followed_or_stops_the_advice() {
+    let mut furnace = Furnace::new(1);
+    let steady = |wafer: &Wafer| 70.0 + (wafer.minutes - 70.0) / 20.0;
+    let model = trained(&stated(&furnace.history(200, |wafer, _| steady(wafer)), [1.0, 1.0]));
+    for step in [14.0, 120.0] {
+        let mut line = Line { furnace: furnace.clone(), model: model.clone() };
+        for at in 0..30 {
+            let wafer = line.next("F1", "P0");
+            let minutes = steady(&wafer) - step / 2.0 * (1.0 - 0.5_f64.powi(at));
+            line.observe(&with!(wafer, minutes = minutes), |_, y| y + step);
+        }
+        let wafer = line.next("F1", "P0");
+        let bias = line.bias(&with!(wafer.clone(), minutes = steady(&wafer))).mean().unwrap();
+        let is_followed = (bias - step).abs() < 4.0;
+        assert!(
+            if step < 100.0 { is_followed } else { line.is_held("F1", "P0") },
+            "{step}: {bias}"
+        );
+    }
+}

@@ -38,7 +38,7 @@ with_goal! {
     struct BacktestRequest {
         /// The time that readings take to arrive: such as `"2h"` where the model's times are dates, a number in their unit
         /// where they are numbers, and a number of samples where it has none. Without it, a group's readings arrive
-        /// before the next group begins.
+        /// as soon as it ends.
         delay: Option<Cell>,
         /// A policy to try in place of the model's own. It is not stored.
         #[schema(value_type = Option<GivenPolicy>)]

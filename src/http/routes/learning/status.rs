@@ -32,7 +32,7 @@ struct OpenAlarm {
     kind: AlarmKind,
     /// The labels of the narrowest context that explains it. With none, it is the whole line's.
     context: BTreeMap<String, String>,
-    /// The time of the first sample that showed it. Null for a version with no time.
+    /// The most likely start of the fault. Null for a version with no time.
     since: Option<JsonTime>,
     /// What was seen, and what to do about it.
     detail: String,

@@ -73,3 +73,12 @@ fn what_cannot_be_tested_is_refused_with_its_cause() {
     }
     assert!(app.post(BACKTEST, &without(goal(), "adjust")).problem(422).starts_with("adjust"));
 }
+
+#[test]
+fn samples_with_no_time_and_no_ids_are_replayed_in_the_order_of_their_rows() {
+    let job = without(held_out(json!(40)), "time");
+    let [named, unnamed] = [job.clone(), without(job, "ids")]
+        .map(|job| TestApp::trained_on(&job).post(BACKTEST, &goal()).ok());
+    assert_eq!(named["ewma"], unnamed["ewma"]);
+    assert!(warns(&named, "order of their ids"));
+}

@@ -82,10 +82,10 @@ pub(super) fn run(
             continue;
         }
         let (aim, applied) = (&timeline.aims[request.aim], timeline.inputs_of(request));
-        let mut start = rival.blinded(applied.clone(), request.samples.start);
+        let mut start = rival.blinded(applied.clone(), &request.samples);
         last.restore(timeline, request, &mut start);
         let offsets =
-            request.samples.clone().map(|at| averages.offsets[timeline.threads[at]].view());
+            request.samples.iter().map(|&at| averages.offsets[timeline.threads[at]].view());
         let offsets =
             ndarray::concatenate(Axis(0), &Vec::from_iter(offsets)).expect("they have one width");
         let offsets = multiply(&offsets, &rival.basis);
@@ -96,8 +96,7 @@ pub(super) fn run(
             last.remember(timeline, request, &solved);
             let mut advised = applied.clone();
             last.restore(timeline, request, &mut advised);
-            let readings = &mut readings[timeline.readings_of(request)];
-            model.move_readings((timeline, request), [&applied, &advised], readings).ok();
+            model.move_readings((timeline, request), [&applied, &advised], &mut readings).ok();
         }
         go_on()?;
     }
@@ -130,12 +129,11 @@ impl<'a> Rival<'a> {
         Ok(rival)
     }
 
-    /// Some consecutive samples from the `first` on, as the controller sees them.
-    fn blinded(&self, mut inputs: Inputs, first: usize) -> Inputs {
+    /// The `inputs` of some `samples`, as the controller sees them.
+    fn blinded(&self, mut inputs: Inputs, samples: &[usize]) -> Inputs {
         for (input, nominal) in self.nominal.iter().enumerate() {
-            for (mut row, &thread) in
-                inputs.values_mut(input).rows_mut().into_iter().zip(&self.timeline.threads[first..])
-            {
+            for (mut row, &sample) in inputs.values_mut(input).rows_mut().into_iter().zip(samples) {
+                let thread = self.timeline.threads[sample];
                 row.zip_mut_with(&nominal.row(thread), |value, &nominal| {
                     *value = if nominal.is_nan() { *value } else { nominal }
                 });
@@ -152,7 +150,7 @@ impl<'a> Rival<'a> {
         replay: &Replay,
     ) -> Result<(Vec<usize>, Array1<f64>), Invalid> {
         let (model, response) = (self.model, &self.timeline.response);
-        let inputs = self.blinded(self.timeline.applied.select(&[sample]), sample);
+        let inputs = self.blinded(self.timeline.applied.select(&[sample]), &[sample]);
         let forecast = model.forecast(&model.score(&inputs)?, &inputs.covariates, false)?;
         let sound = response.select(&[sample]).without(&replay.is_flyer[response.range(sample)]);
         let (latent, sound) =
@@ -179,7 +177,7 @@ impl<'a> Rival<'a> {
             (Averages::new(self, &WEIGHTS), Array1::<f64>::zeros(WEIGHTS.len()));
         for request in &self.timeline.requests {
             averages.catch_up(self, request.arrived, go_on)?;
-            for sample in request.samples.clone() {
+            for &sample in &request.samples {
                 let (_, errors) =
                     self.errors(sample, &averages.offsets[self.timeline.threads[sample]]);
                 squares += &row_products(&errors, &errors);

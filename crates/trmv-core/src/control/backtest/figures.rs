@@ -77,8 +77,10 @@ struct Tally {
     samples: usize,
     /// The errors in the common unit.
     errors: Moments,
-    /// For each quantity that has a limit, and for each sample that has any: 1 if it is out of spec.
-    out_of_spec: [Moments; 2],
+    /// For each quantity that has a limit: 1 if it is out of spec.
+    out_of_spec: Moments,
+    /// For each sample that has such quantities: 1 if any is out of spec.
+    samples_out_of_spec: Moments,
     components: Vec<ComponentTally>,
 }
 
@@ -179,11 +181,11 @@ impl Tally {
                 .filter(|it| !it.1.is_nan())
                 .for_each(|(all, margin)| all.add(margin / width, 1.0));
             let is_out = value < lower || value > upper;
-            self.out_of_spec[0].add(is_out.into(), 1.0);
+            self.out_of_spec.add(is_out.into(), 1.0);
             is_any_out |= is_out;
         }
         if !limited.is_empty() {
-            self.out_of_spec[1].add(is_any_out.into(), 1.0);
+            self.samples_out_of_spec.add(is_any_out.into(), 1.0);
         }
     }
 
@@ -200,8 +202,8 @@ impl Tally {
             rmse: tally.errors.root_mean_square(),
             cpk: cpk(tally),
         });
-        let [out_of_spec, samples_out_of_spec] =
-            self.out_of_spec.map(|it| (it.weight > 0.0).then_some(it.mean));
+        let [out_of_spec, samples_out_of_spec] = [self.out_of_spec, self.samples_out_of_spec]
+            .map(|it| (it.weight > 0.0).then_some(it.mean));
         (self.errors.weight > 0.0).then(|| Figures {
             samples: self.samples,
             rmse: self.errors.root_mean_square(),

@@ -17,7 +17,7 @@ use serde::Serialize;
 pub use self::figures::{ComponentFigures, Figures, Performance};
 use self::replay::{Fate, Replay};
 use self::timeline::Timeline;
-use super::{AdviceError, PartialGoal, Policy, ReasonCode};
+use super::{AdviceError, PartialGoal, Policy, Reason, ReasonCode};
 use crate::data::Dataset;
 use crate::model::{GoOn, Model};
 use crate::tensor::Invalid;
@@ -58,7 +58,7 @@ impl Model {
     /// [`Self::recommend_under`].
     ///
     /// `delay` is the time that readings take to arrive, or for a model with no time a number of samples. Without
-    /// it, a group's readings arrive as soon as the next group begins.
+    /// it, a group's readings arrive after its last sample.
     ///
     /// The test rests on the settings' effects. If those are unknown for most samples, it is withheld.
     pub fn backtest(
@@ -87,7 +87,7 @@ impl Model {
         let counted = timeline.requests.iter().zip(&replay.fates);
         let counted = counted.filter(|(_, fate)| !matches!(fate, Fate::Refused(_)));
         let counted =
-            counted.flat_map(|(request, _)| request.samples.clone().map(|at| (at, request.aim)));
+            counted.flat_map(|(request, _)| request.samples.iter().map(|&at| (at, request.aim)));
         let counted = Vec::from_iter(counted.filter(|&(sample, _)| !replay.is_set_aside[sample]));
         let [as_run, advised, by_ewma] =
             [timeline.response.all().values, &replay.readings, &ewma.readings]
@@ -98,8 +98,13 @@ impl Model {
             return Err(Invalid::new("observations", problem).into());
         };
         warnings.extend(delay.is_none().then(|| {
-            "delay: none was given, so each lot's readings arrive before the next lot. If they take longer, \
+            "delay: none was given, so each lot's readings arrive as soon as it ends. If they take longer, \
              `advised` and `ewma` are too good"
+                .to_owned()
+        }));
+        warnings.extend(self.clock().is_none().then(|| {
+            "this version has no time, so the samples were replayed in the order of their ids. If they ran in \
+             another order, train with `time`"
                 .to_owned()
         }));
         Ok(Backtest {
@@ -114,7 +119,7 @@ impl Model {
     }
 }
 
-/// Counts the withheld advice, and warns of the samples that count in no figure. It is an error if most samples
+/// Counts the withheld advice, and warns if it is over a tenth, and of the samples that count in no figure. It is an error if most samples
 /// could not be advised.
 fn tally(timeline: &Timeline, replay: &Replay) -> Result<(Withheld, Vec<String>), AdviceError> {
     let (mut withheld, mut unknown) = (Withheld::default(), Vec::new());
@@ -145,7 +150,7 @@ fn tally(timeline: &Timeline, replay: &Replay) -> Result<(Withheld, Vec<String>)
     let set_aside = replay.is_set_aside.iter().filter(|&&it| it).count();
     let left_out = [
         (
-            timeline.early,
+            timeline.early_samples,
             "they came before the last training sample's readings had arrived".to_owned(),
         ),
         (set_aside, "they had a wild input or lay far beyond the history".to_owned()),
@@ -158,7 +163,15 @@ fn tally(timeline: &Timeline, replay: &Replay) -> Result<(Withheld, Vec<String>)
         ),
     ];
     let warnings = left_out.into_iter().filter(|&(count, _)| count > 0);
-    let warnings =
-        warnings.map(|(count, cause)| format!("{count} samples count in no figure, since {cause}"));
-    Ok((withheld, warnings.collect()))
+    let warnings = warnings.map(|(count, cause)| {
+        format!("the figures leave out {count} of the samples, since {cause}")
+    });
+    let example = replay.fates.iter().rev().find_map(|fate| match fate {
+        Fate::Withheld(reasons) if 10 * withheld.samples > asked => reasons.first(),
+        _ => None,
+    });
+    let example = example.map(|Reason { code, detail, .. }| {
+        format!("much advice was withheld, the last for `{code}`: {detail}. To test the advice all the same, give the code in `accept`")
+    });
+    Ok((withheld, warnings.chain(example).collect()))
 }

@@ -56,8 +56,11 @@ impl Replay {
             last.restore(timeline, request, &mut start);
             let batch = Batch::of_all(&timeline.aims[request.aim].goal, &start);
             let outcome = model.guarded_inputs(&start, batch, go_on).and_then(|advised| {
-                let readings = &mut replay.readings[timeline.readings_of(request)];
-                model.move_readings((timeline, request), [&applied, &advised], readings)?;
+                model.move_readings(
+                    (timeline, request),
+                    [&applied, &advised],
+                    &mut replay.readings,
+                )?;
                 Ok(advised)
             });
             go_on()?;
@@ -115,7 +118,7 @@ impl Learner<'_> {
 }
 
 impl Model {
-    /// Moves a request's `readings` by the effect of running the `advised` inputs in place of the `applied` ones. For
+    /// Moves a request's part of all `readings` by the effect of running the `advised` inputs in place of the `applied` ones. For
     /// a process with a rate, each reading keeps its own rate, apart from the effects on that rate.
     pub(super) fn move_readings(
         &self,
@@ -128,12 +131,11 @@ impl Model {
             multiply(&(&after.values - &before.values), &self.factors.core),
             &after.settings - &before.settings,
         );
-        let mut readings = readings.iter_mut();
-        for (row, sample) in request.samples.clone().enumerate() {
+        for (row, &sample) in request.samples.iter().enumerate() {
+            let readings = &mut readings[timeline.response.range(sample)];
             let measured = timeline.response.sample(sample);
             let learnt = design(&self.factors.bases, measured.entries).dot(&cores.row(row));
-            for (((entry, value), learnt), moved) in measured.iter().zip(learnt).zip(&mut readings)
-            {
+            for (((entry, value), learnt), moved) in measured.iter().zip(learnt).zip(readings) {
                 let latent = before.links.at(row, entry).latent(value);
                 let effect = learnt + self.effects.at(&settings.row(row), entry);
                 *moved = after.links.at(row, entry).response(latent + effect);

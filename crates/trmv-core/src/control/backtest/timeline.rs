@@ -2,7 +2,7 @@
 //! the readings that had arrived by then.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
+use std::ops::RangeInclusive;
 
 use ndarray::{Array1, s};
 
@@ -11,6 +11,10 @@ use crate::control::{Goal, PartialGoal, Policy};
 use crate::data::{Dataset, Event, Inputs};
 use crate::model::{FeatureId, Model};
 use crate::tensor::{Invalid, Measured, limits, number_labels};
+
+/// The most samples of other groups that come between two of one visit of a group. Ten tools that run lots of 25 in
+/// turns stay well below it. After more, the group has come back, as for rework, and its earlier readings have arrived.
+const MAX_INTERLEAVED: usize = 100;
 
 pub(super) struct Timeline<'a> {
     /// The samples as they ran, in order of time.
@@ -27,14 +31,14 @@ pub(super) struct Timeline<'a> {
     pub thread_count: usize,
     pub thread_columns: Vec<String>,
     /// The number of samples that get no advice, since the model was trained on readings that came after them.
-    pub early: usize,
+    pub early_samples: usize,
     /// For each other sample that is in no request, why it has no goal.
     pub refusals: Vec<Invalid>,
 }
 
 /// One sample, or the samples of a group that share their settings.
 pub(super) struct Request {
-    pub samples: Range<usize>,
+    pub samples: Vec<usize>,
     pub time: f64,
     /// The index of its [`Aim`].
     pub aim: usize,
@@ -81,8 +85,8 @@ impl<'a> Timeline<'a> {
         let applied = history.inputs.select(&order);
         let (times, trained) = times_of(model, &applied);
         let has_arrived = |made: f64, now: f64| made < now && made + delay.unwrap_or(0.0) <= now;
-        let early = times.partition_point(|&time| !has_arrived(trained, time));
-        if early == times.len() {
+        let early_samples = times.partition_point(|&time| !has_arrived(trained, time));
+        if early_samples == times.len() {
             let problem =
                 "expected some that came more than `delay` after the training data, got none";
             return Err(Invalid::new("observations", problem));
@@ -97,14 +101,14 @@ impl<'a> Timeline<'a> {
         );
 
         let (mut aims, mut by_rules, mut refusals) = (Vec::new(), BTreeMap::new(), Vec::new());
-        let (mut requests, mut group_start) = (Vec::<Request>::new(), 0);
+        let (mut requests, mut by_visit) = (Vec::<Request>::new(), BTreeMap::new());
+        let (visits, mut first_running) = (visits_of(&applied), 0);
         for (sample, rules) in rules.into_iter().enumerate() {
-            let groups = applied.covariates.groups.as_ref();
-            if groups.is_none_or(|groups| groups[sample] != groups[group_start]) {
-                group_start = sample;
+            while *visits[first_running].end() < sample {
+                first_running += 1;
             }
             let rules = match rules {
-                _ if sample < early => continue,
+                _ if sample < early_samples => continue,
                 Ok(rules) => rules,
                 Err(invalid) => {
                     refusals.push(invalid);
@@ -115,19 +119,19 @@ impl<'a> Timeline<'a> {
             if aim == aims.len() {
                 aims.push(Aim::new(model, policy.goal_under(&rules, request, model)?)?);
             }
-            let shares_settings = |last: &&mut Request| {
-                aims[aim].goal.shared
-                    && group_start < sample
-                    && (last.aim, last.samples.end) == (aim, sample)
-            };
-            if let Some(last) = requests.last_mut().filter(shares_settings) {
-                last.samples.end += 1;
-                continue;
+            if aims[aim].goal.shared {
+                let first =
+                    *by_visit.entry((*visits[sample].start(), aim)).or_insert(requests.len());
+                if let Some(request) = requests.get_mut(first) {
+                    request.samples.push(sample);
+                    continue;
+                }
             }
+            // Readings are learnt in order of time. So with no delay, they wait for every group that began before them.
             let (time, earlier) =
-                (times[sample], if delay.is_some() { sample } else { group_start });
+                (times[sample], if delay.is_some() { sample } else { first_running });
             let arrived = times[..earlier].partition_point(|&made| has_arrived(made, time));
-            requests.push(Request { samples: sample..sample + 1, time, aim, arrived });
+            requests.push(Request { samples: vec![sample], time, aim, arrived });
         }
         Ok(Self {
             response: history.response.select(&order),
@@ -139,7 +143,7 @@ impl<'a> Timeline<'a> {
             threads,
             thread_count,
             thread_columns,
-            early,
+            early_samples,
             refusals,
         })
     }
@@ -151,14 +155,24 @@ impl<'a> Timeline<'a> {
 
     /// A request's inputs as they were applied, with the labels that were known in advance.
     pub fn inputs_of(&self, request: &Request) -> Inputs {
-        self.asked.select(&Vec::from_iter(request.samples.clone()))
+        self.asked.select(&request.samples)
     }
+}
 
-    /// Where a request's readings lie among all.
-    pub fn readings_of(&self, request: &Request) -> Range<usize> {
-        self.response.range(request.samples.start).start
-            ..self.response.range(request.samples.end - 1).end
+/// For each sample, the first and the last sample of its group's visit. With no groups, each is alone.
+fn visits_of(inputs: &Inputs) -> Vec<RangeInclusive<usize>> {
+    let (mut firsts, mut lasts) =
+        (Vec::from_iter(0..inputs.samples()), Vec::from_iter(0..inputs.samples()));
+    let mut latest = BTreeMap::new();
+    for (sample, group) in inputs.covariates.groups.iter().flatten().enumerate() {
+        if let Some(previous) =
+            latest.insert(group, sample).filter(|it| sample - it <= MAX_INTERLEAVED + 1)
+        {
+            firsts[sample] = firsts[previous];
+            lasts[firsts[sample]] = sample;
+        }
     }
+    firsts.into_iter().map(|first| first..=lasts[first]).collect()
 }
 
 /// Each sample's time, and that of the model's latest sample. A model with no time counts samples.
@@ -184,7 +198,7 @@ impl LastSettings {
 
     /// Gives a request's `inputs` the settings that its thread last ran, if it has run any.
     pub fn restore(&self, timeline: &Timeline, request: &Request, inputs: &mut Inputs) {
-        let last = &self.0[timeline.threads[request.samples.start]];
+        let last = &self.0[timeline.threads[request.samples[0]]];
         for &(input, feature) in &timeline.aims[request.aim].features {
             if let Some(&value) = last.get(&(input, feature)) {
                 inputs.values_mut(input).slice_mut(s![.., feature]).fill(value);
@@ -194,7 +208,7 @@ impl LastSettings {
 
     /// Remembers the `advised` settings of a request.
     pub fn remember(&mut self, timeline: &Timeline, request: &Request, advised: &Inputs) {
-        for (row, sample) in request.samples.clone().enumerate() {
+        for (row, &sample) in request.samples.iter().enumerate() {
             let features = timeline.aims[request.aim].features.iter();
             self.0[timeline.threads[sample]].extend(
                 features.map(|&(input, at)| ((input, at), advised.values(input)[(row, at)])),

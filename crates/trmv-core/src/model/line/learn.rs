@@ -188,14 +188,12 @@ impl Model {
             let information = information * self.variance_scale();
             let filter = self.running_filter_mut();
             filter.inflate_for_lag(covariates.time, &score, &information);
-            if !is_stuck.contains(&true) {
-                if measurement.is_charted {
-                    filter.add_recent_error(&covariates, &observation, widened);
-                }
-                // A noisy context has its own factor, and must not widen the intervals of the others.
-                if excess_noise == 1.0 {
-                    filter.monitor.calibrate(miscoverage);
-                }
+            if measurement.is_charted {
+                filter.add_recent_error(&covariates, &observation, widened);
+            }
+            // A noisy context has its own factor, and must not widen the intervals of the others.
+            if !is_stuck.contains(&true) && excess_noise == 1.0 {
+                filter.monitor.calibrate(miscoverage);
             }
         }
         let is_noisy = robust.noise_scale > KNEE * KNEE;

@@ -144,13 +144,16 @@ impl Model {
             let measurement = gaps.measurement(covariates, readings);
             let observation = match far.iter().any(|&feature| self.effects.is_stated(feature)) {
                 // A stated effect may lie outside the patterns, where no variance could stand in for
-                // it. So the sample may open or close an alarm, and teaches nothing else.
+                // it. So the sample may open an alarm, and teaches nothing else. It closes none, since the far value
+                // may be what cancels the step.
                 true => {
                     let mut copy = self.clone();
                     let observation = copy.learn(&measurement, p_values)?;
-                    self.running_filter_mut()
-                        .excursions
-                        .clone_from(&copy.running_filter().excursions);
+                    if observation.is_set_aside {
+                        self.running_filter_mut()
+                            .excursions
+                            .clone_from(&copy.running_filter().excursions);
+                    }
                     observation
                 }
                 false => self.learn(&measurement, p_values)?,

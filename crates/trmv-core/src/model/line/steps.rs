@@ -69,6 +69,17 @@ impl StepCandidate {
 }
 
 impl KalmanFilter {
+    /// The shifts of the core that earlier samples have shown, and that may hold for this one, though the filter has
+    /// not followed them: those of suspected steps, and of the open excursions in its context.
+    pub(super) fn pending_shifts(&self, covariates: &SampleCovariates) -> Vec<&[f64]> {
+        let open = self
+            .excursions
+            .iter()
+            .filter(|it| it.until.is_none() && it.may_cover(&covariates.labels));
+        let suspected = self.monitor.step_candidates.iter().map(|it| &it.shift[..]);
+        open.map(|it| &it.shift[..]).chain(suspected).collect()
+    }
+
     pub(super) fn suspect_step(
         &mut self,
         sample: &SampleResiduals,

@@ -3,8 +3,11 @@
 //! Two hypotheses are weighed by their marginal likelihoods. Under the first the values are real. Under
 //! the second they are wild: the features had unknown values within their usual ranges, which adds
 //! `Σ (range / 2)² c cᵀ` to the covariance of the sample's core, where `c` is a feature's slope.
+//!
+//! After a great step, a controller moves its setting far, and the readings come back to target. They then seem not
+//! to follow that setting. So the first hypothesis is also tried with each step that earlier samples suggest.
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, Axis, aview1, s};
 
 use super::learn::Measurement;
 use crate::data::{Covariates, Inputs};
@@ -102,15 +105,22 @@ impl Model {
             Measurement::new(&given, &inputs.covariates, readings).residuals(self)?;
         // The variance of so long an extrapolation may be far too large, and must not count against
         // a prediction that came true. So the prediction is also tried with the variance of the gaps.
-        let forecast = Forecast {
+        let mut forecast = Forecast {
             cores: of_given.cores,
             settings: of_given.settings,
             links: of_given.links,
             ..forecast
         };
-        let narrowed = SampleResiduals::new(self, &forecast, 0, readings).widened(&gaps.covariance);
+        let filter = self.running_filter();
+        let steps = filter.pending_shifts(&filter.sample_covariates(&inputs.covariates, 1)?[0]);
+        let (cores, mut hypotheses) = (forecast.cores.clone(), vec![with]);
+        for shift in steps.into_iter().map(Some).chain([None]) {
+            forecast.cores = shift.map_or(cores.clone(), |shift| &cores + &aview1(shift));
+            hypotheses
+                .push(SampleResiduals::new(self, &forecast, 0, readings).widened(&gaps.covariance));
+        }
         let deviances =
-            [with, narrowed].into_iter().filter_map(|it| Some(it.posterior(self).ok()?.deviance));
+            hypotheses.into_iter().filter_map(|it| Some(it.posterior(self).ok()?.deviance));
         let is_refuted = deviances.fold(f64::INFINITY, f64::min) > without.deviance + THRESHOLD;
         let is_code = |(input, feature): FeatureId, value: f64| {
             let basis = &self.inputs[input];

@@ -70,6 +70,7 @@ impl Cusum {
         self.peak - THRESHOLD - WIDTH_PENALTY * open as f64
     }
 
+    /// Whether the samples since `since`, or at odds of [`THRESHOLD`] those since the peak, speak for health.
     fn has_recovered(&self) -> bool {
         self.sum <= 0.0 || self.peak - self.sum >= THRESHOLD
     }

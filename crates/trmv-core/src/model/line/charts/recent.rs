@@ -18,6 +18,9 @@ pub struct RecentErrors {
 
 impl RecentErrors {
     pub(super) fn add(&mut self, square: f64, usual: f64) {
+        // After a step, the variance of one forecast may be of any size.
+        let usual =
+            if self.samples == 0 { usual } else { usual.min(MAX_RATIO * self.usual_mean_square) };
         self.samples = self.samples.saturating_add(1);
         let weight = (self.samples.min(WINDOW) as f64).recip();
         self.usual_mean_square += weight * (usual - self.usual_mean_square);

@@ -36,7 +36,7 @@ pub struct OpenAlarm {
     pub kind: AlarmKind,
     /// The labels of the narrowest context that explains it. With none, it is the whole line's.
     pub context: BTreeMap<String, String>,
-    /// The time of the first sample that showed it, for a model with a time.
+    /// The most likely start of the fault, for a model with a time.
     pub since: Option<Time>,
     /// What was seen, and what to do about it.
     pub detail: String,
@@ -148,7 +148,7 @@ type Describe = fn(&str, &Cusum) -> String;
 
 fn describe_drift(context: &str, alarm: &Cusum) -> String {
     format!(
-        "{context} has moved {} standard deviations from where training left it. The model follows it, so advice \
+        "the readings of {context} have moved {} standard deviations since training. The model follows them, so advice \
          goes on. Look for the cause, and post an event after a repair. If the move is harmless, retrain",
         rounded(alarm.size, 2)
     )
@@ -176,15 +176,15 @@ impl KalmanFilter {
         for (chart, change) in [
             (
                 &self.charts.drift,
-                "drifts more than in training, and a new version would follow it more closely",
+                "drift more than in training, and a new version would follow them more closely",
             ),
             (
                 &self.charts.noise,
-                "scatters more than in training. Unless that is repaired, a new version would weigh its readings better",
+                "scatter more than in training. Unless that is repaired, a new version would weigh them better",
             ),
         ] {
             let contexts = chart.alarms().into_iter().map(|it| self.name_context(&it.labels));
-            reasons.extend(contexts.map(|context| format!("{context} {change}")));
+            reasons.extend(contexts.map(|context| format!("the readings of {context} {change}")));
         }
         let full_window = self.history.recent.filter(|recent| recent.samples >= WINDOW);
         let ratio = full_window.map(|it| (it.mean_square / it.usual_mean_square).sqrt());
