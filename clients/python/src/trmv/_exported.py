@@ -18,6 +18,8 @@ from ._values import Array, numbers
 NEWEST_FORMAT = 3
 # The variance that each standardised feature has on top of its scores, when gaps are filled.
 GAP_RIDGE = 1e-3
+# The service refuses a larger score, since products of such scores overflow.
+LARGEST_SCORE = 1e30
 
 
 def load(file: str | os.PathLike[str] | IO[bytes]) -> "ExportedModel":
@@ -52,7 +54,11 @@ class ExportedModel:
         self.labels: dict[str, Any] = meta["labels"]
         self.report: dict[str, Any] = meta["report"]
         line = meta.get("line") or {"clock": None, "columns": []}
-        self._layout = Layout(meta, line["clock"], line["columns"])
+        inputs = [
+            each | {end: arrays[f"input_{at}_{end}"] for end in ("low", "high")}
+            for at, each in enumerate(meta["inputs"])
+        ]
+        self._layout = Layout(meta | {"inputs": inputs}, line["clock"], line["columns"])
 
     def predict(self, inputs: Any, *, time: Any = None, context: Any = None, group: Any = None) -> Array:
         """From a dict with each input's samples, or from one frame or row with them all.
@@ -71,6 +77,8 @@ class ExportedModel:
         of_inputs = [own[:, :0] if at == incoming else self._scores(at, own) for at, own in enumerate(rows)]
         of_wear = [covariates.wear_scores(wear) for wear in self._meta.get("wear", [])] if covariates else []
         scores = np.hstack(of_inputs + of_wear)
+        if (np.abs(scores) > LARGEST_SCORE).any():
+            raise ValueError("inputs: expected values within 1e30 standard deviations of the training data")
         curved = [self._curved(f"kernel_{at}_", scores) for at in range(len(self._meta.get("kernels", [])))]
         cores = np.hstack([scores, *curved]) @ arrays["core"]
         if line and covariates:

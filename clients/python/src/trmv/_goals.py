@@ -65,7 +65,7 @@ def bounds(input: str, limits: Any, layout: Layout) -> Any:
         table = None if name == "fixed" or is_plain(value) else as_table(value)
         row = value if table is None else one_row(field, part, table, layout)
         if isinstance(row, Table) and not part.names:
-            row = layout.read(part, row, field)
+            row = layout.read(part, row, field, has_codes=False)
         elif isinstance(row, Table):
             row = some_of(field, part, row, layout, is_change=name in CHANGES).reshape(part.shape)
         read[name] = row

@@ -1,16 +1,19 @@
 """What a model expects of a request, and reading a table into that by its names."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ._codes import gaps_in
 from ._errors import warn
-from ._names import folded_key, split_unit
+from ._names import as_text, folded_key, split_unit
 from ._tables import Column, Kind, Table
-from ._values import Array
+from ._unit_columns import UnitColumns
+from ._values import Array, is_gap
 
 RESPONSE = "response"
 
@@ -24,6 +27,13 @@ class Part:
     features: Sequence[str]
     # How its table was written in training: `layout`, `units` and `channels`.
     settings: Mapping[str, Any]
+    # Each feature's least and greatest value in training. For the response, each row is empty.
+    ranges: Array
+
+    @property
+    def layout(self) -> Mapping[str, Any]:
+        layout: Mapping[str, Any] = self.settings.get("layout", {})
+        return layout
 
     @property
     def name(self) -> str:
@@ -69,6 +79,26 @@ class Part:
         return values.reshape(len(values), *self.shape) if values.size == len(values) else values
 
 
+def whole_times(days: Sequence[Any], name: str, table: Table) -> list[Any]:
+    """Dates with the time of day from the column `name`. Dates that have their own need no such column."""
+    if (clocks := table.find(name)) is None:
+        if not all(is_gap(day) or ":" in str(day) for day in days):
+            raise ValueError(f"time: expected the column {name!r} beside the dates, got {table.names}")
+        return list(days)
+
+    def joined(day: Any, clock: Any) -> str | None:
+        if is_gap(day) or is_gap(clock):
+            return None
+        # A frame gives a date the time of midnight, and a time of day some date. Databases write 20260301 and 83000.
+        date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", re.sub(r"[ ,Tt]*\d+:.*", "", as_text(day).strip()))
+        time = re.sub(r"^(\d\d?)(\d\d)(\d\d)$", r"\1:\2:\3", as_text(clock).strip())
+        if clocks.is_duration or not (found := re.search(r"(\d+)(:.*)", time)):
+            raise ValueError(f"time: expected a time of day such as 14:05:00 in {name!r}, got {clock!r}")
+        return f"{date} {found[1]:0>2}{found[2]}"
+
+    return [joined(*each) for each in zip(days, clocks.cells, strict=True)]
+
+
 class Layout:
     """From a version's description, or from the `meta` of an exported file."""
 
@@ -77,10 +107,13 @@ class Layout:
         tables = labels.get("tables") or {}
         settings = tables.get("parts") or {}
 
-        def part(field: str, shape: Sequence[int], features: Sequence[str] | None) -> Part:
-            return Part(field, tuple(shape), features or [], settings.get(field, {}))
+        def part(field: str, shape: Sequence[int], features: Sequence[str] | None, *ends: Any) -> Part:
+            ranges = np.array(ends, dtype=float).reshape(len(ends), math.prod(shape)).T
+            return Part(field, tuple(shape), features or [], settings.get(field, {}), ranges)
 
-        inputs = [part(f"inputs.{each['name']}", each["shape"], each["features"]) for each in about["inputs"]]
+        inputs = [
+            part(f"inputs.{it['name']}", it["shape"], it["features"], it["low"], it["high"]) for it in about["inputs"]
+        ]
         self.inputs = {each.name: each for each in inputs}
         self.response = part(RESPONSE, about["response_shape"], labels["values"])
         self.parts = {each.field: each for each in [self.response, *inputs]}
@@ -110,8 +143,11 @@ class Layout:
                 raise ValueError(f"{field}: expected names in its index, or numbers in order, got {series.labels[:8]}")
         return series.columns[-1].numbers(field, None)
 
-    def read(self, part: Part, table: Table, field: str | None = None) -> Array:
-        """A part's samples from the columns that have its names, in the model's units. A row has no samples' axis."""
+    def read(self, part: Part, table: Table, field: str | None = None, *, has_codes: bool = True) -> Array:
+        """A part's samples from the columns that have its names, in the model's units. A row has no samples' axis.
+
+        `has_codes` says that a number such as −9999 may stand for a gap, as it may in a table but not in JSON.
+        """
         field = field or part.field
         if table.kind is Kind.SERIES and part.size == 1:
             column = table.columns[-1]
@@ -132,7 +168,7 @@ class Layout:
                 raise ValueError(f"{field}: expected the name {part.names[found.index(None)]!r}, got {table.names}")
             columns = list(filter(None, found))
         units = [part.unit(name) for name in part.features] or [None] * len(columns)
-        values = np.column_stack([self._numbers(field, *each) for each in zip(columns, units, strict=True)])
+        values = np.column_stack(self._numbers(field, part, table, columns, units, has_codes=has_codes))
         return values.reshape(part.shape if table.kind is Kind.ROW else (len(values), *part.shape))
 
     def read_map(self, field: str, table: Table) -> Array:
@@ -147,20 +183,23 @@ class Layout:
         if not any(found):
             raise ValueError(f"{field}: expected some of the columns {list(part.features)}, got {table.names}")
         values = np.full((len(self.sites["rows"]), len(found)), np.nan)
-        for at, (name, column) in enumerate(zip(part.features, found, strict=True)):
-            if column:
-                values[places, at] = self._numbers(field, column, part.unit(name))
+        present = [at for at, column in enumerate(found) if column]
+        units = [part.unit(part.features[at]) for at in present]
+        for at, own in zip(present, self._numbers(field, part, table, list(filter(None, found)), units), strict=True):
+            values[places, at] = own
         return values.reshape(part.shape)
 
-    def covariates(self, table: Table) -> dict[str, Any]:
-        """What a table's own columns say of `time`, `groups` and each `context.NAME`."""
+    def covariates(self, table: Table, stated: Table) -> dict[str, Any]:
+        """What a table's own columns say of `time`, `groups` and each `context.NAME`, but for those `stated`."""
         found = {}
         for field, name in self.covariate_columns().items():
-            if table.kind is not Kind.SERIES and (column := table.find(name)):
+            if table.kind is not Kind.SERIES and not stated.find(field) and (column := table.find(name)):
                 is_converted = field == "time" and not self.has_dates
                 cells = column.numbers(field, self._time_unit(name)).tolist() if is_converted else column.cells
-                if field == "time" and self.time_of_day_column and (clock := table.find(self.time_of_day_column)):
-                    cells = [f"{str(day).split(' ')[0]} {time}" for day, time in zip(cells, clock.cells, strict=True)]
+                if field == "time" and self.time_of_day_column:
+                    cells = whole_times(cells, self.time_of_day_column, table)
+                elif field.startswith("context."):
+                    cells = [None if is_gap(each) else each for each in cells]
                 found[field] = cells[0] if table.kind is Kind.ROW else cells
         return found
 
@@ -190,17 +229,43 @@ class Layout:
                     names = [f"{each.name}.{column.name}" for each in (other, part)]
                     raise ValueError(f"inputs: two inputs have the feature {column.name!r}: name its columns {names}")
 
+    def keys(self, field: str, table: Table) -> list[Column]:
+        """The key columns that a part's table has, under its own names in training or else the model's."""
+        own = self.parts[field].layout.get("sample", []) if field in self.parts else []
+        return table.find_all(own) or list(filter(None, map(table.find, self.sample)))
+
     def has_sites(self, table: Table) -> bool:
         return bool(self.sites and table.find_all(self.sites["columns"]))
 
     def _time_unit(self, name: str) -> str | None:
         return next(filter(None, (part.unit(name) for part in self.parts.values())), None)
 
-    def _numbers(self, field: str, column: Column, unit: str | None) -> Array:
-        if self.missing is not None:
-            cells = [None if each == self.missing else each for each in column.cells]
-            column = Column(column.name, cells, column.is_duration)
-        return column.numbers(field, unit)
+    def _numbers(
+        self,
+        field: str,
+        part: Part,
+        table: Table,
+        columns: Sequence[Column],
+        units: Sequence[str | None],
+        *,
+        has_codes: bool = True,
+    ) -> list[Array]:
+        """Each of a part's columns in the model's unit, with NaN for each code."""
+        others = [each.column(table, name) for each in self.inputs.values() if each is not part for name in each.names]
+        labels = map(table.find, [*self.sample, *part.layout.get("sample", []), *self.covariate_columns().values()])
+        features = [*filter(None, others), *columns]
+        unit_columns = UnitColumns(table, features, list(filter(None, labels)), part.layout.get("unit"))
+        stated = [] if self.missing is None else [self.missing]
+        found = []
+        for at, (column, unit) in enumerate(zip(columns, units, strict=True)):
+            values = unit_columns.applied(field, column, column.numbers(field, unit), unit)
+            if has_codes:
+                gaps = gaps_in(column.written(field), values, part.ranges[at], stated, part.layout.get("missing"))
+                if gaps.any():
+                    warn([f"{field}: {column.cells[gaps.argmax()]} in {column.name or part.name!r} was read as a gap"])
+                    values = np.where(gaps, np.nan, values)
+            found.append(values)
+        return found
 
     def _in_order(self, field: str, part: Part, table: Table) -> list[Column]:
         roles = [*self.sample, *table.index_names, *self.covariate_columns().values()]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._codes import OVERFLOW
 from ._errors import warn
 from ._names import as_text, folded_key, folded_name
 from ._values import DURATIONS, Array, is_missing
@@ -81,6 +82,8 @@ def moment(line: Any, time: Any) -> float:
             raise ValueError(f"time: expected a date such as 2026-03-01 14:05:00, got {time!r}") from cause
     if isinstance(time, datetime.date | np.datetime64) != has_dates or isinstance(time, DURATIONS) or is_unknown(time):
         raise ValueError(f"time: expected {'a date' if has_dates else 'a number'}, as in training, got {time!r}")
+    if not has_dates and not abs(float(time)) <= OVERFLOW:
+        raise ValueError(f"time: expected a number within ±1e30, got {time!r}")
     if isinstance(time, datetime.datetime) and time.tzinfo:
         return time.timestamp()
     return float(np.datetime64(time, "us").astype(np.int64) / 1e6) if has_dates else float(time)

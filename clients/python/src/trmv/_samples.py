@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from . import _frame_rules
 from ._layout import RESPONSE, Layout
 from ._names import as_text, id_of
-from ._pairing import InOrder, Order, order_of
+from ._pairing import InOrder, Order, Rows, order_of
 from ._tables import Column, Kind, Table, as_series, as_table, cells_of, named_values
-from ._values import DURATIONS, has_text_index, is_instance, is_scalar, label, numbers, refuse_unit
+from ._values import DURATIONS, Array, has_text_index, is_instance, is_scalar, label, numbers, refuse_unit
 
 # The part that holds every input.
 ALL_INPUTS = "inputs"
@@ -103,11 +104,14 @@ def in_order(order: Order, field: str, data: Any) -> Any:
         return values
     # Distinct cells that no frame has, so that any other order of the rows counts as another reading.
     rows = order.rows(field, Table(Kind.SERIES, [Column("", [(row,) for row in range(len(values))])]))
-    if rows is None:
-        return values
-    taken = values[[row or 0 for row in rows]]
-    taken[[row is None for row in rows]] = np.nan
-    return taken
+    return values if rows is None else taken(values, rows)
+
+
+def taken(values: Array, rows: Rows) -> Array:
+    """`None` gives a sample of gaps."""
+    found = values[[row or 0 for row in rows]]
+    found[[row is None for row in rows]] = np.nan
+    return found
 
 
 def covariate_in_order(order: Order, field: str, value: Any) -> Any:
@@ -133,27 +137,42 @@ class Samples:
         self, layout: Layout, parts: Mapping[str, Any], covariates: Mapping[str, Any], *, is_offline: bool = False
     ) -> None:
         self._layout = layout
-        self.parts = self._classified(tabled(parts), is_offline)
+        with_tables = tabled(parts)
+        has_tables = any(is_frame(data) or is_file(data) for data in with_tables.values())
+        # The service gets such inputs as JSON, in which every number is true.
+        as_json = [field for field, data in parts.items() if field != RESPONSE and is_plain(data) and not has_tables]
+        unsent = [field for field, data in with_tables.items() if is_offline and is_frame(data)]
+        self.parts = self._classified(with_tables, is_offline)
         self.frames: list[Table] = [data for data in self.parts.values() if is_frame(data)]
         sent = {field: data for field, data in self.parts.items() if is_frame(data) or is_file(data)}
         columns = {field: data for field, data in self.parts.items() if isinstance(data, Table)}
         tables = sent or {field: data for field, data in columns.items() if data.kind is Kind.COLUMNS}
         self.order, self.first = self._order_of(tables, bool(sent), covariates)
 
+        stated = Table(Kind.ROW, [Column(field, []) for field in covariates])
         found: dict[str, Any] = {}
+        of_frames: dict[str, Any] = {}
         for field, data in self.parts.items():
+            whole = data
             if not (field in sent and self.has_keys):
                 data = self.parts[field] = in_order(self.order, field, data)
             if is_frame(data):
                 layout.check_durations(field, data)
             elif isinstance(data, Table) and field in layout.parts:
-                self.parts[field] = layout.read(layout.parts[field], data)
-                found = layout.covariates(data) | found
+                own = layout.covariates(data, stated)
+                if field in unsent or ALL_INPUTS in unsent:
+                    _frame_rules.refuse_statistics(field, layout.keys(field, whole))
+                    for name, cells in _frame_rules.checked(own).items():
+                        of_frames[name] = _frame_rules.agreed(name, of_frames.get(name, cells), cells)
+                # A code is judged by its whole column, with the rows of samples that the request leaves out.
+                values = layout.read(layout.parts[field], whole, has_codes=field not in as_json)
+                rows = None if whole is data else self.order.rows(field, whole)
+                self.parts[field] = values if rows is None else taken(values, rows)
+                found = own | found
             elif isinstance(data, np.ndarray) and field in layout.parts:
                 self.parts[field] = layout.parts[field].fitted(data)
         given = {field: covariate_in_order(self.order, field, value) for field, value in covariates.items()}
-        stated = Table(Kind.ROW, [Column(field, []) for field in given])
-        self.covariates = {field: value for field, value in found.items() if not stated.find(field)} | given
+        self.covariates = found | of_frames | given
 
     @property
     def has_keys(self) -> bool:
@@ -215,7 +234,12 @@ class Samples:
                 field == RESPONSE or settings[field].get("channels") or layouts[field].get("name") for field in covered
             )
         else:
-            keyed = {id(table) for table in given.values() if table is not None and table.find_all(layout.sample[:1])}
+            keyed = {
+                id(table)
+                for field, table in given.items()
+                if table is not None
+                and (table.find_all(layout.sample[:1]) or table.find_all(layouts.get(field, {}).get("sample", [])))
+            }
             is_joined = len(keyed) > 1 and len(keyed) == len({id(table) for table in given.values()})
         if not given:
             return InOrder(by_ids(covariates, self.parts)), ""

@@ -14,7 +14,18 @@ import numpy as np
 
 from . import _units
 from ._names import Names, split_unit
-from ._values import DURATIONS, Array, cell, has_text_index, is_instance, is_scalar, numbers, refuse_unit, seconds
+from ._values import (
+    DURATIONS,
+    Array,
+    cell,
+    has_text_index,
+    is_gap,
+    is_instance,
+    is_scalar,
+    numbers,
+    refuse_unit,
+    seconds,
+)
 
 
 class Kind(enum.Enum):
@@ -49,11 +60,15 @@ class Column:
     def numbers(self, field: str, unit: str | None, *, is_change: bool = False) -> Array:
         """The cells in the `unit` that the model learnt, if it knows one."""
         self.check_duration(field, unit)
+        values = self.written(field)
+        return _units.converted(f"{field}: {self.name}", values, split_unit(self.name)[1], unit, is_change=is_change)
+
+    def written(self, field: str) -> Array:
+        """The cells as numbers in their own unit."""
         try:
-            values = np.array(self.cells, dtype=float)
+            return np.array([None if is_gap(each) else each for each in self.cells], dtype=float)
         except ValueError as cause:
             raise ValueError(f"{field}: expected numbers in {self.name!r}: {cause}") from cause
-        return _units.converted(f"{field}: {self.name}", values, split_unit(self.name)[1], unit, is_change=is_change)
 
     def check_duration(self, field: str, unit: str | None) -> None:
         if self.is_duration and unit is None:

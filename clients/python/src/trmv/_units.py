@@ -56,6 +56,8 @@ SIZES: dict[str, dict[str, float]] = {
     "temperature": {"K kelvin": 9, "°C C degC celsius": 9, "°F F degF fahrenheit": 5},
 }
 FREEZING_POINTS = {"K": 273.15, "°F": 32.0}
+# Units that convert to no other, but that show a column to be one of units.
+OTHERS = re.compile("%|ppm|ppb|[mk]?W|[mk]?V|mA|[kM]?Hz|rpm|sccm|slm|Pa|m?Torr")
 
 
 class Unit(NamedTuple):
@@ -83,6 +85,16 @@ def named(name: str) -> Unit | None:
     # Tools write in capitals, but an energy that begins with `M` may be mega or milli.
     is_unclear = found and name not in UNITS and found.quantity == "energy" and name.startswith("M")
     return None if is_unclear else found
+
+
+def is_unit(name: str) -> bool:
+    above = name.partition("/")[0]
+    return bool(named(above) or OTHERS.fullmatch(above))
+
+
+def is_same(one: str, other: str) -> bool:
+    first, second = named(one), named(other)
+    return first == second if first and second else respelt(one).lower() == respelt(other).lower()
 
 
 def converted(field: str, values: Array, given: str | None, wanted: str | None, *, is_change: bool = False) -> Array:

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import re
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 DURATIONS = datetime.timedelta | np.timedelta64
+GAP_TEXT = re.compile(r"#?N/A|NA|-?NaN|<NA>|#NV|null|None|[-*.–—]*", re.IGNORECASE)
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -25,6 +27,11 @@ def is_missing(value: object) -> bool:
     return (
         value is None or value is np.ma.masked or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
     )
+
+
+def is_gap(cell: object) -> bool:
+    """Whether a table's cell says that nothing is known, as `N/A` and `---` do."""
+    return cell is None or (isinstance(cell, str) and GAP_TEXT.fullmatch(cell.strip()) is not None)
 
 
 def is_scalar(value: object) -> bool:
