@@ -3383,7 +3383,7 @@ components:
             description: |-
               The time that readings take to arrive: such as `"2h"` where the model's times are dates, a number in their unit
               where they are numbers, and a number of samples where it has none. Without it, a group's readings arrive
-              before the next group begins.
+              as soon as it ends.
           - type: 'null'
         interval:
           type:
@@ -5283,7 +5283,7 @@ components:
         since:
           oneOf:
           - $ref: '#/components/schemas/Time'
-            description: The time of the first sample that showed it. Null for a version with no time.
+            description: The most likely start of the fault. Null for a version with no time.
           - type: 'null'
     Options:
       type: object
