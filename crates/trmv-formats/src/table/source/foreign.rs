@@ -15,6 +15,13 @@ pub(super) fn problem_with_file(bytes: &[u8], dialect: &Dialect) -> Option<Strin
     if bytes.trim_ascii_start().starts_with(b"<svg") {
         return Some(not_a_table("a file of type .svg"));
     }
+    let mut marks = bytes.iter().filter(|byte| !byte.is_ascii_whitespace());
+    if matches!(
+        [marks.next(), marks.next()],
+        [Some(b'['), Some(b'{' | b'[')] | [Some(b'{'), Some(b'"')]
+    ) {
+        return Some(not_a_table("a file of type .json"));
+    }
     let start = &bytes[..bytes.len().min(512)];
     let (has_nul, has_control) = (start.contains(&0), start.iter().any(|it| (1..=8).contains(it)));
     let may_be_utf16 = Encoding::for_bom(bytes).is_some() || dialect.encoding.is_some();

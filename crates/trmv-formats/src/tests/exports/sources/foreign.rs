@@ -6,7 +6,8 @@ use super::*;
 fn a_file_that_is_no_table_is_told_what_it_is() {
     let office = |member| zipped([("[Content_Types].xml", &b"<Types/>"[..]), (member, b"")]);
     let ods = zipped([("mimetype", &b"application/vnd.oasis.opendocument.spreadsheet"[..])]);
-    let files: [(&[u8], &str); 10] = [
+    let files: [(&[u8], &str); 11] = [
+        (br#"[{"wafer":"W1","cd":45}]"#, ".json"),
         (&ods, ".ods"),
         (&office("word/document.xml"), "a Word document"),
         (&office("xl/workbook.bin"), ".xlsb"),
