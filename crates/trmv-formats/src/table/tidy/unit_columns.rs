@@ -11,11 +11,32 @@ use super::units::{with_unit, without_brackets};
 use crate::names::{fold, folded_key, split_unit};
 use crate::table::number::{is_numeric, is_unknown};
 use crate::table::roles::{Kind, Roles};
-use crate::table::words::{has_word, words};
+use crate::table::words::{axis, has_word, is_radius, words};
 use crate::table::{BLANK, Table};
 use crate::units::{Relation, Unit, is_unit, relate};
 
 const NAMES: [&str; 4] = ["unit", "units", "uom", "einheit"];
+/// Words beside "unit" that do not say whose unit it is, as in `Unit of Measure`.
+const FILLERS: [&str; 14] = [
+    "of",
+    "measure",
+    "measurement",
+    "meas",
+    "value",
+    "result",
+    "reading",
+    "data",
+    "eng",
+    "engineering",
+    "name",
+    "param",
+    "parameter",
+    "mess",
+];
+const POSITIONS: [&str; 10] =
+    ["x", "y", "xy", "coord", "coords", "coordinate", "coordinates", "pos", "position", "location"];
+/// Spellings of units that are more often a shift, a statistic, a state or a country.
+const UNCLEAR: [&str; 7] = ["PM", "min", "Min", "MIN", "IN", "US", "DAY"];
 /// A column of units shows what it is within its first rows.
 const MAX_ROWS: usize = 1000;
 /// A table with more columns of units than this has only its first ones read.
@@ -61,6 +82,7 @@ pub(super) fn lift_unit_columns(table: &mut Table, roles: &Roles) -> Result<(), 
             None if !stated.is_empty() => {
                 measures.iter().copied().filter(|&it| header_unit(table, it).is_none()).collect()
             }
+            None if has_word(&table.header()[units], &POSITIONS) => positions(table, units, roles),
             None => undescribed(table, units, &measures, roles)?,
         };
         // A header that states its unit is not overruled by a column that was only guessed.
@@ -99,12 +121,11 @@ fn holds_units(table: &Table, column: usize, is_beside_labels: bool) -> bool {
     cells.sort_unstable();
     cells.dedup();
     let known = cells.iter().filter(|cell| is_unit(cell)).count();
-    // `A` and `C` name chucks more often than units, `PM` is a shift, and `min` is a statistic.
+    // `A`, `C` and `A/1` name chucks more often than units.
     let is_sure = |cell: &&str| {
-        is_unit(cell)
-            && cell.chars().count() > 1
-            && *cell != "min"
-            && !cell.bytes().all(|byte| byte.is_ascii_uppercase())
+        let is_chuck = cell.chars().count() == 1
+            || cell.split_once('/').is_some_and(|(_, below)| below.parse::<u32>().is_ok());
+        is_unit(cell) && !is_chuck && !UNCLEAR.contains(cell)
     };
     let is_name = |cell: &&str| {
         cell.len() > 24
@@ -129,17 +150,54 @@ fn described_by(
     measures: &[usize],
     unit_columns: usize,
 ) -> Option<usize> {
-    let mut stem = words(&table.header()[units]);
+    let name = &table.header()[units];
+    let mut stem = words(name);
     stem.retain(|word| !NAMES.contains(&word.as_str()));
     let stem = stem.concat();
     let is_called =
         |&column: &usize| !stem.is_empty() && fold(split_unit(&table.header()[column]).0) == stem;
-    let before = units.checked_sub(1).filter(|before| measures.contains(before));
+    let subject = subject(name);
+    let fits = |before: &usize| {
+        let own = words(&table.header()[*before]);
+        measures.contains(before)
+            && subject
+                .iter()
+                .all(|word| own.iter().any(|it| it.starts_with(word) || word.starts_with(it)))
+    };
+    let before = units.checked_sub(1).filter(fits);
     measures
         .iter()
         .copied()
         .find(is_called)
         .or(before.filter(|_| measures.len() == 1 || unit_columns > 1))
+}
+
+/// The words that say whose unit a column gives, such as `xy` in `XY Unit`. A name such as `EU`, with no
+/// word for a unit that we know, may itself be one, and so has no subject unless it speaks of positions.
+fn subject(name: &str) -> Vec<String> {
+    let mut words = words(name);
+    let has_subject = has_word(name, &NAMES) || has_word(name, &POSITIONS);
+    words.retain(|word| {
+        let is_filler = NAMES.iter().chain(&FILLERS).any(|it| it == word);
+        has_subject && !is_filler && word.parse::<u32>().is_err()
+    });
+    words
+}
+
+/// The coordinates whose unit a column such as `XY Unit` or `X unit` gives.
+fn positions(table: &Table, units: usize, roles: &Roles) -> Vec<usize> {
+    let name = &table.header()[units];
+    let names_both = has_word(name, &["x"]) && has_word(name, &["y"]);
+    let wanted = axis(name).filter(|_| !names_both).map(|(axis, _)| axis);
+    let is_described = |&column: &usize| {
+        let name = &table.header()[column];
+        let fits = match axis(name) {
+            Some((axis, _)) => wanted.is_none_or(|wanted| wanted == axis),
+            None => wanted.is_none() && is_radius(name),
+        };
+        fits && is_numeric(table, column)
+    };
+    table.present(roles.site()).into_iter().filter(is_described).collect()
 }
 
 /// The measures to convert by a column that does not say which it describes. It may be that of the
@@ -186,7 +244,23 @@ fn undescribed(
     };
     let is_after_sites = table.present(roles.site()).iter().any(|site| site + 1 == units);
     let alike = table.present(&Vec::from_iter(roles.measures().iter().filter(unit).cloned()));
-    Ok(if is_after_sites { Vec::new() } else { alike })
+    if is_after_sites {
+        return Ok(Vec::new());
+    }
+    if subject(&table.header()[units]).is_empty() {
+        return Ok(alike);
+    }
+    // A name such as `Stage Unit` may speak of something else, which matters only if the units differ.
+    let differs = |name: &&String| {
+        let learnt = split_unit(name).1.or(trained.units.get(*name).map(String::as_str));
+        learnt.is_some_and(|learnt| matches!(relate(first, learnt), Relation::Convertible(_)))
+            && table.present(std::slice::from_ref(*name)).iter().any(|it| bare.contains(it))
+    };
+    let Some(name) = roles.measures().iter().find(differs) else { return Ok(Vec::new()) };
+    let [units, first, name] = [&table.header()[units], first, name].map(quote);
+    Err(table.at_header(format!(
+        "{units} has {first}, and it is unclear whether that is the unit of {name}; put the unit in the header of {name}"
+    )))
 }
 
 /// Gives each label in the column `name` its unit.
@@ -229,12 +303,30 @@ fn unify(
         Vec::from_iter(rows.iter().copied().filter(|&row| !table.cell(row, value).is_unknown()));
     let first = || rows.iter().find_map(|&row| unit_at(table, row, units)).map(str::to_owned);
     let Some(unit) = own.clone().or_else(first) else { return Ok(name.to_owned()) };
+    let is_letter = |unit: &str| matches!(unit.as_bytes(), [b'A'..=b'Z']);
+    let letter = first().filter(|first| is_letter(first) && table.layout.unit.is_none());
     let (mut blank, mut is_mixed) = (None, false);
     for row in rows {
         let Some(written) = unit_at(table, row, units) else {
             blank.get_or_insert(row);
             continue;
         };
+        if let Some(letter) = letter.as_deref().filter(|&it| is_letter(written) && it != written) {
+            let remedy = match table.origin.is_later {
+                true => {
+                    "put them in the cell of each number, and else remove the column".to_owned()
+                }
+                false => format!(
+                    "name the column in {}, and else `ignore` it or name it in `context`",
+                    table.setting("unit")
+                ),
+            };
+            let [letter, written] = [letter, written].map(quote);
+            let problem = format!(
+                "has both {letter} and {written}, which may name chambers; if they are units, {remedy}"
+            );
+            return Err(table.at_cell(row, units, problem));
+        }
         match if written == unit { Relation::Same } else { relate(written, &unit) } {
             Relation::Same => {}
             Relation::Convertible(written) => {
