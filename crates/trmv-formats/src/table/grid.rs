@@ -113,6 +113,13 @@ impl<'a> Grid<'a> {
         self.push(Value::Text(cell))
     }
 
+    /// As [`Self::derive`], for a finite number.
+    pub fn derive_number(&mut self, number: f64, from: CellId) -> Result<CellId, Invalid> {
+        let LineStart { number: line, file, .. } = *self.line_of(from);
+        self.begin(line, file)?;
+        self.push(Value::Number(number))
+    }
+
     pub fn value(&self, cell: CellId) -> Value<'_> {
         let at = cell as usize;
         match self.numbers.get(at) {

@@ -8,6 +8,7 @@ use super::gaps::{Holds, read_values};
 use super::join::Join;
 use super::keys::no_key;
 use super::number::read_numbers;
+use super::tidy::duration_in_seconds;
 use super::times::{date_order, remember_date_order, time_at};
 use super::{Table, Value};
 use crate::Tensor;
@@ -80,7 +81,8 @@ fn read_steps(table: &mut Table, column: usize, join: &Join) -> Result<Vec<f64>,
     if table.column(column).all(Value::is_number) {
         return read_numbers(table, &[column]);
     }
-    if let Some(seconds) = table.column(column).map(stopwatch).collect::<Option<Vec<f64>>>() {
+    let in_seconds = |cell| stopwatch(cell).or_else(|| duration_in_seconds(cell));
+    if let Some(seconds) = table.column(column).map(in_seconds).collect::<Option<Vec<f64>>>() {
         const HALF_A_DAY: f64 = 43_200.0;
         let mut pairs = (0..join.samples()).flat_map(|sample| join.rows(sample).windows(2));
         let wrap = pairs.find(|pair| seconds[pair[0]] - seconds[pair[1]] > HALF_A_DAY);

@@ -13,6 +13,7 @@
 //! | [`key_columns`]: its keys, from wherever they are | [`date_and_time`]: one column of times |
 //! | [`folders`]: the columns that they name | [`unit_columns`]: none beside the numbers |
 //! | | [`spread`]: a column for each label |
+//! | | [`durations`]: in seconds |
 //! | | [`percentages`]: on the model's scale |
 //! | | [`units`]: none in cells, and the model's in the header |
 
@@ -20,6 +21,7 @@ mod advice;
 mod blocks;
 mod cut;
 mod date_and_time;
+mod durations;
 mod folders;
 mod key_columns;
 mod melt;
@@ -41,6 +43,7 @@ use trmv_core::tensor::{Invalid, limits};
 
 pub(super) use self::advice::{advice_on_rows, require_or_advise};
 pub(super) use self::blocks::is_data;
+pub(super) use self::durations::seconds as duration_in_seconds;
 pub(super) use self::titles::{is_key_title, pairs as title_pairs};
 pub(super) use self::units::adopt;
 pub(super) use self::upper_names::with_upper_names;
@@ -65,6 +68,7 @@ pub(super) fn read<'a>(
     date_and_time::join_date_and_time(&mut table, roles)?;
     unit_columns::lift_unit_columns(&mut table, roles)?;
     spread::spread(&mut table, roles)?;
+    durations::count_durations(&mut table, roles)?;
     percentages::match_training(&mut table, roles)?;
     units::lift_units_from_cells(&mut table, roles)?;
     units::adopt_units(&mut table, roles)?;

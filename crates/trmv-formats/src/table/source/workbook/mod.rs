@@ -219,7 +219,12 @@ fn time_text(time: &ExcelDateTime) -> String {
         let millis = (time.as_f64().abs() * 86_400_000.0).round() as u64;
         let (sign, seconds) = (if time.as_f64() < 0.0 { "-" } else { "" }, millis / 1000);
         let (hours, minutes) = (seconds / 3600, seconds / 60 % 60);
-        return format!("{sign}{hours:02}:{minutes:02}:{:02}.{:03}", seconds % 60, millis % 1000);
+        let rest = format!("{minutes:02}:{:02}.{:03}", seconds % 60, millis % 1000);
+        // A format such as `[h]:mm` counts elapsed time. It is spelt as pandas does, which no time of day is.
+        return match time.is_duration() && sign.is_empty() {
+            true => format!("{} days {:02}:{rest}", hours / 24, hours % 24),
+            false => format!("{sign}{hours:02}:{rest}"),
+        };
     }
     // A date that is a key must be spelt as a CSV file would have it.
     match time.to_ymd_hms_milli() {

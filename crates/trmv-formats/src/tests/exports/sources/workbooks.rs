@@ -9,10 +9,11 @@ use super::*;
 const BY_EXCEL: &str = r#"<calcPr calcId="191029"/>"#;
 const BY_A_LIBRARY: &str = r#"<calcPr calcId="124519" fullCalcOnLoad="1"/>"#;
 
-/// Styles 1 to 3 are percentages, and style 4 has only the sign of one.
+/// Styles 1 to 3 are percentages, style 4 has only the sign of one, 5 is elapsed time and 6 a time of day.
 const STYLES: &str = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0.0%;[Red]\-0.0%"/>
     <numFmt numFmtId="165" formatCode="0.0&quot;%&quot;"/></numFmts><cellXfs><xf numFmtId="0"/>
-    <xf numFmtId="9"/><xf numFmtId="10"/><xf numFmtId="164"/><xf numFmtId="165"/></cellXfs></styleSheet>"#;
+    <xf numFmtId="9"/><xf numFmtId="10"/><xf numFmtId="164"/><xf numFmtId="165"/>
+    <xf numFmtId="46"/><xf numFmtId="21"/></cellXfs></styleSheet>"#;
 
 /// A workbook of a CSV text, in which the cell `=7` is a formula with the result 7, `=` is one with
 /// none, and `0.5@2` is a number in style 2.
@@ -140,4 +141,15 @@ fn a_long_format_that_many_styles_share_is_refused_before_it_is_copied() {
     let file =
         zipped([("[Content_Types].xml", &b"<Types/>"[..]), ("xl/styles.xml", styles.as_bytes())]);
     assert!(tightly(file).unwrap_err().over_limit);
+}
+
+#[test]
+fn elapsed_time_is_a_feature_in_seconds_and_a_time_of_day_is_none() {
+    let styled = |style: usize| {
+        let file = book(&with_doses(|w| format!("{}@{style}", w as f64 / 16.0)), BY_EXCEL);
+        read(json!({}), &[x(file)]).unwrap()
+    };
+    assert_eq!(styled(5).features["x"], ["dose (s)", "focus"]);
+    assert_eq!(styled(5).inputs.array("x").unwrap()[[0, 0]], 5400.0);
+    assert_eq!(styled(6).features["x"], ["focus"]);
 }
