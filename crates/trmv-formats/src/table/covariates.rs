@@ -1,7 +1,7 @@
 //! Each sample's time, context and group, from whichever tables have those columns.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use trmv_core::data::strip_point_zero;
 use trmv_core::tensor::{Invalid, limits};
@@ -105,6 +105,17 @@ impl CovariateColumns {
             ("group", self.group.as_ref().filter(|_| self.groups.is_none())),
         ];
         all.into_iter().find_map(|(field, name)| Some((field, name?)))
+    }
+
+    /// Whether some context column has no label in common between two sets of samples.
+    pub fn separates(&self, sets: &[Vec<bool>; 2]) -> bool {
+        self.labels.values().any(|labels| {
+            let [one, other] = sets.each_ref().map(|set| {
+                let members = labels.iter().zip(set).filter(|(_, is_in)| **is_in);
+                HashSet::<_>::from_iter(members.map(|(label, _)| label.as_deref().map(folded_key)))
+            });
+            one.is_disjoint(&other)
+        })
     }
 
     pub fn finish(self) -> Result<GivenCovariates, Invalid> {

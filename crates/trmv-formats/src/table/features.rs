@@ -71,7 +71,12 @@ pub(super) fn read_features(
     trained: &[[f64; 2]],
     roles: &Columns,
 ) -> Result<Tensor, Invalid> {
-    let (numbers, width) = (read_values(table, columns, Holds::Settings, trained)?, columns.len());
+    let mut sample_of_row = vec![None; table.len()];
+    for sample in 0..join.samples() {
+        join.rows(sample).iter().for_each(|&row| sample_of_row[row] = Some(sample));
+    }
+    let holds = Holds::Settings { sample_of_row: &sample_of_row };
+    let (numbers, width) = (read_values(table, columns, holds, trained)?, columns.len());
     let shape = vec![join.samples(), width];
     let size = dense_entries(&table.origin.field, &shape)?;
     if join.samples() > table.len() {

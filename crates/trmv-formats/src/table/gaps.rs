@@ -5,7 +5,7 @@ use trmv_core::Invalid;
 use trmv_core::text::quote;
 
 use super::Table;
-use super::codes::{Code, Spread, beyond, range_of, stands_alone};
+use super::codes::{Code, range_of, stands_alone};
 use super::number::{convert, is_gap_mark, written_numbers};
 
 /// Instruments give 9.9e37 and the like for a reading that failed, and no quantity is so large.
@@ -15,13 +15,18 @@ const FILL_VALUE: f64 = 1e20;
 const FAR_BELOW_FILL: f64 = 1e14;
 
 /// What some columns hold, which decides how likely a far 0 is to be true.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Holds {
-    /// A quantity in each column, and a row for each site.
-    LongReadings,
-    /// A site in each column, so a column with few numbers is judged by the other columns.
-    WideReadings,
-    Settings,
+#[derive(Clone, Copy)]
+pub(super) enum Holds<'a> {
+    /// A long table has a site for each row. A wide one has a site in each column, so a column with few
+    /// numbers is judged by the other columns.
+    Readings {
+        sample_of_row: &'a [usize],
+        site_of_row: Option<&'a [usize]>,
+    },
+    /// A row has no sample if the response lacks its key.
+    Settings {
+        sample_of_row: &'a [Option<usize>],
+    },
     Trace,
 }
 
@@ -54,15 +59,29 @@ pub(super) fn read_values(
     let codes = Vec::from_iter(values.iter().map(|&value| Code::of(value)));
     convert(table, columns, &mut values)?;
     let mut cells = Cells { values, codes, width, holds, trained };
-    let is_unwanted = table.layout.missing.as_ref().is_some_and(Vec::is_empty);
-    if !is_unwanted && cells.codes.iter().any(Option::is_some) {
+    if table.denies_codes() {
+        return Ok(cells.values);
+    }
+    let is_training = !table.origin.is_later;
+    if cells.codes.iter().any(Option::is_some) {
+        if is_training && matches!(holds, Holds::Settings { .. }) {
+            cells.check_sure_levels(table, columns)?;
+        }
         let first = cells.clear_sure_codes();
         let advice =
             format!("; if it is a true number, set {} to an empty list", table.setting("missing"));
-        warn_of_gap(table, columns, first, if table.origin.is_later { "" } else { &advice });
-        if table.layout.missing.is_none() {
-            cells.settle_doubtful_codes(table, columns)?;
+        warn_of_gap(table, columns, first, if is_training { &advice } else { "" });
+        match holds {
+            _ if is_training => cells.check_far_codes(table, columns)?,
+            Holds::Readings { sample_of_row, .. } => {
+                cells.clear_dead_readings(table, columns, sample_of_row)
+            }
+            // A request may try any setting, and the model warns of one outside its range.
+            Holds::Settings { .. } | Holds::Trace => {}
         }
+    }
+    if is_training {
+        cells.check_dead_sites(table, columns)?;
     }
     Ok(cells.values)
 }
@@ -72,9 +91,19 @@ impl Table<'_> {
     pub(super) fn stated_codes(&self) -> Vec<f64> {
         self.layout.missing.iter().flatten().copied().chain(self.dialect.missing).collect()
     }
+
+    /// Whether the table's layout says that no number is a code.
+    pub(super) fn denies_codes(&self) -> bool {
+        self.layout.missing.as_ref().is_some_and(Vec::is_empty)
+    }
 }
 
-fn warn_of_gap(table: &mut Table, columns: &[usize], first: Option<usize>, advice: &str) {
+pub(super) fn warn_of_gap(
+    table: &mut Table,
+    columns: &[usize],
+    first: Option<usize>,
+    advice: &str,
+) {
     let Some(at) = first else { return };
     let (row, column) = (at / columns.len(), columns[at % columns.len()]);
     let cell = quote(&table.text(row, column));
@@ -83,21 +112,21 @@ fn warn_of_gap(table: &mut Table, columns: &[usize], first: Option<usize>, advic
 }
 
 /// Numbers in their columns' units, row by row, each with the code that it may be.
-struct Cells<'a> {
-    values: Vec<f64>,
-    codes: Vec<Option<Code>>,
-    width: usize,
-    holds: Holds,
+pub(super) struct Cells<'a> {
+    pub values: Vec<f64>,
+    pub codes: Vec<Option<Code>>,
+    pub width: usize,
+    pub holds: Holds<'a>,
     trained: &'a [[f64; 2]],
 }
 
 impl Cells<'_> {
     /// The places of a column's cells that are no gaps.
-    fn column(&self, column: usize) -> impl Iterator<Item = usize> + Clone {
+    pub fn column(&self, column: usize) -> impl Iterator<Item = usize> + Clone {
         (column..self.values.len()).step_by(self.width).filter(|&at| !self.values[at].is_nan())
     }
 
-    fn trained_range(&self, column: usize) -> [f64; 2] {
+    pub fn trained_range(&self, column: usize) -> [f64; 2] {
         self.trained.get(column).copied().unwrap_or([f64::NAN; 2])
     }
 
@@ -121,79 +150,28 @@ impl Cells<'_> {
         }
         first
     }
-
-    /// Deals with the other codes that lie far out, which may as well be true.
-    fn settle_doubtful_codes(
-        &mut self,
-        table: &mut Table,
-        columns: &[usize],
-    ) -> Result<(), Invalid> {
-        let ordinary = |column: usize| {
-            self.column(column).filter(|&at| self.codes[at].is_none()).map(|at| self.values[at])
-        };
-        let pooled =
-            std::cell::LazyCell::new(|| Spread::of((0..self.width).flat_map(ordinary).collect()));
-        let (mut gaps, mut kept) = (Vec::new(), None);
-        for column in 0..self.width {
-            let range = range_of(ordinary(column).chain(self.trained_range(column)));
-            let is_inside = |at: &usize| beyond(self.values[*at], range) <= 0.0;
-            let mut far = Vec::from_iter(
-                self.column(column).filter(|at| self.codes[*at].is_some() && !is_inside(at)),
-            );
-            if far.is_empty() {
-                continue;
-            }
-            let own = Spread::of(ordinary(column).collect());
-            let of_all = || (self.holds == Holds::WideReadings).then(|| pooled.as_ref())?;
-            let Some(spread) = own.as_ref().or_else(of_all) else { continue };
-            let [low, high] = self.trained_range(column);
-            far.retain(|&at| {
-                let value = self.values[at];
-                let is_near_training = beyond(value, [low, high]) <= high - low;
-                !is_near_training && self.codes[at].is_some_and(|code| spread.excludes(value, code))
-            });
-            let Some(&first) = far.first() else { continue };
-            // A recipe switches a gas off in many runs or has a few levels, and a trace begins at rest.
-            let is_off = matches!(self.codes[first], Some(Code::Zero | Code::MinusOne))
-                && (self.holds == Holds::Trace
-                    || 4 * far.len() > spread.count
-                    || 2 * spread.distinct <= spread.count);
-            match (self.holds.is_readings(), table.origin.is_later) {
-                // The model has seen what readings are like, and a refusal would halt a running line.
-                (true, true) => gaps.extend(far),
-                // A request may try any setting, and the model warns of one outside its range.
-                (false, true) => {}
-                (false, false) if is_off => kept = kept.or(Some(first)),
-                (_, false) => {
-                    return Err(doubt(
-                        table,
-                        columns,
-                        first,
-                        "lies far from the column's other numbers",
-                    ));
-                }
-            }
-        }
-        if let Some(at) = kept {
-            table.warn(doubt(table, columns, at, "was read as a number"));
-        }
-        gaps.iter().for_each(|&at| self.values[at] = f64::NAN);
-        warn_of_gap(table, columns, gaps.into_iter().min(), "");
-        Ok(())
-    }
 }
 
-impl Holds {
+impl Holds<'_> {
     fn is_readings(self) -> bool {
-        matches!(self, Self::LongReadings | Self::WideReadings)
+        matches!(self, Self::Readings { .. })
+    }
+
+    pub fn is_wide(self) -> bool {
+        matches!(self, Self::Readings { site_of_row: None, .. })
     }
 }
 
-fn doubt(table: &Table, columns: &[usize], at: usize, fact: &str) -> Invalid {
+/// The message for a number that may be true or a code, with the setting that says which.
+pub(super) fn doubt(table: &Table, columns: &[usize], at: usize, fact: &str) -> Invalid {
     let (row, column) = (at / columns.len(), columns[at % columns.len()]);
     let (cell, setting) = (quote(&table.text(row, column)), table.setting("missing"));
+    let others = match table.layout.missing {
+        Some(_) => ", and give the gaps as blanks or in `csv.missing`",
+        None => "",
+    };
     table.at_cell(row, column, format!(
-        "{cell} {fact}; if it is `missing` data, list it in {setting}, and if it is a true number, set that to an empty list"
+        "{cell} {fact}; if it is `missing` data, list it in {setting}, and if it is a true number, set that to an empty list{others}"
     ))
 }
 

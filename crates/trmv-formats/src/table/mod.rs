@@ -8,7 +8,9 @@
 mod codes;
 mod columns;
 mod covariates;
+mod dead_sites;
 mod dialect;
+mod far_codes;
 mod features;
 mod gaps;
 mod grid;
@@ -25,6 +27,7 @@ mod repeats;
 mod request;
 mod response;
 mod roles;
+mod row_statistics;
 mod settings;
 mod sites;
 mod source;

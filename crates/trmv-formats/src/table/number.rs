@@ -303,17 +303,16 @@ fn settle_ambiguous(
     Ok(())
 }
 
-/// Whether `1.234` is as likely to be over a thousand. The locales that write it so part their cells
-/// with semicolons. A tool that writes three decimals does so for all of a column, so a `987` in
-/// the same column is another sign. `values` has infinity for each ambiguous cell.
+/// Whether `1.234` is as likely to be over a thousand, in a file whose separator allows that. A training
+/// file has nothing else to go by. A later file follows the model's, unless the column also has a number
+/// like `987`, since a tool that writes three decimals does so for all of a column. `values` has infinity
+/// for each ambiguous cell.
 fn suggests_thousands(table: &Table, columns: &[usize], values: &[f64]) -> bool {
     let has_hundreds = |at: usize| {
         let numbers = || values[at..].iter().step_by(columns.len());
         numbers().any(|x| x.is_infinite()) && numbers().any(|x| (100.0..1000.0).contains(&x.abs()))
     };
-    let by_locale = match table.origin.is_later {
-        true => table.dialect.was_decimal_comma,
-        false => table.dialect.delimiter == Some(Delimiter::Semicolon),
-    };
-    by_locale || (0..columns.len()).any(has_hundreds)
+    !table.origin.is_later
+        || table.dialect.was_decimal_comma
+        || (0..columns.len()).any(has_hundreds)
 }

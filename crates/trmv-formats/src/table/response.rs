@@ -27,7 +27,8 @@ pub(super) fn read_response(
     let place = |row: usize| {
         samples.of_row[row] * site_count.unwrap_or(1) + sites.map_or(0, |sites| sites.of_row[row])
     };
-    let holds = if sites.is_some() { Holds::LongReadings } else { Holds::WideReadings };
+    let site_of_row = sites.map(|sites| &sites.of_row[..]);
+    let holds = Holds::Readings { sample_of_row: &samples.of_row, site_of_row };
     let numbers = read_values(table, columns, holds, trained)?;
     let mut rows: Vec<(usize, usize)> = (0..table.len()).map(|row| (place(row), row)).collect();
     rows.sort_unstable();

@@ -139,7 +139,8 @@ impl<'a> TrainingTables<'a> {
             let in_full = Vec::from_iter(table.look_for(values)?.into_iter().flatten());
             let unread =
                 Vec::from_iter(others.iter().copied().filter(|it| !names.contains_key(it)));
-            derived = statistics::set_aside(&mut table, &mut value_columns, &in_full, &unread)?;
+            let chosen = (&in_full[..], !values.is_empty());
+            derived = statistics::set_aside(&mut table, &mut value_columns, chosen, &unread)?;
         }
         self.values = value_columns.iter().filter_map(|column| names.remove(column)).collect();
         let value_columns = &value_columns[..];
@@ -318,7 +319,10 @@ impl<'a> TrainingTables<'a> {
         self.check_all_was_used()?;
         let Columns { sample, group, time, .. } = self.columns;
         let mut site_labels = None;
-        if let Some(Sites { labels, coordinates, field_centres, .. }) = self.sites {
+        if let Some(Sites { labels, coordinates, field_centres, offset_grids, .. }) = self.sites {
+            if let Some(grids) = offset_grids.filter(|it| !self.covariates.separates(&it.samples)) {
+                return Err(grids.refusal);
+            }
             data =
                 coordinates.into_iter().try_fold(data, |data, it| data.with_coordinates(0, it))?;
             data = field_centres.into_iter().try_fold(data, |data, it| data.with_fields(0, it))?;

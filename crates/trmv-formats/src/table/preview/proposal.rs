@@ -259,9 +259,9 @@ impl Proposal {
     fn find_wide_readings(&mut self, table: &Table) {
         let mut values = self.free(table);
         values.retain(|&column| is_numeric(table, column));
-        let Findings { mut odd, doubtful, .. } = examine(table, &values, &[], &[]);
+        let Findings { mut odd, doubtful, strangers, .. } = examine(table, &values, &[], &[]);
         odd.extend(doubtful);
-        let count = values.len() - odd.len();
+        let count = values.len() - odd.len() - strangers.len();
         self.explain(table, format!("has a row for each sample, with readings in {count} columns"));
         if !odd.is_empty() {
             self.columns.ignore.extend(table.names(&odd));
@@ -269,6 +269,16 @@ impl Proposal {
             self.explain(
                 table,
                 format!("has statistics or labels in {names}, which are no readings"),
+            );
+        }
+        if !strangers.is_empty() {
+            self.columns.ignore.extend(table.names(&strangers));
+            let names = list(table.names(&strangers));
+            self.explain(
+                table,
+                format!(
+                    "has {names} beside its numbered sites; name any that was measured in `values`"
+                ),
             );
         }
     }

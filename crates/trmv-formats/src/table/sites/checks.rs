@@ -11,6 +11,14 @@ use crate::table::keys::Index;
 use crate::table::words::{axis, has_word, is_angle, is_radius};
 use crate::table::{Table, Value};
 
+/// Two grids that are slightly offset. They are sound if they are those of two products, which a context
+/// column in any of the tables may show.
+pub(in crate::table) struct OffsetGrids {
+    pub refusal: Invalid,
+    /// For each grid, which samples have it.
+    pub samples: [Vec<bool>; 2],
+}
+
 impl Sites {
     /// Takes out of the coordinates a column that only numbers the sites. Returns the other `numeric` columns.
     pub(super) fn drop_site_number(
@@ -60,7 +68,7 @@ impl Sites {
 
     /// Refuses positions that would give a wrong map, and warns of sites that have none.
     pub(super) fn check(
-        &self,
+        &mut self,
         table: &mut Table,
         columns: &[usize],
         numeric: &[usize],
@@ -98,11 +106,16 @@ impl Sites {
                  they do, and if each is a site of its own, set that to 0"
             )));
         }
-        let Some(row) = self.displaced_row(positions, samples) else { return Ok(()) };
-        Err(table.at_row(row, format!(
+        let Some(displaced) = self.displaced(positions, samples) else { return Ok(()) };
+        let refusal = table.at_row(displaced.row, format!(
             "begins a sample whose sites are displaced from those of most others; give the `site` columns one origin \
              and one unit, or if the samples were measured at different places, set {as_given}"
-        )))
+        ));
+        if !displaced.is_slight {
+            return Err(refusal);
+        }
+        self.offset_grids = Some(OffsetGrids { refusal, samples: displaced.samples });
+        Ok(())
     }
 
     /// The number of places, if most rows have distinct positions which yet fall in few cells of a coarse grid.

@@ -40,7 +40,13 @@ impl Sites {
             })
         };
         let of_row = found.into_iter().enumerate().map(site).collect::<Result<_, _>>()?;
-        Ok(Self { labels: known.clone(), of_row, coordinates: None, field_centres: None })
+        Ok(Self {
+            labels: known.clone(),
+            of_row,
+            coordinates: None,
+            field_centres: None,
+            offset_grids: None,
+        })
     }
 }
 

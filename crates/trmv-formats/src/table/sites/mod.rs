@@ -16,6 +16,7 @@ use ndarray::{Array2, Axis, s};
 use trmv_core::data::Keys;
 use trmv_core::tensor::{Invalid, limits};
 
+use self::checks::OffsetGrids;
 pub(super) use self::known::named_columns;
 use self::merge::{Places, ranks};
 use self::nearest::squared_distance;
@@ -34,6 +35,8 @@ pub(super) struct Sites {
     pub coordinates: Option<Array2<f64>>,
     /// For each site, the centre of its exposure field.
     pub field_centres: Option<Array2<f64>>,
+    /// To be settled once every sample's context is known.
+    pub offset_grids: Option<OffsetGrids>,
 }
 
 impl Sites {
@@ -101,6 +104,7 @@ impl Sites {
             of_row: places.of_row.iter().map(|&site| sorted[site]).collect(),
             coordinates: is_placed.then_some(positions),
             field_centres: None,
+            offset_grids: None,
         };
         let numeric = sites.drop_site_number(table, numeric, samples)?;
         sites.place_within_shots(table, &numeric);

@@ -2,12 +2,13 @@
 
 use std::cmp::Reverse;
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::Sites;
 use super::merge::{JITTER, Places};
 use super::nearest::Tree;
 use super::points::APART;
+use crate::table::codes::range_of;
 use crate::table::keys::Index;
 
 /// Sets of fewer sites, drawn at random from a grid, are copies of one another by chance.
@@ -24,9 +25,18 @@ struct Plan {
     high: Array1<f64>,
 }
 
+/// Samples whose sites are displaced from those of the usual samples.
+pub(super) struct Displaced {
+    /// The first row of such a sample.
+    pub row: usize,
+    /// Which samples are the usual ones, and which are displaced.
+    pub samples: [Vec<bool>; 2],
+    /// Whether the shift is within the sites' spacing, as that between the grids of two products is.
+    pub is_slight: bool,
+}
+
 impl Sites {
-    /// A row of a sample whose sites are displaced from those of the usual samples.
-    pub(super) fn displaced_row(&self, positions: &Array2<f64>, samples: &Index) -> Option<usize> {
+    pub(super) fn displaced(&self, positions: &Array2<f64>, samples: &Index) -> Option<Displaced> {
         let plan = |has_sample: Vec<bool>| self.plan(positions, samples, has_sample);
         let unlinked = || {
             let set_of_site = self.linked_sites(positions.nrows(), samples);
@@ -65,11 +75,33 @@ impl Sites {
             // Wafers with a few sites each, drawn at random, share none by chance.
             other.sites.len() >= MIN_SITES
                 && usual.rows >= 2 * usual.sites.len()
-                && !usual.takes_turns(other, positions)
+                && !usual.is_concentric(other)
+                && (!usual.takes_turns(other, positions)
+                    || self.is_off_centre(usual, positions, samples))
         };
-        let [_, other] =
+        let [usual, other] =
             unlinked().filter(is_displaced).or_else(|| boxed().filter(is_displaced))?;
-        Some(samples.first_rows[other.has_sample.iter().position(|&has| has)?])
+        Some(Displaced {
+            row: samples.first_rows[other.has_sample.iter().position(|&has| has)?],
+            is_slight: usual.scale_from(&other) == 1.0
+                && usual.shift_from(&other) <= usual.tree(positions).least_distance(APART),
+            samples: [usual.has_sample, other.has_sample],
+        })
+    }
+
+    /// Whether some sample's map is centred on 0 while all sites together are not. Plans that share out
+    /// a wafer lie around its centre together, so the other samples are then measured from elsewhere.
+    fn is_off_centre(&self, usual: &Plan, positions: &Array2<f64>, samples: &Index) -> bool {
+        let spacing = usual.tree(positions).least_distance(APART);
+        let is_off = positions.columns().into_iter().any(|axis| {
+            let [low, high] = range_of(axis.iter().copied());
+            (low + high).abs() / 2.0 > spacing
+        });
+        let is_centred = |corners: ArrayView1<f64>| {
+            let (low, high) = corners.split_at(Axis(0), positions.ncols());
+            low.iter().zip(high).all(|(low, high)| (low + high).abs() < JITTER * (high - low))
+        };
+        is_off && self.bounding_boxes(positions, samples).rows().into_iter().any(is_centred)
     }
 
     fn plan(&self, positions: &Array2<f64>, samples: &Index, has_sample: Vec<bool>) -> Plan {
@@ -150,6 +182,19 @@ impl Plan {
             .any(|axis| self.high[axis] < other.low[axis] || other.high[axis] < self.low[axis])
     }
 
+    /// Whether two plans in one unit have one centre, as a grid and the points between its sites have.
+    fn is_concentric(&self, other: &Self) -> bool {
+        let offset = (&self.low + &self.high - &other.low - &other.high) / 2.0;
+        let size = &self.high - &self.low;
+        self.scale_from(other) == 1.0
+            && offset.iter().zip(&size).all(|(offset, size)| offset.abs() <= 1e-3 * size)
+    }
+
+    /// How far the two plans' lowest corners lie apart, on the axis where that is most.
+    fn shift_from(&self, other: &Self) -> f64 {
+        (&self.low - &other.low).fold(0.0, |most: f64, x| most.max(x.abs()))
+    }
+
     fn scale_from(&self, other: &Self) -> f64 {
         scale_between(&(&self.high - &self.low), &(&other.high - &other.low)).unwrap_or(1.0)
     }
@@ -166,7 +211,8 @@ impl Plan {
     }
 
     /// Whether two plans share out one grid: the samples alternate between them, and their sites are
-    /// interleaved or side by side, or further plans have a third of the samples. An origin that moves stays where it is.
+    /// interleaved or side by side, or further plans adjoin them and have a third of the samples.
+    /// An origin that moves stays where it is.
     fn takes_turns(&self, other: &Self, positions: &Array2<f64>) -> bool {
         let mut turns =
             Vec::from_iter(self.has_sample.iter().zip(&other.has_sample).filter(|(a, b)| a != b));
@@ -176,12 +222,18 @@ impl Plan {
         let is_next_to = |&site: &usize| {
             tree.nearest(tree.point(site), (1.0 + JITTER) * spacing, None).is_some()
         };
-        let shift = (&self.low - &other.low).fold(0.0, |most: f64, x| most.max(x.abs()));
-        let is_interleaved = shift <= spacing
-            && self.sites.iter().all(|site| other.sites.binary_search(site).is_err());
+        // Two plans that fill in one another's gaps keep half the spacing between them.
+        let is_crowded = |&site: &usize| {
+            tree.nearest(tree.point(site), (0.5 - JITTER) * spacing, None).is_some()
+        };
+        let is_interleaved =
+            self.shift_from(other) <= spacing && !other.sites.iter().any(is_crowded);
         let is_beside = self.lies_apart(other) && other.sites.iter().any(is_next_to);
         let in_either = self.has_sample.iter().chain(&other.has_sample).filter(|&&has| has).count();
-        let has_more_plans = 3 * in_either <= 2 * self.has_sample.len();
+        let mut foreign =
+            (0..positions.nrows()).filter(|site| self.sites.binary_search(site).is_err());
+        let has_more_plans =
+            3 * in_either <= 2 * self.has_sample.len() && foreign.any(|site| is_next_to(&site));
         // One wafer with another origin makes three runs of samples.
         turns.len() > 3
             && self.scale_from(other) == 1.0

@@ -25,7 +25,11 @@ impl Sites {
             self.of_row = found.into_iter().flatten().collect();
             return Ok((0..count).collect());
         };
-        let other = Self::new(table, columns, &self.labels.columns, samples)?;
+        let mut other = Self::new(table, columns, &self.labels.columns, samples)?;
+        // An incoming map may have two products' grids only if the response has them.
+        if let Some(grids) = other.offset_grids.take().filter(|_| self.offset_grids.is_none()) {
+            return Err(grids.refusal);
+        }
         // A field's centre follows from all its sites, so a new site would move it.
         let dimensions = |sites: &Self| sites.coordinates.as_ref().map(|it| it.ncols());
         if self.field_centres.is_some() || dimensions(self) != dimensions(&other) {

@@ -98,8 +98,8 @@ fn a_site_that_is_dead_on_every_wafer_is_judged_by_the_others() {
 #[test]
 fn a_setting_that_is_switched_off_is_0_and_a_sensor_that_dropped_out_is_asked_about() {
     assert_says(doses(&["110.2", "110.9", "0", "109.4", "110.1", "111.3"]), "`layout.x.missing`");
-    assert_eq!(doses(&["100", "105", "0", "100", "105", "100", "105"]).unwrap()[2], 0.0);
-    assert_eq!(doses(&["110.2", "0", "0", "109.4", "110.1", "111.3"]).unwrap()[2], 0.0);
+    assert_eq!(doses(&["100", "105", "0", "100", "105", "0", "105"]).unwrap()[2], 0.0);
+    assert_says(doses(&["110.2", "0", "0", "109.4", "110.1", "111.3"]), "`layout.x.missing`");
     let steps = |w| {
         (0..9)
             .map(|t| {
@@ -150,7 +150,7 @@ fn a_code_for_a_position_is_refused_until_it_is_stated() {
         [y(format!("{}W4,{place},45\nW4,70000,70000,45\n", readings().replace("50,", "50000,")))]
     };
     assert_says(read(json!({}), &microns("-32768,-32768")), "\"-32768\"");
-    assert_eq!(read(json!({}), &microns("-32768,0")).unwrap().response.shape(), [6, 1]);
+    assert_says(read(json!({}), &microns("-32768,0")), "\"-32768\"");
     assert_eq!(
         read(missing(json!([])), &microns("-32768,-32768")).unwrap().response.shape(),
         [6, 1]

@@ -42,10 +42,9 @@ fn statistics_beside_the_sites_are_known_by_name_or_by_their_numbers() {
     }
     assert_eq!(values_of(json!(["cd*"]), beside("cd avg", &mean)).unwrap(), sites);
     assert_eq!(values_of(json!(["cd*", "cd avg"]), beside("cd avg", &mean)).unwrap().len(), 5);
-    assert_eq!(
-        values_of(json!([]), beside("wafer bow", &|w, _| format!("{}", w * w))).unwrap().len(),
-        5
-    );
+    let squares = |w: usize, _| format!("{}", w * w);
+    assert_says(values_of(json!([]), beside("wafer bow", &squares)), "in `values`");
+    assert_eq!(values_of(json!([]), beside("cd centre", &squares)).unwrap().len(), 5);
 
     let named = ["top", "left", "right", "flat"];
     assert_eq!(values_of(json!([]), wide("top,left,right,flat,Mean", mean)).unwrap(), named);
@@ -266,11 +265,85 @@ fn a_point_that_may_part_thousands_is_asked_about() {
     let first = |data: Result<Dataset, Invalid>| data.unwrap().inputs.array("x").unwrap()[[0, 0]];
     assert_says(read(json!({}), &sheet(";", "1.301")), "set `decimal`");
     assert_says(read(json!({}), &sheet("\t", "987")), "set `decimal`");
-    assert_eq!(first(read(json!({}), &sheet("\t", "1.301"))), 1.234);
+    assert_says(read(json!({}), &sheet("\t", "1.301")), "set `decimal`");
+    assert_eq!(first(read(json!({}), &sheet("\t", "1.3"))), 1.234);
     let comma = json!({"csv": {"decimal": ","}});
     let whole =
         y(HEADER.to_owned() + &each_reading(|w, s, at| format!("W{w},{at},{}\n", 4.0 * cd(w, s))));
     let files = [sheet(";", "1.301")[0].clone(), whole];
     assert_eq!(first(read(comma.clone(), &files)), 1234.0);
     assert_says(taken(&train(comma, &files), &files), "set `decimal`");
+}
+
+/// The clean readings with no units in the header, each times `scale` and followed by `cell`.
+fn with_last_column(name: &str, scale: f64, cell: &str) -> [File; 1] {
+    let rows = each_reading(|w, s, at| format!("W{w},{at},{},{cell}\n", cd(w, s) * scale));
+    [y(format!("wafer,X,Y,cd,{name}\n{rows}"))]
+}
+
+#[test]
+fn a_column_of_units_that_is_named_for_something_else_leaves_the_readings_alone() {
+    let model = train(json!({}), &[]);
+    let clean = taken(&model, &[]).unwrap();
+    for name in ["XY Unit", "Coord Unit", "X/Y"] {
+        let files = with_last_column(name, 1.0, "mm");
+        assert_eq!(taken(&model, &files).unwrap(), clean);
+        let tables = read(json!({}), &files).unwrap().layout.labels.tables;
+        assert_eq!(Vec::from_iter(tables.parts["response"].units.keys()), ["X", "Y"]);
+    }
+    assert_says(taken(&model, &with_last_column("Stage Unit", 1.0, "mm")), "unclear whether");
+    for name in ["Unit of Measure", "CD Units", "EU"] {
+        assert_eq!(taken(&model, &with_last_column(name, 1e-3, "UM")).unwrap(), clean);
+    }
+    assert_eq!(taken(&model, &with_last_column("Shift", 1.0, "PM")).unwrap(), clean);
+}
+
+#[test]
+fn letters_that_may_name_chambers_convert_nothing_unless_they_are_stated_to_be_units() {
+    let sheet = |letters: [&str; 2]| {
+        [x("wafer,heat,Unit\n".to_owned()
+            + &each_wafer(|w| format!("W{w},212,{}\n", letters[w % 2])))]
+    };
+    for letters in [["C", "F"], ["A", "M"]] {
+        assert_says(read(json!({}), &sheet(letters)), "may name chambers");
+        assert_says(read(json!({}), &sheet(letters)), "`layout.x.unit`");
+    }
+    let stated = read(layout("x", json!({"unit": "Unit"})), &sheet(["F", "C"])).unwrap();
+    assert!((stated.inputs.array("x").unwrap()[[1, 0]] - 100.0).abs() < 1e-9);
+}
+
+#[test]
+fn a_duration_is_a_feature_in_seconds_and_a_time_of_day_is_none() {
+    let sheet = |name: &str, cell: &dyn Fn(usize) -> String| {
+        [x(format!("wafer,dose,{name}\n")
+            + &each_wafer(|w| format!("W{w},{},{}\n", dose(w), cell(w))))]
+    };
+    let last = |spec: Value, files: &[File]| {
+        let data = read(spec, files).unwrap();
+        let names = &data.features["x"];
+        (names[names.len() - 1].clone(), data.inputs.array("x").unwrap()[[0, names.len() - 1]])
+    };
+    let short = sheet("bake", &|w| format!("0:0{w}:30.13"));
+    assert_eq!(last(json!({}), &short), ("bake (s)".into(), 90.13));
+    assert_eq!(last(json!({}), &sheet("bake", &|w| format!("{w} days 00:00:01"))).1, 86_401.0);
+    let hours = |w| format!("0{w}:30:00");
+    assert_eq!(last(json!({}), &sheet("bake (min)", &hours)), ("bake (min)".into(), 90.0));
+    assert_eq!(last(json!({}), &sheet("when", &hours)).0, "dose");
+    assert_eq!(last(json!({"features": {"x": ["bake"]}}), &sheet("bake", &hours)).1, 5400.0);
+
+    let (model, numbers) =
+        (train(json!({}), &short), sheet("bake", &|w| format!("{}.13", 60 * w + 30)));
+    assert_eq!(taken(&model, &short).unwrap(), taken(&model, &numbers).unwrap());
+    assert_says(taken(&train(json!({}), &numbers), &short), "expected a number");
+}
+
+#[test]
+fn times_of_day_in_digits_are_read_as_their_column_proves() {
+    let clocks = |cells: [&str; 2]| {
+        let rows = each_wafer(|w| format!("W{w},19700101,{},{}\n", cells[(w - 1) % 2], dose(w)));
+        read(json!({"time": ["day", "clock"]}), &[x("wafer,day,clock,dose\n".to_owned() + &rows)])
+    };
+    assert_eq!(times(clocks(["4300", "10000"]))[..2], [2580.0, 3600.0]);
+    assert_eq!(times(clocks(["0905", "1000"]))[..2], [32_700.0, 36_000.0]);
+    assert_says(clocks(["905", "1000"]), "column \"clock\": expected a time of day");
 }

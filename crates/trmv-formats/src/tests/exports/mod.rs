@@ -1,5 +1,6 @@
 //! Tables as fabs export them. Each case rewrites one clean data set, and must read the same.
 
+mod campaign;
 mod codes;
 mod fuzz;
 mod gauges;

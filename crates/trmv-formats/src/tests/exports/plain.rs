@@ -194,7 +194,7 @@ fn stars_match_columns_and_statistics_beside_sites_are_left_out() {
     let file = [wide(",mean,slot", |w| format!(",46,{w}"))];
     assert_warns(
         &read(json!({"site": [], "values": []}), &file).unwrap(),
-        "\"mean\", \"slot\", which seem to be no readings",
+        "\"mean\", \"slot\": statistics and labels are no readings",
     );
     for columns in [
         json!({"site": [], "values": ["site*"]}),
