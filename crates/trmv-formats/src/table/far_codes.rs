@@ -86,9 +86,9 @@ impl Cells<'_> {
             let own = Spread::of(ordinary.clone());
             let of_all = || self.holds.is_wide().then(|| pooled.as_ref())?;
             let Some(spread) = own.as_ref().or_else(of_all) else { continue };
-            let has_levels = own.is_some() && are_levels(ordinary);
             let mut far =
                 Vec::from_iter(cells.iter().copied().filter(|&at| self.is_far(at, spread)));
+            let has_levels = !far.is_empty() && own.is_some() && are_levels(ordinary);
             far.sort_by(|&a, &b| self.values[a].total_cmp(&self.values[b]));
             for same in far.chunk_by(|&a, &b| self.values[a] == self.values[b]) {
                 let is_level =

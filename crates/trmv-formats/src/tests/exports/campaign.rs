@@ -9,6 +9,9 @@ use crate::tests::assert_says;
 const COUNT: usize = 30;
 const MISSING: &str = "`layout.response.missing`";
 
+/// The reading of a wafer at a site.
+type Reading<'a> = &'a dyn Fn(usize, usize) -> f64;
+
 /// A repeatable number from 0 to 1, with four decimals.
 fn noise(wafer: usize, site: usize) -> f64 {
     let mixed = ((wafer * 100 + site + 1) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -106,7 +109,7 @@ fn a_far_level_or_a_counters_reset_is_a_number() {
 fn a_dead_site_is_refused_whatever_its_number_and_the_other_readings() {
     let two_products = |w, s| reading(w, s) + 60.0 * (w % 2) as f64;
     let with_flyer = |w, s| if (w, s) == (2, 0) { 2.5 } else { reading(w, s) };
-    let cases: [(&dyn Fn(usize, usize) -> f64, f64); 4] =
+    let cases: [(Reading, f64); 4] =
         [(&two_products, 0.0), (&with_flyer, 0.0), (&reading, -8888.0), (&with_flyer, 7.0)];
     for (live, dead) in cases {
         let files = maps(|w, s| if s == 24 { dead } else { live(w, s) });
@@ -122,7 +125,7 @@ fn a_dead_site_is_refused_whatever_its_number_and_the_other_readings() {
 
 #[test]
 fn counts_padding_and_a_gauges_limit_are_no_dead_sites() {
-    let sound: [&dyn Fn(usize, usize) -> f64; 4] = [
+    let sound: [Reading; 4] = [
         &|w, s| if s == 0 { 0.0 } else { 2.0 + ((w + s) % 2) as f64 },
         &|w, s| if s < 10 { reading(w, s) } else { 5.0 },
         &|w, s| if s == 0 { 47.5 } else { reading(w, s) },
