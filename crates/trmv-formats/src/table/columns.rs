@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use trmv_core::Model;
 use trmv_core::data::{Labels, TableLayout};
 use trmv_core::tensor::{Invalid, limits};
-use utoipa::ToSchema;
+use utoipa::{PartialSchema, ToSchema};
 
 use super::time_columns::TimeColumns;
 
@@ -21,9 +21,7 @@ pub(crate) struct Columns {
     pub values: Vec<String>,
     /// The column, in any table, that says which lot or other group a sample belongs to.
     pub group: Option<String>,
-    /// The column, in any table, that says when a sample was made. It may be a list of two, for the
-    /// date and the time of day.
-    #[schema(inline)]
+    #[schema(schema_with = TimeColumns::schema)]
     pub time: TimeColumns,
     /// The columns, in any table, with each sample's tool, chuck, product and the like.
     pub context: Vec<String>,

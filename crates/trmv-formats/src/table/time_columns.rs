@@ -2,9 +2,9 @@
 
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use utoipa::PartialSchema;
 use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
-use utoipa::{PartialSchema, ToSchema};
 
 /// At most two names, of which the date's comes first.
 #[derive(Debug, Clone, Default)]
@@ -81,8 +81,11 @@ impl PartialSchema for TimeColumns {
             .max_items(Some(2));
         let one =
             ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::String, Type::Null]));
-        Schema::AnyOf(AnyOfBuilder::new().item(one).item(both).build()).into()
+        let description = "The column, in any table, that says when a sample was made. It may be a list of \
+            two, for the date and the time of day.";
+        Schema::AnyOf(
+            AnyOfBuilder::new().description(Some(description)).item(one).item(both).build(),
+        )
+        .into()
     }
 }
-
-impl ToSchema for TimeColumns {}
