@@ -37,6 +37,12 @@ export function scenario(name, run, { flags, key } = {}) {
     page.on("request", (request) => {
       if (new URL(request.url()).origin !== service.url) faults.push(`fetched ${request.url()}`);
     });
+    if (process.env.TRMV_SITE_FROM_DISK) {
+      await page.route("**/dashboard/**", (route) => {
+        const file = new URL(route.request().url()).pathname.replace("/dashboard/", "");
+        return route.fulfill({ path: `${import.meta.dirname}/../../site/${file}` });
+      });
+    }
     const open = (path) => page.goto(`${service.url}/#/${path}`);
     try {
       await run({ page, open, faults, ...service });
