@@ -3292,6 +3292,14 @@ components:
       required:
       - version
       properties:
+        if_version:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: |-
+            Move it only if it now points at this version, or for a `production` that is not set, only if this version
+            serves. Otherwise the reply is a 409 `alias_moved`.
         version:
           type: integer
           format: int64
@@ -3516,21 +3524,16 @@ components:
           description: The response's columns that identify a site. Without them, that table is wide.
           default: []
         time:
-          allOf:
-          - anyOf:
-            - type:
-              - string
-              - 'null'
-            - type: array
-              title: The date and the time of day
-              items:
-                type: string
-              maxItems: 2
-          - type: object
-            description: |-
-              The column, in any table, that says when a sample was made. It may be a list of two, for the
-              date and the time of day.
-            default: null
+          anyOf:
+          - type:
+            - string
+            - 'null'
+          - type: array
+            title: The date and the time of day
+            items:
+              type: string
+            maxItems: 2
+          description: The column, in any table, that says when a sample was made. It may be a list of two, for the date and the time of day.
         values:
           type: array
           items:

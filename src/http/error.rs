@@ -114,6 +114,7 @@ impl From<StoreError> for ApiError {
             StoreError::NoRevision { .. } => (StatusCode::CONFLICT, "no_revision"),
             StoreError::CatchingUp { .. } => (StatusCode::SERVICE_UNAVAILABLE, "catching_up"),
             StoreError::Aliased { .. } => (StatusCode::CONFLICT, "aliased"),
+            StoreError::AliasMoved { .. } => (StatusCode::CONFLICT, "alias_moved"),
             StoreError::KeyReused(_) => (StatusCode::CONFLICT, "idempotency_key_reused"),
             StoreError::Ended(_) => (StatusCode::CONFLICT, "job_ended"),
             StoreError::NotFailed(_) => (StatusCode::CONFLICT, "job_not_failed"),

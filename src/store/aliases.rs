@@ -15,10 +15,29 @@ impl Store {
     }
 
     /// Creates the alias, or moves it. A version that is promoted to `production` no longer waits.
-    pub async fn set_alias(&self, model: &str, alias: &str, number: i64) -> Result<()> {
+    /// With `expected`, it must now stand for that version.
+    pub async fn set_alias(
+        &self,
+        model: &str,
+        alias: &str,
+        number: i64,
+        expected: Option<i64>,
+    ) -> Result<()> {
         let mut session = self.write().await?;
         session.change_model(model).await?;
         session.version(model, number).await?;
+        if let Some(expected) = expected {
+            let number = match alias {
+                PRODUCTION => session.serving_version(model).await?,
+                _ => (session.alias(model, alias).await?).ok_or_else(|| StoreError::NoAlias {
+                    model: model.to_owned(),
+                    alias: alias.to_owned(),
+                })?,
+            };
+            if number != expected {
+                return Err(StoreError::AliasMoved { alias: alias.to_owned(), expected, number });
+            }
+        }
         let upsert = "
             INSERT INTO model_aliases (model, alias, number) VALUES ($1, $2, $3)
             ON CONFLICT (model, alias) DO UPDATE SET number = $3";
@@ -43,11 +62,14 @@ impl Store {
 }
 
 impl Session {
+    async fn alias(&mut self, model: &str, alias: &str) -> Result<Option<i64>> {
+        let select = "SELECT number FROM model_aliases WHERE model = $1 AND alias = $2";
+        self.find(select, values![model, alias]).await?.map(|row| row.get("number")).transpose()
+    }
+
     /// That the alias `production` keeps a new version from serving, if it is set.
     pub async fn production_objection(&mut self, model: &str) -> Result<Option<Objection>> {
-        let select = "SELECT number FROM model_aliases WHERE model = $1 AND alias = $2";
-        let row = self.find(select, values![model, PRODUCTION]).await?;
-        Ok(row.map(|row| row.get("number")).transpose()?.map(held_by_production))
+        Ok(self.alias(model, PRODUCTION).await?.map(held_by_production))
     }
 }
 

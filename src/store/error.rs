@@ -27,6 +27,10 @@ pub(crate) enum StoreError {
     NoRevision { wanted: i64, latest: i64 },
     #[error("the alias {alias:?} points to version {number}; move or delete the alias first")]
     Aliased { alias: String, number: i64 },
+    #[error(
+        "if_version: expected {alias:?} at version {expected}, but it is now at version {number}"
+    )]
+    AliasMoved { alias: String, expected: i64, number: i64 },
     #[error("the queue is full: {0} jobs are waiting")]
     QueueFull(i64),
     #[error("Idempotency-Key: expected the same request as made job {0}, got another")]

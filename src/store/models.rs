@@ -97,10 +97,7 @@ impl Store {
 
     /// The version that serves a request which names none.
     pub async fn serving_version(&self, model: &str) -> Result<i64> {
-        let select = concat!("SELECT ", serving!(), " FROM models WHERE name = $1");
-        let row = self.read().await?.find(select, values![model]).await?;
-        let serving: Option<i64> = row.map(|row| row.get("serving")).transpose()?.flatten();
-        serving.ok_or_else(|| StoreError::NoModel(model.to_owned()))
+        self.read().await?.serving_version(model).await
     }
 
     /// `None` if the catalog is still at that revision.
@@ -160,6 +157,13 @@ fn with_aliases<T>(
 }
 
 impl Session {
+    pub async fn serving_version(&mut self, model: &str) -> Result<i64> {
+        let select = concat!("SELECT ", serving!(), " FROM models WHERE name = $1");
+        let row = self.find(select, values![model]).await?;
+        let serving: Option<i64> = row.map(|row| row.get("serving")).transpose()?.flatten();
+        serving.ok_or_else(|| StoreError::NoModel(model.to_owned()))
+    }
+
     /// Locks the catalog until the commit, so that revisions become visible in their own order.
     pub async fn next_revision(&mut self) -> Result<i64> {
         let update = "UPDATE catalog SET revision = revision + 1 RETURNING revision";

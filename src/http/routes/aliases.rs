@@ -34,6 +34,9 @@ struct AliasPath {
 struct AliasTarget {
     #[schema(minimum = 1, example = 1)]
     version: i64,
+    /// Move it only if it now points at this version, or for a `production` that is not set, only if this version
+    /// serves. Otherwise the reply is a 409 `alias_moved`.
+    if_version: Option<i64>,
 }
 
 /// A name for one version of a model.
@@ -60,10 +63,10 @@ async fn put_alias(
 ) -> Result<Json<Alias>, ApiError> {
     names::existing_model(&name)?;
     names::check_alias(&alias)?;
-    let AliasTarget { version } =
+    let AliasTarget { version, if_version } =
         state.cores.run(payload.cost(), move |_| Ok(json::read(&payload.bytes)?)).await?;
     let warnings = state.registry.prepare(&name, version).await;
-    state.store.set_alias(&name, &alias, version).await?;
+    state.store.set_alias(&name, &alias, version, if_version).await?;
     state.registry.refresh_and_wait(&name).await?;
     Ok(Json(Alias { model: name, alias, version, warnings }))
 }

@@ -71,7 +71,7 @@ async fn check(steps: Vec<Step>, memory: usize) {
             }
             Step::Promote(promoted) => {
                 number = promoted;
-                store.set_alias("m", PRODUCTION, number).await.unwrap();
+                store.set_alias("m", PRODUCTION, number, None).await.unwrap();
                 active.refresh_and_wait("m").await.unwrap();
             }
             Step::Restart => active = start().await,

@@ -92,7 +92,7 @@ async fn the_old_version_serves_until_the_promoted_one_has_caught_up() {
     post(&registry, run(100..200)).await;
     let cores = &registry.replay_cores;
     let all_cores = cores.acquire_many(cores.available_permits() as u32).await.unwrap();
-    store.set_alias("m", PRODUCTION, 1).await.unwrap();
+    store.set_alias("m", PRODUCTION, 1, None).await.unwrap();
     registry.refresh().await.unwrap();
     assert_eq!(registry.get("m", None).await.unwrap().number, 2);
     drop(all_cores);

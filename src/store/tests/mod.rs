@@ -246,7 +246,7 @@ async fn a_copy_carries_every_table_and_column_of_both_schemas() {
 
     let (done, running) = (claimed(&source).await, claimed(&source).await);
     source.succeed(&done, &[], &VERSION).await.unwrap();
-    source.set_alias("m", "production", 1).await.unwrap();
+    source.set_alias("m", "production", 1, None).await.unwrap();
     source.copy_to(&target).await.unwrap();
     assert_eq!(target.job(&done.job).await.unwrap(), source.job(&done.job).await.unwrap());
     assert_eq!(target.models().await.unwrap(), source.models().await.unwrap());
@@ -279,8 +279,8 @@ async fn routes_tell_only_what_has_changed() {
     let first = store.changes_since(&Revision::default()).await.unwrap().unwrap();
     let [b, a] = first.routes.try_into().unwrap();
     assert_eq!((a.latest, b.latest), (Some(2), Some(1)));
-    store.set_alias("a", "x", 1).await.unwrap();
-    store.set_alias("a", "y", 1).await.unwrap();
+    store.set_alias("a", "x", 1, None).await.unwrap();
+    store.set_alias("a", "y", 1, None).await.unwrap();
     store.delete_versions("a", Some(2)).await.unwrap();
     let next = store.changes_since(&first.revision).await.unwrap().unwrap();
     let [changed] = next.routes.try_into().unwrap();

@@ -107,3 +107,21 @@ fn a_retraining_keeps_the_effect_of_a_setting_that_no_longer_varies() {
     let found = numbers(&app.post(&format!("{MODEL}/predict"), &body).ok()["prediction"]);
     assert!((found[7] - found[3] - 4.0).abs() < 0.2, "{found:?}");
 }
+
+#[test]
+fn an_alias_moves_only_from_the_version_that_its_caller_saw() {
+    let app = trained();
+    app.train(&job("m"));
+    let put = |alias: &str, version: i64, seen: i64| {
+        app.put(
+            &format!("{MODEL}/aliases/{alias}"),
+            &json!({"version": version, "if_version": seen}),
+        )
+    };
+    assert_eq!(put("production", 1, 1).code(409), "alias_moved");
+    assert_eq!(ask(&app, "")["version"], 2);
+    put("production", 1, 2).ok();
+    assert_eq!(put("production", 2, 2).code(409), "alias_moved");
+    assert_eq!(ask(&app, "")["version"], 1);
+    assert_eq!(put("trial", 2, 1).code(404), "no_alias");
+}
