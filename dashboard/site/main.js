@@ -9,6 +9,7 @@ import { trainPage } from "./pages/train/page.js";
 import { h } from "./ui/dom.js";
 import { failure, heading } from "./ui/parts.js";
 import { currentRoute, reload } from "./ui/route.js";
+import { beginVisit } from "./ui/visit.js";
 /** @import { Route } from "./ui/route.js" */
 
 /** By the first part of the path. The signal ends when the user leaves the page. */
@@ -23,12 +24,9 @@ const PAGES = new Map(
 );
 
 const main = /** @type {HTMLElement} */ (document.querySelector("main"));
-let visit = new AbortController();
 
 async function show() {
-  visit.abort();
-  visit = new AbortController();
-  const { signal } = visit;
+  const signal = beginVisit();
   const route = currentRoute();
   main.ariaBusy = "true";
   const page = await (PAGES.get(route.path[0]) ?? noPage)(route, signal).catch(failedPage);

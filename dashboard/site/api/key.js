@@ -8,7 +8,7 @@ import { reload } from "../ui/route.js";
 const ITEM = "trmv-key";
 const changes = new EventTarget();
 
-/** @type {Promise<boolean> | null} */
+/** @type {Promise<string | null> | null} */
 let question = null;
 
 export function storedKey() {
@@ -16,7 +16,17 @@ export function storedKey() {
 }
 
 /**
- * Asks for a key, once for all requests that are waiting, and says whether one was given.
+ * Keeps a key that the service has recognised.
+ * @param {string} key
+ */
+export function storeKey(key) {
+  sessionStorage.setItem(ITEM, key);
+  changes.dispatchEvent(new Event("change"));
+}
+
+/**
+ * Asks for a key, once for all requests that are waiting. It is not stored yet, since a mistyped
+ * key must not replace one that works.
  * @param {string} reason
  */
 export function askForKey(reason) {
@@ -34,10 +44,7 @@ async function enterKey(reason) {
     title: "ASCII letters, digits and punctuation",
   });
   const body = [h("p", {}, reason), field("Key", input, "It is kept until you close this tab.")];
-  if (!(await ask("Enter a key", body, "Use this key"))) return false;
-  sessionStorage.setItem(ITEM, input.value.trim());
-  changes.dispatchEvent(new Event("change"));
-  return true;
+  return (await ask("Enter a key", body, "Use this key")) ? input.value.trim() : null;
 }
 
 /**

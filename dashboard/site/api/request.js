@@ -1,6 +1,7 @@
 // One request to the service. URLs are relative, so that a proxy may serve it under a prefix.
 
-import { askForKey, storedKey } from "./key.js";
+import { currentVisit } from "../ui/visit.js";
+import { askForKey, storeKey, storedKey } from "./key.js";
 
 /** A refusal by the service, or, with status 0, no answer at all. */
 export class Problem extends Error {
@@ -28,16 +29,30 @@ export class Problem extends Error {
  * @param {string} url
  * @param {object} [body] A file, a form, or what is to be sent as JSON.
  * @param {string} [accept] The type of reply.
+ * @param {Record<string, string>} [headers]
  * @returns {Promise<Response>}
  */
-export async function request(method, url, body, accept = "*/*") {
+export async function request(method, url, body, accept = "*/*", headers = {}) {
+  const visit = currentVisit();
+  /** @type {string | null} */
+  let typed = null;
   for (;;) {
-    const key = storedKey();
-    const response = await send(method, url, body, key, accept);
-    if (response.ok) return response;
-    const problem = await readProblem(response);
+    const stored = storedKey();
+    const key = typed ?? stored;
+    const response = await send(method, url, body, key, { ...headers, Accept: accept });
+    const problem = response.ok ? null : await readProblem(response);
+    // An error with no code is a proxy's, and says nothing of the key.
+    const isKnown = !problem || (problem.code && !whyKey(problem, key));
+    if (typed !== null && isKnown) storeKey(typed);
+    if (!problem) return response;
     const reason = whyKey(problem, key);
-    if (!reason || (storedKey() === key && !(await askForKey(reason)))) throw problem;
+    // A page that the user has left may not ask on the next one.
+    if (!reason || visit.aborted) throw problem;
+    // Another request may have found a key meanwhile.
+    typed = null;
+    if (storedKey() !== stored) continue;
+    typed = await askForKey(reason);
+    if (typed === null) throw problem;
   }
 }
 
@@ -46,11 +61,11 @@ export async function request(method, url, body, accept = "*/*") {
  * @param {string} url
  * @param {object | undefined} content
  * @param {string | null} key
- * @param {string} accept
+ * @param {Record<string, string>} given The other headers.
  */
-async function send(method, url, content, key, accept) {
-  const headers = new Headers(key === null ? {} : { Authorization: `Bearer ${key}` });
-  headers.set("Accept", accept);
+async function send(method, url, content, key, given) {
+  const headers = new Headers(given);
+  if (key !== null) headers.set("Authorization", `Bearer ${key}`);
   const isJson = content && !(content instanceof Blob || content instanceof FormData);
   if (isJson) headers.set("Content-Type", "application/json");
   const body = isJson ? JSON.stringify(content) : content;

@@ -1,8 +1,9 @@
 import { h } from "./dom.js";
+import { currentVisit } from "./visit.js";
 /** @import { Child } from "./dom.js" */
 
 /**
- * Shows a modal question, and says whether the user agreed.
+ * Shows a modal question, and says whether the user agreed. Leaving the page declines it.
  * @param {string} title
  * @param {Child} body
  * @param {string} action The label of the button that agrees.
@@ -20,8 +21,12 @@ export function ask(title, body, action) {
   const dialog = h("dialog", { "aria-label": title }, form);
   document.body.append(dialog);
   dialog.showModal();
+  const visit = currentVisit();
+  const decline = () => dialog.close();
+  visit.addEventListener("abort", decline);
   return new Promise((resolve) => {
     dialog.addEventListener("close", () => {
+      visit.removeEventListener("abort", decline);
       dialog.remove();
       resolve(dialog.returnValue === "yes");
     });

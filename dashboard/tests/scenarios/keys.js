@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { button, link, scenario, shows } from "../support/browser.js";
+import { button, link, region, scenario, shows } from "../support/browser.js";
 import { overlayJob } from "../support/data.js";
 
 const [READ, WRITE] = ["a-key-that-may-read", "a-key-that-may-write"];
@@ -31,6 +31,36 @@ scenario(
 
     await button(page, "Forget key").click();
     await shows(page.getByRole("dialog"), /needs a key/);
+  },
+  { flags: ["--read-key", READ, "--write-key", WRITE], key: WRITE },
+);
+
+scenario(
+  "a mistyped write key leaves the read key, and a dialog ends with its page",
+  async ({ page, open, train, api }) => {
+    await train(overlayJob("litho"));
+    const dialog = page.getByRole("dialog");
+    const answer = async (reason, key) => {
+      await dialog.filter({ hasText: reason }).getByLabel("Key").fill(key);
+      await page.keyboard.press("Enter");
+    };
+    await open("");
+    await answer("needs a key", READ);
+    await link(page, "litho").click();
+    await button(page, "Promote version 1").click();
+    await button(dialog, "Promote").click();
+    await answer("needs a write key", "mistyped");
+    await button(dialog.filter({ hasText: "does not know that key" }), "Cancel").click();
+    assert.equal(await page.evaluate(() => sessionStorage.getItem("trmv-key")), READ);
+
+    await button(page, "Promote version 1").click();
+    await dialog.waitFor();
+    await page.goBack();
+    await dialog.waitFor({ state: "detached" });
+    assert.deepEqual((await api("models/litho")).aliases, {});
+
+    await link(page, "API").click();
+    await shows(region(page, "Sending a key"), /curl -H "Authorization: Bearer \$KEY" http/);
   },
   { flags: ["--read-key", READ, "--write-key", WRITE], key: WRITE },
 );

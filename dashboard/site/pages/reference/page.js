@@ -68,7 +68,23 @@ export async function referencePage() {
     { class: "page" },
     heading("API reference", badge(info.version), filter),
     about,
+    keysCard(),
     sections,
+  );
+}
+
+function keysCard() {
+  const models = new URL("api/v1/models", document.baseURI);
+  return card(
+    "Sending a key",
+    h(
+      "p",
+      {},
+      prose(
+        "Where the service has keys, send one in the header `Authorization: Bearer KEY`. A read key may look and predict, and a write key may also change things. A missing or unknown key is a 401, and a read key where a write key is needed is a 403.",
+      ),
+    ),
+    h("pre", { tabindex: 0 }, `curl -H "Authorization: Bearer $KEY" ${models}`),
   );
 }
 
