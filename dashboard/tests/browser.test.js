@@ -2,6 +2,7 @@
 
 import "./scenarios/files.js";
 import "./scenarios/training.js";
+import "./scenarios/training-form.js";
 import "./scenarios/model.js";
 import "./scenarios/line.js";
 import "./scenarios/withheld.js";

@@ -97,8 +97,9 @@ export const listJobs = (query) => call("GET", `jobs?${new URLSearchParams(query
 /** @type {(id: string) => Promise<Api.Job>} */
 export const getJob = (id) => call("GET", jobPath(id));
 
-/** @type {(form: FormData) => Promise<Api.Job>} */
-export const createJob = (form) => call("POST", "jobs", form);
+/** @type {(form: FormData, idempotencyKey: string) => Promise<Api.Job>} */
+export const createJob = async (form, idempotencyKey) =>
+  (await request("POST", "api/v1/jobs", form, "*/*", { "Idempotency-Key": idempotencyKey })).json();
 
 /** @type {(id: string) => Promise<Api.Job>} */
 export const cancelJob = (id) => call("POST", `${jobPath(id)}/cancel`);

@@ -3,6 +3,8 @@
 import { fill, h } from "../../ui/dom.js";
 import { note, select, table } from "../../ui/parts.js";
 
+/** @typedef {{id: string, input: string, name: string}} Feature Its id outlasts a renaming of its input. */
+
 const LINEAR = [
   "shift in x",
   "shift in y",
@@ -21,7 +23,7 @@ const terms = (prefix, from) =>
   });
 
 export function knownEffects() {
-  /** By input and feature, so that a choice outlasts a corrected file. @type {Map<string, {term: string, gain: number}>} */
+  /** By feature id, so that a choice outlasts a corrected file. @type {Map<string, {term: string, gain: number}>} */
   const chosen = new Map();
   const body = h("div");
   const about = note(
@@ -33,7 +35,7 @@ export function knownEffects() {
     h("summary", {}, "Known effects"),
     h("div", { class: "stack" }, about, body),
   );
-  /** @type {[input: string, feature: string][]} */
+  /** @type {Feature[]} */
   let features = [];
   let shown = "";
   return {
@@ -42,37 +44,37 @@ export function knownEffects() {
     show(offered, hasFields) {
       features = offered.slice(0, MOST_FEATURES);
       element.hidden = features.length === 0;
-      if (shown === (shown = JSON.stringify([features, hasFields]))) return;
+      if (shown === (shown = JSON.stringify([features.map(({ id }) => id), hasFields]))) return;
       /** @type {[string, string][]} */
       const options = [["", "Learn it"], ...terms("", 0), ...(hasFields ? terms("field.", 2) : [])];
-      const rows = features.map((pair) => {
-        const own = chosen.get(JSON.stringify(pair)) ?? { term: "", gain: 1 };
-        chosen.set(JSON.stringify(pair), own);
+      const rows = features.map(({ id, name }) => {
+        const own = chosen.get(id) ?? { term: "", gain: 1 };
+        chosen.set(id, own);
         if (!options.some(([term]) => term === own.term)) own.term = "";
         const gain = h("input", {
           type: "number",
           step: "any",
           value: own.gain,
-          "aria-label": `Gain of ${pair[1]}`,
+          "aria-label": `Gain of ${name}`,
         });
         gain.addEventListener("input", () => (own.gain = gain.valueAsNumber));
         const menu = select(options, own.term, (term) => (own.term = term), {
-          "aria-label": `Effect of ${pair[1]}`,
+          "aria-label": `Effect of ${name}`,
         });
-        return { cells: [pair[1], menu, gain] };
+        return { cells: [name, menu, gain] };
       });
       fill(body, table(["Setting", "Term", "Gain"], rows));
     },
     /** A job's `effects`. */
     value() {
-      const stated = features.filter((pair) => chosen.get(JSON.stringify(pair))?.term);
+      const stated = features.filter(({ id }) => chosen.get(id)?.term);
       const ofInput = (/** @type {string} */ input) =>
         Object.fromEntries(
           stated
-            .filter((pair) => pair[0] === input)
-            .map((pair) => [pair[1], chosen.get(JSON.stringify(pair))]),
+            .filter((each) => each.input === input)
+            .map(({ id, name }) => [name, chosen.get(id)]),
         );
-      return Object.fromEntries(stated.map(([input]) => [input, ofInput(input)]));
+      return Object.fromEntries(stated.map(({ input }) => [input, ofInput(input)]));
     },
   };
 }

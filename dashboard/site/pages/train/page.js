@@ -1,61 +1,76 @@
 // Training from a metrology file and one or more files of settings.
 
-import { Problem } from "../../api/request.js";
-import { createJob } from "../../api/routes.js";
 import { fill, h } from "../../ui/dom.js";
-import { card, failure, field, heading } from "../../ui/parts.js";
+import { card, failure, field, heading, select } from "../../ui/parts.js";
+import { reload } from "../../ui/route.js";
+import { currentVisit } from "../../ui/visit.js";
 import { trainingOptions } from "./options.js";
+import { areReady, jobSender, partAtFault, partsSpec } from "./submission.js";
 import { Tables } from "./tables.js";
-/** @import { Part } from "./tables.js" */
 
 /**
- * @param {import("../../ui/route.js").Route} route
- * @param {AbortSignal} signal
+ * An address cannot hold files, so the form itself is kept while the user is on other pages.
+ * @type {ReturnType<typeof trainingForm> | null}
  */
-export async function trainPage({ query }, signal) {
+let draft = null;
+
+/** @param {import("../../ui/route.js").Route} route */
+export async function trainPage({ query }) {
+  draft ??= trainingForm();
+  draft.suggestName(query.get("model"));
+  return draft.element;
+}
+
+function clear() {
+  draft = null;
+  reload();
+}
+
+function trainingForm() {
   const options = trainingOptions(() => tables.read());
   const tables = new Tables(options.dialect);
   const model = h("input", {
     required: true,
-    value: query.get("model"),
     pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]{0,127}",
     title: "Letters, digits, dots, dashes and underscores, beginning with a letter or digit",
   });
+  const shares = [10, 20, 30, 50].map(
+    (share) =>
+      /** @type {[number, string]} */ ([share / 100, `The latest ${share}% of the wafers`]),
+  );
+  const holdOut = select([["", "None"], ...shares], "", () => {});
   const problems = h("div");
   const start = h("button", { class: "primary" }, "Start training");
+  const send = jobSender();
 
   async function submit() {
-    // A file may still be being read, or may have failed to.
+    const visit = currentVisit();
+    // A file may still be being read, may have failed to, or may have changed on disk.
     await tables.read();
-    const { columns, parts, times } = tables.settle();
-    if (times.length > 2) {
-      const problem = `Choose one column of times, or a date and a time, not ${times.join(", ")}.`;
-      return fill(problems, failure(problem));
-    }
-    if (new Set(parts.map((part) => part.field)).size < parts.length) {
-      return fill(problems, failure("Two inputs have the same name."));
-    }
-    const named = parts.slice(1).filter(({ sheet }) => !sheet.layout.name);
+    const { columns, parts, problem } = tables.settle();
+    if (!areReady(parts)) return;
+    const lack = problem ?? tables.process.lack();
+    if (lack) return fill(problems, failure(lack));
     const spec = {
       model: model.value,
       columns,
-      features: Object.fromEntries(named.map(({ name, used }) => [name, used])),
-      layout: Object.fromEntries(parts.map(({ name, sheet }) => [name, sheet.layout])),
+      ...partsSpec(parts),
       effects: tables.effects.value(),
+      process: tables.process.value(),
+      hold_out: Number(holdOut.value) || undefined,
       csv: options.dialect,
       options: options.fit(),
     };
-    const form = await makeForm(spec, parts);
-    if (!form) return;
     try {
-      const job = await createJob(form);
-      if (!signal.aborted) location.hash = `#/jobs/${job.id}`;
+      const job = await send(spec, parts);
+      if (!visit.aborted)
+        location.hash = `#/jobs/${job.id}${spec.hold_out ? "?then=backtest" : ""}`;
     } catch (error) {
       const part = partAtFault(error, parts);
+      for (const { name, sheet } of parts) sheet.controls.markNamed(name, String(error));
       if (part) part.sheet.blame(error);
       else fill(problems, failure(error));
       if (/`(decimal|delimiter|encoding)`/.test(String(error))) options.element.open = true;
-      if (part && String(error).includes("`layout.")) part.sheet.controls.element.open = true;
     }
   }
 
@@ -65,8 +80,11 @@ export async function trainPage({ query }, signal) {
     if (start.ariaDisabled) return;
     fill(problems);
     Object.assign(start, { ariaDisabled: "true", textContent: "Sending…" });
-    await submit();
-    Object.assign(start, { ariaDisabled: null, textContent: "Start training" });
+    try {
+      await submit();
+    } finally {
+      Object.assign(start, { ariaDisabled: null, textContent: "Start training" });
+    }
   }
 
   const fields = h(
@@ -78,15 +96,24 @@ export async function trainPage({ query }, signal) {
       tables.group,
       "Whole groups, such as lots, are held out for testing.",
     ),
+    field(
+      "Keep for a back-test",
+      holdOut,
+      "They are left out of the fit, and added to this model's log of observed wafers.",
+    ),
   );
-  return h(
+  const element = h(
     "form",
     { class: "page", onsubmit },
-    heading("Train a model"),
+    heading(
+      "Train a model",
+      h("button", { type: "button", class: "push", onclick: clear }, "Clear the form"),
+    ),
     tables.element,
     card(
       "Model",
       fields,
+      tables.process.element,
       options.curvature,
       tables.effects.element,
       options.element,
@@ -94,38 +121,17 @@ export async function trainPage({ query }, signal) {
       h("div", {}, start),
     ),
   );
-}
-
-/**
- * The request's body. Where a file is not ready there is none, and the file says why.
- * @param {object} spec
- * @param {Part[]} parts
- */
-async function makeForm(spec, parts) {
-  const form = new FormData();
-  form.set("spec", JSON.stringify(spec));
-  for (const { field, sheet, used } of parts) {
-    if (sheet.files.length === 0) return sheet.blame("Choose a file first.");
-    if (!sheet.look) return sheet.element.scrollIntoView({ block: "center" });
-    if (used.length === 0 && !sheet.layout.name)
-      return sheet.blame("Choose one or more columns of numbers to use.");
-    if (!(await sheet.isReadable())) return sheet.blame("The file has changed. Choose it again.");
-    sheet.blame(null);
-    for (const file of sheet.files) form.append(field, file);
-  }
-  return form;
-}
-
-/**
- * @param {unknown} error
- * @param {Part[]} parts
- */
-function partAtFault(error, parts) {
-  if (!(error instanceof Problem && error.field)) return undefined;
-  const field = error.field
-    .replace(/^layout\.response\..*/, "response")
-    .replace(/^layout\.(.*)\.\w+$/, "inputs.$1")
-    .replace(/^features\./, "inputs.")
-    .replace(/^columns\.(sample|site|values)$/, "response");
-  return parts.find((part) => part.field === field);
+  /** @type {string | null} */
+  let suggested = null;
+  return {
+    element,
+    /**
+     * Takes the name in the address, but not again on Back, when the user may have changed it.
+     * @param {string | null} name
+     */
+    suggestName(name) {
+      if (name && name !== suggested) model.value = name;
+      suggested = name;
+    },
+  };
 }

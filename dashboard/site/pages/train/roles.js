@@ -3,7 +3,7 @@
 import { splitUnit } from "../../ui/format.js";
 
 /**
- * @typedef {"sample" | "site" | "values" | "field" | "time" | "context" | "feature" | "ignore" | "layout"} Role
+ * @typedef {"sample" | "site" | "values" | "field" | "time" | "context" | "feature" | "incoming" | "ignore" | "layout"} Role
  * @typedef {{look: Api.Look | null, chosen: Map<string, Role>, layout: Api.Layout}} Sheet
  */
 
@@ -26,7 +26,7 @@ export function headers({ look }) {
 }
 
 /** @type {(names: (string | null | undefined)[], name: string) => boolean} */
-const has = (names, name) => names.some((each) => each && stem(each) === stem(name));
+export const has = (names, name) => names.some((each) => each && stem(each) === stem(name));
 
 /** @type {(columns: Api.Columns, role: (typeof PROPOSED)[number]) => string[]} */
 const listOf = (columns, role) => [columns[role] ?? []].flat();
@@ -52,21 +52,49 @@ export function responseRoles(response, proposed) {
 }
 
 /**
+ * Whether two parts of the form are one table, as when it has both readings and settings.
+ * @type {(a: Sheet, b: Sheet) => boolean}
+ */
+export function isSameTable(a, b) {
+  const [first, second] = [a, b].map(({ look }) =>
+    JSON.stringify([look?.columns, look?.row_count, look?.rows]),
+  );
+  return a.look !== null && first === second;
+}
+
+/**
  * The role of each column of an input's table. Its keys are those of the metrology table.
  * @param {Sheet} input
  * @param {Api.Columns} proposed
- * @param {string[]} keys
- * @param {string[]} taken The metrology's sites and readings, if this is the same table.
+ * @param {Record<"sample" | "site" | "values" | "field", string[]>} metrology Its columns by role.
+ * @param {boolean} isShared Whether the input is the metrology's own table.
  * @returns {Role[]}
  */
-export function inputRoles(input, proposed, keys, taken) {
-  return (input.look?.columns ?? []).map(({ name, numeric }) => {
-    if (has(input.layout.sample ?? keys, name)) return "sample";
+export function inputRoles(input, proposed, { sample, site, values, field }, isShared) {
+  const columns = input.look?.columns ?? [];
+  const keys = input.layout.sample ?? sample;
+  // A reading that is left out of the metrology still differs from site to site.
+  const readings = [...values, ...(site.length > 0 ? listOf(proposed, "values") : [])];
+  const taken = isShared ? [...site, ...field, ...readings] : [];
+  // Another table with a row for each site is a map from before the process.
+  const isMap =
+    !isShared &&
+    !input.layout.step &&
+    !input.layout.name &&
+    site.length > 0 &&
+    site.every((name) => has(headers(input), name));
+  const hasReadings = columns.some(({ name }) => has(values, name));
+  return columns.map(({ name, numeric }) => {
+    const chosen = input.chosen.get(name);
+    if (has(keys, name)) return isShared && chosen === "feature" ? chosen : "sample";
     if (isOfLayout(input, name)) return "layout";
+    if (isMap && has(site, name)) return "site";
     const guess = PROPOSED.slice(4).find((role) => has(listOf(proposed, role), name));
-    const isFeature =
+    const isUsable =
       name && numeric && !input.layout.name && !has([...taken, proposed.group], name);
-    return input.chosen.get(name) ?? guess ?? (isFeature ? "feature" : "ignore");
+    const isIncoming = hasReadings ? has(values, name) : isUsable && !guess;
+    if (isMap) return chosen ?? (isIncoming ? "incoming" : "ignore");
+    return chosen ?? guess ?? (isUsable ? "feature" : "ignore");
   });
 }
 

@@ -3,6 +3,7 @@
 import { fill, h } from "../../ui/dom.js";
 import { count } from "../../ui/format.js";
 import { failure, note, select, table, warnings } from "../../ui/parts.js";
+import { dropZone } from "./drop.js";
 import { layoutControls } from "./layout.js";
 /** @import { Role } from "./roles.js" */
 
@@ -14,6 +15,7 @@ const ROLES = {
   time: "Time",
   context: "Context",
   feature: "Setting",
+  incoming: "Incoming map",
   ignore: "Leave out",
   layout: "In the layout",
 };
@@ -21,6 +23,10 @@ const ROLES = {
 export class Sheet {
   /** @type {File[]} */
   files = [];
+  /** Whether the files are the metrology's, which stand in for an input that has none. */
+  isBorrowed = false;
+  /** Whether the files have replaced others, and have not been read yet. */
+  isNew = false;
   /** @type {Api.Look | null} */
   look = null;
   /**
@@ -29,6 +35,7 @@ export class Sheet {
    */
   chosen = new Map();
   #problems = h("div");
+  #advice = h("div");
   #columns = h("div", { class: "stack" });
   #status = note("or drop them here");
   /** @type {HTMLSelectElement[]} */
@@ -38,13 +45,17 @@ export class Sheet {
   /**
    * @param {string} label
    * @param {Role[]} roles Those that the user may choose.
-   * @param {(rereads: boolean) => void} onChange Told whether the files must be read again.
+   * @param {object} listeners
+   * @param {(files: File[]) => unknown} listeners.onFiles
+   * @param {(column: string, role: Role) => void} listeners.onRole
+   * @param {(rereads: boolean) => void} listeners.onLayout Told whether the files must be read again.
    */
-  constructor(label, roles, onChange) {
+  constructor(label, roles, { onFiles, onRole, onLayout }) {
     this.roles = roles;
-    this.onChange = onChange;
-    this.controls = layoutControls(roles.includes("values"), onChange);
-    const children = [this.#dropZone(label), this.#problems, this.#columns, this.controls.element];
+    this.onRole = onRole;
+    this.controls = layoutControls(roles.includes("values"), onLayout);
+    const zone = dropZone(label, this.#status, onFiles);
+    const children = [zone, this.#problems, this.#advice, this.#columns, this.controls.element];
     this.element = h("div", { class: "stack" }, children);
   }
 
@@ -52,44 +63,27 @@ export class Sheet {
     return this.controls.value();
   }
 
+  get ownFiles() {
+    return this.isBorrowed ? [] : this.files;
+  }
+
   get #name() {
     return this.files.length > 1 ? count(this.files.length, "file") : this.files[0].name;
   }
 
-  /** @param {string} label */
-  #dropZone(label) {
-    const input = h("input", {
-      type: "file",
-      class: "unseen",
-      accept: ".csv,.tsv,.txt,.dat,.gz,.xlsx,.parquet,.zip",
-      multiple: true,
-      "aria-label": label,
-    });
-    /** @param {FileList | null | undefined} files */
-    const take = (files) => {
-      zone.classList.remove("over");
-      if (!files?.length) return;
-      this.files = [...files];
-      fill(this.#status, `Reading ${this.#name}…`);
-      // So that choosing the same file again, once corrected, counts as a change.
-      input.value = "";
-      this.onChange(true);
-    };
-    input.addEventListener("change", () => take(input.files));
-    /** @type {HTMLLabelElement} */
-    const zone = h(
-      "label",
-      {
-        class: "drop",
-        ondragover: () => zone.classList.add("over"),
-        ondragleave: () => zone.classList.remove("over"),
-        ondrop: (/** @type {DragEvent} */ event) => take(event.dataTransfer?.files),
-      },
-      input,
-      h("span", { class: "button" }, "Choose files"),
-      this.#status,
-    );
-    return zone;
+  /**
+   * Replaces the files. They are shown once the service has read them.
+   * @param {File[]} files
+   */
+  take(files, isBorrowed = false) {
+    Object.assign(this, { files, isBorrowed, isNew: true });
+    this.element.classList.toggle("has-file", this.ownFiles.length > 0);
+    this.blame(null);
+    this.controls.dropProposal();
+    this.#listed = "";
+    if (files.length > 0) return fill(this.#status, `Reading ${this.#name}…`);
+    this.controls.reset();
+    this.show(null, {});
   }
 
   /**
@@ -99,7 +93,11 @@ export class Sheet {
   show(look, proposed) {
     this.look = look;
     if (look) this.blame(null);
-    fill(this.#status, h("strong", {}, this.#name), look && `, ${count(look.row_count, "row")}`);
+    if (look) this.isNew = false;
+    const rows = look && `, ${count(look.row_count, "row")}`;
+    if (this.files.length === 0) fill(this.#status, "or drop them here");
+    else if (this.isBorrowed) fill(this.#status, "Until you do, the metrology's file is used.");
+    else fill(this.#status, h("strong", {}, this.#name), rows);
     // Another file has been read, and a menu that is in use here must stay.
     const listed = JSON.stringify([look?.columns, look?.rows, look?.warnings, proposed]);
     if (listed === this.#listed) return;
@@ -116,10 +114,7 @@ export class Sheet {
     } = this.look ?? { columns: [], rows: [], warnings: [] };
     this.#selects = columns.map(({ name }) => {
       /** @param {string} role */
-      const choose = (role) => {
-        this.chosen.set(name, /** @type {Role} */ (role));
-        this.onChange(false);
-      };
+      const choose = (role) => this.onRole(name, /** @type {Role} */ (role));
       return select([], "", choose, { "aria-label": `Use of ${name}` });
     });
     const lines = columns.map(({ name, gaps }, at) => {
@@ -163,12 +158,38 @@ export class Sheet {
    */
   blame(error) {
     fill(this.#problems, error !== null && failure(error));
-    if (error !== null) this.#problems.scrollIntoView({ block: "center" });
+    if (error !== null) this.reveal();
   }
 
-  /** A browser refuses to read a file that has changed since it was chosen. */
-  async isReadable() {
+  /**
+   * Shows what would make the table usable, in place of its columns where they are borrowed.
+   * @param {Node | null} advice
+   */
+  advise(advice) {
+    fill(this.#advice, advice);
+    this.#columns.hidden = this.isBorrowed && advice !== null;
+  }
+
+  get hasAdvice() {
+    return this.#advice.hasChildNodes();
+  }
+
+  /** Scrolls to what stands in the way of training. */
+  reveal() {
+    const said = [this.#problems, this.#advice].find((each) => each.hasChildNodes());
+    (said ?? this.element).scrollIntoView({ block: "center" });
+  }
+
+  /** Why the files cannot be sent, if they cannot. A browser will not send a file that has changed. */
+  async fault() {
+    // Reading an empty file does not look at the disk, and so would not show that it was filled.
+    if (this.files.every(({ size }) => size === 0)) {
+      return "The file was empty when you chose it. Choose it again once it is filled.";
+    }
     const starts = this.files.map((file) => file.slice(0, 1).arrayBuffer());
-    return Promise.all(starts).then(Boolean, () => false);
+    return Promise.all(starts).then(
+      () => null,
+      () => "The file has changed since you chose it. Choose it again.",
+    );
   }
 }

@@ -1,21 +1,33 @@
 // The files of one training request, and the roles of their columns.
 
-import { Problem } from "../../api/request.js";
 import { previewTables } from "../../api/routes.js";
 import { fill, h } from "../../ui/dom.js";
-import { card, field, note, select } from "../../ui/parts.js";
+import { card, note, select } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { knownEffects } from "./effects.js";
-import { headers, inputRoles, namesOf, responseRoles, stem, withRole } from "./roles.js";
+import { Inputs } from "./inputs.js";
+import { noSettingsNotice } from "./no-settings.js";
+import { processForm } from "./process.js";
+import {
+  has,
+  headers,
+  inputRoles,
+  isSameTable,
+  namesOf,
+  responseRoles,
+  stem,
+  withRole,
+} from "./roles.js";
 import { Sheet } from "./sheet.js";
+import { sortIntoTables } from "./sorting.js";
+import { partAtFault } from "./submission.js";
+import { conflict, useOf } from "./uses.js";
+/** @import { Role } from "./roles.js" */
 
-/** @typedef {{field: string, name: string, sheet: Sheet}} Source The files of one part of the form. */
-/** @typedef {Source & {used: string[]}} Part */
+/** @typedef {{id: number, field: string, name: string, sheet: Sheet}} Source The files of one part of the form. */
+/** @typedef {Source & import("./uses.js").Use} Part */
 
 export class Tables {
-  /** @type {{sheet: Sheet, name: HTMLInputElement}[]} */
-  #inputs = [];
-  #inputCards = h("div", { class: "stack wide" });
   #plan = note();
   #reasons = h("div");
   #problems = h("div");
@@ -23,10 +35,14 @@ export class Tables {
   #proposed = {};
   /** @type {string | undefined} */
   #chosenGroup;
+  /** Files that wait for their place, in the order of dropping. @type {{sheet: Sheet, files: File[]}[]} */
+  #dropped = [];
   #response;
+  #inputs;
   /** The control that chooses the column of groups. */
   group = select([], "", (name) => (this.#chosenGroup = name));
   effects = knownEffects();
+  process = processForm();
 
   /** @param {Api.Dialect} dialect */
   constructor(dialect) {
@@ -41,49 +57,106 @@ export class Tables {
       "context",
       "ignore",
     ]);
-    this.#addInput();
+    this.#inputs = new Inputs(
+      (title) => this.#sheet(title, ["feature", "incoming", "time", "context", "ignore"]),
+      (rereads) => this.#update(rereads),
+      (sheet) => this.#swap(sheet),
+    );
     this.settle();
-    const about = note("The readings: one file, or one for each wafer.");
-    const onclick = () => this.#addInput().focus();
-    const more = h("button", { type: "button", onclick }, "Add another input");
+    const about = note(
+      "The readings: one file, or one for each wafer. Drop the settings along with them, and they are sorted out.",
+    );
     this.element = h(
       "div",
       { class: "halves" },
       card("Metrology", about, this.#response.element, this.#plan, this.#reasons, this.#problems),
-      h("div", { class: "stack wide" }, this.#inputCards, h("div", {}, more)),
+      this.#inputs.element,
     );
   }
 
-  /**
-   * @param {string} title
-   * @param {import("./roles.js").Role[]} roles
-   * @returns {Sheet}
-   */
+  /** @param {boolean} rereads */
+  #update(rereads) {
+    if (rereads) this.read();
+    else this.settle();
+  }
+
+  /** @type {(title: string, roles: Role[]) => Sheet} */
   #sheet(title, roles) {
-    return new Sheet(`${title} file`, roles, (rereads) => (rereads ? this.read() : this.settle()));
-  }
-
-  #addInput() {
-    const title = this.#inputs.length === 0 ? "Settings" : `Input ${this.#inputs.length + 1}`;
-    const sheet = this.#sheet(title, ["feature", "time", "context", "ignore"]);
-    const name = h("input", { required: true, value: title.toLowerCase().replace(" ", "_") });
-    this.#inputs.push({ sheet, name });
-    const about = note("What each wafer was made with, and the metrology's keys.");
-    this.#inputCards.append(card(title, about, sheet.element, field("Name of this input", name)));
-    return name;
+    /** @type {Sheet} */
+    const sheet = new Sheet(`${title} file`, roles, {
+      onFiles: (files) => {
+        this.#dropped.push({ sheet, files });
+        this.read();
+      },
+      onRole: (column, role) => this.#choose(sheet, column, role),
+      onLayout: (rereads) => this.#update(rereads),
+    });
+    return sheet;
   }
 
   /**
-   * A further input counts once it has a file.
+   * Gives a column a role. In a table that is both metrology and input, a reading is no input.
+   * @type {(sheet: Sheet, column: string, role: Role) => void}
+   */
+  #choose(sheet, column, role) {
+    const response = this.#response;
+    sheet.chosen.set(column, role);
+    if (role === "values") {
+      for (const input of this.#inputs.list)
+        if (isSameTable(input.sheet, response)) input.sheet.chosen.delete(column);
+    } else if (["feature", "incoming"].includes(role) && isSameTable(sheet, response)) {
+      const readings = withRole(response, responseRoles(response, this.#proposed), "values");
+      if (readings.includes(column)) response.chosen.set(column, "ignore");
+    }
+    this.settle();
+  }
+
+  /** @param {Sheet} input */
+  #swap(input) {
+    const [metrology, other] = [this.#response.files, input.ownFiles];
+    for (const sheet of [this.#response, input]) {
+      sheet.take([]);
+      sheet.chosen.clear();
+    }
+    this.#response.take(other);
+    input.take(metrology);
+    this.read();
+  }
+
+  /** @param {Api.Dialect} dialect */
+  async #placeDropped(dialect) {
+    for (const { sheet, files } of this.#dropped.splice(0)) {
+      const tables = await sortIntoTables(files, dialect);
+      const lacksMetrology = sheet === this.#response || this.#response.files.length === 0;
+      if (tables.length === 1) sheet.take(files);
+      else if (!lacksMetrology) this.#inputs.place(tables);
+      else {
+        this.#response.take(tables[0]);
+        this.#inputs.place(tables.slice(1));
+      }
+    }
+    // One file may hold the settings too, in other columns or on another sheet.
+    const { files } = this.#response;
+    const [{ sheet: first }] = this.#inputs.list;
+    const isAlone = this.#inputs.list.every(({ sheet }) => sheet.ownFiles.length === 0);
+    if (isAlone && files.length === 1) {
+      if (first.files !== files) first.take(files, true);
+    } else if (first.isBorrowed) first.take([]);
+  }
+
+  /**
+   * An input counts once it has a file. While none has, the first stands for them.
    * @returns {Source[]}
    */
   #sources() {
-    const inputs = this.#inputs.filter(({ sheet }, at) => at === 0 || sheet.files.length > 0);
+    const filled = this.#inputs.list.filter(({ sheet }) => sheet.files.length > 0);
+    const inputs = filled.length > 0 ? filled : this.#inputs.list.slice(0, 1);
     return [
-      { field: "response", name: "response", sheet: this.#response },
-      ...inputs.map(({ sheet, name }) => ({
-        field: `inputs.${name.value}`,
-        name: name.value,
+      { id: 0, field: "response", name: "response", sheet: this.#response },
+      ...inputs.map(({ id, sheet, name: { value: name } }) => ({
+        id,
+        field: `inputs.${name}`,
+        name,
         sheet,
       })),
     ];
@@ -91,31 +164,40 @@ export class Tables {
 
   /** @param {Api.Dialect} dialect */
   async #read(dialect) {
+    await this.#placeDropped(dialect);
     let sources = this.#sources().filter(({ sheet }) => sheet.files.length > 0);
-    // A file that cannot be read says so, and the others are read without it.
+    /**
+     * A file that cannot be read says so, and the others are read without it.
+     * @type {(faulty: Sheet, error: unknown) => void}
+     */
+    const setAside = (faulty, error) => {
+      const isLost = (/** @type {Source} */ { sheet }) =>
+        sheet === faulty || (sheet.isBorrowed && faulty === this.#response);
+      for (const { sheet } of sources.filter(isLost)) sheet.show(null, {});
+      sources = sources.filter((source) => !isLost(source));
+      faulty.blame(error);
+    };
+    for (const { sheet } of sources) {
+      const fault = !sheet.isBorrowed && (await sheet.fault());
+      if (fault) setAside(sheet, fault);
+    }
+    this.settle();
     while (sources.length > 0) {
-      const form = new FormData();
-      for (const { field, sheet } of sources)
-        for (const file of sheet.files) form.append(field, file);
-      const stated = sources.filter(({ sheet }) => sheet.controls.isStated());
-      form.set(
-        "spec",
-        JSON.stringify({
-          layout: Object.fromEntries(stated.map(({ name, sheet }) => [name, sheet.layout])),
-        }),
+      const sent = sources.map(({ sheet }) => sheet.files);
+      const reply = await previewTables(previewForm(sources), dialect).then(
+        (preview) => ({ preview, error: null }),
+        (error) => ({ preview: null, error }),
       );
-      try {
-        return this.#show(sources, await previewTables(form, dialect));
-      } catch (error) {
-        const faulty = sources.find(
-          ({ field }) => error instanceof Problem && error.field === field,
-        );
-        for (const { sheet } of faulty ? [faulty] : sources) sheet.show(null, {});
-        this.settle();
-        if (!faulty) throw error;
-        faulty.sheet.blame(error);
-        sources = sources.filter((source) => source !== faulty);
-      }
+      // Whatever replaced a file meanwhile has asked for another reading.
+      if (sources.some(({ sheet }, at) => sheet.files !== sent[at])) return;
+      if (reply.preview) return this.#show(sources, reply.preview);
+      const faulty = partAtFault(reply.error, sources)?.sheet;
+      // The sheet that was chosen in the file before may not be in this one.
+      if (faulty?.isNew && faulty.controls.dropSheet()) continue;
+      if (faulty) setAside(faulty, reply.error);
+      else for (const { sheet } of sources) sheet.show(null, {});
+      this.settle();
+      if (!faulty) throw reply.error;
     }
   }
 
@@ -158,27 +240,32 @@ export class Tables {
 
     /** @type {Part[]} */
     const parts = [{ ...first, used: values }];
-    for (const { sheet, ...input } of inputs) {
-      const isResponse = headers(sheet).join("\n") === headers(response).join("\n");
-      const own = inputRoles(
-        sheet,
-        proposed,
-        sample,
-        isResponse ? [...site, ...values, ...fields] : [],
-      );
+    for (const input of inputs) {
+      const { sheet } = input;
+      const isShared = isSameTable(sheet, response);
+      sheet.controls.showKeys(sample);
+      const own = inputRoles(sheet, proposed, { sample, site, values, field: fields }, isShared);
       sheet.showRoles(own);
       time.push(...withRole(sheet, own, "time"));
       context.push(...withRole(sheet, own, "context"));
-      parts.push({ ...input, sheet, used: withRole(sheet, own, "feature") });
+      const use = useOf(sheet, own, values, isShared && site.length > 0 ? proposed.values : []);
+      parts.push({ ...input, ...use });
+      const isBare = isShared && use.used.length === 0 && !sheet.layout.name;
+      sheet.advise(isBare ? this.#waysOut(sheet, sample, values, site.length > 0) : null);
     }
-    const features = parts.slice(1).filter(({ sheet }) => !sheet.layout.step);
-    const offered = features.flatMap(({ name, used }) =>
-      used.map((each) => /** @type {[string, string]} */ ([name, each])),
-    );
+    for (const { sheet } of this.#inputs.list) if (!sheet.look) sheet.advise(null);
+    const features = parts
+      .slice(1)
+      .filter(({ sheet, isIncoming }) => !sheet.layout.step && !isIncoming)
+      .flatMap(({ id, name: input, used }) =>
+        used.map((name) => ({ id: `${id} ${name}`, input, name })),
+      );
     this.effects.show(
-      site.length >= 2 && values.length === 2 ? offered : [],
+      site.length >= 2 && values.length === 2 ? features : [],
       fields.length > 0 || site.length === 4,
     );
+    const incoming = parts.find(({ isIncoming }) => isIncoming)?.name;
+    this.process.show({ features, values: site.length > 0 ? values : [], incoming });
     // The proposal has the date before the time of day, whichever comes first in the file.
     const date = stem([proposed.time ?? ""].flat()[0]);
     const times = distinct(time).sort(
@@ -195,7 +282,18 @@ export class Tables {
       group: this.group.value || null,
     };
     fill(this.#plan, response.look && describe(columns));
-    return { columns, parts, times };
+    return { columns, parts, problem: conflict(parts, times) };
+  }
+
+  /** @type {(sheet: Sheet, keys: string[], readings: string[], hasSites: boolean) => Node} */
+  #waysOut(sheet, keys, readings, hasSites) {
+    const numbers = (sheet.look?.columns ?? []).filter(({ numeric }) => numeric);
+    /** @type {(names: string[]) => string[]} */
+    const among = (names) => numbers.map(({ name }) => name).filter((name) => has(names, name));
+    const all = [...readings, ...(this.#proposed.values ?? [])];
+    return noSettingsNotice(among(keys), among(all), hasSites, (column, role) =>
+      this.#choose(sheet, column, role),
+    );
   }
 
   /** @param {string[]} columns */
@@ -206,6 +304,16 @@ export class Tables {
     );
     fill(this.group, options);
   }
+}
+
+/** @param {Source[]} sources */
+function previewForm(sources) {
+  const form = new FormData();
+  for (const { field, sheet } of sources) for (const file of sheet.files) form.append(field, file);
+  const stated = sources.filter(({ sheet }) => sheet.controls.isStated());
+  const layout = Object.fromEntries(stated.map(({ name, sheet }) => [name, sheet.layout]));
+  form.set("spec", JSON.stringify({ layout }));
+  return form;
 }
 
 /** @param {string[]} names */
