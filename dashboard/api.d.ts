@@ -67,6 +67,7 @@ declare namespace Api {
     fields: Record<string, number[][] | undefined>;
     clock: "number" | "calendar" | null;
     local_time: boolean;
+    process: { kind: string; duration?: string | null; incoming?: string | null } | null;
     context: Record<string, string[]>;
     labels: {
       sites: { columns: string[]; rows: string[][] } | null;
@@ -102,6 +103,7 @@ declare namespace Api {
     terms: TermShare[];
     outlier_count: number;
     outliers: Outlier[];
+    effects: EffectGain[] | null;
     unknown_effects: UnknownEffect[] | null;
     poor_contexts: PoorContext[] | null;
     warnings: string[];
@@ -113,6 +115,14 @@ declare namespace Api {
     rmse: number;
     baseline_rmse: number;
     relative_error: number;
+  }
+
+  interface EffectGain {
+    input: string;
+    index: number | null;
+    gain: number;
+    lower: number;
+    upper: number;
   }
 
   interface UnknownEffect {
@@ -229,6 +239,29 @@ declare namespace Api {
   interface State {
     line: Tracked | null;
     context: Record<string, Record<string, Tracked>>;
+    warnings: string[];
+  }
+
+  interface Figures {
+    samples: number;
+    rmse: number;
+    out_of_spec: number | null;
+    samples_out_of_spec: number | null;
+    cpk: number | null;
+    components: { name: string; mean_error: number; rmse: number; cpk: number | null }[];
+  }
+
+  interface Performance extends Figures {
+    context: Record<string, Record<string, Figures>>;
+  }
+
+  interface Backtest {
+    as_run: Performance;
+    advised: Performance;
+    ewma: Performance;
+    ewma_weight: number;
+    ewma_threads: string[];
+    withheld: { samples: number; reasons: Record<string, number> };
     warnings: string[];
   }
 

@@ -3,6 +3,7 @@
 import "./scenarios/files.js";
 import "./scenarios/training.js";
 import "./scenarios/training-form.js";
+import "./scenarios/backtest.js";
 import "./scenarios/model.js";
 import "./scenarios/line.js";
 import "./scenarios/withheld.js";

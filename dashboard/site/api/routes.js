@@ -62,6 +62,13 @@ export const recommend = (version, goal) => use("recommend", version, goal);
 /** @type {(version: Api.Version, goal: object) => Promise<Blob>} */
 export const adviceTable = (version, goal) => asTable("recommend", version, goal);
 
+/** @type {(version: Api.Version, question: object) => Promise<Api.Backtest>} */
+export const backtest = (version, question) => use("backtest", version, question);
+
+/** @type {(name: string) => Promise<string[]>} */
+export const adjustedByPolicy = async (name) =>
+  Object.keys((await call("GET", `${modelPath(name)}/policy`)).adjust ?? {});
+
 /** @type {(version: Api.Version, goal: object) => Promise<Api.Plan>} */
 export const plan = (version, goal) => use("plan", version, goal);
 

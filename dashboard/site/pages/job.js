@@ -23,17 +23,18 @@ const MEANINGS = {
  * @param {import("../ui/route.js").Route} route
  * @param {AbortSignal} signal
  */
-export async function jobPage({ path: [, id = ""] }, signal) {
+export async function jobPage({ path: [, id = ""], query }, signal) {
   const [outage, problems, summary] = [h("div"), h("div"), h("div", { class: "stack wide" })];
   const charts = historyCharts([]);
   const history = card("By iteration", charts.element);
 
   async function refresh() {
     const job = await getJob(id);
+    const tab = query.get("then") === "backtest" ? "backtest" : undefined;
     const open = h(
       "a",
-      { class: "button primary", href: modelLink(job.model, job.version) },
-      "Open the model",
+      { class: "button primary", href: modelLink(job.model, job.version, tab) },
+      tab ? "Go on to the back-test" : "Open the model",
     );
     const compare = h(
       "a",

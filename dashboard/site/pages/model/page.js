@@ -8,8 +8,10 @@ import { count } from "../../ui/format.js";
 import { card, heading, note, select } from "../../ui/parts.js";
 import { modelLink } from "../../ui/route.js";
 import { attempt } from "../../ui/tasks.js";
+import { backtestTab } from "./backtest/tab.js";
 import { comparisonCard } from "./comparison.js";
 import { flyersCard } from "./flyers.js";
+import { gainsCard } from "./gains.js";
 import { importanceCard } from "./importance.js";
 import { blameTab } from "./line/blame.js";
 import { controlTab } from "./line/control.js";
@@ -26,6 +28,7 @@ const TABS = [
   ["causes", "Causes"],
   ["what-if", "What if"],
   ["plan", "Plan"],
+  ["backtest", "Back-test"],
   ["versions", "Versions"],
 ];
 
@@ -66,6 +69,7 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
   else if (tab === "line") content = await controlTab(version, signal);
   else if (tab === "causes") content = await blameTab(version);
   else if (tab === "plan") content = await planTab(version);
+  else if (tab === "backtest") content = await backtestTab(version, query);
   else if (tab === "versions") {
     const retraining = await retrainCard(version, signal);
     content = [retraining, versionsCard(model, problems), comparisonCard(model, version)];
@@ -93,6 +97,7 @@ function overview(version) {
     h("div", { class: "split" }, trustCard(version), importanceCard(version.report.importance)),
     samples.element,
     flyersCard(version, samples.reveal),
+    gainsCard(version),
     history.length > 0 && card("The fit", note(ending), historyCharts(history).element),
   ];
 }

@@ -221,6 +221,6 @@ export function layoutControls(isResponse, onChange) {
 function setting(name, label, control, hint) {
   const element = field(label, control, hint);
   element.dataset.setting = name;
-  element.querySelector("span")?.append(" ", h("code", {}, name));
+  element.querySelector("span")?.append(" (", h("code", {}, name), ")");
   return element;
 }
