@@ -169,3 +169,17 @@ scenario("Train: a polisher's four files make a process", async (context) => {
   const { process } = await trained(context);
   assert.deepEqual(process, { kind: "removal", duration: "recipe.seconds", incoming: "before" });
 });
+
+scenario("Train: one wide file gives both readings and settings", async (context) => {
+  const rows = Array.from({ length: 30 }, (_, n) => [
+    `W${n}`,
+    ...[1, 50, 90, 200].map((k) => scatter(n + k)),
+  ]);
+  await begin(
+    context,
+    csvFile("wide.csv", ["wafer,power,Site 1,Site 2,Site 3", ...rows].join("\n")),
+  );
+  await context.page.getByLabel("Predict from a column that was left out").selectOption("power");
+  const { inputs, response_shape: shape } = await trained(context);
+  assert.deepEqual([inputs[0].features, shape], [["power"], [3]]);
+});

@@ -5,12 +5,11 @@ import { field, select } from "../../ui/parts.js";
 /** @import { Role } from "./roles.js" */
 
 /**
- * @param {string[]} keys The sample keys that are numbers.
- * @param {string[]} readings The columns that were proposed as readings.
+ * @param {{keys: string[], readings: string[], unused: string[]}} numbers The columns of numbers.
  * @param {boolean} hasSites Whether readings differ from row to row of one wafer.
  * @param {(column: string, role: Role) => void} choose
  */
-export function noSettingsNotice(keys, readings, hasSites, choose) {
+export function noSettingsNotice({ keys, readings, unused }, hasSites, choose) {
   /** @type {(label: string, columns: string[], role: Role) => HTMLElement | false} */
   const way = (label, columns, role) => {
     const options = ["", ...columns].map(
@@ -20,6 +19,7 @@ export function noSettingsNotice(keys, readings, hasSites, choose) {
     return columns.length > 0 && field(label, menu);
   };
   const ways = [
+    way("Predict from a column that was left out", unused, "feature"),
     way("Predict from a key that is a quantity, such as the place in the lot", keys, "feature"),
     readings.length > 1 &&
       (hasSites
@@ -32,7 +32,7 @@ export function noSettingsNotice(keys, readings, hasSites, choose) {
     h(
       "p",
       {},
-      "A model predicts from something, and this file seems to have no settings: numbers with one value for each wafer. Choose a file of settings above.",
+      "A model predicts from something, and no settings were found in this file. A setting is a number with one value for each wafer. Choose a file of settings above.",
       ways.some(Boolean) && " Or use this file alone:",
     ),
     ways,

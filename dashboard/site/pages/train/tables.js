@@ -251,7 +251,7 @@ export class Tables {
       const use = useOf(sheet, own, values, isShared && site.length > 0 ? proposed.values : []);
       parts.push({ ...input, ...use });
       const isBare = isShared && use.used.length === 0 && !sheet.layout.name;
-      sheet.advise(isBare ? this.#waysOut(sheet, sample, values, site.length > 0) : null);
+      sheet.advise(isBare ? this.#waysOut(sheet, own, { values, site }) : null);
     }
     for (const { sheet } of this.#inputs.list) if (!sheet.look) sheet.advise(null);
     const features = parts
@@ -285,13 +285,22 @@ export class Tables {
     return { columns, parts, problem: conflict(parts, times) };
   }
 
-  /** @type {(sheet: Sheet, keys: string[], readings: string[], hasSites: boolean) => Node} */
-  #waysOut(sheet, keys, readings, hasSites) {
-    const numbers = (sheet.look?.columns ?? []).filter(({ numeric }) => numeric);
+  /** @type {(sheet: Sheet, roles: Role[], metrology: {values: string[], site: string[]}) => Node} */
+  #waysOut(sheet, roles, { values, site }) {
+    const numeric = (sheet.look?.columns ?? [])
+      .filter((each) => each.numeric)
+      .map(({ name }) => name);
     /** @type {(names: string[]) => string[]} */
-    const among = (names) => numbers.map(({ name }) => name).filter((name) => has(names, name));
-    const all = [...readings, ...(this.#proposed.values ?? [])];
-    return noSettingsNotice(among(keys), among(all), hasSites, (column, role) =>
+    const among = (names) => numeric.filter((name) => has(names, name));
+    const readings = among([...values, ...(this.#proposed.values ?? [])]);
+    const numbers = {
+      keys: among(withRole(sheet, roles, "sample")),
+      readings,
+      unused: among(withRole(sheet, roles, "ignore")).filter(
+        (name) => !has([...readings, ...site], name),
+      ),
+    };
+    return noSettingsNotice(numbers, site.length > 0, (column, role) =>
       this.#choose(sheet, column, role),
     );
   }
