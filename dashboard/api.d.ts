@@ -174,6 +174,7 @@ declare namespace Api {
     prediction: Tensor;
     lower: Tensor;
     upper: Tensor;
+    p_out_of_spec?: Tensor;
     warnings: string[];
   }
 
@@ -184,6 +185,9 @@ declare namespace Api {
   }
 
   interface Advice {
+    revision: number;
+    adjusted: string[];
+    p_out_of_spec?: Tensor;
     inputs: Record<string, Tensor>;
     prediction: Tensor;
     error_before: number;
@@ -194,7 +198,20 @@ declare namespace Api {
     warnings: string[];
   }
 
+  /** A policy is edited and put back whole, so it keeps the fields that are not named here. */
+  interface PolicyFields {
+    [field: string]: unknown;
+    when?: Record<string, string | number>;
+    adjust?: Record<string, Record<string, unknown>>;
+    spec_limits?: Record<string, unknown> | null;
+  }
+
+  interface Policy extends PolicyFields {
+    rules?: PolicyFields[] | null;
+  }
+
   interface Plan {
+    revision: number;
     sites: number[];
     rmse: number[];
     warnings: string[];
@@ -224,6 +241,7 @@ declare namespace Api {
   }
 
   interface ObservedSample extends Observation, Signed {
+    inputs: Record<string, Tensor>;
     measured: Tensor;
     prediction: Tensor;
     completed: Tensor;

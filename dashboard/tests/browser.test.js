@@ -7,6 +7,7 @@ import "./scenarios/backtest.js";
 import "./scenarios/model.js";
 import "./scenarios/line.js";
 import "./scenarios/withheld.js";
+import "./scenarios/advice.js";
 import "./scenarios/serving.js";
 import "./scenarios/pictures.js";
 import "./scenarios/keys.js";

@@ -1,6 +1,6 @@
 // The routes of the public API that the dashboard uses.
 
-import { request } from "./request.js";
+import { Problem, request } from "./request.js";
 
 /** The probability of the intervals that are shown. */
 export const INTERVAL = 0.95;
@@ -24,12 +24,6 @@ const read = (route, { model, version }, query) =>
     "GET",
     `${modelPath(model)}/${route}?${new URLSearchParams({ ...query, version: String(version) })}`,
   );
-
-/** @type {(verb: string, version: Api.Version, body: object) => Promise<Blob>} */
-const asTable = async (verb, { model, version }, body) =>
-  (
-    await request("POST", `api/v1/${modelPath(model)}/${verb}?version=${version}`, body, "text/csv")
-  ).blob();
 
 /** @type {() => Promise<{models: Api.ModelSummary[]}>} */
 export const listModels = () => call("GET", "models");
@@ -59,8 +53,25 @@ export const predictAll = (version, batch) => use("predict", version, batch);
 /** @type {(version: Api.Version, goal: object) => Promise<Api.Advice>} */
 export const recommend = (version, goal) => use("recommend", version, goal);
 
-/** @type {(version: Api.Version, goal: object) => Promise<Blob>} */
-export const adviceTable = (version, goal) => asTable("recommend", version, goal);
+/** @type {(name: string) => Promise<Api.Policy | null>} */
+export const getPolicy = (name) =>
+  call("GET", `${modelPath(name)}/policy`).catch((error) => {
+    if (error instanceof Problem && error.code === "no_policy") return null;
+    throw error;
+  });
+
+/** @type {(version: Api.Version, policy: Api.Policy) => Promise<{warnings: string[]}>} */
+export const setPolicy = ({ model, version }, policy) =>
+  call("PUT", `${modelPath(model)}/policy?version=${version}`, policy);
+
+/** @type {(name: string) => Promise<unknown>} */
+export const deletePolicy = (name) => call("DELETE", `${modelPath(name)}/policy`);
+
+/** @type {(version: Api.Version, labels: Record<string, string>) => Promise<Api.Observation | undefined>} */
+export const latestObservation = async (version, labels) => {
+  const query = { context: JSON.stringify(labels), limit: "1", residuals: "false" };
+  return (await read("observations", version, query)).observations[0];
+};
 
 /** @type {(version: Api.Version, question: object) => Promise<Api.Backtest>} */
 export const backtest = (version, question) => use("backtest", version, question);
@@ -71,9 +82,6 @@ export const adjustedByPolicy = async (name) =>
 
 /** @type {(version: Api.Version, goal: object) => Promise<Api.Plan>} */
 export const plan = (version, goal) => use("plan", version, goal);
-
-/** @type {(version: Api.Version, goal: object) => Promise<Blob>} */
-export const planTable = (version, goal) => asTable("plan", version, goal);
 
 /** @type {(version: Api.Version, limit: number, cursor: string | null) => Promise<Api.LogPage & {observations: Api.Observation[]}>} */
 export const listObservations = (version, limit, cursor) =>

@@ -1,7 +1,8 @@
-// The controls that choose a picture and a slice.
+// The controls that choose a picture and a slice. The choice is kept in the address.
 
 import { fill, h } from "../ui/dom.js";
 import { field, select } from "../ui/parts.js";
+import { currentRoute, remember } from "../ui/route.js";
 import { modesOf, placeOf } from "./modes.js";
 import { projectionsOf, slicedModes, viewOf } from "./view.js";
 /** @import { Mode } from "./modes.js" */
@@ -13,22 +14,30 @@ import { projectionsOf, slicedModes, viewOf } from "./view.js";
 export function viewChooser(version, onChange) {
   const modes = modesOf(version);
   const projections = projectionsOf(modes);
-  let [projection, at] = [projections[0], modes.map(() => 0)];
+  const { query } = currentRoute();
+  let projection = projections[indexIn(query.get("picture"), projections.length)];
+  let at = modes.map(({ size }, mode) => indexIn(query.get("slice")?.split("-")[mode], size));
   const slices = h("div", { class: "contents" });
 
-  const { unmeasured_entries: entries, unmeasured_count: total } = version.report;
-  // The report's list is cut short past a limit, and part of it would be no use.
-  const unmeasured = new Set(
-    entries.length === total ? entries.map((entry) => placeOf(modes, entry)) : [],
-  );
-  const toggle = h("input", { type: "checkbox", checked: !hasOutside(modes, projection, total) });
+  const unmeasured = unmeasuredOf(version, modes);
+  const startsShown = offPart(version).size === 0;
+  const asked = query.get("unmeasured");
+  const toggle = h("input", { type: "checkbox", checked: asked ? asked === "shown" : startsShown });
   toggle.addEventListener("change", () => {
     update();
     onChange();
   });
 
   const current = () => viewOf(modes, projection, at, toggle.checked ? new Set() : unmeasured);
-  const update = () => (chooser.view = current());
+  function update() {
+    chooser.view = current();
+    const visibility = toggle.checked ? "shown" : "hidden";
+    remember({
+      picture: projection === projections[0] ? null : String(projections.indexOf(projection)),
+      slice: at.some((index) => index > 0) ? at.join("-") : null,
+      unmeasured: toggle.checked === startsShown ? null : visibility,
+    });
+  }
   function showSlices() {
     const sliced = slicedModes(modes, projection).filter((mode) => mode.size > 1);
     const controls = sliced.map((mode) =>
@@ -42,7 +51,7 @@ export function viewChooser(version, onChange) {
   }
   const kinds = select(
     projections.map(({ label }, index) => [index, label]),
-    0,
+    projections.indexOf(projection),
     (index) => {
       projection = projections[Number(index)];
       showSlices();
@@ -76,14 +85,33 @@ export function viewChooser(version, onChange) {
 }
 
 /**
- * Whether the entries that no sample measured are likely to lie off the part, as the corners of a
- * grid over a round wafer do. Nobody wants those predicted, and they would set the scale.
- * @param {Mode[]} modes
- * @param {import("./view.js").Projection} projection
- * @param {number} unmeasured
+ * An index from the address, or 0 if it is none below `length`.
+ * @param {string | null | undefined} text
+ * @param {number} length
  */
-function hasOutside(modes, { kind }, unmeasured) {
-  return kind === "grid" && unmeasured < (modes[0].size * modes[0].stride) / 3;
+function indexIn(text, length) {
+  const index = Number(text);
+  return Number.isInteger(index) && index > 0 && index < length ? index : 0;
+}
+
+/** @type {(version: Api.Version, modes: Mode[]) => Set<number>} */
+function unmeasuredOf({ report }, modes) {
+  const { unmeasured_entries: entries, unmeasured_count: total } = report;
+  // The report's list is cut short past a limit, and part of it would be no use.
+  return new Set(entries.length === total ? entries.map((entry) => placeOf(modes, entry)) : []);
+}
+
+/**
+ * The entries that no sample measured, if they are likely to lie off the part, as the corners of a
+ * grid over a round wafer do. Nobody wants those predicted, and they would set the scale.
+ * @param {Api.Version} version
+ * @returns {Set<number>}
+ */
+export function offPart(version) {
+  const modes = modesOf(version);
+  const unmeasured = unmeasuredOf(version, modes);
+  const isGrid = projectionsOf(modes)[0].kind === "grid";
+  return isGrid && unmeasured.size < (modes[0].size * modes[0].stride) / 3 ? unmeasured : new Set();
 }
 
 /**

@@ -20,6 +20,7 @@ import { paintArrows, paintMap } from "./wafer.js";
  * @property {Float64Array[]} [band] The lower and upper ends of the intervals.
  * @property {boolean} [areReadings] Readings are never joined by a line.
  * @property {Set<number>} [flyers] The entries to ring.
+ * @property {boolean} [isNumbered] Whether the values are ranks, to be written at their points.
  *
  * @typedef {{nodes: SVGElement[], height: number, place: (point: number) => number[]}} Painting
  * @typedef {(view: View, drawing: Drawing, width: number) => Painting} Painter
@@ -50,6 +51,7 @@ export function panel(title) {
       { width, height, "aria-hidden": "true" },
       nodes,
       rings(view, drawing, place),
+      drawing.isNumbered && ranks(view, drawing, place),
       cursor,
     );
   });
@@ -156,13 +158,29 @@ function rings({ entries }, { flyers }, place) {
   return points.map((point) => ring(place(point), 8));
 }
 
+/**
+ * The first rank is drawn last, so that it lies on top where points are close.
+ * @type {(view: View, drawing: Drawing, place: Painting["place"]) => SVGElement[]}
+ */
+function ranks(view, { values }, place) {
+  const ranked = [...shown(view, values).entries()].filter(([, rank]) => !Number.isNaN(rank));
+  return ranked
+    .sort(([, first], [, second]) => second - first)
+    .map(([point, rank]) => {
+      const [cx, cy] = place(point);
+      const label = s("text", { class: "middle", x: cx, y: cy + 4 }, rank);
+      return s("g", { class: "rank" }, s("circle", { cx, cy, r: 10 }), label);
+    });
+}
+
 /** @type {(place: number[], r: number) => SVGElement} */
 function ring([cx, cy], r) {
   return s("g", { class: "ring" }, s("circle", { cx, cy, r }), s("circle", { cx, cy, r }));
 }
 
 /** @type {(view: View, drawing: Drawing) => string} */
-function summarise(view, { values, scale }) {
+function summarise(view, { values, scale, isNumbered }) {
+  if (isNumbered) return "";
   const { low, high } = rangeOf(view, values);
   if (low > high) return "Nothing was measured here";
   const [from, to] = [low, high].map((end) => number(end, 9 * (scale.high - scale.low)));

@@ -15,7 +15,7 @@ import { shown } from "./view.js";
 const LARGEST = 420;
 
 /** @type {Painter} */
-export function paintMap(view, { values, scale }, width) {
+export function paintMap(view, { values, scale, isNumbered }, width) {
   const { sites, radius, place, outline, bottom } = wafer(view, width);
   // Cells overlap a little, or rounding would open seams between them.
   const [w, h] = (sites.cell ?? [0, 0]).map((side) => tenth(side * radius + 0.3));
@@ -30,12 +30,14 @@ export function paintMap(view, { values, scale }, width) {
     if (Number.isNaN(value)) gaps += `${moveTo(place(point))}h0`;
     else paths[shadeOf(scale, value)] += moveTo(place(point)) + shape;
   });
+  const ground = [outline, s("path", { class: "gaps", d: gaps })];
+  // The panel writes each rank at its site, so ranks need no colours.
+  if (isNumbered) return { nodes: ground, height: bottom, place };
   const marks = paths.map(
     (d, shade) => d !== "" && s("path", { d, fill: colour(scale.palette, shade) }),
   );
   const nodes = [
-    outline,
-    s("path", { class: "gaps", d: gaps }),
+    ...ground,
     s("g", { class: sites.cell ? "cells" : "discs" }, marks),
     colourBar(scale, view.unit, width, bottom),
   ];

@@ -120,7 +120,7 @@ scenario(
     await shows(correction, /The largest distance.*at upper limit/s);
     assert.match(
       await downloaded(page, correction),
-      /^sample,shift,error_before,error_after,expected_rmse\r\n0,0\.25,/,
+      /^shift,error_before,error_after,expected_rmse,.*\r\n0\.25,/,
     );
   },
 );

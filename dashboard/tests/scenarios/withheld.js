@@ -64,7 +64,7 @@ scenario(
       correction(page),
       /only because you accepted: New or missing label, Far from the last reading/,
     );
-    assert.match(await downloaded(page, page), /^sample,shift,.*,expected_rmse\r\n0,/);
+    assert.match(await downloaded(page, page), /^shift,.*,accepted,.*\r\n.*,new_label stale,/);
   },
 );
 
@@ -88,7 +88,6 @@ scenario(
       () => menu(page, "Target").selectOption("The starting prediction"),
       () => menu(page, "Correct for").selectOption("The worst site"),
       () => page.getByLabel("Largest step of shift").fill("0.25"),
-      () => menu(page, "Picture").selectOption({ index: 1 }),
       () => menu(page, "tool").selectOption("A"),
     ]) {
       assert.deepEqual((await recommend(page)).accept, []);
@@ -125,7 +124,7 @@ scenario(
 );
 
 scenario(
-  "a download that is withheld, for a reason of a later release, takes the settings away",
+  "a reason of a later release is shown, and can be accepted",
   async ({ page, open, train }) => {
     await train(lineJob("litho"));
     await open("models/litho/what-if");
@@ -138,7 +137,7 @@ scenario(
     }));
     const json = { code: "advice_withheld", detail: "withheld", reasons };
     await page.route(RECOMMEND, (route) => route.fulfill({ status: 409, json }));
-    await button(page, "Download CSV").click();
+    await recommend(page);
     await shows(correction(page).getByRole("alert"), /later.*tool: it stepped.*chuck: it stepped/);
     await assertNoSettings(page);
     const [request] = await Promise.all([
@@ -161,10 +160,6 @@ scenario("a target of 0 is sent only if the user typed it", async ({ page, open,
   await page.getByLabel("Level", { exact: true }).fill("0");
   assert.equal((await recommend(page)).target.data[0], 0);
   await advised(page);
-
-  await menu(page, "Picture").selectOption({ index: 1 });
-  await page.getByLabel("Level", { exact: true }).fill("");
-  assert.deepEqual((await recommend(page)).weights.data.slice(0, 4), [1, 0, 1, 0]);
 });
 
 scenario("the report names unknown effects and poor contexts", async ({ page, open, train }) => {

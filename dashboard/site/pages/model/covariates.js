@@ -2,6 +2,10 @@
 
 import { h } from "../../ui/dom.js";
 import { field, select } from "../../ui/parts.js";
+import { currentRoute, remember } from "../../ui/route.js";
+import { mistake } from "./number-box.js";
+
+/** @typedef {{context: Record<string, string>, time?: string | number}} Where As fields of a request. */
 
 /**
  * A menu for each context column. Its first choice is no label, and is called `blank`.
@@ -28,34 +32,77 @@ export function labelMenus({ context }, blank, onChange, start = {}) {
 }
 
 /**
+ * The choices are kept in the address.
  * @param {Api.Version} version
  * @param {() => void} onChange
- * @param {Api.Sample} [sample] Whose labels to start from. By default, each column's first.
+ * @param {Api.Sample} [sample] Whose labels to start from, unless the address has some. By default,
+ *   each column's first.
  */
 export function covariates(version, onChange, sample) {
+  const { query } = currentRoute();
   const firsts = Object.entries(version.context).map(([column, [first]]) => [column, first]);
-  const menus = labelMenus(
-    version,
-    "A new one",
-    onChange,
-    sample?.context ?? Object.fromEntries(firsts),
-  );
+  const start = labelsIn(query.get("context")) ?? sample?.context ?? Object.fromEntries(firsts);
+  // A link may name a label that came after training, and must not show another in its place.
+  const known = Object.entries(version.context).map(([column, labels]) => {
+    const label = Object.hasOwn(start, column) ? start[column] : null;
+    return [column, label && !labels.includes(label) ? [...labels, label] : labels];
+  });
+  function onLabel() {
+    remember({ context: JSON.stringify(menus.chosen()) });
+    onChange();
+  }
+  const context = Object.fromEntries(known);
+  const menus = labelMenus({ ...version, context }, "A new one", onLabel, start);
   const hasDates = version.clock === "calendar";
   const time = h(
     "input",
     hasDates ? { type: "datetime-local" } : { type: "number", step: "any", placeholder: "Latest" },
   );
-  time.addEventListener("change", onChange);
+  if (version.clock) time.value = query.get("time") ?? "";
+  time.addEventListener("input", () => {
+    remember({ time: time.value });
+    onChange();
+  });
   const when = version.clock && field(hasDates ? "Time (optional)" : "Time", time);
   return {
     element:
       (when || menus.fields.length > 0) && h("div", { class: "form tight" }, menus.fields, when),
-    /** As fields of a request. */
+    /** @returns {Where} */
     fields() {
+      if (time.validity.badInput) throw mistake("The time is incomplete. Finish it, or clear it.");
       // A model of dates with no offset reads the tool's own clock, so the browser's zone has no say.
       const date = () => (version.local_time ? time.value : new Date(time.value).toISOString());
       const given = time.value && (hasDates ? date() : time.valueAsNumber);
       return { context: menus.chosen(), ...(given === "" ? {} : { time: given }) };
     },
   };
+}
+
+/**
+ * The labels in an address, or null if it has none that can be read.
+ * @param {string | null} text
+ * @returns {Record<string, string> | null}
+ */
+function labelsIn(text) {
+  try {
+    const pairs = Object.entries(JSON.parse(text ?? ""));
+    return Object.fromEntries(pairs.map(([column, label]) => [column, String(label)]));
+  } catch {
+    return null;
+  }
+}
+
+/**
+ * Names the wafer that a result is for, and the state of the model that gave it.
+ * @param {Api.Version} version
+ * @param {Where} where
+ * @param {number} revision
+ */
+export function describeWhere(version, { context, time }, revision) {
+  const parts = Object.keys(version.context).map((column) =>
+    Object.hasOwn(context, column) ? `${column} ${context[column]}` : `a new ${column}`,
+  );
+  if (time !== undefined) parts.push(`time ${time}`);
+  const state = `version ${version.version} at revision ${revision}.`;
+  return parts.length > 0 ? `For ${parts.join(", ")}, by ${state}` : `By ${state}`;
 }

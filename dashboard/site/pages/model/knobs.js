@@ -11,15 +11,20 @@ const MOST_SLIDERS = { named: 128, unnamed: 24 };
 /**
  * @param {Api.Input[]} inputs
  * @param {number[][]} start
+ * @param {string[]} adjusted The inputs that the model's policy lets move.
  * @param {() => void} onMove
  */
-export function knobs(inputs, start, onMove) {
+export function knobs(inputs, start, adjusted, onMove) {
   const values = start.map((each) => [...each]);
-  // Where one input is called `settings`, the others are taken to be conditions, which nobody sets.
-  const settings = inputs.find(({ name }) => name.toLowerCase() === "settings");
+  // Where the policy names the settings, or one input is called `settings`, the others are taken to
+  // be conditions, which nobody sets.
+  const named = inputs.filter(({ name }) =>
+    adjusted.length > 0 ? adjusted.includes(name) : name.toLowerCase() === "settings",
+  );
+  const settings = named.at(0);
   const groups = inputs.map((input, at) =>
     input.centre.length <= MOST_SLIDERS[input.features ? "named" : "unnamed"]
-      ? featureKnobs(input, values[at], Boolean(settings) && input !== settings, onMove)
+      ? featureKnobs(input, values[at], Boolean(settings) && !named.includes(input), onMove)
       : levelKnob(input, values[at], start[at], onMove),
   );
   const fieldsets = groups.map(({ rows }, at) =>
@@ -72,7 +77,9 @@ function featureKnobs(input, values, startsHeld, onMove) {
     /** @param {HTMLInputElement} [source] The control in use, which is left as it is. */
     const show = (source) => {
       if (source !== slider) slider.valueAsNumber = values[feature];
-      if (source !== box) box.valueAsNumber = coarse(values[feature], high - low);
+      // A box that has the exact value keeps all the digits that were typed.
+      if (source !== box && box.valueAsNumber !== values[feature])
+        box.valueAsNumber = coarse(values[feature], high - low);
     };
     for (const source of [slider, box]) {
       source.addEventListener("input", () => {

@@ -1,16 +1,18 @@
 // Where should I measure? The plan on the wafer, and what each further site gains.
 
-import { plan, planTable } from "../../api/routes.js";
+import { plan } from "../../api/routes.js";
 import { frame, polyline, responsive } from "../../charts/frame.js";
 import { modesOf, unitOf } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
 import { projectionsOf, viewOf } from "../../pictures/view.js";
 import { fill, h, patch, s } from "../../ui/dom.js";
-import { download } from "../../ui/download.js";
 import { count, number } from "../../ui/format.js";
 import { card, field, note, table, warnings } from "../../ui/parts.js";
-import { attempt, coalesced } from "../../ui/tasks.js";
-import { covariates } from "./covariates.js";
+import { currentRoute, remember } from "../../ui/route.js";
+import { coalesced } from "../../ui/tasks.js";
+import { covariates, describeWhere } from "./covariates.js";
+import { downloadTable, provenance } from "./csv.js";
+/** @import { Where } from "./covariates.js" */
 
 const [USUAL_SITES, MOST_SITES, HEIGHT] = [12, 60, 320];
 const TITLE = "Where should I measure?";
@@ -26,15 +28,15 @@ export async function planTab(version) {
     type: "range",
     min: 1,
     max: most,
-    value: Math.min(USUAL_SITES, Math.ceil(most / 2)),
+    value: Number(currentRoute().query.get("sites")) || Math.min(USUAL_SITES, Math.ceil(most / 2)),
   });
   const [problems, sentence, details] = [
     h("div"),
     h("p", { class: "strong", role: "status" }),
     h("div", { class: "stack" }),
   ];
-  const goal = (/** @type {number} */ count) => ({ count, ...where.fields() });
-  /** @type {{longest?: Api.Plan, chosen?: Api.Plan, context?: string}} */
+  const subject = note();
+  /** @type {{longest?: Api.Plan, chosen?: Api.Plan, where?: Where}} */
   const plans = {};
 
   const projections = projectionsOf(modes).filter(({ kind }) => kind !== "arrows");
@@ -49,15 +51,34 @@ export async function planTab(version) {
   };
   const [map, curve] = [panel("The plan"), responsive((width) => errorCurve(plans, unit, width))];
 
+  /** Asks for the plan of the controls as they are now, and keeps it together with its question. */
+  async function ask() {
+    const [fields, size] = [where.fields(), slider.valueAsNumber];
+    const chosen = await plan(version, { count: size, ...fields });
+    const isCurveCurrent =
+      plans.longest?.revision === chosen.revision &&
+      JSON.stringify(plans.where) === JSON.stringify(fields);
+    const longest = isCurveCurrent
+      ? plans.longest
+      : await plan(version, { count: most, ...fields });
+    return Object.assign(plans, { chosen, longest, where: fields });
+  }
+
   const update = coalesced(async () => {
-    const context = JSON.stringify(where.fields());
-    if (plans.context !== context)
-      Object.assign(plans, { longest: await plan(version, goal(most)), context });
-    const {
-      sites: chosen,
-      rmse,
-      warnings: cautions,
-    } = (plans.chosen = await plan(version, goal(slider.valueAsNumber)));
+    try {
+      const answer = await ask();
+      result.hidden = button.hidden = false;
+      show(answer.chosen, answer.where);
+    } catch (error) {
+      // The plan on the page is that of an earlier question.
+      result.hidden = button.hidden = true;
+      throw error;
+    }
+  }, problems);
+
+  /** @type {(reply: Api.Plan, fields: Where) => void} */
+  function show({ sites: chosen, rmse, revision, warnings: cautions }, fields) {
+    fill(subject, describeWhere(version, fields, revision));
     const values = new Float64Array(sites.size * sites.stride).fill(NaN);
     chosen.forEach((site, at) =>
       values.fill(at + 1, site * sites.stride, (site + 1) * sites.stride),
@@ -71,6 +92,7 @@ export async function planTab(version) {
       values,
       scale,
       areReadings: true,
+      isNumbered: view.kind !== "grid",
       caption: "in order of use, the best first",
     });
     curve.redraw();
@@ -87,18 +109,17 @@ export async function planTab(version) {
       warnings(cautions),
       h("div", { class: "short" }, table(["Order", sites.title, "#Error left"], rows)),
     );
-  }, problems);
+  }
   const where = covariates(version, update);
   slider.addEventListener("input", update);
-  await update();
+  // Browsers limit how often the address may change, so it waits for the end of a drag.
+  slider.addEventListener("change", () => remember({ sites: slider.value }));
 
-  const save = async () =>
-    download(await planTable(version, goal(slider.valueAsNumber)), `${version.model}-plan.csv`);
-  const button = h(
-    "button",
-    { type: "button", class: "push", onclick: () => attempt(save, problems) },
-    "Download CSV",
-  );
+  function save() {
+    if (!plans.chosen || !plans.where) return;
+    downloadTable(`${version.model}-plan.csv`, planRows(version, plans.chosen, plans.where));
+  }
+  const button = h("button", { type: "button", class: "push", onclick: save }, "Download CSV");
   const figure = h(
     "figure",
     { "aria-label": "Expected error" },
@@ -106,15 +127,28 @@ export async function planTab(version) {
     curve.element,
   );
   const controls = h("div", { class: "row" }, field("Number of sites", slider), button);
-  return card(
-    TITLE,
-    where.element,
-    controls,
-    problems,
-    sentence,
-    panelRow(map, { element: figure }),
-    details,
-  );
+  const pictures = panelRow(map, { element: figure });
+  const result = h("div", { class: "stack" }, subject, sentence, pictures, details);
+  await update();
+  return card(TITLE, where.element, controls, problems, result);
+}
+
+/** @typedef {[string, import("./csv.js").Cell]} Column */
+
+/** @type {(version: Api.Version, plan: Api.Plan, where: Where) => Column[][]} */
+function planRows(version, { sites, rmse, revision }, where) {
+  const { labels, coordinates } = version;
+  /** @type {(site: number) => Column[]} */
+  const place = (site) =>
+    labels.sites?.columns.map((column, at) => [column, labels.sites?.rows[site][at]]) ??
+    coordinates[0]?.[site].map((value, axis) => [`${"xyzuvwst"[axis]}_0`, value]) ??
+    [];
+  return sites.map((site, at) => [
+    ["index_0", site],
+    ...place(site),
+    ["rmse", rmse[at + 1]],
+    ...provenance(version, where, revision),
+  ]);
 }
 
 /** @type {(plans: {longest?: Api.Plan, chosen?: Api.Plan}, unit: string, width: number) => SVGElement | null} */

@@ -1,60 +1,64 @@
 // The target that `recommend` aims at.
 
-import { shown } from "../../pictures/view.js";
-import { h } from "../../ui/dom.js";
 import { coarse } from "../../ui/format.js";
 import { field, select } from "../../ui/parts.js";
-/** @import { View } from "../../pictures/view.js" */
+import { numberBox } from "./number-box.js";
+import { labelFor, quantitiesOf } from "./quantities.js";
 
 /**
  * @param {Api.Version} version
  * @param {Float64Array} origin The prediction at the start.
+ * @param {boolean} isInPolicy Whether the policy has a target, which an empty box leaves in force.
  */
-export function targetControls({ response_shape: shape, report }, origin) {
-  const level = h("input", {
-    type: "number",
-    step: "any",
-    placeholder: "Default",
-    "aria-label": "Level",
-  });
+export function targetControls(version, origin, isInPolicy) {
+  const { names, isOverlay, outside, tensor } = quantitiesOf(version);
+
+  /**
+   * Overlay should vanish. Anything else should be even, at about its present level. The service
+   * checks a target of 0 against the training readings only if it is left out.
+   * @param {number} quantity
+   */
+  function suggested(quantity) {
+    if (isOverlay || isInPolicy) return null;
+    const own = origin.filter(
+      (_, entry) => entry % names.length === quantity && !outside.has(entry),
+    );
+    const mean = own.reduce((sum, value) => sum + value / own.length, 0);
+    // The report's noise is that of all quantities together, and could round a small one away.
+    if (names.length > 1) return Number(mean.toPrecision(4));
+    return coarse(mean, 10 * version.report.noise) || null;
+  }
+  const placeholder = isInPolicy ? "Policy's" : "Default";
+  const boxes = names.map((name, quantity) =>
+    numberBox(labelFor("Level", name), { value: suggested(quantity), placeholder }),
+  );
+  const fields = boxes.map(({ element }, at) => (names[at] ? field(names[at], element) : element));
   const kind = select(
     [
       ["level", "One level everywhere"],
       ["origin", "The starting prediction"],
     ],
     "level",
-    (chosen) => (level.hidden = level.disabled = chosen !== "level"),
+    (chosen) => fields.forEach((each) => (each.hidden = chosen !== "level")),
   );
-  /** @type {(data: (number | null)[]) => unknown} */
-  const tensor = (data) => (shape.length === 0 ? data[0] : { shape, data });
   return {
-    elements: [field("Target", kind), level],
+    elements: [field("Target", kind), ...fields],
+    /** A level for each quantity, or null for the starting prediction. */
+    read: () => (kind.value === "level" ? boxes.map((box) => box.read()) : null),
     /**
-     * Overlay should vanish. Anything else should be even, at about its present level.
-     * @param {View} view
+     * As fields of a request.
+     * @param {(number | null)[] | null} levels
+     * @param {() => Promise<Float64Array>} predictStart
      */
-    suggest(view) {
-      const levels = shown(view, origin).filter((value) => !Number.isNaN(value));
-      const mean = levels.reduce((sum, value) => sum + value / levels.length, 0);
-      const suggested = view.kind === "arrows" ? 0 : coarse(mean, 10 * report.noise);
-      // The service checks a target of 0 against the training readings only if it is left out.
-      level.value = suggested === 0 ? "" : String(suggested);
-    },
-    /**
-     * As fields of a request. The target holds for what is shown, since another slice may be
-     * another quantity.
-     * @param {View} view
-     */
-    fields(view) {
-      const visible = new Set(view.entries.flatMap((component) => [...component]));
-      const isShown = Array.from(origin, (_, entry) => visible.has(entry));
-      if (!level.disabled && level.value === "") {
-        // With no target to hold gaps, weights leave out the rest. They would also replace the
-        // service's own weighing of units, so they are sent only where they are needed.
-        return isShown.every(Boolean) ? {} : { weights: tensor(isShown.map(Number)) };
+    async fields(levels, predictStart) {
+      if (!levels) {
+        const start = await predictStart();
+        return { target: tensor((_, entry) => start[entry]) };
       }
-      const wanted = level.disabled ? origin : origin.map(() => level.valueAsNumber);
-      return { target: tensor(isShown.map((is, entry) => (is ? wanted[entry] : null))) };
+      if (levels.some((level) => level !== null)) return { target: tensor((at) => levels[at]) };
+      // With no target to hold gaps, weights leave out what is off the part. They would also replace
+      // the service's own weighing of units, so they are sent only where they are needed.
+      return outside.size > 0 && !isInPolicy ? { weights: tensor(() => 1) } : {};
     },
   };
 }

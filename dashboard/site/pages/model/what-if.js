@@ -1,6 +1,6 @@
 // Move an input, and watch the prediction and its uncertainty.
 
-import { INTERVAL, getSample, predict } from "../../api/routes.js";
+import { INTERVAL, getPolicy, getSample, predict } from "../../api/routes.js";
 import { viewChooser } from "../../pictures/chooser.js";
 import { flatten, minus } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
@@ -13,6 +13,8 @@ import { adviceCard } from "./advice.js";
 import { covariates } from "./covariates.js";
 import { asRequest, startingValues } from "./inputs.js";
 import { knobs } from "./knobs.js";
+import { policySummary } from "./policy/document.js";
+import { specCard } from "./spec.js";
 /** @import { View } from "../../pictures/view.js" */
 
 /**
@@ -23,32 +25,62 @@ export async function whatIf(version, index) {
   const { inputs, job } = version;
   const sample = job && index ? await getSample(job, Number(index)) : undefined;
   const start = startingValues(inputs, sample);
-  const where = covariates(version, () => update(), sample);
+  const policy = policySummary(await getPolicy(version.model));
+  const where = covariates(version, onChange, sample);
   let reply = await predict(version, asRequest(inputs, start), where.fields());
-  const origin = flatten(reply.prediction);
-  const pictures = predictionPictures(origin, version.report.noise);
+  // The prediction at the starting inputs follows the context, so that a link shows the same change.
+  let origin = { place: JSON.stringify(where.fields()), values: flatten(reply.prediction) };
+  const pictures = predictionPictures(version.report.noise);
   const [problems, cautions] = [h("div"), h("div", { "aria-live": "polite" })];
 
   function draw() {
-    pictures.show(chooser.view, reply);
+    pictures.show(chooser.view, reply, origin.values);
     patch(cautions, warnings(reply.warnings));
   }
-  /** @type {() => Promise<void>} */
   const update = coalesced(async () => {
-    reply = await predict(version, asRequest(inputs, controls.values), where.fields());
-    draw();
+    try {
+      const fields = where.fields();
+      const place = JSON.stringify(fields);
+      const [moved, first] = await Promise.all([
+        predict(version, asRequest(inputs, controls.values), fields),
+        place !== origin.place && predict(version, asRequest(inputs, start), fields),
+      ]);
+      reply = moved;
+      if (first) origin = { place, values: flatten(first.prediction) };
+      pictures.element.hidden = cautions.hidden = false;
+      draw();
+    } catch (error) {
+      // The pictures are those of an earlier question.
+      pictures.element.hidden = cautions.hidden = true;
+      throw error;
+    }
   }, problems);
-  const controls = knobs(inputs, start, () => {
-    advice.forget();
+  function onChange() {
+    advice.review();
     update();
-  });
+    spec.update();
+  }
+  const controls = knobs(inputs, start, policy.adjusted, onChange);
   const chooser = viewChooser(version, () => {
     pictures.rescale();
     draw();
-    advice.turn(chooser.view);
+    advice.redraw();
   });
-  const advice = adviceCard(version, controls, where.fields, chooser.view, origin);
+  const spec = specCard(version, policy.hasSpec, () => ({
+    inputs: asRequest(inputs, controls.values),
+    where: where.fields(),
+  }));
+  const advice = adviceCard(version, {
+    controls,
+    where: where.fields,
+    spec: spec.fields,
+    view: () => chooser.view,
+    start,
+    origin: origin.values,
+    policy,
+  });
   draw();
+  spec.update();
 
   function reset() {
     pictures.rescale();
@@ -64,8 +96,6 @@ export async function whatIf(version, index) {
     controls.element,
     h("div", {}, h("button", { type: "button", onclick: reset }, "Reset")),
   );
-  // The holds, the time and the context are part of the question too.
-  inputsCard.addEventListener("input", advice.forget);
   const prediction = card(
     "Predicted response",
     chooser.element,
@@ -73,22 +103,27 @@ export async function whatIf(version, index) {
     problems,
     cautions,
   );
-  return h("div", { class: "workbench" }, inputsCard, prediction, advice.element);
+  return h(
+    "div",
+    { class: "workbench", oninput: advice.review, onchange: advice.review },
+    inputsCard,
+    prediction,
+    h("div", { class: "stack wide" }, spec.element, advice.element),
+  );
 }
 
 /**
  * Their scales only grow while inputs move, or a larger response would look the same.
- * @param {Float64Array} origin The prediction at the start.
  * @param {number} noise
  */
-function predictionPictures(origin, noise) {
+function predictionPictures(noise) {
   const panels = ["Prediction", "Change", "Uncertainty"].map(panel);
   let ranges = panels.map(growingRange);
   return {
     element: panelRow(...panels),
     rescale: () => (ranges = panels.map(growingRange)),
-    /** @type {(view: View, reply: Api.Prediction) => void} */
-    show(view, reply) {
+    /** @type {(view: View, reply: Api.Prediction, origin: Float64Array) => void} */
+    show(view, reply, origin) {
       const [values, ...band] = [reply.prediction, reply.lower, reply.upper].map(flatten);
       const hasBand = view.kind === "curve";
       const scale = valueScale(view, ranges[0](rangeOf(view, values, ...(hasBand ? band : []))));
