@@ -8,6 +8,7 @@ import "./scenarios/model.js";
 import "./scenarios/line.js";
 import "./scenarios/withheld.js";
 import "./scenarios/advice.js";
+import "./scenarios/policy.js";
 import "./scenarios/serving.js";
 import "./scenarios/pictures.js";
 import "./scenarios/keys.js";

@@ -64,9 +64,6 @@ export const getPolicy = (name) =>
 export const setPolicy = ({ model, version }, policy) =>
   call("PUT", `${modelPath(model)}/policy?version=${version}`, policy);
 
-/** @type {(name: string) => Promise<unknown>} */
-export const deletePolicy = (name) => call("DELETE", `${modelPath(name)}/policy`);
-
 /** @type {(version: Api.Version, labels: Record<string, string>) => Promise<Api.Observation | undefined>} */
 export const latestObservation = async (version, labels) => {
   const query = { context: JSON.stringify(labels), limit: "1", residuals: "false" };

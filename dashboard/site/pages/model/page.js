@@ -17,6 +17,7 @@ import { blameTab } from "./line/blame.js";
 import { controlTab } from "./line/control.js";
 import { retrainCard } from "./line/retrain.js";
 import { planTab } from "./plan.js";
+import { policyTab } from "./policy/tab.js";
 import { samplesCard } from "./samples.js";
 import { trustCard } from "./trust.js";
 import { promoteButton, versionBadges, versionsCard, waitingNotice } from "./versions.js";
@@ -29,6 +30,7 @@ const TABS = [
   ["what-if", "What if"],
   ["plan", "Plan"],
   ["backtest", "Back-test"],
+  ["policy", "Policy"],
   ["versions", "Versions"],
 ];
 
@@ -70,6 +72,7 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
   else if (tab === "causes") content = await blameTab(version);
   else if (tab === "plan") content = await planTab(version);
   else if (tab === "backtest") content = await backtestTab(version, query);
+  else if (tab === "policy") content = await policyTab(version);
   else if (tab === "versions") {
     const retraining = await retrainCard(version, signal);
     content = [retraining, versionsCard(model, problems), comparisonCard(model, version)];
