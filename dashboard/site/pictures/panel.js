@@ -31,6 +31,16 @@ const PAINTERS = { arrows: paintArrows, map: paintMap, grid: paintGrid, curve: p
 /** @type {Record<string, number[] | undefined>} */
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
+const RANK_RADIUS = 10;
+/** Where a rank may stand, in radii from its point, the best first. */
+const ASIDE = [
+  [0, 0],
+  [0, -2.4],
+  [0, 2.4],
+  [2.4, 0],
+  [-2.4, 0],
+];
+
 /** @param {string} title */
 export function panel(title) {
   /** @type {{view: View, drawing: Drawing, place?: Painting["place"]} | undefined} */
@@ -159,18 +169,32 @@ function rings({ entries }, { flyers }, place) {
 }
 
 /**
- * The first rank is drawn last, so that it lies on top where points are close.
+ * A rank that would cover an earlier one stands aside, with a line to its point.
  * @type {(view: View, drawing: Drawing, place: Painting["place"]) => SVGElement[]}
  */
 function ranks(view, { values }, place) {
   const ranked = [...shown(view, values).entries()].filter(([, rank]) => !Number.isNaN(rank));
-  return ranked
-    .sort(([, first], [, second]) => second - first)
+  /** @type {number[][]} */
+  const taken = [];
+  /** @type {(spot: number[]) => boolean} */
+  const isFree = ([x, y]) => taken.every(([u, v]) => Math.hypot(x - u, y - v) >= 1.8 * RANK_RADIUS);
+  const marks = ranked
+    .sort(([, first], [, second]) => first - second)
     .map(([point, rank]) => {
-      const [cx, cy] = place(point);
-      const label = s("text", { class: "middle", x: cx, y: cy + 4 }, rank);
-      return s("g", { class: "rank" }, s("circle", { cx, cy, r: 10 }), label);
+      const [x, y] = place(point);
+      const spots = ASIDE.map(([dx, dy]) => [x + dx * RANK_RADIUS, y + dy * RANK_RADIUS]);
+      const [cx, cy] = spots.find(isFree) ?? [x, y];
+      taken.push([cx, cy]);
+      return s(
+        "g",
+        { class: "rank" },
+        s("path", { class: "arrows", d: `M${x} ${y}L${cx} ${cy}` }),
+        s("circle", { cx, cy, r: RANK_RADIUS }),
+        s("text", { class: "middle", x: cx, y: cy + 4 }, rank),
+      );
     });
+  // The first rank is drawn last, so that it lies on top where there is no room.
+  return marks.reverse();
 }
 
 /** @type {(place: number[], r: number) => SVGElement} */
