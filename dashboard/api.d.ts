@@ -228,6 +228,60 @@ declare namespace Api {
     time: Time;
     context: Record<string, string>;
     revision: number;
+    received_at: string;
+    trained_on: boolean;
+  }
+
+  type VersionRef = { model: string; version: number };
+  type LogChange = { revision: number; warnings: string[] };
+
+  interface LineStatus {
+    revision: number;
+    alarms: OpenAlarm[];
+    line: ErrorLevel | null;
+    context: Record<string, Record<string, ErrorLevel>>;
+    retraining: { would_help: boolean; reasons: string[] };
+  }
+
+  interface OpenAlarm {
+    kind: string;
+    context: Record<string, string>;
+    since: Time;
+    detail: string;
+  }
+
+  interface ErrorLevel {
+    recent_rmse: number | null;
+    usual_rmse: number | null;
+    samples: number;
+  }
+
+  /** The optional fields are absent where the advice was withheld. */
+  interface AdviceRecord {
+    recorded_at: string;
+    version: number;
+    revision: number;
+    time: Time;
+    context: Record<string, string>;
+    group: string | null;
+    inputs: Record<string, Tensor> | null;
+    features: Record<string, string[]>;
+    reasons: Reason[];
+    request: { inputs: Record<string, Tensor> };
+    observation: { inputs: Record<string, Tensor> } | null;
+    adjusted?: string[];
+    accepted?: string[];
+    prediction?: Tensor;
+    error_before?: number;
+    error_after?: number;
+    expected_rmse?: number;
+    warnings?: string[];
+  }
+
+  interface Explained {
+    revision: number;
+    prediction: Tensor;
+    explanation: { kind: string; name: string; effect: Tensor }[];
   }
 
   interface Observation extends LogEntry {

@@ -6,6 +6,8 @@ import "./scenarios/training-form.js";
 import "./scenarios/backtest.js";
 import "./scenarios/model.js";
 import "./scenarios/line.js";
+import "./scenarios/status.js";
+import "./scenarios/views.js";
 import "./scenarios/withheld.js";
 import "./scenarios/advice.js";
 import "./scenarios/policy.js";

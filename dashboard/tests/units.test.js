@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { PALETTES } from "../site/charts/colours.js";
 import { padded, ticks } from "../site/charts/scale.js";
-import { columns } from "../site/charts/timeline.js";
+import { strips } from "../site/charts/timeline.js";
 import { appended } from "../site/pages/model/line/log.js";
 import { inputRoles, namesOf, responseRoles } from "../site/pages/train/roles.js";
 import { modesOf, unitOf } from "../site/pictures/modes.js";
@@ -172,12 +172,14 @@ test("only wafers that come after all known ones are appended to a log", () => {
   assert.equal(appended(known, 2, wafers(["b", 2], ["a", 3]), 3), null);
 });
 
-test("a pixel column keeps its lowest and its highest wafer", () => {
-  const same = (value) => value;
-  assert.deepEqual(columns([1, 1.2, 1.3, 2, 3], [5, 9, 2, NaN, 4], same, same), [
-    [1, 9, 2],
-    [3, 4, 4],
-  ]);
+test("a strip keeps its lowest, its middle and its highest wafer", () => {
+  assert.deepEqual(
+    strips([1, 1.2, 1.3, 2, 3], [5, 9, 2, NaN, 4], (time) => time, 1),
+    [
+      { u: 1, quartiles: [2, 5, 5, 9, 9] },
+      { u: 3, quartiles: [4, 4, 4, 4, 4] },
+    ],
+  );
 });
 
 test("a wafer whose table has Y before X is not drawn transposed", () => {

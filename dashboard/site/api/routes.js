@@ -14,11 +14,11 @@ const modelPath = (name) => `models/${encodeURIComponent(name)}`;
 /** @type {(id: string) => string} */
 const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
-/** @type {(verb: string, version: Api.Version, body: object) => Promise<any>} */
+/** @type {(verb: string, version: Api.VersionRef, body: object) => Promise<any>} */
 const use = (verb, { model, version }, body) =>
   call("POST", `${modelPath(model)}/${verb}?version=${version}`, body);
 
-/** @type {(route: string, version: Api.Version, query: Record<string, string>) => Promise<any>} */
+/** @type {(route: string, version: Api.VersionRef, query: Record<string, string>) => Promise<any>} */
 const read = (route, { model, version }, query) =>
   call(
     "GET",
@@ -39,9 +39,12 @@ export const getVersion = (name, version) =>
 export const exportVersion = async ({ model, version }) =>
   (await request("GET", `api/v1/${modelPath(model)}/versions/${version}/export`)).blob();
 
-/** @type {(name: string, version: number) => Promise<unknown>} */
-export const setProduction = (name, version) =>
-  request("PUT", `api/v1/${modelPath(name)}/aliases/production`, { version });
+/**
+ * Moves the alias only if `served` still serves, so that nobody undoes a promotion that they never saw.
+ * @type {(name: string, version: number, served: number) => Promise<unknown>}
+ */
+export const setProduction = (name, version, served) =>
+  request("PUT", `api/v1/${modelPath(name)}/aliases/production`, { version, if_version: served });
 
 /** @type {(version: Api.Version, inputs: object, covariates?: object) => Promise<Api.Prediction>} */
 export const predict = (version, inputs, covariates) =>
@@ -90,12 +93,26 @@ export const listEvents = (version) => read("events", version, { limit: "500" })
 /** @type {(version: Api.Version, id: string) => Promise<Api.ObservedSample>} */
 export const getObservation = (version, id) => read("observations/-", version, { exact_id: id });
 
-/** @type {(version: Api.Version, id: string) => Promise<unknown>} */
+/** @type {(version: Api.Version, id: string) => Promise<Api.LogChange>} */
 export const retract = ({ model, version }, id) =>
   call(
     "DELETE",
     `${modelPath(model)}/observations/-?exact_id=${encodeURIComponent(id)}&version=${version}`,
   );
+
+/** @type {(version: Api.Version, event: object) => Promise<Api.LogChange>} */
+export const postEvent = (version, event) => use("events", version, event);
+
+/** @type {(version: Api.VersionRef, leastRevision?: number) => Promise<Api.LineStatus>} */
+export const getStatus = (version, leastRevision) =>
+  read("status", version, leastRevision ? { min_revision: String(leastRevision) } : {});
+
+/** @type {(name: string, id: string) => Promise<Api.AdviceRecord>} */
+export const getAdviceRecord = (name, id) =>
+  call("GET", `${modelPath(name)}/advice/-?exact_id=${encodeURIComponent(id)}`);
+
+/** @type {(version: Api.VersionRef, sample: object) => Promise<Api.Explained>} */
+export const explain = (version, sample) => use("predict", version, { ...sample, explain: true });
 
 /** @type {(version: Api.Version, query: Record<string, string>) => Promise<Api.State>} */
 export const getState = (version, query) => read("state", version, query);

@@ -1,13 +1,15 @@
-// Values over time, with alarms and events. Each pixel column draws only its least and its greatest
-// value, so the cost of a redraw in the page does not grow with the number of wafers.
+// Values over time, with alarms and events. Where dots would run together, each strip of pixels is
+// drawn as its range, its middle half and its median, so that a shift shows among any number of wafers.
 
 import { fill, h, s } from "../ui/dom.js";
-import { frame, responsive } from "./frame.js";
+import { frame, polyline, responsive } from "./frame.js";
 import { extent, padded } from "./scale.js";
 
 const HEIGHT = 220;
 /** With more points than this for each pixel, dots would run together. */
-const DOTS_IN_A_PIXEL = 0.5;
+const DOTS_IN_A_PIXEL = 1;
+/** In pixels: the width of a strip, and the least drag that chooses a range. */
+const [STRIP, LEAST_DRAG] = [6, 8];
 
 /**
  * @typedef {object} Timeline
@@ -25,14 +27,18 @@ const DOTS_IN_A_PIXEL = 0.5;
  * @param {string} title
  * @param {string[]} names One for each series.
  * @param {(at: number) => void} onChoose Called with a place in `times`.
+ * @param {(low: number, high: number) => void} onRange Called with the times that a drag spans.
  */
-export function timeline(title, names, onChoose) {
+export function timeline(title, names, onChoose, onRange) {
   /** @type {Timeline | undefined} */
   let data;
   /** @type {ReturnType<typeof frame> | undefined} */
   let axes;
   let [pointed, chosen] = [-1, -1];
-  const [readout, cursor] = [h("p", { class: "readout" }), s("g")];
+  /** The x at which a drag began. @type {number | null} */
+  let pressed = null;
+  const [readout, cursor, brush] = [h("p", { class: "readout" }), s("g"), s("g")];
+  const legend = h("span");
 
   const chart = responsive((width) => {
     if (!data?.times.length) return null;
@@ -44,10 +50,8 @@ export function timeline(title, names, onChoose) {
       title: unit,
     }));
     const clamped = (/** @type {number} */ value) => Math.max(y(value), top);
-    const [ranges, line] = series.map((values) => columns(times, values, x, clamped));
     const isCrowded = times.length > DOTS_IN_A_PIXEL * width;
-    const each = (/** @type {number} */ at) => columns([times[at]], [series[0][at]], x, clamped);
-    const dots = isCrowded ? ranges : [...times.keys()].flatMap(each);
+    fill(legend, isCrowded && " (range, middle half and median)");
     const shownEvents = events.filter(({ time }) => span.low <= time && time <= span.high);
     const marks = new Set(alarms.map((at) => Math.round(x(times[at]))));
     point(pointed);
@@ -58,19 +62,13 @@ export function timeline(title, names, onChoose) {
       shownEvents.map(({ time, label }) =>
         s("path", { class: "event", d: `M${x(time)} ${top}V${bottom}` }, s("title", {}, label)),
       ),
-      s("path", {
-        class: isCrowded ? "strokes" : "strokes wide",
-        d: dots.map(([u, low, high]) => `M${u} ${low}V${high}`).join(""),
-      }),
-      s("path", {
-        class: "trace",
-        d: line.map(([u, low, high], at) => `${at ? "L" : "M"}${u} ${low}V${high}`).join(""),
-      }),
+      (isCrowded ? asStrips : asDots)(times, series, x, clamped),
       s("path", {
         class: "alarms",
         d: [...marks].map((u) => `M${u} ${top + 6}l-5-9h10z`).join(""),
       }),
       cursor,
+      brush,
     );
   });
 
@@ -88,17 +86,68 @@ export function timeline(title, names, onChoose) {
   }
 
   /** @param {MouseEvent} event */
-  function nearest({ clientX }) {
+  function position({ clientX, clientY }) {
+    const { left, top } = chart.element.getBoundingClientRect();
+    return [clientX - left, clientY - top];
+  }
+
+  /**
+   * The wafer whose dot, or whose alarm's marker, is nearest to the pointer.
+   * @param {MouseEvent} event
+   */
+  function nearest(event) {
     if (!data || !axes) return -1;
-    const [{ times, alarms }, { x }] = [data, axes];
-    const u = clientX - chart.element.getBoundingClientRect().left;
-    const distance = (/** @type {number} */ at) => Math.abs(x(times[at]) - u);
-    /** @type {(places: number[]) => number} */
-    const best = (places) =>
-      places.reduce((a, b) => (distance(b) < distance(a) ? b : a), places[0] ?? -1);
-    // Among many wafers in one pixel, the one with an alarm is the one that is meant.
-    const alarm = best(alarms);
-    return alarm >= 0 && distance(alarm) < 3 ? alarm : best([...times.keys()]);
+    const [{ times, series, alarms }, { x, y, top }, [u, v]] = [data, axes, position(event)];
+    let [best, least] = [-1, Infinity];
+    /** @type {(at: number, height: number) => void} */
+    const consider = (at, height) => {
+      const distance = (x(times[at]) - u) ** 2 + (height - v) ** 2;
+      if (distance < least) [best, least] = [at, distance];
+    };
+    for (const at of alarms) consider(at, top + 1);
+    series[0].forEach((value, at) => consider(at, Math.max(y(value), top)));
+    return best;
+  }
+
+  /**
+   * The ends of the drag in pixels, if the pointer has gone far enough for one.
+   * @param {PointerEvent} event
+   */
+  function dragged(event) {
+    const [u] = position(event);
+    if (pressed === null || Math.abs(u - pressed) < LEAST_DRAG) return null;
+    return [Math.min(u, pressed), Math.max(u, pressed)];
+  }
+
+  /** @param {PointerEvent} event */
+  function onpointerdown(event) {
+    if (event.button !== 0) return;
+    [pressed] = position(event);
+    picture.setPointerCapture(event.pointerId);
+  }
+
+  /** @param {PointerEvent} event */
+  function onpointermove(event) {
+    const ends = dragged(event);
+    const d = ends && axes && `M${ends[0]} ${axes.top}H${ends[1]}V${axes.bottom}H${ends[0]}z`;
+    fill(brush, d && s("path", { class: "band", d }));
+    point(ends ? -1 : nearest(event));
+  }
+
+  /** @param {PointerEvent} event */
+  function onpointerup(event) {
+    if (pressed === null || !data || !axes) return;
+    const [ends, at, { x }, [first]] = [dragged(event), nearest(event), axes, data.times];
+    release();
+    /** @type {(u: number) => number} */
+    const timeAt = (u) => first + (u - x(first)) / (x(first + 1) - x(first));
+    if (ends) onRange(timeAt(ends[0]), timeAt(ends[1]));
+    else if (at >= 0) onChoose(at);
+  }
+
+  function release() {
+    pressed = null;
+    fill(brush);
   }
 
   /** @param {KeyboardEvent} event */
@@ -116,16 +165,19 @@ export function timeline(title, names, onChoose) {
     point(Math.min(Math.max(target, 0), last));
   }
 
+  /** @type {HTMLElement} */
   const picture = h(
     "div",
     {
-      class: "picture",
+      class: "picture timeline",
       tabindex: 0,
       role: "application",
       "aria-label": `${title}. The arrow keys read its wafers, and Enter opens one.`,
-      onpointermove: (event) => point(nearest(event)),
+      onpointerdown,
+      onpointermove,
+      onpointerup,
+      onpointercancel: release,
       onpointerleave: () => point(-1),
-      onclick: (event) => nearest(event) >= 0 && onChoose(nearest(event)),
       onkeydown,
     },
     chart.element,
@@ -137,7 +189,7 @@ export function timeline(title, names, onChoose) {
     element: h(
       "figure",
       { "aria-label": title },
-      h("figcaption", {}, title, h("span", { class: "note" }, keys)),
+      h("figcaption", {}, title, h("span", { class: "note" }, keys, legend)),
       picture,
       readout,
     ),
@@ -163,21 +215,63 @@ function heightRange(series) {
   return { ...range, low: low < range.high / 2 ? 0 : range.low };
 }
 
+/** @typedef {(times: number[], series: number[][], x: (time: number) => number, y: (value: number) => number) => SVGElement[]} Painter */
+
+/** @type {Painter} */
+function asDots(times, series, x, y) {
+  const [dots, line] = series.map((values) =>
+    values.flatMap((value, at) => (Number.isNaN(value) ? [] : [[x(times[at]), y(value)]])),
+  );
+  const d = dots.map(([u, v]) => `M${u.toFixed(1)} ${v.toFixed(1)}h0`).join("");
+  return [
+    s("path", { class: "trace", d: line.length > 0 && polyline(line) }),
+    s("path", { class: "strokes wide", d }),
+  ];
+}
+
+/** @type {Painter} */
+function asStrips(times, series, x, y) {
+  const [first, second] = series.map((values) => strips(times, values, x, STRIP));
+  /** @type {(from: number, to: number) => string} */
+  const spans = (from, to) =>
+    first
+      .map(
+        ({ u, quartiles }) =>
+          `M${u} ${Math.round(y(quartiles[from]))}V${Math.round(y(quartiles[to]))}`,
+      )
+      .join("");
+  /** @type {(all: typeof first) => string | false} */
+  const medians = (all) =>
+    all.length > 0 && polyline(all.map(({ u, quartiles }) => [u, y(quartiles[2])]));
+  return [
+    s("path", { class: "strokes faint", d: spans(0, 4) }),
+    s("path", { class: "strokes wide half", d: spans(1, 3) }),
+    s("path", { class: "strokes", d: medians(first) }),
+    s("path", { class: "trace", d: medians(second) }),
+  ];
+}
+
 /**
- * For each pixel column that has values: its x, and the y of its least and of its greatest.
+ * For each strip that has values: its middle x, and its least value, quartiles and greatest value.
  * @param {number[]} times
  * @param {number[]} values
  * @param {(time: number) => number} x
- * @param {(value: number) => number} y
+ * @param {number} width
  */
-export function columns(times, values, x, y) {
-  /** @type {number[][]} */
+export function strips(times, values, x, width) {
+  /** @type {{u: number, own: number[]}[]} */
   const found = [];
   values.forEach((value, at) => {
     if (Number.isNaN(value)) return;
-    const [u, v, last] = [Math.round(x(times[at])), Math.round(y(value)), found.at(-1)];
-    if (last?.[0] === u) [last[1], last[2]] = [Math.max(last[1], v), Math.min(last[2], v)];
-    else found.push([u, v, v]);
+    const [u, last] = [width * Math.round(x(times[at]) / width), found.at(-1)];
+    if (last?.u === u) last.own.push(value);
+    else found.push({ u, own: [value] });
   });
-  return found;
+  return found.map(({ u, own }) => {
+    own.sort((a, b) => a - b);
+    return {
+      u,
+      quartiles: [0, 1, 2, 3, 4].map((k) => own[Math.round((k * (own.length - 1)) / 4)]),
+    };
+  });
 }

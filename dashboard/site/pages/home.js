@@ -1,52 +1,90 @@
-// The models and the jobs, live.
+// The open alarms, the models and the jobs, live.
 
 import { listJobs, listModels } from "../api/routes.js";
 import { h, patch } from "../ui/dom.js";
 import { count, date, number, times } from "../ui/format.js";
 import { badge, card, heading, note, table } from "../ui/parts.js";
-import { modelLink } from "../ui/route.js";
-import { poll } from "../ui/tasks.js";
+import { modelLink, remember } from "../ui/route.js";
+import { coalesced, poll } from "../ui/tasks.js";
 import { isActive, jobButton, runningTime, statusBadge } from "./job-parts.js";
+import { openAlarmsCard } from "./open-alarms.js";
 
 const PAGE = "20";
+/** The service finds jobs only by a whole name, so a search reads its longest page. */
+const SEARCHED = "500";
 
 /**
  * @param {import("../ui/route.js").Route} route
  * @param {AbortSignal} signal
  */
 export async function homePage({ query }, signal) {
-  const cursor = query.get("before") ?? "";
+  let cursor = query.get("before") ?? "";
   const [outage, problems, lists] = [h("div"), h("div"), h("div", { class: "stack wide" })];
+  const search = h("input", {
+    type: "search",
+    value: query.get("search"),
+    placeholder: "Search",
+    "aria-label": "Search models and jobs",
+  });
+  /** @type {Api.ModelSummary[]} */
+  let models = [];
 
   async function refresh() {
-    const [{ models }, page, running] = await Promise.all([
+    const typed = search.value;
+    const part = typed.trim().toLowerCase();
+    /** @type {(text: string) => boolean} */
+    const matches = (text) => text.toLowerCase().includes(part);
+    const [all, page, running] = await Promise.all([
       listModels(),
-      listJobs({ limit: PAGE, cursor }),
+      listJobs({ limit: part ? SEARCHED : PAGE, cursor }),
       listJobs({ status: "running" }),
     ]);
+    if (typed !== search.value) return 500;
+    models = all.models.filter(({ name }) => matches(name));
     // Behind a long queue, the jobs that are running are not among the newest.
     const hidden = running.jobs.filter(
       ({ id }) => !cursor && page.jobs.every((job) => job.id !== id),
     );
-    const jobs = [...hidden, ...page.jobs];
+    const jobs = [...hidden, ...page.jobs].filter(
+      ({ id, model, status }) => matches(model) || status === part || id === part,
+    );
+    /** @type {(before: string) => string} */
+    const pageLink = (before) => {
+      const pairs = Object.entries({ search: typed, before }).filter(([, value]) => value);
+      return pairs.length > 0 ? `#/?${new URLSearchParams(pairs)}` : "#/";
+    };
     const paging = h(
       "div",
       { class: "row" },
-      cursor && h("a", { href: "#/" }, "Newest jobs"),
-      page.next_cursor && h("a", { href: `#/?before=${page.next_cursor}` }, "Older jobs"),
+      cursor && h("a", { href: pageLink("") }, "Newest jobs"),
+      page.next_cursor && h("a", { href: pageLink(page.next_cursor) }, "Older jobs"),
     );
-    const isNew = models.length === 0 && jobs.length === 0 && !cursor;
+    const isNew = models.length === 0 && jobs.length === 0 && !cursor && !part;
     const cards = () => [
-      card("Models", modelTable(models)),
-      card("Jobs", jobTable(jobs, problems), paging),
+      card("Models", part && models.length === 0 ? note("No model matches.") : modelTable(models)),
+      card(
+        "Jobs",
+        part && jobs.length === 0
+          ? note(page.next_cursor ? `None of these ${SEARCHED} jobs matches.` : "No job matches.")
+          : jobTable(jobs, problems),
+        paging,
+      ),
     ];
     patch(lists, isNew ? welcome() : cards());
     return jobs.some(isActive) ? 500 : 2000;
   }
 
   await poll(refresh, outage, signal);
-  const train = h("a", { class: "button primary push", href: "#/train" }, "Train a model");
-  return h("div", { class: "page" }, heading("Models and jobs", train), outage, problems, lists);
+  const find = coalesced(refresh, problems);
+  search.addEventListener("input", () => {
+    cursor = "";
+    remember({ search: search.value, before: null });
+    find();
+  });
+  const train = h("a", { class: "button primary", href: "#/train" }, "Train a model");
+  const title = heading("Models and jobs", h("div", { class: "row push" }, search, train));
+  const alarms = openAlarmsCard(() => models, signal);
+  return h("div", { class: "page" }, title, outage, problems, alarms, lists);
 }
 
 /** @param {Api.ModelSummary[]} models */
@@ -85,7 +123,11 @@ function jobTable(jobs, problems) {
       jobButton(job, problems),
     ],
   }));
-  return table(["Job", "Model", "Status", "Progress", "#Time", "#"], rows);
+  return h(
+    "div",
+    { class: "jobs" },
+    table(["Job", "Model", "Status", "Progress", "#Time", "#"], rows),
+  );
 }
 
 /** @param {Api.Job} job */

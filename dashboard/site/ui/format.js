@@ -53,9 +53,25 @@ export function times(sizes) {
   return sizes.join(" × ") || "–";
 }
 
-/** @param {string} timestamp */
-export function date(timestamp) {
-  return new Date(timestamp).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+/**
+ * @param {string} timestamp
+ * @param {string} [timeZone] By default, the browser's.
+ */
+export function date(timestamp, timeZone) {
+  return new Date(timestamp).toLocaleString(undefined, {
+    dateStyle: "medium",
+    timeStyle: "short",
+    timeZone,
+  });
+}
+
+/** @param {string} timestamp In the past. */
+export function ago(timestamp) {
+  const minutes = Math.floor((Date.now() - Date.parse(timestamp)) / 60_000);
+  if (minutes < 1) return "under a minute ago";
+  if (minutes < 120) return `${count(minutes, "minute")} ago`;
+  const hours = Math.floor(minutes / 60);
+  return `${hours < 48 ? count(hours, "hour") : count(Math.floor(hours / 24), "day")} ago`;
 }
 
 /** @param {number} seconds */

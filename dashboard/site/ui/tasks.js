@@ -1,10 +1,12 @@
 // Work that goes on behind a page. Each kind shows its failure in an element that it is given.
 
 import { Problem } from "../api/request.js";
-import { fill, patch } from "./dom.js";
+import { fill, h, patch } from "./dom.js";
 import { failure } from "./parts.js";
 
 const RETRY_MS = 2000;
+/** A run that takes longer than this gets a notice, since the page then shows the past. */
+const SLOW_MS = 5000;
 
 /**
  * Runs `step`, and again after as many milliseconds as it returns, until it returns null or the
@@ -23,6 +25,7 @@ export async function poll(step, problems, signal) {
       document.addEventListener("visibilitychange", again, { once: true, signal });
       return;
     }
+    const slow = setTimeout(() => patch(problems, slowNotice()), SLOW_MS);
     try {
       schedule(await step());
       fill(problems);
@@ -30,9 +33,17 @@ export async function poll(step, problems, signal) {
       const isPassing = error instanceof Problem && error.isPassing;
       patch(problems, failure(error, isPassing ? "Trying again…" : "Reload the page to go on."));
       if (isPassing) schedule(RETRY_MS);
+    } finally {
+      clearTimeout(slow);
     }
   }
   schedule(await step());
+}
+
+function slowNotice() {
+  const since = new Date(Date.now() - SLOW_MS).toLocaleTimeString();
+  const text = `Waiting for the service since ${since}, so this page may be out of date.`;
+  return h("p", { class: "notice warn", role: "alert" }, text);
 }
 
 /**

@@ -25,16 +25,18 @@ scenario(
     await train(lineJob("litho"));
     await open("models/litho/line");
     const control = region(page, "Is the line in control?");
-    await shows(control, /No wafer has been observed/);
+    const wafers = region(page, "Wafers");
+    await shows(wafers, /No wafer has been observed/);
+    await shows(control, /Unknown:/);
     await api("models/litho/observations", lineWafers(60, 80));
-    await shows(control, /Yes: the last 20 wafers had 0 alarms/);
+    await shows(control, /Yes: no alarm is open.*After 20 wafers/);
     await api("models/litho/observations", { ...lineWafers(80, 81, 5), ids: ["<b>wild/1"] });
     await api("models/litho/events", { id: "<i>clean", time: 70.5, context: { tool: "<b>B" } });
-    await shows(control, /No: the last 21 wafers had 1 alarm/);
+    await shows(region(page, "Alarms and events"), /1 wafer with an alarm, and 1 event/);
     assert.equal(await figure(page, CHART).locator(".event").count(), 1);
 
     await page.getByRole("combobox", { name: "tool" }).selectOption("A");
-    await shows(control, /11 wafers\. Click/);
+    await shows(wafers, /11 wafers\. Click/);
     assert.equal(await figure(page, CHART).locator(".event").count(), 0);
     await figure(page, CHART).locator(".alarms").click();
     await shows(region(page, "Wafer"), /<b>wild\/1.*Wild wafer/);
@@ -43,7 +45,7 @@ scenario(
 
     await button(region(page, "Wafer"), "Retract").click();
     await button(page.getByRole("dialog"), "Retract").click();
-    await shows(control, /Yes: the last 10 wafers had 0 alarms/);
+    await shows(wafers, /10 wafers\. Click/);
     await figure(page, CHART).getByRole("application").press("End");
     await page.keyboard.press("Enter");
     await shows(region(page, "Wafer"), /w78/);
@@ -63,7 +65,7 @@ scenario(
     const [few] = await size();
     for (let from = 80; from < 20_060; from += 4995)
       await api("models/litho/observations", lineWafers(from, from + 4995));
-    await shows(region(page, "Is the line in control?"), /20,000 wafers\. Click/);
+    await shows(region(page, "Wafers"), /20,000 wafers\. Click/);
     const [many, letters] = await size();
     assert.ok(
       many < 2 * few && letters < 60_000,
@@ -146,7 +148,7 @@ scenario(
     await train(lineJob("litho"));
     await api("models/litho/observations", lineWafers(60, 160, 0, true));
     await open("models/litho/versions");
-    await shows(region(page, "Should I retrain?"), /Yes: its recent error is .* above/);
+    await shows(region(page, "Should I retrain?"), /Yes: the line has changed/);
     await button(page, "Retrain").click();
     await button(page.getByRole("dialog"), "Retrain").click();
     await shows(region(page, "Version 2 waits to be promoted"), /version 1 serves.*production/);

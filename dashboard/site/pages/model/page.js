@@ -1,12 +1,12 @@
 // A model's page: the choice of version, and the tabs.
 
-import { exportVersion, getModel, getVersion } from "../../api/routes.js";
+import { exportVersion, getVersion } from "../../api/routes.js";
 import { historyCharts } from "../../charts/history.js";
 import { h } from "../../ui/dom.js";
 import { download } from "../../ui/download.js";
 import { count } from "../../ui/format.js";
 import { card, heading, note, select } from "../../ui/parts.js";
-import { modelLink } from "../../ui/route.js";
+import { currentRoute, modelLink } from "../../ui/route.js";
 import { attempt } from "../../ui/tasks.js";
 import { backtestTab } from "./backtest/tab.js";
 import { comparisonCard } from "./comparison.js";
@@ -16,11 +16,19 @@ import { importanceCard } from "./importance.js";
 import { blameTab } from "./line/blame.js";
 import { controlTab } from "./line/control.js";
 import { retrainCard } from "./line/retrain.js";
+import { followModel } from "./live.js";
 import { planTab } from "./plan.js";
 import { policyTab } from "./policy/tab.js";
 import { samplesCard } from "./samples.js";
 import { trustCard } from "./trust.js";
-import { promoteButton, versionBadges, versionsCard, waitingNotice } from "./versions.js";
+import {
+  idleNotice,
+  isWaiting,
+  promoteButton,
+  versionBadges,
+  versionsCard,
+  waitingNotice,
+} from "./versions.js";
 import { whatIf } from "./what-if.js";
 
 const TABS = [
@@ -39,18 +47,25 @@ const TABS = [
  * @param {AbortSignal} signal
  */
 export async function modelPage({ path: [, name = "", tab = ""], query }, signal) {
-  const model = await getModel(name);
-  const version = await getVersion(name, query.get("version") ?? model.serving);
+  const live = await followModel(name, signal);
+  const version = await getVersion(name, query.get("version") ?? live.model().serving);
   const problems = h("div");
   // The tab of versions has the reasons and the button in each version's row.
   const isListed = tab === "versions";
-  const waiting = !isListed && waitingNotice(model, version.version, problems);
-  const choice = select(
-    model.versions.map((each) => [each.version, `Version ${each.version}`]),
-    version.version,
-    (chosen) => (location.hash = modelLink(name, Number(chosen), tab)),
-    { id: "version", "aria-label": "Version" },
+  const standing = live.part(
+    (model) =>
+      !isListed &&
+      (waitingNotice(model, version.version, problems) ?? idleNotice(model, version.version, tab)),
   );
+  const choice = live.part((model) =>
+    select(
+      model.versions.map((each) => [each.version, `Version ${each.version}`]),
+      version.version,
+      (chosen) => (location.hash = atVersion(name, chosen, tab)),
+      { id: "version", "aria-label": "Version" },
+    ),
+  );
+  const badges = live.part((model) => versionBadges(model, version.version));
   const actions = h(
     "div",
     { class: "row tight push" },
@@ -59,7 +74,12 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
       { type: "button", onclick: () => attempt(() => save(version), problems) },
       "Export",
     ),
-    !isListed && !waiting && promoteButton(model, version.version, problems),
+    live.part(
+      (model) =>
+        !isListed &&
+        !isWaiting(model, version.version) &&
+        promoteButton(model, version.version, problems),
+    ),
   );
   const tabs = TABS.map(([path, label]) => {
     const href = modelLink(name, version.version, path);
@@ -68,28 +88,46 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
 
   let content;
   if (tab === "what-if") content = await whatIf(version, query.get("sample"));
-  else if (tab === "line") content = await controlTab(version, signal);
-  else if (tab === "causes") content = await blameTab(version);
+  else if (tab === "line") content = await controlTab(version, live);
+  else if (tab === "causes") content = await blameTab(version, live);
   else if (tab === "plan") content = await planTab(version);
   else if (tab === "backtest") content = await backtestTab(version, query);
   else if (tab === "policy") content = await policyTab(version);
   else if (tab === "versions") {
-    const retraining = await retrainCard(version, signal);
-    content = [retraining, versionsCard(model, problems), comparisonCard(model, version)];
-  } else content = overview(version);
+    const retraining = await retrainCard(version, live);
+    content = [
+      retraining,
+      live.part((model) => versionsCard(model, problems)),
+      await comparisonCard(version, live),
+    ];
+  } else content = await overview(version, live);
   return h(
     "div",
     { class: "page" },
-    heading(name, choice, versionBadges(model, version.version), actions),
+    heading(name, choice, badges, actions),
     h("nav", { class: "tabs", "aria-label": "Model" }, tabs),
-    waiting,
+    live.outage,
+    standing,
     problems,
     content,
   );
 }
 
-/** @param {Api.Version} version */
-function overview(version) {
+/**
+ * The same tab of another version. The line is the model's, so its view carries over.
+ * @type {(name: string, version: string, tab: string) => string}
+ */
+function atVersion(name, version, tab) {
+  const query = tab === "line" ? currentRoute().query : new URLSearchParams();
+  query.set("version", version);
+  return `${modelLink(name, null, tab)}?${query}`;
+}
+
+/**
+ * @param {Api.Version} version
+ * @param {import("./live.js").Live} live
+ */
+async function overview(version, live) {
   const { history, converged } = version.report;
   const samples = samplesCard(version);
   const iterations = count(history.at(-1)?.iteration ?? 0, "iteration");
@@ -97,7 +135,12 @@ function overview(version) {
     ? `It settled after ${iterations}.`
     : `It had not settled after ${iterations}.`;
   return [
-    h("div", { class: "split" }, trustCard(version), importanceCard(version.report.importance)),
+    h(
+      "div",
+      { class: "split" },
+      await trustCard(version, live),
+      importanceCard(version.report.importance),
+    ),
     samples.element,
     flyersCard(version, samples.reveal),
     gainsCard(version),

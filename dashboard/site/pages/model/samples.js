@@ -9,7 +9,7 @@ import { shown } from "../../pictures/view.js";
 import { fill, h } from "../../ui/dom.js";
 import { count } from "../../ui/format.js";
 import { card, field, note } from "../../ui/parts.js";
-import { modelLink } from "../../ui/route.js";
+import { currentRoute, modelLink, remember } from "../../ui/route.js";
 import { coalesced } from "../../ui/tasks.js";
 
 const TITLE = "Training samples";
@@ -39,26 +39,41 @@ export function samplesCard(version) {
     type: "number",
     min: 0,
     max: report.samples - 1,
-    value: 0,
+    value: currentRoute().query.get("sample") ?? 0,
     required: true,
   });
 
-  const load = coalesced(async () => {
-    if (!index.validity.valid) return;
-    sample = await getSample(job, index.valueAsNumber);
+  const hint = note(`The samples are numbered from 0 to ${report.samples - 1}.`);
+  const show = coalesced(async () => {
+    hint.hidden = index.validity.valid;
+    // The last sample must not pass for the one whose number is in the box.
+    if (!hint.hidden) return clear();
+    sample = await getSample(job, index.valueAsNumber).catch((error) => {
+      clear();
+      throw error;
+    });
     const group = sample.key?.includes(sample.group ?? "") ? null : sample.group;
     fill(name, [sample.key?.join(" / "), group && `group ${group}`].filter(Boolean).join(", "));
     tryIt.href = `${modelLink(version.model, version.version, "what-if")}&sample=${sample.index}`;
-    pictures.hidden = false;
+    pictures.hidden = tryIt.hidden = false;
     draw();
   }, problems);
+  function clear() {
+    fill(name);
+    pictures.hidden = tryIt.hidden = true;
+  }
+  function load() {
+    remember({ sample: index.value });
+    show();
+  }
   index.addEventListener("input", load);
-  load();
+  show();
 
   /** @type {(label: string, text: string, step: number) => HTMLElement} */
   const stepper = (label, text, step) => {
     const onclick = () => {
-      index.valueAsNumber = ((index.valueAsNumber || 0) + step + report.samples) % report.samples;
+      index.valueAsNumber =
+        ((index.validity.valid ? index.valueAsNumber : 0) + step + report.samples) % report.samples;
       load();
     };
     return h("button", { type: "button", "aria-label": label, onclick }, text);
@@ -72,7 +87,7 @@ export function samplesCard(version) {
     tryIt,
     h("div", { class: "push" }, chooser.element),
   );
-  const element = card(TITLE, controls, problems, pictures);
+  const element = card(TITLE, controls, hint, problems, pictures);
   return {
     element,
     reveal(flyer) {

@@ -20,6 +20,42 @@ function reasonsToWait({ versions }, version) {
   return versions.find((each) => each.version === version)?.reasons ?? [];
 }
 
+/** @type {(model: Api.Model, version: number) => boolean} */
+export const isWaiting = (model, version) => reasonsToWait(model, version).length > 0;
+
+/**
+ * Why a version that does not wait is not the one that serves.
+ * @param {Api.Model} model
+ * @param {number} version
+ */
+function whyIdle(model, version) {
+  if (version === model.serving || isWaiting(model, version)) return null;
+  if ("production" in model.aliases) return `The alias production names version ${model.serving}.`;
+  return version < model.serving
+    ? `Version ${model.serving} is newer, and has taken over.`
+    : `Version ${model.serving} serves until this one has learnt the log.`;
+}
+
+/**
+ * Says that the page is not about the version that serves, and why.
+ * @param {Api.Model} model
+ * @param {number} version
+ * @param {string} tab
+ */
+export function idleNotice(model, version, tab) {
+  const [why, href] = [whyIdle(model, version), modelLink(model.name, model.serving, tab)];
+  return (
+    why &&
+    h(
+      "p",
+      { class: "notice busy" },
+      h("strong", {}, `Version ${version} is not serving. `),
+      `${why} `,
+      h("a", { href }, `Open version ${model.serving}`),
+    )
+  );
+}
+
 /**
  * Says why a version waits, beside the button that promotes it.
  * @param {Api.Model} model
@@ -60,7 +96,7 @@ export function versionBadges(model, version) {
     names.map((alias) => badge(alias)),
     version === latest && badge("latest"),
     version === serving && badge("serving", "good"),
-    reasonsToWait(model, version).length > 0 && badge("waiting", "warn"),
+    isWaiting(model, version) && badge("waiting", "warn"),
   );
 }
 
@@ -89,11 +125,12 @@ export function promoteButton(model, version, problems) {
       note("This moves the alias ", h("code", {}, "production"), "."),
     ];
     if (!(await ask(title, body, verb))) return;
-    await setProduction(model.name, version);
+    await setProduction(model.name, version, served);
     reload();
   }
   const onclick = () => attempt(promote, problems);
-  return h("button", { type: "button", "aria-label": title, onclick }, verb);
+  // The listener holds the serving version, so a page that is patched must not keep it past a change.
+  return h("button", { type: "button", "data-key": served, "aria-label": title, onclick }, verb);
 }
 
 /**
@@ -107,6 +144,7 @@ export function versionsCard(model, problems) {
       [
         versionBadges(model, version),
         reasonsToWait(model, version).map(({ detail }) => note(detail)),
+        whyIdle(model, version) && note(whyIdle(model, version)),
       ],
       date(created_at),
       method,

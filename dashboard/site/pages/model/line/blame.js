@@ -1,16 +1,19 @@
 // Who is to blame? Each term's share, and each label's map on one scale.
 
-import { getState, predictAll } from "../../../api/routes.js";
+import { getState, getStatus, predictAll } from "../../../api/routes.js";
 import { viewChooser } from "../../../pictures/chooser.js";
 import { flatten, minus } from "../../../pictures/modes.js";
 import { overlayParts } from "../../../pictures/overlay-parts.js";
 import { panel } from "../../../pictures/panel.js";
 import { differenceScale, rangeOf } from "../../../pictures/scales.js";
-import { fill, h } from "../../../ui/dom.js";
+import { fill, h, patch } from "../../../ui/dom.js";
 import { count, number, percent } from "../../../ui/format.js";
 import { bars, card, field, note, select, warnings } from "../../../ui/parts.js";
+import { currentRoute, remember } from "../../../ui/route.js";
 import { attempt } from "../../../ui/tasks.js";
 import { startingValues } from "../inputs.js";
+import { onChange } from "../live.js";
+/** @import { Live } from "../live.js" */
 
 /** The labels of a column that get a map, the largest first. */
 const MOST_MAPS = 12;
@@ -31,9 +34,12 @@ const TERMS = {
   noise: () => "Noise of the readings",
 };
 
-/** @param {Api.Version} version */
-export async function blameTab(version) {
-  return [termsCard(version.report.terms), await mapsCard(version)];
+/**
+ * @param {Api.Version} version
+ * @param {Live} live
+ */
+export async function blameTab(version, live) {
+  return [termsCard(version.report.terms), await mapsCard(version, live)];
 }
 
 /** @param {Api.TermShare[]} terms */
@@ -64,8 +70,11 @@ function termsCard(terms) {
  * @typedef {{name: string, total: number, effects: Effect[], about?: string}} Family
  */
 
-/** @param {Api.Version} version */
-async function mapsCard(version) {
+/**
+ * @param {Api.Version} version
+ * @param {Live} live
+ */
+async function mapsCard(version, live) {
   const title = "What each adds now";
   if (Object.keys(version.context).length === 0) {
     return card(
@@ -76,10 +85,10 @@ async function mapsCard(version) {
     );
   }
   const [problems, body, partMenu] = [h("div"), h("div", { class: "stack" }), h("div")];
-  const state = await getState(version, { maps: "false" });
+  const cautions = h("div");
   /** @type {Family[]} */
   let families = [];
-  let part = WHOLE;
+  let part = currentRoute().query.get("part") ?? WHOLE;
 
   function draw() {
     const { view } = chooser;
@@ -108,7 +117,8 @@ async function mapsCard(version) {
     fill(body, rows.flat());
   }
   const chooser = viewChooser(version, draw);
-  await attempt(async () => {
+  async function load() {
+    const state = await getState(version, { maps: "false" });
     const singles = Object.keys(state.context).map((column) => labelsOf(version, state, column));
     const pairs = pairsOf(version).map((pair) =>
       together(version, pair, Boolean(state.line?.signature)),
@@ -116,17 +126,26 @@ async function mapsCard(version) {
     const largest = (/** @type {Family} */ { effects }) => effects[0]?.rms ?? 0;
     families = (await Promise.all([...singles, ...pairs])).sort((a, b) => largest(b) - largest(a));
     const names = [...(families[0]?.effects[0]?.parts.keys() ?? [])];
+    if (!names.includes(part)) part = WHOLE;
     const menu = select(
       names.map((name) => [name, name]),
-      WHOLE,
+      part,
       (name) => {
         part = name;
+        remember({ part: name === WHOLE ? null : name });
         draw();
       },
     );
-    fill(partMenu, names.length > 1 && field("Part", menu));
+    patch(partMenu, names.length > 1 && field("Part", menu));
+    fill(cautions, warnings(state.warnings));
     draw();
-  }, problems);
+  }
+  let revision = 0;
+  const reload = onChange(() => revision, load);
+  await live.follow(async () => {
+    ({ revision } = await getStatus(version));
+    await attempt(reload, problems);
+  });
   const about = note(
     "All maps have one scale. Each has the root mean square of its whole effect, and the doubt in a typical entry.",
   );
@@ -135,7 +154,7 @@ async function mapsCard(version) {
     h("div", { class: "row" }, partMenu, chooser.element),
     about,
     problems,
-    warnings(state.warnings),
+    cautions,
     body,
   );
 }

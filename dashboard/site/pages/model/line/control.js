@@ -1,202 +1,185 @@
-// Is the line in control? Its wafers over time, as they arrive.
+// Is the line in control? The service's verdict, and the wafers over time as they arrive.
 
 import { timeline } from "../../../charts/timeline.js";
 import { unitOf } from "../../../pictures/modes.js";
-import { h, patch } from "../../../ui/dom.js";
-import { count, date, number } from "../../../ui/format.js";
-import { badge, card, note, table, warnings } from "../../../ui/parts.js";
-import { poll } from "../../../ui/tasks.js";
-import { labelMenus } from "../covariates.js";
-import { Log, pooled } from "./log.js";
+import { fill, h, patch } from "../../../ui/dom.js";
+import { count, number } from "../../../ui/format.js";
+import { card, note, warnings } from "../../../ui/parts.js";
+import { alarmNotice } from "../../alarms.js";
+import { onChange } from "../live.js";
+import { clockOf, timeName } from "./clock.js";
+import { chosenLabels, chosenRange, fold, labelFields, rangeFields } from "./filters.js";
+import { errorText, evidence, followHealth, trouble } from "./health.js";
+import { incidentsCard } from "./incidents.js";
+import { Log } from "./log.js";
+import { waferSearch } from "./search.js";
 import { ALARMS, waferCard } from "./wafer.js";
-
-const POLL_MS = 1500;
-/** The wafers that the verdict is about, and how far over the expected their error may be. */
-const [RECENT, TOLERATED] = [30, 1.5];
-const MOST_LISTED = 8;
 
 /**
  * @param {Api.Version} version
- * @param {AbortSignal} signal
+ * @param {import("../live.js").Live} live
  */
-export async function controlTab(version, signal) {
+export async function controlTab(version, live) {
   const [log, unit] = [new Log(version), unitOf(version.labels)];
-  const [problems, summary, alarms] = [h("div"), h("div", { class: "stack" }), h("div")];
-  /** @type {Api.Observation[]} */
+  const [summary, outcome, about] = [h("div", { class: "stack" }), h("div"), h("div")];
+  const [menus, ends] = [h("div", { class: "contents" }), h("div", { class: "contents" })];
+  const health = await followHealth(version, live);
+  /** The wafers in the charts. @type {Api.Observation[]} */
   let wafers = [];
+  /** @type {ReturnType<typeof rangeFields> | undefined} */
+  let range;
+  let columns = labelsIn(version, []);
   const wafer = waferCard(version, draw);
-  const menus = labelMenus(version, "All", draw);
+  const incidents = incidentsCard(version, wafer.open);
+  const search = waferSearch(log, wafer.open);
   const open = (/** @type {number} */ at) => wafer.open(wafers[at].id);
+  /** @type {(low: number, high: number) => void} */
+  const zoom = (low, high) => range?.choose(low, high);
   const charts = [
-    timeline("Size of the readings", ["Measured", "Predicted"], open),
-    timeline("Error of the prediction", ["Actual", "Expected"], open),
+    timeline("Size of the readings", ["Measured", "Predicted"], open, zoom),
+    timeline("Error of the prediction", ["Actual", "Expected"], open, zoom),
   ];
   const pictures = h("div", {}, charts[0].element, charts[1].element);
 
   function draw() {
-    const labels = Object.entries(menus.chosen());
-    wafers = log.wafers.filter(({ context }) =>
-      labels.every(([column, label]) => isLabel(context, column, label)),
-    );
-    const events = log.events.filter(({ context }) =>
-      labels.every(
-        ([column, label]) => !Object.hasOwn(context, column) || isLabel(context, column, label),
-      ),
-    );
-    const clock = clockOf(wafers);
+    const judged = log.wafers.filter(({ rmse }) => rmse !== null);
+    const clock = clockOf(version, judged);
+    if (range?.kind !== clock.kind) fill(ends, (range = rangeFields(clock, draw)).fields);
+    const [labels, { low, high }] = [Object.entries(chosenLabels()), chosenRange(clock)];
+    /** @type {(entry: Api.LogEntry, ifAbsent: boolean) => boolean} */
+    const hasLabels = ({ context }, ifAbsent) =>
+      labels.every(([column, label]) =>
+        Object.hasOwn(context, column) ? fold(context[column]) === fold(label) : ifAbsent,
+      );
+    const isOrder = clock.kind === "order";
+    const placed = log.wafers
+      .map((own, at) => ({ own, time: isOrder ? at + 1 : clock.place(own.time) }))
+      .filter(({ own, time }) => hasLabels(own, false) && !(time < low || time > high));
+    const drawn = placed.filter(({ own }) => own.rmse !== null);
+    const events = log.events
+      .map((own) => ({ own, time: isOrder ? NaN : clock.place(own.time) }))
+      .filter(({ own, time }) => hasLabels(own, true) && !(time < low || time > high));
+    wafers = drawn.map(({ own }) => own);
+    const times = drawn.map(({ time }) => time);
     const shared = {
-      ...clock,
+      times,
+      timeTitle: clock.title,
+      timeText: (/** @type {number} */ time) =>
+        clock.tick(time, times[times.length - 1] - times[0]),
       unit,
       alarms: [...wafers.keys()].filter((at) => wafers[at].alarm),
-      events: events.map(({ id, time }) => ({ time: clock.place(time), label: id })),
-      describe: (/** @type {number} */ at) => describe(wafers[at], unit),
+      events: events.map(({ own, time }) => ({ time, label: own.id })),
+      describe: (/** @type {number} */ at) => describe(version, wafers[at], unit),
     };
     /** @type {(figure: "measured_rms" | "predicted_rms" | "rmse" | "expected_rmse") => number[]} */
     const each = (figure) => wafers.map((own) => own[figure] ?? NaN);
     const chosen = wafers.findIndex(({ id }) => id === wafer.id());
     charts[0].show({ ...shared, series: [each("measured_rms"), each("predicted_rms")] }, chosen);
     charts[1].show({ ...shared, series: [each("rmse"), each("expected_rmse")] }, chosen);
-    pictures.hidden = !wafers.some(({ rmse }) => rmse !== null);
-    patch(summary, verdict(wafers, log, unit), warnings(log.warnings));
-    patch(alarms, recent(wafers, events, wafer.open));
+    pictures.hidden = wafers.length === 0;
+    patch(
+      about,
+      tally(log, drawn.length, placed.length - drawn.length),
+      labels.map(([column, label]) => labelLevel(version, health.status, column, label)),
+      warnings(log.warnings),
+    );
+    incidents.show(
+      placed.map(({ own }) => own).filter(({ alarm }) => alarm),
+      events.map(({ own }) => own),
+    );
   }
 
-  await poll(
-    async () => {
-      if (await log.advance()) draw();
-      return log.isWhole ? POLL_MS : 0;
-    },
-    problems,
-    signal,
+  // Drawing the menus anew would close one that is open, so it waits for a new label.
+  const showMenus = onChange(
+    () => JSON.stringify([...columns]),
+    () => fill(menus, labelFields(columns, chosenLabels(), "All", draw)),
   );
-  const filters = h("div", { class: "row" }, menus.fields);
+  await live.follow(async () => {
+    const { status } = health;
+    patch(
+      summary,
+      verdict(status),
+      evidence(version, health),
+      status.alarms.map((alarm) => alarmNotice(version, alarm, outcome)),
+      status.alarms.length === 0 && warnings(status.retraining.reasons),
+    );
+    if (await log.advance()) {
+      columns = labelsIn(version, log.wafers);
+      await showMenus();
+      draw();
+    }
+    return !log.isWhole;
+  });
+  await live.follow(onChange(() => health.status.revision, wafer.refresh));
+  const filters = h("div", { class: "row" }, menus, ends);
   return [
-    card("Is the line in control?", filters, problems, summary, pictures),
+    card("Is the line in control?", summary, outcome),
+    card("Wafers", filters, search, about, pictures),
     wafer.element,
-    alarms,
+    incidents.element,
   ];
 }
 
 /**
- * The log has each label as it was posted, which may differ from the model's in case and spaces.
- * @type {(context: Record<string, string>, column: string, label: string) => boolean}
+ * Each column's labels: those of training, and then those that only the log has.
+ * @param {Api.Version} version
+ * @param {Api.Observation[]} wafers
  */
-function isLabel(context, column, label) {
-  const fold = (/** @type {unknown} */ text) => String(text).replace(/\s/g, "").toLowerCase();
-  return (
-    context[column] === label ||
-    (Object.hasOwn(context, column) && fold(context[column]) === fold(label))
-  );
+function labelsIn({ context }, wafers) {
+  const columns = new Map(Object.entries(context).map(([column, all]) => [column, new Set(all)]));
+  for (const wafer of wafers) {
+    for (const [column, label] of Object.entries(wafer.context))
+      columns.set(column, (columns.get(column) ?? new Set()).add(label));
+  }
+  /** @type {(labels: Set<string>) => string[]} */
+  const distinct = (labels) => {
+    const seen = new Set();
+    return [...labels].filter((label) => !seen.has(fold(label)) && seen.add(fold(label)));
+  };
+  return new Map([...columns].map(([column, labels]) => [column, distinct(labels)]));
 }
 
 /**
- * Wafers with no time are placed by their order.
- * @param {Api.Observation[]} wafers
+ * The verdict is on the whole line whatever the filter, so that no view hides a fault.
+ * @param {Api.LineStatus} status
  */
-function clockOf(wafers) {
-  const kinds = new Set(wafers.map(({ time }) => typeof time));
-  const [hasDates, hasNumbers] = ["string", "number"].map(
-    (kind) => kinds.size === 1 && kinds.has(/** @type {"string"} */ (kind)),
-  );
-  const DAY_MS = 86_400_000;
-  // In days of the browser's own zone, so that round ticks fall on its midnights.
-  const offset = new Date().getTimezoneOffset() * 60_000;
-  /** @type {(time: Api.Time) => number} */
-  const place = (time) =>
-    hasDates ? (Date.parse(String(time)) - offset) / DAY_MS : hasNumbers ? Number(time) : NaN;
-  const times = wafers.map(({ time }, at) => (hasDates || hasNumbers ? place(time) : at + 1));
-  const span = times[times.length - 1] - times[0];
-  /** @type {Intl.DateTimeFormatOptions} */
-  const style =
-    span > 300
-      ? { dateStyle: "short" }
-      : span > 4
-        ? { month: "short", day: "numeric" }
-        : { weekday: "short", hour: "numeric", minute: "2-digit" };
-  /** @type {(time: number) => string} */
-  const timeText = (time) =>
-    hasDates
-      ? new Date(time * DAY_MS + offset).toLocaleString(undefined, style)
-      : number(time, span);
-  return { times, place, timeText, timeTitle: hasDates ? "" : hasNumbers ? "Time" : "Wafer" };
+function verdict(status) {
+  const fault = trouble(status);
+  const [tone, sentence] = fault
+    ? [fault.tone, `${fault.tone === "bad" ? "No" : "Look closer"}: ${fault.clause}.`]
+    : status.line?.samples
+      ? ["good", "Yes: no alarm is open."]
+      : ["", "Unknown: this version has learnt from no wafer since it was trained."];
+  return h("p", { class: `verdict ${tone}`, role: "status" }, sentence);
 }
 
-/** @type {(time: Api.Time) => string} */
-const timeName = (time) =>
-  typeof time === "string" ? date(time) : time === null ? "" : number(time, 1);
+/** @type {(version: Api.Version, status: Api.LineStatus, column: string, label: string) => HTMLElement | null} */
+function labelLevel(version, status, column, label) {
+  const levels = Object.entries(new Map(Object.entries(status.context)).get(column) ?? {});
+  const [, level] = levels.find(([own]) => fold(own) === fold(label)) ?? [];
+  return level?.samples ? note(`${column} ${label} has ${errorText(version, level)}.`) : null;
+}
 
-/** @type {(wafer: Api.Observation, unit: string) => string} */
-function describe({ id, time, context, rmse, expected_rmse, alarm }, unit) {
-  const error =
-    rmse === null
-      ? "not judged"
-      : `error ${number(rmse)} ${unit}, expected ${number(expected_rmse ?? NaN)}`;
-  return [id, timeName(time), ...Object.values(context), error, alarm && (ALARMS[alarm] ?? alarm)]
+/** @type {(log: Log, drawn: number, unjudged: number) => HTMLElement} */
+function tally(log, drawn, unjudged) {
+  if (log.wafers.length === 0) {
+    const route = h("code", {}, "observations");
+    return note("No wafer has been observed. Each that is posted to ", route, " appears at once.");
+  }
+  return note(
+    count(drawn, "wafer"),
+    log.isWhole ? "." : ", and older ones are being read…",
+    drawn > 0 && " Click one to see its map, or drag across a time range.",
+    unjudged > 0 &&
+      ` Not drawn: ${count(unjudged)} that this version was trained on, or cannot judge.`,
+  );
+}
+
+/** @type {(version: Api.Version, wafer: Api.Observation, unit: string) => string} */
+function describe(version, { id, time, context, rmse, expected_rmse, alarm }, unit) {
+  const error = `error ${number(rmse ?? NaN)} ${unit}, expected ${number(expected_rmse ?? NaN)}`;
+  const flag = alarm && (ALARMS[alarm] ?? alarm);
+  return [id, timeName(time, version), ...Object.values(context), error, flag]
     .filter(Boolean)
     .join(" · ");
-}
-
-/** @type {(wafers: Api.Observation[], log: Log, unit: string) => HTMLElement[]} */
-function verdict(wafers, log, unit) {
-  const judged = wafers.filter(({ rmse }) => rmse !== null).slice(-RECENT);
-  const total = note(
-    count(wafers.length, "wafer"),
-    log.isWhole ? "." : ", and older ones are being read…",
-    " Click one to see its map.",
-  );
-  if (judged.length === 0) {
-    const why =
-      wafers.length > 0
-        ? "This version was trained on all of these wafers."
-        : "No wafer has been observed here.";
-    return [
-      note(why, " Each that is posted to ", h("code", {}, "observations"), " appears at once."),
-    ];
-  }
-  const [actual, expected] = [pooled(judged, "rmse"), pooled(judged, "expected_rmse")];
-  const alarms = judged.filter(({ alarm }) => alarm).length;
-  const [tone, answer] =
-    actual > TOLERATED * expected
-      ? ["bad", "No"]
-      : alarms > 0
-        ? ["warn", "Look closer"]
-        : ["good", "Yes"];
-  const figures = `an error of ${number(actual)} ${unit} where ${number(expected)} was expected`;
-  const sentence = `${answer}: the last ${count(judged.length, "wafer")} had ${count(alarms, "alarm")}, and ${figures}.`;
-  return [h("p", { class: `verdict ${tone}`, role: "status" }, sentence), total];
-}
-
-/**
- * @param {Api.Observation[]} wafers
- * @param {Api.LogEntry[]} events Latest first.
- * @param {(id: string) => void} open
- */
-function recent(wafers, events, open) {
-  /** @type {(entry: Api.LogEntry) => string[]} */
-  const where = ({ time, context }) => [
-    timeName(time),
-    Object.values(context).join(", ") || "The whole line",
-  ];
-  const alarms = wafers
-    .filter(({ alarm }) => alarm)
-    .slice(-MOST_LISTED)
-    .reverse();
-  const rows = [
-    ...alarms.map(({ id, alarm, ...own }) => ({
-      key: `wafer ${id}`,
-      cells: [
-        h("button", { type: "button", class: "link", onclick: () => open(id) }, id),
-        badge(ALARMS[alarm ?? ""] ?? String(alarm), "bad"),
-        ...where({ id, ...own }),
-      ],
-    })),
-    ...events.slice(0, MOST_LISTED).map((event) => ({
-      key: `event ${event.id}`,
-      cells: [event.id, badge("Event"), ...where(event)],
-    })),
-  ];
-  return (
-    rows.length > 0 &&
-    card("Latest alarms and events", table(["Name", "What", "When", "Where"], rows))
-  );
 }

@@ -1,6 +1,7 @@
-// One observed wafer: its maps, its overlay in parts, and retracting it.
+// One observed wafer: its maps, its overlay in parts, its recorded advice, and retracting it.
 
-import { getObservation, retract } from "../../../api/routes.js";
+import { Problem } from "../../../api/request.js";
+import { getAdviceRecord, getObservation, retract } from "../../../api/routes.js";
 import { viewChooser } from "../../../pictures/chooser.js";
 import { flatten, minus, modesOf, placeOf } from "../../../pictures/modes.js";
 import { overlayParts } from "../../../pictures/overlay-parts.js";
@@ -9,7 +10,10 @@ import { differenceScale, rangeOf, valueScale } from "../../../pictures/scales.j
 import { ask } from "../../../ui/dialog.js";
 import { fill, h } from "../../../ui/dom.js";
 import { badge, card, note, warnings } from "../../../ui/parts.js";
+import { currentRoute, remember } from "../../../ui/route.js";
 import { attempt, coalesced } from "../../../ui/tasks.js";
+import { timeName } from "./clock.js";
+import { recordedAdvice } from "./record.js";
 /** @import { View } from "../../../pictures/view.js" */
 
 /** @type {Record<string, string | undefined>} */
@@ -21,66 +25,94 @@ export const ALARMS = {
 };
 
 /**
+ * The card shows the wafer that the address names.
  * @param {Api.Version} version
  * @param {() => void} onChoice
  */
 export function waferCard(version, onChoice) {
-  /** @type {string | null} */
-  let wanted = null;
-  /** @type {Api.ObservedSample | undefined} */
-  let wafer;
-  const [problems, about, maps] = [
-    h("div"),
-    h("div", { class: "row" }),
-    h("div", { class: "stack" }),
-  ];
+  let wanted = currentRoute().query.get("wafer");
+  /** @type {Api.ObservedSample | null} */
+  let wafer = null;
+  /** The replies on show, as text. Equal ones are not drawn again, which would lose the reader's place. */
+  let shown = "";
+  const [problems, outcome, about] = [h("div"), h("div"), h("div", { class: "row" })];
+  const [maps, advice] = [h("div", { class: "stack" }), h("div")];
   const draw = () =>
     wafer && fill(maps, pictures(version, wafer, chooser.view), warnings(wafer.warnings));
   const chooser = viewChooser(version, draw);
+  const close = h("button", { type: "button", onclick: () => open(null) }, "Close");
   const element = card(
     "Wafer",
-    h("div", { class: "row" }, about, h("div", { class: "push" }, chooser.element)),
+    h("div", { class: "row" }, about, h("div", { class: "row push" }, chooser.element, close)),
     problems,
+    outcome,
     maps,
+    advice,
   );
-  element.hidden = true;
+  element.hidden = wanted === null;
 
-  /** @param {string} id */
-  async function takeBack(id) {
-    const body = [
-      h("p", {}, `The model will be as if ${id} had never been measured.`),
-      note("To undo that, post it again."),
-    ];
+  /** @param {Api.ObservedSample} observed */
+  async function takeBack({ id, trained_on: isTrainedOn }) {
+    const effect = isTrainedOn
+      ? `Version ${version.version} was trained on ${id}, and cannot forget it. The wafer leaves the log, and the next retraining leaves it out.`
+      : `Version ${version.version} will be as if ${id} had never been measured.`;
+    const body = [h("p", {}, effect), note("To undo that, post it again.")];
     if (!(await ask("Retract this wafer", body, "Retract"))) return;
-    await retract(version, id);
-    [wanted, element.hidden] = [null, true];
+    fill(outcome, warnings((await retract(version, id)).warnings));
+    await load();
   }
-  const load = coalesced(async () => {
-    fill(about);
-    fill(maps);
-    if (wanted === null) return;
-    const { id, context, alarm } = (wafer = await getObservation(version, wanted));
-    const onclick = () => attempt(() => takeBack(id), problems);
-    fill(
-      about,
-      h("span", { class: "strong" }, id),
-      Object.entries(context).map(([column, label]) => badge(`${column} ${label}`)),
+
+  /** @param {Api.ObservedSample} observed */
+  function describe(observed) {
+    const { time, context, alarm } = observed;
+    const onclick = () => attempt(() => takeBack(observed), problems);
+    return [
+      time !== null && note(timeName(time, version)),
+      ...Object.entries(context).map(([column, label]) => badge(`${column} ${label}`)),
       alarm && badge(ALARMS[alarm] ?? alarm, "bad"),
+      observed.trained_on && badge("in the training data"),
       h("button", { type: "button", onclick }, "Retract"),
-    );
-    draw();
+    ];
+  }
+
+  async function refresh() {
+    const id = wanted;
+    if (id === null) return;
+    const replies = await Promise.all([
+      getObservation(version, id).catch(nullIfAbsent),
+      getAdviceRecord(version.model, id).catch(nullIfAbsent),
+    ]);
+    const text = JSON.stringify(replies);
+    if (id !== wanted || text === shown) return;
+    const [observed, record] = replies;
+    [wafer, shown] = [observed, text];
+    fill(about, h("span", { class: "strong" }, id), wafer && describe(wafer));
+    if (wafer) draw();
+    else
+      fill(
+        maps,
+        note("The log has no readings with this id. None were posted, or they were retracted."),
+      );
+    fill(advice, record && recordedAdvice(version, record));
+  }
+  const load = coalesced(refresh, problems);
+
+  /** @param {string | null} id */
+  async function open(id) {
+    [wanted, wafer, shown, element.hidden] = [id, null, "", id === null];
+    for (const part of [about, outcome, maps, advice]) fill(part);
+    remember({ wafer: id }, { isStep: true });
+    onChoice();
+    await load();
     element.scrollIntoView({ block: "nearest" });
-  }, problems);
-  return {
-    element,
-    id: () => wanted,
-    /** @param {string} id */
-    open(id) {
-      [wanted, element.hidden] = [id, false];
-      onChoice();
-      load();
-    },
-  };
+  }
+  return { element, id: () => wanted, open, refresh: load };
+}
+
+/** @param {unknown} error */
+function nullIfAbsent(error) {
+  if (error instanceof Problem && error.status === 404) return null;
+  throw error;
 }
 
 /** @type {(version: Api.Version, wafer: Api.ObservedSample, view: View) => HTMLElement[]} */
