@@ -122,6 +122,18 @@ scenario("an open wafer and Causes follow the log", async ({ page, open, train, 
   assert.equal(await page.getByRole("combobox", { name: "Part" }).inputValue(), "Wafer terms");
 });
 
+scenario("an event that comes between two reads of the log is shown", async (service) => {
+  const { page, open, train, api } = service;
+  await train(lineJob("litho"));
+  await api(OBSERVE, lineWafers(60, 70));
+  await page.route("**/observations?limit=500&*", async (route) => {
+    await api("models/litho/events", { id: "clean", time: 65.5 });
+    await route.continue();
+  });
+  await open("models/litho/line");
+  await shows(region(page, "Alarms and events"), /1 event/);
+});
+
 scenario("a poll that hangs says so, until it is answered", async ({ page, open, train }) => {
   await train(lineJob("litho"));
   await open("models/litho/line");

@@ -19,6 +19,8 @@ export class Log {
   /** Where the older wafers go on, while some have not been read. @type {string | null} */
   #cursor = null;
   #revision = -1;
+  /** The events are read first, so they may be a revision behind the wafers. */
+  #eventsRevision = -1;
 
   /**
    * @param {Api.Version} version
@@ -36,9 +38,10 @@ export class Log {
   /** Reads what is new, or else one page of older wafers. Says whether anything has changed. */
   async advance() {
     const { revision, events } = await listEvents(this.version);
-    this.events = events;
+    const areEventsNew = revision !== this.#eventsRevision;
+    [this.events, this.#eventsRevision] = [events, revision];
     if (revision !== this.#revision) await this.#readLatest();
-    else if (this.isWhole) return false;
+    else if (this.isWhole) return areEventsNew;
     else {
       const page = await listObservations(this.version, PAGE, this.#cursor);
       // A change between two pages is mended when the next look finds its revision.
