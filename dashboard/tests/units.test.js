@@ -147,7 +147,8 @@ test("columns have the proposed roles, and the user's choice wins", () => {
   const settings = sheet(["WAFER", "dose", "focus", "chuck", "tag", "t"], [["focus", "ignore"]], {
     step: "t",
   });
-  assert.deepEqual(inputRoles(settings, proposed, ["wafer"], []), [
+  const named = { sample: ["wafer"], site: ["X (mm)"], values: ["cd"], field: [] };
+  assert.deepEqual(inputRoles(settings, proposed, named, false), [
     "sample",
     "feature",
     "ignore",
