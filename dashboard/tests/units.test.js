@@ -10,7 +10,7 @@ import { inputRoles, namesOf, responseRoles } from "../site/pages/train/roles.js
 import { modesOf, unitOf } from "../site/pictures/modes.js";
 import { sitesOf } from "../site/pictures/sites.js";
 import { projectionsOf, viewOf } from "../site/pictures/view.js";
-import { coarse, number, percent } from "../site/ui/format.js";
+import { coarse, number, percent, setting } from "../site/ui/format.js";
 
 const TRIANGLE = {
   0: [
@@ -192,4 +192,11 @@ test("a wafer whose table has Y before X is not drawn transposed", () => {
   assert.deepEqual(second("Y (mm)", "X"), [0, 1]);
   assert.deepEqual(second("name", "Die Y", "Die X"), [0, 1]);
   assert.deepEqual(second("name", "Die X", "Die Y"), [1, 0]);
+});
+
+test("a setting on the tool's step keeps its digits, and any other is rounded", () => {
+  assert.deepEqual(
+    [117.5, 1175 * 0.1, 117.4567891].map((value) => setting(value, 120)),
+    [117.5, 117.5, 117],
+  );
 });

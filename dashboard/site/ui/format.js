@@ -33,6 +33,17 @@ export function coarse(value, span) {
   return step > 0 ? Number((Math.round(value / step) * step).toPrecision(15)) : value;
 }
 
+/**
+ * A setting as it is to be shown. One of up to six digits is a multiple of the tool's step, or was
+ * typed, and someone may copy it to the tool. So it keeps them all.
+ * @param {number} value
+ * @param {number} span As for `coarse`.
+ */
+export function setting(value, span) {
+  const short = Number(value.toPrecision(6));
+  return Math.abs(short - value) <= 1e-12 * Math.abs(value) ? short : coarse(value, span);
+}
+
 /** @param {number} share From 0 to 1. */
 export function percent(share) {
   const isNearEnd = (share > 0 && share < 0.01) || (share > 0.99 && share < 1);

@@ -43,6 +43,7 @@ scenario(
     assert.match(first, /^"'=shift;'@x",.*,tool,model,version,revision\r\n.*,A,litho,1,0\r\n$/);
     assertNear(parseFloat(first.split("\r\n")[1]), await cell(page, 2), 0.01);
     await api("models/litho/observations", lineWafers(60, 64, -0.3));
+    await shows(correction(page), /since this advice\. Press Recommend again/);
     assert.equal(await downloaded(page, page), first);
     await menu(page, "tool").selectOption("<b>B");
     assert.equal(await button(page, "Download CSV").count(), 0);
@@ -177,4 +178,21 @@ scenario("What if gives the chance of being out of spec", async ({ page, open, t
   await api("models/litho/policy", { spec_limits: { lower: -9, upper: 9 } }, "PUT");
   await page.reload();
   await shows(spec, /the policy's limits is under 0\.1%/);
+});
+
+scenario("a tool that came after training can be chosen", async ({ page, open, train, api }) => {
+  await train(lineJob("litho"));
+  await api("models/litho/observations", {
+    ...lineWafers(60, 62, 0),
+    context: { tool: ["C", "C"] },
+  });
+  for (const tab of ["what-if", "plan"]) {
+    await open(`models/litho/${tab}`);
+    await shows(
+      link(page, tab === "plan" ? "Plan" : "What if").and(page.locator("[aria-current]")),
+      /./,
+    );
+    await menu(page, "tool").selectOption("C");
+    assert.equal(await chosen(page, "tool"), "C");
+  }
 });

@@ -4,7 +4,7 @@ import { flatten } from "../../pictures/modes.js";
 import { panel, panelRow } from "../../pictures/panel.js";
 import { rangeOf, valueScale } from "../../pictures/scales.js";
 import { h } from "../../ui/dom.js";
-import { coarse, number } from "../../ui/format.js";
+import { number, setting } from "../../ui/format.js";
 import { badge, note, table, warnings } from "../../ui/parts.js";
 import { describeWhere } from "./covariates.js";
 import { downloadTable, provenance } from "./csv.js";
@@ -89,15 +89,15 @@ function moves(inputs, { question, from, advice }, best) {
     const fixed = new Set(question.held[at]);
     const free = [...best[at].keys()].filter((feature) => !fixed.has(feature));
     return free.map((feature) => {
-      const [start, end] = [from.values[at][feature], best[at][feature]];
       const span = input.high[feature] - input.low[feature];
+      const [start, end] = [from.values, best].map((all) => setting(all[at][feature], span));
       const bound = advice.binding.find((it) => it.input === input.name && it.index === feature);
       const name = [
         featureName(input, feature),
         " ",
         bound && badge(`at ${bound.side} limit`, "warn"),
       ];
-      const numbers = [start, end, end - start].map((value) => number(coarse(value, span), span));
+      const numbers = [start, end, end - start].map((value) => number(value, span / 1e6));
       return { cells: [name, ...numbers] };
     });
   });

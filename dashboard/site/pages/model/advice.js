@@ -2,10 +2,10 @@
 // the page only while the controls still spell the question that it answers.
 
 import { Problem } from "../../api/request.js";
-import { predict, recommend } from "../../api/routes.js";
+import { getStatus, predict, recommend } from "../../api/routes.js";
 import { flatten, unitOf } from "../../pictures/modes.js";
-import { fill, h } from "../../ui/dom.js";
-import { card, failure, field, note, select } from "../../ui/parts.js";
+import { fill, h, patch } from "../../ui/dom.js";
+import { card, failure, field, note, select, warnings } from "../../ui/parts.js";
 import { coalesced } from "../../ui/tasks.js";
 import { adviceResult } from "./advice-result.js";
 import { asRequest } from "./inputs.js";
@@ -68,6 +68,8 @@ export function adviceCard(version, { controls, where, spec, view, start, origin
   let current = null;
   /** @type {ReturnType<typeof adviceResult> | null} */
   let shown = null;
+  let revision = 0;
+  const age = h("div", { "aria-live": "polite" });
 
   /** @returns {Question} */
   function read() {
@@ -86,6 +88,7 @@ export function adviceCard(version, { controls, where, spec, view, start, origin
   function clear() {
     current = shown = null;
     fill(result);
+    fill(age);
     fill(problems);
   }
 
@@ -129,6 +132,7 @@ export function adviceCard(version, { controls, where, spec, view, start, origin
       const reply = await answer(asking);
       if (asking !== current) return;
       shown = adviceResult(version, reply, unitOf(version.labels), moveSliders);
+      revision = reply.advice.revision;
       fill(result, shown.elements);
       shown.draw(view());
     } catch (error) {
@@ -142,6 +146,17 @@ export function adviceCard(version, { controls, where, spec, view, start, origin
       fill(result, withheldNotice(error.reasons, asking.accept, accept));
     }
   }, problems);
+
+  /** The numbers stay as they were given, so the page must say when they are out of date. */
+  async function checkAge() {
+    const checked = shown;
+    const status = checked && (await getStatus(version));
+    if (!status || checked !== shown || status.revision <= revision) return;
+    const change =
+      "The model has new wafers, events or a new policy since this advice. Press Recommend again before you use it.";
+    const steps = status.alarms.filter(({ kind }) => kind === "step");
+    patch(age, warnings([change, ...steps.map(({ detail }) => detail)]));
+  }
 
   /** @param {number[][]} values */
   function moveSliders(values) {
@@ -177,7 +192,8 @@ export function adviceCard(version, { controls, where, spec, view, start, origin
       limits.element,
     ),
     problems,
+    age,
     result,
   );
-  return { element, review, redraw: () => shown?.draw(view()) };
+  return { element, review, checkAge, redraw: () => shown?.draw(view()) };
 }

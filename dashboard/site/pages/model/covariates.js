@@ -1,11 +1,27 @@
 // The controls that say where and when a wafer is made.
 
+import { getStatus } from "../../api/routes.js";
 import { h } from "../../ui/dom.js";
 import { field, select } from "../../ui/parts.js";
 import { currentRoute, remember } from "../../ui/route.js";
 import { mistake } from "./number-box.js";
 
 /** @typedef {{context: Record<string, string>, time?: string | number}} Where As fields of a request. */
+
+/**
+ * The version, with the labels that it has learnt since training after its own.
+ * @param {Api.Version} version
+ * @returns {Promise<Api.Version>}
+ */
+export async function withAllLabels(version) {
+  if (Object.keys(version.context).length === 0) return version;
+  const learnt = (await getStatus(version)).context;
+  const columns = Object.entries(version.context).map(([column, labels]) => [
+    column,
+    [...new Set([...labels, ...Object.keys(learnt[column] ?? {})])],
+  ]);
+  return { ...version, context: Object.fromEntries(columns) };
+}
 
 /**
  * A menu for each context column. Its first choice is no label, and is called `blank`.

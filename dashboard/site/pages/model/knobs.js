@@ -1,7 +1,7 @@
 // The sliders that move a sample's inputs.
 
 import { h } from "../../ui/dom.js";
-import { coarse, count } from "../../ui/format.js";
+import { setting, count } from "../../ui/format.js";
 import { note } from "../../ui/parts.js";
 import { featureName } from "./inputs.js";
 
@@ -79,7 +79,7 @@ function featureKnobs(input, values, startsHeld, onMove) {
       if (source !== slider) slider.valueAsNumber = values[feature];
       // A box that has the exact value keeps all the digits that were typed.
       if (source !== box && box.valueAsNumber !== values[feature])
-        box.valueAsNumber = coarse(values[feature], high - low);
+        box.valueAsNumber = setting(values[feature], high - low);
     };
     for (const source of [slider, box]) {
       source.addEventListener("input", () => {

@@ -10,6 +10,7 @@ import { currentRoute, modelLink } from "../../ui/route.js";
 import { attempt } from "../../ui/tasks.js";
 import { backtestTab } from "./backtest/tab.js";
 import { comparisonCard } from "./comparison.js";
+import { withAllLabels } from "./covariates.js";
 import { flyersCard } from "./flyers.js";
 import { gainsCard } from "./gains.js";
 import { importanceCard } from "./importance.js";
@@ -87,12 +88,13 @@ export async function modelPage({ path: [, name = "", tab = ""], query }, signal
   });
 
   let content;
-  if (tab === "what-if") content = await whatIf(version, query.get("sample"));
+  if (tab === "what-if")
+    content = await whatIf(await withAllLabels(version), query.get("sample"), live);
   else if (tab === "line") content = await controlTab(version, live);
   else if (tab === "causes") content = await blameTab(version, live);
-  else if (tab === "plan") content = await planTab(version);
+  else if (tab === "plan") content = await planTab(await withAllLabels(version));
   else if (tab === "backtest") content = await backtestTab(version, query);
-  else if (tab === "policy") content = await policyTab(version);
+  else if (tab === "policy") content = await policyTab(await withAllLabels(version));
   else if (tab === "versions") {
     const retraining = await retrainCard(version, live);
     content = [

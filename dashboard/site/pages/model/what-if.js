@@ -20,8 +20,9 @@ import { specCard } from "./spec.js";
 /**
  * @param {Api.Version} version
  * @param {string | null} index The training sample to start from. By default, the average.
+ * @param {import("./live.js").Live} live
  */
-export async function whatIf(version, index) {
+export async function whatIf(version, index, live) {
   const { inputs, job } = version;
   const sample = job && index ? await getSample(job, Number(index)) : undefined;
   const start = startingValues(inputs, sample);
@@ -81,6 +82,7 @@ export async function whatIf(version, index) {
   });
   draw();
   spec.update();
+  await live.follow(advice.checkAge);
 
   function reset() {
     pictures.rescale();

@@ -48,7 +48,7 @@ export function resultCards(reply) {
         shown.map((group) => chart(group, full)),
       ),
       note(
-        "Root mean square of the readings less their targets, with the gauge's noise. ",
+        "Root mean square of the readings less their targets, with the gauge's noise and its flyers. Flyers raise all three alike, and so make them look closer than the wafers were. ",
         `EWMA has ${threads}, and the weight ${number(reply.ewma_weight)}, which is the best in hindsight. `,
         "Advised and EWMA are too good if the settings' effects are wrong.",
         shown.length < labels.length &&
