@@ -196,3 +196,31 @@ scenario("a tool that came after training can be chosen", async ({ page, open, t
     assert.equal(await chosen(page, "tool"), "C");
   }
 });
+
+scenario("a decimal comma in a slider's box is an error", async ({ page, open, train }) => {
+  await train(overlayJob("litho"));
+  await open("models/litho/what-if");
+  await page.getByLabel("shift, exact value").fill("");
+  await page.getByLabel("shift, exact value").pressSequentially("1,5");
+  await button(page, "Recommend").click();
+  await shows(correction(page), /expected a number, such as 0\.5, got "1,5"/);
+  await button(page, "Reset").click();
+  await advise(page);
+});
+
+scenario("advice names the label that the policy fills in", async ({ page, open, train, url }) => {
+  await train(lineJob("litho"));
+  const policy = { method: "PUT", body: JSON.stringify({ context: { tool: "A" } }) };
+  assert.ok(
+    (
+      await fetch(`${url}/api/v1/models/litho/policy`, {
+        ...policy,
+        headers: { "Content-Type": "application/json" },
+      })
+    ).ok,
+  );
+  await open("models/litho/what-if");
+  await menu(page, "tool").selectOption("The policy's, or a new one");
+  await advise(page);
+  await shows(correction(page), /For tool A,/);
+});

@@ -53,8 +53,9 @@ export function labelMenus({ context }, blank, onChange, start = {}) {
  * @param {() => void} onChange
  * @param {Api.Sample} [sample] Whose labels to start from, unless the address has some. By default,
  *   each column's first.
+ * @param {Record<string, string>} [defaults] The policy's labels, which stand in for none.
  */
-export function covariates(version, onChange, sample) {
+export function covariates(version, onChange, sample, defaults = {}) {
   const { query } = currentRoute();
   const firsts = Object.entries(version.context).map(([column, [first]]) => [column, first]);
   const start = labelsIn(query.get("context")) ?? sample?.context ?? Object.fromEntries(firsts);
@@ -68,7 +69,9 @@ export function covariates(version, onChange, sample) {
     onChange();
   }
   const context = Object.fromEntries(known);
-  const menus = labelMenus({ ...version, context }, "A new one", onLabel, start);
+  const standIns = Object.entries(defaults).filter(([column]) => Object.hasOwn(context, column));
+  const blank = standIns.length > 0 ? "The policy's, or a new one" : "A new one";
+  const menus = labelMenus({ ...version, context }, blank, onLabel, start);
   const hasDates = version.clock === "calendar";
   const time = h(
     "input",
@@ -89,7 +92,8 @@ export function covariates(version, onChange, sample) {
       // A model of dates with no offset reads the tool's own clock, so the browser's zone has no say.
       const date = () => (version.local_time ? time.value : new Date(time.value).toISOString());
       const given = time.value && (hasDates ? date() : time.valueAsNumber);
-      return { context: menus.chosen(), ...(given === "" ? {} : { time: given }) };
+      const labels = { ...Object.fromEntries(standIns), ...menus.chosen() };
+      return { context: labels, ...(given === "" ? {} : { time: given }) };
     },
   };
 }

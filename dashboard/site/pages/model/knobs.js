@@ -4,6 +4,7 @@ import { h } from "../../ui/dom.js";
 import { setting, count } from "../../ui/format.js";
 import { note } from "../../ui/parts.js";
 import { featureName } from "./inputs.js";
+import { numberBox } from "./number-box.js";
 
 /** Larger inputs are traces or maps, and move as a whole. */
 const MOST_SLIDERS = { named: 128, unnamed: 24 };
@@ -33,7 +34,11 @@ export function knobs(inputs, start, adjusted, onMove) {
   const first = fieldsets.splice(settings ? inputs.indexOf(settings) : 0, 1);
   return {
     element: h("div", { class: "knobs" }, first, fieldsets),
-    values,
+    /** The values, or a mistake if a box holds no number. */
+    get values() {
+      groups.forEach((group) => group.check());
+      return values;
+    },
     /** For each input, the features that `recommend` may not move. */
     held: () => groups.map((group) => group.held()),
     /** @param {number[][]} wanted */
@@ -68,7 +73,7 @@ function featureKnobs(input, values, startsHeld, onMove) {
       disabled: low === high,
       "aria-label": name,
     });
-    const box = h("input", { type: "number", step: "any", "aria-label": `${name}, exact value` });
+    const { element: box, read } = numberBox(`${name}, exact value`);
     const hold = h("input", {
       type: "checkbox",
       checked: startsHeld,
@@ -78,14 +83,19 @@ function featureKnobs(input, values, startsHeld, onMove) {
     const show = (source) => {
       if (source !== slider) slider.valueAsNumber = values[feature];
       // A box that has the exact value keeps all the digits that were typed.
-      if (source !== box && box.valueAsNumber !== values[feature])
-        box.valueAsNumber = setting(values[feature], high - low);
+      if (source !== box && (box.value === "" || Number(box.value) !== values[feature])) {
+        box.value = String(setting(values[feature], high - low));
+        box.ariaInvalid = null;
+      }
     };
     for (const source of [slider, box]) {
       source.addEventListener("input", () => {
-        if (!Number.isFinite(source.valueAsNumber)) return;
-        values[feature] = source.valueAsNumber;
-        show(source);
+        try {
+          values[feature] = (source === box ? read() : slider.valueAsNumber) ?? values[feature];
+          show(source);
+        } catch {
+          // Whoever asks for the values meets the same mistake, and shows it.
+        }
         onMove();
       });
     }
@@ -99,12 +109,13 @@ function featureKnobs(input, values, startsHeld, onMove) {
       slider,
       h("label", {}, hold, "hold"),
     );
-    return { row, hold, show };
+    return { row, hold, show, read };
   });
   return {
     rows: each.map(({ row }) => row),
     held: () => [...each.keys()].filter((feature) => each[feature].hold.checked),
     show: () => each.forEach(({ show }) => show()),
+    check: () => each.forEach(({ read }) => read()),
   };
 }
 
@@ -133,6 +144,7 @@ function levelKnob({ name, low, high }, values, start, onMove) {
   return {
     rows: [slider, note(`Moves its ${count(values.length, "value")} together.`)],
     held: () => [...values.keys()],
+    check() {},
     show() {
       if (values.every((value, at) => value === start[at])) slider.valueAsNumber = 0;
     },

@@ -52,6 +52,7 @@ export function specCard(version, isInPolicy, wafer) {
       return limits.some((limit) => limit !== null) ? tensor((at) => limits[at]) : undefined;
     });
     const isEmpty = lower === undefined && upper === undefined;
+    scope.disabled = isEmpty && isInPolicy;
     return isEmpty ? {} : { spec_limits: { lower, upper, of: scope.value } };
   }
 
@@ -80,7 +81,8 @@ export function specCard(version, isInPolicy, wafer) {
     "Out of spec",
     note(
       "For a wafer that is made with these inputs and measured at every site. A scratch or a sudden fault is not counted.",
-      isInPolicy && " While the boxes are empty, the policy's limits hold.",
+      isInPolicy &&
+        " While the boxes are empty, the policy's limits hold, on what the policy says. Any that you type replace them all.",
     ),
     h("div", { class: "row", oninput: update }, limits, field("Limits on", scope)),
     problems,

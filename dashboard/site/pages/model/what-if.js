@@ -27,7 +27,7 @@ export async function whatIf(version, index, live) {
   const sample = job && index ? await getSample(job, Number(index)) : undefined;
   const start = startingValues(inputs, sample);
   const policy = policySummary(await getPolicy(version.model));
-  const where = covariates(version, onChange, sample);
+  const where = covariates(version, onChange, sample, policy.labels);
   let reply = await predict(version, asRequest(inputs, start), where.fields());
   // The prediction at the starting inputs follows the context, so that a link shows the same change.
   let origin = { place: JSON.stringify(where.fields()), values: flatten(reply.prediction) };

@@ -25,7 +25,20 @@ export function policySummary(policy) {
     hasSpec: scopes.some(({ spec_limits: limits }) => isGiven(limits)),
     hasStepLimits: adjusted.some(([, limits]) => isGiven(limits.max_move)),
     adjusted: adjusted.map(([name]) => name),
+    labels: defaultLabels(scopes),
   };
+}
+
+/**
+ * The labels that every wafer gets in the columns where it has none.
+ * @param {Api.PolicyFields[]} scopes
+ * @returns {Record<string, string>}
+ */
+function defaultLabels([own, ...rules]) {
+  const labels = Object.entries(own?.context ?? {}).filter(
+    ([column]) => !rules.some(({ context }) => Object.hasOwn(context ?? {}, column)),
+  );
+  return Object.fromEntries(labels.map(([column, label]) => [column, String(label)]));
 }
 
 /** @param {unknown} value */
