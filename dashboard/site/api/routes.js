@@ -76,10 +76,6 @@ export const latestObservation = async (version, labels) => {
 /** @type {(version: Api.Version, question: object) => Promise<Api.Backtest>} */
 export const backtest = (version, question) => use("backtest", version, question);
 
-/** @type {(name: string) => Promise<string[]>} */
-export const adjustedByPolicy = async (name) =>
-  Object.keys((await call("GET", `${modelPath(name)}/policy`)).adjust ?? {});
-
 /** @type {(version: Api.Version, goal: object) => Promise<Api.Plan>} */
 export const plan = (version, goal) => use("plan", version, goal);
 

@@ -18,7 +18,7 @@ const FAULTS = new Map([
 ]);
 
 /** @param {Record<string, string>} context */
-export function contextName(context) {
+function contextName(context) {
   const names = Object.entries(context).map(([column, label]) => `${column} ${label}`);
   return names.join(", ") || "the whole line";
 }

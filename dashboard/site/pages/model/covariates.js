@@ -30,7 +30,7 @@ export async function withAllLabels(version) {
  * @param {() => void} onChange
  * @param {Record<string, string | null>} [start]
  */
-export function labelMenus({ context }, blank, onChange, start = {}) {
+function labelMenus({ context }, blank, onChange, start = {}) {
   const menus = Object.entries(context).map(([column, labels]) => {
     const chosen = Object.hasOwn(start, column) ? labels.indexOf(start[column] ?? "") : -1;
     /** @type {[number, string][]} */

@@ -1,7 +1,7 @@
 // Would the advice have beaten the line's own controller?
 
 import { Problem } from "../../../api/request.js";
-import { adjustedByPolicy, backtest } from "../../../api/routes.js";
+import { backtest, getPolicy } from "../../../api/routes.js";
 import { fill, h } from "../../../ui/dom.js";
 import { card, failure, note } from "../../../ui/parts.js";
 import { remember } from "../../../ui/route.js";
@@ -13,10 +13,8 @@ import { resultCards } from "./result.js";
  * @param {URLSearchParams} query
  */
 export async function backtestTab(version, query) {
-  const byPolicy = await adjustedByPolicy(version.model).catch((error) => {
-    if (error instanceof Problem && error.code === "no_policy") return null;
-    throw error;
-  });
+  const policy = await getPolicy(version.model);
+  const byPolicy = policy && Object.keys(policy.adjust ?? {});
   const question = questionForm(version, byPolicy, query);
   const answer = h("div", { class: "stack wide" });
   /** The request whose reply may be shown. @type {Promise<Api.Backtest> | null} */

@@ -3,7 +3,7 @@
 import { listEvents, listObservations } from "../../../api/routes.js";
 
 /** The most wafers that are kept, which are the latest. */
-export const MOST_WAFERS = 50_000;
+const MOST_WAFERS = 50_000;
 const [FIRST_PAGE, PAGE] = [500, 5000];
 
 export class Log {

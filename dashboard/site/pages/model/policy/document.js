@@ -7,7 +7,7 @@ import { flatten } from "../../../pictures/modes.js";
  * @param {Api.Policy | null} policy
  * @returns {Api.PolicyFields[]}
  */
-export function scopesOf(policy) {
+function scopesOf(policy) {
   return policy ? [policy, ...(policy.rules ?? [])] : [];
 }
 
